@@ -1,0 +1,87 @@
+"""Set StrataLens up in .venv, then start it. Needs only Python 3.11 or newer.
+
+python run.py [Streamlit options]      start the app
+python run.py test [pytest options]    run the tests
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def succeeds(*command: object) -> bool:
+    try:
+        return subprocess.run(list(map(str, command)), capture_output=True).returncode == 0
+    except OSError:
+        return False
+
+
+def step(name: str, inputs: "list[Path]", doing: str, command: "list[object]", advice: str) -> None:
+    """Run a command unless it has already finished on these inputs."""
+    stamp = VENV / f"{name}.done"
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in inputs)).hexdigest()
+    if stamp.exists() and stamp.read_text() == digest:
+        return
+    print(doing, flush=True)
+    stamp.unlink(missing_ok=True)
+    if subprocess.run(list(map(str, command)), cwd=ROOT).returncode:
+        sys.exit(f"That step failed. {advice}")
+    stamp.write_text(digest)
+
+
+def set_up(testing: bool) -> None:
+    # An interrupted pip can leave half a package that it later takes for a whole one. So this
+    # mark stands only while no installation is under way, and without it we start again.
+    sound = VENV / "sound"
+    if not (sound.exists() and succeeds(PYTHON, "-c", "")):
+        if Path(sys.prefix).resolve() == VENV.resolve():
+            print("Using the active .venv.", flush=True)
+        else:
+            shutil.rmtree(VENV, ignore_errors=True)
+            advice = "On Debian or Ubuntu, install the python3-venv package and try again."
+            step("venv", [], "Making .venv …", [sys.executable, "-m", "venv", VENV], advice)
+    sound.unlink(missing_ok=True)
+
+    lists = [ROOT / "requirements.txt"] + ([ROOT / "requirements-dev.txt"] if testing else [])
+    for path in lists:
+        step(
+            path.stem,
+            [path],
+            f"Installing {path.name} (a few minutes, once) …",
+            [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-r", path],
+            "Check the internet connection, which only this step needs, and try again.",
+        )
+    sound.touch()
+    step(
+        "kernels",
+        [lists[0], *sorted((ROOT / "engine" / "solver").glob("*.py"))],
+        "Compiling the solver (under a minute, once) …",
+        [PYTHON, "-c", "from engine.methods.warm_up import warm_up; warm_up()"],
+        "Delete the .venv folder and try again.",
+    )
+
+
+def main(arguments: "list[str]") -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(f"StrataLens needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
+    testing = arguments[:1] == ["test"]
+    if arguments and not testing and (arguments[0] == "--help" or arguments[0][:2] != "--"):
+        print(__doc__)
+        return 0 if arguments[0] in ("-h", "--help") else 2
+    command = ["pytest", *arguments[1:]] if testing else ["streamlit", "run", "app.py", *arguments]
+    try:
+        set_up(testing)
+        return subprocess.run([str(PYTHON), "-m", *command], cwd=ROOT).returncode
+    except KeyboardInterrupt:
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
