@@ -1,0 +1,42 @@
+"""The errors and warnings that the engine raises."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something the user can put right. The message names the cause and the remedy."""
+
+
+class DataWarning(UserWarning):
+    """The analysis went ahead, but something in the data limits what it can say."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The solver stopped before the optimality conditions held."""
+
+
+def listing(values: Iterable[object], most: int = 6) -> str:
+    """Quote values for a message, cutting a long list short."""
+    quoted = [f"“{value}”" for value in values]
+    if len(quoted) > most:
+        return f"{', '.join(quoted[:most])} and {len(quoted) - most:,} more"
+    return joined(quoted)
+
+
+def joined(parts: list[str]) -> str:
+    """Join as in a sentence: a, b and c."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def counted(count: int, singular: str, plural: str | None = None) -> str:
+    """A count with its noun: 1 row, 2 rows."""
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
+    """Refuse a value that is not one of an option's choices."""
+    allowed = list(choices)
+    if value not in allowed:
+        raise InputError(
+            f"“{value}” is not a known {name}. Use one of {listing(allowed, most=20)}."
+        )

@@ -1,0 +1,69 @@
+"""The little dense linear algebra that the kernels need.
+
+These are loops rather than BLAS calls: the arrays are small, and a threaded BLAS under our own
+thread pool would oversubscribe the cores and make results depend on their number.
+"""
+
+from engine.solver.jit import Floats, kernel, vector_kernel
+
+# A pivot that has lost this much of its size is a combination of the earlier ones.
+ALIASED = 1e-12
+
+
+@vector_kernel
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@vector_kernel
+def add_multiple(target: Floats, factor: float, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@kernel
+def copy_into(target: Floats, source: Floats) -> None:
+    """target[:] = source for matrices; numba's own version is slow to compile and to run."""
+    for i in range(target.shape[0]):
+        for j in range(target.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@kernel
+def eliminate(matrix: Floats, pivots: int, size: Floats) -> None:
+    """Eliminate the first unknowns of a positive semi-definite system, in place.
+
+    The first `pivots` rows keep the multipliers, and the block after them becomes the Schur
+    complement. An unknown whose diagonal is negligible beside its `size` gets a zero row.
+    """
+    n = len(matrix)
+    for i in range(n):
+        if matrix[i, i] <= ALIASED * size[i]:
+            for j in range(min(i, pivots), n):
+                matrix[i, j] = 0.0
+                matrix[j, i] = 0.0
+        elif i < pivots:
+            for j in range(i + 1, n):
+                add_multiple(matrix[j, i + 1 :], -matrix[i, j] / matrix[i, i], matrix[i, i + 1 :])
+
+
+@kernel
+def reduce_gradient(matrix: Floats, pivots: int, gradient: Floats) -> None:
+    """Apply to a gradient what `eliminate` applied to its matrix."""
+    for i in range(len(gradient)):
+        if matrix[i, i] == 0.0:
+            gradient[i] = 0.0
+        elif i < pivots:
+            add_multiple(gradient[i + 1 :], -gradient[i] / matrix[i, i], matrix[i, i + 1 :])
+
+
+@kernel
+def back_substitute(matrix: Floats, pivots: int, gradient: Floats, step: Floats) -> None:
+    """Fill in the Newton step of the eliminated unknowns, given the step of the others."""
+    for i in range(pivots - 1, -1, -1):
+        step[i] = 0.0
+        if matrix[i, i] > 0.0:
+            step[i] = -(gradient[i] + dot(matrix[i, i + 1 :], step[i + 1 :])) / matrix[i, i]

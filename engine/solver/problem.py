@@ -1,0 +1,88 @@
+"""The Python face of the solver: a loss and a penalty, solved at given values of λ."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.losses import Loss, loss_value
+from engine.solver.newton import UNBOUNDED, least_strengths, solve_path
+from engine.solver.penalties import Penalty, penalty_value, scaled
+
+# Tolerances on the optimality conditions, as shares of √(loss at zero). The objective's error
+# goes as their square.
+GRID_TOLERANCE = 1e-6
+FINAL_TOLERANCE = 1e-10
+MAX_SWEEPS = 100_000
+
+
+class Solutions(NamedTuple):
+    """The solver's answers at L pairs of λ."""
+
+    coef: Floats  # (L, K, q)
+    loss: Floats  # (L,)
+    converged: Bools  # (L,)
+
+
+def new_signal() -> Ints:
+    """The array in which a running solver counts its points and looks for a request to stop."""
+    return np.zeros(2, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise loss + penalty. The first `free` rows carry no penalty."""
+
+    loss: Loss
+    penalty: Penalty
+    free: int
+
+    @cached_property
+    def scale(self) -> float:
+        """The size of a gradient that matters, so that tolerances ignore the outcome's units."""
+        return float(np.sqrt(loss_value(self.loss, np.zeros(self.loss.shape))))
+
+    def solve(
+        self,
+        lambda1: ArrayLike,
+        lambda2: ArrayLike,
+        start: Floats | None = None,
+        tolerance: float = FINAL_TOLERANCE,
+        signal: Ints | None = None,
+    ) -> Solutions:
+        """Solve at each pair of λ in turn, with warm starts."""
+        first, second = (np.array(values, dtype=float, ndmin=1) for values in (lambda1, lambda2))
+        coef = np.empty((len(first), *self.loss.shape))
+        limit = tolerance * self.scale
+        values, violations = solve_path(
+            self.loss,
+            self.penalty,
+            self.free,
+            first,
+            second,
+            np.zeros(self.loss.shape) if start is None else np.ascontiguousarray(start),
+            limit,
+            MAX_SWEEPS,
+            new_signal() if signal is None else signal,
+            coef,
+        )
+        return Solutions(coef, values, violations <= limit)
+
+    def objective(self, coef: Floats, lambda1: float, lambda2: float) -> float:
+        weights = scaled(self.penalty, lambda1, lambda2)
+        return loss_value(self.loss, coef) + penalty_value(weights, coef)
+
+    def saturation(self, base: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
+        """Where more penalty stops mattering along (λ1, λ2) = base + t × direction.
+
+        Returns t for each direction, and the solution from there on. The directions must agree
+        on which λ they raise, so that they share that solution.
+        """
+        origin, rays = np.array(base, dtype=float), np.array(directions, dtype=float, ndmin=2)
+        lambda1, lambda2 = origin + UNBOUNDED * rays[0]
+        coef = self.solve(lambda1, lambda2).coef[0]
+        noise = 100 * FINAL_TOLERANCE * self.scale
+        return least_strengths(self.loss, self.penalty, self.free, coef, origin, rays, noise), coef

@@ -1,0 +1,130 @@
+"""The star penalty on one row b, which joins every stratum to a common effect c:
+
+    min over c of   common |c| + Σ size_k |b_k| + Σ gap_k |b_k − c|
+
+M1 has size = 0 and M2 has common = 0. An infinite gap ties a stratum to c, and all-zero weights
+leave the row free, so the baselines and every kind of intercept are stars too.
+"""
+
+import math
+
+from engine.solver.jit import Floats, kernel
+
+
+@kernel
+def _shrunk(target: float, threshold: float, curvature: float) -> float:
+    if abs(target) <= threshold:
+        return 0.0
+    return (target - math.copysign(threshold, target)) / curvature
+
+
+@kernel
+def _positive_root(
+    curvature: Floats, target: Floats, sign: float, common: float, size: Floats, gap: Floats,
+    guess: float,
+) -> float:  # fmt: skip
+    """Solve common + Σ clip(h_k c − sign t_k + size_k, ±gap_k) = 0 for c > 0.
+
+    The left side rises piecewise linearly, so Newton's method lands on the root once it is on
+    the right piece. From last sweep's c it usually already is; bisection guards the rest.
+    """
+    low, high, c = 0.0, math.inf, max(guess, 0.0)
+    for _ in range(200):
+        value, slope, magnitude = common, 0.0, common
+        for k in range(len(target)):
+            pull = curvature[k] * c - sign * target[k] + size[k]
+            if abs(pull) < gap[k]:
+                slope += curvature[k]
+                magnitude += abs(target[k]) + size[k]
+            pull = min(max(pull, -gap[k]), gap[k])
+            value += pull
+            magnitude += abs(pull)
+        if abs(value) <= 2e-15 * magnitude:
+            break
+        if value < 0:
+            low = c
+        else:
+            high = c
+        following = c - value / slope
+        if not low < following < high:
+            if high == math.inf:
+                high = low
+                for k in range(len(target)):
+                    if curvature[k] > 0:
+                        high = max(high, (sign * target[k] - size[k]) / curvature[k])
+            following = (low + high) / 2
+        if following == c:
+            break
+        c = following
+    return c
+
+
+@kernel
+def star_prox(
+    curvature: Floats, target: Floats, common: float, size: Floats, gap: Floats, guess: float,
+    out: Floats,
+) -> float:  # fmt: skip
+    """Minimise Σ (h_k b_k² / 2 − t_k b_k) + the penalty exactly. Write b to `out`; return c.
+
+    Given c each b_k has a closed form, which leaves a convex problem in c alone.
+    """
+    rising, falling = common, common  # its slopes on leaving c = 0 upwards and downwards
+    for k in range(len(target)):
+        rising += min(max(size[k] - target[k], -gap[k]), gap[k])
+        falling += min(max(size[k] + target[k], -gap[k]), gap[k])
+    if rising >= 0 and falling >= 0:
+        for k in range(len(target)):
+            out[k] = _shrunk(target[k], size[k] + gap[k], curvature[k])
+        return 0.0
+
+    sign = 1.0 if rising < 0 else -1.0
+    c = sign * _positive_root(curvature, target, sign, common, size, gap, sign * guess)
+    for k in range(len(target)):
+        pull = curvature[k] * c - target[k] + sign * size[k]
+        # The slack keeps rounding from splitting a tie that sits exactly on a kink.
+        if abs(pull) <= gap[k] + 1e-14 * abs(target[k]):
+            out[k] = c
+        else:
+            out[k] = _shrunk(target[k] + math.copysign(gap[k], pull), size[k], curvature[k])
+    return c
+
+
+@kernel
+def _weighted_median(row: Floats, weight: Floats, weight_at_zero: float) -> float:
+    """A weighted median of the row and 0, by narrowing a bracket instead of sorting."""
+    low, high, c = -math.inf, math.inf, 0.0
+    for candidate in range(-1, len(row)):
+        value = row[candidate] if candidate >= 0 else 0.0
+        if not low < value < high:
+            continue
+        c = value
+        below = weight_at_zero if c > 0 else 0.0
+        above = weight_at_zero if c < 0 else 0.0
+        level = weight_at_zero if c == 0 else 0.0
+        for k in range(len(row)):
+            if row[k] < c:
+                below += weight[k]
+            elif row[k] > c:
+                above += weight[k]
+            else:
+                level += weight[k]
+        if below > level + above:
+            high = c
+        elif above > level + below:
+            low = c
+        else:
+            break
+    return c
+
+
+@kernel
+def star_value(row: Floats, common: float, size: Floats, gap: Floats) -> float:
+    """The penalty of a row."""
+    c = _weighted_median(row, gap, common)
+    total = common * abs(c) if c != 0 else 0.0
+    for k in range(len(row)):
+        if row[k] != 0:
+            total += size[k] * abs(row[k])
+        if row[k] != c:
+            total += gap[k] * abs(row[k] - c)
+    return total

@@ -1,0 +1,56 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from engine.solver.jit import cache_folder
+from engine.solver.star import star_prox, star_value
+from engine.solver.structure import HELD, label_structure, structured_step
+from tests.oracle import minimum
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_star_prox_is_exact_from_any_guess(seed):
+    rng = np.random.default_rng(seed)
+    strata = rng.integers(1, 8)
+    h = rng.exponential(size=strata) * (rng.random(strata) < 0.85)
+    t = h * rng.normal(1, 2, strata)
+    common, size = rng.exponential() * (seed % 2), rng.random(strata) * (seed % 3 > 0)
+    gap, out = rng.exponential(size=strata), np.empty(strata)
+    star_prox(h, t, common, size, gap, rng.normal(0, 10), out)
+
+    b, c = cp.Variable(strata), cp.Variable()
+    penalty = common * cp.abs(c) + size @ cp.abs(b) + gap @ cp.abs(b - c)
+    reached = h @ out**2 / 2 - t @ out + star_value(out, common, size, gap)
+    assert reached == pytest.approx(minimum(h @ b**2 / 2 - t @ b + penalty), abs=1e-7)
+
+
+def test_labels_worked_by_hand():
+    coef = np.array([[0.0, 2, 0], [0, 2, 2], [1, -2, 2]])
+    labels = np.empty((3, 3), dtype=np.int64)
+    assert label_structure(coef, 1, labels) == 6
+    assert labels.tolist() == [[0, 3, HELD], [1, 3, 5], [2, 4, 5]]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_structured_step_equals_a_dense_solve(seed):
+    rng = np.random.default_rng(seed)
+    root = rng.normal(size=(4, 9, 6))
+    hessian, gradient = root.swapaxes(1, 2) @ root, rng.normal(size=(4, 6))
+    labels, step = np.empty((4, 6), dtype=np.int64), np.empty((4, 6))
+    count = label_structure(rng.integers(0, 3, (4, 6)).astype(float), 1, labels)
+    structured_step(hessian, gradient, labels, step)
+
+    ties = (labels[..., None] == np.arange(count)).astype(float)
+    reduced = np.einsum("kia,kij,kjb->ab", ties, hessian, ties)
+    expected = ties @ np.linalg.solve(reduced, -np.einsum("kia,ki->a", ties, gradient))
+    np.testing.assert_allclose(step, expected, atol=1e-10)
+
+
+def test_the_cache_follows_every_source_and_survives_unwritable_folders(tmp_path):
+    (tmp_path / "callee.py").write_text("one")
+    blocked = tmp_path / "callee.py"  # a file, so no folder can be made in it
+    first = cache_folder(tmp_path, [blocked, tmp_path / "cache"])
+    (tmp_path / "callee.py").write_text("two")
+    assert first.parent == tmp_path / "cache"
+    assert cache_folder(tmp_path, [tmp_path / "cache"]) != first
+    assert cache_folder(tmp_path, [blocked]) is None
