@@ -1,0 +1,76 @@
+"""The values of a categorical column: their order, their names, and what they usually mean."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from engine.errors import InputError, listing
+from engine.solver.jit import Ints
+
+# Labels that mean "absent" and "present". They pick default reference and event levels.
+ABSENT = frozenset(
+    {"0", "no", "n", "false", "f", "none", "never", "absent", "negative", "neg", "normal", "alive",
+     "survived", "censored", "control", "placebo", "untreated", "unexposed", "healthy", "non",
+     "nein"}
+)  # fmt: skip
+PRESENT = frozenset(
+    {"1", "yes", "y", "true", "t", "present", "positive", "pos", "dead", "died", "death", "case",
+     "event", "oui", "ja"}
+)  # fmt: skip
+
+
+def natural_key(value: object) -> tuple[object, ...]:
+    """Sort as a reader would: 2 before 10, and "<40" before "40-49" before ">49"."""
+    if isinstance(value, int | float):
+        return (((0, float(value), ""),), 0, "")
+    text = str(value)
+    bound = -1 if text.startswith(("<", "≤")) else int(text.startswith((">", "≥")))
+    pieces = re.split(r"((?:^-)?[0-9]+(?:\.[0-9]+)?)", text.lstrip("<>=≤≥ ").casefold())
+    parts = [(0, float(p), "") if i % 2 else (1, 0.0, p) for i, p in enumerate(pieces) if p]
+    return (tuple(parts), bound, text)
+
+
+def plain(value: Hashable) -> Hashable:
+    """A value as Python's own type, and 2.0 as 2: missing values turn whole numbers to floats."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def levels_of(column: pd.Series) -> tuple[Ints, list[Hashable]]:
+    """Each row's level number (−1 if missing), and the levels that occur, in display order."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        used = column.cat.remove_unused_categories()
+        return used.cat.codes.to_numpy(np.int64), [plain(v) for v in used.cat.categories]
+    codes, found = pd.factorize(column)
+    values = [plain(value) for value in found]
+    order = sorted(range(len(values)), key=lambda i: natural_key(values[i]))
+    rank = np.append(np.argsort(order), -1).astype(np.int64)
+    return rank[codes], [values[i] for i in order]
+
+
+def find_level(wanted: object, levels: Sequence[Hashable], what: str) -> int:
+    """The place of the level that the user named, also when typed as text or in another case."""
+    for same in (lambda v: v, str, lambda v: str(v).strip().casefold()):
+        places = [i for i, level in enumerate(levels) if same(level) == same(plain(wanted))]
+        if len(places) == 1:
+            return places[0]
+    raise InputError(f"“{wanted}” is not among {what}. Choose one of {listing(levels, 12)}.")
+
+
+def default_reference(levels: Sequence[Hashable]) -> int:
+    """The level that means "absent" if there is one, and else the first."""
+    return next((i for i, level in enumerate(levels) if str(level).casefold() in ABSENT), 0)
+
+
+def evident_event(levels: Sequence[Hashable]) -> int | None:
+    """Which of two outcome values is the event, where their labels leave no doubt."""
+    words = [str(level).casefold() for level in levels]
+    if all(re.fullmatch(r"-?[0-9.]+", word) for word in words):
+        return words.index("1") if set(words) in ({"0", "1"}, {"-1", "1"}) else None
+    for i in (0, 1):
+        if words[i] in PRESENT or words[1 - i] in ABSENT:
+            return i
+    return None

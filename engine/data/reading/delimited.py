@@ -1,0 +1,94 @@
+"""From delimited text to a grid of cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+
+import numpy as np
+import pandas as pd
+
+from engine.data.reading.layout import Grid
+from engine.data.reading.options import Notes
+from engine.errors import InputError
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas", " ": "spaces"}
+_LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")
+_CHUNK = 20_000  # rows held as Python strings at a time
+
+
+def split_text(text: str, separator: str | None, notes: Notes) -> Grid:
+    """Cut text into cells, detecting the separator unless it is given or declared."""
+    if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
+        text, separator = text[declared.end() :], separator or declared[1]
+    if separator is None:
+        separator = _detect(text[:200_000])
+        if separator != ",":
+            notes.add(f"Columns are separated by {SEPARATORS[separator]}.")
+    try:
+        return _grid(text, separator, strict=True)
+    except csv.Error:
+        return _grid(text, separator, strict=False)
+
+
+def _reader(text: str, separator: str, strict: bool = False) -> "csv._reader":  # type: ignore[name-defined]
+    lines: Iterator[str] = (match[0] for match in _LINE.finditer(text))
+    if separator == " ":
+        lines = (line.strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _detect(sample: str) -> str:
+    """The separator that gives rows of one width, and leaves the fewest others inside cells."""
+
+    def score(separator: str) -> float:
+        try:
+            rows = [row for row in islice(_reader(sample, separator), 200) if row]
+        except csv.Error:
+            return 0.0
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if not widths:
+            return 0.0
+        regular = widths.most_common(1)[0][1] / len(rows)
+        if separator == " ":  # spaces occur in labels too, so they are a last resort
+            return 0.2 * (regular > 0.9)
+        cells = [cell for row in rows for cell in row]
+        clean = sum(not re.search(r"[\t;|]|(?<![0-9]),|,(?![0-9])|,.*,", cell) for cell in cells)
+        return regular * (1 + clean / len(cells))
+
+    scores = {separator: score(separator) for separator in SEPARATORS}
+    best = max(scores, key=lambda separator: scores[separator])
+    return best if scores[best] else ","
+
+
+def _grid(text: str, separator: str, strict: bool) -> Grid:
+    reader = _reader(text, separator, strict)
+    chunks, lines, widths, rows, line = [], [], [], [], 1
+    try:
+        for row in reader:
+            # Once quotes are known to be irregular, a cell of several lines has swallowed rows.
+            if not strict and reader.line_num > line:
+                raise csv.Error
+            rows.append(row)
+            lines.append(line)
+            widths.append(len(row))
+            line = reader.line_num + 1
+            if len(rows) == _CHUNK:
+                chunks.append(_columns(rows))
+                rows = []
+    except csv.Error:
+        if strict:
+            raise
+        raise InputError(
+            f"Line {line:,} has a quotation mark that is not closed, or an overlong cell. "
+            "Correct that line, or export the file again."
+        ) from None
+    cells = pd.concat([*chunks, _columns(rows)], ignore_index=True).fillna("")
+    return Grid(cells, np.array(lines), np.array(widths), separator)
+
+
+def _columns(rows: list[list[str]]) -> pd.DataFrame:
+    columns = enumerate(zip_longest(*rows, fillvalue=""))
+    cells = {j: pd.array(list(column), dtype="str") for j, column in columns}
+    return pd.DataFrame(cells, index=range(len(rows)))

@@ -1,0 +1,89 @@
+"""From bytes to text."""
+
+import codecs
+import re
+
+import charset_normalizer
+
+from engine.data.reading.options import Notes
+from engine.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WESTERN = {"cp1252": "Windows", "mac_roman": "Mac", "cp850": "DOS"}
+_SMALL, _CAPITAL = "àáâãäåæçèéêëìíîïñòóôõöøùúûüœß", "ÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜŒ"
+# What Western text does not contain: other symbols, a capital after a small letter, a word of
+# accents alone, a small accent before a capital, or punctuation inside a word.
+_GARBLED = re.compile(
+    rf"[^\x00-\x7f{_SMALL}{_CAPITAL}\xa0°µ²³±×≤≥€£%‰–—‘’“”«»…·®©½¼¾ºª¿¡]"
+    rf"|[a-z][{_CAPITAL}]|[{_SMALL}{_CAPITAL}]{{4}}|(?<![a-z])[{_SMALL}][A-Z]"
+    r"|[a-zA-Z][‰–—‘“”«»…·®©½¼¾±£€³][a-z]"
+)
+
+
+def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
+    """Decode a text file, detecting the encoding unless it is given."""
+    chosen = encoding or _declared(data) or _guess(data, notes)
+    try:
+        text = data.decode(chosen)
+    except LookupError:
+        raise InputError(
+            f"“{chosen}” is not a known text encoding. Try “utf-8”, “cp1252” or “mac_roman”."
+        ) from None
+    except UnicodeError:
+        raise InputError(
+            f"The file is not valid {chosen} text, or is cut short. Choose another encoding, or "
+            "save it again as “CSV UTF-8”."
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # DOS ended files with Ctrl-Z
+    _require_text(text)
+    return text
+
+
+def _require_text(text: str) -> None:
+    sample = text[:100_000].rstrip("\x1a\x00")
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x1f]", sample))
+    if controls > len(sample) / 100 or "\x00" in text.rstrip("\x00"):
+        raise InputError("The file is not a table in a known format. Save it as “CSV UTF-8”.")
+
+
+def _declared(data: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:2000]
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > len(head) / 4:
+            return name
+    return None
+
+
+def _guess(data: bytes, notes: Notes) -> str:
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    else:
+        return "utf-8"
+    _require_text(data[:100_000].decode("latin-1"))
+    found = re.finditer(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", data)
+    words = list(dict.fromkeys(match[0] for match, _ in zip(found, range(5000), strict=False)))
+    sample = b" ".join(words)
+    # Statistical detection is unreliable on a few accented names, so try the usual ones first.
+    flaws = {name: len(_GARBLED.findall(sample.decode(name, "replace"))) for name in _WESTERN}
+    capitals = {name: sum(map(str.isupper, sample.decode(name, "replace"))) for name in _WESTERN}
+    name = min(flaws, key=lambda candidate: (flaws[candidate], capitals[candidate]))
+    if flaws[name] > len(words) / 20:
+        lines = b"\n".join([line for line in data[:1_000_000].splitlines() if not line.isascii()])
+        best = charset_normalizer.from_bytes(lines or sample).best()
+        name = best.encoding if best else name
+    system = f" ({_WESTERN[name]})" if name in _WESTERN else ""
+    notes.doubt(
+        f"The file is not UTF-8 and was read as {name}{system}, which gives "
+        f"“{words[0].decode(name, 'replace')[:30]}”. If that looks wrong, choose another encoding."
+    )
+    return name

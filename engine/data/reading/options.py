@@ -1,0 +1,61 @@
+"""What the user can override when a file is read, and where the reader's guesses are kept."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from engine.errors import InputError, listing, require_choice
+
+TYPES = ("number", "category")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None, or an empty mapping, leaves the matter to the reader."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    header_row: int | None = None  # counted from 1; 0 means that there is none
+    decimal: str | Mapping[str, str] | None = None
+    types: Mapping[str, str] = field(default_factory=dict)
+    missing: Mapping[str, Sequence[object]] = field(default_factory=dict)
+    keep: Mapping[str, Sequence[object]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
+            raise InputError(
+                f"“{self.separator}” cannot separate columns. Give one character, such as “;”."
+            )
+        if self.header_row is not None and self.header_row < 0:
+            raise InputError("The header row counts from 1. Give 0 if the file has no header.")
+        for kind in self.types.values():
+            require_choice("column type", kind, TYPES)
+        marks = self.decimal.values() if isinstance(self.decimal, Mapping) else [self.decimal]
+        for mark in filter(None, marks):
+            require_choice("decimal mark", mark, ".,")
+
+    def decimal_of(self, column: str) -> str | None:
+        return self.decimal.get(column) if isinstance(self.decimal, Mapping) else self.decimal
+
+    def check_columns(self, present: Sequence[str]) -> None:
+        by_column = self.decimal if isinstance(self.decimal, Mapping) else {}
+        named = dict.fromkeys([*self.types, *self.missing, *self.keep, *by_column])
+        if absent := [name for name in named if name not in present]:
+            raise InputError(
+                f"A correction names {listing(absent)}, but the table has no such column. "
+                f"Choose from {listing(present, 20)}."
+            )
+
+
+@dataclass
+class Notes:
+    """The guesses made so far. Doubts are the guesses that the file itself cannot settle."""
+
+    lines: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def add(self, text: str) -> None:
+        self.lines.append(text)
+
+    def doubt(self, text: str) -> None:
+        self.lines.append(text)
+        self.doubts.append(text)

@@ -1,0 +1,227 @@
+"""A study: the complete cases of a table, with roles assigned and values coded for fitting."""
+
+import difflib
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from engine.data.families import FAMILIES, Family
+from engine.data.labels import levels_of
+from engine.data.outcomes import Response, Roles
+from engine.data.terms import Term, encode, make_terms
+from engine.errors import DataWarning, InputError, counted, joined, listing, require_choice
+from engine.solver.jit import Bools, Floats, Ints
+
+NO_STRATUM = "(stratum missing)"
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What `prepare` returns. `counts` has the rows used and lost in each stratum."""
+
+    family: Family = field(repr=False)
+    roles: Roles
+    stratum_columns: tuple[str, ...]
+    terms: tuple[Term, ...] = field(repr=False)
+    strata: tuple[Hashable, ...]
+    counts: pd.DataFrame = field(repr=False)
+    notes: list[str] = field(repr=False)
+    x: Floats = field(repr=False)  # (n, p), in the data's units
+    response: Response = field(repr=False)
+    stratum: Ints = field(repr=False)  # (n,), places in `strata`
+
+    @property
+    def n(self) -> int:
+        return len(self.x)
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys(term.covariate for term in self.terms))
+
+    @property
+    def stratum_name(self) -> str:
+        return " × ".join(self.stratum_columns) or "stratum"
+
+    def by_cell(self, values: np.ndarray) -> pd.DataFrame:
+        """Label an array (p, K) with the terms and the strata."""
+        terms = pd.Index([term.name for term in self.terms], name="term")
+        return pd.DataFrame(values, terms, pd.Index(self.strata, name="stratum"))
+
+
+def prepare(
+    frame: pd.DataFrame,
+    *,
+    family: str,
+    outcome: str,
+    covariates: Sequence[str],
+    stratum: str | Sequence[str] | None = None,
+    event: object = None,
+    references: Mapping[str, object] | None = None,
+) -> Study:
+    """Check and code a table for fitting.
+
+    `stratum` is a column, a list of columns to cross, or None for a single stratum. `event` is
+    the outcome value to model. `references` gives reference levels by covariate, and makes a
+    numeric covariate categorical. Rows with a missing value are left out and counted.
+    """
+    require_choice("family", family, FAMILIES)
+    kind, roles = FAMILIES[family], Roles(str(outcome), event)
+    stratum_columns, names = _names(stratum), _names(covariates)
+    references = {str(name): level for name, level in (references or {}).items()}
+    _check_roles(roles, stratum_columns, names, references)
+    frame = select_columns(frame, [*roles.columns, *stratum_columns, *names])
+
+    row_strata = stratum_labels(frame, stratum_columns)
+    complete = frame.notna().all(axis=1).to_numpy()
+    _require_rows(frame, complete)
+    used, notes = frame[complete], list[str]()
+    response = kind.code(used, roles, notes)
+    terms = _terms(used, names, references, notes)
+    place, strata = levels_of(row_strata[complete])
+
+    counts = _count(row_strata, complete)
+    if kind.has_events:
+        events = pd.Series(np.bincount(place, response.y), strata)
+        counts["events"] = events.reindex(counts.index, fill_value=0).astype(int)
+    notes += _loss_notes(frame, row_strata, counts)
+    x = encode(used, terms)
+    return Study(
+        kind, roles, tuple(stratum_columns), terms, tuple(strata), counts, notes, x, response, place
+    )
+
+
+def _names(columns: str | Iterable[str] | None) -> list[str]:
+    if columns is None:
+        return []
+    many = isinstance(columns, Iterable) and not isinstance(columns, str)
+    return [str(name) for name in columns] if many else [str(columns)]
+
+
+def _check_roles(
+    roles: Roles, strata: list[str], covariates: list[str], references: Mapping[str, object]
+) -> None:
+    if not covariates:
+        raise InputError("No covariate is chosen. Choose at least one whose effect to study.")
+    parts = {"the outcome": roles.columns, "the stratum": strata, "a covariate": covariates}
+    for name, times in Counter(name for part in parts.values() for name in part).items():
+        if times > 1:
+            played = [role for role, part in parts.items() if name in part]
+            how = f"as {joined(played)}" if len(played) > 1 else f"twice as {played[0]}"
+            raise InputError(f"“{name}” is chosen {how}. A column can play one role: remove one.")
+    if stray := [name for name in references if name not in covariates]:
+        raise InputError(
+            f"A reference level is given for {listing(stray)}, which is not a covariate. "
+            "Add it to the covariates, or remove the reference."
+        )
+
+
+def select_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """The named columns, with rows numbered from 0 so that messages can point at them."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"Expected a pandas DataFrame, not {type(frame).__name__}. "
+            "After read_table, pass table.frame."
+        )
+    present = [str(name) for name in frame.columns]
+    for name in names:
+        if name not in present:
+            close = difflib.get_close_matches(name, present, 1)
+            advice = f"Did you mean “{close[0]}”? " if close else ""
+            raise InputError(
+                f"The table has no column “{name}”. {advice}Choose from {listing(present, 20)}."
+            )
+        if present.count(name) > 1:
+            raise InputError(f"Several columns are named “{name}”. Give each its own name.")
+    return frame.set_axis(present, axis=1)[list(names)].reset_index(drop=True)
+
+
+def stratum_labels(frame: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
+    """Each row's stratum, as a categorical column in display order."""
+    name = " × ".join(columns)
+    if not columns:
+        return pd.Series(pd.Categorical.from_codes([0] * len(frame), pd.Index(["all"])), name=name)
+    coded = [levels_of(frame[column]) for column in columns]
+    codes, labels = coded[0]
+    if len(coded) > 1:
+        table = np.column_stack([codes for codes, _ in coded])
+        known = (table >= 0).all(axis=1)
+        crossings, found = np.unique(table[known], axis=0, return_inverse=True)
+        codes = np.full(len(frame), -1)
+        codes[known] = found.ravel()
+        labels = [
+            " / ".join(str(levels[i]) for i, (_, levels) in zip(row, coded, strict=True))
+            for row in crossings
+        ]
+    if clashes := [text for text, times in Counter(map(str, labels)).items() if times > 1]:
+        raise InputError(
+            f"Different strata of “{name}” are all written {listing(clashes)}. Rename the values "
+            "so that they can be told apart."
+        )
+    categories = pd.Index(labels, dtype=object)
+    return pd.Series(pd.Categorical.from_codes(list(codes), categories), name=name)
+
+
+def _missing_by_column(frame: pd.DataFrame) -> str:
+    missing = frame.isna().sum().sort_values(ascending=False, kind="stable")
+    parts = [f"“{name}” in {count:,}" for name, count in missing.items() if count]
+    return joined(parts if len(parts) <= 5 else [*parts[:4], f"{len(parts) - 4} more columns"])
+
+
+def _require_rows(frame: pd.DataFrame, complete: Bools) -> None:
+    if len(frame) == 0:
+        raise InputError("The table has no rows. Load one with at least a few rows of data.")
+    if not complete.any():
+        raise InputError(
+            f"No rows are left: each of the {len(frame):,} has a missing value "
+            f"({_missing_by_column(frame)}). Leave out the columns that are most often missing."
+        )
+
+
+def _terms(
+    used: pd.DataFrame, names: list[str], references: Mapping[str, object], notes: list[str]
+) -> tuple[Term, ...]:
+    constant = [name for name in names if used[name].nunique() == 1]
+    if len(constant) == len(names):
+        raise InputError(
+            f"No covariate varies in the {counted(len(used), 'row')} used: {listing(names)}. "
+            "Choose one that takes more than one value."
+        )
+    notes += [
+        f"“{name}” has one value in all rows used, so its effect cannot be estimated."
+        for name in constant
+    ]
+    terms = tuple(term for name in names for term in make_terms(used[name], references))
+    if clashes := [name for name, times in Counter(t.name for t in terms).items() if times > 1]:
+        raise InputError(f"Two terms would be named {listing(clashes)}. Rename a column or level.")
+    return terms
+
+
+def _count(row_strata: pd.Series, complete: Bools) -> pd.DataFrame:
+    codes, labels = levels_of(row_strata)
+    if (codes < 0).any():
+        codes, labels = np.where(codes < 0, len(labels), codes), [*labels, NO_STRATUM]
+    rows, used = np.bincount(codes), np.bincount(codes[complete], minlength=len(labels))
+    index = pd.Index(labels, name="stratum", dtype=object)
+    return pd.DataFrame({"rows": rows, "used": used, "lost": rows - used}, index)
+
+
+def _loss_notes(frame: pd.DataFrame, row_strata: pd.Series, counts: pd.DataFrame) -> list[str]:
+    lost = int(counts["lost"].sum())
+    if not lost:
+        return []
+    notes = [
+        f"{lost:,} of {len(frame):,} rows ({lost / len(frame):.1%}) are left out for a missing "
+        f"value: {_missing_by_column(frame)}."
+    ]
+    for label in counts.index[counts["used"] == 0].drop(NO_STRATUM, errors="ignore"):
+        rows = frame[row_strata == label]
+        notes.append(
+            f"The stratum “{label}” is left out: each of its {counted(len(rows), 'row')} has a "
+            f"missing value ({_missing_by_column(rows)}). Leave out that column to keep it."
+        )
+        warnings.warn(notes[-1], DataWarning, stacklevel=3)
+    return notes

@@ -1,0 +1,71 @@
+"""Sound defaults for the roles that a user has not chosen yet."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from engine.data.families import FAMILIES, suggest_family
+from engine.data.kinds import is_row_number, kind_of
+from engine.data.labels import evident_event, levels_of
+
+MOST_MISSING = 0.1
+MOST_LEVELS = 12
+
+
+def unsuitable(column: pd.Series, strata: pd.DataFrame) -> str | None:
+    """Why a column makes a poor default covariate, if it does."""
+    kind, values = kind_of(column), column.nunique()
+    if kind == "identifier" or is_row_number(column):
+        return "an identifier or free text"
+    if kind in ("mixed", "date"):
+        return "numbers and words" if kind == "mixed" else "dates"
+    if values < 2:
+        return "never varies"
+    if kind == "category" and values > MOST_LEVELS:
+        return "many levels"
+    if column.isna().mean() > MOST_MISSING:
+        return "often missing"
+    if len(strata.columns) and column.hasnans:
+        present = column.notna().groupby([strata[name] for name in strata], observed=True).any()
+        return None if present.all() else "missing in a whole stratum"
+    return None
+
+
+def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `prepare`: the choices that suit this table, and defaults for the rest.
+
+    The outcome has no default, and stays None until it is chosen.
+    """
+
+    def present(names: str | list[str] | None) -> list[str]:
+        return [n for n in ([names] if isinstance(names, str) else names or []) if n in frame]
+
+    def level(name: str, wanted: object) -> object:
+        return next((v for v in levels_of(frame[name])[1] if str(v) == str(wanted)), None)
+
+    outcome = next(iter(present(chosen.get("outcome"))), None)
+    stratum = [name for name in present(chosen.get("stratum")) if name != outcome]
+    roles: dict[str, Any] = {"outcome": outcome, "stratum": stratum}
+    if outcome is None:
+        return roles | {"covariates": present(chosen.get("covariates"))}
+
+    roles["family"] = chosen.get("family") or suggest_family(frame[outcome])
+    if FAMILIES[roles["family"]].has_events and frame[outcome].nunique() == 2:
+        levels = levels_of(frame[outcome])[1]
+        roles["event"] = level(outcome, chosen.get("event"))
+        if roles["event"] is None and (evident := evident_event(levels)) is not None:
+            roles["event"] = levels[evident]
+
+    free = [str(name) for name in frame if name != outcome and name not in stratum]
+    covariates = [name for name in present(chosen.get("covariates")) if name in free]
+    if not covariates and chosen.get("covariates") != []:
+        covariates = [name for name in free if not unsuitable(frame[name], frame[stratum])]
+    references = {
+        name: found
+        for name, wanted in chosen.get("references", {}).items()
+        if name in covariates
+        and kind_of(frame[name]) == "category"
+        and (found := level(name, wanted)) is not None
+    }
+    return roles | {"covariates": covariates, "references": references}

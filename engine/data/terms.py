@@ -1,0 +1,96 @@
+"""Covariates become terms: a number is one term, a category one per level but its reference."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from engine.data.kinds import as_numbers, describe_rows, kind_of
+from engine.data.labels import default_reference, find_level, levels_of
+from engine.errors import InputError
+from engine.solver.jit import Floats
+
+
+@dataclass(frozen=True)
+class Term:
+    """One column of the design matrix."""
+
+    name: str
+    covariate: str
+    level: Hashable = None  # None for a numeric covariate
+    reference: Hashable = None
+    unit: float = 1.0  # effects are shown per this much of a number
+    span: float = 1.0  # a like-for-like change across terms: 2 SD, or the gap between two values
+
+    @property
+    def contrast(self) -> str:
+        if self.level is None:
+            return f"per {self.unit:,.10g}"
+        return f"{self.level} vs {self.reference}"
+
+    @property
+    def label(self) -> str:
+        return f"{self.covariate}: {self.contrast}"
+
+
+def make_terms(column: pd.Series, references: Mapping[str, object]) -> list[Term]:
+    """The terms of a covariate, from its complete cases. Naming a reference makes it a category."""
+    name = str(column.name)
+    kind = "category" if name in references else kind_of(column)
+    if kind == "identifier":
+        raise InputError(
+            f"The covariate “{name}” has {column.nunique():,} different values, like an "
+            "identifier or free text. Leave it out, or set its type to category if each value "
+            "really needs an effect of its own."
+        )
+    if kind != "category":
+        values = as_numbers(column, "covariate", ", or to category to keep each as a level")
+        distinct = np.unique(values)
+        span = np.ptp(distinct) if len(distinct) == 2 else 2 * values.std()
+        if len(distinct) == 1:
+            return [Term(name, name)]
+        return [Term(name, name, unit=_round_unit(values, float(span)), span=float(span))]
+
+    _, levels = levels_of(column)
+    if name in references:
+        base = find_level(references[name], levels, f"the values of “{name}” in the rows used")
+    else:
+        base = default_reference(levels)
+    others = levels[:base] + levels[base + 1 :]
+    return [Term(f"{name}[{level}]", name, level, levels[base]) for level in others]
+
+
+def _round_unit(values: Floats, span: float) -> float:
+    """A power of ten near the SD, so that no odds ratio reads 1.000 for want of a unit."""
+    unit = 10.0 ** math.floor(math.log10(span / 2) + 0.1)
+    return max(unit, 1.0) if (values % 1 == 0).all() or span >= 1 else unit
+
+
+def encode(frame: pd.DataFrame, terms: Sequence[Term]) -> Floats:
+    """The matrix (n, p) of the terms, with NaN where a covariate is missing."""
+    x = np.empty((len(frame), len(terms)))
+    for name in dict.fromkeys(term.covariate for term in terms):
+        places = [j for j, term in enumerate(terms) if term.covariate == name]
+        column, first = frame[name], terms[places[0]]
+        if first.level is None:
+            x[:, places[0]] = as_numbers(column, "covariate")
+            continue
+        codes = level_codes(column, [first.reference, *(terms[j].level for j in places)])
+        x[:, places] = codes[:, None] == np.arange(1, len(places) + 1)
+        x[np.flatnonzero(codes < 0)[:, None], places] = np.nan
+    return x
+
+
+def level_codes(column: pd.Series, known: Sequence[Hashable]) -> np.ndarray:
+    """Each row's place among levels that a model has seen, or −1 if it is missing."""
+    codes, levels = levels_of(column)
+    place = {str(level): i for i, level in enumerate(known)}
+    found = np.array([place.get(str(level), -2) for level in levels] + [-1])[codes]
+    if (found == -2).any():
+        raise InputError(
+            f"“{column.name}” has {describe_rows(column, found == -2)}, which the model has not "
+            "seen. Leave those rows out, or fit again with them."
+        )
+    return found
