@@ -1,0 +1,36 @@
+"""The command line."""
+
+import argparse
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+
+import engine
+from engine.cli import fit_command
+from engine.cli.terminal import printable
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0, 2 for bad input, or 130 if interrupted."""
+    parser = argparse.ArgumentParser(
+        prog="python -m engine", description="Find which effects differ between strata."
+    )
+    parser.add_argument("--version", action="version", version=f"StrataLens {engine.__version__}")
+    fit_command.register(parser.add_subparsers(required=True, metavar="COMMAND"))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe cannot encode λ
+            stream.reconfigure(errors="backslashreplace")
+    options = parser.parse_args(arguments)
+    try:
+        with warnings.catch_warnings():  # each is among the notes too
+            warnings.simplefilter("ignore", engine.DataWarning)
+            warnings.simplefilter("ignore", engine.ConvergenceWarning)
+            options.run(options)
+    except engine.InputError as error:
+        print(printable(f"Error: {error}"), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0

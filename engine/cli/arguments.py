@@ -1,0 +1,100 @@
+"""The flags of `fit`, in three groups that mirror `read_table`, `prepare` and `fit`.
+
+A flag that is not given is left out, so that the defaults stand in the engine alone.
+"""
+
+import argparse
+import csv
+from collections.abc import Sequence
+from typing import Any
+
+from engine.data.families import FAMILIES
+from engine.methods.catalog import METHODS
+from engine.methods.settings import CHOICES
+
+
+def names(text: str) -> list[str]:
+    """Split at commas, as in CSV, so that a name with a comma can be quoted."""
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name]
+
+
+def grid_size(text: str) -> tuple[int, ...]:
+    return tuple(int(size) for size in text.replace("x", ",").split(","))
+
+
+def separator(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+class ByColumn(argparse.Action):
+    """Collects repeated COLUMN=VALUE flags in a dict. `const` converts the value."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: str | Sequence[Any] | None,
+        option_string: str | None = None,
+    ) -> None:
+        column, equals, value = str(values).partition("=")
+        if not equals:
+            parser.error(f"{option_string} takes {self.metavar}, not {values}")
+        found = getattr(namespace, self.dest, None) or {}
+        converted = (self.const or str)(value)
+        if isinstance(converted, list):
+            converted = found.get(column, []) + converted
+        setattr(namespace, self.dest, found | {column: converted})
+
+
+def _by_column(value: str, convert: object = None) -> dict[str, Any]:
+    return {"action": ByColumn, "metavar": f"COLUMN={value}", "const": convert}
+
+
+def _choices(name: str) -> list[object]:
+    return [choice for choice in CHOICES[name] if choice is not None]
+
+
+STUDY: dict[str, dict[str, Any]] = {
+    "--family": {"choices": list(FAMILIES), "help": "by default, suggested from the outcome"},
+    "--outcome": {"metavar": "COLUMN"},
+    "--covariates": {"type": names, "metavar": "A,B"},
+    "--stratum": {"type": names, "metavar": "A[,B]", "help": "several columns are crossed"},
+    "--event": {"metavar": "VALUE", "help": "the outcome value to model"},
+    "--reference-level": {"dest": "references", **_by_column("LEVEL")},
+}
+MODEL: dict[str, dict[str, Any]] = {
+    "--method": {"choices": list(METHODS), "help": "default: m1"},
+    "--lambda1": {"type": float, "help": "given, λ is not tuned"},
+    "--lambda2": {"type": float},
+    "--tuning": {"choices": _choices("tuning"), "help": "default: bic, or cv if rows are few"},
+    "--folds": {"type": int},
+    "--cv-rule": {"choices": _choices("cv_rule")},
+    "--standardize": {"action": argparse.BooleanOptionalAction},
+    "--stratum-weights": {"choices": _choices("stratum_weights")},
+    "--intercept": {"choices": _choices("intercept")},
+    "--grid": {"type": grid_size, "metavar": "50,50"},
+    "--grid-style": {"choices": _choices("grid_style")},
+    "--seed": {"type": int},
+    "--n-jobs": {"type": int, "help": "threads; default: all cores"},
+}
+READING: dict[str, dict[str, Any]] = {
+    "--encoding": {"help": "such as cp1252"},
+    "--separator": {"type": separator, "help": "one character, tab or space"},
+    "--header-row": {"type": int, "metavar": "LINE", "help": "from 1; 0 for no header"},
+    "--decimal": {"choices": [".", ","], "metavar": "MARK", "help": "'.' or ','"},
+    "--type": {"dest": "types", "help": "number or category", **_by_column("TYPE")},
+    "--missing": {"help": "values that mean 'not known'", **_by_column("A,B", names)},
+    "--keep": {"help": "values to leave as written", **_by_column("A,B", names)},
+}
+
+
+def add_group(parser: argparse.ArgumentParser, title: str, flags: dict[str, Any]) -> None:
+    group = parser.add_argument_group(title)
+    for flag, options in flags.items():
+        group.add_argument(flag, **options)
+
+
+def given(options: argparse.Namespace, flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags of a group that were given, as keyword arguments."""
+    keys = [spec.get("dest", flag[2:].replace("-", "_")) for flag, spec in flags.items()]
+    return {key: value for key in keys if (value := getattr(options, key)) is not None}

@@ -1,0 +1,1 @@
+"""What the data say without any selection, to set beside a fit."""

@@ -1,0 +1,90 @@
+"""The solutions over a whole grid."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.methods.design import Design
+from engine.methods.estimates import Estimates, penalized_estimates, split_row
+from engine.methods.grids import Grid, make_grid
+from engine.methods.workers import Workers
+from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.problem import GRID_TOLERANCE
+
+MAX_BYTES = 4 * 2**30
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """What `path` returns. Arrays start with the grid's shape (rows, columns)."""
+
+    converged: Bools = field(repr=False)
+    loss: Floats = field(repr=False)
+    design: Design = field(repr=False)
+    grid: Grid = field(repr=False)
+    solutions: Floats = field(repr=False)  # (rows, columns, K, q), in the solver's units
+
+    @property
+    def lambda1(self) -> Floats:
+        return self.grid.lambda1
+
+    @property
+    def lambda2(self) -> Floats | None:
+        return self.grid.lambda2 if self.design.method.has_lambda2 else None
+
+    @property
+    def terms(self) -> list[str]:
+        return [term.name for term in self.design.study.terms]
+
+    @property
+    def strata(self) -> list[Hashable]:
+        return list(self.design.study.strata)
+
+    @cached_property
+    def coef(self) -> Floats:
+        """(rows, columns, terms, strata), in the data's units; NaN for a stratum set aside."""
+        coef = np.full((*self.loss.shape, len(self.terms), len(self.strata)), np.nan)
+        coef[..., self.design.strata] = self.design.slopes(self.solutions).swapaxes(-1, -2)
+        return coef
+
+    def at(self, row: int, column: int) -> Estimates:
+        """The penalised estimates at one grid point."""
+        point = (row, column)
+        lambda1, lambda2 = self.grid.lambda1[point], self.grid.lambda2[point]
+        return penalized_estimates(self.design, self.solutions[point], lambda1, lambda2)
+
+    def term_along(self, row: int, j: int) -> tuple[Floats, Floats]:
+        """Term j along a grid row: by stratum (NaN without information), and its common effect."""
+        design, grid = self.design, self.grid
+        slopes = design.slopes(self.solutions[row])[..., j]
+        points = zip(slopes, grid.lambda1[row], grid.lambda2[row], strict=True)
+        common = np.array([split_row(design, j, *point)[1] for point in points])
+        coef = np.full((len(slopes), len(self.strata)), np.nan)
+        coef[:, design.strata] = np.where(design.informative[:, j], slopes, np.nan)
+        return coef, common
+
+
+def solve_grid(design: Design, workers: Workers) -> Path:
+    rows, columns = design.settings.grid
+    points = columns * (rows if design.method.has_lambda2 else 1)
+    strata, q = design.loss.shape
+    if (needed := 8 * strata * q * (points + 4 * q)) > MAX_BYTES:
+        raise InputError(
+            f"This fit would need about {needed / 2**30:.0f} GB of memory. Use fewer covariates "
+            "or strata, or a smaller grid."
+        )
+    grid, problem = make_grid(design), design.problem
+    solutions = np.empty((*grid.lambda1.shape, strata, q))
+    loss, converged = np.empty(grid.lambda1.shape), np.empty(grid.lambda1.shape, dtype=bool)
+
+    # Rows start afresh, so that the answers do not depend on the number of threads.
+    def solve_row(i: int, signal: Ints) -> None:
+        solutions[i], loss[i], converged[i] = problem.solve(
+            grid.lambda1[i], grid.lambda2[i], grid.start, GRID_TOLERANCE, signal
+        )
+
+    workers.run([partial(solve_row, i) for i in range(len(loss))], points)
+    return Path(converged, loss, design, grid, solutions)

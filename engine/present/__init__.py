@@ -1,0 +1,1 @@
+"""Results as a clinician reads them: sentences, tables and Plotly figures."""

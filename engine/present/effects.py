@@ -1,0 +1,60 @@
+"""Coefficients as effects: odds ratios or mean differences, per a readable unit."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.data.study import Study
+from engine.data.terms import Term
+from engine.solver.jit import Floats
+
+
+def effect(study: Study, term: Term, coef: ArrayLike) -> Floats:
+    per_unit = np.asarray(coef, dtype=float) * term.unit
+    return np.exp(np.clip(per_unit, -700, 700)) if study.family.multiplicative else per_unit
+
+
+def _digits(value: float, significant: int) -> str:
+    size = abs(value)
+    if not 1e-4 <= size < 1e9:
+        return f"{size:.1e}"
+    return f"{size:,.{max(significant - 1 - math.floor(math.log10(size)), 0)}f}"
+
+
+def format_ratio(value: float) -> str:
+    if not 0.001 <= value <= 1000:
+        return "<0.001" if value < 1 else ">1000"
+    return _digits(value, 2 if value < 1 else 3)
+
+
+def format_difference(value: float) -> str:
+    if value == 0:
+        return "0"
+    return ("+" if value > 0 else "−") + _digits(value, 2 if abs(value) < 10 else 3)
+
+
+def effect_text(study: Study, term: Term, coef: float) -> str:
+    value = float(effect(study, term, coef))
+    return format_ratio(value) if study.family.multiplicative else format_difference(value)
+
+
+def common_text(study: Study, term: Term, coef: float) -> str:
+    """An exact zero was not estimated but left out, so it does not get a number."""
+    return "none" if coef == 0 else effect_text(study, term, coef)
+
+
+def shift_text(study: Study, term: Term, delta: float) -> str:
+    """A cell of Δ̂: what to multiply the common effect by, or to add to it."""
+    return ("×" if study.family.multiplicative else "") + effect_text(study, term, delta)
+
+
+def outcome_text(study: Study) -> str:
+    name, levels = study.roles.outcome, study.response.levels
+    return f"{name} = {levels[1]}" if levels else name
+
+
+def scale_text(study: Study) -> str:
+    """What the numbers in a figure or table are."""
+    link = "for" if study.family.multiplicative else "in"
+    return f"{study.family.effect.capitalize()} {link} {outcome_text(study)}"

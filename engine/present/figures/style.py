@@ -1,0 +1,104 @@
+"""What all figures share: colours, safe labels, and axes for effects."""
+
+import html
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from engine.data.study import Study
+
+# Okabe and Ito's colour-blind-safe set, less black and yellow, then three of Paul Tol's.
+STRATUM_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933",
+                   "#AA4499", "#44AA99")  # fmt: skip
+NEUTRAL, FAINT = "#7f868e", "rgba(128,134,142,0.10)"
+# Translucent, so that the theme's text colour stays legible on it.
+DIVERGING = (
+    (0, "rgba(30,130,215,0.80)"),
+    (0.4999, "rgba(30,130,215,0.16)"),
+    (0.5001, "rgba(235,115,15,0.16)"),
+    (1, "rgba(235,115,15,0.80)"),
+)
+CONFIG = {"displayModeBar": False, "showSendToCloud": False}
+
+
+def stratum_colour(k: int) -> str:
+    return STRATUM_COLOURS[k % len(STRATUM_COLOURS)]
+
+
+def literal(text: object, width: int = 0, lines: int = 2) -> str:
+    """The user's text as a label: Plotly would read it as HTML. A width wraps it."""
+    parts = textwrap.wrap(str(text), width, max_lines=lines, placeholder="…") if width else [text]
+    if parts == ["…"]:  # one long word
+        parts = [str(text)[: width - 1] + "…"]
+    return "<br>".join(html.escape(str(part), quote=False) for part in parts)
+
+
+def new_figure(height: int, **layout: Any) -> go.Figure:
+    defaults = {
+        "height": height,
+        "template": "none",
+        "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+        "font": {"size": 14},
+        "hovermode": "closest",
+        "hoverlabel": {"align": "left"},
+        "dragmode": False,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 13}},
+    }
+    return go.Figure(layout=defaults | layout)
+
+
+def axis(title: str = "", **options: Any) -> dict[str, Any]:
+    defaults = {
+        "title": {"text": title, "font": {"size": 14}},
+        "automargin": True,
+        "fixedrange": True,
+        "zeroline": False,
+        "ticks": "",
+        "showgrid": False,
+        "tickfont": {"size": 14},
+    }
+    return defaults | options
+
+
+def label_axis(labels: Sequence[str], **options: Any) -> dict[str, Any]:
+    """Labels at 0, 1, 2, …: on a category axis Plotly would read "1" and "10" as numbers."""
+    return axis(tickvals=list(range(len(labels))), ticktext=list(labels), **options)
+
+
+def effect_axis(study: Study, title: str, values: Sequence[float] | np.ndarray) -> dict[str, Any]:
+    """An axis that covers the values and "no effect"; logarithmic for ratios."""
+    shown = np.asarray(values, dtype=float)
+    shown = shown[np.isfinite(shown)]
+    if not study.family.multiplicative:
+        low, high = shown.min(initial=0), shown.max(initial=0)
+        pad = 0.06 * (high - low) or 1
+        return axis(title, range=[low - pad, high + pad])
+    logs = np.log10(np.clip(shown, 1e-3, 1e3))
+    low, high = logs.min(initial=0), logs.max(initial=0)
+    pad = 0.06 * (high - low) or 0.1
+    options: dict[str, Any] = {"type": "log", "range": [low - pad, high + pad]}
+    if high - low > 0.6:
+        steps = (1, 2, 5) if high - low < 2.5 else (1,)
+        ticks = [s * 10.0**e for e in range(math.floor(low), math.ceil(high) + 1) for s in steps]
+        options |= {"tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
+    return axis(title, **options)
+
+
+def click_targets(x: np.ndarray, y: np.ndarray, hover: list[str], size: int) -> go.Scatter:
+    """Invisible points over a heat map, which sends no clicks of its own."""
+    hidden = {"marker": {"opacity": 0}}
+    return go.Scatter(
+        x=x.tolist(),
+        y=y.tolist(),
+        mode="markers",
+        marker={"symbol": "square", "size": size, "opacity": 0, "color": NEUTRAL},
+        selected=hidden,
+        unselected=hidden,
+        hovertext=hover,
+        hoverinfo="text",
+        showlegend=False,
+    )

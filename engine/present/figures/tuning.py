@@ -1,0 +1,129 @@
+"""The grid: how one term's effects move along it, and how the criterion varies over it."""
+
+import numpy as np
+import plotly.graph_objects as go
+
+from engine.methods.bic import MARGIN
+from engine.methods.grids import DEPTH
+from engine.methods.paths import Path
+from engine.methods.tuning import Tuning
+from engine.present.effects import effect, scale_text
+from engine.present.figures.style import (
+    NEUTRAL,
+    axis,
+    click_targets,
+    effect_axis,
+    literal,
+    new_figure,
+    stratum_colour,
+)
+
+Point = tuple[int, int]
+HEIGHT = 400
+MARK = "#D55E00"
+
+
+def falling_lambda(path: Path) -> str:
+    """The name of the λ that falls along a grid row."""
+    return "λ1" if path.lambda2 is None else "λ2"
+
+
+def _penalty_axis(path: Path) -> dict[str, object]:
+    title = f"stronger  ←  penalty {falling_lambda(path)}  →  weaker"
+    return axis(title, type="log", autorange="reversed", dtick=1, exponentformat="power")
+
+
+def path_plot(path: Path, j: int, point: Point) -> go.Figure:
+    """Term j in each stratum along the grid row of `point`."""
+    study, row = path.design.study, point[0]
+    term, penalty = study.terms[j], path.grid.lambda2[row]
+    coef, common = path.term_along(row, j)
+    values = effect(study, term, coef)
+    figure = new_figure(
+        HEIGHT,
+        xaxis=_penalty_axis(path),
+        yaxis=effect_axis(study, literal(scale_text(study), 40), values.ravel()),
+        showlegend=len(study.strata) <= 20,
+    )
+    band = {"color": "rgba(128,134,142,0.35)", "width": 9}
+    figure.add_scatter(
+        x=penalty, y=effect(study, term, common), mode="lines", line=band, name="Common effect"
+    )
+    for k, label in enumerate(study.strata):
+        if not np.isnan(values[:, k]).all():
+            line = {"color": stratum_colour(k), "width": 2.2}
+            name = literal(label, 24, 1)
+            figure.add_scatter(x=penalty, y=values[:, k], mode="lines", line=line, name=name)
+    figure.update_traces(hoverinfo="name+y", yhoverformat=".3g")
+    figure.add_vline(penalty[point[1]], line={"color": NEUTRAL, "dash": "dot"})
+    return figure
+
+
+def score_plot(tuning: Tuning, point: Point) -> go.Figure:
+    """How much worse than the best each grid point scores. A click's x and y are its place."""
+    grid, by_bic = tuning.path.grid, tuning.criterion == "bic"
+    best = np.nanmin(tuning.score)
+    excess = tuning.score - best
+    cap = MARGIN
+    if tuning.standard_error is not None:
+        cap = 3 * float(tuning.standard_error[tuning.chosen]) or 1.0
+    shown = np.where(excess < cap, excess, cap)
+    name = "BIC" if by_bic else "CV loss"
+    rows, columns = shown.shape
+    y, x = (places.ravel() for places in np.indices(shown.shape))
+    hover = [
+        f"{_lambdas(tuning.path, (i, j))}<br>{name} "
+        + (f"{excess[i, j]:.3g}" if excess[i, j] < cap else f"over {cap:.3g}")
+        + " above the best"
+        for i, j in np.ndindex(rows, columns)
+    ]
+
+    levels = np.unique(np.linspace(0, rows - 1, 4).round().astype(int))
+    figure = new_figure(
+        HEIGHT if rows > 1 else HEIGHT // 2,
+        xaxis=axis(
+            f"penalty {falling_lambda(tuning.path)}, as a share of its largest value",
+            tickvals=np.linspace(0, columns - 1, 4),
+            ticktext=[f"{share:.3g}%" for share in np.geomspace(100, 100 / DEPTH, 4)],
+            range=[-0.5, columns - 0.5],
+        ),
+        yaxis=axis(
+            grid.row_name,
+            tickvals=levels,
+            ticktext=[f"{value:.2g}" for value in grid.row_values[levels]],
+            range=[-0.5, rows - 0.5],
+            visible=rows > 1,
+        ),
+    )
+    figure.add_heatmap(
+        z=shown,
+        zmin=0,
+        zmax=cap,
+        colorscale=[(0, "rgba(0,130,100,0.95)"), (1, "rgba(0,130,100,0.06)")],
+        colorbar={
+            "thickness": 10,
+            "outlinewidth": 0,
+            "tickvals": [0, cap],
+            "ticktext": ["best", f"+{cap:.2g}<br>or more"],
+        },
+        hoverinfo="skip",
+    )
+    marks = {"Chosen": (tuning.chosen, "star", 15), "Shown": (point, "circle-open", 22)}
+    for label, ((i, j), symbol, size) in marks.items():
+        marker = {
+            "symbol": symbol,
+            "size": size,
+            "color": MARK,
+            "line": {"width": 2, "color": MARK},
+        }
+        figure.add_scatter(
+            x=[j], y=[i], mode="markers", marker=marker, name=label, hoverinfo="skip",
+            cliponaxis=False, unselected={"marker": {"opacity": 1}},
+        )  # fmt: skip
+    figure.add_trace(click_targets(x, y, hover, 8))
+    return figure
+
+
+def _lambdas(path: Path, point: Point) -> str:
+    second = "" if path.lambda2 is None else f", λ2 = {path.lambda2[point]:.3g}"
+    return f"λ1 = {path.lambda1[point]:.3g}{second}"

@@ -1,0 +1,50 @@
+"""A fit as plain data, for JSON."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from engine.methods.result import Fit
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _by_label(values: pd.Series) -> dict[str, Any]:
+    return {str(label): _finite(v) for label, v in zip(values.index, values.tolist(), strict=True)}
+
+
+def _by_cell(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    return {str(label): _by_label(row) for label, row in frame.iterrows()}
+
+
+def fit_record(fit: Fit) -> dict[str, Any]:
+    """Coefficients are per one unit and not exponentiated; infinities become null."""
+    study = fit.study
+    cells = ("coef", "delta", "refit", "selected", "informative")
+    return {
+        "family": study.family.name,
+        "outcome": study.roles.outcome,
+        "event": str(study.response.levels[1]) if study.response.levels else None,
+        "terms": [term.name for term in study.terms],
+        "references": {t.covariate: str(t.reference) for t in study.terms if t.level is not None},
+        "strata": [str(label) for label in study.strata],
+        "n": study.n,
+        "counts": _by_cell(study.counts),
+        "method": fit.method,
+        "settings": asdict(fit.settings),
+        "tuning": fit.tuning.criterion if fit.tuning else None,
+        "lambda1": fit.lambda1,
+        "lambda2": fit.lambda2,
+        "objective": fit.objective,
+        "df": fit.df,
+        "bic": fit.bic,
+        "converged": fit.converged,
+        "common": _by_label(fit.common),
+        "intercept": _by_label(fit.intercept),
+        **{name: _by_cell(getattr(fit, name)) for name in cells},
+        "notes": fit.notes,
+    }

@@ -1,0 +1,77 @@
+"""A fit in plain words. The text is plain too: whoever shows it must escape it."""
+
+import numpy as np
+
+from engine.data.study import Study
+from engine.errors import counted, joined
+from engine.methods.catalog import METHODS
+from engine.methods.estimates import Estimates
+from engine.methods.result import Fit
+from engine.present.effects import effect_text, outcome_text
+
+EXPLORATORY = (
+    "This is exploratory. “Selected” means that the method kept a difference, not that a test "
+    "confirmed it: noise alone often gets one selected."
+)
+TUNING_NAMES = {"bic": "BIC", "cv": "cross-validation"}
+
+
+def differing_terms(study: Study, estimates: Estimates) -> list[int]:
+    """The terms with a selected difference, the widest spread first."""
+    known = estimates.coef.where(estimates.informative)
+    spread = (known.max(axis=1) - known.min(axis=1)) * [term.span for term in study.terms]
+    differing = np.flatnonzero(estimates.selected.any(axis=1))
+    return sorted(map(int, differing), key=lambda j: -spread.iloc[j])
+
+
+def headline(study: Study, estimates: Estimates, method: str) -> str:
+    if len(study.strata) == 1:
+        return "There is one stratum, so there are no differences to look for."
+    if not METHODS[method].can_differ:
+        return "This method gives every stratum the same effects, so it cannot find a difference."
+    names = list(dict.fromkeys(study.terms[j].covariate for j in differing_terms(study, estimates)))
+    if not names:
+        return f"No difference across {study.stratum_name} was selected."
+    shown = names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more covariates"]
+    what = "A difference" if len(names) == 1 else "Differences"
+    verb = "was" if len(names) == 1 else "were"
+    return f"{what} across {study.stratum_name} {verb} selected for {joined(shown)}."
+
+
+def term_range(study: Study, estimates: Estimates, j: int) -> str:
+    """How far one term's effect ranges over the strata that tell something about it."""
+    term, known = study.terms[j], estimates.coef.iloc[j][estimates.informative.iloc[j]]
+    ends = []
+    for value in (known.min(), known.max()):
+        strata = [str(label) for label in known.index[known == value]]
+        where = joined(strata) if len(strata) <= 3 else f"{len(strata)} strata"
+        ends.append(f"{effect_text(study, term, value)} in {where}")
+    subject = f"The {study.family.effect} for {term.covariate} ({term.contrast})"
+    if len(known) == 2:  # neither of two strata is the one that "deviates"
+        return f"{subject} differs between the two strata: {ends[0]}, and {ends[1]}."
+    return f"{subject} runs from {ends[0]} to {ends[1]}."
+
+
+def findings(study: Study, estimates: Estimates, method: str, most: int = 2) -> list[str]:
+    """The sentences that follow the headline."""
+    differing = differing_terms(study, estimates)
+    if not differing and len(study.strata) > 1 and METHODS[method].can_differ:
+        return ["That does not show that the effects are equal: the data may be too few to tell."]
+    return [term_range(study, estimates, j) for j in differing[:most]]
+
+
+def provenance(fit: Fit) -> str:
+    """Which data and settings made a fit."""
+    study, settings = fit.study, fit.settings
+    penalties = f"λ1 = {fit.lambda1:.3g}"
+    if fit.lambda2 is not None:
+        penalties += f", λ2 = {fit.lambda2:.3g}"
+    how = f"chosen by {TUNING_NAMES[fit.tuning.criterion]}" if fit.tuning else "as given"
+    by = f" by {study.stratum_name}" if study.stratum_columns else ""
+    parts = [
+        f"{study.family.name.replace('_', ' ').capitalize()} model of {outcome_text(study)}{by}",
+        f"{counted(study.n, 'row')} in {counted(len(study.strata), 'stratum', 'strata')}",
+        f"{METHODS[fit.method].title} with {penalties} {how}",
+        *(f"{name} = {value}" for name, value in settings.unusual().items()),
+    ]
+    return " · ".join(parts)
