@@ -1,0 +1,5 @@
+"""StrataLens. Start it with `streamlit run app.py`."""
+
+from ui.frame import navigation
+
+navigation().run()

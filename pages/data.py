@@ -1,0 +1,66 @@
+"""Data: open an example or a file, see what was read, and correct it."""
+
+import streamlit as st
+
+from engine.data.examples import EXAMPLES
+from engine.errors import counted
+from engine.present.tables import column_overview
+from ui.corrections import column_corrections, file_corrections
+from ui.frame import open_page, page
+from ui.state import Source
+from ui.text import literal, show_error, show_notes
+
+visit = open_page("data", "StrataLens")
+st.write(
+    "Does an effect differ between hospitals, age groups or raters? Open a table to find which "
+    "effects are common, and which differ and where. Your data never leaves this computer."
+)
+
+
+def take_upload() -> None:
+    if upload := st.session_state["upload"]:
+        visit.load(Source(upload.name, upload.getvalue()))
+
+
+st.file_uploader(
+    "Your table: a CSV file with one row per patient", key="upload", on_change=take_upload
+)
+source, data = visit.source, visit.data
+
+if source and source.error:
+    kept = f" The table read before ({data.name}) and your choices are kept." if data else ""
+    show_error(f"{source.name} could not be read. {source.error}{kept}")
+    file_corrections(visit, source)
+
+if source and data:
+    frame, table = data.table.frame, data.table
+    with st.container(horizontal=True, vertical_alignment="center"):
+        size = f"{counted(len(frame), 'row')}, {counted(frame.shape[1], 'column')}"
+        st.subheader(literal(f"{data.name}: {size}"), anchor=False)
+        if st.button("Choose the model", type="primary", icon=":material/arrow_forward:"):
+            st.switch_page(page("model"))
+    show_notes(table.doubts, serious=True)
+    show_notes([note for note in table.notes if note not in table.doubts])
+    columns, rows, corrections = st.tabs(["Columns", "First rows", "Correct"])
+    overview = visit.remember("overview", data, lambda: column_overview(frame))
+    columns.dataframe(overview, hide_index=True, alt="Each column's type and missing values")
+    rows.dataframe(frame.head(100), hide_index=True, alt="The first 100 rows")
+    with corrections:
+        if source.error:
+            st.write("Settle the error above first, or upload a file again.")
+        else:
+            column_corrections(visit, source, frame)
+            st.markdown("**The whole file**")
+            file_corrections(visit, source)
+
+st.subheader("Or try an example", anchor=False)
+examples = list(EXAMPLES.items())
+for first in range(0, len(examples), 3):
+    for column, (name, example) in zip(st.columns(3), examples[first : first + 3], strict=False):
+        with column.container(border=True, height="stretch"):
+            st.markdown(f"**{example.title}**")
+            st.markdown(example.question)
+            st.caption(example.source)
+            if st.button("Open", key=f"example_{name}", icon=":material/play_arrow:"):
+                visit.open_example(example)
+                st.switch_page(page("heterogeneity"))

@@ -1,0 +1,119 @@
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from engine.data.examples import EXAMPLES
+from tests.cases import random_frame
+
+AWKWARD = [
+    "<script>alert(1)</script>",
+    "> 65",
+    "a*b*c",
+    ":smile: -> $x$",
+    "![i](http://localhost/i)",
+]
+
+
+def test_from_an_example_to_a_file_of_ones_own(server, visit):
+    user = visit(server)
+    user.open_example("road_crashes")
+    user.sees("0.11")
+    expect(user.figure("forest")).to_contain_text("seat_belt")
+
+    user.go("Data")
+    user.upload("pressure.csv", EXAMPLES["blood_pressure"].path.read_bytes())
+    user.sees("4,996 rows")
+    user.go("Heterogeneity")
+    user.sees("Out of date")
+    user.go("Model")
+    user.pick("outcome", "systolic_bp")
+    user.pick("stratum", "age_group")
+    user.pick("covariates", "bmi")  # age and sex carry over
+    user.fit()
+    user.sees("Linear model of systolic_bp by age_group")
+
+    rows = user.figure("map").locator(".ytick").all_text_contents()
+    user.click_point("map", 7 * 2 + 3)
+    expect(user.figure("forest")).to_contain_text(rows[2])
+
+    user.go("Paths")
+    before = user.figure("path_map").text_content()
+    user.slide("column_place", 8)
+    expect(user.figure("path_map")).not_to_have_text(before)
+    moved = user.figure("path_map").text_content()
+    user.go("Model")
+    assert user.value("outcome") == "systolic_bp"
+    user.go("Paths")
+    expect(user.figure("path_map")).to_have_text(moved)
+    assert user.value("term") == rows[2]
+
+    user.slide("row", -3)
+    user.click_point("score", 20 * 50 + 30)
+    user.press("Use this penalty")
+    user.sees("as given")
+    user.go("Paths")
+    user.press("Back to BIC")
+    expect(user.figure("path_map")).to_have_text(before)
+
+
+def test_bad_input_loses_no_choices(server, visit):
+    user = visit(server)
+    frame = random_frame("linear").assign(flat="no", gone=np.nan, word=["1", "2", "high"] * 50)
+    user.upload("study.csv", frame.to_csv(index=False))
+    user.go("Model")
+    user.pick("outcome", "y")
+    user.pick("stratum", "site")
+    user.pick("covariates", "gone")
+    user.sees("No rows are left")
+    user.widget("covariates").get_by_role("button", name="gone").click()
+    user.settle()
+    user.pick("outcome", "flat")
+    user.sees("in every row used")
+    user.pick("outcome", "word")
+    user.pick("family", "A measurement (linear)")
+    user.sees("must hold numbers")
+    user.pick("outcome", "y")
+
+    user.go("Data")
+    user.upload("empty.csv", "")
+    user.sees("The file is empty")
+    user.upload("study.csv", frame.to_csv(index=False))
+    user.press("Correct", "tab")
+    user.pick("separator", "semicolons")
+    user.sees("1 column")
+    user.press("Undo all corrections")
+    user.go("Model")
+    user.fit()
+    user.sees("Linear model of y by site")
+
+
+def test_the_users_text_stays_text(server, visit):
+    user = visit(server)
+    frame = random_frame("logistic", (80,) * 5, 1).rename(columns={"x0": "**dose** _mg_"})
+    frame["site"] = np.repeat(AWKWARD, 80)
+    frame.loc[frame["site"].isin(AWKWARD[2:]), "y"] = 0  # so that a note names them
+    user.upload("a_b_.csv", frame.to_csv(index=False))
+    user.go("Model")
+    user.pick("outcome", "y")
+    user.pick("stratum", "site")
+    user.fit()
+    assert all(f"“{label}”" in user.text() for label in AWKWARD[2:])
+    labels = "".join(user.figure("forest").locator("text").all_text_contents())
+    assert all(label in labels for label in [*AWKWARD, "**dose** _mg_"])
+
+
+@pytest.mark.parametrize("page", ["heterogeneity"])
+def test_a_deep_link_to_a_fresh_server_leads_somewhere(fresh_server, visit, page):
+    user = visit(f"{fresh_server}/{page}")
+    user.press("Go to Data", "link")
+    user.sees("try an example")
+
+
+def test_the_server_is_private():
+    config = tomllib.loads((Path(__file__).parents[2] / ".streamlit/config.toml").read_text())
+    assert config["server"]["address"] == "127.0.0.1"
+    assert set(config["server"]["allowedHosts"]) == {"127.0.0.1", "localhost"}
+    assert config["browser"]["gatherUsageStats"] is config["client"]["showErrorLinks"] is False

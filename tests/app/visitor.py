@@ -1,0 +1,100 @@
+"""What a person does in the app."""
+
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect
+
+expect.set_options(timeout=60_000)
+
+
+class Visitor:
+    def __init__(self, browser, url):
+        self.context = browser.new_context(viewport={"width": 1280, "height": 1600})
+        self.page, self.hosts = self.context.new_page(), set()
+        self.page.on("request", lambda request: self.hosts.add(urlsplit(request.url).hostname))
+        self.page.set_default_timeout(20_000)
+        self.page.goto(url)
+        expect(self.page.get_by_role("heading").first).to_be_visible()
+        self.settle()
+
+    def close(self):
+        self.context.close()
+        assert self.hosts - {None} == {"127.0.0.1"}
+
+    def settle(self):
+        self.page.wait_for_timeout(350)
+        expect(self.page.locator("[data-test-script-state=notRunning]")).to_be_attached()
+        expect(self.page.locator("[data-stale=true]")).to_have_count(0)
+        assert not self.page.get_by_test_id("stException").count()
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).locator("visible=true").first).to_be_visible()
+
+    def text(self):
+        """The page's text, without the invisible marks that keep it literal."""
+        return self.page.get_by_test_id("stMain").inner_text().replace("\u2060", "")
+
+    def go(self, title):
+        self.page.get_by_test_id("stTopNavLink").filter(has_text=title).first.click()
+        expect(self.page).to_have_title(f"{title} · StrataLens")
+        self.settle()
+
+    def press(self, name, role="button"):
+        self.page.get_by_role(role, name=name).first.click()
+        self.settle()
+
+    def expand(self, title):
+        self.page.locator("summary").filter(has_text=title).click()
+        self.settle()
+
+    def open_example(self, name):
+        self.page.locator(f".st-key-example_{name} button").click()
+        expect(self.figure("map")).to_be_visible()
+        self.settle()
+
+    def upload(self, name, content):
+        data = content.encode() if isinstance(content, str) else content
+        file = {"name": name, "mimeType": "application/octet-stream", "buffer": data}
+        self.page.locator("input[type=file]").first.set_input_files(file)
+        self.page.wait_for_timeout(300)
+        self.settle()
+
+    def widget(self, key):
+        return self.page.locator(f".st-key-{key}")
+
+    def pick(self, key, *options):
+        for option in options:
+            self.widget(key).get_by_role("button", name="Open").click()
+            self.page.get_by_role("option", name=option, exact=True).click()
+            self.page.get_by_role("heading", include_hidden=True).first.click(force=True)  # closes the list
+            self.settle()
+
+    def value(self, key):
+        return self.widget(key).get_by_role("combobox").input_value()
+
+    def fit(self):
+        self.press("Fit the model")
+        expect(self.figure("map")).to_be_visible()
+        expect(self.page.get_by_role("button", name="Cancel")).to_have_count(0)
+        self.settle()
+
+    def figure(self, key):
+        return self.widget(key).locator(".js-plotly-plot")
+
+    def click_point(self, key, index):
+        """Click where a figure's last trace has its point of this index."""
+        point = self.figure(key).locator(".scatterlayer .trace").last.locator(".point").nth(index)
+        point.scroll_into_view_if_needed()
+        box = point.bounding_box()
+        self.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        self.page.wait_for_timeout(200)
+        self.page.mouse.down()
+        self.page.mouse.up()
+        self.settle()
+
+    def slide(self, key, steps):
+        self.widget(key).get_by_role("slider").focus()
+        for _ in range(abs(steps)):
+            self.page.keyboard.press("ArrowRight" if steps > 0 else "ArrowLeft")
+        self.page.wait_for_timeout(300)
+        self.settle()

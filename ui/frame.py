@@ -1,0 +1,95 @@
+"""What every page starts with: navigation, set-up, and the steps that must come before it."""
+
+import warnings
+from pathlib import Path
+
+import streamlit as st
+from streamlit.navigation.page import Page
+
+import engine
+from engine.methods.warm_up import warm_up
+from engine.present.sentences import provenance
+from ui.jobs import Job
+from ui.state import Data, Result, Visit, current_visit
+from ui.text import literal, show_error
+
+FOLDER = Path(__file__).parents[1] / "pages"
+PAGES = ("data", "model", "heterogeneity", "paths")
+# Streamlit greys the text of figures, which is too faint on coloured cells and on a projector.
+_STYLE = """<style>
+.stMainBlockContainer { max-width: 82rem; padding-top: 4.5rem; padding-bottom: 4rem; }
+.stPlotlyChart :is(.cartesianlayer, .infolayer) text { fill: currentColor !important; }
+</style>"""
+
+
+def page(name: str) -> Page:
+    # No icon: it would become the tab's icon too, which Streamlit fetches from the internet.
+    return st.Page(FOLDER / f"{name}.py", title=name.capitalize(), default=name == "data")
+
+
+def navigation() -> Page:
+    return st.navigation([page(name) for name in PAGES], position="top")
+
+
+@st.cache_resource(show_spinner=False)
+def _start_up() -> Job[None]:
+    for category in (engine.DataWarning, engine.ConvergenceWarning):  # pages show them as notes
+        warnings.simplefilter("ignore", category)
+    return Job(lambda progress: warm_up())
+
+
+def open_page(name: str, heading: str) -> Visit:
+    """Call this first. A deep link to a fresh server runs a page without running app.py."""
+    st.set_page_config(f"{name.capitalize()} · StrataLens", page_icon="🔬", layout="wide")
+    navigation()
+    _start_up()
+    st.html(_STYLE)
+    st.header(heading, anchor=False)
+    visit = current_visit()
+    visit.collect()
+    if visit.job:
+        _job_progress(visit)
+    return visit
+
+
+@st.fragment(run_every=0.3)
+def _job_progress(visit: Visit) -> None:
+    job = visit.job
+    if job is None or not job.running:
+        st.rerun()
+    text = "Preparing the solver. This happens once." if _start_up().running else job.text
+    with st.container(horizontal=True, vertical_alignment="center", border=True):
+        st.progress(job.share, literal(text))
+        st.button("Cancel", on_click=visit.cancel_fit)
+
+
+def link(name: str, label: str) -> None:
+    st.page_link(page(name), label=label, icon=":material/arrow_forward:")
+
+
+def require_data(visit: Visit) -> Data:
+    if visit.data is None:
+        st.write("There is no table yet. Open an example or a file of your own first.")
+        link("data", "Go to Data")
+        st.stop()
+    return visit.data
+
+
+def require_result(visit: Visit) -> Result:
+    """The latest result, with what made it and whether it still matches the choices."""
+    require_data(visit)
+    if visit.failure:
+        show_error(visit.failure)
+    if visit.result is None:
+        if not visit.job:
+            st.write("No model is fitted yet. Choose an outcome and fit one first.")
+            link("model", "Go to Model")
+        st.stop()
+    if visit.out_of_date and not visit.job:
+        st.warning(
+            "**Out of date.** The data or the settings have changed since this result was made.",
+            icon=":material/history:",
+        )
+        link("model", "Review the model and fit again")
+    st.caption(literal(f"{visit.result.recipe.data.name} · {provenance(visit.result.fit)}"))
+    return visit.result

@@ -1,0 +1,95 @@
+"""The controls that assign columns their roles."""
+
+import pandas as pd
+import streamlit as st
+
+from engine.data.families import FAMILIES
+from engine.data.labels import levels_of
+from engine.data.study import Study
+from engine.data.suggestions import unsuitable
+from ui.state import Visit
+from ui.text import literal
+from ui.widgets import bind, choose
+
+
+def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
+    chosen, roles = visit.roles, visit.recipe.roles
+    outcome = roles["outcome"]
+
+    def forget_family() -> None:
+        chosen.pop("family", None)
+        chosen.pop("event", None)
+
+    st.selectbox(
+        "Outcome",
+        list(frame.columns),
+        index=None,
+        placeholder="What happened to each patient?",
+        **bind(chosen, "outcome", outcome, then=forget_family),
+    )
+    if outcome is None:
+        return
+    with st.container(horizontal=True):
+        choose(
+            "Kind of outcome",
+            {name: family.title for name, family in FAMILIES.items()},
+            help="Suggested from the outcome's values.",
+            **bind(chosen, "family", roles["family"]),
+        )
+        if "event" in roles:
+            st.selectbox(
+                "Event",
+                levels_of(frame[outcome])[1],
+                index=None,
+                placeholder="Which value?",
+                help="The value whose odds are modelled.",
+                **bind(chosen, "event", roles["event"]),
+            )
+    others = [str(name) for name in frame if name != outcome]
+    st.multiselect(
+        "Strata",
+        others,
+        placeholder="Hospital, age group, rater…",
+        help="The groups between which effects may differ. Two columns are crossed.",
+        select_all=False,
+        **bind(chosen, "stratum", roles["stratum"]),
+    )
+    free = [name for name in others if name not in roles["stratum"]]
+    st.multiselect(
+        "Covariates",
+        free,
+        placeholder="Treatments, risk factors, confounders",
+        help="Each gets an effect, adjusted for the others.",
+        **bind(chosen, "covariates", roles["covariates"]),
+    )
+    if roles["covariates"] and roles["covariates"] != chosen.get("covariates"):
+        _explain_defaults(frame, [name for name in free if name not in roles["covariates"]], roles)
+
+
+def _explain_defaults(
+    frame: pd.DataFrame, left_out: list[str], roles: dict[str, list[str]]
+) -> None:
+    reasons = {name: unsuitable(frame[name], frame[roles["stratum"]]) for name in left_out[:8]}
+    listed = "; ".join(f"{name} ({reason})" for name, reason in reasons.items() if reason)
+    advice = "Remove any covariate that follows from the outcome."
+    st.caption(literal(f"{advice} Not suggested: {listed}." if listed else advice))
+
+
+def references_form(visit: Visit, study: Study) -> None:
+    levels: dict[str, list[object]] = {}
+    for term in study.terms:
+        if term.level is not None:
+            levels.setdefault(term.covariate, [term.reference]).append(term.level)
+    if not levels:
+        return
+    with st.expander("Reference levels"):
+        st.caption("Each other level is compared with this one.")
+        references = visit.roles.setdefault("references", {})
+        with st.container(horizontal=True):
+            for name, values in levels.items():
+                st.selectbox(
+                    literal(name),
+                    sorted(values, key=str),
+                    width=200,
+                    **bind(references, name, values[0], f"reference {name}"),
+                )

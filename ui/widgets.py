@@ -1,0 +1,54 @@
+"""Widgets whose value lives in the visit's choices, and clickable figures."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from engine.present.figures.style import CONFIG
+from ui.state import Choices
+
+
+def bind(
+    store: Choices,
+    name: str,
+    shown: object,
+    key: str = "",
+    then: Callable[[], object] = lambda: None,
+) -> dict[str, Any]:
+    """The arguments that make a widget show `shown`, and write a change to store[name]."""
+    key = key or name
+
+    def write_back() -> None:
+        store[name] = st.session_state[key]
+        then()
+
+    st.session_state[key] = shown
+    return {"key": key, "on_change": write_back}
+
+
+def choose(label: str, titles: Mapping[Any, str], **options: Any) -> Any:
+    """A select box over the keys of `titles`."""
+    options.setdefault("placeholder", titles.get(None))  # Streamlit shows None as no choice
+    return st.selectbox(label, list(titles), format_func=titles.__getitem__, **options)
+
+
+def show_figure(
+    figure: go.Figure, key: str, alt: str, on_click: Callable[[int, int], None] | None = None
+) -> None:
+    """Draw a figure. `on_click` gets the x and y of a clicked point."""
+
+    def clicked() -> None:
+        points = st.session_state[key]["selection"]["points"]
+        if points and on_click:
+            on_click(round(points[-1]["x"]), round(points[-1]["y"]))
+
+    st.plotly_chart(
+        figure,
+        key=key,
+        alt=alt,
+        config=CONFIG,
+        on_select=clicked if on_click else "ignore",
+        selection_mode="points",
+    )
