@@ -61,7 +61,7 @@ def set_up(testing: bool) -> None:
     sound.touch()
     step(
         "kernels",
-        [lists[0], *sorted((ROOT / "engine" / "solver").glob("*.py"))],
+        [lists[0], *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
         "Compiling the solver (under a minute, once) …",
         [PYTHON, "-c", "from engine.methods.warm_up import warm_up; warm_up()"],
         "Delete the .venv folder and try again.",

@@ -11,12 +11,14 @@ The names below are the public interface. Submodules are internal.
 from engine.data.reading.table import Table, read_table
 from engine.data.study import Study, prepare
 from engine.errors import ConvergenceWarning, DataWarning, InputError
-from engine.methods.fitting import fit, path
+from engine.evidence.comparison import Comparison, compare
+from engine.methods.fitting import fit, path, stepwise
 from engine.methods.paths import Path
 from engine.methods.result import Fit
 
 __version__ = "0.1.0"
 __all__ = [
+    "Comparison",
     "ConvergenceWarning",
     "DataWarning",
     "Fit",
@@ -24,8 +26,10 @@ __all__ = [
     "Path",
     "Study",
     "Table",
+    "compare",
     "fit",
     "path",
     "prepare",
     "read_table",
+    "stepwise",
 ]

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from engine.present import sentences
+from engine.present.comparison import steps_table
 from engine.present.figures.forest import forest_plot
 from engine.present.tables import EFFECTS_KEY, effects_table
 from ui.frame import open_page, require_result
@@ -12,7 +13,7 @@ from ui.widgets import bind, show_figure
 
 visit = open_page("heterogeneity", "Which effects differ?")
 result = require_result(visit)
-fit, study, view = result.fit, result.fit.study, visit.view
+fit, study, view = result.fit, result.fit.study, result.view
 refit = view.get("refit", fit.prefers_refit)
 estimates = fit.estimates(refit)
 
@@ -24,12 +25,13 @@ with st.container(border=True):
 show_notes(fit.notes, serious=True)
 
 show_map(view, study, estimates, "map")
-st.toggle(
-    "Refit the selected model without penalty",
-    help="The penalty pulls every estimate towards no effect and no difference. A refit undoes "
-    "that, but tends to overstate what was selected.",
-    **bind(view, "refit", refit),
-)
+if not fit.search:
+    st.toggle(
+        "Refit the selected model without penalty",
+        help="The penalty pulls every estimate towards no effect and no difference. A refit "
+        "undoes that, but tends to overstate what was selected.",
+        **bind(view, "refit", refit),
+    )
 
 st.subheader("One covariate, stratum by stratum", anchor=False)
 term = choose_term(view, study)
@@ -38,3 +40,7 @@ show_figure(forest_plot(study, estimates, result.own, term), "forest", "Forest p
 with st.expander("The map as a table"):
     st.dataframe(effects_table(study, estimates), alt="Effects by term and stratum")
     st.text(EFFECTS_KEY)
+if fit.search:
+    with st.expander("The steps of the search"):
+        st.dataframe(steps_table(fit), alt="The steps of the search")
+        st.caption(fit.search.stopped)

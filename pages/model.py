@@ -6,7 +6,7 @@ from engine import InputError, Study
 from engine.errors import counted
 from engine.present.tables import stratum_counts
 from ui.frame import open_page, page, require_data
-from ui.options_form import options_form
+from ui.options_form import OptionsForm
 from ui.roles_form import references_form, roles_form
 from ui.text import literal, show_error, show_notes
 
@@ -33,12 +33,10 @@ with choices:
     if study:
         references_form(visit, study)
     with st.expander("Advanced"):
-        options_form(visit.options)
+        OptionsForm(visit.options, visit.recipe.options, study).show()
     if st.button("Fit the model", type="primary", disabled=study is None):
         visit.start_fit()
         st.switch_page(page("heterogeneity"))
-    if visit.failure:
-        show_error(visit.failure)
 
 if study:
     with preview:

@@ -5,15 +5,19 @@ import streamlit as st
 from engine.present import sentences
 from engine.present.figures.heat_map import colour_limit
 from engine.present.figures.tuning import falling_lambda, path_plot, score_plot
-from ui.frame import open_page, page, require_result
+from ui.frame import link, open_page, page, require_result
 from ui.term_map import choose_term, show_map
 from ui.text import literal
 from ui.widgets import bind, show_figure
 
 visit = open_page("paths", "How much depends on the penalty?")
 result = require_result(visit)
-fit, study, tuning, view = result.fit, result.fit.study, result.tuning, visit.view
+fit, study, tuning, view = result.fit, result.fit.study, result.tuning, result.view
 
+if fit.search:
+    st.write("A stepwise search has no penalty. To see paths, choose another method.")
+    link("model", "Go to Model")
+    st.stop()
 if tuning is None:
     st.write("This model was fitted at the λ you gave, so there is no range of λ to explore yet.")
     if st.button("Tune λ and fit again", type="primary", disabled=visit.out_of_date):

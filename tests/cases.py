@@ -1,6 +1,7 @@
 """Seeded random studies, and the examples."""
 
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,12 @@ import pandas as pd
 import engine
 from engine.data.examples import EXAMPLES
 
+LIKELIHOODS = ["linear", "logistic", "poisson", "cox", "multinomial", "conditional_logistic"]
+EXTRA_ROLES = {
+    "poisson": {"exposure": "time"},
+    "cox": {"time": "time"},
+    "conditional_logistic": {"matched_set": "set"},
+}
 # Stratum sizes and the number of terms.
 SHAPES = {
     "unequal": ((70, 25, 40, 15), 4),
@@ -27,13 +34,41 @@ def random_frame(family, sizes=(70, 25, 40, 15), p=4, seed=0):
     eta = (z * effects[stratum]).sum(axis=1) + rng.normal(size=len(sizes))[stratum] / 2
     frame = pd.DataFrame(z * rng.uniform(0.5, 3, p) + rng.normal(size=p)).add_prefix("x")
     frame["site"] = [f"s{k}" for k in stratum]
-    first = np.cumsum([0, *sizes[:-1]])
+    return frame.assign(**random_outcome(family, eta, sizes, rng))
+
+
+def random_outcome(family, eta, sizes, rng):
+    n, first = len(eta), np.cumsum([0, *sizes[:-1]])
     if family == "linear":
-        frame["y"] = eta + rng.normal(size=len(eta))
+        return {"y": eta + rng.normal(size=n)}
+    if family == "poisson":
+        time = rng.uniform(0.5, 3, n)
+        return {"y": rng.poisson(time * np.exp(eta / 2)), "time": time}
+    if family == "cox":  # rounding makes ties
+        event, censoring = rng.exponential(np.exp(-eta)), rng.exponential(3, n)
+        return {"y": (event < censoring).astype(int), "time": np.minimum(event, censoring).round(1)}
+    if family == "conditional_logistic":
+        return matched_outcome(eta + rng.logistic(size=n), sizes)
+    if family == "multinomial":
+        y = (np.column_stack([0 * eta, eta, -eta / 2]) + rng.gumbel(size=(n, 3))).argmax(axis=1)
+        y[first + 2] = 2
     else:
-        frame["y"] = (eta + rng.logistic(size=len(eta)) > 0).astype(int)
-        frame.loc[first, "y"], frame.loc[first + 1, "y"] = 0, 1
-    return frame
+        y = (eta + rng.logistic(size=n) > 0).astype(int)
+    y[first], y[first + 1] = 0, 1
+    return {"y": y}
+
+
+def matched_outcome(liability, sizes):
+    """Sets of 1:1, 1:3, 2:4 and 3:3 in turn."""
+    y, group, start = np.zeros(len(liability), int), np.zeros(len(liability), int), 0
+    shapes = cycle([(1, 2), (1, 4), (2, 6), (3, 6)])
+    for end in np.cumsum(sizes):
+        while start < end:
+            cases, size = next(shapes)
+            members = np.arange(start, min(start + size, end))
+            y[members[np.argsort(-liability[members])[:cases]]], group[members] = 1, start
+            start = members[-1] + 1
+    return {"y": y, "set": group}
 
 
 def terms_of(frame):
@@ -41,7 +76,11 @@ def terms_of(frame):
 
 
 def study_of(frame, family, **roles):
-    roles = {"outcome": "y", "stratum": "site", "covariates": terms_of(frame)} | roles
+    roles = (
+        {"outcome": "y", "stratum": "site", "covariates": terms_of(frame)}
+        | EXTRA_ROLES.get(family, {})
+        | roles
+    )
     return engine.prepare(frame, family=family, **roles)
 
 

@@ -1,73 +1,149 @@
 """Every objective restated in cvxpy, from the table alone and without the engine's code."""
 
+from itertools import combinations
+
 import cvxpy as cp
 import numpy as np
+from scipy.special import gammaln
 
 from tests.cases import terms_of
 
 
+def cox_loss(eta, rows, efron):
+    y, time, total = rows["y"].to_numpy(), rows["time"].to_numpy(), 0
+    for moment in np.unique(time[y == 1]):
+        tied, at_risk = (time == moment) & (y == 1), time >= moment
+        for place in range(tied.sum()):
+            weight = 1 - tied[at_risk] * efron * place / tied.sum()
+            total += cp.log_sum_exp(eta[at_risk] + np.log(weight))
+    return total - y @ eta
+
+
+def matched_loss(eta, rows):
+    y, total = rows["y"].to_numpy(), 0
+    for members in rows.reset_index().groupby("set").indices.values():
+        choices = list(combinations(members, int(y[members].sum())))
+        total += cp.log_sum_exp(np.array([np.isin(range(len(y)), c) for c in choices]) @ eta)
+    return total - y @ eta
+
+
+def stratum_loss(family, etas, rows, efron):
+    """−log-likelihood, given one linear predictor per equation."""
+    eta, y = etas[0], rows["y"].to_numpy()
+    if family == "linear":
+        return cp.sum_squares(y - eta) / 2
+    if family == "logistic":
+        return cp.sum(cp.logistic(eta)) - y @ eta
+    if family == "hinge":
+        return cp.sum(cp.pos(1 - cp.multiply(2 * y - 1, eta)))
+    if family == "poisson":
+        eta = eta + np.log(rows["time"].to_numpy())
+        return cp.sum(cp.exp(eta)) - y @ eta + gammaln(y + 1).sum()
+    if family == "multinomial":
+        observed = sum((y == level) @ eta for level, eta in enumerate(etas, 1))
+        return cp.sum(cp.log_sum_exp(cp.vstack([np.zeros(len(y)), *etas]), axis=0)) - observed
+    return cox_loss(eta, rows, efron) if family == "cox" else matched_loss(eta, rows)
+
+
 class Oracle:
-    def __init__(self, frame, family, method, lambda1, lambda2=0.0, **options):
-        self.frame, self.family, self.method = frame, family, method
+    """`initial` (terms × strata, in the data's units) turns on the adaptive weights."""
+
+    def __init__(self, frame, family, method, lambda1, lambda2=0.0, initial=None, **options):
+        self.frame, self.family, self.method, self.options = frame, family, method, options
         self.lambda1, self.lambda2 = lambda1, lambda2
         self.intercept = options.get("intercept", "free")
+        if family in ("cox", "conditional_logistic"):
+            self.intercept = "none"
+        self.equations = frame["y"].max() if family == "multinomial" else 1
         self.strata = sorted(frame["site"].unique())
         self.masks = [(frame["site"] == label).to_numpy() for label in self.strata]
         sizes = np.array([mask.sum() for mask in self.masks])
         self.w = np.sqrt(len(sizes) * sizes / sizes.sum())
         if options.get("stratum_weights") == "equal":
             self.w = np.ones(len(sizes))
+        self.reference = self.strata.index(options.get("reference", self.strata[sizes.argmax()]))
 
         x = frame[terms_of(frame)].to_numpy(float)
-        self.mean, self.sd = np.zeros(x.shape[1]), np.ones(x.shape[1])
+        self.mean, sd = np.zeros(x.shape[1]), np.ones(x.shape[1])
         if options.get("standardize", True):
-            self.sd = x.std(axis=0)
-            self.mean = x.mean(axis=0) * (self.intercept != "none")
-        self.x = (x - self.mean) / self.sd
+            sd, self.mean = x.std(axis=0), x.mean(axis=0) * (self.intercept != "none")
+        self.x, self.sd = (x - self.mean) / sd, np.repeat(sd, self.equations)
+        self.names = np.repeat(terms_of(frame), self.equations)
+        self.initial = None if initial is None else np.asarray(initial) * self.sd[:, None]
 
     def loss(self, a, b):
-        total = 0
+        total, step, efron = 0, self.equations, self.options.get("ties") == "efron"
         for k, mask in enumerate(self.masks):
-            eta, y = self.x[mask] @ b[:, k] + a[k], self.frame["y"].to_numpy()[mask]
-            if self.family == "linear":
-                total += cp.sum_squares(y - eta) / 2
-            else:
-                total += cp.sum(cp.logistic(eta)) - y @ eta
+            etas = [self.x[mask] @ b[e::step, k] + a[e, k] for e in range(step)]
+            total += stratum_loss(self.family, etas, self.frame[mask], efron)
         return total / len(self.x)
 
-    def row_penalty(self, b, c):
-        w, l1, l2 = self.w, self.lambda1, self.lambda2
+    def row_penalty(self, b, c, l1):
+        w, l2, pairs = self.w, self.lambda2, list(combinations(range(len(self.w)), 2))
+        shared, q = cp.Variable(len(w)), self.options.get("q", "inf")
         return {
             "m1": lambda: l1 * cp.abs(c) + l2 * w @ cp.abs(b - c),
             "m2": lambda: l1 * w @ cp.abs(b) + l2 * w @ cp.abs(b - c),
             "pooled": lambda: l1 * cp.abs(b[0]),
             "separate": lambda: l1 * w @ cp.abs(b),
+            "interaction": lambda: (
+                l1 * cp.abs(b[self.reference]) + l2 * w @ cp.abs(b - b[self.reference])
+            ),
+            "clique": lambda: l1 * w @ cp.abs(b) + l2 * sum(cp.abs(b[i] - b[k]) for i, k in pairs),
+            "dirty": lambda: l1 * w @ cp.abs(b - shared) + l2 * cp.norm(shared, "inf"),
+            "sparse_group": lambda: l1 * w @ cp.abs(b) + l2 * cp.norm(b, q),
         }[self.method]()
 
+    def adaptive_penalty(self, b, start):
+        w, strata = self.w, range(len(start))
+        low, high = np.sort(start)[[(len(start) - 1) // 2, len(start) // 2]]
+        centre = min(k for k in strata if low <= start[k] <= high)
+        size = (w / abs(start)) @ cp.abs(b)
+        edges = [(k, centre, w[k]) for k in strata if k != centre]
+        if self.method == "m1":
+            size = cp.abs(b[centre]) / abs(start[centre])
+        if self.method == "clique":
+            edges = [(i, k, 1) for i, k in combinations(strata, 2)]
+        gaps = sum(v * cp.abs(b[i] - b[k]) / abs(start[i] - start[k]) for i, k, v in edges)
+        return self.lambda1 * size + self.lambda2 * gaps
+
     def penalty(self, a, b, common):
-        total = sum(self.row_penalty(b[j], common[j]) for j in range(b.shape[0]))
-        if self.intercept == "penalized":
-            total += self.row_penalty(a, cp.Variable())
-        if self.intercept == "shrunk" and self.method != "pooled":
-            strength = self.lambda1 if self.method == "separate" else self.lambda2
-            total += strength * self.w @ cp.abs(a - cp.Variable())
+        total = cp.Constant(0)
+        for j, name in enumerate(self.names):
+            if self.initial is not None:
+                total += self.adaptive_penalty(b[j], self.initial[j])
+            else:
+                forced = name in self.options.get("forced", ())
+                c = b[j, 0] if name in self.options.get("held_common", ()) else common[j]
+                total += self.row_penalty(b[j], c, 0 if forced else self.lambda1)
+        for e in range(self.equations):
+            if self.intercept == "penalized":
+                total += self.row_penalty(a[e], cp.Variable(), self.lambda1)
+            if self.intercept == "shrunk" and self.method in ("m1", "m2", "interaction", "clique"):
+                total += self.row_penalty(a[e], cp.Variable(), 0)
+            elif self.intercept == "shrunk" and self.method != "pooled":
+                strength = self.lambda1 if self.method == "separate" else self.lambda2
+                total += strength * self.w @ cp.abs(a[e] - cp.Variable())
         return total
 
     def optimum(self):
-        p, strata = self.x.shape[1], len(self.strata)
-        pooled = self.method == "pooled"
-        b = cp.Variable((p, 1)) @ np.ones((1, strata)) if pooled else cp.Variable((p, strata))
-        a = cp.Variable(strata)
+        strata, pooled = len(self.strata), self.method == "pooled"
+
+        def row(tied):
+            return cp.Variable() * np.ones(strata) if tied else cp.Variable(strata)
+
+        held = self.options.get("held_common", ())
+        b = cp.vstack([row(pooled or name in held) for name in self.names])
+        a = cp.vstack([row(pooled and self.intercept != "free") for _ in range(self.equations)])
         if self.intercept == "none":
-            a = cp.Constant(np.zeros(strata))
-        elif pooled and self.intercept != "free":
-            a = cp.Variable() * np.ones(strata)
-        return minimum(self.loss(a, b) + self.penalty(a, b, cp.Variable(p)))
+            a = cp.Constant(np.zeros(a.shape))
+        return minimum(self.loss(a, b) + self.penalty(a, b, cp.Variable(len(self.names))))
 
     def value(self, coef, common, intercept):
         """The objective at estimates in the data's units."""
         coef = np.asarray(coef)
-        a = cp.Constant(np.asarray(intercept) + self.mean @ coef)
+        shift = (self.mean @ coef.reshape(len(self.mean), -1)).reshape(self.equations, -1)
+        a = cp.Constant(shift + (0 if intercept is None else np.asarray(intercept)))
         b = cp.Constant(coef * self.sd[:, None])
         if self.method == "pooled":
             assert (coef == coef[:, :1]).all()
@@ -78,7 +154,8 @@ def minimum(expression):
     if not expression.variables():
         return float(expression.value)
     problem = cp.Problem(cp.Minimize(expression))
-    problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
+    tight = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
+    problem.solve(cp.CLARABEL, max_step_fraction=0.9, **tight)
     assert problem.status in ("optimal", "optimal_inaccurate")
     return problem.value
 

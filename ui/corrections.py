@@ -52,9 +52,9 @@ def file_corrections(visit: Visit, source: Source) -> None:
 
 def column_corrections(visit: Visit, source: Source, frame: pd.DataFrame) -> None:
     columns = list(frame.columns)
-    shown = visit.view.get("column")
+    shown = visit.extras.get("column")
     name = st.selectbox(
-        "Column", columns, **bind(visit.view, "column", shown if shown in columns else columns[0])
+        "Column", columns, **bind(visit.extras, "column", shown if shown in columns else columns[0])
     )
 
     def reread() -> None:

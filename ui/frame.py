@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any, NoReturn
 
 import streamlit as st
 from streamlit.navigation.page import Page
@@ -9,12 +10,12 @@ from streamlit.navigation.page import Page
 import engine
 from engine.methods.warm_up import warm_up
 from engine.present.sentences import provenance
-from ui.jobs import Job
+from ui.jobs import Job, Task
 from ui.state import Data, Result, Visit, current_visit
 from ui.text import literal, show_error
 
 FOLDER = Path(__file__).parents[1] / "pages"
-PAGES = ("data", "model", "heterogeneity", "paths")
+PAGES = ("data", "model", "heterogeneity", "paths", "compare")
 # Streamlit greys the text of figures, which is too faint on coloured cells and on a projector.
 _STYLE = """<style>
 .stMainBlockContainer { max-width: 82rem; padding-top: 4.5rem; padding-bottom: 4rem; }
@@ -35,7 +36,7 @@ def navigation() -> Page:
 def _start_up() -> Job[None]:
     for category in (engine.DataWarning, engine.ConvergenceWarning):  # pages show them as notes
         warnings.simplefilter("ignore", category)
-    return Job(lambda progress: warm_up())
+    return Job(lambda job: warm_up())
 
 
 def open_page(name: str, heading: str) -> Visit:
@@ -46,21 +47,28 @@ def open_page(name: str, heading: str) -> Visit:
     st.html(_STYLE)
     st.header(heading, anchor=False)
     visit = current_visit()
-    visit.collect()
-    if visit.job:
-        _job_progress(visit)
+    show_progress(visit.fitting, "fitting")
     return visit
 
 
+def show_progress(task: Task[Any], name: str) -> None:
+    """Take over a task's results, and show its progress or its failure."""
+    task.collect()
+    if task.job:
+        _poll(task, name)
+    elif task.failure:
+        show_error(task.failure)
+
+
 @st.fragment(run_every=0.3)
-def _job_progress(visit: Visit) -> None:
-    job = visit.job
-    if job is None or not job.running:
+def _poll(task: Task[Any], name: str) -> None:
+    job = task.job
+    if job is None or task.has_news:
         st.rerun()
     text = "Preparing the solver. This happens once." if _start_up().running else job.text
     with st.container(horizontal=True, vertical_alignment="center", border=True):
         st.progress(job.share, literal(text))
-        st.button("Cancel", on_click=visit.cancel_fit)
+        st.button("Cancel", key=f"cancel_{name}", on_click=task.cancel)
 
 
 def link(name: str, label: str) -> None:
@@ -75,17 +83,33 @@ def require_data(visit: Visit) -> Data:
     return visit.data
 
 
+def require_study(visit: Visit) -> engine.Study:
+    require_data(visit)
+    if visit.recipe.roles["outcome"] is None:
+        st.write("There is no model yet. Choose an outcome, strata and covariates first.")
+        _send_to_model()
+    try:
+        study = visit.study()
+    except engine.InputError as error:
+        show_error(error)
+        _send_to_model()
+    return study
+
+
+def _send_to_model() -> NoReturn:
+    link("model", "Go to Model")
+    st.stop()
+
+
 def require_result(visit: Visit) -> Result:
     """The latest result, with what made it and whether it still matches the choices."""
     require_data(visit)
-    if visit.failure:
-        show_error(visit.failure)
     if visit.result is None:
-        if not visit.job:
+        if not visit.fitting.job:
             st.write("No model is fitted yet. Choose an outcome and fit one first.")
             link("model", "Go to Model")
         st.stop()
-    if visit.out_of_date and not visit.job:
+    if visit.out_of_date and not visit.fitting.job:
         st.warning(
             "**Out of date.** The data or the settings have changed since this result was made.",
             icon=":material/history:",

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from engine import InputError
-from engine.methods.workers import Progress
 
 Result = TypeVar("Result")
 
@@ -16,9 +15,9 @@ class Cancelled(Exception):
 
 
 class Job(Generic[Result]):
-    """Once `running` is false, either `result` or `error` is set, unless it was cancelled."""
+    """The work gets its job, to `report` progress and to `publish` results, early or final."""
 
-    def __init__(self, work: Callable[[Progress], Result]) -> None:
+    def __init__(self, work: Callable[["Job[Result]"], object]) -> None:
         self.share, self.text = 0.0, "Starting"
         self.result: Result | None = None
         self.error: str | None = None
@@ -36,14 +35,17 @@ class Job(Generic[Result]):
     def cancel(self) -> None:
         self._cancelled.set()
 
-    def _report(self, share: float, text: str) -> None:
+    def report(self, share: float, text: str) -> None:
         if self._cancelled.is_set():
             raise Cancelled
         self.share, self.text = min(share, 1.0), text
 
-    def _run(self, work: Callable[[Progress], Result]) -> None:
+    def publish(self, result: Result) -> None:
+        self.result = result
+
+    def _run(self, work: Callable[["Job[Result]"], object]) -> None:
         try:
-            self.result = work(self._report)
+            work(self)
         except Cancelled:
             pass
         except InputError as error:
@@ -56,3 +58,37 @@ class Job(Generic[Result]):
                 f"StrataLens itself failed ({type(error).__name__}: {error}). Your data and "
                 "choices are kept. The details are in the window that started the app."
             )
+
+
+class Task(Generic[Result]):
+    """One kind of work, and its latest result, which stays until a new one replaces it."""
+
+    def __init__(self) -> None:
+        self.job: Job[Result] | None = None
+        self.result: Result | None = None
+        self.failure: str | None = None
+
+    def start(self, work: Callable[[Job[Result]], object]) -> None:
+        self.cancel()
+        self.job = Job(work)
+        self.job.wait(1.0)  # much work ends by now, and then needs no progress bar
+        self.collect()
+
+    def cancel(self) -> None:
+        self.collect()
+        if self.job:
+            self.job.cancel()
+        self.job = self.failure = None
+
+    @property
+    def has_news(self) -> bool:
+        job = self.job
+        return job is None or not job.running or job.result not in (None, self.result)
+
+    def collect(self) -> None:
+        """Take over what the job has made so far."""
+        if job := self.job:
+            finished = not job.running
+            self.result = self.result if job.result is None else job.result
+            if finished:
+                self.job, self.failure = None, job.error

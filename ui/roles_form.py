@@ -5,11 +5,18 @@ import streamlit as st
 
 from engine.data.families import FAMILIES
 from engine.data.labels import levels_of
-from engine.data.study import Study
+from engine.data.outcomes import EXTRA_COLUMNS
+from engine.data.study import TIES, Study
 from engine.data.suggestions import unsuitable
 from ui.state import Visit
 from ui.text import literal
 from ui.widgets import bind, choose
+
+EXTRA_HINTS = {
+    "time": "Time to the event or to censoring",
+    "exposure": "Time at risk, if it varies",
+    "matched_set": "What a set's members share",
+}
 
 
 def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
@@ -42,10 +49,23 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
                 levels_of(frame[outcome])[1],
                 index=None,
                 placeholder="Which value?",
-                help="The value whose odds are modelled.",
+                help="The value that means that the event happened.",
                 **bind(chosen, "event", roles["event"]),
             )
     others = [str(name) for name in frame if name != outcome]
+    with st.container(horizontal=True):
+        for role in (role for role in EXTRA_COLUMNS if role in roles):
+            st.selectbox(
+                EXTRA_COLUMNS[role].capitalize(),
+                [name for name in others if name not in roles["stratum"]],
+                index=None,
+                placeholder=EXTRA_HINTS[role],
+                **bind(chosen, role, roles[role]),
+            )
+            others = [name for name in others if name != roles[role]]
+        if FAMILIES[roles["family"]].risk_sets:
+            rules = {name: f"{name.capitalize()}'s rule" for name in TIES}
+            choose("Tied times", rules, **bind(chosen, "ties", roles.get("ties", TIES[0])))
     st.multiselect(
         "Strata",
         others,
@@ -77,7 +97,9 @@ def _explain_defaults(
 
 def references_form(visit: Visit, study: Study) -> None:
     levels: dict[str, list[object]] = {}
-    for term in study.terms:
+    if study.family.has_levels:
+        levels[study.roles.outcome] = list(study.response.levels)
+    for term in study.columns:
         if term.level is not None:
             levels.setdefault(term.covariate, [term.reference]).append(term.level)
     if not levels:

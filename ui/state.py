@@ -16,11 +16,9 @@ import engine
 from engine.data.examples import Example
 from engine.data.suggestions import complete_roles
 from engine.evidence.intervals import OwnEstimates, own_estimates
-from engine.methods.catalog import METHODS
-from engine.methods.settings import Settings
 from engine.methods.tuning import Tuning
-from engine.methods.workers import Progress
-from ui.jobs import Job
+from ui.applicable import applicable_options
+from ui.jobs import Job, Task
 
 Value = TypeVar("Value")
 Choices = dict[str, Any]
@@ -61,6 +59,11 @@ class Recipe:
         options = {k: v for k, v in self.options.items() if k not in ("lambda1", "lambda2")}
         return replace(self, options=options)
 
+    def shared(self) -> "Recipe":
+        """Without what belongs to one method, for a comparison of several."""
+        own = ("method", "lambda1", "lambda2", "adaptive", "relaxed")
+        return replace(self, options={k: v for k, v in self.options.items() if k not in own})
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -68,6 +71,13 @@ class Result:
     fit: engine.Fit
     own: OwnEstimates
     tuning: Tuning | None  # kept when a point of its grid is adopted
+    view: Choices = field(default_factory=dict)  # what the result pages are showing
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    recipe: Recipe
+    comparison: engine.Comparison
 
 
 @dataclass
@@ -76,10 +86,9 @@ class Visit:
     data: Data | None = None  # the latest that could be read
     roles: Choices = field(default_factory=dict)
     options: Choices = field(default_factory=dict)
-    view: Choices = field(default_factory=dict)  # what the result pages are showing
-    result: Result | None = None
-    job: Job[Result] | None = None
-    failure: str | None = None
+    extras: Choices = field(default_factory=dict)  # choices that no fit depends on
+    fitting: Task[Result] = field(default_factory=Task)
+    comparing: Task[Compared] = field(default_factory=Task)
     _remembered: dict[str, tuple[object, object]] = field(default_factory=dict)
 
     def remember(self, name: str, key: object, compute: Callable[[], Value]) -> Value:
@@ -101,7 +110,10 @@ class Visit:
 
     def open_example(self, example: Example) -> None:
         self.load(Source(example.file, example.path.read_bytes()))
-        self.roles, self.options, self.result = copy.deepcopy(example.roles), {}, None
+        self.roles, self.options = copy.deepcopy(example.roles), {}
+        for task in (self.fitting, self.comparing):
+            task.cancel()
+            task.result = None
         self.start_fit()
 
     @property
@@ -114,18 +126,7 @@ class Visit:
         roles = self.remember(
             "roles", (data, chosen), lambda: complete_roles(data.table.frame, chosen)
         )
-        return Recipe(data, roles, self._fit_options())
-
-    def _fit_options(self) -> Choices:
-        """The options that apply, less those left at their default."""
-        options, defaults = dict(self.options), Settings()
-        if options.get("tuning") == "given":
-            del options["tuning"]
-        else:
-            options["lambda1"] = options["lambda2"] = None
-        if not METHODS[options.get("method", defaults.method)].has_lambda2:
-            options["lambda2"] = None
-        return {name: value for name, value in options.items() if value != getattr(defaults, name)}
+        return Recipe(data, roles, applicable_options(self.options, roles, data.table.frame))
 
     def study(self) -> engine.Study:
         recipe = self.recipe
@@ -133,37 +134,39 @@ class Visit:
         return self.remember("study", (recipe.data, roles), lambda: engine.prepare(frame, **roles))
 
     @property
+    def result(self) -> Result | None:
+        return self.fitting.result
+
+    @property
     def out_of_date(self) -> bool:
         return self.result is not None and self.result.recipe != self.recipe
 
     def start_fit(self) -> None:
-        self.cancel_fit()
         recipe, before = self.recipe, self.result
-        same_grid = before is not None and before.recipe.untuned() == recipe.untuned()
-        tuning = before.tuning if before and same_grid else None
+        # A point adopted from a grid keeps that grid, and the place in it.
+        kept = before if before and before.recipe.untuned() == recipe.untuned() else None
 
-        def work(progress: Progress) -> Result:
+        def work(job: Job[Result]) -> None:
             study = engine.prepare(recipe.data.table.frame, **recipe.roles)
-            fit = engine.fit(study, progress=progress, **recipe.options)
-            return Result(recipe, fit, own_estimates(study), fit.tuning or tuning)
+            fit = engine.fit(study, progress=job.report, **recipe.options)
+            result = Result(recipe, fit, own_estimates(study), fit.tuning)
+            if kept and kept.tuning and "lambda1" in recipe.options:
+                result = replace(result, tuning=kept.tuning, view=kept.view)
+            job.publish(result)
 
-        self.job = Job(work)
-        self.job.wait(1.0)  # most fits end by now, and then need no progress bar
+        self.fitting.start(work)
 
-    def cancel_fit(self) -> None:
-        if self.job:
-            self.job.cancel()
-        self.job = self.failure = None
+    def start_comparison(self, methods: list[str]) -> None:
+        recipe, study = self.recipe.shared(), self.study()
+        options = {name: value for name, value in recipe.options.items() if name != "folds"}
 
-    def collect(self) -> None:
-        """Take over what a finished job has made."""
-        if self.job and not self.job.running:
-            job = self.job
-            self.job, self.failure = None, job.error
-            if job.result:
-                if not self.result or self.result.tuning is not job.result.tuning:
-                    self.view = {}
-                self.result = job.result
+        def work(job: Job[Compared]) -> None:
+            def publish(comparison: engine.Comparison) -> None:
+                job.publish(Compared(recipe, comparison))
+
+            engine.compare(study, methods, progress=job.report, on_result=publish, **options)
+
+        self.comparing.start(work)
 
 
 def current_visit() -> Visit:

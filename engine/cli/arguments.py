@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from engine.data.families import FAMILIES
+from engine.data.study import TIES
 from engine.methods.catalog import METHODS
 from engine.methods.settings import CHOICES
 
@@ -60,6 +61,10 @@ STUDY: dict[str, dict[str, Any]] = {
     "--covariates": {"type": names, "metavar": "A,B"},
     "--stratum": {"type": names, "metavar": "A[,B]", "help": "several columns are crossed"},
     "--event": {"metavar": "VALUE", "help": "the outcome value to model"},
+    "--time": {"metavar": "COLUMN", "help": "follow-up time, for cox"},
+    "--ties": {"choices": TIES},
+    "--exposure": {"metavar": "COLUMN", "help": "time at risk, for poisson"},
+    "--matched-set": {"metavar": "COLUMN", "help": "for conditional_logistic"},
     "--reference-level": {"dest": "references", **_by_column("LEVEL")},
 }
 MODEL: dict[str, dict[str, Any]] = {
@@ -72,6 +77,15 @@ MODEL: dict[str, dict[str, Any]] = {
     "--standardize": {"action": argparse.BooleanOptionalAction},
     "--stratum-weights": {"choices": _choices("stratum_weights")},
     "--intercept": {"choices": _choices("intercept")},
+    "--forced": {"type": names, "metavar": "A,B", "help": "always in, unpenalised"},
+    "--held-common": {"type": names, "metavar": "A,B", "help": "the same in all strata"},
+    "--adaptive": {"action": "store_const", "const": True},
+    "--relaxed": {"action": "store_const", "const": True},
+    "--phi": {"type": float},
+    "--reference": {"metavar": "STRATUM", "help": "for interaction"},
+    "--q": {"type": float, "metavar": "{inf,2}", "help": "for sparse_group"},
+    "--entry": {"type": float, "help": "for stepwise"},
+    "--stay": {"type": float},
     "--grid": {"type": grid_size, "metavar": "50,50"},
     "--grid-style": {"choices": _choices("grid_style")},
     "--seed": {"type": int},

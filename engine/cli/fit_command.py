@@ -9,6 +9,7 @@ import engine
 from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
 from engine.cli.terminal import printable, progress_bar
 from engine.data.families import suggest_family
+from engine.data.outcomes import EXTRA_COLUMNS
 from engine.data.study import select_columns
 from engine.present.record import fit_record
 from engine.present.summary import summary
@@ -33,7 +34,7 @@ def run(options: argparse.Namespace) -> None:
         raise engine.InputError("Name the outcome with --outcome and covariates with --covariates.")
     if "family" not in roles:
         outcome = select_columns(table.frame, [roles["outcome"]]).iloc[:, 0]
-        roles["family"] = suggest_family(outcome)
+        roles["family"] = suggest_family(outcome, [name for name in EXTRA_COLUMNS if name in roles])
     study = engine.prepare(table.frame, **roles)
     with progress_bar() as progress:
         fit = engine.fit(study, progress=progress, **given(options, MODEL))

@@ -1,18 +1,43 @@
 """The table of families. Everything that depends on the kind of outcome is looked up here."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from engine.data import outcomes
 from engine.data.kinds import kind_of
 from engine.data.outcomes import Response, Roles
-from engine.solver import losses
 from engine.solver.jit import Floats, Ints
+from engine.solver.losses import build
+from engine.solver.losses.loss import Loss
+
+
+def _one_value(response: Response) -> bool:
+    return bool(np.ptp(response.y) == 0)
+
+
+def _no_events(response: Response) -> bool:
+    return not response.y.any()
+
+
+def _no_discordant_set(response: Response) -> bool:
+    cases, size = np.bincount(response.group, response.y), np.bincount(response.group)
+    return not ((cases > 0) & (cases < size)).any()
+
+
+def level_probabilities(eta: Floats) -> Floats:
+    """(n, levels) from the log-odds (n, levels − 1) of each level against the first."""
+    return softmax(np.pad(np.clip(eta, -1e4, 1e4), ((0, 0), (1, 0))), axis=1)
+
+
+def _share_of_set(eta: Floats, response: Response) -> Floats:
+    by_set = pd.Series(eta[:, 0]).groupby(response.group)
+    odds = np.exp(eta[:, 0] - by_set.transform("max").to_numpy())
+    return odds / np.bincount(response.group, odds)[response.group]
 
 
 @dataclass(frozen=True)
@@ -20,59 +45,136 @@ class Family:
     name: str
     title: str
     effect: str  # what a clinician calls a coefficient
-    multiplicative: bool  # effects are shown as exp(coefficient)
     code: Callable[[pd.DataFrame, Roles, list[str]], Response]
-    loss: Callable[[Floats, Response, Ints, int], losses.Loss]
-    mean: Callable[[Floats], Floats]  # from the linear predictor
-    deviance: Callable[[float, int], float]  # for BIC, from the loss and n
-    cv_loss: str  # the name of twice the loss
-    # For one stratum's outcomes: the infinite intercept that fits them perfectly, if any.
-    limit: Callable[[Floats], float | None] = lambda y: None
-    has_events: bool = False
-    estimates_noise: bool = False
+    loss: Callable[[Floats, Response, Ints, int], Loss]
+    # From the linear predictor (n, equations), and the rows' exposure and matched set.
+    predict: Callable[[Floats, Response], Floats]
+    metric: str  # how predictions are judged beside the deviance: "rmse", "auc" or "concordance"
+    # Whether a stratum's outcomes say nothing about effects, given a baseline of its own.
+    silent: Callable[[Response], bool] = _one_value
+    needs: tuple[str, ...] = ()  # among `outcomes.EXTRA_COLUMNS`
+    takes: tuple[str, ...] = ()  # the same, but optional
+    multiplicative: bool = True  # effects are shown as exp(coefficient)
+    binary: bool = False  # the outcome has an event level
+    has_levels: bool = False  # the outcome has a reference level, and an equation for each other
+    has_intercept: bool = True  # else each stratum's or set's baseline cancels
+    has_likelihood: bool = True
+    gaussian: bool = False
+    risk_sets: bool = False  # rows enter each other's likelihood, and events measure the size
 
+    def deviance(self, loss: float, n: int) -> float:
+        """For BIC, from −log-likelihood / n."""
+        return n * math.log(max(2 * loss, 1e-300)) if self.gaussian else 2 * n * loss
 
-def _gaussian_deviance(loss: float, n: int) -> float:
-    return n * math.log(max(2 * loss, 1e-300))
+    def size(self, response: Response) -> int:
+        """The n of BIC's log n."""
+        return int(response.y.sum()) if self.risk_sets else len(response.y)
 
-
-def _binary_limit(y: Floats) -> float | None:
-    return None if y.min() < y.max() else (math.inf if y[0] else -math.inf)
+    def events(self, response: Response) -> Floats | None:
+        """The number of events in each row, if that means something."""
+        return None if self.gaussian or len(response.levels) > 2 else response.y
 
 
 FAMILIES = {
     family.name: family
     for family in (
         Family(
-            name="linear",
-            title="A measurement (linear)",
-            effect="mean difference",
+            "linear",
+            "A measurement (linear)",
+            "mean difference",
+            outcomes.measurement,
+            lambda x, r, *strata: build.squared_loss(x, r.y, *strata),
+            predict=lambda eta, r: eta[:, 0],
+            metric="rmse",
+            silent=lambda r: False,
             multiplicative=False,
-            code=outcomes.measurement,
-            loss=lambda x, response, *strata: losses.squared_loss(x, response.y, *strata),
-            mean=np.asarray,
-            deviance=_gaussian_deviance,
-            cv_loss="mean squared error",
-            estimates_noise=True,
+            gaussian=True,
         ),
         Family(
-            name="logistic",
-            title="Yes or no (logistic)",
-            effect="odds ratio",
-            multiplicative=True,
-            code=outcomes.yes_or_no,
-            loss=lambda x, response, *strata: losses.logistic_loss(x, response.y, *strata),
-            mean=expit,
-            deviance=lambda loss, n: 2 * n * loss,
-            cv_loss="deviance per row",
-            limit=_binary_limit,
-            has_events=True,
+            "logistic",
+            "Yes or no (logistic)",
+            "odds ratio",
+            outcomes.yes_or_no,
+            lambda x, r, *strata: build.categorical_loss(x, r.y, *strata),
+            predict=lambda eta, r: expit(eta[:, 0]),
+            metric="auc",
+            binary=True,
+        ),
+        Family(
+            "poisson",
+            "A count (Poisson)",
+            "rate ratio",
+            outcomes.count,
+            lambda x, r, *strata: build.poisson_loss(x, r.y, r.time, *strata),
+            predict=lambda eta, r: np.exp(np.minimum(eta[:, 0], 300)) * r.time,
+            metric="rmse",
+            silent=_no_events,
+            takes=("exposure",),
+        ),
+        Family(
+            "cox",
+            "Time to an event (Cox)",
+            "hazard ratio",
+            outcomes.time_to_event,
+            lambda x, r, stratum, strata: build.cox_loss(x, r.y, r.time, stratum, strata, r.efron),
+            predict=lambda eta, r: np.exp(np.minimum(eta[:, 0], 300)),
+            metric="concordance",
+            silent=lambda r: _no_events(r) or (r.time >= r.time[r.y == 1].min()).sum() < 2,
+            needs=("time",),
+            binary=True,
+            has_intercept=False,
+            risk_sets=True,
+        ),
+        Family(
+            "multinomial",
+            "One of several (multinomial)",
+            "relative-risk ratio",
+            outcomes.one_of_several,
+            lambda x, r, stratum, strata: build.categorical_loss(
+                x, r.y, stratum, strata, len(r.levels)
+            ),
+            predict=lambda eta, r: level_probabilities(eta),
+            metric="auc",
+            has_levels=True,
+        ),
+        Family(
+            "conditional_logistic",
+            "Case or control in matched sets",
+            "odds ratio",
+            outcomes.case_or_control,
+            lambda x, r, *strata: build.matched_loss(x, r.y, r.group, *strata),
+            predict=_share_of_set,
+            metric="concordance",
+            silent=_no_discordant_set,
+            needs=("matched_set",),
+            binary=True,
+            has_intercept=False,
+        ),
+        Family(
+            "hinge",
+            "Yes or no, by a classifier (hinge)",
+            "score difference",
+            outcomes.yes_or_no,
+            lambda x, r, *strata: build.hinge_loss(x, r.y, *strata),
+            predict=lambda eta, r: eta[:, 0],
+            metric="auc",
+            multiplicative=False,
+            binary=True,
+            has_likelihood=False,
         ),
     )
 }
 
 
-def suggest_family(outcome: pd.Series) -> str:
-    """The family that an outcome most likely calls for."""
-    measured = kind_of(outcome) in ("number", "mixed") and outcome.nunique() > 2
-    return "linear" if measured else "logistic"
+def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> str:
+    """The family that an outcome, and a follow-up time or the like, most likely call for."""
+    for family in FAMILIES.values():
+        if any(name in extra_columns for name in family.needs + family.takes):
+            return family.name
+    if outcome.nunique() <= 2:
+        return "logistic"
+    if kind_of(outcome) == "category":
+        return "multinomial"
+    values = pd.to_numeric(outcome, errors="coerce").dropna().astype(float)
+    counts = len(values) and values.min() == 0 and (values % 1 == 0).all() and values.skew() > 1
+    return "poisson" if counts else "linear"

@@ -1,27 +1,42 @@
 """Checking an outcome and coding it as numbers, one function per kind of outcome."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
 
-from engine.data.kinds import as_numbers
-from engine.data.labels import evident_event, find_level, levels_of
-from engine.errors import InputError, listing
+from engine.data.kinds import as_numbers, describe_rows
+from engine.data.labels import default_reference, evident_event, find_level, levels_of
+from engine.errors import InputError, counted, listing
 from engine.solver.jit import Bools, Floats, Ints
+
+# The columns that some families need beside the outcome, and what each holds.
+EXTRA_COLUMNS = {
+    "time": "follow-up time",
+    "exposure": "exposure",
+    "matched_set": "matched set",
+}
+MAX_OUTCOME_LEVELS = 20
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Which columns describe the outcome."""
+    """Which columns describe the outcome, and how to read them."""
 
     outcome: str
     event: object = None
+    reference: object = None
+    time: str | None = None
+    exposure: str | None = None
+    matched_set: str | None = None
+    ties: str = "breslow"
 
     @property
-    def columns(self) -> list[str]:
-        return [self.outcome]
+    def columns(self) -> dict[str, str]:
+        """The columns in use, by role."""
+        named = {role: getattr(self, name) for name, role in EXTRA_COLUMNS.items()}
+        return {"outcome": self.outcome} | {role: c for role, c in named.items() if c is not None}
 
 
 @dataclass(frozen=True)
@@ -29,13 +44,18 @@ class Response:
     """The outcome of each row, as numbers."""
 
     y: Floats
+    time: Floats  # follow-up or exposure; 1 where the family has neither
+    group: Ints  # rows that are analysed and resampled together: a matched set, or one row
     levels: tuple[Hashable, ...] = ()  # what y = 0, 1, … stand for, where it is a category
+    efron: bool = False
+
+    @classmethod
+    def of(cls, y: np.ndarray, levels: tuple[Hashable, ...] = ()) -> "Response":
+        return cls(y.astype(float), np.ones(len(y)), np.arange(len(y)), levels)
 
     def take(self, rows: Bools | Ints) -> "Response":
-        return replace(self, y=self.y[rows])
-
-    def shifted(self, amount: Floats) -> "Response":
-        return replace(self, y=self.y + amount)
+        arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[:3]}
+        return replace(self, **arrays)
 
 
 def _require_variation(name: str, values: list[Hashable]) -> None:
@@ -46,13 +66,34 @@ def _require_variation(name: str, values: list[Hashable]) -> None:
         )
 
 
+def _refuse(column: pd.Series, role: str, bad: Bools, rule: str, remedy: str) -> None:
+    if bad.any():
+        raise InputError(
+            f"The {role} “{column.name}” must be {rule}, but has {describe_rows(column, bad)}. "
+            f"{remedy}"
+        )
+
+
 def measurement(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
     column = frame[roles.outcome]
     hint = ". For a yes/no outcome choose the logistic family" if column.nunique() == 2 else ""
     y = as_numbers(column, "outcome", hint)
     if np.ptp(y) == 0:
         _require_variation(roles.outcome, levels_of(column)[1][:1])
-    return Response(y)
+    return Response.of(y)
+
+
+def count(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    column = frame[roles.outcome]
+    y = as_numbers(column, "outcome")
+    remedy = "For a rate, give the count and its exposure; for a measurement, the linear family."
+    _refuse(column, "outcome", (y < 0) | (y % 1 != 0), "a count (0, 1, 2, …)", remedy)
+    if roles.exposure is None or not y.any():
+        return measurement(frame, roles, notes)
+    exposure = as_numbers(frame[roles.exposure], "exposure")
+    remedy = "Correct those rows, or mark the values as missing."
+    _refuse(frame[roles.exposure], "exposure", exposure <= 0, "above 0", remedy)
+    return replace(Response.of(y), time=exposure)
 
 
 def yes_or_no(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
@@ -81,4 +122,53 @@ def yes_or_no(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
             f"“{levels[event]}” is taken as the event of “{name}”, being no more frequent than "
             f"“{levels[1 - event]}”. Name the event value to change this."
         )
-    return Response((codes == event).astype(float), (levels[1 - event], levels[event]))
+    return Response.of(codes == event, (levels[1 - event], levels[event]))
+
+
+def one_of_several(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    name = roles.outcome
+    codes, levels = levels_of(frame[name])
+    _require_variation(name, levels)
+    if len(levels) > MAX_OUTCOME_LEVELS:
+        raise InputError(
+            f"The outcome “{name}” has {len(levels):,} values, and a multinomial model takes at "
+            f"most {MAX_OUTCOME_LEVELS}. Merge some, or choose the linear family for a measurement."
+        )
+    base = default_reference(levels)
+    if roles.reference is not None:
+        base = find_level(roles.reference, levels, f"the values of the outcome “{name}”")
+    order = [base, *(i for i in range(len(levels)) if i != base)]
+    return Response.of(np.argsort(order)[codes], tuple(levels[i] for i in order))
+
+
+def time_to_event(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    column, (_, levels) = frame[roles.time], levels_of(frame[roles.outcome])
+    time = as_numbers(column, "follow-up time")
+    _refuse(column, "follow-up time", time < 0, "0 or more", "Check the dates of those rows.")
+    if len(levels) == 1 and (
+        evident_event([levels[0], "(censored)"]) == 0
+        if roles.event is None
+        else str(roles.event) == str(levels[0])
+    ):  # nobody is censored
+        response = Response.of(np.ones(len(time)), ("(censored)", levels[0]))
+    else:
+        response = yes_or_no(frame, roles, notes)
+    return replace(response, time=time, efron=roles.ties == "efron")
+
+
+def case_or_control(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    response = yes_or_no(frame, roles, notes)
+    group, _ = levels_of(frame[roles.matched_set])
+    share = np.bincount(group, response.y) / np.bincount(group)
+    alike = int(((share == 0) | (share == 1)).sum())
+    if alike == len(share):
+        raise InputError(
+            f"No set of “{roles.matched_set}” has both a case and a control. Choose the column "
+            "that gives the members of a matched set the same value."
+        )
+    if alike:
+        notes.append(
+            f"{counted(alike, 'matched set has', 'matched sets have')} only cases or only "
+            "controls in the rows used. A conditional model learns nothing from those."
+        )
+    return replace(response, group=group)

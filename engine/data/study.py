@@ -4,19 +4,21 @@ import difflib
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from engine.data.families import FAMILIES, Family
 from engine.data.labels import levels_of
-from engine.data.outcomes import Response, Roles
+from engine.data.outcomes import EXTRA_COLUMNS, Response, Roles
 from engine.data.terms import Term, encode, make_terms
 from engine.errors import DataWarning, InputError, counted, joined, listing, require_choice
 from engine.solver.jit import Bools, Floats, Ints
 
 NO_STRATUM = "(stratum missing)"
+TIES = ("breslow", "efron")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +28,34 @@ class Study:
     family: Family = field(repr=False)
     roles: Roles
     stratum_columns: tuple[str, ...]
-    terms: tuple[Term, ...] = field(repr=False)
+    columns: tuple[Term, ...] = field(repr=False)
     strata: tuple[Hashable, ...]
     counts: pd.DataFrame = field(repr=False)
     notes: list[str] = field(repr=False)
-    x: Floats = field(repr=False)  # (n, p), in the data's units
+    x: Floats = field(repr=False)  # (n, columns), in the data's units
     response: Response = field(repr=False)
     stratum: Ints = field(repr=False)  # (n,), places in `strata`
 
     @property
     def n(self) -> int:
         return len(self.x)
+
+    @property
+    def equations(self) -> int:
+        """One for each level of a multinomial outcome but the reference, and else 1."""
+        return max(len(self.response.levels) - 1, 1)
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The rows of a result: each column in each equation."""
+        if not self.family.has_levels:
+            return self.columns
+        return tuple(term.on(level) for term in self.columns for level in self.response.levels[1:])
+
+    def take(self, rows: Bools | Ints) -> "Study":
+        """Some of the rows, with the same terms and strata. `counts` still describes the whole."""
+        x, response, stratum = self.x[rows], self.response.take(rows), self.stratum[rows]
+        return replace(self, x=x, response=response, stratum=stratum)
 
     @property
     def covariates(self) -> list[str]:
@@ -61,19 +80,28 @@ def prepare(
     stratum: str | Sequence[str] | None = None,
     event: object = None,
     references: Mapping[str, object] | None = None,
+    time: str | None = None,
+    exposure: str | None = None,
+    matched_set: str | None = None,
+    ties: str = "breslow",
 ) -> Study:
     """Check and code a table for fitting.
 
     `stratum` is a column, a list of columns to cross, or None for a single stratum. `event` is
-    the outcome value to model. `references` gives reference levels by covariate, and makes a
-    numeric covariate categorical. Rows with a missing value are left out and counted.
+    the outcome value to model. `references` gives reference levels by covariate (which makes a
+    numeric one categorical), and for a multinomial outcome. Cox needs `time`, and takes `ties`
+    ("breslow" or "efron"); Poisson takes `exposure`; conditional logistic needs `matched_set`.
+    Rows with a missing value are left out and counted.
     """
     require_choice("family", family, FAMILIES)
-    kind, roles = FAMILIES[family], Roles(str(outcome), event)
-    stratum_columns, names = _names(stratum), _names(covariates)
+    require_choice("rule for ties", ties, TIES)
     references = {str(name): level for name, level in (references or {}).items()}
+    kind, baseline = FAMILIES[family], references.pop(str(outcome), None)
+    roles = Roles(str(outcome), event, baseline, time, exposure, matched_set, ties)
+    stratum_columns, names = _names(stratum), _names(covariates)
+    _check_family(kind, roles)
     _check_roles(roles, stratum_columns, names, references)
-    frame = select_columns(frame, [*roles.columns, *stratum_columns, *names])
+    frame = select_columns(frame, [*roles.columns.values(), *stratum_columns, *names])
 
     row_strata = stratum_labels(frame, stratum_columns)
     complete = frame.notna().all(axis=1).to_numpy()
@@ -84,8 +112,9 @@ def prepare(
     place, strata = levels_of(row_strata[complete])
 
     counts = _count(row_strata, complete)
-    if kind.has_events:
-        events = pd.Series(np.bincount(place, response.y), strata)
+    _require_whole_sets(used, roles, response, place)
+    if (by_row := kind.events(response)) is not None:
+        events = pd.Series(np.bincount(place, by_row), strata)
         counts["events"] = events.reindex(counts.index, fill_value=0).astype(int)
     notes += _loss_notes(frame, row_strata, counts)
     x = encode(used, terms)
@@ -101,12 +130,45 @@ def _names(columns: str | Iterable[str] | None) -> list[str]:
     return [str(name) for name in columns] if many else [str(columns)]
 
 
+def _check_family(family: Family, roles: Roles) -> None:
+    for name, role in EXTRA_COLUMNS.items():
+        if name in family.needs and getattr(roles, name) is None:
+            raise InputError(
+                f"The {family.name} family needs the {role}. Name its column ({name})."
+            )
+        if name not in family.needs + family.takes and getattr(roles, name) is not None:
+            takers = [
+                other.name for other in FAMILIES.values() if name in other.needs + other.takes
+            ]
+            raise InputError(
+                f"The {family.name} family does not use the {role}. Leave it out, or choose the "
+                f"family {listing(takers)}."
+            )
+    if roles.reference is not None and not family.has_levels:
+        raise InputError(
+            f"Only a multinomial outcome has a reference level. Remove that of “{roles.outcome}”; "
+            "for a two-valued outcome, name the event instead."
+        )
+
+
+def _require_whole_sets(used: pd.DataFrame, roles: Roles, response: Response, place: Ints) -> None:
+    if roles.matched_set:
+        spread = pd.Series(place).groupby(response.group).transform("nunique").to_numpy() > 1
+        if spread.any():
+            raise InputError(
+                f"The matched set {listing(used[roles.matched_set][spread].unique(), 3)} of "
+                f"“{roles.matched_set}” spans several strata. Choose strata that all members of a "
+                "set share, or give each set a value that no other stratum uses."
+            )
+
+
 def _check_roles(
     roles: Roles, strata: list[str], covariates: list[str], references: Mapping[str, object]
 ) -> None:
     if not covariates:
         raise InputError("No covariate is chosen. Choose at least one whose effect to study.")
-    parts = {"the outcome": roles.columns, "the stratum": strata, "a covariate": covariates}
+    parts = {f"the {role}": [name] for role, name in roles.columns.items()}
+    parts |= {"the stratum": strata, "a covariate": covariates}
     for name, times in Counter(name for part in parts.values() for name in part).items():
         if times > 1:
             played = [role for role, part in parts.items() if name in part]

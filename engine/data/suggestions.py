@@ -51,21 +51,28 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
         return roles | {"covariates": present(chosen.get("covariates"))}
 
     roles["family"] = chosen.get("family") or suggest_family(frame[outcome])
-    if FAMILIES[roles["family"]].has_events and frame[outcome].nunique() == 2:
+    if FAMILIES[roles["family"]].binary and frame[outcome].nunique() == 2:
         levels = levels_of(frame[outcome])[1]
         roles["event"] = level(outcome, chosen.get("event"))
         if roles["event"] is None and (evident := evident_event(levels)) is not None:
             roles["event"] = levels[evident]
 
-    free = [str(name) for name in frame if name != outcome and name not in stratum]
+    family, taken = FAMILIES[roles["family"]], [outcome, *stratum]
+    for role in family.needs + family.takes:
+        roles[role] = next((name for name in present(chosen.get(role)) if name not in taken), None)
+        taken.append(roles[role])
+    if family.risk_sets and chosen.get("ties"):
+        roles["ties"] = chosen["ties"]
+
+    free = [str(name) for name in frame if name not in taken]
     covariates = [name for name in present(chosen.get("covariates")) if name in free]
     if not covariates and chosen.get("covariates") != []:
         covariates = [name for name in free if not unsuitable(frame[name], frame[stratum])]
     references = {
         name: found
         for name, wanted in chosen.get("references", {}).items()
-        if name in covariates
-        and kind_of(frame[name]) == "category"
+        if (name == outcome and family.has_levels) or name in covariates
+        if (name == outcome or kind_of(frame[name]) == "category")
         and (found := level(name, wanted)) is not None
     }
     return roles | {"covariates": covariates, "references": references}

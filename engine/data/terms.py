@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from engine.solver.jit import Floats
 
 @dataclass(frozen=True)
 class Term:
-    """One column of the design matrix."""
+    """One column of the design matrix, or with a multinomial outcome its effect on one level."""
 
     name: str
     covariate: str
@@ -23,6 +23,7 @@ class Term:
     reference: Hashable = None
     unit: float = 1.0  # effects are shown per this much of a number
     span: float = 1.0  # a like-for-like change across terms: 2 SD, or the gap between two values
+    outcome: Hashable = None
 
     @property
     def contrast(self) -> str:
@@ -32,7 +33,11 @@ class Term:
 
     @property
     def label(self) -> str:
-        return f"{self.covariate}: {self.contrast}"
+        label = f"{self.covariate}: {self.contrast}"
+        return label if self.outcome is None else f"{label} → {self.outcome}"
+
+    def on(self, outcome: Hashable) -> "Term":
+        return replace(self, name=f"{outcome}: {self.name}", outcome=outcome)
 
 
 def make_terms(column: pd.Series, references: Mapping[str, object]) -> list[Term]:

@@ -9,8 +9,8 @@ from scipy.special import ndtri, stdtrit
 from engine.data.study import Study
 from engine.methods.design import Design
 from engine.methods.settings import Settings
-from engine.solver.losses import derivatives, loss_value
-from engine.solver.refit import diverging, refit
+from engine.solver.losses.evaluate import derivatives, loss_value
+from engine.solver.refit import diverging
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +26,16 @@ def own_estimates(study: Study) -> OwnEstimates:
     estimate, margin = np.full((2, len(study.terms), len(study.strata)), np.nan)
     for k in range(len(study.strata)):
         rows = study.stratum == k
-        if study.family.limit(study.response.y[rows]) is not None:
+        if study.family.silent(study.response.take(rows)) or not study.family.has_likelihood:
             continue
         design = Design(study, Settings("separate"), rows)
-        loss, q = design.loss, design.loss.shape[1]
-        result = refit(loss, np.arange(q).reshape(1, q), np.zeros((1, q)))
+        loss, result = design.loss, design.saturated
         values, vectors = np.linalg.eigh(derivatives(loss, result.coef)[2][0] * design.n)
         kept = values > 1e-12 * values.max()
         variance = vectors[:, kept] ** 2 @ (1 / values[kept])
         aliased = (vectors[:, ~kept] ** 2).sum(axis=1) > 1e-6
         quantile = ndtri(0.975)
-        if study.family.estimates_noise:
+        if study.family.gaussian:
             if (spare := design.n - kept.sum()) < 1:
                 continue
             variance *= 2 * design.n * loss_value(loss, result.coef) / spare

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from engine.errors import InputError
-from engine.methods.design import Design
 from engine.methods.paths import Path
 from engine.methods.tuning import Tuning
 from engine.methods.workers import Workers
@@ -17,12 +16,6 @@ from engine.solver.structure import HELD
 MARGIN = 20.0
 
 
-def bic(design: Design, loss: float, df: int) -> float:
-    # Below this share of the outcome's variation a loss is rounding error, not a better fit.
-    floor = 1e-20 * design.problem.scale**2
-    return design.study.family.deviance(max(loss, floor), design.n) + df * math.log(design.n)
-
-
 def tune_by_bic(path: Path, workers: Workers, margin: float = MARGIN) -> Tuning:
     design = path.design
     structures: dict[tuple[int, bytes], list[tuple[int, int]]] = {}
@@ -31,8 +24,7 @@ def tune_by_bic(path: Path, workers: Workers, margin: float = MARGIN) -> Tuning:
         structures.setdefault((df, labels.tobytes()), []).append((row, column))
 
     # No structure fits better than the one in which every cell is free.
-    shape = design.loss.shape
-    full = refit(design.loss, np.arange(math.prod(shape)).reshape(shape), np.zeros(shape))
+    full = design.saturated
     least_loss = max(full.loss - 1e-9 * abs(full.loss), 0.0) if full.converged else 0.0
 
     score = np.full(path.loss.shape, np.nan)
@@ -42,13 +34,13 @@ def tune_by_bic(path: Path, workers: Workers, margin: float = MARGIN) -> Tuning:
         where = tuple(np.transpose(points))
         if df > design.n / 2:
             score[where] = math.inf
-        elif bic(design, least_loss, df) <= best + margin:
+        elif design.bic(least_loss, df) <= best + margin:
             least_shrunk = points[int(path.loss[where].argmin())]
             labels, _ = design.structure(path.solutions[least_shrunk])
             start = np.where(labels == HELD, 0.0, path.solutions[least_shrunk])
             result = refit(design.loss, labels, start)
             converged &= result.converged
-            score[where] = value = bic(design, result.loss, df)
+            score[where] = value = design.bic(result.loss, df)
             if value < best - 1e-7:
                 best, chosen = value, least_shrunk
     if best == math.inf:

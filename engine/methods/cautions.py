@@ -3,9 +3,28 @@
 import numpy as np
 
 from engine.data.study import Study
-from engine.errors import joined, listing
+from engine.errors import ConvergenceWarning, DataWarning, joined, listing
+from engine.methods.catalog import METHODS
 from engine.methods.design import Design
+from engine.methods.model import PenalizedDesign
 from engine.solver.jit import Bools
+
+
+class Caution(str):
+    """A note that Python callers also get as a warning."""
+
+    category: type[Warning] = DataWarning
+
+
+class NotConverged(Caution):
+    category = ConvergenceWarning
+
+
+def not_converged(where: str) -> str:
+    return NotConverged(
+        f"The solver stopped short of the optimum {where}, so the estimates are approximate. "
+        "Remove covariates that nearly duplicate others, or use a larger λ."
+    )
 
 
 def name_cells(study: Study, cells: Bools, most: int = 4) -> str:
@@ -20,14 +39,23 @@ def name_cells(study: Study, cells: Bools, most: int = 4) -> str:
     return "; ".join(parts[:most]) + more
 
 
+def _why_silent(study: Study, outcome: int) -> str:
+    if study.roles.matched_set:
+        return "no sets with both a case and a control"
+    if len(study.response.levels) > 2:
+        return f"only rows with “{study.response.levels[outcome]}”"
+    if study.family.risk_sets:
+        return "no events while others were at risk"
+    return "only events" if outcome else "no events"
+
+
 def no_information(design: Design) -> list[str]:
     study, notes = design.study, []
-    if design.limits:
-        groups = {
-            "no events": [study.strata[k] for k, limit in design.limits.items() if limit < 0],
-            "only events": [study.strata[k] for k, limit in design.limits.items() if limit > 0],
-        }
-        found = joined([f"{why} in {listing(strata)}" for why, strata in groups.items() if strata])
+    if design.set_aside:
+        groups: dict[str, list[object]] = {}
+        for k, outcome in design.set_aside.items():
+            groups.setdefault(_why_silent(study, outcome), []).append(study.strata[k])
+        found = joined([f"{why} in {listing(strata)}" for why, strata in groups.items()])
         notes.append(
             f"There are {found}. Such a stratum says nothing about effects, so the model is "
             f"fitted to the other {design.n:,} rows."
@@ -35,16 +63,40 @@ def no_information(design: Design) -> list[str]:
     constant = np.zeros((len(study.terms), len(study.strata)), dtype=bool)
     constant[:, design.strata] = ~design.informative.T
     if constant.any():
+        also = ", or whose outcome level is absent," if study.equations > 1 else ""
+        scope = "matched sets" if study.roles.matched_set else "a stratum"
         notes.append(
-            "A term that does not vary within a stratum gives no information there: "
+            f"A term that does not vary within {scope}{also} gives no information there: "
             f"{name_cells(study, constant)}."
         )
     return notes
 
 
 def separation(study: Study, separated: Bools) -> str:
-    return (
+    return Caution(
         f"The outcome is perfectly predicted (separation) by {name_cells(study, separated)}. "
         "Without a penalty that effect would be infinite, so trust only its direction. Merging "
         "small strata or rare levels usually helps."
     )
+
+
+def ridge_start(design: PenalizedDesign) -> list[str]:
+    strata = [design.study.strata[k] for k in design.strata[design.ridged]]
+    if not strata:
+        return []
+    return [
+        f"No maximum-likelihood estimate exists in {listing(strata)}, so the adaptive weights "
+        "there start from a ridge estimate."
+    ]
+
+
+def unused_options(design: Design) -> list[str]:
+    settings, family, notes = design.settings, design.study.family, []
+    method = METHODS[settings.method]
+    if settings.lambda1 is not None and not method.penalized:
+        notes.append(f"{method.title} has no penalty, so λ is not used.")
+    elif settings.lambda2 is not None and not method.has_lambda2:
+        notes.append(f"{method.title} has one penalty, so lambda2 is not used.")
+    if settings.intercept != "free" and not family.has_intercept:
+        notes.append("This family has no intercept, so that option is not used.")
+    return notes

@@ -1,28 +1,51 @@
-"""Cross-validation over one shared grid, with scaling learnt inside each fold."""
+"""Cross-validation over one shared grid, with scaling and weights learnt inside each fold."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from engine.errors import InputError, counted
-from engine.methods.design import Design
 from engine.methods.folds import assign_folds
+from engine.methods.model import PenalizedDesign
 from engine.methods.paths import Path
 from engine.methods.tuning import Tuning
+from engine.methods.weights import reference_stratum
 from engine.methods.workers import Workers
 from engine.solver.jit import Bools, Floats, Ints
-from engine.solver.losses import loss_values
-from engine.solver.problem import GRID_TOLERANCE
+from engine.solver.losses.evaluate import loss_values
+from engine.solver.newton import STOP
+from engine.solver.problem import GRID_TOLERANCE, Solutions
 
 
 def _held_out_loss(
-    path: Path, training: Design, held_out: Bools, workers: Workers
+    path: Path, training: PenalizedDesign, held_out: Bools, workers: Workers
 ) -> tuple[Floats, bool]:
-    grid, problem, loss = path.grid, training.problem, training.loss_of(held_out)
+    """Twice the loss per held-out row, (rows, columns, φ), and whether every fit converged."""
+    grid, phis, family = path.grid, training.phis, training.study.family
+    # A partial likelihood needs whole risk sets: score what the fold adds to the training rows'
+    # (Verweij and van Houwelingen).
+    scored = held_out | training.rows if family.risk_sets else held_out
+    loss = training.loss_of(scored)
+
+    def score(found: Solutions) -> Floats:
+        total = loss_values(loss, found.coef) * scored.sum()
+        if family.risk_sets:
+            total -= found.loss * training.n
+        return (1 + family.has_likelihood) * total / held_out.sum()
 
     def score_row(i: int, signal: Ints) -> tuple[Floats, bool]:
-        found = problem.solve(grid.lambda1[i], grid.lambda2[i], None, GRID_TOLERANCE, signal)
-        return 2 * loss_values(loss, found.coef), bool(found.converged.all())
+        lambda1, lambda2 = grid.lambda1[i], grid.lambda2[i]
+        found = training.problem.solve(lambda1, lambda2, None, GRID_TOLERANCE, signal)
+        values, converged = np.full((len(lambda1), len(phis)), np.inf), bool(found.converged.all())
+        values[:, phis == 1] = score(found)[:, None]
+        for j, coef in enumerate(found.coef if (phis < 1).any() else []):
+            # Relaxing a structure that large would only interpolate the training rows.
+            if not signal[STOP] and training.structure(coef)[1] <= training.n / 2:
+                relaxed = training.relax(coef, lambda1[j], lambda2[j], phis)
+                values[j] = score(relaxed)
+                converged &= bool(relaxed.converged[phis > 0].all())
+        return values, converged
 
     rows = workers.run([partial(score_row, i) for i in range(len(path.loss))], path.loss.size)
     return np.array([values for values, _ in rows]), all(converged for _, converged in rows)
@@ -31,15 +54,17 @@ def _held_out_loss(
 def tune_by_cv(path: Path, workers: Workers) -> Tuning:
     design = path.design
     study, settings = design.study, design.settings
-    folds = min(settings.folds, design.n)
+    if "reference" in design.method.takes:  # the largest stratum of a fold may be another
+        reference = study.strata[design.strata[reference_stratum(design)]]
+        settings = replace(settings, reference=reference)
+    folds = min(settings.folds, len(np.unique(study.response.group)))
     fold = assign_folds(study, folds, settings.seed)
     losses, sizes, converged = [], [], True
     for v in range(folds):
-        stage = workers.stage(
-            f"Cross-validating, fold {v + 1} of {folds}", v / folds, (v + 1) / folds
-        )
+        text = f"Cross-validating, fold {v + 1} of {folds}"
+        stage = workers.stage(text, v / folds, (v + 1) / folds)
         try:
-            training = Design(study, settings, design.rows & (fold != v))
+            training = PenalizedDesign(study, settings, design.rows & (fold != v))
         except InputError:  # the fold holds the only events; counted in the note below
             continue
         held_out = (fold == v) & np.isin(study.stratum, training.strata)
@@ -48,29 +73,36 @@ def tune_by_cv(path: Path, workers: Workers) -> Tuning:
             losses.append(values)
             sizes.append(held_out.sum())
             converged &= solved
-    if len(losses) < 2:
+    if len(losses) < 2 or np.isinf(np.sum(losses, axis=0)).all():
         raise InputError(
             "There are too few rows or events to cross-validate. Tune by BIC, or give λ yourself."
         )
 
-    score = np.average(losses, axis=0, weights=sizes)
-    variance = np.average((losses - score) ** 2, axis=0, weights=sizes)
-    error = np.sqrt(variance / (len(losses) - 1))
-    best = np.unravel_index(score.argmin(), score.shape)
-    # The slack makes points with the same solution tie, whatever their rounding.
-    allowed = score[best] * 1e-7 + (error[best] if settings.cv_rule == "1se" else 0)
-    points = [(int(i), int(j)) for i, j in np.argwhere(score <= score[best] + allowed)]
-    chosen = min(points, key=lambda point: _complexity(path, point))
-
     notes = []
     if folds < settings.folds:
-        notes.append(f"There are only {folds} rows, so cross-validation used {folds} folds.")
+        notes.append(f"The data allow only {folds} folds, so cross-validation used that many.")
     if unscored := design.n - sum(sizes):
         notes.append(
             f"Cross-validation could not score {counted(unscored, 'row')}: without their fold, "
             "their stratum cannot be fitted. They count in the final fit."
         )
-    return Tuning("cv", chosen, score, path, error, tuple(notes), converged)
+    return replace(_choose(path, np.array(losses), sizes), notes=tuple(notes), converged=converged)
+
+
+def _choose(path: Path, losses: Floats, sizes: list[int]) -> Tuning:
+    """From the losses (folds, rows, columns, φ). Each point keeps its best φ."""
+    best_phi = np.average(losses, axis=0, weights=sizes).argmin(axis=-1)
+    losses = np.take_along_axis(losses, best_phi[None, ..., None], axis=-1)[..., 0]
+    score = np.average(losses, axis=0, weights=sizes)
+    with np.errstate(invalid="ignore", over="ignore"):
+        variance = np.average((losses - score) ** 2, axis=0, weights=sizes)
+    error = np.sqrt(variance / (len(losses) - 1))
+    best = np.unravel_index(score.argmin(), score.shape)
+    # The slack makes points with the same solution tie, whatever their rounding.
+    allowed = score[best] * 1e-7 + (error[best] if path.design.settings.cv_rule == "1se" else 0)
+    points = [(int(i), int(j)) for i, j in np.argwhere(score <= score[best] + allowed)]
+    chosen = min(points, key=lambda point: _complexity(path, point))
+    return Tuning("cv", chosen, score, path, error, path.design.phis[best_phi])
 
 
 def _complexity(path: Path, point: tuple[int, int]) -> tuple[int, float]:

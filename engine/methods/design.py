@@ -1,43 +1,49 @@
 """A study as the solver sees it, and the way back to the data's own units.
 
-The solver always works on terms of unit SD, and with a free intercept on terms centred within
-each stratum. That is only a change of variables, which keeps it well conditioned: whether the
-*penalty* is standardised is a matter of the penalty's weights.
+The solver always works on terms of unit SD, and where each stratum has its own baseline, on terms
+centred within it. That is only a change of variables, which keeps the problem well conditioned:
+whether the *penalty* is standardised is a matter of the penalty's weights.
 """
 
+import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from engine.data.study import Study
-from engine.errors import InputError
-from engine.methods.catalog import METHODS
+from engine.errors import InputError, listing
 from engine.methods.settings import Settings
 from engine.solver.jit import Bools, Floats, Ints
-from engine.solver.losses import Loss
-from engine.solver.penalties import Penalty
-from engine.solver.problem import Problem
-from engine.solver.structure import label_structure
+from engine.solver.losses.evaluate import loss_value
+from engine.solver.losses.loss import Loss
+from engine.solver.refit import Refit, refit
+from engine.solver.structure import all_free, label_structure
 
 
 class Design:
-    """The problem for some rows of a study. K here counts only the strata that can be fitted."""
+    """The loss for some rows of a study. K here counts only the strata that can be fitted.
+
+    The solver's q rows are `intercepts` intercepts, then the study's p terms.
+    """
 
     def __init__(self, study: Study, settings: Settings, rows: Bools | None = None) -> None:
-        self.study, self.settings, self.method = study, settings, METHODS[settings.method]
-        self.intercepts = int(settings.intercept != "none")
-        self.free = int(settings.intercept == "free")
+        self.study, self.settings = study, settings
+        family = study.family
+        self.own_baseline = settings.intercept == "free" or not family.has_intercept
+        self.intercepts = study.equations * (family.has_intercept and settings.intercept != "none")
+        self.free = self.intercepts * self.own_baseline
         rows = np.ones(study.n, dtype=bool) if rows is None else rows
 
-        # A free intercept fits a stratum without events perfectly, at infinity. Such strata say
-        # nothing about effects, so they are set aside with that limit.
-        self.limits: dict[int, float] = {}
         present = np.unique(study.stratum[rows])
-        for k in present if self.free else []:
-            limit = study.family.limit(study.response.y[rows & (study.stratum == k)])
-            if limit is not None:
-                self.limits[int(k)] = limit
-        self.strata: Ints = np.setdiff1d(present, list(self.limits)).astype(np.int64)
+        responses = {k: study.response.take(rows & (study.stratum == k)) for k in present.tolist()}
+        # Strata that their own baseline fits perfectly, with the outcome that they all have.
+        self.set_aside = {
+            k: int(response.y[0])
+            for k, response in responses.items()
+            if self.own_baseline and family.silent(response)
+        }
+        self.strata: Ints = np.setdiff1d(present, list(self.set_aside)).astype(np.int64)
         if not len(self.strata):
             raise InputError(
                 f"“{study.roles.outcome}” does not vary within any stratum, so the strata alone "
@@ -48,71 +54,108 @@ class Design:
         self.n = int(self.sizes.sum())
         by_size = np.sqrt(len(self.strata) * self.sizes / self.n)
         self.weights: Floats = by_size if settings.stratum_weights == "size" else by_size**0
-        self._learn_scales()
+
+        varies = self._learn_scales()
         self.loss = self.loss_of(self.rows)
+        # Cells (K, p) that the loss does not depend on, and cells that tell something.
+        self.inert: Bools = self.by_term(~self._felt())
+        self.informative: Bools = ~self.inert & (self.by_term(varies) | (not self.intercepts))
+        for place, k in enumerate(self.strata if study.equations > 1 else []):
+            seen = np.isin(range(1 + study.equations), responses[k].y)
+            self.informative[place] &= np.resize(seen[0] & seen[1:], len(study.terms))
 
     def place(self, rows: Bools) -> Ints:
         """Each row's stratum, numbered among the fitted ones."""
         return np.searchsorted(self.strata, self.study.stratum[rows])
 
-    def _learn_scales(self) -> None:
-        x, place = self.study.x[self.rows], self.place(self.rows)
-        blocks = [x[place == k] for k in range(len(self.strata))]
-        varies = np.array([np.ptp(block, axis=0) > 0 for block in blocks])
-        first = np.array([block[0] for block in blocks])
-        spread = np.ptp(x, axis=0) > 0
-        self.scale: Floats = np.where(spread, x.std(axis=0), 1.0)
-        self.centre: Floats = np.zeros(first.shape)  # (K, p)
-        self.offset: Floats = np.zeros(len(blocks))  # taken off a linear outcome
-        if self.free:
-            self.centre = np.where(varies, [block.mean(axis=0) for block in blocks], first)
+    def by_term(self, by_column: np.ndarray) -> np.ndarray:
+        return np.repeat(by_column, self.study.equations, axis=-1)
+
+    def _learn_scales(self) -> Bools:
+        """Set the centres (K, c) and scales (c,) of the columns. Return which vary where."""
+        x, place = self.study.x, np.full(self.study.n, -1)
+        place[self.rows] = self.place(self.rows)
+        low, high, mean, variance = np.empty((4, len(self.strata), x.shape[1]))
+        for k in range(len(self.strata)):
+            block = x[place == k]
+            low[k], high[k], variance[k] = block.min(axis=0), block.max(axis=0), block.var(axis=0)
+            mean[k] = np.where(low[k] < high[k], block.mean(axis=0), low[k])
+        spread, share = low.min(axis=0) < high.max(axis=0), self.sizes / self.n
+        overall = np.where(spread, share @ mean, low[0])
+        self.scale: Floats = np.sqrt(
+            np.where(spread, share @ (variance + (mean - overall) ** 2), 1)
+        )
+        self.centre: Floats = np.zeros(mean.shape)
+        self.offset: Floats = np.zeros(len(mean))  # taken off a linear outcome
+        if self.own_baseline:
+            self.centre = mean
         elif self.intercepts and self.settings.standardize:
-            self.centre += np.where(spread, x.mean(axis=0), x[0])
-        if self.free and self.study.family.estimates_noise:
-            self.offset = np.bincount(place, self.study.response.y[self.rows]) / self.sizes
-        # Cells (K, p) that the loss does not depend on, and cells that tell something.
-        self.inert: Bools = ~varies & (first == self.centre)
-        self.informative: Bools = varies if self.intercepts else ~self.inert
+            self.centre += overall
+        if self.own_baseline and self.study.family.gaussian:
+            y = self.study.response.y[self.rows]
+            self.offset = np.bincount(place[self.rows], y) / self.sizes
+        return low < high
+
+    def _felt(self) -> Bools:
+        columns = self.loss.x[bool(self.intercepts) :]
+        return np.logical_or.reduceat(columns != 0, self.loss.bounds[:-1], axis=1).T
 
     def matrix(self, rows: Bools) -> Floats:
-        """The solver's design matrix (n, q) for rows of the fitted strata."""
-        x = (self.study.x[rows] - self.centre[self.place(rows)]) / self.scale
-        return np.hstack([np.ones((len(x), self.intercepts)), x])
+        """The solver's design matrix for rows of the fitted strata."""
+        first = int(bool(self.intercepts))
+        x = np.ones((rows.sum(), first + len(self.scale)))
+        np.subtract(self.study.x[rows], self.centre[self.place(rows)], out=x[:, first:])
+        x[:, first:] /= self.scale
+        return x
 
     def loss_of(self, rows: Bools) -> Loss:
         """The loss on rows of the fitted strata, which need not be the rows fitted."""
-        place = self.place(rows)
-        response = self.study.response.take(rows).shifted(-self.offset[place])
+        place, response = self.place(rows), self.study.response.take(rows)
+        response = replace(response, y=response.y - self.offset[place])
         return self.study.family.loss(self.matrix(rows), response, place, len(self.strata))
 
-    @cached_property
-    def problem(self) -> Problem:
-        return Problem(self.loss, self._penalty(), self.free)
+    def rows_of(self, covariates: tuple[str, ...], option: str) -> Bools:
+        """Which of the solver's rows belong to the covariates that an option names."""
+        if unknown := [name for name in covariates if name not in self.study.covariates]:
+            raise InputError(
+                f"{option} names {listing(unknown)}, which is not among the covariates. "
+                f"Choose from {listing(self.study.covariates, 20)}."
+            )
+        named = [term.covariate in covariates for term in self.study.terms]
+        return np.array([False] * self.intercepts + named)
 
-    def _penalty(self) -> Penalty:
-        method, first = self.method, self.intercepts
-        per_row = np.ones(first + len(self.scale))
-        if not self.settings.standardize:
-            per_row[first:] /= self.scale
-        per_cell = np.outer(per_row, self.weights)
-        common, size, gap = method.common * per_row, method.size * per_cell, method.gap * per_cell
-        if self.settings.intercept != "penalized":
-            common[:first] = size[:first] = 0
-            gap[:first] = 0 if self.free else method.intercept_gap * self.weights
-        return Penalty(common, size, gap)
-
-    def structure(self, coef: Floats) -> tuple[Ints, int]:
+    def structure(self, coef: Floats, unsigned: Bools | None = None) -> tuple[Ints, int]:
         """The zeros and ties of coef (K, q) as labels, and its degrees of freedom."""
         felt = coef.copy()
         felt[:, self.intercepts :][self.inert] = 0
         labels = np.empty(coef.shape, dtype=np.int64)
-        return labels, label_structure(felt, self.free, labels)
+        unsigned = np.zeros(coef.shape[1], dtype=bool) if unsigned is None else unsigned
+        return labels, label_structure(felt, self.free, unsigned, labels)
+
+    @cached_property
+    def saturated(self) -> Refit:
+        """Each stratum's own unpenalised fit."""
+        return refit(self.loss, all_free(self.loss.shape))
+
+    @cached_property
+    def least_loss(self) -> float:
+        """Below this share of the outcome's variation a loss is rounding, not a better fit."""
+        return max(1e-20 * loss_value(self.loss, np.zeros(self.loss.shape)), 1e-300)
+
+    @cached_property
+    def _log_size(self) -> float:
+        return math.log(self.study.family.size(self.study.response.take(self.rows)))
+
+    def bic(self, loss: float, df: int) -> float:
+        deviance = self.study.family.deviance(max(loss, self.least_loss), self.n)
+        return deviance + df * self._log_size
 
     def slopes(self, coef: Floats) -> Floats:
         """The terms' coefficients (…, K, p) in the data's units, from the solver's (…, K, q)."""
-        return coef[..., self.intercepts :] / self.scale
+        return coef[..., self.intercepts :] / self.by_term(self.scale)
 
-    def intercept(self, coef: Floats, slopes: Floats) -> Floats:
-        """The intercepts (K,) in the data's units that go with these slopes (K, p)."""
-        level: Floats = coef[:, : self.intercepts].sum(axis=1) + self.offset
-        return level - (slopes * self.centre).sum(axis=1)
+    def baseline(self, coef: Floats, slopes: Floats) -> Floats:
+        """The intercepts (K, equations) in the data's units that go with slopes (K, p)."""
+        level = self.offset[:, None] + (coef[:, : self.intercepts] if self.intercepts else 0)
+        by_equation = slopes.reshape(len(slopes), -1, self.study.equations)
+        return level - np.einsum("kce,kc->ke", by_equation, self.centre)

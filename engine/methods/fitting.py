@@ -1,26 +1,24 @@
-"""`fit` and `path`."""
+"""`fit`, `path` and `stepwise`."""
 
 import warnings
 from typing import Any
 
 from engine.data.study import Study
-from engine.errors import ConvergenceWarning, DataWarning, InputError
+from engine.errors import ConvergenceWarning, InputError, listing
 from engine.methods import cautions
-from engine.methods.bic import bic, tune_by_bic
-from engine.methods.cross_validation import tune_by_cv
+from engine.methods.catalog import METHODS
 from engine.methods.design import Design
-from engine.methods.estimates import penalized_estimates, refit_structure
+from engine.methods.estimates import estimates_of, refit_structure
+from engine.methods.fusion import search_by_fusion
+from engine.methods.model import PenalizedDesign
 from engine.methods.paths import Path, solve_grid
+from engine.methods.penalized import fit_penalized
 from engine.methods.result import Fit
 from engine.methods.settings import Settings
-from engine.methods.tuning import Tuning
+from engine.methods.stepwise import search_by_tests
 from engine.methods.workers import Progress, Workers
 
-ROWS_PER_TERM_FOR_BIC = 10
-NOT_CONVERGED = (
-    "The solver stopped short of the optimum {where}, so the estimates are approximate. "
-    "Remove covariates that nearly duplicate others, or use a larger λ."
-)
+SEARCHES = {"stepwise": search_by_tests, "stepwise_fusion": search_by_fusion}
 
 
 def fit(
@@ -28,92 +26,104 @@ def fit(
 ) -> Fit:
     """Fit a method to a study, tuning λ unless it is given.
 
-    method           "m1", "m2", "pooled" or "separate"
-    lambda1, lambda2 the penalties; given, they turn tuning off
+    method           "m1", "m2", "pooled", "separate", "interaction", "clique", "dirty",
+                     "rev_dirty", "sparse_group", "stepwise" or "stepwise_fusion"
+    lambda1, lambda2 the penalties; with lambda1 alone, lambda2 is tuned
     tuning           "bic" or "cv"; by default BIC where there are 10 rows per term
     folds, cv_rule   10, and "min" or "1se"
     standardize      True: penalise each term per SD, taken over all rows
     stratum_weights  "size" or "equal"
     intercept        "free", "shrunk", "penalized" or "none"
-    grid, grid_style (50, 50), and "square" or "nested" for M2
+    forced           covariates whose common effect is always in, unpenalised
+    held_common      covariates that may not differ between strata
+    adaptive         for "m1", "m2" and "clique"
+    relaxed, phi     for "m1"; φ is tuned unless it is given
+    reference        for "interaction": a stratum, by default the largest
+    q                for "sparse_group": inf or 2
+    entry, stay      for "stepwise": 0.05 each
+    grid, grid_style (50, 50), and "square" or "nested" for two-λ methods other than "m1"
     seed, n_jobs     0, and −1 for all cores; results do not depend on n_jobs
     progress         called with the share done and a text; raising from it cancels the fit
     """
-    design, workers = _set_up(study, method, options, progress)
-    settings = design.settings
-    if settings.lambda1 is None:
-        tuning = _tune(design, workers.stage("Tuning", 0, 0.97))
-        grid, point = tuning.path.grid, tuning.chosen
-        lambda1, lambda2 = float(grid.lambda1[point]), float(grid.lambda2[point])
-        start = tuning.path.solutions[point]
+    result = fit_quietly(study, {"method": method, **options}, progress)
+    for note in result.notes:
+        if isinstance(note, cautions.Caution):
+            warnings.warn(note, note.category, stacklevel=2)
+    return result
+
+
+def fit_quietly(study: Study, options: dict[str, Any], progress: Progress | None = None) -> Fit:
+    """`fit` without its warnings, for the many fits inside a resampling or a simulation."""
+    settings = checked_settings(study, options.get("method", "m1"), options)
+    workers = Workers(settings.n_jobs, progress)
+    if METHODS[settings.method].penalized:
+        design: Design = (penalized := PenalizedDesign(study, settings))
+        result = fit_penalized(penalized, workers)
+        notes = cautions.ridge_start(penalized)
     else:
-        tuning, start, lambda1 = None, None, float(settings.lambda1)
-        lambda2 = float(settings.lambda2 or 0) if design.method.has_lambda2 else lambda1
+        design, notes = Design(study, settings), []
+        result = _fit_by_search(design, workers.stage("Searching step by step", 0, 1))
 
-    last = workers.stage("Fitting the chosen model", 0.97 if tuning else 0, 1)
-    [found] = last.run(
-        [lambda signal: design.problem.solve(lambda1, lambda2, start, signal=signal)]
-    )
-    coef = found.coef[0]
-    penalized = penalized_estimates(design, coef, lambda1, lambda2)
-    refitted = refit_structure(design, coef, penalized)
-
-    notes = [*study.notes, *cautions.no_information(design), *(tuning.notes if tuning else ())]
-    if settings.lambda2 is not None and not design.method.has_lambda2:
-        notes.append(f"{design.method.title} has one penalty, so lambda2 is not used.")
-    if refitted.separated.any():
-        notes.append(_warn(cautions.separation(study, refitted.separated), DataWarning))
-    converged = bool(found.converged[0]) and refitted.converged
-    if not converged:
-        notes.append(_warn(NOT_CONVERGED.format(where="of the final model"), ConvergenceWarning))
+    tuning = result.tuning
+    notes += [*cautions.unused_options(design), *(tuning.notes if tuning else ())]
+    if result.refitted.separated.any():
+        notes.append(cautions.separation(study, result.refitted.separated))
+    if not result.converged:
+        notes.append(cautions.not_converged("of the final model"))
     if tuning and not (tuning.converged and tuning.path.converged.all()):
-        notes.append(_warn(NOT_CONVERGED.format(where="during tuning"), ConvergenceWarning))
-    return Fit(
-        study,
-        settings,
-        lambda1,
-        lambda2 if design.method.has_lambda2 else None,
-        design.problem.objective(coef, lambda1, lambda2),
-        bic(design, refitted.loss, refitted.df),
-        converged,
-        notes,
-        penalized,
-        refitted,
-        tuning,
-    )
+        notes.append(cautions.not_converged("during tuning"))
+    result.notes.extend([*study.notes, *cautions.no_information(design), *notes])
+    return result
+
+
+def stepwise(study: Study, entry: float = 0.05, stay: float = 0.05, **options: Any) -> Fit:
+    """The SAS-style search over covariates and their interactions with stratum. See `.steps`."""
+    return fit(study, "stepwise", entry=entry, stay=stay, **options)
 
 
 def path(
     study: Study, method: str = "m1", *, progress: Progress | None = None, **options: Any
 ) -> Path:
     """Solve a method over its whole grid, without tuning. Takes the options of `fit`."""
-    design, workers = _set_up(study, method, options, progress)
-    if design.settings.lambda1 is not None:
-        raise InputError("path chooses its own values of λ. Leave them out, or call fit.")
-    result = solve_grid(design, workers.stage("Fitting the grid", 0, 1))
+    settings = checked_settings(study, method, options)
+    if not METHODS[method].penalized:
+        raise InputError(f"“{method}” has no penalty, and so no path. Call fit.")
+    if settings.relaxed:
+        raise InputError(
+            "A relaxed fit starts from the plain path. Leave out relaxed, or call fit."
+        )
+    workers = Workers(settings.n_jobs, progress).stage("Fitting the grid", 0, 1)
+    result = solve_grid(PenalizedDesign(study, settings), workers)
     if failed := int((~result.converged).sum()):
-        _warn(NOT_CONVERGED.format(where=f"at {failed:,} grid points"), ConvergenceWarning)
+        warnings.warn(cautions.not_converged(f"at {failed:,} grid points"), ConvergenceWarning, 2)
     return result
 
 
-def _set_up(
-    study: Study, method: str, options: dict[str, Any], progress: Progress | None
-) -> tuple[Design, Workers]:
+def checked_settings(study: Study, method: str, options: dict[str, Any]) -> Settings:
     if not isinstance(study, Study):
         raise InputError(f"Expected a study, not {type(study).__name__}. Call prepare first.")
     settings = Settings.from_options({"method": method, **options})
-    return Design(study, settings), Workers(settings.n_jobs, progress)
+    if not study.family.has_likelihood:
+        if not METHODS[method].with_hinge or settings.adaptive or settings.relaxed:
+            usable = listing(name for name, entry in METHODS.items() if entry.with_hinge)
+            raise InputError(
+                f"{settings.title} needs a likelihood, which the {study.family.name} loss is not. "
+                f"Use the logistic family, or the plain form of one of {usable}."
+            )
+        if settings.tuning == "bic":
+            raise InputError(f"The {study.family.name} loss has no BIC. Tune by cross-validation.")
+    if not METHODS[method].penalized and settings.intercept in ("shrunk", "penalized"):
+        raise InputError(f"{settings.title} has no penalty for an intercept. Make it “free”.")
+    return settings
 
 
-def _tune(design: Design, workers: Workers) -> Tuning:
-    ample = design.n >= max(ROWS_PER_TERM_FOR_BIC * len(design.study.terms), 4 * len(design.strata))
-    if (design.settings.tuning or ("bic" if ample else "cv")) == "bic":
-        grid = solve_grid(design, workers.stage("Fitting the grid", 0, 0.6))
-        return tune_by_bic(grid, workers.stage("Comparing models by BIC", 0.6, 1))
-    grid = solve_grid(design, workers.stage("Fitting the grid", 0, 0.1))
-    return tune_by_cv(grid, workers.stage("Cross-validating", 0.1, 1))
-
-
-def _warn(message: str, category: type[Warning]) -> str:
-    warnings.warn(message, category, stacklevel=3)
-    return message
+def _fit_by_search(design: Design, workers: Workers) -> Fit:
+    for option in ("forced", "held_common"):
+        design.rows_of(getattr(design.settings, option), option)
+    search = SEARCHES[design.settings.method](design, workers)
+    estimates = estimates_of(design, search.coef)
+    refitted = refit_structure(design, search.coef, estimates)
+    bic = design.bic(refitted.loss, refitted.df)
+    return Fit(
+        design.study, design.settings, estimates, refitted, bic, refitted.converged, search=search
+    )

@@ -1,4 +1,4 @@
-"""Seeded folds that are balanced on stratum and outcome."""
+"""Seeded folds that are balanced on stratum and outcome, and keep matched sets whole."""
 
 import numpy as np
 
@@ -6,29 +6,46 @@ from engine.data.study import Study
 from engine.solver.jit import Ints
 
 
-def content_order(study: Study) -> Ints:
-    """The rows in an order that ignores how they were sorted and what the strata are called."""
-    _, rank = np.unique(np.column_stack([study.response.y, study.x]), axis=0, return_inverse=True)
-    rank = rank.ravel()
-    contents = [np.sort(rank[study.stratum == k]).tolist() for k in range(len(study.strata))]
-    stratum_rank = np.argsort(sorted(range(len(contents)), key=lambda k: contents[k]))
-    return np.lexsort((rank, stratum_rank[study.stratum]))
+def _rank_by_content(rank: Ints, owner: Ints) -> Ints:
+    """For each row, the rank of its owner among all owners, judged by the rows that they hold."""
+    _, owner = np.unique(owner, return_inverse=True)
+    order = np.lexsort((rank, owner))
+    if owner.max() + 1 == len(owner):
+        return np.argsort(np.argsort(rank, kind="stable"))
+    contents = [part.tolist() for part in np.split(rank[order], np.cumsum(np.bincount(owner))[:-1])]
+    return np.argsort(sorted(range(len(contents)), key=contents.__getitem__))[owner]
+
+
+def units_by_content(study: Study) -> tuple[Ints, Ints, Ints]:
+    """Number the matched sets (or rows) in a way that ignores row order and all labels.
+
+    Returns each row's unit, and for each unit one of its rows and the rank of its stratum.
+    """
+    response = study.response
+    table = np.column_stack([response.y, response.time, study.x])
+    order = np.lexsort(table.T[::-1])
+    rank = np.empty(study.n, dtype=np.int64)
+    rank[order] = np.cumsum(np.diff(table[order], axis=0, prepend=np.nan).any(axis=1))
+    stratum = _rank_by_content(rank, study.stratum)
+    key = stratum * study.n + _rank_by_content(rank, response.group)
+    _, first, unit = np.unique(key, return_index=True, return_inverse=True)
+    return unit, first, stratum[first]
 
 
 def assign_folds(study: Study, folds: int, seed: int) -> Ints:
     """Each row's fold.
 
-    Rows are shuffled among their like and then dealt out in turn, so that even two events land
+    Units are shuffled among their like and then dealt out in turn, so that even two events land
     in different folds. scikit-learn's stratified splitter balances one label, and refuses
     classes smaller than the number of folds.
     """
-    order = content_order(study)
-    stratum = np.cumsum(np.diff(study.stratum[order], prepend=-1) != 0)
-    noise = np.random.default_rng(seed).random(study.n)
+    unit, first, stratum = units_by_content(study)
+    places = np.arange(len(first))
+    noise = np.random.default_rng(seed).random(len(first))
     if study.response.levels:
-        dealt = np.lexsort((noise, stratum, study.response.y[order]))
-    else:  # a measurement: shuffle within runs of neighbouring values
-        dealt = np.lexsort((noise, np.arange(study.n) // folds, stratum))
-    fold = np.empty(study.n, dtype=np.int64)
-    fold[order[dealt]] = np.arange(study.n) % folds
-    return fold
+        dealt = np.lexsort((noise, stratum, np.bincount(unit, study.response.y)))
+    else:  # a number: shuffle within runs of neighbouring values
+        dealt = np.lexsort((noise, places // folds, stratum))
+    fold = np.empty(len(first), dtype=np.int64)
+    fold[dealt] = places % folds
+    return fold[unit]

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.methods.design import Design
+from engine.methods.model import PenalizedDesign
 from engine.solver.jit import Floats
+from engine.solver.newton import UNBOUNDED
 
 DEPTH = 1000  # each axis runs from its top down to top / DEPTH
 
@@ -14,9 +15,25 @@ DEPTH = 1000  # each axis runs from its top down to top / DEPTH
 class Grid:
     lambda1: Floats  # (rows, columns)
     lambda2: Floats  # equal to lambda1 for a method with one λ
-    start: Floats  # (K, q): the solution with every penalised effect at zero
+    start: Floats | None  # (K, q): the solution with every penalised effect at zero
     row_name: str  # what tells the rows apart
     row_values: Floats
+
+
+def grid_shape(design: PenalizedDesign) -> tuple[int, int]:
+    """The paper's 50 × 50, or less where each point is a linear programme."""
+    settings = design.settings
+    rows, columns = settings.grid or ((50, 50) if design.study.family.has_likelihood else (8, 16))
+    if given_lambdas(design):
+        return 1, 1
+    return rows if design.method.has_lambda2 and settings.lambda1 is None else 1, columns
+
+
+def given_lambdas(design: PenalizedDesign) -> tuple[float, float] | None:
+    """(λ1, λ2) if the user left neither to tune."""
+    first, second = design.settings.lambda1, design.settings.lambda2
+    second = second if design.method.has_lambda2 else first
+    return None if first is None or second is None else (float(first), float(second))
 
 
 def _falling(count: int) -> Floats:
@@ -28,27 +45,32 @@ def _or_else(top: Floats, fallback: float) -> Floats:
     return np.where(top > 0, top, fallback)
 
 
-def make_grid(design: Design) -> Grid:
-    rows, columns = design.settings.grid
-    problem, fall = design.problem, _falling(columns)
-    if design.method.grid == "line":
+def make_grid(design: PenalizedDesign) -> Grid:
+    (rows, columns), method, problem = grid_shape(design), design.method, design.problem
+    fall = _falling(columns)
+    if given := given_lambdas(design):
+        return Grid(np.full((1, 1), given[0]), np.full((1, 1), given[1]), None, "", np.ones(1))
+    if method.grid == "line":
         top, start = problem.saturation((0, 0), (1, 1))
         values = np.outer(_or_else(top, 1.0), fall)
         return Grid(values, values, start, "", np.ones(1))
 
-    if design.method.grid == "ratios":
+    if design.settings.lambda1 is not None:
+        lambda1 = np.array([float(design.settings.lambda1)])
+        top, start = problem.saturation((lambda1[0], 0), (0, 1))
+        tops = _or_else(top, 1.0)
+    elif method.grid == "ratios":
         # At a ratio of Σw no common effect is worth its price, and M1 becomes `separate`.
         ratios = design.weights.sum() * _falling(rows)[::-1]
         top, start = problem.saturation((0, 0), np.column_stack([ratios, np.ones(rows)]))
         lambda2 = np.outer(_or_else(top, 1.0), fall)
         return Grid(lambda2 * ratios[:, None], lambda2, start, "λ1 / λ2", ratios)
-
-    top, _ = problem.saturation((0, 0), (1, 0))
-    lambda1_max = float(_or_else(top, 1.0)[0])
-    lambda1 = lambda1_max * _falling(rows)[::-1]
-    tops = np.full(rows, lambda1_max)
-    if design.settings.grid_style == "nested":
-        fusing = np.concatenate([problem.saturation((value, 0), (0, 1))[0] for value in lambda1])
-        tops = _or_else(fusing, lambda1_max)
-    _, start = problem.saturation((0, 0), (1, 1))
+    else:
+        top, _ = problem.saturation((0, UNBOUNDED * method.top_at_fused), (1, 0))
+        tops = np.full(rows, _or_else(top, 1.0)[0])
+        lambda1 = tops * _falling(rows)[::-1]
+        if design.settings.grid_style == "nested":
+            fusing = [problem.saturation((value, 0), (0, 1))[0] for value in lambda1]
+            tops = _or_else(np.concatenate(fusing), tops[0])
+        _, start = problem.saturation((0, 0), (1, 1))
     return Grid(np.outer(lambda1, np.ones(columns)), np.outer(tops, fall), start, "λ1", lambda1)

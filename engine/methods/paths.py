@@ -1,5 +1,6 @@
 """The solutions over a whole grid."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -7,9 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from engine.errors import InputError
-from engine.methods.design import Design
-from engine.methods.estimates import Estimates, penalized_estimates, split_row
-from engine.methods.grids import Grid, make_grid
+from engine.methods.estimates import Estimates, Weighting, estimates_of, split_row
+from engine.methods.grids import Grid, grid_shape, make_grid
+from engine.methods.model import PenalizedDesign
 from engine.methods.workers import Workers
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.problem import GRID_TOLERANCE
@@ -23,7 +24,7 @@ class Path:
 
     converged: Bools = field(repr=False)
     loss: Floats = field(repr=False)
-    design: Design = field(repr=False)
+    design: PenalizedDesign = field(repr=False)
     grid: Grid = field(repr=False)
     solutions: Floats = field(repr=False)  # (rows, columns, K, q), in the solver's units
 
@@ -52,24 +53,24 @@ class Path:
 
     def at(self, row: int, column: int) -> Estimates:
         """The penalised estimates at one grid point."""
-        point = (row, column)
-        lambda1, lambda2 = self.grid.lambda1[point], self.grid.lambda2[point]
-        return penalized_estimates(self.design, self.solutions[point], lambda1, lambda2)
+        return estimates_of(self.design, self.solutions[row, column], self._weighting(row, column))
+
+    def _weighting(self, *point: int) -> Weighting:
+        return self.design.problem.penalty, self.grid.lambda1[point], self.grid.lambda2[point]
 
     def term_along(self, row: int, j: int) -> tuple[Floats, Floats]:
         """Term j along a grid row: by stratum (NaN without information), and its common effect."""
-        design, grid = self.design, self.grid
+        design = self.design
         slopes = design.slopes(self.solutions[row])[..., j]
-        points = zip(slopes, grid.lambda1[row], grid.lambda2[row], strict=True)
-        common = np.array([split_row(design, j, *point)[1] for point in points])
+        splits = [split_row(design, j, b, self._weighting(row, i)) for i, b in enumerate(slopes)]
+        common = np.array([value for _, value in splits])
         coef = np.full((len(slopes), len(self.strata)), np.nan)
         coef[:, design.strata] = np.where(design.informative[:, j], slopes, np.nan)
         return coef, common
 
 
-def solve_grid(design: Design, workers: Workers) -> Path:
-    rows, columns = design.settings.grid
-    points = columns * (rows if design.method.has_lambda2 else 1)
+def solve_grid(design: PenalizedDesign, workers: Workers) -> Path:
+    points = math.prod(grid_shape(design))
     strata, q = design.loss.shape
     if (needed := 8 * strata * q * (points + 4 * q)) > MAX_BYTES:
         raise InputError(

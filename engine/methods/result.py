@@ -1,32 +1,41 @@
 """A fitted model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from engine.data.kinds import as_numbers
+from engine.data.labels import levels_of
+from engine.data.outcomes import Response
 from engine.data.study import Study, select_columns, stratum_labels
 from engine.data.terms import encode, level_codes
 from engine.methods.estimates import Estimates, Refitted
 from engine.methods.settings import Settings
+from engine.methods.stepwise import Search
 from engine.methods.tuning import Tuning
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """What `fit` returns. Frames are terms × strata, in the data's own units."""
+    """What `fit` returns. Frames are terms × strata, in the data's own units.
 
-    study: Study = field(repr=False)
-    settings: Settings = field(repr=False)
-    lambda1: float
-    lambda2: float | None
-    objective: float
-    bic: float
+    What a method or a family does not have (a second λ, an objective, a BIC) is None.
+    """
+
+    study: Study
+    settings: Settings
+    penalized: Estimates
+    refitted: Refitted
+    bic: float | None
     converged: bool
-    notes: list[str] = field(repr=False)
-    penalized: Estimates = field(repr=False)
-    refitted: Refitted = field(repr=False)
-    tuning: Tuning | None = field(repr=False)
+    lambda1: float | None = None
+    lambda2: float | None = None
+    phi: float | None = None
+    objective: float | None = None
+    tuning: Tuning | None = None
+    search: Search | None = None
+    notes: list[str] = field(default_factory=list)
 
     @property
     def method(self) -> str:
@@ -47,7 +56,8 @@ class Fit:
         return self.penalized.delta
 
     @property
-    def intercept(self) -> pd.Series:
+    def intercept(self) -> pd.Series | pd.DataFrame | None:
+        """By stratum; outcomes × strata for the multinomial family."""
         return self.penalized.intercept
 
     @property
@@ -70,22 +80,43 @@ class Fit:
         return self.refitted.df
 
     @property
+    def steps(self) -> pd.DataFrame | None:
+        """The log of a stepwise search."""
+        return self.search.log[["action", "effect", "chi2", "p"]] if self.search else None
+
+    @property
     def prefers_refit(self) -> bool:
         """Whether to show the refit. Cross-validation judged the penalised estimates instead."""
         by_cv = self.tuning is not None and self.tuning.criterion == "cv"
-        return not by_cv and self.df <= self.study.n / 2
+        own = self.phi is not None or not self.study.family.has_likelihood
+        return not (by_cv or own) and self.df <= self.study.n / 2
 
     def estimates(self, refit: bool) -> Estimates:
         return self.refitted.estimates if refit else self.penalized
 
-    def predict(self, frame: pd.DataFrame, *, refit: bool = False) -> pd.Series:
-        """The expected outcome of each row: a mean, or the probability of the event.
+    def predict(self, frame: pd.DataFrame, *, refit: bool = False) -> pd.Series | pd.DataFrame:
+        """One prediction per row, or NaN where a value that it needs is missing.
 
-        A row with a missing covariate or stratum gets NaN.
+        linear                the mean
+        logistic              the probability of the event
+        poisson               the expected count over the row's exposure
+        cox                   the hazard relative to the average patient of the stratum
+        multinomial           a column of probabilities per outcome
+        conditional_logistic  the chance of being the case, were there one in the row's set
+        hinge                 a score, positive where it predicts the event
         """
-        study, estimates = self.study, self.estimates(refit)
-        rows = select_columns(frame, [*study.stratum_columns, *study.covariates])
+        study, roles = self.study, self.study.roles
+        extra = [name for name in (roles.exposure, roles.matched_set) if name]
+        rows = select_columns(frame, [*study.stratum_columns, *study.covariates, *extra])
         place = level_codes(stratum_labels(rows, study.stratum_columns), study.strata)
-        eta = np.einsum("ij,ji->i", encode(rows, study.terms), estimates.coef.to_numpy()[:, place])
-        eta = np.where(place < 0, np.nan, eta + estimates.intercept.to_numpy()[place])
-        return pd.Series(study.family.mean(eta), frame.index, name=study.roles.outcome)
+        eta = self.estimates(refit).linear_predictor(encode(rows, study.columns), place)
+        context = Response.of(np.zeros(len(rows)))
+        if roles.exposure:
+            context = replace(context, time=as_numbers(rows[roles.exposure], "exposure"))
+        if roles.matched_set:
+            context = replace(context, group=levels_of(rows[roles.matched_set])[0] + 1)
+            eta[context.group == 0] = np.nan
+        values = study.family.predict(eta, context)
+        if values.ndim == 2:
+            return pd.DataFrame(values, frame.index, list(study.response.levels))
+        return pd.Series(values, frame.index, name=roles.outcome)

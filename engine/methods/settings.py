@@ -1,22 +1,26 @@
 """The options of a fit, checked in one place."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from engine.errors import InputError, require_choice
-from engine.methods.catalog import find_method
+from engine.errors import InputError, joined, require_choice
+from engine.methods.catalog import METHODS, SPECIAL_OPTIONS, find_method
 
 CHOICES: dict[str, tuple[object, ...]] = {
     "tuning": (None, "bic", "cv"),
     "cv_rule": ("min", "1se"),
     "standardize": (True, False),
+    "adaptive": (True, False),
+    "relaxed": (True, False),
     "stratum_weights": ("size", "equal"),
     "intercept": ("free", "shrunk", "penalized", "none"),
     "grid_style": ("square", "nested"),
+    "q": (math.inf, 2),
 }
+HIGHEST = {"lambda1": 1e50, "lambda2": 1e50, "phi": 1, "entry": 1, "stay": 1}
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,16 @@ class Settings:
     standardize: bool = True
     stratum_weights: str = "size"
     intercept: str = "free"
-    grid: tuple[int, int] = (50, 50)
+    forced: tuple[str, ...] = ()
+    held_common: tuple[str, ...] = ()
+    adaptive: bool = False
+    relaxed: bool = False
+    phi: float | None = None
+    reference: Hashable = None
+    q: float = math.inf
+    entry: float = 0.05
+    stay: float = 0.05
+    grid: tuple[int, int] | None = None
     grid_style: str = "square"
     seed: int = 0
     n_jobs: int = -1
@@ -43,37 +56,59 @@ class Settings:
             require_choice("option", name, [field.name for field in fields(cls)])
         return cls(**options)
 
-    def unusual(self) -> dict[str, Any]:
-        """The options that differ from their defaults and shape the model."""
-        evident = ("method", "lambda1", "lambda2", "tuning", "n_jobs")
-        return {
-            field.name: value
-            for field in fields(self)
-            if field.name not in evident and (value := getattr(self, field.name)) != field.default
-        }
+    @property
+    def title(self) -> str:
+        title = METHODS[self.method].title
+        words = ["adaptive"] * self.adaptive + ["relaxed"] * self.relaxed
+        if words:
+            name = title if title[1:].isdigit() else title.lower()
+            return f"{' '.join(words).capitalize()} {name}"
+        return "Group lasso" if "q" in METHODS[self.method].takes and self.lambda1 == 0 else title
+
+    def changed(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        values = {field: getattr(self, field.name) for field in fields(self)}
+        return {field.name: value for field, value in values.items() if value != field.default}
 
     def __post_init__(self) -> None:
+        self._normalise()
         method = find_method(self.method)
         for name, choices in CHOICES.items():
             require_choice(f"value of {name}", getattr(self, name), choices)
-        for name in ("lambda1", "lambda2"):
+        for name, highest in HIGHEST.items():
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-                raise InputError(f"{name} is “{value}”. Give a finite number, 0 or more.")
-        if (self.lambda1 is None) != (self.lambda2 is None) and (
-            method.has_lambda2 or self.lambda1 is None
-        ):
-            needed = "both lambda1 and lambda2" if method.has_lambda2 else "lambda1"
-            raise InputError(f"{method.title} needs {needed}. Give neither to have them tuned.")
+            if value is None and getattr(Settings, name) is None:
+                continue
+            if not (isinstance(value, Real) and 0 <= float(value) <= highest):
+                span = "a number from 0 to 1" if highest == 1 else "a finite number, 0 or more"
+                raise InputError(f"{name} is “{value}”. Give {span}.")
+        for name in SPECIAL_OPTIONS:
+            if name in self.changed() and name not in method.takes:
+                takers = joined([f"“{m.name}”" for m in METHODS.values() if name in m.takes])
+                raise InputError(f"{name} applies to {takers}, not “{method.name}”. Leave it out.")
+        if self.lambda1 is None and self.lambda2 is not None:
+            raise InputError(
+                "lambda2 is given without lambda1. Give both, or neither to tune them."
+            )
+        if self.phi is not None and not self.relaxed:
+            raise InputError("phi belongs to the relaxed fit. Add relaxed=True, or leave it out.")
         require_whole("folds", self.folds, 2)
         require_whole("seed", self.seed, 0)
         if self.n_jobs != -1:
             require_whole("n_jobs", self.n_jobs, 1)
-        if not isinstance(self.grid, tuple | list) or len(self.grid) != 2:
+        if self.grid is not None and (not isinstance(self.grid, tuple) or len(self.grid) != 2):
             raise InputError(f"grid is “{self.grid}”. Give two sizes, such as (50, 50).")
-        for size in self.grid:
+        for size in self.grid or ():
             require_whole("Each size in grid", size, 1)
-        object.__setattr__(self, "grid", tuple(self.grid))
+
+    def _normalise(self) -> None:
+        """Accept what JSON and the command line give: lists, a lone name, and "inf"."""
+        for name in ("forced", "held_common", "grid"):
+            value = getattr(self, name)
+            if isinstance(value, list | set | str):
+                object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
+        if str(self.q) == "inf":
+            object.__setattr__(self, "q", math.inf)
 
 
 def require_whole(name: str, value: object, least: int) -> None:

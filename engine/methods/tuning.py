@@ -16,5 +16,6 @@ class Tuning:
     score: Floats = field(repr=False)
     path: Path = field(repr=False)
     standard_error: Floats | None = field(default=None, repr=False)
+    phi: Floats | None = field(default=None, repr=False)  # the best at each point
     notes: tuple[str, ...] = ()
     converged: bool = True

@@ -34,6 +34,13 @@ def format_difference(value: float) -> str:
     return ("+" if value > 0 else "−") + _digits(value, 2 if abs(value) < 10 else 3)
 
 
+def format_p(p: float) -> str:
+    if math.isnan(p):
+        return "n/a"
+    # Three decimals near 0.05, so that rounding never seems to cross it.
+    return "< 0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+
+
 def effect_text(study: Study, term: Term, coef: float) -> str:
     value = float(effect(study, term, coef))
     return format_ratio(value) if study.family.multiplicative else format_difference(value)
@@ -51,6 +58,8 @@ def shift_text(study: Study, term: Term, delta: float) -> str:
 
 def outcome_text(study: Study) -> str:
     name, levels = study.roles.outcome, study.response.levels
+    if study.family.has_levels:
+        return f"{name} (each level against {levels[0]})"
     return f"{name} = {levels[1]}" if levels else name
 
 

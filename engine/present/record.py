@@ -21,6 +21,12 @@ def _by_cell(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return {str(label): _by_label(row) for label, row in frame.iterrows()}
 
 
+def _intercept(values: pd.Series | pd.DataFrame | None) -> object:
+    if isinstance(values, pd.DataFrame):
+        return _by_cell(values)
+    return None if values is None else _by_label(values)
+
+
 def fit_record(fit: Fit) -> dict[str, Any]:
     """Coefficients are per one unit and not exponentiated; infinities become null."""
     study = fit.study
@@ -28,23 +34,25 @@ def fit_record(fit: Fit) -> dict[str, Any]:
     return {
         "family": study.family.name,
         "outcome": study.roles.outcome,
-        "event": str(study.response.levels[1]) if study.response.levels else None,
+        "event": str(study.response.levels[1]) if study.family.binary else None,
         "terms": [term.name for term in study.terms],
         "references": {t.covariate: str(t.reference) for t in study.terms if t.level is not None},
         "strata": [str(label) for label in study.strata],
         "n": study.n,
         "counts": _by_cell(study.counts),
         "method": fit.method,
-        "settings": asdict(fit.settings),
+        "settings": {k: "inf" if v == math.inf else v for k, v in asdict(fit.settings).items()},
         "tuning": fit.tuning.criterion if fit.tuning else None,
         "lambda1": fit.lambda1,
         "lambda2": fit.lambda2,
+        "phi": fit.phi,
         "objective": fit.objective,
         "df": fit.df,
         "bic": fit.bic,
         "converged": fit.converged,
         "common": _by_label(fit.common),
-        "intercept": _by_label(fit.intercept),
+        "intercept": _intercept(fit.intercept),
+        "steps": None if fit.steps is None else fit.steps.to_dict("records"),
         **{name: _by_cell(getattr(fit, name)) for name in cells},
         "notes": fit.notes,
     }

@@ -47,6 +47,8 @@ def term_range(study: Study, estimates: Estimates, j: int) -> str:
         where = joined(strata) if len(strata) <= 3 else f"{len(strata)} strata"
         ends.append(f"{effect_text(study, term, value)} in {where}")
     subject = f"The {study.family.effect} for {term.covariate} ({term.contrast})"
+    if term.outcome is not None:
+        subject += f" on {term.outcome}"
     if len(known) == 2:  # neither of two strata is the one that "deviates"
         return f"{subject} differs between the two strata: {ends[0]}, and {ends[1]}."
     return f"{subject} runs from {ends[0]} to {ends[1]}."
@@ -60,18 +62,25 @@ def findings(study: Study, estimates: Estimates, method: str, most: int = 2) -> 
     return [term_range(study, estimates, j) for j in differing[:most]]
 
 
+def _option_text(value: object) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
 def provenance(fit: Fit) -> str:
     """Which data and settings made a fit."""
     study, settings = fit.study, fit.settings
-    penalties = f"λ1 = {fit.lambda1:.3g}"
-    if fit.lambda2 is not None:
-        penalties += f", λ2 = {fit.lambda2:.3g}"
-    how = f"chosen by {TUNING_NAMES[fit.tuning.criterion]}" if fit.tuning else "as given"
+    values = {"λ1": fit.lambda1, "λ2": fit.lambda2, "φ": fit.phi}
+    method = settings.title
+    if penalties := ", ".join(f"{k} = {v:.3g}" for k, v in values.items() if v is not None):
+        how = f"chosen by {TUNING_NAMES[fit.tuning.criterion]}" if fit.tuning else "as given"
+        method += f" with {penalties} {how}"
+    evident = ("method", "lambda1", "lambda2", "phi", "tuning", "adaptive", "relaxed", "n_jobs")
+    others = {name: value for name, value in settings.changed().items() if name not in evident}
     by = f" by {study.stratum_name}" if study.stratum_columns else ""
     parts = [
         f"{study.family.name.replace('_', ' ').capitalize()} model of {outcome_text(study)}{by}",
         f"{counted(study.n, 'row')} in {counted(len(study.strata), 'stratum', 'strata')}",
-        f"{METHODS[fit.method].title} with {penalties} {how}",
-        *(f"{name} = {value}" for name, value in settings.unusual().items()),
+        method,
+        *(f"{name} = {_option_text(value)}" for name, value in others.items()),
     ]
     return " · ".join(parts)

@@ -4,6 +4,7 @@ import textwrap
 
 from engine.methods.result import Fit
 from engine.present import sentences
+from engine.present.comparison import steps_table
 from engine.present.effects import scale_text
 from engine.present.tables import EFFECTS_KEY, effects_table, stratum_counts
 
@@ -15,6 +16,7 @@ def summary(fit: Fit) -> str:
         *sentences.findings(study, estimates, fit.method),
     ]
     kind = "refitted without penalty" if fit.prefers_refit else "penalised"
+    kind = "final model" if fit.search else kind
     table = effects_table(study, estimates).to_string(line_width=120)
     blocks = [
         textwrap.fill(sentences.provenance(fit), 100),
@@ -23,6 +25,8 @@ def summary(fit: Fit) -> str:
         stratum_counts(study).rename_axis(None).to_string(),
         *(textwrap.fill(f"Note: {note}", 100) for note in fit.notes),
     ]
+    if fit.search:
+        blocks.insert(3, f"{steps_table(fit).to_string()}\n{fit.search.stopped}")
     if estimates.selected.any(axis=None):
         blocks.insert(2, textwrap.fill(sentences.EXPLORATORY, 100))
     return "\n\n".join(blocks)

@@ -23,7 +23,7 @@ from engine.solver.linalg import (
     eliminate,
     reduce_gradient,
 )
-from engine.solver.penalties import Penalty, penalty_value, row_prox
+from engine.solver.penalties.penalty import Penalty, penalty_value, row_prox
 
 MEMORY = 5
 
@@ -36,6 +36,7 @@ class Model(NamedTuple):
     diagonal: Floats  # (q, K)
     hints: Floats  # (q,), see `row_prox`
     work: Floats  # (2, K)
+    scratch: Floats  # for `row_prox`
 
 
 @allocating_kernel
@@ -66,7 +67,9 @@ def sweep(model: Model, penalty: Penalty, coef: Floats, gradient: Floats, move: 
         curvature = model.diagonal[j]
         for k in range(strata):
             target[k] = curvature[k] * coef[k, j] - gradient[k, j]
-        model.hints[j] = row_prox(penalty, j, curvature, target, model.hints[j], best)
+        model.hints[j] = row_prox(
+            penalty, j, curvature, target, model.hints[j], model.scratch, best
+        )
         for k in range(strata):
             change = best[k] - coef[k, j]
             if change != 0.0:
@@ -123,14 +126,14 @@ def descend(
     gradients = np.empty_like(coefs)
     stored = 0
     for sweeps in range(1, budget + 1):
-        if sweep(model, penalty, coef, gradient, budget > 0) <= tolerance or sweeps == budget:
+        if sweep(model, penalty, coef, gradient, True) <= tolerance or sweeps == budget:
             return sweeps
         copy_into(coefs[stored], coef)
         copy_into(gradients[stored], gradient)
         stored += 1
         if stored > MEMORY:
             _extrapolate(coefs, gradients)
-            change = _model_change(model, coefs, gradients, stored - 1, stored - 1 - MEMORY)
+            change = _model_change(model, coefs, gradients, MEMORY, 0)
             if change + penalty_value(penalty, coefs[0]) < penalty_value(penalty, coef):
                 copy_into(coef, coefs[0])
                 copy_into(gradient, gradients[0])

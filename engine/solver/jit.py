@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.types import unliteral
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -25,7 +26,7 @@ def cache_folder(sources: Path, roots: list[Path]) -> Path | None:
 
     numba notices a change only in a kernel's own file, not in the kernels that it calls.
     """
-    digest = hashlib.sha256(b"".join(f.read_bytes() for f in sorted(sources.glob("*.py"))))
+    digest = hashlib.sha256(b"".join(f.read_bytes() for f in sorted(sources.rglob("*.py"))))
     for root in roots:
         folder = root / f"kernels-{digest.hexdigest()[:16]}"
         try:
@@ -54,9 +55,13 @@ def _compile(function: Function, allocates: bool, fastmath: set[str] | bool) -> 
         "_nrt": allocates,
     }
     try:
-        return cast(Function, numba.njit(**options)(function))
+        compiled: Any = numba.njit(**options)(function)
     finally:
         config.CACHE_DIR = before
+    # numba would compile a kernel again for each constant that another kernel passes to it.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

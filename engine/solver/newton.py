@@ -13,8 +13,9 @@ import numpy as np
 from engine.solver.descent import Model, descend, refresh, sweep
 from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
 from engine.solver.linalg import back_substitute, copy_into, reduce_gradient
-from engine.solver.losses import Loss, evaluate, is_quadratic
-from engine.solver.penalties import Penalty, penalty_value, scaled
+from engine.solver.losses.evaluate import evaluate
+from engine.solver.losses.loss import Loss, is_quadratic
+from engine.solver.penalties.penalty import WORK_ROWS, Penalty, penalty_value, scaled
 
 MAX_ITERATIONS = 200
 UNBOUNDED = 1e100  # a λ that nothing withstands, yet finite
@@ -27,7 +28,8 @@ def build_model(loss: Loss, free: int, coef: Floats, gradient: Floats) -> tuple[
     """The model at coef and the loss there. Fills the gradient."""
     strata, q = coef.shape
     hessian, diagonal = np.empty((strata, q, q)), np.empty((q, strata))
-    model = Model(free, hessian, diagonal, np.zeros(q), np.empty((2, strata)))
+    scratch = np.empty((WORK_ROWS + strata, strata))
+    model = Model(free, hessian, diagonal, np.zeros(q), np.empty((2, strata)), scratch)
     value = evaluate(loss, coef, gradient, model.hessian)
     refresh(model)
     return model, value
@@ -46,7 +48,7 @@ def violation(
         for j in range(model.free):
             if model.diagonal[j, k] > 0:
                 largest = max(largest, abs(reduced[k, j]) / math.sqrt(model.diagonal[j, k]))
-    return max(largest, sweep(model, penalty, coef, reduced, model.free < 0))
+    return max(largest, sweep(model, penalty, coef, reduced, False))
 
 
 @allocating_kernel
@@ -61,7 +63,7 @@ def _step_free_rows(model: Model, coef: Floats, reduced: Floats, trial: Floats) 
 
 
 @allocating_kernel
-def _solve_point(
+def solve_point(
     loss: Loss, penalty: Penalty, model: Model, coef: Floats, gradient: Floats, value: float,
     tolerance: float, budget: int, signal: Ints,
 ) -> tuple[float, float]:  # fmt: skip
@@ -113,7 +115,7 @@ def solve_path(
         if signal[STOP]:
             break
         weights = scaled(penalty, lambda1[i], lambda2[i])
-        value, violations[i] = _solve_point(
+        value, violations[i] = solve_point(
             loss, weights, model, coef, gradient, value, tolerance, budget, signal
         )
         values[i] = value

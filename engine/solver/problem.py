@@ -1,18 +1,20 @@
 """The Python face of the solver: a loss and a penalty, solved at given values of λ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.solver.jit import Bools, Floats, Ints
-from engine.solver.losses import Loss, loss_value
-from engine.solver.newton import UNBOUNDED, least_strengths, solve_path
-from engine.solver.penalties import Penalty, penalty_value, scaled
+from engine.solver.losses.evaluate import loss_value
+from engine.solver.losses.loss import Loss, is_quadratic
+from engine.solver.newton import STOP, UNBOUNDED, least_strengths, solve_path
+from engine.solver.penalties.penalty import Penalty, penalty_value, scaled
+from engine.solver.second_stage import restricted, revise
 
-# Tolerances on the optimality conditions, as shares of √(loss at zero). The objective's error
+# Tolerances on the optimality conditions, as shares of `Problem.scale`. The objective's error
 # goes as their square.
 GRID_TOLERANCE = 1e-6
 FINAL_TOLERANCE = 1e-10
@@ -43,6 +45,8 @@ class Problem:
     @cached_property
     def scale(self) -> float:
         """The size of a gradient that matters, so that tolerances ignore the outcome's units."""
+        if not is_quadratic(self.loss):
+            return 1.0
         return float(np.sqrt(loss_value(self.loss, np.zeros(self.loss.shape))))
 
     def solve(
@@ -73,7 +77,11 @@ class Problem:
 
     def objective(self, coef: Floats, lambda1: float, lambda2: float) -> float:
         weights = scaled(self.penalty, lambda1, lambda2)
-        return loss_value(self.loss, coef) + penalty_value(weights, coef)
+        return loss_value(self.loss, coef) + self.loss.constant + penalty_value(weights, coef)
+
+    def within(self, coef: Floats, lambda1: float, lambda2: float) -> Self:
+        """This problem confined to the zeros and ties of its solution. For stars only."""
+        return replace(self, penalty=restricted(self.penalty, lambda1, lambda2, coef))
 
     def saturation(self, base: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
         """Where more penalty stops mattering along (λ1, λ2) = base + t × direction.
@@ -86,3 +94,27 @@ class Problem:
         coef = self.solve(lambda1, lambda2).coef[0]
         noise = 100 * FINAL_TOLERANCE * self.scale
         return least_strengths(self.loss, self.penalty, self.free, coef, origin, rays, noise), coef
+
+
+@dataclass(frozen=True)
+class RevisedProblem(Problem):
+    """Dirty's problem, with each solution revised as `second_stage.revise` says."""
+
+    def solve(
+        self,
+        lambda1: ArrayLike,
+        lambda2: ArrayLike,
+        start: Floats | None = None,
+        tolerance: float = FINAL_TOLERANCE,
+        signal: Ints | None = None,
+    ) -> Solutions:
+        signal, limit = new_signal() if signal is None else signal, tolerance * self.scale
+        found = super().solve(lambda1, lambda2, start, tolerance, signal)
+        for i, (first, second) in enumerate(np.column_stack([lambda1, lambda2]).astype(float)):
+            if not signal[STOP] and max(first, second) < UNBOUNDED:
+                found.loss[i], distance = revise(
+                    self.loss, self.penalty, self.free, first, second, found.coef[i], limit,
+                    MAX_SWEEPS, signal,
+                )  # fmt: skip
+                found.converged[i] &= distance <= limit
+        return found

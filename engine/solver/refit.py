@@ -6,7 +6,8 @@ import numpy as np
 
 from engine.solver.jit import Bools, Floats, Ints, allocating_kernel
 from engine.solver.linalg import copy_into, dot
-from engine.solver.losses import Loss, evaluate, is_quadratic
+from engine.solver.losses.evaluate import evaluate
+from engine.solver.losses.loss import Loss, is_quadratic
 from engine.solver.structure import structured_step
 
 
@@ -18,12 +19,25 @@ class Refit(NamedTuple):
 
 
 @allocating_kernel
-def refit(loss: Loss, labels: Ints, start: Floats) -> Refit:
-    """Minimise the loss from `start`, which must have the ties of `labels` (K, q)."""
+def _with_ridge(
+    loss: Loss, ridge: Floats, coef: Floats, gradient: Floats, hessian: Floats
+) -> float:
+    value = evaluate(loss, coef, gradient, hessian)
+    for k in range(len(coef)):
+        for j in range(len(ridge)):
+            value += ridge[j] * coef[k, j] ** 2 / 2
+            gradient[k, j] += ridge[j] * coef[k, j]
+            if len(hessian):
+                hessian[k, j, j] += ridge[j]
+    return value
+
+
+@allocating_kernel
+def _newton(loss: Loss, labels: Ints, start: Floats, ridge: Floats) -> Refit:
     strata, q = start.shape
     coef, trial, step = start.copy(), np.empty_like(start), np.empty_like(start)
     gradient, hessian = np.empty_like(start), np.empty((strata, q, q))
-    value = evaluate(loss, coef, gradient, hessian)
+    value = _with_ridge(loss, ridge, coef, gradient, hessian)
     for _ in range(200):
         structured_step(hessian, gradient, labels, step)
         decrement = -dot(gradient.reshape(step.size), step.reshape(step.size))
@@ -33,8 +47,10 @@ def refit(loss: Loss, labels: Ints, start: Floats) -> Refit:
             for k in range(strata):
                 for j in range(q):
                     trial[k, j] = coef[k, j] + length * step[k, j]
-            reached = evaluate(loss, trial, gradient, hessian[: 0 if finished else strata])
-            if reached <= value + 1e-13 * abs(value):
+            reached = _with_ridge(
+                loss, ridge, trial, gradient, hessian[: 0 if finished else strata]
+            )
+            if reached <= value + 1e-13 * abs(value) + (1e-11 if finished else 0.0):
                 break
             length /= 2
         copy_into(coef, trial)
@@ -42,6 +58,19 @@ def refit(loss: Loss, labels: Ints, start: Floats) -> Refit:
         if finished:
             return Refit(coef, value, True, step)
     return Refit(coef, value, False, step)
+
+
+def refit(
+    loss: Loss, labels: Ints, start: Floats | None = None, ridge: Floats | None = None
+) -> Refit:
+    """Minimise the loss from zero or from `start`, which must have the ties of `labels` (K, q).
+
+    `ridge` (q,) adds Σ ridge_j b_jk² / 2.
+    """
+    start = np.zeros(loss.shape) if start is None else np.ascontiguousarray(start)
+    return _newton(
+        loss, np.ascontiguousarray(labels), start, np.zeros(0) if ridge is None else ridge
+    )
 
 
 def diverging(loss: Loss, result: Refit) -> Bools:
@@ -53,4 +82,4 @@ def diverging(loss: Loss, result: Refit) -> Bools:
     if is_quadratic(loss):
         return np.zeros(loss.shape, dtype=bool)
     reach = np.maximum.reduceat(np.abs(loss.x), loss.bounds[:-1], axis=1).T
-    return np.abs(result.last_step) * reach > 0.1
+    return np.abs(result.last_step) * np.repeat(reach, loss.equations, axis=1) > 0.1

@@ -2,42 +2,52 @@
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
+from engine.solver.jit import Bools, Floats, Ints, allocating_kernel, kernel
 from engine.solver.linalg import back_substitute, eliminate, reduce_gradient
 
-HELD = -1
+# A cell's label is HELD, or ±m for a cell that equals ± parameter m, counted from 1.
+HELD = 0
 
 
 @kernel
-def label_structure(coef: Floats, free: int, labels: Ints) -> int:
+def label_structure(coef: Floats, free: int, unsigned: Bools, labels: Ints) -> int:
     """Number the distinct non-zero values of coef (K, q), row by row, and return their count.
 
-    Zeros are labelled HELD. The first `free` rows get a parameter per stratum regardless.
+    The first `free` rows get a parameter per stratum regardless. Rows marked in `unsigned` (q,)
+    are tied by absolute value.
     """
     count = 0
     for j in range(coef.shape[1]):
         for k in range(len(coef)):
+            labels[k, j] = HELD
             if j >= free and coef[k, j] == 0.0:
-                labels[k, j] = HELD
                 continue
-            labels[k, j] = count
             for earlier in range(k if j >= free else 0):
                 if coef[earlier, j] == coef[k, j]:
                     labels[k, j] = labels[earlier, j]
                     break
-            if labels[k, j] == count:
+                if unsigned[j] and coef[earlier, j] == -coef[k, j]:
+                    labels[k, j] = -labels[earlier, j]
+                    break
+            if labels[k, j] == HELD:
                 count += 1
+                labels[k, j] = count
     return count
+
+
+def all_free(shape: tuple[int, int]) -> Ints:
+    """The labels under which every cell is a parameter of its own."""
+    return np.arange(1, shape[0] * shape[1] + 1, dtype=np.int64).reshape(shape)
 
 
 @allocating_kernel
 def _shared_places(labels: Ints) -> tuple[Ints, int]:
     """Number the parameters that several strata share; −1 marks those of a single stratum."""
-    uses = np.zeros(labels.size, np.int64)
+    uses = np.zeros(labels.size + 1, np.int64)
     for k in range(len(labels)):
         for j in range(labels.shape[1]):
             if labels[k, j] != HELD:
-                uses[labels[k, j]] += 1
+                uses[abs(labels[k, j])] += 1
     shared = 0
     for label in range(len(uses)):
         if uses[label] > 1:
@@ -70,24 +80,25 @@ def structured_step(hessian: Floats, gradient: Floats, labels: Ints, step: Float
         for want_shared in range(2):
             own[k] = moving[k]
             for j in range(q):
-                if labels[k, j] != HELD and (place[labels[k, j]] >= 0) == want_shared:
+                if labels[k, j] != HELD and (place[abs(labels[k, j])] >= 0) == want_shared:
                     order[k, moving[k]] = j
                     moving[k] += 1
         m, cells = moving[k], order[k]
         block = store[k, : m * m].reshape((m, m))
         for a in range(m):
-            reduced[k, a] = gradient[k, cells[a]]
+            sign = np.sign(labels[k, cells[a]])
+            reduced[k, a] = sign * gradient[k, cells[a]]
             size[a] = hessian[k, cells[a], cells[a]]
             for b in range(m):
-                block[a, b] = hessian[k, cells[a], cells[b]]
+                block[a, b] = sign * np.sign(labels[k, cells[b]]) * hessian[k, cells[a], cells[b]]
         eliminate(block, own[k], size)
         reduce_gradient(block, own[k], reduced[k, :m])
         for a in range(own[k], m):
-            at = place[labels[k, cells[a]]]
+            at = place[abs(labels[k, cells[a]])]
             joint_gradient[at] += reduced[k, a]
             joint_size[at] += size[a]
             for b in range(own[k], m):
-                joint[at, place[labels[k, cells[b]]]] += block[a, b]
+                joint[at, place[abs(labels[k, cells[b]])]] += block[a, b]
 
     joint_step, local = np.empty(shared), np.empty(q)
     eliminate(joint, shared, joint_size)
@@ -97,9 +108,9 @@ def structured_step(hessian: Floats, gradient: Floats, labels: Ints, step: Float
     for k in range(strata):
         m, cells = moving[k], order[k]
         for a in range(own[k], m):
-            local[a] = joint_step[place[labels[k, cells[a]]]]
+            local[a] = joint_step[place[abs(labels[k, cells[a]])]]
         back_substitute(store[k, : m * m].reshape((m, m)), own[k], reduced[k, :m], local[:m])
         for j in range(q):
             step[k, j] = 0.0
         for a in range(m):
-            step[k, cells[a]] = local[a]
+            step[k, cells[a]] = np.sign(labels[k, cells[a]]) * local[a]

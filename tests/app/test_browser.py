@@ -117,3 +117,19 @@ def test_the_server_is_private():
     assert config["server"]["address"] == "127.0.0.1"
     assert set(config["server"]["allowedHosts"]) == {"127.0.0.1", "localhost"}
     assert config["browser"]["gatherUsageStats"] is config["client"]["showErrorLinks"] is False
+
+
+def test_comparing_methods(server, visit):
+    user = visit(server)
+    user.open_example("blood_pressure")
+    user.go("Compare")
+    user.press("Clique fused lasso")
+    user.widget("compare").get_by_role("button").click()
+    user.sees("Stepwise interactions, step by step")
+    user.sees("methods that look for differences select one for sex")
+    for name in ("m1", "m2", "pooled", "separate", "clique", "stepwise"):
+        expect(user.figure(f"map_{name}")).to_be_visible()
+    user.go("Model")
+    user.pick("covariates", "hba1c")
+    user.go("Compare")
+    user.sees("Out of date")

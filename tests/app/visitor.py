@@ -66,7 +66,9 @@ class Visitor:
         for option in options:
             self.widget(key).get_by_role("button", name="Open").click()
             self.page.get_by_role("option", name=option, exact=True).click()
-            self.page.get_by_role("heading", include_hidden=True).first.click(force=True)  # closes the list
+            self.page.get_by_role("heading", include_hidden=True).first.click(
+                force=True
+            )  # closes the list
             self.settle()
 
     def value(self, key):

@@ -106,7 +106,9 @@ def test_progress_rises_to_one_and_can_cancel():
     ("options", "message"),
     [
         ({"method": "m3"}, "“m3” is not a known method.*“m1”"),
-        ({"lambda1": 0.1}, "both lambda1 and lambda2"),
+        ({"lambda2": 0.1}, "without lambda1"),
+        ({"forced": ["x9"]}, "“x9”, which is not among the covariates"),
+        ({"method": "pooled", "adaptive": True}, "applies to “m1”"),
         ({"lambda1": -1, "lambda2": 1}, "0 or more"),
         ({"lambda1": float("nan"), "lambda2": 1}, "finite"),
         ({"intercept": "yes"}, "“free”"),

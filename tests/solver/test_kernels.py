@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from engine.solver.jit import cache_folder
-from engine.solver.star import star_prox, star_value
+from engine.solver.penalties.star import star_prox, star_value
 from engine.solver.structure import HELD, label_structure, structured_step
 from tests.oracle import minimum
 
@@ -27,8 +27,8 @@ def test_the_star_prox_is_exact_from_any_guess(seed):
 def test_labels_worked_by_hand():
     coef = np.array([[0.0, 2, 0], [0, 2, 2], [1, -2, 2]])
     labels = np.empty((3, 3), dtype=np.int64)
-    assert label_structure(coef, 1, labels) == 6
-    assert labels.tolist() == [[0, 3, HELD], [1, 3, 5], [2, 4, 5]]
+    assert label_structure(coef, 1, np.array([False, True, False]), labels) == 5
+    assert labels.tolist() == [[1, 4, HELD], [2, 4, 5], [3, -4, 5]]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -37,10 +37,10 @@ def test_the_structured_step_equals_a_dense_solve(seed):
     root = rng.normal(size=(4, 9, 6))
     hessian, gradient = root.swapaxes(1, 2) @ root, rng.normal(size=(4, 6))
     labels, step = np.empty((4, 6), dtype=np.int64), np.empty((4, 6))
-    count = label_structure(rng.integers(0, 3, (4, 6)).astype(float), 1, labels)
+    count = label_structure(rng.integers(-2, 3, (4, 6)) * 1.0, 1, np.arange(6) > 2, labels)
     structured_step(hessian, gradient, labels, step)
 
-    ties = (labels[..., None] == np.arange(count)).astype(float)
+    ties = (abs(labels[..., None]) == np.arange(1, count + 1)) * np.sign(labels[..., None])
     reduced = np.einsum("kia,kij,kjb->ab", ties, hessian, ties)
     expected = ties @ np.linalg.solve(reduced, -np.einsum("kia,ki->a", ties, gradient))
     np.testing.assert_allclose(step, expected, atol=1e-10)

@@ -76,8 +76,8 @@ def forest_plot(study: Study, estimates: Estimates, own: OwnEstimates, j: int) -
 def _stratum_text(study: Study, k: int) -> str:
     rows = study.stratum == k
     size = f"n = {rows.sum():,}"
-    if study.family.has_events:
-        size += f", events = {study.response.y[rows].sum():,.0f}"
+    if (events := study.family.events(study.response)) is not None:
+        size += f", events = {events[rows].sum():,.0f}"
     return f"{literal(study.strata[k], 30, 1)}<br><span style='font-size:11px'>{size}</span>"
 
 

@@ -36,6 +36,12 @@ def term_order(study: Study, estimates: Estimates, fold: bool = True) -> list[in
     return differing + others
 
 
+def shared_order(study: Study, several: Sequence[Estimates]) -> list[int]:
+    """One order for several maps: the terms that differ in most of them first."""
+    votes = np.sum([estimates.selected.any(axis=1) for estimates in several], axis=0)
+    return np.argsort(-votes, kind="stable")[:FOLD_ABOVE].tolist()
+
+
 def comparable_delta(study: Study, estimates: Estimates) -> Floats:
     """The selected cells of Δ̂ per like-for-like change in each term, and NaN elsewhere."""
     spans = np.array([term.span for term in study.terms])
@@ -55,21 +61,22 @@ def heat_map(
     terms: Sequence[int],
     limit: float | None = None,
     marked: int | None = None,
+    compact: bool = False,
 ) -> go.Figure:
     """A row for each of `terms`, with `marked` outlined. A click's y is the row's place."""
     strata, limit = len(study.strata), limit or colour_limit(study, estimates)
     z = comparable_delta(study, estimates)[list(terms)]
-    roomy = strata <= 10 and len(terms) <= FOLD_ABOVE
+    roomy = strata <= 10 and len(terms) <= FOLD_ABOVE and not compact
     row_height = 48 if roomy else 30
     text, hover = _cell_texts(study, estimates, terms, roomy)
     y, x = (grid.ravel() for grid in np.indices((len(terms), strata + 1)))
     x = np.where(x == 0, COMMON_X, x - 1)
 
-    width = max(90 // strata, 10) if strata <= 10 else 24
+    width = max((30 if compact else 90) // strata, 8) if strata <= 10 else 24
     figure = new_figure(
-        row_height * len(terms) + (130 if strata <= 10 else 190),
+        row_height * len(terms) + (130 if strata <= 10 else 190) - 60 * compact,
         xaxis=axis(
-            literal(study.stratum_name, 60, 1),
+            "" if compact else literal(study.stratum_name, 60, 1),
             tickvals=[COMMON_X, *range(strata)],
             ticktext=["<b>Common<br>effect</b>" if strata <= 10 else "<b>Common</b>"]
             + [literal(label, width, 2 if strata <= 10 else 1) for label in study.strata],
@@ -87,13 +94,21 @@ def heat_map(
     figure.add_heatmap(z=empty, colorscale=[(0, FAINT), (1, FAINT)], showscale=False, **cells)
     if not np.isnan(z).all():
         figure.add_heatmap(
-            z=z, zmin=-limit, zmax=limit, colorscale=DIVERGING, colorbar=_colour_bar(limit), **cells
+            z=z,
+            zmin=-limit,
+            zmax=limit,
+            colorscale=DIVERGING,
+            colorbar=_colour_bar(limit),
+            showscale=not compact,
+            **cells,
         )
     font = {"size": 15 if roomy else 12}
     figure.add_scatter(
         x=x, y=y, text=text, mode="text", textfont=font, hoverinfo="skip", showlegend=False
     )
     figure.add_trace(click_targets(x, y, hover, row_height - 6))
+    if compact:
+        figure.update_xaxes(tickfont_size=12).update_yaxes(tickfont_size=12)
     if marked is not None and marked in terms:
         row = list(terms).index(marked)
         outline = {"color": NEUTRAL, "width": 1.5}

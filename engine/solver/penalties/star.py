@@ -19,7 +19,7 @@ def _shrunk(target: float, threshold: float, curvature: float) -> float:
 
 
 @kernel
-def _positive_root(
+def positive_root(
     curvature: Floats, target: Floats, sign: float, common: float, size: Floats, gap: Floats,
     guess: float,
 ) -> float:  # fmt: skip
@@ -30,7 +30,7 @@ def _positive_root(
     """
     low, high, c = 0.0, math.inf, max(guess, 0.0)
     for _ in range(200):
-        value, slope, magnitude = common, 0.0, common
+        value, slope, magnitude = common, 0.0, abs(common)
         for k in range(len(target)):
             pull = curvature[k] * c - sign * target[k] + size[k]
             if abs(pull) < gap[k]:
@@ -51,7 +51,8 @@ def _positive_root(
                 high = low
                 for k in range(len(target)):
                     if curvature[k] > 0:
-                        high = max(high, (sign * target[k] - size[k]) / curvature[k])
+                        reach = sign * target[k] - size[k] + (gap[k] if common < 0 else 0.0)
+                        high = max(high, reach / curvature[k])
             following = (low + high) / 2
         if following == c:
             break
@@ -78,7 +79,7 @@ def star_prox(
         return 0.0
 
     sign = 1.0 if rising < 0 else -1.0
-    c = sign * _positive_root(curvature, target, sign, common, size, gap, sign * guess)
+    c = sign * positive_root(curvature, target, sign, common, size, gap, sign * guess)
     for k in range(len(target)):
         pull = curvature[k] * c - target[k] + sign * size[k]
         # The slack keeps rounding from splitting a tie that sits exactly on a kink.
@@ -90,7 +91,7 @@ def star_prox(
 
 
 @kernel
-def _weighted_median(row: Floats, weight: Floats, weight_at_zero: float) -> float:
+def weighted_median(row: Floats, weight: Floats, weight_at_zero: float) -> float:
     """A weighted median of the row and 0, by narrowing a bracket instead of sorting."""
     low, high, c = -math.inf, math.inf, 0.0
     for candidate in range(-1, len(row)):
@@ -118,13 +119,20 @@ def _weighted_median(row: Floats, weight: Floats, weight_at_zero: float) -> floa
 
 
 @kernel
-def star_value(row: Floats, common: float, size: Floats, gap: Floats) -> float:
-    """The penalty of a row."""
-    c = _weighted_median(row, gap, common)
-    total = common * abs(c) if c != 0 else 0.0
+def size_value(row: Floats, size: Floats) -> float:
+    total = 0.0
     for k in range(len(row)):
         if row[k] != 0:
             total += size[k] * abs(row[k])
+    return total
+
+
+@kernel
+def star_value(row: Floats, common: float, size: Floats, gap: Floats) -> float:
+    """The penalty of a row."""
+    c = weighted_median(row, gap, common)
+    total = size_value(row, size) + (common * abs(c) if c != 0 else 0.0)
+    for k in range(len(row)):
         if row[k] != c:
             total += gap[k] * abs(row[k] - c)
     return total

@@ -1,0 +1,55 @@
+"""A design with a method's penalty on it."""
+
+import numpy as np
+
+from engine.data.study import Study
+from engine.methods.catalog import METHODS
+from engine.methods.design import Design
+from engine.methods.initial import initial_estimates
+from engine.methods.settings import Settings
+from engine.methods.weights import build_penalty
+from engine.solver.hinge import HingeProblem
+from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.penalties.penalty import DIRTY, GROUP_MAX
+from engine.solver.problem import GRID_TOLERANCE, Problem, RevisedProblem, Solutions
+
+PHI = np.linspace(1, 0, 11).round(1)
+
+
+class PenalizedDesign(Design):
+    """Scaling and adaptive weights are learnt from `rows` alone."""
+
+    def __init__(self, study: Study, settings: Settings, rows: Bools | None = None) -> None:
+        super().__init__(study, settings, rows)
+        self.method = METHODS[settings.method]
+        initial, self.ridged = None, np.zeros(len(self.strata), dtype=bool)
+        if settings.adaptive:
+            initial, self.ridged = initial_estimates(self)
+        solver = RevisedProblem if self.method.revised else Problem
+        if not study.family.has_likelihood:
+            solver = HingeProblem
+        self.problem = solver(self.loss, build_penalty(self, initial), self.free)
+        self._unsigned = np.isin(self.problem.penalty.kind, (DIRTY, GROUP_MAX))
+
+    def structure(self, coef: Floats, unsigned: Bools | None = None) -> tuple[Ints, int]:
+        """The L∞ penalties tie strata by absolute value."""
+        return super().structure(coef, self._unsigned)
+
+    @property
+    def phis(self) -> Floats:
+        """The values of φ to tune over. 1 is the fit as it stands."""
+        if self.settings.phi is not None:
+            return np.array([float(self.settings.phi)])
+        return PHI if self.settings.relaxed else PHI[:1]
+
+    def relax(
+        self,
+        coef: Floats,
+        lambda1: float,
+        lambda2: float,
+        phis: Floats,
+        tolerance: float = GRID_TOLERANCE,
+    ) -> Solutions:
+        """Solve again within the structure of the solution coef, with both λ times each φ."""
+        within = self.problem.within(coef, lambda1, lambda2)
+        return within.solve(phis * lambda1, phis * lambda2, coef, tolerance)

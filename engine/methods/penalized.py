@@ -1,0 +1,86 @@
+"""Fitting a penalised method: tune, solve tightly at the chosen point, and refit."""
+
+import numpy as np
+
+from engine.methods.bic import tune_by_bic
+from engine.methods.cross_validation import tune_by_cv
+from engine.methods.estimates import Estimates, Refitted, carry_over, estimates_of, refit_structure
+from engine.methods.grids import given_lambdas
+from engine.methods.model import PenalizedDesign
+from engine.methods.paths import solve_grid
+from engine.methods.result import Fit
+from engine.methods.tuning import Tuning
+from engine.methods.workers import Workers
+from engine.solver.jit import Floats
+from engine.solver.problem import FINAL_TOLERANCE
+
+ROWS_PER_TERM_FOR_BIC = 10
+
+
+def criterion(design: PenalizedDesign) -> str:
+    """BIC where the rows are ample. It judges refits, so it cannot choose φ."""
+    study, settings = design.study, design.settings
+    needed = max(ROWS_PER_TERM_FOR_BIC * len(study.columns), 4 * design.free * len(design.strata))
+    by_bic = design.n >= needed and study.family.has_likelihood and not settings.relaxed
+    return settings.tuning or ("bic" if by_bic else "cv")
+
+
+def _tune(design: PenalizedDesign, workers: Workers) -> Tuning:
+    if criterion(design) == "bic":
+        grid = solve_grid(design, workers.stage("Fitting the grid", 0, 0.6))
+        return tune_by_bic(grid, workers.stage("Comparing models by BIC", 0.6, 1))
+    grid = solve_grid(design, workers.stage("Fitting the grid", 0, 0.1))
+    return tune_by_cv(grid, workers.stage("Cross-validating", 0.1, 1))
+
+
+def fit_penalized(design: PenalizedDesign, workers: Workers) -> Fit:
+    settings, problem, given = design.settings, design.problem, given_lambdas(design)
+    if given and len(design.phis) == 1:
+        tuning, start, (lambda1, lambda2), phi = None, None, given, float(design.phis[0])
+    else:
+        tuning = _tune(design, workers.stage("Tuning", 0, 0.97))
+        grid, point = tuning.path.grid, tuning.chosen
+        lambda1, lambda2 = float(grid.lambda1[point]), float(grid.lambda2[point])
+        start = tuning.path.solutions[point]
+        phi = float(design.phis[-1] if tuning.phi is None else tuning.phi[point])
+
+    last = workers.stage("Fitting the chosen model", 0.97 if tuning else 0, 1)
+    [found] = last.run([lambda signal: problem.solve(lambda1, lambda2, start, signal=signal)])
+    coef, converged = found.coef[0], bool(found.converged[0])
+    estimates = estimates_of(design, coef, (problem.penalty, lambda1, lambda2))
+    if settings.relaxed:
+        problem = problem.within(coef, lambda1, lambda2)
+        relaxed = design.relax(coef, lambda1, lambda2, np.array([phi]), FINAL_TOLERANCE)
+        coef, converged = relaxed.coef[0], converged and bool(relaxed.converged[0])
+        at = (design.problem.penalty, lambda1, lambda2)
+        estimates = estimates_of(design, coef, at) if phi else carry_over(design, coef, estimates)
+
+    likelihood = design.study.family.has_likelihood
+    if likelihood:
+        refitted = refit_structure(design, coef, estimates)
+    else:
+        refitted = _refit_hinge(design, coef, estimates, lambda1, lambda2)
+    return Fit(
+        design.study,
+        settings,
+        estimates,
+        refitted,
+        design.bic(refitted.loss, refitted.df) if likelihood else None,
+        converged and refitted.converged,
+        lambda1,
+        lambda2 if design.method.has_lambda2 else None,
+        phi if settings.relaxed else None,
+        None if design.method.revised else problem.objective(coef, phi * lambda1, phi * lambda2),
+        tuning,
+    )
+
+
+def _refit_hinge(
+    design: PenalizedDesign, coef: Floats, before: Estimates, lambda1: float, lambda2: float
+) -> Refitted:
+    """Newton's method needs a smooth loss, but relaxing to φ = 0 is a refit too."""
+    found = design.relax(coef, lambda1, lambda2, np.zeros(1))
+    estimates, none = carry_over(design, found.coef[0], before), np.zeros(before.coef.shape, bool)
+    return Refitted(
+        estimates, found.loss[0], design.structure(coef)[1], bool(found.converged[0]), none
+    )

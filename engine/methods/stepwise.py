@@ -1,0 +1,142 @@
+"""The stepwise search of SAS PROC LOGISTIC, over covariates and their interactions with stratum.
+
+The stratum's own effect is always in. A covariate's terms move together, and an interaction is in
+only with its covariate. The best score test enters; then the worst Wald tests leave.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from engine.methods.design import Design
+from engine.methods.workers import Workers
+from engine.solver.information import Information
+from engine.solver.jit import Floats, Ints
+from engine.solver.refit import Refit, refit
+
+Step = tuple[str, str, float, float, int]  # action, effect, χ², p, degrees of freedom
+
+
+class Effect(NamedTuple):
+    covariate: str
+    by_stratum: bool
+
+
+class Test(NamedTuple):
+    effect: Effect
+    chi2: float
+    df: int
+
+    @property
+    def p(self) -> float:
+        return float(chdtrc(self.df, self.chi2)) if self.df else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The end of a stepwise search."""
+
+    coef: Floats  # (K, q)
+    log: pd.DataFrame
+    stopped: str
+
+
+def dispersion(design: Design, result: Refit, parameters: int = 0) -> float:
+    """The noise variance of a linear model, and 1 for the other families."""
+    if not design.study.family.gaussian:
+        return 1.0
+    return max(2 * result.loss * design.n / max(design.n - parameters, 1), design.least_loss)
+
+
+class Model:
+    """The fit with some effects in, and the tests of what could enter or leave."""
+
+    def __init__(self, design: Design, rows: dict[str, Ints], effects: list[Effect]) -> None:
+        self.design, self.rows, self.effects = design, rows, effects
+        strata = len(design.strata)
+        pattern = np.zeros(design.loss.shape)
+        parameters = [(j, k) for j in range(design.free) for k in range(strata)]
+        self.places: dict[Effect, Ints] = {}
+        for effect in effects:
+            pattern[:, rows[effect.covariate]] += 1 + effect.by_stratum * np.arange(strata)[:, None]
+            each = range(strata) if effect.by_stratum else [-1]  # −1 stands for all together
+            new = [(j, k) for j in rows[effect.covariate] for k in each]
+            self.places[effect] = len(parameters) + np.arange(len(new))
+            parameters += new
+        labels, self.df = design.structure(pattern)
+        self.result = refit(design.loss, labels)
+        weight = design.n / dispersion(design, self.result)
+        moved, where = np.array(parameters, dtype=np.int64).reshape(-1, 2).T
+        covers = (where[:, None] == np.arange(strata)) | (where[:, None] < 0)
+        self.information = Information(design.loss, self.result.coef, moved, covers, weight)
+
+    def score_test(self, effect: Effect) -> Test:
+        return Test(
+            effect, *self.information.score_test(self.rows[effect.covariate], effect.by_stratum)
+        )
+
+    def wald_test(self, effect: Effect) -> Test:
+        chi2, df = self.information.wald_test(self.places[effect])
+        used = int((~self.information.aliased).sum())
+        unbiased = dispersion(self.design, self.result) / dispersion(self.design, self.result, used)
+        return Test(effect, chi2 * unbiased, df)
+
+
+def search_by_tests(design: Design, workers: Workers) -> Search:
+    settings, names = design.settings, design.study.covariates
+    rows = {name: np.flatnonzero(design.rows_of((name,), "")) for name in names}
+    forced = [Effect(name, False) for name in names if name in settings.forced]
+    model, log = Model(design, rows, forced), list[tuple[str, Test]]()
+    seen = {frozenset(forced)}
+
+    def can_enter(effect: Effect) -> bool:
+        supported = Effect(effect.covariate, False) in model.effects
+        allowed = supported and effect.covariate not in settings.held_common
+        return effect not in model.effects and (allowed or not effect.by_stratum)
+
+    def can_leave(effect: Effect) -> bool:
+        needed = not effect.by_stratum and Effect(effect.covariate, True) in model.effects
+        return effect not in forced and not needed
+
+    candidates = [Effect(name, by_stratum) for by_stratum in (False, True) for name in names]
+    while True:
+        workers.report(min(len(model.effects) / len(names), 0.95))
+        tests = [model.score_test(effect) for effect in filter(can_enter, candidates)]
+        tests = [test for test in tests if test.df and model.df + test.df < design.n]
+        best = min(tests, key=lambda test: (test.p, -test.chi2), default=None)
+        if best is None or best.p > settings.entry:
+            stopped = "No further effect met the level for entry."
+            break
+        log.append(("enter", best))
+        model = Model(design, rows, [*model.effects, best.effect])
+        while tests := [model.wald_test(effect) for effect in filter(can_leave, model.effects)]:
+            worst = max(tests, key=lambda test: test.p)
+            if worst.p <= settings.stay:
+                break
+            log.append(("remove", worst))
+            model = Model(design, rows, [e for e in model.effects if e != worst.effect])
+        if frozenset(model.effects) in seen:
+            stopped = "The search came back to an earlier model."
+            break
+        seen.add(frozenset(model.effects))
+
+    suffix = f" × {design.study.stratum_name}"
+    steps = [
+        (
+            action,
+            test.effect.covariate + suffix * test.effect.by_stratum,
+            test.chi2,
+            test.p,
+            test.df,
+        )
+        for action, test in log
+    ]
+    return Search(model.result.coef, step_log(steps), stopped)
+
+
+def step_log(steps: list[Step]) -> pd.DataFrame:
+    log = pd.DataFrame(steps, columns=["action", "effect", "chi2", "p", "df"])
+    return log.set_axis(pd.RangeIndex(1, len(log) + 1, name="step"))

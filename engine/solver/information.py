@@ -1,0 +1,90 @@
+"""Score and Wald statistics around an unpenalised fit of a structure."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.linalg import eliminate, reduce_gradient
+from engine.solver.losses.evaluate import derivatives
+from engine.solver.losses.loss import Loss
+
+# Above the solver's own threshold, since these matrices have been through an inversion.
+SLACK = 1e3
+
+
+def quadratic_form(score: Floats, variance: Floats, size: Floats) -> tuple[float, int]:
+    """scoreᵀ variance⁻ score and its degrees of freedom. `size` tells what counts as zero."""
+    matrix, reduced = np.array(variance, order="C"), np.array(score)
+    eliminate(matrix, len(matrix), SLACK * size)
+    reduce_gradient(matrix, len(matrix), reduced)
+    pivots = np.diag(matrix)
+    return float((reduced[pivots > 0] ** 2 / pivots[pivots > 0]).sum()), int((pivots > 0).sum())
+
+
+class Information:
+    """The log-likelihood's slope and curvature at coef, given parameters that are being fitted.
+
+    Parameter a moves row `rows[a]` in the strata marked by `covers[a]`. Those that earlier ones
+    already span are marked in `aliased` and take no part.
+    """
+
+    def __init__(self, loss: Loss, coef: Floats, rows: Ints, covers: Bools, weight: float) -> None:
+        """`weight` turns the loss into −log-likelihood: n, over the dispersion if there is one."""
+        _, gradient, hessian = derivatives(loss, coef)
+        self.score, self.hessian = -weight * gradient, weight * hessian
+        self.rows, self.covers = rows, covers
+        # (d, K, q): the information between each parameter and each cell
+        cross = self.hessian.swapaxes(0, 1)[rows] * self.covers[:, :, None]
+        matrix = np.einsum("akb,bk->ab", cross[:, :, rows], self.covers.astype(float))
+
+        pivots = np.array(matrix, order="C")
+        eliminate(pivots, len(pivots), SLACK * np.diag(matrix))
+        self.aliased = np.diag(pivots) <= 0
+        kept = np.flatnonzero(~self.aliased)
+        self.covariance = np.zeros(matrix.shape)
+        if len(kept):
+            factor = cho_factor(matrix[np.ix_(kept, kept)])
+            self.covariance[np.ix_(kept, kept)] = cho_solve(factor, np.eye(len(kept)))
+        self.cross = cross
+        self.regression = np.tensordot(self.covariance, cross, 1)  # of each cell on the parameters
+        self.estimate = np.tensordot(self.regression, coef, 2)
+        # 0 at an exact optimum, but not quite where estimates diverge.
+        left_over = (self.score.T[rows] * self.covers).sum(axis=1)
+        self.score = self.score - np.tensordot(left_over, self.regression, 1)
+
+    @classmethod
+    def of_structure(cls, loss: Loss, coef: Floats, labels: Ints, weight: float) -> "Information":
+        """With the parameters of a structure that has no ties of opposite sign."""
+        covers, rows = np.zeros((labels.max(), len(labels)), bool), np.zeros(labels.max(), np.int64)
+        k, j = np.nonzero(labels)
+        covers[labels[k, j] - 1, k], rows[labels[k, j] - 1] = True, j
+        return cls(loss, coef, rows, covers, weight)
+
+    def cells(self, rows: Ints) -> tuple[Floats, Floats, Floats]:
+        """For the cells of these r rows, stratum by stratum (K r in all): the score, its
+        variance once the parameters are estimated, and that variance's diagonal before."""
+        strata, r = len(self.score), len(rows)
+        blocks = np.zeros((strata, r, strata, r))
+        blocks[range(strata), :, range(strata), :] = self.hessian[:, rows][:, :, rows]
+        before = blocks.reshape(strata * r, -1)
+        cross, regression = (
+            a[:, :, rows].reshape(-1, strata * r) for a in (self.cross, self.regression)
+        )
+        return self.score[:, rows].ravel(), before - cross.T @ regression, np.diag(before)
+
+    def score_test(self, rows: Ints, by_stratum: bool) -> tuple[float, int]:
+        """For adding these rows, with one coefficient each or one per stratum."""
+        score, variance, size = self.cells(rows)
+        if not by_stratum:
+            together = np.tile(np.eye(len(rows)), len(self.score))
+            score, variance, size = (
+                together @ score,
+                together @ variance @ together.T,
+                together @ size,
+            )
+        return quadratic_form(score, variance, size)
+
+    def wald_test(self, parameters: Ints) -> tuple[float, int]:
+        """For dropping the parameters at these places."""
+        covariance = self.covariance[np.ix_(parameters, parameters)]
+        return quadratic_form(self.estimate[parameters], covariance, np.diag(covariance) / SLACK)

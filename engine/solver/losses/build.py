@@ -1,0 +1,118 @@
+"""Constructors. Each takes x (n, c), the outcome, each row's stratum, and the number of strata.
+
+Where rows can be merged without changing the loss, they are.
+"""
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from engine.solver.jit import Floats, Ints
+from engine.solver.losses import loss as kinds
+from engine.solver.losses.loss import Loss
+
+
+def _assemble(
+    kind: int,
+    x: Floats,
+    y: Floats,
+    weight: Floats,
+    stratum: Ints,
+    strata: int,
+    starts: Ints | None = None,
+    constant: float = 0.0,
+) -> Loss:
+    """From observations already in stratum order. `starts` says where each group begins."""
+    bounds = np.searchsorted(stratum, np.arange(strata + 1)).astype(np.int64)
+    starts = np.arange(len(x)) if starts is None else starts
+    edges = np.append(starts, len(x))
+    ends = np.repeat(edges[1:], np.diff(edges)) - bounds[stratum]
+    outcomes = np.array(y, dtype=float, order="C", ndmin=2)
+    equations = len(outcomes) if kind == kinds.MULTINOMIAL else 1
+    columns = np.ascontiguousarray(x.T)
+    return Loss(kind, columns, outcomes, weight, bounds, ends.astype(np.int64), equations, constant)
+
+
+def _patterns(x: Floats, stratum: Ints) -> tuple[Ints, Ints]:
+    """One row for each distinct (stratum, x), in stratum order, and each row's place among them."""
+    # Equal rows get equal keys. Unequal ones almost never do, and are then told apart below.
+    mixer = np.random.default_rng(0).integers(2**62, size=x.shape[1], dtype=np.uint64) * 2 + 1
+    bits = np.ascontiguousarray(x).view(np.uint64)
+    order = np.lexsort(((bits ^ (bits >> 32)) @ mixer, stratum))
+    ordered = bits[order]
+    new = np.ones(len(x), dtype=bool)
+    new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1) | (np.diff(stratum[order]) != 0)
+    place = np.empty(len(x), dtype=np.int64)
+    place[order] = np.cumsum(new) - 1
+    return order[new], place
+
+
+def squared_loss(x: Floats, y: Floats, stratum: Ints, strata: int) -> Loss:
+    """RSS / 2n. A stratum's triangular factor stands in for its rows."""
+    table = np.column_stack([x, y])
+    factors = [np.linalg.qr(table[stratum == k], mode="r") for k in range(strata)]
+    stacked, owner = np.vstack(factors), np.repeat(range(strata), [len(f) for f in factors])
+    weight = np.full(len(stacked), 1 / len(y))
+    return _assemble(kinds.SQUARED, stacked[:, :-1], stacked[:, -1], weight, owner, strata)
+
+
+def categorical_loss(x: Floats, y: Floats, stratum: Ints, strata: int, levels: int = 2) -> Loss:
+    """Logistic or multinomial, for y in 0, 1, …. `Loss.y` has the share of each level but 0."""
+    first, place = _patterns(x, stratum)
+    trials = np.bincount(place)
+    shares = np.array([np.bincount(place, y == level) / trials for level in range(1, levels)])
+    kind = kinds.LOGISTIC if levels == 2 else kinds.MULTINOMIAL
+    return _assemble(kind, x[first], shares, trials / len(y), stratum[first], strata)
+
+
+def hinge_loss(x: Floats, y: Floats, stratum: Ints, strata: int) -> Loss:
+    """The mean hinge loss for y of 0 and 1. `Loss.y` is the share of 1."""
+    return categorical_loss(x, y, stratum, strata)._replace(kind=kinds.HINGE)
+
+
+def poisson_loss(x: Floats, y: Floats, exposure: Floats, stratum: Ints, strata: int) -> Loss:
+    """Rows of `Loss.y`: the observed rate, and its logarithm (0 where there is no event)."""
+    first, place = _patterns(x, stratum)
+    counts, time = np.bincount(place, y), np.bincount(place, exposure)
+    rate = counts / time
+    saturated = (counts - xlogy(counts, rate)).sum() + (gammaln(y + 1) - xlogy(y, exposure)).sum()
+    outcomes = np.array([rate, np.log(np.where(rate > 0, rate, 1))])
+    return _assemble(
+        kinds.POISSON, x[first], outcomes, time / len(y), stratum[first], strata,
+        constant=float(saturated) / len(y),
+    )  # fmt: skip
+
+
+def _starts(*keys: np.ndarray) -> Ints:
+    changes = np.any([key[1:] != key[:-1] for key in keys], axis=0)
+    return np.flatnonzero(np.append(len(keys[0]) > 0, changes))
+
+
+def _within(x: Floats, starts: Ints) -> Floats:
+    """x centred in each group, and exactly 0 where it does not vary there."""
+    if not len(x):
+        return x
+    sizes = np.diff(np.append(starts, len(x)))
+    shifted = x - np.repeat(x[starts], sizes, axis=0)
+    return shifted - np.repeat(np.add.reduceat(shifted, starts) / sizes[:, None], sizes, axis=0)
+
+
+def cox_loss(x: Floats, y: Floats, time: Floats, stratum: Ints, strata: int, efron: bool) -> Loss:
+    """The partial likelihood, with latest times first. Rows never at risk of an event drop out."""
+    first_event = np.full(strata, np.inf)
+    np.minimum.at(first_event, stratum[y == 1], time[y == 1])
+    rows = np.lexsort((-time, stratum))
+    rows = rows[time[rows] >= first_event[stratum[rows]]]
+    centred = _within(x[rows], _starts(stratum[rows]))
+    kind, weight = kinds.EFRON if efron else kinds.BRESLOW, np.full(len(rows), 1 / len(y))
+    ties = _starts(stratum[rows], time[rows])
+    return _assemble(kind, centred, y[rows], weight, stratum[rows], strata, ties)
+
+
+def matched_loss(x: Floats, y: Floats, group: Ints, stratum: Ints, strata: int) -> Loss:
+    """The exact conditional likelihood. Sets of cases only or controls only drop out."""
+    cases, size = np.bincount(group, y)[group], np.bincount(group)[group]
+    rows = np.lexsort((group, stratum))
+    rows = rows[(cases[rows] > 0) & (cases[rows] < size[rows])]
+    starts, weight = _starts(group[rows]), np.full(len(rows), 1 / len(y))
+    centred = _within(x[rows], starts)
+    return _assemble(kinds.MATCHED, centred, y[rows], weight, stratum[rows], strata, starts)

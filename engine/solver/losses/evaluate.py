@@ -1,0 +1,96 @@
+"""The one entry point to every loss."""
+
+import numpy as np
+
+from engine.solver.jit import Floats, allocating_kernel
+from engine.solver.losses import pointwise
+from engine.solver.losses.cox import partial_likelihood, subtract_risk_set_means
+from engine.solver.losses.loss import (
+    BRESLOW,
+    EFRON,
+    HINGE,
+    LOGISTIC,
+    MATCHED,
+    MULTINOMIAL,
+    POISSON,
+    SQUARED,
+    Loss,
+    gram,
+    predictor,
+    project,
+)
+from engine.solver.losses.matched import conditional_hessian, conditional_likelihood
+
+
+@allocating_kernel
+def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> float:
+    """Return the loss at coef (K, q) and fill its gradient (K, q) and Hessian (K, q, q).
+
+    Pass a Hessian of length 0 to skip it.
+    """
+    kind, equations, longest, total = loss.kind, loss.equations, 0, 0.0
+    for k in range(len(coef)):
+        longest = max(longest, loss.bounds[k + 1] - loss.bounds[k])
+    work = np.empty((4, equations, longest))
+    etas, slopes, curvatures, spare = work[0], work[1], work[2], work[3, 0]
+
+    for k in range(len(coef)):
+        lo, hi = loss.bounds[k], loss.bounds[k + 1]
+        m, y, weight, ends = hi - lo, loss.y[0, lo:hi], loss.weight[lo:hi], loss.ends[lo:hi]
+        eta, slope, curvature = etas[0, :m], slopes[0, :m], curvatures[0, :m]
+        for e in range(equations):
+            predictor(loss, k, e, coef[k], etas[e, :m])
+
+        if kind == SQUARED:
+            total += pointwise.squared(eta, y, weight, slope, curvature)
+        elif kind == LOGISTIC:
+            total += pointwise.logistic(eta, y, weight, slope, curvature)
+        elif kind == POISSON:
+            total += pointwise.poisson(eta, y, loss.y[1, lo:hi], weight, slope, curvature)
+        elif kind == MULTINOMIAL:
+            total += pointwise.multinomial(etas, loss.y, lo, weight, slopes, curvatures)
+        elif kind == HINGE:
+            total += pointwise.hinge(eta, y, weight)
+            continue
+        elif kind == MATCHED and m:
+            total += conditional_likelihood(eta, y, ends, weight[0], slope, curvature)
+        elif m:
+            total += partial_likelihood(eta, y, ends, weight[0], kind == EFRON, slope, curvature)
+
+        for e in range(equations):
+            project(loss, k, e, slopes[e, :m], gradient[k])
+        if not len(hessian):
+            continue
+        if kind == MATCHED:
+            conditional_hessian(loss, k, eta, hessian[k])
+            continue
+        for e in range(equations):
+            for f in range(e, -1, -1):
+                if f < e:  # between outcomes; `etas` now holds their probabilities
+                    for i in range(m):
+                        curvatures[e, i] = -weight[i] * etas[e, i] * etas[f, i]
+                gram(loss, k, e, f, curvatures[e, :m], spare[:m], hessian[k])
+        if kind == BRESLOW or kind == EFRON:  # noqa: SIM109
+            subtract_risk_set_means(loss, k, eta, hessian[k])
+    return total
+
+
+@allocating_kernel
+def loss_values(loss: Loss, coefs: Floats) -> Floats:
+    """The loss at each of coefs (L, K, q)."""
+    values, gradient = np.empty(len(coefs)), np.empty(coefs.shape[1:])
+    for i in range(len(coefs)):
+        values[i] = evaluate(loss, coefs[i], gradient, np.empty((0, 0, 0)))
+    return values
+
+
+def loss_value(loss: Loss, coef: Floats) -> float:
+    """The loss at coef (K, q)."""
+    return float(loss_values(loss, np.ascontiguousarray(coef)[None])[0])
+
+
+def derivatives(loss: Loss, coef: Floats) -> tuple[float, Floats, Floats]:
+    """The loss at coef (K, q), its gradient and its Hessians, for use outside the kernels."""
+    strata, q = loss.shape
+    gradient, hessian = np.empty((strata, q)), np.empty((strata, q, q))
+    return evaluate(loss, np.ascontiguousarray(coef), gradient, hessian), gradient, hessian

@@ -1,0 +1,67 @@
+"""How a loss holds its data, and the three products with the design matrix that it needs."""
+
+from typing import NamedTuple
+
+from engine.solver.jit import Floats, Ints, kernel
+from engine.solver.linalg import add_multiple, dot
+
+SQUARED, LOGISTIC, POISSON, MULTINOMIAL, HINGE, BRESLOW, EFRON, MATCHED = range(8)
+
+
+class Loss(NamedTuple):
+    """m observations in stratum order, on c columns.
+
+    With E equations (several only for a multinomial outcome) a stratum has q = c E coefficients,
+    and that of column j in equation e is number j E + e.
+    """
+
+    kind: int
+    x: Floats  # (c, m)
+    y: Floats  # (any, m); the constructors say what its rows are
+    weight: Floats  # (m,), with the factor 1 / n in it
+    bounds: Ints  # (K + 1,); stratum k holds observations bounds[k] to bounds[k + 1]
+    ends: Ints  # (m,); where an observation's group (tied times, a matched set) ends in its stratum
+    equations: int
+    constant: float  # add it to the value to get −log-likelihood / n
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape (K, q) of the coefficients."""
+        return len(self.bounds) - 1, len(self.x) * self.equations
+
+
+@kernel
+def is_quadratic(loss: Loss) -> bool:
+    return loss.kind == SQUARED
+
+
+@kernel
+def predictor(loss: Loss, k: int, e: int, coef: Floats, eta: Floats) -> None:
+    """eta = X b, for equation e in stratum k."""
+    lo, hi = loss.bounds[k], loss.bounds[k + 1]
+    for i in range(len(eta)):
+        eta[i] = 0.0
+    for j in range(len(loss.x)):
+        if coef[j * loss.equations + e] != 0.0:
+            add_multiple(eta, coef[j * loss.equations + e], loss.x[j, lo:hi])
+
+
+@kernel
+def project(loss: Loss, k: int, e: int, slope: Floats, gradient: Floats) -> None:
+    """gradient = Xᵀ slope."""
+    lo, hi = loss.bounds[k], loss.bounds[k + 1]
+    for j in range(len(loss.x)):
+        gradient[j * loss.equations + e] = dot(loss.x[j, lo:hi], slope)
+
+
+@kernel
+def gram(loss: Loss, k: int, e: int, f: int, weight: Floats, work: Floats, out: Floats) -> None:
+    """Fill the Hessian's blocks for equations e and f with Xᵀ diag(weight) X."""
+    lo, hi, stride = loss.bounds[k], loss.bounds[k + 1], loss.equations
+    for j in range(len(loss.x)):
+        column = loss.x[j, lo:hi]
+        for i in range(len(work)):
+            work[i] = weight[i] * column[i]
+        for other in range(j + 1):
+            a, b, value = j * stride, other * stride, dot(loss.x[other, lo:hi], work)
+            out[a + e, b + f] = out[b + f, a + e] = out[a + f, b + e] = out[b + e, a + f] = value

@@ -1,0 +1,85 @@
+"""Losses that are a sum over observations.
+
+Each returns its value at the linear predictor eta, and fills the first and second derivatives.
+"""
+
+import math
+
+from engine.solver.jit import Floats, kernel
+
+
+@kernel
+def squared(eta: Floats, y: Floats, weight: Floats, slope: Floats, curvature: Floats) -> float:
+    total = 0.0
+    for i in range(len(eta)):
+        residual = eta[i] - y[i]
+        slope[i] = weight[i] * residual
+        curvature[i] = weight[i]
+        total += slope[i] * residual
+    return total / 2
+
+
+@kernel
+def logistic(eta: Floats, y: Floats, weight: Floats, slope: Floats, curvature: Floats) -> float:
+    total = 0.0
+    for i in range(len(eta)):
+        # Work with the less likely outcome, so that nothing cancels far out in a tail.
+        odds = math.exp(-abs(eta[i]))
+        expected = odds / (1 + odds)
+        observed = 1 - y[i] if eta[i] > 0 else y[i]
+        slope[i] = weight[i] * (observed - expected if eta[i] > 0 else expected - observed)
+        curvature[i] = weight[i] * expected * (1 - expected)
+        total += weight[i] * (math.log1p(odds) + observed * abs(eta[i]))
+    return total
+
+
+@kernel
+def poisson(
+    eta: Floats, rate: Floats, log_rate: Floats, weight: Floats, slope: Floats, curvature: Floats
+) -> float:
+    """Half the deviance, which unlike the likelihood keeps its precision for large counts."""
+    total = 0.0
+    for i in range(len(eta)):
+        expected = math.exp(eta[i])
+        slope[i] = weight[i] * (expected - rate[i])
+        curvature[i] = weight[i] * expected
+        total += slope[i] - weight[i] * rate[i] * (eta[i] - log_rate[i])
+    return total
+
+
+@kernel
+def hinge(eta: Floats, y: Floats, weight: Floats) -> float:
+    """The value alone: this loss is not smooth, and `hinge.py` minimises it."""
+    total = 0.0
+    for i in range(len(eta)):
+        total += weight[i] * (y[i] * max(1 - eta[i], 0.0) + (1 - y[i]) * max(1 + eta[i], 0.0))
+    return total
+
+
+@kernel
+def multinomial(
+    eta: Floats, y: Floats, lo: int, weight: Floats, slope: Floats, curvature: Floats
+) -> float:
+    """Arrays have a row per equation, and y starts at `lo`. Turns eta into probabilities."""
+    total = 0.0
+    for i in range(len(weight)):
+        top, observed = 0.0, 0.0
+        for e in range(len(eta)):
+            top = max(top, eta[e, i])
+        for e in range(len(eta)):
+            observed += y[e, lo + i] * eta[e, i]
+            eta[e, i] = math.exp(eta[e, i] - top)
+        reference = math.exp(-top)
+        denominator = reference
+        for e in range(len(eta)):
+            denominator += eta[e, i]
+        total += weight[i] * (math.log(denominator) + (top - observed))
+        for e in range(len(eta)):
+            eta[e, i] /= denominator
+        for e in range(len(eta)):
+            rest = reference / denominator  # summed, since 1 − p would cancel near p = 1
+            for other in range(len(eta)):
+                rest += eta[other, i] if other != e else 0.0
+            slope[e, i] = weight[i] * (eta[e, i] * (1 - y[e, lo + i]) - rest * y[e, lo + i])
+            curvature[e, i] = weight[i] * eta[e, i] * rest
+    return total

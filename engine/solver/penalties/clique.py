@@ -1,0 +1,150 @@
+"""The clique penalty on one row:  Σ size_k |b_k| + strength Σ_{k<l} pair_kl |b_k − b_l|.
+
+Its proximal map comes from dividing and conquering. Try one value for a block of strata. Those
+that would rather lie above it are a minimum cut, and the edges across that cut then pull with
+constant force, so the two sides can be solved apart. With equal edges the cut needs only a sort.
+"""
+
+from engine.solver.jit import Floats, kernel
+from engine.solver.penalties.star import size_value
+
+# Rows of the scratch array; the flow network follows them.
+_BLOCK, _PULL, _SLOPE, _ABOVE, _PARENT, _QUEUE, _FLOW = range(7)
+
+
+@kernel
+def _cut_by_sorting(block: int, strength: float, slack: float, work: Floats) -> int:
+    member, slope, above, order = work[_BLOCK], work[_SLOPE], work[_ABOVE], work[_QUEUE]
+    count = 0
+    for k in range(len(member)):
+        if member[k] == block:
+            place = count
+            while place and slope[int(order[place - 1])] > slope[k]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = k
+            count += 1
+    best, least, running = 0, 0.0, 0.0
+    for taken in range(1, count + 1):
+        running += slope[int(order[taken - 1])]
+        cost = running + strength * taken * (count - taken)
+        if cost < least - slack:
+            best, least = taken, cost
+    for place in range(best):
+        above[int(order[place])] = 1.0
+    return best
+
+
+@kernel
+def _cut_by_flow(block: int, strength: float, pair: Floats, slack: float, work: Floats) -> int:
+    """Send flow from strata of negative slope to those of positive, along shortest paths."""
+    member, slope, above = work[_BLOCK], work[_SLOPE], work[_ABOVE]
+    parent, queue, room = work[_PARENT], work[_QUEUE], work[_FLOW:]
+    strata = len(member)
+    for k in range(strata):
+        for other in range(strata):
+            room[k, other] = strength * pair[k, other] if member[other] == block else 0.0
+    while True:
+        reached, visited, sink = 0, 0, -1
+        for k in range(strata):
+            above[k], parent[k] = member[k] == block and slope[k] < -slack, -1
+            if above[k]:
+                queue[reached] = k
+                reached += 1
+        while visited < reached and sink < 0:
+            k = int(queue[visited])
+            visited += 1
+            for other in range(strata):
+                if not above[other] and room[k, other] > slack / strata:
+                    above[other], parent[other], queue[reached] = 1.0, k, other
+                    reached += 1
+                    if slope[other] > 0:
+                        sink = other
+                        break
+        if sink < 0:
+            return reached
+        amount, k = slope[sink], sink
+        while parent[k] >= 0:
+            amount, k = min(amount, room[int(parent[k]), k]), int(parent[k])
+        amount = min(amount, -slope[k])
+        slope[k] += amount
+        slope[sink] -= amount
+        k = sink
+        while parent[k] >= 0:
+            room[int(parent[k]), k] -= amount
+            room[k, int(parent[k])] += amount
+            k = int(parent[k])
+
+
+@kernel
+def _cut(block: int, strength: float, pair: Floats, slack: float, work: Floats) -> int:
+    """Mark the smallest subset that minimises Σ slope + the edges it cuts. Return its size."""
+    for k in range(work.shape[1]):
+        work[_ABOVE, k] = 0.0
+    if len(pair):
+        return _cut_by_flow(block, strength, pair, slack, work)
+    return _cut_by_sorting(block, strength, slack, work)
+
+
+@kernel
+def _split(block: int, new: int, side: float, strength: float, pair: Floats, work: Floats) -> None:
+    """Move the marked strata to a new block on one side, and fold the cut edges into the pulls."""
+    member, pull, above = work[_BLOCK], work[_PULL], work[_ABOVE]
+    for k in range(len(member)):
+        if above[k]:
+            for other in range(len(member)):
+                if member[other] == block and not above[other]:
+                    force = side * strength * (pair[k, other] if len(pair) else 1.0)
+                    pull[k] -= force
+                    pull[other] += force
+            member[k] = new
+
+
+@kernel
+def clique_prox(
+    curvature: Floats, target: Floats, size: Floats, strength: float, pair: Floats, work: Floats,
+    out: Floats,
+) -> None:  # fmt: skip
+    member, pull, slope = work[_BLOCK], work[_PULL], work[_SLOPE]
+    strata, slack, blocks = len(target), 0.0, 1
+    for k in range(strata):
+        member[k], pull[k], out[k] = 0.0, target[k], 0.0
+        slack += 1e-13 * abs(target[k])
+
+    # Block 0 stays at zero. On either side of it, |b| is linear.
+    for side in (1.0, -1.0):
+        for k in range(strata):
+            slope[k] = size[k] - side * pull[k]
+        if _cut(0, strength, pair, slack, work):
+            _split(0, blocks, side, strength, pair, work)
+            for k in range(strata):
+                if member[k] == blocks:
+                    pull[k] -= side * size[k]
+            blocks += 1
+
+    block = 1
+    while block < blocks:
+        total_pull, total_curvature, count = 0.0, 0.0, 0
+        for k in range(strata):
+            if member[k] == block:
+                total_pull += pull[k]
+                total_curvature += curvature[k]
+                count += 1
+        for k in range(strata):
+            if member[k] == block and total_curvature > 0:
+                out[k] = total_pull / total_curvature
+            slope[k] = curvature[k] * out[k] - pull[k]
+        if count > 1 and 0 < _cut(block, strength, pair, slack, work) < count:
+            _split(block, blocks, 1.0, strength, pair, work)
+            blocks += 1
+        else:
+            block += 1
+
+
+@kernel
+def clique_value(row: Floats, size: Floats, strength: float, pair: Floats) -> float:
+    total = 0.0
+    for k in range(len(row)):
+        for other in range(k):
+            total += abs(row[k] - row[other]) * (pair[k, other] if len(pair) else 1.0)
+    return size_value(row, size) + strength * total

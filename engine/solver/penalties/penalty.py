@@ -1,0 +1,85 @@
+"""The penalty on a whole coefficient matrix: a kind and weights for each row."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
+from engine.solver.penalties.clique import clique_prox, clique_value
+from engine.solver.penalties.groups import (
+    capped_prox,
+    dirty_value,
+    euclidean_prox,
+    group_value,
+)
+from engine.solver.penalties.star import star_prox, star_value
+
+STAR, CLIQUE, DIRTY, GROUP_MAX, GROUP_EUCLIDEAN = range(5)
+WORK_ROWS = 8  # a proximal map may use a scratch array of (WORK_ROWS + K, K)
+
+
+class Penalty(NamedTuple):
+    """An infinite weight is a constraint at every λ."""
+
+    kind: Ints  # (q,)
+    common: Floats  # (q,), times λ1
+    size: Floats  # (q, K), times λ1
+    gap: Floats  # (q, K), times λ2; kinds other than STAR use only the row's first entry
+    pair: Floats  # (q, K, K) multipliers of a clique's edges, or (q, 0, 0) if they are all 1
+
+
+@kernel
+def _times(weight: float, strength: float) -> float:
+    return weight if weight == math.inf else weight * strength
+
+
+@allocating_kernel
+def scaled(penalty: Penalty, lambda1: float, lambda2: float) -> Penalty:
+    """The penalty with λ1 and λ2 multiplied in."""
+    q, strata = penalty.gap.shape
+    common, size, gap = np.empty(q), np.empty((q, strata)), np.empty((q, strata))
+    for j in range(q):
+        common[j] = _times(penalty.common[j], lambda1)
+        for k in range(strata):
+            size[j, k] = _times(penalty.size[j, k], lambda1)
+            gap[j, k] = _times(penalty.gap[j, k], lambda2)
+    return Penalty(penalty.kind, common, size, gap, penalty.pair)
+
+
+@kernel
+def row_prox(
+    penalty: Penalty, j: int, curvature: Floats, target: Floats, hint: float, work: Floats,
+    out: Floats,
+) -> float:  # fmt: skip
+    """Write to `out` the b that minimises Σ (h_k b_k² / 2 − t_k b_k) + the penalty of row j.
+
+    Returns a hint that speeds up the next call on this row. Where h_k is 0, t_k must be 0.
+    """
+    kind, size, gap = penalty.kind[j], penalty.size[j], penalty.gap[j]
+    if kind == STAR:
+        return star_prox(curvature, target, penalty.common[j], size, gap, hint, out)
+    if kind == CLIQUE:
+        clique_prox(curvature, target, size, gap[0], penalty.pair[j], work, out)
+        return 0.0
+    if kind == GROUP_EUCLIDEAN:
+        euclidean_prox(curvature, target, size, gap[0], out)
+        return 0.0
+    return capped_prox(curvature, target, size, gap[0], kind == DIRTY, hint, work, out)
+
+
+@kernel
+def penalty_value(penalty: Penalty, coef: Floats) -> float:
+    """The sum of the row penalties at coef (K, q)."""
+    total = 0.0
+    for j in range(coef.shape[1]):
+        kind, row, size, gap = penalty.kind[j], coef[:, j], penalty.size[j], penalty.gap[j]
+        if kind == STAR:
+            total += star_value(row, penalty.common[j], size, gap)
+        elif kind == CLIQUE:
+            total += clique_value(row, size, gap[0], penalty.pair[j])
+        elif kind == DIRTY:
+            total += dirty_value(row, size, gap[0])
+        else:
+            total += group_value(row, size, gap[0], kind == GROUP_EUCLIDEAN)
+    return total

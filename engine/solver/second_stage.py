@@ -1,0 +1,73 @@
+"""Estimators that start from a penalised solution and undo some of its shrinkage."""
+
+import math
+
+import numpy as np
+
+from engine.solver.jit import Floats, Ints, allocating_kernel
+from engine.solver.linalg import copy_into
+from engine.solver.losses.loss import Loss
+from engine.solver.newton import build_model, solve_point, violation
+from engine.solver.penalties.penalty import Penalty, row_prox, scaled
+from engine.solver.penalties.star import weighted_median
+
+REVISIONS = 50
+SETTLED = 1e-3
+
+
+@allocating_kernel
+def restricted(penalty: Penalty, lambda1: float, lambda2: float, coef: Floats) -> Penalty:
+    """A star penalty that also holds the zeros of its solution coef, and its ties to c."""
+    weights, held = scaled(penalty, lambda1, lambda2), scaled(penalty, 1.0, 1.0)
+    for j in range(coef.shape[1]):
+        if weights.common[j] + weights.size[j].sum() + weights.gap[j].sum() == 0:
+            continue
+        c = weighted_median(coef[:, j], weights.gap[j], weights.common[j])
+        if c == 0.0:
+            held.common[j] = math.inf
+        for k in range(len(coef)):
+            if coef[k, j] == c:
+                held.gap[j, k] = math.inf
+            elif coef[k, j] == 0.0:
+                held.size[j, k] = math.inf
+    return held
+
+
+@allocating_kernel
+def revise(
+    loss: Loss, penalty: Penalty, free: int, lambda1: float, lambda2: float, coef: Floats,
+    tolerance: float, budget: int, signal: Ints,
+) -> tuple[float, float]:  # fmt: skip
+    """Revised Dirty, in place from Dirty's solution. Return the loss and the last violation.
+
+    Iteration i shrinks by λ / √i, but keeps a cell only if a row update at the full λ would: soft
+    thresholding turns into hard. It stops once the zeros stand still and no coefficient moves by
+    more than SETTLED of the largest, or after REVISIONS iterations.
+    """
+    gradient, reduced, before = np.empty_like(coef), np.empty_like(coef), np.empty_like(coef)
+    model, value = build_model(loss, free, coef, gradient)
+    full, distance = scaled(penalty, lambda1, lambda2), 0.0
+    target, kept = np.empty(len(coef)), np.empty(len(coef))
+    for iteration in range(2, REVISIONS + 1):
+        weights = scaled(penalty, lambda1 / math.sqrt(iteration), lambda2 / math.sqrt(iteration))
+        violation(model, full, coef, gradient, reduced)
+        for j in range(free, coef.shape[1]):
+            for k in range(len(coef)):
+                target[k] = model.diagonal[j, k] * coef[k, j] - reduced[k, j]
+            row_prox(full, j, model.diagonal[j], target, model.hints[j], model.scratch, kept)
+            for k in range(len(coef)):
+                if kept[k] == 0.0 and full.size[j, k] > 0:
+                    weights.size[j, k] = math.inf
+        copy_into(before, coef)
+        value, distance = solve_point(
+            loss, weights, model, coef, gradient, value, tolerance, budget, signal
+        )
+        largest, moved, same_zeros = 0.0, 0.0, True
+        for k in range(len(coef)):
+            for j in range(free, coef.shape[1]):
+                largest = max(largest, abs(coef[k, j]))
+                moved = max(moved, abs(coef[k, j] - before[k, j]))
+                same_zeros &= (coef[k, j] == 0.0) == (before[k, j] == 0.0)
+        if same_zeros and moved <= SETTLED * largest:
+            break
+    return value, distance

@@ -1,0 +1,34 @@
+"""Unpenalised fits by statsmodels."""
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from statsmodels.discrete.conditional_models import ConditionalLogit
+from statsmodels.duration.hazard_regression import PHReg
+
+from tests.cases import terms_of
+
+
+def statsmodels_fit(rows, family, ties="breslow"):
+    x, y, newton = rows[terms_of(rows)], rows["y"], {"method": "newton", "tol": 1e-12, "disp": 0}
+    if family == "cox":
+        return PHReg(rows["time"], x, y, ties=ties).fit(**newton)
+    if family == "conditional_logistic":
+        return ConditionalLogit(y, x, groups=rows["set"]).fit(method="newton")
+    x = sm.add_constant(x)
+    if family == "linear":
+        return sm.OLS(y, x).fit()
+    if family == "poisson":
+        return sm.GLM(y, x, sm.families.Poisson(), exposure=rows["time"]).fit(tol=1e-12)
+    return (sm.MNLogit if family == "multinomial" else sm.Logit)(y, x).fit(**newton)
+
+
+def per_stratum(frame, family, ties="breslow", what="params"):
+    """Terms × strata, without intercepts."""
+    first = family not in ("cox", "conditional_logistic")
+    return pd.DataFrame(
+        {
+            site: np.asarray(getattr(statsmodels_fit(rows, family, ties), what))[first:].ravel()
+            for site, rows in frame.groupby("site")
+        }
+    )
