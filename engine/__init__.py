@@ -8,28 +8,40 @@
 The names below are the public interface. Submodules are internal.
 """
 
+from engine.analysis import Analysis
+from engine.data.edits import edit
 from engine.data.reading.table import Table, read_table
 from engine.data.study import Study, prepare
 from engine.errors import ConvergenceWarning, DataWarning, InputError
+from engine.evidence.assessment import Evidence, assess
 from engine.evidence.comparison import Comparison, compare
+from engine.evidence.stability import stability
 from engine.methods.fitting import fit, path, stepwise
 from engine.methods.paths import Path
 from engine.methods.result import Fit
+from engine.present.takeaway.report import report
+from engine.version import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
+    "Analysis",
     "Comparison",
     "ConvergenceWarning",
     "DataWarning",
+    "Evidence",
     "Fit",
     "InputError",
     "Path",
     "Study",
     "Table",
+    "assess",
     "compare",
+    "edit",
     "fit",
     "path",
     "prepare",
     "read_table",
+    "report",
+    "stability",
     "stepwise",
 ]

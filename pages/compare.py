@@ -7,11 +7,11 @@ from engine.methods.catalog import VARIANTS
 from engine.present import comparison as present
 from engine.present.effects import scale_text
 from engine.present.figures.comparison import shortfall_plot
-from engine.present.figures.heat_map import colour_limit, heat_map, shared_order
-from engine.present.tables import EFFECTS_KEY, effects_table
+from engine.present.figures.heat_map import Cells, colour_limit, heat_map, shared_order
+from engine.present.tables import effects_key, effects_table
 from ui.frame import open_page, require_study, show_progress
 from ui.text import literal, show_error
-from ui.widgets import bind, show_figure
+from ui.widgets import bind, show_figure, show_table
 
 visit = open_page("compare", "Do other methods agree?")
 require_study(visit)
@@ -45,34 +45,37 @@ with st.container(border=True):
 
 st.subheader("What each method found", anchor=False)
 st.caption(literal(f"{recipe.data.name} · {scale_text(study)}, on one colour scale."))
-shown = {name: fit.estimates(fit.prefers_refit) for name, fit in comparison.fits.items()}
-order, limit = shared_order(study, list(shown.values())), colour_limit(study, *shown.values())
+shown = {
+    name: Cells(study, fit.estimates(fit.prefers_refit)) for name, fit in comparison.fits.items()
+}
+order, limit = shared_order(list(shown.values())), colour_limit(*shown.values())
 across = 2 if len(study.strata) <= 8 else 1
-for place, (name, estimates) in enumerate(shown.items()):
+for place, (name, cells) in enumerate(shown.items()):
     if place % across == 0:
         row = st.columns(across, gap="medium")
     with row[place % across]:
         st.markdown(f"**{VARIANTS[name].title}**")
-        figure = heat_map(study, estimates, order, limit, compact=True)
+        figure = heat_map(cells, order, limit, compact=True)
         show_figure(figure, f"map_{name}", f"Differences found by {VARIANTS[name].title}")
 if len(differences := present.differences_table(comparison)):
     st.dataframe(differences, hide_index=True, alt="Which methods found each difference")
 
 st.subheader("How well each predicts", anchor=False)
 st.caption(present.method_note(comparison))
-st.dataframe(present.overview_table(comparison), alt="Size and performance of each method")
+show_table(present.overview_table(comparison), "Size and performance of each method")
 show_figure(shortfall_plot(comparison), "shortfall", "Each method's loss above the best")
 st.caption("A method is clearly worse than the best if its line stays right of 0.")
 with st.expander("Stratum by stratum"):
     measures = list(next(iter(comparison.entries.values())).overall)
     for tab, measure in zip(st.tabs(measures), measures, strict=True):
-        tab.dataframe(present.stratum_table(comparison, measure), alt=f"{measure} by stratum")
+        with tab:
+            show_table(present.stratum_table(comparison, measure), f"{measure} by stratum")
 
 for name, fit in comparison.fits.items():
     if fit.search:
         st.subheader(f"{VARIANTS[name].title}, step by step", anchor=False)
-        st.dataframe(present.steps_table(fit), alt="The steps of the search")
+        show_table(present.steps_table(fit), "The steps of the search")
         st.caption(f"{fit.search.stopped} These p-values ignore the search, so they are too small.")
         st.markdown(literal(f"The final model: {scale_text(study)}"))
-        st.dataframe(effects_table(study, shown[name]), alt="The final model")
-        st.text(EFFECTS_KEY)
+        show_table(effects_table(study, shown[name].estimates), "The final model")
+        st.text(effects_key())

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from engine import Analysis, InputError
 from engine.data.examples import EXAMPLES
 from engine.errors import counted
 from engine.present.tables import column_overview
@@ -22,9 +23,29 @@ def take_upload() -> None:
         visit.load(Source(upload.name, upload.getvalue()))
 
 
+def take_saved() -> None:
+    try:
+        if upload := st.session_state["saved"]:
+            visit.saved = Analysis.from_json(upload.getvalue())
+    except InputError as error:
+        visit.extras["saved_error"] = str(error)
+
+
 st.file_uploader(
     "Your table: a CSV file with one row per patient", key="upload", on_change=take_upload
 )
+with st.expander("Repeat a saved analysis", expanded=visit.saved is not None):
+    st.file_uploader("The analysis file from the Report page", key="saved", on_change=take_saved)
+    if visit.saved:
+        st.markdown(literal(f"Now open its data above. It was saved with {visit.saved.data_name}."))
+        st.button("Forget this analysis", on_click=setattr, args=(visit, "saved", None))
+if problem := visit.extras.pop("saved_error", None):
+    show_error(problem)
+try:
+    if visit.apply_saved():
+        st.switch_page(page("heterogeneity"))
+except InputError as error:
+    show_error(error)
 source, data = visit.source, visit.data
 
 if source and source.error:

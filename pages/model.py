@@ -9,6 +9,7 @@ from ui.frame import open_page, page, require_data
 from ui.options_form import OptionsForm
 from ui.roles_form import references_form, roles_form
 from ui.text import literal, show_error, show_notes
+from ui.widgets import show_table
 
 visit = open_page("model", "What do you want to compare?")
 data = require_data(visit)
@@ -42,7 +43,7 @@ if study:
     with preview:
         strata = counted(len(study.strata), "stratum", "strata")
         st.markdown(f"**{counted(study.n, 'row')} in {strata}**")
-        st.dataframe(stratum_counts(study), alt="Rows used and lost in each stratum")
+        show_table(stratum_counts(study), "Rows used and lost in each stratum")
         if not study.stratum_columns:
             show_notes(
                 ["Choose strata to look for differences. Without them, all rows are one group."]

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from engine.present import sentences
-from engine.present.figures.heat_map import colour_limit
+from engine.present.figures.heat_map import Cells, colour_limit
 from engine.present.figures.tuning import falling_lambda, path_plot, score_plot
 from ui.frame import link, open_page, page, require_result
 from ui.term_map import choose_term, show_map
@@ -65,7 +65,10 @@ with st.container(horizontal=True, gap="large"):
 
 estimates = path.at(*point)
 with st.container(horizontal=True, vertical_alignment="center"):
-    st.markdown(f"**{literal(sentences.headline(study, estimates, fit.method))}**", width="stretch")
+    st.markdown(
+        f"**{literal(sentences.selection_headline(study, estimates, fit.method))}**",
+        width="stretch",
+    )
     back = tuning.chosen[::-1]
     st.button(
         f"Back to {criterion}'s choice",
@@ -79,11 +82,13 @@ with st.container(horizontal=True, vertical_alignment="center"):
         visit.start_fit()
         st.switch_page(page("heterogeneity"))
 
-tuned = path.at(*tuning.chosen)
-show_map(
-    view, study, estimates, "path_map", tuned, colour_limit(study, path.at(point[0], columns - 1))
+tuned = Cells(study, path.at(*tuning.chosen), result.evidence)
+weakest = Cells(study, path.at(point[0], columns - 1))
+show_map(view, Cells(study, estimates), "path_map", tuned, colour_limit(weakest))
+st.caption(
+    "These estimates are penalised, so they sit closer together than after a refit. Moving the "
+    "penalty changes what is selected, never what is confirmed."
 )
-st.caption("These estimates are penalised, so they sit closer together than after a refit.")
 
 left, right = st.columns(2, gap="large")
 with left:

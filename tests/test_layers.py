@@ -6,7 +6,17 @@ from pathlib import Path
 import pytest
 
 ENGINE = Path(__file__).parents[1] / "engine"
-LAYERS = ["errors", "solver", "data", "methods", "evidence", "present", "cli"]
+LAYERS = [
+    "version",
+    "errors",
+    "solver",
+    "data",
+    "methods",
+    "evidence",
+    "analysis",
+    "present",
+    "cli",
+]
 
 
 def imports(path):

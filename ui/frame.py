@@ -15,11 +15,13 @@ from ui.state import Data, Result, Visit, current_visit
 from ui.text import literal, show_error
 
 FOLDER = Path(__file__).parents[1] / "pages"
-PAGES = ("data", "model", "heterogeneity", "paths", "compare")
+PAGES = ("data", "model", "heterogeneity", "paths", "compare", "report")
 # Streamlit greys the text of figures, which is too faint on coloured cells and on a projector.
 _STYLE = """<style>
 .stMainBlockContainer { max-width: 82rem; padding-top: 4.5rem; padding-bottom: 4rem; }
-.stPlotlyChart :is(.cartesianlayer, .infolayer) text { fill: currentColor !important; }
+.stPlotlyChart :is(.cartesianlayer, .infolayer) text {
+    fill: currentColor !important; fill-opacity: 1 !important;
+}
 </style>"""
 
 

@@ -83,7 +83,11 @@ class Task(Generic[Result]):
     @property
     def has_news(self) -> bool:
         job = self.job
-        return job is None or not job.running or job.result not in (None, self.result)
+        return (
+            job is None
+            or not job.running
+            or (job.result is not None and job.result is not self.result)
+        )
 
     def collect(self) -> None:
         """Take over what the job has made so far."""

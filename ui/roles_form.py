@@ -80,6 +80,7 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
         free,
         placeholder="Treatments, risk factors, confounders",
         help="Each gets an effect, adjusted for the others.",
+        wrap=True,
         **bind(chosen, "covariates", roles["covariates"]),
     )
     if roles["covariates"] and roles["covariates"] != chosen.get("covariates"):

@@ -6,17 +6,20 @@ Choices live here rather than in widgets, which forget their value when a page d
 import copy
 import hashlib
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
+import pandas as pd
 import streamlit as st
 
 import engine
+from engine.analysis import DIFFERENT_DATA, Analysis
 from engine.data.examples import Example
 from engine.data.suggestions import complete_roles
-from engine.evidence.intervals import OwnEstimates, own_estimates
 from engine.methods.tuning import Tuning
+from engine.methods.workers import Workers
+from engine.present.takeaway.findings import Findings
 from ui.applicable import applicable_options
 from ui.jobs import Job, Task
 
@@ -31,6 +34,7 @@ class Source:
     name: str
     content: bytes
     reading: Choices = field(default_factory=dict)
+    edits: list[Choices] = field(default_factory=list)
     error: str | None = None
 
     def __post_init__(self) -> None:
@@ -44,7 +48,9 @@ class Data:
     name: str
     digest: str
     reading: Choices
-    table: engine.Table = field(compare=False)
+    edits: list[Choices]
+    as_read: engine.Table = field(compare=False)
+    table: engine.Table = field(compare=False)  # after the edits
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,11 @@ class Recipe:
     data: Data
     roles: Choices
     options: Choices
+
+    def analysis(self) -> Analysis:
+        data = self.data
+        saved = Analysis(self.roles, self.options, data.reading, data.edits)
+        return saved.made_from(data.name, data.as_read)
 
     def untuned(self) -> "Recipe":
         options = {k: v for k, v in self.options.items() if k not in ("lambda1", "lambda2")}
@@ -69,9 +80,17 @@ class Recipe:
 class Result:
     recipe: Recipe
     fit: engine.Fit
-    own: OwnEstimates
+    evidence: engine.Evidence
     tuning: Tuning | None  # kept when a point of its grid is adopted
     view: Choices = field(default_factory=dict)  # what the result pages are showing
+    stability: Task[pd.DataFrame] = field(default_factory=Task)
+
+    def start_stability(self, resamples: int) -> None:
+        def work(job: Job[pd.DataFrame]) -> None:
+            seed = self.fit.settings.seed
+            job.publish(engine.stability(self.fit, resamples, seed=seed, progress=job.report))
+
+        self.stability.start(work)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +106,7 @@ class Visit:
     roles: Choices = field(default_factory=dict)
     options: Choices = field(default_factory=dict)
     extras: Choices = field(default_factory=dict)  # choices that no fit depends on
+    saved: Analysis | None = None  # opened, and waiting for its data
     fitting: Task[Result] = field(default_factory=Task)
     comparing: Task[Compared] = field(default_factory=Task)
     _remembered: dict[str, tuple[object, object]] = field(default_factory=dict)
@@ -100,15 +120,46 @@ class Visit:
     def load(self, source: Source) -> None:
         """Read a file. If that fails, the table and the choices from before are kept."""
         self.source = source
+        reading, edits = copy.deepcopy((source.reading, source.edits))
         try:
-            table = engine.read_table(io.BytesIO(source.content), **source.reading)
+            as_read = self.remember(
+                "table",
+                (source.digest, reading),
+                lambda: engine.read_table(io.BytesIO(source.content), **reading),
+            )
+            table = engine.edit(as_read, edits)
         except engine.InputError as error:
             source.error = str(error)
         else:
             source.error = None
-            self.data = Data(source.name, source.digest, copy.deepcopy(source.reading), table)
+            self.data = Data(source.name, source.digest, reading, edits, as_read, table)
+
+    def apply_saved(self) -> bool:
+        """Once there is both a saved analysis and a file, read and fit the file as it says."""
+        saved, source = self.saved, self.source
+        if saved is None or source is None:
+            return False
+        reading, edits, roles, options = copy.deepcopy(
+            (saved.reading, saved.edits, saved.roles, saved.options)
+        )
+        self.load(trial := Source(source.name, source.content, reading, edits))
+        try:
+            if trial.error or self.data is None:
+                raise engine.InputError(trial.error)
+            engine.prepare(self.data.table.frame, **roles)
+        except engine.InputError as error:
+            self.load(source)
+            raise engine.InputError(
+                f"The saved analysis does not suit {source.name}. {error}"
+            ) from None
+        self.roles, self.options, self.saved = roles, options, None
+        if "lambda1" in options:
+            options["tuning"] = "given"
+        self.start_fit([] if saved.matches(self.data.as_read) else [DIFFERENT_DATA])
+        return True
 
     def open_example(self, example: Example) -> None:
+        self.saved = None
         self.load(Source(example.file, example.path.read_bytes()))
         self.roles, self.options = copy.deepcopy(example.roles), {}
         for task in (self.fitting, self.comparing):
@@ -141,15 +192,32 @@ class Visit:
     def out_of_date(self) -> bool:
         return self.result is not None and self.result.recipe != self.recipe
 
-    def start_fit(self) -> None:
+    def findings(self) -> Findings:
+        """The result, with the comparison if that was made from the same data and choices."""
+        result, compared = cast(Result, self.result), self.comparing.result
+        same = compared is not None and compared.recipe == result.recipe.shared()
+        result.stability.collect()
+        data, comparison = result.recipe.data, compared.comparison if compared and same else None
+        shares = result.stability.result
+        return Findings(
+            result.fit, result.evidence, data.name, data.table.changes, comparison, shares
+        )
+
+    def start_fit(self, notes: Sequence[str] = ()) -> None:
         recipe, before = self.recipe, self.result
+        if before:
+            before.stability.cancel()
         # A point adopted from a grid keeps that grid, and the place in it.
         kept = before if before and before.recipe.untuned() == recipe.untuned() else None
 
         def work(job: Job[Result]) -> None:
             study = engine.prepare(recipe.data.table.frame, **recipe.roles)
-            fit = engine.fit(study, progress=job.report, **recipe.options)
-            result = Result(recipe, fit, own_estimates(study), fit.tuning)
+            bar = Workers(progress=job.report)
+            fit = engine.fit(study, progress=bar.share(0, 0.85), **recipe.options)
+            fit.notes[:0] = notes
+            result = Result(
+                recipe, fit, engine.assess(fit, progress=bar.share(0.85, 1)), fit.tuning
+            )
             if kept and kept.tuning and "lambda1" in recipe.options:
                 result = replace(result, tuning=kept.tuning, view=kept.view)
             job.publish(result)

@@ -26,8 +26,10 @@ def show_error(message: object) -> None:
     st.error(literal(message), icon=":material/error:")
 
 
-def show_notes(notes: list[str], serious: bool = False) -> None:
-    if notes and serious:
+def show_notes(notes: list[str], serious: bool = False, plain: bool = False) -> None:
+    if notes and plain:
+        st.markdown(bullets(notes))
+    elif notes and serious:
         st.warning(bullets(notes), icon=":material/warning:")
     elif notes:
         st.info(bullets(notes), icon=":material/info:")

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from engine.present.figures.style import CONFIG
 from ui.state import Choices
 
 
@@ -34,10 +34,31 @@ def choose(label: str, titles: Mapping[Any, str], **options: Any) -> Any:
     return st.selectbox(label, list(titles), format_func=titles.__getitem__, **options)
 
 
+def show_table(table: pd.DataFrame, alt: str) -> None:
+    """With its index as a column, which Streamlit would otherwise grey out and cut short."""
+    index = str(table.index.name)
+    while index in table.columns:
+        index += " "
+    st.dataframe(table.rename_axis(index).reset_index(), hide_index=True, alt=alt)
+
+
 def show_figure(
-    figure: go.Figure, key: str, alt: str, on_click: Callable[[int, int], None] | None = None
+    figure: go.Figure,
+    key: str,
+    alt: str,
+    on_click: Callable[[int, int], None] | None = None,
+    save_as: str | None = None,
 ) -> None:
-    """Draw a figure. `on_click` gets the x and y of a clicked point."""
+    """Draw a figure. `on_click` gets the x and y of a clicked point; `save_as` is PNG or SVG."""
+    config: dict[str, Any] = {"displayModeBar": bool(save_as), "showSendToCloud": False}
+    if save_as:
+        image = {"format": save_as.lower(), "filename": key, "scale": 3 if save_as == "PNG" else 1}
+        config |= {
+            "modeBarButtons": [["toImage"]],
+            "toImageButtonOptions": image,
+            "displaylogo": False,
+        }
+        key = f"{key}_{save_as}"  # a figure keeps the configuration that it was first drawn with
 
     def clicked() -> None:
         points = st.session_state[key]["selection"]["points"]
@@ -48,7 +69,7 @@ def show_figure(
         figure,
         key=key,
         alt=alt,
-        config=CONFIG,
+        config=config,
         on_select=clicked if on_click else "ignore",
         selection_mode="points",
     )

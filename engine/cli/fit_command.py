@@ -3,22 +3,36 @@
 import argparse
 import json
 import sys
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import engine
+from engine.analysis import DIFFERENT_DATA, Analysis
 from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
 from engine.cli.terminal import printable, progress_bar
 from engine.data.families import suggest_family
 from engine.data.outcomes import EXTRA_COLUMNS
 from engine.data.study import select_columns
-from engine.present.record import fit_record
+from engine.present.record import evidence_record, fit_record
 from engine.present.summary import summary
+from engine.present.takeaway.findings import Findings
+from engine.present.takeaway.report import render_report
+from engine.present.takeaway.spreadsheets import excel, sheets
 
 
 def register(commands: Any) -> None:
     parser = commands.add_parser("fit", help="fit a model to a table", allow_abbrev=False)
-    parser.add_argument("file", help="a table with one row per patient")
+    parser.add_argument("file", type=Path, help="a table with one row per patient")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    file = {"type": Path, "metavar": "FILE"}
+    parser.add_argument("--report", help="write the HTML report", **file)
+    parser.add_argument("--tables", help="write the tables as an Excel workbook", **file)
+    parser.add_argument(
+        "--analysis",
+        help="with --outcome, save the analysis here; without it, repeat the one saved here",
+        **file,
+    )
     add_group(parser, "study", STUDY)
     add_group(parser, "model", MODEL)
     add_group(parser, "reading the file (each overrides a guess)", READING)
@@ -26,19 +40,74 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    table = engine.read_table(options.file, **given(options, READING))
-    for note in table.notes:  # now, since they may explain an error that follows
+    repeating = options.analysis and not options.outcome
+    outputs = [options.report, options.tables, None if repeating else options.analysis]
+    _check_outputs(
+        [path for path in outputs if path], [options.file, options.analysis][: 1 + bool(repeating)]
+    )
+    saved = Analysis.load(options.analysis) if repeating else Analysis({})
+    analysis = replace(
+        saved,
+        roles=saved.roles | given(options, STUDY),
+        options=saved.options | given(options, MODEL),
+        reading=saved.reading | given(options, READING),
+    )
+    table = engine.read_table(options.file, **analysis.reading)
+    edited, differs = engine.edit(table, analysis.edits), not saved.matches(table)
+    notes = [*edited.notes, *[DIFFERENT_DATA] * differs]
+    for note in notes:  # now, since they may explain an error that follows
         print(printable(f"Note: {note}"), file=sys.stderr)
-    roles = given(options, STUDY)
+    analysis = replace(analysis, roles=_with_family(analysis.roles, edited))
+    study = engine.prepare(edited.frame, **analysis.roles)
+    with progress_bar() as progress:
+        fit = engine.fit(study, progress=progress, **analysis.options)
+    with progress_bar() as progress:
+        evidence = engine.assess(fit, progress=progress)
+    fit.notes[:0] = [DIFFERENT_DATA] * differs
+
+    if options.json:
+        record = fit_record(fit) | {"evidence": evidence_record(evidence), "table_notes": notes}
+        print(json.dumps(record, indent=2, allow_nan=False))
+    else:
+        print(printable(summary(fit, evidence)))
+    findings = Findings(fit, evidence, options.file.name, edited.changes)
+    if options.report:
+        write(options.report, render_report(findings).encode())
+    if options.tables:
+        write(options.tables, excel(sheets(findings)))
+    if options.analysis and not repeating:
+        write(options.analysis, analysis.made_from(options.file.name, table).to_json().encode())
+
+
+def _with_family(roles: dict[str, Any], table: engine.Table) -> dict[str, Any]:
     if "outcome" not in roles or "covariates" not in roles:
         raise engine.InputError("Name the outcome with --outcome and covariates with --covariates.")
-    if "family" not in roles:
-        outcome = select_columns(table.frame, [roles["outcome"]]).iloc[:, 0]
-        roles["family"] = suggest_family(outcome, [name for name in EXTRA_COLUMNS if name in roles])
-    study = engine.prepare(table.frame, **roles)
-    with progress_bar() as progress:
-        fit = engine.fit(study, progress=progress, **given(options, MODEL))
-    if options.json:
-        print(json.dumps(fit_record(fit) | {"table_notes": table.notes}, indent=2, allow_nan=False))
-    else:
-        print(printable(summary(fit)))
+    outcome = select_columns(table.frame, [roles["outcome"]]).iloc[:, 0]
+    return {
+        "family": suggest_family(outcome, [name for name in EXTRA_COLUMNS if name in roles])
+    } | roles
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    """Before the work, and so that no input is ever overwritten."""
+    taken = [path.resolve() for path in inputs]
+    for path in outputs:
+        if path.resolve() in taken:
+            raise engine.InputError(
+                f"Writing “{path}” would overwrite a file in use. Choose another name."
+            )
+        if path.is_dir() or not path.resolve().parent.is_dir():
+            raise engine.InputError(
+                f"“{path}” cannot be written. Name a file in a folder that exists."
+            )
+        taken.append(path.resolve())
+
+
+def write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise engine.InputError(
+            f"“{path}” cannot be written: {error.strerror}. Choose another place."
+        ) from None
+    print(printable(f"Wrote {path}"), file=sys.stderr)

@@ -44,6 +44,7 @@ def _share_of_set(eta: Floats, response: Response) -> Floats:
 class Family:
     name: str
     title: str
+    model: str  # its name in a manuscript
     effect: str  # what a clinician calls a coefficient
     code: Callable[[pd.DataFrame, Roles, list[str]], Response]
     loss: Callable[[Floats, Response, Ints, int], Loss]
@@ -60,6 +61,7 @@ class Family:
     has_intercept: bool = True  # else each stratum's or set's baseline cancels
     has_likelihood: bool = True
     gaussian: bool = False
+    counts: bool = False
     risk_sets: bool = False  # rows enter each other's likelihood, and events measure the size
 
     def deviance(self, loss: float, n: int) -> float:
@@ -81,6 +83,7 @@ FAMILIES = {
         Family(
             "linear",
             "A measurement (linear)",
+            "linear regression",
             "mean difference",
             outcomes.measurement,
             lambda x, r, *strata: build.squared_loss(x, r.y, *strata),
@@ -93,6 +96,7 @@ FAMILIES = {
         Family(
             "logistic",
             "Yes or no (logistic)",
+            "logistic regression",
             "odds ratio",
             outcomes.yes_or_no,
             lambda x, r, *strata: build.categorical_loss(x, r.y, *strata),
@@ -103,6 +107,7 @@ FAMILIES = {
         Family(
             "poisson",
             "A count (Poisson)",
+            "Poisson regression",
             "rate ratio",
             outcomes.count,
             lambda x, r, *strata: build.poisson_loss(x, r.y, r.time, *strata),
@@ -110,10 +115,12 @@ FAMILIES = {
             metric="rmse",
             silent=_no_events,
             takes=("exposure",),
+            counts=True,
         ),
         Family(
             "cox",
             "Time to an event (Cox)",
+            "Cox regression",
             "hazard ratio",
             outcomes.time_to_event,
             lambda x, r, stratum, strata: build.cox_loss(x, r.y, r.time, stratum, strata, r.efron),
@@ -128,6 +135,7 @@ FAMILIES = {
         Family(
             "multinomial",
             "One of several (multinomial)",
+            "multinomial logistic regression",
             "relative-risk ratio",
             outcomes.one_of_several,
             lambda x, r, stratum, strata: build.categorical_loss(
@@ -140,6 +148,7 @@ FAMILIES = {
         Family(
             "conditional_logistic",
             "Case or control in matched sets",
+            "conditional logistic regression",
             "odds ratio",
             outcomes.case_or_control,
             lambda x, r, *strata: build.matched_loss(x, r.y, r.group, *strata),
@@ -153,6 +162,7 @@ FAMILIES = {
         Family(
             "hinge",
             "Yes or no, by a classifier (hinge)",
+            "linear classification with the hinge loss",
             "score difference",
             outcomes.yes_or_no,
             lambda x, r, *strata: build.hinge_loss(x, r.y, *strata),

@@ -198,7 +198,9 @@ def select_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
             )
         if present.count(name) > 1:
             raise InputError(f"Several columns are named “{name}”. Give each its own name.")
-    return frame.set_axis(present, axis=1)[list(names)].reset_index(drop=True)
+    chosen = frame.set_axis(present, axis=1)[list(names)]
+    numbered = pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique
+    return chosen if numbered else chosen.reset_index(drop=True)
 
 
 def stratum_labels(frame: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
@@ -280,7 +282,7 @@ def _loss_notes(frame: pd.DataFrame, row_strata: pd.Series, counts: pd.DataFrame
         f"value: {_missing_by_column(frame)}."
     ]
     for label in counts.index[counts["used"] == 0].drop(NO_STRATUM, errors="ignore"):
-        rows = frame[row_strata == label]
+        rows = frame[(row_strata == label).to_numpy()]
         notes.append(
             f"The stratum “{label}” is left out: each of its {counted(len(rows), 'row')} has a "
             f"missing value ({_missing_by_column(rows)}). Leave out that column to keep it."

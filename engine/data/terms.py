@@ -23,10 +23,13 @@ class Term:
     reference: Hashable = None
     unit: float = 1.0  # effects are shown per this much of a number
     span: float = 1.0  # a like-for-like change across terms: 2 SD, or the gap between two values
+    two_values: tuple[float, float] | None = None  # of a number that takes only two
     outcome: Hashable = None
 
     @property
     def contrast(self) -> str:
+        if self.two_values:
+            return f"{self.two_values[1]:.10g} vs {self.two_values[0]:.10g}"
         if self.level is None:
             return f"per {self.unit:,.10g}"
         return f"{self.level} vs {self.reference}"
@@ -52,11 +55,13 @@ def make_terms(column: pd.Series, references: Mapping[str, object]) -> list[Term
         )
     if kind != "category":
         values = as_numbers(column, "covariate", ", or to category to keep each as a level")
-        distinct = np.unique(values)
-        span = np.ptp(distinct) if len(distinct) == 2 else 2 * values.std()
-        if len(distinct) == 1:
+        low, high = float(values.min()), float(values.max())
+        if low == high:
             return [Term(name, name)]
-        return [Term(name, name, unit=_round_unit(values, float(span)), span=float(span))]
+        if np.isin(values, (low, high)).all():
+            return [Term(name, name, unit=high - low, span=high - low, two_values=(low, high))]
+        span = 2 * float(values.std())
+        return [Term(name, name, unit=_round_unit(values, span), span=span)]
 
     _, levels = levels_of(column)
     if name in references:

@@ -142,8 +142,9 @@ def _evaluate(
     folds = int(fold.max()) + 1
 
     def part(i: int, text: str) -> Progress:
-        stage = workers.stage(f"{workers.text}: {text}", i / (folds + 1), (i + 1) / (folds + 1))
-        return lambda share, _: stage.report(share)
+        return workers.stage(
+            f"{workers.text}: {text}", i / (folds + 1), (i + 1) / (folds + 1)
+        ).relay
 
     started = time.perf_counter()
     whole = fit(study, progress=part(0, "all rows"), **options)

@@ -138,9 +138,13 @@ class Design:
         return refit(self.loss, all_free(self.loss.shape))
 
     @cached_property
+    def null_loss(self) -> float:
+        return loss_value(self.loss, np.zeros(self.loss.shape))
+
+    @property
     def least_loss(self) -> float:
         """Below this share of the outcome's variation a loss is rounding, not a better fit."""
-        return max(1e-20 * loss_value(self.loss, np.zeros(self.loss.shape)), 1e-300)
+        return max(1e-20 * self.null_loss, 1e-300)
 
     @cached_property
     def _log_size(self) -> float:

@@ -52,8 +52,7 @@ def fit_penalized(design: PenalizedDesign, workers: Workers) -> Fit:
         problem = problem.within(coef, lambda1, lambda2)
         relaxed = design.relax(coef, lambda1, lambda2, np.array([phi]), FINAL_TOLERANCE)
         coef, converged = relaxed.coef[0], converged and bool(relaxed.converged[0])
-        at = (design.problem.penalty, lambda1, lambda2)
-        estimates = estimates_of(design, coef, at) if phi else carry_over(design, coef, estimates)
+        estimates = carry_over(design, coef, estimates)
 
     likelihood = design.study.family.has_likelihood
     if likelihood:

@@ -38,6 +38,14 @@ class Workers:
         if self.progress:
             self.progress(self._overall(share), self.text)
 
+    def share(self, start: float, end: float) -> Progress:
+        """The `Progress` for a call that fills this part of the stage, in its own words."""
+        return lambda done, text: replace(self, text=text).report(start + done * (end - start))
+
+    def relay(self, share: float, text: str) -> None:
+        """Serves as the `Progress` of a whole fit that is one step of this stage."""
+        self.report(share)
+
     def run(self, tasks: Sequence[Callable[[Ints], Result]], points: int = 0) -> list[Result]:
         """Run tasks, each given a signal in which solvers count their `points` in all."""
         signals = [new_signal() for _ in tasks]

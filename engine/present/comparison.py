@@ -11,6 +11,7 @@ from engine.evidence.performance import Jackknifed, loss_name
 from engine.methods.catalog import METHODS, VARIANTS
 from engine.methods.result import Fit
 from engine.present.effects import format_p
+from engine.present.sentences import short_list
 
 
 def _titles(names: list[str]) -> str:
@@ -27,8 +28,7 @@ def agreement(comparison: Comparison) -> str:
     by_covariate = pd.Series(votes).groupby([t.covariate for t in study.terms], sort=False).max()
 
     def named(which: pd.Series) -> str:
-        names = [str(name) for name in by_covariate.index[which]]
-        return joined(names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"])
+        return short_list([str(name) for name in by_covariate.index[which]])
 
     every, some = named(by_covariate == len(fits)), named(by_covariate.between(1, len(fits) - 1))
     those = f"the {len(fits)} methods that look for differences"

@@ -41,9 +41,19 @@ def format_p(p: float) -> str:
     return "< 0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
 
+def p_text(p: float) -> str:
+    return f"p {format_p(p)}" if p < 0.001 else f"p = {format_p(p)}"
+
+
 def effect_text(study: Study, term: Term, coef: float) -> str:
     value = float(effect(study, term, coef))
     return format_ratio(value) if study.family.multiplicative else format_difference(value)
+
+
+def interval_text(study: Study, term: Term, estimate: float, low: float, high: float) -> str:
+    if math.isnan(estimate):
+        return "not estimable alone"
+    return "{} ({} to {})".format(*(effect_text(study, term, v) for v in (estimate, low, high)))
 
 
 def common_text(study: Study, term: Term, coef: float) -> str:

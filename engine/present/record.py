@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from engine.analysis import plain_data
+from engine.evidence.assessment import Evidence
 from engine.methods.result import Fit
 
 
@@ -41,7 +43,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
         "n": study.n,
         "counts": _by_cell(study.counts),
         "method": fit.method,
-        "settings": {k: "inf" if v == math.inf else v for k, v in asdict(fit.settings).items()},
+        "settings": plain_data(asdict(fit.settings)),
         "tuning": fit.tuning.criterion if fit.tuning else None,
         "lambda1": fit.lambda1,
         "lambda2": fit.lambda2,
@@ -55,4 +57,16 @@ def fit_record(fit: Fit) -> dict[str, Any]:
         "steps": None if fit.steps is None else fit.steps.to_dict("records"),
         **{name: _by_cell(getattr(fit, name)) for name in cells},
         "notes": fit.notes,
+    }
+
+
+def evidence_record(evidence: Evidence) -> dict[str, Any]:
+    def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+        return [{str(k): _finite(v) for k, v in row.items()} for row in frame.to_dict("records")]
+
+    return {
+        "p_global": _finite(evidence.p_global),
+        "covariates": records(evidence.covariates.reset_index()),
+        "cells": records(evidence.cells.astype({"stratum": str})),
+        "warnings": evidence.warnings,
     }

@@ -7,12 +7,8 @@ from engine.errors import counted, joined
 from engine.methods.catalog import METHODS
 from engine.methods.estimates import Estimates
 from engine.methods.result import Fit
-from engine.present.effects import effect_text, outcome_text
+from engine.present.effects import outcome_text
 
-EXPLORATORY = (
-    "This is exploratory. “Selected” means that the method kept a difference, not that a test "
-    "confirmed it: noise alone often gets one selected."
-)
 TUNING_NAMES = {"bic": "BIC", "cv": "cross-validation"}
 
 
@@ -24,7 +20,11 @@ def differing_terms(study: Study, estimates: Estimates) -> list[int]:
     return sorted(map(int, differing), key=lambda j: -spread.iloc[j])
 
 
-def headline(study: Study, estimates: Estimates, method: str) -> str:
+def short_list(names: list[str]) -> str:
+    return joined(names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"])
+
+
+def selection_headline(study: Study, estimates: Estimates, method: str) -> str:
     if len(study.strata) == 1:
         return "There is one stratum, so there are no differences to look for."
     if not METHODS[method].can_differ:
@@ -32,34 +32,9 @@ def headline(study: Study, estimates: Estimates, method: str) -> str:
     names = list(dict.fromkeys(study.terms[j].covariate for j in differing_terms(study, estimates)))
     if not names:
         return f"No difference across {study.stratum_name} was selected."
-    shown = names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more covariates"]
     what = "A difference" if len(names) == 1 else "Differences"
     verb = "was" if len(names) == 1 else "were"
-    return f"{what} across {study.stratum_name} {verb} selected for {joined(shown)}."
-
-
-def term_range(study: Study, estimates: Estimates, j: int) -> str:
-    """How far one term's effect ranges over the strata that tell something about it."""
-    term, known = study.terms[j], estimates.coef.iloc[j][estimates.informative.iloc[j]]
-    ends = []
-    for value in (known.min(), known.max()):
-        strata = [str(label) for label in known.index[known == value]]
-        where = joined(strata) if len(strata) <= 3 else f"{len(strata)} strata"
-        ends.append(f"{effect_text(study, term, value)} in {where}")
-    subject = f"The {study.family.effect} for {term.covariate} ({term.contrast})"
-    if term.outcome is not None:
-        subject += f" on {term.outcome}"
-    if len(known) == 2:  # neither of two strata is the one that "deviates"
-        return f"{subject} differs between the two strata: {ends[0]}, and {ends[1]}."
-    return f"{subject} runs from {ends[0]} to {ends[1]}."
-
-
-def findings(study: Study, estimates: Estimates, method: str, most: int = 2) -> list[str]:
-    """The sentences that follow the headline."""
-    differing = differing_terms(study, estimates)
-    if not differing and len(study.strata) > 1 and METHODS[method].can_differ:
-        return ["That does not show that the effects are equal: the data may be too few to tell."]
-    return [term_range(study, estimates, j) for j in differing[:most]]
+    return f"{what} across {study.stratum_name} {verb} selected for {short_list(names)}."
 
 
 def _option_text(value: object) -> str:
@@ -68,7 +43,7 @@ def _option_text(value: object) -> str:
 
 def provenance(fit: Fit) -> str:
     """Which data and settings made a fit."""
-    study, settings = fit.study, fit.settings
+    study, settings, model = fit.study, fit.settings, fit.study.family.model
     values = {"λ1": fit.lambda1, "λ2": fit.lambda2, "φ": fit.phi}
     method = settings.title
     if penalties := ", ".join(f"{k} = {v:.3g}" for k, v in values.items() if v is not None):
@@ -78,7 +53,7 @@ def provenance(fit: Fit) -> str:
     others = {name: value for name, value in settings.changed().items() if name not in evident}
     by = f" by {study.stratum_name}" if study.stratum_columns else ""
     parts = [
-        f"{study.family.name.replace('_', ' ').capitalize()} model of {outcome_text(study)}{by}",
+        f"{model[0].upper()}{model[1:]} of {outcome_text(study)}{by}",
         f"{counted(study.n, 'row')} in {counted(len(study.strata), 'stratum', 'strata')}",
         method,
         *(f"{name} = {_option_text(value)}" for name, value in others.items()),

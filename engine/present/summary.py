@@ -2,31 +2,36 @@
 
 import textwrap
 
+from engine.evidence.assessment import Evidence
 from engine.methods.result import Fit
-from engine.present import sentences
 from engine.present.comparison import steps_table
-from engine.present.effects import scale_text
-from engine.present.tables import EFFECTS_KEY, effects_table, stratum_counts
+from engine.present.effects import p_text, scale_text
+from engine.present.evidence_tables import tests_table
+from engine.present.sentences import provenance, selection_headline
+from engine.present.tables import effects_key, effects_table, stratum_counts
+from engine.present.verdict import verdict
+
+WIDTH = 100
 
 
-def summary(fit: Fit) -> str:
+def summary(fit: Fit, evidence: Evidence | None = None) -> str:
     study, estimates = fit.study, fit.estimates(fit.prefers_refit)
-    answer = [
-        sentences.headline(study, estimates, fit.method),
-        *sentences.findings(study, estimates, fit.method),
-    ]
+    answer = [selection_headline(study, estimates, fit.method), "Use assess to test that."]
+    if evidence:
+        answer = verdict(fit, evidence).sentences
     kind = "refitted without penalty" if fit.prefers_refit else "penalised"
     kind = "final model" if fit.search else kind
-    table = effects_table(study, estimates).to_string(line_width=120)
+    table = effects_table(study, estimates, evidence).rename_axis(None).to_string(line_width=120)
     blocks = [
-        textwrap.fill(sentences.provenance(fit), 100),
-        "\n".join(textwrap.fill(line, 100) for line in answer),
-        f"{scale_text(study)}, {kind}\n{table}\n{EFFECTS_KEY}",
-        stratum_counts(study).rename_axis(None).to_string(),
-        *(textwrap.fill(f"Note: {note}", 100) for note in fit.notes),
+        textwrap.fill(provenance(fit), WIDTH),
+        "\n".join(textwrap.fill(line, WIDTH) for line in answer),
+        f"{scale_text(study)}, {kind}\n{table}\n{effects_key(evidence)}",
     ]
     if fit.search:
-        blocks.insert(3, f"{steps_table(fit).to_string()}\n{fit.search.stopped}")
-    if estimates.selected.any(axis=None):
-        blocks.insert(2, textwrap.fill(sentences.EXPLORATORY, 100))
-    return "\n\n".join(blocks)
+        blocks.append(f"{steps_table(fit).to_string()}\n{fit.search.stopped}")
+    if evidence and len(study.strata) > 1:
+        tests = tests_table(evidence).rename_axis(None).to_string()
+        blocks.append(f"Tests for a difference (global {p_text(evidence.p_global)})\n{tests}")
+    blocks.append(stratum_counts(study).rename_axis(None).to_string())
+    notes = [*fit.notes, *(evidence.warnings if evidence else [])]
+    return "\n\n".join([*blocks, *(textwrap.fill(f"Note: {note}", WIDTH) for note in notes)])

@@ -1,10 +1,12 @@
 """Tables for reading."""
 
+import numpy as np
 import pandas as pd
 
 from engine.data.kinds import kind_of
 from engine.data.labels import levels_of
 from engine.data.study import Study
+from engine.evidence.assessment import Evidence
 from engine.methods.estimates import Estimates
 from engine.present.effects import common_text, effect_text
 
@@ -16,9 +18,6 @@ KIND_NAMES = {
     "identifier": "identifier or text",
     "empty": "empty",
 }
-EFFECTS_KEY = (
-    "* selected as different from the common effect    = common effect    n/a no information"
-)
 
 
 def column_overview(frame: pd.DataFrame) -> pd.DataFrame:
@@ -44,17 +43,24 @@ def stratum_counts(study: Study) -> pd.DataFrame:
     return counts.set_axis(pd.Index(counts.index.map(str), name="Stratum"))
 
 
-def effects_table(study: Study, estimates: Estimates) -> pd.DataFrame:
+def effects_key(evidence: Evidence | None = None) -> str:
+    tested = "✓ confirmed    " if evidence else ""
+    return f"{tested}* selected    = the common effect    n/a no information"
+
+
+def effects_table(
+    study: Study, estimates: Estimates, evidence: Evidence | None = None
+) -> pd.DataFrame:
     """The common effect of each term, and each stratum's effect where it departs from that."""
     coef, common = estimates.coef.to_numpy(), estimates.common.to_numpy()
     selected, informative = estimates.selected.to_numpy(), estimates.informative.to_numpy()
+    confirmed = evidence.confirmed if evidence else np.zeros_like(selected)
 
     def cell(j: int, k: int) -> str:
         if not informative[j, k]:
             return "n/a"
-        if coef[j, k] == common[j]:
-            return "="
-        return effect_text(study, study.terms[j], coef[j, k]) + "*" * bool(selected[j, k])
+        text = "=" if coef[j, k] == common[j] else effect_text(study, study.terms[j], coef[j, k])
+        return text + "*" * bool(selected[j, k]) + "✓" * bool(confirmed[j, k])
 
     rows = [
         [common_text(study, term, common[j]), *(cell(j, k) for k in range(len(study.strata)))]
@@ -64,4 +70,6 @@ def effects_table(study: Study, estimates: Estimates) -> pd.DataFrame:
     first = "Common"
     while first in labels:
         first += " effect"
-    return pd.DataFrame(rows, [term.label for term in study.terms], [first, *labels])
+    return pd.DataFrame(
+        rows, pd.Index([term.label for term in study.terms], name="Covariate"), [first, *labels]
+    )

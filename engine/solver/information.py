@@ -21,6 +21,22 @@ def quadratic_form(score: Floats, variance: Floats, size: Floats) -> tuple[float
     return float((reduced[pivots > 0] ** 2 / pivots[pivots > 0]).sum()), int((pivots > 0).sum())
 
 
+def confounded(information: Floats) -> tuple[Bools, Bools]:
+    """The parameters that earlier ones span, and all that share in such a dependence."""
+    size, pivots = np.diag(information), np.array(information, order="C")
+    eliminate(pivots, len(pivots), SLACK * size)
+    aliased = np.diag(pivots) <= 0
+    kept, copies = ~aliased, aliased & (size > 0)
+    entangled = aliased.copy()
+    if kept.any() and copies.any():
+        weights = np.linalg.solve(
+            information[np.ix_(kept, kept)], information[np.ix_(kept, copies)]
+        )
+        shares = np.abs(weights) * np.sqrt(size[kept, None] / size[copies])
+        entangled[kept] = shares.max(axis=1) > 1e-4
+    return aliased, entangled
+
+
 class Information:
     """The log-likelihood's slope and curvature at coef, given parameters that are being fitted.
 
@@ -33,24 +49,24 @@ class Information:
         _, gradient, hessian = derivatives(loss, coef)
         self.score, self.hessian = -weight * gradient, weight * hessian
         self.rows, self.covers = rows, covers
-        # (d, K, q): the information between each parameter and each cell
-        cross = self.hessian.swapaxes(0, 1)[rows] * self.covers[:, :, None]
-        matrix = np.einsum("akb,bk->ab", cross[:, :, rows], self.covers.astype(float))
-
-        pivots = np.array(matrix, order="C")
-        eliminate(pivots, len(pivots), SLACK * np.diag(matrix))
-        self.aliased = np.diag(pivots) <= 0
+        cross, matrix = self.against_parameters(self.hessian)
+        self.aliased, self.confounded = confounded(matrix)
         kept = np.flatnonzero(~self.aliased)
         self.covariance = np.zeros(matrix.shape)
         if len(kept):
             factor = cho_factor(matrix[np.ix_(kept, kept)])
             self.covariance[np.ix_(kept, kept)] = cho_solve(factor, np.eye(len(kept)))
-        self.cross = cross
         self.regression = np.tensordot(self.covariance, cross, 1)  # of each cell on the parameters
         self.estimate = np.tensordot(self.regression, coef, 2)
         # 0 at an exact optimum, but not quite where estimates diverge.
         left_over = (self.score.T[rows] * self.covers).sum(axis=1)
         self.score = self.score - np.tensordot(left_over, self.regression, 1)
+        self.variance = ScoreVariance(self, self.hessian)
+
+    def against_parameters(self, matrices: Floats) -> tuple[Floats, Floats]:
+        """From a matrix per stratum (K, q, q): parameters × cells (d, K, q), and × parameters."""
+        cross = matrices.swapaxes(0, 1)[self.rows] * self.covers[:, :, None]
+        return cross, np.einsum("akb,bk->ab", cross[:, :, self.rows], self.covers.astype(float))
 
     @classmethod
     def of_structure(cls, loss: Loss, coef: Floats, labels: Ints, weight: float) -> "Information":
@@ -63,14 +79,8 @@ class Information:
     def cells(self, rows: Ints) -> tuple[Floats, Floats, Floats]:
         """For the cells of these r rows, stratum by stratum (K r in all): the score, its
         variance once the parameters are estimated, and that variance's diagonal before."""
-        strata, r = len(self.score), len(rows)
-        blocks = np.zeros((strata, r, strata, r))
-        blocks[range(strata), :, range(strata), :] = self.hessian[:, rows][:, :, rows]
-        before = blocks.reshape(strata * r, -1)
-        cross, regression = (
-            a[:, :, rows].reshape(-1, strata * r) for a in (self.cross, self.regression)
-        )
-        return self.score[:, rows].ravel(), before - cross.T @ regression, np.diag(before)
+        size = np.einsum("kjj->kj", self.hessian)[:, rows].ravel()
+        return self.score[:, rows].ravel(), self.variance.block(rows), size
 
     def score_test(self, rows: Ints, by_stratum: bool) -> tuple[float, int]:
         """For adding these rows, with one coefficient each or one per stratum."""
@@ -88,3 +98,29 @@ class Information:
         """For dropping the parameters at these places."""
         covariance = self.covariance[np.ix_(parameters, parameters)]
         return quadratic_form(self.estimate[parameters], covariance, np.diag(covariance) / SLACK)
+
+
+class ScoreVariance:
+    """The variance of the cells' scores after the parameters are estimated, given their variance
+    (K, q, q) before: the Hessian if the model is right, or the spread of the units' scores."""
+
+    def __init__(self, information: Information, before: Floats) -> None:
+        self.before, self.regression = before, information.regression
+        cross, self.inner = information.against_parameters(before)
+        self._taken = cross
+        if before is not information.hessian:  # for the Hessian, this is `cross` again
+            self._taken = 2 * cross - np.tensordot(self.inner, self.regression, 1)
+
+    def diagonal(self) -> Floats:
+        """(K, q)"""
+        taken = np.einsum("akj,akj->kj", self.regression, self._taken)
+        return np.einsum("kjj->kj", self.before) - taken
+
+    def block(self, rows: Ints) -> Floats:
+        """(K r, K r) for the cells of r rows."""
+        strata, size = len(self.before), len(self.before) * len(rows)
+        blocks = np.zeros((strata, len(rows), strata, len(rows)))
+        blocks[range(strata), :, range(strata), :] = self.before[:, rows][:, :, rows]
+        left, right = (a[:, :, rows].reshape(-1, size) for a in (self.regression, self._taken))
+        taken = left.T @ right
+        return blocks.reshape(size, size) - (taken + taken.T) / 2

@@ -33,9 +33,9 @@ def test_from_an_example_to_a_file_of_ones_own(server, visit):
     user.pick("stratum", "age_group")
     user.pick("covariates", "bmi")  # age and sex carry over
     user.fit()
-    user.sees("Linear model of systolic_bp by age_group")
+    user.sees("Linear regression of systolic_bp by age_group")
 
-    rows = user.figure("map").locator(".ytick").all_text_contents()
+    rows = [row.strip("►✓ ") for row in user.figure("map").locator(".ytick").all_text_contents()]
     user.click_point("map", 7 * 2 + 3)
     expect(user.figure("forest")).to_contain_text(rows[2])
 
@@ -87,7 +87,7 @@ def test_bad_input_loses_no_choices(server, visit):
     user.press("Undo all corrections")
     user.go("Model")
     user.fit()
-    user.sees("Linear model of y by site")
+    user.sees("Linear regression of y by site")
 
 
 def test_the_users_text_stays_text(server, visit):
@@ -102,6 +102,7 @@ def test_the_users_text_stays_text(server, visit):
     user.fit()
     assert all(f"“{label}”" in user.text() for label in AWKWARD[2:])
     labels = "".join(user.figure("forest").locator("text").all_text_contents())
+    assert "**dose** _mg_" in user.text()
     assert all(label in labels for label in [*AWKWARD, "**dose** _mg_"])
 
 
@@ -133,3 +134,45 @@ def test_comparing_methods(server, visit):
     user.pick("covariates", "hba1c")
     user.go("Compare")
     user.sees("Out of date")
+
+
+def test_the_verdict_the_report_and_the_saved_analysis(server, visit, tmp_path):
+    user = visit(server)
+    user.open_example("blood_pressure")
+    user.sees("The effect of sex differs between strata")
+    expect(user.figure("map")).to_contain_text("✓")
+    shown = user.figure("map").text_content()
+    user.press("Repeat the fit")
+    expect(user.figure("stability")).to_contain_text("%")
+
+    user.go("Report")
+    report, saved = (user.download(name, tmp_path) for name in ("Report (HTML)", "Analysis (JSON)"))
+    assert user.download("Excel", tmp_path).read_bytes().startswith(b"PK")
+    for kind, start in (("PNG", b"\x89PNG"), ("SVG", b"<svg")):
+        user.page.get_by_text(kind, exact=True).click()
+        user.settle()
+        with user.page.expect_download() as download:
+            user.figure(f"forest_plot_{kind}").locator(".modebar-btn").click()
+        assert Path(download.value.path()).read_bytes().startswith(start)
+    user.go("Heterogeneity")
+    expect(user.figure("map")).to_have_text(shown)
+
+    paper = user.context.new_page()
+    requests = []
+    paper.on("request", lambda request: requests.append(request.url))
+    paper.goto(report.as_uri())
+    expect(paper.locator(".js-plotly-plot").first).to_contain_text("sex: male vs female")
+    expect(paper.get_by_role("heading", name="Stability")).to_be_visible()
+    assert [url for url in requests if url.startswith("http")] == []
+
+    data = EXAMPLES["blood_pressure"].path.read_bytes()
+    for content, differs in ((data, False), (data.replace(b"202.0", b"201.0", 1), True)):
+        later = visit(server)
+        later.expand("Repeat a saved analysis")
+        later.upload("broken.json", "{", key="saved")
+        later.sees("damaged")
+        later.upload("analysis.json", saved.read_bytes(), key="saved")
+        later.upload("pressure.csv", content)
+        expect(later.figure("map")).to_be_visible()
+        assert ("These data differ" in later.text()) == differs
+        assert differs or later.figure("map").text_content() == shown

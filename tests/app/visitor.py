@@ -52,12 +52,18 @@ class Visitor:
         expect(self.figure("map")).to_be_visible()
         self.settle()
 
-    def upload(self, name, content):
+    def upload(self, name, content, key="upload"):
         data = content.encode() if isinstance(content, str) else content
         file = {"name": name, "mimeType": "application/octet-stream", "buffer": data}
-        self.page.locator("input[type=file]").first.set_input_files(file)
+        self.widget(key).locator("input[type=file]").set_input_files(file)
         self.page.wait_for_timeout(300)
         self.settle()
+
+    def download(self, name, folder):
+        with self.page.expect_download() as download:
+            self.page.get_by_role("button", name=name).click()
+        download.value.save_as(path := folder / download.value.suggested_filename)
+        return path
 
     def widget(self, key):
         return self.page.locator(f".st-key-{key}")

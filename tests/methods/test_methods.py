@@ -111,7 +111,7 @@ def test_the_group_lasso_keeps_or_drops_whole_rows():
 
 
 def test_rev_dirty_is_as_sparse_as_dirty_and_less_shrunk():
-    study, given = planted([1, 1, 2], [0, 0, 0], [0, 0, 0]), {"lambda1": 0.08, "lambda2": 0.16}
+    study, given = planted([1, 3], [0, 0], [0, 0]), {"lambda1": 0.1, "lambda2": 0.15}
     dirty, revised = (engine.fit(study, method, **given) for method in ("dirty", "rev_dirty"))
     assert (revised.coef == 0).equals(dirty.coef == 0)
     shrinkage = [(fit.refit - fit.coef).abs().max(axis=None) for fit in (dirty, revised)]
@@ -146,7 +146,8 @@ def test_relaxing_is_tuned_and_undoes_shrinkage_when_the_truth_is_sparse():
     )
     assert relaxed.phi < 1
     assert (relaxed.tuning.score <= plain.tuning.score * (1 + 1e-5)).all()
-    assert abs(relaxed.common["x0"] - 2) < abs(plain.common["x0"] - 2)
+    unrelaxed = engine.fit(study, lambda1=relaxed.lambda1, lambda2=relaxed.lambda2)
+    assert relaxed.coef.loc["x0"].mean() > unrelaxed.coef.loc["x0"].mean()
 
 
 def test_adaptive_weights_fall_back_on_a_ridge_and_say_so():

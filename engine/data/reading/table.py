@@ -25,6 +25,7 @@ class Table:
     frame: pd.DataFrame = field(repr=False)
     notes: list[str]
     doubts: list[str] = field(repr=False)
+    changes: list[str] = field(default_factory=list, repr=False)  # the notes that `edit` added
 
 
 def read_table(

@@ -1,13 +1,16 @@
 """The heterogeneity map: Δ̂ beside the common effects."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import plotly.graph_objects as go
 
 from engine.data.study import Study
+from engine.evidence.assessment import Evidence
 from engine.methods.estimates import Estimates
-from engine.present.effects import common_text, effect_text, shift_text
+from engine.present.effects import common_text, effect_text, p_text, shift_text
 from engine.present.figures.style import (
     DIVERGING,
     FAINT,
@@ -19,103 +22,164 @@ from engine.present.figures.style import (
     new_figure,
 )
 from engine.present.sentences import differing_terms
-from engine.solver.jit import Floats
+from engine.present.verdict import confirmed_terms
+from engine.solver.jit import Bools, Floats
 
 FOLD_ABOVE = 15
 COMMON_X = -1.15
 
 
-def term_order(study: Study, estimates: Estimates, fold: bool = True) -> list[int]:
-    """The terms that differ, then the others. Folding keeps the largest common effects."""
-    differing = differing_terms(study, estimates)
-    others = [j for j in range(len(study.terms)) if j not in differing]
-    if fold and len(study.terms) > FOLD_ABOVE:
-        size = np.abs(estimates.common.to_numpy()) * [term.span for term in study.terms]
-        others = sorted(others, key=lambda j: -size[j])[: max(FOLD_ABOVE - len(differing), 0)]
-        return differing[: 2 * FOLD_ABOVE] + others
-    return differing + others
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """What a map shows. Without evidence, it shows only what was selected. Arrays are (p, K)."""
+
+    study: Study
+    estimates: Estimates
+    evidence: Evidence | None = None
+
+    @cached_property
+    def selected(self) -> Bools:
+        return self.estimates.selected.to_numpy()
+
+    @cached_property
+    def confirmed(self) -> Bools:
+        return self.evidence.confirmed if self.evidence else np.zeros_like(self.selected)
+
+    @cached_property
+    def values(self) -> Floats:
+        """The joint estimates; a stratum's own where a test found what the method did not."""
+        coef, evidence = self.estimates.coef.to_numpy(), self.evidence
+        if evidence is None or evidence.study.family is not self.study.family:
+            return coef
+        own = evidence.own.effects.estimate
+        return np.where(self.confirmed & ~self.selected & np.isfinite(own), own, coef)
+
+    @cached_property
+    def colours(self) -> Floats:
+        """Δ̂ per like-for-like change in each term, and NaN in a cell that stays empty."""
+        delta = self.values - self.estimates.common.to_numpy()[:, None]
+        spans = np.array([term.span for term in self.study.terms])[:, None]
+        return np.where(self.selected | self.confirmed, delta * spans, np.nan)
+
+    def order(self, fold: bool = True) -> list[int]:
+        """Confirmed terms, selected ones, then the others: the largest of them, if folded."""
+        terms, leading = self.study.terms, differing_terms(self.study, self.estimates)
+        if self.evidence:
+            confirmed = [
+                *confirmed_terms(self.evidence),
+                *np.flatnonzero(self.confirmed.any(axis=1)),
+            ]
+            leading = list(dict.fromkeys(map(int, [*confirmed, *leading])))
+        others = [j for j in range(len(terms)) if j not in leading]
+        if fold and len(terms) > FOLD_ABOVE:
+            size = np.abs(self.estimates.common.to_numpy()) * [term.span for term in terms]
+            others = sorted(others, key=lambda j: -size[j])[: max(FOLD_ABOVE - len(leading), 0)]
+            return leading[: 2 * FOLD_ABOVE] + others
+        return leading + others
 
 
-def shared_order(study: Study, several: Sequence[Estimates]) -> list[int]:
+def shared_order(several: Sequence[Cells]) -> list[int]:
     """One order for several maps: the terms that differ in most of them first."""
-    votes = np.sum([estimates.selected.any(axis=1) for estimates in several], axis=0)
+    votes = np.sum([cells.selected.any(axis=1) for cells in several], axis=0)
     return np.argsort(-votes, kind="stable")[:FOLD_ABOVE].tolist()
 
 
-def comparable_delta(study: Study, estimates: Estimates) -> Floats:
-    """The selected cells of Δ̂ per like-for-like change in each term, and NaN elsewhere."""
-    spans = np.array([term.span for term in study.terms])
-    return estimates.delta.where(estimates.selected).to_numpy() * spans[:, None]
-
-
-def colour_limit(study: Study, *shown: Estimates) -> float:
+def colour_limit(*several: Cells) -> float:
     """The Δ̂ that takes the strongest colour. Its floor keeps slight differences pale."""
-    floor = 0.5 if study.family.multiplicative else study.response.y.std() / 4
-    sizes = [np.nanmax(np.abs(comparable_delta(study, e)), initial=floor) for e in shown]
+    study = several[0].study
+    floor = study.response.y.std() / 4 if study.family.gaussian else 0.5
+    sizes = [np.nanmax(np.abs(cells.colours), initial=floor) for cells in several]
     return float(min(max(sizes), 6 * floor))
 
 
+def map_key(cells: Cells) -> dict[str, str]:
+    """The marks in a map, and what they mean."""
+    found = {"Coloured": "selected as different"}
+    if cells.evidence:
+        found = {
+            "✓": "confirmed by a test, for one stratum or for the covariate as a whole",
+            "?": "selected but not confirmed",
+        }
+    return found | {
+        "Empty": "no difference found",
+        "n/a": "no information",
+        "none": "no common effect selected",
+    }
+
+
 def heat_map(
-    study: Study,
-    estimates: Estimates,
+    cells: Cells,
     terms: Sequence[int],
     limit: float | None = None,
     marked: int | None = None,
     compact: bool = False,
 ) -> go.Figure:
-    """A row for each of `terms`, with `marked` outlined. A click's y is the row's place."""
-    strata, limit = len(study.strata), limit or colour_limit(study, estimates)
-    z = comparable_delta(study, estimates)[list(terms)]
-    roomy = strata <= 10 and len(terms) <= FOLD_ABOVE and not compact
-    row_height = 48 if roomy else 30
-    text, hover = _cell_texts(study, estimates, terms, roomy)
+    """A row for each of `terms`, with `marked` pointed out. A click's y is the row's place."""
+    study, limit = cells.study, limit or colour_limit(cells)
+    strata, z = len(study.strata), cells.colours[list(terms)]
+    few = strata <= 10
+    roomy = few and len(terms) <= FOLD_ABOVE and not compact
+    row_height, size = (48, 14) if roomy else (32, 13)
+    text, hover = zip(*(said for j in terms for said in _row_texts(cells, j, roomy)), strict=True)
     y, x = (grid.ravel() for grid in np.indices((len(terms), strata + 1)))
     x = np.where(x == 0, COMMON_X, x - 1)
 
-    width = max((30 if compact else 90) // strata, 8) if strata <= 10 else 24
+    width = max((30 if compact else 90) // strata, 8) if few else 24
+    labels = [literal(study.terms[j].label, 38, 2 if roomy else 1) for j in terms]
+    if cells.evidence:
+        whole = cells.evidence.covariates["confirmed"]
+        labels = [
+            label + " <b>✓</b>" * bool(whole[study.terms[j].covariate])
+            for j, label in zip(terms, labels, strict=True)
+        ]
     figure = new_figure(
-        row_height * len(terms) + (130 if strata <= 10 else 190) - 60 * compact,
+        row_height * len(terms) + (60 if few else 130) + 70 * (not compact),
         xaxis=axis(
             "" if compact else literal(study.stratum_name, 60, 1),
             tickvals=[COMMON_X, *range(strata)],
-            ticktext=["<b>Common<br>effect</b>" if strata <= 10 else "<b>Common</b>"]
-            + [literal(label, width, 2 if strata <= 10 else 1) for label in study.strata],
-            range=[COMMON_X - 0.5, strata - 0.5],
+            ticktext=["<b>Common<br>effect</b>" if few else "<b>Common</b>"]
+            + [literal(label, width, 3 if few else 1) for label in study.strata],
+            tickangle=0 if few else -45,
+            tickfont={"size": size},
+            range=[COMMON_X - 0.55, strata - 0.45],
             side="top",
         ),
         yaxis=label_axis(
-            [literal(study.terms[j].label, 34, 2 if roomy else 1) for j in terms],
-            range=[len(terms) - 0.5, -0.5],
+            [
+                f"► {label}" if j == marked else label
+                for j, label in zip(terms, labels, strict=True)
+            ],
+            tickfont={"size": size},
+            range=[len(terms) - 0.45, -0.55],
         ),
         hoverdistance=200,
     )
-    cells = {"xgap": 3 if strata <= 40 else 1, "ygap": 3, "hoverinfo": "skip"}
+    tiles = {"xgap": 3 if strata <= 40 else 1, "ygap": 3, "hoverinfo": "skip"}
     empty = np.where(np.isnan(z), 0.0, np.nan)
-    figure.add_heatmap(z=empty, colorscale=[(0, FAINT), (1, FAINT)], showscale=False, **cells)
+    figure.add_heatmap(z=empty, colorscale=[(0, FAINT), (1, FAINT)], showscale=False, **tiles)
     if not np.isnan(z).all():
-        figure.add_heatmap(
-            z=z,
-            zmin=-limit,
-            zmax=limit,
-            colorscale=DIVERGING,
-            colorbar=_colour_bar(limit),
-            showscale=not compact,
-            **cells,
-        )
+        scale = {"zmin": -limit, "zmax": limit, "colorscale": DIVERGING, "showscale": not compact}
+        figure.add_heatmap(z=z, colorbar=_colour_bar(limit), **scale, **tiles)
+    figure.add_trace(_frames(cells.confirmed[list(terms)]))
     font = {"size": 15 if roomy else 12}
     figure.add_scatter(
         x=x, y=y, text=text, mode="text", textfont=font, hoverinfo="skip", showlegend=False
     )
-    figure.add_trace(click_targets(x, y, hover, row_height - 6))
-    if compact:
-        figure.update_xaxes(tickfont_size=12).update_yaxes(tickfont_size=12)
-    if marked is not None and marked in terms:
-        row = list(terms).index(marked)
-        outline = {"color": NEUTRAL, "width": 1.5}
-        figure.add_shape(
-            type="rect", xref="paper", x0=0, x1=1, y0=row - 0.49, y1=row + 0.49, line=outline
-        )
+    figure.add_trace(click_targets(x, y, list(hover), row_height - 6))
     return figure
+
+
+def _frames(confirmed: Bools) -> go.Scatter:
+    rows, columns = np.nonzero(confirmed)
+    across, down = np.array([[-1, 1, 1, -1, -1, np.nan], [-1, -1, 1, 1, -1, np.nan]])
+    return go.Scatter(
+        x=(columns[:, None] + 0.48 * across).ravel(),
+        y=(rows[:, None] + 0.46 * down).ravel(),
+        mode="lines",
+        line={"color": NEUTRAL, "width": 3},
+        hoverinfo="skip",
+        showlegend=False,
+    )
 
 
 def _colour_bar(limit: float) -> dict[str, object]:
@@ -123,43 +187,42 @@ def _colour_bar(limit: float) -> dict[str, object]:
         "orientation": "h",
         "y": 0,
         "yanchor": "top",
-        "len": 0.6,
+        "len": 0.7,
         "thickness": 10,
         "outlinewidth": 0,
-        "tickvals": [-0.75 * limit, 0.75 * limit],
+        "tickvals": [-0.6 * limit, 0.6 * limit],
         "ticktext": ["below the common effect", "above the common effect"],
         "tickangle": 0,
+        "ticks": "",
         "tickfont": {"size": 13},
     }
 
 
-def _cell_texts(
-    study: Study, estimates: Estimates, terms: Sequence[int], roomy: bool
-) -> tuple[list[str], list[str]]:
-    """What each cell shows, and says on hover: row by row, the common effect first."""
-    coef, common = estimates.coef.to_numpy(), estimates.common.to_numpy()
-    selected, informative = estimates.selected.to_numpy(), estimates.informative.to_numpy()
-    names = [literal(label) for label in study.strata]
-    text, hover = [], []
-    for j in terms:
-        term = study.terms[j]
-        title = f"<b>{literal(term.label)}</b>"
-        shared = literal(common_text(study, term, common[j])) if informative[j].any() else "n/a"
-        text.append(f"<b>{shared}</b>" if common[j] else shared)
-        hover.append(f"{title}<br>Common {study.family.effect}: {shared}")
-        for k, name in enumerate(names):
-            shown, said = "", "No difference selected"
-            if not informative[j, k]:
-                shown, said = "n/a" if len(names) <= 24 else "/", "No information in this stratum"
-            elif coef[j, k] != common[j]:
-                own = literal(effect_text(study, term, coef[j, k]))
-                shift = literal(shift_text(study, term, coef[j, k] - common[j]))
-                shown = own if len(names) <= 24 else "•"
-                said = f"{study.family.effect.capitalize()} {own}"
-                if selected[j, k]:
-                    said += f"<br>Selected: {shift} from the common effect"
-                if roomy and common[j]:
-                    shown += f"<br><span style='font-size:11px'>({shift})</span>"
-            text.append(shown)
-            hover.append(f"{title}<br>{name}<br>{said}")
-    return text, hover
+def _row_texts(cells: Cells, j: int, roomy: bool) -> list[tuple[str, str]]:
+    """What each cell of a row shows, and says on hover: the common effect first."""
+    study, evidence, term = cells.study, cells.evidence, cells.study.terms[j]
+    common, informative = cells.estimates.common.iloc[j], cells.estimates.informative.to_numpy()[j]
+    title, crowded = f"<b>{literal(term.label)}</b>", len(study.strata) > 24
+    shared = literal(common_text(study, term, common)) if informative.any() else "n/a"
+    texts = [(f"<b>{shared}</b>" if common else shared, f"{title}<br>Common effect: {shared}")]
+    for k, stratum in enumerate(study.strata):
+        value, confirmed, selected = cells.values[j, k], cells.confirmed[j, k], cells.selected[j, k]
+        shown, said = "", ["No difference found"]
+        if not informative[k]:
+            shown, said = "/" if crowded else "n/a", ["No information in this stratum"]
+        elif value != common or confirmed:
+            own = literal(effect_text(study, term, value))
+            mark = "✓" if confirmed else "?" if selected and evidence else ""
+            shown = (mark or "•") if crowded else f"{own} {mark}".strip()
+            shown = f"<b>{shown}</b>" if confirmed else shown
+            shift = literal(shift_text(study, term, value - common))
+            said = [f"{study.family.effect.capitalize()} {own}, {shift} from the common effect"]
+            said += ["Selected" if selected else "Not selected, so this is the stratum alone"]
+            if roomy and common:
+                shown += f"<br><span style='font-size:11px'>({shift})</span>"
+        if evidence and np.isfinite(p := evidence.p_adjusted[j, k]):
+            said.append(
+                f"{'Confirmed' if confirmed else 'Not confirmed'}: adjusted {literal(p_text(p))}"
+            )
+        texts.append((shown, "<br>".join([title, literal(stratum), *said])))
+    return texts

@@ -22,7 +22,7 @@ DIVERGING = (
     (0.5001, "rgba(235,115,15,0.16)"),
     (1, "rgba(235,115,15,0.80)"),
 )
-CONFIG = {"displayModeBar": False, "showSendToCloud": False}
+GREENS = ((0, "rgba(0,158,115,0.06)"), (1, "rgba(0,158,115,0.85)"))
 
 
 def stratum_colour(k: int) -> str:

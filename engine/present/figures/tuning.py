@@ -9,6 +9,7 @@ from engine.methods.paths import Path
 from engine.methods.tuning import Tuning
 from engine.present.effects import effect, scale_text
 from engine.present.figures.style import (
+    GREENS,
     NEUTRAL,
     axis,
     click_targets,
@@ -59,7 +60,7 @@ def path_plot(path: Path, j: int, point: Point) -> go.Figure:
     return figure
 
 
-def score_plot(tuning: Tuning, point: Point) -> go.Figure:
+def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
     """How much worse than the best each grid point scores. A click's x and y are its place."""
     grid, by_bic = tuning.path.grid, tuning.criterion == "bic"
     best = np.nanmin(tuning.score)
@@ -99,7 +100,8 @@ def score_plot(tuning: Tuning, point: Point) -> go.Figure:
         z=shown,
         zmin=0,
         zmax=cap,
-        colorscale=[(0, "rgba(0,130,100,0.95)"), (1, "rgba(0,130,100,0.06)")],
+        colorscale=GREENS,
+        reversescale=True,
         colorbar={
             "thickness": 10,
             "outlinewidth": 0,
@@ -108,7 +110,9 @@ def score_plot(tuning: Tuning, point: Point) -> go.Figure:
         },
         hoverinfo="skip",
     )
-    marks = {"Chosen": (tuning.chosen, "star", 15), "Shown": (point, "circle-open", 22)}
+    marks = {"Chosen": (tuning.chosen, "star", 15)}
+    if point:
+        marks["Shown"] = (point, "circle-open", 22)
     for label, ((i, j), symbol, size) in marks.items():
         marker = {
             "symbol": symbol,
@@ -120,7 +124,8 @@ def score_plot(tuning: Tuning, point: Point) -> go.Figure:
             x=[j], y=[i], mode="markers", marker=marker, name=label, hoverinfo="skip",
             cliponaxis=False, unselected={"marker": {"opacity": 1}},
         )  # fmt: skip
-    figure.add_trace(click_targets(x, y, hover, 8))
+    if point:
+        figure.add_trace(click_targets(x, y, hover, 8))
     return figure
 
 

@@ -1,0 +1,168 @@
+"""Steps that prepare a table for a study. They are plain data, so an analysis can save them."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.data.kinds import as_numbers, describe_rows, kind_of
+from engine.data.labels import find_level, levels_of
+from engine.data.reading.table import Table
+from engine.data.study import select_columns, stratum_labels
+from engine.errors import InputError, counted, listing, require_choice
+
+Edited = tuple[pd.DataFrame, str]  # the new table, and a note on what changed
+DAYS_PER = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+
+
+def _column(frame: pd.DataFrame, name: str) -> pd.Series:
+    return select_columns(frame, [name])[name]
+
+
+def _categories(codes: np.ndarray, labels: Sequence[object]) -> pd.Categorical:
+    """Equal labels become one level, in the place of the first."""
+    distinct = list(dict.fromkeys(map(str, labels)))
+    places = np.array([*(distinct.index(str(label)) for label in labels), -1])
+    return pd.Categorical.from_codes(list(places[codes]), pd.Index(distinct))
+
+
+def _with_new(frame: pd.DataFrame, name: str, values: object) -> pd.DataFrame:
+    if not name.strip() or name in frame:
+        raise InputError(f"The new column needs a name of its own, and “{name}” is not one.")
+    return _with(frame, name, values)
+
+
+def _with(frame: pd.DataFrame, name: str, values: object) -> pd.DataFrame:
+    changed = frame.copy(deep=False)
+    changed[name] = values
+    return changed
+
+
+def merge_levels(frame: pd.DataFrame, column: str, levels: Sequence[object], into: str) -> Edited:
+    codes, labels = levels_of(_column(frame, column))
+    chosen = {find_level(level, labels, f"the values of “{column}”") for level in levels}
+    if not chosen or not into.strip():
+        raise InputError("Choose the values to merge, and give the merged value a name.")
+    merged = _categories(codes, [into if i in chosen else v for i, v in enumerate(labels)])
+    return _with(frame, column, merged), f"In “{column}”, {listing(levels)} became “{into}”."
+
+
+def merge_small(frame: pd.DataFrame, column: str, min_rows: int, into: str = "other") -> Edited:
+    codes, labels = levels_of(_column(frame, column))
+    small = [labels[i] for i in np.flatnonzero(np.bincount(codes[codes >= 0]) < min_rows)]
+    if not small:
+        return frame, f"In “{column}”, no value has under {min_rows:,} rows, so none was merged."
+    frame, note = merge_levels(frame, column, small, into)
+    last = [*(v for v in frame[column].cat.categories if v != into), into]
+    ordered = frame[column].cat.reorder_categories(last)
+    return _with(frame, column, ordered), f"{note[:-1]}, each having under {min_rows:,} rows."
+
+
+def missing_as_level(frame: pd.DataFrame, column: str, label: str = "not recorded") -> Edited:
+    if kind_of(_column(frame, column)) != "category":
+        raise InputError(
+            f"“{column}” is not a category. Cut it into bands, or set its type, first."
+        )
+    codes, labels = levels_of(frame[column])
+    filled = _categories(np.where(codes < 0, len(labels), codes), [*labels, label])
+    count = counted(int((codes < 0).sum()), "missing value")
+    return _with(frame, column, filled), f"In “{column}”, {count} became the level “{label}”."
+
+
+def keep_rows(
+    frame: pd.DataFrame,
+    column: str,
+    values: Sequence[object] | None = None,
+    low: float | None = None,
+    high: float | None = None,
+) -> Edited:
+    source = _column(frame, column)
+    if values is not None:
+        codes, labels = levels_of(source)
+        kept = np.isin(codes, [find_level(v, labels, f"the values of “{column}”") for v in values])
+        rule = f"is one of {listing(values)}"
+    else:
+        numbers = as_numbers(source, "column")
+        kept = (numbers >= (-np.inf if low is None else low)) & (
+            numbers <= (np.inf if high is None else high)
+        )
+        bounds = [
+            f"{word} {v:g}" for word, v in (("at least", low), ("at most", high)) if v is not None
+        ]
+        rule = f"is {' and '.join(bounds) or 'recorded'}"
+    if not kept.any():
+        raise InputError(f"There is no row where “{column}” {rule}. Widen the filter.")
+    return frame[kept], f"Kept the {kept.sum():,} of {len(frame):,} rows where “{column}” {rule}."
+
+
+def cut(frame: pd.DataFrame, column: str, at: Sequence[float], name: str) -> Edited:
+    numbers, points = as_numbers(_column(frame, column), "column"), np.unique(np.array(at, float))
+    if not len(points) or not np.isfinite(points).all():
+        raise InputError(f"Give at least one number at which to cut “{column}”, such as 40, 65.")
+    inner = [f"{low:g} to <{high:g}" for low, high in pairwise(points)]
+    labels = [f"<{points[0]:g}", *inner, f"≥{points[-1]:g}"]
+    codes = np.where(np.isnan(numbers), -1, np.searchsorted(points, numbers, side="right"))
+    return _with_new(
+        frame, name, _categories(codes, labels)
+    ), f"“{name}” cuts “{column}” into {listing(labels)}."
+
+
+def cross(frame: pd.DataFrame, columns: Sequence[str], name: str) -> Edited:
+    if len(set(columns)) < 2:
+        raise InputError("Choose at least two columns to cross.")
+    crossed = stratum_labels(select_columns(frame, columns), columns).array
+    return _with_new(frame, name, crossed), f"“{name}” crosses {listing(columns)}."
+
+
+def follow_up(frame: pd.DataFrame, start: str, end: str, name: str, unit: str = "days") -> Edited:
+    require_choice("unit of time", unit, DAYS_PER)
+    for column in (start, end):
+        if not pd.api.types.is_datetime64_any_dtype(_column(frame, column)):
+            raise InputError(f"“{column}” does not hold dates. Set its type to date first.")
+    days = (frame[end].dt.tz_localize(None) - frame[start].dt.tz_localize(None)) / pd.Timedelta(
+        days=1
+    )
+    if (backwards := (days < 0).to_numpy()).any():
+        raise InputError(
+            f"“{end}” is before “{start}”: it has {describe_rows(frame[end], backwards)}. Check "
+            "whether day or month comes first, or mark those dates as missing."
+        )
+    return _with_new(
+        frame, name, days / DAYS_PER[unit]
+    ), f"“{name}” is the {unit} from “{start}” to “{end}”."
+
+
+STEPS: dict[str, Callable[..., Edited]] = {
+    step.__name__: step
+    for step in (merge_levels, merge_small, missing_as_level, keep_rows, cut, cross, follow_up)
+}
+
+
+def edit(table: Table, steps: Sequence[Mapping[str, Any]]) -> Table:
+    """Apply steps in turn, each noted in the new table. A step is a dict, with "do" one of:
+
+    merge_levels      column, levels, into
+    merge_small       column, min_rows, into="other"
+    missing_as_level  column, label="not recorded"
+    keep_rows         column, and either values or low and high (both included)
+    cut               column, at, name
+    cross             columns, name
+    follow_up         start, end, name, unit="days"
+    """
+    for step in steps:
+        arguments = dict(step)
+        require_choice("step", arguments.get("do"), STEPS)
+        function = STEPS[arguments.pop("do")]
+        try:
+            inspect.signature(function).bind(table.frame, **arguments)
+        except TypeError as error:
+            raise InputError(f"The step “{step['do']}” is not valid: {error}.") from None
+        frame, note = function(table.frame, **arguments)
+        table = replace(
+            table, frame=frame, changes=[*table.changes, note], notes=[*table.notes, note]
+        )
+    return table

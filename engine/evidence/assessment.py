@@ -1,0 +1,126 @@
+"""`assess`: whether to believe the differences."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from engine.data.families import FAMILIES
+from engine.data.study import Study
+from engine.errors import InputError
+from engine.evidence.diagnostics import diagnose
+from engine.evidence.heterogeneity import (
+    ALPHA,
+    NullModel,
+    covariate_tests,
+    global_p,
+    holm,
+    step_down,
+)
+from engine.evidence.intervals import Intervals, OwnEstimates, Z, own_estimates
+from engine.methods.design import Design
+from engine.methods.result import Fit
+from engine.methods.settings import Settings
+from engine.methods.workers import Progress, Workers
+from engine.solver.jit import Bools, Floats
+
+FEWEST_SPARE_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What `assess` returns. A p-value is NaN where there was nothing to test."""
+
+    p_global: float
+    covariates: pd.DataFrame = field(repr=False)  # by covariate: chi2, df, p, p_adjusted, confirmed
+    warnings: list[str] = field(repr=False)
+    study: Study = field(repr=False)  # as tested: logistic, if the fit's family has no likelihood
+    own: OwnEstimates = field(repr=False)
+    pooled: Intervals = field(repr=False)  # (p,), from the model with common effects
+    # These are (p, K).
+    p_adjusted: Floats = field(repr=False)
+    detectable: Floats = field(repr=False)
+    selected: Bools = field(repr=False)
+
+    @property
+    def confirmed(self) -> Bools:
+        return self.p_adjusted < ALPHA
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """One row per term and stratum. Estimates are each stratum's own, in the data's units."""
+        estimate, low, high = self.own.effects
+        columns = {
+            "estimate": estimate,
+            "ci_low": low,
+            "ci_high": high,
+            "selected": self.selected,
+            "p_adjusted": self.p_adjusted,
+            "confirmed": self.confirmed,
+        }
+        cells = self.study.by_cell(estimate).stack().index
+        return pd.DataFrame({k: v.ravel() for k, v in columns.items()}, cells).reset_index()
+
+
+def assess(fit: Fit, *, progress: Progress | None = None) -> Evidence:
+    """Test for differences overall, by covariate and by cell, and estimate each stratum alone.
+
+    The tests use the fit's data but not its selection, and each holds a 5% level over all of its
+    comparisons. Covariates that the fit holds common are not tested.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a fit, not {type(fit).__name__}. Call fit first.")
+    workers = Workers(fit.settings.n_jobs, progress)
+    return assess_study(fit.study, fit.selected.to_numpy(), fit.settings.held_common, workers)
+
+
+def assess_study(
+    study: Study, selected: Bools, held_common: tuple[str, ...], workers: Workers
+) -> Evidence:
+    notes = []
+    if not study.family.has_likelihood:
+        study = replace(study, family=FAMILIES["logistic"])
+        notes.append("A classifier has no tests, so these come from the logistic model.")
+    design = Design(study, Settings())
+    null = NullModel(design, np.zeros(design.loss.shape, dtype=bool))
+    tested = np.pad(design.informative, ((0, 0), (design.intercepts, 0)))
+    tested[:, design.rows_of(held_common, "held_common")] = False
+    names = [name for name in study.covariates if name not in held_common]
+    if (
+        design.n - null.parameters < FEWEST_SPARE_ROWS
+        or null.result.loss <= 1e-9 * design.null_loss
+    ):
+        tested[:], names = False, []
+        notes.append(
+            "The common effects alone fit the outcome all but perfectly, so no noise is left to "
+            "test a difference against. Use fewer covariates, or more rows."
+        )
+
+    # Of two strata, name the one that the fit selected, or else the smaller.
+    chosen = np.pad(selected[:, design.strata].T, ((0, 0), (design.intercepts, 0)))
+    prefer = chosen - design.sizes[:, None] / (design.n + 1)
+    cells = step_down(null, tested, prefer, workers.stage("Testing each difference", 0, 0.3))
+    chi2, df, p = covariate_tests(null, names)
+    overall = global_p(cells.p_adjusted, holm(p))
+    # Behind the global test, covariates add next to nothing to the cells' chance of a false claim.
+    columns = {"chi2": chi2, "df": df, "p": p, "p_adjusted": np.maximum(holm(p), overall)}
+    table = pd.DataFrame(columns, names).reindex(pd.Index(study.covariates, name="covariate"))
+    own = own_estimates(study, workers.stage("Estimating each stratum alone", 0.3, 1))
+    estimate, error = null.common_effects()
+
+    def by_cell(values: Floats) -> Floats:
+        filled = np.full(selected.shape, np.nan)
+        filled[:, design.strata] = values.T
+        return filled
+
+    return Evidence(
+        overall,
+        table.assign(confirmed=table["p_adjusted"] < ALPHA),
+        notes + diagnose(null, own),
+        study,
+        own,
+        Intervals.around(design.slopes(estimate), Z * design.slopes(error)),
+        by_cell(cells.p_adjusted[:, design.intercepts :]),
+        by_cell(design.slopes(cells.detectable)),
+        selected,
+    )

@@ -1,0 +1,23 @@
+"""Everything that a report or a spreadsheet draws on."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from engine.evidence.assessment import Evidence
+from engine.evidence.comparison import Comparison
+from engine.methods.result import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    fit: Fit
+    evidence: Evidence
+    data_name: str = ""
+    changes: list[str] = field(default_factory=list)  # the notes of `edit`
+    comparison: Comparison | None = None
+    stability: pd.DataFrame | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.fit.notes, *self.evidence.warnings]

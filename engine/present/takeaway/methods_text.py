@@ -1,0 +1,91 @@
+"""A methods paragraph, worded for a manuscript."""
+
+from engine.errors import counted, joined
+from engine.evidence.assessment import Evidence
+from engine.methods.catalog import METHODS
+from engine.methods.result import Fit
+from engine.present.effects import outcome_text
+from engine.version import VERSION
+
+REFERENCE = (
+    "Ollier E, Viallon V. Joint estimation of K related regression models with simple L1-norm "
+    "penalties."
+)
+INTERCEPTS = {
+    "free": "Each stratum had its own unpenalised intercept.",
+    "shrunk": "The strata's intercepts were shrunk towards a common one.",
+    "penalized": "The intercept was penalised like the other coefficients.",
+    "none": "The model had no intercept.",
+}
+
+
+def _model(fit: Fit) -> list[str]:
+    study, roles = fit.study, fit.study.roles
+    strata = counted(len(study.strata), "stratum", "strata")
+    lost = int(study.counts["lost"].sum())
+    text = [
+        f"We modelled {outcome_text(study)} on {joined(study.covariates)} by {study.family.model} "
+        f"in {strata} of {study.stratum_name}, using {study.n:,} complete cases ({lost:,} rows "
+        "with a missing value were excluded)."
+    ]
+    if roles.time:
+        text.append(
+            f"Follow-up time was {roles.time}, each stratum had its own baseline hazard, and ties "
+            f"were handled by {roles.ties.capitalize()}'s method."
+        )
+    if roles.exposure:
+        text.append(f"The logarithm of {roles.exposure} was an offset.")
+    if roles.matched_set:
+        text.append(f"The likelihood was conditional on the matched sets of {roles.matched_set}.")
+    return [*text, INTERCEPTS[fit.settings.intercept]] if study.family.has_intercept else text
+
+
+def _selection(fit: Fit) -> list[str]:
+    settings, tuning = fit.settings, fit.tuning
+    if not METHODS[fit.method].penalized:
+        rule = "the Bayesian information criterion (BIC)"
+        if "entry" in METHODS[fit.method].takes:
+            rule = f"score tests for entry (p ≤ {settings.entry:g}) "
+            rule += f"and Wald tests to stay (p ≤ {settings.stay:g})"
+        return [f"Effects and their differences between strata were selected stepwise, by {rule}."]
+    values = {"λ1": fit.lambda1, "λ2": fit.lambda2, "φ": fit.phi}
+    penalties = ", ".join(f"{name} = {v:.3g}" for name, v in values.items() if v is not None)
+    how = "were set by the analyst"
+    if tuning:
+        rule = "the Bayesian information criterion of the unpenalised refit of each selected model"
+        if tuning.criterion == "cv":
+            chosen = "lowest error" if settings.cv_rule == "min" else "one-standard-error rule"
+            rule = f"{settings.folds}-fold cross-validation ({chosen}; seed {settings.seed})"
+        how = f"were chosen among {tuning.score.size:,} grid points by {rule}"
+    text = [
+        f"Effects were estimated jointly with the method “{settings.title}” as described by Ollier "
+        f"and Viallon, on {'un' * (not settings.standardize)}standardised covariates "
+        f"with strata weighted {'by size' if settings.stratum_weights == 'size' else 'equally'}.",
+        f"The penalties ({penalties}) {how}.",
+    ]
+    refitted = "Joint estimates are from the unpenalised refit, and are optimistic after selection."
+    return [*text, refitted if fit.prefers_refit else "Joint estimates are penalised."]
+
+
+def methods_paragraph(fit: Fit, evidence: Evidence) -> str:
+    settings, text = fit.settings, _model(fit) + _selection(fit)
+    if settings.forced:
+        text.append(f"The common effect of {joined(list(settings.forced))} was always included.")
+    if settings.held_common:
+        text.append(
+            f"The effect of {joined(list(settings.held_common))} was held common and not tested."
+        )
+    text.append(
+        f"Independently of that selection, heterogeneity was tested in a "
+        f"{evidence.study.family.model} with common effects, "
+        "by score tests that used the larger of the model-based and sandwich "
+        "variances. Tests of single strata were adjusted over all terms and strata by a step-down "
+        "Bonferroni procedure, and tests of whole covariates by Holm's; adjusted p < 0.05 was "
+        "taken as confirmation. Stratum-specific estimates and 95% Wald intervals come from "
+        "separate unpenalised fits, with Firth's correction where the data were separated."
+    )
+    if evidence.own.risk_differences:
+        text.append(
+            "Risk differences were standardised over each stratum, with delta-method intervals."
+        )
+    return " ".join([*text, f"Analyses used StrataLens {VERSION}."])

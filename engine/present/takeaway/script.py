@@ -1,0 +1,35 @@
+"""A Python script that repeats an analysis. The user's text appears only as string literals."""
+
+from typing import Any
+
+from engine.analysis import Analysis, plain_data
+from engine.version import VERSION
+
+
+def _call(function: str, first: str, keywords: dict[str, Any]) -> str:
+    given = [f"{k}={plain_data(v)!r}" for k, v in keywords.items() if v not in (None, {})]
+    if not given:
+        return f"engine.{function}({first})"
+    return f"engine.{function}(\n" + "".join(f"    {a},\n" for a in [first, *given]) + ")"
+
+
+def python_script(analysis: Analysis) -> str:
+    lines = [
+        f'"""An analysis from StrataLens {VERSION}. Usage: python analysis.py [data file]"""',
+        "",
+        "import sys",
+        "",
+        "import engine",
+        "",
+        f"source = sys.argv[1] if len(sys.argv) > 1 else {analysis.data_name!r}",
+        f"table = {_call('read_table', 'source', analysis.reading)}",
+        *(f"table = engine.edit(table, [{plain_data(step)!r}])" for step in analysis.edits),
+        f"study = {_call('prepare', 'table.frame', analysis.roles)}",
+        f"fit = {_call('fit', 'study', analysis.options)}",
+        "evidence = engine.assess(fit)",
+        "",
+        "print(fit.refit.to_string())",
+        'print("Global p:", evidence.p_global)',
+        "print(evidence.cells.to_string())",
+    ]
+    return "\n".join(lines) + "\n"

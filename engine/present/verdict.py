@@ -1,0 +1,144 @@
+"""The answer in plain words. "Confirmed" is kept for tests, and "selected" for the method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.errors import joined
+from engine.evidence.assessment import Evidence
+from engine.methods.result import Fit
+from engine.present.effects import (
+    effect,
+    effect_text,
+    format_difference,
+    format_p,
+    format_ratio,
+    p_text,
+)
+from engine.present.sentences import differing_terms, short_list
+
+TWO_WORDS = (
+    "Confirmed: a test that allows for every comparison made gives p < 0.05. "
+    "Selected: the method kept a difference, which noise alone often brings about."
+)
+MOST_DESCRIBED = 3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Plain text, which whoever shows it must escape."""
+
+    headline: str
+    details: list[str]
+
+    @property
+    def sentences(self) -> list[str]:
+        return [self.headline, *self.details]
+
+
+def confirmed_terms(evidence: Evidence) -> dict[int, float]:
+    """For each covariate that differs, its most telling term and its p, the strongest first."""
+    study, found = evidence.study, {}
+    by_term = np.fmin.reduce(evidence.p_adjusted, axis=1)
+    for name, test in evidence.covariates.iterrows():
+        rows = [j for j, term in enumerate(study.terms) if term.covariate == name]
+        j = min(rows, key=lambda j: np.nan_to_num(by_term[j], nan=2))
+        if test["confirmed"] or evidence.confirmed[j].any():
+            found[j] = float(np.fmin(test["p_adjusted"], by_term[j]))
+    return dict(sorted(found.items(), key=lambda item: item[1]))
+
+
+def _describe(evidence: Evidence, j: int, p: float) -> str:
+    study, (estimate, low, high) = evidence.study, evidence.own.effects.at(j)
+    term = study.terms[j]
+    opening = f"The effect of {term.covariate} differs between strata (adjusted {p_text(p)})"
+    known = np.isfinite(estimate)
+    if known.sum() < 2:
+        return f"{opening}."
+    # The extremes of very imprecise strata are noise, and would exaggerate the range.
+    steady = known & ((high - low <= 3 * np.nanmedian(high - low)) | evidence.confirmed[j])
+    places = np.flatnonzero(steady)
+    ends = [
+        f"{effect_text(study, term, estimate[k])} at {study.strata[k]}"
+        for k in (places[estimate[places].argmin()], places[estimate[places].argmax()])
+    ]
+    contrast = term.contrast + (f", on {term.outcome}" if term.outcome is not None else "")
+    span = (
+        f"is {ends[0]} and {ends[1]}" if known.sum() == 2 else f"runs from {ends[0]} to {ends[1]}"
+    )
+    return f"{opening}: its {study.family.effect} ({contrast}) {span}."
+
+
+def could_have_missed(evidence: Evidence, j: int) -> str | None:
+    """How large a difference in term j these data would probably fail to confirm."""
+    study, sizes = evidence.study, evidence.detectable[j]
+    if not np.isfinite(sizes).any():
+        return None
+    term = study.terms[j]
+
+    def amount(k: int) -> str:
+        value = float(effect(study, term, sizes[k]))
+        if not study.family.multiplicative:
+            return f"up to {format_difference(value)[1:]}"
+        return "almost any size" if value > 100 else f"up to a factor of {format_ratio(value)}"
+
+    best, worst = int(np.nanargmin(sizes)), int(np.nanargmax(sizes))
+    subject = f"the {study.family.effect} for {term.covariate} ({term.contrast})"
+    if np.isfinite(sizes).sum() == 2:
+        return f"In {subject}, the data could have missed a gap of {amount(best)}."
+    return (
+        f"In {subject}, the data could have missed a gap of {amount(best)} between "
+        f"{study.strata[best]} and the rest, and of {amount(worst)} for {study.strata[worst]}."
+    )
+
+
+def verdict(fit: Fit, evidence: Evidence) -> Verdict:
+    study, confirmed = evidence.study, confirmed_terms(evidence)
+    if len(study.strata) == 1:
+        return Verdict("There is one stratum, so there are no differences to look for.", [])
+    names = [study.terms[j].covariate for j in confirmed]
+    selected = dict.fromkeys(
+        study.terms[j].covariate for j in differing_terms(study, fit.penalized)
+    )
+    unconfirmed = [name for name in selected if name not in names]
+    details = [_describe(evidence, j, p) for j, p in list(confirmed.items())[:MOST_DESCRIBED]]
+    if rest := names[MOST_DESCRIBED:]:
+        details.append(f"A difference is also confirmed for {short_list(rest)}.")
+
+    if confirmed:
+        headline = details.pop(0)
+    elif np.isnan(evidence.p_global):
+        headline = "These data do not allow a test for differences between strata."
+    else:
+        headline = (
+            f"No difference between strata is confirmed (global {p_text(evidence.p_global)})."
+        )
+        testable = np.flatnonzero(np.isfinite(evidence.detectable).any(axis=1))
+        first = min(
+            testable, key=lambda j: study.terms[j].covariate not in fit.settings.forced, default=0
+        )
+        missed = could_have_missed(evidence, int(first))
+        details = ["That does not show that the effects are equal.", *filter(None, [missed])]
+    if unconfirmed:
+        details.append(
+            f"{fit.settings.title} {'also ' * bool(confirmed)}selected a difference for "
+            f"{short_list(unconfirmed)}, which is not confirmed and may be noise."
+        )
+    return Verdict(headline, details)
+
+
+def interaction_text(evidence: Evidence, j: int) -> str:
+    """The test of term j's covariate as a whole, and the strata in which it stands out."""
+    study = evidence.study
+    name = study.terms[j].covariate
+    test = evidence.covariates.loc[name]
+    if np.isnan(test["p"]):
+        return f"{name} was not tested for differences."
+    text = (
+        f"Interaction of {name} with {study.stratum_name}: adjusted {p_text(test['p_adjusted'])} "
+        f"(unadjusted {format_p(test['p'])})."
+    )
+    strata = [str(study.strata[k]) for k in np.flatnonzero(evidence.confirmed[j])]
+    if np.isfinite(evidence.p_adjusted[j]).sum() == 2 or not strata:
+        return text
+    return f"{text} Confirmed as unlike the remaining strata: {joined(strata)}."
