@@ -32,7 +32,7 @@ DIFFERENT_DATA = (
 _TEXT, _VALUE = (str, type(None)), (str, int, float, type(None))
 _SHAPES: dict[str, dict[str, Any]] = {
     "reading": {
-        **dict.fromkeys(("encoding", "separator"), _TEXT),
+        **dict.fromkeys(("dictionary", "encoding", "separator"), _TEXT),
         "sheet": (str, int, type(None)),
         "header_row": (int, type(None)),
         "types": {str: str},

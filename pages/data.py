@@ -6,10 +6,13 @@ from engine import Analysis, InputError
 from engine.data.examples import EXAMPLES
 from engine.errors import counted
 from engine.present.tables import column_overview
-from ui.corrections import column_corrections, file_corrections
+from ui.corrections import column_corrections, file_corrections, sheet_choice
 from ui.frame import open_page, page
+from ui.preparation import preparation
 from ui.state import Source
 from ui.text import literal, show_error, show_notes
+
+MOST_SHOWN = 5
 
 visit = open_page("data", "StrataLens")
 st.write(
@@ -32,7 +35,9 @@ def take_saved() -> None:
 
 
 st.file_uploader(
-    "Your table: a CSV file with one row per patient", key="upload", on_change=take_upload
+    "Your table, with one row per patient: CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or REDCap",
+    key="upload",
+    on_change=take_upload,
 )
 with st.expander("Repeat a saved analysis", expanded=visit.saved is not None):
     st.file_uploader("The analysis file from the Report page", key="saved", on_change=take_saved)
@@ -60,19 +65,28 @@ if source and data:
         st.subheader(literal(f"{data.name}: {size}"), anchor=False)
         if st.button("Choose the model", type="primary", icon=":material/arrow_forward:"):
             st.switch_page(page("model"))
-    show_notes(table.doubts, serious=True)
-    show_notes([note for note in table.notes if note not in table.doubts])
-    columns, rows, corrections = st.tabs(["Columns", "First rows", "Correct"])
-    overview = visit.remember("overview", data, lambda: column_overview(frame))
+    if len(table.sheets) > 1 and data.name == source.name:
+        sheet_choice(visit, source, table.sheets)
+    show_notes(table.doubts[:MOST_SHOWN], serious=True)
+    if rest := [note for note in data.as_read.notes if note not in table.doubts[:MOST_SHOWN]]:
+        with st.expander(
+            f"{counted(len(rest), 'note')} on how it was read", len(rest) <= MOST_SHOWN
+        ):
+            show_notes(rest, plain=True)
+    columns, rows, corrections, steps = st.tabs(["Columns", "First rows", "Correct", "Prepare"])
+    overview = visit.remember("overview", data, lambda: column_overview(table))
     columns.dataframe(overview, hide_index=True, alt="Each column's type and missing values")
     rows.dataframe(frame.head(100), hide_index=True, alt="The first 100 rows")
-    with corrections:
-        if source.error:
-            st.write("Settle the error above first, or upload a file again.")
-        else:
-            column_corrections(visit, source, frame)
+    if source.error:
+        for tab in (corrections, steps):
+            tab.write("Settle the error above first, or upload a file again.")
+    else:
+        with corrections:
+            column_corrections(visit, source, data.as_read.frame)
             st.markdown("**The whole file**")
             file_corrections(visit, source)
+        with steps:
+            preparation(visit, source, data)
 
 st.subheader("Or try an example", anchor=False)
 examples = list(EXAMPLES.items())

@@ -6,6 +6,7 @@ import streamlit as st
 from engine.data.reading.delimited import SEPARATORS
 from engine.data.reading.options import TYPES
 from ui.state import Source, Visit
+from ui.text import literal
 from ui.widgets import bind, choose
 
 DETECT = {None: "Detect"}
@@ -23,7 +24,8 @@ ENCODINGS = {
     "cp932": "Japanese",
 }
 MARKS = {".": "Point (1.5)", ",": "Comma (1,5)"}
-BY_COLUMN = ("types", "missing", "keep", "decimal")
+ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year"}
+BY_COLUMN = ("types", "missing", "keep", "decimal", "date_order")
 
 
 def file_corrections(visit: Visit, source: Source) -> None:
@@ -44,10 +46,32 @@ def file_corrections(visit: Visit, source: Source) -> None:
             help="Counted from 1. Give 0 if the file has no column names.",
             **bound("header_row"),  # type: ignore[call-overload]
         )
-    if any(source.reading.values()):
-        st.button(
-            "Undo all corrections", on_click=visit.load, args=[Source(source.name, source.content)]
-        )
+
+    def take_dictionary() -> None:
+        upload = st.session_state["dictionary"]
+        source.dictionary = (upload.name, upload.getvalue()) if upload else None
+        reread()
+
+    in_use = f" In use: {literal(source.dictionary[0])}" if source.dictionary else ""
+    st.file_uploader(
+        f"Value labels: a SAS catalogue or a REDCap data dictionary.{in_use}",
+        key="dictionary",
+        on_change=take_dictionary,
+    )
+    if any(source.reading.values()) or source.dictionary or (source.edits and source.error):
+        fresh = Source(source.name, source.content, edits=[] if source.error else source.edits)
+        label = "Undo all corrections" + " and steps" * bool(source.edits and source.error)
+        st.button(label, on_click=visit.load, args=[fresh])
+
+
+def sheet_choice(visit: Visit, source: Source, sheets: list[str]) -> None:
+    def reread() -> None:  # corrections name the columns of the other sheet
+        visit.load(Source(source.name, source.content, {"sheet": source.reading["sheet"]}))
+
+    titles = {None: "The first with a table"} | {name: name for name in sheets}
+    shown = source.reading.get("sheet")
+    bound = bind(source.reading, "sheet", shown if shown in sheets else None, then=reread)
+    choose("Sheet", titles, width=300, **bound)
 
 
 def column_corrections(visit: Visit, source: Source, frame: pd.DataFrame) -> None:
@@ -66,6 +90,8 @@ def column_corrections(visit: Visit, source: Source, frame: pd.DataFrame) -> Non
 
     def bound(option: str, default: object = None) -> dict[str, object]:
         entries = source.reading.setdefault(option, {})
+        if isinstance(entries, str):  # a saved analysis may set it for all columns at once
+            entries = source.reading[option] = dict.fromkeys(columns, entries)
         return bind(entries, name, entries.get(name, default), f"column_{option}", reread)
 
     def values(label: str, option: str, offered: list[str], help_text: str) -> None:
@@ -82,6 +108,7 @@ def column_corrections(visit: Visit, source: Source, frame: pd.DataFrame) -> Non
     with st.container(horizontal=True):
         choose("Type", DETECT | {kind: kind.capitalize() for kind in TYPES}, **bound("types"))
         choose("Decimal mark", DETECT | MARKS, **bound("decimal"))
+        choose("Order in a date", DETECT | ORDERS, **bound("date_order"))
     frequent = [str(value).removesuffix(".0") for value in frame[name].value_counts().index[:100]]
     values("Values that mean “not known”", "missing", frequent, "Such as 999 or “unknown”.")
     values(

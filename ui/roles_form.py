@@ -12,6 +12,7 @@ from ui.state import Visit
 from ui.text import literal
 from ui.widgets import bind, choose
 
+MOST_UNITS = 60
 EXTRA_HINTS = {
     "time": "Time to the event or to censoring",
     "exposure": "Time at risk, if it varies",
@@ -103,10 +104,10 @@ def references_form(visit: Visit, study: Study) -> None:
     for term in study.columns:
         if term.level is not None:
             levels.setdefault(term.covariate, [term.reference]).append(term.level)
-    if not levels:
-        return
-    with st.expander("Reference levels"):
-        st.caption("Each other level is compared with this one.")
+    with st.expander("Reference levels and units"):
+        st.caption(
+            "Each other level is compared with the reference. A number's effect is per unit."
+        )
         references = visit.roles.setdefault("references", {})
         with st.container(horizontal=True):
             for name, values in levels.items():
@@ -116,3 +117,13 @@ def references_form(visit: Visit, study: Study) -> None:
                     width=200,
                     **bind(references, name, values[0], f"reference {name}"),
                 )
+            units = visit.roles.setdefault("units", {})
+            for term in study.columns[:MOST_UNITS]:
+                if term.level is None and not term.two_values:
+                    st.number_input(
+                        literal(f"{term.covariate}, per"),
+                        min_value=0.0,
+                        format="%g",
+                        width=200,
+                        **bind(units, term.covariate, term.unit, f"unit {term.covariate}"),
+                    )

@@ -35,6 +35,7 @@ class Source:
     content: bytes
     reading: Choices = field(default_factory=dict)
     edits: list[Choices] = field(default_factory=list)
+    dictionary: tuple[str, bytes] | None = None  # its name and content
     error: str | None = None
 
     def __post_init__(self) -> None:
@@ -120,19 +121,27 @@ class Visit:
     def load(self, source: Source) -> None:
         """Read a file. If that fails, the table and the choices from before are kept."""
         self.source = source
-        reading, edits = copy.deepcopy((source.reading, source.edits))
+        reading = {k: v for k, v in copy.deepcopy(source.reading).items() if v not in (None, {})}
+        edits = copy.deepcopy(source.edits)
+        name, content = source.dictionary or (None, b"")
         try:
             as_read = self.remember(
                 "table",
-                (source.digest, reading),
-                lambda: engine.read_table(io.BytesIO(source.content), **reading),
+                (source.digest, copy.deepcopy(reading), source.dictionary),
+                lambda: engine.read_table(
+                    io.BytesIO(source.content),
+                    dictionary=io.BytesIO(content) if name else None,
+                    **reading,
+                ),
             )
             table = engine.edit(as_read, edits)
         except engine.InputError as error:
             source.error = str(error)
         else:
             source.error = None
-            self.data = Data(source.name, source.digest, reading, edits, as_read, table)
+            reading |= {"dictionary": name} if name else {}
+            digest = source.digest + hashlib.sha256(content).hexdigest()
+            self.data = Data(source.name, digest, reading, edits, as_read, table)
 
     def apply_saved(self) -> bool:
         """Once there is both a saved analysis and a file, read and fit the file as it says."""
@@ -142,7 +151,12 @@ class Visit:
         reading, edits, roles, options = copy.deepcopy(
             (saved.reading, saved.edits, saved.roles, saved.options)
         )
-        self.load(trial := Source(source.name, source.content, reading, edits))
+        # Only the name of a dictionary is saved. It is never opened as a path on this machine.
+        if (needed := reading.pop("dictionary", None)) and not source.dictionary:
+            raise engine.InputError(
+                f"The saved analysis also needs the dictionary {needed}. Add it under “Correct”."
+            )
+        self.load(trial := Source(source.name, source.content, reading, edits, source.dictionary))
         try:
             if trial.error or self.data is None:
                 raise engine.InputError(trial.error)

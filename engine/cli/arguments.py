@@ -30,6 +30,8 @@ def separator(text: str) -> str:
 class ByColumn(argparse.Action):
     """Collects repeated COLUMN=VALUE flags in a dict. `const` converts the value."""
 
+    for_all = False
+
     def __call__(
         self,
         parser: argparse.ArgumentParser,
@@ -38,13 +40,23 @@ class ByColumn(argparse.Action):
         option_string: str | None = None,
     ) -> None:
         column, equals, value = str(values).partition("=")
-        if not equals:
-            parser.error(f"{option_string} takes {self.metavar}, not {values}")
         found = getattr(namespace, self.dest, None) or {}
-        converted = (self.const or str)(value)
+        if not equals and self.for_all and not found:
+            setattr(namespace, self.dest, values)
+            return
+        try:
+            if not equals or not isinstance(found, dict):
+                raise ValueError
+            converted = (self.const or str)(value)
+        except ValueError:
+            parser.error(f"{option_string} takes {self.metavar}, not {values}")
         if isinstance(converted, list):
             converted = found.get(column, []) + converted
         setattr(namespace, self.dest, found | {column: converted})
+
+
+class ForAllOrByColumn(ByColumn):
+    for_all = True
 
 
 def _by_column(value: str, convert: object = None) -> dict[str, Any]:
@@ -65,6 +77,7 @@ STUDY: dict[str, dict[str, Any]] = {
     "--ties": {"choices": TIES},
     "--exposure": {"metavar": "COLUMN", "help": "time at risk, for poisson"},
     "--matched-set": {"metavar": "COLUMN", "help": "for conditional_logistic"},
+    "--unit": {"dest": "units", "help": "show an effect per this much", **_by_column("N", float)},
     "--reference-level": {"dest": "references", **_by_column("LEVEL")},
 }
 MODEL: dict[str, dict[str, Any]] = {
@@ -92,11 +105,14 @@ MODEL: dict[str, dict[str, Any]] = {
     "--n-jobs": {"type": int, "help": "threads; default: all cores"},
 }
 READING: dict[str, dict[str, Any]] = {
+    "--sheet": {"help": "a name, or a place from 1"},
+    "--dictionary": {"metavar": "FILE", "help": "a SAS catalogue or REDCap data dictionary"},
     "--encoding": {"help": "such as cp1252"},
     "--separator": {"type": separator, "help": "one character, tab or space"},
     "--header-row": {"type": int, "metavar": "LINE", "help": "from 1; 0 for no header"},
-    "--decimal": {"choices": [".", ","], "metavar": "MARK", "help": "'.' or ','"},
-    "--type": {"dest": "types", "help": "number or category", **_by_column("TYPE")},
+    "--decimal": {"action": ForAllOrByColumn, "metavar": "[COLUMN=]MARK", "help": "'.' or ','"},
+    "--date-order": {"action": ForAllOrByColumn, "metavar": "[COLUMN=]ORDER", "help": "dmy or mdy"},
+    "--type": {"dest": "types", "help": "number, category or date", **_by_column("TYPE")},
     "--missing": {"help": "values that mean 'not known'", **_by_column("A,B", names)},
     "--keep": {"help": "values to leave as written", **_by_column("A,B", names)},
 }

@@ -1,6 +1,5 @@
 """Steps that prepare a table for a study. They are plain data, so an analysis can save them."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -158,10 +157,11 @@ def edit(table: Table, steps: Sequence[Mapping[str, Any]]) -> Table:
         require_choice("step", arguments.get("do"), STEPS)
         function = STEPS[arguments.pop("do")]
         try:
-            inspect.signature(function).bind(table.frame, **arguments)
-        except TypeError as error:
+            frame, note = function(table.frame, **arguments)
+        except InputError:
+            raise
+        except (TypeError, ValueError, AttributeError) as error:  # an argument of the wrong kind
             raise InputError(f"The step “{step['do']}” is not valid: {error}.") from None
-        frame, note = function(table.frame, **arguments)
         table = replace(
             table, frame=frame, changes=[*table.changes, note], notes=[*table.notes, note]
         )

@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from engine.data import limits
 from engine.data.families import FAMILIES, Family
 from engine.data.labels import levels_of
 from engine.data.outcomes import EXTRA_COLUMNS, Response, Roles
-from engine.data.terms import Term, encode, make_terms
+from engine.data.terms import Term, encode, make_terms, with_units
 from engine.errors import DataWarning, InputError, counted, joined, listing, require_choice
 from engine.solver.jit import Bools, Floats, Ints
 
@@ -84,6 +85,7 @@ def prepare(
     exposure: str | None = None,
     matched_set: str | None = None,
     ties: str = "breslow",
+    units: Mapping[str, float] | None = None,
 ) -> Study:
     """Check and code a table for fitting.
 
@@ -91,7 +93,8 @@ def prepare(
     the outcome value to model. `references` gives reference levels by covariate (which makes a
     numeric one categorical), and for a multinomial outcome. Cox needs `time`, and takes `ties`
     ("breslow" or "efron"); Poisson takes `exposure`; conditional logistic needs `matched_set`.
-    Rows with a missing value are left out and counted.
+    `units` says per how much of a number effects are shown, such as {"age": 10}; coefficients
+    stay per 1. Rows with a missing value are left out and counted.
     """
     require_choice("family", family, FAMILIES)
     require_choice("rule for ties", ties, TIES)
@@ -103,12 +106,17 @@ def prepare(
     _check_roles(roles, stratum_columns, names, references)
     frame = select_columns(frame, [*roles.columns.values(), *stratum_columns, *names])
 
+    limits.check_shape(len(frame))
+    limits.check_terms(len(names))
     row_strata = stratum_labels(frame, stratum_columns)
+    limits.check_strata(row_strata.nunique(), str(row_strata.name))
     complete = frame.notna().all(axis=1).to_numpy()
     _require_rows(frame, complete)
     used, notes = frame[complete], list[str]()
     response = kind.code(used, roles, notes)
-    terms = _terms(used, names, references, notes)
+    terms = with_units(_terms(used, names, references, notes), units or {})
+    limits.check_terms(len(terms) * max(len(response.levels) - 1, 1))
+    limits.check_memory(4 * len(used) * len(terms), "Use fewer rows or covariates.")
     place, strata = levels_of(row_strata[complete])
 
     counts = _count(row_strata, complete)
@@ -191,7 +199,8 @@ def select_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     present = [str(name) for name in frame.columns]
     for name in names:
         if name not in present:
-            close = difflib.get_close_matches(name, present, 1)
+            folded = {other.casefold(): other for other in present}
+            close = [folded[c] for c in difflib.get_close_matches(name.casefold(), folded, 1)]
             advice = f"Did you mean “{close[0]}”? " if close else ""
             raise InputError(
                 f"The table has no column “{name}”. {advice}Choose from {listing(present, 20)}."
@@ -259,6 +268,7 @@ def _terms(
         for name in constant
     ]
     terms = tuple(term for name in names for term in make_terms(used[name], references))
+    limits.check_terms(len(terms))
     if clashes := [name for name, times in Counter(t.name for t in terms).items() if times > 1]:
         raise InputError(f"Two terms would be named {listing(clashes)}. Rename a column or level.")
     return terms

@@ -72,7 +72,14 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
         name: found
         for name, wanted in chosen.get("references", {}).items()
         if (name == outcome and family.has_levels) or name in covariates
-        if (name == outcome or kind_of(frame[name]) == "category")
-        and (found := level(name, wanted)) is not None
+        if (found := level(name, wanted)) is not None
     }
-    return roles | {"covariates": covariates, "references": references}
+    units = {
+        name: unit
+        for name, unit in chosen.get("units", {}).items()
+        if unit
+        and name in covariates
+        and name not in references
+        and kind_of(frame[name]) == "number"
+    }
+    return roles | {"covariates": covariates, "references": references, "units": units}

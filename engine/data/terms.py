@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -70,6 +71,23 @@ def make_terms(column: pd.Series, references: Mapping[str, object]) -> list[Term
         base = default_reference(levels)
     others = levels[:base] + levels[base + 1 :]
     return [Term(f"{name}[{level}]", name, level, levels[base]) for level in others]
+
+
+def with_units(terms: Sequence[Term], units: Mapping[str, float]) -> tuple[Term, ...]:
+    numeric = [term.covariate for term in terms if term.level is None]
+    for name, unit in units.items():
+        if name not in numeric:
+            raise InputError(
+                f"A unit is given for “{name}”, which is not a numeric covariate. Remove it."
+            )
+        if not (isinstance(unit, Real) and 0 < float(unit) < math.inf):
+            raise InputError(f"The unit of “{name}” is “{unit}”. Give a number above 0.")
+    return tuple(
+        replace(term, unit=float(units[term.covariate]), two_values=None)
+        if term.covariate in units
+        else term
+        for term in terms
+    )
 
 
 def _round_unit(values: Floats, span: float) -> float:

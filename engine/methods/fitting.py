@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+from engine.data import limits
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, InputError, listing
 from engine.methods import cautions
@@ -114,7 +115,19 @@ def checked_settings(study: Study, method: str, options: dict[str, Any]) -> Sett
             raise InputError(f"The {study.family.name} loss has no BIC. Tune by cross-validation.")
     if not METHODS[method].penalized and settings.intercept in ("shrunk", "penalized"):
         raise InputError(f"{settings.title} has no penalty for an intercept. Make it “free”.")
+    limits.check_memory(
+        _numbers_held(study, settings), "Use fewer covariates, strata or rows, or a smaller grid."
+    )
     return settings
+
+
+def _numbers_held(study: Study, settings: Settings) -> float:
+    """About the peak of a fit and its tests: the data, the grid, Hessians, and the information."""
+    method, (rows, columns) = METHODS[settings.method], settings.grid or (50, 50)
+    strata, q = len(study.strata), len(study.terms) + study.equations
+    points = 1 if settings.lambda2 is not None else columns * (rows if method.has_lambda2 else 1)
+    threads = Workers(settings.n_jobs).threads
+    return 6 * study.x.size + strata * q * (points + 2 * threads * q + 5 * (q + strata))
 
 
 def _fit_by_search(design: Design, workers: Workers) -> Fit:

@@ -7,15 +7,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from engine.errors import InputError
 from engine.methods.estimates import Estimates, Weighting, estimates_of, split_row
 from engine.methods.grids import Grid, grid_shape, make_grid
 from engine.methods.model import PenalizedDesign
 from engine.methods.workers import Workers
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.problem import GRID_TOLERANCE
-
-MAX_BYTES = 4 * 2**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +69,6 @@ class Path:
 def solve_grid(design: PenalizedDesign, workers: Workers) -> Path:
     points = math.prod(grid_shape(design))
     strata, q = design.loss.shape
-    if (needed := 8 * strata * q * (points + 4 * q)) > MAX_BYTES:
-        raise InputError(
-            f"This fit would need about {needed / 2**30:.0f} GB of memory. Use fewer covariates "
-            "or strata, or a smaller grid."
-        )
     grid, problem = make_grid(design), design.problem
     solutions = np.empty((*grid.lambda1.shape, strata, q))
     loss, converged = np.empty(grid.lambda1.shape), np.empty(grid.lambda1.shape, dtype=bool)

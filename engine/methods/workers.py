@@ -25,6 +25,10 @@ class Workers:
     start: float = 0.0
     end: float = 1.0
 
+    @property
+    def threads(self) -> int:
+        return (os.cpu_count() or 1) if self.n_jobs == -1 else self.n_jobs
+
     def stage(self, text: str, start: float, end: float) -> "Workers":
         """A part of this stage, from one share of it to another."""
         part = replace(self, text=text, start=self._overall(start), end=self._overall(end))
@@ -49,8 +53,7 @@ class Workers:
     def run(self, tasks: Sequence[Callable[[Ints], Result]], points: int = 0) -> list[Result]:
         """Run tasks, each given a signal in which solvers count their `points` in all."""
         signals = [new_signal() for _ in tasks]
-        threads = (os.cpu_count() or 1) if self.n_jobs == -1 else self.n_jobs
-        with ThreadPoolExecutor(threads) as pool:
+        with ThreadPoolExecutor(self.threads) as pool:
             futures = [pool.submit(task, s) for task, s in zip(tasks, signals, strict=True)]
             try:
                 pending = set(futures)

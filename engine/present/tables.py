@@ -5,6 +5,7 @@ import pandas as pd
 
 from engine.data.kinds import kind_of
 from engine.data.labels import levels_of
+from engine.data.reading.table import Table
 from engine.data.study import Study
 from engine.evidence.assessment import Evidence
 from engine.methods.estimates import Estimates
@@ -20,13 +21,15 @@ KIND_NAMES = {
 }
 
 
-def column_overview(frame: pd.DataFrame) -> pd.DataFrame:
+def column_overview(table: Table) -> pd.DataFrame:
     """One row per column: its type, its missing values and a glimpse of the rest."""
 
     def describe(name: object, column: pd.Series) -> dict[str, object]:
         kind = kind_of(column)
         if kind == "number" and pd.api.types.is_numeric_dtype(column):
             glimpse = f"{column.min():.6g} to {column.max():.6g}"
+        elif pd.api.types.is_datetime64_any_dtype(column) and kind == "date":
+            glimpse = f"{column.min().date()} to {column.max().date()}"
         else:
             values = levels_of(column)[1] if kind == "category" else column.dropna().unique()
             more = f", … ({len(values):,} values)" if len(values) > 5 else ""
@@ -34,7 +37,10 @@ def column_overview(frame: pd.DataFrame) -> pd.DataFrame:
         missing = int(column.isna().sum())
         return {"Column": name, "Type": KIND_NAMES[kind], "Missing": missing, "Values": glimpse}
 
-    return pd.DataFrame([describe(name, column) for name, column in frame.items()])
+    overview = pd.DataFrame([describe(name, column) for name, column in table.frame.items()])
+    if table.labels:
+        overview.insert(1, "Meaning", overview["Column"].map(table.labels).fillna(""))
+    return overview
 
 
 def stratum_counts(study: Study) -> pd.DataFrame:

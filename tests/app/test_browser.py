@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from engine.data.examples import EXAMPLES
 from tests.cases import random_frame
+from tests.data.test_read_formats import workbook
 
 AWKWARD = [
     "<script>alert(1)</script>",
@@ -176,3 +177,34 @@ def test_the_verdict_the_report_and_the_saved_analysis(server, visit, tmp_path):
         expect(later.figure("map")).to_be_visible()
         assert ("These data differ" in later.text()) == differs
         assert differs or later.figure("map").text_content() == shown
+
+
+def test_a_european_csv_and_a_workbook_with_a_title(server, visit):
+    user = visit(server)
+    frame = random_frame("linear", (80, 80), 2).round(2)
+    frame.loc[:4, "x0"] = 999
+    user.upload("étude.csv", frame.to_csv(index=False, sep=";", decimal=",").encode("cp1252"))
+    user.sees("has 999 in 5 rows")
+    user.press("Correct", "tab")
+    user.pick("column_missing", "999")
+    user.go("Model")
+    user.pick("outcome", "y")
+    user.pick("stratum", "site")
+    user.fit()
+    user.sees("155 rows in 2 strata")
+
+    user.go("Data")
+    rows = [["Audit of 2024"], [], list(frame), *frame[5:].to_numpy().tolist()]
+    rows[10][0] = "<0.5"
+    user.upload("audit.xlsx", workbook(Notes=[["see Data"]], Data=rows))
+    user.sees("is numbers except for")
+    user.press("Correct", "tab")
+    user.pick("column_types", "Number")
+    user.press("Prepare", "tab")
+    user.pick("step0", "Cut a number into bands")
+    user.press("Apply")
+    user.sees("cuts “x0” into")
+    user.go("Model")
+    user.pick("stratum", "x0_band")
+    user.fit()
+    user.sees("154 rows in 6 strata")

@@ -1,8 +1,12 @@
+import contextlib
+import csv
 import io
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import engine
 
@@ -128,3 +132,77 @@ def test_bad_files_name_cause_and_remedy(content, options, message):
 def test_a_missing_file(tmp_path):
     with pytest.raises(engine.InputError, match="cannot be opened"):
         engine.read_table(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize(
+    "written",
+    ["2024-03-15", "15/03/2024", "3/15/2024", "15.3.24", "15 Mar 2024", "15MAR2024", "2024/3/15",
+     "March 15th, 2024", "15-Mar-24", "2024-03-15T00:00:00Z", "15/03/2024 12:00 AM"],
+)  # fmt: skip
+def test_dates_in_the_usual_spellings(written):
+    table = read(f"seen;arm\n{written};a\n;b\n")
+    assert table.frame["seen"][0] == pd.Timestamp("2024-03-15")
+    assert not table.doubts
+
+
+def test_day_or_month_first_is_raised_and_can_be_set():
+    text = "seen,arm\n01/02/2024,a\n03/04/2024,b\n"
+    assert "“seen”, “01/02/2024” is read as 01 February" in read(text).doubts[0]
+    assert read(text, date_order={"seen": "mdy"}).frame["seen"][0] == pd.Timestamp("2024-01-02")
+
+
+def test_numbers_and_words_become_dates_on_request():
+    frame = read("a,b\n45366,x\n20240315,y\n2024-03-15,z\nsoon,w\n", types={"a": "date"}).frame
+    assert frame["a"].tolist() == [pd.Timestamp("2024-03-15")] * 3 + [pd.NaT]
+
+
+def test_a_far_negative_value_is_raised_as_a_possible_code():
+    assert "“co” has -200 in 3 rows" in read("co,x\n" + "-200,a\n2.6,a\n-1.5,b\n" * 3).doubts[0]
+
+
+def test_a_row_of_units_a_stray_byte_and_near_spellings():
+    rows = "".join(f"{50 + i},2{i}.5,éèéèé\n" for i in range(6))
+    assert read("age,bmi,x\n(years),kg/m2,\n" + rows).frame["age"].tolist() == list(range(50, 56))
+    table = read(("age,bmi,x\n" + rows).encode() + b"56,26.5,a\xff\n")
+    assert (table.frame["x"][0], "line 8" in table.doubts[0]) == ("éèéèé", True)
+    frame = read("a,b\nnever,２\nnever.,3\nｎｅｖｅｒ,4\nnever,5\n").frame
+    assert frame.to_dict("list") == {"a": ["never"] * 4, "b": [2, 3, 4, 5]}
+
+
+@given(
+    st.integers(0, 10_000),
+    st.sampled_from([",", ";", "\t", "|"]),
+    st.sampled_from([".", ","]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252", "mac_roman"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    st.sampled_from(["", "NA", "n/a", "NULL", "."]),
+    st.sampled_from(["", "A registry\n", "Audit, 2024\n\n"]),
+)
+@settings(max_examples=150)
+def test_a_random_dialect_reads_back_equal(seed, sep, mark, encoding, end, quoting, absent, title):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(6, 30)
+    frame = pd.DataFrame(
+        {
+            "site, name": rng.choice(["Zürich", "a;b", 'say "x"', "> 65", "São Paulo"], n),
+            "age": rng.integers(18, 90, n),
+            "bmi": (rng.normal(27, 4, n).round(1) + 0.05).round(2),
+            "seen": pd.to_datetime(rng.integers(0, 20_000, n), unit="D").as_unit("s"),
+        }
+    )
+    frame.loc[1, "bmi"] = np.nan
+    options = {"sep": sep, "decimal": mark, "quoting": quoting, "na_rep": absent}
+    text = title + frame.to_csv(index=False, lineterminator="\n", **options)
+    pd.testing.assert_frame_equal(read(text.replace("\n", end).encode(encoding)).frame, frame)
+
+
+@given(
+    st.binary(max_size=300)
+    | st.text(',;\t"\n\r .-+e0129aé%/:\x00', max_size=80).map(str.encode)
+    | st.integers(0, 200).map(lambda size: CLEAN.encode("utf-16")[:size])
+)
+@settings(max_examples=600)
+def test_any_bytes_give_a_table_or_an_input_error(data):
+    with contextlib.suppress(engine.InputError):
+        assert len(read(data).frame) > 0

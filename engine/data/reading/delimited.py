@@ -2,20 +2,23 @@
 
 import csv
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice, zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from engine.data import limits
 from engine.data.reading.layout import Grid
 from engine.data.reading.options import Notes
 from engine.errors import InputError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas", " ": "spaces"}
 _LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")
-_CHUNK = 20_000  # rows held as Python strings at a time
+_CHUNK = 300_000  # cells held as Python strings at a time
 
 
 def split_text(text: str, separator: str | None, notes: Notes) -> Grid:
@@ -26,13 +29,19 @@ def split_text(text: str, separator: str | None, notes: Notes) -> Grid:
         separator = _detect(text[:200_000])
         if separator != ",":
             notes.add(f"Columns are separated by {SEPARATORS[separator]}.")
+    if '"' not in text:  # else a line break may be inside a cell, and rows are counted as read
+        limits.check_shape(_lines(text) - 100)  # allowing for titles and notes
     try:
         return _grid(text, separator, strict=True)
     except csv.Error:
         return _grid(text, separator, strict=False)
 
 
-def _reader(text: str, separator: str, strict: bool = False) -> "csv._reader":  # type: ignore[name-defined]
+def _lines(text: str) -> int:
+    return max(text.count("\n"), text.count("\r"))
+
+
+def _reader(text: str, separator: str, strict: bool = False) -> Any:
     lines: Iterator[str] = (match[0] for match in _LINE.finditer(text))
     if separator == " ":
         lines = (line.strip() for line in lines)
@@ -64,17 +73,20 @@ def _detect(sample: str) -> str:
 
 def _grid(text: str, separator: str, strict: bool) -> Grid:
     reader = _reader(text, separator, strict)
-    chunks, lines, widths, rows, line = [], [], [], [], 1
+    chunks, rows, lines, widths, line, widest = [], [], array("q"), array("q"), 1, 0
     try:
         for row in reader:
             # Once quotes are known to be irregular, a cell of several lines has swallowed rows.
             if not strict and reader.line_num > line:
                 raise csv.Error
+            if len(row) > widest:
+                limits.check_shape(len(lines), widest := len(row))
             rows.append(row)
             lines.append(line)
             widths.append(len(row))
             line = reader.line_num + 1
-            if len(rows) == _CHUNK:
+            if len(rows) * max(widest, 10) >= _CHUNK:
+                limits.check_shape(len(lines) - 100, widest)
                 chunks.append(_columns(rows))
                 rows = []
     except csv.Error:

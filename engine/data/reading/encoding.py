@@ -6,7 +6,7 @@ import re
 import charset_normalizer
 
 from engine.data.reading.options import Notes
-from engine.errors import InputError
+from engine.errors import InputError, counted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = {"cp1252": "Windows", "mac_roman": "Mac", "cp850": "DOS"}
+_OTHERS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "gb18030", "cp932",
+           "cp949", "big5"]  # fmt: skip
 _SMALL, _CAPITAL = "àáâãäåæçèéêëìíîïñòóôõöøùúûüœß", "ÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜŒ"
 # What Western text does not contain: other symbols, a capital after a small letter, a word of
 # accents alone, a small accent before a capital, or punctuation inside a word.
@@ -27,6 +29,8 @@ _GARBLED = re.compile(
 
 def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
     """Decode a text file, detecting the encoding unless it is given."""
+    if not encoding and not _declared(data) and (text := _nearly_utf8(data, notes)) is not None:
+        return _tidy(text)
     chosen = encoding or _declared(data) or _guess(data, notes)
     try:
         text = data.decode(chosen)
@@ -39,15 +43,39 @@ def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
             f"The file is not valid {chosen} text, or is cut short. Choose another encoding, or "
             "save it again as “CSV UTF-8”."
         ) from None
+    return _tidy(text)
+
+
+def _tidy(text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # DOS ended files with Ctrl-Z
     _require_text(text)
+    if (place := text.find("\x00")) >= 0:
+        raise InputError(
+            f"Line {text.count(chr(10), 0, place) + 1:,} has a NUL character, which is a sign of "
+            "damage. Remove it, or export the file again."
+        )
+    return text
+
+
+def _nearly_utf8(data: bytes, notes: Notes) -> str | None:
+    """The text if it is UTF-8, but for at most a few stray bytes."""
+    text = data.decode("utf-8", "replace")
+    if not (stray := text.count("\ufffd") - data.count("\ufffd".encode())):
+        return text
+    if len(text) - len(text.encode("ascii", "ignore")) < 10 * stray:
+        return None
+    line = text.count("\n", 0, text.find("\ufffd")) + 1
+    notes.doubt(
+        f"The file is UTF-8 but for {counted(stray, 'byte')}, shown as “\ufffd” (first on line "
+        f"{line:,})."
+    )
     return text
 
 
 def _require_text(text: str) -> None:
     sample = text[:100_000].rstrip("\x1a\x00")
     controls = len(re.findall(r"[\x00-\x08\x0e-\x1f]", sample))
-    if controls > len(sample) / 100 or "\x00" in text.rstrip("\x00"):
+    if controls > max(len(sample) / 100, 1):
         raise InputError("The file is not a table in a known format. Save it as “CSV UTF-8”.")
 
 
@@ -63,12 +91,6 @@ def _declared(data: bytes) -> str | None:
 
 
 def _guess(data: bytes, notes: Notes) -> str:
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    else:
-        return "utf-8"
     _require_text(data[:100_000].decode("latin-1"))
     found = re.finditer(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", data)
     words = list(dict.fromkeys(match[0] for match, _ in zip(found, range(5000), strict=False)))
@@ -79,7 +101,7 @@ def _guess(data: bytes, notes: Notes) -> str:
     name = min(flaws, key=lambda candidate: (flaws[candidate], capitals[candidate]))
     if flaws[name] > len(words) / 20:
         lines = b"\n".join([line for line in data[:1_000_000].splitlines() if not line.isascii()])
-        best = charset_normalizer.from_bytes(lines or sample).best()
+        best = charset_normalizer.from_bytes(lines or sample, cp_isolation=_OTHERS).best()
         name = best.encoding if best else name
     system = f" ({_WESTERN[name]})" if name in _WESTERN else ""
     notes.doubt(

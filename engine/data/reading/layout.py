@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from engine.data.reading.columns import MISSING
 from engine.data.reading.options import Notes
 from engine.errors import InputError, counted, listing
 from engine.solver.jit import Bools, Ints
@@ -34,17 +35,24 @@ def find_table(grid: Grid, header_row: int | None, notes: Notes) -> pd.DataFrame
         raise InputError("The file is empty. Choose one with a header row and rows of data.")
 
     header = _choose_header(grid, cells, rows, header_row, notes)
+    names = [""] * cells.shape[1]
     if header is not None:
-        if len(above := rows[rows < header]):
+        names = list(cells.iloc[header])
+        above = rows[rows < header]
+        if grouped := _with_groups(cells, header, names):
+            names, above = grouped, above[:-1]
+            notes.add(
+                f"The header takes two lines, which were joined in names such as “{names[-1]}”."
+            )
+        if len(above):
             notes.add(
                 f"The header is on line {grid.lines[header]}. Skipped above it: "
                 f"{_quote(cells, above)}."
             )
         rows = rows[rows > header]
     rows = _without_footer(cells, filled, rows, notes)
-    names = [""] * cells.shape[1] if header is None else list(cells.iloc[header])
     if header is not None:
-        rows = _without_repeats(cells, header, rows, notes)
+        rows = _without_units(cells, _without_repeats(cells, header, rows, notes), notes)
     if not len(rows):
         raise InputError(
             "The file has a header but no rows of data. Export it again with its rows."
@@ -58,7 +66,12 @@ def find_table(grid: Grid, header_row: int | None, notes: Notes) -> pd.DataFrame
     if len(used) < len(names):
         notes.add(f"Skipped {counted(len(names) - len(used), 'column')} with no name or values.")
     unique = usable_names([names[j] for j in used], notes)
-    return cells.iloc[rows, used].set_axis(unique, axis=1).reset_index(drop=True)
+    whole = rows[-1] - rows[0] + 1 == len(rows)  # a slice needs no copy
+    return (
+        cells.iloc[slice(rows[0], rows[-1] + 1) if whole else rows, used]
+        .set_axis(unique, axis=1)
+        .reset_index(drop=True)
+    )
 
 
 def _quote(cells: pd.DataFrame, rows: Ints) -> str:
@@ -88,20 +101,31 @@ def _choose_header(
         if not (below.any() and named):
             break
         place += 1
+    # Names may be missing for several columns. Then the fullest row is already data.
+    if place and rows[place - 1] == rows[place] - 1 and sizes[place - 1] >= 2:
+        measured = numeric[place:].mean(axis=0) > 0.5
+        if measured.any() and numeric[place][measured].all() and not numeric[place - 1].any():
+            place -= 1
+    if len(top) == 1 and top.iloc[0].str.fullmatch(f"{_NUMBER}|[0-9]+-[0-9]+-[0-9: ]+").all():
+        return _no_header(notes)
     if place + 1 < len(top):
         measured = numeric[place + 1 :].mean(axis=0) > 0.5
         recurs = (top.iloc[place + 1 :] == top.iloc[place]).any().to_numpy()
         labels = list(top.iloc[place][measured])
         numbered = all(label.isdigit() for label in labels) and len(labels) > 2
         counts_up = numbered and (np.diff([float(label) for label in labels]) == 1).all()
-        like_data = measured.all() or recurs[~measured].any()
+        like_data = measured.all() or recurs[~measured].any() or "." in "".join(labels)
         if measured.any() and numeric[place][measured].all() and like_data and not counts_up:
-            notes.doubt(
-                "The first row looks like data, so the columns were given numbers for names. "
-                "If it holds their names, set the header row."
-            )
-            return None
+            return _no_header(notes)
     return int(rows[place])
+
+
+def _no_header(notes: Notes) -> int | None:
+    notes.doubt(
+        "The first row looks like data, so the columns were given numbers for names. "
+        "If it holds their names, set the header row."
+    )
+    return None
 
 
 def _without_footer(cells: pd.DataFrame, filled: Bools, rows: Ints, notes: Notes) -> Ints:
@@ -126,6 +150,38 @@ def _without_footer(cells: pd.DataFrame, filled: Bools, rows: Ints, notes: Notes
     if end < len(rows):
         notes.add(f"Skipped below the table, as notes or totals: {_quote(cells, rows[end:])}.")
     return rows[:end]
+
+
+def _with_groups(cells: pd.DataFrame, header: int, names: list[str]) -> list[str] | None:
+    """Repeated names, told apart by the group names (Visit 1, Visit 2) on the line above."""
+    repeated = [bool(name) and names.count(name) > 1 for name in names]
+    if not header or not any(repeated):
+        return None
+    above = cells.iloc[header - 1]
+    groups = above.mask(above == "").ffill().fillna("")
+    joined = [
+        f"{g} {n}".strip() if r else n for g, n, r in zip(groups, names, repeated, strict=True)
+    ]
+    named = [name for name in joined if name]
+    return joined if len(set(named)) == len(named) else None
+
+
+def _without_units(cells: pd.DataFrame, rows: Ints, notes: Notes) -> Ints:
+    """Drop a first row that has words such as "(kg)" above every column of numbers."""
+    if len(rows) < 5:
+        return rows
+    first, body = cells.iloc[rows[0]], cells.iloc[rows[1:200]]
+    measured = [j for j in body if body[j].str.fullmatch(_NUMBER).mean() > 0.5]
+    written = [text for text in first[measured] if text]
+    recurs = any(text and (body[j] == text).any() for j, text in first.items())
+    if recurs or len(written) < 2 or any(re.match(r"[<>≤≥= ]*[-+.,]?[0-9]", t) for t in written):
+        return rows
+    if all(text.lower() in MISSING for text in written):
+        return rows
+    notes.doubt(
+        f"The row under the header was taken for units, and skipped: {_quote(cells, rows[:1])}."
+    )
+    return rows[1:]
 
 
 def _without_repeats(cells: pd.DataFrame, header: int, rows: Ints, notes: Notes) -> Ints:

@@ -5,16 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.solver.jit import Floats
+from engine.solver.jit import Bools, Floats
 
 _GAPS = " \u00a0\u202f\u2009'’"
-_SIGNS = "[%$€£]"
-
-
-def _pattern(decimal: str, group: str) -> str:
-    grouped = f"[1-9][0-9]{{0,2}}([{group}{_GAPS}][0-9]{{2,3}})*[{group}{_GAPS}][0-9]{{3}}"
-    digits = f"(({grouped}|[0-9]+)([{decimal}][0-9]*)?|[{decimal}][0-9]+)"
-    return f"[-+−]?({_SIGNS} ?)?{digits}([eE][-+]?[0-9]+)?([{_GAPS}]?{_SIGNS})?"
+_SIGNS = "%$€£"
+_PLAIN = r"-?[0-9]+(\.[0-9]+)?"
+_LIKE_THOUSANDS = r"-?[1-9][0-9]{0,2}\.[0-9]{3}"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
 
 
 class Readings(NamedTuple):
@@ -22,6 +19,7 @@ class Readings(NamedTuple):
 
     point: Floats
     comma: Floats
+    plain: Bools  # digits with at most a minus and a point: most numbers, and the quick case
 
     @property
     def evident_mark(self) -> str | None:
@@ -33,18 +31,33 @@ class Readings(NamedTuple):
         return self.point if mark == "." else self.comma
 
 
-def read_numbers(texts: pd.Series) -> Readings:
-    def read(decimal: str, group: str) -> Floats:
-        valid = texts.str.fullmatch(_pattern(decimal, group)).to_numpy(bool)
-        bare = texts[valid].str.replace(f"[{group}{_GAPS}]|{_SIGNS}", "", regex=True)
-        bare = bare.str.replace("−", "-").str.replace(",", ".")
-        values = np.full(len(texts), np.nan)
-        values[valid] = bare.astype("float64[pyarrow]").to_numpy(float)
-        return values
+def _floats(texts: pd.Series) -> Floats:
+    return texts.astype("float64[pyarrow]").to_numpy(float)
 
-    return Readings(read(".", ","), read(",", "."))
+
+def _read(texts: pd.Series, decimal: str, group: str) -> Floats:
+    grouped = f"[1-9][0-9]{{0,2}}([{group}{_GAPS}][0-9]{{2,3}})*[{group}{_GAPS}][0-9]{{3}}"
+    digits = f"(({grouped}|[0-9]+)([{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+    pattern = f"[-+]?([{_SIGNS}] ?)?{digits}([eE][-+]?[0-9]+)?([{_GAPS}]?[{_SIGNS}])?"
+    valid, values = texts.str.fullmatch(pattern).to_numpy(bool), np.full(len(texts), np.nan)
+    bare = texts[valid].str.replace(f"[{group}{_GAPS}{_SIGNS}]", "", regex=True)
+    values[valid] = _floats(bare.str.replace(",", "."))
+    return values
+
+
+def read_numbers(texts: pd.Series) -> Readings:
+    plain = texts.str.fullmatch(_PLAIN).to_numpy(bool)
+    point = np.full(len(texts), np.nan)
+    point[plain] = _floats(texts[plain])
+    comma = np.where(texts.str.contains(".", regex=False).to_numpy(bool), np.nan, point)
+    others = ~plain | texts.str.fullmatch(_LIKE_THOUSANDS).to_numpy(bool)
+    rest = texts[others]
+    if rest.str.contains("[−！-～]").any():
+        rest = rest.str.translate(_FULL_WIDTH)
+    point[others], comma[others] = _read(rest, ".", ","), _read(rest, ",", ".")
+    return Readings(point, comma, plain)
 
 
 def unit_signs(texts: pd.Series) -> list[str]:
     """The percent and currency signs among the texts."""
-    return [sign for sign in _SIGNS[1:-1] if texts.str.contains(sign, regex=False).any()]
+    return [sign for sign in _SIGNS if texts.str.contains(sign, regex=False).any()]

@@ -5,17 +5,19 @@ from dataclasses import dataclass, field
 
 from engine.errors import InputError, listing, require_choice
 
-TYPES = ("number", "category")
+TYPES = ("number", "category", "date")
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """None, or an empty mapping, leaves the matter to the reader."""
 
+    sheet: str | int | None = None
     encoding: str | None = None
     separator: str | None = None
     header_row: int | None = None  # counted from 1; 0 means that there is none
     decimal: str | Mapping[str, str] | None = None
+    date_order: str | Mapping[str, str] | None = None
     types: Mapping[str, str] = field(default_factory=dict)
     missing: Mapping[str, Sequence[object]] = field(default_factory=dict)
     keep: Mapping[str, Sequence[object]] = field(default_factory=dict)
@@ -29,16 +31,23 @@ class ReadOptions:
             raise InputError("The header row counts from 1. Give 0 if the file has no header.")
         for kind in self.types.values():
             require_choice("column type", kind, TYPES)
-        marks = self.decimal.values() if isinstance(self.decimal, Mapping) else [self.decimal]
-        for mark in filter(None, marks):
-            require_choice("decimal mark", mark, ".,")
+        for what, given, choices in (
+            ("decimal mark", self.decimal, (".", ",")),
+            ("order of a date", self.date_order, ("dmy", "mdy")),
+        ):
+            for value in filter(None, given.values() if isinstance(given, Mapping) else [given]):
+                require_choice(what, value, choices)
 
     def decimal_of(self, column: str) -> str | None:
         return self.decimal.get(column) if isinstance(self.decimal, Mapping) else self.decimal
 
+    def date_order_of(self, column: str) -> str | None:
+        order = self.date_order
+        return order.get(column) if isinstance(order, Mapping) else order
+
     def check_columns(self, present: Sequence[str]) -> None:
-        by_column = self.decimal if isinstance(self.decimal, Mapping) else {}
-        named = dict.fromkeys([*self.types, *self.missing, *self.keep, *by_column])
+        given = (self.types, self.missing, self.keep, self.decimal, self.date_order)
+        named = dict.fromkeys(name for part in given if isinstance(part, Mapping) for name in part)
         if absent := [name for name in named if name not in present]:
             raise InputError(
                 f"A correction names {listing(absent)}, but the table has no such column. "

@@ -1,0 +1,62 @@
+"""How large an input may be. Each limit is checked before the memory is taken."""
+
+import psutil
+
+from engine.errors import InputError
+
+FILE_BYTES = 200 * 2**20
+UNPACKED_BYTES = 2**30
+ROWS = 5_000_000
+CELLS = 200_000_000
+COLUMNS = 20_000
+TERMS = 2_000
+STRATA = 500
+MEMORY_SHARE = 0.6  # of the computer's memory
+
+SMALLER = "Export only the rows and columns that the study needs."
+
+
+def check_file(size: int) -> None:
+    if size > FILE_BYTES:
+        raise InputError(f"The file is larger than the limit of {FILE_BYTES >> 20} MB. {SMALLER}")
+
+
+def check_unpacked(size: int) -> None:
+    if size > UNPACKED_BYTES:
+        raise InputError(f"Unpacked, the file is larger than the limit of 1 GB. {SMALLER}")
+
+
+def check_shape(rows: int, columns: int = 1) -> None:
+    for count, most, what in (
+        (rows, ROWS, "rows"),
+        (columns, COLUMNS, "columns"),
+        (rows * columns, CELLS, "cells"),
+    ):
+        if count > most:
+            raise InputError(f"The table has more than the limit of {most:,} {what}. {SMALLER}")
+
+
+def check_terms(count: int) -> None:
+    if count > TERMS:
+        raise InputError(
+            f"The model would have {count:,} terms, and the limit is {TERMS:,}. Use fewer "
+            "covariates, or merge the levels of categories."
+        )
+
+
+def check_strata(count: int, name: str) -> None:
+    if count > STRATA:
+        raise InputError(
+            f"“{name}” makes {count:,} strata, and the limit is {STRATA}. Merge small strata, or "
+            "cut a number into bands."
+        )
+
+
+def check_memory(numbers: float, remedy: str) -> None:
+    """`numbers` is how many floats the work would hold at once."""
+    needed, allowed = 8 * numbers / 2**30, MEMORY_SHARE * psutil.virtual_memory().total / 2**30
+    if needed > allowed:
+        raise InputError(
+            f"This would need about {needed:.1f} GB of memory, and this computer can spare "
+            f"{allowed:.1f} GB. {remedy}"
+        )

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import engine
+from tests.data.test_read_text import read
+
+TABLE = read(
+    "site,age,smoker,entry,exit\n"
+    "ward 10,39,yes,2020-01-01,2020-03-01\n"
+    "ward 2,40,,2020-01-01,2021-01-01\n"
+    "ward 2,65,no,2020-06-01,\n"
+    "ward 3,,no,2020-06-01,2020-06-01\n"
+)
+
+
+def edited(**step):
+    table = engine.edit(TABLE, [step])
+    assert table.changes == table.notes[-1:]
+    return table.frame
+
+
+def test_bands_include_their_lower_bound_and_keep_their_order():
+    bands = edited(do="cut", column="age", at=[65, 40], name="band")["band"]
+    assert bands[:3].tolist() == list(bands.cat.categories) == ["<40", "40 to <65", "≥65"]
+    assert bands.isna()[3]
+    assert "band" not in TABLE.frame
+
+
+def test_merging():
+    merged = edited(do="merge_levels", column="site", levels=["ward 2", "ward 3"], into="east")
+    assert merged["site"].tolist() == ["ward 10", "east", "east", "east"]
+    small = edited(do="merge_small", column="site", min_rows=2)["site"]
+    assert (small.tolist(), small.cat.categories[-1]) == (
+        ["other", "ward 2", "ward 2", "other"],
+        "other",
+    )
+
+
+def test_filters_say_what_they_drop():
+    assert edited(do="keep_rows", column="age", low=40, high=65)["age"].tolist() == [40, 65]
+    table = engine.edit(TABLE, [{"do": "keep_rows", "column": "smoker", "values": ["no"]}])
+    assert "Kept the 2 of 4 rows" in table.changes[0]
+
+
+def test_missing_as_a_level_crossing_and_follow_up():
+    assert edited(do="missing_as_level", column="smoker")["smoker"][1] == "not recorded"
+    assert edited(do="cross", columns=["site", "smoker"], name="both")["both"][0] == "ward 10 / yes"
+    days = edited(do="follow_up", start="entry", end="exit", name="days")["days"]
+    np.testing.assert_array_equal(days, [60, 366, np.nan, 0])
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        ({"do": "sort"}, "not a known step"),
+        ({"do": "cut", "column": "age"}, "not valid.*'at'"),
+        ({"do": "cut", "column": "age", "at": ["x"], "name": "b"}, "not valid"),
+        ({"do": "cut", "column": "age", "at": [1], "name": "site"}, "name of its own"),
+        ({"do": "cut", "column": "site", "at": [1], "name": "b"}, "must hold numbers"),
+        ({"do": "keep_rows", "column": "age", "low": 99}, "no row where"),
+        (
+            {"do": "follow_up", "start": "exit", "end": "entry", "name": "t"},
+            "is before.*data row 1",
+        ),
+        ({"do": "follow_up", "start": "age", "end": "exit", "name": "t"}, "does not hold dates"),
+    ],
+)
+def test_bad_steps_name_cause_and_remedy(step, message):
+    with pytest.raises(engine.InputError, match=message):
+        engine.edit(TABLE, [step])
