@@ -53,7 +53,7 @@ def set_up(testing: bool) -> None:
     for path in lists:
         step(
             path.stem,
-            [path],
+            sorted(ROOT.glob("requirements*.txt")),
             f"Installing {path.name} (a few minutes, once) …",
             [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-r", path],
             "Check the internet connection, which only this step needs, and try again.",
@@ -63,7 +63,7 @@ def set_up(testing: bool) -> None:
         "kernels",
         [lists[0], *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
         "Compiling the solver (under a minute, once) …",
-        [PYTHON, "-c", "from engine.methods.warm_up import warm_up; warm_up()"],
+        [PYTHON, "-c", "from engine.warm_up import warm_up; warm_up()"],
         "Delete the .venv folder and try again.",
     )
 

@@ -6,49 +6,18 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit
 
 import engine
 from engine.data.examples import EXAMPLES
+from engine.simulation.samples import Generator, covariates, draw
 from engine.solver.jit import Floats
-
-Generator = np.random.Generator
-EXTRA_ROLES: dict[str, dict[str, Any]] = {
-    "poisson": {"exposure": "time"},
-    "cox": {"time": "time"},
-    "conditional_logistic": {"matched_set": "set"},
-}
 
 
 @dataclass(frozen=True)
-class Sample:
+class Case:
     study: engine.Study
     truth: Floats | None = None  # (p, K), where the model holds exactly
     deviant: tuple[int, int] | None = None
-
-
-def _outcome(family: str, eta: Floats, noise: Floats, rng: Generator) -> dict[str, np.ndarray]:
-    """`noise` is the SD of a linear outcome, or the variance of a count's gamma frailty."""
-    n = len(eta)
-    if family == "linear":
-        return {"y": eta + noise * rng.normal(size=n)}
-    if family == "poisson":
-        time = rng.uniform(0.5, 2, n)
-        frailty = rng.gamma(1 / noise, noise) if noise.any() else 1
-        return {"y": rng.poisson(time * np.exp(eta) * frailty), "time": time}
-    if family == "cox":
-        event, censoring = rng.exponential(np.exp(-eta)), rng.exponential(2, n)
-        return {"y": event < censoring, "time": np.minimum(event, censoring)}
-    if family == "multinomial":
-        return {"y": (np.outer(eta, [0, 1, -0.5]) + rng.gumbel(size=(n, 3))).argmax(axis=1)}
-    if family == "conditional_logistic":  # one case in each set of five
-        liability = (eta + rng.gumbel(size=n)).reshape(-1, 5)
-        return {
-            "y": (liability == liability.max(axis=1)[:, None]).ravel(),
-            "set": np.arange(n) // 5,
-        }
-    return {"y": rng.random(n) < expit(eta)}
 
 
 def synthetic(
@@ -60,35 +29,22 @@ def synthetic(
     baseline: float = 0.0,
     shift: float = 0.0,
     binary: bool = True,
-) -> Sample:
+) -> Case:
     """Terms correlated 2^−|i−j|, every other one cut to be 1 in a fifth of the rows.
 
     The noise rises evenly from the first stratum to the last. `shift` moves one random cell.
     """
     stratum = np.repeat(range(len(sizes)), sizes)
-    correlation = 0.5 ** np.abs(np.subtract.outer(range(p), range(p)))
-    x = rng.normal(size=(len(stratum), p)) @ np.linalg.cholesky(correlation).T
+    x = covariates(len(stratum), p, 0.5, rng)
     if binary:
         x[:, 1::2] = x[:, 1::2] > 0.84
     truth = np.tile(np.resize([0.4, 0.5, 0, -0.4, -0.3, 0], p)[:, None], len(sizes))
     deviant = (int(rng.integers(p)), int(rng.integers(len(sizes)))) if shift else None
     if deviant:
         truth[deviant] += shift
-    eta = (x * truth.T[stratum]).sum(axis=1) + baseline + rng.normal(0, 0.3, len(sizes))[stratum]
-    frame = pd.DataFrame(x).add_prefix("x")
-    covariates = list(frame.columns)
-    outcome = _outcome(family, eta, np.linspace(*noise, len(sizes))[stratum], rng)
-    study = engine.prepare(
-        frame.assign(site=stratum, **outcome),
-        family=family,
-        outcome="y",
-        stratum="site",
-        covariates=covariates,
-        **EXTRA_ROLES.get(family, {}),
-    )
-    if family == "multinomial":
-        truth = (truth[:, None] * np.array([[1], [-0.5]])).reshape(2 * p, -1)
-    return Sample(study, truth, deviant)
+    baselines = baseline + rng.normal(0, 0.3, len(sizes))
+    drawn = draw(family, x, stratum, truth, rng, np.linspace(*noise, len(sizes)), baselines)
+    return Case(drawn.study(), drawn.truth.to_numpy(), deviant)
 
 
 @cache
@@ -98,17 +54,17 @@ def _example(name: str, outcome: str | None) -> engine.Study:
     return engine.prepare(engine.read_table(example.path).frame, **roles)
 
 
-def shuffled(name: str, rng: Generator, outcome: str | None = None) -> Sample:
+def shuffled(name: str, rng: Generator, outcome: str | None = None) -> Case:
     """An example with its strata dealt out at random, matched sets whole."""
     study = _example(name, outcome)
     _, first, unit = np.unique(study.response.group, return_index=True, return_inverse=True)
-    return Sample(replace(study, stratum=rng.permutation(study.stratum[first])[unit]))
+    return Case(replace(study, stratum=rng.permutation(study.stratum[first])[unit]))
 
 
 first_design = partial(synthetic, "linear", sizes=(225,) * 5, p=15, noise=(2, 2), binary=False)
 NOISE = {"linear": (1.0, 1.0)}
 FAMILIES = ("linear", "logistic", "poisson", "cox", "multinomial", "conditional_logistic")
-Scenario = Callable[[Generator], Sample]
+Scenario = Callable[[Generator], Case]
 
 REGULAR: dict[str, Scenario] = {
     "the paper's first design": first_design,

@@ -8,6 +8,7 @@
 The names below are the public interface. Submodules are internal.
 """
 
+from engine import simulation
 from engine.analysis import Analysis
 from engine.data.edits import edit
 from engine.data.reading.table import Table, read_table
@@ -19,9 +20,11 @@ from engine.evidence.stability import stability
 from engine.methods.fitting import fit, path, stepwise
 from engine.methods.paths import Path
 from engine.methods.result import Fit
+from engine.present.display import Display
 from engine.present.takeaway.report import report
 from engine.version import VERSION
 
+Fit.display = Display()
 __version__ = VERSION
 __all__ = [
     "Analysis",
@@ -32,6 +35,8 @@ __all__ = [
     "Fit",
     "InputError",
     "Path",
+    "StrataLensClassifier",
+    "StrataLensRegressor",
     "Study",
     "Table",
     "assess",
@@ -42,6 +47,16 @@ __all__ = [
     "prepare",
     "read_table",
     "report",
+    "simulation",
     "stability",
     "stepwise",
 ]
+
+
+def __getattr__(name: str) -> type:
+    """The estimators, on first use: scikit-learn takes a second to import."""
+    if name not in ("StrataLensClassifier", "StrataLensRegressor"):
+        raise AttributeError(f"module 'engine' has no attribute '{name}'")
+    from engine import estimators
+
+    return getattr(estimators, name)

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from engine import Analysis, InputError
-from engine.data.examples import EXAMPLES
+from engine import Analysis, InputError, simulation
+from engine.data.examples import EXAMPLES, Example
 from engine.errors import counted
 from engine.present.tables import column_overview
 from ui.corrections import column_corrections, file_corrections, sheet_choice
@@ -13,6 +13,13 @@ from ui.state import Source
 from ui.text import literal, show_error, show_notes
 
 MOST_SHOWN = 5
+RATERS = Example(
+    "simulated_raters.csv",
+    "Do 18 raters agree? (simulated)",
+    "Can four planted disagreements be found among 205 covariates?",
+    "Simulated, not real: 11,544 drivers",
+    {},
+)
 
 visit = open_page("data", "StrataLens")
 st.write(
@@ -89,13 +96,16 @@ if source and data:
             preparation(visit, source, data)
 
 st.subheader("Or try an example", anchor=False)
-examples = list(EXAMPLES.items())
-for first in range(0, len(examples), 3):
-    for column, (name, example) in zip(st.columns(3), examples[first : first + 3], strict=False):
-        with column.container(border=True, height="stretch"):
-            st.markdown(f"**{example.title}**")
-            st.markdown(example.question)
-            st.caption(example.source)
-            if st.button("Open", key=f"example_{name}", icon=":material/play_arrow:"):
-                visit.open_example(example)
-                st.switch_page(page("heterogeneity"))
+for place, (name, card) in enumerate({**EXAMPLES, "raters": RATERS}.items()):
+    if place % 4 == 0:
+        row = st.columns(4)
+    with row[place % 4].container(border=True, height="stretch"):
+        st.container(height="stretch").markdown(f"**{card.title}**\n\n{card.question}")
+        st.caption(card.source)
+        if st.button("Open", key=f"example_{name}", icon=":material/play_arrow:"):
+            if card is RATERS:
+                visit.open_sample(card.file, simulation.rater_agreement())
+            else:
+                visit.open_example(card)
+            st.switch_page(page("heterogeneity"))
+st.caption("Their origins, credits and terms are in demo_data/SOURCES.md.")

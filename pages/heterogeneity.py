@@ -7,7 +7,7 @@ from engine.present.comparison import steps_table
 from engine.present.effects import p_text
 from engine.present.evidence_tables import term_table, tests_table
 from engine.present.figures.forest import forest_plot
-from engine.present.figures.heat_map import Cells
+from engine.present.figures.heat_map import Cells, colour_limit, heat_map, true_cells
 from engine.present.figures.stability import stability_map
 from engine.present.tables import effects_key, effects_table
 from engine.present.verdict import TWO_WORDS, could_have_missed, interaction_text, verdict
@@ -35,7 +35,15 @@ if cautions := [*fit.notes, *evidence.warnings]:
     with st.expander(title, expanded=len(cautions) <= 3, icon=":material/warning:"):
         show_notes(cautions, plain=True)
 
-order = show_map(view, Cells(study, estimates, evidence), "map")
+cells, truth = Cells(study, estimates, evidence), result.recipe.data.truth
+order = show_map(view, cells, "map")
+if truth is not None and (real := true_cells(study, truth)):
+    st.markdown("**The truth**, which is known because these data are simulated")
+    differing = [j for j in real.order() if real.selected[j].any() or cells.selected[j].any()]
+    rows = [j for j in dict.fromkeys(order + differing) if j in differing] or order
+    show_figure(
+        heat_map(real, rows, colour_limit(cells), compact=True), "truth", "The true differences"
+    )
 if not fit.search:
     st.toggle(
         "Refit the selected model without penalty",

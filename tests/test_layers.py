@@ -13,7 +13,10 @@ LAYERS = [
     "data",
     "methods",
     "evidence",
+    "simulation",
     "analysis",
+    "warm_up",
+    "estimators",
     "present",
     "cli",
 ]

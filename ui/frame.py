@@ -8,14 +8,16 @@ import streamlit as st
 from streamlit.navigation.page import Page
 
 import engine
-from engine.methods.warm_up import warm_up
 from engine.present.sentences import provenance
+from engine.solver.jit import is_compiled
+from engine.warm_up import warm_up
 from ui.jobs import Job, Task
 from ui.state import Data, Result, Visit, current_visit
 from ui.text import literal, show_error
 
+COMPILING = "Preparing the solver for this computer, which takes about a minute, once."
 FOLDER = Path(__file__).parents[1] / "pages"
-PAGES = ("data", "model", "heterogeneity", "paths", "compare", "report")
+PAGES = ("data", "model", "heterogeneity", "paths", "compare", "report", "simulate", "learn")
 # Streamlit greys the text of figures, which is too faint on coloured cells and on a projector.
 _STYLE = """<style>
 .stMainBlockContainer { max-width: 82rem; padding-top: 4.5rem; padding-bottom: 4rem; }
@@ -50,6 +52,8 @@ def open_page(name: str, heading: str) -> Visit:
     st.header(heading, anchor=False)
     visit = current_visit()
     show_progress(visit.fitting, "fitting")
+    if _start_up().running and not is_compiled() and not visit.fitting.job:
+        st.caption(f"{COMPILING} You can go ahead meanwhile.")
     return visit
 
 
@@ -67,7 +71,7 @@ def _poll(task: Task[Any], name: str) -> None:
     job = task.job
     if job is None or task.has_news:
         st.rerun()
-    text = "Preparing the solver. This happens once." if _start_up().running else job.text
+    text = COMPILING if _start_up().running and not is_compiled() else job.text
     with st.container(horizontal=True, vertical_alignment="center", border=True):
         st.progress(job.share, literal(text))
         st.button("Cancel", key=f"cancel_{name}", on_click=task.cancel)

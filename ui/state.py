@@ -20,6 +20,7 @@ from engine.data.suggestions import complete_roles
 from engine.methods.tuning import Tuning
 from engine.methods.workers import Workers
 from engine.present.takeaway.findings import Findings
+from engine.simulation import Plan, Sample
 from ui.applicable import applicable_options
 from ui.jobs import Job, Task
 
@@ -36,6 +37,7 @@ class Source:
     reading: Choices = field(default_factory=dict)
     edits: list[Choices] = field(default_factory=list)
     dictionary: tuple[str, bytes] | None = None  # its name and content
+    truth: pd.DataFrame | None = None  # of simulated data
     error: str | None = None
 
     def __post_init__(self) -> None:
@@ -52,6 +54,7 @@ class Data:
     edits: list[Choices]
     as_read: engine.Table = field(compare=False)
     table: engine.Table = field(compare=False)  # after the edits
+    truth: pd.DataFrame | None = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,7 @@ class Visit:
     saved: Analysis | None = None  # opened, and waiting for its data
     fitting: Task[Result] = field(default_factory=Task)
     comparing: Task[Compared] = field(default_factory=Task)
+    simulating: Task[tuple[Plan, pd.DataFrame]] = field(default_factory=Task)
     _remembered: dict[str, tuple[object, object]] = field(default_factory=dict)
 
     def remember(self, name: str, key: object, compute: Callable[[], Value]) -> Value:
@@ -141,7 +145,7 @@ class Visit:
             source.error = None
             reading |= {"dictionary": name} if name else {}
             digest = source.digest + hashlib.sha256(content).hexdigest()
-            self.data = Data(source.name, digest, reading, edits, as_read, table)
+            self.data = Data(source.name, digest, reading, edits, as_read, table, source.truth)
 
     def apply_saved(self) -> bool:
         """Once there is both a saved analysis and a file, read and fit the file as it says."""
@@ -173,9 +177,15 @@ class Visit:
         return True
 
     def open_example(self, example: Example) -> None:
-        self.saved = None
-        self.load(Source(example.file, example.path.read_bytes()))
-        self.roles, self.options = copy.deepcopy(example.roles), {}
+        self._open(Source(example.file, example.path.read_bytes()), example.roles)
+
+    def open_sample(self, name: str, sample: Sample) -> None:
+        content = sample.frame.to_csv(index=False).encode()
+        self._open(Source(name, content, truth=sample.truth), sample.roles)
+
+    def _open(self, source: Source, roles: Choices) -> None:
+        self.load(source)
+        self.roles, self.options, self.saved = copy.deepcopy(roles), {}, None
         for task in (self.fitting, self.comparing):
             task.cancel()
             task.result = None
@@ -249,6 +259,14 @@ class Visit:
             engine.compare(study, methods, progress=job.report, on_result=publish, **options)
 
         self.comparing.start(work)
+
+    def start_simulation(self, plan: Plan) -> None:
+        def work(job: Job[tuple[Plan, pd.DataFrame]]) -> None:
+            engine.simulation.run(
+                plan, progress=job.report, on_result=lambda rows: job.publish((plan, rows))
+            )
+
+        self.simulating.start(work)
 
 
 def current_visit() -> Visit:

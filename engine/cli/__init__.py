@@ -2,22 +2,30 @@
 
 import argparse
 import io
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 
 import engine
-from engine.cli import fit_command
+from engine.cli import fit_command, simulate_command
+from engine.cli.app_command import start_app
 from engine.cli.terminal import printable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0, 2 for bad input, or 130 if interrupted."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    if not arguments or re.match(r"--\w+\.\w+", arguments[0]):
+        return start_app(arguments)
     parser = argparse.ArgumentParser(
-        prog="python -m engine", description="Find which effects differ between strata."
+        prog="stratalens",
+        description="Find which effects differ between strata. With no command, start the app.",
     )
     parser.add_argument("--version", action="version", version=f"StrataLens {engine.__version__}")
-    fit_command.register(parser.add_subparsers(required=True, metavar="COMMAND"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    fit_command.register(commands)
+    simulate_command.register(commands)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe cannot encode λ
             stream.reconfigure(errors="backslashreplace")

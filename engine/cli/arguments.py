@@ -101,6 +101,7 @@ MODEL: dict[str, dict[str, Any]] = {
     "--stay": {"type": float},
     "--grid": {"type": grid_size, "metavar": "50,50"},
     "--grid-style": {"choices": _choices("grid_style")},
+    "--tolerance": {"type": float},
     "--seed": {"type": int},
     "--n-jobs": {"type": int, "help": "threads; default: all cores"},
 }

@@ -10,7 +10,7 @@ from typing import Any
 import engine
 from engine.analysis import DIFFERENT_DATA, Analysis
 from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
-from engine.cli.terminal import printable, progress_bar
+from engine.cli.terminal import check_outputs, printable, progress_bar, write
 from engine.data.families import suggest_family
 from engine.data.outcomes import EXTRA_COLUMNS
 from engine.data.study import select_columns
@@ -42,7 +42,7 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     repeating = options.analysis and not options.outcome
     outputs = [options.report, options.tables, None if repeating else options.analysis]
-    _check_outputs(
+    check_outputs(
         [path for path in outputs if path], [options.file, options.analysis][: 1 + bool(repeating)]
     )
     saved = Analysis.load(options.analysis) if repeating else Analysis({})
@@ -86,28 +86,3 @@ def _with_family(roles: dict[str, Any], table: engine.Table) -> dict[str, Any]:
     return {
         "family": suggest_family(outcome, [name for name in EXTRA_COLUMNS if name in roles])
     } | roles
-
-
-def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
-    """Before the work, and so that no input is ever overwritten."""
-    taken = [path.resolve() for path in inputs]
-    for path in outputs:
-        if path.resolve() in taken:
-            raise engine.InputError(
-                f"Writing “{path}” would overwrite a file in use. Choose another name."
-            )
-        if path.is_dir() or not path.resolve().parent.is_dir():
-            raise engine.InputError(
-                f"“{path}” cannot be written. Name a file in a folder that exists."
-            )
-        taken.append(path.resolve())
-
-
-def write(path: Path, content: bytes) -> None:
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        raise engine.InputError(
-            f"“{path}” cannot be written: {error.strerror}. Choose another place."
-        ) from None
-    print(printable(f"Wrote {path}"), file=sys.stderr)

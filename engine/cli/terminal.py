@@ -1,12 +1,14 @@
-"""Writing to a terminal."""
+"""What commands write: to the terminal, and to files."""
 
 import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from tqdm import tqdm
 
+from engine.errors import InputError
 from engine.methods.workers import Progress
 
 
@@ -27,3 +29,26 @@ def progress_bar() -> Iterator[Progress]:
                 bar.update(max(min(share, 1.0) - bar.n, 0))
 
         yield show
+
+
+def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    """Before the work, and so that no input is ever overwritten."""
+    taken = [path.resolve() for path in inputs]
+    for path in outputs:
+        if path.resolve() in taken:
+            raise InputError(
+                f"Writing “{path}” would overwrite a file in use. Choose another name."
+            )
+        if path.is_dir() or not path.resolve().parent.is_dir():
+            raise InputError(f"“{path}” cannot be written. Name a file in a folder that exists.")
+        taken.append(path.resolve())
+
+
+def write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(
+            f"“{path}” cannot be written: {error.strerror}. Choose another place."
+        ) from None
+    print(printable(f"Wrote {path}"), file=sys.stderr)

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-FOLDER = Path(__file__).parents[2] / "demo_data"
+# A wheel keeps the app and its data in a folder beside the engine; a checkout, in its root.
+_ROOT = Path(__file__).parents[2]
+APP_FOLDER = _ROOT / "stratalens_app" if (_ROOT / "stratalens_app").is_dir() else _ROOT
+FOLDER = APP_FOLDER / "demo_data"
 
 
 @dataclass(frozen=True)

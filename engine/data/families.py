@@ -64,6 +64,9 @@ class Family:
     counts: bool = False
     risk_sets: bool = False  # rows enter each other's likelihood, and events measure the size
 
+    def __reduce__(self) -> tuple[Callable[[str], "Family"], tuple[str]]:
+        return _family_named, (self.name,)  # its functions cannot be pickled
+
     def deviance(self, loss: float, n: int) -> float:
         """For BIC, from −log-likelihood / n."""
         return n * math.log(max(2 * loss, 1e-300)) if self.gaussian else 2 * n * loss
@@ -174,6 +177,10 @@ FAMILIES = {
         ),
     )
 }
+
+
+def _family_named(name: str) -> Family:
+    return FAMILIES[name]
 
 
 def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> str:

@@ -1,8 +1,8 @@
 """Reasons to doubt a model, each naming its column or stratum."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
-from scipy.stats import rankdata
 
 from engine.data.study import NO_STRATUM, Study
 from engine.errors import joined, listing
@@ -147,7 +147,7 @@ def proportional_hazards_p(null: NullModel) -> Floats:
         span = slice(*loss.bounds[k : k + 2])
         event = loss.y[0, span] == 1
         residuals.append((x - mean)[event][:, info.rows])
-        times.append(rankdata(-loss.ends[span][event]) / (event.sum() + 1) - 0.5)
+        times.append(pd.Series(-loss.ends[span][event]).rank().to_numpy() / (event.sum() + 1) - 0.5)
     trend, p = np.concatenate(times), np.full(len(design.study.terms), np.nan)
     slope = info.covariance @ (trend @ np.vstack(residuals))
     variance = np.diag(info.covariance) * (trend @ trend) / len(trend)

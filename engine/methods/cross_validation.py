@@ -15,7 +15,7 @@ from engine.methods.workers import Workers
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.evaluate import loss_values
 from engine.solver.newton import STOP
-from engine.solver.problem import GRID_TOLERANCE, Solutions
+from engine.solver.problem import Solutions
 
 
 def _held_out_loss(
@@ -36,13 +36,13 @@ def _held_out_loss(
 
     def score_row(i: int, signal: Ints) -> tuple[Floats, bool]:
         lambda1, lambda2 = grid.lambda1[i], grid.lambda2[i]
-        found = training.problem.solve(lambda1, lambda2, None, GRID_TOLERANCE, signal)
+        found = training.problem.solve(lambda1, lambda2, None, training.tolerance, signal)
         values, converged = np.full((len(lambda1), len(phis)), np.inf), bool(found.converged.all())
         values[:, phis == 1] = score(found)[:, None]
         for j, coef in enumerate(found.coef if (phis < 1).any() else []):
             # Relaxing a structure that large would only interpolate the training rows.
             if not signal[STOP] and training.structure(coef)[1] <= training.n / 2:
-                relaxed = training.relax(coef, lambda1[j], lambda2[j], phis)
+                relaxed = training.relax(coef, lambda1[j], lambda2[j], phis, training.tolerance)
                 values[j] = score(relaxed)
                 converged &= bool(relaxed.converged[phis > 0].all())
         return values, converged

@@ -15,6 +15,7 @@ from engine.data.study import Study
 from engine.errors import InputError, listing
 from engine.methods.settings import Settings
 from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.losses.build import SPARSE
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.losses.loss import Loss
 from engine.solver.refit import Refit, refit
@@ -88,7 +89,9 @@ class Design:
         self.centre: Floats = np.zeros(mean.shape)
         self.offset: Floats = np.zeros(len(mean))  # taken off a linear outcome
         if self.own_baseline:
-            self.centre = mean
+            # The intercept is eliminated exactly, so centring can give way to sparsity.
+            sparse = self.free and np.count_nonzero(x) < SPARSE * x.size
+            self.centre = np.where((low == 0) & (high > 0), 0.0, mean) if sparse else mean
         elif self.intercepts and self.settings.standardize:
             self.centre += overall
         if self.own_baseline and self.study.family.gaussian:

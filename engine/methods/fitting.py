@@ -43,6 +43,7 @@ def fit(
     q                for "sparse_group": inf or 2
     entry, stay      for "stepwise": 0.05 each
     grid, grid_style (50, 50), and "square" or "nested" for two-λ methods other than "m1"
+    tolerance        of the grid's solutions: 1e-5, or 1e-6 for the linear family
     seed, n_jobs     0, and −1 for all cores; results do not depend on n_jobs
     progress         called with the share done and a text; raising from it cancels the fit
     """

@@ -11,7 +11,7 @@ from engine.methods.weights import build_penalty
 from engine.solver.hinge import HingeProblem
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.penalties.penalty import DIRTY, GROUP_MAX
-from engine.solver.problem import GRID_TOLERANCE, Problem, RevisedProblem, Solutions
+from engine.solver.problem import Problem, RevisedProblem, Solutions
 
 PHI = np.linspace(1, 0, 11).round(1)
 
@@ -29,6 +29,8 @@ class PenalizedDesign(Design):
         if not study.family.has_likelihood:
             solver = HingeProblem
         self.problem = solver(self.loss, build_penalty(self, initial), self.free)
+        # A linear objective is in the outcome's units, which may be large, and is cheap to refine.
+        self.tolerance = settings.tolerance or (1e-6 if study.family.gaussian else 1e-5)
         self._unsigned = np.isin(self.problem.penalty.kind, (DIRTY, GROUP_MAX))
 
     def structure(self, coef: Floats, unsigned: Bools | None = None) -> tuple[Ints, int]:
@@ -48,7 +50,7 @@ class PenalizedDesign(Design):
         lambda1: float,
         lambda2: float,
         phis: Floats,
-        tolerance: float = GRID_TOLERANCE,
+        tolerance: float,
     ) -> Solutions:
         """Solve again within the structure of the solution coef, with both λ times each φ."""
         within = self.problem.within(coef, lambda1, lambda2)

@@ -12,7 +12,6 @@ from engine.methods.grids import Grid, grid_shape, make_grid
 from engine.methods.model import PenalizedDesign
 from engine.methods.workers import Workers
 from engine.solver.jit import Bools, Floats, Ints
-from engine.solver.problem import GRID_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +72,23 @@ def solve_grid(design: PenalizedDesign, workers: Workers) -> Path:
     solutions = np.empty((*grid.lambda1.shape, strata, q))
     loss, converged = np.empty(grid.lambda1.shape), np.empty(grid.lambda1.shape, dtype=bool)
 
-    # Rows start afresh, so that the answers do not depend on the number of threads.
-    def solve_row(i: int, signal: Ints) -> None:
-        solutions[i], loss[i], converged[i] = problem.solve(
-            grid.lambda1[i], grid.lambda2[i], grid.start, GRID_TOLERANCE, signal
+    def solve_rows(rows: slice, signal: Ints) -> None:
+        loss[rows], converged[rows] = problem.solve_into(
+            solutions[rows],
+            grid.lambda1[rows],
+            grid.lambda2[rows],
+            grid.start,
+            design.tolerance,
+            signal,
         )
 
-    workers.run([partial(solve_row, i) for i in range(len(loss))], points)
+    # A task per row evens out the threads' work, but a small row takes less than starting a task.
+    size = (
+        1
+        if strata * q > 200 and workers.threads > 1
+        else math.ceil(len(loss) / (3 * workers.threads - 2))
+    )
+    workers.run(
+        [partial(solve_rows, slice(i, i + size)) for i in range(0, len(loss), size)][::-1], points
+    )
     return Path(converged, loss, design, grid, solutions)

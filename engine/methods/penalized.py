@@ -78,7 +78,7 @@ def _refit_hinge(
     design: PenalizedDesign, coef: Floats, before: Estimates, lambda1: float, lambda2: float
 ) -> Refitted:
     """Newton's method needs a smooth loss, but relaxing to φ = 0 is a refit too."""
-    found = design.relax(coef, lambda1, lambda2, np.zeros(1))
+    found = design.relax(coef, lambda1, lambda2, np.zeros(1), FINAL_TOLERANCE)
     estimates, none = carry_over(design, found.coef[0], before), np.zeros(before.coef.shape, bool)
     return Refitted(
         estimates, found.loss[0], design.structure(coef)[1], bool(found.converged[0]), none

@@ -1,6 +1,7 @@
 """A fitted model."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from engine.data.labels import levels_of
 from engine.data.outcomes import Response
 from engine.data.study import Study, select_columns, stratum_labels
 from engine.data.terms import encode, level_codes
+from engine.errors import require_choice
 from engine.methods.estimates import Estimates, Refitted
 from engine.methods.settings import Settings
 from engine.methods.stepwise import Search
@@ -36,6 +38,20 @@ class Fit:
     tuning: Tuning | None = None
     search: Search | None = None
     notes: list[str] = field(default_factory=list)
+    # Words and figures belong to a later layer, which `engine/__init__.py` plugs in here.
+    display: ClassVar[Any]
+
+    def __repr__(self) -> str:
+        return str(self.display.text(self))
+
+    def _repr_html_(self) -> str:
+        return str(self.display.html(self))
+
+    def figures(self, term: str | None = None, evidence: Any = None) -> dict[str, Any]:
+        """Plotly figures: "map", the "forest" plot of a term, and "tuning" if λ was tuned."""
+        if term is not None:
+            require_choice("term", term, self.coef.index)
+        return dict(self.display.figures(self, term, evidence))
 
     @property
     def method(self) -> str:

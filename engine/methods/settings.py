@@ -20,7 +20,7 @@ CHOICES: dict[str, tuple[object, ...]] = {
     "grid_style": ("square", "nested"),
     "q": (math.inf, 2),
 }
-HIGHEST = {"lambda1": 1e50, "lambda2": 1e50, "phi": 1, "entry": 1, "stay": 1}
+HIGHEST = {"lambda1": 1e50, "lambda2": 1e50, "phi": 1, "entry": 1, "stay": 1, "tolerance": 1}
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Settings:
     stay: float = 0.05
     grid: tuple[int, int] | None = None
     grid_style: str = "square"
+    tolerance: float | None = None
     seed: int = 0
     n_jobs: int = -1
 

@@ -1,10 +1,15 @@
 """Running solver calls on threads, with progress, and stopping them when the caller gives up."""
 
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from engine.solver.jit import Ints
 from engine.solver.newton import DONE, STOP
@@ -13,6 +18,34 @@ from engine.solver.problem import new_signal
 Result = TypeVar("Result")
 # Called with the share done and what is going on. It cancels the work by raising.
 Progress = Callable[[float, str], None]
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread while anyone needs that: its own would fight ours for the cores."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+one_blas_thread = _BlasLimit()
 
 
 @dataclass(frozen=True)
@@ -53,7 +86,7 @@ class Workers:
     def run(self, tasks: Sequence[Callable[[Ints], Result]], points: int = 0) -> list[Result]:
         """Run tasks, each given a signal in which solvers count their `points` in all."""
         signals = [new_signal() for _ in tasks]
-        with ThreadPoolExecutor(self.threads) as pool:
+        with one_blas_thread(), ThreadPoolExecutor(self.threads) as pool:
             futures = [pool.submit(task, s) for task, s in zip(tasks, signals, strict=True)]
             try:
                 pending = set(futures)

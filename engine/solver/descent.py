@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats, allocating_kernel, kernel
+from engine.solver.jit import Floats, allocating_kernel, inline_kernel, kernel
 from engine.solver.linalg import (
     ALIASED,
     add_multiple,
@@ -23,20 +23,44 @@ from engine.solver.linalg import (
     eliminate,
     reduce_gradient,
 )
-from engine.solver.penalties.penalty import Penalty, penalty_value, row_prox
+from engine.solver.penalties.penalty import WORK_ROWS, Penalty, penalty_value, row_prox
 
 MEMORY = 5
+REVISIT = 4  # rows moved between two visits to a penalised intercept
 
 
 class Model(NamedTuple):
     """The curvature of the loss, with the first `free` rows (the intercepts) eliminated."""
 
     free: int
+    coupled: bool  # row 0 is a penalised intercept, and the terms are far from centred
     hessian: Floats  # (K, q, q)
     diagonal: Floats  # (q, K)
     hints: Floats  # (q,), see `row_prox`
     work: Floats  # (2, K)
     scratch: Floats  # for `row_prox`
+    coefs: Floats  # (MEMORY + 1, K, q), the last sweeps' points
+    gradients: Floats  # and their gradients
+
+
+@allocating_kernel
+def new_model(hessian: Floats, free: int) -> Model:
+    (strata, q, _), overlap = hessian.shape, 0.0
+    for k in range(strata):
+        for j in range(1, q):
+            if hessian[k, 0, j]:
+                overlap += hessian[k, 0, j] ** 2 / (hessian[k, 0, 0] * hessian[k, j, j])
+    return Model(
+        free,
+        not free and overlap > 3 * strata,
+        hessian,
+        np.empty((q, strata)),
+        np.zeros(q),
+        np.empty((2, strata)),
+        np.empty((WORK_ROWS + strata, strata)),
+        np.empty((MEMORY + 1, strata, q)),
+        np.empty((MEMORY + 1, strata, q)),
+    )
 
 
 @allocating_kernel
@@ -53,6 +77,18 @@ def refresh(model: Model) -> None:
             model.diagonal[j, k] = max(model.hessian[k, j, j], ALIASED * size[j])
 
 
+@inline_kernel
+def row_violation(model: Model, penalty: Penalty, j: int, coef: Floats, gradient: Floats) -> float:
+    """The largest h × change² on minimising over row j. Leaves that minimiser in `work[1]`."""
+    curvature, target, best, largest = model.diagonal[j], model.work[0], model.work[1], 0.0
+    for k in range(len(coef)):
+        target[k] = curvature[k] * coef[k, j] - gradient[k, j]
+    model.hints[j] = row_prox(penalty, j, curvature, target, model.hints[j], model.scratch, best)
+    for k in range(len(coef)):
+        largest = max(largest, curvature[k] * (best[k] - coef[k, j]) ** 2)
+    return largest
+
+
 @kernel
 def sweep(model: Model, penalty: Penalty, coef: Floats, gradient: Floats, move: bool) -> float:
     """Minimise over each penalised row in turn, and return the largest √h × |change|.
@@ -60,23 +96,21 @@ def sweep(model: Model, penalty: Penalty, coef: Floats, gradient: Floats, move: 
     Without `move` nothing changes, and the result measures how far the optimality conditions
     are from holding: it is 0 exactly at the optimum.
     """
-    q, strata = model.diagonal.shape
-    target, best = model.work[0], model.work[1]
-    hessian, largest = model.hessian, 0.0
-    for j in range(model.free, q):
-        curvature = model.diagonal[j]
-        for k in range(strata):
-            target[k] = curvature[k] * coef[k, j] - gradient[k, j]
-        model.hints[j] = row_prox(
-            penalty, j, curvature, target, model.hints[j], model.scratch, best
-        )
-        for k in range(strata):
-            change = best[k] - coef[k, j]
-            if change != 0.0:
-                largest = max(largest, curvature[k] * change * change)
-                if move:
-                    coef[k, j] = best[k]
-                    add_multiple(gradient[k, model.free :], change, hessian[k, j, model.free :])
+    best, free, largest = model.work[1], model.free, 0.0
+    following, moves = free, 0
+    while following < coef.shape[1]:
+        # An intercept that could not be eliminated is correlated with every uncentred term.
+        # Revisiting it often has much the same effect.
+        if moves >= REVISIT * len(coef):
+            j, moves = 0, 0
+        else:
+            j, following = following, following + 1
+        largest = max(largest, row_violation(model, penalty, j, coef, gradient))
+        for k in range(len(coef) if move else 0):
+            if best[k] != coef[k, j]:
+                add_multiple(gradient[k, free:], best[k] - coef[k, j], model.hessian[k, j, free:])
+                coef[k, j] = best[k]
+                moves += j > 0 and model.coupled
     return math.sqrt(largest)
 
 
@@ -117,17 +151,18 @@ def _extrapolate(coefs: Floats, gradients: Floats) -> None:
             points[0, i] = points[MEMORY, i] + jump / total
 
 
-@allocating_kernel
+@kernel
 def descend(
     model: Model, penalty: Penalty, coef: Floats, gradient: Floats, tolerance: float, budget: int
 ) -> int:
-    """Minimise the model over the penalised rows, in place. Return the sweeps used."""
-    coefs = np.empty((MEMORY + 1, coef.shape[0], coef.shape[1]))
-    gradients = np.empty_like(coefs)
-    stored = 0
+    """Minimise the model over the penalised rows, in place. Return the sweeps used,
+    which reach the budget only if the last one still moved more than the tolerance."""
+    coefs, gradients, stored = model.coefs, model.gradients, 0
     for sweeps in range(1, budget + 1):
         if sweep(model, penalty, coef, gradient, True) <= tolerance or sweeps == budget:
             return sweeps
+        if sweeps == 1:  # warm starts often need no more than two
+            continue
         copy_into(coefs[stored], coef)
         copy_into(gradients[stored], gradient)
         stored += 1

@@ -17,11 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from engine.solver.jit import Floats, Ints
-from engine.solver.losses.evaluate import loss_values
+from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.losses.evaluate import loss_value
 from engine.solver.newton import DONE, STOP, UNBOUNDED
 from engine.solver.penalties.penalty import scaled
-from engine.solver.problem import FINAL_TOLERANCE, Problem, Solutions, new_signal
+from engine.solver.problem import Problem
 
 ROUNDING = 1e-9
 
@@ -74,22 +74,27 @@ class HingeProblem(Problem):
         optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return np.where(np.abs(coef - common) < ROUNDING, common, coef), optimal
 
-    def solve(
+    def solve_into(
         self,
-        lambda1: ArrayLike,
-        lambda2: ArrayLike,
-        start: Floats | None = None,
-        tolerance: float = FINAL_TOLERANCE,
-        signal: Ints | None = None,
-    ) -> Solutions:
-        pairs = np.column_stack([lambda1, lambda2]).astype(float)
-        signal, highs = new_signal() if signal is None else signal, self._programme()
-        coef, optimal = np.zeros((len(pairs), *self.loss.shape)), np.zeros(len(pairs), dtype=bool)
-        for i, pair in enumerate(pairs):
-            if not signal[STOP]:
-                coef[i], optimal[i] = self._solve_at(highs, *pair)
-                signal[DONE] += 1
-        return Solutions(coef, loss_values(self.loss, coef), optimal)
+        coef: Floats,
+        lambda1: Floats,
+        lambda2: Floats,
+        start: Floats | None,
+        tolerance: float,
+        signal: Ints,
+    ) -> tuple[Floats, Bools]:
+        values, optimal = np.zeros(lambda1.shape), np.zeros(lambda1.shape, dtype=bool)
+        for r, i in np.ndindex(lambda1.shape):
+            if signal[STOP]:
+                break
+            if i == 0:
+                highs = self._programme()
+            coef[r, i], optimal[r, i] = self._solve_at(
+                highs, float(lambda1[r, i]), float(lambda2[r, i])
+            )
+            values[r, i] = loss_value(self.loss, coef[r, i])
+            signal[DONE] += 1
+        return values, optimal
 
     def saturation(self, base: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
         origin, rays = np.array(base, dtype=float), np.array(directions, dtype=float, ndmin=2)

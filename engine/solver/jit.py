@@ -40,9 +40,17 @@ def cache_folder(sources: Path, roots: list[Path]) -> Path | None:
 
 _HERE = Path(__file__).parent
 _CACHE = cache_folder(_HERE, [_HERE / "__pycache__", Path("~/.cache/stratalens").expanduser()])
+_CACHED = _CACHE is not None and any(_CACHE.rglob("*solve_rows*.nbc"))
 
 
-def _compile(function: Function, allocates: bool, fastmath: set[str] | bool) -> Function:
+def is_compiled() -> bool:
+    """Whether the slowest kernel was in the cache when this process started."""
+    return _CACHED
+
+
+def _compile(
+    function: Function, allocates: bool, fastmath: set[str] | bool, **extra: Any
+) -> Function:
     # The setting is global and read at decoration, so restore it for other users of numba.
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
@@ -55,7 +63,7 @@ def _compile(function: Function, allocates: bool, fastmath: set[str] | bool) -> 
         "_nrt": allocates,
     }
     try:
-        compiled: Any = numba.njit(**options)(function)
+        compiled: Any = numba.njit(**options, **extra)(function)
     finally:
         config.CACHE_DIR = before
     # numba would compile a kernel again for each constant that another kernel passes to it.
@@ -78,6 +86,25 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, False, {"reassoc", "contract"})
 
 
+def inline_kernel(function: Function) -> Function:
+    """Like `kernel`, for one so small that passing its arrays would cost more than its work."""
+    return _compile(function, False, False, forceinline=True)
+
+
+def fused_kernel(function: Function) -> Function:
+    """Like `kernel`, with fused multiply-adds, and always inlined into the loop that calls it."""
+    return _compile(function, False, {"contract"}, forceinline=True)
+
+
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays, or calls one that does."""
     return _compile(function, True, False)
+
+
+def driver_part(function: Function) -> Function:
+    """A part of an allocating kernel, pasted into it rather than compiled apart.
+
+    numba optimises each function again with all that it calls, so every level of a deep driver
+    would add seconds to the first start.
+    """
+    return _compile(function, True, False, inline="always")

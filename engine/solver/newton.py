@@ -1,4 +1,4 @@
-"""Proximal Newton along a sequence of λ, each point starting from the last.
+"""Proximal Newton at one value of λ.
 
 Each iteration minimises a quadratic model of the loss plus the penalty (see `descent`), and backs
 off if the true objective did not fall. Hessians cost far more than gradients, so one is kept,
@@ -10,14 +10,16 @@ import math
 
 import numpy as np
 
-from engine.solver.descent import Model, descend, refresh, sweep
-from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
+from engine.solver.descent import Model, descend, new_model, refresh, sweep
+from engine.solver.jit import Floats, Ints, allocating_kernel, driver_part, kernel
 from engine.solver.linalg import back_substitute, copy_into, reduce_gradient
 from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import Loss, is_quadratic
-from engine.solver.penalties.penalty import WORK_ROWS, Penalty, penalty_value, scaled
+from engine.solver.penalties.penalty import Penalty, penalty_value
 
 MAX_ITERATIONS = 200
+STALE = 3  # a Hessian is renewed when an iteration shrinks the violation by less than this
+INNER = 10  # each model is solved this much more accurately than its starting point was
 UNBOUNDED = 1e100  # a λ that nothing withstands, yet finite
 # Entries of the array through which a running path and its caller talk.
 DONE, STOP = range(2)
@@ -26,11 +28,9 @@ DONE, STOP = range(2)
 @allocating_kernel
 def build_model(loss: Loss, free: int, coef: Floats, gradient: Floats) -> tuple[Model, float]:
     """The model at coef and the loss there. Fills the gradient."""
-    strata, q = coef.shape
-    hessian, diagonal = np.empty((strata, q, q)), np.empty((q, strata))
-    scratch = np.empty((WORK_ROWS + strata, strata))
-    model = Model(free, hessian, diagonal, np.zeros(q), np.empty((2, strata)), scratch)
-    value = evaluate(loss, coef, gradient, model.hessian)
+    hessian = np.empty((coef.shape[0], coef.shape[1], coef.shape[1]))
+    value = evaluate(loss, coef, gradient, hessian)
+    model = new_model(hessian, free)
     refresh(model)
     return model, value
 
@@ -51,10 +51,12 @@ def violation(
     return max(largest, sweep(model, penalty, coef, reduced, False))
 
 
-@allocating_kernel
-def _step_free_rows(model: Model, coef: Floats, reduced: Floats, trial: Floats) -> None:
-    step = np.empty(coef.shape[1])
-    for k in range(len(coef)):
+@kernel
+def step_free_rows(
+    model: Model, coef: Floats, reduced: Floats, trial: Floats, step: Floats
+) -> None:
+    """Give `trial` the intercepts that the model, built at coef, finds best for its other rows."""
+    for k in range(len(coef) if model.free else 0):
         for j in range(len(step)):
             step[j] = trial[k, j] - coef[k, j]
         back_substitute(model.hessian[k], model.free, reduced[k], step)
@@ -62,15 +64,18 @@ def _step_free_rows(model: Model, coef: Floats, reduced: Floats, trial: Floats) 
             trial[k, j] = coef[k, j] + step[j]
 
 
-@allocating_kernel
+@driver_part
 def solve_point(
     loss: Loss, penalty: Penalty, model: Model, coef: Floats, gradient: Floats, value: float,
-    tolerance: float, budget: int, signal: Ints,
+    tolerance: float, budget: int, signal: Ints, whole_step: bool,
 ) -> tuple[float, float]:  # fmt: skip
-    """Move coef and its gradient to the optimum. Return the loss and the violation there."""
+    """Move coef and its gradient to the optimum. Return the loss and the violation there.
+
+    `whole_step` says that coef came from a descent, so that it may stand as it is.
+    """
     trial, reduced = np.empty_like(coef), np.empty_like(coef)
     objective = value + penalty_value(penalty, coef)
-    previous, whole_step = math.inf, True
+    previous, halvings = math.inf, 0
     for _ in range(MAX_ITERATIONS):
         distance = violation(model, penalty, coef, gradient, reduced)
         # A shortened step lies between two structures, so it is never the answer.
@@ -78,16 +83,16 @@ def solve_point(
             break
         accuracy = tolerance / 2
         if not is_quadratic(loss):
-            if distance > previous / 8 or not whole_step:
+            if (distance > previous / STALE and distance > 2 * tolerance) or halvings:
                 evaluate(loss, coef, gradient, model.hessian)
                 refresh(model)
                 distance = violation(model, penalty, coef, gradient, reduced)
-            accuracy = max(accuracy, distance / 100)
+            accuracy = max(accuracy, distance / INNER)
         previous = distance
 
         copy_into(trial, coef)
         budget -= descend(model, penalty, trial, reduced, accuracy, min(budget, 2000))
-        _step_free_rows(model, coef, reduced, trial)
+        step_free_rows(model, coef, reduced, trial, model.coefs[0, 0])
         for halvings in range(60):
             value = evaluate(loss, trial, gradient, model.hessian[:0])
             reached = value + penalty_value(penalty, trial)
@@ -100,58 +105,3 @@ def solve_point(
         objective = reached
         copy_into(coef, trial)
     return value, distance
-
-
-@allocating_kernel
-def solve_path(
-    loss: Loss, penalty: Penalty, free: int, lambda1: Floats, lambda2: Floats, start: Floats,
-    tolerance: float, budget: int, signal: Ints, coefs: Floats,
-) -> tuple[Floats, Floats]:  # fmt: skip
-    """Fill coefs (L, K, q) for L pairs of λ. Return the loss and the violation of each."""
-    coef, gradient = start.copy(), np.empty_like(start)
-    model, value = build_model(loss, free, coef, gradient)
-    values, violations = np.empty(len(coefs)), np.empty(len(coefs))
-    for i in range(len(coefs)):
-        if signal[STOP]:
-            break
-        weights = scaled(penalty, lambda1[i], lambda2[i])
-        value, violations[i] = solve_point(
-            loss, weights, model, coef, gradient, value, tolerance, budget, signal
-        )
-        values[i] = value
-        copy_into(coefs[i], coef)
-        signal[DONE] += 1
-    return values, violations
-
-
-@allocating_kernel
-def least_strengths(
-    loss: Loss, penalty: Penalty, free: int, coef: Floats, base: Floats, directions: Floats,
-    noise: float,
-) -> Floats:  # fmt: skip
-    """For each direction d, the least t at which coef is optimal with (λ1, λ2) = base + t d.
-
-    coef must be optimal as t → ∞. Bisection on the optimality conditions needs no formula for
-    the penalty's dual norm. The answer is 0 where coef is optimal, up to `noise`, at t = 0.
-    """
-    gradient, reduced = np.empty_like(coef), np.empty_like(coef)
-    model, _ = build_model(loss, free, coef, gradient)
-    least = np.zeros(len(directions))
-    if violation(model, scaled(penalty, base[0], base[1]), coef, gradient, reduced) <= noise:
-        return least
-    for i in range(len(directions)):
-        low, high, t, floor = 1 / UNBOUNDED, UNBOUNDED, UNBOUNDED, 0.0
-        while high > low * (1 + 1e-8):
-            weights = scaled(
-                penalty, base[0] + t * directions[i, 0], base[1] + t * directions[i, 1]
-            )
-            distance = violation(model, weights, coef, gradient, reduced)
-            if t == UNBOUNDED:
-                floor = 2 * distance + noise * 1e-5
-            if distance <= floor:
-                high = t
-            else:
-                low = t
-            t = math.sqrt(low * high)
-        least[i] = high * (1 + 1e-7)  # clear of the kink, so that the zeros there are exact
-    return least

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.losses.loss import Loss, is_quadratic
-from engine.solver.newton import STOP, UNBOUNDED, least_strengths, solve_path
+from engine.solver.newton import STOP, UNBOUNDED
+from engine.solver.path import least_strengths, solve_rows
 from engine.solver.penalties.penalty import Penalty, penalty_value, scaled
 from engine.solver.second_stage import restricted, revise
 
 # Tolerances on the optimality conditions, as shares of `Problem.scale`. The objective's error
 # goes as their square.
-GRID_TOLERANCE = 1e-6
 FINAL_TOLERANCE = 1e-10
 MAX_SWEEPS = 100_000
 
@@ -58,22 +58,40 @@ class Problem:
         signal: Ints | None = None,
     ) -> Solutions:
         """Solve at each pair of λ in turn, with warm starts."""
-        first, second = (np.array(values, dtype=float, ndmin=1) for values in (lambda1, lambda2))
-        coef = np.empty((len(first), *self.loss.shape))
+        first, second = (
+            np.array(values, dtype=float, ndmin=1)[None] for values in (lambda1, lambda2)
+        )
+        coef = np.empty((*first.shape, *self.loss.shape))
+        loss, converged = self.solve_into(
+            coef, first, second, start, tolerance, new_signal() if signal is None else signal
+        )
+        return Solutions(coef[0], loss[0], converged[0])
+
+    def solve_into(
+        self,
+        coef: Floats,
+        lambda1: Floats,
+        lambda2: Floats,
+        start: Floats | None,
+        tolerance: float,
+        signal: Ints,
+    ) -> tuple[Floats, Bools]:
+        """Fill coef (R, L, K, q) for R rows of λ. Return each point's loss, and if it converged."""
+        start = np.zeros(self.loss.shape) if start is None else np.ascontiguousarray(start)
         limit = tolerance * self.scale
-        values, violations = solve_path(
+        values, violations = solve_rows(
             self.loss,
             self.penalty,
             self.free,
-            first,
-            second,
-            np.zeros(self.loss.shape) if start is None else np.ascontiguousarray(start),
+            lambda1,
+            lambda2,
+            start,
             limit,
             MAX_SWEEPS,
-            new_signal() if signal is None else signal,
+            signal,
             coef,
         )
-        return Solutions(coef, values, violations <= limit)
+        return values, violations <= limit
 
     def objective(self, coef: Floats, lambda1: float, lambda2: float) -> float:
         weights = scaled(self.penalty, lambda1, lambda2)
@@ -100,21 +118,23 @@ class Problem:
 class RevisedProblem(Problem):
     """Dirty's problem, with each solution revised as `second_stage.revise` says."""
 
-    def solve(
+    def solve_into(
         self,
-        lambda1: ArrayLike,
-        lambda2: ArrayLike,
-        start: Floats | None = None,
-        tolerance: float = FINAL_TOLERANCE,
-        signal: Ints | None = None,
-    ) -> Solutions:
-        signal, limit = new_signal() if signal is None else signal, tolerance * self.scale
-        found = super().solve(lambda1, lambda2, start, tolerance, signal)
-        for i, (first, second) in enumerate(np.column_stack([lambda1, lambda2]).astype(float)):
-            if not signal[STOP] and max(first, second) < UNBOUNDED:
-                found.loss[i], distance = revise(
-                    self.loss, self.penalty, self.free, first, second, found.coef[i], limit,
-                    MAX_SWEEPS, signal,
+        coef: Floats,
+        lambda1: Floats,
+        lambda2: Floats,
+        start: Floats | None,
+        tolerance: float,
+        signal: Ints,
+    ) -> tuple[Floats, Bools]:
+        values, converged = super().solve_into(coef, lambda1, lambda2, start, tolerance, signal)
+        limit = tolerance * self.scale
+        for row, column in np.ndindex(values.shape):
+            at = row, column
+            if not signal[STOP] and max(lambda1[at], lambda2[at]) < UNBOUNDED:
+                values[at], distance = revise(
+                    self.loss, self.penalty, self.free, float(lambda1[at]), float(lambda2[at]),
+                    coef[at], limit, MAX_SWEEPS, signal,
                 )  # fmt: skip
-                found.converged[i] &= distance <= limit
-        return found
+                converged[at] &= distance <= limit
+        return values, converged

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Bools, Floats, Ints, allocating_kernel
+from engine.solver.jit import Bools, Floats, Ints, allocating_kernel, driver_part
 from engine.solver.linalg import copy_into, dot
 from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import Loss, is_quadratic
@@ -18,7 +18,7 @@ class Refit(NamedTuple):
     last_step: Floats  # (K, q)
 
 
-@allocating_kernel
+@driver_part
 def _with_ridge(
     loss: Loss, ridge: Floats, coef: Floats, gradient: Floats, hessian: Floats
 ) -> float:
@@ -33,7 +33,7 @@ def _with_ridge(
 
 
 @allocating_kernel
-def _newton(loss: Loss, labels: Ints, start: Floats, ridge: Floats) -> Refit:
+def _newton(loss: Loss, labels: Ints, start: Floats, ridge: Floats, precision: float) -> Refit:
     strata, q = start.shape
     coef, trial, step = start.copy(), np.empty_like(start), np.empty_like(start)
     gradient, hessian = np.empty_like(start), np.empty((strata, q, q))
@@ -41,7 +41,7 @@ def _newton(loss: Loss, labels: Ints, start: Floats, ridge: Floats) -> Refit:
     for _ in range(200):
         structured_step(hessian, gradient, labels, step)
         decrement = -dot(gradient.reshape(step.size), step.reshape(step.size))
-        finished = is_quadratic(loss) or decrement <= 1e-11
+        finished = is_quadratic(loss) or decrement <= precision
         length, reached = 1.0, value
         for _ in range(60):
             for k in range(strata):
@@ -61,15 +61,23 @@ def _newton(loss: Loss, labels: Ints, start: Floats, ridge: Floats) -> Refit:
 
 
 def refit(
-    loss: Loss, labels: Ints, start: Floats | None = None, ridge: Floats | None = None
+    loss: Loss,
+    labels: Ints,
+    start: Floats | None = None,
+    ridge: Floats | None = None,
+    precision: float = 1e-11,
 ) -> Refit:
     """Minimise the loss from zero or from `start`, which must have the ties of `labels` (K, q).
 
-    `ridge` (q,) adds Σ ridge_j b_jk² / 2.
+    `ridge` (q,) adds Σ ridge_j b_jk² / 2. The last step is one that gains about `precision`.
     """
     start = np.zeros(loss.shape) if start is None else np.ascontiguousarray(start)
     return _newton(
-        loss, np.ascontiguousarray(labels), start, np.zeros(0) if ridge is None else ridge
+        loss,
+        np.ascontiguousarray(labels),
+        start,
+        np.zeros(0) if ridge is None else ridge,
+        precision,
     )
 
 

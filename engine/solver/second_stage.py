@@ -60,7 +60,7 @@ def revise(
                     weights.size[j, k] = math.inf
         copy_into(before, coef)
         value, distance = solve_point(
-            loss, weights, model, coef, gradient, value, tolerance, budget, signal
+            loss, weights, model, coef, gradient, value, tolerance, budget, signal, True
         )
         largest, moved, same_zeros = 0.0, 0.0, True
         for k in range(len(coef)):

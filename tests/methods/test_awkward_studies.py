@@ -1,5 +1,7 @@
 """Awkward but ordinary studies go through the whole analysis, in every family."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,7 +83,14 @@ NOTED = {
 def test_it_is_fitted_tested_and_explained(case, family):
     study = study_of(CASES[case](family), family)
     for tuning in (None, "cv"):
-        fit = engine.fit(study, grid=(3, 6), folds=4, tuning=tuning)
+        # Cox refits that separate by a hair need hazard ratios beyond floating point, and say so.
+        stalls = (case, family, tuning) == ("120 strata", "cox", None)
+        with (
+            pytest.warns(engine.ConvergenceWarning, match="during tuning")
+            if stalls
+            else nullcontext()
+        ):
+            fit = engine.fit(study, grid=(3, 6), folds=4, tuning=tuning)
         assert np.isfinite(fit.coef).all(axis=None)
         assert np.isfinite(fit.refit).all(axis=None)
     evidence = engine.assess(fit)

@@ -30,8 +30,8 @@ def refit_by_statsmodels(frame, family, coef):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("method", ["m1", "m2", "separate"])
 def test_bic_matches_an_exhaustive_search(family, method):
-    frame = random_frame(family, (300, 150, 200), 6, seed=7)
-    fit = engine.fit(study_of(frame, family), method, grid=(5, 12))
+    frame = random_frame(family, (300, 150, 200), 12, seed=7)
+    fit = engine.fit(study_of(frame, family), method, grid=(6, 20))
     path, score = fit.tuning.path, fit.tuning.score
     expected = np.empty(score.shape)
     for point in np.ndindex(score.shape):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from engine.data.study import Study
@@ -23,6 +24,7 @@ from engine.present.figures.style import (
 )
 from engine.present.sentences import differing_terms
 from engine.present.verdict import confirmed_terms
+from engine.simulation.metrics import medians
 from engine.solver.jit import Bools, Floats
 
 FOLD_ABOVE = 15
@@ -76,6 +78,16 @@ class Cells:
             others = sorted(others, key=lambda j: -size[j])[: max(FOLD_ABOVE - len(leading), 0)]
             return leading[: 2 * FOLD_ABOVE] + others
         return leading + others
+
+
+def true_cells(study: Study, truth: pd.DataFrame) -> Cells | None:
+    """The truth behind simulated data as a map, if the study has the terms and strata it had."""
+    informative = study.by_cell(np.ones((len(study.terms), len(study.strata)), dtype=bool))
+    if set(truth.index) != set(informative.index) or set(truth.columns) != set(study.strata):
+        return None
+    coef = truth.loc[informative.index, informative.columns]
+    common = pd.Series(medians(coef.to_numpy()), coef.index)
+    return Cells(study, Estimates(coef, common, None, informative, np.zeros(0)))
 
 
 def shared_order(several: Sequence[Cells]) -> list[int]:

@@ -8,7 +8,9 @@ from scipy.special import gammaln, xlogy
 
 from engine.solver.jit import Floats, Ints
 from engine.solver.losses import loss as kinds
-from engine.solver.losses.loss import Loss
+from engine.solver.losses.loss import Loss, Nonzeros
+
+SPARSE = 0.25  # below this share of non-zeros, a sparse copy is the faster one to multiply
 
 
 def _assemble(
@@ -29,7 +31,21 @@ def _assemble(
     outcomes = np.array(y, dtype=float, order="C", ndmin=2)
     equations = len(outcomes) if kind == kinds.MULTINOMIAL else 1
     columns = np.ascontiguousarray(x.T)
-    return Loss(kind, columns, outcomes, weight, bounds, ends.astype(np.int64), equations, constant)
+    sparse = equations == 1 and np.count_nonzero(x) < SPARSE * x.size
+    where = np.nonzero(x if sparse else x[:0])
+    first = np.searchsorted(where[0], np.arange((len(x) + 1) * sparse)).astype(np.uint64)
+    nonzeros = Nonzeros(first, where[1].astype(np.uint32), x[where])
+    return Loss(
+        kind,
+        columns,
+        outcomes,
+        weight,
+        bounds,
+        ends.astype(np.int64),
+        equations,
+        constant,
+        nonzeros,
+    )
 
 
 def _patterns(x: Floats, stratum: Ints) -> tuple[Ints, Ints]:

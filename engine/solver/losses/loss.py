@@ -2,10 +2,21 @@
 
 from typing import NamedTuple
 
-from engine.solver.jit import Floats, Ints, kernel
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.solver.jit import Floats, Ints, kernel, vector_kernel
 from engine.solver.linalg import add_multiple, dot
 
 SQUARED, LOGISTIC, POISSON, MULTINOMIAL, HINGE, BRESLOW, EFRON, MATCHED = range(8)
+
+
+class Nonzeros(NamedTuple):
+    """A sparse copy of x, observation by observation. Empty unless most of x is 0."""
+
+    starts: NDArray[np.uint64]  # (m + 1,); unsigned indices spare numba a check for negatives
+    columns: NDArray[np.uint32]
+    values: Floats
 
 
 class Loss(NamedTuple):
@@ -23,6 +34,7 @@ class Loss(NamedTuple):
     ends: Ints  # (m,); where an observation's group (tied times, a matched set) ends in its stratum
     equations: int
     constant: float  # add it to the value to get −log-likelihood / n
+    nonzeros: Nonzeros
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -35,10 +47,18 @@ def is_quadratic(loss: Loss) -> bool:
     return loss.kind == SQUARED
 
 
-@kernel
+@vector_kernel
 def predictor(loss: Loss, k: int, e: int, coef: Floats, eta: Floats) -> None:
     """eta = X b, for equation e in stratum k."""
     lo, hi = loss.bounds[k], loss.bounds[k + 1]
+    starts, columns, values = loss.nonzeros
+    if len(starts):
+        for i in range(len(eta)):
+            total = 0.0
+            for at in range(starts[lo + i], starts[lo + i + 1]):
+                total += values[at] * coef[columns[at]]
+            eta[i] = total
+        return
     for i in range(len(eta)):
         eta[i] = 0.0
     for j in range(len(loss.x)):
@@ -50,14 +70,43 @@ def predictor(loss: Loss, k: int, e: int, coef: Floats, eta: Floats) -> None:
 def project(loss: Loss, k: int, e: int, slope: Floats, gradient: Floats) -> None:
     """gradient = Xᵀ slope."""
     lo, hi = loss.bounds[k], loss.bounds[k + 1]
+    starts, columns, values = loss.nonzeros
+    if len(starts):
+        for j in range(len(gradient)):
+            gradient[j] = 0.0
+        for i in range(len(slope)):
+            factor = slope[i]
+            for at in range(starts[lo + i], starts[lo + i + 1]):
+                gradient[columns[at]] += values[at] * factor
+        return
     for j in range(len(loss.x)):
         gradient[j * loss.equations + e] = dot(loss.x[j, lo:hi], slope)
+
+
+@kernel
+def _sparse_gram(nonzeros: Nonzeros, lo: int, weight: Floats, out: Floats) -> None:
+    starts, columns, values = nonzeros
+    for j in range(len(out)):
+        for other in range(j + 1):
+            out[j, other] = 0.0
+    for i in range(len(weight)):
+        for at in range(starts[lo + i], starts[lo + i + 1]):
+            row, factor = out[columns[at]], weight[i] * values[at]
+            row[columns[at]] += factor * values[at]
+            for before in range(starts[lo + i], at):
+                row[columns[before]] += factor * values[before]
+    for j in range(len(out)):
+        for other in range(j):
+            out[other, j] = out[j, other]
 
 
 @kernel
 def gram(loss: Loss, k: int, e: int, f: int, weight: Floats, work: Floats, out: Floats) -> None:
     """Fill the Hessian's blocks for equations e and f with Xᵀ diag(weight) X."""
     lo, hi, stride = loss.bounds[k], loss.bounds[k + 1], loss.equations
+    if len(loss.nonzeros.starts):
+        _sparse_gram(loss.nonzeros, lo, weight, out)
+        return
     for j in range(len(loss.x)):
         column = loss.x[j, lo:hi]
         for i in range(len(work)):

@@ -5,7 +5,9 @@ Each returns its value at the linear predictor eta, and fills the first and seco
 
 import math
 
+from engine.solver.elementary import exp_negative, log1p_unit
 from engine.solver.jit import Floats, kernel
+from engine.solver.linalg import dot
 
 
 @kernel
@@ -21,16 +23,17 @@ def squared(eta: Floats, y: Floats, weight: Floats, slope: Floats, curvature: Fl
 
 @kernel
 def logistic(eta: Floats, y: Floats, weight: Floats, slope: Floats, curvature: Floats) -> float:
-    total = 0.0
+    """Overwrites eta. Each loop is simple enough to vectorise."""
+    # Work with the less likely outcome, so that nothing cancels far out in a tail.
     for i in range(len(eta)):
-        # Work with the less likely outcome, so that nothing cancels far out in a tail.
-        odds = math.exp(-abs(eta[i]))
-        expected = odds / (1 + odds)
-        observed = 1 - y[i] if eta[i] > 0 else y[i]
-        slope[i] = weight[i] * (observed - expected if eta[i] > 0 else expected - observed)
+        curvature[i] = exp_negative(-abs(eta[i]))
+    for i in range(len(eta)):
+        odds, positive = curvature[i], eta[i] > 0
+        expected, observed = odds / (1 + odds), 1 - y[i] if positive else y[i]
+        slope[i] = weight[i] * (observed - expected if positive else expected - observed)
         curvature[i] = weight[i] * expected * (1 - expected)
-        total += weight[i] * (math.log1p(odds) + observed * abs(eta[i]))
-    return total
+        eta[i] = log1p_unit(odds) + observed * abs(eta[i])
+    return dot(weight, eta)
 
 
 @kernel

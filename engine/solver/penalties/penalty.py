@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
+from engine.solver.jit import Floats, Ints, allocating_kernel, inline_kernel, kernel
 from engine.solver.penalties.clique import clique_prox, clique_value
 from engine.solver.penalties.groups import (
     capped_prox,
@@ -34,20 +34,32 @@ def _times(weight: float, strength: float) -> float:
     return weight if weight == math.inf else weight * strength
 
 
+@kernel
+def scale_row(penalty: Penalty, j: int, lambda1: float, lambda2: float, out: Penalty) -> None:
+    out.common[j] = _times(penalty.common[j], lambda1)
+    for k in range(penalty.gap.shape[1]):
+        out.size[j, k] = _times(penalty.size[j, k], lambda1)
+        out.gap[j, k] = _times(penalty.gap[j, k], lambda2)
+
+
+@kernel
+def scale_into(penalty: Penalty, lambda1: float, lambda2: float, out: Penalty) -> None:
+    for j in range(len(penalty.kind)):
+        scale_row(penalty, j, lambda1, lambda2, out)
+
+
 @allocating_kernel
 def scaled(penalty: Penalty, lambda1: float, lambda2: float) -> Penalty:
     """The penalty with λ1 and λ2 multiplied in."""
     q, strata = penalty.gap.shape
-    common, size, gap = np.empty(q), np.empty((q, strata)), np.empty((q, strata))
-    for j in range(q):
-        common[j] = _times(penalty.common[j], lambda1)
-        for k in range(strata):
-            size[j, k] = _times(penalty.size[j, k], lambda1)
-            gap[j, k] = _times(penalty.gap[j, k], lambda2)
-    return Penalty(penalty.kind, common, size, gap, penalty.pair)
+    out = Penalty(
+        penalty.kind, np.empty(q), np.empty((q, strata)), np.empty((q, strata)), penalty.pair
+    )
+    scale_into(penalty, lambda1, lambda2, out)
+    return out
 
 
-@kernel
+@inline_kernel
 def row_prox(
     penalty: Penalty, j: int, curvature: Floats, target: Floats, hint: float, work: Floats,
     out: Floats,

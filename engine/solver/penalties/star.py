@@ -8,17 +8,17 @@ leave the row free, so the baselines and every kind of intercept are stars too.
 
 import math
 
-from engine.solver.jit import Floats, kernel
+from engine.solver.jit import Floats, inline_kernel, kernel
 
 
-@kernel
+@inline_kernel
 def _shrunk(target: float, threshold: float, curvature: float) -> float:
     if abs(target) <= threshold:
         return 0.0
     return (target - math.copysign(threshold, target)) / curvature
 
 
-@kernel
+@inline_kernel
 def positive_root(
     curvature: Floats, target: Floats, sign: float, common: float, size: Floats, gap: Floats,
     guess: float,
@@ -60,7 +60,7 @@ def positive_root(
     return c
 
 
-@kernel
+@inline_kernel
 def star_prox(
     curvature: Floats, target: Floats, common: float, size: Floats, gap: Floats, guess: float,
     out: Floats,

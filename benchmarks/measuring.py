@@ -1,0 +1,45 @@
+"""Clocks and memory gauges."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median time."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+def in_child(command: Sequence[object], one_thread: bool = False) -> tuple[list[str], float]:
+    """The words that a command prints, and its peak memory in MB. Linux only."""
+    environment = os.environ | ONE_THREAD if one_thread else None
+    # A small go-between starts it, since a child's peak begins at the size of its parent.
+    gauge = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+    )
+    words = [sys.executable, "-c", gauge, *map(str, command)]
+    *printed, peak = subprocess.check_output(words, text=True, cwd=ROOT, env=environment).split()
+    return printed, float(peak)
+
+
+def print_row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def print_header(*names: str) -> None:
+    print()
+    print_row(*names)
+    print_row(*["---"] * len(names))

@@ -1,0 +1,1 @@
+"""Other solvers of the same problems. None is needed to run StrataLens."""

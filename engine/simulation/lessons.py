@@ -1,0 +1,97 @@
+"""The small experiments behind the lessons."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from engine.evidence.heterogeneity import ALPHA, NullModel, step_down
+from engine.methods.design import Design
+from engine.methods.fitting import fit_quietly
+from engine.methods.result import Fit
+from engine.methods.settings import Settings
+from engine.methods.workers import Workers
+from engine.simulation.designs import own_design
+from engine.simulation.plans import AS_IN_PAPER, own_plan
+from engine.simulation.runner import run
+from engine.simulation.samples import Sample, draw
+from engine.solver.jit import Floats
+
+# The paper describes these four, but its figure of them is lost: the values are ours.
+PATTERNS = {
+    "Mostly zero": [-1, -0.5, 0, 0, 0, 0, 0, 0, 0.6, 1.1],
+    "Common, with a zero": [0, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.9, 1.3],
+    "Half are zero": [-1.6, -1.3, -1, -0.7, -0.45, 0, 0, 0, 0, 0],
+    "Two groups": [-0.8, -0.8, -0.8, 0, 0, 0, 0, 0.8, 0.8, 0.8],
+}
+STRATA_COUNTS = (2, 4, 8, 16)
+
+
+def _one_covariate(effects: list[float], rows: int, noise: float) -> Sample:
+    stratum = np.repeat(range(len(effects)), rows)
+    x = np.resize([1.0, -1.0], len(stratum))[:, None]
+    return draw("linear", x, stratum, np.array([effects], float), np.random.default_rng(1), noise)
+
+
+def pool_or_separate(rows: int) -> pd.DataFrame:
+    plan = own_plan(
+        sizes=[rows] * 5, heterogeneity=(0, 0.15, 0.4, 0.8), methods=("m1", "pooled", "separate")
+    )
+    return run(plan)
+
+
+def shrunken_median(last: float, ratio: float) -> tuple[Floats, Fit]:
+    """Five strata without noise, so that each one's own estimate is its true effect."""
+    sample = _one_covariate([0.6, 0.9, 1.2, 1.5, last], 4, 0)
+    given = {"lambda1": 0.01 * ratio, "lambda2": 0.01}
+    return sample.truth.to_numpy()[0], fit_quietly(sample.study(), given | AS_IN_PAPER)
+
+
+def reference_matters(reference: int) -> tuple[Floats, dict[str, Fit]]:
+    """One stratum in five is unusual. Both methods get the same λ."""
+    sample = _one_covariate([1, 1, 1, 1, 2], 100, 0.7)
+    given = {"lambda1": 0.01, "lambda2": 0.04} | AS_IN_PAPER
+    options = {"Interaction lasso": {"method": "interaction", "reference": reference}, "M1": {}}
+    return sample.truth.to_numpy()[0], {
+        name: fit_quietly(sample.study(), given | own) for name, own in options.items()
+    }
+
+
+def stars_and_cliques(pattern: str) -> tuple[Floats, dict[str, Fit]]:
+    sample = _one_covariate(list(map(float, PATTERNS[pattern])), 200, 0.7)
+    methods = {"M1": "m1", "M2": "m2", "Clique": "clique"}
+    fits = {
+        title: fit_quietly(sample.study(), {"method": m, "adaptive": True})
+        for title, m in methods.items()
+    }
+    return sample.truth.to_numpy()[0], fits
+
+
+def false_findings(p: int, replicates: int = 40) -> pd.DataFrame:
+    """Where no effect differs: does each way of looking claim a difference anyway?"""
+    rows = []
+    for strata, replicate in np.ndindex(len(STRATA_COUNTS), replicates):
+        rng, count = np.random.default_rng([strata, replicate]), STRATA_COUNTS[strata]
+        study = own_design(rng, sizes=[50] * count, p=p, heterogeneity=0).study()
+        design = Design(study, Settings())
+        null = NullModel(design, np.zeros(design.loss.shape, dtype=bool))
+        z = null.cell_tests()[0]
+        adjusted = step_down(null, np.isfinite(z), np.zeros(z.shape), Workers()).p_adjusted
+        claims = {
+            "A subgroup with p < 0.05": (z > -ndtri(ALPHA / 2)).any(),
+            "Selected by M1": fit_quietly(study, {"grid": (10, 25), "n_jobs": 1}).selected.any(
+                axis=None
+            ),
+            "Confirmed": (adjusted < ALPHA).any(),
+        }
+        rows += [(count, name, float(claimed)) for name, claimed in claims.items()]
+    found = pd.DataFrame(rows, columns=["strata", "method", "value"])
+    return (
+        found.groupby(["strata", "method"], sort=False)["value"].agg(["mean", "sem"]).reset_index()
+    )
+
+
+def expanded_matrix(strata: int = 3, rows: int = 2, p: int = 2) -> Floats:
+    """The paper's design for M1 as one lasso: [X, the block diagonal of the strata's X]."""
+    x = np.random.default_rng(3).integers(1, 10, (strata * rows, p)).astype(float)
+    stratum = np.repeat(range(strata), rows)[:, None]
+    return np.hstack([x, *(x * (stratum == k) for k in range(strata))])

@@ -1,0 +1,134 @@
+"""The lessons: a few sentences, a control or two, a picture, and a question to try."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from engine.present.figures.curves import curves
+from engine.present.figures.lessons import effect_panels, expanded_matrix_picture
+from engine.simulation import lessons, summarize
+
+# These results are the same for everyone and hold nobody's data, so they may be shared.
+_cached = st.cache_data(show_spinner="Simulating …", max_entries=20)
+_pool_or_separate, _false_findings = (
+    _cached(lessons.pool_or_separate),
+    _cached(lessons.false_findings),
+)
+
+
+class Lesson(NamedTuple):
+    text: str
+    show: Callable[[], go.Figure]  # draws the controls, and returns the picture
+    question: str
+
+
+def _kept(key: str) -> dict[str, Any]:
+    return {"key": key, "persist_state": "session"}
+
+
+def _sharing() -> go.Figure:
+    rows = st.select_slider(
+        "Patients in each of 5 strata", [20, 40, 100, 400], 40, **_kept("lesson_rows")
+    )
+    means = summarize(_pool_or_separate(rows)).query("metric == 'estimation_error'")
+    return curves(means, ["heterogeneity"], "Mean squared error of the effects")
+
+
+def _median() -> go.Figure:
+    last = st.slider("Effect in stratum 5", -1.0, 4.0, 3.0, 0.25, **_kept("lesson_last"))
+    ratio = st.slider("Pull towards zero (λ1 / λ2)", 0.0, 6.0, 0.0, 0.5, **_kept("lesson_ratio"))
+    truth, fit = lessons.shrunken_median(last, ratio)
+    return effect_panels(truth, {"M1": fit}, (-1.3, 4.3))
+
+
+def _reference() -> go.Figure:
+    reference = st.radio(
+        "Reference stratum", range(1, 6), horizontal=True, **_kept("lesson_reference")
+    )
+    return effect_panels(*lessons.reference_matters(reference), (-0.1, 2.3))
+
+
+def _cliques() -> go.Figure:
+    pattern = st.radio("True pattern", list(lessons.PATTERNS), 3, **_kept("lesson_pattern"))
+    return effect_panels(*lessons.stars_and_cliques(pattern), (-1.9, 1.6))
+
+
+def _subgroups() -> go.Figure:
+    p = st.select_slider("Covariates looked at", [1, 3, 6, 10], 6, **_kept("lesson_covariates"))
+    figure = curves(_false_findings(p), ["strata"], "Data sets with a false finding")
+    return figure.update_yaxes(tickformat=".0%", range=[-0.03, 1.03])
+
+
+LESSONS = {
+    "1. Pool, separate or share": Lesson(
+        "Pooling all strata is precise, but wrong once their effects differ. Fitting each alone "
+        "is never far wrong, but always noisy. M1 shares what is common and frees the rest, so it "
+        "stays near whichever is better.",
+        _sharing,
+        "With 400 patients a stratum, is sharing still worth it?",
+    ),
+    "2. A shrunken median": Lesson(
+        "M1's common effect is the median of the strata's effects, so one odd stratum cannot drag "
+        "it far. The ratio λ1 / λ2 adds that many imaginary strata with no effect, which pull the "
+        "median towards zero.",
+        _median,
+        "Move stratum 5 from 2 to 4. Why does the common effect stay put? At what ratio does it "
+        "vanish?",
+    ),
+    "3. The reference stratum": Lesson(
+        "The usual interaction model measures every stratum against one that you pick. Pick the "
+        "odd one, and all the others look different. M1 has no reference: it finds the common "
+        "effect from the data.",
+        _reference,
+        "Make stratum 5 the reference. How many differences does each method report now?",
+    ),
+    "4. Stars and cliques": Lesson(
+        "M1 and M2 tie strata to one centre, like a star, so they find one group. M2 can also set "
+        "a stratum to exactly zero. The clique ties every pair, and can find several groups. All "
+        "three use adaptive weights here.",
+        _cliques,
+        "Which methods need only two parameters for “Two groups”? Which find the zero in the "
+        "second pattern?",
+    ),
+    "5. Why subgroups mislead": Lesson(
+        "In these simulated studies no effect differs at all. Yet the more strata and covariates "
+        "you look at, the surer it is that one subgroup reaches p < 0.05. Selection is fooled less "
+        "often. Only a confirmed finding allows for every look taken.",
+        _subgroups,
+        "With a single covariate, how many strata make a false subgroup finding about as likely as "
+        "not?",
+    ),
+    "M1 as one lasso": Lesson(
+        "Here are three strata of two rows, with two covariates. The blue columns carry the common "
+        "effects. The orange ones repeat each stratum's rows, and carry its deviations. An "
+        "ordinary lasso on this matrix is M1.",
+        lambda: expanded_matrix_picture(lessons.expanded_matrix(), 3),
+        "How many columns would 205 covariates and 18 strata need? StrataLens never builds them.",
+    ),
+}
+GLOSSARY = {
+    "Stratum": "A group of patients within which a model is fitted: a hospital, an age group, a"
+    " rater.",
+    "Covariate": "Something measured on each patient that may bear on the outcome.",
+    "Term": "One number in a model: a numeric covariate, or one level of a category against its"
+    " reference.",
+    "Common effect": "The effect that a term has in the strata that do not stand out.",
+    "Difference (Δ̂)": "How far a stratum's effect lies from the common effect.",
+    "Selected": "The method kept a difference. Noise alone often brings that about.",
+    "Confirmed": "A test that allows for every comparison made gives p < 0.05.",
+    "No information": "The stratum says nothing about a term: it has no events, or the term "
+    "does not vary there.",
+    "Penalty (λ)": "The price of each effect (λ1) and each difference (λ2). A higher price "
+    "gives a simpler model.",
+    "Refit": "The selected model, estimated again without the penalty.",
+    "BIC": "A score that weighs fit against the number of parameters. Lower is better.",
+    "Cross-validation": "Judging a model on rows that were left out when it was fitted.",
+    "Odds, rate and hazard ratios": "Effects that multiply. 1 is no effect, and 2 doubles the "
+    "odds or the rate.",
+    "Separation": "A covariate predicts the outcome perfectly, so its ordinary estimate is "
+    "infinite.",
+    "Overdispersion": "Counts vary more than a Poisson model expects, which makes ordinary "
+    "p-values too small.",
+}
