@@ -2,12 +2,14 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from engine import InputError
 
 Result = TypeVar("Result")
+REDRAW_SECONDS = 2
 
 
 class Cancelled(Exception):
@@ -67,6 +69,7 @@ class Task(Generic[Result]):
         self.job: Job[Result] | None = None
         self.result: Result | None = None
         self.failure: str | None = None
+        self._collected = 0.0
 
     def start(self, work: Callable[[Job[Result]], object]) -> None:
         self.cancel()
@@ -83,15 +86,16 @@ class Task(Generic[Result]):
     @property
     def has_news(self) -> bool:
         job = self.job
-        return (
-            job is None
-            or not job.running
-            or (job.result is not None and job.result is not self.result)
-        )
+        if job is None or not job.running:
+            return True
+        # Redrawing for every early result would slow the work down.
+        due = time.monotonic() > self._collected + REDRAW_SECONDS
+        return due and job.result is not None and job.result is not self.result
 
     def collect(self) -> None:
         """Take over what the job has made so far."""
         if job := self.job:
+            self._collected = time.monotonic()
             finished = not job.running
             self.result = self.result if job.result is None else job.result
             if finished:

@@ -53,6 +53,14 @@ class Study:
             return self.columns
         return tuple(term.on(level) for term in self.columns for level in self.response.levels[1:])
 
+    def effective_sizes(self) -> Floats:
+        """By stratum, what limits precision: rows, events, or cases of the rarest outcome."""
+        y, strata = self.response.y, len(self.strata)
+        weights = [np.ones(self.n) if self.family.gaussian else y]
+        if self.response.levels and not self.family.risk_sets:
+            weights = [y == level for level in range(len(self.response.levels))]
+        return np.min([np.bincount(self.stratum, each, strata) for each in weights], axis=0)
+
     def take(self, rows: Bools | Ints) -> "Study":
         """Some of the rows, with the same terms and strata. `counts` still describes the whole."""
         x, response, stratum = self.x[rows], self.response.take(rows), self.stratum[rows]

@@ -72,16 +72,7 @@ def _no_estimate_alone(null: NullModel, own: OwnEstimates) -> str | None:
 
 
 def _few_events(study: Study) -> str | None:
-    response, strata = study.response, len(study.strata)
-    if study.family.gaussian:
-        unit, size = "rows", np.bincount(study.stratum, minlength=strata)
-    elif response.levels and not study.family.risk_sets:  # the rarest outcome sets the limit
-        by_level = [
-            np.bincount(study.stratum, response.y == i, strata) for i in range(len(response.levels))
-        ]
-        unit, size = "events", np.min(by_level, axis=0)
-    else:
-        unit, size = "events", np.bincount(study.stratum, response.y, strata)
+    unit, size = "rows" if study.family.gaussian else "events", study.effective_sizes()
     terms = len(study.columns)
     if size.sum() < EVENTS_PER_PARAMETER * terms:
         return (

@@ -19,6 +19,7 @@ from engine.solver.losses.evaluate import derivatives
 from engine.solver.refit import diverging
 
 Z = float(ndtri(0.975))
+FEWEST_PER_TERM = 5
 
 
 class Intervals(NamedTuple):
@@ -42,12 +43,19 @@ class OwnEstimates:
 
     effects: Intervals
     risk_differences: Intervals | None  # per display unit; for a yes/no outcome
-    separated: Bools  # in a stratum with such a cell, all estimates are Firth's
+    separated: Bools
+    corrected: Bools  # (K,): the strata whose estimates are Firth's
 
 
 def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
     found = np.full((4, len(study.terms), len(study.strata)), np.nan)
     separated = np.zeros(found.shape[1:], dtype=bool)
+    corrected = np.zeros(len(study.strata), dtype=bool)
+    # With so few events a term, the usual estimates are badly inflated even where they exist.
+    thin = (study.effective_sizes() < FEWEST_PER_TERM * len(study.columns)) & (
+        len(study.columns) > 10
+    )
+    thin &= not study.family.gaussian
     with_risks = study.family.binary and study.family.has_intercept
 
     def estimate(k: int, signal: Ints) -> None:
@@ -55,9 +63,10 @@ def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
         if not alone.n or study.family.silent(alone.response):
             return
         design = Design(alone, Settings("separate"))
-        coef, covariance, quantile, usable, infinite = _fit_alone(design)
+        coef, covariance, quantile, usable, infinite = _fit_alone(design, thin[k])
         usable, first = usable[design.intercepts :] & design.informative[0], design.intercepts
         separated[:, k] = infinite[first:] & usable
+        corrected[k] = (thin[k] or infinite.any()) and usable.any()
         found[0, usable, k] = design.slopes(coef)[usable]
         found[1, usable, k] = quantile * design.slopes(np.sqrt(np.diag(covariance).clip(0)))[usable]
         if with_risks:
@@ -65,17 +74,17 @@ def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
 
     workers.run([partial(estimate, k) for k in range(len(study.strata))])
     risks = Intervals.around(found[2], found[3]) if with_risks else None
-    return OwnEstimates(Intervals.around(found[0], found[1]), risks, separated)
+    return OwnEstimates(Intervals.around(found[0], found[1]), risks, separated, corrected)
 
 
-def _fit_alone(design: Design) -> tuple[Floats, Floats, float, Bools, Bools]:
+def _fit_alone(design: Design, thin: bool) -> tuple[Floats, Floats, float, Bools, Bools]:
     """Estimates (q,), their covariance, the 97.5% quantile, which are usable, and which diverge."""
     loss, family = design.loss, design.study.family
     aliased, entangled = confounded(derivatives(loss, np.zeros(loss.shape))[2][0])
     kept, spare = ~aliased, design.n - int((~aliased).sum())
     coef, infinite = design.saturated.coef, diverging(loss, design.saturated)[0]
     settled = design.saturated.converged and (spare > 0 or not family.gaussian)
-    if infinite.any() and not entangled[design.intercepts :].all():
+    if (thin or infinite.any()) and not entangled[design.intercepts :].all():
         coef, settled = firth(loss, design.n, kept)
     covariance = np.zeros((len(kept), len(kept)))
     information = design.n * derivatives(loss, coef)[2][0][np.ix_(kept, kept)]

@@ -48,24 +48,38 @@ def confirmed_terms(evidence: Evidence) -> dict[int, float]:
     return dict(sorted(found.items(), key=lambda item: item[1]))
 
 
-def _describe(evidence: Evidence, j: int, p: float) -> str:
-    study, (estimate, low, high) = evidence.study, evidence.own.effects.at(j)
-    term = study.terms[j]
+def _range(fit: Fit, evidence: Evidence, j: int) -> list[str]:
+    """The lowest and the highest effect of term j, each with where it is."""
+    study, confirmed = evidence.study, evidence.confirmed[j]
+    values, low, high = evidence.own.effects.at(j)
+    usable = np.isfinite(values)
+    if usable.sum() < 2:
+        return []
+    if evidence.own.corrected.mean() > 0.5 and study is fit.study and evidence.selected[j].any():
+        # Most strata say little alone, so their joint estimates are the better summary.
+        joint, usable = (
+            fit.estimates(fit.prefers_refit).coef.to_numpy()[j],
+            fit.informative.to_numpy()[j],
+        )
+        values = np.where(confirmed & ~evidence.selected[j] & np.isfinite(values), values, joint)
+    else:  # the extremes of very imprecise strata are noise, and would exaggerate the range
+        usable &= (high - low <= 3 * np.nanmedian(high - low)) | confirmed
+    ends = []
+    for value in (values[usable].min(), values[usable].max()):
+        places = np.flatnonzero(usable & (values == value))
+        where = f"at {study.strata[places[0]]}" if len(places) == 1 else f"in {len(places)} strata"
+        ends.append(f"{effect_text(study, study.terms[j], value)} {where}")
+    return ends
+
+
+def _describe(fit: Fit, evidence: Evidence, j: int, p: float) -> str:
+    study, term = evidence.study, evidence.study.terms[j]
     opening = f"The effect of {term.covariate} differs between strata (adjusted {p_text(p)})"
-    known = np.isfinite(estimate)
-    if known.sum() < 2:
+    if not (ends := _range(fit, evidence, j)):
         return f"{opening}."
-    # The extremes of very imprecise strata are noise, and would exaggerate the range.
-    steady = known & ((high - low <= 3 * np.nanmedian(high - low)) | evidence.confirmed[j])
-    places = np.flatnonzero(steady)
-    ends = [
-        f"{effect_text(study, term, estimate[k])} at {study.strata[k]}"
-        for k in (places[estimate[places].argmin()], places[estimate[places].argmax()])
-    ]
     contrast = term.contrast + (f", on {term.outcome}" if term.outcome is not None else "")
-    span = (
-        f"is {ends[0]} and {ends[1]}" if known.sum() == 2 else f"runs from {ends[0]} to {ends[1]}"
-    )
+    two = fit.informative.iloc[j].sum() == 2
+    span = f"is {ends[0]} and {ends[1]}" if two else f"runs from {ends[0]} to {ends[1]}"
     return f"{opening}: its {study.family.effect} ({contrast}) {span}."
 
 
@@ -101,7 +115,7 @@ def verdict(fit: Fit, evidence: Evidence) -> Verdict:
         study.terms[j].covariate for j in differing_terms(study, fit.penalized)
     )
     unconfirmed = [name for name in selected if name not in names]
-    details = [_describe(evidence, j, p) for j, p in list(confirmed.items())[:MOST_DESCRIBED]]
+    details = [_describe(fit, evidence, j, p) for j, p in list(confirmed.items())[:MOST_DESCRIBED]]
     if rest := names[MOST_DESCRIBED:]:
         details.append(f"A difference is also confirmed for {short_list(rest)}.")
 

@@ -49,7 +49,7 @@ def shrunken_median(last: float, ratio: float) -> tuple[Floats, Fit]:
 def reference_matters(reference: int) -> tuple[Floats, dict[str, Fit]]:
     """One stratum in five is unusual. Both methods get the same λ."""
     sample = _one_covariate([1, 1, 1, 1, 2], 100, 0.7)
-    given = {"lambda1": 0.01, "lambda2": 0.04} | AS_IN_PAPER
+    given = {"lambda1": 0.01, "lambda2": 0.03} | AS_IN_PAPER
     options = {"Interaction lasso": {"method": "interaction", "reference": reference}, "M1": {}}
     return sample.truth.to_numpy()[0], {
         name: fit_quietly(sample.study(), given | own) for name, own in options.items()

@@ -7,8 +7,8 @@ from engine.methods.estimates import common_effect
 from engine.solver.jit import Bools, Floats
 
 TITLES = {
-    "log_prediction_error": "Log prediction error (lower is better)",
-    "estimation_error": "Mean squared error of the effects (lower is better)",
+    "log_prediction_error": "Log prediction error",
+    "estimation_error": "Mean squared error of the effects",
     "support_accuracy": "Share of effects rightly called zero or not",
     "delta_accuracy": "Share of differences rightly called zero or not",
     "exact_support": "Share of data sets with every zero right",

@@ -25,14 +25,31 @@ BROWSERS = [
 ]
 
 
+def find_browser():
+    return next(filter(None, map(shutil.which, BROWSERS)), None)
+
+
+def launch(playwright, path):
+    flags = ["--disable-background-networking", "--disable-component-update"]
+    return playwright.chromium.launch(executable_path=path, args=flags)
+
+
+def wait_for(url):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for _ in range(600):
+        try:
+            return direct.open(f"{url}/_stcore/health", timeout=1).close()
+        except OSError:
+            time.sleep(0.1)
+    raise TimeoutError(f"nothing answers at {url}")
+
+
 @pytest.fixture(scope="session")
 def browser():
-    found = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if found is None:
+    if (found := find_browser()) is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium or Chrome was found")
     with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update"]
-        yield playwright.chromium.launch(executable_path=found, args=flags)
+        yield launch(playwright, found)
 
 
 @contextmanager
@@ -42,17 +59,8 @@ def running_server():
         port = probe.getsockname()[1]
     command = [sys.executable, "-m", "streamlit", "run", "app.py", "--server.headless=true"]
     process = subprocess.Popen([*command, f"--server.port={port}"], cwd=ROOT)
-    url, direct = (
-        f"http://127.0.0.1:{port}",
-        urllib.request.build_opener(urllib.request.ProxyHandler({})),
-    )
     try:
-        for _ in range(300):
-            try:
-                direct.open(f"{url}/_stcore/health", timeout=1).close()
-                break
-            except OSError:
-                time.sleep(0.2)
+        wait_for(url := f"http://127.0.0.1:{port}")
         yield url
     finally:
         process.kill()

@@ -52,7 +52,7 @@ def test_from_an_example_to_a_file_of_ones_own(server, visit):
     assert user.value("term") == rows[2]
 
     user.slide("row", -3)
-    user.click_point("score", 20 * 50 + 30)
+    user.click_point("score", 10 * 25 + 15)
     user.press("Use this penalty")
     user.sees("as given")
     user.go("Paths")
@@ -107,7 +107,7 @@ def test_the_users_text_stays_text(server, visit):
     assert all(label in labels for label in [*AWKWARD, "**dose** _mg_"])
 
 
-@pytest.mark.parametrize("page", ["heterogeneity"])
+@pytest.mark.parametrize("page", ["heterogeneity", "report"])
 def test_a_deep_link_to_a_fresh_server_leads_somewhere(fresh_server, visit, page):
     user = visit(f"{fresh_server}/{page}")
     user.press("Go to Data", "link")

@@ -1,11 +1,16 @@
+import math
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
+import engine
+from engine.solver.elementary import exp_negative, log1p_unit
 from engine.solver.jit import cache_folder
 from engine.solver.penalties.star import star_prox, star_value
 from engine.solver.structure import HELD, label_structure, structured_step
-from tests.oracle import minimum
+from tests.cases import random_frame, study_of, terms_of
+from tests.oracle import assert_optimal, minimum
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -54,3 +59,23 @@ def test_the_cache_follows_every_source_and_survives_unwritable_folders(tmp_path
     assert first.parent == tmp_path / "cache"
     assert cache_folder(tmp_path, [tmp_path / "cache"]) != first
     assert cache_folder(tmp_path, [blocked]) is None
+
+
+def test_the_vectorised_functions_match_the_c_library():
+    for x in np.append(-np.geomspace(1e-12, 699, 500), 0.0):
+        assert exp_negative(x) == pytest.approx(math.exp(x), rel=1e-15, abs=0)
+    for x in np.append(np.geomspace(1e-300, 1, 200), np.linspace(0, 1, 300)):
+        assert log1p_unit(x) == pytest.approx(math.log1p(x), rel=1e-15, abs=0)
+
+
+@pytest.mark.parametrize("family", ["logistic", "poisson"])
+@pytest.mark.parametrize("intercept", ["free", "shrunk"])
+def test_sparse_terms_reach_the_optimum(family, intercept):
+    frame = random_frame(family, (120, 90), 30)
+    x = frame[terms_of(frame)]
+    frame[terms_of(frame)] = 2.5 * (x > x.quantile(0.9))
+    options = {"intercept": intercept, "standardize": False}
+    study = study_of(frame, family)
+    assert len(engine.path(study, grid=(1, 2), **options).design.loss.nonzeros.values)
+    fit = engine.fit(study, lambda1=0.01, lambda2=0.01, **options)
+    assert_optimal(frame, family, "m1", fit, 0.01, 0.01, **options)

@@ -39,14 +39,6 @@ def forest_plot(study: Study, estimates: Estimates, evidence: Evidence, j: int) 
     vertical = {"range": [strata + 0.5, -0.5]}
     figure = new_figure(
         42 * (strata + 1) + 90,
-        legend={
-            "orientation": "h",
-            "x": 0.5,
-            "xanchor": "center",
-            "xref": "container",
-            "y": 1,
-            "yanchor": "bottom",
-        },
         xaxis=effect_axis(
             tested,
             literal(f"{scale_text(tested)} · {term.label}", 70),
@@ -71,7 +63,7 @@ def forest_plot(study: Study, estimates: Estimates, evidence: Evidence, j: int) 
         mode="markers",
         marker={"color": [*colours, NEUTRAL], "size": 11, "symbol": "square"},
         error_x={"array": high - centre, "arrayminus": centre - low, "color": NEUTRAL, "width": 0},
-        name="Stratum alone, with 95% interval",
+        name="Alone, 95% interval",
         hoverinfo="skip",
     )
     figure.add_scatter(
@@ -79,7 +71,7 @@ def forest_plot(study: Study, estimates: Estimates, evidence: Evidence, j: int) 
         y=rows[:-1] + 0.18,
         mode="markers",
         marker={"color": colours, "size": 11, "symbol": "diamond-open", "line": {"width": 2}},
-        name="Joint estimate",
+        name="Joint",
         showlegend=bool(np.isfinite(joint).any()),
         hoverinfo="skip",
     )
@@ -108,6 +100,6 @@ def _estimate_text(estimates: Estimates, evidence: Evidence, j: int, k: int, joi
         return "no information"
     text = literal(interval_text(study, term, *(v[j, k] for v in evidence.own.effects)))
     below = [f"joint {effect_text(study, term, joint)}"] if np.isfinite(joint) else []
-    below += ["Firth"] * bool(evidence.own.separated[:, k].any() and "(" in text)
+    below += ["Firth"] * bool(evidence.own.corrected[k] and "(" in text)
     below += ["✓ confirmed"] * bool(evidence.confirmed[j, k])
     return f"{text}<br>{SMALL.format(literal(' · '.join(below)))}"

@@ -71,12 +71,13 @@ def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
     shown = np.where(excess < cap, excess, cap)
     name = "BIC" if by_bic else "CV loss"
     rows, columns = shown.shape
-    y, x = (places.ravel() for places in np.indices(shown.shape))
+    # Every other point takes clicks: all 2,500 would slow each redraw.
+    y, x = np.indices(shown.shape)[:, :: 1 + (rows > 25), :: 1 + (columns > 25)].reshape(2, -1)
     hover = [
         f"{_lambdas(tuning.path, (i, j))}<br>{name} "
         + (f"{excess[i, j]:.3g}" if excess[i, j] < cap else f"over {cap:.3g}")
         + " above the best"
-        for i, j in np.ndindex(rows, columns)
+        for i, j in zip(y.tolist(), x.tolist(), strict=True)
     ]
 
     levels = np.unique(np.linspace(0, rows - 1, 4).round().astype(int))
@@ -125,7 +126,7 @@ def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
             cliponaxis=False, unselected={"marker": {"opacity": 1}},
         )  # fmt: skip
     if point:
-        figure.add_trace(click_targets(x, y, hover, 8))
+        figure.add_trace(click_targets(x, y, hover, 14))
     return figure
 
 

@@ -82,7 +82,8 @@ def methods_paragraph(fit: Fit, evidence: Evidence) -> str:
         "variances. Tests of single strata were adjusted over all terms and strata by a step-down "
         "Bonferroni procedure, and tests of whole covariates by Holm's; adjusted p < 0.05 was "
         "taken as confirmation. Stratum-specific estimates and 95% Wald intervals come from "
-        "separate unpenalised fits, with Firth's correction where the data were separated."
+        "separate unpenalised fits, with Firth's correction where the data were separated "
+        "or events were very few."
     )
     if evidence.own.risk_differences:
         text.append(

@@ -1,0 +1,126 @@
+"""What a user waits for, outside the browser: python -m benchmarks.whole_analysis [part ...]
+
+The parts are examples, threads, scaling, reading and start.
+"""
+
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import engine
+from benchmarks.measuring import ROOT, in_child, print_header, print_row, seconds
+from benchmarks.workloads import GRIDS, PLAIN, workload
+from engine.data.examples import EXAMPLES
+from engine.simulation.designs import own_design
+from engine.warm_up import warm_up
+
+
+def child(function: str, *arguments: object) -> tuple[list[float], float]:
+    """Run a function of this module alone, to get its own peak memory."""
+    code = f"from benchmarks.whole_analysis import *; warm_up(); {function}(*{arguments!r})"
+    printed, peak = in_child([sys.executable, "-W", "ignore", "-c", code])
+    return list(map(float, printed)), peak
+
+
+def analyse(name: str) -> None:
+    study, repeats, fits = workload(name), 1 if name == "C" else 3, list[engine.Fit]()
+    print(seconds(lambda: fits.append(engine.fit(study)), repeats))
+    print(seconds(lambda: engine.assess(fits[0]), repeats))
+
+
+def examples() -> None:
+    print_header("Data", "Fit (s)", "Evidence (s)", "Peak MB")
+    for name in [*EXAMPLES, "C"]:
+        (fitting, testing), peak = child("analyse", name)
+        print_row(name, f"{fitting:.2f}", f"{testing:.2f}", f"{peak:.0f}")
+    print(f"\nStepwise on C: {seconds(lambda: engine.stepwise(workload('C'))):.1f} s")
+
+
+def _time_path(name: str, method: str, n_jobs: int) -> tuple[float, np.ndarray]:
+    started = time.perf_counter()
+    path = engine.path(workload(name), method, grid=GRIDS[name], n_jobs=n_jobs, **PLAIN)
+    return time.perf_counter() - started, path.solutions
+
+
+def threads() -> None:
+    print_header("Workload", "M2 / M1", "One thread / two", "Identical")
+    for name in "ABC":
+        ratios, same = [], True
+        for _ in range(3):
+            (one, alone), (other, _m2), (two, shared) = (
+                _time_path(name, *run) for run in (("m1", 1), ("m2", 1), ("m1", 2))
+            )
+            ratios.append([other / one, one / two])
+            same &= np.array_equal(alone, shared)
+        print_row(name, *(f"{ratio:.2f}" for ratio in np.median(ratios, axis=0)), same)
+
+
+def grow(rows: int, strata: int) -> None:
+    study = own_design(
+        np.random.default_rng(0), "logistic", [rows // strata] * strata, 30, 0.2, 0.01
+    ).study()
+    print(seconds(lambda: engine.assess(engine.fit(study, grid=(6, 20)))))
+
+
+def scaling() -> None:
+    print_header("Rows", "Strata", "Seconds", "Peak MB", "Time ratio", "Memory ratio")
+    found = {
+        size: child("grow", *size) for size in [(100_000, 20), (1_000_000, 20), (100_000, 200)]
+    }
+    [first_time], first_peak = found[100_000, 20]
+    for (rows, strata), ([taken], peak) in found.items():
+        print_row(
+            f"{rows:,}",
+            strata,
+            f"{taken:.1f}",
+            f"{peak:.0f}",
+            f"{taken / first_time:.1f}",
+            f"{peak / first_peak:.1f}",
+        )
+
+
+def load(path: str) -> None:
+    print(seconds(lambda: engine.read_table(path)))
+
+
+def reading() -> None:
+    """Twelve columns: an identifier, three labels, a date, two integers and five decimals."""
+    rng, n = np.random.default_rng(0), 1_280_000
+    frame = pd.DataFrame(rng.normal(50, 20, (n, 5)).round(3)).add_prefix("x")
+    frame = frame.assign(
+        id=range(n),
+        site=rng.choice(["Zürich", "Lyon", "Leeds"], n),
+        sex=rng.choice(["female", "male"], n),
+        died=rng.choice(["yes", "no", ""], n),
+        seen=np.datetime64("2020-01-01") + rng.integers(0, 1500, n),
+        age=rng.integers(18, 99, n),
+        pressure=rng.integers(90, 200, n),
+    )
+    print_header("CSV (MB)", "Seconds", "Peak MB")
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (n // 10, n):
+            frame[:rows].to_csv(path := Path(folder) / "table.csv", index=False)
+            [taken], peak = child("load", str(path))
+            print_row(f"{path.stat().st_size / 1e6:.0f}", f"{taken:.1f}", f"{peak:.0f}")
+
+
+def start() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "engine", Path(folder) / "engine", ignore=lambda *_: ["__pycache__"])
+        code = (
+            f"import sys; sys.path.insert(0, {folder!r}); from engine.warm_up import *; warm_up()"
+        )
+        first, later = (seconds(lambda: in_child([sys.executable, "-c", code])) for _ in range(2))
+    print(f"\nImport and compile: {first:.0f} s the first time, and {later:.1f} s from the cache.")
+
+
+if __name__ == "__main__":
+    warm_up()
+    parts = {part.__name__: part for part in (examples, threads, scaling, reading, start)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -1,0 +1,28 @@
+from playwright.sync_api import expect
+
+
+def test_a_lessons_control_changes_its_picture(server, visit):
+    user = visit(f"{server}/learn")
+    expect(user.figure("lesson_picture")).to_contain_text("Pooled lasso")
+    user.page.get_by_text("3. The reference stratum").click()
+    expect(user.figure("lesson_picture")).to_contain_text("Interaction lasso: 1 difference")
+    user.widget("lesson_reference").get_by_text("5").click()
+    expect(user.figure("lesson_picture")).to_contain_text("Interaction lasso: 4 differences")
+
+
+def test_a_simulation_is_cancelled_rerun_downloaded_and_analysed(server, visit, tmp_path):
+    user = visit(f"{server}/simulate")
+    user.page.get_by_text("In full").click()
+    user.settle()
+    user.widget("run").get_by_role("button").click()
+    expect(user.figure("curves")).to_be_visible()
+    user.press("Cancel")
+    user.sees("of 1,800 data sets, seed 0")
+
+    user.pick("plan_study", "A design of my own")
+    user.widget("run").get_by_role("button").click()
+    user.sees("40 of 40 data sets, seed 0")
+    user.settle()
+    assert len(user.download("Results (CSV)", tmp_path).read_text().splitlines()) == 1 + 40 * 4
+    user.press("Analyse it")
+    expect(user.figure("truth")).to_be_visible()

@@ -1,0 +1,48 @@
+"""Doing things in the wrong order leads somewhere."""
+
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+from streamlit.testing.v1 import AppTest
+
+from engine.data.examples import EXAMPLES
+from ui.frame import PAGES
+
+APP = str(Path(__file__).parents[2] / "app.py")
+NEEDS_DATA = ["model", "heterogeneity", "paths", "compare", "report"]
+
+
+@pytest.mark.parametrize("name", NEEDS_DATA)
+def test_a_page_without_data_says_what_is_missing(name):
+    app = AppTest.from_file(APP, default_timeout=120).switch_page(f"pages/{name}.py").run()
+    assert not app.exception
+    assert "There is no table yet" in app.markdown[0].value
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_each_example_opens_in_one_click_and_fills_every_page(name):
+    app = AppTest.from_file(APP, default_timeout=120).run()
+    app.button(key=f"example_{name}").click().run()
+    if job := app.session_state["visit"].fitting.job:
+        job.wait(120)
+    for page in PAGES[:6]:
+        app.switch_page(f"pages/{page}.py").run()
+        assert not app.exception
+        assert not app.error
+    assert EXAMPLES[name].roles["outcome"] in app.code[0].value
+
+
+def test_two_tabs_cancelling_and_reloading(server, visit):
+    first, second = visit(server), visit(server)
+    first.widget("example_raters").get_by_role("button").click()
+    second.open_example("blood_pressure")
+    first.press("Cancel")
+    first.sees("No model is fitted yet")
+    first.go("Model")
+    first.press("Fit the model")
+    expect(first.page.get_by_role("button", name="Cancel")).to_be_visible()
+    first.page.reload()
+    first.sees("There is no table yet")
+    second.go("Paths")
+    second.sees("systolic_bp")
