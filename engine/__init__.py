@@ -11,8 +11,9 @@ The names below are the public interface. Submodules are internal.
 from engine import simulation
 from engine.analysis import Analysis
 from engine.data.edits import edit
+from engine.data.preparation import prepare
 from engine.data.reading.table import Table, read_table
-from engine.data.study import Study, prepare
+from engine.data.study import Study
 from engine.errors import ConvergenceWarning, DataWarning, InputError
 from engine.evidence.assessment import Evidence, assess
 from engine.evidence.comparison import Comparison, compare

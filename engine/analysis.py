@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from engine.data.edits import edit
+from engine.data.preparation import prepare
 from engine.data.reading.table import Source, Table, read_table
-from engine.data.study import Study, prepare
+from engine.data.study import Study
 from engine.errors import DataWarning, InputError, listing
 from engine.methods.fitting import fit
 from engine.methods.result import Fit

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from engine.data.study import prepare
+from engine.data.preparation import prepare
 from engine.errors import InputError
 from engine.methods.fitting import fit
 

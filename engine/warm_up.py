@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from engine.data.study import prepare
+from engine.data.preparation import prepare
 from engine.evidence.assessment import assess
 from engine.methods.fitting import fit_quietly
 from engine.solver.concordance import concordance

@@ -11,20 +11,15 @@ from engine.present.figures.heat_map import Cells, colour_limit, heat_map, share
 from engine.present.tables import effects_key, effects_table
 from ui.frame import open_page, require_study, show_progress
 from ui.text import literal, show_error
-from ui.widgets import bind, show_figure, show_table
+from ui.widgets import bind, choose_methods, show_figure, show_table
 
 visit = open_page("compare", "Do other methods agree?")
 require_study(visit)
-names = st.pills(
-    "Methods",
-    list(VARIANTS),
-    selection_mode="multi",
-    format_func=lambda name: VARIANTS[name].title,
-    wrap=True,
+names = choose_methods(
     **bind(visit.extras, "methods", visit.extras.get("methods", list(DEFAULT_METHODS))),
 )
 if st.button("Compare", key="compare", type="primary", disabled=not names):
-    visit.start_comparison([name for name in VARIANTS if name in names])
+    visit.start_comparison(names)
 show_progress(visit.comparing, "comparing")
 if visit.comparing.result is None:
     st.caption("Each method is fitted to all rows, then five times more to test its predictions.")

@@ -9,7 +9,7 @@ from engine.present.tables import column_overview
 from ui.corrections import column_corrections, file_corrections, sheet_choice
 from ui.frame import open_page, page
 from ui.preparation import preparation
-from ui.state import Source
+from ui.recipes import Source
 from ui.text import literal, show_error, show_notes
 
 MOST_SHOWN = 5

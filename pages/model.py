@@ -35,12 +35,12 @@ with choices:
         references_form(visit, study)
     with st.expander("Advanced"):
         OptionsForm(visit.options, visit.recipe.options, study).show()
-    if st.button("Fit the model", type="primary", disabled=study is None):
+
+with preview:
+    if st.button("Fit the model", type="primary", disabled=study is None, width="stretch"):
         visit.start_fit()
         st.switch_page(page("heterogeneity"))
-
-if study:
-    with preview:
+    if study:
         strata = counted(len(study.strata), "stratum", "strata")
         st.markdown(f"**{counted(study.n, 'row')} in {strata}**")
         show_table(stratum_counts(study), "Rows used and lost in each stratum")

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from engine.data.families import FAMILIES
-from engine.data.study import stratum_labels
+from engine.data.selection import stratum_labels
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
 from engine.methods.settings import Settings
 
@@ -20,7 +20,11 @@ def applicable_options(
     options = dict(chosen)
     method = METHODS[options.get("method", Settings.method)]
     unused = [name for name in SPECIAL_OPTIONS if name not in method.takes]
-    unused += ["tuning"] if options.get("tuning") == "given" else ["lambda1", "lambda2"]
+    beside_lambda = options.pop("tuning_beside_lambda", None)  # a saved analysis can have both
+    if options.get("tuning") == "given":
+        options["tuning"] = beside_lambda
+    else:
+        unused += ["lambda1", "lambda2"]
     if not method.has_lambda2:
         unused.append("lambda2")
     if not method.penalized:

@@ -5,7 +5,8 @@ import streamlit as st
 
 from engine.data.reading.delimited import SEPARATORS
 from engine.data.reading.options import TYPES
-from ui.state import Source, Visit
+from ui.recipes import Source
+from ui.state import Visit
 from ui.text import literal
 from ui.widgets import bind, choose
 

@@ -12,7 +12,8 @@ from engine.present.sentences import provenance
 from engine.solver.jit import is_compiled
 from engine.warm_up import warm_up
 from ui.jobs import Job, Task
-from ui.state import Data, Result, Visit, current_visit
+from ui.recipes import Data, Result
+from ui.state import Visit, current_visit
 from ui.text import literal, show_error
 
 COMPILING = "Preparing the solver for this computer, which takes about a minute, once."

@@ -9,7 +9,7 @@ import streamlit as st
 from engine import Study
 from engine.methods.catalog import METHODS, Method
 from engine.methods.settings import Settings
-from ui.state import Choices
+from ui.recipes import Choices
 from ui.widgets import bind, choose
 
 TUNING = {None: "Automatic", "bic": "By BIC", "cv": "By cross-validation", "given": "I will give λ"}

@@ -6,9 +6,8 @@ import streamlit as st
 
 from engine import InputError, simulation
 from engine.data.families import FAMILIES
-from engine.methods.catalog import VARIANTS
-from ui.state import Choices
-from ui.widgets import bind, choose
+from ui.recipes import Choices
+from ui.widgets import bind, choose, choose_methods
 
 STUDIES = {
     "first": "The paper's first study: 15 covariates, ample rows",
@@ -66,12 +65,7 @@ class PlanForm:
                 noise = st.number_input(
                     "Noise (SD)", 0.01, 100.0, step=0.5, **self.bound("noise", 1.0)
                 )
-        methods = st.pills(
-            "Methods",
-            list(VARIANTS),
-            selection_mode="multi",
-            format_func=lambda name: VARIANTS[name].title,
-            wrap=True,
+        methods = choose_methods(
             **self.bound("methods", ["m1", "m2", "pooled", "separate"]),
         )
         try:

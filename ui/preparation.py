@@ -11,7 +11,8 @@ import engine
 from engine.data.edits import DAYS_PER
 from engine.data.kinds import kind_of
 from engine.data.labels import levels_of
-from ui.state import Data, Source, Visit
+from ui.recipes import Data, Source
+from ui.state import Visit
 from ui.text import literal, show_error
 from ui.widgets import choose
 

@@ -5,9 +5,10 @@ import streamlit as st
 
 from engine.data.families import FAMILIES
 from engine.data.labels import levels_of
-from engine.data.outcomes import EXTRA_COLUMNS
-from engine.data.study import TIES, Study
+from engine.data.outcomes import EXTRA_COLUMNS, TIES
+from engine.data.study import Study
 from engine.data.suggestions import unsuitable
+from ui.recipes import Choices
 from ui.state import Visit
 from ui.text import literal
 from ui.widgets import bind, choose
@@ -88,10 +89,11 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
         _explain_defaults(frame, [name for name in free if name not in roles["covariates"]], roles)
 
 
-def _explain_defaults(
-    frame: pd.DataFrame, left_out: list[str], roles: dict[str, list[str]]
-) -> None:
-    reasons = {name: unsuitable(frame[name], frame[roles["stratum"]]) for name in left_out[:8]}
+def _explain_defaults(frame: pd.DataFrame, left_out: list[str], roles: Choices) -> None:
+    reasons = {
+        name: unsuitable(frame[name], frame[roles["outcome"]], frame[roles["stratum"]])
+        for name in left_out[:8]
+    }
     listed = "; ".join(f"{name} ({reason})" for name, reason in reasons.items() if reason)
     advice = "Remove any covariate that follows from the outcome."
     st.caption(literal(f"{advice} Not suggested: {listed}." if listed else advice))

@@ -8,7 +8,7 @@ import hashlib
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import pandas as pd
 import streamlit as st
@@ -17,90 +17,14 @@ import engine
 from engine.analysis import DIFFERENT_DATA, Analysis
 from engine.data.examples import Example
 from engine.data.suggestions import complete_roles
-from engine.methods.tuning import Tuning
 from engine.methods.workers import Workers
 from engine.present.takeaway.findings import Findings
 from engine.simulation import Plan, Sample
 from ui.applicable import applicable_options
 from ui.jobs import Job, Task
+from ui.recipes import Choices, Compared, Data, Recipe, Result, Source
 
 Value = TypeVar("Value")
-Choices = dict[str, Any]
-
-
-@dataclass
-class Source:
-    """A file, and the corrections to read it with."""
-
-    name: str
-    content: bytes
-    reading: Choices = field(default_factory=dict)
-    edits: list[Choices] = field(default_factory=list)
-    dictionary: tuple[str, bytes] | None = None  # its name and content
-    truth: pd.DataFrame | None = None  # of simulated data
-    error: str | None = None
-
-    def __post_init__(self) -> None:
-        self.digest = hashlib.sha256(self.content).hexdigest()
-
-
-@dataclass(frozen=True)
-class Data:
-    """A source that was read."""
-
-    name: str
-    digest: str
-    reading: Choices
-    edits: list[Choices]
-    as_read: engine.Table = field(compare=False)
-    table: engine.Table = field(compare=False)  # after the edits
-    truth: pd.DataFrame | None = field(compare=False)
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """Everything that a fit depends on."""
-
-    data: Data
-    roles: Choices
-    options: Choices
-
-    def analysis(self) -> Analysis:
-        data = self.data
-        saved = Analysis(self.roles, self.options, data.reading, data.edits)
-        return saved.made_from(data.name, data.as_read)
-
-    def untuned(self) -> "Recipe":
-        options = {k: v for k, v in self.options.items() if k not in ("lambda1", "lambda2")}
-        return replace(self, options=options)
-
-    def shared(self) -> "Recipe":
-        """Without what belongs to one method, for a comparison of several."""
-        own = ("method", "lambda1", "lambda2", "adaptive", "relaxed")
-        return replace(self, options={k: v for k, v in self.options.items() if k not in own})
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    recipe: Recipe
-    fit: engine.Fit
-    evidence: engine.Evidence
-    tuning: Tuning | None  # kept when a point of its grid is adopted
-    view: Choices = field(default_factory=dict)  # what the result pages are showing
-    stability: Task[pd.DataFrame] = field(default_factory=Task)
-
-    def start_stability(self, resamples: int) -> None:
-        def work(job: Job[pd.DataFrame]) -> None:
-            seed = self.fit.settings.seed
-            job.publish(engine.stability(self.fit, resamples, seed=seed, progress=job.report))
-
-        self.stability.start(work)
-
-
-@dataclass(frozen=True, eq=False)
-class Compared:
-    recipe: Recipe
-    comparison: engine.Comparison
 
 
 @dataclass
@@ -172,7 +96,7 @@ class Visit:
             ) from None
         self.roles, self.options, self.saved = roles, options, None
         if "lambda1" in options:
-            options["tuning"] = "given"
+            options.update(tuning="given", tuning_beside_lambda=options.get("tuning"))
         self.start_fit([] if saved.matches(self.data.as_read) else [DIFFERENT_DATA])
         return True
 

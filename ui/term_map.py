@@ -5,7 +5,7 @@ import streamlit as st
 from engine.data.study import Study
 from engine.present.effects import scale_text
 from engine.present.figures.heat_map import FOLD_ABOVE, Cells, heat_map, map_key
-from ui.state import Choices
+from ui.recipes import Choices
 from ui.text import literal
 from ui.widgets import bind, choose, show_figure
 

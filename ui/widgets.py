@@ -7,7 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from ui.state import Choices
+from engine.methods.catalog import VARIANTS
+from ui.recipes import Choices
 
 
 def bind(
@@ -32,6 +33,19 @@ def choose(label: str, titles: Mapping[Any, str], **options: Any) -> Any:
     """A select box over the keys of `titles`."""
     options.setdefault("placeholder", titles.get(None))  # Streamlit shows None as no choice
     return st.selectbox(label, list(titles), format_func=titles.__getitem__, **options)
+
+
+def choose_methods(**options: Any) -> list[str]:
+    titles = {name: variant.title for name, variant in VARIANTS.items()}
+    chosen = st.pills(
+        "Methods",
+        titles,
+        selection_mode="multi",
+        format_func=titles.__getitem__,
+        wrap=True,
+        **options,
+    )
+    return [name for name in VARIANTS if name in chosen]
 
 
 def show_table(table: pd.DataFrame, alt: str) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from engine.data.families import FAMILIES
-from engine.data.study import TIES
+from engine.data.outcomes import TIES
 from engine.methods.catalog import METHODS
 from engine.methods.settings import CHOICES
 

@@ -13,7 +13,7 @@ from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
 from engine.cli.terminal import check_outputs, printable, progress_bar, write
 from engine.data.families import suggest_family
 from engine.data.outcomes import EXTRA_COLUMNS
-from engine.data.study import select_columns
+from engine.data.selection import select_columns
 from engine.present.record import evidence_record, fit_record
 from engine.present.summary import summary
 from engine.present.takeaway.findings import Findings

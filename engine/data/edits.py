@@ -11,7 +11,7 @@ import pandas as pd
 from engine.data.kinds import as_numbers, describe_rows, kind_of
 from engine.data.labels import find_level, levels_of
 from engine.data.reading.table import Table
-from engine.data.study import select_columns, stratum_labels
+from engine.data.selection import select_columns, stratum_labels
 from engine.errors import InputError, counted, listing, require_choice
 
 Edited = tuple[pd.DataFrame, str]  # the new table, and a note on what changed

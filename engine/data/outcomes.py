@@ -18,6 +18,7 @@ EXTRA_COLUMNS = {
     "matched_set": "matched set",
 }
 MAX_OUTCOME_LEVELS = 20
+TIES = ("breslow", "efron")
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,21 @@ from engine.data.kinds import is_row_number, kind_of
 from engine.data.labels import evident_event, levels_of
 
 MOST_MISSING = 0.1
+MOST_MISSING_IN_A_STRATUM = 0.5
 MOST_LEVELS = 12
 
 
-def unsuitable(column: pd.Series, strata: pd.DataFrame) -> str | None:
+def _gives_away(column: pd.Series, outcome: pd.Series) -> bool:
+    """Whether one level all but equals an outcome value, as "dead at 6 months" does "died"."""
+    if outcome.nunique() > MOST_LEVELS:
+        return False
+    table = pd.crosstab(column, outcome).to_numpy()
+    pure, telling = table >= 0.99 * table.sum(axis=1)[:, None], table >= 0.8 * table.sum(axis=0)
+    rare = table.sum(axis=0) < table.sum() / 2  # most levels are nearly pure in a common outcome
+    return bool((pure & telling & rare & (table >= 20)).any())
+
+
+def unsuitable(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> str | None:
     """Why a column makes a poor default covariate, if it does."""
     kind, values = kind_of(column), column.nunique()
     if kind == "identifier" or is_row_number(column):
@@ -27,9 +38,10 @@ def unsuitable(column: pd.Series, strata: pd.DataFrame) -> str | None:
     if column.isna().mean() > MOST_MISSING:
         return "often missing"
     if len(strata.columns) and column.hasnans:
-        present = column.notna().groupby([strata[name] for name in strata], observed=True).any()
-        return None if present.all() else "missing in a whole stratum"
-    return None
+        by_stratum = column.isna().groupby([strata[name] for name in strata], observed=True)
+        if (by_stratum.mean() > MOST_MISSING_IN_A_STRATUM).any():
+            return "mostly missing in a stratum"
+    return "restates the outcome" if kind == "category" and _gives_away(column, outcome) else None
 
 
 def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, Any]:
@@ -67,7 +79,9 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
     free = [str(name) for name in frame if name not in taken]
     covariates = [name for name in present(chosen.get("covariates")) if name in free]
     if not covariates and chosen.get("covariates") != []:
-        covariates = [name for name in free if not unsuitable(frame[name], frame[stratum])]
+        covariates = [
+            name for name in free if not unsuitable(frame[name], frame[outcome], frame[stratum])
+        ]
     references = {
         name: found
         for name, wanted in chosen.get("references", {}).items()

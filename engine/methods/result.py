@@ -9,7 +9,8 @@ import pandas as pd
 from engine.data.kinds import as_numbers
 from engine.data.labels import levels_of
 from engine.data.outcomes import Response
-from engine.data.study import Study, select_columns, stratum_labels
+from engine.data.selection import select_columns, stratum_labels
+from engine.data.study import Study
 from engine.data.terms import encode, level_codes
 from engine.errors import require_choice
 from engine.methods.estimates import Estimates, Refitted

@@ -98,7 +98,7 @@ def could_have_missed(evidence: Evidence, j: int) -> str | None:
 
     best, worst = int(np.nanargmin(sizes)), int(np.nanargmax(sizes))
     subject = f"the {study.family.effect} for {term.covariate} ({term.contrast})"
-    if np.isfinite(sizes).sum() == 2:
+    if np.isfinite(sizes).sum() == 2 or amount(best) == amount(worst):
         return f"In {subject}, the data could have missed a gap of {amount(best)}."
     return (
         f"In {subject}, the data could have missed a gap of {amount(best)} between "
@@ -137,6 +137,11 @@ def verdict(fit: Fit, evidence: Evidence) -> Verdict:
         details.append(
             f"{fit.settings.title} {'also ' * bool(confirmed)}selected a difference for "
             f"{short_list(unconfirmed)}, which is not confirmed and may be noise."
+        )
+    tested = evidence.covariates.dropna().index
+    if confirmed and (quiet := [name for name in tested if name not in (*names, *unconfirmed)]):
+        details.append(
+            f"No difference was found for {short_list(quiet)}, which does not rule one out."
         )
     return Verdict(headline, details)
 

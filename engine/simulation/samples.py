@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from engine.data.study import Study, prepare
+from engine.data.preparation import prepare
+from engine.data.study import Study
 from engine.solver.jit import Floats, Ints
 
 Generator = np.random.Generator

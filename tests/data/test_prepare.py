@@ -116,16 +116,18 @@ def test_bad_input_names_cause_and_remedy(frame, columns, roles, message):
         prepare(frame.assign(**columns), **roles)
 
 
-def test_suggestions_leave_out_identifiers_and_gaps():
+def test_suggestions_leave_out_identifiers_gaps_and_restated_outcomes():
     frame = pd.DataFrame(
         {
-            "id": range(101, 141),
-            "remark": [f"note {i}" for i in range(40)],
             "site": ["a"] * 38 + ["b"] * 2,
             "crp": [1.5, 2.5] * 19 + [None] * 2,
             "age": [50, 60, 70, 80] * 10,
-            "died": ["no", "yes"] * 20,
+            "died": ["no", "no", "no", "yes"] * 10,
+            "status": ["home", "ward", "home", "dead"] * 10,
         }
+    )
+    frame = pd.concat([frame] * 2, ignore_index=True).assign(
+        id=range(80), remark=[f"note {i}" for i in range(80)]
     )
     roles = complete_roles(frame, {"outcome": "died", "stratum": "site", "covariates": ["gone"]})
     assert (roles["family"], roles["event"], roles["covariates"]) == ("logistic", "yes", ["age"])

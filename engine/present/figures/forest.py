@@ -38,7 +38,7 @@ def forest_plot(study: Study, estimates: Estimates, evidence: Evidence, j: int) 
     right.append(f"<b>{literal(interval_text(tested, term, *coefs[:, -1]))}</b><br>{test}")
     vertical = {"range": [strata + 0.5, -0.5]}
     figure = new_figure(
-        42 * (strata + 1) + 90,
+        43 * (strata + 1) + 105 + 20 * (len(term.label) > 30),
         xaxis=effect_axis(
             tested,
             literal(f"{scale_text(tested)} · {term.label}", 70),

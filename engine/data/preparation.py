@@ -1,0 +1,198 @@
+"""`prepare`: from a table and the roles of its columns to a `Study`."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from engine.data import limits
+from engine.data.families import FAMILIES, Family
+from engine.data.labels import levels_of
+from engine.data.outcomes import EXTRA_COLUMNS, TIES, Response, Roles
+from engine.data.selection import select_columns, stratum_labels
+from engine.data.study import NO_STRATUM, Study
+from engine.data.terms import Term, encode, make_terms, with_units
+from engine.errors import DataWarning, InputError, counted, joined, listing, require_choice
+from engine.solver.jit import Bools, Ints
+
+
+def prepare(
+    frame: pd.DataFrame,
+    *,
+    family: str,
+    outcome: str,
+    covariates: Sequence[str],
+    stratum: str | Sequence[str] | None = None,
+    event: object = None,
+    references: Mapping[str, object] | None = None,
+    time: str | None = None,
+    exposure: str | None = None,
+    matched_set: str | None = None,
+    ties: str = "breslow",
+    units: Mapping[str, float] | None = None,
+) -> Study:
+    """Check and code a table for fitting.
+
+    `stratum` is a column, a list of columns to cross, or None for a single stratum. `event` is
+    the outcome value to model. `references` gives reference levels by covariate (which makes a
+    numeric one categorical), and for a multinomial outcome. Cox needs `time`, and takes `ties`
+    ("breslow" or "efron"); Poisson takes `exposure`; conditional logistic needs `matched_set`.
+    `units` says per how much of a number effects are shown, such as {"age": 10}; coefficients
+    stay per 1. Rows with a missing value are left out and counted.
+    """
+    require_choice("family", family, FAMILIES)
+    require_choice("rule for ties", ties, TIES)
+    references = {str(name): level for name, level in (references or {}).items()}
+    kind, baseline = FAMILIES[family], references.pop(str(outcome), None)
+    roles = Roles(str(outcome), event, baseline, time, exposure, matched_set, ties)
+    stratum_columns, names = _names(stratum), _names(covariates)
+    _check_family(kind, roles)
+    _check_roles(roles, stratum_columns, names, references)
+    frame = select_columns(frame, [*roles.columns.values(), *stratum_columns, *names])
+
+    limits.check_shape(len(frame))
+    limits.check_terms(len(names))
+    row_strata = stratum_labels(frame, stratum_columns)
+    limits.check_strata(row_strata.nunique(), str(row_strata.name))
+    complete = frame.notna().all(axis=1).to_numpy()
+    _require_rows(frame, complete)
+    used, notes = frame[complete], list[str]()
+    response = kind.code(used, roles, notes)
+    terms = with_units(_terms(used, names, references, notes), units or {})
+    limits.check_terms(len(terms) * max(len(response.levels) - 1, 1))
+    limits.check_memory(4 * len(used) * len(terms), "Use fewer rows or covariates.")
+    place, strata = levels_of(row_strata[complete])
+
+    counts = _count(row_strata, complete)
+    _require_whole_sets(used, roles, response, place)
+    if (by_row := kind.events(response)) is not None:
+        events = pd.Series(np.bincount(place, by_row), strata)
+        counts["events"] = events.reindex(counts.index, fill_value=0).astype(int)
+    notes += _loss_notes(frame, row_strata, counts)
+    x = encode(used, terms)
+    return Study(
+        kind, roles, tuple(stratum_columns), terms, tuple(strata), counts, notes, x, response, place
+    )
+
+
+def _names(columns: str | Iterable[str] | None) -> list[str]:
+    if columns is None:
+        return []
+    many = isinstance(columns, Iterable) and not isinstance(columns, str)
+    return [str(name) for name in columns] if many else [str(columns)]
+
+
+def _check_family(family: Family, roles: Roles) -> None:
+    for name, role in EXTRA_COLUMNS.items():
+        if name in family.needs and getattr(roles, name) is None:
+            raise InputError(
+                f"The {family.name} family needs the {role}. Name its column ({name})."
+            )
+        if name not in family.needs + family.takes and getattr(roles, name) is not None:
+            takers = [
+                other.name for other in FAMILIES.values() if name in other.needs + other.takes
+            ]
+            raise InputError(
+                f"The {family.name} family does not use the {role}. Leave it out, or choose the "
+                f"family {listing(takers)}."
+            )
+    if roles.reference is not None and not family.has_levels:
+        raise InputError(
+            f"Only a multinomial outcome has a reference level. Remove that of “{roles.outcome}”; "
+            "for a two-valued outcome, name the event instead."
+        )
+
+
+def _require_whole_sets(used: pd.DataFrame, roles: Roles, response: Response, place: Ints) -> None:
+    if roles.matched_set:
+        spread = pd.Series(place).groupby(response.group).transform("nunique").to_numpy() > 1
+        if spread.any():
+            raise InputError(
+                f"The matched set {listing(used[roles.matched_set][spread].unique(), 3)} of "
+                f"“{roles.matched_set}” spans several strata. Choose strata that all members of a "
+                "set share, or give each set a value that no other stratum uses."
+            )
+
+
+def _check_roles(
+    roles: Roles, strata: list[str], covariates: list[str], references: Mapping[str, object]
+) -> None:
+    if not covariates:
+        raise InputError("No covariate is chosen. Choose at least one whose effect to study.")
+    parts = {f"the {role}": [name] for role, name in roles.columns.items()}
+    parts |= {"the stratum": strata, "a covariate": covariates}
+    for name, times in Counter(name for part in parts.values() for name in part).items():
+        if times > 1:
+            played = [role for role, part in parts.items() if name in part]
+            how = f"as {joined(played)}" if len(played) > 1 else f"twice as {played[0]}"
+            raise InputError(f"“{name}” is chosen {how}. A column can play one role: remove one.")
+    if stray := [name for name in references if name not in covariates]:
+        raise InputError(
+            f"A reference level is given for {listing(stray)}, which is not a covariate. "
+            "Add it to the covariates, or remove the reference."
+        )
+
+
+def _missing_by_column(frame: pd.DataFrame) -> str:
+    missing = frame.isna().sum().sort_values(ascending=False, kind="stable")
+    parts = [f"“{name}” in {count:,}" for name, count in missing.items() if count]
+    return joined(parts if len(parts) <= 5 else [*parts[:4], f"{len(parts) - 4} more columns"])
+
+
+def _require_rows(frame: pd.DataFrame, complete: Bools) -> None:
+    if len(frame) == 0:
+        raise InputError("The table has no rows. Load one with at least a few rows of data.")
+    if not complete.any():
+        raise InputError(
+            f"No rows are left: each of the {len(frame):,} has a missing value "
+            f"({_missing_by_column(frame)}). Leave out the columns that are most often missing."
+        )
+
+
+def _terms(
+    used: pd.DataFrame, names: list[str], references: Mapping[str, object], notes: list[str]
+) -> tuple[Term, ...]:
+    constant = [name for name in names if used[name].nunique() == 1]
+    if len(constant) == len(names):
+        raise InputError(
+            f"No covariate varies in the {counted(len(used), 'row')} used: {listing(names)}. "
+            "Choose one that takes more than one value."
+        )
+    notes += [
+        f"“{name}” has one value in all rows used, so its effect cannot be estimated."
+        for name in constant
+    ]
+    terms = tuple(term for name in names for term in make_terms(used[name], references))
+    limits.check_terms(len(terms))
+    if clashes := [name for name, times in Counter(t.name for t in terms).items() if times > 1]:
+        raise InputError(f"Two terms would be named {listing(clashes)}. Rename a column or level.")
+    return terms
+
+
+def _count(row_strata: pd.Series, complete: Bools) -> pd.DataFrame:
+    codes, labels = levels_of(row_strata)
+    if (codes < 0).any():
+        codes, labels = np.where(codes < 0, len(labels), codes), [*labels, NO_STRATUM]
+    rows, used = np.bincount(codes), np.bincount(codes[complete], minlength=len(labels))
+    index = pd.Index(labels, name="stratum", dtype=object)
+    return pd.DataFrame({"rows": rows, "used": used, "lost": rows - used}, index)
+
+
+def _loss_notes(frame: pd.DataFrame, row_strata: pd.Series, counts: pd.DataFrame) -> list[str]:
+    lost = int(counts["lost"].sum())
+    if not lost:
+        return []
+    notes = [
+        f"{lost:,} of {len(frame):,} rows ({lost / len(frame):.1%}) are left out for a missing "
+        f"value: {_missing_by_column(frame)}."
+    ]
+    for label in counts.index[counts["used"] == 0].drop(NO_STRATUM, errors="ignore"):
+        rows = frame[(row_strata == label).to_numpy()]
+        notes.append(
+            f"The stratum “{label}” is left out: each of its {counted(len(rows), 'row')} has a "
+            f"missing value ({_missing_by_column(rows)}). Leave out that column to keep it."
+        )
+        warnings.warn(notes[-1], DataWarning, stacklevel=3)
+    return notes
