@@ -3,20 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
-from engine.data.families import FAMILIES
-from engine.data.selection import stratum_labels
+from engine import InputError, Study
+from engine.data.labels import find_level
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
 from engine.methods.settings import Settings
 
 PENALTY_OPTIONS = ("tuning", "lambda1", "lambda2", "intercept", "standardize", "stratum_weights")
 
 
-def applicable_options(
-    chosen: Mapping[str, Any], roles: Mapping[str, Any], frame: pd.DataFrame
-) -> dict[str, Any]:
-    """The choices that apply to this method and these roles, less those at their default."""
+def applicable_options(chosen: Mapping[str, Any], study: Study | None) -> dict[str, Any]:
+    """The choices that apply to this method and this study, less those at their default."""
     options = dict(chosen)
     method = METHODS[options.get("method", Settings.method)]
     unused = [name for name in SPECIAL_OPTIONS if name not in method.takes]
@@ -29,11 +25,17 @@ def applicable_options(
         unused.append("lambda2")
     if not method.penalized:
         unused += PENALTY_OPTIONS
-    if "family" in roles and not FAMILIES[roles["family"]].has_intercept:
-        unused.append("intercept")
-    reference = options.get("reference")
-    if reference is not None and reference not in stratum_labels(frame, roles["stratum"]).array:
-        unused.append("reference")
+    if not options.get("relaxed"):
+        unused.append("phi")
+    if study:
+        if not study.family.has_intercept:
+            unused.append("intercept")
+        try:
+            options["reference"] = study.strata[find_level(options["reference"], study.strata, "")]
+        except (KeyError, InputError):
+            unused.append("reference")
     for name in ("forced", "held_common"):
-        options[name] = tuple(c for c in options.get(name, ()) if c in roles["covariates"])
+        options[name] = tuple(
+            c for c in options.get(name, ()) if not study or c in study.covariates
+        )
     return {k: v for k, v in options.items() if k not in unused and v != getattr(Settings, k)}

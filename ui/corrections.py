@@ -47,6 +47,10 @@ def file_corrections(visit: Visit, source: Source) -> None:
             help="Counted from 1. Give 0 if the file has no column names.",
             **bound("header_row"),  # type: ignore[call-overload]
         )
+    st.toggle(
+        "Keep rows that look like units, totals or notes",
+        **bind(source.reading, "all_rows", bool(source.reading.get("all_rows")), then=reread),
+    )
 
     def take_dictionary() -> None:
         upload = st.session_state["dictionary"]

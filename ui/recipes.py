@@ -57,7 +57,9 @@ class Recipe:
         return saved.made_from(data.name, data.as_read)
 
     def untuned(self) -> "Recipe":
-        options = {k: v for k, v in self.options.items() if k not in ("lambda1", "lambda2")}
+        options = {
+            k: v for k, v in self.options.items() if k not in ("lambda1", "lambda2", "tuning")
+        }
         return replace(self, options=options)
 
     def shared(self) -> "Recipe":

@@ -49,7 +49,11 @@ class Visit:
     def load(self, source: Source) -> None:
         """Read a file. If that fails, the table and the choices from before are kept."""
         self.source = source
-        reading = {k: v for k, v in copy.deepcopy(source.reading).items() if v not in (None, {})}
+        reading = {
+            k: v
+            for k, v in copy.deepcopy(source.reading).items()
+            if v not in (None, {}) and v is not False
+        }
         edits = copy.deepcopy(source.edits)
         name, content = source.dictionary or (None, b"")
         try:
@@ -94,6 +98,7 @@ class Visit:
             raise engine.InputError(
                 f"The saved analysis does not suit {source.name}. {error}"
             ) from None
+        roles["as_categories"] = list(roles.get("references", {}))
         self.roles, self.options, self.saved = roles, options, None
         if "lambda1" in options:
             options.update(tuning="given", tuning_beside_lambda=options.get("tuning"))
@@ -125,12 +130,31 @@ class Visit:
         roles = self.remember(
             "roles", (data, chosen), lambda: complete_roles(data.table.frame, chosen)
         )
-        return Recipe(data, roles, applicable_options(self.options, roles, data.table.frame))
+        study = self._prepared(data, roles)
+        return Recipe(
+            data, roles, applicable_options(self.options, None if isinstance(study, str) else study)
+        )
+
+    def _prepared(self, data: Data, roles: Choices) -> engine.Study | str:
+        """The study, or why there is none."""
+
+        def prepare() -> engine.Study | str:
+            try:
+                return (
+                    engine.prepare(data.table.frame, **roles)
+                    if roles["outcome"]
+                    else "Choose an outcome."
+                )
+            except engine.InputError as error:
+                return str(error)
+
+        return self.remember("study", (data, roles), prepare)
 
     def study(self) -> engine.Study:
-        recipe = self.recipe
-        frame, roles = recipe.data.table.frame, recipe.roles
-        return self.remember("study", (recipe.data, roles), lambda: engine.prepare(frame, **roles))
+        study = self._prepared(self.recipe.data, self.recipe.roles)
+        if isinstance(study, str):
+            raise engine.InputError(study)
+        return study
 
     @property
     def result(self) -> Result | None:
@@ -167,7 +191,8 @@ class Visit:
                 recipe, fit, engine.assess(fit, progress=bar.share(0.85, 1)), fit.tuning
             )
             if kept and kept.tuning and "lambda1" in recipe.options:
-                result = replace(result, tuning=kept.tuning, view=kept.view)
+                view = {"refit": kept.fit.prefers_refit} | kept.view
+                result = replace(result, tuning=kept.tuning, view=view)
             job.publish(result)
 
         self.fitting.start(work)

@@ -111,6 +111,11 @@ READING: dict[str, dict[str, Any]] = {
     "--encoding": {"help": "such as cp1252"},
     "--separator": {"type": separator, "help": "one character, tab or space"},
     "--header-row": {"type": int, "metavar": "LINE", "help": "from 1; 0 for no header"},
+    "--all-rows": {
+        "action": "store_const",
+        "const": True,
+        "help": "skip no units, totals or notes",
+    },
     "--decimal": {"action": ForAllOrByColumn, "metavar": "[COLUMN=]MARK", "help": "'.' or ','"},
     "--date-order": {"action": ForAllOrByColumn, "metavar": "[COLUMN=]ORDER", "help": "dmy or mdy"},
     "--type": {"dest": "types", "help": "number, category or date", **_by_column("TYPE")},

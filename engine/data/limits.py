@@ -1,5 +1,7 @@
 """How large an input may be. Each limit is checked before the memory is taken."""
 
+from functools import cache
+
 import psutil
 
 from engine.errors import InputError
@@ -52,9 +54,14 @@ def check_strata(count: int, name: str) -> None:
         )
 
 
+@cache
+def _memory() -> int:
+    return int(psutil.virtual_memory().total)
+
+
 def check_memory(numbers: float, remedy: str) -> None:
     """`numbers` is how many floats the work would hold at once."""
-    needed, allowed = 8 * numbers / 2**30, MEMORY_SHARE * psutil.virtual_memory().total / 2**30
+    needed, allowed = 8 * numbers / 2**30, MEMORY_SHARE * _memory() / 2**30
     if needed > allowed:
         raise InputError(
             f"This would need about {needed:.1f} GB of memory, and this computer can spare "

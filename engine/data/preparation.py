@@ -98,6 +98,11 @@ def _check_family(family: Family, roles: Roles) -> None:
                 f"The {family.name} family does not use the {role}. Leave it out, or choose the "
                 f"family {listing(takers)}."
             )
+    if roles.event is not None and not family.binary:
+        raise InputError(
+            f"The {family.name} family has no event. Leave it out, or merge the other values of "
+            f"“{roles.outcome}” and choose the logistic family."
+        )
     if roles.reference is not None and not family.has_levels:
         raise InputError(
             f"Only a multinomial outcome has a reference level. Remove that of “{roles.outcome}”; "

@@ -7,7 +7,8 @@ import pandas as pd
 
 from engine.data.families import FAMILIES, suggest_family
 from engine.data.kinds import is_row_number, kind_of
-from engine.data.labels import evident_event, levels_of
+from engine.data.labels import evident_event, find_level, levels_of
+from engine.errors import InputError
 
 MOST_MISSING = 0.1
 MOST_MISSING_IN_A_STRATUM = 0.5
@@ -53,8 +54,13 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
     def present(names: str | list[str] | None) -> list[str]:
         return [n for n in ([names] if isinstance(names, str) else names or []) if n in frame]
 
-    def level(name: str, wanted: object) -> object:
-        return next((v for v in levels_of(frame[name])[1] if str(v) == str(wanted)), None)
+    def level(column: pd.Series, wanted: object) -> object:
+        """As `prepare` would match it, or None."""
+        levels = levels_of(column)[1]
+        try:
+            return None if wanted is None else levels[find_level(wanted, levels, "")]
+        except InputError:
+            return None
 
     outcome = next(iter(present(chosen.get("outcome"))), None)
     stratum = [name for name in present(chosen.get("stratum")) if name != outcome]
@@ -65,7 +71,7 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
     roles["family"] = chosen.get("family") or suggest_family(frame[outcome])
     if FAMILIES[roles["family"]].binary and frame[outcome].nunique() == 2:
         levels = levels_of(frame[outcome])[1]
-        roles["event"] = level(outcome, chosen.get("event"))
+        roles["event"] = level(frame[outcome], chosen.get("event"))
         if roles["event"] is None and (evident := evident_event(levels)) is not None:
             roles["event"] = levels[evident]
 
@@ -82,12 +88,18 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
         covariates = [
             name for name in free if not unsuitable(frame[name], frame[outcome], frame[stratum])
         ]
-    references = {
-        name: found
-        for name, wanted in chosen.get("references", {}).items()
-        if (name == outcome and family.has_levels) or name in covariates
-        if (found := level(name, wanted)) is not None
+    # A reference makes a number a category, so a leftover one applies only to a real category.
+    categorical = [outcome] * family.has_levels + [
+        name
+        for name in covariates
+        if name in chosen.get("references", {})
+        and (kind_of(frame[name]) == "category" or name in chosen.get("as_categories", ()))
+    ]
+    used = frame[[*filter(None, taken), *covariates]].dropna() if categorical else frame
+    wanted = {
+        name: level(used[name], chosen.get("references", {}).get(name)) for name in categorical
     }
+    references = {name: found for name, found in wanted.items() if found is not None}
     units = {
         name: unit
         for name, unit in chosen.get("units", {}).items()

@@ -155,8 +155,7 @@ def _evaluate(
         trained = fit_quietly(
             study.take(fold != v), options, part(v + 1, f"fold {v + 1} of {folds}")
         )
-        known = np.flatnonzero(trained.informative.any())
-        rows = (fold == v) & np.isin(study.stratum, known)
+        rows = (fold == v) & np.isin(study.stratum, study.stratum[fold != v])
         estimates = trained.estimates(trained.prefers_refit)
         eta[rows] = estimates.linear_predictor(study.x[rows], study.stratum[rows])
     scored = np.flatnonzero(np.isfinite(eta).all(axis=1))

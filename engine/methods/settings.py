@@ -1,7 +1,7 @@
 """The options of a fit, checked in one place."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -106,8 +106,11 @@ class Settings:
         """Accept what JSON and the command line give: lists, a lone name, and "inf"."""
         for name in ("forced", "held_common", "grid"):
             value = getattr(self, name)
-            if isinstance(value, list | set | str):
-                object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
+            if isinstance(value, str):
+                value = (value,)
+            elif isinstance(value, Iterable):
+                value = tuple(value)
+            object.__setattr__(self, name, getattr(Settings, name) if value is None else value)
         if str(self.q) == "inf":
             object.__setattr__(self, "q", math.inf)
 

@@ -206,3 +206,7 @@ def test_a_random_dialect_reads_back_equal(seed, sep, mark, encoding, end, quoti
 def test_any_bytes_give_a_table_or_an_input_error(data):
     with contextlib.suppress(engine.InputError):
         assert len(read(data).frame) > 0
+
+
+def test_a_skipped_row_can_be_kept():
+    assert read(SAME_TABLE["total"], all_rows=True).frame["site"].iloc[-1] == "Total"

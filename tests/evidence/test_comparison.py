@@ -76,3 +76,8 @@ def test_the_sentences_tell_a_clear_winner_from_none():
         comparison = engine.compare(study_of(frame, "linear"), ["m1", "m2", "pooled"])
         assert agreed in present.agreement(comparison)
         assert predicts in present.prediction(comparison)
+
+
+def test_a_covariate_that_only_tells_the_strata_apart_can_be_compared():
+    frame = random_frame("linear").assign(x0=lambda rows: rows["site"] == "s0")
+    assert not engine.compare(study_of(frame, "linear", covariates=["x0"]), ["pooled"]).failures

@@ -156,6 +156,7 @@ def test_an_outcome_level_absent_from_a_stratum_is_no_information():
         ("poisson", {"y": 0.5}, {}, "must be a count"),
         ("poisson", {"y": 0}, {}, "in every row"),
         ("poisson", {"time": 0}, {}, "exposure “time” must be above 0"),
+        ("multinomial", {}, {"event": 1}, "has no event"),
         ("cox", {"time": -2}, {}, "“time” must be 0 or more"),
         ("cox", {"y": 0}, {}, "in every row"),
         ("cox", {}, {"time": None}, "needs the follow-up time"),

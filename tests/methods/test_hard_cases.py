@@ -134,3 +134,9 @@ def test_predict_keeps_the_index_and_refuses_unseen_values():
     for column in ("site", "x_arm"):
         with pytest.raises(engine.InputError, match=f"“{column}” has “new”"):
             fit.predict(rows.assign(**{column: "new"}))
+
+
+@pytest.mark.parametrize("names", [None, pd.Index(["x0"]), np.array(["x0", "x1"]), "x0"])
+def test_covariates_can_be_named_in_any_container(names):
+    fit = engine.fit(random_study("linear"), forced=names, lambda1=99, lambda2=99)
+    assert (fit.common != 0).sum() == np.size(names) * (names is not None)

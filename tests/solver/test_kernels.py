@@ -68,6 +68,7 @@ def test_the_vectorised_functions_match_the_c_library():
         assert log1p_unit(x) == pytest.approx(math.log1p(x), rel=1e-15, abs=0)
 
 
+@pytest.mark.filterwarnings("ignore::engine.DataWarning")
 @pytest.mark.parametrize("family", ["logistic", "poisson"])
 @pytest.mark.parametrize("intercept", ["free", "shrunk"])
 def test_sparse_terms_reach_the_optimum(family, intercept):

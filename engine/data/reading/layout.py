@@ -26,7 +26,9 @@ class Grid:
     separator: str | None = None
 
 
-def find_table(grid: Grid, header_row: int | None, notes: Notes) -> pd.DataFrame:
+def find_table(
+    grid: Grid, header_row: int | None, notes: Notes, all_rows: bool = False
+) -> pd.DataFrame:
     """The data rows under their column names, still as text."""
     cells = pd.DataFrame({j: column.str.strip() for j, column in grid.cells.items()})
     filled = (cells != "").to_numpy(dtype=bool)
@@ -50,8 +52,9 @@ def find_table(grid: Grid, header_row: int | None, notes: Notes) -> pd.DataFrame
                 f"{_quote(cells, above)}."
             )
         rows = rows[rows > header]
-    rows = _without_footer(cells, filled, rows, notes)
-    if header is not None:
+    if not all_rows:
+        rows = _without_footer(cells, filled, rows, notes)
+    if header is not None and not all_rows:
         rows = _without_units(cells, _without_repeats(cells, header, rows, notes), notes)
     if not len(rows):
         raise InputError(

@@ -21,6 +21,7 @@ class ReadOptions:
     types: Mapping[str, str] = field(default_factory=dict)
     missing: Mapping[str, Sequence[object]] = field(default_factory=dict)
     keep: Mapping[str, Sequence[object]] = field(default_factory=dict)
+    all_rows: bool = False
 
     def __post_init__(self) -> None:
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):

@@ -44,6 +44,7 @@ def read_table(
     encoding: str | None = None,
     separator: str | None = None,
     header_row: int | None = None,
+    all_rows: bool = False,
     decimal: str | Mapping[str, str] | None = None,
     date_order: str | Mapping[str, str] | None = None,
     types: Mapping[str, str] | None = None,
@@ -55,6 +56,7 @@ def read_table(
     sheet       a name, or a place from 1
     dictionary  a SAS catalogue or a REDCap data dictionary, for the value labels
     header_row  counted from 1; 0 means that there is none
+    all_rows    keep rows under the header that look like units, totals or notes
     decimal     "." or ",", for all columns or by column
     date_order  "dmy" or "mdy", likewise
     types       by column: "number", "category" or "date"
@@ -71,6 +73,7 @@ def read_table(
         types or {},
         missing or {},
         keep or {},
+        all_rows,
     )
     notes, (kind, data) = Notes(), identify(_content(source))
     if kind == "catalogue":
@@ -85,7 +88,7 @@ def read_table(
     else:
         grid = _sheet(answer, options, notes) if answer else _text_grid(data, options, notes)
         del data
-        cells, separator = find_table(grid, header_row, notes), grid.separator
+        cells, separator = find_table(grid, header_row, notes, all_rows), grid.separator
         del grid
         limits.check_shape(*cells.shape)
         options.check_columns(list(cells.columns))
