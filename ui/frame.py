@@ -30,11 +30,15 @@ _STYLE = """<style>
 
 def page(name: str) -> Page:
     # No icon: it would become the tab's icon too, which Streamlit fetches from the internet.
-    return st.Page(FOLDER / f"{name}.py", title=name.capitalize(), default=name == "data")
+    first = name == PAGES[0]
+    path = FOLDER / f"{name}.py"
+    return st.Page(path, title=name.capitalize(), url_path="home" if first else name, default=first)
 
 
 def navigation() -> Page:
-    return st.navigation([page(name) for name in PAGES], position="top")
+    # The default page lives at "/", so a link to it by name needs a hidden twin.
+    twin = st.Page(FOLDER / f"{PAGES[0]}.py", url_path=PAGES[0], visibility="hidden")
+    return st.navigation([*map(page, PAGES), twin], position="top")
 
 
 @st.cache_resource(show_spinner=False)

@@ -2,12 +2,12 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
-import pytest
 from playwright.sync_api import expect
 
 from engine.data.examples import EXAMPLES
 from tests.cases import random_frame
 from tests.data.test_read_formats import workbook
+from ui.frame import PAGES
 
 AWKWARD = [
     "<script>alert(1)</script>",
@@ -107,11 +107,15 @@ def test_the_users_text_stays_text(server, visit):
     assert all(label in labels for label in [*AWKWARD, "**dose** _mg_"])
 
 
-@pytest.mark.parametrize("page", ["heterogeneity", "report"])
-def test_a_deep_link_to_a_fresh_server_leads_somewhere(fresh_server, visit, page):
-    user = visit(f"{fresh_server}/{page}")
+def test_deep_links_to_a_fresh_server_lead_somewhere(fresh_server, visit):
+    user = visit(f"{fresh_server}/heterogeneity")
     user.press("Go to Data", "link")
     user.sees("try an example")
+    for page in PAGES:
+        user = visit(f"{fresh_server}/{page}")
+        expect(user.page).to_have_title(f"{page.capitalize()} · StrataLens")
+        expect(user.page.get_by_role("dialog")).to_have_count(0)
+        user.page.close()
 
 
 def test_the_server_is_private():
