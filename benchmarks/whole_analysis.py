@@ -90,7 +90,7 @@ def load(path: str) -> None:
 
 def reading() -> None:
     """Twelve columns: an identifier, three labels, a date, two integers and five decimals."""
-    rng, n = np.random.default_rng(0), 1_280_000
+    rng, n = np.random.default_rng(0), 1_360_000
     frame = pd.DataFrame(rng.normal(50, 20, (n, 5)).round(3)).add_prefix("x")
     frame = frame.assign(
         id=range(n),

@@ -27,7 +27,7 @@ if tuning is None:
     st.stop()
 
 path, criterion = tuning.path, sentences.TUNING_NAMES[tuning.criterion]
-rows, columns = path.loss.shape
+chosen, columns = tuning.chosen, path.loss.shape[1]
 point = view.get("row", tuning.chosen[0]), view.get("column_place", tuning.chosen[1])
 
 
@@ -82,9 +82,11 @@ with st.container(horizontal=True, vertical_alignment="center"):
         visit.start_fit()
         st.switch_page(page("heterogeneity"))
 
-tuned = Cells(study, path.at(*tuning.chosen), result.evidence)
-weakest = Cells(study, path.at(point[0], columns - 1))
-show_map(view, Cells(study, estimates), "path_map", tuned, colour_limit(weakest))
+tuned = visit.remember("tuned", tuning, lambda: Cells(study, path.at(*chosen), result.evidence))
+limit = visit.remember(
+    "limit", tuning, lambda: colour_limit(Cells(study, path.at(chosen[0], columns - 1)))
+)
+show_map(view, Cells(study, estimates), "path_map", tuned, limit)
 st.caption(
     "These estimates are penalised, so they sit closer together than after a refit. Moving the "
     "penalty changes what is selected, never what is confirmed."

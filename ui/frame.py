@@ -1,5 +1,6 @@
 """What every page starts with: navigation, set-up, and the steps that must come before it."""
 
+import time
 import warnings
 from pathlib import Path
 from typing import Any, NoReturn
@@ -45,7 +46,12 @@ def navigation() -> Page:
 def _start_up() -> Job[None]:
     for category in (engine.DataWarning, engine.ConvergenceWarning):  # pages show them as notes
         warnings.simplefilter("ignore", category)
-    return Job(lambda job: warm_up())
+
+    def work(job: Job[None]) -> None:
+        time.sleep(1.5)  # let the first page draw first
+        warm_up()
+
+    return Job(work)
 
 
 def open_page(name: str, heading: str) -> Visit:

@@ -93,8 +93,11 @@ def estimates_of(design: Design, coef: Floats, at: Weighting | None = None) -> E
     slopes = design.slopes(coef)
     common = slopes[0].copy()
     plain = (slopes == common).all(axis=0) & ~design.inert.any(axis=0)
-    if at and at[0].common.any():  # at a high enough λ1 / λ2 even equal effects have c = 0
-        plain &= common == 0
+    if at:  # at a high enough λ1 / λ2 even equal effects have c = 0
+        penalty, lambda1, lambda2 = at
+        terms = slice(design.intercepts, None)
+        fusing = np.minimum(penalty.gap[terms].sum(axis=1), 1e100) * lambda2
+        plain &= (common == 0) | (penalty.common[terms] * lambda1 <= fusing)
     for j in np.flatnonzero(~plain):
         slopes[:, j], common[j] = split_row(design, int(j), slopes[:, j], at)
     return _labelled(design, slopes, common, coef)

@@ -1,15 +1,17 @@
 """From delimited text to a grid of cells."""
 
 import csv
+import io
 import re
 from array import array
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, zip_longest
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from engine.data import limits
 from engine.data.reading.layout import Grid
@@ -17,12 +19,12 @@ from engine.data.reading.options import Notes
 from engine.errors import InputError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas", " ": "spaces"}
-_LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")
 _CHUNK = 300_000  # cells held as Python strings at a time
 
 
 def split_text(text: str, separator: str | None, notes: Notes) -> Grid:
     """Cut text into cells, detecting the separator unless it is given or declared."""
+    text = text.replace("\r\r\n", "\n")  # Windows line ends that were converted twice
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         text, separator = text[declared.end() :], separator or declared[1]
     if separator is None:
@@ -42,7 +44,7 @@ def _lines(text: str) -> int:
 
 
 def _reader(text: str, separator: str, strict: bool = False) -> Any:
-    lines: Iterator[str] = (match[0] for match in _LINE.finditer(text))
+    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
     if separator == " ":
         lines = (line.strip() for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
@@ -73,22 +75,22 @@ def _detect(sample: str) -> str:
 
 def _grid(text: str, separator: str, strict: bool) -> Grid:
     reader = _reader(text, separator, strict)
-    chunks, rows, lines, widths, line, widest = [], [], array("q"), array("q"), 1, 0
+    chunks, flat, lines, widths, line, widest = [], [], array("q"), array("q"), 1, 0
     try:
         for row in reader:
             # Once quotes are known to be irregular, a cell of several lines has swallowed rows.
             if not strict and reader.line_num > line:
                 raise csv.Error
             if len(row) > widest:
-                limits.check_shape(len(lines), widest := len(row))
-            rows.append(row)
+                limits.check_shape(len(lines) - 100, widest := len(row))
+            flat += row
             lines.append(line)
             widths.append(len(row))
             line = reader.line_num + 1
-            if len(rows) * max(widest, 10) >= _CHUNK:
+            if len(flat) >= _CHUNK or not line % _CHUNK:
                 limits.check_shape(len(lines) - 100, widest)
-                chunks.append(_columns(rows))
-                rows = []
+                chunks.append(pa.array(flat, pa.large_string()))
+                flat = []
     except csv.Error:
         if strict:
             raise
@@ -96,11 +98,11 @@ def _grid(text: str, separator: str, strict: bool) -> Grid:
             f"Line {line:,} has a quotation mark that is not closed, or an overlong cell. "
             "Correct that line, or export the file again."
         ) from None
-    cells = pd.concat([*chunks, _columns(rows)], ignore_index=True).fillna("")
-    return Grid(cells, np.array(lines), np.array(widths), separator)
-
-
-def _columns(rows: list[list[str]]) -> pd.DataFrame:
-    columns = enumerate(zip_longest(*rows, fillvalue=""))
-    cells = {j: pd.array(list(column), dtype="str") for j, column in columns}
-    return pd.DataFrame(cells, index=range(len(rows)))
+    limits.check_shape(len(lines) - 100, widest)
+    cells = pa.concat_arrays([*chunks, pa.array([*flat, ""], pa.large_string())])
+    del chunks
+    sizes = np.array(widths, dtype=np.int64)
+    starts, empty = np.cumsum(sizes) - sizes, len(cells) - 1
+    places = (np.where(j < sizes, starts + j, empty) for j in range(widest))
+    columns = {j: pd.array(cells.take(at), dtype="str") for j, at in enumerate(places)}
+    return Grid(pd.DataFrame(columns, copy=False), np.array(lines), sizes, separator)

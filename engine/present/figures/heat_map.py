@@ -173,9 +173,15 @@ def heat_map(
         scale = {"zmin": -limit, "zmax": limit, "colorscale": DIVERGING, "showscale": not compact}
         figure.add_heatmap(z=z, colorbar=_colour_bar(limit), **scale, **tiles)
     figure.add_trace(_frames(cells.confirmed[list(terms)]))
-    font = {"size": 15 if roomy else 12}
+    font, written = {"size": 15 if roomy else 12}, np.array(text) != ""  # empty ones cost time too
     figure.add_scatter(
-        x=x, y=y, text=text, mode="text", textfont=font, hoverinfo="skip", showlegend=False
+        x=x[written],
+        y=y[written],
+        text=np.array(text)[written],
+        mode="text",
+        textfont=font,
+        hoverinfo="skip",
+        showlegend=False,
     )
     figure.add_trace(click_targets(x, y, list(hover), row_height - 6))
     return figure

@@ -92,13 +92,13 @@ def click_targets(x: np.ndarray, y: np.ndarray, hover: list[str], size: int) -> 
     """Invisible points over a heat map, which sends no clicks of its own."""
     hidden = {"marker": {"opacity": 0}}
     return go.Scatter(
-        x=x.tolist(),
-        y=y.tolist(),
+        x=x,
+        y=y,
         mode="markers",
         marker={"symbol": "square", "size": size, "opacity": 0, "color": NEUTRAL},
         selected=hidden,
         unselected=hidden,
-        hovertext=hover,
+        hovertext=np.array(hover),  # an array is not validated item by item
         hoverinfo="text",
         showlegend=False,
     )

@@ -39,25 +39,40 @@ def path_plot(path: Path, j: int, point: Point) -> go.Figure:
     study, row = path.design.study, point[0]
     term, penalty = study.terms[j], path.grid.lambda2[row]
     coef, common = path.term_along(row, j)
-    values = effect(study, term, coef)
+    values, here = effect(study, term, coef), penalty[point[1]]
     figure = new_figure(
         HEIGHT,
         xaxis=_penalty_axis(path),
         yaxis=effect_axis(study, literal(scale_text(study), 40), values.ravel()),
         showlegend=len(study.strata) <= 20,
+        shapes=[
+            {
+                "type": "line",
+                "x0": here,
+                "x1": here,
+                "yref": "paper",
+                "y0": 0,
+                "y1": 1,
+                "line": {"color": NEUTRAL, "dash": "dot"},
+            }
+        ],
     )
     band = {"color": "rgba(128,134,142,0.35)", "width": 9}
-    figure.add_scatter(
-        x=penalty, y=effect(study, term, common), mode="lines", line=band, name="Common effect"
+    lines = [("Common effect", effect(study, term, common), band)] + [
+        (literal(label, 24, 1), values[:, k], {"color": stratum_colour(k), "width": 2.2})
+        for k, label in enumerate(study.strata)
+        if not np.isnan(values[:, k]).all()
+    ]
+    shared = {
+        "type": "scatter",
+        "x": penalty,
+        "mode": "lines",
+        "hoverinfo": "name+y",
+        "yhoverformat": ".3g",
+    }
+    return figure.add_traces(
+        [shared | {"name": name, "y": y, "line": line} for name, y, line in lines]
     )
-    for k, label in enumerate(study.strata):
-        if not np.isnan(values[:, k]).all():
-            line = {"color": stratum_colour(k), "width": 2.2}
-            name = literal(label, 24, 1)
-            figure.add_scatter(x=penalty, y=values[:, k], mode="lines", line=line, name=name)
-    figure.update_traces(hoverinfo="name+y", yhoverformat=".3g")
-    figure.add_vline(penalty[point[1]], line={"color": NEUTRAL, "dash": "dot"})
-    return figure
 
 
 def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
