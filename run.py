@@ -13,6 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
+SOUND = "sound"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
@@ -31,23 +32,27 @@ def step(name: str, inputs: "list[Path]", doing: str, command: "list[object]", a
         return
     print(doing, flush=True)
     stamp.unlink(missing_ok=True)
-    if subprocess.run(list(map(str, command)), cwd=ROOT).returncode:
+    # An interrupted pip can leave half a package that it later takes for a whole one. So this
+    # mark is absent while pip runs, and a run that does not find it starts again. A pip that
+    # fails by itself, for want of a network say, leaves .venv as it was.
+    if "pip" in command:
+        (VENV / SOUND).unlink(missing_ok=True)
+    status = subprocess.run(list(map(str, command)), cwd=ROOT).returncode
+    if status == 0 or (status > 0 and "pip" in command):
+        (VENV / SOUND).touch()
+    if status:
         sys.exit(f"That step failed. {advice}")
     stamp.write_text(digest)
 
 
 def set_up(testing: bool) -> None:
-    # An interrupted pip can leave half a package that it later takes for a whole one. So this
-    # mark stands only while no installation is under way, and without it we start again.
-    sound = VENV / "sound"
-    if not (sound.exists() and succeeds(PYTHON, "-c", "")):
+    if not ((VENV / SOUND).exists() and succeeds(PYTHON, "-c", "")):
         if Path(sys.prefix).resolve() == VENV.resolve():
             print("Using the active .venv.", flush=True)
         else:
             shutil.rmtree(VENV, ignore_errors=True)
             advice = "On Debian or Ubuntu, install the python3-venv package and try again."
             step("venv", [], "Making .venv …", [sys.executable, "-m", "venv", VENV], advice)
-    sound.unlink(missing_ok=True)
 
     lists = [ROOT / "requirements.txt"] + ([ROOT / "requirements-dev.txt"] if testing else [])
     for path in lists:
@@ -58,7 +63,6 @@ def set_up(testing: bool) -> None:
             [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-r", path],
             "Check the internet connection, which only this step needs, and try again.",
         )
-    sound.touch()
     step(
         "kernels",
         [lists[0], *sorted((ROOT / "engine" / "solver").rglob("*.py"))],

@@ -10,7 +10,7 @@ import run
 @pytest.fixture
 def commands(tmp_path, monkeypatch):
     class Recorder(list):
-        interrupt = None
+        interrupt = fail = None
 
     recorded = Recorder()
 
@@ -23,7 +23,7 @@ def commands(tmp_path, monkeypatch):
             recorded.append(name)
             if name == recorded.interrupt:
                 raise KeyboardInterrupt
-        return subprocess.CompletedProcess(command, 0)
+        return subprocess.CompletedProcess(command, int(name is not None and name == recorded.fail))
 
     monkeypatch.setattr(run, "VENV", tmp_path / ".venv")
     monkeypatch.setattr(subprocess, "run", pretend)
@@ -50,3 +50,13 @@ def test_an_interrupted_run_recovers(commands, stage, redone):
     commands.interrupt = None
     assert run.main([]) == 0
     assert commands == redone
+
+
+def test_a_failed_download_leaves_a_working_app_alone(commands):
+    assert run.main([]) == 0
+    commands.fail = "pip"
+    with pytest.raises(SystemExit, match="internet connection"):
+        run.main(["test"])
+    commands.clear()
+    assert run.main([]) == 0
+    assert commands == []

@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, DataWarning, joined, listing
-from engine.methods.catalog import METHODS
+from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
 from engine.methods.design import Design
 from engine.methods.model import PenalizedDesign
 from engine.solver.jit import Bools
@@ -97,6 +97,12 @@ def unused_options(design: Design) -> list[str]:
         notes.append(f"{method.title} has no penalty, so λ is not used.")
     elif settings.lambda2 is not None and not method.has_lambda2:
         notes.append(f"{method.title} has one penalty, so lambda2 is not used.")
+    unused = [name for name in SPECIAL_OPTIONS if name not in method.takes]
+    notes += [
+        f"{method.title} does not use the option {name}."
+        for name in unused
+        if name in settings.changed()
+    ]
     if settings.intercept != "free" and not family.has_intercept:
         notes.append("This family has no intercept, so that option is not used.")
     return notes

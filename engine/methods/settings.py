@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from engine.errors import InputError, joined, require_choice
-from engine.methods.catalog import METHODS, SPECIAL_OPTIONS, find_method
+from engine.methods.catalog import METHODS, find_method
 
 CHOICES: dict[str, tuple[object, ...]] = {
     "tuning": (None, "bic", "cv"),
@@ -83,7 +83,7 @@ class Settings:
             if not (isinstance(value, Real) and 0 <= float(value) <= highest):
                 span = "a number from 0 to 1" if highest == 1 else "a finite number, 0 or more"
                 raise InputError(f"{name} is “{value}”. Give {span}.")
-        for name in SPECIAL_OPTIONS:
+        for name in ("adaptive", "relaxed"):
             if name in self.changed() and name not in method.takes:
                 takers = joined([f"“{m.name}”" for m in METHODS.values() if name in m.takes])
                 raise InputError(f"{name} applies to {takers}, not “{method.name}”. Leave it out.")

@@ -32,7 +32,8 @@ def build_penalty(design: Design, initial: Floats | None = None) -> Penalty:
     if not settings.standardize and initial is None:  # adaptive weights cancel the units
         unit[first:] /= design.by_term(design.scale)
     by_stratum = np.outer(unit, design.weights)
-    kind = np.full(q, GROUP_EUCLIDEAN if settings.q == 2 else method.kind, dtype=np.int64)
+    euclidean = "q" in method.takes and settings.q == 2
+    kind = np.full(q, GROUP_EUCLIDEAN if euclidean else method.kind, dtype=np.int64)
     gap = method.gap * (by_stratum if method.kind == STAR else np.outer(unit, np.ones(strata)))
     edges = strata if initial is not None and method.kind == CLIQUE else 0
     pair = np.ones((q, edges, edges))

@@ -89,8 +89,9 @@ def test_interaction_depends_on_its_reference_and_m1_has_none():
     usual, deviant = (engine.fit(study, "interaction", reference=r, **given) for r in ("s0", "s3"))
     assert (usual.selected.sum(axis=None), deviant.selected.sum(axis=None)) == (1, 3)
     assert engine.fit(study, **given).selected.loc["x0"].tolist() == [False, False, False, True]
-    with pytest.raises(engine.InputError, match="applies to “interaction”"):
-        engine.fit(study, reference="s0")
+    regardless = engine.fit(study, reference="s3", q=2, **given)
+    assert regardless.coef.equals(engine.fit(study, **given).coef)
+    assert "M1 does not use the option reference." in regardless.notes
 
 
 @pytest.mark.parametrize("method", ["dirty", "sparse_group"])
