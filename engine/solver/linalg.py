@@ -4,7 +4,8 @@ These are loops rather than BLAS calls: the arrays are small, and a threaded BLA
 thread pool would oversubscribe the cores and make results depend on their number.
 """
 
-from engine.solver.jit import Floats, kernel, vector_kernel
+from engine.solver.jit import Floats, inline_kernel, kernel, vector_kernel
+from engine.solver.lanes import add_1, add_2, add_4, add_8
 
 # A pivot that has lost this much of its size is a combination of the earlier ones.
 ALIASED = 1e-12
@@ -18,10 +19,18 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@vector_kernel
+@inline_kernel
 def add_multiple(target: Floats, factor: float, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] += factor * source[i]
+    """target += factor × source, for contiguous arrays."""
+    n = len(target)
+    for eighth in range(n >> 3):
+        add_8(target, factor, source, 8 * eighth)
+    if n & 4:
+        add_4(target, factor, source, n & ~7)
+    if n & 2:
+        add_2(target, factor, source, n & ~3)
+    if n & 1:
+        add_1(target, factor, source, n - 1)
 
 
 @kernel

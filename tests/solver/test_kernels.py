@@ -7,6 +7,9 @@ import pytest
 import engine
 from engine.solver.elementary import exp_negative, log1p_unit
 from engine.solver.jit import cache_folder
+from engine.solver.linalg import add_multiple
+from engine.solver.losses.build import categorical_loss
+from engine.solver.losses.evaluate import derivatives
 from engine.solver.penalties.star import star_prox, star_value
 from engine.solver.structure import HELD, label_structure, structured_step
 from tests.cases import random_frame, study_of, terms_of
@@ -80,3 +83,28 @@ def test_sparse_terms_reach_the_optimum(family, intercept):
     assert len(engine.path(study, grid=(1, 2), **options).design.loss.nonzeros.values)
     fit = engine.fit(study, lambda1=0.01, lambda2=0.01, **options)
     assert_optimal(frame, family, "m1", fit, 0.01, 0.01, **options)
+
+
+@pytest.mark.parametrize("length", range(25))
+def test_a_vector_update_covers_its_row_and_nothing_beyond(length):
+    source, target = np.arange(40.0), np.ones(40)
+    add_multiple(target[3 : 3 + length], 0.5, source[1 : 1 + length])
+    assert target.tolist() == [1] * 3 + [1.5 + i / 2 for i in range(length)] + [1] * (37 - length)
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+def test_listed_columns_among_others_give_the_plain_gradient(levels):
+    rng = np.random.default_rng(levels)
+    rare, stratum = rng.random((300, 5)) < 0.15, np.repeat([0, 1, 2], 100)
+    rare[stratum == 1, 0] = False
+    x = np.column_stack([rare * [1, 2.5, -1, 1, 0], rng.normal(size=300)])
+    x[:, 3] *= rng.random(300)  # mostly 0, but of many values
+    y, coef = rng.integers(levels, size=300), rng.normal(size=(3, 6, levels - 1))
+    loss = categorical_loss(x, y, stratum, 3, levels)
+    assert loss.indicators.level.tolist() == [1, 2.5, 0, 0, 0, 0]
+
+    odds = np.exp(np.einsum("ij,ije->ie", x, coef[stratum]))
+    residual = odds / (1 + odds.sum(axis=1, keepdims=True)) - np.eye(levels)[y, 1:]
+    expected = [x[stratum == k].T @ residual[stratum == k] / 300 for k in range(3)]
+    gradient = derivatives(loss, coef.reshape(3, -1))[1]
+    np.testing.assert_allclose(gradient.reshape(coef.shape), expected, atol=1e-14)

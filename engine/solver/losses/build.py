@@ -3,14 +3,35 @@
 Where rows can be merged without changing the loss, they are.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from engine.solver.jit import Floats, Ints
+from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses import loss as kinds
-from engine.solver.losses.loss import Loss, Nonzeros
+from engine.solver.losses.loss import Indicators, Loss, Nonzeros
 
 SPARSE = 0.25  # below this share of non-zeros, a sparse copy is the faster one to multiply
+
+
+def _nonzeros(x: Floats, wanted: bool) -> Nonzeros:
+    where = np.nonzero(x != 0 if wanted else x[:0])
+    first = np.searchsorted(where[0], np.arange((len(x) + 1) * wanted)).astype(np.uint64)
+    return Nonzeros(first, where[1].astype(np.uint32), x[where])
+
+
+def _indicators(columns: Floats, present: Bools, bounds: Ints) -> Indicators:
+    level = columns.max(axis=1, initial=0)
+    count = np.count_nonzero(present, axis=1)
+    listed = count < SPARSE * columns.shape[1]
+    listed[listed] = count[listed] == (columns[listed] == level[listed, None]).sum(axis=1)
+    sizes, members = np.zeros((len(bounds) - 1, len(columns)), np.uint64), [np.zeros(0, np.uint32)]
+    for k, (lo, hi) in enumerate(pairwise(bounds) if listed.any() else ()):
+        block = present[listed, lo:hi]
+        sizes[k, listed] = block.sum(axis=1)
+        members.append(np.nonzero(block)[1].astype(np.uint32))
+    return Indicators(level * listed, np.append(np.uint64(0), sizes.cumsum()), np.hstack(members))
 
 
 def _assemble(
@@ -31,10 +52,8 @@ def _assemble(
     outcomes = np.array(y, dtype=float, order="C", ndmin=2)
     equations = len(outcomes) if kind == kinds.MULTINOMIAL else 1
     columns = np.ascontiguousarray(x.T)
-    sparse = equations == 1 and np.count_nonzero(x) < SPARSE * x.size
-    where = np.nonzero(x if sparse else x[:0])
-    first = np.searchsorted(where[0], np.arange((len(x) + 1) * sparse)).astype(np.uint64)
-    nonzeros = Nonzeros(first, where[1].astype(np.uint32), x[where])
+    present = columns != 0
+    sparse = equations == 1 and np.count_nonzero(present) < SPARSE * x.size
     return Loss(
         kind,
         columns,
@@ -44,7 +63,8 @@ def _assemble(
         ends.astype(np.int64),
         equations,
         constant,
-        nonzeros,
+        _nonzeros(x, bool(sparse)),
+        _indicators(columns, present, bounds),
     )
 
 

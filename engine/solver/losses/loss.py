@@ -5,18 +5,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.solver.jit import Floats, Ints, kernel, vector_kernel
+from engine.solver.jit import Floats, Ints, inline_kernel, kernel
 from engine.solver.linalg import add_multiple, dot
 
 SQUARED, LOGISTIC, POISSON, MULTINOMIAL, HINGE, BRESLOW, EFRON, MATCHED = range(8)
 
 
 class Nonzeros(NamedTuple):
-    """A sparse copy of x, observation by observation. Empty unless most of x is 0."""
+    """A sparse copy of x by observation, for the Hessian. Empty unless most of x is 0."""
 
     starts: NDArray[np.uint64]  # (m + 1,); unsigned indices spare numba a check for negatives
     columns: NDArray[np.uint32]
     values: Floats
+
+
+class Indicators(NamedTuple):
+    """The columns of x that are mostly 0 and otherwise one value, as lists of observations.
+
+    A product with such a column needs no multiplication, and a third of the memory traffic.
+    """
+
+    level: Floats  # (c,): that value, or 0 for a column of another sort
+    starts: NDArray[np.uint64]  # (K c + 1,); the list of column j in stratum k is number k c + j
+    members: NDArray[np.uint32]  # counted from the stratum's first observation
 
 
 class Loss(NamedTuple):
@@ -35,6 +46,7 @@ class Loss(NamedTuple):
     equations: int
     constant: float  # add it to the value to get −log-likelihood / n
     nonzeros: Nonzeros
+    indicators: Indicators
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -47,40 +59,49 @@ def is_quadratic(loss: Loss) -> bool:
     return loss.kind == SQUARED
 
 
-@vector_kernel
+@kernel
 def predictor(loss: Loss, k: int, e: int, coef: Floats, eta: Floats) -> None:
     """eta = X b, for equation e in stratum k."""
-    lo, hi = loss.bounds[k], loss.bounds[k + 1]
-    starts, columns, values = loss.nonzeros
-    if len(starts):
-        for i in range(len(eta)):
-            total = 0.0
-            for at in range(starts[lo + i], starts[lo + i + 1]):
-                total += values[at] * coef[columns[at]]
-            eta[i] = total
-        return
+    lo, hi, (level, starts, members) = loss.bounds[k], loss.bounds[k + 1], loss.indicators
     for i in range(len(eta)):
         eta[i] = 0.0
-    for j in range(len(loss.x)):
-        if coef[j * loss.equations + e] != 0.0:
-            add_multiple(eta, coef[j * loss.equations + e], loss.x[j, lo:hi])
+    for j in range(len(level)):
+        effect, at = coef[j * loss.equations + e], k * len(level) + j
+        if effect == 0.0:
+            continue
+        if level[j]:
+            effect *= level[j]
+            for member in range(starts[at], starts[at + 1]):
+                eta[members[member]] += effect
+        else:
+            add_multiple(eta, effect, loss.x[j, lo:hi])
+
+
+@inline_kernel
+def _sum_at(values: Floats, places: NDArray[np.uint32]) -> float:
+    """Four sums side by side, so that no addition waits for the one before."""
+    a = b = c = d = 0.0
+    for i in range(len(places) >> 2):
+        a += values[places[4 * i]]
+        b += values[places[4 * i + 1]]
+        c += values[places[4 * i + 2]]
+        d += values[places[4 * i + 3]]
+    for i in range(len(places) & ~3, len(places)):
+        a += values[places[i]]
+    return (a + b) + (c + d)
 
 
 @kernel
 def project(loss: Loss, k: int, e: int, slope: Floats, gradient: Floats) -> None:
     """gradient = Xᵀ slope."""
-    lo, hi = loss.bounds[k], loss.bounds[k + 1]
-    starts, columns, values = loss.nonzeros
-    if len(starts):
-        for j in range(len(gradient)):
-            gradient[j] = 0.0
-        for i in range(len(slope)):
-            factor = slope[i]
-            for at in range(starts[lo + i], starts[lo + i + 1]):
-                gradient[columns[at]] += values[at] * factor
-        return
-    for j in range(len(loss.x)):
-        gradient[j * loss.equations + e] = dot(loss.x[j, lo:hi], slope)
+    lo, hi, (level, starts, members) = loss.bounds[k], loss.bounds[k + 1], loss.indicators
+    for j in range(len(level)):
+        at = k * len(level) + j
+        if level[j]:
+            total = level[j] * _sum_at(slope, members[starts[at] : starts[at + 1]])
+        else:
+            total = dot(loss.x[j, lo:hi], slope)
+        gradient[j * loss.equations + e] = total
 
 
 @kernel

@@ -13,9 +13,9 @@ from engine.solver.jit import Floats, inline_kernel, kernel
 
 @inline_kernel
 def _shrunk(target: float, threshold: float, curvature: float) -> float:
-    if abs(target) <= threshold:
-        return 0.0
-    return (target - math.copysign(threshold, target)) / curvature
+    """Without a branch, which the processor would often guess wrong."""
+    excess = target - min(max(target, -threshold), threshold)
+    return excess / max(curvature, 1e-300)
 
 
 @inline_kernel
@@ -33,12 +33,11 @@ def positive_root(
         value, slope, magnitude = common, 0.0, abs(common)
         for k in range(len(target)):
             pull = curvature[k] * c - sign * target[k] + size[k]
-            if abs(pull) < gap[k]:
-                slope += curvature[k]
-                magnitude += abs(target[k]) + size[k]
+            tied = abs(pull) < gap[k]
             pull = min(max(pull, -gap[k]), gap[k])
+            slope += curvature[k] if tied else 0.0
+            magnitude += abs(pull) + (abs(target[k]) + size[k] if tied else 0.0)
             value += pull
-            magnitude += abs(pull)
         if abs(value) <= 2e-15 * magnitude:
             break
         if value < 0:
@@ -83,10 +82,8 @@ def star_prox(
     for k in range(len(target)):
         pull = curvature[k] * c - target[k] + sign * size[k]
         # The slack keeps rounding from splitting a tie that sits exactly on a kink.
-        if abs(pull) <= gap[k] + 1e-14 * abs(target[k]):
-            out[k] = c
-        else:
-            out[k] = _shrunk(target[k] + math.copysign(gap[k], pull), size[k], curvature[k])
+        own = _shrunk(target[k] + math.copysign(gap[k], pull), size[k], curvature[k])
+        out[k] = c if abs(pull) <= gap[k] + 1e-14 * abs(target[k]) else own
     return c
 
 
