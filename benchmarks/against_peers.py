@@ -22,7 +22,7 @@ from engine.solver.jit import Floats
 
 PEERS = Path(__file__).with_name("peers")
 # The loosest of these whose gap is no worse than glmnet's is the like-for-like setting.
-TOLERANCES = (2e-3, 1.5e-3, 1e-3, 5e-4, 3e-4, 2e-4, 1e-4, 5e-5, 3e-5, 1e-5, 1e-6)
+TOLERANCES = [step * 10.0**-power for power in range(3, 8) for step in (7, 5, 4, 3, 2, 1.5, 1)]
 
 
 def our_path(name: str, **options: Any) -> engine.Path:

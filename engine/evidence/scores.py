@@ -12,10 +12,9 @@ from engine.solver.losses.matched import conditional_likelihood
 
 def _observed_and_expected(design: Design, coef: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each stratum, its design matrix and its outcomes and their means (rows, equations)."""
-    study, place = design.study, design.place(design.rows)
-    matrix, responses = design.matrix(design.rows), study.response.take(design.rows)
-    for k, row in enumerate(coef):
-        x, response = matrix[place == k], responses.take(place == k)
+    study = design.study
+    for k, (row, members) in enumerate(zip(coef, design.members, strict=True)):
+        x, response = design.matrix(members), study.response.take(members)
         mean = study.family.predict(x @ row.reshape(x.shape[1], -1) + design.offset[k], response)
         if study.family.has_levels:
             yield x, 1.0 * (response.y[:, None] == np.arange(1, mean.shape[1])), mean[:, 1:]

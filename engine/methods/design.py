@@ -36,22 +36,25 @@ class Design:
         self.free = self.intercepts * self.own_baseline
         rows = np.ones(study.n, dtype=bool) if rows is None else rows
 
-        present = np.unique(study.stratum[rows])
-        responses = {k: study.response.take(rows & (study.stratum == k)) for k in present.tolist()}
+        present = np.flatnonzero(np.bincount(study.stratum[rows])).tolist()
+        members = {k: np.flatnonzero(rows & (study.stratum == k)) for k in present}
+        responses = {k: study.response.take(members[k]) for k in present}
         # Strata that their own baseline fits perfectly, with the outcome that they all have.
         self.set_aside = {
             k: int(response.y[0])
             for k, response in responses.items()
             if self.own_baseline and family.silent(response)
         }
-        self.strata: Ints = np.setdiff1d(present, list(self.set_aside)).astype(np.int64)
+        self.strata: Ints = np.array([k for k in present if k not in self.set_aside], np.int64)
         if not len(self.strata):
             raise InputError(
                 f"“{study.roles.outcome}” does not vary within any stratum, so the strata alone "
                 "explain it. Choose another stratum column, or merge strata."
             )
-        self.rows: Bools = rows & np.isin(study.stratum, self.strata)
-        self.sizes: Ints = np.bincount(self.place(self.rows))
+        self.members: list[Ints] = [members[k] for k in self.strata.tolist()]  # each one's rows
+        self.rows: Bools = np.zeros(study.n, dtype=bool)
+        self.rows[np.concatenate(self.members)] = True
+        self.sizes: Ints = np.array([len(own) for own in self.members])
         self.n = int(self.sizes.sum())
         by_size = np.sqrt(len(self.strata) * self.sizes / self.n)
         self.weights: Floats = by_size if settings.stratum_weights == "size" else by_size**0
@@ -65,7 +68,7 @@ class Design:
             seen = np.isin(range(1 + study.equations), responses[k].y)
             self.informative[place] &= np.resize(seen[0] & seen[1:], len(study.terms))
 
-    def place(self, rows: Bools) -> Ints:
+    def place(self, rows: Bools | Ints) -> Ints:
         """Each row's stratum, numbered among the fitted ones."""
         return np.searchsorted(self.strata, self.study.stratum[rows])
 
@@ -74,11 +77,10 @@ class Design:
 
     def _learn_scales(self) -> Bools:
         """Set the centres (K, c) and scales (c,) of the columns. Return which vary where."""
-        x, place = self.study.x, np.full(self.study.n, -1)
-        place[self.rows] = self.place(self.rows)
+        x = self.study.x
         low, high, mean, variance = np.empty((4, len(self.strata), x.shape[1]))
-        for k in range(len(self.strata)):
-            block = x[place == k]
+        for k, own in enumerate(self.members):
+            block = x[own]
             low[k], high[k], variance[k] = block.min(axis=0), block.max(axis=0), block.var(axis=0)
             mean[k] = np.where(low[k] < high[k], block.mean(axis=0), low[k])
         spread, share = low.min(axis=0) < high.max(axis=0), self.sizes / self.n
@@ -95,19 +97,18 @@ class Design:
         elif self.intercepts and self.settings.standardize:
             self.centre += overall
         if self.own_baseline and self.study.family.gaussian:
-            y = self.study.response.y[self.rows]
-            self.offset = np.bincount(place[self.rows], y) / self.sizes
+            self.offset = np.array([self.study.response.y[own].mean() for own in self.members])
         return low < high
 
     def _felt(self) -> Bools:
         columns = self.loss.x[bool(self.intercepts) :]
         return np.logical_or.reduceat(columns != 0, self.loss.bounds[:-1], axis=1).T
 
-    def matrix(self, rows: Bools) -> Floats:
+    def matrix(self, rows: Bools | Ints) -> Floats:
         """The solver's design matrix for rows of the fitted strata."""
-        first = int(bool(self.intercepts))
-        x = np.ones((rows.sum(), first + len(self.scale)))
-        np.subtract(self.study.x[rows], self.centre[self.place(rows)], out=x[:, first:])
+        first, place = int(bool(self.intercepts)), self.place(rows)
+        x = np.ones((len(place), first + len(self.scale)))
+        np.subtract(self.study.x[rows], self.centre[place], out=x[:, first:])
         x[:, first:] /= self.scale
         return x
 

@@ -8,7 +8,6 @@ from engine.methods.design import Design
 from engine.methods.initial import initial_estimates
 from engine.methods.settings import Settings
 from engine.methods.weights import build_penalty
-from engine.solver.hinge import HingeProblem
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.penalties.penalty import DIRTY, GROUP_MAX
 from engine.solver.problem import Problem, RevisedProblem, Solutions
@@ -27,6 +26,8 @@ class PenalizedDesign(Design):
             initial, self.ridged = initial_estimates(self)
         solver = RevisedProblem if self.method.revised else Problem
         if not study.family.has_likelihood:
+            from engine.solver.hinge import HingeProblem  # HiGHS would slow every start
+
             solver = HingeProblem
         self.problem = solver(self.loss, build_penalty(self, initial), self.free)
         # A linear objective is in the outcome's units, which may be large, and is cheap to refine.

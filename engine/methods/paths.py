@@ -12,6 +12,8 @@ from engine.methods.grids import Grid, grid_shape, make_grid
 from engine.methods.model import PenalizedDesign
 from engine.methods.workers import Workers
 from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.losses.loss import is_quadratic
+from engine.solver.problem import new_signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +84,12 @@ def solve_grid(design: PenalizedDesign, workers: Workers) -> Path:
             signal,
         )
 
-    # A task per row evens out the threads' work, but a small row takes less than starting a task.
-    size = (
-        1
-        if strata * q > 200 and workers.threads > 1
-        else math.ceil(len(loss) / (3 * workers.threads - 2))
-    )
-    workers.run(
-        [partial(solve_rows, slice(i, i + size)) for i in range(0, len(loss), size)][::-1], points
-    )
+    small = strata * q <= 200
+    if small and is_quadratic(design.loss) and workers.threads == 1:
+        solve_rows(slice(None), new_signal())  # over too soon to be worth a thread that can stop
+    else:
+        # Many tasks even out the threads' work, but each costs a start and a Hessian.
+        size = math.ceil(len(loss) / (1 + (3 if small else 16) * (workers.threads - 1)))
+        tasks = [partial(solve_rows, slice(i, i + size)) for i in range(0, len(loss), size)]
+        workers.run(tasks[::-1], points)
     return Path(converged, loss, design, grid, solutions)

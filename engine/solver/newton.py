@@ -18,7 +18,7 @@ from engine.solver.losses.loss import Loss, is_quadratic
 from engine.solver.penalties.penalty import Penalty, penalty_value
 
 MAX_ITERATIONS = 200
-STALE = 3  # a Hessian is renewed when an iteration shrinks the violation by less than this
+STALE = 4  # a Hessian is renewed when an iteration shrinks the violation by less than this
 INNER = 10  # each model is solved this much more accurately than its starting point was
 UNBOUNDED = 1e100  # a λ that nothing withstands, yet finite
 # Entries of the array through which a running path and its caller talk.
@@ -81,7 +81,7 @@ def solve_point(
         # A shortened step lies between two structures, so it is never the answer.
         if (distance <= tolerance and whole_step) or budget <= 0 or signal[STOP]:
             break
-        accuracy = tolerance / 2
+        accuracy = tolerance / 4  # small moves in a sweep can add up to a larger violation
         if not is_quadratic(loss):
             if (distance > previous / STALE and distance > 2 * tolerance) or halvings:
                 evaluate(loss, coef, gradient, model.hessian)

@@ -10,6 +10,7 @@ from engine.solver.jit import cache_folder
 from engine.solver.linalg import add_multiple
 from engine.solver.losses.build import categorical_loss
 from engine.solver.losses.evaluate import derivatives
+from engine.solver.losses.loss import CHUNK
 from engine.solver.penalties.star import star_prox, star_value
 from engine.solver.structure import HELD, label_structure, structured_step
 from tests.cases import random_frame, study_of, terms_of
@@ -108,3 +109,14 @@ def test_listed_columns_among_others_give_the_plain_gradient(levels):
     expected = [x[stratum == k].T @ residual[stratum == k] / 300 for k in range(3)]
     gradient = derivatives(loss, coef.reshape(3, -1))[1]
     np.testing.assert_allclose(gradient.reshape(coef.shape), expected, atol=1e-14)
+
+
+def test_a_hessian_summed_in_chunks_equals_the_plain_one():
+    rng = np.random.default_rng(0)
+    sizes = [2 * CHUNK + 7, CHUNK, 0, 3]
+    x, stratum = rng.normal(size=(sum(sizes), 3)), np.repeat(range(4), sizes)
+    loss = categorical_loss(x, rng.integers(3, size=len(x)), stratum, 4, levels=3)
+    between_outcomes = np.eye(2) / 3 - 1 / 9  # all three are equally likely at 0
+    expected = [np.kron(x[stratum == k].T @ x[stratum == k], between_outcomes) for k in range(4)]
+    hessian = derivatives(loss, np.zeros(loss.shape))[2]
+    np.testing.assert_allclose(hessian * len(x), expected, atol=1e-10)

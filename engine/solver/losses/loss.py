@@ -9,6 +9,7 @@ from engine.solver.jit import Floats, Ints, inline_kernel, kernel
 from engine.solver.linalg import add_multiple, dot
 
 SQUARED, LOGISTIC, POISSON, MULTINOMIAL, HINGE, BRESLOW, EFRON, MATCHED = range(8)
+CHUNK = 1024  # observations whose columns stay in the processor's cache while a Hessian is summed
 
 
 class Nonzeros(NamedTuple):
@@ -128,10 +129,15 @@ def gram(loss: Loss, k: int, e: int, f: int, weight: Floats, work: Floats, out: 
     if len(loss.nonzeros.starts):
         _sparse_gram(loss.nonzeros, lo, weight, out)
         return
-    for j in range(len(loss.x)):
-        column = loss.x[j, lo:hi]
-        for i in range(len(work)):
-            work[i] = weight[i] * column[i]
-        for other in range(j + 1):
-            a, b, value = j * stride, other * stride, dot(loss.x[other, lo:hi], work)
-            out[a + e, b + f] = out[b + f, a + e] = out[a + f, b + e] = out[b + e, a + f] = value
+    for start in range(lo, max(hi, lo + 1), CHUNK):
+        stop = min(start + CHUNK, hi)
+        weights, weighted = weight[start - lo : stop - lo], work[: stop - start]
+        for j in range(len(loss.x)):
+            column = loss.x[j, start:stop]
+            for i in range(len(weighted)):
+                weighted[i] = weights[i] * column[i]
+            for other in range(j + 1):
+                a, b, value = j * stride, other * stride, dot(loss.x[other, start:stop], weighted)
+                value += out[a + e, b + f] if start > lo else 0.0
+                out[a + e, b + f] = out[b + f, a + e] = value
+                out[a + f, b + e] = out[b + e, a + f] = value
