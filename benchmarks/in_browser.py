@@ -54,11 +54,11 @@ def main() -> None:
                     page.locator(f".st-key-example_{example} button").click,
                 )
                 order = ["Model", "Heterogeneity", "Paths"]
-                rounds = [{name: visit(page, name) for name in order} for _ in range(3)]
+                rounds = [{name: visit(page, name) for name in order} for _ in range(5)]
                 page.locator(".st-key-column_place").get_by_role("slider").focus()
                 nudge = partial(page.keyboard.press, "ArrowRight")
                 moves = [
-                    until_changed(page, ".st-key-path_map .scatterlayer", nudge) for _ in range(5)
+                    until_changed(page, ".st-key-path_map .scatterlayer", nudge) for _ in range(9)
                 ]
                 pages = [statistics.median(found[name] for found in rounds) for name in SHOWS]
                 print_row(

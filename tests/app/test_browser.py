@@ -52,7 +52,7 @@ def test_from_an_example_to_a_file_of_ones_own(server, visit):
     assert user.value("term") == rows[2]
 
     user.slide("row", -3)
-    user.click_point("score", 10 * 25 + 15)
+    user.click_point("score", 7 * 17 + 10)
     user.press("Use this penalty")
     user.sees("as given")
     user.go("Paths")

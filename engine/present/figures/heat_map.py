@@ -138,6 +138,8 @@ def heat_map(
 
     width = max((30 if compact else 90) // strata, 8) if few else 24
     labels = [literal(study.terms[j].label, 38, 2 if roomy else 1) for j in terms]
+    longest = max(len(line) for label in labels for line in label.split("<br>"))
+    room = (28 + 0.53 * size * longest, 8 if few else 24, 84 if few else 106, 62)
     if cells.evidence:
         whole = cells.evidence.covariates["confirmed"]
         labels = [
@@ -146,6 +148,7 @@ def heat_map(
         ]
     figure = new_figure(
         row_height * len(terms) + (60 if few else 130) + 70 * (not compact),
+        (8, 8, 8, 8) if compact else room,
         xaxis=axis(
             "" if compact else literal(study.stratum_name, 60, 1),
             tickvals=[COMMON_X, *range(strata)],

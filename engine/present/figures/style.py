@@ -37,11 +37,13 @@ def literal(text: object, width: int = 0, lines: int = 2) -> str:
     return "<br>".join(html.escape(str(part), quote=False) for part in parts)
 
 
-def new_figure(height: int, **layout: Any) -> go.Figure:
+def new_figure(height: int, room: Sequence[float] = (8, 8, 8, 8), **layout: Any) -> go.Figure:
+    """`room` is the left, right, top and bottom margin. Plotly widens one that is too small, but
+    must then draw the figure again."""
     defaults = {
         "height": height,
         "template": "none",
-        "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+        "margin": dict(zip("lrtb", room, strict=True)),
         "font": {"size": 14},
         "hovermode": "closest",
         "hoverlabel": {"align": "left"},

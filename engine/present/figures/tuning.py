@@ -11,6 +11,7 @@ from engine.present.effects import effect, scale_text
 from engine.present.figures.style import (
     GREENS,
     NEUTRAL,
+    STRATUM_COLOURS,
     axis,
     click_targets,
     effect_axis,
@@ -21,6 +22,7 @@ from engine.present.figures.style import (
 
 Point = tuple[int, int]
 HEIGHT = 400
+MOST_NAMED = 5
 MARK = "#D55E00"
 
 
@@ -42,9 +44,10 @@ def path_plot(path: Path, j: int, point: Point) -> go.Figure:
     values, here = effect(study, term, coef), penalty[point[1]]
     figure = new_figure(
         HEIGHT,
+        (80, 8, 80, 70),
         xaxis=_penalty_axis(path),
         yaxis=effect_axis(study, literal(scale_text(study), 40), values.ravel()),
-        showlegend=len(study.strata) <= 20,
+        showlegend=True,
         shapes=[
             {
                 "type": "line",
@@ -57,22 +60,35 @@ def path_plot(path: Path, j: int, point: Point) -> go.Figure:
             }
         ],
     )
+    known = np.flatnonzero(~np.isnan(values).all(axis=0)).tolist()
+    named = known
+    if len(study.strata) > len(
+        STRATUM_COLOURS
+    ):  # colours would repeat: name only the first to leave
+        apart = (coef != common[:, None]).sum(axis=0)
+        named = sorted(known, key=lambda k: -apart[k])[:MOST_NAMED]
+    line = {"type": "scatter", "x": penalty, "mode": "lines", "yhoverformat": ".3g"}
+    line["hoverinfo"] = "name+y"
     band = {"color": "rgba(128,134,142,0.35)", "width": 9}
-    lines = [("Common effect", effect(study, term, common), band)] + [
-        (literal(label, 24, 1), values[:, k], {"color": stratum_colour(k), "width": 2.2})
-        for k, label in enumerate(study.strata)
-        if not np.isnan(values[:, k]).all()
-    ]
-    shared = {
-        "type": "scatter",
-        "x": penalty,
-        "mode": "lines",
-        "hoverinfo": "name+y",
-        "yhoverformat": ".3g",
-    }
-    return figure.add_traces(
-        [shared | {"name": name, "y": y, "line": line} for name, y, line in lines]
-    )
+    traces = [line | {"name": "Common effect", "y": effect(study, term, common), "line": band}]
+    if others := [k for k in known if k not in named]:
+        # One trace for all of them, with a gap after each.
+        traces.append(
+            line
+            | {
+                "name": "Other strata",
+                "x": np.tile(np.append(penalty, np.nan), len(others)),
+                "y": np.concatenate([np.append(values[:, k], np.nan) for k in others]),
+                "text": np.repeat([literal(study.strata[k]) for k in others], len(penalty) + 1),
+                "hoverinfo": "text+y",
+                "line": {"color": NEUTRAL, "width": 0.8},
+            }
+        )
+    for place, k in enumerate(named):
+        style = {"color": stratum_colour(k if named is known else place), "width": 2.2}
+        name = literal(study.strata[k], 24, 1)
+        traces.append(line | {"name": name, "y": values[:, k], "line": style})
+    return figure.add_traces(traces)
 
 
 def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
@@ -86,8 +102,8 @@ def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
     shown = np.where(excess < cap, excess, cap)
     name = "BIC" if by_bic else "CV loss"
     rows, columns = shown.shape
-    # Every other point takes clicks: all 2,500 would slow each redraw.
-    y, x = np.indices(shown.shape)[:, :: 1 + (rows > 25), :: 1 + (columns > 25)].reshape(2, -1)
+    # Every third point takes clicks: all 2,500 would slow each redraw.
+    y, x = np.indices(shown.shape)[:, :: 1 + rows // 20, :: 1 + columns // 20].reshape(2, -1)
     hover = [
         f"{_lambdas(tuning.path, (i, j))}<br>{name} "
         + (f"{excess[i, j]:.3g}" if excess[i, j] < cap else f"over {cap:.3g}")
@@ -98,6 +114,7 @@ def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
     levels = np.unique(np.linspace(0, rows - 1, 4).round().astype(int))
     figure = new_figure(
         HEIGHT if rows > 1 else HEIGHT // 2,
+        (100 if rows > 1 else 24, 100, 46, 74),
         xaxis=axis(
             f"penalty {falling_lambda(tuning.path)}, as a share of its largest value",
             tickvals=np.linspace(0, columns - 1, 4),
@@ -141,7 +158,7 @@ def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
             cliponaxis=False, unselected={"marker": {"opacity": 1}},
         )  # fmt: skip
     if point:
-        figure.add_trace(click_targets(x, y, hover, 14))
+        figure.add_trace(click_targets(x, y, hover, 18))
     return figure
 
 
