@@ -35,16 +35,20 @@ def visit(page: Page, name: str) -> float:
     return until_changed(page, SHOWS[name], partial(link.dispatch_event, "click"))
 
 
+def first_page(page: Page) -> float:
+    started = time.perf_counter()
+    with running_server() as url:
+        page.goto(url)
+        page.locator(".st-key-example_raters").wait_for()
+        return time.perf_counter() - started
+
+
 def main() -> None:
     with sync_playwright() as playwright:
         page = launch(playwright, find_browser()).new_page(viewport={"width": 1280, "height": 900})
-        started = time.perf_counter()
+        starts = [first_page(page) for _ in range(5)]
+        print(f"From starting the server to the first page: {statistics.median(starts):.1f} s")
         with running_server() as url:
-            page.goto(url)
-            page.locator(".st-key-example_raters").wait_for()
-            print(
-                f"From starting the server to the first page: {time.perf_counter() - started:.1f} s"
-            )
             print_header("Data", "Move of λ (ms)", *(f"To {name} (ms)" for name in SHOWS))
             for example in ("road_crashes", "raters"):
                 page.goto(url)

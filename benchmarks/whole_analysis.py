@@ -51,7 +51,7 @@ def threads() -> None:
     print_header("Workload", "M2 / M1", "One thread / two", "Identical")
     for name in "ABC":
         ratios, same = [], True
-        for _ in range(3):
+        for _ in range(9):
             (one, alone), (other, _m2), (two, shared) = (
                 _time_path(name, *run) for run in (("m1", 1), ("m2", 1), ("m1", 2))
             )
@@ -64,7 +64,7 @@ def grow(rows: int, strata: int) -> None:
     study = own_design(
         np.random.default_rng(0), "logistic", [rows // strata] * strata, 30, 0.2, 0.01
     ).study()
-    print(seconds(lambda: engine.assess(engine.fit(study, grid=(6, 20)))))
+    print(seconds(lambda: engine.assess(engine.fit(study, grid=(6, 20))), 3))
 
 
 def scaling() -> None:
