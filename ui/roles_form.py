@@ -42,7 +42,7 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
         choose(
             "Kind of outcome",
             {name: family.title for name, family in FAMILIES.items()},
-            help="Suggested from the outcome's values.",
+            help="Suggested from the outcome's values, and from any follow-up time.",
             **bind(chosen, "family", roles["family"]),
         )
         if "event" in roles:

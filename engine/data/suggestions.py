@@ -1,5 +1,6 @@
 """Sound defaults for the roles that a user has not chosen yet."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,31 @@ from engine.errors import InputError
 MOST_MISSING = 0.1
 MOST_MISSING_IN_A_STRATUM = 0.5
 MOST_LEVELS = 12
+# The whole name must be about time, so that "follow_up_weight" stays a covariate.
+FOLLOW_UP = re.compile(
+    r"time|(time|days|weeks|months|years|duration|length)?(of|to|at)?"
+    r"(followup|fu|survival|surv|os|pfs|dfs|event|death|risk(?<=atrisk)|person)"
+    r"(time)?(in)?(days|weeks|months|years)?"
+)
+
+
+def _is_follow_up(column: pd.Series) -> bool:
+    letters = re.sub(r"[\W_]", "", str(column.name).lower())
+    return bool(FOLLOW_UP.fullmatch(letters)) and kind_of(column) == "number"
+
+
+def _time_role(frame: pd.DataFrame, outcome: str, family: str) -> dict[str, str]:
+    """The family and role that a table's one follow-up time calls for, if any."""
+    times = [str(name) for name in frame if name != outcome and _is_follow_up(frame[name])]
+    if len(times) != 1:
+        return {}
+    if family == "poisson":
+        return {"family": family, "exposure": times[0]}
+    if family == "logistic" and frame[outcome].nunique() == 2:
+        # An event ends follow-up. Any other yes or no has little to do with its length.
+        ranks = frame[times[0]].rank(pct=True).groupby(frame[outcome], observed=True).mean()
+        family = "cox" if ranks.max() - ranks.min() > 0.15 else family
+    return {"family": family, "time": times[0]} if family == "cox" else {}
 
 
 def _gives_away(column: pd.Series, outcome: pd.Series) -> bool:
@@ -34,6 +60,8 @@ def unsuitable(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> s
         return "numbers and words" if kind == "mixed" else "dates"
     if values < 2:
         return "never varies"
+    if _is_follow_up(column):
+        return "a follow-up time"
     if kind == "category" and values > MOST_LEVELS:
         return "many levels"
     if column.isna().mean() > MOST_MISSING:
@@ -69,6 +97,9 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
         return roles | {"covariates": present(chosen.get("covariates"))}
 
     roles["family"] = chosen.get("family") or suggest_family(frame[outcome])
+    if not chosen.get("family") or roles["family"] == "cox":
+        timed = _time_role(frame, outcome, roles["family"])
+        roles["family"], chosen = timed.get("family", roles["family"]), {**timed, **chosen}
     if FAMILIES[roles["family"]].binary and frame[outcome].nunique() == 2:
         levels = levels_of(frame[outcome])[1]
         roles["event"] = level(frame[outcome], chosen.get("event"))

@@ -4,6 +4,7 @@ import pytest
 
 import engine
 from engine.data.suggestions import complete_roles
+from tests.cases import example_frame
 
 
 @pytest.fixture
@@ -131,3 +132,25 @@ def test_suggestions_leave_out_identifiers_gaps_and_restated_outcomes():
     )
     roles = complete_roles(frame, {"outcome": "died", "stratum": "site", "covariates": ["gone"]})
     assert (roles["family"], roles["event"], roles["covariates"]) == ("logistic", "yes", ["age"])
+
+
+@pytest.mark.parametrize("name", ["follow_up_months", "Survival time (days)", "futime", "time"])
+def test_a_follow_up_time_is_suggested_as_such_and_never_as_a_covariate(name):
+    frame = example_frame("smokers_survival")[["follow_up_months", "died", "sex", "age", "bmi"]]
+    frame = frame.rename(columns={"follow_up_months": name, "bmi": "follow_up_bmi"})
+
+    def suggested(**chosen):
+        roles = complete_roles(frame, {"outcome": "died"} | chosen)
+        assert name not in roles["covariates"]
+        assert "follow_up_bmi" in roles["covariates"]
+        return roles["family"], roles.get("time")
+
+    assert suggested() == suggested(family="cox") == ("cox", name)
+    assert suggested(family="logistic") == suggested(outcome="sex") == ("logistic", None)
+    assert suggested(time="age") == ("cox", "age")
+
+
+def test_time_at_risk_is_suggested_for_a_count_but_not_added_to_a_saved_model():
+    frame, chosen = example_frame("health_insurance"), {"outcome": "hospital_admissions"}
+    assert complete_roles(frame, chosen)["exposure"] == "person_years"
+    assert complete_roles(frame, chosen | {"family": "poisson"})["exposure"] is None
