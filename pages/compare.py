@@ -8,6 +8,7 @@ from engine.present import comparison as present
 from engine.present.effects import scale_text
 from engine.present.figures.comparison import shortfall_plot
 from engine.present.figures.heat_map import Cells, colour_limit, heat_map, shared_order
+from engine.present.figures.style import PAGE_WIDTH
 from engine.present.tables import effects_key, effects_table
 from ui.frame import open_page, require_study, show_progress
 from ui.text import literal, show_error
@@ -44,13 +45,13 @@ shown = {
     name: Cells(study, fit.estimates(fit.prefers_refit)) for name, fit in comparison.fits.items()
 }
 order, limit = shared_order(list(shown.values())), colour_limit(*shown.values())
-across = 2 if len(study.strata) <= 8 else 1
+across = 2 if len(study.strata) <= 8 and max(len(str(k)) for k in study.strata) <= 20 else 1
 for place, (name, cells) in enumerate(shown.items()):
     if place % across == 0:
         row = st.columns(across, gap="medium")
     with row[place % across]:
         st.markdown(f"**{VARIANTS[name].title}**")
-        figure = heat_map(cells, order, limit, compact=True)
+        figure = heat_map(cells, order, limit, compact=True, width=PAGE_WIDTH // across)
         show_figure(figure, f"map_{name}", f"Differences found by {VARIANTS[name].title}")
 if len(differences := present.differences_table(comparison)):
     st.dataframe(differences, hide_index=True, alt="Which methods found each difference")

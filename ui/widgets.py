@@ -53,7 +53,12 @@ def show_table(table: pd.DataFrame, alt: str) -> None:
     index = str(table.index.name)
     while index in table.columns:
         index += " "
-    st.dataframe(table.rename_axis(index).reset_index(), hide_index=True, alt=alt)
+    longest = max(len(str(label)) for label in [index, *table.index])
+    wide = st.column_config.Column(width=min(7 * longest + 16, 320))
+    shown = table.rename_axis(index).reset_index()
+    st.dataframe(
+        shown, hide_index=True, alt=alt, column_config={index: wide} if longest > 14 else None
+    )
 
 
 def show_figure(

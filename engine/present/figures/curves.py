@@ -8,7 +8,8 @@ import plotly.graph_objects as go
 from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
-from engine.present.figures.style import STRATUM_COLOURS, axis, literal, new_figure
+from engine.present.figures.labels import literal
+from engine.present.figures.style import STRATUM_COLOURS, axis, new_figure
 
 FACTOR_TITLES = {
     "snr": "signal-to-noise ratio",

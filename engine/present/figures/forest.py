@@ -7,11 +7,11 @@ from engine.data.study import Study
 from engine.evidence.assessment import Evidence
 from engine.methods.estimates import Estimates
 from engine.present.effects import effect, effect_text, interval_text, p_text, scale_text
+from engine.present.figures.labels import literal, stratum_label, term_label
 from engine.present.figures.style import (
     NEUTRAL,
     effect_axis,
     label_axis,
-    literal,
     new_figure,
     stratum_colour,
 )
@@ -36,12 +36,14 @@ def forest_plot(study: Study, estimates: Estimates, evidence: Evidence, j: int) 
     p = evidence.covariates["p_adjusted"][term.covariate]
     test = SMALL.format(literal(f"interaction: adjusted {p_text(p)}")) if np.isfinite(p) else ""
     right.append(f"<b>{literal(interval_text(tested, term, *coefs[:, -1]))}</b><br>{test}")
+    parts = literal(scale_text(tested), 70, 1), term_label(tested, j, 70)
+    title = ("<br>" if sum(map(len, parts)) > 67 else " · ").join(parts)
     vertical = {"range": [strata + 0.5, -0.5]}
     figure = new_figure(
-        43 * (strata + 1) + 105 + 20 * (len(term.label) > 30),
+        43 * (strata + 1) + 105 + 20 * ("<br>" in title),
         xaxis=effect_axis(
             tested,
-            literal(f"{scale_text(tested)} · {term.label}", 70),
+            title,
             _in_view(coefs, joint, tested, j),
         ),
         yaxis=label_axis(left, **vertical),
@@ -91,7 +93,7 @@ def _stratum_text(study: Study, k: int) -> str:
     size = f"n = {rows.sum():,}"
     if (events := study.family.events(study.response)) is not None:
         size += f", events = {events[rows].sum():,.0f}"
-    return f"{literal(study.strata[k], 30, 1)}<br>{SMALL.format(size)}"
+    return f"{stratum_label(study, k, 30)}<br>{SMALL.format(size)}"
 
 
 def _estimate_text(estimates: Estimates, evidence: Evidence, j: int, k: int, joint: float) -> str:

@@ -12,14 +12,20 @@ from engine.data.study import Study
 from engine.evidence.assessment import Evidence
 from engine.methods.estimates import Estimates
 from engine.present.effects import common_text, effect_text, p_text, shift_text
+from engine.present.figures.labels import (
+    CHARACTER,
+    column_heads,
+    literal,
+    term_label,
+)
 from engine.present.figures.style import (
     DIVERGING,
     FAINT,
     NEUTRAL,
+    PAGE_WIDTH,
     axis,
     click_targets,
     label_axis,
-    literal,
     new_figure,
 )
 from engine.present.sentences import differing_terms
@@ -125,21 +131,27 @@ def heat_map(
     limit: float | None = None,
     marked: int | None = None,
     compact: bool = False,
+    width: int = PAGE_WIDTH,
 ) -> go.Figure:
-    """A row for each of `terms`, with `marked` pointed out. A click's y is the row's place."""
+    """A row for each of `terms`, with `marked` pointed out. A click's y is the row's place.
+
+    The labels are laid out for a figure of about `width` pixels.
+    """
     study, limit = cells.study, limit or colour_limit(cells)
     strata, z = len(study.strata), cells.colours[list(terms)]
-    few = strata <= 10
-    roomy = few and len(terms) <= FOLD_ABOVE and not compact
+    roomy = strata <= 10 and len(terms) <= FOLD_ABOVE and not compact
     row_height, size = (48, 14) if roomy else (32, 13)
     text, hover = zip(*(said for j in terms for said in _row_texts(cells, j, roomy)), strict=True)
     y, x = (grid.ravel() for grid in np.indices((len(terms), strata + 1)))
     x = np.where(x == 0, COMMON_X, x - 1)
 
-    width = max((30 if compact else 90) // strata, 8) if few else 24
-    labels = [literal(study.terms[j].label, 38, 2 if roomy else 1) for j in terms]
-    longest = max(len(line) for label in labels for line in label.split("<br>"))
-    room = (28 + 0.53 * size * longest, 8 if few else 24, 84 if few else 106, 62)
+    labels = [term_label(study, j, min(width // 21, 38), 1 + roomy) for j in terms]
+    left = 28 + CHARACTER * max(len(line) for label in labels for line in label.split("<br>"))
+    column = (width - left) / (strata + 1.25)
+    heads = column_heads(study, column)
+    common = "Common" if heads.ticks["tickangle"] else "Common<br>effect"
+    heads.ticks["ticktext"].insert(0, f"<b>{common}</b>")
+    top, bottom = (heads.height + 12, 8) if compact else (heads.height + 48, 62)
     if cells.evidence:
         whole = cells.evidence.covariates["confirmed"]
         labels = [
@@ -147,14 +159,12 @@ def heat_map(
             for j, label in zip(terms, labels, strict=True)
         ]
     figure = new_figure(
-        row_height * len(terms) + (60 if few else 130) + 70 * (not compact),
-        (8, 8, 8, 8) if compact else room,
+        round(row_height * len(terms) + top + bottom),
+        (left, 8 + heads.overhang, top, bottom),
         xaxis=axis(
             "" if compact else literal(study.stratum_name, 60, 1),
             tickvals=[COMMON_X, *range(strata)],
-            ticktext=["<b>Common<br>effect</b>" if few else "<b>Common</b>"]
-            + [literal(label, width, 3 if few else 1) for label in study.strata],
-            tickangle=0 if few else -45,
+            **heads.ticks,
             tickfont={"size": size},
             range=[COMMON_X - 0.55, strata - 0.45],
             side="top",
@@ -174,9 +184,12 @@ def heat_map(
     figure.add_heatmap(z=empty, colorscale=[(0, FAINT), (1, FAINT)], showscale=False, **tiles)
     if not np.isnan(z).all():
         scale = {"zmin": -limit, "zmax": limit, "colorscale": DIVERGING, "showscale": not compact}
-        figure.add_heatmap(z=z, colorbar=_colour_bar(limit), **scale, **tiles)
+        figure.add_heatmap(z=z, colorbar=_colour_bar(limit, width), **scale, **tiles)
     figure.add_trace(_frames(cells.confirmed[list(terms)]))
-    font, written = {"size": 15 if roomy else 12}, np.array(text) != ""  # empty ones cost time too
+    font, written = (
+        {"size": 15 if roomy and column > 70 else 12},
+        np.array(text) != "",
+    )  # empty ones cost time too
     figure.add_scatter(
         x=x[written],
         y=y[written],
@@ -203,7 +216,8 @@ def _frames(confirmed: Bools) -> go.Scatter:
     )
 
 
-def _colour_bar(limit: float) -> dict[str, object]:
+def _colour_bar(limit: float, width: int) -> dict[str, object]:
+    common = "common" if width < PAGE_WIDTH else "the common effect"
     return {
         "orientation": "h",
         "y": 0,
@@ -212,7 +226,7 @@ def _colour_bar(limit: float) -> dict[str, object]:
         "thickness": 10,
         "outlinewidth": 0,
         "tickvals": [-0.6 * limit, 0.6 * limit],
-        "ticktext": ["below the common effect", "above the common effect"],
+        "ticktext": [f"below {common}", f"above {common}"],
         "tickangle": 0,
         "ticks": "",
         "tickfont": {"size": 13},

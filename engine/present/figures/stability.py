@@ -7,18 +7,25 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from engine.data.study import Study
-from engine.present.figures.style import GREENS, label_axis, literal, new_figure
+from engine.present.figures.labels import (
+    CHARACTER,
+    column_heads,
+    term_label,
+)
+from engine.present.figures.style import GREENS, PAGE_WIDTH, axis, label_axis, new_figure
 
 
-def stability_map(study: Study, shares: pd.DataFrame, terms: Sequence[int]) -> go.Figure:
-    z, few = shares.to_numpy()[list(terms)], len(study.strata) <= 10
+def stability_map(
+    study: Study, shares: pd.DataFrame, terms: Sequence[int], width: int = PAGE_WIDTH
+) -> go.Figure:
+    z, letters = shares.to_numpy()[list(terms)], min(width // 21, 38)
+    heads = column_heads(study, (width - CHARACTER * letters) / len(study.strata))
     figure = new_figure(
-        32 * len(terms) + (60 if few else 130),
-        xaxis=label_axis(
-            [literal(label, 14, 2 if few else 1) for label in study.strata], side="top"
-        ),
+        round(32 * len(terms) + heads.height + 24),
+        (8, 8 + heads.overhang, 8, 8),
+        xaxis=axis(tickvals=list(range(len(study.strata))), side="top", **heads.ticks),
         yaxis=label_axis(
-            [literal(study.terms[j].label, 38, 1) for j in terms], range=[len(terms) - 0.5, -0.5]
+            [term_label(study, j, letters) for j in terms], range=[len(terms) - 0.5, -0.5]
         ),
     )
     tiles = {"xgap": 3, "ygap": 3, "showscale": False, "hoverinfo": "skip"}

@@ -1,8 +1,6 @@
-"""What all figures share: colours, safe labels, and axes for effects."""
+"""What all figures share: colours, layout, and axes for effects."""
 
-import html
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +12,7 @@ from engine.data.study import Study
 # Okabe and Ito's colour-blind-safe set, less black and yellow, then three of Paul Tol's.
 STRATUM_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933",
                    "#AA4499", "#44AA99")  # fmt: skip
+PAGE_WIDTH = 1100  # pixels, in a laptop's browser
 NEUTRAL, FAINT = "#7f868e", "rgba(128,134,142,0.10)"
 # Translucent, so that the theme's text colour stays legible on it.
 DIVERGING = (
@@ -27,14 +26,6 @@ GREENS = ((0, "rgba(0,158,115,0.06)"), (1, "rgba(0,158,115,0.85)"))
 
 def stratum_colour(k: int) -> str:
     return STRATUM_COLOURS[k % len(STRATUM_COLOURS)]
-
-
-def literal(text: object, width: int = 0, lines: int = 2) -> str:
-    """The user's text as a label: Plotly would read it as HTML. A width wraps it."""
-    parts = textwrap.wrap(str(text), width, max_lines=lines, placeholder="…") if width else [text]
-    if parts == ["…"]:  # one long word
-        parts = [str(text)[: width - 1] + "…"]
-    return "<br>".join(html.escape(str(part), quote=False) for part in parts)
 
 
 def new_figure(height: int, room: Sequence[float] = (8, 8, 8, 8), **layout: Any) -> go.Figure:

@@ -8,6 +8,7 @@ from engine.methods.grids import DEPTH
 from engine.methods.paths import Path
 from engine.methods.tuning import Tuning
 from engine.present.effects import effect, scale_text
+from engine.present.figures.labels import literal, stratum_label
 from engine.present.figures.style import (
     GREENS,
     NEUTRAL,
@@ -15,7 +16,6 @@ from engine.present.figures.style import (
     axis,
     click_targets,
     effect_axis,
-    literal,
     new_figure,
     stratum_colour,
 )
@@ -86,7 +86,7 @@ def path_plot(path: Path, j: int, point: Point) -> go.Figure:
         )
     for place, k in enumerate(named):
         style = {"color": stratum_colour(k if named is known else place), "width": 2.2}
-        name = literal(study.strata[k], 24, 1)
+        name = stratum_label(study, k, 24)
         traces.append(line | {"name": name, "y": values[:, k], "line": style})
     return figure.add_traces(traces)
 

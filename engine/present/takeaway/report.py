@@ -70,7 +70,7 @@ def render_report(findings: Findings) -> str:
             for first in range(0, len(study.strata), STRATA_PER_TABLE)
         ],
         scale=scale_text(study),
-        heat_map=_figure(heat_map(cells, order)),
+        heat_map=_figure(heat_map(cells, order, width=WIDTH)),
         map_key=map_key(cells),
         mapped=len(order),
         tests=evidence_tables.tests_table(evidence),
@@ -81,7 +81,7 @@ def render_report(findings: Findings) -> str:
         surface=fit.tuning and _figure(score_plot(fit.tuning)),
         steps=compared.steps_table(fit),
         stability=findings.stability is not None
-        and _figure(stability_map(study, findings.stability, order)),
+        and _figure(stability_map(study, findings.stability, order, WIDTH)),
         comparison=_comparison(findings.comparison),
         methods=methods_paragraph(fit, evidence),
         reference=REFERENCE,
