@@ -23,10 +23,16 @@ PAGES = ("data", "model", "heterogeneity", "paths", "compare", "report", "simula
 # Streamlit greys the text of figures, which is too faint on coloured cells and on a projector.
 _STYLE = """<style>
 .stMainBlockContainer { max-width: 82rem; padding-top: 4.5rem; padding-bottom: 4rem; }
+.stElementContainer:has(script[data-page]) { display: none; }
 .stPlotlyChart :is(.cartesianlayer, .infolayer) text {
     fill: currentColor !important; fill-opacity: 1 !important;
 }
 </style>"""
+# Streamlit keeps the scroll position from the page before, which would hide a verdict. It runs a
+# script again only when its text changes, so each page adds its name.
+_TO_TOP = """<script data-page="{}">
+document.querySelector(".stMain")?.scrollTo(0, 0);
+</script>"""
 
 
 def page(name: str) -> Page:
@@ -60,6 +66,7 @@ def open_page(name: str, heading: str) -> Visit:
     navigation()
     _start_up()
     st.html(_STYLE)
+    st.html(_TO_TOP.format(name), unsafe_allow_javascript=True)
     st.header(heading, anchor=False)
     visit = current_visit()
     show_progress(visit.fitting, "fitting")

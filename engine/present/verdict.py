@@ -1,9 +1,11 @@
 """The answer in plain words. "Confirmed" is kept for tests, and "selected" for the method."""
 
 from dataclasses import dataclass
+from typing import SupportsIndex
 
 import numpy as np
 
+from engine.data.study import Study
 from engine.errors import joined
 from engine.evidence.assessment import Evidence
 from engine.methods.result import Fit
@@ -48,6 +50,14 @@ def confirmed_terms(evidence: Evidence) -> dict[int, float]:
     return dict(sorted(found.items(), key=lambda item: item[1]))
 
 
+def _named(study: Study, k: SupportsIndex) -> str:
+    """A stratum in a sentence. One that is only a number would read as a value."""
+    label = str(study.strata[k])
+    return (
+        f"{study.stratum_name} {label}" if label.replace(".", "").lstrip("-").isdigit() else label
+    )
+
+
 def _range(fit: Fit, evidence: Evidence, j: int) -> list[str]:
     """The lowest and the highest effect of term j, each with where it is."""
     study, confirmed = evidence.study, evidence.confirmed[j]
@@ -67,7 +77,7 @@ def _range(fit: Fit, evidence: Evidence, j: int) -> list[str]:
     ends = []
     for value in (values[usable].min(), values[usable].max()):
         places = np.flatnonzero(usable & (values == value))
-        where = f"at {study.strata[places[0]]}" if len(places) == 1 else f"in {len(places)} strata"
+        where = f"at {_named(study, places[0])}" if len(places) == 1 else f"in {len(places)} strata"
         ends.append(f"{effect_text(study, study.terms[j], value)} {where}")
     return ends
 
@@ -102,7 +112,7 @@ def could_have_missed(evidence: Evidence, j: int) -> str | None:
         return f"In {subject}, the data could have missed a gap of {amount(best)}."
     return (
         f"In {subject}, the data could have missed a gap of {amount(best)} between "
-        f"{study.strata[best]} and the rest, and of {amount(worst)} for {study.strata[worst]}."
+        f"{_named(study, best)} and the rest, and of {amount(worst)} for {_named(study, worst)}."
     )
 
 
@@ -157,7 +167,7 @@ def interaction_text(evidence: Evidence, j: int) -> str:
         f"Interaction of {name} with {study.stratum_name}: adjusted {p_text(test['p_adjusted'])} "
         f"(unadjusted {format_p(test['p'])})."
     )
-    strata = [str(study.strata[k]) for k in np.flatnonzero(evidence.confirmed[j])]
+    strata = [_named(study, k) for k in np.flatnonzero(evidence.confirmed[j])]
     if np.isfinite(evidence.p_adjusted[j]).sum() == 2 or not strata:
         return text
     return f"{text} Confirmed as unlike the remaining strata: {joined(strata)}."

@@ -112,7 +112,7 @@ _CLASSROOM: dict[str, tuple[dict[str, list[Any]], list[str], int]] = {
         6,
     ),
     "second": ({"differences": [5]}, ["M1", "M2", "Adaptive M1"], 4),
-    "two_strata": ({"overlap": [0.8]}, ["M1", "Dirty model"], 10),
+    "two_strata": ({"overlap": [0.8]}, ["M1", "Dirty model"], 6),
 }
 
 

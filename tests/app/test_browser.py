@@ -212,3 +212,13 @@ def test_a_european_csv_and_a_workbook_with_a_title(server, visit):
     user.pick("stratum", "x0_band")
     user.fit()
     user.sees("154 rows in 6 strata")
+
+
+def test_a_new_page_starts_at_its_top_and_a_redraw_stays_put(server, visit):
+    user = visit(server)
+    user.page.set_viewport_size({"width": 1280, "height": 600})
+    user.open_example("pancreatitis_trial")
+    expect(user.page.get_by_role("heading", name="Which effects differ?")).to_be_in_viewport()
+    user.page.get_by_text("Refit the selected model").click()
+    user.settle()
+    expect(user.page.get_by_text("Refit the selected model")).to_be_in_viewport()

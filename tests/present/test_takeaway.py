@@ -19,7 +19,8 @@ from engine.data.examples import EXAMPLES
 from engine.present.takeaway import spreadsheets
 from engine.present.takeaway.findings import Findings
 from engine.present.takeaway.script import python_script
-from tests.cases import LIKELIHOODS, random_frame, random_study, study_of
+from engine.present.verdict import verdict
+from tests.cases import LIKELIHOODS, example_frame, random_frame, random_study, study_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 NAMES = ["<script>", "> 65", "a*b*c", "=1+1", 'it\'s "x"', "</script><img src=x>", "{=1+1}"]
@@ -168,3 +169,11 @@ def test_a_damaged_or_newer_file_gets_a_clear_message(change, message):
 def test_a_file_that_is_not_json(content):
     with pytest.raises(engine.InputError, match="damaged"):
         engine.Analysis.from_json(content)
+
+
+def test_a_stratum_that_is_only_a_number_is_named_in_the_verdict():
+    frame = example_frame("road_crashes")
+    frame = frame.assign(band=frame["speed_change"].str[:2].astype(int))
+    roles = {"family": "logistic", "outcome": "died", "covariates": ["seat_belt"]}
+    fit = engine.fit(engine.prepare(frame, stratum="band", **roles))
+    assert " at band 1 to " in verdict(fit, engine.assess(fit)).headline
