@@ -90,7 +90,9 @@ def keep_rows(
             numbers <= (np.inf if high is None else high)
         )
         bounds = [
-            f"{word} {v:g}" for word, v in (("at least", low), ("at most", high)) if v is not None
+            f"{word} {v:.12g}"
+            for word, v in (("at least", low), ("at most", high))
+            if v is not None
         ]
         rule = f"is {' and '.join(bounds) or 'recorded'}"
     if not kept.any():
@@ -102,8 +104,8 @@ def cut(frame: pd.DataFrame, column: str, at: Sequence[float], name: str) -> Edi
     numbers, points = as_numbers(_column(frame, column), "column"), np.unique(np.array(at, float))
     if not len(points) or not np.isfinite(points).all():
         raise InputError(f"Give at least one number at which to cut “{column}”, such as 40, 65.")
-    inner = [f"{low:g} to <{high:g}" for low, high in pairwise(points)]
-    labels = [f"<{points[0]:g}", *inner, f"≥{points[-1]:g}"]
+    inner = [f"{low:.12g} to <{high:.12g}" for low, high in pairwise(points)]
+    labels = [f"<{points[0]:.12g}", *inner, f"≥{points[-1]:.12g}"]
     codes = np.where(np.isnan(numbers), -1, np.searchsorted(points, numbers, side="right"))
     return _with_new(
         frame, name, _categories(codes, labels)

@@ -68,3 +68,8 @@ def test_missing_as_a_level_crossing_and_follow_up():
 def test_bad_steps_name_cause_and_remedy(step, message):
     with pytest.raises(engine.InputError, match=message):
         engine.edit(TABLE, [step])
+
+
+def test_cuts_that_differ_only_in_a_late_digit_make_bands_of_their_own():
+    bands = edited(do="cut", column="age", at=[20200301, 20200302, 20200303], name="band")["band"]
+    assert list(bands.cat.categories)[1:3] == ["20200301 to <20200302", "20200302 to <20200303"]
