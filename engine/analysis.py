@@ -6,6 +6,7 @@ import json
 import math
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -104,10 +105,12 @@ class Analysis:
         return self.data_digest in (None, digest(table.frame))
 
     def study(self, table: Table) -> Study:
+        _require_arguments(prepare, self.roles, "roles")
         return prepare(edit(table, self.edits).frame, **self.roles)
 
     def run(self, source: Source, *, progress: Progress | None = None) -> Fit:
         """Read the data and fit them. Warns, and notes it, if they are not the saved data."""
+        _require_arguments(read_table, self.reading, "reading")
         table = read_table(source, **self.reading)
         if not (same := self.matches(table)):
             warnings.warn(DIFFERENT_DATA, DataWarning, stacklevel=2)
@@ -134,7 +137,12 @@ class Analysis:
         return json.dumps(plain_data(saved), indent=2, ensure_ascii=False) + "\n"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        Path(path).write_text(self.to_json(), encoding="utf-8")
+        try:
+            Path(path).write_text(self.to_json(), encoding="utf-8")
+        except OSError as error:
+            raise InputError(
+                f"“{path}” cannot be written: {error.strerror}. Choose another place."
+            ) from None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Analysis":
@@ -180,6 +188,15 @@ class Analysis:
         )
 
 
+def _require_arguments(function: Callable[..., object], given: dict[str, Any], part: str) -> None:
+    try:
+        inspect.signature(function).bind(None, **given)
+    except TypeError as error:
+        raise InputError(
+            f"“{part}” is not valid ({error}). Give the arguments of {function.__name__}."
+        ) from None
+
+
 def _damaged(why: str) -> InputError:
     return InputError(f"The analysis file is damaged: {why}. Use another copy, or save it again.")
 
@@ -190,9 +207,9 @@ def _check_parts(saved: dict[str, Any]) -> None:
         raise _damaged(f"{listing(wrong)} is missing or of the wrong kind")
     for part, function in (("reading", read_table), ("roles", prepare)):
         try:
-            inspect.signature(function).bind(None, **saved[part])
-        except TypeError as error:
-            raise _damaged(f"“{part}” is not valid ({error})") from None
+            _require_arguments(function, saved[part], part)
+        except InputError as error:
+            raise _damaged(str(error).rpartition(". ")[0]) from None
         shapes = _SHAPES[part]
         if wrong := [k for k, v in saved[part].items() if not _fits(v, shapes.get(k, object))]:
             raise _damaged(f"{listing(wrong)} is of the wrong kind")

@@ -1,6 +1,7 @@
 """The errors and warnings that the engine raises."""
 
 from collections.abc import Iterable
+from types import UnionType
 
 
 class InputError(ValueError):
@@ -40,3 +41,9 @@ def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
         raise InputError(
             f"“{value}” is not a known {name}. Use one of {listing(allowed, most=20)}."
         )
+
+
+def require_kind(name: str, value: object, kind: type | UnionType, wanted: str) -> None:
+    """Refuse an argument of the wrong type. `wanted` says what to give instead."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} cannot be {type(value).__name__}. Give {wanted}.")

@@ -5,9 +5,10 @@ import streamlit as st
 from engine.evidence.comparison import DEFAULT_METHODS
 from engine.methods.catalog import VARIANTS
 from engine.present import comparison as present
+from engine.present.cells import Cells, shared_order
 from engine.present.effects import scale_text
 from engine.present.figures.comparison import shortfall_plot
-from engine.present.figures.heat_map import Cells, colour_limit, heat_map, shared_order
+from engine.present.figures.heat_map import colour_limit, heat_map
 from engine.present.figures.style import PAGE_WIDTH
 from engine.present.tables import effects_key, effects_table
 from ui.frame import open_page, require_study, show_progress

@@ -3,11 +3,12 @@
 import streamlit as st
 
 from engine.errors import counted
+from engine.present.cells import Cells, true_cells
 from engine.present.comparison import steps_table
 from engine.present.effects import p_text
 from engine.present.evidence_tables import term_table, tests_table
 from engine.present.figures.forest import forest_plot
-from engine.present.figures.heat_map import Cells, colour_limit, heat_map, true_cells
+from engine.present.figures.heat_map import colour_limit, heat_map
 from engine.present.figures.stability import stability_map
 from engine.present.tables import effects_key, effects_table
 from engine.present.verdict import TWO_WORDS, could_have_missed, interaction_text, verdict

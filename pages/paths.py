@@ -3,7 +3,8 @@
 import streamlit as st
 
 from engine.present import sentences
-from engine.present.figures.heat_map import Cells, colour_limit
+from engine.present.cells import Cells
+from engine.present.figures.heat_map import colour_limit
 from engine.present.figures.tuning import falling_lambda, path_plot, score_plot
 from ui.frame import link, open_page, page, require_result
 from ui.term_map import choose_term, show_map

@@ -5,8 +5,9 @@ from functools import partial
 
 import streamlit as st
 
+from engine.present.cells import Cells
 from engine.present.figures.forest import forest_plot
-from engine.present.figures.heat_map import Cells, heat_map
+from engine.present.figures.heat_map import heat_map
 from engine.present.figures.tuning import score_plot
 from engine.present.takeaway import spreadsheets
 from engine.present.takeaway.methods_text import methods_paragraph

@@ -8,7 +8,6 @@ from engine.data.labels import levels_of
 from engine.data.outcomes import EXTRA_COLUMNS, TIES
 from engine.data.study import Study
 from engine.data.suggestions import unsuitable
-from ui.recipes import Choices
 from ui.state import Visit
 from ui.text import literal
 from ui.widgets import bind, choose
@@ -86,15 +85,15 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
         **bind(chosen, "covariates", roles["covariates"]),
     )
     if roles["covariates"] and roles["covariates"] != chosen.get("covariates"):
-        _explain_defaults(frame, [name for name in free if name not in roles["covariates"]], roles)
+        _explain_defaults(visit, frame, free)
 
 
-def _explain_defaults(frame: pd.DataFrame, left_out: list[str], roles: Choices) -> None:
-    reasons = {
-        name: unsuitable(frame[name], frame[roles["outcome"]], frame[roles["stratum"]])
-        for name in left_out[:8]
-    }
-    listed = "; ".join(f"{name} ({reason})" for name, reason in reasons.items() if reason)
+def _explain_defaults(visit: Visit, frame: pd.DataFrame, free: list[str]) -> None:
+    roles = visit.recipe.roles
+    asked = free, roles["outcome"], roles["stratum"]
+    reasons = visit.remember("unsuitable", (visit.data, asked), lambda: unsuitable(frame, *asked))
+    parts = [f"{name} ({reason})" for name, reason in reasons.items()]
+    listed = "; ".join(parts[:8]) + (f"; and {len(parts) - 8} more" if len(parts) > 8 else "")
     advice = "Remove any covariate that follows from the outcome."
     st.caption(literal(f"{advice} Not suggested: {listed}." if listed else advice))
 

@@ -3,8 +3,9 @@
 import streamlit as st
 
 from engine.data.study import Study
+from engine.present.cells import FOLD_ABOVE, Cells
 from engine.present.effects import scale_text
-from engine.present.figures.heat_map import FOLD_ABOVE, Cells, heat_map, map_key
+from engine.present.figures.heat_map import heat_map, map_key
 from ui.recipes import Choices
 from ui.text import literal
 from ui.widgets import bind, choose, show_figure

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from engine.data.kinds import as_numbers, describe_rows, kind_of
-from engine.data.labels import find_level, levels_of
+from engine.data.labels import as_list, find_level, levels_of
 from engine.data.reading.table import Table
 from engine.data.selection import select_columns, stratum_labels
-from engine.errors import InputError, counted, listing, require_choice
+from engine.errors import InputError, counted, listing, require_choice, require_kind
 
 Edited = tuple[pd.DataFrame, str]  # the new table, and a note on what changed
 DAYS_PER = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
@@ -42,7 +42,7 @@ def _with(frame: pd.DataFrame, name: str, values: object) -> pd.DataFrame:
 
 
 def merge_levels(frame: pd.DataFrame, column: str, levels: Sequence[object], into: str) -> Edited:
-    codes, labels = levels_of(_column(frame, column))
+    (codes, labels), levels = levels_of(_column(frame, column)), as_list(levels)
     chosen = {find_level(level, labels, f"the values of “{column}”") for level in levels}
     if not chosen or not into.strip():
         raise InputError("Choose the values to merge, and give the merged value a name.")
@@ -81,7 +81,7 @@ def keep_rows(
 ) -> Edited:
     source = _column(frame, column)
     if values is not None:
-        codes, labels = levels_of(source)
+        (codes, labels), values = levels_of(source), as_list(values)
         kept = np.isin(codes, [find_level(v, labels, f"the values of “{column}”") for v in values])
         rule = f"is one of {listing(values)}"
     else:
@@ -154,7 +154,10 @@ def edit(table: Table, steps: Sequence[Mapping[str, Any]]) -> Table:
     cross             columns, name
     follow_up         start, end, name, unit="days"
     """
+    require_kind("table", table, Table, "what read_table returns")
+    require_kind("steps", steps, list | tuple, 'a list, as in [{"do": "cut", …}]')
     for step in steps:
+        require_kind("A step", step, Mapping, 'a dict, as in {"do": "cut", …}')
         arguments = dict(step)
         require_choice("step", arguments.get("do"), STEPS)
         function = STEPS[arguments.pop("do")]

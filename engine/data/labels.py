@@ -1,7 +1,8 @@
 """The values of a categorical column: their order, their names, and what they usually mean."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,12 @@ def plain(value: Hashable) -> Hashable:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def as_list(values: object) -> list[object]:
+    """Several values, or a lone one, as a list."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(cast(Iterable[object], values)) if several else [values]
+
+
 def levels_of(column: pd.Series) -> tuple[Ints, list[Hashable]]:
     """Each row's level number (−1 if missing), and the levels that occur, in display order."""
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -62,7 +69,10 @@ def find_level(wanted: object, levels: Sequence[Hashable], what: str) -> int:
 
 def default_reference(levels: Sequence[Hashable]) -> int:
     """The level that means "absent" if there is one, and else the first."""
-    return next((i for i, level in enumerate(levels) if str(level).casefold() in ABSENT), 0)
+    words = [str(level).casefold() for level in levels]
+    exact = (i for i, word in enumerate(words) if word in ABSENT)
+    negated = (i for i, word in enumerate(words) if re.match(r"(no|never)[ _]|non.?smoker", word))
+    return next(exact, next(negated, 0))
 
 
 def evident_event(levels: Sequence[Hashable]) -> int | None:

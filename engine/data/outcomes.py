@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
+from engine.data.column_names import names_no_event
 from engine.data.kinds import as_numbers, describe_rows
 from engine.data.labels import default_reference, evident_event, find_level, levels_of
 from engine.errors import InputError, counted, listing
@@ -146,6 +147,11 @@ def time_to_event(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Respon
     column, (_, levels) = frame[roles.time], levels_of(frame[roles.outcome])
     time = as_numbers(column, "follow-up time")
     _refuse(column, "follow-up time", time < 0, "0 or more", "Check the dates of those rows.")
+    if roles.event is None and names_no_event(roles.outcome):
+        raise InputError(
+            f"A yes or 1 in “{roles.outcome}” may mean that the event did not happen. Name the "
+            f"event value, from {listing(levels)}: that of patients whose follow-up ended in it."
+        )
     if len(levels) == 1 and (
         evident_event([levels[0], "(censored)"]) == 0
         if roles.event is None

@@ -7,14 +7,22 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from engine.data import limits
+from engine.data import limits, suspicions
 from engine.data.families import FAMILIES, Family
-from engine.data.labels import levels_of
+from engine.data.labels import as_list, levels_of
 from engine.data.outcomes import EXTRA_COLUMNS, TIES, Response, Roles
 from engine.data.selection import select_columns, stratum_labels
 from engine.data.study import NO_STRATUM, Study
 from engine.data.terms import Term, encode, make_terms, with_units
-from engine.errors import DataWarning, InputError, counted, joined, listing, require_choice
+from engine.errors import (
+    DataWarning,
+    InputError,
+    counted,
+    joined,
+    listing,
+    require_choice,
+    require_kind,
+)
 from engine.solver.jit import Bools, Ints
 
 
@@ -44,13 +52,15 @@ def prepare(
     """
     require_choice("family", family, FAMILIES)
     require_choice("rule for ties", ties, TIES)
+    require_kind("references", references, Mapping | None, 'levels by column: {"arm": "placebo"}')
+    require_kind("units", units, Mapping | None, 'numbers by column: {"age": 10}')
     references = {str(name): level for name, level in (references or {}).items()}
     kind, baseline = FAMILIES[family], references.pop(str(outcome), None)
     roles = Roles(str(outcome), event, baseline, time, exposure, matched_set, ties)
     stratum_columns, names = _names(stratum), _names(covariates)
     _check_family(kind, roles)
     _check_roles(roles, stratum_columns, names, references)
-    frame = select_columns(frame, [*roles.columns.values(), *stratum_columns, *names])
+    table, frame = frame, select_columns(frame, [*roles.columns.values(), *stratum_columns, *names])
 
     limits.check_shape(len(frame))
     limits.check_terms(len(names))
@@ -72,16 +82,16 @@ def prepare(
         counts["events"] = events.reindex(counts.index, fill_value=0).astype(int)
     notes += _loss_notes(frame, row_strata, counts)
     x = encode(used, terms)
+    notes += [] if response.levels else suspicions.about_numbers(roles.outcome, response.y)
+    notes += suspicions.about_terms(terms, x)
+    notes += suspicions.about_repeats(table, complete, matched_set)
     return Study(
         kind, roles, tuple(stratum_columns), terms, tuple(strata), counts, notes, x, response, place
     )
 
 
 def _names(columns: str | Iterable[str] | None) -> list[str]:
-    if columns is None:
-        return []
-    many = isinstance(columns, Iterable) and not isinstance(columns, str)
-    return [str(name) for name in columns] if many else [str(columns)]
+    return [] if columns is None else [str(name) for name in as_list(columns)]
 
 
 def _check_family(family: Family, roles: Roles) -> None:

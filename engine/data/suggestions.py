@@ -1,11 +1,11 @@
 """Sound defaults for the roles that a user has not chosen yet."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from engine.data.column_names import names_follow_up, names_identifier, names_no_event
 from engine.data.families import FAMILIES, suggest_family
 from engine.data.kinds import is_row_number, kind_of
 from engine.data.labels import evident_event, find_level, levels_of
@@ -14,17 +14,20 @@ from engine.errors import InputError
 MOST_MISSING = 0.1
 MOST_MISSING_IN_A_STRATUM = 0.5
 MOST_LEVELS = 12
-# The whole name must be about time, so that "follow_up_weight" stays a covariate.
-FOLLOW_UP = re.compile(
-    r"time|(time|days|weeks|months|years|duration|length)?(of|to|at)?"
-    r"(followup|fu|survival|surv|os|pfs|dfs|event|death|risk(?<=atrisk)|person)"
-    r"(time)?(in)?(days|weeks|months|years)?"
-)
+MOST_COMPARED = 30  # categories, each of which is checked against those before it
 
 
 def _is_follow_up(column: pd.Series) -> bool:
-    letters = re.sub(r"[\W_]", "", str(column.name).lower())
-    return bool(FOLLOW_UP.fullmatch(letters)) and kind_of(column) == "number"
+    return names_follow_up(column.name) and kind_of(column) == "number"
+
+
+def _ends_follow_up(outcome: pd.Series, time: pd.Series) -> bool:
+    """Whether the event goes with a shorter follow-up, as death does and a response does not."""
+    codes, levels = levels_of(outcome)
+    ranks = time.rank(pct=True)
+    shorter = ranks[codes == 0].mean() - ranks[codes == 1].mean()
+    event = None if names_no_event(outcome.name) else evident_event(levels)
+    return bool((abs(shorter) if event is None else shorter if event else -shorter) > 0.15)
 
 
 def _time_role(frame: pd.DataFrame, outcome: str, family: str) -> dict[str, str]:
@@ -34,10 +37,8 @@ def _time_role(frame: pd.DataFrame, outcome: str, family: str) -> dict[str, str]
         return {}
     if family == "poisson":
         return {"family": family, "exposure": times[0]}
-    if family == "logistic" and frame[outcome].nunique() == 2:
-        # An event ends follow-up. Any other yes or no has little to do with its length.
-        ranks = frame[times[0]].rank(pct=True).groupby(frame[outcome], observed=True).mean()
-        family = "cox" if ranks.max() - ranks.min() > 0.15 else family
+    binary = family == "logistic" and frame[outcome].nunique() == 2
+    family = "cox" if binary and _ends_follow_up(frame[outcome], frame[times[0]]) else family
     return {"family": family, "time": times[0]} if family == "cox" else {}
 
 
@@ -51,10 +52,14 @@ def _gives_away(column: pd.Series, outcome: pd.Series) -> bool:
     return bool((pure & telling & rare & (table >= 20)).any())
 
 
-def unsuitable(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> str | None:
+def _flaw(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> str | None:
     """Why a column makes a poor default covariate, if it does."""
     kind, values = kind_of(column), column.nunique()
-    if kind == "identifier" or is_row_number(column):
+    if (
+        kind == "identifier"
+        or is_row_number(column)
+        or (names_identifier(column.name) and values > MOST_LEVELS)
+    ):
         return "an identifier or free text"
     if kind in ("mixed", "date"):
         return "numbers and words" if kind == "mixed" else "dates"
@@ -70,7 +75,30 @@ def unsuitable(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> s
         by_stratum = column.isna().groupby([strata[name] for name in strata], observed=True)
         if (by_stratum.mean() > MOST_MISSING_IN_A_STRATUM).any():
             return "mostly missing in a stratum"
-    return "restates the outcome" if kind == "category" and _gives_away(column, outcome) else None
+    return (
+        "restates the outcome" if values <= MOST_LEVELS and _gives_away(column, outcome) else None
+    )
+
+
+def _merges_levels(column: pd.Series, finer: pd.Series) -> bool:
+    """Whether each level of `finer` settles the column's value."""
+    enough = len(column) > 10 * finer.nunique()  # or chance would do that
+    return enough and bool((column.groupby(finer, observed=True).nunique() <= 1).all())
+
+
+def unsuitable(
+    frame: pd.DataFrame, names: Sequence[str], outcome: str, stratum: list[str]
+) -> dict[str, str]:
+    """Those of the named columns that make poor default covariates, each with the reason."""
+    flaws = {name: _flaw(frame[name], frame[outcome], frame[stratum]) for name in names}
+    reasons = {name: flaw for name, flaw in flaws.items() if flaw}
+    categories = [n for n in names if n not in reasons and kind_of(frame[n]) == "category"]
+    finest_first = sorted(categories[:MOST_COMPARED], key=lambda name: -frame[name].nunique())
+    for place, name in enumerate(finest_first):
+        finer = (n for n in finest_first[:place] if _merges_levels(frame[name], frame[n]))
+        if (other := next(finer, None)) is not None:
+            reasons[name] = f"follows from {other}"
+    return reasons
 
 
 def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, Any]:
@@ -103,7 +131,12 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
     if FAMILIES[roles["family"]].binary and frame[outcome].nunique() == 2:
         levels = levels_of(frame[outcome])[1]
         roles["event"] = level(frame[outcome], chosen.get("event"))
-        if roles["event"] is None and (evident := evident_event(levels)) is not None:
+        in_doubt = roles["family"] == "cox" and names_no_event(outcome)
+        if (
+            roles["event"] is None
+            and not in_doubt
+            and (evident := evident_event(levels)) is not None
+        ):
             roles["event"] = levels[evident]
 
     family, taken = FAMILIES[roles["family"]], [outcome, *stratum]
@@ -116,9 +149,8 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
     free = [str(name) for name in frame if name not in taken]
     covariates = [name for name in present(chosen.get("covariates")) if name in free]
     if not covariates and chosen.get("covariates") != []:
-        covariates = [
-            name for name in free if not unsuitable(frame[name], frame[outcome], frame[stratum])
-        ]
+        left_out = unsuitable(frame, free, outcome, stratum)
+        covariates = [name for name in free if name not in left_out]
     # A reference makes a number a category, so a leftover one applies only to a real category.
     categorical = [outcome] * family.has_levels + [
         name

@@ -7,12 +7,14 @@ import pandas as pd
 
 from engine.data.families import FAMILIES
 from engine.data.study import Study
-from engine.errors import InputError
+from engine.errors import InputError, require_kind
+from engine.evidence.curvature import explained_by_a_curve
 from engine.evidence.diagnostics import diagnose
 from engine.evidence.heterogeneity import (
     ALPHA,
     NullModel,
     covariate_tests,
+    distinct_tests,
     global_p,
     holm,
     step_down,
@@ -25,6 +27,10 @@ from engine.methods.workers import Progress, Workers
 from engine.solver.jit import Bools, Floats
 
 FEWEST_SPARE_ROWS = 10
+NO_NOISE = (
+    "The common effects alone fit the outcome all but perfectly, so no noise is left to test a "
+    "difference against. Remove any covariate that restates the outcome, or use more rows."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,7 @@ class Evidence:
     p_adjusted: Floats = field(repr=False)
     detectable: Floats = field(repr=False)
     selected: Bools = field(repr=False)
+    curved: list[str] = field(repr=False)  # confirmed covariates that one shared curve explains
 
     @property
     def confirmed(self) -> Bools:
@@ -68,10 +75,20 @@ def assess(fit: Fit, *, progress: Progress | None = None) -> Evidence:
     The tests use the fit's data but not its selection, and each holds a 5% level over all of its
     comparisons. Covariates that the fit holds common are not tested.
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"Expected a fit, not {type(fit).__name__}. Call fit first.")
+    require_kind("fit", fit, Fit, "what fit returns")
     workers = Workers(fit.settings.n_jobs, progress)
     return assess_study(fit.study, fit.selected.to_numpy(), fit.settings.held_common, workers)
+
+
+def evidence_for(fit: Fit, given: Evidence | None) -> Evidence:
+    """The evidence that a caller passed along with a fit, or else the fit's own."""
+    require_kind("evidence", given, Evidence | None, "what assess returns")
+    if given is None:
+        return assess(fit)
+    ours, theirs = ((s.terms, s.strata, s.n, s.roles.outcome) for s in (fit.study, given.study))
+    if ours != theirs:
+        raise InputError("The evidence is that of another study. Call assess on this fit.")
+    return given
 
 
 def assess_study(
@@ -91,10 +108,7 @@ def assess_study(
         or null.result.loss <= 1e-9 * design.null_loss
     ):
         tested[:], names = False, []
-        notes.append(
-            "The common effects alone fit the outcome all but perfectly, so no noise is left to "
-            "test a difference against. Use fewer covariates, or more rows."
-        )
+        notes.append(NO_NOISE)
 
     # Of two strata, name the one that the fit selected, or else the smaller.
     chosen = np.pad(selected[:, design.strata].T, ((0, 0), (design.intercepts, 0)))
@@ -105,6 +119,11 @@ def assess_study(
     # Behind the global test, covariates add next to nothing to the cells' chance of a false claim.
     columns = {"chi2": chi2, "df": df, "p": p, "p_adjusted": np.maximum(holm(p), overall)}
     table = pd.DataFrame(columns, names).reindex(pd.Index(study.covariates, name="covariate"))
+    table["confirmed"] = table["p_adjusted"] < ALPHA
+    found = np.nonzero(cells.p_adjusted[:, design.intercepts :] < ALPHA)[1]
+    differing = [study.terms[j].covariate for j in found]
+    differing += list(table.index[table["confirmed"]])
+    curved = explained_by_a_curve(design, differing, distinct_tests(tested))
     own = own_estimates(study, workers.stage("Estimating each stratum alone", 0.3, 1))
     estimate, error = null.common_effects()
 
@@ -115,12 +134,13 @@ def assess_study(
 
     return Evidence(
         overall,
-        table.assign(confirmed=table["p_adjusted"] < ALPHA),
-        notes + diagnose(null, own),
+        table,
+        notes + diagnose(null, own, curved),
         study,
         own,
         Intervals.around(design.slopes(estimate), Z * design.slopes(error)),
         by_cell(cells.p_adjusted[:, design.intercepts :]),
         by_cell(design.slopes(cells.detectable)),
         selected,
+        curved,
     )

@@ -18,9 +18,10 @@ OVERDISPERSION = 1.5
 HEAVY_LOSS = 0.2
 
 
-def diagnose(null: NullModel, own: OwnEstimates) -> list[str]:
+def diagnose(null: NullModel, own: OwnEstimates, curved: list[str]) -> list[str]:
     study = null.design.study
     found = [
+        _curved(curved),
         _heavy_loss(study),
         _separation(study, own),
         _no_estimate_alone(null, own),
@@ -30,6 +31,16 @@ def diagnose(null: NullModel, own: OwnEstimates) -> list[str]:
         _non_proportional_hazards(null),
     ]
     return [text for text in found if text]
+
+
+def _curved(names: list[str]) -> str | None:
+    if not names:
+        return None
+    return (
+        f"The effect of {listing(names)} is fitted as a straight line but bends, and strata cover "
+        "different stretches of it. Cut it into bands, or set its type to category if it is a "
+        "code, and see whether the difference stays."
+    )
 
 
 def _heavy_loss(study: Study) -> str | None:

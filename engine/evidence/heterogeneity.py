@@ -101,7 +101,7 @@ class CellTests:
     detectable: Floats  # the difference that would be confirmed with probability POWER
 
 
-def _distinct_tests(open_cells: Bools) -> int:
+def distinct_tests(open_cells: Bools) -> int:
     """The two last cells of a row are one test: each is the other's only comparison."""
     per_row = open_cells.sum(axis=0)
     return int(np.where(per_row == 2, 1, per_row).sum())
@@ -118,12 +118,12 @@ def step_down(null: NullModel, tested: Bools, prefer: Floats, workers: Workers) 
     z, gain, error = null.cell_tests()
     tested = tested & np.isfinite(z)
     adjusted, freed = np.where(tested, 1.0, np.nan), np.zeros(z.shape, dtype=bool)
-    critical = -ndtri(ALPHA / 2 / max(_distinct_tests(tested), 1))
+    critical = -ndtri(ALPHA / 2 / max(distinct_tests(tested), 1))
     detectable = np.where(tested, (critical + ndtri(POWER)) * error, np.nan)
     floor = 0.0
     while (open_cells := tested & ~freed & np.isfinite(z)).any():
         workers.report(freed.sum() / tested.sum())
-        p = np.clip(2 * ndtr(-z) * _distinct_tests(open_cells), floor, 1)
+        p = np.clip(2 * ndtr(-z) * distinct_tests(open_cells), floor, 1)
         if p[open_cells].min() >= ALPHA:
             adjusted[open_cells] = p[open_cells]
             break

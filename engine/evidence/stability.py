@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.study import Study
-from engine.errors import InputError
+from engine.errors import InputError, require_kind
 from engine.methods.fitting import fit_quietly
 from engine.methods.folds import units_by_content
 from engine.methods.result import Fit
@@ -36,6 +36,7 @@ def stability(
 
     Rows, or whole matched sets, are drawn within strata, and tuning is redone each time.
     """
+    require_kind("fit", fit, Fit, "what fit returns")
     require_whole("resamples", resamples, 1)
     require_whole("seed", seed, 0)
     study, options, rng = fit.study, asdict(fit.settings), np.random.default_rng(seed)

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from engine.errors import InputError
 from engine.solver.jit import Ints
 from engine.solver.newton import DONE, STOP
 from engine.solver.problem import new_signal
@@ -57,6 +58,10 @@ class Workers:
     text: str = ""
     start: float = 0.0
     end: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not (self.progress is None or callable(self.progress)):
+            raise InputError("progress must be a function of the share done and a text, or None.")
 
     @property
     def threads(self) -> int:

@@ -114,7 +114,7 @@ def differences_table(comparison: Comparison) -> pd.DataFrame:
         }
     )
     for name in found:
-        table[VARIANTS[name].title] = np.where(found[name], "✓", "")
+        table[VARIANTS[name].title] = np.where(found[name], "selected", "")
     return table
 
 

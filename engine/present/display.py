@@ -4,11 +4,12 @@ import html
 
 import plotly.graph_objects as go
 
-from engine.evidence.assessment import Evidence, assess
+from engine.evidence.assessment import Evidence, evidence_for
 from engine.methods.result import Fit
+from engine.present.cells import Cells
 from engine.present.effects import scale_text
 from engine.present.figures.forest import forest_plot
-from engine.present.figures.heat_map import Cells, heat_map
+from engine.present.figures.heat_map import heat_map
 from engine.present.figures.tuning import score_plot
 from engine.present.sentences import provenance, selection_headline
 from engine.present.summary import summary
@@ -37,7 +38,7 @@ class Display:
     def figures(
         self, fit: Fit, term: str | None, evidence: Evidence | None
     ) -> dict[str, go.Figure]:
-        evidence, estimates = evidence or assess(fit), fit.estimates(fit.prefers_refit)
+        evidence, estimates = evidence_for(fit, evidence), fit.estimates(fit.prefers_refit)
         cells = Cells(fit.study, estimates, evidence)
         j = cells.order()[0] if term is None else list(fit.coef.index).index(term)
         found = {

@@ -1,6 +1,5 @@
 """Tables for reading."""
 
-import numpy as np
 import pandas as pd
 
 from engine.data.kinds import kind_of
@@ -9,6 +8,7 @@ from engine.data.reading.table import Table
 from engine.data.study import Study
 from engine.evidence.assessment import Evidence
 from engine.methods.estimates import Estimates
+from engine.present.cells import Cells
 from engine.present.effects import common_text, effect_text
 
 KIND_NAMES = {
@@ -50,7 +50,7 @@ def stratum_counts(study: Study) -> pd.DataFrame:
 
 
 def effects_key(evidence: Evidence | None = None) -> str:
-    tested = "✓ confirmed    " if evidence else ""
+    tested = "✓ confirmed (without *, the stratum alone)    " if evidence else ""
     return f"{tested}* selected    = the common effect    n/a no information"
 
 
@@ -58,14 +58,16 @@ def effects_table(
     study: Study, estimates: Estimates, evidence: Evidence | None = None
 ) -> pd.DataFrame:
     """The common effect of each term, and each stratum's effect where it departs from that."""
-    coef, common = estimates.coef.to_numpy(), estimates.common.to_numpy()
-    selected, informative = estimates.selected.to_numpy(), estimates.informative.to_numpy()
-    confirmed = evidence.confirmed if evidence else np.zeros_like(selected)
+    cells, informative = Cells(study, estimates, evidence), estimates.informative.to_numpy()
+    coef, common = cells.values, estimates.common.to_numpy()
+    selected, confirmed = cells.selected, cells.confirmed
 
     def cell(j: int, k: int) -> str:
         if not informative[j, k]:
             return "n/a"
-        text = "=" if coef[j, k] == common[j] else effect_text(study, study.terms[j], coef[j, k])
+        text = effect_text(study, study.terms[j], coef[j, k])
+        if coef[j, k] == common[j]:
+            text = "" if confirmed[j, k] else "="
         return text + "*" * bool(selected[j, k]) + "✓" * bool(confirmed[j, k])
 
     rows = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.errors import joined
-from engine.evidence.assessment import Evidence
+from engine.evidence.assessment import NO_NOISE, Evidence
 from engine.methods.result import Fit
 from engine.present.effects import (
     effect,
@@ -38,8 +38,8 @@ class Verdict:
         return [self.headline, *self.details]
 
 
-def confirmed_terms(evidence: Evidence) -> dict[int, float]:
-    """For each covariate that differs, its most telling term and its p, the strongest first."""
+def confirmed_terms(evidence: Evidence) -> list[int]:
+    """For each covariate that differs, its most telling term, the strongest first."""
     study, found = evidence.study, {}
     by_term = np.fmin.reduce(evidence.p_adjusted, axis=1)
     for name, test in evidence.covariates.iterrows():
@@ -47,7 +47,7 @@ def confirmed_terms(evidence: Evidence) -> dict[int, float]:
         j = min(rows, key=lambda j: np.nan_to_num(by_term[j], nan=2))
         if test["confirmed"] or evidence.confirmed[j].any():
             found[j] = float(np.fmin(test["p_adjusted"], by_term[j]))
-    return dict(sorted(found.items(), key=lambda item: item[1]))
+    return sorted(found, key=found.__getitem__)
 
 
 def _named(study: Study, k: SupportsIndex) -> str:
@@ -82,9 +82,19 @@ def _range(fit: Fit, evidence: Evidence, j: int) -> list[str]:
     return ends
 
 
-def _describe(fit: Fit, evidence: Evidence, j: int, p: float) -> str:
+def _test_text(evidence: Evidence, j: int) -> str:
+    """The covariate's test where that confirms it, and else the test of the stratum that does."""
+    test = evidence.covariates.loc[evidence.study.terms[j].covariate]
+    if test["confirmed"]:
+        return f"adjusted {p_text(test['p_adjusted'])}"
+    k = np.nanargmin(evidence.p_adjusted[j])
+    where = _named(evidence.study, k)
+    return f"adjusted {p_text(evidence.p_adjusted[j, k])} for {where} against the rest"
+
+
+def _describe(fit: Fit, evidence: Evidence, j: int) -> str:
     study, term = evidence.study, evidence.study.terms[j]
-    opening = f"The effect of {term.covariate} differs between strata (adjusted {p_text(p)})"
+    opening = f"The effect of {term.covariate} differs between strata ({_test_text(evidence, j)})"
     if not (ends := _range(fit, evidence, j)):
         return f"{opening}."
     contrast = term.contrast + (f", on {term.outcome}" if term.outcome is not None else "")
@@ -125,14 +135,21 @@ def verdict(fit: Fit, evidence: Evidence) -> Verdict:
         study.terms[j].covariate for j in differing_terms(study, fit.penalized)
     )
     unconfirmed = [name for name in selected if name not in names]
-    details = [_describe(fit, evidence, j, p) for j, p in list(confirmed.items())[:MOST_DESCRIBED]]
+    details = [_describe(fit, evidence, j) for j in confirmed[:MOST_DESCRIBED]]
     if rest := names[MOST_DESCRIBED:]:
         details.append(f"A difference is also confirmed for {short_list(rest)}.")
 
     if confirmed:
         headline = details.pop(0)
+        if evidence.curved:
+            doubt = (
+                f"Doubt the difference for {short_list(evidence.curved)}: it is no longer "
+                "confirmed when all strata share one curve instead of a straight line."
+            )
+            details.insert(0, doubt)
     elif np.isnan(evidence.p_global):
         headline = "These data do not allow a test for differences between strata."
+        details = [NO_NOISE] * (NO_NOISE in evidence.warnings)
     else:
         headline = (
             f"No difference between strata is confirmed (global {p_text(evidence.p_global)})."

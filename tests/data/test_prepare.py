@@ -122,7 +122,7 @@ def test_suggestions_leave_out_identifiers_gaps_and_restated_outcomes():
         {
             "site": ["a"] * 38 + ["b"] * 2,
             "crp": [1.5, 2.5] * 19 + [None] * 2,
-            "age": [50, 60, 70, 80] * 10,
+            "age": [50, 60, 70, 80, 90] * 8,
             "died": ["no", "no", "no", "yes"] * 10,
             "status": ["home", "ward", "home", "dead"] * 10,
         }

@@ -13,6 +13,7 @@ from engine.data.labels import natural_key
 from engine.data.reading.dates import CENTURY_PIVOT, as_datetimes, numbers_as_dates, read_dates
 from engine.data.reading.numbers import read_numbers, unit_signs
 from engine.data.reading.options import Notes, ReadOptions
+from engine.data.suspicions import missing_code_note, missing_codes
 from engine.errors import counted, listing
 from engine.solver.jit import Bools, Floats, Ints
 
@@ -20,28 +21,15 @@ MISSING = ["na", "n/a", "n.a.", "nan", "null", "<na>", "nat", "\\n", ".", "?", "
            "#null!", "#div/0!", "#value!", "#num!", "#ref!", "#name?"]  # fmt: skip
 # Among numbers these mean "no value". Among labels they may be an answer.
 MISSING_AMONG_NUMBERS = ["none", "missing", "unknown", "nd", "n.d.", "-", "--", "–", "—", ".."]
-MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
 
 
 def note_missing_codes(
     name: str, values: Floats, counts: Ints, options: ReadOptions, notes: Notes
 ) -> None:
-    """Point out a value such as 999 or −200 that lies far from the rest of its column."""
-    finite = np.isfinite(values)
-    values, counts = values[finite], counts[finite]
-    suspect = np.isin(values, MISSING_CODES)
-    suspect |= (
-        (values == values.min(initial=0)) & (values <= -9) & (values % 1 == 0) & (counts >= 3)
-    )
-    rest, kept = values[~suspect], [str(value) for value in options.keep.get(name, ())]
-    for code in np.unique(values[suspect]) if len(rest) > 1 else []:
-        far = max(code - rest.max(), rest.min() - code) > np.ptp(rest) or code < 0 <= rest.min()
-        if far and f"{code:g}" not in kept:
-            notes.doubt(
-                f"“{name}” has {code:g} in {counted(counts[values == code].sum(), 'row')}, far "
-                "from "
-                "its other values. If that is a code for “not known”, mark it as missing."
-            )
+    kept = [str(value) for value in options.keep.get(name, ())]
+    for code, rows in missing_codes(values, counts).items():
+        if f"{code:g}" not in kept:
+            notes.doubt(missing_code_note(name, code, rows))
 
 
 class TextColumn:
@@ -58,7 +46,7 @@ class TextColumn:
         self.blank = self._spelled(MISSING + MISSING_AMONG_NUMBERS) & ~self.kept & ~self.marked
 
     def _among(self, values: Sequence[object]) -> Bools:
-        named = [str(value) for value in ([values] if isinstance(values, str) else values)]
+        named = [str(value) for value in values]
         if not named:
             return np.zeros(len(self.texts), dtype=bool)
         numbers = read_numbers(pd.Series(named, dtype="str")).point

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 
-from engine.errors import InputError, listing, require_choice
+from engine.data.labels import as_list
+from engine.errors import InputError, listing, require_choice, require_kind
 
 TYPES = ("number", "category", "date")
 
@@ -24,6 +26,15 @@ class ReadOptions:
     all_rows: bool = False
 
     def __post_init__(self) -> None:
+        require_kind("separator", self.separator, str | None, "one character")
+        require_kind("encoding", self.encoding, str | None, "a name such as “cp1252”")
+        require_kind("header_row", self.header_row, Integral | None, "a line number")
+        require_kind("types", self.types, Mapping, 'types by column, as in {"stage": "category"}')
+        for name in ("missing", "keep"):
+            example = 'lists by column, as in {"age": [999]}'
+            require_kind(name, getattr(self, name), Mapping, example)
+            listed = {column: as_list(values) for column, values in getattr(self, name).items()}
+            object.__setattr__(self, name, listed)
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise InputError(
                 f"“{self.separator}” cannot separate columns. Give one character, such as “;”."

@@ -1,16 +1,11 @@
 """The heterogeneity map: Δ̂ beside the common effects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 
-from engine.data.study import Study
-from engine.evidence.assessment import Evidence
-from engine.methods.estimates import Estimates
+from engine.present.cells import FOLD_ABOVE, Cells
 from engine.present.effects import common_text, effect_text, p_text, shift_text
 from engine.present.figures.labels import (
     CHARACTER,
@@ -28,78 +23,9 @@ from engine.present.figures.style import (
     label_axis,
     new_figure,
 )
-from engine.present.sentences import differing_terms
-from engine.present.verdict import confirmed_terms
-from engine.simulation.metrics import medians
-from engine.solver.jit import Bools, Floats
+from engine.solver.jit import Bools
 
-FOLD_ABOVE = 15
 COMMON_X = -1.15
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """What a map shows. Without evidence, it shows only what was selected. Arrays are (p, K)."""
-
-    study: Study
-    estimates: Estimates
-    evidence: Evidence | None = None
-
-    @cached_property
-    def selected(self) -> Bools:
-        return self.estimates.selected.to_numpy()
-
-    @cached_property
-    def confirmed(self) -> Bools:
-        return self.evidence.confirmed if self.evidence else np.zeros_like(self.selected)
-
-    @cached_property
-    def values(self) -> Floats:
-        """The joint estimates; a stratum's own where a test found what the method did not."""
-        coef, evidence = self.estimates.coef.to_numpy(), self.evidence
-        if evidence is None or evidence.study.family is not self.study.family:
-            return coef
-        own = evidence.own.effects.estimate
-        return np.where(self.confirmed & ~self.selected & np.isfinite(own), own, coef)
-
-    @cached_property
-    def colours(self) -> Floats:
-        """Δ̂ per like-for-like change in each term, and NaN in a cell that stays empty."""
-        delta = self.values - self.estimates.common.to_numpy()[:, None]
-        spans = np.array([term.span for term in self.study.terms])[:, None]
-        return np.where(self.selected | self.confirmed, delta * spans, np.nan)
-
-    def order(self, fold: bool = True) -> list[int]:
-        """Confirmed terms, selected ones, then the others: the largest of them, if folded."""
-        terms, leading = self.study.terms, differing_terms(self.study, self.estimates)
-        if self.evidence:
-            confirmed = [
-                *confirmed_terms(self.evidence),
-                *np.flatnonzero(self.confirmed.any(axis=1)),
-            ]
-            leading = list(dict.fromkeys(map(int, [*confirmed, *leading])))
-        others = [j for j in range(len(terms)) if j not in leading]
-        if fold and len(terms) > FOLD_ABOVE:
-            size = np.abs(self.estimates.common.to_numpy()) * [term.span for term in terms]
-            others = sorted(others, key=lambda j: -size[j])[: max(FOLD_ABOVE - len(leading), 0)]
-            return leading[: 2 * FOLD_ABOVE] + others
-        return leading + others
-
-
-def true_cells(study: Study, truth: pd.DataFrame) -> Cells | None:
-    """The truth behind simulated data as a map, if the study has the terms and strata it had."""
-    informative = study.by_cell(np.ones((len(study.terms), len(study.strata)), dtype=bool))
-    if set(truth.index) != set(informative.index) or set(truth.columns) != set(study.strata):
-        return None
-    coef = truth.loc[informative.index, informative.columns]
-    common = pd.Series(medians(coef.to_numpy()), coef.index)
-    return Cells(study, Estimates(coef, common, None, informative, np.zeros(0)))
-
-
-def shared_order(several: Sequence[Cells]) -> list[int]:
-    """One order for several maps: the terms that differ in most of them first."""
-    votes = np.sum([cells.selected.any(axis=1) for cells in several], axis=0)
-    return np.argsort(-votes, kind="stable")[:FOLD_ABOVE].tolist()
 
 
 def colour_limit(*several: Cells) -> float:
@@ -245,7 +171,9 @@ def _row_texts(cells: Cells, j: int, roomy: bool) -> list[tuple[str, str]]:
         shown, said = "", ["No difference found"]
         if not informative[k]:
             shown, said = "/" if crowded else "n/a", ["No information in this stratum"]
-        elif value != common or confirmed:
+        elif confirmed and value == common:
+            shown, said = "<b>✓</b>", ["Not selected, and the stratum alone cannot estimate it"]
+        elif value != common:
             own = literal(effect_text(study, term, value))
             mark = "✓" if confirmed else "?" if selected and evidence else ""
             shown = (mark or "•") if crowded else f"{own} {mark}".strip()

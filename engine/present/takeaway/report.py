@@ -11,15 +11,17 @@ import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from engine.evidence.assessment import Evidence, assess
+from engine.errors import InputError, require_kind
+from engine.evidence.assessment import Evidence, evidence_for
 from engine.evidence.comparison import Comparison
 from engine.methods.result import Fit
 from engine.present import comparison as compared
 from engine.present import evidence_tables, verdict
+from engine.present.cells import Cells
 from engine.present.effects import p_text, scale_text
 from engine.present.figures.comparison import shortfall_plot
 from engine.present.figures.forest import forest_plot
-from engine.present.figures.heat_map import Cells, heat_map, map_key
+from engine.present.figures.heat_map import heat_map, map_key
 from engine.present.figures.stability import stability_map
 from engine.present.figures.tuning import score_plot
 from engine.present.sentences import TUNING_NAMES, provenance
@@ -113,6 +115,11 @@ def report(
     stability: pd.DataFrame | None = None,
 ) -> str:
     """The report on a fit, as HTML text. Save it as UTF-8."""
+    require_kind("fit", fit, Fit, "what fit returns")
+    require_kind("comparison", comparison, Comparison | None, "what compare returns")
+    require_kind("stability", stability, pd.DataFrame | None, "what stability returns")
+    if stability is not None and not stability.index.equals(fit.coef.index):
+        raise InputError("The stability is that of other terms. Call stability on this fit.")
     return render_report(
-        Findings(fit, evidence or assess(fit), comparison=comparison, stability=stability)
+        Findings(fit, evidence_for(fit, evidence), comparison=comparison, stability=stability)
     )

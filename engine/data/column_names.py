@@ -1,0 +1,35 @@
+"""What a column's name hints at. A hint only ever prompts a suggestion, a note or a question."""
+
+import re
+
+# The whole name must be about time, so that "follow_up_weight" stays a covariate.
+_FOLLOW_UP = (
+    r"time|(time|days|weeks|months|years|duration|length)?(of|to|at)?"
+    r"(followup|fu|survival|surv|os|pfs|dfs|event|death|risk(?<=atrisk)|person)"
+    r"(time)?(in)?(days|weeks|months|years)?"
+)
+_PATIENT = (
+    r"id|pid|mrn|u?subjid|recordid|(patient|pat|pt|subject|participant|person)(id|no|nr|number)?"
+)
+_NO_EVENT = r"(is|still)?(alive|survived|survivor|eventfree|censored|censor|cnsr)(at.*)?"
+
+
+def _spells(name: object, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, re.sub(r"[\W_]", "", str(name).lower())))
+
+
+def names_follow_up(name: object) -> bool:
+    return _spells(name, _FOLLOW_UP)
+
+
+def names_patient(name: object) -> bool:
+    return _spells(name, _PATIENT)
+
+
+def names_identifier(name: object) -> bool:
+    return names_patient(name) or bool(re.search(r"(?i)[\W_]id$", str(name)))
+
+
+def names_no_event(name: object) -> bool:
+    """Whether a yes here would mean that nothing happened, as in "alive"."""
+    return _spells(name, _NO_EVENT)

@@ -1,0 +1,79 @@
+"""Signs that a table is not what a model takes it for. Each can fake a difference."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from engine.data.column_names import names_patient
+from engine.data.terms import Term
+from engine.errors import counted, joined, listing
+from engine.solver.jit import Floats, Ints
+
+MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
+MOST_CODES = 6  # a number with no more values than this may stand for categories
+
+
+def missing_codes(values: Floats, counts: Ints) -> dict[float, int]:
+    """Among distinct values, those such as 999 or −200 that lie far from the rest, with counts."""
+    finite = np.isfinite(values)
+    values, counts = values[finite], counts[finite]
+    whole, recurring = values % 1 == 0, counts >= 3
+    suspect = np.isin(values, MISSING_CODES)
+    suspect |= (values == values.min(initial=0)) & (values <= -9) & whole & recurring
+    suspect |= (values == 9) & whole.all() & recurring
+    rest = values[~suspect]
+    return {
+        float(code): int(counts[values == code].sum())
+        for code in (np.unique(values[suspect]) if len(rest) > 1 else [])
+        if max(code - rest.max(), rest.min() - code) > np.ptp(rest) or code < 0 <= rest.min()
+    }
+
+
+def missing_code_note(name: str, code: float, rows: int) -> str:
+    return (
+        f"“{name}” has {code:g} in {counted(rows, 'row')}, far from its other values. If that is a "
+        "code for “not known”, mark it as missing."
+    )
+
+
+def about_numbers(name: str, values: Floats) -> list[str]:
+    """Notes on the missing codes in a column that a model uses as a quantity."""
+    low, high = values.min(), values.max()
+    if high not in (9, *MISSING_CODES) and not (low <= -9 and low % 1 == 0):  # spare the sorting
+        return []
+    found = missing_codes(*np.unique(values, return_counts=True))
+    return [missing_code_note(name, *item) for item in found.items()]
+
+
+def about_terms(terms: Sequence[Term], x: Floats) -> list[str]:
+    notes, coded = [], []
+    for term, values in zip(terms, x.T, strict=True):
+        if term.level is None and not term.two_values:
+            column = np.ascontiguousarray(values)
+            notes += about_numbers(term.covariate, column)
+            small = column.min() >= 0 and column.max() <= 9 and (column % 1 == 0).all()
+            if small and 2 < len(np.unique(column)) <= MOST_CODES:
+                coded.append(term.covariate)
+    if coded:
+        notes.append(
+            f"{listing(coded)}: a few whole numbers are fitted as a quantity, with one effect per "
+            "step. If they are codes for groups, set the column's type to category."
+        )
+    return notes
+
+
+def about_repeats(frame: pd.DataFrame, used: np.ndarray, sets: str | None) -> list[str]:
+    """A note if a column names the patient and repeats, unless matched sets allow for that."""
+    repeated = []
+    for name, column in frame.items():
+        if names_patient(name) and str(name) != sets:
+            known = column[used].dropna()
+            if 10 < (patients := known.nunique()) < len(known):
+                repeated.append(f"“{name}” has {patients:,} values in {len(known):,} rows")
+    if not repeated:
+        return []
+    return [
+        f"{joined(repeated)}. If patients have several rows, the p-values are too small, because "
+        "rows are taken to be independent. Keep one row for each patient."
+    ]

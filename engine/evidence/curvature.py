@@ -1,0 +1,56 @@
+"""Differences that one curve explains.
+
+A number is fitted as a straight line. If its effect bends, strata that cover different stretches
+of it get different slopes, though the same curve holds in all.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from engine.data.terms import Term
+from engine.evidence.heterogeneity import ALPHA, NullModel, covariate_tests
+from engine.methods.design import Design
+from engine.solver.jit import Floats
+
+CURVED = 3.0  # the z of a square or a cube that counts as a bend
+
+
+def _bends(values: Floats) -> Floats:
+    """(n, 1 or 2): the parts of the square and the cube that a lower power does not explain."""
+    z = (values - values.mean()) / values.std()
+    powers = np.vander(z, min(len(np.unique(z)), 4), increasing=True)
+    return np.linalg.qr(powers)[0][:, 2:] * np.sqrt(len(z))
+
+
+def explained_by_a_curve(design: Design, confirmed: list[str], cells: int) -> list[str]:
+    """Which confirmed covariates bend, and no longer differ once all strata share that bend.
+
+    `cells` is how many cells were tested in all.
+    """
+    study = design.study
+    bends = {
+        term.covariate: found
+        for term, values in zip(study.columns, study.x.T, strict=True)
+        if term.level is None and term.covariate in confirmed and (found := _bends(values)).size
+    }
+    if not bends:
+        return []
+    owners = [name for name, found in bends.items() for _ in found.T]
+    added = [Term(f"bend {i}", "") for i in range(len(owners))]
+    wider = replace(
+        study, columns=(*study.columns, *added), x=np.column_stack([study.x, *bends.values()])
+    )
+    curved = Design(wider, design.settings)
+    null = NullModel(curved, np.zeros(curved.loss.shape, dtype=bool))
+    estimate, error = null.common_effects()
+    z = np.abs(estimate / error)[design.loss.shape[1] :]
+    bent = dict.fromkeys(np.repeat(owners, study.equations)[z > CURVED].tolist())
+
+    def still_differs(name: str) -> bool:
+        largest = np.nanmax(null.cell_tests()[0][:, curved.rows_of((name,), "")], initial=0)
+        as_a_whole = covariate_tests(null, [name])[2][0] * len(study.covariates)
+        return bool(2 * ndtr(-largest) * cells < ALPHA or as_a_whole < ALPHA)
+
+    return [name for name in bent if not still_differs(name)]
