@@ -20,8 +20,13 @@ CURVED = 3.0  # the z of a square or a cube that counts as a bend
 def _bends(values: Floats) -> Floats:
     """(n, 1 or 2): the parts of the square and the cube that a lower power does not explain."""
     z = (values - values.mean()) / values.std()
-    powers = np.vander(z, min(len(np.unique(z)), 4), increasing=True)
-    return np.linalg.qr(powers)[0][:, 2:] * np.sqrt(len(z))
+    basis = [np.ones(len(z)), z]
+    for _ in range(min(len(np.unique(z)), 4) - 2):
+        power = z * basis[-1]
+        for lower in basis:
+            power -= (power @ lower) / len(z) * lower
+        basis.append(power / power.std())
+    return np.array(basis[2:]).T
 
 
 def explained_by_a_curve(design: Design, confirmed: list[str], cells: int) -> list[str]:

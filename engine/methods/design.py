@@ -15,7 +15,7 @@ from engine.data.study import Study
 from engine.errors import InputError, listing
 from engine.methods.settings import Settings
 from engine.solver.jit import Bools, Floats, Ints
-from engine.solver.losses.build import SPARSE
+from engine.solver.losses.build import SPARSE, blocks
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.losses.loss import Loss
 from engine.solver.refit import Refit, refit
@@ -108,8 +108,9 @@ class Design:
         """The solver's design matrix for rows of the fitted strata."""
         first, place = int(bool(self.intercepts)), self.place(rows)
         x = np.ones((len(place), first + len(self.scale)))
-        np.subtract(self.study.x[rows], self.centre[place], out=x[:, first:])
-        x[:, first:] /= self.scale
+        wanted = np.flatnonzero(rows) if rows.dtype == bool else rows
+        for part in blocks(len(x)):
+            x[part, first:] = (self.study.x[wanted[part]] - self.centre[place[part]]) / self.scale
         return x
 
     def loss_of(self, rows: Bools) -> Loss:

@@ -128,7 +128,7 @@ def _numbers_held(study: Study, settings: Settings) -> float:
     strata, q = len(study.strata), len(study.terms) + study.equations
     points = 1 if settings.lambda2 is not None else columns * (rows if method.has_lambda2 else 1)
     threads = Workers(settings.n_jobs).threads
-    return 6 * study.x.size + strata * q * (points + 2 * threads * q + 5 * (q + strata))
+    return 12 * study.x.size + strata * q * (points + 2 * threads * q + 5 * (q + strata))
 
 
 def _fit_by_search(design: Design, workers: Workers) -> Fit:

@@ -89,5 +89,6 @@ def diverging(loss: Loss, result: Refit) -> Bools:
     """
     if is_quadratic(loss):
         return np.zeros(loss.shape, dtype=bool)
-    reach = np.maximum.reduceat(np.abs(loss.x), loss.bounds[:-1], axis=1).T
+    low, high = (f.reduceat(loss.x, loss.bounds[:-1], axis=1) for f in (np.minimum, np.maximum))
+    reach = np.maximum(high, -low).T
     return np.abs(result.last_step) * np.repeat(reach, loss.equations, axis=1) > 0.1

@@ -3,6 +3,7 @@
 Where rows can be merged without changing the loss, they are.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,11 @@ from engine.solver.losses import loss as kinds
 from engine.solver.losses.loss import Indicators, Loss, Nonzeros
 
 SPARSE = 0.25  # below this share of non-zeros, a sparse copy is the faster one to multiply
+
+
+def blocks(rows: int) -> Iterator[slice]:
+    """Rows a few at a time: temporary copies of a whole large table cost more than its sums."""
+    return (slice(start, start + 4096) for start in range(0, rows, 4096))
 
 
 def _nonzeros(x: Floats, wanted: bool) -> Nonzeros:
@@ -51,7 +57,9 @@ def _assemble(
     ends = np.repeat(edges[1:], np.diff(edges)) - bounds[stratum]
     outcomes = np.array(y, dtype=float, order="C", ndmin=2)
     equations = len(outcomes) if kind == kinds.MULTINOMIAL else 1
-    columns = np.ascontiguousarray(x.T)
+    columns = np.empty(x.shape[::-1])
+    for part in blocks(len(x)):
+        columns[:, part] = x[part].T
     present = columns != 0
     sparse = equations == 1 and np.count_nonzero(present) < SPARSE * x.size
     return Loss(
@@ -73,10 +81,15 @@ def _patterns(x: Floats, stratum: Ints) -> tuple[Ints, Ints]:
     # Equal rows get equal keys. Unequal ones almost never do, and are then told apart below.
     mixer = np.random.default_rng(0).integers(2**62, size=x.shape[1], dtype=np.uint64) * 2 + 1
     bits = np.ascontiguousarray(x).view(np.uint64)
-    order = np.lexsort(((bits ^ (bits >> 32)) @ mixer, stratum))
-    ordered = bits[order]
+    keys = np.empty(len(x), dtype=np.uint64)
+    for part in blocks(len(x)):
+        keys[part] = (bits[part] ^ (bits[part] >> 32)) @ mixer
+    order = np.lexsort((keys, stratum))
     new = np.ones(len(x), dtype=bool)
-    new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1) | (np.diff(stratum[order]) != 0)
+    new[1:] = (np.diff(keys[order]) != 0) | (np.diff(stratum[order]) != 0)
+    alike = np.flatnonzero(~new)
+    for part in blocks(len(alike)):
+        new[alike[part]] = (bits[order[alike[part]]] != bits[order[alike[part] - 1]]).any(axis=1)
     place = np.empty(len(x), dtype=np.int64)
     place[order] = np.cumsum(new) - 1
     return order[new], place
