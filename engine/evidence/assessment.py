@@ -29,7 +29,7 @@ from engine.solver.jit import Bools, Floats
 FEWEST_SPARE_ROWS = 10
 NO_NOISE = (
     "The common effects alone fit the outcome all but perfectly, so no noise is left to test a "
-    "difference against. Remove any covariate that restates the outcome, or use more rows."
+    "difference against. Use more rows or fewer covariates, and none that restates the outcome."
 )
 
 

@@ -8,6 +8,7 @@ def test_a_lessons_control_changes_its_picture(server, visit):
     expect(user.figure("lesson_picture")).to_contain_text("Interaction lasso: 1 difference")
     user.widget("lesson_reference").get_by_text("5").click()
     expect(user.figure("lesson_picture")).to_contain_text("Interaction lasso: 4 differences")
+    expect(user.page.locator(".js-plotly-plot")).to_have_count(1)
 
 
 def test_a_simulation_is_cancelled_rerun_downloaded_and_analysed(server, visit, tmp_path):

@@ -87,7 +87,8 @@ class Visitor:
         self.settle()
 
     def figure(self, key):
-        return self.widget(key).locator(".js-plotly-plot")
+        """During a redraw the old figure can stand beside the new one for a moment."""
+        return self.widget(key).locator(".js-plotly-plot").first
 
     def click_point(self, key, index):
         """Click where a figure's last trace has its point of this index."""
