@@ -18,16 +18,16 @@ from engine.data.edits import edit
 from engine.data.preparation import prepare
 from engine.data.reading.table import Source, Table, read_table
 from engine.data.study import Study
-from engine.errors import DataWarning, InputError, listing
+from engine.errors import Caveat, DataWarning, InputError, listing
 from engine.methods.fitting import fit
 from engine.methods.result import Fit
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress
 from engine.version import VERSION
 
-FORMAT, FORMAT_VERSION = "stratalens-analysis", 1
+FORMAT, FORMAT_VERSION = "stratalens-analysis", 2
 MAX_BYTES = 5_000_000
-DIFFERENT_DATA = (
+DIFFERENT_DATA = Caveat(
     "These data differ from those that the analysis was saved with, so its numbers may differ too."
 )
 # What each saved value must be: a type, [item] for a list, or {key: value} for a mapping.
@@ -43,7 +43,7 @@ _SHAPES: dict[str, dict[str, Any]] = {
     },
     "roles": {
         **dict.fromkeys(("family", "outcome", "ties"), str),
-        **dict.fromkeys(("time", "exposure", "matched_set"), _TEXT),
+        **dict.fromkeys(("time", "exposure", "matched_set", "focus"), _TEXT),
         "event": _VALUE,
         "covariates": [str],
         "stratum": [str],
@@ -126,7 +126,8 @@ class Analysis:
         strata = [stratum] if isinstance(stratum, str) else list(stratum or [])
         saved = {
             "format": FORMAT,
-            "version": FORMAT_VERSION,
+            # The lowest version that holds it, so that an older release opens all that it can.
+            "version": 1 if self.roles.get("focus") is None else 2,
             "written_by": f"StrataLens {VERSION}",
             "data": {"name": self.data_name, "sha256": self.data_digest},
             "reading": self.reading,

@@ -16,6 +16,17 @@ class ConvergenceWarning(UserWarning):
     """The solver stopped before the optimality conditions held."""
 
 
+class Caveat(str):
+    """A note on something that could reverse the answer. Its `brief` form stands in the verdict."""
+
+    brief: str
+
+    def __new__(cls, text: str, brief: str = "") -> "Caveat":
+        note = super().__new__(cls, text)
+        note.brief = brief or text
+        return note
+
+
 def listing(values: Iterable[object], most: int = 6) -> str:
     """Quote values for a message, cutting a long list short."""
     quoted = [f"“{value}”" for value in values]

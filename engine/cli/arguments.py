@@ -71,6 +71,7 @@ STUDY: dict[str, dict[str, Any]] = {
     "--family": {"choices": list(FAMILIES), "help": "by default, suggested from the outcome"},
     "--outcome": {"metavar": "COLUMN"},
     "--covariates": {"type": names, "metavar": "A,B"},
+    "--focus": {"metavar": "COLUMN", "help": "the one effect to test; the covariates adjust"},
     "--stratum": {"type": names, "metavar": "A[,B]", "help": "several columns are crossed"},
     "--event": {"metavar": "VALUE", "help": "the outcome value to model"},
     "--time": {"metavar": "COLUMN", "help": "follow-up time, for cox"},

@@ -16,7 +16,14 @@ class Example:
     title: str
     question: str
     source: str
-    roles: dict[str, Any]  # the arguments of `prepare`
+    roles: dict[str, Any]  # the arguments of `prepare`, with every covariate tested
+    focus: str | None = None  # the covariate that the question is about, if it is about one
+
+    @property
+    def asked(self) -> dict[str, Any]:
+        """The roles that answer the question."""
+        adjusters = [name for name in self.roles["covariates"] if name != self.focus]
+        return self.roles | {"focus": self.focus, "covariates": adjusters}
 
     @property
     def path(self) -> Path:
@@ -35,11 +42,12 @@ EXAMPLES = {
             "stratum": "speed_change",
             "covariates": ["seat_belt", "airbag", "frontal_impact", "age", "sex"],
         },
+        "seat_belt",
     ),
     "blood_pressure": Example(
         "blood_pressure.csv",
         "Blood pressure across ages",
-        "Do sex, weight and smoking bear on systolic pressure alike at every age?",
+        "Do sex, weight and other risk factors bear on systolic pressure alike at every age?",
         "4,996 adults (NHANES)",
         {
             "family": "linear",
@@ -63,6 +71,7 @@ EXAMPLES = {
             "stratum": "site",
             "covariates": ["free_care", "age", "sex", "chronic_disease_index", "self_rated_health"],
         },
+        "free_care",
     ),
     "smokers_survival": Example(
         "smokers_survival.csv",
@@ -87,7 +96,7 @@ EXAMPLES = {
     "crash_injuries": Example(
         "road_crashes.csv",
         "Three grades of injury",
-        "Do belts and airbags prevent minor and severe injury alike in all crashes?",
+        "Does a seat belt prevent minor and severe injury alike in all crashes?",
         "26,217 car occupants (NHTSA)",
         {
             "family": "multinomial",
@@ -96,6 +105,7 @@ EXAMPLES = {
             "stratum": "speed_change",
             "covariates": ["seat_belt", "airbag", "frontal_impact", "age", "sex"],
         },
+        "seat_belt",
     ),
     "crash_pairs": Example(
         "crash_pairs.csv",
@@ -121,5 +131,6 @@ EXAMPLES = {
             "stratum": "site",
             "covariates": ["treatment", "age", "sex", "risk_score"],
         },
+        "treatment",
     ),
 }

@@ -53,6 +53,7 @@ class Family:
     metric: str  # how predictions are judged beside the deviance: "rmse", "auc" or "concordance"
     # Whether a stratum's outcomes say nothing about effects, given a baseline of its own.
     silent: Callable[[Response], bool] = _one_value
+    quantity: str = "odds of {}"  # what an effect raises or lowers, given the outcome's name
     needs: tuple[str, ...] = ()  # among `outcomes.EXTRA_COLUMNS`
     takes: tuple[str, ...] = ()  # the same, but optional
     multiplicative: bool = True  # effects are shown as exp(coefficient)
@@ -66,6 +67,11 @@ class Family:
 
     def __reduce__(self) -> tuple[Callable[[str], "Family"], tuple[str]]:
         return _family_named, (self.name,)  # its functions cannot be pickled
+
+    @property
+    def has_risks(self) -> bool:
+        """Whether the model gives each row's chance of the event."""
+        return self.binary and self.has_intercept and self.has_likelihood
 
     def deviance(self, loss: float, n: int) -> float:
         """For BIC, from −log-likelihood / n."""
@@ -93,6 +99,7 @@ FAMILIES = {
             predict=lambda eta, r: eta[:, 0],
             metric="rmse",
             silent=lambda r: False,
+            quantity="mean {}",
             multiplicative=False,
             gaussian=True,
         ),
@@ -117,6 +124,7 @@ FAMILIES = {
             predict=lambda eta, r: np.exp(np.minimum(eta[:, 0], 300)) * r.time,
             metric="rmse",
             silent=_no_events,
+            quantity="rates of {}",
             takes=("exposure",),
             counts=True,
         ),
@@ -130,6 +138,7 @@ FAMILIES = {
             predict=lambda eta, r: np.exp(np.minimum(eta[:, 0], 300)),
             metric="concordance",
             silent=lambda r: _no_events(r) or (r.time >= r.time[r.y == 1].min()).sum() < 2,
+            quantity="hazard of {}",
             needs=("time",),
             binary=True,
             has_intercept=False,

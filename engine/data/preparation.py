@@ -1,6 +1,5 @@
 """`prepare`: from a table and the roles of its columns to a `Study`."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -8,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from engine.data import limits, suspicions
+from engine.data.attrition import count_rows, crossing_notes, loss_notes, require_rows
 from engine.data.families import FAMILIES, Family
 from engine.data.labels import as_list, levels_of
 from engine.data.outcomes import EXTRA_COLUMNS, TIES, Response, Roles
 from engine.data.selection import select_columns, stratum_labels
-from engine.data.study import NO_STRATUM, Study
+from engine.data.study import Study
 from engine.data.terms import Term, encode, make_terms, with_units
 from engine.errors import (
-    DataWarning,
     InputError,
     counted,
     joined,
@@ -23,7 +22,7 @@ from engine.errors import (
     require_choice,
     require_kind,
 )
-from engine.solver.jit import Bools, Ints
+from engine.solver.jit import Ints
 
 
 def prepare(
@@ -31,8 +30,9 @@ def prepare(
     *,
     family: str,
     outcome: str,
-    covariates: Sequence[str],
+    covariates: Sequence[str] = (),
     stratum: str | Sequence[str] | None = None,
+    focus: str | None = None,
     event: object = None,
     references: Mapping[str, object] | None = None,
     time: str | None = None,
@@ -49,17 +49,24 @@ def prepare(
     ("breslow" or "efron"); Poisson takes `exposure`; conditional logistic needs `matched_set`.
     `units` says per how much of a number effects are shown, such as {"age": 10}; coefficients
     stay per 1. Rows with a missing value are left out and counted.
+
+    A `focus` is the one column that the question is about, such as a treatment. It alone is
+    tested, the covariates adjust for confounding, and no penalty drops either.
     """
     require_choice("family", family, FAMILIES)
     require_choice("rule for ties", ties, TIES)
     require_kind("references", references, Mapping | None, 'levels by column: {"arm": "placebo"}')
     require_kind("units", units, Mapping | None, 'numbers by column: {"age": 10}')
+    require_kind("focus", focus, str | int | None, 'the name of one column: "treatment"')
     references = {str(name): level for name, level in (references or {}).items()}
     kind, baseline = FAMILIES[family], references.pop(str(outcome), None)
     roles = Roles(str(outcome), event, baseline, time, exposure, matched_set, ties)
     stratum_columns, names = _names(stratum), _names(covariates)
+    if focus is not None:
+        focus = str(focus)
+        names = [focus, *(name for name in names if name != focus)]
     _check_family(kind, roles)
-    _check_roles(roles, stratum_columns, names, references)
+    _check_roles(roles, stratum_columns, names, focus, references)
     table, frame = frame, select_columns(frame, [*roles.columns.values(), *stratum_columns, *names])
 
     limits.check_shape(len(frame))
@@ -67,27 +74,27 @@ def prepare(
     row_strata = stratum_labels(frame, stratum_columns)
     limits.check_strata(row_strata.nunique(), str(row_strata.name))
     complete = frame.notna().all(axis=1).to_numpy()
-    _require_rows(frame, complete)
+    require_rows(frame, complete)
     used, notes = frame[complete], list[str]()
     response = kind.code(used, roles, notes)
+    _require_varying_focus(used, focus)
     terms = with_units(_terms(used, names, references, notes), units or {})
     limits.check_terms(len(terms) * max(len(response.levels) - 1, 1))
     limits.check_memory(4 * len(used) * len(terms), "Use fewer rows or covariates.")
     place, strata = levels_of(row_strata[complete])
 
-    counts = _count(row_strata, complete)
+    counts = count_rows(row_strata, complete)
     _require_whole_sets(used, roles, response, place)
     if (by_row := kind.events(response)) is not None:
         events = pd.Series(np.bincount(place, by_row), strata)
         counts["events"] = events.reindex(counts.index, fill_value=0).astype(int)
-    notes += _loss_notes(frame, row_strata, counts)
+    notes += crossing_notes(stratum_columns, counts) + loss_notes(frame, row_strata, counts)
     x = encode(used, terms)
     notes += [] if response.levels else suspicions.about_numbers(roles.outcome, response.y)
     notes += suspicions.about_terms(terms, x)
     notes += suspicions.about_repeats(table, complete, matched_set)
-    return Study(
-        kind, roles, tuple(stratum_columns), terms, tuple(strata), counts, notes, x, response, place
-    )
+    by, labels = tuple(stratum_columns), tuple(strata)
+    return Study(kind, roles, by, terms, labels, counts, notes, x, response, place, focus)
 
 
 def _names(columns: str | Iterable[str] | None) -> list[str]:
@@ -132,12 +139,17 @@ def _require_whole_sets(used: pd.DataFrame, roles: Roles, response: Response, pl
 
 
 def _check_roles(
-    roles: Roles, strata: list[str], covariates: list[str], references: Mapping[str, object]
+    roles: Roles,
+    strata: list[str],
+    covariates: list[str],
+    focus: str | None,
+    references: Mapping[str, object],
 ) -> None:
     if not covariates:
         raise InputError("No covariate is chosen. Choose at least one whose effect to study.")
     parts = {f"the {role}": [name] for role, name in roles.columns.items()}
-    parts |= {"the stratum": strata, "a covariate": covariates}
+    parts |= {"the stratum": strata, "the focus": _names(focus)}
+    parts["a covariate"] = [name for name in covariates if name != focus]
     for name, times in Counter(name for part in parts.values() for name in part).items():
         if times > 1:
             played = [role for role, part in parts.items() if name in part]
@@ -150,19 +162,11 @@ def _check_roles(
         )
 
 
-def _missing_by_column(frame: pd.DataFrame) -> str:
-    missing = frame.isna().sum().sort_values(ascending=False, kind="stable")
-    parts = [f"“{name}” in {count:,}" for name, count in missing.items() if count]
-    return joined(parts if len(parts) <= 5 else [*parts[:4], f"{len(parts) - 4} more columns"])
-
-
-def _require_rows(frame: pd.DataFrame, complete: Bools) -> None:
-    if len(frame) == 0:
-        raise InputError("The table has no rows. Load one with at least a few rows of data.")
-    if not complete.any():
+def _require_varying_focus(used: pd.DataFrame, focus: str | None) -> None:
+    if focus is not None and used[focus].nunique() == 1:
         raise InputError(
-            f"No rows are left: each of the {len(frame):,} has a missing value "
-            f"({_missing_by_column(frame)}). Leave out the columns that are most often missing."
+            f"The focus “{focus}” is “{used[focus].iloc[0]}” in every row used, so there is "
+            "nothing to compare. Choose another, or include rows with another value."
         )
 
 
@@ -184,30 +188,3 @@ def _terms(
     if clashes := [name for name, times in Counter(t.name for t in terms).items() if times > 1]:
         raise InputError(f"Two terms would be named {listing(clashes)}. Rename a column or level.")
     return terms
-
-
-def _count(row_strata: pd.Series, complete: Bools) -> pd.DataFrame:
-    codes, labels = levels_of(row_strata)
-    if (codes < 0).any():
-        codes, labels = np.where(codes < 0, len(labels), codes), [*labels, NO_STRATUM]
-    rows, used = np.bincount(codes), np.bincount(codes[complete], minlength=len(labels))
-    index = pd.Index(labels, name="stratum", dtype=object)
-    return pd.DataFrame({"rows": rows, "used": used, "lost": rows - used}, index)
-
-
-def _loss_notes(frame: pd.DataFrame, row_strata: pd.Series, counts: pd.DataFrame) -> list[str]:
-    lost = int(counts["lost"].sum())
-    if not lost:
-        return []
-    notes = [
-        f"{lost:,} of {len(frame):,} rows ({lost / len(frame):.1%}) are left out for a missing "
-        f"value: {_missing_by_column(frame)}."
-    ]
-    for label in counts.index[counts["used"] == 0].drop(NO_STRATUM, errors="ignore"):
-        rows = frame[(row_strata == label).to_numpy()]
-        notes.append(
-            f"The stratum “{label}” is left out: each of its {counted(len(rows), 'row')} has a "
-            f"missing value ({_missing_by_column(rows)}). Leave out that column to keep it."
-        )
-        warnings.warn(notes[-1], DataWarning, stacklevel=3)
-    return notes

@@ -29,6 +29,7 @@ class Study:
     x: Floats = field(repr=False)  # (n, columns), in the data's units
     response: Response = field(repr=False)
     stratum: Ints = field(repr=False)  # (n,), places in `strata`
+    focus: str | None = None  # the one covariate that the question is about
 
     @property
     def n(self) -> int:
@@ -62,6 +63,23 @@ class Study:
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys(term.covariate for term in self.terms))
+
+    @property
+    def adjusters(self) -> list[str]:
+        """The covariates beside a focus. Without one, there are none."""
+        return [name for name in self.covariates if self.focus not in (None, name)]
+
+    def terms_of(self, covariate: str) -> list[int]:
+        return [j for j, term in enumerate(self.terms) if term.covariate == covariate]
+
+    def groups(self, covariate: str) -> dict[str, Bools]:
+        """The rows at each level of a category, the reference first. Empty for a quantity."""
+        found = {}
+        for term, values in zip(self.columns, self.x.T, strict=True):
+            if term.covariate == covariate and term.is_comparison:
+                side, reference = term.sides
+                found[side] = values == (term.two_values[1] if term.two_values else 1)
+        return {reference: ~np.any(list(found.values()), axis=0), **found} if found else {}
 
     @property
     def stratum_name(self) -> str:

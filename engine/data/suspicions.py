@@ -7,7 +7,7 @@ import pandas as pd
 
 from engine.data.column_names import names_patient
 from engine.data.terms import Term
-from engine.errors import counted, joined, listing
+from engine.errors import Caveat, counted, joined, listing
 from engine.solver.jit import Floats, Ints
 
 MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
@@ -43,7 +43,8 @@ def about_numbers(name: str, values: Floats) -> list[str]:
     if high not in (9, *MISSING_CODES) and not (low <= -9 and low % 1 == 0):  # spare the sorting
         return []
     found = missing_codes(*np.unique(values, return_counts=True))
-    return [missing_code_note(name, *item) for item in found.items()]
+    brief = f"{name} seems to hold a code for “not known”, which was fitted as a real value."
+    return [Caveat(missing_code_note(name, *item), brief) for item in found.items()]
 
 
 def about_terms(terms: Sequence[Term], x: Floats) -> list[str]:
@@ -74,6 +75,10 @@ def about_repeats(frame: pd.DataFrame, used: np.ndarray, sets: str | None) -> li
     if not repeated:
         return []
     return [
-        f"{joined(repeated)}. If patients have several rows, the p-values are too small, because "
-        "rows are taken to be independent. Keep one row for each patient."
+        Caveat(
+            f"{joined(repeated)}. If patients have several rows, the p-values are too small, "
+            "because rows are taken to be independent. Keep one row for each patient.",
+            "Patients seem to have several rows each, which makes the p-values too small and the "
+            "intervals too narrow.",
+        )
     ]

@@ -28,12 +28,20 @@ class Term:
     outcome: Hashable = None
 
     @property
-    def contrast(self) -> str:
+    def is_comparison(self) -> bool:
+        """Whether the term sets one group of rows against another."""
+        return self.level is not None or self.two_values is not None
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        """The two groups of a comparison: the one whose effect it is, and the reference."""
         if self.two_values:
-            return f"{self.two_values[1]:.10g} vs {self.two_values[0]:.10g}"
-        if self.level is None:
-            return f"per {self.unit:,.10g}"
-        return f"{self.level} vs {self.reference}"
+            return f"{self.two_values[1]:.10g}", f"{self.two_values[0]:.10g}"
+        return str(self.level), str(self.reference)
+
+    @property
+    def contrast(self) -> str:
+        return " vs ".join(self.sides) if self.is_comparison else f"per {self.unit:,.10g}"
 
     @property
     def label(self) -> str:

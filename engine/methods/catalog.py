@@ -123,7 +123,7 @@ METHODS = {
         Method(
             "sparse_group",
             "Sparse group lasso",
-            "Keeps or drops a covariate in all strata together. λ1 = 0 is the group lasso.",
+            "The group lasso, and an effect can also vanish in single strata.",
             "plane",
             GROUP_MAX,
             size=1,
@@ -152,14 +152,33 @@ class Variant(NamedTuple):
 
     title: str
     options: dict[str, Any]
+    summary: str
 
 
-VARIANTS = {name: Variant(method.title, {"method": name}) for name, method in METHODS.items()} | {
-    "adaptive_m1": Variant("Adaptive M1", {"method": "m1", "adaptive": True}),
-    "relaxed_m1": Variant("Relaxed M1", {"method": "m1", "relaxed": True}),
-    "adaptive_m2": Variant("Adaptive M2", {"method": "m2", "adaptive": True}),
-    "adaptive_clique": Variant("Adaptive clique", {"method": "clique", "adaptive": True}),
-    "group_lasso": Variant("Group lasso", {"method": "sparse_group", "q": 2, "lambda1": 0.0}),
+_ADAPTIVE = "with a lighter penalty on what each stratum's own fit finds large."
+VARIANTS = {name: Variant(m.title, {"method": name}, m.summary) for name, m in METHODS.items()} | {
+    "adaptive_m1": Variant("Adaptive M1", {"method": "m1", "adaptive": True}, f"M1, {_ADAPTIVE}"),
+    "relaxed_m1": Variant(
+        "Relaxed M1", {"method": "m1", "relaxed": True}, "M1, then less shrinkage of what it kept."
+    ),
+    "adaptive_m2": Variant("Adaptive M2", {"method": "m2", "adaptive": True}, f"M2, {_ADAPTIVE}"),
+    "adaptive_clique": Variant(
+        "Adaptive clique", {"method": "clique", "adaptive": True}, f"The clique, {_ADAPTIVE}"
+    ),
+    "group_lasso": Variant(
+        "Group lasso",
+        {"method": "sparse_group", "q": 2, "lambda1": 0.0},
+        "Keeps or drops a covariate in all strata together, and never makes them equal.",
+    ),
+}
+GROUPS = {
+    "Ollier and Viallon's": ("m1", "m2", "adaptive_m1", "relaxed_m1", "adaptive_m2"),
+    "Simple baselines": ("pooled", "separate", "interaction"),
+    "Other joint penalties": (
+        *("clique", "adaptive_clique", "dirty"),
+        *("rev_dirty", "sparse_group", "group_lasso"),
+    ),
+    "Searches": ("stepwise", "stepwise_fusion"),
 }
 
 

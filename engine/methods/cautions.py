@@ -23,7 +23,7 @@ class NotConverged(Caution):
 def not_converged(where: str) -> str:
     return NotConverged(
         f"The solver stopped short of the optimum {where}, so the estimates are approximate. "
-        "Remove covariates that nearly duplicate others, or use a larger λ."
+        "Use fewer covariates, and none that nearly duplicate others, or a larger λ."
     )
 
 

@@ -129,6 +129,12 @@ class Design:
         named = [term.covariate in covariates for term in self.study.terms]
         return np.array([False] * self.intercepts + named)
 
+    @property
+    def forced(self) -> tuple[str, ...]:
+        """The covariates that are always in. Dropping an adjuster would confound the focus."""
+        self.rows_of(self.settings.forced, "forced")
+        return self.settings.forced if self.study.focus is None else tuple(self.study.covariates)
+
     def structure(self, coef: Floats, unsigned: Bools | None = None) -> tuple[Ints, int]:
         """The zeros and ties of coef (K, q) as labels, and its degrees of freedom."""
         felt = coef.copy()
@@ -162,6 +168,12 @@ class Design:
     def slopes(self, coef: Floats) -> Floats:
         """The terms' coefficients (…, K, p) in the data's units, from the solver's (…, K, q)."""
         return coef[..., self.intercepts :] / self.by_term(self.scale)
+
+    def by_cell(self, values: np.ndarray, fill: object, rescale: bool = False) -> np.ndarray:
+        """Terms × all of the study's strata, from the solver's (K, q). `rescale` is for slopes."""
+        found = np.full((len(self.study.terms), len(self.study.strata)), fill, values.dtype)
+        found[:, self.strata] = (self.slopes(values) if rescale else values[:, self.intercepts :]).T
+        return found
 
     def baseline(self, coef: Floats, slopes: Floats) -> Floats:
         """The intercepts (K, equations) in the data's units that go with slopes (K, p)."""

@@ -105,6 +105,11 @@ def checked_settings(study: Study, method: str, options: dict[str, Any]) -> Sett
     if not isinstance(study, Study):
         raise InputError(f"Expected a study, not {type(study).__name__}. Call prepare first.")
     settings = Settings.from_options({"method": method, **options})
+    if study.focus in settings.held_common:
+        raise InputError(
+            f"The focus “{study.focus}” is held common, which leaves nothing to test. Take it out "
+            "of held_common."
+        )
     if not study.family.has_likelihood:
         if not METHODS[method].with_hinge or settings.adaptive or settings.relaxed:
             usable = listing(name for name, entry in METHODS.items() if entry.with_hinge)

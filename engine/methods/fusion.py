@@ -68,7 +68,7 @@ def _leading_moves(
 
 def search_by_fusion(design: Design, workers: Workers) -> Search:
     study, initial = design.study, initial_estimates(design)[0]
-    forced = design.rows_of(design.settings.forced, "forced")
+    forced = design.rows_of(design.forced, "forced")
     labels, df = design.structure(np.zeros(design.loss.shape) + forced)
     current, steps = refit(design.loss, labels), list[Step]()
     while df + 1 <= design.n / 2:

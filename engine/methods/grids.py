@@ -26,7 +26,10 @@ def grid_shape(design: PenalizedDesign) -> tuple[int, int]:
     rows, columns = settings.grid or ((50, 50) if design.study.family.has_likelihood else (8, 16))
     if given_lambdas(design):
         return 1, 1
-    return rows if design.method.has_lambda2 and settings.lambda1 is None else 1, columns
+    # With a focus λ1 has nothing to act on, and every row would be the same.
+    idle = design.study.focus is not None and settings.intercept != "penalized"
+    two_way = design.method.has_lambda2 and settings.lambda1 is None and not idle
+    return rows if two_way else 1, columns
 
 
 def given_lambdas(design: PenalizedDesign) -> tuple[float, float] | None:

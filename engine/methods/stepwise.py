@@ -88,7 +88,7 @@ class Model:
 def search_by_tests(design: Design, workers: Workers) -> Search:
     settings, names = design.settings, design.study.covariates
     rows = {name: np.flatnonzero(design.rows_of((name,), "")) for name in names}
-    forced = [Effect(name, False) for name in names if name in settings.forced]
+    forced = [Effect(name, False) for name in names if name in design.forced]
     model, log = Model(design, rows, forced), list[tuple[str, Test]]()
     seen = {frozenset(forced)}
 

@@ -45,7 +45,7 @@ def build_penalty(design: Design, initial: Floats | None = None) -> Penalty:
 
     # Forced rows and a shrunk intercept pay only for their differences. The group penalties do
     # not tell a difference from a size, so there such rows get M1's.
-    forced = design.rows_of(settings.forced, "forced")
+    forced = design.rows_of(design.forced, "forced")
     forced[:first] = settings.intercept != "penalized"
     penalty.common[forced] = penalty.size[forced] = 0
     regrouped = forced & ~np.isin(kind, (STAR, CLIQUE))

@@ -80,10 +80,6 @@ class Workers:
         if self.progress:
             self.progress(self._overall(share), self.text)
 
-    def share(self, start: float, end: float) -> Progress:
-        """The `Progress` for a call that fills this part of the stage, in its own words."""
-        return lambda done, text: replace(self, text=text).report(start + done * (end - start))
-
     def relay(self, share: float, text: str) -> None:
         """Serves as the `Progress` of a whole fit that is one step of this stage."""
         self.report(share)

@@ -1,0 +1,86 @@
+"""A focus alone is tested and may be set apart; it and its adjusters always stay in the model."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import engine
+from engine.cli import main
+from engine.data.examples import EXAMPLES
+from engine.methods.catalog import GROUPS, VARIANTS
+from tests.cases import LIKELIHOODS, answer_to, random_frame, study_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
+
+
+def focused(family, **roles):
+    frame = random_frame(family, (108, 90, 72), 3)
+    return study_of(frame, family, **{"focus": "x1", "covariates": ["x0", "x2"]} | roles)
+
+
+@pytest.mark.parametrize("family", [*LIKELIHOODS, "hinge"])
+def test_no_penalty_drops_the_focus_or_an_adjuster(family):
+    fit = engine.fit(focused(family), lambda1=100, lambda2=100)
+    assert (fit.coef != 0).all(axis=None)
+    assert not fit.selected.any(axis=None)
+
+
+def test_every_method_keeps_them():
+    comparison = engine.compare(focused("logistic"), list(VARIANTS), folds=2, grid=(3, 5))
+    assert sorted(comparison.fits) == sorted(name for group in GROUPS.values() for name in group)
+    for name, fit in comparison.fits.items():
+        assert (fit.coef != 0).all(axis=None), name
+
+
+def test_only_the_focus_is_tested():
+    evidence = answer_to(focused("linear")).evidence
+    assert list(evidence.covariates.dropna().index) == ["x1"]
+    assert set(evidence.cells.dropna()["term"]) == {"x1"}
+    assert list(evidence.overall.dropna().index) == ["x1", "x0", "x2"]
+
+
+def test_an_adjusters_own_difference_is_not_blamed_on_the_focus():
+    rng, site = np.random.default_rng(0), np.repeat(list("abc"), 1500)
+    severity = rng.normal(size=len(site))
+    treated = 1 * (severity + rng.normal(size=len(site)) > 0)
+    died = rng.random(len(site)) < expit(-0.5 * treated + np.where(site == "a", 2, 0.2) * severity)
+    frame = pd.DataFrame({"site": site, "x": severity, "treated": treated, "y": died})
+    study = study_of(frame, "logistic", focus="treated")
+    assert answer_to(study).evidence.p_global > 0.05
+    assert answer_to(study, held_common=["x"]).evidence.p_global < 1e-6
+
+
+def test_paths_and_resamples_keep_the_focus():
+    fit = engine.fit(focused("logistic"), grid=(3, 5))
+    assert engine.stability(fit, 3).shape == fit.coef.shape
+    assert np.isfinite(engine.path(fit.study, grid=(3, 5)).coef).all()
+
+
+@pytest.mark.parametrize(
+    ("roles", "message"),
+    [({"focus": "y"}, "“y”"), ({"focus": "site"}, "“site”"), ({"focus": "x7"}, "“x7”")],
+)
+def test_a_column_that_cannot_be_the_focus(roles, message):
+    with pytest.raises(engine.InputError, match=message):
+        focused("linear", **roles)
+
+
+def test_a_focus_that_never_varies():
+    with pytest.raises(engine.InputError, match="nothing to compare"):
+        study_of(random_frame("linear").assign(arm="drug"), "linear", focus="arm")
+
+
+def test_a_focus_cannot_be_held_common():
+    with pytest.raises(engine.InputError, match="focus"):
+        engine.fit(focused("linear"), held_common=["x1"])
+
+
+def test_the_command_line_needs_no_adjusters(capsys):
+    roles = ["--outcome", "pancreatitis", "--stratum", "site", "--focus", "treatment"]
+    assert main(["fit", str(EXAMPLES["pancreatitis_trial"].path), *roles, "--json"]) == 0
+    record = json.loads(capsys.readouterr().out)
+    assert record["focus"] == "treatment"
+    assert len(record["evidence"]["overall"]) == 1
