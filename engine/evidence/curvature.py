@@ -10,7 +10,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from engine.data.terms import Term
-from engine.evidence.heterogeneity import ALPHA, NullModel, covariate_tests
+from engine.evidence.heterogeneity import ALPHA, Tests, covariate_tests, distinct_tests
+from engine.evidence.null_model import NullModel, Z
+from engine.evidence.overall import overall_estimates
 from engine.methods.design import Design
 from engine.solver.jit import Floats
 
@@ -29,12 +31,10 @@ def _bends(values: Floats) -> Floats:
     return np.array(basis[2:]).T
 
 
-def explained_by_a_curve(design: Design, confirmed: list[str], cells: int) -> list[str]:
-    """Which confirmed covariates bend, and no longer differ once all strata share that bend.
-
-    `cells` is how many cells were tested in all.
-    """
-    study = design.study
+def explained_by_a_curve(tests: Tests) -> list[str]:
+    """Which confirmed covariates bend, and no longer differ once all strata share that bend."""
+    design, study = tests.null.design, tests.null.design.study
+    confirmed = tests.covariates.index[tests.covariates["confirmed"]]
     bends = {
         term.covariate: found
         for term, values in zip(study.columns, study.x.T, strict=True)
@@ -44,18 +44,19 @@ def explained_by_a_curve(design: Design, confirmed: list[str], cells: int) -> li
         return []
     owners = [name for name, found in bends.items() for _ in found.T]
     added = [Term(f"bend {i}", "") for i in range(len(owners))]
-    wider = replace(
-        study, columns=(*study.columns, *added), x=np.column_stack([study.x, *bends.values()])
-    )
+    x = np.column_stack([study.x, *bends.values()])
+    wider = replace(study, columns=(*study.columns, *added), x=x, focus=None)
     curved = Design(wider, design.settings)
-    null = NullModel(curved, np.zeros(curved.loss.shape, dtype=bool))
-    estimate, error = null.common_effects()
-    z = np.abs(estimate / error)[design.loss.shape[1] :]
+    common = NullModel(curved)
+    estimate, _, high = (values[len(study.terms) :] for values in overall_estimates(common).effects)
+    z = Z * np.abs(estimate) / (high - estimate)
     bent = dict.fromkeys(np.repeat(owners, study.equations)[z > CURVED].tolist())
+    null = NullModel.adjusted(common, curved.rows_of(tuple(tests.adjusters), ""))
+    cells = distinct_tests(tests.cells.tested)
 
     def still_differs(name: str) -> bool:
         largest = np.nanmax(null.cell_tests()[0][:, curved.rows_of((name,), "")], initial=0)
-        as_a_whole = covariate_tests(null, [name])[2][0] * len(study.covariates)
+        as_a_whole = covariate_tests(null, [name])[2][0] * len(tests.asked)
         return bool(2 * ndtr(-largest) * cells < ALPHA or as_a_whole < ALPHA)
 
     return [name for name in bent if not still_differs(name)]

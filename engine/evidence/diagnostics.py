@@ -5,20 +5,21 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from engine.data.study import NO_STRATUM, Study
-from engine.errors import joined, listing
-from engine.evidence.heterogeneity import ALPHA, NullModel, holm
+from engine.errors import Caveat, joined, listing
+from engine.evidence.heterogeneity import ALPHA, holm
 from engine.evidence.intervals import OwnEstimates
+from engine.evidence.null_model import EVENTS_PER_PARAMETER, NullModel
 from engine.evidence.scores import risk_set_means
 from engine.methods.cautions import name_cells
 from engine.solver.jit import Floats
 
-EVENTS_PER_PARAMETER = 10
 INFLATION = 10
 OVERDISPERSION = 1.5
 HEAVY_LOSS = 0.2
 
 
-def diagnose(null: NullModel, own: OwnEstimates, curved: list[str]) -> list[str]:
+def diagnose(null: NullModel, own: OwnEstimates, curved: list[str], asked: list[str]) -> list[str]:
+    """`asked` are the covariates that were tested."""
     study = null.design.study
     found = [
         _curved(curved),
@@ -28,7 +29,7 @@ def diagnose(null: NullModel, own: OwnEstimates, curved: list[str]) -> list[str]
         _few_events(study),
         _collinearity(null),
         _overdispersion(null),
-        _non_proportional_hazards(null),
+        _non_proportional_hazards(null, asked),
     ]
     return [text for text in found if text]
 
@@ -36,10 +37,12 @@ def diagnose(null: NullModel, own: OwnEstimates, curved: list[str]) -> list[str]
 def _curved(names: list[str]) -> str | None:
     if not names:
         return None
-    return (
+    return Caveat(
         f"The effect of {listing(names)} is fitted as a straight line but bends, and strata cover "
         "different stretches of it. Cut it into bands, or set its type to category if it is a "
-        "code, and see whether the difference stays."
+        "code, and see whether the difference stays.",
+        f"Doubt the difference for {joined(names)}: it is no longer confirmed when all strata "
+        "share one curve instead of a straight line.",
     )
 
 
@@ -52,10 +55,13 @@ def _heavy_loss(study: Study) -> str | None:
         return None
     parts = [f"{value:.0%} of “{label}”" for label, value in heavy.iloc[:4].items()]
     parts += [f"over {HEAVY_LOSS:.0%} of {len(heavy) - 4} more strata"] * (len(heavy) > 4)
-    return (
+    return Caveat(
         f"Missing values remove {joined(parts or [f'{overall:.0%} of the rows'])}. If the rows "
         "lost are unlike the rest, that alone can make or hide a difference. Try the model "
-        "without the columns that are most often missing."
+        "without the columns that are most often missing.",
+        "Missing values remove many rows"
+        + (f" of {listing(heavy.index, 3)}" if 0 < len(heavy) < len(share) else "")
+        + ", which can make or hide a difference.",
     )
 
 
@@ -157,17 +163,21 @@ def proportional_hazards_p(null: NullModel) -> Floats:
     return p
 
 
-def _non_proportional_hazards(null: NullModel) -> str | None:
+def _non_proportional_hazards(null: NullModel, asked: list[str]) -> str | None:
     study = null.design.study
     if not study.family.risk_sets:
         return None
-    drifting = [
-        study.terms[j].name for j in np.flatnonzero(holm(proportional_hazards_p(null)) < ALPHA)
-    ]
+    drifting = [study.terms[j] for j in np.flatnonzero(holm(proportional_hazards_p(null)) < ALPHA)]
     if not drifting:
         return None
-    return (
-        f"The hazard ratio of {listing(drifting)} changes during follow-up (non-proportional "
-        "hazards). Strata that were followed for different lengths may differ for that "
-        "reason alone."
+    note = (
+        f"The hazard ratio of {listing(term.name for term in drifting)} changes during follow-up "
+        "(non-proportional hazards). Strata that were followed for different lengths may differ "
+        "for that reason alone."
     )
+    tested = dict.fromkeys(term.covariate for term in drifting if term.covariate in asked)
+    brief = (
+        f"The hazard ratio of {listing(tested, 3)} changes during follow-up, so it is an average "
+        "over time, and unequal follow-up alone can make it differ."
+    )
+    return Caveat(note, brief) if tested else note

@@ -1,88 +1,19 @@
-"""Guarded score tests of heterogeneity. They look at the data alone, never at a selection.
+"""Score tests of heterogeneity. They look at the data alone, never at a selection."""
 
-Each starts from the unpenalised model with common effects. A score is divided by the larger of two
-variances: the model's, which is too small under unequal noise or overdispersion, and the
-sandwich, which is too small where events are rare.
-"""
-
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, ndtri
+import pandas as pd
+from scipy.special import chdtrc, ndtr
 
-from engine.evidence.scores import dispersion, unit_scores
-from engine.methods.design import Design
+from engine.evidence.null_model import Adjustment, NullModel
 from engine.methods.workers import Workers
-from engine.solver.information import Information, ScoreVariance
 from engine.solver.jit import Bools, Floats, Ints
-from engine.solver.refit import diverging, refit
 
 ALPHA = 0.05
-POWER = 0.8
-NEGLIGIBLE = 1e-8  # a variance that has lost all but this share to the fitted parameters
-
-
-class NullModel:
-    """Common effects, except in the `freed` cells (K, q)."""
-
-    def __init__(self, design: Design, freed: Bools) -> None:
-        self.design = design
-        own = np.arange(2, len(freed) + 2)[:, None]
-        labels, _ = design.structure(np.where(freed, own, 1.0))
-        self.result = refit(design.loss, labels)
-        coef = self.result.coef
-        self.information = info = Information.of_structure(design.loss, coef, labels, design.n)
-        self.parameters = int((~info.aliased).sum())
-        self.dispersion = dispersion(design, coef, self.parameters)
-        meat, fourth = np.empty(info.hessian.shape), np.empty(coef.shape)
-        for k, scores in enumerate(unit_scores(design, coef)):
-            meat[k], fourth[k] = scores.T @ scores, np.square(np.square(scores)).sum(axis=0)
-        # By cell, Σ s⁴ / (Σ s²)²: about 1 / the number of units that carry its score.
-        self.lumpiness = fourth / np.maximum(np.einsum("kjj->kj", meat) ** 2, 1e-300)
-        self.model = info.variance
-        # Fitted residuals are smaller than true ones.
-        self.sandwich = ScoreVariance(info, meat * design.n / max(design.n - self.parameters, 1))
-
-    def cell_tests(self) -> tuple[Floats, Floats, Floats]:
-        """By cell (K, q): the guarded z, the model's own z, and the guarded standard error of the
-        cell's difference. NaN where the model leaves nothing to test."""
-        model = self.model.diagonal()
-        testable = model > NEGLIGIBLE * np.einsum("kjj->kj", self.information.hessian)
-        model = np.where(testable, model, np.nan)
-        spread = np.sqrt(np.maximum(self.dispersion * model, self.sandwich.diagonal()))
-        score = np.abs(self.information.score)
-        # A score over its own sandwich has thinner tails than a normal variable. The first term of
-        # the Cornish–Fisher expansion credits that, capped where the expansion stops being good.
-        robust = score / np.sqrt(
-            np.maximum(self.sandwich.diagonal(), NEGLIGIBLE * self.dispersion * model)
-        )
-        robust += np.minimum(self.lumpiness, 0.1) * np.maximum(robust**3 - 3 * robust, 0) / 12
-        guarded = np.minimum(robust, score / np.sqrt(self.dispersion * model))
-        return guarded, score / np.sqrt(model), spread / model
-
-    def joint_test(self, rows: Ints) -> tuple[float, int]:
-        """χ² and its degrees of freedom for all cells of some rows, guarded in every direction."""
-        size = np.sqrt(np.einsum("kjj->kj", self.information.hessian)[:, rows].ravel().clip(0))
-        unit = np.divide(1, size, out=np.zeros(len(size)), where=size > 0)
-        values, vectors = np.linalg.eigh(self.model.block(rows) * np.outer(unit, unit))
-        whiten = (
-            unit[:, None] * vectors[:, values > NEGLIGIBLE] / np.sqrt(values[values > NEGLIGIBLE])
-        )
-        ratios, axes = np.linalg.eigh(whiten.T @ self.sandwich.block(rows) @ whiten)
-        scores = self.information.score[:, rows].ravel() @ whiten @ axes
-        return float((scores**2 / np.maximum(ratios, self.dispersion)).sum()), len(ratios)
-
-    def common_effects(self) -> tuple[Floats, Floats]:
-        """Each row's (q,) estimate and guarded standard error, if no cell is freed."""
-        info, coef = self.information, self.result.coef
-        robust = np.einsum("ab,ab->a", info.covariance @ self.sandwich.inner, info.covariance)
-        variance = np.maximum(self.dispersion * np.diag(info.covariance), robust)
-        estimate, error = np.full((2, coef.shape[1]), np.nan)
-        first = (info.covers.argmax(axis=1), info.rows)
-        usable = ~info.confounded & ~diverging(self.design.loss, self.result)[first]
-        estimate[info.rows[usable]] = coef[first][usable]
-        error[info.rows[usable]] = np.sqrt(variance[usable])
-        return estimate, error
+FEWEST_SPARE_ROWS = 10
 
 
 def holm(p: Floats) -> Floats:
@@ -93,12 +24,34 @@ def holm(p: Floats) -> Floats:
     return adjusted
 
 
+class Hypothesis(NamedTuple):
+    """What it takes to fit a null model again, without its large matrices."""
+
+    freed: Bools
+    adjustment: Adjustment | None
+    coef: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class CellTests:
-    """Arrays (K, q), with NaN for a cell that cannot be tested."""
+    """Arrays are (K, q), with NaN for a cell that cannot be tested."""
 
     p_adjusted: Floats
-    detectable: Floats  # the difference that would be confirmed with probability POWER
+    z: Floats
+    one_step: Floats  # the cell's difference from the rest, after one step of Newton's method
+    error: Floats  # of `one_step`
+    step: Ints  # the place in `steps` of the model in which the cell was tested
+    steps: list[Hypothesis]
+
+    @property
+    def tested(self) -> Bools:
+        return np.isfinite(self.p_adjusted)
+
+    def rest(self, k: int, j: int) -> Bools:
+        """The strata (K,) that a cell was compared with."""
+        others = self.tested[:, j] & ~self.steps[self.step[k, j]].freed[:, j]
+        others[k] = False
+        return others
 
 
 def distinct_tests(open_cells: Bools) -> int:
@@ -107,33 +60,60 @@ def distinct_tests(open_cells: Bools) -> int:
     return int(np.where(per_row == 2, 1, per_row).sum())
 
 
-def step_down(null: NullModel, tested: Bools, prefer: Floats, workers: Workers) -> CellTests:
+def step_down(nulls: list[NullModel], wanted: Bools, workers: Workers) -> CellTests:
     """Holm's procedure, with each confirmed cell freed before the rest are tested again.
 
     So one deviant stratum does not make the others look deviant. While any cell is significant,
     the one freed is the one that explains most, by the model's z: a large difference inflates its
-    own sandwich variance, so the guarded z could blame a bystander. `prefer` (K, q) says which of
-    two cells with the same test is the one to name.
+    own sandwich variance, so the guarded z could blame a bystander.
+
+    Each of `nulls` tests the rows that it does not adjust for.
     """
-    z, gain, error = null.cell_tests()
-    tested = tested & np.isfinite(z)
-    adjusted, freed = np.where(tested, 1.0, np.nan), np.zeros(z.shape, dtype=bool)
-    critical = -ndtri(ALPHA / 2 / max(distinct_tests(tested), 1))
-    detectable = np.where(tested, (critical + ndtri(POWER)) * error, np.nan)
-    floor = 0.0
-    while (open_cells := tested & ~freed & np.isfinite(z)).any():
-        workers.report(freed.sum() / tested.sum())
+    nulls, steps, sizes = list(nulls), list[Hypothesis](), nulls[0].design.sizes
+    found, latest = np.full((2, 4, *wanted.shape), np.nan)
+    step, latest_step = np.zeros((2, *wanted.shape), np.int64)
+
+    def take_up(null: NullModel) -> None:
+        latest[..., null.rows] = np.array(null.cell_tests())[..., null.rows]
+        latest_step[:, null.rows] = len(steps)
+        steps.append(Hypothesis(null.freed, null.adjustment, null.result.coef))
+
+    for null in nulls:
+        take_up(null)
+    (z, gain), open_cells, floor = latest[:2], wanted.copy(), 0.0
+    # A cell that is left with nothing to test keeps the p that it had.
+    while (open_cells := open_cells & np.isfinite(z)).any():
+        workers.report((len(steps) - len(nulls)) / wanted.sum())
+        for j in np.flatnonzero(open_cells.sum(axis=0) == 2):
+            z[open_cells[:, j], j] = z[open_cells[:, j], j].min()
         p = np.clip(2 * ndtr(-z) * distinct_tests(open_cells), floor, 1)
+        found[:, open_cells] = np.array([p, z, *latest[2:]])[:, open_cells]
+        step[open_cells] = latest_step[open_cells]
         if p[open_cells].min() >= ALPHA:
-            adjusted[open_cells] = p[open_cells]
             break
         leaders = open_cells & (gain >= gain[open_cells].max() * (1 - 1e-6))
-        top = np.unravel_index(np.where(leaders, prefer, -np.inf).argmax(), z.shape)
-        adjusted[top] = p[top]
-        floor = p[top] if p[top] < ALPHA else floor
-        freed[top] = True
-        z, gain, _ = NullModel(null.design, freed).cell_tests()
-    return CellTests(adjusted, detectable)
+        k, j = divmod(int(np.where(leaders, -sizes[:, None], -np.inf).argmax()), z.shape[1])
+        floor = p[k, j] if p[k, j] < ALPHA else floor
+        open_cells[k, j] = False
+        open_cells[:, j] &= open_cells[:, j].sum() > 1  # the last of a row was the same test
+        place = next(i for i, null in enumerate(nulls) if null.rows[j])
+        nulls[place] = nulls[place].freeing((k, j))
+        take_up(nulls[place])
+    return CellTests(found[0], found[1], found[2], found[3], step, steps)
+
+
+def _term_by_term(common: NullModel, null: NullModel) -> list[NullModel]:
+    """A model for each term of a focus, in which its other terms may differ by stratum too.
+
+    Otherwise one arm of a trial would be blamed for a difference in another.
+    """
+    design, focus = null.design, null.design.study.focus
+    rows = np.flatnonzero(design.rows_of(() if focus is None else (focus,), ""))
+    if len(rows) < 2:
+        return [null]
+    places = np.arange(len(null.rows))
+    others = ~null.rows | np.isin(places, rows)
+    return [NullModel.adjusted(common, others & (places != row)) for row in rows]
 
 
 def covariate_tests(null: NullModel, covariates: list[str]) -> tuple[Floats, Ints, Floats]:
@@ -148,3 +128,40 @@ def global_p(by_cell: Floats, by_covariate: Floats) -> float:
     differ a little), each already adjusted."""
     best = sorted(np.nanmin(p) for p in (by_cell, by_covariate) if np.isfinite(p).any())
     return float(min(len(best) * best[0], best[-1])) if best else np.nan
+
+
+class Tests:
+    """The tests of the cells, of the covariates and of all at once, which never disagree.
+
+    No p is below the global one, and a covariate differs if one of its cells does.
+    """
+
+    __test__ = False  # for pytest, which goes by the name
+
+    def __init__(self, common: NullModel, held_common: Sequence[str], workers: Workers) -> None:
+        design, study = common.design, common.design.study
+        self.adjusters = [name for name in study.adjusters if name not in held_common]
+        self.null = null = NullModel.adjusted(common, design.rows_of(tuple(self.adjusters), ""))
+        self.asked = [n for n in study.covariates if n not in (*held_common, *study.adjusters)]
+        self.noiseless = (
+            null.spare < FEWEST_SPARE_ROWS or null.result.loss <= 1e-9 * design.null_loss
+        )
+        names = [] if self.noiseless else self.asked
+        informative = np.pad(design.informative, ((0, 0), (design.intercepts, 0)))
+        wanted = informative & design.rows_of(tuple(names), "")
+        self.cells = cells = step_down(_term_by_term(common, null), wanted, workers)
+
+        chi2, df, p = covariate_tests(null, names)
+        whole, best_cell = holm(p), np.full(len(names), np.nan)
+        for i, name in enumerate(names):
+            own = cells.tested & design.rows_of((name,), "")
+            best_cell[i] = np.fmin.reduce(cells.p_adjusted[own], initial=np.nan)
+            if distinct_tests(own) == 1 == df[i]:  # one comparison has one test
+                z = cells.z[own][0]
+                chi2[i], p[i], whole[i] = z**2, 2 * ndtr(-z), best_cell[i]
+        self.p_global = global_p(cells.p_adjusted, whole)
+        self.p_cells: Floats = np.maximum(cells.p_adjusted, self.p_global)
+        adjusted = np.maximum(np.fmin(whole, best_cell), self.p_global)
+        table = pd.DataFrame({"chi2": chi2, "df": df, "p": p, "p_adjusted": adjusted}, names)
+        self.covariates = table.reindex(pd.Index(study.covariates, name="covariate"))
+        self.covariates["confirmed"] = self.covariates["p_adjusted"] < ALPHA

@@ -5,9 +5,11 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, ndtri, stdtrit
+from scipy.special import stdtrit
 
 from engine.data.study import Study
+from engine.evidence.null_model import Z
+from engine.evidence.risks import standardised_risks
 from engine.evidence.scores import dispersion
 from engine.methods.design import Design
 from engine.methods.settings import Settings
@@ -18,7 +20,6 @@ from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.refit import diverging
 
-Z = float(ndtri(0.975))
 FEWEST_PER_TERM = 5
 
 
@@ -37,18 +38,31 @@ class Intervals(NamedTuple):
         return Intervals(*(values[index] for values in self))
 
 
+class Risks(NamedTuple):
+    """Of the event, without a term and with one display unit of it."""
+
+    before: Floats
+    after: Floats
+    difference: Intervals
+
+    @classmethod
+    def of(cls, found: Floats) -> "Risks":
+        before, after, margin = found
+        return cls(before, after, Intervals.around(after - before, margin))
+
+
 @dataclass(frozen=True, eq=False)
 class OwnEstimates:
     """Arrays are (p, K), in the data's units."""
 
     effects: Intervals
-    risk_differences: Intervals | None  # per display unit; for a yes/no outcome
+    risks: Risks | None  # for a yes/no outcome
     separated: Bools
     corrected: Bools  # (K,): the strata whose estimates are Firth's
 
 
 def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
-    found = np.full((4, len(study.terms), len(study.strata)), np.nan)
+    found = np.full((5, len(study.terms), len(study.strata)), np.nan)
     separated = np.zeros(found.shape[1:], dtype=bool)
     corrected = np.zeros(len(study.strata), dtype=bool)
     # With so few events a term, the usual estimates are badly inflated even where they exist.
@@ -56,7 +70,6 @@ def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
         len(study.columns) > 10
     )
     thin &= not study.family.gaussian
-    with_risks = study.family.binary and study.family.has_intercept
 
     def estimate(k: int, signal: Ints) -> None:
         alone = study.take(study.stratum == k)
@@ -69,11 +82,13 @@ def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
         corrected[k] = (thin[k] or infinite.any()) and usable.any()
         found[0, usable, k] = design.slopes(coef)[usable]
         found[1, usable, k] = quantile * design.slopes(np.sqrt(np.diag(covariance).clip(0)))[usable]
-        if with_risks:
-            found[2:, usable, k] = _risk_differences(design, coef, covariance)[:, usable]
+        if study.family.has_risks:
+            found[2:, :, k] = standardised_risks(
+                design, coef[None], lambda slope: slope[0] @ covariance @ slope[0], usable
+            )
 
     workers.run([partial(estimate, k) for k in range(len(study.strata))])
-    risks = Intervals.around(found[2], found[3]) if with_risks else None
+    risks = Risks.of(found[2:]) if study.family.has_risks else None
     return OwnEstimates(Intervals.around(found[0], found[1]), risks, separated, corrected)
 
 
@@ -85,34 +100,10 @@ def _fit_alone(design: Design, thin: bool) -> tuple[Floats, Floats, float, Bools
     coef, infinite = design.saturated.coef, diverging(loss, design.saturated)[0]
     settled = design.saturated.converged and (spare > 0 or not family.gaussian)
     if (thin or infinite.any()) and not entangled[design.intercepts :].all():
-        coef, settled = firth(loss, design.n, kept)
+        coef, settled = firth(loss, design.n, np.where(kept, np.cumsum(kept), 0)[None])
     covariance = np.zeros((len(kept), len(kept)))
     information = design.n * derivatives(loss, coef)[2][0][np.ix_(kept, kept)]
     covariance[np.ix_(kept, kept)] = np.linalg.pinv(information, rcond=1e-14, hermitian=True)
     covariance *= dispersion(design, coef, design.n - spare)
     quantile = float(stdtrit(max(spare, 1), 0.975)) if family.gaussian else Z
     return coef[0], covariance, quantile, ~entangled & settled, infinite
-
-
-def _risk_differences(design: Design, coef: Floats, covariance: Floats) -> Floats:
-    """By standardising over the stratum's own patients: (2, p), estimates and 95% margins."""
-    study, x = design.study, design.matrix(design.rows)
-    eta, found = x @ coef, np.empty((2, len(study.terms)))
-    owners = np.array([term.covariate for term in study.terms])
-    for j, term in enumerate(study.terms):
-        # Both scenarios change only this covariate's columns, in the solver's units.
-        own = np.flatnonzero(owners == term.covariate)
-        switch = term.level is not None or term.two_values is not None
-        start = np.full(len(own), term.two_values[0] if term.two_values else 0.0)
-        before = (start - design.centre[0, own]) / design.scale[own] if switch else x[:, own + 1]
-        after = before + (own == j) * term.unit / design.scale[own]
-        difference, gradient = 0.0, np.zeros(len(coef))
-        for sign, columns in ((-1, before), (1, after)):
-            change = columns - x[:, own + 1]
-            risk = expit(eta + change @ coef[own + 1])
-            weight = sign * risk * (1 - risk) / len(x)
-            difference += sign * risk.mean()
-            gradient += weight @ x
-            gradient[own + 1] += weight @ change
-        found[:, j] = difference, Z * np.sqrt(max(float(gradient @ covariance @ gradient), 0))
-    return found

@@ -1,4 +1,4 @@
-"""Firth's estimates for one stratum: the likelihood times Jeffreys' prior, finite under separation.
+"""Firth's estimates: the likelihood times Jeffreys' prior, finite under separation.
 
 The prior's gradient is ½ Σ_m D³f[v_m, v_m, ·], where Σ v_m v_mᵀ is the inverse Hessian. What
 the gradient does along each v_m beyond its linear part gives that for any family.
@@ -7,7 +7,8 @@ the gradient does along each v_m beyond its linear part gives that for any famil
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
-from engine.solver.jit import Bools, Floats, allocating_kernel
+from engine.solver.information import by_parameter, parameters_of
+from engine.solver.jit import Floats, Ints, allocating_kernel
 from engine.solver.losses.evaluate import derivatives, evaluate
 from engine.solver.losses.loss import Loss
 
@@ -15,38 +16,47 @@ STEP = 1e-4  # in standard errors
 
 
 @allocating_kernel
-def _gradient_changes(loss: Loss, coef: Floats, gradient: Floats, moves: Floats) -> Floats:
-    total, moved, found = np.zeros(coef.shape[1]), np.empty_like(coef), np.empty_like(coef)
+def _gradient_changes(
+    loss: Loss, labels: Ints, coef: Floats, gradient: Floats, moves: Floats
+) -> Floats:
+    """(K, q), summed over the moves. A move is indexed by label."""
+    total, moved, found = np.zeros(coef.shape), np.empty_like(coef), np.empty_like(coef)
     for move in moves:
-        for j in range(len(total)):
-            moved[0, j] = coef[0, j] + move[j]
+        for k in range(len(coef)):
+            for j in range(coef.shape[1]):
+                moved[k, j] = coef[k, j] + move[labels[k, j]]
         evaluate(loss, moved, found, np.empty((0, 0, 0)))
-        for j in range(len(total)):
-            total[j] += found[0, j] - gradient[0, j]
+        for k in range(len(coef)):
+            for j in range(coef.shape[1]):
+                total[k, j] += found[k, j] - gradient[k, j]
     return total
 
 
-def firth(loss: Loss, n: int, kept: Bools) -> tuple[Floats, bool]:
-    """Estimates (1, q) of the `kept`, identifiable, coefficients, and whether they settled."""
+def firth(loss: Loss, n: int, labels: Ints) -> tuple[Floats, bool]:
+    """Estimates (K, q) of a structure's identifiable parameters, and whether they settled."""
+    rows, covers = parameters_of(labels)
+
+    def gather(by_cell: Floats) -> Floats:
+        return n * (by_cell.T[rows] * covers).sum(axis=1)
 
     def expand(coef: Floats) -> tuple[float, Floats, Floats]:
         value, gradient, hessian = derivatives(loss, coef)
         try:
-            factor = cholesky(n * hessian[0][np.ix_(kept, kept)], lower=True)
+            factor = cholesky(n * by_parameter(hessian, rows, covers), lower=True)
         except (LinAlgError, ValueError):
             return np.inf, gradient, hessian
         return n * value - np.log(np.diag(factor)).sum(), gradient, factor
 
     coef = np.zeros(loss.shape)
     value, gradient, factor = expand(coef)
-    directions, step = np.zeros((kept.sum(), len(kept))), np.zeros(loss.shape)
+    directions = np.zeros((len(rows), 1 + len(rows)))
     for _ in range(300):
-        directions[:, kept] = solve_triangular(factor, np.eye(len(factor)), lower=True)
-        changes = n * _gradient_changes(loss, coef, gradient, STEP * directions)[kept]
+        directions[:, 1:] = solve_triangular(factor, np.eye(len(factor)), lower=True)
+        changes = gather(_gradient_changes(loss, labels, coef, gradient, STEP * directions))
         linear = STEP * factor.sum(axis=1)  # the information times Σ v_m
-        slope = n * gradient[0, kept] - (changes - linear) / STEP**2
-        step[0, kept] = -cho_solve((factor, True), slope)
-        decrement = -slope @ step[0, kept]
+        slope = gather(gradient) - (changes - linear) / STEP**2
+        move = -cho_solve((factor, True), slope)
+        step, decrement = np.append(0, move)[labels], -slope @ move
         if decrement < 1e-8 * len(factor) ** 2:  # within about q / 10,000 standard errors
             return coef + step, True
         for halvings in range(30):

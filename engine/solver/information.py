@@ -37,6 +37,37 @@ def confounded(information: Floats) -> tuple[Bools, Bools]:
     return aliased, entangled
 
 
+def parameters_of(labels: Ints) -> tuple[Ints, Bools]:
+    """Each parameter's row (d,) and strata (d, K), in a structure with no ties of opposite sign."""
+    covers, rows = np.zeros((labels.max(), len(labels)), bool), np.zeros(labels.max(), np.int64)
+    k, j = np.nonzero(labels)
+    covers[labels[k, j] - 1, k], rows[labels[k, j] - 1] = True, j
+    return rows, covers
+
+
+def by_parameter(matrices: Floats, rows: Ints, covers: Bools) -> Floats:
+    """Parameters × parameters (d, d), from a matrix per stratum (K, q, q)."""
+    total = np.zeros((len(rows), len(rows)))
+    for matrix, covered in zip(matrices, covers.T, strict=True):
+        own = np.flatnonzero(covered)
+        total[np.ix_(own, own)] += matrix[np.ix_(rows[own], rows[own])]
+    return total
+
+
+def projections(hessian: Floats, nuisance: Bools) -> Floats:
+    """For each stratum, the matrix (K, q, q) that turns a score into the efficient score, given
+    that stratum's own coefficients in the `nuisance` rows (q,). Rows that they span become 0."""
+    found = np.zeros(hessian.shape)
+    for matrix, projection in zip(hessian, found, strict=True):
+        given = np.flatnonzero(nuisance)
+        given = given[~confounded(matrix[np.ix_(given, given)])[0]]
+        weights = np.linalg.solve(matrix[np.ix_(given, given)], matrix[given]).T
+        left = np.diag(matrix) - np.einsum("ja,ja->j", weights, matrix[:, given])
+        kept = np.flatnonzero(~nuisance & (left > 1e-8 * np.diag(matrix)))
+        projection[kept, kept], projection[np.ix_(kept, given)] = 1, -weights[kept]
+    return found
+
+
 class Information:
     """The log-likelihood's slope and curvature at coef, given parameters that are being fitted.
 
@@ -44,10 +75,26 @@ class Information:
     already span are marked in `aliased` and take no part.
     """
 
-    def __init__(self, loss: Loss, coef: Floats, rows: Ints, covers: Bools, weight: float) -> None:
-        """`weight` turns the loss into −log-likelihood: n, over the dispersion if there is one."""
+    def __init__(
+        self,
+        loss: Loss,
+        coef: Floats,
+        rows: Ints,
+        covers: Bools,
+        weight: float,
+        nuisance: Bools | None = None,
+    ) -> None:
+        """`weight` turns the loss into −log-likelihood: n, over the dispersion if there is one.
+
+        Each stratum's coefficients in the `nuisance` rows (q,) are projected out beforehand. That
+        equals listing them as parameters, at a cost that grows with K rather than K³.
+        """
         _, gradient, hessian = derivatives(loss, coef)
         self.score, self.hessian = -weight * gradient, weight * hessian
+        self.projection = None if nuisance is None else projections(self.hessian, nuisance)
+        if self.projection is not None:
+            self.score = np.einsum("kij,kj->ki", self.projection, self.score)
+            self.hessian = self.projection @ self.hessian @ self.projection.swapaxes(1, 2)
         self.rows, self.covers = rows, covers
         cross, matrix = self.against_parameters(self.hessian)
         self.aliased, self.confounded = confounded(matrix)
@@ -60,21 +107,20 @@ class Information:
         self.estimate = np.tensordot(self.regression, coef, 2)
         # 0 at an exact optimum, but not quite where estimates diverge.
         left_over = (self.score.T[rows] * self.covers).sum(axis=1)
+        self.newton_step = self.covariance @ left_over
         self.score = self.score - np.tensordot(left_over, self.regression, 1)
         self.variance = ScoreVariance(self, self.hessian)
 
     def against_parameters(self, matrices: Floats) -> tuple[Floats, Floats]:
         """From a matrix per stratum (K, q, q): parameters × cells (d, K, q), and × parameters."""
         cross = matrices.swapaxes(0, 1)[self.rows] * self.covers[:, :, None]
-        return cross, np.einsum("akb,bk->ab", cross[:, :, self.rows], self.covers.astype(float))
+        return cross, by_parameter(matrices, self.rows, self.covers)
 
     @classmethod
-    def of_structure(cls, loss: Loss, coef: Floats, labels: Ints, weight: float) -> "Information":
-        """With the parameters of a structure that has no ties of opposite sign."""
-        covers, rows = np.zeros((labels.max(), len(labels)), bool), np.zeros(labels.max(), np.int64)
-        k, j = np.nonzero(labels)
-        covers[labels[k, j] - 1, k], rows[labels[k, j] - 1] = True, j
-        return cls(loss, coef, rows, covers, weight)
+    def of_structure(
+        cls, loss: Loss, coef: Floats, labels: Ints, weight: float, nuisance: Bools | None = None
+    ) -> "Information":
+        return cls(loss, coef, *parameters_of(labels), weight, nuisance)
 
     def cells(self, rows: Ints) -> tuple[Floats, Floats, Floats]:
         """For the cells of these r rows, stratum by stratum (K r in all): the score, its

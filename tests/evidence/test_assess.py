@@ -10,15 +10,24 @@ from statsmodels.stats.multitest import multipletests
 
 import engine
 from benchmarks.error_rates import measure
-from engine.evidence.heterogeneity import NullModel, holm
+from engine.evidence.heterogeneity import holm
+from engine.evidence.null_model import NullModel
 from engine.evidence.scores import unit_scores
 from engine.evidence.stability import resample
 from engine.methods.design import Design
 from engine.methods.folds import units_by_content
 from engine.methods.settings import Settings
-from engine.present.verdict import verdict
 from engine.solver.losses.evaluate import derivatives
-from tests.cases import LIKELIHOODS, example_study, random_frame, random_study, study_of, terms_of
+from tests.cases import (
+    LIKELIHOODS,
+    answer_to,
+    example_answer,
+    example_study,
+    random_frame,
+    random_study,
+    study_of,
+    terms_of,
+)
 from tests.methods.test_methods import planted
 from tests.reference import per_stratum, statsmodels_fit
 
@@ -30,8 +39,7 @@ def assess(study, **options):
 
 
 def null_model(study):
-    design = Design(study, Settings())
-    return NullModel(design, np.zeros(design.loss.shape, dtype=bool))
+    return NullModel(Design(study, Settings()))
 
 
 @pytest.mark.parametrize(
@@ -42,29 +50,20 @@ def test_the_known_differences_are_confirmed(name, term):
     assert evidence.cells.set_index("term").loc[term, "confirmed"].any()
     assert evidence.p_global < 1e-6
     columns = "term stratum estimate ci_low ci_high selected p_adjusted confirmed"
-    assert list(evidence.cells) == columns.split()
+    assert list(evidence.cells) == [*columns.split(), "contrast", "contrast_low", "contrast_high"]
 
 
-def test_nothing_is_confirmed_in_crash_pairs_and_the_verdict_says_what_was_missed():
-    fit = engine.fit(example_study("crash_pairs"))
-    evidence = engine.assess(fit)
-    assert not evidence.cells["confirmed"].any()
-    assert evidence.p_global > 0.5
-    assert "could have missed a gap of up to a factor of" in verdict(fit, evidence).details[1]
+def test_nothing_is_confirmed_in_crash_pairs_and_the_verdict_says_what_is_left_open():
+    answer = example_answer("crash_pairs")
+    assert not answer.evidence.cells["confirmed"].any()
+    assert answer.evidence.p_global > 0.5
+    assert "(its contrast; " in answer.verdict.details[0]
 
 
 def test_overdispersion_does_not_inflate_the_evidence():
     evidence = assess(example_study("health_insurance"))
     assert evidence.p_global > 0.001
     assert any("“hospital_admissions”" in w and "overdispersion" in w for w in evidence.warnings)
-
-
-def test_the_verdict_is_in_the_users_words():
-    fit = engine.fit(example_study("road_crashes"))
-    assert verdict(fit, engine.assess(fit)).headline == (
-        "The effect of seat_belt differs between strata (adjusted p < 0.001): its odds ratio "
-        "(yes vs no) runs from 0.11 at 01-24 km/h to 0.52 at 55+ km/h."
-    )
 
 
 @pytest.mark.parametrize(
@@ -143,11 +142,11 @@ def test_one_deviant_stratum_does_not_implicate_the_others():
     assert assess(planted([1, 1, 1, 4])).cells["confirmed"].tolist() == [False, False, False, True]
 
 
-def test_of_two_strata_one_is_named_and_the_verdict_names_both():
-    fit = engine.fit(planted([1, 2]))
-    evidence = engine.assess(fit)
-    assert evidence.cells["confirmed"].equals(evidence.cells["selected"])
-    assert " at s0 and " in verdict(fit, evidence).headline
+def test_of_two_strata_neither_is_singled_out():
+    answer = answer_to(planted([1, 2]))
+    assert answer.evidence.confirmed.all()
+    assert " in s0 and " in answer.verdict.details[0]
+    assert "stands out" not in answer.verdict.details[0]
 
 
 def test_a_covariate_held_common_is_not_tested():
@@ -195,7 +194,7 @@ def test_firth_for_cox_maximises_the_penalised_partial_likelihood():
 def test_risk_differences_match_marginal_effects():
     frame = random_frame("logistic", (400,), 1).assign(x1=np.arange(400) % 2)
     margins = statsmodels_fit(frame, "logistic").get_margeff(dummy=True)
-    estimate, low, high = assess(study_of(frame, "logistic")).own.risk_differences.at(1)
+    estimate, low, high = assess(study_of(frame, "logistic")).own.risks.difference.at(1)
     assert estimate[0] == pytest.approx(margins.margeff[1])
     assert (low[0], high[0]) == pytest.approx(margins.conf_int()[1], abs=1e-6)
 
