@@ -21,11 +21,9 @@ from engine.evidence.stability import stability
 from engine.methods.fitting import fit, path, stepwise
 from engine.methods.paths import Path
 from engine.methods.result import Fit
-from engine.present.display import Display
 from engine.present.takeaway.report import report
 from engine.version import VERSION
 
-Fit.display = Display()
 __version__ = VERSION
 __all__ = [
     "Analysis",

@@ -8,6 +8,7 @@ import pandas as pd
 
 import engine
 from engine.data.examples import EXAMPLES
+from engine.present import answer
 
 LIKELIHOODS = ["linear", "logistic", "poisson", "cox", "multinomial", "conditional_logistic"]
 EXTRA_ROLES = {
@@ -96,3 +97,14 @@ def example_frame(name):
 @cache
 def example_study(name):
     return engine.prepare(example_frame(name), **EXAMPLES[name].roles)
+
+
+def answer_to(study, **options):
+    fit = engine.fit(study, **{"grid": (3, 6)} | options)
+    return answer(fit, engine.assess(fit))
+
+
+@cache
+def example_answer(name):
+    """As the app opens it."""
+    return answer_to(engine.prepare(example_frame(name), **EXAMPLES[name].asked))

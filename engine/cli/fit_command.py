@@ -14,7 +14,8 @@ from engine.cli.terminal import check_outputs, printable, progress_bar, write
 from engine.data.families import suggest_family
 from engine.data.outcomes import EXTRA_COLUMNS
 from engine.data.selection import select_columns
-from engine.present.record import evidence_record, fit_record
+from engine.data.suggestions import family_doubt
+from engine.present.record import answer_record
 from engine.present.summary import summary
 from engine.present.takeaway.findings import Findings
 from engine.present.takeaway.report import render_report
@@ -65,12 +66,12 @@ def run(options: argparse.Namespace) -> None:
         evidence = engine.assess(fit, progress=progress)
     fit.notes[:0] = [DIFFERENT_DATA] * differs
 
+    findings = Findings(fit, evidence, options.file.name, edited.changes)
     if options.json:
-        record = fit_record(fit) | {"evidence": evidence_record(evidence), "table_notes": notes}
+        record = answer_record(findings.answer) | {"table_notes": notes}
         print(json.dumps(record, indent=2, allow_nan=False))
     else:
-        print(printable(summary(fit, evidence)))
-    findings = Findings(fit, evidence, options.file.name, edited.changes)
+        print(printable(summary(findings.answer)))
     if options.report:
         write(options.report, render_report(findings).encode())
     if options.tables:
@@ -80,9 +81,18 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _with_family(roles: dict[str, Any], table: engine.Table) -> dict[str, Any]:
-    if "outcome" not in roles or "covariates" not in roles:
-        raise engine.InputError("Name the outcome with --outcome and covariates with --covariates.")
+    if "outcome" not in roles or not {"covariates", "focus"} & set(roles):
+        raise engine.InputError(
+            "Name the outcome with --outcome, and what may affect it with --focus or --covariates."
+        )
     outcome = select_columns(table.frame, [roles["outcome"]]).iloc[:, 0]
-    return {
-        "family": suggest_family(outcome, [name for name in EXTRA_COLUMNS if name in roles])
-    } | roles
+    extra = [name for name in EXTRA_COLUMNS if name in roles]
+    family = suggest_family(outcome, extra)
+    if (
+        "family" not in roles
+        and not extra
+        and (doubt := family_doubt(table.frame, str(outcome.name)))
+    ):
+        note = f"Note: {doubt} It is fitted as {family}; choose another kind with --family."
+        print(printable(note), file=sys.stderr)
+    return {"family": family} | roles

@@ -1,7 +1,7 @@
 """A fitted model."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,20 +39,26 @@ class Fit:
     tuning: Tuning | None = None
     search: Search | None = None
     notes: list[str] = field(default_factory=list)
-    # Words and figures belong to a later layer, which `engine/__init__.py` plugs in here.
-    display: ClassVar[Any]
 
+    # These three are the engine's only imports from a later layer. A fit must show itself, but
+    # words and figures are made in `present`, so that is imported when one is asked for.
     def __repr__(self) -> str:
-        return str(self.display.text(self))
+        from engine.present.summary import fit_summary
+
+        return fit_summary(self)
 
     def _repr_html_(self) -> str:
-        return str(self.display.html(self))
+        from engine.present.display import as_html
+
+        return as_html(self)
 
     def figures(self, term: str | None = None, evidence: Any = None) -> dict[str, Any]:
-        """Plotly figures: "map", the "forest" plot of a term, and "tuning" if λ was tuned."""
+        """Plotly figures: the "map" of Δ̂, a term's "forest" plot, and "tuning" if λ was tuned."""
+        from engine.present.display import figures
+
         if term is not None:
             require_choice("term", term, self.coef.index)
-        return dict(self.display.figures(self, term, evidence))
+        return figures(self, term, evidence)
 
     @property
     def method(self) -> str:

@@ -1,1 +1,104 @@
-"""Results as a clinician reads them: sentences, tables and Plotly figures."""
+"""Words, tables and figures. The names here are the app's door to them, and are not public."""
+
+from engine.errors import counted
+from engine.methods.tuning import Tuning
+from engine.present import comparison
+from engine.present.answer.verdict import Outcome, Verdict
+from engine.present.answer.whole import Answer, answer
+from engine.present.cells import FOLD_ABOVE, Cells, shared_order, true_cells
+from engine.present.effects import scale_text
+from engine.present.evidence_tables import (
+    MAP_KEY,
+    RISKS_NOTE,
+    TESTS_NOTE,
+    forest_table,
+    map_table,
+    risks_table,
+    tests_table,
+)
+from engine.present.figures.comparison import shortfall_plot
+from engine.present.figures.curves import FACTOR_TITLES, curves
+from engine.present.figures.effects_map import effects_key, effects_map
+from engine.present.figures.forest import forest_key, forest_plot
+from engine.present.figures.heat_map import delta_key, delta_limit, heat_map
+from engine.present.figures.lessons import effect_panels, expanded_matrix_picture
+from engine.present.figures.stability import stability_map
+from engine.present.figures.style import PAGE_WIDTH
+from engine.present.figures.survival import SURVIVAL_NOTE, has_curves, survival_plot
+from engine.present.figures.tuning import falling_lambda, path_plot, score_plot
+from engine.present.sentences import (
+    TUNING_NAMES,
+    method_text,
+    provenance,
+    selection_headline,
+    study_text,
+)
+from engine.present.simulated import conclusion
+from engine.present.tables import EFFECTS_KEY, column_overview, effects_table, stratum_counts
+from engine.present.takeaway import spreadsheets
+from engine.present.takeaway.findings import Findings
+from engine.present.takeaway.methods_text import REFERENCE, methods_paragraph
+from engine.present.takeaway.report import render_report
+from engine.present.takeaway.script import python_script
+from engine.simulation import lessons
+from engine.simulation.metrics import TITLES as METRIC_TITLES
+
+__all__ = [
+    "EFFECTS_KEY",
+    "FACTOR_TITLES",
+    "FOLD_ABOVE",
+    "MAP_KEY",
+    "METRIC_TITLES",
+    "PAGE_WIDTH",
+    "REFERENCE",
+    "RISKS_NOTE",
+    "SURVIVAL_NOTE",
+    "TESTS_NOTE",
+    "TUNING_NAMES",
+    "Answer",
+    "Cells",
+    "Findings",
+    "Outcome",
+    "Tuning",
+    "Verdict",
+    "answer",
+    "column_overview",
+    "comparison",
+    "conclusion",
+    "counted",
+    "curves",
+    "delta_key",
+    "delta_limit",
+    "effect_panels",
+    "effects_key",
+    "effects_map",
+    "effects_table",
+    "expanded_matrix_picture",
+    "falling_lambda",
+    "forest_key",
+    "forest_plot",
+    "forest_table",
+    "has_curves",
+    "heat_map",
+    "lessons",
+    "map_table",
+    "method_text",
+    "methods_paragraph",
+    "path_plot",
+    "provenance",
+    "python_script",
+    "render_report",
+    "risks_table",
+    "scale_text",
+    "score_plot",
+    "selection_headline",
+    "shared_order",
+    "shortfall_plot",
+    "spreadsheets",
+    "stability_map",
+    "stratum_counts",
+    "study_text",
+    "survival_plot",
+    "tests_table",
+    "true_cells",
+]

@@ -1,4 +1,4 @@
-"""What a map or a table shows of each cell, and in which order the terms come."""
+"""A method's joint estimates as a map of Δ̂, and the order in which its terms come."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from engine.data.study import Study
-from engine.evidence.assessment import Evidence
 from engine.methods.estimates import Estimates
 from engine.present.sentences import differing_terms
-from engine.present.verdict import confirmed_terms
 from engine.simulation.metrics import medians
 from engine.solver.jit import Bools, Floats
 
@@ -20,45 +18,31 @@ FOLD_ABOVE = 15
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """What a map shows. Without evidence, it shows only what was selected. Arrays are (p, K)."""
+    """What was selected, and never what was tested. Arrays are (p, K)."""
 
     study: Study
     estimates: Estimates
-    evidence: Evidence | None = None
 
     @cached_property
     def selected(self) -> Bools:
         return self.estimates.selected.to_numpy()
 
     @cached_property
-    def confirmed(self) -> Bools:
-        return self.evidence.confirmed if self.evidence else np.zeros_like(self.selected)
-
-    @cached_property
     def values(self) -> Floats:
-        """The joint estimates; a stratum's own where a test found what the method did not."""
-        coef, evidence = self.estimates.coef.to_numpy(), self.evidence
-        if evidence is None or evidence.study.family is not self.study.family:
-            return coef
-        own = evidence.own.effects.estimate
-        return np.where(self.confirmed & ~self.selected & np.isfinite(own), own, coef)
+        return self.estimates.coef.to_numpy()
 
     @cached_property
     def colours(self) -> Floats:
-        """Δ̂ per like-for-like change in each term, and NaN in a cell that stays empty."""
+        """Δ̂ per like-for-like change in each term, and NaN in a cell that was not selected."""
         delta = self.values - self.estimates.common.to_numpy()[:, None]
         spans = np.array([term.span for term in self.study.terms])[:, None]
-        return np.where(self.selected | self.confirmed, delta * spans, np.nan)
+        return np.where(self.selected, delta * spans, np.nan)
 
     def order(self, fold: bool = True) -> list[int]:
-        """Confirmed terms, selected ones, then the others: the largest of them, if folded."""
-        terms, leading = self.study.terms, differing_terms(self.study, self.estimates)
-        if self.evidence:
-            confirmed = [
-                *confirmed_terms(self.evidence),
-                *np.flatnonzero(self.confirmed.any(axis=1)),
-            ]
-            leading = list(dict.fromkeys(map(int, [*confirmed, *leading])))
+        """A focus, the selected terms, then the others: the largest of them, if folded."""
+        study, terms = self.study, self.study.terms
+        focus = [] if study.focus is None else study.terms_of(study.focus)
+        leading = list(dict.fromkeys([*focus, *differing_terms(study, self.estimates)]))
         others = [j for j in range(len(terms)) if j not in leading]
         if fold and len(terms) > FOLD_ABOVE:
             size = np.abs(self.estimates.common.to_numpy()) * [term.span for term in terms]

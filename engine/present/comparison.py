@@ -52,6 +52,16 @@ def prediction(comparison: Comparison) -> str:
     return f"{sentence}, but not than {_titles(close)}." if close else f"{sentence}."
 
 
+def agreement_note(comparison: Comparison) -> str:
+    note = "Methods that share the data share its noise too, so agreement is not confirmation."
+    if comparison.study.focus is None:
+        return note
+    return (
+        f"{note} With a focus no effect is dropped, so M1, M2 and the dirty and group models, "
+        "which differ in how they drop effects, are one method here."
+    )
+
+
 def method_note(comparison: Comparison) -> str:
     study, scored = comparison.study, min(e.scored for e in comparison.entries.values())
     note = (

@@ -16,7 +16,7 @@ def effect(study: Study, term: Term, coef: ArrayLike) -> Floats:
 
 
 def _digits(value: float, significant: int) -> str:
-    size = abs(value)
+    size = float(f"{abs(value):.{significant}g}") if abs(value) < 100 else abs(value)
     if not 1e-4 <= size < 1e9:
         return f"{size:.1e}"
     return f"{size:,.{max(significant - 1 - math.floor(math.log10(size)), 0)}f}"
@@ -25,6 +25,8 @@ def _digits(value: float, significant: int) -> str:
 def format_ratio(value: float) -> str:
     if not 0.001 <= value <= 1000:
         return "<0.001" if value < 1 else ">1000"
+    if 1e-4 <= abs(value - 1) < 0.005:  # "1.00" would hide which side of no effect it is on
+        return f"{value:.{3 if abs(value - 1) >= 0.0006 else 4}f}"
     return _digits(value, 2 if value < 1 else 3)
 
 
@@ -38,11 +40,14 @@ def format_p(p: float) -> str:
     if math.isnan(p):
         return "n/a"
     # Three decimals near 0.05, so that rounding never seems to cross it.
-    return "< 0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+    if not 0.001 <= p <= 0.99:
+        return "< 0.001" if p < 0.5 else "> 0.99"
+    return f"{min(p, 0.049):.3f}" if p < 0.05 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
 
 def p_text(p: float) -> str:
-    return f"p {format_p(p)}" if p < 0.001 else f"p = {format_p(p)}"
+    text = format_p(p)
+    return f"p {text}" if text[0] in "<>" else f"p = {text}"
 
 
 def effect_text(study: Study, term: Term, coef: float) -> str:
@@ -50,15 +55,9 @@ def effect_text(study: Study, term: Term, coef: float) -> str:
     return format_ratio(value) if study.family.multiplicative else format_difference(value)
 
 
-def interval_text(study: Study, term: Term, estimate: float, low: float, high: float) -> str:
-    if math.isnan(estimate):
-        return "not estimable alone"
-    return "{} ({} to {})".format(*(effect_text(study, term, v) for v in (estimate, low, high)))
-
-
 def common_text(study: Study, term: Term, coef: float) -> str:
     """An exact zero was not estimated but left out, so it does not get a number."""
-    return "none" if coef == 0 else effect_text(study, term, coef)
+    return "dropped" if coef == 0 else effect_text(study, term, coef)
 
 
 def shift_text(study: Study, term: Term, delta: float) -> str:

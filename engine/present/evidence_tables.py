@@ -1,46 +1,86 @@
-"""The evidence as tables: some worded for reading, some numeric for spreadsheets."""
+"""The answer as tables: some worded for reading, some numeric for spreadsheets."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from engine.data.study import Study
-from engine.evidence.assessment import Evidence
-from engine.methods.result import Fit
-from engine.present.effects import effect, format_difference, format_p, interval_text
+from engine.present.answer.by_term import FEWEST_TO_DESCRIBE, Estimate, TermAnswer
+from engine.present.answer.whole import Answer
+from engine.present.effects import effect, format_p
+from engine.present.tables import heading
 
-FEWEST_TO_DESCRIBE = 5
+MAP_KEY = "≠ confirmed as unlike the strata that it was compared with    n/a no estimate"
+TESTS_NOTE = (
+    "χ² compares all strata at once, and its p allows for nothing else. The adjusted p also uses "
+    "the tests of single strata, and allows for every comparison made. Go by the adjusted p."
+)
+RISKS_NOTE = (
+    "Each risk is the model's average over the same patients, as if all had that value, so it "
+    "can differ from the raw counts. The tests are about odds ratios: where the risk is low, even "
+    "a strong odds ratio changes few outcomes. If patients were sampled by their outcome, as in a "
+    "case–control study, ignore these risks."
+)
 
 
-def tests_table(evidence: Evidence) -> pd.DataFrame:
-    tests = evidence.covariates
+def tests_table(answer: Answer) -> pd.DataFrame:
+    tests = answer.evidence.covariates.loc[answer.evidence.asked]
     columns = {
         "χ²": tests["chi2"].map(lambda value: "n/a" if np.isnan(value) else f"{value:.1f}"),
         "df": tests["df"].fillna(0).astype(int),
-        "p": tests["p"].map(format_p),
+        "p of χ²": tests["p"].map(format_p),
         "Adjusted p": tests["p_adjusted"].map(format_p),
     }
     return pd.DataFrame(columns).rename_axis("Covariate")
 
 
-def term_table(evidence: Evidence, j: int) -> pd.DataFrame:
-    """One term by stratum: its own effect, its test, and any risk difference."""
-    study, own, term = evidence.study, evidence.own, evidence.study.terms[j]
+def map_table(answer: Answer, terms: Sequence[int]) -> pd.DataFrame:
+    """The map of effects: overall, each stratum's own, and the covariate's test."""
+    study, shown = answer.study, [answer.term(j) for j in terms]
+    rows = [
+        [
+            term.overall.text if term.overall else term.absent,
+            *((row.own.point if row.own else "n/a") + " ≠" * row.confirmed for row in term.rows),
+            term.test + " (terms together)" * term.is_tested_with_others,
+        ]
+        for term in shown
+    ]
+    names = [heading(study, "Overall"), *map(str, study.strata), heading(study, "Adjusted p")]
+    return pd.DataFrame(rows, pd.Index([t.term.label for t in shown], name="Covariate"), names)
 
-    def points(estimate: float, low: float, high: float) -> str:
-        if np.isnan(estimate):
-            return "n/a"
-        return "{} ({} to {})".format(*(format_difference(100 * v) for v in (estimate, low, high)))
 
-    columns = {
-        f"{study.family.effect.capitalize()} (95% interval)": [
-            interval_text(study, term, *cell) for cell in zip(*own.effects.at(j), strict=True)
-        ],
-        "Adjusted p, against the rest": [format_p(p) for p in evidence.p_adjusted[j]],
-    }
-    if own.risk_differences:
-        cells = zip(*own.risk_differences.at(j), strict=True)
-        columns["Adjusted risk difference, percentage points"] = [points(*cell) for cell in cells]
-    return pd.DataFrame(columns, pd.Index(map(str, study.strata), name="Stratum"))
+def _with_remarks(estimate: Estimate | None, absent: str = "") -> str:
+    return " ".join([estimate.text, *estimate.remarks]) if estimate else absent
+
+
+def forest_table(term: TermAnswer) -> pd.DataFrame:
+    rows = [[term.counts, _with_remarks(term.overall, term.absent), "", "", ""]]
+    for row in term.rows:
+        test = [_with_remarks(row.contrast), row.against, row.test]
+        if row.repeats is not None:
+            test = [f"see {term.rows[row.repeats].name}", "", ""]
+        rows.append([row.counts, _with_remarks(row.own, row.absent), *test])
+    names = [term.counted, "Own (95% interval)", "Contrast", "Against", "Adjusted p"]
+    rows.append(["", "", "", "", term.test + " (terms together)" * term.is_tested_with_others])
+    labels = ["Overall", *(row.stratum for row in term.rows), "Any difference"]
+    return pd.DataFrame(rows, pd.Index(labels, name="Stratum"), names)
+
+
+def risks_table(term: TermAnswer) -> pd.DataFrame | None:
+    """Absolute risks, for a yes/no outcome."""
+    found = [("Overall", term.risk), *((row.stratum, row.risk) for row in term.rows)]
+    if not (known := [(label, risk) for label, risk in found if risk]):
+        return None
+    name, (side, reference) = term.term.covariate, term.term.sides
+    sides = [f"Risk with {name} = {side}", f"Risk with {name} = {reference}"]
+    if not term.term.is_comparison:
+        sides = [f"Risk with {name} higher by {term.term.unit:,.10g}", "Risk as it is"]
+    return pd.DataFrame(
+        [(risk.after, risk.before, risk.difference) for _, risk in known],
+        pd.Index([label for label, _ in known], name="Stratum"),
+        [*sides, "Risk difference, per 100 (95% interval)"],
+    )
 
 
 def characteristics(study: Study) -> pd.DataFrame:
@@ -54,13 +94,11 @@ def characteristics(study: Study) -> pd.DataFrame:
         numbers[roles.outcome] = response.y
     if name := roles.time or roles.exposure:
         numbers[name] = response.time
+    for name in study.covariates:
+        flags |= {f"{name} = {level}": rows for level, rows in study.groups(name).items()}
     for term, column in zip(study.columns, study.x.T, strict=True):
-        if term.level is None:
+        if not term.is_comparison:
             numbers[term.covariate] = column
-        else:
-            own = [other.covariate == term.covariate for other in study.columns]
-            flags.setdefault(f"{term.covariate} = {term.reference}", ~study.x[:, own].any(axis=1))
-            flags[f"{term.covariate} = {term.level}"] = column == 1
 
     def describe(rows: np.ndarray) -> list[str]:
         if rows.sum() < FEWEST_TO_DESCRIBE:
@@ -85,29 +123,50 @@ def _rounded(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def cells_sheet(fit: Fit, evidence: Evidence) -> pd.DataFrame:
-    """Every cell, with effects as the pages show them: exponentiated, and per the stated unit."""
-    study, tested = fit.study, evidence.study
+def _numbers(name: str, estimate: Estimate | None) -> dict[str, float]:
+    values = estimate.values if estimate else (np.nan,) * 3
+    return dict(zip((name, f"{name}_ci_low", f"{name}_ci_high"), values, strict=True))
 
-    def effects(on: Study, coef: np.ndarray) -> np.ndarray:
-        return np.array([effect(on, term, row) for term, row in zip(on.terms, coef, strict=True)])
 
-    shown, (estimate, low, high) = fit.estimates(fit.prefers_refit), evidence.own.effects
+def overall_sheet(answer: Answer) -> pd.DataFrame:
+    effect_name = answer.study.family.effect
+    return pd.DataFrame(
+        {"term": term.term.label, "scale": effect_name, **_numbers("overall", term.overall)}
+        for term in map(answer.term, range(len(answer.order)))
+    )
+
+
+def cells_sheet(answer: Answer) -> pd.DataFrame:
+    """Every cell, with effects as the pages show them: exponentiated, and per the stated unit.
+
+    `alone` is the own estimate.
+    """
+    fit, evidence, study = answer.fit, answer.evidence, answer.fit.study
+    cells = [(t, row) for t in map(answer.term, range(len(study.terms))) for row in t.rows]
+
+    def joint(coef: np.ndarray) -> np.ndarray:
+        return np.array([effect(study, t, row) for t, row in zip(study.terms, coef, strict=True)])
+
+    first = pd.DataFrame(
+        {"term": term.term.label, "stratum": row.stratum, "scale": answer.study.family.effect}
+        | _numbers("alone", row.own)
+        for term, row in cells
+    )
     columns = {
-        "term": np.array([[term.label] for term in study.terms]),
-        "stratum": np.array([str(label) for label in study.strata]),
-        "scale": np.array(tested.family.effect),
-        "alone": effects(tested, estimate),
-        "alone_ci_low": effects(tested, low),
-        "alone_ci_high": effects(tested, high),
-        "joint_penalised": effects(study, fit.coef.where(fit.informative).to_numpy()),
-        "joint_refitted": effects(study, fit.refit.where(fit.informative).to_numpy()),
-        "common": effects(study, shown.common.to_numpy())[:, None],
+        "joint_penalised": joint(fit.coef.where(fit.informative).to_numpy()),
+        "joint_refitted": joint(fit.refit.where(fit.informative).to_numpy()),
+        "common": joint(answer.joint().estimates.common.to_numpy())[:, None],
         "informative": fit.informative.to_numpy(),
         "selected": evidence.selected,
         "p_adjusted": evidence.p_adjusted,
         "confirmed": evidence.confirmed,
     }
-    if risks := evidence.own.risk_differences:
-        columns |= zip(("risk_difference", "risk_ci_low", "risk_ci_high"), risks, strict=True)
-    return pd.DataFrame({k: np.broadcast_to(v, estimate.shape).ravel() for k, v in columns.items()})
+    if risks := evidence.own.risks:
+        names = ("risk_difference", "risk_ci_low", "risk_ci_high", "risk_without", "risk_with")
+        columns |= zip(names, (*risks.difference, risks.before, risks.after), strict=True)
+    shape = evidence.selected.shape
+    middle = pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()})
+    last = pd.DataFrame(
+        _numbers("contrast", row.contrast) | {"contrast_against": row.against} for _, row in cells
+    )
+    return pd.concat([first, middle, last], axis=1)

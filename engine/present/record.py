@@ -9,6 +9,7 @@ import pandas as pd
 from engine.analysis import plain_data
 from engine.evidence.assessment import Evidence
 from engine.methods.result import Fit
+from engine.present.answer.whole import Answer
 
 
 def _finite(value: Any) -> Any:
@@ -29,13 +30,14 @@ def _intercept(values: pd.Series | pd.DataFrame | None) -> object:
     return None if values is None else _by_label(values)
 
 
-def fit_record(fit: Fit) -> dict[str, Any]:
+def _fit_record(fit: Fit) -> dict[str, Any]:
     """Coefficients are per one unit and not exponentiated; infinities become null."""
     study = fit.study
     cells = ("coef", "delta", "refit", "selected", "informative")
     return {
         "family": study.family.name,
         "outcome": study.roles.outcome,
+        "focus": study.focus,
         "event": str(study.response.levels[1]) if study.family.binary else None,
         "terms": [term.name for term in study.terms],
         "references": {t.covariate: str(t.reference) for t in study.terms if t.level is not None},
@@ -60,12 +62,22 @@ def fit_record(fit: Fit) -> dict[str, Any]:
     }
 
 
-def evidence_record(evidence: Evidence) -> dict[str, Any]:
+def answer_record(answer: Answer) -> dict[str, Any]:
+    """The fit, its evidence, and the verdict in words."""
+    said = {"outcome": answer.verdict.outcome.name.lower(), "sentences": answer.verdict.sentences}
+    return _fit_record(answer.fit) | {
+        "evidence": _evidence_record(answer.evidence),
+        "verdict": said,
+    }
+
+
+def _evidence_record(evidence: Evidence) -> dict[str, Any]:
     def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
         return [{str(k): _finite(v) for k, v in row.items()} for row in frame.to_dict("records")]
 
     return {
         "p_global": _finite(evidence.p_global),
+        "overall": records(evidence.overall.reset_index()),
         "covariates": records(evidence.covariates.reset_index()),
         "cells": records(evidence.cells.astype({"stratum": str})),
         "warnings": evidence.warnings,

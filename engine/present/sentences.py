@@ -41,21 +41,34 @@ def _option_text(value: object) -> str:
     return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
 
 
-def provenance(fit: Fit) -> str:
-    """Which data and settings made a fit."""
-    study, settings, model = fit.study, fit.settings, fit.study.family.model
+def study_text(study: Study) -> str:
+    """Which model, and which data."""
+    model, by = study.family.model, f" by {study.stratum_name}" if study.stratum_columns else ""
+    size = f"{counted(study.n, 'row')} in {counted(len(study.strata), 'stratum', 'strata')}"
+    if lost := int(study.counts["lost"].sum()):
+        size += f", and {lost:,} left out for a missing value"
+    return f"{model[0].upper()}{model[1:]} of {outcome_text(study)}{by} · {size}"
+
+
+def penalties_text(fit: Fit) -> str:
+    """With a focus λ1 acts on nothing, so it is not mentioned."""
     values = {"λ1": fit.lambda1, "λ2": fit.lambda2, "φ": fit.phi}
-    method = settings.title
-    if penalties := ", ".join(f"{k} = {v:.3g}" for k, v in values.items() if v is not None):
+    if fit.study.focus and fit.lambda2 is not None and fit.settings.intercept != "penalized":
+        del values["λ1"]
+    return ", ".join(f"{name} = {value:.3g}" for name, value in values.items() if value is not None)
+
+
+def method_text(fit: Fit) -> str:
+    """Which method, and which settings."""
+    settings, method = fit.settings, fit.settings.title
+    if penalties := penalties_text(fit):
         how = f"chosen by {TUNING_NAMES[fit.tuning.criterion]}" if fit.tuning else "as given"
         method += f" with {penalties} {how}"
     evident = ("method", "lambda1", "lambda2", "phi", "tuning", "adaptive", "relaxed", "n_jobs")
     others = {name: value for name, value in settings.changed().items() if name not in evident}
-    by = f" by {study.stratum_name}" if study.stratum_columns else ""
-    parts = [
-        f"{model[0].upper()}{model[1:]} of {outcome_text(study)}{by}",
-        f"{counted(study.n, 'row')} in {counted(len(study.strata), 'stratum', 'strata')}",
-        method,
-        *(f"{name} = {_option_text(value)}" for name, value in others.items()),
-    ]
-    return " · ".join(parts)
+    return " · ".join([method, *(f"{k} = {_option_text(v)}" for k, v in others.items())])
+
+
+def provenance(fit: Fit) -> str:
+    """Which data and settings made a fit."""
+    return f"{study_text(fit.study)} · {method_text(fit)}"

@@ -1,37 +1,57 @@
-"""A fit as a page of plain text."""
+"""A fit, or the whole answer, as a page of plain text."""
 
 import textwrap
 
-from engine.evidence.assessment import Evidence
+import pandas as pd
+
 from engine.methods.result import Fit
+from engine.present.answer.whole import Answer
 from engine.present.comparison import steps_table
-from engine.present.effects import p_text, scale_text
-from engine.present.evidence_tables import tests_table
+from engine.present.effects import scale_text
+from engine.present.evidence_tables import MAP_KEY, forest_table, map_table, risks_table
 from engine.present.sentences import provenance, selection_headline
-from engine.present.tables import effects_key, effects_table, stratum_counts
-from engine.present.verdict import verdict
+from engine.present.tables import EFFECTS_KEY, effects_table, stratum_counts
 
 WIDTH = 100
+UNTESTED = "Call assess for the overall effects and the tests."
 
 
-def summary(fit: Fit, evidence: Evidence | None = None) -> str:
-    study, estimates = fit.study, fit.estimates(fit.prefers_refit)
-    answer = [selection_headline(study, estimates, fit.method), "Use assess to test that."]
-    if evidence:
-        answer = verdict(fit, evidence).sentences
+def _wrapped(*lines: str) -> str:
+    return "\n".join(textwrap.fill(line, WIDTH) for line in lines)
+
+
+def _titled(title: str, table: pd.DataFrame, *below: str) -> str:
+    return "\n".join([title, table.rename_axis(None).to_string(line_width=140), *below])
+
+
+def _joint(fit: Fit, selection: str) -> list[str]:
     kind = "refitted without penalty" if fit.prefers_refit else "penalised"
-    kind = "final model" if fit.search else kind
-    table = effects_table(study, estimates, evidence).rename_axis(None).to_string(line_width=120)
-    blocks = [
-        textwrap.fill(provenance(fit), WIDTH),
-        "\n".join(textwrap.fill(line, WIDTH) for line in answer),
-        f"{scale_text(study)}, {kind}\n{table}\n{effects_key(evidence)}",
-    ]
+    title = f"Joint estimates ({'final model' if fit.search else kind}). {scale_text(fit.study)}"
+    table = effects_table(fit.study, fit.estimates(fit.prefers_refit))
+    blocks = [_wrapped(provenance(fit), selection), _titled(title, table, EFFECTS_KEY)]
     if fit.search:
         blocks.append(f"{steps_table(fit).to_string()}\n{fit.search.stopped}")
-    if evidence and len(study.strata) > 1:
-        tests = tests_table(evidence).rename_axis(None).to_string()
-        blocks.append(f"Tests for a difference (global {p_text(evidence.p_global)})\n{tests}")
-    blocks.append(stratum_counts(study).rename_axis(None).to_string())
-    notes = [*fit.notes, *(evidence.warnings if evidence else [])]
-    return "\n\n".join([*blocks, *(textwrap.fill(f"Note: {note}", WIDTH) for note in notes)])
+    return [*blocks, stratum_counts(fit.study).rename_axis(None).to_string()]
+
+
+def fit_summary(fit: Fit) -> str:
+    selection = f"{selection_headline(fit.study, fit.penalized, fit.method)} {UNTESTED}"
+    return "\n\n".join([*_joint(fit, selection), *(_wrapped(f"Note: {n}") for n in fit.notes)])
+
+
+def summary(answer: Answer) -> str:
+    verdict, scale = answer.verdict, scale_text(answer.study)
+    by_term = []
+    for term in map(answer.term, answer.leading or verdict.quoted[:1]):
+        by_term.append(_titled(f"{term.term.label}. {scale}", forest_table(term)))
+        if (risks := risks_table(term)) is not None:
+            by_term.append(_titled("Absolute risks", risks))
+    title = f"{scale}: overall, and each stratum's own"
+    effects = [_titled(title, map_table(answer, answer.order), MAP_KEY)]
+    blocks = [
+        _wrapped(answer.question),
+        _wrapped(verdict.outcome.value.upper(), *verdict.sentences),
+        *(by_term + effects if answer.leading else effects + by_term),
+        *_joint(answer.fit, answer.selection),
+    ]
+    return "\n\n".join([*blocks, *(_wrapped(f"Note: {note}") for note in answer.cautions)])

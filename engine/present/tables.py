@@ -6,9 +6,7 @@ from engine.data.kinds import kind_of
 from engine.data.labels import levels_of
 from engine.data.reading.table import Table
 from engine.data.study import Study
-from engine.evidence.assessment import Evidence
 from engine.methods.estimates import Estimates
-from engine.present.cells import Cells
 from engine.present.effects import common_text, effect_text
 
 KIND_NAMES = {
@@ -49,35 +47,33 @@ def stratum_counts(study: Study) -> pd.DataFrame:
     return counts.set_axis(pd.Index(counts.index.map(str), name="Stratum"))
 
 
-def effects_key(evidence: Evidence | None = None) -> str:
-    tested = "✓ confirmed (without *, the stratum alone)    " if evidence else ""
-    return f"{tested}* selected    = the common effect    n/a no information"
+EFFECTS_KEY = (
+    "* selected as different    = the common effect    n/a no information\n"
+    "dropped: left out by the method, which does not show that there is no effect"
+)
 
 
-def effects_table(
-    study: Study, estimates: Estimates, evidence: Evidence | None = None
-) -> pd.DataFrame:
-    """The common effect of each term, and each stratum's effect where it departs from that."""
-    cells, informative = Cells(study, estimates, evidence), estimates.informative.to_numpy()
-    coef, common = cells.values, estimates.common.to_numpy()
-    selected, confirmed = cells.selected, cells.confirmed
+def effects_table(study: Study, estimates: Estimates) -> pd.DataFrame:
+    """The joint estimates: each term's common effect, and the strata that depart from it."""
+    coef, common = estimates.coef.to_numpy(), estimates.common.to_numpy()
+    informative, selected = estimates.informative.to_numpy(), estimates.selected.to_numpy()
 
     def cell(j: int, k: int) -> str:
         if not informative[j, k]:
             return "n/a"
-        text = effect_text(study, study.terms[j], coef[j, k])
-        if coef[j, k] == common[j]:
-            text = "" if confirmed[j, k] else "="
-        return text + "*" * bool(selected[j, k]) + "✓" * bool(confirmed[j, k])
+        text = "=" if coef[j, k] == common[j] else effect_text(study, study.terms[j], coef[j, k])
+        return text + "*" * bool(selected[j, k])
 
     rows = [
         [common_text(study, term, common[j]), *(cell(j, k) for k in range(len(study.strata)))]
         for j, term in enumerate(study.terms)
     ]
-    labels = [str(label) for label in study.strata]
-    first = "Common"
-    while first in labels:
-        first += " effect"
-    return pd.DataFrame(
-        rows, pd.Index([term.label for term in study.terms], name="Covariate"), [first, *labels]
-    )
+    labels = pd.Index([term.label for term in study.terms], name="Covariate")
+    return pd.DataFrame(rows, labels, [heading(study, "Common"), *map(str, study.strata)])
+
+
+def heading(study: Study, wanted: str) -> str:
+    """A column's name that no stratum has."""
+    while wanted in map(str, study.strata):
+        wanted += " (all)"
+    return wanted

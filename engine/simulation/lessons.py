@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from engine.evidence.heterogeneity import ALPHA, NullModel, step_down
+from engine.evidence.heterogeneity import ALPHA, Tests
+from engine.evidence.null_model import NullModel
 from engine.methods.design import Design
 from engine.methods.fitting import fit_quietly
 from engine.methods.result import Fit
@@ -72,16 +73,14 @@ def false_findings(p: int, replicates: int = 40) -> pd.DataFrame:
     for strata, replicate in np.ndindex(len(STRATA_COUNTS), replicates):
         rng, count = np.random.default_rng([strata, replicate]), STRATA_COUNTS[strata]
         study = own_design(rng, sizes=[50] * count, p=p, heterogeneity=0).study()
-        design = Design(study, Settings())
-        null = NullModel(design, np.zeros(design.loss.shape, dtype=bool))
+        null = NullModel(Design(study, Settings()))
         z = null.cell_tests()[0]
-        adjusted = step_down(null, np.isfinite(z), np.zeros(z.shape), Workers()).p_adjusted
         claims = {
             "A subgroup with p < 0.05": (z > -ndtri(ALPHA / 2)).any(),
             "Selected by M1": fit_quietly(study, {"grid": (10, 25), "n_jobs": 1}).selected.any(
                 axis=None
             ),
-            "Confirmed": (adjusted < ALPHA).any(),
+            "Confirmed": Tests(null, (), Workers()).p_global < ALPHA,
         }
         rows += [(count, name, float(claimed)) for name, claimed in claims.items()]
     found = pd.DataFrame(rows, columns=["strata", "method", "value"])

@@ -8,9 +8,10 @@ import pytest
 
 import engine
 from engine.data import limits
+from engine.present import answer
 from engine.present.summary import summary
 from engine.present.tables import effects_table
-from tests.cases import LIKELIHOODS, random_frame, study_of
+from tests.cases import LIKELIHOODS, answer_to, random_frame, study_of, terms_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 FAMILIES = [*LIKELIHOODS, "hinge"]
@@ -66,6 +67,8 @@ CASES = {
     "120 strata": lambda f: base(f, (6,) * 120, 2),
     "more terms than rows": lambda f: base(f, (18, 18), 45),
 }
+# No penalty holds adjusters back, so here the likelihood has no maximum, and the fit says so.
+UNBOUNDED = {("120 strata", "cox"), *(("more terms than rows", f) for f in ("cox", "poisson"))}
 NOTED = {
     "strata of 2 or 3 rows": "“two”",
     "constant in one stratum": "x0” in “s1”",
@@ -96,7 +99,20 @@ def test_it_is_fitted_tested_and_explained(case, family):
     evidence = engine.assess(fit)
     assert not np.isinf(evidence.cells[["estimate", "ci_low", "ci_high"]]).any(axis=None)
     assert NOTED.get(case, "") in " ".join([*fit.notes, *evidence.warnings])
-    assert " nan" not in summary(fit, evidence).lower()
+    assert " nan" not in summary(answer(fit, evidence)).lower()
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("case", [case for case in CASES if case != "constant everywhere"])
+def test_it_is_answered_with_a_focus_too(case, family):
+    frame = CASES[case](family)
+    *adjusters, focus = terms_of(frame) if "x9" in frame else terms_of(frame)[::-1]
+    study = study_of(frame, family, focus=focus, covariates=adjusters)
+    with pytest.warns(engine.ConvergenceWarning) if (case, family) in UNBOUNDED else nullcontext():
+        found = answer_to(study, folds=4)
+    assert not np.isinf(found.evidence.cells.select_dtypes(float)).any(axis=None)
+    assert " nan" not in summary(found).lower()
+    assert focus in engine.report(found.fit, found.evidence)
 
 
 def test_a_unit_changes_what_is_shown_and_not_the_coefficient():

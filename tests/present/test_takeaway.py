@@ -19,8 +19,7 @@ from engine.data.examples import EXAMPLES
 from engine.present.takeaway import spreadsheets
 from engine.present.takeaway.findings import Findings
 from engine.present.takeaway.script import python_script
-from engine.present.verdict import verdict
-from tests.cases import LIKELIHOODS, example_frame, random_frame, random_study, study_of
+from tests.cases import LIKELIHOODS, answer_to, example_frame, random_frame, random_study, study_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 NAMES = ["<script>", "> 65", "a*b*c", "=1+1", 'it\'s "x"', "</script><img src=x>", "{=1+1}"]
@@ -142,10 +141,26 @@ def test_a_version_1_file_opens_whole():
     assert fit.study.n == 4932
 
 
+def test_a_version_2_file_opens_whole():
+    analysis = engine.Analysis.load(FIXTURE.with_name("analysis_version_2.json"))
+    fit = analysis.run(EXAMPLES["pancreatitis_trial"].path)
+    assert not any("differ from those" in note for note in fit.notes)
+    assert (fit.study.focus, list(fit.study.adjusters)) == ("treatment", ["age"])
+
+
+def test_only_an_analysis_that_an_older_release_would_misread_has_version_2():
+    versions = [
+        json.loads(engine.Analysis(roles).to_json())["version"]
+        for roles in (ROLES, ROLES | {"focus": None}, ROLES | {"focus": "arm"})
+    ]
+    assert versions == [1, 1, 2]
+    assert "focus" not in engine.Analysis(ROLES | {"focus": None}).to_json()
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "newer StrataLens.*update"),
+        ({"version": 3}, "newer StrataLens.*update"),
         ({"version": "1"}, "damaged"),
         ({"format": "other"}, "not a saved analysis"),
         ({"roles": {"family": "linear"}}, "damaged.*roles"),
@@ -175,5 +190,5 @@ def test_a_stratum_that_is_only_a_number_is_named_in_the_verdict():
     frame = example_frame("road_crashes")
     frame = frame.assign(band=frame["speed_change"].str[:2].astype(int))
     roles = {"family": "logistic", "outcome": "died", "covariates": ["seat_belt"]}
-    fit = engine.fit(engine.prepare(frame, stratum="band", **roles))
-    assert " at band 1 to " in verdict(fit, engine.assess(fit)).headline
+    answer = answer_to(engine.prepare(frame, stratum="band", **roles))
+    assert " in band 1 to " in answer.verdict.details[0]

@@ -10,6 +10,7 @@ from distributed import LocalCluster
 import engine
 from engine import simulation
 from engine.cli import main
+from engine.present import conclusion
 from engine.simulation import designs, lessons, metrics
 from tests.cases import LIKELIHOODS
 
@@ -165,3 +166,16 @@ def test_the_lessons_show_what_they_say():
     assert fits["M2"].coef.iloc[0, 0] == 0 != fits["M1"].coef.iloc[0, 0]
     rates = lessons.false_findings(6).query("strata == 16")["mean"].tolist()
     assert rates[0] > 0.8 > rates[1] >= rates[2]
+
+
+def test_the_conclusion_claims_only_a_clear_lead():
+    noise = rng().normal(0, 0.1, 40)
+    scores = {"A": 0.7 + noise, "B": 0.69 + noise[::-1], "C": 0.3 + noise}
+    cases = pd.DataFrame({"heterogeneity": [0, 0.5] * 20, "replicate": np.arange(40) // 2})
+    rows = pd.concat(cases.assign(method=name, score=values) for name, values in scores.items())
+    assert conclusion(SMALL, rows, "score").startswith(
+        "By this measure A did best on average, and clearly better than C. Its lead over B may be"
+    )
+    lower = rows.rename(columns={"score": "estimation_error"})
+    assert "C did best" in conclusion(SMALL, lower, "estimation_error")
+    assert "no method did clearly better" in conclusion(SMALL, rows.query("method < 'C'"), "score")

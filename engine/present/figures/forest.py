@@ -1,107 +1,194 @@
-"""One term across the strata: each stratum's own estimate beside the joint one."""
+"""One term across the strata: overall, then each stratum's own estimate, contrast and test."""
 
 import numpy as np
 import plotly.graph_objects as go
 
-from engine.data.study import Study
-from engine.evidence.assessment import Evidence
-from engine.methods.estimates import Estimates
-from engine.present.effects import effect, effect_text, interval_text, p_text, scale_text
+from engine.present.answer.by_term import REMARKS, Estimate, Row, TermAnswer
+from engine.present.answer.whole import Answer
+from engine.present.effects import effect, p_text, scale_text
 from engine.present.figures.labels import literal, stratum_label, term_label
 from engine.present.figures.style import (
+    ACCENT,
+    DIFFERS,
+    FAINT,
     NEUTRAL,
+    PAGE_WIDTH,
+    SMALL,
     effect_axis,
     label_axis,
     new_figure,
-    stratum_colour,
 )
 
-SMALL = "<span style='font-size:12px'>{}</span>"
+ROW_HEIGHT = 44
 
 
-def forest_plot(study: Study, estimates: Estimates, evidence: Evidence, j: int) -> go.Figure:
-    """The strata, then the effect in the model where all share it."""
-    tested, term, strata = evidence.study, study.terms[j], len(study.strata)
-    own, pooled = evidence.own.effects.at(j), evidence.pooled.at(j)
-    coefs = np.column_stack([own, pooled])
-    centre, low, high = effect(tested, term, coefs)
-    joint = estimates.coef.iloc[j].where(estimates.informative.iloc[j]).to_numpy()
-    if tested.family is not study.family:  # a classifier's scores are on another scale
-        joint = np.full(strata, np.nan)
-    colours, rows = [stratum_colour(k) for k in range(strata)], np.arange(strata + 1)
-
-    left = [_stratum_text(tested, k) for k in range(strata)]
-    left.append(f"<b>All strata, one effect</b><br>{SMALL.format(f'n = {study.n:,}')}")
-    right = [_estimate_text(estimates, evidence, j, k, joint[k]) for k in range(strata)]
-    p = evidence.covariates["p_adjusted"][term.covariate]
-    test = SMALL.format(literal(f"interaction: adjusted {p_text(p)}")) if np.isfinite(p) else ""
-    right.append(f"<b>{literal(interval_text(tested, term, *coefs[:, -1]))}</b><br>{test}")
-    parts = literal(scale_text(tested), 70, 1), term_label(tested, j, 70)
-    title = ("<br>" if sum(map(len, parts)) > 67 else " · ").join(parts)
-    vertical = {"range": [strata + 0.5, -0.5]}
-    figure = new_figure(
-        43 * (strata + 1) + 105 + 20 * ("<br>" in title),
-        xaxis=effect_axis(
-            tested,
-            title,
-            _in_view(coefs, joint, tested, j),
-        ),
-        yaxis=label_axis(left, **vertical),
-        yaxis2=label_axis(right, side="right", overlaying="y", **vertical),
-    )
-    for value, dash in ((0.0, "solid"), (coefs[0, -1], "dot")):
-        figure.add_scatter(
-            x=[float(effect(tested, term, value))] * 2,
-            y=[-0.5, strata + 0.5],
-            mode="lines",
-            line={"color": NEUTRAL, "dash": dash, "width": 1},
-            showlegend=False,
-            hoverinfo="skip",
+def forest_key(answer: Answer, j: int) -> str:
+    study, term = answer.study, answer.term(j)
+    name, ratio = study.family.effect, study.family.multiplicative
+    text = "Own: from that stratum's rows alone. The solid line is no effect, the dotted line the "
+    text += "overall effect."
+    if any(row.contrast for row in term.rows):
+        how, same = ("divided by", 1) if ratio else ("less", 0)
+        text += (
+            f" Contrast: the stratum's {name} {how} that of the strata it is set against, so "
+            f"{same} is no difference. The adjusted p allows for all comparisons made, and the "
+            "intervals do not."
         )
-    figure.add_scatter(
-        x=centre,
-        y=rows - 0.12,
-        yaxis="y2",
-        mode="markers",
-        marker={"color": [*colours, NEUTRAL], "size": 11, "symbol": "square"},
-        error_x={"array": high - centre, "arrayminus": centre - low, "color": NEUTRAL, "width": 0},
-        name="Alone, 95% interval",
-        hoverinfo="skip",
+    if any(row.confirmed for row in term.rows):
+        text += " A stratum that stands out is left out of the later comparisons."
+    estimates = [term.overall, *(e for row in term.rows for e in (row.own, row.contrast))]
+    used = {remark for estimate in estimates if estimate for remark in estimate.remarks}
+    return text + "".join(f" {k[0].upper()}{k[1:]}: {v}." for k, v in REMARKS.items() if k in used)
+
+
+def _two_lines(first: str, second: str = "", bold: bool = False) -> str:
+    top = f"<b>{first}</b>" if bold else first
+    return f"{top}<br>{SMALL.format(second)}" if second else top
+
+
+def _estimate_cell(found: Estimate | None, absent: str, bold: bool = False) -> str:
+    return _two_lines(literal(found.text), ", ".join(found.remarks), bold) if found else absent
+
+
+def _comparison(term: TermAnswer, row: Row) -> tuple[str, str]:
+    """The cells of a stratum's contrast and its test."""
+    if row.repeats is not None:
+        return SMALL.format(literal(f"compared under {term.rows[row.repeats].name}", 30)), ""
+    if row.contrast is None:
+        return "", ""
+    below = ", ".join([literal(f"against {row.against}", 32, 1), *row.contrast.remarks])
+    test = _two_lines(literal(p_text(row.p)), "differs" * row.confirmed, row.confirmed)
+    return _two_lines(literal(row.contrast.text), below, row.confirmed), test
+
+
+def _columns(answer: Answer, term: TermAnswer, width: int) -> dict[str, list[str]]:
+    """The text beside the plot, by heading. The first column is to its left."""
+    study, name = answer.study, answer.study.family.effect.capitalize()
+    labels = [stratum_label(study, k, width // 36) for k in range(len(term.rows))]
+    by = _two_lines(literal(study.stratum_name, 24, 1), literal(term.counted, width // 26, 1), True)
+    columns = {
+        by: [
+            _two_lines("Overall", term.counts, True),
+            *(_two_lines(label, r.counts) for label, r in zip(labels, term.rows, strict=True)),
+        ],
+        _two_lines(name, "overall and own, 95% interval", True): [
+            _estimate_cell(term.overall, term.absent, True),
+            *(_estimate_cell(row.own, row.absent) for row in term.rows),
+        ],
+    }
+    if np.isnan(term.p):
+        return columns
+    contrasts, tests = zip(*(_comparison(term, row) for row in term.rows), strict=True)
+    # The test of all strata gets a row of its own: beside the overall effect, it would be read
+    # as the p of that effect.
+    together = f"all terms of {literal(term.term.covariate, 14, 1)}" * term.is_tested_with_others
+    columns[by].append(_two_lines("Any difference", "between strata", True))
+    return columns | {
+        _two_lines("Contrast", "95% interval", True): ["", *contrasts],
+        _two_lines("Does it differ?", "adjusted p", True): [
+            "",
+            *tests,
+            _two_lines(literal(term.test), together, True),
+        ],
+    }
+
+
+def _pixels(cells: list[str], size: int) -> float:
+    """About the width of a column."""
+    opening, closing = SMALL.split("{}")
+
+    def measure(line: str) -> float:
+        letters = line.replace(opening, "").replace(closing, "").replace("<b>", "")
+        return len(letters.replace("</b>", "")) * (5.6 if opening in line else 0.51 * size)
+
+    return 14 + max(measure(line) for cell in cells for line in cell.split("<br>"))
+
+
+def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
+    study, term, size = answer.study, answer.term(j), 14 if width >= PAGE_WIDTH else 12
+    estimates = [term.overall, *(row.own for row in term.rows)]
+    columns = _columns(answer, term, width)
+    rows = max(map(len, columns.values()))
+    vertical = [rows - 0.5, -0.5]
+    widths = [_pixels([heading, *cells], size) for heading, cells in columns.items()]
+    letters = max(int((width - sum(widths)) / 6.5), 30)
+    title = f"{term_label(study, j, letters)}<br>{literal(scale_text(study), letters, 1)}"
+    scale = effect_axis(study, title, _in_view(answer, term, estimates))
+    figure = new_figure(
+        ROW_HEIGHT * rows + 116, (widths[0], sum(widths[1:]), 42, 74), showlegend=False
     )
-    figure.add_scatter(
-        x=effect(tested, term, joint),
-        y=rows[:-1] + 0.18,
-        mode="markers",
-        marker={"color": colours, "size": 11, "symbol": "diamond-open", "line": {"width": 2}},
-        name="Joint",
-        showlegend=bool(np.isfinite(joint).any()),
-        hoverinfo="skip",
-    )
+    axes: dict[str, object] = {"xaxis": scale}
+    for i, (heading, cells) in enumerate(columns.items()):
+        shift = 8 + sum(widths[1:i]) if i else 0
+        place = {
+            "side": "right",
+            "overlaying": "y",
+            "anchor": "free",
+            "position": 1,
+            "shift": shift,
+        }
+        axes[f"yaxis{i + 1}"] = label_axis(
+            cells, range=vertical, tickfont={"size": size}, automargin=False, **(place if i else {})
+        )
+        side = "left" if i else "right"
+        above = {"y": 1, "yref": "paper", "yanchor": "bottom", "xref": "paper", "showarrow": False}
+        beside = {"x": min(i, 1), "xshift": shift, "xanchor": side, "align": side}
+        figure.add_annotation(text=heading, font={"size": size}, **above, **beside)
+        figure.add_scatter(x=[None], y=[None], yaxis=f"y{i + 1}")  # or the axis is not drawn
+    # Stripes carry the eye from a label across the plot to its numbers.
+    stripe = {
+        "type": "rect",
+        "xref": "paper",
+        "x0": -5,
+        "x1": 9,
+        "line_width": 0,
+        "fillcolor": FAINT,
+    }
+    stripes = [stripe | {"y0": y - 0.5, "y1": y + 0.5} for y in range(0, rows, 2)]
+    figure.update_layout(axes, shapes=stripes)
+
+    ends = 10 ** np.array(scale["range"]) if scale.get("type") == "log" else scale["range"]
+    guides = [(float(effect(study, term.term, 0)), "solid")]
+    for value, dash in guides + ([(term.overall.values[0], "dot")] if term.overall else []):
+        line = {"color": NEUTRAL, "dash": dash, "width": 1}
+        figure.add_scatter(x=[value] * 2, y=vertical, mode="lines", line=line, hoverinfo="skip")
+    _add_intervals(figure, estimates, [False, *(row.confirmed for row in term.rows)], ends)
     return figure
 
 
-def _in_view(coefs: np.ndarray, joint: np.ndarray, study: Study, j: int) -> np.ndarray:
+def _add_intervals(
+    figure: go.Figure, estimates: list[Estimate | None], confirmed: list[bool], ends: np.ndarray
+) -> None:
+    values = np.array([e.values if e else (np.nan,) * 3 for e in estimates])
+    centre, low, high = np.clip(values, *ends).T
+    rows = np.arange(len(estimates))
+    colours = [DIFFERS if marked else ACCENT for marked in confirmed]
+    later = len(rows) - 1
+    figure.add_scatter(
+        x=centre,
+        y=rows,
+        mode="markers",
+        marker={
+            "color": colours,
+            "size": [17, *[11] * later],
+            "symbol": ["diamond", *["square"] * later],
+        },
+        error_x={"array": high - centre, "arrayminus": centre - low, "color": NEUTRAL, "width": 0},
+        hoverinfo="skip",
+    )
+    for end, beyond, symbol in (
+        (low, values[:, 1] < ends[0], "arrow-left"),
+        (high, values[:, 2] > ends[1], "arrow-right"),
+    ):
+        marker = {"symbol": symbol, "size": 10, "color": NEUTRAL}
+        figure.add_scatter(
+            x=end[beyond], y=rows[beyond], mode="markers", marker=marker, hoverinfo="skip"
+        )
+
+
+def _in_view(answer: Answer, term: TermAnswer, estimates: list[Estimate | None]) -> np.ndarray:
     """The effects that the axis must cover. One vast interval may run off its ends."""
-    widths = coefs[2] - coefs[1]
-    usual = np.median(widths[np.isfinite(widths)]) if np.isfinite(widths).any() else 0
-    ends = np.clip(coefs[1:], coefs[0] - 2 * usual, coefs[0] + 2 * usual)
-    return effect(study, study.terms[j], np.append(ends, joint))
-
-
-def _stratum_text(study: Study, k: int) -> str:
-    rows = study.stratum == k
-    size = f"n = {rows.sum():,}"
-    if (events := study.family.events(study.response)) is not None:
-        size += f", events = {events[rows].sum():,.0f}"
-    return f"{stratum_label(study, k, 30)}<br>{SMALL.format(size)}"
-
-
-def _estimate_text(estimates: Estimates, evidence: Evidence, j: int, k: int, joint: float) -> str:
-    study, term = evidence.study, evidence.study.terms[j]
-    if not estimates.informative.iloc[j, k]:
-        return "no information"
-    text = literal(interval_text(study, term, *(v[j, k] for v in evidence.own.effects)))
-    below = [f"joint {effect_text(study, term, joint)}"] if np.isfinite(joint) else []
-    below += ["Firth"] * bool(evidence.own.corrected[k] and "(" in text)
-    below += ["✓ confirmed"] * bool(evidence.confirmed[j, k])
-    return f"{text}<br>{SMALL.format(literal(' · '.join(below)))}"
+    coefs = np.array([estimate.coefs for estimate in estimates if estimate]).reshape(-1, 3).T
+    usual = np.median(coefs[2] - coefs[1]) if coefs.size else 0
+    ends = np.clip(coefs[1:], coefs[0] - 1.2 * usual, coefs[0] + 1.2 * usual)
+    return effect(answer.study, term.term, ends.ravel())

@@ -1,12 +1,14 @@
 """Everything that a report or a spreadsheet draws on."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
 from engine.evidence.assessment import Evidence
 from engine.evidence.comparison import Comparison
 from engine.methods.result import Fit
+from engine.present.answer.whole import Answer, answer
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,6 @@ class Findings:
     comparison: Comparison | None = None
     stability: pd.DataFrame | None = None
 
-    @property
-    def warnings(self) -> list[str]:
-        return [*self.fit.notes, *self.evidence.warnings]
+    @cached_property
+    def answer(self) -> Answer:
+        return answer(self.fit, self.evidence)

@@ -5,6 +5,7 @@ from engine.evidence.assessment import Evidence
 from engine.methods.catalog import METHODS
 from engine.methods.result import Fit
 from engine.present.effects import outcome_text
+from engine.present.sentences import penalties_text
 from engine.version import VERSION
 
 REFERENCE = (
@@ -23,8 +24,11 @@ def _model(fit: Fit) -> list[str]:
     study, roles = fit.study, fit.study.roles
     strata = counted(len(study.strata), "stratum", "strata")
     lost = int(study.counts["lost"].sum())
+    on = joined(study.covariates)
+    if study.adjusters:
+        on = f"{study.focus}, adjusted for {joined(study.adjusters)},"
     text = [
-        f"We modelled {outcome_text(study)} on {joined(study.covariates)} by {study.family.model} "
+        f"We modelled {outcome_text(study)} on {on} by {study.family.model} "
         f"in {strata} of {study.stratum_name}, using {study.n:,} complete cases ({lost:,} rows "
         "with a missing value were excluded)."
     ]
@@ -48,8 +52,6 @@ def _selection(fit: Fit) -> list[str]:
             rule = f"score tests for entry (p ≤ {settings.entry:g}) "
             rule += f"and Wald tests to stay (p ≤ {settings.stay:g})"
         return [f"Effects and their differences between strata were selected stepwise, by {rule}."]
-    values = {"λ1": fit.lambda1, "λ2": fit.lambda2, "φ": fit.phi}
-    penalties = ", ".join(f"{name} = {v:.3g}" for name, v in values.items() if v is not None)
     how = "were set by the analyst"
     if tuning:
         rule = "the Bayesian information criterion of the unpenalised refit of each selected model"
@@ -61,7 +63,7 @@ def _selection(fit: Fit) -> list[str]:
         f"Effects were estimated jointly with the method “{settings.title}” as described by Ollier "
         f"and Viallon, on {'un' * (not settings.standardize)}standardised covariates "
         f"with strata weighted {'by size' if settings.stratum_weights == 'size' else 'equally'}.",
-        f"The penalties ({penalties}) {how}.",
+        f"The penalties ({penalties_text(fit)}) {how}.",
     ]
     refitted = "Joint estimates are from the unpenalised refit, and are optimistic after selection."
     return [*text, refitted if fit.prefers_refit else "Joint estimates are penalised."]
@@ -69,24 +71,40 @@ def _selection(fit: Fit) -> list[str]:
 
 def methods_paragraph(fit: Fit, evidence: Evidence) -> str:
     settings, text = fit.settings, _model(fit) + _selection(fit)
-    if settings.forced:
+    if fit.study.focus is not None:
+        text.append("No common effect was penalised.")
+    elif settings.forced:
         text.append(f"The common effect of {joined(list(settings.forced))} was always included.")
     if settings.held_common:
         text.append(
             f"The effect of {joined(list(settings.held_common))} was held common and not tested."
         )
     text.append(
-        f"Independently of that selection, heterogeneity was tested in a "
-        f"{evidence.study.family.model} with common effects, "
-        "by score tests that used the larger of the model-based and sandwich "
-        "variances. Tests of single strata were adjusted over all terms and strata by a step-down "
-        "Bonferroni procedure, and tests of whole covariates by Holm's; adjusted p < 0.05 was "
-        "taken as confirmation. Stratum-specific estimates and 95% Wald intervals come from "
-        "separate unpenalised fits, with Firth's correction where the data were separated "
-        "or events were very few."
+        f"Overall effects come from an unpenalised {evidence.study.family.model} with one effect "
+        "for all strata. Independently of any selection, heterogeneity was tested "
+        "by score tests that used the larger of the model-based and sandwich variances."
     )
-    if evidence.own.risk_differences:
+    if set(fit.study.adjusters) - set(settings.held_common):
         text.append(
-            "Risk differences were standardised over each stratum, with delta-method intervals."
+            f"Only {fit.study.focus} was tested, with the adjusters' effects free to differ "
+            "between strata."
+        )
+    text.append(
+        "Tests of single strata were adjusted over all tested terms and strata by a step-down "
+        "Bonferroni procedure, tests of whole covariates by Holm's, and the two were combined by "
+        "Simes's rule; adjusted p < 0.05 was taken as confirmation. A stratum's contrast with the "
+        "rest comes from the model of its test. Stratum-specific estimates and 95% Wald intervals "
+        "come from separate unpenalised fits, with Firth's correction where the data were "
+        "separated or events were very few."
+    )
+    if evidence.pooled.widened.any() or evidence.contrasts.widened.any():
+        text.append(
+            "Intervals of overall effects and contrasts used a robust variance where that was "
+            "clearly larger than the model's."
+        )
+    if evidence.own.risks:
+        text.append(
+            "Risks were standardised over each stratum's patients, with delta-method intervals for "
+            "their differences."
         )
     return " ".join([*text, f"Analyses used StrataLens {VERSION}."])

@@ -16,13 +16,14 @@ from engine.evidence.assessment import Evidence, evidence_for
 from engine.evidence.comparison import Comparison
 from engine.methods.result import Fit
 from engine.present import comparison as compared
-from engine.present import evidence_tables, verdict
-from engine.present.cells import Cells
-from engine.present.effects import p_text, scale_text
+from engine.present import evidence_tables
+from engine.present.answer.whole import Answer
 from engine.present.figures.comparison import shortfall_plot
-from engine.present.figures.forest import forest_plot
-from engine.present.figures.heat_map import heat_map, map_key
+from engine.present.figures.effects_map import effects_key, effects_map
+from engine.present.figures.forest import forest_key, forest_plot
+from engine.present.figures.heat_map import delta_key, heat_map
 from engine.present.figures.stability import stability_map
+from engine.present.figures.survival import SURVIVAL_NOTE, has_curves, survival_plot
 from engine.present.figures.tuning import score_plot
 from engine.present.sentences import TUNING_NAMES, provenance
 from engine.present.tables import stratum_counts
@@ -33,6 +34,7 @@ from engine.version import VERSION
 WIDTH = 700  # fits A4 and US Letter
 MOST_FORESTS = 12
 STRATA_PER_TABLE = 6
+MOST_CURVES = 7  # strata
 
 
 def _figure(figure: go.Figure) -> Markup:
@@ -41,20 +43,30 @@ def _figure(figure: go.Figure) -> Markup:
     return Markup(figure.to_html(config=config, include_plotlyjs=False, full_html=False))
 
 
+def _forest(answer: Answer, j: int) -> dict[str, object]:
+    term = answer.term(j)
+    return {
+        "title": term.term.label,
+        "figure": _figure(forest_plot(answer, j, WIDTH)),
+        "key": forest_key(answer, j),
+        "risks": evidence_tables.risks_table(term),
+    }
+
+
+def _survival(answer: Answer) -> Markup | None:
+    """For the covariate that the verdict starts with."""
+    study = answer.study
+    name = study.terms[answer.verdict.quoted[0]].covariate
+    strata = range(len(study.strata)) if 1 < len(study.strata) <= MOST_CURVES else []
+    return _figure(survival_plot(study, name, strata, WIDTH)) if has_curves(study, name) else None
+
+
 def render_report(findings: Findings) -> str:
-    fit, evidence = findings.fit, findings.evidence
-    study, estimates = fit.study, fit.estimates(fit.prefers_refit)
-    cells, described = Cells(study, estimates, evidence), evidence_tables.characteristics(study)
-    order = cells.order()
-    forests = [
-        {
-            "title": study.terms[j].label,
-            "test": verdict.interaction_text(evidence, j),
-            "figure": _figure(forest_plot(study, estimates, evidence, j)),
-            "table": evidence_tables.term_table(evidence, j),
-        }
-        for j in order[:MOST_FORESTS]
-    ]
+    fit, answer = findings.fit, findings.answer
+    study, joint = fit.study, answer.joint()
+    described, order = evidence_tables.characteristics(study), joint.order()
+    asked = [j for j in answer.folded if study.terms[j].covariate not in study.adjusters]
+    later = [j for j in dict.fromkeys([*answer.verdict.quoted, *asked]) if j not in answer.leading]
     packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "numba")]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
@@ -64,28 +76,31 @@ def render_report(findings: Findings) -> str:
         fit=fit,
         today=date.today().isoformat(),
         provenance=provenance(fit),
-        verdict=verdict.verdict(fit, evidence),
-        two_words=verdict.TWO_WORDS,
+        answer=answer,
+        verdict=answer.verdict,
         counts=stratum_counts(study),
         characteristics=[
             described.iloc[:, first : first + STRATA_PER_TABLE]
             for first in range(0, len(study.strata), STRATA_PER_TABLE)
         ],
-        scale=scale_text(study),
-        heat_map=_figure(heat_map(cells, order, width=WIDTH)),
-        map_key=map_key(cells),
-        mapped=len(order),
-        tests=evidence_tables.tests_table(evidence),
-        global_p=p_text(evidence.p_global),
-        forests=forests,
-        with_risks=evidence.own.risk_differences is not None,
+        leading=[_forest(answer, j) for j in answer.leading],
+        forests=[_forest(answer, j) for j in later[:MOST_FORESTS]],
+        risks_note=evidence_tables.RISKS_NOTE,
+        survival=_survival(answer),
+        survival_note=SURVIVAL_NOTE,
+        effects_map=_figure(effects_map(answer, answer.folded, width=WIDTH)),
+        effects_key=effects_key(answer),
+        heat_map=_figure(heat_map(joint, order, width=WIDTH)),
+        delta_key=delta_key(joint),
+        tests=evidence_tables.tests_table(answer),
+        tests_note=evidence_tables.TESTS_NOTE,
         criterion=fit.tuning and TUNING_NAMES[fit.tuning.criterion],
         surface=fit.tuning and _figure(score_plot(fit.tuning)),
         steps=compared.steps_table(fit),
         stability=findings.stability is not None
         and _figure(stability_map(study, findings.stability, order, WIDTH)),
         comparison=_comparison(findings.comparison),
-        methods=methods_paragraph(fit, evidence),
+        methods=methods_paragraph(fit, findings.evidence),
         reference=REFERENCE,
         versions=", ".join(
             [f"StrataLens {VERSION}", f"Python {platform.python_version()}", *packages]

@@ -28,6 +28,7 @@ def python_script(analysis: Analysis) -> str:
         f"fit = {_call('fit', 'study', analysis.options)}",
         "evidence = engine.assess(fit)",
         "",
+        "print(evidence.overall.to_string())",
         "print(fit.refit.to_string())",
         'print("Global p:", evidence.p_global)',
         "print(evidence.cells.to_string())",

@@ -6,20 +6,19 @@ import zipfile
 
 import pandas as pd
 
-from engine.present.evidence_tables import cells_sheet, characteristics
+from engine.present.evidence_tables import cells_sheet, characteristics, overall_sheet
 from engine.present.sentences import provenance
 from engine.present.tables import stratum_counts
 from engine.present.takeaway.findings import Findings
-from engine.present.verdict import verdict
 
 
 def sheets(findings: Findings) -> dict[str, pd.DataFrame]:
-    fit, evidence = findings.fit, findings.evidence
+    fit, evidence, answer = findings.fit, findings.evidence, findings.answer
     summary = [
-        *verdict(fit, evidence).sentences,
+        *answer.verdict.sentences,
         provenance(fit),
         *findings.changes,
-        *findings.warnings,
+        *answer.cautions,
     ]
     indexed = {
         "Tests": evidence.covariates,
@@ -30,8 +29,9 @@ def sheets(findings: Findings) -> dict[str, pd.DataFrame]:
         indexed["Steps"] = fit.search.log
     if findings.stability is not None:
         indexed["Stability"] = findings.stability.rename(columns=str)
-    found = {"Summary": pd.DataFrame({"Summary": summary}), "Cells": cells_sheet(fit, evidence)}
+    found = {"Summary": pd.DataFrame({"Summary": summary}), "Cells": cells_sheet(answer)}
     found |= {name: table.reset_index(allow_duplicates=True) for name, table in indexed.items()}
+    found["Overall"] = overall_sheet(answer)
     if findings.comparison:
         found["Methods"] = findings.comparison.summary.reset_index()
         found["Performance"] = findings.comparison.performance

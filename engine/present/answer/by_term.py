@@ -1,0 +1,239 @@
+"""What is shown of one term: its overall effect, and each stratum's own effect and contrast."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.data.study import Study
+from engine.data.terms import Term
+from engine.errors import joined
+from engine.evidence.assessment import Evidence
+from engine.evidence.intervals import Intervals, Risks
+from engine.present.effects import effect, effect_text, format_difference, p_text
+from engine.solver.jit import Bools
+
+FEWEST_TO_DESCRIBE = 5  # rows; fewer could identify a patient
+
+
+class Estimate(NamedTuple):
+    """An effect and its 95% interval: as coefficients, on the scale shown, and in print."""
+
+    coefs: tuple[float, float, float]
+    values: tuple[float, float, float]
+    point: str
+    span: str
+    remarks: tuple[str, ...]  # keys of REMARKS
+
+    @property
+    def text(self) -> str:
+        return f"{self.point} ({self.span})"
+
+    @property
+    def margin(self) -> float:
+        return self.coefs[2] - self.coefs[0]
+
+    @property
+    def z(self) -> float:
+        """In margins from no effect, so above 1 where the interval excludes it."""
+        return abs(self.coefs[0]) / max(self.margin, 1e-300)
+
+
+REMARKS = {
+    "Firth": "corrected for few or perfectly predicted outcomes, and rough",
+    "widened": "wider than the textbook interval, because the data vary more than it assumes",
+    "approx.": "an approximation",
+}
+
+
+class Risk(NamedTuple):
+    """In print: percentages, and their difference in points with its interval."""
+
+    before: str
+    after: str
+    difference: str
+
+
+@dataclass(frozen=True)
+class Row:
+    """One stratum. `own` and `contrast` are None where there is no such estimate."""
+
+    stratum: str
+    name: str  # as in a sentence
+    counts: str
+    own: Estimate | None
+    absent: str  # why there is no own estimate
+    contrast: Estimate | None
+    against: str  # the strata of the contrast
+    repeats: int | None  # the stratum whose row holds this same comparison, seen from its side
+    p: float
+    confirmed: bool
+    risk: Risk | None
+
+    @property
+    def test(self) -> str:
+        return "" if math.isnan(self.p) else "differs, " * self.confirmed + p_text(self.p)
+
+
+@dataclass(frozen=True)
+class TermAnswer:
+    place: int
+    term: Term
+    counted: str  # what the counts are
+    counts: str
+    overall: Estimate | None
+    absent: str
+    risk: Risk | None
+    rows: tuple[Row, ...]
+    p: float  # of the covariate as a whole
+    test: str  # that test in print, or why there is none
+    is_tested_with_others: bool  # of its covariate
+    differs: bool  # this term, and not merely another of its covariate
+
+    @property
+    def standing_out(self) -> list[Row]:
+        """In the order of their tests. Two strata that differ from each other do not stand out."""
+        paired = {row.repeats for row in self.rows}
+        found = [
+            row
+            for k, row in enumerate(self.rows)
+            if row.confirmed and row.repeats is None and k not in paired
+        ]
+        return sorted(found, key=lambda row: (row.against != THE_REST, row.p))
+
+
+THE_REST = "the rest"
+
+
+def _estimate(
+    study: Study, term: Term, found: Intervals, at: int | tuple[int, int], **remarks: object
+) -> Estimate | None:
+    estimate, low, high = (float(values[at]) for values in found)
+    if math.isnan(estimate + low + high):
+        return None
+    point, *ends = (effect_text(study, term, value) for value in (estimate, low, high))
+    a, b, c = effect(study, term, (estimate, low, high)).tolist()
+    names = tuple(name for name in REMARKS if remarks.get(name.rstrip(".")))
+    return Estimate((estimate, low, high), (a, b, c), point, " to ".join(ends), names)
+
+
+def _risk(risks: Risks | None, at: int | tuple[int, int]) -> Risk | None:
+    if risks is None or np.isnan(risks.before[at]):
+        return None
+    points = (format_difference(100 * values[at]) for values in risks.difference)
+    before, after = (
+        f"{risk:.2%}" if risk < 0.01 else f"{risk:.1%}"
+        for risk in (risks.before[at], risks.after[at])
+    )
+    return Risk(before, after, "{} ({} to {})".format(*points))
+
+
+def stratum_names(study: Study) -> list[str]:
+    """For sentences, in which a bare number, or a yes, would not be taken for a stratum."""
+    labels = [str(label) for label in study.strata]
+    return [
+        f"{study.stratum_name} {label}"
+        if label.replace(".", "").lstrip("-").isdigit() or label.casefold() in ("yes", "no")
+        else label
+        for label in labels
+    ]
+
+
+def _counts(study: Study, term: Term) -> tuple[str, list[str]]:
+    """What is counted, and the counts in each stratum and then in all.
+
+    They cover only the rows that the term compares: two arms, and two outcomes.
+    """
+    events, inside = study.family.events(study.response), np.ones(study.n, dtype=bool)
+    if term.outcome is not None:
+        events = 1.0 * (study.response.y == study.response.levels.index(term.outcome))
+        inside = (study.response.y == 0) | (events == 1)
+    arms, what = [inside], "n" if events is None else "events / n"
+    if term.is_comparison:
+        groups, sides = study.groups(term.covariate), term.sides
+        arms, what = [inside & groups[side] for side in sides], f"{what}: {term.contrast}"
+
+    def totals(arm: Bools, weights: np.ndarray | None = None) -> np.ndarray:
+        found = np.bincount(
+            study.stratum[arm], None if weights is None else weights[arm], len(study.strata)
+        )
+        return np.append(found, found.sum())
+
+    sizes = np.array([totals(arm) for arm in arms])
+    cases = [None if events is None else totals(arm, events) for arm in arms]
+    return what, [
+        f"n = {both.sum()}"
+        if both.sum() < FEWEST_TO_DESCRIBE
+        else " vs ".join(
+            f"{n:,}" if found is None else f"{found[k]:,.0f}/{n:,}"
+            for n, found in zip(both, cases, strict=True)
+        )
+        for k, both in enumerate(sizes.T)
+    ]
+
+
+def _against(names: list[str], rest: Bools, left_out: Bools) -> str:
+    if rest.sum() == 1 or (left_out.any() and rest.sum() <= min(left_out.sum(), 2)):
+        return joined([names[k] for k in np.flatnonzero(rest)])
+    if left_out.sum() > 2:
+        return "the remaining strata"
+    but = joined([names[k] for k in np.flatnonzero(left_out)])
+    return f"all but {but}" if but else THE_REST
+
+
+def _test(evidence: Evidence, term: Term) -> tuple[float, str]:
+    study, p = evidence.study, float(evidence.covariates["p_adjusted"][term.covariate])
+    if term.covariate not in evidence.asked:
+        return p, "adjuster, not tested" if term.covariate in study.adjusters else "held common"
+    if math.isnan(p):
+        return p, "cannot be tested"
+    return p, "differs, " * bool(evidence.covariates["confirmed"][term.covariate]) + p_text(p)
+
+
+def term_answer(evidence: Evidence, j: int) -> TermAnswer:
+    study, own, contrasts, pooled = (
+        evidence.study,
+        evidence.own,
+        evidence.contrasts,
+        evidence.pooled,
+    )
+    term, names = study.terms[j], stratum_names(study)
+    (counted, counts), tested = _counts(study, term), np.isfinite(evidence.p_adjusted[j])
+
+    def row(k: int) -> Row:
+        rest = contrasts.rest(j, k) & tested[k]
+        left_out = tested & ~rest & (np.arange(len(rest)) != k)
+        flags = {"widened": contrasts.widened[j, k], "approx": contrasts.approximate[j, k]}
+        return Row(
+            str(study.strata[k]),
+            names[k],
+            counts[k],
+            _estimate(study, term, own.effects, (j, k), Firth=own.corrected[k]),
+            "not estimable alone" if evidence.informative[j, k] else "no information",
+            _estimate(study, term, contrasts.effects, (j, k), **flags),
+            _against(names, rest, left_out) if tested[k] else "",
+            int(rest.argmax()) if rest.sum() == 1 and rest.argmax() > k else None,
+            float(evidence.p_adjusted[j, k]),
+            bool(evidence.confirmed[j, k]),
+            _risk(own.risks, (j, k)),
+        )
+
+    (p, test), several = _test(evidence, term), len(study.terms_of(term.covariate)) > 1
+    whole = evidence.covariates["confirmed"][term.covariate]
+    return TermAnswer(
+        j,
+        term,
+        counted,
+        counts[-1],
+        _estimate(
+            study, term, pooled.effects, j, Firth=pooled.corrected[j], widened=pooled.widened[j]
+        ),
+        "not estimable" if evidence.informative[j].any() else "no information",
+        _risk(pooled.risks, j),
+        tuple(map(row, range(len(study.strata)))),
+        p,
+        test,
+        several and not math.isnan(p),
+        bool(evidence.confirmed[j].any() or (whole and not several)),
+    )

@@ -1,0 +1,221 @@
+"""The answer never contradicts itself: seeded studies of every family, and every example."""
+
+import html
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+
+import engine
+from engine import present, simulation
+from engine.data.examples import EXAMPLES
+from engine.present import Outcome
+from engine.present.summary import summary
+from tests.cases import (
+    LIKELIHOODS,
+    answer_to,
+    example_answer,
+    example_frame,
+    example_study,
+    random_frame,
+    study_of,
+    terms_of,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
+FAMILIES = [*LIKELIHOODS, "hinge"]
+DRAWN = [(f, k, focus) for f in FAMILIES for k in (2, 3, 5, 11, 20) for focus in (False, True)]
+CASES = [*DRAWN, *EXAMPLES, *((name, "no focus") for name in EXAMPLES if EXAMPLES[name].focus)]
+NUMBER = r"[+−]?\d[\d,]*(?:\.\d+)?(?:e[+−-]?\d+)?"
+INTERVAL = rf"{NUMBER} \({NUMBER} to {NUMBER}\)"
+
+
+def drawn_study(family, strata, focus):
+    seed = DRAWN.index((family, strata, focus))
+    rng = np.random.default_rng(seed)
+    frame = random_frame(family, 18 * rng.integers(1, 12, strata), 3, seed)
+    frame["x1"] = np.where(frame["x1"] > frame["x1"].median(), "yes", "no")
+    frame["x2"] = np.array(list("abc"))[(frame["x2"].rank() * 3 // (len(frame) + 1)).astype(int)]
+    names = terms_of(frame)
+    roles = {"focus": names.pop(seed % 3), "covariates": names} if focus else {}
+    return study_of(frame, family, **roles)
+
+
+@cache
+def answer_of(case):
+    if isinstance(case, str):
+        return example_answer(case)
+    return answer_to(example_study(case[0]) if len(case) == 2 else drawn_study(*case), folds=3)
+
+
+@pytest.fixture(params=CASES, ids=str)
+def answer(request):
+    return answer_of(request.param)
+
+
+def plain(markup):
+    return html.unescape(re.sub(r"<[^>]+>", "", markup.replace("<br>", "\n")))
+
+
+def forest_columns(answer, j):
+    """What is printed in the figure, by the first line of each heading."""
+    layout = present.forest_plot(answer, j).layout
+    return {
+        plain(heading.text).split("\n")[0]: list(map(plain, layout[f"yaxis{i + 1}"].ticktext))
+        for i, heading in enumerate(layout.annotations)
+    }
+
+
+def on_the_page(answer):
+    """The verdict's phrases that the figures and tables first shown under it bear out."""
+    study, lead = answer.study, answer.verdict.quoted[0]
+    effects, found = present.map_table(answer, answer.folded), {"overall": set(), "other": set()}
+    traces = present.effects_map(answer, answer.folded).select_traces({"mode": "text"})
+    drawn = [plain(text) for trace in traces for text in trace.text]
+    for j, (overall, *own, test) in zip(answer.folded, effects.to_numpy(), strict=True):
+        assert overall in drawn
+        found["overall"].add(overall)
+        found["other"] |= {f"overall {overall}", *(f"adjusted {p}" for p in p_values(test))}
+        for row, text in zip(answer.term(j).rows, own, strict=True):
+            point = text.removesuffix(" ≠")
+            found["other"] |= {f"{point} in {row.name}", f"{row.name} (own {point})"}
+    for j in answer.leading or [lead]:
+        columns, name = forest_columns(answer, j), study.family.effect
+        assert columns[name.capitalize()][0].split("\n")[0] in found["overall"]
+        for row, text in zip(answer.term(j).rows, columns.get("Contrast", [""])[1:], strict=False):
+            if parts := re.match(rf"({NUMBER}) \((.+)\)\n", text):
+                how = "times" if study.family.multiplicative else "away from"
+                found["other"].add(
+                    f"in {row.name} the {name} is {parts[1]} {how} that in {row.against} "
+                    f"(its contrast; {parts[2]})"
+                )
+        if (risks := present.risks_table(answer.term(j))) is not None and "Overall" in risks.index:
+            found["overall"].add("a risk of {} against {}".format(*risks.loc["Overall"]))
+    return found
+
+
+def p_values(text):
+    return re.findall(r"p [<=>] [\d.]+", text)
+
+
+def numbers_left(sentence, phrases, study):
+    """Those that are in none of the phrases, and in no name."""
+    names = [*map(str, study.strata), *study.covariates, *(term.contrast for term in study.terms)]
+    names += [f"{word} {level}" for level in study.response.levels for word in ("=", "on", "than")]
+    names += [f"{level} rather" for level in study.response.levels]
+    for known in (phrases, names):
+        for text in sorted(known, key=len, reverse=True):
+            sentence = re.sub(rf"(?<![\d.]){re.escape(text)}(?!\.?\d)", "…", sentence, flags=re.I)
+    return re.findall(NUMBER, re.sub(r"\d+ more", "", sentence))
+
+
+def test_each_number_in_the_verdict_is_under_it_by_the_same_name(answer):
+    verdict, shown = answer.verdict, on_the_page(answer)
+    assert "verall" in verdict.overall
+    assert not numbers_left(verdict.overall, shown["overall"], answer.study)
+    for sentence in (verdict.headline, *verdict.details):
+        assert not numbers_left(sentence, shown["other"], answer.study), sentence
+        assert "own" in sentence or not re.search(rf"(?<!\w){NUMBER} in ", sentence)
+
+
+def test_a_number_that_is_not_on_the_page_would_be_noticed():
+    answer = answer_of("road_crashes")
+    sentence, shown = answer.verdict.details[0], on_the_page(answer)["other"]
+    assert numbers_left(sentence.replace("0.52 in", "0.53 in"), shown, answer.study) == ["0.53"]
+
+
+def test_a_confirmed_contrast_excludes_no_difference(answer):
+    cells = answer.evidence.cells
+    tested, confirmed = cells.dropna(subset="p_adjusted"), cells[cells["confirmed"]]
+    assert (tested["contrast_low"] < tested["contrast"]).all()
+    assert (tested["contrast"] < tested["contrast_high"]).all()
+    assert (confirmed["contrast_low"] * confirmed["contrast_high"] > 0).all()
+
+
+def test_one_comparison_has_one_p(answer):
+    evidence = answer.evidence
+    for j, p in enumerate(evidence.p_adjusted):
+        tested, contrast = np.flatnonzero(np.isfinite(p)), evidence.contrasts.effects.estimate[j]
+        last_two = [k for k in tested if evidence.contrasts.rest(j, k).sum() == 1]
+        assert len(tested) != 2 or len(last_two) == 2
+        assert len(tested) < 2 or evidence.confirmed[j].sum() < len(tested) - 2 or last_two
+        if last_two:
+            first, second = last_two
+            assert p[first] == p[second]
+            assert contrast[first] == -contrast[second]
+        if len(tested) == 2 and not answer.term(j).is_tested_with_others:
+            assert answer.term(j).p == p[tested[0]]
+
+
+def test_every_term_with_information_has_an_overall_estimate(answer):
+    overall = answer.evidence.overall[answer.evidence.informative.any(axis=1)]
+    assert len(overall)
+    assert np.isfinite(overall).all(axis=None)
+    assert (overall["ci_low"] < overall["ci_high"]).all()
+
+
+def test_the_verdict_and_all_tests_agree(answer):
+    evidence, differs = answer.evidence, answer.verdict.outcome is Outcome.DIFFERS
+    assert differs == (evidence.p_global < 0.05) == evidence.covariates["confirmed"].any()
+    for term, confirmed in zip(answer.study.terms, evidence.confirmed, strict=True):
+        assert evidence.covariates["confirmed"][term.covariate] or not confirmed.any()
+
+
+def test_the_cases_reach_every_kind_of_verdict_and_of_comparison():
+    answers = list(map(answer_of, DRAWN))
+    assert {answer.verdict.outcome for answer in answers} == set(Outcome)
+    assert sum(answer.evidence.confirmed.sum() for answer in answers) > 50
+    late = [r for a in answers if len(a.study.strata) > 2 for j in a.order for r in a.term(j).rows]
+    assert any(row.repeats is not None for row in late)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_presenter_gives_the_same_verdict(name):
+    answer = answer_of(name)
+    printed = " ".join(summary(answer).split())
+    report = html.unescape(engine.report(answer.fit, answer.evidence))
+    for sentence in answer.verdict.sentences:
+        assert sentence in printed
+        assert sentence in report
+
+
+def test_the_trial_says_first_that_the_drug_works():
+    verdict = answer_of("pancreatitis_trial").verdict
+    assert verdict.outcome is Outcome.UNCONFIRMED
+    assert "(indomethacin vs placebo) goes with lower odds" in verdict.overall
+    assert re.search(INTERVAL, verdict.overall)[0].startswith("0.47 ")
+
+
+def test_two_strata_have_one_p_for_their_one_comparison():
+    roles = {"family": "linear", "outcome": "systolic_bp", "stratum": "sex", "covariates": ["age"]}
+    evidence = answer_to(engine.prepare(example_frame("blood_pressure"), **roles)).evidence
+    assert {*evidence.cells["p_adjusted"], *evidence.covariates["p_adjusted"]} == {
+        evidence.p_global
+    }
+    assert evidence.p_global < 1e-20
+
+
+def test_counts_leave_out_an_arm_that_is_not_compared():
+    frame = random_frame("logistic", (90, 60), 1).assign(arm=["a", "b", "c"] * 50)
+    term = answer_to(study_of(frame, "logistic", focus="arm")).term(0)
+    events = frame.groupby("arm")["y"].sum()
+    assert term.counts == f"{events['b']}/50 vs {events['a']}/50"
+
+
+def test_a_level_does_not_wear_the_mark_of_its_covariate():
+    rng = np.random.default_rng(0)
+    frame = random_frame("linear", (300,) * 3, 1).assign(arm=rng.choice(list("abc"), 900))
+    frame["y"] = rng.normal(size=900) + 2 * (frame["arm"] == "c") * (frame["site"] == "s0")
+    answer = answer_to(study_of(frame, "linear", focus="arm", covariates=[]))
+    assert [answer.term(j).differs for j in (0, 1)] == [False, True]
+    assert answer.leading == (1, 0)
+
+
+def test_the_raters_verdict_is_on_their_page():
+    sample = simulation.rater_agreement()
+    answer = answer_to(engine.prepare(sample.frame, **sample.roles), method="pooled")
+    test_each_number_in_the_verdict_is_under_it_by_the_same_name(answer)
+    test_a_confirmed_contrast_excludes_no_difference(answer)
+    test_every_term_with_information_has_an_overall_estimate(answer)
+    assert answer.verdict.outcome is Outcome.DIFFERS
