@@ -1,24 +1,21 @@
-"""Sound defaults for the roles that a user has not chosen yet."""
+"""Sound defaults for the roles that a user has not chosen yet, and none where there is doubt."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from engine.data.column_names import names_follow_up, names_identifier, names_no_event
+from engine.data.column_names import names_no_event
 from engine.data.families import FAMILIES, suggest_family
-from engine.data.kinds import is_row_number, kind_of
+from engine.data.kinds import kind_of
 from engine.data.labels import evident_event, find_level, levels_of
-from engine.errors import InputError
+from engine.data.suitability import is_follow_up, unsuitable
+from engine.errors import InputError, listing
 
-MOST_MISSING = 0.1
-MOST_MISSING_IN_A_STRATUM = 0.5
-MOST_LEVELS = 12
-MOST_COMPARED = 30  # categories, each of which is checked against those before it
-
-
-def _is_follow_up(column: pd.Series) -> bool:
-    return names_follow_up(column.name) and kind_of(column) == "number"
+# Covariates are preselected only where the user can check them all at a glance.
+SMALL_TABLE, MOST_PRESELECTED = 25, 12  # columns
+FEW_VALUES = 10  # whole numbers, which may be codes, a score or a count
+Roles = dict[str, Any]
 
 
 def _ends_follow_up(outcome: pd.Series, time: pd.Series) -> bool:
@@ -30,9 +27,13 @@ def _ends_follow_up(outcome: pd.Series, time: pd.Series) -> bool:
     return bool((abs(shorter) if event is None else shorter if event else -shorter) > 0.15)
 
 
+def _follow_ups(frame: pd.DataFrame, outcome: str) -> list[str]:
+    return [str(name) for name in frame if name != outcome and is_follow_up(frame[name])]
+
+
 def _time_role(frame: pd.DataFrame, outcome: str, family: str) -> dict[str, str]:
     """The family and role that a table's one follow-up time calls for, if any."""
-    times = [str(name) for name in frame if name != outcome and _is_follow_up(frame[name])]
+    times = _follow_ups(frame, outcome)
     if len(times) != 1:
         return {}
     if family == "poisson":
@@ -42,133 +43,135 @@ def _time_role(frame: pd.DataFrame, outcome: str, family: str) -> dict[str, str]
     return {"family": family, "time": times[0]} if family == "cox" else {}
 
 
-def _gives_away(column: pd.Series, outcome: pd.Series) -> bool:
-    """Whether one level all but equals an outcome value, as "dead at 6 months" does "died"."""
-    if outcome.nunique() > MOST_LEVELS:
-        return False
-    table = pd.crosstab(column, outcome).to_numpy()
-    pure, telling = table >= 0.99 * table.sum(axis=1)[:, None], table >= 0.8 * table.sum(axis=0)
-    rare = table.sum(axis=0) < table.sum() / 2  # most levels are nearly pure in a common outcome
-    return bool((pure & telling & rare & (table >= 20)).any())
+def family_doubt(frame: pd.DataFrame, outcome: str) -> str | None:
+    """Why the values of an outcome do not settle its kind, if they do not."""
+    column, times = frame[outcome], _follow_ups(frame, outcome)
+    values = column.nunique()
+    if values == 2 and len(times) > 1:
+        return (
+            f"“{outcome}” may be a plain yes or no, or the event that ends one of {listing(times)}."
+        )
+    if not 2 < values <= FEW_VALUES:
+        return None
+    levels, numeric = listing(levels_of(column)[1], FEW_VALUES), kind_of(column) == "number"
+    if numeric and (pd.to_numeric(column).dropna() % 1 != 0).any():
+        return None
+    if times and values <= 4:
+        return (
+            f"“{outcome}” has the values {levels}, beside the follow-up time “{times[0]}”. If they "
+            "say how follow-up ended, merge them into an event and the rest, and analyse the time "
+            "to that event."
+        )
+    if numeric and (values <= 6 or suggest_family(column) != "poisson"):
+        return (
+            f"“{outcome}” has only the values {levels}. They may be codes for categories, a count, "
+            "or a score to treat as a measurement."
+        )
+    return None
 
 
-def _flaw(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> str | None:
-    """Why a column makes a poor default covariate, if it does."""
-    kind, values = kind_of(column), column.nunique()
-    if (
-        kind == "identifier"
-        or is_row_number(column)
-        or (names_identifier(column.name) and values > MOST_LEVELS)
-    ):
-        return "an identifier or free text"
-    if kind in ("mixed", "date"):
-        return "numbers and words" if kind == "mixed" else "dates"
-    if values < 2:
-        return "never varies"
-    if _is_follow_up(column):
-        return "a follow-up time"
-    if kind == "category" and values > MOST_LEVELS:
-        return "many levels"
-    if column.isna().mean() > MOST_MISSING:
-        return "often missing"
-    if len(strata.columns) and column.hasnans:
-        by_stratum = column.isna().groupby([strata[name] for name in strata], observed=True)
-        if (by_stratum.mean() > MOST_MISSING_IN_A_STRATUM).any():
-            return "mostly missing in a stratum"
-    return (
-        "restates the outcome" if values <= MOST_LEVELS and _gives_away(column, outcome) else None
-    )
+def _present(frame: pd.DataFrame, names: str | list[str] | None) -> list[str]:
+    return [n for n in ([names] if isinstance(names, str) else names or []) if n in frame]
 
 
-def _merges_levels(column: pd.Series, finer: pd.Series) -> bool:
-    """Whether each level of `finer` settles the column's value."""
-    enough = len(column) > 10 * finer.nunique()  # or chance would do that
-    return enough and bool((column.groupby(finer, observed=True).nunique() <= 1).all())
+def _level(column: pd.Series, wanted: object) -> object:
+    """As `prepare` would match it, or None."""
+    levels = levels_of(column)[1]
+    try:
+        return None if wanted is None else levels[find_level(wanted, levels, "")]
+    except InputError:
+        return None
 
 
-def unsuitable(
-    frame: pd.DataFrame, names: Sequence[str], outcome: str, stratum: list[str]
-) -> dict[str, str]:
-    """Those of the named columns that make poor default covariates, each with the reason."""
-    flaws = {name: _flaw(frame[name], frame[outcome], frame[stratum]) for name in names}
-    reasons = {name: flaw for name, flaw in flaws.items() if flaw}
-    categories = [n for n in names if n not in reasons and kind_of(frame[n]) == "category"]
-    finest_first = sorted(categories[:MOST_COMPARED], key=lambda name: -frame[name].nunique())
-    for place, name in enumerate(finest_first):
-        finer = (n for n in finest_first[:place] if _merges_levels(frame[name], frame[n]))
-        if (other := next(finer, None)) is not None:
-            reasons[name] = f"follows from {other}"
-    return reasons
-
-
-def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of `prepare`: the choices that suit this table, and defaults for the rest.
-
-    The outcome has no default, and stays None until it is chosen.
-    """
-
-    def present(names: str | list[str] | None) -> list[str]:
-        return [n for n in ([names] if isinstance(names, str) else names or []) if n in frame]
-
-    def level(column: pd.Series, wanted: object) -> object:
-        """As `prepare` would match it, or None."""
-        levels = levels_of(column)[1]
-        try:
-            return None if wanted is None else levels[find_level(wanted, levels, "")]
-        except InputError:
-            return None
-
-    outcome = next(iter(present(chosen.get("outcome"))), None)
-    stratum = [name for name in present(chosen.get("stratum")) if name != outcome]
-    roles: dict[str, Any] = {"outcome": outcome, "stratum": stratum}
-    if outcome is None:
-        return roles | {"covariates": present(chosen.get("covariates"))}
-
-    roles["family"] = chosen.get("family") or suggest_family(frame[outcome])
+def _outcome_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any]) -> Roles:
+    """The family with its event and its other columns. The family is None while in doubt."""
+    if not chosen.get("family") and family_doubt(frame, outcome):
+        return {"family": None}
+    roles: Roles = {"family": chosen.get("family") or suggest_family(frame[outcome])}
     if not chosen.get("family") or roles["family"] == "cox":
         timed = _time_role(frame, outcome, roles["family"])
         roles["family"], chosen = timed.get("family", roles["family"]), {**timed, **chosen}
-    if FAMILIES[roles["family"]].binary and frame[outcome].nunique() == 2:
+    family, taken = FAMILIES[roles["family"]], [outcome, *_present(frame, chosen.get("stratum"))]
+    if family.binary and frame[outcome].nunique() == 2:
         levels = levels_of(frame[outcome])[1]
-        roles["event"] = level(frame[outcome], chosen.get("event"))
-        in_doubt = roles["family"] == "cox" and names_no_event(outcome)
-        if (
-            roles["event"] is None
-            and not in_doubt
-            and (evident := evident_event(levels)) is not None
-        ):
+        roles["event"] = _level(frame[outcome], chosen.get("event"))
+        evident = None if family.risk_sets and names_no_event(outcome) else evident_event(levels)
+        if roles["event"] is None and evident is not None:
             roles["event"] = levels[evident]
-
-    family, taken = FAMILIES[roles["family"]], [outcome, *stratum]
     for role in family.needs + family.takes:
-        roles[role] = next((name for name in present(chosen.get(role)) if name not in taken), None)
+        roles[role] = next((n for n in _present(frame, chosen.get(role)) if n not in taken), None)
         taken.append(roles[role])
     if family.risk_sets and chosen.get("ties"):
         roles["ties"] = chosen["ties"]
+    return roles
 
-    free = [str(name) for name in frame if name not in taken]
-    covariates = [name for name in present(chosen.get("covariates")) if name in free]
-    if not covariates and chosen.get("covariates") != []:
-        left_out = unsuitable(frame, free, outcome, stratum)
-        covariates = [name for name in free if name not in left_out]
+
+def taken_columns(roles: Mapping[str, Any]) -> list[str]:
+    """The columns that play a role other than covariate."""
+    single = ("outcome", "time", "exposure", "matched_set", "focus")
+    return [roles[role] for role in single if roles.get(role) is not None] + roles["stratum"]
+
+
+def _scales(frame: pd.DataFrame, roles: Roles, chosen: Mapping[str, Any]) -> Roles:
+    """The reference levels and units that still apply."""
+    effects, asked = (
+        [*_present(frame, roles.get("focus")), *roles["covariates"]],
+        chosen.get("references", {}),
+    )
+    has_levels = roles["family"] is not None and FAMILIES[roles["family"]].has_levels
     # A reference makes a number a category, so a leftover one applies only to a real category.
-    categorical = [outcome] * family.has_levels + [
+    categorical = [roles["outcome"]] * has_levels + [
         name
-        for name in covariates
-        if name in chosen.get("references", {})
+        for name in effects
+        if name in asked
         and (kind_of(frame[name]) == "category" or name in chosen.get("as_categories", ()))
     ]
-    used = frame[[*filter(None, taken), *covariates]].dropna() if categorical else frame
-    wanted = {
-        name: level(used[name], chosen.get("references", {}).get(name)) for name in categorical
-    }
+    used = frame[[*taken_columns(roles), *roles["covariates"]]].dropna() if categorical else frame
+    wanted = {name: _level(used[name], asked.get(name)) for name in categorical}
     references = {name: found for name, found in wanted.items() if found is not None}
     units = {
         name: unit
         for name, unit in chosen.get("units", {}).items()
-        if unit
-        and name in covariates
-        and name not in references
-        and kind_of(frame[name]) == "number"
+        if unit and name in effects and name not in references and kind_of(frame[name]) == "number"
     }
-    return roles | {"covariates": covariates, "references": references, "units": units}
+    return {"references": references, "units": units}
+
+
+def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> Roles:
+    """The arguments of `prepare`: the choices that suit this table, and defaults for the rest.
+
+    The result has a "focus" if `chosen` has. What has no safe default stays None until it is
+    chosen: the outcome, the focus, and a family in doubt. Adjusters are never preselected, since
+    only the user knows which columns came before the focus.
+    """
+    outcome = next(iter(_present(frame, chosen.get("outcome"))), None)
+    stratum = [name for name in _present(frame, chosen.get("stratum")) if name != outcome]
+    roles: Roles = {"outcome": outcome, "stratum": stratum}
+    if outcome is None:
+        return roles | {"covariates": _present(frame, chosen.get("covariates"))}
+    roles |= _outcome_roles(frame, outcome, chosen)
+    if "focus" in chosen:
+        wanted = _present(frame, chosen["focus"])
+        roles["focus"] = next((name for name in wanted if name not in taken_columns(roles)), None)
+
+    taken = taken_columns(roles)
+    free = [str(name) for name in frame if name not in taken]
+    covariates = [name for name in _present(frame, chosen.get("covariates")) if name in free]
+    open_choice = not covariates and chosen.get("covariates") != []
+    if open_choice and "focus" not in roles and frame.shape[1] <= SMALL_TABLE:
+        left_out = unsuitable(frame, free, outcome, stratum)
+        suitable = [name for name in free if name not in left_out]
+        covariates = suitable if len(suitable) <= MOST_PRESELECTED else []
+    roles["covariates"] = covariates
+    return roles | _scales(frame, roles, chosen)
+
+
+def next_choice(roles: Mapping[str, Any]) -> str | None:
+    """What the user must still choose before a study can be prepared from `complete_roles`."""
+    if roles["outcome"] is None:
+        return "Choose the outcome."
+    if roles["family"] is None:
+        return "Choose the kind of outcome."
+    if "focus" in roles:
+        return "Choose the treatment or exposure." if roles["focus"] is None else None
+    return None if roles["covariates"] else "Choose at least one covariate."

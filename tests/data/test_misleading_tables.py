@@ -8,9 +8,10 @@ import pytest
 from scipy.special import expit
 
 import engine
-from engine.data.suggestions import complete_roles, unsuitable
-from engine.present.tables import effects_table
-from engine.present.verdict import verdict
+from engine.data.suggestions import complete_roles
+from engine.data.suitability import unsuitable
+from engine.present import map_table
+from tests.cases import answer_to
 
 N = 3000
 SITE = np.resize([0, 1, 2], N)
@@ -33,8 +34,7 @@ def study_of(frame, *covariates, **roles):
 
 
 def said(study):
-    fit = engine.fit(study, grid=(5, 10))
-    return " ".join(verdict(fit, engine.assess(fit)).sentences)
+    return " ".join(answer_to(study).verdict.sentences)
 
 
 @pytest.mark.parametrize("own_slope", [0, 0.4])
@@ -106,11 +106,7 @@ def test_no_treatment_is_the_reference(rng):
 def test_a_confirmed_cell_that_was_not_selected_shows_the_stratum_alone(rng):
     arm = rng.integers(2, size=N)
     study = study_of(ward(rng, expit(-1 + 1.5 * arm * (SITE == 2)), arm=arm), "arm")
-    fit = engine.fit(study, "pooled")
-    evidence = engine.assess(fit)
-    alone = np.exp(evidence.cells["estimate"].iloc[2])
-    assert effects_table(study, fit.penalized, evidence).iloc[0, 1:].tolist() == [
-        "=",
-        "=",
-        f"{alone:.2f}✓",
-    ]
+    answer = answer_to(study, method="pooled")
+    alone = np.exp(answer.evidence.cells["estimate"].iloc[2])
+    assert map_table(answer, [0]).loc[:, "C"].item() == f"{alone:.2f} ≠"
+    assert "go by the tests" in answer.selection
