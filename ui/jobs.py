@@ -42,6 +42,10 @@ class Job(Generic[Result]):
             raise Cancelled
         self.share, self.text = min(share, 1.0), text
 
+    def part(self, start: float, end: float) -> Callable[[float, str], None]:
+        """`report` for a call that fills this part of the bar."""
+        return lambda share, text: self.report(start + share * (end - start), text)
+
     def publish(self, result: Result) -> None:
         self.result = result
 

@@ -1,4 +1,4 @@
-"""All that one visitor has loaded, chosen and computed. Nothing here is shared or written to disk.
+"""All that one visitor has loaded, chosen and computed. Nothing here is written to disk.
 
 Choices live here rather than in widgets, which forget their value when a page does not show them.
 """
@@ -11,15 +11,12 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar, cast
 
 import pandas as pd
-import streamlit as st
 
 import engine
-from engine.analysis import DIFFERENT_DATA, Analysis
-from engine.data.examples import Example
-from engine.data.suggestions import complete_roles
-from engine.methods.workers import Workers
-from engine.present.takeaway.findings import Findings
+from engine import Analysis
+from engine.present import Findings, answer
 from engine.simulation import Plan, Sample
+from engine.suggest import DIFFERENT_DATA, Example, complete_roles, next_choice
 from ui.applicable import applicable_options
 from ui.jobs import Job, Task
 from ui.recipes import Choices, Compared, Data, Recipe, Result, Source
@@ -45,6 +42,14 @@ class Visit:
         if name not in self._remembered or self._remembered[name][0] != key:
             self._remembered[name] = (key, compute())
         return cast(Value, self._remembered[name][1])
+
+    def clear(self) -> None:
+        """Stop all work, and let go of all data."""
+        if self.result:
+            self.result.stability.cancel()
+        for task in (self.fitting, self.comparing, self.simulating):
+            task.cancel()
+        vars(self).update(vars(Visit()))
 
     def load(self, source: Source) -> None:
         """Read a file. If that fails, the table and the choices from before are kept."""
@@ -73,7 +78,18 @@ class Visit:
             source.error = None
             reading |= {"dictionary": name} if name else {}
             digest = source.digest + hashlib.sha256(content).hexdigest()
-            self.data = Data(source.name, digest, reading, edits, as_read, table, source.truth)
+            self.data = Data(
+                source.name, digest, reading, edits, as_read, table, source.truth, source.is_own
+            )
+
+    def load_upload(self, source: Source) -> None:
+        """Choices carry over only to another version of the user's own table."""
+        before = self.data
+        self.load(source)
+        if self.data and self.data is not before:
+            same = before and before.is_own and self.roles.get("outcome") in self.data.table.frame
+            if not same:
+                self.roles, self.options = {}, {}
 
     def apply_saved(self) -> bool:
         """Once there is both a saved analysis and a file, read and fit the file as it says."""
@@ -88,7 +104,7 @@ class Visit:
             raise engine.InputError(
                 f"The saved analysis also needs the dictionary {needed}. Add it under “Correct”."
             )
-        self.load(trial := Source(source.name, source.content, reading, edits, source.dictionary))
+        self.load(trial := replace(source, reading=reading, edits=edits))
         try:
             if trial.error or self.data is None:
                 raise engine.InputError(trial.error)
@@ -99,6 +115,7 @@ class Visit:
                 f"The saved analysis does not suit {source.name}. {error}"
             ) from None
         roles["as_categories"] = list(roles.get("references", {}))
+        roles.setdefault("covariates", [])
         self.roles, self.options, self.saved = roles, options, None
         if "lambda1" in options:
             options.update(tuning="given", tuning_beside_lambda=options.get("tuning"))
@@ -106,19 +123,28 @@ class Visit:
         return True
 
     def open_example(self, example: Example) -> None:
-        self._open(Source(example.file, example.path.read_bytes()), example.roles)
+        source = Source(example.file, example.path.read_bytes(), is_own=False)
+        self._open(source, example.asked, example.question)
 
-    def open_sample(self, name: str, sample: Sample) -> None:
+    def open_sample(self, name: str, sample: Sample, question: str = "") -> None:
         content = sample.frame.to_csv(index=False).encode()
-        self._open(Source(name, content, truth=sample.truth), sample.roles)
+        self._open(Source(name, content, truth=sample.truth, is_own=False), sample.roles, question)
 
-    def _open(self, source: Source, roles: Choices) -> None:
+    def _open(self, source: Source, roles: Choices, question: str) -> None:
         self.load(source)
         self.roles, self.options, self.saved = copy.deepcopy(roles), {}, None
         for task in (self.fitting, self.comparing):
             task.cancel()
             task.result = None
-        self.start_fit()
+        self.start_fit(question=question)
+
+    @property
+    def question(self) -> str | None:
+        """Either "focus" or "all", as chosen or as the roles imply."""
+        implied = (
+            "focus" if self.roles.get("focus") else "all" if self.roles.get("outcome") else None
+        )
+        return self.roles.get("question", implied)
 
     @property
     def recipe(self) -> Recipe:
@@ -126,7 +152,9 @@ class Visit:
         data = self.data
         if data is None:
             raise engine.InputError("No table is loaded. Open one on the Data page.")
-        chosen = copy.deepcopy(self.roles)
+        chosen = {"focus": None} | copy.deepcopy(self.roles)
+        if self.question != "focus":
+            del chosen["focus"]
         roles = self.remember(
             "roles", (data, chosen), lambda: complete_roles(data.table.frame, chosen)
         )
@@ -140,11 +168,7 @@ class Visit:
 
         def prepare() -> engine.Study | str:
             try:
-                return (
-                    engine.prepare(data.table.frame, **roles)
-                    if roles["outcome"]
-                    else "Choose an outcome."
-                )
+                return next_choice(roles) or engine.prepare(data.table.frame, **roles)
             except engine.InputError as error:
                 return str(error)
 
@@ -171,11 +195,10 @@ class Visit:
         result.stability.collect()
         data, comparison = result.recipe.data, compared.comparison if compared and same else None
         shares = result.stability.result
-        return Findings(
-            result.fit, result.evidence, data.name, data.table.changes, comparison, shares
-        )
+        evidence = result.answer.evidence
+        return Findings(result.fit, evidence, data.name, data.table.changes, comparison, shares)
 
-    def start_fit(self, notes: Sequence[str] = ()) -> None:
+    def start_fit(self, notes: Sequence[str] = (), question: str = "") -> None:
         recipe, before = self.recipe, self.result
         if before:
             before.stability.cancel()
@@ -184,16 +207,13 @@ class Visit:
 
         def work(job: Job[Result]) -> None:
             study = engine.prepare(recipe.data.table.frame, **recipe.roles)
-            bar = Workers(progress=job.report)
-            fit = engine.fit(study, progress=bar.share(0, 0.85), **recipe.options)
+            fit = engine.fit(study, progress=job.part(0, 0.85), **recipe.options)
             fit.notes[:0] = notes
-            result = Result(
-                recipe, fit, engine.assess(fit, progress=bar.share(0.85, 1)), fit.tuning
-            )
+            found = answer(fit, engine.assess(fit, progress=job.part(0.85, 1)))
+            view, tuning = {"term": found.verdict.quoted[0]}, fit.tuning
             if kept and kept.tuning and "lambda1" in recipe.options:
-                view = {"refit": kept.fit.prefers_refit} | kept.view
-                result = replace(result, tuning=kept.tuning, view=view)
-            job.publish(result)
+                view, tuning = {"refit": kept.fit.prefers_refit} | kept.view, kept.tuning
+            job.publish(Result(recipe, found, question or found.question, tuning, view))
 
         self.fitting.start(work)
 
@@ -216,9 +236,3 @@ class Visit:
             )
 
         self.simulating.start(work)
-
-
-def current_visit() -> Visit:
-    if "visit" not in st.session_state:
-        st.session_state["visit"] = Visit()
-    return cast(Visit, st.session_state["visit"])
