@@ -15,7 +15,7 @@ CHANGED = (
     "([selector, before]) => (document.querySelector(selector)?.textContent ?? before) != before"
 )
 SHOWS = {
-    "Heterogeneity": ".st-key-map .ytick",
+    "Heterogeneity": ".st-key-effects .ytick",
     "Paths": ".st-key-path_map .ytick",
     "Model": ".st-key-covariates",
 }
@@ -31,7 +31,7 @@ def until_changed(page: Page, selector: str, action: Callable[[], object]) -> fl
 
 
 def visit(page: Page, name: str) -> float:
-    link = page.get_by_test_id("stTopNavLink").filter(has_text=name).first
+    link = page.get_by_test_id("stSidebarNavLink").filter(has_text=name).first
     return until_changed(page, SHOWS[name], partial(link.dispatch_event, "click"))
 
 

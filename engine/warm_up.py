@@ -7,6 +7,9 @@ from engine.data.preparation import prepare
 from engine.evidence.assessment import assess
 from engine.methods.fitting import fit_quietly
 from engine.solver.concordance import concordance
+from engine.solver.jit import is_compiled
+
+__all__ = ["is_compiled", "warm_up"]
 
 
 def warm_up() -> None:

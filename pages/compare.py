@@ -2,29 +2,34 @@
 
 import streamlit as st
 
-from engine.evidence.comparison import DEFAULT_METHODS
-from engine.methods.catalog import VARIANTS
+from engine.present import (
+    EFFECTS_KEY,
+    PAGE_WIDTH,
+    Cells,
+    delta_key,
+    delta_limit,
+    effects_table,
+    heat_map,
+    scale_text,
+    shared_order,
+    shortfall_plot,
+)
 from engine.present import comparison as present
-from engine.present.cells import Cells, shared_order
-from engine.present.effects import scale_text
-from engine.present.figures.comparison import shortfall_plot
-from engine.present.figures.heat_map import colour_limit, heat_map
-from engine.present.figures.style import PAGE_WIDTH
-from engine.present.tables import effects_key, effects_table
-from ui.frame import open_page, require_study, show_progress
+from engine.suggest import DEFAULT_METHODS, VARIANTS
+from ui.frame import next_step, open_page, require_study, show_progress
 from ui.text import literal, show_error
-from ui.widgets import bind, choose_methods, show_figure, show_table
+from ui.widgets import choose_methods, show_figure, show_table
 
 visit = open_page("compare", "Do other methods agree?")
 require_study(visit)
-names = choose_methods(
-    **bind(visit.extras, "methods", visit.extras.get("methods", list(DEFAULT_METHODS))),
-)
+fresh = visit.comparing.result is None and visit.comparing.job is None
+names = choose_methods(visit.extras, "methods", DEFAULT_METHODS, expanded=fresh)
 if st.button("Compare", key="compare", type="primary", disabled=not names):
     visit.start_comparison(names)
 show_progress(visit.comparing, "comparing")
 if visit.comparing.result is None:
     st.caption("Each method is fitted to all rows, then five times more to test its predictions.")
+    next_step("report", "take the report with you")
     st.stop()
 
 recipe, comparison = visit.comparing.result.recipe, visit.comparing.result.comparison
@@ -38,14 +43,15 @@ if not comparison.entries:
 
 with st.container(border=True):
     st.markdown(literal(f"{present.agreement(comparison)} {present.prediction(comparison)}"))
-    st.caption("Methods that share the data share its noise too, so agreement is not confirmation.")
+    st.caption(present.agreement_note(comparison))
 
 st.subheader("What each method found", anchor=False)
-st.caption(literal(f"{recipe.data.name} · {scale_text(study)}, on one colour scale."))
 shown = {
     name: Cells(study, fit.estimates(fit.prefers_refit)) for name, fit in comparison.fits.items()
 }
-order, limit = shared_order(list(shown.values())), colour_limit(*shown.values())
+keys = map(delta_key, shown.values())
+st.caption(literal(f"{recipe.data.name} · {max(keys, key=len)}"))
+order, limit = shared_order(list(shown.values())), delta_limit(*shown.values())
 across = 2 if len(study.strata) <= 8 and max(len(str(k)) for k in study.strata) <= 20 else 1
 for place, (name, cells) in enumerate(shown.items()):
     if place % across == 0:
@@ -75,4 +81,6 @@ for name, fit in comparison.fits.items():
         st.caption(f"{fit.search.stopped} These p-values ignore the search, so they are too small.")
         st.markdown(literal(f"The final model: {scale_text(study)}"))
         show_table(effects_table(study, shown[name].estimates), "The final model")
-        st.text(effects_key())
+        st.text(EFFECTS_KEY)
+
+next_step("report", "take the report with you", heterogeneity="go back to the answer")

@@ -1,15 +1,17 @@
 """Data: open an example or a file, see what was read, and correct it."""
 
+from functools import partial
+
 import streamlit as st
 
 from engine import Analysis, InputError, simulation
-from engine.data.examples import EXAMPLES, Example
-from engine.errors import counted
-from engine.present.tables import column_overview
+from engine.present import column_overview, counted
+from engine.suggest import EXAMPLES, Example
 from ui.corrections import column_corrections, file_corrections, sheet_choice
-from ui.frame import open_page, page
+from ui.frame import next_step, open_page, page
 from ui.preparation import preparation
 from ui.recipes import Source
+from ui.replacing import open_instead
 from ui.text import literal, show_error, show_notes
 
 MOST_SHOWN = 5
@@ -21,16 +23,23 @@ RATERS = Example(
     {},
 )
 
-visit = open_page("data", "StrataLens")
+visit = open_page("data", "Does an effect differ between your strata?")
 st.write(
-    "Does an effect differ between hospitals, age groups or raters? Open a table to find which "
-    "effects are common, and which differ and where. Your data never leaves this computer."
+    "StrataLens finds which effects are common to your hospitals, age groups or raters, which "
+    "differ and where, and whether to believe it. Your data never leaves this computer."
 )
 
 
 def take_upload() -> None:
     if upload := st.session_state["upload"]:
-        visit.load(Source(upload.name, upload.getvalue()))
+        visit.load_upload(Source(upload.name, upload.getvalue()))
+
+
+def open_card(card: Example) -> None:
+    if card is RATERS:
+        visit.open_sample(card.file, simulation.rater_agreement(), card.question)
+    else:
+        visit.open_example(card)
 
 
 def take_saved() -> None:
@@ -70,7 +79,7 @@ if source and data:
     with st.container(horizontal=True, vertical_alignment="center"):
         size = f"{counted(len(frame), 'row')}, {counted(frame.shape[1], 'column')}"
         st.subheader(literal(f"{data.name}: {size}"), anchor=False)
-        if st.button("Choose the model", type="primary", icon=":material/arrow_forward:"):
+        if st.button("Ask your question", type="primary", icon=":material/arrow_forward:"):
             st.switch_page(page("model"))
     if len(table.sheets) > 1 and data.name == source.name:
         sheet_choice(visit, source, table.sheets)
@@ -103,9 +112,9 @@ for place, (name, card) in enumerate({**EXAMPLES, "raters": RATERS}.items()):
         st.container(height="stretch").markdown(f"**{card.title}**\n\n{card.question}")
         st.caption(card.source)
         if st.button("Open", key=f"example_{name}", icon=":material/play_arrow:"):
-            if card is RATERS:
-                visit.open_sample(card.file, simulation.rater_agreement())
-            else:
-                visit.open_example(card)
-            st.switch_page(page("heterogeneity"))
+            open_instead(visit, partial(open_card, card))
 st.caption("Their origins, credits and terms are in demo_data/SOURCES.md.")
+if data:
+    next_step("model", "ask your question")
+else:
+    next_step("learn", "if you have no table yet, take a short lesson")

@@ -1,50 +1,60 @@
-"""Heterogeneity: the verdict, the map of differences, and a forest plot."""
+"""Heterogeneity: the verdict, the figures behind it, and what the method selected."""
 
 import streamlit as st
 
-from engine.errors import counted
-from engine.present.cells import Cells, true_cells
-from engine.present.comparison import steps_table
-from engine.present.effects import p_text
-from engine.present.evidence_tables import term_table, tests_table
-from engine.present.figures.forest import forest_plot
-from engine.present.figures.heat_map import colour_limit, heat_map
-from engine.present.figures.stability import stability_map
-from engine.present.tables import effects_key, effects_table
-from engine.present.verdict import TWO_WORDS, could_have_missed, interaction_text, verdict
-from ui.frame import open_page, require_result, show_progress
+from engine import present
+from ui.answer_view import show_effects, show_forest, show_outcomes, show_verdict
+from ui.frame import next_step, open_page, require_result, show_progress
 from ui.term_map import choose_term, show_map
 from ui.text import literal, show_notes
 from ui.widgets import bind, show_figure, show_table
 
 RESAMPLES = 100
 
-visit = open_page("heterogeneity", "Which effects differ?")
+visit = open_page("heterogeneity", lambda visit: visit.result.question if visit.result else None)
 result = require_result(visit)
-fit, study, evidence, view = result.fit, result.fit.study, result.evidence, result.view
+answer, fit, view = result.answer, result.fit, result.view
+
+show_verdict(answer.verdict)
+st.caption(literal(f"{result.recipe.data.name} · {present.study_text(fit.study)}"))
+if terms := list(answer.leading):
+    for place, term in enumerate(terms):
+        show_forest(answer, term, f"forest_{place}" if place else "forest")
+    show_outcomes(answer, terms, view)
+    if len(answer.order) > 1:
+        st.subheader("Each effect, overall and in each stratum", anchor=False)
+        show_effects(answer, view)
+else:
+    show_effects(answer, view)
+    st.subheader("One effect, stratum by stratum", anchor=False)
+    terms = [choose_term(view, fit.study)]
+    show_forest(answer, terms[0], "forest")
+    show_outcomes(answer, terms, view)
+
+if answer.cautions:
+    st.subheader("Cautions about these data", anchor=False)
+    show_notes(list(answer.cautions), plain=True)
+with st.expander("These figures as tables, and the tests"):
+    for term in terms:
+        st.markdown(f"**{literal(answer.term(term).term.label)}**")
+        show_table(present.forest_table(answer.term(term)), "The forest plot as a table")
+    shown = answer.order if view.get("unfold") else answer.folded
+    show_table(present.map_table(answer, shown), "Overall and own effects")
+    st.text(present.MAP_KEY)
+    show_table(present.tests_table(answer), "Tests by covariate")
+    st.caption(present.TESTS_NOTE)
+
+st.subheader(f"What {fit.settings.title} selects (Δ̂)", anchor=False)
+st.markdown(literal(answer.selection))
 refit = view.get("refit", fit.prefers_refit)
-estimates = fit.estimates(refit)
-
-answer = verdict(fit, evidence)
-with st.container(border=True):
-    st.markdown(f"**{literal(answer.headline)}**")
-    if answer.details:
-        st.markdown(literal(" ".join(answer.details)))
-    st.caption(TWO_WORDS)
-if cautions := [*fit.notes, *evidence.warnings]:
-    title = f"{counted(len(cautions), 'caution')} about these data"
-    with st.expander(title, expanded=len(cautions) <= 3, icon=":material/warning:"):
-        show_notes(cautions, plain=True)
-
-cells, truth = Cells(study, estimates, evidence), result.recipe.data.truth
-order = show_map(view, cells, "map")
-if truth is not None and (real := true_cells(study, truth)):
+cells, truth = answer.joint(refit), result.recipe.data.truth
+order = show_map(view, cells, "map", clickable=False)
+if truth is not None and (real := present.true_cells(fit.study, truth)):
     st.markdown("**The truth**, which is known because these data are simulated")
     differing = [j for j in real.order() if real.selected[j].any() or cells.selected[j].any()]
     rows = [j for j in dict.fromkeys(order + differing) if j in differing] or order
-    show_figure(
-        heat_map(real, rows, colour_limit(cells), compact=True), "truth", "The true differences"
-    )
+    figure = present.heat_map(real, rows, present.delta_limit(cells), compact=True)
+    show_figure(figure, "truth", "The true differences")
 if not fit.search:
     st.toggle(
         "Refit the selected model without penalty",
@@ -52,43 +62,28 @@ if not fit.search:
         "undoes that, but is optimistic about what was selected.",
         **bind(view, "refit", refit),
     )
-
-st.subheader("One covariate, stratum by stratum", anchor=False)
-term = choose_term(view, study)
-missed = None if evidence.confirmed[term].any() else could_have_missed(evidence, term)
-st.markdown(literal(" ".join(filter(None, [interaction_text(evidence, term), missed]))))
-show_figure(forest_plot(study, estimates, evidence, term), "forest", "Forest plot by stratum")
-show_table(term_table(evidence, term), "This covariate's estimates and tests by stratum")
-if evidence.own.risk_differences:
-    st.caption(
-        "A difference in odds ratios need not be one in risk: where the baseline risk is low, a "
-        "strong odds ratio changes few outcomes."
-    )
-
-with st.expander("The tests of each covariate as a whole"):
-    st.markdown(literal(f"Any difference at all: global {p_text(evidence.p_global)}."))
-    show_table(tests_table(evidence), "Tests by covariate")
-    st.caption(
-        "A covariate can differ without any one stratum standing out. The reverse happens too, "
-        "since the test of a single stratum looks for exactly that."
-    )
-with st.expander("The map as a table"):
-    show_table(effects_table(study, estimates, evidence), "Effects by term and stratum")
-    st.text(effects_key(evidence))
+st.caption(literal(present.method_text(fit)))
+with st.expander("Δ̂ as a table"):
+    show_table(present.effects_table(fit.study, cells.estimates), "Joint estimates")
+    st.text(present.EFFECTS_KEY)
 if fit.search:
     with st.expander("The steps of the search"):
-        show_table(steps_table(fit), "The steps of the search")
+        show_table(present.comparison.steps_table(fit), "The steps of the search")
         st.caption(fit.search.stopped)
 
-st.subheader("Would another sample select the same?", anchor=False)
 show_progress(result.stability, "stability")
 if result.stability.result is not None:
-    figure = stability_map(study, result.stability.result, order)
+    st.subheader("Would another sample select the same?", anchor=False)
+    figure = present.stability_map(fit.study, result.stability.result, order)
     show_figure(figure, "stability", "How often each difference was selected")
     st.caption(
         f"The share of {RESAMPLES} bootstrap samples in which each difference was selected. "
         "Resampling repeats this sample's noise, so a chance difference can score high too."
     )
-elif not result.stability.job and st.button(f"Repeat the fit on {RESAMPLES} resamples"):
+elif not result.stability.job and st.button(
+    f"Repeat the fit on {RESAMPLES} resamples", help="To see how stable the selection is."
+):
     result.start_stability(RESAMPLES)
     st.rerun()
+
+next_step("report", "take the report with you", paths="see what the penalty does")

@@ -2,12 +2,12 @@
 
 import streamlit as st
 
-from ui.frame import open_page
-from ui.lessons import GLOSSARY, LESSONS
+from ui.frame import next_step, open_page
+from ui.lessons import LESSONS
 from ui.widgets import bind, show_figure
 
 visit = open_page("learn", "Why estimate strata jointly?")
-topics = [*LESSONS, "Glossary"]
+topics = list(LESSONS)
 topic = st.pills(
     "Lesson",
     topics,
@@ -16,12 +16,6 @@ topic = st.pills(
     label_visibility="collapsed",
     **bind(visit.extras, "lesson", visit.extras.get("lesson", topics[0])),
 )
-if topic not in LESSONS:
-    words = [f"**{word}.** {meaning}" for word, meaning in GLOSSARY.items()]
-    for column, half in zip(st.columns(2, gap="large"), (words[:8], words[8:]), strict=True):
-        column.markdown("\n\n".join(half))
-    st.stop()
-
 lesson = LESSONS[topic]
 words_side, picture_side = st.columns([1, 2], gap="large")
 with words_side:
@@ -30,3 +24,4 @@ with words_side:
 with picture_side:
     show_figure(figure, "lesson_picture", topic)
     st.info(f"**Try it.** {lesson.question}", icon=":material/lightbulb:")
+next_step("simulate", "run the paper's simulations", data="try an example")

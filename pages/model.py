@@ -1,51 +1,69 @@
-"""Model: assign the roles, see what would be fitted, and fit it."""
+"""Model: from the question to the roles, what they would cost, and the fit."""
 
 import streamlit as st
 
 from engine import InputError, Study
-from engine.errors import counted
-from engine.present.tables import stratum_counts
+from engine.present import counted, stratum_counts
+from engine.suggest import next_choice
+from ui.covariates_form import covariates_form, offer_to_leave_out
 from ui.frame import open_page, page, require_data
 from ui.options_form import OptionsForm
-from ui.roles_form import references_form, roles_form
+from ui.roles_form import question_form, roles_form, ties_form
+from ui.scales_form import scales_form
 from ui.text import literal, show_error, show_notes
 from ui.widgets import show_table
 
-visit = open_page("model", "What do you want to compare?")
+visit = open_page("model", "What do you want to know?")
 data = require_data(visit)
-st.caption(literal(data.name))
-choices, preview = st.columns(2, gap="large")
-
-with choices:
-    roles_form(visit, data.table.frame)
-if visit.recipe.roles["outcome"] is None:
-    preview.info("Choose the outcome to begin.", icon=":material/info:")
+frame = data.table.frame
+question_form(visit, data.name)
+if visit.question is None:
     st.stop()
 
-study: Study | None
-try:
-    study = visit.study()
-except InputError as error:
-    with preview:
-        show_error(error)
-    study = None
+choices, preview = st.columns([6, 5], gap="large")
+with choices:
+    roles_form(visit, frame)
+    if visit.recipe.roles["outcome"] is not None:
+        covariates_form(visit, frame)
+
+study: Study | None = None
+if advice := next_choice(visit.recipe.roles):
+    preview.info(advice, icon=":material/info:")
+else:
+    try:
+        study = visit.study()
+    except InputError as error:
+        with preview:
+            show_error(error)
 
 with choices:
     if study:
-        references_form(visit, study)
-    with st.expander("Advanced"):
+        scales_form(visit, study)
+    with st.expander("Method and tuning"):
         OptionsForm(visit.options, visit.recipe.options, study).show()
+        ties_form(visit)
 
 with preview:
-    if st.button("Fit the model", type="primary", disabled=study is None, width="stretch"):
-        visit.start_fit()
-        st.switch_page(page("heterogeneity"))
     if study:
         strata = counted(len(study.strata), "stratum", "strata")
-        st.markdown(f"**{counted(study.n, 'row')} in {strata}**")
-        show_table(stratum_counts(study), "Rows used and lost in each stratum")
+        st.markdown(literal(f"This would use {counted(study.n, 'row')} in {strata}."))
         if not study.stratum_columns:
             show_notes(
-                ["Choose strata to look for differences. Without them, all rows are one group."]
+                ["Choose strata to look for differences. Without them all rows are one group."]
             )
         show_notes(study.notes, serious=True)
+    offer_to_leave_out(visit, frame)
+    pressed = st.button("Fit the model", type="primary", disabled=study is None, width="stretch")
+    if study:
+        show_table(stratum_counts(study), "Rows used and lost in each stratum")
+
+st.divider()
+onward = st.button(
+    "Next: fit, and see the answer",
+    type="tertiary",
+    icon=":material/arrow_forward:",
+    disabled=study is None,
+)
+if pressed or onward:
+    visit.start_fit()
+    st.switch_page(page("heterogeneity"))

@@ -2,11 +2,17 @@
 
 import streamlit as st
 
-from engine.present import sentences
-from engine.present.cells import Cells
-from engine.present.figures.heat_map import colour_limit
-from engine.present.figures.tuning import falling_lambda, path_plot, score_plot
-from ui.frame import link, open_page, page, require_result
+from engine.present import (
+    TUNING_NAMES,
+    Cells,
+    delta_limit,
+    falling_lambda,
+    path_plot,
+    provenance,
+    score_plot,
+    selection_headline,
+)
+from ui.frame import link, next_step, open_page, page, require_result
 from ui.term_map import choose_term, show_map
 from ui.text import literal
 from ui.widgets import bind, show_figure
@@ -14,6 +20,7 @@ from ui.widgets import bind, show_figure
 visit = open_page("paths", "How much depends on the penalty?")
 result = require_result(visit)
 fit, study, tuning, view = result.fit, result.fit.study, result.tuning, result.view
+st.caption(literal(f"{result.recipe.data.name} · {provenance(fit)}"))
 
 if fit.search:
     st.write("A stepwise search has no penalty. To see paths, choose another method.")
@@ -27,7 +34,7 @@ if tuning is None:
         st.rerun()
     st.stop()
 
-path, criterion = tuning.path, sentences.TUNING_NAMES[tuning.criterion]
+path, criterion = tuning.path, TUNING_NAMES[tuning.criterion]
 chosen, columns = tuning.chosen, path.loss.shape[1]
 point = view.get("row", tuning.chosen[0]), view.get("column_place", tuning.chosen[1])
 
@@ -61,13 +68,13 @@ with st.container(horizontal=True, gap="large"):
         "row",
         point[0],
         list(path.grid.row_values),
-        "A stronger penalty sets more effects to none.",
+        "A stronger penalty drops more effects.",
     )
 
 estimates = path.at(*point)
 with st.container(horizontal=True, vertical_alignment="center"):
     st.markdown(
-        f"**{literal(sentences.selection_headline(study, estimates, fit.method))}**",
+        f"**{literal(selection_headline(study, estimates, fit.method))}**",
         width="stretch",
     )
     back = tuning.chosen[::-1]
@@ -83,9 +90,9 @@ with st.container(horizontal=True, vertical_alignment="center"):
         visit.start_fit()
         st.switch_page(page("heterogeneity"))
 
-tuned = visit.remember("tuned", tuning, lambda: Cells(study, path.at(*chosen), result.evidence))
+tuned = visit.remember("tuned", tuning, lambda: Cells(study, path.at(*chosen)))
 limit = visit.remember(
-    "limit", tuning, lambda: colour_limit(Cells(study, path.at(chosen[0], columns - 1)))
+    "limit", tuning, lambda: delta_limit(Cells(study, path.at(chosen[0], columns - 1)))
 )
 show_map(view, Cells(study, estimates), "path_map", tuned, limit)
 st.caption(
@@ -105,3 +112,5 @@ with right:
         "Click a point to show it."
     )
     show_figure(score_plot(tuning, point), "score", f"{criterion} over the grid", move_to)
+
+next_step("compare", "see whether other methods agree", heterogeneity="go back to the answer")

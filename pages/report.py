@@ -5,21 +5,17 @@ from functools import partial
 
 import streamlit as st
 
-from engine.present.cells import Cells
-from engine.present.figures.forest import forest_plot
-from engine.present.figures.heat_map import heat_map
-from engine.present.figures.tuning import score_plot
-from engine.present.takeaway import spreadsheets
-from engine.present.takeaway.methods_text import methods_paragraph
-from engine.present.takeaway.report import render_report
-from engine.present.takeaway.script import python_script
-from ui.frame import open_page, require_result
+from engine import present
+from engine.present import methods_paragraph, python_script, render_report, spreadsheets
+from ui.frame import next_step, open_page, require_result
 from ui.term_map import choose_term
+from ui.text import literal
 from ui.widgets import show_figure
 
 visit = open_page("report", "Take the results with you")
 result = require_result(visit)
-fit, evidence, findings = result.fit, result.evidence, visit.findings()
+fit, answer, findings = result.fit, result.answer, visit.findings()
+st.caption(literal(f"{result.recipe.data.name} · {present.provenance(fit)}"))
 # Downloads are made on a click, in a thread that cannot see the session: bind the values now.
 sheets, analysis = partial(spreadsheets.sheets, findings), result.recipe.analysis
 extras = " It includes the comparison of methods." if findings.comparison else ""
@@ -45,17 +41,19 @@ for column, (text, buttons) in zip(st.columns(3), DOWNLOADS.items(), strict=True
 st.caption("None of these files holds a patient's row.")
 
 st.subheader("For a manuscript", anchor=False)
-st.code(methods_paragraph(fit, evidence), language=None, wrap_lines=True)
+st.code(methods_paragraph(fit, answer.evidence), language=None, wrap_lines=True)
 
 st.subheader("Figures", anchor=False)
 image = st.radio("Save with the camera above each figure, as", ["PNG", "SVG"], horizontal=True)
-estimates = fit.estimates(result.view.get("refit", fit.prefers_refit))
-cells = Cells(fit.study, estimates, evidence)
-show_figure(
-    heat_map(cells, cells.order()), "heterogeneity_map", "Map of differences", save_as=image
-)
-term = choose_term(result.view, fit.study)
-forest = forest_plot(fit.study, estimates, evidence, term)
-show_figure(forest, "forest_plot", "Forest plot by stratum", save_as=image)
+term, joint = choose_term(result.view, fit.study, "Term"), answer.joint(result.view.get("refit"))
+figures = {
+    "forest_plot": ("Forest plot by stratum", present.forest_plot(answer, term)),
+    "effects_map": ("Overall and own effects", present.effects_map(answer, answer.folded)),
+    "heterogeneity_map": ("Map of differences", present.heat_map(joint, joint.order())),
+}
 if fit.tuning:
-    show_figure(score_plot(fit.tuning), "tuning_surface", "The tuning criterion", save_as=image)
+    figures["tuning_surface"] = "The tuning criterion", present.score_plot(fit.tuning)
+for key, (alt, figure) in figures.items():
+    show_figure(figure, key, alt, save_as=image)
+
+next_step("model", "ask another question of this table", data="open another table")

@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from engine import InputError, Study
-from engine.data.labels import find_level
-from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
-from engine.methods.settings import Settings
+from engine.suggest import METHODS, SPECIAL_OPTIONS, Settings, find_level
 
 PENALTY_OPTIONS = ("tuning", "lambda1", "lambda2", "intercept", "standardize", "stratum_weights")
 
@@ -34,8 +32,10 @@ def applicable_options(chosen: Mapping[str, Any], study: Study | None) -> dict[s
             options["reference"] = study.strata[find_level(options["reference"], study.strata, "")]
         except (KeyError, InputError):
             unused.append("reference")
+        for name in ("forced", "held_common"):
+            options[name] = [
+                c for c in options.get(name, ()) if c in study.covariates and c != study.focus
+            ]
     for name in ("forced", "held_common"):
-        options[name] = tuple(
-            c for c in options.get(name, ()) if not study or c in study.covariates
-        )
+        options[name] = tuple(options.get(name, ()))
     return {k: v for k, v in options.items() if k not in unused and v != getattr(Settings, k)}

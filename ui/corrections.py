@@ -3,8 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from engine.data.reading.delimited import SEPARATORS
-from engine.data.reading.options import TYPES
+from engine.suggest import SEPARATORS, TYPES
 from ui.recipes import Source
 from ui.state import Visit
 from ui.text import literal
@@ -64,7 +63,8 @@ def file_corrections(visit: Visit, source: Source) -> None:
         on_change=take_dictionary,
     )
     if any(source.reading.values()) or source.dictionary or (source.edits and source.error):
-        fresh = Source(source.name, source.content, edits=[] if source.error else source.edits)
+        steps = [] if source.error else source.edits
+        fresh = Source(source.name, source.content, edits=steps, is_own=source.is_own)
         label = "Undo all corrections" + " and steps" * bool(source.edits and source.error)
         st.button(label, on_click=visit.load, args=[fresh])
 

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -9,30 +10,25 @@ import streamlit as st
 from streamlit.navigation.page import Page
 
 import engine
-from engine.present.sentences import provenance
-from engine.solver.jit import is_compiled
-from engine.warm_up import warm_up
+from engine.suggest import next_choice
+from engine.warm_up import is_compiled, warm_up
 from ui.jobs import Job, Task
+from ui.keeping import HOURS, current_visit, forget, remembering_script
 from ui.recipes import Data, Result
-from ui.state import Visit, current_visit
+from ui.state import Visit
 from ui.text import literal, show_error
 
 COMPILING = "Preparing the solver for this computer, which takes about a minute, once."
-FOLDER = Path(__file__).parents[1] / "pages"
-PAGES = ("data", "model", "heterogeneity", "paths", "compare", "report", "simulate", "learn")
-# Streamlit greys the text of figures, which is too faint on coloured cells and on a projector.
-_STYLE = """<style>
-.stMainBlockContainer { max-width: 82rem; padding-top: 4.5rem; padding-bottom: 4rem; }
-.stElementContainer:has(script[data-page]) { display: none; }
-.stPlotlyChart :is(.cartesianlayer, .infolayer) text {
-    fill: currentColor !important; fill-opacity: 1 !important;
+HERE, FOLDER = Path(__file__).parent, Path(__file__).parents[1] / "pages"
+SECTIONS = {
+    "Analysis": ("data", "model", "heterogeneity", "paths", "compare", "report"),
+    "Teaching": ("learn", "simulate", "glossary"),
 }
-</style>"""
+PAGES = tuple(name for names in SECTIONS.values() for name in names)
 # Streamlit keeps the scroll position from the page before, which would hide a verdict. It runs a
 # script again only when its text changes, so each page adds its name.
-_TO_TOP = """<script data-page="{}">
-document.querySelector(".stMain")?.scrollTo(0, 0);
-</script>"""
+_ON_OPENING = """<script data-page="{}">
+document.querySelector(".stMain")?.scrollTo(0, 0);{}</script>"""
 
 
 def page(name: str) -> Page:
@@ -45,7 +41,9 @@ def page(name: str) -> Page:
 def navigation() -> Page:
     # The default page lives at "/", so a link to it by name needs a hidden twin.
     twin = st.Page(FOLDER / f"{PAGES[0]}.py", url_path=PAGES[0], visibility="hidden")
-    return st.navigation([*map(page, PAGES), twin], position="top")
+    sections = {title: list(map(page, names)) for title, names in SECTIONS.items()}
+    sections["Analysis"].append(twin)
+    return st.navigation(sections, expanded=True)
 
 
 @st.cache_resource(show_spinner=False)
@@ -60,16 +58,33 @@ def _start_up() -> Job[None]:
     return Job(work)
 
 
-def open_page(name: str, heading: str) -> Visit:
+def _sidebar(visit: Visit) -> None:
+    st.logo((HERE / "logo.svg").read_text(encoding="utf-8"), size="large")
+    if visit.source or visit.saved:
+        with st.sidebar:
+            st.caption(
+                f"Your work survives a reload for {HOURS} hours after your last click. It is held "
+                "only in this computer's memory, for this browser."
+            )
+            with st.popover("Forget my data"):
+                st.write("This clears the tables, choices and results of all this browser's tabs.")
+                st.button("Forget it all now", type="primary", on_click=forget)
+
+
+def open_page(name: str, heading: str | Callable[[Visit], str | None]) -> Visit:
     """Call this first. A deep link to a fresh server runs a page without running app.py."""
-    st.set_page_config(f"{name.capitalize()} · StrataLens", page_icon="🔬", layout="wide")
+    title = f"{name.capitalize()} · StrataLens"
+    st.set_page_config(title, page_icon="🔬", layout="wide")
     navigation()
     _start_up()
-    st.html(_STYLE)
-    st.html(_TO_TOP.format(name), unsafe_allow_javascript=True)
-    st.header(heading, anchor=False)
     visit = current_visit()
-    show_progress(visit.fitting, "fitting")
+    visit.fitting.collect()
+    st.html(HERE / "style.css")
+    st.html(_ON_OPENING.format(name, remembering_script()), unsafe_allow_javascript=True)
+    _sidebar(visit)
+    text = heading if isinstance(heading, str) else heading(visit) or "Which effects differ?"
+    st.header(literal(text), anchor=False)
+    _show_task(visit.fitting, "fitting")
     if _start_up().running and not is_compiled() and not visit.fitting.job:
         st.caption(f"{COMPILING} You can go ahead meanwhile.")
     return visit
@@ -78,6 +93,10 @@ def open_page(name: str, heading: str) -> Visit:
 def show_progress(task: Task[Any], name: str) -> None:
     """Take over a task's results, and show its progress or its failure."""
     task.collect()
+    _show_task(task, name)
+
+
+def _show_task(task: Task[Any], name: str) -> None:
     if task.job:
         _poll(task, name)
     elif task.failure:
@@ -99,6 +118,15 @@ def link(name: str, label: str) -> None:
     st.page_link(page(name), label=label, icon=":material/arrow_forward:")
 
 
+def next_step(name: str, doing: str, **others: str) -> None:
+    """The foot of a page: where to go next, and where else."""
+    st.divider()
+    with st.container(horizontal=True, gap="large", key="next_step"):
+        link(name, f"**Next: {doing}**")
+        for other, label in others.items():
+            st.page_link(page(other), label=f"Or {label}")
+
+
 def require_data(visit: Visit) -> Data:
     if visit.data is None:
         st.write("There is no table yet. Open an example or a file of your own first.")
@@ -109,8 +137,8 @@ def require_data(visit: Visit) -> Data:
 
 def require_study(visit: Visit) -> engine.Study:
     require_data(visit)
-    if visit.recipe.roles["outcome"] is None:
-        st.write("There is no model yet. Choose an outcome, strata and covariates first.")
+    if advice := next_choice(visit.recipe.roles):
+        st.write(f"There is no model yet. {advice}")
         _send_to_model()
     try:
         study = visit.study()
@@ -126,7 +154,7 @@ def _send_to_model() -> NoReturn:
 
 
 def require_result(visit: Visit) -> Result:
-    """The latest result, with what made it and whether it still matches the choices."""
+    """The latest result, with a warning if it no longer matches the choices."""
     require_data(visit)
     if visit.result is None:
         if not visit.fitting.job:
@@ -139,5 +167,4 @@ def require_result(visit: Visit) -> Result:
             icon=":material/history:",
         )
         link("model", "Review the model and fit again")
-    st.caption(literal(f"{visit.result.recipe.data.name} · {provenance(visit.result.fit)}"))
     return visit.result

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import plotly.graph_objects as go
 import streamlit as st
 
-from engine.present.figures.curves import curves
-from engine.present.figures.lessons import effect_panels, expanded_matrix_picture
-from engine.simulation import lessons, summarize
+from engine.present import curves, effect_panels, expanded_matrix_picture, lessons
+from engine.simulation import summarize
 
 # These results are the same for everyone and hold nobody's data, so they may be shared.
 _cached = st.cache_data(show_spinner="Simulating …", max_entries=20)
@@ -107,28 +106,4 @@ LESSONS = {
         lambda: expanded_matrix_picture(lessons.expanded_matrix(), 3),
         "How many columns would 205 covariates and 18 strata need? StrataLens never builds them.",
     ),
-}
-GLOSSARY = {
-    "Stratum": "A group of patients within which a model is fitted: a hospital, an age group, a"
-    " rater.",
-    "Covariate": "Something measured on each patient that may bear on the outcome.",
-    "Term": "One number in a model: a numeric covariate, or one level of a category against its"
-    " reference.",
-    "Common effect": "The effect that a term has in the strata that do not stand out.",
-    "Difference (Δ̂)": "How far a stratum's effect lies from the common effect.",
-    "Selected": "The method kept a difference. Noise alone often brings that about.",
-    "Confirmed": "A test that allows for every comparison made gives p < 0.05.",
-    "No information": "The stratum says nothing about a term: it has no events, or the term "
-    "does not vary there.",
-    "Penalty (λ)": "The price of each effect (λ1) and each difference (λ2). A higher price "
-    "gives a simpler model.",
-    "Refit": "The selected model, estimated again without the penalty.",
-    "BIC": "A score that weighs fit against the number of parameters. Lower is better.",
-    "Cross-validation": "Judging a model on rows that were left out when it was fitted.",
-    "Odds, rate and hazard ratios": "Effects that multiply. 1 is no effect, and 2 doubles the "
-    "odds or the rate.",
-    "Separation": "A covariate predicts the outcome perfectly, so its ordinary estimate is "
-    "infinite.",
-    "Overdispersion": "Counts vary more than a Poisson model expects, which makes ordinary "
-    "p-values too small.",
 }

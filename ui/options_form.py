@@ -7,8 +7,7 @@ from typing import Any
 import streamlit as st
 
 from engine import Study
-from engine.methods.catalog import METHODS, Method
-from engine.methods.settings import Settings
+from engine.suggest import METHODS, Method, Settings
 from ui.recipes import Choices
 from ui.widgets import bind, choose
 
@@ -44,18 +43,19 @@ class OptionsForm:
         if method.penalized:
             self._tuning(method)
             self._penalty()
-        if self.study:
+        if self.study and self.study.focus is None:
             st.multiselect(
                 "Always in the model",
                 self.study.covariates,
-                placeholder="A treatment, known confounders",
+                placeholder="Effects that the penalty may not drop",
                 help="Their common effect is not penalised. Their differences still are.",
                 **self.bound("forced"),
             )
+        if self.study:
             st.multiselect(
                 "Held common to all strata",
-                self.study.covariates,
-                placeholder="Covariates that are only adjusted for",
+                [name for name in self.study.covariates if name != self.study.focus],
+                placeholder="Effects that you know to be alike",
                 help="No difference is looked for in these.",
                 **self.bound("held_common"),
             )

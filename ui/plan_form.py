@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from engine import InputError, simulation
-from engine.data.families import FAMILIES
+from engine.suggest import FAMILIES
 from ui.recipes import Choices
 from ui.widgets import bind, choose, choose_methods
 
@@ -65,9 +65,8 @@ class PlanForm:
                 noise = st.number_input(
                     "Noise (SD)", 0.01, 100.0, step=0.5, **self.bound("noise", 1.0)
                 )
-        methods = choose_methods(
-            **self.bound("methods", ["m1", "m2", "pooled", "separate"]),
-        )
+        usual = ["m1", "m2", "pooled", "separate"]
+        methods = choose_methods(self.choices, "plan_methods", usual, expanded=False)
         try:
             sizes = [int(size) for size in text.replace(",", " ").split()]
         except ValueError:

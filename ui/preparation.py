@@ -8,9 +8,7 @@ import pandas as pd
 import streamlit as st
 
 import engine
-from engine.data.edits import DAYS_PER
-from engine.data.kinds import kind_of
-from engine.data.labels import levels_of
+from engine.suggest import DAYS_PER, kind_of, levels_of
 from ui.recipes import Data, Source
 from ui.state import Visit
 from ui.text import literal, show_error

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 import engine
-from engine.analysis import Analysis
-from engine.methods.tuning import Tuning
+from engine import Analysis
+from engine.present import Answer, Tuning
 from ui.jobs import Job, Task
 
 Choices = dict[str, Any]
@@ -25,6 +25,7 @@ class Source:
     dictionary: tuple[str, bytes] | None = None  # its name and content
     truth: pd.DataFrame | None = None  # of simulated data
     error: str | None = None
+    is_own: bool = True  # the user's, and not an example
 
     def __post_init__(self) -> None:
         self.digest = hashlib.sha256(self.content).hexdigest()
@@ -41,6 +42,7 @@ class Data:
     as_read: engine.Table = field(compare=False)
     table: engine.Table = field(compare=False)  # after the edits
     truth: pd.DataFrame | None = field(compare=False)
+    is_own: bool = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,15 @@ class Recipe:
 @dataclass(frozen=True, eq=False)
 class Result:
     recipe: Recipe
-    fit: engine.Fit
-    evidence: engine.Evidence
+    answer: Answer
+    question: str  # an example's own, or else the answer's
     tuning: Tuning | None  # kept when a point of its grid is adopted
     view: Choices = field(default_factory=dict)  # what the result pages are showing
     stability: Task[pd.DataFrame] = field(default_factory=Task)
+
+    @property
+    def fit(self) -> engine.Fit:
+        return self.answer.fit
 
     def start_stability(self, resamples: int) -> None:
         def work(job: Job[pd.DataFrame]) -> None:

@@ -1,18 +1,24 @@
-"""The controls that assign columns their roles."""
+"""The question, and the columns that it names: the outcome, a focus and the strata."""
 
 import pandas as pd
 import streamlit as st
 
-from engine.data.families import FAMILIES
-from engine.data.labels import levels_of
-from engine.data.outcomes import EXTRA_COLUMNS, TIES
-from engine.data.study import Study
-from engine.data.suggestions import unsuitable
+from engine.suggest import EXTRA_COLUMNS, FAMILIES, TIES, family_doubt, levels_of, taken_columns
+from ui.scales_form import focus_scale
 from ui.state import Visit
 from ui.text import literal
 from ui.widgets import bind, choose
 
-MOST_UNITS = 60
+QUESTIONS = {
+    "focus": (
+        "Does one treatment or exposure act alike in my strata?",
+        "As in: does the drug work as well in each hospital?",
+    ),
+    "all": (
+        "Do several risk factors act alike in my strata?",
+        "As in: which predictors of death differ by age group?",
+    ),
+}
 EXTRA_HINTS = {
     "time": "Time to the event or to censoring",
     "exposure": "Time at risk, if it varies",
@@ -20,7 +26,54 @@ EXTRA_HINTS = {
 }
 
 
+def question_form(visit: Visit, data_name: str) -> None:
+    chosen = visit.roles
+
+    def keep_former_focus() -> None:
+        if chosen["question"] == "all" and chosen.get("focus") and chosen.get("covariates"):
+            chosen["covariates"] = list(dict.fromkeys([chosen["focus"], *chosen["covariates"]]))
+
+    st.radio(
+        literal(f"Your question about {data_name}"),
+        list(QUESTIONS),
+        index=None,
+        format_func=lambda name: f"**{QUESTIONS[name][0]}**",
+        captions=[example for _, example in QUESTIONS.values()],
+        horizontal=True,
+        **bind(chosen, "question", visit.question, then=keep_former_focus),
+    )
+
+
 def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
+    chosen, roles = visit.roles, visit.recipe.roles
+    _outcome_form(visit, frame)
+    if roles["outcome"] is None:
+        return
+    if "focus" in roles:
+        taken = taken_columns(roles | {"focus": None})
+        with st.container(horizontal=True):
+            st.selectbox(
+                "Treatment or exposure (the focus)",
+                [str(name) for name in frame if name not in taken],
+                index=None,
+                placeholder="Whose effect do you ask about?",
+                **bind(chosen, "focus", roles["focus"]),
+            )
+            if roles["focus"] is not None:
+                focus_scale(visit, frame[roles["focus"]])
+    taken = taken_columns(roles | {"stratum": []})
+    st.multiselect(
+        "Strata",
+        [str(name) for name in frame if name not in taken],
+        placeholder="Hospital, age group, rater…",
+        help="The groups between which an effect may differ. Two columns are crossed.",
+        select_all=False,
+        wrap=True,
+        **bind(chosen, "stratum", roles["stratum"]),
+    )
+
+
+def _outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
     chosen, roles = visit.roles, visit.recipe.roles
     outcome = roles["outcome"]
 
@@ -28,22 +81,32 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
         chosen.pop("family", None)
         chosen.pop("event", None)
 
-    st.selectbox(
-        "Outcome",
-        list(frame.columns),
-        index=None,
-        placeholder="What happened to each patient?",
-        **bind(chosen, "outcome", outcome, then=forget_family),
-    )
-    if outcome is None:
-        return
     with st.container(horizontal=True):
+        st.selectbox(
+            "Outcome",
+            list(frame.columns),
+            index=None,
+            placeholder="What happened to each patient?",
+            **bind(chosen, "outcome", outcome, then=forget_family),
+        )
+        if outcome is None:
+            return
         choose(
             "Kind of outcome",
             {name: family.title for name, family in FAMILIES.items()},
+            index=None,
+            placeholder="Which kind is it?",
             help="Suggested from the outcome's values, and from any follow-up time.",
             **bind(chosen, "family", roles["family"]),
         )
+    if roles["family"] is None:
+        doubt = f"{family_doubt(frame, outcome)} Choose its kind above."
+        merge = " Values can be merged on the Data page, under Prepare." * ("merge" in doubt)
+        st.warning(literal(doubt + merge), icon=":material/help:")
+        return
+    if not {"event", *EXTRA_COLUMNS} & set(roles):
+        return
+    with st.container(horizontal=True):
         if "event" in roles:
             st.selectbox(
                 "Event",
@@ -53,78 +116,19 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
                 help="The value that means that the event happened.",
                 **bind(chosen, "event", roles["event"]),
             )
-    others = [str(name) for name in frame if name != outcome]
-    with st.container(horizontal=True):
         for role in (role for role in EXTRA_COLUMNS if role in roles):
+            taken = taken_columns(roles | {role: None})
             st.selectbox(
-                EXTRA_COLUMNS[role].capitalize(),
-                [name for name in others if name not in roles["stratum"]],
+                "Time at risk" if role == "exposure" else EXTRA_COLUMNS[role].capitalize(),
+                [str(name) for name in frame if name not in taken],
                 index=None,
                 placeholder=EXTRA_HINTS[role],
                 **bind(chosen, role, roles[role]),
             )
-            others = [name for name in others if name != roles[role]]
-        if FAMILIES[roles["family"]].risk_sets:
-            rules = {name: f"{name.capitalize()}'s rule" for name in TIES}
-            choose("Tied times", rules, **bind(chosen, "ties", roles.get("ties", TIES[0])))
-    st.multiselect(
-        "Strata",
-        others,
-        placeholder="Hospital, age group, rater…",
-        help="The groups between which effects may differ. Two columns are crossed.",
-        select_all=False,
-        **bind(chosen, "stratum", roles["stratum"]),
-    )
-    free = [name for name in others if name not in roles["stratum"]]
-    st.multiselect(
-        "Covariates",
-        free,
-        placeholder="Treatments, risk factors, confounders",
-        help="Each gets an effect, adjusted for the others.",
-        wrap=True,
-        **bind(chosen, "covariates", roles["covariates"]),
-    )
-    if roles["covariates"] and roles["covariates"] != chosen.get("covariates"):
-        _explain_defaults(visit, frame, free)
 
 
-def _explain_defaults(visit: Visit, frame: pd.DataFrame, free: list[str]) -> None:
+def ties_form(visit: Visit) -> None:
     roles = visit.recipe.roles
-    asked = free, roles["outcome"], roles["stratum"]
-    reasons = visit.remember("unsuitable", (visit.data, asked), lambda: unsuitable(frame, *asked))
-    parts = [f"{name} ({reason})" for name, reason in reasons.items()]
-    listed = "; ".join(parts[:8]) + (f"; and {len(parts) - 8} more" if len(parts) > 8 else "")
-    advice = "Remove any covariate that follows from the outcome."
-    st.caption(literal(f"{advice} Not suggested: {listed}." if listed else advice))
-
-
-def references_form(visit: Visit, study: Study) -> None:
-    levels: dict[str, list[object]] = {}
-    if study.family.has_levels:
-        levels[study.roles.outcome] = list(study.response.levels)
-    for term in study.columns:
-        if term.level is not None:
-            levels.setdefault(term.covariate, [term.reference]).append(term.level)
-    with st.expander("Reference levels and units"):
-        st.caption(
-            "Each other level is compared with the reference. A number's effect is per unit."
-        )
-        references = visit.roles.setdefault("references", {})
-        with st.container(horizontal=True):
-            for name, values in levels.items():
-                st.selectbox(
-                    literal(name),
-                    sorted(values, key=str),
-                    width=200,
-                    **bind(references, name, values[0], f"reference {name}"),
-                )
-            units = visit.roles.setdefault("units", {})
-            for term in study.columns[:MOST_UNITS]:
-                if term.level is None and not term.two_values:
-                    st.number_input(
-                        literal(f"{term.covariate}, per"),
-                        min_value=0.0,
-                        format="%g",
-                        width=200,
-                        **bind(units, term.covariate, term.unit, f"unit {term.covariate}"),
-                    )
+    if roles.get("time") is not None:
+        rules = {name: f"{name.capitalize()}'s rule" for name in TIES}
+        choose("Tied times", rules, **bind(visit.roles, "ties", roles.get("ties", TIES[0])))

@@ -1,13 +1,13 @@
 """Widgets whose value lives in the visit's choices, and clickable figures."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from engine.methods.catalog import VARIANTS
+from engine.suggest import GROUPS, VARIANTS
 from ui.recipes import Choices
 
 
@@ -35,17 +35,19 @@ def choose(label: str, titles: Mapping[Any, str], **options: Any) -> Any:
     return st.selectbox(label, list(titles), format_func=titles.__getitem__, **options)
 
 
-def choose_methods(**options: Any) -> list[str]:
-    titles = {name: variant.title for name, variant in VARIANTS.items()}
-    chosen = st.pills(
-        "Methods",
-        titles,
-        selection_mode="multi",
-        format_func=titles.__getitem__,
-        wrap=True,
-        **options,
-    )
-    return [name for name in VARIANTS if name in chosen]
+def choose_methods(store: Choices, name: str, default: Sequence[str], expanded: bool) -> list[str]:
+    """Tick boxes by group, each with a line on what the method is."""
+    ticked = store.setdefault(name, dict.fromkeys(default, True))
+    chosen = [method for method in VARIANTS if ticked.get(method)]
+    with st.expander("Methods", expanded):
+        for column, (title, methods) in zip(st.columns(len(GROUPS)), GROUPS.items(), strict=True):
+            column.markdown(f"**{title}**")
+            for method in methods:
+                with column.container(gap=None):
+                    bound = bind(ticked, method, method in chosen, f"{name}_{method}")
+                    st.checkbox(VARIANTS[method].title, **bound)
+                    st.caption(VARIANTS[method].summary)
+    return chosen
 
 
 def show_table(table: pd.DataFrame, alt: str) -> None:

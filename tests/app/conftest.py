@@ -84,8 +84,8 @@ def visit(browser):
     """Opens tabs, and checks afterwards that none saw a traceback or called outside."""
     visitors = []
 
-    def open_tab(url):
-        visitors.append(Visitor(browser, url))
+    def open_tab(url, **window):
+        visitors.append(Visitor(browser, url, **window))
         return visitors[-1]
 
     yield open_tab

@@ -12,5 +12,5 @@ if __name__ == "__main__":
     with sync_playwright() as playwright:
         user = Visitor(launch(playwright, find_browser()), sys.argv[1])
         user.open_example("road_crashes")
-        user.sees("The effect of seat_belt differs between strata")
+        user.sees("The effect of seat_belt differs by speed_change")
         user.close()

@@ -30,14 +30,14 @@ def test_from_an_example_to_a_file_of_ones_own(server, visit):
     user.go("Heterogeneity")
     user.sees("Out of date")
     user.go("Model")
+    user.ask("several risk factors")
     user.pick("outcome", "systolic_bp")
     user.pick("stratum", "age_group")
-    user.pick("covariates", "bmi")  # age and sex carry over
     user.fit()
     user.sees("Linear regression of systolic_bp by age_group")
 
-    rows = [row.strip("►✓ ") for row in user.figure("map").locator(".ytick").all_text_contents()]
-    user.click_point("map", 7 * 2 + 3)
+    rows = [row.strip("► ") for row in user.figure("effects").locator(".ytick").all_text_contents()]
+    user.click_point("effects", 7 * 2 + 3)
     expect(user.figure("forest")).to_contain_text(rows[2])
 
     user.go("Paths")
@@ -65,6 +65,7 @@ def test_bad_input_loses_no_choices(server, visit):
     frame = random_frame("linear").assign(flat="no", gone=np.nan, word=["1", "2", "high"] * 50)
     user.upload("study.csv", frame.to_csv(index=False))
     user.go("Model")
+    user.ask("several risk factors")
     user.pick("outcome", "y")
     user.pick("stratum", "site")
     user.pick("covariates", "gone")
@@ -98,6 +99,7 @@ def test_the_users_text_stays_text(server, visit):
     frame.loc[frame["site"].isin(AWKWARD[2:]), "y"] = 0  # so that a note names them
     user.upload("a_b_.csv", frame.to_csv(index=False))
     user.go("Model")
+    user.ask("several risk factors")
     user.pick("outcome", "y")
     user.pick("stratum", "site")
     user.fit()
@@ -129,7 +131,8 @@ def test_comparing_methods(server, visit):
     user = visit(server)
     user.open_example("blood_pressure")
     user.go("Compare")
-    user.press("Clique fused lasso")
+    user.widget("methods_clique").locator("label").click()
+    user.settle()
     user.widget("compare").get_by_role("button").click()
     user.sees("Stepwise interactions, step by step")
     user.sees("methods that look for differences select one for sex")
@@ -144,8 +147,8 @@ def test_comparing_methods(server, visit):
 def test_the_verdict_the_report_and_the_saved_analysis(server, visit, tmp_path):
     user = visit(server)
     user.open_example("blood_pressure")
-    user.sees("The effect of sex differs between strata")
-    expect(user.figure("map")).to_contain_text("✓")
+    user.sees("The effect of sex differs by age_group")
+    expect(user.figure("effects")).to_contain_text("differs")
     shown = user.figure("map").text_content()
     user.press("Repeat the fit")
     expect(user.figure("stability")).to_contain_text("%")
@@ -192,6 +195,7 @@ def test_a_european_csv_and_a_workbook_with_a_title(server, visit):
     user.press("Correct", "tab")
     user.pick("column_missing", "999")
     user.go("Model")
+    user.ask("several risk factors")
     user.pick("outcome", "y")
     user.pick("stratum", "site")
     user.fit()
@@ -218,7 +222,7 @@ def test_a_new_page_starts_at_its_top_and_a_redraw_stays_put(server, visit):
     user = visit(server)
     user.page.set_viewport_size({"width": 1280, "height": 600})
     user.open_example("pancreatitis_trial")
-    expect(user.page.get_by_role("heading", name="Which effects differ?")).to_be_in_viewport()
+    expect(user.page.get_by_role("heading", name="Does indomethacin")).to_be_in_viewport()
     user.page.get_by_text("Refit the selected model").click()
     user.settle()
     expect(user.page.get_by_text("Refit the selected model")).to_be_in_viewport()

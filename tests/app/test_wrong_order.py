@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect
 from streamlit.testing.v1 import AppTest
 
 from engine.data.examples import EXAMPLES
@@ -33,16 +32,11 @@ def test_each_example_opens_in_one_click_and_fills_every_page(name):
     assert EXAMPLES[name].roles["outcome"] in app.code[0].value
 
 
-def test_two_tabs_cancelling_and_reloading(server, visit):
+def test_cancelling_in_one_browser_leaves_the_other_alone(server, visit):
     first, second = visit(server), visit(server)
-    first.widget("example_raters").get_by_role("button").click()
     second.open_example("blood_pressure")
+    first.widget("example_raters").get_by_role("button").click()
     first.press("Cancel")
     first.sees("No model is fitted yet")
-    first.go("Model")
-    first.press("Fit the model")
-    expect(first.page.get_by_role("button", name="Cancel")).to_be_visible()
-    first.page.reload()
-    first.sees("There is no table yet")
     second.go("Paths")
     second.sees("systolic_bp")

@@ -8,8 +8,9 @@ expect.set_options(timeout=120_000)
 
 
 class Visitor:
-    def __init__(self, browser, url):
-        self.context = browser.new_context(viewport={"width": 1280, "height": 1600})
+    def __init__(self, browser, url, size=(1366, 1600), theme="light"):
+        viewport = dict(zip(("width", "height"), size, strict=True))
+        self.context = browser.new_context(viewport=viewport, color_scheme=theme)
         self.page, self.hosts = self.context.new_page(), set()
         self.page.on("request", lambda request: self.hosts.add(urlsplit(request.url).hostname))
         self.page.set_default_timeout(20_000)
@@ -35,7 +36,7 @@ class Visitor:
         return self.page.get_by_test_id("stMain").inner_text().replace("\u2060", "")
 
     def go(self, title):
-        self.page.get_by_test_id("stTopNavLink").filter(has_text=title).first.click()
+        self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).first.click()
         expect(self.page).to_have_title(f"{title} · StrataLens")
         self.settle()
 
@@ -77,6 +78,13 @@ class Visitor:
             )  # closes the list
             self.settle()
 
+    def ask(self, question):
+        self.widget("question").get_by_text(question).click()
+        self.settle()
+
+    def verdict(self):
+        return self.page.locator("[class*=st-key-verdict_]").first
+
     def value(self, key):
         return self.widget(key).get_by_role("combobox").input_value()
 
@@ -91,8 +99,9 @@ class Visitor:
         return self.widget(key).locator(".js-plotly-plot").first
 
     def click_point(self, key, index):
-        """Click where a figure's last trace has its point of this index."""
-        point = self.figure(key).locator(".scatterlayer .trace").last.locator(".point").nth(index)
+        """Click where a figure's last trace of points has the one of this index."""
+        trace = self.figure(key).locator(".scatterlayer .trace:has(.point)").last
+        point = trace.locator(".point").nth(index)
         point.scroll_into_view_if_needed()
         box = point.bounding_box()
         self.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)

@@ -1,0 +1,46 @@
+"""The app's door to what can be chosen, and to what the data suggest. It is not public."""
+
+from engine.analysis import DIFFERENT_DATA
+from engine.data.edits import DAYS_PER
+from engine.data.examples import EXAMPLES, Example
+from engine.data.families import FAMILIES
+from engine.data.kinds import kind_of
+from engine.data.labels import find_level, levels_of
+from engine.data.outcomes import EXTRA_COLUMNS, TIES
+from engine.data.reading.delimited import SEPARATORS
+from engine.data.reading.options import TYPES
+from engine.data.suggestions import complete_roles, family_doubt, next_choice, taken_columns
+from engine.data.suitability import costly, unsuitable
+from engine.data.suspicions import MOST_CODES
+from engine.evidence.comparison import DEFAULT_METHODS
+from engine.methods.catalog import GROUPS, METHODS, SPECIAL_OPTIONS, VARIANTS, Method
+from engine.methods.settings import Settings
+
+__all__ = [
+    "DAYS_PER",
+    "DEFAULT_METHODS",
+    "DIFFERENT_DATA",
+    "EXAMPLES",
+    "EXTRA_COLUMNS",
+    "FAMILIES",
+    "GROUPS",
+    "METHODS",
+    "MOST_CODES",
+    "SEPARATORS",
+    "SPECIAL_OPTIONS",
+    "TIES",
+    "TYPES",
+    "VARIANTS",
+    "Example",
+    "Method",
+    "Settings",
+    "complete_roles",
+    "costly",
+    "family_doubt",
+    "find_level",
+    "kind_of",
+    "levels_of",
+    "next_choice",
+    "taken_columns",
+    "unsuitable",
+]

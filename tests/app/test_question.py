@@ -1,0 +1,103 @@
+"""From a question to its answer, on the first screen."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from engine.data.examples import EXAMPLES
+from engine.present import Outcome
+from engine.suggest import FAMILIES
+from tests.cases import example_frame, random_frame
+from ui.glossary import GLOSSARY
+
+LAPTOP = (1366, 768)
+TRIAL = EXAMPLES["pancreatitis_trial"].path.read_bytes()
+
+
+@pytest.mark.parametrize("name", [*EXAMPLES, "raters"])
+def test_an_example_opens_on_its_answer(server, visit, name):
+    user = visit(server, size=LAPTOP)
+    card = user.widget(f"example_{name}").locator("xpath=..").inner_text()
+    user.open_example(name)
+    question = user.page.get_by_role("heading", level=2).first
+    assert question.inner_text().replace("\u2060", "") in card
+    expect(question).to_be_in_viewport(ratio=1)
+    expect(user.verdict()).to_be_in_viewport(ratio=1)
+    figure = user.page.locator(".js-plotly-plot").first
+    data = figure.locator(".scatterlayer :is(.errorbar, .textpoint)")
+    assert sum(mark.bounding_box()["y"] < LAPTOP[1] - 15 for mark in data.all()[:300]) >= 3
+
+
+def test_an_analysis_with_a_focus(server, visit):
+    user = visit(server)
+    user.upload("trial.csv", TRIAL)
+    user.press("Ask your question")
+    user.ask("one treatment or exposure")
+    user.pick("outcome", "pancreatitis")
+    user.pick("focus", "treatment")
+    user.pick("stratum", "site")
+    assert user.value("focus_reference") == "placebo"
+    user.fit()
+    expect(user.verdict()).to_contain_text("No difference confirmed")
+    expect(user.verdict()).to_contain_text("goes with lower odds")
+    expect(user.figure("forest")).to_contain_text("27/295 vs 52/307")
+    user.sees("Absolute risks")
+
+    user.go("Model")
+    user.pick("focus_reference", "indomethacin")
+    user.pick("covariates", "age")
+    user.fit()
+    expect(user.verdict()).to_contain_text("goes with higher odds")
+    expect(user.figure("effects")).to_contain_text("adjuster, not tested")
+
+
+def test_an_analysis_without_a_focus(server, visit):
+    user = visit(server)
+    frame = example_frame("smokers_survival")[["died", "follow_up_months", "age_group", "sex"]]
+    user.upload("smokers.csv", frame.to_csv(index=False))
+    user.press("Ask your question")
+    user.ask("several risk factors")
+    user.pick("outcome", "died")
+    user.pick("stratum", "age_group")
+    user.fit()
+    expect(user.verdict()).to_contain_text("hazard ratio")
+    expect(user.figure("survival")).to_contain_text("At risk")
+
+
+def test_doubts_and_costs_come_before_the_fit(server, visit):
+    user = visit(server)
+    frame = random_frame("cox").assign(y=np.arange(150) % 3, ward=["east", "west"] * 75)
+    frame.loc[:59, "x0"] = np.nan
+    user.upload("status.csv", frame.to_csv(index=False))
+    user.go("Model")
+    user.ask("several risk factors")
+    user.pick("outcome", "y")
+    user.sees("how follow-up ended")
+    expect(user.page.get_by_role("button", name="Fit the model")).to_be_disabled()
+    user.pick("outcome", "x1")
+    user.pick("stratum", "site", "ward")
+    user.sees("are crossed")
+    user.pick("covariates", "x0")
+    user.press("Leave out x0, and keep 60 more rows")
+    user.sees("This would use 150 rows")
+
+
+def test_an_example_asks_before_it_replaces_ones_own_table(server, visit):
+    user = visit(server)
+    user.upload("mine.csv", TRIAL)
+    question = EXAMPLES["crash_pairs"].question
+    for choice, title in (("Keep my table", "mine.csv: 602 rows"), ("Replace it", question)):
+        user.widget("example_crash_pairs").get_by_role("button").click()
+        user.sees("Replace your table?")
+        user.press(choice)
+        expect(user.page.get_by_role("dialog")).to_have_count(0)
+        expect(user.page.get_by_role("heading", name=title[:8])).to_be_visible()
+
+
+def test_the_glossary_names_each_kind_of_number_and_verdict(server, visit):
+    text = visit(f"{server}/glossary").text().casefold()
+    heads = ", ".join(word for words in GLOSSARY.values() for word in words).casefold()
+    effects = [family.effect for family in FAMILIES.values() if family.has_likelihood]
+    for word in ("overall", "own", "contrast", "joint", *effects, *(o.value for o in Outcome)):
+        assert word.casefold() in heads
+        assert word.casefold() in text

@@ -1,0 +1,69 @@
+"""Drawing the parts of an answer."""
+
+import streamlit as st
+
+from engine import present
+from engine.present import Answer, Outcome, Verdict
+from ui.recipes import Choices
+from ui.text import literal
+from ui.widgets import bind, choose, show_figure, show_table
+
+BADGES = {
+    Outcome.DIFFERS: ":orange-badge[:material/call_split: **{}**]",
+    Outcome.UNCONFIRMED: ":blue-badge[:material/remove: **{}**]",
+    Outcome.CANNOT_TELL: ":gray-badge[:material/question_mark: **{}**]",
+}
+MOST_PANELS = 5  # strata whose survival curves are all drawn
+
+
+def show_verdict(verdict: Verdict) -> None:
+    with st.container(key=f"verdict_{verdict.outcome.name.lower()}"):
+        st.markdown(f"**{literal(verdict.overall)}**")
+        badge = BADGES[verdict.outcome].format(verdict.outcome.value)
+        st.markdown(f"{badge} **{literal(verdict.headline)}**")
+        if verdict.details:
+            st.markdown("  \n".join(map(literal, verdict.details)))
+        for caveat in verdict.caveats:
+            st.markdown(f":material/warning: **Take care.** {literal(caveat)}")
+
+
+def show_forest(answer: Answer, j: int, key: str) -> None:
+    term = answer.term(j)
+    show_figure(present.forest_plot(answer, j), key, f"Forest plot of {term.term.label}")
+    st.caption(literal(present.forest_key(answer, j)))
+
+
+def show_outcomes(answer: Answer, terms: list[int], view: Choices) -> None:
+    """What the terms of one covariate mean in absolute terms: risks, or survival."""
+    study, name = answer.study, answer.study.terms[terms[0]].covariate
+    tables = [t for j in terms if (t := present.risks_table(answer.term(j))) is not None]
+    if tables:
+        st.subheader("Absolute risks", anchor=False)
+        for table in tables:
+            show_table(table, "Absolute risks by stratum")
+        st.caption(present.RISKS_NOTE)
+    if present.has_curves(study, name):
+        st.subheader(literal(f"Survival by {name}"), anchor=False)
+        strata = list(range(len(study.strata))) if len(study.strata) > 1 else []
+        if len(strata) > MOST_PANELS:
+            rows = answer.term(terms[0]).rows
+            first = max(strata, key=lambda k: (rows[k].confirmed, (study.stratum == k).sum()))
+            names = {k: row.stratum for k, row in enumerate(rows)}
+            bound = bind(view, "panel", view.get("panel", first))
+            strata = [choose("Beside all strata, show", names, width=300, **bound)]
+        show_figure(present.survival_plot(study, name, strata), "survival", "Kaplan–Meier curves")
+        st.caption(present.SURVIVAL_NOTE)
+
+
+def show_effects(answer: Answer, view: Choices) -> None:
+    """The map of effects. Where a forest plot follows it, a click chooses the term."""
+    order, terms = answer.order if view.get("unfold") else answer.folded, len(answer.order)
+    alt = "Each effect overall and in each stratum, with its test"
+    if answer.leading:
+        show_figure(present.effects_map(answer, order), "effects", alt)
+    else:
+        figure = present.effects_map(answer, order, view["term"])
+        show_figure(figure, "effects", alt, lambda x, y: view.update(term=order[y]))
+    st.caption(literal(present.effects_key(answer)))
+    if terms > len(answer.folded):
+        st.toggle(f"Show all {terms} terms", **bind(view, "unfold", view.get("unfold", False)))
