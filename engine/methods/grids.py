@@ -9,6 +9,7 @@ from engine.solver.jit import Floats
 from engine.solver.newton import UNBOUNDED
 
 DEPTH = 1000  # each axis runs from its top down to top / DEPTH
+FINER = 3  # a lone path, since it has no other rows to catch a model that it steps over
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,15 @@ def grid_shape(design: PenalizedDesign) -> tuple[int, int]:
     rows, columns = settings.grid or ((50, 50) if design.study.family.has_likelihood else (8, 16))
     if given_lambdas(design):
         return 1, 1
-    # With a focus λ1 has nothing to act on, and every row would be the same.
-    idle = design.study.focus is not None and settings.intercept != "penalized"
-    two_way = design.method.has_lambda2 and settings.lambda1 is None and not idle
-    return rows if two_way else 1, columns
+    if _lambda1_is_idle(design):
+        return 1, columns if settings.grid else FINER * columns
+    return rows if design.method.has_lambda2 and settings.lambda1 is None else 1, columns
+
+
+def _lambda1_is_idle(design: PenalizedDesign) -> bool:
+    """With a focus no effect may be dropped, so every row of a grid would be the same."""
+    penalized = design.settings.intercept == "penalized"
+    return design.study.focus is not None and design.method.has_lambda2 and not penalized
 
 
 def given_lambdas(design: PenalizedDesign) -> tuple[float, float] | None:
@@ -58,8 +64,8 @@ def make_grid(design: PenalizedDesign) -> Grid:
         values = np.outer(_or_else(top, 1.0), fall)
         return Grid(values, values, start, "", np.ones(1))
 
-    if design.settings.lambda1 is not None:
-        lambda1 = np.array([float(design.settings.lambda1)])
+    if design.settings.lambda1 is not None or _lambda1_is_idle(design):
+        lambda1 = np.array([float(design.settings.lambda1 or 0)])
         top, start = problem.saturation((lambda1[0], 0), (0, 1))
         tops = _or_else(top, 1.0)
     elif method.grid == "ratios":

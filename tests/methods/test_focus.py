@@ -35,6 +35,14 @@ def test_every_method_keeps_them():
         assert (fit.coef != 0).all(axis=None), name
 
 
+def test_methods_that_differ_only_in_what_they_drop_coincide():
+    study = focused("linear")
+    first, *others = (engine.fit(study, method) for method in ("m1", "m2", "dirty", "sparse_group"))
+    assert first.selected.any(axis=None)
+    for other in others:
+        np.testing.assert_allclose(other.coef, first.coef, atol=1e-6)
+
+
 def test_only_the_focus_is_tested():
     evidence = answer_to(focused("linear")).evidence
     assert list(evidence.covariates.dropna().index) == ["x1"]
