@@ -17,12 +17,15 @@ TESTS_WIDTH = 140
 
 
 def effects_key(answer: Answer) -> str:
-    text = (
-        f"{scale_text(answer.study)}. Own estimates scatter by chance alone, so one is coloured "
-        "only if its row is confirmed to differ, and it lies clear of the overall effect."
-    )
+    text = f"{scale_text(answer.study)}. Own estimates scatter by chance alone, so they stay "
+    text += "grey unless a difference is confirmed."
     if answer.evidence.confirmed.any():
-        text += " A frame marks a stratum that is confirmed as unlike those it was compared with."
+        text += " A framed stratum is confirmed as unlike those that it was compared with."
+    if any(_is_diffuse(answer.term(j)) for j in answer.folded):
+        text += (
+            " In a row that differs without a frame, colour marks the strata that lie clear of the "
+            "overall effect."
+        )
     return text + " n/a: no estimate." * bool(np.isnan(answer.evidence.own.effects.estimate).any())
 
 
@@ -76,12 +79,18 @@ def effects_map(
     return figure.update_layout(yaxis2=tests_axis)
 
 
+def _is_diffuse(term: TermAnswer) -> bool:
+    return term.differs and not any(row.confirmed for row in term.rows)
+
+
 def _colours(term: TermAnswer) -> list[float]:
     """Own less overall, per like-for-like change in the term. NaN where that may well be noise."""
     centre = term.overall.coefs[0] if term.overall and term.differs else np.nan
+    diffuse = _is_diffuse(term)
     return [
         (row.own.coefs[0] - centre) * term.term.span
-        if row.own and (row.confirmed or abs(row.own.coefs[0] - centre) > row.own.margin)
+        if row.own
+        and (abs(row.own.coefs[0] - centre) > row.own.margin if diffuse else row.confirmed)
         else np.nan
         for row in term.rows
     ]
