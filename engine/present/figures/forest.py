@@ -1,5 +1,7 @@
 """One term across the strata: overall, then each stratum's own estimate, contrast and test."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import plotly.graph_objects as go
 
@@ -20,13 +22,14 @@ from engine.present.figures.style import (
 )
 
 ROW_HEIGHT = 44
+THIRD_LINE = 14
 
 
 def forest_key(answer: Answer, j: int) -> str:
     study, term = answer.study, answer.term(j)
     name, ratio = study.family.effect, study.family.multiplicative
-    text = "Own: from that stratum's rows alone. The solid line is no effect, the dotted line the "
-    text += "overall effect."
+    text = "Brackets hold 95% intervals. Own: from that stratum's rows alone. The solid line "
+    text += "is no effect, the dotted line the overall effect."
     if any(row.contrast for row in term.rows):
         how, same = ("divided by", 1) if ratio else ("less", 0)
         text += (
@@ -43,20 +46,21 @@ def forest_key(answer: Answer, j: int) -> str:
 
 def _two_lines(first: str, second: str = "", bold: bool = False) -> str:
     top = f"<b>{first}</b>" if bold else first
-    return f"{top}<br>{SMALL.format(second)}" if second else top
+    return "<br>".join([top, *(SMALL.format(line) for line in second.split("<br>") if line)])
 
 
 def _estimate_cell(found: Estimate | None, absent: str, bold: bool = False) -> str:
     return _two_lines(literal(found.text), ", ".join(found.remarks), bold) if found else absent
 
 
-def _comparison(term: TermAnswer, row: Row) -> tuple[str, str]:
+def _comparison(term: TermAnswer, row: Row, letters: int) -> tuple[str, str]:
     """The cells of a stratum's contrast and its test."""
     if row.repeats is not None:
-        return SMALL.format(literal(f"compared under {term.rows[row.repeats].name}", 30)), ""
+        lines = literal(f"compared under {term.rows[row.repeats].name}", letters).split("<br>")
+        return "<br>".join(map(SMALL.format, lines)), ""
     if row.contrast is None:
         return "", ""
-    below = ", ".join([literal(f"against {row.against}", 32, 1), *row.contrast.remarks])
+    below = literal(", ".join([f"against {row.against}", *row.contrast.remarks]), letters)
     test = _two_lines(literal(p_text(row.p)), "differs" * row.confirmed, row.confirmed)
     return _two_lines(literal(row.contrast.text), below, row.confirmed), test
 
@@ -65,32 +69,37 @@ def _columns(answer: Answer, term: TermAnswer, width: int) -> dict[str, list[str
     """The text beside the plot, by heading. The first column is to its left."""
     study, name = answer.study, answer.study.family.effect.capitalize()
     labels = [stratum_label(study, k, width // 36) for k in range(len(term.rows))]
-    by = _two_lines(literal(study.stratum_name, 24, 1), literal(term.counted, width // 26, 1), True)
+    by = _two_lines(literal(study.stratum_name, 24, 1), literal(term.counted, width // 26), True)
     columns = {
         by: [
             _two_lines("Overall", term.counts, True),
             *(_two_lines(label, r.counts) for label, r in zip(labels, term.rows, strict=True)),
         ],
-        _two_lines(name, "overall and own, 95% interval", True): [
+        _two_lines(name, "overall and own", True): [
             _estimate_cell(term.overall, term.absent, True),
             *(_estimate_cell(row.own, row.absent) for row in term.rows),
         ],
     }
     if np.isnan(term.p):
         return columns
-    contrasts, tests = zip(*(_comparison(term, row) for row in term.rows), strict=True)
+    contrasts, tests = zip(*(_comparison(term, row, width // 33) for row in term.rows), strict=True)
     # The test of all strata gets a row of its own: beside the overall effect, it would be read
     # as the p of that effect.
-    together = f"all terms of {literal(term.term.covariate, 14, 1)}" * term.is_tested_with_others
+    differs = answer.evidence.covariates["confirmed"][term.term.covariate]
+    remarks = "differs" * bool(differs), "terms together" * term.is_tested_with_others
     columns[by].append(_two_lines("Any difference", "between strata", True))
     return columns | {
-        _two_lines("Contrast", "95% interval", True): ["", *contrasts],
-        _two_lines("Does it differ?", "adjusted p", True): [
+        _two_lines("Contrast", "with other strata", True): ["", *contrasts],
+        _two_lines("Differs?", "adjusted p", True): [
             "",
             *tests,
-            _two_lines(literal(term.test), together, True),
+            _two_lines(literal(p_text(term.p)), "<br>".join(filter(None, remarks)), True),
         ],
     }
+
+
+def _has_third_line(cells: Iterable[str]) -> bool:
+    return any(cell.count("<br>") > 1 for cell in cells)
 
 
 def _pixels(cells: list[str], size: int) -> float:
@@ -111,13 +120,14 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     rows = max(map(len, columns.values()))
     vertical = [rows - 0.5, -0.5]
     widths = [_pixels([heading, *cells], size) for heading, cells in columns.items()]
-    letters = max(int((width - sum(widths)) / 6.5), 30)
+    letters = int((width + widths[0] - sum(widths[1:])) / 7)  # centred under the plot
     title = f"{term_label(study, j, letters)}<br>{literal(scale_text(study), letters, 1)}"
     scale = effect_axis(study, title, _in_view(answer, term, estimates))
-    figure = new_figure(
-        ROW_HEIGHT * rows + 116, (widths[0], sum(widths[1:]), 42, 74), showlegend=False
-    )
-    axes: dict[str, object] = {"xaxis": scale}
+    head = 42 + THIRD_LINE * _has_third_line(columns)
+    row = ROW_HEIGHT + THIRD_LINE * any(map(_has_third_line, columns.values()))
+    margins = widths[0], sum(widths[1:]), head, 74
+    figure = new_figure(row * rows + head + 74, margins, showlegend=False)
+    axes: dict[str, object] = {"xaxis": scale | {"tickangle": 0}}
     for i, (heading, cells) in enumerate(columns.items()):
         shift = 8 + sum(widths[1:i]) if i else 0
         place = {
