@@ -11,7 +11,7 @@ import engine
 from engine.cli import main
 from engine.data.examples import EXAMPLES
 from engine.methods.catalog import GROUPS, VARIANTS
-from tests.cases import LIKELIHOODS, answer_to, random_frame, study_of
+from tests.cases import LIKELIHOODS, answer_to, example_answer, random_frame, study_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 
@@ -36,7 +36,7 @@ def test_every_method_keeps_them():
 
 
 def test_methods_that_differ_only_in_what_they_drop_coincide():
-    study = focused("linear")
+    study = example_answer("road_crashes").study
     first, *others = (engine.fit(study, method) for method in ("m1", "m2", "dirty", "sparse_group"))
     assert first.selected.any(axis=None)
     for other in others:
