@@ -47,6 +47,25 @@ def synthetic(
     return Case(drawn.study(), drawn.truth.to_numpy(), deviant)
 
 
+def confounded(
+    family: str, rng: Generator, sizes: tuple[int, ...] = (500,) * 4, shift: float = 0.0
+) -> Case:
+    """A yes/no focus, and an adjuster correlated 0.5 with it whose effect runs from 0 to 1.2."""
+    stratum = np.repeat(range(len(sizes)), sizes)
+    x = covariates(len(stratum), 3, 0.63, rng)
+    x[:, 0] = x[:, 0] > 0
+    truth = np.tile([[-0.4], [0.0], [0.3]], len(sizes))
+    truth[1] = np.linspace(0, 1.2, len(sizes))
+    deviant = (0, int(rng.integers(len(sizes)))) if shift else None
+    if deviant:
+        truth[deviant] += shift
+    noise = np.full(len(sizes), 1.0 * (family == "linear"))
+    drawn = draw(family, x, stratum, truth, rng, noise, rng.normal(0, 0.3, len(sizes)))
+    focus, *adjusters = drawn.roles["covariates"]
+    study = engine.prepare(drawn.frame, **drawn.roles | {"focus": focus, "covariates": adjusters})
+    return Case(study, drawn.truth.to_numpy(), deviant)
+
+
 @cache
 def _example(name: str, outcome: str | None) -> engine.Study:
     example = EXAMPLES[name]
@@ -86,7 +105,15 @@ AWKWARD: dict[str, Scenario] = {
         shuffled, "health_insurance", outcome="doctor_visits"
     ),
 }
+FOCUSED: dict[str, Scenario] = {
+    **{f"focus, {f}": partial(confounded, f) for f in FAMILIES},
+    **{
+        f"focus, 20 strata of 30 rows, {f}": partial(confounded, f, sizes=(30,) * 20)
+        for f in ("linear", "logistic", "cox")
+    },
+}
 ONE_DIFFERS: dict[str, Scenario] = {
+    "focus, logistic, +1": partial(confounded, "logistic", shift=1),
     "first design, one cell +0.7": partial(first_design, shift=0.7),
     "first design, one cell +3": partial(first_design, shift=3),
     **{

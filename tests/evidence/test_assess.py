@@ -73,6 +73,7 @@ def test_overdispersion_does_not_inflate_the_evidence():
         "overdispersed counts",
         "2% events, 16 strata",
         "cox",
+        "focus, logistic",
         "poisson, one cell +1.5",
     ],
 )
@@ -83,7 +84,7 @@ def test_false_confirmations_are_rare(scenario):
 
 def test_power_and_coverage():
     assert measure("first design, one cell +0.7", 60)["power"] > 0.73  # 85%, less 2.5 SE
-    assert 0.93 < measure("linear", 60)["coverage"] < 0.97
+    assert 0.93 < measure("linear", 60)["own"] < 0.97
 
 
 def test_the_tests_do_not_depend_on_the_method():
