@@ -64,6 +64,7 @@ def show_effects(answer: Answer, view: Choices) -> None:
     else:
         figure = present.effects_map(answer, order, view["term"])
         show_figure(figure, "effects", alt, lambda x, y: view.update(term=order[y]))
-    st.caption(literal(present.effects_key(answer)))
+    marker = "" if answer.leading else " ► marks the row shown below; click another to see it."
+    st.caption(literal(present.effects_key(answer) + marker))
     if terms > len(answer.folded):
         st.toggle(f"Show all {terms} terms", **bind(view, "unfold", view.get("unfold", False)))

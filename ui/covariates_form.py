@@ -30,13 +30,13 @@ def covariates_form(visit: Visit, frame: pd.DataFrame) -> None:
     with st.container(horizontal=True):
         if more := [name for name in free if name not in reasons and name not in present]:
             st.button(
-                f"Add {counted(len(more), 'suitable column')}",
+                f"Add {counted(len(more), 'usable column')}",
                 on_click=lambda: chosen.update(covariates=[*present, *more]),
                 type="tertiary",
                 icon=":material/add:",
             )
         if left_out := [f"{name} ({why})" for name, why in reasons.items() if name not in present]:
-            with st.popover(f"Why {len(left_out):,} are not suggested", type="tertiary"):
+            with st.popover(f"{counted(len(left_out), 'column')} not suggested", type="tertiary"):
                 st.text("\n".join(left_out))
     advice = "Use only what was known before the outcome: StrataLens cannot tell that from a table."
     if adjusting:

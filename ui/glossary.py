@@ -48,12 +48,12 @@ GLOSSARY = {
     },
     "The tests": {
         "Heterogeneity, interaction": "An effect that differs between strata.",
-        "Adjusted p": "How often chance alone would give so large a difference, allowing for every "
-        "comparison made. It has nothing to do with adjusters.",
+        "Adjusted p, test of interaction": "How often chance alone would give so large a "
+        "difference, allowing for every comparison made. It has nothing to do with adjusters.",
         "Confirmed, differs": "A difference between strata with an adjusted p under 0.05. It does "
         "not say that the effect itself is there, or good.",
         "Stands out": "One stratum is confirmed as unlike those that it was compared with.",
-        "No difference confirmed": "Chance can explain what was seen. The contrasts' intervals say "
+        "Not shown to differ": "Chance can explain what was seen. The contrasts' intervals say "
         "how large a difference could still be there.",
         "Cannot tell": "There is nothing to test, or the data would miss even a large difference.",
         "χ², df": "A test statistic, and its degrees of freedom: how many free numbers it covers.",

@@ -90,7 +90,9 @@ def _no_estimate_alone(null: NullModel, own: OwnEstimates) -> str | None:
 
 def _few_events(study: Study) -> str | None:
     unit, size = "rows" if study.family.gaussian else "events", study.effective_sizes()
-    terms = len(study.columns)
+    terms, events = len(study.columns), study.family.events(study.response)
+    if events is not None and size.sum() < events.sum():
+        unit = "cases of the rarer outcome"
     if size.sum() < EVENTS_PER_PARAMETER * terms:
         return (
             f"“{study.roles.outcome}” has {size.sum():,.0f} {unit} for {terms:,} terms, under "

@@ -38,7 +38,7 @@ def test_an_analysis_with_a_focus(server, visit):
     user.pick("stratum", "site")
     assert user.value("focus_reference") == "placebo"
     user.fit()
-    expect(user.verdict()).to_contain_text("No difference confirmed")
+    expect(user.verdict()).to_contain_text("Not shown to differ")
     expect(user.verdict()).to_contain_text("goes with lower odds")
     expect(user.figure("forest")).to_contain_text("27/295 vs 52/307")
     user.sees("Absolute risks")

@@ -83,15 +83,21 @@ def on_the_page(answer):
     for j in answer.leading or [lead]:
         columns, name = forest_columns(answer, j), study.family.effect
         assert columns[name.capitalize()][0].split("\n")[0] in found["overall"]
-        for row, text in zip(answer.term(j).rows, columns.get("Contrast", [""])[1:], strict=False):
+        cells = columns[name.capitalize()][1:], columns.get("Contrast", [""])[1:]
+        for row, own, text in zip(answer.term(j).rows, *cells, strict=False):
             if parts := re.match(rf"({NUMBER}) \((.+)\)\n", text):
                 how = "times" if study.family.multiplicative else "away from"
-                found["other"].add(
-                    f"in {row.name} the {name} is {parts[1]} {how} that in {row.against} "
+                found["other"] |= {
+                    f"in {row.name} the {name}{beside} is {parts[1]} {how} that in {row.against} "
                     f"(its contrast; {parts[2]})"
-                )
+                    for beside in ("", f" (own estimate {own.split()[0]})")
+                }
         if (risks := present.risks_table(answer.term(j))) is not None and "Overall" in risks.index:
-            found["overall"].add("a risk of {} against {}".format(*risks.loc["Overall"]))
+            found["overall"].add("modelled risk of {} against {}".format(*risks.loc["Overall"]))
+        for row in (row for row in answer.term(j).rows if row.risk):
+            change = f"{risks.loc[row.stratum].iloc[2].split()[0]} per 100"
+            there = f"in {row.name}: the risk difference there is {change}"
+            found["other"] |= {there, f"against {change} in {row.name}"}
     return found
 
 
@@ -116,7 +122,7 @@ def test_each_number_in_the_verdict_is_under_it_by_the_same_name(answer):
     assert not numbers_left(verdict.overall, shown["overall"], answer.study)
     for sentence in (verdict.headline, *verdict.details):
         assert not numbers_left(sentence, shown["other"], answer.study), sentence
-        assert "own" in sentence or not re.search(rf"(?<!\w){NUMBER} in ", sentence)
+        assert "own" in sentence or not re.search(rf"(?<!\w)(?<!per ){NUMBER} in ", sentence)
 
 
 def test_a_number_that_is_not_on_the_page_would_be_noticed():
@@ -185,6 +191,16 @@ def test_the_trial_says_first_that_the_drug_works():
     assert verdict.outcome is Outcome.UNCONFIRMED
     assert "(indomethacin vs placebo) goes with lower odds" in verdict.overall
     assert re.search(INTERVAL, verdict.overall)[0].startswith("0.47 ")
+
+
+def test_the_verdict_says_what_a_ratio_or_an_average_hides():
+    assert "widest in 55+ km/h" in answer_of("road_crashes").verdict.details[1]
+    assert answer_of("blood_pressure").verdict.overall.endswith("hides opposite effects.")
+    few = example_frame("pancreatitis_trial").sample(110, random_state=1)
+    roles = {"family": "logistic", "outcome": "pancreatitis", "focus": "treatment"}
+    verdict = answer_to(engine.prepare(few, stratum="sex", **roles)).verdict
+    assert verdict.outcome is Outcome.CANNOT_TELL
+    assert verdict.overall.endswith("room for a large effect.")
 
 
 def test_two_strata_have_one_p_for_their_one_comparison():

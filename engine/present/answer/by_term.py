@@ -53,6 +53,8 @@ class Risk(NamedTuple):
     before: str
     after: str
     difference: str
+    point: str
+    change: float
 
 
 @dataclass(frozen=True)
@@ -121,12 +123,13 @@ def _estimate(
 def _risk(risks: Risks | None, at: int | tuple[int, int]) -> Risk | None:
     if risks is None or np.isnan(risks.before[at]):
         return None
-    points = (format_difference(100 * values[at]) for values in risks.difference)
+    point, low, high = (format_difference(100 * values[at]) for values in risks.difference)
     before, after = (
         f"{risk:.2%}" if risk < 0.01 else f"{risk:.1%}"
         for risk in (risks.before[at], risks.after[at])
     )
-    return Risk(before, after, "{} ({} to {})".format(*points))
+    change = float(risks.difference.estimate[at])
+    return Risk(before, after, f"{point} ({low} to {high})", point, change)
 
 
 def stratum_names(study: Study) -> list[str]:

@@ -1,5 +1,6 @@
 """The sentences of a verdict. They say "goes with", since a table cannot prove a cause."""
 
+import math
 import statistics
 from collections.abc import Sequence
 
@@ -12,6 +13,11 @@ from engine.present.sentences import short_list
 
 FEW_STRATA = 8  # among more, the extremes are mostly chance
 MOST_NAMED = 3
+
+
+def as_large_as(study: Study, ratio: float) -> float:
+    """A log ratio, or for a measurement, the matching share of its SD (Chinn's 1.81)."""
+    return math.log(ratio) * (study.response.y.std() / 1.81 if study.family.gaussian else 1)
 
 
 def subject(answer: TermAnswer) -> str:
@@ -44,8 +50,32 @@ def overall(study: Study, answers: Sequence[TermAnswer]) -> str:
     finding = f"goes with {direction}" if found.z > 1 else "shows no clear link with the"
     text = f"Overall, {who} {finding} {_quantity(study, first)}: {study.family.effect} {found.text}"
     if first.risk and term.is_comparison:
-        text += f", a risk of {first.risk.after} against {first.risk.before}"
+        text += f", a modelled risk of {first.risk.after} against {first.risk.before}"
+    if first.differs and _changes_direction(first):
+        return f"{text}. That average hides opposite effects."
+    reach = (abs(found.coefs[0]) + found.margin) * term.span
+    if found.z <= 1 and reach > as_large_as(study, 2):
+        return f"{text}. The interval leaves room for a large effect."
     return f"{text}."
+
+
+def _changes_direction(answer: TermAnswer) -> bool:
+    return len({row.own.coefs[0] > 0 for row in answer.rows if row.own and row.own.z > 1}) > 1
+
+
+def in_absolute_terms(answer: TermAnswer) -> str:
+    """Only where risks rank the strata otherwise than odds ratios do."""
+    known = [(row.own, row.risk, row) for row in answer.rows if row.own and row.risk]
+    if not answer.term.is_comparison or not 1 < len(known) <= FEW_STRATA:
+        return ""
+    _, by_ratio, first = max(known, key=lambda found: abs(found[0].coefs[0]))
+    own, by_risk, second = max(known, key=lambda found: abs(found[1].change))
+    if first is second or own.z <= 1:
+        return ""
+    return (
+        f"Yet the gap in risk is widest in {second.name}: the risk difference there is "
+        f"{by_risk.point} per 100, against {by_ratio.point} per 100 in {first.name}."
+    )
 
 
 def _several(study: Study, answers: Sequence[TermAnswer]) -> str:
@@ -98,7 +128,7 @@ def _range(study: Study, answer: TermAnswer, explained: bool = True) -> str:
     elif explained and all(own.z > 1 for own, _ in ends):
         stronger = max(ends, key=lambda pair: abs(pair[0].coefs[0]))[1].name
         opposite = ends[0][0].coefs[0] * ends[1][0].coefs[0] < 0
-        span += ", so it changes direction" if opposite else f", so it is strongest in {stronger}"
+        span += ", so it changes direction" if opposite else f", the strongest being in {stronger}"
     return f"the strata's own {study.family.effect} {span}" if explained else f"own {span}"
 
 
@@ -109,10 +139,10 @@ def _standing_out(answer: TermAnswer, with_own: bool) -> str:
     first, *later = answer.standing_out
     text = f"{name(first)} stands out from {first.against}"
     if len(later) > MOST_NAMED:
-        return f"{text}, and so do {short_list([row.name for row in later])} from those left"
+        return f"{text}, and so do {short_list([row.name for row in later])} among the others"
     verb = "does" if len(later) == 1 else "do"
     return text + (
-        f", and so {verb} {joined([*map(name, later)])} from those left" if later else ""
+        f", and so {verb} {joined([*map(name, later)])} among the others" if later else ""
     )
 
 
@@ -138,7 +168,7 @@ def where(study: Study, answer: TermAnswer, lone: bool) -> str:
     elif pair is None:
         said.append("No one stratum stands out: the difference is spread over several.")
     if pair and pair.contrast and lone:
-        said.append(_sentence(_contrast(study, pair, pair.contrast)))
+        said.append(_sentence(_contrast(study, pair, pair.contrast, not span)))
     return " ".join(said)
 
 
@@ -153,10 +183,12 @@ def also_differs(study: Study, answer: TermAnswer) -> str:
     return f"For {subject(answer)}: {'; '.join(filter(None, [whole, place, test]))}."
 
 
-def _contrast(study: Study, row: Row, contrast: Estimate) -> str:
+def _contrast(study: Study, row: Row, contrast: Estimate, with_own: bool = True) -> str:
+    # Beside the stratum's own effect, a contrast is not mistaken for it.
+    own = f" (own estimate {row.own.point})" if row.own and with_own else ""
     size = f"{contrast.point} {'times' if study.family.multiplicative else 'away from'}"
     return (
-        f"in {row.name} the {study.family.effect} is {size} that in {row.against} "
+        f"in {row.name} the {study.family.effect}{own} is {size} that in {row.against} "
         f"(its contrast; {contrast.span})"
     )
 

@@ -18,14 +18,13 @@ from engine.present.effects import p_text
 from engine.present.sentences import short_list
 
 MOST_DESCRIBED = 3
-# The data cannot tell if no contrast is known to within a factor of 4, or for a measurement to
-# within the matching share of its SD (Chinn's 1.81 between log odds and standardised differences).
-VAGUE_RATIO, VAGUE_SD = math.log(4), math.log(4) / 1.81
+# The data cannot tell if no contrast is known to within this factor.
+VAGUE = 4
 
 
 class Outcome(Enum):
     DIFFERS = "Differs"
-    UNCONFIRMED = "No difference confirmed"
+    UNCONFIRMED = "Not shown to differ"
     CANNOT_TELL = "Cannot tell"
 
 
@@ -47,8 +46,7 @@ def _too_vague(evidence: Evidence) -> bool:
     study, (estimate, _, high) = evidence.study, evidence.contrasts.effects
     spans = np.array([term.span for term in study.terms])[:, None]
     narrowest = np.fmin.reduce(((high - estimate) * spans).ravel(), initial=np.inf)
-    limit = VAGUE_SD * study.response.y.std() if study.family.gaussian else VAGUE_RATIO
-    return bool(narrowest > limit)
+    return bool(narrowest > phrases.as_large_as(study, VAGUE))
 
 
 def _clearest(evidence: Evidence) -> list[int]:
@@ -72,7 +70,8 @@ def _without_difference(evidence: Evidence, lead: TermAnswer) -> tuple[Outcome, 
             f"{unable}.",
             [NO_NOISE if NO_NOISE in evidence.warnings else why],
         )
-    p = f"({'' if one else 'smallest '}adjusted {p_text(lead.p)})"
+    p = f"({'test' if one else 'tests'} of interaction, {'smallest ' * (not one)}"
+    p += f"adjusted {p_text(lead.p)})"
     left_open = phrases.left_open(study, lead, named=not _lone(study))
     if _too_vague(evidence):
         details = [f"The strata are too small to show even a large difference. {left_open}"]
@@ -113,8 +112,9 @@ def verdict(
     if differing:
         name, outcome = lead.term.covariate, Outcome.DIFFERS
         headline = f"The effect of {name} differs by {study.stratum_name} "
-        headline += f"(adjusted {p_text(lead.p)})."
+        headline += f"(test of interaction, adjusted {p_text(lead.p)})."
         details = [phrases.where(study, lead, _lone(study))]
+        details += [phrases.in_absolute_terms(lead)] * _lone(study)
         details += [phrases.also_differs(study, term(j)) for j in differing[1:MOST_DESCRIBED]]
         if others := [study.terms[j].covariate for j in differing[1:]]:
             headline += f" So {'does that' if len(others) == 1 else 'do those'} of "
@@ -128,11 +128,13 @@ def verdict(
         outcome, headline, details = _without_difference(evidence, lead)
 
     if study.focus is not None:
-        adjusted = f"Adjusted for {short_list(study.adjusters)}."
-        last = [adjusted if study.adjusters else "Not adjusted for any other column."]
+        allowed = f"The estimates allow for {short_list(study.adjusters)}."
+        last = [allowed if study.adjusters else "The estimates do not allow for any confounder."]
         silent = [row.name for row in lead.rows if row.own is None and math.isnan(row.p)]
         if silent and len(silent) < len(lead.rows):
             last.insert(0, f"There is no estimate for {short_list(silent)}.")
         details.append(" ".join(last))
+    elif len(study.covariates) > 1 and details:
+        details[-1] += " Each estimate allows for the other covariates."
     quoted = list(dict.fromkeys([lead.place, *quoted]))
     return Verdict(outcome, overall, headline, tuple(filter(None, details)), caveats, (*quoted,))

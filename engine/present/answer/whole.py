@@ -52,13 +52,10 @@ class Answer:
             said.append(f"For {short_list(noise)} the tests do not confirm it: it may be noise.")
         if untested := [name for name in selected if name not in evidence.asked]:
             said.append(f"Adjusters such as {untested[0]} are not tested.")
-        several = np.isfinite(evidence.p_adjusted).sum(axis=1) > 2  # of two, either may be selected
-        passed_over = (evidence.confirmed & ~evidence.selected)[several].any()
-        if passed_over or set(confirmed) - set(selected):
-            said.append(
-                "The method seeks a simple model, so it need not single out what the tests do. "
-                "For whether and where an effect differs, go by the tests."
-            )
+        said.append(
+            "This is not a test: the method seeks a simple model, so it need not single out what "
+            "the tests do. For whether and where an effect differs, go by the tests."
+        )
         return " ".join(said)
 
 

@@ -17,8 +17,8 @@ TESTS_WIDTH = 140
 
 
 def effects_key(answer: Answer) -> str:
-    text = f"{scale_text(answer.study)}. Own estimates scatter by chance alone, so they stay "
-    text += "grey unless a difference is confirmed."
+    text = f"{scale_text(answer.study)}. An own estimate is from one stratum's rows alone, and "
+    text += "stays grey unless a difference is confirmed."
     if answer.evidence.confirmed.any():
         text += " A framed stratum is confirmed as unlike those that it was compared with."
     if any(_is_diffuse(answer.term(j)) for j in answer.folded):

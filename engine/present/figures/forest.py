@@ -10,8 +10,8 @@ from engine.present.answer.whole import Answer
 from engine.present.effects import effect, p_text, scale_text
 from engine.present.figures.labels import literal, stratum_label, term_label
 from engine.present.figures.style import (
+    ABOVE,
     ACCENT,
-    DIFFERS,
     FAINT,
     NEUTRAL,
     PAGE_WIDTH,
@@ -34,8 +34,8 @@ def forest_key(answer: Answer, j: int) -> str:
         how, same = ("divided by", 1) if ratio else ("less", 0)
         text += (
             f" Contrast: the stratum's {name} {how} that of the strata it is set against, so "
-            f"{same} is no difference. The adjusted p allows for all comparisons made, and the "
-            "intervals do not."
+            f"{same} is no difference. The adjusted p allows for the number of comparisons, and "
+            "the intervals do not: go by the p."
         )
     if any(row.confirmed for row in term.rows):
         text += " A stratum that stands out is left out of the later comparisons."
@@ -56,12 +56,13 @@ def _estimate_cell(found: Estimate | None, absent: str, bold: bool = False) -> s
 def _comparison(term: TermAnswer, row: Row, letters: int) -> tuple[str, str]:
     """The cells of a stratum's contrast and its test."""
     if row.repeats is not None:
-        lines = literal(f"compared under {term.rows[row.repeats].name}", letters).split("<br>")
+        lines = literal(f"see the row of {term.rows[row.repeats].name}", letters).split("<br>")
         return "<br>".join(map(SMALL.format, lines)), ""
     if row.contrast is None:
         return "", ""
     below = literal(", ".join([f"against {row.against}", *row.contrast.remarks]), letters)
-    test = _two_lines(literal(p_text(row.p)), "differs" * row.confirmed, row.confirmed)
+    finding = "differs" if row.confirmed else "may be chance" * (row.contrast.z > 1)
+    test = _two_lines(literal(p_text(row.p)), finding, row.confirmed)
     return _two_lines(literal(row.contrast.text), below, row.confirmed), test
 
 
@@ -87,9 +88,10 @@ def _columns(answer: Answer, term: TermAnswer, width: int) -> dict[str, list[str
     # as the p of that effect.
     differs = answer.evidence.covariates["confirmed"][term.term.covariate]
     remarks = "differs" * bool(differs), "terms together" * term.is_tested_with_others
+    kind = "a ratio of ratios" if study.family.multiplicative else "a gap between effects"
     columns[by].append(_two_lines("Any difference", "between strata", True))
     return columns | {
-        _two_lines("Contrast", "with other strata", True): ["", *contrasts],
+        _two_lines("Contrast", kind, True): ["", *contrasts],
         _two_lines("Differs?", "adjusted p", True): [
             "",
             *tests,
@@ -162,17 +164,23 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     for value, dash in guides + ([(term.overall.values[0], "dot")] if term.overall else []):
         line = {"color": NEUTRAL, "dash": dash, "width": 1}
         figure.add_scatter(x=[value] * 2, y=vertical, mode="lines", line=line, hoverinfo="skip")
-    _add_intervals(figure, estimates, [False, *(row.confirmed for row in term.rows)], ends)
+    _add_intervals(figure, estimates, [NEUTRAL, *(_colour(term, row) for row in term.rows)], ends)
     return figure
 
 
+def _colour(term: TermAnswer, row: Row) -> str:
+    """As in the map of effects."""
+    if not (row.confirmed and row.own and term.overall):
+        return NEUTRAL
+    return ABOVE if row.own.coefs[0] > term.overall.coefs[0] else ACCENT
+
+
 def _add_intervals(
-    figure: go.Figure, estimates: list[Estimate | None], confirmed: list[bool], ends: np.ndarray
+    figure: go.Figure, estimates: list[Estimate | None], colours: list[str], ends: np.ndarray
 ) -> None:
     values = np.array([e.values if e else (np.nan,) * 3 for e in estimates])
     centre, low, high = np.clip(values, *ends).T
     rows = np.arange(len(estimates))
-    colours = [DIFFERS if marked else ACCENT for marked in confirmed]
     later = len(rows) - 1
     figure.add_scatter(
         x=centre,

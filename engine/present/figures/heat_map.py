@@ -21,7 +21,7 @@ def delta_key(cells: Cells) -> str:
     text = (
         f"{scale_text(cells.study)}. These are joint estimates. A coloured cell was selected as "
         f"different, and brackets hold its {shift} the common effect. The common effect is that "
-        "of the other strata, and need not be the overall effect."
+        "of the strata marked =, which were not set apart; that does not show them to be equal."
     )
     if (cells.estimates.common == 0).any():
         text += " Dropped: the method left it out, which does not show that there is no effect."

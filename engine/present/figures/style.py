@@ -14,7 +14,7 @@ STRATUM_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E
                    "#AA4499", "#44AA99")  # fmt: skip
 PAGE_WIDTH = 1100  # pixels, in a laptop's browser
 NEUTRAL, FAINT = "#7f868e", "rgba(128,134,142,0.10)"
-ACCENT, DIFFERS = "#2f8fcf", "#D55E00"  # legible in both themes
+ACCENT, ABOVE = "#2f8fcf", "#D55E00"  # legible in both themes
 SMALL = "<span style='font-size:12px'>{}</span>"
 # Translucent, so that the theme's text colour stays legible on it.
 DIVERGING = (

@@ -129,7 +129,13 @@ class Tiles:
         return {"text": text, "font": {"size": 13}, **above, **place}
 
     def _colour_bar(self, limit: float, centre: str) -> dict[str, object]:
-        centre = centre if self.width < PAGE_WIDTH else f"the {centre} effect"
+        lower, higher = "below", "above"
+        if self.width >= PAGE_WIDTH:  # a lower ratio can be the stronger effect
+            lower, higher, centre = (
+                "a lower number than",
+                "a higher number than",
+                f"the {centre} one",
+            )
         return {
             "orientation": "h",
             "y": 0,
@@ -138,7 +144,7 @@ class Tiles:
             "thickness": 10,
             "outlinewidth": 0,
             "tickvals": [-0.6 * limit, 0.6 * limit],
-            "ticktext": [f"below {centre}", f"above {centre}"],
+            "ticktext": [f"{lower} {centre}", f"{higher} {centre}"],
             "tickangle": 0,
             "ticks": "",
             "tickfont": {"size": 13},
