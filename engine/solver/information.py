@@ -50,7 +50,11 @@ def by_parameter(matrices: Floats, rows: Ints, covers: Bools) -> Floats:
     total = np.zeros((len(rows), len(rows)))
     for matrix, covered in zip(matrices, covers.T, strict=True):
         own = np.flatnonzero(covered)
-        total[np.ix_(own, own)] += matrix[np.ix_(rows[own], rows[own])]
+        part = matrix.take(rows[own], 0).take(rows[own], 1)
+        if len(own) == len(rows):
+            total += part
+        else:
+            total[np.ix_(own, own)] += part
     return total
 
 
@@ -68,6 +72,14 @@ def projections(hessian: Floats, nuisance: Bools) -> Floats:
     return found
 
 
+def summed_derivatives(losses: Loss | list[Loss], coef: Floats) -> tuple[float, Floats, Floats]:
+    first, *others = losses if isinstance(losses, list) else [losses]
+    value, gradient, hessian = derivatives(first, coef)
+    for more in (derivatives(loss, coef) for loss in others):
+        value, gradient, hessian = value + more[0], gradient + more[1], hessian + more[2]
+    return value, gradient, hessian
+
+
 class Information:
     """The log-likelihood's slope and curvature at coef, given parameters that are being fitted.
 
@@ -77,7 +89,7 @@ class Information:
 
     def __init__(
         self,
-        loss: Loss,
+        loss: Loss | list[Loss],
         coef: Floats,
         rows: Ints,
         covers: Bools,
@@ -89,12 +101,15 @@ class Information:
         Each stratum's coefficients in the `nuisance` rows (q,) are projected out beforehand. That
         equals listing them as parameters, at a cost that grows with K rather than K³.
         """
-        _, gradient, hessian = derivatives(loss, coef)
+        _, gradient, hessian = summed_derivatives(loss, coef)
         self.score, self.hessian = -weight * gradient, weight * hessian
         self.projection = None if nuisance is None else projections(self.hessian, nuisance)
         if self.projection is not None:
             self.score = np.einsum("kij,kj->ki", self.projection, self.score)
-            self.hessian = self.projection @ self.hessian @ self.projection.swapaxes(1, 2)
+            # A projection is diagonal but for its nuisance columns, and so is cheap to apply.
+            diagonal, given = np.einsum("kjj->kj", self.projection), self.projection[:, :, nuisance]
+            half = diagonal[:, :, None] * self.hessian + given @ self.hessian[:, nuisance]
+            self.hessian = half * diagonal[:, None] + half[:, :, nuisance] @ given.swapaxes(1, 2)
         self.rows, self.covers = rows, covers
         cross, matrix = self.against_parameters(self.hessian)
         self.aliased, self.confounded = confounded(matrix)
@@ -118,7 +133,12 @@ class Information:
 
     @classmethod
     def of_structure(
-        cls, loss: Loss, coef: Floats, labels: Ints, weight: float, nuisance: Bools | None = None
+        cls,
+        loss: Loss | list[Loss],
+        coef: Floats,
+        labels: Ints,
+        weight: float,
+        nuisance: Bools | None = None,
     ) -> "Information":
         return cls(loss, coef, *parameters_of(labels), weight, nuisance)
 
@@ -148,25 +168,40 @@ class Information:
 
 class ScoreVariance:
     """The variance of the cells' scores after the parameters are estimated, given their variance
-    (K, q, q) before: the Hessian if the model is right, or the spread of the units' scores."""
+    (K, q, q) before: the Hessian if the model is right, or the spread of the units' scores.
 
-    def __init__(self, information: Information, before: Floats) -> None:
+    Where strata are not independent, `products` takes the place of `against_parameters`.
+    """
+
+    def __init__(
+        self,
+        information: Information,
+        before: Floats,
+        products: tuple[Floats, Floats] | None = None,
+    ) -> None:
         self.before, self.regression = before, information.regression
-        cross, self.inner = information.against_parameters(before)
+        cross, self.inner = products or information.against_parameters(before)
         self._taken = cross
         if before is not information.hessian:  # for the Hessian, this is `cross` again
             self._taken = 2 * cross - np.tensordot(self.inner, self.regression, 1)
 
-    def diagonal(self) -> Floats:
-        """(K, q)"""
-        taken = np.einsum("akj,akj->kj", self.regression, self._taken)
-        return np.einsum("kjj->kj", self.before) - taken
+    def diagonal(self, directions: Floats | None = None) -> Floats:
+        """(K, q), or (K, m) for each stratum's scores times `directions` (q, m)."""
+        if directions is None:
+            taken = np.einsum("akj,akj->kj", self.regression, self._taken)
+            return np.einsum("kjj->kj", self.before) - taken
+        taken = np.einsum("akm,akm->km", self.regression @ directions, self._taken @ directions)
+        return np.einsum("kjm,jm->km", self.before @ directions, directions) - taken
+
+    def block_before(self, rows: Ints) -> Floats:
+        strata = len(self.before)
+        blocks = np.zeros((strata, len(rows), strata, len(rows)))
+        blocks[range(strata), :, range(strata), :] = self.before[:, rows[:, None], rows]
+        return blocks.reshape(strata * len(rows), -1)
 
     def block(self, rows: Ints) -> Floats:
         """(K r, K r) for the cells of r rows."""
-        strata, size = len(self.before), len(self.before) * len(rows)
-        blocks = np.zeros((strata, len(rows), strata, len(rows)))
-        blocks[range(strata), :, range(strata), :] = self.before[:, rows][:, :, rows]
+        size = len(self.before) * len(rows)
         left, right = (a[:, :, rows].reshape(-1, size) for a in (self.regression, self._taken))
         taken = left.T @ right
-        return blocks.reshape(size, size) - (taken + taken.T) / 2
+        return self.block_before(rows) - (taken + taken.T) / 2
