@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.edits import edit
+from engine.data.labels import as_list
 from engine.data.preparation import prepare
 from engine.data.reading.table import Source, Table, read_table
 from engine.data.study import Study
@@ -26,6 +27,7 @@ from engine.methods.workers import Progress
 from engine.version import VERSION
 
 FORMAT, FORMAT_VERSION = "stratalens-analysis", 2
+ROLES_OF_VERSION_2 = {"focus", "cluster", "ordered", "curves"}
 MAX_BYTES = 5_000_000
 DIFFERENT_DATA = Caveat(
     "These data differ from those that the analysis was saved with, so its numbers may differ too."
@@ -43,7 +45,9 @@ _SHAPES: dict[str, dict[str, Any]] = {
     },
     "roles": {
         **dict.fromkeys(("family", "outcome", "ties"), str),
-        **dict.fromkeys(("time", "exposure", "matched_set", "focus"), _TEXT),
+        **dict.fromkeys(("time", "exposure", "matched_set", "focus", "cluster"), _TEXT),
+        "ordered": (bool, type(None)),
+        "curves": [str],
         "event": _VALUE,
         "covariates": [str],
         "stratum": [str],
@@ -124,15 +128,20 @@ class Analysis:
         del options["n_jobs"]
         stratum = self.roles.get("stratum")
         strata = [stratum] if isinstance(stratum, str) else list(stratum or [])
+        roles = {k: v for k, v in self.roles.items() if v is not None} | {"stratum": strata}
+        if curves := as_list(roles.pop("curves", [])):
+            roles["curves"] = curves
+        newer = ROLES_OF_VERSION_2 & set(roles) or options["method"] == "empirical_bayes"
+        newer = newer or any(step.get("do") == "blank" for step in self.edits)
         saved = {
             "format": FORMAT,
             # The lowest version that holds it, so that an older release opens all that it can.
-            "version": 1 if self.roles.get("focus") is None else 2,
+            "version": 2 if newer else 1,
             "written_by": f"StrataLens {VERSION}",
             "data": {"name": self.data_name, "sha256": self.data_digest},
             "reading": self.reading,
             "edits": self.edits,
-            "roles": {k: v for k, v in self.roles.items() if v is not None} | {"stratum": strata},
+            "roles": roles,
             "options": options,
         }
         return json.dumps(plain_data(saved), indent=2, ensure_ascii=False) + "\n"

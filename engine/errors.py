@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from types import UnionType
+from typing import Self
 
 
 class InputError(ValueError):
@@ -17,13 +18,15 @@ class ConvergenceWarning(UserWarning):
 
 
 class Caveat(str):
-    """A note on something that could reverse the answer. Its `brief` form stands in the verdict."""
+    """A note on something that could reverse the answer. Its `brief` form stands in the verdict,
+    and in files for sharing if the full text is `private`."""
 
     brief: str
+    private: bool
 
-    def __new__(cls, text: str, brief: str = "") -> "Caveat":
+    def __new__(cls, text: str, brief: str = "", private: bool = False) -> Self:
         note = super().__new__(cls, text)
-        note.brief = brief or text
+        note.brief, note.private = brief or text, private
         return note
 
 

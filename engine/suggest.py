@@ -9,9 +9,18 @@ from engine.data.labels import find_level, levels_of
 from engine.data.outcomes import EXTRA_COLUMNS, TIES
 from engine.data.reading.delimited import SEPARATORS
 from engine.data.reading.options import TYPES
-from engine.data.suggestions import complete_roles, family_doubt, next_choice, taken_columns
+from engine.data.repeats import Repeats
+from engine.data.selection import is_ordered
+from engine.data.suggestions import (
+    can_bend,
+    complete_roles,
+    family_doubt,
+    next_choice,
+    taken_columns,
+)
 from engine.data.suitability import costly, unsuitable
 from engine.data.suspicions import MOST_CODES
+from engine.data.wild_values import WildValue
 from engine.evidence.comparison import DEFAULT_METHODS
 from engine.methods.catalog import GROUPS, METHODS, SPECIAL_OPTIONS, VARIANTS, Method
 from engine.methods.settings import Settings
@@ -33,11 +42,15 @@ __all__ = [
     "VARIANTS",
     "Example",
     "Method",
+    "Repeats",
     "Settings",
+    "WildValue",
+    "can_bend",
     "complete_roles",
     "costly",
     "family_doubt",
     "find_level",
+    "is_ordered",
     "kind_of",
     "levels_of",
     "next_choice",

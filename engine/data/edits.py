@@ -100,6 +100,15 @@ def keep_rows(
     return frame[kept], f"Kept the {kept.sum():,} of {len(frame):,} rows where “{column}” {rule}."
 
 
+def blank(frame: pd.DataFrame, column: str, values: Sequence[float]) -> Edited:
+    numbers = as_numbers(_column(frame, column), "column")
+    wrong = np.isin(numbers, np.array(as_list(values), float))
+    note = (
+        f"In “{column}”, {counted(int(wrong.sum()), 'value')} taken for a mistake became missing."
+    )
+    return _with(frame, column, frame[column].mask(wrong)), note
+
+
 def cut(frame: pd.DataFrame, column: str, at: Sequence[float], name: str) -> Edited:
     numbers, points = as_numbers(_column(frame, column), "column"), np.unique(np.array(at, float))
     if not len(points) or not np.isfinite(points).all():
@@ -107,9 +116,8 @@ def cut(frame: pd.DataFrame, column: str, at: Sequence[float], name: str) -> Edi
     inner = [f"{low:.12g} to <{high:.12g}" for low, high in pairwise(points)]
     labels = [f"<{points[0]:.12g}", *inner, f"≥{points[-1]:.12g}"]
     codes = np.where(np.isnan(numbers), -1, np.searchsorted(points, numbers, side="right"))
-    return _with_new(
-        frame, name, _categories(codes, labels)
-    ), f"“{name}” cuts “{column}” into {listing(labels)}."
+    bands = _categories(codes, labels).as_ordered()
+    return _with_new(frame, name, bands), f"“{name}” cuts “{column}” into {listing(labels)}."
 
 
 def cross(frame: pd.DataFrame, columns: Sequence[str], name: str) -> Edited:
@@ -139,7 +147,16 @@ def follow_up(frame: pd.DataFrame, start: str, end: str, name: str, unit: str = 
 
 STEPS: dict[str, Callable[..., Edited]] = {
     step.__name__: step
-    for step in (merge_levels, merge_small, missing_as_level, keep_rows, cut, cross, follow_up)
+    for step in (
+        merge_levels,
+        merge_small,
+        missing_as_level,
+        keep_rows,
+        blank,
+        cut,
+        cross,
+        follow_up,
+    )
 }
 
 
@@ -150,6 +167,7 @@ def edit(table: Table, steps: Sequence[Mapping[str, Any]]) -> Table:
     merge_small       column, min_rows, into="other"
     missing_as_level  column, label="not recorded"
     keep_rows         column, and either values or low and high (both included)
+    blank             column, values: numbers that become missing
     cut               column, at, name
     cross             columns, name
     follow_up         start, end, name, unit="days"

@@ -1,6 +1,6 @@
 """The example data sets, each with an analysis worth opening."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,13 @@ class Example:
     source: str
     roles: dict[str, Any]  # the arguments of `prepare`, with every covariate tested
     focus: str | None = None  # the covariate that the question is about, if it is about one
+    further: dict[str, Any] = field(default_factory=dict)  # other roles that the question needs
 
     @property
     def asked(self) -> dict[str, Any]:
         """The roles that answer the question."""
         adjusters = [name for name in self.roles["covariates"] if name != self.focus]
-        return self.roles | {"focus": self.focus, "covariates": adjusters}
+        return self.roles | {"focus": self.focus, "covariates": adjusters} | self.further
 
     @property
     def path(self) -> Path:
@@ -43,6 +44,7 @@ EXAMPLES = {
             "covariates": ["seat_belt", "airbag", "frontal_impact", "age", "sex"],
         },
         "seat_belt",
+        {"ordered": True},
     ),
     "blood_pressure": Example(
         "blood_pressure.csv",
@@ -58,6 +60,7 @@ EXAMPLES = {
                 *["diabetes", "smoking", "leisure_exercise"],
             ],
         },
+        further={"ordered": True},
     ),
     "health_insurance": Example(
         "health_insurance.csv",
@@ -72,6 +75,7 @@ EXAMPLES = {
             "covariates": ["free_care", "age", "sex", "chronic_disease_index", "self_rated_health"],
         },
         "free_care",
+        {"cluster": "family_income"},  # families were randomised whole, and only this marks them
     ),
     "smokers_survival": Example(
         "smokers_survival.csv",
@@ -92,6 +96,7 @@ EXAMPLES = {
                 "quit_smoking",
             ],
         },
+        further={"ordered": True},
     ),
     "crash_injuries": Example(
         "road_crashes.csv",
@@ -106,6 +111,7 @@ EXAMPLES = {
             "covariates": ["seat_belt", "airbag", "frontal_impact", "age", "sex"],
         },
         "seat_belt",
+        {"ordered": True},
     ),
     "crash_pairs": Example(
         "crash_pairs.csv",

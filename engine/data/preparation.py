@@ -6,14 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from engine.data import limits, suspicions
+from engine.data import limits, repeats, suspicions, wild_values
 from engine.data.attrition import count_rows, crossing_notes, loss_notes, require_rows
 from engine.data.families import FAMILIES, Family
 from engine.data.labels import as_list, levels_of
 from engine.data.outcomes import EXTRA_COLUMNS, TIES, Response, Roles
-from engine.data.selection import select_columns, stratum_labels
+from engine.data.selection import is_ordered, select_columns, stratum_labels
 from engine.data.study import Study
-from engine.data.terms import Term, encode, make_terms, with_units
+from engine.data.terms import Term, encode, make_terms, with_curves, with_units
 from engine.errors import (
     InputError,
     counted,
@@ -33,6 +33,9 @@ def prepare(
     covariates: Sequence[str] = (),
     stratum: str | Sequence[str] | None = None,
     focus: str | None = None,
+    cluster: str | None = None,
+    ordered: bool | None = None,
+    curves: Sequence[str] = (),
     event: object = None,
     references: Mapping[str, object] | None = None,
     time: str | None = None,
@@ -51,13 +54,19 @@ def prepare(
     stay per 1. Rows with a missing value are left out and counted.
 
     A `focus` is the one column that the question is about, such as a treatment. It alone is
-    tested, the covariates adjust for confounding, and no penalty drops either.
+    tested, the covariates adjust for confounding, and no penalty drops either. `cluster` names
+    the column that rows of one patient or family share. `ordered` strata are tested for a trend
+    too; by default they are those of an ordered categorical column, as a cut makes. `curves` are
+    numeric covariates that get a spline which all strata share.
     """
     require_choice("family", family, FAMILIES)
     require_choice("rule for ties", ties, TIES)
     require_kind("references", references, Mapping | None, 'levels by column: {"arm": "placebo"}')
     require_kind("units", units, Mapping | None, 'numbers by column: {"age": 10}')
     require_kind("focus", focus, str | int | None, 'the name of one column: "treatment"')
+    require_kind("cluster", cluster, str | int | None, 'the name of one column: "patient"')
+    require_kind("ordered", ordered, bool | np.bool_ | None, "True or False")
+    cluster = None if cluster is None else str(cluster)
     references = {str(name): level for name, level in (references or {}).items()}
     kind, baseline = FAMILIES[family], references.pop(str(outcome), None)
     roles = Roles(str(outcome), event, baseline, time, exposure, matched_set, ties)
@@ -66,8 +75,10 @@ def prepare(
         focus = str(focus)
         names = [focus, *(name for name in names if name != focus)]
     _check_family(kind, roles)
-    _check_roles(roles, stratum_columns, names, focus, references)
-    table, frame = frame, select_columns(frame, [*roles.columns.values(), *stratum_columns, *names])
+    _check_roles(roles, stratum_columns, names, focus, references, cluster)
+    wanted = [*roles.columns.values(), *stratum_columns, *names, *_names(cluster)]
+    table, frame = frame, select_columns(frame, list(dict.fromkeys(wanted)))
+    ordered = is_ordered(frame, stratum_columns, ordered)
 
     limits.check_shape(len(frame))
     limits.check_terms(len(names))
@@ -79,6 +90,7 @@ def prepare(
     response = kind.code(used, roles, notes)
     _require_varying_focus(used, focus)
     terms = with_units(_terms(used, names, references, notes), units or {})
+    terms = with_curves(terms, used, _names(curves))
     limits.check_terms(len(terms) * max(len(response.levels) - 1, 1))
     limits.check_memory(4 * len(used) * len(terms), "Use fewer rows or covariates.")
     place, strata = levels_of(row_strata[complete])
@@ -92,9 +104,17 @@ def prepare(
     x = encode(used, terms)
     notes += [] if response.levels else suspicions.about_numbers(roles.outcome, response.y)
     notes += suspicions.about_terms(terms, x)
-    notes += suspicions.about_repeats(table, complete, matched_set)
-    by, labels = tuple(stratum_columns), tuple(strata)
-    return Study(kind, roles, by, terms, labels, counts, notes, x, response, place, focus)
+    if cluster is None:
+        codes = None
+        notes += repeats.notes(table, complete, [*roles.columns.values(), *stratum_columns], roles)
+    else:
+        codes = repeats.clusters(used[cluster], response.group, place, notes)
+    study = Study(
+        kind, roles, tuple(stratum_columns), terms, tuple(strata), counts, notes, x, response,
+        place, focus, ordered, cluster, codes,
+    )  # fmt: skip
+    notes += wild_values.notes(study, used.index)
+    return study
 
 
 def _names(columns: str | Iterable[str] | None) -> list[str]:
@@ -144,11 +164,13 @@ def _check_roles(
     covariates: list[str],
     focus: str | None,
     references: Mapping[str, object],
+    cluster: str | None,
 ) -> None:
     if not covariates:
         raise InputError("No covariate is chosen. Choose at least one whose effect to study.")
     parts = {f"the {role}": [name] for role, name in roles.columns.items()}
     parts |= {"the stratum": strata, "the focus": _names(focus)}
+    parts["the cluster"] = _names(cluster) if cluster != roles.matched_set else []
     parts["a covariate"] = [name for name in covariates if name != focus]
     for name, times in Counter(name for part in parts.values() for name in part).items():
         if times > 1:

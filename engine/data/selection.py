@@ -58,3 +58,14 @@ def stratum_labels(frame: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
         )
     categories = pd.Index(labels, dtype=object)
     return pd.Series(pd.Categorical.from_codes(list(codes), categories), name=name)
+
+
+def is_ordered(frame: pd.DataFrame, columns: Sequence[str], asked: bool | None) -> bool:
+    """Whether the strata's order means something: as asked, or else as their column says."""
+    if asked and len(columns) != 1:
+        raise InputError(
+            "Only the strata of one column have an order. Choose one, or leave it out."
+        )
+    if asked is None and len(columns) == 1:
+        asked = getattr(frame[columns[0]].dtype, "ordered", False)
+    return bool(asked)

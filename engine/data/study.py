@@ -30,6 +30,9 @@ class Study:
     response: Response = field(repr=False)
     stratum: Ints = field(repr=False)  # (n,), places in `strata`
     focus: str | None = None  # the one covariate that the question is about
+    ordered: bool = False  # the strata's order means something
+    cluster_column: str | None = None
+    cluster: Ints | None = field(default=None, repr=False)  # (n,)
 
     @property
     def n(self) -> int:
@@ -58,7 +61,22 @@ class Study:
     def take(self, rows: Bools | Ints) -> "Study":
         """Some of the rows, with the same terms and strata. `counts` still describes the whole."""
         x, response, stratum = self.x[rows], self.response.take(rows), self.stratum[rows]
-        return replace(self, x=x, response=response, stratum=stratum)
+        cluster = None if self.cluster is None else self.cluster[rows]
+        return replace(self, x=x, response=response, stratum=stratum, cluster=cluster)
+
+    @property
+    def units(self) -> Ints:
+        """Each row's independent unit: its cluster, its matched set, or itself."""
+        return self.response.group if self.cluster is None else self.cluster
+
+    @property
+    def curves(self) -> list[str]:
+        return list(dict.fromkeys(term.covariate for term in self.columns if term.bend))
+
+    @cached_property
+    def effects(self) -> list[int]:
+        """The terms that are effects, and not parts of a shared shape."""
+        return [j for j, term in enumerate(self.terms) if not term.shared]
 
     @property
     def covariates(self) -> list[str]:
@@ -70,7 +88,7 @@ class Study:
         return [name for name in self.covariates if self.focus not in (None, name)]
 
     def terms_of(self, covariate: str) -> list[int]:
-        return [j for j, term in enumerate(self.terms) if term.covariate == covariate]
+        return [j for j in self.effects if self.terms[j].covariate == covariate]
 
     def groups(self, covariate: str) -> dict[str, Bools]:
         """The rows at each level of a category, the reference first. Empty for a quantity."""

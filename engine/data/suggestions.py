@@ -108,7 +108,7 @@ def _outcome_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any])
 
 def taken_columns(roles: Mapping[str, Any]) -> list[str]:
     """The columns that play a role other than covariate."""
-    single = ("outcome", "time", "exposure", "matched_set", "focus")
+    single = ("outcome", "time", "exposure", "matched_set", "focus", "cluster")
     return [roles[role] for role in single if roles.get(role) is not None] + roles["stratum"]
 
 
@@ -134,7 +134,16 @@ def _scales(frame: pd.DataFrame, roles: Roles, chosen: Mapping[str, Any]) -> Rol
         for name, unit in chosen.get("units", {}).items()
         if unit and name in effects and name not in references and kind_of(frame[name]) == "number"
     }
-    return {"references": references, "units": units}
+    curves = [
+        name
+        for name in _present(frame, chosen.get("curves"))
+        if name in effects and name not in references and can_bend(frame[name])
+    ]
+    return {"references": references, "units": units} | ({"curves": curves} if curves else {})
+
+
+def can_bend(column: pd.Series) -> bool:
+    return kind_of(column) == "number" and column.nunique() > 2
 
 
 def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> Roles:
@@ -153,6 +162,12 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> Roles:
     if "focus" in chosen:
         wanted = _present(frame, chosen["focus"])
         roles["focus"] = next((name for name in wanted if name not in taken_columns(roles)), None)
+    if clusters := [
+        n for n in _present(frame, chosen.get("cluster")) if n not in taken_columns(roles)
+    ]:
+        roles["cluster"] = clusters[0]
+    if len(stratum) == 1 and chosen.get("ordered") is not None:
+        roles["ordered"] = chosen["ordered"]
 
     taken = taken_columns(roles)
     free = [str(name) for name in frame if name not in taken]

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from engine.data.column_names import names_patient
 from engine.data.terms import Term
-from engine.errors import Caveat, counted, joined, listing
+from engine.errors import Caveat, counted, listing
 from engine.solver.jit import Floats, Ints
 
 MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
@@ -50,7 +48,7 @@ def about_numbers(name: str, values: Floats) -> list[str]:
 def about_terms(terms: Sequence[Term], x: Floats) -> list[str]:
     notes, coded = [], []
     for term, values in zip(terms, x.T, strict=True):
-        if term.level is None and not term.two_values:
+        if term.level is None and not (term.two_values or term.shared):
             column = np.ascontiguousarray(values)
             notes += about_numbers(term.covariate, column)
             small = column.min() >= 0 and column.max() <= 9 and (column % 1 == 0).all()
@@ -62,23 +60,3 @@ def about_terms(terms: Sequence[Term], x: Floats) -> list[str]:
             "step. If they are codes for groups, set the column's type to category."
         )
     return notes
-
-
-def about_repeats(frame: pd.DataFrame, used: np.ndarray, sets: str | None) -> list[str]:
-    """A note if a column names the patient and repeats, unless matched sets allow for that."""
-    repeated = []
-    for name, column in frame.items():
-        if names_patient(name) and str(name) != sets:
-            known = column[used].dropna()
-            if 10 < (patients := known.nunique()) < len(known):
-                repeated.append(f"“{name}” has {patients:,} values in {len(known):,} rows")
-    if not repeated:
-        return []
-    return [
-        Caveat(
-            f"{joined(repeated)}. If patients have several rows, the p-values are too small, "
-            "because rows are taken to be independent. Keep one row for each patient.",
-            "Patients seem to have several rows each, which makes the p-values too small and the "
-            "intervals too narrow.",
-        )
-    ]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from engine.data.kinds import as_numbers, describe_rows, kind_of
 from engine.data.labels import default_reference, find_level, levels_of
+from engine.data.splines import Bend, bends_of
 from engine.errors import InputError
 from engine.solver.jit import Floats
 
@@ -26,6 +27,8 @@ class Term:
     span: float = 1.0  # a like-for-like change across terms: 2 SD, or the gap between two values
     two_values: tuple[float, float] | None = None  # of a number that takes only two
     outcome: Hashable = None
+    shared: bool = False  # part of a shape that all strata have: always in, and never tested
+    bend: Bend | None = None
 
     @property
     def is_comparison(self) -> bool:
@@ -41,6 +44,8 @@ class Term:
 
     @property
     def contrast(self) -> str:
+        if self.bend:
+            return f"bend {self.bend.place + 1}"
         return " vs ".join(self.sides) if self.is_comparison else f"per {self.unit:,.10g}"
 
     @property
@@ -98,6 +103,21 @@ def with_units(terms: Sequence[Term], units: Mapping[str, float]) -> tuple[Term,
     )
 
 
+def with_curves(terms: Sequence[Term], frame: pd.DataFrame, curves: list[str]) -> tuple[Term, ...]:
+    """Each named number keeps its term, which is then its average slope, and gains its bends."""
+    numbers = [term.covariate for term in terms if not term.is_comparison]
+    added = []
+    for name in dict.fromkeys(curves):
+        bends = bends_of(as_numbers(frame[name], "covariate")) if name in numbers else []
+        if not bends:
+            raise InputError(
+                f"A curve is asked for “{name}”, which is not a numeric covariate with at least "
+                "three values. Add it to the covariates, or remove the curve."
+            )
+        added += [Term(f"{name}[bend {b.place + 1}]", name, shared=True, bend=b) for b in bends]
+    return (*terms, *added)
+
+
 def _round_unit(values: Floats, span: float) -> float:
     """A power of ten near the SD, so that no odds ratio reads 1.000 for want of a unit."""
     unit = 10.0 ** math.floor(math.log10(span / 2) + 0.1)
@@ -111,7 +131,9 @@ def encode(frame: pd.DataFrame, terms: Sequence[Term]) -> Floats:
         places = [j for j, term in enumerate(terms) if term.covariate == name]
         column, first = frame[name], terms[places[0]]
         if first.level is None:
-            x[:, places[0]] = as_numbers(column, "covariate")
+            values = as_numbers(column, "covariate")
+            for j in places:
+                x[:, j] = bend(values) if (bend := terms[j].bend) else values
             continue
         codes = level_codes(column, [first.reference, *(terms[j].level for j in places)])
         x[:, places] = codes[:, None] == np.arange(1, len(places) + 1)

@@ -1,0 +1,75 @@
+"""Single values so far from the rest that a whole result could rest on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from engine.data.study import Study
+from engine.errors import Caveat, joined
+from engine.solver.jit import Floats, Ints
+
+MOST_WILD = 3  # in a column; more are a second group, or a code
+FEWEST_UNITS = 20
+GAP, DEVIATIONS = 2, 6  # times as far out as any other value, and SDs of the others
+
+
+class Wild(NamedTuple):
+    column: str
+    rows: Ints
+    values: Floats
+
+
+class WildValue(Caveat):
+    """It quotes a patient's value, so it is private."""
+
+    column: str
+    values: tuple[float, ...]
+
+
+def _wild_rows(values: Floats, units: Ints) -> Ints:
+    distance = np.abs(values - np.median(values))
+    none = np.zeros(0, dtype=np.int64)
+    if distance.max() < DEVIATIONS * np.median(distance):  # spare the sorting
+        return none
+    furthest = np.zeros(units.max() + 1)
+    np.maximum.at(furthest, units, distance)  # a patient's value may be in each of their rows
+    if np.count_nonzero(furthest) < FEWEST_UNITS:
+        return none
+    top = -np.sort(np.partition(-furthest, MOST_WILD)[: MOST_WILD + 1])
+    for count in range(MOST_WILD, 0, -1):
+        tame = distance <= top[count]
+        if top[count - 1] > max(GAP * top[count], DEVIATIONS * values[tame].std()):
+            return np.flatnonzero(~tame)
+    return none
+
+
+def find(study: Study) -> list[Wild]:
+    """In the numeric covariates, and in an outcome that is a measurement."""
+    numbers = {
+        term.covariate: values
+        for term, values in zip(study.columns, study.x.T, strict=True)
+        if not (term.is_comparison or term.shared)
+    }
+    if study.family.gaussian:
+        numbers[study.roles.outcome] = study.response.y
+    units = np.arange(study.n) if study.cluster is None else study.cluster
+    found = {name: _wild_rows(np.ascontiguousarray(v), units) for name, v in numbers.items()}
+    return [Wild(name, rows, numbers[name][rows]) for name, rows in found.items() if len(rows)]
+
+
+def notes(study: Study, index: pd.Index) -> list[str]:
+    found: list[str] = []
+    for column, rows, values in find(study):
+        places = [
+            f"{v:.12g} in data row {index[i] + 1:,}" for i, v in zip(rows, values, strict=True)
+        ]
+        note = WildValue(
+            f"“{column}” has {joined(places[:MOST_WILD])}, far from all its other values. One such "
+            "value can decide an estimate. If it is a mistake, correct it or leave it out.",
+            f"{column} has a value far from all its others, which may distort the estimates.",
+            private=True,
+        )
+        note.column, note.values = column, tuple(np.unique(values).tolist())
+        found.append(note)
+    return found
