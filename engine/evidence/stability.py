@@ -23,10 +23,11 @@ def resample(study: Study, unit: Ints, stratum: Ints, rng: np.random.Generator) 
     lengths, starts = members[drawn], (np.cumsum(members) - members)[drawn]
     within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     sample = study.take(np.argsort(unit, kind="stable")[np.repeat(starts, lengths) + within])
-    if study.roles.matched_set:  # a set drawn twice is two sets
-        group = np.repeat(np.arange(len(drawn)), lengths)
-        return replace(sample, response=replace(sample.response, group=group))
-    return sample
+    copy = np.repeat(np.arange(len(drawn)), lengths)  # a unit drawn twice is two units
+    if study.roles.matched_set:
+        group = np.unique(copy * study.n + sample.response.group, return_inverse=True)[1]
+        sample = replace(sample, response=replace(sample.response, group=group))
+    return sample if study.cluster is None else replace(sample, cluster=copy)
 
 
 def stability(
@@ -34,7 +35,7 @@ def stability(
 ) -> pd.DataFrame:
     """The share of bootstrap samples in which each cell (terms × strata) is selected.
 
-    Rows, or whole matched sets, are drawn within strata, and tuning is redone each time.
+    Rows, or whole matched sets or clusters, are drawn within strata. Tuning is redone each time.
     """
     require_kind("fit", fit, Fit, "what fit returns")
     require_whole("resamples", resamples, 1)

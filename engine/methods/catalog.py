@@ -15,7 +15,7 @@ class Method:
     name: str
     title: str
     summary: str
-    grid: Literal["line", "ratios", "plane", "none"]  # "none" for a stepwise search
+    grid: Literal["line", "ratios", "plane", "none"]  # "none" without a penalty
     kind: int = STAR
     common: float = 0.0
     size: float = 0.0
@@ -143,6 +143,12 @@ METHODS = {
             "Adds one coefficient or one split of the strata at a time, while BIC improves.",
             "none",
         ),
+        Method(
+            "empirical_bayes",
+            "Empirical Bayes",
+            "Draws each stratum's own estimate towards the mean. Best where all differ a little.",
+            "none",
+        ),
     )
 }
 
@@ -173,7 +179,7 @@ VARIANTS = {name: Variant(m.title, {"method": name}, m.summary) for name, m in M
 }
 GROUPS = {
     "Ollier and Viallon's": ("m1", "m2", "adaptive_m1", "relaxed_m1", "adaptive_m2"),
-    "Simple baselines": ("pooled", "separate", "interaction"),
+    "Simple baselines": ("pooled", "separate", "interaction", "empirical_bayes"),
     "Other joint penalties": (
         *("clique", "adaptive_clique", "dirty"),
         *("rev_dirty", "sparse_group", "group_lasso"),

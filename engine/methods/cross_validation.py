@@ -57,7 +57,7 @@ def tune_by_cv(path: Path, workers: Workers) -> Tuning:
     if "reference" in design.method.takes:  # the largest stratum of a fold may be another
         reference = study.strata[design.strata[reference_stratum(design)]]
         settings = replace(settings, reference=reference)
-    folds = min(settings.folds, len(np.unique(study.response.group)))
+    folds = min(settings.folds, len(np.unique(study.units)))
     fold = assign_folds(study, folds, settings.seed)
     losses, sizes, converged = [], [], True
     for v in range(folds):

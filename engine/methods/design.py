@@ -13,6 +13,7 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.errors import InputError, listing
+from engine.methods.scores import design_effect, share_fitted
 from engine.methods.settings import Settings
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.build import SPARSE, blocks
@@ -126,14 +127,36 @@ class Design:
                 f"{option} names {listing(unknown)}, which is not among the covariates. "
                 f"Choose from {listing(self.study.covariates, 20)}."
             )
-        named = [term.covariate in covariates for term in self.study.terms]
+        named = [term.covariate in covariates and not term.shared for term in self.study.terms]
         return np.array([False] * self.intercepts + named)
 
     @property
     def forced(self) -> tuple[str, ...]:
         """The covariates that are always in. Dropping an adjuster would confound the focus."""
         self.rows_of(self.settings.forced, "forced")
-        return self.settings.forced if self.study.focus is None else tuple(self.study.covariates)
+        asked = (*self.settings.forced, *self.study.curves)
+        return asked if self.study.focus is None else tuple(self.study.covariates)
+
+    @property
+    def shared(self) -> Bools:
+        """The rows of shapes that all strata share, which are always in and never differ."""
+        return np.array([False] * self.intercepts + [term.shared for term in self.study.terms])
+
+    @property
+    def forced_rows(self) -> Bools:
+        return self.rows_of(self.forced, "forced") | self.shared
+
+    @property
+    def held_rows(self) -> Bools:
+        return self.rows_of(self.settings.held_common, "held_common") | self.shared
+
+    @cached_property
+    def parts(self) -> list[Loss]:
+        """The losses that add up to the model's."""
+        return [self.loss]
+
+    def refit(self, labels: Ints, start: Floats | None = None) -> Refit:
+        return refit(self.loss, labels, start)
 
     def structure(self, coef: Floats, unsigned: Bools | None = None) -> tuple[Ints, int]:
         """The zeros and ties of coef (K, q) as labels, and its degrees of freedom."""
@@ -158,12 +181,22 @@ class Design:
         return max(1e-20 * self.null_loss, 1e-300)
 
     @cached_property
+    def design_effect(self) -> float:
+        """How many rows are worth one independent row."""
+        return 1.0 if self.study.cluster is None else design_effect(self)
+
+    @cached_property
+    def share_fitted(self) -> float:
+        return 0.0 if self.study.cluster is None else share_fitted(self)
+
+    @cached_property
     def _log_size(self) -> float:
-        return math.log(self.study.family.size(self.study.response.take(self.rows)))
+        size = self.study.family.size(self.study.response.take(self.rows))
+        return math.log(max(size / self.design_effect, min(size, 2)))
 
     def bic(self, loss: float, df: int) -> float:
         deviance = self.study.family.deviance(max(loss, self.least_loss), self.n)
-        return deviance + df * self._log_size
+        return deviance / self.design_effect + df * self._log_size
 
     def slopes(self, coef: Floats) -> Floats:
         """The terms' coefficients (…, K, p) in the data's units, from the solver's (…, K, q)."""

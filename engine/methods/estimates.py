@@ -100,10 +100,10 @@ def estimates_of(design: Design, coef: Floats, at: Weighting | None = None) -> E
         plain &= (common == 0) | (penalty.common[terms] * lambda1 <= fusing)
     for j in np.flatnonzero(~plain):
         slopes[:, j], common[j] = split_row(design, int(j), slopes[:, j], at)
-    return _labelled(design, slopes, common, coef)
+    return labelled(design, slopes, common, coef)
 
 
-def _labelled(design: Design, slopes: Floats, common: Floats, solution: Floats) -> Estimates:
+def labelled(design: Design, slopes: Floats, common: Floats, solution: Floats) -> Estimates:
     """Put back the strata that were set aside: the common effects, and an infinite intercept."""
     study = design.study
     shape = (len(common), len(study.strata))
@@ -161,4 +161,4 @@ def carry_over(design: Design, coef: Floats, before: Estimates) -> Estimates:
     tied = before.coef.to_numpy().T[design.strata] == before.common.to_numpy()
     anchors = tied & ~design.inert
     common = np.where(anchors.any(axis=0), slopes[anchors.argmax(axis=0), range(tied.shape[1])], 0)
-    return _labelled(design, np.where(tied & design.inert, common, slopes), common, coef)
+    return labelled(design, np.where(tied & design.inert, common, slopes), common, coef)

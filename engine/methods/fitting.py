@@ -9,6 +9,7 @@ from engine.errors import ConvergenceWarning, InputError, listing
 from engine.methods import cautions
 from engine.methods.catalog import METHODS
 from engine.methods.design import Design
+from engine.methods.empirical_bayes import fit_empirical_bayes
 from engine.methods.estimates import estimates_of, refit_structure
 from engine.methods.fusion import search_by_fusion
 from engine.methods.model import PenalizedDesign
@@ -28,7 +29,8 @@ def fit(
     """Fit a method to a study, tuning λ unless it is given.
 
     method           "m1", "m2", "pooled", "separate", "interaction", "clique", "dirty",
-                     "rev_dirty", "sparse_group", "stepwise" or "stepwise_fusion"
+                     "rev_dirty", "sparse_group", "stepwise", "stepwise_fusion" or
+                     "empirical_bayes"
     lambda1, lambda2 the penalties; with lambda1 alone, lambda2 is tuned
     tuning           "bic" or "cv"; by default BIC where there are 10 rows per term
     folds, cv_rule   10, and "min" or "1se"
@@ -64,7 +66,10 @@ def fit_quietly(study: Study, options: dict[str, Any], progress: Progress | None
         notes = cautions.ridge_start(penalized)
     else:
         design, notes = Design(study, settings), []
-        result = _fit_by_search(design, workers.stage("Searching step by step", 0, 1))
+        if settings.method in SEARCHES:
+            result = _fit_by_search(design, workers.stage("Searching step by step", 0, 1))
+        else:
+            result = fit_empirical_bayes(design, workers.stage("Fitting each stratum", 0, 1))
 
     tuning = result.tuning
     notes += [*cautions.unused_options(design), *(tuning.notes if tuning else ())]

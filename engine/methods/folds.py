@@ -1,4 +1,4 @@
-"""Seeded folds that are balanced on stratum and outcome, and keep matched sets whole."""
+"""Seeded folds that are balanced on stratum and outcome, and keep sets and clusters whole."""
 
 import numpy as np
 
@@ -17,9 +17,10 @@ def _rank_by_content(rank: Ints, owner: Ints) -> Ints:
 
 
 def units_by_content(study: Study) -> tuple[Ints, Ints, Ints]:
-    """Number the matched sets (or rows) in a way that ignores row order and all labels.
+    """Number the clusters, matched sets or rows in a way that ignores row order and all labels.
 
-    Returns each row's unit, and for each unit one of its rows and the rank of its stratum.
+    Returns each row's unit, and for each unit one of its rows and the rank of its stratum: the
+    lowest, if it spans several.
     """
     response = study.response
     table = np.column_stack([response.y, response.time, study.x])
@@ -27,9 +28,12 @@ def units_by_content(study: Study) -> tuple[Ints, Ints, Ints]:
     rank = np.empty(study.n, dtype=np.int64)
     rank[order] = np.cumsum(np.diff(table[order], axis=0, prepend=np.nan).any(axis=1))
     stratum = _rank_by_content(rank, study.stratum)
-    key = stratum * study.n + _rank_by_content(rank, response.group)
+    home = np.full(study.units.max() + 1, study.n)
+    np.minimum.at(home, study.units, stratum)
+    rank, home = (rank if study.cluster is None else rank * study.n + stratum), home[study.units]
+    key = home * study.n + _rank_by_content(rank, study.units)
     _, first, unit = np.unique(key, return_index=True, return_inverse=True)
-    return unit, first, stratum[first]
+    return unit, first, home[first]
 
 
 def assign_folds(study: Study, folds: int, seed: int) -> Ints:

@@ -51,7 +51,7 @@ def _leading_moves(
     design: Design, labels: Ints, coef: Floats, initial: Floats
 ) -> list[tuple[float, int, Bools]]:
     information = Information.of_structure(design.loss, coef, labels, design.n)
-    held, scored = design.rows_of(design.settings.held_common, "held_common"), []
+    held, scored = design.held_rows, []
     for j, live in enumerate(design.informative.T, design.intercepts):
         order = np.flatnonzero(live)[np.argsort(initial[live, j], kind="stable")]
         score, variance, size = information.cells(np.array([j]))
@@ -68,7 +68,7 @@ def _leading_moves(
 
 def search_by_fusion(design: Design, workers: Workers) -> Search:
     study, initial = design.study, initial_estimates(design)[0]
-    forced = design.rows_of(design.forced, "forced")
+    forced = design.forced_rows
     labels, df = design.structure(np.zeros(design.loss.shape) + forced)
     current, steps = refit(design.loss, labels), list[Step]()
     while df + 1 <= design.n / 2:

@@ -21,7 +21,8 @@ def criterion(design: PenalizedDesign) -> str:
     """BIC where the rows are ample. It judges refits, so it cannot choose φ."""
     study, settings = design.study, design.settings
     needed = max(ROWS_PER_TERM_FOR_BIC * len(study.columns), 4 * design.free * len(design.strata))
-    by_bic = design.n >= needed and study.family.has_likelihood and not settings.relaxed
+    by_bic = study.family.has_likelihood and not settings.relaxed
+    by_bic = by_bic and design.n / design.design_effect >= needed
     return settings.tuning or ("bic" if by_bic else "cv")
 
 

@@ -59,6 +59,8 @@ class Model:
         strata = len(design.strata)
         pattern = np.zeros(design.loss.shape)
         parameters = [(j, k) for j in range(design.free) for k in range(strata)]
+        pattern[:, design.shared] = 1
+        parameters += [(int(j), -1) for j in np.flatnonzero(design.shared)]
         self.places: dict[Effect, Ints] = {}
         for effect in effects:
             pattern[:, rows[effect.covariate]] += 1 + effect.by_stratum * np.arange(strata)[:, None]
@@ -68,7 +70,7 @@ class Model:
             parameters += new
         labels, self.df = design.structure(pattern)
         self.result = refit(design.loss, labels)
-        weight = design.n / dispersion(design, self.result)
+        weight = design.n / (dispersion(design, self.result) * design.design_effect)
         moved, where = np.array(parameters, dtype=np.int64).reshape(-1, 2).T
         covers = (where[:, None] == np.arange(strata)) | (where[:, None] < 0)
         self.information = Information(design.loss, self.result.coef, moved, covers, weight)

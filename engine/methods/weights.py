@@ -45,14 +45,14 @@ def build_penalty(design: Design, initial: Floats | None = None) -> Penalty:
 
     # Forced rows and a shrunk intercept pay only for their differences. The group penalties do
     # not tell a difference from a size, so there such rows get M1's.
-    forced = design.rows_of(design.forced, "forced")
+    forced = design.forced_rows
     forced[:first] = settings.intercept != "penalized"
     penalty.common[forced] = penalty.size[forced] = 0
     regrouped = forced & ~np.isin(kind, (STAR, CLIQUE))
     kind[regrouped], gap[regrouped] = STAR, by_stratum[regrouped]
     if settings.intercept == "shrunk" and not method.gap:
         gap[:first] = design.weights
-    held = design.rows_of(settings.held_common, "held_common")
+    held = design.held_rows
     kind[held], gap[held] = STAR, np.inf
     kind[: design.free], gap[: design.free] = STAR, 0
     return penalty

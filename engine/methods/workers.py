@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -83,6 +83,31 @@ class Workers:
     def relay(self, share: float, text: str) -> None:
         """Serves as the `Progress` of a whole fit that is one step of this stage."""
         self.report(share)
+
+    @contextmanager
+    def meanwhile(self, work: Callable[["Workers"], Result]) -> Iterator[Callable[[], Result]]:
+        """Start some work beside the caller's own. What this yields waits for its result."""
+        if self.threads == 1:
+            yield lambda: work(self)
+            return
+        stop, done = threading.Event(), [0.0]
+
+        def note(share: float, text: str) -> None:
+            done[0] = share
+            if stop.is_set():
+                raise CancelledError
+
+        def result() -> Result:
+            while wait([future], 0.1).not_done:
+                self.report(done[0])
+            return future.result()
+
+        with ThreadPoolExecutor(1) as pool:
+            future = pool.submit(work, Workers(self.n_jobs, note))
+            try:
+                yield result
+            finally:
+                stop.set()
 
     def run(self, tasks: Sequence[Callable[[Ints], Result]], points: int = 0) -> list[Result]:
         """Run tasks, each given a signal in which solvers count their `points` in all."""
