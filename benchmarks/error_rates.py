@@ -4,65 +4,109 @@ python -m benchmarks.error_rates [replicates] [part of a scenario's name]
 """
 
 import sys
+import warnings
 import zlib
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.special import chdtrc, fdtrc
 
+from benchmarks.ordinary_data import DIFFERENCES, FAKES, NULLS
 from benchmarks.scenarios import AWKWARD, FOCUSED, ONE_DIFFERS, REGULAR, Case
-from engine.evidence.assessment import assess_study
-from engine.evidence.heterogeneity import ALPHA, Tests
+from engine import DataWarning
+from engine.evidence.contrasts import contrasts
+from engine.evidence.explanations import scrutinised
+from engine.evidence.heterogeneity import Tests
+from engine.evidence.intervals import own_estimates
 from engine.evidence.null_model import NullModel
+from engine.evidence.overall import overall_estimates
+from engine.evidence.step_down import ALPHA
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.workers import Workers
 
-SCENARIOS = REGULAR | AWKWARD | FOCUSED | ONE_DIFFERS
-COLUMNS = ["false cell", "any", "own", "overall", "contrast", "power"]
+# Each table's scenarios, and its columns.
+TABLES = [
+    (REGULAR | FOCUSED | NULLS, ["any", "usual", "own", "Firth", "contrast", "overall"]),
+    (AWKWARD | FAKES, ["any", "usual"]),
+    (DIFFERENCES, ["any", "trend", "usual"]),
+    (ONE_DIFFERS, ["power", "false cell", "false covariate"]),
+]
+SCENARIOS = {name: make for scenarios, _ in TABLES for name, make in scenarios.items()}
+# Intervals take far longer than tests, and ordering the strata does not change them.
+COVERED = [name for name in TABLES[0][0] if "ordered" not in name]
 
 
-def coverage(case: Case) -> dict[str, float]:
-    """Of the intervals of the tested terms, whose effects are common to all strata."""
-    study = case.study
-    assert case.truth is not None
-    nothing = np.zeros(case.truth.shape, dtype=bool)
-    evidence = assess_study(study, nothing, (), Workers(1))
-    asked = np.array([term.covariate in evidence.asked for term in study.terms])
-    kinds = {"own": (evidence.own.effects, case.truth)}
-    kinds["contrast"] = evidence.contrasts.effects, 0 * case.truth
-    if study.focus is None:  # else the adjusters differ, and no one effect is the true one
-        kinds["overall"] = evidence.pooled.effects, case.truth[:, 0]
-    return {
-        kind: ((low <= truth) & (truth <= high))[asked][np.isfinite(low[asked])].mean()
-        for kind, ((_, low, high), truth) in kinds.items()
+def usual_p(tests: Tests) -> float:
+    """Of the likelihood-ratio test of all interactions; for a measurement, the F test."""
+    design, common = tests.common.design, tests.common
+    df = (design.informative.sum(axis=0) - 1).clip(0).sum()
+    gain, left = common.result.loss - design.saturated.loss, design.saturated.loss
+    if not design.study.family.gaussian:
+        return float(chdtrc(df, 2 * design.n * gain))
+    spare = common.spare - df
+    return float(fdtrc(df, spare, gain / df / (left / spare))) if spare > 0 else np.nan
+
+
+def coverage(case: Case, tests: Tests, common: NullModel) -> dict[str, float]:
+    """How many intervals of the tested terms there are, and how many hold the truth."""
+    study, truth, workers = case.study, case.truth, Workers(1)
+    assert truth is not None
+    own = own_estimates(study, workers)
+    asked = np.array([[term.covariate in tests.asked] for term in study.terms])
+    kinds = {
+        "own": (own.effects, truth),
+        "Firth": (own.effects, np.where(own.corrected, truth, np.nan)),
+        "contrast": (contrasts(tests, own.effects, workers).effects, 0 * truth),
     }
+    found = {}
+    for kind, ((_, low, high), wanted) in kinds.items():
+        found[kind] = (asked & (low <= wanted) & (wanted <= high)).sum()
+        found[f"of {kind}"] = (asked & np.isfinite(low + wanted)).sum()
+    if study.focus is None:  # else the adjusters differ, and no one effect is the true one
+        _, low, high = overall_estimates(common).effects
+        found["overall"] = np.mean((low <= truth[:, 0]) & (truth[:, 0] <= high))
+    return found
 
 
-def replicate(name: str, seed: int) -> dict[str, float]:
+def replicate(name: str, seed: int, intervals: bool) -> dict[str, float]:
+    warnings.simplefilter("ignore", DataWarning)
     case = SCENARIOS[name](np.random.default_rng([zlib.crc32(name.encode()), seed]))
-    study, design = case.study, Design(case.study, Settings())
-    tests = Tests(NullModel(design), (), Workers(1))
-    confirmed = design.by_cell(tests.p_cells, np.nan) < ALPHA
+    study, workers = case.study, Workers(1)
+    first = Tests(NullModel(Design(study, Settings())), (), workers)
+    tests, _ = scrutinised(first, workers)
+    confirmed = tests.null.design.by_cell(tests.p_cells, np.nan)[: len(study.terms)] < ALPHA
     confirmed = confirmed.reshape(len(study.columns), study.equations, -1).max(axis=1)
+    rates = {"any": tests.p_global < ALPHA, "false cell": confirmed.any()}
+    if study.focus is None:
+        rates["usual"] = usual_p(first) < ALPHA
+    if study.ordered:
+        rates["trend"] = (tests.covariates["p_trend"] < ALPHA).any()
     if case.deviant:
-        found = confirmed[case.deviant]
-        return {"false cell": confirmed.sum() > found, "power": found}
-    rates = {"false cell": confirmed.any(), "any": tests.p_global < ALPHA}
-    return rates | (coverage(case) if name in REGULAR | FOCUSED and case.truth is not None else {})
+        found, differing = confirmed[case.deviant], tests.covariates["confirmed"].to_numpy()
+        rates["false covariate"] = np.delete(differing, case.deviant[0]).any()
+        rates |= {"false cell": confirmed.sum() > found, "power": found}
+    covered = intervals and case.truth is not None
+    return rates | (coverage(case, tests, first.common) if covered else {})
 
 
-def measure(name: str, replicates: int, n_jobs: int = 1) -> pd.Series:
-    found = Parallel(n_jobs)(delayed(replicate)(name, seed) for seed in range(replicates))
-    return pd.DataFrame(found, dtype=float).mean()
+def measure(name: str, replicates: int, n_jobs: int = 1, intervals: bool = False) -> pd.Series:
+    found = Parallel(n_jobs)(delayed(replicate)(name, s, intervals) for s in range(replicates))
+    rates = pd.DataFrame(found, dtype=float).mean()
+    for kind in [name[3:] for name in rates.index if name.startswith("of ")]:
+        count = rates[f"of {kind}"]
+        rates[kind] = rates[kind] / count if count * replicates >= 100 else np.nan
+    return rates.dropna()
 
 
-def main(replicates: str = "1000", only: str = "") -> None:
-    print(f"| Data | {' | '.join(COLUMNS)} |\n|---|{'--:|' * len(COLUMNS)}")
-    for name in (name for name in SCENARIOS if only in name):
-        rates = measure(name, int(replicates), -1)
-        cells = [f"{rates[column]:.1%}" if column in rates else "" for column in COLUMNS]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+def main(replicates: str = "400", only: str = "") -> None:
+    for scenarios, columns in TABLES:
+        print(f"\n| Data | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
+        for name in (name for name in scenarios if only in name):
+            rates = measure(name, int(replicates), -1, name in COVERED)
+            cells = [f"{rates[column]:.1%}" if column in rates else "" for column in columns]
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

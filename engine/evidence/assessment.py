@@ -1,6 +1,7 @@
 """`assess`: whether to believe the differences."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,18 @@ from engine.data.families import FAMILIES
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.evidence.contrasts import Contrasts, contrasts
-from engine.evidence.curvature import explained_by_a_curve
 from engine.evidence.diagnostics import diagnose
-from engine.evidence.heterogeneity import ALPHA, Tests
+from engine.evidence.explanations import Explanation, scrutinised
+from engine.evidence.heterogeneity import Tests
 from engine.evidence.intervals import OwnEstimates, own_estimates
 from engine.evidence.null_model import NullModel
 from engine.evidence.overall import OverallEstimates, overall_estimates
+from engine.evidence.step_down import ALPHA
 from engine.methods.design import Design
+from engine.methods.empirical_bayes import Shrinkage, shrink
 from engine.methods.result import Fit
 from engine.methods.settings import Settings
-from engine.methods.workers import Progress, Workers
+from engine.methods.workers import Progress, Workers, one_blas_thread
 from engine.solver.jit import Bools, Floats
 
 NO_NOISE = (
@@ -32,12 +35,14 @@ class Evidence:
     """What `assess` returns. A p-value is NaN where there was nothing to test."""
 
     p_global: float
-    covariates: pd.DataFrame = field(repr=False)  # by covariate: chi2, df, p, p_adjusted, confirmed
+    covariates: pd.DataFrame = field(repr=False)  # chi2, df, p, p_adjusted, confirmed, p_trend
     warnings: list[str] = field(repr=False)
     study: Study = field(repr=False)  # as tested: logistic, if the fit's family has no likelihood
     own: OwnEstimates = field(repr=False)
     pooled: OverallEstimates = field(repr=False)
     contrasts: Contrasts = field(repr=False)
+    shrinkage: Shrinkage = field(repr=False)
+    explanations: list[Explanation] = field(repr=False)
     asked: list[str] = field(repr=False)  # the covariates in which a difference was looked for
     # These are (p, K).
     p_adjusted: Floats = field(repr=False)
@@ -50,14 +55,16 @@ class Evidence:
 
     @property
     def overall(self) -> pd.DataFrame:
-        """By term: one unpenalised effect for all strata, with its 95% interval."""
+        """By term: one unpenalised effect for all strata, with its 95% interval, and τ: the SD of
+        the strata's true effects."""
         columns = dict(zip(("estimate", "ci_low", "ci_high"), self.pooled.effects, strict=True))
+        columns["tau"] = self.shrinkage.tau
         return pd.DataFrame(columns, pd.Index([t.name for t in self.study.terms], name="term"))
 
     @property
     def cells(self) -> pd.DataFrame:
         """One row per term and stratum, in the data's units: the stratum's own estimate, its
-        test, and its contrast with the strata that it was tested against."""
+        test, its contrast with the strata that it was tested against, and its shrunk estimate."""
         estimate, low, high = self.own.effects
         columns = {
             "estimate": estimate,
@@ -69,6 +76,7 @@ class Evidence:
             "contrast": self.contrasts.effects.estimate,
             "contrast_low": self.contrasts.effects.low,
             "contrast_high": self.contrasts.effects.high,
+            "shrunk": self.shrinkage.shrunk,
         }
         cells = self.study.by_cell(estimate).stack().index
         return pd.DataFrame({k: v.ravel() for k, v in columns.items()}, cells).reset_index()
@@ -82,7 +90,8 @@ def assess(fit: Fit, *, progress: Progress | None = None) -> Evidence:
     """
     require_kind("fit", fit, Fit, "what fit returns")
     workers = Workers(fit.settings.n_jobs, progress)
-    return assess_study(fit.study, fit.selected.to_numpy(), fit.settings.held_common, workers)
+    with one_blas_thread():  # the matrices are small, and results must not depend on the cores
+        return assess_study(fit.study, fit.selected.to_numpy(), fit.settings.held_common, workers)
 
 
 def evidence_for(fit: Fit, given: Evidence | None) -> Evidence:
@@ -91,7 +100,8 @@ def evidence_for(fit: Fit, given: Evidence | None) -> Evidence:
     if given is None:
         return assess(fit)
     ours, theirs = (
-        (s.terms, s.strata, s.n, s.roles.outcome, s.focus) for s in (fit.study, given.study)
+        (s.terms, s.strata, s.n, s.roles.outcome, s.focus, s.cluster_column, s.ordered)
+        for s in (fit.study, given.study)
     )
     if ours != theirs:
         raise InputError("The evidence is that of another study. Call assess on this fit.")
@@ -105,22 +115,26 @@ def assess_study(
     if not study.family.has_likelihood:
         study = replace(study, family=FAMILIES["logistic"])
         notes.append("A classifier has no tests, so these come from the logistic model.")
-    design = Design(study, Settings())
-    common = NullModel(design)
-    tests = Tests(common, held_common, workers.stage("Testing each difference", 0, 0.25))
+    alone = replace(workers, text="Estimating each stratum alone", start=0.3, end=0.6)
+    with alone.meanwhile(partial(own_estimates, study)) as own_result:
+        common = NullModel(design := Design(study, Settings()))
+        tests = Tests(common, held_common, workers.stage("Testing each difference", 0, 0.2))
+        tests, explained = scrutinised(tests, workers.stage("Seeking other explanations", 0.2, 0.3))
+        overall, own = overall_estimates(common), own_result()
     notes += [NO_NOISE] * tests.noiseless
-    own = own_estimates(study, workers.stage("Estimating each stratum alone", 0.25, 0.6))
     against_rest = contrasts(tests, own.effects, workers.stage("Comparing the strata", 0.6, 1))
     return Evidence(
         tests.p_global,
         tests.covariates,
-        notes + diagnose(common, own, explained_by_a_curve(tests), tests.asked),
+        notes + diagnose(common, own, explained, tests.asked),
         study,
         own,
-        overall_estimates(common),
+        overall,
         against_rest,
+        shrink(own.effects.estimate, own.effects.high - own.effects.estimate),
+        explained,
         tests.asked,
-        design.by_cell(tests.p_cells, np.nan),
+        tests.null.design.by_cell(tests.p_cells, np.nan)[: len(study.terms)],
         design.by_cell(np.pad(design.informative, ((0, 0), (design.intercepts, 0))), False),
         selected,
     )

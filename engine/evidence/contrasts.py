@@ -5,15 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from engine.evidence.heterogeneity import ALPHA, Tests, distinct_tests
+from engine.evidence.heterogeneity import Tests
 from engine.evidence.intervals import Intervals
-from engine.evidence.null_model import NullModel, Z
+from engine.evidence.null_model import NullModel
+from engine.evidence.step_down import ALPHA, distinct_tests
+from engine.methods.margins import Z
 from engine.methods.workers import Workers
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.refit import diverging
 
 # Each contrast costs a refit. Past this many multiplications only the most telling cells get one.
 BUDGET = 1.5e9
+FAR = 2  # a move, in the solver's units, that may be the start of a divergence
 REFIT_OVERHEAD = 2e4  # for each stratum, counted as multiplications
 
 
@@ -40,6 +43,9 @@ def _by_refit(tests: Tests, k: int, j: int) -> tuple[float, float, bool] | None:
     freed, adjustment, start = tests.cells.steps[tests.cells.step[k, j]]
     freed = freed.copy()
     freed[k, j] = True
+    for later in tests.cells.steps:  # the step-down may have solved this very model
+        if later.adjustment is adjustment and (later.freed == freed).all():
+            start = later.coef if np.abs(later.coef - start).max() < FAR else start
     model = NullModel(design, freed, adjustment, start)
     info, both = model.information, [k, int(rest.argmax())]
     places = model.labels[both, j] - 1
@@ -48,10 +54,11 @@ def _by_refit(tests: Tests, k: int, j: int) -> tuple[float, float, bool] | None:
         return None
     weights = np.zeros(len(info.rows))
     weights[places] = 1, -1
-    error, widened = model.standard_error(weights)
+    sizes = tests.null.sandwich.sizes
+    [margin], [widened] = model.margins(weights[:, None], min(sizes[k], sizes[rest].sum()))
     # The step is 0, unless a small stratum's adjusters were projected out rather than fitted.
     estimate = model.result.coef[both, j] @ [1, -1] + weights @ info.newton_step
-    return float(estimate), model.quantile * error, widened
+    return float(estimate), margin, widened
 
 
 def _by_own(estimate: Floats, margin: Floats, k: int, rest: Bools) -> tuple[float, float]:
@@ -68,7 +75,7 @@ def _affordable(tests: Tests) -> Bools:
     """The cells to refit: the confirmed ones, then whole rows, those with the largest z first."""
     design, cells = tests.null.design, tests.cells
     strata, q = design.loss.shape
-    each = design.n * q * (q + 20) + strata * REFIT_OVERHEAD + (strata * design.free + q) ** 3
+    each = (design.n * q * (q + 20) + strata * REFIT_OVERHEAD + q**3) * len(design.parts)
     rows = np.flatnonzero(cells.tested.any(axis=0))
     rows = rows[np.argsort(-np.fmax.reduce(cells.z[:, rows]), kind="stable")]
     rows = rows[np.cumsum(cells.tested.sum(axis=0)[rows]) * each <= BUDGET]
@@ -94,6 +101,7 @@ def contrasts(tests: Tests, own: Intervals, workers: Workers) -> Contrasts:
         if np.isfinite(value + width):
             estimate[k, j], margin[k, j] = value, width
 
+    p_cells = tests.p_cells
     mirrors = {
         (k, j): int(rest.argmax())
         for k, j in np.argwhere(cells.tested).tolist()
@@ -104,11 +112,13 @@ def contrasts(tests: Tests, own: Intervals, workers: Workers) -> Contrasts:
 
     # Wald's interval and the score test can fall either side of 5%. The test decides, and the
     # interval is then Miettinen's test-based one.
-    confirmed, excludes = tests.p_cells < ALPHA, np.abs(estimate) > margin
+    confirmed, excludes = p_cells < ALPHA, np.abs(estimate) > margin
     opposed = confirmed & (estimate * cells.one_step <= 0)
     estimate[opposed] = cells.one_step[opposed]
     lone = distinct_tests(cells.tested) == 1  # else the adjustment explains an unconfirmed one
-    redo = (opposed | (confirmed & ~excludes) | (lone & excludes & ~confirmed)) & (cells.z > 0)
+    redo = (opposed | (confirmed & ~excludes) | (lone & excludes & (cells.p_adjusted >= ALPHA))) & (
+        cells.z > 0
+    )
     margin[redo], approximate[redo] = Z * np.abs(estimate[redo]) / cells.z[redo], True
     for (k, j), other in mirrors.items():
         estimate[k, j] = -estimate[other, j]
@@ -118,10 +128,14 @@ def contrasts(tests: Tests, own: Intervals, workers: Workers) -> Contrasts:
     set_apart = np.full(estimate.shape, np.inf)
     for step, hypothesis in reversed(list(enumerate(cells.steps))):
         set_apart[hypothesis.freed] = step - 1
+
+    def by_cell(values: np.ndarray, fill: object, rescale: bool = False) -> np.ndarray:
+        return design.by_cell(values, fill, rescale)[: len(own.estimate)]  # less added shapes
+
     return Contrasts(
-        Intervals.around(*(design.by_cell(v, np.nan, rescale=True) for v in (estimate, margin))),
-        design.by_cell(widened & ~approximate, False),
-        design.by_cell(approximate, False),
-        design.by_cell(cells.step, 0),
-        design.by_cell(set_apart, np.inf),
+        Intervals.around(*(by_cell(v, np.nan, rescale=True) for v in (estimate, margin))),
+        by_cell(widened & ~approximate, False),
+        by_cell(approximate, False),
+        by_cell(cells.step, 0),
+        by_cell(set_apart, np.inf),
     )

@@ -1,28 +1,29 @@
 """Reasons to doubt a model, each naming its column or stratum."""
 
 import numpy as np
-import pandas as pd
-from scipy.special import chdtrc
 
 from engine.data.study import NO_STRATUM, Study
 from engine.errors import Caveat, joined, listing
-from engine.evidence.heterogeneity import ALPHA, holm
+from engine.evidence.changing_effects import proportional_hazards_p
+from engine.evidence.explanations import Explanation
+from engine.evidence.heterogeneity import holm
 from engine.evidence.intervals import OwnEstimates
 from engine.evidence.null_model import EVENTS_PER_PARAMETER, NullModel
-from engine.evidence.scores import risk_set_means
+from engine.evidence.step_down import ALPHA
 from engine.methods.cautions import name_cells
-from engine.solver.jit import Floats
 
 INFLATION = 10
 OVERDISPERSION = 1.5
 HEAVY_LOSS = 0.2
 
 
-def diagnose(null: NullModel, own: OwnEstimates, curved: list[str], asked: list[str]) -> list[str]:
+def diagnose(
+    null: NullModel, own: OwnEstimates, explanations: list[Explanation], asked: list[str]
+) -> list[str]:
     """`asked` are the covariates that were tested."""
     study = null.design.study
     found = [
-        _curved(curved),
+        *map(_explained, explanations),
         _heavy_loss(study),
         _separation(study, own),
         _no_estimate_alone(null, own),
@@ -34,16 +35,14 @@ def diagnose(null: NullModel, own: OwnEstimates, curved: list[str], asked: list[
     return [text for text in found if text]
 
 
-def _curved(names: list[str]) -> str | None:
-    if not names:
-        return None
-    return Caveat(
-        f"The effect of {listing(names)} is fitted as a straight line but bends, and strata cover "
-        "different stretches of it. Cut it into bands, or set its type to category if it is a "
-        "code, and see whether the difference stays.",
-        f"Doubt the difference for {joined(names)}: it is no longer confirmed when all strata "
-        "share one curve instead of a straight line.",
-    )
+def _explained(found: Explanation) -> str:
+    names = joined(list(found.covariates))
+    brief = f"What looks like a difference{f' for {names}' * bool(names)} is not confirmed"
+    if found.partly:
+        brief = f"In some strata, what looks like a difference for {names} is not confirmed"
+    brief += f": {found.cause} can explain it."
+    advice = " The tests and contrasts allow for that; the other estimates do not."
+    return Caveat(brief + advice + " Fit the curve to see it." * bool(found.curves), brief)
 
 
 def _heavy_loss(study: Study) -> str | None:
@@ -148,38 +147,22 @@ def _overdispersion(null: NullModel) -> str | None:
     )
 
 
-def proportional_hazards_p(null: NullModel) -> Floats:
-    """Grambsch and Therneau's test of each term for a trend with the rank of time."""
-    design, info, loss = null.design, null.information, null.design.loss
-    residuals, times = [], []
-    for k, coef in enumerate(null.result.coef):
-        x, _, _, mean = risk_set_means(loss, k, coef)
-        span = slice(*loss.bounds[k : k + 2])
-        event = loss.y[0, span] == 1
-        residuals.append((x - mean)[event][:, info.rows])
-        times.append(pd.Series(-loss.ends[span][event]).rank().to_numpy() / (event.sum() + 1) - 0.5)
-    trend, p = np.concatenate(times), np.full(len(design.study.terms), np.nan)
-    slope = info.covariance @ (trend @ np.vstack(residuals))
-    variance = np.diag(info.covariance) * (trend @ trend) / len(trend)
-    p[info.rows[variance > 0]] = chdtrc(1, slope[variance > 0] ** 2 / variance[variance > 0])
-    return p
-
-
 def _non_proportional_hazards(null: NullModel, asked: list[str]) -> str | None:
     study = null.design.study
     if not study.family.risk_sets:
         return None
-    drifting = [study.terms[j] for j in np.flatnonzero(holm(proportional_hazards_p(null)) < ALPHA)]
+    p = proportional_hazards_p(null)
+    drifting = list(p.index[holm(p.to_numpy()) < ALPHA])
     if not drifting:
         return None
     note = (
-        f"The hazard ratio of {listing(term.name for term in drifting)} changes during follow-up "
-        "(non-proportional hazards). Strata that were followed for different lengths may differ "
-        "for that reason alone."
+        f"The hazard ratio of {listing(drifting)} changes during follow-up "
+        "(non-proportional hazards). The own estimates of strata that were followed for "
+        "different lengths may differ for that reason alone."
     )
-    tested = dict.fromkeys(term.covariate for term in drifting if term.covariate in asked)
+    tested = [name for name in drifting if name in asked]
     brief = (
         f"The hazard ratio of {listing(tested, 3)} changes during follow-up, so it is an average "
-        "over time, and unequal follow-up alone can make it differ."
+        "over time."
     )
     return Caveat(note, brief) if tested else note

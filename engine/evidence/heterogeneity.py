@@ -1,19 +1,28 @@
-"""Score tests of heterogeneity. They look at the data alone, never at a selection."""
+"""Score tests of heterogeneity. They look at the data alone, never at a selection.
+
+Differences take four forms, and each has its test: one cell stands out, one covariate's effect
+spreads over the strata, all spread a little, or one follows the strata's order. The four share
+one 5% level.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr
+from scipy.special import ndtr
 
-from engine.evidence.null_model import Adjustment, NullModel
+from engine.evidence.null_model import NullModel
+from engine.evidence.step_down import ALPHA, bonferroni, distinct_tests, step_down
+from engine.evidence.whole_covariates import Covariate, all_together, reference_directions
 from engine.methods.workers import Workers
-from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.jit import Floats
 
-ALPHA = 0.05
 FEWEST_SPARE_ROWS = 10
+# Of the level: cell, spread, trend, all together. In small strata one cell can show little.
+SHARES, SHARES_IF_SMALL = np.array([4, 2, 8, 2]), np.array([1, 5, 8, 2])
+SMALL_STRATUM = 40  # events, or rows of a measurement
+MOST_RETESTED = 5
 
 
 def holm(p: Floats) -> Floats:
@@ -24,82 +33,15 @@ def holm(p: Floats) -> Floats:
     return adjusted
 
 
-class Hypothesis(NamedTuple):
-    """What it takes to fit a null model again, without its large matrices."""
-
-    freed: Bools
-    adjustment: Adjustment | None
-    coef: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class CellTests:
-    """Arrays are (K, q), with NaN for a cell that cannot be tested."""
-
-    p_adjusted: Floats
-    z: Floats
-    one_step: Floats  # the cell's difference from the rest, after one step of Newton's method
-    error: Floats  # of `one_step`
-    step: Ints  # the place in `steps` of the model in which the cell was tested
-    steps: list[Hypothesis]
-
-    @property
-    def tested(self) -> Bools:
-        return np.isfinite(self.p_adjusted)
-
-    def rest(self, k: int, j: int) -> Bools:
-        """The strata (K,) that a cell was compared with."""
-        others = self.tested[:, j] & ~self.steps[self.step[k, j]].freed[:, j]
-        others[k] = False
-        return others
+def simes(p: Floats, shares: Floats) -> float:
+    """Simes's combination of the kinds of test that could be made, weighted by their shares."""
+    order = np.argsort(p)[: np.isfinite(p).sum()]
+    shares = np.cumsum(shares[order])
+    return float((p[order] * shares[-1] / shares).min()) if len(order) else np.nan
 
 
-def distinct_tests(open_cells: Bools) -> int:
-    """The two last cells of a row are one test: each is the other's only comparison."""
-    per_row = open_cells.sum(axis=0)
-    return int(np.where(per_row == 2, 1, per_row).sum())
-
-
-def step_down(nulls: list[NullModel], wanted: Bools, workers: Workers) -> CellTests:
-    """Holm's procedure, with each confirmed cell freed before the rest are tested again.
-
-    So one deviant stratum does not make the others look deviant. While any cell is significant,
-    the one freed is the one that explains most, by the model's z: a large difference inflates its
-    own sandwich variance, so the guarded z could blame a bystander.
-
-    Each of `nulls` tests the rows that it does not adjust for.
-    """
-    nulls, steps, sizes = list(nulls), list[Hypothesis](), nulls[0].design.sizes
-    found, latest = np.full((2, 4, *wanted.shape), np.nan)
-    step, latest_step = np.zeros((2, *wanted.shape), np.int64)
-
-    def take_up(null: NullModel) -> None:
-        latest[..., null.rows] = np.array(null.cell_tests())[..., null.rows]
-        latest_step[:, null.rows] = len(steps)
-        steps.append(Hypothesis(null.freed, null.adjustment, null.result.coef))
-
-    for null in nulls:
-        take_up(null)
-    (z, gain), open_cells, floor = latest[:2], wanted.copy(), 0.0
-    # A cell that is left with nothing to test keeps the p that it had.
-    while (open_cells := open_cells & np.isfinite(z)).any():
-        workers.report((len(steps) - len(nulls)) / wanted.sum())
-        for j in np.flatnonzero(open_cells.sum(axis=0) == 2):
-            z[open_cells[:, j], j] = z[open_cells[:, j], j].min()
-        p = np.clip(2 * ndtr(-z) * distinct_tests(open_cells), floor, 1)
-        found[:, open_cells] = np.array([p, z, *latest[2:]])[:, open_cells]
-        step[open_cells] = latest_step[open_cells]
-        if p[open_cells].min() >= ALPHA:
-            break
-        leaders = open_cells & (gain >= gain[open_cells].max() * (1 - 1e-6))
-        k, j = divmod(int(np.where(leaders, -sizes[:, None], -np.inf).argmax()), z.shape[1])
-        floor = p[k, j] if p[k, j] < ALPHA else floor
-        open_cells[k, j] = False
-        open_cells[:, j] &= open_cells[:, j].sum() > 1  # the last of a row was the same test
-        place = next(i for i, null in enumerate(nulls) if null.rows[j])
-        nulls[place] = nulls[place].freeing((k, j))
-        take_up(nulls[place])
-    return CellTests(found[0], found[1], found[2], found[3], step, steps)
+def _least(p: Floats) -> float:
+    return float(np.fmin.reduce(p, axis=None, initial=np.nan))
 
 
 def _term_by_term(common: NullModel, null: NullModel) -> list[NullModel]:
@@ -116,20 +58,6 @@ def _term_by_term(common: NullModel, null: NullModel) -> list[NullModel]:
     return [NullModel.adjusted(common, others & (places != row)) for row in rows]
 
 
-def covariate_tests(null: NullModel, covariates: list[str]) -> tuple[Floats, Ints, Floats]:
-    """χ², degrees of freedom and the unadjusted p for each covariate as a whole."""
-    rows = [np.flatnonzero(null.design.rows_of((name,), "")) for name in covariates]
-    chi2, df = np.array([null.joint_test(each) for each in rows]).reshape(-1, 2).T
-    return chi2, df.astype(int), np.where(df > 0, chdtrc(np.maximum(df, 1), chi2), np.nan)
-
-
-def global_p(by_cell: Floats, by_covariate: Floats) -> float:
-    """Simes's combination of the best cell (one stratum stands out) and the best covariate (many
-    differ a little), each already adjusted."""
-    best = sorted(np.nanmin(p) for p in (by_cell, by_covariate) if np.isfinite(p).any())
-    return float(min(len(best) * best[0], best[-1])) if best else np.nan
-
-
 class Tests:
     """The tests of the cells, of the covariates and of all at once, which never disagree.
 
@@ -140,28 +68,113 @@ class Tests:
 
     def __init__(self, common: NullModel, held_common: Sequence[str], workers: Workers) -> None:
         design, study = common.design, common.design.study
+        self.common, self.held_common = common, held_common
         self.adjusters = [name for name in study.adjusters if name not in held_common]
         self.null = null = NullModel.adjusted(common, design.rows_of(tuple(self.adjusters), ""))
         self.asked = [n for n in study.covariates if n not in (*held_common, *study.adjusters)]
         self.noiseless = (
             null.spare < FEWEST_SPARE_ROWS or null.result.loss <= 1e-9 * design.null_loss
         )
-        names = [] if self.noiseless else self.asked
+        self.names = [] if self.noiseless else self.asked
+        self.rows = [np.flatnonzero(design.rows_of((name,), "")) for name in self.names]
         informative = np.pad(design.informative, ((0, 0), (design.intercepts, 0)))
-        wanted = informative & design.rows_of(tuple(names), "")
+        wanted = informative & design.rows_of(tuple(self.names), "")
         self.cells = cells = step_down(_term_by_term(common, null), wanted, workers)
 
-        chi2, df, p = covariate_tests(null, names)
-        whole, best_cell = holm(p), np.full(len(names), np.nan)
-        for i, name in enumerate(names):
-            own = cells.tested & design.rows_of((name,), "")
-            best_cell[i] = np.fmin.reduce(cells.p_adjusted[own], initial=np.nan)
-            if distinct_tests(own) == 1 == df[i]:  # one comparison has one test
-                z = cells.z[own][0]
-                chi2[i], p[i], whole[i] = z**2, 2 * ndtr(-z), best_cell[i]
-        self.p_global = global_p(cells.p_adjusted, whole)
-        self.p_cells: Floats = np.maximum(cells.p_adjusted, self.p_global)
-        adjusted = np.maximum(np.fmin(whole, best_cell), self.p_global)
-        table = pd.DataFrame({"chi2": chi2, "df": df, "p": p, "p_adjusted": adjusted}, names)
-        self.covariates = table.reindex(pd.Index(study.covariates, name="covariate"))
-        self.covariates["confirmed"] = self.covariates["p_adjusted"] < ALPHA
+        # By covariate: its best cell, its spread, its trend, and its best cell of a reference.
+        first, self._chi2, spreads = self._first_tests(null, range(len(self.names)))
+        self._tests_made = np.isfinite(first).sum(axis=0)
+        together = all_together(null, self.rows, spreads)
+        best_cell = np.array([_least(cells.p_adjusted[:, rows]) for rows in self.rows])
+        self._lone = np.array(
+            [distinct_tests(cells.tested[:, rows]) == 1 for rows in self.rows], bool
+        )
+        self._lone &= self._chi2[:, 1] == 1
+        spread, trend = holm(first[:, 1]), holm(first[:, 2])
+        if self._lone.any():  # one comparison has one test
+            spread[self._lone], trend[self._lone] = first[self._lone, 0], np.nan
+        size = np.median(study.effective_sizes()[design.strata]) / design.design_effect
+        combine = partial(simes, shares=SHARES_IF_SMALL if size < SMALL_STRATUM else SHARES)
+        self.p_global = combine(np.array([*map(_least, (first[:, 0], spread, trend)), together]))
+        # Which covariates seem to differ, whatever the reference levels.
+        self.leads = np.array([combine(p) for p in np.column_stack([first[:, 0], spread, trend])])
+
+        kinds = np.column_stack([np.fmin(best_cell, first[:, 3]), spread, trend])
+        self._clear_bystanders(kinds, first, best_cell)
+        whole = np.where(self._lone, np.nan, [combine(p) for p in kinds])
+        self._p_covariates, self._p_trend = np.fmin(whole, best_cell), kinds[:, 2]
+
+    def _first_tests(self, null: NullModel, which: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+        """For some covariates: four p-values (m, 4), of which those of cells are adjusted already,
+        the usual χ² test (m, 3), and the spreads (m, 2, 2)."""
+        rows, study = [self.rows[i] for i in which], null.design.study
+        first, chi2 = np.full((len(rows), 4), np.nan), np.zeros((len(rows), 3))
+        spreads = np.zeros((len(rows), 2, 2))
+        if not rows:
+            return first, chi2, spreads
+        extra = [reference_directions(null, own) for own in rows]
+        z = null.cell_tests()[0][:, np.concatenate(rows)]
+        if (directions := np.hstack(extra)).size:
+            z = np.hstack([z, null.cell_tests(directions)[0]])
+        p = bonferroni(z, np.isfinite(z))
+        cells = np.split(p, np.cumsum([*map(len, rows), *(d.shape[1] for d in extra)]), axis=1)
+        for i, own in enumerate(rows):
+            whole, reference = Covariate(null, own), _least(cells[len(rows) + i])
+            chi2[i], spreads[i] = whole.chi2(), whole.spread
+            trend = whole.trend() if study.ordered and chi2[i, 1] > len(own) else np.nan
+            first[i] = (
+                np.fmin(_least(cells[i]), reference),
+                spreads[i, :, 0].max(),
+                trend,
+                reference,
+            )
+        return first, chi2, spreads
+
+    def _clear_bystanders(self, kinds: Floats, first: Floats, best_cell: Floats) -> None:
+        """A covariate is correlated with others, and takes on a part of their differences. So one
+        that differs only as a whole is tested again, with those that differ more clearly freed."""
+        differing = [
+            i for i in np.argsort(np.fmin.reduce(first, axis=1)) if _least(kinds[i]) < ALPHA
+        ]
+        doubtful = [i for i in differing[1:] if not best_cell[i] < ALPHA]
+        for i in doubtful[::-1][:MOST_RETESTED]:
+            freed = [self.names[other] for other in differing[: differing.index(i)]]
+            rows = self.common.design.rows_of((*self.adjusters, *freed), "")
+            [[_, spread, trend, reference]] = self._first_tests(
+                NullModel.adjusted(self.common, rows), [i]
+            )[0]
+            again = np.array([reference, spread, trend]) * self._tests_made[:3]
+            again[0] = np.fmin(again[0], best_cell[i])
+            kinds[i] = np.where(np.isnan(kinds[i]), np.nan, np.fmax(kinds[i], again).clip(max=1))
+
+    def heed(self, other: "Tests") -> None:
+        """Confirm nothing as a whole that another model of the same data does not."""
+        self.p_global = float(np.fmax(self.p_global, other.p_global))
+        for mine, theirs in (
+            (self._p_covariates, other._p_covariates),
+            (self._p_trend, other._p_trend),
+        ):
+            np.fmax(mine, theirs, out=mine, where=np.isfinite(mine))
+
+    @property
+    def p_covariates(self) -> Floats:
+        return np.maximum(self._p_covariates, self.p_global)
+
+    @property
+    def p_cells(self) -> Floats:
+        found = self.cells.p_adjusted.copy()
+        for rows, p in zip(self.rows, self.p_covariates, strict=True):
+            found[:, rows] = np.maximum(found[:, rows], p)
+        return found
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        (chi2, df, p), adjusted = self._chi2.T.copy(), self.p_covariates
+        for i in np.flatnonzero(self._lone):
+            z = _least(self.cells.z[:, self.rows[i]])
+            chi2[i], p[i] = z**2, 2 * ndtr(-z)
+        columns = {"chi2": chi2, "df": df.astype(int), "p": p, "p_adjusted": adjusted}
+        table = pd.DataFrame(columns | {"p_trend": self._p_trend}, self.names)
+        table = table.reindex(pd.Index(self.common.design.study.covariates, name="covariate"))
+        table.insert(4, "confirmed", table["p_adjusted"] < ALPHA)
+        return table

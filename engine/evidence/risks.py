@@ -5,40 +5,43 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from engine.evidence.null_model import Z
 from engine.methods.design import Design
 from engine.solver.jit import Bools, Floats
 
 
 def standardised_risks(
-    design: Design, coef: Floats, variance: Callable[[Floats], float], wanted: Bools
+    design: Design, coef: Floats, margins: Callable[[Floats], Floats], wanted: Bools
 ) -> Floats:
     """(3, p): the risk without each `wanted` term, with it, and the 95% margin of the difference.
 
     Without a category's term, everyone has the reference level. Without a number's, everyone has
-    their own value, and with it one unit more. `variance` is that of a gradient (K, q) · coef.
+    their own value, and with it one unit more. `margins` are those of gradients (m, K, q) · coef.
+    A number with a curve has no one risk difference.
     """
     study, found = design.study, np.full((3, len(wanted)), np.nan)
+    wanted = wanted & [term.covariate not in study.curves for term in study.terms]
     if not wanted.any():
         return found
     x, place = design.matrix(design.rows), design.place(design.rows)
-    eta, owners = np.einsum("ij,ij->i", x, coef[place]), [term.covariate for term in study.terms]
-    members = [slice(None)] if len(coef) == 1 else [place == k for k in range(len(coef))]
+    owners, asked = np.array([term.covariate for term in study.terms]), np.flatnonzero(wanted)
+    # Both scenarios change only a term's own covariate, here in the solver's units.
+    moved = np.flatnonzero(np.isin(owners, owners[asked]) & [t.is_comparison for t in study.terms])
+    own = 1.0 * (owners[moved, None] == owners[asked])
+    start = np.array([(study.terms[c].two_values or (0.0,))[0] for c in moved])
+    change = (start - design.centre[:, moved][place]) / design.scale[moved] - x[:, moved + 1]
+    step = np.array([study.terms[j].unit for j in asked]) / design.scale[asked]
+    eta = np.einsum("ij,ij->i", x, coef[place])[:, None]
+    eta = eta + (change * coef[:, moved + 1][place]) @ own
+    before, after = expit(eta), expit(eta + step * coef[:, asked + 1][place])
     certain = study.response.y[~design.rows].sum()  # in strata where all rows have the event
-    for j in np.flatnonzero(wanted):
-        # Both scenarios change only this covariate's columns, in the solver's units.
-        term, own = study.terms[j], np.flatnonzero(np.array(owners) == owners[j])
-        before, start = x[:, own + 1], term.two_values[0] if term.two_values else 0.0
-        if term.is_comparison:
-            before = (start - design.centre[:, own][place]) / design.scale[own]
-        after, gradient = before + (own == j) * term.unit / design.scale[own], np.zeros(coef.shape)
-        for side, columns in enumerate((before, after)):
-            change = columns - x[:, own + 1]
-            risk = expit(eta + np.einsum("ij,ij->i", change, coef[:, own + 1][place]))
-            found[side, j] = (risk.sum() + certain) / study.n
-            weight = (2 * side - 1) * risk * (1 - risk) / study.n
-            for k, rows in enumerate(members):
-                gradient[k] += weight[rows] @ x[rows]
-                gradient[k, own + 1] += weight[rows] @ change[rows]
-        found[2, j] = Z * np.sqrt(max(variance(gradient), 0))
+    found[:2, asked] = (np.array([before.sum(axis=0), after.sum(axis=0)]) + certain) / study.n
+
+    slope = after * (1 - after) / study.n
+    both, gradients = slope - before * (1 - before) / study.n, np.zeros((len(asked), *coef.shape))
+    for k in range(len(coef)):
+        rows = place == k
+        gradients[:, k] = both[rows].T @ x[rows]
+        gradients[:, k, moved + 1] += both[rows].T @ change[rows] * own.T
+        gradients[range(len(asked)), k, asked + 1] += step * slope[rows].sum(axis=0)
+    found[2, asked] = margins(gradients)
     return found

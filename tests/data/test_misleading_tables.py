@@ -38,12 +38,12 @@ def said(study):
 
 
 @pytest.mark.parametrize("own_slope", [0, 0.4])
-def test_a_difference_is_doubted_only_if_a_shared_curve_explains_it(rng, own_slope):
+def test_a_difference_is_confirmed_unless_a_shared_curve_explains_it(rng, own_slope):
     bmi = rng.normal(22 + 5 * SITE, 3)
     eta = 0.03 * (bmi - 27) ** 2 - 1.5 + own_slope * (SITE == 1) * (bmi - 27)
     text = said(study_of(ward(rng, expit(eta), bmi=bmi), "bmi", "age"))
-    assert "The effect of bmi differs" in text
-    assert ("Doubt the difference for bmi" in text) == (not own_slope)
+    assert ("The effect of bmi differs" in text) == bool(own_slope)
+    assert ("but a curve in bmi that all strata share can explain" in text) == (not own_slope)
 
 
 def test_codes_fitted_as_a_quantity_are_pointed_out(rng):
@@ -51,7 +51,7 @@ def test_codes_fitted_as_a_quantity_are_pointed_out(rng):
     frame = ward(rng, np.where(kind == 2, 0.5, 0.15), admission=kind)
     study = study_of(frame, "admission", "age")
     assert ["“admission”: a few whole numbers" in note for note in study.notes] == [True]
-    assert "Doubt the difference for admission" in said(study)
+    assert "a curve in admission that all strata share" in said(study)
     assert not study_of(frame, "admission", references={"admission": 1}).notes
 
 
@@ -68,7 +68,7 @@ def test_repeated_patients_are_pointed_out_unless_they_are_the_matched_sets(rng)
     frame = ward(rng, patient_id=np.arange(N) % 300)
     assert "“patient_id” has 300 values in 3,000 rows" in study_of(frame, "age").notes[0]
     matched = study_of(frame, "age", family="conditional_logistic", matched_set="patient_id")
-    assert "several rows" not in " ".join(matched.notes)
+    assert "as the cluster" not in " ".join(matched.notes)
     assert not study_of(frame.assign(patient_id=range(N)), "age").notes
 
 

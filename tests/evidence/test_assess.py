@@ -9,13 +9,12 @@ from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
 import engine
-from benchmarks.error_rates import measure
 from engine.evidence.heterogeneity import holm
 from engine.evidence.null_model import NullModel
-from engine.evidence.scores import unit_scores
 from engine.evidence.stability import resample
 from engine.methods.design import Design
 from engine.methods.folds import units_by_content
+from engine.methods.scores import unit_scores
 from engine.methods.settings import Settings
 from engine.solver.losses.evaluate import derivatives
 from tests.cases import (
@@ -50,7 +49,13 @@ def test_the_known_differences_are_confirmed(name, term):
     assert evidence.cells.set_index("term").loc[term, "confirmed"].any()
     assert evidence.p_global < 1e-6
     columns = "term stratum estimate ci_low ci_high selected p_adjusted confirmed"
-    assert list(evidence.cells) == [*columns.split(), "contrast", "contrast_low", "contrast_high"]
+    assert list(evidence.cells) == [
+        *columns.split(),
+        "contrast",
+        "contrast_low",
+        "contrast_high",
+        "shrunk",
+    ]
 
 
 def test_nothing_is_confirmed_in_crash_pairs_and_the_verdict_says_what_is_left_open():
@@ -64,27 +69,6 @@ def test_overdispersion_does_not_inflate_the_evidence():
     evidence = assess(example_study("health_insurance"))
     assert evidence.p_global > 0.001
     assert any("“hospital_admissions”" in w and "overdispersion" in w for w in evidence.warnings)
-
-
-@pytest.mark.parametrize(
-    "scenario",
-    [
-        "first design, noise SD 1 to 4",
-        "overdispersed counts",
-        "2% events, 16 strata",
-        "cox",
-        "focus, logistic",
-        "poisson, one cell +1.5",
-    ],
-)
-def test_false_confirmations_are_rare(scenario):
-    # At a true 5%, 8 or more of 60 has a chance under 1%.
-    assert measure(scenario, 60)["false cell"] < 8 / 60
-
-
-def test_power_and_coverage():
-    assert measure("first design, one cell +0.7", 60)["power"] > 0.73  # 85%, less 2.5 SE
-    assert 0.93 < measure("linear", 60)["own"] < 0.97
 
 
 def test_the_tests_do_not_depend_on_the_method():

@@ -57,7 +57,9 @@ def contrast(evidence, term, site):
 def test_overall_estimates(family, strata):
     frame = alike(family, strata, rows=180 if strata < 20 else 54)
     overall = answer_to(study_of(frame, family)).evidence.overall
-    np.testing.assert_allclose(overall, with_baselines(frame, family), atol=2e-5)
+    np.testing.assert_allclose(
+        overall.drop(columns="tau"), with_baselines(frame, family), atol=2e-5
+    )
 
 
 @pytest.mark.parametrize("strata", [2, 5, 20])
@@ -94,7 +96,9 @@ def test_with_a_focus_each_stratum_has_its_own_adjusters(family):
     site = evidence.cells.loc[evidence.cells["p_adjusted"].idxmin(), "stratum"]  # tested first
     expected = with_baselines(interacted(interacted(frame, "x1", "s1", "s2"), "x0", site), family)
     np.testing.assert_allclose(contrast(evidence, "x0", site), expected[-1], atol=2e-5)
-    np.testing.assert_allclose(evidence.overall, with_baselines(frame, family), atol=2e-5)
+    np.testing.assert_allclose(
+        evidence.overall.drop(columns="tau"), with_baselines(frame, family), atol=2e-5
+    )
 
 
 def test_an_infinite_overall_estimate_is_firths():

@@ -45,8 +45,8 @@ def test_methods_that_differ_only_in_what_they_drop_coincide():
 
 def test_only_the_focus_is_tested():
     evidence = answer_to(focused("linear")).evidence
-    assert list(evidence.covariates.dropna().index) == ["x1"]
-    assert set(evidence.cells.dropna()["term"]) == {"x1"}
+    assert list(evidence.covariates["p"].dropna().index) == ["x1"]
+    assert set(evidence.cells.dropna(subset="p_adjusted")["term"]) == {"x1"}
     assert list(evidence.overall.dropna().index) == ["x1", "x0", "x2"]
 
 

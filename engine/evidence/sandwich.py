@@ -1,0 +1,67 @@
+"""The variance of the cells' scores, from the spread of the independent units' shares of them."""
+
+import numpy as np
+from scipy import sparse
+
+from engine.methods.design import Design
+from engine.methods.scores import by_cluster
+from engine.solver.information import Information, ScoreVariance
+from engine.solver.jit import Bools, Floats, Ints
+
+
+class Sandwich(ScoreVariance):
+    """`pieces` has, for each stratum, the scores of its units, or their sums by cluster."""
+
+    def __init__(
+        self, design: Design, info: Information, scores: list[Floats], leverage: Floats
+    ) -> None:
+        meat = np.array([part.T @ part for part in scores]) * leverage[:, None, None]
+        self.pieces, self.unclustered, products = scores, None, None
+        if design.study.cluster is not None:
+            self.unclustered, self.pieces, self.owners = ScoreVariance(info, meat), [], []
+            for k, part in enumerate(scores):
+                owners, sums = by_cluster(design, k, part)
+                factor = leverage[k] * len(sums) / max(len(sums) - 1, 1)
+                self.owners.append(owners)
+                self.pieces.append(sums * np.sqrt(factor))
+            meat = np.array([part.T @ part for part in self.pieces])
+            products = self._products(info, int(design.study.cluster.max()) + 1)
+        self.sizes: Ints = np.array([len(part) for part in self.pieces])
+        self.enough: Bools = (self.sizes > 1) | (self.unclustered is None)
+        super().__init__(info, meat, products)
+
+    def _products(self, info: Information, clusters: int) -> tuple[Floats, Floats]:
+        """Of the clusters' scores for the parameters, with the cells' and with each other."""
+        totals, parts = (
+            np.zeros((clusters, len(info.rows))),
+            [*zip(self.owners, self.pieces, strict=True)],
+        )
+        for (owners, part), covered in zip(parts, info.covers.T, strict=True):
+            totals[owners] += part[:, info.rows] * covered
+        cross = np.stack([totals[owners].T @ part for owners, part in parts], axis=1)
+        return cross, totals.T @ totals
+
+    def block_before(self, rows: Ints) -> Floats:
+        if self.unclustered is None:
+            return super().block_before(rows)
+        apart = sparse.block_diag([part[:, rows] for part in self.pieces], format="csr")
+        owners = np.concatenate(self.owners)
+        together = sparse.csr_array((np.ones(len(owners)), (owners, range(len(owners))))) @ apart
+        return (together.T @ together).toarray()
+
+    def kurtosis(self, directions: Floats | None) -> Floats:
+        """By cell, about 1 over the number of units in play."""
+        parts = (part if directions is None else part @ directions for part in self.pieces)
+        sums = [
+            (squares.sum(axis=0), np.square(squares).sum(axis=0))
+            for squares in map(np.square, parts)
+        ]
+        second, fourth = np.array(sums).swapaxes(0, 1)
+        return fourth / np.maximum(second**2, 1e-300)
+
+    def design_effects(self, directions: Floats | None) -> Floats | float:
+        """By row, the factor by which clustering changes the variance, over all strata."""
+        if self.unclustered is None:
+            return 1.0
+        together, apart = (v.diagonal(directions).sum(axis=0) for v in (self, self.unclustered))
+        return np.divide(together, apart, np.ones(len(apart)), where=(apart > 0) & (together > 0))
