@@ -10,18 +10,20 @@ from engine.present.effects import scale_text
 from engine.present.evidence_tables import (
     MAP_KEY,
     RISKS_NOTE,
-    TESTS_NOTE,
     forest_table,
     map_table,
     risks_table,
+    tests_note,
     tests_table,
 )
 from engine.present.figures.comparison import shortfall_plot
 from engine.present.figures.curves import FACTOR_TITLES, curves
 from engine.present.figures.effects_map import effects_key, effects_map
-from engine.present.figures.forest import forest_key, forest_plot
+from engine.present.figures.forest import forest_plot
+from engine.present.figures.forest_text import forest_key
 from engine.present.figures.heat_map import delta_key, delta_limit, heat_map
 from engine.present.figures.lessons import effect_panels, expanded_matrix_picture
+from engine.present.figures.shared_curve import CURVE_NOTE, curve_plot
 from engine.present.figures.stability import stability_map
 from engine.present.figures.style import PAGE_WIDTH
 from engine.present.figures.survival import SURVIVAL_NOTE, has_curves, survival_plot
@@ -44,6 +46,7 @@ from engine.simulation import lessons
 from engine.simulation.metrics import TITLES as METRIC_TITLES
 
 __all__ = [
+    "CURVE_NOTE",
     "EFFECTS_KEY",
     "FACTOR_TITLES",
     "FOLD_ABOVE",
@@ -53,7 +56,6 @@ __all__ = [
     "REFERENCE",
     "RISKS_NOTE",
     "SURVIVAL_NOTE",
-    "TESTS_NOTE",
     "TUNING_NAMES",
     "Answer",
     "Cells",
@@ -66,6 +68,7 @@ __all__ = [
     "comparison",
     "conclusion",
     "counted",
+    "curve_plot",
     "curves",
     "delta_key",
     "delta_limit",
@@ -99,6 +102,7 @@ __all__ = [
     "stratum_counts",
     "study_text",
     "survival_plot",
+    "tests_note",
     "tests_table",
     "true_cells",
 ]

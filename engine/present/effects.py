@@ -76,3 +76,7 @@ def scale_text(study: Study) -> str:
     """What the numbers in a figure or table are."""
     link = "for" if study.family.multiplicative else "in"
     return f"{study.family.effect.capitalize()} {link} {outcome_text(study)}"
+
+
+def format_tau(tau: float) -> str:
+    return f"{tau:,.0f}" if tau >= 10 else f"{tau:.2g}"

@@ -6,22 +6,28 @@ import numpy as np
 import pandas as pd
 
 from engine.data.study import Study
-from engine.present.answer.by_term import FEWEST_TO_DESCRIBE, Estimate, TermAnswer
+from engine.present.answer.by_term import Estimate, TermAnswer
+from engine.present.answer.counts import FEWEST_TO_DESCRIBE
 from engine.present.answer.whole import Answer
-from engine.present.effects import effect, format_p
+from engine.present.effects import effect, format_p, format_tau, p_text
 from engine.present.tables import heading
 
 MAP_KEY = "≠ confirmed as unlike the strata that it was compared with    n/a no estimate"
-TESTS_NOTE = (
-    "χ² compares all strata at once, and its p allows for nothing else. The adjusted p also uses "
-    "the tests of single strata, and allows for every comparison made. Go by the adjusted p."
-)
 RISKS_NOTE = (
     "Each risk is the model's average over the same patients, as if all had that value, so it "
     "can differ from the raw counts. The tests are about odds ratios: where the risk is low, even "
     "a strong odds ratio changes few outcomes. If patients were sampled by their outcome, as in a "
     "case–control study, ignore these risks."
 )
+
+
+def tests_note(answer: Answer) -> str:
+    return (
+        "χ² is the usual test of an interaction, and its p allows for nothing else. The adjusted p "
+        "also uses the tests of single strata, of their spread and of any trend, and allows for "
+        "every comparison made: go by it. For all covariates together, "
+        f"{p_text(answer.evidence.p_global)}."
+    )
 
 
 def tests_table(answer: Answer) -> pd.DataFrame:
@@ -55,16 +61,25 @@ def _with_remarks(estimate: Estimate | None, absent: str = "") -> str:
 
 
 def forest_table(term: TermAnswer) -> pd.DataFrame:
-    rows = [[term.counts, _with_remarks(term.overall, term.absent), "", "", ""]]
+    rows = [["Overall", term.counts, _with_remarks(term.overall, term.absent), "", "", "", ""]]
     for row in term.rows:
         test = [_with_remarks(row.contrast), row.against, row.test]
         if row.repeats is not None:
             test = [f"see {term.rows[row.repeats].name}", "", ""]
-        rows.append([row.counts, _with_remarks(row.own, row.absent), *test])
-    names = [term.counted, "Own (95% interval)", "Contrast", "Against", "Adjusted p"]
-    rows.append(["", "", "", "", term.test + " (terms together)" * term.is_tested_with_others])
-    labels = ["Overall", *(row.stratum for row in term.rows), "Any difference"]
-    return pd.DataFrame(rows, pd.Index(labels, name="Stratum"), names)
+        shrunk = row.shrunk.point if row.shrunk else ""
+        rows.append([row.stratum, row.counts, _with_remarks(row.own, row.absent), shrunk, *test])
+    if term.new_stratum:
+        rows.append(
+            ["A new stratum", "", term.new_stratum.span, f"τ = {format_tau(term.tau)}", "", "", ""]
+        )
+    together = " (terms together)" * term.is_tested_with_others
+    rows.append(["Any difference", *[""] * 5, term.test + together])
+    if not np.isnan(term.trend):
+        rows.append(["A trend", *[""] * 5, p_text(term.trend) + together])
+    names = [term.counted, "Own (95% interval)", "Shrunk", "Contrast", "Against", "Adjusted p"]
+    return pd.DataFrame(
+        [row[1:] for row in rows], pd.Index([row[0] for row in rows], name="Stratum"), names
+    )
 
 
 def risks_table(term: TermAnswer) -> pd.DataFrame | None:
@@ -97,7 +112,7 @@ def characteristics(study: Study) -> pd.DataFrame:
     for name in study.covariates:
         flags |= {f"{name} = {level}": rows for level, rows in study.groups(name).items()}
     for term, column in zip(study.columns, study.x.T, strict=True):
-        if not term.is_comparison:
+        if not (term.is_comparison or term.shared):
             numbers[term.covariate] = column
 
     def describe(rows: np.ndarray) -> list[str]:
@@ -123,16 +138,23 @@ def _rounded(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def _values(estimate: Estimate | None) -> tuple[float, ...]:
+    return estimate.values if estimate else (np.nan,) * 3
+
+
 def _numbers(name: str, estimate: Estimate | None) -> dict[str, float]:
-    values = estimate.values if estimate else (np.nan,) * 3
-    return dict(zip((name, f"{name}_ci_low", f"{name}_ci_high"), values, strict=True))
+    return dict(zip((name, f"{name}_ci_low", f"{name}_ci_high"), _values(estimate), strict=True))
 
 
 def overall_sheet(answer: Answer) -> pd.DataFrame:
     effect_name = answer.study.family.effect
     return pd.DataFrame(
         {"term": term.term.label, "scale": effect_name, **_numbers("overall", term.overall)}
-        for term in map(answer.term, range(len(answer.order)))
+        | {"tau": term.tau}
+        | dict(
+            zip(("new_stratum_low", "new_stratum_high"), _values(term.new_stratum)[1:], strict=True)
+        )
+        for term in map(answer.term, answer.study.effects)
     )
 
 
@@ -167,6 +189,8 @@ def cells_sheet(answer: Answer) -> pd.DataFrame:
     shape = evidence.selected.shape
     middle = pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()})
     last = pd.DataFrame(
-        _numbers("contrast", row.contrast) | {"contrast_against": row.against} for _, row in cells
+        _numbers("contrast", row.contrast)
+        | {"contrast_against": row.against, "shrunk": _values(row.shrunk)[0]}
+        for _, row in cells
     )
     return pd.concat([first, middle, last], axis=1)

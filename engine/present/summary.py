@@ -26,7 +26,8 @@ def _titled(title: str, table: pd.DataFrame, *below: str) -> str:
 
 def _joint(fit: Fit, selection: str) -> list[str]:
     kind = "refitted without penalty" if fit.prefers_refit else "penalised"
-    title = f"Joint estimates ({'final model' if fit.search else kind}). {scale_text(fit.study)}"
+    kind = "final model" if fit.lambda1 is None else kind
+    title = f"Joint estimates ({kind}). {scale_text(fit.study)}"
     table = effects_table(fit.study, fit.estimates(fit.prefers_refit))
     blocks = [_wrapped(provenance(fit), selection), _titled(title, table, EFFECTS_KEY)]
     if fit.search:

@@ -39,7 +39,11 @@ def drawn_study(family, strata, focus):
     frame["x2"] = np.array(list("abc"))[(frame["x2"].rank() * 3 // (len(frame) + 1)).astype(int)]
     names = terms_of(frame)
     roles = {"focus": names.pop(seed % 3), "covariates": names} if focus else {}
-    return study_of(frame, family, **roles)
+    if seed % 5 == 2:
+        frame["patient"], roles["cluster"] = frame.get("set", frame.index // 2), "patient"
+    if seed % 7 == 3:
+        roles["curves"] = ["x0"]
+    return study_of(frame, family, ordered=seed % 4 < 2, **roles)
 
 
 @cache
@@ -79,12 +83,22 @@ def on_the_page(answer):
         found["other"] |= {f"overall {overall}", *(f"adjusted {p}" for p in p_values(test))}
         for row, text in zip(answer.term(j).rows, own, strict=True):
             point = text.removesuffix(" ≠")
-            found["other"] |= {f"{point} in {row.name}", f"{row.name} (own {point})"}
+            found["other"].add(f"{row.name} (own {point})")
+            if sum(other.own is not None for other in answer.term(j).rows) == 2:
+                found["other"].add(f"{point} in {row.name}")
     for j in answer.leading or [lead]:
         columns, name = forest_columns(answer, j), study.family.effect
         assert columns[name.capitalize()][0].split("\n")[0] in found["overall"]
+        if (labels := next(iter(columns.values())))[-1].startswith("A trend"):
+            trend = columns["Differs?"][len(labels) - 1]
+            found["other"].add(f"a trend along the strata (adjusted {p_values(trend)[0]})")
+        found["other"].add(
+            f"all interactions, {p_values(present.tests_note(answer) + ' p = 0')[0].rstrip('.')}"
+        )
         cells = columns[name.capitalize()][1:], columns.get("Contrast", [""])[1:]
         for row, own, text in zip(answer.term(j).rows, *cells, strict=False):
+            if shrunk := re.search(rf"shrunk ({NUMBER})", own):
+                found["other"].add(f"{shrunk[1]} in {row.name}")
             if parts := re.match(rf"({NUMBER}) \((.+)\)\n", text):
                 how = "times" if study.family.multiplicative else "away from"
                 found["other"] |= {
@@ -122,13 +136,18 @@ def test_each_number_in_the_verdict_is_under_it_by_the_same_name(answer):
     assert not numbers_left(verdict.overall, shown["overall"], answer.study)
     for sentence in (verdict.headline, *verdict.details):
         assert not numbers_left(sentence, shown["other"], answer.study), sentence
-        assert "own" in sentence or not re.search(rf"(?<!\w)(?<!per ){NUMBER} in ", sentence)
+        if re.search(rf"runs from {NUMBER} in ", sentence):
+            assert "shrunk" in sentence.lower()
+        if re.search(rf"{NUMBER} in .* and {NUMBER} in ", sentence):
+            assert "own" in sentence
 
 
 def test_a_number_that_is_not_on_the_page_would_be_noticed():
     answer = answer_of("road_crashes")
     sentence, shown = answer.verdict.details[0], on_the_page(answer)["other"]
-    assert numbers_left(sentence.replace("0.52 in", "0.53 in"), shown, answer.study) == ["0.53"]
+    assert numbers_left(re.sub(r"[\d.]+ in 55", "0.9 in 55", sentence), shown, answer.study) == [
+        "0.9"
+    ]
 
 
 def test_a_confirmed_contrast_excludes_no_difference(answer):
@@ -155,7 +174,7 @@ def test_one_comparison_has_one_p(answer):
 
 
 def test_every_term_with_information_has_an_overall_estimate(answer):
-    overall = answer.evidence.overall[answer.evidence.informative.any(axis=1)]
+    overall = answer.evidence.overall.drop(columns="tau")[answer.evidence.informative.any(axis=1)]
     assert len(overall)
     assert np.isfinite(overall).all(axis=None)
     assert (overall["ci_low"] < overall["ci_high"]).all()
@@ -163,7 +182,8 @@ def test_every_term_with_information_has_an_overall_estimate(answer):
 
 def test_the_verdict_and_all_tests_agree(answer):
     evidence, differs = answer.evidence, answer.verdict.outcome is Outcome.DIFFERS
-    assert differs == (evidence.p_global < 0.05) == evidence.covariates["confirmed"].any()
+    assert differs == (evidence.p_global < 0.05)
+    assert differs or not evidence.covariates["confirmed"].any()
     for term, confirmed in zip(answer.study.terms, evidence.confirmed, strict=True):
         assert evidence.covariates["confirmed"][term.covariate] or not confirmed.any()
 

@@ -11,10 +11,9 @@ from engine.data.terms import Term
 from engine.errors import joined
 from engine.evidence.assessment import Evidence
 from engine.evidence.intervals import Intervals, Risks
+from engine.present.answer.counts import counts_of
 from engine.present.effects import effect, effect_text, format_difference, p_text
 from engine.solver.jit import Bools
-
-FEWEST_TO_DESCRIBE = 5  # rows; fewer could identify a patient
 
 
 class Estimate(NamedTuple):
@@ -72,6 +71,7 @@ class Row:
     p: float
     confirmed: bool
     risk: Risk | None
+    shrunk: Estimate | None  # which has no interval
 
     @property
     def test(self) -> str:
@@ -92,6 +92,9 @@ class TermAnswer:
     test: str  # that test in print, or why there is none
     is_tested_with_others: bool  # of its covariate
     differs: bool  # this term, and not merely another of its covariate
+    tau: float  # the SD of the strata's true effects, as a coefficient per display unit
+    new_stratum: Estimate | None  # the range in which its effect would lie
+    trend: float  # its p, or NaN if the strata have no order
 
     @property
     def standing_out(self) -> list[Row]:
@@ -143,39 +146,6 @@ def stratum_names(study: Study) -> list[str]:
     ]
 
 
-def _counts(study: Study, term: Term) -> tuple[str, list[str]]:
-    """What is counted, and the counts in each stratum and then in all.
-
-    They cover only the rows that the term compares: two arms, and two outcomes.
-    """
-    events, inside = study.family.events(study.response), np.ones(study.n, dtype=bool)
-    if term.outcome is not None:
-        events = 1.0 * (study.response.y == study.response.levels.index(term.outcome))
-        inside = (study.response.y == 0) | (events == 1)
-    arms, what = [inside], "n" if events is None else "events / n"
-    if term.is_comparison:
-        groups, sides = study.groups(term.covariate), term.sides
-        arms, what = [inside & groups[side] for side in sides], f"{what}: {term.contrast}"
-
-    def totals(arm: Bools, weights: np.ndarray | None = None) -> np.ndarray:
-        found = np.bincount(
-            study.stratum[arm], None if weights is None else weights[arm], len(study.strata)
-        )
-        return np.append(found, found.sum())
-
-    sizes = np.array([totals(arm) for arm in arms])
-    cases = [None if events is None else totals(arm, events) for arm in arms]
-    return what, [
-        f"n = {both.sum()}"
-        if both.sum() < FEWEST_TO_DESCRIBE
-        else " vs ".join(
-            f"{n:,}" if found is None else f"{found[k]:,.0f}/{n:,}"
-            for n, found in zip(both, cases, strict=True)
-        )
-        for k, both in enumerate(sizes.T)
-    ]
-
-
 def _against(names: list[str], rest: Bools, left_out: Bools) -> str:
     if rest.sum() == 1 or (left_out.any() and rest.sum() <= min(left_out.sum(), 2)):
         return joined([names[k] for k in np.flatnonzero(rest)])
@@ -201,8 +171,8 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         evidence.contrasts,
         evidence.pooled,
     )
-    term, names = study.terms[j], stratum_names(study)
-    (counted, counts), tested = _counts(study, term), np.isfinite(evidence.p_adjusted[j])
+    term, names, shrinkage = study.terms[j], stratum_names(study), evidence.shrinkage
+    (counted, counts), tested = counts_of(study, term), np.isfinite(evidence.p_adjusted[j])
 
     def row(k: int) -> Row:
         rest = contrasts.rest(j, k) & tested[k]
@@ -212,7 +182,9 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
             str(study.strata[k]),
             names[k],
             counts[k],
-            _estimate(study, term, own.effects, (j, k), Firth=own.corrected[k]),
+            _estimate(
+                study, term, own.effects, (j, k), Firth=own.corrected[k], widened=own.widened[j, k]
+            ),
             "not estimable alone" if evidence.informative[j, k] else "no information",
             _estimate(study, term, contrasts.effects, (j, k), **flags),
             _against(names, rest, left_out) if tested[k] else "",
@@ -220,6 +192,7 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
             float(evidence.p_adjusted[j, k]),
             bool(evidence.confirmed[j, k]),
             _risk(own.risks, (j, k)),
+            _estimate(study, term, Intervals.around(shrinkage.shrunk[j], np.zeros(len(names))), k),
         )
 
     (p, test), several = _test(evidence, term), len(study.terms_of(term.covariate)) > 1
@@ -239,4 +212,8 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         test,
         several and not math.isnan(p),
         bool(evidence.confirmed[j].any() or (whole and not several)),
+        float(shrinkage.tau[j] * term.unit),
+        _estimate(study, term, Intervals.around(shrinkage.mean, shrinkage.reach), j),
+        # Alone it leaves out the other tests, which share its level.
+        float(np.maximum(evidence.covariates["p_trend"][term.covariate], p)),
     )

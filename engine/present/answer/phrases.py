@@ -1,12 +1,12 @@
 """The sentences of a verdict. They say "goes with", since a table cannot prove a cause."""
 
 import math
-import statistics
 from collections.abc import Sequence
 
 from engine.data.labels import PRESENT
 from engine.data.study import Study
 from engine.errors import joined
+from engine.evidence.step_down import ALPHA
 from engine.present.answer.by_term import Estimate, Row, TermAnswer
 from engine.present.effects import p_text
 from engine.present.sentences import short_list
@@ -51,6 +51,8 @@ def overall(study: Study, answers: Sequence[TermAnswer]) -> str:
     text = f"Overall, {who} {finding} {_quantity(study, first)}: {study.family.effect} {found.text}"
     if first.risk and term.is_comparison:
         text += f", a modelled risk of {first.risk.after} against {first.risk.before}"
+    if term.covariate in study.curves:
+        return f"{text}. That is the average slope of a curve."
     if first.differs and _changes_direction(first):
         return f"{text}. That average hides opposite effects."
     reach = (abs(found.coefs[0]) + found.margin) * term.span
@@ -111,25 +113,29 @@ def clearest(study: Study, answers: Sequence[TermAnswer], lead: TermAnswer) -> s
     return f"Overall, the clearest {links}: {'; '.join(parts)}."
 
 
-def _range(study: Study, answer: TermAnswer, explained: bool = True) -> str:
-    """From the lowest own estimate to the highest, unless that would be quoting noise."""
-    known = [(row.own, row) for row in answer.rows if row.own]
+def _range(study: Study, answer: TermAnswer) -> str:
+    """From the lowest shrunk estimate to the highest. Own ones would quote the noisiest strata."""
+    own = [(row.own, row) for row in answer.rows if row.own]
+    known = [(row.shrunk, row) for row in answer.rows if row.shrunk] if len(own) > 2 else own
     if len(known) < 2:
         return ""
     ends = [end(known, key=lambda pair: pair[0].coefs[0]) for end in (min, max)]
-    usual = statistics.median(own.margin for own, _ in known)
-    vague = any(own.margin > 3 * usual and not row.confirmed for own, row in ends)
-    if answer.standing_out and (vague or len(known) > FEW_STRATA):
+    if ends[0][0].point == ends[1][0].point:
         return ""
-    low, high = (f"{own.point} in {row.name}" for own, row in ends)
-    span = f"is {low} and {high}" if len(known) == 2 else f"runs from {low} to {high}"
-    if vague or len(known) > FEW_STRATA:
-        span += ", though chance stretches that range"
-    elif explained and all(own.z > 1 for own, _ in ends):
+    low, high = (f"{found.point} in {row.name}" for found, row in ends)
+    span = f"the strata's own {study.family.effect} is {low} and {high}"
+    if len(known) > 2:
+        span = f"shrunk to allow for chance, the {study.family.effect} runs from {low} to {high}"
+    if _changes_direction(answer):
+        return f"{span}, so it changes direction"
+    if all(row.own and row.own.z > 1 for _, row in ends):
         stronger = max(ends, key=lambda pair: abs(pair[0].coefs[0]))[1].name
-        opposite = ends[0][0].coefs[0] * ends[1][0].coefs[0] < 0
-        span += ", so it changes direction" if opposite else f", the strongest being in {stronger}"
-    return f"the strata's own {study.family.effect} {span}" if explained else f"own {span}"
+        return f"{span}, the strongest being in {stronger}"
+    return span
+
+
+def _trend(answer: TermAnswer) -> str:
+    return f"a trend along the strata (adjusted {p_text(answer.trend)})" * (answer.trend < ALPHA)
 
 
 def _standing_out(answer: TermAnswer, with_own: bool) -> str:
@@ -158,6 +164,8 @@ def where(study: Study, answer: TermAnswer, lone: bool) -> str:
     span, said = _range(study, answer), []
     if span:
         said.append(_sentence(span if lone else f"for {subject(answer)}, {span}"))
+    if trend := _trend(answer):
+        said.append(f"There is {trend}.")
     paired = {row.repeats for row in answer.rows}
     pair = next((r for k, r in enumerate(answer.rows) if r.confirmed and k in paired), None)
     if answer.standing_out:
@@ -165,10 +173,12 @@ def where(study: Study, answer: TermAnswer, lone: bool) -> str:
         opening = "By the tests" if span or lone else f"For {subject(answer)}"
         said.append(f"{opening}, {_standing_out(answer, not span)}{last}.")
         pair = answer.standing_out[0]
-    elif pair is None:
+    elif pair is None and not trend:
         said.append("No one stratum stands out: the difference is spread over several.")
     if pair and pair.contrast and lone:
-        said.append(_sentence(_contrast(study, pair, pair.contrast, not span)))
+        said.append(
+            _sentence(_contrast(study, pair, pair.contrast, not span or len(answer.rows) > 2))
+        )
     return " ".join(said)
 
 
@@ -178,9 +188,12 @@ def also_differs(study: Study, answer: TermAnswer) -> str:
     if not answer.differs:
         return f"For {answer.term.covariate} that holds over its terms together ({test})."
     whole = f"overall {answer.overall.text if answer.overall else answer.absent}"
-    span = _range(study, answer, explained=False)
-    place = span or (_standing_out(answer, True) if answer.standing_out else "")
-    return f"For {subject(answer)}: {'; '.join(filter(None, [whole, place, test]))}."
+    place = _standing_out(answer, True) if answer.standing_out else "spread over the strata"
+    if len(pair := [(r.own, r) for r in answer.rows if r.own]) == 2 and not answer.standing_out:
+        place = "own " + " and ".join(f"{own.point} in {row.name}" for own, row in pair)
+    elif answer.trend < ALPHA and not answer.standing_out:
+        place = "a trend along the strata"
+    return f"For {subject(answer)}: {whole}; {place}; {test}."
 
 
 def _contrast(study: Study, row: Row, contrast: Estimate, with_own: bool = True) -> str:

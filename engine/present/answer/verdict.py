@@ -11,7 +11,9 @@ from enum import Enum
 import numpy as np
 
 from engine.data.study import Study
+from engine.errors import joined
 from engine.evidence.assessment import NO_NOISE, Evidence
+from engine.evidence.step_down import ALPHA
 from engine.present.answer import phrases
 from engine.present.answer.by_term import TermAnswer
 from engine.present.effects import p_text
@@ -52,8 +54,9 @@ def _too_vague(evidence: Evidence) -> bool:
 def _clearest(evidence: Evidence) -> list[int]:
     """The terms whose overall interval excludes no effect, the clearest first."""
     estimate, _, high = evidence.pooled.effects
+    effects = set(evidence.study.effects)
     z = np.nan_to_num(np.abs(estimate) / (high - estimate).clip(1e-300))
-    return [int(j) for j in np.argsort(-z, kind="stable") if z[j] > 1]
+    return [int(j) for j in np.argsort(-z, kind="stable") if z[j] > 1 and j in effects]
 
 
 def _without_difference(evidence: Evidence, lead: TermAnswer) -> tuple[Outcome, str, list[str]]:
@@ -70,9 +73,20 @@ def _without_difference(evidence: Evidence, lead: TermAnswer) -> tuple[Outcome, 
             f"{unable}.",
             [NO_NOISE if NO_NOISE in evidence.warnings else why],
         )
+    least = evidence.covariates["p_adjusted"].min()
     p = f"({'test' if one else 'tests'} of interaction, {'smallest ' * (not one)}"
-    p += f"adjusted {p_text(lead.p)})"
+    p += f"adjusted {p_text(least)})"
     left_open = phrases.left_open(study, lead, named=not _lone(study))
+    if evidence.p_global < ALPHA:
+        headline = f"Taken together, the effects differ by {by} "
+        headline += f"(test of all interactions, {p_text(evidence.p_global)})."
+        why = "Each differs too little to be singled out, so go by the shrunk estimates."
+        return Outcome.DIFFERS, headline, [why]
+    if explained := [found for found in evidence.explanations if not found.partly]:
+        seeming = joined(list(explained[-1].covariates))
+        seeming = f"The effect of {seeming} seems" if seeming else "The effects seem"
+        headline = f"{seeming} to differ by {by}, but {explained[-1].cause} can explain that {p}."
+        return Outcome.UNCONFIRMED, headline, [left_open and f"With that allowed for: {left_open}"]
     if _too_vague(evidence):
         details = [f"The strata are too small to show even a large difference. {left_open}"]
         return Outcome.CANNOT_TELL, f"{unable} {p}.", details
@@ -84,7 +98,7 @@ def _without_difference(evidence: Evidence, lead: TermAnswer) -> tuple[Outcome, 
 
 def _lone(study: Study) -> bool:
     """Whether the question is about a single term."""
-    return len(study.terms_of(study.focus) if study.focus else study.terms) == 1
+    return len(study.terms_of(study.focus) if study.focus else study.effects) == 1
 
 
 def verdict(
@@ -119,13 +133,15 @@ def verdict(
         if others := [study.terms[j].covariate for j in differing[1:]]:
             headline += f" So {'does that' if len(others) == 1 else 'do those'} of "
             headline += f"{short_list(others)}."
-        tested = evidence.covariates.dropna().index
+        tested = evidence.covariates["p_adjusted"].dropna().index
         if quiet := [name for name in tested if name not in confirmed]:
             details.append(
                 f"No difference is confirmed for {short_list(quiet)}, which does not rule one out."
             )
     else:
         outcome, headline, details = _without_difference(evidence, lead)
+        told = [found.cause for found in evidence.explanations if found.cause in headline]
+        caveats = tuple(text for text in caveats if not any(cause in text for cause in told))
 
     if study.focus is not None:
         allowed = f"The estimates allow for {short_list(study.adjusters)}."
@@ -136,5 +152,7 @@ def verdict(
         details.append(" ".join(last))
     elif len(study.covariates) > 1 and details:
         details[-1] += " Each estimate allows for the other covariates."
+    if study.cluster_column and details:
+        details[-1] += f" Rows with the same {study.cluster_column} are taken together."
     quoted = list(dict.fromkeys([lead.place, *quoted]))
     return Verdict(outcome, overall, headline, tuple(filter(None, details)), caveats, (*quoted,))

@@ -41,6 +41,11 @@ class Answer:
         return Cells(fit.study, fit.estimates(fit.prefers_refit if refit is None else refit))
 
     @property
+    def cautions_to_share(self) -> list[str]:
+        """Without any patient's value."""
+        return [n.brief if isinstance(n, Caveat) and n.private else n for n in self.cautions]
+
+    @property
     def selection(self) -> str:
         """What the method selected, and how that stands with the tests."""
         fit, evidence = self.fit, self.evidence
@@ -75,11 +80,14 @@ def _ranked(evidence: Evidence) -> list[int]:
     best_p = np.fmin.reduce(evidence.p_adjusted, axis=1, initial=2)
     best_z = np.fmax.reduce(np.abs(estimate) / (high - estimate).clip(1e-300), axis=1, initial=0)
 
+    doubted = [name for found in evidence.explanations for name in found.covariates]
+    doubted = doubted if not tests["confirmed"].any() else []
+
     def rank(j: int) -> tuple[float, ...]:
         name = evidence.study.terms[j].covariate
-        return name not in evidence.asked, *whole[name], best_p[j], -best_z[j]
+        return name not in evidence.asked, name not in doubted, *whole[name], best_p[j], -best_z[j]
 
-    return sorted(range(len(best_p)), key=rank)
+    return sorted(evidence.study.effects, key=rank)
 
 
 def answer(fit: Fit, evidence: Evidence) -> Answer:
@@ -97,7 +105,7 @@ def answer(fit: Fit, evidence: Evidence) -> Answer:
     differing = [j for j in ranked if evidence.confirmed[j].any()][: 2 * FOLD_ABOVE]
     needed = dict.fromkeys([*said.quoted, *differing])
     shown = set(list(dict.fromkeys([*needed, *ranked]))[: max(FOLD_ABOVE, len(needed))])
-    about = study.terms_of(study.covariates[0]) if study.focus or len(study.terms) == 1 else []
+    about = study.terms_of(study.covariates[0]) if study.focus or len(study.effects) == 1 else []
     return Answer(
         fit,
         evidence,

@@ -12,6 +12,8 @@ from engine.present.figures.labels import literal
 from engine.present.figures.style import STRATUM_COLOURS, axis, new_figure
 
 FACTOR_TITLES = {
+    "visits": "rows for each patient",
+    "bend": "strength of the curve",
     "snr": "signal-to-noise ratio",
     "sp_glob": "share with a common effect",
     "sp_spec": "share of deviations",

@@ -111,6 +111,7 @@ def _row(term: TermAnswer, tiles: Tiles, stacked: bool) -> list[Said]:
         if row.confirmed:
             shown = f"<b>{shown}</b>" + f"<br>{SMALL.format('differs')}" * tiles.roomy
         said = [row.stratum, f"Own: {row.own.text if row.own else row.absent}"]
+        said += [f"Shrunk: {row.shrunk.point}"] if row.shrunk else []
         if row.contrast:
             said += [f"Contrast with {row.against}: {row.contrast.text}", f"Test: {row.test}"]
         found.append(Said(shown, "<br>".join([title, *map(literal, said)])))

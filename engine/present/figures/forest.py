@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import plotly.graph_objects as go
 
-from engine.present.answer.by_term import REMARKS, Estimate, Row, TermAnswer
+from engine.present.answer.by_term import Estimate, Row, TermAnswer
 from engine.present.answer.whole import Answer
-from engine.present.effects import effect, p_text, scale_text
-from engine.present.figures.labels import literal, stratum_label, term_label
+from engine.present.effects import effect, scale_text
+from engine.present.figures.forest_text import text_columns
+from engine.present.figures.labels import literal, term_label
 from engine.present.figures.style import (
     ABOVE,
     ACCENT,
@@ -20,84 +21,10 @@ from engine.present.figures.style import (
     label_axis,
     new_figure,
 )
+from engine.solver.jit import Floats
 
 ROW_HEIGHT = 44
 THIRD_LINE = 14
-
-
-def forest_key(answer: Answer, j: int) -> str:
-    study, term = answer.study, answer.term(j)
-    name, ratio = study.family.effect, study.family.multiplicative
-    text = "Brackets hold 95% intervals. Own: from that stratum's rows alone. The solid line "
-    text += "is no effect, the dotted line the overall effect."
-    if any(row.contrast for row in term.rows):
-        how, same = ("divided by", 1) if ratio else ("less", 0)
-        text += (
-            f" Contrast: the stratum's {name} {how} that of the strata it is set against, so "
-            f"{same} is no difference. The adjusted p allows for the number of comparisons, and "
-            "the intervals do not: go by the p."
-        )
-    if any(row.confirmed for row in term.rows):
-        text += " A stratum that stands out is left out of the later comparisons."
-    estimates = [term.overall, *(e for row in term.rows for e in (row.own, row.contrast))]
-    used = {remark for estimate in estimates if estimate for remark in estimate.remarks}
-    return text + "".join(f" {k[0].upper()}{k[1:]}: {v}." for k, v in REMARKS.items() if k in used)
-
-
-def _two_lines(first: str, second: str = "", bold: bool = False) -> str:
-    top = f"<b>{first}</b>" if bold else first
-    return "<br>".join([top, *(SMALL.format(line) for line in second.split("<br>") if line)])
-
-
-def _estimate_cell(found: Estimate | None, absent: str, bold: bool = False) -> str:
-    return _two_lines(literal(found.text), ", ".join(found.remarks), bold) if found else absent
-
-
-def _comparison(term: TermAnswer, row: Row, letters: int) -> tuple[str, str]:
-    """The cells of a stratum's contrast and its test."""
-    if row.repeats is not None:
-        lines = literal(f"see the row of {term.rows[row.repeats].name}", letters).split("<br>")
-        return "<br>".join(map(SMALL.format, lines)), ""
-    if row.contrast is None:
-        return "", ""
-    below = literal(", ".join([f"against {row.against}", *row.contrast.remarks]), letters)
-    finding = "differs" if row.confirmed else "may be chance" * (row.contrast.z > 1)
-    test = _two_lines(literal(p_text(row.p)), finding, row.confirmed)
-    return _two_lines(literal(row.contrast.text), below, row.confirmed), test
-
-
-def _columns(answer: Answer, term: TermAnswer, width: int) -> dict[str, list[str]]:
-    """The text beside the plot, by heading. The first column is to its left."""
-    study, name = answer.study, answer.study.family.effect.capitalize()
-    labels = [stratum_label(study, k, width // 36) for k in range(len(term.rows))]
-    by = _two_lines(literal(study.stratum_name, 24, 1), literal(term.counted, width // 26), True)
-    columns = {
-        by: [
-            _two_lines("Overall", term.counts, True),
-            *(_two_lines(label, r.counts) for label, r in zip(labels, term.rows, strict=True)),
-        ],
-        _two_lines(name, "overall and own", True): [
-            _estimate_cell(term.overall, term.absent, True),
-            *(_estimate_cell(row.own, row.absent) for row in term.rows),
-        ],
-    }
-    if np.isnan(term.p):
-        return columns
-    contrasts, tests = zip(*(_comparison(term, row, width // 33) for row in term.rows), strict=True)
-    # The test of all strata gets a row of its own: beside the overall effect, it would be read
-    # as the p of that effect.
-    differs = answer.evidence.covariates["confirmed"][term.term.covariate]
-    remarks = "differs" * bool(differs), "terms together" * term.is_tested_with_others
-    kind = "a ratio of ratios" if study.family.multiplicative else "a gap between effects"
-    columns[by].append(_two_lines("Any difference", "between strata", True))
-    return columns | {
-        _two_lines("Contrast", kind, True): ["", *contrasts],
-        _two_lines("Differs?", "adjusted p", True): [
-            "",
-            *tests,
-            _two_lines(literal(p_text(term.p)), "<br>".join(filter(None, remarks)), True),
-        ],
-    }
 
 
 def _has_third_line(cells: Iterable[str]) -> bool:
@@ -118,7 +45,7 @@ def _pixels(cells: list[str], size: int) -> float:
 def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     study, term, size = answer.study, answer.term(j), 14 if width >= PAGE_WIDTH else 12
     estimates = [term.overall, *(row.own for row in term.rows)]
-    columns = _columns(answer, term, width)
+    columns = text_columns(answer, term, width)
     rows = max(map(len, columns.values()))
     vertical = [rows - 0.5, -0.5]
     widths = [_pixels([heading, *cells], size) for heading, cells in columns.items()]
@@ -164,8 +91,22 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     for value, dash in guides + ([(term.overall.values[0], "dot")] if term.overall else []):
         line = {"color": NEUTRAL, "dash": dash, "width": 1}
         figure.add_scatter(x=[value] * 2, y=vertical, mode="lines", line=line, hoverinfo="skip")
+    if term.new_stratum:
+        _add_shrunk(figure, term, ends)
     _add_intervals(figure, estimates, [NEUTRAL, *(_colour(term, row) for row in term.rows)], ends)
     return figure
+
+
+def _add_shrunk(figure: go.Figure, term: TermAnswer, ends: Floats) -> None:
+    shrunk = np.array([row.shrunk.values[0] if row.shrunk else np.nan for row in term.rows])
+    marker = {"symbol": "circle-open", "size": 8, "color": NEUTRAL, "line_width": 1.5}
+    rows = np.arange(len(shrunk)) + 1.25
+    figure.add_scatter(
+        x=np.clip(shrunk, *ends), y=rows, mode="markers", marker=marker, hoverinfo="skip"
+    )
+    span = np.clip(term.new_stratum.values[1:] if term.new_stratum else (), *ends)
+    line = {"color": "rgba(128,134,142,0.45)", "width": 7}
+    figure.add_scatter(x=span, y=[len(shrunk) + 1] * 2, mode="lines", line=line, hoverinfo="skip")
 
 
 def _colour(term: TermAnswer, row: Row) -> str:

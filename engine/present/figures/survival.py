@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from engine.data.study import Study
 from engine.evidence.survival import kaplan_meier
-from engine.present.answer.by_term import FEWEST_TO_DESCRIBE
+from engine.present.answer.counts import FEWEST_TO_DESCRIBE
 from engine.present.effects import outcome_text
 from engine.present.figures.labels import literal, stratum_label
 from engine.present.figures.style import PAGE_WIDTH, axis, label_axis, new_figure, stratum_colour

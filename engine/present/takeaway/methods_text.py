@@ -41,12 +41,24 @@ def _model(fit: Fit) -> list[str]:
         text.append(f"The logarithm of {roles.exposure} was an offset.")
     if roles.matched_set:
         text.append(f"The likelihood was conditional on the matched sets of {roles.matched_set}.")
+    if study.curves:
+        text.append(
+            f"The effect of {joined(study.curves)} was a restricted cubic spline whose non-linear "
+            "part all strata shared."
+        )
+    if study.cluster_column:
+        text.append(
+            f"Rows were clustered by {study.cluster_column} ({len(set(study.units)):,} clusters): "
+            "all variances were cluster-robust, and BIC was corrected by the design effect."
+        )
     return [*text, INTERCEPTS[fit.settings.intercept]] if study.family.has_intercept else text
 
 
 def _selection(fit: Fit) -> list[str]:
     settings, tuning = fit.settings, fit.tuning
-    if not METHODS[fit.method].penalized:
+    if not METHODS[fit.method].penalized and not fit.search:
+        return ["The strata's effects were estimated by empirical Bayes."]
+    if fit.search:
         rule = "the Bayesian information criterion (BIC)"
         if "entry" in METHODS[fit.method].takes:
             rule = f"score tests for entry (p ≤ {settings.entry:g}) "
@@ -82,7 +94,7 @@ def methods_paragraph(fit: Fit, evidence: Evidence) -> str:
     text.append(
         f"Overall effects come from an unpenalised {evidence.study.family.model} with one effect "
         "for all strata. Independently of any selection, heterogeneity was tested "
-        "by score tests that used the larger of the model-based and sandwich variances."
+        "by score tests, calibrated under the model and by the sandwich, keeping the larger p."
     )
     if set(fit.study.adjusters) - set(settings.held_common):
         text.append(
@@ -91,16 +103,19 @@ def methods_paragraph(fit: Fit, evidence: Evidence) -> str:
         )
     text.append(
         "Tests of single strata were adjusted over all tested terms and strata by a step-down "
-        "Bonferroni procedure, tests of whole covariates by Holm's, and the two were combined by "
-        "Simes's rule; adjusted p < 0.05 was taken as confirmation. A stratum's contrast with the "
+        "Bonferroni procedure, and variance-component tests of whole covariates "
+        f"{'and tests for a linear trend over the strata ' * fit.study.ordered}by Holm's. These "
+        "were joined by a weighted Simes rule. An adjusted p < 0.05 counted as confirmation if it "
+        "held without any wild value, and with the curves, interactions or changes over time that "
+        "all strata were found to share. A stratum's contrast with the "
         "rest comes from the model of its test. Stratum-specific estimates and 95% Wald intervals "
         "come from separate unpenalised fits, with Firth's correction where the data were "
-        "separated or events were very few."
+        "separated or events were very few. They were shrunk by empirical Bayes, with the "
+        "between-stratum SD estimated by restricted maximum likelihood."
     )
-    if evidence.pooled.widened.any() or evidence.contrasts.widened.any():
+    if any(found.widened.any() for found in (evidence.pooled, evidence.contrasts, evidence.own)):
         text.append(
-            "Intervals of overall effects and contrasts used a robust variance where that was "
-            "clearly larger than the model's."
+            "Intervals used a robust variance where that was clearly larger than the model's."
         )
     if evidence.own.risks:
         text.append(

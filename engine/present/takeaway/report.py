@@ -20,8 +20,10 @@ from engine.present import evidence_tables
 from engine.present.answer.whole import Answer
 from engine.present.figures.comparison import shortfall_plot
 from engine.present.figures.effects_map import effects_key, effects_map
-from engine.present.figures.forest import forest_key, forest_plot
+from engine.present.figures.forest import forest_plot
+from engine.present.figures.forest_text import forest_key
 from engine.present.figures.heat_map import delta_key, heat_map
+from engine.present.figures.shared_curve import CURVE_NOTE, curve_plot
 from engine.present.figures.stability import stability_map
 from engine.present.figures.survival import SURVIVAL_NOTE, has_curves, survival_plot
 from engine.present.figures.tuning import score_plot
@@ -86,6 +88,8 @@ def render_report(findings: Findings) -> str:
         leading=[_forest(answer, j) for j in answer.leading],
         forests=[_forest(answer, j) for j in later[:MOST_FORESTS]],
         risks_note=evidence_tables.RISKS_NOTE,
+        curves=[_figure(curve_plot(answer, name)) for name in answer.evidence.pooled.curves],
+        curve_note=CURVE_NOTE,
         survival=_survival(answer),
         survival_note=SURVIVAL_NOTE,
         effects_map=_figure(effects_map(answer, answer.folded, width=WIDTH)),
@@ -93,7 +97,7 @@ def render_report(findings: Findings) -> str:
         heat_map=_figure(heat_map(joint, order, width=WIDTH)),
         delta_key=delta_key(joint),
         tests=evidence_tables.tests_table(answer),
-        tests_note=evidence_tables.TESTS_NOTE,
+        tests_note=evidence_tables.tests_note(answer),
         criterion=fit.tuning and TUNING_NAMES[fit.tuning.criterion],
         surface=fit.tuning and _figure(score_plot(fit.tuning)),
         steps=compared.steps_table(fit),

@@ -18,7 +18,7 @@ def sheets(findings: Findings) -> dict[str, pd.DataFrame]:
         *answer.verdict.sentences,
         provenance(fit),
         *findings.changes,
-        *answer.cautions,
+        *answer.cautions_to_share,
     ]
     indexed = {
         "Tests": evidence.covariates,
