@@ -5,6 +5,7 @@ import streamlit as st
 from engine import present
 from ui.answer_view import show_effects, show_forest, show_outcomes, show_verdict
 from ui.frame import next_step, open_page, require_result, show_progress
+from ui.remedies import offer_remedies
 from ui.term_map import choose_term, show_map
 from ui.text import literal, show_notes
 from ui.widgets import bind, show_figure, show_table
@@ -16,6 +17,9 @@ result = require_result(visit)
 answer, fit, view = result.answer, result.fit, result.view
 
 show_verdict(answer.verdict)
+if not visit.out_of_date:
+    bent = [name for found in answer.evidence.explanations for name in found.curves]
+    offer_remedies(visit, answer.cautions, bent, refit=True)
 st.caption(literal(f"{result.recipe.data.name} · {present.study_text(fit.study)}"))
 if terms := list(answer.leading):
     for place, term in enumerate(terms):
@@ -31,6 +35,10 @@ else:
     show_forest(answer, terms[0], "forest")
     show_outcomes(answer, terms, view)
 
+for place, name in enumerate(answer.evidence.pooled.curves):
+    st.subheader(literal(f"The curve in {name} that all strata share"), anchor=False)
+    show_figure(present.curve_plot(answer, name), f"curve_{place}", "The shared curve")
+    st.caption(present.CURVE_NOTE)
 if answer.cautions:
     st.subheader("Cautions about these data", anchor=False)
     show_notes(list(answer.cautions), plain=True)
@@ -42,7 +50,7 @@ with st.expander("These figures as tables, and the tests"):
     show_table(present.map_table(answer, shown), "Overall and own effects")
     st.text(present.MAP_KEY)
     show_table(present.tests_table(answer), "Tests by covariate")
-    st.caption(present.TESTS_NOTE)
+    st.caption(literal(present.tests_note(answer)))
 
 st.subheader(f"What {fit.settings.title} selects (Δ̂)", anchor=False)
 st.markdown(literal(answer.selection))
@@ -55,7 +63,7 @@ if truth is not None and (real := present.true_cells(fit.study, truth)):
     rows = [j for j in dict.fromkeys(order + differing) if j in differing] or order
     figure = present.heat_map(real, rows, present.delta_limit(cells), compact=True)
     show_figure(figure, "truth", "The true differences")
-if not fit.search:
+if fit.lambda1 is not None:
     st.toggle(
         "Refit the selected model without penalty",
         help="The penalty pulls every estimate towards no effect and no difference. A refit "

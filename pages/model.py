@@ -4,11 +4,12 @@ import streamlit as st
 
 from engine import InputError, Study
 from engine.present import counted, stratum_counts
-from engine.suggest import next_choice
+from engine.suggest import Repeats, next_choice
 from ui.covariates_form import covariates_form, offer_to_leave_out
 from ui.frame import open_page, page, require_data
 from ui.options_form import OptionsForm
-from ui.roles_form import question_form, roles_form, ties_form
+from ui.remedies import offer_remedies
+from ui.roles_form import cluster_form, curves_form, question_form, roles_form, ties_form
 from ui.scales_form import scales_form
 from ui.text import literal, show_error, show_notes
 from ui.widgets import show_table
@@ -37,8 +38,15 @@ else:
             show_error(error)
 
 with choices:
+    repeated = study is not None and any(isinstance(note, Repeats) for note in study.notes)
+    if in_view := repeated or "cluster" in visit.recipe.roles:
+        cluster_form(visit, frame)
     if study:
         scales_form(visit, study)
+        with st.expander("Curves" if in_view else "Curves, and repeated rows", bool(study.curves)):
+            curves_form(visit, frame, study)
+            if not in_view:
+                cluster_form(visit, frame)
     with st.expander("Method and tuning"):
         OptionsForm(visit.options, visit.recipe.options, study).show()
         ties_form(visit)
@@ -52,6 +60,7 @@ with preview:
                 ["Choose strata to look for differences. Without them all rows are one group."]
             )
         show_notes(study.notes, serious=True)
+        offer_remedies(visit, study.notes)
     offer_to_leave_out(visit, frame)
     pressed = st.button("Fit the model", type="primary", disabled=study is None, width="stretch")
     if study:

@@ -22,8 +22,8 @@ result = require_result(visit)
 fit, study, tuning, view = result.fit, result.fit.study, result.tuning, result.view
 st.caption(literal(f"{result.recipe.data.name} · {provenance(fit)}"))
 
-if fit.search:
-    st.write("A stepwise search has no penalty. To see paths, choose another method.")
+if fit.lambda1 is None:
+    st.write("This method has no penalty. To see paths, choose another method.")
     link("model", "Go to Model")
     st.stop()
 if tuning is None:

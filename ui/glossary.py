@@ -20,6 +20,11 @@ GLOSSARY = {
         "Time at risk": "How long each patient had in which to add to a count.",
         "Matched set": "Patients who are compared only with each other, such as a case and its "
         "controls.",
+        "Cluster": "Rows that belong together, such as a patient's visits. They count as one "
+        "piece of evidence.",
+        "Curve, spline, bend": "A number's effect drawn as a smooth curve instead of a straight "
+        "line. Its bends are the terms that shape it.",
+        "Wild value": "A value so far from all others that a result could rest on it alone.",
         "Baseline (intercept)": "A stratum's level of the outcome, apart from any effect.",
         "Regression": "The model: linear for a measurement, logistic for yes or no, Poisson for a "
         "count, Cox for a time to an event, multinomial for several categories, and conditional "
@@ -30,6 +35,10 @@ GLOSSARY = {
         "Own": "A stratum's effect from its rows alone. It is the one to quote, with its interval.",
         "Contrast": "A stratum's effect against that of the rest: a ratio of ratios, where 1 is no "
         "difference, or a difference, where 0 is.",
+        "Shrunk": "An own estimate drawn towards the mean of the strata, the more so the noisier "
+        "it is. It is the best guess for that stratum.",
+        "τ, a new stratum": "τ is the standard deviation (SD) of the strata's true effects. The "
+        "prediction for a new stratum is the range in which its effect would probably lie.",
         "Joint": "A method's estimate from all strata at once: the common effect plus Δ̂.",
         "95% interval": "The values that the data leave open. It is also called a confidence "
         "interval. A widened one allows for data that vary more than the model assumes.",
@@ -52,6 +61,7 @@ GLOSSARY = {
         "difference, allowing for every comparison made. It has nothing to do with adjusters.",
         "Confirmed, differs": "A difference between strata with an adjusted p under 0.05. It does "
         "not say that the effect itself is there, or good.",
+        "Trend": "An effect that rises or falls along strata that have an order.",
         "Stands out": "One stratum is confirmed as unlike those that it was compared with.",
         "Not shown to differ": "Chance can explain what was seen. The contrasts' intervals say "
         "how large a difference could still be there.",

@@ -15,6 +15,7 @@ _pool_or_separate, _false_findings = (
     _cached(lessons.pool_or_separate),
     _cached(lessons.false_findings),
 )
+_faked_differences = _cached(lessons.faked_differences)
 
 
 class Lesson(NamedTuple):
@@ -60,6 +61,15 @@ def _subgroups() -> go.Figure:
     return figure.update_yaxes(tickformat=".0%", range=[-0.03, 1.03])
 
 
+def _fakes() -> go.Figure:
+    causes = {"visits": "Patients have several rows", "bend": "The effect is a curve"}
+    cause = st.radio(
+        "The cause", list(causes), format_func=causes.__getitem__, **_kept("lesson_cause")
+    )
+    figure = curves(_faked_differences(cause), [cause], "Data sets with a false finding")
+    return figure.update_yaxes(tickformat=".0%", range=[-0.03, 1.03])
+
+
 LESSONS = {
     "1. Pool, separate or share": Lesson(
         "Pooling all strata is precise, but wrong once their effects differ. Fitting each alone "
@@ -98,6 +108,13 @@ LESSONS = {
         _subgroups,
         "With a single covariate, how many strata make a false subgroup finding about as likely as "
         "not?",
+    ),
+    "6. Faked differences": Lesson(
+        "Here one law holds in all four strata. But repeated visits pass for more evidence than "
+        "they are, and strata that lie on different stretches of a curve get different slopes. "
+        "StrataLens looks for a shared curve by itself. For visits, name the cluster.",
+        _fakes,
+        "With how many visits each does the usual test cry wolf in half of all studies?",
     ),
     "M1 as one lasso": Lesson(
         "Here are three strata of two rows, with two covariates. The blue columns carry the common "

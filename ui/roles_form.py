@@ -3,7 +3,17 @@
 import pandas as pd
 import streamlit as st
 
-from engine.suggest import EXTRA_COLUMNS, FAMILIES, TIES, family_doubt, levels_of, taken_columns
+from engine import Study
+from engine.suggest import (
+    EXTRA_COLUMNS,
+    FAMILIES,
+    TIES,
+    can_bend,
+    family_doubt,
+    is_ordered,
+    levels_of,
+    taken_columns,
+)
 from ui.scales_form import focus_scale
 from ui.state import Visit
 from ui.text import literal
@@ -69,8 +79,49 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
         help="The groups between which an effect may differ. Two columns are crossed.",
         select_all=False,
         wrap=True,
-        **bind(chosen, "stratum", roles["stratum"]),
+        **bind(chosen, "stratum", roles["stratum"], then=lambda: chosen.pop("ordered", None)),
     )
+    _order_form(visit, frame)
+
+
+def _order_form(visit: Visit, frame: pd.DataFrame) -> None:
+    """The strata are shown, since a trend follows the order in which they stand."""
+    roles = visit.recipe.roles
+    if len(roles["stratum"]) != 1 or len(strata := levels_of(frame[roles["stratum"][0]])[1]) < 3:
+        return
+    shown = (
+        [*map(str, strata)] if len(strata) <= 6 else [*map(str, strata[:3]), "…", str(strata[-1])]
+    )
+    st.checkbox(
+        literal(f"Their order means something: {' → '.join(shown)}"),
+        help="As with age bands, stages or years. Adds a test for a trend in this order.",
+        **bind(visit.roles, "ordered", is_ordered(frame, roles["stratum"], roles.get("ordered"))),
+    )
+
+
+def cluster_form(visit: Visit, frame: pd.DataFrame) -> None:
+    roles = visit.recipe.roles
+    taken = taken_columns(roles | {"cluster": None})
+    st.selectbox(
+        "Rows that belong together (the cluster)",
+        [str(name) for name in frame if name not in taken],
+        index=None,
+        placeholder="None: each row is another patient",
+        help="The column that the visits of a patient, or the members of a family, share.",
+        **bind(visit.roles, "cluster", roles.get("cluster")),
+    )
+
+
+def curves_form(visit: Visit, frame: pd.DataFrame, study: Study) -> None:
+    numbers = [study.terms[j] for j in study.effects if not study.terms[j].is_comparison]
+    if names := [*dict.fromkeys(t.covariate for t in numbers if can_bend(frame[t.covariate]))]:
+        st.multiselect(
+            "Fit as a curve",
+            names,
+            placeholder="None: numbers are straight lines",
+            help="All strata share the bends. Its average slope may still differ, and is tested.",
+            **bind(visit.roles, "curves", study.curves),
+        )
 
 
 def _outcome_form(visit: Visit, frame: pd.DataFrame) -> None:

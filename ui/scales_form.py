@@ -50,7 +50,7 @@ def scales_form(visit: Visit, study: Study) -> None:
     levels: dict[str, list[object]] = {}
     if study.family.has_levels:
         levels[study.roles.outcome] = list(study.response.levels)
-    others = [term for term in study.columns if term.covariate != study.focus]
+    others = [term for term in study.columns if term.covariate != study.focus and not term.shared]
     for term in others:
         if term.level is not None:
             levels.setdefault(term.covariate, [term.reference]).append(term.level)

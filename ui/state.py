@@ -82,6 +82,13 @@ class Visit:
                 source.name, digest, reading, edits, as_read, table, source.truth, source.is_own
             )
 
+    def blank(self, column: str, values: Sequence[float]) -> None:
+        """As a preparation step, so that it is saved, reported and can be undone."""
+        if self.source:
+            self.roles["covariates"] = self.recipe.roles["covariates"]
+            self.source.edits.append({"do": "blank", "column": column, "values": list(values)})
+            self.load(self.source)
+
     def load_upload(self, source: Source) -> None:
         """Choices carry over only to another version of the user's own table."""
         before = self.data

@@ -1,11 +1,17 @@
 """The small experiments behind the lessons."""
 
+from collections.abc import Sequence
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from engine.evidence.heterogeneity import ALPHA, Tests
+from engine.data.preparation import prepare
+from engine.evidence.explanations import scrutinised
+from engine.evidence.heterogeneity import Tests
 from engine.evidence.null_model import NullModel
+from engine.evidence.step_down import ALPHA
 from engine.methods.design import Design
 from engine.methods.fitting import fit_quietly
 from engine.methods.result import Fit
@@ -24,6 +30,7 @@ PATTERNS = {
     "Half are zero": [-1.6, -1.3, -1, -0.7, -0.45, 0, 0, 0, 0, 0],
     "Two groups": [-0.8, -0.8, -0.8, 0, 0, 0, 0, 0.8, 0.8, 0.8],
 }
+FAKES = {"visits": (1, 2, 4, 8), "bend": (0, 0.1, 0.2, 0.3)}
 STRATA_COUNTS = (2, 4, 8, 16)
 
 
@@ -83,10 +90,38 @@ def false_findings(p: int, replicates: int = 40) -> pd.DataFrame:
             "Confirmed": Tests(null, (), Workers()).p_global < ALPHA,
         }
         rows += [(count, name, float(claimed)) for name, claimed in claims.items()]
-    found = pd.DataFrame(rows, columns=["strata", "method", "value"])
-    return (
-        found.groupby(["strata", "method"], sort=False)["value"].agg(["mean", "sem"]).reset_index()
-    )
+    return _shares(rows, "strata")
+
+
+def _shares(rows: Sequence[tuple[float, str, float]], factor: str) -> pd.DataFrame:
+    found = pd.DataFrame(rows, columns=[factor, "method", "value"])
+    return found.groupby([factor, "method"], sort=False)["value"].agg(["mean", "sem"]).reset_index()
+
+
+def _tests(frame: pd.DataFrame, cluster: str | None = None) -> Tests:
+    study = prepare(frame, family="linear", outcome="y", stratum="site", focus="x", cluster=cluster)
+    return Tests(NullModel(Design(study, Settings())), (), Workers(1))
+
+
+def faked_differences(cause: str, replicates: int = 30) -> pd.DataFrame:
+    """Four strata of 60 patients in which one law holds. `cause` is "visits" or "bend"."""
+    rows = []
+    for (place, size), replicate in product(enumerate(FAKES[cause]), range(replicates)):
+        rng, site = np.random.default_rng([place, replicate]), np.arange(240) % 4
+        x, patient = rng.normal(size=240) + site / 1.5 - 1, np.arange(240)
+        frame = pd.DataFrame({"site": site, "x": x, "y": rng.normal(x / 2), "patient": patient})
+        if cause == "bend":
+            usual = _tests(frame.assign(y=frame["y"] + size * x**2))
+            found = [usual.p_global, scrutinised(usual, Workers(1))[0].p_global]
+        else:
+            frame = frame.loc[patient.repeat(int(size))]
+            frame["y"] += rng.normal(size=len(frame))
+            found = [_tests(frame, cluster).p_global for cluster in (None, "patient")]
+        rows += [
+            (size, name, float(p < ALPHA))
+            for name, p in zip(("Ignoring it", "Allowing for it"), found, strict=True)
+        ]
+    return _shares(rows, cause)
 
 
 def expanded_matrix(strata: int = 3, rows: int = 2, p: int = 2) -> Floats:

@@ -1,6 +1,7 @@
 """From a question to its answer, on the first screen."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -101,3 +102,31 @@ def test_the_glossary_names_each_kind_of_number_and_verdict(server, visit):
     for word in ("overall", "own", "contrast", "joint", *effects, *(o.value for o in Outcome)):
         assert word.casefold() in heads
         assert word.casefold() in text
+
+
+def test_one_click_remedies_repeats_a_wild_value_and_a_curve(server, visit):
+    user, rng, site = visit(server), np.random.default_rng(0), np.arange(400) % 4
+    age = (60 + 10 * rng.normal(site / 1.5 - 1)).round()
+    frame = pd.DataFrame({"Nummer": range(400), "stage": site + 1, "age": age})
+    frame["y"] = rng.normal((age - 60) ** 2 / 200)
+    frame.loc[7, "age"] = 710
+    frame = frame.loc[frame.index.repeat(np.where(frame.index == 7, 1, 3))]
+    frame["y"] += rng.normal(size=len(frame))
+    user.upload("visits.csv", frame.to_csv(index=False))
+    user.go("Model")
+    user.ask("one treatment or exposure")
+    for role, column in (("outcome", "y"), ("focus", "age"), ("stratum", "stage")):
+        user.pick(role, column)
+    user.sees("“age” has 710 in data row 22")
+    user.press("Take rows with the same Nummer together")
+    assert user.value("cluster") == "Nummer"
+    user.widget("ordered").locator("label").first.click()
+    user.settle()
+    user.fit()
+    expect(user.verdict()).to_contain_text("age has a value far from all its others")
+    user.press("Leave out age")
+    expect(user.verdict()).to_contain_text("a curve in age that all strata share can explain")
+    user.press("Fit and show the curve in age")
+    expect(user.figure("curve_0")).to_be_visible()
+    expect(user.figure("forest")).to_contain_text("A trend")
+    expect(user.verdict()).to_contain_text("Rows with the same Nummer are taken together")

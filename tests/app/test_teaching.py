@@ -1,5 +1,7 @@
 from playwright.sync_api import expect
 
+from engine.simulation import lessons
+
 
 def test_a_lessons_control_changes_its_picture(server, visit):
     user = visit(f"{server}/learn")
@@ -27,3 +29,10 @@ def test_a_simulation_is_cancelled_rerun_downloaded_and_analysed(server, visit, 
     assert len(user.download("Results (CSV)", tmp_path).read_text().splitlines()) == 1 + 40 * 4
     user.press("Analyse it")
     expect(user.figure("truth")).to_be_visible()
+
+
+def test_the_lesson_on_faked_differences_shows_both_fakes():
+    for cause in lessons.FAKES:
+        shares = lessons.faked_differences(cause).groupby("method")["mean"].last()
+        assert shares["Ignoring it"] > 0.4
+        assert shares["Allowing for it"] < 0.15

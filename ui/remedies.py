@@ -1,0 +1,45 @@
+"""One-click remedies for what a study's notes point out."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+import streamlit as st
+
+from engine.suggest import Repeats, WildValue
+from ui.state import Visit
+from ui.text import literal
+
+MOST_OFFERED = 3
+
+
+def offer_remedies(
+    visit: Visit, notes: Iterable[str], curves: Sequence[str] = (), refit: bool = False
+) -> None:
+    """`curves` are numbers that seem to bend."""
+    remedies: dict[str, Callable[[], None]] = {}
+    for note in notes:
+        if isinstance(note, WildValue):
+            values = ", ".join(f"{value:.12g}" for value in note.values)
+            remedies[f"Leave out {note.column} = {values}"] = partial(
+                visit.blank, note.column, note.values
+            )
+        if isinstance(note, Repeats):
+            name = note.columns[0]
+            remedies[f"Take rows with the same {name} together"] = partial(
+                visit.roles.update, cluster=name
+            )
+    fitted = visit.roles.get("curves", [])
+    for name in (name for name in curves if name not in fitted):
+        remedies[f"Fit and show the curve in {name}"] = partial(
+            visit.roles.update, curves=[*fitted, name]
+        )
+
+    def apply(remedy: Callable[[], None]) -> None:
+        remedy()
+        if refit:
+            visit.start_fit()
+
+    if remedies:
+        with st.container(horizontal=True):
+            for label, remedy in list(remedies.items())[:MOST_OFFERED]:
+                st.button(literal(label), on_click=apply, args=(remedy,), icon=":material/build:")
