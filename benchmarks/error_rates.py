@@ -3,6 +3,7 @@
 python -m benchmarks.error_rates [replicates] [part of a scenario's name]
 """
 
+import math
 import sys
 import warnings
 import zlib
@@ -49,7 +50,7 @@ def usual_p(tests: Tests) -> float:
     return float(fdtrc(df, spare, gain / df / (left / spare))) if spare > 0 else np.nan
 
 
-def coverage(case: Case, tests: Tests, common: NullModel) -> dict[str, float]:
+def coverage(case: Case, tests: Tests, common: NullModel, seed: int) -> dict[str, float]:
     """How many intervals of the tested terms there are, and how many hold the truth."""
     study, truth, workers = case.study, case.truth, Workers(1)
     assert truth is not None
@@ -58,8 +59,9 @@ def coverage(case: Case, tests: Tests, common: NullModel) -> dict[str, float]:
     kinds = {
         "own": (own.effects, truth),
         "Firth": (own.effects, np.where(own.corrected, truth, np.nan)),
-        "contrast": (contrasts(tests, own.effects, workers).effects, 0 * truth),
     }
+    if seed % math.ceil(len(study.strata) / 6) == 0:  # many strata give enough from fewer data sets
+        kinds["contrast"] = contrasts(tests, own.effects, workers).effects, 0 * truth
     found = {}
     for kind, ((_, low, high), wanted) in kinds.items():
         found[kind] = (asked & (low <= wanted) & (wanted <= high)).sum()
@@ -88,7 +90,7 @@ def replicate(name: str, seed: int, intervals: bool) -> dict[str, float]:
         rates["false covariate"] = np.delete(differing, case.deviant[0]).any()
         rates |= {"false cell": confirmed.sum() > found, "power": found}
     covered = intervals and case.truth is not None
-    return rates | (coverage(case, tests, first.common) if covered else {})
+    return rates | (coverage(case, tests, first.common, seed) if covered else {})
 
 
 def measure(name: str, replicates: int, n_jobs: int = 1, intervals: bool = False) -> pd.Series:

@@ -33,6 +33,6 @@ def show_map(
 def choose_term(
     view: Choices, study: Study, label: str = "Term (or click its row in the map)"
 ) -> int:
-    labels = {j: term.label for j, term in enumerate(study.terms)}
+    labels = {j: study.terms[j].label for j in study.effects}
     bound = bind(view, "term", view["term"])
     return int(choose(label, labels, width=420, **bound))

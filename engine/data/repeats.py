@@ -89,7 +89,7 @@ def suspects(frame: pd.DataFrame, taken: Sequence[str]) -> list[str]:
             alike = max(alike, _is_regular(sizes) and len(sizes) >= 2 * FEWEST_VALUES)
         if name in named or alike > 0.15:
             decimal = frame[name].dtype.kind == "f" and (frame[name].dropna() % 1 != 0).any()
-            found[name] = (name not in named, decimal, -len(sizes))
+            found[name] = (name not in named, not _is_regular(sizes), decimal, -len(sizes))
     return sorted(found, key=found.__getitem__)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from engine.evidence.null_model import NullModel
-from engine.evidence.step_down import ALPHA, bonferroni, distinct_tests, step_down
+from engine.evidence.step_down import ALPHA, bonferroni, step_down
 from engine.evidence.whole_covariates import Covariate, all_together, reference_directions
 from engine.methods.workers import Workers
 from engine.solver.jit import Floats
@@ -77,28 +77,25 @@ class Tests:
         )
         self.names = [] if self.noiseless else self.asked
         self.rows = [np.flatnonzero(design.rows_of((name,), "")) for name in self.names]
-        informative = np.pad(design.informative, ((0, 0), (design.intercepts, 0)))
-        wanted = informative & design.rows_of(tuple(self.names), "")
-        self.cells = cells = step_down(_term_by_term(common, null), wanted, workers)
 
         # By covariate: its best cell, its spread, its trend, and its best cell of a reference.
         first, self._chi2, spreads = self._first_tests(null, range(len(self.names)))
         self._tests_made = np.isfinite(first).sum(axis=0)
         together = all_together(null, self.rows, spreads)
-        best_cell = np.array([_least(cells.p_adjusted[:, rows]) for rows in self.rows])
-        self._lone = np.array(
-            [distinct_tests(cells.tested[:, rows]) == 1 for rows in self.rows], bool
-        )
-        self._lone &= self._chi2[:, 1] == 1
+        self._lone = (self._chi2[:, 1] == 1) & np.array([len(r) == 1 for r in self.rows], bool)
         spread, trend = holm(first[:, 1]), holm(first[:, 2])
-        if self._lone.any():  # one comparison has one test
-            spread[self._lone], trend[self._lone] = first[self._lone, 0], np.nan
+        spread[self._lone] = first[self._lone, 0]  # one comparison has one test
         size = np.median(study.effective_sizes()[design.strata]) / design.design_effect
         combine = partial(simes, shares=SHARES_IF_SMALL if size < SMALL_STRATUM else SHARES)
         self.p_global = combine(np.array([*map(_least, (first[:, 0], spread, trend)), together]))
         # Which covariates seem to differ, whatever the reference levels.
         self.leads = np.array([combine(p) for p in np.column_stack([first[:, 0], spread, trend])])
 
+        informative = np.pad(design.informative, ((0, 0), (design.intercepts, 0)))
+        wanted = informative & design.rows_of(tuple(self.names), "")
+        floor = np.nan_to_num(self.p_global)
+        self.cells = step_down(_term_by_term(common, null), wanted, floor, workers)
+        best_cell = np.array([_least(self.cells.p_adjusted[:, rows]) for rows in self.rows])
         kinds = np.column_stack([np.fmin(best_cell, first[:, 3]), spread, trend])
         self._clear_bystanders(kinds, first, best_cell)
         whole = np.where(self._lone, np.nan, [combine(p) for p in kinds])

@@ -56,14 +56,14 @@ def bonferroni(z: Floats, open_cells: Bools) -> Floats:
     return np.minimum(2 * ndtr(-z) * distinct_tests(open_cells), 1)
 
 
-def step_down(nulls: list[NullModel], wanted: Bools, workers: Workers) -> CellTests:
+def step_down(nulls: list[NullModel], wanted: Bools, floor: float, workers: Workers) -> CellTests:
     """Holm's procedure, with each confirmed cell freed before the rest are tested again.
 
     So one deviant stratum does not make the others look deviant. While any cell is significant,
     the one freed is the one that explains most, by the model's z: a large difference inflates its
     own sandwich variance, so the guarded z could blame a bystander.
 
-    Each of `nulls` tests the rows that it does not adjust for.
+    Each of `nulls` tests the rows that it does not adjust for. No p falls below `floor`.
     """
     nulls, steps, sizes = list(nulls), list[Hypothesis](), nulls[0].design.sizes
     found, latest = np.full((2, 4, *wanted.shape), np.nan)
@@ -76,7 +76,7 @@ def step_down(nulls: list[NullModel], wanted: Bools, workers: Workers) -> CellTe
 
     for null in nulls:
         take_up(null)
-    (z, gain), open_cells, floor = latest[:2], wanted.copy(), 0.0
+    (z, gain), open_cells = latest[:2], wanted.copy()
     # A cell that is left with nothing to test keeps the p that it had.
     while (open_cells := open_cells & np.isfinite(z)).any():
         workers.report((len(steps) - len(nulls)) / wanted.sum())

@@ -1,6 +1,7 @@
 """`fit`, `path` and `stepwise`."""
 
 import warnings
+from collections import Counter
 from typing import Any
 
 from engine.data import limits
@@ -138,7 +139,9 @@ def _numbers_held(study: Study, settings: Settings) -> float:
     strata, q = len(study.strata), len(study.terms) + study.equations
     points = 1 if settings.lambda2 is not None else columns * (rows if method.has_lambda2 else 1)
     threads = Workers(settings.n_jobs).threads
-    return 12 * study.x.size + strata * q * (points + 2 * threads * q + 5 * (q + strata))
+    widest = strata * max(Counter(term.covariate for term in study.terms).values())
+    tests = 5 * strata * q * (q + strata) + 10 * widest**2
+    return 12 * study.x.size * study.equations + strata * q * (points + 2 * threads * q) + tests
 
 
 def _fit_by_search(design: Design, workers: Workers) -> Fit:

@@ -43,7 +43,7 @@ class Cells:
         study, terms = self.study, self.study.terms
         focus = [] if study.focus is None else study.terms_of(study.focus)
         leading = list(dict.fromkeys([*focus, *differing_terms(study, self.estimates)]))
-        others = [j for j in range(len(terms)) if j not in leading]
+        others = [j for j in study.effects if j not in leading]
         if fold and len(terms) > FOLD_ABOVE:
             size = np.abs(self.estimates.common.to_numpy()) * [term.span for term in terms]
             others = sorted(others, key=lambda j: -size[j])[: max(FOLD_ABOVE - len(leading), 0)]

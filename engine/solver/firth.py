@@ -75,13 +75,13 @@ def firth(loss: Loss, n: int, labels: Ints) -> tuple[Floats, bool]:
             linear = STEP * factor.sum(axis=1)  # the information times Σ v_m
             slope = gather(gradient) - (changes - linear) / STEP**2
         move = -directions[:, 1:].T @ (directions[:, 1:] @ slope)
-        decrement = -slope @ move
+        decrement = -float(slope @ move)
         if decrement < 1e-8 * len(factor) ** 2:  # within about q / 10,000 standard errors
             return coef + np.append(0, move)[labels], True
         history = [*history[-MEMORY:], (place, move)]
         for tried in (_extrapolated(history, factor), *(move / 2**i for i in range(30))):
             trial = expand(coef + np.append(0, tried)[labels])
-            if trial[0] <= value - max(-slope @ tried, 0) / 4:
+            if trial[0] <= value - max(-float(slope @ tried), 0) / 4:
                 break
         else:
             return coef, decrement < 1e-5

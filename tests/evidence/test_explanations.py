@@ -1,5 +1,7 @@
 """A wild value, or a shape that all strata share, confirms nothing and is named."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,6 +89,13 @@ def test_one_wild_value_confirms_nothing_and_stays_out_of_shared_files():
     for shared in (engine.report(answer.fit), sheets["Summary"].to_csv()):
         assert "713 in" not in shared
         assert "x0 has a value far from all its others" in shared
+
+
+def test_a_wild_value_is_left_out_by_a_step_that_is_noted():
+    table = engine.read_table(io.StringIO("age,y\n61,1\n713,2\n58,4\n"))
+    edited = engine.edit(table, [{"do": "blank", "column": "age", "values": [713]}])
+    assert edited.frame["age"].isna().tolist() == [False, True, False]
+    assert edited.changes == ["In “age”, 1 value taken for a mistake became missing."]
 
 
 def test_a_real_difference_survives_a_wild_value():

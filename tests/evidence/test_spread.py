@@ -1,6 +1,7 @@
 """How much the strata differ: trends, τ, shrunk estimates, and what no result may depend on."""
 
 import itertools
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from engine.evidence.null_model import NullModel
 from engine.evidence.whole_covariates import Covariate, _matched, _own_squares
 from engine.methods.design import Design
 from engine.methods.empirical_bayes import shrink
+from engine.methods.fitting import _numbers_held
 from engine.methods.margins import Z
 from engine.methods.settings import Settings
 from engine.present import Outcome
@@ -167,3 +169,17 @@ def test_empirical_bayes_is_simulated_and_beats_separate_fits():
     plan = engine.simulation.own_plan(sizes=[40] * 8, p=3, heterogeneity=[0], methods=methods)
     errors = engine.simulation.run(plan, n_jobs=1).groupby("method")["estimation_error"].mean()
     assert errors["Empirical Bayes"] < errors["Separate lassos"] / 2
+
+
+@pytest.mark.parametrize("levels", [0, 4])
+def test_the_memory_estimate_holds_with_many_strata(levels):
+    frame = random_frame("linear", (12,) * 300, 3).assign(
+        y=np.random.default_rng(0).normal(size=3600)
+    )
+    frame["x0"] = np.resize(list("abcd"), len(frame)) if levels else frame["x0"]
+    fit = engine.fit(study_of(frame, "linear"), "pooled", lambda1=0.01)
+    tracemalloc.start()
+    engine.assess(fit)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * _numbers_held(fit.study, fit.settings)

@@ -146,6 +146,8 @@ def test_a_version_2_file_opens_whole():
     fit = analysis.run(EXAMPLES["pancreatitis_trial"].path)
     assert not any("differ from those" in note for note in fit.notes)
     assert (fit.study.focus, list(fit.study.adjusters)) == ("treatment", ["age"])
+    assert (fit.study.cluster_column, fit.study.ordered) == ("risk_score", True)
+    assert fit.study.curves == ["age"]
 
 
 def test_only_an_analysis_that_an_older_release_would_misread_has_version_2():
@@ -154,6 +156,11 @@ def test_only_an_analysis_that_an_older_release_would_misread_has_version_2():
         for roles in (ROLES, ROLES | {"focus": None}, ROLES | {"focus": "arm"})
     ]
     assert versions == [1, 1, 2]
+    newer = [{"cluster": "id"}, {"ordered": False}, {"curves": ["=1+1"]}]
+    analyses = [engine.Analysis(ROLES | roles) for roles in newer]
+    analyses.append(engine.Analysis(ROLES, {"method": "empirical_bayes"}))
+    analyses.append(engine.Analysis(ROLES, edits=[{"do": "blank", "column": "a", "values": [1]}]))
+    assert {json.loads(analysis.to_json())["version"] for analysis in analyses} == {2}
     assert "focus" not in engine.Analysis(ROLES | {"focus": None}).to_json()
 
 

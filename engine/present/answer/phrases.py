@@ -46,13 +46,16 @@ def overall(study: Study, answers: Sequence[TermAnswer]) -> str:
     who = f"{term.covariate} ({term.contrast})"
     if (found := first.overall) is None:
         return f"The overall effect of {who} cannot be estimated from these data."
+    if term.covariate in study.curves:
+        slope = f"{study.family.effect} {found.text} {term.contrast}"
+        return (
+            f"Overall, the effect of {term.covariate} is a curve, drawn below. On average: {slope}."
+        )
     direction = "higher" if found.coefs[0] > 0 else "lower"
     finding = f"goes with {direction}" if found.z > 1 else "shows no clear link with the"
     text = f"Overall, {who} {finding} {_quantity(study, first)}: {study.family.effect} {found.text}"
     if first.risk and term.is_comparison:
         text += f", a modelled risk of {first.risk.after} against {first.risk.before}"
-    if term.covariate in study.curves:
-        return f"{text}. That is the average slope of a curve."
     if first.differs and _changes_direction(first):
         return f"{text}. That average hides opposite effects."
     reach = (abs(found.coefs[0]) + found.margin) * term.span
@@ -106,6 +109,7 @@ def clearest(study: Study, answers: Sequence[TermAnswer], lead: TermAnswer) -> s
     if not answers:
         unknown = f"The overall effects on {study.roles.outcome} cannot be estimated."
         none = f"Overall, no covariate shows a clear link with {study.roles.outcome}."
+        none = none.replace("link", "straight-line link") if study.curves else none
         return none if lead.overall else unknown
     parts = [f"{subject(a)} {a.overall.text}" for a in answers if a.overall]
     links = "links with {} are these {}s" if len(parts) > 1 else "link with {} is this {}"
@@ -160,7 +164,8 @@ def where(study: Study, answer: TermAnswer, lone: bool) -> str:
     """Where a confirmed difference lies, and how large it is. A `lone` term needs no naming."""
     if not answer.differs:
         name = answer.term.covariate
-        return f"For {name} that holds over its terms together: no one of them can be singled out."
+        trend = f" They show {_trend(answer)}." * (answer.trend < ALPHA)
+        return f"For {name} that holds over its terms together: no one can be singled out.{trend}"
     span, said = _range(study, answer), []
     if span:
         said.append(_sentence(span if lone else f"for {subject(answer)}, {span}"))
@@ -175,7 +180,7 @@ def where(study: Study, answer: TermAnswer, lone: bool) -> str:
         pair = answer.standing_out[0]
     elif pair is None and not trend:
         said.append("No one stratum stands out: the difference is spread over several.")
-    if pair and pair.contrast and lone:
+    if pair and pair.contrast and lone and not trend:
         said.append(
             _sentence(_contrast(study, pair, pair.contrast, not span or len(answer.rows) > 2))
         )

@@ -86,7 +86,8 @@ def _without_difference(evidence: Evidence, lead: TermAnswer) -> tuple[Outcome, 
         seeming = joined(list(explained[-1].covariates))
         seeming = f"The effect of {seeming} seems" if seeming else "The effects seem"
         headline = f"{seeming} to differ by {by}, but {explained[-1].cause} can explain that {p}."
-        return Outcome.UNCONFIRMED, headline, [left_open and f"With that allowed for: {left_open}"]
+        why = "do not allow for that, and so still look different. The contrasts and tests do."
+        return Outcome.UNCONFIRMED, headline, [f"The own estimates below {why}"]
     if _too_vague(evidence):
         details = [f"The strata are too small to show even a large difference. {left_open}"]
         return Outcome.CANNOT_TELL, f"{unable} {p}.", details
@@ -123,6 +124,9 @@ def verdict(
         quoted = _clearest(evidence)[:MOST_DESCRIBED]
         overall = phrases.clearest(study, [term(j) for j in quoted], lead)
 
+    bent = {name for found in evidence.explanations for name in found.curves} - set(study.curves)
+    if names := [name for name in study.covariates if name in bent and name in overall]:
+        overall += f" That is a straight line, and the effect of {joined(names)} bends."
     if differing:
         name, outcome = lead.term.covariate, Outcome.DIFFERS
         headline = f"The effect of {name} differs by {study.stratum_name} "

@@ -92,19 +92,19 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
         line = {"color": NEUTRAL, "dash": dash, "width": 1}
         figure.add_scatter(x=[value] * 2, y=vertical, mode="lines", line=line, hoverinfo="skip")
     if term.new_stratum:
-        _add_shrunk(figure, term, ends)
+        _add_shrunk(figure, term, ends, not study.ordered)
     _add_intervals(figure, estimates, [NEUTRAL, *(_colour(term, row) for row in term.rows)], ends)
     return figure
 
 
-def _add_shrunk(figure: go.Figure, term: TermAnswer, ends: Floats) -> None:
+def _add_shrunk(figure: go.Figure, term: TermAnswer, ends: Floats, with_new: bool) -> None:
     shrunk = np.array([row.shrunk.values[0] if row.shrunk else np.nan for row in term.rows])
     marker = {"symbol": "circle-open", "size": 8, "color": NEUTRAL, "line_width": 1.5}
     rows = np.arange(len(shrunk)) + 1.25
     figure.add_scatter(
         x=np.clip(shrunk, *ends), y=rows, mode="markers", marker=marker, hoverinfo="skip"
     )
-    span = np.clip(term.new_stratum.values[1:] if term.new_stratum else (), *ends)
+    span = np.clip(term.new_stratum.values[1:] if term.new_stratum and with_new else (), *ends)
     line = {"color": "rgba(128,134,142,0.45)", "width": 7}
     figure.add_scatter(x=span, y=[len(shrunk) + 1] * 2, mode="lines", line=line, hoverinfo="skip")
 

@@ -11,6 +11,8 @@ from engine.present.figures.style import (
     SMALL,
 )
 
+FEW_STRATA = 6
+
 
 def forest_key(answer: Answer, j: int) -> str:
     study, term = answer.study, answer.term(j)
@@ -29,6 +31,8 @@ def forest_key(answer: Answer, j: int) -> str:
             f"{same} is no difference. The adjusted p allows for the number of comparisons, and "
             "the intervals do not: go by the p."
         )
+    if causes := [found.cause for found in answer.evidence.explanations]:
+        text += f" Contrasts and tests allow for {' and '.join(causes)}; own estimates do not."
     if any(row.confirmed for row in term.rows):
         text += " A stratum that stands out is left out of the later comparisons."
     estimates = [term.overall, *(e for row in term.rows for e in (row.own, row.contrast))]
@@ -81,8 +85,11 @@ def text_columns(answer: Answer, term: TermAnswer, width: int) -> dict[str, list
     }
     labels, effects = columns.values()
     if term.new_stratum:
-        labels.append(_two_lines("A new stratum", "95% prediction"))
-        effects.append(_two_lines(literal(term.new_stratum.span), f"τ = {format_tau(term.tau)}"))
+        tau, span = f"τ = {format_tau(term.tau)}", literal(term.new_stratum.span)
+        how = "rough, from so few" if len(term.rows) < FEW_STRATA else "95% prediction"
+        # Ordered strata are no sample of others like them.
+        labels.append("Their spread" if study.ordered else _two_lines("A new stratum", how))
+        effects.append(tau if study.ordered else _two_lines(span, tau))
     if np.isnan(term.p):
         return columns
     contrasts, tests = zip(*(_comparison(term, row, width // 33) for row in term.rows), strict=True)
@@ -94,10 +101,11 @@ def text_columns(answer: Answer, term: TermAnswer, width: int) -> dict[str, list
         ("A trend", "along", term.trend),
     ):
         if not np.isnan(p):
-            remarks = "differs" * (p < ALPHA), "terms together" * term.is_tested_with_others
-            labels.append(_two_lines(title, f"{below} the strata", True))
-            wholes.append(_two_lines(literal(p_text(p)), "<br>".join(remarks), True))
+            over = "all its terms together" if term.is_tested_with_others else f"{below} the strata"
+            labels.append(_two_lines(title, over, True))
+            wholes.append(_two_lines(literal(p_text(p)), "confirmed" * (p < ALPHA), True))
     kind = "a ratio of ratios" if study.family.multiplicative else "a gap between effects"
+    kind = "what is left unexplained" if answer.evidence.explanations else kind
     return columns | {
         _two_lines("Contrast", kind, True): ["", *contrasts],
         _two_lines("Differs?", "adjusted p", True): ["", *tests, *wholes],
