@@ -7,6 +7,7 @@ import math
 import sys
 import warnings
 import zlib
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -112,4 +113,5 @@ def main(replicates: str = "400", only: str = "") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    # By its own name, since workers cannot unpickle SciPy's functions from a script.
+    import_module("benchmarks.error_rates").main(*sys.argv[1:])

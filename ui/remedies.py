@@ -17,18 +17,18 @@ def offer_remedies(
 ) -> None:
     """`curves` are numbers that seem to bend."""
     remedies: dict[str, Callable[[], None]] = {}
+    roles = visit.recipe.roles
     for note in notes:
         if isinstance(note, WildValue):
             values = ", ".join(f"{value:.12g}" for value in note.values)
             remedies[f"Leave out {note.column} = {values}"] = partial(
                 visit.blank, note.column, note.values
             )
-        if isinstance(note, Repeats):
-            name = note.columns[0]
-            remedies[f"Take rows with the same {name} together"] = partial(
-                visit.roles.update, cluster=name
-            )
-    fitted = visit.roles.get("curves", [])
+        if isinstance(note, Repeats) and (name := note.columns[0]) != roles.get("focus"):
+            label = f"Take rows with the same {name} together"
+            label += ", and not as a covariate" * (name in roles["covariates"])
+            remedies[label] = partial(visit.roles.update, cluster=name)
+    fitted = roles.get("curves", [])
     for name in (name for name in curves if name not in fitted):
         remedies[f"Fit and show the curve in {name}"] = partial(
             visit.roles.update, curves=[*fitted, name]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from engine.data.column_names import names_follow_up, names_identifier
 from engine.data.kinds import is_row_number, kind_of
+from engine.data.repeats import suspects
 
 MOST_MISSING = 0.1
 MOST_MISSING_IN_A_STRATUM = 0.5
@@ -80,6 +81,9 @@ def unsuitable(
     """Those of the named columns that make poor default covariates, each with the reason."""
     flaws = {name: _flaw(frame[name], frame[outcome], frame[stratum]) for name in names}
     reasons = {name: flaw for name, flaw in flaws.items() if flaw}
+    for name in suspects(frame, [outcome, *stratum])[:1]:
+        if name in names and not (kind_of(frame[name]) == "number" and (frame[name] % 1 > 0).any()):
+            reasons.setdefault(name, "marks repeated rows")
     categories = [n for n in names if n not in reasons and kind_of(frame[n]) == "category"]
     finest_first = sorted(categories[:MOST_COMPARED], key=lambda name: -frame[name].nunique())
     for place, name in enumerate(finest_first):

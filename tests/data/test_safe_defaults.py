@@ -57,6 +57,13 @@ def test_a_band_is_not_added_beside_its_number(ward):
     assert unsuitable(frame, ["band"], "died", ["site"], "age") == {"band": "restates the focus"}
 
 
+def test_a_number_that_marks_patients_is_no_default_covariate(ward):
+    visits = ward[:200].assign(Nummer=np.arange(200) * 3 + 11).iloc[np.arange(N) // 3]
+    assert unsuitable(visits, ["arm", "Nummer"], "died", ["site"]) == {
+        "Nummer": "marks repeated rows"
+    }
+
+
 def test_crossing_says_what_it_makes(ward):
     roles = {"family": "logistic", "outcome": "died", "covariates": ["age"]}
     [note] = engine.prepare(ward[:100], stratum=["site", "arm"], **roles).notes

@@ -115,6 +115,18 @@ def test_it_is_answered_with_a_focus_too(case, family):
     assert focus in engine.report(found.fit, found.evidence)
 
 
+@pytest.mark.parametrize("family", LIKELIHOODS)
+@pytest.mark.parametrize("case", CASES)
+def test_it_is_answered_with_clusters_an_order_and_empirical_bayes(case, family):
+    frame = CASES[case](family)
+    frame["patient"] = frame.get("set", frame.index // 2)
+    study = study_of(frame, family, cluster="patient", ordered=True)
+    found = answer_to(study, method="empirical_bayes")
+    assert np.isfinite(found.fit.coef).all(axis=None)
+    assert not np.isinf(found.evidence.cells.select_dtypes(float)).any(axis=None)
+    assert " nan" not in summary(found).lower()
+
+
 def test_a_unit_changes_what_is_shown_and_not_the_coefficient():
     frame = pd.DataFrame({"x": [1.0, 2, 3, 4], "y": [2.0, 4, 6, 8], "site": "a"})
     fit = engine.fit(study_of(frame, "linear", units={"x": 5}), "pooled", lambda1=0)
