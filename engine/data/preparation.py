@@ -69,6 +69,9 @@ def prepare(
     cluster = None if cluster is None else str(cluster)
     references = {str(name): level for name, level in (references or {}).items()}
     kind, baseline = FAMILIES[family], references.pop(str(outcome), None)
+    time, exposure, matched_set = (
+        n if n is None else str(n) for n in (time, exposure, matched_set)
+    )
     roles = Roles(str(outcome), event, baseline, time, exposure, matched_set, ties)
     stratum_columns, names = _names(stratum), _names(covariates)
     if focus is not None:

@@ -25,8 +25,9 @@ from engine.methods.workers import Progress, Workers, one_blas_thread
 from engine.solver.jit import Bools, Floats
 
 NO_NOISE = (
-    "The covariates alone fit the outcome all but perfectly, so no noise is left to test a "
-    "difference against. Use more rows or fewer covariates, and none that restates the outcome."
+    "The rows are too few, or the covariates fit them all but perfectly, so no noise is left to "
+    "test a difference against. "
+    "Use more rows or fewer covariates, and none that restates the outcome."
 )
 
 

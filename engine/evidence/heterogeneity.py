@@ -99,6 +99,8 @@ class Tests:
         kinds = np.column_stack([np.fmin(best_cell, first[:, 3]), spread, trend])
         self._clear_bystanders(kinds, first, best_cell)
         whole = np.where(self._lone, np.nan, [combine(p) for p in kinds])
+        if len(whole) == 1:  # one question has one answer
+            whole[0] = self.p_global
         self._p_covariates, self._p_trend = np.fmin(whole, best_cell), kinds[:, 2]
 
     def _first_tests(self, null: NullModel, which: Sequence[int]) -> tuple[Floats, Floats, Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 from engine.evidence.sandwich import Sandwich
 from engine.methods.design import Design
 from engine.methods.margins import Margins, margins
-from engine.methods.scores import by_cluster, dispersion, risk_set_leverage, unit_scores
+from engine.methods.scores import by_cluster, dispersion, risk_set_leverage, unit_rows, unit_scores
 from engine.solver.information import Information, confounded
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.structure import HELD
@@ -84,10 +84,15 @@ class NullModel:
 
     @classmethod
     def adjusted(cls, common: "NullModel", rows: Bools) -> "NullModel":
-        """The model with common effects, but for these rows (q,)."""
-        if not (rows.any() or common.design.intercepts):
+        """The model with common effects, but for these rows (q,), and for strata of one cluster:
+        those cannot be tested, and must not pull the effect that the others are compared with."""
+        design, freed = common.design, np.zeros(common.freed.shape, dtype=bool)
+        if (cluster := design.study.cluster) is not None:
+            freed[[len(set(cluster[unit_rows(design, k)])) < 2 for k in range(len(freed))]] = True
+        if not (rows.any() or design.intercepts or freed.any()):
             return common
-        return cls(common.design, adjustment=Adjustment.of(common, rows))
+        adjustment = Adjustment.of(common, rows)
+        return cls(design, freed & ~adjustment.rows & ~design.shared, adjustment)
 
     @cached_property
     def scores(self) -> list[Floats]:
@@ -142,9 +147,7 @@ class NullModel:
         signed, before = info.score, np.einsum("kjj->kj", info.hessian)
         if directions is not None:
             signed, before = signed @ directions, before @ directions**2
-        testable = (model > np.maximum(NEGLIGIBLE * before, NO_INFORMATION)) & spread.enough[
-            :, None
-        ]
+        testable = model > np.maximum(NEGLIGIBLE * before, NO_INFORMATION)
         model, score = np.where(testable, model, np.nan), np.abs(signed)
         expected = model * self.dispersion * spread.design_effects(directions)
         # A score over its own sandwich has thinner tails than a normal variable. The first term of

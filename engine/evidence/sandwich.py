@@ -6,7 +6,7 @@ from scipy import sparse
 from engine.methods.design import Design
 from engine.methods.scores import by_cluster
 from engine.solver.information import Information, ScoreVariance
-from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.jit import Floats, Ints
 
 
 class Sandwich(ScoreVariance):
@@ -27,7 +27,6 @@ class Sandwich(ScoreVariance):
             meat = np.array([part.T @ part for part in self.pieces])
             products = self._products(info, int(design.study.cluster.max()) + 1)
         self.sizes: Ints = np.array([len(part) for part in self.pieces])
-        self.enough: Bools = (self.sizes > 1) | (self.unclustered is None)
         super().__init__(info, meat, products)
 
     def _products(self, info: Information, clusters: int) -> tuple[Floats, Floats]:

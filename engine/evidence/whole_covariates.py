@@ -69,16 +69,14 @@ class Covariate:
 
     def __init__(self, null: NullModel, rows: Ints) -> None:
         self.null, self.rows, spread = null, rows, null.sandwich
-        usable = np.repeat(spread.enough, len(rows))
-        both = np.outer(usable, usable)
-        self.score = null.information.score[:, rows].ravel() * usable
-        self.model, self.sandwich = null.model.block(rows) * both, spread.block(rows) * both
+        self.score = null.information.score[:, rows].ravel()
+        self.model, self.sandwich = null.model.block(rows), spread.block(rows)
         # Halfway between counting each stratum once and counting it by its size.
         own = null.information.hessian[:, rows[:, None], rows]
         self.roots = _inverse_roots(own + own.mean(axis=0))
         self.noise = null.dispersion
         if spread.unclustered:
-            apart = np.trace(self._weighted(spread.unclustered.block(rows) * both))
+            apart = np.trace(self._weighted(spread.unclustered.block(rows)))
             self.noise *= np.trace(self._weighted(self.sandwich)) / apart if apart > 0 else 1
 
     def _weighted(self, variance: Floats) -> Floats:

@@ -184,7 +184,10 @@ def test_clusters_that_cannot_be():
 def test_a_stratum_of_one_cluster_is_not_tested():
     frame = visits("linear", False)
     frame["patient"] = frame["patient"].where(frame["site"] > 0, -1) % 20 + 20 * frame["site"]
+    frame["y"] += 3 * frame["x1"] * (frame["site"] == 0)
     answer = answer_to(study_of(frame, "linear", cluster="patient"))
+    assert answer.evidence.p_global > 0.05  # its difference is not laid on the others
+    assert answer.evidence.cells["contrast"].abs().max() < 0.5
     cells = answer.evidence.cells.set_index("stratum")
     assert cells.loc[0, ["estimate", "p_adjusted"]].isna().all(axis=None)
     assert cells.loc[1, ["estimate", "p_adjusted"]].notna().all(axis=None)

@@ -44,6 +44,14 @@ def test_the_verdict_names_the_shape(shape, cause):
     assert not answer.evidence.confirmed.any()
 
 
+def test_only_the_covariate_that_bends_is_said_to():
+    frame = shifted(lambda a, b: 0.3 * a**2).rename(columns={"x0": "age", "x1": "dosage"})
+    frame["y"] += 2 * frame["dosage"] * (frame["site"] == 1)
+    both, alone = (study_of(frame, "linear", covariates=c) for c in (["age", "dosage"], ["age"]))
+    assert "bends" not in answer_to(both).verdict.overall
+    assert answer_to(alone).verdict.overall.endswith("the effect of age bends.")
+
+
 def test_strata_that_are_bands_of_a_covariate_are_not_explained_away_by_it():
     roles = {"family": "linear", "outcome": "systolic_bp", "stratum": "age_group"}
     study = engine.prepare(

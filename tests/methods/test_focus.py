@@ -61,6 +61,19 @@ def test_an_adjusters_own_difference_is_not_blamed_on_the_focus():
     assert answer_to(study, held_common=["x"]).evidence.p_global < 1e-6
 
 
+def test_a_focus_of_three_arms_has_one_answer():
+    for rng in map(np.random.default_rng, range(10)):
+        frame = pd.DataFrame({"site": np.arange(240) % 3, "arm": rng.integers(3, size=240)})
+        frame["y"] = rng.normal(np.array([0, 0.5, -0.5])[frame["arm"]] * (frame["site"] == 0))
+        evidence = answer_to(study_of(frame, "linear", focus="arm", references={"arm": 0})).evidence
+        assert evidence.covariates["p_adjusted"].item() == evidence.p_global
+
+
+def test_columns_may_be_named_by_numbers():
+    frame = random_frame("cox", (40, 40), 1).set_axis(range(4), axis=1)
+    assert engine.prepare(frame, family="cox", focus=0, stratum=1, outcome=2, time=3).n == 80
+
+
 def test_paths_and_resamples_keep_the_focus():
     fit = engine.fit(focused("logistic"), grid=(3, 5))
     assert engine.stability(fit, 3).shape == fit.coef.shape

@@ -125,7 +125,8 @@ def verdict(
         overall = phrases.clearest(study, [term(j) for j in quoted], lead)
 
     bent = {name for found in evidence.explanations for name in found.curves} - set(study.curves)
-    if names := [name for name in study.covariates if name in bent and name in overall]:
+    told = {study.terms[j].covariate for j in ([lead.place] if differing else quoted)}
+    if names := sorted(bent & told):
         overall += f" That is a straight line, and the effect of {joined(names)} bends."
     if differing:
         name, outcome = lead.term.covariate, Outcome.DIFFERS
@@ -144,8 +145,8 @@ def verdict(
             )
     else:
         outcome, headline, details = _without_difference(evidence, lead)
-        told = [found.cause for found in evidence.explanations if found.cause in headline]
-        caveats = tuple(text for text in caveats if not any(cause in text for cause in told))
+        causes = [found.cause for found in evidence.explanations if found.cause in headline]
+        caveats = tuple(text for text in caveats if not any(cause in text for cause in causes))
 
     if study.focus is not None:
         allowed = f"The estimates allow for {short_list(study.adjusters)}."
