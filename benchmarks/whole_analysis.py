@@ -30,7 +30,7 @@ def child(function: str, *arguments: object) -> tuple[list[float], float]:
 def analyse(name: str) -> None:
     study, repeats, fits = workload(name), 1 if name == "C" else 3, list[engine.Fit]()
     print(seconds(lambda: fits.append(engine.fit(study)), repeats))
-    print(seconds(lambda: engine.assess(fits[0]), repeats))
+    print(seconds(lambda: engine.assess(fits[0]), 3))
 
 
 def examples() -> None:
@@ -64,24 +64,16 @@ def grow(rows: int, strata: int) -> None:
     study = own_design(
         np.random.default_rng(0), "logistic", [rows // strata] * strata, 30, 0.2, 0.01
     ).study()
-    print(seconds(lambda: engine.assess(engine.fit(study, grid=(6, 20))), 3))
+    fits = list[engine.Fit]()
+    print(seconds(lambda: fits.append(engine.fit(study, grid=(6, 20)))))
+    print(seconds(lambda: engine.assess(fits[0]), 3))
 
 
 def scaling() -> None:
-    print_header("Rows", "Strata", "Seconds", "Peak MB", "Time ratio", "Memory ratio")
-    found = {
-        size: child("grow", *size) for size in [(100_000, 20), (1_000_000, 20), (100_000, 200)]
-    }
-    [first_time], first_peak = found[100_000, 20]
-    for (rows, strata), ([taken], peak) in found.items():
-        print_row(
-            f"{rows:,}",
-            strata,
-            f"{taken:.1f}",
-            f"{peak:.0f}",
-            f"{taken / first_time:.1f}",
-            f"{peak / first_peak:.1f}",
-        )
+    print_header("Rows", "Strata", "Fit (s)", "Evidence (s)", "Peak MB")
+    for rows, strata in [(100_000, 20), (1_000_000, 20), (100_000, 200)]:
+        (fitting, testing), peak = child("grow", rows, strata)
+        print_row(f"{rows:,}", strata, f"{fitting:.1f}", f"{testing:.1f}", f"{peak:.0f}")
 
 
 def load(path: str) -> None:

@@ -22,7 +22,7 @@ FEWEST_SPARE_ROWS = 10
 # Of the level: cell, spread, trend, all together. In small strata one cell can show little.
 SHARES, SHARES_IF_SMALL = np.array([4, 2, 8, 2]), np.array([1, 5, 8, 2])
 SMALL_STRATUM = 40  # events, or rows of a measurement
-MOST_RETESTED = 5
+MOST_ROUNDS = 5
 
 
 def holm(p: Floats) -> Floats:
@@ -136,15 +136,18 @@ class Tests:
             i for i in np.argsort(np.fmin.reduce(first, axis=1)) if _least(kinds[i]) < ALPHA
         ]
         doubtful = [i for i in differing[1:] if not best_cell[i] < ALPHA]
-        for i in doubtful[::-1][:MOST_RETESTED]:
-            freed = [self.names[other] for other in differing[: differing.index(i)]]
+        freed = [self.names[i] for i in differing if i not in doubtful]
+        for _ in range(MOST_ROUNDS):
+            if not doubtful:
+                break
             rows = self.common.design.rows_of((*self.adjusters, *freed), "")
-            [[_, spread, trend, reference]] = self._first_tests(
-                NullModel.adjusted(self.common, rows), [i]
-            )[0]
-            again = np.array([reference, spread, trend]) * self._tests_made[:3]
-            again[0] = np.fmin(again[0], best_cell[i])
-            kinds[i] = np.where(np.isnan(kinds[i]), np.nan, np.fmax(kinds[i], again).clip(max=1))
+            found = self._first_tests(NullModel.adjusted(self.common, rows), doubtful)[0]
+            again = found[:, [3, 1, 2]] * self._tests_made[:3] / [len(doubtful), 1, 1]
+            again[:, 0] = np.fmin(again[:, 0], best_cell[doubtful])
+            before = kinds[doubtful]
+            kinds[doubtful] = np.where(np.isnan(before), np.nan, np.fmax(before, again).clip(max=1))
+            left = [i for i in doubtful if _least(kinds[i]) < ALPHA]
+            freed, doubtful = freed + [self.names[i] for i in left[:1]], left[1:]
 
     def heed(self, other: "Tests") -> None:
         """Confirm nothing as a whole that another model of the same data does not."""

@@ -100,11 +100,12 @@ class NullModel:
         found, projection = unit_scores(self.design, self.result.coef), self.information.projection
         if projection is None:
             return list(found)
-        given = ~self.rows  # the other columns of a projection are diagonal
-        pairs = zip(found, projection, strict=True)
-        return [
-            part * np.diag(matrix) + part[:, given] @ matrix[:, given].T for part, matrix in pairs
-        ]
+        given, parts = ~self.rows, list(found)  # the other columns of a projection are diagonal
+        for part, matrix in zip(parts, projection, strict=True):
+            taken = part[:, given] @ matrix[:, given].T
+            part *= np.diag(matrix)
+            part += taken
+        return parts
 
     @cached_property
     def leverage(self) -> Floats:

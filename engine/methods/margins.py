@@ -37,7 +37,7 @@ def margins(
     more degrees of freedom than Satterthwaite's rule finds.
     """
     squares = np.square(influence)
-    robust, fourth = squares.sum(axis=0), np.square(squares).sum(axis=0)
+    robust, fourth = squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)
     noise = np.sqrt(fourth) / np.maximum(robust, 1e-300)  # the sandwich's own relative error
     count, kept = min(len(influence), most), 1 - design.share_fitted
     left = max(min(count - 1, count * kept - (most < np.inf)), 1)  # a contrast takes one
