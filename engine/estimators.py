@@ -1,6 +1,7 @@
 """scikit-learn estimators. X is a DataFrame, one of whose columns names the stratum."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +10,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from engine.data.labels import as_list
 from engine.data.preparation import prepare
-from engine.errors import InputError
+from engine.errors import InputError, require_choice, require_kind
 from engine.methods.fitting import fit
+from engine.methods.settings import Settings
 
 
 def _as_frame(x: Any) -> pd.DataFrame:
@@ -23,10 +26,15 @@ def _as_frame(x: Any) -> pd.DataFrame:
     return x.rename(columns=str)
 
 
+def _names(columns: object) -> list[str]:
+    """Columns go by their names as text, so that 0 is the column of that name."""
+    return [] if columns is None else [str(name) for name in as_list(columns)]
+
+
 class _StrataLens(BaseEstimator):
     def __init__(
         self,
-        stratum: str | Sequence[str] | None = None,
+        stratum: Hashable | Sequence[Hashable] = None,
         *,
         method: str = "m1",
         lambda1: float | None = None,
@@ -36,8 +44,9 @@ class _StrataLens(BaseEstimator):
         refit: bool | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:
-        """`options` holds any other option of `engine.fit`. `refit` says whether to predict from
-        the unpenalised refit; by default that is done where BIC chose the model."""
+        """`options` holds any option of `engine.fit`, and wins over an argument of the same name.
+        `refit` says whether to predict from the unpenalised refit; by default that is done where
+        BIC chose the model."""
         self.stratum = stratum
         self.method = method
         self.lambda1 = lambda1
@@ -47,15 +56,27 @@ class _StrataLens(BaseEstimator):
         self.refit = refit
         self.options = options
 
+    def _options(self) -> dict[str, Any]:
+        require_kind("options", self.options, Mapping | None, 'values by name: {"folds": 5}')
+        require_choice("value of refit", self.refit, (None, True, False))
+        given, known = dict(self.options or {}), [field.name for field in fields(Settings)]
+        for name in given:
+            if name in ("stratum", "refit"):
+                raise InputError(f"{name} is not one of the options. Give it as {name}=… instead.")
+            require_choice("option", name, [*known, "progress"])
+        given |= {name: _names(given[name]) for name in ("forced", "held_common") if name in given}
+        own = ("method", "lambda1", "lambda2", "tuning", "adaptive")
+        return {name: getattr(self, name) for name in own} | given
+
     def _fit(self, x: Any, y: np.ndarray, **roles: Any) -> Self:
-        frame, outcome = _as_frame(x), "y"
+        frame, outcome, options = _as_frame(x), "y", self._options()
         if len(y) != len(frame):
             raise InputError(
                 f"X has {len(frame):,} rows and y has {len(y):,}. Give one outcome a row."
             )
         while outcome in frame:
             outcome += "_"
-        strata = [self.stratum] if isinstance(self.stratum, str) else list(self.stratum or [])
+        strata = _names(self.stratum)
         covariates = [name for name in frame if name not in strata]
         study = prepare(
             frame.assign(**{outcome: y}),
@@ -64,8 +85,7 @@ class _StrataLens(BaseEstimator):
             covariates=covariates,
             **roles,
         )
-        own = {name: getattr(self, name) for name in ("lambda1", "lambda2", "tuning", "adaptive")}
-        self.fit_ = fit(study, self.method, **own | (self.options or {}))
+        self.fit_ = fit(study, **options)
         tuned = self.fit_.tuning is not None and self.fit_.prefers_refit
         self.uses_refit_ = tuned if self.refit is None else self.refit
         estimates = self.fit_.estimates(self.uses_refit_)

@@ -59,3 +59,58 @@ def test_a_fit_prints_renders_and_draws():
 def test_a_tuned_fit_survives_pickling():
     fit = engine.fit(random_study("cox"), grid=(3, 4))
     assert pickle.loads(pickle.dumps(fit)).coef.equals(fit.coef)
+
+
+GIVEN = {"lambda1": 0.01, "lambda2": 0.01}
+
+
+@pytest.mark.parametrize("stratum", [0, 2, np.int64(0), [0], (0, 2), np.array([0, 2])], ids=repr)
+def test_columns_may_be_named_by_numbers(stratum):
+    frame = random_frame("linear", (100, 100), 2)
+    x = frame[["site", "x0"]].assign(half=frame.index % 2, x1=frame["x1"])
+    named = x.columns[np.atleast_1d(stratum)].tolist()
+    expected = engine.StrataLensRegressor(named, **GIVEN, options={"forced": "x0"})
+    found = engine.StrataLensRegressor(stratum, **GIVEN, options={"forced": 1})
+    numbered = x.set_axis(range(4), axis=1)
+    assert found.fit(numbered, frame["y"]).coef_.shape[1] == 2 ** len(named)
+    np.testing.assert_allclose(found.predict(numbered), expected.fit(x, frame["y"]).predict(x))
+
+
+@pytest.mark.parametrize("role", ["outcome", "stratum", "focus", "cluster", "time", "units"])
+def test_prepare_takes_column_0_in_any_role(role):
+    frame = random_frame("cox", (100, 100), 2).assign(patient=np.arange(200) // 2)
+    roles = {"outcome": "y", "stratum": "site", "focus": "x0", "cluster": "patient", "time": "time"}
+    expected = engine.prepare(frame, family="cox", units={"x0": 5}, **roles)
+    column = roles.get(role, "x0")
+    roles = {key: np.int64(0) if name == column else name for key, name in roles.items()}
+    frame = frame.rename(columns={column: 0})
+    found = engine.prepare(frame, family="cox", units={roles["focus"]: 5}, **roles)
+    assert (found.strata, found.terms[0].unit) == (expected.strata, 5)
+    assert engine.fit(found, **GIVEN).bic == engine.fit(expected, **GIVEN).bic
+
+
+def test_options_win_over_arguments_of_the_same_name():
+    frame = random_frame("linear")
+    estimator = engine.StrataLensRegressor("site", **GIVEN, options={"method": "m2", "lambda1": 1})
+    settings = estimator.fit(frame.drop(columns="y"), frame["y"]).fit_.settings
+    assert (settings.method, settings.lambda1, settings.lambda2) == ("m2", 1, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"stratum": 2}, "no column “2”"),
+        ({"options": "m2"}, "options cannot be str"),
+        ({"options": [("folds", 3)]}, "options cannot be list"),
+        ({"options": {1: 2}}, "“1” is not a known option"),
+        ({"options": {"study": None}}, "“study” is not a known option"),
+        ({"options": {"stratum": "site"}}, "Give it as stratum="),
+        ({"options": {"method": ["m1"]}}, "not a known method"),
+        ({"options": {"forced": 7}}, "forced names “7”"),
+        ({"refit": "no"}, "value of refit"),
+    ],
+)
+def test_a_bad_argument_is_an_input_error(arguments, message):
+    frame = random_frame("linear")
+    with pytest.raises(engine.InputError, match=message):
+        engine.StrataLensRegressor(**arguments).fit(frame.drop(columns="y"), frame["y"])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -63,11 +64,12 @@ def prepare(
     require_choice("rule for ties", ties, TIES)
     require_kind("references", references, Mapping | None, 'levels by column: {"arm": "placebo"}')
     require_kind("units", units, Mapping | None, 'numbers by column: {"age": 10}')
-    require_kind("focus", focus, str | int | None, 'the name of one column: "treatment"')
-    require_kind("cluster", cluster, str | int | None, 'the name of one column: "patient"')
+    require_kind("focus", focus, str | Integral | None, 'the name of one column: "treatment"')
+    require_kind("cluster", cluster, str | Integral | None, 'the name of one column: "patient"')
     require_kind("ordered", ordered, bool | np.bool_ | None, "True or False")
     cluster = None if cluster is None else str(cluster)
     references = {str(name): level for name, level in (references or {}).items()}
+    units = {str(name): unit for name, unit in (units or {}).items()}
     kind, baseline = FAMILIES[family], references.pop(str(outcome), None)
     time, exposure, matched_set = (
         n if n is None else str(n) for n in (time, exposure, matched_set)
@@ -92,7 +94,7 @@ def prepare(
     used, notes = frame[complete], list[str]()
     response = kind.code(used, roles, notes)
     _require_varying_focus(used, focus)
-    terms = with_units(_terms(used, names, references, notes), units or {})
+    terms = with_units(_terms(used, names, references, notes), units)
     terms = with_curves(terms, used, _names(curves))
     limits.check_terms(len(terms) * max(len(response.levels) - 1, 1))
     limits.check_memory(4 * len(used) * len(terms), "Use fewer rows or covariates.")
