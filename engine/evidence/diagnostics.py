@@ -9,10 +9,10 @@ from engine.evidence.explanations import Explanation
 from engine.evidence.heterogeneity import holm
 from engine.evidence.intervals import OwnEstimates
 from engine.evidence.null_model import EVENTS_PER_PARAMETER, NullModel
+from engine.evidence.overlap import collinearity, empty_references
 from engine.evidence.step_down import ALPHA
 from engine.methods.cautions import name_cells
 
-INFLATION = 10
 OVERDISPERSION = 1.5
 HEAVY_LOSS = 0.2
 
@@ -25,10 +25,11 @@ def diagnose(
     found = [
         *map(_explained, explanations),
         _heavy_loss(study),
+        *empty_references(null.design, own.separated),
         _separation(study, own),
         _no_estimate_alone(null, own),
         _few_events(study),
-        _collinearity(null),
+        *collinearity(null),
         _overdispersion(null),
         _non_proportional_hazards(null, asked),
     ]
@@ -108,31 +109,6 @@ def _few_events(study: Study) -> str | None:
     return (
         f"There are under {EVENTS_PER_PARAMETER} {unit} per term in {listing(few, 4)}. Estimates "
         "from there alone are unsteady, and only a large difference could be confirmed."
-    )
-
-
-def _collinearity(null: NullModel) -> str | None:
-    """Each covariate's generalised variance inflation, per coefficient (Fox and Monette)."""
-    design, info = null.design, null.information
-    study, first = design.study, design.intercepts
-    weights = info.hessian[:, first:, first:]
-    if first:
-        against = info.hessian[:, :first, first:]
-        solved = np.linalg.pinv(info.hessian[:, :first, :first], hermitian=True) @ against
-        weights = weights - against.swapaxes(1, 2) @ solved
-    pooled, inflated = weights.sum(axis=0), []
-    for name in study.covariates:
-        places = np.flatnonzero(design.rows_of((name,), "")[info.rows])
-        rows, block = info.rows[places] - first, np.ix_(places, places)
-        if len(rows):
-            product = np.linalg.slogdet(info.covariance[block] @ pooled[np.ix_(rows, rows)])[1]
-            if info.confounded[places].any() or product / len(rows) > np.log(INFLATION):
-                inflated.append(name)
-    if not inflated:
-        return None
-    return (
-        f"{listing(inflated)} can be told almost exactly from other covariates (collinearity), so "
-        "an effect or a difference may be put down to the wrong one. Leave one of them out."
     )
 
 
