@@ -21,6 +21,7 @@ from engine.evidence.stability import stability
 from engine.methods.fitting import fit, path, stepwise
 from engine.methods.paths import Path
 from engine.methods.result import Fit
+from engine.present.plain_signs import use_plain_signs
 from engine.present.takeaway.report import report
 from engine.version import VERSION
 
@@ -49,6 +50,7 @@ __all__ = [
     "simulation",
     "stability",
     "stepwise",
+    "use_plain_signs",
 ]
 
 

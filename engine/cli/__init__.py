@@ -1,7 +1,6 @@
 """The command line."""
 
 import argparse
-import io
 import re
 import sys
 import warnings
@@ -15,6 +14,7 @@ from engine.cli.terminal import printable
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0, 2 for bad input, or 130 if interrupted."""
+    engine.use_plain_signs()
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     if not arguments or re.match(r"--\w+\.\w+", arguments[0]):
         return start_app(arguments)
@@ -26,9 +26,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     fit_command.register(commands)
     simulate_command.register(commands)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe cannot encode λ
-            stream.reconfigure(errors="backslashreplace")
     options = parser.parse_args(arguments)
     try:
         with warnings.catch_warnings():  # each is among the notes too

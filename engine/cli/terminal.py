@@ -2,8 +2,10 @@
 
 import re
 import sys
+import tempfile
+import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tqdm import tqdm
@@ -31,17 +33,43 @@ def progress_bar() -> Iterator[Progress]:
         yield show
 
 
+def _ignores_case(folder: Path) -> bool:
+    """Only the disk can say: any system can have disks of both kinds."""
+    try:
+        with tempfile.NamedTemporaryFile(prefix="Case", dir=folder) as probe:
+            return (folder / Path(probe.name).name.swapcase()).exists()
+    except OSError:
+        return True
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    """Whether two resolved paths are one file, or will be once they are written."""
+    if first == second:
+        return True
+    with suppress(OSError):
+        if first.stat().st_ino:  # some network drives give every file the number 0
+            return first.samefile(second)
+    names = {unicodedata.normalize("NFC", path.name).casefold() for path in (first, second)}
+    return (
+        len(names) == 1
+        and _same_file(first.parent, second.parent)
+        and (first.name == second.name or _ignores_case(first.parent))
+    )
+
+
 def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
     """Before the work, and so that no input is ever overwritten."""
-    taken = [path.resolve() for path in inputs]
+    taken = list(inputs)
     for path in outputs:
-        if path.resolve() in taken:
-            raise InputError(
-                f"Writing “{path}” would overwrite a file in use. Choose another name."
-            )
+        for other in taken:
+            if _same_file(path.resolve(), other.resolve()):
+                raise InputError(
+                    f"Writing “{path}” would overwrite a file in use, “{other}”. "
+                    "Choose another name."
+                )
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise InputError(f"“{path}” cannot be written. Name a file in a folder that exists.")
-        taken.append(path.resolve())
+        taken.append(path)
 
 
 def write(path: Path, content: bytes) -> None:

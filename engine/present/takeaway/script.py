@@ -21,6 +21,7 @@ def python_script(analysis: Analysis) -> str:
         "",
         "import engine",
         "",
+        "engine.use_plain_signs()  # a Windows pipe or file cannot take every character",
         f"source = sys.argv[1] if len(sys.argv) > 1 else {analysis.data_name!r}",
         f"table = {_call('read_table', 'source', analysis.reading)}",
         *(f"table = engine.edit(table, [{plain_data(step)!r}])" for step in analysis.edits),

@@ -1,0 +1,29 @@
+"""Readable stand-ins for our signs, on streams that cannot encode them, like a Windows pipe."""
+
+import codecs
+import io
+import sys
+
+PLAIN = {
+    "−": "-", "–": "-", "—": "--", "±": "+/-", "×": "x", "·": ".", "•": "*", "…": "...",
+    "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "→": "->", "←": "<-", "►": ">", "∞": "inf",
+    "“": '"', "”": '"', "‘": "'", "’": "'", "²": "^2", "³": "^3", "½": "1/2", "√": "sqrt ",
+    "λ": "lambda", "τ": "tau", "φ": "phi", "χ": "chi", "ρ": "rho", "α": "alpha", "Σ": "Sum",
+    "Δ": "Delta", "\N{COMBINING CIRCUMFLEX ACCENT}": "-hat", "\N{NO-BREAK SPACE}": " ",
+}  # fmt: skip
+
+
+def _stand_in(error: UnicodeError) -> tuple[str, int]:
+    """Other characters are the user's, and are escaped so that two labels never look alike."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    plain = "".join(PLAIN.get(sign, sign) for sign in error.object[error.start : error.end])
+    return plain.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def use_plain_signs() -> None:
+    """Let `print` write “-” for “−”, “lambda” for “λ” and so on, where it would otherwise fail."""
+    codecs.register_error("plain_signs", _stand_in)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="plain_signs")
