@@ -6,6 +6,8 @@ python run.py test [pytest options]    run the tests
 
 import hashlib
 import os
+import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -15,6 +17,26 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SOUND = "sound"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+NEWEST_ON_INTEL_MAC = (3, 13)  # that numba has a wheel for
+# What pip's complaint means. Offline it finds no version either, so the order matters.
+PIP_FAILURES = {
+    r"No space left|not enough space|Errno 28": "The disk is full. Free about 2 GB and try again.",
+    r"Permission denied|Access is denied|WinError 32": (
+        "A file could not be written. Close any running StrataLens, or move this folder to one of "
+        "your own, and try again."
+    ),
+    r"CERTIFICATE_VERIFY_FAILED": (
+        "The package index's certificate is not trusted, as happens behind a hospital's proxy. Ask "
+        "your IT staff for its certificate, name that file in PIP_CERT, and try again."
+    ),
+    r"Retrying|ConnectionError|ProxyError|timed out|IncompleteRead|HTTP error": (
+        "Check the internet connection, which only this step needs, and try again."
+    ),
+    r"No matching distribution|ResolutionImpossible|subprocess-exited|Failed (to )?build": (
+        "A package named above has no ready-made version for this Python on this computer. Delete "
+        "the .venv folder, and try again with a 64-bit Python 3.13."
+    ),
+}
 
 
 def succeeds(*command: object) -> bool:
@@ -22,6 +44,19 @@ def succeeds(*command: object) -> bool:
         return subprocess.run(list(map(str, command)), capture_output=True).returncode == 0
     except OSError:
         return False
+
+
+def pip_advice(complaint: str) -> "str | None":
+    return next((text for sign, text in PIP_FAILURES.items() if re.search(sign, complaint)), None)
+
+
+def check_computer() -> None:
+    intel_mac = sys.platform == "darwin" and platform.machine() == "x86_64"
+    if intel_mac and sys.version_info[:2] > NEWEST_ON_INTEL_MAC:
+        sys.exit(
+            "The solver needs numba, which has no version for this Python on an Intel Mac. Install "
+            "Python 3.13, and run: python3.13 run.py"
+        )
 
 
 def step(name: str, inputs: "list[Path]", doing: str, command: "list[object]", advice: str) -> None:
@@ -37,11 +72,16 @@ def step(name: str, inputs: "list[Path]", doing: str, command: "list[object]", a
     # fails by itself, for want of a network say, leaves .venv as it was.
     if "pip" in command:
         (VENV / SOUND).unlink(missing_ok=True)
-    status = subprocess.run(list(map(str, command)), cwd=ROOT).returncode
+    done = subprocess.run(
+        list(map(str, command)), cwd=ROOT, stderr=subprocess.PIPE, text=True, errors="replace"
+    )
+    status = done.returncode
+    sys.stderr.write(done.stderr)
     if status == 0 or (status > 0 and "pip" in command):
         (VENV / SOUND).touch()
     if status:
-        sys.exit(f"That step failed. {advice}")
+        cause = pip_advice(done.stderr) if "pip" in command else None
+        sys.exit(f"That step failed. {cause or advice}")
     stamp.write_text(digest)
 
 
@@ -50,23 +90,26 @@ def set_up(testing: bool) -> None:
         if Path(sys.prefix).resolve() == VENV.resolve():
             print("Using the active .venv.", flush=True)
         else:
+            check_computer()
             shutil.rmtree(VENV, ignore_errors=True)
             advice = "On Debian or Ubuntu, install the python3-venv package and try again."
-            step("venv", [], "Making .venv …", [sys.executable, "-m", "venv", VENV], advice)
+            step("venv", [], "Making .venv ...", [sys.executable, "-m", "venv", VENV], advice)
 
     lists = [ROOT / "requirements.txt"] + ([ROOT / "requirements-dev.txt"] if testing else [])
+    # An older wheel is better than a newer source archive, which would need a compiler.
+    options = ["--quiet", "--disable-pip-version-check", "--prefer-binary"]
     for path in lists:
         step(
             path.stem,
             sorted(ROOT.glob("requirements*.txt")),
-            f"Installing {path.name} (a few minutes, once) …",
-            [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-r", path],
-            "Check the internet connection, which only this step needs, and try again.",
+            f"Installing {path.name} (a few minutes, once) ...",
+            [PYTHON, "-m", "pip", "install", *options, "-r", path],
+            "pip gives its reason above. If that does not help, delete .venv and try again.",
         )
     step(
         "kernels",
         [lists[0], *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
-        "Compiling the solver (under a minute, once) …",
+        "Compiling the solver (under a minute, once) ...",
         [PYTHON, "-c", "from engine.warm_up import warm_up; warm_up()"],
         "Delete the .venv folder and try again.",
     )

@@ -6,11 +6,15 @@ import pytest
 
 import run
 
+NO_VERSION = "ERROR: No matching distribution found for numba<1,>=0.62"
+OFFLINE = f"WARNING: Retrying (Retry(total=0)) after 'NewConnectionError'\n{NO_VERSION}"
+
 
 @pytest.fixture
 def commands(tmp_path, monkeypatch):
     class Recorder(list):
         interrupt = fail = None
+        complaint = OFFLINE
 
     recorded = Recorder()
 
@@ -23,7 +27,8 @@ def commands(tmp_path, monkeypatch):
             recorded.append(name)
             if name == recorded.interrupt:
                 raise KeyboardInterrupt
-        return subprocess.CompletedProcess(command, int(name is not None and name == recorded.fail))
+        failed = name is not None and name == recorded.fail
+        return subprocess.CompletedProcess(command, int(failed), "", recorded.complaint * failed)
 
     monkeypatch.setattr(run, "VENV", tmp_path / ".venv")
     monkeypatch.setattr(subprocess, "run", pretend)
@@ -60,3 +65,32 @@ def test_a_failed_download_leaves_a_working_app_alone(commands):
     commands.clear()
     assert run.main([]) == 0
     assert commands == []
+
+
+@pytest.mark.parametrize(
+    ("complaint", "cause"),
+    [
+        (NO_VERSION, "no ready-made version"),
+        ("ERROR: Failed building wheel for llvmlite", "no ready-made version"),
+        ("OSError: [Errno 28] No space left on device", "disk is full"),
+        (f"[SSL: CERTIFICATE_VERIFY_FAILED] {OFFLINE}", "certificate"),
+        ("Something new", "reason above"),
+    ],
+)
+def test_a_failed_install_is_not_always_the_network(commands, capsys, complaint, cause):
+    commands.fail, commands.complaint = "pip", complaint
+    with pytest.raises(SystemExit, match=cause) as stopped:
+        run.main([])
+    assert "internet" not in str(stopped.value)
+    assert complaint in capsys.readouterr().err
+
+
+def test_an_intel_mac_is_told_which_python_to_use(commands, monkeypatch):
+    monkeypatch.setattr(run.sys, "platform", "darwin")
+    monkeypatch.setattr(run.sys, "version_info", (3, 14, 0))
+    monkeypatch.setattr(run.platform, "machine", lambda: "x86_64")
+    with pytest.raises(SystemExit, match=r"Intel Mac.*Python 3\.13"):
+        run.main([])
+    assert commands == []
+    monkeypatch.setattr(run.platform, "machine", lambda: "arm64")
+    assert run.main([]) == 0
