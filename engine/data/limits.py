@@ -2,9 +2,10 @@
 
 from functools import cache
 
+import numpy as np
 import psutil
 
-from engine.errors import InputError
+from engine.errors import InputError, counted
 
 FILE_BYTES = 200 * 2**20
 UNPACKED_BYTES = 2**30
@@ -13,6 +14,9 @@ CELLS = 200_000_000
 COLUMNS = 20_000
 TERMS = 2_000
 STRATA = 500
+# A matched set's work is its members × its cases or its controls, whichever are fewer.
+WORK_OF_A_SET = 5_000_000
+WORK_OF_ALL_SETS = 50_000_000
 MEMORY_SHARE = 0.6  # of the computer's memory
 
 SMALLER = "Export only the rows and columns that the study needs."
@@ -52,6 +56,23 @@ def check_strata(count: int, name: str) -> None:
             f"“{name}” makes {count:,} strata, and the limit is {STRATA}. Merge small strata, or "
             "cut a number into bands."
         )
+
+
+def check_matched_sets(members: np.ndarray, fewer: np.ndarray, name: str) -> None:
+    work = members * fewer
+    for found, most, where in (
+        (work.max(), WORK_OF_A_SET, "in one set"),
+        (work.sum(), WORK_OF_ALL_SETS, "over all sets"),
+    ):
+        if found > most:
+            raise InputError(
+                f"“{name}” makes {counted(len(members), 'matched set')} of up to "
+                f"{members.max():,} rows, too large for a conditional model: members × cases (or "
+                f"controls, if fewer) is {found:,} {where}, and the limit is {most:,}. It is "
+                "probably a group, such as sex or hospital. Choose the column that links each "
+                f"case to its own controls, or the logistic family with “{name}” as a covariate "
+                "or the stratum."
+            )
 
 
 @cache

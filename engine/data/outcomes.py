@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
+from engine.data import limits
 from engine.data.column_names import names_no_event
 from engine.data.kinds import as_numbers, describe_rows
 from engine.data.labels import default_reference, evident_event, find_level, levels_of
@@ -58,6 +59,11 @@ class Response:
     def take(self, rows: Bools | Ints) -> "Response":
         arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[:3]}
         return replace(self, **arrays)
+
+    def set_sizes(self) -> tuple[Ints, Ints]:
+        """By matched set: its members, and its cases or its controls, whichever are fewer."""
+        members, cases = np.bincount(self.group), np.bincount(self.group, self.y).astype(np.int64)
+        return members, np.minimum(cases, members - cases)
 
 
 def _require_variation(name: str, values: list[Hashable]) -> None:
@@ -164,11 +170,12 @@ def time_to_event(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Respon
 
 
 def case_or_control(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
-    response = yes_or_no(frame, roles, notes)
     group, _ = levels_of(frame[roles.matched_set])
-    share = np.bincount(group, response.y) / np.bincount(group)
-    alike = int(((share == 0) | (share == 1)).sum())
-    if alike == len(share):
+    response = replace(yes_or_no(frame, roles, notes), group=group)
+    members, fewer = response.set_sizes()
+    limits.check_matched_sets(members, fewer, str(roles.matched_set))
+    alike = int((fewer == 0).sum())
+    if alike == len(members):
         raise InputError(
             f"No set of “{roles.matched_set}” has both a case and a control. Choose the column "
             "that gives the members of a matched set the same value."
@@ -178,4 +185,4 @@ def case_or_control(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Resp
             f"{counted(alike, 'matched set has', 'matched sets have')} only cases or only "
             "controls in the rows used. A conditional model learns nothing from those."
         )
-    return replace(response, group=group)
+    return response

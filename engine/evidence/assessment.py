@@ -21,6 +21,7 @@ from engine.methods.design import Design
 from engine.methods.empirical_bayes import Shrinkage, shrink
 from engine.methods.result import Fit
 from engine.methods.settings import Settings
+from engine.methods.watching import watched
 from engine.methods.workers import Progress, Workers, one_blas_thread
 from engine.solver.jit import Bools, Floats
 
@@ -90,9 +91,9 @@ def assess(fit: Fit, *, progress: Progress | None = None) -> Evidence:
     comparisons. Adjusters of a focus, and covariates that the fit holds common, are not tested.
     """
     require_kind("fit", fit, Fit, "what fit returns")
-    workers = Workers(fit.settings.n_jobs, progress)
+    work = partial(assess_study, fit.study, fit.selected.to_numpy(), fit.settings.held_common)
     with one_blas_thread():  # the matrices are small, and results must not depend on the cores
-        return assess_study(fit.study, fit.selected.to_numpy(), fit.settings.held_common, workers)
+        return watched(work, fit.settings.n_jobs, progress)
 
 
 def evidence_for(fit: Fit, given: Evidence | None) -> Evidence:
@@ -118,8 +119,9 @@ def assess_study(
         notes.append("A classifier has no tests, so these come from the logistic model.")
     alone = replace(workers, text="Estimating each stratum alone", start=0.3, end=0.6)
     with alone.meanwhile(partial(own_estimates, study)) as own_result:
+        testing = workers.stage("Testing each difference", 0, 0.2)
         common = NullModel(design := Design(study, Settings()))
-        tests = Tests(common, held_common, workers.stage("Testing each difference", 0, 0.2))
+        tests = Tests(common, held_common, testing)
         tests, explained = scrutinised(tests, workers.stage("Seeking other explanations", 0.2, 0.3))
         overall, own = overall_estimates(common), own_result()
     notes += [NO_NOISE] * tests.noiseless

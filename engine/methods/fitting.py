@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from functools import partial
 from typing import Any
 
 from engine.data import limits
@@ -19,6 +20,7 @@ from engine.methods.penalized import fit_penalized
 from engine.methods.result import Fit
 from engine.methods.settings import Settings
 from engine.methods.stepwise import search_by_tests
+from engine.methods.watching import watched
 from engine.methods.workers import Progress, Workers
 
 SEARCHES = {"stepwise": search_by_tests, "stepwise_fusion": search_by_fusion}
@@ -60,7 +62,10 @@ def fit(
 def fit_quietly(study: Study, options: dict[str, Any], progress: Progress | None = None) -> Fit:
     """`fit` without its warnings, for the many fits inside a resampling or a simulation."""
     settings = checked_settings(study, options.get("method", "m1"), options)
-    workers = Workers(settings.n_jobs, progress)
+    return watched(partial(_fit, study, settings), settings.n_jobs, progress)
+
+
+def _fit(study: Study, settings: Settings, workers: Workers) -> Fit:
     if METHODS[settings.method].penalized:
         design: Design = (penalized := PenalizedDesign(study, settings))
         result = fit_penalized(penalized, workers)
@@ -100,8 +105,12 @@ def path(
         raise InputError(
             "A relaxed fit starts from the plain path. Leave out relaxed, or call fit."
         )
-    workers = Workers(settings.n_jobs, progress).stage("Fitting the grid", 0, 1)
-    result = solve_grid(PenalizedDesign(study, settings), workers)
+
+    def solve(workers: Workers) -> Path:
+        stage = workers.stage("Fitting the grid", 0, 1)
+        return solve_grid(PenalizedDesign(study, settings), stage)
+
+    result = watched(solve, settings.n_jobs, progress)
     if failed := int((~result.converged).sum()):
         warnings.warn(cautions.not_converged(f"at {failed:,} grid points"), ConvergenceWarning, 2)
     return result
@@ -141,7 +150,11 @@ def _numbers_held(study: Study, settings: Settings) -> float:
     threads = Workers(settings.n_jobs).threads
     widest = strata * max(Counter(term.covariate for term in study.terms).values())
     tests = 5 * strata * q * (q + strata) + 10 * widest**2
-    return 12 * study.x.size * study.equations + strata * q * (points + 2 * threads * q) + tests
+    held = 12 * study.x.size * study.equations + strata * q * (points + 2 * threads * q) + tests
+    if study.roles.matched_set:  # each thread, and the caller's, tabulates one set at a time
+        members, fewer = study.response.set_sizes()
+        held += (threads + 1) * int((members * (fewer + 2 * q + 8)).max())
+    return held
 
 
 def _fit_by_search(design: Design, workers: Workers) -> Fit:

@@ -9,6 +9,7 @@ import pandas as pd
 from engine.solver.jit import Floats, Ints
 from engine.solver.losses.loss import Loss
 from engine.solver.losses.matched import conditional_likelihood
+from engine.solver.stopping import NEVER
 
 if TYPE_CHECKING:
     from engine.methods.design import Design
@@ -77,7 +78,7 @@ def risk_set_leverage(loss: Loss, k: int, coef: Floats) -> float:
 def _matched_scores(loss: Loss, k: int, coef: Floats) -> Floats:
     lo, hi = loss.bounds[k : k + 2]
     x, ends, slope = loss.x[:, lo:hi].T, loss.ends[lo:hi], np.empty(hi - lo)
-    conditional_likelihood(x @ coef, loss.y[0, lo:hi], ends, 1.0, slope, np.empty(hi - lo))
+    conditional_likelihood(x @ coef, loss.y[0, lo:hi], ends, 1.0, slope, NEVER)
     return -np.add.reduceat(x * slope[:, None], np.unique(np.searchsorted(ends, ends)))
 
 

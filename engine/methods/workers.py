@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -103,7 +104,7 @@ class Workers:
             return future.result()
 
         with ThreadPoolExecutor(1) as pool:
-            future = pool.submit(work, Workers(self.n_jobs, note))
+            future = pool.submit(copy_context().run, work, Workers(self.n_jobs, note))
             try:
                 yield result
             finally:
@@ -113,7 +114,10 @@ class Workers:
         """Run tasks, each given a signal in which solvers count their `points` in all."""
         signals = [new_signal() for _ in tasks]
         with one_blas_thread(), ThreadPoolExecutor(self.threads) as pool:
-            futures = [pool.submit(task, s) for task, s in zip(tasks, signals, strict=True)]
+            futures = [  # the context holds the flag that stops the solver
+                pool.submit(copy_context().run, task, signal)
+                for task, signal in zip(tasks, signals, strict=True)
+            ]
             try:
                 pending = set(futures)
                 while pending:

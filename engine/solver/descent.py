@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats, allocating_kernel, inline_kernel, kernel
+from engine.solver.jit import Floats, Ints, allocating_kernel, inline_kernel, kernel
 from engine.solver.linalg import (
     ALIASED,
     add_multiple,
@@ -41,10 +41,11 @@ class Model(NamedTuple):
     scratch: Floats  # for `row_prox`
     coefs: Floats  # (MEMORY + 1, K, q), the last sweeps' points
     gradients: Floats  # and their gradients
+    stop: Ints  # the loss's
 
 
 @allocating_kernel
-def new_model(hessian: Floats, free: int) -> Model:
+def new_model(hessian: Floats, free: int, stop: Ints) -> Model:
     (strata, q, _), overlap = hessian.shape, 0.0
     for k in range(strata):
         for j in range(1, q):
@@ -60,6 +61,7 @@ def new_model(hessian: Floats, free: int) -> Model:
         np.empty((WORK_ROWS + strata, strata)),
         np.empty((MEMORY + 1, strata, q)),
         np.empty((MEMORY + 1, strata, q)),
+        stop,
     )
 
 
@@ -161,6 +163,8 @@ def descend(
     for sweeps in range(1, budget + 1):
         if sweep(model, penalty, coef, gradient, True) <= tolerance or sweeps == budget:
             return sweeps
+        if model.stop[0]:
+            break
         if sweeps == 1:  # warm starts often need no more than two
             continue
         copy_into(coefs[stored], coef)

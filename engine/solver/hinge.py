@@ -22,6 +22,7 @@ from engine.solver.losses.evaluate import loss_value
 from engine.solver.newton import DONE, STOP, UNBOUNDED
 from engine.solver.penalties.penalty import scaled
 from engine.solver.problem import Problem
+from engine.solver.stopping import NEVER, end_if_stopped
 
 ROUNDING = 1e-9
 
@@ -52,6 +53,8 @@ class HingeProblem(Problem):
         highs.changeColsCost(len(upper), np.arange(len(upper)), -np.ones(len(upper)))
         zeros = np.zeros(rows)
         highs.addRows(rows, zeros, zeros, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        if (stop := self.loss.stop) is not NEVER:
+            highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(bool(stop[0])))
         return highs
 
     @property
@@ -68,6 +71,7 @@ class HingeProblem(Problem):
         highs.changeColsBounds(len(gap), first + np.arange(len(gap)), -gap, gap)
         highs.changeRowsBounds(len(reach), np.arange(len(reach)), -reach, reach)  # type: ignore[attr-defined]
         highs.run()
+        end_if_stopped()
         multipliers = -np.array(highs.getSolution().row_dual)
         multipliers[np.abs(multipliers) < ROUNDING] = 0
         coef, common = multipliers[: len(gap)].reshape(self.loss.shape), multipliers[len(gap) :]

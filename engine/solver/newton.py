@@ -30,7 +30,7 @@ def build_model(loss: Loss, free: int, coef: Floats, gradient: Floats) -> tuple[
     """The model at coef and the loss there. Fills the gradient."""
     hessian = np.empty((coef.shape[0], coef.shape[1], coef.shape[1]))
     value = evaluate(loss, coef, gradient, hessian)
-    model = new_model(hessian, free)
+    model = new_model(hessian, free, loss.stop)
     refresh(model)
     return model, value
 
@@ -79,7 +79,7 @@ def solve_point(
     for _ in range(MAX_ITERATIONS):
         distance = violation(model, penalty, coef, gradient, reduced)
         # A shortened step lies between two structures, so it is never the answer.
-        if (distance <= tolerance and whole_step) or budget <= 0 or signal[STOP]:
+        if (distance <= tolerance and whole_step) or budget <= 0 or signal[STOP] or loss.stop[0]:
             break
         accuracy = tolerance / 4  # small moves in a sweep can add up to a larger violation
         if not is_quadratic(loss):

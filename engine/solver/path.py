@@ -63,7 +63,7 @@ def _quadratic_row(
         initial.copy(),
     )
     for i in range(len(coefs)):
-        if signal[STOP]:
+        if signal[STOP] or model.stop[0]:
             return
         stride = _stride(lambda1, lambda2, i)
         _advance(coef, before, stride)
@@ -107,7 +107,7 @@ def solve_rows(
             model, value = build_model(loss, free, start, gradient)
         coef, before = start.copy(), start.copy()
         for i in range(len(first)):
-            if signal[STOP]:
+            if signal[STOP] or loss.stop[0]:
                 break
             stride = _stride(first, second, i)
             _advance(coef, before, stride)
@@ -150,7 +150,7 @@ def _bisect(
     rows = coef.shape[1] - free
     for i in range(len(directions)):
         top, first = 1 / UNBOUNDED, leader  # the row that decided last time probably does again
-        for turn in range(rows):
+        for turn in range(0 if model.stop[0] else rows):
             j, low, high, t = free + (first + turn) % rows, top, UNBOUNDED, top
             while high > low * (1 + 1e-8):
                 scale_row(

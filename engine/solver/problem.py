@@ -14,6 +14,7 @@ from engine.solver.newton import STOP, UNBOUNDED
 from engine.solver.path import least_strengths, solve_rows
 from engine.solver.penalties.penalty import Penalty, penalty_value, scaled
 from engine.solver.second_stage import restricted, revise
+from engine.solver.stopping import end_if_stopped
 
 # Tolerances on the optimality conditions, as shares of `Problem.scale`. The objective's error
 # goes as their square.
@@ -91,6 +92,7 @@ class Problem:
             signal,
             coef,
         )
+        end_if_stopped()
         return values, violations <= limit
 
     def objective(self, coef: Floats, lambda1: float, lambda2: float) -> float:
@@ -130,6 +132,7 @@ class RevisedProblem(Problem):
         values, converged = super().solve_into(coef, lambda1, lambda2, start, tolerance, signal)
         limit = tolerance * self.scale
         for row, column in np.ndindex(values.shape):
+            end_if_stopped()
             at = row, column
             if not signal[STOP] and max(lambda1[at], lambda2[at]) < UNBOUNDED:
                 values[at], distance = revise(

@@ -8,6 +8,7 @@ from engine.solver.jit import Bools, Floats, Ints, allocating_kernel, driver_par
 from engine.solver.linalg import copy_into, dot
 from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import Loss, is_quadratic
+from engine.solver.stopping import end_if_stopped
 from engine.solver.structure import structured_step
 
 
@@ -72,13 +73,15 @@ def refit(
     `ridge` (q,) adds Σ ridge_j b_jk² / 2. The last step is one that gains about `precision`.
     """
     start = np.zeros(loss.shape) if start is None else np.ascontiguousarray(start)
-    return _newton(
+    result = _newton(
         loss,
         np.ascontiguousarray(labels),
         start,
         np.zeros(0) if ridge is None else ridge,
         precision,
     )
+    end_if_stopped()
+    return result
 
 
 def diverging(loss: Loss, result: Refit) -> Bools:

@@ -12,13 +12,16 @@ from scipy.special import gammaln, xlogy
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses import loss as kinds
 from engine.solver.losses.loss import Indicators, Loss, Nonzeros
+from engine.solver.stopping import end_if_stopped, stop_flag
 
 SPARSE = 0.25  # below this share of non-zeros, a sparse copy is the faster one to multiply
 
 
 def blocks(rows: int) -> Iterator[slice]:
     """Rows a few at a time: temporary copies of a whole large table cost more than its sums."""
-    return (slice(start, start + 4096) for start in range(0, rows, 4096))
+    for start in range(0, rows, 4096):
+        end_if_stopped()
+        yield slice(start, start + 4096)
 
 
 def _nonzeros(x: Floats, wanted: bool) -> Nonzeros:
@@ -73,6 +76,7 @@ def _assemble(
         constant,
         _nonzeros(x, bool(sparse)),
         _indicators(columns, present, bounds),
+        stop_flag.get(),
     )
 
 
@@ -95,10 +99,18 @@ def _patterns(x: Floats, stratum: Ints) -> tuple[Ints, Ints]:
     return order[new], place
 
 
+def _factor(x: Floats, y: Floats, rows: Ints) -> Floats:
+    """Built up by blocks of rows, between which the work can stop."""
+    factor = np.zeros((0, x.shape[1] + 1))
+    for part in blocks(len(rows)):
+        table = np.vstack([factor, np.column_stack([x[rows[part]], y[rows[part]]])])
+        factor = np.asarray(np.linalg.qr(table, mode="r"))
+    return factor
+
+
 def squared_loss(x: Floats, y: Floats, stratum: Ints, strata: int) -> Loss:
     """RSS / 2n. A stratum's triangular factor stands in for its rows."""
-    table = np.column_stack([x, y])
-    factors = [np.linalg.qr(table[stratum == k], mode="r") for k in range(strata)]
+    factors = [_factor(x, y, np.flatnonzero(stratum == k)) for k in range(strata)]
     stacked, owner = np.vstack(factors), np.repeat(range(strata), [len(f) for f in factors])
     weight = np.full(len(stacked), 1 / len(y))
     return _assemble(kinds.SQUARED, stacked[:, :-1], stacked[:, -1], weight, owner, strata)

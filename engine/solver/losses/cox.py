@@ -56,7 +56,7 @@ def subtract_risk_set_means(loss: Loss, k: int, risk: Floats, hessian: Floats) -
     lo, q, efron = loss.bounds[k], len(loss.x), loss.kind == EFRON
     moment, tied_moment, mean = np.zeros(q), np.zeros(q), np.empty(q)
     at_risk, start = 0.0, 0
-    while start < len(risk):
+    while start < len(risk) and not loss.stop[0]:
         tied, events, end = 0.0, 0, loss.ends[lo + start]
         for i in range(start, end):
             event = loss.y[0, lo + i]

@@ -20,13 +20,14 @@ from engine.solver.losses.loss import (
     project,
 )
 from engine.solver.losses.matched import conditional_hessian, conditional_likelihood
+from engine.solver.stopping import end_if_stopped
 
 
 @allocating_kernel
 def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> float:
     """Return the loss at coef (K, q) and fill its gradient (K, q) and Hessian (K, q, q).
 
-    Pass a Hessian of length 0 to skip it.
+    Pass a Hessian of length 0 to skip it. A stopped loss is flat, so any search on it soon ends.
     """
     kind, equations, longest, total = loss.kind, loss.equations, 0, 0.0
     for k in range(len(coef)):
@@ -35,6 +36,8 @@ def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> flo
     etas, slopes, curvatures, spare = work[0], work[1], work[2], work[3, 0]
 
     for k in range(len(coef)):
+        if loss.stop[0]:
+            break
         lo, hi = loss.bounds[k], loss.bounds[k + 1]
         m, y, weight, ends = hi - lo, loss.y[0, lo:hi], loss.weight[lo:hi], loss.ends[lo:hi]
         eta, slope, curvature = etas[0, :m], slopes[0, :m], curvatures[0, :m]
@@ -53,7 +56,7 @@ def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> flo
             total += pointwise.hinge(eta, y, weight)
             continue
         elif kind == MATCHED and m:
-            total += conditional_likelihood(eta, y, ends, weight[0], slope, curvature)
+            total += conditional_likelihood(eta, y, ends, weight[0], slope, loss.stop)
         elif m:
             total += partial_likelihood(eta, y, ends, weight[0], kind == EFRON, slope, curvature)
 
@@ -72,6 +75,10 @@ def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> flo
                 gram(loss, k, e, f, curvatures[e, :m], spare[:m], hessian[k])
         if kind == BRESLOW or kind == EFRON:  # noqa: SIM109
             subtract_risk_set_means(loss, k, eta, hessian[k])
+    if loss.stop[0]:
+        gradient.fill(0.0)
+        hessian.fill(0.0)
+        return 0.0
     return total
 
 
@@ -86,11 +93,15 @@ def loss_values(loss: Loss, coefs: Floats) -> Floats:
 
 def loss_value(loss: Loss, coef: Floats) -> float:
     """The loss at coef (K, q)."""
-    return float(loss_values(loss, np.ascontiguousarray(coef)[None])[0])
+    [value] = loss_values(loss, np.ascontiguousarray(coef)[None])
+    end_if_stopped()
+    return float(value)
 
 
 def derivatives(loss: Loss, coef: Floats) -> tuple[float, Floats, Floats]:
     """The loss at coef (K, q), its gradient and its Hessians, for use outside the kernels."""
     strata, q = loss.shape
     gradient, hessian = np.empty((strata, q)), np.empty((strata, q, q))
-    return evaluate(loss, np.ascontiguousarray(coef), gradient, hessian), gradient, hessian
+    value = evaluate(loss, np.ascontiguousarray(coef), gradient, hessian)
+    end_if_stopped()
+    return value, gradient, hessian

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from engine.solver.jit import Floats, Ints, inline_kernel, kernel
 from engine.solver.linalg import add_multiple, dot
+from engine.solver.stopping import NEVER
 
 SQUARED, LOGISTIC, POISSON, MULTINOMIAL, HINGE, BRESLOW, EFRON, MATCHED = range(8)
 CHUNK = 1024  # observations whose columns stay in the processor's cache while a Hessian is summed
@@ -48,6 +49,7 @@ class Loss(NamedTuple):
     constant: float  # add it to the value to get −log-likelihood / n
     nonzeros: Nonzeros
     indicators: Indicators
+    stop: Ints = NEVER  # (1,); see `stopping`
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -130,6 +132,8 @@ def gram(loss: Loss, k: int, e: int, f: int, weight: Floats, work: Floats, out: 
         _sparse_gram(loss.nonzeros, lo, weight, out)
         return
     for start in range(lo, max(hi, lo + 1), CHUNK):
+        if loss.stop[0]:
+            return
         stop = min(start + CHUNK, hi)
         weights, weighted = weight[start - lo : stop - lo], work[: stop - start]
         for j in range(len(loss.x)):
