@@ -4,6 +4,9 @@ Each requirement is put to work at least once.
 """
 
 import io
+import json
+import subprocess
+import sys
 from contextlib import redirect_stdout
 from pathlib import Path
 
@@ -45,9 +48,10 @@ for name, example in EXAMPLES.items():
 
 x, high = frame[["age_group", "bmi"]], frame["systolic_bp"] > 120
 assert engine.StrataLensClassifier("age_group").fit(x, high).score(x, high) > 0.6
-roles = {"outcome": "high", "stratum": "age_group", "covariates": ["bmi"]}
-hinge = engine.prepare(x.assign(high=high), family="hinge", **roles)
-assert engine.fit(hinge, lambda1=0.01, lambda2=0.01, progress=lambda *_: None).converged
+# In a process of its own, where a native library's chatter would spoil the JSON.
+hinge = ["--family", "hinge", "--outcome", "sex", "--covariates", "bmi", "--lambda1", "0.01"]
+command = [sys.executable, "-m", "engine", "fit", "data.csv", *hinge, "--lambda2", "0.01", "--json"]
+assert json.loads(subprocess.check_output(command))["terms"] == ["bmi"]
 assert main(["simulate", "first", "--classroom", "--replicates", "1", "--n-jobs", "2"]) == 0
 
 app = AppTest.from_file(str(source.parents[1] / "app.py"), default_timeout=120).run()
