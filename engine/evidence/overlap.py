@@ -88,7 +88,7 @@ def empty_references(design: Design, separated: Bools) -> Iterator[str]:
     """Under separation (p, K), the terms that diverge are not those of the level that causes it."""
     study = design.study
     for name in study.covariates:
-        diverges = separated[np.ix_(study.terms_of(name), design.strata)].any(axis=0)
+        diverges = separated[study.terms_of(name)][:, design.strata].any(axis=0)
         if not (diverges.any() and (groups := study.groups(name))):
             continue
         level, reference = next(iter(groups.items()))
