@@ -7,6 +7,7 @@ import shutil
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -99,6 +100,14 @@ def reading() -> None:
             frame[:rows].to_csv(path := Path(folder) / "table.csv", index=False)
             [taken], peak = child("load", str(path))
             print_row(f"{path.stat().st_size / 1e6:.0f}", f"{taken:.1f}", f"{peak:.0f}")
+        columns = (frame.iloc[j * 50 : j * 50 + 50, j % 12].to_numpy() for j in range(1000))
+        pd.DataFrame({f"c{j}": column for j, column in enumerate(columns)}).to_csv(
+            path, index=False
+        )
+        ours, theirs = (
+            seconds(partial(read, path), 5) for read in (engine.read_table, pd.read_csv)
+        )
+    print(f"\n1,000 columns of 50 rows: {ours:.2f} s, {ours / theirs:.0f} times pandas's time.")
 
 
 def start() -> None:

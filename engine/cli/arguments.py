@@ -110,7 +110,7 @@ MODEL: dict[str, dict[str, Any]] = {
     "--n-jobs": {"type": int, "help": "threads; default: all cores"},
 }
 READING: dict[str, dict[str, Any]] = {
-    "--sheet": {"help": "a name, or a place from 1"},
+    "--sheet": {"help": "a sheet or an R data frame: its name, or its place from 1"},
     "--dictionary": {"metavar": "FILE", "help": "a SAS catalogue or REDCap data dictionary"},
     "--encoding": {"help": "such as cp1252"},
     "--separator": {"type": separator, "help": "one character, tab or space"},
@@ -121,7 +121,11 @@ READING: dict[str, dict[str, Any]] = {
         "help": "skip no units, totals or notes",
     },
     "--decimal": {"action": ForAllOrByColumn, "metavar": "[COLUMN=]MARK", "help": "'.' or ','"},
-    "--date-order": {"action": ForAllOrByColumn, "metavar": "[COLUMN=]ORDER", "help": "dmy or mdy"},
+    "--date-order": {
+        "action": ForAllOrByColumn,
+        "metavar": "[COLUMN=]ORDER",
+        "help": "dmy, mdy, or swapped where a spreadsheet mixed them up",
+    },
     "--type": {"dest": "types", "help": "number, category or date", **_by_column("TYPE")},
     "--missing": {"help": "values that mean 'not known'", **_by_column("A,B", names)},
     "--keep": {"help": "values to leave as written", **_by_column("A,B", names)},

@@ -12,6 +12,7 @@ _PATIENT = (
     r"id|pid|mrn|u?subjid|recordid|(patient|pat|pt|subject|participant|person)(id|no|nr|number)?"
 )
 _NO_EVENT = r"(is|still)?(alive|survived|survivor|eventfree|censored|censor|cnsr)(at.*)?"
+_BIRTH = r"birth|brthdt|(?<![a-z])(d.?o.?b|born)(?![a-z])|geburt|naissance|nacimiento"
 
 
 def _spells(name: object, pattern: str) -> bool:
@@ -28,6 +29,10 @@ def names_patient(name: object) -> bool:
 
 def names_identifier(name: object) -> bool:
     return names_patient(name) or bool(re.search(r"(?i)[\W_]id$", str(name)))
+
+
+def names_birth(name: object) -> bool:
+    return bool(re.search(_BIRTH, str(name).lower()))
 
 
 def names_no_event(name: object) -> bool:

@@ -136,9 +136,15 @@ def follow_up(frame: pd.DataFrame, start: str, end: str, name: str, unit: str = 
         days=1
     )
     if (backwards := (days < 0).to_numpy()).any():
+        # Swapping day and month moves a date by under a year.
+        cause = (
+            "A two-digit year may have been given the wrong century: write years with four digits"
+            if days.min() < -366
+            else "Check whether day or month comes first"
+        )
         raise InputError(
-            f"“{end}” is before “{start}”: it has {describe_rows(frame[end], backwards)}. Check "
-            "whether day or month comes first, or mark those dates as missing."
+            f"“{end}” is before “{start}”: it has {describe_rows(frame[end], backwards)}. {cause}, "
+            "or mark those dates as missing."
         )
     return _with_new(
         frame, name, days / DAYS_PER[unit]

@@ -9,15 +9,23 @@ from engine.errors import Caveat, counted, listing
 from engine.solver.jit import Floats, Ints
 
 MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
+# Questionnaires' further codes. One such value may well be real, so they must recur.
+RARER_CODES = (-888, -88, -77, 77, 88, 97, 98, 99.9, 777, 888, 997, 998, 999.9, 7777, 8888, 9998)
 MOST_CODES = 6  # a number with no more values than this may stand for categories
+
+
+def _may_hold_code(low: float, high: float) -> bool:
+    return high in (9, *MISSING_CODES, *RARER_CODES) or (low <= -9 and low % 1 == 0)
 
 
 def missing_codes(values: Floats, counts: Ints) -> dict[float, int]:
     """Among distinct values, those such as 999 or −200 that lie far from the rest, with counts."""
     finite = np.isfinite(values)
     values, counts = values[finite], counts[finite]
+    if not len(values) or not _may_hold_code(values.min(), values.max()):
+        return {}
     whole, recurring = values % 1 == 0, counts >= 3
-    suspect = np.isin(values, MISSING_CODES)
+    suspect = np.isin(values, MISSING_CODES) | (np.isin(values, RARER_CODES) & (counts >= 2))
     suspect |= (values == values.min(initial=0)) & (values <= -9) & whole & recurring
     suspect |= (values == 9) & whole.all() & recurring
     rest = values[~suspect]
@@ -35,14 +43,16 @@ def missing_code_note(name: str, code: float, rows: int) -> str:
     )
 
 
+def code_in_use(name: str) -> str:
+    return f"{name} seems to hold a code for “not known”, which was fitted as a real value."
+
+
 def about_numbers(name: str, values: Floats) -> list[str]:
     """Notes on the missing codes in a column that a model uses as a quantity."""
-    low, high = values.min(), values.max()
-    if high not in (9, *MISSING_CODES) and not (low <= -9 and low % 1 == 0):  # spare the sorting
+    if not _may_hold_code(values.min(), values.max()):  # spare the sorting
         return []
     found = missing_codes(*np.unique(values, return_counts=True))
-    brief = f"{name} seems to hold a code for “not known”, which was fitted as a real value."
-    return [Caveat(missing_code_note(name, *item), brief) for item in found.items()]
+    return [Caveat(missing_code_note(name, *item), code_in_use(name)) for item in found.items()]
 
 
 def about_terms(terms: Sequence[Term], x: Floats) -> list[str]:

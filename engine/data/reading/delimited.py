@@ -10,19 +10,19 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from engine.data import limits
-from engine.data.reading.layout import Grid
-from engine.data.reading.options import Notes
+from engine.data.reading.grid import Grid
+from engine.data.reading.notes import Notes
+from engine.data.reading.options import Report
 from engine.errors import InputError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas", " ": "spaces"}
 _CHUNK = 300_000  # cells held as Python strings at a time
 
 
-def split_text(text: str, separator: str | None, notes: Notes) -> Grid:
+def split_text(text: str, separator: str | None, notes: Notes, report: Report) -> Grid:
     """Cut text into cells, detecting the separator unless it is given or declared."""
     text = text.replace("\r\r\n", "\n")  # Windows line ends that were converted twice
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
@@ -34,9 +34,9 @@ def split_text(text: str, separator: str | None, notes: Notes) -> Grid:
     if '"' not in text:  # else a line break may be inside a cell, and rows are counted as read
         limits.check_shape(_lines(text) - 100)  # allowing for titles and notes
     try:
-        return _grid(text, separator, strict=True)
+        return _grid(text, separator, report, strict=True)
     except csv.Error:
-        return _grid(text, separator, strict=False)
+        return _grid(text, separator, report, strict=False)
 
 
 def _lines(text: str) -> int:
@@ -64,7 +64,7 @@ def _detect(sample: str) -> str:
         regular = widths.most_common(1)[0][1] / len(rows)
         if separator == " ":  # spaces occur in labels too, so they are a last resort
             return 0.2 * (regular > 0.9)
-        cells = [cell for row in rows for cell in row]
+        cells = [cell for row in rows for cell in row[:50]]
         clean = sum(not re.search(r"[\t;|]|(?<![0-9]),|,(?![0-9])|,.*,", cell) for cell in cells)
         return regular * (1 + clean / len(cells))
 
@@ -73,8 +73,8 @@ def _detect(sample: str) -> str:
     return best if scores[best] else ","
 
 
-def _grid(text: str, separator: str, strict: bool) -> Grid:
-    reader = _reader(text, separator, strict)
+def _grid(text: str, separator: str, report: Report, strict: bool) -> Grid:
+    reader, total = _reader(text, separator, strict), _lines(text) + 1
     chunks, flat, lines, widths, line, widest = [], [], array("q"), array("q"), 1, 0
     try:
         for row in reader:
@@ -91,6 +91,7 @@ def _grid(text: str, separator: str, strict: bool) -> Grid:
                 limits.check_shape(len(lines) - 100, widest)
                 chunks.append(pa.array(flat, pa.large_string()))
                 flat = []
+                report(line / total)
     except csv.Error:
         if strict:
             raise
@@ -99,10 +100,5 @@ def _grid(text: str, separator: str, strict: bool) -> Grid:
             "Correct that line, or export the file again."
         ) from None
     limits.check_shape(len(lines) - 100, widest)
-    cells = pa.concat_arrays([*chunks, pa.array([*flat, ""], pa.large_string())])
-    del chunks
-    sizes = np.array(widths, dtype=np.int64)
-    starts, empty = np.cumsum(sizes) - sizes, len(cells) - 1
-    places = (np.where(j < sizes, starts + j, empty) for j in range(widest))
-    columns = {j: pd.array(cells.take(at), dtype="str") for j, at in enumerate(places)}
-    return Grid(pd.DataFrame(columns, copy=False), np.array(lines), sizes, separator)
+    chunks.append(pa.array(flat, pa.large_string()))
+    return Grid(Grid.joined(chunks), np.array(widths, np.int64), np.array(lines), separator)

@@ -5,7 +5,8 @@ import re
 
 import charset_normalizer
 
-from engine.data.reading.options import Notes
+from engine.data.reading.alphabets import ENCODINGS, other_readings
+from engine.data.reading.notes import Notes
 from engine.errors import InputError, counted
 
 _MARKS = (
@@ -14,7 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WESTERN = {"cp1252": "Windows", "mac_roman": "Mac", "cp850": "DOS"}
+FEW_WORDS = 200  # too few for letter frequencies to be trusted
+_WESTERN = ("cp1252", "mac_roman", "cp850")
 _OTHERS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "gb18030", "cp932",
            "cp949", "big5"]  # fmt: skip
 _SMALL, _CAPITAL = "àáâãäåæçèéêëìíîïñòóôõöøùúûüœß", "ÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜŒ"
@@ -34,14 +36,14 @@ def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
     chosen = encoding or _declared(data) or _guess(data, notes)
     try:
         text = data.decode(chosen)
-    except LookupError:
-        raise InputError(
-            f"“{chosen}” is not a known text encoding. Try “utf-8”, “cp1252” or “mac_roman”."
-        ) from None
     except UnicodeError:
         raise InputError(
             f"The file is not valid {chosen} text, or is cut short. Choose another encoding, or "
             "save it again as “CSV UTF-8”."
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"“{chosen}” is not a known text encoding. Try “utf-8”, “cp1252” or “mac_roman”."
         ) from None
     return _tidy(text)
 
@@ -103,9 +105,16 @@ def _guess(data: bytes, notes: Notes) -> str:
         lines = b"\n".join([line for line in data[:1_000_000].splitlines() if not line.isascii()])
         best = charset_normalizer.from_bytes(lines or sample, cp_isolation=_OTHERS).best()
         name = best.encoding if best else name
-    system = f" ({_WESTERN[name]})" if name in _WESTERN else ""
+    system, shown = ENCODINGS.get(name, name), _shown(words, name)
+    others = other_readings(words, name) if len(words) <= FEW_WORDS else []
+    offers = {f"{_shown(words, o)} ({ENCODINGS[o]}, {o})": {"encoding": o} for o in others}
     notes.doubt(
-        f"The file is not UTF-8 and was read as {name}{system}, which gives "
-        f"“{words[0].decode(name, 'replace')[:30]}”. If that looks wrong, choose another encoding."
+        f"The file is not UTF-8 and was read as {name} ({system}), which gives {shown}. If that "
+        f"looks wrong, choose another encoding{': ' * bool(offers)}{'; '.join(offers)}.",
+        offers=offers,
     )
     return name
+
+
+def _shown(words: list[bytes], encoding: str) -> str:
+    return ", ".join(f"“{word.decode(encoding, 'replace')[:20]}”" for word in words[:3])

@@ -22,19 +22,19 @@ SIGNATURES = {
     _SAS + b"\x63": "catalogue",
     b"HEADER RECORD*******LIB": "xport",
     b"PAR1\x15": "parquet",
-    b"X\n\x00\x00\x00": "rds",
 }
 _COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 # Not tables, but often mistaken for one.
 _OTHERS = {
     rb"%PDF": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8": "a picture",
-    rb"RD[XAB][23]\n": "an R workspace (save the data frame alone, with saveRDS)",
     rb"SQLite format": "a database",
     rb"\{\\rtf": "a text document",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table|meta)": "a web page or XML",
     rb'\s*(\[\s*)?\{\s*"': "JSON",
 }
+# A workspace's first line, if any, then binary in either byte order, or text.
+_R = rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n)"
 DAMAGED = "The file is damaged or cut short. Copy or export it again."
 
 
@@ -68,6 +68,8 @@ def identify(data: bytes) -> tuple[str, bytes]:
             raise InputError(f"The file is {what}, not a table. Save the table as CSV or Excel.")
     if re.match(rb"[\x66-\x73][\x01\x02]\x01", data):  # before Stata 13, a version number alone
         return "stata", data
+    if re.match(_R, data):
+        return "rds", data
     return next(
         (kind for start, kind in SIGNATURES.items() if data.startswith(start)), "text"
     ), data

@@ -1,97 +1,134 @@
-"""Columns that come with types: their declared missing codes, value labels, and corrections."""
+"""Declared missing codes and value labels, whether SPSS, Stata, SAS or R holds them."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from engine.data.labels import natural_key, plain
-from engine.data.reading.columns import TextColumn, note_missing_codes
-from engine.data.reading.options import Notes, ReadOptions
+from engine.data.reading.absence import count_as_missing, keep_as_written, means_no_answer
+from engine.data.reading.columns import note_no_answers
+from engine.data.reading.native.contents import Variable
+from engine.data.reading.notes import Change, Notes
+from engine.data.reading.options import ReadOptions
+from engine.data.suspicions import code_in_use
 from engine.errors import counted, listing
 
 MOST_UNLABELLED = 10  # with more distinct values than this, a partly labelled column is a quantity
 
 
-@dataclass(frozen=True)
-class Codebook:
-    """What a file, or its dictionary, says about its columns."""
-
-    labels: Mapping[str, str] = field(default_factory=dict)
-    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
-    declared: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
-
-
-def apply_codebook(
-    column: pd.Series, book: Codebook, options: ReadOptions, notes: Notes
+def without_declared(
+    column: pd.Series, variable: Variable, options: ReadOptions, notes: Notes
 ) -> pd.Series:
-    name = str(column.name)
-    absent = np.zeros(len(column), dtype=bool)
-    for span in book.declared.get(name, ()) if not types.is_datetime64_any_dtype(column) else ():
-        absent |= column.between(span["lo"], span["hi"]).to_numpy(bool, na_value=False)
-    if absent.any():
-        absent &= (
-            ~column.map(plain).astype(str).isin(map(str, options.keep.get(name, ()))).to_numpy()
-        )
-    if absent.any():
-        found = listing(map(plain, column[absent].unique()), 4)
-        notes.add(
-            f"In “{name}”, {found} ({counted(absent.sum(), 'row')}) counts as missing, as the file "
-            "declares."
-        )
-        column = column.mask(absent)
+    name, absent = variable.name, np.zeros(len(column), dtype=bool)
+    for low, high in variable.declared:
+        absent |= column.between(low, high).to_numpy(bool, na_value=False)
+    kept = set(map(str, options.keep.get(name, ())))
+    codes = [code for code in map(plain, column[absent].unique()) if str(code) not in kept]
+    if not codes:
+        return column
+    absent = column.isin(codes).to_numpy()
+    notes.add(
+        f"In “{name}”, {listing(codes, 4)} ({counted(absent.sum(), 'row')}) counts as missing, as "
+        "the file declares.",
+        name,
+        offers=keep_as_written(name, codes),
+        change=Change("declared missing codes") if "declared" in variable.once_ignored else None,
+    )
+    return column.mask(absent)
 
-    labels = {str(plain(code)): text for code, text in book.value_labels.get(name, {}).items()}
-    if not labels or options.types.get(name) == "number":
-        return column
-    codes = sorted((v for v in map(plain, column.dropna().unique()) if v != ""), key=natural_key)
-    named = [code for code in codes if str(code) in labels]
-    if len(codes) - len(named) > MOST_UNLABELLED and options.types.get(name) != "category":
-        if named:
-            meanings = listing([f"{code} = {labels[str(code)]}" for code in named], 4)
-            notes.doubt(
-                f"“{name}” is kept as numbers, but the file labels {meanings}. If those mean “not "
-                "known”, mark them as missing."
-            )
-        return column
-    texts = [labels.get(str(code), str(code)).strip() or str(code) for code in codes]
-    # Two codes with one label are still two levels.
-    texts = [f"{t} ({c})" if texts.count(t) > 1 else t for c, t in zip(codes, texts, strict=True)]
-    marked = set(map(str, options.missing.get(name, ())))
-    shown = {code: text for code, text in zip(codes, texts, strict=True) if str(code) not in marked}
+
+def as_levels(column: pd.Series, codes: Sequence[Any], texts: Sequence[str]) -> pd.Series:
+    """The codes under their labels, in order. Two codes with one label are still two levels."""
+    times = Counter(texts)
+    shown = {c: f"{t} ({c})" if times[t] > 1 else t for c, t in zip(codes, texts, strict=True)}
     return column.map(shown).astype(pd.CategoricalDtype(list(shown.values())))
 
 
-def settle(column: pd.Series, options: ReadOptions, notes: Notes) -> pd.Series:
-    """Keep a column's own type, unless it is text or the user has corrected it."""
-    name = str(column.name)
-    corrected = name in options.types or name in options.missing
-    if types.is_timedelta64_dtype(column):
-        notes.add(f"“{name}” is a duration, and is given in days.")
-        column = column / pd.Timedelta(days=1)
-    if types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
-        values = column.to_numpy(float, na_value=np.nan)
-        if not corrected:
-            note_missing_codes(name, *np.unique(values, return_counts=True), options, notes)
-            whole = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
-            return pd.Series(values.astype(np.int64) if whole else values)
-        column = (
-            pd.Series(values)
-            .map(plain, na_action="ignore")
-            .map(lambda v: str(plain(v)), na_action="ignore")
-        )
-    levels = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else None
-    if not corrected and (levels is not None or types.is_datetime64_any_dtype(column)):
-        return column
+def _is_scale(unlabelled: Sequence[Any], anchors: Sequence[Any]) -> bool:
+    """Whether labels only anchor a scale: its ends, or steps with unlabelled values between."""
+    if not unlabelled or any(isinstance(code, str) for code in (*unlabelled, *anchors)):
+        return False
+    if not anchors:
+        return True
+    low, high = min(unlabelled), max(unlabelled)
+    below, above = (sum(a < low for a in anchors), sum(a > high for a in anchors))
+    if len(anchors) == below + above == 1:
+        return len(unlabelled) >= 3
+    return bool(below and above) and len(unlabelled) >= max(len(anchors) - 1, 2)
 
-    text = column.astype(object).map(str, na_action="ignore").astype("str").fillna("").str.strip()
-    if not types.is_string_dtype(column.dtype) or corrected:
-        options = replace(options, decimal=options.decimal_of(name) or ".")
-    typed = TextColumn(name, text, options).convert(None, ".", notes)
-    if levels is None or options.types.get(name, "category") != "category":
-        return typed
-    order = [level for level in map(str, levels) if (typed.astype("str") == level).any()]
-    return typed.astype("str").astype(pd.CategoricalDtype(order))
+
+def _stands_apart(code: Any, unlabelled: Sequence[Any]) -> bool:
+    if isinstance(code, str) or any(isinstance(other, str) for other in unlabelled):
+        return True
+    low, high = min(unlabelled), max(unlabelled)
+    return code < 0 <= low or max(code - high, low - code) > max((high - low) / 2, 2)
+
+
+def with_labels(
+    column: pd.Series, variable: Variable, options: ReadOptions, notes: Notes
+) -> pd.Series:
+    """Categories if the labels name groups, and numbers if they only annotate a quantity."""
+    name, wanted = variable.name, options.types.get(variable.name)
+    labels = {plain(code): text.strip() for code, text in variable.value_labels.items()}
+    if column.dtype.kind == "f":  # Stata labels its missing values .a to .z too
+        labels = {code: text for code, text in labels.items() if not isinstance(code, str)}
+    codes = sorted((v for v in map(plain, column.dropna().unique()) if v != ""), key=natural_key)
+    unlabelled = [code for code in codes if code not in labels]
+    anchors = [code for code, text in labels.items() if not means_no_answer(text)]
+    many = len(unlabelled) > MOST_UNLABELLED
+    scale = not many and _is_scale(unlabelled, anchors)
+    marked = set(map(str, options.missing.get(name, ())))
+    left = [code for code in codes if not {str(code), labels.get(code)} & marked]
+    if wanted == "number" or ((many or scale) and wanted != "category"):
+        if not wanted:
+            _note_quantity(variable, {c: labels[c] for c in codes if c in labels}, scale, notes)
+        kept = set(map(str, options.keep.get(name, ())))
+        suspects = {
+            code: labels[code]
+            for code in left
+            if code in labels and not {str(code), labels[code]} & kept
+            if code not in anchors or (unlabelled and _stands_apart(code, unlabelled))
+        }
+        _doubt_codes(name, suspects, int(column.isin(list(suspects)).sum()), notes)
+        return column.where(column.isin(left)) if len(left) < len(codes) else column
+    texts = [labels.get(code) or str(code) for code in codes]
+    levels = as_levels(column, codes, texts)
+    named = zip(codes, levels.cat.categories, strict=True)
+    levels = levels.cat.set_categories([text for code, text in named if code in left])
+    note_no_answers(name, list(filter(means_no_answer, levels.cat.categories)), options, notes)
+    if "value_labels" in variable.once_ignored and not wanted:
+        former = "number" if column.dtype.kind == "f" else None
+        values = dict(zip(map(str, codes), texts, strict=True))
+        change = Change("value labels", values=values, former_type=former)
+        notes.add(f"“{name}” is read with its labels, {listing(texts, 4)}.", name, change=change)
+    return levels
+
+
+def _note_quantity(variable: Variable, met: Mapping[Any, str], scale: bool, notes: Notes) -> None:
+    changed = scale and "value_labels" not in variable.once_ignored
+    if met or changed:
+        meanings = f" ({listing([f'{code} = {text}' for code, text in met.items()], 4)})"
+        values = {text: code for code, text in met.items()}
+        notes.add(
+            f"“{variable.name}” is read as numbers, since only some of its values have labels"
+            f"{meanings * bool(met)}. If they are groups, set its type to category.",
+            variable.name,
+            change=Change("a scale with labels", values=values, former_type="category")
+            if changed
+            else None,
+        )
+
+
+def _doubt_codes(name: str, suspects: Mapping[Any, str], rows: int, notes: Notes) -> None:
+    if suspects:
+        meanings = listing([f"{code} = {text}" for code, text in suspects.items()], 4)
+        notes.doubt(
+            f"In “{name}”, {meanings} ({counted(rows, 'row')}) is kept as a number. If it means "
+            "“not known”, mark it as missing.",
+            name,
+            offers=count_as_missing(name, list(map(str, suspects))),
+            caveat=code_in_use(name),
+        )

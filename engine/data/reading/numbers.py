@@ -8,7 +8,7 @@ import pandas as pd
 from engine.solver.jit import Bools, Floats
 
 _GAPS = " \u00a0\u202f\u2009'’"
-_SIGNS = "%$€£"
+SIGNS = "%$€£"
 _PLAIN = r"-?[0-9]+(\.[0-9]+)?"
 _LIKE_THOUSANDS = r"-?[1-9][0-9]{0,2}\.[0-9]{3}"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
@@ -38,9 +38,9 @@ def _floats(texts: pd.Series) -> Floats:
 def _read(texts: pd.Series, decimal: str, group: str) -> Floats:
     grouped = f"[1-9][0-9]{{0,2}}([{group}{_GAPS}][0-9]{{2,3}})*[{group}{_GAPS}][0-9]{{3}}"
     digits = f"(({grouped}|[0-9]+)([{decimal}][0-9]*)?|[{decimal}][0-9]+)"
-    pattern = f"[-+]?([{_SIGNS}] ?)?{digits}([eE][-+]?[0-9]+)?([{_GAPS}]?[{_SIGNS}])?"
+    pattern = f"[-+]?([{SIGNS}] ?)?{digits}([eE][-+]?[0-9]+)?([{_GAPS}]?[{SIGNS}])?"
     valid, values = texts.str.fullmatch(pattern).to_numpy(bool), np.full(len(texts), np.nan)
-    bare = texts[valid].str.replace(f"[{group}{_GAPS}{_SIGNS}]", "", regex=True)
+    bare = texts[valid].str.replace(f"[{group}{_GAPS}{SIGNS}]", "", regex=True)
     values[valid] = _floats(bare.str.replace(",", "."))
     return values
 
@@ -56,8 +56,3 @@ def read_numbers(texts: pd.Series) -> Readings:
         rest = rest.str.translate(_FULL_WIDTH)
     point[others], comma[others] = _read(rest, ".", ","), _read(rest, ",", ".")
     return Readings(point, comma, plain)
-
-
-def unit_signs(texts: pd.Series) -> list[str]:
-    """The percent and currency signs among the texts."""
-    return [sign for sign in _SIGNS if texts.str.contains(sign, regex=False).any()]

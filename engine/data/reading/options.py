@@ -1,13 +1,17 @@
-"""What the user can override when a file is read, and where the reader's guesses are kept."""
+"""What the user can override when a file is read."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
+from typing import Any
 
 from engine.data.labels import as_list
 from engine.errors import InputError, listing, require_choice, require_kind
 
 TYPES = ("number", "category", "date")
+DATE_ORDERS = ("dmy", "mdy", "swapped")
+BY_COLUMN = ("types", "missing", "keep", "decimal", "date_order")
+Report = Callable[[float], None]  # takes the share done of one stage of the reading
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class ReadOptions:
             require_choice("column type", kind, TYPES)
         for what, given, choices in (
             ("decimal mark", self.decimal, (".", ",")),
-            ("order of a date", self.date_order, ("dmy", "mdy")),
+            ("order of a date", self.date_order, DATE_ORDERS),
         ):
             for value in filter(None, given.values() if isinstance(given, Mapping) else [given]):
                 require_choice(what, value, choices)
@@ -57,26 +61,22 @@ class ReadOptions:
         order = self.date_order
         return order.get(column) if isinstance(order, Mapping) else order
 
-    def check_columns(self, present: Sequence[str]) -> None:
-        given = (self.types, self.missing, self.keep, self.decimal, self.date_order)
-        named = dict.fromkeys(name for part in given if isinstance(part, Mapping) for name in part)
+    def corrects(self, column: str) -> bool:
+        return column in self.types or column in self.missing
+
+    def for_columns(self, present: Sequence[str], renamed: Mapping[str, str]) -> "ReadOptions":
+        """These options, checked against a table's columns, which may have had other names."""
+        by_column: dict[str, Any] = {
+            option: {
+                name if name in present else renamed.get(name, name): v for name, v in part.items()
+            }
+            for option in BY_COLUMN
+            if isinstance(part := getattr(self, option), Mapping)
+        }
+        named = dict.fromkeys(name for part in by_column.values() for name in part)
         if absent := [name for name in named if name not in present]:
             raise InputError(
                 f"A correction names {listing(absent)}, but the table has no such column. "
                 f"Choose from {listing(present, 20)}."
             )
-
-
-@dataclass
-class Notes:
-    """The guesses made so far. Doubts are the guesses that the file itself cannot settle."""
-
-    lines: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-
-    def add(self, text: str) -> None:
-        self.lines.append(text)
-
-    def doubt(self, text: str) -> None:
-        self.lines.append(text)
-        self.doubts.append(text)
+        return replace(self, **by_column)

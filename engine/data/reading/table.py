@@ -1,26 +1,31 @@
 """`read_table`: one entry point for every file."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from engine.data import limits
-from engine.data.reading import redcap
+from engine.data.reading import redcap, sheets
 from engine.data.reading.binary import read_binary
-from engine.data.reading.columns import type_columns
+from engine.data.reading.column_types import type_columns
 from engine.data.reading.delimited import split_text
 from engine.data.reading.encoding import decode
 from engine.data.reading.formats import identify
-from engine.data.reading.labelled import Codebook, apply_codebook, settle
-from engine.data.reading.layout import Grid, find_table, usable_names
-from engine.data.reading.options import Notes, ReadOptions
-from engine.errors import InputError, counted, listing
+from engine.data.reading.grid import Grid
+from engine.data.reading.header import usable_names
+from engine.data.reading.layout import find_table
+from engine.data.reading.native.contents import Contents, Sheet, Variable
+from engine.data.reading.notes import Notes
+from engine.data.reading.options import ReadOptions, Report
+from engine.data.reading.variables import type_variables
+from engine.errors import InputError
 
+Columns = tuple[dict[str, Any], dict[str, str]]  # by name, their values and their labels
 Source = str | os.PathLike[str] | IO[Any]
 
 
@@ -50,18 +55,20 @@ def read_table(
     types: Mapping[str, str] | None = None,
     missing: Mapping[str, Sequence[object]] | None = None,
     keep: Mapping[str, Sequence[object]] | None = None,
+    progress: Callable[[float, str], None] | None = None,
 ) -> Table:
     """Read a table from a path or an open file, by its content. Keywords override the guesses.
 
-    sheet       a name, or a place from 1
+    sheet       a name, or a place from 1; also of a data frame in an R workspace
     dictionary  a SAS catalogue or a REDCap data dictionary, for the value labels
     header_row  counted from 1; 0 means that there is none
     all_rows    keep rows under the header that look like units, totals or notes
     decimal     "." or ",", for all columns or by column
-    date_order  "dmy" or "mdy", likewise
+    date_order  "dmy", "mdy", or "swapped" where a spreadsheet mixed the two up; likewise
     types       by column: "number", "category" or "date"
     missing     by column, values that mean "not known"
     keep        by column, values to leave exactly as written
+    progress    called with the share done and a text; raising from it cancels the reading
     """
     options = ReadOptions(
         sheet,
@@ -75,6 +82,13 @@ def read_table(
         keep or {},
         all_rows,
     )
+    if not (progress is None or callable(progress)):
+        raise InputError("progress must be a function of the share done and a text, or None.")
+
+    def stage(text: str, start: float, end: float) -> Report:
+        return lambda share: progress(start + share * (end - start), text) if progress else None
+
+    opening, typing = stage("Reading the file", 0, 0.5), stage("Reading the columns", 0.5, 1)
     notes, (kind, data) = Notes(), identify(_content(source))
     if kind == "catalogue":
         raise InputError(
@@ -82,83 +96,92 @@ def read_table(
             "give this file as its dictionary."
         )
     catalogue, book = _dictionary(dictionary, kind)
-    answer = {} if kind == "text" else read_binary(kind, data, options, catalogue)
-    if "frame" in answer:
-        frame, book = _typed_table(answer, book, options, notes)
+    opening(0)
+    found = Contents()
+    if kind != "text":
+        found = read_binary(kind, data, options, catalogue, notes, opening)
+    if found.variables is not None:
+        typing(0)
+        columns, labels = _typed_table(found.variables, book, options, notes)
     else:
-        grid = _sheet(answer, options, notes) if answer else _text_grid(data, options, notes)
+        cells = found.sheet
+        grid = sheets.grid_of(cells) if cells else _text_grid(data, options, notes, opening)
         del data
-        cells, separator = find_table(grid, header_row, notes, all_rows), grid.separator
-        del grid
-        limits.check_shape(*cells.shape)
-        options.check_columns(list(cells.columns))
-        frame = type_columns(cells, separator, options, notes)
-        for name in frame.columns.intersection(list(book.value_labels)):
-            frame[name] = apply_codebook(frame[name], book, options, notes)
+        columns, labels = _text_table(grid, cells, book, options, notes, typing)
+    frame = pd.DataFrame(columns, copy=False)
     redcap.note_traits(frame, notes)
-    labels = {name: text for name, text in book.labels.items() if name in frame}
-    return Table(frame, notes.lines, notes.doubts, labels, answer.get("sheets", []))
+    labels |= {name: text for name, text in book.labels.items() if name in frame}
+    typing(1)
+    return Table(frame, notes.lines, notes.doubts, labels, found.tables)
 
 
-def _text_grid(data: bytes, options: ReadOptions, notes: Notes) -> Grid:
-    return split_text(decode(data, options.encoding, notes), options.separator, notes)
+def _text_grid(data: bytes, options: ReadOptions, notes: Notes, report: Report) -> Grid:
+    return split_text(decode(data, options.encoding, notes), options.separator, notes, report)
 
 
-def _sheet(answer: dict[str, Any], options: ReadOptions, notes: Notes) -> Grid:
-    others = [name for name in answer["sheets"] if name != answer["sheet"]]
-    if others and options.sheet is None:
-        notes.doubt(
-            f"The sheet “{answer['sheet']}” was read. You can choose {listing(others)} instead."
-        )
-    cells = answer["grid"]
-    return Grid(cells, answer["first_line"] + np.arange(len(cells)))
-
-
-def _dictionary(source: Source | None, kind: str) -> tuple[bytes | None, Codebook]:
+def _dictionary(source: Source | None, kind: str) -> tuple[bytes | None, redcap.Codebook]:
     """A SAS catalogue's bytes, which only the worker can read, or a REDCap codebook."""
     if source is None:
-        return None, Codebook()
+        return None, redcap.Codebook()
     found, data = identify(_content(source))
     if found == "catalogue" and kind in ("sas", "xport"):
-        return data, Codebook()
+        return data, redcap.Codebook()
     if found != "text":
         raise InputError(
             "The dictionary does not suit this file. A SAS data set takes a catalogue "
             "(.sas7bcat), and a REDCap export its data dictionary (CSV)."
         )
-    return None, redcap.codebook(find_table(_text_grid(data, ReadOptions(), Notes()), 1, Notes()))
+    grid = _text_grid(data, ReadOptions(), Notes(), lambda share: None)
+    layout = find_table(grid, 1, Notes(), all_rows=True)
+    rows = grid.block(layout.rows)[:, list(layout.columns.values())]
+    return None, redcap.codebook(list(layout.columns), rows.tolist())
+
+
+def _text_table(
+    grid: Grid,
+    sheet: Sheet | None,
+    book: redcap.Codebook,
+    options: ReadOptions,
+    notes: Notes,
+    report: Report,
+) -> Columns:
+    layout = find_table(grid, options.header_row, notes, options.all_rows)
+    limits.check_shape(len(layout.rows), len(layout.columns))
+    options = options.for_columns(list(layout.columns), layout.renamed)
+    if sheet:
+        sheets.note_formatting(sheet, grid, layout, notes)
+    else:
+        sheets.note_unmerged(grid, layout, notes)
+    columns: dict[str, Any] = dict.fromkeys(layout.columns)
+
+    def undecided() -> Iterator[tuple[str, pa.Array]]:
+        for place, name in enumerate(layout.columns):
+            report(0.9 * place / len(columns))
+            cells = sheets.cells_of(grid, layout, name, notes)
+            if name in book.choices and options.types.get(name, "category") == "category":
+                columns[name] = redcap.by_dictionary(
+                    name, cells, book.choices[name], options, notes
+                )
+            else:
+                yield name, cells
+
+    typed = type_columns(undecided(), grid.separator, options, notes, in_workbook=bool(sheet))
+    return columns | typed, layout.labels
 
 
 def _typed_table(
-    answer: dict[str, Any], given: Codebook, options: ReadOptions, notes: Notes
-) -> tuple[pd.DataFrame, Codebook]:
-    frame = answer["frame"].reset_index(drop=True)
-    if frame.empty:
+    variables: list[Variable], book: redcap.Codebook, options: ReadOptions, notes: Notes
+) -> Columns:
+    if not variables or not len(variables[0].values):
         raise InputError("The file has no rows or no columns. Export it again with its data.")
-    limits.check_shape(*frame.shape)
-    frame.columns = usable_names([str(name) for name in frame.columns], notes)
-    options.check_columns(list(frame.columns))
-    book = Codebook(
-        {**answer.get("labels", {}), **given.labels},
-        {**answer.get("value_labels", {}), **given.value_labels},
-        answer.get("declared", {}),
-    )
-    for name, count in answer.get("impossible_dates", {}).items():
-        if count:
-            notes.doubt(
-                f"“{name}” has {counted(count, 'date')} beyond the year 9999 or before the year 1, "
-                "counted as missing."
-            )
-    if unlabelled := answer.get("unlabelled"):
-        notes.doubt(
-            f"The labels of {listing(unlabelled)} are in a SAS catalogue (.sas7bcat). Give it as "
-            "the dictionary to see them."
-        )
-    columns = {
-        name: settle(apply_codebook(column, book, options, notes), options, notes)
-        for name, column in frame.items()
-    }
-    return pd.DataFrame(columns), book
+    limits.check_shape(len(variables[0].values), len(variables))
+    names = usable_names([variable.name for variable in variables], notes)
+    for variable, name in zip(variables, names, strict=True):
+        variable.name = name
+        if choices := book.choices.get(name):
+            variable.value_labels = redcap.by_code(choices, variable.values)
+    labels = {variable.name: variable.label for variable in variables if variable.label}
+    return type_variables(variables, options.for_columns(names, {}), notes), labels
 
 
 def _content(source: Source) -> bytes:
@@ -171,6 +194,10 @@ def _content(source: Source) -> bytes:
             raise InputError(
                 f"“{source}” cannot be opened: {error.strerror}. Check the file's name and folder."
             ) from None
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f"{source!r} cannot be a file's name. Check it.") from None
     if not hasattr(source, "read"):
         raise InputError(f"Expected a path or an open file, not {type(source).__name__}.")
     if getattr(source, "seekable", bool)():

@@ -1,0 +1,44 @@
+"""What a few rows say about their columns, by which a patient is told from a heading or remark."""
+
+from collections import Counter
+
+import numpy as np
+
+from engine.data.reading.absence import MISSING, MISSING_AMONG_NUMBERS
+from engine.data.reading.grid import Grid, matches
+from engine.errors import listing
+from engine.solver.jit import Bools, Ints
+
+SAMPLE = 200  # rows
+NUMBER = r"[-+]?[0-9.,]*[0-9]([eE][-+]?[0-9]+)?%?"
+_QUANTITY = rf"[<>≤≥= ]*{NUMBER}|[0-9]+[-/.][0-9]+[-/.][0-9]+([ T][0-9:.]+)?"  # or a date
+_NO_VALUE = {"", *MISSING, *MISSING_AMONG_NUMBERS}
+
+
+class Profile:
+    """Of the rows that are taken to be patients."""
+
+    def __init__(self, body: np.ndarray) -> None:
+        self.body = body
+        filled = (body != "").sum(axis=0)
+        self.measured: Bools = matches(body, _QUANTITY).sum(axis=0) > np.maximum(filled / 2, 1)
+        self.typical = float(np.median((body != "").sum(axis=1))) if len(body) else 0.0
+
+    def agrees(self, row: np.ndarray) -> Bools:
+        """The cells that a patient would have: a number among numbers, or a usual label."""
+        usual = ((self.body == row).sum(axis=0) > 1) & (row != "")
+        return np.where(self.measured, matches(row, _QUANTITY), usual)
+
+    def clashes(self, row: np.ndarray) -> Bools:
+        """The cells with words among numbers."""
+        valued = np.array([text.lower() not in _NO_VALUE for text in row])
+        return self.measured & valued & ~matches(row, _QUANTITY)
+
+    def is_category(self, j: int) -> bool:
+        times = Counter(text for text in self.body[:, j] if text)
+        return bool(times) and min(times.values()) > 1
+
+
+def quote(grid: Grid, rows: Ints) -> str:
+    texts = [" ".join(filter(None, row))[:60] for row in grid.block(rows[:3])]
+    return listing(texts) + (f" and {len(rows) - 3:,} more lines" if len(rows) > 3 else "")

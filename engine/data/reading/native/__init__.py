@@ -1,0 +1,1 @@
+"""Readers that call other people's parsers. They run in `worker.py`'s process, never in ours."""
