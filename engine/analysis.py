@@ -6,55 +6,34 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from engine.analysis_file import FORMAT, MAX_BYTES, checked, damaged
 from engine.data.edits import edit
 from engine.data.labels import as_list
 from engine.data.preparation import prepare
+from engine.data.reading.notes import Note
 from engine.data.reading.table import Source, Table, read_table
 from engine.data.study import Study
-from engine.errors import Caveat, DataWarning, InputError, listing
+from engine.errors import Caveat, DataWarning, InputError, joined
 from engine.methods.fitting import fit
 from engine.methods.result import Fit
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress
+from engine.migration import Parts, changes_of, migrated
 from engine.version import VERSION
 
-FORMAT, FORMAT_VERSION = "stratalens-analysis", 2
 ROLES_OF_VERSION_2 = {"focus", "cluster", "ordered", "curves"}
-MAX_BYTES = 5_000_000
+MOST_CHANGES = 8  # that a note spells out
 DIFFERENT_DATA = Caveat(
     "These data differ from those that the analysis was saved with, so its numbers may differ too."
 )
-# What each saved value must be: a type, [item] for a list, or {key: value} for a mapping.
-_TEXT, _VALUE = (str, type(None)), (str, int, float, type(None))
-_SHAPES: dict[str, dict[str, Any]] = {
-    "reading": {
-        **dict.fromkeys(("dictionary", "encoding", "separator"), _TEXT),
-        "sheet": (str, int, type(None)),
-        "header_row": (int, type(None)),
-        "types": {str: str},
-        "missing": {str: [_VALUE]},
-        "keep": {str: [_VALUE]},
-    },
-    "roles": {
-        **dict.fromkeys(("family", "outcome", "ties"), str),
-        **dict.fromkeys(("time", "exposure", "matched_set", "focus", "cluster"), _TEXT),
-        "ordered": (bool, type(None)),
-        "curves": [str],
-        "event": _VALUE,
-        "covariates": [str],
-        "stratum": [str],
-        "references": {str: _VALUE},
-        "units": {str: (int, float)},
-    },
-}
 
 
 def digest(frame: pd.DataFrame) -> str:
@@ -63,7 +42,7 @@ def digest(frame: pd.DataFrame) -> str:
     for name, column in frame.items():
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(float, na_value=np.nan)
-            labels, numbers = [], np.where(np.isnan(values), np.inf, values + 0.0)
+            labels, numbers = [], np.where(np.isnan(values), np.inf, values) + 0.0
         else:
             codes, found = pd.factorize(column)
             labels, numbers = [str(label) for label in found], codes
@@ -79,15 +58,7 @@ def plain_data(value: Any) -> Any:
         return [plain_data(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     finite = not isinstance(value, float) or math.isfinite(value)
-    return value if isinstance(value, _VALUE) and finite else str(value)
-
-
-def _fits(value: Any, shape: Any) -> bool:
-    if isinstance(shape, list):
-        return isinstance(value, list) and all(_fits(item, shape[0]) for item in value)
-    if isinstance(shape, dict):
-        return isinstance(value, dict) and all(_fits(item, shape[str]) for item in value.values())
-    return isinstance(value, shape)
+    return value if isinstance(value, str | int | float | None) and finite else str(value)
 
 
 @dataclass(frozen=True)
@@ -100,26 +71,30 @@ class Analysis:
     edits: list[dict[str, Any]] = field(default_factory=list)
     data_name: str = ""
     data_digest: str | None = None
+    # 1 if the digest and the choices hold for the table as the first reader made it, else 2.
+    _reader: int | None = field(default=None, repr=False, compare=False)
 
     def made_from(self, name: str, table: Table) -> "Analysis":
         """This analysis, marked with the table (before its edits) that it was run on."""
-        return replace(self, data_name=name, data_digest=digest(table.frame))
+        reader = 2 if changes_of(table) else 1
+        return replace(self, data_name=name, data_digest=digest(table.frame), _reader=reader)
 
     def matches(self, table: Table) -> bool:
         return self.data_digest in (None, digest(table.frame))
 
     def study(self, table: Table) -> Study:
         _require_arguments(prepare, self.roles, "roles")
-        return prepare(edit(table, self.edits).frame, **self.roles)
+        current = reopen(self, lambda reading: table).analysis
+        return prepare(edit(table, current.edits).frame, **current.roles)
 
     def run(self, source: Source, *, progress: Progress | None = None) -> Fit:
         """Read the data and fit them. Warns, and notes it, if they are not the saved data."""
         _require_arguments(read_table, self.reading, "reading")
-        table = read_table(source, **self.reading)
-        if not (same := self.matches(table)):
-            warnings.warn(DIFFERENT_DATA, DataWarning, stacklevel=2)
-        result = fit(self.study(table), progress=progress, **self.options)
-        result.notes[:0] = [] if same else [DIFFERENT_DATA]
+        current, table, notes = reopen(self, lambda reading: read_table(source, **reading))
+        for note in notes:
+            warnings.warn(note, DataWarning, stacklevel=2)
+        result = fit(current.study(table), progress=progress, **current.options)
+        note_data(result, current, table, notes)
         return result
 
     def to_json(self) -> str:
@@ -133,6 +108,9 @@ class Analysis:
             roles["curves"] = curves
         newer = ROLES_OF_VERSION_2 & set(roles) or options["method"] == "empirical_bayes"
         newer = newer or any(step.get("do") == "blank" for step in self.edits)
+        orders = self.reading.get("date_order")
+        orders = orders.values() if isinstance(orders, dict) else [orders]
+        newer = newer or self._reader == 2 or "swapped" in orders
         saved = {
             "format": FORMAT,
             # The lowest version that holds it, so that an older release opens all that it can.
@@ -166,36 +144,52 @@ class Analysis:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Analysis":
-        try:
-            saved = json.loads(text) if len(text) <= MAX_BYTES else None
-        except (ValueError, RecursionError):
-            raise _damaged("it is not valid JSON") from None
-        if not isinstance(saved, dict) or saved.get("format") != FORMAT:
-            raise InputError(
-                "This is not a saved analysis. Choose a .json file that StrataLens saved."
-            )
-        version = saved.get("version")
-        if not isinstance(version, int) or version < 1:
-            raise _damaged("it has no valid version")
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"This analysis has format version {version}, from a newer StrataLens. This one "
-                f"reads up to version {FORMAT_VERSION}: update it to open the file."
-            )
-        _check_parts(saved)
+        saved = checked(text)
         try:
             options = Settings.from_options(saved["options"]).changed()
-        except (InputError, TypeError) as error:
-            raise _damaged(f"its options are wrong ({error})") from None
-        data = saved["data"]
-        return cls(
-            saved["roles"],
-            options,
-            saved["reading"],
-            saved["edits"],
-            str(data.get("name", "")),
-            data.get("sha256"),
-        )
+        except InputError as error:
+            raise damaged(f"its options are wrong ({error})") from None
+        data, parts = saved["data"], (saved["roles"], options, saved["reading"], saved["edits"])
+        return cls(*parts, data.get("name", ""), data.get("sha256"), min(saved["version"], 2))
+
+
+class Reopened(NamedTuple):
+    analysis: Analysis
+    table: Table  # before its edits
+    notes: list[str]  # on how it differs from the table that was saved with
+
+
+def _parts(analysis: Analysis) -> Parts:
+    return Parts(analysis.roles, analysis.options, analysis.reading, analysis.edits)
+
+
+def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened:
+    """Read an analysis's table, and follow any correction to how that file is read."""
+    table = read(saved.reading)
+    same, changes = saved.matches(table), changes_of(table)
+    if not changes or saved._reader != 1 or (same and saved.data_digest):
+        return Reopened(saved, table, [] if same else [DIFFERENT_DATA])
+    parts, table, done = migrated(_parts(saved), table, read)
+    kinds = joined(list(dict.fromkeys(change.what for _, change in changes)))
+    brief = (
+        f"StrataLens has corrected how it reads {kinds}, which this file has, so the numbers may "
+        "differ from those that the analysis first gave."
+    )
+    text = " ".join([brief, *(note for note, _ in changes[:MOST_CHANGES]), *done])
+    current = replace(saved, **parts._asdict(), _reader=2)
+    return Reopened(current, table, [Caveat(text, brief, private=True)])
+
+
+def note_data(result: Fit, analysis: Analysis, table: Table, notes: Sequence[str] = ()) -> None:
+    """Put these notes first in a fit's, with the reader's open doubts on the columns in use."""
+    used = _parts(analysis).columns()
+    said = {note.brief for note in result.notes if isinstance(note, Caveat)}
+    doubts = [
+        Caveat(note, note.caveat, private=True)
+        for note in table.doubts
+        if isinstance(note, Note) and note.column in used and note.caveat not in {"", *said}
+    ]
+    result.notes[:0] = [*notes, *doubts]
 
 
 def _require_arguments(function: Callable[..., object], given: dict[str, Any], part: str) -> None:
@@ -205,21 +199,3 @@ def _require_arguments(function: Callable[..., object], given: dict[str, Any], p
         raise InputError(
             f"“{part}” is not valid ({error}). Give the arguments of {function.__name__}."
         ) from None
-
-
-def _damaged(why: str) -> InputError:
-    return InputError(f"The analysis file is damaged: {why}. Use another copy, or save it again.")
-
-
-def _check_parts(saved: dict[str, Any]) -> None:
-    parts = {**dict.fromkeys(("data", "reading", "roles", "options"), dict), "edits": [dict]}
-    if wrong := [name for name, shape in parts.items() if not _fits(saved.get(name), shape)]:
-        raise _damaged(f"{listing(wrong)} is missing or of the wrong kind")
-    for part, function in (("reading", read_table), ("roles", prepare)):
-        try:
-            _require_arguments(function, saved[part], part)
-        except InputError as error:
-            raise _damaged(str(error).rpartition(". ")[0]) from None
-        shapes = _SHAPES[part]
-        if wrong := [k for k, v in saved[part].items() if not _fits(v, shapes.get(k, object))]:
-            raise _damaged(f"{listing(wrong)} is of the wrong kind")

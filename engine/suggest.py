@@ -1,14 +1,16 @@
 """The app's door to what can be chosen, and to what the data suggest. It is not public."""
 
-from engine.analysis import DIFFERENT_DATA
+from engine.analysis import note_data, reopen
 from engine.data.edits import DAYS_PER
 from engine.data.examples import EXAMPLES, Example
 from engine.data.families import FAMILIES
 from engine.data.kinds import kind_of
 from engine.data.labels import find_level, levels_of
 from engine.data.outcomes import EXTRA_COLUMNS, TIES
+from engine.data.reading.alphabets import ENCODINGS
 from engine.data.reading.delimited import SEPARATORS
-from engine.data.reading.options import TYPES
+from engine.data.reading.notes import Note, with_offer
+from engine.data.reading.options import BY_COLUMN, TYPES
 from engine.data.repeats import Repeats
 from engine.data.selection import is_ordered
 from engine.data.suggestions import (
@@ -26,9 +28,10 @@ from engine.methods.catalog import GROUPS, METHODS, SPECIAL_OPTIONS, VARIANTS, M
 from engine.methods.settings import Settings
 
 __all__ = [
+    "BY_COLUMN",
     "DAYS_PER",
     "DEFAULT_METHODS",
-    "DIFFERENT_DATA",
+    "ENCODINGS",
     "EXAMPLES",
     "EXTRA_COLUMNS",
     "FAMILIES",
@@ -42,6 +45,7 @@ __all__ = [
     "VARIANTS",
     "Example",
     "Method",
+    "Note",
     "Repeats",
     "Settings",
     "WildValue",
@@ -54,6 +58,9 @@ __all__ = [
     "kind_of",
     "levels_of",
     "next_choice",
+    "note_data",
+    "reopen",
     "taken_columns",
     "unsuitable",
+    "with_offer",
 ]

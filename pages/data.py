@@ -7,14 +7,13 @@ import streamlit as st
 from engine import Analysis, InputError, simulation
 from engine.present import column_overview, counted
 from engine.suggest import EXAMPLES, Example
-from ui.corrections import column_corrections, file_corrections, sheet_choice
+from ui.corrections import column_corrections, file_corrections, sheet_choice, show_doubts
 from ui.frame import next_step, open_page, page
 from ui.preparation import preparation
 from ui.recipes import Source
 from ui.replacing import open_instead
-from ui.text import literal, show_error, show_notes
+from ui.text import literal, show_error
 
-MOST_SHOWN = 5
 RATERS = Example(
     "simulated_raters.csv",
     "Do 18 raters agree? (simulated)",
@@ -83,12 +82,7 @@ if source and data:
             st.switch_page(page("model"))
     if len(table.sheets) > 1 and data.name == source.name:
         sheet_choice(visit, source, table.sheets)
-    show_notes(table.doubts[:MOST_SHOWN], serious=True)
-    if rest := [note for note in data.as_read.notes if note not in table.doubts[:MOST_SHOWN]]:
-        with st.expander(
-            f"{counted(len(rest), 'note')} on how it was read", len(rest) <= MOST_SHOWN
-        ):
-            show_notes(rest, plain=True)
+    show_doubts(visit, source, data.as_read)
     columns, rows, corrections, steps = st.tabs(["Columns", "First rows", "Correct", "Prepare"])
     overview = visit.remember("overview", data, lambda: column_overview(table))
     columns.dataframe(overview, hide_index=True, alt="Each column's type and missing values")

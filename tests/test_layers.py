@@ -15,6 +15,8 @@ LAYERS = [
     "methods",
     "evidence",
     "simulation",
+    "analysis_file",
+    "migration",
     "analysis",
     "warm_up",
     "estimators",

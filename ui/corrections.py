@@ -3,29 +3,46 @@
 import pandas as pd
 import streamlit as st
 
-from engine.suggest import SEPARATORS, TYPES
-from ui.recipes import Source
+from engine import Table
+from engine.present import counted
+from engine.suggest import BY_COLUMN, ENCODINGS, SEPARATORS, TYPES, Note, with_offer
+from ui.recipes import Choices, Source
 from ui.state import Visit
-from ui.text import literal
+from ui.text import literal, show_notes
 from ui.widgets import bind, choose
 
 DETECT = {None: "Detect"}
-ENCODINGS = {
-    "utf-8": "UTF-8",
-    "utf-16": "UTF-16",
-    "cp1252": "Windows, Western Europe",
-    "cp1250": "Windows, Central Europe",
-    "cp1251": "Windows, Cyrillic",
-    "cp1253": "Windows, Greek",
-    "cp1254": "Windows, Turkish",
-    "mac_roman": "Mac",
-    "cp850": "DOS",
-    "gb18030": "Chinese",
-    "cp932": "Japanese",
-}
 MARKS = {".": "Point (1.5)", ",": "Comma (1,5)"}
-ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year"}
-BY_COLUMN = ("types", "missing", "keep", "decimal", "date_order")
+ORDERS = {
+    "dmy": "Day, month, year",
+    "mdy": "Month, day, year",
+    "swapped": "Swapped by a spreadsheet",
+}
+MOST_DOUBTS = 5
+
+
+def show_doubts(visit: Visit, source: Source, table: Table) -> None:
+    """The first doubts, each with the choices that settle it, and the other notes folded."""
+
+    def take(offer: Choices) -> None:
+        source.reading = with_offer(source.reading, offer)
+        visit.load(source)
+
+    def weight(doubt: str) -> bool:
+        return not (isinstance(doubt, Note) and doubt.caveat)
+
+    shown = sorted(table.doubts, key=weight)[:MOST_DOUBTS]
+    for place, doubt in enumerate(shown):
+        offers = doubt.offers if isinstance(doubt, Note) and not source.error else {}
+        with st.container(gap="xsmall"):
+            show_notes([doubt], serious=True)
+            row = st.container(horizontal=True) if offers else st
+            for number, (label, offer) in enumerate(offers.items()):
+                row.button(literal(label), f"offer_{place}_{number}", on_click=take, args=[offer])
+    if rest := [note for note in table.notes if note not in shown]:
+        title = f"{counted(len(rest), 'note')} on how it was read"
+        with st.expander(title, len(rest) <= MOST_DOUBTS):
+            show_notes(rest, plain=True)
 
 
 def file_corrections(visit: Visit, source: Source) -> None:
@@ -73,10 +90,10 @@ def sheet_choice(visit: Visit, source: Source, sheets: list[str]) -> None:
     def reread() -> None:  # corrections name the columns of the other sheet
         visit.load(Source(source.name, source.content, {"sheet": source.reading["sheet"]}))
 
-    titles = {None: "The first with a table"} | {name: name for name in sheets}
+    titles = {None: "Detect"} | {name: name for name in sheets}
     shown = source.reading.get("sheet")
     bound = bind(source.reading, "sheet", shown if shown in sheets else None, then=reread)
-    choose("Sheet", titles, width=300, **bound)
+    choose("Sheet or table", titles, width=300, **bound)
 
 
 def column_corrections(visit: Visit, source: Source, frame: pd.DataFrame) -> None:

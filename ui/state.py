@@ -5,7 +5,6 @@ Choices live here rather than in widgets, which forget their value when a page d
 
 import copy
 import hashlib
-import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar, cast
@@ -16,9 +15,10 @@ import engine
 from engine import Analysis
 from engine.present import Findings, answer
 from engine.simulation import Plan, Sample
-from engine.suggest import DIFFERENT_DATA, Example, complete_roles, next_choice
+from engine.suggest import Example, complete_roles, next_choice, note_data, reopen
 from ui.applicable import applicable_options
 from ui.jobs import Job, Task
+from ui.reading import read_with_progress
 from ui.recipes import Choices, Compared, Data, Recipe, Result, Source
 
 Value = TypeVar("Value")
@@ -51,6 +51,10 @@ class Visit:
             task.cancel()
         vars(self).update(vars(Visit()))
 
+    def _read(self, source: Source, reading: Choices) -> engine.Table:
+        key = (source.digest, copy.deepcopy(reading), source.dictionary)
+        return self.remember("table", key, lambda: read_with_progress(source, reading))
+
     def load(self, source: Source) -> None:
         """Read a file. If that fails, the table and the choices from before are kept."""
         self.source = source
@@ -62,15 +66,7 @@ class Visit:
         edits = copy.deepcopy(source.edits)
         name, content = source.dictionary or (None, b"")
         try:
-            as_read = self.remember(
-                "table",
-                (source.digest, copy.deepcopy(reading), source.dictionary),
-                lambda: engine.read_table(
-                    io.BytesIO(source.content),
-                    dictionary=io.BytesIO(content) if name else None,
-                    **reading,
-                ),
-            )
+            as_read = self._read(source, reading)
             table = engine.edit(as_read, edits)
         except engine.InputError as error:
             source.error = str(error)
@@ -103,30 +99,27 @@ class Visit:
         saved, source = self.saved, self.source
         if saved is None or source is None:
             return False
-        reading, edits, roles, options = copy.deepcopy(
-            (saved.reading, saved.edits, saved.roles, saved.options)
-        )
+        saved = copy.deepcopy(saved)
         # Only the name of a dictionary is saved. It is never opened as a path on this machine.
-        if (needed := reading.pop("dictionary", None)) and not source.dictionary:
+        if (needed := saved.reading.pop("dictionary", None)) and not source.dictionary:
             raise engine.InputError(
                 f"The saved analysis also needs the dictionary {needed}. Add it under “Correct”."
             )
-        self.load(trial := replace(source, reading=reading, edits=edits))
         try:
-            if trial.error or self.data is None:
-                raise engine.InputError(trial.error)
-            engine.prepare(self.data.table.frame, **roles)
+            saved, table, notes = reopen(saved, lambda reading: self._read(source, reading))
+            saved.study(table)
         except engine.InputError as error:
-            self.load(source)
             raise engine.InputError(
                 f"The saved analysis does not suit {source.name}. {error}"
             ) from None
+        self.load(replace(source, reading=saved.reading, edits=saved.edits))
+        roles, options = saved.roles, saved.options
         roles["as_categories"] = list(roles.get("references", {}))
         roles.setdefault("covariates", [])
         self.roles, self.options, self.saved = roles, options, None
         if "lambda1" in options:
             options.update(tuning="given", tuning_beside_lambda=options.get("tuning"))
-        self.start_fit([] if saved.matches(self.data.as_read) else [DIFFERENT_DATA])
+        self.start_fit(notes)
         return True
 
     def open_example(self, example: Example) -> None:
@@ -215,7 +208,8 @@ class Visit:
         def work(job: Job[Result]) -> None:
             study = engine.prepare(recipe.data.table.frame, **recipe.roles)
             fit = engine.fit(study, progress=job.part(0, 0.85), **recipe.options)
-            fit.notes[:0] = notes
+            used = Analysis(recipe.roles, edits=recipe.data.edits)
+            note_data(fit, used, recipe.data.as_read, notes)
             found = answer(fit, engine.assess(fit, progress=job.part(0.85, 1)))
             view, tuning = {"term": found.verdict.quoted[0]}, fit.tuning
             if kept and kept.tuning and "lambda1" in recipe.options:

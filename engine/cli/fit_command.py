@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import engine
-from engine.analysis import DIFFERENT_DATA, Analysis
+from engine.analysis import Analysis, note_data, reopen
 from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
 from engine.cli.terminal import check_outputs, printable, progress_bar, write
 from engine.data.families import suggest_family
@@ -43,19 +43,22 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     repeating = options.analysis and not options.outcome
     outputs = [options.report, options.tables, None if repeating else options.analysis]
-    check_outputs(
-        [path for path in outputs if path], [options.file, options.analysis][: 1 + bool(repeating)]
-    )
+    inputs = [options.file, options.analysis if repeating else None]
     saved = Analysis.load(options.analysis) if repeating else Analysis({})
+    saved = replace(saved, reading=saved.reading | given(options, READING))
+    inputs += [Path(name)] if (name := saved.reading.get("dictionary")) else []
+    check_outputs([path for path in outputs if path], [path for path in inputs if path])
+    with progress_bar() as progress:
+        saved, table, differences = reopen(
+            saved, lambda reading: engine.read_table(options.file, progress=progress, **reading)
+        )
     analysis = replace(
         saved,
         roles=saved.roles | given(options, STUDY),
         options=saved.options | given(options, MODEL),
-        reading=saved.reading | given(options, READING),
     )
-    table = engine.read_table(options.file, **analysis.reading)
-    edited, differs = engine.edit(table, analysis.edits), not saved.matches(table)
-    notes = [*edited.notes, *[DIFFERENT_DATA] * differs]
+    edited = engine.edit(table, analysis.edits)
+    notes = [*edited.notes, *differences]
     for note in notes:  # now, since they may explain an error that follows
         print(printable(f"Note: {note}"), file=sys.stderr)
     analysis = replace(analysis, roles=_with_family(analysis.roles, edited))
@@ -64,7 +67,7 @@ def run(options: argparse.Namespace) -> None:
         fit = engine.fit(study, progress=progress, **analysis.options)
     with progress_bar() as progress:
         evidence = engine.assess(fit, progress=progress)
-    fit.notes[:0] = [DIFFERENT_DATA] * differs
+    note_data(fit, analysis, table, differences)
 
     findings = Findings(fit, evidence, options.file.name, edited.changes)
     if options.json:

@@ -20,6 +20,7 @@ CHOICES: dict[str, tuple[object, ...]] = {
     "grid_style": ("square", "nested"),
     "q": (math.inf, 2),
 }
+MOST = 2**31  # of anything that is counted
 HIGHEST = {"lambda1": 1e50, "lambda2": 1e50, "phi": 1, "entry": 1, "stay": 1, "tolerance": 1}
 
 
@@ -80,7 +81,7 @@ class Settings:
             value = getattr(self, name)
             if value is None and getattr(Settings, name) is None:
                 continue
-            if not (isinstance(value, Real) and 0 <= float(value) <= highest):
+            if not (isinstance(value, Real) and value <= highest and not value < 0):
                 span = "a number from 0 to 1" if highest == 1 else "a finite number, 0 or more"
                 raise InputError(f"{name} is “{value}”. Give {span}.")
         for name in ("adaptive", "relaxed"):
@@ -110,6 +111,8 @@ class Settings:
                 value = (value,)
             elif isinstance(value, Iterable):
                 value = tuple(value)
+            elif value is not None and name != "grid":
+                raise InputError(f"{name} is “{value}”. Give a list of covariates.")
             object.__setattr__(self, name, getattr(Settings, name) if value is None else value)
         if str(self.q) == "inf":
             object.__setattr__(self, "q", math.inf)
@@ -118,3 +121,5 @@ class Settings:
 def require_whole(name: str, value: object, least: int) -> None:
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not “{value}”.")
+    if int(value) > MOST and name != "seed":
+        raise InputError(f"{name} is far too large. Give at most {MOST:,}.")
