@@ -1,7 +1,7 @@
 """Carrying an analysis over to a table that is read otherwise than when it was saved.
 
 The reader's notes say what changed. The analysis keeps its meaning: it follows new names, labels
-and scales, and a column whose old type it depends on keeps that type.
+and scales, and a column that it uses keeps its type.
 """
 
 import copy
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.data.edits import edit
+from engine.data.edits import band_labels, edit
 from engine.data.labels import as_list, find_level, levels_of, plain
 from engine.data.reading.notes import Change, Note
 from engine.data.reading.options import BY_COLUMN
@@ -21,8 +21,8 @@ from engine.data.reading.table import Table
 from engine.errors import InputError, listing
 
 Part = dict[str, Any]
-_OUTCOME = ("outcome", "time", "exposure")
-_ROLES = (*_OUTCOME, "matched_set", "focus", "cluster", "covariates", "stratum", "curves")
+_ROLES = ("outcome", "time", "exposure", "matched_set", "focus", "cluster", "covariates", "stratum",
+          "curves", "by")  # fmt: skip
 _STEPS = ("column", "columns", "start", "end")
 
 
@@ -51,11 +51,6 @@ class Parts(NamedTuple):
             for key in (key for key in keys if isinstance(part.get(key), dict)):
                 part[key] = {names.get(name, name): value for name, value in part[key].items()}
 
-    def depends_on_type(self, column: str) -> bool:
-        named = [self.roles.get(role) for role in _OUTCOME]
-        named += [name for key in ("references", "units", "curves") for name in self._role(key)]
-        return column in named + [step.get("column") for step in self.edits]
-
     def _role(self, key: str) -> Any:
         return self.roles.get(key) or {}
 
@@ -64,7 +59,6 @@ class Parts(NamedTuple):
         found = [(self._role(key), column) for key in ("references", "units")]
         found += [(self.reading.get(key) or {}, column) for key in ("missing", "keep")]
         found += [(self.roles, "event")] * (self.roles["outcome"] == column)
-        found += [(self.options, "reference")] * (as_list(self.roles.get("stratum")) == [column])
         for step in (step for step in self.edits if step.get("column") == column):
             found += [(step, key) for key in ("levels", "values", "at", "low", "high")]
         return ((part, key) for part, key in found if part.get(key) is not None)
@@ -78,7 +72,7 @@ def _each(value: Any, convert: Callable[[Any], Any]) -> Any:
     return list(map(convert, value)) if isinstance(value, list | tuple) else convert(value)
 
 
-def _present_value(change: Change, largest: float, value: Any) -> Any:
+def _present_value(change: Change, largest: float | None, value: Any) -> Any:
     if str(plain(value)) in change.values:
         return change.values[str(plain(value))]
     try:
@@ -87,11 +81,49 @@ def _present_value(change: Change, largest: float, value: Any) -> Any:
         return value
     if change.single and abs(number) < 2**24 and isclose(float(np.float32(number)), number):
         number = float(shortest(np.array([number]))[0])
-    elif change.factor != 1 and abs(number) <= 10 * largest / change.factor:  # on the old scale
+    elif change.factor != 1 and largest is None:  # percentages that are kept as labels
+        return f"{number * change.factor:.15g}%"
+    elif change.factor != 1 and abs(number) <= 10 * (largest or 0) / change.factor:  # the old scale
         number = float(f"{number * change.factor:.15g}")
     else:
         return value
     return str(plain(number)) if isinstance(value, str) else plain(number)
+
+
+def _in_crossing(place: int, convert: Callable[[Any], Any], label: Any) -> str:
+    pieces = str(label).split(" / ")
+    return " / ".join(str(convert(p)) if i == place else p for i, p in enumerate(pieces))
+
+
+def _follow(
+    parts: Parts, column: str, convert: Callable[[Any], Any], seen: tuple[str, ...] = ()
+) -> None:
+    """Convert a column's values, and the labels that bands and crossings make of them."""
+    if column in seen:
+        return
+    seen = (*seen, column)
+    cuts = [s for s in parts.edits if s["do"] == "cut" and s.get("column") == column and "at" in s]
+    before = [band_labels(step["at"]) for step in cuts]
+    for part, key in parts.values_of(column):
+        part[key] = _each(part[key], convert)
+    for step, labels in zip(cuts, before, strict=True):
+        bands = dict(zip(labels, band_labels(step["at"]), strict=False))
+        _follow(
+            parts, step.get("name", ""), partial(_present_value, Change("", values=bands), 0), seen
+        )
+    for step in parts.edits:
+        if column in step.get("columns", ()):
+            _follow(
+                parts,
+                step.get("name", ""),
+                partial(_in_crossing, step["columns"].index(column), convert),
+                seen,
+            )
+    strata = as_list(parts.roles.get("stratum"))
+    if column in strata and parts.options.get("reference") is not None:
+        parts.options["reference"] = _in_crossing(
+            strata.index(column), convert, parts.options["reference"]
+        )
 
 
 def migrated(
@@ -104,14 +136,16 @@ def migrated(
     for note, change in changes_of(table):
         if (column := note.column) is None:
             continue
-        if change.former_type and parts.depends_on_type(column):
+        if change.former_type and column in parts.columns():
             parts.reading["types"] = {column: change.former_type} | parts.reading.get("types", {})
-            done.append(f"The analysis uses “{column}” as a {change.former_type}, so it stays one.")
+            done.append(
+                f"The analysis uses “{column}” as a {change.former_type}, so it stays one "
+                "until you change its type."
+            )
             continue
         numbers = table.frame[[column]].select_dtypes("number").abs().to_numpy(float)
-        largest = float(np.nanmax(numbers, initial=10))
-        for part, key in parts.values_of(column):
-            part[key] = _each(part[key], partial(_present_value, change, largest))
+        largest = float(np.nanmax(numbers, initial=10)) if numbers.size else None
+        _follow(parts, column, partial(_present_value, change, largest))
     if parts.reading != saved.reading:
         table = read(parts.reading)
     return parts, table, done + _drop_vanished(parts, table)

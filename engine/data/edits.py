@@ -109,12 +109,22 @@ def blank(frame: pd.DataFrame, column: str, values: Sequence[float]) -> Edited:
     return _with(frame, column, frame[column].mask(wrong)), note
 
 
+def band_labels(at: Sequence[float]) -> list[str]:
+    """Of the bands that these cut points make, or none if they are not numbers."""
+    try:
+        points = np.unique(np.array(at, float))
+    except (TypeError, ValueError):
+        return []
+    if not len(points) or not np.isfinite(points).all():
+        return []
+    inner = [f"{low:.12g} to <{high:.12g}" for low, high in pairwise(points)]
+    return [f"<{points[0]:.12g}", *inner, f"≥{points[-1]:.12g}"]
+
+
 def cut(frame: pd.DataFrame, column: str, at: Sequence[float], name: str) -> Edited:
     numbers, points = as_numbers(_column(frame, column), "column"), np.unique(np.array(at, float))
-    if not len(points) or not np.isfinite(points).all():
+    if not (labels := band_labels(at)):
         raise InputError(f"Give at least one number at which to cut “{column}”, such as 40, 65.")
-    inner = [f"{low:.12g} to <{high:.12g}" for low, high in pairwise(points)]
-    labels = [f"<{points[0]:.12g}", *inner, f"≥{points[-1]:.12g}"]
     codes = np.where(np.isnan(numbers), -1, np.searchsorted(points, numbers, side="right"))
     bands = _categories(codes, labels).as_ordered()
     return _with_new(frame, name, bands), f"“{name}” cuts “{column}” into {listing(labels)}."

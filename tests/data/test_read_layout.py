@@ -14,6 +14,7 @@ SAME_TABLE = {
     "total": HEADER + BODY + "Total,666,,90\n",
     "total in German": HEADER + BODY + "Gesamt,666,,90\n",
     "nameless total": HEADER + BODY + ",666,,90\n",
+    "nameless means": HEADER + BODY + ",,,\n,55.5,,7.5\n,3.6,,3.6\n",
     "statistics": HEADER + BODY + "Mean age,55.5,,7.5\nSD,3.6,,3.6\n",
     "legend in two cells": HEADER + BODY + ",,,\nsex,f,female,\n,m,male,\n",
     "legend with no gap": HEADER + BODY + "Legend,,,\n,1=young,,\n,2=old,,\n",
@@ -33,13 +34,14 @@ def test_what_surrounds_a_table_is_skipped_and_said(name):
 @pytest.mark.parametrize(
     "last",
     ["Total hip replacement,70,f,4", "Sum Lee,61,m,3", "Average risk,80,m,20", "Other,,f,",
-     "Other,unknown,f,3", ",,,\nWedge,61,m,3", "N,61,m,3", "Other,,,"],
+     "Other,unknown,f,3", ",,,\nWedge,61,m,3", "N,61,m,3", "Other,,,",
+     "Other,withdrew,,", "Average,55.5,f,7.5"],
 )  # fmt: skip
 def test_a_last_patient_is_kept(last):
     assert len(read(f"{HEADER}{BODY}{last}\n").frame) == 13
 
 
-@pytest.mark.parametrize("last", ["Total,70,f,4", "Left upper lobe,,,", "Total gastrectomy,,,"])
+@pytest.mark.parametrize("last", ["Total,70,,4", "Left upper lobe,,,", "Total gastrectomy,,,"])
 def test_a_row_that_could_be_a_patient_goes_only_with_a_doubt(last):
     [doubt] = read(text := f"{HEADER}{BODY}{last}\n").doubts
     assert last.split(",")[0] in doubt
@@ -49,6 +51,24 @@ def test_a_row_that_could_be_a_patient_goes_only_with_a_doubt(last):
 def test_a_header_is_not_given_up_for_a_first_patient_with_words():
     table = read(",age,sex,stay\nWedge,refused,f,refused\n" + BODY)
     assert (list(table.frame)[1:], len(table.frame)) == (["age", "sex", "stay"], 13)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",name,crp\nP0,Smith,neg\n" + "".join(f"P{i},N{i},{i}\n" for i in range(1, 6)),
+        "id,age,sex\n" + "".join(f"P{i},5{i},f\n" for i in range(4)) + "\nP8,55,\nP9,61,\n",
+        "name,falls\nA,1\nB,0\nC,2\nD,0\nE,1\nF,4\n",
+    ],
+    ids=["first with words", "after a gap", "a sum by chance"],
+)
+def test_six_patients_stay_six(text):
+    assert len(read(text).frame) == 6
+
+
+def test_subtotals_among_the_rows_are_doubted():
+    table = read("ward,cost\nA,10\nA,20\nA Total,30\nB,15\nB,25\nB,12\n")
+    assert (len(table.frame), "subtotals: “A Total 30”" in table.doubts[0]) == (6, True)
 
 
 def test_dates_follow_the_order_of_the_other_columns():

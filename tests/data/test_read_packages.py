@@ -134,6 +134,7 @@ def test_numbers_that_sas_stored_in_few_bytes(width):
         ({1: "never", 4: "neutral", 7: "always"}, [1, 2, 3, 4, 5, 6, 7], True),
         ({0: "none"}, [0, 1, 2, 3], True),
         ({9: "unknown"}, [0, 1, 2, 9], True),
+        ({1: "Lyon", 2: "Bern", 5: "Other"}, [1, 2, 3, 4, 5], False),
         ({1: "Lyon", 2: "Bern"}, [1, 2, 3, 4, 5, 6], False),
         ({1: "a", 2: "b", 4: "d", 5: "e"}, [1, 2, 3, 4, 5], False),
     ],
@@ -144,6 +145,21 @@ def test_labels_that_anchor_a_scale_and_labels_that_name_groups(
     frame = pd.DataFrame({"a": values})
     content = written(tmp_path, pyreadstat.write_sav, frame, variable_value_labels={"a": labels})
     assert pd.api.types.is_numeric_dtype(read(content).frame["a"]) == is_number
+
+
+@pytest.mark.parametrize(
+    ("labels", "values", "doubted"),
+    [
+        ({0: "ikke oppgitt"}, [0, *range(18, 80)], True),
+        ({88: "pipe only"}, [*range(61), 88], True),
+        ({0: "none", 10: "worst"}, [*range(7), 10], False),
+        ({90: "90 or older"}, [*range(60, 91)], False),
+    ],
+)
+def test_a_labelled_value_apart_from_its_quantity_is_doubted(labels, values, doubted, tmp_path):
+    frame = pd.DataFrame({"a": values})
+    content = written(tmp_path, pyreadstat.write_sav, frame, variable_value_labels={"a": labels})
+    assert bool(read(content).doubts) == doubted
 
 
 def test_an_answer_that_means_no_answer_is_doubted_in_text_too():

@@ -112,6 +112,13 @@ def test_durations_are_hours(code):
     assert read("a,b\n2:30,1\n26:00,2\n").frame["a"].tolist() == [2.5, 26]
 
 
+def test_durations_keep_their_fractions_and_words_among_them_are_doubted():
+    rows, formats = [["a", "b"], [0.4 / 86400, 1], ["ongoing", 2]], {"A2": "[mm]:ss.00"}
+    assert "durations except for “ongoing”" in read(xlsx(rows, formats=formats)).doubts[1]
+    hours = read(xlsx(rows, formats=formats), types={"a": "number"}).frame["a"][0]
+    assert hours == pytest.approx(0.4 / 3600)
+
+
 def test_times_of_day_are_hours_only_on_request():
     content = xlsx([["a", "b"], [datetime.time(2, 30), 1], [datetime.time(18), 2]])
     assert read(content).frame["a"].tolist() == ["02:30:00", "18:00:00"]
@@ -126,6 +133,16 @@ def test_merged_titles_headers_and_footnotes_are_no_data():
     frame = read(xlsx(rows, merged), missing={"BP sys": ["not done"]}).frame
     expected = "id,arm,BP sys,BP dia\n1,a,120,80\n2,b,130,130\n3,b,,\n4,a,140,90\n"
     pd.testing.assert_frame_equal(frame, read(expected).frame)
+
+
+def test_a_merged_key_beside_the_table_takes_no_patient():
+    rows = [["id", "age", None, "Key"], *([i, 50 + i] for i in range(6))]
+    assert read(xlsx(rows, ["D1:E4"])).frame["age"].tolist() == list(range(50, 56))
+
+
+def test_a_remark_merged_across_a_row_is_no_level():
+    rows = [["id", "note", "sex", "age"], [1, "", "f", 50], [2, "withdrew"], [3, "", "m", 60]]
+    assert read(xlsx(rows, ["B3:D3"])).frame["sex"].dropna().tolist() == ["f", "m"]
 
 
 def test_a_patient_merged_over_two_rows_is_one_row():

@@ -46,6 +46,11 @@ def test_cuts_and_units_follow_a_percentage():
     assert (study.strata, study.terms[0].unit) == (("<50", "≥50"), 10)
 
 
+def test_the_names_of_bands_and_crossings_follow_too():
+    study = reopened("percent_bands").study
+    assert (study.strata, study.terms[0].reference) == (("<40", "high"), "high / B")
+
+
 @pytest.mark.parametrize("name", ["lone_covariate", "half_converted_dates"])
 def test_a_table_that_is_as_it_was_matches_its_digest(name):
     analysis = engine.Analysis.load(SAVED / f"{name}.json")

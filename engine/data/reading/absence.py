@@ -10,10 +10,11 @@ MISSING = ["na", "n/a", "n.a.", "nan", "null", "<na>", "nat", "\\n", ".", "?", "
 # Among numbers these mean "no value". Among labels they may be an answer.
 MISSING_AMONG_NUMBERS = ["none", "missing", "unknown", "nd", "n.d.", "-", "--", "–", "—", ".."]
 _NO_ANSWER = re.compile(
-    r"[-\d\W]*(missing($|\W\W|:| (data|value))|(unknown|unk|dk|na|n/a|inap|inapplicable)($|\W\W|/)"
-    r"|refus(ed|al)|declined|(do not|don.?t|does not|doesn.?t) know|(no|non.?)\s?answer|skipped"
+    r"[-\d\W]*(missing($|\W\W|:| (data|value))|(unknown|unk|na|n/a|inap|inapplicable)($|\W\W|/)"
+    r"|dk/|refus(ed|al)|declined to|(do not|don.?t|does not|doesn.?t) know|(no|non.?)\s?answer"
     r"|not (asked|measured|recorded|applicable|available|known|stated|answered|assessed|reported"
-    r"|ascertained|collected|done)|prefer not|no (data|information)|unbekannt|keine angabe"
+    r"|ascertained|collected|done|given|told)|skipped|prefer not"
+    r"|no (data|information)|unbekannt|keine angabe"
     r"|wei(ß|ss) nicht|inconnu$|ne sait pas|non renseigné|desconocido$|no (sabe|contesta))",
     re.IGNORECASE,
 )

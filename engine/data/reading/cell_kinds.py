@@ -1,5 +1,6 @@
 """What a few rows say about their columns, by which a patient is told from a heading or remark."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -15,6 +16,13 @@ _QUANTITY = rf"[<>≤≥= ]*{NUMBER}|[0-9]+[-/.][0-9]+[-/.][0-9]+([ T][0-9:.]+)?
 _NO_VALUE = {"", *MISSING, *MISSING_AMONG_NUMBERS}
 
 
+def like_ids(text: str, column: np.ndarray) -> bool:
+    """Whether it differs from most of a column's texts in its digits alone, as P13 does from P1."""
+    pattern = re.sub("[0-9]+", "0", text)
+    alike = sum(re.sub("[0-9]+", "0", other) == pattern for other in column)
+    return "0" in pattern and alike > max(len(column) / 2, 1)
+
+
 class Profile:
     """Of the rows that are taken to be patients."""
 
@@ -25,8 +33,9 @@ class Profile:
         self.typical = float(np.median((body != "").sum(axis=1))) if len(body) else 0.0
 
     def agrees(self, row: np.ndarray) -> Bools:
-        """The cells that a patient would have: a number among numbers, or a usual label."""
+        """The cells that a patient would have: a number among numbers, a usual label, an id."""
         usual = ((self.body == row).sum(axis=0) > 1) & (row != "")
+        usual[0] |= like_ids(row[0], self.body[:, 0])
         return np.where(self.measured, matches(row, _QUANTITY), usual)
 
     def clashes(self, row: np.ndarray) -> Bools:

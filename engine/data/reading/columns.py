@@ -113,7 +113,15 @@ class TextColumn:
             return values
         if not self.wanted:  # times of day stay labels
             lasting = (np.abs(hours) > 24).any() or matches(self.texts.written, _LONG)[timed].any()
-            if not (lasting and (timed | self.blank | self.marked).all()):
+            if not lasting:
+                return values
+            if (others := ~(timed | self.blank | self.marked)).any():
+                notes.doubt(
+                    f"“{self.name}” is durations except for {self.tally(others)}. Set its type to "
+                    "number to have hours, with any words counted as missing.",
+                    self.name,
+                    offers={"Read as hours": {"types": {self.name: "number"}}},
+                )
                 return values
         i = int(timed.argmax())
         notes.add(
@@ -179,8 +187,12 @@ class TextColumn:
         written = "".join(self.texts.among(fancy))
         if signs := [sign for sign in SIGNS if sign in written]:
             notes.add(f"In “{self.name}”, the sign {listing(signs)} is dropped from the numbers.")
-        bare = numeric & ~fancy
-        if "%" in signs and (values[bare] % 1 > 0).any() and (np.abs(values[bare]) <= 1).all():
+        bare = numeric & ~fancy & (values != 0)
+        if (
+            "%" in signs
+            and bare.any()
+            and np.median(np.abs(values[bare])) <= max(np.median(np.abs(values[fancy])) / 20, 1)
+        ):
             notes.doubt(
                 f"“{self.name}” has percentages, and also {self.tally(bare)} with no sign. If "
                 "those are fractions, they are 100 times too small: correct them in the file.",

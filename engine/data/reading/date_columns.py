@@ -41,8 +41,13 @@ def half_converted(columns: Sequence[TextColumn]) -> list[str]:
             one_way = np.isnan(dates.dmy[typed]).all() or np.isnan(dates.mdy[typed]).all()
             texts |= bool(one_way and typed.any())
             full = dates.dmy[_could_be_swapped(dates)]
-            monthly = not typed.any() and (day_of_month(full) == 1).all()
-            if one_way and not monthly and (day_and_month_swapped(full) != full).any():
+            # With no text of its own, a column must have too many early days for chance.
+            spread = len(set(day_of_month(full))) > 2 and np.ptp(full) > 60 * 86400
+            if (
+                one_way
+                and (typed.any() or (spread and len(full) > 3))
+                and (day_and_month_swapped(full) != full).any()
+            ):
                 suspects.append(column.name)
     return suspects if texts else []
 

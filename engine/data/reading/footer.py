@@ -4,19 +4,19 @@ without a doubt."""
 import re
 
 import numpy as np
-import pandas as pd
 import pyarrow.compute as pc
 
 from engine.data.reading.cell_kinds import NUMBER, SAMPLE, Profile, quote
 from engine.data.reading.grid import Grid, matches
 from engine.data.reading.header import KEEP_ROWS, MOST_REMARKS
 from engine.data.reading.notes import Change, Notes
-from engine.data.reading.numbers import read_numbers
-from engine.solver.jit import Floats, Ints
+from engine.data.reading.totals import adds_up, is_mean, note_subtotals, numbers_down_to, towers
+from engine.solver.jit import Ints
 
 _SUMMARY = re.compile(r"(grand )?(?P<word>totals?|sum|mean|average)\b", re.IGNORECASE)
 _STATISTIC = re.compile(r"(median|sd|std\.?|st\.? ?dev|min(imum)?|max(imum)?|count|n)\W*", re.I)
 _HEADING = re.compile(r"(notes?|legend|key|codes?|sources?|remarks?|comments?)\W*", re.IGNORECASE)
+MOST_STATISTICS = 6  # rows of means, SDs and the like
 _CHANGE = Change("rows under the table")
 
 
@@ -36,16 +36,14 @@ class _Footer:
 
     def _last_lines(self, end: int, least: int) -> int:
         grid, i, body = self.grid, self.rows[end - 1], self.rows[: end - 1]
+        row, j = np.array(grid.row(i), dtype=object), int(grid.filled[i].argmax())
         top, left, bottom, right = grid.merged.T
-        if ((top < i) & (i <= bottom) & (left == right) & (top >= self.rows[0])).any():
-            return 0  # it shares a cell with the rows above
-        row = np.array(grid.row(i), dtype=object)
-        j = int(grid.filled[i].argmax())
-        if pc.any(pc.equal(grid.column(body, j), row[j])).as_py():
-            return self._legend(end, least)
-        if self._is_remark(row, j, end) or self._is_summary(row, j, end):
+        shared = ((top < i) & (i <= bottom) & (left == right) & (top >= self.rows[0])).any()
+        if not pc.any(pc.equal(grid.column(body, j), row[j])).as_py() and (
+            (not shared and self._is_remark(row, j, end)) or self._is_summary(row, j, end)
+        ):
             return 1
-        return self._legend(end, least)
+        return 0 if shared else self._legend(end, least)
 
     def _is_remark(self, row: np.ndarray, j: int, end: int) -> bool:
         grid, i, body = self.grid, self.rows[end - 1], self.rows[: end - 1][:SAMPLE]
@@ -57,10 +55,12 @@ class _Footer:
         wordy = not re.fullmatch(NUMBER, text) and (sentence or apart or among_numbers)
         if not (size <= max(1, typical / 4) < typical and wordy):
             under_way = end < len(self.rows) and not re.search(r"\d", "".join(row))
-            if agrees or size >= typical or not (clashes or under_way or _HEADING.fullmatch(text)):
+            # A row that starts where the others do, with a word among its numbers, is a patient's.
+            astray = clashes and (self._after_gap(end) or j > grid.filled[body[0]].argmax())
+            if agrees or size >= typical or not (astray or under_way or _HEADING.fullmatch(text)):
                 return False
             self.new = True
-        self.unsure |= bool(agrees or not (clashes or self._after_gap(end)))
+        self.unsure |= bool(agrees or not (self._after_gap(end) or (clashes and not self.new)))
         return True
 
     def _after_gap(self, end: int) -> bool:
@@ -75,6 +75,12 @@ class _Footer:
         block, profile = self.grid.block(self.rows[start:end]), Profile(self.profile.body[:start])
         agrees = np.array([profile.agrees(row).sum() for row in block])
         clashes, sizes = sum(profile.clashes(row).sum() for row in block), (block != "").sum(axis=1)
+        labelled = any(profile.agrees(row)[~profile.measured].any() for row in block)
+        if not labelled and len(block) <= MOST_STATISTICS and start > 3:
+            values = numbers_down_to(self.grid, self.rows[: start + 1], profile)
+            if len(values) > 1 and all(map(is_mean, values)):
+                self.new = self.unsure = True
+                return end - start
         if (agrees > 0.6 * profile.typical).any() or agrees.sum() > sizes.sum() / 2:
             return 0
         if not clashes and (sizes >= profile.typical).any():
@@ -83,59 +89,40 @@ class _Footer:
         return end - start
 
     def _is_summary(self, row: np.ndarray, j: int, end: int) -> bool:
-        named = _SUMMARY.match(row[j])
-        columns = np.flatnonzero(matches(row, NUMBER) & self.profile.measured)[:10]
-        if (
-            _STATISTIC.fullmatch(row[j])
-            and not self.profile.agrees(row)[~self.profile.measured].any()
-        ):
-            if not (
-                self._after_gap(end) or self._below_summary(end, j) or self.profile.measured[j]
-            ):
-                return False
-            self.new = self.unsure = True
-            return True
-        if not (named or len(columns)):
-            return False
-        values = [self._numbers(self.rows[:end], k) for k in (columns if named else columns[:1])]
-        if not named and _adds_up(values[0]):  # in another language, or with no name at all
-            values = [self._numbers(self.rows[:end], k) for k in columns]
-        sums = [_adds_up(each) for each in values]
-        if not named:
-            found = (
-                end > 5 and all(sums) and not self.profile.agrees(row)[~self.profile.measured].any()
+        named, profile = _SUMMARY.match(row[j]), self.profile
+        if profile.agrees(row)[~profile.measured].any():  # seldom has a total a sex or an id
+            sums = numbers_down_to(self.grid, self.rows[:end], profile) if named else []
+            found = sum(map(adds_up, sums)) > len(sums) / 2
+            self.new |= bool(named) and not found
+            return found
+        if _STATISTIC.fullmatch(row[j]):
+            found = self._after_gap(end) or self._below_summary(end, j) or bool(profile.measured[j])
+            self.new, self.unsure = self.new or found, self.unsure or found
+            return found
+        if not named:  # in another language, or with no name at all
+            sample = np.append(self.rows[: end - 1][:SAMPLE], self.rows[end - 1])
+            values = numbers_down_to(self.grid, sample, profile)
+            found = end > (5 if len(values) > 1 else 10) and any(map(towers, values))
+            found = found and all(
+                map(adds_up, numbers_down_to(self.grid, self.rows[:end], profile))
             )
             self.new, self.unsure = self.new or found, self.unsure or found
             return found
-        averages = named["word"].lower() in ("mean", "average")
-        checked = [_is_mean(each) for each in values] if averages else sums
-        if sum(checked) > len(checked) / 2:
+        values = numbers_down_to(self.grid, self.rows[:end], profile)
+        check = is_mean if named["word"].lower() in ("mean", "average") else adds_up
+        if sum(map(check, values)) > len(values) / 2:
+            self.unsure |= check is is_mean and not profile.measured[j]
             return True
         bare = not re.match(r"\s+[^\W\d]", row[j][named.end() :])
-        far = any(each[-1] > 2 * np.nanmax(np.abs(each[:-1]), initial=0) for each in values)
-        if bare or far or (row != "").sum() < self.profile.typical / 2:
+        if bare or any(map(towers, values)) or (row != "").sum() < profile.typical / 2:
             self.unsure = True
             return True
         self.new = True  # as "Total gastrectomy"
         return False
 
     def _below_summary(self, end: int, j: int) -> bool:
-        above = self.grid.column(self.rows[max(end - 6, 0) : end - 1], j).to_pylist()
-        return any(_SUMMARY.match(text) for text in above)
-
-    def _numbers(self, rows: Ints, j: int) -> Floats:
-        readings = read_numbers(pd.Series(self.grid.column(rows, j), dtype="str"))
-        return readings.under(readings.evident_mark or ".")
-
-
-def _adds_up(values: Floats) -> bool:
-    above = values[:-1][np.isfinite(values[:-1])]
-    return bool(np.count_nonzero(above) > 1 and np.isclose(values[-1], above.sum(), rtol=1e-3))
-
-
-def _is_mean(values: Floats) -> bool:
-    above = values[:-1][np.isfinite(values[:-1])]
-    return bool(len(above) > 1 and abs(values[-1] - above.mean()) <= 0.1 * above.std())
+        above = self.grid.column(self.rows[max(end - MOST_STATISTICS, 0) : end - 1], j)
+        return any(_SUMMARY.match(text) for text in above.to_pylist())
 
 
 def without_footer(grid: Grid, rows: Ints, notes: Notes) -> Ints:
@@ -153,4 +140,5 @@ def without_footer(grid: Grid, rows: Ints, notes: Notes) -> Ints:
     elif change:
         last = quote(grid, rows[-1:])
         notes.add(f"The last row is no total of the others, and is kept: {last}.", change=change)
+    note_subtotals(grid, rows[:end], notes)
     return rows[:end]

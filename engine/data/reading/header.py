@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from engine.data.reading.absence import MISSING
-from engine.data.reading.cell_kinds import NUMBER, SAMPLE, Profile, quote
+from engine.data.reading.cell_kinds import NUMBER, SAMPLE, Profile, like_ids, quote
 from engine.data.reading.grid import Grid, matches
 from engine.data.reading.notes import Change, Notes
 from engine.errors import InputError, listing
@@ -36,7 +36,10 @@ def first_header(grid: Grid, rows: Ints, asked: int | None, notes: Notes) -> int
         named = (top[place + 1][below] != "").all() and not numeric[place + 1].any()
         # A patient has values that recur. So has a repeated header, but then all of them do.
         again = (top[place + 2 :] == top[place + 1]).any(axis=0)[top[place + 1] != ""]
-        if not (below.any() and named) or (again.any() and not again.all()):
+        patient = (again.any() and not again.all()) or like_ids(
+            top[place + 1, 0], top[place + 2 :, 0]
+        )
+        if patient or not (below.any() and named):
             break
         place += 1
     # Names may be missing for several columns. Then the fullest row is already data.
@@ -70,7 +73,8 @@ def past_remarks(grid: Grid, rows: Ints, header: int) -> int:
     for place in range(1, min(len(top) - 2, MOST_REMARKS) if measured.any() else 0):
         row = top[place]
         agrees = profile.agrees(row)
-        if agrees.sum() > sizes[place] / 2 or agrees[measured].mean() > 0.5:
+        like_patient = agrees.sum() > sizes[place] / 2 or agrees[measured].mean() > 0.5
+        if like_patient or like_ids(row[0], profile.body[:, 0]):
             break
         names = [text for text in row if text]
         fresh = not ((top[place + 1 :] == row) & (row != "")).any()

@@ -47,24 +47,33 @@ def as_levels(column: pd.Series, codes: Sequence[Any], texts: Sequence[str]) -> 
     return column.map(shown).astype(pd.CategoricalDtype(list(shown.values())))
 
 
-def _is_scale(unlabelled: Sequence[Any], anchors: Sequence[Any]) -> bool:
+def _is_scale(unlabelled: Sequence[Any], anchors: Mapping[Any, str]) -> bool:
     """Whether labels only anchor a scale: its ends, or steps with unlabelled values between."""
     if not unlabelled or any(isinstance(code, str) for code in (*unlabelled, *anchors)):
         return False
-    if not anchors:
-        return True
-    low, high = min(unlabelled), max(unlabelled)
-    below, above = (sum(a < low for a in anchors), sum(a > high for a in anchors))
-    if len(anchors) == below + above == 1:
-        return len(unlabelled) >= 3
+    if any(
+        code + 1 in anchors or text.lower().startswith("other") for code, text in anchors.items()
+    ):
+        return False
+    below = sum(code < min(unlabelled) for code in anchors)
+    above = sum(code > max(unlabelled) for code in anchors)
+    if len(anchors) == below + above <= 1:
+        return not anchors or len(unlabelled) >= 3
     return bool(below and above) and len(unlabelled) >= max(len(anchors) - 1, 2)
 
 
-def _stands_apart(code: Any, unlabelled: Sequence[Any]) -> bool:
-    if isinstance(code, str) or any(isinstance(other, str) for other in unlabelled):
+def _belongs(code: Any, unlabelled: Sequence[Any], anchors: Mapping[Any, str]) -> bool:
+    """Whether a labelled value is a point of the scale, rather than a code among its numbers."""
+    if code not in anchors or any(isinstance(each, str) for each in (*anchors, *unlabelled)):
+        return False
+    if not unlabelled:
         return True
     low, high = min(unlabelled), max(unlabelled)
-    return code < 0 <= low or max(code - high, low - code) > max((high - low) / 2, 2)
+    gap = max(code - high, low - code)
+    if min(anchors) < low and high < max(anchors):
+        ends = sorted(anchors, key=lambda each: max(each - high, low - each))[:2]
+        return gap <= (max(high - low, 2) if code in ends else max((high - low) / 4, 1))
+    return 0 < gap <= 1 and code >= 0
 
 
 def with_labels(
@@ -77,7 +86,7 @@ def with_labels(
         labels = {code: text for code, text in labels.items() if not isinstance(code, str)}
     codes = sorted((v for v in map(plain, column.dropna().unique()) if v != ""), key=natural_key)
     unlabelled = [code for code in codes if code not in labels]
-    anchors = [code for code, text in labels.items() if not means_no_answer(text)]
+    anchors = {code: text for code, text in labels.items() if not means_no_answer(text)}
     many = len(unlabelled) > MOST_UNLABELLED
     scale = not many and _is_scale(unlabelled, anchors)
     marked = set(map(str, options.missing.get(name, ())))
@@ -90,8 +99,10 @@ def with_labels(
             code: labels[code]
             for code in left
             if code in labels and not {str(code), labels[code]} & kept
-            if code not in anchors or (unlabelled and _stands_apart(code, unlabelled))
+            if not _belongs(code, unlabelled, anchors)
         }
+        if wanted:  # then all its labels were meant to go
+            suspects = {code: text for code, text in suspects.items() if code not in anchors}
         _doubt_codes(name, suspects, int(column.isin(list(suspects)).sum()), notes)
         return column.where(column.isin(left)) if len(left) < len(codes) else column
     texts = [labels.get(code) or str(code) for code in codes]
@@ -130,5 +141,5 @@ def _doubt_codes(name: str, suspects: Mapping[Any, str], rows: int, notes: Notes
             "“not known”, mark it as missing.",
             name,
             offers=count_as_missing(name, list(map(str, suspects))),
-            caveat=code_in_use(name),
+            caveat=code_in_use(name) * any(map(means_no_answer, suspects.values())),
         )

@@ -60,11 +60,23 @@ def find_table(grid: Grid, header_row: int | None, notes: Notes, all_rows: bool 
     return Layout(rows, columns, labels, _renamed(former, columns, notes))
 
 
+def _last_header_row(grid: Grid, first: int) -> int:
+    """Names that are merged downwards have more headings beside them. A merged key beside the
+    table has patients there."""
+    top, left, bottom, _ = grid.merged.T
+    last = int(bottom[(top == first) & (bottom > first)].min(initial=len(grid.widths)))
+    if last == len(grid.widths):
+        return first
+    named = np.flatnonzero(grid.filled[first])
+    beside = grid.block(np.arange(first + 1, last + 1))[
+        :, named[~np.isin(named, left[top == first])]
+    ]
+    return first if (beside != "").any() and named[0] not in left[top == first] else last
+
+
 def _names(grid: Grid, rows: Ints, header: int, notes: Notes, sure: bool) -> tuple[int, list[str]]:
     """The header's last row, and the names that all its rows give."""
-    top, _, bottom, _ = grid.merged.T
-    first = header
-    header = int(bottom[top == header].max(initial=header))
+    first, header = header, _last_header_row(grid, header)
     names, above, joined = grid.row(header), rows[rows < first], False
     for top, left, bottom, right in grid.merged[grid.merged[:, 0] <= header]:
         text = grid.row(top)[left]

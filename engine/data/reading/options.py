@@ -1,5 +1,6 @@
 """What the user can override when a file is read."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -73,6 +74,11 @@ class ReadOptions:
             for option in BY_COLUMN
             if isinstance(part := getattr(self, option), Mapping)
         }
+        for part in by_column.values():  # a nameless column may have held only a skipped legend
+            for name in [
+                n for n in part if n not in present and re.fullmatch(r"column_\d+", str(n))
+            ]:
+                del part[name]
         named = dict.fromkeys(name for part in by_column.values() for name in part)
         if absent := [name for name in named if name not in present]:
             raise InputError(

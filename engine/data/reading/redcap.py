@@ -19,6 +19,7 @@ from engine.errors import InputError, counted, listing
 
 _FIRST_COLUMN = ("Variable / Field Name", "field_name")
 _FIXED = {"yesno": {"0": "No", "1": "Yes"}, "truefalse": {"0": "False", "1": "True"}}
+_TICKS = ("Checked", "Unchecked")  # a checkbox in an export of labels
 # The reasons for a gap that REDCap offers. They are a project's setting, and not in its dictionary.
 _MISSING_CODES = {"NI", "INV", "UNK", "NASK", "ASKU", "NAV", "MSK", "NA", "NAVU", "NP", "QS", "QI",
                   "TRC", "UNC", "DER", "PINF", "NINF", "OTH"}  # fmt: skip
@@ -90,7 +91,7 @@ def by_dictionary(
     column = pd.Series(np.array(codes, dtype=object)[coded.indices.to_numpy()])
     marked, kept = (set(map(str, part.get(name, ()))) for part in (options.missing, options.keep))
     found = sorted({c for c in codes if c and not {c, choices.get(c)} & marked}, key=natural_key)
-    strange = [code for code in found if code not in (*choices, *choices.values(), *kept)]
+    strange = [code for code in found if code not in (*choices, *choices.values(), *kept, *_TICKS)]
     absent = [c for c in strange if c in _MISSING_CODES or c.lower() in MISSING]
     stray = [code for code in strange if code not in absent]
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from engine.data.reading.cell_kinds import NUMBER
-from engine.data.reading.grid import Grid, matches
+from engine.data.reading.grid import Grid, flags, matches
 from engine.data.reading.layout import Layout
 from engine.data.reading.native.contents import Sheet
 from engine.data.reading.notes import Change, Notes
@@ -31,12 +32,12 @@ def cells_of(grid: Grid, layout: Layout, name: str, notes: Notes) -> pa.Array:
     ranges = grid.merged[(left <= j) & (j <= right) & (top >= rows[0]) & (top <= rows[-1])]
     sources = grid.places(ranges[:, 0], ranges[:, 1])
     present = grid.filled[rows, j]
-    measured = matches(grid.cells.take(own[present]), NUMBER).sum() > present.sum() / 2
     # A heading across the table, or "not done" across several tests, is no value of theirs.
-    words = ~matches(grid.cells.take(sources), NUMBER)
+    texts = grid.cells.take(sources)
+    fits = matches(texts, NUMBER) | flags(pc.is_in(texts, grid.cells.take(own[present])))
     wide = ranges[:, 3] - ranges[:, 1] + 1 >= len(layout.columns)
     wanted = grid.filled[ranges[:, 0], ranges[:, 1]]
-    wanted &= (ranges[:, 1] == j) | ~(wide | (words & measured))
+    wanted &= (ranges[:, 1] == j) | (fits & ~wide)
     places = own.copy()
     for (first, _, last, _), source in zip(ranges[wanted], sources[wanted], strict=True):
         places[slice(*np.searchsorted(rows, (first, last + 1)))] = source

@@ -24,8 +24,9 @@ def _number(value: float) -> str:
 
 def _duration(seconds: float) -> str:
     """With three digits of hours, which no time of day has."""
-    minutes, rest = divmod(round(abs(seconds)), 60)
-    return f"{'-' * (seconds < 0)}{minutes // 60:03}:{minutes % 60:02}:{rest:02}"
+    minutes, rest = divmod(round(abs(seconds) * 1000), 60_000)
+    clock = f"{minutes // 60:03}:{minutes % 60:02}:{rest / 1000:06.3f}".removesuffix(".000")
+    return "-" * (seconds < 0) + clock
 
 
 def _text(cell: object) -> str:
@@ -44,11 +45,15 @@ def _text(cell: object) -> str:
 
 
 def _unwrap_times(rows: list[list[Any]]) -> None:
-    """Among times of day, one of over 24 hours comes as a date early in 1900."""
+    """A time of over 24 hours comes as a date early in 1900."""
     for j, column in enumerate(zip(*rows, strict=True)):
-        if datetime.time in set(map(type, column)):
+        dates = {cell for cell in column if isinstance(cell, datetime.date)}
+        early = {cell for cell in dates if (cell.year, cell.month) <= (1900, 2)}
+        if early and (
+            datetime.time in set(map(type, column)) or (early == dates and len(dates) > 1)
+        ):
             for row, cell in zip(rows, column, strict=True):
-                if isinstance(cell, datetime.date) and (cell.year, cell.month) <= (1900, 2):
+                if cell in early:
                     row[j] = datetime.datetime.fromisoformat(cell.isoformat()) - _DAY_ZERO
 
 
