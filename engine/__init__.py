@@ -18,6 +18,8 @@ from engine.errors import ConvergenceWarning, DataWarning, InputError
 from engine.evidence.assessment import Evidence, assess
 from engine.evidence.comparison import Comparison, compare
 from engine.evidence.stability import stability
+from engine.evidence.subgroup.analysis import subgroups
+from engine.evidence.subgroup.result import Subgroups
 from engine.methods.fitting import fit, path, stepwise
 from engine.methods.paths import Path
 from engine.methods.result import Fit
@@ -38,6 +40,7 @@ __all__ = [
     "StrataLensClassifier",
     "StrataLensRegressor",
     "Study",
+    "Subgroups",
     "Table",
     "assess",
     "compare",
@@ -50,6 +53,7 @@ __all__ = [
     "simulation",
     "stability",
     "stepwise",
+    "subgroups",
     "use_plain_signs",
 ]
 

@@ -36,6 +36,17 @@ def diagnose(
     return [text for text in found if text]
 
 
+def about_all_rows(null: NullModel) -> list[str]:
+    """Those warnings that need no strata."""
+    study = null.design.study
+    found = (
+        _heavy_loss(study),
+        _few_events(study),
+        _non_proportional_hazards(null, [str(study.focus)]),
+    )
+    return [text for text in found if text]
+
+
 def _explained(found: Explanation) -> str:
     names = joined(list(found.covariates))
     brief = f"What looks like a difference{f' for {names}' * bool(names)} is not confirmed"

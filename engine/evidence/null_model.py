@@ -55,7 +55,7 @@ class Adjustment:
 class NullModel:
     """Common effects, except in the `freed` cells (K, q) and those of an adjustment.
 
-    `start` is the solution of a model that this one contains.
+    `start` is the solution of a model that this one contains. Rows `left_out` (q,) stay at 0.
     """
 
     def __init__(
@@ -64,6 +64,7 @@ class NullModel:
         freed: Bools | None = None,
         adjustment: Adjustment | None = None,
         start: Floats | None = None,
+        left_out: Bools | None = None,
     ) -> None:
         self.design, self.adjustment = design, adjustment
         self.freed = np.zeros(design.loss.shape, dtype=bool) if freed is None else freed
@@ -73,7 +74,7 @@ class NullModel:
             nuisance, hidden = adjustment.rows, int(adjustment.fitted.sum())
             pattern = np.where(nuisance, own * adjustment.fitted, pattern)
             start = adjustment.overall if start is None else start
-        labels, _ = design.structure(pattern)
+        labels, _ = design.structure(pattern if left_out is None else pattern * ~left_out)
         self.result = design.refit(labels, start)
         coef = self.result.coef
         self.labels = labels if nuisance is None else renumbered(labels * ~nuisance)

@@ -18,6 +18,14 @@ class Curve(NamedTuple):
     at_risk: Ints  # at the times that were asked for
 
 
+def product_limit(time: Floats, event: Floats, at: Floats) -> Floats:
+    """The share without the event at a few times. NaN after follow-up ends with some left."""
+    times, events = np.unique(time[event == 1], return_counts=True)
+    at_risk = len(time) - np.searchsorted(np.sort(time), times)
+    found = np.append(1, np.cumprod(1 - events / at_risk))[np.searchsorted(times, at, "right")]
+    return np.where((at <= time.max(initial=-1)) | (found == 0), found, np.nan)
+
+
 def kaplan_meier(response: Response, rows: Bools, at: Floats) -> Curve:
     from statsmodels.duration.survfunc import SurvfuncRight  # slow to import, and seldom needed
 

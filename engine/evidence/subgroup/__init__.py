@@ -1,0 +1,1 @@
+"""One focus, many factors: the numbers of a subgroup forest."""
