@@ -16,12 +16,15 @@ import pandas as pd
 
 from engine.analysis_file import FORMAT, MAX_BYTES, checked, damaged
 from engine.data.edits import edit
+from engine.data.factors import prepare_trial
 from engine.data.labels import as_list
 from engine.data.preparation import prepare
 from engine.data.reading.notes import Note
 from engine.data.reading.table import Source, Table, read_table
 from engine.data.study import Study
 from engine.errors import Caveat, DataWarning, InputError, joined
+from engine.evidence.subgroup.analysis import subgroups
+from engine.evidence.subgroup.result import Subgroups
 from engine.methods.fitting import fit
 from engine.methods.result import Fit
 from engine.methods.settings import Settings
@@ -29,7 +32,7 @@ from engine.methods.workers import Progress
 from engine.migration import Parts, changes_of, migrated
 from engine.version import VERSION
 
-ROLES_OF_VERSION_2 = {"focus", "cluster", "ordered", "curves"}
+ROLES_OF_VERSION_2 = {"focus", "cluster", "ordered", "curves", "by"}
 MOST_CHANGES = 8  # that a note spells out
 DIFFERENT_DATA = Caveat(
     "These data differ from those that the analysis was saved with, so its numbers may differ too."
@@ -63,7 +66,9 @@ def plain_data(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Analysis:
-    """The keyword arguments of `prepare`, `fit` and `read_table`, and the steps of `edit`."""
+    """The keyword arguments of `prepare`, `fit` and `read_table`, and the steps of `edit`.
+
+    With `by` among its roles, they are the arguments of `subgroups`."""
 
     roles: dict[str, Any]
     options: dict[str, Any] = field(default_factory=dict)
@@ -83,17 +88,25 @@ class Analysis:
         return self.data_digest in (None, digest(table.frame))
 
     def study(self, table: Table) -> Study:
-        _require_arguments(prepare, self.roles, "roles")
+        _require_arguments(subgroups if "by" in self.roles else prepare, self.roles, "roles")
         current = reopen(self, lambda reading: table).analysis
+        if "by" in self.roles:
+            return prepare_trial(edit(table, current.edits).frame, **current.roles).study
         return prepare(edit(table, current.edits).frame, **current.roles)
 
-    def run(self, source: Source, *, progress: Progress | None = None) -> Fit:
-        """Read the data and fit them. Warns, and notes it, if they are not the saved data."""
+    def run(self, source: Source, *, progress: Progress | None = None) -> Any:
+        """Read the data, and return their `Fit` or `Subgroups`. Warns, and notes it, if they are
+        not the saved data."""
         _require_arguments(read_table, self.reading, "reading")
         current, table, notes = reopen(self, lambda reading: read_table(source, **reading))
         for note in notes:
             warnings.warn(note, DataWarning, stacklevel=2)
-        result = fit(current.study(table), progress=progress, **current.options)
+        result: Fit | Subgroups
+        if "by" in self.roles:
+            _require_arguments(subgroups, self.roles, "roles")
+            result = subgroups(edit(table, current.edits).frame, progress=progress, **current.roles)
+        else:
+            result = fit(current.study(table), progress=progress, **current.options)
         note_data(result, current, table, notes)
         return result
 
@@ -106,7 +119,10 @@ class Analysis:
         roles = {k: v for k, v in self.roles.items() if v is not None} | {"stratum": strata}
         if curves := as_list(roles.pop("curves", [])):
             roles["curves"] = curves
-        newer = ROLES_OF_VERSION_2 & set(roles) or options["method"] == "empirical_bayes"
+        if "by" in roles:
+            roles["by"], options = as_list(roles["by"]), {}
+            del roles["stratum"]
+        newer = ROLES_OF_VERSION_2 & set(roles) or options.get("method") == "empirical_bayes"
         newer = newer or any(step.get("do") == "blank" for step in self.edits)
         orders = self.reading.get("date_order")
         orders = orders.values() if isinstance(orders, dict) else [orders]
@@ -180,8 +196,10 @@ def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened
     return Reopened(current, table, [Caveat(text, brief, private=True)])
 
 
-def note_data(result: Fit, analysis: Analysis, table: Table, notes: Sequence[str] = ()) -> None:
-    """Put these notes first in a fit's, with the reader's open doubts on the columns in use."""
+def note_data(
+    result: Fit | Subgroups, analysis: Analysis, table: Table, notes: Sequence[str] = ()
+) -> None:
+    """Put these notes first in a result's, with the reader's open doubts on the columns in use."""
     used = _parts(analysis).columns()
     said = {note.brief for note in result.notes if isinstance(note, Caveat)}
     doubts = [

@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from engine.data.edits import STEPS
+from engine.data.factors import SUBGROUP_ROLES
 from engine.errors import InputError, listing
 from engine.methods.settings import Settings
 
@@ -66,6 +67,11 @@ ROLES = {
     "event": VALUE,
     "references": _by_column(VALUE),
     "units": _by_column(NUMBER),
+    # Those of subgroups alone.
+    "by": _list(TEXT),
+    "cuts": _by_column(_one_or_list(NUMBER)),
+    "planned": _by_column(VALUE) | _one_or_list(TEXT) | {"type": ["object", "array", "string"]},
+    "at": _optional(NUMBER),
 }
 OPTIONS = {
     **{field.name: _optional(NUMBER) for field in fields(Settings)},
@@ -131,6 +137,9 @@ def checked(text: str | bytes) -> dict[str, Any]:
         )
     if fault := next(Draft4Validator(SCHEMA).iter_errors(saved), None):
         raise damaged(_explained(fault))
+    roles = saved["roles"]
+    if "by" not in roles and (stray := [name for name in SUBGROUP_ROLES if name in roles]):
+        raise damaged(f"“roles” has {listing(stray)}, but no factors (“by”)")
     return saved
 
 

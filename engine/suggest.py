@@ -2,7 +2,8 @@
 
 from engine.analysis import note_data, reopen
 from engine.data.edits import DAYS_PER
-from engine.data.examples import EXAMPLES, Example
+from engine.data.examples import EXAMPLES, SUBGROUP_EXAMPLE, Example
+from engine.data.factors import Factor, Trial, prepare_trial
 from engine.data.families import FAMILIES
 from engine.data.kinds import kind_of
 from engine.data.labels import find_level, levels_of
@@ -20,7 +21,7 @@ from engine.data.suggestions import (
     next_choice,
     taken_columns,
 )
-from engine.data.suitability import costly, unsuitable
+from engine.data.suitability import costly, poor_factors, unsuitable
 from engine.data.suspicions import MOST_CODES
 from engine.data.wild_values import WildValue
 from engine.evidence.comparison import DEFAULT_METHODS
@@ -40,14 +41,17 @@ __all__ = [
     "MOST_CODES",
     "SEPARATORS",
     "SPECIAL_OPTIONS",
+    "SUBGROUP_EXAMPLE",
     "TIES",
     "TYPES",
     "VARIANTS",
     "Example",
+    "Factor",
     "Method",
     "Note",
     "Repeats",
     "Settings",
+    "Trial",
     "WildValue",
     "can_bend",
     "complete_roles",
@@ -59,6 +63,8 @@ __all__ = [
     "levels_of",
     "next_choice",
     "note_data",
+    "poor_factors",
+    "prepare_trial",
     "reopen",
     "taken_columns",
     "unsuitable",

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 import engine
-from engine.cli import fit_command, simulate_command
+from engine.cli import fit_command, simulate_command, subgroups_command
 from engine.cli.app_command import start_app
 from engine.cli.terminal import printable
 
@@ -25,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"StrataLens {engine.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     fit_command.register(commands)
+    subgroups_command.register(commands)
     simulate_command.register(commands)
     options = parser.parse_args(arguments)
     try:

@@ -1,4 +1,4 @@
-"""The flags of `fit`, in three groups that mirror `read_table`, `prepare` and `fit`.
+"""The flags, in groups that mirror `read_table`, `prepare`, `fit` and `subgroups`.
 
 A flag that is not given is left out, so that the defaults stand in the engine alone.
 """
@@ -17,6 +17,10 @@ from engine.methods.settings import CHOICES
 def names(text: str) -> list[str]:
     """Split at commas, as in CSV, so that a name with a comma can be quoted."""
     return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name]
+
+
+def numbers(text: str) -> list[float]:
+    return [float(name) for name in names(text)]
 
 
 def grid_size(text: str) -> tuple[int, ...]:
@@ -83,6 +87,13 @@ STUDY: dict[str, dict[str, Any]] = {
     "--matched-set": {"metavar": "COLUMN", "help": "for conditional_logistic"},
     "--unit": {"dest": "units", "help": "show an effect per this much", **_by_column("N", float)},
     "--reference-level": {"dest": "references", **_by_column("LEVEL")},
+}
+FACTORS: dict[str, dict[str, Any]] = {
+    "--by": {"type": names, "metavar": "A,B", "help": "the columns that make the subgroups"},
+    "--cut": {"dest": "cuts", "help": "by default, its median", **_by_column("N,N", numbers)},
+    "--planned": {"type": names, "metavar": "A,B", "help": "the factors named in advance"},
+    "--strongest": {"help": "where the plan foresaw the strongest effect", **_by_column("LEVEL")},
+    "--at": {"type": float, "metavar": "TIME", "help": "when to give the arms' risks, for cox"},
 }
 MODEL: dict[str, dict[str, Any]] = {
     "--method": {"choices": list(METHODS), "help": "default: m1"},

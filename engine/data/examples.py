@@ -140,3 +140,18 @@ EXAMPLES = {
         "treatment",
     ),
 }
+SUBGROUP_EXAMPLE = Example(
+    "pancreatitis_trial.csv",
+    "The same trial, in subgroups",
+    "For whom does indomethacin prevent pancreatitis better or worse?",
+    "602 patients, 10 factors",
+    {"family": "logistic", "outcome": "pancreatitis", "covariates": []},
+    "treatment",
+    {
+        "by": [
+            *["age", "sex", "risk_score", "oddi_dysfunction", "previous_post_ercp_pancreatitis"],
+            *["recurrent_pancreatitis", "difficult_cannulation", "pancreatic_stent"],
+            *["trainee_involved", "site"],
+        ]
+    },
+)

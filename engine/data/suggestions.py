@@ -149,9 +149,9 @@ def can_bend(column: pd.Series) -> bool:
 def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> Roles:
     """The arguments of `prepare`: the choices that suit this table, and defaults for the rest.
 
-    The result has a "focus" if `chosen` has. What has no safe default stays None until it is
-    chosen: the outcome, the focus, and a family in doubt. Adjusters are never preselected, since
-    only the user knows which columns came before the focus.
+    The result has a "focus" or a "by" if `chosen` has. What has no safe default stays None until
+    it is chosen: the outcome, the focus, and a family in doubt. Adjusters are never preselected,
+    since only the user knows which columns came before the focus.
     """
     outcome = next(iter(_present(frame, chosen.get("outcome"))), None)
     stratum = [name for name in _present(frame, chosen.get("stratum")) if name != outcome]
@@ -178,7 +178,18 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> Roles:
         suitable = [name for name in free if name not in left_out]
         covariates = suitable if len(suitable) <= MOST_PRESELECTED else []
     roles["covariates"] = covariates
-    return roles | _scales(frame, roles, chosen)
+    return roles | _scales(frame, roles, chosen) | _factors(frame, roles, chosen)
+
+
+def _factors(frame: pd.DataFrame, roles: Roles, chosen: Mapping[str, Any]) -> Roles:
+    """Subgroup factors are never preselected: each one costs the others some power."""
+    if "by" not in chosen:
+        return {}
+    by = [name for name in _present(frame, chosen["by"]) if name not in taken_columns(roles)]
+    cuts = {name: at for name, at in chosen.get("cuts", {}).items() if at and name in by}
+    planned = {name: level for name, level in chosen.get("planned", {}).items() if name in by}
+    found = {"cuts": cuts, "planned": planned, "at": roles.get("time") and chosen.get("at")}
+    return {"by": by} | {name: value for name, value in found.items() if value}
 
 
 def next_choice(roles: Mapping[str, Any]) -> str | None:
@@ -188,5 +199,7 @@ def next_choice(roles: Mapping[str, Any]) -> str | None:
     if roles["family"] is None:
         return "Choose the kind of outcome."
     if "focus" in roles:
-        return "Choose the treatment or exposure." if roles["focus"] is None else None
+        if roles["focus"] is None:
+            return "Choose the treatment or exposure."
+        return "Choose the subgroup factors." if roles.get("by") == [] else None
     return None if roles["covariates"] else "Choose at least one covariate."

@@ -101,6 +101,14 @@ def unsuitable(
     return reasons
 
 
+def poor_factors(
+    frame: pd.DataFrame, names: Sequence[str], outcome: str, focus: str | None
+) -> dict[str, str]:
+    """As `unsuitable`, but a factor's missing values cost the others no row."""
+    reasons = unsuitable(frame, names, outcome, [], focus)
+    return {name: why for name, why in reasons.items() if why != "often missing"}
+
+
 def _restate(first: pd.Series, second: pd.Series) -> bool:
     """Whether either column settles the other."""
     return any(

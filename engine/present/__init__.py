@@ -36,11 +36,15 @@ from engine.present.sentences import (
     study_text,
 )
 from engine.present.simulated import conclusion
+from engine.present.subgroup.answer import SubgroupAnswer, subgroup_answer
+from engine.present.subgroup.figure import rows_of, subgroup_key, subgroup_plot
+from engine.present.subgroup.methods_text import subgroup_methods
+from engine.present.subgroup.tables import subgroup_sheets, subgroup_table
 from engine.present.tables import EFFECTS_KEY, column_overview, effects_table, stratum_counts
 from engine.present.takeaway import spreadsheets
 from engine.present.takeaway.findings import Findings
 from engine.present.takeaway.methods_text import REFERENCE, methods_paragraph
-from engine.present.takeaway.report import render_report
+from engine.present.takeaway.report import render_report, render_subgroups
 from engine.present.takeaway.script import python_script
 from engine.simulation import lessons
 from engine.simulation.metrics import TITLES as METRIC_TITLES
@@ -61,6 +65,7 @@ __all__ = [
     "Cells",
     "Findings",
     "Outcome",
+    "SubgroupAnswer",
     "Tuning",
     "Verdict",
     "answer",
@@ -91,7 +96,9 @@ __all__ = [
     "provenance",
     "python_script",
     "render_report",
+    "render_subgroups",
     "risks_table",
+    "rows_of",
     "scale_text",
     "score_plot",
     "selection_headline",
@@ -101,6 +108,12 @@ __all__ = [
     "stability_map",
     "stratum_counts",
     "study_text",
+    "subgroup_answer",
+    "subgroup_key",
+    "subgroup_methods",
+    "subgroup_plot",
+    "subgroup_sheets",
+    "subgroup_table",
     "survival_plot",
     "tests_note",
     "tests_table",

@@ -8,8 +8,11 @@ import pandas as pd
 
 from engine.analysis import plain_data
 from engine.evidence.assessment import Evidence
+from engine.evidence.subgroup.result import Forest
 from engine.methods.result import Fit
+from engine.present.answer.verdict import Verdict
 from engine.present.answer.whole import Answer
+from engine.present.subgroup.answer import SubgroupAnswer
 
 
 def _finite(value: Any) -> Any:
@@ -67,21 +70,46 @@ def _fit_record(fit: Fit) -> dict[str, Any]:
 
 def answer_record(answer: Answer) -> dict[str, Any]:
     """The fit, its evidence, and the verdict in words."""
-    said = {"outcome": answer.verdict.outcome.name.lower(), "sentences": answer.verdict.sentences}
     return _fit_record(answer.fit) | {
         "evidence": _evidence_record(answer.evidence),
-        "verdict": said,
+        "verdict": _verdict_record(answer.verdict),
     }
 
 
-def _evidence_record(evidence: Evidence) -> dict[str, Any]:
-    def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-        return [{str(k): _finite(v) for k, v in row.items()} for row in frame.to_dict("records")]
+def subgroups_record(answer: SubgroupAnswer) -> dict[str, Any]:
+    def of(forest: Forest) -> dict[str, Any]:
+        frames = {"overall": forest.overall.reset_index(), "tests": forest.tests.reset_index()}
+        frames["table"] = forest.table.astype({"level": str})
+        return {name: _records(frame) for name, frame in frames.items()}
 
+    result, study = answer.result, answer.study
+    return {
+        "family": study.family.name,
+        "outcome": study.roles.outcome,
+        "focus": study.focus,
+        "n": study.n,
+        **of(result),
+        "arms": _records(result.arms.astype({"level": str})),
+        "at": answer.ratios[0].at,
+        "risk_difference": result.risk_difference and of(result.risk_difference),
+        "notes": result.notes,
+        "verdict": _verdict_record(answer.verdict),
+    }
+
+
+def _verdict_record(verdict: Verdict) -> dict[str, Any]:
+    return {"outcome": verdict.outcome.name.lower(), "sentences": verdict.sentences}
+
+
+def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return [{str(k): _finite(v) for k, v in row.items()} for row in frame.to_dict("records")]
+
+
+def _evidence_record(evidence: Evidence) -> dict[str, Any]:
     return {
         "p_global": _finite(evidence.p_global),
-        "overall": records(evidence.overall.reset_index()),
-        "covariates": records(evidence.covariates.reset_index()),
-        "cells": records(evidence.cells.astype({"stratum": str})),
+        "overall": _records(evidence.overall.reset_index()),
+        "covariates": _records(evidence.covariates.reset_index()),
+        "cells": _records(evidence.cells.astype({"stratum": str})),
         "warnings": evidence.warnings,
     }

@@ -16,7 +16,7 @@ WIDTH = 100
 UNTESTED = "Call assess for the overall effects and the tests."
 
 
-def _wrapped(*lines: str) -> str:
+def wrapped(*lines: str) -> str:
     return "\n".join(textwrap.fill(line, WIDTH) for line in lines)
 
 
@@ -29,7 +29,7 @@ def _joint(fit: Fit, selection: str) -> list[str]:
     kind = "final model" if fit.lambda1 is None else kind
     title = f"Joint estimates ({kind}). {scale_text(fit.study)}"
     table = effects_table(fit.study, fit.estimates(fit.prefers_refit))
-    blocks = [_wrapped(provenance(fit), selection), _titled(title, table, EFFECTS_KEY)]
+    blocks = [wrapped(provenance(fit), selection), _titled(title, table, EFFECTS_KEY)]
     if fit.search:
         blocks.append(f"{steps_table(fit).to_string()}\n{fit.search.stopped}")
     return [*blocks, stratum_counts(fit.study).rename_axis(None).to_string()]
@@ -37,7 +37,7 @@ def _joint(fit: Fit, selection: str) -> list[str]:
 
 def fit_summary(fit: Fit) -> str:
     selection = f"{selection_headline(fit.study, fit.penalized, fit.method)} {UNTESTED}"
-    return "\n\n".join([*_joint(fit, selection), *(_wrapped(f"Note: {n}") for n in fit.notes)])
+    return "\n\n".join([*_joint(fit, selection), *(wrapped(f"Note: {n}") for n in fit.notes)])
 
 
 def summary(answer: Answer) -> str:
@@ -50,9 +50,9 @@ def summary(answer: Answer) -> str:
     title = f"{scale}: overall, and each stratum's own"
     effects = [_titled(title, map_table(answer, answer.order), MAP_KEY)]
     blocks = [
-        _wrapped(answer.question),
-        _wrapped(verdict.outcome.value.upper(), *verdict.sentences),
+        wrapped(answer.question),
+        wrapped(verdict.outcome.value.upper(), *verdict.sentences),
         *(by_term + effects if answer.leading else effects + by_term),
         *_joint(answer.fit, answer.selection),
     ]
-    return "\n\n".join([*blocks, *(_wrapped(f"Note: {note}") for note in answer.cautions)])
+    return "\n\n".join([*blocks, *(wrapped(f"Note: {note}") for note in answer.cautions)])

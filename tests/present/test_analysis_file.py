@@ -122,6 +122,8 @@ def test_the_schema_has_every_argument():
         return set(list(inspect.signature(function).parameters)[1:]) - {"progress"}
 
     assert set(analysis_file.READING) == arguments(engine.read_table)
-    assert set(analysis_file.ROLES) == arguments(engine.prepare)
+    assert set(analysis_file.ROLES) == (arguments(engine.prepare) | arguments(engine.subgroups)) - {
+        "roles"
+    }
     assert set(analysis_file.OPTIONS) == {field.name for field in fields(Settings)}
     assert set(analysis_file.STEP) == {"do"}.union(*map(arguments, STEPS.values()))

@@ -87,14 +87,14 @@ class TermAnswer:
     overall: Estimate | None
     absent: str
     risk: Risk | None
-    rows: tuple[Row, ...]
-    p: float  # of the covariate as a whole
-    test: str  # that test in print, or why there is none
-    is_tested_with_others: bool  # of its covariate
-    differs: bool  # this term, and not merely another of its covariate
-    tau: float  # the SD of the strata's true effects, as a coefficient per display unit
-    new_stratum: Estimate | None  # the range in which its effect would lie
-    trend: float  # its p, or NaN if the strata have no order
+    rows: tuple[Row, ...] = ()
+    p: float = math.nan  # of the covariate as a whole
+    test: str = ""  # that test in print, or why there is none
+    is_tested_with_others: bool = False  # of its covariate
+    differs: bool = False  # this term, and not merely another of its covariate
+    tau: float = math.nan  # the SD of the strata's true effects, as a coefficient per display unit
+    new_stratum: Estimate | None = None  # the range in which its effect would lie
+    trend: float = math.nan  # its p, if the strata have an order
 
     @property
     def standing_out(self) -> list[Row]:
@@ -111,7 +111,7 @@ class TermAnswer:
 THE_REST = "the rest"
 
 
-def _estimate(
+def estimate_of(
     study: Study, term: Term, found: Intervals, at: int | tuple[int, int], **remarks: object
 ) -> Estimate | None:
     estimate, low, high = (float(values[at]) for values in found)
@@ -123,7 +123,7 @@ def _estimate(
     return Estimate((estimate, low, high), (a, b, c), point, " to ".join(ends), names)
 
 
-def _risk(risks: Risks | None, at: int | tuple[int, int]) -> Risk | None:
+def risk_of(risks: Risks | None, at: int | tuple[int, int]) -> Risk | None:
     if risks is None or np.isnan(risks.before[at]):
         return None
     point, low, high = (format_difference(100 * values[at]) for values in risks.difference)
@@ -182,17 +182,19 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
             str(study.strata[k]),
             names[k],
             counts[k],
-            _estimate(
+            estimate_of(
                 study, term, own.effects, (j, k), Firth=own.corrected[k], widened=own.widened[j, k]
             ),
             "not estimable alone" if evidence.informative[j, k] else "no information",
-            _estimate(study, term, contrasts.effects, (j, k), **flags),
+            estimate_of(study, term, contrasts.effects, (j, k), **flags),
             _against(names, rest, left_out) if tested[k] else "",
             int(rest.argmax()) if rest.sum() == 1 and rest.argmax() > k else None,
             float(evidence.p_adjusted[j, k]),
             bool(evidence.confirmed[j, k]),
-            _risk(own.risks, (j, k)),
-            _estimate(study, term, Intervals.around(shrinkage.shrunk[j], np.zeros(len(names))), k),
+            risk_of(own.risks, (j, k)),
+            estimate_of(
+                study, term, Intervals.around(shrinkage.shrunk[j], np.zeros(len(names))), k
+            ),
         )
 
     (p, test), several = _test(evidence, term), len(study.terms_of(term.covariate)) > 1
@@ -202,18 +204,18 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         term,
         counted,
         counts[-1],
-        _estimate(
+        estimate_of(
             study, term, pooled.effects, j, Firth=pooled.corrected[j], widened=pooled.widened[j]
         ),
         "not estimable" if evidence.informative[j].any() else "no information",
-        _risk(pooled.risks, j),
+        risk_of(pooled.risks, j),
         tuple(map(row, range(len(study.strata)))),
         p,
         test,
         several and not math.isnan(p),
         bool(evidence.confirmed[j].any() or (whole and not several)),
         float(shrinkage.tau[j] * term.unit),
-        _estimate(study, term, Intervals.around(shrinkage.mean, shrinkage.reach), j),
+        estimate_of(study, term, Intervals.around(shrinkage.mean, shrinkage.reach), j),
         # Alone it leaves out the other tests, which share its level.
         float(np.maximum(evidence.covariates["p_trend"][term.covariate], p)),
     )

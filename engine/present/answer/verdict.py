@@ -102,6 +102,11 @@ def _lone(study: Study) -> bool:
     return len(study.terms_of(study.focus) if study.focus else study.effects) == 1
 
 
+def adjusters_text(study: Study) -> str:
+    allowed = f"The estimates allow for {short_list(study.adjusters)}."
+    return allowed if study.adjusters else "The estimates do not allow for any confounder."
+
+
 def verdict(
     evidence: Evidence,
     term: Callable[[int], TermAnswer],
@@ -149,8 +154,7 @@ def verdict(
         caveats = tuple(text for text in caveats if not any(cause in text for cause in causes))
 
     if study.focus is not None:
-        allowed = f"The estimates allow for {short_list(study.adjusters)}."
-        last = [allowed if study.adjusters else "The estimates do not allow for any confounder."]
+        last = [adjusters_text(study)]
         silent = [row.name for row in lead.rows if row.own is None and math.isnan(row.p)]
         if silent and len(silent) < len(lead.rows):
             last.insert(0, f"There is no estimate for {short_list(silent)}.")

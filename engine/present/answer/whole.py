@@ -1,6 +1,6 @@
 """The answer: which terms come first, what is said of each, and the verdict over them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -14,6 +14,11 @@ from engine.present.answer.by_term import TermAnswer, term_answer
 from engine.present.answer.verdict import MOST_DESCRIBED, Verdict, verdict
 from engine.present.cells import FOLD_ABOVE, Cells
 from engine.present.sentences import selection_headline, short_list
+
+
+def to_share(notes: Iterable[str]) -> list[str]:
+    """Without any patient's value."""
+    return [note.brief if isinstance(note, Caveat) and note.private else note for note in notes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +47,7 @@ class Answer:
 
     @property
     def cautions_to_share(self) -> list[str]:
-        """Without any patient's value."""
-        return [n.brief if isinstance(n, Caveat) and n.private else n for n in self.cautions]
+        return to_share(self.cautions)
 
     @property
     def selection(self) -> str:

@@ -51,7 +51,7 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     widths = [_pixels([heading, *cells], size) for heading, cells in columns.items()]
     letters = int((width + widths[0] - sum(widths[1:])) / 7)  # centred under the plot
     title = f"{term_label(study, j, letters)}<br>{literal(scale_text(study), letters, 1)}"
-    scale = effect_axis(study, title, _in_view(answer, term, estimates))
+    scale = effect_axis(study, title, covered(estimates, study.family.multiplicative))
     head = 42 + THIRD_LINE * _has_third_line(columns)
     row = ROW_HEIGHT + THIRD_LINE * any(map(_has_third_line, columns.values()))
     margins = widths[0], sum(widths[1:]), head, 74
@@ -93,7 +93,7 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
         figure.add_scatter(x=[value] * 2, y=vertical, mode="lines", line=line, hoverinfo="skip")
     if term.new_stratum:
         _add_shrunk(figure, term, ends, not study.ordered)
-    _add_intervals(figure, estimates, [NEUTRAL, *(_colour(term, row) for row in term.rows)], ends)
+    add_intervals(figure, estimates, [NEUTRAL, *(_colour(term, row) for row in term.rows)], ends)
     return figure
 
 
@@ -116,8 +116,12 @@ def _colour(term: TermAnswer, row: Row) -> str:
     return ABOVE if row.own.coefs[0] > term.overall.coefs[0] else ACCENT
 
 
-def _add_intervals(
-    figure: go.Figure, estimates: list[Estimate | None], colours: list[str], ends: np.ndarray
+def add_intervals(
+    figure: go.Figure,
+    estimates: list[Estimate | None],
+    colours: list[str],
+    ends: np.ndarray,
+    size: int = 11,
 ) -> None:
     values = np.array([e.values if e else (np.nan,) * 3 for e in estimates])
     centre, low, high = np.clip(values, *ends).T
@@ -129,7 +133,7 @@ def _add_intervals(
         mode="markers",
         marker={
             "color": colours,
-            "size": [17, *[11] * later],
+            "size": np.array([size + 6, *[size] * later]) * (centre == values[:, 0]),
             "symbol": ["diamond", *["square"] * later],
         },
         error_x={"array": high - centre, "arrayminus": centre - low, "color": NEUTRAL, "width": 0},
@@ -145,9 +149,10 @@ def _add_intervals(
         )
 
 
-def _in_view(answer: Answer, term: TermAnswer, estimates: list[Estimate | None]) -> np.ndarray:
+def covered(estimates: list[Estimate | None], ratios: bool) -> np.ndarray:
     """The effects that the axis must cover. One vast interval may run off its ends."""
-    coefs = np.array([estimate.coefs for estimate in estimates if estimate]).reshape(-1, 3).T
-    usual = np.median(coefs[2] - coefs[1]) if coefs.size else 0
-    ends = np.clip(coefs[1:], coefs[0] - 1.2 * usual, coefs[0] + 1.2 * usual)
-    return effect(answer.study, term.term, ends.ravel())
+    found = np.array([estimate.values for estimate in estimates if estimate]).reshape(-1, 3).T
+    found = np.log(found) if ratios else found
+    usual = np.median(found[2] - found[1]) if found.size else 0
+    ends = np.clip(found[1:], found[0] - 1.2 * usual, found[0] + 1.2 * usual).ravel()
+    return np.exp(ends) if ratios else ends

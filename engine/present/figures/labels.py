@@ -26,7 +26,7 @@ def _shared_start(a: str, b: str) -> int:
     return sum(takewhile(bool, map(str.__eq__, a, b)))
 
 
-def _distinct(text: str, others: Iterable[str], width: int, lines: int) -> str:
+def distinct(text: str, others: Iterable[str], width: int, lines: int) -> str:
     """If it must be cut, keep the start, and the word at which it parts from the most alike."""
     if len(textwrap.wrap(text, width)) <= lines:
         return literal(text, width, lines)
@@ -43,14 +43,14 @@ def _distinct(text: str, others: Iterable[str], width: int, lines: int) -> str:
 
 
 def stratum_label(study: Study, k: int, width: int, lines: int = 1) -> str:
-    return _distinct(str(study.strata[k]), map(str, study.strata), width, lines)
+    return distinct(str(study.strata[k]), map(str, study.strata), width, lines)
 
 
 def term_label(study: Study, j: int, width: int, lines: int = 1) -> str:
     """What follows the covariate's name is kept too, since it says what is compared."""
     term = study.terms[j]
     others = [f"{term.covariate}: ", *(other.label for other in study.terms)]
-    return _distinct(term.label, others, width, lines)
+    return distinct(term.label, others, width, lines)
 
 
 class Heads(NamedTuple):

@@ -65,10 +65,14 @@ def label_axis(labels: Sequence[str], **options: Any) -> dict[str, Any]:
 
 
 def effect_axis(study: Study, title: str, values: Sequence[float] | np.ndarray) -> dict[str, Any]:
+    return value_axis(study.family.multiplicative, title, values)
+
+
+def value_axis(ratios: bool, title: str, values: Sequence[float] | np.ndarray) -> dict[str, Any]:
     """An axis that covers the values and "no effect"; logarithmic for ratios."""
     shown = np.asarray(values, dtype=float)
     shown = shown[np.isfinite(shown)]
-    if not study.family.multiplicative:
+    if not ratios:
         low, high = shown.min(initial=0), shown.max(initial=0)
         pad = 0.06 * (high - low) or 1
         return axis(title, range=[low - pad, high + pad])

@@ -1,6 +1,8 @@
 """One HTML file that opens offline, prints cleanly, and holds no patient's row."""
 
 import platform
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
@@ -14,6 +16,7 @@ from plotly.offline import get_plotlyjs
 from engine.errors import InputError, require_kind
 from engine.evidence.assessment import Evidence, evidence_for
 from engine.evidence.comparison import Comparison
+from engine.evidence.subgroup.result import Subgroups
 from engine.methods.result import Fit
 from engine.present import comparison as compared
 from engine.present import evidence_tables
@@ -28,6 +31,10 @@ from engine.present.figures.stability import stability_map
 from engine.present.figures.survival import SURVIVAL_NOTE, has_curves, survival_plot
 from engine.present.figures.tuning import score_plot
 from engine.present.sentences import TUNING_NAMES, provenance
+from engine.present.subgroup.answer import SubgroupAnswer, subgroup_answer
+from engine.present.subgroup.figure import subgroup_key, subgroup_plot
+from engine.present.subgroup.methods_text import subgroup_methods
+from engine.present.subgroup.panels import Block, Panel
 from engine.present.tables import stratum_counts
 from engine.present.takeaway.findings import Findings
 from engine.present.takeaway.methods_text import REFERENCE, methods_paragraph
@@ -35,6 +42,7 @@ from engine.version import VERSION
 
 WIDTH = 700  # fits A4 and US Letter
 MOST_FORESTS = 12
+ROWS_PER_PAGE = 36
 STRATA_PER_TABLE = 6
 MOST_CURVES = 7  # strata
 
@@ -69,17 +77,15 @@ def render_report(findings: Findings) -> str:
     described, order = evidence_tables.characteristics(study), joint.order()
     asked = [j for j in answer.folded if study.terms[j].covariate not in study.adjusters]
     later = [j for j in dict.fromkeys([*answer.verdict.quoted, *asked]) if j not in answer.leading]
-    packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "numba")]
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    return _rendered(
+        "report.html",
+        answer,
+        title=f"{study.roles.outcome} by {study.stratum_name}",
+        data_name=findings.data_name,
         findings=findings,
         study=study,
         fit=fit,
-        today=date.today().isoformat(),
         provenance=provenance(fit),
-        answer=answer,
-        verdict=answer.verdict,
         counts=stratum_counts(study),
         characteristics=[
             described.iloc[:, first : first + STRATA_PER_TABLE]
@@ -106,10 +112,60 @@ def render_report(findings: Findings) -> str:
         comparison=_comparison(findings.comparison),
         methods=methods_paragraph(fit, findings.evidence),
         reference=REFERENCE,
+    )
+
+
+def _pages(panel: Panel) -> Iterator[Panel]:
+    """Whole factors, as many at a time as fit a printed page."""
+    blocks: list[Block] = []
+    for block in panel.blocks:
+        if blocks and sum(1 + len(b.lines) for b in [*blocks, block]) > ROWS_PER_PAGE:
+            yield replace(panel, shown=tuple(blocks))
+            blocks = []
+        blocks.append(block)
+    yield replace(panel, shown=tuple(blocks))
+
+
+def render_subgroups(
+    answer: SubgroupAnswer, data_name: str = "", changes: Sequence[str] = (), with_p: bool = True
+) -> str:
+    forests = [
+        {
+            "title": f"{panel.measure.capitalize()} for {panel.term.label}",
+            "parts": [_figure(subgroup_plot(part, with_p, WIDTH)) for part in _pages(panel)],
+            "key": subgroup_key(panel, with_p),
+        }
+        for panel in (*answer.ratios, *answer.risks)
+    ]
+    return _rendered(
+        "subgroups.html",
+        answer,
+        title=f"{answer.study.focus} in subgroups",
+        data_name=data_name,
+        changes=list(changes),
+        provenance=answer.provenance,
+        forests=forests,
+        methods=subgroup_methods(answer.result, answer.ratios[0].at),
+        reference="",
+    )
+
+
+def _rendered(template: str, answer: Answer | SubgroupAnswer, **values: object) -> str:
+    packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "numba")]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return environment.get_template(template).render(
+        answer=answer,
+        verdict=answer.verdict,
+        today=date.today().isoformat(),
         versions=", ".join(
             [f"StrataLens {VERSION}", f"Python {platform.python_version()}", *packages]
         ),
         plotly=Markup(get_plotlyjs()),
+        **values,
     )
 
 
@@ -127,13 +183,17 @@ def _comparison(comparison: Comparison | None) -> dict[str, object] | None:
 
 
 def report(
-    fit: Fit,
+    fit: Fit | Subgroups,
     evidence: Evidence | None = None,
     *,
     comparison: Comparison | None = None,
     stability: pd.DataFrame | None = None,
 ) -> str:
-    """The report on a fit, as HTML text. Save it as UTF-8."""
+    """The report on a fit or on subgroups, as HTML text. Save it as UTF-8."""
+    if isinstance(fit, Subgroups):
+        if any(part is not None for part in (evidence, comparison, stability)):
+            raise InputError("The report on subgroups takes nothing more. Pass them alone.")
+        return render_subgroups(subgroup_answer(fit))
     require_kind("fit", fit, Fit, "what fit returns")
     require_kind("comparison", comparison, Comparison | None, "what compare returns")
     require_kind("stability", stability, pd.DataFrame | None, "what stability returns")

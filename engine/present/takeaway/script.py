@@ -25,6 +25,13 @@ def python_script(analysis: Analysis) -> str:
         f"source = sys.argv[1] if len(sys.argv) > 1 else {analysis.data_name!r}",
         f"table = {_call('read_table', 'source', analysis.reading)}",
         *(f"table = engine.edit(table, [{plain_data(step)!r}])" for step in analysis.edits),
+        *(_subgroups if "by" in analysis.roles else _fit)(analysis),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _fit(analysis: Analysis) -> list[str]:
+    return [
         f"study = {_call('prepare', 'table.frame', analysis.roles)}",
         f"fit = {_call('fit', 'study', analysis.options)}",
         "evidence = engine.assess(fit)",
@@ -34,4 +41,9 @@ def python_script(analysis: Analysis) -> str:
         'print("Global p:", evidence.p_global)',
         "print(evidence.cells.to_string())",
     ]
-    return "\n".join(lines) + "\n"
+
+
+def _subgroups(analysis: Analysis) -> list[str]:
+    printed = (f"print(result.{name}.to_string())" for name in ("overall", "table", "tests"))
+    roles = {name: value for name, value in analysis.roles.items() if name != "stratum"}
+    return [f"result = {_call('subgroups', 'table.frame', roles)}", "", *printed]

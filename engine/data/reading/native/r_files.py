@@ -81,7 +81,7 @@ class Reader:
         if kind != RObjectType.VEC:
             raise ValueError("not a vector")
         empty = (RObjectType.NILVALUE, RObjectType.NIL)
-        items = [[] if item.info.type in empty else self.vector(item) for item in values]
+        items: list[Any] = [[] if item.info.type in empty else self.vector(item) for item in values]
         if any(len(item) > 1 for item in items):
             raise ValueError("several values a row")
         return np.array([item[0] if len(item) else None for item in items], dtype=object)

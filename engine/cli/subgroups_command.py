@@ -1,0 +1,54 @@
+"""`subgroups`: from a file to the subgroup forest."""
+
+import argparse
+from typing import Any
+
+import engine
+from engine.analysis import note_data
+from engine.cli.arguments import FACTORS, READING, STUDY, add_group, given
+from engine.cli.table_command import add_files, open_table
+from engine.cli.terminal import progress_bar
+from engine.data.factors import SUBGROUP_FAMILIES
+from engine.present.record import subgroups_record
+from engine.present.subgroup.answer import subgroup_answer
+from engine.present.subgroup.tables import subgroup_sheets, subgroup_summary
+from engine.present.takeaway.report import render_subgroups
+
+ROLES = {flag: spec for flag, spec in STUDY.items() if flag not in ("--stratum", "--matched-set")}
+ROLES["--family"] = STUDY["--family"] | {"choices": SUBGROUP_FAMILIES}
+ROLES["--ordered"] = STUDY["--ordered"] | {"help": "test each factor's levels for a trend too"}
+
+
+def register(commands: Any) -> None:
+    about = "ask for whom a treatment works differently"
+    parser = commands.add_parser("subgroups", help=about, allow_abbrev=False)
+    add_files(parser)
+    parser.add_argument("--hide-p", action="store_true", help="leave p out of the report's figure")
+    add_group(parser, "factors", FACTORS)
+    add_group(parser, "study", ROLES)
+    add_group(parser, "reading the file (each overrides a guess)", READING)
+    parser.set_defaults(run=run)
+
+
+def _check(roles: dict[str, Any]) -> None:
+    if not {"outcome", "focus", "by"} <= set(roles):
+        raise engine.InputError(
+            "Name the outcome with --outcome, the treatment with --focus and the factors with --by."
+        )
+
+
+def run(flags: argparse.Namespace) -> None:
+    roles = given(flags, ROLES) | given(flags, FACTORS)
+    if "planned" in roles or "strongest" in roles:
+        roles["planned"] = dict.fromkeys(roles.get("planned", ())) | roles.pop("strongest", {})
+    opened = open_table(flags, roles, {}, _check)
+    with progress_bar() as progress:
+        result = engine.subgroups(opened.table.frame, progress=progress, **opened.analysis.roles)
+    note_data(result, opened.analysis, opened.as_read, opened.differences)
+    answer, changes = subgroup_answer(result), opened.table.changes
+    opened.deliver(
+        lambda: subgroups_record(answer),
+        lambda: subgroup_summary(answer),
+        lambda: render_subgroups(answer, flags.file.name, changes, not flags.hide_p),
+        lambda: subgroup_sheets(answer, changes),
+    )

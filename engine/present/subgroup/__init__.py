@@ -1,0 +1,1 @@
+"""The subgroup forest in words, as a figure and as tables."""
