@@ -6,7 +6,7 @@ import streamlit as st
 
 from engine import Analysis, InputError, simulation
 from engine.present import column_overview, counted
-from engine.suggest import EXAMPLES, Example
+from engine.suggest import EXAMPLES, SUBGROUP_EXAMPLE, Example
 from ui.corrections import column_corrections, file_corrections, sheet_choice, show_doubts
 from ui.frame import next_step, open_page, page
 from ui.preparation import preparation
@@ -63,7 +63,7 @@ if problem := visit.extras.pop("saved_error", None):
     show_error(problem)
 try:
     if visit.apply_saved():
-        st.switch_page(page("heterogeneity"))
+        st.switch_page(page(visit.answer_page))
 except InputError as error:
     show_error(error)
 source, data = visit.source, visit.data
@@ -99,10 +99,11 @@ if source and data:
             preparation(visit, source, data)
 
 st.subheader("Or try an example", anchor=False)
-for place, (name, card) in enumerate({**EXAMPLES, "raters": RATERS}.items()):
-    if place % 4 == 0:
-        row = st.columns(4)
-    with row[place % 4].container(border=True, height="stretch"):
+cards = {**EXAMPLES, "subgroups": SUBGROUP_EXAMPLE, "raters": RATERS}
+for place, (name, card) in enumerate(cards.items()):
+    if place % 3 == 0:
+        row = st.columns(3)
+    with row[place % 3].container(border=True, height="stretch"):
         st.container(height="stretch").markdown(f"**{card.title}**\n\n{card.question}")
         st.caption(card.source)
         if st.button("Open", key=f"example_{name}", icon=":material/play_arrow:"):

@@ -6,6 +6,7 @@ from engine import InputError, Study
 from engine.present import counted, stratum_counts
 from engine.suggest import Repeats, next_choice
 from ui.covariates_form import covariates_form, offer_to_leave_out
+from ui.factors_form import factors_form, factors_table, plans_form
 from ui.frame import open_page, page, require_data
 from ui.options_form import OptionsForm
 from ui.remedies import offer_remedies
@@ -21,10 +22,13 @@ question_form(visit, data.name)
 if visit.question is None:
     st.stop()
 
+of_subgroups = visit.question == "subgroups"
 choices, preview = st.columns([6, 5], gap="large")
 with choices:
     roles_form(visit, frame)
     if visit.recipe.roles["outcome"] is not None:
+        if of_subgroups:
+            factors_form(visit, frame)
         covariates_form(visit, frame)
 
 study: Study | None = None
@@ -37,7 +41,10 @@ else:
         with preview:
             show_error(error)
 
+trial = visit.trial()
 with choices:
+    if visit.recipe.roles.get("by"):
+        plans_form(visit, trial)
     repeated = study is not None and any(isinstance(note, Repeats) for note in study.notes)
     if in_view := repeated or "cluster" in visit.recipe.roles:
         cluster_form(visit, frame)
@@ -47,23 +54,31 @@ with choices:
             curves_form(visit, frame, study)
             if not in_view:
                 cluster_form(visit, frame)
-    with st.expander("Method and tuning"):
-        OptionsForm(visit.options, visit.recipe.options, study).show()
-        ties_form(visit)
+            if of_subgroups:
+                ties_form(visit)
+    if not of_subgroups:
+        with st.expander("Method and tuning"):
+            OptionsForm(visit.options, visit.recipe.options, study).show()
+            ties_form(visit)
 
 with preview:
     if study:
         strata = counted(len(study.strata), "stratum", "strata")
+        if trial:
+            strata = counted(sum(len(factor.levels) for factor in trial.factors), "subgroup")
         st.markdown(literal(f"This would use {counted(study.n, 'row')} in {strata}."))
-        if not study.stratum_columns:
+        if not (study.stratum_columns or trial):
             show_notes(
                 ["Choose strata to look for differences. Without them all rows are one group."]
             )
         show_notes(study.notes, serious=True)
         offer_remedies(visit, study.notes)
     offer_to_leave_out(visit, frame)
-    pressed = st.button("Fit the model", type="primary", disabled=study is None, width="stretch")
-    if study:
+    action = "Draw the forest" if of_subgroups else "Fit the model"
+    pressed = st.button(action, type="primary", disabled=study is None, width="stretch")
+    if trial:
+        show_table(factors_table(trial), "Each factor's subgroups")
+    elif study:
         show_table(stratum_counts(study), "Rows used and lost in each stratum")
 
 st.divider()
@@ -75,4 +90,4 @@ onward = st.button(
 )
 if pressed or onward:
     visit.start_fit()
-    st.switch_page(page("heterogeneity"))
+    st.switch_page(page(visit.answer_page))

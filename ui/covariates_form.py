@@ -5,6 +5,7 @@ import streamlit as st
 
 from engine.present import counted
 from engine.suggest import costly, taken_columns, unsuitable
+from ui.recipes import Choices
 from ui.state import Visit
 from ui.text import literal
 from ui.widgets import bind
@@ -27,17 +28,7 @@ def covariates_form(visit: Visit, frame: pd.DataFrame) -> None:
     )
     asked = free, roles["outcome"], roles["stratum"], roles.get("focus")
     reasons = visit.remember("unsuitable", (visit.data, asked), lambda: unsuitable(frame, *asked))
-    with st.container(horizontal=True):
-        if more := [name for name in free if name not in reasons and name not in present]:
-            st.button(
-                f"Add {counted(len(more), 'usable column')}",
-                on_click=lambda: chosen.update(covariates=[*present, *more]),
-                type="tertiary",
-                icon=":material/add:",
-            )
-        if left_out := [f"{name} ({why})" for name, why in reasons.items() if name not in present]:
-            with st.popover(f"{counted(len(left_out), 'column')} not suggested", type="tertiary"):
-                st.text("\n".join(left_out))
+    offer_usable(chosen, "covariates", present, free, reasons, "column")
     advice = "Use only what was known before the outcome: StrataLens cannot tell that from a table."
     if adjusting:
         advice = (
@@ -45,6 +36,28 @@ def covariates_form(visit: Visit, frame: pd.DataFrame) -> None:
             "both it and the outcome, and nothing that was measured after it."
         )
     st.caption(advice)
+
+
+def offer_usable(
+    chosen: Choices,
+    role: str,
+    present: list[str],
+    free: list[str],
+    reasons: dict[str, str],
+    noun: str,
+) -> None:
+    """One click for all columns against which there is no reason."""
+    with st.container(horizontal=True):
+        if more := [name for name in free if name not in reasons and name not in present]:
+            st.button(
+                f"Add {counted(len(more), f'usable {noun}')}",
+                on_click=lambda: chosen.update({role: [*present, *more]}),
+                type="tertiary",
+                icon=":material/add:",
+            )
+        if left_out := [f"{name} ({why})" for name, why in reasons.items() if name not in present]:
+            with st.popover(f"{counted(len(left_out), noun)} not suggested", type="tertiary"):
+                st.text("\n".join(left_out))
 
 
 def offer_to_leave_out(visit: Visit, frame: pd.DataFrame) -> None:

@@ -14,14 +14,15 @@ from engine.suggest import next_choice
 from engine.warm_up import is_compiled, warm_up
 from ui.jobs import Job, Task
 from ui.keeping import HOURS, current_visit, forget, remembering_script
-from ui.recipes import Data, Result
+from ui.recipes import Data, Result, Subgrouped
 from ui.state import Visit
+from ui.subgrouping import is_current
 from ui.text import literal, show_error
 
 COMPILING = "Preparing the solver for this computer, which takes about a minute, once."
 HERE, FOLDER = Path(__file__).parent, Path(__file__).parents[1] / "pages"
 SECTIONS = {
-    "Analysis": ("data", "model", "heterogeneity", "paths", "compare", "report"),
+    "Analysis": ("data", "model", "heterogeneity", "subgroups", "paths", "compare", "report"),
     "Teaching": ("learn", "simulate", "glossary"),
 }
 PAGES = tuple(name for names in SECTIONS.values() for name in names)
@@ -79,12 +80,14 @@ def open_page(name: str, heading: str | Callable[[Visit], str | None]) -> Visit:
     _start_up()
     visit = current_visit()
     visit.fitting.collect()
+    visit.subgrouping.collect()
     st.html(HERE / "style.css")
     st.html(_ON_OPENING.format(name, remembering_script()), unsafe_allow_javascript=True)
     _sidebar(visit)
     text = heading if isinstance(heading, str) else heading(visit) or "Which effects differ?"
     st.header(literal(text), anchor=False)
     _show_task(visit.fitting, "fitting")
+    _show_task(visit.subgrouping, "subgrouping")
     if _start_up().running and not is_compiled() and not visit.fitting.job:
         st.caption(f"{COMPILING} You can go ahead meanwhile.")
     return visit
@@ -137,6 +140,10 @@ def require_data(visit: Visit) -> Data:
 
 def require_study(visit: Visit) -> engine.Study:
     require_data(visit)
+    if visit.question == "subgroups":
+        st.write("This page needs strata. Open a factor as strata, or ask another question.")
+        link("subgroups", "Go to Subgroups")
+        _send_to_model()
     if advice := next_choice(visit.recipe.roles):
         st.write(f"There is no model yet. {advice}")
         _send_to_model()
@@ -157,14 +164,45 @@ def require_result(visit: Visit) -> Result:
     """The latest result, with a warning if it no longer matches the choices."""
     require_data(visit)
     if visit.result is None:
-        if not visit.fitting.job:
+        if visit.subgrouping.result and not visit.fitting.job:
+            st.write("This page shows one factor at a time. Click one in the subgroup forest.")
+            link("subgroups", "Go to Subgroups")
+        elif not visit.fitting.job:
             st.write("No model is fitted yet. Choose an outcome and fit one first.")
             link("model", "Go to Model")
         st.stop()
     if visit.out_of_date and not visit.fitting.job:
-        st.warning(
-            "**Out of date.** The data or the settings have changed since this result was made.",
-            icon=":material/history:",
-        )
+        _out_of_date()
         link("model", "Review the model and fit again")
     return visit.result
+
+
+def _out_of_date() -> None:
+    st.warning(
+        "**Out of date.** The data or the settings have changed since this result was made.",
+        icon=":material/history:",
+    )
+
+
+def ask_about_subgroups(visit: Visit, label: str) -> None:
+    """Like a link to Model, which also chooses the question there."""
+    if st.button(label, type="tertiary", icon=":material/arrow_forward:"):
+        visit.roles["question"] = "subgroups"
+        st.switch_page(page("model"))
+
+
+def require_subgroups(visit: Visit) -> Subgrouped:
+    require_data(visit)
+    found, working = visit.subgrouping.result, visit.subgrouping.job
+    if found is None:
+        if not working:
+            st.write(
+                "This page shows one treatment's effect in the subgroups of many factors, such as "
+                "sex, age and stage, with tests that allow for having tried them all."
+            )
+            ask_about_subgroups(visit, "Choose the treatment and the factors")
+        st.stop()
+    if not working and not is_current(visit, found):
+        _out_of_date()
+        ask_about_subgroups(visit, "Review the choices and draw it again")
+    return found

@@ -13,6 +13,12 @@ GLOSSARY = {
         "Focus": "The one treatment or exposure that a question is about. It alone is tested.",
         "Adjuster, confounder": "A covariate that may influence both the focus and the outcome. "
         "The model holds it equal, and does not test it.",
+        "Factor, subgroup": "A factor is a column such as sex or stage, and each of its levels is "
+        "a subgroup. Unlike strata, the subgroups of several factors overlap.",
+        "Planned, exploratory": "A factor is planned if it was named before anyone saw the "
+        "outcomes. What an exploratory one shows is an idea for another study.",
+        "Lead": "A factor whose own p is under 0.05, but not once all that were tried are allowed "
+        "for.",
         "Reference level": "The value of a category that its other values are compared with.",
         "Term": "One number in a model: a numeric covariate, or one level against its reference.",
         "Follow-up time, censoring": "How long a patient was watched. It is censored if it ended "

@@ -71,13 +71,16 @@ def _cut(frame: pd.DataFrame) -> Arguments:
         "; ".join(f"{float(f'{value:.2g}'):g}" for value in thirds),
         help="Numbers with semicolons or spaces between them.",
     )
+    return {"column": column, "at": cut_points(text), "name": _new_name(f"{column}_band")}
+
+
+def cut_points(text: str) -> list[float]:
     try:  # a bare comma could be a decimal mark or a separator, so it is neither
-        points = [float(part) for part in re.split(r",?[;\s]+", text) if part]
+        return [float(part) for part in re.split(r",?[;\s]+", text) if part]
     except ValueError:
         raise engine.InputError(
             f"“{text}” is not a list of numbers. Write it as 18.5; 25; 30, with decimal points."
         ) from None
-    return {"column": column, "at": points, "name": _new_name(f"{column}_band")}
 
 
 def _cross(frame: pd.DataFrame) -> Arguments:

@@ -8,7 +8,7 @@ import pandas as pd
 
 import engine
 from engine import Analysis
-from engine.present import Answer, Tuning
+from engine.present import Answer, SubgroupAnswer, Tuning, subgroup_answer
 from ui.jobs import Job, Task
 
 Choices = dict[str, Any]
@@ -53,10 +53,12 @@ class Recipe:
     roles: Choices
     options: Choices
 
+    @property
+    def choices(self) -> Analysis:
+        return Analysis(self.roles, self.options, self.data.reading, self.data.edits)
+
     def analysis(self) -> Analysis:
-        data = self.data
-        saved = Analysis(self.roles, self.options, data.reading, data.edits)
-        return saved.made_from(data.name, data.as_read)
+        return self.choices.made_from(self.data.name, self.data.as_read)
 
     def untuned(self) -> "Recipe":
         options = {
@@ -89,6 +91,23 @@ class Result:
             job.publish(engine.stability(self.fit, resamples, seed=seed, progress=job.report))
 
         self.stability.start(work)
+
+
+@dataclass(frozen=True, eq=False)
+class Subgrouped:
+    recipe: Recipe
+    answer: SubgroupAnswer
+    question: str
+    view: Choices = field(default_factory=dict)
+
+    def as_viewed(self) -> SubgroupAnswer:
+        """With the arms' risks at the time that the user chose."""
+        at = self.view.get("at")
+        return subgroup_answer(self.answer.result, at) if at else self.answer
+
+    def analysis(self) -> Analysis:
+        timed = {"at": self.view["at"]} if self.view.get("at") else {}
+        return replace(self.recipe, roles=self.recipe.roles | timed).analysis()
 
 
 @dataclass(frozen=True, eq=False)

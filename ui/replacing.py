@@ -12,7 +12,7 @@ from ui.text import literal
 def open_instead(visit: Visit, opening: Callable[[], None]) -> None:
     def go_ahead() -> None:
         opening()
-        st.switch_page(page("heterogeneity"))
+        st.switch_page(page(visit.answer_page))
 
     @st.dialog("Replace your table?")
     def ask(name: str) -> None:

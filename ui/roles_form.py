@@ -28,6 +28,10 @@ QUESTIONS = {
         "Do several risk factors act alike in my strata?",
         "As in: which predictors of death differ by age group?",
     ),
+    "subgroups": (
+        "For whom does a treatment work differently?",
+        "As in: a trial's forest plot by sex, age and stage.",
+    ),
 }
 EXTRA_HINTS = {
     "time": "Time to the event or to censoring",
@@ -71,6 +75,8 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
             )
             if roles["focus"] is not None:
                 focus_scale(visit, frame[roles["focus"]])
+    if "by" in roles:
+        return
     taken = taken_columns(roles | {"stratum": []})
     st.multiselect(
         "Strata",

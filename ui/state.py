@@ -7,21 +7,30 @@ import copy
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar, cast
 
 import pandas as pd
 
 import engine
 from engine import Analysis
-from engine.present import Findings, answer
+from engine.present import Findings
 from engine.simulation import Plan, Sample
-from engine.suggest import Example, complete_roles, next_choice, note_data, reopen
+from engine.suggest import Example, Trial, complete_roles, reopen
 from ui.applicable import applicable_options
+from ui.fitting import fit, prepared
 from ui.jobs import Job, Task
 from ui.reading import read_with_progress
-from ui.recipes import Choices, Compared, Data, Recipe, Result, Source
+from ui.recipes import Choices, Compared, Data, Recipe, Result, Source, Subgrouped
+from ui.subgrouping import subgroup
 
 Value = TypeVar("Value")
+# The roles that a question has no use for. They are kept, for a return to another one.
+UNASKED: dict[str | None, tuple[str, ...]] = {
+    "all": ("focus", "by"),
+    "focus": ("by",),
+    "subgroups": ("stratum", "ordered"),
+}
 
 
 @dataclass
@@ -33,6 +42,7 @@ class Visit:
     extras: Choices = field(default_factory=dict)  # choices that no fit depends on
     saved: Analysis | None = None  # opened, and waiting for its data
     fitting: Task[Result] = field(default_factory=Task)
+    subgrouping: Task[Subgrouped] = field(default_factory=Task)
     comparing: Task[Compared] = field(default_factory=Task)
     simulating: Task[tuple[Plan, pd.DataFrame]] = field(default_factory=Task)
     _remembered: dict[str, tuple[object, object]] = field(default_factory=dict)
@@ -47,7 +57,7 @@ class Visit:
         """Stop all work, and let go of all data."""
         if self.result:
             self.result.stability.cancel()
-        for task in (self.fitting, self.comparing, self.simulating):
+        for task in (self.fitting, self.subgrouping, self.comparing, self.simulating):
             task.cancel()
         vars(self).update(vars(Visit()))
 
@@ -116,6 +126,8 @@ class Visit:
         roles, options = saved.roles, saved.options
         roles["as_categories"] = list(roles.get("references", {}))
         roles.setdefault("covariates", [])
+        if not isinstance(planned := roles.get("planned", {}), dict):
+            roles["planned"] = dict.fromkeys([planned] if isinstance(planned, str) else planned)
         self.roles, self.options, self.saved = roles, options, None
         if "lambda1" in options:
             options.update(tuning="given", tuning_beside_lambda=options.get("tuning"))
@@ -133,52 +145,55 @@ class Visit:
     def _open(self, source: Source, roles: Choices, question: str) -> None:
         self.load(source)
         self.roles, self.options, self.saved = copy.deepcopy(roles), {}, None
-        for task in (self.fitting, self.comparing):
+        for task in (self.fitting, self.subgrouping, self.comparing):
             task.cancel()
             task.result = None
         self.start_fit(question=question)
 
     @property
     def question(self) -> str | None:
-        """Either "focus" or "all", as chosen or as the roles imply."""
-        implied = (
-            "focus" if self.roles.get("focus") else "all" if self.roles.get("outcome") else None
-        )
+        """One of "focus", "all" and "subgroups", as chosen or as the roles imply."""
+        signs = {"by": "subgroups", "focus": "focus", "outcome": "all"}
+        implied = next((name for role, name in signs.items() if self.roles.get(role)), None)
         return self.roles.get("question", implied)
 
     @property
+    def answer_page(self) -> str:
+        return "subgroups" if self.question == "subgroups" else "heterogeneity"
+
+    @property
     def recipe(self) -> Recipe:
+        return self.recipe_for(self.question)
+
+    def recipe_for(self, question: str | None) -> Recipe:
         """The present choices, with a suggestion for each that is open or does not apply."""
         data = self.data
         if data is None:
             raise engine.InputError("No table is loaded. Open one on the Data page.")
-        chosen = {"focus": None} | copy.deepcopy(self.roles)
-        if self.question != "focus":
-            del chosen["focus"]
+        chosen: Choices = {"focus": None, "by": []} | copy.deepcopy(self.roles)
+        for role in UNASKED.get(question, UNASKED["all"]):
+            chosen.pop(role, None)
         roles = self.remember(
-            "roles", (data, chosen), lambda: complete_roles(data.table.frame, chosen)
+            f"roles {question}", (data, chosen), lambda: complete_roles(data.table.frame, chosen)
         )
+        if question == "subgroups":
+            return Recipe(data, roles, {})
         study = self._prepared(data, roles)
-        return Recipe(
-            data, roles, applicable_options(self.options, None if isinstance(study, str) else study)
-        )
+        usable = study if isinstance(study, engine.Study) else None
+        return Recipe(data, roles, applicable_options(self.options, usable))
 
-    def _prepared(self, data: Data, roles: Choices) -> engine.Study | str:
-        """The study, or why there is none."""
+    def _prepared(self, data: Data, roles: Choices) -> engine.Study | Trial | str:
+        return self.remember("study", (data, roles), lambda: prepared(data.table.frame, roles))
 
-        def prepare() -> engine.Study | str:
-            try:
-                return next_choice(roles) or engine.prepare(data.table.frame, **roles)
-            except engine.InputError as error:
-                return str(error)
-
-        return self.remember("study", (data, roles), prepare)
+    def trial(self) -> Trial | None:
+        found = self._prepared(self.recipe.data, self.recipe.roles)
+        return found if isinstance(found, Trial) else None
 
     def study(self) -> engine.Study:
-        study = self._prepared(self.recipe.data, self.recipe.roles)
-        if isinstance(study, str):
-            raise engine.InputError(study)
-        return study
+        found = self._prepared(self.recipe.data, self.recipe.roles)
+        if isinstance(found, str):
+            raise engine.InputError(found)
+        return found.study if isinstance(found, Trial) else found
 
     @property
     def result(self) -> Result | None:
@@ -199,24 +214,13 @@ class Visit:
         return Findings(result.fit, evidence, data.name, data.table.changes, comparison, shares)
 
     def start_fit(self, notes: Sequence[str] = (), question: str = "") -> None:
-        recipe, before = self.recipe, self.result
-        if before:
-            before.stability.cancel()
-        # A point adopted from a grid keeps that grid, and the place in it.
-        kept = before if before and before.recipe.untuned() == recipe.untuned() else None
-
-        def work(job: Job[Result]) -> None:
-            study = engine.prepare(recipe.data.table.frame, **recipe.roles)
-            fit = engine.fit(study, progress=job.part(0, 0.85), **recipe.options)
-            used = Analysis(recipe.roles, edits=recipe.data.edits)
-            note_data(fit, used, recipe.data.as_read, notes)
-            found = answer(fit, engine.assess(fit, progress=job.part(0.85, 1)))
-            view, tuning = {"term": found.verdict.quoted[0]}, fit.tuning
-            if kept and kept.tuning and "lambda1" in recipe.options:
-                view, tuning = {"refit": kept.fit.prefers_refit} | kept.view, kept.tuning
-            job.publish(Result(recipe, found, question or found.question, tuning, view))
-
-        self.fitting.start(work)
+        """Answer the question, whichever it is."""
+        if self.question == "subgroups":
+            self.subgrouping.start(partial(subgroup, self.recipe, notes, question))
+            return
+        if self.result:
+            self.result.stability.cancel()
+        self.fitting.start(partial(fit, self.recipe, self.result, notes, question))
 
     def start_comparison(self, methods: list[str]) -> None:
         recipe, study = self.recipe.shared(), self.study()

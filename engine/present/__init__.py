@@ -37,7 +37,8 @@ from engine.present.sentences import (
 )
 from engine.present.simulated import conclusion
 from engine.present.subgroup.answer import SubgroupAnswer, subgroup_answer
-from engine.present.subgroup.figure import rows_of, subgroup_key, subgroup_plot
+from engine.present.subgroup.figure import subgroup_plot
+from engine.present.subgroup.figure_text import subgroup_key
 from engine.present.subgroup.methods_text import subgroup_methods
 from engine.present.subgroup.tables import subgroup_sheets, subgroup_table
 from engine.present.tables import EFFECTS_KEY, column_overview, effects_table, stratum_counts
@@ -98,7 +99,6 @@ __all__ = [
     "render_report",
     "render_subgroups",
     "risks_table",
-    "rows_of",
     "scale_text",
     "score_plot",
     "selection_headline",

@@ -9,7 +9,7 @@ from engine.data.examples import EXAMPLES
 from ui.frame import PAGES
 
 APP = str(Path(__file__).parents[2] / "app.py")
-NEEDS_DATA = ["model", "heterogeneity", "paths", "compare", "report"]
+NEEDS_DATA = ["model", "heterogeneity", "subgroups", "paths", "compare", "report"]
 
 
 @pytest.mark.parametrize("name", NEEDS_DATA)
@@ -25,7 +25,7 @@ def test_each_example_opens_in_one_click_and_fills_every_page(name):
     app.button(key=f"example_{name}").click().run()
     if job := app.session_state["visit"].fitting.job:
         job.wait(120)
-    for page in PAGES[:6]:
+    for page in PAGES[:7]:
         app.switch_page(f"pages/{page}.py").run()
         assert not app.exception
         assert not app.error

@@ -17,6 +17,7 @@ import engine
 from engine import present
 from engine.cli import main
 from engine.present import Outcome, subgroup_answer
+from engine.present.subgroup.figure_text import rows_of
 from engine.present.subgroup.tables import subgroup_summary
 from engine.suggest import SUBGROUP_EXAMPLE
 from tests.evidence.test_subgroups import FAMILIES, trial
@@ -45,14 +46,14 @@ def test_an_empty_cell_says_why(family):
     answer = answer_to(*awkward(family))
     odd, twin, _ = answer.ratios[0].blocks
     why = {line.label: line.absent for line in odd.lines}
-    assert (why["one arm"], why["usual"]) == ("no patient in one arm", "")
+    assert (why["one arm"], why["usual"]) == ("one arm is empty", "")
     assert family == "linear" or why["none"] == "no events"
     three = next(line for line in odd.lines if line.label == "three")
     assert three.own or three.absent == "too few patients"
     assert not any("/" in count for count in three.counts)
     assert not twin.estimated
-    assert "twin could not be tested." in " ".join(answer.verdict.details)
-    assert {"no patient in one arm", "cannot be"} <= set(drawn(answer.ratios[0]))
+    assert re.search("No test is possible for.* twin", " ".join(answer.verdict.details))
+    assert {"one arm is empty", "cannot be"} <= set(drawn(answer.ratios[0]))
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -93,7 +94,7 @@ def test_each_number_of_the_verdict_is_in_a_figure(family, shift):
 def test_planned_factors_stand_apart_and_the_plan_is_checked():
     frame, roles = trial("linear", shift=-1)
     answer = answer_to(frame, roles, planned={"age": None, "sex": "m"})
-    labels = [row.label for row in present.rows_of(answer.ratios[0]) if not row.line]
+    labels = [row.label for row in rows_of(answer.ratios[0]) if not row.line]
     assert labels == ["Planned in advance", "sex", "age", "Exploratory", "stage"]
     assert list(answer.credibility[0].answers.values())[1].startswith(
         "Yes. It was to be strongest in m"
@@ -108,7 +109,7 @@ def test_p_can_be_hidden_and_a_vast_interval_ends_in_an_arrow():
     panel = answer_to(frame.assign(few=frame.index < 24), roles, by=["sex", "stage", "few"]).ratios[
         0
     ]
-    assert len(drawn(panel)) - len(drawn(panel, with_p=False)) == len(present.rows_of(panel))
+    assert len(drawn(panel)) - len(drawn(panel, with_p=False)) == len(rows_of(panel))
     traces = present.subgroup_plot(panel).data
     assert sum(len(t.x) for t in traces if str(t.marker.symbol).startswith("arrow")) == 2
 

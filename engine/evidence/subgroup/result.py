@@ -85,7 +85,8 @@ class Subgroups(Forest):
         if self.trial.at is not None:
             return self.trial.at
         late = float(np.quantile(self.study.response.time, 0.75))
-        unit = 10 ** (np.floor(np.log10(late)) - 1) if late > 0 else 1
+        unit = 10 ** np.floor(np.log10(late)) if late > 0 else 1
+        unit /= 1 + (late < 3 * unit)
         return float(f"{late // unit * unit:.2g}")
 
     def risk(self, rows: Bools, at: float) -> float:

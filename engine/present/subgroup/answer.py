@@ -30,6 +30,7 @@ class SubgroupAnswer:
     ratios: tuple[Panel, ...]  # on the model's own scale, one for each term of the focus
     risks: tuple[Panel, ...]  # as differences in risk, for a yes/no outcome
     credibility: tuple[Credibility, ...]
+    leading: int  # the term whose numbers the verdict quotes first
 
     @property
     def study(self) -> Study:
@@ -163,10 +164,11 @@ def _overall(result: Subgroups, ratios: Sequence[Panel]) -> str:
     ]
     signs = [
         {own.coefs[0] > 0 for own, _ in block.estimated if own.z > 1}
-        for block in ratios[0].blocks
+        for panel in ratios
+        for block in panel.blocks
         if block.confirmed
     ]
-    opposite = len(terms) == 1 and any(len(found) > 1 for found in signs)
+    opposite = any(len(found) > 1 for found in signs)
     return phrases.overall(result.study, terms) + " That average hides opposite effects." * opposite
 
 
@@ -180,7 +182,7 @@ def subgroup_answer(result: Subgroups, at: float | None = None) -> SubgroupAnswe
         if outcome is not Outcome.DIFFERS:
             headline = headline.replace("the effect of", "the odds ratio of")
     if untested := [block.name for block in ratios[0].blocks if np.isnan(block.p)]:
-        details += [f"{short_list(untested)} could not be tested."] * bool(ratios[0].ranked)
+        details += [f"No test is possible for {short_list(untested)}."] * bool(ratios[0].ranked)
     details.append(adjusters_text(study).replace("The estimates", "Overall and own estimates"))
     if study.cluster_column:
         details[-1] += f" Rows with the same {study.cluster_column} are taken together."
@@ -194,4 +196,5 @@ def subgroup_answer(result: Subgroups, at: float | None = None) -> SubgroupAnswe
     questions = sorted(doubted.values(), key=lambda pair: not pair[1].factor.planned)
     question = f"For whom does the effect of {study.focus} on {study.roles.outcome} differ?"
     answers = tuple(credibility(*pair) for pair in questions)
-    return SubgroupAnswer(result, question, verdict, ratios, risks, answers)
+    leading = next((result.terms.index(panel.term) for panel, _ in doubted.values()), 0)
+    return SubgroupAnswer(result, question, verdict, ratios, risks, answers, leading)

@@ -47,7 +47,7 @@ def _cut(block: Block) -> str:
 
 
 def credibility(panel: Panel, block: Block) -> Credibility:
-    finding = "confirmed" if block.confirmed else "not confirmed"
+    finding = f"a difference is {'not ' * (not block.confirmed)}confirmed"
     tried = f"{panel.tried}. Alone it has {p_text(block.p)}, and allowing for them all "
     tried += f"{p_text(block.p_adjusted)}. Any that you tried elsewhere count too."
     answers = {

@@ -3,13 +3,11 @@
 Its text is drawn as points on an axis of its own, so that a factor's name can be clicked.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
-from engine.present.answer.by_term import REMARKS
-from engine.present.effects import format_p
 from engine.present.figures.forest import add_intervals, covered
 from engine.present.figures.labels import distinct, literal
 from engine.present.figures.style import (
@@ -23,168 +21,153 @@ from engine.present.figures.style import (
     new_figure,
     value_axis,
 )
-from engine.present.subgroup.lines import Line
-from engine.present.subgroup.panels import Block, Panel
+from engine.present.subgroup.figure_text import Row, estimate_text, p_lines, rows_of
+from engine.present.subgroup.panels import Panel
 
-ROW, HEAD, FOOT = 22, 46, 66  # pixels
-MARKS = {"Firth": "†", "widened": "‡"}
-
-
-class Row(NamedTuple):
-    kind: str  # "overall", "section", "factor" or "level"
-    label: str
-    block: Block | None = None
-    line: Line | None = None
+ROW, FOOT = 22, 80  # pixels
+MOST_LINES = 3  # of a label
 
 
-def rows_of(panel: Panel) -> list[Row]:
-    rows = [Row("overall", "Overall", line=panel.overall)]
-    for title, blocks in panel.sections:
-        rows += [Row("section", title)] * bool(title)
-        for block in blocks:
-            rows.append(Row("factor", block.name, block))
-            rows += [Row("level", line.label, block, line) for line in block.lines]
-    return rows
+class Column(NamedTuple):
+    heading: list[str]  # its lines
+    cells: list[str]
+
+    @property
+    def letters(self) -> int:
+        tags = ("<b>", "</b>", "lt;", "gt;")
+        return max(
+            len(t) - sum(t.count(tag) * len(tag) for tag in tags) for t in self.heading + self.cells
+        )
 
 
-def estimate_text(line: Line) -> str:
-    return line.own.text + "".join(MARKS[r] for r in line.own.remarks) if line.own else line.absent
+def _labelled(panel: Panel, letters: int, across: int) -> tuple[list[Row], list[str]]:
+    """The rows and their labels. A long label takes further rows; a factor's may run `across`."""
+    rows, labels = [], []
+    for row in rows_of(panel):
+        lines = [f"<b>{row.label}</b>" if row.kind == "overall" else f"<i>{row.label.upper()}</i>"]
+        if row.block and row.line:
+            others = [line.label for line in row.block.lines]
+            parts = distinct(row.label, others, letters, MOST_LINES).split("<br>")
+            lines = ["\u2003" * min(i + 1, 2) + part for i, part in enumerate(parts)]
+        elif row.block:
+            parts = distinct(row.label, [b.name for b in panel.blocks], across, 2).split("<br>")
+            lines, lacking = [f"<b>{part}</b>" for part in parts], row.block.factor.missing
+            lines[-1] += f" ({lacking:,} not recorded)" * bool(lacking)
+        rows += [row, *[Row("more", "", row.block)] * (len(lines) - 1)]
+        labels += lines
+    return rows, labels
 
 
-def p_lines(block: Block) -> tuple[str, str]:
-    if np.isnan(block.p):
-        return "cannot be", "tested"
-    alone = f"({format_p(block.p)} alone)" * (block.finding == "a lead")
-    return ", ".join(filter(None, [format_p(block.p_adjusted), block.finding])), alone
-
-
-def _label(row: Row, panel: Panel, letters: int) -> str:
-    if row.kind == "level" and row.block:
-        return "\u2003" + distinct(row.label, [line.label for line in row.block.lines], letters, 1)
-    if row.kind == "factor" and row.block:  # its row is otherwise empty, so it has more room
-        name = distinct(row.label, [block.name for block in panel.blocks], letters + 22, 1)
-        lacking = row.block.factor.missing
-        return f"<b>{name}</b>" + f" ({lacking:,} not recorded)" * bool(lacking)
-    return f"<b>{row.label}</b>" if row.kind == "overall" else f"<i>{row.label.upper()}</i>"
-
-
-def _columns(panel: Panel, rows: list[Row], with_p: bool) -> list[tuple[str, list[str]]]:
-    """Each column's heading and cells: first the counts, and then those right of the plot."""
-
+def _columns(panel: Panel, rows: list[Row], with_p: bool, with_risks: bool) -> list[Column]:
+    """First the counts, and then those to the right of the plot."""
     lines, columns = [row.line for row in rows], []
     for i, arm in enumerate(panel.arms):
-        cells = [
-            f"{line.counts[i]}{f' ({line.risks[i]})' if line.risks else ''}" if line else ""
-            for line in lines
-        ]
-        name = f"{panel.term.covariate} {arm}" if len(arm) <= 3 else arm
-        name = f"{literal(name, 16, 1) if arm else 'All'}"
-        below = panel.counted + (f" (risk at {panel.at:g})" if panel.at else "")
-        columns.append((f"<b>{name}</b><br>{below}", [literal(cell) for cell in cells]))
-    own = [estimate_text(line) if line else "" for line in lines]
-    columns.append((f"<b>Own {panel.measure}</b><br>95% interval", [literal(cell) for cell in own]))
-    shrunk = [line.shrunk.point if line and line.shrunk else "" for line in lines]
-    columns.append(("<b>Shrunk</b><br>best guess", [literal(cell) for cell in shrunk]))
+        name = f"{panel.term.covariate} {arm}" if 0 < len(arm) <= 3 else arm or "All"
+        parts = distinct(name, panel.arms, 17 if with_risks else 13, MOST_LINES).split("<br>")
+        heading = [*(f"<b>{part}</b>" for part in parts), panel.counted]
+        cells = [line.counts[i] if line else "" for line in lines]
+        if with_risks:
+            heading.append(f"(risk at {panel.at:g})")
+            cells = [f"{x.counts[i]} ({x.risks[i]})" if x else "" for x in lines]
+        columns.append(Column(heading, cells))
+    own = [literal(estimate_text(line)) if line else "" for line in lines]
+    shrunk = [literal(line.shrunk.point) if line and line.shrunk else "" for line in lines]
+    columns.append(Column([f"<b>Own {panel.measure}</b>", "95% interval"], own))
+    columns.append(Column(["<b>Shrunk</b>", "best guess"], shrunk))
     tests = [""] * len(rows)
     for i, row in enumerate(rows):
-        if row.block and not row.line:  # its two lines take the first level's row too
+        if row.block and row.kind == "factor":  # its second line takes the next row
             bold = "<b>{}</b>" if row.block.confirmed else "{}"
             tests[i : i + 2] = (bold.format(literal(part)) for part in p_lines(row.block))
-    return columns + [("<b>Interaction</b><br>adjusted p", tests)] * with_p
+    heading = ["<b>Interaction</b>", *["of all arms,"] * panel.is_one_of_several, "adjusted p"]
+    return columns + [Column(heading, tests)] * with_p
 
 
-def _letters(cells: list[str]) -> int:
-    lines = (line for cell in cells for line in cell.split("<br>"))
-    return max(
-        len(line.replace("<b>", "").replace("</b>", "").replace("&lt;", "<")) for line in lines
-    )
+def _scale(panel: Panel, letters: int, pixels: float) -> dict[str, Any]:
+    """The same on every printed page. A tiny subgroup's estimate may run off it."""
+    every = [panel.overall.own, *(own for block in panel.blocks for own, _ in block.estimated)]
+    usual = np.median([own.margin for own in every if own] or [0])
+    shown = covered([own for own in every if own and own.margin <= 4 * usual], panel.of_ratios)
+    title = f"{literal(panel.scale, letters, 1)}<br>{literal(panel.term.label, letters, 1)}"
+    scale = value_axis(panel.of_ratios, title, shown)
+    if panel.of_ratios and "tickvals" not in scale and np.ptp(scale["range"]) > 0.3:
+        scale["tickvals"] = [0.25, 0.5, 0.7, 1, 1.4, 2, 4]
+    return scale | {"nticks": max(int(pixels / 55), 3), "anchor": "y", "tickangle": 0}
 
 
 def subgroup_plot(panel: Panel, with_p: bool = True, width: int = PAGE_WIDTH) -> go.Figure:
-    rows, size = rows_of(panel), 14 if width >= PAGE_WIDTH else 11
-    columns, letter, first = (
-        _columns(panel, rows, with_p),
-        (0.48 if width >= PAGE_WIDTH else 0.52) * size,
-        len(panel.arms),
-    )
-    widths = [12 + letter * _letters([heading, *cells]) for heading, cells in columns]
+    """Its `layout.meta` has the factor of each row. Only a page is wide enough for the risks."""
+    wide, first = width >= PAGE_WIDTH, len(panel.arms)
+    (size, letter), with_risks = (14, 6.8) if wide else (11, 5.7), wide and bool(panel.at)
+    plain = rows_of(panel)
+    widths = [14 + letter * c.letters for c in _columns(panel, plain, with_p, with_risks)]
     spare = width - sum(widths)
-    letters = min(max(len(r.label) for r in rows if r.line), max(int(0.4 * spare / letter), 10))
-    label_width = 26 + letter * max(letters, 12)
-    widths.insert(first, max(spare - label_width, 90))
+    letters = min(max(len(r.label) for r in plain if r.line), max(int(0.4 * spare / letter), 14))
+    label_width = 34 + letter * max(letters, 11)
+    widths.insert(first, max(spare - label_width, 110))
     edges = label_width + np.cumsum([0, *widths])
-    total, y = edges[-1], np.arange(len(rows))
+    rows, labels = _labelled(panel, letters, int(edges[first] / letter / 1.1))
+    columns = [Column(["<b>Subgroup</b>"], labels), *_columns(panel, rows, with_p, with_risks)]
 
-    figure = new_figure(ROW * len(rows) + HEAD + FOOT, (0, 0, HEAD, FOOT), showlegend=False)
-    labels = [_label(row, panel, letters) for row in rows]
-    starts = [2, *edges[:first], *edges[first + 1 : -1] + 8]
-    for x, (heading, cells) in zip(starts, [("<b>Subgroup</b>", labels), *columns], strict=True):
-        font = {"size": size}
-        text = {
-            "mode": "text",
-            "textposition": "middle right",
-            "textfont": font,
-            "hoverinfo": "skip",
-        }
-        figure.add_scatter(
-            x=np.full(len(y), x), y=y, text=np.array(cells), cliponaxis=False, **text
-        )
-        figure.add_annotation(
-            text=heading, x=x, y=1, yref="paper", xanchor="left", yanchor="bottom", align="left",
-            showarrow=False, font=font,
-        )  # fmt: skip
-    named = [i for i, row in enumerate(rows) if row.kind == "factor"]
-    across = np.arange(10, label_width + 80, 18)
+    head = 8 + 1.35 * size * max(len(column.heading) for column in columns)
+    figure = new_figure(int(ROW * len(rows) + head + FOOT), (0, 0, head, FOOT), showlegend=False)
+    _add_text(figure, columns, [2, *edges[:first], *edges[first + 1 : -1] + 10], size)
+    named, across = (
+        [i for i, row in enumerate(rows) if row.kind == "factor"],
+        np.arange(10, edges[first], 18),
+    )
     hover = [f"Open {literal(rows[i].label, 60)} as strata" for i in named for _ in across]
     figure.add_trace(
         click_targets(np.tile(across, len(named)), np.repeat(named, len(across)), hover, ROW)
     )
 
-    ratio = panel.study.family.multiplicative and not panel.of_risks
-    title = literal(
-        f"{panel.scale} ({panel.term.label})",
-        int(2 * min(edges[first], total - edges[first + 1]) / letter),
-        1,
+    scale = _scale(
+        panel, int(2 * min(edges[first], edges[-1] - edges[first + 1]) / letter), widths[first]
     )
-    # A tiny subgroup's estimate may run off the axis too.
-    every = [panel.overall.own, *(own for block in panel.blocks for own, _ in block.estimated)]
-    usual = np.median([own.margin for own in every if own] or [0])
-    telling = [own for own in every if own and own.margin <= 4 * usual]
-    scale = value_axis(ratio, title, covered([*telling], ratio))
-    scale |= {"domain": edges[first : first + 2] / total, "anchor": "y", "tickangle": 0}
+    scale["domain"] = edges[first : first + 2] / edges[-1]
     scale["tickfont"] = scale["title"]["font"] = {"size": size}
-    vertical = [len(rows) - 0.5, -0.5]
-    stripes = [
-        {"type": "rect", "x0": 0, "x1": total, "y0": i - 0.5, "y1": i + len(block.lines) + 0.5}
-        | {"line_width": 0, "fillcolor": FAINT}
-        for i in named[::2]
-        if (block := rows[i].block)
-    ]
+    stripe = {"type": "rect", "x0": 0, "x1": edges[-1], "line_width": 0, "fillcolor": FAINT}
+    heights = [sum(row.block is rows[i].block for row in rows) for i in named]
     figure.update_layout(
-        xaxis=axis(range=[0, total], visible=False),
+        xaxis=axis(range=[0, edges[-1]], visible=False),
         xaxis2=scale | {"showline": True, "linecolor": NEUTRAL, "ticks": "outside"},
         xaxis3=scale | {"overlaying": "x2", "side": "top", "title": None},
-        yaxis=axis(range=vertical, visible=False),
-        shapes=stripes,
+        yaxis=axis(range=[len(rows) - 0.5, -0.5], visible=False),
+        shapes=[
+            stripe | {"y0": i - 0.5, "y1": i + n - 0.5} for i, n in zip(named, heights, strict=True)
+        ][::2],
+        meta=[row.block.name if row.block else None for row in rows],
     )
-    plotted = len(figure.data)
-    _add_marks(
-        figure, panel, rows, 10 ** np.array(scale["range"]) if ratio else scale["range"], ratio
-    )
+    plotted, ends = len(figure.data), np.array(scale["range"])
+    _add_marks(figure, panel, rows, 10**ends if panel.of_ratios else ends)
     for trace in figure.data[plotted:]:
         trace.xaxis = "x2"
     figure.add_scatter(x=[None], y=[None], xaxis="x3")  # a long figure needs its scale above too
     return figure
 
 
-def _add_marks(
-    figure: go.Figure, panel: Panel, rows: list[Row], ends: np.ndarray, ratio: bool
-) -> None:
+def _add_text(figure: go.Figure, columns: list[Column], starts: list[float], size: int) -> None:
+    for x, (heading, cells) in zip(starts, columns, strict=True):
+        figure.add_scatter(
+            x=np.full(len(cells), x), y=np.arange(len(cells)), text=np.array(cells), mode="text",
+            textposition="middle right", textfont_size=size, hoverinfo="skip", cliponaxis=False,
+        )  # fmt: skip
+        figure.add_annotation(
+            text="<br>".join(heading), x=x, xshift=-2, y=1, yref="paper", xanchor="left",
+            yanchor="bottom", align="left", showarrow=False, font_size=size,
+        )  # fmt: skip
+
+
+def _add_marks(figure: go.Figure, panel: Panel, rows: list[Row], ends: np.ndarray) -> None:
     overall = panel.overall.own
-    for value, dash in [(1.0 * ratio, "solid")] + ([(overall.values[0], "dot")] if overall else []):
+    for value, dash in [(1.0 * panel.of_ratios, "solid")] + (
+        [(overall.values[0], "dot")] if overall else []
+    ):
         line, y = {"color": NEUTRAL, "dash": dash, "width": 1}, [len(rows) - 0.5, -0.5]
         figure.add_scatter(x=[value] * 2, y=y, mode="lines", line=line, hoverinfo="skip")
-    colours = [ABOVE if row.block and row.block.confirmed else NEUTRAL for row in rows]
+    # With several arms the test does not say in which the difference lies.
+    marked = [row.block and row.block.confirmed and not panel.is_one_of_several for row in rows]
+    colours = [ABOVE if each else NEUTRAL for each in marked]
     add_intervals(figure, [row.line.own if row.line else None for row in rows], colours, ends, 9)
     shrunk = [row.line.shrunk.values[0] if row.line and row.line.shrunk else np.nan for row in rows]
     marker = {"symbol": "circle-open", "size": 7, "color": ACCENT, "line_width": 1.5}
@@ -192,35 +175,3 @@ def _add_marks(
         x=np.clip(shrunk, *ends), y=np.arange(len(rows)) + 0.27, mode="markers", marker=marker,
         hoverinfo="skip",
     )  # fmt: skip
-
-
-def subgroup_key(panel: Panel, with_p: bool = True) -> str:
-    lines = [panel.overall, *(line for block in panel.blocks for line in block.lines)]
-    text = [
-        "Own (squares): from that subgroup's rows alone. Shrunk (circles): from one model of all "
-        "the factors, which sets a subgroup apart only as far as the evidence warrants. It is the "
-        "best guess, but understates a true difference. The solid line is no effect, the dotted "
-        "line the overall effect, and an arrow an interval that goes on.",
-        "Compare a subgroup with the dotted line: that its interval holds or misses no effect "
-        "says nothing about a difference.",
-    ]
-    if with_p:
-        text.append(f"The p asks whether a factor's levels differ, and allows for {panel.tried}.")
-    if with_p and any(block.factor.number is not None for block in panel.blocks):
-        text.append("For a number it also covers a steady change along it.")
-    if panel.at:
-        text.append(
-            f"The risk is Kaplan and Meier's, at {panel.study.roles.time} = {panel.at:g}"
-            + (
-                ", with – where too few are followed that long."
-                if any("–" in x.risks for x in lines)
-                else "."
-            )
-        )
-    return " ".join([*text, marks_key(panel)]).strip()
-
-
-def marks_key(*panels: Panel) -> str:
-    shown = (row.line.own for panel in panels for row in rows_of(panel) if row.line)
-    used = {remark for own in shown if own for remark in own.remarks}
-    return " ".join(f"{m} {REMARKS[r].capitalize()}." for r, m in MARKS.items() if r in used)

@@ -46,7 +46,7 @@ def _arms(study: Study, term: Term) -> dict[str, Bools]:
 
 def _why_absent(study: Study, term: Term, members: Bools) -> str:
     if lacking := [side for side, arm in _arms(study, term).items() if not (arm & members).any()]:
-        return "no patient in one arm" if len(lacking) == 1 else "no patient in these arms"
+        return "one arm is empty" if len(lacking) == 1 else "both arms are empty"
     if np.ptp(study.x[members, study.terms.index(term)]) == 0:
         return "the focus does not vary"
     if members.sum() < FEWEST_TO_DESCRIBE:

@@ -58,6 +58,14 @@ class Panel:
     shown: tuple[Block, ...] = ()  # those of one printed page, or none for all
 
     @property
+    def of_ratios(self) -> bool:
+        return self.study.family.multiplicative and not self.of_risks
+
+    @property
+    def is_one_of_several(self) -> bool:
+        return len(self.study.terms_of(self.term.covariate)) > 1
+
+    @property
     def measure(self) -> str:
         return "risk difference" if self.of_risks else self.study.family.effect
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from engine.present.subgroup.answer import SubgroupAnswer
-from engine.present.subgroup.figure import estimate_text, marks_key, p_lines, rows_of
+from engine.present.subgroup.figure_text import estimate_text, marks_key, p_lines, rows_of
 from engine.present.subgroup.panels import Panel
 from engine.present.summary import wrapped
 
@@ -28,6 +28,11 @@ def subgroup_table(panel: Panel) -> pd.DataFrame:
             row.label.upper() if row.kind == "section" else "  " * (row.kind == "level") + row.label
         )
     return pd.DataFrame(records, pd.Index(labels, name="Subgroup"))
+
+
+def risks_by_arm(panel: Panel) -> pd.DataFrame:
+    table = subgroup_table(panel)
+    return table[[name for name in table if name.endswith(f": risk at {panel.at:g}")]]
 
 
 def _numbers(panel: Panel) -> list[dict[str, object]]:

@@ -32,9 +32,11 @@ from engine.present.figures.survival import SURVIVAL_NOTE, has_curves, survival_
 from engine.present.figures.tuning import score_plot
 from engine.present.sentences import TUNING_NAMES, provenance
 from engine.present.subgroup.answer import SubgroupAnswer, subgroup_answer
-from engine.present.subgroup.figure import subgroup_key, subgroup_plot
+from engine.present.subgroup.figure import subgroup_plot
+from engine.present.subgroup.figure_text import subgroup_key
 from engine.present.subgroup.methods_text import subgroup_methods
 from engine.present.subgroup.panels import Block, Panel
+from engine.present.subgroup.tables import risks_by_arm
 from engine.present.tables import stratum_counts
 from engine.present.takeaway.findings import Findings
 from engine.present.takeaway.methods_text import REFERENCE, methods_paragraph
@@ -42,7 +44,7 @@ from engine.version import VERSION
 
 WIDTH = 700  # fits A4 and US Letter
 MOST_FORESTS = 12
-ROWS_PER_PAGE = 36
+ROWS_PER_PAGE = 34
 STRATA_PER_TABLE = 6
 MOST_CURVES = 7  # strata
 
@@ -133,7 +135,8 @@ def render_subgroups(
         {
             "title": f"{panel.measure.capitalize()} for {panel.term.label}",
             "parts": [_figure(subgroup_plot(part, with_p, WIDTH)) for part in _pages(panel)],
-            "key": subgroup_key(panel, with_p),
+            "key": subgroup_key(panel, with_p, with_risks=False),
+            "risks": risks_by_arm(panel) if panel.at else None,
         }
         for panel in (*answer.ratios, *answer.risks)
     ]
