@@ -9,14 +9,19 @@ from scipy.special import gammaln
 from tests.cases import terms_of
 
 
+def weights_of(rows):
+    return rows["w"].to_numpy() if "w" in rows else np.ones(len(rows))
+
+
 def cox_loss(eta, rows, efron):
-    y, time, total = rows["y"].to_numpy(), rows["time"].to_numpy(), 0
+    y, time, w, total = rows["y"].to_numpy(), rows["time"].to_numpy(), weights_of(rows), 0
+    start = rows["start"].to_numpy() if "start" in rows else -np.inf
     for moment in np.unique(time[y == 1]):
-        tied, at_risk = (time == moment) & (y == 1), time >= moment
+        tied, at_risk = (time == moment) & (y == 1), (time >= moment) & (start < moment)
         for place in range(tied.sum()):
-            weight = 1 - tied[at_risk] * efron * place / tied.sum()
-            total += cp.log_sum_exp(eta[at_risk] + np.log(weight))
-    return total - y @ eta
+            weight = w[at_risk] * (1 - tied[at_risk] * efron * place / tied.sum())
+            total += w[tied].mean() * cp.log_sum_exp(eta[at_risk] + np.log(weight))
+    return total - (w * y) @ eta
 
 
 def matched_loss(eta, rows):
@@ -29,19 +34,19 @@ def matched_loss(eta, rows):
 
 def stratum_loss(family, etas, rows, efron):
     """−log-likelihood, given one linear predictor per equation."""
-    eta, y = etas[0], rows["y"].to_numpy()
+    eta, y, w = etas[0], rows["y"].to_numpy(), weights_of(rows)
     if family == "linear":
-        return cp.sum_squares(y - eta) / 2
+        return cp.sum_squares(cp.multiply(np.sqrt(w), y - eta)) / 2
     if family == "logistic":
-        return cp.sum(cp.logistic(eta)) - y @ eta
+        return w @ cp.logistic(eta) - (w * y) @ eta
     if family == "hinge":
-        return cp.sum(cp.pos(1 - cp.multiply(2 * y - 1, eta)))
-    if family == "poisson":
-        eta = eta + np.log(rows["time"].to_numpy())
-        return cp.sum(cp.exp(eta)) - y @ eta + gammaln(y + 1).sum()
+        return w @ cp.pos(1 - cp.multiply(2 * y - 1, eta))
+    if family in ("poisson", "risk_ratio"):
+        eta = eta + (np.log(rows["time"].to_numpy()) if family == "poisson" else 0)
+        return w @ cp.exp(eta) - (w * y) @ eta + w @ gammaln(y + 1)
     if family == "multinomial":
-        observed = sum((y == level) @ eta for level, eta in enumerate(etas, 1))
-        return cp.sum(cp.log_sum_exp(cp.vstack([np.zeros(len(y)), *etas]), axis=0)) - observed
+        observed = sum((w * (y == level)) @ eta for level, eta in enumerate(etas, 1))
+        return w @ cp.log_sum_exp(cp.vstack([np.zeros(len(y)), *etas]), axis=0) - observed
     return cox_loss(eta, rows, efron) if family == "cox" else matched_loss(eta, rows)
 
 
@@ -49,6 +54,7 @@ class Oracle:
     """`initial` (terms × strata, in the data's units) turns on the adaptive weights."""
 
     def __init__(self, frame, family, method, lambda1, lambda2=0.0, initial=None, **options):
+        frame = frame.assign(w=weights_of(frame) / weights_of(frame).mean())
         self.frame, self.family, self.method, self.options = frame, family, method, options
         self.lambda1, self.lambda2 = lambda1, lambda2
         self.intercept = options.get("intercept", "free")
@@ -57,7 +63,7 @@ class Oracle:
         self.equations = frame["y"].max() if family == "multinomial" else 1
         self.strata = sorted(frame["site"].unique())
         self.masks = [(frame["site"] == label).to_numpy() for label in self.strata]
-        sizes = np.array([mask.sum() for mask in self.masks])
+        sizes = np.array([frame["w"][mask].sum() for mask in self.masks])
         self.w = np.sqrt(len(sizes) * sizes / sizes.sum())
         if options.get("stratum_weights") == "equal":
             self.w = np.ones(len(sizes))
@@ -66,7 +72,9 @@ class Oracle:
         x = frame[terms_of(frame)].to_numpy(float)
         self.mean, sd = np.zeros(x.shape[1]), np.ones(x.shape[1])
         if options.get("standardize", True):
-            sd, self.mean = x.std(axis=0), x.mean(axis=0) * (self.intercept != "none")
+            mean = np.average(x, 0, frame["w"])
+            sd = np.sqrt(np.average((x - mean) ** 2, 0, frame["w"]))
+            self.mean = mean * (self.intercept != "none")
         self.x, self.sd = (x - self.mean) / sd, np.repeat(sd, self.equations)
         self.names = np.repeat(terms_of(frame), self.equations)
         self.initial = None if initial is None else np.asarray(initial) * self.sd[:, None]

@@ -6,39 +6,51 @@ from engine.solver.jit import Bools, Floats, Ints, allocating_kernel
 
 
 @allocating_kernel
-def _count_pairs(rank: Ints, event: Bools, level: Ints, group: Ints) -> tuple[float, float]:
+def _count_pairs(
+    rank: Ints, event: Bools, level: Ints, group: Ints, weight: Floats
+) -> tuple[float, float]:
     # A Fenwick tree counts, by rank, the rows of the group that lasted longer.
-    tree = np.zeros(len(rank) + 2, np.int64)
-    right, pairs, first, added = 0.0, 0.0, 0, 0
+    tree = np.zeros(len(rank) + 2)
+    right, pairs, longer, first, added = 0.0, 0.0, 0.0, 0, 0
     for i in range(len(rank)):
         if group[i] != group[first]:
             for earlier in range(first, added):
                 place = rank[earlier] + 1
                 while place < len(tree):
-                    tree[place] -= 1
+                    tree[place] = 0.0
                     place += place & -place
-            first = added = i
+            first, added, longer = i, i, 0.0
         while level[added] != level[i]:
             place = rank[added] + 1
             while place < len(tree):
-                tree[place] += 1
+                tree[place] += weight[added]
                 place += place & -place
+            longer += weight[added]
             added += 1
         if event[i]:
-            pairs += added - first
+            pairs += weight[i] * longer
             for limit in (rank[i], rank[i] + 1):  # below, and below or tied: a tie counts half
                 place = limit
                 while place > 0:
-                    right += tree[place] / 2
+                    right += weight[i] * tree[place] / 2
                     place -= place & -place
     return right, pairs
 
 
-def concordance(score: Floats, event: Bools, time: Floats, group: Ints) -> float:
+def concordance(
+    score: Floats, event: Bools, time: Floats, group: Ints,
+    weight: Floats | None = None, start: Floats | None = None,
+) -> float:  # fmt: skip
     """Harrell's C over pairs within a group. With all times equal it is the AUC."""
+    weight = np.ones(len(score)) if weight is None else weight
+    if start is not None:  # a twin of opposite weight cancels a row for as long as it is not yet in
+        score, group, weight = np.tile(score, 2), np.tile(group, 2), np.append(weight, -weight)
+        event, time = np.append(event, np.zeros_like(event)), np.append(time, start)
     order = np.lexsort((event, -time, group))
     keys = np.column_stack([group, time, event])[order]
     level = np.cumsum(np.diff(keys, axis=0, prepend=np.nan).any(axis=1), dtype=np.int64)
     rank = np.unique(score, return_inverse=True)[1].astype(np.int64)
-    right, pairs = _count_pairs(rank[order], event[order], level, group[order].astype(np.int64))
-    return right / pairs if pairs else np.nan
+    right, pairs = _count_pairs(
+        rank[order], event[order], level, group[order].astype(np.int64), weight[order]
+    )
+    return right / pairs if pairs > 1e-9 * np.abs(weight).max(initial=0) ** 2 else np.nan

@@ -58,7 +58,7 @@ def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> flo
         elif kind == MATCHED and m:
             total += conditional_likelihood(eta, y, ends, weight[0], slope, loss.stop)
         elif m:
-            total += partial_likelihood(eta, y, ends, weight[0], kind == EFRON, slope, curvature)
+            total += partial_likelihood(loss, k, eta, slope, curvature)
 
         for e in range(equations):
             project(loss, k, e, slopes[e, :m], gradient[k])

@@ -42,13 +42,14 @@ class Loss(NamedTuple):
     kind: int
     x: Floats  # (c, m)
     y: Floats  # (any, m); the constructors say what its rows are
-    weight: Floats  # (m,), with the factor 1 / n in it
+    weight: Floats  # (m,), with the factor 1 / (the total weight) in it
     bounds: Ints  # (K + 1,); stratum k holds observations bounds[k] to bounds[k + 1]
     ends: Ints  # (m,); where an observation's group (tied times, a matched set) ends in its stratum
     equations: int
     constant: float  # add it to the value to get −log-likelihood / n
     nonzeros: Nonzeros
     indicators: Indicators
+    exits: Ints  # (m,), or empty unless some enter late; see `risk_sets`
     stop: Ints = NEVER  # (1,); see `stopping`
 
     @property

@@ -1,0 +1,57 @@
+"""Sums over risk sets, for rows that run from the latest time to the earliest.
+
+Row i is at risk at the places i to exits[i] − 1, or to the end if `exits` is empty. A time's risk
+set is read at the last of its rows. Late entrants are summed in a segment tree: taking them off a
+running total again would cancel where their risks dwarf the others'.
+"""
+
+import numpy as np
+
+from engine.solver.jit import Floats, Ints, allocating_kernel
+
+
+@allocating_kernel
+def over_risk_sets(values: Floats, exits: Ints) -> None:
+    """Turn the rows' values into each place's sum over the rows at risk there."""
+    m = len(values)
+    if not len(exits):
+        for i in range(1, m):
+            values[i] += values[i - 1]
+        return
+    tree = np.zeros(2 * m)
+    for i in range(m):
+        lo, hi = m + i, m + exits[i]
+        while lo < hi:
+            if lo & 1:
+                tree[lo] += values[i]
+            if hi & 1:
+                tree[hi - 1] += values[i]
+            lo, hi = (lo + 1) >> 1, hi >> 1
+    for node in range(2, 2 * m):
+        tree[node] += tree[node >> 1]
+    for i in range(m):
+        values[i] = tree[m + i]
+
+
+@allocating_kernel
+def while_at_risk(values: Floats, exits: Ints) -> None:
+    """Turn the places' values into each row's sum over the places at which it is at risk."""
+    m = len(values)
+    if not len(exits):
+        for i in range(m - 2, -1, -1):
+            values[i] += values[i + 1]
+        return
+    tree = np.zeros(2 * m)
+    for i in range(m):
+        tree[m + i] = values[i]
+    for node in range(m - 1, 0, -1):
+        tree[node] = tree[2 * node] + tree[2 * node + 1]
+    for i in range(m):
+        lo, hi, total = m + i, m + exits[i], 0.0
+        while lo < hi:
+            if lo & 1:
+                total += tree[lo]
+            if hi & 1:
+                total += tree[hi - 1]
+            lo, hi = (lo + 1) >> 1, hi >> 1
+        values[i] = total
