@@ -32,7 +32,19 @@ from engine.methods.workers import Progress
 from engine.migration import Parts, changes_of, migrated
 from engine.version import VERSION
 
-ROLES_OF_VERSION_2 = {"focus", "cluster", "ordered", "curves", "by"}
+ROLES_OF_VERSION_2 = {
+    "focus",
+    "cluster",
+    "ordered",
+    "curves",
+    "by",
+    "start",
+    "censored",
+    "weights",
+    "frequency",
+    "impute",
+    "impute_seed",
+}
 MOST_CHANGES = 8  # that a note spells out
 DIFFERENT_DATA = Caveat(
     "These data differ from those that the analysis was saved with, so its numbers may differ too."
@@ -87,12 +99,13 @@ class Analysis:
     def matches(self, table: Table) -> bool:
         return self.data_digest in (None, digest(table.frame))
 
-    def study(self, table: Table) -> Study:
+    def study(self, table: Table, progress: Progress | None = None) -> Study:
         _require_arguments(subgroups if "by" in self.roles else prepare, self.roles, "roles")
         current = reopen(self, lambda reading: table).analysis
+        frame = edit(table, current.edits).frame
         if "by" in self.roles:
-            return prepare_trial(edit(table, current.edits).frame, **current.roles).study
-        return prepare(edit(table, current.edits).frame, **current.roles)
+            return prepare_trial(frame, progress=progress, **current.roles).study
+        return prepare(frame, progress=progress, **current.roles)
 
     def run(self, source: Source, *, progress: Progress | None = None) -> Any:
         """Read the data, and return their `Fit` or `Subgroups`. Warns, and notes it, if they are
@@ -106,7 +119,7 @@ class Analysis:
             _require_arguments(subgroups, self.roles, "roles")
             result = subgroups(edit(table, current.edits).frame, progress=progress, **current.roles)
         else:
-            result = fit(current.study(table), progress=progress, **current.options)
+            result = fit(current.study(table, progress), progress=progress, **current.options)
         note_data(result, current, table, notes)
         return result
 
@@ -123,6 +136,7 @@ class Analysis:
             roles["by"], options = as_list(roles["by"]), {}
             del roles["stratum"]
         newer = ROLES_OF_VERSION_2 & set(roles) or options.get("method") == "empirical_bayes"
+        newer = newer or roles.get("family") == "risk_ratio"
         newer = newer or any(step.get("do") == "blank" for step in self.edits)
         orders = self.reading.get("date_order")
         orders = orders.values() if isinstance(orders, dict) else [orders]

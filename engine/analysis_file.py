@@ -64,7 +64,10 @@ ROLES = {
     **dict.fromkeys(("time", "exposure", "matched_set", "focus", "cluster"), _optional(TEXT)),
     **dict.fromkeys(("covariates", "stratum", "curves"), _list(TEXT)),
     "ordered": _kind("true or false", "boolean", "null"),
-    "event": VALUE,
+    **dict.fromkeys(("start", "weights", "frequency"), _optional(TEXT)),
+    **dict.fromkeys(("event", "censored"), VALUE),
+    "impute": _optional(WHOLE),
+    "impute_seed": WHOLE,
     "references": _by_column(VALUE),
     "units": _by_column(NUMBER),
     # Those of subgroups alone.

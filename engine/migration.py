@@ -22,7 +22,7 @@ from engine.errors import InputError, listing
 
 Part = dict[str, Any]
 _ROLES = ("outcome", "time", "exposure", "matched_set", "focus", "cluster", "covariates", "stratum",
-          "curves", "by")  # fmt: skip
+          "curves", "by", "start", "weights", "frequency")  # fmt: skip
 _STEPS = ("column", "columns", "start", "end")
 
 

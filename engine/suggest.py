@@ -5,14 +5,15 @@ from engine.data.edits import DAYS_PER
 from engine.data.examples import EXAMPLES, SUBGROUP_EXAMPLE, Example
 from engine.data.factors import Factor, Trial, prepare_trial
 from engine.data.families import FAMILIES
+from engine.data.imputation.stacking import USUAL_IMPUTATIONS
 from engine.data.kinds import kind_of
 from engine.data.labels import find_level, levels_of
-from engine.data.outcomes import EXTRA_COLUMNS, TIES
 from engine.data.reading.alphabets import ENCODINGS
 from engine.data.reading.delimited import SEPARATORS
 from engine.data.reading.notes import Note, with_offer
 from engine.data.reading.options import BY_COLUMN, TYPES
 from engine.data.repeats import Repeats
+from engine.data.roles import EXTRA_COLUMNS, TIES
 from engine.data.selection import is_ordered
 from engine.data.suggestions import (
     can_bend,
@@ -21,8 +22,9 @@ from engine.data.suggestions import (
     next_choice,
     taken_columns,
 )
-from engine.data.suitability import costly, poor_factors, unsuitable
+from engine.data.suitability import costly, gaps, poor_factors, unsuitable
 from engine.data.suspicions import MOST_CODES
+from engine.data.unnamed_roles import UnnamedRole
 from engine.data.wild_values import WildValue
 from engine.evidence.comparison import DEFAULT_METHODS
 from engine.methods.catalog import GROUPS, METHODS, SPECIAL_OPTIONS, VARIANTS, Method
@@ -44,6 +46,7 @@ __all__ = [
     "SUBGROUP_EXAMPLE",
     "TIES",
     "TYPES",
+    "USUAL_IMPUTATIONS",
     "VARIANTS",
     "Example",
     "Factor",
@@ -52,12 +55,14 @@ __all__ = [
     "Repeats",
     "Settings",
     "Trial",
+    "UnnamedRole",
     "WildValue",
     "can_bend",
     "complete_roles",
     "costly",
     "family_doubt",
     "find_level",
+    "gaps",
     "is_ordered",
     "kind_of",
     "levels_of",

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from engine.data.families import FAMILIES
-from engine.data.outcomes import TIES
+from engine.data.roles import TIES
 from engine.methods.catalog import METHODS
 from engine.methods.settings import CHOICES
 
@@ -82,9 +82,15 @@ STUDY: dict[str, dict[str, Any]] = {
     "--curves": {"type": names, "metavar": "A,B", "help": "numbers that get a shared spline"},
     "--event": {"metavar": "VALUE", "help": "the outcome value to model"},
     "--time": {"metavar": "COLUMN", "help": "follow-up time, for cox"},
+    "--start": {"metavar": "COLUMN", "help": "when a row comes to be at risk, for cox"},
+    "--censored": {"metavar": "VALUE", "help": "for cox with competing events; by default 0"},
     "--ties": {"choices": TIES},
     "--exposure": {"metavar": "COLUMN", "help": "time at risk, for poisson"},
     "--matched-set": {"metavar": "COLUMN", "help": "for conditional_logistic"},
+    "--weights": {"metavar": "COLUMN", "help": "sampling or propensity weights"},
+    "--frequency": {"metavar": "COLUMN", "help": "how many patients each row stands for"},
+    "--impute": {"type": int, "metavar": "N", "help": "impute the covariates' gaps; 20 is usual"},
+    "--impute-seed": {"type": int, "metavar": "SEED"},
     "--unit": {"dest": "units", "help": "show an effect per this much", **_by_column("N", float)},
     "--reference-level": {"dest": "references", **_by_column("LEVEL")},
 }

@@ -35,7 +35,8 @@ def _check(roles: dict[str, Any]) -> None:
 
 def run(flags: argparse.Namespace) -> None:
     opened = open_table(flags, given(flags, STUDY), given(flags, MODEL), _check)
-    study = engine.prepare(opened.table.frame, **opened.analysis.roles)
+    with progress_bar() as progress:
+        study = engine.prepare(opened.table.frame, progress=progress, **opened.analysis.roles)
     with progress_bar() as progress:
         fit = engine.fit(study, progress=progress, **opened.analysis.options)
     with progress_bar() as progress:

@@ -14,10 +14,9 @@ import engine
 from engine.analysis import Analysis, reopen
 from engine.cli.arguments import READING, given
 from engine.cli.terminal import check_outputs, printable, progress_bar, write
-from engine.data.families import suggest_family
-from engine.data.outcomes import EXTRA_COLUMNS
+from engine.data.roles import EXTRA_COLUMNS
 from engine.data.selection import select_columns
-from engine.data.suggestions import family_doubt
+from engine.data.suggestions import family_doubt, suggest_family
 from engine.present.takeaway.spreadsheets import excel
 
 

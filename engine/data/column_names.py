@@ -4,7 +4,7 @@ import re
 
 # The whole name must be about time, so that "follow_up_weight" stays a covariate.
 _FOLLOW_UP = (
-    r"time|(time|days|weeks|months|years|duration|length)?(of|to|at)?"
+    r"time|t?stop(time)?|(time|days|weeks|months|years|duration|length)?(of|to|at)?"
     r"(followup|fu|survival|surv|os|pfs|dfs|event|death|risk(?<=atrisk)|person)"
     r"(time)?(in)?(days|weeks|months|years)?"
 )
@@ -12,6 +12,13 @@ _PATIENT = (
     r"id|pid|mrn|u?subjid|recordid|(patient|pat|pt|subject|participant|person)(id|no|nr|number)?"
 )
 _NO_EVENT = r"(is|still)?(alive|survived|survivor|eventfree|censored|censor|cnsr)(at.*)?"
+# Never a bare "weight", which is the body's.
+_ROLES = {
+    "weights": r"(sampl(e|ing)|survey|design|propensity|ps|ipt?w?|overlap|[ps])(weights?|wg?t)"
+    r"|s?ipt?w|wt(mec|int)\d+yr|weights",
+    "frequency": r"n|counts?|freq(uency)?|(n|no|number)?(of)?(patients|people|persons|subjects)",
+    "start": r"t?start(time|day)?|(age|time)?(at)?entry(age|time)?",
+}
 _BIRTH = r"birth|brthdt|(?<![a-z])(d.?o.?b|born)(?![a-z])|geburt|naissance|nacimiento"
 
 
@@ -21,6 +28,11 @@ def _spells(name: object, pattern: str) -> bool:
 
 def names_follow_up(name: object) -> bool:
     return _spells(name, _FOLLOW_UP)
+
+
+def names_role(name: object) -> str | None:
+    """One of "weights", "frequency" and "start", if the name is usual for one."""
+    return next((role for role, pattern in _ROLES.items() if _spells(name, pattern)), None)
 
 
 def names_patient(name: object) -> bool:

@@ -17,9 +17,9 @@ from engine.data.preparation import prepare
 from engine.data.selection import select_columns
 from engine.data.study import Study
 from engine.errors import InputError, counted, listing, require_kind
-from engine.solver.jit import Floats, Ints
+from engine.solver.jit import Bools, Floats, Ints
 
-SUBGROUP_FAMILIES = ("linear", "logistic", "poisson", "cox")
+SUBGROUP_FAMILIES = ("linear", "logistic", "risk_ratio", "poisson", "cox")
 SUBGROUP_ROLES = ("by", "cuts", "planned", "at")
 MOST_FACTORS = 100
 
@@ -34,10 +34,11 @@ class Factor:
     cut_by_user: bool = False
     planned: bool = False
     foreseen: int | None = None  # the level in which the effect was expected to be strongest
+    missing: int = 0  # patients
 
-    @property
-    def missing(self) -> int:
-        return int((self.codes < 0).sum())
+    def take(self, rows: Bools | Ints) -> "Factor":
+        number = None if self.number is None else self.number[rows]
+        return replace(self, codes=self.codes[rows], number=number)
 
     def as_strata(self, study: Study) -> Study:
         """The rows that have this factor, with its levels as their strata."""
@@ -53,6 +54,11 @@ class Trial:
     study: Study
     factors: tuple[Factor, ...]
     at: float | None  # the time at which risks are given
+
+    @property
+    def complete_cases(self) -> "Trial":
+        rows = self.study.response.once & ~np.any(list(self.study.gaps.values()), axis=0)
+        return Trial(self.study.complete_cases, tuple(f.take(rows) for f in self.factors), self.at)
 
 
 def is_banded(column: pd.Series) -> bool:
@@ -167,25 +173,25 @@ def prepare_trial(
     if roles.pop("stratum", None):
         raise InputError("Subgroups have no stratum. Name its column among the factors (by).")
     ordered = roles.pop("ordered", None)
-    study = prepare(frame, family=family, focus=focus, **roles)
+    names = [str(name) for name in as_list([] if by is None else by)]
+    study = prepare(frame, family=family, focus=focus, _factors=list(dict.fromkeys(names)), **roles)
     if study.focus in study.curves:
         raise InputError(f"The focus “{focus}” needs one slope in each subgroup. Remove its curve.")
     if at is not None and not (study.family.risk_sets and 0 < at < np.inf):
         raise InputError(f"at is “{at}”. Give a time above 0, and only for a time to an event.")
 
-    names = [str(name) for name in as_list([] if by is None else by)]
     if not isinstance(planned, Mapping):
         planned = dict.fromkeys(map(str, as_list([] if planned is None else planned)))
     plan, points = ({str(k): v for k, v in given.items()} for given in (planned, cuts or {}))
     _check_names(names, study, {"cuts": points, "planned": plan})
-    needed = [*study.roles.columns.values(), *study.covariates, study.cluster_column]
-    complete = select_columns(frame, list(dict.fromkeys(filter(None, needed)))).notna().all(axis=1)
-    columns = select_columns(frame, names)[complete.to_numpy()]
+    columns = select_columns(frame, names).iloc[study.recorded.source]
     found = (_factor(columns[name], points.get(name), ordered, study.notes) for name in names)
-    factors = tuple(_with_plan(factor, plan) for factor in found)
+    found = (replace(factor, missing=int((factor.codes < 0).sum())) for factor in found)
+    patient = np.argsort(study.recorded.response.group)[study.response.group]
+    factors = tuple(_with_plan(factor, plan).take(patient) for factor in found)
     levels = sum(len(factor.levels) for factor in factors)
     limits.check_strata(levels, " + ".join(names[:3]) + " + …" * (len(names) > 3))
     terms = levels * (1 + len(study.terms_of(study.covariates[0]))) + len(study.terms)
     limits.check_terms(terms)
-    limits.check_memory(5 * study.n * terms, "Use fewer factors or rows.")
+    limits.check_memory(5 * len(study.x) * terms, "Use fewer factors or rows.")
     return Trial(study, factors, None if at is None else float(at))

@@ -1,16 +1,16 @@
 """The table of families. Everything that depends on the kind of outcome is looked up here."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, softmax
 
-from engine.data import outcomes
-from engine.data.kinds import kind_of
-from engine.data.outcomes import Response, Roles
+from engine.data import follow_up, outcomes
+from engine.data.response import Response
+from engine.data.roles import Roles
 from engine.solver.jit import Floats, Ints
 from engine.solver.losses import build
 from engine.solver.losses.loss import Loss
@@ -24,6 +24,10 @@ def _no_events(response: Response) -> bool:
     return not response.y.any()
 
 
+def _no_event_among_others(response: Response) -> bool:
+    return not (response.at_risk(response.time[response.y == 1], response.share) > 1.5).any()
+
+
 def _no_discordant_set(response: Response) -> bool:
     cases, size = np.bincount(response.group, response.y), np.bincount(response.group)
     return not ((cases > 0) & (cases < size)).any()
@@ -32,6 +36,22 @@ def _no_discordant_set(response: Response) -> bool:
 def level_probabilities(eta: Floats) -> Floats:
     """(n, levels) from the log-odds (n, levels − 1) of each level against the first."""
     return softmax(np.pad(np.clip(eta, -1e4, 1e4), ((0, 0), (1, 0))), axis=1)
+
+
+def _rate(eta: Floats, response: Response) -> Floats:
+    return np.exp(np.minimum(eta[:, 0], 300)) * response.time
+
+
+def _poisson_loss(x: Floats, r: Response, stratum: Ints, strata: int) -> Loss:
+    return build.poisson_loss(x, r.y, r.time, stratum, strata, r.mass)
+
+
+def _categorical_loss(x: Floats, r: Response, stratum: Ints, strata: int) -> Loss:
+    return build.categorical_loss(x, r.y, stratum, strata, len(r.levels), r.mass)
+
+
+def _cox_loss(x: Floats, r: Response, stratum: Ints, strata: int) -> Loss:
+    return build.cox_loss(x, r.y, r.time, stratum, strata, r.efron, r.mass, r.share, r.start)
 
 
 def _share_of_set(eta: Floats, response: Response) -> Floats:
@@ -54,7 +74,7 @@ class Family:
     # Whether a stratum's outcomes say nothing about effects, given a baseline of its own.
     silent: Callable[[Response], bool] = _one_value
     quantity: str = "odds of {}"  # what an effect raises or lowers, given the outcome's name
-    needs: tuple[str, ...] = ()  # among `outcomes.EXTRA_COLUMNS`
+    needs: tuple[str, ...] = ()  # among `roles.EXTRA_COLUMNS`
     takes: tuple[str, ...] = ()  # the same, but optional
     multiplicative: bool = True  # effects are shown as exp(coefficient)
     binary: bool = False  # the outcome has an event level
@@ -63,6 +83,7 @@ class Family:
     has_likelihood: bool = True
     gaussian: bool = False
     counts: bool = False
+    robust: bool = False  # its likelihood only gives the estimates, and the sandwich their variance
     risk_sets: bool = False  # rows enter each other's likelihood, and events measure the size
 
     def __reduce__(self) -> tuple[Callable[[str], "Family"], tuple[str]]:
@@ -73,13 +94,27 @@ class Family:
         """Whether the model gives each row's chance of the event."""
         return self.binary and self.has_intercept and self.has_likelihood
 
+    @property
+    def has_odds(self) -> bool:
+        return self.has_risks and not self.robust
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any coefficients make a model that data can be drawn from."""
+        return self.has_likelihood and not self.robust
+
+    def risk(self, eta: Floats) -> tuple[Floats, Floats]:
+        """The chance of the event at a linear predictor, and its derivative."""
+        risk = expit(eta) if self.has_odds else np.exp(np.minimum(eta, 300))
+        return risk, risk * (1 - risk) if self.has_odds else risk
+
     def deviance(self, loss: float, n: int) -> float:
         """For BIC, from −log-likelihood / n."""
         return n * math.log(max(2 * loss, 1e-300)) if self.gaussian else 2 * n * loss
 
     def size(self, response: Response) -> int:
         """The n of BIC's log n."""
-        return int(response.y.sum()) if self.risk_sets else len(response.y)
+        return response.total if self.risk_sets else response.n
 
     def events(self, response: Response) -> Floats | None:
         """The number of events in each row, if that means something."""
@@ -95,7 +130,7 @@ FAMILIES = {
             "linear regression",
             "mean difference",
             outcomes.measurement,
-            lambda x, r, *strata: build.squared_loss(x, r.y, *strata),
+            lambda x, r, stratum, strata: build.squared_loss(x, r.y, stratum, strata, r.mass),
             predict=lambda eta, r: eta[:, 0],
             metric="rmse",
             silent=lambda r: False,
@@ -109,10 +144,24 @@ FAMILIES = {
             "logistic regression",
             "odds ratio",
             outcomes.yes_or_no,
-            lambda x, r, *strata: build.categorical_loss(x, r.y, *strata),
+            _categorical_loss,
             predict=lambda eta, r: expit(eta[:, 0]),
             metric="auc",
             binary=True,
+        ),
+        Family(
+            "risk_ratio",
+            "Yes or no, as risk ratios",
+            "modified Poisson regression",
+            "risk ratio",
+            outcomes.yes_or_no,
+            _poisson_loss,
+            predict=_rate,
+            metric="auc",
+            silent=_no_events,
+            quantity="risk of {}",
+            binary=True,
+            robust=True,
         ),
         Family(
             "poisson",
@@ -120,8 +169,8 @@ FAMILIES = {
             "Poisson regression",
             "rate ratio",
             outcomes.count,
-            lambda x, r, *strata: build.poisson_loss(x, r.y, r.time, *strata),
-            predict=lambda eta, r: np.exp(np.minimum(eta[:, 0], 300)) * r.time,
+            _poisson_loss,
+            predict=_rate,
             metric="rmse",
             silent=_no_events,
             quantity="rates of {}",
@@ -133,13 +182,14 @@ FAMILIES = {
             "Time to an event (Cox)",
             "Cox regression",
             "hazard ratio",
-            outcomes.time_to_event,
-            lambda x, r, stratum, strata: build.cox_loss(x, r.y, r.time, stratum, strata, r.efron),
+            follow_up.time_to_event,
+            _cox_loss,
             predict=lambda eta, r: np.exp(np.minimum(eta[:, 0], 300)),
             metric="concordance",
-            silent=lambda r: _no_events(r) or (r.time >= r.time[r.y == 1].min()).sum() < 2,
+            silent=_no_event_among_others,
             quantity="hazard of {}",
             needs=("time",),
+            takes=("start",),
             binary=True,
             has_intercept=False,
             risk_sets=True,
@@ -150,9 +200,7 @@ FAMILIES = {
             "multinomial logistic regression",
             "relative-risk ratio",
             outcomes.one_of_several,
-            lambda x, r, stratum, strata: build.categorical_loss(
-                x, r.y, stratum, strata, len(r.levels)
-            ),
+            _categorical_loss,
             predict=lambda eta, r: level_probabilities(eta),
             metric="auc",
             has_levels=True,
@@ -177,7 +225,7 @@ FAMILIES = {
             "linear classification with the hinge loss",
             "score difference",
             outcomes.yes_or_no,
-            lambda x, r, *strata: build.hinge_loss(x, r.y, *strata),
+            lambda x, r, stratum, strata: build.hinge_loss(x, r.y, stratum, strata, r.mass),
             predict=lambda eta, r: eta[:, 0],
             metric="auc",
             multiplicative=False,
@@ -190,17 +238,3 @@ FAMILIES = {
 
 def _family_named(name: str) -> Family:
     return FAMILIES[name]
-
-
-def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> str:
-    """The family that an outcome, and a follow-up time or the like, most likely call for."""
-    for family in FAMILIES.values():
-        if any(name in extra_columns for name in family.needs + family.takes):
-            return family.name
-    if outcome.nunique() <= 2:
-        return "logistic"
-    if kind_of(outcome) == "category":
-        return "multinomial"
-    values = pd.to_numeric(outcome, errors="coerce").dropna().astype(float)
-    counts = len(values) and values.min() == 0 and (values % 1 == 0).all() and values.skew() > 1
-    return "poisson" if counts else "linear"

@@ -51,10 +51,19 @@ def is_row_number(column: pd.Series) -> bool:
 def describe_rows(column: pd.Series, where: Bools) -> str:
     """Point at offending values. The column's index must count the table's rows from 0."""
     found = column[where]
+    found = found[~found.index.duplicated()]  # a row with a frequency is still one row
     return (
         f"{listing(found.unique(), 4)} in {counted(len(found), 'row')} "
         f"(the first is data row {found.index[0] + 1:,})"
     )
+
+
+def refuse_rows(column: pd.Series, role: str, bad: Bools, rule: str, remedy: str) -> None:
+    if bad.any():
+        raise InputError(
+            f"The {role} “{column.name}” must be {rule}, but has {describe_rows(column, bad)}. "
+            f"{remedy}"
+        )
 
 
 def as_numbers(column: pd.Series, role: str, remedy: str = "") -> Floats:

@@ -1,69 +1,19 @@
 """Checking an outcome and coding it as numbers, one function per kind of outcome."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from engine.data import limits
-from engine.data.column_names import names_no_event
-from engine.data.kinds import as_numbers, describe_rows
+from engine.data.kinds import as_numbers, refuse_rows
 from engine.data.labels import default_reference, evident_event, find_level, levels_of
+from engine.data.response import Response
+from engine.data.roles import Roles
 from engine.errors import InputError, counted, listing
-from engine.solver.jit import Bools, Floats, Ints
 
-# The columns that some families need beside the outcome, and what each holds.
-EXTRA_COLUMNS = {
-    "time": "follow-up time",
-    "exposure": "exposure",
-    "matched_set": "matched set",
-}
 MAX_OUTCOME_LEVELS = 20
-TIES = ("breslow", "efron")
-
-
-@dataclass(frozen=True)
-class Roles:
-    """Which columns describe the outcome, and how to read them."""
-
-    outcome: str
-    event: object = None
-    reference: object = None
-    time: str | None = None
-    exposure: str | None = None
-    matched_set: str | None = None
-    ties: str = "breslow"
-
-    @property
-    def columns(self) -> dict[str, str]:
-        """The columns in use, by role."""
-        named = {role: getattr(self, name) for name, role in EXTRA_COLUMNS.items()}
-        return {"outcome": self.outcome} | {role: c for role, c in named.items() if c is not None}
-
-
-@dataclass(frozen=True)
-class Response:
-    """The outcome of each row, as numbers."""
-
-    y: Floats
-    time: Floats  # follow-up or exposure; 1 where the family has neither
-    group: Ints  # rows that are analysed and resampled together: a matched set, or one row
-    levels: tuple[Hashable, ...] = ()  # what y = 0, 1, … stand for, where it is a category
-    efron: bool = False
-
-    @classmethod
-    def of(cls, y: np.ndarray, levels: tuple[Hashable, ...] = ()) -> "Response":
-        return cls(y.astype(float), np.ones(len(y)), np.arange(len(y)), levels)
-
-    def take(self, rows: Bools | Ints) -> "Response":
-        arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[:3]}
-        return replace(self, **arrays)
-
-    def set_sizes(self) -> tuple[Ints, Ints]:
-        """By matched set: its members, and its cases or its controls, whichever are fewer."""
-        members, cases = np.bincount(self.group), np.bincount(self.group, self.y).astype(np.int64)
-        return members, np.minimum(cases, members - cases)
 
 
 def _require_variation(name: str, values: list[Hashable]) -> None:
@@ -71,14 +21,6 @@ def _require_variation(name: str, values: list[Hashable]) -> None:
         raise InputError(
             f"The outcome “{name}” is “{values[0]}” in every row used, so there is nothing to "
             "explain. Choose another outcome, or include rows with another value."
-        )
-
-
-def _refuse(column: pd.Series, role: str, bad: Bools, rule: str, remedy: str) -> None:
-    if bad.any():
-        raise InputError(
-            f"The {role} “{column.name}” must be {rule}, but has {describe_rows(column, bad)}. "
-            f"{remedy}"
         )
 
 
@@ -95,12 +37,12 @@ def count(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
     column = frame[roles.outcome]
     y = as_numbers(column, "outcome")
     remedy = "For a rate, give the count and its exposure; for a measurement, the linear family."
-    _refuse(column, "outcome", (y < 0) | (y % 1 != 0), "a count (0, 1, 2, …)", remedy)
+    refuse_rows(column, "outcome", (y < 0) | (y % 1 != 0), "a count (0, 1, 2, …)", remedy)
     if roles.exposure is None or not y.any():
         return measurement(frame, roles, notes)
     exposure = as_numbers(frame[roles.exposure], "exposure")
     remedy = "Correct those rows, or mark the values as missing."
-    _refuse(frame[roles.exposure], "exposure", exposure <= 0, "above 0", remedy)
+    refuse_rows(frame[roles.exposure], "exposure", exposure <= 0, "above 0", remedy)
     return replace(Response.of(y), time=exposure)
 
 
@@ -147,26 +89,6 @@ def one_of_several(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Respo
         base = find_level(roles.reference, levels, f"the values of the outcome “{name}”")
     order = [base, *(i for i in range(len(levels)) if i != base)]
     return Response.of(np.argsort(order)[codes], tuple(levels[i] for i in order))
-
-
-def time_to_event(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
-    column, (_, levels) = frame[roles.time], levels_of(frame[roles.outcome])
-    time = as_numbers(column, "follow-up time")
-    _refuse(column, "follow-up time", time < 0, "0 or more", "Check the dates of those rows.")
-    if roles.event is None and names_no_event(roles.outcome):
-        raise InputError(
-            f"A yes or 1 in “{roles.outcome}” may mean that the event did not happen. Name the "
-            f"event value, from {listing(levels)}: that of patients whose follow-up ended in it."
-        )
-    if len(levels) == 1 and (
-        evident_event([levels[0], "(censored)"]) == 0
-        if roles.event is None
-        else str(roles.event) == str(levels[0])
-    ):  # nobody is censored
-        response = Response.of(np.ones(len(time)), ("(censored)", levels[0]))
-    else:
-        response = yes_or_no(frame, roles, notes)
-    return replace(response, time=time, efron=roles.ties == "efron")
 
 
 def case_or_control(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:

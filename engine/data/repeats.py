@@ -7,7 +7,7 @@ import pandas as pd
 
 from engine.data.column_names import names_patient
 from engine.data.labels import levels_of
-from engine.data.outcomes import Roles
+from engine.data.roles import Roles
 from engine.errors import Caveat, InputError, counted, joined
 from engine.solver.jit import Bools, Floats, Ints
 

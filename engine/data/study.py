@@ -1,4 +1,4 @@
-"""A study: the complete cases of a table, with roles assigned and values coded for fitting."""
+"""A study: the usable rows of a table, with roles assigned and values coded for fitting."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from engine.data.families import Family
-from engine.data.outcomes import Response, Roles
+from engine.data.response import Response
+from engine.data.roles import Roles
 from engine.data.terms import Term
 from engine.solver.jit import Bools, Floats, Ints
 
@@ -17,7 +18,10 @@ NO_STRATUM = "(stratum missing)"
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """What `prepare` returns. `counts` has the rows used and lost in each stratum."""
+    """What `prepare` returns. `counts` has the rows used and lost in each stratum.
+
+    The arrays have `n` rows, or more if they hold imputations: see `Response`.
+    """
 
     family: Family = field(repr=False)
     roles: Roles
@@ -33,10 +37,21 @@ class Study:
     ordered: bool = False  # the strata's order means something
     cluster_column: str | None = None
     cluster: Ints | None = field(default=None, repr=False)  # (n,)
+    source: Ints | None = field(default=None, repr=False)  # each row's place in the table
+    gaps: dict[str, Bools] = field(default_factory=dict, repr=False)  # imputed, by covariate
 
     @property
     def n(self) -> int:
-        return len(self.x)
+        return self.response.n
+
+    @property
+    def imputations(self) -> int:
+        return self.response.imputations
+
+    @property
+    def robust(self) -> bool:
+        """Whether the likelihood's own variance is known to be wrong."""
+        return self.family.robust or self.response.weight is not None
 
     @property
     def equations(self) -> int:
@@ -53,21 +68,58 @@ class Study:
     def effective_sizes(self) -> Floats:
         """By stratum, what limits precision: rows, events, or cases of the rarest outcome."""
         y, strata = self.response.y, len(self.strata)
-        weights = [np.ones(self.n) if self.family.gaussian else y]
+        weights = [np.ones(len(y)) if self.family.gaussian else y]
         if self.response.levels and not self.family.risk_sets:
             weights = [y == level for level in range(len(self.response.levels))]
-        return np.min([np.bincount(self.stratum, each, strata) for each in weights], axis=0)
+        once = self.response.once
+        return np.min([np.bincount(self.stratum, each * once, strata) for each in weights], axis=0)
 
     def take(self, rows: Bools | Ints) -> "Study":
         """Some of the rows, with the same terms and strata. `counts` still describes the whole."""
         x, response, stratum = self.x[rows], self.response.take(rows), self.stratum[rows]
-        cluster = None if self.cluster is None else self.cluster[rows]
-        return replace(self, x=x, response=response, stratum=stratum, cluster=cluster)
+        cluster, source = (None if a is None else a[rows] for a in (self.cluster, self.source))
+        gaps = {name: missing[rows] for name, missing in self.gaps.items()}
+        return replace(
+            self, x=x, response=response, stratum=stratum, cluster=cluster, source=source, gaps=gaps
+        )
+
+    @cached_property
+    def recorded(self) -> "Study":
+        """As the table has it: each patient once, with NaN for what was imputed."""
+        if not self.imputations:
+            return self
+        once = self.take(self.response.once)
+        for j, term in enumerate(self.columns):
+            once.x[once.gaps.get(term.covariate, []), j] = np.nan
+        return replace(once, response=replace(once.response, copy=None, imputations=0), gaps={})
+
+    @property
+    def complete_cases(self) -> "Study":
+        return self.recorded.take(np.flatnonzero(np.isfinite(self.recorded.x).all(axis=1)))
+
+    @cached_property
+    def unrecorded(self) -> Bools:
+        """The cells (K, columns) in which only imputed values vary. They are no information."""
+        found = np.zeros((len(self.strata), len(self.columns)), dtype=bool)
+        own = [j for j, t in enumerate(self.columns) if t.covariate in self.gaps and not t.shared]
+        if own:
+            parts = (pd.DataFrame(s.x[:, own]).groupby(s.stratum) for s in (self, self.recorded))
+            filled, seen = (part.max() > part.min() for part in parts)
+            found[np.ix_(filled.index, own)] = filled & ~seen
+        return found
 
     @property
     def units(self) -> Ints:
-        """Each row's independent unit: its cluster, its matched set, or itself."""
+        """Each row's independent unit: its cluster, its matched set, or its patient."""
         return self.response.group if self.cluster is None else self.cluster
+
+    @cached_property
+    def cluster_copies(self) -> Ints:
+        """Each row's cluster, with that of each imputation numbered apart."""
+        if self.response.copy is None:
+            return self.units
+        both = self.units * (self.imputations + 1) + self.response.copy
+        return np.unique(both, return_inverse=True)[1]
 
     @property
     def curves(self) -> list[str]:
@@ -92,12 +144,12 @@ class Study:
 
     def groups(self, covariate: str) -> dict[str, Bools]:
         """The rows at each level of a category, the reference first. Empty for a quantity."""
-        found = {}
+        found, missing = {}, False
         for term, values in zip(self.columns, self.x.T, strict=True):
             if term.covariate == covariate and term.is_comparison:
-                side, reference = term.sides
+                (side, reference), missing = term.sides, np.isnan(values)
                 found[side] = values == (term.two_values[1] if term.two_values else 1)
-        return {reference: ~np.any(list(found.values()), axis=0), **found} if found else {}
+        return {reference: ~np.any([*found.values(), missing], axis=0), **found} if found else {}
 
     @property
     def stratum_name(self) -> str:

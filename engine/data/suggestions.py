@@ -1,14 +1,16 @@
 """Sound defaults for the roles that a user has not chosen yet, and none where there is doubt."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
 
 from engine.data.column_names import names_no_event
-from engine.data.families import FAMILIES, suggest_family
+from engine.data.families import FAMILIES
+from engine.data.follow_up import MOST_ENDINGS, evidently_censored
 from engine.data.kinds import kind_of
 from engine.data.labels import evident_event, find_level, levels_of
+from engine.data.roles import WEIGHT_COLUMNS
 from engine.data.suitability import is_follow_up, unsuitable
 from engine.errors import InputError, listing
 
@@ -16,6 +18,20 @@ from engine.errors import InputError, listing
 SMALL_TABLE, MOST_PRESELECTED = 25, 12  # columns
 FEW_VALUES = 10  # whole numbers, which may be codes, a score or a count
 Roles = dict[str, Any]
+
+
+def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> str:
+    """The family that an outcome, and a follow-up time or the like, most likely call for."""
+    for family in FAMILIES.values():
+        if any(name in extra_columns for name in family.needs + family.takes):
+            return family.name
+    if outcome.nunique() <= 2:
+        return "logistic"
+    if kind_of(outcome) == "category":
+        return "multinomial"
+    values = pd.to_numeric(outcome, errors="coerce").dropna().astype(float)
+    counts = len(values) and values.min() == 0 and (values % 1 == 0).all() and values.skew() > 1
+    return "poisson" if counts else "linear"
 
 
 def _ends_follow_up(outcome: pd.Series, time: pd.Series) -> bool:
@@ -59,8 +75,8 @@ def family_doubt(frame: pd.DataFrame, outcome: str) -> str | None:
     if times and values <= 4:
         return (
             f"“{outcome}” has the values {levels}, beside the follow-up time “{times[0]}”. If they "
-            "say how follow-up ended, merge them into an event and the rest, and analyse the time "
-            "to that event."
+            "say how follow-up ended, analyse the time to one of them: the others are then "
+            "censoring, or events that compete with it."
         )
     if numeric and (values <= 6 or suggest_family(column) != "poisson"):
         return (
@@ -92,6 +108,11 @@ def _outcome_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any])
         timed = _time_role(frame, outcome, roles["family"])
         roles["family"], chosen = timed.get("family", roles["family"]), {**timed, **chosen}
     family, taken = FAMILIES[roles["family"]], [outcome, *_present(frame, chosen.get("stratum"))]
+    if family.risk_sets and 2 < frame[outcome].nunique() <= MOST_ENDINGS:
+        roles["event"] = _level(frame[outcome], chosen.get("event"))
+        censored = _level(frame[outcome], chosen.get("censored"))
+        if censored is not None or not evidently_censored(levels_of(frame[outcome])[1]):
+            roles["censored"] = None if censored == roles["event"] else censored
     if family.binary and frame[outcome].nunique() == 2:
         levels = levels_of(frame[outcome])[1]
         roles["event"] = _level(frame[outcome], chosen.get("event"))
@@ -101,14 +122,16 @@ def _outcome_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any])
     for role in family.needs + family.takes:
         roles[role] = next((n for n in _present(frame, chosen.get(role)) if n not in taken), None)
         taken.append(roles[role])
+    if roles.get("start", "") is None:  # few tables have one
+        del roles["start"]
     if family.risk_sets and chosen.get("ties"):
         roles["ties"] = chosen["ties"]
     return roles
 
 
 def taken_columns(roles: Mapping[str, Any]) -> list[str]:
-    """The columns that play a role other than covariate."""
-    single = ("outcome", "time", "exposure", "matched_set", "focus", "cluster")
+    """The columns whose role keeps them from being a covariate."""
+    single = ("outcome", "time", "exposure", "matched_set", "focus", "cluster", *WEIGHT_COLUMNS)
     return [roles[role] for role in single if roles.get(role) is not None] + roles["stratum"]
 
 
@@ -126,7 +149,8 @@ def _scales(frame: pd.DataFrame, roles: Roles, chosen: Mapping[str, Any]) -> Rol
         if name in asked
         and (kind_of(frame[name]) == "category" or name in chosen.get("as_categories", ()))
     ]
-    used = frame[[*taken_columns(roles), *roles["covariates"]]].dropna() if categorical else frame
+    needed = [*taken_columns(roles), *([] if "impute" in roles else roles["covariates"])]
+    used = frame.dropna(subset=needed) if categorical else frame
     wanted = {name: _level(used[name], asked.get(name)) for name in categorical}
     references = {name: found for name, found in wanted.items() if found is not None}
     units = {
@@ -162,10 +186,13 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> Roles:
     if "focus" in chosen:
         wanted = _present(frame, chosen["focus"])
         roles["focus"] = next((name for name in wanted if name not in taken_columns(roles)), None)
-    if clusters := [
-        n for n in _present(frame, chosen.get("cluster")) if n not in taken_columns(roles)
-    ]:
-        roles["cluster"] = clusters[0]
+    for role in ("cluster", *WEIGHT_COLUMNS):
+        if wanted := [
+            n for n in _present(frame, chosen.get(role)) if n not in taken_columns(roles)
+        ]:
+            roles[role] = wanted[0]
+    if chosen.get("impute") and "matched_set" not in roles:
+        roles |= {name: chosen[name] for name in ("impute", "impute_seed") if name in chosen}
     if len(stratum) == 1 and chosen.get("ordered") is not None:
         roles["ordered"] = chosen["ordered"]
 
@@ -175,7 +202,7 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> Roles:
     open_choice = not covariates and chosen.get("covariates") != []
     if open_choice and "focus" not in roles and frame.shape[1] <= SMALL_TABLE:
         left_out = unsuitable(frame, free, outcome, stratum)
-        suitable = [name for name in free if name not in left_out]
+        suitable = [name for name in free if name not in (*left_out, roles.get("start"))]
         covariates = suitable if len(suitable) <= MOST_PRESELECTED else []
     roles["covariates"] = covariates
     return roles | _scales(frame, roles, chosen) | _factors(frame, roles, chosen)

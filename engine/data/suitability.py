@@ -1,12 +1,17 @@
 """Which columns make poor default covariates, and what each covariate costs in rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from engine.data.column_names import names_follow_up, names_identifier
 from engine.data.kinds import is_row_number, kind_of
+from engine.data.labels import levels_of
 from engine.data.repeats import suspects
+from engine.data.selection import stratum_labels
+from engine.data.unnamed_roles import likely_roles
 
 MOST_MISSING = 0.1
 MOST_MISSING_IN_A_STRATUM = 0.5
@@ -81,6 +86,9 @@ def unsuitable(
     """Those of the named columns that make poor default covariates, each with the reason."""
     flaws = {name: _flaw(frame[name], frame[outcome], frame[stratum]) for name in names}
     reasons = {name: flaw for name, flaw in flaws.items() if flaw}
+    time = next((str(name) for name in frame if is_follow_up(frame[name])), None)
+    for role, name in likely_roles(frame, time).items():
+        reasons |= {name: f"may be the {role}"} if name in names else {}
     for name in suspects(frame, [outcome, *stratum])[:1]:
         if name in names and not (kind_of(frame[name]) == "number" and (frame[name] % 1 > 0).any()):
             reasons.setdefault(name, "marks repeated rows")
@@ -116,6 +124,26 @@ def _restate(first: pd.Series, second: pd.Series) -> bool:
         and (_is_band_of(a, b) if kind_of(b) == "number" else _merges_levels(a, b))
         for a, b in ((first, second), (second, first))
     )
+
+
+class Gaps(NamedTuple):
+    rows: int  # that imputing the covariates would keep
+    worth_imputing: bool
+    shares: pd.DataFrame  # covariates × strata
+
+
+def gaps(frame: pd.DataFrame, roles: Mapping[str, Any], needed: Sequence[str]) -> Gaps:
+    """The pattern of the covariates' gaps, in the rows that have all else."""
+    frame = frame[frame[list(needed)].notna().all(axis=1)]
+    missing, size = frame[roles["covariates"]].isna(), np.ones(len(frame))
+    if (name := roles.get("frequency")) and kind_of(frame[name]) == "number":
+        size = pd.to_numeric(frame[name]).to_numpy(float).clip(0, 1e12)
+    missing = missing.loc[:, missing.any()]
+    strata, rows = stratum_labels(frame, roles["stratum"]).to_numpy(), size @ missing.any(axis=1)
+    totals = pd.Series(size).groupby(strata, sort=False).sum()
+    shares = missing.mul(size, axis=0).groupby(strata, sort=False).sum().div(totals, axis=0)
+    order = levels_of(stratum_labels(frame, roles["stratum"]))[1]
+    return Gaps(int(rows), rows > COSTLY * size.sum(), shares.reindex(order).T)
 
 
 def costly(frame: pd.DataFrame, needed: Sequence[str], optional: Sequence[str]) -> dict[str, int]:

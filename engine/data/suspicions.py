@@ -59,7 +59,7 @@ def about_terms(terms: Sequence[Term], x: Floats) -> list[str]:
     notes, coded = [], []
     for term, values in zip(terms, x.T, strict=True):
         if term.level is None and not (term.two_values or term.shared):
-            column = np.ascontiguousarray(values)
+            column = values[np.isfinite(values)]
             notes += about_numbers(term.covariate, column)
             small = column.min() >= 0 and column.max() <= 9 and (column % 1 == 0).all()
             if small and 2 < len(np.unique(column)) <= MOST_CODES:

@@ -108,7 +108,7 @@ def with_curves(terms: Sequence[Term], frame: pd.DataFrame, curves: list[str]) -
     numbers = [term.covariate for term in terms if not term.is_comparison]
     added = []
     for name in dict.fromkeys(curves):
-        bends = bends_of(as_numbers(frame[name], "covariate")) if name in numbers else []
+        bends = bends_of(as_numbers(frame[name].dropna(), "covariate")) if name in numbers else []
         if not bends:
             raise InputError(
                 f"A curve is asked for “{name}”, which is not a numeric covariate with at least "

@@ -7,7 +7,7 @@ import pandas as pd
 
 from engine.data.study import Study
 from engine.errors import Caveat, joined
-from engine.solver.jit import Floats, Ints
+from engine.solver.jit import Bools, Floats, Ints
 
 MOST_WILD = 3  # in a column; more are a second group, or a code
 FEWEST_UNITS = 20
@@ -44,16 +44,22 @@ def _wild_rows(values: Floats, units: Ints) -> Ints:
     return none
 
 
+def _without_gaps(values: Floats, imputed: Bools | None) -> Floats:
+    """A gap is no wild value, whatever was put in it."""
+    gaps = np.isnan(values) if imputed is None else imputed
+    return np.where(gaps, np.median(values[~gaps]), values) if 0 < gaps.mean() < 1 else values
+
+
 def find(study: Study) -> list[Wild]:
     """In the numeric covariates, and in an outcome that is a measurement."""
     numbers = {
-        term.covariate: values
+        term.covariate: _without_gaps(values, study.gaps.get(term.covariate))
         for term, values in zip(study.columns, study.x.T, strict=True)
         if not (term.is_comparison or term.shared)
     }
     if study.family.gaussian:
         numbers[study.roles.outcome] = study.response.y
-    units = np.arange(study.n) if study.cluster is None else study.cluster
+    units = np.arange(study.n) if study.roles.matched_set and study.cluster is None else study.units
     found = {name: _wild_rows(np.ascontiguousarray(v), units) for name, v in numbers.items()}
     return [Wild(name, rows, numbers[name][rows]) for name, rows in found.items() if len(rows)]
 

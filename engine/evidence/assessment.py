@@ -9,6 +9,7 @@ import pandas as pd
 from engine.data.families import FAMILIES
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
+from engine.evidence.complete_cases import CompleteCases, complete_cases
 from engine.evidence.contrasts import Contrasts, contrasts
 from engine.evidence.diagnostics import diagnose
 from engine.evidence.explanations import Explanation, scrutinised
@@ -50,6 +51,7 @@ class Evidence:
     p_adjusted: Floats = field(repr=False)
     informative: Bools = field(repr=False)
     selected: Bools = field(repr=False)
+    complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
 
     @property
     def confirmed(self) -> Bools:
@@ -102,7 +104,16 @@ def evidence_for(fit: Fit, given: Evidence | None) -> Evidence:
     if given is None:
         return assess(fit)
     ours, theirs = (
-        (s.terms, s.strata, s.n, s.roles.outcome, s.focus, s.cluster_column, s.ordered)
+        (
+            s.terms,
+            s.strata,
+            s.n,
+            s.roles.columns,
+            s.focus,
+            s.cluster_column,
+            s.ordered,
+            s.imputations,
+        )
         for s in (fit.study, given.study)
     )
     if ours != theirs:
@@ -125,7 +136,7 @@ def assess_study(
         tests, explained = scrutinised(tests, workers.stage("Seeking other explanations", 0.2, 0.3))
         overall, own = overall_estimates(common), own_result()
     notes += [NO_NOISE] * tests.noiseless
-    against_rest = contrasts(tests, own.effects, workers.stage("Comparing the strata", 0.6, 1))
+    against_rest = contrasts(tests, own.effects, workers.stage("Comparing the strata", 0.6, 0.95))
     return Evidence(
         tests.p_global,
         tests.covariates,
@@ -140,4 +151,5 @@ def assess_study(
         tests.null.design.by_cell(tests.p_cells, np.nan)[: len(study.terms)],
         design.by_cell(np.pad(design.informative, ((0, 0), (design.intercepts, 0))), False),
         selected,
+        complete_cases(study, held_common, workers.stage("Checking the complete cases", 0.95, 1)),
     )

@@ -16,7 +16,7 @@ from engine.evidence.null_model import NullModel
 from engine.evidence.shapes import Shape, columns_of, with_shapes
 from engine.evidence.step_down import ALPHA
 from engine.methods.design import Design
-from engine.methods.scores import risk_set_means
+from engine.methods.risk_sets import RiskSets
 from engine.methods.settings import Settings
 from engine.solver.information import by_parameter, parameters_of, quadratic_form
 from engine.solver.information import summed_derivatives as derivatives
@@ -31,18 +31,20 @@ EVENTS_PER_PERIOD, MOST_PERIODS, MOST_CHANGING = 40, 10, 4
 def proportional_hazards_p(null: NullModel) -> "pd.Series[float]":
     """Grambsch and Therneau's test of each covariate for a trend with the rank of time."""
     design, info, loss = null.design, null.information, null.design.loss
-    residuals, times = [], []
+    score, squares, found = np.zeros(len(info.rows)), np.zeros(2), {}
     for k, coef in enumerate(null.result.coef):
-        x, _, _, mean = risk_set_means(loss, k, coef)
-        span = slice(*loss.bounds[k : k + 2])
-        event = loss.y[0, span] == 1
-        residuals.append((x - mean)[event][:, info.rows])
-        times.append(pd.Series(-loss.ends[span][event]).rank().to_numpy() / (event.sum() + 1) - 0.5)
-    trend, found = np.concatenate(times), {}
-    slope = info.covariance @ (trend @ np.vstack(residuals))
-    variance = info.covariance * (trend @ trend) / len(trend) * design.design_effect
+        sets = RiskSets(loss, k, coef)
+        events, patients = (
+            np.bincount(sets.last, sets.event * by) for by in (sets.weight, sets.share)
+        )
+        trend = (events.sum() - 2 * np.cumsum(events) + events) / (2 * events.sum())
+        trend *= patients.sum() / (patients.sum() + 1)
+        score += (trend[sets.last] * sets.weight @ sets.schoenfeld())[info.rows] * info.covers[:, k]
+        squares += events @ trend**2, events.sum()
+    slope = info.covariance @ score * design.n / design.masses.sum()
+    variance = info.covariance * squares[0] / squares[1] * design.design_effect
     for name in design.study.covariates:
-        own = np.flatnonzero(design.rows_of((name,), "")[info.rows])
+        own = np.flatnonzero(design.rows_of((name,), "")[info.rows] & null.common_parameters)
         block = variance[np.ix_(own, own)]
         chi2, df = quadratic_form(slope[own], block, np.diag(block))
         found[name] = chdtrc(df, chi2) if df else np.nan
@@ -52,7 +54,7 @@ def proportional_hazards_p(null: NullModel) -> "pd.Series[float]":
 def changes_that_matter(common: NullModel, leads: list[str]) -> list[Shape]:
     """Each has a covariate's own columns, for `ChangingDesign` to give steps."""
     study = common.design.study
-    if not study.family.risk_sets or study.response.y.sum() < 2 * EVENTS_PER_PERIOD:
+    if not study.family.risk_sets or study.response.total < 2 * EVENTS_PER_PERIOD:
         return []
     p = proportional_hazards_p(common)[leads].sort_values(kind="stable")
     found = [
@@ -67,7 +69,7 @@ class ChangingDesign(Design):
     """Its last columns are those of the `changes`, once for each period but the first."""
 
     def __init__(self, study: Study, changes: list[Shape]) -> None:
-        times = study.response.time[study.response.y == 1]
+        times = study.response.time[(study.response.y == 1) & study.response.once]
         periods = min(len(times) // EVENTS_PER_PERIOD, MOST_PERIODS)
         cuts = np.unique(np.quantile(times, np.arange(1, periods) / periods, method="lower"))
         self._period = np.searchsorted(cuts, study.response.time)

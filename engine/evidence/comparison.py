@@ -150,7 +150,7 @@ def _evaluate(
     whole = fit(study, progress=part(0, "all rows"), **options)
     seconds = time.perf_counter() - started
 
-    eta: Floats = np.full((study.n, study.equations), np.nan)
+    eta: Floats = np.full((len(study.x), study.equations), np.nan)
     for v in range(folds):
         trained = fit_quietly(
             study.take(fold != v), options, part(v + 1, f"fold {v + 1} of {folds}")
@@ -165,4 +165,5 @@ def _evaluate(
         study.strata[k]: jackknife(study, eta, scored[study.stratum[scored] == k], group)
         for k in np.unique(study.stratum[scored])
     }
-    return Entry(whole, seconds, jackknife(study, eta, scored, group), by_stratum, len(scored))
+    count = int(study.response.once[scored].sum())
+    return Entry(whole, seconds, jackknife(study, eta, scored, group), by_stratum, count)

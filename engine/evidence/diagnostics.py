@@ -69,7 +69,7 @@ def _heavy_loss(study: Study) -> str | None:
     return Caveat(
         f"Missing values remove {joined(parts or [f'{overall:.0%} of the rows'])}. If the rows "
         "lost are unlike the rest, that alone can make or hide a difference. Try the model "
-        "without the columns that are most often missing.",
+        "with their gaps imputed, or without the columns that are most often missing.",
         "Missing values remove many rows"
         + (f" of {listing(heavy.index, 3)}" if 0 < len(heavy) < len(share) else "")
         + ", which can make or hide a difference.",
@@ -102,7 +102,7 @@ def _no_estimate_alone(null: NullModel, own: OwnEstimates) -> str | None:
 def _few_events(study: Study) -> str | None:
     unit, size = "rows" if study.family.gaussian else "events", study.effective_sizes()
     terms, events = len(study.columns), study.family.events(study.response)
-    if events is not None and size.sum() < events.sum():
+    if events is not None and size.sum() < study.response.total:
         unit = "cases of the rarer outcome"
     if size.sum() < EVENTS_PER_PARAMETER * terms:
         return (

@@ -53,7 +53,7 @@ def _without_wild_values(tests: Tests, workers: Workers) -> tuple[Tests, Explana
     design, study = tests.null.design, tests.null.design.study
     if not (found := wild_values.find(study)):
         return tests, None
-    tame = study.take(~np.isin(range(study.n), np.concatenate([wild.rows for wild in found])))
+    tame = study.take(~np.isin(range(len(study.x)), np.concatenate([wild.rows for wild in found])))
     tests, lost, partly = _retest(tests, Design(tame, design.settings), workers)
     columns = [wild.column for wild in found]
     cause = (

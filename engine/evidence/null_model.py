@@ -2,18 +2,28 @@
 
 The model's own variance is too small under unequal noise or overdispersion, and the sandwich is
 too small where events are rare. So a test is made with each, and keeps the larger p.
+Both gain the scores' variance between any imputations, which is Rubin's rule for a score test.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri, stdtr
 
 from engine.evidence.sandwich import Sandwich
 from engine.methods.design import Design
 from engine.methods.margins import Margins, margins
-from engine.methods.scores import by_cluster, dispersion, risk_set_leverage, unit_rows, unit_scores
-from engine.solver.information import Information, confounded
+from engine.methods.risk_sets import RiskSets
+from engine.methods.scores import (
+    between_imputations,
+    binomial_factors,
+    dispersion,
+    unit_rows,
+    unit_scores,
+    unit_weights,
+)
+from engine.solver.information import Information, ScoreVariance, confounded
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.structure import HELD
 
@@ -55,6 +65,7 @@ class Adjustment:
 class NullModel:
     """Common effects, except in the `freed` cells (K, q) and those of an adjustment.
 
+    A cell that has only imputed values is always freed, so that it says nothing of the others.
     `start` is the solution of a model that this one contains. Rows `left_out` (q,) stay at 0.
     """
 
@@ -67,7 +78,7 @@ class NullModel:
         left_out: Bools | None = None,
     ) -> None:
         self.design, self.adjustment = design, adjustment
-        self.freed = np.zeros(design.loss.shape, dtype=bool) if freed is None else freed
+        self.freed = design.unrecorded if freed is None else freed | design.unrecorded
         own = np.arange(2, len(self.freed) + 2)[:, None]
         pattern, nuisance, hidden = np.where(self.freed, own, 1.0), None, 0
         if adjustment:
@@ -79,7 +90,7 @@ class NullModel:
         coef = self.result.coef
         self.labels = labels if nuisance is None else renumbered(labels * ~nuisance)
         info = Information.of_structure(design.parts, coef, self.labels, design.n, nuisance)
-        self.information, self.model = info, info.variance
+        self.information = info
         self.parameters = int((~info.aliased).sum()) + hidden
         self.dispersion = dispersion(design, coef, self.parameters)
 
@@ -116,12 +127,43 @@ class NullModel:
         shared = design.n / max(design.n - (~info.aliased).sum() / design.study.equations, 1)
         if design.study.family.risk_sets:
             fitted = enumerate(self.result.coef)
-            shared *= np.array([risk_set_leverage(design.loss, k, coef) for k, coef in fitted])
+            shared *= np.array([RiskSets(design.loss, k, coef).leverage() for k, coef in fitted])
         return shared * design.sizes / np.maximum(design.sizes - own, design.sizes / 3)
 
     @cached_property
+    def between(self) -> ScoreVariance | None:
+        """The variance that imputation adds. Strata are taken to be imputed independently, which
+        gives each m − 1 degrees of freedom; what they borrow alike would only cancel in a test."""
+        if not self.design.study.imputations:
+            return None
+        parts = (between_imputations(self.design, k, part) for k, part in enumerate(self.scores))
+        return ScoreVariance(self.information, np.array([part.T @ part for part in parts]))
+
+    @cached_property
+    def model(self) -> ScoreVariance:
+        """The variance under the model, at a dispersion of 1. With weights, each stratum's
+        information is multiplied by their mean where its scores lie."""
+        design, info = self.design, self.information
+        if not (design.study.robust or self.between):
+            return info.variance
+        factors = np.ones(len(self.scores))
+        for k, part in enumerate(self.scores if design.study.response.weight is not None else []):
+            size = (part @ np.linalg.pinv(info.hessian[k], 1e-10, True) * part).sum(axis=1) + 1e-200
+            factors[k] = 1 / np.average(1 / unit_weights(design, k), 0, size.clip(1e-200))
+        if design.study.family.robust:
+            factors *= binomial_factors(design, self.result.coef)
+        added = self.between.before / self.dispersion if self.between else 0
+        return ScoreVariance(info, factors[:, None, None] * info.hessian + added)
+
+    @cached_property
     def sandwich(self) -> Sandwich:
-        return Sandwich(self.design, self.information, self.scores, self.leverage)
+        added = self.between.before if self.between else None
+        return Sandwich(self.design, self.information, self.scores, self.leverage, added)
+
+    def for_few_imputations(self, z: Floats, missing: Floats | float) -> Floats:
+        """A z whose variance is, for the share `missing`, known only from the imputations."""
+        df = (self.design.study.imputations - 1) / np.clip(missing, 1e-6, 1) ** 2
+        return np.minimum(z, -ndtri(stdtr(df, -z)))
 
     @property
     def rows(self) -> Bools:
@@ -145,12 +187,13 @@ class NullModel:
         With `directions` (q, m), the cells (K, m) are those sums of each stratum's.
         """
         info, spread = self.information, self.sandwich
-        model, sandwich = self.model.diagonal(directions), spread.diagonal(directions)
+        left, sandwich = info.variance.diagonal(directions), spread.diagonal(directions)
+        model = left if self.model is info.variance else self.model.diagonal(directions)
         signed, before = info.score, np.einsum("kjj->kj", info.hessian)
         if directions is not None:
             signed, before = signed @ directions, before @ directions**2
-        testable = model > np.maximum(NEGLIGIBLE * before, NO_INFORMATION)
-        model, score = np.where(testable, model, np.nan), np.abs(signed)
+        testable = (left > np.maximum(NEGLIGIBLE * before, NO_INFORMATION)) & (model > 0)
+        (left, model), score = np.where(testable, [left, model], np.nan), np.abs(signed)
         expected = model * self.dispersion * spread.design_effects(directions)
         # A score over its own sandwich has thinner tails than a normal variable. The first term of
         # the Cornish–Fisher expansion credits that, capped where the expansion stops being good.
@@ -158,20 +201,27 @@ class NullModel:
         kurtosis = np.minimum(spread.kurtosis(directions), 0.1)
         robust += kurtosis * np.maximum(robust**3 - 3 * robust, 0) / 12
         guarded = np.minimum(robust, score / np.sqrt(expected))
-        error = np.sqrt(np.maximum(expected, sandwich)) / model
-        return guarded, score / np.sqrt(model), signed / model, error
+        variance = np.maximum(expected, sandwich)
+        if self.between:
+            guarded = self.for_few_imputations(
+                guarded, self.between.diagonal(directions) / variance
+            )
+        return guarded, score / np.sqrt(model), signed / left, np.sqrt(variance) / left
 
     def margins(self, weights: Floats, most: float = np.inf) -> Margins:
         """Of sums of the parameters, with `weights` (d, m), which rest on `most` clusters."""
         design, info = self.design, self.information
-        direction, found = info.covariance @ weights, []
-        for k, scores in enumerate(self.scores):
-            own = np.flatnonzero(info.covers[:, k])
-            found.append(by_cluster(design, k, scores[:, info.rows[own]] @ direction[own]))
-        owners, influence = map(np.concatenate, zip(*found, strict=True))
-        if design.study.cluster is not None:  # a cluster may span strata
-            order = np.argsort(owners, kind="stable")
-            starts = np.unique(owners[order], return_index=True)[1]
-            influence = np.add.reduceat(influence[order], starts)
+        direction, owned = info.covariance @ weights, map(np.flatnonzero, info.covers.T)
+        influence = (
+            scores[:, info.rows[own]] @ direction[own]
+            for scores, own in zip(self.scores, owned, strict=True)
+        )
         plain = (weights * direction).sum(axis=0)
         return margins(design, plain, self.dispersion, self.spare, influence, most)
+
+    @property
+    def common_parameters(self) -> Bools:
+        """Those (d,) that are an effect of all strata with information on it."""
+        info = self.information
+        own = (info.covers & self.freed.T[info.rows]).any(axis=1)
+        return (info.rows >= self.design.intercepts) & ~own

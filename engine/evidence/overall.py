@@ -41,7 +41,7 @@ def overall_estimates(common: NullModel) -> OverallEstimates:
     loss, study, rows = design.loss, design.study, info.rows
     estimate, margin = np.full((2, loss.shape[1]), np.nan)
     widened, corrected = np.zeros((2, loss.shape[1]), dtype=bool)
-    first, is_term = (info.covers.argmax(axis=1), rows), rows >= design.intercepts
+    first, is_term = (info.covers.argmax(axis=1), rows), common.common_parameters
     infinite = diverging(loss, common.result)[first]
     usable = is_term & ~info.confounded & ~infinite & (common.spare > 0)
     estimate[rows[usable]] = coef[first][usable]
@@ -87,8 +87,7 @@ def _curve(common: NullModel, name: str) -> Curve:
     change = np.zeros((len(study.columns), len(grid) - 1))
     change[own] = ((basis[:-1] - basis[-1]) / design.scale[own]).T
     by_row = np.pad(np.kron(change, np.eye(study.equations)), ((first, 0), (0, 0)))
-    found = common.result.coef[info.covers.argmax(axis=1), info.rows] @ by_row[info.rows]
-    both = (
-        v.reshape(len(grid) - 1, -1).T for v in (found, common.margins(by_row[info.rows]).margin)
-    )
+    weights = by_row[info.rows] * common.common_parameters[:, None]
+    found = common.result.coef[info.covers.argmax(axis=1), info.rows] @ weights
+    both = (v.reshape(len(grid) - 1, -1).T for v in (found, common.margins(weights).margin))
     return Curve(grid[:-1], float(grid[-1]), Intervals.around(*both))

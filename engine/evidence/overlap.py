@@ -13,10 +13,10 @@ from engine.solver.jit import Bools
 INFLATION = 10
 
 
-def _inflated(design: Design, info: Information) -> dict[str, bool]:
+def _inflated(null: NullModel, info: Information) -> dict[str, bool]:
     """The covariates of a high generalised variance inflation per coefficient (Fox and Monette),
     and whether each one's terms depend on each other even without the other covariates."""
-    first = design.intercepts
+    design, first = null.design, null.design.intercepts
     weights = info.hessian[:, first:, first:]
     if first:
         against = info.hessian[:, :first, first:]
@@ -24,7 +24,7 @@ def _inflated(design: Design, info: Information) -> dict[str, bool]:
         weights = weights - against.swapaxes(1, 2) @ solved
     pooled, found = weights.sum(axis=0), {}
     for name in design.study.covariates:
-        places = np.flatnonzero(design.rows_of((name,), "")[info.rows])
+        places = np.flatnonzero(design.rows_of((name,), "")[info.rows] & null.common_parameters)
         rows, block = info.rows[places] - first, np.ix_(places, places)
         if len(rows):
             own = pooled[np.ix_(rows, rows)]
@@ -36,13 +36,13 @@ def _inflated(design: Design, info: Information) -> dict[str, bool]:
 
 def collinearity(null: NullModel) -> Iterator[str]:
     design, study = null.design, null.design.study
-    if not (fitted := _inflated(design, null.information)):
+    if not (fitted := _inflated(null, null.information)):
         return
     # Separation takes the weight off the rows that tell terms apart. At 0 all rows still count.
     at_zero = Information.of_structure(
         design.loss, np.zeros(design.loss.shape), null.labels, design.n
     )
-    found = {name: alone for name, alone in _inflated(design, at_zero).items() if name in fitted}
+    found = {name: alone for name, alone in _inflated(null, at_zero).items() if name in fitted}
     if names := [name for name, alone in found.items() if not alone]:
         yield (
             f"{listing(names)} can be told almost exactly from other covariates (collinearity), "

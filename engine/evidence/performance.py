@@ -39,12 +39,11 @@ def _deviance(study: Study, eta: Floats, rows: Ints) -> float:
 def _auc(study: Study, eta: Floats, rows: Ints) -> float:
     """With several outcomes, the mean of each one's AUC against the rest."""
     y, one = study.response.y[rows], np.zeros(len(rows), dtype=np.int64)
+    alike = one.astype(float), one, study.response.mass[rows]
     if study.equations == 1:
-        return concordance(eta[rows, 0], y == 1, one.astype(float), one)
+        return concordance(eta[rows, 0], y == 1, *alike)
     chances = level_probabilities(eta[rows]).T
-    return float(
-        np.mean([concordance(c, y == i, one.astype(float), one) for i, c in enumerate(chances)])
-    )
+    return float(np.mean([concordance(c, y == i, *alike) for i, c in enumerate(chances)]))
 
 
 def _calibration_slope(study: Study, eta: Floats, rows: Ints) -> float:
@@ -52,7 +51,7 @@ def _calibration_slope(study: Study, eta: Floats, rows: Ints) -> float:
     x, y = np.column_stack([np.ones(len(rows)), eta[rows, 0]]), study.response.y[rows]
     if not np.ptp(x[:, 1]) or not np.ptp(y):
         return np.nan
-    loss = categorical_loss(x, y, np.zeros(len(rows), dtype=np.int64), 1)
+    loss = categorical_loss(x, y, np.zeros(len(rows), np.int64), 1, 2, study.response.mass[rows])
     result = refit(loss, all_free(loss.shape))
     return np.nan if diverging(loss, result).any() else float(result.coef[0, 1])
 
@@ -62,15 +61,16 @@ def measures(study: Study, eta: Floats, rows: Ints) -> dict[str, float]:
     family, response = study.family, study.response.take(rows)
     found = {loss_name(study): _deviance(study, eta, rows)}
     if family.metric == "rmse":
-        found["RMSE"] = float(
-            np.sqrt(np.mean((family.predict(eta[rows], response) - response.y) ** 2))
-        )
+        errors = family.predict(eta[rows], response) - response.y
+        found["RMSE"] = float(np.sqrt(np.average(errors**2, 0, response.mass)))
     elif family.metric == "concordance":
         within = response.group if study.roles.matched_set else study.stratum[rows]
-        found["concordance"] = concordance(eta[rows, 0], response.y == 1, response.time, within)
+        found["concordance"] = concordance(
+            eta[rows, 0], response.y == 1, response.time, within, response.mass, response.start
+        )
     else:
         found["AUC"] = _auc(study, eta, rows)
-        if study.equations == 1 and family.has_likelihood:
+        if family.has_odds:
             found["calibration slope"] = _calibration_slope(study, eta, rows)
     return found
 

@@ -1,9 +1,8 @@
-"""Absolute risks from a logistic model, standardised over the patients that it was fitted to."""
+"""Absolute risks from a model of a yes or no, standardised over the patients in it."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import expit
 
 from engine.methods.design import Design
 from engine.solver.jit import Bools, Floats
@@ -32,16 +31,18 @@ def standardised_risks(
     step = np.array([study.terms[j].unit for j in asked]) / design.scale[asked]
     eta = np.einsum("ij,ij->i", x, coef[place])[:, None]
     eta = eta + (change * coef[:, moved + 1][place]) @ own
-    before, after = expit(eta), expit(eta + step * coef[:, asked + 1][place])
-    certain = study.response.y[~design.rows].sum()  # in strata where all rows have the event
-    found[:2, asked] = (np.array([before.sum(axis=0), after.sum(axis=0)]) + certain) / study.n
+    before, slope_before = study.family.risk(eta)
+    after, slope = study.family.risk(eta + step * coef[:, asked + 1][place])
+    mass = study.response.mass / study.response.mass.sum()
+    certain = (mass * study.response.y)[~design.rows].sum()  # where all rows have the event
+    found[:2, asked] = mass[design.rows] @ np.array([before, after]) + certain
 
-    slope = after * (1 - after) / study.n
-    both, gradients = slope - before * (1 - before) / study.n, np.zeros((len(asked), *coef.shape))
+    both, slope = np.array([slope - slope_before, slope]) * mass[design.rows, None]
+    gradients = np.zeros((len(asked), *coef.shape))
     for k in range(len(coef)):
         rows = place == k
         gradients[:, k] = both[rows].T @ x[rows]
         gradients[:, k, moved + 1] += both[rows].T @ change[rows] * own.T
         gradients[range(len(asked)), k, asked + 1] += step * slope[rows].sum(axis=0)
     found[2, asked] = margins(gradients)
-    return found
+    return np.where(found[:2].max(axis=0) > 1 + 1e-6, np.nan, found)  # as risk ratios can imply

@@ -2,32 +2,39 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from engine.methods.design import Design
-from engine.methods.scores import by_cluster
+from engine.methods.scores import by_cluster, independent_units, unit_rows
 from engine.solver.information import Information, ScoreVariance
 from engine.solver.jit import Floats, Ints
 
 
 class Sandwich(ScoreVariance):
-    """`pieces` has, for each stratum, the scores of its units, or their sums by cluster."""
+    """`pieces` has, for each stratum, the scores of its units, or their sums by cluster. `added`
+    (K, q, q) is a further variance, which the strata do not share."""
 
     def __init__(
-        self, design: Design, info: Information, scores: list[Floats], leverage: Floats
-    ) -> None:
+        self, design: Design, info: Information, scores: list[Floats], leverage: Floats,
+        added: Floats | None = None,
+    ) -> None:  # fmt: skip
         meat = np.array([part.T @ part for part in scores]) * leverage[:, None, None]
         self.pieces, self.unclustered, products = scores, None, None
+        self.added, more = added, 0 if added is None else added
+        self.sizes: Ints = np.array([len(part) for part in scores])
+        if design.study.cluster is not None or design.study.imputations:
+            self.sizes = np.array(
+                [independent_units(design, unit_rows(design, k)) for k in range(len(scores))]
+            )
         if design.study.cluster is not None:
-            self.unclustered, self.pieces, self.owners = ScoreVariance(info, meat), [], []
-            for k, part in enumerate(scores):
+            self.unclustered, self.pieces, self.owners = ScoreVariance(info, meat + more), [], []
+            for k, (part, count) in enumerate(zip(scores, self.sizes, strict=True)):
                 owners, sums = by_cluster(design, k, part)
-                factor = leverage[k] * len(sums) / max(len(sums) - 1, 1)
                 self.owners.append(owners)
-                self.pieces.append(sums * np.sqrt(factor))
+                self.pieces.append(sums * np.sqrt(leverage[k] * count / max(count - 1, 1)))
             meat = np.array([part.T @ part for part in self.pieces])
-            products = self._products(info, int(design.study.cluster.max()) + 1)
-        self.sizes: Ints = np.array([len(part) for part in self.pieces])
-        super().__init__(info, meat, products)
+            products = self._products(info, int(design.study.cluster_copies.max()) + 1)
+        super().__init__(info, meat + more, products)
 
     def _products(self, info: Information, clusters: int) -> tuple[Floats, Floats]:
         """Of the clusters' scores for the parameters, with the cells' and with each other."""
@@ -38,7 +45,8 @@ class Sandwich(ScoreVariance):
         for (owners, part), covered in zip(parts, info.covers.T, strict=True):
             totals[owners] += part[:, info.rows] * covered
         cross = np.stack([totals[owners].T @ part for owners, part in parts], axis=1)
-        return cross, totals.T @ totals
+        more = (0, 0) if self.added is None else info.against_parameters(self.added)
+        return cross + more[0], totals.T @ totals + more[1]
 
     def block_before(self, rows: Ints) -> Floats:
         if self.unclustered is None:
@@ -46,7 +54,8 @@ class Sandwich(ScoreVariance):
         apart = sparse.block_diag([part[:, rows] for part in self.pieces], format="csr")
         owners = np.concatenate(self.owners)
         together = sparse.csr_array((np.ones(len(owners)), (owners, range(len(owners))))) @ apart
-        return (together.T @ together).toarray()
+        more = 0 if self.added is None else block_diag(*self.added[:, rows[:, None], rows])
+        return (together.T @ together).toarray() + more
 
     def kurtosis(self, directions: Floats | None) -> Floats:
         """By cell, about 1 over the number of units in play."""

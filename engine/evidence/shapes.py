@@ -83,7 +83,7 @@ def _candidates(study: Study, leads: list[str]) -> list[Shape]:
     for first, second in (pair for both, pair in pairs.items() if len(both) == 2):
         a, b = columns_of(study, first), uneven[second]
         if a.shape[1] * b.shape[1] <= MOST_IN_A_SHAPE and not _makes_the_strata(study, a):
-            x = (a[:, :, None] * b[:, None, :]).reshape(study.n, -1)
+            x = (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
             found.append(Shape((first, second), f"an interaction of {first} with {second}", x))
     within = np.cumsum([shape.x.shape[1] for shape in found]) <= MOST_COLUMNS
     return [shape for shape, kept in zip(found, within, strict=True) if kept]

@@ -25,7 +25,7 @@ def resample(study: Study, unit: Ints, stratum: Ints, rng: np.random.Generator) 
     sample = study.take(np.argsort(unit, kind="stable")[np.repeat(starts, lengths) + within])
     copy = np.repeat(np.arange(len(drawn)), lengths)  # a unit drawn twice is two units
     if study.roles.matched_set:
-        group = np.unique(copy * study.n + sample.response.group, return_inverse=True)[1]
+        group = np.unique(copy * len(study.x) + sample.response.group, return_inverse=True)[1]
         sample = replace(sample, response=replace(sample.response, group=group))
     return sample if study.cluster is None else replace(sample, cluster=copy)
 

@@ -1,40 +1,57 @@
-"""Kaplan–Meier curves for the levels of a covariate."""
+"""The risk of an event as time passes, by Aalen and Johansen. Without competing events it is one
+less Kaplan and Meier's curve. statsmodels has both, but its incidence takes no late entry."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.data.outcomes import Response
+from engine.data.response import Response
 from engine.solver.jit import Bools, Floats, Ints
 
 MOST_STEPS = 400  # more cannot be seen, and would only slow a figure down
 
 
 class Curve(NamedTuple):
-    """A step function from time 0 to the end of follow-up."""
+    """A step function from the start to the end of follow-up."""
 
     time: Floats
-    survival: Floats
+    risk: Floats
     at_risk: Ints  # at the times that were asked for
 
 
-def product_limit(time: Floats, event: Floats, at: Floats) -> Floats:
-    """The share without the event at a few times. NaN after follow-up ends with some left."""
-    times, events = np.unique(time[event == 1], return_counts=True)
-    at_risk = len(time) - np.searchsorted(np.sort(time), times)
-    found = np.append(1, np.cumprod(1 - events / at_risk))[np.searchsorted(times, at, "right")]
-    return np.where((at <= time.max(initial=-1)) | (found == 0), found, np.nan)
+def _steps(response: Response) -> tuple[Floats, Floats, Floats]:
+    """The times at which something happened; and at first and after each, the risk of the event
+    and the share still free of any."""
+    ended = response.y + (0 if response.competing is None else response.competing)
+    rows = np.flatnonzero(ended != 0)
+    times, place = np.unique(response.time[rows], return_inverse=True)
+    at_risk = response.at_risk(times, response.mass)
+    own, every = (
+        np.bincount(place, (response.mass * e)[rows]) / at_risk for e in (response.y, ended)
+    )
+    free = np.append(1, np.cumprod((1 - every).clip(0)))
+    return times, np.append(0, np.cumsum(free[:-1] * own)), free
 
 
-def kaplan_meier(response: Response, rows: Bools, at: Floats) -> Curve:
-    from statsmodels.duration.survfunc import SurvfuncRight  # slow to import, and seldom needed
+def cumulative_incidence(response: Response, at: Floats) -> Floats:
+    """NaN before anyone has entered, and after follow-up ends with some left."""
+    times, risk, free = _steps(response)
+    place = np.searchsorted(times, at, "right")
+    followed = (at <= response.time.max(initial=-1)) | (free[place] < 1e-9)
+    entered = True if response.start is None else at > response.start.min(initial=np.inf)
+    return np.where(followed & entered, risk[place], np.nan)
 
-    time, event = response.time[rows], response.y[rows]
-    steps, survival = np.zeros(1), np.ones(1)
-    if event.any():
-        found = SurvfuncRight(time, event)
-        count = len(found.surv_times)
-        kept = np.unique(np.linspace(0, count - 1, min(count, MOST_STEPS)).round().astype(int))
-        steps, survival = np.append(0, found.surv_times[kept]), np.append(1, found.surv_prob[kept])
-    at_risk = len(time) - np.searchsorted(np.sort(time), at)
-    return Curve(np.append(steps, time.max()), np.append(survival, survival[-1]), at_risk)
+
+def incidence_curve(response: Response, rows: Bools, at: Floats) -> Curve:
+    response = response.take(rows)
+    times, risk, _ = _steps(response)
+    kept = np.unique(
+        np.linspace(0, len(times), min(len(times), MOST_STEPS) + 1).round().astype(int)
+    )
+    first = 0.0 if response.start is None else response.start.min()
+    steps = np.append(np.append(first, times)[kept], response.time.max())
+    # Those who enter at a tick count there, as all do at 0.
+    entering = 0 if response.start is None else response.share @ (response.start[:, None] == at)
+    continuing = np.minimum(entering, response.share @ (response.time[:, None] == at))
+    at_risk = (response.at_risk(at, response.share) + entering - continuing).round()
+    return Curve(steps, np.append(risk[kept], risk[-1]), at_risk.astype(np.int64))

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
 from engine.evidence.null_model import NEGLIGIBLE, NO_INFORMATION, NullModel
 from engine.solver.jit import Floats, Ints
@@ -72,7 +72,7 @@ class Covariate:
         self.score = null.information.score[:, rows].ravel()
         self.model, self.sandwich = null.model.block(rows), spread.block(rows)
         # Halfway between counting each stratum once and counting it by its size.
-        own = null.information.hessian[:, rows[:, None], rows]
+        own = null.model.before[:, rows[:, None], rows]
         self.roots = _inverse_roots(own + own.mean(axis=0))
         self.noise = null.dispersion
         if spread.unclustered:
@@ -85,17 +85,26 @@ class Covariate:
         whole = self.roots.swapaxes(1, 2) @ half.reshape(strata * r, -1).T.reshape(strata, r, -1)
         return whole.reshape(strata * r, -1)
 
+    def _for_few_imputations(self, p: float) -> float:
+        if not (between := self.null.between):
+            return p
+        variance = np.maximum(self.noise * np.diag(self.model), np.diag(self.sandwich))
+        missing = between.diagonal()[:, self.rows].ravel() / variance.clip(NO_INFORMATION)
+        z = self.null.for_few_imputations(-ndtri(np.array(p / 2)), missing.max())
+        return float(2 * ndtr(-z))
+
     def chi2(self) -> tuple[float, int, float]:
         """The usual score test of an interaction: χ², degrees of freedom and p."""
         chi2, df = _guarded_chi2(self.score, self.model, self.sandwich, self.noise)
-        return chi2, df, _p(chi2, df)
+        return chi2, df, self._for_few_imputations(_p(chi2, df))
 
     def trend(self) -> float:
         """The p of a linear change in the effect from each stratum to the next."""
         places = self.null.design.strata
         along = np.kron((places - places.mean())[:, None], np.eye(len(self.rows)))
         model, sandwich = (along.T @ variance @ along for variance in (self.model, self.sandwich))
-        return _p(*_guarded_chi2(self.score @ along, model, sandwich, self.noise))
+        p = _p(*_guarded_chi2(self.score @ along, model, sandwich, self.noise))
+        return self._for_few_imputations(p)
 
     @cached_property
     def spread(self) -> Floats:
@@ -111,7 +120,8 @@ class Covariate:
             noise *= shares @ null.leverage / shares.sum()  # fitted risks vary more than true ones
         pairs = zip(null.sandwich.pieces, self.roots, strict=True)
         fixed = _own_squares(part[:, self.rows] @ root for part, root in pairs)
-        return np.array([_matched(statistic, noise * model), _matched(statistic, sandwich, fixed)])
+        found = _matched(statistic, noise * model), _matched(statistic, sandwich, fixed)
+        return np.array([(self._for_few_imputations(p), df) for p, df in found])
 
 
 def all_together(null: NullModel, rows: list[Ints], spreads: Floats) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from engine.data.study import Study
 from engine.methods.design import Design
 from engine.methods.margins import Margins, Z, margins
-from engine.methods.scores import by_cluster, dispersion, unit_scores
+from engine.methods.scores import dispersion, unit_scores
 from engine.methods.settings import Settings
 from engine.solver.firth import firth
 from engine.solver.information import confounded
@@ -32,12 +32,14 @@ class Alone:
         """Of sums of the coefficients, with `weights` (q, m)."""
         design, direction = self.design, self.covariance @ weights
         [scores] = unit_scores(design, self.coef)
-        influence = by_cluster(design, 0, scores @ direction)[1]
         plain = (weights * direction).sum(axis=0)
         noise = dispersion(design, self.coef, design.n - self.spare)
-        found = margins(design, plain, noise, self.spare, influence)
+        found = margins(design, plain, noise, self.spare, [scores @ direction])
         if self.corrected:  # where the fit is all but perfect, residuals say nothing of the noise
-            return found._replace(margin=np.maximum(found.margin, Z * np.sqrt(plain.clip(0))))
+            weight = design.study.response.weight
+            unequal = 1 if weight is None else 1 + weight.var() / weight.mean() ** 2
+            least = Z * np.sqrt(plain.clip(0) * unequal)
+            return found._replace(margin=np.maximum(found.margin, least))
         return found
 
     def effects(self) -> tuple[Floats, Floats, Bools]:

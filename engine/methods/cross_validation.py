@@ -26,13 +26,14 @@ def _held_out_loss(
     # A partial likelihood needs whole risk sets: score what the fold adds to the training rows'
     # (Verweij and van Houwelingen).
     scored = held_out | training.rows if family.risk_sets else held_out
-    loss = training.loss_of(scored)
+    loss, mass = training.loss_of(scored), training.study.response.mass
+    whole, fold = mass[scored].sum(), mass[held_out].sum()
 
     def score(found: Solutions) -> Floats:
-        total = loss_values(loss, found.coef) * scored.sum()
+        total = loss_values(loss, found.coef) * whole
         if family.risk_sets:
-            total -= found.loss * training.n
-        return (1 + family.has_likelihood) * total / held_out.sum()
+            total -= found.loss * training.masses.sum()
+        return (1 + family.has_likelihood) * total / fold
 
     def score_row(i: int, signal: Ints) -> tuple[Floats, bool]:
         lambda1, lambda2 = grid.lambda1[i], grid.lambda2[i]
@@ -59,7 +60,7 @@ def tune_by_cv(path: Path, workers: Workers) -> Tuning:
         settings = replace(settings, reference=reference)
     folds = min(settings.folds, len(np.unique(study.units)))
     fold = assign_folds(study, folds, settings.seed)
-    losses, sizes, converged = [], [], True
+    losses, sizes, converged, unscored = [], [], True, design.n
     for v in range(folds):
         text = f"Cross-validating, fold {v + 1} of {folds}"
         stage = workers.stage(text, v / folds, (v + 1) / folds)
@@ -71,7 +72,8 @@ def tune_by_cv(path: Path, workers: Workers) -> Tuning:
         if held_out.any():
             values, solved = _held_out_loss(path, training, held_out, stage)
             losses.append(values)
-            sizes.append(held_out.sum())
+            sizes.append(study.response.mass[held_out].sum())
+            unscored -= int(study.response.once[held_out].sum())
             converged &= solved
     if len(losses) < 2 or np.isinf(np.sum(losses, axis=0)).all():
         raise InputError(
@@ -81,7 +83,7 @@ def tune_by_cv(path: Path, workers: Workers) -> Tuning:
     notes = []
     if folds < settings.folds:
         notes.append(f"The data allow only {folds} folds, so cross-validation used that many.")
-    if unscored := design.n - sum(sizes):
+    if unscored:
         notes.append(
             f"Cross-validation could not score {counted(unscored, 'row')}: without their fold, "
             "their stratum cannot be fitted. They count in the final fit."
@@ -89,7 +91,7 @@ def tune_by_cv(path: Path, workers: Workers) -> Tuning:
     return replace(_choose(path, np.array(losses), sizes), notes=tuple(notes), converged=converged)
 
 
-def _choose(path: Path, losses: Floats, sizes: list[int]) -> Tuning:
+def _choose(path: Path, losses: Floats, sizes: list[float]) -> Tuning:
     """From the losses (folds, rows, columns, φ). Each point keeps its best φ."""
     best_phi = np.average(losses, axis=0, weights=sizes).argmin(axis=-1)
     losses = np.take_along_axis(losses, best_phi[None, ..., None], axis=-1)[..., 0]

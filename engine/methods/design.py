@@ -35,7 +35,7 @@ class Design:
         self.own_baseline = settings.intercept == "free" or not family.has_intercept
         self.intercepts = study.equations * (family.has_intercept and settings.intercept != "none")
         self.free = self.intercepts * self.own_baseline
-        rows = np.ones(study.n, dtype=bool) if rows is None else rows
+        rows = np.ones(len(study.x), dtype=bool) if rows is None else rows
 
         present = np.flatnonzero(np.bincount(study.stratum[rows])).tolist()
         members = {k: np.flatnonzero(rows & (study.stratum == k)) for k in present}
@@ -53,11 +53,12 @@ class Design:
                 "explain it. Choose another stratum column, or merge strata."
             )
         self.members: list[Ints] = [members[k] for k in self.strata.tolist()]  # each one's rows
-        self.rows: Bools = np.zeros(study.n, dtype=bool)
+        self.rows: Bools = np.zeros(len(study.x), dtype=bool)
         self.rows[np.concatenate(self.members)] = True
-        self.sizes: Ints = np.array([len(own) for own in self.members])
+        self.sizes: Ints = np.array([responses[k].n for k in self.strata.tolist()])
         self.n = int(self.sizes.sum())
-        by_size = np.sqrt(len(self.strata) * self.sizes / self.n)
+        self.masses: Floats = np.array([responses[k].mass.sum() for k in self.strata.tolist()])
+        by_size = np.sqrt(len(self.strata) * self.masses / self.masses.sum())
         self.weights: Floats = by_size if settings.stratum_weights == "size" else by_size**0
 
         varies = self._learn_scales()
@@ -65,6 +66,9 @@ class Design:
         # Cells (K, p) that the loss does not depend on, and cells that tell something.
         self.inert: Bools = self.by_term(~self._felt())
         self.informative: Bools = ~self.inert & (self.by_term(varies) | (not self.intercepts))
+        unrecorded = self.by_term(study.unrecorded[self.strata])
+        self.informative &= ~unrecorded
+        self.unrecorded: Bools = np.pad(unrecorded, ((0, 0), (self.intercepts, 0)))  # (K, q)
         for place, k in enumerate(self.strata if study.equations > 1 else []):
             seen = np.isin(range(1 + study.equations), responses[k].y)
             self.informative[place] &= np.resize(seen[0] & seen[1:], len(study.terms))
@@ -78,13 +82,15 @@ class Design:
 
     def _learn_scales(self) -> Bools:
         """Set the centres (K, c) and scales (c,) of the columns. Return which vary where."""
-        x = self.study.x
+        x, mass = self.study.x, self.study.response.mass
         low, high, mean, variance = np.empty((4, len(self.strata), x.shape[1]))
         for k, own in enumerate(self.members):
-            block = x[own]
-            low[k], high[k], variance[k] = block.min(axis=0), block.max(axis=0), block.var(axis=0)
-            mean[k] = np.where(low[k] < high[k], block.mean(axis=0), low[k])
-        spread, share = low.min(axis=0) < high.max(axis=0), self.sizes / self.n
+            block, weight = x[own], mass[own] / self.masses[k]
+            low[k], high[k] = block.min(axis=0), block.max(axis=0)
+            mean[k] = np.where(low[k] < high[k], np.einsum("i,ij->j", weight, block), low[k])
+            block -= mean[k]
+            variance[k] = np.einsum("i,ij,ij->j", weight, block, block)
+        spread, share = low.min(axis=0) < high.max(axis=0), self.masses / self.masses.sum()
         overall = np.where(spread, share @ mean, low[0])
         self.scale: Floats = np.sqrt(
             np.where(spread, share @ (variance + (mean - overall) ** 2), 1)
@@ -98,7 +104,8 @@ class Design:
         elif self.intercepts and self.settings.standardize:
             self.centre += overall
         if self.own_baseline and self.study.family.gaussian:
-            self.offset = np.array([self.study.response.y[own].mean() for own in self.members])
+            y = self.study.response.y
+            self.offset = np.array([np.average(y[own], 0, mass[own]) for own in self.members])
         return low < high
 
     def _felt(self) -> Bools:
@@ -182,8 +189,18 @@ class Design:
 
     @cached_property
     def design_effect(self) -> float:
-        """How many rows are worth one independent row."""
-        return 1.0 if self.study.cluster is None else design_effect(self)
+        """How many rows are worth one that is independent, complete and of equal weight."""
+        study = self.study
+        plain = study.cluster is None and study.response.weight is None and not study.imputations
+        return 1.0 if plain else design_effect(self)
+
+    @cached_property
+    def inflation(self) -> float:
+        """How far the likelihood overstates the evidence. A Poisson model of risks understates."""
+        if not self.study.family.robust:
+            return self.design_effect
+        response = self.study.response.take(self.rows)
+        return self.design_effect * max(1 - float(np.average(response.y, 0, response.mass)), 0.02)
 
     @cached_property
     def share_fitted(self) -> float:
@@ -196,7 +213,7 @@ class Design:
 
     def bic(self, loss: float, df: int) -> float:
         deviance = self.study.family.deviance(max(loss, self.least_loss), self.n)
-        return deviance / self.design_effect + df * self._log_size
+        return deviance / self.inflation + df * self._log_size
 
     def slopes(self, coef: Floats) -> Floats:
         """The terms' coefficients (…, K, p) in the data's units, from the solver's (…, K, q)."""

@@ -23,15 +23,16 @@ def units_by_content(study: Study) -> tuple[Ints, Ints, Ints]:
     lowest, if it spans several.
     """
     response = study.response
-    table = np.column_stack([response.y, response.time, study.x])
+    more = [column for column in (response.start, response.weight) if column is not None]
+    table, rows = np.column_stack([response.y, response.time, study.x, *more]), len(study.x)
     order = np.lexsort(table.T[::-1])
-    rank = np.empty(study.n, dtype=np.int64)
+    rank = np.empty(rows, dtype=np.int64)
     rank[order] = np.cumsum(np.diff(table[order], axis=0, prepend=np.nan).any(axis=1))
     stratum = _rank_by_content(rank, study.stratum)
-    home = np.full(study.units.max() + 1, study.n)
+    home = np.full(study.units.max() + 1, rows)
     np.minimum.at(home, study.units, stratum)
-    rank, home = (rank if study.cluster is None else rank * study.n + stratum), home[study.units]
-    key = home * study.n + _rank_by_content(rank, study.units)
+    rank, home = (rank if study.cluster is None else rank * rows + stratum), home[study.units]
+    key = home * rows + _rank_by_content(rank, study.units)
     _, first, unit = np.unique(key, return_index=True, return_inverse=True)
     return unit, first, home[first]
 
@@ -47,7 +48,9 @@ def assign_folds(study: Study, folds: int, seed: int) -> Ints:
     places = np.arange(len(first))
     noise = np.random.default_rng(seed).random(len(first))
     if study.response.levels:
-        dealt = np.lexsort((noise, stratum, np.bincount(unit, study.response.y)))
+        dealt = np.lexsort(
+            (noise, stratum, np.bincount(unit, study.response.y * study.response.once))
+        )
     else:  # a number: shuffle within runs of neighbouring values
         dealt = np.lexsort((noise, places // folds, stratum))
     fold = np.empty(len(first), dtype=np.int64)

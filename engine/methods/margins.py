@@ -1,15 +1,18 @@
 """The margin of a 95% interval.
 
 Users check intervals against other programs, so one is the textbook's unless the sandwich is
-clearly larger. With clusters it is always the sandwich's.
+clearly larger. With clusters, with weights and for risk ratios it is always the sandwich's. The
+variance between imputations is added by Rubin's rules.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from engine.methods.design import Design
+from engine.methods.scores import between_imputations, by_cluster, independent_units
 from engine.solver.jit import Bools, Floats
 
 Z = float(ndtri(0.975))
@@ -21,35 +24,69 @@ class Margins(NamedTuple):
     widened: Bools  # beyond the textbook's, though no cluster is named
 
 
+def _by_unit(design: Design, by_stratum: Iterable[Floats]) -> tuple[Floats, Floats]:
+    """Each independent unit's influence, and the variance that the imputations add."""
+    found, between = [], []
+    for k, values in enumerate(by_stratum):
+        found.append(by_cluster(design, k, values))
+        between.append(between_imputations(design, k, values))
+    owners, influence = map(np.concatenate, zip(*found, strict=True))
+    if design.study.cluster is not None:  # a cluster may span strata
+        order = np.argsort(owners, kind="stable")
+        influence = np.add.reduceat(
+            influence[order], np.unique(owners[order], return_index=True)[1]
+        )
+    return influence, np.square(np.sum(between, axis=0)).sum(axis=0)
+
+
+def _margin(within: Floats, df: Floats | float, between: Floats, imputations: int) -> Floats:
+    """The two variances' degrees of freedom are combined by Satterthwaite's rule."""
+    if imputations:
+        missing = between / np.maximum(within + between, 1e-300)
+        df = 1 / (missing**2 / (imputations - 1) + (1 - missing) ** 2 / df)
+    return stdtrit(df, 0.975) * np.sqrt(within + between)
+
+
 def margins(
     design: Design,
     plain: Floats,
     dispersion: float,
     spare: int,
-    influence: Floats,
+    by_stratum: Iterable[Floats],
     most: float = np.inf,
 ) -> Margins:
     """For m estimates, from their variances `plain` (m,) at a dispersion of 1, the residual degrees
-    of freedom, and each independent unit's `influence` (units, m) on them.
+    of freedom, and for each stratum its units' influence (units, m) on them.
 
     Of G units, or `most`, d degrees of freedom are left after fitting, and the sandwich gets the
     factor G / d. Where a few units dominate it is less steady than that, so Student's t takes no
     more degrees of freedom than Satterthwaite's rule finds.
     """
-    squares = np.square(influence)
+    study, (influence, between) = design.study, _by_unit(design, by_stratum)
+    units, squares = len(influence), np.square(influence)
+    if study.imputations:
+        units = independent_units(design, np.flatnonzero(design.rows))
     robust, fourth = squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)
     noise = np.sqrt(fourth) / np.maximum(robust, 1e-300)  # the sandwich's own relative error
-    count, kept = min(len(influence), most), 1 - design.share_fitted
+    count, kept = min(units, most), 1 - design.share_fitted
     left = max(min(count - 1, count * kept - (most < np.inf)), 1)  # a contrast takes one
     df = np.minimum(3 / np.maximum(noise, 1e-9) ** 2 - 1, left)
-    sandwich = stdtrit(df, 0.975) * np.sqrt(robust * count / left)
-    if design.study.cluster is not None:
-        hopeless = len(influence) * kept < 0.5 or count < 2
+    sandwich = _margin(robust * count / left, df, between, study.imputations)
+    if study.cluster is not None:
+        hopeless = units * kept < 0.5 or count < 2
         return Margins(np.where(hopeless, np.nan, sandwich), np.zeros(len(plain), dtype=bool))
-    gaussian, plain = design.study.family.gaussian, plain.clip(0)
-    textbook = plain * (dispersion if gaussian else 1)
-    quantile = float(stdtrit(max(spare, 1), 0.975)) if gaussian else Z
+    gaussian, plain = study.family.gaussian, plain.clip(0)
+    textbook, usual_df = (
+        plain * (dispersion if gaussian else 1),
+        max(spare, 1) if gaussian else 1e12,
+    )
+    usual = _margin(robust if study.robust else textbook, usual_df, between, study.imputations)
+    if study.robust:
+        widened = sandwich**2 > usual**2 * CLEARLY_LARGER
+        flat = robust <= 1e-8 * plain * dispersion  # all have the event, and show no noise
+        wider = np.where(flat, Z * np.sqrt(plain * dispersion), sandwich)
+        return Margins(np.where(widened | flat, wider, usual), widened | flat)
     widened = robust > textbook * np.maximum(CLEARLY_LARGER, 1 + 2 * noise)
     widened |= plain * dispersion > textbook * CLEARLY_LARGER
-    wider = np.maximum(sandwich, quantile * np.sqrt(plain * dispersion))
-    return Margins(np.where(widened, wider, quantile * np.sqrt(textbook)), widened)
+    wider = np.maximum(sandwich, _margin(plain * dispersion, usual_df, between, study.imputations))
+    return Margins(np.where(widened, wider, usual), widened)

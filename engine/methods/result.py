@@ -8,7 +8,7 @@ import pandas as pd
 
 from engine.data.kinds import as_numbers
 from engine.data.labels import levels_of
-from engine.data.outcomes import Response
+from engine.data.response import Response
 from engine.data.selection import select_columns, stratum_labels
 from engine.data.study import Study
 from engine.data.terms import encode, level_codes
@@ -122,6 +122,7 @@ class Fit:
 
         linear                the mean
         logistic              the probability of the event
+        risk_ratio            the same, which that model does not keep below 1
         poisson               the expected count over the row's exposure
         cox                   the hazard relative to the average patient of the stratum
         multinomial           a column of probabilities per outcome

@@ -1,11 +1,17 @@
-"""Each independent unit's share of the score. Their spread is the sandwich variance's filling."""
+"""Each independent unit's share of the score. Their spread is the sandwich variance's filling.
+
+A row of one of m imputations has its score divided by √m. Then sums of squares are their means
+over the imputations, which is Rubin's variance within, and `between_imputations` gives the rest.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from engine.methods.risk_sets import RiskSets
 from engine.solver.jit import Floats, Ints
 from engine.solver.losses.loss import Loss
 from engine.solver.losses.matched import conditional_likelihood
@@ -31,48 +37,25 @@ def _observed_and_expected(
 
 def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
     """The noise variance of a linear model, Pearson's factor (at least 1) for counts, else 1."""
-    family = design.study.family
+    family, mass = design.study.family, design.study.response.mass
     if not (family.gaussian or family.counts):
         return 1.0
     total = sum(
-        ((y - mean) ** 2 / (1 if family.gaussian else np.maximum(mean, 1e-300))).sum()
-        for _, y, mean in _observed_and_expected(design, coef)
+        mass[own] @ ((y - mean) ** 2 / (1 if family.gaussian else np.maximum(mean, 1e-300)))[:, 0]
+        for own, (_, y, mean) in zip(
+            design.members, _observed_and_expected(design, coef), strict=True
+        )
     )
+    total *= design.n / design.masses.sum()
     return max(total / max(design.n - parameters, 1), design.least_loss if family.gaussian else 1)
 
 
-def risk_set_means(loss: Loss, k: int, coef: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """For a Cox stratum: x, each row's relative risk, and its risk set's total risk and mean x."""
-    lo, hi = loss.bounds[k : k + 2]
-    x, last = loss.x[:, lo:hi].T, loss.ends[lo:hi] - 1
-    risk = np.exp(x @ coef - (x @ coef).max())
-    total = np.maximum(np.cumsum(risk)[last], 1e-150)
-    return x, risk, total, np.cumsum(risk[:, None] * x, axis=0)[last] / total[:, None]
-
-
-def _cox_scores(loss: Loss, k: int, coef: Floats) -> Floats:
-    """Lin and Wei's score residuals, with Breslow's rule for ties."""
-    lo, hi = loss.bounds[k : k + 2]
-    if lo == hi:
-        return np.zeros((0, len(coef)))
-    x, risk, total, mean = risk_set_means(loss, k, coef)
-    event, ends = loss.y[0, lo:hi, None], loss.ends[lo:hi]
-    first = np.searchsorted(ends, ends)  # a row is at risk at its own time and at earlier ones
-
-    def while_at_risk(values: Floats) -> Floats:
-        return np.cumsum((event * values / total[:, None])[::-1], axis=0)[::-1][first]
-
-    expected = x * while_at_risk(np.ones(1)) - while_at_risk(mean)
-    return event * (x - mean) - risk[:, None] * expected
-
-
-def risk_set_leverage(loss: Loss, k: int, coef: Floats) -> float:
-    """How much a Cox stratum's squared score residuals fall short. Each patient is a part of the
-    mean that they are compared with, and a large part in a small risk set."""
-    lo, hi = loss.bounds[k : k + 2]
-    _, risk, total, _ = risk_set_means(loss, k, coef)
-    others = (1 - np.cumsum(risk**2)[loss.ends[lo:hi] - 1] / total**2)[loss.y[0, lo:hi] == 1]
-    return float(min(others.sum() / (others @ others), 3)) if others.sum() > 1e-6 else 1.0
+def binomial_factors(design: "Design", coef: Floats) -> Floats:
+    """By stratum, the variance of a yes or no over that which a Poisson model gives it."""
+    mass, found = design.study.response.mass, []
+    for own, (_, _, mean) in zip(design.members, _observed_and_expected(design, coef), strict=True):
+        found.append(np.average(1 - mean[:, 0].clip(max=0.98), 0, mass[own] * mean[:, 0] + 1e-300))
+    return np.array(found)
 
 
 def _matched_scores(loss: Loss, k: int, coef: Floats) -> Floats:
@@ -82,20 +65,47 @@ def _matched_scores(loss: Loss, k: int, coef: Floats) -> Floats:
     return -np.add.reduceat(x * slope[:, None], np.unique(np.searchsorted(ends, ends)))
 
 
-def unit_scores(design: "Design", coef: Floats) -> Iterator[Floats]:
-    """For each stratum, (units, q). A unit is a row, or a matched set."""
+def _unweighted_scores(design: "Design", coef: Floats) -> Iterator[Floats]:
     family = design.study.family
     if family.has_intercept:
         for x, y, mean in _observed_and_expected(design, coef):
             yield (x[:, :, None] * (y - mean)[:, None, :]).reshape(len(x), -1)
     elif family.risk_sets:
-        for k, (row, size) in enumerate(zip(coef, design.sizes, strict=True)):
-            total = np.zeros((size, len(row)))
-            for scores in (_cox_scores(part, k, row) for part in design.parts):
+        for k, (row, members) in enumerate(zip(coef, design.members, strict=True)):
+            total = np.zeros((len(members), len(row)))
+            for scores in (RiskSets(part, k, row).score_residuals() for part in design.parts):
                 total[: len(scores)] += scores  # a loss leaves out those who left before any event
             yield total
     else:
         yield from (_matched_scores(design.loss, k, row) for k, row in enumerate(coef))
+
+
+def unit_weights(design: "Design", k: int) -> Floats:
+    """The sampling weights of a stratum's units, with a mean of 1 over the design's patients."""
+    weight, rows = design.study.response.weight, unit_rows(design, k)
+    return np.ones(len(rows)) if weight is None else weight[rows] * design.n / design.masses.sum()
+
+
+def unit_scores(design: "Design", coef: Floats) -> Iterator[Floats]:
+    """For each stratum, (units, q). A unit is a row, or a matched set."""
+    response = design.study.response
+    for k, scores in enumerate(_unweighted_scores(design, coef)):
+        if response.weight is not None or response.imputations:
+            share = response.share[unit_rows(design, k)]
+            scores *= (unit_weights(design, k) * np.sqrt(share))[:, None]
+        yield scores
+
+
+def between_imputations(design: "Design", k: int, values: Floats) -> Floats:
+    """From the values (units, c) of a stratum's units, a matrix (m, c) whose cross-product is
+    (1 + 1 / m) times the variance of their total over the imputations."""
+    copy, m = design.study.response.copy, design.study.imputations
+    if copy is None:
+        return np.zeros((0, values.shape[1]))
+    own = copy[unit_rows(design, k)] + 1
+    picker = sparse.csr_array((np.ones(len(own)), (own, np.arange(len(own)))), (m + 1, len(own)))
+    totals = (picker @ values)[1:]
+    return (totals - totals.mean(axis=0)) * np.sqrt((m + 1) / (m - 1))
 
 
 def unit_rows(design: "Design", k: int) -> Ints:
@@ -115,13 +125,22 @@ def by_cluster(design: "Design", k: int, values: Floats) -> tuple[Ints, Floats]:
     rows = unit_rows(design, k)
     if design.study.cluster is None:
         return rows, values
-    order = np.argsort(cluster := design.study.cluster[rows], kind="stable")
+    order = np.argsort(cluster := design.study.cluster_copies[rows], kind="stable")
     found, starts = np.unique(cluster[order], return_index=True)
     return found, np.add.reduceat(values[order], starts)
 
 
+def independent_units(design: "Design", rows: Ints) -> int:
+    """How many clusters, matched sets or patients some units are."""
+    study = design.study
+    if study.cluster is None:
+        return int(study.response.share[rows].sum().round())
+    return len(np.unique(study.cluster[rows]))
+
+
 def design_effect(design: "Design") -> float:
-    """By how much clustering raises the variance of a term's score, on average (Rao and Scott)."""
+    """By how much clusters, weights and imputation raise the variance of a term's score, on
+    average (Rao and Scott)."""
     pattern = np.ones(design.loss.shape)
     pattern[:, : design.intercepts] += np.arange(len(pattern))[:, None]
     coef = design.refit(design.structure(pattern)[0]).coef
@@ -129,7 +148,8 @@ def design_effect(design: "Design") -> float:
     for k, scores in enumerate(unit_scores(design, coef)):
         terms = scores[:, design.intercepts :]
         together += np.square(by_cluster(design, k, terms)[1]).sum(axis=0)
-        apart += np.square(terms).sum(axis=0)
+        together += np.square(between_imputations(design, k, terms)).sum(axis=0)
+        apart += (1 / unit_weights(design, k)) @ np.square(terms)
     return max(float((together[apart > 0] / apart[apart > 0]).mean()), 1) if apart.any() else 1.0
 
 
@@ -137,9 +157,9 @@ def share_fitted(design: "Design") -> float:
     """The share of the clusters' means that a model with common effects fits away: the trace of its
     hat matrix over those means, per cluster. An intercept takes one, and so does each covariate
     that is constant within clusters."""
-    study, place = design.study, design.place(design.rows)
-    cluster = np.unique(study.units[design.rows], return_inverse=True)[1]
-    x = pd.DataFrame(study.x[design.rows] / design.scale)
+    study, rows = design.study, design.rows & design.study.response.once
+    place, cluster = design.place(rows), np.unique(study.units[rows], return_inverse=True)[1]
+    x = pd.DataFrame(study.x[rows] / design.scale)
     x -= x.groupby(place).transform("mean")
     sizes, totals = np.bincount(cluster), x.groupby(cluster).sum().to_numpy()
     inverse = np.linalg.pinv(x.to_numpy().T @ x.to_numpy(), 1e-10, hermitian=True)

@@ -70,7 +70,7 @@ class Model:
             parameters += new
         labels, self.df = design.structure(pattern)
         self.result = refit(design.loss, labels)
-        weight = design.n / (dispersion(design, self.result) * design.design_effect)
+        weight = design.n / (dispersion(design, self.result) * design.inflation)
         moved, where = np.array(parameters, dtype=np.int64).reshape(-1, 2).T
         covers = (where[:, None] == np.arange(strata)) | (where[:, None] < 0)
         self.information = Information(design.loss, self.result.coef, moved, covers, weight)

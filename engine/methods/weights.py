@@ -40,6 +40,8 @@ def build_penalty(design: Design, initial: Floats | None = None) -> Penalty:
     penalty = Penalty(kind, method.common * unit, method.size * by_stratum, gap, pair)
     if "reference" in method.takes:
         gap[:, reference_stratum(design)] = np.inf
+    if method.kind == STAR and method.gap:  # imputed values alone must not set a stratum apart
+        gap[design.unrecorded.T] = np.inf
     if initial is not None:
         _adapt(design, penalty, initial)
 

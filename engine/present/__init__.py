@@ -6,12 +6,13 @@ from engine.present import comparison
 from engine.present.answer.verdict import Outcome, Verdict
 from engine.present.answer.whole import Answer, answer
 from engine.present.cells import FOLD_ABOVE, Cells, shared_order, true_cells
+from engine.present.design_text import size_text
 from engine.present.effects import scale_text
 from engine.present.evidence_tables import (
     MAP_KEY,
-    RISKS_NOTE,
     forest_table,
     map_table,
+    risks_note,
     risks_table,
     tests_note,
     tests_table,
@@ -22,11 +23,11 @@ from engine.present.figures.effects_map import effects_key, effects_map
 from engine.present.figures.forest import forest_plot
 from engine.present.figures.forest_text import forest_key
 from engine.present.figures.heat_map import delta_key, delta_limit, heat_map
-from engine.present.figures.lessons import effect_panels, expanded_matrix_picture
+from engine.present.figures.lessons import effect_panels, expanded_matrix_picture, success_bars
 from engine.present.figures.shared_curve import CURVE_NOTE, curve_plot
 from engine.present.figures.stability import stability_map
 from engine.present.figures.style import PAGE_WIDTH
-from engine.present.figures.survival import SURVIVAL_NOTE, has_curves, survival_plot
+from engine.present.figures.survival import has_curves, survival_note, survival_plot, survival_title
 from engine.present.figures.tuning import falling_lambda, path_plot, score_plot
 from engine.present.sentences import (
     TUNING_NAMES,
@@ -59,8 +60,6 @@ __all__ = [
     "METRIC_TITLES",
     "PAGE_WIDTH",
     "REFERENCE",
-    "RISKS_NOTE",
-    "SURVIVAL_NOTE",
     "TUNING_NAMES",
     "Answer",
     "Cells",
@@ -98,12 +97,14 @@ __all__ = [
     "python_script",
     "render_report",
     "render_subgroups",
+    "risks_note",
     "risks_table",
     "scale_text",
     "score_plot",
     "selection_headline",
     "shared_order",
     "shortfall_plot",
+    "size_text",
     "spreadsheets",
     "stability_map",
     "stratum_counts",
@@ -114,7 +115,10 @@ __all__ = [
     "subgroup_plot",
     "subgroup_sheets",
     "subgroup_table",
+    "success_bars",
+    "survival_note",
     "survival_plot",
+    "survival_title",
     "tests_note",
     "tests_table",
     "true_cells",

@@ -10,8 +10,8 @@ from engine.evidence.comparison import Comparison
 from engine.evidence.performance import Jackknifed, loss_name
 from engine.methods.catalog import METHODS, VARIANTS
 from engine.methods.result import Fit
+from engine.present.design_text import short_list
 from engine.present.effects import format_p
-from engine.present.sentences import short_list
 
 
 def _titles(names: list[str]) -> str:
@@ -73,6 +73,8 @@ def method_note(comparison: Comparison) -> str:
         note += (
             f" {rows} could not be predicted, because the rest of their stratum says too little."
         )
+    if study.imputations:
+        note += " Imputed values drew on the outcome, which flatters all methods a little."
     return note
 
 

@@ -75,7 +75,8 @@ def outcome_text(study: Study) -> str:
 def scale_text(study: Study) -> str:
     """What the numbers in a figure or table are."""
     link = "for" if study.family.multiplicative else "in"
-    return f"{study.family.effect.capitalize()} {link} {outcome_text(study)}"
+    effect = "cause-specific " * (study.response.competing is not None) + study.family.effect
+    return f"{effect.capitalize()} {link} {outcome_text(study)}"
 
 
 def format_tau(tau: float) -> str:

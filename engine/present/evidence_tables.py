@@ -13,12 +13,17 @@ from engine.present.effects import effect, format_p, format_tau, p_text
 from engine.present.tables import heading
 
 MAP_KEY = "≠ confirmed as unlike the strata that it was compared with    n/a no estimate"
-RISKS_NOTE = (
-    "Each risk is the model's average over the same patients, as if all had that value, so it "
-    "can differ from the raw counts. The tests are about odds ratios: where the risk is low, even "
-    "a strong odds ratio changes few outcomes. If patients were sampled by their outcome, as in a "
-    "case–control study, ignore these risks."
-)
+
+
+def risks_note(study: Study) -> str:
+    ratio = study.family.effect
+    return (
+        "Each risk is the model's average over the same patients, as if all had that value, so it "
+        f"can differ from the raw counts. The tests are about {ratio}s: where the risk is low, "
+        f"even a strong {ratio} changes few outcomes. If patients were sampled by their outcome, "
+        "as in a case–control study, ignore these risks"
+        + (", unless the weights undo that." if study.roles.weights else ".")
+    )
 
 
 def tests_note(answer: Answer) -> str:
@@ -99,33 +104,44 @@ def risks_table(term: TermAnswer) -> pd.DataFrame | None:
 
 
 def characteristics(study: Study) -> pd.DataFrame:
-    """Mean (SD) or count (%) by stratum, withheld where so few rows could identify a patient."""
+    """Mean (SD) or count (%) by stratum, withheld where so few rows could identify a patient.
+
+    They are of the recorded values, and unweighted.
+    """
+    imputed, study = list(study.gaps), study.recorded
     response, roles = study.response, study.roles
-    numbers, flags = {}, {}
+    numbers: dict[str, np.ndarray] = {}
+    flags: dict[str, np.ndarray] = {}
     if response.levels:
         shown = range(study.family.binary, len(response.levels))
         flags = {f"{roles.outcome} = {response.levels[i]}": response.y == i for i in shown}
     else:
         numbers[roles.outcome] = response.y
+    if response.start is not None:
+        numbers[str(roles.start)] = response.start
     if name := roles.time or roles.exposure:
         numbers[name] = response.time
+    if response.competing is not None and not np.isnan(response.competing).any():
+        flags[f"{roles.outcome}: a competing event"] = response.competing
     for name in study.covariates:
-        flags |= {f"{name} = {level}": rows for level, rows in study.groups(name).items()}
+        missing = np.isnan(study.x[:, [term.covariate for term in study.columns].index(name)])
+        for level, rows in study.groups(name).items():
+            flags[f"{name} = {level}"] = np.where(missing, np.nan, rows)
+        flags |= {f"{name}: not recorded": missing} if name in imputed else {}
     for term, column in zip(study.columns, study.x.T, strict=True):
         if not (term.is_comparison or term.shared):
             numbers[term.covariate] = column
 
+    def cell(values: np.ndarray, is_flag: bool) -> str:
+        if len(known := values[~np.isnan(values)]) < FEWEST_TO_DESCRIBE:
+            return "withheld" if len(known) else "not recorded"
+        if is_flag:
+            return f"{known.sum():,.0f} ({known.mean():.1%})"
+        return f"{_rounded(known.mean())} ({_rounded(known.std(ddof=1))})"
+
     def describe(rows: np.ndarray) -> list[str]:
-        if rows.sum() < FEWEST_TO_DESCRIBE:
-            return [f"{rows.sum():,}", *["withheld"] * (len(flags) + len(numbers))]
-        return [
-            f"{rows.sum():,}",
-            *(f"{flag[rows].sum():,} ({flag[rows].mean():.1%})" for flag in flags.values()),
-            *(
-                f"{_rounded(v[rows].mean())} ({_rounded(v[rows].std(ddof=1))})"
-                for v in numbers.values()
-            ),
-        ]
+        cells = (cell(v[rows], kind is flags) for kind in (flags, numbers) for v in kind.values())
+        return [f"{rows.sum():,}", *cells]
 
     columns = [describe(study.stratum == k) for k in range(len(study.strata))]
     index = pd.Index(

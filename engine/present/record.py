@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from engine.analysis import plain_data
+from engine.data.study import Study
 from engine.evidence.assessment import Evidence
 from engine.evidence.subgroup.result import Forest
 from engine.methods.result import Fit
@@ -33,6 +34,15 @@ def _intercept(values: pd.Series | pd.DataFrame | None) -> object:
     return None if values is None else _by_label(values)
 
 
+def _design_record(study: Study) -> dict[str, Any]:
+    named = {role: getattr(study.roles, role) for role in ("weights", "frequency", "start")}
+    more = {
+        "imputations": study.imputations,
+        "cause_specific": study.response.competing is not None,
+    }
+    return {"cluster": study.cluster_column} | named | more
+
+
 def _fit_record(fit: Fit) -> dict[str, Any]:
     """Coefficients are per one unit and not exponentiated; infinities become null."""
     study = fit.study
@@ -41,7 +51,7 @@ def _fit_record(fit: Fit) -> dict[str, Any]:
         "family": study.family.name,
         "outcome": study.roles.outcome,
         "focus": study.focus,
-        "cluster": study.cluster_column,
+        **_design_record(study),
         "ordered": study.ordered,
         "curves": study.curves,
         "event": str(study.response.levels[1]) if study.family.binary else None,
@@ -87,6 +97,7 @@ def subgroups_record(answer: SubgroupAnswer) -> dict[str, Any]:
         "family": study.family.name,
         "outcome": study.roles.outcome,
         "focus": study.focus,
+        **_design_record(study),
         "n": study.n,
         **of(result),
         "arms": _records(result.arms.astype({"level": str})),

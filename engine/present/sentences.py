@@ -3,10 +3,11 @@
 import numpy as np
 
 from engine.data.study import Study
-from engine.errors import counted, joined
+from engine.errors import counted
 from engine.methods.catalog import METHODS
 from engine.methods.estimates import Estimates
 from engine.methods.result import Fit
+from engine.present.design_text import short_list, size_text, usage_text
 from engine.present.effects import outcome_text
 
 TUNING_NAMES = {"bic": "BIC", "cv": "cross-validation"}
@@ -18,10 +19,6 @@ def differing_terms(study: Study, estimates: Estimates) -> list[int]:
     spread = (known.max(axis=1) - known.min(axis=1)) * [term.span for term in study.terms]
     differing = np.flatnonzero(estimates.selected.any(axis=1))
     return sorted(map(int, differing), key=lambda j: -spread.iloc[j])
-
-
-def short_list(names: list[str]) -> str:
-    return joined(names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"])
 
 
 def selection_headline(study: Study, estimates: Estimates, method: str) -> str:
@@ -44,9 +41,8 @@ def _option_text(value: object) -> str:
 def study_text(study: Study) -> str:
     """Which model, and which data."""
     model, by = study.family.model, f" by {study.stratum_name}" if study.stratum_columns else ""
-    size = f"{counted(study.n, 'row')} in {counted(len(study.strata), 'stratum', 'strata')}"
-    if lost := int(study.counts["lost"].sum()):
-        size += f", and {lost:,} left out for a missing value"
+    size = f"{size_text(study)} in {counted(len(study.strata), 'stratum', 'strata')}"
+    size += usage_text(study)
     return f"{model[0].upper()}{model[1:]} of {outcome_text(study)}{by} · {size}"
 
 

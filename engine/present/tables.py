@@ -42,8 +42,15 @@ def column_overview(table: Table) -> pd.DataFrame:
 
 
 def stratum_counts(study: Study) -> pd.DataFrame:
-    names = {"used": "Rows used", "events": "Events", "lost": "Lost to missing values"}
-    counts = study.counts[[name for name in names if name in study.counts]].rename(columns=names)
+    names = {
+        "used": "Patients" if study.roles.frequency else "Rows used",
+        "events": "Events",
+        "effective": "Effective size",
+        "imputed": "With a gap imputed",
+        "lost": "Lost to missing values",
+    }
+    counts = study.counts[[name for name in names if name in study.counts]].round().astype(int)
+    counts = counts.rename(columns=names)
     return counts.set_axis(pd.Index(counts.index.map(str), name="Stratum"))
 
 

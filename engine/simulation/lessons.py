@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from engine.data.preparation import prepare
 from engine.evidence.explanations import scrutinised
 from engine.evidence.heterogeneity import Tests
 from engine.evidence.null_model import NullModel
+from engine.evidence.overall import overall_estimates
 from engine.evidence.step_down import ALPHA
 from engine.methods.design import Design
 from engine.methods.fitting import fit_quietly
@@ -32,6 +34,19 @@ PATTERNS = {
 }
 FAKES = {"visits": (1, 2, 4, 8), "bend": (0, 0.1, 0.2, 0.3)}
 STRATA_COUNTS = (2, 4, 8, 16)
+# Charig, Webb, Payne and Wickham, BMJ 1986;292:879–82: successes and patients, in each arm of 350.
+STONES = {
+    "open": {"small": (81, 87), "large": (192, 263)},
+    "keyhole": {"small": (234, 270), "large": (55, 80)},
+}
+STONE_ROLES: dict[str, Any] = {
+    "family": "risk_ratio",
+    "outcome": "success",
+    "focus": "surgery",
+    "stratum": "stone",
+    "frequency": "patients",
+    "covariates": [],
+}
 
 
 def _one_covariate(effects: list[float], rows: int, noise: float) -> Sample:
@@ -122,6 +137,25 @@ def faked_differences(cause: str, replicates: int = 30) -> pd.DataFrame:
             for name, p in zip(("Ignoring it", "Allowing for it"), found, strict=True)
         ]
     return _shares(rows, cause)
+
+
+def kidney_stones(large_in_open: int = STONES["open"]["large"][1]) -> pd.DataFrame:
+    """The table of counts, had open surgery got this many of the large stones with like success."""
+    moved, rows = large_in_open - STONES["open"]["large"][1], []
+    for surgery, stone in product(STONES, ("small", "large")):
+        successes, before = STONES[surgery][stone]
+        size = before + (moved if (surgery == "open") == (stone == "large") else -moved)
+        cured = round(size * successes / before)
+        rows += [(surgery, stone, "yes", cured), (surgery, stone, "no", size - cured)]
+    return pd.DataFrame(rows, columns=["surgery", "stone", "success", "patients"])
+
+
+def crude_and_stratified(table: pd.DataFrame) -> list[float]:
+    """The ratio of successes, open against keyhole: ignoring the stones' size, and within it."""
+    crude: dict[str, Any] = STONE_ROLES | {"stratum": None}
+    studies = (prepare(table, **roles) for roles in (crude, STONE_ROLES))
+    found = (overall_estimates(NullModel(Design(study, Settings()))) for study in studies)
+    return [float(np.exp(each.effects.estimate[0])) for each in found]
 
 
 def expanded_matrix(strata: int = 3, rows: int = 2, p: int = 2) -> Floats:

@@ -10,7 +10,9 @@ import pandas as pd
 
 from engine.data.factors import Factor, Trial, prepare_trial
 from engine.data.preparation import prepare
+from engine.data.study import Study
 from engine.errors import Caveat, InputError, listing, require_choice
+from engine.evidence.complete_cases import CompleteCases, common_model
 from engine.evidence.diagnostics import about_all_rows
 from engine.evidence.explanations import scrutinised
 from engine.evidence.heterogeneity import Tests
@@ -61,14 +63,20 @@ def subgroups(
 
     The other arguments are those of `prepare`, but for `stratum`.
     """
+    known = [name for name in inspect.signature(prepare).parameters if name[0] != "_"]
     for name in roles:
-        require_choice("argument", name, list(inspect.signature(prepare).parameters)[1:])
+        require_choice("argument", name, known[1:])
     own: dict[str, Any] = {"by": by, "cuts": cuts, "planned": planned, "at": at}
-    trial = prepare_trial(
-        frame, family=family, outcome=outcome, focus=focus, covariates=covariates, **own, **roles
-    )
+    own |= {"family": family, "outcome": outcome, "focus": focus, "covariates": covariates}
+    share = 0.4 * bool(roles.get("impute"))
+
+    def work(workers: Workers) -> Subgroups:
+        imputing = workers.stage("Preparing the table", 0, share).relay
+        trial = prepare_trial(frame, progress=imputing, **own, **roles)
+        return _analyse(trial, workers.stage("", share, 1))
+
     with one_blas_thread():
-        return watched(partial(_analyse, trial), -1, progress)
+        return watched(work, -1, progress)
 
 
 def _one_factor(trial: Trial, factor: Factor, signal: Ints) -> tuple[OwnEstimates, Pair, Pair]:
@@ -78,8 +86,27 @@ def _one_factor(trial: Trial, factor: Factor, signal: Ints) -> tuple[OwnEstimate
     if study.family.has_risks:
         of_risks = [by_level(as_differences_in_risk(strata), units)]
         of_risks.append(by_number(study, factor, units, of_risks=True))
-    tests = [by_level(strata, units, with_ratio=True), by_number(study, factor, units)]
-    return own_estimates(strata, Workers(1)), tests, of_risks
+    return own_estimates(strata, Workers(1)), _tests(study, factor, signal), of_risks
+
+
+def _tests(study: Study, factor: Factor, signal: Ints) -> Pair:
+    units = int(study.units.max()) + 1
+    return [
+        by_level(factor.as_strata(study), units, with_ratio=True),
+        by_number(study, factor, units),
+    ]
+
+
+def _complete_cases(trial: Trial, workers: Workers) -> CompleteCases | None:
+    if not trial.study.imputations:
+        return None
+    trial = trial.complete_cases
+    if (common := common_model(trial.study)) is None:
+        return CompleteCases(trial.study.n)
+    tests = workers.run([partial(_tests, trial.study, factor) for factor in trial.factors])
+    _scrutinise(trial, family := Family(tests), tests, workers)
+    names = [f.name for f, p in zip(trial.factors, family.adjusted(), strict=True) if p < ALPHA]
+    return CompleteCases(trial.study.n, overall_estimates(common).effects, tuple(names))
 
 
 def _p_values(family: Family, tests: Sequence[Pair]) -> Floats:
@@ -139,7 +166,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     usable = [f for f in range(len(factors)) if np.isfinite(alone[f].effects.estimate[:r]).any()]
     effects = [pair[0].design_effect for pair in tests if np.isfinite(pair[0].p)] or [1.0]
     modelled = Trial(study, tuple(factors[f] for f in usable), None)
-    model = joint_model(modelled, float(np.median(effects)), workers.stage("Shrinking", 0.7, 1))
+    model = joint_model(modelled, float(np.median(effects)), workers.stage("Shrinking", 0.7, 0.9))
     averager = Averager(study, model)
 
     def by_subgroup(average: Any) -> list[Floats]:
@@ -155,8 +182,9 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
         own = [first(each.risks.difference) for each in alone]
         shrunk, p = by_subgroup(averager.risk_differences), _p_values(Family(of_risks), of_risks)
         differences = Forest(trial, first(whole.risks.difference), own, shrunk, p)
-    notes += _confounding(trial, pooled, averager.effects(np.arange(study.n)))
+    notes += _confounding(trial, pooled, averager.effects(np.arange(len(study.x))))
     notes = [*study.notes, *notes, *about_all_rows(common)]
     own, shrunk = [first(each.effects) for each in alone], by_subgroup(averager.effects)
     p = _p_values(family, tests)
-    return Subgroups(trial, pooled, own, shrunk, p, notes, differences, whole, list(alone))
+    complete = _complete_cases(trial, workers.stage("Checking the complete cases", 0.9, 1))
+    return Subgroups(trial, pooled, own, shrunk, p, notes, differences, whole, [*alone], complete)

@@ -10,7 +10,6 @@ from scipy.special import expit
 
 from engine.data.study import Study
 from engine.evidence.subgroup.joint_model import JointModel
-from engine.evidence.survival import product_limit
 from engine.solver.jit import Floats, Ints
 
 MOST_MEMBERS = 200  # spread evenly over the range of risk, they stand for all
@@ -22,22 +21,24 @@ def _arms(study: Study, r: int) -> tuple[Floats, Floats]:
     x = study.x[:, :r] - study.x[:, :r].mean(axis=0)
     if not study.terms[0].is_comparison:  # Gauss and Hermite's three points
         return x.std() * np.sqrt(3) * np.array([[-1.0], [0], [1]]), np.array([1, 4, 1]) / 6
-    arms, counts = np.unique(x, axis=0, return_counts=True)
-    return arms, counts / study.n
+    arms, place = np.unique(x, axis=0, return_inverse=True)
+    return arms, np.bincount(place.ravel(), study.response.mass) / study.n
 
 
 def _periods(study: Study, eta: Floats) -> tuple[Floats, Floats]:
     """The baseline hazard in each period (Breslow's), and the share that is still followed."""
-    time, event = study.response.time, study.response.y
-    order = np.argsort(time, kind="stable")
-    at_risk = np.cumsum(np.exp(eta[order])[::-1])[::-1][np.searchsorted(time[order], time[order])]
-    parts = np.array_split(order[event[order] == 1], min(PERIODS, int(event.sum())))
-    hazard = np.empty(study.n)
-    hazard[order] = 1 / at_risk
-    followed = product_limit(
-        time, 1 - event, np.array([np.median(time[part]) for part in parts]) - 1e-9
-    )
-    return np.array([hazard[part].sum() for part in parts]), np.nan_to_num(followed)
+    response = study.response
+    events = np.flatnonzero(response.y == 1)
+    events = events[np.argsort(response.time[events], kind="stable")]
+    time, mass = response.time[events], response.mass[events]
+    hazard = mass / response.at_risk(time, response.mass * np.exp(eta)).clip(1e-300)
+    times, place = np.unique(time, return_inverse=True)
+    at_risk = response.at_risk(times, response.mass)
+    # One early event in a tiny risk set must not end the curve.
+    free = np.cumprod(np.append(1, (1 - np.bincount(place, mass) / at_risk).clip(0.5)))[:-1]
+    parts = np.array_split(np.arange(len(events)), min(PERIODS, response.total))
+    followed = (at_risk / free.clip(1e-300))[[place[part[len(part) // 2]] for part in parts]]
+    return np.array([hazard[part].sum() for part in parts]), followed / followed.max()
 
 
 def _fit(x: Floats, y: Floats, weight: Floats, binary: bool, start: Floats) -> Floats:
@@ -64,16 +65,22 @@ class Averager:
     def effects(self, members: Ints) -> Floats:
         """By term of the focus."""
         model, family = self.model, self.study.family
-        average = model.effect[members].mean(axis=0)
+        mass = self.study.response.mass
+        average = np.average(model.effect[members], 0, mass[members])
         if family.gaussian:
             return average
         order = members[np.lexsort((model.effect[members, 0], model.baseline[members].round(8)))]
         count = min(len(order), MOST_MEMBERS)
-        few = order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
+        reached = np.cumsum(mass[order])
+        if np.ptp(mass[order]):  # then even a few members need picking by their weight
+            count = MOST_MEMBERS
+        few = order[
+            np.searchsorted(reached, (np.arange(count) + 0.5) * reached[-1] / count, "right")
+        ]
         eta = (model.baseline[few, None] + model.effect[few] @ self.arms.T).ravel().clip(-30, 30)
         x = np.c_[np.tile(self.arms, (count, 1)), np.repeat(model.adjusted[few], len(self.arms))]
         weight, start = np.tile(self.shares, count), np.append(average, 1)
-        y = expit(eta) if family.has_risks else np.exp(eta)
+        y = expit(eta) if family.has_odds else np.exp(eta)
         periods = np.ones((len(y), 1))
         if family.risk_sets:
             hazard, followed = (part[:, None] for part in self.periods)
@@ -82,7 +89,7 @@ class Averager:
             periods = np.repeat(np.eye(len(hazard)), len(y), axis=0)
             x, y = np.tile(x, (len(hazard), 1)), np.tile(y, len(hazard))
         level = np.full(periods.shape[1], (eta - (x @ start)[: len(eta)]).mean())
-        found = _fit(np.c_[x, periods], y, weight, family.has_risks, np.append(start, level))
+        found = _fit(np.c_[x, periods], y, weight, family.has_odds, np.append(start, level))
         return found[: self.r] - model.effect[few].mean(axis=0) + average
 
     def risk_differences(self, members: Ints) -> Floats:
@@ -93,4 +100,5 @@ class Averager:
             before = (terms[0].two_values or (0,))[0] - self.study.x[:, : self.r].mean(axis=0)
         eta = (model.baseline[members] + (model.effect[members] * before).sum(axis=1))[:, None]
         step = model.effect[members] * [term.unit for term in terms]
-        return (expit(eta + step) - expit(eta)).mean(axis=0)
+        change = self.study.family.risk(eta + step)[0] - self.study.family.risk(eta)[0]
+        return np.average(change, 0, self.study.response.mass[members])

@@ -40,11 +40,12 @@ def _influence(null: NullModel, rows: Ints, df: int, units: int) -> Floats:
     for k, scores in enumerate(null.scores):
         own = -(scores[:, info.rows] * info.covers[:, k]) @ taken
         own[:, k * r : (k + 1) * r] += scores[:, rows]
-        owners = design.study.units[unit_rows(design, k)]
-        if design.study.cluster is None:
-            found[owners] = own
+        members = unit_rows(design, k)
+        if design.study.cluster is None and not design.study.imputations:
+            found[design.study.units[members]] = own
         else:
-            np.add.at(found, owners, own)
+            own *= np.sqrt(design.study.response.share[members, None])
+            np.add.at(found, design.study.units[members], own)
     values, vectors = np.linalg.eigh(found.T @ found)
     kept = (np.arange(len(values)) >= len(values) - df) & (values > 1e-10 * values[-1])
     return found @ (vectors[:, kept] / np.sqrt(values[kept]) @ vectors[:, kept].T)
@@ -57,7 +58,9 @@ def _tested(null: NullModel, rows: Ints, units: int) -> Interaction:
     _, df, p = whole.chi2()
     if not df:
         return Interaction.none()
-    return Interaction(p, _influence(null, rows, df, units), whole.noise / null.dispersion)
+    # What clusters, weights and imputation do to the variance of these scores.
+    more = np.trace(whole.model) / np.trace(null.information.variance.block(rows))
+    return Interaction(p, _influence(null, rows, df, units), more * whole.noise / null.dispersion)
 
 
 def _informative(study: Study) -> Ints:
@@ -69,8 +72,8 @@ def _informative(study: Study) -> Ints:
 def as_differences_in_risk(study: Study) -> Study:
     """A linear model of the risk. Each stratum is scaled by its own noise, which its risk sets."""
     study = study.take(np.isin(study.stratum, _informative(study)))
-    y, stratum = study.response.y, study.stratum
-    risk = ((np.bincount(stratum, y) + 1) / (np.bincount(stratum) + 2))[stratum]
+    y, stratum, mass = study.response.y, study.stratum, study.response.mass
+    risk = ((np.bincount(stratum, mass * y) + 1) / (np.bincount(stratum, mass) + 2))[stratum]
     noise = np.sqrt(risk * (1 - risk))
     response = replace(study.response, y=y / noise, levels=())
     return replace(study, family=FAMILIES["linear"], x=study.x / noise[:, None], response=response)
@@ -84,7 +87,8 @@ def by_level(study: Study, units: int, with_ratio: bool = False) -> Interaction:
     null = NullModel.adjusted(NullModel(design), design.rows_of(tuple(study.adjusters), ""))
     focus = design.rows_of((study.covariates[0],), "")
     found = _tested(null, np.flatnonzero(focus), units)
-    if np.isnan(found.p) or study.cluster is not None or not with_ratio:
+    plain = study.cluster is None and not (study.robust or study.imputations)
+    if np.isnan(found.p) or not (plain and with_ratio):
         return found
     free = NullModel(design, null.freed | focus, null.adjustment, null.result.coef)
     before, after = (study.family.deviance(model.result.loss, design.n) for model in (null, free))
@@ -98,7 +102,7 @@ def by_number(study: Study, factor: Factor, units: int, of_risks: bool = False) 
         return Interaction.none()
     known = factor.codes >= 0
     number, study = factor.number[known], study.take(known)
-    if study.family.silent(study.response):
+    if not known.any() or np.ptp(number) == 0 or study.family.silent(study.response):
         return Interaction.none()
     centred = (number - number.mean()) / number.std()
     shape = np.column_stack([centred, *(bend(number) for bend in bends_of(number))])

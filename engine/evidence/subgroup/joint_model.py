@@ -80,7 +80,7 @@ def _indicators(trial: Trial) -> tuple[Floats, Floats, list[int]]:
         np.where(code < 0, 0, part - part[code[:, 0] >= 0].mean(axis=0))
         for code, part in zip(codes, levels, strict=True)
     ]
-    none = np.zeros((trial.study.n, 0))
+    none = np.zeros((len(trial.study.x), 0))
     return np.hstack([none, *levels, *lacking]), np.hstack([none, *centred]), sizes
 
 
@@ -90,7 +90,7 @@ def joint_model(trial: Trial, design_effect: float, workers: Workers) -> JointMo
     scale = np.where(study.x.std(axis=0) > 0, study.x.std(axis=0), 1)
     x, ones = (
         (study.x - study.x.mean(axis=0)) / scale,
-        np.ones((study.n, int(family.has_intercept))),
+        np.ones((len(study.x), int(family.has_intercept))),
     )
     free, unit, centre = np.hstack([x, mains, ones]), 1.0, 0.0
     if family.gaussian:
@@ -98,7 +98,7 @@ def joint_model(trial: Trial, design_effect: float, workers: Workers) -> JointMo
         response = replace(response, y=(response.y - centre) / unit)
 
     def loss_of(matrix: Floats) -> Loss:
-        return family.loss(matrix, response, np.zeros(study.n, np.int64), 1)
+        return family.loss(matrix, response, np.zeros(len(matrix), np.int64), 1)
 
     ridge = np.repeat(
         [1e-6, 1e-6 if family.gaussian else WEAK, 1e-6], [x.shape[1], mains.shape[1], ones.shape[1]]
@@ -138,5 +138,5 @@ def _dispersion(trial: Trial, y: Floats, eta: Floats, curvature: Floats, ridge: 
         return 1.0
     fitted = len(ridge) - ridge @ np.diag(np.linalg.inv(curvature))
     mean = family.predict(eta[:, None], response)
-    squares = ((y - mean) ** 2 / (1 if family.gaussian else mean.clip(1e-300))).sum()
-    return max(squares / max(len(y) - fitted, 1), 1e-12 if family.gaussian else 1)
+    squares = response.mass @ ((y - mean) ** 2 / (1 if family.gaussian else mean.clip(1e-300)))
+    return max(float(squares) / max(response.n - fitted, 1), 1e-12 if family.gaussian else 1)

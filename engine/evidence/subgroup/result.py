@@ -9,10 +9,11 @@ import pandas as pd
 from engine.data.factors import Factor, Trial
 from engine.data.study import Study
 from engine.data.terms import Term
+from engine.evidence.complete_cases import CompleteCases
 from engine.evidence.intervals import Intervals, OwnEstimates
 from engine.evidence.overall import OverallEstimates
 from engine.evidence.step_down import ALPHA
-from engine.evidence.survival import product_limit
+from engine.evidence.survival import cumulative_incidence
 from engine.solver.jit import Bools, Floats
 
 
@@ -45,7 +46,10 @@ class Forest:
             yield from ((f, factor, k, factor.codes == k) for k in range(len(factor.levels)))
 
     def _counts(self, rows: Bools) -> tuple[int, float]:
-        events = self.study.family.events(self.study.response)
+        events, rows = (
+            self.study.family.events(self.study.response),
+            rows & self.study.response.once,
+        )
         return int(rows.sum()), np.nan if events is None else int(events[rows].sum())
 
     @property
@@ -78,21 +82,21 @@ class Subgroups(Forest):
     risk_difference: Forest | None = field(repr=False)  # for a yes/no outcome
     whole: OverallEstimates = field(repr=False)
     alone: list[OwnEstimates] = field(repr=False)
+    complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
 
     @property
     def at(self) -> float:
         """The time of `risks`: as given, or a round one at which a quarter are still followed."""
         if self.trial.at is not None:
             return self.trial.at
-        late = float(np.quantile(self.study.response.time, 0.75))
+        late = float(np.quantile(self.study.recorded.response.time, 0.75))
         unit = 10 ** np.floor(np.log10(late)) if late > 0 else 1
         unit /= 1 + (late < 3 * unit)
         return float(f"{late // unit * unit:.2g}")
 
     def risk(self, rows: Bools, at: float) -> float:
-        """Of the event by a time, by Kaplan and Meier. NaN if none is followed that long."""
-        response = self.study.response
-        return 1 - product_limit(response.time[rows], response.y[rows], np.array([at]))[0]
+        """Of the event by a time, unadjusted. NaN if none is followed that long."""
+        return cumulative_incidence(self.study.response.take(rows), np.array([at]))[0]
 
     @property
     def arms(self) -> pd.DataFrame:

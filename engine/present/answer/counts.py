@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.data.terms import Term
+from engine.present.design_text import unit_text
 from engine.solver.jit import Bools
 
 FEWEST_TO_DESCRIBE = 5  # rows; fewer could identify a patient
@@ -12,16 +13,18 @@ FEWEST_TO_DESCRIBE = 5  # rows; fewer could identify a patient
 def counts_of(study: Study, term: Term) -> tuple[str, list[str]]:
     """What is counted, and the counts in each stratum and then in all.
 
-    They cover only the rows that the term compares: two arms, and two outcomes.
+    They cover only the rows that the term compares: two arms, and two outcomes. A row whose value
+    was imputed is in neither arm.
     """
+    known, study = " (recorded)" * (term.covariate in study.gaps), study.recorded
     events, inside = study.family.events(study.response), np.ones(study.n, dtype=bool)
     if term.outcome is not None:
         events = 1.0 * (study.response.y == study.response.levels.index(term.outcome))
         inside = (study.response.y == 0) | (events == 1)
-    arms, what = [inside], "n" if events is None else "events / n"
+    arms, what = [inside], "events / " * (events is not None) + unit_text(study)
     if term.is_comparison:
         groups, sides = study.groups(term.covariate), term.sides
-        arms, what = [inside & groups[side] for side in sides], f"{what}: {term.contrast}"
+        arms, what = [inside & groups[side] for side in sides], f"{what}{known}: {term.contrast}"
 
     def totals(arm: Bools, weights: np.ndarray | None = None) -> np.ndarray:
         found = np.bincount(

@@ -8,8 +8,8 @@ from engine.data.study import Study
 from engine.errors import joined
 from engine.evidence.step_down import ALPHA
 from engine.present.answer.by_term import Estimate, Row, TermAnswer
+from engine.present.design_text import short_list
 from engine.present.effects import p_text
-from engine.present.sentences import short_list
 
 FEW_STRATA = 8  # among more, the extremes are mostly chance
 MOST_NAMED = 3

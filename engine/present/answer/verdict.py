@@ -16,8 +16,8 @@ from engine.evidence.assessment import NO_NOISE, Evidence
 from engine.evidence.step_down import ALPHA
 from engine.present.answer import phrases
 from engine.present.answer.by_term import TermAnswer
+from engine.present.design_text import against_complete_cases, design_sentences, short_list
 from engine.present.effects import p_text
-from engine.present.sentences import short_list
 
 MOST_DESCRIBED = 3
 # The data cannot tell if no contrast is known to within this factor.
@@ -161,7 +161,11 @@ def verdict(
         details.append(" ".join(last))
     elif len(study.covariates) > 1 and details:
         details[-1] += " Each estimate allows for the other covariates."
-    if study.cluster_column and details:
-        details[-1] += f" Rows with the same {study.cluster_column} are taken together."
+    found = [study.terms[j].covariate for j in differing]
+    same, other = against_complete_cases(
+        study, evidence.complete_cases, found, evidence.pooled.effects, quoted
+    )
+    details[-1:] = [" ".join(filter(None, [*details[-1:], *design_sentences(study), *same]))]
+    caveats = (*other, *caveats)
     quoted = list(dict.fromkeys([lead.place, *quoted]))
     return Verdict(outcome, overall, headline, tuple(filter(None, details)), caveats, (*quoted,))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
@@ -64,6 +65,26 @@ def effect_panels(truth: Floats, fits: Mapping[str, Fit], limits: tuple[float, f
     figure.update_xaxes(axis("stratum", tickvals=x, tickangle=0))
     figure.update_yaxes(axis(range=limits, zeroline=True, zerolinecolor=NEUTRAL))
     return figure.update_yaxes(title_text="effect", col=1).update_annotations(font_size=14)
+
+
+def success_bars(table: pd.DataFrame) -> go.Figure:
+    """Each surgery's share of successes, for each size of stone and for all."""
+    table = pd.concat([table, table.assign(stone="all")])
+    table = table.assign(cured=table["patients"] * (table["success"] == "yes"))
+    yaxis = axis("Operations that succeeded", tickformat=".0%", range=[0, 1.08])
+    figure = new_figure(370, (8, 8, 30, 8), xaxis=axis(), yaxis=yaxis)
+    for (surgery, rows), colour in zip(table.groupby("surgery"), (BLUE, ORANGE), strict=True):
+        sums = rows.groupby("stone", sort=False)[["cured", "patients"]].sum()
+        figure.add_bar(
+            x=[f"{stone} stones".capitalize() for stone in sums.index],
+            y=sums["cured"] / sums["patients"],
+            text=[f"{a / b:.0%}<br>{a} of {b}" for a, b in sums.to_numpy()],
+            name=f"{surgery} surgery".capitalize(),
+            marker_color=colour,
+            textfont_color="white",
+            hoverinfo="skip",
+        )
+    return figure
 
 
 def expanded_matrix_picture(matrix: Floats, strata: int) -> go.Figure:

@@ -68,7 +68,7 @@ def curve_plot(answer: Answer, name: str) -> go.Figure:
     )
     values = study.x[:, [term.covariate for term in study.columns].index(name)]
     for place, k in enumerate(strata):
-        middle = np.quantile(values[study.stratum == k], [0.25, 0.75])
+        middle = np.quantile(values[(study.stratum == k) & study.response.once], [0.25, 0.75])
         figure.add_scatter(
             x=middle, y=[place] * 2, yaxis="y2", line={"color": NEUTRAL, "width": 8}, **quiet
         )

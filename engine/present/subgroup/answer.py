@@ -14,8 +14,14 @@ from engine.present.answer import phrases
 from engine.present.answer.by_term import TermAnswer, risk_of
 from engine.present.answer.verdict import MOST_DESCRIBED, VAGUE, Outcome, Verdict, adjusters_text
 from engine.present.answer.whole import to_share
+from engine.present.design_text import (
+    against_complete_cases,
+    design_sentences,
+    short_list,
+    size_text,
+    usage_text,
+)
 from engine.present.effects import outcome_text, p_text
-from engine.present.sentences import short_list
 from engine.present.subgroup.credibility import Credibility, credibility
 from engine.present.subgroup.panels import LEAD, Block, Panel, panels
 
@@ -43,8 +49,7 @@ class SubgroupAnswer:
     @property
     def provenance(self) -> str:
         study, factors = self.study, self.result.trial.factors
-        model, lost = study.family.model, int(study.counts["lost"].sum())
-        size = counted(study.n, "row") + f", and {lost:,} left out for a missing value" * bool(lost)
+        model, size = study.family.model, size_text(study) + usage_text(study)
         name = f"{model[0].upper()}{model[1:]} of {outcome_text(study)}"
         return f"{name} · {size} · {counted(len(factors), 'factor')}"
 
@@ -141,8 +146,8 @@ def _on_the_other_scale(ratios: Sequence[Panel], risks: Sequence[Panel]) -> str:
     if more := [block for block in risks[0].ranked if block.confirmed and block.name not in first]:
         said.append(
             f"As a risk difference it does differ by {short_list([b.name for b in more])} "
-            f"({p_text(more[0].p_adjusted)}): {_range(risks, more[0].name)}. A like odds ratio "
-            "means more where the risk is higher."
+            f"({p_text(more[0].p_adjusted)}): {_range(risks, more[0].name)}. A like "
+            f"{ratios[0].measure} means more where the risk is higher."
         )
     if fewer := [name for name in first if name not in second]:
         said.append(f"As a risk difference, that by {short_list(fewer)} is not confirmed.")
@@ -180,13 +185,16 @@ def subgroup_answer(result: Subgroups, at: float | None = None) -> SubgroupAnswe
     if risks and (other := _on_the_other_scale(ratios, risks)):
         details.append(other)
         if outcome is not Outcome.DIFFERS:
-            headline = headline.replace("the effect of", "the odds ratio of")
+            headline = headline.replace("the effect of", f"the {study.family.effect} of")
     if untested := [block.name for block in ratios[0].blocks if np.isnan(block.p)]:
         details += [f"No test is possible for {short_list(untested)}."] * bool(ratios[0].ranked)
     details.append(adjusters_text(study).replace("The estimates", "Overall and own estimates"))
-    if study.cluster_column:
-        details[-1] += f" Rows with the same {study.cluster_column} are taken together."
-    caveats = tuple(dict.fromkeys(n.brief for n in result.notes if isinstance(n, Caveat)))
+    confirmed, terms = [b.name for b in ratios[0].blocks if b.confirmed], range(len(ratios))
+    same, doubts = against_complete_cases(
+        study, result.complete_cases, confirmed, result.pooled, terms, "by"
+    )
+    details[-1] = " ".join([details[-1], *design_sentences(study), *same])
+    caveats = (*doubts, *dict.fromkeys(n.brief for n in result.notes if isinstance(n, Caveat)))
     verdict = Verdict(outcome, _overall(result, ratios), headline, tuple(details), caveats, (0,))
 
     doubted = {b.name: _widest(ratios, b.name) for b in ratios[0].ranked if b.p < LEAD}

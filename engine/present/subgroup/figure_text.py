@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.present.answer.by_term import REMARKS
+from engine.present.design_text import risk_method
 from engine.present.effects import format_p
 from engine.present.subgroup.lines import Line
 from engine.present.subgroup.panels import Block, Panel
@@ -56,7 +57,8 @@ def subgroup_key(panel: Panel, with_p: bool = True, with_risks: bool = True) -> 
         text.append("For a number it also covers a steady change along it.")
     if panel.at and with_risks:
         text.append(
-            f"The risk is Kaplan and Meier's, at {panel.study.roles.time} = {panel.at:g}"
+            f"The risk is the {risk_method(panel.study)} estimate "
+            f"at {panel.study.roles.time} = {panel.at:g}"
             + (
                 ", with – where too few are followed that long."
                 if any("–" in x.risks for x in lines)

@@ -41,7 +41,9 @@ def _per_100(found: Intervals, at: int | tuple[int, int], firth: bool) -> Estima
 def _arms(study: Study, term: Term) -> dict[str, Bools]:
     """The arm whose effect it is, and then the reference."""
     groups = study.groups(term.covariate)
-    return {side: groups[side] for side in term.sides} if groups else {"": np.ones(study.n, bool)}
+    return (
+        {side: groups[side] for side in term.sides} if groups else {"": np.ones(len(study.x), bool)}
+    )
 
 
 def _why_absent(study: Study, term: Term, members: Bools) -> str:
@@ -49,7 +51,7 @@ def _why_absent(study: Study, term: Term, members: Bools) -> str:
         return "one arm is empty" if len(lacking) == 1 else "both arms are empty"
     if np.ptp(study.x[members, study.terms.index(term)]) == 0:
         return "the focus does not vary"
-    if members.sum() < FEWEST_TO_DESCRIBE:
+    if study.response.once[members].sum() < FEWEST_TO_DESCRIBE:
         return "too few patients"
     response = study.response.take(members)
     if study.family.silent(response):
@@ -77,7 +79,8 @@ class Lines:
     def _line(
         self, label: str, members: Bools, own: Estimate | None, shrunk: Estimate | None
     ) -> Line:
-        study, parts = self.study, [members & arm for arm in self.arms.values()]
+        study = self.study
+        parts = [members & arm & study.response.once for arm in self.arms.values()]
         events, told = (
             study.family.events(study.response),
             sum(map(np.sum, parts)) >= FEWEST_TO_DESCRIBE,
@@ -90,7 +93,11 @@ class Lines:
             else f"n = {part.sum()}"
             for part in parts
         ]
-        risks = [self.result.risk(part, self.at) if told else np.nan for part in parts if self.at]
+        risks = [
+            self.result.risk(members & arm, self.at) if told else np.nan
+            for arm in self.arms.values()
+            if self.at
+        ]
         shown = tuple("–" if math.isnan(risk) else f"{risk:.1%}" for risk in risks)
         absent = "" if own else _why_absent(study, self.term, members)
         return Line(label, tuple(counts), shown, own, absent, shrunk)
@@ -100,7 +107,7 @@ class Lines:
         found = self._estimate(
             self.forest.pooled, j, bool(whole.corrected[j]), bool(whole.widened[j])
         )
-        return self._line("Overall", np.ones(self.study.n, dtype=bool), found, None)
+        return self._line("Overall", np.ones(len(self.study.x), dtype=bool), found, None)
 
     def of_factor(self, f: int) -> tuple[Line, ...]:
         factor, alone, j = self.result.trial.factors[f], self.result.alone[f], self.j

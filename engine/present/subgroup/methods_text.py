@@ -2,6 +2,7 @@
 
 from engine.errors import joined
 from engine.evidence.subgroup.result import Subgroups
+from engine.present.design_text import design_methods, risk_method, rows_used
 from engine.present.effects import outcome_text
 from engine.version import VERSION
 
@@ -9,11 +10,9 @@ from engine.version import VERSION
 def subgroup_methods(result: Subgroups, at: float | None = None) -> str:
     study, factors, roles = result.study, result.trial.factors, result.study.roles
     adjusted = f", adjusted for {joined(study.adjusters)}," * bool(study.adjusters)
-    lost = study.counts["lost"].sum()
     text = [
         f"We estimated the effect of {study.focus}{adjusted} on {outcome_text(study)} by "
-        f"{study.family.model}, overall ({study.n:,} complete cases; {lost:,} "
-        "rows with a missing value were excluded) and in each subgroup from its own rows."
+        f"{study.family.model}, in {rows_used(study)}, and in each subgroup from its own rows."
     ]
     for kind, planned in (("Factors planned in advance", True), ("Exploratory factors", False)):
         if names := [factor.name for factor in factors if factor.planned == planned]:
@@ -31,11 +30,9 @@ def subgroup_methods(result: Subgroups, at: float | None = None) -> str:
             f"{roles.ties.capitalize()}'s method."
         )
     if roles.time and result.terms[0].is_comparison:
-        text.append(f"Risks at {at or result.at:g} are Kaplan–Meier estimates.")
-    text += [f"The logarithm of {roles.exposure} was an offset."] * bool(roles.exposure)
+        text.append(f"Risks at {at or result.at:g} are {risk_method(study)} estimates.")
+    text += design_methods(study, of_subgroups=True)
     text += [f"{joined(study.curves)} entered as a restricted cubic spline."] * bool(study.curves)
-    if study.cluster_column:
-        text.append(f"All variances were robust to clustering by {study.cluster_column}.")
     numbers = any(factor.number is not None for factor in factors)
     text.append(
         "Each factor's interaction was tested by a score test, with the larger of the model's and "

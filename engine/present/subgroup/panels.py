@@ -11,6 +11,7 @@ from engine.errors import counted
 from engine.evidence.step_down import ALPHA
 from engine.evidence.subgroup.result import Forest, Subgroups
 from engine.present.answer.by_term import Estimate
+from engine.present.design_text import unit_text
 from engine.present.effects import outcome_text, scale_text
 from engine.present.subgroup.lines import Line, Lines
 
@@ -77,7 +78,7 @@ class Panel:
 
     @property
     def counted(self) -> str:
-        return "n" if self.study.family.gaussian else "events / n"
+        return "events / " * (not self.study.family.gaussian) + unit_text(self.study)
 
     @property
     def sections(self) -> list[tuple[str, list[Block]]]:

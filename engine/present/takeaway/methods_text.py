@@ -4,6 +4,7 @@ from engine.errors import counted, joined
 from engine.evidence.assessment import Evidence
 from engine.methods.catalog import METHODS
 from engine.methods.result import Fit
+from engine.present.design_text import design_methods, rows_used
 from engine.present.effects import outcome_text
 from engine.present.sentences import penalties_text
 from engine.version import VERSION
@@ -23,33 +24,23 @@ INTERCEPTS = {
 def _model(fit: Fit) -> list[str]:
     study, roles = fit.study, fit.study.roles
     strata = counted(len(study.strata), "stratum", "strata")
-    lost = int(study.counts["lost"].sum())
     on = joined(study.covariates)
     if study.adjusters:
         on = f"{study.focus}, adjusted for {joined(study.adjusters)},"
     text = [
         f"We modelled {outcome_text(study)} on {on} by {study.family.model} "
-        f"in {strata} of {study.stratum_name}, using {study.n:,} complete cases ({lost:,} rows "
-        "with a missing value were excluded)."
+        f"in {strata} of {study.stratum_name}, using {rows_used(study)}."
     ]
     if roles.time:
         text.append(
             f"Follow-up time was {roles.time}, each stratum had its own baseline hazard, and ties "
             f"were handled by {roles.ties.capitalize()}'s method."
         )
-    if roles.exposure:
-        text.append(f"The logarithm of {roles.exposure} was an offset.")
-    if roles.matched_set:
-        text.append(f"The likelihood was conditional on the matched sets of {roles.matched_set}.")
+    text += design_methods(study)
     if study.curves:
         text.append(
             f"The effect of {joined(study.curves)} was a restricted cubic spline whose non-linear "
             "part all strata shared."
-        )
-    if study.cluster_column:
-        text.append(
-            f"Rows were clustered by {study.cluster_column} ({len(set(study.units)):,} clusters): "
-            "all variances were cluster-robust, and BIC was corrected by the design effect."
         )
     return [*text, INTERCEPTS[fit.settings.intercept]] if study.family.has_intercept else text
 
@@ -70,6 +61,8 @@ def _selection(fit: Fit) -> list[str]:
         if tuning.criterion == "cv":
             chosen = "lowest error" if settings.cv_rule == "min" else "one-standard-error rule"
             rule = f"{settings.folds}-fold cross-validation ({chosen}; seed {settings.seed})"
+        elif tuning.path.design.inflation != 1:
+            rule += ", corrected by the design effect"
         how = f"were chosen among {tuning.score.size:,} grid points by {rule}"
     text = [
         f"Effects were estimated jointly with the method “{settings.title}” as described by Ollier "

@@ -21,6 +21,7 @@ from engine.methods.result import Fit
 from engine.present import comparison as compared
 from engine.present import evidence_tables
 from engine.present.answer.whole import Answer
+from engine.present.design_text import risk_method
 from engine.present.figures.comparison import shortfall_plot
 from engine.present.figures.effects_map import effects_key, effects_map
 from engine.present.figures.forest import forest_plot
@@ -28,7 +29,7 @@ from engine.present.figures.forest_text import forest_key
 from engine.present.figures.heat_map import delta_key, heat_map
 from engine.present.figures.shared_curve import CURVE_NOTE, curve_plot
 from engine.present.figures.stability import stability_map
-from engine.present.figures.survival import SURVIVAL_NOTE, has_curves, survival_plot
+from engine.present.figures.survival import has_curves, survival_note, survival_plot, survival_title
 from engine.present.figures.tuning import score_plot
 from engine.present.sentences import TUNING_NAMES, provenance
 from engine.present.subgroup.answer import SubgroupAnswer, subgroup_answer
@@ -95,11 +96,12 @@ def render_report(findings: Findings) -> str:
         ],
         leading=[_forest(answer, j) for j in answer.leading],
         forests=[_forest(answer, j) for j in later[:MOST_FORESTS]],
-        risks_note=evidence_tables.RISKS_NOTE,
+        risks_note=evidence_tables.risks_note(answer.study),
         curves=[_figure(curve_plot(answer, name)) for name in answer.evidence.pooled.curves],
         curve_note=CURVE_NOTE,
         survival=_survival(answer),
-        survival_note=SURVIVAL_NOTE,
+        survival_note=survival_note(study),
+        survival_title=survival_title(study),
         effects_map=_figure(effects_map(answer, answer.folded, width=WIDTH)),
         effects_key=effects_key(answer),
         heat_map=_figure(heat_map(joint, order, width=WIDTH)),
@@ -148,6 +150,7 @@ def render_subgroups(
         changes=list(changes),
         provenance=answer.provenance,
         forests=forests,
+        risk_method=risk_method(answer.study),
         methods=subgroup_methods(answer.result, answer.ratios[0].at),
         reference="",
     )
