@@ -3,14 +3,15 @@
 import streamlit as st
 
 from engine import InputError, Study
-from engine.present import counted, stratum_counts
-from engine.suggest import Repeats, next_choice
+from engine.present import counted, size_text, stratum_counts
+from engine.suggest import next_choice
 from ui.covariates_form import covariates_form, offer_to_leave_out
 from ui.factors_form import factors_form, factors_table, plans_form
 from ui.frame import open_page, page, require_data
 from ui.options_form import OptionsForm
 from ui.remedies import offer_remedies
-from ui.roles_form import cluster_form, curves_form, question_form, roles_form, ties_form
+from ui.roles_form import curves_form, question_form, roles_form, ties_form
+from ui.rows_form import gaps_form, rows_form, split_roles
 from ui.scales_form import scales_form
 from ui.text import literal, show_error, show_notes
 from ui.widgets import show_table
@@ -45,15 +46,15 @@ trial = visit.trial()
 with choices:
     if visit.recipe.roles.get("by"):
         plans_form(visit, trial)
-    repeated = study is not None and any(isinstance(note, Repeats) for note in study.notes)
-    if in_view := repeated or "cluster" in visit.recipe.roles:
-        cluster_form(visit, frame)
+    in_view, folded = split_roles(visit, study)
+    rows_form(visit, frame, in_view)
     if study:
         scales_form(visit, study)
-        with st.expander("Curves" if in_view else "Curves, and repeated rows", bool(study.curves)):
-            curves_form(visit, frame, study)
-            if not in_view:
-                cluster_form(visit, frame)
+    if visit.recipe.roles.get("family"):
+        with st.expander("Curves, weights and repeated rows", bool(study and study.curves)):
+            if study:
+                curves_form(visit, frame, study)
+            rows_form(visit, frame, folded)
             if of_subgroups:
                 ties_form(visit)
     if not of_subgroups:
@@ -66,13 +67,14 @@ with preview:
         strata = counted(len(study.strata), "stratum", "strata")
         if trial:
             strata = counted(sum(len(factor.levels) for factor in trial.factors), "subgroup")
-        st.markdown(literal(f"This would use {counted(study.n, 'row')} in {strata}."))
+        st.markdown(literal(f"This would use {size_text(study)} in {strata}."))
         if not (study.stratum_columns or trial):
             show_notes(
                 ["Choose strata to look for differences. Without them all rows are one group."]
             )
         show_notes(study.notes, serious=True)
         offer_remedies(visit, study.notes)
+    gaps_form(visit, frame)
     offer_to_leave_out(visit, frame)
     action = "Draw the forest" if of_subgroups else "Fit the model"
     pressed = st.button(action, type="primary", disabled=study is None, width="stretch")

@@ -41,9 +41,9 @@ def show_outcomes(answer: Answer, terms: list[int], view: Choices) -> None:
         st.subheader("Absolute risks", anchor=False)
         for table in tables:
             show_table(table, "Absolute risks by stratum")
-        st.caption(present.RISKS_NOTE)
+        st.caption(present.risks_note(study))
     if present.has_curves(study, name):
-        st.subheader(literal(f"Survival by {name}"), anchor=False)
+        st.subheader(literal(f"{present.survival_title(study)} by {name}"), anchor=False)
         strata = list(range(len(study.strata))) if len(study.strata) > 1 else []
         if len(strata) > MOST_PANELS:
             rows = answer.term(terms[0]).rows
@@ -51,8 +51,12 @@ def show_outcomes(answer: Answer, terms: list[int], view: Choices) -> None:
             names = {k: row.stratum for k, row in enumerate(rows)}
             bound = bind(view, "panel", view.get("panel", first))
             strata = [choose("Beside all strata, show", names, width=300, **bound)]
-        show_figure(present.survival_plot(study, name, strata), "survival", "Kaplan–Meier curves")
-        st.caption(present.SURVIVAL_NOTE)
+        show_figure(
+            present.survival_plot(study, name, strata),
+            "survival",
+            f"{present.survival_title(study)} curves",
+        )
+        st.caption(present.survival_note(study))
 
 
 def show_effects(answer: Answer, view: Choices) -> None:

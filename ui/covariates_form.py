@@ -63,7 +63,7 @@ def offer_usable(
 def offer_to_leave_out(visit: Visit, frame: pd.DataFrame) -> None:
     """A button for each covariate whose missing values cost many rows."""
     roles = visit.recipe.roles
-    asked = taken_columns(roles), roles["covariates"]
+    asked = taken_columns(roles), [] if "impute" in roles else roles["covariates"]
     costs = visit.remember("costly", (visit.data, asked), lambda: costly(frame, *asked))
     for name, rows in list(costs.items())[:MOST_OFFERED]:
         st.button(

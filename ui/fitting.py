@@ -8,11 +8,12 @@ import engine
 from engine.present import answer
 from engine.suggest import Trial, next_choice, note_data, prepare_trial
 from ui.jobs import Job
-from ui.recipes import Choices, Recipe, Result
+from ui.recipes import Choices, Compared, Recipe, Result
 
 
 def prepared(frame: pd.DataFrame, roles: Choices) -> engine.Study | Trial | str:
-    """What the roles make, or why they make nothing."""
+    """What the roles make, or why they make nothing. It is a preview, so it imputes little."""
+    roles = roles | {"impute": min(roles["impute"], 2)} if "impute" in roles else roles
     try:
         return next_choice(roles) or (prepare_trial if "by" in roles else engine.prepare)(
             frame, **roles
@@ -24,8 +25,9 @@ def prepared(frame: pd.DataFrame, roles: Choices) -> engine.Study | Trial | str:
 def fit(
     recipe: Recipe, before: Result | None, notes: Sequence[str], question: str, job: Job[Result]
 ) -> None:
-    study = engine.prepare(recipe.data.table.frame, **recipe.roles)
-    fitted = engine.fit(study, progress=job.part(0, 0.85), **recipe.options)
+    share = 0.4 * ("impute" in recipe.roles)
+    study = engine.prepare(recipe.data.table.frame, progress=job.part(0, share), **recipe.roles)
+    fitted = engine.fit(study, progress=job.part(share, 0.85), **recipe.options)
     note_data(fitted, recipe.choices, recipe.data.as_read, notes)
     found = answer(fitted, engine.assess(fitted, progress=job.part(0.85, 1)))
     view, tuning = {"term": found.verdict.quoted[0]}, fitted.tuning
@@ -34,3 +36,13 @@ def fit(
     if kept and kept.tuning and "lambda1" in recipe.options:
         view, tuning = {"refit": kept.fit.prefers_refit} | kept.view, kept.tuning
     job.publish(Result(recipe, found, question or found.question, tuning, view))
+
+
+def compare(recipe: Recipe, methods: list[str], job: Job[Compared]) -> None:
+    def publish(comparison: engine.Comparison) -> None:
+        job.publish(Compared(recipe, comparison))
+
+    share = 0.1 * ("impute" in recipe.roles)
+    study = engine.prepare(recipe.data.table.frame, progress=job.part(0, share), **recipe.roles)
+    options = {name: value for name, value in recipe.options.items() if name != "folds"}
+    engine.compare(study, methods, progress=job.part(share, 1), on_result=publish, **options)

@@ -28,6 +28,16 @@ GLOSSARY = {
         "controls.",
         "Cluster": "Rows that belong together, such as a patient's visits. They count as one "
         "piece of evidence.",
+        "Frequency": "In a table of counts, how many patients a row stands for.",
+        "Weight, effective size": "How much a patient counts, so that a sample stands for a "
+        "population, or two arms become alike. Unequal weights cost precision: the effective size "
+        "is the number of equal patients that would be worth as much.",
+        "Imputation, complete cases": "Filling each gap several times with a likely value, and "
+        "allowing for not knowing it. Complete cases are the rows that have no gap.",
+        "Late entry, start–stop rows": "A patient is at risk only from a start, such as their age "
+        "at entry. One whose covariates change has a row for each stretch of follow-up.",
+        "Competing event, cause-specific": "Something that rules the event out, as death does a "
+        "relapse. A cause-specific hazard ratio compares patients who have had neither.",
         "Curve, spline, bend": "A number's effect drawn as a smooth curve instead of a straight "
         "line. Its bends are the terms that shape it.",
         "Wild value": "A value so far from all others that a result could rest on it alone.",
@@ -51,6 +61,8 @@ GLOSSARY = {
         "Odds ratio, rate ratio, hazard ratio, relative-risk ratio": "Effects that multiply: 1 is "
         "no effect, and 2 doubles the odds of an event, the rate of a count, the risk at each "
         "moment, or the odds of one category against the reference.",
+        "Risk ratio": "The chance of the event with a term, over that without it. Where the event "
+        "is common, it lies nearer 1 than the odds ratio.",
         "Mean difference": "An effect that adds, in the outcome's units: 0 is no effect.",
         "Absolute risk, risk difference": "The chance of the event, and by how many in 100 a term "
         "changes it.",
@@ -58,6 +70,8 @@ GLOSSARY = {
         "a line.",
         "Kaplan–Meier curve, at risk": "The share still free of the event as time passes, and how "
         "many patients are still being followed.",
+        "Cumulative incidence": "The share who have had the event as time passes, where other "
+        "events compete with it (Aalen–Johansen).",
         "No information": "The stratum says nothing about a term: it has no events, or the term "
         "does not vary there.",
     },

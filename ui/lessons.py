@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import plotly.graph_objects as go
 import streamlit as st
 
-from engine.present import curves, effect_panels, expanded_matrix_picture, lessons
+from engine.present import curves, effect_panels, expanded_matrix_picture, lessons, success_bars
 from engine.simulation import summarize
+from ui.frame import current_visit, page
 
 # These results are the same for everyone and hold nobody's data, so they may be shared.
 _cached = st.cache_data(show_spinner="Simulating …", max_entries=20)
@@ -70,6 +71,21 @@ def _fakes() -> go.Figure:
     return figure.update_yaxes(tickformat=".0%", range=[-0.03, 1.03])
 
 
+def _simpson() -> go.Figure:
+    published = lessons.STONES["open"]["large"][1]
+    label = f"Large stones given to open surgery (published: {published} of 343)"
+    table = lessons.kidney_stones(st.slider(label, 40, 300, published, **_kept("lesson_stones")))
+    crude, stratified = lessons.crude_and_stratified(table)
+    st.markdown(
+        f"Open against keyhole, the ratio of successes is **{crude:.2f}** ignoring size, and "
+        f"**{stratified:.2f}** with size as the strata."
+    )
+    if st.button("Analyse this table of counts"):
+        current_visit().open_table("kidney_stones.csv", table, lessons.STONE_ROLES)
+        st.switch_page(page("heterogeneity"))
+    return success_bars(table)
+
+
 LESSONS = {
     "1. Pool, separate or share": Lesson(
         "Pooling all strata is precise, but wrong once their effects differ. Fitting each alone "
@@ -115,6 +131,14 @@ LESSONS = {
         "StrataLens looks for a shared curve by itself. For visits, name the cluster.",
         _fakes,
         "With how many visits each does the usual test cry wolf in half of all studies?",
+    ),
+    "7. Simpson's paradox": Lesson(
+        "In 700 patients with kidney stones (Charig and colleagues, 1986), open surgery did better "
+        "than keyhole surgery for small stones, and better for large ones, yet worse in all. It "
+        "got most of the large stones, which are harder to cure. So the overall effect in "
+        "StrataLens compares patients only within their stratum.",
+        _simpson,
+        "Share the large stones equally, as a randomised trial would. Where does the paradox go?",
     ),
     "M1 as one lasso": Lesson(
         "Here are three strata of two rows, with two covariates. The blue columns carry the common "

@@ -45,9 +45,7 @@ class PlanForm:
 
     def _own(self, count: int, seed: int) -> simulation.Plan:
         with st.container(horizontal=True):
-            titles = {
-                name: family.title for name, family in FAMILIES.items() if family.has_likelihood
-            }
+            titles = {name: family.title for name, family in FAMILIES.items() if family.simulated}
             family = choose("Outcome", titles, **self.bound("family", "linear"))
             text = st.text_input(
                 "Rows in each stratum", **self.bound("sizes", "150, 100, 100, 60, 40")

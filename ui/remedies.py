@@ -5,11 +5,16 @@ from functools import partial
 
 import streamlit as st
 
-from engine.suggest import Repeats, WildValue
+from engine.suggest import Repeats, UnnamedRole, WildValue
 from ui.state import Visit
 from ui.text import literal
 
 MOST_OFFERED = 3
+ROLE_REMEDIES = {
+    "weights": "Weight the rows by {}",
+    "frequency": "Count each row as {} patients",
+    "start": "Start follow-up at {}",
+}
 
 
 def offer_remedies(
@@ -28,6 +33,9 @@ def offer_remedies(
             label = f"Take rows with the same {name} together"
             label += ", and not as a covariate" * (name in roles["covariates"])
             remedies[label] = partial(visit.roles.update, cluster=name)
+        if isinstance(note, UnnamedRole):
+            label = ROLE_REMEDIES[note.role].format(note.column)
+            remedies[label] = partial(visit.roles.update, {note.role: note.column})
     fitted = roles.get("curves", [])
     for name in (name for name in curves if name not in fitted):
         remedies[f"Fit and show the curve in {name}"] = partial(

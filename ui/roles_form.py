@@ -105,19 +105,6 @@ def _order_form(visit: Visit, frame: pd.DataFrame) -> None:
     )
 
 
-def cluster_form(visit: Visit, frame: pd.DataFrame) -> None:
-    roles = visit.recipe.roles
-    taken = taken_columns(roles | {"cluster": None})
-    st.selectbox(
-        "Rows that belong together (the cluster)",
-        [str(name) for name in frame if name not in taken],
-        index=None,
-        placeholder="None: each row is another patient",
-        help="The column that the visits of a patient, or the members of a family, share.",
-        **bind(visit.roles, "cluster", roles.get("cluster")),
-    )
-
-
 def curves_form(visit: Visit, frame: pd.DataFrame, study: Study) -> None:
     numbers = [study.terms[j] for j in study.effects if not study.terms[j].is_comparison]
     if names := [*dict.fromkeys(t.covariate for t in numbers if can_bend(frame[t.covariate]))]:
@@ -135,8 +122,8 @@ def _outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
     outcome = roles["outcome"]
 
     def forget_family() -> None:
-        chosen.pop("family", None)
-        chosen.pop("event", None)
+        for role in ("family", "event", "censored"):
+            chosen.pop(role, None)
 
     with st.container(horizontal=True):
         st.selectbox(
@@ -158,10 +145,9 @@ def _outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
         )
     if roles["family"] is None:
         doubt = f"{family_doubt(frame, outcome)} Choose its kind above."
-        merge = " Values can be merged on the Data page, under Prepare." * ("merge" in doubt)
-        st.warning(literal(doubt + merge), icon=":material/help:")
+        st.warning(literal(doubt), icon=":material/help:")
         return
-    if not {"event", *EXTRA_COLUMNS} & set(roles):
+    if not {"event", *EXTRA_HINTS} & set(roles):
         return
     with st.container(horizontal=True):
         if "event" in roles:
@@ -173,7 +159,16 @@ def _outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
                 help="The value that means that the event happened.",
                 **bind(chosen, "event", roles["event"]),
             )
-        for role in (role for role in EXTRA_COLUMNS if role in roles):
+        if "censored" in roles:
+            st.selectbox(
+                "Censored",
+                [level for level in levels_of(frame[outcome])[1] if level != roles["event"]],
+                index=None,
+                placeholder="Which value?",
+                help="The value that means that nothing happened. Others compete with the event.",
+                **bind(chosen, "censored", roles["censored"]),
+            )
+        for role in (role for role in EXTRA_HINTS if role in roles):
             taken = taken_columns(roles | {role: None})
             st.selectbox(
                 "Time at risk" if role == "exposure" else EXTRA_COLUMNS[role].capitalize(),

@@ -18,7 +18,7 @@ from engine.present import Findings
 from engine.simulation import Plan, Sample
 from engine.suggest import Example, Trial, complete_roles, reopen
 from ui.applicable import applicable_options
-from ui.fitting import fit, prepared
+from ui.fitting import compare, fit, prepared
 from ui.jobs import Job, Task
 from ui.reading import read_with_progress
 from ui.recipes import Choices, Compared, Data, Recipe, Result, Source, Subgrouped
@@ -138,6 +138,9 @@ class Visit:
         source = Source(example.file, example.path.read_bytes(), is_own=False)
         self._open(source, example.asked, example.question)
 
+    def open_table(self, name: str, frame: pd.DataFrame, roles: Choices) -> None:
+        self._open(Source(name, frame.to_csv(index=False).encode(), is_own=False), roles, "")
+
     def open_sample(self, name: str, sample: Sample, question: str = "") -> None:
         content = sample.frame.to_csv(index=False).encode()
         self._open(Source(name, content, truth=sample.truth, is_own=False), sample.roles, question)
@@ -223,16 +226,8 @@ class Visit:
         self.fitting.start(partial(fit, self.recipe, self.result, notes, question))
 
     def start_comparison(self, methods: list[str]) -> None:
-        recipe, study = self.recipe.shared(), self.study()
-        options = {name: value for name, value in recipe.options.items() if name != "folds"}
-
-        def work(job: Job[Compared]) -> None:
-            def publish(comparison: engine.Comparison) -> None:
-                job.publish(Compared(recipe, comparison))
-
-            engine.compare(study, methods, progress=job.report, on_result=publish, **options)
-
-        self.comparing.start(work)
+        self.study()  # raises what is wrong with the choices
+        self.comparing.start(partial(compare, self.recipe.shared(), methods))
 
     def start_simulation(self, plan: Plan) -> None:
         def work(job: Job[tuple[Plan, pd.DataFrame]]) -> None:
