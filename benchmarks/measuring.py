@@ -1,4 +1,4 @@
-"""Clocks and memory gauges."""
+"""Clocks, memory gauges and repeats."""
 
 import os
 import statistics
@@ -7,6 +7,10 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
 
 ROOT = Path(__file__).parents[1]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -20,6 +24,11 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
         work()
         times.append(time.perf_counter() - started)
     return statistics.median(times)
+
+
+def repeated(measure: Callable[[int], Any], replicates: int = 400) -> np.ndarray:
+    """What is measured with each seed, on all cores."""
+    return np.array(Parallel(-1)(delayed(measure)(seed) for seed in range(replicates)))
 
 
 def in_child(command: Sequence[object], one_thread: bool = False) -> tuple[list[str], float]:

@@ -5,25 +5,15 @@ outcome, follow-up time, focus and factors; or it is a simulated trial of 17,000
 """
 
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import engine
-from benchmarks.measuring import print_header, print_row, seconds
+from benchmarks.measuring import print_header, print_row, repeated, seconds
 from benchmarks.trials import Design, analysed
 from engine.evidence.heterogeneity import holm
-
-REPLICATES = 400
-
-
-def repeated(measure: Callable[[int], Any], replicates: int = REPLICATES) -> np.ndarray:
-    return np.array(Parallel(-1)(delayed(measure)(seed) for seed in range(replicates)))
-
 
 YES_NO, SURVIVAL = Design("logistic"), Design("cox")
 NULLS = {

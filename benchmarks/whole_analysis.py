@@ -1,6 +1,6 @@
 """What a user waits for, outside the browser: python -m benchmarks.whole_analysis [part ...]
 
-The parts are examples, threads, scaling, reading and start.
+The parts are examples, matched, threads, scaling, reading and start.
 """
 
 import shutil
@@ -46,6 +46,18 @@ def _time_path(name: str, method: str, n_jobs: int) -> tuple[float, np.ndarray]:
     started = time.perf_counter()
     path = engine.path(workload(name), method, grid=GRIDS[name], n_jobs=n_jobs, **PLAIN)
     return time.perf_counter() - started, path.solutions
+
+
+def matched() -> None:
+    """Large matched sets: 100 of 200, half of them cases, with 5 terms and 4 strata."""
+    rng, n = np.random.default_rng(0), 20_000
+    frame = pd.DataFrame(rng.normal(size=(n, 5))).add_prefix("x")
+    covariates, sets = list(frame.columns), np.arange(n) // 200
+    rank = (0.3 * frame["x0"] + rng.logistic(size=n)).groupby(sets).rank()
+    frame = frame.assign(y=rank > 100, set=sets, site=sets % 4)
+    roles = {"outcome": "y", "matched_set": "set", "stratum": "site", "covariates": covariates}
+    study = engine.prepare(frame, family="conditional_logistic", **roles)  # type: ignore[arg-type]
+    print(f"\n100 matched sets of 200: {seconds(lambda: engine.fit(study)):.1f} s")
 
 
 def threads() -> None:
@@ -122,6 +134,6 @@ def start() -> None:
 
 if __name__ == "__main__":
     warm_up()
-    parts = {part.__name__: part for part in (examples, threads, scaling, reading, start)}
+    parts = {part.__name__: part for part in (examples, matched, threads, scaling, reading, start)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()
