@@ -10,6 +10,7 @@ PLAIN = {
     "“": '"', "”": '"', "‘": "'", "’": "'", "²": "^2", "³": "^3", "½": "1/2", "√": "sqrt ",
     "λ": "lambda", "τ": "tau", "φ": "phi", "χ": "chi", "ρ": "rho", "α": "alpha", "Σ": "Sum",
     "Δ": "Delta", "\N{COMBINING CIRCUMFLEX ACCENT}": "-hat", "\N{NO-BREAK SPACE}": " ",
+    "†": "*", "‡": "**", "\N{EM SPACE}": " ",
 }  # fmt: skip
 
 

@@ -82,8 +82,11 @@ def test_a_real_table_agrees_with_mice():
     study = engine.prepare(
         example_frame("blood_pressure"), covariates=["sex", *names], impute=20, **roles
     )
-    found = answer_to(study).evidence.overall.loc[names]
+    evidence = answer_to(study).evidence
+    found, widened = evidence.overall.loc[names], evidence.pooled.widened[1:]
     both = noise * np.sqrt(1 + 100 / 20)  # mice made 100 imputations
     assert (np.abs(found["estimate"].to_numpy() - expected["estimate"]) < 3 * both).all()
     error = (found["ci_high"] - found["estimate"]) / 1.96
-    np.testing.assert_allclose(error, expected["error"], rtol=0.08)
+    # mice pools the textbook's variances. hba1c has a long tail, so its interval is the sandwich's.
+    assert found.index[widened].tolist() == ["hba1c"]
+    np.testing.assert_allclose(error[~widened], expected["error"][~widened], rtol=0.03)

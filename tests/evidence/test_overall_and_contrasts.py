@@ -8,7 +8,7 @@ from scipy.stats import norm
 from statsmodels.duration.hazard_regression import PHReg
 
 import engine
-from engine.evidence.survival import kaplan_meier
+from engine.evidence.survival import incidence_curve
 from engine.present import survival_plot
 from tests.cases import LIKELIHOODS, answer_to, random_frame, random_outcome, study_of, terms_of
 from tests.reference import statsmodels_fit
@@ -135,9 +135,9 @@ def test_overall_risks_average_the_models_predictions():
 def test_kaplan_meier_by_hand():
     frame = pd.DataFrame({"time": [1, 2, 2, 3, 4, 5], "y": [1, 1, 0, 1, 0, 0], "x": [0, 1] * 3})
     response = study_of(frame.assign(site="a"), "cox").response
-    curve = kaplan_meier(response, np.ones(6, dtype=bool), np.array([0.0, 2, 4.5]))
+    curve = incidence_curve(response, np.ones(6, dtype=bool), np.array([0.0, 2, 4.5]))
     assert curve.time.tolist() == [0, 1, 2, 3, 5]
-    np.testing.assert_allclose(curve.survival, [1, 5 / 6, 4 / 6, 4 / 9, 4 / 9])
+    np.testing.assert_allclose(1 - curve.risk, [1, 5 / 6, 4 / 6, 4 / 9, 4 / 9])
     assert curve.at_risk.tolist() == [6, 5, 1]
 
 

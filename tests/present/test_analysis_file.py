@@ -119,7 +119,7 @@ def test_a_syntax_error_has_its_line():
 
 def test_the_schema_has_every_argument():
     def arguments(function):
-        return set(list(inspect.signature(function).parameters)[1:]) - {"progress"}
+        return set(list(inspect.signature(function).parameters)[1:]) - {"progress", "_factors"}
 
     assert set(analysis_file.READING) == arguments(engine.read_table)
     assert set(analysis_file.ROLES) == (arguments(engine.prepare) | arguments(engine.subgroups)) - {
