@@ -20,12 +20,10 @@ def over_risk_sets(values: Floats, exits: Ints) -> None:
         return
     tree = np.zeros(2 * m)
     for i in range(m):
-        lo, hi = m + i, m + exits[i]
+        lo, hi, value = m + i, m + exits[i], values[i]
         while lo < hi:
-            if lo & 1:
-                tree[lo] += values[i]
-            if hi & 1:
-                tree[hi - 1] += values[i]
+            tree[lo] += value * (lo & 1)  # a branch here would be mispredicted half the time
+            tree[hi - 1] += value * (hi & 1)
             lo, hi = (lo + 1) >> 1, hi >> 1
     for node in range(2, 2 * m):
         tree[node] += tree[node >> 1]
@@ -49,9 +47,6 @@ def while_at_risk(values: Floats, exits: Ints) -> None:
     for i in range(m):
         lo, hi, total = m + i, m + exits[i], 0.0
         while lo < hi:
-            if lo & 1:
-                total += tree[lo]
-            if hi & 1:
-                total += tree[hi - 1]
+            total += tree[lo] * (lo & 1) + tree[hi - 1] * (hi & 1)
             lo, hi = (lo + 1) >> 1, hi >> 1
         values[i] = total
