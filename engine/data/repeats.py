@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from engine.data.column_names import names_patient
+from engine.data.column_names import names_follow_up, names_patient, names_role
 from engine.data.labels import levels_of
 from engine.data.roles import Roles
 from engine.errors import Caveat, InputError, counted, joined
@@ -63,7 +63,9 @@ def _likeness(codes: Ints, values: Floats) -> float:
         return 0.0
     between = (np.diff(means) ** 2).mean() / 2 - within * (1 / sizes).mean()
     share = min(between / values.var(), 1 - within / values.var())
-    return float(share - 3 / np.sqrt((sizes > 1).sum()))  # less its noise
+    # Less its noise, which is larger for a rare yes than for ranks, whose kurtosis is 1.8.
+    kurtosis = max(np.mean((values - values.mean()) ** 4) / values.var() ** 2, 1.8)
+    return float(share - 3 * np.sqrt((kurtosis + 1) / 2.8 / (sizes > 1).sum()))
 
 
 def _is_regular(sizes: Ints) -> bool:
@@ -78,16 +80,19 @@ def suspects(frame: pd.DataFrame, taken: Sequence[str]) -> list[str]:
     named = [name for name in frame if names_patient(name)]
     coded = {name: _codes(frame[name]) for name in dict.fromkeys([*named, *frame][:MOST_COLUMNS])}
     ranks = {name: np.where(codes < 0, np.nan, codes) for name, codes in coded.items()}
-    found = {}
+    # Where each row has its own patient's number, only families are left, and chance is likelier.
+    found, enough = {}, 0.3 if any(frame[name].is_unique for name in named) else 0.15
     for name, codes in coded.items():
         sizes = np.bincount(codes[codes >= 0])
-        if name in taken or len(sizes) <= 10 or sizes.max() < 2:
+        if name in taken or names_follow_up(name) or names_role(name):
+            continue
+        if len(sizes) <= 10 or sizes.max() < 2:
             continue
         alike = 0.0
         if len(sizes) >= FEWEST_VALUES and 1.2 <= sizes.mean() <= MOST_ROWS_EACH:
             alike = max((_likeness(codes, ranks[n]) for n in coded if n != name), default=0)
             alike = max(alike, _is_regular(sizes) and len(sizes) >= 2 * FEWEST_VALUES)
-        if name in named or alike > 0.15:
+        if name in named or alike > enough:
             decimal = frame[name].dtype.kind == "f" and (frame[name].dropna() % 1 != 0).any()
             found[name] = (name not in named, not _is_regular(sizes), decimal, -len(sizes))
     return sorted(found, key=found.__getitem__)

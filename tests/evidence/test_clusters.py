@@ -191,3 +191,10 @@ def test_a_stratum_of_one_cluster_is_not_tested():
     cells = answer.evidence.cells.set_index("stratum")
     assert cells.loc[0, ["estimate", "p_adjusted"]].isna().all(axis=None)
     assert cells.loc[1, ["estimate", "p_adjusted"]].notna().all(axis=None)
+
+
+def test_a_rare_yes_does_not_make_a_measurement_look_like_a_patient():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        frame = pd.DataFrame(rng.random((300, 12)) < 0.04).add_prefix("sign")
+        assert suspects(frame.assign(cholesterol=rng.integers(150, 550, 300)), []) == []
