@@ -177,6 +177,11 @@ def test_false_alarms_and_coverage_in_brief(design):
     assert min(overall, own) >= 0.85
 
 
+def test_gaps_at_high_counts_do_not_flatten_the_effect():
+    own = [evidence_of(Gaps("poisson", m=5), seed).cells["estimate"][0] for seed in range(15)]
+    assert np.mean(own) == pytest.approx(0.8, abs=0.07)
+
+
 def test_a_real_difference_survives_imputation():
     found = [evidence_of(Gaps(shifted=1, m=10), seed).confirmed[0, 1] for seed in range(10)]
     assert sum(found) >= 8

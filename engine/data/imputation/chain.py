@@ -35,6 +35,7 @@ class Layout:
     cluster: Ints | None
     leading: int  # columns after the intercept that every equation has: the outcome's, the focus's
     totals: int  # the first of those, which add up over the rows of one patient's follow-up
+    counts: Floats | None  # an outcome that is a count
 
 
 def _standardised(x: Floats, stratum: Ints) -> tuple[Floats, Floats, Floats]:
@@ -44,6 +45,15 @@ def _standardised(x: Floats, stratum: Ints) -> tuple[Floats, Floats, Floats]:
     spread = np.nanstd(x, axis=0)
     scale = np.where(spread > 1e-12 * np.nanmax(np.abs(x), axis=0, initial=0), spread, np.inf)
     return (x - centre) / scale, centre, scale
+
+
+def _precision(counts: Floats, seen: Ints, residuals: Floats) -> Floats:
+    """A high count says more about a covariate than a low one. So each unit gets the precision
+    (1 + c · count) ** power, with the constants that best fit the residuals."""
+    rates = 4.0 ** np.arange(-2, 2) / max(counts.mean(), 1e-9)
+    tried = [np.ones(len(counts)), *((1 + c * counts) ** p for c in rates for p in (0.5, 1))]
+    tried = [w / np.exp(np.log(w[seen]).mean()) for w in tried]
+    return min(tried, key=lambda w: w[seen] @ residuals**2)
 
 
 class _Equation:
@@ -63,6 +73,7 @@ class _Equation:
         self.codes[self.unit[known]] = codes[known]
         self.seen, self.unseen = np.flatnonzero(self.codes >= 0), np.flatnonzero(self.codes < 0)
         self.continuous = kind_of(column) == "number" and len(self.levels) > MOST_CODES
+        self.root = np.ones(len(first))  # of each unit's precision
         self.order = np.argsort(-np.bincount(self.codes[self.seen]), kind="stable")
         self.rank = np.argsort(self.order)[self.codes[self.seen]]
         steps = range(1 if self.continuous else len(self.levels) - 1)
@@ -92,17 +103,21 @@ class _Equation:
 
     def _numbers(self, x: Floats, rng: np.random.Generator) -> Floats:
         [model], values = self.models, self.by_level[self.codes[self.seen], 0]
-        mean, sd, known = values.mean(), self.scale[0], x[self.seen]
-        y, stratum = (values - mean) / sd, self.stratum[self.unseen]
+        mean, sd, root = values.mean(), self.scale[0], self.root
+        x, stratum = x * root[:, None], self.stratum[self.unseen]
+        known, y = x[self.seen], (values - mean) / sd * root[self.seen]
         expected = np.einsum("ij,ij->i", x[self.unseen], model.draw(known, y, rng)[stratum])
         fitted, noise = model.fitted(known), np.sqrt(model.noise)
         residuals = (y - fitted) / noise[self.stratum[self.seen]]
         residuals = (residuals / max(residuals.std(), 1e-9)).clip(-WILD, WILD)
+        if (counts := self.layout.counts) is not None:
+            counts = counts if self.averager is None else self.averager @ counts
+            self.root = np.sqrt(_precision(counts, self.seen, (y - fitted) / root[self.seen]))
         order = np.argsort(fitted)
         width = min(max(FEWEST_DONORS, int(DONOR_SHARE * len(y))), len(y))
         first = (np.searchsorted(fitted[order], expected) - width // 2).clip(0, len(y) - width)
         donors = order[first + rng.integers(width, size=len(first))]
-        return mean + sd * (expected + noise[stratum] * residuals[donors])
+        return mean + sd * (expected + noise[stratum] * residuals[donors]) / root[self.unseen]
 
     def _categories(self, x: Floats, rng: np.random.Generator) -> Ints:
         rank, stratum = np.zeros(len(self.unseen), np.int64), self.stratum[self.unseen]

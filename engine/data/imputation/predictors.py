@@ -31,7 +31,7 @@ def of_outcome(family: Family, response: Response, stratum: Ints) -> Floats:
     if family.has_levels:
         found = [y == level for level in np.argsort(-np.bincount(y.astype(np.int64)))[1:]]
     elif family.counts:
-        found = [np.log((y + 0.5) / response.time), np.sqrt(y), np.log(response.time)]
+        found = [np.log1p(y), np.log(response.time)]
     elif family.risk_sets:
         hazard = _cumulative_hazard(response, stratum)
         found += [hazard, np.sqrt(hazard)]

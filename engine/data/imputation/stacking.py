@@ -79,9 +79,9 @@ def impute(
     content = np.hstack([known, *(predictors.coded(frame[name]) for name in names)])
     order, stratum = _by_content(content, study.stratum)
     totals = 0 if study.response.start is None else 3
-    layout = Layout(
-        stratum, None if study.cluster is None else study.cluster[order], leading, totals
-    )
+    cluster = None if study.cluster is None else study.cluster[order]
+    counts = study.response.y[order] if study.family.counts else None
+    layout = Layout(stratum, cluster, leading, totals, counts)
 
     x, done = study.x[rows], 0
 
