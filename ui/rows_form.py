@@ -7,7 +7,6 @@ from engine import InputError, Study
 from engine.present import counted
 from engine.suggest import USUAL_IMPUTATIONS, Repeats, UnnamedRole, gaps, taken_columns
 from ui.state import Visit
-from ui.text import literal
 from ui.widgets import bind, show_table
 
 # By role: its label, what it means to name none, and its help.
@@ -76,7 +75,7 @@ def gaps_form(visit: Visit, frame: pd.DataFrame) -> None:
     if "matched_set" not in roles:
         rows = counted(found.rows, "patient" if "frequency" in roles else "row")
         st.toggle(
-            literal(f"**Impute the gaps**, and keep the {rows} that have one"),
+            f"**Impute the gaps**, and keep the {rows} with one",
             help=f"Each gap is filled {roles.get('impute', USUAL_IMPUTATIONS)} times with a likely "
             "value, and the results allow for not knowing it. The answer says whether complete "
             "rows alone would give another.",

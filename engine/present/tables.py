@@ -46,7 +46,7 @@ def stratum_counts(study: Study) -> pd.DataFrame:
         "used": "Patients" if study.roles.frequency else "Rows used",
         "events": "Events",
         "effective": "Effective size",
-        "imputed": "With a gap imputed",
+        "imputed": "Imputed",
         "lost": "Lost to missing values",
     }
     counts = study.counts[[name for name in names if name in study.counts]].round().astype(int)

@@ -71,7 +71,7 @@ class Visitor:
 
     def pick(self, key, *options):
         for option in options:
-            self.widget(key).get_by_role("button", name="Open").click()
+            self.widget(key).get_by_role("button", name="Open", exact=True).click()
             self.page.get_by_role("option", name=option, exact=True).click()
             self.page.get_by_role("heading", include_hidden=True).first.click(
                 force=True

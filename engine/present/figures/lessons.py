@@ -71,7 +71,7 @@ def success_bars(table: pd.DataFrame) -> go.Figure:
     """Each surgery's share of successes, for each size of stone and for all."""
     table = pd.concat([table, table.assign(stone="all")])
     table = table.assign(cured=table["patients"] * (table["success"] == "yes"))
-    yaxis = axis("Operations that succeeded", tickformat=".0%", range=[0, 1.08])
+    yaxis = axis("Operations that succeeded", tickformat=".0%", range=[0, 1.12], dtick=0.25)
     figure = new_figure(370, (8, 8, 30, 8), xaxis=axis(), yaxis=yaxis)
     for (surgery, rows), colour in zip(table.groupby("surgery"), (BLUE, ORANGE), strict=True):
         sums = rows.groupby("stone", sort=False)[["cured", "patients"]].sum()
@@ -81,7 +81,7 @@ def success_bars(table: pd.DataFrame) -> go.Figure:
             text=[f"{a / b:.0%}<br>{a} of {b}" for a, b in sums.to_numpy()],
             name=f"{surgery} surgery".capitalize(),
             marker_color=colour,
-            textfont_color="white",
+            textposition="outside",
             hoverinfo="skip",
         )
     return figure
