@@ -19,6 +19,12 @@ _ROLES = {
     "frequency": r"n|counts?|freq(uency)?|(n|no|number)?(of)?(patients|people|persons|subjects)",
     "start": r"t?start(time|day)?|(age|time)?(at)?entry(age|time)?",
 }
+_PERSON = (
+    r"((patient|pat|pt|subject|participant|person|first|last|sur|fore|full|given|family|maiden|vor"
+    r"|nach)s?)?names?|(patient)?initials|nom|prenom|nombre|(home|street|email)?address|e?mail"
+    r"|(tele)?phone(no|number)?|(nhs|ssn|hospital|record|case|chart)(no|nr|number)|ssn|dob"
+    r"|(dateof)?birth(date|day)?|.*(comments?|remarks?|freetext)|(clinical|nursing|doctors?)?notes?"
+)
 _BIRTH = r"birth|brthdt|(?<![a-z])(d.?o.?b|born)(?![a-z])|geburt|naissance|nacimiento"
 
 
@@ -37,6 +43,11 @@ def names_role(name: object) -> str | None:
 
 def names_patient(name: object) -> bool:
     return _spells(name, _PATIENT)
+
+
+def names_person(name: object) -> bool:
+    """Whether the column would identify a patient, or hold free text about one."""
+    return names_patient(name) or _spells(name, _PERSON)
 
 
 def names_identifier(name: object) -> bool:

@@ -18,6 +18,25 @@ Edited = tuple[pd.DataFrame, str]  # the new table, and a note on what changed
 DAYS_PER = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
 
+class Step(str):
+    """The note on a step that was made, with what a report needs to retell it."""
+
+    rows: tuple[int, int]  # before and after
+    columns: list[str]  # that it names
+    rows_by_value: dict[str, int]  # before, of a column whose values it names
+
+
+def _step(note: str, arguments: Mapping[str, Any], before: pd.DataFrame, rows: int) -> Step:
+    step, roles = Step(note), ("column", "columns", "start", "end", "name")
+    step.columns = [str(name) for role in roles for name in as_list(arguments.get(role, []))]
+    step.rows, step.rows_by_value = (len(before), rows), {}
+    if {"levels", "values", "min_rows"} & set(arguments) and arguments["do"] != "blank":
+        codes, labels = levels_of(_column(before, step.columns[0]))
+        sizes = np.bincount(codes[codes >= 0]).tolist()
+        step.rows_by_value = dict(zip(map(str, labels), sizes, strict=True))
+    return step
+
+
 def _column(frame: pd.DataFrame, name: str) -> pd.Series:
     return select_columns(frame, [name])[name]
 
@@ -47,7 +66,8 @@ def merge_levels(frame: pd.DataFrame, column: str, levels: Sequence[object], int
     if not chosen or not into.strip():
         raise InputError("Choose the values to merge, and give the merged value a name.")
     merged = _categories(codes, [into if i in chosen else v for i, v in enumerate(labels)])
-    return _with(frame, column, merged), f"In “{column}”, {listing(levels)} became “{into}”."
+    named = listing(labels[i] for i in sorted(chosen))
+    return _with(frame, column, merged), f"In “{column}”, {named} became “{into}”."
 
 
 def merge_small(frame: pd.DataFrame, column: str, min_rows: int, into: str = "other") -> Edited:
@@ -82,8 +102,8 @@ def keep_rows(
     source = _column(frame, column)
     if values is not None:
         (codes, labels), values = levels_of(source), as_list(values)
-        kept = np.isin(codes, [find_level(v, labels, f"the values of “{column}”") for v in values])
-        rule = f"is one of {listing(values)}"
+        places = [find_level(value, labels, f"the values of “{column}”") for value in values]
+        kept, rule = np.isin(codes, places), f"is one of {listing(labels[i] for i in places)}"
     else:
         numbers = as_numbers(source, "column")
         kept = (numbers >= (-np.inf if low is None else low)) & (
@@ -201,6 +221,7 @@ def edit(table: Table, steps: Sequence[Mapping[str, Any]]) -> Table:
             raise
         except (TypeError, ValueError, AttributeError) as error:  # an argument of the wrong kind
             raise InputError(f"The step “{step['do']}” is not valid: {error}.") from None
+        note = _step(note, step, table.frame, len(frame))
         table = replace(
             table, frame=frame, changes=[*table.changes, note], notes=[*table.notes, note]
         )

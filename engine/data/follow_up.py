@@ -83,10 +83,9 @@ def _with_competing_events(
         notes.append(f"In “{name}”, {listing(censored)} all count as censored.")
         return response
     competing = np.isin(codes, [levels.index(level) for level in others]).astype(np.float64)
-    said = f"{name} = {' or '.join(map(str, others))}"
     brief = (
-        f"Hazard ratios are cause-specific: they compare patients who have not had {said}, and "
-        "need not match the change in risk."
+        "Hazard ratios are cause-specific: they compare patients who have had no competing event, "
+        "and need not match the change in risk."
     )
     text = (
         f"In “{name}”, “{event}” is the event and {listing(censored)} is censoring. "
@@ -100,7 +99,7 @@ def _with_competing_events(
             f"In “{name}”, “{event}” is the event, so hazard ratios are cause-specific. For its "
             f"cumulative incidence, name which of {listing(others)} means censored."
         )
-    notes.append(Caveat(text, brief))
+    notes.append(Caveat(text, brief, private=True))
     return replace(response, competing=competing)
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from engine.errors import InputError, joined, listing
 
@@ -24,6 +24,8 @@ TIES = ("breslow", "efron")
 @dataclass(frozen=True)
 class Roles:
     """Which columns describe the outcome and how much a row counts, and how to read them."""
+
+    NAMED: ClassVar = ("outcome", *EXTRA_COLUMNS, *WEIGHT_COLUMNS)  # the fields that are columns
 
     outcome: str
     event: object = None

@@ -29,6 +29,7 @@ class Term:
     outcome: Hashable = None
     shared: bool = False  # part of a shape that all strata have: always in, and never tested
     bend: Bend | None = None
+    unit_name: str = ""
 
     @property
     def is_comparison(self) -> bool:
@@ -38,7 +39,7 @@ class Term:
     @property
     def sides(self) -> tuple[str, str]:
         """The two groups of a comparison: the one whose effect it is, and the reference."""
-        if self.two_values:
+        if self.two_values and self.level is None:
             return f"{self.two_values[1]:.10g}", f"{self.two_values[0]:.10g}"
         return str(self.level), str(self.reference)
 
@@ -46,7 +47,11 @@ class Term:
     def contrast(self) -> str:
         if self.bend:
             return f"bend {self.bend.place + 1}"
-        return " vs ".join(self.sides) if self.is_comparison else f"per {self.unit:,.10g}"
+        return " vs ".join(self.sides) if self.is_comparison else f"per {self.amount}"
+
+    @property
+    def amount(self) -> str:
+        return f"{self.unit:,.10g} {self.unit_name}".strip()
 
     @property
     def label(self) -> str:

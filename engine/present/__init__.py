@@ -3,8 +3,12 @@
 from engine.errors import counted
 from engine.methods.tuning import Tuning
 from engine.present import comparison
+from engine.present.answer.survival import has_curves, survival_note, survival_title
 from engine.present.answer.verdict import Outcome, Verdict
 from engine.present.answer.whole import Answer, answer
+from engine.present.audience.names import Audience
+from engine.present.audience.privacy import FEWEST
+from engine.present.audience.results import shown_comparison
 from engine.present.cells import FOLD_ABOVE, Cells, shared_order, true_cells
 from engine.present.design_text import size_text
 from engine.present.effects import scale_text
@@ -27,7 +31,7 @@ from engine.present.figures.lessons import effect_panels, expanded_matrix_pictur
 from engine.present.figures.shared_curve import CURVE_NOTE, curve_plot
 from engine.present.figures.stability import stability_map
 from engine.present.figures.style import PAGE_WIDTH
-from engine.present.figures.survival import has_curves, survival_note, survival_plot, survival_title
+from engine.present.figures.survival import survival_plot
 from engine.present.figures.tuning import falling_lambda, path_plot, score_plot
 from engine.present.sentences import (
     TUNING_NAMES,
@@ -40,13 +44,12 @@ from engine.present.simulated import conclusion
 from engine.present.subgroup.answer import SubgroupAnswer, subgroup_answer
 from engine.present.subgroup.figure import subgroup_plot
 from engine.present.subgroup.figure_text import subgroup_key
-from engine.present.subgroup.methods_text import subgroup_methods
-from engine.present.subgroup.tables import subgroup_sheets, subgroup_table
+from engine.present.subgroup.tables import subgroup_table
 from engine.present.tables import EFFECTS_KEY, column_overview, effects_table, stratum_counts
-from engine.present.takeaway import spreadsheets
-from engine.present.takeaway.findings import Findings
-from engine.present.takeaway.methods_text import REFERENCE, methods_paragraph
-from engine.present.takeaway.report import render_report, render_subgroups
+from engine.present.takeaway.figures import FORMATS, MILLIMETRES, figures_of, font_notes
+from engine.present.takeaway.files import document, origin
+from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
+from engine.present.takeaway.references import REFERENCE
 from engine.present.takeaway.script import python_script
 from engine.simulation import lessons
 from engine.simulation.metrics import TITLES as METRIC_TITLES
@@ -55,17 +58,23 @@ __all__ = [
     "CURVE_NOTE",
     "EFFECTS_KEY",
     "FACTOR_TITLES",
+    "FEWEST",
     "FOLD_ABOVE",
+    "FORMATS",
     "MAP_KEY",
     "METRIC_TITLES",
+    "MILLIMETRES",
     "PAGE_WIDTH",
     "REFERENCE",
     "TUNING_NAMES",
     "Answer",
+    "AnyFindings",
+    "Audience",
     "Cells",
     "Findings",
     "Outcome",
     "SubgroupAnswer",
+    "SubgroupFindings",
     "Tuning",
     "Verdict",
     "answer",
@@ -77,12 +86,15 @@ __all__ = [
     "curves",
     "delta_key",
     "delta_limit",
+    "document",
     "effect_panels",
     "effects_key",
     "effects_map",
     "effects_table",
     "expanded_matrix_picture",
     "falling_lambda",
+    "figures_of",
+    "font_notes",
     "forest_key",
     "forest_plot",
     "forest_table",
@@ -91,12 +103,10 @@ __all__ = [
     "lessons",
     "map_table",
     "method_text",
-    "methods_paragraph",
+    "origin",
     "path_plot",
     "provenance",
     "python_script",
-    "render_report",
-    "render_subgroups",
     "risks_note",
     "risks_table",
     "scale_text",
@@ -104,16 +114,14 @@ __all__ = [
     "selection_headline",
     "shared_order",
     "shortfall_plot",
+    "shown_comparison",
     "size_text",
-    "spreadsheets",
     "stability_map",
     "stratum_counts",
     "study_text",
     "subgroup_answer",
     "subgroup_key",
-    "subgroup_methods",
     "subgroup_plot",
-    "subgroup_sheets",
     "subgroup_table",
     "success_bars",
     "survival_note",

@@ -102,7 +102,9 @@ def rows_used(study: Study) -> str:
 def _imputation(study: Study, of_subgroups: bool) -> list[str]:
     once, family = study.response.once, study.family
     gaps = [f"{name} ({missing[once].sum():,})" for name, missing in study.gaps.items()]
-    outcome = "the event and its Nelson–Aalen hazard" if family.risk_sets else "the outcome"
+    outcome = (
+        "the event and its Nelson–Aalen hazard [@white]" if family.risk_sets else "the outcome"
+    )
     outcome += ", the weights" * bool(study.roles.weights)
     others = ", the subgroup factors, their products with the focus" * of_subgroups
     sharing = ", with coefficients that varied by stratum around a common mean" * (
@@ -115,20 +117,21 @@ def _imputation(study: Study, of_subgroups: bool) -> list[str]:
         f"{sharing}; numbers were imputed by local residual draws, and categories by logistic "
         "models. Models were fitted to the stacked imputations, each weighted "
         f"1/{study.imputations}, and the variances of estimates and score tests were pooled by "
-        "Rubin's rules. The analysis was repeated on complete cases."
+        "Rubin's rules [@rubin]. The analysis was repeated on complete cases."
     ]
 
 
 def design_methods(study: Study, of_subgroups: bool = False) -> list[str]:
-    roles, response, sets = study.roles, study.response, study.roles.matched_set
+    roles, sets = study.roles, study.roles.matched_set
+    competing = study.response.competing is not None
     said = {
         f"Each row of the table stood for {roles.frequency} patients.": roles.frequency,
         f"Rows entered the risk set after {roles.start}.": roles.start,
         "Hazard ratios are cause-specific: competing events were censored in the model, and "
-        "allowed for in Aalen–Johansen estimates of risk.": response.competing is not None,
+        "allowed for in Aalen–Johansen estimates of risk [@aalen].": competing,
         f"The logarithm of {roles.exposure} was an offset.": roles.exposure,
         f"The likelihood was conditional on the matched sets of {sets}.": sets,
-        "Risk ratios had a log link and the sandwich variance (Zou's method).": study.family.robust,
+        "Risk ratios had a log link and the sandwich variance [@zou].": study.family.robust,
     }
     text = [sentence for sentence, applies in said.items() if applies]
     if roles.weights:

@@ -65,6 +65,12 @@ def shift_text(study: Study, term: Term, delta: float) -> str:
     return ("×" if study.family.multiplicative else "") + effect_text(study, term, delta)
 
 
+def is_bare(label: str) -> bool:
+    """Whether a value means nothing without its column's name."""
+    words = ("yes", "no", "true", "false")
+    return label.replace(".", "").lstrip("-").isdigit() or label.casefold() in words
+
+
 def outcome_text(study: Study) -> str:
     name, levels = study.roles.outcome, study.response.levels
     if study.family.has_levels:

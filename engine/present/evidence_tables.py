@@ -1,4 +1,4 @@
-"""The answer as tables: some worded for reading, some numeric for spreadsheets."""
+"""The answer as tables that are worded for reading."""
 
 from collections.abc import Sequence
 
@@ -7,9 +7,9 @@ import pandas as pd
 
 from engine.data.study import Study
 from engine.present.answer.by_term import Estimate, TermAnswer
-from engine.present.answer.counts import FEWEST_TO_DESCRIBE
 from engine.present.answer.whole import Answer
-from engine.present.effects import effect, format_p, format_tau, p_text
+from engine.present.audience.privacy import WITHHELD
+from engine.present.effects import format_p, format_tau, p_text
 from engine.present.tables import heading
 
 MAP_KEY = "≠ confirmed as unlike the strata that it was compared with    n/a no estimate"
@@ -89,124 +89,19 @@ def forest_table(term: TermAnswer) -> pd.DataFrame:
 
 def risks_table(term: TermAnswer) -> pd.DataFrame | None:
     """Absolute risks, for a yes/no outcome."""
-    found = [("Overall", term.risk), *((row.stratum, row.risk) for row in term.rows)]
-    if not (known := [(label, risk) for label, risk in found if risk]):
+    found = [
+        ("Overall", term.risk, False),
+        *((r.stratum, r.risk, r.risk_withheld) for r in term.rows),
+    ]
+    if not any(risk for _, risk, _ in found):
         return None
+    known = [(label, risk) for label, risk, withheld in found if risk or withheld]
     name, (side, reference) = term.term.covariate, term.term.sides
     sides = [f"Risk with {name} = {side}", f"Risk with {name} = {reference}"]
     if not term.term.is_comparison:
-        sides = [f"Risk with {name} higher by {term.term.unit:,.10g}", "Risk as it is"]
+        sides = [f"Risk with {name} higher by {term.term.amount}", "Risk as it is"]
     return pd.DataFrame(
-        [(risk.after, risk.before, risk.difference) for _, risk in known],
+        [(r.after, r.before, r.difference) if r else [WITHHELD] * 3 for _, r in known],
         pd.Index([label for label, _ in known], name="Stratum"),
         [*sides, "Risk difference, per 100 (95% interval)"],
     )
-
-
-def characteristics(study: Study) -> pd.DataFrame:
-    """Mean (SD) or count (%) by stratum, withheld where so few rows could identify a patient.
-
-    They are of the recorded values, and unweighted.
-    """
-    imputed, study = list(study.gaps), study.recorded
-    response, roles = study.response, study.roles
-    numbers: dict[str, np.ndarray] = {}
-    flags: dict[str, np.ndarray] = {}
-    if response.levels:
-        shown = range(study.family.binary, len(response.levels))
-        flags = {f"{roles.outcome} = {response.levels[i]}": response.y == i for i in shown}
-    else:
-        numbers[roles.outcome] = response.y
-    if response.start is not None:
-        numbers[str(roles.start)] = response.start
-    if name := roles.time or roles.exposure:
-        numbers[name] = response.time
-    if response.competing is not None and not np.isnan(response.competing).any():
-        flags[f"{roles.outcome}: a competing event"] = response.competing
-    for name in study.covariates:
-        missing = np.isnan(study.x[:, [term.covariate for term in study.columns].index(name)])
-        for level, rows in study.groups(name).items():
-            flags[f"{name} = {level}"] = np.where(missing, np.nan, rows)
-        flags |= {f"{name}: not recorded": missing} if name in imputed else {}
-    for term, column in zip(study.columns, study.x.T, strict=True):
-        if not (term.is_comparison or term.shared):
-            numbers[term.covariate] = column
-
-    def cell(values: np.ndarray, is_flag: bool) -> str:
-        if len(known := values[~np.isnan(values)]) < FEWEST_TO_DESCRIBE:
-            return "withheld" if len(known) else "not recorded"
-        if is_flag:
-            return f"{known.sum():,.0f} ({known.mean():.1%})"
-        return f"{_rounded(known.mean())} ({_rounded(known.std(ddof=1))})"
-
-    def describe(rows: np.ndarray) -> list[str]:
-        cells = (cell(v[rows], kind is flags) for kind in (flags, numbers) for v in kind.values())
-        return [f"{rows.sum():,}", *cells]
-
-    columns = [describe(study.stratum == k) for k in range(len(study.strata))]
-    index = pd.Index(
-        ["Rows", *flags, *(f"{name}, mean (SD)" for name in numbers)], name="Characteristic"
-    )
-    return pd.DataFrame(np.transpose(columns), index, [str(label) for label in study.strata])
-
-
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def _values(estimate: Estimate | None) -> tuple[float, ...]:
-    return estimate.values if estimate else (np.nan,) * 3
-
-
-def _numbers(name: str, estimate: Estimate | None) -> dict[str, float]:
-    return dict(zip((name, f"{name}_ci_low", f"{name}_ci_high"), _values(estimate), strict=True))
-
-
-def overall_sheet(answer: Answer) -> pd.DataFrame:
-    effect_name = answer.study.family.effect
-    return pd.DataFrame(
-        {"term": term.term.label, "scale": effect_name, **_numbers("overall", term.overall)}
-        | {"tau": term.tau}
-        | dict(
-            zip(("new_stratum_low", "new_stratum_high"), _values(term.new_stratum)[1:], strict=True)
-        )
-        for term in map(answer.term, answer.study.effects)
-    )
-
-
-def cells_sheet(answer: Answer) -> pd.DataFrame:
-    """Every cell, with effects as the pages show them: exponentiated, and per the stated unit.
-
-    `alone` is the own estimate.
-    """
-    fit, evidence, study = answer.fit, answer.evidence, answer.fit.study
-    cells = [(t, row) for t in map(answer.term, range(len(study.terms))) for row in t.rows]
-
-    def joint(coef: np.ndarray) -> np.ndarray:
-        return np.array([effect(study, t, row) for t, row in zip(study.terms, coef, strict=True)])
-
-    first = pd.DataFrame(
-        {"term": term.term.label, "stratum": row.stratum, "scale": answer.study.family.effect}
-        | _numbers("alone", row.own)
-        for term, row in cells
-    )
-    columns = {
-        "joint_penalised": joint(fit.coef.where(fit.informative).to_numpy()),
-        "joint_refitted": joint(fit.refit.where(fit.informative).to_numpy()),
-        "common": joint(answer.joint().estimates.common.to_numpy())[:, None],
-        "informative": fit.informative.to_numpy(),
-        "selected": evidence.selected,
-        "p_adjusted": evidence.p_adjusted,
-        "confirmed": evidence.confirmed,
-    }
-    if risks := evidence.own.risks:
-        names = ("risk_difference", "risk_ci_low", "risk_ci_high", "risk_without", "risk_with")
-        columns |= zip(names, (*risks.difference, risks.before, risks.after), strict=True)
-    shape = evidence.selected.shape
-    middle = pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()})
-    last = pd.DataFrame(
-        _numbers("contrast", row.contrast)
-        | {"contrast_against": row.against, "shrunk": _values(row.shrunk)[0]}
-        for _, row in cells
-    )
-    return pd.concat([first, middle, last], axis=1)

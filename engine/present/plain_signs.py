@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import sys
 
 PLAIN = {
@@ -10,7 +11,7 @@ PLAIN = {
     "“": '"', "”": '"', "‘": "'", "’": "'", "²": "^2", "³": "^3", "½": "1/2", "√": "sqrt ",
     "λ": "lambda", "τ": "tau", "φ": "phi", "χ": "chi", "ρ": "rho", "α": "alpha", "Σ": "Sum",
     "Δ": "Delta", "\N{COMBINING CIRCUMFLEX ACCENT}": "-hat", "\N{NO-BREAK SPACE}": " ",
-    "†": "*", "‡": "**", "\N{EM SPACE}": " ",
+    "†": "*", "§": "***", "‡": "**", "\N{EM SPACE}": " ",
 }  # fmt: skip
 
 
@@ -20,6 +21,12 @@ def _stand_in(error: UnicodeError) -> tuple[str, int]:
         raise error
     plain = "".join(PLAIN.get(sign, sign) for sign in error.object[error.start : error.end])
     return plain.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def visible(text: str) -> str:
+    """Spell out what XML and fonts cannot hold. A tab or a line break is a space."""
+    unfit = "[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
+    return re.sub(unfit, lambda c: " " if c[0] in "\t\n\r" else ascii(c[0])[1:-1], text)
 
 
 def use_plain_signs() -> None:

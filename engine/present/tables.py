@@ -1,5 +1,6 @@
 """Tables for reading."""
 
+import numpy as np
 import pandas as pd
 
 from engine.data.kinds import kind_of
@@ -7,6 +8,8 @@ from engine.data.labels import levels_of
 from engine.data.reading.table import Table
 from engine.data.study import Study
 from engine.methods.estimates import Estimates
+from engine.present.audience.privacy import WITHHELD
+from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import common_text, effect_text
 
 KIND_NAMES = {
@@ -41,6 +44,19 @@ def column_overview(table: Table) -> pd.DataFrame:
     return overview
 
 
+def _withholding(study: ShownStudy, counts: pd.DataFrame) -> pd.DataFrame:
+    """A count that may be shown stays a number."""
+    rule, shown = study.rule, counts.astype(object)
+    small = counts.index.isin(np.array(study.strata, object)[study.small_strata])
+    small |= bool(study.personal & set(study.stratum_columns))
+    for place, name in enumerate(counts):
+        bounded = name == "events" and not study.family.counts
+        for k, (some, rows) in enumerate(zip(counts[name], counts["used"], strict=True)):
+            if small[k] or rule.hides(some, of := rows if bounded else np.inf):
+                shown.iloc[k, place] = WITHHELD if small[k] else rule.count(some, of)
+    return shown.infer_objects()
+
+
 def stratum_counts(study: Study) -> pd.DataFrame:
     names = {
         "used": "Patients" if study.roles.frequency else "Rows used",
@@ -50,6 +66,8 @@ def stratum_counts(study: Study) -> pd.DataFrame:
         "lost": "Lost to missing values",
     }
     counts = study.counts[[name for name in names if name in study.counts]].round().astype(int)
+    if (shown := ShownStudy.of(study)).rule.fewest:
+        counts = _withholding(shown, counts)
     counts = counts.rename(columns=names)
     return counts.set_axis(pd.Index(counts.index.map(str), name="Stratum"))
 

@@ -39,6 +39,7 @@ class Table:
     labels: dict[str, str] = field(default_factory=dict, repr=False)  # what each column means
     sheets: list[str] = field(default_factory=list, repr=False)
     changes: list[str] = field(default_factory=list, repr=False)  # the notes that `edit` added
+    recoded: list[str] = field(default_factory=list, repr=False)  # columns given `missing` codes
 
 
 def read_table(
@@ -112,7 +113,9 @@ def read_table(
     redcap.note_traits(frame, notes)
     labels |= {name: text for name, text in book.labels.items() if name in frame}
     typing(1)
-    return Table(frame, notes.lines, notes.doubts, labels, found.tables)
+    return Table(
+        frame, notes.lines, notes.doubts, labels, found.tables, [], [*map(str, missing or ())]
+    )
 
 
 def _text_grid(data: bytes, options: ReadOptions, notes: Notes, report: Report) -> Grid:

@@ -1,8 +1,9 @@
 """What is shown of one term: its overall effect, and each stratum's own effect and contrast."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from engine.errors import joined
 from engine.evidence.assessment import Evidence
 from engine.evidence.intervals import Intervals, Risks
 from engine.present.answer.counts import counts_of
-from engine.present.effects import effect, effect_text, format_difference, p_text
+from engine.present.audience.privacy import WITHHELD
+from engine.present.audience.shown_study import ShownStudy
+from engine.present.effects import effect, effect_text, format_difference, is_bare, p_text
 from engine.solver.jit import Bools
 
 
@@ -44,6 +47,16 @@ REMARKS = {
     "widened": "wider than the textbook interval, because the data vary more than it assumes",
     "approx.": "an approximation",
 }
+MARKS = {"Firth": "†", "widened": "‡", "approx.": "§"}
+
+
+def marked(estimate: Estimate) -> str:
+    return estimate.text + "".join(MARKS[remark] for remark in estimate.remarks)
+
+
+def marks_key(estimates: Iterable[Estimate | None]) -> str:
+    used = {remark for estimate in estimates if estimate for remark in estimate.remarks}
+    return " ".join(f"{m} {REMARKS[r].capitalize()}." for r, m in MARKS.items() if r in used)
 
 
 class Risk(NamedTuple):
@@ -72,6 +85,7 @@ class Row:
     confirmed: bool
     risk: Risk | None
     shrunk: Estimate | None  # which has no interval
+    risk_withheld: bool = False
 
     @property
     def test(self) -> str:
@@ -135,15 +149,9 @@ def risk_of(risks: Risks | None, at: int | tuple[int, int]) -> Risk | None:
     return Risk(before, after, f"{point} ({low} to {high})", point, change)
 
 
-def stratum_names(study: Study) -> list[str]:
+def stratum_names(study: Study, link: str = " ") -> list[str]:
     """For sentences, in which a bare number, or a yes, would not be taken for a stratum."""
-    labels = [str(label) for label in study.strata]
-    return [
-        f"{study.stratum_name} {label}"
-        if label.replace(".", "").lstrip("-").isdigit() or label.casefold() in ("yes", "no")
-        else label
-        for label in labels
-    ]
+    return [f"{study.stratum_name}{link}" * is_bare(str(k)) + str(k) for k in study.strata]
 
 
 def _against(names: list[str], rest: Bools, left_out: Bools) -> str:
@@ -165,20 +173,16 @@ def _test(evidence: Evidence, term: Term) -> tuple[float, str]:
 
 
 def term_answer(evidence: Evidence, j: int) -> TermAnswer:
-    study, own, contrasts, pooled = (
-        evidence.study,
-        evidence.own,
-        evidence.contrasts,
-        evidence.pooled,
-    )
+    study, own, contrasts = ShownStudy.of(evidence.study), evidence.own, evidence.contrasts
     term, names, shrinkage = study.terms[j], stratum_names(study), evidence.shrinkage
-    (counted, counts), tested = counts_of(study, term), np.isfinite(evidence.p_adjusted[j])
+    (counted, counts, hidden), pooled = counts_of(study, term), evidence.pooled
+    tested = np.isfinite(evidence.p_adjusted[j])
 
     def row(k: int) -> Row:
         rest = contrasts.rest(j, k) & tested[k]
         left_out = tested & ~rest & (np.arange(len(rest)) != k)
         flags = {"widened": contrasts.widened[j, k], "approx": contrasts.approximate[j, k]}
-        return Row(
+        found = Row(
             str(study.strata[k]),
             names[k],
             counts[k],
@@ -191,15 +195,20 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
             int(rest.argmax()) if rest.sum() == 1 and rest.argmax() > k else None,
             float(evidence.p_adjusted[j, k]),
             bool(evidence.confirmed[j, k]),
-            risk_of(own.risks, (j, k)),
+            None if hidden[k] else risk_of(own.risks, (j, k)),
             estimate_of(
                 study, term, Intervals.around(shrinkage.shrunk[j], np.zeros(len(names))), k
             ),
+            bool(hidden[k] and own.risks),
         )
+        if not study.withheld[j, k]:
+            return found
+        nothing: dict[str, Any] = dict.fromkeys(("own", "contrast", "risk", "shrunk"))
+        return replace(found, absent=WITHHELD, risk_withheld=bool(own.risks), **nothing)
 
     (p, test), several = _test(evidence, term), len(study.terms_of(term.covariate)) > 1
     whole = evidence.covariates["confirmed"][term.covariate]
-    return TermAnswer(
+    found = TermAnswer(
         j,
         term,
         counted,
@@ -208,7 +217,7 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
             study, term, pooled.effects, j, Firth=pooled.corrected[j], widened=pooled.widened[j]
         ),
         "not estimable" if evidence.informative[j].any() else "no information",
-        risk_of(pooled.risks, j),
+        None if hidden[-1] else risk_of(pooled.risks, j),
         tuple(map(row, range(len(study.strata)))),
         p,
         test,
@@ -219,3 +228,6 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         # Alone it leaves out the other tests, which share its level.
         float(np.maximum(evidence.covariates["p_trend"][term.covariate], p)),
     )
+    if study.withheld[j, -1]:
+        return replace(found, overall=None, absent=WITHHELD, risk=None, new_stratum=None)
+    return found

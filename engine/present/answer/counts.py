@@ -1,22 +1,28 @@
 """The rows and events behind a term."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from engine.data.study import Study
 from engine.data.terms import Term
+from engine.present.audience.privacy import patients_by
+from engine.present.audience.shown_study import ShownStudy
 from engine.present.design_text import unit_text
 from engine.solver.jit import Bools
 
-FEWEST_TO_DESCRIBE = 5  # rows; fewer could identify a patient
+
+class Counts(NamedTuple):
+    """In each stratum, and then in all."""
+
+    what: str
+    texts: list[str]
+    withheld: Bools  # some events are, so that a risk would give them away
 
 
-def counts_of(study: Study, term: Term) -> tuple[str, list[str]]:
-    """What is counted, and the counts in each stratum and then in all.
-
-    They cover only the rows that the term compares: two arms, and two outcomes. A row whose value
-    was imputed is in neither arm.
-    """
-    known, study = " (recorded)" * (term.covariate in study.gaps), study.recorded
+def counts_of(shown: ShownStudy, term: Term) -> Counts:
+    """They cover only the rows that the term compares: two arms, and two outcomes. A row whose
+    value was imputed is in neither arm."""
+    known, study = " (recorded)" * (term.covariate in shown.gaps), shown.recorded
     events, inside = study.family.events(study.response), np.ones(study.n, dtype=bool)
     if term.outcome is not None:
         events = 1.0 * (study.response.y == study.response.levels.index(term.outcome))
@@ -25,21 +31,25 @@ def counts_of(study: Study, term: Term) -> tuple[str, list[str]]:
     if term.is_comparison:
         groups, sides = study.groups(term.covariate), term.sides
         arms, what = [inside & groups[side] for side in sides], f"{what}{known}: {term.contrast}"
+    strata, rule = len(study.strata), shown.rule
+    personal = np.append(shown.small_strata, False) | (term.covariate in shown.personal)
 
     def totals(arm: Bools, weights: np.ndarray | None = None) -> np.ndarray:
-        found = np.bincount(
-            study.stratum[arm], None if weights is None else weights[arm], len(study.strata)
-        )
+        found = np.bincount(study.stratum[arm], None if weights is None else weights[arm], strata)
         return np.append(found, found.sum())
 
-    sizes = np.array([totals(arm) for arm in arms])
-    cases = [None if events is None else totals(arm, events) for arm in arms]
-    return what, [
-        f"n = {both.sum()}"
-        if both.sum() < FEWEST_TO_DESCRIBE
-        else " vs ".join(
-            f"{n:,}" if found is None else f"{found[k]:,.0f}/{n:,}"
-            for n, found in zip(both, cases, strict=True)
+    texts, withheld = [], np.zeros(strata + 1, dtype=bool)
+    for arm in arms:
+        rows = patients = totals(arm)
+        if rule.fewest and study.cluster is not None:
+            each = patients_by(study, np.where(arm, study.stratum, -1), strata)
+            patients = np.append(each, patients_by(study, arm - 1, 1))
+        cases = [None] * len(rows) if events is None else totals(arm, events)
+        texts.append(
+            [rule.events(study, *each) for each in zip(cases, rows, patients, strict=True)]
         )
-        for k, both in enumerate(sizes.T)
+        withheld |= events is not None and rule.hides(totals(arm, events), rows)
+    joined = [
+        "" if hidden else " vs ".join(both) for hidden, *both in zip(personal, *texts, strict=True)
     ]
+    return Counts(what, joined, withheld)

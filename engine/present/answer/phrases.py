@@ -8,6 +8,7 @@ from engine.data.study import Study
 from engine.errors import joined
 from engine.evidence.step_down import ALPHA
 from engine.present.answer.by_term import Estimate, Row, TermAnswer
+from engine.present.audience.privacy import WITHHELD
 from engine.present.design_text import short_list
 from engine.present.effects import p_text
 
@@ -44,6 +45,8 @@ def overall(study: Study, answers: Sequence[TermAnswer]) -> str:
     if len(answers) > 1:
         return _several(study, answers)
     who = f"{term.covariate} ({term.contrast})"
+    if first.absent == WITHHELD:
+        return f"The overall effect of {who} is withheld, since it could identify a patient."
     if (found := first.overall) is None:
         return f"The overall effect of {who} cannot be estimated from these data."
     if term.covariate in study.curves:

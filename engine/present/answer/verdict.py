@@ -16,6 +16,7 @@ from engine.evidence.assessment import NO_NOISE, Evidence
 from engine.evidence.step_down import ALPHA
 from engine.present.answer import phrases
 from engine.present.answer.by_term import TermAnswer
+from engine.present.audience.shown_study import ShownStudy
 from engine.present.design_text import against_complete_cases, design_sentences, short_list
 from engine.present.effects import p_text
 
@@ -54,7 +55,8 @@ def _too_vague(evidence: Evidence) -> bool:
 def _clearest(evidence: Evidence) -> list[int]:
     """The terms whose overall interval excludes no effect, the clearest first."""
     estimate, _, high = evidence.pooled.effects
-    effects = set(evidence.study.effects)
+    withheld = ShownStudy.of(evidence.study).withheld[:, -1]
+    effects = {j for j in evidence.study.effects if not withheld[j]}
     z = np.nan_to_num(np.abs(estimate) / (high - estimate).clip(1e-300))
     return [int(j) for j in np.argsort(-z, kind="stable") if z[j] > 1 and j in effects]
 

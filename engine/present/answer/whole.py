@@ -1,6 +1,6 @@
 """The answer: which terms come first, what is said of each, and the verdict over them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -15,11 +15,6 @@ from engine.present.answer.verdict import MOST_DESCRIBED, Verdict, verdict
 from engine.present.cells import FOLD_ABOVE, Cells
 from engine.present.design_text import short_list
 from engine.present.sentences import selection_headline
-
-
-def to_share(notes: Iterable[str]) -> list[str]:
-    """Without any patient's value."""
-    return [note.brief if isinstance(note, Caveat) and note.private else note for note in notes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +40,6 @@ class Answer:
         """The method's own estimates."""
         fit = self.fit
         return Cells(fit.study, fit.estimates(fit.prefers_refit if refit is None else refit))
-
-    @property
-    def cautions_to_share(self) -> list[str]:
-        return to_share(self.cautions)
 
     @property
     def selection(self) -> str:

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from engine.present.answer.by_term import TermAnswer
 from engine.present.answer.whole import Answer
+from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import scale_text
 from engine.present.figures.labels import literal
 from engine.present.figures.style import NEUTRAL, PAGE_WIDTH, SMALL, label_axis
@@ -26,6 +27,8 @@ def effects_key(answer: Answer) -> str:
             " In a row that differs without a frame, colour marks the strata that lie clear of the "
             "overall effect."
         )
+    if ShownStudy.of(answer.study).withheld.any():
+        return f"{text} n/a: no estimate, or withheld."
     return text + " n/a: no estimate." * bool(np.isnan(answer.evidence.own.effects.estimate).any())
 
 

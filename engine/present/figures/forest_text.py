@@ -3,10 +3,10 @@
 import numpy as np
 
 from engine.evidence.step_down import ALPHA
-from engine.present.answer.by_term import REMARKS, Estimate, Row, TermAnswer
+from engine.present.answer.by_term import REMARKS, Estimate, Row, TermAnswer, stratum_names
 from engine.present.answer.whole import Answer
 from engine.present.effects import format_tau, p_text
-from engine.present.figures.labels import literal, stratum_label
+from engine.present.figures.labels import distinct, literal
 from engine.present.figures.style import (
     SMALL,
 )
@@ -71,12 +71,16 @@ def _comparison(term: TermAnswer, row: Row, letters: int) -> tuple[str, str]:
 def text_columns(answer: Answer, term: TermAnswer, width: int) -> dict[str, list[str]]:
     """The text beside the plot, by heading. The first column is to its left."""
     study, name = answer.study, answer.study.family.effect.capitalize()
-    labels = [stratum_label(study, k, width // 36) for k in range(len(term.rows))]
+    names = stratum_names(study, " = ")
+    labels = [distinct(name, names, width // 36, 1) for name in names]
     by = _two_lines(literal(study.stratum_name, 24, 1), literal(term.counted, width // 26), True)
     columns = {
         by: [
-            _two_lines("Overall", term.counts, True),
-            *(_two_lines(label, r.counts) for label, r in zip(labels, term.rows, strict=True)),
+            _two_lines("Overall", literal(term.counts), True),
+            *(
+                _two_lines(label, literal(r.counts))
+                for label, r in zip(labels, term.rows, strict=True)
+            ),
         ],
         _two_lines(name, "overall and own", True): [
             _estimate_cell(term.overall, term.absent, bold=True),

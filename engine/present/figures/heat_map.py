@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import plotly.graph_objects as go
 
+from engine.present.audience.shown_study import ShownStudy
 from engine.present.cells import Cells
 from engine.present.effects import common_text, effect_text, scale_text, shift_text
 from engine.present.figures.labels import literal
@@ -25,7 +26,10 @@ def delta_key(cells: Cells) -> str:
     )
     if (cells.estimates.common == 0).any():
         text += " Dropped: the method left it out, which does not show that there is no effect."
-    return text + " n/a: no information." * (not cells.estimates.informative.all(axis=None))
+    unknown = (
+        " n/a: no information" + ", or withheld" * ShownStudy.of(cells.study).withheld.any().item()
+    )
+    return text + f"{unknown}." * (not cells.estimates.informative.all(axis=None))
 
 
 def heat_map(

@@ -3,8 +3,10 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from engine.present.answer.counts import FEWEST_TO_DESCRIBE
+from engine.data.study import Study
 from engine.present.answer.whole import Answer
+from engine.present.audience.privacy import FEWEST, patients_by
+from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import scale_text
 from engine.present.figures.labels import literal, stratum_label
 from engine.present.figures.style import (
@@ -16,6 +18,7 @@ from engine.present.figures.style import (
     new_figure,
     stratum_colour,
 )
+from engine.solver.jit import Floats
 
 MOST_STRATA, PLOT, ROW = 16, 280, 22  # the last two in pixels
 CURVE_NOTE = (
@@ -25,12 +28,22 @@ CURVE_NOTE = (
 )
 
 
+def middles(study: Study, name: str) -> dict[int, Floats]:
+    """The quartiles of a number in the largest strata."""
+    sizes, shown = patients_by(study, study.stratum, len(study.strata)), ShownStudy.of(study)
+    large = (sizes >= 2 * (shown.rule.fewest or FEWEST)) & ~shown.small_strata
+    values = study.x[:, [term.covariate for term in study.columns].index(name)]
+    return {
+        int(k): np.quantile(values[(study.stratum == k) & study.response.once], [0.25, 0.75])
+        for k in sorted(np.argsort(-sizes, kind="stable")[:MOST_STRATA])
+        if large[k]
+    }
+
+
 def curve_plot(answer: Answer, name: str) -> go.Figure:
     study, curve = answer.study, answer.evidence.pooled.curves[name]
     shown = np.exp(curve.effects) if study.family.multiplicative else np.array(curve.effects)
-    sizes = np.bincount(study.stratum)
-    strata = sorted(np.argsort(-sizes, kind="stable")[:MOST_STRATA])
-    strata = [k for k in strata if sizes[k] >= 2 * FEWEST_TO_DESCRIBE]
+    strata = middles(study, name)
     share = ROW * len(strata) / (PLOT + ROW * len(strata))
     title = (
         f"{literal(scale_text(study), 36)}<br>against {literal(name, 20, 1)} = {curve.median:.3g}"
@@ -66,9 +79,7 @@ def curve_plot(answer: Answer, name: str) -> go.Figure:
     figure.add_scatter(
         x=curve.values[[0, -1]], y=none, line={"color": NEUTRAL, "width": 1}, **quiet
     )
-    values = study.x[:, [term.covariate for term in study.columns].index(name)]
-    for place, k in enumerate(strata):
-        middle = np.quantile(values[(study.stratum == k) & study.response.once], [0.25, 0.75])
+    for place, middle in enumerate(strata.values()):
         figure.add_scatter(
             x=middle, y=[place] * 2, yaxis="y2", line={"color": NEUTRAL, "width": 8}, **quiet
         )

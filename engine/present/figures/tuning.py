@@ -3,6 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
+from engine.data.study import Study
 from engine.methods.bic import MARGIN
 from engine.methods.grids import DEPTH
 from engine.methods.paths import Path
@@ -36,9 +37,9 @@ def _penalty_axis(path: Path) -> dict[str, object]:
     return axis(title, type="log", autorange="reversed", dtick=1, exponentformat="power")
 
 
-def path_plot(path: Path, j: int, point: Point) -> go.Figure:
+def path_plot(study: Study, path: Path, j: int, point: Point) -> go.Figure:
     """Term j in each stratum along the grid row of `point`."""
-    study, row = path.design.study, point[0]
+    row = point[0]
     term, penalty = study.terms[j], path.grid.lambda2[row]
     coef, common = path.term_along(row, j)
     values, here = effect(study, term, coef), penalty[point[1]]

@@ -13,7 +13,6 @@ from engine.evidence.subgroup.result import Subgroups
 from engine.present.answer import phrases
 from engine.present.answer.by_term import TermAnswer, risk_of
 from engine.present.answer.verdict import MOST_DESCRIBED, VAGUE, Outcome, Verdict, adjusters_text
-from engine.present.answer.whole import to_share
 from engine.present.design_text import (
     against_complete_cases,
     design_sentences,
@@ -43,8 +42,8 @@ class SubgroupAnswer:
         return self.result.study
 
     @property
-    def cautions_to_share(self) -> list[str]:
-        return to_share(self.result.notes)
+    def cautions(self) -> list[str]:
+        return self.result.notes
 
     @property
     def provenance(self) -> str:

@@ -65,10 +65,10 @@ def _columns(panel: Panel, rows: list[Row], with_p: bool, with_risks: bool) -> l
         name = f"{panel.term.covariate} {arm}" if 0 < len(arm) <= 3 else arm or "All"
         parts = distinct(name, panel.arms, 17 if with_risks else 13, MOST_LINES).split("<br>")
         heading = [*(f"<b>{part}</b>" for part in parts), panel.counted]
-        cells = [line.counts[i] if line else "" for line in lines]
+        cells = [literal(line.counts[i]) if line else "" for line in lines]
         if with_risks:
             heading.append(f"(risk at {panel.at:g})")
-            cells = [f"{x.counts[i]} ({x.risks[i]})" if x else "" for x in lines]
+            cells = [literal(f"{x.counts[i]} ({x.risks[i]})") if x else "" for x in lines]
         columns.append(Column(heading, cells))
     own = [literal(estimate_text(line)) if line else "" for line in lines]
     shrunk = [literal(line.shrunk.point) if line and line.shrunk else "" for line in lines]
@@ -83,13 +83,16 @@ def _columns(panel: Panel, rows: list[Row], with_p: bool, with_risks: bool) -> l
     return columns + [Column(heading, tests)] * with_p
 
 
-def _scale(panel: Panel, letters: int, pixels: float) -> dict[str, Any]:
+def covered_by(panel: Panel) -> np.ndarray:
     """The same on every printed page. A tiny subgroup's estimate may run off it."""
     every = [panel.overall.own, *(own for block in panel.blocks for own, _ in block.estimated)]
     usual = np.median([own.margin for own in every if own] or [0])
-    shown = covered([own for own in every if own and own.margin <= 4 * usual], panel.of_ratios)
+    return covered([own for own in every if own and own.margin <= 4 * usual], panel.of_ratios)
+
+
+def _scale(panel: Panel, letters: int, pixels: float) -> dict[str, Any]:
     title = f"{literal(panel.scale, letters, 1)}<br>{literal(panel.term.label, letters, 1)}"
-    scale = value_axis(panel.of_ratios, title, shown)
+    scale = value_axis(panel.of_ratios, title, covered_by(panel))
     if panel.of_ratios and "tickvals" not in scale and np.ptp(scale["range"]) > 0.3:
         scale["tickvals"] = [0.25, 0.5, 0.7, 1, 1.4, 2, 4]
     return scale | {"nticks": max(int(pixels / 55), 3), "anchor": "y", "tickangle": 0}

@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.present.answer.by_term import REMARKS
+from engine.present.answer.by_term import marked, marks_key
 from engine.present.design_text import risk_method
 from engine.present.effects import format_p
 from engine.present.subgroup.lines import Line
 from engine.present.subgroup.panels import Block, Panel
-
-MARKS = {"Firth": "†", "widened": "‡"}
 
 
 class Row(NamedTuple):
@@ -31,7 +29,7 @@ def rows_of(panel: Panel) -> list[Row]:
 
 
 def estimate_text(line: Line) -> str:
-    return line.own.text + "".join(MARKS[r] for r in line.own.remarks) if line.own else line.absent
+    return marked(line.own) if line.own else line.absent
 
 
 def p_lines(block: Block) -> tuple[str, str]:
@@ -65,10 +63,8 @@ def subgroup_key(panel: Panel, with_p: bool = True, with_risks: bool = True) -> 
                 else "."
             )
         )
-    return " ".join([*text, marks_key(panel)]).strip()
+    return " ".join([*text, marks_of(panel)]).strip()
 
 
-def marks_key(*panels: Panel) -> str:
-    shown = (row.line.own for panel in panels for row in rows_of(panel) if row.line)
-    used = {remark for own in shown if own for remark in own.remarks}
-    return " ".join(f"{m} {REMARKS[r].capitalize()}." for r, m in MARKS.items() if r in used)
+def marks_of(*panels: Panel) -> str:
+    return marks_key(row.line.own for panel in panels for row in rows_of(panel) if row.line)

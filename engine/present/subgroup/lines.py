@@ -10,7 +10,8 @@ from engine.data.terms import Term
 from engine.evidence.intervals import Intervals
 from engine.evidence.subgroup.result import Forest, Subgroups
 from engine.present.answer.by_term import Estimate, estimate_of
-from engine.present.answer.counts import FEWEST_TO_DESCRIBE
+from engine.present.audience.privacy import FEWEST, WITHHELD, patients_in
+from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import format_difference
 from engine.solver.jit import Bools
 
@@ -51,7 +52,7 @@ def _why_absent(study: Study, term: Term, members: Bools) -> str:
         return "one arm is empty" if len(lacking) == 1 else "both arms are empty"
     if np.ptp(study.x[members, study.terms.index(term)]) == 0:
         return "the focus does not vary"
-    if study.response.once[members].sum() < FEWEST_TO_DESCRIBE:
+    if study.response.once[members].sum() < FEWEST:
         return "too few patients"
     response = study.response.take(members)
     if study.family.silent(response):
@@ -66,7 +67,7 @@ class Lines:
 
     def __init__(self, result: Subgroups, forest: Forest, j: int, at: float | None) -> None:
         self.result, self.forest, self.j, self.at = result, forest, j, at
-        self.study, self.term = result.study, result.terms[j]
+        self.study, self.term = ShownStudy.of(result.study), result.terms[j]
         self.arms = _arms(self.study, self.term)
 
     def _estimate(
@@ -77,30 +78,30 @@ class Lines:
         return estimate_of(self.study, self.term, found, at, Firth=firth, widened=wide)
 
     def _line(
-        self, label: str, members: Bools, own: Estimate | None, shrunk: Estimate | None
+        self,
+        label: str,
+        members: Bools,
+        own: Estimate | None,
+        shrunk: Estimate | None,
+        personal: bool = False,
     ) -> Line:
-        study = self.study
-        parts = [members & arm & study.response.once for arm in self.arms.values()]
-        events, told = (
-            study.family.events(study.response),
-            sum(map(np.sum, parts)) >= FEWEST_TO_DESCRIBE,
-        )
-        counts = [
-            f"{part.sum():,}"
-            if events is None
-            else f"{events[part].sum():,.0f}/{part.sum():,}"
-            if told
-            else f"n = {part.sum()}"
-            for part in parts
-        ]
-        risks = [
-            self.result.risk(members & arm, self.at) if told else np.nan
-            for arm in self.arms.values()
-            if self.at
-        ]
-        shown = tuple("–" if math.isnan(risk) else f"{risk:.1%}" for risk in risks)
+        study, rule = self.study, self.study.rule
+        events, counts, risks = study.family.events(study.response), [], []
+        personal, too_few = self.term.covariate in study.personal or personal, False
+        for arm in self.arms.values():
+            rows = members & arm & study.response.once
+            cases = None if events is None else events[rows].sum()
+            patients = patients_in(study, rows) if rule.fewest else 0
+            too_few |= bool(rule.too_few(patients))
+            counts.append("" if personal else rule.events(study, cases, int(rows.sum()), patients))
+            if self.at:
+                hidden = personal or rule.too_few(patients) or rule.hides(cases or 0, rows.sum())
+                risk = math.nan if hidden else self.result.risk(members & arm, self.at)
+                risks.append(WITHHELD if hidden else "–" if math.isnan(risk) else f"{risk:.1%}")
+        if personal or too_few:
+            return Line(label, tuple(counts), tuple(risks), None, WITHHELD, None)
         absent = "" if own else _why_absent(study, self.term, members)
-        return Line(label, tuple(counts), shown, own, absent, shrunk)
+        return Line(label, tuple(counts), tuple(risks), own, absent, shrunk)
 
     def overall(self) -> Line:
         whole, j = self.result.whole, self.j
@@ -120,6 +121,7 @@ class Lines:
                     self.forest.own[f], (j, k), bool(alone.corrected[k]), bool(alone.widened[j, k])
                 ),
                 self._estimate(shrunk, (j, k)),
+                factor.name in self.study.personal,
             )
             for k, level in enumerate(factor.levels)
         )

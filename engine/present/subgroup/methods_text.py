@@ -26,7 +26,8 @@ def subgroup_methods(result: Subgroups, at: float | None = None) -> str:
     text += ["A row that lacked one factor stayed in the others."] * any(f.missing for f in factors)
     if roles.time:
         text.append(
-            f"Follow-up was measured by {roles.time}, and ties were handled by "
+            f"The Cox model [@cox] took each patient's follow-up from the variable “{roles.time}”, "
+            "and ties were handled by "
             f"{roles.ties.capitalize()}'s method."
         )
     if roles.time and result.terms[0].is_comparison:
@@ -37,8 +38,8 @@ def subgroup_methods(result: Subgroups, at: float | None = None) -> str:
     text.append(
         "Each factor's interaction was tested by a score test, with the larger of the model's and "
         f"the sandwich variance{'; a number was also tested for a linear interaction' * numbers}. "
-        "P-values were adjusted over all factors by a step-down procedure that used the tests' "
-        "correlation, and an adjusted p < 0.05 counted as confirmation."
+        "P-values were adjusted over all factors by a step-down procedure like Holm's [@holm] that "
+        "used the tests' correlation, and an adjusted p < 0.05 counted as confirmation."
     )
     if result.risk_difference:
         text.append(
@@ -46,10 +47,12 @@ def subgroup_methods(result: Subgroups, at: float | None = None) -> str:
             "interactions were tested in a weighted linear model of the risk."
         )
     if any(alone.corrected.any() for alone in result.alone):
-        text.append("Firth's correction was used in subgroups with separation or very few events.")
+        text.append(
+            "Firth's correction [@firth] was used in subgroups with separation or very few events."
+        )
     text.append(
         "Shrunk estimates come from one model with all main effects and an empirical Bayes "
-        "spike-and-slab prior on every subgroup's interaction, standardised over its patients. "
-        f"Analyses used StrataLens {VERSION}."
+        "spike-and-slab prior on every subgroup's interaction, standardised over its patients "
+        f"(after Wolbers and others [@wolbers]). Analyses used StrataLens {VERSION}."
     )
     return " ".join(text)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from engine.present.subgroup.answer import SubgroupAnswer
-from engine.present.subgroup.figure_text import estimate_text, marks_key, p_lines, rows_of
+from engine.present.subgroup.figure_text import estimate_text, marks_of, p_lines, rows_of
 from engine.present.subgroup.panels import Panel
 from engine.present.summary import wrapped
 
@@ -59,8 +59,7 @@ def _numbers(panel: Panel) -> list[dict[str, object]]:
     return records
 
 
-def subgroup_sheets(answer: SubgroupAnswer, changes: list[str]) -> dict[str, pd.DataFrame]:
-    summary = [*answer.verdict.sentences, answer.provenance, *changes, *answer.cautions_to_share]
+def subgroup_sheets(answer: SubgroupAnswer) -> dict[str, pd.DataFrame]:
     tests = [
         {"Measure": panel.measure, "Factor": block.name, "Planned": block.factor.planned}
         | {
@@ -73,7 +72,6 @@ def subgroup_sheets(answer: SubgroupAnswer, changes: list[str]) -> dict[str, pd.
         for block in panel.blocks
     ]
     found = {
-        "Summary": pd.DataFrame({"Summary": summary}),
         "Subgroups": pd.DataFrame(
             [r for p in (*answer.ratios, *answer.risks) for r in _numbers(p)]
         ),
@@ -90,7 +88,7 @@ def subgroup_summary(answer: SubgroupAnswer) -> str:
     for panel in (*answer.ratios, *answer.risks):
         table = subgroup_table(panel).rename_axis(None).to_string()
         blocks.append(f"{panel.term.label}. {panel.scale}\n{table}")
-    blocks.append(wrapped(marks_key(*answer.ratios)))
+    blocks.append(wrapped(marks_of(*answer.ratios)))
     for found in answer.credibility:
         blocks.append(wrapped(found.title, *(f"- {q} {a}" for q, a in found.answers.items())))
     blocks += [wrapped(answer.provenance), *(wrapped(f"Note: {n}") for n in answer.result.notes)]

@@ -1,0 +1,77 @@
+"""The table that describes the patients of each stratum."""
+
+import numpy as np
+import pandas as pd
+
+from engine.data.study import Study
+from engine.present.audience.privacy import WITHHELD, patients_by, patients_in
+from engine.present.audience.shown_study import ShownStudy
+from engine.solver.jit import Bools, Floats
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _variables(shown: ShownStudy) -> tuple[dict[str, np.ndarray], dict[str, Floats]]:
+    """Those that are counted and those that are averaged, with NaN in the gaps."""
+    study = shown.recorded
+    response, roles = study.response, study.roles
+    numbers: dict[str, Floats] = {}
+    flags: dict[str, np.ndarray] = {}
+    if not response.levels:
+        numbers[roles.outcome] = response.y
+    for i in range(study.family.binary, len(response.levels)):
+        flags[f"{roles.outcome} = {response.levels[i]}"] = response.y == i
+    if response.start is not None:
+        numbers[str(roles.start)] = response.start
+    if name := roles.time or roles.exposure:
+        numbers[name] = response.time
+    if response.competing is not None and not np.isnan(response.competing).any():
+        flags[f"{roles.outcome}: a competing event"] = response.competing
+    for name in (name for name in study.covariates if name not in shown.personal):
+        values = study.x[:, [term.covariate for term in study.columns].index(name)]
+        for level, rows in (groups := study.groups(name)).items():
+            flags[f"{name} = {level}"] = np.where(np.isnan(values), np.nan, rows)
+        flags |= {f"{name}: not recorded": np.isnan(values)} if name in shown.gaps else {}
+        if not groups:
+            unit = shown.unit_names.get(name)
+            numbers[f"{name} ({unit})" if unit else name] = values
+    return flags, numbers
+
+
+def characteristics(study: Study) -> pd.DataFrame:
+    """Mean (SD) or count (%) by stratum, of the recorded values and unweighted."""
+    shown = ShownStudy.of(study)
+    (flags, numbers), study, rule = _variables(shown), shown.recorded, shown.rule
+    strata = len(study.strata)
+
+    def patients(rows: Bools) -> np.ndarray:
+        return patients_by(study, np.where(rows, study.stratum, -1), strata)
+
+    def cells(values: np.ndarray, is_flag: bool) -> list[str]:
+        known = ~np.isnan(values)
+        summary = pd.Series(values, dtype=float).groupby(study.stratum).agg(["sum", "mean", "std"])
+        hidden = rule.too_few(patients(known)) | shown.small_strata
+        some, others = (patients(known & (values == v)) for v in (1, 0))
+
+        def cell(k: int, total: float, mean: float, sd: float) -> str:
+            if hidden[k] or np.isnan(mean):
+                return WITHHELD if hidden[k] else "not recorded"
+            if not is_flag:
+                return f"{_rounded(mean)} ({_rounded(sd)})"
+            if rule.hides(some[k], some[k] + others[k]):
+                return rule.count(some[k], some[k] + others[k])
+            return f"{total:,.0f} ({mean:.1%})"
+
+        return [cell(*row) for row in summary.itertuples()]
+
+    sizes = zip(np.bincount(study.stratum), shown.small_strata, strict=True)
+    table = {"Rows": [WITHHELD if small else f"{size:,}" for size, small in sizes]}
+    for name, values in flags.items():
+        if f"({WITHHELD} " not in name or not rule.too_few(patients_in(study, values == 1)):
+            table[name] = cells(values, True)
+    table |= {f"{name}, mean (SD)": cells(values, False) for name, values in numbers.items()}
+    table |= {name: [WITHHELD] * strata for name in study.covariates if name in shown.personal}
+    index = pd.Index(list(table), name="Characteristic")
+    return pd.DataFrame(list(table.values()), index, [str(label) for label in study.strata])
