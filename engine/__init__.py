@@ -24,7 +24,7 @@ from engine.methods.fitting import fit, path, stepwise
 from engine.methods.paths import Path
 from engine.methods.result import Fit
 from engine.present.plain_signs import use_plain_signs
-from engine.present.takeaway.report import report
+from engine.present.takeaway.files import export, report, save_figure
 from engine.version import VERSION
 
 __version__ = VERSION
@@ -45,11 +45,13 @@ __all__ = [
     "assess",
     "compare",
     "edit",
+    "export",
     "fit",
     "path",
     "prepare",
     "read_table",
     "report",
+    "save_figure",
     "simulation",
     "stability",
     "stepwise",

@@ -80,7 +80,8 @@ def plain_data(value: Any) -> Any:
 class Analysis:
     """The keyword arguments of `prepare`, `fit` and `read_table`, and the steps of `edit`.
 
-    With `by` among its roles, they are the arguments of `subgroups`."""
+    With `by` among its roles, they are the arguments of `subgroups`. `names` and `fewest` are
+    those of `export`, and None is its default."""
 
     roles: dict[str, Any]
     options: dict[str, Any] = field(default_factory=dict)
@@ -88,6 +89,8 @@ class Analysis:
     edits: list[dict[str, Any]] = field(default_factory=list)
     data_name: str = ""
     data_digest: str | None = None
+    names: dict[str, Any] = field(default_factory=dict)
+    fewest: int | None = None
     # 1 if the digest and the choices hold for the table as the first reader made it, else 2.
     _reader: int | None = field(default=None, repr=False, compare=False)
 
@@ -140,7 +143,8 @@ class Analysis:
         newer = newer or any(step.get("do") == "blank" for step in self.edits)
         orders = self.reading.get("date_order")
         orders = orders.values() if isinstance(orders, dict) else [orders]
-        newer = newer or self._reader == 2 or "swapped" in orders
+        readers = {k: v for k, v in {"names": self.names, "fewest": self.fewest}.items() if v}
+        newer = newer or self._reader == 2 or "swapped" in orders or readers
         saved = {
             "format": FORMAT,
             # The lowest version that holds it, so that an older release opens all that it can.
@@ -151,6 +155,7 @@ class Analysis:
             "edits": self.edits,
             "roles": roles,
             "options": options,
+            **readers,
         }
         return json.dumps(plain_data(saved), indent=2, ensure_ascii=False) + "\n"
 
@@ -180,7 +185,8 @@ class Analysis:
         except InputError as error:
             raise damaged(f"its options are wrong ({error})") from None
         data, parts = saved["data"], (saved["roles"], options, saved["reading"], saved["edits"])
-        return cls(*parts, data.get("name", ""), data.get("sha256"), min(saved["version"], 2))
+        data_name, readers = data.get("name", ""), (saved.get("names", {}), saved.get("fewest"))
+        return cls(*parts, data_name, data.get("sha256"), *readers, min(saved["version"], 2))
 
 
 class Reopened(NamedTuple):

@@ -101,7 +101,19 @@ _PARTS = {
     "roles": _record(ROLES, "family", "outcome"),
     "options": _record(OPTIONS),
 }
-SCHEMA = _record(_PARTS, *_PARTS, closed=False)
+_NAMES = _record(
+    {
+        "name": TEXT,
+        "unit": TEXT,
+        "values": _by_column(TEXT),
+        "personal": _kind("true or false", "boolean"),
+    }
+)
+_READERS = {
+    "names": _by_column(_NAMES | _kind("a name, or its parts", "string", "object")),
+    "fewest": WHOLE | {"minimum": 1, "description": "a whole number from 1"},
+}
+SCHEMA = _record(_PARTS | _READERS, *_PARTS, closed=False)
 
 
 def damaged(why: str) -> InputError:

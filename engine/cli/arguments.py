@@ -6,12 +6,14 @@ A flag that is not given is left out, so that the defaults stand in the engine a
 import argparse
 import csv
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from engine.data.families import FAMILIES
 from engine.data.roles import TIES
 from engine.methods.catalog import METHODS
 from engine.methods.settings import CHOICES
+from engine.present.takeaway.figures import KINDS
 
 
 def names(text: str) -> list[str]:
@@ -29,6 +31,20 @@ def grid_size(text: str) -> tuple[int, ...]:
 
 def separator(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+def figure(text: str) -> tuple[str, Path]:
+    kind, _, path = text.partition("=")
+    return (kind, Path(path)) if kind in KINDS and path else ("forest", Path(text))
+
+
+def value_name(text: str) -> list[tuple[str, str]]:
+    value, name = text.split("=", 1)
+    return [(value, name)]
+
+
+def yes_or_no(text: str) -> bool:
+    return bool(("no", "yes").index(text))
 
 
 class ByColumn(argparse.Action):
@@ -146,6 +162,28 @@ READING: dict[str, dict[str, Any]] = {
     "--type": {"dest": "types", "help": "number, category or date", **_by_column("TYPE")},
     "--missing": {"help": "values that mean 'not known'", **_by_column("A,B", names)},
     "--keep": {"help": "values to leave as written", **_by_column("A,B", names)},
+}
+
+
+SHARING: dict[str, dict[str, Any]] = {
+    "--figure": {
+        "type": figure,
+        "action": "append",
+        "metavar": "[KIND=]FILE",
+        "help": f"write a .pdf, .svg, .png or .tiff; the kinds are {', '.join(KINDS)}",
+    },
+    "--figure-term": {"metavar": "TERM", "help": "by default, the verdict's first"},
+    "--figure-columns": {"type": int, "choices": [1, 2], "help": "85 or 175 mm wide; by default 2"},
+    "--name": _by_column("NAME") | {"help": "by default, the file's own label"},
+    "--unit-name": _by_column("UNIT") | {"help": "such as age=years"},
+    "--value-name": _by_column("VALUE=NAME", value_name) | {"help": "such as sex=0=male"},
+    "--personal": _by_column("yes|no", yes_or_no)
+    | {"help": "whether its values identify patients"},
+    "--fewest": {
+        "type": int,
+        "metavar": "N",
+        "help": "withhold groups under N patients; by default 5",
+    },
 }
 
 

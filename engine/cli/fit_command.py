@@ -8,11 +8,10 @@ from engine.analysis import note_data
 from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
+from engine.present.answer.whole import answer
 from engine.present.record import answer_record
 from engine.present.summary import summary
 from engine.present.takeaway.findings import Findings
-from engine.present.takeaway.report import render_report
-from engine.present.takeaway.spreadsheets import sheets
 
 
 def register(commands: Any) -> None:
@@ -42,10 +41,5 @@ def run(flags: argparse.Namespace) -> None:
     with progress_bar() as progress:
         evidence = engine.assess(fit, progress=progress)
     note_data(fit, opened.analysis, opened.as_read, opened.differences)
-    findings = Findings(fit, evidence, flags.file.name, opened.table.changes)
-    opened.deliver(
-        lambda: answer_record(findings.answer),
-        lambda: summary(findings.answer),
-        lambda: render_report(findings),
-        lambda: sheets(findings),
-    )
+    findings = Findings(fit, evidence, **opened.origin)
+    opened.deliver(findings, lambda: answer_record(answer(fit, evidence)), summary)

@@ -11,8 +11,8 @@ from engine.cli.terminal import progress_bar
 from engine.data.factors import SUBGROUP_FAMILIES
 from engine.present.record import subgroups_record
 from engine.present.subgroup.answer import subgroup_answer
-from engine.present.subgroup.tables import subgroup_sheets, subgroup_summary
-from engine.present.takeaway.report import render_subgroups
+from engine.present.subgroup.tables import subgroup_summary
+from engine.present.takeaway.findings import SubgroupFindings
 
 ROLES = {flag: spec for flag, spec in STUDY.items() if flag not in ("--stratum", "--matched-set")}
 ROLES["--family"] = STUDY["--family"] | {"choices": SUBGROUP_FAMILIES}
@@ -23,7 +23,7 @@ def register(commands: Any) -> None:
     about = "ask for whom a treatment works differently"
     parser = commands.add_parser("subgroups", help=about, allow_abbrev=False)
     add_files(parser)
-    parser.add_argument("--hide-p", action="store_true", help="leave p out of the report's figure")
+    parser.add_argument("--hide-p", action="store_true", help="leave p out of the forest")
     add_group(parser, "factors", FACTORS)
     add_group(parser, "study", ROLES)
     add_group(parser, "reading the file (each overrides a guess)", READING)
@@ -45,10 +45,5 @@ def run(flags: argparse.Namespace) -> None:
     with progress_bar() as progress:
         result = engine.subgroups(opened.table.frame, progress=progress, **opened.analysis.roles)
     note_data(result, opened.analysis, opened.as_read, opened.differences)
-    answer, changes = subgroup_answer(result), opened.table.changes
-    opened.deliver(
-        lambda: subgroups_record(answer),
-        lambda: subgroup_summary(answer),
-        lambda: render_subgroups(answer, flags.file.name, changes, not flags.hide_p),
-        lambda: subgroup_sheets(answer, changes),
-    )
+    findings = SubgroupFindings(result, not flags.hide_p, **opened.origin)
+    opened.deliver(findings, lambda: subgroups_record(subgroup_answer(result)), subgroup_summary)

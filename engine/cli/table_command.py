@@ -5,32 +5,40 @@ import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 import engine
 from engine.analysis import Analysis, reopen
-from engine.cli.arguments import READING, given
+from engine.cli.arguments import READING, SHARING, add_group, given
 from engine.cli.terminal import check_outputs, printable, progress_bar, write
 from engine.data.roles import EXTRA_COLUMNS
 from engine.data.selection import select_columns
 from engine.data.suggestions import family_doubt, suggest_family
-from engine.present.takeaway.spreadsheets import excel
+from engine.present.audience.names import Audience
+from engine.present.audience.privacy import FEWEST
+from engine.present.takeaway.figures import FORMATS
+from engine.present.takeaway.files import document, kind_of_file, origin, picture
+from engine.present.takeaway.findings import AnyFindings
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="a table with one row per patient")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     file: dict[str, Any] = {"type": Path, "metavar": "FILE"}
-    parser.add_argument("--report", help="write the HTML report", **file)
+    parser.add_argument("--report", help="write the report: Word for .docx, and else HTML", **file)
     parser.add_argument("--tables", help="write the tables as an Excel workbook", **file)
     parser.add_argument(
         "--analysis",
         help="with --outcome, save the analysis here; without it, repeat the one saved here",
         **file,
     )
+    add_group(parser, "figures for print, and what readers of the files see", SHARING)
+
+
+def _note(text: str) -> None:
+    print(printable(f"Note: {text}"), file=sys.stderr)
 
 
 @dataclass(frozen=True)
@@ -41,26 +49,54 @@ class Opened:
     table: engine.Table  # after the analysis's edits
     differences: list[str]  # from the data that the analysis was saved with
 
+    @property
+    def origin(self) -> dict[str, Any]:
+        fewest = FEWEST if self.analysis.fewest is None else self.analysis.fewest
+        return origin(self.table, self.analysis.names, fewest) | {"data_name": self.flags.file.name}
+
     def deliver(
         self,
+        findings: AnyFindings,
         record: Callable[[], dict[str, Any]],
-        text: Callable[[], str],
-        report: Callable[[], str],
-        tables: Callable[[], dict[str, pd.DataFrame]],
+        text: Callable[[Any], str],
     ) -> None:
-        """Print the result, and write the files that were asked for."""
+        """Print the user's own view of the result, and write the files that were asked for."""
         flags, notes = self.flags, {"table_notes": [*self.table.notes, *self.differences]}
         if flags.json:
             print(json.dumps(record() | notes, indent=2, allow_nan=False))
         else:
-            print(printable(text()))
+            print(printable(text(findings.own_view().answer)))
+        files = []
         if flags.report:
-            write(flags.report, report().encode())
+            word = flags.report.suffix.lower() == ".docx"
+            files.append((flags.report, partial(document, findings, "docx" if word else "html")))
         if flags.tables:
-            write(flags.tables, excel(tables()))
+            files.append((flags.tables, partial(document, findings, "xlsx")))
+        for figure, path in flags.figure or ():
+            how = flags.figure_term, flags.figure_columns or 2, kind_of_file(path, FORMATS)
+            files.append((path, partial(picture, findings, figure, *how)))
         if flags.analysis and flags.outcome:
             saved = self.analysis.made_from(flags.file.name, self.as_read)
             write(flags.analysis, saved.to_json().encode())
+        for path, make in files:
+            content, told = make()
+            write(path, content)
+            for note in told:
+                _note(note)
+
+
+def _with_readers(saved: Analysis, flags: argparse.Namespace) -> Analysis:
+    names = Audience(saved.names).given
+    parts = {"name": flags.name, "unit": flags.unit_name, "personal": flags.personal}
+    for part, by_column in parts.items():
+        for column, value in (by_column or {}).items():
+            names.setdefault(column, {})[part] = value
+    for column, pairs in (flags.value_name or {}).items():
+        entry = names.setdefault(column, {})
+        entry["values"] = entry.get("values", {}) | dict(pairs)
+    return replace(
+        saved, names=names, fewest=saved.fewest if flags.fewest is None else flags.fewest
+    )
 
 
 def open_table(
@@ -72,8 +108,10 @@ def open_table(
     """Flags override a saved analysis. `check` refuses roles that the command cannot use."""
     repeating = flags.analysis and not flags.outcome
     saved = Analysis.load(flags.analysis) if repeating else Analysis({})
-    saved = replace(saved, reading=saved.reading | given(flags, READING))
+    saved = _with_readers(replace(saved, reading=saved.reading | given(flags, READING)), flags)
+    audience = Audience.outside(saved.names, {}, FEWEST if saved.fewest is None else saved.fewest)
     outputs = [flags.report, flags.tables, None if repeating else flags.analysis]
+    outputs += [path for _, path in flags.figure or () if kind_of_file(path, FORMATS)]
     inputs = [flags.file, flags.analysis if repeating else None, saved.reading.get("dictionary")]
     check_outputs([path for path in outputs if path], [Path(path) for path in inputs if path])
     with progress_bar() as progress:
@@ -81,8 +119,9 @@ def open_table(
             saved, lambda reading: engine.read_table(flags.file, progress=progress, **reading)
         )
     table = engine.edit(as_read, saved.edits)
-    for note in (*table.notes, *differences):  # now, since they may explain an error that follows
-        print(printable(f"Note: {note}"), file=sys.stderr)
+    # Now, since they may explain an error that follows.
+    for note in (*table.notes, *differences, *audience.unknown(table.frame)):
+        _note(note)
     check(roles := saved.roles | roles)
     analysis = replace(saved, roles=_with_family(roles, table), options=saved.options | options)
     return Opened(flags, analysis, as_read, table, differences)
@@ -97,6 +136,5 @@ def _with_family(roles: dict[str, Any], table: engine.Table) -> dict[str, Any]:
         and not extra
         and (doubt := family_doubt(table.frame, str(outcome.name)))
     ):
-        note = f"Note: {doubt} It is fitted as {family}; choose another kind with --family."
-        print(printable(note), file=sys.stderr)
+        _note(f"{doubt} It is fitted as {family}; choose another kind with --family.")
     return {"family": family} | roles

@@ -156,12 +156,8 @@ def test_the_verdict_the_report_and_the_saved_analysis(server, visit, tmp_path):
     user.go("Report")
     report, saved = (user.download(name, tmp_path) for name in ("Report (HTML)", "Analysis (JSON)"))
     assert user.download("Excel", tmp_path).read_bytes().startswith(b"PK")
-    for kind, start in (("PNG", b"\x89PNG"), ("SVG", b"<svg")):
-        user.page.get_by_text(kind, exact=True).click()
-        user.settle()
-        with user.page.expect_download() as download:
-            user.figure(f"forest_plot_{kind}").locator(".modebar-btn").click()
-        assert Path(download.value.path()).read_bytes().startswith(start)
+    for name, start in (("PNG", b"\x89PNG"), ("PDF", b"%PDF"), ("Report (Word)", b"PK")):
+        assert user.download(name, tmp_path).read_bytes().startswith(start)
     user.go("Heterogeneity")
     expect(user.figure("map")).to_have_text(shown)
 

@@ -16,8 +16,9 @@ from engine.evidence.changing_effects import ChangingDesign
 from engine.evidence.null_model import NullModel
 from engine.evidence.shapes import Shape
 from engine.methods.catalog import METHODS
-from engine.present import Outcome, curve_plot, spreadsheets
+from engine.present import Outcome, curve_plot
 from engine.present.takeaway.findings import Findings
+from engine.present.takeaway.sheets import sheets
 from tests.cases import LIKELIHOODS, answer_to, example_frame, random_frame, study_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
@@ -93,8 +94,8 @@ def test_one_wild_value_confirms_nothing_and_stays_out_of_shared_files():
     assert "a wild value of x0 can explain" in answer.verdict.headline
     assert not answer.evidence.confirmed.any()
     assert "“x0” has 713 in data row 18" in answer.cautions[0]
-    sheets = spreadsheets.sheets(Findings(answer.fit, answer.evidence))
-    for shared in (engine.report(answer.fit), sheets["Summary"].to_csv()):
+    tables = sheets(Findings(answer.fit, answer.evidence))
+    for shared in (engine.report(answer.fit), tables["Summary"].to_csv()):
         assert "713 in" not in shared
         assert "x0 has a value far from all its others" in shared
 

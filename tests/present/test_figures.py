@@ -12,7 +12,7 @@ def test_among_many_strata_the_first_to_leave_is_named_and_none_is_lost():
     odd = frame["site"] == frame["site"].unique()[7]
     frame.loc[odd, "y"] += 5 * frame["y"].std() * frame["x0"] / frame["x0"].std()
     path = engine.path(study_of(frame, "linear"), grid=(3, 20))
-    _, others, *named = path_plot(path, 0, (1, 5)).data
+    _, others, *named = path_plot(path.design.study, path, 0, (1, 5)).data
 
     assert named[0].name == str(frame.loc[odd, "site"].iloc[0])
     assert len({line.line.color for line in named}) == len(named) == 5

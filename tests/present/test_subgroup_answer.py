@@ -76,7 +76,7 @@ def test_forty_factors():
     answer = answer_to(frame.join(more), roles, by=list(more))
     assert "adjusted for 40 factors" in answer.verdict.headline
     assert answer.result.table["shrunk"].abs().max() < 1
-    assert present.render_subgroups(answer).count("Plotly.newPlot(") >= 4 * 4
+    assert engine.report(answer.result).count("Plotly.newPlot(") >= 4 * 4
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -122,7 +122,7 @@ def test_the_users_text_stays_text():
     answer = answer_to(frame, roles, by=["sex", "<i>s"])
     assert "<script>x" not in engine.report(answer.result)
     assert "&lt;i&gt;s" in str(present.subgroup_plot(answer.ratios[0]).data[0].text)
-    content = present.spreadsheets.excel(present.subgroup_sheets(answer, []))
+    content = present.document(present.SubgroupFindings(answer.result), "xlsx").content
     cells = [c for row in openpyxl.load_workbook(io.BytesIO(content))["Subgroups"] for c in row]
     assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
 

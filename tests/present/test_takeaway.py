@@ -19,6 +19,7 @@ from engine.data.examples import EXAMPLES
 from engine.present.takeaway import spreadsheets
 from engine.present.takeaway.findings import Findings
 from engine.present.takeaway.script import python_script
+from engine.present.takeaway.sheets import sheets
 from tests.cases import LIKELIHOODS, answer_to, example_frame, random_frame, random_study, study_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
@@ -44,7 +45,9 @@ def data(tmp_path_factory):
 def findings(data):
     fit = engine.Analysis(ROLES, {"grid": (5, 8)}).run(data)
     comparison = engine.compare(fit.study, ["pooled", "stepwise"], folds=2)
-    return Findings(fit, engine.assess(fit), "<b>.csv", [], comparison, engine.stability(fit, 2))
+    return Findings(
+        fit, engine.assess(fit), comparison, engine.stability(fit, 2), data_name="<b>.csv"
+    )
 
 
 def without_plotly(page):
@@ -73,12 +76,12 @@ def test_the_report_holds_no_patients_row():
 def test_every_family_has_a_report_and_tables(family):
     fit = engine.fit(random_study(family, (90, 60, 12), 2), grid=(3, 5), folds=3)
     assert fit.study.family.model in engine.report(fit)
-    cells = spreadsheets.sheets(Findings(fit, engine.assess(fit)))["Cells"]
+    cells = sheets(Findings(fit, engine.assess(fit)))["Cells"]
     assert len(cells) == fit.coef.size
 
 
 def test_names_stay_text_in_excel_and_csv(findings):
-    tables = spreadsheets.sheets(findings)
+    tables = sheets(findings)
     book = openpyxl.load_workbook(io.BytesIO(spreadsheets.excel(tables)))
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert not [cell for cell in cells if cell.data_type == "f"]

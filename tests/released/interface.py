@@ -88,7 +88,7 @@ def flags(*command):
 
 def describe():
     from engine.present.takeaway.findings import Findings
-    from engine.present.takeaway.spreadsheets import sheets
+    from engine.present.takeaway.sheets import sheets
 
     table = engine.read_table(FILE)
     study = engine.prepare(table.frame, **ROLES)

@@ -1,4 +1,4 @@
-"""A methods paragraph, worded for a manuscript."""
+"""A methods paragraph, worded for a manuscript. `references.cited` numbers its sources."""
 
 from engine.errors import counted, joined
 from engine.evidence.assessment import Evidence
@@ -9,10 +9,6 @@ from engine.present.effects import outcome_text
 from engine.present.sentences import penalties_text
 from engine.version import VERSION
 
-REFERENCE = (
-    "Ollier E, Viallon V. Joint estimation of K related regression models with simple L1-norm "
-    "penalties."
-)
 INTERCEPTS = {
     "free": "Each stratum had its own unpenalised intercept.",
     "shrunk": "The strata's intercepts were shrunk towards a common one.",
@@ -33,8 +29,9 @@ def _model(fit: Fit) -> list[str]:
     ]
     if roles.time:
         text.append(
-            f"Follow-up time was {roles.time}, each stratum had its own baseline hazard, and ties "
-            f"were handled by {roles.ties.capitalize()}'s method."
+            f"The Cox model [@cox] took each patient's follow-up from the variable “{roles.time}”. "
+            "Each stratum had its own baseline hazard, and ties were handled by "
+            f"{roles.ties.capitalize()}'s method."
         )
     text += design_methods(study)
     if study.curves:
@@ -66,7 +63,7 @@ def _selection(fit: Fit) -> list[str]:
         how = f"were chosen among {tuning.score.size:,} grid points by {rule}"
     text = [
         f"Effects were estimated jointly with the method “{settings.title}” as described by Ollier "
-        f"and Viallon, on {'un' * (not settings.standardize)}standardised covariates "
+        f"and Viallon [@ollier], on {'un' * (not settings.standardize)}standardised covariates "
         f"with strata weighted {'by size' if settings.stratum_weights == 'size' else 'equally'}.",
         f"The penalties ({penalties_text(fit)}) {how}.",
     ]
@@ -97,14 +94,14 @@ def methods_paragraph(fit: Fit, evidence: Evidence) -> str:
     text.append(
         "Tests of single strata were adjusted over all tested terms and strata by a step-down "
         "Bonferroni procedure, and variance-component tests of whole covariates "
-        f"{'and tests for a linear trend over the strata ' * fit.study.ordered}by Holm's. These "
-        "were joined by a weighted Simes rule. An adjusted p < 0.05 counted as confirmation if it "
-        "held without any wild value, and with the curves, interactions or changes over time that "
-        "all strata were found to share. A stratum's contrast with the "
+        f"{'and tests for a linear trend over the strata ' * fit.study.ordered}by Holm's [@holm]. "
+        "These were joined by a weighted Simes rule [@simes]. An adjusted p < 0.05 counted as "
+        "confirmation if it held without any wild value, and with the curves, interactions or "
+        "changes over time that all strata were found to share. A stratum's contrast with the "
         "rest comes from the model of its test. Stratum-specific estimates and 95% Wald intervals "
-        "come from separate unpenalised fits, with Firth's correction where the data were "
+        "come from separate unpenalised fits, with Firth's correction [@firth] where the data were "
         "separated or events were very few. They were shrunk by empirical Bayes, with the "
-        "between-stratum SD estimated by restricted maximum likelihood."
+        "between-stratum SD estimated by restricted maximum likelihood [@higgins]."
     )
     if any(found.widened.any() for found in (evidence.pooled, evidence.contrasts, evidence.own)):
         text.append(

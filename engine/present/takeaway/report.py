@@ -1,26 +1,23 @@
-"""One HTML file that opens offline, prints cleanly, and holds no patient's row."""
+"""One HTML file that opens offline, prints cleanly."""
 
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
-import pandas as pd
 import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from engine.errors import InputError, require_kind
-from engine.evidence.assessment import Evidence, evidence_for
 from engine.evidence.comparison import Comparison
-from engine.evidence.subgroup.result import Subgroups
-from engine.methods.result import Fit
 from engine.present import comparison as compared
 from engine.present import evidence_tables
+from engine.present.answer.survival import has_curves, survival_note, survival_title
 from engine.present.answer.whole import Answer
+from engine.present.characteristics import characteristics
 from engine.present.design_text import risk_method
 from engine.present.figures.comparison import shortfall_plot
 from engine.present.figures.effects_map import effects_key, effects_map
@@ -29,25 +26,22 @@ from engine.present.figures.forest_text import forest_key
 from engine.present.figures.heat_map import delta_key, heat_map
 from engine.present.figures.shared_curve import CURVE_NOTE, curve_plot
 from engine.present.figures.stability import stability_map
-from engine.present.figures.survival import has_curves, survival_note, survival_plot, survival_title
+from engine.present.figures.survival import survival_plot
 from engine.present.figures.tuning import score_plot
-from engine.present.sentences import TUNING_NAMES, provenance
-from engine.present.subgroup.answer import SubgroupAnswer, subgroup_answer
+from engine.present.sentences import TUNING_NAMES
 from engine.present.subgroup.figure import subgroup_plot
 from engine.present.subgroup.figure_text import subgroup_key
-from engine.present.subgroup.methods_text import subgroup_methods
 from engine.present.subgroup.panels import Block, Panel
 from engine.present.subgroup.tables import risks_by_arm
 from engine.present.tables import stratum_counts
-from engine.present.takeaway.findings import Findings
-from engine.present.takeaway.methods_text import REFERENCE, methods_paragraph
+from engine.present.takeaway.figures import curve_strata
+from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
 from engine.version import VERSION
 
 WIDTH = 700  # fits A4 and US Letter
 MOST_FORESTS = 12
 ROWS_PER_PAGE = 34
 STRATA_PER_TABLE = 6
-MOST_CURVES = 7  # strata
 
 
 def _figure(figure: go.Figure) -> Markup:
@@ -70,25 +64,22 @@ def _survival(answer: Answer) -> Markup | None:
     """For the covariate that the verdict starts with."""
     study = answer.study
     name = study.terms[answer.verdict.quoted[0]].covariate
-    strata = range(len(study.strata)) if 1 < len(study.strata) <= MOST_CURVES else []
+    strata = curve_strata(answer)
     return _figure(survival_plot(study, name, strata, WIDTH)) if has_curves(study, name) else None
 
 
-def render_report(findings: Findings) -> str:
-    fit, answer = findings.fit, findings.answer
+def _of_fit(findings: Findings) -> str:
+    fit, answer = findings.answer.fit, findings.answer
     study, joint = fit.study, answer.joint()
-    described, order = evidence_tables.characteristics(study), joint.order()
+    described, order = characteristics(study), joint.order()
     asked = [j for j in answer.folded if study.terms[j].covariate not in study.adjusters]
     later = [j for j in dict.fromkeys([*answer.verdict.quoted, *asked]) if j not in answer.leading]
     return _rendered(
         "report.html",
-        answer,
+        findings,
         title=f"{study.roles.outcome} by {study.stratum_name}",
-        data_name=findings.data_name,
-        findings=findings,
         study=study,
         fit=fit,
-        provenance=provenance(fit),
         counts=stratum_counts(study),
         characteristics=[
             described.iloc[:, first : first + STRATA_PER_TABLE]
@@ -114,8 +105,6 @@ def render_report(findings: Findings) -> str:
         stability=findings.stability is not None
         and _figure(stability_map(study, findings.stability, order, WIDTH)),
         comparison=_comparison(findings.comparison),
-        methods=methods_paragraph(fit, findings.evidence),
-        reference=REFERENCE,
     )
 
 
@@ -130,9 +119,8 @@ def _pages(panel: Panel) -> Iterator[Panel]:
     yield replace(panel, shown=tuple(blocks))
 
 
-def render_subgroups(
-    answer: SubgroupAnswer, data_name: str = "", changes: Sequence[str] = (), with_p: bool = True
-) -> str:
+def _of_subgroups(findings: SubgroupFindings) -> str:
+    answer, with_p = findings.answer, findings.with_p
     forests = [
         {
             "title": f"{panel.measure.capitalize()} for {panel.term.label}",
@@ -144,19 +132,14 @@ def render_subgroups(
     ]
     return _rendered(
         "subgroups.html",
-        answer,
+        findings,
         title=f"{answer.study.focus} in subgroups",
-        data_name=data_name,
-        changes=list(changes),
-        provenance=answer.provenance,
         forests=forests,
         risk_method=risk_method(answer.study),
-        methods=subgroup_methods(answer.result, answer.ratios[0].at),
-        reference="",
     )
 
 
-def _rendered(template: str, answer: Answer | SubgroupAnswer, **values: object) -> str:
+def _rendered(template: str, findings: AnyFindings, **values: object) -> str:
     packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "numba")]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -164,8 +147,9 @@ def _rendered(template: str, answer: Answer | SubgroupAnswer, **values: object) 
         undefined=jinja2.StrictUndefined,
     )
     return environment.get_template(template).render(
-        answer=answer,
-        verdict=answer.verdict,
+        findings=findings,
+        answer=findings.answer,
+        verdict=findings.answer.verdict,
         today=date.today().isoformat(),
         versions=", ".join(
             [f"StrataLens {VERSION}", f"Python {platform.python_version()}", *packages]
@@ -176,7 +160,7 @@ def _rendered(template: str, answer: Answer | SubgroupAnswer, **values: object) 
 
 
 def _comparison(comparison: Comparison | None) -> dict[str, object] | None:
-    if comparison is None or not comparison.entries:
+    if comparison is None:
         return None
     return {
         "sentence": f"{compared.agreement(comparison)} {compared.prediction(comparison)}",
@@ -188,23 +172,5 @@ def _comparison(comparison: Comparison | None) -> dict[str, object] | None:
     }
 
 
-def report(
-    fit: Fit | Subgroups,
-    evidence: Evidence | None = None,
-    *,
-    comparison: Comparison | None = None,
-    stability: pd.DataFrame | None = None,
-) -> str:
-    """The report on a fit or on subgroups, as HTML text. Save it as UTF-8."""
-    if isinstance(fit, Subgroups):
-        if any(part is not None for part in (evidence, comparison, stability)):
-            raise InputError("The report on subgroups takes nothing more. Pass them alone.")
-        return render_subgroups(subgroup_answer(fit))
-    require_kind("fit", fit, Fit, "what fit returns")
-    require_kind("comparison", comparison, Comparison | None, "what compare returns")
-    require_kind("stability", stability, pd.DataFrame | None, "what stability returns")
-    if stability is not None and not stability.index.equals(fit.coef.index):
-        raise InputError("The stability is that of other terms. Call stability on this fit.")
-    return render_report(
-        Findings(fit, evidence_for(fit, evidence), comparison=comparison, stability=stability)
-    )
+def html_report(findings: AnyFindings) -> str:
+    return _of_fit(findings) if isinstance(findings, Findings) else _of_subgroups(findings)

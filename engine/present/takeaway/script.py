@@ -1,5 +1,6 @@
 """A Python script that repeats an analysis. The user's text appears only as string literals."""
 
+import textwrap
 from typing import Any
 
 from engine.analysis import Analysis, plain_data
@@ -14,8 +15,10 @@ def _call(function: str, first: str, keywords: dict[str, Any]) -> str:
 
 
 def python_script(analysis: Analysis) -> str:
+    result = "result, sys.argv[2]" if "by" in analysis.roles else "fit, sys.argv[2], evidence"
+    readers = {"names": analysis.names, "fewest": analysis.fewest}
     lines = [
-        f'"""An analysis from StrataLens {VERSION}. Usage: python analysis.py [data file]"""',
+        f'"""From StrataLens {VERSION}. Usage: python analysis.py [data file [report.docx]]"""',
         "",
         "import sys",
         "",
@@ -26,6 +29,9 @@ def python_script(analysis: Analysis) -> str:
         f"table = {_call('read_table', 'source', analysis.reading)}",
         *(f"table = engine.edit(table, [{plain_data(step)!r}])" for step in analysis.edits),
         *(_subgroups if "by" in analysis.roles else _fit)(analysis),
+        "",
+        "if len(sys.argv) > 2:",
+        textwrap.indent(_call("export", f"{result}, table=table", readers), "    "),
     ]
     return "\n".join(lines) + "\n"
 

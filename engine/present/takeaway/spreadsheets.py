@@ -1,53 +1,65 @@
 """Tables as Excel and CSV, in which a label such as =1+1 stays a label."""
 
 import io
+import math
 import re
 import zipfile
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from engine.present.evidence_tables import cells_sheet, characteristics, overall_sheet
-from engine.present.sentences import provenance
-from engine.present.tables import stratum_counts
-from engine.present.takeaway.findings import Findings
+WIDEST = 110  # letters in a column
 
 
-def sheets(findings: Findings) -> dict[str, pd.DataFrame]:
-    fit, evidence, answer = findings.fit, findings.evidence, findings.answer
-    summary = [
-        *answer.verdict.sentences,
-        provenance(fit),
-        *findings.changes,
-        *answer.cautions_to_share,
-    ]
-    indexed = {
-        "Tests": evidence.covariates,
-        "Rows": stratum_counts(fit.study),
-        "Characteristics": characteristics(fit.study),
-    }
-    if fit.search:
-        indexed["Steps"] = fit.search.log
-    if findings.stability is not None:
-        indexed["Stability"] = findings.stability.rename(columns=str)
-    found = {"Summary": pd.DataFrame({"Summary": summary}), "Cells": cells_sheet(answer)}
-    found |= {name: table.reset_index(allow_duplicates=True) for name, table in indexed.items()}
-    found["Overall"] = overall_sheet(answer)
-    if findings.comparison:
-        found["Methods"] = findings.comparison.summary.reset_index()
-        found["Performance"] = findings.comparison.performance
-    return found
+def _display(value: float, is_p: bool) -> str:
+    """A number format with three significant digits."""
+    if is_p:
+        return '[<0.001]"< 0.001";0.000'
+    if value == 0 or abs(value) >= 100:
+        return "#,##0"
+    decimals = 2 - math.floor(math.log10(abs(value)))
+    return "0.00E+00" if decimals > 7 else "0." + "0" * decimals
+
+
+def _sheet(sheet: Any, table: pd.DataFrame, style: Callable[..., Any], for_reading: bool) -> None:
+    """Each kind has its own call: left to itself, XlsxWriter turns text into formulas and links."""
+    for place, (name, column) in enumerate(table.items()):
+        values = [v.item() if isinstance(v, np.generic) else v for v in column.tolist()]
+        is_p = str(name).startswith(("p ", "Adjusted p"))
+        letters = max((len(v) for v in values if isinstance(v, str)), default=0)
+        words = max(map(len, str(name).split()), default=0)
+        wrapped = style(text_wrap=letters > WIDEST, valign="top")
+        sheet.set_column(place, place, min(max(letters, words, len(str(name)) / 2, 9) + 2, WIDEST))
+        sheet.write_string(0, place, str(name), style(bold=True, text_wrap=True, bottom=1))
+        for row, value in enumerate(values, 1):
+            if isinstance(value, bool) and not for_reading:
+                sheet.write_boolean(row, place, value)
+            elif isinstance(value, bool):
+                sheet.write_string(row, place, "yes" if value else "no")
+            elif isinstance(value, int | float) and math.isfinite(value):
+                rounded = for_reading and isinstance(value, float)
+                shown = style(num_format=_display(value, is_p)) if rounded else None
+                sheet.write_number(row, place, value, shown)
+            elif not pd.isna(value) and value != "":
+                sheet.write_string(row, place, str(value), wrapped)
+    sheet.freeze_panes(1, 0)
 
 
 def excel(tables: dict[str, pd.DataFrame]) -> bytes:
-    output = io.BytesIO()
-    options = {"options": {"in_memory": True}}  # no temporary file
-    with pd.ExcelWriter(output, engine="xlsxwriter", engine_kwargs=options) as writer:
+    """The sheets after "Key" are for programs."""
+    from xlsxwriter import Workbook
+
+    output, for_reading = io.BytesIO(), True
+    with Workbook(output, {"in_memory": True}) as book:  # no temporary file
+        style = cache(lambda **properties: book.add_format(properties))
         for name, table in tables.items():
-            sheet = writer.book.add_worksheet(name)
-            # Left to itself, XlsxWriter turns text into formulas and links.
-            sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-            table.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
-            sheet.autofit(900)
+            _sheet(sheet := book.add_worksheet(name), table, style, for_reading)
+            if not for_reading:
+                sheet.set_tab_color("#999999")
+            for_reading &= name != "Key"
     return output.getvalue()
 
 
@@ -66,5 +78,5 @@ def csv_archive(tables: dict[str, pd.DataFrame]) -> bytes:
     output = io.BytesIO()
     with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, table in tables.items():
-            archive.writestr(f"{name.lower()}.csv", csv(table))
+            archive.writestr(f"{name.lower().replace(' ', '_')}.csv", csv(table))
     return output.getvalue()

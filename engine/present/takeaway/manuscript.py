@@ -1,0 +1,130 @@
+"""What the Word report holds, and in which order. `word.py` writes it."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+import pandas as pd
+
+from engine.present import comparison as compared
+from engine.present.answer.whole import Answer
+from engine.present.characteristics import characteristics
+from engine.present.effects import scale_text
+from engine.present.evidence_tables import (
+    forest_table,
+    map_table,
+    risks_note,
+    risks_table,
+    tests_note,
+    tests_table,
+)
+from engine.present.subgroup.figure_text import marks_of
+from engine.present.subgroup.tables import subgroup_table
+from engine.present.tables import stratum_counts
+from engine.present.takeaway.figures import PrintFigure, figures_of
+from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
+
+MOST_COLUMNS = 7  # beside the labels; a wider table is cut into several
+
+
+class Text(NamedTuple):
+    text: str
+    style: str = "Normal"  # one of Word's, or "Note"
+    lead: str = ""  # in bold, before it
+
+
+class Table(NamedTuple):
+    title: str
+    frame: pd.DataFrame
+    note: str = ""
+
+
+Part = Text | Table | PrintFigure
+
+
+def _tables(title: str, frame: pd.DataFrame, note: str = "") -> Iterator[Table]:
+    parts = -(-frame.shape[1] // MOST_COLUMNS)
+    each = -(-frame.shape[1] // parts)
+    for part in range(parts):
+        shown = frame.iloc[:, part * each : (part + 1) * each]
+        counted = f" (part {part + 1} of {parts})" * (parts > 1)
+        yield Table(title + counted, shown, note * (part == parts - 1))
+
+
+def _term(findings: Findings, j: int) -> Iterator[Part]:
+    answer, figures = findings.answer, figures_of(findings, j)
+    term, study = answer.term(j), answer.study
+    yield figures["forest"]
+    table = forest_table(term).rename_axis(study.stratum_name)
+    title = f"{scale_text(study)}, for {term.term.label}"
+    yield Table(title, table.loc[:, (table != "").any()], "The terms are as in the figure above.")
+    if (risks := risks_table(term)) is not None:
+        yield Table("Absolute risks", risks.rename_axis(study.stratum_name), risks_note(study))
+
+
+def _asked(answer: Answer) -> tuple[int, ...]:
+    return answer.leading or answer.verdict.quoted
+
+
+def _of_fit(findings: Findings) -> Iterator[Part]:
+    answer, study = findings.answer, findings.answer.study
+    by, figures = study.stratum_name, figures_of(findings)
+    yield Table(f"Rows used and lost, by {by}", stratum_counts(study).rename_axis(by))
+    described = "Values are n (%), unless a row says mean (SD). They are not weighted or imputed."
+    yield from _tables(f"Characteristics, by {by}", characteristics(study), described)
+    yield Text("Effects", "Heading 1")
+    for j in _asked(answer):
+        yield from _term(findings, j)
+    yield from filter(None, [figures.get("survival")])
+    for name in answer.evidence.pooled.curves:
+        yield figures_of(findings, study.terms_of(name)[0])["curve"]
+    if len(answer.order) > 1:
+        yield figures["effects"]
+        key = "≠: confirmed as unlike the other strata. n/a: no estimate, or withheld."
+        title = f"{scale_text(study)}: overall (95% interval), and own by {by}"
+        yield from _tables(title, map_table(answer, answer.folded), key)
+    if len(tests := tests_table(answer)) > 1:
+        yield Table("Tests of each covariate as a whole", tests, tests_note(answer))
+    yield figures["map"]
+    if found := findings.comparison:
+        parts = compared.agreement, compared.prediction, compared.method_note
+        said = " ".join(part(found) for part in parts)
+        yield Table("Other methods", compared.overview_table(found), said)
+
+
+def _of_subgroups(findings: SubgroupFindings) -> Iterator[Part]:
+    answer = findings.answer
+    described = characteristics(answer.study).set_axis(["All"], axis=1)
+    yield Table("Characteristics", described, "Values are n (%), unless a row says mean (SD).")
+    yield Text("Subgroups", "Heading 1")
+    for j, ratios in enumerate(answer.ratios):
+        figures = figures_of(findings, j).values()
+        for figure, panel in zip(figures, (ratios, *answer.risks[j : j + 1]), strict=True):
+            table = subgroup_table(panel)
+            yield figure
+            yield Table(
+                figure.title, table if findings.with_p else table.iloc[:, :-1], marks_of(panel)
+            )
+    yield from [Text("Should you believe it?", "Heading 1")] * bool(answer.credibility)
+    for found in answer.credibility:
+        yield Text(found.title, "Heading 2")
+        yield from (Text(reply, "List Bullet", asked) for asked, reply in found.answers.items())
+
+
+def manuscript(findings: AnyFindings) -> Iterator[Part]:
+    answer, (methods, references) = findings.answer, findings.methods
+    verdict = answer.verdict
+    yield Text(answer.question, "Title")
+    yield Text("", lead=verdict.overall)
+    yield Text("", lead=f"{verdict.outcome.value}. {verdict.headline}")
+    yield from map(Text, verdict.details)
+    yield from (Text(caveat, lead="Take care.") for caveat in verdict.caveats)
+    origin = filter(None, [findings.data_name, findings.provenance, date.today().isoformat()])
+    yield from (Text(" · ".join(origin), "Note"), Text(findings.notice, "Note"))
+    yield from (Text("Methods", "Heading 1"), Text(methods), Text("Patients", "Heading 1"))
+    yield Table("From the file to the analysis", findings.flow)
+    yield from _of_fit(findings) if isinstance(findings, Findings) else _of_subgroups(findings)
+    yield from [Text("Cautions about these data", "Heading 1")] * bool(answer.cautions)
+    yield from (Text(caution, "List Bullet") for caution in answer.cautions)
+    yield Text("References", "Heading 1")
+    yield from map(Text, references)
