@@ -13,10 +13,12 @@ from engine.present import (
     scale_text,
     shared_order,
     shortfall_plot,
+    shown_comparison,
 )
 from engine.present import comparison as present
 from engine.suggest import DEFAULT_METHODS, VARIANTS
 from ui.frame import next_step, open_page, require_study, show_progress
+from ui.readership import own_audience
 from ui.text import literal, show_error
 from ui.widgets import choose_methods, show_figure, show_table
 
@@ -33,6 +35,8 @@ if visit.comparing.result is None:
     st.stop()
 
 recipe, comparison = visit.comparing.result.recipe, visit.comparing.result.comparison
+if (audience := own_audience(visit, recipe.data)).names or audience.labels:
+    comparison = shown_comparison(comparison, audience)
 study = comparison.study
 if recipe != visit.recipe.shared():
     st.warning("**Out of date.** The data or the settings have changed. Compare again.")

@@ -5,6 +5,7 @@ import streamlit as st
 from engine import present
 from ui.answer_view import show_effects, show_forest, show_outcomes, show_verdict
 from ui.frame import next_step, open_page, require_result, show_progress
+from ui.readership import named_result
 from ui.remedies import offer_remedies
 from ui.term_map import choose_term, show_map
 from ui.text import literal, show_notes
@@ -12,13 +13,16 @@ from ui.widgets import bind, show_figure, show_table
 
 RESAMPLES = 100
 
-visit = open_page("heterogeneity", lambda visit: visit.result.question if visit.result else None)
+visit = open_page(
+    "heterogeneity",
+    lambda visit: named_result(visit, visit.result).question if visit.result else None,
+)
 result = require_result(visit)
-answer, fit, view = result.answer, result.fit, result.view
+answer, fit, view, raw = result.answer, result.fit, result.view, visit.result or result
 
 show_verdict(answer.verdict)
 if not visit.out_of_date:
-    bent = [name for found in answer.evidence.explanations for name in found.curves]
+    bent = [name for found in raw.answer.evidence.explanations for name in found.curves]
     offer_remedies(visit, answer.cautions, bent, refit=True)
 st.caption(literal(f"{result.recipe.data.name} · {present.study_text(fit.study)}"))
 if terms := list(answer.leading):
@@ -57,7 +61,8 @@ st.markdown(literal(answer.selection))
 refit = view.get("refit", fit.prefers_refit)
 cells, truth = answer.joint(refit), result.recipe.data.truth
 order = show_map(view, cells, "map", clickable=False)
-if truth is not None and (real := present.true_cells(fit.study, truth)):
+if truth is not None and (real := present.true_cells(raw.fit.study, truth)):
+    real = present.Cells(fit.study, real.estimates)
     st.markdown("**The truth**, which is known because these data are simulated")
     differing = [j for j in real.order() if real.selected[j].any() or cells.selected[j].any()]
     rows = [j for j in dict.fromkeys(order + differing) if j in differing] or order
@@ -91,7 +96,7 @@ if result.stability.result is not None:
 elif not result.stability.job and st.button(
     f"Repeat the fit on {RESAMPLES} resamples", help="To see how stable the selection is."
 ):
-    result.start_stability(RESAMPLES)
+    raw.start_stability(RESAMPLES)
     st.rerun()
 
 next_step("report", "take the report with you", paths="see what the penalty does")

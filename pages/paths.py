@@ -104,7 +104,9 @@ left, right = st.columns(2, gap="large")
 with left:
     st.subheader("Strata leaving the common effect", anchor=False)
     term = choose_term(view, study)
-    show_figure(path_plot(path, term, point), "path", "Each stratum's effect as the penalty falls")
+    show_figure(
+        path_plot(study, path, term, point), "path", "Each stratum's effect as the penalty falls"
+    )
 with right:
     st.subheader(f"How {criterion} rates each penalty", anchor=False)
     st.caption(

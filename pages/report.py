@@ -1,9 +1,16 @@
 """Report: what to take away."""
 
+from functools import partial
+
 import streamlit as st
 
+from engine.present import AnyFindings
 from ui.frame import next_step, open_page, require_result, require_subgroups
-from ui.takeaway import offer_result, offer_subgroups
+from ui.readers_form import names_form, privacy_form
+from ui.readership import findings_of, saved_analysis
+from ui.recipes import Result, Subgrouped
+from ui.takeaway import offer_figures, offer_files
+from ui.text import literal, show_notes
 from ui.widgets import bind
 
 RESULTS = {"heterogeneity": "The strata", "subgroups": "The subgroup forest"}
@@ -13,9 +20,24 @@ shown = "subgroups" if visit.subgrouping.result and not visit.result else "heter
 if visit.subgrouping.result and visit.result:
     bound = bind(visit.extras, "report", visit.extras.get("report", visit.answer_page))
     shown = st.radio("Of", list(RESULTS), format_func=RESULTS.__getitem__, horizontal=True, **bound)
-if shown == "subgroups":
-    offer_subgroups(require_subgroups(visit))
-else:
-    offer_result(require_result(visit), visit.findings())
+result: Result | Subgrouped
+result = require_subgroups(visit) if shown == "subgroups" else require_result(visit, named=False)
+findings: AnyFindings = findings_of(visit, result)
+
+st.caption(literal(f"{findings.data_name} · {findings.provenance}"))
+offer_files(findings, partial(saved_analysis, result, visit.given_names, visit.fewest))
+st.caption(findings.notice)
+hidden = sorted(findings.wording.personal)
+show_notes([f"The values of “{name}” may identify patients, and are withheld." for name in hidden])
+with st.expander("Names for the reader"):
+    names_form(visit, findings)
+with st.expander("Change what is withheld"):
+    privacy_form(visit, findings)
+
+st.subheader("Figures for print", anchor=False)
+offer_figures(visit, findings)
+st.subheader("Methods, for a manuscript", anchor=False)
+text, references = findings.methods
+st.code("\n".join([text, "", *references]), language=None, wrap_lines=True)
 
 next_step("model", "ask another question of this table", data="open another table")

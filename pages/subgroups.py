@@ -5,22 +5,28 @@ import streamlit as st
 from engine import present
 from ui.answer_view import show_verdict
 from ui.frame import ask_about_subgroups, next_step, open_page, page, require_subgroups
+from ui.readership import named_subgroups
 from ui.remedies import offer_remedies
+from ui.state import Visit
 from ui.subgrouping import is_current, open_as_strata
 from ui.text import literal, show_notes
 from ui.widgets import bind, choose, show_figure, show_table
 
-visit = open_page(
-    "subgroups",
-    lambda visit: getattr(
-        visit.subgrouping.result, "question", "For whom does it work differently?"
-    ),
-)
+
+def question(visit: Visit) -> str:
+    if (found := visit.subgrouping.result) is None:
+        return "For whom does it work differently?"
+    is_own = found.question == found.answer.question
+    return named_subgroups(visit, found).question if is_own else found.question
+
+
+visit = open_page("subgroups", question)
 found = require_subgroups(visit)
 view, current = found.view, is_current(visit, found)
-answer = visit.remember("at", (found, view.get("at")), found.as_viewed)
+answer = named_subgroups(visit, found)
 if (name := view.pop("open", None)) and current:
-    open_as_strata(visit, found, name)
+    place = [factor.name for factor in answer.result.trial.factors].index(name)
+    open_as_strata(visit, found, found.answer.result.trial.factors[place].name)
     st.switch_page(page("heterogeneity"))
 
 show_verdict(answer.verdict)

@@ -20,6 +20,7 @@ def covariates_form(visit: Visit, frame: pd.DataFrame) -> None:
     st.multiselect(
         "Adjust for" if adjusting else "Covariates",
         free,
+        format_func=visit.title,
         placeholder="Nothing, or confounders such as age" if adjusting else "The risk factors",
         help="Type part of a name to select all that match. "
         + ("Adjusters are kept in the model, but not tested." if adjusting else "Each is tested."),

@@ -19,6 +19,7 @@ def factors_form(visit: Visit, frame: pd.DataFrame) -> None:
     st.multiselect(
         "Subgroup factors",
         free,
+        format_func=visit.title,
         placeholder="Sex, age, stage…",
         help="Each makes its own subgroups. A number is split at its median. Use only what was "
         "known before the treatment.",

@@ -14,6 +14,7 @@ from engine.suggest import next_choice
 from engine.warm_up import is_compiled, warm_up
 from ui.jobs import Job, Task
 from ui.keeping import HOURS, current_visit, forget, remembering_script
+from ui.readership import named_result
 from ui.recipes import Data, Result, Subgrouped
 from ui.state import Visit
 from ui.subgrouping import is_current
@@ -160,7 +161,7 @@ def _send_to_model() -> NoReturn:
     st.stop()
 
 
-def require_result(visit: Visit) -> Result:
+def require_result(visit: Visit, named: bool = True) -> Result:
     """The latest result, with a warning if it no longer matches the choices."""
     require_data(visit)
     if visit.result is None:
@@ -174,7 +175,7 @@ def require_result(visit: Visit) -> Result:
     if visit.out_of_date and not visit.fitting.job:
         _out_of_date()
         link("model", "Review the model and fit again")
-    return visit.result
+    return named_result(visit, visit.result) if named else visit.result
 
 
 def _out_of_date() -> None:

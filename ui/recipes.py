@@ -8,7 +8,7 @@ import pandas as pd
 
 import engine
 from engine import Analysis
-from engine.present import Answer, SubgroupAnswer, Tuning, subgroup_answer
+from engine.present import Answer, SubgroupAnswer, Tuning
 from ui.jobs import Job, Task
 
 Choices = dict[str, Any]
@@ -99,11 +99,6 @@ class Subgrouped:
     answer: SubgroupAnswer
     question: str
     view: Choices = field(default_factory=dict)
-
-    def as_viewed(self) -> SubgroupAnswer:
-        """With the arms' risks at the time that the user chose."""
-        at = self.view.get("at")
-        return subgroup_answer(self.answer.result, at) if at else self.answer
 
     def analysis(self) -> Analysis:
         timed = {"at": self.view["at"]} if self.view.get("at") else {}

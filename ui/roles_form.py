@@ -70,6 +70,7 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
                 "Treatment or exposure (the focus)",
                 [str(name) for name in frame if name not in taken],
                 index=None,
+                format_func=visit.title,
                 placeholder="Whose effect do you ask about?",
                 **bind(chosen, "focus", roles["focus"]),
             )
@@ -81,6 +82,7 @@ def roles_form(visit: Visit, frame: pd.DataFrame) -> None:
     st.multiselect(
         "Strata",
         [str(name) for name in frame if name not in taken],
+        format_func=visit.title,
         placeholder="Hospital, age group, rater…",
         help="The groups between which an effect may differ. Two columns are crossed.",
         select_all=False,
@@ -130,6 +132,7 @@ def _outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
             "Outcome",
             list(frame.columns),
             index=None,
+            format_func=visit.title,
             placeholder="What happened to each patient?",
             **bind(chosen, "outcome", outcome, then=forget_family),
         )
@@ -174,6 +177,7 @@ def _outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
                 "Time at risk" if role == "exposure" else EXTRA_COLUMNS[role].capitalize(),
                 [str(name) for name in frame if name not in taken],
                 index=None,
+                format_func=visit.title,
                 placeholder=EXTRA_HINTS[role],
                 **bind(chosen, role, roles[role]),
             )

@@ -53,6 +53,7 @@ def rows_form(visit: Visit, frame: pd.DataFrame, wanted: list[str]) -> None:
             label,
             [str(name) for name in frame if name not in taken or name == roles.get(role)],
             index=None,
+            format_func=visit.title,
             placeholder=none,
             help=about,
             **bind(visit.roles, role, roles.get(role)),

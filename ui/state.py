@@ -14,7 +14,7 @@ import pandas as pd
 
 import engine
 from engine import Analysis
-from engine.present import Findings
+from engine.present import FEWEST, Audience
 from engine.simulation import Plan, Sample
 from engine.suggest import Example, Trial, complete_roles, reopen
 from ui.applicable import applicable_options
@@ -40,6 +40,8 @@ class Visit:
     roles: Choices = field(default_factory=dict)
     options: Choices = field(default_factory=dict)
     extras: Choices = field(default_factory=dict)  # choices that no fit depends on
+    names: Choices = field(default_factory=dict)  # for readers, by column
+    fewest: int = FEWEST  # patients that a shared file may describe
     saved: Analysis | None = None  # opened, and waiting for its data
     fitting: Task[Result] = field(default_factory=Task)
     subgrouping: Task[Subgrouped] = field(default_factory=Task)
@@ -102,7 +104,7 @@ class Visit:
         if self.data and self.data is not before:
             same = before and before.is_own and self.roles.get("outcome") in self.data.table.frame
             if not same:
-                self.roles, self.options = {}, {}
+                self.roles, self.options, self.names, self.fewest = {}, {}, {}, FEWEST
 
     def apply_saved(self) -> bool:
         """Once there is both a saved analysis and a file, read and fit the file as it says."""
@@ -129,6 +131,7 @@ class Visit:
         if not isinstance(planned := roles.get("planned", {}), dict):
             roles["planned"] = dict.fromkeys([planned] if isinstance(planned, str) else planned)
         self.roles, self.options, self.saved = roles, options, None
+        self.names, self.fewest = Audience(saved.names).entries, saved.fewest or FEWEST
         if "lambda1" in options:
             options.update(tuning="given", tuning_beside_lambda=options.get("tuning"))
         self.start_fit(notes)
@@ -148,10 +151,22 @@ class Visit:
     def _open(self, source: Source, roles: Choices, question: str) -> None:
         self.load(source)
         self.roles, self.options, self.saved = copy.deepcopy(roles), {}, None
+        self.names, self.fewest = {}, FEWEST
         for task in (self.fitting, self.subgrouping, self.comparing):
             task.cancel()
             task.result = None
         self.start_fit(question=question)
+
+    @property
+    def given_names(self) -> Choices:
+        """A copy, without the fields that were left empty."""
+        return Audience(self.names).given
+
+    def title(self, column: str) -> str:
+        """In a list to choose from, where the table's own name must stay in view."""
+        labels = self.data.table.labels if self.data else {}
+        name = self.names.get(column, {}).get("name") or labels.get(column) or column
+        return column if name == column else f"{name} ({column})"
 
     @property
     def question(self) -> str | None:
@@ -205,16 +220,6 @@ class Visit:
     @property
     def out_of_date(self) -> bool:
         return self.result is not None and self.result.recipe != self.recipe
-
-    def findings(self) -> Findings:
-        """The result, with the comparison if that was made from the same data and choices."""
-        result, compared = cast(Result, self.result), self.comparing.result
-        same = compared is not None and compared.recipe == result.recipe.shared()
-        result.stability.collect()
-        data, comparison = result.recipe.data, compared.comparison if compared and same else None
-        shares = result.stability.result
-        evidence = result.answer.evidence
-        return Findings(result.fit, evidence, data.name, data.table.changes, comparison, shares)
 
     def start_fit(self, notes: Sequence[str] = (), question: str = "") -> None:
         """Answer the question, whichever it is."""

@@ -1,99 +1,94 @@
-"""The files, the methods text and the figures that a result offers."""
+"""The files, the methods text and the figures for print that a result offers."""
 
 from collections.abc import Callable
 from functools import partial
 
-import pandas as pd
-import plotly.graph_objects as go
 import streamlit as st
 
-from engine import Analysis, present
-from engine.present import Findings, python_script, spreadsheets
-from ui.recipes import Result, Subgrouped
-from ui.term_map import choose_term
-from ui.text import literal
-from ui.widgets import show_figure
+from engine import Analysis, InputError, present
+from engine.present import AnyFindings, Findings, python_script
+from ui.state import Visit
+from ui.text import literal, show_error, show_notes
+from ui.widgets import bind, choose
 
 Download = tuple[str, str, Callable[[], str | bytes]]  # a label, a file's name, and its maker
+FIGURES = {
+    "forest": "Forest plot",
+    "risk_forest": "Forest plot of risk differences",
+    "effects": "Map of effects",
+    "map": "Map of Δ̂",
+    "survival": "Curves over time",
+    "curve": "The shared curve",
+}
+PIXELS = 5  # of the preview, in a millimetre
 
 
-def _downloads(
-    report: Callable[[], str],
-    sheets: Callable[[], dict[str, pd.DataFrame]],
-    analysis: Callable[[], Analysis],
-    methods: str,
-    extras: str = "",
-) -> None:
+def _buttons(downloads: list[Download]) -> None:
     """Files are made on a click, in a thread that cannot see the session."""
+    with st.container(horizontal=True):
+        for label, name, make in downloads:
+            st.download_button(label, make, name, on_click="ignore", icon=":material/download:")
+
+
+def offer_files(findings: AnyFindings, analysis: Callable[[], Analysis]) -> None:
+    def made(kind: str) -> Callable[[], bytes]:
+        return lambda: present.document(findings, kind).content
+
+    compared = isinstance(findings, Findings) and findings.compared
+    more = ", the comparison of methods" * bool(compared)
     groups: dict[str, list[Download]] = {
-        f"**The report.** One page that opens offline and prints cleanly.{extras}": [
-            ("Report (HTML)", "report.html", report),
+        f"**The report.** The verdict, tables, figures{more} and methods.": [
+            ("Report (Word)", "report.docx", made("docx")),
+            ("Report (HTML)", "report.html", made("html")),
         ],
         "**The tables.** Every estimate and test, as numbers.": [
-            ("Excel", "tables.xlsx", lambda: spreadsheets.excel(sheets())),
-            ("CSV (zip)", "tables.zip", lambda: spreadsheets.csv_archive(sheets())),
+            ("Excel", "tables.xlsx", made("xlsx")),
+            ("CSV (zip)", "tables.zip", made("zip")),
         ],
-        "**The analysis.** Your choices, to repeat it here (on the Data page) or in Python.": [
+        "**The analysis**, to repeat it. It holds any value that your choices name, so check it "
+        "before you share it.": [
             ("Analysis (JSON)", "analysis.json", lambda: analysis().to_json()),
             ("Script", "analysis.py", lambda: python_script(analysis())),
         ],
     }
-    for column, (text, buttons) in zip(st.columns(3), groups.items(), strict=True):
+    for column, (text, downloads) in zip(st.columns(3), groups.items(), strict=True):
         with column.container(border=True, height="stretch"):
             st.markdown(text)
-            row = st.container(horizontal=True)
-            for label, name, make in buttons:
-                row.download_button(
-                    label, make, name, on_click="ignore", icon=":material/download:"
-                )
-    st.caption("None of these files holds a patient's row.")
-    st.subheader("For a manuscript", anchor=False)
-    st.code(methods, language=None, wrap_lines=True)
-    st.subheader("Figures", anchor=False)
+            _buttons(downloads)
 
 
-def _figures(figures: dict[str, tuple[str, go.Figure]]) -> None:
-    image = st.radio("Save with the camera above each figure, as", ["PNG", "SVG"], horizontal=True)
-    for key, (alt, figure) in figures.items():
-        show_figure(figure, key, alt, save_as=image)
-
-
-def offer_result(result: Result, findings: Findings) -> None:
-    fit, answer = result.fit, result.answer
-    st.caption(literal(f"{result.recipe.data.name} · {present.provenance(fit)}"))
-    _downloads(
-        partial(present.render_report, findings),
-        partial(spreadsheets.sheets, findings),
-        result.recipe.analysis,
-        present.methods_paragraph(fit, answer.evidence),
-        " It includes the comparison of methods." if findings.comparison else "",
+def offer_figures(visit: Visit, findings: AnyFindings) -> None:
+    view, study = visit.extras, findings.answer.study
+    if isinstance(findings, Findings):
+        terms, first = study.effects, findings.answer.verdict.quoted[0]
+    else:
+        terms, first = list(range(len(findings.answer.ratios))), findings.answer.leading
+    chosen = view.get("print_term") if view.get("print_of") == findings.provenance else None
+    term, view["print_of"] = chosen if chosen in terms else first, findings.provenance
+    view["print_term"], figures = term, present.figures_of(findings, term)
+    kind = view["print_kind"] if view.get("print_kind") in figures else "forest"
+    with st.container(horizontal=True):
+        choose(
+            "Figure", {k: FIGURES[k] for k in figures}, width=280, **bind(view, "print_kind", kind)
+        )
+        if len(terms) > 1 and kind not in ("effects", "map"):
+            labels = {j: study.terms[j].label for j in terms}
+            choose("Of", labels, width=340, **bind(view, "print_term", term))
+        widths = {1: "One column (85 mm)", 2: "Two columns (175 mm)"}
+        bound = bind(view, "print_width", view.get("print_width", 2))
+        columns = choose("Width", widths, width=240, **bound)
+    figure, asked = figures[kind], (findings, term, kind, columns)
+    drawing = visit.remember(
+        "drawing", asked, partial(figure.drawing, columns, findings.audience.fewest)
     )
-    term, joint = (
-        choose_term(result.view, fit.study, "Term"),
-        answer.joint(result.view.get("refit")),
-    )
-    figures = {
-        "forest_plot": ("Forest plot by stratum", present.forest_plot(answer, term)),
-        "effects_map": ("Overall and own effects", present.effects_map(answer, answer.folded)),
-        "heterogeneity_map": ("Map of differences", present.heat_map(joint, joint.order())),
-    }
-    if fit.tuning:
-        figures["tuning_surface"] = "The tuning criterion", present.score_plot(fit.tuning)
-    _figures(figures)
-
-
-def offer_subgroups(found: Subgrouped) -> None:
-    answer, data, with_p = found.as_viewed(), found.recipe.data, found.view.get("with_p", True)
-    st.caption(literal(f"{data.name} · {answer.provenance}"))
-    _downloads(
-        partial(present.render_subgroups, answer, data.name, data.table.changes, with_p),
-        partial(present.subgroup_sheets, answer, data.table.changes),
-        found.analysis,
-        present.subgroup_methods(answer.result, answer.ratios[0].at),
-    )
-    _figures(
-        {
-            f"subgroup_forest_{place}": (panel.scale, present.subgroup_plot(panel, with_p))
-            for place, panel in enumerate((*answer.ratios, *answer.risks), 1)
-        }
-    )
+    try:
+        preview = visit.remember("preview", asked, partial(drawing.file, "png"))
+    except InputError as error:
+        show_error(error)
+        preview = None
+    formats = present.FORMATS if preview else present.FORMATS[:2]
+    _buttons([(f.upper(), f"{kind}.{f}", partial(drawing.file, f)) for f in formats])
+    show_notes(present.font_notes(drawing), serious=True)
+    if preview:
+        st.image(preview, width=PIXELS * present.MILLIMETRES[columns], alt=figure.title)
+    st.caption(literal(f"{figure.title}. {figure.key}"))

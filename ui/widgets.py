@@ -68,18 +68,8 @@ def show_figure(
     key: str,
     alt: str,
     on_click: Callable[[int, int], None] | None = None,
-    save_as: str | None = None,
 ) -> None:
-    """Draw a figure. `on_click` gets the x and y of a clicked point; `save_as` is PNG or SVG."""
-    config: dict[str, Any] = {"displayModeBar": bool(save_as), "showSendToCloud": False}
-    if save_as:
-        image = {"format": save_as.lower(), "filename": key, "scale": 3 if save_as == "PNG" else 1}
-        config |= {
-            "modeBarButtons": [["toImage"]],
-            "toImageButtonOptions": image,
-            "displaylogo": False,
-        }
-        key = f"{key}_{save_as}"  # a figure keeps the configuration that it was first drawn with
+    """Draw a figure. `on_click` gets the x and y of a clicked point."""
 
     def clicked() -> None:
         points = st.session_state[key]["selection"]["points"]
@@ -90,7 +80,7 @@ def show_figure(
         figure,
         key=key,
         alt=alt,
-        config=config,
+        config={"displayModeBar": False, "showSendToCloud": False},
         on_select=clicked if on_click else "ignore",
         selection_mode="points",
     )
