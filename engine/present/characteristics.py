@@ -1,11 +1,16 @@
 """The table that describes the patients of each stratum."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from engine.data.factors import Factor
 from engine.data.study import Study
 from engine.present.audience.privacy import WITHHELD, patients_by, patients_in
 from engine.present.audience.shown_study import ShownStudy
+from engine.present.effects import is_bare
 from engine.solver.jit import Bools, Floats
 
 
@@ -40,11 +45,12 @@ def _variables(shown: ShownStudy) -> tuple[dict[str, np.ndarray], dict[str, Floa
     return flags, numbers
 
 
-def characteristics(study: Study) -> pd.DataFrame:
-    """Mean (SD) or count (%) by stratum, of the recorded values and unweighted."""
+def characteristics(study: Study, more: Mapping[str, np.ndarray] | None = None) -> pd.DataFrame:
+    """Mean (SD) or count (%) by stratum, of the recorded values and unweighted. `more` are further
+    things to count."""
     shown = ShownStudy.of(study)
     (flags, numbers), study, rule = _variables(shown), shown.recorded, shown.rule
-    strata = len(study.strata)
+    strata, flags = len(study.strata), flags | dict(more or {})
 
     def patients(rows: Bools) -> np.ndarray:
         return patients_by(study, np.where(rows, study.stratum, -1), strata)
@@ -75,3 +81,18 @@ def characteristics(study: Study) -> pd.DataFrame:
     table |= {name: [WITHHELD] * strata for name in study.covariates if name in shown.personal}
     index = pd.Index(list(table), name="Characteristic")
     return pd.DataFrame(list(table.values()), index, [str(label) for label in study.strata])
+
+
+def by_arm(study: Study, factors: Sequence[Factor]) -> pd.DataFrame:
+    """Of a trial, with its subgroup factors. A focus that is a quantity has one column."""
+    shown, once = ShownStudy.of(study), study.response.once
+    arms = study.groups(str(study.focus)) if study.focus not in shown.personal else {}
+    places = np.argmax(list(arms.values()), axis=0) if arms else study.stratum
+    more = {
+        f"{factor.name} = {level}": np.where(factor.codes < 0, np.nan, factor.codes == k)[once]
+        for factor in factors
+        for k, level in enumerate(factor.levels * (factor.name not in shown.personal))
+    }
+    table = characteristics(replace(shown, strata=tuple(arms or ["All"]), stratum=places), more)
+    table = table.drop([f"{study.focus} = {arm}" for arm in arms], errors="ignore")
+    return table.rename(columns=lambda arm: f"{study.focus} = " * is_bare(arm) + arm)

@@ -96,7 +96,7 @@ def rows_used(study: Study) -> str:
     lost, kind = int(study.counts["lost"].sum()), "complete cases"
     if study.imputations or study.roles.start:
         kind = "patients" if study.roles.frequency else "rows"
-    return f"{study.n:,} {kind} ({lost:,} more with a missing value were excluded)"
+    return f"{study.n:,} {kind}" + f" (excluding {lost:,} with a missing value)" * bool(lost)
 
 
 def _imputation(study: Study, of_subgroups: bool) -> list[str]:

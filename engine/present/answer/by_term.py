@@ -204,6 +204,7 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         if not study.withheld[j, k]:
             return found
         nothing: dict[str, Any] = dict.fromkeys(("own", "contrast", "risk", "shrunk"))
+        nothing |= {} if found.confirmed else {"p": math.nan, "repeats": None, "against": ""}
         return replace(found, absent=WITHHELD, risk_withheld=bool(own.risks), **nothing)
 
     (p, test), several = _test(evidence, term), len(study.terms_of(term.covariate)) > 1

@@ -16,6 +16,7 @@ from engine.evidence.assessment import NO_NOISE, Evidence
 from engine.evidence.step_down import ALPHA
 from engine.present.answer import phrases
 from engine.present.answer.by_term import TermAnswer
+from engine.present.audience.privacy import WITHHELD
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.design_text import against_complete_cases, design_sentences, short_list
 from engine.present.effects import p_text
@@ -157,7 +158,8 @@ def verdict(
 
     if study.focus is not None:
         last = [adjusters_text(study)]
-        silent = [row.name for row in lead.rows if row.own is None and math.isnan(row.p)]
+        unknown = (row for row in lead.rows if row.own is None and row.absent != WITHHELD)
+        silent = [row.name for row in unknown if math.isnan(row.p)]
         if silent and len(silent) < len(lead.rows):
             last.insert(0, f"There is no estimate for {short_list(silent)}.")
         details.append(" ".join(last))

@@ -71,7 +71,7 @@ class Rule:
         few = f"counts, summaries and values of fewer than {self.fewest} patients, and "
         return (
             f"To protect patients, {few * (self.fewest > 1)}columns that look like names, "
-            "identifiers or free text are withheld. All rows were analysed."
+            "identifiers or free text are withheld. That changes no result."
         )
 
 

@@ -53,7 +53,7 @@ def _panel(
         if low <= share <= high:
             strip.line([left, left + width], [y(share)] * 2, color="0.88", linewidth=0.4, zorder=1)
             strip.text(
-                left - 3, y(share), f"{100 * share:.3g}%" * (left == LEFT), SMALL, ha="right"
+                left - 3, y(share), f"{100 * share:.3g}%" * bool(left == LEFT), SMALL, ha="right"
             )
     strip.line([left, left, left + width], [top, top + PLOT, top + PLOT])
     for tick in curves.ticks:

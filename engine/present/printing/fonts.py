@@ -1,5 +1,6 @@
 """Text as print can hold it: in fonts that have its characters, and measured in points."""
 
+import re
 import unicodedata
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -71,7 +72,7 @@ def fonts_of(text: str) -> list[font_manager.FontEntry]:
 
 def properties(text: str, size: float, bold: bool) -> FontProperties:
     families = list(dict.fromkeys(font.name for font in fonts_of(text)))
-    return FontProperties([*families, "sans-serif"], weight=700 if bold else 400, size=size)
+    return FontProperties(family=[*families, "sans-serif"], weight=700 if bold else 400, size=size)
 
 
 @lru_cache(maxsize=4096)
@@ -95,8 +96,9 @@ def wrap(text: str, width: float, size: float, bold: bool = False) -> list[str]:
             lines[-1] = joined
             continue
         lines += [""] * bool(lines[-1])
-        for character in word:
-            if lines[-1] and measure(lines[-1] + character, size, bold) > width + 0.01:
-                lines.append("")
-            lines[-1] += character
+        for part in re.findall(r"[^_/-]*[_/-]?", word):
+            for piece in [part] if measure(part, size, bold) <= width else part:
+                if lines[-1] and measure(lines[-1] + piece, size, bold) > width + 0.01:
+                    lines.append("")
+                lines[-1] += piece
     return lines

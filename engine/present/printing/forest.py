@@ -1,6 +1,7 @@
 """A forest plot: a table with one column of intervals. It serves strata and subgroups."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -81,8 +82,10 @@ def _interval(strip: Strip, y: float, entry: Entry, scale: Scale) -> None:
 
 def _width(cells: list[str], heading: str) -> float:
     """A heading and a remark may wrap, and a number may not."""
-    first = (measure(cell.partition("\n")[0], SIZE, True) for cell in cells)
-    words = (min(measure(word, SIZE, True), 50) for word in heading.split())
+    parts = [cell.partition("\n") for cell in cells]
+    first = [measure(number, SIZE, True) for number, _, _ in parts]
+    first += [measure(remark, SMALL) for _, _, remark in parts if remark.startswith("(")]
+    words = (min(measure(word, SIZE, True), 70) for word in heading.partition("\n")[0].split())
     return GAP + max([*first, *words])
 
 
@@ -115,16 +118,20 @@ def forest(
     wanted = (
         GAP + INDENT + max(max(measure(a, SIZE, True), measure(b, SMALL)) for a, _, b in labels)
     )
-    first = max(min(wanted, 0.3 * width, (1 - LEAST_PLOT) * width - sum(widths)), 0.18 * width)
+    first = max(min(wanted, 0.36 * width, (1 - LEAST_PLOT) * width - sum(widths)), 0.18 * width)
     widths = [first, *widths]
     widths.insert(before + 1, max(width - sum(widths), LEAST_PLOT * width))
     edges = np.cumsum([0, *widths]) * min(width / sum(widths), 1)
     scale = Scale(ratios, covered, edges[before + 1] + 2, np.diff(edges)[before + 1] - GAP - 4)
-    places = [(x, room - GAP + 1) for x, room in zip(edges, np.diff(edges), strict=False)]
+    places = [(float(a), float(b - a - GAP + 1)) for a, b in pairwise(edges)]
     del places[before + 1]
 
     head = Strip()
-    ends = (_cell(head, *place, text, True) for place, text in zip(places, headings, strict=True))
+    spread = [
+        places[0] if before else (places[0][0], scale.right),
+        *places[1:],
+    ]  # over the plot too
+    ends = (_cell(head, *place, text, True) for place, text in zip(spread, headings, strict=True))
     head.height = max(ends) + PAD
     head.line([0, width], [head.height] * 2)
     body = [
@@ -143,22 +150,23 @@ def _group(
     shaded: float,
 ) -> Strip:
     whole = Strip()
+    guides = [(float(scale.ratios), "-")] + ([(overall.values[0], ":")] if overall else [])
     for entry in group:
         strip, (x, room), step = Strip(), places[0], INDENT * (entry.kind == "level")
         if entry.kind == "heading":  # it may run across the empty cells beside it
-            room = max(room, scale.left - GAP)
+            room = scale.right
         bold = entry.kind in ("overall", "heading")
         ends = [_cell(strip, x + step + 1, room - step, entry.label, bold)]
         for place, text in zip(places[1:], entry.cells, strict=False):
             ends.append(_cell(strip, *place, text, entry.kind == "overall" or entry.differs))
         _interval(strip, PAD + LINE / 2, entry, scale)
         strip.height = max(ends) + PAD
+        taken = measure(entry.label, SIZE, True) + 2 if entry.kind == "heading" else 0
+        for value, dash in guides:
+            if max(scale.left, taken) <= scale(value) <= scale.right:
+                strip.line([scale(value)] * 2, [0, strip.height], color=GREY, linestyle=dash)
         whole.add(strip)
     whole.box(0, 0, shaded, whole.height)
-    guides = [(float(scale.ratios), "-")] + ([(overall.values[0], ":")] if overall else [])
-    for value, dash in guides:
-        if scale.left <= scale(value) <= scale.right:
-            whole.line([scale(value)] * 2, [0, whole.height], color=GREY, linestyle=dash)
     return whole
 
 

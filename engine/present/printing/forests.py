@@ -25,8 +25,15 @@ from engine.present.subgroup.panels import Block, Panel
 WIDE = 400  # points
 
 
+def _estimate(found: Estimate | None, absent: str, wide: bool) -> str:
+    text = marked(found) if found else absent
+    return text if wide else text.replace(" ", "\n", 1)
+
+
 def _comparison(term: TermAnswer, row: Row) -> tuple[str, str]:
-    if row.repeats is not None or math.isnan(row.p):
+    if row.repeats is not None:
+        return f"\nsee {term.rows[row.repeats].name}", ""
+    if math.isnan(row.p):
         return "", ""
     contrast = f"{marked(row.contrast)}\nagainst {row.against}" if row.contrast else ""
     return contrast, format_p(row.p) + "\ndiffers" * row.confirmed
@@ -41,21 +48,20 @@ def strata_forest(answer: Answer, j: int, width: float) -> Drawing:
     def cells(*texts: str) -> tuple[str, ...]:
         return tuple(texts[i] for i in kept)
 
-    def text(found: Estimate | None, absent: str) -> str:
-        return marked(found) if found else absent
-
-    first = cells(text(term.overall, term.absent), "", "", "")
+    first = cells(_estimate(term.overall, term.absent, wide), "", "", "")
     entries = [Entry(f"Overall\n{term.counts}", first, term.overall, kind="overall")]
     for name, row in zip(stratum_names(study, " = "), term.rows, strict=True):
         shrunk = row.shrunk if term.new_stratum else None
         shown = cells(
-            text(row.own, row.absent), shrunk.point if shrunk else "", *_comparison(term, row)
+            _estimate(row.own, row.absent, wide),
+            shrunk.point if shrunk else "",
+            *_comparison(term, row),
         )
         entries.append(
             Entry(f"{name}\n{row.counts}", shown, row.own, shrunk, differs=row.confirmed)
         )
     if term.new_stratum and not study.ordered:
-        spread = cells(f"{term.new_stratum.span}\nτ = {format_tau(term.tau)}", "", "", "")
+        spread = cells(f"τ = {format_tau(term.tau)}\n({term.new_stratum.span})", "", "", "")
         entries.append(Entry("A new stratum\n95% prediction", spread, span=term.new_stratum))
     over = "\nall terms together" * term.is_tested_with_others
     for title, p in (("Any difference", term.p), ("A trend", term.trend)):
@@ -64,7 +70,10 @@ def strata_forest(answer: Answer, j: int, width: float) -> Drawing:
     ratios, estimates = study.family.multiplicative, [entry.own for entry in entries]
     contrast = f"Contrast\n{'ratio of ratios' if ratios else 'gap between effects'}"
     headings = cells(
-        f"{study.family.effect.capitalize()}\n95% interval", "Shrunk", contrast, "p\nadj."
+        f"{study.family.effect.capitalize()}\n95% interval",
+        "Shrunk",
+        contrast,
+        "p\nadjusted" if wide else "p",
     )
     numbers = [*estimates, *(row.contrast for row in term.rows if 2 in kept)]
     return forest(
@@ -84,7 +93,7 @@ def subgroup_forest(panel: Panel, with_p: bool, width: float) -> Drawing:
     blank = ("",) * ((len(panel.arms) + 1) * wide + 1)
 
     def entry(line: Line, kind: str) -> Entry:
-        own = marked(line.own) if line.own else line.absent
+        own = _estimate(line.own, line.absent, wide)
         label, cells = f"{line.label}\n{' vs '.join(filter(None, line.counts))}", [own]
         if wide:
             risks = [f"\nrisk {risk}" for risk in line.risks] or [""] * len(line.counts)
@@ -119,7 +128,7 @@ def subgroup_forest(panel: Panel, with_p: bool, width: float) -> Drawing:
         remarks.append(f"Risks are at {panel.study.roles.time} = {panel.at:g}.")
     return forest(
         width,
-        headings + ["p\nadjusted"] * with_p,
+        headings + ["p\nadjusted" if wide else "p"] * with_p,
         groups,
         len(arms) * wide,
         panel.of_ratios,

@@ -11,7 +11,7 @@ from engine.present.effects import common_text, effect_text, format_p, scale_tex
 from engine.present.printing.drawing import LINE, SIZE, Drawing, Strip, note
 from engine.present.printing.fonts import measure, wrap
 
-GAP, PAD, LONGEST_WORD = 5.0, 2.5, 52.0
+GAP, PAD, LONGEST_WORD = 5.0, 2.5, 60.0
 SHADE = "0.78"
 
 
@@ -30,7 +30,7 @@ class Column(NamedTuple):
     def width(self) -> float:
         """The least. A heading wraps between its words, and a line break is kept."""
         lines = (line for tile in self.tiles for line in tile.text.split("\n"))
-        words = (min(measure(word, SIZE, True), LONGEST_WORD) for word in self.heading.split())
+        words = (min(measure(word, SIZE, True), LONGEST_WORD) for word in self.heading.split(" "))
         return GAP + max([*(measure(line, SIZE, True) for line in lines), *words])
 
 
@@ -89,11 +89,11 @@ def effects_map(answer: Answer, width: float) -> Drawing:
     overall = [f"{t.overall.point}\n({t.overall.span})" if t.overall else "n/a" for t in shown]
     confirmed = answer.evidence.covariates["confirmed"]
     tests = [
-        Tile("not tested" if math.isnan(t.p) else format_p(t.p) + "*" * t.is_tested_with_others,
+        Tile("not\ntested" if math.isnan(t.p) else format_p(t.p) + "*" * t.is_tested_with_others,
              framed=bool(confirmed[t.term.covariate]))
         for t in shown
     ]  # fmt: skip
-    columns = [Column("Overall (95% interval)", [*map(Tile, overall)], False)]
+    columns = [Column("Overall (95%\N{NO-BREAK SPACE}interval)", [*map(Tile, overall)], False)]
     columns.append(Column("Differs? p", tests, False))
     for k, label in enumerate(study.strata):
         rows = [term.rows[k] for term in shown]
@@ -122,7 +122,7 @@ def delta_map(cells: Cells, width: float) -> Drawing:
     ]
     columns = [Column("Common", [*map(Tile, shared)], False)]
     columns += [Column(str(s), [tile(j, k) for j in terms]) for k, s in enumerate(study.strata)]
-    key = "Shaded: selected as different, which is no test. =: given the common effect."
+    key = "Shaded: selected as different, which is no test. “=” is the common effect."
     key += " Dropped: left out by the method." * ("dropped" in shared)
     key += " n/a: no information, or withheld." * (not known[terms].all())
     return _grid(study, terms, columns, width, f"Joint, by {study.stratum_name}", key)

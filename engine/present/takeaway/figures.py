@@ -52,7 +52,7 @@ def curve_strata(answer: Answer) -> range:
     return range(strata * (1 < strata <= MOST_CURVES))
 
 
-def _of_fit(findings: Findings, j: int) -> dict[str, PrintFigure]:
+def _of_fit(findings: Findings, j: int, strict: bool) -> dict[str, PrintFigure]:
     answer, study = findings.answer, findings.answer.study
     name, by = study.terms[j].covariate, study.stratum_name
     found = {
@@ -72,13 +72,14 @@ def _of_fit(findings: Findings, j: int) -> dict[str, PrintFigure]:
             _drawn_by("maps", "delta_map", answer.joint()),
         ),
     }
-    if has_curves(study, name):
+    others = [name, *study.covariates * (not strict)]
+    for name in [each for each in others if has_curves(study, each)][:1]:
         found["survival"] = PrintFigure(
             f"{survival_title(study)} by {name}",
             survival_note(study),
             _drawn_by("curves", "survival", study, name, curve_strata(answer)),
         )
-    if name in answer.evidence.pooled.curves:
+    for name in [each for each in others if each in answer.evidence.pooled.curves][:1]:
         found["curve"] = PrintFigure(
             f"The curve in {name} that all strata share",
             "The overall effect of each value against the median.",
@@ -100,10 +101,13 @@ def _of_subgroups(findings: SubgroupFindings, j: int) -> dict[str, PrintFigure]:
     }
 
 
-def figures_of(findings: AnyFindings, j: int | None = None) -> dict[str, PrintFigure]:
-    """By kind, for term j or else for the one that the verdict starts with."""
+def figures_of(
+    findings: AnyFindings, j: int | None = None, strict: bool = False
+) -> dict[str, PrintFigure]:
+    """By kind, for term j or else for the one that the verdict starts with. Unless `strict`, the
+    curves that it lacks are those of the first covariate that has them."""
     if isinstance(findings, Findings):
-        return _of_fit(findings, findings.answer.verdict.quoted[0] if j is None else j)
+        return _of_fit(findings, findings.answer.verdict.quoted[0] if j is None else j, strict)
     return _of_subgroups(findings, findings.answer.leading if j is None else j)
 
 

@@ -47,7 +47,7 @@ def picture(findings: AnyFindings, figure: str, term: str | None, columns: int, 
     terms = [term.name for term in result.terms if not term.shared]
     if term is not None:
         require_choice("term", term, terms)
-    found = figures_of(findings, None if term is None else terms.index(term))
+    found = figures_of(findings, None if term is None else terms.index(term), bool(term))
     if not isinstance(figure, str) or figure not in found:
         raise InputError(
             f"This result has no figure “{figure}” for that term. Choose one of {listing(found)}. "

@@ -8,7 +8,7 @@ import pandas as pd
 
 from engine.present import comparison as compared
 from engine.present.answer.whole import Answer
-from engine.present.characteristics import characteristics
+from engine.present.characteristics import by_arm, characteristics
 from engine.present.effects import scale_text
 from engine.present.evidence_tables import (
     forest_table,
@@ -24,6 +24,7 @@ from engine.present.tables import stratum_counts
 from engine.present.takeaway.figures import PrintFigure, figures_of
 from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
 
+DESCRIBED = "Values are n (%), unless a row says mean (SD). They are not weighted or imputed."
 MOST_COLUMNS = 7  # beside the labels; a wider table is cut into several
 
 
@@ -56,6 +57,8 @@ def _term(findings: Findings, j: int) -> Iterator[Part]:
     term, study = answer.term(j), answer.study
     yield figures["forest"]
     table = forest_table(term).rename_axis(study.stratum_name)
+    if study.ordered:  # they are no sample of others like them
+        table = table.drop("A new stratum", errors="ignore")
     title = f"{scale_text(study)}, for {term.term.label}"
     yield Table(title, table.loc[:, (table != "").any()], "The terms are as in the figure above.")
     if (risks := risks_table(term)) is not None:
@@ -70,8 +73,7 @@ def _of_fit(findings: Findings) -> Iterator[Part]:
     answer, study = findings.answer, findings.answer.study
     by, figures = study.stratum_name, figures_of(findings)
     yield Table(f"Rows used and lost, by {by}", stratum_counts(study).rename_axis(by))
-    described = "Values are n (%), unless a row says mean (SD). They are not weighted or imputed."
-    yield from _tables(f"Characteristics, by {by}", characteristics(study), described)
+    yield from _tables(f"Characteristics, by {by}", characteristics(study), DESCRIBED)
     yield Text("Effects", "Heading 1")
     for j in _asked(answer):
         yield from _term(findings, j)
@@ -94,8 +96,9 @@ def _of_fit(findings: Findings) -> Iterator[Part]:
 
 def _of_subgroups(findings: SubgroupFindings) -> Iterator[Part]:
     answer = findings.answer
-    described = characteristics(answer.study).set_axis(["All"], axis=1)
-    yield Table("Characteristics", described, "Values are n (%), unless a row says mean (SD).")
+    yield from _tables(
+        "Characteristics", by_arm(answer.study, answer.result.trial.factors), DESCRIBED
+    )
     yield Text("Subgroups", "Heading 1")
     for j, ratios in enumerate(answer.ratios):
         figures = figures_of(findings, j).values()

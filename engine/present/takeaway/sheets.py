@@ -82,7 +82,7 @@ def cells_sheet(answer: Answer) -> pd.DataFrame:
         ],
         "informative": fit.informative.to_numpy(),
         "selected": evidence.selected,
-        "p_adjusted": evidence.p_adjusted,
+        "p_adjusted": np.reshape([row.p for _, row in cells], shape),
         "confirmed": evidence.confirmed,
     }
     if risks := evidence.own.risks:

@@ -18,7 +18,7 @@ from engine.present.takeaway.figures import MILLIMETRES, PrintFigure, font_notes
 from engine.present.takeaway.findings import AnyFindings
 from engine.present.takeaway.manuscript import Table, Text, manuscript
 
-WIDTH = MILLIMETRES[2]
+WIDTH, PADDING = MILLIMETRES[2], 1.0
 TALLEST = 600  # points of a figure, which leaves a page room for its caption
 KEPT_WHOLE = 25  # rows of a table that is not broken over pages
 # By style: the type size, bold, and the points before and after.
@@ -44,18 +44,17 @@ def _rule(cell: Any, *sides: str) -> None:
 
 
 def _widths(rows: list[list[str]]) -> np.ndarray:
-    """Millimetres for each column: by its longest entry, of which a heading or a label may wrap."""
-    letters = [
-        max(
-            *(min(len(text), 34) for text in cells),
-            *(min(len(w), 16) for w in head.split()),
-            len(head) / 3,
-            3,
-        )
-        for head, *cells in zip(*rows, strict=True)
+    """Millimetres for each column. Each gets its longest word, and then the room that is left goes
+    to those whose entries would wrap."""
+    columns = list(zip(*rows, strict=True))
+    words = [
+        max(min(len(w), 20) for text in each for w in text.split() or [""]) for each in columns
     ]
-    needed = 1.5 * np.array(letters) + 4.5
-    return needed * WIDTH / needed.sum()
+    whole = [max(min(len(text), 60) for text in each[1:] or each) for each in columns]
+    least = 1.85 * np.array(words) + 2 * PADDING + 0.5
+    wanted = np.maximum(1.6 * np.array(whole) + 2 * PADDING, least) - least
+    found = least + wanted * np.clip((WIDTH - least.sum()) / max(wanted.sum(), 1), 0, 1)
+    return found * WIDTH / found.sum()
 
 
 class Writer:
@@ -123,7 +122,10 @@ class Writer:
         ]
         texts = [[f"{v:,}" if isinstance(v, int) else visible(str(v)) for v in row] for row in rows]
         table, widths = self.document.add_table(len(texts), len(texts[0])), _widths(texts)
-        table.autofit = False
+        table.autofit, margins = False, _element("tblCellMar")
+        twips = str(Mm(PADDING).twips)
+        margins.extend(_element(side, w=twips, type="dxa") for side in ("left", "right"))
+        table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
         for column, width in zip(table.columns, widths, strict=True):
             column.width = Mm(width)
         for i, (row, values) in enumerate(zip(table.rows, texts, strict=True)):
@@ -149,6 +151,7 @@ class Writer:
             paragraph = self.document.add_paragraph()
             picture = paragraph.add_run().add_picture(io.BytesIO(page.file("png")), Mm(WIDTH))
             picture._inline.docPr.set("descr", visible(part.title))
+            picture._inline.attrib.update({"distL": "0", "distR": "0"})
             paragraph.paragraph_format.space_before = Pt(8)
         paragraph.paragraph_format.keep_with_next = True
         self._caption("Figure", part.title, part.key)

@@ -1,0 +1,48 @@
+"""Names, the threshold and the figures for print, on the Report page."""
+
+import json
+
+from playwright.sync_api import expect
+
+from tests.app.test_question import TRIAL
+from tests.sharing.files import svg_text, word_text
+
+
+def fill(user, field, text):
+    field.fill(text)
+    user.page.keyboard.press("Enter")
+    user.settle()
+
+
+def test_names_reach_every_page_and_come_back_with_the_analysis(server, visit, tmp_path):
+    user = visit(server)
+    user.open_example("pancreatitis_trial")
+    expect(user.figure("forest")).to_contain_text("Case")
+    user.go("Report")
+    user.expand("Names for the reader")
+    fill(user, user.page.get_by_placeholder("site"), "Hospital")
+    user.press("Name its 4 values")
+    fill(user, user.page.get_by_placeholder("Indiana"), "<b>IU</b> $x$")
+    user.page.keyboard.press("Escape")
+    figure = svg_text(user.download("SVG", tmp_path).read_bytes())
+    assert "<b>IU</b> $x$" in figure
+    assert "Case" not in figure
+    user.expand("Change what is withheld")
+    fill(user, user.page.get_by_role("spinbutton"), "1")
+    report = word_text(user.download("Report (Word)", tmp_path).read_bytes())
+    assert "differ by Hospital" in report
+    assert "Case" in report
+    saved = user.download("Analysis (JSON)", tmp_path).read_bytes()
+    assert json.loads(saved)["fewest"] == 1
+    for page, key in (("Heterogeneity", "forest"), ("Paths", "path_map")):
+        user.go(page)
+        expect(user.figure(key)).to_contain_text("IU</b>")
+        assert "Out of date" not in user.text()
+    user.go("Model")
+    user.sees("Hospital (site)")
+
+    other = visit(server)
+    other.expand("Repeat a saved analysis")
+    other.upload("analysis.json", saved, key="saved")
+    other.upload("trial.csv", TRIAL)
+    expect(other.verdict()).to_contain_text("by Hospital")

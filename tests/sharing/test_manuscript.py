@@ -1,0 +1,248 @@
+"""The Word report, the figures for print, the workbook, and the names in them all."""
+
+import io
+import re
+import runpy
+import subprocess
+import sys
+
+import docx
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from PIL import Image
+
+import engine
+from engine import present
+from engine.cli import main
+from engine.data.examples import EXAMPLES, SUBGROUP_EXAMPLE
+from engine.present import Audience, Findings, SubgroupFindings
+from engine.present.plain_signs import visible
+from engine.present.printing import fonts
+from engine.present.takeaway.files import picture
+from tests.cases import example_frame, random_frame
+from tests.sharing.files import html_text, shared_texts, svg_text, word_text, workbook
+
+pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
+AWKWARD = ["<script>", "=1+1", "$x$", "a_b^c", "bell\x07", "βλάβη", "北京", r"\frac{"]
+
+
+def findings_of(frame, **roles):
+    fit = engine.fit(engine.prepare(frame, **roles), grid=(4, 6))
+    return Findings(fit, engine.assess(fit))
+
+
+@pytest.fixture(scope="module")
+def survival():
+    frame = random_frame("cox", (150, 150), 1).assign(arm=[0, 1] * 150, site=[0] * 150 + [1] * 150)
+    roles = {"family": "cox", "outcome": "y", "time": "time", "stratum": "site"}
+    return findings_of(frame, focus="arm", covariates=["x0"], curves=["x0"], **roles)
+
+
+def sheet(book, name):
+    header, *rows = book[name].values
+    return pd.DataFrame(rows, columns=header)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_page_both_reports_and_the_workbook_agree(name):
+    findings = findings_of(example_frame(name), **EXAMPLES[name].asked)
+    page = present.answer(findings.fit, findings.evidence)
+    word, report = (present.document(findings, kind).content for kind in ("docx", "html"))
+    book, term = workbook(findings), page.term(j := page.verdict.quoted[0])
+    rows = [
+        row for row, shown in zip(term.rows, findings.answer.term(j).rows, strict=True) if shown.own
+    ]
+    assert len(rows) >= len(term.rows) - 1
+    on_page = html_text("<script></script>" + present.forest_plot(page, j).to_json())
+    printed = svg_text(picture(findings, "forest", None, 2, "svg").content)
+    for text in (on_page, printed, word_text(word), html_text(report.decode())):
+        assert all(found.text in text for found in (term.overall, *(row.own for row in rows)))
+    for text in (
+        word_text(word),
+        html_text(report.decode()),
+        list(sheet(book, "Summary")["Summary"]),
+    ):
+        assert page.verdict.overall in text
+        assert page.verdict.headline in text
+    overall = sheet(book, "Overall").set_index("Effect").loc[term.term.label]
+    assert tuple(overall.iloc[1:4]) == pytest.approx(term.overall.values, rel=1e-14)
+    own = sheet(book, "By stratum").set_index(["Effect", "Stratum"])
+    for row in rows:
+        found = own.loc[(term.term.label, row.stratum), "Own":"Own, 95% to"]
+        assert tuple(found) == pytest.approx(row.own.values, rel=1e-14)
+
+
+def test_and_so_they_do_on_subgroups():
+    result = engine.subgroups(example_frame("pancreatitis_trial"), **SUBGROUP_EXAMPLE.asked)
+    texts, page = shared_texts(SubgroupFindings(result)), present.subgroup_answer(result).ratios[0]
+    for own in (own for block in page.blocks[:-1] for own, _ in block.estimated):
+        assert all(own.text in texts[kind] for kind in ("docx", "html", "forest"))
+        assert f"{own.values[0]:.16g}"[:12] in texts["xlsx"]
+
+
+def test_word_has_real_tables_figures_a_flow_and_every_step(tmp_path):
+    steps = [
+        {"do": "keep_rows", "column": "age", "low": 30},
+        {"do": "cut", "column": "age", "at": [50], "name": "band"},
+        {
+            "do": "merge_levels",
+            "column": "smoking",
+            "levels": ["current", "former"],
+            "into": "ever",
+        },
+    ]
+    whole = engine.read_table(EXAMPLES["blood_pressure"].path, missing={"hba1c": [99]})
+    table, roles = engine.edit(whole, steps), {"family": "linear", "outcome": "systolic_bp"}
+    fit = engine.fit(
+        engine.prepare(table.frame, stratum="band", focus="bmi", covariates=["smoking"], **roles)
+    )
+    engine.export(fit, path := tmp_path / "report.docx", table=table)
+    document, text = docx.Document(path), word_text(path.read_bytes())
+    remaining = [int(row.cells[2].text.replace(",", "")) for row in document.tables[0].rows[1:]]
+    kept = whole.frame.query("age >= 30")
+    used = len(kept.dropna(subset=["systolic_bp", "bmi", "smoking"]))
+    assert remaining == [len(whole.frame), len(kept), used, used]
+    assert len(document.inline_shapes) == len(re.findall(r"^Figure \. ", text, re.MULTILINE)) == 3
+    methods = next(p.text for p in document.paragraphs if "We modelled" in p.text)
+    for said in ("“age” is at least 30", "“<50” and “≥50”", "became “ever”", "“hba1c”, codes"):
+        assert said in methods
+    cited = sorted(set(re.findall(r"\[(\d+)\]", methods)))
+    assert cited == re.findall(r"^(\d+)\. ", text, re.MULTILINE) == ["1", "2", "3", "4", "5"]
+
+
+@pytest.mark.parametrize("figure", ["forest", "effects", "map", "survival", "curve"])
+@pytest.mark.parametrize(("columns", "millimetres"), [(1, 85), (2, 175)])
+def test_a_figure_has_its_size_in_every_format_and_no_colour(
+    survival, figure, columns, millimetres, tmp_path
+):
+    for ending in ("pdf", "svg", "png", "tif"):
+        path = tmp_path / f"figure.{ending}"
+        engine.save_figure(survival.fit, path, survival.evidence, figure=figure, columns=columns)
+        if ending in ("pdf", "svg"):
+            width = re.search(rb'MediaBox \[ 0 0 ([\d.]+)|width="([\d.]+)pt', path.read_bytes())
+            assert float(width[1] or width[2]) == pytest.approx(millimetres * 72 / 25.4, abs=0.01)
+            continue
+        with Image.open(path) as image:
+            assert [round(float(dpi)) for dpi in image.info["dpi"]] == [300, 300]
+            assert image.width == pytest.approx(millimetres * 300 / 25.4, abs=1)
+            pixels = np.array(image.convert("RGB"), int)
+        assert np.ptp(pixels, axis=2).max() == 0
+        assert pixels[:, [0, -1]].min() == 255 > pixels.min()  # nothing runs off the sides
+
+
+def test_a_bare_value_stands_with_its_column(survival):
+    for figure in ("forest", "survival"):
+        assert "site = 1" in svg_text(picture(survival, figure, None, 1, "svg").content)
+
+
+def test_awkward_labels_stay_text():
+    frame = random_frame("cox", (40,) * 8, 1).assign(site=np.repeat(AWKWARD, 40))
+    frame = frame.assign(**{"$a^b$": np.resize(AWKWARD[:3], 320)})
+    found = findings_of(
+        frame, family="cox", outcome="y", time="time", stratum="site", focus="$a^b$"
+    )
+    texts = shared_texts(found)
+    for label in AWKWARD:
+        assert visible(label) in texts["docx"]
+        assert all(fonts.drawable(label) in texts[kind] for kind in ("forest", "effects", "map"))
+    assert "$a^b$ = $x$" in texts["survival"]
+    assert fonts.drawable("βλάβη bell\x07") == "βλάβη bell\\x07"
+    assert picture(found, "forest", None, 2, "pdf").content.startswith(b"%PDF")
+
+
+def test_the_user_is_told_of_a_character_that_no_font_has(survival, tmp_path):
+    names = {"arm": "arm \U000efffd"}  # unassigned
+    for write, name in ((engine.save_figure, "f.svg"), (engine.export, "r.docx")):
+        with pytest.warns(engine.DataWarning, match=r"No font.*U\+EFFFD.*Install"):
+            write(survival.fit, tmp_path / name, survival.evidence, names=names)
+    assert "arm [U+EFFFD]" in svg_text((tmp_path / "f.svg").read_bytes())
+
+
+def test_names_reach_every_file_and_programs_keep_the_tables_own(survival):
+    names = {"x0": {"name": "Age", "unit": "years"}, "time": {"name": "Follow-up", "unit": "days"}}
+    names["arm"] = {"name": "Therapy", "values": {0: "usual", 1.0: "novel"}}
+    names["site"] = {"values": {"0": "Leeds", "1": "York"}}
+    audience = Audience.outside(names, {"y": "Death", "site": "Hospital", "arm": "ARM"}, 5)
+    named = Findings(survival.fit, survival.evidence, audience=audience)
+    texts = shared_texts(named)
+    for kind, text in texts.items():
+        assert kind == "curve" or all(
+            word in text for word in ("Therapy", "novel", "York", "Death")
+        )
+    assert all("Age: per 1 years" in texts[kind] for kind in ("docx", "html", "xlsx", "effects"))
+    assert "Follow-up (days)" in texts["survival"]
+    assert not re.findall(r"\b(arm|x0|site)\b", texts["docx"])
+    assert sheet(workbook(named), "Cells").equals(sheet(workbook(survival), "Cells"))
+
+
+def test_two_values_with_one_name_stay_apart(survival):
+    names = {"arm": {"values": {0: "same", 1: "same"}}}
+    assert "same (1) vs same (0)" in engine.report(survival.fit, survival.evidence, names=names)
+
+
+def test_labels_are_the_default_and_the_analysis_and_script_keep_names(tmp_path, monkeypatch):
+    frame, data = (
+        random_frame("linear").assign(site=lambda f: f["site"].astype(str)),
+        tmp_path / "d.sav",
+    )
+    pyreadstat.write_sav(frame, data, column_labels={"y": "Blood pressure"})
+    saved, report, figure = (str(tmp_path / name) for name in ("a.json", "r.docx", "f.svg"))
+    roles = ["--outcome", "y", "--stratum", "site", "--focus", "x0", "--name", "x0=Dose"]
+    assert main(["fit", str(data), *roles, "--unit-name", "x0=mg", "--analysis", saved]) == 0
+    assert main(["fit", str(data), "--analysis", saved, "--figure", f"effects={figure}"]) == 0
+    assert "Dose: per 1 mg" in svg_text((tmp_path / "f.svg").read_bytes())
+    (script := tmp_path / "s.py").write_text(
+        present.python_script(engine.Analysis.load(saved)), "utf-8"
+    )
+    monkeypatch.setattr(sys, "argv", ["s.py", str(data), report])
+    runpy.run_path(str(script))
+    assert "effect of Dose on Blood pressure" in word_text((tmp_path / "r.docx").read_bytes())
+    assert '"version": 2' in engine.Analysis({}, names={"x0": "Dose"}).to_json()
+
+
+def test_the_workbook_rounds_only_its_display_and_explains_its_headers(survival):
+    book = workbook(survival)
+    cell = book["Overall"]["C2"]
+    assert cell.value == pytest.approx(
+        np.exp(survival.evidence.overall["estimate"].iloc[0]), rel=1e-14
+    )
+    assert re.fullmatch(r"0\.0{2,3}", cell.number_format)
+    explained = set(sheet(book, "Key")["Column"]) | {"Stratum", "Strata of", "Counted"}
+    for name in ("Overall", "By stratum"):
+        assert {column for column in sheet(book, name) if ", 95%" not in column} <= explained
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "remedy"),
+    [
+        ("f.jpg", {}, "Use one of “.pdf”"),
+        ("f.pdf", {"figure": "survival", "term": "x0"}, "no figure “survival”.*category"),
+        ("f.pdf", {"term": "age"}, "not a known term"),
+        ("f.pdf", {"columns": 3}, "Give 1"),
+        ("f.pdf", {"names": {"arm": {"label": "A"}}}, "names of “arm” are not valid"),
+        ("f.pdf", {"names": ["arm"]}, "names by column"),
+        ("none/f.pdf", {}, "cannot be written"),
+    ],
+)
+def test_a_bad_request_gets_a_remedy(survival, tmp_path, name, options, remedy):
+    with pytest.raises(engine.InputError, match=remedy):
+        engine.save_figure(survival.fit, tmp_path / name, survival.evidence, **options)
+
+
+def test_a_long_forest_is_cut_into_pages_between_factors():
+    frame = random_frame("linear", (400,), 0).assign(arm=[0, 1] * 200)
+    factors = pd.DataFrame(np.random.default_rng(0).integers(2, size=(400, 40))).add_prefix("f")
+    result = engine.subgroups(
+        frame.join(factors), family="linear", outcome="y", focus="arm", by=list(factors)
+    )
+    document = docx.Document(io.BytesIO(present.document(SubgroupFindings(result), "docx").content))
+    heights = [shape.height.mm for shape in document.inline_shapes]
+    assert len(heights) > 1
+    assert max(heights) < 220
+
+
+def test_the_libraries_for_export_are_not_imported_before_it():
+    code = "import sys, engine.cli, ui.frame; print({'matplotlib', 'docx'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
