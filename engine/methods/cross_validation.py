@@ -101,7 +101,9 @@ def _choose(path: Path, losses: Floats, sizes: list[float]) -> Tuning:
     error = np.sqrt(variance / (len(losses) - 1))
     best = np.unravel_index(score.argmin(), score.shape)
     # The slack makes points with the same solution tie, whatever their rounding.
-    allowed = score[best] * 1e-7 + (error[best] if path.design.settings.cv_rule == "1se" else 0)
+    allowed = abs(score[best]) * 1e-7 + (
+        error[best] if path.design.settings.cv_rule == "1se" else 0
+    )
     points = [(int(i), int(j)) for i, j in np.argwhere(score <= score[best] + allowed)]
     chosen = min(points, key=lambda point: _complexity(path, point))
     return Tuning("cv", chosen, score, path, error, path.design.phis[best_phi])

@@ -75,7 +75,7 @@ def solve_point(
     """
     trial, reduced = np.empty_like(coef), np.empty_like(coef)
     objective = value + penalty_value(penalty, coef)
-    previous, halvings = math.inf, 0
+    previous, halvings, failures = math.inf, 0, 0
     for _ in range(MAX_ITERATIONS):
         distance = violation(model, penalty, coef, gradient, reduced)
         # A shortened step lies between two structures, so it is never the answer.
@@ -102,6 +102,12 @@ def solve_point(
             for k in range(len(coef)):
                 for j in range(coef.shape[1]):
                     trial[k, j] = (trial[k, j] + coef[k, j]) / 2
+        else:  # separated data can leave a model so flat that its step is of no use
+            failures += 1
+            value = evaluate(loss, coef, gradient, model.hessian[:0])
+            if failures > 1:  # even with a fresh Hessian
+                return value, max(distance, 2 * tolerance)
+            continue
         objective = reached
         copy_into(coef, trial)
     return value, distance

@@ -140,3 +140,15 @@ def test_predict_keeps_the_index_and_refuses_unseen_values():
 def test_covariates_can_be_named_in_any_container(names):
     fit = engine.fit(random_study("linear"), forced=names, lambda1=99, lambda2=99)
     assert (fit.common != 0).sum() == np.size(names) * (names is not None)
+
+
+@quiet
+@pytest.mark.filterwarnings("ignore::engine.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(15))
+def test_a_step_that_no_shortening_mends_is_not_taken(seed):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame({"x": rng.normal(size=15), "arm": rng.choice(list("ABC"), 15)})
+    frame = frame.assign(y=1 * (rng.random(15) < 0.5), time=rng.random(15), site=[0, 1, 1] * 5)
+    roles = {"outcome": "y", "time": "time", "stratum": "site", "covariates": ["x"]}
+    study = engine.prepare(frame, family="cox", focus="arm", **roles)
+    assert np.isfinite(engine.path(study, "separate", grid=(3, 4)).solutions).all()
