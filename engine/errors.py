@@ -30,6 +30,17 @@ class Caveat(str):
         return note
 
 
+class Revealing(str):
+    """A note that tells the outcomes of the strata that it names. Its `discreet` form does not."""
+
+    discreet: str
+
+    def __new__(cls, text: str, discreet: str = "") -> Self:
+        note = super().__new__(cls, text)
+        note.discreet = discreet
+        return note
+
+
 def listing(values: Iterable[object], most: int = 6) -> str:
     """Quote values for a message, cutting a long list short."""
     quoted = [f"“{value}”" for value in values]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.data.study import Study
-from engine.errors import ConvergenceWarning, DataWarning, joined, listing
+from engine.errors import ConvergenceWarning, DataWarning, Revealing, joined, listing
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
 from engine.methods.design import Design
 from engine.methods.model import PenalizedDesign
@@ -50,16 +50,18 @@ def _why_silent(study: Study, outcome: int) -> str:
 
 
 def no_information(design: Design) -> list[str]:
-    study, notes = design.study, []
+    study, notes = design.study, list[str]()
     if design.set_aside:
         groups: dict[str, list[object]] = {}
         for k, outcome in design.set_aside.items():
             groups.setdefault(_why_silent(study, outcome), []).append(study.strata[k])
         found = joined([f"{why} in {listing(strata)}" for why, strata in groups.items()])
-        notes.append(
-            f"There are {found}. Such a stratum says nothing about effects, so the model is "
-            f"fitted to the other {design.n:,} rows."
+        silent = listing(study.strata[k] for k in design.set_aside)
+        so = (
+            "Such a stratum says nothing about effects, so the model is fitted to the other "
+            f"{design.n:,} rows."
         )
+        notes.append(Revealing(f"There are {found}. {so}", f"Too little varies in {silent}. {so}"))
     constant = np.zeros((len(study.terms), len(study.strata)), dtype=bool)
     constant[:, design.strata] = ~design.informative.T
     if constant.any():

@@ -65,7 +65,7 @@ def characteristics(study: Study, more: Mapping[str, np.ndarray] | None = None) 
             if hidden[k] or np.isnan(mean):
                 return WITHHELD if hidden[k] else "not recorded"
             if not is_flag:
-                return f"{_rounded(mean)} ({_rounded(sd)})"
+                return _rounded(mean) + ("" if np.isnan(sd) else f" ({_rounded(sd)})")
             if rule.hides(some[k], some[k] + others[k]):
                 return rule.count(some[k], some[k] + others[k])
             return f"{total:,.0f} ({mean:.1%})"

@@ -122,6 +122,17 @@ def test_one_patients_many_visits_are_one_patient():
     assert "Quirke" not in engine.report(engine.fit(study))
 
 
+def test_no_note_tells_the_outcome_of_a_tiny_stratum():
+    frame = planted("logistic", 0).frame
+    fit = engine.fit(
+        engine.prepare(frame, family="logistic", outcome="y", stratum="site", focus="arm")
+    )
+    assert "events in “Zebedee Smith”" in " ".join(fit.notes)
+    assert not re.search(
+        "(no|only) events", " ".join(Findings(fit, engine.assess(fit)).answer.cautions)
+    )
+
+
 def test_small_counts_by_hand():
     rule = Rule(5)
     assert [rule.count(n, 40) for n in (0, 1, 4, 5, 35, 36, 40)] == [

@@ -70,8 +70,8 @@ class Rule:
     def notice(self) -> str:
         few = f"counts, summaries and values of fewer than {self.fewest} patients, and "
         return (
-            f"To protect patients, {few * (self.fewest > 1)}columns that look like names, "
-            "identifiers or free text are withheld. That changes no result."
+            f"Withheld for privacy: {few * (self.fewest > 1)}columns that look like names, "
+            "identifiers or free text. That changes no result."
         )
 
 

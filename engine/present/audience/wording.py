@@ -11,7 +11,7 @@ from engine.data.edits import Step
 from engine.data.factors import Factor
 from engine.data.study import NO_STRATUM, Study
 from engine.data.terms import Term
-from engine.errors import Caveat
+from engine.errors import Caveat, Revealing
 from engine.present.audience.names import Audience, apart
 from engine.present.audience.privacy import (
     WITHHELD,
@@ -156,6 +156,8 @@ class Wording:
         return [self._note(note, quoted) for note in notes]
 
     def _note(self, note: str, quoted: Mapping[str, str]) -> str:
+        if isinstance(note, Revealing) and self.rule.fewest and self.study.small_strata.any():
+            note = note.discreet
         if not isinstance(note, Caveat):
             return self.rule.in_text(_requoted(note, quoted))
         brief = self.rule.in_text(_requoted(self.bare(note.brief), quoted))

@@ -42,7 +42,11 @@ def middles(study: Study, name: str) -> dict[int, Floats]:
 
 def curve_plot(answer: Answer, name: str) -> go.Figure:
     study, curve = answer.study, answer.evidence.pooled.curves[name]
-    shown = np.exp(curve.effects) if study.family.multiplicative else np.array(curve.effects)
+    shown = (
+        np.exp(np.clip(curve.effects, -50, 50))
+        if study.family.multiplicative
+        else np.array(curve.effects)
+    )
     strata = middles(study, name)
     share = ROW * len(strata) / (PLOT + ROW * len(strata))
     title = (

@@ -38,8 +38,8 @@ def _legend(labels: Sequence[str], width: float) -> Strip:
     return strip
 
 
-def _upright(strip: Strip, top: float, text: str) -> None:
-    for i, line in enumerate(wrap(text, PLOT + 24, SIZE)):
+def _upright(strip: Strip, top: float, *texts: str) -> None:
+    for i, line in enumerate(line for text in texts for line in wrap(text, PLOT + 24, SIZE)):
         strip.text(4 + i * LINE, top + PLOT / 2, line, rotation=90, ha="center")
 
 
@@ -78,7 +78,7 @@ def survival(study: Study, covariate: str, strata: Sequence[int], width: float) 
         lefts = LEFT + (room + 10) * np.arange(len(row))
         titles = [wrap(title, room, SIZE, True) for title, _ in row]
         top = 4 + LINE * max(map(len, titles))
-        _upright(strip, top, f"{curves.title}: {outcome_text(study)}")
+        _upright(strip, top, curves.title, outcome_text(study))
         for left, title, (_, traces) in zip(lefts, titles, row, strict=True):
             strip.lines(left + room / 2, 0, title, bold=True, ha="center")
             _panel(strip, left, room, top, curves, traces)
@@ -101,7 +101,7 @@ def survival(study: Study, covariate: str, strata: Sequence[int], width: float) 
 def shared_curve(answer: Answer, name: str, width: float) -> Drawing:
     study, curve = answer.study, answer.evidence.pooled.curves[name]
     ratios, strip, top = study.family.multiplicative, Strip(), 14.0
-    effects = np.exp(curve.effects) if ratios else np.array(curve.effects)
+    effects = np.exp(np.clip(curve.effects, -50, 50)) if ratios else np.array(curve.effects)
     y = Scale(ratios, effects[np.isfinite(effects)], top + PLOT, -PLOT)
     low, high = curve.values[[0, -1]]
     x = np.polynomial.Polynomial.fit([low, high], [LEFT, width - 10], 1)
@@ -112,7 +112,9 @@ def shared_curve(answer: Answer, name: str, width: float) -> Drawing:
     for tick in MaxNLocator(6).tick_values(low, high):
         if low <= tick <= high:
             strip.line([x(tick)] * 2, [top + PLOT, top + PLOT + 2.5])
-            strip.text(x(tick), top + PLOT + 7, f"{tick:,.10g}", SMALL, ha="center")
+            strip.text(
+                x(tick), top + PLOT + 7, f"{tick:,.10g}".replace("-", "−"), SMALL, ha="center"
+            )
     for i, parts in enumerate(effects.swapaxes(0, 1)):
         for part, thick in zip(parts, (1.2, 0.4, 0.4), strict=True):
             shown = np.clip([*map(y, part)], top, top + PLOT)

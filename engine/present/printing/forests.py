@@ -73,7 +73,7 @@ def strata_forest(answer: Answer, j: int, width: float) -> Drawing:
         f"{study.family.effect.capitalize()}\n95% interval",
         "Shrunk",
         contrast,
-        "p\nadjusted" if wide else "p",
+        "Differs?\nadjusted p" if wide else "Differs?\np",
     )
     numbers = [*estimates, *(row.contrast for row in term.rows if 2 in kept)]
     return forest(
@@ -128,7 +128,7 @@ def subgroup_forest(panel: Panel, with_p: bool, width: float) -> Drawing:
         remarks.append(f"Risks are at {panel.study.roles.time} = {panel.at:g}.")
     return forest(
         width,
-        headings + ["p\nadjusted" if wide else "p"] * with_p,
+        headings + ["Interaction\nadjusted p" if wide else "Differs?\np"] * with_p,
         groups,
         len(arms) * wide,
         panel.of_ratios,

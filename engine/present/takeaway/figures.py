@@ -1,5 +1,6 @@
 """The figures for print that a result has. matplotlib is imported when the first is drawn."""
 
+import re
 from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -31,8 +32,9 @@ class PrintFigure(NamedTuple):
         if columns not in MILLIMETRES:
             raise InputError(f"columns is “{columns}”. Give 1 (85 mm wide) or 2 (175 mm).")
         found = self.draw(MILLIMETRES[columns] * 72 / 25.4 - 2 * MARGIN)
-        signs = ("withheld", f"<{fewest}/", f"n < {fewest}")
-        if any(text == f"<{fewest}" or any(s in text for s in signs) for text in found.texts):
+        if any(
+            re.search(rf"withheld|[<>][\d,]+/|^<{fewest}$|n < {fewest}", t) for t in found.texts
+        ):
             few = f"from fewer than {fewest} patients, or " * (fewest > 1)
             found.foot.append(note(f"Withheld: what is {few}could name a patient.", found.width))
         return found

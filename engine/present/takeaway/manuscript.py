@@ -25,7 +25,7 @@ from engine.present.takeaway.figures import PrintFigure, figures_of
 from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
 
 DESCRIBED = "Values are n (%), unless a row says mean (SD). They are not weighted or imputed."
-MOST_COLUMNS = 7  # beside the labels; a wider table is cut into several
+MOST_COLUMNS = 8  # beside the labels; a wider table is cut into several
 
 
 class Text(NamedTuple):
