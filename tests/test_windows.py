@@ -57,6 +57,8 @@ def test_the_script_prints_to_a_code_page(data):
 def test_every_sign_that_we_print_has_a_stand_in(folder):
     signs = set()
     for path in (ROOT / "engine" / folder).rglob("*.py"):
+        if path.name == "references.py":  # authors' names, which only files hold
+            continue
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
         texts = [n.value for n in nodes if isinstance(n, ast.Constant) and n not in docstrings]

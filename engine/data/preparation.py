@@ -147,6 +147,7 @@ def prepare(
     study = Study(
         kind, roles, tuple(stratum_columns), terms, tuple(strata), counts, notes, x, response,
         place, focus, ordered, cluster, codes, source[rows],
+        suspected=repeats.suspected(table, notes, source[rows]),
     )  # fmt: skip
     if impute:
         report = progress or (lambda done, text: None)

@@ -129,5 +129,14 @@ def notes(table: pd.DataFrame, used: Bools, taken: Sequence[str], roles: Roles) 
     return [note]
 
 
+def suspected(table: pd.DataFrame, found: Sequence[str], rows: Ints) -> Ints | None:
+    """Each row's patient, by the likeliest column that a note names. A gap is a patient apart."""
+    note = next((note for note in found if isinstance(note, Repeats)), None)
+    if note is None:
+        return None
+    codes = _codes(table.iloc[rows, list(map(str, table)).index(note.columns[0])])
+    return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
+
+
 def _spans(column: pd.Series, sets: pd.Series) -> bool:
     return bool((sets.groupby(column.to_numpy()).nunique() > 1).any())

@@ -39,6 +39,7 @@ class Study:
     cluster: Ints | None = field(default=None, repr=False)  # (n,)
     source: Ints | None = field(default=None, repr=False)  # each row's place in the table
     gaps: dict[str, Bools] = field(default_factory=dict, repr=False)  # imputed, by covariate
+    suspected: Ints | None = field(default=None, repr=False)  # a cluster that was not named
 
     @property
     def n(self) -> int:
@@ -77,11 +78,10 @@ class Study:
     def take(self, rows: Bools | Ints) -> "Study":
         """Some of the rows, with the same terms and strata. `counts` still describes the whole."""
         x, response, stratum = self.x[rows], self.response.take(rows), self.stratum[rows]
-        cluster, source = (None if a is None else a[rows] for a in (self.cluster, self.source))
+        codes = {name: getattr(self, name) for name in ("cluster", "source", "suspected")}
+        kept = {name: found[rows] for name, found in codes.items() if found is not None}
         gaps = {name: missing[rows] for name, missing in self.gaps.items()}
-        return replace(
-            self, x=x, response=response, stratum=stratum, cluster=cluster, source=source, gaps=gaps
-        )
+        return replace(self, x=x, response=response, stratum=stratum, gaps=gaps, **kept)
 
     @cached_property
     def recorded(self) -> "Study":

@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.data.study import NO_STRATUM, Study
-from engine.errors import Caveat, joined, listing
+from engine.errors import Caveat, counted, joined, listing
 from engine.evidence.changing_effects import proportional_hazards_p
 from engine.evidence.explanations import Explanation
 from engine.evidence.heterogeneity import holm
@@ -106,8 +106,8 @@ def _few_events(study: Study) -> str | None:
         unit = "cases of the rarer outcome"
     if size.sum() < EVENTS_PER_PARAMETER * terms:
         return (
-            f"“{study.roles.outcome}” has {size.sum():,.0f} {unit} for {terms:,} terms, under "
-            f"{EVENTS_PER_PARAMETER} each. Even the common effects are unsteady: "
+            f"“{study.roles.outcome}” has {size.sum():,.0f} {unit} for {counted(terms, 'term')}, "
+            f"under {EVENTS_PER_PARAMETER} each. Even the common effects are unsteady: "
             "use fewer covariates."
         )
     few = [

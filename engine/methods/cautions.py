@@ -57,11 +57,9 @@ def no_information(design: Design) -> list[str]:
             groups.setdefault(_why_silent(study, outcome), []).append(study.strata[k])
         found = joined([f"{why} in {listing(strata)}" for why, strata in groups.items()])
         silent = listing(study.strata[k] for k in design.set_aside)
-        so = (
-            "Such a stratum says nothing about effects, so the model is fitted to the other "
-            f"{design.n:,} rows."
-        )
-        notes.append(Revealing(f"There are {found}. {so}", f"Too little varies in {silent}. {so}"))
+        so = "Such a stratum says nothing about effects, so the model is fitted to the other"
+        told = f"There are {found}. {so} {design.n:,} rows."
+        notes.append(Revealing(told, f"Too little varies in {silent}. {so}s."))
     constant = np.zeros((len(study.terms), len(study.strata)), dtype=bool)
     constant[:, design.strata] = ~design.informative.T
     if constant.any():

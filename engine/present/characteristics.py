@@ -8,6 +8,7 @@ import pandas as pd
 
 from engine.data.factors import Factor
 from engine.data.study import Study
+from engine.present.audience.names import with_unit
 from engine.present.audience.privacy import WITHHELD, patients_by, patients_in
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import is_bare
@@ -40,8 +41,7 @@ def _variables(shown: ShownStudy) -> tuple[dict[str, np.ndarray], dict[str, Floa
             flags[f"{name} = {level}"] = np.where(np.isnan(values), np.nan, rows)
         flags |= {f"{name}: not recorded": np.isnan(values)} if name in shown.gaps else {}
         if not groups:
-            unit = shown.unit_names.get(name)
-            numbers[f"{name} ({unit})" if unit else name] = values
+            numbers[with_unit(name, shown.unit_names.get(name))] = values
     return flags, numbers
 
 
@@ -75,7 +75,10 @@ def characteristics(study: Study, more: Mapping[str, np.ndarray] | None = None) 
     sizes = zip(np.bincount(study.stratum), shown.small_strata, strict=True)
     table = {"Rows": [WITHHELD if small else f"{size:,}" for size, small in sizes]}
     for name, values in flags.items():
-        if f"({WITHHELD} " not in name or not rule.too_few(patients_in(study, values == 1)):
+        column, is_rare, _ = name.partition(f" = ({WITHHELD} ")
+        if is_rare and rule.too_few(patients_in(study, values == 1)):
+            table[f"{column}: rarer values"] = [WITHHELD] * strata
+        else:
             table[name] = cells(values, True)
     table |= {f"{name}, mean (SD)": cells(values, False) for name, values in numbers.items()}
     table |= {name: [WITHHELD] * strata for name in study.covariates if name in shown.personal}

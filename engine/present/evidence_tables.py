@@ -9,6 +9,7 @@ from engine.data.study import Study
 from engine.present.answer.by_term import Estimate, TermAnswer
 from engine.present.answer.whole import Answer
 from engine.present.audience.privacy import WITHHELD
+from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import format_p, format_tau, p_text
 from engine.present.tables import heading
 
@@ -16,13 +17,15 @@ MAP_KEY = "≠ confirmed as unlike the strata that it was compared with    n/a n
 
 
 def risks_note(study: Study) -> str:
-    ratio = study.family.effect
+    ratio, fewest = study.family.effect, ShownStudy.of(study).rule.fewest
+    few = f" A risk is withheld where 1 to {fewest - 1} patients had the event, or did not."
     return (
         "Each risk is the model's average over the same patients, as if all had that value, so it "
         f"can differ from the raw counts. The tests are about {ratio}s: where the risk is low, "
         f"even a strong {ratio} changes few outcomes. If patients were sampled by their outcome, "
         "as in a case–control study, ignore these risks"
         + (", unless the weights undo that." if study.roles.weights else ".")
+        + few * (fewest > 1)
     )
 
 

@@ -25,7 +25,7 @@ def _stand_in(error: UnicodeError) -> tuple[str, int]:
 
 def visible(text: str) -> str:
     """Spell out what XML and fonts cannot hold. A tab or a line break is a space."""
-    unfit = "[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
+    unfit = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
     return re.sub(unfit, lambda c: " " if c[0] in "\t\n\r" else ascii(c[0])[1:-1], text)
 
 

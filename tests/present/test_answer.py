@@ -200,7 +200,7 @@ def test_the_cases_reach_every_kind_of_verdict_and_of_comparison():
 def test_every_presenter_gives_the_same_verdict(name):
     answer = answer_of(name)
     printed = " ".join(summary(answer).split())
-    report = html.unescape(engine.report(answer.fit, answer.evidence))
+    report = html.unescape(engine.report(answer.fit, answer.evidence, fewest=1))
     for sentence in answer.verdict.sentences:
         assert sentence in printed
         assert sentence in report

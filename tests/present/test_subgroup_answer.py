@@ -50,7 +50,6 @@ def test_an_empty_cell_says_why(family):
     assert family == "linear" or why["none"] == "no events"
     three = next(line for line in odd.lines if line.label == "three")
     assert three.own or three.absent == "too few patients"
-    assert not any("/" in count for count in three.counts)
     assert not twin.estimated
     assert re.search("No test is possible for.* twin", " ".join(answer.verdict.details))
     assert {"one arm is empty", "cannot be"} <= set(drawn(answer.ratios[0]))

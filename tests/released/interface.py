@@ -87,6 +87,7 @@ def flags(*command):
 
 
 def describe():
+    from engine.present.audience.names import Audience
     from engine.present.takeaway.findings import Findings
     from engine.present.takeaway.sheets import sheets
 
@@ -94,6 +95,7 @@ def describe():
     study = engine.prepare(table.frame, **ROLES)
     fit, analysis = engine.fit(study), engine.Analysis(ROLES)
     evidence = engine.assess(fit)
+    findings = Findings(fit, evidence, audience=Audience(fewest=1))  # or a tiny site has no name
     results = [table, study, fit, evidence, analysis, engine.path(study, grid=(2, 2))]
     results.append(engine.compare(study, ["pooled"], folds=2))
     return {
@@ -110,7 +112,7 @@ def describe():
         "flags": {"": flags(), "fit": flags("fit"), "simulate": flags("simulate")},
         "json": keys(json.loads(printed("fit", FILE, *FLAGS, "--json"))),
         "analysis": keys(json.loads(analysis.to_json())),
-        "sheets": {name: attribute(t) for name, t in sheets(Findings(fit, evidence)).items()},
+        "sheets": {name: attribute(t) for name, t in sheets(findings).items()},
         "routes": {name: {} for name in PAGES},
     }
 

@@ -109,7 +109,7 @@ def test_word_has_real_tables_figures_a_flow_and_every_step(tmp_path):
     for said in ("“age” is at least 30", "“<50” and “≥50”", "became “ever”", "“hba1c”, codes"):
         assert said in methods
     cited = sorted(set(re.findall(r"\[(\d+)\]", methods)))
-    assert cited == re.findall(r"^(\d+)\. ", text, re.MULTILINE) == ["1", "2", "3", "4", "5"]
+    assert cited == re.findall(r"^(\d+)\. ", text, re.MULTILINE) == ["1", "2", "3", "4"]
 
 
 @pytest.mark.parametrize("figure", ["forest", "effects", "map", "survival", "curve"])

@@ -113,11 +113,11 @@ def test_hospitals_and_raters_keep_their_names():
     assert looks_personal("ref", [f"AB{i:06}" for i in range(14)], np.full(14, 8))
 
 
-def test_one_patients_many_visits_are_one_patient():
-    frame = people("who", 6).assign(site=["Quirke"] * 12 + ["a", "b"] * 165)
-    frame["who"] += frame["site"]
+@pytest.mark.parametrize("cluster", ["patient", None])
+def test_one_patients_many_visits_are_one_patient(cluster):
+    frame = people("patient", 6).assign(site=["Quirke"] * 12 + ["a"] * 150 + ["b"] * 180)
     study = engine.prepare(
-        frame, family="linear", outcome="y", stratum="site", focus="x", cluster="who"
+        frame, family="linear", outcome="y", stratum="site", focus="x", cluster=cluster
     )
     assert "Quirke" not in engine.report(engine.fit(study))
 
@@ -127,10 +127,35 @@ def test_no_note_tells_the_outcome_of_a_tiny_stratum():
     fit = engine.fit(
         engine.prepare(frame, family="logistic", outcome="y", stratum="site", focus="arm")
     )
-    assert "events in “Zebedee Smith”" in " ".join(fit.notes)
+    assert re.search("only events in .*“Zebedee Smith”", fit.notes[0])
     assert not re.search(
         "(no|only) events", " ".join(Findings(fit, engine.assess(fit)).answer.cautions)
     )
+
+
+def test_a_curve_of_a_few_events_is_withheld():
+    frame = planted("cox", 0).frame
+    frame["y"] *= (frame["arm"] == "drug") | (frame["y"].cumsum() < 6)
+    fit = engine.fit(engine.prepare(frame, family="cox", outcome="y", time="time", focus="arm"))
+    drawn = present.survival_plot(Findings(fit, engine.assess(fit)).study, "arm", []).data[::2]
+    assert 0 < frame.query("arm == 'placebo'")["y"].sum() < 5
+    assert [trace.name for trace in drawn] == ["arm = drug"]
+
+
+def test_a_filter_on_record_numbers_and_a_rare_reference():
+    table = planted("linear", 0)
+    table.frame["mrn"] = 884400 + np.arange(200)
+    table = engine.edit(
+        table, [{"do": "keep_rows", "column": "mrn", "low": 884411, "high": 884590}]
+    )
+    roles = {"covariates": ["x", "grade"], "references": {"grade": "Quirke's disease"}}
+    fit = engine.fit(engine.prepare(table.frame, family="linear", outcome="y", **roles))
+    text = word_text(
+        present.document(Findings(fit, engine.assess(fit), changes=table.changes), "docx")[0]
+    )
+    assert "at least (withheld) and at most (withheld)" in text
+    assert "Choose another reference level" in text
+    assert not re.findall(f"{PLANTED}|884", text)
 
 
 def test_small_counts_by_hand():

@@ -45,7 +45,10 @@ def survival_note(study: Study) -> str:
     late = " With late entry they can be small at the start, which bears on the whole curve."
     few = f" Groups under {FEWEST} are not drawn."
     if fewest:
-        few = f" A curve is withheld once fewer than {fewest} are at risk." * (fewest > 1)
+        few = (
+            f" A curve is withheld if it has 1 to {fewest - 1} events, and once so few are at risk."
+        )
+        few *= fewest > 1
     return (
         f"{kind}, {adjusted} adjusted for anything. Under each are the numbers still at risk: "
         f"trust a curve little where they are small.{late * bool(study.roles.start)}{few}"
@@ -88,7 +91,8 @@ def survival_curves(study: Study, covariate: str, strata: Sequence[int]) -> Curv
     ticks, begin, end = _ticks(study.recorded.response)
 
     def trace(place: int, rows: Bools) -> Trace | None:
-        if patients_in(study, rows) < (rule.fewest or FEWEST):
+        events = patients_in(study, rows & (response.y > 0))
+        if patients_in(study, rows) < (rule.fewest or FEWEST) or rule.too_few(events):
             return None
         time, risk, at_risk = incidence_curve(response, rows, ticks)
         if rule.fewest:

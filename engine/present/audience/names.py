@@ -27,6 +27,11 @@ def _entry(column: str, given: object) -> dict[str, Any]:
     return {**entry, "values": {value: name for value, name in values.items() if name}}
 
 
+def with_unit(name: str, unit: str | None) -> str:
+    """A file's label may have it already."""
+    return f"{name} ({unit})" if unit and not name.endswith(f"({unit})") else name
+
+
 def apart(wanted: Mapping[str, str]) -> dict[str, str]:
     """Where two would get one name, each keeps its own in brackets."""
     times = Counter(wanted.values())

@@ -89,7 +89,7 @@ def looks_personal(name: str, values: Sequence[Hashable], patients: Ints) -> boo
 def patients_by(study: Study, group: Ints, groups: int) -> Ints:
     """In each group, with −1 for none. A cluster is one patient, unless it has many rows."""
     rows = (group >= 0) & study.response.once
-    if (cluster := study.cluster) is not None:
+    if (cluster := study.suspected if study.cluster is None else study.cluster) is not None:
         clusters = int(cluster.max()) + 1
         if names_patient(study.cluster_column) or study.n <= MOST_VISITS * clusters:
             pairs = pd.unique(group[rows] * clusters + cluster[rows])

@@ -47,7 +47,7 @@ def shown_fit(words: Wording, fit: Fit) -> Fit:
         penalized=_estimates(words, fit.penalized),
         refitted=replace(fit.refitted, estimates=_estimates(words, fit.refitted.estimates)),
         search=search,
-        notes=words.notes(fit.notes),
+        notes=words.notes(fit.notes) + words.study.rare_references,
     )
 
 
@@ -106,7 +106,7 @@ def shown_subgroups(words: Wording, result: Subgroups) -> Subgroups:
     return replace(
         result,
         trial=trial,
-        notes=words.notes(result.notes),
+        notes=words.notes(result.notes) + words.study.rare_references,
         risk_difference=result.risk_difference and replace(result.risk_difference, trial=trial),
         complete_cases=_complete_cases(words, result.complete_cases),
     )

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from engine.data.study import Study
-from engine.present.audience.privacy import Rule, patients_by
+from engine.present.audience.privacy import Rule, patients_by, patients_in
 from engine.solver.jit import Bools
 
 
@@ -49,7 +49,21 @@ class ShownStudy(Study):
                 found[j] |= recorded
                 if term.is_comparison:
                     found[j] |= sides[term.sides[0]] | sides[term.sides[1]]
-        return found
+        return found | found[:, -1:]
+
+    @property
+    def rare_references(self) -> list[str]:
+        """Notes on covariates that are wholly withheld, for a reason that can be mended."""
+        study, terms = self.recorded, {term.covariate: term for term in self.columns if term.level}
+        return [
+            f"All effects of “{name}” are withheld, since too few patients have its reference "
+            "level. Choose another reference level."
+            for name, term in terms.items()
+            if self.rule.fewest
+            and name not in self.personal
+            and len(groups := study.groups(name)) > 2
+            and self.rule.too_few(patients_in(study, groups[term.sides[1]]))
+        ]
 
     @cached_property
     def effects(self) -> list[int]:

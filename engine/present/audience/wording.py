@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from engine.data.factors import Factor
 from engine.data.study import NO_STRATUM, Study
 from engine.data.terms import Term
 from engine.errors import Caveat, Revealing
-from engine.present.audience.names import Audience, apart
+from engine.present.audience.names import Audience, apart, with_unit
 from engine.present.audience.privacy import (
     WITHHELD,
     Rule,
@@ -38,13 +39,14 @@ class Wording:
     def __init__(self, study: Study, audience: Audience, factors: Sequence[Factor] = ()) -> None:
         self.original, self.audience, self.rule = study, audience, Rule(audience.fewest)
         self.personal, self.secrets = set[str](), set[str]()
+        self._numbers = count(1)
         self.values: dict[str, dict[str, str]] = {}
         described = [*study.roles.columns.values(), *study.stratum_columns]
         used = [*described, *study.covariates, *(f.name for f in factors), study.cluster_column]
         names = {name: audience.name(name) for name in used if name is not None}
         self.units = {name: unit for name in names if (unit := audience.unit(name))}
         for name in set(self.units) - set(study.covariates):
-            names[name] += f" ({self.units[name]})"
+            names[name] = with_unit(names[name], self.units[name])
         self.columns = apart(names)
         self.strata = self._strata()
         for name in study.covariates:
@@ -72,7 +74,7 @@ class Wording:
             if personal or self.rule.secret(value, size)
         ]
         self.secrets.update(hidden)
-        return apart(wanted) | {value: f"({WITHHELD} {i})" for i, value in enumerate(hidden, 1)}
+        return apart(wanted) | {value: f"({WITHHELD} {next(self._numbers)})" for value in hidden}
 
     def _is_personal(self, column: str, values: Sequence[Hashable], patients: Ints) -> bool:
         told = self.audience.part(column, "personal")
@@ -97,7 +99,9 @@ class Wording:
 
     def _factor(self, factor: Factor) -> Factor:
         sizes = patients_by(self.original, factor.codes, len(factor.levels))
+        known = self.values.get(factor.name, {})  # an adjuster's withheld values keep their numbers
         levels = self._named(factor.name, factor.levels, sizes * (not factor.cuts))
+        levels = {value: known.get(value, word) for value, word in levels.items()}
         if not factor.cuts:
             self.values.setdefault(factor.name, levels)
         return replace(factor, name=self.columns[factor.name], levels=tuple(levels.values()))
@@ -156,8 +160,9 @@ class Wording:
         return [self._note(note, quoted) for note in notes]
 
     def _note(self, note: str, quoted: Mapping[str, str]) -> str:
-        if isinstance(note, Revealing) and self.rule.fewest and self.study.small_strata.any():
-            note = note.discreet
+        if isinstance(note, Revealing):
+            discreet = self.rule.fewest and self.study.small_strata.any()
+            return Revealing(_requoted(note.discreet if discreet else note, quoted))
         if not isinstance(note, Caveat):
             return self.rule.in_text(_requoted(note, quoted))
         brief = self.rule.in_text(_requoted(self.bare(note.brief), quoted))
@@ -179,8 +184,11 @@ class Wording:
             for value, size in step.rows_by_value.items()
             if f"“{value}”" in step
         }
+        text = str(step)
+        if personal:  # the bounds of a filter are its values too
+            text = re.sub(r"(at (?:least|most)) \S+?(?= and|\.$)", rf"\1 ({WITHHELD})", step)
         columns = {name: self.columns.get(name, self.audience.name(name)) for name in step.columns}
-        return _requoted(step, dict.fromkeys(self.secrets, f"({WITHHELD})") | columns | words)
+        return _requoted(text, dict.fromkeys(self.secrets, f"({WITHHELD})") | columns | words)
 
     def effect(self, text: str) -> str:
         """Of a stepwise search: a covariate, that times the strata, or a term in some of them."""

@@ -24,6 +24,8 @@ def forest_key(answer: Answer, j: int) -> str:
             " Shrunk (circles): drawn towards the other strata as far as chance warrants, and the "
             f"best guess. τ is the SD of the strata's true {'log ' * ratio}{name}s."
         )
+    if term.new_stratum and not study.ordered:
+        text += " A new stratum's range allows for τ being uncertain, so few strata make it wide."
     if any(row.contrast for row in term.rows):
         how, same = ("divided by", 1) if ratio else ("less", 0)
         text += (

@@ -88,6 +88,10 @@ def survival(study: Study, covariate: str, strata: Sequence[int], width: float) 
         for place, level in enumerate(curves.levels):
             for left, (_, traces) in zip(lefts, row, strict=True):
                 counts = next((trace.at_risk for trace in traces if trace.place == place), [])
+                if not counts:
+                    strip.text(
+                        left + room / 2, y + LINE / 2, "withheld, or none", SMALL, ha="center"
+                    )
                 for tick, count in zip(curves.ticks, counts, strict=False):
                     x = left + 9 + (room - 18) * (tick - begin) / (end - begin)
                     strip.text(x, y + LINE / 2, count, SMALL, ha="center")

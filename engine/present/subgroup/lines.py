@@ -88,6 +88,7 @@ class Lines:
         study, rule = self.study, self.study.rule
         events, counts, risks = study.family.events(study.response), [], []
         personal, too_few = self.term.covariate in study.personal or personal, False
+        personal = personal or bool(rule.fewest and rule.too_few(patients_in(study, members)))
         for arm in self.arms.values():
             rows = members & arm & study.response.once
             cases = None if events is None else events[rows].sum()

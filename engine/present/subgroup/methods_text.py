@@ -31,7 +31,9 @@ def subgroup_methods(result: Subgroups, at: float | None = None) -> str:
             f"{roles.ties.capitalize()}'s method."
         )
     if roles.time and result.terms[0].is_comparison:
-        text.append(f"Risks at {at or result.at:g} are {risk_method(study)} estimates.")
+        text.append(
+            f"Risks are {risk_method(study)} estimates at {roles.time} = {at or result.at:g}."
+        )
     text += design_methods(study, of_subgroups=True)
     text += [f"{joined(study.curves)} entered as a restricted cubic spline."] * bool(study.curves)
     numbers = any(factor.number is not None for factor in factors)

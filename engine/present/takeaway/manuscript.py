@@ -57,8 +57,8 @@ def _term(findings: Findings, j: int) -> Iterator[Part]:
     term, study = answer.term(j), answer.study
     yield figures["forest"]
     table = forest_table(term).rename_axis(study.stratum_name)
-    if study.ordered:  # they are no sample of others like them
-        table = table.drop("A new stratum", errors="ignore")
+    if term.new_stratum:  # it is no own estimate, and stands in the figure
+        table = table.iloc[[i for i in range(len(table)) if i != len(term.rows) + 1]]
     title = f"{scale_text(study)}, for {term.term.label}"
     yield Table(title, table.loc[:, (table != "").any()], "The terms are as in the figure above.")
     if (risks := risks_table(term)) is not None:
@@ -82,7 +82,8 @@ def _of_fit(findings: Findings) -> Iterator[Part]:
         yield figures_of(findings, study.terms_of(name)[0])["curve"]
     if len(answer.order) > 1:
         yield figures["effects"]
-        key = "≠: confirmed as unlike the other strata. n/a: no estimate, or withheld."
+        key = "≠: confirmed as unlike the other strata. " * bool(answer.evidence.confirmed.any())
+        key += "An own estimate is from that stratum's rows alone. n/a: none, or withheld."
         title = f"{scale_text(study)}: overall (95% interval), and own by {by}"
         yield from _tables(title, map_table(answer, answer.folded), key)
     if len(tests := tests_table(answer)) > 1:

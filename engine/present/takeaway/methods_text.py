@@ -1,6 +1,6 @@
 """A methods paragraph, worded for a manuscript. `references.cited` numbers its sources."""
 
-from engine.errors import counted, joined
+from engine.errors import Revealing, counted, joined
 from engine.evidence.assessment import Evidence
 from engine.methods.catalog import METHODS
 from engine.methods.result import Fit
@@ -33,6 +33,8 @@ def _model(fit: Fit) -> list[str]:
             "Each stratum had its own baseline hazard, and ties were handled by "
             f"{roles.ties.capitalize()}'s method."
         )
+    if any(isinstance(note, Revealing) for note in fit.notes):
+        text.append("A stratum whose outcomes said nothing about effects did not enter the fit.")
     text += design_methods(study)
     if study.curves:
         text.append(
@@ -52,7 +54,12 @@ def _selection(fit: Fit) -> list[str]:
             rule = f"score tests for entry (p ≤ {settings.entry:g}) "
             rule += f"and Wald tests to stay (p ≤ {settings.stay:g})"
         return [f"Effects and their differences between strata were selected stepwise, by {rule}."]
-    how = "were set by the analyst"
+    penalties, how = penalties_text(fit), "set by the analyst"
+    subject = (
+        f"The penalties ({penalties}) were"
+        if "," in penalties
+        else f"The penalty ({penalties}) was"
+    )
     if tuning:
         rule = "the Bayesian information criterion of the unpenalised refit of each selected model"
         if tuning.criterion == "cv":
@@ -60,12 +67,12 @@ def _selection(fit: Fit) -> list[str]:
             rule = f"{settings.folds}-fold cross-validation ({chosen}; seed {settings.seed})"
         elif tuning.path.design.inflation != 1:
             rule += ", corrected by the design effect"
-        how = f"were chosen among {tuning.score.size:,} grid points by {rule}"
+        how = f"chosen among {tuning.score.size:,} grid points by {rule}"
     text = [
         f"Effects were estimated jointly with the method “{settings.title}” as described by Ollier "
         f"and Viallon [@ollier], on {'un' * (not settings.standardize)}standardised covariates "
         f"with strata weighted {'by size' if settings.stratum_weights == 'size' else 'equally'}.",
-        f"The penalties ({penalties_text(fit)}) {how}.",
+        f"{subject} {how}.",
     ]
     refitted = "Joint estimates are from the unpenalised refit, and are optimistic after selection."
     return [*text, refitted if fit.prefers_refit else "Joint estimates are penalised."]
@@ -96,13 +103,16 @@ def methods_paragraph(fit: Fit, evidence: Evidence) -> str:
         "Bonferroni procedure, and variance-component tests of whole covariates "
         f"{'and tests for a linear trend over the strata ' * fit.study.ordered}by Holm's [@holm]. "
         "These were joined by a weighted Simes rule [@simes]. An adjusted p < 0.05 counted as "
-        "confirmation if it held without any wild value, and with the curves, interactions or "
-        "changes over time that all strata were found to share. A stratum's contrast with the "
-        "rest comes from the model of its test. Stratum-specific estimates and 95% Wald intervals "
-        "come from separate unpenalised fits, with Firth's correction [@firth] where the data were "
-        "separated or events were very few. They were shrunk by empirical Bayes, with the "
-        "between-stratum SD estimated by restricted maximum likelihood [@higgins]."
+        "confirmation if it also held without outlying values, and after allowing for any "
+        f"non-linearity{', change over time' * fit.study.family.risk_sets} or interaction that all "
+        "strata were found to share. A stratum's contrast with the rest comes from the model of "
+        "its test. Stratum-specific estimates and 95% Wald intervals come from separate "
+        "unpenalised fits. They were shrunk by empirical Bayes, with the between-stratum SD "
+        "estimated by restricted maximum likelihood, which also gave a prediction interval for a "
+        "new stratum [@higgins]."
     )
+    if evidence.own.corrected.any() or evidence.pooled.corrected.any():
+        text.append("Firth's correction [@firth] was used with separation or very few events.")
     if any(found.widened.any() for found in (evidence.pooled, evidence.contrasts, evidence.own)):
         text.append(
             "Intervals used a robust variance where that was clearly larger than the model's."
