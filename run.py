@@ -109,7 +109,7 @@ def set_up(testing: bool) -> None:
     step(
         "kernels",
         [lists[0], *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
-        "Compiling the solver (under a minute, once) ...",
+        "Compiling the solver (a minute or two, once) ...",
         [PYTHON, "-c", "from engine.warm_up import warm_up; warm_up()"],
         "Delete the .venv folder and try again.",
     )

@@ -40,6 +40,10 @@ for arguments in ([*study, *outputs], outputs[-2:]):
     assert "The effect of sex differs" in printed.getvalue()
 assert "The effect of sex differs" in Path("report.html").read_text(encoding="utf-8")
 assert len(pd.read_excel("tables.xlsx", sheet_name=None, engine="calamine")) > 1
+assert main(["fit", "data.xlsx", *study, "--report", "report.docx", "--figure", "forest.pdf"]) == 0
+assert main(["fit", "data.xlsx", *study, "--figure", "effects=map.tiff"]) == 0
+assert Path("forest.pdf").read_bytes().startswith(b"%PDF")
+assert min(Path(name).stat().st_size for name in ("report.docx", "map.tiff")) > 20_000
 
 for name, example in EXAMPLES.items():
     fit = engine.fit(engine.prepare(engine.read_table(example.path).frame, **example.roles))

@@ -20,7 +20,7 @@ from ui.state import Visit
 from ui.subgrouping import is_current
 from ui.text import literal, show_error
 
-COMPILING = "Preparing the solver for this computer, which takes about a minute, once."
+COMPILING = "Preparing the solver for this computer, which takes a minute or two, once."
 HERE, FOLDER = Path(__file__).parent, Path(__file__).parents[1] / "pages"
 SECTIONS = {
     "Analysis": ("data", "model", "heterogeneity", "subgroups", "paths", "compare", "report"),
