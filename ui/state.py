@@ -164,8 +164,9 @@ class Visit:
 
     def title(self, column: str) -> str:
         """In a list to choose from, where the table's own name must stay in view."""
+        key = self.data, self.given_names
         labels = self.data.table.labels if self.data else {}
-        name = self.names.get(column, {}).get("name") or labels.get(column) or column
+        name = self.remember("titles", key, lambda: Audience(key[1], labels)).name(column)
         return column if name == column else f"{name} ({column})"
 
     @property

@@ -9,9 +9,21 @@ from xml.etree import ElementTree
 
 import docx
 import openpyxl
+import pandas as pd
 
+import engine
 from engine import present
 from engine.present.takeaway.files import picture
+
+
+def findings_of(frame, **roles):
+    fit = engine.fit(engine.prepare(frame, **roles), grid=(4, 6))
+    return present.Findings(fit, engine.assess(fit))
+
+
+def sheet(book, name):
+    header, *rows = book[name].values
+    return pd.DataFrame(rows, columns=header)
 
 
 def word_text(content):

@@ -1,48 +1,36 @@
-"""The Word report, the figures for print, the workbook, and the names in them all."""
+"""The Word report, the figures for print, and the workbook."""
 
 import io
 import re
-import runpy
 import subprocess
 import sys
 
 import docx
 import numpy as np
 import pandas as pd
-import pyreadstat
 import pytest
 from PIL import Image
 
 import engine
 from engine import present
-from engine.cli import main
 from engine.data.examples import EXAMPLES, SUBGROUP_EXAMPLE
-from engine.present import Audience, Findings, SubgroupFindings
+from engine.present import SubgroupFindings
 from engine.present.plain_signs import visible
 from engine.present.printing import fonts
 from engine.present.takeaway.files import picture
 from tests.cases import example_frame, random_frame
-from tests.sharing.files import html_text, shared_texts, svg_text, word_text, workbook
+from tests.sharing.files import (
+    findings_of,
+    html_text,
+    shared_texts,
+    sheet,
+    svg_text,
+    word_text,
+    workbook,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 AWKWARD = ["<script>", "=1+1", "$x$", "a_b^c", "bell\x07", "βλάβη", "北京", r"\frac{"]
-
-
-def findings_of(frame, **roles):
-    fit = engine.fit(engine.prepare(frame, **roles), grid=(4, 6))
-    return Findings(fit, engine.assess(fit))
-
-
-@pytest.fixture(scope="module")
-def survival():
-    frame = random_frame("cox", (150, 150), 1).assign(arm=[0, 1] * 150, site=[0] * 150 + [1] * 150)
-    roles = {"family": "cox", "outcome": "y", "time": "time", "stratum": "site"}
-    return findings_of(frame, focus="arm", covariates=["x0"], curves=["x0"], **roles)
-
-
-def sheet(book, name):
-    header, *rows = book[name].values
-    return pd.DataFrame(rows, columns=header)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -158,48 +146,6 @@ def test_the_user_is_told_of_a_character_that_no_font_has(survival, tmp_path):
         with pytest.warns(engine.DataWarning, match=r"No font.*U\+EFFFD.*Install"):
             write(survival.fit, tmp_path / name, survival.evidence, names=names)
     assert "arm [U+EFFFD]" in svg_text((tmp_path / "f.svg").read_bytes())
-
-
-def test_names_reach_every_file_and_programs_keep_the_tables_own(survival):
-    names = {"x0": {"name": "Age", "unit": "years"}, "time": {"name": "Follow-up", "unit": "days"}}
-    names["arm"] = {"name": "Therapy", "values": {0: "usual", 1.0: "novel"}}
-    names["site"] = {"values": {"0": "Leeds", "1": "York"}}
-    audience = Audience.outside(names, {"y": "Death", "site": "Hospital", "arm": "ARM"}, 5)
-    named = Findings(survival.fit, survival.evidence, audience=audience)
-    texts = shared_texts(named)
-    for kind, text in texts.items():
-        assert kind == "curve" or all(
-            word in text for word in ("Therapy", "novel", "York", "Death")
-        )
-    assert all("Age: per 1 years" in texts[kind] for kind in ("docx", "html", "xlsx", "effects"))
-    assert "Follow-up (days)" in texts["survival"]
-    assert not re.findall(r"\b(arm|x0|site)\b", texts["docx"])
-    assert sheet(workbook(named), "Cells").equals(sheet(workbook(survival), "Cells"))
-
-
-def test_two_values_with_one_name_stay_apart(survival):
-    names = {"arm": {"values": {0: "same", 1: "same"}}}
-    assert "same (1) vs same (0)" in engine.report(survival.fit, survival.evidence, names=names)
-
-
-def test_labels_are_the_default_and_the_analysis_and_script_keep_names(tmp_path, monkeypatch):
-    frame, data = (
-        random_frame("linear").assign(site=lambda f: f["site"].astype(str)),
-        tmp_path / "d.sav",
-    )
-    pyreadstat.write_sav(frame, data, column_labels={"y": "Blood pressure"})
-    saved, report, figure = (str(tmp_path / name) for name in ("a.json", "r.docx", "f.svg"))
-    roles = ["--outcome", "y", "--stratum", "site", "--focus", "x0", "--name", "x0=Dose"]
-    assert main(["fit", str(data), *roles, "--unit-name", "x0=mg", "--analysis", saved]) == 0
-    assert main(["fit", str(data), "--analysis", saved, "--figure", f"effects={figure}"]) == 0
-    assert "Dose: per 1 mg" in svg_text((tmp_path / "f.svg").read_bytes())
-    (script := tmp_path / "s.py").write_text(
-        present.python_script(engine.Analysis.load(saved)), "utf-8"
-    )
-    monkeypatch.setattr(sys, "argv", ["s.py", str(data), report])
-    runpy.run_path(str(script))
-    assert "effect of Dose on Blood pressure" in word_text((tmp_path / "r.docx").read_bytes())
-    assert '"version": 2' in engine.Analysis({}, names={"x0": "Dose"}).to_json()
 
 
 def test_the_workbook_rounds_only_its_display_and_explains_its_headers(survival):

@@ -1,5 +1,6 @@
 """Who reads a result: the names that they should see, and what they may not."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,6 +13,13 @@ from engine.errors import InputError, listing, require_kind
 
 PARTS = {"name": str, "unit": str, "values": Mapping, "personal": bool}
 _EXAMPLE = '{"age": "Age", "sex": {"name": "Sex", "values": {0: "male", 1: "female"}}}'
+# A row under a header gives labels too, and often holds units or says how values are written.
+_MEASURE = (
+    r"%|°[cf]|(year|yr|month|week|day|hour|minute|min|point|beat)s?|bpm|mm ?hg|kpa|i?u|meq"
+    r"|[kcdmµμunp]?(g|l|m|mol|s)[2²]?|h|ph|kcal|lbs?|[x×]?10\S+"
+)
+_UNIT = rf"(?:in )?((?:{_MEASURE})(?: ?/ ?[\w.²^]+)*)"
+_NO_NAME = r"[\W\d_]*|\(.*\)|\[.*\]|\S+/\S+|\w+ ?[=:].*[,;].*=.*|[dmy./ -]+|n/?a|text|number|date"
 
 
 def _entry(column: str, given: object) -> dict[str, Any]:
@@ -71,15 +79,27 @@ class Audience:
         }
         return {column: entry for column, entry in kept.items() if entry}
 
+    @cached_property
+    def _defaults(self) -> tuple[dict[str, str], dict[str, str]]:
+        """The labels that are names, and those that are units. A name is one column's alone."""
+        labels = {column: " ".join(label.split()) for column, label in self.labels.items()}
+        times, names, units = Counter(labels.values()), {}, {}
+        for column, label in labels.items():
+            if unit := re.fullmatch(_UNIT, label.strip("()[]"), re.IGNORECASE):
+                units[column] = unit[1]
+            elif times[label] == 1 and not re.fullmatch(_NO_NAME, label, re.IGNORECASE):
+                names[column] = label
+        return names, units
+
     def part(self, column: str, part: str) -> Any:
         return self.entries.get(column, {}).get(part)
 
     def name(self, column: str) -> str:
         given = (self.part(column, "name") or "").strip()
-        return given or " ".join(self.labels.get(column, "").split()) or column
+        return given or self._defaults[0].get(column, column)
 
     def unit(self, column: str) -> str:
-        return (self.part(column, "unit") or "").strip()
+        return (self.part(column, "unit") or "").strip() or self._defaults[1].get(column, "")
 
     def value(self, column: str, value: Hashable) -> str:
         return (self.part(column, "values") or {}).get(str(value), str(value))
