@@ -18,7 +18,7 @@ _MEASURE = (
     r"%|°[cf]|(year|yr|month|week|day|hour|minute|min|point|beat)s?|bpm|mm ?hg|kpa|i?u|meq"
     r"|[kcdmµμunp]?(g|l|m|mol|s)[2²]?|h|ph|kcal|lbs?|[x×]?10\S+"
 )
-_UNIT = rf"(?:in )?((?:{_MEASURE})(?: ?/ ?[\w.²^]+)*)"
+_UNIT = rf"(?!m ?/ ?[fw])(?:in )?((?:{_MEASURE})(?: ?/ ?[\w.²^]+)*)"
 _NO_NAME = r"[\W\d_]*|\(.*\)|\[.*\]|\S+/\S+|\w+ ?[=:].*[,;].*=.*|[dmy./ -]+|n/?a|text|number|date"
 
 
