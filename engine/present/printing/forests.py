@@ -61,7 +61,7 @@ def strata_forest(answer: Answer, j: int, width: float) -> Drawing:
             Entry(f"{name}\n{row.counts}", shown, row.own, shrunk, differs=row.confirmed)
         )
     if term.new_stratum and not study.ordered:
-        spread = cells(f"τ = {format_tau(term.tau)}\n({term.new_stratum.span})", "", "", "")
+        spread = cells(f"{term.new_stratum.span}\nτ = {format_tau(term.tau)}", "", "", "")
         entries.append(Entry("A new stratum\n95% prediction", spread, span=term.new_stratum))
     over = "\nall terms together" * term.is_tested_with_others
     for title, p in (("Any difference", term.p), ("A trend", term.trend)):

@@ -25,6 +25,7 @@ from engine.present.takeaway.figures import PrintFigure, figures_of
 from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
 
 DESCRIBED = "Values are n (%), unless a row says mean (SD). They are not weighted or imputed."
+MOST_ROWS = 80
 MOST_COLUMNS = 8  # beside the labels; a wider table is cut into several
 
 
@@ -43,7 +44,12 @@ class Table(NamedTuple):
 Part = Text | Table | PrintFigure
 
 
-def _tables(title: str, frame: pd.DataFrame, note: str = "") -> Iterator[Table]:
+def _tables(
+    title: str, frame: pd.DataFrame, note: str = "", in_workbook: bool = True
+) -> Iterator[Table]:
+    if len(frame) > MOST_ROWS and in_workbook:
+        note += f" These are the first {MOST_ROWS} of {len(frame):,} rows. The workbook has all."
+        frame = frame.head(MOST_ROWS)
     parts = -(-frame.shape[1] // MOST_COLUMNS)
     each = -(-frame.shape[1] // parts)
     for part in range(parts):
@@ -87,7 +93,11 @@ def _of_fit(findings: Findings) -> Iterator[Part]:
         title = f"{scale_text(study)}: overall (95% interval), and own by {by}"
         yield from _tables(title, map_table(answer, answer.folded), key)
     if len(tests := tests_table(answer)) > 1:
-        yield Table("Tests of each covariate as a whole", tests, tests_note(answer))
+        if len(tests) > MOST_ROWS:
+            tests = tests.loc[
+                answer.evidence.covariates["p_adjusted"][tests.index].sort_values().index
+            ]
+        yield from _tables("Tests of each covariate as a whole", tests, tests_note(answer))
     yield figures["map"]
     if found := findings.comparison:
         parts = compared.agreement, compared.prediction, compared.method_note
@@ -98,7 +108,7 @@ def _of_fit(findings: Findings) -> Iterator[Part]:
 def _of_subgroups(findings: SubgroupFindings) -> Iterator[Part]:
     answer = findings.answer
     yield from _tables(
-        "Characteristics", by_arm(answer.study, answer.result.trial.factors), DESCRIBED
+        "Characteristics", by_arm(answer.study, answer.result.trial.factors), DESCRIBED, False
     )
     yield Text("Subgroups", "Heading 1")
     for j, ratios in enumerate(answer.ratios):
