@@ -83,7 +83,9 @@ if source and data:
     if len(table.sheets) > 1 and data.name == source.name:
         sheet_choice(visit, source, table.sheets)
     show_doubts(visit, source, data.as_read)
-    columns, rows, corrections, steps = st.tabs(["Columns", "First rows", "Correct", "Prepare"])
+    # Without a key, a note or a progress bar that comes or goes above would close the open tab.
+    titles = ["Columns", "First rows", "Correct", "Prepare"]
+    columns, rows, corrections, steps = st.tabs(titles, key="data_tabs")
     overview = visit.remember("overview", data, lambda: column_overview(table))
     columns.dataframe(overview, hide_index=True, alt="Each column's type and missing values")
     rows.dataframe(frame.head(100), hide_index=True, alt="The first 100 rows")
