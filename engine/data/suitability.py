@@ -138,7 +138,7 @@ def gaps(frame: pd.DataFrame, roles: Mapping[str, Any], needed: Sequence[str]) -
     missing, size = frame[roles["covariates"]].isna(), np.ones(len(frame))
     if (name := roles.get("frequency")) and kind_of(frame[name]) == "number":
         size = pd.to_numeric(frame[name]).to_numpy(float).clip(0, 1e12)
-    missing = missing.loc[:, missing.any()]
+    missing = missing.loc[:, missing.any() & ~missing.all()]
     strata, rows = stratum_labels(frame, roles["stratum"]).to_numpy(), size @ missing.any(axis=1)
     totals = pd.Series(size).groupby(strata, sort=False).sum()
     shares = missing.mul(size, axis=0).groupby(strata, sort=False).sum().div(totals, axis=0)
