@@ -26,6 +26,13 @@ _PERSON = (
     r"|(dateof)?birth(date|day)?|.*(comments?|remarks?|freetext)|(clinical|nursing|doctors?)?notes?"
 )
 _BIRTH = r"birth|brthdt|(?<![a-z])(d.?o.?b|born)(?![a-z])|geburt|naissance|nacimiento"
+# A row under a header gives labels too, and often holds units or says how values are written.
+_MEASURE = (
+    r"%|°[cf]|(year|yr|month|week|day|hour|minute|min|point|beat)s?|bpm|mm ?hg|kpa|i?u|meq"
+    r"|[kcdmµμunp]?(g|l|m|mol|s)[2²]?|h|ph|kcal|lbs?|[x×]?10\S+"
+)
+_UNIT = rf"(?!m ?/ ?[fw])(?:in )?((?:{_MEASURE})(?: ?/ ?[\w.²^]+)*)"
+_NO_NAME = r"[\W\d_]*|\(.*\)|\[.*\]|\S+/\S+|\w+ ?[=:].*[,;].*=.*|[dmy./ -]+|n/?a|text|number|date"
 
 
 def _spells(name: object, pattern: str) -> bool:
@@ -61,3 +68,13 @@ def names_birth(name: object) -> bool:
 def names_no_event(name: object) -> bool:
     """Whether a yes here would mean that nothing happened, as in "alive"."""
     return _spells(name, _NO_EVENT)
+
+
+def unit_in(label: str) -> str:
+    """The unit, if a column's label is nothing else."""
+    found = re.fullmatch(_UNIT, label.strip("()[]"), re.IGNORECASE)
+    return found[1] if found else ""
+
+
+def is_a_name(label: str) -> bool:
+    return not re.fullmatch(_NO_NAME, label, re.IGNORECASE)

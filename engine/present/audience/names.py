@@ -1,6 +1,5 @@
 """Who reads a result: the names that they should see, and what they may not."""
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,18 +7,12 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any
 
+from engine.data.column_names import is_a_name, unit_in
 from engine.data.labels import plain
 from engine.errors import InputError, listing, require_kind
 
 PARTS = {"name": str, "unit": str, "values": Mapping, "personal": bool}
 _EXAMPLE = '{"age": "Age", "sex": {"name": "Sex", "values": {0: "male", 1: "female"}}}'
-# A row under a header gives labels too, and often holds units or says how values are written.
-_MEASURE = (
-    r"%|°[cf]|(year|yr|month|week|day|hour|minute|min|point|beat)s?|bpm|mm ?hg|kpa|i?u|meq"
-    r"|[kcdmµμunp]?(g|l|m|mol|s)[2²]?|h|ph|kcal|lbs?|[x×]?10\S+"
-)
-_UNIT = rf"(?!m ?/ ?[fw])(?:in )?((?:{_MEASURE})(?: ?/ ?[\w.²^]+)*)"
-_NO_NAME = r"[\W\d_]*|\(.*\)|\[.*\]|\S+/\S+|\w+ ?[=:].*[,;].*=.*|[dmy./ -]+|n/?a|text|number|date"
 
 
 def _entry(column: str, given: object) -> dict[str, Any]:
@@ -85,9 +78,9 @@ class Audience:
         labels = {column: " ".join(label.split()) for column, label in self.labels.items()}
         times, names, units = Counter(labels.values()), {}, {}
         for column, label in labels.items():
-            if unit := re.fullmatch(_UNIT, label.strip("()[]"), re.IGNORECASE):
-                units[column] = unit[1]
-            elif times[label] == 1 and not re.fullmatch(_NO_NAME, label, re.IGNORECASE):
+            if unit := unit_in(label):
+                units[column] = unit
+            elif times[label] == 1 and is_a_name(label):
                 names[column] = label
         return names, units
 
