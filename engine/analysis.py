@@ -22,7 +22,7 @@ from engine.data.preparation import prepare
 from engine.data.reading.notes import Note
 from engine.data.reading.table import Source, Table, read_table
 from engine.data.study import Study
-from engine.errors import Caveat, DataWarning, InputError, joined
+from engine.errors import Caveat, DataWarning, InputError, joined, writing
 from engine.evidence.subgroup.analysis import subgroups
 from engine.evidence.subgroup.result import Subgroups
 from engine.methods.fitting import fit
@@ -160,12 +160,8 @@ class Analysis:
         return json.dumps(plain_data(saved), indent=2, ensure_ascii=False) + "\n"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        try:
+        with writing(path):
             Path(path).write_text(self.to_json(), encoding="utf-8")
-        except OSError as error:
-            raise InputError(
-                f"“{path}” cannot be written: {error.strerror}. Choose another place."
-            ) from None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Analysis":

@@ -1,6 +1,7 @@
 """The errors and warnings that the engine raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import UnionType
 from typing import Self
 
@@ -57,6 +58,17 @@ def joined(parts: list[str]) -> str:
 def counted(count: int, singular: str, plural: str | None = None) -> str:
     """A count with its noun: 1 row, 2 rows."""
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+@contextmanager
+def writing(path: object) -> Iterator[None]:
+    """Turn a failure to write this file into advice."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"“{path}” cannot be written: {error.strerror}. Choose another place."
+        ) from None
 
 
 def require_choice(name: str, value: object, choices: Iterable[object]) -> None:

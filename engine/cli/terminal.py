@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from engine.errors import InputError
+from engine.errors import InputError, writing
 from engine.methods.workers import Progress
 
 
@@ -73,10 +73,6 @@ def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
 
 
 def write(path: Path, content: bytes) -> None:
-    try:
+    with writing(path):
         path.write_bytes(content)
-    except OSError as error:
-        raise InputError(
-            f"“{path}” cannot be written: {error.strerror}. Choose another place."
-        ) from None
     print(printable(f"Wrote {path}"), file=sys.stderr)

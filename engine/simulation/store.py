@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from engine.errors import InputError
+from engine.errors import InputError, writing
 from engine.simulation.plans import Plan
 
 FORMAT, FORMAT_VERSION = "stratalens-simulation", 1
@@ -63,10 +63,5 @@ def resume(path: Path, plan: Plan) -> list[Rows]:
 
 
 def append(path: Path, line: object) -> None:
-    try:
-        with path.open("ab") as file:
-            file.write(json.dumps(line).encode() + b"\n")
-    except OSError as error:
-        raise InputError(
-            f"“{path}” cannot be written: {error.strerror}. Choose another place."
-        ) from None
+    with writing(path), path.open("ab") as file:
+        file.write(json.dumps(line).encode() + b"\n")

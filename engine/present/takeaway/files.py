@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from engine.data.reading.table import Table
-from engine.errors import DataWarning, InputError, listing, require_choice, require_kind
+from engine.errors import DataWarning, InputError, listing, require_choice, require_kind, writing
 from engine.evidence.assessment import Evidence, evidence_for
 from engine.evidence.comparison import Comparison
 from engine.evidence.subgroup.result import Subgroups
@@ -103,12 +103,8 @@ def _findings(
 
 
 def _write(path: str | os.PathLike[str], made: Made) -> None:
-    try:
+    with writing(path):
         Path(path).write_bytes(made.content)
-    except OSError as error:
-        raise InputError(
-            f"“{path}” cannot be written: {error.strerror}. Choose another place."
-        ) from None
     for note in made.notes:
         warnings.warn(note, DataWarning, stacklevel=3)
 
