@@ -33,9 +33,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 AWKWARD = ["<script>", "=1+1", "$x$", "a_b^c", "bell\x07", "βλάβη", "北京", r"\frac{"]
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+def example(name):
+    if name in EXAMPLES:
+        return findings_of(example_frame(name), **EXAMPLES[name].asked)
+    sample = engine.simulation.rater_agreement()
+    return findings_of(sample.frame, **sample.roles)
+
+
+@pytest.mark.parametrize("name", [*EXAMPLES, "raters"])
 def test_the_page_both_reports_and_the_workbook_agree(name):
-    findings = findings_of(example_frame(name), **EXAMPLES[name].asked)
+    findings = example(name)
     page = present.answer(findings.fit, findings.evidence)
     word, report = (present.document(findings, kind).content for kind in ("docx", "html"))
     book, term = workbook(findings), page.term(j := page.verdict.quoted[0])

@@ -106,6 +106,13 @@ def test_a_column_of_names_as_the_stratum_is_not_printed(column, rows):
     assert "Zebedee" in engine.report(fit, names={column: {"personal": False}}, fewest=1)
 
 
+def test_surnames_under_any_header_are_withheld_where_a_column_marks_the_patient():
+    frame = people("patient", 8).head(96)
+    frame["who"] = frame["patient"].str.removesuffix(" Smith")
+    study = engine.prepare(frame, family="linear", outcome="y", stratum="who", focus="x")
+    assert "Zebedee" not in engine.report(engine.fit(study, "pooled"))
+
+
 def test_hospitals_and_raters_keep_their_names():
     names = [f"Saint {letter}" for letter in "ABCDEFGHIJKLMN"]
     assert not looks_personal("hospital_name", names, np.full(14, 60))
