@@ -73,10 +73,13 @@ class Visitor:
         for option in options:
             self.widget(key).get_by_role("button", name="Open", exact=True).click()
             self.page.get_by_role("option", name=option, exact=True).click()
-            self.page.get_by_role("heading", include_hidden=True).first.click(
-                force=True
-            )  # closes the list
+            self.close_list()
             self.settle()
+
+    def close_list(self):
+        """Click in the page's empty margin: any element may be redrawn while it is aimed at."""
+        main = self.page.get_by_test_id("stMain").bounding_box()
+        self.page.mouse.click(main["x"] + main["width"] - 24, main["y"] + 100)
 
     def ask(self, question):
         self.widget("question").get_by_text(question).click()
