@@ -24,9 +24,9 @@ from engine.evidence.intervals import own_estimates
 from engine.evidence.null_model import NullModel
 from engine.evidence.overall import overall_estimates
 from engine.evidence.step_down import ALPHA
-from engine.methods.design import Design
+from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
-from engine.methods.workers import Workers
+from engine.methods.threads.workers import Workers
 
 # Each table's scenarios, and its columns.
 TABLES = [

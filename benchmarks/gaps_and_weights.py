@@ -15,7 +15,7 @@ from benchmarks.incomplete_studies import EFFECT, Gaps, LateEntry, RiskRatios, W
 from benchmarks.measuring import print_header, print_row, repeated, seconds
 from engine.data.examples import EXAMPLES
 from engine.evidence.assessment import Evidence, assess_study
-from engine.methods.workers import Workers
+from engine.methods.threads.workers import Workers
 from engine.warm_up import warm_up
 
 GAPS = {

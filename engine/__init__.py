@@ -21,8 +21,8 @@ from engine.evidence.stability import stability
 from engine.evidence.subgroup.analysis import subgroups
 from engine.evidence.subgroup.result import Subgroups
 from engine.methods.fitting import fit, path, stepwise
-from engine.methods.paths import Path
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
+from engine.methods.tuning.grid_solutions import Path
 from engine.present.plain_signs import use_plain_signs
 from engine.present.takeaway.files import export, report, save_figure
 from engine.version import VERSION

@@ -26,9 +26,9 @@ from engine.errors import Caveat, DataWarning, InputError, joined, writing
 from engine.evidence.subgroup.analysis import subgroups
 from engine.evidence.subgroup.result import Subgroups
 from engine.methods.fitting import fit
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.methods.settings import Settings
-from engine.methods.workers import Progress
+from engine.methods.threads.workers import Progress
 from engine.migration import Parts, changes_of, migrated
 from engine.version import VERSION
 

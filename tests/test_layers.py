@@ -26,7 +26,7 @@ LAYERS = [
 ]
 DOORS = {"engine", "engine.simulation", "engine.present", "engine.suggest", "engine.warm_up"}
 # Fit's released methods draw it, and import their presenters only when called.
-UPWARDS = {"methods/result.py": "present"}
+UPWARDS = {"methods/result/fit.py": "present"}
 
 
 def imports(path):

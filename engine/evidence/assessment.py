@@ -18,12 +18,12 @@ from engine.evidence.intervals import OwnEstimates, own_estimates
 from engine.evidence.null_model import NullModel
 from engine.evidence.overall import OverallEstimates, overall_estimates
 from engine.evidence.step_down import ALPHA
-from engine.methods.design import Design
-from engine.methods.empirical_bayes import Shrinkage, shrink
-from engine.methods.result import Fit
+from engine.methods.per_stratum.empirical_bayes import Shrinkage, shrink
+from engine.methods.problem.design import Design
+from engine.methods.result.fit import Fit
 from engine.methods.settings import Settings
-from engine.methods.watching import watched
-from engine.methods.workers import Progress, Workers, one_blas_thread
+from engine.methods.threads.watching import watched
+from engine.methods.threads.workers import Progress, Workers, one_blas_thread
 from engine.solver.jit import Bools, Floats
 
 NO_NOISE = (

@@ -15,9 +15,9 @@ from engine.data.study import Study
 from engine.evidence.null_model import NullModel
 from engine.evidence.shapes import Shape, columns_of, with_shapes
 from engine.evidence.step_down import ALPHA
-from engine.methods.design import Design
-from engine.methods.risk_sets import RiskSets
+from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
+from engine.methods.variance.risk_sets import RiskSets
 from engine.solver.information import by_parameter, parameters_of, quadratic_form
 from engine.solver.information import summed_derivatives as derivatives
 from engine.solver.jit import Floats, Ints

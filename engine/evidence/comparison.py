@@ -14,10 +14,10 @@ from engine.errors import InputError, require_choice
 from engine.evidence.performance import GROUPS, Jackknifed, jackknife, loss_name
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS, VARIANTS
 from engine.methods.fitting import checked_settings, fit, fit_quietly
-from engine.methods.folds import assign_folds, units_by_content
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.methods.settings import require_whole
-from engine.methods.workers import Progress, Workers
+from engine.methods.threads.workers import Progress, Workers
+from engine.methods.tuning.folds import assign_folds, units_by_content
 from engine.solver.jit import Floats, Ints
 
 DEFAULT_METHODS = ("m1", "m2", "pooled", "separate", "stepwise")

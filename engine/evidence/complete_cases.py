@@ -10,9 +10,9 @@ from engine.evidence.intervals import Intervals
 from engine.evidence.null_model import NullModel
 from engine.evidence.overall import overall_estimates
 from engine.evidence.step_down import ALPHA
-from engine.methods.design import Design
+from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
-from engine.methods.workers import Workers
+from engine.methods.threads.workers import Workers
 
 FEWEST_PER_TERM = 3  # complete rows
 

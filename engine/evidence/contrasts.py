@@ -9,8 +9,8 @@ from engine.evidence.heterogeneity import Tests
 from engine.evidence.intervals import Intervals
 from engine.evidence.null_model import NullModel
 from engine.evidence.step_down import ALPHA, distinct_tests
-from engine.methods.margins import Z
-from engine.methods.workers import Workers
+from engine.methods.threads.workers import Workers
+from engine.methods.variance.margins import Z
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.refit import diverging
 

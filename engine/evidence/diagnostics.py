@@ -11,7 +11,7 @@ from engine.evidence.intervals import OwnEstimates
 from engine.evidence.null_model import EVENTS_PER_PARAMETER, NullModel
 from engine.evidence.overlap import collinearity, empty_references
 from engine.evidence.step_down import ALPHA
-from engine.methods.cautions import name_cells
+from engine.methods.result.cautions import name_cells
 
 OVERDISPERSION = 1.5
 HEAVY_LOSS = 0.2

@@ -15,8 +15,8 @@ from engine.evidence.heterogeneity import Tests
 from engine.evidence.null_model import NullModel
 from engine.evidence.shapes import Shape, shapes_that_matter, with_shapes
 from engine.evidence.step_down import ALPHA
-from engine.methods.design import Design
-from engine.methods.workers import Workers
+from engine.methods.problem.design import Design
+from engine.methods.threads.workers import Workers
 
 
 class Explanation(NamedTuple):

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from engine.evidence.null_model import NullModel
 from engine.evidence.step_down import ALPHA, bonferroni, step_down
 from engine.evidence.whole_covariates import Covariate, all_together, reference_directions
-from engine.methods.workers import Workers
+from engine.methods.threads.workers import Workers
 from engine.solver.jit import Floats
 
 FEWEST_SPARE_ROWS = 10

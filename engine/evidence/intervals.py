@@ -8,8 +8,8 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.evidence.risks import standardised_risks
-from engine.methods.alone import fit_alone
-from engine.methods.workers import Workers
+from engine.methods.per_stratum.alone import fit_alone
+from engine.methods.threads.workers import Workers
 from engine.solver.jit import Bools, Floats, Ints
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from engine.evidence.sandwich import Sandwich
-from engine.methods.design import Design
-from engine.methods.margins import Margins, margins
-from engine.methods.risk_sets import RiskSets
-from engine.methods.scores import (
+from engine.methods.problem.design import Design
+from engine.methods.variance.margins import Margins, margins
+from engine.methods.variance.risk_sets import RiskSets
+from engine.methods.variance.scores import (
     between_imputations,
     binomial_factors,
     dispersion,

@@ -10,7 +10,7 @@ from engine.data.terms import encode
 from engine.evidence.intervals import Intervals, Risks
 from engine.evidence.null_model import NullModel, renumbered
 from engine.evidence.risks import standardised_risks
-from engine.methods.margins import Z
+from engine.methods.variance.margins import Z
 from engine.solver.firth import firth
 from engine.solver.information import Information
 from engine.solver.jit import Bools, Floats

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.errors import listing
 from engine.evidence.null_model import NullModel
-from engine.methods.design import Design
+from engine.methods.problem.design import Design
 from engine.solver.information import Information, confounded
 from engine.solver.jit import Bools
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from engine.methods.design import Design
+from engine.methods.problem.design import Design
 from engine.solver.jit import Bools, Floats
 
 

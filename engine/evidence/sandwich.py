@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from engine.methods.design import Design
-from engine.methods.scores import by_cluster, independent_units, unit_rows
+from engine.methods.problem.design import Design
+from engine.methods.variance.scores import by_cluster, independent_units, unit_rows
 from engine.solver.information import Information, ScoreVariance
 from engine.solver.jit import Floats, Ints
 

@@ -17,7 +17,7 @@ from engine.data.study import Study
 from engine.data.terms import Term
 from engine.evidence.null_model import NullModel
 from engine.evidence.step_down import ALPHA
-from engine.methods.design import Design
+from engine.methods.problem.design import Design
 from engine.solver.information import Information, quadratic_form
 from engine.solver.jit import Floats
 

@@ -8,10 +8,10 @@ import pandas as pd
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.methods.fitting import fit_quietly
-from engine.methods.folds import units_by_content
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.methods.settings import require_whole
-from engine.methods.workers import Progress, Workers
+from engine.methods.threads.workers import Progress, Workers
+from engine.methods.tuning.folds import units_by_content
 from engine.solver.jit import Ints
 
 

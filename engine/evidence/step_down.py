@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from engine.evidence.null_model import Adjustment, NullModel
-from engine.methods.workers import Workers
+from engine.methods.threads.workers import Workers
 from engine.solver.jit import Bools, Floats, Ints
 
 ALPHA = 0.05

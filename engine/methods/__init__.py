@@ -1,1 +1,1 @@
-"""From a `Study` to a `Fit`. A method is a penalty, its weights and its grid."""
+"""From a study to a fit. Start at `fitting`; `catalog` has the methods, `settings` the options."""

@@ -8,20 +8,20 @@ from typing import Any
 from engine.data import limits
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, InputError, listing
-from engine.methods import cautions
 from engine.methods.catalog import METHODS
-from engine.methods.design import Design
-from engine.methods.empirical_bayes import fit_empirical_bayes
-from engine.methods.estimates import estimates_of, refit_structure
-from engine.methods.fusion import search_by_fusion
-from engine.methods.model import PenalizedDesign
-from engine.methods.paths import Path, solve_grid
-from engine.methods.penalized import fit_penalized
-from engine.methods.result import Fit
+from engine.methods.per_stratum.empirical_bayes import fit_empirical_bayes
+from engine.methods.problem.design import Design
+from engine.methods.problem.penalized_design import PenalizedDesign
+from engine.methods.result import cautions
+from engine.methods.result.estimates import estimates_of, refit_structure
+from engine.methods.result.fit import Fit
+from engine.methods.searches.fusion import search_by_fusion
+from engine.methods.searches.stepwise import search_by_tests
 from engine.methods.settings import Settings
-from engine.methods.stepwise import search_by_tests
-from engine.methods.watching import watched
-from engine.methods.workers import Progress, Workers
+from engine.methods.threads.watching import watched
+from engine.methods.threads.workers import Progress, Workers
+from engine.methods.tuning.grid_solutions import Path, solve_grid
+from engine.methods.tuning.tuned_fit import fit_penalized
 
 SEARCHES = {"stepwise": search_by_tests, "stepwise_fusion": search_by_fusion}
 

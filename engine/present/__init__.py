@@ -1,7 +1,7 @@
 """Words, tables and figures. The names here are the app's door to them, and are not public."""
 
 from engine.errors import counted
-from engine.methods.tuning import Tuning
+from engine.methods.tuning.choice import Tuning
 from engine.present import comparison
 from engine.present.answer.survival import has_curves, survival_note, survival_title
 from engine.present.answer.verdict import Outcome, Verdict

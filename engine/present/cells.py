@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.study import Study
-from engine.methods.estimates import Estimates
+from engine.methods.result.estimates import Estimates
 from engine.present.sentences import differing_terms
 from engine.simulation.metrics import medians
 from engine.solver.jit import Bools, Floats

@@ -9,7 +9,7 @@ from engine.errors import counted, joined
 from engine.evidence.comparison import Comparison
 from engine.evidence.performance import Jackknifed, loss_name
 from engine.methods.catalog import METHODS, VARIANTS
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.present.design_text import short_list
 from engine.present.effects import format_p
 

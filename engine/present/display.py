@@ -5,7 +5,7 @@ import html
 import plotly.graph_objects as go
 
 from engine.evidence.assessment import Evidence, evidence_for
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.present.answer.whole import answer
 from engine.present.effects import scale_text
 from engine.present.figures.forest import forest_plot

@@ -10,7 +10,7 @@ from engine.analysis import plain_data
 from engine.data.study import Study
 from engine.evidence.assessment import Evidence
 from engine.evidence.subgroup.result import Forest
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.present.answer.verdict import Verdict
 from engine.present.answer.whole import Answer
 from engine.present.subgroup.answer import SubgroupAnswer

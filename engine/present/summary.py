@@ -4,7 +4,7 @@ import textwrap
 
 import pandas as pd
 
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.present.answer.whole import Answer
 from engine.present.comparison import steps_table
 from engine.present.effects import scale_text

@@ -7,7 +7,7 @@ from engine.data.kinds import kind_of
 from engine.data.labels import levels_of
 from engine.data.reading.table import Table
 from engine.data.study import Study
-from engine.methods.estimates import Estimates
+from engine.methods.result.estimates import Estimates
 from engine.present.audience.privacy import WITHHELD
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import common_text, effect_text

@@ -14,11 +14,11 @@ from engine.evidence.heterogeneity import Tests
 from engine.evidence.null_model import NullModel
 from engine.evidence.overall import overall_estimates
 from engine.evidence.step_down import ALPHA
-from engine.methods.design import Design
 from engine.methods.fitting import fit_quietly
-from engine.methods.result import Fit
+from engine.methods.problem.design import Design
+from engine.methods.result.fit import Fit
 from engine.methods.settings import Settings
-from engine.methods.workers import Workers
+from engine.methods.threads.workers import Workers
 from engine.simulation.designs import own_design
 from engine.simulation.plans import AS_IN_PAPER, own_plan
 from engine.simulation.runner import run

@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.data.study import Study
-from engine.methods.estimates import common_effect
+from engine.methods.result.estimates import common_effect
 from engine.solver.jit import Bools, Floats
 
 TITLES = {

@@ -12,10 +12,10 @@ from joblib import Parallel, delayed, parallel_config
 
 from engine.data.study import Study
 from engine.errors import InputError
-from engine.methods.estimates import Estimates
 from engine.methods.fitting import fit_quietly
+from engine.methods.result.estimates import Estimates
 from engine.methods.settings import Settings, require_whole
-from engine.methods.workers import Progress, one_blas_thread
+from engine.methods.threads.workers import Progress, one_blas_thread
 from engine.simulation import store
 from engine.simulation.held_out import fit_by_held_out
 from engine.simulation.metrics import TITLES, score

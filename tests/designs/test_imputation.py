@@ -12,7 +12,7 @@ import engine
 from benchmarks.gaps_and_weights import evidence_of, under_the_null
 from benchmarks.incomplete_studies import Gaps, Weights
 from engine import InputError
-from engine.methods.folds import assign_folds
+from engine.methods.tuning.folds import assign_folds
 from engine.present.characteristics import characteristics
 from engine.present.takeaway.methods_text import methods_paragraph
 from tests.cases import answer_to, random_frame, study_of

@@ -12,10 +12,10 @@ import engine
 from engine.evidence.heterogeneity import holm
 from engine.evidence.null_model import NullModel
 from engine.evidence.stability import resample
-from engine.methods.design import Design
-from engine.methods.folds import units_by_content
-from engine.methods.scores import unit_scores
+from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
+from engine.methods.tuning.folds import units_by_content
+from engine.methods.variance.scores import unit_scores
 from engine.solver.losses.evaluate import derivatives
 from tests.cases import (
     LIKELIHOODS,

@@ -10,9 +10,9 @@ import engine
 from engine.data.repeats import Repeats, suspects
 from engine.evidence.null_model import NullModel
 from engine.evidence.stability import resample
-from engine.methods.design import Design
-from engine.methods.folds import assign_folds, units_by_content
+from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
+from engine.methods.tuning.folds import assign_folds, units_by_content
 from tests.cases import (
     LIKELIHOODS,
     answer_to,

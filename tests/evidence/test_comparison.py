@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from sklearn.metrics import log_loss, roc_auc_score
 
 import engine
-from engine.methods.folds import assign_folds
+from engine.methods.tuning.folds import assign_folds
 from engine.present import comparison as present
 from engine.solver.concordance import concordance
 from tests.cases import LIKELIHOODS, random_frame, random_study, study_of

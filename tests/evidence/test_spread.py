@@ -14,11 +14,11 @@ import engine
 from benchmarks import ordinary_data
 from engine.evidence.null_model import NullModel
 from engine.evidence.whole_covariates import Covariate, _matched, _own_squares
-from engine.methods.design import Design
-from engine.methods.empirical_bayes import shrink
 from engine.methods.fitting import _numbers_held
-from engine.methods.margins import Z
+from engine.methods.per_stratum.empirical_bayes import shrink
+from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
+from engine.methods.variance.margins import Z
 from engine.present import Outcome
 from tests.cases import (
     LIKELIHOODS,

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import engine
-from engine.methods.design import Design
-from engine.methods.model import PenalizedDesign
+from engine.methods.problem.design import Design
+from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.settings import Settings
 from engine.solver.losses.evaluate import derivatives, evaluate
 from engine.solver.newton import DONE

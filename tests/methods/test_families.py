@@ -7,7 +7,7 @@ import pytest
 
 import engine
 from engine.data.examples import EXAMPLES
-from engine.methods.folds import assign_folds
+from engine.methods.tuning.folds import assign_folds
 from engine.solver.losses import build
 from engine.solver.losses.evaluate import derivatives
 from tests.cases import LIKELIHOODS, example_study, random_frame, study_of, terms_of

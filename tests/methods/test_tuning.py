@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 import engine
-from engine.methods.folds import assign_folds
+from engine.methods.tuning.folds import assign_folds
 from tests.cases import random_frame, random_study, study_of, terms_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")

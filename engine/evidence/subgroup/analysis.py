@@ -30,10 +30,10 @@ from engine.evidence.subgroup.interaction import (
 from engine.evidence.subgroup.joint_model import joint_model
 from engine.evidence.subgroup.multiplicity import Family
 from engine.evidence.subgroup.result import Forest, Subgroups
-from engine.methods.design import Design
+from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
-from engine.methods.watching import watched
-from engine.methods.workers import Progress, Workers, one_blas_thread
+from engine.methods.threads.watching import watched
+from engine.methods.threads.workers import Progress, Workers, one_blas_thread
 from engine.solver.jit import Floats, Ints
 
 Pair = list[Interaction]  # a factor's tests: of its levels, and of its number

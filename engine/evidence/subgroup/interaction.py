@@ -13,9 +13,9 @@ from engine.data.terms import Term
 from engine.evidence.heterogeneity import FEWEST_SPARE_ROWS
 from engine.evidence.null_model import NullModel
 from engine.evidence.whole_covariates import Covariate
-from engine.methods.design import Design
-from engine.methods.scores import unit_rows
+from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
+from engine.methods.variance.scores import unit_rows
 from engine.solver.jit import Floats, Ints
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from engine.data.factors import Trial
-from engine.methods.workers import Workers
+from engine.methods.threads.workers import Workers
 from engine.solver.jit import Floats, Ints
 from engine.solver.losses.evaluate import derivatives, loss_value
 from engine.solver.losses.loss import Loss

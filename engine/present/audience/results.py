@@ -9,8 +9,8 @@ from engine.evidence.assessment import Evidence
 from engine.evidence.comparison import Comparison
 from engine.evidence.complete_cases import CompleteCases
 from engine.evidence.subgroup.result import Subgroups
-from engine.methods.estimates import Estimates
-from engine.methods.result import Fit
+from engine.methods.result.estimates import Estimates
+from engine.methods.result.fit import Fit
 from engine.present.audience.names import Audience
 from engine.present.audience.wording import Wording
 

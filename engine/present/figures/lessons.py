@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from engine.errors import counted
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.present.figures.style import FAINT, NEUTRAL, axis, label_axis, new_figure
 from engine.solver.jit import Floats
 

@@ -4,10 +4,10 @@ import numpy as np
 import plotly.graph_objects as go
 
 from engine.data.study import Study
-from engine.methods.bic import MARGIN
-from engine.methods.grids import DEPTH
-from engine.methods.paths import Path
-from engine.methods.tuning import Tuning
+from engine.methods.tuning.bic import MARGIN
+from engine.methods.tuning.choice import Tuning
+from engine.methods.tuning.grid_solutions import Path
+from engine.methods.tuning.grids import DEPTH
 from engine.present.effects import effect, scale_text
 from engine.present.figures.labels import literal, stratum_label
 from engine.present.figures.style import (

@@ -13,7 +13,7 @@ from engine.errors import DataWarning, InputError, listing, require_choice, requ
 from engine.evidence.assessment import Evidence, evidence_for
 from engine.evidence.comparison import Comparison
 from engine.evidence.subgroup.result import Subgroups
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.present.audience.names import Audience
 from engine.present.audience.privacy import FEWEST
 from engine.present.takeaway import spreadsheets

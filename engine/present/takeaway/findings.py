@@ -11,7 +11,7 @@ from engine.data.study import Study
 from engine.evidence.assessment import Evidence
 from engine.evidence.comparison import Comparison
 from engine.evidence.subgroup.result import Subgroups
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.present.answer.whole import Answer, answer
 from engine.present.audience import results
 from engine.present.audience.names import Audience

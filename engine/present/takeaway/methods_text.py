@@ -3,7 +3,7 @@
 from engine.errors import Revealing, counted, joined
 from engine.evidence.assessment import Evidence
 from engine.methods.catalog import METHODS
-from engine.methods.result import Fit
+from engine.methods.result.fit import Fit
 from engine.present.design_text import design_methods, rows_used
 from engine.present.effects import outcome_text
 from engine.present.sentences import penalties_text

@@ -2,15 +2,21 @@
 
 import numpy as np
 
-from engine.methods.bic import tune_by_bic
-from engine.methods.cross_validation import tune_by_cv
-from engine.methods.estimates import Estimates, Refitted, carry_over, estimates_of, refit_structure
-from engine.methods.grids import given_lambdas
-from engine.methods.model import PenalizedDesign
-from engine.methods.paths import solve_grid
-from engine.methods.result import Fit
-from engine.methods.tuning import Tuning
-from engine.methods.workers import Workers
+from engine.methods.problem.penalized_design import PenalizedDesign
+from engine.methods.result.estimates import (
+    Estimates,
+    Refitted,
+    carry_over,
+    estimates_of,
+    refit_structure,
+)
+from engine.methods.result.fit import Fit
+from engine.methods.threads.workers import Workers
+from engine.methods.tuning.bic import tune_by_bic
+from engine.methods.tuning.choice import Tuning
+from engine.methods.tuning.cross_validation import tune_by_cv
+from engine.methods.tuning.grid_solutions import solve_grid
+from engine.methods.tuning.grids import given_lambdas
 from engine.solver.jit import Floats
 from engine.solver.problem import FINAL_TOLERANCE
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from engine.methods.workers import Progress, Workers
+from engine.methods.threads.workers import Progress, Workers
 from engine.solver.stopping import end_if_stopped, stop_flag
 
 Result = TypeVar("Result")

@@ -5,8 +5,8 @@ import numpy as np
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, DataWarning, Revealing, joined, listing
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
-from engine.methods.design import Design
-from engine.methods.model import PenalizedDesign
+from engine.methods.problem.design import Design
+from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.solver.jit import Bools
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from engine.methods.design import Design
+from engine.methods.problem.design import Design
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.penalties.penalty import STAR, Penalty
 from engine.solver.refit import diverging, refit

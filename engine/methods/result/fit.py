@@ -13,10 +13,10 @@ from engine.data.selection import select_columns, stratum_labels
 from engine.data.study import Study
 from engine.data.terms import encode, level_codes
 from engine.errors import require_choice
-from engine.methods.estimates import Estimates, Refitted
+from engine.methods.result.estimates import Estimates, Refitted
+from engine.methods.searches.stepwise import Search
 from engine.methods.settings import Settings
-from engine.methods.stepwise import Search
-from engine.methods.tuning import Tuning
+from engine.methods.tuning.choice import Tuning
 
 
 @dataclass(frozen=True, eq=False, repr=False)

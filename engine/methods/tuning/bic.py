@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.errors import InputError
-from engine.methods.paths import Path
-from engine.methods.tuning import Tuning
-from engine.methods.workers import Workers
+from engine.methods.threads.workers import Workers
+from engine.methods.tuning.choice import Tuning
+from engine.methods.tuning.grid_solutions import Path
 from engine.solver.jit import Floats
 from engine.solver.refit import Refit, refit
 from engine.solver.structure import HELD

@@ -13,8 +13,8 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.errors import InputError, listing
-from engine.methods.scores import design_effect, share_fitted
 from engine.methods.settings import Settings
+from engine.methods.variance.scores import design_effect, share_fitted
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.build import SPARSE, blocks
 from engine.solver.losses.evaluate import loss_value

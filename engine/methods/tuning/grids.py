@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.methods.model import PenalizedDesign
+from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.solver.jit import Floats
 from engine.solver.newton import UNBOUNDED
 

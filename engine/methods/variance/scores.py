@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from engine.methods.risk_sets import RiskSets
+from engine.methods.variance.risk_sets import RiskSets
 from engine.solver.jit import Floats, Ints
 from engine.solver.losses.loss import Loss
 from engine.solver.losses.matched import conditional_likelihood
 from engine.solver.stopping import NEVER
 
 if TYPE_CHECKING:
-    from engine.methods.design import Design
+    from engine.methods.problem.design import Design
 
 
 def _observed_and_expected(

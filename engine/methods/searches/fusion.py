@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from engine.errors import joined
-from engine.methods.design import Design
-from engine.methods.initial import initial_estimates
-from engine.methods.stepwise import Search, Step, step_log
-from engine.methods.workers import Workers
+from engine.methods.problem.design import Design
+from engine.methods.problem.initial_estimates import initial_estimates
+from engine.methods.searches.stepwise import Search, Step, step_log
+from engine.methods.threads.workers import Workers
 from engine.solver.information import Information
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.refit import refit

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from engine.methods.design import Design
-from engine.methods.scores import between_imputations, by_cluster, independent_units
+from engine.methods.problem.design import Design
+from engine.methods.variance.scores import between_imputations, by_cluster, independent_units
 from engine.solver.jit import Bools, Floats
 
 Z = float(ndtri(0.975))

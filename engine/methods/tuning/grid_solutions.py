@@ -7,10 +7,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from engine.methods.estimates import Estimates, Weighting, estimates_of, split_row
-from engine.methods.grids import Grid, grid_shape, make_grid
-from engine.methods.model import PenalizedDesign
-from engine.methods.workers import Workers
+from engine.methods.problem.penalized_design import PenalizedDesign
+from engine.methods.result.estimates import Estimates, Weighting, estimates_of, split_row
+from engine.methods.threads.workers import Workers
+from engine.methods.tuning.grids import Grid, grid_shape, make_grid
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.loss import is_quadratic
 from engine.solver.problem import new_signal

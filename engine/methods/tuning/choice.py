@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from engine.methods.paths import Path
+from engine.methods.tuning.grid_solutions import Path
 from engine.solver.jit import Floats
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.methods.design import Design
+from engine.methods.problem.design import Design
 from engine.solver.information import quadratic_form
 from engine.solver.jit import Bools, Floats
 from engine.solver.losses.evaluate import derivatives

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from engine.methods.design import Design
-from engine.methods.workers import Workers
+from engine.methods.problem.design import Design
+from engine.methods.threads.workers import Workers
 from engine.solver.information import Information
 from engine.solver.jit import Floats, Ints
 from engine.solver.refit import Refit, refit

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from engine.errors import InputError, counted
-from engine.methods.folds import assign_folds
-from engine.methods.model import PenalizedDesign
-from engine.methods.paths import Path
-from engine.methods.tuning import Tuning
-from engine.methods.weights import reference_stratum
-from engine.methods.workers import Workers
+from engine.methods.problem.penalized_design import PenalizedDesign
+from engine.methods.problem.penalty_weights import reference_stratum
+from engine.methods.threads.workers import Workers
+from engine.methods.tuning.choice import Tuning
+from engine.methods.tuning.folds import assign_folds
+from engine.methods.tuning.grid_solutions import Path
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.evaluate import loss_values
 from engine.solver.newton import STOP

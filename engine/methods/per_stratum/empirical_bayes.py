@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from engine.methods.alone import fit_alone
-from engine.methods.design import Design
-from engine.methods.estimates import Refitted, labelled
-from engine.methods.margins import Z
-from engine.methods.result import Fit
-from engine.methods.workers import Workers
+from engine.methods.per_stratum.alone import fit_alone
+from engine.methods.problem.design import Design
+from engine.methods.result.estimates import Refitted, labelled
+from engine.methods.result.fit import Fit
+from engine.methods.threads.workers import Workers
+from engine.methods.variance.margins import Z
 from engine.solver.jit import Floats, Ints
 from engine.solver.refit import refit
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.data.study import Study
-from engine.methods.design import Design
-from engine.methods.margins import Margins, Z, margins
-from engine.methods.scores import dispersion, unit_scores
+from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
+from engine.methods.variance.margins import Margins, Z, margins
+from engine.methods.variance.scores import dispersion, unit_scores
 from engine.solver.firth import firth
 from engine.solver.information import confounded
 from engine.solver.jit import Bools, Floats

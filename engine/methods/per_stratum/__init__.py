@@ -1,0 +1,1 @@
+"""Each stratum's own fit, and its shrinkage towards the others."""

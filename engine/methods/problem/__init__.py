@@ -1,0 +1,1 @@
+"""What is minimised: a study as the solver sees it, and a method's penalty on it."""

@@ -1,0 +1,1 @@
+"""Methods that add and remove effects step by step."""

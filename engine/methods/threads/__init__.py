@@ -1,0 +1,1 @@
+"""Work on several cores, with progress and cancelling."""

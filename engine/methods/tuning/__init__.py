@@ -1,0 +1,1 @@
+"""Choosing λ: the grids, their solutions, BIC and cross-validation."""

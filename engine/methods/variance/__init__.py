@@ -1,0 +1,1 @@
+"""How uncertain an estimate is: the units' scores, and the margins built on them."""
