@@ -72,7 +72,7 @@ class Family:
     predict: Callable[[Floats, Response], Floats]
     metric: str  # how predictions are judged beside the deviance: "rmse", "auc" or "concordance"
     # Whether a stratum's outcomes say nothing about effects, given a baseline of its own.
-    silent: Callable[[Response], bool] = _one_value
+    uninformative: Callable[[Response], bool] = _one_value
     quantity: str = "odds of {}"  # what an effect raises or lowers, given the outcome's name
     needs: tuple[str, ...] = ()  # among `roles.EXTRA_COLUMNS`
     takes: tuple[str, ...] = ()  # the same, but optional
@@ -133,7 +133,7 @@ FAMILIES = {
             lambda x, r, stratum, strata: build.squared_loss(x, r.y, stratum, strata, r.mass),
             predict=lambda eta, r: eta[:, 0],
             metric="rmse",
-            silent=lambda r: False,
+            uninformative=lambda r: False,
             quantity="mean {}",
             multiplicative=False,
             gaussian=True,
@@ -158,7 +158,7 @@ FAMILIES = {
             _poisson_loss,
             predict=_rate,
             metric="auc",
-            silent=_no_events,
+            uninformative=_no_events,
             quantity="risk of {}",
             binary=True,
             robust=True,
@@ -172,7 +172,7 @@ FAMILIES = {
             _poisson_loss,
             predict=_rate,
             metric="rmse",
-            silent=_no_events,
+            uninformative=_no_events,
             quantity="rates of {}",
             takes=("exposure",),
             counts=True,
@@ -186,7 +186,7 @@ FAMILIES = {
             _cox_loss,
             predict=lambda eta, r: np.exp(np.minimum(eta[:, 0], 300)),
             metric="concordance",
-            silent=_no_event_among_others,
+            uninformative=_no_event_among_others,
             quantity="hazard of {}",
             needs=("time",),
             takes=("start",),
@@ -214,7 +214,7 @@ FAMILIES = {
             lambda x, r, *strata: build.matched_loss(x, r.y, r.group, *strata),
             predict=_share_of_set,
             metric="concordance",
-            silent=_no_discordant_set,
+            uninformative=_no_discordant_set,
             needs=("matched_set",),
             binary=True,
             has_intercept=False,

@@ -36,7 +36,7 @@ class Model(NamedTuple):
     coupled: bool  # row 0 is a penalised intercept, and the terms are far from centred
     hessian: Floats  # (K, q, q)
     diagonal: Floats  # (q, K)
-    hints: Floats  # (q,), see `row_prox`
+    warm_starts: Floats  # (q,), see `row_prox`
     work: Floats  # (2, K)
     scratch: Floats  # for `row_prox`
     coefs: Floats  # (MEMORY + 1, K, q), the last sweeps' points
@@ -85,7 +85,9 @@ def row_violation(model: Model, penalty: Penalty, j: int, coef: Floats, gradient
     curvature, target, best, largest = model.diagonal[j], model.work[0], model.work[1], 0.0
     for k in range(len(coef)):
         target[k] = curvature[k] * coef[k, j] - gradient[k, j]
-    model.hints[j] = row_prox(penalty, j, curvature, target, model.hints[j], model.scratch, best)
+    model.warm_starts[j] = row_prox(
+        penalty, j, curvature, target, model.warm_starts[j], model.scratch, best
+    )
     for k in range(len(coef)):
         largest = max(largest, curvature[k] * (best[k] - coef[k, j]) ** 2)
     return largest

@@ -93,8 +93,8 @@ def solve_rows(
     gradient, weights = np.empty_like(start), scaled(penalty, 1.0, 1.0)
     model, value = build_model(loss, free, start, gradient)
     for r in range(len(coefs)):
-        for j in range(len(model.hints)):
-            model.hints[j] = 0.0
+        for j in range(len(model.warm_starts)):
+            model.warm_starts[j] = 0.0
         first, second = lambda1[r], lambda2[r]
         # A lone point is a final answer: that is checked against the data, free of any drift.
         if is_quadratic(loss) and len(first) > 1:

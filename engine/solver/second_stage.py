@@ -54,7 +54,7 @@ def revise(
         for j in range(free, coef.shape[1]):
             for k in range(len(coef)):
                 target[k] = model.diagonal[j, k] * coef[k, j] - reduced[k, j]
-            row_prox(full, j, model.diagonal[j], target, model.hints[j], model.scratch, kept)
+            row_prox(full, j, model.diagonal[j], target, model.warm_starts[j], model.scratch, kept)
             for k in range(len(coef)):
                 if kept[k] == 0.0 and full.size[j, k] > 0:
                     weights.size[j, k] = math.inf

@@ -66,7 +66,7 @@ def _tested(null: NullModel, rows: Ints, units: int) -> Interaction:
 def _informative(study: Study) -> Ints:
     strata = range(len(study.strata))
     responses = (study.response.take(study.stratum == k) for k in strata)
-    return np.flatnonzero([len(r.y) > 0 and not study.family.silent(r) for r in responses])
+    return np.flatnonzero([len(r.y) > 0 and not study.family.uninformative(r) for r in responses])
 
 
 def as_differences_in_risk(study: Study) -> Study:
@@ -102,7 +102,7 @@ def by_number(study: Study, factor: Factor, units: int, of_risks: bool = False) 
         return Interaction.none()
     known = factor.codes >= 0
     number, study = factor.number[known], study.take(known)
-    if not known.any() or np.ptp(number) == 0 or study.family.silent(study.response):
+    if not known.any() or np.ptp(number) == 0 or study.family.uninformative(study.response):
         return Interaction.none()
     centred = (number - number.mean()) / number.std()
     shape = np.column_stack([centred, *(bend(number) for bend in bends_of(number))])

@@ -55,7 +55,7 @@ class Alone:
 def fit_alone(study: Study, k: int) -> Alone | None:
     """None if the stratum's outcomes say nothing about effects."""
     study = study.take(study.stratum == k)
-    if not study.n or study.family.silent(study.response):
+    if not study.n or study.family.uninformative(study.response):
         return None
     design, terms = Design(study, Settings("separate")), len(study.columns)
     loss, family, first = design.loss, study.family, design.intercepts

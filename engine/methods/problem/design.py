@@ -44,7 +44,7 @@ class Design:
         self.set_aside = {
             k: int(response.y[0])
             for k, response in responses.items()
-            if self.own_baseline and family.silent(response)
+            if self.own_baseline and family.uninformative(response)
         }
         self.strata: Ints = np.array([k for k in present if k not in self.set_aside], np.int64)
         if not len(self.strata):
@@ -64,7 +64,7 @@ class Design:
         varies = self._learn_scales()
         self.loss = self.loss_of(self.rows)
         # Cells (K, p) that the loss does not depend on, and cells that tell something.
-        self.inert: Bools = self.by_term(~self._felt())
+        self.inert: Bools = self.by_term(~self._nonzero_columns())
         self.informative: Bools = ~self.inert & (self.by_term(varies) | (not self.intercepts))
         unrecorded = self.by_term(study.unrecorded[self.strata])
         self.informative &= ~unrecorded
@@ -108,7 +108,7 @@ class Design:
             self.offset = np.array([np.average(y[own], 0, mass[own]) for own in self.members])
         return low < high
 
-    def _felt(self) -> Bools:
+    def _nonzero_columns(self) -> Bools:
         columns = self.loss.x[bool(self.intercepts) :]
         return np.logical_or.reduceat(columns != 0, self.loss.bounds[:-1], axis=1).T
 
@@ -167,11 +167,11 @@ class Design:
 
     def structure(self, coef: Floats, unsigned: Bools | None = None) -> tuple[Ints, int]:
         """The zeros and ties of coef (K, q) as labels, and its degrees of freedom."""
-        felt = coef.copy()
-        felt[:, self.intercepts :][self.inert] = 0
+        effective = coef.copy()
+        effective[:, self.intercepts :][self.inert] = 0
         labels = np.empty(coef.shape, dtype=np.int64)
         unsigned = np.zeros(coef.shape[1], dtype=bool) if unsigned is None else unsigned
-        return labels, label_structure(felt, self.free, unsigned, labels)
+        return labels, label_structure(effective, self.free, unsigned, labels)
 
     @cached_property
     def saturated(self) -> Refit:

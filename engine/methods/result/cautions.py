@@ -39,7 +39,7 @@ def name_cells(study: Study, cells: Bools, most: int = 4) -> str:
     return "; ".join(parts[:most]) + more
 
 
-def _why_silent(study: Study, outcome: int) -> str:
+def _why_set_aside(study: Study, outcome: int) -> str:
     if study.roles.matched_set:
         return "no sets with both a case and a control"
     if len(study.response.levels) > 2:
@@ -54,7 +54,7 @@ def no_information(design: Design) -> list[str]:
     if design.set_aside:
         groups: dict[str, list[object]] = {}
         for k, outcome in design.set_aside.items():
-            groups.setdefault(_why_silent(study, outcome), []).append(study.strata[k])
+            groups.setdefault(_why_set_aside(study, outcome), []).append(study.strata[k])
         found = joined([f"{why} in {listing(strata)}" for why, strata in groups.items()])
         silent = listing(study.strata[k] for k in design.set_aside)
         so = "Such a stratum says nothing about effects, so the model is fitted to the other"

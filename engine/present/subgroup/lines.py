@@ -55,7 +55,7 @@ def _why_absent(study: Study, term: Term, members: Bools) -> str:
     if study.response.once[members].sum() < FEWEST:
         return "too few patients"
     response = study.response.take(members)
-    if study.family.silent(response):
+    if study.family.uninformative(response):
         return "only events" if response.y.all() else "no events"
     if study.cluster is not None and len(set(study.cluster[members])) < 3:
         return "too few clusters"

@@ -61,23 +61,23 @@ def scaled(penalty: Penalty, lambda1: float, lambda2: float) -> Penalty:
 
 @inline_kernel
 def row_prox(
-    penalty: Penalty, j: int, curvature: Floats, target: Floats, hint: float, work: Floats,
+    penalty: Penalty, j: int, curvature: Floats, target: Floats, warm_start: float, work: Floats,
     out: Floats,
 ) -> float:  # fmt: skip
     """Write to `out` the b that minimises Σ (h_k b_k² / 2 − t_k b_k) + the penalty of row j.
 
-    Returns a hint that speeds up the next call on this row. Where h_k is 0, t_k must be 0.
+    Returns a warm start for the next call on this row. Where h_k is 0, t_k must be 0.
     """
     kind, size, gap = penalty.kind[j], penalty.size[j], penalty.gap[j]
     if kind == STAR:
-        return star_prox(curvature, target, penalty.common[j], size, gap, hint, out)
+        return star_prox(curvature, target, penalty.common[j], size, gap, warm_start, out)
     if kind == CLIQUE:
         clique_prox(curvature, target, size, gap[0], penalty.pair[j], work, out)
         return 0.0
     if kind == GROUP_EUCLIDEAN:
         euclidean_prox(curvature, target, size, gap[0], out)
         return 0.0
-    return capped_prox(curvature, target, size, gap[0], kind == DIRTY, hint, work, out)
+    return capped_prox(curvature, target, size, gap[0], kind == DIRTY, warm_start, work, out)
 
 
 @kernel
