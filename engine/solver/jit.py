@@ -7,13 +7,19 @@ Kernels are serial and release the GIL, so that a thread pool can run them: numb
 import hashlib
 import tempfile
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.types import unliteral
+from numba.core import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import typeof_impl
 from numpy.typing import NDArray
+
+from engine.solver.linking import Arguments, late_bound
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -40,36 +46,88 @@ def cache_folder(sources: Path, roots: list[Path]) -> Path | None:
 
 _HERE = Path(__file__).parent
 _CACHE = cache_folder(_HERE, [_HERE / "__pycache__", Path("~/.cache/stratalens").expanduser()])
-_CACHED = _CACHE is not None and any(_CACHE.rglob("*solve_rows*.nbc"))
+_CACHED = _CACHE is not None and any(_CACHE.rglob("*solve_point*.nbc"))
+_SCALARS = {None: types.none, float: types.float64, int: types.int64, bool: types.boolean}
 
 
 def is_compiled() -> bool:
-    """Whether the slowest kernel was in the cache when this process started."""
+    """Whether the kernels of every fit were in the cache when this process started."""
     return _CACHED
 
 
-def _compile(
-    function: Function, allocates: bool, fastmath: set[str] | bool, **extra: Any
-) -> Function:
+def _dispatcher(function: Any, **options: Any) -> Any:
     # The setting is global and read at decoration, so restore it for other users of numba.
     config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
-    options: dict[str, Any] = {
-        "cache": _CACHE is not None,
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": fastmath,
-        "no_cfunc_wrapper": True,
-        "_nrt": allocates,
-    }
-    try:
-        compiled: Any = numba.njit(**options, **extra)(function)
-    finally:
-        config.CACHE_DIR = before
+    with global_compiler_lock:
+        before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
+        try:
+            compiled: Any = numba.njit(
+                cache=_CACHE is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True,
+                **options,
+            )(function)  # fmt: skip
+        finally:
+            config.CACHE_DIR = before
     # numba would compile a kernel again for each constant that another kernel passes to it.
     resolve = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
-    return cast(Function, compiled)
+    compiled.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
+    return compiled
+
+
+class Kernel:
+    """A function that is compiled when Python or another kernel first calls it."""
+
+    def __init__(self, function: Any, **options: Any) -> None:
+        self.function, self.options, self.compiled = function, options, dict[Arguments, Any]()
+        self.__module__, self.__doc__ = function.__module__, function.__doc__
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.for_python(*arguments)
+
+    def __reduce__(self) -> str:
+        return str(self.function.__name__)
+
+    @cached_property
+    def for_python(self) -> Any:
+        return _dispatcher(self.function, **self.options)
+
+    @cached_property
+    def for_kernels(self) -> Any:
+        """Without the code that unpacks Python's arguments, which can be most of a kernel."""
+        twin = FunctionType(self.function.__code__, self.function.__globals__)
+        twin.__qualname__ += "_inner"  # names its files in the cache
+        return _dispatcher(twin, no_cpython_wrapper=True, **self.options)
+
+    @cached_property
+    def numba_type(self) -> types.Type:
+        if self.options.get("forceinline"):
+            return types.Dispatcher(self.for_kernels)
+        return late_bound(self.returns, self.address)
+
+    def returns(self, arguments: Arguments) -> types.Type:
+        """From the annotation if it is a number, so that a caller compiles without this kernel."""
+        declared = _SCALARS.get(self.function.__annotations__["return"])
+        return declared or self._compiled(arguments).signature.return_type
+
+    def address(self, arguments: Arguments) -> int:
+        found = self._compiled(arguments)
+        if found.signature.return_type != self.returns(arguments):
+            raise TypeError(f"{self.function.__name__} does not return what it is annotated to.")
+        return int(found.library.get_pointer_to_function(found.fndesc.llvm_func_name))
+
+    def _compiled(self, arguments: Arguments) -> Any:
+        if arguments not in self.compiled:
+            at_hand = arguments in self.for_python.overloads
+            dispatcher = self.for_python if at_hand else self.for_kernels
+            dispatcher.compile(arguments)
+            self.compiled[arguments] = dispatcher.overloads[arguments]
+        return self.compiled[arguments]
+
+
+typeof_impl.register(Kernel)(lambda value, context: value.numba_type)
+
+
+def _compile(function: Function, allocates: bool = False, **options: Any) -> Function:
+    return cast(Function, Kernel(function, **{"_nrt": allocates, "fastmath": False} | options))
 
 
 def kernel(function: Function) -> Function:
@@ -78,33 +136,24 @@ def kernel(function: Function) -> Function:
     It can then skip reference counting, which would cost more than a row update. Floating point
     stays strict: exact ties and infinite weights rely on that.
     """
-    return _compile(function, False, False)
+    return _compile(function)
 
 
 def vector_kernel(function: Function) -> Function:
     """Like `kernel`, with sums free to reorder so that they use the processor's vector units."""
-    return _compile(function, False, {"reassoc", "contract"})
+    return _compile(function, fastmath={"reassoc", "contract"})
 
 
 def inline_kernel(function: Function) -> Function:
     """Like `kernel`, for one so small that passing its arrays would cost more than its work."""
-    return _compile(function, False, False, forceinline=True)
+    return _compile(function, forceinline=True)
 
 
 def fused_kernel(function: Function) -> Function:
-    """Like `kernel`, with fused multiply-adds, and always inlined into the loop that calls it."""
-    return _compile(function, False, {"contract"}, forceinline=True)
+    """Like `inline_kernel`, with fused multiply-adds."""
+    return _compile(function, fastmath={"contract"}, forceinline=True)
 
 
 def allocating_kernel(function: Function) -> Function:
-    """Compile a function that creates arrays, or calls one that does."""
-    return _compile(function, True, False)
-
-
-def driver_part(function: Function) -> Function:
-    """A part of an allocating kernel, pasted into it rather than compiled apart.
-
-    numba optimises each function again with all that it calls, so every level of a deep driver
-    would add seconds to the first start.
-    """
-    return _compile(function, True, False, inline="always")
+    """Compile a function that creates arrays."""
+    return _compile(function, True)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from engine.solver.descent import Model, descend, new_model, refresh, sweep
-from engine.solver.jit import Floats, Ints, allocating_kernel, driver_part, kernel
+from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
 from engine.solver.linalg import back_substitute, copy_into, reduce_gradient
 from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import Loss, is_quadratic
@@ -64,7 +64,7 @@ def step_free_rows(
             trial[k, j] = coef[k, j] + step[j]
 
 
-@driver_part
+@allocating_kernel
 def solve_point(
     loss: Loss, penalty: Penalty, model: Model, coef: Floats, gradient: Floats, value: float,
     tolerance: float, budget: int, signal: Ints, whole_step: bool,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from engine.solver.descent import Model, descend, row_violation
-from engine.solver.jit import Floats, Ints, allocating_kernel, driver_part, kernel
+from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
 from engine.solver.linalg import copy_into
 from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import Loss, is_quadratic
@@ -44,7 +44,7 @@ def _advance(current: Floats, before: Floats, stride: float) -> None:
             now[j], then[j] = now[j] + stride * (now[j] - then[j]), now[j]
 
 
-@driver_part
+@allocating_kernel
 def _quadratic_row(
     model: Model, penalty: Penalty, lambda1: Floats, lambda2: Floats, start: Floats,
     slope: Floats, value: float, tolerance: float, budget: int, signal: Ints, coefs: Floats,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Bools, Floats, Ints, allocating_kernel, driver_part
+from engine.solver.jit import Bools, Floats, Ints, allocating_kernel
 from engine.solver.linalg import copy_into, dot
 from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import Loss, is_quadratic
@@ -19,7 +19,7 @@ class Refit(NamedTuple):
     last_step: Floats  # (K, q)
 
 
-@driver_part
+@allocating_kernel
 def _with_ridge(
     loss: Loss, ridge: Floats, coef: Floats, gradient: Floats, hessian: Floats
 ) -> float:

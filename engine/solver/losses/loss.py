@@ -58,7 +58,7 @@ class Loss(NamedTuple):
         return len(self.bounds) - 1, len(self.x) * self.equations
 
 
-@kernel
+@inline_kernel
 def is_quadratic(loss: Loss) -> bool:
     return loss.kind == SQUARED
 
