@@ -34,9 +34,9 @@ if tuning is None:
         st.rerun()
     st.stop()
 
-path, criterion = tuning.path, TUNING_NAMES[tuning.criterion]
-chosen, columns = tuning.chosen, path.loss.shape[1]
-point = view.get("row", tuning.chosen[0]), view.get("column_place", tuning.chosen[1])
+chosen, columns = tuning.chosen, tuning.score.shape[1]
+point = view.get("row", chosen[0]), view.get("column_place", chosen[1])
+path, criterion = tuning.along(chosen[0], point[0]), TUNING_NAMES[tuning.criterion]
 
 
 def move_to(column: int, row: int) -> None:

@@ -35,6 +35,8 @@ def fit(
     kept = before if before and before.recipe.untuned() == recipe.untuned() else None
     if kept and kept.tuning and "lambda1" in recipe.options:
         view, tuning = {"refit": kept.fit.prefers_refit} | kept.view, kept.tuning
+    if tuning:
+        tuning.along(tuning.chosen[0])  # so that Paths opens at once
     job.publish(Result(recipe, found, question or found.question, tuning, view))
 
 

@@ -23,7 +23,7 @@ from engine.methods.problem.design import Design
 from engine.methods.result.fit import Fit
 from engine.methods.settings import Settings
 from engine.methods.threads.watching import watched
-from engine.methods.threads.workers import Progress, Workers, one_blas_thread
+from engine.methods.threads.workers import Progress, Workers
 from engine.solver.jit import Bools, Floats
 
 NO_NOISE = (
@@ -94,8 +94,7 @@ def assess(fit: Fit, *, progress: Progress | None = None) -> Evidence:
     """
     require_kind("fit", fit, Fit, "what fit returns")
     work = partial(assess_study, fit.study, fit.selected.to_numpy(), fit.settings.held_common)
-    with one_blas_thread():  # the matrices are small, and results must not depend on the cores
-        return watched(work, fit.settings.n_jobs, progress)
+    return watched(work, fit.settings.n_jobs, progress)
 
 
 def evidence_for(fit: Fit, given: Evidence | None) -> Evidence:

@@ -48,7 +48,7 @@ def fit(
     q                for "sparse_group": inf or 2
     entry, stay      for "stepwise": 0.05 each
     grid, grid_style (50, 50), and "square" or "nested" for two-λ methods other than "m1"
-    tolerance        of the grid's solutions: 1e-5, or 1e-6 for the linear family
+    tolerance        if given, every grid point is solved to it and none is skipped
     seed, n_jobs     0, and −1 for all cores; results do not depend on n_jobs
     progress         called with the share done and a text; raising from it cancels the fit
     """
@@ -83,7 +83,7 @@ def _fit(study: Study, settings: Settings, workers: Workers) -> Fit:
         notes.append(cautions.separation(study, result.refitted.separated))
     if not result.converged:
         notes.append(cautions.not_converged("of the final model"))
-    if tuning and not (tuning.converged and tuning.path.converged.all()):
+    if tuning and not (tuning.converged and tuning.solved.converged.all()):
         notes.append(cautions.not_converged("during tuning"))
     result.notes.extend([*study.notes, *cautions.no_information(design), *notes])
     return result

@@ -13,7 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, allocating_kernel, inline_kernel, kernel
+from engine.solver.jit import (
+    Floats,
+    Ints,
+    Singles,
+    allocating_kernel,
+    inline_kernel,
+    kernel,
+    vector_kernel,
+)
 from engine.solver.linalg import (
     ALIASED,
     add_multiple,
@@ -26,6 +34,8 @@ from engine.solver.linalg import (
 from engine.solver.penalties.penalty import WORK_ROWS, Penalty, penalty_value, row_prox
 
 MEMORY = 5
+CACHE = 200_000  # bytes of Hessians that a core's own cache is sure to hold
+SLIGHT = 0.2  # of the tolerance: a move that is not worth its update of the gradient
 REVISIT = 4  # rows moved between two visits to a penalised intercept
 
 
@@ -35,6 +45,7 @@ class Model(NamedTuple):
     free: int
     coupled: bool  # row 0 is a penalised intercept, and the terms are far from centred
     hessian: Floats  # (K, q, q)
+    single: Singles  # a copy for sweeps to read faster, or empty where they must be exact
     diagonal: Floats  # (q, K)
     warm_starts: Floats  # (q,), see `row_prox`
     work: Floats  # (2, K)
@@ -43,33 +54,32 @@ class Model(NamedTuple):
     gradients: Floats  # and their gradients
     stop: Ints  # the loss's
 
-
-@allocating_kernel
-def new_model(hessian: Floats, free: int, stop: Ints) -> Model:
-    (strata, q, _), overlap = hessian.shape, 0.0
-    for k in range(strata):
-        for j in range(1, q):
-            if hessian[k, 0, j]:
-                overlap += hessian[k, 0, j] ** 2 / (hessian[k, 0, 0] * hessian[k, j, j])
-    return Model(
-        free,
-        not free and overlap > 3 * strata,
-        hessian,
-        np.empty((q, strata)),
-        np.zeros(q),
-        np.empty((2, strata)),
-        np.empty((WORK_ROWS + strata, strata)),
-        np.empty((MEMORY + 1, strata, q)),
-        np.empty((MEMORY + 1, strata, q)),
-        stop,
-    )
+    def with_own_workspace(self) -> "Model":
+        """The same curvature, for another thread to use."""
+        return Model(*self[:5], *_workspace(*self.diagonal.shape), self.stop)
 
 
-@allocating_kernel
+def _workspace(q: int, strata: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    coefs, gradients = np.empty((2, MEMORY + 1, strata, q))
+    work, scratch = np.empty((2, strata)), np.empty((WORK_ROWS + strata, strata))
+    return np.zeros(q), work, scratch, coefs, gradients
+
+
+def new_model(hessian: Floats, free: int, stop: Ints, rough: bool = False) -> Model:
+    """Takes over the Hessian. A `rough` model is good to about seven digits."""
+    (strata, q, _), sizes = hessian.shape, np.einsum("kjj->kj", hessian).clip(1e-150)
+    coupled = not free and (hessian[:, 0, 1:] ** 2 / sizes[:, 1:] / sizes[:, :1]).sum() > 3 * strata
+    single = np.empty((strata * (rough and hessian.nbytes > CACHE), q, q), np.float32)
+    diagonal = np.empty((q, strata))
+    model = Model(free, bool(coupled), hessian, single, diagonal, *_workspace(q, strata), stop)
+    refresh(model)
+    return model
+
+
+@kernel
 def refresh(model: Model) -> None:
     """Finish a model whose Hessian has just been filled."""
-    q, strata = model.diagonal.shape
-    size = np.empty(q)
+    (q, strata), size = model.diagonal.shape, model.coefs[0, 0]
     for k in range(strata):
         for j in range(q):
             size[j] = model.hessian[k, j, j]
@@ -77,6 +87,8 @@ def refresh(model: Model) -> None:
         for j in range(q):
             # Under separation curvature fades away. A trace of it holds such a cell in place.
             model.diagonal[j, k] = max(model.hessian[k, j, j], ALIASED * size[j])
+    for i in range(model.single.size):
+        model.single.flat[i] = model.hessian.flat[i]
 
 
 @inline_kernel
@@ -93,12 +105,22 @@ def row_violation(model: Model, penalty: Penalty, j: int, coef: Floats, gradient
     return largest
 
 
+@inline_kernel
+def _changes_structure(coef: Floats, j: int, best: Floats) -> bool:
+    changes = False
+    for k in range(len(best)):
+        changes |= (best[k] == 0.0) != (coef[k, j] == 0.0)
+        changes |= (best[k] == best[k - 1]) != (coef[k, j] == coef[k - 1, j])
+    return changes
+
+
 @kernel
-def sweep(model: Model, penalty: Penalty, coef: Floats, gradient: Floats, move: bool) -> float:
+def sweep(model: Model, penalty: Penalty, coef: Floats, gradient: Floats, least: float) -> float:
     """Minimise over each penalised row in turn, and return the largest √h × |change|.
 
-    Without `move` nothing changes, and the result measures how far the optimality conditions
-    are from holding: it is 0 exactly at the optimum.
+    A row stays put if its change is below `least` and would keep its zeros and ties. At infinity
+    nothing changes, and the result measures how far the optimality conditions are from holding:
+    it is 0 exactly at the optimum.
     """
     best, free, largest = model.work[1], model.free, 0.0
     following, moves = free, 0
@@ -109,22 +131,30 @@ def sweep(model: Model, penalty: Penalty, coef: Floats, gradient: Floats, move: 
             j, moves = 0, 0
         else:
             j, following = following, following + 1
-        largest = max(largest, row_violation(model, penalty, j, coef, gradient))
-        for k in range(len(coef) if move else 0):
-            if best[k] != coef[k, j]:
-                add_multiple(gradient[k, free:], best[k] - coef[k, j], model.hessian[k, j, free:])
+        change = row_violation(model, penalty, j, coef, gradient)
+        largest = max(largest, change)
+        if least == math.inf or (change < least * least and not _changes_structure(coef, j, best)):
+            continue
+        for k in range(len(coef)):
+            step = best[k] - coef[k, j]
+            if step != 0.0:
+                if len(model.single):
+                    add_multiple(gradient[k, free:], step, model.single[k, j, free:])
+                else:
+                    add_multiple(gradient[k, free:], step, model.hessian[k, j, free:])
                 coef[k, j] = best[k]
                 moves += j > 0 and model.coupled
     return math.sqrt(largest)
 
 
-@kernel
-def _model_change(model: Model, coefs: Floats, gradients: Floats, a: int, b: int) -> float:
-    """How much the quadratic model rises from stored point a to stored point b."""
+@vector_kernel
+def model_change(free: int, start: Floats, slope: Floats, end: Floats, end_slope: Floats) -> float:
+    """How much the quadratic model rises from one point to another, given its gradient at each."""
     total = 0.0
-    for k in range(coefs.shape[1]):
-        for j in range(model.free, coefs.shape[2]):
-            total += (coefs[b, k, j] - coefs[a, k, j]) * (gradients[a, k, j] + gradients[b, k, j])
+    for k in range(len(start)):
+        a, b, at_a, at_b = start[k, free:], end[k, free:], slope[k, free:], end_slope[k, free:]
+        for j in range(len(a)):
+            total += (b[j] - a[j]) * (at_a[j] + at_b[j])
     return total / 2
 
 
@@ -145,7 +175,7 @@ def _extrapolate(coefs: Floats, gradients: Floats) -> None:
     eliminate(gram, len(gram), size)
     reduce_gradient(gram, len(gram), ones)
     back_substitute(gram, len(gram), ones, share)
-    total = share.sum()
+    total = dot(share, np.ones(MEMORY))
     # The gradient is affine in the coefficients, so it takes the same blend.
     for points in (flat, gradients.reshape(flat.shape)):
         for i in range(flat.shape[1]):
@@ -157,24 +187,27 @@ def _extrapolate(coefs: Floats, gradients: Floats) -> None:
 
 @kernel
 def descend(
-    model: Model, penalty: Penalty, coef: Floats, gradient: Floats, tolerance: float, budget: int
-) -> int:
-    """Minimise the model over the penalised rows, in place. Return the sweeps used,
-    which reach the budget only if the last one still moved more than the tolerance."""
+    model: Model, penalty: Penalty, coef: Floats, gradient: Floats, tolerance: float, share: float,
+    budget: int,
+) -> int:  # fmt: skip
+    """Minimise the model over the penalised rows, in place, until a sweep moves no more than the
+    tolerance or this share of the first. Return the sweeps used: the budget, if none did."""
     coefs, gradients, stored = model.coefs, model.gradients, 0
     for sweeps in range(1, budget + 1):
-        if sweep(model, penalty, coef, gradient, True) <= tolerance or sweeps == budget:
+        moved = sweep(model, penalty, coef, gradient, SLIGHT * tolerance)
+        if moved <= tolerance or sweeps == budget:
             return sweeps
         if model.stop[0]:
             break
         if sweeps == 1:  # warm starts often need no more than two
+            tolerance = max(tolerance, share * moved)
             continue
         copy_into(coefs[stored], coef)
         copy_into(gradients[stored], gradient)
         stored += 1
         if stored > MEMORY:
             _extrapolate(coefs, gradients)
-            change = _model_change(model, coefs, gradients, MEMORY, 0)
+            change = model_change(model.free, coef, gradient, coefs[0], gradients[0])
             if change + penalty_value(penalty, coefs[0]) < penalty_value(penalty, coef):
                 copy_into(coef, coefs[0])
                 copy_into(gradient, gradients[0])

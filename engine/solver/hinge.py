@@ -17,11 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.jit import Floats, Ints
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.newton import DONE, STOP, UNBOUNDED
 from engine.solver.penalties.penalty import scaled
-from engine.solver.problem import Problem
+from engine.solver.problem import Block, Problem, Solutions, new_signal
 from engine.solver.stopping import NEVER, end_if_stopped
 
 ROUNDING = 1e-9
@@ -78,15 +78,12 @@ class HingeProblem(Problem):
         optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return np.where(np.abs(coef - common) < ROUNDING, common, coef), optimal
 
-    def solve_into(
-        self,
-        coef: Floats,
-        lambda1: Floats,
-        lambda2: Floats,
-        start: Floats | None,
-        tolerance: float,
-        signal: Ints,
-    ) -> tuple[Floats, Bools]:
+    def advance(
+        self, block: Block, lambda1: Floats, lambda2: Floats, signal: Ints | None = None,
+        out: Floats | None = None,
+    ) -> Solutions:  # fmt: skip
+        coef = np.empty((*lambda1.shape, *self.loss.shape)) if out is None else out
+        signal = new_signal() if signal is None else signal
         values, optimal = np.zeros(lambda1.shape), np.zeros(lambda1.shape, dtype=bool)
         for r, i in np.ndindex(lambda1.shape):
             if signal[STOP]:
@@ -98,7 +95,7 @@ class HingeProblem(Problem):
             )
             values[r, i] = loss_value(self.loss, coef[r, i])
             signal[DONE] += 1
-        return values, optimal
+        return Solutions(coef, values, optimal)
 
     def saturation(self, base: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
         origin, rays = np.array(base, dtype=float), np.array(directions, dtype=float, ndmin=2)

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from engine.solver.linking import Arguments, late_bound
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -46,8 +47,19 @@ def cache_folder(sources: Path, roots: list[Path]) -> Path | None:
 
 _HERE = Path(__file__).parent
 _CACHE = cache_folder(_HERE, [_HERE / "__pycache__", Path("~/.cache/stratalens").expanduser()])
-_CACHED = _CACHE is not None and any(_CACHE.rglob("*solve_point*.nbc"))
-_SCALARS = {None: types.none, float: types.float64, int: types.int64, bool: types.boolean}
+_CACHED = _CACHE is not None and any(_CACHE.rglob("*structured_step*.nbc"))
+_OPTIONS: dict[str, Any] = {
+    "cache": _CACHE is not None,
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_NUMBERS = {
+    None: types.none,
+    float: types.float64,
+    int: types.int64,
+    tuple[float, float]: types.UniTuple(types.float64, 2),
+}
 
 
 def is_compiled() -> bool:
@@ -61,10 +73,7 @@ def _dispatcher(function: Any, **options: Any) -> Any:
     with global_compiler_lock:
         before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
         try:
-            compiled: Any = numba.njit(
-                cache=_CACHE is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True,
-                **options,
-            )(function)  # fmt: skip
+            compiled: Any = numba.njit(**_OPTIONS, **options)(function)
         finally:
             config.CACHE_DIR = before
     # numba would compile a kernel again for each constant that another kernel passes to it.
@@ -105,7 +114,7 @@ class Kernel:
 
     def returns(self, arguments: Arguments) -> types.Type:
         """From the annotation if it is a number, so that a caller compiles without this kernel."""
-        declared = _SCALARS.get(self.function.__annotations__["return"])
+        declared = _NUMBERS.get(self.function.__annotations__["return"])
         return declared or self._compiled(arguments).signature.return_type
 
     def address(self, arguments: Arguments) -> int:

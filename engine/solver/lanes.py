@@ -16,20 +16,25 @@ def _multiply_add(width: int) -> Any:
     vector = ir.VectorType(ir.DoubleType(), width)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def address(place: int) -> Any:
+        def address(place: int, kind: Any) -> Any:
             array = context.make_array(signature.args[place])(context, builder, arguments[place])
-            return builder.bitcast(builder.gep(array.data, [arguments[3]]), vector.as_pointer())
+            return builder.bitcast(builder.gep(array.data, [arguments[3]]), kind.as_pointer())
 
-        target, source, factor = address(0), address(2), ir.Constant(vector, None)
+        stored = ir.VectorType(context.get_value_type(signature.args[2].dtype), width)
+        target, factor = address(0, vector), ir.Constant(vector, None)
+        source = builder.load(address(2, stored), align=4)
+        if stored != vector:
+            source = builder.fpext(source, vector)
         for lane in range(width):
             factor = builder.insert_element(factor, arguments[1], ir.IntType(32)(lane))
-        product = builder.fmul(factor, builder.load(source, align=8), flags=["contract"])
+        product = builder.fmul(factor, source, flags=["contract"])
         total = builder.fadd(builder.load(target, align=8), product, flags=["contract"])
         builder.store(total, target, align=8)
 
     @intrinsic
     def operation(context: Any, target: Any, factor: Any, source: Any, i: Any) -> Any:
-        if all(row.layout == "C" and row.dtype == types.float64 for row in (target, source)):
+        contiguous = target.layout == source.layout == "C"
+        if contiguous and target.dtype == types.float64 and source.dtype in types.real_domain:
             return types.void(target, types.float64, source, types.intp), generate
         return None  # numba then refuses to compile the caller
 

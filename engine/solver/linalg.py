@@ -4,7 +4,7 @@ These are loops rather than BLAS calls: the arrays are small, and a threaded BLA
 thread pool would oversubscribe the cores and make results depend on their number.
 """
 
-from engine.solver.jit import Floats, inline_kernel, kernel, vector_kernel
+from engine.solver.jit import Floats, Singles, inline_kernel, kernel, vector_kernel
 from engine.solver.lanes import add_1, add_2, add_4, add_8
 
 # A pivot that has lost this much of its size is a combination of the earlier ones.
@@ -20,7 +20,7 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 @inline_kernel
-def add_multiple(target: Floats, factor: float, source: Floats) -> None:
+def add_multiple(target: Floats, factor: float, source: Floats | Singles) -> None:
     """target += factor × source, for contiguous arrays."""
     n = len(target)
     for eighth in range(n >> 3):
@@ -35,10 +35,24 @@ def add_multiple(target: Floats, factor: float, source: Floats) -> None:
 
 @kernel
 def copy_into(target: Floats, source: Floats) -> None:
-    """target[:] = source for matrices; numba's own version is slow to compile and to run."""
-    for i in range(target.shape[0]):
-        for j in range(target.shape[1]):
-            target[i, j] = source[i, j]
+    """target[:] = source, both contiguous; numba's own version is slow to compile and to run."""
+    for i in range(target.size):
+        target.flat[i] = source.flat[i]
+
+
+@kernel
+def shift_into(out: Floats, base: Floats, factor: float, head: Floats, tail: Floats) -> None:
+    """out = base + factor × (head − tail), all contiguous."""
+    for i in range(out.size):
+        out.flat[i] = base.flat[i] + factor * (head.flat[i] - tail.flat[i])
+
+
+@vector_kernel
+def squared_distance(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += (a.flat[i] - b.flat[i]) ** 2
+    return total
 
 
 @kernel

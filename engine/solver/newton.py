@@ -12,27 +12,26 @@ import numpy as np
 
 from engine.solver.descent import Model, descend, new_model, refresh, sweep
 from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
-from engine.solver.linalg import back_substitute, copy_into, reduce_gradient
-from engine.solver.losses.evaluate import evaluate
+from engine.solver.linalg import back_substitute, copy_into, reduce_gradient, shift_into
+from engine.solver.losses.evaluate import derivatives, evaluate
 from engine.solver.losses.loss import Loss, is_quadratic
 from engine.solver.penalties.penalty import Penalty, penalty_value
 
 MAX_ITERATIONS = 200
 STALE = 4  # a Hessian is renewed when an iteration shrinks the violation by less than this
 INNER = 10  # each model is solved this much more accurately than its starting point was
+PATIENCE = 2000  # sweeps on one model
 UNBOUNDED = 1e100  # a λ that nothing withstands, yet finite
 # Entries of the array through which a running path and its caller talk.
 DONE, STOP = range(2)
 
 
-@allocating_kernel
-def build_model(loss: Loss, free: int, coef: Floats, gradient: Floats) -> tuple[Model, float]:
-    """The model at coef and the loss there. Fills the gradient."""
-    hessian = np.empty((coef.shape[0], coef.shape[1], coef.shape[1]))
-    value = evaluate(loss, coef, gradient, hessian)
-    model = new_model(hessian, free, loss.stop)
-    refresh(model)
-    return model, value
+def build_model(
+    loss: Loss, free: int, coef: Floats, rough: bool = False
+) -> tuple[Model, float, Floats]:
+    """The model at coef, and the loss and its gradient there."""
+    value, gradient, hessian = derivatives(loss, coef)
+    return new_model(hessian, free, loss.stop, rough), value, gradient
 
 
 @kernel
@@ -41,21 +40,27 @@ def violation(
 ) -> float:
     """How far the optimality conditions are from holding. Leaves the model's gradient in
     `reduced`."""
+    largest = reduce_into(model, gradient, reduced)
+    return max(largest, sweep(model, penalty, coef, reduced, math.inf))
+
+
+@kernel
+def reduce_into(model: Model, gradient: Floats, reduced: Floats) -> float:
+    """Fill in the model's gradient, and return the violation of the free rows."""
     copy_into(reduced, gradient)
     largest = 0.0
-    for k in range(len(coef)):
+    for k in range(len(reduced)):
         reduce_gradient(model.hessian[k], model.free, reduced[k])
         for j in range(model.free):
             if model.diagonal[j, k] > 0:
                 largest = max(largest, abs(reduced[k, j]) / math.sqrt(model.diagonal[j, k]))
-    return max(largest, sweep(model, penalty, coef, reduced, False))
+    return largest
 
 
 @kernel
-def step_free_rows(
-    model: Model, coef: Floats, reduced: Floats, trial: Floats, step: Floats
-) -> None:
+def step_free_rows(model: Model, coef: Floats, reduced: Floats, trial: Floats) -> None:
     """Give `trial` the intercepts that the model, built at coef, finds best for its other rows."""
+    step = model.coefs[0, 0]
     for k in range(len(coef) if model.free else 0):
         for j in range(len(step)):
             step[j] = trial[k, j] - coef[k, j]
@@ -64,16 +69,24 @@ def step_free_rows(
             trial[k, j] = coef[k, j] + step[j]
 
 
+def settle_free_rows(
+    model: Model, coef: Floats, value: float, gradient: Floats
+) -> tuple[float, Floats]:
+    """Move coef to its best intercepts under a quadratic loss. Return the loss and the gradient."""
+    reduced, before = np.empty_like(coef), coef.copy()
+    reduce_into(model, gradient, reduced)
+    step_free_rows(model, before, reduced, coef)
+    reduced[:, : model.free] = 0
+    return value + float(np.vdot(gradient, coef - before)) / 2, reduced
+
+
 @allocating_kernel
 def solve_point(
     loss: Loss, penalty: Penalty, model: Model, coef: Floats, gradient: Floats, value: float,
-    tolerance: float, budget: int, signal: Ints, whole_step: bool,
+    tolerance: float, budget: int, signal: Ints,
 ) -> tuple[float, float]:  # fmt: skip
-    """Move coef and its gradient to the optimum. Return the loss and the violation there.
-
-    `whole_step` says that coef came from a descent, so that it may stand as it is.
-    """
-    trial, reduced = np.empty_like(coef), np.empty_like(coef)
+    """Move coef and its gradient to the optimum. Return the loss and the violation there."""
+    trial, reduced, whole_step = np.empty(coef.shape), np.empty(coef.shape), True
     objective = value + penalty_value(penalty, coef)
     previous, halvings, failures = math.inf, 0, 0
     for _ in range(MAX_ITERATIONS):
@@ -91,17 +104,15 @@ def solve_point(
         previous = distance
 
         copy_into(trial, coef)
-        budget -= descend(model, penalty, trial, reduced, accuracy, min(budget, 2000))
-        step_free_rows(model, coef, reduced, trial, model.coefs[0, 0])
+        budget -= descend(model, penalty, trial, reduced, accuracy, 0.0, min(budget, PATIENCE))
+        step_free_rows(model, coef, reduced, trial)
         for halvings in range(60):
             value = evaluate(loss, trial, gradient, model.hessian[:0])
             reached = value + penalty_value(penalty, trial)
             whole_step = halvings == 0
             if reached <= objective + 1e-13 * abs(objective) or is_quadratic(loss):
                 break
-            for k in range(len(coef)):
-                for j in range(coef.shape[1]):
-                    trial[k, j] = (trial[k, j] + coef[k, j]) / 2
+            shift_into(trial, coef, 0.5, trial, coef)
         else:  # separated data can leave a model so flat that its step is of no use
             failures += 1
             value = evaluate(loss, coef, gradient, model.hessian[:0])

@@ -1,169 +1,149 @@
-"""Solving along rows of falling λ, and finding where such a row should start.
+"""Solving a block of neighbouring rows of falling λ, column by column.
 
 Between changes of structure a solution moves almost linearly in λ, and exactly so for a quadratic
-loss. So each point starts on the line through the last two, and often needs only to be checked.
+loss. So each point is predicted from those before it, along its row or from the row above, and
+often needs only to be checked. Predicting the gradient too spares a pass over the data.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.descent import Model, descend, row_violation
-from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
-from engine.solver.linalg import copy_into
+from engine.solver.descent import Model, descend, model_change
+from engine.solver.jit import Floats, Ints, allocating_kernel, inline_kernel, kernel
+from engine.solver.linalg import copy_into, shift_into, squared_distance
 from engine.solver.losses.evaluate import evaluate
-from engine.solver.losses.loss import Loss, is_quadratic
+from engine.solver.losses.loss import Loss
 from engine.solver.newton import (
     DONE,
+    INNER,
+    PATIENCE,
     STOP,
-    UNBOUNDED,
-    build_model,
+    reduce_into,
     solve_point,
     step_free_rows,
-    violation,
 )
-from engine.solver.penalties.penalty import Penalty, scale_into, scale_row, scaled
+from engine.solver.penalties.penalty import Penalty, penalty_value, scale_into
+
+ACROSS = 4  # the row above predicts better even from this far, in squared steps along the row
 
 
-@kernel
-def _stride(lambda1: Floats, lambda2: Floats, i: int) -> float:
-    """The step to point i as a multiple of the step before, or 0 if that says nothing."""
-    if i < 2:
-        return 0.0
-    last = lambda1[i - 1] - lambda1[i - 2] + lambda2[i - 1] - lambda2[i - 2]
-    stride = (lambda1[i] - lambda1[i - 1] + lambda2[i] - lambda2[i - 1]) / last
+class Frontier(NamedTuple):
+    """The last two columns of a block of R rows, from which it can go on. They take turns in the
+    first axis, and before there are any, both hold the start."""
+
+    columns: Ints  # (1,): how many are solved
+    lambdas: Floats  # (2, R, 2)
+    coef: Floats  # (2, R, K, q)
+    gradient: Floats  # (2, R, K, q)
+    value: Floats  # (R,): the loss in the last column
+
+    @classmethod
+    def at(cls, rows: int, coef: Floats, gradient: Floats, value: float) -> "Frontier":
+        both = np.empty((2, 2, rows, *coef.shape))
+        both[0], both[1] = coef, gradient
+        return cls(
+            np.zeros(1, np.int64), np.zeros((2, rows, 2)), both[0], both[1], np.full(rows, value)
+        )
+
+
+@inline_kernel
+def _stride(lambda1: float, lambda2: float, base: Floats, head: Floats, tail: Floats) -> float:
+    """The step from λ at base as a multiple of that from tail to head, or 0 if unlike it."""
+    first, second = head[0] - tail[0], head[1] - tail[1]
+    stride = (first * (lambda1 - base[0]) + second * (lambda2 - base[1])) / (first**2 + second**2)
     return stride if 0 < stride < 1.5 else 0.0
 
 
 @kernel
-def _advance(current: Floats, before: Floats, stride: float) -> None:
-    """Move `current` further along from `before`, which takes its old value."""
-    for k in range(len(current)):
-        now, then = current[k], before[k]
-        for j in range(len(now)):
-            now[j], then[j] = now[j] + stride * (now[j] - then[j]), now[j]
+def _predict(front: Frontier, r: int, lambda1: float, lambda2: float) -> int:
+    """Overwrite row r's older column with a guess at the new one.
 
-
-@allocating_kernel
-def _quadratic_row(
-    model: Model, penalty: Penalty, lambda1: Floats, lambda2: Floats, start: Floats,
-    slope: Floats, value: float, tolerance: float, budget: int, signal: Ints, coefs: Floats,
-    values: Floats, violations: Floats,
-) -> None:  # fmt: skip
-    """The model is the loss, so the data are not needed again. `slope` is the start's gradient."""
-    weights, initial = scaled(penalty, 1.0, 1.0), np.empty_like(start)
-    violation(model, weights, start, slope, initial)
-    for k in range(len(start)):
-        for j in range(model.free):
-            value -= initial[k, j] ** 2 / model.diagonal[j, k] / 2 if initial[k, j] else 0.0
-    coef, gradient, before, gradient_before = (
-        start.copy(),
-        initial.copy(),
-        start.copy(),
-        initial.copy(),
-    )
-    for i in range(len(coefs)):
-        if signal[STOP] or model.stop[0]:
-            return
-        stride = _stride(lambda1, lambda2, i)
-        _advance(coef, before, stride)
-        _advance(gradient, gradient_before, stride)
-        scale_into(penalty, lambda1[i], lambda2[i], weights)
-        sweeps = descend(model, weights, coef, gradient, tolerance, budget)
-        violations[i], total = 0.0 if sweeps < budget else math.inf, 0.0
-        for k in range(len(coef)):
-            for j in range(model.free, coef.shape[1]):
-                total += (coef[k, j] - start[k, j]) * (gradient[k, j] + initial[k, j])
-        values[i] = max(value + total / 2, 0.0)
-        copy_into(coefs[i], coef)
-        step_free_rows(model, start, initial, coefs[i], model.coefs[0, 0])
-        signal[DONE] += 1
-
-
-@allocating_kernel
-def solve_rows(
-    loss: Loss, penalty: Penalty, free: int, lambda1: Floats, lambda2: Floats, start: Floats,
-    tolerance: float, budget: int, signal: Ints, coefs: Floats,
-) -> tuple[Floats, Floats]:  # fmt: skip
-    """Fill coefs (R, L, K, q) for R rows of L pairs of λ. Return each one's loss and violation.
-
-    Every row begins afresh at `start`, so its answers do not depend on which rows go with it.
+    Return the row whose latest solution that is, or −1 if it is none.
     """
-    values, violations = np.zeros(lambda1.shape), np.zeros(lambda1.shape)
-    gradient, weights = np.empty_like(start), scaled(penalty, 1.0, 1.0)
-    model, value = build_model(loss, free, start, gradient)
-    for r in range(len(coefs)):
-        for j in range(len(model.warm_starts)):
-            model.warm_starts[j] = 0.0
-        first, second = lambda1[r], lambda2[r]
-        # A lone point is a final answer: that is checked against the data, free of any drift.
-        if is_quadratic(loss) and len(first) > 1:
-            _quadratic_row(
-                model, penalty, first, second, start, gradient, value, tolerance, budget, signal,
-                coefs[r], values[r], violations[r],
-            )  # fmt: skip
-            continue
-        if r:
-            model, value = build_model(loss, free, start, gradient)
-        coef, before = start.copy(), start.copy()
-        for i in range(len(first)):
-            if signal[STOP] or loss.stop[0]:
-                break
-            stride = _stride(first, second, i)
-            _advance(coef, before, stride)
-            if stride:
-                value = evaluate(loss, coef, gradient, model.hessian[:0])
-            scale_into(penalty, first[i], second[i], weights)
-            value, violations[r, i] = solve_point(
-                loss, weights, model, coef, gradient, value, tolerance, budget, signal, stride == 0
-            )
-            values[r, i] = value
-            copy_into(coefs[r, i], coef)
-            signal[DONE] += 1
-    return values, violations
-
-
-def least_strengths(
-    loss: Loss, penalty: Penalty, free: int, coef: Floats, base: Floats, directions: Floats,
-    noise: float,
-) -> Floats:  # fmt: skip
-    """For each direction d, the least t at which coef is optimal with (λ1, λ2) = base + t d.
-
-    coef must be optimal as t → ∞. Bisection on the optimality conditions needs no formula for
-    the penalty's dual norm. The answer is 0 where coef is optimal, up to `noise`, at t = 0.
-    """
-    gradient, reduced, least = np.empty_like(coef), np.empty_like(coef), np.zeros(len(directions))
-    model, _ = build_model(loss, free, coef, gradient)
-    if violation(model, scaled(penalty, base[0], base[1]), coef, gradient, reduced) > noise:
-        weights = scaled(penalty, *(base + UNBOUNDED * directions[0]))
-        floor = 2 * violation(model, weights, coef, gradient, reduced) + noise * 1e-5
-        _bisect(model, penalty, weights, coef, reduced, base, directions, floor, least)
-    return least
+    column, lambdas, coef, gradient = front.columns[0], front.lambdas, front.coef, front.gradient
+    new, last = column & 1, 1 - (column & 1)
+    base, tail, stride = (last, r), (new, r), 0.0
+    along = squared_distance(coef[last, r], coef[new, r])
+    if column > 1 and along:
+        stride = _stride(lambda1, lambda2, lambdas[last, r], lambdas[last, r], lambdas[new, r])
+    if r and column:
+        across = squared_distance(coef[last, r], coef[last, r - 1])
+        if across <= ACROSS * along or not across:
+            base, tail, stride = (new, r - 1), (last, r - 1), 0.0
+            if across:
+                stride = _stride(lambda1, lambda2, lambdas[base], lambdas[last, r], lambdas[tail])
+    shift_into(coef[new, r], coef[base], stride, coef[last, r], coef[tail])
+    shift_into(gradient[new, r], gradient[base], stride, gradient[last, r], gradient[tail])
+    lambdas[new, r, 0], lambdas[new, r, 1] = lambda1, lambda2
+    return -1 if stride else base[1]
 
 
 @kernel
-def _bisect(
-    model: Model, penalty: Penalty, weights: Penalty, coef: Floats, reduced: Floats, base: Floats,
-    directions: Floats, floor: float, least: Floats,
+def quadratic_block(
+    model: Model, penalty: Penalty, weights: Penalty, front: Frontier, lambda1: Floats,
+    lambda2: Floats, tolerance: float, budget: int, signal: Ints, coefs: Floats, values: Floats,
+    violations: Floats,
 ) -> None:  # fmt: skip
-    free, leader = model.free, 0
-    rows = coef.shape[1] - free
-    for i in range(len(directions)):
-        top, first = 1 / UNBOUNDED, leader  # the row that decided last time probably does again
-        for turn in range(0 if model.stop[0] else rows):
-            j, low, high, t = free + (first + turn) % rows, top, UNBOUNDED, top
-            while high > low * (1 + 1e-8):
-                scale_row(
-                    penalty,
-                    j,
-                    base[0] + t * directions[i, 0],
-                    base[1] + t * directions[i, 1],
-                    weights,
+    """Fill coefs (R, L, K, q) for L more columns of λ, and each one's loss and violation.
+
+    The model is the loss, so the data are not needed. The frontier's intercepts must be optimal.
+    """
+    for i in range(lambda1.shape[1]):
+        new = front.columns[0] & 1
+        for r in range(len(lambda1)):
+            if signal[STOP] or model.stop[0]:
+                return
+            _predict(front, r, lambda1[r, i], lambda2[r, i])
+            coef, gradient = front.coef[new, r], front.gradient[new, r]
+            before, slope = front.coef[1 - new, r], front.gradient[1 - new, r]
+            scale_into(penalty, lambda1[r, i], lambda2[r, i], weights)
+            sweeps = descend(model, weights, coef, gradient, tolerance, 0.0, budget)
+            step_free_rows(model, before, slope, coef)
+            front.value[r] += model_change(model.free, before, slope, coef, gradient)
+            values[r, i] = max(front.value[r], 0.0)
+            violations[r, i] = 0.0 if sweeps < budget else math.inf
+            copy_into(coefs[r, i], coef)
+            signal[DONE] += 1
+        front.columns[0] += 1
+
+
+@allocating_kernel
+def newton_block(
+    loss: Loss, model: Model, penalty: Penalty, weights: Penalty, front: Frontier, lambda1: Floats,
+    lambda2: Floats, tolerance: float, budget: int, signal: Ints, coefs: Floats, values: Floats,
+    violations: Floats,
+) -> None:  # fmt: skip
+    """Like `quadratic_block`, for any loss. Each point is checked against the data."""
+    guess, reduced = np.empty(coefs.shape[2:]), np.empty(coefs.shape[2:])
+    for i in range(lambda1.shape[1]):
+        new = front.columns[0] & 1
+        for r in range(len(lambda1)):
+            if signal[STOP] or loss.stop[0]:
+                return
+            copied = _predict(front, r, lambda1[r, i], lambda2[r, i])
+            coef, gradient = front.coef[new, r], front.gradient[new, r]
+            scale_into(penalty, lambda1[r, i], lambda2[r, i], weights)
+            value = front.value[copied]
+            if copied < 0:
+                copy_into(guess, coef)
+                reduce_into(model, gradient, reduced)
+                descend(
+                    model, weights, coef, reduced, tolerance / 2, 1 / INNER, min(budget, PATIENCE)
                 )
-                if row_violation(model, weights, j, coef, reduced) <= floor * floor:
-                    high = t
-                else:
-                    low, leader = t, j - free
-                t = math.sqrt(low * high)
-            top = high
-        least[i] = top * (1 + 1e-7)  # clear of the kink, so that the zeros there are exact
+                step_free_rows(model, guess, reduced, coef)
+                value = evaluate(loss, coef, gradient, model.hessian[:0])
+                before = front.coef[1 - new, r]
+                standing = front.value[r] + penalty_value(weights, before)
+                if not value + penalty_value(weights, coef) <= standing:
+                    copy_into(coef, before)
+                    copy_into(gradient, front.gradient[1 - new, r])
+                    value = front.value[r]
+            front.value[r], violations[r, i] = solve_point(
+                loss, weights, model, coef, gradient, value, tolerance, budget, signal
+            )
+            values[r, i] = front.value[r]
+            copy_into(coefs[r, i], coef)
+            signal[DONE] += 1
+        front.columns[0] += 1

@@ -35,6 +35,22 @@ def label_structure(coef: Floats, free: int, unsigned: Bools, labels: Ints) -> i
     return count
 
 
+@allocating_kernel
+def fingerprint_structures(
+    coefs: Floats, inert: Bools, free: int, unsigned: Bools, keys: Ints, counts: Ints
+) -> None:
+    """Fill in a hash of each structure in coefs (L, K, q), and its number of parameters. Cells
+    marked `inert` (K, q) count as zero."""
+    effective, labels = np.empty(inert.shape), np.empty(inert.shape, np.int64)
+    for i in range(len(coefs)):
+        for cell in range(inert.size):
+            effective.flat[cell] = 0.0 if inert.flat[cell] else coefs[i].flat[cell]
+        counts[i], key = label_structure(effective, free, unsigned, labels), 0
+        for cell in range(inert.size):
+            key = (key ^ (key >> 29) ^ int(labels.flat[cell])) * 6364136223846793005 + 1
+        keys[i] = key
+
+
 def all_free(shape: tuple[int, int]) -> Ints:
     """The labels under which every cell is a parameter of its own."""
     return np.arange(1, shape[0] * shape[1] + 1, dtype=np.int64).reshape(shape)

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from engine.methods.threads.workers import Progress, Workers
+from engine.methods.threads.workers import Progress, Workers, one_blas_thread
 from engine.solver.stopping import end_if_stopped, stop_flag
 
 Result = TypeVar("Result")
@@ -22,7 +22,8 @@ def watched(work: Callable[[Workers], Result], n_jobs: int, progress: Progress |
     """Do the work on a thread, while the caller's own thread passes its reports to `progress`."""
     workers = Workers(n_jobs, progress)
     if progress is None:
-        return work(workers)
+        with one_blas_thread():
+            return work(workers)
     stop, outcome = np.zeros(1, dtype=np.int64), Future[Result]()
     reports = SimpleQueue[tuple[float, str] | None]()
 
@@ -33,7 +34,8 @@ def watched(work: Callable[[Workers], Result], n_jobs: int, progress: Progress |
     def run() -> None:
         stop_flag.set(stop)
         try:
-            outcome.set_result(work(Workers(n_jobs, note)))
+            with one_blas_thread():
+                outcome.set_result(work(Workers(n_jobs, note)))
         except BaseException as error:
             outcome.set_exception(error)
         reports.put(None)

@@ -23,7 +23,8 @@ Progress = Callable[[float, str], None]
 
 
 class _BlasLimit:
-    """Holds BLAS to one thread while anyone needs that: its own would fight ours for the cores."""
+    """Holds BLAS to one thread while anyone needs that. Its own would fight ours for the cores,
+    and make results depend on their number."""
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0

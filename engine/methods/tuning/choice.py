@@ -1,8 +1,9 @@
 """What a tuning rule returns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from engine.methods.tuning.grid_solutions import Path
+from engine.methods.tuning.grid_solutions import PartialPath, Path
 from engine.solver.jit import Floats
 
 
@@ -12,10 +13,20 @@ class Tuning:
 
     criterion: str  # "bic" or "cv"
     chosen: tuple[int, int]
-    # (rows, columns). For BIC, inf marks no candidate, and NaN a structure too poor to refit.
+    # (rows, columns). A point too poor to be scored has NaN under BIC, where inf marks no
+    # candidate, and inf under cross-validation.
     score: Floats = field(repr=False)
-    path: Path = field(repr=False)
+    solved: PartialPath = field(repr=False)
     standard_error: Floats | None = field(default=None, repr=False)
     phi: Floats | None = field(default=None, repr=False)  # the best at each point
     notes: tuple[str, ...] = ()
     converged: bool = True
+
+    def along(self, *rows: int) -> Path:
+        """A path that is whole in these rows. Tuning may have ended them early."""
+        return self.solved.complete(rows)
+
+    @cached_property
+    def path(self) -> Path:
+        """The whole grid, finished on first use."""
+        return self.along(*range(len(self.score)))

@@ -1,7 +1,13 @@
-"""Cross-validation over one shared grid, with scaling and weights learnt inside each fold."""
+"""Cross-validation over one shared grid.
+
+By default all folds go along the grid together, roughly, and a block of rows ends once its loss is
+clearly above the best and still rising. Then the points that could be chosen are solved tightly.
+The exhaustive search solves every point tightly.
+"""
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,105 +17,181 @@ from engine.methods.problem.penalty_weights import reference_stratum
 from engine.methods.threads.workers import Workers
 from engine.methods.tuning.choice import Tuning
 from engine.methods.tuning.folds import assign_folds
-from engine.methods.tuning.grid_solutions import Path
+from engine.methods.tuning.grid_solutions import GridRows, PartialPath
+from engine.methods.tuning.held_out import Fold
 from engine.solver.jit import Bools, Floats, Ints
-from engine.solver.losses.evaluate import loss_values
-from engine.solver.newton import STOP
-from engine.solver.problem import Solutions
+
+CLEARLY = 3.0  # standard errors above the best loss
+STAGES = 10
+LEADERS = 5  # points that are solved tightly first, to see how rough the others may be
+DOUBT = 4.0  # times the most that solving tightly has changed a loss
+NUMBERS_KEPT = 3e7  # of the folds' copies of the data; more are built again at each stage
+TOO_FEW = "There are too few rows or events to cross-validate. Tune by BIC, or give λ yourself."
 
 
-def _held_out_loss(
-    path: Path, training: PenalizedDesign, held_out: Bools, workers: Workers
-) -> tuple[Floats, bool]:
-    """Twice the loss per held-out row, (rows, columns, φ), and whether every fit converged."""
-    grid, phis, family = path.grid, training.phis, training.study.family
-    # A partial likelihood needs whole risk sets: score what the fold adds to the training rows'
-    # (Verweij and van Houwelingen).
-    scored = held_out | training.rows if family.risk_sets else held_out
-    loss, mass = training.loss_of(scored), training.study.response.mass
-    whole, fold = mass[scored].sum(), mass[held_out].sum()
+class Surface(NamedTuple):
+    """Arrays are (rows, columns). Each point keeps its best φ."""
 
-    def score(found: Solutions) -> Floats:
-        total = loss_values(loss, found.coef) * whole
-        if family.risk_sets:
-            total -= found.loss * training.masses.sum()
-        return (1 + family.has_likelihood) * total / fold
+    score: Floats
+    error: Floats
+    best_phi: Ints
 
-    def score_row(i: int, signal: Ints) -> tuple[Floats, bool]:
-        lambda1, lambda2 = grid.lambda1[i], grid.lambda2[i]
-        found = training.problem.solve(lambda1, lambda2, None, training.tolerance, signal)
-        values, converged = np.full((len(lambda1), len(phis)), np.inf), bool(found.converged.all())
-        values[:, phis == 1] = score(found)[:, None]
-        for j, coef in enumerate(found.coef if (phis < 1).any() else []):
-            # Relaxing a structure that large would only interpolate the training rows.
-            if not signal[STOP] and training.structure(coef)[1] <= training.n / 2:
-                relaxed = training.relax(coef, lambda1[j], lambda2[j], phis, training.tolerance)
-                values[j] = score(relaxed)
-                converged &= bool(relaxed.converged[phis > 0].all())
-        return values, converged
-
-    rows = workers.run([partial(score_row, i) for i in range(len(path.loss))], path.loss.size)
-    return np.array([values for values, _ in rows]), all(converged for _, converged in rows)
+    @property
+    def best(self) -> tuple[int, int]:
+        return divmod(int(self.score.argmin()), self.score.shape[1])
 
 
-def tune_by_cv(path: Path, workers: Workers) -> Tuning:
-    design = path.design
-    study, settings = design.study, design.settings
-    if "reference" in design.method.takes:  # the largest stratum of a fold may be another
-        reference = study.strata[design.strata[reference_stratum(design)]]
-        settings = replace(settings, reference=reference)
-    folds = min(settings.folds, len(np.unique(study.units)))
-    fold = assign_folds(study, folds, settings.seed)
-    losses, sizes, converged, unscored = [], [], True, design.n
-    for v in range(folds):
-        text = f"Cross-validating, fold {v + 1} of {folds}"
-        stage = workers.stage(text, v / folds, (v + 1) / folds)
+class _Validation:
+    def __init__(self, design: PenalizedDesign) -> None:
+        study, settings = design.study, design.settings
+        if "reference" in design.method.takes:  # the largest stratum of a fold may be another
+            reference = study.strata[design.strata[reference_stratum(design)]]
+            settings = replace(settings, reference=reference)
+        self.design, self.settings = design, settings
+        self.count = min(settings.folds, len(np.unique(study.units)))
+        self.fold_of = assign_folds(study, self.count, settings.seed)
+        self.solved, self.converged = PartialPath(design, design.tolerance), True
+        self.kept, self.ways = dict[int, Fold](), dict[int, GridRows]()
+        self.sizes, self.rows_scored = np.zeros(self.count), np.zeros(self.count, np.int64)
+        self.losses = np.full((self.count, *self.solved.loss.shape, len(design.phis)), np.inf)
+        self.folds = list(range(self.count))
+
+    def fold(self, v: int) -> Fold:
+        found = self.kept.get(v) or Fold.of(self.design, self.settings, self.fold_of == v)
+        strata, q = found.loss.shape
+        size = self.count * (2 * found.training.loss.x.size + 2 * strata * q * q)
+        if not self.design.exhaustive and size < NUMBERS_KEPT:
+            self.kept[v] = found
+        return found
+
+    def _advance(self, v: int, blocks: list[int], stop: int, signal: Ints) -> bool:
+        grid, response, converged = self.solved.grid, self.design.study.response, True
         try:
-            training = PenalizedDesign(study, settings, design.rows & (fold != v))
-        except InputError:  # the fold holds the only events; counted in the note below
-            continue
-        held_out = (fold == v) & np.isin(study.stratum, training.strata)
-        if held_out.any():
-            values, solved = _held_out_loss(path, training, held_out, stage)
-            losses.append(values)
-            sizes.append(study.response.mass[held_out].sum())
-            unscored -= int(study.response.once[held_out].sum())
+            fold = self.fold(v)
+        except InputError:  # the fold holds the only events; counted in a note
+            return True
+        if v not in self.ways and fold.held_out.any():
+            start = np.zeros(fold.loss.shape)
+            self.ways[v] = GridRows(grid, start, self.design.tolerance, self.count)
+            self.sizes[v] = response.mass[fold.held_out].sum()
+            self.rows_scored[v] = response.once[fold.held_out].sum()
+        for b in blocks if v in self.ways else []:
+            area, found = self.ways[v].advance(fold.training.problem, b, stop, signal)
+            lambdas = grid.lambda1[area], grid.lambda2[area]
+            self.losses[v][area], solved = fold.score(
+                found, *lambdas, self.design.tolerance, signal
+            )
             converged &= solved
-    if len(losses) < 2 or np.isinf(np.sum(losses, axis=0)).all():
-        raise InputError(
-            "There are too few rows or events to cross-validate. Tune by BIC, or give λ yourself."
+        return converged
+
+    def explore(self, workers: Workers) -> None:
+        way, columns = self.solved.way, self.solved.loss.shape[1]
+        step = columns if self.design.exhaustive else max(columns // STAGES, 3)
+        blocks = list(range(len(way.rows)))
+        for first in range(0, columns, step):
+            stop = min(first + step, columns)
+            points = sum(way.blocks[b].rows for b in blocks) * (stop - first)
+            stage = workers.stage(workers.text, first / columns, stop / columns)
+            tasks = [partial(self._advance, v, blocks, stop) for v in self.folds]
+            whole = [partial(self.solved.advance, b, stop) for b in blocks]
+            self.converged &= all(stage.run([*tasks, *whole], points * (len(tasks) + 1)))
+            self.folds = sorted(self.ways)
+            if len(self.folds) < 2:
+                raise InputError(TOO_FEW)
+            surface = self.surface()
+            recent, best = surface.score[:, max(first - 1, 0) : stop], surface.best
+            poor = recent[:, -1] > surface.score[best] + CLEARLY * surface.error[best]
+            ended = poor & (recent[:, 1:] >= recent[:, :-1]).all(axis=1)
+            if not (blocks := [b for b in blocks if not ended[way.rows[b]].all()]):
+                break
+        self.solved.finish()
+        self.ways.clear()
+
+    def surface(self) -> Surface:
+        losses, sizes = self.losses[self.folds], self.sizes[self.folds]
+        best_phi = np.average(losses, axis=0, weights=sizes).argmin(axis=-1)
+        losses = np.take_along_axis(losses, best_phi[None, ..., None], axis=-1)[..., 0]
+        score = np.average(losses, axis=0, weights=sizes)
+        with np.errstate(invalid="ignore", over="ignore"):
+            variance = np.average((losses - score) ** 2, axis=0, weights=sizes)
+        return Surface(score, np.sqrt(variance / (len(losses) - 1)), best_phi)
+
+    def _tighten(self, v: int, stretches: list[tuple[int, slice]], signal: Ints) -> bool:
+        fold, grid, converged = self.fold(v), self.solved.grid, True
+        training, tolerance = fold.training, self.design.tight_tolerance
+        places = np.searchsorted(self.design.strata, training.strata)
+        for at in stretches:
+            lambdas, start = (grid.lambda1[at], grid.lambda2[at]), self.solved.solutions[at][0]
+            found = training.problem.solve(*lambdas, start[places], tolerance, signal)
+            self.losses[v][at], solved = fold.score(found, *lambdas, tolerance, signal)
+            converged &= solved
+        return converged
+
+    def tighten(self, points: Bools, workers: Workers) -> None:
+        edges = np.argwhere(np.diff(points, axis=1, prepend=False, append=False)).tolist()
+        stretches = [
+            (row, slice(lo, hi)) for (row, lo), (_, hi) in zip(edges[::2], edges[1::2], strict=True)
+        ]
+        for row, columns in stretches:
+            self.solved.solve_again(row, columns, self.design.tight_tolerance, columns.start)
+        self.converged &= all(
+            workers.run([partial(self._tighten, v, stretches) for v in self.folds])
         )
 
+    def settle(self, workers: Workers) -> None:
+        """Solve tightly until no rough loss is near enough to change the choice."""
+        rough = surface = self.surface()
+        tight = np.zeros(rough.score.shape, dtype=bool)
+        points = rough.score <= np.sort(rough.score, axis=None)[:LEADERS][-1]
+        points &= np.isfinite(rough.score)
+        while points.any():
+            self.tighten(points, workers)
+            surface, tight = self.surface(), tight | points
+            changed = tight & np.isfinite(surface.score)
+            doubt = DOUBT * np.abs(surface.score[changed] - rough.score[changed]).max(initial=0)
+            chosen, limit = self.choose(surface)
+            points = surface.score <= surface.score[surface.best] + doubt
+            near = np.argwhere((surface.score <= limit + doubt) & ~points & ~tight)
+            dfs = self.design.fingerprints(self.solved.solutions[tuple(near.T)])[1]
+            simple = dfs <= self.design.structure(self.solved.solutions[chosen])[1] + 1
+            points[tuple(near[simple].T)] = True
+            points &= ~tight
+            workers = workers.stage(workers.text, 1, 1)
+
+    def choose(self, surface: Surface) -> tuple[tuple[int, int], float]:
+        """The simplest point whose loss is within a limit, and that limit."""
+        best, loss = surface.best, self.solved.loss
+        # The slack makes points with the same solution tie, whatever their rounding.
+        limit = surface.score[best] + abs(surface.score[best]) * 1e-7
+        limit += surface.error[best] if self.settings.cv_rule == "1se" else 0
+        within = np.nonzero(surface.score <= limit)
+        # Fewer degrees of freedom are simpler; among equals, more shrinkage is.
+        shrinkage = (loss[within] / (np.nanmax(loss) or 1)).round(7)
+        place = np.lexsort(
+            (-shrinkage, self.design.fingerprints(self.solved.solutions[within])[1])
+        )[0]
+        return (int(within[0][place]), int(within[1][place])), float(limit)
+
+
+def tune_by_cv(design: PenalizedDesign, workers: Workers) -> Tuning:
+    found = _Validation(design)
+    found.explore(workers.stage("Cross-validating", 0, 0.9))
+    if np.isinf(found.surface().score).all():
+        raise InputError(TOO_FEW)
+    if not design.exhaustive:
+        found.settle(workers.stage("Cross-validating the best models", 0.9, 1))
     notes = []
-    if folds < settings.folds:
-        notes.append(f"The data allow only {folds} folds, so cross-validation used that many.")
-    if unscored:
+    if found.count < design.settings.folds:
+        notes.append(
+            f"The data allow only {found.count} folds, so cross-validation used that many."
+        )
+    if unscored := design.n - int(found.rows_scored.sum()):
         notes.append(
             f"Cross-validation could not score {counted(unscored, 'row')}: without their fold, "
             "their stratum cannot be fitted. They count in the final fit."
         )
-    return replace(_choose(path, np.array(losses), sizes), notes=tuple(notes), converged=converged)
-
-
-def _choose(path: Path, losses: Floats, sizes: list[float]) -> Tuning:
-    """From the losses (folds, rows, columns, φ). Each point keeps its best φ."""
-    best_phi = np.average(losses, axis=0, weights=sizes).argmin(axis=-1)
-    losses = np.take_along_axis(losses, best_phi[None, ..., None], axis=-1)[..., 0]
-    score = np.average(losses, axis=0, weights=sizes)
-    with np.errstate(invalid="ignore", over="ignore"):
-        variance = np.average((losses - score) ** 2, axis=0, weights=sizes)
-    error = np.sqrt(variance / (len(losses) - 1))
-    best = np.unravel_index(score.argmin(), score.shape)
-    # The slack makes points with the same solution tie, whatever their rounding.
-    allowed = abs(score[best]) * 1e-7 + (
-        error[best] if path.design.settings.cv_rule == "1se" else 0
-    )
-    points = [(int(i), int(j)) for i, j in np.argwhere(score <= score[best] + allowed)]
-    chosen = min(points, key=lambda point: _complexity(path, point))
-    return Tuning("cv", chosen, score, path, error, path.design.phis[best_phi])
-
-
-def _complexity(path: Path, point: tuple[int, int]) -> tuple[int, float]:
-    """Fewer degrees of freedom are simpler; among equals, more shrinkage is."""
-    shrinkage = round(float(path.loss[point] / (path.loss.max() or 1)), 7)
-    return path.design.structure(path.solutions[point])[1], -shrinkage
+    surface = found.surface()
+    return Tuning(
+        "cv", found.choose(surface)[0], surface.score, found.solved, surface.error,
+        design.phis[surface.best_phi], tuple(notes), found.converged,
+    )  # fmt: skip

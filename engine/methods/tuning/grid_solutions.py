@@ -1,19 +1,22 @@
 """The solutions over a whole grid."""
 
-import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.result.estimates import Estimates, Weighting, estimates_of, split_row
 from engine.methods.threads.workers import Workers
-from engine.methods.tuning.grids import Grid, grid_shape, make_grid
+from engine.methods.tuning.grids import Grid, make_grid
 from engine.solver.jit import Bools, Floats, Ints
-from engine.solver.losses.loss import is_quadratic
-from engine.solver.problem import new_signal
+from engine.solver.problem import Block, Problem, Solutions
+
+Area = tuple[slice, slice]  # of a grid
+BLOCKS = 8  # more would share out better among threads, but each begins without a row above
+HESSIANS_KEPT = 100e6  # bytes, between one stretch of columns and the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,29 +70,86 @@ class Path:
         return coef, common
 
 
-def solve_grid(design: PenalizedDesign, workers: Workers) -> Path:
-    points = math.prod(grid_shape(design))
-    strata, q = design.loss.shape
-    grid, problem = make_grid(design), design.problem
-    solutions = np.empty((*grid.lambda1.shape, strata, q))
-    loss, converged = np.empty(grid.lambda1.shape), np.empty(grid.lambda1.shape, dtype=bool)
+def row_blocks(rows: int) -> list[slice]:
+    """The rows that are solved together. They do not depend on the number of threads."""
+    edges = np.linspace(0, rows, min(BLOCKS, rows) + 1).round().astype(int).tolist()
+    return [slice(lo, hi) for lo, hi in pairwise(edges)]
 
-    def solve_rows(rows: slice, signal: Ints) -> None:
-        loss[rows], converged[rows] = problem.solve_into(
-            solutions[rows],
-            grid.lambda1[rows],
-            grid.lambda2[rows],
-            grid.start,
-            design.tolerance,
-            signal,
+
+class GridRows:
+    """One design's way through a grid: its blocks of rows, and how far each has come."""
+
+    def __init__(self, grid: Grid, start: Floats, tolerance: float, copies: int = 1) -> None:
+        """`copies` is the number of these that are under way at once."""
+        self.grid, self.rows = grid, row_blocks(len(grid.lambda1))
+        self.blocks = [Block(rows.stop - rows.start, start, tolerance) for rows in self.rows]
+        self.reached = [0] * len(self.rows)
+        self._keeps_models = copies * len(self.rows) * start.nbytes * start.shape[1] < HESSIANS_KEPT
+
+    def advance(
+        self, problem: Problem, b: int, stop: int, signal: Ints, out: Floats | None = None
+    ) -> tuple[Area, Solutions]:
+        """Solve block b up to a column."""
+        area, block = (self.rows[b], slice(self.reached[b], stop)), self.blocks[b]
+        found = problem.advance(
+            block, self.grid.lambda1[area], self.grid.lambda2[area], signal, out
+        )
+        self.reached[b] = stop
+        if not self._keeps_models or stop == self.grid.lambda1.shape[1]:
+            block.model = None
+        return area, found
+
+
+class PartialPath:
+    """A grid's solutions so far. Each row is solved from its start up to some column."""
+
+    def __init__(self, design: PenalizedDesign, tolerance: float) -> None:
+        self.design, self.grid, self.tolerance = design, make_grid(design), tolerance
+        shape, start = self.grid.lambda1.shape, self.grid.start
+        self.solutions = np.zeros((*shape, *design.loss.shape))
+        self.loss: Floats = np.full(shape, np.nan)
+        self.converged: Bools = np.ones(shape, dtype=bool)
+        self.way = GridRows(
+            self.grid, self.solutions[0, 0].copy() if start is None else start, tolerance
         )
 
-    small = strata * q <= 200
-    if small and is_quadratic(design.loss) and workers.threads == 1:
-        solve_rows(slice(None), new_signal())  # over too soon to be worth a thread that can stop
-    else:
-        # Many tasks even out the threads' work, but each costs a start and a Hessian.
-        size = math.ceil(len(loss) / (1 + (3 if small else 16) * (workers.threads - 1)))
-        tasks = [partial(solve_rows, slice(i, i + size)) for i in range(0, len(loss), size)]
-        workers.run(tasks[::-1], points)
-    return Path(converged, loss, design, grid, solutions)
+    def advance(self, b: int, stop: int, signal: Ints) -> Area:
+        """Solve block b up to a column."""
+        place = self.solutions[self.way.rows[b], self.way.reached[b] : stop]
+        out = place if place.flags.c_contiguous else None
+        area, found = self.way.advance(self.design.problem, b, stop, signal, out)
+        if out is None:
+            place[:] = found.coef
+        self.loss[area], self.converged[area] = found.loss, found.converged
+        return area
+
+    def solve_again(self, row: int, columns: slice, tolerance: float, start: int) -> None:
+        """Solve a stretch of one row by itself, from the solution in column `start`."""
+        at = row, columns
+        self.solutions[at], self.loss[at], self.converged[at] = self.design.problem.solve(
+            self.grid.lambda1[at], self.grid.lambda2[at], self.solutions[row, start], tolerance
+        )
+
+    def finish(self) -> None:
+        """Free what only `advance` needs."""
+        self.way.blocks.clear()
+
+    def complete(self, rows: Iterable[int]) -> Path:
+        """A path in which these rows are whole. Each is finished by itself, so the order in which
+        they are asked for changes nothing."""
+
+        def fill(row: int, signal: Ints) -> None:
+            reached = int(np.isfinite(self.loss[row]).sum())
+            if reached < self.loss.shape[1]:
+                self.solve_again(row, slice(reached, None), self.design.tolerance, reached - 1)
+
+        if tasks := [partial(fill, row) for row in set(rows) if np.isnan(self.loss[row, -1])]:
+            Workers(self.design.settings.n_jobs).run(tasks)
+        return Path(self.converged, self.loss, self.design, self.grid, self.solutions)
+
+
+def solve_grid(design: PenalizedDesign, workers: Workers) -> Path:
+    found = PartialPath(design, design.tolerance)
+    blocks, columns = range(len(found.way.rows)), found.loss.shape[1]
+    workers.run([partial(found.advance, b, columns) for b in reversed(blocks)], found.loss.size)
+    return found.complete([])

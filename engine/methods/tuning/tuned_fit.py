@@ -13,9 +13,7 @@ from engine.methods.result.estimates import (
 from engine.methods.result.fit import Fit
 from engine.methods.threads.workers import Workers
 from engine.methods.tuning.bic import tune_by_bic
-from engine.methods.tuning.choice import Tuning
 from engine.methods.tuning.cross_validation import tune_by_cv
-from engine.methods.tuning.grid_solutions import solve_grid
 from engine.methods.tuning.grids import given_lambdas
 from engine.solver.jit import Floats
 from engine.solver.problem import FINAL_TOLERANCE
@@ -32,23 +30,16 @@ def criterion(design: PenalizedDesign) -> str:
     return settings.tuning or ("bic" if by_bic else "cv")
 
 
-def _tune(design: PenalizedDesign, workers: Workers) -> Tuning:
-    if criterion(design) == "bic":
-        grid = solve_grid(design, workers.stage("Fitting the grid", 0, 0.6))
-        return tune_by_bic(grid, workers.stage("Comparing models by BIC", 0.6, 1))
-    grid = solve_grid(design, workers.stage("Fitting the grid", 0, 0.1))
-    return tune_by_cv(grid, workers.stage("Cross-validating", 0.1, 1))
-
-
 def fit_penalized(design: PenalizedDesign, workers: Workers) -> Fit:
     settings, problem, given = design.settings, design.problem, given_lambdas(design)
     if given and len(design.phis) == 1:
         tuning, start, (lambda1, lambda2), phi = None, None, given, float(design.phis[0])
     else:
-        tuning = _tune(design, workers.stage("Tuning", 0, 0.97))
-        grid, point = tuning.path.grid, tuning.chosen
+        tune = tune_by_bic if criterion(design) == "bic" else tune_by_cv
+        tuning = tune(design, workers.stage("Tuning", 0, 0.97))
+        grid, point = tuning.solved.grid, tuning.chosen
         lambda1, lambda2 = float(grid.lambda1[point]), float(grid.lambda2[point])
-        start = tuning.path.solutions[point]
+        start = tuning.solved.solutions[point]
         phi = float(design.phis[-1] if tuning.phi is None else tuning.phi[point])
 
     last = workers.stage("Fitting the chosen model", 0.97 if tuning else 0, 1)

@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 from engine.data.study import Study
 from engine.methods.tuning.bic import MARGIN
 from engine.methods.tuning.choice import Tuning
+from engine.methods.tuning.cross_validation import CLEARLY
 from engine.methods.tuning.grid_solutions import Path
 from engine.methods.tuning.grids import DEPTH
 from engine.present.effects import effect, scale_text
@@ -94,19 +95,20 @@ def path_plot(study: Study, path: Path, j: int, point: Point) -> go.Figure:
 
 def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
     """How much worse than the best each grid point scores. A click's x and y are its place."""
-    grid, by_bic = tuning.path.grid, tuning.criterion == "bic"
+    path, by_bic = tuning.along(), tuning.criterion == "bic"
+    grid = path.grid
     best = np.nanmin(tuning.score)
     excess = tuning.score - best
     cap = MARGIN
     if tuning.standard_error is not None:
-        cap = 3 * float(tuning.standard_error[tuning.chosen]) or 1.0
+        cap = CLEARLY * float(tuning.standard_error[tuning.chosen]) or 1.0
     shown = np.where(excess < cap, excess, cap)
     name = "BIC" if by_bic else "CV loss"
     rows, columns = shown.shape
     # Every third point takes clicks: all 2,500 would slow each redraw.
     y, x = np.indices(shown.shape)[:, :: 1 + rows // 20, :: 1 + columns // 20].reshape(2, -1)
     hover = [
-        f"{_lambdas(tuning.path, (i, j))}<br>{name} "
+        f"{_lambdas(path, (i, j))}<br>{name} "
         + (f"{excess[i, j]:.3g}" if excess[i, j] < cap else f"over {cap:.3g}")
         + " above the best"
         for i, j in zip(y.tolist(), x.tolist(), strict=True)
@@ -117,7 +119,7 @@ def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
         HEIGHT if rows > 1 else HEIGHT // 2,
         (100 if rows > 1 else 24, 100, 46, 74),
         xaxis=axis(
-            f"penalty {falling_lambda(tuning.path)}, as a share of its largest value",
+            f"penalty {falling_lambda(path)}, as a share of its largest value",
             tickvals=np.linspace(0, columns - 1, 4),
             ticktext=[f"{share:.3g}%" for share in np.geomspace(100, 100 / DEPTH, 4)],
             range=[-0.5, columns - 0.5],

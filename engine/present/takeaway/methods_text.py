@@ -65,7 +65,7 @@ def _selection(fit: Fit) -> list[str]:
         if tuning.criterion == "cv":
             chosen = "lowest error" if settings.cv_rule == "min" else "one-standard-error rule"
             rule = f"{settings.folds}-fold cross-validation ({chosen}; seed {settings.seed})"
-        elif tuning.path.design.inflation != 1:
+        elif tuning.solved.design.inflation != 1:
             rule += ", corrected by the design effect"
         how = f"chosen among {tuning.score.size:,} grid points by {rule}"
     text = [

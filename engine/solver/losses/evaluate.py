@@ -93,9 +93,14 @@ def loss_values(loss: Loss, coefs: Floats) -> Floats:
 
 def loss_value(loss: Loss, coef: Floats) -> float:
     """The loss at coef (K, q)."""
-    [value] = loss_values(loss, np.ascontiguousarray(coef)[None])
+    return value_and_gradient(loss, coef)[0]
+
+
+def value_and_gradient(loss: Loss, coef: Floats) -> tuple[float, Floats]:
+    gradient = np.empty(loss.shape)
+    value = evaluate(loss, np.ascontiguousarray(coef), gradient, np.empty((0, 0, 0)))
     end_if_stopped()
-    return float(value)
+    return value, gradient
 
 
 def derivatives(loss: Loss, coef: Floats) -> tuple[float, Floats, Floats]:

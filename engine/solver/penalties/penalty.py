@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, allocating_kernel, inline_kernel, kernel
+from engine.solver.jit import Floats, Ints, inline_kernel, kernel
 from engine.solver.penalties.clique import clique_prox, clique_value
 from engine.solver.penalties.groups import (
     capped_prox,
@@ -29,12 +29,12 @@ class Penalty(NamedTuple):
     pair: Floats  # (q, K, K) multipliers of a clique's edges, or (q, 0, 0) if they are all 1
 
 
-@kernel
+@inline_kernel
 def _times(weight: float, strength: float) -> float:
     return weight if weight == math.inf else weight * strength
 
 
-@kernel
+@inline_kernel
 def scale_row(penalty: Penalty, j: int, lambda1: float, lambda2: float, out: Penalty) -> None:
     out.common[j] = _times(penalty.common[j], lambda1)
     for k in range(penalty.gap.shape[1]):
@@ -48,14 +48,11 @@ def scale_into(penalty: Penalty, lambda1: float, lambda2: float, out: Penalty) -
         scale_row(penalty, j, lambda1, lambda2, out)
 
 
-@allocating_kernel
 def scaled(penalty: Penalty, lambda1: float, lambda2: float) -> Penalty:
     """The penalty with λ1 and λ2 multiplied in."""
-    q, strata = penalty.gap.shape
-    out = Penalty(
-        penalty.kind, np.empty(q), np.empty((q, strata)), np.empty((q, strata)), penalty.pair
-    )
-    scale_into(penalty, lambda1, lambda2, out)
+    size, gap = np.empty((2, *penalty.gap.shape))
+    out = Penalty(penalty.kind, np.empty(len(gap)), size, gap, penalty.pair)
+    scale_into(penalty, float(lambda1), float(lambda2), out)
     return out
 
 
