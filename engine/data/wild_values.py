@@ -27,10 +27,16 @@ class WildValue(Caveat):
     values: tuple[float, ...]
 
 
+def _median(values: Floats) -> float:
+    """Several times as fast as NumPy's, which partitions around three places at once."""
+    parted = np.partition(values, half := len(values) // 2)
+    return float(parted[half] if len(values) % 2 else (parted[:half].max() + parted[half]) / 2)
+
+
 def _wild_rows(values: Floats, units: Ints) -> Ints:
-    distance = np.abs(values - np.median(values))
+    distance = np.abs(values - _median(values))
     none = np.zeros(0, dtype=np.int64)
-    if distance.max() < DEVIATIONS * np.median(distance):  # spare the sorting
+    if distance.max() < DEVIATIONS * _median(distance):  # spare the sorting
         return none
     furthest = np.zeros(units.max() + 1)
     np.maximum.at(furthest, units, distance)  # a patient's value may be in each of their rows
@@ -46,6 +52,7 @@ def _wild_rows(values: Floats, units: Ints) -> Ints:
 
 def _without_gaps(values: Floats, imputed: Bools | None) -> Floats:
     """A gap is no wild value, whatever was put in it."""
+    values = np.ascontiguousarray(values)
     gaps = np.isnan(values) if imputed is None else imputed
     return np.where(gaps, np.median(values[~gaps]), values) if 0 < gaps.mean() < 1 else values
 
@@ -53,15 +60,19 @@ def _without_gaps(values: Floats, imputed: Bools | None) -> Floats:
 def find(study: Study) -> list[Wild]:
     """In the numeric covariates, and in an outcome that is a measurement."""
     numbers = {
-        term.covariate: _without_gaps(values, study.gaps.get(term.covariate))
+        term.covariate: values
         for term, values in zip(study.columns, study.x.T, strict=True)
         if not (term.is_comparison or term.shared)
     }
     if study.family.gaussian:
         numbers[study.roles.outcome] = study.response.y
     units = np.arange(study.n) if study.roles.matched_set and study.cluster is None else study.units
-    found = {name: _wild_rows(np.ascontiguousarray(v), units) for name, v in numbers.items()}
-    return [Wild(name, rows, numbers[name][rows]) for name, rows in found.items() if len(rows)]
+    found = []
+    for name, column in numbers.items():
+        values = _without_gaps(column, study.gaps.get(name))
+        if len(rows := _wild_rows(values, units)):
+            found.append(Wild(name, rows, values[rows]))
+    return found
 
 
 def notes(study: Study, index: pd.Index) -> list[str]:

@@ -93,7 +93,8 @@ def assess(fit: Fit, *, progress: Progress | None = None) -> Evidence:
     comparisons. Adjusters of a focus, and covariates that the fit holds common, are not tested.
     """
     require_kind("fit", fit, Fit, "what fit returns")
-    work = partial(assess_study, fit.study, fit.selected.to_numpy(), fit.settings.held_common)
+    selected, earlier = fit.selected.to_numpy(), fit.tuning.solved.design if fit.tuning else None
+    work = partial(assess_study, fit.study, selected, fit.settings.held_common, earlier=earlier)
     return watched(work, fit.settings.n_jobs, progress)
 
 
@@ -121,8 +122,9 @@ def evidence_for(fit: Fit, given: Evidence | None) -> Evidence:
 
 
 def assess_study(
-    study: Study, selected: Bools, held_common: tuple[str, ...], workers: Workers
-) -> Evidence:
+    study: Study, selected: Bools, held_common: tuple[str, ...], workers: Workers,
+    earlier: Design | None = None,
+) -> Evidence:  # fmt: skip
     notes = []
     if not study.family.has_likelihood:
         study = replace(study, family=FAMILIES["logistic"])
@@ -130,7 +132,9 @@ def assess_study(
     alone = replace(workers, text="Estimating each stratum alone", start=0.3, end=0.6)
     with alone.meanwhile(partial(own_estimates, study)) as own_result:
         testing = workers.stage("Testing each difference", 0, 0.2)
-        common = NullModel(design := Design(study, Settings()))
+        common = NullModel(
+            design := Design(study, Settings(n_jobs=workers.n_jobs), earlier=earlier)
+        )
         tests = Tests(common, held_common, testing)
         tests, explained = scrutinised(tests, workers.stage("Seeking other explanations", 0.2, 0.3))
         overall, own = overall_estimates(common), own_result()

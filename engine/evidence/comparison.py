@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,14 @@ from engine.methods.catalog import METHODS, SPECIAL_OPTIONS, VARIANTS
 from engine.methods.fitting import checked_settings, fit, fit_quietly
 from engine.methods.result.fit import Fit
 from engine.methods.settings import require_whole
+from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.folds import assign_folds, units_by_content
 from engine.solver.jit import Floats, Ints
 
 DEFAULT_METHODS = ("m1", "m2", "pooled", "separate", "stepwise")
+AT_ONCE = 2  # folds: one fit leaves cores idle, and each takes memory
+LARGE = 5e6  # numbers in a table that is fitted one fold at a time
 Scores = dict[str, Jackknifed]
 
 
@@ -140,30 +144,36 @@ def _evaluate(
     study: Study, options: dict[str, Any], fold: Ints, group: Ints, workers: Workers
 ) -> Entry:
     folds = int(fold.max()) + 1
-
-    def part(i: int, text: str) -> Progress:
-        return workers.stage(
-            f"{workers.text}: {text}", i / (folds + 1), (i + 1) / (folds + 1)
-        ).relay
-
+    first = workers.stage(f"{workers.text}: all rows", 0, 1 / (folds + 1))
     started = time.perf_counter()
-    whole = fit(study, progress=part(0, "all rows"), **options)
+    whole = fit(study, progress=first.relay if workers.progress else None, **options)
     seconds = time.perf_counter() - started
 
     eta: Floats = np.full((len(study.x), study.equations), np.nan)
-    for v in range(folds):
-        trained = fit_quietly(
-            study.take(fold != v), options, part(v + 1, f"fold {v + 1} of {folds}")
-        )
+    threads = Workers(whole.settings.n_jobs).threads
+    at_once = 1 if study.x.size > LARGE else min(threads, AT_ONCE)
+
+    def predict(v: int, signal: Ints) -> None:
+        trained = fit_quietly(study.take(fold != v), options | {"n_jobs": threads // at_once})
         rows = (fold == v) & np.isin(study.stratum, study.stratum[fold != v])
         estimates = trained.estimates(trained.prefers_refit)
         eta[rows] = estimates.linear_predictor(study.x[rows], study.stratum[rows])
-    scored = np.flatnonzero(np.isfinite(eta).all(axis=1))
-    if not len(scored):
-        raise InputError("The strata are too small to predict any row from the others. Merge some.")
-    by_stratum = {
-        study.strata[k]: jackknife(study, eta, scored[study.stratum[scored] == k], group)
-        for k in np.unique(study.stratum[scored])
-    }
-    count = int(study.response.once[scored].sum())
-    return Entry(whole, seconds, jackknife(study, eta, scored, group), by_stratum, count)
+
+    def judge(rows: Ints, signal: Ints) -> Scores:
+        return jackknife(study, eta, rows, group)
+
+    def cross_validate(own: Workers) -> Entry:
+        own.stage("", 0, 0.95).run([partial(predict, v) for v in range(folds)])
+        scored = np.flatnonzero(np.isfinite(eta).all(axis=1))
+        if not len(scored):
+            raise InputError(
+                "The strata are too small to predict any row from the others. Merge some."
+            )
+        strata = np.unique(study.stratum[scored])
+        parts = [scored, *(scored[study.stratum[scored] == k] for k in strata)]
+        overall, *found = own.stage("", 0.95, 1).run([partial(judge, rows) for rows in parts])
+        by_stratum = {study.strata[k]: scores for k, scores in zip(strata, found, strict=True)}
+        return Entry(whole, seconds, overall, by_stratum, int(study.response.once[scored].sum()))
+
+    rest = workers.stage(f"{workers.text}: {folds} folds", 1 / (folds + 1), 1)
+    return watched(cross_validate, at_once, rest.relay if workers.progress else None)

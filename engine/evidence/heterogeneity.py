@@ -82,6 +82,7 @@ class Tests:
         first, self._chi2, spreads = self._first_tests(null, range(len(self.names)))
         self._tests_made = np.isfinite(first).sum(axis=0)
         together = all_together(null, self.rows, spreads)
+        null.release_scores()
         self._lone = (self._chi2[:, 1] == 1) & np.array([len(r) == 1 for r in self.rows], bool)
         spread, trend = holm(first[:, 1]), holm(first[:, 2])
         spread[self._lone] = first[self._lone, 0]  # one comparison has one test

@@ -7,6 +7,7 @@ Both gain the scores' variance between any imputations, which is Rubin's rule fo
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 
 import numpy as np
 from scipy.special import ndtri, stdtr
@@ -19,12 +20,14 @@ from engine.methods.variance.scores import (
     between_imputations,
     binomial_factors,
     dispersion,
+    stratum_scores,
     unit_rows,
     unit_scores,
     unit_weights,
 )
 from engine.solver.information import Information, ScoreVariance, confounded
 from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.losses.assembly import blocks
 from engine.solver.structure import HELD
 
 NEGLIGIBLE = 1e-8  # a variance that has lost all but this share to the fitted parameters
@@ -109,15 +112,23 @@ class NullModel:
     @cached_property
     def scores(self) -> list[Floats]:
         """For each stratum, its units' efficient scores (units, q)."""
-        found, projection = unit_scores(self.design, self.result.coef), self.information.projection
-        if projection is None:
-            return list(found)
-        given, parts = ~self.rows, list(found)  # the other columns of a projection are diagonal
-        for part, matrix in zip(parts, projection, strict=True):
-            taken = part[:, given] @ matrix[:, given].T
-            part *= np.diag(matrix)
-            part += taken
-        return parts
+        given, projection = ~self.rows, self.information.projection
+
+        def efficient(k: int) -> Floats:
+            part = stratum_scores(self.design, self.result.coef, k)
+            if projection is not None:  # whose other columns are diagonal
+                for block in (part[rows] for rows in blocks(len(part))):
+                    taken = block[:, given] @ projection[k][:, given].T
+                    block *= np.diag(projection[k])
+                    block += taken
+            return part
+
+        return self.design.each_stratum(efficient)
+
+    def release_scores(self) -> None:
+        """They are as large as the data, and the tests of cells need only their sums."""
+        self.sandwich.release()
+        vars(self).pop("scores", None)
 
     @cached_property
     def leverage(self) -> Floats:
@@ -211,13 +222,17 @@ class NullModel:
     def margins(self, weights: Floats, most: float = np.inf) -> Margins:
         """Of sums of the parameters, with `weights` (d, m), which rest on `most` clusters."""
         design, info = self.design, self.information
-        direction, owned = info.covariance @ weights, map(np.flatnonzero, info.covers.T)
-        influence = (
-            scores[:, info.rows[own]] @ direction[own]
-            for scores, own in zip(self.scores, owned, strict=True)
-        )
+        direction = info.covariance @ weights
+
+        def influence(k: int, scores: Floats) -> Floats:
+            """From the plain scores, which need not be kept."""
+            along, own = np.zeros((scores.shape[1], weights.shape[1])), info.covers[:, k]
+            along[info.rows[own]] = direction[own]
+            return scores @ (along if info.projection is None else info.projection[k].T @ along)
+
         plain = (weights * direction).sum(axis=0)
-        return margins(design, plain, self.dispersion, self.spare, influence, most)
+        by_stratum = starmap(influence, enumerate(unit_scores(design, self.result.coef)))
+        return margins(design, plain, self.dispersion, self.spare, by_stratum, most)
 
     @property
     def common_parameters(self) -> Bools:

@@ -11,10 +11,11 @@ from scipy.special import stdtrit
 
 from engine.data.families import level_probabilities
 from engine.data.study import Study
-from engine.solver.concordance import concordance
+from engine.solver.concordance import concordances
 from engine.solver.jit import Floats, Ints
-from engine.solver.losses.build import categorical_loss
+from engine.solver.losses.assembly import assemble
 from engine.solver.losses.evaluate import loss_value
+from engine.solver.losses.loss import LOGISTIC
 from engine.solver.refit import diverging, refit
 from engine.solver.structure import all_free
 
@@ -36,42 +37,62 @@ def _deviance(study: Study, eta: Floats, rows: Ints) -> float:
     return (1 + study.family.has_likelihood) * (loss_value(loss, identity) + loss.constant)
 
 
-def _auc(study: Study, eta: Floats, rows: Ints) -> float:
+def _auc(study: Study, eta: Floats, rows: Ints, weights: Floats) -> Floats:
     """With several outcomes, the mean of each one's AUC against the rest."""
     y, one = study.response.y[rows], np.zeros(len(rows), dtype=np.int64)
-    alike = one.astype(float), one, study.response.mass[rows]
+    alike = one.astype(float), one, weights, None
     if study.equations == 1:
-        return concordance(eta[rows, 0], y == 1, *alike)
+        return concordances(eta[rows, 0], y == 1, *alike)
     chances = level_probabilities(eta[rows]).T
-    return float(np.mean([concordance(c, y == i, *alike) for i, c in enumerate(chances)]))
+    return np.mean([concordances(c, y == i, *alike) for i, c in enumerate(chances)], axis=0)
 
 
-def _calibration_slope(study: Study, eta: Floats, rows: Ints) -> float:
+def _calibration_slopes(eta: Floats, y: Floats, weights: Floats) -> Floats:
     """1 if the predicted log-odds are right, and less if they are too extreme."""
-    x, y = np.column_stack([np.ones(len(rows)), eta[rows, 0]]), study.response.y[rows]
-    if not np.ptp(x[:, 1]) or not np.ptp(y):
-        return np.nan
-    loss = categorical_loss(x, y, np.zeros(len(rows), np.int64), 1, 2, study.response.mass[rows])
-    result = refit(loss, all_free(loss.shape))
-    return np.nan if diverging(loss, result).any() else float(result.coef[0, 1])
+    values, place = np.unique(eta, return_inverse=True)
+    x, zeros = np.column_stack([np.ones(len(values)), values]), np.zeros(len(values))
+    layout, start = assemble(LOGISTIC, x, zeros, zeros, zeros.astype(np.int64), 1), None
+    found = np.full(len(weights), np.nan)
+    for i, weight in enumerate(weights):
+        trials, events = np.bincount(place, weight), np.bincount(place, weight * y)
+        if np.count_nonzero(trials) > 1 and 0 < events.sum() < trials.sum():
+            shares = events / np.where(trials > 0, trials, 1)
+            loss = layout._replace(y=shares[None], weight=trials / trials.sum())
+            result = refit(loss, all_free(loss.shape), start)
+            if not diverging(loss, result).any():
+                found[i], start = result.coef[0, 1], result.coef if start is None else start
+    return found
 
 
-def measures(study: Study, eta: Floats, rows: Ints) -> dict[str, float]:
-    """The measures that suit the family, on some rows. The loss comes first."""
+def _deviances(study: Study, eta: Floats, rows: Ints, group: Ints) -> Floats:
+    """On all rows, and then without each group. Only risk sets tie the groups together."""
+    if study.family.risk_sets:
+        parts = [rows, *(rows[group != g] for g in range(GROUPS))]
+        return np.array([_deviance(study, eta, part) if len(part) else np.nan for part in parts])
+    parts = [rows[group == g] for g in range(GROUPS)]
+    masses = np.bincount(group, study.response.mass[rows], GROUPS)
+    totals = masses * [_deviance(study, eta, part) if len(part) else 0 for part in parts]
+    kept = np.vstack([np.ones(GROUPS), 1 - np.eye(GROUPS)])
+    return kept @ totals / np.where(kept @ masses > 0, kept @ masses, np.nan)
+
+
+def _measures(study: Study, eta: Floats, rows: Ints, group: Ints) -> dict[str, Floats]:
+    """Those that suit the family, on the rows and then without each group. The loss comes first."""
     family, response = study.family, study.response.take(rows)
-    found = {loss_name(study): _deviance(study, eta, rows)}
+    weights = response.mass * (group != np.arange(-1, GROUPS)[:, None])
+    found = {loss_name(study): _deviances(study, eta, rows, group)}
     if family.metric == "rmse":
-        errors = family.predict(eta[rows], response) - response.y
-        found["RMSE"] = float(np.sqrt(np.average(errors**2, 0, response.mass)))
+        errors, totals = family.predict(eta[rows], response) - response.y, weights.sum(axis=1)
+        found["RMSE"] = np.sqrt(weights @ errors**2 / np.where(totals > 0, totals, np.nan))
     elif family.metric == "concordance":
         within = response.group if study.roles.matched_set else study.stratum[rows]
-        found["concordance"] = concordance(
-            eta[rows, 0], response.y == 1, response.time, within, response.mass, response.start
+        found["concordance"] = concordances(
+            eta[rows, 0], response.y == 1, response.time, within, weights, response.start
         )
     else:
-        found["AUC"] = _auc(study, eta, rows)
+        found["AUC"] = _auc(study, eta, rows, weights)
         if family.has_odds:
-            found["calibration slope"] = _calibration_slope(study, eta, rows)
+            found["calibration slope"] = _calibration_slopes(eta[rows, 0], response.y, weights)
     return found
 
 
@@ -92,10 +113,5 @@ class Jackknifed:
 
 def jackknife(study: Study, eta: Floats, rows: Ints, group: Ints) -> dict[str, Jackknifed]:
     """`group` assigns every row of the study to one of GROUPS."""
-    whole = measures(study, eta, rows)
-    parts = [rows[group[rows] != g] for g in range(GROUPS)]
-    without = [measures(study, eta, part) if len(part) else {} for part in parts]
-    return {
-        name: Jackknifed(value, np.array([found.get(name, np.nan) for found in without]))
-        for name, value in whole.items()
-    }
+    found = _measures(study, eta, rows, group[rows])
+    return {name: Jackknifed(float(values[0]), values[1:]) for name, values in found.items()}

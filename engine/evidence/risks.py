@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.methods.problem.design import Design
 from engine.solver.jit import Bools, Floats
+from engine.solver.losses.assembly import blocks
 
 
 def standardised_risks(
@@ -21,28 +22,27 @@ def standardised_risks(
     wanted = wanted & [term.covariate not in study.curves for term in study.terms]
     if not wanted.any():
         return found
-    x, place = design.matrix(design.rows), design.place(design.rows)
     owners, asked = np.array([term.covariate for term in study.terms]), np.flatnonzero(wanted)
     # Both scenarios change only a term's own covariate, here in the solver's units.
     moved = np.flatnonzero(np.isin(owners, owners[asked]) & [t.is_comparison for t in study.terms])
     own = 1.0 * (owners[moved, None] == owners[asked])
     start = np.array([(study.terms[c].two_values or (0.0,))[0] for c in moved])
-    change = (start - design.centre[:, moved][place]) / design.scale[moved] - x[:, moved + 1]
     step = np.array([study.terms[j].unit for j in asked]) / design.scale[asked]
-    eta = np.einsum("ij,ij->i", x, coef[place])[:, None]
-    eta = eta + (change * coef[:, moved + 1][place]) @ own
-    before, slope_before = study.family.risk(eta)
-    after, slope = study.family.risk(eta + step * coef[:, asked + 1][place])
     mass = study.response.mass / study.response.mass.sum()
-    certain = (mass * study.response.y)[~design.rows].sum()  # where all rows have the event
-    found[:2, asked] = mass[design.rows] @ np.array([before, after]) + certain
-
-    both, slope = np.array([slope - slope_before, slope]) * mass[design.rows, None]
+    found[:2, asked] = (mass * study.response.y)[~design.rows].sum()  # where all have the event
     gradients = np.zeros((len(asked), *coef.shape))
-    for k in range(len(coef)):
-        rows = place == k
-        gradients[:, k] = both[rows].T @ x[rows]
-        gradients[:, k, moved + 1] += both[rows].T @ change[rows] * own.T
-        gradients[range(len(asked)), k, asked + 1] += step * slope[rows].sum(axis=0)
+    for k, members in enumerate(design.members):
+        for rows in (members[part] for part in blocks(len(members))):
+            x, weight = design.matrix(rows), mass[rows]
+            change = (start - design.centre[k, moved]) / design.scale[moved] - x[:, moved + 1]
+            eta = (x @ coef[k])[:, None] + (change * coef[k, moved + 1] @ own if len(moved) else 0)
+            before, slope_before = study.family.risk(eta)
+            after, slope = study.family.risk(eta + step * coef[k, asked + 1])
+            found[0, asked] += weight @ before
+            found[1, asked] += weight @ after
+            both = (slope - slope_before).T * weight
+            gradients[:, k] += both @ x
+            gradients[:, k, moved + 1] += both @ change * own.T
+            gradients[range(len(asked)), k, asked + 1] += step * (weight @ slope)
     found[2, asked] = margins(gradients)
     return np.where(found[:2].max(axis=0) > 1 + 1e-6, np.nan, found)  # as risk ratios can imply

@@ -8,6 +8,7 @@ from engine.methods.problem.design import Design
 from engine.methods.variance.scores import by_cluster, independent_units, unit_rows
 from engine.solver.information import Information, ScoreVariance
 from engine.solver.jit import Floats, Ints
+from engine.solver.losses.assembly import blocks
 
 
 class Sandwich(ScoreVariance):
@@ -18,7 +19,9 @@ class Sandwich(ScoreVariance):
         self, design: Design, info: Information, scores: list[Floats], leverage: Floats,
         added: Floats | None = None,
     ) -> None:  # fmt: skip
-        meat = np.array([part.T @ part for part in scores]) * leverage[:, None, None]
+        self._each_stratum = design.each_stratum
+        meat = np.array(design.each_stratum(lambda k: scores[k].T @ scores[k]))
+        meat *= leverage[:, None, None]
         self.pieces, self.unclustered, products = scores, None, None
         self.added, more = added, 0 if added is None else added
         self.sizes: Ints = np.array([len(part) for part in scores])
@@ -35,6 +38,11 @@ class Sandwich(ScoreVariance):
             meat = np.array([part.T @ part for part in self.pieces])
             products = self._products(info, int(design.study.cluster_copies.max()) + 1)
         super().__init__(info, meat + more, products)
+        self._of_cells = self._kurtosis(None)
+
+    def release(self) -> None:
+        """Give up the pieces. Only what concerns single cells can be asked after that."""
+        del self.pieces
 
     def _products(self, info: Information, clusters: int) -> tuple[Floats, Floats]:
         """Of the clusters' scores for the parameters, with the cells' and with each other."""
@@ -59,12 +67,18 @@ class Sandwich(ScoreVariance):
 
     def kurtosis(self, directions: Floats | None) -> Floats:
         """By cell, about 1 over the number of units in play."""
-        parts = (part if directions is None else part @ directions for part in self.pieces)
-        sums = [
-            (squares.sum(axis=0), np.square(squares).sum(axis=0))
-            for squares in map(np.square, parts)
-        ]
-        second, fourth = np.array(sums).swapaxes(0, 1)
+        return self._of_cells if directions is None else self._kurtosis(directions)
+
+    def _kurtosis(self, directions: Floats | None) -> Floats:
+        def powers(k: int) -> Floats:
+            part = self.pieces[k]
+            sums = np.zeros((2, (part if directions is None else directions).shape[1]))
+            for rows in blocks(len(part)):
+                squares = np.square(part[rows] if directions is None else part[rows] @ directions)
+                sums += np.einsum("ij->j", squares), np.einsum("ij,ij->j", squares, squares)
+            return sums
+
+        second, fourth = np.array(self._each_stratum(powers)).swapaxes(0, 1)
         return fourth / np.maximum(second**2, 1e-300)
 
     def design_effects(self, directions: Floats | None) -> Floats | float:

@@ -41,7 +41,9 @@ def with_shapes(study: Study, shapes: list[Shape]) -> Study:
 def columns_of(study: Study, name: str) -> Floats:
     """A covariate's own columns, centred and scaled."""
     x = study.x.take([j // study.equations for j in study.terms_of(name)[:: study.equations]], 1)
-    return (x - x.mean(axis=0)) / np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1)
+    varies = np.ptp(x, axis=0) > 0
+    x -= x.mean(axis=0)
+    return np.divide(x, np.where(varies, np.sqrt(np.einsum("ij,ij->j", x, x) / len(x)), 1), out=x)
 
 
 def _between_strata(study: Study, x: Floats) -> float:
@@ -64,7 +66,7 @@ def _uneven(study: Study) -> dict[str, Floats]:
     for name in study.covariates:
         x = columns_of(study, name)
         if x.shape[1] == 1 and np.ptp(x) and len(np.unique(x[:200])) > 2:
-            x = np.column_stack([x, x**2 - 1])
+            x = np.array([x[:, 0], x[:, 0] ** 2 - 1]).T
         chi2, df = study.n * _between_strata(study, x), x.shape[1] * (len(study.strata) - 1)
         if x.size and (not many or chdtrc(df, chi2) < ALPHA / len(study.covariates)):
             found[name] = (df - chi2) / np.sqrt(df)

@@ -43,14 +43,21 @@ def concordance(
 ) -> float:  # fmt: skip
     """Harrell's C over pairs within a group. With all times equal it is the AUC."""
     weight = np.ones(len(score)) if weight is None else weight
+    return float(concordances(score, event, time, group, weight[None], start)[0])
+
+
+def concordances(
+    score: Floats, event: Bools, time: Floats, group: Ints, weights: Floats, start: Floats | None
+) -> Floats:
+    """`concordance` under each of several weightings (m, n), for the price of one sorting."""
     if start is not None:  # a twin of opposite weight cancels a row for as long as it is not yet in
-        score, group, weight = np.tile(score, 2), np.tile(group, 2), np.append(weight, -weight)
+        score, group, weights = np.tile(score, 2), np.tile(group, 2), np.hstack([weights, -weights])
         event, time = np.append(event, np.zeros_like(event)), np.append(time, start)
     order = np.lexsort((event, -time, group))
     keys = np.column_stack([group, time, event])[order]
     level = np.cumsum(np.diff(keys, axis=0, prepend=np.nan).any(axis=1), dtype=np.int64)
     rank = np.unique(score, return_inverse=True)[1].astype(np.int64)
-    right, pairs = _count_pairs(
-        rank[order], event[order], level, group[order].astype(np.int64), weight[order]
-    )
-    return right / pairs if pairs > 1e-9 * np.abs(weight).max(initial=0) ** 2 else np.nan
+    ordered = rank[order], event[order], level, group[order].astype(np.int64)
+    right, pairs = np.array([_count_pairs(*ordered, weight[order]) for weight in weights]).T
+    enough = pairs > 1e-9 * np.abs(weights).max(axis=1, initial=0) ** 2
+    return np.divide(right, pairs, np.full(len(pairs), np.nan), where=enough)

@@ -18,6 +18,7 @@ from engine.solver.jit import (
     Ints,
     Singles,
     allocating_kernel,
+    also_for_python,
     inline_kernel,
     kernel,
     vector_kernel,
@@ -44,6 +45,7 @@ class Model(NamedTuple):
 
     free: int
     coupled: bool  # row 0 is a penalised intercept, and the terms are far from centred
+    noise: float  # a gradient this small is rounding
     hessian: Floats  # (K, q, q)
     single: Singles  # a copy for sweeps to read faster, or empty where they must be exact
     diagonal: Floats  # (q, K)
@@ -56,7 +58,7 @@ class Model(NamedTuple):
 
     def with_own_workspace(self) -> "Model":
         """The same curvature, for another thread to use."""
-        return Model(*self[:5], *_workspace(*self.diagonal.shape), self.stop)
+        return Model(*self[:6], *_workspace(*self.diagonal.shape), self.stop)
 
 
 def _workspace(q: int, strata: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
@@ -65,17 +67,19 @@ def _workspace(q: int, strata: int) -> tuple[Floats, Floats, Floats, Floats, Flo
     return np.zeros(q), work, scratch, coefs, gradients
 
 
-def new_model(hessian: Floats, free: int, stop: Ints, rough: bool = False) -> Model:
+def new_model(hessian: Floats, free: int, noise: float, stop: Ints, rough: bool) -> Model:
     """Takes over the Hessian. A `rough` model is good to about seven digits."""
     (strata, q, _), sizes = hessian.shape, np.einsum("kjj->kj", hessian).clip(1e-150)
     coupled = not free and (hessian[:, 0, 1:] ** 2 / sizes[:, 1:] / sizes[:, :1]).sum() > 3 * strata
     single = np.empty((strata * (rough and hessian.nbytes > CACHE), q, q), np.float32)
     diagonal = np.empty((q, strata))
-    model = Model(free, bool(coupled), hessian, single, diagonal, *_workspace(q, strata), stop)
+    work = _workspace(q, strata)
+    model = Model(free, bool(coupled), noise, hessian, single, diagonal, *work, stop)
     refresh(model)
     return model
 
 
+@also_for_python
 @kernel
 def refresh(model: Model) -> None:
     """Finish a model whose Hessian has just been filled."""

@@ -1,5 +1,7 @@
 """Score and Wald statistics around an unpenalised fit of a structure."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
@@ -150,15 +152,17 @@ class Information:
 
     def score_test(self, rows: Ints, by_stratum: bool) -> tuple[float, int]:
         """For adding these rows, with one coefficient each or one per stratum."""
-        score, variance, size = self.cells(rows)
-        if not by_stratum:
-            together = np.tile(np.eye(len(rows)), len(self.score))
-            score, variance, size = (
-                together @ score,
-                together @ variance @ together.T,
-                together @ size,
-            )
-        return quadratic_form(score, variance, size)
+        if by_stratum:
+            return quadratic_form(*self.cells(rows))
+        score, variance, size = self._pooled
+        return quadratic_form(score[rows], variance[rows[:, None], rows], size[rows])
+
+    @cached_property
+    def _pooled(self) -> tuple[Floats, Floats, Floats]:
+        """Like `cells`, for a coefficient of each row that all strata share."""
+        before = self.hessian.sum(axis=0)
+        taken = self.regression.sum(axis=1).T @ self.variance.taken.sum(axis=1)
+        return self.score.sum(axis=0), before - (taken + taken.T) / 2, np.diag(before)
 
     def wald_test(self, parameters: Ints) -> tuple[float, int]:
         """For dropping the parameters at these places."""
@@ -181,16 +185,16 @@ class ScoreVariance:
     ) -> None:
         self.before, self.regression = before, information.regression
         cross, self.inner = products or information.against_parameters(before)
-        self._taken = cross
+        self.taken = cross
         if before is not information.hessian:  # for the Hessian, this is `cross` again
-            self._taken = 2 * cross - np.tensordot(self.inner, self.regression, 1)
+            self.taken = 2 * cross - np.tensordot(self.inner, self.regression, 1)
 
     def diagonal(self, directions: Floats | None = None) -> Floats:
         """(K, q), or (K, m) for each stratum's scores times `directions` (q, m)."""
         if directions is None:
-            taken = np.einsum("akj,akj->kj", self.regression, self._taken)
+            taken = np.einsum("akj,akj->kj", self.regression, self.taken)
             return np.einsum("kjj->kj", self.before) - taken
-        taken = np.einsum("akm,akm->km", self.regression @ directions, self._taken @ directions)
+        taken = np.einsum("akm,akm->km", self.regression @ directions, self.taken @ directions)
         return np.einsum("kjm,jm->km", self.before @ directions, directions) - taken
 
     def block_before(self, rows: Ints) -> Floats:
@@ -202,6 +206,6 @@ class ScoreVariance:
     def block(self, rows: Ints) -> Floats:
         """(K r, K r) for the cells of r rows."""
         size = len(self.before) * len(rows)
-        left, right = (a[:, :, rows].reshape(-1, size) for a in (self.regression, self._taken))
+        left, right = (a[:, :, rows].reshape(-1, size) for a in (self.regression, self.taken))
         taken = left.T @ right
         return self.block_before(rows) - (taken + taken.T) / 2

@@ -85,6 +85,8 @@ def _dispatcher(function: Any, **options: Any) -> Any:
 class Kernel:
     """A function that is compiled when Python or another kernel first calls it."""
 
+    shared = False  # see `also_for_python`
+
     def __init__(self, function: Any, **options: Any) -> None:
         self.function, self.options, self.compiled = function, options, dict[Arguments, Any]()
         self.__module__, self.__doc__ = function.__module__, function.__doc__
@@ -125,8 +127,7 @@ class Kernel:
 
     def _compiled(self, arguments: Arguments) -> Any:
         if arguments not in self.compiled:
-            at_hand = arguments in self.for_python.overloads
-            dispatcher = self.for_python if at_hand else self.for_kernels
+            dispatcher = self.for_python if self.shared else self.for_kernels
             dispatcher.compile(arguments)
             self.compiled[arguments] = dispatcher.overloads[arguments]
         return self.compiled[arguments]
@@ -137,6 +138,12 @@ typeof_impl.register(Kernel)(lambda value, context: value.numba_type)
 
 def _compile(function: Function, allocates: bool = False, **options: Any) -> Function:
     return cast(Function, Kernel(function, **{"_nrt": allocates, "fastmath": False} | options))
+
+
+def also_for_python(compiled: Function) -> Function:
+    """Mark a kernel that both Python and kernels call, which would else be compiled for each."""
+    cast(Kernel, compiled).shared = True
+    return compiled
 
 
 def kernel(function: Function) -> Function:

@@ -4,7 +4,15 @@ These are loops rather than BLAS calls: the arrays are small, and a threaded BLA
 thread pool would oversubscribe the cores and make results depend on their number.
 """
 
-from engine.solver.jit import Floats, Singles, inline_kernel, kernel, vector_kernel
+from engine.solver.jit import (
+    Floats,
+    Ints,
+    Singles,
+    also_for_python,
+    inline_kernel,
+    kernel,
+    vector_kernel,
+)
 from engine.solver.lanes import add_1, add_2, add_4, add_8
 
 # A pivot that has lost this much of its size is a combination of the earlier ones.
@@ -47,6 +55,20 @@ def shift_into(out: Floats, base: Floats, factor: float, head: Floats, tail: Flo
         out.flat[i] = base.flat[i] + factor * (head.flat[i] - tail.flat[i])
 
 
+@kernel
+def standardise_into(
+    out: Floats, x: Floats, rows: Ints, centres: Floats, place: Ints, scale: Floats
+) -> None:
+    """Fill out's last columns with (x[rows] − centres[place]) / scale, and any before with 1."""
+    first = out.shape[1] - len(scale)
+    for i in range(len(rows)):
+        source, centre, target = x[rows[i]], centres[place[i]], out[i, first:]
+        for j in range(first):
+            out[i, j] = 1.0
+        for j in range(len(scale)):
+            target[j] = (source[j] - centre[j]) / scale[j]
+
+
 @vector_kernel
 def squared_distance(a: Floats, b: Floats) -> float:
     total = 0.0
@@ -55,6 +77,7 @@ def squared_distance(a: Floats, b: Floats) -> float:
     return total
 
 
+@also_for_python
 @kernel
 def eliminate(matrix: Floats, pivots: int, size: Floats) -> None:
     """Eliminate the first unknowns of a positive semi-definite system, in place.
@@ -73,6 +96,7 @@ def eliminate(matrix: Floats, pivots: int, size: Floats) -> None:
                 add_multiple(matrix[j, i + 1 :], -matrix[i, j] / matrix[i, i], matrix[i, i + 1 :])
 
 
+@also_for_python
 @kernel
 def reduce_gradient(matrix: Floats, pivots: int, gradient: Floats) -> None:
     """Apply to a gradient what `eliminate` applied to its matrix."""

@@ -11,19 +11,35 @@ import math
 import numpy as np
 
 from engine.solver.descent import Model, descend, new_model, refresh, sweep
-from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
+from engine.solver.jit import (
+    Floats,
+    Ints,
+    allocating_kernel,
+    also_for_python,
+    inline_kernel,
+    kernel,
+)
 from engine.solver.linalg import back_substitute, copy_into, reduce_gradient, shift_into
 from engine.solver.losses.evaluate import derivatives, evaluate
-from engine.solver.losses.loss import Loss, is_quadratic
+from engine.solver.losses.loss import SQUARED, Loss, is_quadratic
 from engine.solver.penalties.penalty import Penalty, penalty_value
 
 MAX_ITERATIONS = 200
 STALE = 4  # a Hessian is renewed when an iteration shrinks the violation by less than this
-INNER = 10  # each model is solved this much more accurately than its starting point was
 PATIENCE = 2000  # sweeps on one model
+# An unpenalised effect that separates the data is followed until its gradient is this small. Any
+# further, gradient and curvature are both rounding, and their ratio would send it anywhere.
+FADED = 1e-14
 UNBOUNDED = 1e100  # a λ that nothing withstands, yet finite
 # Entries of the array through which a running path and its caller talk.
 DONE, STOP = range(2)
+
+
+@inline_kernel
+def forcing(loss: Loss, model: Model) -> float:
+    """The share of its first violation to which a model is solved: the less, the cheaper a sweep
+    is beside a pass over the data."""
+    return min(max(model.hessian.size / loss.x.size, 0.003), 0.1)
 
 
 def build_model(
@@ -31,9 +47,11 @@ def build_model(
 ) -> tuple[Model, float, Floats]:
     """The model at coef, and the loss and its gradient there."""
     value, gradient, hessian = derivatives(loss, coef)
-    return new_model(hessian, free, loss.stop, rough), value, gradient
+    noise = 0.0 if loss.kind == SQUARED else FADED
+    return new_model(hessian, free, noise, loss.stop, rough), value, gradient
 
 
+@also_for_python
 @kernel
 def violation(
     model: Model, penalty: Penalty, coef: Floats, gradient: Floats, reduced: Floats
@@ -44,6 +62,7 @@ def violation(
     return max(largest, sweep(model, penalty, coef, reduced, math.inf))
 
 
+@also_for_python
 @kernel
 def reduce_into(model: Model, gradient: Floats, reduced: Floats) -> float:
     """Fill in the model's gradient, and return the violation of the free rows."""
@@ -51,12 +70,15 @@ def reduce_into(model: Model, gradient: Floats, reduced: Floats) -> float:
     largest = 0.0
     for k in range(len(reduced)):
         reduce_gradient(model.hessian[k], model.free, reduced[k])
+        for j in range(reduced.shape[1]):
+            reduced[k, j] = 0.0 if abs(reduced[k, j]) < model.noise else reduced[k, j]
         for j in range(model.free):
             if model.diagonal[j, k] > 0:
                 largest = max(largest, abs(reduced[k, j]) / math.sqrt(model.diagonal[j, k]))
     return largest
 
 
+@also_for_python
 @kernel
 def step_free_rows(model: Model, coef: Floats, reduced: Floats, trial: Floats) -> None:
     """Give `trial` the intercepts that the model, built at coef, finds best for its other rows."""
@@ -100,7 +122,7 @@ def solve_point(
                 evaluate(loss, coef, gradient, model.hessian)
                 refresh(model)
                 distance = violation(model, penalty, coef, gradient, reduced)
-            accuracy = max(accuracy, distance / INNER)
+            accuracy = max(accuracy, distance * forcing(loss, model))
         previous = distance
 
         copy_into(trial, coef)

@@ -17,9 +17,9 @@ from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import Loss
 from engine.solver.newton import (
     DONE,
-    INNER,
     PATIENCE,
     STOP,
+    forcing,
     reduce_into,
     solve_point,
     step_free_rows,
@@ -130,7 +130,13 @@ def newton_block(
                 copy_into(guess, coef)
                 reduce_into(model, gradient, reduced)
                 descend(
-                    model, weights, coef, reduced, tolerance / 2, 1 / INNER, min(budget, PATIENCE)
+                    model,
+                    weights,
+                    coef,
+                    reduced,
+                    tolerance / 2,
+                    forcing(loss, model),
+                    min(budget, PATIENCE),
                 )
                 step_free_rows(model, guess, reduced, coef)
                 value = evaluate(loss, coef, gradient, model.hessian[:0])

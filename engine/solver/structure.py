@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from engine.solver.jit import Bools, Floats, Ints, allocating_kernel, kernel
+from engine.solver.jit import Bools, Floats, Ints, allocating_kernel, also_for_python, kernel
 from engine.solver.linalg import back_substitute, eliminate, reduce_gradient
 
 # A cell's label is HELD, or ±m for a cell that equals ± parameter m, counted from 1.
 HELD = 0
 
 
+@also_for_python
 @kernel
 def label_structure(coef: Floats, free: int, unsigned: Bools, labels: Ints) -> int:
     """Number the distinct non-zero values of coef (K, q), row by row, and return their count.
@@ -74,6 +75,7 @@ def _shared_places(labels: Ints) -> tuple[Ints, int]:
     return uses, shared
 
 
+@also_for_python
 @allocating_kernel
 def structured_step(hessian: Floats, gradient: Floats, labels: Ints, step: Floats) -> None:
     """Write to `step` (K, q) the Newton step that keeps held cells still and ties together.

@@ -68,7 +68,7 @@ CASES = {
     "more terms than rows": lambda f: base(f, (18, 18), 45),
 }
 # No penalty holds adjusters back, so here the likelihood has no maximum, and the fit says so.
-UNBOUNDED = {("120 strata", "cox"), *(("more terms than rows", f) for f in ("cox", "poisson"))}
+UNBOUNDED = {("more terms than rows", family) for family in ("cox", "poisson")}
 NOTED = {
     "strata of 2 or 3 rows": "“two”",
     "constant in one stratum": "x0” in “s1”",
@@ -86,14 +86,7 @@ NOTED = {
 def test_it_is_fitted_tested_and_explained(case, family):
     study = study_of(CASES[case](family), family)
     for tuning in (None, "cv"):
-        # Cox refits that separate by a hair need hazard ratios beyond floating point, and say so.
-        stalls = (case, family, tuning) == ("120 strata", "cox", None)
-        with (
-            pytest.warns(engine.ConvergenceWarning, match="during tuning")
-            if stalls
-            else nullcontext()
-        ):
-            fit = engine.fit(study, grid=(3, 6), folds=4, tuning=tuning)
+        fit = engine.fit(study, grid=(3, 6), folds=4, tuning=tuning)
         assert np.isfinite(fit.coef).all(axis=None)
         assert np.isfinite(fit.refit).all(axis=None)
     evidence = engine.assess(fit)

@@ -51,7 +51,7 @@ def test_duplicate_and_locally_constant_terms(family, method, lambda1, lambda2):
 @pytest.mark.parametrize(("family", "method"), list(product(FAMILIES, METHODS)))
 def test_grid_points_are_optimal(family, method):
     frame = random_frame(family, *SHAPES["wide"], seed=3)
-    path = engine.path(study_of(frame, family), method, grid=(3, 4))
+    path = engine.path(study_of(frame, family), method, grid=(3, 4), tolerance=1e-6)
     for point in [(0, 1), (-1, 2), (0, 3), (-1, 3)]:
         oracle = Oracle(frame, family, method, path.lambda1[point], path.grid.lambda2[point])
         found = path.at(*point)

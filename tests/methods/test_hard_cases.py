@@ -19,7 +19,7 @@ quiet = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 def test_two_events_in_ten_folds(events):
     frame = random_frame("logistic", (33, 33)).assign(y=0)
     frame.loc[list(events), "y"] = 1
-    fit = engine.fit(study_of(frame, "logistic"), tuning="cv", grid=(5, 10))
+    fit = engine.fit(study_of(frame, "logistic"), tuning="cv", grid=(5, 10), tolerance=1e-5)
     assert np.isfinite(fit.tuning.score).all()
     assert np.isfinite(fit.coef).all(axis=None)
 
@@ -58,7 +58,7 @@ def test_separation_is_named_and_stays_finite(options):
 def test_a_covariate_that_is_one_in_a_single_row(family):
     frame = random_frame(family).assign(x_rare=0)
     frame.loc[5, "x_rare"] = 1
-    fit = engine.fit(study_of(frame, family), tuning="cv", grid=(5, 10))
+    fit = engine.fit(study_of(frame, family), tuning="cv", grid=(5, 10), tolerance=1e-5)
     assert np.isfinite(fit.tuning.score).all()
     assert list(fit.informative.loc["x_rare"]) == [True, False, False, False]
 
@@ -68,6 +68,19 @@ def test_a_perfect_linear_fit_selects_the_true_structure():
     fit = engine.fit(study_of(frame.assign(y=2 * frame["x1"]), "linear"))
     np.testing.assert_allclose(fit.refit, np.outer([0, 2, 0, 0], np.ones(4)), atol=1e-9)
     assert fit.df == 5
+
+
+@quiet
+@pytest.mark.parametrize("family", ["cox", "conditional_logistic"])
+@pytest.mark.parametrize("seed", [3, 6, 13, 24, 31, 46])
+def test_an_adjuster_that_separates_the_data_does_not_run_away(family, seed):
+    frame = random_frame(family, (60, 40, 50), 3, seed).assign(x9=0)
+    frame.loc[seed, "x9"] = 1
+    fit = engine.fit(
+        study_of(frame, family, focus="x0", covariates=["x9", "x1", "x2"]), grid=(3, 6)
+    )
+    assert fit.converged
+    assert fit.coef.abs().max(axis=None) < 60
 
 
 def test_nearly_collinear_terms_converge():

@@ -143,7 +143,8 @@ def test_relaxed_m1_is_m1_on_its_own_support(phi):
 def test_relaxing_is_tuned_and_undoes_shrinkage_when_the_truth_is_sparse():
     study = planted([2, 2, 2], *[[0, 0, 0]] * 12, size=60)
     plain, relaxed = (
-        engine.fit(study, tuning="cv", grid=(6, 15), relaxed=r) for r in (False, True)
+        engine.fit(study, tuning="cv", grid=(6, 15), relaxed=r, tolerance=1e-6)
+        for r in (False, True)
     )
     assert relaxed.phi < 1
     assert (relaxed.tuning.score <= plain.tuning.score * (1 + 1e-5)).all()

@@ -31,7 +31,7 @@ def refit_by_statsmodels(frame, family, coef):
 @pytest.mark.parametrize("method", ["m1", "m2", "separate"])
 def test_bic_matches_an_exhaustive_search(family, method):
     frame = random_frame(family, (300, 150, 200), 12, seed=7)
-    fit = engine.fit(study_of(frame, family), method, grid=(6, 20))
+    fit = engine.fit(study_of(frame, family), method, grid=(6, 20), tolerance=1e-6)
     path, score = fit.tuning.path, fit.tuning.score
     expected = np.empty(score.shape)
     for point in np.ndindex(score.shape):
@@ -87,7 +87,7 @@ def test_the_two_grids_of_m2():
 def test_cross_validation_matches_refitting_each_fold(family):
     frame = random_frame(family, seed=3)
     study = study_of(frame, family)
-    fit = engine.fit(study, tuning="cv", folds=3, grid=(3, 5), seed=4)
+    fit = engine.fit(study, tuning="cv", folds=3, grid=(3, 5), seed=4, tolerance=1e-6)
     fold, path = assign_folds(study, 3, 4), fit.tuning.path
     for point in [(0, 2), (2, 3), fit.tuning.chosen]:
         predicted = pd.Series(np.nan, frame.index)

@@ -1,26 +1,28 @@
-"""A study as the solver sees it, and the way back to the data's own units.
-
-The solver always works on terms of unit SD, and where each stratum has its own baseline, on terms
-centred within it. That is only a change of variables, which keeps the problem well conditioned:
-whether the *penalty* is standardised is a matter of the penalty's weights.
-"""
+"""A study as the solver sees it, and the way back to the data's own units."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from engine.data.study import Study
 from engine.errors import InputError, listing
+from engine.methods.problem.scaling import Scaling, scaling_of
 from engine.methods.settings import Settings
+from engine.methods.threads.workers import Result, Workers
 from engine.methods.variance.scores import design_effect, share_fitted
 from engine.solver.jit import Bools, Floats, Ints
-from engine.solver.losses.build import SPARSE, blocks
+from engine.solver.linalg import standardise_into
+from engine.solver.losses.assembly import blocks
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.losses.loss import Loss
 from engine.solver.refit import Refit, refit
+from engine.solver.stopping import stop_flag
 from engine.solver.structure import all_free, label_structure
+
+LARGE = 100_000  # numbers in a stratum
 
 
 class Design:
@@ -29,7 +31,11 @@ class Design:
     The solver's q rows are `intercepts` intercepts, then the study's p terms.
     """
 
-    def __init__(self, study: Study, settings: Settings, rows: Bools | None = None) -> None:
+    def __init__(
+        self, study: Study, settings: Settings, rows: Bools | None = None,
+        earlier: "Design | None" = None,
+    ) -> None:  # fmt: skip
+        """An `earlier` design of all rows lends its loss, if that is the one needed."""
         self.study, self.settings = study, settings
         family = study.family
         self.own_baseline = settings.intercept == "free" or not family.has_intercept
@@ -61,8 +67,13 @@ class Design:
         by_size = np.sqrt(len(self.strata) * self.masses / self.masses.sum())
         self.weights: Floats = by_size if settings.stratum_weights == "size" else by_size**0
 
-        varies = self._learn_scales()
-        self.loss = self.loss_of(self.rows)
+        same = earlier and earlier.study is study and earlier.settings.intercept == "free"
+        lent = earlier if same and settings.intercept == "free" else None
+        self.scaling: Scaling = lent.scaling if lent else scaling_of(self)
+        self.centre, self.scale, self.offset, varies = self.scaling
+        self.loss: Loss = (
+            lent.loss._replace(stop=stop_flag.get()) if lent else self.loss_of(self.rows)
+        )
         # Cells (K, p) that the loss does not depend on, and cells that tell something.
         self.inert: Bools = self.by_term(~self._nonzero_columns())
         self.informative: Bools = ~self.inert & (self.by_term(varies) | (not self.intercepts))
@@ -77,36 +88,15 @@ class Design:
         """Each row's stratum, numbered among the fitted ones."""
         return np.searchsorted(self.strata, self.study.stratum[rows])
 
+    def each_stratum(self, work: Callable[[int], Result]) -> list[Result]:
+        """On several threads, if the data are large enough to gain from that."""
+        strata = range(len(self.strata))
+        if self.study.x.size < LARGE * len(strata) or len(strata) == 1:
+            return list(map(work, strata))
+        return Workers(self.settings.n_jobs).run([partial(lambda k, _: work(k), k) for k in strata])
+
     def by_term(self, by_column: np.ndarray) -> np.ndarray:
         return np.repeat(by_column, self.study.equations, axis=-1)
-
-    def _learn_scales(self) -> Bools:
-        """Set the centres (K, c) and scales (c,) of the columns. Return which vary where."""
-        x, mass = self.study.x, self.study.response.mass
-        low, high, mean, variance = np.empty((4, len(self.strata), x.shape[1]))
-        for k, own in enumerate(self.members):
-            block, weight = x[own], mass[own] / self.masses[k]
-            low[k], high[k] = block.min(axis=0), block.max(axis=0)
-            mean[k] = np.where(low[k] < high[k], np.einsum("i,ij->j", weight, block), low[k])
-            block -= mean[k]
-            variance[k] = np.einsum("i,ij,ij->j", weight, block, block)
-        spread, share = low.min(axis=0) < high.max(axis=0), self.masses / self.masses.sum()
-        overall = np.where(spread, share @ mean, low[0])
-        self.scale: Floats = np.sqrt(
-            np.where(spread, share @ (variance + (mean - overall) ** 2), 1)
-        )
-        self.centre: Floats = np.zeros(mean.shape)
-        self.offset: Floats = np.zeros(len(mean))  # taken off a linear outcome
-        if self.own_baseline:
-            # The intercept is eliminated exactly, so centring can give way to sparsity.
-            sparse = self.free and np.count_nonzero(x) < SPARSE * x.size
-            self.centre = np.where((low == 0) & (high > 0), 0.0, mean) if sparse else mean
-        elif self.intercepts and self.settings.standardize:
-            self.centre += overall
-        if self.own_baseline and self.study.family.gaussian:
-            y = self.study.response.y
-            self.offset = np.array([np.average(y[own], 0, mass[own]) for own in self.members])
-        return low < high
 
     def _nonzero_columns(self) -> Bools:
         columns = self.loss.x[bool(self.intercepts) :]
@@ -114,11 +104,13 @@ class Design:
 
     def matrix(self, rows: Bools | Ints) -> Floats:
         """The solver's design matrix for rows of the fitted strata."""
-        first, place = int(bool(self.intercepts)), self.place(rows)
-        x = np.ones((len(place), first + len(self.scale)))
-        wanted = np.flatnonzero(rows) if rows.dtype == bool else rows
+        place = self.place(rows)
+        x = np.empty((len(place), bool(self.intercepts) + len(self.scale)))
+        wanted = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64, copy=False)
         for part in blocks(len(x)):
-            x[part, first:] = (self.study.x[wanted[part]] - self.centre[place[part]]) / self.scale
+            standardise_into(
+                x[part], self.study.x, wanted[part], self.centre, place[part], self.scale
+            )
         return x
 
     def loss_of(self, rows: Bools) -> Loss:

@@ -18,6 +18,7 @@ from engine.solver.jit import Floats, Ints
 from engine.solver.refit import Refit, refit
 
 Step = tuple[str, str, float, float, int]  # action, effect, χ², p, degrees of freedom
+SETTLED = 1e-3  # a last step this small rules out separation
 
 
 class Effect(NamedTuple):
@@ -54,7 +55,11 @@ def dispersion(design: Design, result: Refit, parameters: int = 0) -> float:
 class Model:
     """The fit with some effects in, and the tests of what could enter or leave."""
 
-    def __init__(self, design: Design, rows: dict[str, Ints], effects: list[Effect]) -> None:
+    def __init__(
+        self, design: Design, rows: dict[str, Ints], effects: list[Effect],
+        smaller: Refit | None = None,
+    ) -> None:  # fmt: skip
+        """The fit starts from that of a `smaller` model, unless that was still moving."""
         self.design, self.rows, self.effects = design, rows, effects
         strata = len(design.strata)
         pattern = np.zeros(design.loss.shape)
@@ -69,7 +74,8 @@ class Model:
             self.places[effect] = len(parameters) + np.arange(len(new))
             parameters += new
         labels, self.df = design.structure(pattern)
-        self.result = refit(design.loss, labels)
+        settled = smaller and np.abs(smaller.last_step).max(initial=0) < SETTLED
+        self.result = refit(design.loss, labels, smaller.coef if smaller and settled else None)
         weight = design.n / (dispersion(design, self.result) * design.inflation)
         moved, where = np.array(parameters, dtype=np.int64).reshape(-1, 2).T
         covers = (where[:, None] == np.arange(strata)) | (where[:, None] < 0)
@@ -113,7 +119,7 @@ def search_by_tests(design: Design, workers: Workers) -> Search:
             stopped = "No further effect met the level for entry."
             break
         log.append(("enter", best))
-        model = Model(design, rows, [*model.effects, best.effect])
+        model = Model(design, rows, [*model.effects, best.effect], model.result)
         while tests := [model.wald_test(effect) for effect in filter(can_leave, model.effects)]:
             worst = max(tests, key=lambda test: test.p)
             if worst.p <= settings.stay:

@@ -114,6 +114,11 @@ class Workers:
     def run(self, tasks: Sequence[Callable[[Ints], Result]], points: int = 0) -> list[Result]:
         """Run tasks, each given a signal in which solvers count their `points` in all."""
         signals = [new_signal() for _ in tasks]
+        # Only the main thread must stay free for Ctrl-C, and only a watched one for reports.
+        unwatched = not self.progress and threading.current_thread() is not threading.main_thread()
+        if self.threads == 1 and unwatched:
+            with one_blas_thread():
+                return [task(signal) for task, signal in zip(tasks, signals, strict=True)]
         with one_blas_thread(), ThreadPoolExecutor(self.threads) as pool:
             futures = [  # the context holds the flag that stops the solver
                 pool.submit(copy_context().run, task, signal)

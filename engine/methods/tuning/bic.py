@@ -67,7 +67,7 @@ class _Search:
         self.found, self.workers = found, workers
         self.design, self.solutions = found.solved.design, found.solved.solutions
         self.scores, self.best, self.converged = dict[int, float](), math.inf, True
-        self.leader: tuple[Candidate, Floats] | None = None
+        self.best_df = math.inf
 
     def refit(self, coef: Floats, precision: float = 1e-8, guess: Floats | None = None) -> Refit:
         loss, (labels, _) = self.design.loss, self.design.structure(coef)
@@ -80,7 +80,7 @@ class _Search:
         self.scores[candidate.key] = value = self.design.bic(result.loss, candidate.df)
         self.converged &= result.converged
         if value < self.best:
-            self.best, self.leader = value, (candidate, result.coef)
+            self.best, self.best_df = value, candidate.df
 
     def score(self, candidate: Candidate) -> None:
         self.record(candidate, self.refit(self.solutions[candidate.point]))
@@ -90,7 +90,7 @@ class _Search:
 
     def exhaust(self, candidates: list[Candidate]) -> None:
         def bound(group: list[Candidate]) -> float:
-            if self.leader is None or group[0].df <= self.leader[0].df + 2:
+            if group[0].df <= self.best_df + 2:
                 return 0.0
             result = self.refit(self.found.containing(group), ROUGH)
             slack = (
@@ -112,11 +112,10 @@ class _Search:
             (c, self.estimate(model, c)) for c in list(smaller.values())[:: 1 + len(smaller) // 12]
         ]
         first, guess = min(tried, key=lambda pair: design.bic(pair[1].loss, pair[0].df))
-        self.record(first, self.refit(self.solutions[first.point], guess=guess.coef))
+        self.record(first, result := self.refit(self.solutions[first.point], guess=guess.coef))
         self.workers.report(0.2)
 
-        assert self.leader
-        model = QuadraticModel(design, self.leader[1])
+        model = QuadraticModel(design, result.coef)
 
         def sift(rows: slice, signal: Ints) -> list[tuple[Candidate, Estimate]]:
             own = [c for c in candidates if rows.start <= c.point[0] < rows.stop and c != first]

@@ -10,7 +10,7 @@ import numpy as np
 from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.result.estimates import Estimates, Weighting, estimates_of, split_row
 from engine.methods.threads.workers import Workers
-from engine.methods.tuning.grids import Grid, make_grid
+from engine.methods.tuning.grids import RATIO, Grid, make_grid
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.problem import Block, Problem, Solutions
 
@@ -70,9 +70,13 @@ class Path:
         return coef, common
 
 
-def row_blocks(rows: int) -> list[slice]:
-    """The rows that are solved together. They do not depend on the number of threads."""
-    edges = np.linspace(0, rows, min(BLOCKS, rows) + 1).round().astype(int).tolist()
+def row_blocks(grid: Grid) -> list[slice]:
+    """The rows that are solved together. They do not depend on the number of threads.
+
+    Rows of low ratio are cheap and often share their solutions, so more of them go together.
+    """
+    shares = np.linspace(0, 1, BLOCKS + 1) ** (0.5 if grid.row_name == RATIO else 1)
+    edges = np.unique((shares * len(grid.lambda1)).round().astype(int)).tolist()
     return [slice(lo, hi) for lo, hi in pairwise(edges)]
 
 
@@ -81,7 +85,7 @@ class GridRows:
 
     def __init__(self, grid: Grid, start: Floats, tolerance: float, copies: int = 1) -> None:
         """`copies` is the number of these that are under way at once."""
-        self.grid, self.rows = grid, row_blocks(len(grid.lambda1))
+        self.grid, self.rows = grid, row_blocks(grid)
         self.blocks = [Block(rows.stop - rows.start, start, tolerance) for rows in self.rows]
         self.reached = [0] * len(self.rows)
         self._keeps_models = copies * len(self.rows) * start.nbytes * start.shape[1] < HESSIANS_KEPT

@@ -9,6 +9,7 @@ from engine.solver.jit import Floats
 from engine.solver.newton import UNBOUNDED
 
 DEPTH = 1000  # each axis runs from its top down to top / DEPTH
+RATIO = "λ1 / λ2"
 FINER = 3  # a lone path, since it has no other rows to catch a model that it steps over
 
 
@@ -73,7 +74,7 @@ def make_grid(design: PenalizedDesign) -> Grid:
         ratios = design.weights.sum() * _falling(rows)[::-1]
         top, start = problem.saturation((0, 0), np.column_stack([ratios, np.ones(rows)]))
         lambda2 = np.outer(_or_else(top, 1.0), fall)
-        return Grid(lambda2 * ratios[:, None], lambda2, start, "λ1 / λ2", ratios)
+        return Grid(lambda2 * ratios[:, None], lambda2, start, RATIO, ratios)
     else:
         top, _ = problem.saturation((0, UNBOUNDED * method.top_at_fused), (1, 0))
         tops = np.full(rows, _or_else(top, 1.0)[0])

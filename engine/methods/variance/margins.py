@@ -24,19 +24,27 @@ class Margins(NamedTuple):
     widened: Bools  # beyond the textbook's, though no cluster is named
 
 
-def _by_unit(design: Design, by_stratum: Iterable[Floats]) -> tuple[Floats, Floats]:
-    """Each independent unit's influence, and the variance that the imputations add."""
-    found, between = [], []
+def _powers(design: Design, by_stratum: Iterable[Floats]) -> tuple[int, Floats, Floats, Floats]:
+    """The number of independent units, the sums of the squares and of the fourth powers of their
+    influence, and the variance that the imputations add."""
+    between, clustered, powers = [], [], []
+
+    def add(influence: Floats) -> None:
+        squares = np.square(influence)
+        powers.append((len(squares), squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)))
+
     for k, values in enumerate(by_stratum):
-        found.append(by_cluster(design, k, values))
         between.append(between_imputations(design, k, values))
-    owners, influence = map(np.concatenate, zip(*found, strict=True))
-    if design.study.cluster is not None:  # a cluster may span strata
+        if design.study.cluster is None:
+            add(values)
+        else:
+            clustered.append(by_cluster(design, k, values))
+    if clustered:  # a cluster may span strata
+        owners, influence = map(np.concatenate, zip(*clustered, strict=True))
         order = np.argsort(owners, kind="stable")
-        influence = np.add.reduceat(
-            influence[order], np.unique(owners[order], return_index=True)[1]
-        )
-    return influence, np.square(np.sum(between, axis=0)).sum(axis=0)
+        add(np.add.reduceat(influence[order], np.unique(owners[order], return_index=True)[1]))
+    units, second, fourth = (np.sum(parts, axis=0) for parts in zip(*powers, strict=True))
+    return int(units), second, fourth, np.square(np.sum(between, axis=0)).sum(axis=0)
 
 
 def _margin(within: Floats, df: Floats | float, between: Floats, imputations: int) -> Floats:
@@ -62,11 +70,9 @@ def margins(
     factor G / d. Where a few units dominate it is less steady than that, so Student's t takes no
     more degrees of freedom than Satterthwaite's rule finds.
     """
-    study, (influence, between) = design.study, _by_unit(design, by_stratum)
-    units, squares = len(influence), np.square(influence)
+    study, (units, robust, fourth, between) = design.study, _powers(design, by_stratum)
     if study.imputations:
         units = independent_units(design, np.flatnonzero(design.rows))
-    robust, fourth = squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)
     noise = np.sqrt(fourth) / np.maximum(robust, 1e-300)  # the sandwich's own relative error
     count, kept = min(units, most), 1 - design.share_fitted
     left = max(min(count - 1, count * kept - (most < np.inf)), 1)  # a contrast takes one

@@ -21,18 +21,14 @@ if TYPE_CHECKING:
     from engine.methods.problem.design import Design
 
 
-def _observed_and_expected(
-    design: "Design", coef: Floats
-) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """For each stratum, its design matrix and its outcomes and their means (rows, equations)."""
-    study = design.study
-    for k, (row, members) in enumerate(zip(coef, design.members, strict=True)):
-        x, response = design.matrix(members), study.response.take(members)
-        mean = study.family.predict(x @ row.reshape(x.shape[1], -1) + design.offset[k], response)
-        if study.family.has_levels:
-            yield x, 1.0 * (response.y[:, None] == np.arange(1, mean.shape[1])), mean[:, 1:]
-        else:
-            yield x, response.y[:, None], mean[:, None]
+def _observed_and_expected(design: "Design", coef: Floats, k: int) -> tuple[Floats, Floats, Floats]:
+    """A stratum's design matrix, and its outcomes and their means (rows, equations)."""
+    study, members = design.study, design.members[k]
+    x, response = design.matrix(members), study.response.take(members)
+    mean = study.family.predict(x @ coef[k].reshape(x.shape[1], -1) + design.offset[k], response)
+    if study.family.has_levels:
+        return x, 1.0 * (response.y[:, None] == np.arange(1, mean.shape[1])), mean[:, 1:]
+    return x, response.y[:, None], mean[:, None]
 
 
 def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
@@ -40,12 +36,11 @@ def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
     family, mass = design.study.family, design.study.response.mass
     if not (family.gaussian or family.counts):
         return 1.0
-    total = sum(
-        mass[own] @ ((y - mean) ** 2 / (1 if family.gaussian else np.maximum(mean, 1e-300)))[:, 0]
-        for own, (_, y, mean) in zip(
-            design.members, _observed_and_expected(design, coef), strict=True
-        )
-    )
+    total = 0.0
+    for k, own in enumerate(design.members):
+        _, y, mean = _observed_and_expected(design, coef, k)
+        variance = 1 if family.gaussian else np.maximum(mean, 1e-300)
+        total += float(mass[own] @ ((y - mean) ** 2 / variance)[:, 0])
     total *= design.n / design.masses.sum()
     return max(total / max(design.n - parameters, 1), design.least_loss if family.gaussian else 1)
 
@@ -53,7 +48,8 @@ def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
 def binomial_factors(design: "Design", coef: Floats) -> Floats:
     """By stratum, the variance of a yes or no over that which a Poisson model gives it."""
     mass, found = design.study.response.mass, []
-    for own, (_, _, mean) in zip(design.members, _observed_and_expected(design, coef), strict=True):
+    for k, own in enumerate(design.members):
+        mean = _observed_and_expected(design, coef, k)[2]
         found.append(np.average(1 - mean[:, 0].clip(max=0.98), 0, mass[own] * mean[:, 0] + 1e-300))
     return np.array(found)
 
@@ -65,19 +61,19 @@ def _matched_scores(loss: Loss, k: int, coef: Floats) -> Floats:
     return -np.add.reduceat(x * slope[:, None], np.unique(np.searchsorted(ends, ends)))
 
 
-def _unweighted_scores(design: "Design", coef: Floats) -> Iterator[Floats]:
+def _unweighted_scores(design: "Design", coef: Floats, k: int) -> Floats:
     family = design.study.family
     if family.has_intercept:
-        for x, y, mean in _observed_and_expected(design, coef):
-            yield (x[:, :, None] * (y - mean)[:, None, :]).reshape(len(x), -1)
-    elif family.risk_sets:
-        for k, (row, members) in enumerate(zip(coef, design.members, strict=True)):
-            total = np.zeros((len(members), len(row)))
-            for scores in (RiskSets(part, k, row).score_residuals() for part in design.parts):
-                total[: len(scores)] += scores  # a loss leaves out those who left before any event
-            yield total
-    else:
-        yield from (_matched_scores(design.loss, k, row) for k, row in enumerate(coef))
+        x, y, mean = _observed_and_expected(design, coef, k)
+        if y.shape[1] == 1:
+            return np.multiply(x, y - mean, out=x)
+        return (x[:, :, None] * (y - mean)[:, None, :]).reshape(len(x), -1)
+    if not family.risk_sets:
+        return _matched_scores(design.loss, k, coef[k])
+    total = np.zeros((len(design.members[k]), coef.shape[1]))
+    for scores in (RiskSets(part, k, coef[k]).score_residuals() for part in design.parts):
+        total[: len(scores)] += scores  # a loss leaves out those who left before any event
+    return total
 
 
 def unit_weights(design: "Design", k: int) -> Floats:
@@ -86,14 +82,17 @@ def unit_weights(design: "Design", k: int) -> Floats:
     return np.ones(len(rows)) if weight is None else weight[rows] * design.n / design.masses.sum()
 
 
+def stratum_scores(design: "Design", coef: Floats, k: int) -> Floats:
+    """(units, q). A unit is a row, or a matched set."""
+    response, scores = design.study.response, _unweighted_scores(design, coef, k)
+    if response.weight is not None or response.imputations:
+        share = response.share[unit_rows(design, k)]
+        scores *= (unit_weights(design, k) * np.sqrt(share))[:, None]
+    return scores
+
+
 def unit_scores(design: "Design", coef: Floats) -> Iterator[Floats]:
-    """For each stratum, (units, q). A unit is a row, or a matched set."""
-    response = design.study.response
-    for k, scores in enumerate(_unweighted_scores(design, coef)):
-        if response.weight is not None or response.imputations:
-            share = response.share[unit_rows(design, k)]
-            scores *= (unit_weights(design, k) * np.sqrt(share))[:, None]
-        yield scores
+    return (stratum_scores(design, coef, k) for k in range(len(coef)))
 
 
 def between_imputations(design: "Design", k: int, values: Floats) -> Floats:

@@ -4,102 +4,15 @@ A loss is the mean over the rows, weighted if they have a `weight`. Where rows c
 changing the loss, they are.
 """
 
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from engine.solver.jit import Bools, Floats, Ints
+from engine.solver.jit import Floats, Ints
 from engine.solver.losses import loss as kinds
-from engine.solver.losses.loss import Indicators, Loss, Nonzeros
-from engine.solver.stopping import end_if_stopped, stop_flag
-
-SPARSE = 0.25  # below this share of non-zeros, a sparse copy is the faster one to multiply
-
-
-def blocks(rows: int) -> Iterator[slice]:
-    """Rows a few at a time: temporary copies of a whole large table cost more than its sums."""
-    for start in range(0, rows, 4096):
-        end_if_stopped()
-        yield slice(start, start + 4096)
-
-
-def _nonzeros(x: Floats, wanted: bool) -> Nonzeros:
-    where = np.nonzero(x != 0 if wanted else x[:0])
-    first = np.searchsorted(where[0], np.arange((len(x) + 1) * wanted)).astype(np.uint64)
-    return Nonzeros(first, where[1].astype(np.uint32), x[where])
-
-
-def _indicators(columns: Floats, present: Bools, bounds: Ints) -> Indicators:
-    level = columns.max(axis=1, initial=0)
-    count = np.count_nonzero(present, axis=1)
-    listed = count < SPARSE * columns.shape[1]
-    listed[listed] = count[listed] == (columns[listed] == level[listed, None]).sum(axis=1)
-    sizes, members = np.zeros((len(bounds) - 1, len(columns)), np.uint64), [np.zeros(0, np.uint32)]
-    for k, (lo, hi) in enumerate(pairwise(bounds) if listed.any() else ()):
-        block = present[listed, lo:hi]
-        sizes[k, listed] = block.sum(axis=1)
-        members.append(np.nonzero(block)[1].astype(np.uint32))
-    return Indicators(level * listed, np.append(np.uint64(0), sizes.cumsum()), np.hstack(members))
-
-
-def _assemble(
-    kind: int,
-    x: Floats,
-    y: Floats,
-    weight: Floats,
-    stratum: Ints,
-    strata: int,
-    starts: Ints | None = None,
-    constant: float = 0.0,
-    exits: Ints | None = None,
-) -> Loss:
-    """From observations already in stratum order. `starts` says where each group begins."""
-    bounds = np.searchsorted(stratum, np.arange(strata + 1)).astype(np.int64)
-    starts = np.arange(len(x)) if starts is None else starts
-    edges = np.append(starts, len(x))
-    ends = np.repeat(edges[1:], np.diff(edges)) - bounds[stratum]
-    outcomes = np.array(y, dtype=float, order="C", ndmin=2)
-    equations = len(outcomes) if kind == kinds.MULTINOMIAL else 1
-    columns = np.empty(x.shape[::-1])
-    for part in blocks(len(x)):
-        columns[:, part] = x[part].T
-    present = columns != 0
-    sparse = equations == 1 and np.count_nonzero(present) < SPARSE * x.size
-    return Loss(
-        kind,
-        columns,
-        outcomes,
-        weight,
-        bounds,
-        ends.astype(np.int64),
-        equations,
-        constant,
-        _nonzeros(x, bool(sparse)),
-        _indicators(columns, present, bounds),
-        np.zeros(0, np.int64) if exits is None else exits,
-        stop_flag.get(),
-    )
-
-
-def _patterns(x: Floats, stratum: Ints) -> tuple[Ints, Ints]:
-    """One row for each distinct (stratum, x), in stratum order, and each row's place among them."""
-    # Equal rows get equal keys. Unequal ones almost never do, and are then told apart below.
-    mixer = np.random.default_rng(0).integers(2**62, size=x.shape[1], dtype=np.uint64) * 2 + 1
-    bits = np.ascontiguousarray(x).view(np.uint64)
-    keys = np.empty(len(x), dtype=np.uint64)
-    for part in blocks(len(x)):
-        keys[part] = (bits[part] ^ (bits[part] >> 32)) @ mixer
-    order = np.lexsort((keys, stratum))
-    new = np.ones(len(x), dtype=bool)
-    new[1:] = (np.diff(keys[order]) != 0) | (np.diff(stratum[order]) != 0)
-    alike = np.flatnonzero(~new)
-    for part in blocks(len(alike)):
-        new[alike[part]] = (bits[order[alike[part]]] != bits[order[alike[part] - 1]]).any(axis=1)
-    place = np.empty(len(x), dtype=np.int64)
-    place[order] = np.cumsum(new) - 1
-    return order[new], place
+from engine.solver.losses.assembly import assemble, blocks, patterns
+from engine.solver.losses.loss import Loss
 
 
 def _weights(weight: Floats | None, rows: int) -> Floats:
@@ -123,18 +36,19 @@ def squared_loss(
     factors = [_factor(x, y, weight, np.flatnonzero(stratum == k)) for k in range(strata)]
     stacked, owner = np.vstack(factors), np.repeat(range(strata), [len(f) for f in factors])
     each = np.full(len(stacked), 1 / weight.sum())
-    return _assemble(kinds.SQUARED, stacked[:, :-1], stacked[:, -1], each, owner, strata)
+    return assemble(kinds.SQUARED, stacked[:, :-1], stacked[:, -1], each, owner, strata)
 
 
 def categorical_loss(
     x: Floats, y: Floats, stratum: Ints, strata: int, levels: int = 2, weight: Floats | None = None
 ) -> Loss:
     """Logistic or multinomial, for y in 0, 1, …. `Loss.y` has the share of each level but 0."""
-    (first, place), weight = _patterns(x, stratum), _weights(weight, len(y))
+    (first, place), weight = patterns(x, stratum), _weights(weight, len(y))
     trials = np.bincount(place, weight)
     counts = np.array([np.bincount(place, weight * (y == level)) for level in range(1, levels)])
     kind = kinds.LOGISTIC if levels == 2 else kinds.MULTINOMIAL
-    return _assemble(kind, x[first], counts / trials, trials / weight.sum(), stratum[first], strata)
+    shares, weight = counts / trials, trials / weight.sum()
+    return assemble(kind, x, shares, weight, stratum[first], strata, rows=first)
 
 
 def hinge_loss(
@@ -148,15 +62,15 @@ def poisson_loss(
     x: Floats, y: Floats, exposure: Floats, stratum: Ints, strata: int, weight: Floats | None = None
 ) -> Loss:
     """Rows of `Loss.y`: the observed rate, and its logarithm (0 where there is no event)."""
-    (first, place), weight = _patterns(x, stratum), _weights(weight, len(y))
+    (first, place), weight = patterns(x, stratum), _weights(weight, len(y))
     counts, time = np.bincount(place, weight * y), np.bincount(place, weight * exposure)
     rate, total = counts / time, weight.sum()
     saturated = (counts - xlogy(counts, rate)).sum()
     saturated += weight @ (gammaln(y + 1) - xlogy(y, exposure))
     outcomes = np.array([rate, np.log(np.where(rate > 0, rate, 1))])
-    return _assemble(
-        kinds.POISSON, x[first], outcomes, time / total, stratum[first], strata,
-        constant=float(saturated / total),
+    return assemble(
+        kinds.POISSON, x, outcomes, time / total, stratum[first], strata,
+        constant=float(saturated / total), rows=first,
     )  # fmt: skip
 
 
@@ -212,9 +126,7 @@ def cox_loss(
         centred = _within_linked_risk_sets(x[rows], y[rows], ties, begins + exits)
     outcomes = np.array([y, _weights(weight, len(y)), _weights(share, len(y))])
     kind, each = kinds.EFRON if efron else kinds.BRESLOW, np.ones(len(rows)) / outcomes[1].sum()
-    return _assemble(
-        kind, centred, outcomes[:, rows], each, stratum[rows], strata, ties, 0.0, exits
-    )
+    return assemble(kind, centred, outcomes[:, rows], each, stratum[rows], strata, ties, 0.0, exits)
 
 
 def matched_loss(x: Floats, y: Floats, group: Ints, stratum: Ints, strata: int) -> Loss:
@@ -224,4 +136,4 @@ def matched_loss(x: Floats, y: Floats, group: Ints, stratum: Ints, strata: int) 
     rows = rows[(cases[rows] > 0) & (cases[rows] < size[rows])]
     starts, weight = _starts(group[rows]), np.full(len(rows), 1 / len(y))
     centred = _within(x[rows], starts)
-    return _assemble(kinds.MATCHED, centred, y[rows], weight, stratum[rows], strata, starts)
+    return assemble(kinds.MATCHED, centred, y[rows], weight, stratum[rows], strata, starts)

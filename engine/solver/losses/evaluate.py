@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.solver.jit import Floats, allocating_kernel
+from engine.solver.jit import Floats, allocating_kernel, also_for_python, kernel
 from engine.solver.losses import pointwise
 from engine.solver.losses.cox import partial_likelihood, subtract_risk_set_means
 from engine.solver.losses.loss import (
@@ -22,62 +22,81 @@ from engine.solver.losses.loss import (
 from engine.solver.losses.matched import conditional_hessian, conditional_likelihood
 from engine.solver.stopping import end_if_stopped
 
+SPAN = 2048  # observations
 
+
+@kernel
+def _add_span(
+    loss: Loss, k: int, lo: int, hi: int, coef: Floats, gradient: Floats, hessian: Floats,
+    work: Floats,
+) -> float:  # fmt: skip
+    """Return the loss of observations lo to hi of stratum k, and add in their derivatives."""
+    kind, equations, m, value = loss.kind, loss.equations, hi - lo, 0.0
+    etas, slopes, curvatures = work[0], work[1], work[2]
+    y, weight, ends = loss.y[0, lo:hi], loss.weight[lo:hi], loss.ends[lo:hi]
+    eta, slope, curvature = etas[0, :m], slopes[0, :m], curvatures[0, :m]
+    for e in range(equations):
+        predictor(loss, k, lo, e, coef[k], etas[e, :m])
+
+    if kind == SQUARED:
+        value = pointwise.squared(eta, y, weight, slope, curvature)
+    elif kind == LOGISTIC:
+        value = pointwise.logistic(eta, y, weight, slope, curvature)
+    elif kind == POISSON:
+        value = pointwise.poisson(eta, y, loss.y[1, lo:hi], weight, slope, curvature)
+    elif kind == MULTINOMIAL:
+        value = pointwise.multinomial(etas, loss.y, lo, weight, slopes, curvatures)
+    elif kind == HINGE:
+        return pointwise.hinge(eta, y, weight)
+    elif kind == MATCHED and m:
+        value = conditional_likelihood(eta, y, ends, weight[0], slope, loss.stop)
+    elif m:
+        value = partial_likelihood(loss, k, eta, slope, curvature)
+
+    for e in range(equations):
+        project(loss, k, lo, e, slopes[e, :m], gradient[k])
+    if not len(hessian):
+        return value
+    if kind == MATCHED:
+        conditional_hessian(loss, k, eta, hessian[k])
+        return value
+    for e in range(equations):
+        for f in range(e, -1, -1):
+            if f < e:  # between outcomes; `etas` now holds their probabilities
+                for i in range(m):
+                    curvatures[e, i] = -weight[i] * etas[e, i] * etas[f, i]
+            gram(loss, k, lo, e, f, curvatures[e, :m], work[3, 0], hessian[k])
+    if kind == BRESLOW or kind == EFRON:  # noqa: SIM109
+        subtract_risk_set_means(loss, k, eta, hessian[k])
+    return value
+
+
+@also_for_python
 @allocating_kernel
 def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> float:
     """Return the loss at coef (K, q) and fill its gradient (K, q) and Hessian (K, q, q).
 
     Pass a Hessian of length 0 to skip it. A stopped loss is flat, so any search on it soon ends.
     """
-    kind, equations, longest, total = loss.kind, loss.equations, 0, 0.0
+    longest, total = 1, 0.0
     for k in range(len(coef)):
         longest = max(longest, loss.bounds[k + 1] - loss.bounds[k])
-    work = np.empty((4, equations, longest))
-    etas, slopes, curvatures, spare = work[0], work[1], work[2], work[3, 0]
-
+    # Independent observations go a few at a time, so that x is fetched from memory only once.
+    if loss.kind < BRESLOW and not len(loss.nonzeros.starts):
+        longest = min(longest, SPAN)
+    work = np.empty((4, loss.equations, max(longest, 8)))
     for k in range(len(coef)):
-        if loss.stop[0]:
-            break
-        lo, hi = loss.bounds[k], loss.bounds[k + 1]
-        m, y, weight, ends = hi - lo, loss.y[0, lo:hi], loss.weight[lo:hi], loss.ends[lo:hi]
-        eta, slope, curvature = etas[0, :m], slopes[0, :m], curvatures[0, :m]
-        for e in range(equations):
-            predictor(loss, k, e, coef[k], etas[e, :m])
-
-        if kind == SQUARED:
-            total += pointwise.squared(eta, y, weight, slope, curvature)
-        elif kind == LOGISTIC:
-            total += pointwise.logistic(eta, y, weight, slope, curvature)
-        elif kind == POISSON:
-            total += pointwise.poisson(eta, y, loss.y[1, lo:hi], weight, slope, curvature)
-        elif kind == MULTINOMIAL:
-            total += pointwise.multinomial(etas, loss.y, lo, weight, slopes, curvatures)
-        elif kind == HINGE:
-            total += pointwise.hinge(eta, y, weight)
-            continue
-        elif kind == MATCHED and m:
-            total += conditional_likelihood(eta, y, ends, weight[0], slope, loss.stop)
-        elif m:
-            total += partial_likelihood(loss, k, eta, slope, curvature)
-
-        for e in range(equations):
-            project(loss, k, e, slopes[e, :m], gradient[k])
-        if not len(hessian):
-            continue
-        if kind == MATCHED:
-            conditional_hessian(loss, k, eta, hessian[k])
-            continue
-        for e in range(equations):
-            for f in range(e, -1, -1):
-                if f < e:  # between outcomes; `etas` now holds their probabilities
-                    for i in range(m):
-                        curvatures[e, i] = -weight[i] * etas[e, i] * etas[f, i]
-                gram(loss, k, e, f, curvatures[e, :m], spare[:m], hessian[k])
-        if kind == BRESLOW or kind == EFRON:  # noqa: SIM109
-            subtract_risk_set_means(loss, k, eta, hessian[k])
+        first, last = loss.bounds[k], loss.bounds[k + 1]
+        for lo in range(first, max(last, first + 1), longest):
+            if not loss.stop[0]:
+                total += _add_span(
+                    loss, k, lo, min(lo + longest, last), coef, gradient, hessian, work
+                )
     if loss.stop[0]:
-        gradient.fill(0.0)
-        hessian.fill(0.0)
+        for i in range(gradient.size):
+            gradient.flat[i] = 0.0
+        for i in range(hessian.size):
+            hessian.flat[i] = 0.0
         return 0.0
     return total
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.solver.jit import Floats, Ints, inline_kernel, kernel
+from engine.solver.jit import Floats, Ints, inline_kernel, kernel, vector_kernel
 from engine.solver.linalg import add_multiple, dot
 from engine.solver.stopping import NEVER
 
@@ -64,16 +64,17 @@ def is_quadratic(loss: Loss) -> bool:
 
 
 @kernel
-def predictor(loss: Loss, k: int, e: int, coef: Floats, eta: Floats) -> None:
-    """eta = X b, for equation e in stratum k."""
-    lo, hi, (level, starts, members) = loss.bounds[k], loss.bounds[k + 1], loss.indicators
+def predictor(loss: Loss, k: int, lo: int, e: int, coef: Floats, eta: Floats) -> None:
+    """eta = X b, for equation e and the observations of stratum k from `lo`."""
+    hi, (level, starts, members) = lo + len(eta), loss.indicators
+    whole = len(eta) == loss.bounds[k + 1] - loss.bounds[k]
     for i in range(len(eta)):
         eta[i] = 0.0
     for j in range(len(level)):
         effect, at = coef[j * loss.equations + e], k * len(level) + j
         if effect == 0.0:
             continue
-        if level[j]:
+        if level[j] and whole:
             effect *= level[j]
             for member in range(starts[at], starts[at + 1]):
                 eta[members[member]] += effect
@@ -96,16 +97,18 @@ def _sum_at(values: Floats, places: NDArray[np.uint32]) -> float:
 
 
 @kernel
-def project(loss: Loss, k: int, e: int, slope: Floats, gradient: Floats) -> None:
-    """gradient = Xᵀ slope."""
-    lo, hi, (level, starts, members) = loss.bounds[k], loss.bounds[k + 1], loss.indicators
+def project(loss: Loss, k: int, lo: int, e: int, slope: Floats, gradient: Floats) -> None:
+    """gradient = Xᵀ slope, added to that of the stratum's observations before `lo`."""
+    hi, (level, starts, members) = lo + len(slope), loss.indicators
+    whole = len(slope) == loss.bounds[k + 1] - loss.bounds[k]
     for j in range(len(level)):
         at = k * len(level) + j
-        if level[j]:
+        if level[j] and whole:
             total = level[j] * _sum_at(slope, members[starts[at] : starts[at + 1]])
         else:
             total = dot(loss.x[j, lo:hi], slope)
-        gradient[j * loss.equations + e] = total
+        at = j * loss.equations + e
+        gradient[at] = total + (gradient[at] if lo > loss.bounds[k] else 0.0)
 
 
 @kernel
@@ -125,24 +128,46 @@ def _sparse_gram(nonzeros: Nonzeros, lo: int, weight: Floats, out: Floats) -> No
             out[other, j] = out[j, other]
 
 
+@vector_kernel
+def _products(x: Floats, start: int, weight: Floats, j: int, other: int, out: Floats) -> None:
+    """Weighted products of columns j, j + 1 with four columns from `other`, into out (8,).
+
+    Eight sums from one reading keep the processor busy. Past the last column, it is repeated.
+    """
+    last, stop = len(x) - 1, start + len(weight)
+    u, v = x[j, start:stop], x[min(j + 1, last), start:stop]
+    a, b = x[other, start:stop], x[min(other + 1, last), start:stop]
+    c, d = x[min(other + 2, last), start:stop], x[min(other + 3, last), start:stop]
+    ua = ub = uc = ud = va = vb = vc = vd = 0.0
+    for i in range(len(weight)):
+        first, second = weight[i] * u[i], weight[i] * v[i]
+        ua, ub, uc, ud = ua + first * a[i], ub + first * b[i], uc + first * c[i], ud + first * d[i]
+        va, vb = va + second * a[i], vb + second * b[i]
+        vc, vd = vc + second * c[i], vd + second * d[i]
+    out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7] = ua, ub, uc, ud, va, vb, vc, vd
+
+
 @kernel
-def gram(loss: Loss, k: int, e: int, f: int, weight: Floats, work: Floats, out: Floats) -> None:
-    """Fill the Hessian's blocks for equations e and f with Xᵀ diag(weight) X."""
-    lo, hi, stride = loss.bounds[k], loss.bounds[k + 1], loss.equations
+def gram(
+    loss: Loss, k: int, lo: int, e: int, f: int, weight: Floats, work: Floats, out: Floats
+) -> None:
+    """Xᵀ diag(weight) X into the Hessian's blocks for equations e and f, added to that of the
+    stratum's observations before `lo`. `work` is (8,)."""
+    hi, stride, columns = lo + len(weight), loss.equations, len(loss.x)
     if len(loss.nonzeros.starts):
         _sparse_gram(loss.nonzeros, lo, weight, out)
         return
     for start in range(lo, max(hi, lo + 1), CHUNK):
         if loss.stop[0]:
             return
-        stop = min(start + CHUNK, hi)
-        weights, weighted = weight[start - lo : stop - lo], work[: stop - start]
-        for j in range(len(loss.x)):
-            column = loss.x[j, start:stop]
-            for i in range(len(weighted)):
-                weighted[i] = weights[i] * column[i]
-            for other in range(j + 1):
-                a, b, value = j * stride, other * stride, dot(loss.x[other, start:stop], weighted)
-                value += out[a + e, b + f] if start > lo else 0.0
-                out[a + e, b + f] = out[b + f, a + e] = value
-                out[a + f, b + e] = out[b + e, a + f] = value
+        weights = weight[start - lo : min(start + CHUNK, hi) - lo]
+        for top in range(0, columns, 2):
+            for left in range(0, top + 1, 4):
+                _products(loss.x, start, weights, top, left, work)
+                for place in range(8):
+                    j, other = top + (place >> 2), left + (place & 3)
+                    if other <= j < columns:
+                        a, b = j * stride, other * stride
+                        value = work[place] + (out[a + e, b + f] if start > loss.bounds[k] else 0.0)
+                        out[a + e, b + f] = out[b + f, a + e] = value
+                        out[a + f, b + e] = out[b + e, a + f] = value

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
+from engine.solver.jit import Floats, Ints, allocating_kernel, also_for_python, kernel
 from engine.solver.linalg import add_multiple, dot
 from engine.solver.losses.choices import draws_of, is_chosen, walk
 from engine.solver.losses.loss import Loss
@@ -39,6 +39,7 @@ def _choose_one(eta: Floats, sign: float, chance: Floats) -> float:
     return top + math.log(total)
 
 
+@also_for_python
 @allocating_kernel
 def conditional_likelihood(
     eta: Floats, case: Floats, ends: Ints, weight: float, slope: Floats, stop: Ints

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, inline_kernel, kernel
+from engine.solver.jit import Floats, Ints, also_for_python, inline_kernel, kernel
 from engine.solver.penalties.clique import clique_prox, clique_value
 from engine.solver.penalties.groups import (
     capped_prox,
@@ -42,6 +42,7 @@ def scale_row(penalty: Penalty, j: int, lambda1: float, lambda2: float, out: Pen
         out.gap[j, k] = _times(penalty.gap[j, k], lambda2)
 
 
+@also_for_python
 @kernel
 def scale_into(penalty: Penalty, lambda1: float, lambda2: float, out: Penalty) -> None:
     for j in range(len(penalty.kind)):
@@ -77,6 +78,7 @@ def row_prox(
     return capped_prox(curvature, target, size, gap[0], kind == DIRTY, warm_start, work, out)
 
 
+@also_for_python
 @kernel
 def penalty_value(penalty: Penalty, coef: Floats) -> float:
     """The sum of the row penalties at coef (K, q)."""
