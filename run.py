@@ -18,6 +18,9 @@ VENV = ROOT / ".venv"
 SOUND = "sound"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 NEWEST_ON_INTEL_MAC = (3, 13)  # that numba has a wheel for
+COMPILE = (
+    "from engine.warm_up import *; other = start_compiling(); warm_up(); other and other.wait()"
+)
 # What pip's complaint means. Offline it finds no version either, so the order matters.
 PIP_FAILURES = {
     r"No space left|not enough space|Errno 28": "The disk is full. Free about 2 GB and try again.",
@@ -106,13 +109,14 @@ def set_up(testing: bool) -> None:
             [PYTHON, "-m", "pip", "install", *options, "-r", path],
             "pip gives its reason above. If that does not help, delete .venv and try again.",
         )
-    step(
-        "kernels",
-        [lists[0], *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
-        "Compiling the solver (a minute or two, once) ...",
-        [PYTHON, "-c", "from engine.warm_up import warm_up; warm_up()"],
-        "Delete the .venv folder and try again.",
-    )
+    if testing:  # the app compiles while it opens, but tests of waiting must not wait for that
+        step(
+            "kernels",
+            [lists[0], *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
+            "Compiling the solver (under a minute, once) ...",
+            [PYTHON, "-c", COMPILE],
+            "Delete the .venv folder and try again.",
+        )
 
 
 def main(arguments: "list[str]") -> int:

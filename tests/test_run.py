@@ -40,20 +40,25 @@ def test_a_second_run_skips_the_set_up(commands):
     assert commands == ["venv", "pip", "pip", "compile", "pytest", "pytest"]
 
 
+def test_the_app_starts_without_waiting_for_the_compiler(commands):
+    assert run.main([]) == 0
+    assert commands == ["venv", "pip"]
+
+
 @pytest.mark.parametrize(
     ("stage", "redone"),
     [
-        ("venv", ["venv", "pip", "compile"]),
-        ("pip", ["venv", "pip", "compile"]),
-        ("compile", ["compile"]),
+        ("venv", ["venv", "pip", "pip", "compile", "pytest"]),
+        ("pip", ["venv", "pip", "pip", "compile", "pytest"]),
+        ("compile", ["compile", "pytest"]),
     ],
 )
 def test_an_interrupted_run_recovers(commands, stage, redone):
     commands.interrupt = stage
-    assert run.main([]) == 130
+    assert run.main(["test"]) == 130
     commands.clear()
     commands.interrupt = None
-    assert run.main([]) == 0
+    assert run.main(["test"]) == 0
     assert commands == redone
 
 

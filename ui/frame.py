@@ -11,7 +11,7 @@ from streamlit.navigation.page import Page
 
 import engine
 from engine.suggest import next_choice
-from engine.warm_up import is_compiled, warm_up
+from engine.warm_up import is_compiled, start_compiling, warm_up
 from ui.jobs import Job, Task
 from ui.keeping import HOURS, current_visit, forget, remembering_script
 from ui.readership import named_result
@@ -20,7 +20,7 @@ from ui.state import Visit
 from ui.subgrouping import is_current
 from ui.text import literal, show_error
 
-COMPILING = "Preparing the solver for this computer, which takes a minute or two, once."
+COMPILING = "Preparing the solver for this computer, which takes about half a minute, once."
 HERE, FOLDER = Path(__file__).parent, Path(__file__).parents[1] / "pages"
 SECTIONS = {
     "Analysis": ("data", "model", "heterogeneity", "subgroups", "paths", "compare", "report"),
@@ -54,8 +54,12 @@ def _start_up() -> Job[None]:
         warnings.simplefilter("ignore", category)
 
     def work(job: Job[None]) -> None:
-        time.sleep(1.5)  # let the first page draw first
+        time.sleep(0.5)  # let the first page draw first
+        other = start_compiling()
+        time.sleep(0.5)
         warm_up()
+        if other:
+            other.wait()
 
     return Job(work)
 

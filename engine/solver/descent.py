@@ -189,6 +189,7 @@ def _extrapolate(coefs: Floats, gradients: Floats) -> None:
             points[0, i] = points[MEMORY, i] + jump / total
 
 
+@also_for_python
 @kernel
 def descend(
     model: Model, penalty: Penalty, coef: Floats, gradient: Floats, tolerance: float, share: float,

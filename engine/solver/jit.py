@@ -7,7 +7,7 @@ Kernels are serial and release the GIL, so that a thread pool can run them: numb
 import hashlib
 import tempfile
 from collections.abc import Callable
-from functools import cached_property
+from functools import wraps
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -47,7 +47,6 @@ def cache_folder(sources: Path, roots: list[Path]) -> Path | None:
 
 _HERE = Path(__file__).parent
 _CACHE = cache_folder(_HERE, [_HERE / "__pycache__", Path("~/.cache/stratalens").expanduser()])
-_CACHED = _CACHE is not None and any(_CACHE.rglob("*structured_step*.nbc"))
 _OPTIONS: dict[str, Any] = {
     "cache": _CACHE is not None,
     "nogil": True,
@@ -63,23 +62,46 @@ _NUMBERS = {
 
 
 def is_compiled() -> bool:
-    """Whether the kernels of every fit were in the cache when this process started."""
-    return _CACHED
+    """Whether the cache holds the kernels of every family."""
+    return _CACHE is not None and (_CACHE / "complete").exists()
+
+
+def can_cache() -> bool:
+    return _CACHE is not None
+
+
+def mark_compiled() -> None:
+    if _CACHE is not None:
+        (_CACHE / "complete").touch()
 
 
 def _dispatcher(function: Any, **options: Any) -> Any:
     # The setting is global and read at decoration, so restore it for other users of numba.
     config: Any = numba.config
-    with global_compiler_lock:
-        before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
-        try:
-            compiled: Any = numba.njit(**_OPTIONS, **options)(function)
-        finally:
-            config.CACHE_DIR = before
+    before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
+    try:
+        compiled: Any = numba.njit(**_OPTIONS, **options)(function)
+    finally:
+        config.CACHE_DIR = before
     # numba would compile a kernel again for each constant that another kernel passes to it.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
     return compiled
+
+
+def _made_once(make: Callable[["Kernel"], Any]) -> Any:
+    """A cached property under numba's lock. functools' has a lock of its own in Python 3.11, and a
+    thread that compiles would deadlock with one that waits to."""
+
+    @wraps(make)
+    def get(self: "Kernel") -> Any:
+        if make not in self.made:
+            with global_compiler_lock:
+                if make not in self.made:
+                    self.made[make] = make(self)
+        return self.made[make]
+
+    return property(get)
 
 
 class Kernel:
@@ -89,6 +111,7 @@ class Kernel:
 
     def __init__(self, function: Any, **options: Any) -> None:
         self.function, self.options, self.compiled = function, options, dict[Arguments, Any]()
+        self.made = dict[object, Any]()
         self.__module__, self.__doc__ = function.__module__, function.__doc__
 
     def __call__(self, *arguments: Any) -> Any:
@@ -97,18 +120,18 @@ class Kernel:
     def __reduce__(self) -> str:
         return str(self.function.__name__)
 
-    @cached_property
+    @_made_once
     def for_python(self) -> Any:
         return _dispatcher(self.function, **self.options)
 
-    @cached_property
+    @_made_once
     def for_kernels(self) -> Any:
         """Without the code that unpacks Python's arguments, which can be most of a kernel."""
         twin = FunctionType(self.function.__code__, self.function.__globals__)
         twin.__qualname__ += "_inner"  # names its files in the cache
         return _dispatcher(twin, no_cpython_wrapper=True, **self.options)
 
-    @cached_property
+    @_made_once
     def numba_type(self) -> types.Type:
         if self.options.get("forceinline"):
             return types.Dispatcher(self.for_kernels)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Bools, Floats, Ints, allocating_kernel
+from engine.solver.jit import Bools, Floats, Ints, kernel
 from engine.solver.linalg import copy_into, dot
 from engine.solver.losses.evaluate import evaluate
-from engine.solver.losses.loss import Loss, is_quadratic
+from engine.solver.losses.loss import SQUARED, Loss, is_quadratic
 from engine.solver.stopping import end_if_stopped
 from engine.solver.structure import structured_step
 
@@ -19,7 +19,7 @@ class Refit(NamedTuple):
     last_step: Floats  # (K, q)
 
 
-@allocating_kernel
+@kernel
 def _with_ridge(
     loss: Loss, ridge: Floats, coef: Floats, gradient: Floats, hessian: Floats
 ) -> float:
@@ -33,20 +33,24 @@ def _with_ridge(
     return value
 
 
-@allocating_kernel
-def _newton(loss: Loss, labels: Ints, start: Floats, ridge: Floats, precision: float) -> Refit:
-    strata, q = start.shape
-    coef, trial, step = start.copy(), np.empty_like(start), np.empty_like(start)
-    gradient, hessian = np.empty_like(start), np.empty((strata, q, q))
+@kernel
+def _newton(
+    loss: Loss, labels: Ints, ridge: Floats, precision: float, coef: Floats, step: Floats,
+    trial: Floats, gradient: Floats, hessian: Floats,
+) -> tuple[float, bool]:  # fmt: skip
+    """Moves coef, and leaves the last step. The arrays after those are for its own use."""
+    strata = len(coef)
     value = _with_ridge(loss, ridge, coef, gradient, hessian)
     for _ in range(200):
         structured_step(hessian, gradient, labels, step)
-        decrement = -dot(gradient.reshape(step.size), step.reshape(step.size))
+        decrement = 0.0
+        for k in range(strata):
+            decrement -= dot(gradient[k], step[k])
         finished = is_quadratic(loss) or decrement <= precision
         length, reached = 1.0, value
         for _ in range(60):
             for k in range(strata):
-                for j in range(q):
+                for j in range(coef.shape[1]):
                     trial[k, j] = coef[k, j] + length * step[k, j]
             reached = _with_ridge(
                 loss, ridge, trial, gradient, hessian[: 0 if finished else strata]
@@ -57,8 +61,8 @@ def _newton(loss: Loss, labels: Ints, start: Floats, ridge: Floats, precision: f
         copy_into(coef, trial)
         value = reached
         if finished:
-            return Refit(coef, value, True, step)
-    return Refit(coef, value, False, step)
+            return value, True
+    return value, False
 
 
 def refit(
@@ -72,16 +76,15 @@ def refit(
 
     `ridge` (q,) adds Σ ridge_j b_jk² / 2. The last step is one that gains about `precision`.
     """
-    start = np.zeros(loss.shape) if start is None else np.ascontiguousarray(start)
-    result = _newton(
-        loss,
-        np.ascontiguousarray(labels),
-        start,
-        np.zeros(0) if ridge is None else ridge,
-        precision,
-    )
+    (strata, q), ridge = loss.shape, np.zeros(0) if ridge is None else ridge
+    coef = np.zeros(loss.shape) if start is None else np.array(start, float, order="C")
+    step, trial, gradient = np.empty((3, strata, q))
+    value, converged = _newton(
+        loss, np.ascontiguousarray(labels), ridge, precision, coef, step, trial, gradient,
+        np.empty((strata, q, q)),
+    )  # fmt: skip
     end_if_stopped()
-    return result
+    return Refit(coef, value, converged, step)
 
 
 def diverging(loss: Loss, result: Refit) -> Bools:
@@ -90,7 +93,7 @@ def diverging(loss: Loss, result: Refit) -> Bools:
     Near a finite optimum Newton's steps vanish. Under separation the loss levels off while each
     step still moves some linear predictor by about 1. The refit must have started near zero.
     """
-    if is_quadratic(loss):
+    if loss.kind == SQUARED:
         return np.zeros(loss.shape, dtype=bool)
     low, high = (f.reduceat(loss.x, loss.bounds[:-1], axis=1) for f in (np.minimum, np.maximum))
     reach = np.maximum(high, -low).T

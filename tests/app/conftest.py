@@ -53,12 +53,12 @@ def browser():
 
 
 @contextmanager
-def running_server():
+def running_server(root=ROOT):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     command = [sys.executable, "-m", "streamlit", "run", "app.py", "--server.headless=true"]
-    process = subprocess.Popen([*command, f"--server.port={port}"], cwd=ROOT)
+    process = subprocess.Popen([*command, f"--server.port={port}"], cwd=root)
     try:
         wait_for(url := f"http://127.0.0.1:{port}")
         yield url
