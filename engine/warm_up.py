@@ -1,10 +1,11 @@
 """Compiling the kernels ahead of the first real fit.
 
 Each is compiled when it is first needed, and numba compiles one at a time in a process. So on a
-first start a second process begins at the other end, and the two meet in the cache.
+first start a second process begins further on, and the two meet in the cache.
 """
 
 import gc
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -17,10 +18,13 @@ from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.evidence.assessment import assess
 from engine.methods.fitting import fit_quietly
+from engine.methods.problem.design import Design
+from engine.methods.settings import Settings
 from engine.solver.concordance import concordance
 from engine.solver.descent import descend, new_model
 from engine.solver.jit import can_cache, is_compiled, mark_compiled
-from engine.solver.losses.build import categorical_loss
+from engine.solver.losses.build import squared_loss
+from engine.solver.losses.evaluate import derivatives
 from engine.solver.penalties.penalty import STAR, Penalty
 from engine.solver.refit import refit
 from engine.solver.structure import all_free, fingerprint_structures, structured_step
@@ -41,7 +45,11 @@ def _toy(family: str) -> Study:
 
 def warm_up() -> None:
     """Fit a toy study, which compiles the kernels that all families share, or loads them."""
-    assess(fit_quietly(_toy("logistic"), SMALL))
+    gc.freeze()  # the compiler makes so many objects that going over the old ones takes seconds
+    try:
+        assess(fit_quietly(_toy("logistic"), SMALL))
+    finally:
+        gc.unfreeze()
 
 
 def start_compiling() -> subprocess.Popen[bytes] | None:
@@ -54,32 +62,30 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
     return subprocess.Popen([sys.executable, "-c", code, Path(__file__).parents[1]])
 
 
+def _compile_late_kernels(studies: list[Study]) -> None:
+    """Those that a fit reaches later, and each family's loss, without the rest of a fit."""
+    zeros, labels = np.zeros((2, 2)), all_free((2, 2))
+    sparse = squared_loss(np.eye(12, 2), np.arange(12.0), np.arange(12) // 6, 2)
+    hessian = np.ones((2, 2, 2)) + 1e-3 * np.eye(2)  # so slow a descent that it extrapolates
+    model = new_model(hessian, 0, 0.0, sparse.stop, False)
+    penalty = Penalty(np.full(2, STAR), np.zeros(2), zeros, zeros, np.zeros((2, 0, 0)))
+    descend(model, penalty, zeros.copy(), np.eye(2), 0.0, 0.0, 9)
+    structured_step(hessian, zeros, labels, zeros.copy())
+    fingerprint_structures(zeros[None], zeros > 0, 0, zeros[0] > 0, *np.empty((2, 1), np.int64))
+    refit(sparse, labels)
+    for design in (Design(study, Settings()) for study in studies):
+        derivatives(design.loss, np.zeros(design.loss.shape))
+
+
 def compile_all() -> None:
-    """Every family, starting with what a fit needs last. The rarer penalties are left to their
-    first use."""
-    gc.disable()  # the compiler makes many objects, and this process is soon over
-    coef, labels, hessian, none = (
-        np.zeros((2, 2)),
-        all_free((2, 2)),
-        np.ones((2, 2, 2)),
-        np.zeros(2, bool),
-    )
-    structured_step(hessian, coef, labels, coef.copy())
-    fingerprint_structures(coef[None], coef > 0, 0, none, *np.empty((2, 1), np.int64))
-    loss = categorical_loss(np.eye(4, 2), np.arange(4.0) % 2, np.arange(4) // 2, 2)
-    refit(loss, labels)
-    penalty = Penalty(np.full(2, STAR), np.zeros(2), coef, coef, np.zeros((2, 0, 0)))
-    descend(
-        new_model(hessian + 1e-3 * np.eye(2), 0, 0.0, loss.stop, False),
-        penalty,
-        coef.copy(),
-        np.eye(2),
-        0.0,
-        0.0,
-        9,
-    )
-    for family in ("linear", "conditional_logistic", "cox", "multinomial", "poisson", "logistic"):
-        assess(fit_quietly(study := _toy(family), SMALL))
-    fit_quietly(study, SMALL | {"relaxed": True})
+    """The second process's work. The rarer penalties are left to their first use."""
+    gc.disable()
+    studies = [_toy(name) for name, family in FAMILIES.items() if family.has_likelihood]
+    _compile_late_kernels(studies)
+    if hasattr(os, "nice"):  # by now a real fit may need both cores
+        os.nice(19)
+    for study in studies:
+        assess(fit_quietly(study, SMALL))
+    fit_quietly(study := studies[0], SMALL | {"relaxed": True})
     concordance(study.x[:, 0], study.response.y == 1, study.response.time, study.stratum)
     mark_compiled()
