@@ -1,4 +1,4 @@
-"""M1's grid by StrataLens, glmnet and adelie in turn, one thread each; and M2 against cvxpy.
+"""M1's grid and whole fit against glmnet and adelie, one thread each; and M2 against cvxpy.
 
     python -m benchmarks.against_peers [--adelie PYTHON] [--rounds 3] [workload ...]
 
@@ -21,8 +21,6 @@ from benchmarks.workloads import GRIDS, PLAIN, workload
 from engine.solver.jit import Floats
 
 PEERS = Path(__file__).with_name("peers")
-# The loosest of these whose gap is no worse than glmnet's is the like-for-like setting.
-TOLERANCES = [step * 10.0**-power for power in range(3, 8) for step in (7, 5, 4, 3, 2, 1.5, 1)]
 
 
 def our_path(name: str, **options: Any) -> engine.Path:
@@ -70,37 +68,22 @@ def against_peers(name: str, peers: dict[str, list[object]], rounds: int, folder
 
     write_problem(folder, tight, slice(None))
     times: dict[str, list[float]] = {}
-    details, settings = {}, {"StrataLens": dict[str, float]()}
-    for turn in range(rounds):
+    details, ours = {}, "StrataLens"
+    for _ in range(rounds):
         for peer, command in peers.items():
             (elapsed, version), peak = in_child([*command, folder, storage[peer]], True)
             times.setdefault(peer, []).append(float(elapsed))
-            gap = (
-                objectives(tight, from_expanded(tight, np.fromfile(folder / "theta"))) - optimum
-            ).max()
+            solutions = from_expanded(tight, np.fromfile(folder / "theta"))
+            gap = (objectives(tight, solutions) - optimum).max()
             details[peer] = (f"{peer} {version}, {storage[peer]}", gap, peak)
-        if not turn:
-            gaps = (
-                (t, (objectives(tight, our_path(name, tolerance=t).solutions) - optimum).max())
-                for t in TOLERANCES
-            )
-            settings["matched"] = {
-                "tolerance": next(t for t, gap in gaps if gap <= details["glmnet"][1])
-            }
-        for label, options in settings.items():
-            times.setdefault(label, []).append(seconds(lambda: our_path(name, **options), 3))  # noqa: B023
+        times.setdefault(ours, []).append(seconds(lambda: our_path(name), 3))
 
     alone = (
         f"from benchmarks.workloads import *; engine.path(workload('{name}'), "
         f"grid=GRIDS['{name}'], n_jobs=1, **PLAIN)"
     )
-    peak = in_child([sys.executable, "-c", alone], True)[1]
-    for label, options in settings.items():
-        gap = (objectives(tight, our_path(name, **options).solutions) - optimum).max()
-        title = (
-            f"StrataLens, tolerance {options['tolerance']:g}" if options else "StrataLens, default"
-        )
-        details[label] = (title, gap, peak)
+    gap = (objectives(tight, our_path(name).solutions) - optimum).max()
+    details[ours] = (ours, gap, in_child([sys.executable, "-c", alone], True)[1])
     faster = min(peers, key=lambda peer: statistics.median(times[peer]))
     for label, (title, gap, peak) in details.items():
         ratio = statistics.median(np.divide(times[faster], times[label]))
@@ -109,9 +92,25 @@ def against_peers(name: str, peers: dict[str, list[object]], rounds: int, folder
             title,
             f"{statistics.median(times[label]):.3g}",
             f"{ratio:.1f}×",
-            f"{gap:.0e}",
+            f"{gap:.1e}",
             f"{peak:.0f}",
         )
+
+
+def whole_fit(name: str, folder: Path) -> None:
+    """The default fit on one thread, against glmnet on the same penalty and grid."""
+    study, fits = workload(name), list[engine.Fit]()
+    ours = seconds(lambda: fits.append(engine.fit(study, n_jobs=1)), 3)
+    tuning = fits[0].tuning
+    assert tuning
+    design, by_cv = tuning.solved.design, tuning.criterion == "cv"
+    write_problem(folder, tuning.along(), slice(None))
+    (study.x / design.scale).tofile(folder / "x")
+    design.weights.tofile(folder / "weights")
+    command = ["Rscript", PEERS / "glmnet_fit.R", folder, 0 if by_cv else 2 * fits[0].df]
+    grid, refits, count = map(float, in_child(command, True)[0])
+    job = "`cv.glmnet` per ratio" if by_cv else f"the grid, {grid:.0f} s, and {count:.0f} refits"
+    print_row(name, job, f"{grid + refits:.0f}", f"{ours:.2f}", f"{(grid + refits) / ours:.0f}×")
 
 
 def m2_against_cvxpy() -> None:
@@ -154,6 +153,10 @@ def main() -> None:
     for name in options.workloads:
         with tempfile.TemporaryDirectory() as folder:
             against_peers(name, peers, options.rounds, Path(folder))
+    print_header("Fit", "glmnet's job", "glmnet (s)", "StrataLens (s)", "Speed")
+    for name in sorted({"B", "C"} & set(options.workloads)):
+        with tempfile.TemporaryDirectory() as folder:
+            whole_fit(name, Path(folder))
     m2_against_cvxpy()
 
 

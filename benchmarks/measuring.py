@@ -31,7 +31,9 @@ def repeated(measure: Callable[[int], Any], replicates: int = 400) -> np.ndarray
     return np.array(Parallel(-1)(delayed(measure)(seed) for seed in range(replicates)))
 
 
-def in_child(command: Sequence[object], one_thread: bool = False) -> tuple[list[str], float]:
+def in_child(
+    command: Sequence[object], one_thread: bool = False, folder: Path = ROOT
+) -> tuple[list[str], float]:
     """The words that a command prints, and its peak memory in MB. Linux only."""
     environment = os.environ | ONE_THREAD if one_thread else None
     # A small go-between starts it, since a child's peak begins at the size of its parent.
@@ -40,7 +42,7 @@ def in_child(command: Sequence[object], one_thread: bool = False) -> tuple[list[
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
     )
     words = [sys.executable, "-c", gauge, *map(str, command)]
-    *printed, peak = subprocess.check_output(words, text=True, cwd=ROOT, env=environment).split()
+    *printed, peak = subprocess.check_output(words, text=True, cwd=folder, env=environment).split()
     return printed, float(peak)
 
 

@@ -1,9 +1,8 @@
 """What a user waits for, outside the browser: python -m benchmarks.whole_analysis [part ...]
 
-The parts are examples, matched, threads, scaling, reading and start.
+The parts are examples, matched, threads, many_strata and reading.
 """
 
-import shutil
 import sys
 import tempfile
 import time
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import engine
-from benchmarks.measuring import ROOT, in_child, print_header, print_row, seconds
+from benchmarks.measuring import in_child, print_header, print_row, seconds
 from benchmarks.workloads import GRIDS, PLAIN, workload
 from engine.data.examples import EXAMPLES
 from engine.simulation.designs import own_design
@@ -29,8 +28,8 @@ def child(function: str, *arguments: object) -> tuple[list[float], float]:
 
 
 def analyse(name: str) -> None:
-    study, repeats, fits = workload(name), 1 if name == "C" else 3, list[engine.Fit]()
-    print(seconds(lambda: fits.append(engine.fit(study)), repeats))
+    study, fits = workload(name), list[engine.Fit]()
+    print(seconds(lambda: fits.append(engine.fit(study)), 3))
     print(seconds(lambda: engine.assess(fits[0]), 3))
 
 
@@ -73,20 +72,14 @@ def threads() -> None:
         print_row(name, *(f"{ratio:.2f}" for ratio in np.median(ratios, axis=0)), same)
 
 
-def grow(rows: int, strata: int) -> None:
-    study = own_design(
-        np.random.default_rng(0), "logistic", [rows // strata] * strata, 30, 0.2, 0.01
-    ).study()
-    fits = list[engine.Fit]()
-    print(seconds(lambda: fits.append(engine.fit(study, grid=(6, 20)))))
-    print(seconds(lambda: engine.assess(fits[0]), 3))
-
-
-def scaling() -> None:
-    print_header("Rows", "Strata", "Fit (s)", "Evidence (s)", "Peak MB")
-    for rows, strata in [(100_000, 20), (1_000_000, 20), (100_000, 200)]:
-        (fitting, testing), peak = child("grow", rows, strata)
-        print_row(f"{rows:,}", strata, f"{fitting:.1f}", f"{testing:.1f}", f"{peak:.0f}")
+def many_strata() -> None:
+    """A logistic model of 100,000 rows and 30 terms, on a 6 × 20 grid."""
+    print_header("Strata", "Fit (s)", "Evidence (s)")
+    for strata in (20, 200):
+        sizes, fits = [100_000 // strata] * strata, list[engine.Fit]()
+        study = own_design(np.random.default_rng(0), "logistic", sizes, 30, 0.2, 0.01).study()
+        fitting = seconds(lambda: fits.append(engine.fit(study, grid=(6, 20))), 3)  # noqa: B023
+        print_row(strata, f"{fitting:.1f}", f"{seconds(partial(engine.assess, fits[0]), 3):.1f}")
 
 
 def load(path: str) -> None:
@@ -122,18 +115,8 @@ def reading() -> None:
     print(f"\n1,000 columns of 50 rows: {ours:.2f} s, {ours / theirs:.0f} times pandas's time.")
 
 
-def start() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(ROOT / "engine", Path(folder) / "engine", ignore=lambda *_: ["__pycache__"])
-        code = (
-            f"import sys; sys.path.insert(0, {folder!r}); from engine.warm_up import *; warm_up()"
-        )
-        first, later = (seconds(lambda: in_child([sys.executable, "-c", code])) for _ in range(2))
-    print(f"\nImport and compile: {first:.0f} s the first time, and {later:.1f} s from the cache.")
-
-
 if __name__ == "__main__":
     warm_up()
-    parts = {part.__name__: part for part in (examples, matched, threads, scaling, reading, start)}
+    parts = {part.__name__: part for part in (examples, matched, threads, many_strata, reading)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -87,5 +87,11 @@ def compile_all() -> None:
     for study in studies:
         assess(fit_quietly(study, SMALL))
     fit_quietly(study := studies[0], SMALL | {"relaxed": True})
-    concordance(study.x[:, 0], study.response.y == 1, study.response.time, study.stratum)
+    concordance(
+        study.x[:, 0],
+        study.response.y == 1,
+        study.response.time,
+        study.stratum,
+        np.ones((1, study.n)),
+    )
     mark_compiled()

@@ -54,9 +54,8 @@ def _start_up() -> Job[None]:
         warnings.simplefilter("ignore", category)
 
     def work(job: Job[None]) -> None:
-        time.sleep(0.5)  # let the first page draw first
+        time.sleep(1)  # let the first page draw first
         other = start_compiling()
-        time.sleep(0.5)
         warm_up()
         if other:
             other.wait()

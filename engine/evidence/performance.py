@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from engine.data.families import level_probabilities
 from engine.data.study import Study
-from engine.solver.concordance import concordances
+from engine.solver.concordance import concordance
 from engine.solver.jit import Floats, Ints
 from engine.solver.losses.assembly import assemble
 from engine.solver.losses.evaluate import loss_value
@@ -40,11 +40,11 @@ def _deviance(study: Study, eta: Floats, rows: Ints) -> float:
 def _auc(study: Study, eta: Floats, rows: Ints, weights: Floats) -> Floats:
     """With several outcomes, the mean of each one's AUC against the rest."""
     y, one = study.response.y[rows], np.zeros(len(rows), dtype=np.int64)
-    alike = one.astype(float), one, weights, None
+    alike = one.astype(float), one, weights
     if study.equations == 1:
-        return concordances(eta[rows, 0], y == 1, *alike)
+        return concordance(eta[rows, 0], y == 1, *alike)
     chances = level_probabilities(eta[rows]).T
-    return np.mean([concordances(c, y == i, *alike) for i, c in enumerate(chances)], axis=0)
+    return np.mean([concordance(c, y == i, *alike) for i, c in enumerate(chances)], axis=0)
 
 
 def _calibration_slopes(eta: Floats, y: Floats, weights: Floats) -> Floats:
@@ -86,7 +86,7 @@ def _measures(study: Study, eta: Floats, rows: Ints, group: Ints) -> dict[str, F
         found["RMSE"] = np.sqrt(weights @ errors**2 / np.where(totals > 0, totals, np.nan))
     elif family.metric == "concordance":
         within = response.group if study.roles.matched_set else study.stratum[rows]
-        found["concordance"] = concordances(
+        found["concordance"] = concordance(
             eta[rows, 0], response.y == 1, response.time, within, weights, response.start
         )
     else:

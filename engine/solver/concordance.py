@@ -38,18 +38,11 @@ def _count_pairs(
 
 
 def concordance(
-    score: Floats, event: Bools, time: Floats, group: Ints,
-    weight: Floats | None = None, start: Floats | None = None,
-) -> float:  # fmt: skip
-    """Harrell's C over pairs within a group. With all times equal it is the AUC."""
-    weight = np.ones(len(score)) if weight is None else weight
-    return float(concordances(score, event, time, group, weight[None], start)[0])
-
-
-def concordances(
-    score: Floats, event: Bools, time: Floats, group: Ints, weights: Floats, start: Floats | None
-) -> Floats:
-    """`concordance` under each of several weightings (m, n), for the price of one sorting."""
+    score: Floats, event: Bools, time: Floats, group: Ints, weights: Floats,
+    start: Floats | None = None,
+) -> Floats:  # fmt: skip
+    """Harrell's C over pairs within a group, under each of several weightings (m, n). With all
+    times equal it is the AUC."""
     if start is not None:  # a twin of opposite weight cancels a row for as long as it is not yet in
         score, group, weights = np.tile(score, 2), np.tile(group, 2), np.hstack([weights, -weights])
         event, time = np.append(event, np.zeros_like(event)), np.append(time, start)

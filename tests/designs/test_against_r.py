@@ -70,7 +70,9 @@ def test_risks_over_time(case):
 
 def test_concordance_with_late_entry():
     z, stop, start = (COHORT[name].to_numpy(float) for name in ("z", "stop", "start"))
-    found = concordance(z, COHORT["status"].to_numpy() == 1, stop, np.zeros(450, int), None, start)
+    [found] = concordance(
+        z, COHORT["status"].to_numpy() == 1, stop, np.zeros(450, int), np.ones((1, 450)), start
+    )
     assert found == pytest.approx(from_r("concordance")["estimate"].item(), abs=1e-12)
 
 

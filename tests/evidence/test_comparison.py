@@ -4,6 +4,7 @@ import statsmodels.api as sm
 from sklearn.metrics import log_loss, roc_auc_score
 
 import engine
+from engine.evidence.performance import GROUPS, jackknife
 from engine.methods.tuning.folds import assign_folds
 from engine.present import comparison as present
 from engine.solver.concordance import concordance
@@ -19,7 +20,22 @@ def test_concordance_matches_counting_every_pair():
     later = (time[:, None] < time) | ((time[:, None] == time) & ~event)
     pairs = event[:, None] & later & (group[:, None] == group)
     right = (score[:, None] > score) + (score[:, None] == score) / 2
-    assert concordance(score * 1.0, event, time * 1.0, group) == pytest.approx(right[pairs].mean())
+    kept = rng.random(200) < 0.8
+    found = concordance(score * 1.0, event, time * 1.0, group, np.array([np.ones(200), kept]))
+    np.testing.assert_allclose(
+        found, [right[pairs].mean(), right[pairs & np.outer(kept, kept)].mean()]
+    )
+
+
+@pytest.mark.parametrize("family", [*LIKELIHOODS, "hinge"])
+def test_the_jackknife_equals_measuring_without_each_group(family):
+    study, rng = random_study(family, (150, 120), 2), np.random.default_rng(0)
+    eta = (study.x[:, :1] * rng.normal(size=study.equations)).round(1)
+    rows, group = np.arange(study.n), rng.integers(GROUPS, size=study.n)[study.units]
+    found = jackknife(study, eta, rows, group)
+    for g in (0, 7):
+        for name, without in jackknife(study, eta, rows[group != g], 0 * group).items():
+            assert found[name].replicates[g] == pytest.approx(without.estimate, rel=1e-7)
 
 
 @pytest.mark.parametrize("method", ["m1", "stepwise"])

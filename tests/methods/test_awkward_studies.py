@@ -120,6 +120,13 @@ def test_it_is_answered_with_clusters_an_order_and_empirical_bayes(case, family)
     assert " nan" not in summary(found).lower()
 
 
+def test_cox_refits_that_separate_by_a_hair_are_reported():
+    """They need hazard ratios beyond floating point. Only the exhaustive search tries them."""
+    study = study_of(CASES["120 strata"]("cox"), "cox")
+    with pytest.warns(engine.ConvergenceWarning, match="during tuning"):
+        engine.fit(study, grid=(3, 6), tolerance=1e-5)
+
+
 def test_a_unit_changes_what_is_shown_and_not_the_coefficient():
     frame = pd.DataFrame({"x": [1.0, 2, 3, 4], "y": [2.0, 4, 6, 8], "site": "a"})
     fit = engine.fit(study_of(frame, "linear", units={"x": 5}), "pooled", lambda1=0)

@@ -9,7 +9,7 @@ from engine.solver.elementary import exp_negative, log1p_unit
 from engine.solver.jit import cache_folder
 from engine.solver.linalg import add_multiple
 from engine.solver.losses.build import categorical_loss
-from engine.solver.losses.evaluate import derivatives
+from engine.solver.losses.evaluate import SPAN, derivatives
 from engine.solver.losses.loss import CHUNK
 from engine.solver.penalties.star import star_prox, star_value
 from engine.solver.structure import HELD, label_structure, structured_step
@@ -94,26 +94,27 @@ def test_a_vector_update_covers_its_row_and_nothing_beyond(length):
 
 
 @pytest.mark.parametrize("levels", [2, 3])
-def test_listed_columns_among_others_give_the_plain_gradient(levels):
+@pytest.mark.parametrize("n", [300, 3 * SPAN + 30])
+def test_listed_columns_among_others_give_the_plain_gradient(levels, n):
     rng = np.random.default_rng(levels)
-    rare, stratum = rng.random((300, 5)) < 0.15, np.repeat([0, 1, 2], 100)
+    rare, stratum = rng.random((n, 5)) < 0.15, np.repeat([0, 1, 2], n // 3)
     rare[stratum == 1, 0] = False
-    x = np.column_stack([rare * [1, 2.5, -1, 1, 0], rng.normal(size=300)])
-    x[:, 3] *= rng.random(300)  # mostly 0, but of many values
-    y, coef = rng.integers(levels, size=300), rng.normal(size=(3, 6, levels - 1))
+    x = np.column_stack([rare * [1, 2.5, -1, 1, 0], rng.normal(size=n)])
+    x[:, 3] *= rng.random(n)  # mostly 0, but of many values
+    y, coef = rng.integers(levels, size=n), rng.normal(size=(3, 6, levels - 1))
     loss = categorical_loss(x, y, stratum, 3, levels)
     assert loss.indicators.level.tolist() == [1, 2.5, 0, 0, 0, 0]
 
     odds = np.exp(np.einsum("ij,ije->ie", x, coef[stratum]))
     residual = odds / (1 + odds.sum(axis=1, keepdims=True)) - np.eye(levels)[y, 1:]
-    expected = [x[stratum == k].T @ residual[stratum == k] / 300 for k in range(3)]
+    expected = [x[stratum == k].T @ residual[stratum == k] / n for k in range(3)]
     gradient = derivatives(loss, coef.reshape(3, -1))[1]
     np.testing.assert_allclose(gradient.reshape(coef.shape), expected, atol=1e-14)
 
 
 def test_a_hessian_summed_in_chunks_equals_the_plain_one():
     rng = np.random.default_rng(0)
-    sizes = [2 * CHUNK + 7, CHUNK, 0, 3]
+    sizes = [2 * SPAN + CHUNK + 7, CHUNK, 0, 3]
     x, stratum = rng.normal(size=(sum(sizes), 3)), np.repeat(range(4), sizes)
     loss = categorical_loss(x, rng.integers(3, size=len(x)), stratum, 4, levels=3)
     between_outcomes = np.eye(2) / 3 - 1 / 9  # all three are equally likely at 0
