@@ -45,7 +45,7 @@ class Model(NamedTuple):
 
     free: int
     coupled: bool  # row 0 is a penalised intercept, and the terms are far from centred
-    noise: float  # a gradient this small is rounding
+    noise: float  # see `newton.FADED`
     hessian: Floats  # (K, q, q)
     single: Singles  # a copy for sweeps to read faster, or empty where they must be exact
     diagonal: Floats  # (q, K)

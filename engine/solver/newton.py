@@ -27,9 +27,10 @@ from engine.solver.penalties.penalty import Penalty, penalty_value
 MAX_ITERATIONS = 200
 STALE = 4  # a Hessian is renewed when an iteration shrinks the violation by less than this
 PATIENCE = 2000  # sweeps on one model
-# An unpenalised effect that separates the data is followed until its gradient is this small. Any
-# further, gradient and curvature are both rounding, and their ratio would send it anywhere.
-FADED = 1e-14
+# An unpenalised effect that separates the data is followed until its gradient is this share of the
+# largest curvature. Any further, its gradient and curvature are both rounding, and their
+# ratio would send it anywhere.
+FADED = 1e-13
 UNBOUNDED = 1e100  # a λ that nothing withstands, yet finite
 # Entries of the array through which a running path and its caller talk.
 DONE, STOP = range(2)
@@ -67,11 +68,14 @@ def violation(
 def reduce_into(model: Model, gradient: Floats, reduced: Floats) -> float:
     """Fill in the model's gradient, and return the violation of the free rows."""
     copy_into(reduced, gradient)
-    largest = 0.0
+    largest, curvature = 0.0, 0.0
+    for i in range(model.diagonal.size):
+        curvature = max(curvature, model.diagonal.flat[i])
+    noise = model.noise * min(curvature, 1.0)
     for k in range(len(reduced)):
         reduce_gradient(model.hessian[k], model.free, reduced[k])
         for j in range(reduced.shape[1]):
-            reduced[k, j] = 0.0 if abs(reduced[k, j]) < model.noise else reduced[k, j]
+            reduced[k, j] = 0.0 if abs(reduced[k, j]) < noise else reduced[k, j]
         for j in range(model.free):
             if model.diagonal[j, k] > 0:
                 largest = max(largest, abs(reduced[k, j]) / math.sqrt(model.diagonal[j, k]))
