@@ -55,7 +55,8 @@ def _calibration_slopes(eta: Floats, y: Floats, weights: Floats) -> Floats:
     found = np.full(len(weights), np.nan)
     for i, weight in enumerate(weights):
         trials, events = np.bincount(place, weight), np.bincount(place, weight * y)
-        if np.count_nonzero(trials) > 1 and 0 < events.sum() < trials.sum():
+        # Predictions that differ only by rounding have no slope.
+        if 0 < events.sum() < trials.sum() and np.ptp(values[trials > 0]) > 1e-9:
             shares = events / np.where(trials > 0, trials, 1)
             loss = layout._replace(y=shares[None], weight=trials / trials.sum())
             result = refit(loss, all_free(loss.shape), start)

@@ -43,7 +43,9 @@ def test_every_method_is_fitted_compared_and_reported(cohort, design):
     study = engine.prepare(cohort, stratum="site", covariates=["x", "z"], **DESIGNS[design])
     comparison = engine.compare(study, list(VARIANTS), folds=2, grid=(2, 4))
     assert not comparison.failures
-    assert np.isfinite(comparison.performance["estimate"]).all()
+    found = comparison.performance
+    lacking = found[~np.isfinite(found["estimate"])]  # where a stratum's predictions are all alike
+    assert (lacking["stratum"].notna() & (lacking["measure"] == "calibration slope")).all()
     assert {entry.scored for entry in comparison.entries.values()} == {study.n}
     answer = answer_to(study)
     shares = engine.stability(answer.fit, 2)

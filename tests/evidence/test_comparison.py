@@ -72,6 +72,13 @@ def test_every_family_is_compared(family):
     assert len(present.differences_table(comparison)) == len(comparison.differences)
 
 
+def test_predictions_that_differ_by_rounding_have_no_calibration_slope():
+    study = random_study("logistic")
+    rows = np.arange(study.n)
+    found = jackknife(study, 0.3 + 1e-15 * (rows[:, None] % 2), rows, rows % GROUPS)
+    assert np.isnan(found["calibration slope"].estimate)
+
+
 def test_one_failure_leaves_the_others_and_results_come_as_they_finish():
     seen = []
     comparison = engine.compare(

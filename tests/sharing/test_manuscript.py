@@ -141,7 +141,8 @@ def test_awkward_labels_stay_text():
     texts = shared_texts(found)
     for label in AWKWARD:
         assert visible(label) in texts["docx"]
-        assert all(fonts.drawable(label) in texts[kind] for kind in ("forest", "effects", "map"))
+        for kind in ("forest", "effects", "map"):  # without its font, a label is long and wraps
+            assert fonts.drawable(label) in texts[kind].replace("]\n[", "][")
     assert "$a^b$ = $x$" in texts["survival"]
     assert fonts.drawable("βλάβη bell\x07") == "βλάβη bell\\x07"
     assert picture(found, "forest", None, 2, "pdf").content.startswith(b"%PDF")
