@@ -18,6 +18,7 @@ VENV = ROOT / ".venv"
 SOUND = "sound"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 NEWEST_ON_INTEL_MAC = (3, 13)  # that numba has a wheel for
+IN_PARALLEL = ["--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"]
 COMPILE = (
     "from engine.warm_up import *; other = start_compiling(); warm_up(); other and other.wait()"
 )
@@ -126,7 +127,9 @@ def main(arguments: "list[str]") -> int:
     if arguments and not testing and (arguments[0] == "--help" or arguments[0][:2] != "--"):
         print(__doc__)
         return 0 if arguments[0] in ("-h", "--help") else 2
-    command = ["pytest", *arguments[1:]] if testing else ["streamlit", "run", "app.py", *arguments]
+    command = ["streamlit", "run", "app.py", *arguments]
+    if testing:
+        command = ["pytest", *IN_PARALLEL, *arguments[1:]]
     try:
         set_up(testing)
         return subprocess.run([str(PYTHON), "-m", *command], cwd=ROOT).returncode

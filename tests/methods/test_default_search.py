@@ -9,6 +9,7 @@ import engine
 from benchmarks.agreement import structure
 from engine.methods.tuning import cross_validation
 from engine.methods.tuning.screening import QuadraticModel
+from engine.solver import descent
 from engine.solver.refit import refit
 from tests.cases import LIKELIHOODS, random_frame, random_study, study_of
 from tests.oracle import Oracle
@@ -90,16 +91,19 @@ def test_the_number_of_threads_changes_nothing(tuning):
 
 
 @pytest.mark.parametrize("family", ["linear", "logistic"])
-def test_single_precision_stays_within_the_tolerance(family):
+def test_single_precision_is_as_near_to_the_optimum_as_double(family, monkeypatch):
     study = random_study(family, (300,) * 4, 85)
-    rough, tight = (engine.path(study, grid=(2, 12), tolerance=t) for t in (2e-5, 1e-8))
-    objective = rough.design.problem.objective
-    for at in np.ndindex(2, 12):
-        lambdas = rough.lambda1[at], rough.lambda2[at]
-        assert (
-            objective(rough.solutions[at], *lambdas)
-            < objective(tight.solutions[at], *lambdas) + 1e-5
-        )
+
+    def objectives(tolerance):
+        path = engine.path(study, grid=(1, 12), tolerance=tolerance)
+        points = zip(path.solutions[0], path.lambda1[0], path.lambda2[0], strict=True)
+        return np.array([path.design.problem.objective(*point) for point in points])
+
+    single, optimum = objectives(2e-5), objectives(1e-8)
+    monkeypatch.setattr(descent, "CACHE", np.inf)
+    double = objectives(2e-5)
+    assert (single != double).any()
+    assert (single - optimum).max() < 1.5 * (double - optimum).max()
 
 
 def test_the_quadratic_model_of_a_linear_loss_is_the_loss():
