@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
 from engine.solver.jit import Bools, Floats, Ints
@@ -49,28 +50,27 @@ def parameters_of(labels: Ints) -> tuple[Ints, Bools]:
 
 def by_parameter(matrices: Floats, rows: Ints, covers: Bools) -> Floats:
     """Parameters × parameters (d, d), from a matrix per stratum (K, q, q)."""
-    total = np.zeros((len(rows), len(rows)))
-    for matrix, covered in zip(matrices, covers.T, strict=True):
-        own = np.flatnonzero(covered)
-        part = matrix.take(rows[own], 0).take(rows[own], 1)
-        if len(own) == len(rows):
-            total += part
-        else:
-            total[np.ix_(own, own)] += part
-    return total
+    (strata, q, _), (parameter, k) = matrices.shape, np.nonzero(covers)
+    cells = k * q + rows[parameter]
+    starts = np.append(0, np.cumsum(covers.sum(axis=1)))
+    moved = sparse.csr_array((np.ones(len(k)), cells, starts), (len(rows), strata * q))
+    return moved @ (matrices.take(rows, 2) * covers.T[:, None]).reshape(strata * q, len(rows))
 
 
 def projections(hessian: Floats, nuisance: Bools) -> Floats:
     """For each stratum, the matrix (K, q, q) that turns a score into the efficient score, given
     that stratum's own coefficients in the `nuisance` rows (q,). Rows that they span become 0."""
-    found = np.zeros(hessian.shape)
-    for matrix, projection in zip(hessian, found, strict=True):
-        given = np.flatnonzero(nuisance)
-        given = given[~confounded(matrix[np.ix_(given, given)])[0]]
-        weights = np.linalg.solve(matrix[np.ix_(given, given)], matrix[given]).T
-        left = np.diag(matrix) - np.einsum("ja,ja->j", weights, matrix[:, given])
-        kept = np.flatnonzero(~nuisance & (left > 1e-8 * np.diag(matrix)))
-        projection[kept, kept], projection[np.ix_(kept, given)] = 1, -weights[kept]
+    sizes, given = np.einsum("kjj->kj", hessian), np.flatnonzero(nuisance)
+    cross = hessian.take(given, 1)
+    pivots = (block := cross.take(given, 2)).copy()
+    for matrix, size in zip(pivots, SLACK * sizes.take(given, 1), strict=True):
+        eliminate(matrix, len(given), size)
+    used = np.einsum("kaa->ka", pivots)[:, :, None] > 0  # the others get no weight
+    block = np.where(used & used.swapaxes(1, 2), block, np.eye(len(given)))
+    weights = np.linalg.solve(block, cross * used)
+    kept = ~nuisance & (sizes - np.einsum("kaj,kaj->kj", weights, cross) > 1e-8 * sizes)
+    found = kept[:, :, None] * np.eye(len(nuisance))
+    found[:, :, given] = -weights.swapaxes(1, 2) * kept[:, :, None]
     return found
 
 
