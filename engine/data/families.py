@@ -35,7 +35,7 @@ def _no_discordant_set(response: Response) -> bool:
 
 def level_probabilities(eta: Floats) -> Floats:
     """(n, levels) from the log-odds (n, levels − 1) of each level against the first."""
-    return softmax(np.pad(np.clip(eta, -1e4, 1e4), ((0, 0), (1, 0))), axis=1)
+    return softmax(np.column_stack([np.zeros(len(eta)), np.clip(eta, -1e4, 1e4)]), axis=1)
 
 
 def _rate(eta: Floats, response: Response) -> Floats:

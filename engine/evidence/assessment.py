@@ -26,6 +26,7 @@ from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
 from engine.solver.jit import Bools, Floats
 
+WORTH_THREADS = 10_000  # numbers in a stratum; with fewer, threads only queue for the interpreter
 NO_NOISE = (
     "The rows are too few, or the covariates fit them all but perfectly, so no noise is left to "
     "test a difference against. "
@@ -126,6 +127,8 @@ def assess_study(
     earlier: Design | None = None,
 ) -> Evidence:  # fmt: skip
     notes = []
+    if study.x.size < WORTH_THREADS * len(study.strata):
+        workers = replace(workers, n_jobs=1)
     if not study.family.has_likelihood:
         study = replace(study, family=FAMILIES["logistic"])
         notes.append("A classifier has no tests, so these come from the logistic model.")

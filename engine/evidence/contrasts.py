@@ -1,6 +1,6 @@
 """Each stratum's effect against the rest, from the model of its test with that one cell freed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,7 +18,6 @@ from engine.solver.refit import diverging
 BUDGET = 1.5e9
 FAR = 2  # a move, in the solver's units, that may be the start of a divergence
 REFIT_OVERHEAD = 2e4  # for each stratum, counted as multiplications
-TINY = 2000  # numbers in a stratum, below which threads only queue for the interpreter
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +108,6 @@ def contrasts(tests: Tests, own: Intervals, workers: Workers) -> Contrasts:
         if (rest := cells.rest(k, j)).sum() == 1 and rest.argmax() < k
     }
     todo = np.argwhere(_affordable(tests)).tolist()
-    if design.loss.x.size < TINY * len(design.strata):
-        workers = replace(workers, n_jobs=1)
     workers.run([partial(improve, j, k) for k, j in todo if (k, j) not in mirrors])
 
     # Wald's interval and the score test can fall either side of 5%. The test decides, and the

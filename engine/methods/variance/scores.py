@@ -5,6 +5,7 @@ over the imputations, which is Rubin's variance within, and `between_imputations
 """
 
 from collections.abc import Iterator
+from itertools import accumulate, pairwise, starmap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,15 +21,26 @@ from engine.solver.stopping import NEVER
 if TYPE_CHECKING:
     from engine.methods.problem.design import Design
 
+TOGETHER = 20_000  # numbers in the small strata that are worked on as one
 
-def _observed_and_expected(design: "Design", coef: Floats, k: int) -> tuple[Floats, Floats, Floats]:
-    """A stratum's design matrix, and its outcomes and their means (rows, equations)."""
-    study, members = design.study, design.members[k]
-    x, response = design.matrix(members), study.response.take(members)
-    mean = study.family.predict(x @ coef[k].reshape(x.shape[1], -1) + design.offset[k], response)
-    if study.family.has_levels:
-        return x, 1.0 * (response.y[:, None] == np.arange(1, mean.shape[1])), mean[:, 1:]
-    return x, response.y[:, None], mean[:, None]
+
+def _observed_and_expected(
+    design: "Design", coef: Floats, strata: range
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For each stratum its design matrix, and its outcomes and their means (rows, equations)."""
+    study = design.study
+    step = max(TOGETHER // (max(len(design.members[k]) for k in strata) * coef.shape[1]), 1)
+    for batch in (strata[first : first + step] for first in range(0, len(strata), step)):
+        members = [design.members[k] for k in batch]
+        x, response = design.matrix(rows := np.concatenate(members)), study.response.take(rows)
+        parts = list(starmap(slice, pairwise(accumulate(map(len, members), initial=0))))
+        eta = np.empty((len(x), study.equations))
+        for k, own in zip(batch, parts, strict=True):
+            eta[own] = x[own] @ coef[k].reshape(x.shape[1], -1) + design.offset[k]
+        y, mean = response.y[:, None], study.family.predict(eta, response).reshape(len(x), -1)
+        if study.family.has_levels:
+            y, mean = 1.0 * (y == np.arange(1, mean.shape[1])), mean[:, 1:]
+        yield from ((x[own], y[own], mean[own]) for own in parts)
 
 
 def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
@@ -37,8 +49,8 @@ def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
     if not (family.gaussian or family.counts):
         return 1.0
     total = 0.0
-    for k, own in enumerate(design.members):
-        _, y, mean = _observed_and_expected(design, coef, k)
+    fitted = _observed_and_expected(design, coef, range(len(coef)))
+    for own, (_, y, mean) in zip(design.members, fitted, strict=True):
         variance = 1 if family.gaussian else np.maximum(mean, 1e-300)
         total += float(mass[own] @ ((y - mean) ** 2 / variance)[:, 0])
     total *= design.n / design.masses.sum()
@@ -48,8 +60,8 @@ def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
 def binomial_factors(design: "Design", coef: Floats) -> Floats:
     """By stratum, the variance of a yes or no over that which a Poisson model gives it."""
     mass, found = design.study.response.mass, []
-    for k, own in enumerate(design.members):
-        mean = _observed_and_expected(design, coef, k)[2]
+    fitted = _observed_and_expected(design, coef, range(len(coef)))
+    for own, (_, _, mean) in zip(design.members, fitted, strict=True):
         found.append(np.average(1 - mean[:, 0].clip(max=0.98), 0, mass[own] * mean[:, 0] + 1e-300))
     return np.array(found)
 
@@ -61,19 +73,25 @@ def _matched_scores(loss: Loss, k: int, coef: Floats) -> Floats:
     return -np.add.reduceat(x * slope[:, None], np.unique(np.searchsorted(ends, ends)))
 
 
-def _unweighted_scores(design: "Design", coef: Floats, k: int) -> Floats:
-    family = design.study.family
-    if family.has_intercept:
-        x, y, mean = _observed_and_expected(design, coef, k)
-        if y.shape[1] == 1:
-            return np.multiply(x, y - mean, out=x)
-        return (x[:, :, None] * (y - mean)[:, None, :]).reshape(len(x), -1)
-    if not family.risk_sets:
-        return _matched_scores(design.loss, k, coef[k])
-    total = np.zeros((len(design.members[k]), coef.shape[1]))
-    for scores in (RiskSets(part, k, coef[k]).score_residuals() for part in design.parts):
+def _row_scores(x: Floats, y: Floats, mean: Floats) -> Floats:
+    if y.shape[1] == 1:
+        return np.multiply(x, y - mean, out=x)
+    return (x[:, :, None] * (y - mean)[:, None, :]).reshape(len(x), -1)
+
+
+def _cox_scores(design: "Design", k: int, coef: Floats) -> Floats:
+    total = np.zeros((len(design.members[k]), len(coef)))
+    for scores in (RiskSets(part, k, coef).score_residuals() for part in design.parts):
         total[: len(scores)] += scores  # a loss leaves out those who left before any event
     return total
+
+
+def _unweighted_scores(design: "Design", coef: Floats, strata: range) -> Iterator[Floats]:
+    if design.study.family.has_intercept:
+        return starmap(_row_scores, _observed_and_expected(design, coef, strata))
+    if design.study.family.risk_sets:
+        return (_cox_scores(design, k, coef[k]) for k in strata)
+    return (_matched_scores(design.loss, k, coef[k]) for k in strata)
 
 
 def unit_weights(design: "Design", k: int) -> Floats:
@@ -82,17 +100,18 @@ def unit_weights(design: "Design", k: int) -> Floats:
     return np.ones(len(rows)) if weight is None else weight[rows] * design.n / design.masses.sum()
 
 
+def unit_scores(design: "Design", coef: Floats, strata: range | None = None) -> Iterator[Floats]:
+    """(units, q) for each of these strata, or of all. A unit is a row, or a matched set."""
+    response, strata = design.study.response, strata or range(len(coef))
+    for k, scores in zip(strata, _unweighted_scores(design, coef, strata), strict=True):
+        if response.weight is not None or response.imputations:
+            share = response.share[unit_rows(design, k)]
+            scores *= (unit_weights(design, k) * np.sqrt(share))[:, None]
+        yield scores
+
+
 def stratum_scores(design: "Design", coef: Floats, k: int) -> Floats:
-    """(units, q). A unit is a row, or a matched set."""
-    response, scores = design.study.response, _unweighted_scores(design, coef, k)
-    if response.weight is not None or response.imputations:
-        share = response.share[unit_rows(design, k)]
-        scores *= (unit_weights(design, k) * np.sqrt(share))[:, None]
-    return scores
-
-
-def unit_scores(design: "Design", coef: Floats) -> Iterator[Floats]:
-    return (stratum_scores(design, coef, k) for k in range(len(coef)))
+    return next(unit_scores(design, coef, range(k, k + 1)))
 
 
 def between_imputations(design: "Design", k: int, values: Floats) -> Floats:
