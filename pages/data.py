@@ -13,6 +13,7 @@ from ui.preparation import preparation
 from ui.recipes import Source
 from ui.replacing import open_instead
 from ui.text import literal, show_error
+from ui.widgets import ask_for_file
 
 RATERS = Example(
     "simulated_raters.csv",
@@ -29,9 +30,9 @@ st.write(
 )
 
 
-def take_upload() -> None:
-    if upload := st.session_state["upload"]:
-        visit.load_upload(Source(upload.name, upload.getvalue()))
+def take_upload(file: tuple[str, bytes] | None) -> None:
+    if file:
+        visit.load_upload(Source(*file))
 
 
 def open_card(card: Example) -> None:
@@ -41,21 +42,22 @@ def open_card(card: Example) -> None:
         visit.open_example(card)
 
 
-def take_saved() -> None:
+def take_saved(file: tuple[str, bytes] | None) -> None:
     try:
-        if upload := st.session_state["saved"]:
-            visit.saved = Analysis.from_json(upload.getvalue())
+        if file:
+            visit.saved = Analysis.from_json(file[1])
     except InputError as error:
         visit.extras["saved_error"] = str(error)
 
 
-st.file_uploader(
+ask_for_file(
+    visit,
     "Your table, with one row per patient: CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or REDCap",
-    key="upload",
-    on_change=take_upload,
+    "upload",
+    take_upload,
 )
 with st.expander("Repeat a saved analysis", expanded=visit.saved is not None):
-    st.file_uploader("The analysis file from the Report page", key="saved", on_change=take_saved)
+    ask_for_file(visit, "The analysis file from the Report page", "saved", take_saved)
     if visit.saved:
         st.markdown(literal(f"Now open its data above. It was saved with {visit.saved.data_name}."))
         st.button("Forget this analysis", on_click=setattr, args=(visit, "saved", None))

@@ -9,7 +9,7 @@ from engine.suggest import BY_COLUMN, ENCODINGS, SEPARATORS, TYPES, Note, with_o
 from ui.recipes import Choices, Source
 from ui.state import Visit
 from ui.text import literal, show_notes
-from ui.widgets import bind, choose
+from ui.widgets import ask_for_file, bind, choose
 
 DETECT = {None: "Detect"}
 MARKS = {".": "Point (1.5)", ",": "Comma (1,5)"}
@@ -68,17 +68,13 @@ def file_corrections(visit: Visit, source: Source) -> None:
         **bind(source.reading, "all_rows", bool(source.reading.get("all_rows")), then=reread),
     )
 
-    def take_dictionary() -> None:
-        upload = st.session_state["dictionary"]
-        source.dictionary = (upload.name, upload.getvalue()) if upload else None
+    def take_dictionary(file: tuple[str, bytes] | None) -> None:
+        source.dictionary = file
         reread()
 
     in_use = f" In use: {literal(source.dictionary[0])}" if source.dictionary else ""
-    st.file_uploader(
-        f"Value labels: a SAS catalogue or a REDCap data dictionary.{in_use}",
-        key="dictionary",
-        on_change=take_dictionary,
-    )
+    label = f"Value labels: a SAS catalogue or a REDCap data dictionary.{in_use}"
+    ask_for_file(visit, label, "dictionary", take_dictionary)
     if any(source.reading.values()) or source.dictionary or (source.edits and source.error):
         steps = [] if source.error else source.edits
         fresh = Source(source.name, source.content, edits=steps, is_own=source.is_own)

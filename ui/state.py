@@ -47,6 +47,7 @@ class Visit:
     subgrouping: Task[Subgrouped] = field(default_factory=Task)
     comparing: Task[Compared] = field(default_factory=Task)
     simulating: Task[tuple[Plan, pd.DataFrame]] = field(default_factory=Task)
+    times_cleared: int = 0
     _remembered: dict[str, tuple[object, object]] = field(default_factory=dict)
 
     def remember(self, name: str, key: object, compute: Callable[[], Value]) -> Value:
@@ -61,7 +62,7 @@ class Visit:
             self.result.stability.cancel()
         for task in (self.fitting, self.subgrouping, self.comparing, self.simulating):
             task.cancel()
-        vars(self).update(vars(Visit()))
+        vars(self).update(vars(Visit(times_cleared=self.times_cleared + 1)))
 
     def _read(self, source: Source, reading: Choices) -> engine.Table:
         key = (source.digest, copy.deepcopy(reading), source.dictionary)

@@ -6,9 +6,11 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
+from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from engine.suggest import GROUPS, VARIANTS
 from ui.recipes import Choices
+from ui.state import Visit
 
 
 def bind(
@@ -48,6 +50,22 @@ def choose_methods(store: Choices, name: str, default: Sequence[str], expanded: 
                     st.checkbox(VARIANTS[method].title, **bound)
                     st.caption(VARIANTS[method].summary)
     return chosen
+
+
+def ask_for_file(
+    visit: Visit, label: str, name: str, take: Callable[[tuple[str, bytes] | None], None]
+) -> None:
+    """`take` gets a file's name and content, or None when the user removes it."""
+    key = f"{name}_{visit.times_cleared}"  # the browser goes on showing a file until this changes
+
+    def changed() -> None:
+        upload = st.session_state[key]
+        if isinstance(upload, UploadedFile):
+            take((upload.name, upload.getvalue()))
+        elif upload is None:  # else the browser still names a file that the server has let go
+            take(None)
+
+    st.container(key=name).file_uploader(label, key=key, on_change=changed)
 
 
 def show_table(table: pd.DataFrame, alt: str) -> None:
