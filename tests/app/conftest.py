@@ -13,9 +13,10 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.app.visitor import Visitor
+from tests.app.visitor import TALL, Visitor
 
 ROOT = Path(__file__).parents[2]
+PASSED = pytest.StashKey[bool]()
 BROWSERS = [
     *["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome"],
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
@@ -29,8 +30,8 @@ def find_browser():
     return next(filter(None, map(shutil.which, BROWSERS)), None)
 
 
-def launch(playwright, path):
-    flags = ["--disable-background-networking", "--disable-component-update"]
+def launch(playwright, path, *more):
+    flags = ["--disable-background-networking", "--disable-component-update", *more]
     return playwright.chromium.launch(executable_path=path, args=flags)
 
 
@@ -49,7 +50,7 @@ def browser():
     if (found := find_browser()) is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium or Chrome was found")
     with sync_playwright() as playwright:
-        yield launch(playwright, found)
+        yield launch(playwright, found, "--disable-gpu")  # an emulated one is slower than none
 
 
 @contextmanager
@@ -81,7 +82,7 @@ def fresh_server(browser):
 
 @pytest.fixture
 def visit(browser):
-    """Opens tabs, and checks afterwards that none saw a traceback or called outside."""
+    """Opens browsers that share nothing, and checks afterwards that none called outside."""
     visitors = []
 
     def open_tab(url, **window):
@@ -91,3 +92,33 @@ def visit(browser):
     yield open_tab
     for visitor in visitors:
         visitor.close()
+
+
+@pytest.fixture(scope="session")
+def idle_tabs():
+    return []
+
+
+@pytest.fixture
+def user(request, browser, server, idle_tabs):
+    """A tab on the first page, with nothing loaded.
+
+    Loading Streamlit and Plotly takes longer than most tests. So a tab whose test passed forgets
+    its data, as a user would have it do, and serves the next.
+    """
+    visitor = idle_tabs.pop() if idle_tabs else Visitor(browser, server)
+    yield visitor
+    if not request.node.stash.get(PASSED, False):
+        visitor.close()
+        return
+    visitor.resize(TALL)
+    visitor.start_over()
+    assert visitor.stayed_private()
+    idle_tabs.append(visitor)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    item.stash[PASSED] = False
+    yield
+    item.stash[PASSED] = True

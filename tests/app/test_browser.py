@@ -18,8 +18,7 @@ AWKWARD = [
 ]
 
 
-def test_from_an_example_to_a_file_of_ones_own(server, visit):
-    user = visit(server)
+def test_from_an_example_to_a_file_of_ones_own(user):
     user.open_example("road_crashes")
     user.sees("0.11")
     expect(user.figure("forest")).to_contain_text("seat_belt")
@@ -60,8 +59,7 @@ def test_from_an_example_to_a_file_of_ones_own(server, visit):
     expect(user.figure("path_map")).to_have_text(before)
 
 
-def test_bad_input_loses_no_choices(server, visit):
-    user = visit(server)
+def test_bad_input_loses_no_choices(user):
     frame = random_frame("linear").assign(flat="no", gone=np.nan, word=["1", "2", "high"] * 50)
     user.upload("study.csv", frame.to_csv(index=False))
     user.go("Model")
@@ -93,8 +91,7 @@ def test_bad_input_loses_no_choices(server, visit):
     user.sees("Linear regression of y by site")
 
 
-def test_the_users_text_stays_text(server, visit):
-    user = visit(server)
+def test_the_users_text_stays_text(user):
     frame = random_frame("logistic", (80,) * 5, 1).rename(columns={"x0": "**dose** _mg_"})
     frame["site"] = np.repeat(AWKWARD, 80)
     frame.loc[frame["site"].isin(AWKWARD[2:]), "y"] = 0  # so that a note names them
@@ -115,10 +112,9 @@ def test_deep_links_to_a_fresh_server_lead_somewhere(fresh_server, visit):
     user.press("Go to Data", "link")
     user.sees("try an example")
     for page in PAGES:
-        user = visit(f"{fresh_server}/{page}")
+        user.load(f"{fresh_server}/{page}")
         expect(user.page).to_have_title(f"{page.capitalize()} · StrataLens")
         expect(user.page.get_by_role("dialog")).to_have_count(0)
-        user.page.close()
 
 
 def test_the_server_is_private():
@@ -128,8 +124,7 @@ def test_the_server_is_private():
     assert config["browser"]["gatherUsageStats"] is config["client"]["showErrorLinks"] is False
 
 
-def test_comparing_methods(server, visit):
-    user = visit(server)
+def test_comparing_methods(user):
     user.open_example("blood_pressure")
     user.go("Compare")
     user.widget("methods_clique").locator("label").click()
@@ -145,8 +140,7 @@ def test_comparing_methods(server, visit):
     user.sees("Out of date")
 
 
-def test_the_verdict_the_report_and_the_saved_analysis(server, visit, tmp_path):
-    user = visit(server)
+def test_the_verdict_the_report_and_the_saved_analysis(user, server, visit, tmp_path):
     user.open_example("blood_pressure")
     user.sees("The effect of sex differs by age_group")
     expect(user.figure("effects")).to_contain_text("differs")
@@ -169,10 +163,12 @@ def test_the_verdict_the_report_and_the_saved_analysis(server, visit, tmp_path):
     expect(paper.locator(".js-plotly-plot").first).to_contain_text("sex: male vs female")
     expect(paper.get_by_role("heading", name="Stability")).to_be_visible()
     assert [url for url in requests if url.startswith("http")] == []
+    paper.close()
 
     data = EXAMPLES["blood_pressure"].path.read_bytes()
-    for content, differs in ((data, False), (data.replace(b"202.0", b"201.0", 1), True)):
-        later = visit(server)
+    changed = data.replace(b"202.0", b"201.0", 1)
+    user.start_over()
+    for later, content, differs in ((visit(server), data, False), (user, changed, True)):
         later.expand("Repeat a saved analysis")
         later.upload("broken.json", "{", key="saved")
         later.sees("damaged")
@@ -183,8 +179,7 @@ def test_the_verdict_the_report_and_the_saved_analysis(server, visit, tmp_path):
         assert differs or later.figure("map").text_content() == shown
 
 
-def test_a_european_csv_and_a_workbook_with_a_title(server, visit):
-    user = visit(server)
+def test_a_european_csv_and_a_workbook_with_a_title(user):
     frame = random_frame("linear", (80, 80), 2).round(2)
     frame.loc[:4, "x0"] = 999
     user.upload("étude.csv", frame.to_csv(index=False, sep=";", decimal=",").encode("cp1252"))
@@ -215,9 +210,8 @@ def test_a_european_csv_and_a_workbook_with_a_title(server, visit):
     user.sees("154 rows in 6 strata")
 
 
-def test_a_new_page_starts_at_its_top_and_a_redraw_stays_put(server, visit):
-    user = visit(server)
-    user.page.set_viewport_size({"width": 1280, "height": 600})
+def test_a_new_page_starts_at_its_top_and_a_redraw_stays_put(user):
+    user.resize((1280, 600))
     user.open_example("pancreatitis_trial")
     expect(user.page.get_by_role("heading", name="Does indomethacin")).to_be_in_viewport()
     user.page.get_by_text("Refit the selected model").click()

@@ -22,8 +22,8 @@ def ask(user, table, question, **roles):
         user.pick(role, column)
 
 
-def test_gaps_are_shown_and_imputed(server, visit, tmp_path):
-    user, table = visit(server), EXAMPLES["blood_pressure"].path.read_bytes()
+def test_gaps_are_shown_and_imputed(user, tmp_path):
+    table = EXAMPLES["blood_pressure"].path.read_bytes()
     ask(user, table, "one treatment", outcome="systolic_bp", focus="sex", stratum="age_group")
     assert "Impute the gaps" not in user.text()
     user.pick("covariates", "income_to_poverty")
@@ -37,8 +37,7 @@ def test_gaps_are_shown_and_imputed(server, visit, tmp_path):
     assert json.loads(saved)["roles"]["impute"] == 20
 
 
-def test_a_table_of_counts_is_recognised(server, visit):
-    user = visit(server)
+def test_a_table_of_counts_is_recognised(user):
     ask(user, COUNTS, "one treatment", outcome="cured", focus="treatment", stratum="stone")
     user.sees("seems to count patients")
     user.pick("frequency", "n")
@@ -47,8 +46,7 @@ def test_a_table_of_counts_is_recognised(server, visit):
     expect(user.figure("forest")).to_contain_text("81/87 vs 234/270")
 
 
-def test_late_entry_weights_and_competing_events(server, visit):
-    user = visit(server)
+def test_late_entry_weights_and_competing_events(user):
     roles = {"outcome": "status", "family": "Time to an event (Cox)", "event": "1"}
     ask(user, COHORT, "one treatment", **roles, focus="x", stratum="site")
     assert user.value("time") == "stop"

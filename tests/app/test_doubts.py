@@ -11,8 +11,7 @@ def upload(user, name):
     user.sees(f"{name}:")
 
 
-def test_a_button_settles_a_doubt(server, visit):
-    user = visit(server)
+def test_a_button_settles_a_doubt(user):
     for name, button, doubt in [
         ("negative_missing_labels.dta", "Count as missing", "is kept as a number"),
         ("half_converted_dates.xlsx", "Swap them back", "seems to have swapped"),
@@ -24,8 +23,7 @@ def test_a_button_settles_a_doubt(server, visit):
         assert doubt not in user.text()
 
 
-def test_an_analysis_of_a_misread_file_says_what_was_corrected(server, visit):
-    user = visit(server)
+def test_an_analysis_of_a_misread_file_says_what_was_corrected(user):
     user.expand("Repeat a saved analysis")
     user.upload("analysis.json", (SAVED / "percent_mixed.json").read_bytes(), key="saved")
     user.upload("percent_mixed.xlsx", (FOLDER / "percent_mixed.xlsx").read_bytes())

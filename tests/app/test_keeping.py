@@ -8,8 +8,7 @@ from ui.recipes import Source
 from ui.state import Visit
 
 
-def test_a_reload_during_a_fit_and_after_it(server, visit):
-    user = visit(server)
+def test_a_reload_during_a_fit_and_after_it(user):
     user.widget("example_raters").get_by_role("button").click()
     cancel = user.page.get_by_role("button", name="Cancel")
     expect(cancel).to_be_visible()
@@ -22,8 +21,7 @@ def test_a_reload_during_a_fit_and_after_it(server, visit):
     expect(cancel).to_have_count(0)
 
 
-def test_another_browser_sees_nothing_even_at_the_same_address(server, visit):
-    user = visit(server)
+def test_another_browser_sees_nothing_even_at_the_same_address(user, visit):
     user.upload("mine.csv", EXAMPLES["pancreatitis_trial"].path.read_bytes())
     user.go("Model")
     user.ask("one treatment or exposure")
@@ -40,6 +38,18 @@ def test_another_browser_sees_nothing_even_at_the_same_address(server, visit):
     user.sees("There is no table yet")
     user.page.goto(address)
     user.sees("There is no table yet")
+
+
+def test_forgetting_empties_the_boxes_that_files_were_dropped_in(user):
+    user.expand("Repeat a saved analysis")
+    user.upload("mine.json", "{", key="saved")
+    user.upload("mine.csv", "a,b\n1,2\n")
+    assert "mine.json" in user.text()
+    user.press("Forget my data")
+    user.press("Forget it all now")
+    assert "mine" not in user.text()
+    user.upload("next.csv", "a,b\n1,2\n")
+    user.sees("next.csv: 1 row")
 
 
 def loaded():

@@ -8,16 +8,16 @@ from playwright.sync_api import expect
 from engine.data.examples import EXAMPLES
 from engine.present import Outcome
 from engine.suggest import FAMILIES
+from tests.app.visitor import LAPTOP
 from tests.cases import example_frame, random_frame
 from ui.glossary import GLOSSARY
 
-LAPTOP = (1366, 768)
 TRIAL = EXAMPLES["pancreatitis_trial"].path.read_bytes()
 
 
 @pytest.mark.parametrize("name", [*EXAMPLES, "raters"])
-def test_an_example_opens_on_its_answer(server, visit, name):
-    user = visit(server, size=LAPTOP)
+def test_an_example_opens_on_its_answer(user, name):
+    user.resize(LAPTOP)
     card = user.widget(f"example_{name}").locator("xpath=..").inner_text()
     user.open_example(name)
     question = user.page.get_by_role("heading", level=2).first
@@ -26,11 +26,11 @@ def test_an_example_opens_on_its_answer(server, visit, name):
     expect(user.verdict()).to_be_in_viewport(ratio=1)
     figure = user.page.locator(".js-plotly-plot").first
     data = figure.locator(".scatterlayer :is(.errorbar, .textpoint)")
-    assert sum(mark.bounding_box()["y"] < LAPTOP[1] - 15 for mark in data.all()[:300]) >= 3
+    tops = data.evaluate_all("marks => marks.map(mark => mark.getBoundingClientRect().y)")
+    assert sum(top < LAPTOP[1] - 15 for top in tops) >= 3
 
 
-def test_an_analysis_with_a_focus(server, visit):
-    user = visit(server)
+def test_an_analysis_with_a_focus(user):
     user.upload("trial.csv", TRIAL)
     user.press("Ask your question")
     user.ask("one treatment or exposure")
@@ -52,8 +52,7 @@ def test_an_analysis_with_a_focus(server, visit):
     expect(user.figure("effects")).to_contain_text("adjuster, not tested")
 
 
-def test_an_analysis_without_a_focus(server, visit):
-    user = visit(server)
+def test_an_analysis_without_a_focus(user):
     frame = example_frame("smokers_survival")[["died", "follow_up_months", "age_group", "sex"]]
     user.upload("smokers.csv", frame.to_csv(index=False))
     user.press("Ask your question")
@@ -65,8 +64,7 @@ def test_an_analysis_without_a_focus(server, visit):
     expect(user.figure("survival")).to_contain_text("At risk")
 
 
-def test_doubts_and_costs_come_before_the_fit(server, visit):
-    user = visit(server)
+def test_doubts_and_costs_come_before_the_fit(user):
     frame = random_frame("cox").assign(y=np.arange(150) % 3, ward=["east", "west"] * 75)
     frame.loc[:59, "x0"] = np.nan
     user.upload("status.csv", frame.to_csv(index=False))
@@ -83,8 +81,7 @@ def test_doubts_and_costs_come_before_the_fit(server, visit):
     user.sees("This would use 150 rows")
 
 
-def test_an_example_asks_before_it_replaces_ones_own_table(server, visit):
-    user = visit(server)
+def test_an_example_asks_before_it_replaces_ones_own_table(user):
     user.upload("mine.csv", TRIAL)
     question = EXAMPLES["crash_pairs"].question
     for choice, title in (("Keep my table", "mine.csv: 602 rows"), ("Replace it", question)):
@@ -95,8 +92,9 @@ def test_an_example_asks_before_it_replaces_ones_own_table(server, visit):
         expect(user.page.get_by_role("heading", name=title[:8])).to_be_visible()
 
 
-def test_the_glossary_names_each_kind_of_number_and_verdict(server, visit):
-    text = visit(f"{server}/glossary").text().casefold()
+def test_the_glossary_names_each_kind_of_number_and_verdict(user):
+    user.go("Glossary")
+    text = user.text().casefold()
     heads = ", ".join(word for words in GLOSSARY.values() for word in words).casefold()
     effects = [family.effect for family in FAMILIES.values() if family.has_likelihood]
     for word in ("overall", "own", "contrast", "joint", *effects, *(o.value for o in Outcome)):
@@ -104,8 +102,8 @@ def test_the_glossary_names_each_kind_of_number_and_verdict(server, visit):
         assert word.casefold() in text
 
 
-def test_one_click_remedies_repeats_a_wild_value_and_a_curve(server, visit):
-    user, rng, site = visit(server), np.random.default_rng(0), np.arange(400) % 4
+def test_one_click_remedies_repeats_a_wild_value_and_a_curve(user):
+    rng, site = np.random.default_rng(0), np.arange(400) % 4
     age = (60 + 10 * rng.normal(site / 1.5 - 1)).round()
     frame = pd.DataFrame({"Nummer": range(400), "stage": site + 1, "age": age})
     frame["y"] = rng.normal((age - 60) ** 2 / 200)

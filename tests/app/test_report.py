@@ -14,8 +14,7 @@ def fill(user, field, text):
     user.settle()
 
 
-def test_names_reach_every_page_and_come_back_with_the_analysis(server, visit, tmp_path):
-    user = visit(server)
+def test_names_reach_every_page_and_come_back_with_the_analysis(user, tmp_path):
     user.open_example("pancreatitis_trial")
     expect(user.figure("forest")).to_contain_text("Case")
     user.go("Report")
@@ -41,8 +40,8 @@ def test_names_reach_every_page_and_come_back_with_the_analysis(server, visit, t
     user.go("Model")
     user.sees("Hospital (site)")
 
-    other = visit(server)
-    other.expand("Repeat a saved analysis")
-    other.upload("analysis.json", saved, key="saved")
-    other.upload("trial.csv", TRIAL)
-    expect(other.verdict()).to_contain_text("by Hospital")
+    user.start_over()
+    user.expand("Repeat a saved analysis")
+    user.upload("analysis.json", saved, key="saved")
+    user.upload("trial.csv", TRIAL)
+    expect(user.verdict()).to_contain_text("by Hospital")

@@ -4,11 +4,11 @@ import json
 
 from playwright.sync_api import expect
 
-from tests.app.test_question import LAPTOP, TRIAL
+from tests.app.test_question import TRIAL
+from tests.app.visitor import LAPTOP
 
 
-def test_from_an_upload_to_the_forest_in_five_choices(server, visit, tmp_path):
-    user = visit(server)
+def test_from_an_upload_to_the_forest_in_five_choices(user, tmp_path):
     user.upload("trial.csv", TRIAL)
     user.press("Ask your question")
     user.ask("For whom")
@@ -35,15 +35,15 @@ def test_from_an_upload_to_the_forest_in_five_choices(server, visit, tmp_path):
     assert "EXPLORATORY" in user.download("Report (HTML)", tmp_path).read_text(encoding="utf-8")
     saved = user.download("Analysis (JSON)", tmp_path).read_bytes()
     assert json.loads(saved)["roles"]["planned"] == {"site": None}
-    other = visit(server)
-    other.expand("Repeat a saved analysis")
-    other.upload("analysis.json", saved, key="saved")
-    other.upload("trial.csv", TRIAL)
-    expect(other.figure("subgroups")).to_contain_text("40 to <60")
+    user.start_over()
+    user.expand("Repeat a saved analysis")
+    user.upload("analysis.json", saved, key="saved")
+    user.upload("trial.csv", TRIAL)
+    expect(user.figure("subgroups")).to_contain_text("40 to <60")
 
 
-def test_the_example_opens_on_its_answer_and_a_click_opens_a_factor(server, visit):
-    user = visit(server, size=LAPTOP)
+def test_the_example_opens_on_its_answer_and_a_click_opens_a_factor(user):
+    user.resize(LAPTOP)
     user.widget("example_subgroups").get_by_role("button").click()
     expect(user.figure("subgroups").get_by_text("20/229")).to_be_in_viewport()
     expect(user.verdict()).to_be_in_viewport(ratio=1)

@@ -3,8 +3,8 @@ from playwright.sync_api import expect
 from engine.simulation import lessons
 
 
-def test_a_lessons_control_changes_its_picture(server, visit):
-    user = visit(f"{server}/learn")
+def test_a_lessons_control_changes_its_picture(user):
+    user.go("Learn")
     expect(user.figure("lesson_picture")).to_contain_text("Pooled lasso")
     user.page.get_by_text("3. The reference stratum").click()
     expect(user.figure("lesson_picture")).to_contain_text("Interaction lasso: 1 difference")
@@ -13,8 +13,8 @@ def test_a_lessons_control_changes_its_picture(server, visit):
     expect(user.page.locator(".js-plotly-plot")).to_have_count(1)
 
 
-def test_a_simulation_is_cancelled_rerun_downloaded_and_analysed(server, visit, tmp_path):
-    user = visit(f"{server}/simulate")
+def test_a_simulation_is_cancelled_rerun_downloaded_and_analysed(user, tmp_path):
+    user.go("Simulate")
     user.page.get_by_text("In full").click()
     user.settle()
     user.widget("run").get_by_role("button").click()

@@ -32,8 +32,8 @@ def test_each_example_opens_in_one_click_and_fills_every_page(name):
     assert EXAMPLES[name].roles["outcome"] in app.code[0].value
 
 
-def test_cancelling_in_one_browser_leaves_the_other_alone(server, visit):
-    first, second = visit(server), visit(server)
+def test_cancelling_in_one_browser_leaves_the_other_alone(user, server, visit):
+    first, second = visit(server), user
     second.open_example("blood_pressure")
     first.widget("example_raters").get_by_role("button").click()
     first.press("Cancel")

@@ -4,32 +4,56 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
 
-expect.set_options(timeout=120_000)
+PATIENCE = 120_000  # milliseconds
+TALL, LAPTOP = (1366, 1600), (1366, 768)
+expect.set_options(timeout=PATIENCE)
+
+
+def appears(locator, state="visible"):
+    """`expect` would describe the whole page at each try, and slow down what it waits for."""
+    locator.first.wait_for(state=state, timeout=PATIENCE)
 
 
 class Visitor:
-    def __init__(self, browser, url, size=(1366, 1600), theme="light"):
-        viewport = dict(zip(("width", "height"), size, strict=True))
-        self.context = browser.new_context(viewport=viewport, color_scheme=theme)
+    def __init__(self, browser, url, size=TALL, theme="light"):
+        self.context = browser.new_context(color_scheme=theme)
         self.page, self.hosts = self.context.new_page(), set()
         self.page.on("request", lambda request: self.hosts.add(urlsplit(request.url).hostname))
         self.page.set_default_timeout(20_000)
+        self.resize(size)
+        self.load(url)
+
+    def resize(self, size):
+        self.page.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
+
+    def load(self, url):
         self.page.goto(url)
-        expect(self.page.get_by_role("heading").first).to_be_visible()
+        appears(self.page.locator(".stMain h2"))
         self.settle()
+
+    def stayed_private(self):
+        return self.hosts - {None} == {"127.0.0.1"}
 
     def close(self):
         self.context.close()
-        assert self.hosts - {None} == {"127.0.0.1"}
+        assert self.stayed_private()
+
+    def start_over(self):
+        """Back to the first page, with nothing loaded or chosen."""
+        if self.page.get_by_test_id("stSidebar").get_by_text("Forget my data").count():
+            self.page.get_by_test_id("stSidebar").get_by_text("Forget my data").click()
+            self.page.get_by_text("Forget it all now").click()
+            appears(self.page.get_by_text("Forget my data"), "detached")
+        self.go("Data")
 
     def settle(self):
         self.page.wait_for_timeout(350)
-        expect(self.page.locator("[data-test-script-state=notRunning]")).to_be_attached()
-        expect(self.page.locator("[data-stale=true]")).to_have_count(0)
+        appears(self.page.locator("[data-test-script-state=notRunning]"), "attached")
+        appears(self.page.locator("[data-stale=true]"), "detached")
         assert not self.page.get_by_test_id("stException").count()
 
     def sees(self, text):
-        expect(self.page.get_by_text(text).locator("visible=true").first).to_be_visible()
+        appears(self.page.get_by_text(text).locator("visible=true"))
 
     def text(self):
         """The page's text, without the invisible marks that keep it literal."""
@@ -37,7 +61,8 @@ class Visitor:
 
     def go(self, title):
         self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).first.click()
-        expect(self.page).to_have_title(f"{title} · StrataLens")
+        is_open = "title => document.title == `${title} · StrataLens`"
+        self.page.wait_for_function(is_open, arg=title, timeout=PATIENCE)
         self.settle()
 
     def press(self, name, role="button"):
@@ -50,7 +75,7 @@ class Visitor:
 
     def open_example(self, name):
         self.page.locator(f".st-key-example_{name} button").click()
-        expect(self.figure("map")).to_be_visible()
+        appears(self.figure("map"))
         self.settle()
 
     def upload(self, name, content, key="upload"):
@@ -93,8 +118,8 @@ class Visitor:
 
     def fit(self):
         self.press("Fit the model")
-        expect(self.figure("map")).to_be_visible()
-        expect(self.page.get_by_role("button", name="Cancel")).to_have_count(0)
+        appears(self.figure("map"))
+        appears(self.page.get_by_role("button", name="Cancel"), "detached")
         self.settle()
 
     def figure(self, key):
