@@ -79,7 +79,8 @@ def effects_map(
     beside_heads = {"x": 1, "xref": "paper", "xanchor": "left", "align": "left", "xshift": 6}
     rise = tiles.heads.height - 12 if tiles.heads.ticks["tickangle"] else 0
     figure.add_annotation(tiles.title(heading, yshift=rise, **beside_heads))
-    return figure.update_layout(yaxis2=tests_axis)
+    figure.layout.yaxis2 = tests_axis
+    return figure
 
 
 def _is_diffuse(term: TermAnswer) -> bool:

@@ -55,8 +55,8 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     head = 42 + THIRD_LINE * _has_third_line(columns)
     row = ROW_HEIGHT + THIRD_LINE * any(map(_has_third_line, columns.values()))
     margins = widths[0], sum(widths[1:]), head, 74
-    figure = new_figure(row * rows + head + 74, margins, showlegend=False)
     axes: dict[str, object] = {"xaxis": scale | {"tickangle": 0}}
+    headings = []
     for i, (heading, cells) in enumerate(columns.items()):
         shift = 8 + sum(widths[1:i]) if i else 0
         place = {
@@ -72,8 +72,7 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
         side = "left" if i else "right"
         above = {"y": 1, "yref": "paper", "yanchor": "bottom", "xref": "paper", "showarrow": False}
         beside = {"x": min(i, 1), "xshift": shift, "xanchor": side, "align": side}
-        figure.add_annotation(text=heading, font={"size": size}, **above, **beside)
-        figure.add_scatter(x=[None], y=[None], yaxis=f"y{i + 1}")  # or the axis is not drawn
+        headings.append({"text": heading, "font": {"size": size}} | above | beside)
     # Stripes carry the eye from a label across the plot to its numbers.
     stripe = {
         "type": "rect",
@@ -84,7 +83,11 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
         "fillcolor": FAINT,
     }
     stripes = [stripe | {"y0": y - 0.5, "y1": y + 0.5} for y in range(0, rows, 2)]
-    figure.update_layout(axes, shapes=stripes)
+    # Given at once: `update_layout` would take several times as long as all the rest.
+    layout = axes | {"annotations": headings, "shapes": stripes, "showlegend": False}
+    figure = new_figure(row * rows + head + 74, margins, **layout)
+    for i in range(len(columns)):
+        figure.add_scatter(x=[None], y=[None], yaxis=f"y{i + 1}")  # or the axis is not drawn
 
     ends = 10 ** np.array(scale["range"]) if scale.get("type") == "log" else scale["range"]
     guides = [(float(effect(study, term.term, 0)), "solid")]
