@@ -32,8 +32,8 @@ def proportional_hazards_p(null: NullModel) -> "pd.Series[float]":
     """Grambsch and Therneau's test of each covariate for a trend with the rank of time."""
     design, info, loss = null.design, null.information, null.design.loss
     score, squares, found = np.zeros(len(info.rows)), np.zeros(2), {}
-    for k, coef in enumerate(null.result.coef):
-        sets = RiskSets(loss, k, coef)
+    for k in range(len(design.strata)):
+        sets = RiskSets(loss, range(k, k + 1), null.result.coef)
         events, patients = (
             np.bincount(sets.last, sets.event * by) for by in (sets.weight, sets.share)
         )

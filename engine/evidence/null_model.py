@@ -7,21 +7,19 @@ Both gain the scores' variance between any imputations, which is Rubin's rule fo
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import starmap
 
 import numpy as np
 from scipy.special import ndtri, stdtr
 
 from engine.evidence.sandwich import Sandwich
 from engine.methods.problem.design import Design
+from engine.methods.variance.batches import Batch
 from engine.methods.variance.margins import Margins, margins
 from engine.methods.variance.risk_sets import RiskSets
 from engine.methods.variance.scores import (
     between_imputations,
     binomial_factors,
     dispersion,
-    stratum_scores,
-    unit_rows,
     unit_scores,
     unit_weights,
 )
@@ -103,7 +101,7 @@ class NullModel:
         those cannot be tested, and must not pull the effect that the others are compared with."""
         design, freed = common.design, np.zeros(common.freed.shape, dtype=bool)
         if (cluster := design.study.cluster) is not None:
-            freed[[len(set(cluster[unit_rows(design, k)])) < 2 for k in range(len(freed))]] = True
+            freed[[len(set(cluster[rows])) < 2 for rows in design.unit_rows]] = True
         if not (rows.any() or design.intercepts or freed.any()):
             return common
         adjustment = Adjustment.of(common, rows)
@@ -112,18 +110,19 @@ class NullModel:
     @cached_property
     def scores(self) -> list[Floats]:
         """For each stratum, its units' efficient scores (units, q)."""
-        given, projection = ~self.rows, self.information.projection
+        design, given, projection = self.design, ~self.rows, self.information.projection
 
-        def efficient(k: int) -> Floats:
-            part = stratum_scores(self.design, self.result.coef, k)
+        def efficient(batch: Batch) -> list[Floats]:
+            parts = batch.split(unit_scores(design, self.result.coef, batch))
             if projection is not None:  # whose other columns are diagonal
-                for block in (part[rows] for rows in blocks(len(part))):
-                    taken = block[:, given] @ projection[k][:, given].T
-                    block *= np.diag(projection[k])
-                    block += taken
-            return part
+                for k, part in zip(batch.strata, parts, strict=True):
+                    for block in (part[rows] for rows in blocks(len(part))):
+                        taken = block[:, given] @ projection[k][:, given].T
+                        block *= projection[k].diagonal()
+                        block += taken
+            return parts
 
-        return self.design.each_stratum(efficient)
+        return [part for parts in design.each(efficient, design.batches) for part in parts]
 
     def release_scores(self) -> None:
         """They are as large as the data, and the tests of cells need only their sums."""
@@ -136,10 +135,11 @@ class NullModel:
         design, info = self.design, self.information
         own = self.adjustment.rows.sum() / design.study.equations if self.adjustment else 0
         shared = design.n / max(design.n - (~info.aliased).sum() / design.study.equations, 1)
+        within = np.ones(len(design.strata))
         if design.study.family.risk_sets:
-            fitted = enumerate(self.result.coef)
-            shared *= np.array([RiskSets(design.loss, k, coef).leverage() for k, coef in fitted])
-        return shared * design.sizes / np.maximum(design.sizes - own, design.sizes / 3)
+            sets = (RiskSets(design.loss, b.strata, self.result.coef) for b in design.batches)
+            within = np.concatenate([each.leverage() for each in sets])
+        return shared * within * design.sizes / np.maximum(design.sizes - own, design.sizes / 3)
 
     @cached_property
     def between(self) -> ScoreVariance | None:
@@ -147,7 +147,8 @@ class NullModel:
         gives each m − 1 degrees of freedom; what they borrow alike would only cancel in a test."""
         if not self.design.study.imputations:
             return None
-        parts = (between_imputations(self.design, k, part) for k, part in enumerate(self.scores))
+        strata = zip(self.design.unit_rows, self.scores, strict=True)
+        parts = (between_imputations(self.design, rows, part) for rows, part in strata)
         return ScoreVariance(self.information, np.array([part.T @ part for part in parts]))
 
     @cached_property
@@ -160,7 +161,8 @@ class NullModel:
         factors = np.ones(len(self.scores))
         for k, part in enumerate(self.scores if design.study.response.weight is not None else []):
             size = (part @ np.linalg.pinv(info.hessian[k], 1e-10, True) * part).sum(axis=1) + 1e-200
-            factors[k] = 1 / np.average(1 / unit_weights(design, k), 0, size.clip(1e-200))
+            weights = unit_weights(design, design.unit_rows[k])
+            factors[k] = 1 / np.average(1 / weights, 0, size.clip(1e-200))
         if design.study.family.robust:
             factors *= binomial_factors(design, self.result.coef)
         added = self.between.before / self.dispersion if self.between else 0
@@ -223,16 +225,17 @@ class NullModel:
         """Of sums of the parameters, with `weights` (d, m), which rest on `most` clusters."""
         design, info = self.design, self.information
         direction = info.covariance @ weights
-
-        def influence(k: int, scores: Floats) -> Floats:
-            """From the plain scores, which need not be kept."""
-            along, own = np.zeros((scores.shape[1], weights.shape[1])), info.covers[:, k]
-            along[info.rows[own]] = direction[own]
-            return scores @ (along if info.projection is None else info.projection[k].T @ along)
-
+        # Each stratum's plain scores times `along` are its influence, and need not be kept.
+        along = np.zeros((*self.labels.shape, weights.shape[1]))
+        parameter, k = np.nonzero(info.covers)
+        along[k, info.rows[parameter]] = direction[parameter]
+        along = along if info.projection is None else info.projection.swapaxes(1, 2) @ along
+        influence = (
+            batch.times(unit_scores(design, self.result.coef, batch), along)
+            for batch in design.batches
+        )
         plain = (weights * direction).sum(axis=0)
-        by_stratum = starmap(influence, enumerate(unit_scores(design, self.result.coef)))
-        return margins(design, plain, self.dispersion, self.spare, by_stratum, most)
+        return margins(design, plain, self.dispersion, self.spare, influence, most)
 
     @property
     def common_parameters(self) -> Bools:

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from engine.methods.problem.design import Design
-from engine.methods.variance.scores import by_cluster, independent_units, unit_rows
+from engine.methods.variance.scores import by_cluster, independent_units
 from engine.solver.information import Information, ScoreVariance
 from engine.solver.jit import Floats, Ints
 from engine.solver.losses.assembly import blocks
@@ -19,20 +19,18 @@ class Sandwich(ScoreVariance):
         self, design: Design, info: Information, scores: list[Floats], leverage: Floats,
         added: Floats | None = None,
     ) -> None:  # fmt: skip
-        self._each_stratum = design.each_stratum
-        meat = np.array(design.each_stratum(lambda k: scores[k].T @ scores[k]))
+        self._each = design.each
+        meat = np.array(design.each(lambda part: part.T @ part, scores))
         meat *= leverage[:, None, None]
         self.pieces, self.unclustered, products = scores, None, None
         self.added, more = added, 0 if added is None else added
         self.sizes: Ints = np.array([len(part) for part in scores])
         if design.study.cluster is not None or design.study.imputations:
-            self.sizes = np.array(
-                [independent_units(design, unit_rows(design, k)) for k in range(len(scores))]
-            )
+            self.sizes = np.array([independent_units(design, rows) for rows in design.unit_rows])
         if design.study.cluster is not None:
             self.unclustered, self.pieces, self.owners = ScoreVariance(info, meat + more), [], []
             for k, (part, count) in enumerate(zip(scores, self.sizes, strict=True)):
-                owners, sums = by_cluster(design, k, part)
+                owners, sums = by_cluster(design, design.unit_rows[k], part)
                 self.owners.append(owners)
                 self.pieces.append(sums * np.sqrt(leverage[k] * count / max(count - 1, 1)))
             meat = np.array([part.T @ part for part in self.pieces])
@@ -70,15 +68,14 @@ class Sandwich(ScoreVariance):
         return self._of_cells if directions is None else self._kurtosis(directions)
 
     def _kurtosis(self, directions: Floats | None) -> Floats:
-        def powers(k: int) -> Floats:
-            part = self.pieces[k]
+        def powers(part: Floats) -> Floats:
             sums = np.zeros((2, (part if directions is None else directions).shape[1]))
             for rows in blocks(len(part)):
                 squares = np.square(part[rows] if directions is None else part[rows] @ directions)
                 sums += np.einsum("ij->j", squares), np.einsum("ij,ij->j", squares, squares)
             return sums
 
-        second, fourth = np.array(self._each_stratum(powers)).swapaxes(0, 1)
+        second, fourth = np.array(self._each(powers, self.pieces)).swapaxes(0, 1)
         return fourth / np.maximum(second**2, 1e-300)
 
     def design_effects(self, directions: Floats | None) -> Floats | float:

@@ -15,6 +15,7 @@ from engine.evidence.stability import resample
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
 from engine.methods.tuning.folds import units_by_content
+from engine.methods.variance import batches
 from engine.methods.variance.scores import unit_scores
 from engine.solver.losses.evaluate import derivatives
 from tests.cases import (
@@ -95,11 +96,38 @@ def test_a_cells_two_variances_match_a_calculation_on_the_full_matrix():
     assert null.sandwich.block(np.array([2]))[2, 2] * scale**2 == pytest.approx(sandwich)
 
 
+def scores_by_stratum(design, coef):
+    return [part for b in design.batches for part in b.split(unit_scores(design, coef, b))]
+
+
+@pytest.mark.filterwarnings("ignore::engine.DataWarning")
+@pytest.mark.parametrize("case", [*LIKELIHOODS, "late entry", "weights", "clusters", "imputed"])
+def test_strata_in_a_batch_get_the_evidence_that_they_get_apart(case, monkeypatch):
+    family = case if case in LIKELIHOODS else "cox"
+    frame = random_frame(family, (60, 8, 90, 6, 48), 2)
+    frame = frame.assign(entry=frame.get("time", 0) * (frame.index % 3) / 3 - 0.01)
+    frame = frame.assign(w=1 + frame.index % 4, patient=frame.index % 70)
+    frame["x1"] = frame["x1"].mask((frame.index % 9 == 0) & (case == "imputed"))
+    roles = {
+        "late entry": {"start": "entry"},
+        "weights": {"weights": "w"},
+        "clusters": {"cluster": "patient"},
+        "imputed": {"impute": 3},
+    }
+    study, found = study_of(frame, family, **roles.get(case, {})), []
+    for together, count in ((10**6, 1), (1, 5)):
+        monkeypatch.setattr(batches, "TOGETHER", together)
+        assert len(Design(study, Settings()).batches) == count
+        found.append(engine.assess(engine.fit(study, lambda1=0.1, lambda2=0.1)))
+    for table in ("cells", "overall", "covariates"):
+        pd.testing.assert_frame_equal(*(getattr(each, table) for each in found), rtol=1e-7)
+
+
 @pytest.mark.parametrize("family", LIKELIHOODS)
 def test_unit_scores_add_up_to_the_score(family):
     design = Design(random_study(family, (60, 48), 2), Settings())
     coef = np.random.default_rng(0).normal(0, 0.3, design.loss.shape)
-    total = [scores.sum(axis=0) for scores in unit_scores(design, coef)]
+    total = [part.sum(axis=0) for part in scores_by_stratum(design, coef)]
     np.testing.assert_allclose(total, -design.n * derivatives(design.loss, coef)[1], atol=1e-9)
 
 
@@ -112,7 +140,7 @@ def test_cox_scores_match_a_direct_sum_over_risk_sets():
         share = np.exp(x @ coef[0]) * (time >= time[i])
         share /= share.sum()
         expected += ((np.arange(60) == i) - share)[:, None] * (x - share @ x)
-    [scores] = unit_scores(design, coef)
+    [scores] = scores_by_stratum(design, coef)
     np.testing.assert_allclose(scores.T @ scores, expected.T @ expected)
 
 

@@ -15,7 +15,6 @@ from engine.evidence.null_model import NullModel
 from engine.evidence.whole_covariates import Covariate
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
-from engine.methods.variance.scores import unit_rows
 from engine.solver.jit import Floats, Ints
 
 
@@ -40,7 +39,7 @@ def _influence(null: NullModel, rows: Ints, df: int, units: int) -> Floats:
     for k, scores in enumerate(null.scores):
         own = -(scores[:, info.rows] * info.covers[:, k]) @ taken
         own[:, k * r : (k + 1) * r] += scores[:, rows]
-        members = unit_rows(design, k)
+        members = design.unit_rows[k]
         if design.study.cluster is None and not design.study.imputations:
             found[design.study.units[members]] = own
         else:

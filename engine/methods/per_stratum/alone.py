@@ -31,7 +31,7 @@ class Alone:
     def margins(self, weights: Floats) -> Margins:
         """Of sums of the coefficients, with `weights` (q, m)."""
         design, direction = self.design, self.covariance @ weights
-        [scores] = unit_scores(design, self.coef)
+        scores = unit_scores(design, self.coef, design.batches[0])
         plain = (weights * direction).sum(axis=0)
         noise = dispersion(design, self.coef, design.n - self.spare)
         found = margins(design, plain, noise, self.spare, [scores @ direction])

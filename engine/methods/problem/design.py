@@ -1,9 +1,10 @@
 """A study as the solver sees it, and the way back to the data's own units."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from engine.errors import InputError, listing
 from engine.methods.problem.scaling import Scaling, scaling_of
 from engine.methods.settings import Settings
 from engine.methods.threads.workers import Result, Workers
+from engine.methods.variance.batches import Batch, batches_of, unit_rows
 from engine.methods.variance.scores import design_effect, share_fitted
 from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.linalg import standardise_into
@@ -22,6 +24,7 @@ from engine.solver.refit import Refit, refit
 from engine.solver.stopping import stop_flag
 from engine.solver.structure import all_free, label_structure
 
+Part = TypeVar("Part")
 LARGE = 100_000  # numbers in a stratum
 
 
@@ -88,12 +91,19 @@ class Design:
         """Each row's stratum, numbered among the fitted ones."""
         return np.searchsorted(self.strata, self.study.stratum[rows])
 
-    def each_stratum(self, work: Callable[[int], Result]) -> list[Result]:
-        """On several threads, if the data are large enough to gain from that."""
-        strata = range(len(self.strata))
-        if self.study.x.size < LARGE * len(strata) or len(strata) == 1:
-            return list(map(work, strata))
-        return Workers(self.settings.n_jobs).run([partial(lambda k, _: work(k), k) for k in strata])
+    @cached_property
+    def unit_rows(self) -> list[Ints]:
+        return [unit_rows(self, members) for members in self.members]
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        return batches_of(self)
+
+    def each(self, work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
+        """On several threads, if the strata are large enough to gain from that."""
+        if self.study.x.size < LARGE * len(self.strata) or len(parts) == 1:
+            return list(map(work, parts))
+        return Workers(self.settings.n_jobs).run([partial(lambda p, _: work(p), p) for p in parts])
 
     def by_term(self, by_column: np.ndarray) -> np.ndarray:
         return np.repeat(by_column, self.study.equations, axis=-1)

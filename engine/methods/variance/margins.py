@@ -24,7 +24,7 @@ class Margins(NamedTuple):
     widened: Bools  # beyond the textbook's, though no cluster is named
 
 
-def _powers(design: Design, by_stratum: Iterable[Floats]) -> tuple[int, Floats, Floats, Floats]:
+def _powers(design: Design, by_batch: Iterable[Floats]) -> tuple[int, Floats, Floats, Floats]:
     """The number of independent units, the sums of the squares and of the fourth powers of their
     influence, and the variance that the imputations add."""
     between, clustered, powers = [], [], []
@@ -33,12 +33,12 @@ def _powers(design: Design, by_stratum: Iterable[Floats]) -> tuple[int, Floats, 
         squares = np.square(influence)
         powers.append((len(squares), squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)))
 
-    for k, values in enumerate(by_stratum):
-        between.append(between_imputations(design, k, values))
+    for batch, values in zip(design.batches, by_batch, strict=True):
+        between.append(between_imputations(design, batch.rows, values))
         if design.study.cluster is None:
             add(values)
         else:
-            clustered.append(by_cluster(design, k, values))
+            clustered.append(by_cluster(design, batch.rows, values))
     if clustered:  # a cluster may span strata
         owners, influence = map(np.concatenate, zip(*clustered, strict=True))
         order = np.argsort(owners, kind="stable")
@@ -60,17 +60,17 @@ def margins(
     plain: Floats,
     dispersion: float,
     spare: int,
-    by_stratum: Iterable[Floats],
+    by_batch: Iterable[Floats],
     most: float = np.inf,
 ) -> Margins:
     """For m estimates, from their variances `plain` (m,) at a dispersion of 1, the residual degrees
-    of freedom, and for each stratum its units' influence (units, m) on them.
+    of freedom, and for each batch its units' influence (units, m) on them.
 
     Of G units, or `most`, d degrees of freedom are left after fitting, and the sandwich gets the
     factor G / d. Where a few units dominate it is less steady than that, so Student's t takes no
     more degrees of freedom than Satterthwaite's rule finds.
     """
-    study, (units, robust, fourth, between) = design.study, _powers(design, by_stratum)
+    study, (units, robust, fourth, between) = design.study, _powers(design, by_batch)
     if study.imputations:
         units = independent_units(design, np.flatnonzero(design.rows))
     noise = np.sqrt(fourth) / np.maximum(robust, 1e-300)  # the sandwich's own relative error

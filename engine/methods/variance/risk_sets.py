@@ -1,4 +1,4 @@
-"""A Cox stratum's risk sets at some coefficients, and the residuals that follow from them."""
+"""Cox strata's risk sets at some coefficients, and the residuals that follow from them."""
 
 import numpy as np
 
@@ -10,12 +10,22 @@ from engine.solver.losses.risk_sets import over_risk_sets, while_at_risk
 class RiskSets:
     """Rows are those of the loss. A step is a time with events, or by Efron's rule one event."""
 
-    def __init__(self, loss: Loss, k: int, coef: Floats) -> None:
-        own = slice(*loss.bounds[k : k + 2])
-        self.x, self.last, self.exits = loss.x[:, own].T, loss.ends[own] - 1, loss.exits[own]
+    def __init__(self, loss: Loss, strata: range, coef: Floats) -> None:
+        """Of neighbouring strata, at the coefficients (K, q) of all."""
+        bounds = loss.bounds[strata.start : strata.stop + 1]
+        own, sizes = slice(bounds[0], bounds[-1]), np.diff(bounds)
+        self.count, self.stratum = len(strata), np.repeat(np.arange(len(strata)), sizes)
+        self.begins = (bounds[:-1] - bounds[0])[self.stratum]  # each row's stratum does
+        self.x, self.last = loss.x[:, own].T, self.begins + loss.ends[own] - 1
         self.event, self.weight, self.share = loss.y[:, own]
-        eta = self.x @ coef
-        self.risk = np.exp(eta - eta.max(initial=-np.inf))
+        if len(strata) == 1:
+            self.exits, eta = loss.exits[own], self.x @ coef[strata.start]
+        else:  # as if a row entered late, so that it is at risk in no later stratum
+            self.exits = self.begins + (loss.exits[own] if len(loss.exits) else sizes[self.stratum])
+            eta = np.einsum("ij,ij->i", self.x, coef[strata.start + self.stratum])
+        highest = np.full(len(strata), -np.inf)
+        np.maximum.at(highest, self.stratum, eta)
+        self.risk = np.exp(eta - highest[self.stratum])
         moments = np.column_stack([np.ones(len(eta)), self.x]) * (self.risk * self.weight)[:, None]
         self.sums = self._over_risk_sets(moments)
 
@@ -64,10 +74,13 @@ class RiskSets:
             exposed -= self.event[:, None] * self._by_place(by_step * self.gone[:, None])[self.last]
         return self.schoenfeld() - self.risk[:, None] * (self.x * exposed[:, :1] - exposed[:, 1:])
 
-    def leverage(self) -> float:
-        """How much the squared score residuals fall short. Each patient is a part of the mean that
-        they are compared with, and a large part in a small risk set."""
+    def leverage(self) -> Floats:
+        """By stratum, how much the squared score residuals fall short. Each patient is a part of
+        the mean that they are compared with, and a large part in a small risk set."""
         squares = self._over_risk_sets(((self.risk * self.weight) ** 2 / self.share)[:, None])[:, 0]
         others = (1 - squares / np.maximum(self.sums[:, 0], 1e-150) ** 2)[self.last]
-        first, second = ((self.event * self.share) @ others**power for power in (1, 2))
-        return float(min(first / second, 3)) if first > 1e-6 else 1.0
+        first, second = (
+            np.bincount(self.stratum, self.event * self.share * others**power, self.count)
+            for power in (1, 2)
+        )
+        return np.divide(first, second, np.ones(self.count), where=first > 1e-6).clip(max=3)

@@ -4,14 +4,13 @@ A row of one of m imputations has its score divided by √m. Then sums of square
 over the imputations, which is Rubin's variance within, and `between_imputations` gives the rest.
 """
 
-from collections.abc import Iterator
-from itertools import accumulate, pairwise, starmap
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from engine.methods.variance.batches import Batch
 from engine.methods.variance.risk_sets import RiskSets
 from engine.solver.jit import Floats, Ints
 from engine.solver.losses.loss import Loss
@@ -21,26 +20,19 @@ from engine.solver.stopping import NEVER
 if TYPE_CHECKING:
     from engine.methods.problem.design import Design
 
-TOGETHER = 20_000  # numbers in the small strata that are worked on as one
-
 
 def _observed_and_expected(
-    design: "Design", coef: Floats, strata: range
-) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """For each stratum its design matrix, and its outcomes and their means (rows, equations)."""
+    design: "Design", coef: Floats, batch: Batch
+) -> tuple[Floats, Floats, Floats]:
+    """The design matrix, and the outcomes and their means (rows, equations)."""
     study = design.study
-    step = max(TOGETHER // (max(len(design.members[k]) for k in strata) * coef.shape[1]), 1)
-    for batch in (strata[first : first + step] for first in range(0, len(strata), step)):
-        members = [design.members[k] for k in batch]
-        x, response = design.matrix(rows := np.concatenate(members)), study.response.take(rows)
-        parts = list(starmap(slice, pairwise(accumulate(map(len, members), initial=0))))
-        eta = np.empty((len(x), study.equations))
-        for k, own in zip(batch, parts, strict=True):
-            eta[own] = x[own] @ coef[k].reshape(x.shape[1], -1) + design.offset[k]
-        y, mean = response.y[:, None], study.family.predict(eta, response).reshape(len(x), -1)
-        if study.family.has_levels:
-            y, mean = 1.0 * (y == np.arange(1, mean.shape[1])), mean[:, 1:]
-        yield from ((x[own], y[own], mean[own]) for own in parts)
+    x, response = design.matrix(batch.rows), study.response.take(batch.rows)
+    eta = batch.times(x, coef.reshape(len(coef), x.shape[1], -1))
+    eta += np.repeat(design.offset[batch.strata], batch.sizes)[:, None]
+    y, mean = response.y[:, None], study.family.predict(eta, response).reshape(len(x), -1)
+    if study.family.has_levels:
+        y, mean = 1.0 * (y == np.arange(1, mean.shape[1])), mean[:, 1:]
+    return x, y, mean
 
 
 def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
@@ -49,21 +41,23 @@ def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
     if not (family.gaussian or family.counts):
         return 1.0
     total = 0.0
-    fitted = _observed_and_expected(design, coef, range(len(coef)))
-    for own, (_, y, mean) in zip(design.members, fitted, strict=True):
+    for batch in design.batches:
+        _, y, mean = _observed_and_expected(design, coef, batch)
         variance = 1 if family.gaussian else np.maximum(mean, 1e-300)
-        total += float(mass[own] @ ((y - mean) ** 2 / variance)[:, 0])
+        total += float(mass[batch.rows] @ ((y - mean) ** 2 / variance)[:, 0])
     total *= design.n / design.masses.sum()
     return max(total / max(design.n - parameters, 1), design.least_loss if family.gaussian else 1)
 
 
 def binomial_factors(design: "Design", coef: Floats) -> Floats:
     """By stratum, the variance of a yes or no over that which a Poisson model gives it."""
-    mass, found = design.study.response.mass, []
-    fitted = _observed_and_expected(design, coef, range(len(coef)))
-    for own, (_, _, mean) in zip(design.members, fitted, strict=True):
-        found.append(np.average(1 - mean[:, 0].clip(max=0.98), 0, mass[own] * mean[:, 0] + 1e-300))
-    return np.array(found)
+    events, spared = np.zeros((2, len(coef)))
+    for batch in design.batches:
+        mean = _observed_and_expected(design, coef, batch)[2][:, 0]
+        expected = design.study.response.mass[batch.rows] * mean + 1e-300
+        events += np.bincount(batch.place, expected, len(coef))
+        spared += np.bincount(batch.place, expected * (1 - mean.clip(max=0.98)), len(coef))
+    return spared / events
 
 
 def _matched_scores(loss: Loss, k: int, coef: Floats) -> Floats:
@@ -79,68 +73,51 @@ def _row_scores(x: Floats, y: Floats, mean: Floats) -> Floats:
     return (x[:, :, None] * (y - mean)[:, None, :]).reshape(len(x), -1)
 
 
-def _cox_scores(design: "Design", k: int, coef: Floats) -> Floats:
-    total = np.zeros((len(design.members[k]), len(coef)))
-    for scores in (RiskSets(part, k, coef).score_residuals() for part in design.parts):
-        total[: len(scores)] += scores  # a loss leaves out those who left before any event
+def _cox_scores(design: "Design", coef: Floats, batch: Batch) -> Floats:
+    total, starts = np.zeros((len(batch.rows), coef.shape[1])), batch.sizes.cumsum() - batch.sizes
+    for sets in (RiskSets(part, batch.strata, coef) for part in design.parts):
+        # A loss leaves out those who left before any event, who are a stratum's last units.
+        own = np.arange(len(sets.x)) - sets.begins + starts[sets.stratum]
+        total[own] += sets.score_residuals()
     return total
 
 
-def _unweighted_scores(design: "Design", coef: Floats, strata: range) -> Iterator[Floats]:
+def _unweighted_scores(design: "Design", coef: Floats, batch: Batch) -> Floats:
     if design.study.family.has_intercept:
-        return starmap(_row_scores, _observed_and_expected(design, coef, strata))
+        return _row_scores(*_observed_and_expected(design, coef, batch))
     if design.study.family.risk_sets:
-        return (_cox_scores(design, k, coef[k]) for k in strata)
-    return (_matched_scores(design.loss, k, coef[k]) for k in strata)
+        return _cox_scores(design, coef, batch)
+    return np.concatenate([_matched_scores(design.loss, k, coef[k]) for k in batch.strata])
 
 
-def unit_weights(design: "Design", k: int) -> Floats:
-    """The sampling weights of a stratum's units, with a mean of 1 over the design's patients."""
-    weight, rows = design.study.response.weight, unit_rows(design, k)
+def unit_weights(design: "Design", rows: Ints) -> Floats:
+    """Some units' sampling weights, with a mean of 1 over the design's patients."""
+    weight = design.study.response.weight
     return np.ones(len(rows)) if weight is None else weight[rows] * design.n / design.masses.sum()
 
 
-def unit_scores(design: "Design", coef: Floats, strata: range | None = None) -> Iterator[Floats]:
-    """(units, q) for each of these strata, or of all. A unit is a row, or a matched set."""
-    response, strata = design.study.response, strata or range(len(coef))
-    for k, scores in zip(strata, _unweighted_scores(design, coef, strata), strict=True):
-        if response.weight is not None or response.imputations:
-            share = response.share[unit_rows(design, k)]
-            scores *= (unit_weights(design, k) * np.sqrt(share))[:, None]
-        yield scores
+def unit_scores(design: "Design", coef: Floats, batch: Batch) -> Floats:
+    """(units, q), at coefficients (K, q)."""
+    response, scores = design.study.response, _unweighted_scores(design, coef, batch)
+    if response.weight is not None or response.imputations:
+        scores *= (unit_weights(design, batch.rows) * np.sqrt(response.share[batch.rows]))[:, None]
+    return scores
 
 
-def stratum_scores(design: "Design", coef: Floats, k: int) -> Floats:
-    return next(unit_scores(design, coef, range(k, k + 1)))
-
-
-def between_imputations(design: "Design", k: int, values: Floats) -> Floats:
-    """From the values (units, c) of a stratum's units, a matrix (m, c) whose cross-product is
-    (1 + 1 / m) times the variance of their total over the imputations."""
+def between_imputations(design: "Design", rows: Ints, values: Floats) -> Floats:
+    """From some units' values (units, c), a matrix (m, c) whose cross-product is (1 + 1 / m) times
+    the variance of their total over the imputations."""
     copy, m = design.study.response.copy, design.study.imputations
     if copy is None:
         return np.zeros((0, values.shape[1]))
-    own = copy[unit_rows(design, k)] + 1
+    own = copy[rows] + 1
     picker = sparse.csr_array((np.ones(len(own)), (own, np.arange(len(own)))), (m + 1, len(own)))
     totals = (picker @ values)[1:]
     return (totals - totals.mean(axis=0)) * np.sqrt((m + 1) / (m - 1))
 
 
-def unit_rows(design: "Design", k: int) -> Ints:
-    """A row of the study for each of a stratum's units, in the order of their scores."""
-    members, response = design.members[k], design.study.response
-    if design.study.family.risk_sets:
-        return members[np.argsort(-response.time[members], kind="stable")]
-    if design.study.family.has_intercept:
-        return members
-    _, first, group = np.unique(response.group[members], return_index=True, return_inverse=True)
-    cases = np.bincount(group, response.y[members])
-    return members[first[(cases > 0) & (cases < np.bincount(group))]]
-
-
-def by_cluster(design: "Design", k: int, values: Floats) -> tuple[Ints, Floats]:
-    """The clusters in a stratum, and the sums of its units' values (units, m) over each."""
-    rows = unit_rows(design, k)
+def by_cluster(design: "Design", rows: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The clusters of some units, and the sums of the units' values (units, m) over each."""
     if design.study.cluster is None:
         return rows, values
     order = np.argsort(cluster := design.study.cluster_copies[rows], kind="stable")
@@ -163,11 +140,12 @@ def design_effect(design: "Design") -> float:
     pattern[:, : design.intercepts] += np.arange(len(pattern))[:, None]
     coef = design.refit(design.structure(pattern)[0]).coef
     together, apart = np.zeros((2, len(design.study.terms)))
-    for k, scores in enumerate(unit_scores(design, coef)):
-        terms = scores[:, design.intercepts :]
-        together += np.square(by_cluster(design, k, terms)[1]).sum(axis=0)
-        together += np.square(between_imputations(design, k, terms)).sum(axis=0)
-        apart += (1 / unit_weights(design, k)) @ np.square(terms)
+    scores = (s for batch in design.batches for s in batch.split(unit_scores(design, coef, batch)))
+    for rows, own in zip(design.unit_rows, scores, strict=True):
+        terms = own[:, design.intercepts :]
+        together += np.square(by_cluster(design, rows, terms)[1]).sum(axis=0)
+        together += np.square(between_imputations(design, rows, terms)).sum(axis=0)
+        apart += (1 / unit_weights(design, rows)) @ np.square(terms)
     return max(float((together[apart > 0] / apart[apart > 0]).mean()), 1) if apart.any() else 1.0
 
 
