@@ -122,9 +122,11 @@ def test_a_figure_has_its_size_in_every_format_and_no_colour(
         with Image.open(path) as image:
             assert [round(float(dpi)) for dpi in image.info["dpi"]] == [300, 300]
             assert image.width == pytest.approx(millimetres * 300 / 25.4, abs=1)
-            pixels = np.array(image.convert("RGB"), int)
-        assert np.ptp(pixels, axis=2).max() == 0
+            assert image.mode == "L"
+            pixels = np.array(image)
         assert pixels[:, [0, -1]].min() == 255 > pixels.min()  # nothing runs off the sides
+    colours = re.findall(rb"(?:fill|stroke): #(..)(..)(..)", path.with_suffix(".svg").read_bytes())
+    assert {len(set(channels)) for channels in colours} == {1}
 
 
 def test_a_bare_value_stands_with_its_column(survival):

@@ -11,11 +11,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
+from PIL import Image
 
 from engine.errors import InputError
 from engine.present.printing import fonts
@@ -23,6 +26,7 @@ from engine.present.printing import fonts
 SIZE, SMALL, LINE = 7.0, 6.0, 8.6  # type sizes, and the distance of lines
 GREY, PALE = "0.35", "0.93"
 DPI, MARGIN, MOST_PIXELS = 300, 2.0, 20_000
+PICTURES: dict[str, dict[str, Any]] = {"png": {}, "tiff": {"compression": "tiff_lzw"}}
 _DRAWING = threading.Lock()  # matplotlib's settings and fonts are shared by all threads
 
 
@@ -104,7 +108,7 @@ class Drawing(NamedTuple):
     def file(self, kind: str) -> bytes:
         """`kind` is pdf, svg, png or tiff."""
         height = sum(strip.height for strip in self.strips) + 2 * MARGIN
-        if kind in ("png", "tiff") and height * DPI / 72 > MOST_PIXELS:
+        if kind in PICTURES and height * DPI / 72 > MOST_PIXELS:
             raise InputError(
                 f"This figure is {height / 28.35:,.0f} cm tall, too much for a picture. Save it as "
                 "PDF or SVG, or use fewer strata or factors."
@@ -115,12 +119,15 @@ class Drawing(NamedTuple):
         settings = {"pdf.fonttype": 42 if true_type else 3, "svg.fonttype": "none"}
         output = io.BytesIO()
         with _DRAWING, matplotlib.style.context(["default", settings]):
-            self._figure(height).savefig(output, format=kind, dpi=DPI)
-        return _without_alpha(output, kind) if kind == "tiff" else output.getvalue()
+            if kind in PICTURES:
+                _in_greys(self._figure(height)).save(output, kind, dpi=(DPI, DPI), **PICTURES[kind])
+            else:
+                self._figure(height).savefig(output, format=kind)
+        return output.getvalue()
 
     def _figure(self, height: float) -> Figure:
         height = math.ceil(height * DPI / 72) * 72 / DPI
-        figure, whole = Figure(((self.width + 2 * MARGIN) / 72, height / 72)), Strip(MARGIN)
+        figure, whole = Figure(((self.width + 2 * MARGIN) / 72, height / 72), DPI), Strip(MARGIN)
         for strip in self.strips:
             whole.add(strip)
         for kind, at, style, top in whole.marks:
@@ -134,11 +141,8 @@ class Drawing(NamedTuple):
         return figure
 
 
-def _without_alpha(picture: io.BytesIO, kind: str) -> bytes:
-    """Journals' upload checks refuse a TIFF that has a channel for transparency."""
-    from PIL import Image
-
-    output = io.BytesIO()
-    with Image.open(picture) as image:
-        image.convert("L").save(output, kind, compression="tiff_lzw", dpi=(DPI, DPI))
-    return output.getvalue()
+def _in_greys(figure: Figure) -> Image.Image:
+    """A quarter of the bytes to compress, and no transparency, which journals' checks refuse."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("L")
