@@ -1,8 +1,12 @@
 import os
+import pickle
 
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
+
+from engine.data.reading import binary
+from engine.data.reading.native import worker
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -10,6 +14,17 @@ settings.load_profile("seeded")
 # Tests run side by side, and idle BLAS threads would spin on each other's cores.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 threadpool_limits(1)
+
+
+@pytest.fixture
+def in_process_reader(monkeypatch):
+    """For tests of what a sound file holds. The reader's own process takes a second to start, and
+    `test_read_formats` takes every format through it."""
+
+    def ask(data, job, report):
+        return pickle.loads(pickle.dumps(worker.read(data, job)))
+
+    monkeypatch.setattr(binary, "_ask_worker", ask)
 
 
 def pytest_collection_modifyitems(items):

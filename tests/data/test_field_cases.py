@@ -11,6 +11,7 @@ import statsmodels.formula.api as smf
 import engine
 from engine.suggest import with_offer
 
+pytestmark = pytest.mark.usefixtures("in_process_reader")
 FOLDER = Path(__file__).with_name("field_cases")
 
 

@@ -16,6 +16,7 @@ from engine.data.reading.native.packages import untruncated
 from tests.data.test_read_formats import workbook, written
 from tests.data.test_read_text import read
 
+pytestmark = pytest.mark.usefixtures("in_process_reader")
 MADE = Path(__file__).with_name("made_elsewhere")
 
 

@@ -12,6 +12,7 @@ import xlwt
 from tests.data.test_read_formats import archive
 from tests.data.test_read_text import read
 
+pytestmark = pytest.mark.usefixtures("in_process_reader")
 ROWS = [
     ["site", "share", "age"],
     ["A", 0.58, 50],

@@ -9,6 +9,7 @@ import engine
 from engine.cli import main
 from tests.data.test_field_cases import FOLDER
 
+pytestmark = pytest.mark.usefixtures("in_process_reader")
 SAVED = Path(__file__).with_name("analyses")
 CORRECTED = {
     "merged_patient_id": ("merged cells", 720, ["age"]),

@@ -11,13 +11,27 @@ import sys
 import types
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from engine.data.reading.native.contents import Contents, Job
 
 MEMORY = 6 * 2**30
 MODULES = {"workbook": "workbooks", "rds": "r_files", "parquet": "parquet"}
 
 
+def read(data: bytes, job: "Job") -> "Contents":
+    from engine.data.reading.native.contents import Contents
+
+    name = f"engine.data.reading.native.{MODULES.get(job.kind, 'packages')}"
+    try:
+        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(action="ignore"):
+            return importlib.import_module(name).read(data, job)
+    except Exception as error:
+        return Contents(error=f"{type(error).__name__}: {error}")
+
+
 def main() -> None:
-    warnings.simplefilter("ignore")
     if sys.platform == "linux":
         import resource
 
@@ -27,16 +41,7 @@ def main() -> None:
     # A bare package in the engine's place, since importing all of it would take a second.
     sys.modules["engine"] = types.ModuleType("engine")
     sys.modules["engine"].__path__ = [str(Path(__file__).parents[3])]
-    from engine.data.reading.native.contents import Contents
-
-    data, job = pickle.load(sys.stdin.buffer)
-    try:
-        name = f"engine.data.reading.native.{MODULES.get(job.kind, 'packages')}"
-        with contextlib.redirect_stdout(sys.stderr):
-            contents = importlib.import_module(name).read(data, job)
-    except Exception as error:
-        contents = Contents(error=f"{type(error).__name__}: {error}")
-    pickle.dump(contents, sys.stdout.buffer)
+    pickle.dump(read(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
 
 
 if __name__ == "__main__":
