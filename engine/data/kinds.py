@@ -16,8 +16,7 @@ MAX_LEVELS = 50
 
 def kind_of(column: pd.Series) -> Kind:
     """Classify a column. "mixed" is numbers with words among them; free text is "identifier"."""
-    present = column.dropna()
-    if present.empty:
+    if np.all(column.array.isna()):
         return "empty"
     if types.is_bool_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype):
         return "category"
@@ -25,6 +24,7 @@ def kind_of(column: pd.Series) -> Kind:
         return "number"
     if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
         return "date"
+    present = column.dropna()
     if types.infer_dtype(present) == "boolean":
         return "category"
     counts = present.value_counts()
@@ -73,9 +73,10 @@ def as_numbers(column: pd.Series, role: str, remedy: str = "") -> Floats:
         raise InputError(
             f"The {role} “{name}” holds dates. Use a number instead, such as days since entry."
         )
-    source = column if types.is_numeric_dtype(column) else column.astype(object)
-    values = pd.to_numeric(source, errors="coerce").to_numpy(float, na_value=np.nan)
-    words = np.isnan(values) & column.notna().to_numpy()
+    numeric = types.is_numeric_dtype(column)
+    source = column if numeric else pd.to_numeric(column.astype(object), errors="coerce")
+    values = source.to_numpy(float, na_value=np.nan)
+    words = np.isnan(values) & ~np.asarray(column.array.isna())
     if words.any():
         raise InputError(
             f"The {role} “{name}” must hold numbers, but has {describe_rows(column, words)}. "

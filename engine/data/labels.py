@@ -49,8 +49,10 @@ def as_list(values: object) -> list[object]:
 def levels_of(column: pd.Series) -> tuple[Ints, list[Hashable]]:
     """Each row's level number (−1 if missing), and the levels that occur, in display order."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        used = column.cat.remove_unused_categories()
-        return used.cat.codes.to_numpy(np.int64), [plain(v) for v in used.cat.categories]
+        codes, levels = column.array.codes, column.dtype.categories
+        used = np.bincount(codes[codes >= 0], minlength=len(levels)) > 0
+        rank = np.append(used.cumsum() - 1, -1).astype(np.int64)
+        return rank[codes], [plain(level) for level in levels[used]]
     codes, found = pd.factorize(column)
     values = [plain(value) for value in found]
     order = sorted(range(len(values)), key=lambda i: natural_key(values[i]))

@@ -73,10 +73,11 @@ def _is_regular(sizes: Ints) -> bool:
     return bool(sizes.mean() >= 1.8 and sizes.var() < 0.25 * sizes.mean())
 
 
-def suspects(frame: pd.DataFrame, taken: Sequence[str]) -> list[str]:
+def suspects(table: pd.DataFrame, taken: Sequence[str]) -> list[str]:
     """The columns whose equal values seem to mark rows of one patient, the likeliest first."""
-    frame = frame.iloc[:MOST_ROWS].set_axis(list(map(str, frame)), axis=1)
-    frame = frame.loc[:, ~frame.columns.duplicated()]
+    frame = dict[str, pd.Series]()
+    for name, column in (table.iloc[:MOST_ROWS] if len(table) > MOST_ROWS else table).items():
+        frame.setdefault(str(name), column)
     named = [name for name in frame if names_patient(name)]
     coded = {name: _codes(frame[name]) for name in dict.fromkeys([*named, *frame][:MOST_COLUMNS])}
     ranks = {name: np.where(codes < 0, np.nan, codes) for name, codes in coded.items()}
@@ -108,8 +109,9 @@ def _codes(column: pd.Series) -> Ints:
 def notes(table: pd.DataFrame, used: Bools, taken: Sequence[str], roles: Roles) -> list[str]:
     """A caveat if rows look repeated, unless matched sets allow for that."""
     frame = table if used.all() else table.iloc[np.flatnonzero(used)[:MOST_ROWS]]
+    if not (names := suspects(frame, taken)):
+        return []
     columns = {str(name): column for name, column in frame.items()}
-    names = suspects(frame, taken)
     if roles.matched_set:
         sets = columns[roles.matched_set]
         names = [n for n in names if names_patient(n) and _spans(columns[n], sets)]

@@ -57,7 +57,7 @@ def stratum_labels(frame: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
             "so that they can be told apart."
         )
     categories = pd.Index(labels, dtype=object)
-    return pd.Series(pd.Categorical.from_codes(list(codes), categories), name=name)
+    return pd.Series(pd.Categorical.from_codes(codes, categories), name=name)
 
 
 def is_ordered(frame: pd.DataFrame, columns: Sequence[str], asked: bool | None) -> bool:

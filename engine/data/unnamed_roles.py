@@ -38,6 +38,8 @@ def _fits(role: str, frame: pd.DataFrame, column: pd.Series, time: str | None) -
 
 def likely_roles(frame: pd.DataFrame, time: str | None = None) -> dict[str, str]:
     """By role, the first column whose name and values suit it."""
+    if not any(names_role(str(name)) for name in frame):
+        return {}
     frame, found = frame.set_axis(list(map(str, frame)), axis=1), dict[str, str]()
     for name, column in frame.loc[:, ~frame.columns.duplicated()].items():
         role = names_role(name)
