@@ -102,6 +102,9 @@ def set_up(testing: bool) -> None:
     lists = [ROOT / "requirements.txt"] + ([ROOT / "requirements-dev.txt"] if testing else [])
     # An older wheel is better than a newer source archive, which would need a compiler.
     options = ["--quiet", "--disable-pip-version-check", "--prefer-binary"]
+    if testing:  # Python then compiles what is imported, which is a third of what is installed
+        options.append("--no-compile")
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     for path in lists:
         step(
             path.stem,
