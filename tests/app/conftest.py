@@ -86,7 +86,7 @@ def visit(browser):
     visitors = []
 
     def open_tab(url, **window):
-        visitors.append(Visitor(browser, url, **window))
+        visitors.append(Visitor(browser, url, still=True, **window))
         return visitors[-1]
 
     yield open_tab
@@ -106,7 +106,7 @@ def user(request, browser, server, idle_tabs):
     Loading Streamlit and Plotly takes longer than most tests. So a tab whose test passed forgets
     its data, as a user would have it do, and serves the next.
     """
-    visitor = idle_tabs.pop() if idle_tabs else Visitor(browser, server)
+    visitor = idle_tabs.pop() if idle_tabs else Visitor(browser, server, still=True)
     yield visitor
     if not request.node.stash.get(PASSED, False):
         visitor.close()

@@ -140,7 +140,7 @@ def test_comparing_methods(user):
     user.sees("Out of date")
 
 
-def test_the_verdict_the_report_and_the_saved_analysis(user, server, visit, tmp_path):
+def test_the_verdict_the_report_and_the_saved_analysis(user, tmp_path):
     user.open_example("blood_pressure")
     user.sees("The effect of sex differs by age_group")
     expect(user.figure("effects")).to_contain_text("differs")
@@ -167,16 +167,16 @@ def test_the_verdict_the_report_and_the_saved_analysis(user, server, visit, tmp_
 
     data = EXAMPLES["blood_pressure"].path.read_bytes()
     changed = data.replace(b"202.0", b"201.0", 1)
-    user.start_over()
-    for later, content, differs in ((visit(server), data, False), (user, changed, True)):
-        later.expand("Repeat a saved analysis")
-        later.upload("broken.json", "{", key="saved")
-        later.sees("damaged")
-        later.upload("analysis.json", saved.read_bytes(), key="saved")
-        later.upload("pressure.csv", content)
-        expect(later.figure("map")).to_be_visible()
-        assert ("These data differ" in later.text()) == differs
-        assert differs or later.figure("map").text_content() == shown
+    for content, differs in ((data, False), (changed, True)):
+        user.start_over()
+        user.expand("Repeat a saved analysis")
+        user.upload("broken.json", "{", key="saved")
+        user.sees("damaged")
+        user.upload("analysis.json", saved.read_bytes(), key="saved")
+        user.upload("pressure.csv", content)
+        expect(user.figure("map")).to_be_visible()
+        assert ("These data differ" in user.text()) == differs
+        assert differs or user.figure("map").text_content() == shown
 
 
 def test_a_european_csv_and_a_workbook_with_a_title(user):

@@ -6,6 +6,10 @@ from playwright.sync_api import expect
 
 PATIENCE = 120_000  # milliseconds
 TALL, LAPTOP = (1366, 1600), (1366, 768)
+# Without a GPU each frame is costly, and a click waits for its target to stop moving.
+WITHOUT_ANIMATIONS = """const sheet = new CSSStyleSheet();
+sheet.replaceSync("* { animation: none !important; transition: none !important }");
+document.adoptedStyleSheets.push(sheet);"""
 expect.set_options(timeout=PATIENCE)
 
 
@@ -15,8 +19,10 @@ def appears(locator, state="visible"):
 
 
 class Visitor:
-    def __init__(self, browser, url, size=TALL, theme="light"):
+    def __init__(self, browser, url, size=TALL, theme="light", still=False):
         self.context = browser.new_context(color_scheme=theme)
+        if still:
+            self.context.add_init_script(WITHOUT_ANIMATIONS)
         self.page, self.hosts = self.context.new_page(), set()
         self.page.on("request", lambda request: self.hosts.add(urlsplit(request.url).hostname))
         self.page.set_default_timeout(20_000)
