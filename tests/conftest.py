@@ -1,3 +1,4 @@
+import gc
 import os
 import pickle
 
@@ -25,6 +26,11 @@ def in_process_reader(monkeypatch):
         return pickle.loads(pickle.dumps(worker.read(data, job)))
 
     monkeypatch.setattr(binary, "_ask_worker", ask)
+
+
+def pytest_collection_finish():
+    """The imported libraries are a million objects, which each full collection would go over."""
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):

@@ -122,7 +122,7 @@ def test_it_is_answered_with_clusters_an_order_and_empirical_bayes(case, family)
 
 def test_cox_refits_that_separate_by_a_hair_are_reported():
     """They need hazard ratios beyond floating point. Only the exhaustive search tries them."""
-    study = study_of(CASES["120 strata"]("cox"), "cox")
+    study = study_of(base("cox", (6,) * 60, 2), "cox")
     with pytest.warns(engine.ConvergenceWarning, match="during tuning"):
         engine.fit(study, grid=(3, 6), tolerance=1e-5)
 

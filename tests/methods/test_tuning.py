@@ -13,16 +13,16 @@ FAMILIES = ["linear", "logistic"]
 
 def refit_by_statsmodels(frame, family, coef):
     """The BIC and fitted values of a structure, from one column per distinct non-zero value."""
-    columns = [frame["site"] == site for site in coef.columns]
-    for term, row in coef.iterrows():
-        for value in row[row != 0].unique():
-            columns.append(frame[term] * frame["site"].isin(row.index[row == value]))
-    x, n = np.column_stack(columns).astype(float), len(frame)
+    sites = np.column_stack([frame["site"] == site for site in coef.columns])
+    columns = [sites]
+    for values, row in zip(frame[coef.index].to_numpy().T, coef.to_numpy(), strict=True):
+        columns += [values * (sites @ (row == value)) for value in np.unique(row[row != 0])]
+    x, y, n = np.column_stack(columns).astype(float), frame["y"].to_numpy(), len(frame)
     if family == "linear":
-        result = sm.OLS(frame["y"], x).fit()
+        result = sm.OLS(y, x).fit()
         deviance = n * np.log(result.ssr / n)
     else:
-        result = sm.GLM(frame["y"], x, sm.families.Binomial()).fit(tol=1e-12)
+        result = sm.GLM(y, x, sm.families.Binomial()).fit(tol=1e-12)
         deviance = result.deviance
     return deviance + x.shape[1] * np.log(n), result.fittedvalues
 
