@@ -11,6 +11,7 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -69,7 +70,7 @@ def step(name: str, inputs: "list[Path]", doing: str, command: "list[object]", a
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in inputs)).hexdigest()
     if stamp.exists() and stamp.read_text() == digest:
         return
-    print(doing, flush=True)
+    print(f"{doing}\n", end="", flush=True)  # in one piece, since two steps may start at once
     stamp.unlink(missing_ok=True)
     # An interrupted pip can leave half a package that it later takes for a whole one. So this
     # mark is absent while pip runs, and a run that does not find it starts again. A pip that
@@ -81,12 +82,34 @@ def step(name: str, inputs: "list[Path]", doing: str, command: "list[object]", a
     )
     status = done.returncode
     sys.stderr.write(done.stderr)
-    if status == 0 or (status > 0 and "pip" in command):
+    if (status == 0 and "venv" in command) or (status >= 0 and "pip" in command):
         (VENV / SOUND).touch()
     if status:
         cause = pip_advice(done.stderr) if "pip" in command else None
         sys.exit(f"That step failed. {cause or advice}")
     stamp.write_text(digest)
+
+
+def install(name: str, *more: str) -> None:
+    # An older wheel is better than a newer source archive, which would need a compiler.
+    options = ["--quiet", "--disable-pip-version-check", "--prefer-binary", *more]
+    step(
+        Path(name).stem,
+        sorted(ROOT.glob("requirements*.txt")),
+        f"Installing {name} (a few minutes, once) ...",
+        [PYTHON, "-m", "pip", "install", *options, "-r", ROOT / name],
+        "pip gives its reason above. If that does not help, delete .venv and try again.",
+    )
+
+
+def compile_solver() -> None:
+    step(
+        "kernels",
+        [ROOT / "requirements.txt", *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
+        "Compiling the solver (under a minute, once) ...",
+        [PYTHON, "-c", COMPILE],
+        "Try again. If that does not help, delete the .venv folder.",
+    )
 
 
 def set_up(testing: bool) -> None:
@@ -99,28 +122,16 @@ def set_up(testing: bool) -> None:
             advice = "On Debian or Ubuntu, install the python3-venv package and try again."
             step("venv", [], "Making .venv ...", [sys.executable, "-m", "venv", VENV], advice)
 
-    lists = [ROOT / "requirements.txt"] + ([ROOT / "requirements-dev.txt"] if testing else [])
-    # An older wheel is better than a newer source archive, which would need a compiler.
-    options = ["--quiet", "--disable-pip-version-check", "--prefer-binary"]
-    if testing:  # Python then compiles what is imported, which is a third of what is installed
-        options.append("--no-compile")
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    for path in lists:
-        step(
-            path.stem,
-            sorted(ROOT.glob("requirements*.txt")),
-            f"Installing {path.name} (a few minutes, once) ...",
-            [PYTHON, "-m", "pip", "install", *options, "-r", path],
-            "pip gives its reason above. If that does not help, delete .venv and try again.",
-        )
-    if testing:  # the app compiles while it opens, but tests of waiting must not wait for that
-        step(
-            "kernels",
-            [lists[0], *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
-            "Compiling the solver (under a minute, once) ...",
-            [PYTHON, "-c", COMPILE],
-            "Delete the .venv folder and try again.",
-        )
+    if not testing:  # the app compiles while it opens
+        install("requirements.txt")
+        return
+    # Python then compiles just what is imported, which is a third of what is installed.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    install("requirements.txt", "--no-compile")
+    with ThreadPoolExecutor() as pool:  # pip uses one core
+        compiled = pool.submit(compile_solver)
+        install("requirements-dev.txt", "--no-compile")
+        compiled.result()
 
 
 def main(arguments: "list[str]") -> int:

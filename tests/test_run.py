@@ -37,7 +37,9 @@ def commands(tmp_path, monkeypatch):
 
 def test_a_second_run_skips_the_set_up(commands):
     assert run.main(["test"]) == run.main(["test"]) == 0
-    assert commands == ["venv", "pip", "pip", "compile", "pytest", "pytest"]
+    assert commands[:2] == ["venv", "pip"]
+    assert sorted(commands[2:4]) == ["compile", "pip"]  # side by side
+    assert commands[4:] == ["pytest", "pytest"]
 
 
 def test_the_app_starts_without_waiting_for_the_compiler(commands):
@@ -59,7 +61,16 @@ def test_an_interrupted_run_recovers(commands, stage, redone):
     commands.clear()
     commands.interrupt = None
     assert run.main(["test"]) == 0
-    assert commands == redone
+    assert sorted(commands) == sorted(redone)
+
+
+def test_a_finished_compiler_does_not_vouch_for_an_interrupted_pip(commands):
+    assert run.main([]) == 0
+    commands.interrupt = "pip"
+    assert run.main(["test"]) == 130
+    (run.VENV / "kernels.done").unlink()
+    run.compile_solver()  # once more, so that it is sure to end after pip
+    assert not (run.VENV / run.SOUND).exists()
 
 
 def test_a_failed_download_leaves_a_working_app_alone(commands):
