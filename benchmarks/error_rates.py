@@ -73,7 +73,7 @@ def coverage(case: Case, tests: Tests, common: NullModel, seed: int) -> dict[str
     return found
 
 
-def replicate(name: str, seed: int, intervals: bool) -> dict[str, float]:
+def replicate(name: str, seed: int, intervals: bool, usual: bool) -> dict[str, float]:
     warnings.simplefilter("ignore", DataWarning)
     case = SCENARIOS[name](np.random.default_rng([zlib.crc32(name.encode()), seed]))
     study, workers = case.study, Workers(1)
@@ -82,7 +82,7 @@ def replicate(name: str, seed: int, intervals: bool) -> dict[str, float]:
     confirmed = tests.null.design.by_cell(tests.p_cells, np.nan)[: len(study.terms)] < ALPHA
     confirmed = confirmed.reshape(len(study.columns), study.equations, -1).max(axis=1)
     rates = {"any": tests.p_global < ALPHA, "false cell": confirmed.any()}
-    if study.focus is None:
+    if usual and study.focus is None:
         rates["usual"] = usual_p(first) < ALPHA
     if study.ordered:
         rates["trend"] = (tests.covariates["p_trend"] < ALPHA).any()
@@ -94,8 +94,11 @@ def replicate(name: str, seed: int, intervals: bool) -> dict[str, float]:
     return rates | (coverage(case, tests, first.common, seed) if covered else {})
 
 
-def measure(name: str, replicates: int, n_jobs: int = 1, intervals: bool = False) -> pd.Series:
-    found = Parallel(n_jobs)(delayed(replicate)(name, s, intervals) for s in range(replicates))
+def measure(
+    name: str, replicates: int, n_jobs: int = 1, intervals: bool = False, usual: bool = False
+) -> pd.Series:
+    seeds = range(replicates)
+    found = Parallel(n_jobs)(delayed(replicate)(name, s, intervals, usual) for s in seeds)
     rates = pd.DataFrame(found, dtype=float).mean()
     for kind in [name[3:] for name in rates.index if name.startswith("of ")]:
         count = rates[f"of {kind}"]
@@ -107,7 +110,7 @@ def main(replicates: str = "400", only: str = "") -> None:
     for scenarios, columns in TABLES:
         print(f"\n| Data | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
         for name in (name for name in scenarios if only in name):
-            rates = measure(name, int(replicates), -1, name in COVERED)
+            rates = measure(name, int(replicates), -1, name in COVERED, "usual" in columns)
             cells = [f"{rates[column]:.1%}" if column in rates else "" for column in columns]
             print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
