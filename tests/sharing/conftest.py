@@ -1,7 +1,15 @@
 import pytest
+from PIL import Image
 
+from engine.present.printing import drawing
 from tests.cases import random_frame
 from tests.sharing.files import findings_of
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """For tests that read only text. Pixels take most of a Word file's time."""
+    monkeypatch.setattr(drawing, "_in_greys", lambda figure: Image.new("L", (8, 1)))
 
 
 @pytest.fixture(scope="session")

@@ -41,7 +41,7 @@ def example(name):
 
 
 @pytest.mark.parametrize("name", [*EXAMPLES, "raters"])
-def test_the_page_both_reports_and_the_workbook_agree(name):
+def test_the_page_both_reports_and_the_workbook_agree(name, blank_pictures):
     findings = example(name)
     page = present.answer(findings.fit, findings.evidence)
     word, report = (present.document(findings, kind).content for kind in ("docx", "html"))

@@ -13,7 +13,10 @@ from engine.present import Audience, Findings, SubgroupFindings
 from engine.present.audience.privacy import Rule, looks_personal
 from tests.sharing.files import shared_texts, word_text
 
-pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::engine.DataWarning"),
+    pytest.mark.usefixtures("blank_pictures"),
+]
 PLANTED = r"Zebedee|Quirke|Xanadu|Yarrow|Wibble|876\.5|765\.4|\b87[67] \("
 FAMILIES = ["linear", "logistic", "cox", "poisson", "multinomial"]
 METHODS = ["m1", "stepwise", "stepwise_fusion", "m2", "interaction"]
