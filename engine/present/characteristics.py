@@ -12,11 +12,20 @@ from engine.present.audience.names import with_unit
 from engine.present.audience.privacy import WITHHELD, patients_by, patients_in
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import is_bare
-from engine.solver.jit import Bools, Floats
+from engine.solver.jit import Bools, Floats, Ints
 
 
 def _rounded(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _moments(values: Floats, stratum: Ints, strata: int) -> Floats:
+    """Each stratum's sum, mean and SD (K, 3), with NaN where it has too few values."""
+    count, total = (np.bincount(stratum, by, strata) for by in (None, values))
+    mean = total / np.where(count > 0, count, np.nan)
+    mean += np.bincount(stratum, values - mean[stratum], strata) / count.clip(1)  # its rounding
+    squares = np.bincount(stratum, (values - mean[stratum]) ** 2, strata)
+    return np.column_stack([total, mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan))])
 
 
 def _variables(shown: ShownStudy) -> tuple[dict[str, np.ndarray], dict[str, Floats]]:
@@ -51,13 +60,14 @@ def characteristics(study: Study, more: Mapping[str, np.ndarray] | None = None) 
     shown = ShownStudy.of(study)
     (flags, numbers), study, rule = _variables(shown), shown.recorded, shown.rule
     strata, flags = len(study.strata), flags | dict(more or {})
+    sizes = np.bincount(study.stratum)
 
     def patients(rows: Bools) -> np.ndarray:
         return patients_by(study, np.where(rows, study.stratum, -1), strata)
 
     def cells(values: np.ndarray, is_flag: bool) -> list[str]:
         known = ~np.isnan(values)
-        summary = pd.Series(values, dtype=float).groupby(study.stratum).agg(["sum", "mean", "std"])
+        summary = _moments(values[known], study.stratum[known], strata)
         hidden = rule.too_few(patients(known)) | shown.small_strata
         some, others = (patients(known & (values == v)) for v in (1, 0))
 
@@ -70,10 +80,10 @@ def characteristics(study: Study, more: Mapping[str, np.ndarray] | None = None) 
                 return rule.count(some[k], some[k] + others[k])
             return f"{total:,.0f} ({mean:.1%})"
 
-        return [cell(*row) for row in summary.itertuples()]
+        return [cell(k, *summary[k]) for k in np.flatnonzero(sizes).tolist()]
 
-    sizes = zip(np.bincount(study.stratum), shown.small_strata, strict=True)
-    table = {"Rows": [WITHHELD if small else f"{size:,}" for size, small in sizes]}
+    rows = zip(sizes, shown.small_strata, strict=True)
+    table = {"Rows": [WITHHELD if small else f"{size:,}" for size, small in rows]}
     for name, values in flags.items():
         column, is_rare, _ = name.partition(f" = ({WITHHELD} ")
         if is_rare and rule.too_few(patients_in(study, values == 1)):

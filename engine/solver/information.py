@@ -13,6 +13,7 @@ from engine.solver.losses.loss import Loss
 
 # Above the solver's own threshold, since these matrices have been through an inversion.
 SLACK = 1e3
+SMALL = 10_000  # products, which take less time than making a sparse matrix
 
 
 def quadratic_form(score: Floats, variance: Floats, size: Floats) -> tuple[float, int]:
@@ -50,6 +51,8 @@ def parameters_of(labels: Ints) -> tuple[Ints, Bools]:
 
 def by_parameter(matrices: Floats, rows: Ints, covers: Bools) -> Floats:
     """Parameters × parameters (d, d), from a matrix per stratum (K, q, q)."""
+    if len(matrices) * len(rows) ** 2 < SMALL:
+        return np.einsum("ak,kab,bk->ab", covers, matrices.take(rows, 1).take(rows, 2), covers)
     (strata, q, _), (parameter, k) = matrices.shape, np.nonzero(covers)
     cells = k * q + rows[parameter]
     starts = np.append(0, np.cumsum(covers.sum(axis=1)))

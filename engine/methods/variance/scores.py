@@ -7,7 +7,6 @@ over the imputations, which is Rubin's variance within, and `between_imputations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from engine.methods.variance.batches import Batch
@@ -149,16 +148,20 @@ def design_effect(design: "Design") -> float:
     return max(float((together[apart > 0] / apart[apart > 0]).mean()), 1) if apart.any() else 1.0
 
 
+def _totals(group: Ints, values: Floats) -> Floats:
+    return np.column_stack([np.bincount(group, column) for column in values.T])
+
+
 def share_fitted(design: "Design") -> float:
     """The share of the clusters' means that a model with common effects fits away: the trace of its
     hat matrix over those means, per cluster. An intercept takes one, and so does each covariate
     that is constant within clusters."""
     study, rows = design.study, design.rows & design.study.response.once
     place, cluster = design.place(rows), np.unique(study.units[rows], return_inverse=True)[1]
-    x = pd.DataFrame(study.x[rows] / design.scale)
-    x -= x.groupby(place).transform("mean")
-    sizes, totals = np.bincount(cluster), x.groupby(cluster).sum().to_numpy()
-    inverse = np.linalg.pinv(x.to_numpy().T @ x.to_numpy(), 1e-10, hermitian=True)
+    x, sizes = study.x[rows] / design.scale, np.bincount(cluster)
+    x -= (_totals(place, x) / np.bincount(place).clip(1)[:, None])[place]
+    totals, inverse = _totals(cluster, x), np.linalg.pinv(x.T @ x, 1e-10, hermitian=True)
     slopes = ((totals @ inverse * totals).sum(axis=1) / sizes).sum()
-    both = pd.Series(cluster).groupby([cluster, place]).transform("size").to_numpy()
+    pairs = np.unique(cluster * len(design.strata) + place, return_inverse=True)[1]
+    both = np.bincount(pairs)[pairs]
     return float(slopes + (both / sizes[cluster] / design.sizes[place]).sum()) / len(sizes)

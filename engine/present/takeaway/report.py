@@ -42,10 +42,16 @@ WIDTH = 700  # fits A4 and US Letter
 MOST_FORESTS = 12
 ROWS_PER_PAGE = 34
 STRATA_PER_TABLE = 6
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+)
 
 
 def _figure(figure: go.Figure) -> Markup:
-    figure.update_layout(width=WIDTH, font_color="#1c1c1c", font_family="Arial, sans-serif")
+    figure.layout.width, font = WIDTH, figure.layout.font
+    font.color, font.family = "#1c1c1c", "Arial, sans-serif"
     config = {"staticPlot": True, "showSendToCloud": False}
     return Markup(figure.to_html(config=config, include_plotlyjs=False, full_html=False))
 
@@ -141,12 +147,7 @@ def _of_subgroups(findings: SubgroupFindings) -> str:
 
 def _rendered(template: str, findings: AnyFindings, **values: object) -> str:
     packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "numba")]
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    return environment.get_template(template).render(
+    return _TEMPLATES.get_template(template).render(
         findings=findings,
         answer=findings.answer,
         verdict=findings.answer.verdict,
