@@ -111,8 +111,8 @@ def user(request, browser, server, idle_tabs):
     if not request.node.stash.get(PASSED, False):
         visitor.close()
         return
-    visitor.resize(TALL)
     visitor.start_over()
+    visitor.resize(TALL)
     assert visitor.stayed_private()
     idle_tabs.append(visitor)
 

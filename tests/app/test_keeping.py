@@ -3,18 +3,24 @@
 from playwright.sync_api import expect
 
 from engine.data.examples import EXAMPLES
+from tests.app.test_question import assert_answer_is_on_the_first_screen, card_of
+from tests.app.visitor import LAPTOP
 from ui.keeping import HOURS, Keeper
 from ui.recipes import Source
 from ui.state import Visit
 
 
 def test_a_reload_during_a_fit_and_after_it(user):
+    user.resize(LAPTOP)
+    card = card_of(user, "raters")
     user.widget("example_raters").get_by_role("button").click()
     cancel = user.page.get_by_role("button", name="Cancel")
     expect(cancel).to_be_visible()
     user.page.reload()
     expect(cancel).to_be_visible()
     expect(user.figure("map")).to_be_visible()
+    user.settle()
+    assert_answer_is_on_the_first_screen(user, card)
     said = user.verdict().inner_text()
     user.page.reload()
     expect(user.verdict()).to_have_text(said, use_inner_text=True)

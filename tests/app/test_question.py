@@ -15,11 +15,20 @@ from ui.glossary import GLOSSARY
 TRIAL = EXAMPLES["pancreatitis_trial"].path.read_bytes()
 
 
-@pytest.mark.parametrize("name", [*EXAMPLES, "raters"])
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_opens_on_its_answer(user, name):
+    """The raters take long, so `test_keeping` looks at them after its own wait."""
     user.resize(LAPTOP)
-    card = user.widget(f"example_{name}").locator("xpath=..").inner_text()
+    card = card_of(user, name)
     user.open_example(name)
+    assert_answer_is_on_the_first_screen(user, card)
+
+
+def card_of(user, name):
+    return user.widget(f"example_{name}").locator("xpath=..").inner_text()
+
+
+def assert_answer_is_on_the_first_screen(user, card):
     question = user.page.get_by_role("heading", level=2).first
     assert question.inner_text().replace("\u2060", "") in card
     expect(question).to_be_in_viewport(ratio=1)
