@@ -16,7 +16,7 @@ from engine.data.imputation import stacking
 from engine.data.labels import as_list, levels_of
 from engine.data.response import Response
 from engine.data.roles import TIES, Roles, check_family, check_roles
-from engine.data.selection import is_ordered, select_columns, stratum_labels
+from engine.data.selection import columns_of, is_ordered, select_columns, stratum_labels
 from engine.data.study import Study
 from engine.data.terms import Term, encode, make_terms, with_curves, with_units
 from engine.errors import InputError, counted, listing, require_choice, require_kind
@@ -110,11 +110,11 @@ def prepare(
     row_strata = stratum_labels(frame, stratum_columns)
     limits.check_strata(row_strata.nunique(), str(row_strata.name))
     imputed = [name for name in names if impute and name not in (focus, *described)]
-    needed = frame[[name for name in wanted if name not in (weights, *imputed)]]
-    usable = attrition.usable_rows(needed, frame[names])
+    needed = columns_of(frame, [name for name in wanted if name not in (weights, *imputed)])
+    usable = attrition.usable_rows(needed, columns_of(frame, names))
     used = frame[usable]
     changing = {roles.outcome, time, start} - {*names, *stratum_columns, *_factors}
-    steady = used[[name for name in used if name not in changing]]
+    steady = columns_of(used, [name for name in used if name not in changing])
     kept, response = join_spells(steady, kind.code(used, roles, notes), cluster, notes)
     rows, used = np.flatnonzero(usable)[kept], used if kept.all() else used[kept]
     _require_varying_focus(used, focus)

@@ -101,7 +101,7 @@ def suspects(table: pd.DataFrame, taken: Sequence[str]) -> list[str]:
 
 def _codes(column: pd.Series) -> Ints:
     try:
-        return pd.factorize(column, sort=True)[0]
+        return pd.factorize(column.values, sort=True)[0]  # of a Series, it would build an index
     except TypeError:  # values that cannot be compared, or hashed
         return pd.factorize(column.astype(str), sort=True)[0]
 

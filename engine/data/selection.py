@@ -11,6 +11,12 @@ from engine.data.labels import levels_of
 from engine.errors import InputError, listing
 
 
+def columns_of(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """As `frame[names]`, which spends far longer on looking the names up."""
+    place = {name: i for i, name in enumerate(frame)}
+    return frame.take([place[name] for name in names], axis=1)
+
+
 def select_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """The named columns, with rows numbered from 0 so that messages can point at them."""
     if not isinstance(frame, pd.DataFrame):
@@ -29,7 +35,7 @@ def select_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
             )
         if present.count(name) > 1:
             raise InputError(f"Several columns are named “{name}”. Give each its own name.")
-    chosen = frame.set_axis(present, axis=1)[list(names)]
+    chosen = columns_of(frame.set_axis(present, axis=1), names)
     numbered = pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique
     return chosen if numbered else chosen.reset_index(drop=True)
 
