@@ -1,5 +1,6 @@
 """What a person does in the app."""
 
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
@@ -21,6 +22,7 @@ def appears(locator, state="visible"):
 class Visitor:
     def __init__(self, browser, url, size=TALL, theme="light", still=False):
         self.context = browser.new_context(color_scheme=theme)
+        self.context.add_init_script(path=Path(__file__).with_name("settling.js"))
         if still:
             self.context.add_init_script(WITHOUT_ANIMATIONS)
         self.page, self.hosts = self.context.new_page(), set()
@@ -52,11 +54,13 @@ class Visitor:
             appears(self.page.get_by_text("Forget my data"), "detached")
         self.go("Data")
 
-    def settle(self):
-        self.page.wait_for_timeout(350)
-        appears(self.page.locator("[data-test-script-state=notRunning]"), "attached")
-        appears(self.page.locator("[data-stale=true]"), "detached")
-        assert not self.page.get_by_test_id("stException").count()
+    def settle(self, quiet=350):
+        found = self.page.wait_for_function("quiet => settled(quiet)", arg=quiet, timeout=PATIENCE)
+        assert not found.json_value()["traceback"]
+
+    def draws(self, key):
+        found, figure = "css => !!document.querySelector(css)", f".st-key-{key} .main-svg"
+        self.page.wait_for_function(found, arg=figure, polling=50, timeout=PATIENCE)
 
     def sees(self, text):
         appears(self.page.get_by_text(text).locator("visible=true"))
@@ -81,15 +85,14 @@ class Visitor:
 
     def open_example(self, name):
         self.page.locator(f".st-key-example_{name} button").click()
-        appears(self.figure("map"))
+        self.draws("map")
         self.settle()
 
     def upload(self, name, content, key="upload"):
         data = content.encode() if isinstance(content, str) else content
         file = {"name": name, "mimeType": "application/octet-stream", "buffer": data}
         self.widget(key).locator("input[type=file]").set_input_files(file)
-        self.page.wait_for_timeout(300)
-        self.settle()
+        self.settle(quiet=650)
 
     def download(self, name, folder):
         with self.page.expect_download() as download:
@@ -124,7 +127,7 @@ class Visitor:
 
     def fit(self):
         self.press("Fit the model")
-        appears(self.figure("map"))
+        self.draws("map")
         appears(self.page.get_by_role("button", name="Cancel"), "detached")
         self.settle()
 
@@ -148,5 +151,4 @@ class Visitor:
         self.widget(key).get_by_role("slider").focus()
         for _ in range(abs(steps)):
             self.page.keyboard.press("ArrowRight" if steps > 0 else "ArrowLeft")
-        self.page.wait_for_timeout(300)
-        self.settle()
+        self.settle(quiet=650)
