@@ -19,7 +19,8 @@ VENV = ROOT / ".venv"
 SOUND = "sound"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 NEWEST_ON_INTEL_MAC = (3, 13)  # that numba has a wheel for
-IN_PARALLEL = ["--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"]
+# One more than there are cores, since a test in the browser often waits.
+IN_PARALLEL = [f"--numprocesses={min((os.cpu_count() or 1) + 1, 4)}", "--dist=worksteal"]
 COMPILE = (
     "from engine.warm_up import *; other = start_compiling(); warm_up(); other and other.wait()"
 )
@@ -128,9 +129,12 @@ def set_up(testing: bool) -> None:
     # Python then compiles just what is imported, which is a third of what is installed.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     install("requirements.txt", "--no-compile")
+    is_new = not (VENV / "requirements-dev.done").exists()
     with ThreadPoolExecutor() as pool:  # pip uses one core
         compiled = pool.submit(compile_solver)
         install("requirements-dev.txt", "--no-compile")
+        if is_new:  # or each test process would compile the same imports
+            succeeds(PYTHON, "-m", "pytest", "--collect-only", ROOT / "tests")
         compiled.result()
 
 

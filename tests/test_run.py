@@ -21,6 +21,7 @@ def commands(tmp_path, monkeypatch):
     def pretend(command, **options):
         name = next((word for word in ("venv", "pip", "pytest") if word in command), None)
         name = name or ("compile" if "warm_up" in command[-1] else None)
+        name = None if "--collect-only" in command else name
         if name == "venv":
             run.VENV.mkdir()
         if name:
