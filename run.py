@@ -126,7 +126,7 @@ def set_up(testing: bool) -> None:
     if not testing:  # the app compiles while it opens
         install("requirements.txt")
         return
-    # Python then compiles just what is imported, which is a third of what is installed.
+    # Python then compiles just what is imported, where pip would compile all.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     install("requirements.txt", "--no-compile")
     is_new = not (VENV / "requirements-dev.done").exists()

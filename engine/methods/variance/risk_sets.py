@@ -15,7 +15,7 @@ class RiskSets:
         bounds = loss.bounds[strata.start : strata.stop + 1]
         own, sizes = slice(bounds[0], bounds[-1]), np.diff(bounds)
         self.count, self.stratum = len(strata), np.repeat(np.arange(len(strata)), sizes)
-        self.begins = (bounds[:-1] - bounds[0])[self.stratum]  # each row's stratum does
+        self.begins = (bounds[:-1] - bounds[0])[self.stratum]  # the first row of each row's stratum
         self.x, self.last = loss.x[:, own].T, self.begins + loss.ends[own] - 1
         self.event, self.weight, self.share = loss.y[:, own]
         if len(strata) == 1:
