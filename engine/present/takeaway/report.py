@@ -4,6 +4,7 @@ import platform
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -145,17 +146,21 @@ def _of_subgroups(findings: SubgroupFindings) -> str:
     )
 
 
-def _rendered(template: str, findings: AnyFindings, **values: object) -> str:
+@cache
+def _software() -> dict[str, str]:
+    """What is the same in every report, and slow to read from disk."""
     packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "numba")]
+    versions = [f"StrataLens {VERSION}", f"Python {platform.python_version()}", *packages]
+    return {"versions": ", ".join(versions), "plotly": Markup(get_plotlyjs())}
+
+
+def _rendered(template: str, findings: AnyFindings, **values: object) -> str:
     return _TEMPLATES.get_template(template).render(
         findings=findings,
         answer=findings.answer,
         verdict=findings.answer.verdict,
         today=date.today().isoformat(),
-        versions=", ".join(
-            [f"StrataLens {VERSION}", f"Python {platform.python_version()}", *packages]
-        ),
-        plotly=Markup(get_plotlyjs()),
+        **_software(),
         **values,
     )
 
