@@ -59,10 +59,12 @@ def binomial_factors(design: "Design", coef: Floats) -> Floats:
     return spared / events
 
 
-def _matched_scores(loss: Loss, k: int, coef: Floats) -> Floats:
-    lo, hi = loss.bounds[k : k + 2]
-    x, ends, slope = loss.x[:, lo:hi].T, loss.ends[lo:hi], np.empty(hi - lo)
-    conditional_likelihood(x @ coef, loss.y[0, lo:hi], ends, 1.0, slope, NEVER)
+def _matched_scores(loss: Loss, strata: range, coef: Floats) -> Floats:
+    bounds = loss.bounds[strata.start : strata.stop + 1]
+    own, place = slice(bounds[0], bounds[-1]), np.repeat(strata, np.diff(bounds))
+    x, ends = loss.x[:, own].T, loss.ends[own] + loss.bounds[place] - bounds[0]
+    eta = x @ coef[strata.start] if len(strata) == 1 else np.einsum("ij,ij->i", x, coef[place])
+    conditional_likelihood(eta, loss.y[0, own], ends, 1.0, slope := np.empty(len(x)), NEVER)
     return -np.add.reduceat(x * slope[:, None], np.unique(np.searchsorted(ends, ends)))
 
 
@@ -86,7 +88,7 @@ def _unweighted_scores(design: "Design", coef: Floats, batch: Batch) -> Floats:
         return _row_scores(*_observed_and_expected(design, coef, batch))
     if design.study.family.risk_sets:
         return _cox_scores(design, coef, batch)
-    return np.concatenate([_matched_scores(design.loss, k, coef[k]) for k in batch.strata])
+    return _matched_scores(design.loss, batch.strata, coef)
 
 
 def unit_weights(design: "Design", rows: Ints) -> Floats:
