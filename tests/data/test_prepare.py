@@ -155,3 +155,18 @@ def test_time_at_risk_is_suggested_for_a_count_but_not_added_to_a_saved_model():
     frame, chosen = example_frame("health_insurance"), {"outcome": "hospital_admissions"}
     assert complete_roles(frame, chosen)["exposure"] == "person_years"
     assert complete_roles(frame, chosen | {"family": "poisson"})["exposure"] is None
+
+
+def test_events_stay_with_their_stratum_when_an_earlier_one_is_lost(frame):
+    frame["age"] = frame["age"].mask(frame["site"] == 2)
+    with pytest.warns(engine.DataWarning, match="stratum “2” is left out"):
+        events = prepare(frame).counts["events"]
+    assert events.to_dict() == {2: 0, 10: 1, "(stratum missing)": 0}
+
+
+def test_renaming_the_axes_of_one_result_leaves_the_next_alone(frame):
+    study = prepare(frame)
+    values = np.zeros((len(study.terms), len(study.strata)))
+    first = study.by_cell(values)
+    first.index.name = first.columns.name = "mine"
+    assert [axis.name for axis in study.by_cell(values).axes] == ["term", "stratum"]
