@@ -62,9 +62,7 @@ def add_counts(study: Study) -> None:
     if (weight := recorded.response.weight) is not None:
         found["effective"] = effective_sizes(weight, recorded.stratum)
     for name, values in found.items():
-        column = np.zeros(len(counts), values.dtype)
-        column[counts["used"].to_numpy() > 0] = values
-        counts[name] = column
+        counts[name] = pd.Series(values, study.strata).reindex(counts.index, fill_value=0)
 
 
 def gap_notes(study: Study) -> list[str]:

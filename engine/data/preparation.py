@@ -183,8 +183,7 @@ def _require_varying_focus(used: pd.DataFrame, focus: str | None) -> None:
 def _terms(
     used: pd.DataFrame, names: list[str], references: Mapping[str, object], notes: list[str]
 ) -> tuple[Term, ...]:
-    known = {name: used[name].dropna() for name in names}
-    constant = [name for name, column in known.items() if len(column.array.unique()) == 1]
+    constant = [name for name in names if used[name].nunique() == 1]
     if len(constant) == len(names):
         raise InputError(
             f"No covariate varies in the {counted(len(used), 'row')} used: {listing(names)}. "
@@ -194,7 +193,7 @@ def _terms(
         f"“{name}” has one value in all rows used, so its effect cannot be estimated."
         for name in constant
     ]
-    terms = tuple(term for column in known.values() for term in make_terms(column, references))
+    terms = tuple(term for name in names for term in make_terms(used[name].dropna(), references))
     limits.check_terms(len(terms))
     if clashes := [name for name, times in Counter(t.name for t in terms).items() if times > 1]:
         raise InputError(f"Two terms would be named {listing(clashes)}. Rename a column or level.")

@@ -157,9 +157,5 @@ class Study:
 
     def by_cell(self, values: np.ndarray) -> pd.DataFrame:
         """Label an array (p, K) with the terms and the strata."""
-        return pd.DataFrame(values, *(axis.copy() for axis in self._axes))
-
-    @cached_property
-    def _axes(self) -> tuple[pd.Index, pd.Index]:
         terms = pd.Index([term.name for term in self.terms], name="term")
-        return terms, pd.Index(self.strata, name="stratum")
+        return pd.DataFrame(values, terms, pd.Index(self.strata, name="stratum"))

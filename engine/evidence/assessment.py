@@ -83,10 +83,8 @@ class Evidence:
             "contrast_high": self.contrasts.effects.high,
             "shrunk": self.shrinkage.shrunk,
         }
-        terms, strata = self.study.by_cell(estimate).axes
-        j, k = np.indices(estimate.shape).reshape(2, -1)
-        cells = {"term": terms[j], "stratum": strata[k]}
-        return pd.DataFrame(cells | {name: values.ravel() for name, values in columns.items()})
+        cells = self.study.by_cell(estimate).stack().index
+        return pd.DataFrame({k: v.ravel() for k, v in columns.items()}, cells).reset_index()
 
 
 def assess(fit: Fit, *, progress: Progress | None = None) -> Evidence:

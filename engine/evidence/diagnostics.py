@@ -59,8 +59,6 @@ def _explained(found: Explanation) -> str:
 
 def _heavy_loss(study: Study) -> str | None:
     counts = study.counts
-    if not counts["lost"].any():
-        return None
     share = (counts["lost"] / counts["rows"]).drop(NO_STRATUM, errors="ignore")
     heavy = share[share > HEAVY_LOSS].sort_values(ascending=False)
     overall = counts["lost"].sum() / counts["rows"].sum()
