@@ -5,6 +5,7 @@ Kernels are serial and release the GIL, so that a thread pool can run them: numb
 """
 
 import hashlib
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import wraps
@@ -14,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import typeof_impl
@@ -45,8 +47,22 @@ def cache_folder(sources: Path, roots: list[Path]) -> Path | None:
     return None
 
 
+def completion_mark(sources: Path) -> str:
+    """A file name that changes with whatever else makes numba compile again, such as a move."""
+    times = [file.stat().st_mtime for file in sorted(sources.rglob("*.py"))]
+    setting = (
+        sources.absolute(),
+        times,
+        sys.version_info[:2],
+        numba.__version__,
+        get_host_cpu_name(),
+    )
+    return f"complete-{hashlib.sha256(repr(setting).encode()).hexdigest()[:16]}"
+
+
 _HERE = Path(__file__).parent
 _CACHE = cache_folder(_HERE, [_HERE / "__pycache__", Path("~/.cache/stratalens").expanduser()])
+_MARK = _CACHE and _CACHE / completion_mark(_HERE)
 _OPTIONS: dict[str, Any] = {
     "cache": _CACHE is not None,
     "nogil": True,
@@ -63,7 +79,7 @@ _NUMBERS = {
 
 def is_compiled() -> bool:
     """Whether the cache holds the kernels of every family."""
-    return _CACHE is not None and (_CACHE / "complete").exists()
+    return _MARK is not None and _MARK.exists()
 
 
 def can_cache() -> bool:
@@ -71,8 +87,8 @@ def can_cache() -> bool:
 
 
 def mark_compiled() -> None:
-    if _CACHE is not None:
-        (_CACHE / "complete").touch()
+    if _MARK is not None:
+        _MARK.touch()
 
 
 def _dispatcher(function: Any, **options: Any) -> Any:
