@@ -86,21 +86,29 @@ class Oracle:
             total += stratum_loss(self.family, etas, self.frame[mask], efron)
         return total / len(self.x)
 
-    def row_penalty(self, b, c, l1):
-        w, l2, pairs = self.w, self.lambda2, list(combinations(range(len(self.w)), 2))
-        shared, q = cp.Variable(len(w)), self.options.get("q", "inf")
+    def rows_penalty(self, b, c, l1):
+        """Of all rows at once, since cvxpy takes longer to read many small terms than to solve.
+
+        Each row has its common effect in `c`, and its λ1 in `l1`.
+        """
+        w, l2, q = self.w, self.lambda2, self.options.get("q", "inf")
+        shared, base = cp.Variable(b.shape), b[:, self.reference]
+        pairs = combinations(range(len(w)), 2)
         return {
-            "m1": lambda: l1 * cp.abs(c) + l2 * w @ cp.abs(b - c),
-            "m2": lambda: l1 * w @ cp.abs(b) + l2 * w @ cp.abs(b - c),
-            "pooled": lambda: l1 * cp.abs(b[0]),
-            "separate": lambda: l1 * w @ cp.abs(b),
-            "interaction": lambda: (
-                l1 * cp.abs(b[self.reference]) + l2 * w @ cp.abs(b - b[self.reference])
+            "m1": lambda: l1 @ cp.abs(c) + l2 * self.gaps(b, c),
+            "m2": lambda: l1 @ cp.abs(b) @ w + l2 * self.gaps(b, c),
+            "pooled": lambda: l1 @ cp.abs(b[:, 0]),
+            "separate": lambda: l1 @ cp.abs(b) @ w,
+            "interaction": lambda: l1 @ cp.abs(base) + l2 * self.gaps(b, base),
+            "clique": lambda: (
+                l1 @ cp.abs(b) @ w + l2 * sum(cp.norm1(b[:, i] - b[:, k]) for i, k in pairs)
             ),
-            "clique": lambda: l1 * w @ cp.abs(b) + l2 * sum(cp.abs(b[i] - b[k]) for i, k in pairs),
-            "dirty": lambda: l1 * w @ cp.abs(b - shared) + l2 * cp.norm(shared, "inf"),
-            "sparse_group": lambda: l1 * w @ cp.abs(b) + l2 * cp.norm(b, q),
+            "dirty": lambda: l1 @ cp.abs(b - shared) @ w + l2 * cp.sum(cp.norm(shared, "inf", 1)),
+            "sparse_group": lambda: l1 @ cp.abs(b) @ w + l2 * cp.sum(cp.norm(b, q, 1)),
         }[self.method]()
+
+    def gaps(self, b, c):
+        return cp.sum(cp.abs(b - cp.outer(c, np.ones(len(self.w)))) @ self.w)
 
     def adaptive_penalty(self, b, start):
         w, strata = self.w, range(len(start))
@@ -116,33 +124,37 @@ class Oracle:
         return self.lambda1 * size + self.lambda2 * gaps
 
     def penalty(self, a, b, common):
-        total = cp.Constant(0)
-        for j, name in enumerate(self.names):
-            if self.initial is not None:
-                total += self.adaptive_penalty(b[j], self.initial[j])
-            else:
-                forced = name in self.options.get("forced", ())
-                c = b[j, 0] if name in self.options.get("held_common", ()) else common[j]
-                total += self.row_penalty(b[j], c, 0 if forced else self.lambda1)
-        for e in range(self.equations):
-            if self.intercept == "penalized":
-                total += self.row_penalty(a[e], cp.Variable(), self.lambda1)
-            if self.intercept == "shrunk" and self.method in ("m1", "m2", "interaction", "clique"):
-                total += self.row_penalty(a[e], cp.Variable(), 0)
-            elif self.intercept == "shrunk" and self.method != "pooled":
-                strength = self.lambda1 if self.method == "separate" else self.lambda2
-                total += strength * self.w @ cp.abs(a[e] - cp.Variable())
+        if self.initial is not None:
+            total = sum(self.adaptive_penalty(b[j], start) for j, start in enumerate(self.initial))
+        else:
+            forced, held = self.named("forced"), self.named("held_common")
+            c = cp.multiply(held, b[:, 0]) + cp.multiply(1 - held, common)
+            total = self.rows_penalty(b, c, self.lambda1 * (1 - forced))
+        level, each = cp.Variable(self.equations), np.ones(self.equations)
+        if self.intercept == "penalized":
+            total += self.rows_penalty(a, level, self.lambda1 * each)
+        if self.intercept == "shrunk" and self.method in ("m1", "m2", "interaction", "clique"):
+            total += self.rows_penalty(a, level, 0 * each)
+        elif self.intercept == "shrunk" and self.method != "pooled":
+            strength = self.lambda1 if self.method == "separate" else self.lambda2
+            total += strength * self.gaps(a, level)
         return total
+
+    def named(self, option):
+        return 1.0 * np.isin(self.names, list(self.options.get(option, ())))
 
     def optimum(self):
         strata, pooled = len(self.strata), self.method == "pooled"
 
-        def row(tied):
-            return cp.Variable() * np.ones(strata) if tied else cp.Variable(strata)
+        def rows(tied):
+            if not tied.any():
+                return cp.Variable((len(tied), strata))
+            return cp.vstack(
+                [cp.Variable() * np.ones(strata) if t else cp.Variable(strata) for t in tied]
+            )
 
-        held = self.options.get("held_common", ())
-        b = cp.vstack([row(pooled or name in held) for name in self.names])
-        a = cp.vstack([row(pooled and self.intercept != "free") for _ in range(self.equations)])
+        b = rows(np.logical_or(pooled, self.named("held_common")))
+        a = rows(np.full(self.equations, pooled and self.intercept != "free"))
         if self.intercept == "none":
             a = cp.Constant(np.zeros(a.shape))
         return minimum(self.loss(a, b) + self.penalty(a, b, cp.Variable(len(self.names))))
