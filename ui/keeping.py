@@ -30,11 +30,11 @@ class Keeper:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._lock = clock, threading.Lock()
-        self._kept: dict[tuple[str, str], tuple[Visit, float]] = {}
+        self._kept: dict[tuple[str, str], tuple[Visit, float, str]] = {}
 
-    def keep(self, browser: str, tab: str, visit: Visit) -> None:
+    def keep(self, browser: str, tab: str, visit: Visit, session: str = "") -> None:
         with self._lock:
-            self._kept[browser, tab] = visit, self._clock() + 3600 * HOURS
+            self._kept[browser, tab] = visit, self._clock() + 3600 * HOURS, session
 
     def find(self, browser: str, tab: str) -> Visit | None:
         self.expire()
@@ -44,11 +44,13 @@ class Keeper:
         with self._lock:
             self._kept = {key: kept for key, kept in self._kept.items() if kept[1] > self._clock()}
 
-    def forget(self, browser: str) -> None:
-        """Everything of one browser, in the tabs that are still open too."""
+    def forget(self, browser: str) -> list[str]:
+        """Everything of one browser, in its open tabs too. Returns their Streamlit sessions."""
         with self._lock:
-            for key in [key for key in self._kept if key[0] == browser]:
-                self._kept.pop(key)[0].clear()
+            gone = [self._kept.pop(key) for key in list(self._kept) if key[0] == browser]
+            for visit, _, _ in gone:
+                visit.clear()
+        return [session for _, _, session in gone]
 
 
 @st.cache_resource(show_spinner=False)
@@ -79,7 +81,8 @@ def current_visit() -> Visit:
             visit, tab = Visit(), secrets.token_urlsafe(16)
         state["tokens"], state["visit"] = (browser, tab), visit
     browser, tab = state["tokens"]
-    _keeper().keep(browser, tab, state["visit"])
+    context = get_script_run_ctx()
+    _keeper().keep(browser, tab, state["visit"], context.session_id if context else "")
     return cast(Visit, state["visit"])
 
 
@@ -92,8 +95,9 @@ def remembering_script() -> str:
 def forget() -> None:
     state = st.session_state
     state["visit"].clear()
-    _keeper().forget(state["tokens"][0])
+    sessions = _keeper().forget(state["tokens"][0])
     for key in set(state) - {"tokens", "visit"}:
         del state[key]
     if context := get_script_run_ctx():  # Streamlit has its own copy of each upload
-        context.uploaded_file_mgr.remove_session_files(context.session_id)
+        for session in {context.session_id, *sessions}:
+            context.uploaded_file_mgr.remove_session_files(session)

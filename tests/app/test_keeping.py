@@ -1,10 +1,15 @@
 """Work survives a reload, in one browser only, until it is forgotten or its time is up."""
 
+from types import SimpleNamespace
+
 from playwright.sync_api import expect
+from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
+from streamlit.runtime.uploaded_file_manager import UploadedFileRec
 
 from engine.data.examples import EXAMPLES
 from tests.app.test_question import assert_answer_is_on_the_first_screen, card_of
 from tests.app.visitor import LAPTOP
+from ui import keeping
 from ui.keeping import HOURS, Keeper
 from ui.recipes import Source
 from ui.state import Visit
@@ -85,3 +90,17 @@ def test_forgetting_empties_every_tab_of_that_browser_alone():
     keeper.forget("a")
     assert [visit.data is None for visit in visits.values()] == [True, True, False]
     assert [keeper.find(*key) is None for key in visits] == [True, True, False]
+
+
+def test_forgetting_frees_streamlits_copies_of_that_browsers_uploads(monkeypatch):
+    keeper, files = Keeper(), MemoryUploadedFileManager("/upload")
+    monkeypatch.setattr(keeping, "_keeper", lambda: keeper)
+    for session, browser in (("elsewhere", "b"), ("beside", "a"), ("here", "a")):
+        context = SimpleNamespace(session_id=session, uploaded_file_mgr=files)
+        monkeypatch.setattr(keeping, "get_script_run_ctx", lambda context=context: context)
+        state = {"tokens": (browser, session), "visit": loaded()}
+        monkeypatch.setattr(keeping.st, "session_state", state)
+        keeping.current_visit()
+        files.add_file(session, UploadedFileRec("id", "data.csv", "text/csv", b"a,b"))
+    keeping.forget()
+    assert [len(files.get_files(s, ["id"])) for s in ("elsewhere", "beside", "here")] == [1, 0, 0]
