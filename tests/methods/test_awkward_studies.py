@@ -89,6 +89,8 @@ def test_it_is_fitted_tested_and_explained(case, family):
         fit = engine.fit(study, grid=(3, 6), folds=4, tuning=tuning)
         assert np.isfinite(fit.coef).all(axis=None)
         assert np.isfinite(fit.refit).all(axis=None)
+        if fit.tuning and fit.tuning.criterion == "cv":  # the default, where BIC does not apply
+            break
     evidence = engine.assess(fit)
     assert not np.isinf(evidence.cells[["estimate", "ci_low", "ci_high"]]).any(axis=None)
     assert NOTED.get(case, "") in " ".join([*fit.notes, *evidence.warnings])

@@ -55,13 +55,13 @@ def test_efron_ties_match_cvxpy():
 
 
 @pytest.mark.parametrize(("family", "ties"), [*product(LIKELIHOODS, ["breslow"]), ("cox", "efron")])
-@pytest.mark.parametrize("method", ["m1", "separate", "clique", "dirty"])
-def test_no_penalty_matches_statsmodels(family, ties, method):
+def test_no_penalty_matches_statsmodels(family, ties):
     frame = random_frame(family, (150, 120, 180), 3, seed=4)
-    fit = engine.fit(study_of(frame, family, ties=ties), method, lambda1=0, lambda2=0)
-    expected = per_stratum(frame, family, ties)
-    np.testing.assert_allclose(fit.coef, expected, atol=1e-5)
-    np.testing.assert_allclose(fit.refit, expected, atol=1e-5)
+    study, expected = study_of(frame, family, ties=ties), per_stratum(frame, family, ties)
+    for method in ("m1", "separate", "clique", "dirty"):
+        fit = engine.fit(study, method, lambda1=0, lambda2=0)
+        np.testing.assert_allclose(fit.coef, expected, atol=1e-5, err_msg=method)
+        np.testing.assert_allclose(fit.refit, expected, atol=1e-5, err_msg=method)
 
 
 def test_the_cases_have_tied_times_and_sets_of_several_kinds():

@@ -34,7 +34,8 @@ def word_text(content):
 
 def html_text(page):
     """With the figures' data, and without Plotly itself."""
-    page = re.sub(r"<script>.*?</script>", "", page, count=1, flags=re.DOTALL)
+    before, _, rest = page.partition("<script>")
+    page = before + rest.partition("</script>")[2]
     return html.unescape(re.sub(r"\\u[0-9a-f]{4}", lambda m: json.loads(f'"{m[0]}"'), page))
 
 

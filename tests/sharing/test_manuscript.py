@@ -44,7 +44,8 @@ def example(name):
 def test_the_page_both_reports_and_the_workbook_agree(name, blank_pictures):
     findings = example(name)
     page = present.answer(findings.fit, findings.evidence)
-    word, report = (present.document(findings, kind).content for kind in ("docx", "html"))
+    word = word_text(present.document(findings, "docx").content)
+    report = html_text(present.document(findings, "html").content.decode())
     book, term = workbook(findings), page.term(j := page.verdict.quoted[0])
     rows = [
         row for row, shown in zip(term.rows, findings.answer.term(j).rows, strict=True) if shown.own
@@ -52,13 +53,9 @@ def test_the_page_both_reports_and_the_workbook_agree(name, blank_pictures):
     assert len(rows) >= len(term.rows) - 1
     on_page = html_text("<script></script>" + present.forest_plot(page, j).to_json())
     printed = svg_text(picture(findings, "forest", None, 2, "svg").content)
-    for text in (on_page, printed, word_text(word), html_text(report.decode())):
+    for text in (on_page, printed, word, report):
         assert all(found.text in text for found in (term.overall, *(row.own for row in rows)))
-    for text in (
-        word_text(word),
-        html_text(report.decode()),
-        list(sheet(book, "Summary")["Summary"]),
-    ):
+    for text in (word, report, list(sheet(book, "Summary")["Summary"])):
         assert page.verdict.overall in text
         assert page.verdict.headline in text
     overall = sheet(book, "Overall").set_index("Effect").loc[term.term.label]
