@@ -4,16 +4,12 @@ python -m benchmarks.against_release [--commit 19c203d] [--rounds 3] [work ...]
 """
 
 import argparse
-import io
-import subprocess
 import sys
-import tarfile
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import ROOT, in_child, print_header, print_row
+from benchmarks.measuring import RELEASE, ROOT, checked_out, in_child, print_header, print_row
 
 GROWN = "own_design(np.random.default_rng(0), 'logistic', [{} // 20] * 20, 30, 0.2, 0.01).study()"
 ANALYSE = "engine.assess(engine.fit(study, grid=(6, 20)))"
@@ -50,14 +46,11 @@ def measure(tree: Path, study: str, work: str) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("works", nargs="*", default=list(WORKS))
-    parser.add_argument("--commit", default="19c203d")
+    parser.add_argument("--commit", default=RELEASE)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        trees = Path(folder), ROOT
+    with checked_out(options.commit) as earlier:
+        trees = earlier, ROOT
         for tree in trees:  # compiles
             measure(tree, "workload('B')", "engine.path(study)")
         print_header("Work", "Then (s)", "Now (s)", "Speed", "Then (MB)", "Now (MB)")

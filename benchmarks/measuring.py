@@ -1,11 +1,15 @@
 """Clocks, memory gauges and repeats."""
 
+import io
 import os
 import statistics
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +17,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 ROOT = Path(__file__).parents[1]
+RELEASE = "19c203d"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -44,6 +49,16 @@ def in_child(
     words = [sys.executable, "-c", gauge, *map(str, command)]
     *printed, peak = subprocess.check_output(words, text=True, cwd=folder, env=environment).split()
     return printed, float(peak)
+
+
+@contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    """A folder with the files of an earlier commit."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        yield Path(folder)
 
 
 def print_row(*cells: object) -> None:
