@@ -13,6 +13,9 @@ from tests.cases import example_frame, random_frame
 from ui.glossary import GLOSSARY
 
 TRIAL = EXAMPLES["pancreatitis_trial"].path.read_bytes()
+WIDENED = """({layout, _fullLayout}) => [..."lrtb"]
+    .map(side => [side, layout.margin[side], _fullLayout._size[side]])
+    .filter(([, given, needed]) => needed > given + 1)"""
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -22,6 +25,9 @@ def test_an_example_opens_on_its_answer(user, name):
     card = card_of(user, name)
     user.open_example(name)
     assert_answer_is_on_the_first_screen(user, card)
+    for key in ("forest", "effects", "map"):
+        if user.figure(key).count():
+            assert not user.figure(key).evaluate(WIDENED), f"{key} had to be drawn twice"
 
 
 def card_of(user, name):

@@ -25,6 +25,7 @@ from engine.solver.jit import Floats
 
 ROW_HEIGHT = 44
 THIRD_LINE = 14
+FOOT = 90  # the ticks, and a title of two lines
 
 
 def _has_third_line(cells: Iterable[str]) -> bool:
@@ -54,7 +55,7 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     scale = effect_axis(study, title, covered(estimates, study.family.multiplicative))
     head = 42 + THIRD_LINE * _has_third_line(columns)
     row = ROW_HEIGHT + THIRD_LINE * any(map(_has_third_line, columns.values()))
-    margins = widths[0], sum(widths[1:]), head, 74
+    margins = widths[0], sum(widths[1:]), head, FOOT
     axes: dict[str, object] = {"xaxis": scale | {"tickangle": 0}}
     headings = []
     for i, (heading, cells) in enumerate(columns.items()):
@@ -85,7 +86,7 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     stripes = [stripe | {"y0": y - 0.5, "y1": y + 0.5} for y in range(0, rows, 2)]
     # Given at once: `update_layout` would take several times as long as all the rest.
     layout = axes | {"annotations": headings, "shapes": stripes, "showlegend": False}
-    figure = new_figure(row * rows + head + 74, margins, **layout)
+    figure = new_figure(row * rows + head + FOOT, margins, **layout)
     for i in range(len(columns)):
         figure.add_scatter(x=[None], y=[None], yaxis=f"y{i + 1}")  # or the axis is not drawn
 

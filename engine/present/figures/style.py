@@ -48,7 +48,7 @@ def new_figure(height: int, room: Sequence[float] = (8, 8, 8, 8), **layout: Any)
 
 def axis(title: str = "", **options: Any) -> dict[str, Any]:
     defaults = {
-        "title": {"text": title, "font": {"size": 14}},
+        "title": {"text": title or None, "font": {"size": 14}},  # Plotly keeps room for ""
         "automargin": True,
         "fixedrange": True,
         "zeroline": False,
@@ -61,7 +61,9 @@ def axis(title: str = "", **options: Any) -> dict[str, Any]:
 
 def label_axis(labels: Sequence[str], **options: Any) -> dict[str, Any]:
     """Labels at 0, 1, 2, …: on a category axis Plotly would read "1" and "10" as numbers."""
-    return axis(tickvals=list(range(len(labels))), ticktext=list(labels), **options)
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": list(labels)}
+    # Or Plotly measures each label, to see whether to hide it.
+    return axis(ticklabeloverflow="allow", **options) | ticks
 
 
 def effect_axis(study: Study, title: str, values: Sequence[float] | np.ndarray) -> dict[str, Any]:

@@ -78,8 +78,8 @@ class Tiles:
         text, hover = map(np.array, zip(*(said for row in rows for said in row), strict=True))
         y, x = (grid.ravel() for grid in np.indices((len(rows), strata + 1)))
         x, coloured = np.where(x == 0, lead_x, x - 1), not np.isnan(z).all()
-        top = heads.height + (12 if self.compact else 32)
-        bottom = 52 if coloured and not self.compact else 8
+        top = heads.height + (16 if self.compact else 32)
+        bottom = 60 if coloured and not self.compact else 8
         labels = [
             f"► {t}" if j == marked else t for j, t in zip(self.terms, self.labels, strict=True)
         ]

@@ -117,7 +117,7 @@ def score_plot(tuning: Tuning, point: Point | None = None) -> go.Figure:
     levels = np.unique(np.linspace(0, rows - 1, 4).round().astype(int))
     figure = new_figure(
         HEIGHT if rows > 1 else HEIGHT // 2,
-        (100 if rows > 1 else 24, 100, 46, 74),
+        (100 if rows > 1 else 32, 100, 46, 74),
         xaxis=axis(
             f"penalty {falling_lambda(path)}, as a share of its largest value",
             tickvals=np.linspace(0, columns - 1, 4),
