@@ -165,8 +165,10 @@ class Visit:
 
     def title(self, column: str) -> str:
         """In a list to choose from, where the table's own name must stay in view."""
-        key = self.data, self.given_names
         labels = self.data.table.labels if self.data else {}
+        if not (self.names or labels):  # a wide table asks thousands of times for each page
+            return column
+        key = self.data, self.given_names
         name = self.remember("titles", key, lambda: Audience(key[1], labels)).name(column)
         return column if name == column else f"{name} ({column})"
 

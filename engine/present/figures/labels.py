@@ -3,7 +3,7 @@
 import html
 import textwrap
 from collections.abc import Iterable
-from itertools import takewhile
+from itertools import chain, takewhile
 from typing import Any, NamedTuple
 
 from engine.data.study import Study
@@ -49,7 +49,7 @@ def stratum_label(study: Study, k: int, width: int, lines: int = 1) -> str:
 def term_label(study: Study, j: int, width: int, lines: int = 1) -> str:
     """What follows the covariate's name is kept too, since it says what is compared."""
     term = study.terms[j]
-    others = [f"{term.covariate}: ", *(other.label for other in study.terms)]
+    others = chain([f"{term.covariate}: "], (other.label for other in study.terms))
     return distinct(term.label, others, width, lines)
 
 
