@@ -20,7 +20,7 @@ from engine.suggest import DEFAULT_METHODS, VARIANTS
 from ui.frame import next_step, open_page, require_study, show_progress
 from ui.readership import own_audience
 from ui.text import literal, show_error
-from ui.widgets import choose_methods, show_figure, show_table
+from ui.widgets import choose_methods, show_figure, show_table, unfolded
 
 visit = open_page("compare", "Do other methods agree?")
 require_study(visit)
@@ -72,11 +72,12 @@ st.caption(present.method_note(comparison))
 show_table(present.overview_table(comparison), "Size and performance of each method")
 show_figure(shortfall_plot(comparison), "shortfall", "Each method's loss above the best")
 st.caption("A method is clearly worse than the best if its line stays right of 0.")
-with st.expander("Stratum by stratum"):
-    measures = list(next(iter(comparison.entries.values())).overall)
-    for tab, measure in zip(st.tabs(measures), measures, strict=True):
-        with tab:
-            show_table(present.stratum_table(comparison, measure), f"{measure} by stratum")
+if box := unfolded("Stratum by stratum"):
+    with box:
+        measures = list(next(iter(comparison.entries.values())).overall)
+        for tab, measure in zip(st.tabs(measures), measures, strict=True):
+            with tab:
+                show_table(present.stratum_table(comparison, measure), f"{measure} by stratum")
 
 for name, fit in comparison.fits.items():
     if fit.search:

@@ -9,7 +9,7 @@ from ui.readership import named_result
 from ui.remedies import offer_remedies
 from ui.term_map import choose_term, show_map
 from ui.text import literal, show_notes
-from ui.widgets import bind, show_figure, show_table
+from ui.widgets import bind, show_figure, show_table, unfolded
 
 RESAMPLES = 100
 
@@ -46,15 +46,16 @@ for place, name in enumerate(answer.evidence.pooled.curves):
 if answer.cautions:
     st.subheader("Cautions about these data", anchor=False)
     show_notes(list(answer.cautions), plain=True)
-with st.expander("These figures as tables, and the tests"):
-    for term in terms:
-        st.markdown(f"**{literal(answer.term(term).term.label)}**")
-        show_table(present.forest_table(answer.term(term)), "The forest plot as a table")
-    shown = answer.order if view.get("unfold") else answer.folded
-    show_table(present.map_table(answer, shown), "Overall and own effects")
-    st.text(present.MAP_KEY)
-    show_table(present.tests_table(answer), "Tests by covariate")
-    st.caption(literal(present.tests_note(answer)))
+if box := unfolded("These figures as tables, and the tests"):
+    with box:
+        for term in terms:
+            st.markdown(f"**{literal(answer.term(term).term.label)}**")
+            show_table(present.forest_table(answer.term(term)), "The forest plot as a table")
+        shown = answer.order if view.get("unfold") else answer.folded
+        show_table(present.map_table(answer, shown), "Overall and own effects")
+        st.text(present.MAP_KEY)
+        show_table(present.tests_table(answer), "Tests by covariate")
+        st.caption(literal(present.tests_note(answer)))
 
 st.subheader(f"What {fit.settings.title} selects (Δ̂)", anchor=False)
 st.markdown(literal(answer.selection))
@@ -76,11 +77,12 @@ if fit.lambda1 is not None:
         **bind(view, "refit", refit),
     )
 st.caption(literal(present.method_text(fit)))
-with st.expander("Δ̂ as a table"):
-    show_table(present.effects_table(fit.study, cells.estimates), "Joint estimates")
-    st.text(present.EFFECTS_KEY)
-if fit.search:
-    with st.expander("The steps of the search"):
+if box := unfolded("Δ̂ as a table"):
+    with box:
+        show_table(present.effects_table(fit.study, cells.estimates), "Joint estimates")
+        st.text(present.EFFECTS_KEY)
+if fit.search and (box := unfolded("The steps of the search")):
+    with box:
         show_table(present.comparison.steps_table(fit), "The steps of the search")
         st.caption(fit.search.stopped)
 

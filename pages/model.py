@@ -14,7 +14,7 @@ from ui.roles_form import curves_form, question_form, roles_form, ties_form
 from ui.rows_form import gaps_form, rows_form, split_roles
 from ui.scales_form import scales_form
 from ui.text import literal, show_error, show_notes
-from ui.widgets import show_table
+from ui.widgets import show_table, unfolded
 
 visit = open_page("model", "What do you want to know?")
 data = require_data(visit)
@@ -57,8 +57,8 @@ with choices:
             rows_form(visit, frame, folded)
             if of_subgroups:
                 ties_form(visit)
-    if not of_subgroups:
-        with st.expander("Method and tuning"):
+    if not of_subgroups and (box := unfolded("Method and tuning")):
+        with box:
             OptionsForm(visit.options, visit.recipe.options, study).show()
             ties_form(visit)
 

@@ -10,7 +10,7 @@ from ui.remedies import offer_remedies
 from ui.state import Visit
 from ui.subgrouping import is_current, open_as_strata
 from ui.text import literal, show_notes
-from ui.widgets import bind, choose, show_figure, show_table
+from ui.widgets import bind, choose, show_figure, show_table, unfolded
 
 
 def question(visit: Visit) -> str:
@@ -83,8 +83,9 @@ for questions in answer.credibility:
 if answer.result.notes:
     st.subheader("Cautions about these data", anchor=False)
     show_notes(answer.result.notes, plain=True)
-with st.expander("This figure as a table"):
-    show_table(present.subgroup_table(panel), "The subgroup forest as a table")
+if box := unfolded("This figure as a table"):
+    with box:
+        show_table(present.subgroup_table(panel), "The subgroup forest as a table")
 
 ask_about_subgroups(visit, "Change the factors, or mark the planned ones")
 next_step("report", "take the report with you")

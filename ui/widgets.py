@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from engine.suggest import GROUPS, VARIANTS
@@ -29,6 +30,12 @@ def bind(
 
     st.session_state[key] = shown
     return {"key": key, "on_change": write_back}
+
+
+def unfolded(title: str) -> DeltaGenerator | None:
+    """An expander, once the user has opened it. What is put in a closed one is drawn, unseen."""
+    box = st.expander(title, key=f"unfolded {title}", on_change="rerun")
+    return box if box.open else None
 
 
 def choose(label: str, titles: Mapping[Any, str], **options: Any) -> Any:

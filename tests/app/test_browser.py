@@ -134,10 +134,16 @@ def test_comparing_methods(user):
     user.sees("methods that look for differences select one for sex")
     for name in ("m1", "m2", "pooled", "separate", "clique", "stepwise"):
         expect(user.figure(f"map_{name}")).to_be_visible()
+    user.expand("Stratum by stratum")
+    expect(user.page.get_by_role("tabpanel").get_by_test_id("stDataFrame").first).to_be_visible()
     user.go("Model")
     user.pick("covariates", "hba1c")
     user.go("Compare")
     user.sees("Out of date")
+    user.go("Model")
+    user.expand("Method and tuning")
+    user.pick("held_common", "sex")
+    expect(user.widget("held_common").get_by_text("sex")).to_be_visible()  # it stays open
 
 
 def test_the_verdict_the_report_and_the_saved_analysis(user, tmp_path):

@@ -58,5 +58,7 @@ def test_the_example_opens_on_its_answer_and_a_click_opens_a_factor(user):
         expect(user.verdict()).to_contain_text(f"{name} is one of 10 factors")
         user.go("Subgroups")
         assert "Out of date" not in user.text()
+    user.expand("This figure as a table")
+    expect(user.page.get_by_test_id("stExpander").get_by_test_id("stDataFrame")).to_be_visible()
     user.go("Report")
     user.sees("The subgroup forest")

@@ -27,6 +27,11 @@ def test_each_example_opens_in_one_click_and_fills_every_page(name):
         job.wait(120)
     for page in PAGES[:7]:
         app.switch_page(f"pages/{page}.py").run()
+        if closed := [box.label for box in app.expander if not box.children]:
+            for title in closed:
+                app.session_state[f"unfolded {title}"] = True
+            app.run()
+        assert all(box.children for box in app.expander)
         assert not app.exception
         assert not app.error
     assert EXAMPLES[name].roles["outcome"] in app.code[0].value

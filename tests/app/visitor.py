@@ -82,6 +82,8 @@ class Visitor:
     def expand(self, title):
         self.page.locator("summary").filter(has_text=title).click()
         self.settle()
+        # A list that is opened while the box still slides closes again.
+        self.page.wait_for_function("!document.getAnimations().length")
 
     def open_example(self, name):
         self.page.locator(f".st-key-example_{name} button").click()
