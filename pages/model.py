@@ -50,8 +50,10 @@ with choices:
     rows_form(visit, frame, in_view)
     if study:
         scales_form(visit, study)
-    if visit.recipe.roles.get("family"):
-        with st.expander("Curves, weights and repeated rows", bool(study and study.curves)):
+    if visit.recipe.roles.get("family") and (
+        box := unfolded("Curves, weights and repeated rows", bool(study and study.curves))
+    ):
+        with box:
             if study:
                 curves_form(visit, frame, study)
             rows_form(visit, frame, folded)

@@ -9,7 +9,7 @@ from engine import InputError, Study
 from engine.suggest import MOST_CODES, kind_of, levels_of
 from ui.state import Visit
 from ui.text import literal
-from ui.widgets import bind, choose
+from ui.widgets import bind, choose, unfolded
 
 MOST_UNITS, MOST_LISTED = 60, 8
 
@@ -61,7 +61,9 @@ def scales_form(visit: Visit, study: Study) -> None:
     if asked:
         more = "; and others" * (len(asked) > MOST_LISTED)
         st.markdown(literal(f"Reference levels: {'; '.join(asked[:MOST_LISTED])}{more}."))
-    with st.expander("Change reference levels and units"), st.container(horizontal=True):
+    if not (box := unfolded("Change reference levels and units")):
+        return
+    with box, st.container(horizontal=True):
         references = visit.roles.setdefault("references", {})
         for name, values in levels.items():
             bound = bind(references, name, values[0], f"reference {name}")

@@ -32,8 +32,10 @@ def bind(
     return {"key": key, "on_change": write_back}
 
 
-def unfolded(title: str) -> DeltaGenerator | None:
+def unfolded(title: str, expanded: bool = False) -> DeltaGenerator | None:
     """An expander, once the user has opened it. What is put in a closed one is drawn, unseen."""
+    if expanded:
+        return st.expander(title, expanded=True)
     box = st.expander(title, key=f"unfolded {title}", on_change="rerun")
     return box if box.open else None
 
