@@ -2,8 +2,11 @@
 
 import json
 
+import pandas as pd
 from playwright.sync_api import expect
 
+import engine
+from engine.data.examples import EXAMPLES
 from tests.app.test_question import TRIAL
 from tests.sharing.files import svg_text, word_text
 
@@ -45,3 +48,18 @@ def test_names_reach_every_page_and_come_back_with_the_analysis(user, tmp_path):
     user.upload("analysis.json", saved, key="saved")
     user.upload("trial.csv", TRIAL)
     expect(user.verdict()).to_contain_text("by Hospital")
+
+
+def test_no_label_runs_off_a_figure_of_the_report(browser, tmp_path):
+    example = EXAMPLES["blood_pressure"]
+    roles = example.roles | {"covariates": ["sex", "bmi", "smoking"]}
+    fit = engine.fit(engine.prepare(pd.read_csv(example.path), **roles))
+    engine.export(fit, tmp_path / "report.html")
+    with browser.new_page() as page:
+        page.goto((tmp_path / "report.html").as_uri())
+        page.locator(".main-svg").get_by_text("may be chance").first.wait_for()
+        cut = page.locator(".main-svg text").evaluate_all(
+            """labels => labels.filter(label => label.getBoundingClientRect().right
+                > label.closest("svg").getBoundingClientRect().right).map(e => e.textContent)"""
+        )
+    assert cut == []

@@ -25,6 +25,7 @@ from engine.solver.jit import Floats
 
 ROW_HEIGHT = 44
 THIRD_LINE = 14
+GAP = 8  # between the plot and the text to its right
 FOOT = 90  # the ticks, and a title of two lines
 
 
@@ -55,11 +56,11 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     scale = effect_axis(study, title, covered(estimates, study.family.multiplicative))
     head = 42 + THIRD_LINE * _has_third_line(columns)
     row = ROW_HEIGHT + THIRD_LINE * any(map(_has_third_line, columns.values()))
-    margins = widths[0], sum(widths[1:]), head, FOOT
+    margins = widths[0], GAP + sum(widths[1:]), head, FOOT
     axes: dict[str, object] = {"xaxis": scale | {"tickangle": 0}}
     headings = []
     for i, (heading, cells) in enumerate(columns.items()):
-        shift = 8 + sum(widths[1:i]) if i else 0
+        shift = GAP + sum(widths[1:i]) if i else 0
         place = {
             "side": "right",
             "overlaying": "y",
