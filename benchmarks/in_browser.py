@@ -22,11 +22,13 @@ WARM_UP = "from engine.warm_up import warm_up; warm_up()"
 REST = 1000  # ms, for the last click's work to end
 PATIENCE = 180_000
 TEXT_OF = "selector => document.querySelector(selector)?.textContent ?? ''"
-CHANGED = (
-    "([selector, before]) => (document.querySelector(selector)?.textContent ?? before) != before"
-)
-ALL_DRAWN = """selector => document.querySelector(selector)
-    && [...document.querySelectorAll(".stPlotlyChart")].every(e => e.querySelector(".trace"))"""
+# Streamlit draws a figure unseen at first.
+SEEN = "?.checkVisibility({visibilityProperty: true})"
+CHANGED = f"""([selector, before]) => document.querySelector(selector){SEEN}
+    && document.querySelector(selector).textContent != before"""
+ALL_DRAWN = f"""selector => document.querySelector(selector)
+    && [...document.querySelectorAll(".stPlotlyChart")]
+        .every(figure => figure.querySelector(".trace"){SEEN})"""
 # The first thing drawn on each page, and its last figure. Each fits both commits.
 SHOWS = {
     "Model": (".st-key-covariates", None),
