@@ -3,6 +3,7 @@
 import json
 
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 import engine
@@ -50,14 +51,17 @@ def test_names_reach_every_page_and_come_back_with_the_analysis(user, tmp_path):
     expect(user.verdict()).to_contain_text("by Hospital")
 
 
-def test_no_label_runs_off_a_figure_of_the_report(browser, tmp_path):
+@pytest.mark.parametrize(
+    ("focus", "longest"), [(None, "may be chance"), ("sex", "adjuster, not tested")]
+)
+def test_no_label_runs_off_a_figure_of_the_report(browser, tmp_path, focus, longest):
     example = EXAMPLES["blood_pressure"]
-    roles = example.roles | {"covariates": ["sex", "bmi", "smoking"]}
+    roles = example.roles | {"covariates": ["sex", "bmi", "smoking"], "focus": focus}
     fit = engine.fit(engine.prepare(pd.read_csv(example.path), **roles))
     engine.export(fit, tmp_path / "report.html")
     with browser.new_page() as page:
         page.goto((tmp_path / "report.html").as_uri())
-        page.locator(".main-svg").get_by_text("may be chance").first.wait_for()
+        page.locator(".main-svg").get_by_text(longest).first.wait_for()
         cut = page.locator(".main-svg text").evaluate_all(
             """labels => labels.filter(label => label.getBoundingClientRect().right
                 > label.closest("svg").getBoundingClientRect().right).map(e => e.textContent)"""

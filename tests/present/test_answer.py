@@ -63,10 +63,12 @@ def plain(markup):
 
 def forest_columns(answer, j):
     """What is printed in the figure, by the first line of each heading."""
-    layout = present.forest_plot(answer, j).layout
+    figure = present.forest_plot(answer, j)
+    layout, (beside,) = figure.layout, figure.select_traces({"mode": "markers+text"})
+    columns = [layout.yaxis.ticktext, *np.split(beside.text, np.flatnonzero(beside.y == 0)[1:])]
     return {
-        plain(heading.text).split("\n")[0]: list(map(plain, layout[f"yaxis{i + 1}"].ticktext))
-        for i, heading in enumerate(layout.annotations)
+        plain(heading.text).split("\n")[0]: list(map(plain, cells))
+        for heading, cells in zip(layout.annotations, columns, strict=True)
     }
 
 

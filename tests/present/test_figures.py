@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import engine
+from engine.present.figures.forest import forest_plot
 from engine.present.figures.labels import column_heads, stratum_label, term_label
 from engine.present.figures.tuning import path_plot
+from engine.present.takeaway.findings import Findings
 from tests.cases import random_frame, study_of
 
 
@@ -47,3 +49,18 @@ def test_stratum_names_slant_where_they_would_overlap():
     study = study_of(frame.assign(site=frame["site"] + " Cleveland"), "linear")
     assert column_heads(study, 100).ticks["tickangle"] == 0
     assert column_heads(study, 50).ticks["tickangle"] == -45
+
+
+def test_an_arrow_marks_each_range_that_runs_off_a_forest():
+    frame = random_frame("linear", (200, 200, 200), 1)
+    frame.loc[frame["site"] == frame["site"].iloc[0], "y"] += 2 * frame["x0"]
+    fit = engine.fit(study_of(frame, "linear"))
+    answer = Findings(fit, engine.assess(fit)).answer
+    j = answer.study.effects[0]
+    figure, (_, low, high) = forest_plot(answer, j), answer.term(j).new_stratum.values
+    left, right = figure.layout.xaxis.range
+    assert low < left < right < high  # three strata say little about a fourth
+
+    (arrows,) = figure.select_traces(lambda trace: "arrow" in str(trace.marker.symbol))
+    assert arrows.marker.symbol == ("arrow-left", "arrow-right")
+    assert (list(arrows.x), list(arrows.y)) == ([left, right], [4, 4])

@@ -11,7 +11,7 @@ from engine.present.answer.whole import Answer
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import scale_text
 from engine.present.figures.labels import literal
-from engine.present.figures.style import NEUTRAL, PAGE_WIDTH, SMALL, label_axis
+from engine.present.figures.style import NEUTRAL, PAGE_WIDTH, SMALL
 from engine.present.figures.tiles import Said, Tiles, colour_limit
 
 TESTS_WIDTH = 140
@@ -39,7 +39,8 @@ def effects_map(
     letters = max(len(t.overall.text if t.overall else t.absent) for t in shown)
     stacked = width < PAGE_WIDTH and len(study.strata) <= 10  # a narrow map saves room
     lead = 100 if stacked else 7 * letters + 16
-    tiles = Tiles(study, terms, width, lead, TESTS_WIDTH)
+    right = max(TESTS_WIDTH, 7 * max(len(term.test) for term in shown) + 8)
+    tiles = Tiles(study, terms, width, lead, right)
     z = np.array([_colours(term) for term in shown])
     rows = [_row(term, tiles, stacked) for term in shown]
     title = f"Overall</b><br>{SMALL.format('95% interval')}<b>"
@@ -68,18 +69,25 @@ def effects_map(
             lines += list((k, place) + corners * (0.48, 0.45))
     x, y = np.reshape(lines, (-1, 2)).T
     line = {"color": NEUTRAL, "width": 2.5}
+    quiet = {"hoverinfo": "skip", "showlegend": False}
+    figure.add_scatter(x=x, y=y, mode="lines", line=line, **quiet)
     figure.add_scatter(
-        x=x, y=y, yaxis="y2", mode="lines", line=line, hoverinfo="skip", showlegend=False
+        x=[figure.layout.xaxis.range[1]] * len(tests),
+        y=places,
+        text=tests,
+        mode="markers+text",
+        marker={"size": 13, "opacity": 0},  # holds the text off the bracket
+        textposition="middle right",
+        textfont={"size": 13},
+        cliponaxis=False,
+        **quiet,
     )
-    *below, targets, frames = figure.data
-    figure.data = (*below, frames, targets)
-    beside = {"side": "right", "overlaying": "y", "range": figure.layout.yaxis.range}
-    tests_axis = label_axis(tests, tickfont={"size": 13}, **beside) | {"tickvals": places}
+    *below, targets, frames, beside = figure.data
+    figure.data = (*below, frames, beside, targets)
     heading = f"<b>Does it differ?</b><br>{SMALL.format('adjusted p')}"
     beside_heads = {"x": 1, "xref": "paper", "xanchor": "left", "align": "left", "xshift": 6}
     rise = tiles.heads.height - 12 if tiles.heads.ticks["tickangle"] else 0
     figure.add_annotation(tiles.title(heading, yshift=rise, **beside_heads))
-    figure.layout.yaxis2 = tests_axis
     return figure
 
 

@@ -26,6 +26,7 @@ from engine.solver.jit import Floats
 ROW_HEIGHT = 44
 THIRD_LINE = 14
 GAP = 8  # between the plot and the text to its right
+SIZE_PER_SHIFT = 1.6  # Plotly sets text off by a marker's size over this
 FOOT = 90  # the ticks, and a title of two lines
 
 
@@ -57,20 +58,15 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     head = 42 + THIRD_LINE * _has_third_line(columns)
     row = ROW_HEIGHT + THIRD_LINE * any(map(_has_third_line, columns.values()))
     margins = widths[0], GAP + sum(widths[1:]), head, FOOT
-    axes: dict[str, object] = {"xaxis": scale | {"tickangle": 0}}
+    labels, *figures = columns.values()
+    axes = {
+        "xaxis": scale | {"tickangle": 0},
+        "xaxis2": {"range": [0, 1], "visible": False, "fixedrange": True},
+        "yaxis": label_axis(labels, range=vertical, tickfont={"size": size}, automargin=False),
+    }
+    shifts = [0, *(GAP + sum(widths[1:i]) for i in range(1, len(widths)))]
     headings = []
-    for i, (heading, cells) in enumerate(columns.items()):
-        shift = GAP + sum(widths[1:i]) if i else 0
-        place = {
-            "side": "right",
-            "overlaying": "y",
-            "anchor": "free",
-            "position": 1,
-            "shift": shift,
-        }
-        axes[f"yaxis{i + 1}"] = label_axis(
-            cells, range=vertical, tickfont={"size": size}, automargin=False, **(place if i else {})
-        )
+    for i, (heading, shift) in enumerate(zip(columns, shifts, strict=True)):
         side = "left" if i else "right"
         above = {"y": 1, "yref": "paper", "yanchor": "bottom", "xref": "paper", "showarrow": False}
         beside = {"x": min(i, 1), "xshift": shift, "xanchor": side, "align": side}
@@ -88,8 +84,7 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     # Given at once: `update_layout` would take several times as long as all the rest.
     layout = axes | {"annotations": headings, "shapes": stripes, "showlegend": False}
     figure = new_figure(row * rows + head + FOOT, margins, **layout)
-    for i in range(len(columns)):
-        figure.add_scatter(x=[None], y=[None], yaxis=f"y{i + 1}")  # or the axis is not drawn
+    _add_columns(figure, figures, shifts[1:], size)
 
     ends = 10 ** np.array(scale["range"]) if scale.get("type") == "log" else scale["range"]
     guides = [(float(effect(study, term.term, 0)), "solid")]
@@ -102,6 +97,26 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     return figure
 
 
+def _add_columns(
+    figure: go.Figure, columns: list[list[str]], shifts: list[float], size: int
+) -> None:
+    """Text at fixed pixels right of the plot, however wide that is. An axis for each column would
+    double the time to draw the figure, so unseen markers on the plot's edge hold the text off."""
+    lengths = list(map(len, columns))
+    figure.add_scatter(
+        x=np.ones(sum(lengths)),
+        y=np.concatenate([np.arange(length) for length in lengths]),
+        xaxis="x2",
+        text=np.concatenate(columns),
+        mode="markers+text",
+        marker={"size": SIZE_PER_SHIFT * np.repeat(shifts, lengths), "opacity": 0},
+        textposition="middle right",
+        textfont={"size": size},
+        cliponaxis=False,
+        hoverinfo="skip",
+    )
+
+
 def _add_shrunk(figure: go.Figure, term: TermAnswer, ends: Floats, with_new: bool) -> None:
     shrunk = np.array([row.shrunk.values[0] if row.shrunk else np.nan for row in term.rows])
     marker = {"symbol": "circle-open", "size": 8, "color": NEUTRAL, "line_width": 1.5}
@@ -109,9 +124,27 @@ def _add_shrunk(figure: go.Figure, term: TermAnswer, ends: Floats, with_new: boo
     figure.add_scatter(
         x=np.clip(shrunk, *ends), y=rows, mode="markers", marker=marker, hoverinfo="skip"
     )
-    span = np.clip(term.new_stratum.values[1:] if term.new_stratum and with_new else (), *ends)
-    line = {"color": "rgba(128,134,142,0.45)", "width": 7}
-    figure.add_scatter(x=span, y=[len(shrunk) + 1] * 2, mode="lines", line=line, hoverinfo="skip")
+    if term.new_stratum and with_new:
+        span, row = np.array(term.new_stratum.values[1:]), len(shrunk) + 1
+        line = {"color": "rgba(128,134,142,0.45)", "width": 7}
+        figure.add_scatter(
+            x=np.clip(span, *ends), y=[row] * 2, mode="lines", line=line, hoverinfo="skip"
+        )
+        _add_arrows(figure, span[None], ends, row)
+
+
+def _add_arrows(figure: go.Figure, spans: Floats, ends: Floats, first_row: int = 0) -> None:
+    """Where a row's span runs off the axis."""
+    rows, sides = np.nonzero(np.column_stack([spans[:, 0] < ends[0], spans[:, 1] > ends[1]]))
+    if len(rows):
+        symbols = [("arrow-left", "arrow-right")[side] for side in sides]
+        figure.add_scatter(
+            x=np.take(ends, sides),
+            y=first_row + rows,
+            mode="markers",
+            marker={"symbol": symbols, "size": 10, "color": NEUTRAL},
+            hoverinfo="skip",
+        )
 
 
 def _colour(term: TermAnswer, row: Row) -> str:
@@ -144,14 +177,7 @@ def add_intervals(
         error_x={"array": high - centre, "arrayminus": centre - low, "color": NEUTRAL, "width": 0},
         hoverinfo="skip",
     )
-    for end, beyond, symbol in (
-        (low, values[:, 1] < ends[0], "arrow-left"),
-        (high, values[:, 2] > ends[1], "arrow-right"),
-    ):
-        marker = {"symbol": symbol, "size": 10, "color": NEUTRAL}
-        figure.add_scatter(
-            x=end[beyond], y=rows[beyond], mode="markers", marker=marker, hoverinfo="skip"
-        )
+    _add_arrows(figure, values[:, 1:], ends)
 
 
 def covered(estimates: list[Estimate | None], ratios: bool) -> np.ndarray:

@@ -13,7 +13,7 @@ from engine.data.study import Study
 STRATUM_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933",
                    "#AA4499", "#44AA99")  # fmt: skip
 PAGE_WIDTH = 1100  # pixels, in a laptop's browser
-NEUTRAL, FAINT = "#7f868e", "rgba(128,134,142,0.10)"
+NEUTRAL, FAINT, CLEAR = "#7f868e", "rgba(128,134,142,0.10)", "rgba(0,0,0,0)"
 ACCENT, ABOVE = "#2f8fcf", "#D55E00"  # legible in both themes
 SMALL = "<span style='font-size:12px'>{}</span>"
 # Translucent, so that the theme's text colour stays legible on it.
@@ -36,6 +36,7 @@ def new_figure(height: int, room: Sequence[float] = (8, 8, 8, 8), **layout: Any)
     defaults = {
         "height": height,
         "template": "none",
+        "plot_bgcolor": CLEAR,  # further axes lie on the first, and must not hide it
         "margin": dict(zip("lrtb", room, strict=True)),
         "font": {"size": 14},
         "hovermode": "closest",

@@ -134,7 +134,7 @@ def subgroup_plot(panel: Panel, with_p: bool = True, width: int = PAGE_WIDTH) ->
     figure.update_layout(
         xaxis=axis(range=[0, edges[-1]], visible=False),
         xaxis2=scale | {"showline": True, "linecolor": NEUTRAL, "ticks": "outside"},
-        xaxis3=scale | {"overlaying": "x2", "side": "top", "title": None},
+        xaxis3=scale | {"side": "top", "title": None},
         yaxis=axis(range=[len(rows) - 0.5, -0.5], visible=False),
         shapes=[
             stripe | {"y0": i - 0.5, "y1": i + n - 0.5} for i, n in zip(named, heights, strict=True)
