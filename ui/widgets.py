@@ -10,6 +10,7 @@ from streamlit.delta_generator import DeltaGenerator
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from engine.suggest import GROUPS, VARIANTS
+from ui.page_figure import PageFigure
 from ui.recipes import Choices
 from ui.state import Visit
 
@@ -104,7 +105,8 @@ def show_figure(
             on_click(round(points[-1]["x"]), round(points[-1]["y"]))
 
     st.plotly_chart(
-        figure,
+        PageFigure(figure, clickable=on_click is not None),
+        theme=None,
         key=key,
         alt=alt,
         config={"displayModeBar": False, "showSendToCloud": False},

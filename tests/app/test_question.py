@@ -16,6 +16,14 @@ TRIAL = EXAMPLES["pancreatitis_trial"].path.read_bytes()
 WIDENED = """({layout, _fullLayout}) => [..."lrtb"]
     .map(side => [side, layout.margin[side], _fullLayout._size[side]])
     .filter(([, given, needed]) => needed > given + 1)"""
+FIGURES = "document.querySelectorAll('.js-plotly-plot')"
+COUNT_REDRAWS = """() => new MutationObserver(() => {
+    for (const figure of document.querySelectorAll(".js-plotly-plot")) {
+        if (!figure.on || "redraws" in figure) continue;
+        figure.redraws = 0;
+        figure.on("plotly_beforeplot", () => void figure.redraws++);
+    }
+}).observe(document, {childList: true, subtree: true})"""
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -28,6 +36,35 @@ def test_an_example_opens_on_its_answer(user, name):
     for key in ("forest", "effects", "map"):
         if user.figure(key).count():
             assert not user.figure(key).evaluate(WIDENED), f"{key} had to be drawn twice"
+
+
+def test_figures_are_drawn_once(user):
+    def redraws():
+        user.page.wait_for_function(f"[...{FIGURES}].every(e => e.layout.width)")  # as measured
+        return user.page.evaluate(f"[...{FIGURES}].map(e => e.redraws)")
+
+    user.page.evaluate(COUNT_REDRAWS)
+    user.open_example("road_crashes")
+    assert redraws() == [0, 0, 0]
+    user.go("Paths")
+    assert redraws() == [0, 0, 0]
+    user.go("Learn")  # in a column, whose width is no whole number of pixels
+    user.draws("lesson_picture")
+    assert redraws() == [0]
+
+
+def test_a_forests_columns_stand_under_their_headings(user):
+    user.open_example("pancreatitis_trial")
+    starts = "texts => texts.map(text => text.getBoundingClientRect().x)"
+    for width in (1366, 1000):
+        user.resize((width, 900))
+        user.page.wait_for_function(f"{FIGURES}[0].layout.width == {FIGURES}[0].clientWidth")
+        forest = user.figure("forest")
+        headings = np.array(forest.locator(".annotation-text").evaluate_all(starts)[1:])
+        cells = np.array(forest.locator(".textpoint text").evaluate_all(starts))
+        off = np.abs(cells[:, None] - headings)
+        assert off.min(axis=1).max() < 3
+        assert set(off.argmin(axis=1)) == {0, 1, 2}
 
 
 def card_of(user, name):
