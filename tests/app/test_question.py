@@ -1,5 +1,7 @@
 """From a question to its answer, on the first screen."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,6 +67,15 @@ def test_a_forests_columns_stand_under_their_headings(user):
         off = np.abs(cells[:, None] - headings)
         assert off.min(axis=1).max() < 3
         assert set(off.argmin(axis=1)) == {0, 1, 2}
+
+
+def test_a_narrow_window_does_not_print_numbers_over_each_other(user):
+    user.resize((900, 900))
+    user.open_example("road_crashes")
+    boxes = "texts => texts.slice(0, 5).map(text => text.getBoundingClientRect().toJSON())"
+    first_row = user.figure("effects").locator(".textpoint text").evaluate_all(boxes)
+    assert len(first_row) == 5
+    assert all(one["right"] < other["left"] for one, other in pairwise(first_row))
 
 
 def card_of(user, name):
