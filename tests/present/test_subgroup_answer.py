@@ -110,7 +110,7 @@ def test_p_can_be_hidden_and_a_vast_interval_ends_in_an_arrow():
     ]
     assert len(drawn(panel)) - len(drawn(panel, with_p=False)) == len(rows_of(panel))
     traces = present.subgroup_plot(panel).data
-    assert sum(len(t.x) for t in traces if str(t.marker.symbol).startswith("arrow")) == 2
+    assert sum(len(t.x) for t in traces if "arrow" in str(t.marker.symbol)) == 2
 
 
 def test_the_users_text_stays_text():
