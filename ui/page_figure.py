@@ -11,19 +11,18 @@ from zlib import crc32
 import plotly.graph_objects as go
 from plotly.io.json import to_json_plotly
 
-from engine.present.figures.style import CLEAR, NEUTRAL
-
 Spec = dict[str, Any]
 
 FONT = '"Source Sans", sans-serif'  # Streamlit's own
+GREY = "#7f868e"
 LOOK: Spec = {
-    "font": {"family": FONT, "color": NEUTRAL},  # style.css gives text the theme's colour
-    "paper_bgcolor": CLEAR,
+    "font": {"family": FONT, "color": GREY},  # style.css gives text the theme's colour
+    "paper_bgcolor": "rgba(0,0,0,0)",
     "margin": {"pad": 8},
     "legend": {"valign": "top"},
     "hoverlabel": {
         "bgcolor": "#31333f",
-        "bordercolor": NEUTRAL,
+        "bordercolor": GREY,
         "font": {"family": FONT, "color": "white", "size": 13},
     },
 }
