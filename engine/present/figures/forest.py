@@ -58,7 +58,7 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     head = 42 + THIRD_LINE * _has_third_line(columns)
     row = ROW_HEIGHT + THIRD_LINE * any(map(_has_third_line, columns.values()))
     margins = widths[0], GAP + sum(widths[1:]), head, FOOT
-    labels, *figures = columns.values()
+    labels, *numbers = columns.values()
     axes = {
         "xaxis": scale | {"tickangle": 0},
         "xaxis2": {"range": [0, 1], "visible": False, "fixedrange": True},
@@ -84,7 +84,7 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     # Given at once: `update_layout` would take several times as long as all the rest.
     layout = axes | {"annotations": headings, "shapes": stripes, "showlegend": False}
     figure = new_figure(row * rows + head + FOOT, margins, **layout)
-    _add_columns(figure, figures, shifts[1:], size)
+    _add_columns(figure, numbers, shifts[1:], size)
 
     ends = 10 ** np.array(scale["range"]) if scale.get("type") == "log" else scale["range"]
     guides = [(float(effect(study, term.term, 0)), "solid")]
