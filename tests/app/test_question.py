@@ -1,5 +1,6 @@
 """From a question to its answer, on the first screen."""
 
+import json
 from itertools import pairwise
 
 import numpy as np
@@ -53,6 +54,23 @@ def test_figures_are_drawn_once(user):
     user.go("Learn")  # in a column, whose width is no whole number of pixels
     user.draws("lesson_picture")
     assert redraws() == [0]
+
+
+def test_a_change_of_class_does_not_restyle_the_figures(user, browser):
+    """Streamlit changes classes at each click, which a selector like [class*=a] > * must follow."""
+    user.open_example("blood_pressure")
+    user.page.wait_for_function(f"[...{FIGURES}].every(e => e.layout.width)")
+    browser.start_tracing(page=user.page, categories=["devtools.timeline"])
+    user.page.locator(".stMain").evaluate(
+        """e => [true, false].map(on => {
+            e.classList.toggle("stale", on);
+            e.style.opacity = on ? 0.5 : "";
+            return e.offsetWidth;
+        })"""
+    )
+    events = json.loads(browser.stop_tracing())["traceEvents"]
+    restyled = [e["args"]["elementCount"] for e in events if e["name"] == "UpdateLayoutTree"]
+    assert 0 < sum(restyled) < 10
 
 
 def test_a_forests_columns_stand_under_their_headings(user):
