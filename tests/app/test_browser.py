@@ -124,6 +124,11 @@ def test_the_server_is_private():
     assert config["browser"]["gatherUsageStats"] is config["client"]["showErrorLinks"] is False
 
 
+def test_no_site_may_frame_the_app_and_steer_it(user, server):
+    """Streamlit hides this setting, so ask the server whether it still heeds it."""
+    assert user.page.request.get(f"{server}/_stcore/host-config").json()["allowedOrigins"] == []
+
+
 def test_comparing_methods(user):
     user.open_example("blood_pressure")
     user.go("Compare")
