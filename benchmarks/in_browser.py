@@ -73,7 +73,8 @@ def start_server(browser: Browser, tree: Path) -> Waits:
         started = time.perf_counter()
         with running_server(tree) as url:
             page.goto(url)
-            page.locator(".st-key-example_raters").wait_for()
+            # A locator's own wait looks only every half second.
+            page.wait_for_function(CHANGED, arg=[".st-key-example_raters", ""])
             return {"From the server's start to the first page": time.perf_counter() - started}
 
 
@@ -102,7 +103,7 @@ def main() -> None:
         for tree in trees:
             subprocess.run([sys.executable, "-c", WARM_UP], cwd=tree, check=True)
         print_header("Data", "Wait", "Then (ms)", "Now (ms)", "Now / then (quartiles)")
-        compare("", [partial(start_server, browser)] * 5, trees)
+        compare("", [partial(start_server, browser)] * options.rounds, trees)
         urls = [stack.enter_context(running_server(tree)) for tree in trees]
         pages = [browser.new_page(viewport={"width": 1280, "height": 900}) for _ in trees]
         for example in ("road_crashes", "raters"):
