@@ -63,8 +63,12 @@ def _start_up() -> Job[None]:
     return Job(work)
 
 
+def _picture(name: str) -> str:
+    return (HERE / f"{name}.svg").read_text(encoding="utf-8")
+
+
 def _sidebar(visit: Visit) -> None:
-    st.logo((HERE / "logo.svg").read_text(encoding="utf-8"), size="large")
+    st.logo(_picture("logo"), size="large")
     if visit.source or visit.saved:
         with st.sidebar:
             st.caption(
@@ -79,7 +83,8 @@ def _sidebar(visit: Visit) -> None:
 def open_page(name: str, heading: str | Callable[[Visit], str | None]) -> Visit:
     """Call this first. A deep link to a fresh server runs a page without running app.py."""
     title = f"{name.capitalize()} · StrataLens"
-    st.set_page_config(title, page_icon="🔬", layout="wide")
+    # An emoji would have Streamlit compile its pattern of all emojis before the first page.
+    st.set_page_config(title, page_icon=_picture("icon"), layout="wide")
     navigation()
     _start_up()
     visit = current_visit()
