@@ -42,6 +42,15 @@ def test_from_an_upload_to_the_forest_in_five_choices(user, tmp_path):
     expect(user.figure("subgroups")).to_contain_text("40 to <60")
 
 
+def test_the_arms_names_stay_apart_in_a_narrow_window(user):
+    user.resize((1000, 900))
+    user.widget("example_subgroups").get_by_role("button").click()
+    user.draws("subgroups")
+    headings = user.figure("subgroups").locator(".annotation-text")
+    left, right = (headings.filter(has_text=arm).bounding_box() for arm in ("indomet", "placebo"))
+    assert right["x"] - (left["x"] + left["width"]) > 5
+
+
 def test_the_example_opens_on_its_answer_and_a_click_opens_a_factor(user):
     user.resize(LAPTOP)
     user.widget("example_subgroups").get_by_role("button").click()

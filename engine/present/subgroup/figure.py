@@ -33,10 +33,12 @@ class Column(NamedTuple):
     cells: list[str]
 
     @property
-    def letters(self) -> int:
+    def letters(self) -> float:
+        """Its width. A bold letter takes a tenth more."""
         tags = ("<b>", "</b>", "lt;", "gt;")
         return max(
-            len(t) - sum(t.count(tag) * len(tag) for tag in tags) for t in self.heading + self.cells
+            (len(t) - sum(t.count(tag) * len(tag) for tag in tags)) * (1.1 if "<b>" in t else 1)
+            for t in self.heading + self.cells
         )
 
 
