@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed, parallel_config
 
 from engine.data.study import Study
 from engine.errors import InputError
@@ -59,6 +58,8 @@ def _backend(scheduler: str | None) -> Iterator[None]:
     if scheduler is None:
         yield
         return
+    from joblib import parallel_config
+
     try:
         from distributed import Client
     except ImportError:
@@ -89,6 +90,8 @@ def run(
     Each replicate is written to `output` as it finishes, and those already there are not run
     again. `scheduler` is the address of a Dask cluster. `on_result` gets the rows so far.
     """
+    from joblib import Parallel, delayed  # it would slow every start
+
     if n_jobs != -1:
         require_whole("n_jobs", n_jobs, 1)
     saved = store.resume(Path(output), plan) if output else []

@@ -196,6 +196,7 @@ def test_a_long_forest_is_cut_into_pages_between_factors():
     assert max(heights) < 220
 
 
-def test_the_libraries_for_export_are_not_imported_before_it():
-    code = "import sys, engine.cli, ui.frame; print({'matplotlib', 'docx'} & set(sys.modules))"
+def test_the_libraries_for_export_and_simulation_are_not_imported_at_the_start():
+    late = {"matplotlib", "docx", "jinja2", "joblib"}
+    code = f"import sys, engine.cli, ui.frame; print({late} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,14 +1,13 @@
 """One HTML file that opens offline, prints cleanly."""
 
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-import jinja2
 import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
@@ -43,11 +42,6 @@ WIDTH = 700  # fits A4 and US Letter
 MOST_FORESTS = 12
 ROWS_PER_PAGE = 34
 STRATA_PER_TABLE = 6
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).parent),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-)
 
 
 def _figure(figure: go.Figure) -> Markup:
@@ -154,8 +148,17 @@ def _software() -> dict[str, str]:
     return {"versions": ", ".join(versions), "plotly": Markup(get_plotlyjs())}
 
 
+@cache
+def _renderer(template: str) -> Callable[..., str]:
+    import jinja2  # it would slow every start
+
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return templates.get_template(template).render
+
+
 def _rendered(template: str, findings: AnyFindings, **values: object) -> str:
-    return _TEMPLATES.get_template(template).render(
+    return _renderer(template)(
         findings=findings,
         answer=findings.answer,
         verdict=findings.answer.verdict,
