@@ -12,6 +12,7 @@ from streamlit.navigation.page import Page
 import engine
 from engine.suggest import next_choice
 from engine.warm_up import is_compiled, start_compiling, warm_up
+from ui import STYLE
 from ui.jobs import Job, Task
 from ui.keeping import HOURS, current_visit, forget, remembering_script
 from ui.readership import named_result
@@ -90,7 +91,7 @@ def open_page(name: str, heading: str | Callable[[Visit], str | None]) -> Visit:
     visit = current_visit()
     visit.fitting.collect()
     visit.subgrouping.collect()
-    st.html(HERE / "style.css")
+    st.html(STYLE)
     st.html(_ON_OPENING.format(name, remembering_script()), unsafe_allow_javascript=True)
     _sidebar(visit)
     text = heading if isinstance(heading, str) else heading(visit) or "Which effects differ?"
