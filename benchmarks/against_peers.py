@@ -18,7 +18,7 @@ import numpy as np
 import engine
 from benchmarks.measuring import in_child, print_header, print_row, seconds
 from benchmarks.workloads import GRIDS, PLAIN, workload
-from engine.solver.jit import Floats
+from engine.arrays import Floats
 
 PEERS = Path(__file__).with_name("peers")
 

@@ -10,8 +10,8 @@ from scipy.special import expit, ndtri
 
 import engine
 from benchmarks.scenarios import Case, Scenario
+from engine.arrays import Floats, Ints
 from engine.simulation.samples import Generator, covariates
-from engine.solver.jit import Floats, Ints
 
 EFFECTS = np.array([0.4, 0.5, -0.3, 0])
 NAMES = ["x1", "x2", "x3", "x4"]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import engine
+from engine.arrays import Floats
 from engine.data.examples import EXAMPLES
 from engine.simulation.samples import Generator, covariates, draw
-from engine.solver.jit import Floats
 
 
 @dataclass(frozen=True)

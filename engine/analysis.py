@@ -22,7 +22,7 @@ from engine.data.preparation import prepare
 from engine.data.reading.notes import Note
 from engine.data.reading.table import Source, Table, read_table
 from engine.data.study import Study
-from engine.errors import Caveat, DataWarning, InputError, joined, writing
+from engine.errors import Caveat, DataWarning, InputError, writing
 from engine.evidence.subgroup.analysis import subgroups
 from engine.evidence.subgroup.result import Subgroups
 from engine.methods.fitting import fit
@@ -30,6 +30,7 @@ from engine.methods.result.fit import Fit
 from engine.methods.settings import Settings
 from engine.methods.threads.workers import Progress
 from engine.migration import Parts, changes_of, migrated
+from engine.prose import joined
 from engine.version import VERSION
 
 ROLES_OF_VERSION_2 = {

@@ -9,8 +9,9 @@ from typing import Any
 
 from engine.data.edits import STEPS
 from engine.data.factors import SUBGROUP_ROLES
-from engine.errors import InputError, listing
+from engine.errors import InputError
 from engine.methods.settings import Settings
+from engine.prose import listing
 
 FORMAT, FORMAT_VERSION = "stratalens-analysis", 2
 MAX_BYTES = 5_000_000

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from types import UnionType
 from typing import Self
 
+from engine.prose import listing
+
 
 class InputError(ValueError):
     """Something the user can put right. The message names the cause and the remedy."""
@@ -40,24 +42,6 @@ class Revealing(str):
         note = super().__new__(cls, text)
         note.discreet = discreet
         return note
-
-
-def listing(values: Iterable[object], most: int = 6) -> str:
-    """Quote values for a message, cutting a long list short."""
-    quoted = [f"“{value}”" for value in values]
-    if len(quoted) > most:
-        return f"{', '.join(quoted[:most])} and {len(quoted) - most:,} more"
-    return joined(quoted)
-
-
-def joined(parts: list[str]) -> str:
-    """Join as in a sentence: a, b and c."""
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def counted(count: int, singular: str, plural: str | None = None) -> str:
-    """A count with its noun: 1 row, 2 rows."""
-    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 
 @contextmanager

@@ -18,7 +18,8 @@ from engine.data.reading.notes import Change, Note
 from engine.data.reading.options import BY_COLUMN
 from engine.data.reading.precision import shortest
 from engine.data.reading.table import Table
-from engine.errors import InputError, listing
+from engine.errors import InputError
+from engine.prose import listing
 
 Part = dict[str, Any]
 _ROLES = ("outcome", "time", "exposure", "matched_set", "focus", "cluster", "covariates", "stratum",

@@ -9,6 +9,8 @@ import pytest
 ENGINE = Path(__file__).parents[1] / "engine"
 LAYERS = [
     "version",
+    "arrays",
+    "prose",
     "errors",
     "solver",
     "data",

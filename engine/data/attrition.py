@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from engine.arrays import Bools
 from engine.data.labels import levels_of
 from engine.data.study import NO_STRATUM, Study
 from engine.data.weights import effective_sizes
-from engine.errors import Caveat, DataWarning, InputError, counted, joined, listing
-from engine.solver.jit import Bools
+from engine.errors import Caveat, DataWarning, InputError
+from engine.prose import counted, joined, listing
 
 SMALL_STRATUM = 30  # rows
 MOSTLY_IMPUTED = 0.5

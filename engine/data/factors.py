@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data import limits, suspicions
 from engine.data.edits import cut
 from engine.data.kinds import as_numbers, kind_of
@@ -16,8 +17,8 @@ from engine.data.labels import as_list, find_level, levels_of
 from engine.data.preparation import prepare
 from engine.data.selection import select_columns
 from engine.data.study import Study
-from engine.errors import InputError, counted, listing, require_kind
-from engine.solver.jit import Bools, Floats, Ints
+from engine.errors import InputError, require_kind
+from engine.prose import counted, listing
 
 SUBGROUP_FAMILIES = ("linear", "logistic", "risk_ratio", "poisson", "cox")
 SUBGROUP_ROLES = ("by", "cuts", "planned", "at")

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, softmax
 
+from engine.arrays import Floats, Ints
 from engine.data import follow_up, outcomes
 from engine.data.response import Response
 from engine.data.roles import Roles
-from engine.solver.jit import Floats, Ints
 from engine.solver.losses import build
 from engine.solver.losses.loss import Loss
 

@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data.column_names import names_no_event
 from engine.data.kinds import as_numbers, refuse_rows
 from engine.data.labels import ABSENT, evident_event, find_level, levels_of
 from engine.data.outcomes import yes_or_no
 from engine.data.response import Response
 from engine.data.roles import Roles
-from engine.errors import Caveat, InputError, counted, listing
-from engine.solver.jit import Bools, Floats, Ints
+from engine.errors import Caveat, InputError
+from engine.prose import counted, listing
 
 MOST_ENDINGS = 10  # the values of an outcome that says how follow-up ended
 _CENSORED = r"(right.)?censor.*|alive.*|still.*|no.event|event.free|lost.*|end.of.*|withdr[ae]w.*"

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from engine.errors import InputError, counted, listing
-from engine.solver.jit import Bools, Floats
+from engine.arrays import Bools, Floats
+from engine.errors import InputError
+from engine.prose import counted, listing
 
 Kind = Literal["number", "category", "mixed", "date", "identifier", "empty"]
 MAX_LEVELS = 50

@@ -7,8 +7,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError, listing
-from engine.solver.jit import Ints
+from engine.arrays import Ints
+from engine.errors import InputError
+from engine.prose import listing
 
 # Labels that mean "absent" and "present". They pick default reference and event levels.
 ABSENT = frozenset(

@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 import psutil
 
-from engine.errors import InputError, counted
+from engine.errors import InputError
+from engine.prose import counted
 
 FILE_BYTES = 200 * 2**20
 UNPACKED_BYTES = 2**30

@@ -11,7 +11,8 @@ from engine.data.kinds import as_numbers, refuse_rows
 from engine.data.labels import default_reference, evident_event, find_level, levels_of
 from engine.data.response import Response
 from engine.data.roles import Roles
-from engine.errors import InputError, counted, listing
+from engine.errors import InputError
+from engine.prose import counted, listing
 
 MAX_OUTCOME_LEVELS = 20
 

@@ -8,6 +8,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Ints
 from engine.data import attrition, limits, repeats, suspicions, unnamed_roles, wild_values
 from engine.data import weights as weighting
 from engine.data.families import FAMILIES
@@ -19,8 +20,8 @@ from engine.data.roles import TIES, Roles, check_family, check_roles
 from engine.data.selection import columns_of, is_ordered, select_columns, stratum_labels
 from engine.data.study import Study
 from engine.data.terms import Term, encode, make_terms, with_curves, with_units
-from engine.errors import InputError, counted, listing, require_choice, require_kind
-from engine.solver.jit import Ints
+from engine.errors import InputError, require_choice, require_kind
+from engine.prose import counted, listing
 
 
 def prepare(

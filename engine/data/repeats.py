@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data.column_names import names_follow_up, names_patient, names_role
 from engine.data.labels import levels_of
 from engine.data.roles import Roles
-from engine.errors import Caveat, InputError, counted, joined
-from engine.solver.jit import Bools, Floats, Ints
+from engine.errors import Caveat, InputError
+from engine.prose import counted, joined
 
 FEW_CLUSTERS = 30
 FEWEST_VALUES, MOST_ROWS_EACH = 20, 60  # of a column that may name patients

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.solver.jit import Bools, Floats, Ints
+from engine.arrays import Bools, Floats, Ints
 
 COMPLETE = -1  # the `copy` of a row that is the same in all imputations
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from engine.errors import InputError, joined, listing
+from engine.errors import InputError
+from engine.prose import joined, listing
 
 if TYPE_CHECKING:
     from engine.data.families import Family

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from engine.data.labels import levels_of
-from engine.errors import InputError, listing
+from engine.errors import InputError
+from engine.prose import listing
 
 
 def columns_of(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

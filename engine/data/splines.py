@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats
+from engine.arrays import Floats
 
 KNOTS = {4: (0.05, 0.35, 0.65, 0.95), 5: (0.05, 0.275, 0.5, 0.725, 0.95)}  # quantiles
 VALUES_FOR_FIVE = 300

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data.families import Family
 from engine.data.response import Response
 from engine.data.roles import Roles
 from engine.data.terms import Term
-from engine.solver.jit import Bools, Floats, Ints
 
 NO_STRATUM = "(stratum missing)"
 

@@ -12,7 +12,8 @@ from engine.data.kinds import kind_of
 from engine.data.labels import evident_event, find_level, levels_of
 from engine.data.roles import WEIGHT_COLUMNS
 from engine.data.suitability import is_follow_up, unsuitable
-from engine.errors import InputError, listing
+from engine.errors import InputError
+from engine.prose import listing
 
 # Covariates are preselected only where the user can check them all at a glance.
 SMALL_TABLE, MOST_PRESELECTED = 25, 12  # columns

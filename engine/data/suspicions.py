@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from engine.arrays import Floats, Ints
 from engine.data.terms import Term
-from engine.errors import Caveat, counted, listing
-from engine.solver.jit import Floats, Ints
+from engine.errors import Caveat
+from engine.prose import counted, listing
 
 MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
 # Questionnaires' further codes. One such value may well be real, so they must recur.

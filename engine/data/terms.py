@@ -8,11 +8,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats
 from engine.data.kinds import as_numbers, describe_rows, kind_of
 from engine.data.labels import default_reference, find_level, levels_of
 from engine.data.splines import Bend, bends_of
 from engine.errors import InputError
-from engine.solver.jit import Floats
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats, Ints
 from engine.data import limits
 from engine.data.kinds import as_numbers, refuse_rows
 from engine.data.roles import Roles
-from engine.errors import Caveat, InputError, counted, listing
-from engine.solver.jit import Floats, Ints
+from engine.errors import Caveat, InputError
+from engine.prose import counted, listing
 
 EXTREME = 10  # times the mean weight of the stratum
 DOMINANT, LEAST_KEPT = 0.05, 0.25  # one row's share of a stratum's weight; effective rows per row

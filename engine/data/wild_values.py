@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
-from engine.errors import Caveat, joined
-from engine.solver.jit import Bools, Floats, Ints
+from engine.errors import Caveat
+from engine.prose import joined
 
 MOST_WILD = 3  # in a column; more are a second group, or a code
 FEWEST_UNITS = 20

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools, Floats
 from engine.data.families import FAMILIES
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
@@ -24,7 +25,6 @@ from engine.methods.result.fit import Fit
 from engine.methods.settings import Settings
 from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
-from engine.solver.jit import Bools, Floats
 
 WORTH_THREADS = 10_000  # numbers in a stratum; with fewer, threads only queue for the interpreter
 NO_NOISE = (

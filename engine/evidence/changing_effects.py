@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from engine.arrays import Floats, Ints
 from engine.data.study import Study
 from engine.evidence.null_model import NullModel
 from engine.evidence.shapes import Shape, columns_of, with_shapes
@@ -20,7 +21,6 @@ from engine.methods.settings import Settings
 from engine.methods.variance.risk_sets import RiskSets
 from engine.solver.information import by_parameter, parameters_of, quadratic_form
 from engine.solver.information import summed_derivatives as derivatives
-from engine.solver.jit import Floats, Ints
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.losses.loss import Loss
 from engine.solver.refit import Refit

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats, Ints
 from engine.data.study import Study
 from engine.errors import InputError, require_choice
 from engine.evidence.performance import GROUPS, Jackknifed, jackknife, loss_name
@@ -20,7 +21,6 @@ from engine.methods.settings import require_whole
 from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.folds import assign_folds, units_by_content
-from engine.solver.jit import Floats, Ints
 
 DEFAULT_METHODS = ("m1", "m2", "pooled", "separate", "stepwise")
 AT_ONCE = 2  # folds: one fit leaves cores idle, and each takes memory

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from engine.arrays import Bools, Floats, Ints
 from engine.evidence.heterogeneity import Tests
 from engine.evidence.intervals import Intervals
 from engine.evidence.null_model import NullModel
 from engine.evidence.step_down import ALPHA, distinct_tests
 from engine.methods.threads.workers import Workers
 from engine.methods.variance.margins import Z
-from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.refit import diverging
 
 # Each contrast costs a refit. Past this many multiplications only the most telling cells get one.

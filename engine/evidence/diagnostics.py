@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.data.study import NO_STRATUM, Study
-from engine.errors import Caveat, counted, joined, listing
+from engine.errors import Caveat
 from engine.evidence.changing_effects import proportional_hazards_p
 from engine.evidence.explanations import Explanation
 from engine.evidence.heterogeneity import holm
@@ -12,6 +12,7 @@ from engine.evidence.null_model import EVENTS_PER_PARAMETER, NullModel
 from engine.evidence.overlap import collinearity, empty_references
 from engine.evidence.step_down import ALPHA
 from engine.methods.result.cautions import name_cells
+from engine.prose import counted, joined, listing
 
 OVERDISPERSION = 1.5
 HEAVY_LOSS = 0.2

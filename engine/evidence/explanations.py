@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.data import wild_values
-from engine.errors import joined
 from engine.evidence.changing_effects import ChangingDesign, changes_that_matter
 from engine.evidence.heterogeneity import Tests
 from engine.evidence.null_model import NullModel
@@ -17,6 +16,7 @@ from engine.evidence.shapes import Shape, shapes_that_matter, with_shapes
 from engine.evidence.step_down import ALPHA
 from engine.methods.problem.design import Design
 from engine.methods.threads.workers import Workers
+from engine.prose import joined
 
 
 class Explanation(NamedTuple):

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from engine.arrays import Floats
 from engine.evidence.null_model import NullModel
 from engine.evidence.step_down import ALPHA, bonferroni, step_down
 from engine.evidence.whole_covariates import Covariate, all_together, reference_directions
 from engine.methods.threads.workers import Workers
-from engine.solver.jit import Floats
 
 FEWEST_SPARE_ROWS = 10
 # Of the level: cell, spread, trend, all together. In small strata one cell can show little.

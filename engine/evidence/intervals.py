@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
 from engine.evidence.risks import standardised_risks
 from engine.methods.per_stratum.alone import fit_alone
 from engine.methods.threads.workers import Workers
-from engine.solver.jit import Bools, Floats, Ints
 
 
 class Intervals(NamedTuple):

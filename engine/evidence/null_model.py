@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtr
 
+from engine.arrays import Bools, Floats, Ints
 from engine.evidence.sandwich import Sandwich
 from engine.methods.problem.design import Design
 from engine.methods.variance.batches import Batch
@@ -24,7 +25,6 @@ from engine.methods.variance.scores import (
     unit_weights,
 )
 from engine.solver.information import Information, ScoreVariance, confounded
-from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.assembly import blocks
 from engine.solver.structure import HELD
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools, Floats
 from engine.data.terms import encode
 from engine.evidence.intervals import Intervals, Risks
 from engine.evidence.null_model import NullModel, renumbered
@@ -13,7 +14,6 @@ from engine.evidence.risks import standardised_risks
 from engine.methods.variance.margins import Z
 from engine.solver.firth import firth
 from engine.solver.information import Information
-from engine.solver.jit import Bools, Floats
 from engine.solver.refit import diverging
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.errors import listing
+from engine.arrays import Bools
 from engine.evidence.null_model import NullModel
 from engine.methods.problem.design import Design
+from engine.prose import listing
 from engine.solver.information import Information, confounded
-from engine.solver.jit import Bools
 
 INFLATION = 10
 

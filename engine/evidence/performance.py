@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from engine.arrays import Floats, Ints
 from engine.data.families import level_probabilities
 from engine.data.study import Study
 from engine.solver.concordance import concordance
-from engine.solver.jit import Floats, Ints
 from engine.solver.losses.assembly import assemble
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.losses.loss import LOGISTIC

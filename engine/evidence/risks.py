@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from engine.arrays import Bools, Floats
 from engine.methods.problem.design import Design
-from engine.solver.jit import Bools, Floats
 from engine.solver.losses.assembly import blocks
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
+from engine.arrays import Floats, Ints
 from engine.methods.problem.design import Design
 from engine.methods.variance.scores import by_cluster, independent_units
 from engine.solver.information import Information, ScoreVariance
-from engine.solver.jit import Floats, Ints
 from engine.solver.losses.assembly import blocks
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from engine.arrays import Floats
 from engine.data.splines import bends_of
 from engine.data.study import Study
 from engine.data.terms import Term
@@ -19,7 +20,6 @@ from engine.evidence.null_model import NullModel
 from engine.evidence.step_down import ALPHA
 from engine.methods.problem.design import Design
 from engine.solver.information import Information, quadratic_form
-from engine.solver.jit import Floats
 
 FEW_COVARIATES = 8  # with no more, all are tried
 MOST_UNEVEN, MOST_LEADS, MOST_COLUMNS, MOST_IN_A_SHAPE = 8, 4, 60, 12

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Ints
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.methods.fitting import fit_quietly
@@ -12,7 +13,6 @@ from engine.methods.result.fit import Fit
 from engine.methods.settings import require_whole
 from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.folds import units_by_content
-from engine.solver.jit import Ints
 
 
 def resample(study: Study, unit: Ints, stratum: Ints, rng: np.random.Generator) -> Study:

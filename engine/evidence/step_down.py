@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from engine.arrays import Bools, Floats, Ints
 from engine.evidence.null_model import Adjustment, NullModel
 from engine.methods.threads.workers import Workers
-from engine.solver.jit import Bools, Floats, Ints
 
 ALPHA = 0.05
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data.response import Response
-from engine.solver.jit import Bools, Floats, Ints
 
 MOST_STEPS = 400  # more cannot be seen, and would only slow a figure down
 

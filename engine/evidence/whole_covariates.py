@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
+from engine.arrays import Floats, Ints
 from engine.evidence.null_model import NEGLIGIBLE, NO_INFORMATION, NullModel
-from engine.solver.jit import Floats, Ints
 
 NOTHING_FIXED = np.zeros(2)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from engine.data import limits
 from engine.data.study import Study
-from engine.errors import ConvergenceWarning, InputError, listing
+from engine.errors import ConvergenceWarning, InputError
 from engine.methods.catalog import METHODS
 from engine.methods.per_stratum.empirical_bayes import fit_empirical_bayes
 from engine.methods.problem.design import Design
@@ -22,6 +22,7 @@ from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.grid_solutions import Path, solve_grid
 from engine.methods.tuning.tuned_fit import fit_penalized
+from engine.prose import listing
 
 SEARCHES = {"stepwise": search_by_tests, "stepwise_fusion": search_by_fusion}
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from engine.errors import InputError, joined, require_choice
+from engine.errors import InputError, require_choice
 from engine.methods.catalog import METHODS, find_method
+from engine.prose import joined
 
 CHOICES: dict[str, tuple[object, ...]] = {
     "tuning": (None, "bic", "cv"),

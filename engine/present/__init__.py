@@ -1,6 +1,5 @@
 """Words, tables and figures. The names here are the app's door to them, and are not public."""
 
-from engine.errors import counted
 from engine.methods.tuning.choice import Tuning
 from engine.present import comparison
 from engine.present.answer.survival import has_curves, survival_note, survival_title
@@ -51,6 +50,7 @@ from engine.present.takeaway.files import document, origin
 from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
 from engine.present.takeaway.references import REFERENCE
 from engine.present.takeaway.script import python_script
+from engine.prose import counted
 from engine.simulation import lessons
 from engine.simulation.metrics import TITLES as METRIC_TITLES
 

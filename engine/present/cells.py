@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.methods.result.estimates import Estimates
 from engine.present.sentences import differing_terms
 from engine.simulation.metrics import medians
-from engine.solver.jit import Bools, Floats
 
 FOLD_ABOVE = 15
 

@@ -6,13 +6,9 @@ import numpy as np
 
 from engine.data.imputation.chain import BURN_IN, THINNING
 from engine.data.study import Study
-from engine.errors import counted, joined
 from engine.evidence.complete_cases import CompleteCases
 from engine.evidence.intervals import Intervals
-
-
-def short_list(names: list[str]) -> str:
-    return joined(names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"])
+from engine.prose import counted, joined, short_list
 
 
 def size_text(study: Study) -> str:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from engine.arrays import Floats
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.solver.jit import Floats
 
 
 def effect(study: Study, term: Term, coef: ArrayLike) -> Floats:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from engine.data.study import Study
-from engine.errors import counted
 from engine.methods.catalog import METHODS
 from engine.methods.result.estimates import Estimates
 from engine.methods.result.fit import Fit
-from engine.present.design_text import short_list, size_text, usage_text
+from engine.present.design_text import size_text, usage_text
 from engine.present.effects import outcome_text
+from engine.prose import counted, short_list
 
 TUNING_NAMES = {"bic": "BIC", "cv": "cross-validation"}
 

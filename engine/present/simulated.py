@@ -3,8 +3,8 @@
 import pandas as pd
 from scipy.special import stdtrit
 
-from engine.errors import joined
 from engine.present.figures.curves import FACTOR_TITLES
+from engine.prose import joined
 from engine.simulation.plans import Plan
 
 LOWER_IS_BETTER = ("log_prediction_error", "estimation_error")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from engine.arrays import Floats, Ints
 from engine.simulation.samples import Generator, Sample, covariates, draw
-from engine.solver.jit import Floats, Ints
 
 
 def _noise_for(snr: float, x: Floats, stratum: Ints, truth: Floats) -> float:

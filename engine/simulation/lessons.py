@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from engine.arrays import Floats
 from engine.data.preparation import prepare
 from engine.evidence.explanations import scrutinised
 from engine.evidence.heterogeneity import Tests
@@ -23,7 +24,6 @@ from engine.simulation.designs import own_design
 from engine.simulation.plans import AS_IN_PAPER, own_plan
 from engine.simulation.runner import run
 from engine.simulation.samples import Sample, draw
-from engine.solver.jit import Floats
 
 # The paper describes these four, but its figure of them is lost: the values are ours.
 PATTERNS = {

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.methods.result.estimates import common_effect
-from engine.solver.jit import Bools, Floats
 
 TITLES = {
     "log_prediction_error": "Log prediction error",

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from engine.arrays import Floats, Ints
 from engine.data.preparation import prepare
 from engine.data.study import Study
-from engine.solver.jit import Floats, Ints
 
 Generator = np.random.Generator
 SET_SIZE = 5

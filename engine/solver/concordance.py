@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from engine.solver.jit import Bools, Floats, Ints, allocating_kernel
+from engine.arrays import Bools, Floats, Ints
+from engine.solver.jit import allocating_kernel
 
 
 @allocating_kernel

@@ -13,10 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Floats, Ints, Singles
 from engine.solver.jit import (
-    Floats,
-    Ints,
-    Singles,
     allocating_kernel,
     also_for_python,
     inline_kernel,

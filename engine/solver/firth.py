@@ -11,8 +11,9 @@ from scipy.linalg import LinAlgError, cholesky
 from scipy.linalg.lapack import dtrtri
 from scipy.special import expit
 
+from engine.arrays import Floats, Ints
 from engine.solver.information import by_parameter, parameters_of
-from engine.solver.jit import Floats, Ints, allocating_kernel
+from engine.solver.jit import allocating_kernel
 from engine.solver.losses.evaluate import derivatives, evaluate
 from engine.solver.losses.loss import LOGISTIC, Loss
 

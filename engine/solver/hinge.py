@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from engine.solver.jit import Floats, Ints
+from engine.arrays import Floats, Ints
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.newton import DONE, STOP, UNBOUNDED
 from engine.solver.penalties.penalty import scaled

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
-from engine.solver.jit import Bools, Floats, Ints
+from engine.arrays import Bools, Floats, Ints
 from engine.solver.linalg import eliminate, reduce_gradient
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.losses.loss import Loss

@@ -14,19 +14,13 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from llvmlite.binding import get_host_cpu_name
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import typeof_impl
-from numpy.typing import NDArray
 
 from engine.solver.linking import Arguments, late_bound
 
-Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

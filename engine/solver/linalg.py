@@ -4,15 +4,8 @@ These are loops rather than BLAS calls: the arrays are small, and a threaded BLA
 thread pool would oversubscribe the cores and make results depend on their number.
 """
 
-from engine.solver.jit import (
-    Floats,
-    Ints,
-    Singles,
-    also_for_python,
-    inline_kernel,
-    kernel,
-    vector_kernel,
-)
+from engine.arrays import Floats, Ints, Singles
+from engine.solver.jit import also_for_python, inline_kernel, kernel, vector_kernel
 from engine.solver.lanes import add_1, add_2, add_4, add_8
 
 # A pivot that has lost this much of its size is a combination of the earlier ones.

@@ -10,15 +10,9 @@ import math
 
 import numpy as np
 
+from engine.arrays import Floats, Ints
 from engine.solver.descent import Model, descend, new_model, refresh, sweep
-from engine.solver.jit import (
-    Floats,
-    Ints,
-    allocating_kernel,
-    also_for_python,
-    inline_kernel,
-    kernel,
-)
+from engine.solver.jit import allocating_kernel, also_for_python, inline_kernel, kernel
 from engine.solver.linalg import back_substitute, copy_into, reduce_gradient, shift_into
 from engine.solver.losses.evaluate import derivatives, evaluate
 from engine.solver.losses.loss import SQUARED, Loss, is_quadratic

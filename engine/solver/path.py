@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Floats, Ints
 from engine.solver.descent import Model, descend, model_change
-from engine.solver.jit import Floats, Ints, allocating_kernel, inline_kernel, kernel
+from engine.solver.jit import allocating_kernel, inline_kernel, kernel
 from engine.solver.linalg import copy_into, shift_into, squared_distance
 from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import Loss

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from engine.arrays import Bools, Floats, Ints
 from engine.solver.descent import Model
-from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.evaluate import loss_value, value_and_gradient
 from engine.solver.losses.loss import SQUARED, Loss
 from engine.solver.newton import STOP, UNBOUNDED, build_model, settle_free_rows

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Bools, Floats, Ints, kernel
+from engine.arrays import Bools, Floats, Ints
+from engine.solver.jit import kernel
 from engine.solver.linalg import copy_into, dot
 from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import SQUARED, Loss, is_quadratic

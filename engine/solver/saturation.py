@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.solver.descent import Model, row_violation
-from engine.solver.jit import Floats, kernel
+from engine.solver.jit import kernel
 from engine.solver.losses.loss import Loss
 from engine.solver.newton import UNBOUNDED, build_model, violation
 from engine.solver.penalties.penalty import Penalty, scale_row, scaled

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from engine.arrays import Floats, Ints
 from engine.solver.descent import Model
-from engine.solver.jit import Floats, Ints, allocating_kernel, kernel
+from engine.solver.jit import allocating_kernel, kernel
 from engine.solver.linalg import copy_into
 from engine.solver.losses.loss import Loss
 from engine.solver.newton import build_model, solve_point, violation

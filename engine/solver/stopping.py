@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from engine.solver.jit import Ints
+from engine.arrays import Ints
 
 NEVER: Ints = np.zeros(1, dtype=np.int64)
 stop_flag: ContextVar[Ints] = ContextVar("stop_flag", default=NEVER)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from engine.solver.jit import Bools, Floats, Ints, allocating_kernel, also_for_python, kernel
+from engine.arrays import Bools, Floats, Ints
+from engine.solver.jit import allocating_kernel, also_for_python, kernel
 from engine.solver.linalg import back_substitute, eliminate, reduce_gradient
 
 # A cell's label is HELD, or ±m for a cell that equals ± parameter m, counted from 1.

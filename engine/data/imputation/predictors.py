@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats, Ints
 from engine.data.families import Family
 from engine.data.kinds import as_numbers, kind_of
 from engine.data.labels import levels_of
 from engine.data.response import Response
-from engine.solver.jit import Floats, Ints
 
 
 def _cumulative_hazard(response: Response, stratum: Ints) -> Floats:

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import expit
 
-from engine.solver.jit import Floats, Ints
+from engine.arrays import Floats, Ints
 
 # Priors, for predictors of SD 1, and in SDs of the noise.
 COMMON_SD = 2.5

@@ -12,6 +12,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats, Ints
 from engine.data import limits
 from engine.data.imputation import predictors
 from engine.data.imputation.chain import Layout, draws
@@ -20,7 +21,6 @@ from engine.data.roles import Roles
 from engine.data.study import Study
 from engine.data.terms import encode
 from engine.errors import InputError
-from engine.solver.jit import Floats, Ints
 
 USUAL_IMPUTATIONS, MOST_IMPUTATIONS = 20, 1000
 

@@ -12,7 +12,8 @@ from engine.data import limits
 from engine.data.reading.native.contents import Contents, Job
 from engine.data.reading.notes import Notes
 from engine.data.reading.options import ReadOptions, Report
-from engine.errors import InputError, listing
+from engine.errors import InputError
+from engine.prose import listing
 
 NAMES = {
     "workbook": "a workbook",

@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
+from engine.arrays import Bools, Ints
 from engine.data.reading.absence import MISSING, MISSING_AMONG_NUMBERS
 from engine.data.reading.grid import Grid, matches
-from engine.errors import listing
-from engine.solver.jit import Bools, Ints
+from engine.prose import listing
 
 SAMPLE = 200  # rows
 NUMBER = r"[-+]?[0-9.,]*[0-9]([eE][-+]?[0-9]+)?%?"

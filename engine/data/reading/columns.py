@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data.kinds import kind_of
 from engine.data.labels import natural_key
 from engine.data.reading.absence import count_as_missing, keep_as_written, means_no_answer
@@ -19,8 +20,7 @@ from engine.data.reading.precision import as_typed
 from engine.data.reading.spellings import usual_spellings
 from engine.data.reading.texts import Texts
 from engine.data.suspicions import missing_code_note, missing_codes
-from engine.errors import counted, listing
-from engine.solver.jit import Bools, Floats, Ints
+from engine.prose import counted, listing
 
 _LONG = "-?[0-9]{3}:.*"  # as a workbook's durations come
 MOST_LABELS = 5000  # more than that is free text, which no model will use

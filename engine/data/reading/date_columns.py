@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.arrays import Bools, Floats
 from engine.data.column_names import names_birth
 from engine.data.reading.columns import TextColumn
 from engine.data.reading.dates import (
@@ -16,8 +17,7 @@ from engine.data.reading.dates import (
     numbers_as_dates,
 )
 from engine.data.reading.notes import Change, Notes
-from engine.errors import counted, listing
-from engine.solver.jit import Bools, Floats
+from engine.prose import counted, listing
 
 
 def _in_words(seconds: float) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from engine.arrays import Bools, Floats
 from engine.data.reading.grid import flags, matches
-from engine.solver.jit import Bools, Floats
 
 CENTURY_PIVOT = 30  # a two-digit year up to this is 20xx
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

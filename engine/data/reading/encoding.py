@@ -7,7 +7,8 @@ import charset_normalizer
 
 from engine.data.reading.alphabets import ENCODINGS, other_readings
 from engine.data.reading.notes import Notes
-from engine.errors import InputError, counted
+from engine.errors import InputError
+from engine.prose import counted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with

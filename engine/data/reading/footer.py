@@ -6,12 +6,12 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
+from engine.arrays import Ints
 from engine.data.reading.cell_kinds import NUMBER, SAMPLE, Profile, quote
 from engine.data.reading.grid import Grid, matches
 from engine.data.reading.header import KEEP_ROWS, MOST_REMARKS
 from engine.data.reading.notes import Change, Notes
 from engine.data.reading.totals import adds_up, is_mean, note_subtotals, numbers_down_to, towers
-from engine.solver.jit import Ints
 
 _SUMMARY = re.compile(r"(grand )?(?P<word>totals?|sum|mean|average)\b", re.IGNORECASE)
 _STATISTIC = re.compile(r"(median|sd|std\.?|st\.? ?dev|min(imum)?|max(imum)?|count|n)\W*", re.I)

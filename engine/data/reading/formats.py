@@ -10,7 +10,8 @@ import zlib
 from typing import IO
 
 from engine.data import limits
-from engine.errors import InputError, listing
+from engine.errors import InputError
+from engine.prose import listing
 
 _SAS = bytes(12) + b"\xc2\xea\x81"
 SIGNATURES = {

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from engine.solver.jit import Bools, Ints
+from engine.arrays import Bools, Ints
 
 
 def flags(found: pa.Array) -> Bools:

@@ -6,12 +6,13 @@ from collections import Counter
 
 import numpy as np
 
+from engine.arrays import Ints
 from engine.data.reading.absence import MISSING
 from engine.data.reading.cell_kinds import NUMBER, SAMPLE, Profile, like_ids, quote
 from engine.data.reading.grid import Grid, matches
 from engine.data.reading.notes import Change, Notes
-from engine.errors import InputError, listing
-from engine.solver.jit import Ints
+from engine.errors import InputError
+from engine.prose import listing
 
 MOST_REMARKS = 30
 KEEP_ROWS = {"Keep these rows": {"all_rows": True}}

@@ -14,7 +14,7 @@ from engine.data.reading.native.contents import Variable
 from engine.data.reading.notes import Change, Notes
 from engine.data.reading.options import ReadOptions
 from engine.data.suspicions import code_in_use
-from engine.errors import counted, listing
+from engine.prose import counted, listing
 
 MOST_UNLABELLED = 10  # with more distinct values than this, a partly labelled column is a quantity
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
+from engine.arrays import Ints
 from engine.data.reading import header as headers
 from engine.data.reading.cell_kinds import quote
 from engine.data.reading.footer import without_footer
 from engine.data.reading.grid import Grid, flags
 from engine.data.reading.notes import Change, Notes
-from engine.errors import InputError, counted, listing
-from engine.solver.jit import Ints
+from engine.errors import InputError
+from engine.prose import counted, listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.solver.jit import Bools, Floats
+from engine.arrays import Bools, Floats
 
 _GAPS = " \u00a0\u202f\u2009'’"
 SIGNS = "%$€£"

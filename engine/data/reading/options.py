@@ -7,7 +7,8 @@ from numbers import Integral
 from typing import Any
 
 from engine.data.labels import as_list
-from engine.errors import InputError, listing, require_choice, require_kind
+from engine.errors import InputError, require_choice, require_kind
+from engine.prose import listing
 
 TYPES = ("number", "category", "date")
 DATE_ORDERS = ("dmy", "mdy", "swapped")

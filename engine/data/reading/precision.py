@@ -6,8 +6,8 @@ Converters copy that noise into doubles and text, so it is told from the values,
 import numpy as np
 import pyarrow as pa
 
+from engine.arrays import Bools, Floats
 from engine.data.reading.notes import Change, Notes
-from engine.solver.jit import Bools, Floats
 
 _SAMPLE = 64
 _TINY = 1e-37  # about the least that single precision holds

@@ -15,7 +15,8 @@ from engine.data.reading.columns import note_no_answers, numbers_named
 from engine.data.reading.labelled import as_levels
 from engine.data.reading.notes import Change, Notes
 from engine.data.reading.options import ReadOptions
-from engine.errors import InputError, counted, listing
+from engine.errors import InputError
+from engine.prose import counted, listing
 
 _FIRST_COLUMN = ("Variable / Field Name", "field_name")
 _FIXED = {"yesno": {"0": "No", "1": "Yes"}, "truefalse": {"0": "False", "1": "True"}}

@@ -4,13 +4,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from engine.arrays import Bools
 from engine.data.reading.cell_kinds import NUMBER
 from engine.data.reading.grid import Grid, flags, matches
 from engine.data.reading.layout import Layout
 from engine.data.reading.native.contents import Sheet
 from engine.data.reading.notes import Change, Notes
-from engine.errors import counted, listing
-from engine.solver.jit import Bools
+from engine.prose import counted, listing
 
 
 def grid_of(sheet: Sheet) -> Grid:

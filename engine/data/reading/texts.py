@@ -11,11 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from engine.arrays import Bools, Floats
 from engine.data.reading.absence import MISSING, MISSING_AMONG_NUMBERS
 from engine.data.reading.dates import Dates, read_dates, read_hours
 from engine.data.reading.grid import flags, matches
 from engine.data.reading.numbers import Readings, read_numbers
-from engine.solver.jit import Bools, Floats
 
 BATCH = 100_000  # distinct texts
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats, Ints
 from engine.data.reading.cell_kinds import NUMBER, Profile, quote
 from engine.data.reading.grid import Grid, matches
 from engine.data.reading.notes import Notes
 from engine.data.reading.numbers import read_numbers
-from engine.solver.jit import Floats, Ints
 
 MOST_COLUMNS = 10  # that are checked
 

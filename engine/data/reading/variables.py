@@ -23,7 +23,7 @@ from engine.data.reading.native.contents import Variable
 from engine.data.reading.notes import Change, Notes
 from engine.data.reading.options import ReadOptions
 from engine.data.reading.precision import as_typed, shortest
-from engine.errors import counted, listing
+from engine.prose import counted, listing
 
 
 def type_variables(variables: list[Variable], options: ReadOptions, notes: Notes) -> dict[str, Any]:

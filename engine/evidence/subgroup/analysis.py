@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats, Ints
 from engine.data.factors import Factor, Trial, prepare_trial
 from engine.data.preparation import prepare
 from engine.data.study import Study
-from engine.errors import Caveat, InputError, listing, require_choice
+from engine.errors import Caveat, InputError, require_choice
 from engine.evidence.complete_cases import CompleteCases, common_model
 from engine.evidence.diagnostics import about_all_rows
 from engine.evidence.explanations import scrutinised
@@ -34,7 +35,7 @@ from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
 from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers, one_blas_thread
-from engine.solver.jit import Floats, Ints
+from engine.prose import listing
 
 Pair = list[Interaction]  # a factor's tests: of its levels, and of its number
 

@@ -8,9 +8,9 @@ outcomes that the joint model expects of them (standardisation).
 import numpy as np
 from scipy.special import expit
 
+from engine.arrays import Floats, Ints
 from engine.data.study import Study
 from engine.evidence.subgroup.joint_model import JointModel
-from engine.solver.jit import Floats, Ints
 
 MOST_MEMBERS = 200  # spread evenly over the range of risk, they stand for all
 PERIODS = 8  # of follow-up, each with as many events

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
+from engine.arrays import Floats, Ints
 from engine.data.factors import Factor
 from engine.data.families import FAMILIES
 from engine.data.splines import bends_of
@@ -15,7 +16,6 @@ from engine.evidence.null_model import NullModel
 from engine.evidence.whole_covariates import Covariate
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
-from engine.solver.jit import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

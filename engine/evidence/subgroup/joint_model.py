@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
+from engine.arrays import Floats, Ints
 from engine.data.factors import Trial
 from engine.methods.threads.workers import Workers
-from engine.solver.jit import Floats, Ints
 from engine.solver.losses.evaluate import derivatives, loss_value
 from engine.solver.losses.loss import Loss
 

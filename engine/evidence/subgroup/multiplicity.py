@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtri
 
+from engine.arrays import Floats
 from engine.evidence.heterogeneity import holm
 from engine.evidence.subgroup.interaction import Interaction
-from engine.solver.jit import Floats
 
 DRAWS = 4000
 _DEPTHS = np.linspace(0, 4, 30) ** 2  # into a tail, in log chance; its quantiles are slow to find

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools, Floats
 from engine.data.factors import Factor, Trial
 from engine.data.study import Study
 from engine.data.terms import Term
@@ -14,7 +15,6 @@ from engine.evidence.intervals import Intervals, OwnEstimates
 from engine.evidence.overall import OverallEstimates
 from engine.evidence.step_down import ALPHA
 from engine.evidence.survival import cumulative_incidence
-from engine.solver.jit import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)

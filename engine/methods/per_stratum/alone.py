@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
@@ -11,7 +12,6 @@ from engine.methods.variance.margins import Margins, Z, margins
 from engine.methods.variance.scores import dispersion, unit_scores
 from engine.solver.firth import firth
 from engine.solver.information import confounded
-from engine.solver.jit import Bools, Floats
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.refit import diverging
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from engine.arrays import Floats, Ints
 from engine.methods.per_stratum.alone import fit_alone
 from engine.methods.problem.design import Design
 from engine.methods.result.estimates import Refitted, labelled
 from engine.methods.result.fit import Fit
 from engine.methods.threads.workers import Workers
 from engine.methods.variance.margins import Z
-from engine.solver.jit import Floats, Ints
 from engine.solver.refit import refit
 
 

@@ -8,14 +8,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
-from engine.errors import InputError, listing
+from engine.errors import InputError
 from engine.methods.problem.scaling import Scaling, scaling_of
 from engine.methods.settings import Settings
 from engine.methods.threads.workers import Result, Workers
 from engine.methods.variance.batches import Batch, batches_of, unit_rows
 from engine.methods.variance.scores import design_effect, share_fitted
-from engine.solver.jit import Bools, Floats, Ints
+from engine.prose import listing
 from engine.solver.linalg import standardise_into
 from engine.solver.losses.assembly import blocks
 from engine.solver.losses.evaluate import loss_value

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from engine.arrays import Bools, Floats
 from engine.methods.problem.design import Design
 from engine.solver.information import quadratic_form
-from engine.solver.jit import Bools, Floats
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.refit import diverging, refit
 from engine.solver.structure import all_free

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
 from engine.methods.catalog import METHODS
 from engine.methods.problem.design import Design
 from engine.methods.problem.initial_estimates import initial_estimates
 from engine.methods.problem.penalty_weights import build_penalty
 from engine.methods.settings import Settings
-from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.penalties.penalty import DIRTY, GROUP_MAX
 from engine.solver.problem import Problem, RevisedProblem, Solutions
 from engine.solver.structure import fingerprint_structures

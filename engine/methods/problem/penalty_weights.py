@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.data.labels import find_level
 from engine.errors import InputError
 from engine.methods.catalog import METHODS
 from engine.methods.problem.design import Design
-from engine.solver.jit import Floats
 from engine.solver.penalties.penalty import CLIQUE, GROUP_EUCLIDEAN, STAR, Penalty
 
 

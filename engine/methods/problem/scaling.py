@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Bools, Floats
+from engine.arrays import Bools, Floats
 from engine.solver.losses.assembly import SPARSE
 
 if TYPE_CHECKING:

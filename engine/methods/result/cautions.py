@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from engine.arrays import Bools
 from engine.data.study import Study
-from engine.errors import ConvergenceWarning, DataWarning, Revealing, joined, listing
+from engine.errors import ConvergenceWarning, DataWarning, Revealing
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
 from engine.methods.problem.design import Design
 from engine.methods.problem.penalized_design import PenalizedDesign
-from engine.solver.jit import Bools
+from engine.prose import joined, listing
 
 
 class Caution(str):

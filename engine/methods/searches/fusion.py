@@ -8,13 +8,13 @@ from functools import cache
 import numpy as np
 from scipy.special import chdtrc
 
-from engine.errors import joined
+from engine.arrays import Bools, Floats, Ints
 from engine.methods.problem.design import Design
 from engine.methods.problem.initial_estimates import initial_estimates
 from engine.methods.searches.stepwise import Search, Step, step_log
 from engine.methods.threads.workers import Workers
+from engine.prose import joined
 from engine.solver.information import Information
-from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.refit import refit
 from engine.solver.structure import HELD
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from engine.arrays import Floats, Ints
 from engine.methods.problem.design import Design
 from engine.methods.threads.workers import Workers
 from engine.solver.information import Information
-from engine.solver.jit import Floats, Ints
 from engine.solver.refit import Refit, refit
 
 Step = tuple[str, str, float, float, int]  # action, effect, χ², p, degrees of freedom

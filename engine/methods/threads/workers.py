@@ -12,8 +12,8 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from engine.arrays import Ints
 from engine.errors import InputError
-from engine.solver.jit import Ints
 from engine.solver.newton import DONE, STOP
 from engine.solver.problem import new_signal
 

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.threads.workers import Workers
@@ -17,7 +18,6 @@ from engine.methods.tuning.choice import Tuning
 from engine.methods.tuning.grid_solutions import PartialPath
 from engine.methods.tuning.screening import Estimate, QuadraticModel
 from engine.methods.tuning.structures import Candidate, Structures, surviving
-from engine.solver.jit import Floats, Ints
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.penalties.penalty import DIRTY
 from engine.solver.refit import Refit, refit

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from engine.arrays import Floats
 from engine.methods.tuning.grid_solutions import PartialPath, Path
-from engine.solver.jit import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.errors import InputError, counted
+from engine.arrays import Bools, Floats, Ints
+from engine.errors import InputError
 from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.problem.penalty_weights import reference_stratum
 from engine.methods.threads.workers import Workers
@@ -19,7 +20,7 @@ from engine.methods.tuning.choice import Tuning
 from engine.methods.tuning.folds import assign_folds
 from engine.methods.tuning.grid_solutions import GridRows, PartialPath
 from engine.methods.tuning.held_out import Fold
-from engine.solver.jit import Bools, Floats, Ints
+from engine.prose import counted
 
 CLEARLY = 3.0  # standard errors above the best loss
 STAGES = 10

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from engine.arrays import Ints
 from engine.data.study import Study
-from engine.solver.jit import Ints
 
 
 def _rank_by_content(rank: Ints, owner: Ints) -> Ints:

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from engine.arrays import Bools, Floats, Ints
 from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.result.estimates import Estimates, Weighting, estimates_of, split_row
 from engine.methods.threads.workers import Workers
 from engine.methods.tuning.grids import RATIO, Grid, make_grid
-from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.problem import Block, Problem, Solutions
 
 Area = tuple[slice, slice]  # of a grid

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.methods.problem.penalized_design import PenalizedDesign
-from engine.solver.jit import Floats
 from engine.solver.newton import UNBOUNDED
 
 DEPTH = 1000  # each axis runs from its top down to top / DEPTH

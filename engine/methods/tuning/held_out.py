@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Bools, Floats, Ints
 from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.settings import Settings
-from engine.solver.jit import Bools, Floats, Ints
 from engine.solver.losses.evaluate import loss_values
 from engine.solver.losses.loss import Loss
 from engine.solver.newton import STOP

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Floats, Ints
 from engine.methods.problem.design import Design
-from engine.solver.jit import Floats, Ints
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.structure import structured_step
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Floats, Ints
 from engine.methods.tuning.grid_solutions import Area, PartialPath
-from engine.solver.jit import Floats, Ints
 
 
 class Candidate(NamedTuple):

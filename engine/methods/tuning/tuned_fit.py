@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.result.estimates import (
     Estimates,
@@ -15,7 +16,6 @@ from engine.methods.threads.workers import Workers
 from engine.methods.tuning.bic import tune_by_bic
 from engine.methods.tuning.cross_validation import tune_by_cv
 from engine.methods.tuning.grids import given_lambdas
-from engine.solver.jit import Floats
 from engine.solver.problem import FINAL_TOLERANCE
 
 ROWS_PER_TERM_FOR_BIC = 10

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints
+from engine.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from engine.methods.problem.design import Design

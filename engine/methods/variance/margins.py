@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from engine.arrays import Bools, Floats
 from engine.methods.problem.design import Design
 from engine.methods.variance.scores import between_imputations, by_cluster, independent_units
-from engine.solver.jit import Bools, Floats
 
 Z = float(ndtri(0.975))
 CLEARLY_LARGER = 1.2  # at this ratio of variances a 95% interval would cover under 93%

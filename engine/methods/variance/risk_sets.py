@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.solver.jit import Floats
+from engine.arrays import Floats
 from engine.solver.losses.loss import EFRON, Loss
 from engine.solver.losses.risk_sets import over_risk_sets, while_at_risk
 

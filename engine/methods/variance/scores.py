@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from engine.arrays import Floats, Ints
 from engine.methods.variance.batches import Batch
 from engine.methods.variance.risk_sets import RiskSets
-from engine.solver.jit import Floats, Ints
 from engine.solver.losses.loss import Loss
 from engine.solver.losses.matched import conditional_likelihood
 from engine.solver.stopping import NEVER

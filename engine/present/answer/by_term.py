@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from engine.arrays import Bools
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.errors import joined
 from engine.evidence.assessment import Evidence
 from engine.evidence.intervals import Intervals, Risks
 from engine.present.answer.counts import counts_of
 from engine.present.audience.privacy import WITHHELD
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import effect, effect_text, format_difference, is_bare, p_text
-from engine.solver.jit import Bools
+from engine.prose import joined
 
 
 class Estimate(NamedTuple):

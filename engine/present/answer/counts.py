@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Bools
 from engine.data.terms import Term
 from engine.present.audience.privacy import patients_by
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.design_text import unit_text
-from engine.solver.jit import Bools
 
 
 class Counts(NamedTuple):

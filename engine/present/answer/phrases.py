@@ -5,12 +5,11 @@ from collections.abc import Sequence
 
 from engine.data.labels import PRESENT
 from engine.data.study import Study
-from engine.errors import joined
 from engine.evidence.step_down import ALPHA
 from engine.present.answer.by_term import Estimate, Row, TermAnswer
 from engine.present.audience.privacy import WITHHELD
-from engine.present.design_text import short_list
 from engine.present.effects import p_text
+from engine.prose import joined, short_list
 
 FEW_STRATA = 8  # among more, the extremes are mostly chance
 MOST_NAMED = 3

@@ -13,8 +13,8 @@ from engine.methods.result.fit import Fit
 from engine.present.answer.by_term import TermAnswer, term_answer
 from engine.present.answer.verdict import MOST_DESCRIBED, Verdict, verdict
 from engine.present.cells import FOLD_ABOVE, Cells
-from engine.present.design_text import short_list
 from engine.present.sentences import selection_headline
+from engine.prose import short_list
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ from typing import Any
 
 from engine.data.column_names import is_a_name, unit_in
 from engine.data.labels import plain
-from engine.errors import InputError, listing, require_kind
+from engine.errors import InputError, require_kind
+from engine.prose import listing
 
 PARTS = {"name": str, "unit": str, "values": Mapping, "personal": bool}
 _EXAMPLE = '{"age": "Age", "sex": {"name": "Sex", "values": {0: "male", 1: "female"}}}'

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from engine.arrays import Bools, Ints
 from engine.data.column_names import names_patient, names_person
 from engine.data.labels import ABSENT, PRESENT
 from engine.data.study import Study
-from engine.solver.jit import Bools, Ints
 
 FEWEST = 5
 WITHHELD = "withheld"

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from engine.arrays import Bools
 from engine.data.study import Study
 from engine.present.audience.privacy import Rule, patients_by, patients_in
-from engine.solver.jit import Bools
 
 
 @dataclass(frozen=True, eq=False)

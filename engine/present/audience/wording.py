@@ -8,6 +8,7 @@ from itertools import count
 
 import numpy as np
 
+from engine.arrays import Ints
 from engine.data.edits import Step
 from engine.data.factors import Factor
 from engine.data.study import NO_STRATUM, Study
@@ -22,7 +23,6 @@ from engine.present.audience.privacy import (
     patients_in,
 )
 from engine.present.audience.shown_study import ShownStudy
-from engine.solver.jit import Ints
 
 # Short notes name a column without quotes, after one of these words.
 _BEFORE_A_NAME = r"(^|\b(?:for|of|in|by|each|with|and) |, )"

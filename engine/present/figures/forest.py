@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import plotly.graph_objects as go
 
+from engine.arrays import Floats
 from engine.present.answer.by_term import Estimate, Row, TermAnswer
 from engine.present.answer.whole import Answer
 from engine.present.effects import effect, scale_text
@@ -21,7 +22,6 @@ from engine.present.figures.style import (
     label_axis,
     new_figure,
 )
-from engine.solver.jit import Floats
 
 ROW_HEIGHT = 44
 THIRD_LINE = 14

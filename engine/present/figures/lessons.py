@@ -7,10 +7,10 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from engine.errors import counted
+from engine.arrays import Floats
 from engine.methods.result.fit import Fit
 from engine.present.figures.style import FAINT, NEUTRAL, axis, label_axis, new_figure
-from engine.solver.jit import Floats
+from engine.prose import counted
 
 BLUE, ORANGE = "#0072B2", "#D55E00"
 

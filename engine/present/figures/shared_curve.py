@@ -3,6 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
+from engine.arrays import Floats
 from engine.data.study import Study
 from engine.present.answer.whole import Answer
 from engine.present.audience.privacy import FEWEST, patients_by
@@ -18,7 +19,6 @@ from engine.present.figures.style import (
     new_figure,
     stratum_colour,
 )
-from engine.solver.jit import Floats
 
 MOST_STRATA, PLOT, ROW = 16, 280, 22  # the last two in pixels
 CURVE_NOTE = (

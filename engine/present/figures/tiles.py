@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
+from engine.arrays import Floats
 from engine.data.study import Study
 from engine.present.cells import FOLD_ABOVE
 from engine.present.figures.labels import CHARACTER, column_heads, literal, term_label
@@ -18,7 +19,6 @@ from engine.present.figures.style import (
     label_axis,
     new_figure,
 )
-from engine.solver.jit import Floats
 
 
 class Said(NamedTuple):

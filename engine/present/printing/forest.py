@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from engine.arrays import Floats
 from engine.present.answer.by_term import Estimate
 from engine.present.printing.drawing import GREY, LINE, SIZE, SMALL, Drawing, Strip, note
 from engine.present.printing.fonts import measure, wrap
-from engine.solver.jit import Floats
 
 GAP, INDENT, PAD = 7.0, 6.0, 2.0
 LEAST_PLOT = 0.24  # of the width

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.data.study import Study
-from engine.errors import Caveat, counted
+from engine.errors import Caveat
 from engine.evidence.step_down import ALPHA
 from engine.evidence.subgroup.result import Subgroups
 from engine.present.answer import phrases
@@ -16,13 +16,13 @@ from engine.present.answer.verdict import MOST_DESCRIBED, VAGUE, Outcome, Verdic
 from engine.present.design_text import (
     against_complete_cases,
     design_sentences,
-    short_list,
     size_text,
     usage_text,
 )
 from engine.present.effects import outcome_text, p_text
 from engine.present.subgroup.credibility import Credibility, credibility
 from engine.present.subgroup.panels import LEAD, Block, Panel, panels
+from engine.prose import counted, short_list
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.errors import joined
 from engine.present.effects import p_text
 from engine.present.subgroup.panels import Block, Panel
+from engine.prose import joined
 
 
 class Credibility(NamedTuple):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from engine.arrays import Bools
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.evidence.intervals import Intervals
@@ -13,7 +14,6 @@ from engine.present.answer.by_term import Estimate, estimate_of
 from engine.present.audience.privacy import FEWEST, WITHHELD, patients_in
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import format_difference
-from engine.solver.jit import Bools
 
 
 @dataclass(frozen=True)

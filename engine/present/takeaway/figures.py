@@ -5,12 +5,13 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from engine.errors import InputError, listing
+from engine.errors import InputError
 from engine.present.answer.survival import has_curves, survival_note, survival_title
 from engine.present.answer.whole import Answer
 from engine.present.figures.forest_text import forest_key
 from engine.present.subgroup.figure_text import subgroup_key
 from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
+from engine.prose import listing
 
 if TYPE_CHECKING:
     from engine.present.printing.drawing import Drawing

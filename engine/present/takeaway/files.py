@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from engine.data.reading.table import Table
-from engine.errors import DataWarning, InputError, listing, require_choice, require_kind, writing
+from engine.errors import DataWarning, InputError, require_choice, require_kind, writing
 from engine.evidence.assessment import Evidence, evidence_for
 from engine.evidence.comparison import Comparison
 from engine.evidence.subgroup.result import Subgroups
@@ -21,6 +21,7 @@ from engine.present.takeaway.figures import FORMATS, figures_of, font_notes
 from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
 from engine.present.takeaway.report import html_report
 from engine.present.takeaway.sheets import sheets
+from engine.prose import listing
 
 DOCUMENTS = ("docx", "html", "xlsx", "zip")
 

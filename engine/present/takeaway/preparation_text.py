@@ -4,7 +4,7 @@ import pandas as pd
 
 from engine.data.edits import Step
 from engine.data.study import Study
-from engine.errors import listing
+from engine.prose import listing
 
 
 def preparation_methods(recoded: list[str], steps: list[str]) -> str:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.solver.jit import Bools, Floats, Ints
+from engine.arrays import Bools, Floats, Ints
 from engine.solver.losses import loss as kinds
 from engine.solver.losses.loss import Indicators, Loss, Nonzeros
 from engine.solver.stopping import end_if_stopped, stop_flag

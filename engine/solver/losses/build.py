@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from engine.solver.jit import Floats, Ints
+from engine.arrays import Floats, Ints
 from engine.solver.losses import loss as kinds
 from engine.solver.losses.assembly import assemble, blocks, patterns
 from engine.solver.losses.loss import Loss

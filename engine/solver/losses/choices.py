@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, allocating_kernel, inline_kernel, kernel
+from engine.arrays import Floats, Ints
+from engine.solver.jit import allocating_kernel, inline_kernel, kernel
 from engine.solver.linalg import add_multiple, dot
 
 NEGLIGIBLE = 1e-60

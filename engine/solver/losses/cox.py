@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from engine.solver.jit import Floats, allocating_kernel, inline_kernel
+from engine.arrays import Floats
+from engine.solver.jit import allocating_kernel, inline_kernel
 from engine.solver.losses.loss import EFRON, Loss
 from engine.solver.losses.risk_sets import over_risk_sets, while_at_risk
 

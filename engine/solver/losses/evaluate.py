@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from engine.solver.jit import Floats, allocating_kernel, also_for_python, kernel
+from engine.arrays import Floats
+from engine.solver.jit import allocating_kernel, also_for_python, kernel
 from engine.solver.losses import pointwise
 from engine.solver.losses.cox import partial_likelihood, subtract_risk_set_means
 from engine.solver.losses.loss import (

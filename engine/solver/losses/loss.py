@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.solver.jit import Floats, Ints, inline_kernel, kernel, vector_kernel
+from engine.arrays import Floats, Ints
+from engine.solver.jit import inline_kernel, kernel, vector_kernel
 from engine.solver.linalg import add_multiple, dot
 from engine.solver.stopping import NEVER
 

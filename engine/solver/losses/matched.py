@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, allocating_kernel, also_for_python, kernel
+from engine.arrays import Floats, Ints
+from engine.solver.jit import allocating_kernel, also_for_python, kernel
 from engine.solver.linalg import add_multiple, dot
 from engine.solver.losses.choices import draws_of, is_chosen, walk
 from engine.solver.losses.loss import Loss

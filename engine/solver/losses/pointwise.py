@@ -5,8 +5,9 @@ Each returns its value at the linear predictor eta, and fills the first and seco
 
 import math
 
+from engine.arrays import Floats
 from engine.solver.elementary import exp_negative, log1p_unit
-from engine.solver.jit import Floats, kernel
+from engine.solver.jit import kernel
 from engine.solver.linalg import dot
 
 

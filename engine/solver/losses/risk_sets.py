@@ -7,7 +7,8 @@ running total again would cancel where their risks dwarf the others'.
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, allocating_kernel
+from engine.arrays import Floats, Ints
+from engine.solver.jit import allocating_kernel
 
 
 @allocating_kernel

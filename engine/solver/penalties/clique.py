@@ -5,7 +5,8 @@ that would rather lie above it are a minimum cut, and the edges across that cut 
 constant force, so the two sides can be solved apart. With equal edges the cut needs only a sort.
 """
 
-from engine.solver.jit import Floats, kernel
+from engine.arrays import Floats
+from engine.solver.jit import kernel
 from engine.solver.penalties.star import size_value
 
 # Rows of the scratch array; the flow network follows them.

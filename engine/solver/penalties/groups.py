@@ -8,7 +8,8 @@ An infinite size holds a cell at 0.
 
 import math
 
-from engine.solver.jit import Floats, kernel
+from engine.arrays import Floats
+from engine.solver.jit import kernel
 from engine.solver.penalties.star import positive_root, size_value
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.solver.jit import Floats, Ints, also_for_python, inline_kernel, kernel
+from engine.arrays import Floats, Ints
+from engine.solver.jit import also_for_python, inline_kernel, kernel
 from engine.solver.penalties.clique import clique_prox, clique_value
 from engine.solver.penalties.groups import (
     capped_prox,

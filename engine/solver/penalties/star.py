@@ -8,7 +8,8 @@ leave the row free, so the baselines and every kind of intercept are stars too.
 
 import math
 
-from engine.solver.jit import Floats, inline_kernel, kernel
+from engine.arrays import Floats
+from engine.solver.jit import inline_kernel, kernel
 
 
 @inline_kernel
