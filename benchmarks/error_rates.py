@@ -17,13 +17,13 @@ from scipy.special import chdtrc, fdtrc
 from benchmarks.ordinary_data import DIFFERENCES, FAKES, NULLS
 from benchmarks.scenarios import AWKWARD, FOCUSED, ONE_DIFFERS, REGULAR, Case
 from engine import DataWarning
-from engine.evidence.contrasts import contrasts
-from engine.evidence.explanations import scrutinised
-from engine.evidence.heterogeneity import Tests
-from engine.evidence.intervals import own_estimates
-from engine.evidence.null_model import NullModel
-from engine.evidence.overall import overall_estimates
-from engine.evidence.step_down import ALPHA
+from engine.inference.contrasts import contrasts
+from engine.inference.explanations import scrutinised
+from engine.inference.heterogeneity import Tests
+from engine.inference.intervals import own_estimates
+from engine.inference.null_model import NullModel
+from engine.inference.overall import overall_estimates
+from engine.inference.step_down import ALPHA
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
 from engine.methods.threads.workers import Workers

@@ -9,22 +9,22 @@ The names below are the public interface. Submodules are internal.
 """
 
 from engine import simulation
-from engine.analysis import Analysis
 from engine.data.edits import edit
 from engine.data.preparation import prepare
-from engine.data.reading.table import Table, read_table
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, DataWarning, InputError
-from engine.evidence.assessment import Evidence, assess
-from engine.evidence.comparison import Comparison, compare
-from engine.evidence.stability import stability
-from engine.evidence.subgroup.analysis import subgroups
-from engine.evidence.subgroup.result import Subgroups
 from engine.methods.fitting import fit, path, stepwise
 from engine.methods.result.fit import Fit
 from engine.methods.tuning.grid_solutions import Path
 from engine.present.plain_signs import use_plain_signs
 from engine.present.takeaway.files import export, report, save_figure
+from engine.questions.strata.comparison import Comparison, compare
+from engine.questions.strata.evidence import Evidence, assess
+from engine.questions.strata.stability import stability
+from engine.questions.subgroups.analysis import subgroups
+from engine.questions.subgroups.result import Subgroups
+from engine.reading.table import Table, read_table
+from engine.saved.analysis import Analysis
 from engine.version import VERSION
 
 __version__ = VERSION

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from engine.data.labels import as_list
+from engine.columns.levels import as_list
 from engine.data.preparation import prepare
 from engine.errors import InputError, require_choice, require_kind
 from engine.methods.fitting import fit

@@ -1,20 +1,14 @@
 """The app's door to what can be chosen, and to what the data suggest. It is not public."""
 
-from engine.analysis import note_data, reopen
+from engine.columns.kinds import kind_of
+from engine.columns.levels import find_level, levels_of
+from engine.columns.selection import is_ordered
+from engine.data.checks import MOST_CODES
 from engine.data.edits import DAYS_PER
 from engine.data.examples import EXAMPLES, SUBGROUP_EXAMPLE, Example
-from engine.data.factors import Factor, Trial, prepare_trial
-from engine.data.families import FAMILIES
 from engine.data.imputation.stacking import USUAL_IMPUTATIONS
-from engine.data.kinds import kind_of
-from engine.data.labels import find_level, levels_of
-from engine.data.reading.alphabets import ENCODINGS
-from engine.data.reading.delimited import SEPARATORS
-from engine.data.reading.notes import Note, with_offer
-from engine.data.reading.options import BY_COLUMN, TYPES
+from engine.data.outliers import WildValue
 from engine.data.repeats import Repeats
-from engine.data.roles import EXTRA_COLUMNS, TIES
-from engine.data.selection import is_ordered
 from engine.data.suggestions import (
     can_bend,
     complete_roles,
@@ -23,12 +17,18 @@ from engine.data.suggestions import (
     taken_columns,
 )
 from engine.data.suitability import costly, gaps, poor_factors, unsuitable
-from engine.data.suspicions import MOST_CODES
 from engine.data.unnamed_roles import UnnamedRole
-from engine.data.wild_values import WildValue
-from engine.evidence.comparison import DEFAULT_METHODS
+from engine.families.family import FAMILIES
+from engine.families.roles import EXTRA_COLUMNS, TIES
 from engine.methods.catalog import GROUPS, METHODS, SPECIAL_OPTIONS, VARIANTS, Method
 from engine.methods.settings import Settings
+from engine.questions.strata.comparison import DEFAULT_METHODS
+from engine.questions.subgroups.factors import Factor, Trial, prepare_trial
+from engine.reading.alphabets import ENCODINGS
+from engine.reading.delimited import SEPARATORS
+from engine.reading.notes import Note, with_offer
+from engine.reading.options import BY_COLUMN, TYPES
+from engine.saved.analysis import note_data, reopen
 
 __all__ = [
     "BY_COLUMN",

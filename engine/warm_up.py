@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from engine.data.families import FAMILIES
 from engine.data.preparation import prepare
 from engine.data.study import Study
-from engine.evidence.assessment import assess
+from engine.families.family import FAMILIES
 from engine.methods.fitting import fit_quietly
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
+from engine.questions.strata.evidence import assess
 from engine.solver.concordance import concordance
 from engine.solver.descent import descend, new_model
 from engine.solver.jit import can_cache, is_compiled, mark_compiled

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from engine.data.reading import binary
-from engine.data.reading.native import worker
+from engine.reading import binary
+from engine.reading.native import worker
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

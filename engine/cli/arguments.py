@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from engine.data.families import FAMILIES
-from engine.data.roles import TIES
+from engine.families.family import FAMILIES
+from engine.families.roles import TIES
 from engine.methods.catalog import METHODS
 from engine.methods.settings import CHOICES
 from engine.present.takeaway.figures import KINDS

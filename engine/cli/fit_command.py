@@ -4,7 +4,6 @@ import argparse
 from typing import Any
 
 import engine
-from engine.analysis import note_data
 from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
@@ -12,6 +11,7 @@ from engine.present.answer.whole import answer
 from engine.present.record import answer_record
 from engine.present.summary import summary
 from engine.present.takeaway.findings import Findings
+from engine.saved.analysis import note_data
 
 
 def register(commands: Any) -> None:

@@ -4,15 +4,15 @@ import argparse
 from typing import Any
 
 import engine
-from engine.analysis import note_data
 from engine.cli.arguments import FACTORS, READING, STUDY, add_group, given
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
-from engine.data.factors import SUBGROUP_FAMILIES
 from engine.present.record import subgroups_record
 from engine.present.subgroup.answer import subgroup_answer
 from engine.present.subgroup.tables import subgroup_summary
 from engine.present.takeaway.findings import SubgroupFindings
+from engine.questions.subgroups.factors import SUBGROUP_FAMILIES
+from engine.saved.analysis import note_data
 
 ROLES = {flag: spec for flag, spec in STUDY.items() if flag not in ("--stratum", "--matched-set")}
 ROLES["--family"] = STUDY["--family"] | {"choices": SUBGROUP_FAMILIES}

@@ -10,17 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import engine
-from engine.analysis import Analysis, reopen
 from engine.cli.arguments import READING, SHARING, add_group, given
 from engine.cli.terminal import check_outputs, printable, progress_bar, write
-from engine.data.roles import EXTRA_COLUMNS
-from engine.data.selection import select_columns
+from engine.columns.selection import select_columns
 from engine.data.suggestions import family_doubt, suggest_family
+from engine.families.roles import EXTRA_COLUMNS
 from engine.present.audience.names import Audience
 from engine.present.audience.privacy import FEWEST
 from engine.present.takeaway.figures import FORMATS
 from engine.present.takeaway.files import document, kind_of_file, origin, picture
 from engine.present.takeaway.findings import AnyFindings
+from engine.saved.analysis import Analysis, reopen
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:

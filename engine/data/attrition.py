@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from engine.arrays import Bools
-from engine.data.labels import levels_of
+from engine.columns.levels import levels_of
 from engine.data.study import NO_STRATUM, Study
 from engine.data.weights import effective_sizes
 from engine.errors import Caveat, DataWarning, InputError

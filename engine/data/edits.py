@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.data.kinds import as_numbers, describe_rows, kind_of
-from engine.data.labels import as_list, find_level, levels_of
-from engine.data.reading.table import Table
-from engine.data.selection import select_columns, stratum_labels
+from engine.columns.kinds import as_numbers, describe_rows, kind_of
+from engine.columns.levels import as_list, find_level, levels_of
+from engine.columns.selection import select_columns, stratum_labels
 from engine.errors import InputError, require_choice, require_kind
 from engine.prose import counted, listing
+from engine.reading.table import Table
 
 Edited = tuple[pd.DataFrame, str]  # the new table, and a note on what changed
 DAYS_PER = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}

@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Ints
-from engine.data import attrition, limits, repeats, suspicions, unnamed_roles, wild_values
+from engine.columns import limits
+from engine.columns.levels import as_list, levels_of
+from engine.columns.selection import columns_of, is_ordered, select_columns, stratum_labels
+from engine.data import attrition, checks, outliers, repeats, unnamed_roles
 from engine.data import weights as weighting
-from engine.data.families import FAMILIES
-from engine.data.follow_up import join_spells
 from engine.data.imputation import stacking
-from engine.data.labels import as_list, levels_of
-from engine.data.response import Response
-from engine.data.roles import TIES, Roles, check_family, check_roles
-from engine.data.selection import columns_of, is_ordered, select_columns, stratum_labels
 from engine.data.study import Study
 from engine.data.terms import Term, encode, make_terms, with_curves, with_units
 from engine.errors import InputError, require_choice, require_kind
+from engine.families.family import FAMILIES
+from engine.families.follow_up import join_spells
+from engine.families.response import Response
+from engine.families.roles import TIES, Roles, check_family, check_roles
 from engine.prose import counted, listing
 
 
@@ -134,8 +135,8 @@ def prepare(
     notes += attrition.loss_notes(needed, row_strata, counts)
     notes += attrition.uneven_loss(frame[roles.outcome], row_strata, usable)
     x = encode(used, terms)
-    notes += [] if response.levels else suspicions.about_numbers(roles.outcome, response.y)
-    notes += suspicions.about_terms(terms, x)
+    notes += [] if response.levels else checks.about_numbers(roles.outcome, response.y)
+    notes += checks.about_terms(terms, x)
     named = [role for role, name in single.items() if name is not None]
     notes += unnamed_roles.notes(table, time, named, [*wanted, *_factors])
     codes = None
@@ -154,7 +155,7 @@ def prepare(
         report = progress or (lambda done, text: None)
         study = stacking.impute(study, used, used[list(_factors)], impute, impute_seed, report)
     attrition.add_counts(study)
-    notes += attrition.gap_notes(study) + wild_values.notes(study.recorded, used.index)
+    notes += attrition.gap_notes(study) + outliers.notes(study.recorded, used.index)
     return study
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
-from engine.data.column_names import names_follow_up, names_patient, names_role
-from engine.data.labels import levels_of
-from engine.data.roles import Roles
+from engine.columns.levels import levels_of
+from engine.columns.names import names_follow_up, names_patient, names_role
 from engine.errors import Caveat, InputError
+from engine.families.roles import Roles
 from engine.prose import counted, joined
 
 FEW_CLUSTERS = 30

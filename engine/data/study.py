@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
-from engine.data.families import Family
-from engine.data.response import Response
-from engine.data.roles import Roles
 from engine.data.terms import Term
+from engine.families.family import Family
+from engine.families.response import Response
+from engine.families.roles import Roles
 
 NO_STRATUM = "(stratum missing)"
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from engine.data.column_names import names_no_event
-from engine.data.families import FAMILIES
-from engine.data.follow_up import MOST_ENDINGS, evidently_censored
-from engine.data.kinds import kind_of
-from engine.data.labels import evident_event, find_level, levels_of
-from engine.data.roles import WEIGHT_COLUMNS
+from engine.columns.kinds import kind_of
+from engine.columns.levels import evident_event, find_level, levels_of
+from engine.columns.names import names_no_event
 from engine.data.suitability import is_follow_up, unsuitable
 from engine.errors import InputError
+from engine.families.family import FAMILIES
+from engine.families.follow_up import MOST_ENDINGS, evidently_censored
+from engine.families.roles import WEIGHT_COLUMNS
 from engine.prose import listing
 
 # Covariates are preselected only where the user can check them all at a glance.

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.data.column_names import names_follow_up, names_identifier
-from engine.data.kinds import is_row_number, kind_of
-from engine.data.labels import levels_of
+from engine.columns.kinds import is_row_number, kind_of
+from engine.columns.levels import levels_of
+from engine.columns.names import names_follow_up, names_identifier
+from engine.columns.selection import stratum_labels
 from engine.data.repeats import suspects
-from engine.data.selection import stratum_labels
 from engine.data.unnamed_roles import likely_roles
 
 MOST_MISSING = 0.1

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
-from engine.data.kinds import as_numbers, describe_rows, kind_of
-from engine.data.labels import default_reference, find_level, levels_of
+from engine.columns.kinds import as_numbers, describe_rows, kind_of
+from engine.columns.levels import default_reference, find_level, levels_of
 from engine.data.splines import Bend, bends_of
 from engine.errors import InputError
 

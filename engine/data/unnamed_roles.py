@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from engine.data.column_names import names_role
-from engine.data.kinds import kind_of
+from engine.columns.kinds import kind_of
+from engine.columns.names import names_role
 from engine.errors import Caveat
 
 MOST_CELLS = 2000  # rows of a table of counts

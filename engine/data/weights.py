@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
-from engine.data import limits
-from engine.data.kinds import as_numbers, refuse_rows
-from engine.data.roles import Roles
+from engine.columns import limits
+from engine.columns.kinds import as_numbers, refuse_rows
 from engine.errors import Caveat, InputError
+from engine.families.roles import Roles
 from engine.prose import counted, listing
 
 EXTREME = 10  # times the mean weight of the stratum

@@ -5,7 +5,7 @@ from collections import Counter
 from functools import partial
 from typing import Any
 
-from engine.data import limits
+from engine.columns import limits
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, InputError
 from engine.methods.catalog import METHODS

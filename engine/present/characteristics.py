@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
-from engine.data.factors import Factor
 from engine.data.study import Study
 from engine.present.audience.names import with_unit
 from engine.present.audience.privacy import WITHHELD, patients_by, patients_in
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import is_bare
+from engine.questions.subgroups.factors import Factor
 
 
 def _rounded(value: float) -> str:

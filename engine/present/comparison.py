@@ -5,12 +5,12 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from engine.evidence.comparison import Comparison
-from engine.evidence.performance import Jackknifed, loss_name
+from engine.inference.performance import Jackknifed, loss_name
 from engine.methods.catalog import METHODS, VARIANTS
 from engine.methods.result.fit import Fit
 from engine.present.effects import format_p
 from engine.prose import counted, joined, short_list
+from engine.questions.strata.comparison import Comparison
 
 
 def _titles(names: list[str]) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 
 from engine.data.imputation.chain import BURN_IN, THINNING
 from engine.data.study import Study
-from engine.evidence.complete_cases import CompleteCases
-from engine.evidence.intervals import Intervals
+from engine.inference.complete_cases import CompleteCases
+from engine.inference.intervals import Intervals
 from engine.prose import counted, joined, short_list
 
 

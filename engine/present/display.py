@@ -4,7 +4,6 @@ import html
 
 import plotly.graph_objects as go
 
-from engine.evidence.assessment import Evidence, evidence_for
 from engine.methods.result.fit import Fit
 from engine.present.answer.whole import answer
 from engine.present.effects import scale_text
@@ -14,6 +13,7 @@ from engine.present.figures.tuning import score_plot
 from engine.present.sentences import provenance, selection_headline
 from engine.present.summary import UNTESTED
 from engine.present.tables import EFFECTS_KEY, effects_table
+from engine.questions.strata.evidence import Evidence, evidence_for
 
 
 def as_html(fit: Fit) -> str:

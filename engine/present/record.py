@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from engine.analysis import plain_data
 from engine.data.study import Study
-from engine.evidence.assessment import Evidence
-from engine.evidence.subgroup.result import Forest
 from engine.methods.result.fit import Fit
 from engine.present.answer.verdict import Verdict
 from engine.present.answer.whole import Answer
 from engine.present.subgroup.answer import SubgroupAnswer
+from engine.questions.strata.evidence import Evidence
+from engine.questions.subgroups.result import Forest
+from engine.saved.analysis import plain_data
 
 
 def _finite(value: Any) -> Any:

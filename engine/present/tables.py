@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from engine.data.kinds import kind_of
-from engine.data.labels import levels_of
-from engine.data.reading.table import Table
+from engine.columns.kinds import kind_of
+from engine.columns.levels import levels_of
 from engine.data.study import Study
 from engine.methods.result.estimates import Estimates
 from engine.present.audience.privacy import WITHHELD
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import common_text, effect_text
+from engine.reading.table import Table
 
 KIND_NAMES = {
     "number": "number",

@@ -10,11 +10,11 @@ from scipy.special import ndtri
 
 from engine.arrays import Floats
 from engine.data.preparation import prepare
-from engine.evidence.explanations import scrutinised
-from engine.evidence.heterogeneity import Tests
-from engine.evidence.null_model import NullModel
-from engine.evidence.overall import overall_estimates
-from engine.evidence.step_down import ALPHA
+from engine.inference.explanations import scrutinised
+from engine.inference.heterogeneity import Tests
+from engine.inference.null_model import NullModel
+from engine.inference.overall import overall_estimates
+from engine.inference.step_down import ALPHA
 from engine.methods.fitting import fit_quietly
 from engine.methods.problem.design import Design
 from engine.methods.result.fit import Fit

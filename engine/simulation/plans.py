@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from engine.data import limits
-from engine.data.families import FAMILIES
+from engine.columns import limits
 from engine.errors import InputError, require_choice
+from engine.families.family import FAMILIES
 from engine.methods.catalog import VARIANTS
 from engine.methods.settings import require_whole
 from engine.simulation import designs

@@ -14,7 +14,7 @@ import pytest
 import rdata
 
 import engine
-from engine.data import limits
+from engine.columns import limits
 from tests.data.test_read_text import read
 
 FRAME = pd.DataFrame({"site": ["b", "a", "b"], "age": [54, 0, 61], "bmi": [27.125, np.nan, 22.5]})

@@ -12,7 +12,7 @@ from rdata.conversion import to_r
 from rdata.parser import RObjectType
 
 import engine
-from engine.data.reading.native.packages import untruncated
+from engine.reading.native.packages import untruncated
 from tests.data.test_read_formats import workbook, written
 from tests.data.test_read_text import read
 

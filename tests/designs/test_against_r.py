@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import engine
-from engine.evidence.survival import cumulative_incidence
+from engine.inference.survival import cumulative_incidence
 from engine.solver.concordance import concordance
 from tests.cases import answer_to, example_frame
 

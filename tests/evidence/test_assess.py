@@ -9,14 +9,14 @@ from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
 import engine
-from engine.evidence.heterogeneity import holm
-from engine.evidence.null_model import NullModel
-from engine.evidence.stability import resample
+from engine.inference.heterogeneity import holm
+from engine.inference.null_model import NullModel
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
 from engine.methods.tuning.folds import units_by_content
 from engine.methods.variance import batches
 from engine.methods.variance.scores import unit_scores
+from engine.questions.strata.stability import resample
 from engine.solver.losses.evaluate import derivatives
 from tests.cases import (
     LIKELIHOODS,

@@ -8,11 +8,11 @@ from scipy.stats import t
 
 import engine
 from engine.data.repeats import Repeats, suspects
-from engine.evidence.null_model import NullModel
-from engine.evidence.stability import resample
+from engine.inference.null_model import NullModel
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
 from engine.methods.tuning.folds import assign_folds, units_by_content
+from engine.questions.strata.stability import resample
 from tests.cases import (
     LIKELIHOODS,
     answer_to,

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from sklearn.metrics import log_loss, roc_auc_score
 
 import engine
-from engine.evidence.performance import GROUPS, jackknife
+from engine.inference.performance import GROUPS, jackknife
 from engine.methods.tuning.folds import assign_folds
 from engine.present import comparison as present
 from engine.solver.concordance import concordance

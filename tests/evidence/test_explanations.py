@@ -12,9 +12,9 @@ import engine
 from benchmarks import ordinary_data
 from engine.data.splines import bends_of
 from engine.data.terms import encode
-from engine.evidence.changing_effects import ChangingDesign
-from engine.evidence.null_model import NullModel
-from engine.evidence.shapes import Shape
+from engine.inference.changing_effects import ChangingDesign
+from engine.inference.null_model import NullModel
+from engine.inference.shapes import Shape
 from engine.methods.catalog import METHODS
 from engine.present import Outcome, curve_plot
 from engine.present.takeaway.findings import Findings

@@ -7,8 +7,8 @@ from statsmodels.stats.multitest import multipletests
 
 import engine
 from benchmarks.trials import Design, analysed
-from engine.evidence.subgroup.interaction import Interaction
-from engine.evidence.subgroup.multiplicity import Family
+from engine.questions.subgroups.interaction import Interaction
+from engine.questions.subgroups.multiplicity import Family
 from tests.evidence.test_subgroups import FAMILIES, trial
 
 

@@ -8,7 +8,7 @@ from scipy.stats import norm
 from statsmodels.duration.hazard_regression import PHReg
 
 import engine
-from engine.evidence.survival import incidence_curve
+from engine.inference.survival import incidence_curve
 from engine.present import survival_plot
 from tests.cases import LIKELIHOODS, answer_to, random_frame, random_outcome, study_of, terms_of
 from tests.reference import statsmodels_fit

@@ -12,8 +12,8 @@ from scipy.stats import multivariate_normal, t
 
 import engine
 from benchmarks import ordinary_data
-from engine.evidence.null_model import NullModel
-from engine.evidence.whole_covariates import Covariate, _matched, _own_squares
+from engine.inference.null_model import NullModel
+from engine.inference.whole_covariates import Covariate, _matched, _own_squares
 from engine.methods.fitting import _numbers_held
 from engine.methods.per_stratum.empirical_bayes import shrink
 from engine.methods.problem.design import Design

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.data import limits
+from engine.columns import limits
 from engine.present import answer
 from engine.present.summary import summary
 from engine.present.tables import effects_table

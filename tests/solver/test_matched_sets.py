@@ -9,7 +9,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import nchypergeom_fisher
 
 import engine
-from engine.data import limits
+from engine.columns import limits
 from engine.solver.losses.build import matched_loss
 from engine.solver.losses.evaluate import derivatives
 

@@ -15,11 +15,11 @@ from scipy import sparse
 from scipy.special import expit
 
 from engine.arrays import Floats, Ints
+from engine.columns.kinds import kind_of
+from engine.columns.levels import levels_of
+from engine.data.checks import MOST_CODES
 from engine.data.imputation.predictors import coded
 from engine.data.imputation.regression import Regression
-from engine.data.kinds import kind_of
-from engine.data.labels import levels_of
-from engine.data.suspicions import MOST_CODES
 
 BURN_IN, THINNING = 10, 5  # cycles before the first imputation, and from one to the next
 MOST_PREDICTORS = 30  # beside the leading ones; the most correlated are kept

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
-from engine.data.families import Family
-from engine.data.kinds import as_numbers, kind_of
-from engine.data.labels import levels_of
-from engine.data.response import Response
+from engine.columns.kinds import as_numbers, kind_of
+from engine.columns.levels import levels_of
+from engine.families.family import Family
+from engine.families.response import Response
 
 
 def _cumulative_hazard(response: Response, stratum: Ints) -> Floats:

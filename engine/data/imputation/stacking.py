@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
-from engine.data import limits
+from engine.columns import limits
 from engine.data.imputation import predictors
 from engine.data.imputation.chain import Layout, draws
-from engine.data.response import COMPLETE
-from engine.data.roles import Roles
 from engine.data.study import Study
 from engine.data.terms import encode
 from engine.errors import InputError
+from engine.families.response import COMPLETE
+from engine.families.roles import Roles
 
 USUAL_IMPUTATIONS, MOST_IMPUTATIONS = 20, 1000
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.arrays import Floats
-from engine.data.labels import find_level
+from engine.columns.levels import find_level
 from engine.errors import InputError
 from engine.methods.catalog import METHODS
 from engine.methods.problem.design import Design

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.data.kinds import as_numbers
-from engine.data.labels import levels_of
-from engine.data.response import Response
-from engine.data.selection import select_columns, stratum_labels
+from engine.columns.kinds import as_numbers
+from engine.columns.levels import levels_of
+from engine.columns.selection import select_columns, stratum_labels
 from engine.data.study import Study
 from engine.data.terms import encode, level_codes
 from engine.errors import require_choice
+from engine.families.response import Response
 from engine.methods.result.estimates import Estimates, Refitted
 from engine.methods.searches.stepwise import Search
 from engine.methods.settings import Settings

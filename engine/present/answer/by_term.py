@@ -10,13 +10,13 @@ import numpy as np
 from engine.arrays import Bools
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.evidence.assessment import Evidence
-from engine.evidence.intervals import Intervals, Risks
+from engine.inference.intervals import Intervals, Risks
 from engine.present.answer.counts import counts_of
 from engine.present.audience.privacy import WITHHELD
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import effect, effect_text, format_difference, is_bare, p_text
 from engine.prose import joined
+from engine.questions.strata.evidence import Evidence
 
 
 class Estimate(NamedTuple):

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from engine.data.labels import PRESENT
+from engine.columns.levels import PRESENT
 from engine.data.study import Study
-from engine.evidence.step_down import ALPHA
+from engine.inference.step_down import ALPHA
 from engine.present.answer.by_term import Estimate, Row, TermAnswer
 from engine.present.audience.privacy import WITHHELD
 from engine.present.effects import p_text

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Bools, Floats
-from engine.data.response import Response
 from engine.data.study import Study
-from engine.evidence.survival import incidence_curve
+from engine.families.response import Response
+from engine.inference.survival import incidence_curve
 from engine.present.audience.privacy import FEWEST, Rule, patients_in
 from engine.present.audience.shown_study import ShownStudy
 

@@ -11,8 +11,7 @@ from enum import Enum
 import numpy as np
 
 from engine.data.study import Study
-from engine.evidence.assessment import NO_NOISE, Evidence
-from engine.evidence.step_down import ALPHA
+from engine.inference.step_down import ALPHA
 from engine.present.answer import phrases
 from engine.present.answer.by_term import TermAnswer
 from engine.present.audience.privacy import WITHHELD
@@ -20,6 +19,7 @@ from engine.present.audience.shown_study import ShownStudy
 from engine.present.design_text import against_complete_cases, design_sentences
 from engine.present.effects import p_text
 from engine.prose import joined, short_list
+from engine.questions.strata.evidence import NO_NOISE, Evidence
 
 MOST_DESCRIBED = 3
 # The data cannot tell if no contrast is known to within this factor.

@@ -8,13 +8,13 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.errors import Caveat
-from engine.evidence.assessment import Evidence
 from engine.methods.result.fit import Fit
 from engine.present.answer.by_term import TermAnswer, term_answer
 from engine.present.answer.verdict import MOST_DESCRIBED, Verdict, verdict
 from engine.present.cells import FOLD_ABOVE, Cells
 from engine.present.sentences import selection_headline
 from engine.prose import short_list
+from engine.questions.strata.evidence import Evidence
 
 
 @dataclass(frozen=True, eq=False)

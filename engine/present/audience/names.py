@@ -7,8 +7,8 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any
 
-from engine.data.column_names import is_a_name, unit_in
-from engine.data.labels import plain
+from engine.columns.levels import plain
+from engine.columns.names import is_a_name, unit_in
 from engine.errors import InputError, require_kind
 from engine.prose import listing
 

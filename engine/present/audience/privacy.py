@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from engine.arrays import Bools, Ints
-from engine.data.column_names import names_patient, names_person
-from engine.data.labels import ABSENT, PRESENT
+from engine.columns.levels import ABSENT, PRESENT
+from engine.columns.names import names_patient, names_person
 from engine.data.study import Study
 
 FEWEST = 5

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from engine.evidence.assessment import Evidence
-from engine.evidence.comparison import Comparison
-from engine.evidence.complete_cases import CompleteCases
-from engine.evidence.subgroup.result import Subgroups
+from engine.inference.complete_cases import CompleteCases
 from engine.methods.result.estimates import Estimates
 from engine.methods.result.fit import Fit
 from engine.present.audience.names import Audience
 from engine.present.audience.wording import Wording
+from engine.questions.strata.comparison import Comparison
+from engine.questions.strata.evidence import Evidence
+from engine.questions.subgroups.result import Subgroups
 
 
 def _columns(words: Wording, names: tuple[str, ...] | list[str]) -> tuple[str, ...]:

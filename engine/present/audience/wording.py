@@ -10,7 +10,6 @@ import numpy as np
 
 from engine.arrays import Ints
 from engine.data.edits import Step
-from engine.data.factors import Factor
 from engine.data.study import NO_STRATUM, Study
 from engine.data.terms import Term
 from engine.errors import Caveat, Revealing
@@ -23,6 +22,7 @@ from engine.present.audience.privacy import (
     patients_in,
 )
 from engine.present.audience.shown_study import ShownStudy
+from engine.questions.subgroups.factors import Factor
 
 # Short notes name a column without quotes, after one of these words.
 _BEFORE_A_NAME = r"(^|\b(?:for|of|in|by|each|with|and) |, )"

@@ -3,10 +3,10 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from engine.evidence.comparison import Comparison
-from engine.evidence.performance import loss_name
+from engine.inference.performance import loss_name
 from engine.methods.catalog import VARIANTS
 from engine.present.figures.style import NEUTRAL, axis, label_axis, new_figure
+from engine.questions.strata.comparison import Comparison
 
 
 def shortfall_plot(comparison: Comparison) -> go.Figure:

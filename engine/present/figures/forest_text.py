@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.evidence.step_down import ALPHA
+from engine.inference.step_down import ALPHA
 from engine.present.answer.by_term import REMARKS, Estimate, Row, TermAnswer, stratum_names
 from engine.present.answer.whole import Answer
 from engine.present.effects import format_tau, p_text

@@ -2,7 +2,7 @@
 
 import math
 
-from engine.evidence.step_down import ALPHA
+from engine.inference.step_down import ALPHA
 from engine.present.answer.by_term import (
     Estimate,
     Row,

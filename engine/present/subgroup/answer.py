@@ -8,8 +8,7 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.errors import Caveat
-from engine.evidence.step_down import ALPHA
-from engine.evidence.subgroup.result import Subgroups
+from engine.inference.step_down import ALPHA
 from engine.present.answer import phrases
 from engine.present.answer.by_term import TermAnswer, risk_of
 from engine.present.answer.verdict import MOST_DESCRIBED, VAGUE, Outcome, Verdict, adjusters_text
@@ -23,6 +22,7 @@ from engine.present.effects import outcome_text, p_text
 from engine.present.subgroup.credibility import Credibility, credibility
 from engine.present.subgroup.panels import LEAD, Block, Panel, panels
 from engine.prose import counted, short_list
+from engine.questions.subgroups.result import Subgroups
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ import numpy as np
 from engine.arrays import Bools
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.evidence.intervals import Intervals
-from engine.evidence.subgroup.result import Forest, Subgroups
+from engine.inference.intervals import Intervals
 from engine.present.answer.by_term import Estimate, estimate_of
 from engine.present.audience.privacy import FEWEST, WITHHELD, patients_in
 from engine.present.audience.shown_study import ShownStudy
 from engine.present.effects import format_difference
+from engine.questions.subgroups.result import Forest, Subgroups
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The methods paragraph of a subgroup analysis."""
 
-from engine.evidence.subgroup.result import Subgroups
 from engine.present.design_text import design_methods, risk_method, rows_used
 from engine.present.effects import outcome_text
 from engine.prose import joined
+from engine.questions.subgroups.result import Subgroups
 from engine.version import VERSION
 
 

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.data.factors import Factor
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.evidence.step_down import ALPHA
-from engine.evidence.subgroup.result import Forest, Subgroups
+from engine.inference.step_down import ALPHA
 from engine.present.answer.by_term import Estimate
 from engine.present.design_text import unit_text
 from engine.present.effects import outcome_text, scale_text
 from engine.present.subgroup.lines import Line, Lines
 from engine.prose import counted
+from engine.questions.subgroups.factors import Factor
+from engine.questions.subgroups.result import Forest, Subgroups
 
 LEAD = 0.1  # a factor with a smaller p of its own is worth a second look
 

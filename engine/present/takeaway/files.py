@@ -8,11 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from engine.data.reading.table import Table
 from engine.errors import DataWarning, InputError, require_choice, require_kind, writing
-from engine.evidence.assessment import Evidence, evidence_for
-from engine.evidence.comparison import Comparison
-from engine.evidence.subgroup.result import Subgroups
 from engine.methods.result.fit import Fit
 from engine.present.audience.names import Audience
 from engine.present.audience.privacy import FEWEST
@@ -22,6 +18,10 @@ from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFind
 from engine.present.takeaway.report import html_report
 from engine.present.takeaway.sheets import sheets
 from engine.prose import listing
+from engine.questions.strata.comparison import Comparison
+from engine.questions.strata.evidence import Evidence, evidence_for
+from engine.questions.subgroups.result import Subgroups
+from engine.reading.table import Table
 
 DOCUMENTS = ("docx", "html", "xlsx", "zip")
 

@@ -8,9 +8,6 @@ from typing import Self
 import pandas as pd
 
 from engine.data.study import Study
-from engine.evidence.assessment import Evidence
-from engine.evidence.comparison import Comparison
-from engine.evidence.subgroup.result import Subgroups
 from engine.methods.result.fit import Fit
 from engine.present.answer.whole import Answer, answer
 from engine.present.audience import results
@@ -23,6 +20,9 @@ from engine.present.subgroup.methods_text import subgroup_methods
 from engine.present.takeaway.methods_text import methods_paragraph
 from engine.present.takeaway.preparation_text import flow_of_rows, preparation_methods
 from engine.present.takeaway.references import Cited, cited
+from engine.questions.strata.comparison import Comparison
+from engine.questions.strata.evidence import Evidence
+from engine.questions.subgroups.result import Subgroups
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,13 +1,13 @@
 """A methods paragraph, worded for a manuscript. `references.cited` numbers its sources."""
 
 from engine.errors import Revealing
-from engine.evidence.assessment import Evidence
 from engine.methods.catalog import METHODS
 from engine.methods.result.fit import Fit
 from engine.present.design_text import design_methods, rows_used
 from engine.present.effects import outcome_text
 from engine.present.sentences import penalties_text
 from engine.prose import counted, joined
+from engine.questions.strata.evidence import Evidence
 from engine.version import VERSION
 
 INTERCEPTS = {

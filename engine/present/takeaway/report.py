@@ -12,7 +12,6 @@ import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from engine.evidence.comparison import Comparison
 from engine.present import comparison as compared
 from engine.present import evidence_tables
 from engine.present.answer.survival import has_curves, survival_note, survival_title
@@ -36,6 +35,7 @@ from engine.present.subgroup.tables import risks_by_arm
 from engine.present.tables import stratum_counts
 from engine.present.takeaway.figures import curve_strata
 from engine.present.takeaway.findings import AnyFindings, Findings, SubgroupFindings
+from engine.questions.strata.comparison import Comparison
 from engine.version import VERSION
 
 WIDTH = 700  # fits A4 and US Letter

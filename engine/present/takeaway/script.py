@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any
 
-from engine.analysis import Analysis, plain_data
+from engine.saved.analysis import Analysis, plain_data
 from engine.version import VERSION
 
 

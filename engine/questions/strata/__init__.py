@@ -1,0 +1,1 @@
+"""Does an effect differ between the strata, and where?"""
