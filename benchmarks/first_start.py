@@ -17,7 +17,7 @@ from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.measuring import ROOT, print_header, print_row
 from engine.data.examples import EXAMPLES
-from tests.app.conftest import find_browser, launch, running_server
+from tests.ui.conftest import find_browser, launch, running_server
 
 PARTS = ("engine", "ui", "pages", "demo_data", ".streamlit")
 

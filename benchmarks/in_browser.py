@@ -16,7 +16,7 @@ import numpy as np
 from playwright.sync_api import Browser, Page, sync_playwright
 
 from benchmarks.measuring import RELEASE, ROOT, checked_out, print_header, print_row
-from tests.app.conftest import find_browser, launch, running_server
+from tests.ui.conftest import find_browser, launch, running_server
 
 WARM_UP = "from engine.warm_up import warm_up; warm_up()"
 REST = 1000  # ms, for the last click's work to end

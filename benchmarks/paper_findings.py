@@ -13,9 +13,9 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.measuring import ROOT, print_header, print_row
 from engine import simulation
-from engine.present.figures.curves import curves
+from engine.render.screen.curves import curves
 from engine.simulation.metrics import TITLES
-from tests.app.conftest import find_browser, launch
+from tests.ui.conftest import find_browser, launch
 
 ERROR, SUPPORT = "log_prediction_error", "support_accuracy"
 CLOSE = {ERROR: 0.25, SUPPORT: 0.02}

@@ -13,17 +13,17 @@ from engine.data.edits import edit
 from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, DataWarning, InputError
-from engine.methods.fitting import fit, path, stepwise
-from engine.methods.result.fit import Fit
+from engine.exporting import export, report, save_figure
+from engine.methods.fitting import path
 from engine.methods.tuning.grid_solutions import Path
-from engine.present.plain_signs import use_plain_signs
-from engine.present.takeaway.files import export, report, save_figure
 from engine.questions.strata.comparison import Comparison, compare
 from engine.questions.strata.evidence import Evidence, assess
+from engine.questions.strata.fit import Fit, fit, stepwise
 from engine.questions.strata.stability import stability
 from engine.questions.subgroups.analysis import subgroups
 from engine.questions.subgroups.result import Subgroups
 from engine.reading.table import Table, read_table
+from engine.render.signs import use_plain_signs
 from engine.saved.analysis import Analysis
 from engine.version import VERSION
 

@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 from engine.columns.levels import as_list
 from engine.data.preparation import prepare
 from engine.errors import InputError, require_choice, require_kind
-from engine.methods.fitting import fit
 from engine.methods.settings import Settings
+from engine.questions.strata.fit import fit
 
 
 def _as_frame(x: Any) -> pd.DataFrame:

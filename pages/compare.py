@@ -15,7 +15,8 @@ from engine.present import (
     shortfall_plot,
     shown_comparison,
 )
-from engine.present import comparison as present
+from engine.questions.strata import comparison_text as present
+from engine.questions.strata.tables import steps_table
 from engine.suggest import DEFAULT_METHODS, VARIANTS
 from ui.frame import next_step, open_page, require_study, show_progress
 from ui.readership import own_audience
@@ -82,7 +83,7 @@ if box := unfolded("Stratum by stratum"):
 for name, fit in comparison.fits.items():
     if fit.search:
         st.subheader(f"{VARIANTS[name].title}, step by step", anchor=False)
-        show_table(present.steps_table(fit), "The steps of the search")
+        show_table(steps_table(fit), "The steps of the search")
         st.caption(f"{fit.search.stopped} These p-values ignore the search, so they are too small.")
         st.markdown(literal(f"The final model: {scale_text(study)}"))
         show_table(effects_table(study, shown[name].estimates), "The final model")

@@ -83,7 +83,7 @@ if box := unfolded("Δ̂ as a table"):
         st.text(present.EFFECTS_KEY)
 if fit.search and (box := unfolded("The steps of the search")):
     with box:
-        show_table(present.comparison.steps_table(fit), "The steps of the search")
+        show_table(present.steps_table(fit), "The steps of the search")
         st.caption(fit.search.stopped)
 
 show_progress(result.stability, "stability")

@@ -4,10 +4,14 @@ import pickle
 
 import pytest
 from hypothesis import settings
+from PIL import Image
 from threadpoolctl import threadpool_limits
 
 from engine.reading import binary
 from engine.reading.native import worker
+from engine.render.printed import drawing
+from tests.cases import random_frame
+from tests.files import findings_of
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -26,6 +30,19 @@ def in_process_reader(monkeypatch):
         return pickle.loads(pickle.dumps(worker.read(data, job)))
 
     monkeypatch.setattr(binary, "_ask_worker", ask)
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """For tests that read only text. Pixels take most of a Word file's time."""
+    monkeypatch.setattr(drawing, "_in_greys", lambda figure: Image.new("L", (8, 1)))
+
+
+@pytest.fixture(scope="session")
+def survival():
+    frame = random_frame("cox", (150, 150), 1).assign(arm=[0, 1] * 150, site=[0] * 150 + [1] * 150)
+    roles = {"family": "cox", "outcome": "y", "time": "time", "stratum": "site"}
+    return findings_of(frame, focus="arm", covariates=["x0"], curves=["x0"], **roles)
 
 
 def pytest_collection_finish():

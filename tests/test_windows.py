@@ -11,8 +11,8 @@ import pytest
 
 import engine
 from engine.cli.terminal import check_outputs
-from engine.present.plain_signs import PLAIN
-from engine.present.takeaway.script import python_script
+from engine.render.signs import PLAIN
+from engine.saved.script import python_script
 from tests.cases import random_frame
 
 ROOT = Path(__file__).parents[1]

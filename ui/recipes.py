@@ -8,7 +8,7 @@ import pandas as pd
 
 import engine
 from engine import Analysis
-from engine.present import Answer, SubgroupAnswer, Tuning
+from engine.present import Answer, FittedModel, SubgroupAnswer, Tuning
 from ui.jobs import Job, Task
 
 Choices = dict[str, Any]
@@ -82,7 +82,7 @@ class Result:
     stability: Task[pd.DataFrame] = field(default_factory=Task)
 
     @property
-    def fit(self) -> engine.Fit:
+    def fit(self) -> FittedModel:
         return self.answer.fit
 
     def start_stability(self, resamples: int) -> None:

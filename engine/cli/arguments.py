@@ -13,7 +13,7 @@ from engine.families.family import FAMILIES
 from engine.families.roles import TIES
 from engine.methods.catalog import METHODS
 from engine.methods.settings import CHOICES
-from engine.present.takeaway.figures import KINDS
+from engine.render.print_figures import KINDS
 
 
 def names(text: str) -> list[str]:

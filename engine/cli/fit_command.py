@@ -7,10 +7,10 @@ import engine
 from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
-from engine.present.answer.whole import answer
-from engine.present.record import answer_record
-from engine.present.summary import summary
-from engine.present.takeaway.findings import Findings
+from engine.questions.findings import Findings
+from engine.questions.strata.answer import answer
+from engine.questions.strata.record import answer_record
+from engine.questions.strata.summary import summary
 from engine.saved.analysis import note_data
 
 

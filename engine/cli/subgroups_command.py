@@ -7,11 +7,11 @@ import engine
 from engine.cli.arguments import FACTORS, READING, STUDY, add_group, given
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
-from engine.present.record import subgroups_record
-from engine.present.subgroup.answer import subgroup_answer
-from engine.present.subgroup.tables import subgroup_summary
-from engine.present.takeaway.findings import SubgroupFindings
+from engine.questions.findings import SubgroupFindings
+from engine.questions.strata.record import subgroups_record
+from engine.questions.subgroups.answer import subgroup_answer
 from engine.questions.subgroups.factors import SUBGROUP_FAMILIES
+from engine.questions.subgroups.tables import subgroup_summary
 from engine.saved.analysis import note_data
 
 ROLES = {flag: spec for flag, spec in STUDY.items() if flag not in ("--stratum", "--matched-set")}

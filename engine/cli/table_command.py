@@ -14,12 +14,12 @@ from engine.cli.arguments import READING, SHARING, add_group, given
 from engine.cli.terminal import check_outputs, printable, progress_bar, write
 from engine.columns.selection import select_columns
 from engine.data.suggestions import family_doubt, suggest_family
+from engine.document.disclosure import FEWEST
+from engine.document.labels import Audience
+from engine.exporting import document, kind_of_file, origin, picture
 from engine.families.roles import EXTRA_COLUMNS
-from engine.present.audience.names import Audience
-from engine.present.audience.privacy import FEWEST
-from engine.present.takeaway.figures import FORMATS
-from engine.present.takeaway.files import document, kind_of_file, origin, picture
-from engine.present.takeaway.findings import AnyFindings
+from engine.questions.findings import AnyFindings
+from engine.render.print_figures import FORMATS
 from engine.saved.analysis import Analysis, reopen
 
 

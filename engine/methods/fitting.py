@@ -1,4 +1,4 @@
-"""`fit`, `path` and `stepwise`."""
+"""Fitting a method to a study, or solving it over its whole grid."""
 
 import warnings
 from collections import Counter
@@ -14,7 +14,7 @@ from engine.methods.problem.design import Design
 from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.result import cautions
 from engine.methods.result.estimates import estimates_of, refit_structure
-from engine.methods.result.fit import Fit
+from engine.methods.result.fitted_model import FittedModel
 from engine.methods.searches.fusion import search_by_fusion
 from engine.methods.searches.stepwise import search_by_tests
 from engine.methods.settings import Settings
@@ -27,46 +27,26 @@ from engine.prose import listing
 SEARCHES = {"stepwise": search_by_tests, "stepwise_fusion": search_by_fusion}
 
 
-def fit(
+def fit_model(
     study: Study, method: str = "m1", *, progress: Progress | None = None, **options: Any
-) -> Fit:
-    """Fit a method to a study, tuning λ unless it is given.
-
-    method           "m1", "m2", "pooled", "separate", "interaction", "clique", "dirty",
-                     "rev_dirty", "sparse_group", "stepwise", "stepwise_fusion" or
-                     "empirical_bayes"
-    lambda1, lambda2 the penalties; with lambda1 alone, lambda2 is tuned
-    tuning           "bic" or "cv"; by default BIC where there are 10 rows per term
-    folds, cv_rule   10, and "min" or "1se"
-    standardize      True: penalise each term per SD, taken over all rows
-    stratum_weights  "size" or "equal"
-    intercept        "free", "shrunk", "penalized" or "none"
-    forced           covariates whose common effect is always in, unpenalised
-    held_common      covariates that may not differ between strata
-    adaptive         for "m1", "m2" and "clique"
-    relaxed, phi     for "m1"; φ is tuned unless it is given
-    reference        for "interaction": a stratum, by default the largest
-    q                for "sparse_group": inf or 2
-    entry, stay      for "stepwise": 0.05 each
-    grid, grid_style (50, 50), and "square" or "nested" for two-λ methods other than "m1"
-    tolerance        if given, every grid point is solved to it and none is skipped
-    seed, n_jobs     0, and −1 for all cores; results do not depend on n_jobs
-    progress         called with the share done and a text; raising from it cancels the fit
-    """
+) -> FittedModel:
+    """Fit a method, and raise the notes that are warnings too. The options are those of `fit`."""
     result = fit_quietly(study, {"method": method, **options}, progress)
     for note in result.notes:
         if isinstance(note, cautions.Caution):
-            warnings.warn(note, note.category, stacklevel=2)
+            warnings.warn(note, note.category, stacklevel=3)
     return result
 
 
-def fit_quietly(study: Study, options: dict[str, Any], progress: Progress | None = None) -> Fit:
+def fit_quietly(
+    study: Study, options: dict[str, Any], progress: Progress | None = None
+) -> FittedModel:
     """`fit` without its warnings, for the many fits inside a resampling or a simulation."""
     settings = checked_settings(study, options.get("method", "m1"), options)
     return watched(partial(_fit, study, settings), settings.n_jobs, progress)
 
 
-def _fit(study: Study, settings: Settings, workers: Workers) -> Fit:
+def _fit(study: Study, settings: Settings, workers: Workers) -> FittedModel:
     if METHODS[settings.method].penalized:
         design: Design = (penalized := PenalizedDesign(study, settings))
         result = fit_penalized(penalized, workers)
@@ -88,11 +68,6 @@ def _fit(study: Study, settings: Settings, workers: Workers) -> Fit:
         notes.append(cautions.not_converged("during tuning"))
     result.notes.extend([*study.notes, *cautions.no_information(design), *notes])
     return result
-
-
-def stepwise(study: Study, entry: float = 0.05, stay: float = 0.05, **options: Any) -> Fit:
-    """The SAS-style search over covariates and their interactions with stratum. See `.steps`."""
-    return fit(study, "stepwise", entry=entry, stay=stay, **options)
 
 
 def path(
@@ -158,13 +133,13 @@ def _numbers_held(study: Study, settings: Settings) -> float:
     return held
 
 
-def _fit_by_search(design: Design, workers: Workers) -> Fit:
+def _fit_by_search(design: Design, workers: Workers) -> FittedModel:
     for option in ("forced", "held_common"):
         design.rows_of(getattr(design.settings, option), option)
     search = SEARCHES[design.settings.method](design, workers)
     estimates = estimates_of(design, search.coef)
     refitted = refit_structure(design, search.coef, estimates)
     bic = design.bic(refitted.loss, refitted.df)
-    return Fit(
+    return FittedModel(
         design.study, design.settings, estimates, refitted, bic, refitted.converged, search=search
     )

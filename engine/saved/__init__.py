@@ -1,1 +1,1 @@
-"""Saved analyses: their file, how an old one is brought up to date, and the script that repeats one."""
+"""Saved analyses: their file, its migration, and the script that repeats one."""

@@ -19,11 +19,10 @@ from engine.data.edits import edit
 from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import Caveat, DataWarning, InputError, writing
-from engine.methods.fitting import fit
-from engine.methods.result.fit import Fit
 from engine.methods.settings import Settings
 from engine.methods.threads.workers import Progress
 from engine.prose import joined
+from engine.questions.strata.fit import Fit, fit
 from engine.questions.subgroups.analysis import subgroups
 from engine.questions.subgroups.factors import prepare_trial
 from engine.questions.subgroups.result import Subgroups

@@ -17,7 +17,7 @@ from engine.inference.overall import overall_estimates
 from engine.inference.step_down import ALPHA
 from engine.methods.fitting import fit_quietly
 from engine.methods.problem.design import Design
-from engine.methods.result.fit import Fit
+from engine.methods.result.fitted_model import FittedModel
 from engine.methods.settings import Settings
 from engine.methods.threads.workers import Workers
 from engine.simulation.designs import own_design
@@ -62,14 +62,14 @@ def pool_or_separate(rows: int) -> pd.DataFrame:
     return run(plan)
 
 
-def shrunken_median(last: float, ratio: float) -> tuple[Floats, Fit]:
+def shrunken_median(last: float, ratio: float) -> tuple[Floats, FittedModel]:
     """Five strata without noise, so that each one's own estimate is its true effect."""
     sample = _one_covariate([0.6, 0.9, 1.2, 1.5, last], 4, 0)
     given = {"lambda1": 0.01 * ratio, "lambda2": 0.01}
     return sample.truth.to_numpy()[0], fit_quietly(sample.study(), given | AS_IN_PAPER)
 
 
-def reference_matters(reference: int) -> tuple[Floats, dict[str, Fit]]:
+def reference_matters(reference: int) -> tuple[Floats, dict[str, FittedModel]]:
     """One stratum in five is unusual. Both methods get the same λ."""
     sample = _one_covariate([1, 1, 1, 1, 2], 100, 0.7)
     given = {"lambda1": 0.01, "lambda2": 0.03} | AS_IN_PAPER
@@ -79,7 +79,7 @@ def reference_matters(reference: int) -> tuple[Floats, dict[str, Fit]]:
     }
 
 
-def stars_and_cliques(pattern: str) -> tuple[Floats, dict[str, Fit]]:
+def stars_and_cliques(pattern: str) -> tuple[Floats, dict[str, FittedModel]]:
     sample = _one_covariate(list(map(float, PATTERNS[pattern])), 200, 0.7)
     methods = {"M1": "m1", "M2": "m2", "Clique": "clique"}
     fits = {

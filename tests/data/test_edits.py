@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import engine
-from tests.data.test_read_text import read
+from tests.reading.test_read_text import read
 
 TABLE = read(
     "site,age,smoker,entry,exit\n"

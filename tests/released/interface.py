@@ -87,9 +87,9 @@ def flags(*command):
 
 
 def describe():
-    from engine.present.audience.names import Audience
-    from engine.present.takeaway.findings import Findings
-    from engine.present.takeaway.sheets import sheets
+    from engine.document.labels import Audience
+    from engine.questions.findings import Findings
+    from engine.questions.strata.sheets import sheets
 
     table = engine.read_table(FILE)
     study = engine.prepare(table.frame, **ROLES)

@@ -7,7 +7,7 @@ import pytest
 
 import engine
 from engine.cli import main
-from tests.data.test_field_cases import FOLDER
+from tests.reading.test_field_cases import FOLDER
 
 pytestmark = pytest.mark.usefixtures("in_process_reader")
 SAVED = Path(__file__).with_name("analyses")

@@ -15,7 +15,7 @@ from engine.arrays import Floats, Ints
 from engine.methods.per_stratum.alone import fit_alone
 from engine.methods.problem.design import Design
 from engine.methods.result.estimates import Refitted, labelled
-from engine.methods.result.fit import Fit
+from engine.methods.result.fitted_model import FittedModel
 from engine.methods.threads.workers import Workers
 from engine.methods.variance.margins import Z
 from engine.solver.refit import refit
@@ -75,7 +75,7 @@ def shrink(estimate: Floats, margin: Floats) -> Shrinkage:
     return Shrinkage(shrunk, tau, mean, reach, df)
 
 
-def fit_empirical_bayes(design: Design, workers: Workers) -> Fit:
+def fit_empirical_bayes(design: Design, workers: Workers) -> FittedModel:
     """Intercepts, and terms that are held common or cannot be shrunk, are fitted given the rest."""
     study, first, (strata, q) = design.study, design.intercepts, design.loss.shape
 
@@ -99,6 +99,6 @@ def fit_empirical_bayes(design: Design, workers: Workers) -> Fit:
     estimates = labelled(design, fitted, np.where(given, found.mean, fitted[0]), result.coef)
     df, none = df + round(found.df[given].sum()), np.zeros(estimates.coef.shape, dtype=bool)
     whole = Refitted(estimates, result.loss, df, result.converged, none)
-    return Fit(
+    return FittedModel(
         study, design.settings, estimates, whole, design.bic(result.loss, df), whole.converged
     )

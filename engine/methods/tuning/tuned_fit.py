@@ -11,7 +11,7 @@ from engine.methods.result.estimates import (
     estimates_of,
     refit_structure,
 )
-from engine.methods.result.fit import Fit
+from engine.methods.result.fitted_model import FittedModel
 from engine.methods.threads.workers import Workers
 from engine.methods.tuning.bic import tune_by_bic
 from engine.methods.tuning.cross_validation import tune_by_cv
@@ -30,7 +30,7 @@ def criterion(design: PenalizedDesign) -> str:
     return settings.tuning or ("bic" if by_bic else "cv")
 
 
-def fit_penalized(design: PenalizedDesign, workers: Workers) -> Fit:
+def fit_penalized(design: PenalizedDesign, workers: Workers) -> FittedModel:
     settings, problem, given = design.settings, design.problem, given_lambdas(design)
     if given and len(design.phis) == 1:
         tuning, start, (lambda1, lambda2), phi = None, None, given, float(design.phis[0])
@@ -57,7 +57,7 @@ def fit_penalized(design: PenalizedDesign, workers: Workers) -> Fit:
         refitted = refit_structure(design, coef, estimates)
     else:
         refitted = _refit_hinge(design, coef, estimates, lambda1, lambda2)
-    return Fit(
+    return FittedModel(
         design.study,
         settings,
         estimates,

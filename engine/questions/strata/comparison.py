@@ -15,12 +15,12 @@ from engine.data.study import Study
 from engine.errors import InputError, require_choice
 from engine.inference.performance import GROUPS, Jackknifed, jackknife, loss_name
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS, VARIANTS
-from engine.methods.fitting import checked_settings, fit, fit_quietly
-from engine.methods.result.fit import Fit
+from engine.methods.fitting import checked_settings, fit_quietly
 from engine.methods.settings import require_whole
 from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.folds import assign_folds, units_by_content
+from engine.questions.strata.fit import Fit, fit
 
 DEFAULT_METHODS = ("m1", "m2", "pooled", "separate", "stepwise")
 AT_ONCE = 2  # folds: one fit leaves cores idle, and each takes memory

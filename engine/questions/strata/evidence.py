@@ -21,7 +21,7 @@ from engine.inference.overall import OverallEstimates, overall_estimates
 from engine.inference.step_down import ALPHA
 from engine.methods.per_stratum.empirical_bayes import Shrinkage, shrink
 from engine.methods.problem.design import Design
-from engine.methods.result.fit import Fit
+from engine.methods.result.fitted_model import FittedModel
 from engine.methods.settings import Settings
 from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
@@ -87,19 +87,19 @@ class Evidence:
         return pd.DataFrame({k: v.ravel() for k, v in columns.items()}, cells).reset_index()
 
 
-def assess(fit: Fit, *, progress: Progress | None = None) -> Evidence:
+def assess(fit: FittedModel, *, progress: Progress | None = None) -> Evidence:
     """Test for differences overall, by covariate and by cell, and estimate each stratum alone.
 
     The tests use the fit's data but not its selection, and each holds a 5% level over all of its
     comparisons. Adjusters of a focus, and covariates that the fit holds common, are not tested.
     """
-    require_kind("fit", fit, Fit, "what fit returns")
+    require_kind("fit", fit, FittedModel, "what fit returns")
     selected, earlier = fit.selected.to_numpy(), fit.tuning.solved.design if fit.tuning else None
     work = partial(assess_study, fit.study, selected, fit.settings.held_common, earlier=earlier)
     return watched(work, fit.settings.n_jobs, progress)
 
 
-def evidence_for(fit: Fit, given: Evidence | None) -> Evidence:
+def evidence_for(fit: FittedModel, given: Evidence | None) -> Evidence:
     """The evidence that a caller passed along with a fit, or else the fit's own."""
     require_kind("evidence", given, Evidence | None, "what assess returns")
     if given is None:

@@ -9,7 +9,7 @@ from engine.arrays import Ints
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.methods.fitting import fit_quietly
-from engine.methods.result.fit import Fit
+from engine.methods.result.fitted_model import FittedModel
 from engine.methods.settings import require_whole
 from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.folds import units_by_content
@@ -31,13 +31,13 @@ def resample(study: Study, unit: Ints, stratum: Ints, rng: np.random.Generator) 
 
 
 def stability(
-    fit: Fit, resamples: int = 100, *, seed: int = 0, progress: Progress | None = None
+    fit: FittedModel, resamples: int = 100, *, seed: int = 0, progress: Progress | None = None
 ) -> pd.DataFrame:
     """The share of bootstrap samples in which each cell (terms × strata) is selected.
 
     Rows, or whole matched sets or clusters, are drawn within strata. Tuning is redone each time.
     """
-    require_kind("fit", fit, Fit, "what fit returns")
+    require_kind("fit", fit, FittedModel, "what fit returns")
     require_whole("resamples", resamples, 1)
     require_whole("seed", seed, 0)
     study, options, rng = fit.study, asdict(fit.settings), np.random.default_rng(seed)

@@ -1,0 +1,1 @@
+"""A result as plain blocks, and the labels and disclosure rules under which they are written."""

@@ -1,1 +1,0 @@
-"""The subgroup forest in words, as a figure and as tables."""

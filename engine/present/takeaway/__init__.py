@@ -1,1 +1,0 @@
-"""What a user takes away: the report, spreadsheets, and a script."""

@@ -1,0 +1,115 @@
+"""Copies of results in an audience's words. Whatever draws a result can draw these."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from engine.document.labels import Audience
+from engine.document.wording import Wording
+from engine.inference.complete_cases import CompleteCases
+from engine.methods.result.estimates import Estimates
+from engine.methods.result.fitted_model import FittedModel
+from engine.questions.strata.comparison import Comparison
+from engine.questions.strata.evidence import Evidence
+from engine.questions.subgroups.result import Subgroups
+
+Model = TypeVar("Model", bound=FittedModel)
+
+
+def _columns(words: Wording, names: tuple[str, ...] | list[str]) -> tuple[str, ...]:
+    return tuple(words.columns.get(name, name) for name in names)
+
+
+def _estimates(words: Wording, found: Estimates) -> Estimates:
+    """A withheld cell is one without information, which holds the common effect."""
+    study, withheld = words.study, words.study.withheld
+    common = np.where(withheld[:, -1], 0.0, found.common.to_numpy())
+    coef = study.by_cell(np.where(withheld[:, :-1], common[:, None], found.coef.to_numpy()))
+    informative = study.by_cell(found.informative.to_numpy() & ~withheld[:, :-1])
+    return Estimates(coef, pd.Series(common, coef.index), None, informative, found.baseline)
+
+
+def shown_fit(words: Wording, fit: Model) -> Model:
+    settings, search = fit.settings, fit.search
+    reference = words.strata.get(str(settings.reference), settings.reference)
+    if search:
+        search = replace(
+            search, log=search.log.assign(effect=search.log["effect"].map(words.effect))
+        )
+    return replace(
+        fit,
+        study=words.study,
+        settings=replace(
+            settings,
+            forced=_columns(words, settings.forced),
+            held_common=_columns(words, settings.held_common),
+            reference=None if settings.reference is None else reference,
+        ),
+        penalized=_estimates(words, fit.penalized),
+        refitted=replace(fit.refitted, estimates=_estimates(words, fit.refitted.estimates)),
+        search=search,
+        notes=words.notes(fit.notes) + words.study.rare_references,
+    )
+
+
+def _complete_cases(words: Wording, found: CompleteCases | None) -> CompleteCases | None:
+    return found and found._replace(confirmed=_columns(words, found.confirmed))
+
+
+def shown_evidence(words: Wording, evidence: Evidence) -> Evidence:
+    """Its estimates stay, so that the verdict is the same. `term_answer` withholds them."""
+    curves = {words.columns[name]: curve for name, curve in evidence.pooled.curves.items()}
+    explanations = [
+        found._replace(
+            covariates=_columns(words, found.covariates),
+            cause=words.bare(found.cause),
+            curves=_columns(words, found.curves),
+        )
+        for found in evidence.explanations
+    ]
+    return replace(
+        evidence,
+        covariates=evidence.covariates.rename(index=words.columns),
+        warnings=words.notes(evidence.warnings),
+        study=replace(words.study, family=evidence.study.family),
+        pooled=replace(evidence.pooled, curves=curves),
+        explanations=explanations,
+        asked=list(_columns(words, evidence.asked)),
+        complete_cases=_complete_cases(words, evidence.complete_cases),
+    )
+
+
+def shown_comparison(comparison: Comparison, audience: Audience) -> Comparison:
+    words = Wording(comparison.study, audience)
+    small = dict(zip(words.study.strata, words.study.small_strata, strict=True))
+    entries = {
+        name: replace(
+            entry,
+            fit=shown_fit(words, entry.fit),
+            by_stratum={
+                label: scores
+                for stratum, scores in entry.by_stratum.items()
+                if not small[label := words.strata[str(stratum)]]
+            },
+        )
+        for name, entry in comparison.entries.items()
+    }
+    failures = zip(comparison.failures, words.notes(comparison.failures.values()), strict=True)
+    return replace(comparison, study=words.study, entries=entries, failures=dict(failures))
+
+
+def shown_stability(words: Wording, shares: pd.DataFrame) -> pd.DataFrame:
+    return words.study.by_cell(np.where(words.study.withheld[:, :-1], np.nan, shares.to_numpy()))
+
+
+def shown_subgroups(words: Wording, result: Subgroups) -> Subgroups:
+    trial = replace(result.trial, study=words.study, factors=words.factors)
+    return replace(
+        result,
+        trial=trial,
+        notes=words.notes(result.notes) + words.study.rare_references,
+        risk_difference=result.risk_difference and replace(result.risk_difference, trial=trial),
+        complete_cases=_complete_cases(words, result.complete_cases),
+    )

@@ -1,0 +1,1 @@
+"""From a document's blocks to the screen, print, HTML, Word, a workbook or the terminal."""

@@ -1,0 +1,60 @@
+"""Every file that can be shared, and the text that it holds."""
+
+import html
+import io
+import json
+import re
+import zipfile
+from xml.etree import ElementTree
+
+import docx
+import openpyxl
+import pandas as pd
+
+import engine
+from engine import present
+from engine.exporting import picture
+
+
+def findings_of(frame, **roles):
+    fit = engine.fit(engine.prepare(frame, **roles), grid=(4, 6))
+    return present.Findings(fit, engine.assess(fit))
+
+
+def sheet(book, name):
+    header, *rows = book[name].values
+    return pd.DataFrame(rows, columns=header)
+
+
+def word_text(content):
+    document = docx.Document(io.BytesIO(content))
+    cells = [cell.text for table in document.tables for row in table.rows for cell in row.cells]
+    return "\n".join([*(paragraph.text for paragraph in document.paragraphs), *cells])
+
+
+def html_text(page):
+    """With the figures' data, and without Plotly itself."""
+    before, _, rest = page.partition("<script>")
+    page = before + rest.partition("</script>")[2]
+    return html.unescape(re.sub(r"\\u[0-9a-f]{4}", lambda m: json.loads(f'"{m[0]}"'), page))
+
+
+def svg_text(content):
+    texts = ElementTree.fromstring(content).iter("{http://www.w3.org/2000/svg}text")
+    return "\n".join("".join(text.itertext()) for text in texts)
+
+
+def workbook(findings):
+    return openpyxl.load_workbook(io.BytesIO(present.document(findings, "xlsx").content))
+
+
+def shared_texts(findings):
+    made = {kind: present.document(findings, kind).content for kind in ("docx", "html", "zip")}
+    cells = (cell for sheet in workbook(findings) for row in sheet.values for cell in row)
+    found = {"docx": word_text(made["docx"]), "html": html_text(made["html"].decode())}
+    found["xlsx"] = "\n".join(map(str, cells))
+    with zipfile.ZipFile(io.BytesIO(made["zip"])) as archive:
+        found["zip"] = "\n".join(archive.read(name).decode() for name in archive.namelist())
+    for figure in present.figures_of(findings):
+        found[figure] = svg_text(picture(findings, figure, None, 2, "svg").content)
+    return found

@@ -1,0 +1,61 @@
+"""What the verdict says in particular cases."""
+
+import re
+
+import numpy as np
+import pytest
+
+import engine
+from engine.present import Outcome
+from tests.cases import (
+    answer_to,
+    example_answer,
+    example_frame,
+    random_frame,
+    study_of,
+)
+from tests.questions.strata.test_answer import INTERVAL
+
+pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
+
+
+def test_the_trial_says_first_that_the_drug_works():
+    verdict = example_answer("pancreatitis_trial").verdict
+    assert verdict.outcome is Outcome.UNCONFIRMED
+    assert "(indomethacin vs placebo) goes with lower odds" in verdict.overall
+    assert re.search(INTERVAL, verdict.overall)[0].startswith("0.47 ")
+
+
+def test_the_verdict_says_what_a_ratio_or_an_average_hides():
+    assert "widest in 55+ km/h" in example_answer("road_crashes").verdict.details[1]
+    assert example_answer("blood_pressure").verdict.overall.endswith("hides opposite effects.")
+    few = example_frame("pancreatitis_trial").sample(110, random_state=1)
+    roles = {"family": "logistic", "outcome": "pancreatitis", "focus": "treatment"}
+    verdict = answer_to(engine.prepare(few, stratum="sex", **roles)).verdict
+    assert verdict.outcome is Outcome.CANNOT_TELL
+    assert verdict.overall.endswith("room for a large effect.")
+
+
+def test_two_strata_have_one_p_for_their_one_comparison():
+    roles = {"family": "linear", "outcome": "systolic_bp", "stratum": "sex", "covariates": ["age"]}
+    evidence = answer_to(engine.prepare(example_frame("blood_pressure"), **roles)).evidence
+    assert {*evidence.cells["p_adjusted"], *evidence.covariates["p_adjusted"]} == {
+        evidence.p_global
+    }
+    assert evidence.p_global < 1e-20
+
+
+def test_counts_leave_out_an_arm_that_is_not_compared():
+    frame = random_frame("logistic", (90, 60), 1).assign(arm=["a", "b", "c"] * 50)
+    term = answer_to(study_of(frame, "logistic", focus="arm")).term(0)
+    events = frame.groupby("arm")["y"].sum()
+    assert term.counts == f"{events['b']}/50 vs {events['a']}/50"
+
+
+def test_a_level_does_not_wear_the_mark_of_its_covariate():
+    rng = np.random.default_rng(0)
+    frame = random_frame("linear", (300,) * 3, 1).assign(arm=rng.choice(list("abc"), 900))
+    frame["y"] = rng.normal(size=900) + 2 * (frame["arm"] == "c") * (frame["site"] == "s0")
+    answer = answer_to(study_of(frame, "linear", focus="arm", covariates=[]))
+    assert [answer.term(j).differs for j in (0, 1)] == [False, True]
+    assert answer.leading == (1, 0)

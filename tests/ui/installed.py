@@ -1,0 +1,16 @@
+"""Opens an example in an installed app: python -m tests.ui.installed URL"""
+
+import sys
+
+from playwright.sync_api import sync_playwright
+
+from tests.ui.conftest import find_browser, launch, wait_for
+from tests.ui.visitor import Visitor
+
+if __name__ == "__main__":
+    wait_for(sys.argv[1])
+    with sync_playwright() as playwright:
+        user = Visitor(launch(playwright, find_browser()), sys.argv[1])
+        user.open_example("road_crashes")
+        user.sees("The effect of seat_belt differs by speed_change")
+        user.close()

@@ -1,0 +1,69 @@
+"""Names, the threshold and the figures for print, on the Report page."""
+
+import json
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import engine
+from engine.data.examples import EXAMPLES
+from tests.files import svg_text, word_text
+from tests.ui.test_question import TRIAL
+
+
+def fill(user, field, text):
+    field.fill(text)
+    user.page.keyboard.press("Enter")
+    user.settle()
+
+
+def test_names_reach_every_page_and_come_back_with_the_analysis(user, tmp_path):
+    user.open_example("pancreatitis_trial")
+    expect(user.figure("forest")).to_contain_text("Case")
+    user.go("Report")
+    user.expand("Names for the reader")
+    fill(user, user.page.get_by_placeholder("site"), "Hospital")
+    user.press("Name its 4 values")
+    fill(user, user.page.get_by_placeholder("Indiana"), "<b>IU</b> $x$")
+    user.page.keyboard.press("Escape")
+    figure = svg_text(user.download("SVG", tmp_path).read_bytes())
+    assert "<b>IU</b> $x$" in figure
+    assert "Case" not in figure
+    user.expand("Change what is withheld")
+    fill(user, user.page.get_by_role("spinbutton"), "1")
+    report = word_text(user.download("Report (Word)", tmp_path).read_bytes())
+    assert "differ by Hospital" in report
+    assert "Case" in report
+    saved = user.download("Analysis (JSON)", tmp_path).read_bytes()
+    assert json.loads(saved)["fewest"] == 1
+    for page, key in (("Heterogeneity", "forest"), ("Paths", "path_map")):
+        user.go(page)
+        expect(user.figure(key)).to_contain_text("IU</b>")
+        assert "Out of date" not in user.text()
+    user.go("Model")
+    user.sees("Hospital (site)")
+
+    user.start_over()
+    user.expand("Repeat a saved analysis")
+    user.upload("analysis.json", saved, key="saved")
+    user.upload("trial.csv", TRIAL)
+    expect(user.verdict()).to_contain_text("by Hospital")
+
+
+@pytest.mark.parametrize(
+    ("focus", "longest"), [(None, "may be chance"), ("sex", "adjuster, not tested")]
+)
+def test_no_label_runs_off_a_figure_of_the_report(browser, tmp_path, focus, longest):
+    example = EXAMPLES["blood_pressure"]
+    roles = example.roles | {"covariates": ["sex", "bmi", "smoking"], "focus": focus}
+    fit = engine.fit(engine.prepare(pd.read_csv(example.path), **roles))
+    engine.export(fit, tmp_path / "report.html")
+    with browser.new_page() as page:
+        page.goto((tmp_path / "report.html").as_uri())
+        page.locator(".main-svg").get_by_text(longest).first.wait_for()
+        cut = page.locator(".main-svg text").evaluate_all(
+            """labels => labels.filter(label => label.getBoundingClientRect().right
+                > label.closest("svg").getBoundingClientRect().right).map(e => e.textContent)"""
+        )
+    assert cut == []

@@ -1,0 +1,73 @@
+"""From a table to the subgroup forest, and on to one of its factors."""
+
+import json
+
+from playwright.sync_api import expect
+
+from tests.ui.test_question import TRIAL
+from tests.ui.visitor import LAPTOP
+
+
+def test_from_an_upload_to_the_forest_in_five_choices(user, tmp_path):
+    user.upload("trial.csv", TRIAL)
+    user.press("Ask your question")
+    user.ask("For whom")
+    user.pick("outcome", "pancreatitis")
+    user.pick("focus", "treatment")
+    user.press("usable factors")
+    user.press("Draw the forest")
+    expect(user.verdict()).to_contain_text("adjusted for 10 factors")
+    expect(user.figure("subgroups")).to_contain_text("27/295")
+    user.page.get_by_text("As risk differences").click()
+    expect(user.figure("subgroups")).to_contain_text("−7.8 (−13.1 to −2.5)")
+
+    user.press("mark the planned ones")
+    user.expand("Planned factors")
+    user.pick("planned", "site")
+    user.page.get_by_role("textbox", name="Split age at").fill("40; 60")
+    user.page.keyboard.press("Enter")
+    user.settle()
+    user.press("Draw the forest")
+    expect(user.figure("subgroups")).to_contain_text("PLANNED IN ADVANCE")
+    expect(user.figure("subgroups")).to_contain_text("40 to <60")
+
+    user.go("Report")
+    assert "EXPLORATORY" in user.download("Report (HTML)", tmp_path).read_text(encoding="utf-8")
+    saved = user.download("Analysis (JSON)", tmp_path).read_bytes()
+    assert json.loads(saved)["roles"]["planned"] == {"site": None}
+    user.start_over()
+    user.expand("Repeat a saved analysis")
+    user.upload("analysis.json", saved, key="saved")
+    user.upload("trial.csv", TRIAL)
+    expect(user.figure("subgroups")).to_contain_text("40 to <60")
+
+
+def test_the_arms_names_stay_apart_in_a_narrow_window(user):
+    user.resize((1000, 900))
+    user.widget("example_subgroups").get_by_role("button").click()
+    user.draws("subgroups")
+    headings = user.figure("subgroups").locator(".annotation-text")
+    left, right = (headings.filter(has_text=arm).bounding_box() for arm in ("indomet", "placebo"))
+    assert right["x"] - (left["x"] + left["width"]) > 5
+
+
+def test_the_example_opens_on_its_answer_and_a_click_opens_a_factor(user):
+    user.resize(LAPTOP)
+    user.widget("example_subgroups").get_by_role("button").click()
+    expect(user.figure("subgroups").get_by_text("20/229")).to_be_in_viewport()
+    expect(user.verdict()).to_be_in_viewport(ratio=1)
+    for name, stratum in (("age", "≥45"), ("sex", "female")):
+        user.settle()
+        box = user.figure("subgroups").get_by_text(name, exact=True).bounding_box()
+        user.page.mouse.move(box["x"] + 12, box["y"] + box["height"] / 2)
+        user.page.wait_for_timeout(200)
+        user.page.mouse.down()
+        user.page.mouse.up()
+        expect(user.figure("forest")).to_contain_text(stratum)
+        expect(user.verdict()).to_contain_text(f"{name} is one of 10 factors")
+        user.go("Subgroups")
+        assert "Out of date" not in user.text()
+    user.expand("This figure as a table")
+    expect(user.page.get_by_test_id("stExpander").get_by_test_id("stDataFrame")).to_be_visible()
+    user.go("Report")
+    user.sees("The subgroup forest")
