@@ -26,7 +26,7 @@ from engine.questions.strata.comparison import DEFAULT_METHODS
 from engine.questions.subgroups.factors import Factor, Trial, prepare_trial
 from engine.reading.alphabets import ENCODINGS
 from engine.reading.delimited import SEPARATORS
-from engine.reading.notes import Note, with_offer
+from engine.reading.notes import with_offer
 from engine.reading.options import BY_COLUMN, TYPES
 from engine.saved.analysis import note_data, reopen
 
@@ -51,7 +51,6 @@ __all__ = [
     "Example",
     "Factor",
     "Method",
-    "Note",
     "Repeats",
     "Settings",
     "Trial",

@@ -5,7 +5,7 @@ import streamlit as st
 
 from engine import Table
 from engine.present import counted
-from engine.suggest import BY_COLUMN, ENCODINGS, SEPARATORS, TYPES, Note, with_offer
+from engine.suggest import BY_COLUMN, ENCODINGS, SEPARATORS, TYPES, with_offer
 from ui.recipes import Choices, Source
 from ui.state import Visit
 from ui.text import literal, show_notes
@@ -28,14 +28,12 @@ def show_doubts(visit: Visit, source: Source, table: Table) -> None:
         source.reading = with_offer(source.reading, offer)
         visit.load(source)
 
-    def weight(doubt: str) -> bool:
-        return not (isinstance(doubt, Note) and doubt.caveat)
-
-    shown = sorted(table.doubts, key=weight)[:MOST_DOUBTS]
-    for place, doubt in enumerate(shown):
-        offers = doubt.offers if isinstance(doubt, Note) and not source.error else {}
+    gravest_first = sorted(table.reading_doubts, key=lambda doubt: doubt.caveat is None)
+    shown = [doubt.text for doubt in gravest_first[:MOST_DOUBTS]]
+    for place, doubt in enumerate(gravest_first[:MOST_DOUBTS]):
+        offers = {} if source.error else doubt.offers
         with st.container(gap="xsmall"):
-            show_notes([doubt], serious=True)
+            show_notes([doubt.text], serious=True)
             row = st.container(horizontal=True) if offers else st
             for number, (label, offer) in enumerate(offers.items()):
                 row.button(literal(label), f"offer_{place}_{number}", on_click=take, args=[offer])

@@ -12,7 +12,7 @@ from engine.columns import limits
 from engine.errors import InputError
 from engine.prose import listing
 from engine.reading.native.contents import Contents, Job
-from engine.reading.notes import Notes
+from engine.reading.notes import ReadingLog
 from engine.reading.options import ReadOptions, Report
 
 NAMES = {
@@ -53,7 +53,7 @@ def read_binary(
     data: bytes,
     options: ReadOptions,
     catalogue: bytes | None,
-    notes: Notes,
+    notes: ReadingLog,
     report: Report,
 ) -> Contents:
     most = limits.ROWS, limits.CELLS, limits.UNPACKED_BYTES

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from engine.reading import date_columns
 from engine.reading.columns import TextColumn
-from engine.reading.notes import Notes
+from engine.reading.notes import ReadingLog
 from engine.reading.options import ReadOptions
 from engine.reading.texts import distinct_texts
 
@@ -17,7 +17,7 @@ def type_columns(
     cells: Iterable[tuple[str, pa.Array]],
     separator: str | None,
     options: ReadOptions,
-    notes: Notes,
+    notes: ReadingLog,
     in_workbook: bool = False,
 ) -> dict[str, Any]:
     """A workbook's own numbers have a decimal point, whatever its text cells have."""

@@ -12,10 +12,11 @@ from engine.arrays import Bools, Floats, Ints
 from engine.columns.kinds import kind_of
 from engine.columns.levels import natural_key
 from engine.columns.missing_codes import missing_code_note, missing_codes
+from engine.notes import Column, Phrase
 from engine.prose import counted, listing
 from engine.reading.absence import count_as_missing, keep_as_written, means_no_answer
 from engine.reading.grid import matches
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 from engine.reading.numbers import SIGNS, read_numbers
 from engine.reading.options import ReadOptions
 from engine.reading.precision import as_typed
@@ -31,7 +32,7 @@ def numbers_named(values: Sequence[object]) -> Floats:
 
 
 def note_missing_codes(
-    name: str, values: Floats, counts: Ints, options: ReadOptions, notes: Notes
+    name: str, values: Floats, counts: Ints, options: ReadOptions, notes: ReadingLog
 ) -> None:
     settled = [str(value) for value in options.keep.get(name, ())]
     settled += [str(value) for value in notes.offered_as_missing(name)]
@@ -41,7 +42,9 @@ def note_missing_codes(
             notes.doubt(missing_code_note(name, code, rows), name, offers=offers)
 
 
-def note_no_answers(name: str, labels: Sequence[str], options: ReadOptions, notes: Notes) -> None:
+def note_no_answers(
+    name: str, labels: Sequence[str], options: ReadOptions, notes: ReadingLog
+) -> None:
     """For labels that stay categories, and may mean that there is no value."""
     settled = {
         str(value) for value in (*options.keep.get(name, ()), *options.missing.get(name, ()))
@@ -74,16 +77,16 @@ class TextColumn:
         if not values:
             return np.zeros(len(texts.empty), dtype=bool)
         read, named = numbers.under(numbers.evident_mark or "."), numbers_named(values)
-        same_number = np.isin(read, named) | np.isin(as_typed(self.name, read, Notes()), named)
+        same_number = np.isin(read, named) | np.isin(as_typed(self.name, read, ReadingLog()), named)
         same_text = pd.Series(texts.written, dtype="str").isin(map(str, values)).to_numpy()
         return same_text | (same_number & ~texts.zero_led)  # 01 is not 1
 
     def tally(self, which: Bools) -> str:
         return f"{listing(self.texts.among(which), 4)} ({counted(self.counts[which].sum(), 'row')})"
 
-    def note_absent(self, read: Bools, notes: Notes) -> None:
+    def note_absent(self, read: Bools, notes: ReadingLog) -> None:
         if (absent := ~read & ~self.marked).any():
-            notes.add(f"In “{self.name}”, {self.tally(absent)} counts as missing.")
+            notes.note(f"In “{self.name}”, {self.tally(absent)} counts as missing.")
 
     def values(self, mark: str, either: bool) -> Floats:
         """Each text as a number. With `either`, cells may differ in their decimal mark."""
@@ -92,7 +95,9 @@ class TextColumn:
             values = np.where(np.isnan(values), np.fmin(numbers.point, numbers.comma), values)
         return values
 
-    def as_numbers(self, values: Floats, mark: str, sure: bool, notes: Notes) -> np.ndarray | None:
+    def as_numbers(
+        self, values: Floats, mark: str, sure: bool, notes: ReadingLog
+    ) -> np.ndarray | None:
         """None unless the column is numbers. `sure` says that the file settles the mark."""
         values = self._with_durations(values, notes)
         numeric = ~np.isnan(values) & ~self.marked
@@ -107,7 +112,7 @@ class TextColumn:
         note_missing_codes(self.name, values, self.counts, self.options, notes)
         return whole_if_possible(values)[self.codes]
 
-    def _with_durations(self, values: Floats, notes: Notes) -> Floats:
+    def _with_durations(self, values: Floats, notes: ReadingLog) -> Floats:
         hours, timed = self.texts.hours, np.isfinite(self.texts.hours) & ~self.marked
         if not timed.any() or self.wanted not in (None, "number"):
             return values
@@ -124,7 +129,7 @@ class TextColumn:
                 )
                 return values
         i = int(timed.argmax())
-        notes.add(
+        notes.note(
             f"“{self.name}” holds durations, given in hours: “{self.texts[i].removeprefix('0')}” "
             f"is {hours[i]:.4g}. If they are minutes and seconds, that is in minutes.",
             self.name,
@@ -132,7 +137,7 @@ class TextColumn:
         )
         return np.where(timed, hours, values)
 
-    def as_mixed(self, values: Floats, notes: Notes) -> Any:
+    def as_mixed(self, values: Floats, notes: ReadingLog) -> Any:
         """None unless the column is a quantity with some words in it."""
         numeric = ~np.isnan(values) & ~self.marked
         words = ~numeric & ~self.blank & ~self.marked
@@ -152,7 +157,7 @@ class TextColumn:
         )
         return mixed
 
-    def _coded(self, numeric: Bools, notes: Notes) -> bool:
+    def _coded(self, numeric: Bools, notes: ReadingLog) -> bool:
         if (codes := numeric & self.texts.code_like).any():
             notes.doubt(
                 f"“{self.name}” has values such as “{self.texts[int(codes.argmax())]}”, so it is "
@@ -162,7 +167,7 @@ class TextColumn:
             )
         return bool(codes.any())
 
-    def _note_mark(self, numeric: Bools, mark: str, sure: bool, notes: Notes) -> None:
+    def _note_mark(self, numeric: Bools, mark: str, sure: bool, notes: ReadingLog) -> None:
         point, comma, plain = self.texts.numbers
         if mark != ".":
             shown = numeric & np.isfinite(comma) & (point != comma)
@@ -173,7 +178,7 @@ class TextColumn:
             value, other = (point[i], comma[i]) if mark == "." else (comma[i], point[i])
             text = f"In “{self.name}”, “{self.texts[i]}” is read as {value:.15g}."
             if sure or np.isnan(other):
-                notes.add(text)
+                notes.note(text)
             else:
                 notes.doubt(
                     f"{text} It could be {other:.15g}: if so, set the decimal mark.",
@@ -181,12 +186,12 @@ class TextColumn:
                     offers={f"It is {other:.15g}": {"decimal": {self.name: ",."[mark == ","]}}},
                 )
 
-    def _note_signs(self, values: Floats, numeric: Bools, notes: Notes) -> None:
+    def _note_signs(self, values: Floats, numeric: Bools, notes: ReadingLog) -> None:
         if not (fancy := numeric & ~self.texts.numbers.plain).any():
             return
         written = "".join(self.texts.among(fancy))
         if signs := [sign for sign in SIGNS if sign in written]:
-            notes.add(f"In “{self.name}”, the sign {listing(signs)} is dropped from the numbers.")
+            notes.note(f"In “{self.name}”, the sign {listing(signs)} is dropped from the numbers.")
         bare = numeric & ~fancy & (values != 0)
         if (
             "%" in signs
@@ -197,10 +202,12 @@ class TextColumn:
                 f"“{self.name}” has percentages, and also {self.tally(bare)} with no sign. If "
                 "those are fractions, they are 100 times too small: correct them in the file.",
                 self.name,
-                caveat=f"{self.name} seems to mix percentages with fractions.",
+                caveat=Phrase(
+                    "{column} seems to mix percentages with fractions.", column=Column(self.name)
+                ),
             )
 
-    def as_labels(self, notes: Notes) -> Any:
+    def as_labels(self, notes: ReadingLog) -> Any:
         absent, texts = self.texts.missing & self.blank, self.texts.written
         if absent.any():
             notes.doubt(
@@ -221,11 +228,11 @@ class TextColumn:
             return pd.Categorical(labels, sorted(labels.dropna().unique(), key=natural_key))
         return labels
 
-    def _one_spelling(self, gone: Bools, notes: Notes) -> list[str]:
+    def _one_spelling(self, gone: Bools, notes: ReadingLog) -> list[str]:
         texts = [unicodedata.normalize("NFC", text) for text in self.texts.written.to_pylist()]
         free = np.flatnonzero(~gone & ~self.kept).tolist()
         if merged := usual_spellings((texts[i], int(self.counts[i])) for i in free):
-            notes.add(
+            notes.note(
                 f"In “{self.name}”, {listing(merged, 4)} differ from another label only in case, "
                 "spacing or a full stop, and were merged with it. Keep them as written to undo "
                 "this."

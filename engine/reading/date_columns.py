@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.columns.names import names_birth
+from engine.notes import Column, Phrase
 from engine.prose import counted, listing
 from engine.reading.columns import TextColumn
 from engine.reading.dates import (
@@ -17,7 +18,7 @@ from engine.reading.dates import (
     day_of_month,
     numbers_as_dates,
 )
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 
 
 def _in_words(seconds: float) -> str:
@@ -58,7 +59,11 @@ def shared_order(columns: Sequence[TextColumn]) -> str | None:
 
 
 def as_dates(
-    column: TextColumn, values: Floats, shared: str | None, suspects: Sequence[str], notes: Notes
+    column: TextColumn,
+    values: Floats,
+    shared: str | None,
+    suspects: Sequence[str],
+    notes: ReadingLog,
 ) -> np.ndarray | None:
     """None unless the column is dates. `values` are its texts as numbers."""
     name, dates, insisted = column.name, column.texts.dates, column.wanted == "date"
@@ -84,7 +89,7 @@ def as_dates(
     if swapped or name in suspects:
         seconds = _swap_back(column, seconds, swapped, suspects, notes)
     if (dates.short_year & read).any():
-        notes.add(
+        notes.note(
             f"In “{name}”, two-digit years are read as {1901 + CENTURY_PIVOT} to "
             f"{2000 + CENTURY_PIVOT}."
         )
@@ -92,11 +97,11 @@ def as_dates(
 
 
 def _note_order(
-    column: TextColumn, seconds: Floats, i: int, shared: str | None, notes: Notes
+    column: TextColumn, seconds: Floats, i: int, shared: str | None, notes: ReadingLog
 ) -> None:
     text = f"In “{column.name}”, “{column.texts[i]}” is read as {_in_words(seconds[i])}."
     if column.texts.dates.evident_order:
-        notes.add(text)
+        notes.note(text)
         return
     other, first = ("dmy", "day") if shared == "mdy" else ("mdy", "month")
     notes.doubt(
@@ -108,17 +113,17 @@ def _note_order(
 
 
 def _swap_back(
-    column: TextColumn, seconds: Floats, asked: bool, suspects: Sequence[str], notes: Notes
+    column: TextColumn, seconds: Floats, asked: bool, suspects: Sequence[str], notes: ReadingLog
 ) -> Floats:
     name, full = column.name, _could_be_swapped(column.texts.dates) & ~column.marked
     meant = seconds.copy()
     meant[full] = day_and_month_swapped(seconds[full])
     if not (moved := full & (meant != seconds)).any():
-        notes.add(f"In “{name}”, no date can have had its day and month swapped.")
+        notes.note(f"In “{name}”, no date can have had its day and month swapped.")
         return seconds
     i, rows = int(moved.argmax()), counted(column.counts[moved].sum(), "row")
     if asked:
-        notes.add(
+        notes.note(
             f"In “{name}”, day and month were swapped back in {rows}: {_in_words(seconds[i])} "
             f"became {_in_words(meant[i])}."
         )
@@ -130,12 +135,16 @@ def _swap_back(
         f"{listing(suspects)}.",
         name,
         offers={"Swap them back": {"date_order": dict.fromkeys(suspects, "swapped")}},
-        caveat=f"Day and month seem to be swapped in some dates of {name}.",
+        caveat=Phrase(
+            "Day and month seem to be swapped in some dates of {column}.", column=Column(name)
+        ),
     )
     return seconds
 
 
-def settle_centuries(typed: dict[str, Any], columns: Sequence[TextColumn], notes: Notes) -> None:
+def settle_centuries(
+    typed: dict[str, Any], columns: Sequence[TextColumn], notes: ReadingLog
+) -> None:
     """Nobody is born years after the other dates in their row."""
     dated = {n: v for n, v in typed.items() if isinstance(v, np.ndarray) and v.dtype.kind == "M"}
     events = [values for name, values in dated.items() if not names_birth(name)]

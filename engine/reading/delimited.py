@@ -15,14 +15,14 @@ import pyarrow as pa
 from engine.columns import limits
 from engine.errors import InputError
 from engine.reading.grid import Grid
-from engine.reading.notes import Notes
+from engine.reading.notes import ReadingLog
 from engine.reading.options import Report
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas", " ": "spaces"}
 _CHUNK = 300_000  # cells held as Python strings at a time
 
 
-def split_text(text: str, separator: str | None, notes: Notes, report: Report) -> Grid:
+def split_text(text: str, separator: str | None, notes: ReadingLog, report: Report) -> Grid:
     """Cut text into cells, detecting the separator unless it is given or declared."""
     text = text.replace("\r\r\n", "\n")  # Windows line ends that were converted twice
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
@@ -30,7 +30,7 @@ def split_text(text: str, separator: str | None, notes: Notes, report: Report) -
     if separator is None:
         separator = _detect(text[:200_000])
         if separator != ",":
-            notes.add(f"Columns are separated by {SEPARATORS[separator]}.")
+            notes.note(f"Columns are separated by {SEPARATORS[separator]}.")
     if '"' not in text:  # else a line break may be inside a cell, and rows are counted as read
         limits.check_shape(_lines(text) - 100)  # allowing for titles and notes
     try:

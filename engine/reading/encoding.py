@@ -8,7 +8,7 @@ import charset_normalizer
 from engine.errors import InputError
 from engine.prose import counted
 from engine.reading.alphabets import ENCODINGS, other_readings
-from engine.reading.notes import Notes
+from engine.reading.notes import ReadingLog
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -30,7 +30,7 @@ _GARBLED = re.compile(
 )
 
 
-def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
+def decode(data: bytes, encoding: str | None, notes: ReadingLog) -> str:
     """Decode a text file, detecting the encoding unless it is given."""
     if not encoding and not _declared(data) and (text := _nearly_utf8(data, notes)) is not None:
         return _tidy(text)
@@ -60,7 +60,7 @@ def _tidy(text: str) -> str:
     return text
 
 
-def _nearly_utf8(data: bytes, notes: Notes) -> str | None:
+def _nearly_utf8(data: bytes, notes: ReadingLog) -> str | None:
     """The text if it is UTF-8, but for at most a few stray bytes."""
     text = data.decode("utf-8", "replace")
     if not (stray := text.count("\ufffd") - data.count("\ufffd".encode())):
@@ -93,7 +93,7 @@ def _declared(data: bytes) -> str | None:
     return None
 
 
-def _guess(data: bytes, notes: Notes) -> str:
+def _guess(data: bytes, notes: ReadingLog) -> str:
     _require_text(data[:100_000].decode("latin-1"))
     found = re.finditer(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", data)
     words = list(dict.fromkeys(match[0] for match, _ in zip(found, range(5000), strict=False)))

@@ -10,7 +10,7 @@ from engine.arrays import Ints
 from engine.reading.cell_kinds import NUMBER, SAMPLE, Profile, quote
 from engine.reading.grid import Grid, matches
 from engine.reading.header import KEEP_ROWS, MOST_REMARKS
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 from engine.reading.totals import adds_up, is_mean, note_subtotals, numbers_down_to, towers
 
 _SUMMARY = re.compile(r"(grand )?(?P<word>totals?|sum|mean|average)\b", re.IGNORECASE)
@@ -125,7 +125,7 @@ class _Footer:
         return any(_SUMMARY.match(text) for text in above.to_pylist())
 
 
-def without_footer(grid: Grid, rows: Ints, notes: Notes) -> Ints:
+def without_footer(grid: Grid, rows: Ints, notes: ReadingLog) -> Ints:
     if len(rows) < 2:
         return rows
     footer = _Footer(grid, rows)
@@ -136,9 +136,9 @@ def without_footer(grid: Grid, rows: Ints, notes: Notes) -> Ints:
             f"{text} If a patient is among them, keep them.", offers=KEEP_ROWS, change=change
         )
     elif end < len(rows):
-        notes.add(text, change=change)
+        notes.note(text, change=change)
     elif change:
         last = quote(grid, rows[-1:])
-        notes.add(f"The last row is no total of the others, and is kept: {last}.", change=change)
+        notes.note(f"The last row is no total of the others, and is kept: {last}.", change=change)
     note_subtotals(grid, rows[:end], notes)
     return rows[:end]

@@ -12,13 +12,13 @@ from engine.prose import listing
 from engine.reading.absence import MISSING
 from engine.reading.cell_kinds import NUMBER, SAMPLE, Profile, like_ids, quote
 from engine.reading.grid import Grid, matches
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 
 MOST_REMARKS = 30
 KEEP_ROWS = {"Keep these rows": {"all_rows": True}}
 
 
-def first_header(grid: Grid, rows: Ints, asked: int | None, notes: Notes) -> int | None:
+def first_header(grid: Grid, rows: Ints, asked: int | None, notes: ReadingLog) -> int | None:
     """The first row that is full enough, unless it looks like data."""
     if asked == 0:
         return None
@@ -103,7 +103,7 @@ def with_groups(grid: Grid, header: int, names: list[str]) -> list[str] | None:
     return joined if len(set(named)) == len(named) else None
 
 
-def subheadings(grid: Grid, rows: Ints, notes: Notes) -> tuple[int, list[str]]:
+def subheadings(grid: Grid, rows: Ints, notes: ReadingLog) -> tuple[int, list[str]]:
     """How many rows under the header hold units, questions or a survey tool's own codes, and the
     first of them, which says what the columns mean."""
     top, change = grid.block(rows[:SAMPLE]), Change("rows of headings")
@@ -111,7 +111,7 @@ def subheadings(grid: Grid, rows: Ints, notes: Notes) -> tuple[int, list[str]]:
     if coded.any():
         count = int(coded.argmax()) + 1
         text = f"Skipped under the header, as a survey's headings: {quote(grid, rows[:count])}."
-        notes.add(text, change=change)
+        notes.note(text, change=change)
         return count, top[0].tolist() if count > 1 else []
     possible = (n for n in (3, 2, 1) if len(top) >= n + 4)
     count = next((n for n in possible if all(_describes(r, top[n:]) for r in top[:n])), 0)
@@ -143,7 +143,7 @@ def _describes(row: np.ndarray, body: np.ndarray) -> bool:
     return not all(text.lower() in MISSING for text in written)
 
 
-def usable_names(names: list[str], notes: Notes) -> list[str]:
+def usable_names(names: list[str], notes: ReadingLog) -> list[str]:
     """Give blank and repeated column names ones of their own."""
     tidy = [" ".join(unicodedata.normalize("NFC", name).split()) for name in names]
     taken, result, changed = set(tidy), list[str](), []
@@ -159,5 +159,5 @@ def usable_names(names: list[str], notes: Notes) -> list[str]:
         seen.add(name)
         result.append(name)
     if changed:
-        notes.add(f"Columns with a blank or repeated name are called {listing(changed)}.")
+        notes.note(f"Columns with a blank or repeated name are called {listing(changed)}.")
     return result

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from engine.columns.levels import natural_key, plain
-from engine.columns.missing_codes import code_in_use
+from engine.columns.missing_codes import code_in_use_phrase
 from engine.prose import counted, listing
 from engine.reading.absence import count_as_missing, keep_as_written, means_no_answer
 from engine.reading.columns import note_no_answers
 from engine.reading.native.contents import Variable
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 from engine.reading.options import ReadOptions
 
 MOST_UNLABELLED = 10  # with more distinct values than this, a partly labelled column is a quantity
 
 
 def without_declared(
-    column: pd.Series, variable: Variable, options: ReadOptions, notes: Notes
+    column: pd.Series, variable: Variable, options: ReadOptions, notes: ReadingLog
 ) -> pd.Series:
     name, absent = variable.name, np.zeros(len(column), dtype=bool)
     for low, high in variable.declared:
@@ -30,7 +30,7 @@ def without_declared(
     if not codes:
         return column
     absent = column.isin(codes).to_numpy()
-    notes.add(
+    notes.note(
         f"In “{name}”, {listing(codes, 4)} ({counted(absent.sum(), 'row')}) counts as missing, as "
         "the file declares.",
         name,
@@ -77,7 +77,7 @@ def _belongs(code: Any, unlabelled: Sequence[Any], anchors: Mapping[Any, str]) -
 
 
 def with_labels(
-    column: pd.Series, variable: Variable, options: ReadOptions, notes: Notes
+    column: pd.Series, variable: Variable, options: ReadOptions, notes: ReadingLog
 ) -> pd.Series:
     """Categories if the labels name groups, and numbers if they only annotate a quantity."""
     name, wanted = variable.name, options.types.get(variable.name)
@@ -114,16 +114,18 @@ def with_labels(
         former = "number" if column.dtype.kind == "f" else None
         values = dict(zip(map(str, codes), texts, strict=True))
         change = Change("value labels", values=values, former_type=former)
-        notes.add(f"“{name}” is read with its labels, {listing(texts, 4)}.", name, change=change)
+        notes.note(f"“{name}” is read with its labels, {listing(texts, 4)}.", name, change=change)
     return levels
 
 
-def _note_quantity(variable: Variable, met: Mapping[Any, str], scale: bool, notes: Notes) -> None:
+def _note_quantity(
+    variable: Variable, met: Mapping[Any, str], scale: bool, notes: ReadingLog
+) -> None:
     changed = scale and "value_labels" not in variable.once_ignored
     if met or changed:
         meanings = f" ({listing([f'{code} = {text}' for code, text in met.items()], 4)})"
         values = {text: code for code, text in met.items()}
-        notes.add(
+        notes.note(
             f"“{variable.name}” is read as numbers, since only some of its values have labels"
             f"{meanings * bool(met)}. If they are groups, set its type to category.",
             variable.name,
@@ -133,7 +135,7 @@ def _note_quantity(variable: Variable, met: Mapping[Any, str], scale: bool, note
         )
 
 
-def _doubt_codes(name: str, suspects: Mapping[Any, str], rows: int, notes: Notes) -> None:
+def _doubt_codes(name: str, suspects: Mapping[Any, str], rows: int, notes: ReadingLog) -> None:
     if suspects:
         meanings = listing([f"{code} = {text}" for code, text in suspects.items()], 4)
         notes.doubt(
@@ -141,5 +143,7 @@ def _doubt_codes(name: str, suspects: Mapping[Any, str], rows: int, notes: Notes
             "“not known”, mark it as missing.",
             name,
             offers=count_as_missing(name, list(map(str, suspects))),
-            caveat=code_in_use(name) * any(map(means_no_answer, suspects.values())),
+            caveat=code_in_use_phrase(name)
+            if any(map(means_no_answer, suspects.values()))
+            else None,
         )

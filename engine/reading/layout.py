@@ -12,7 +12,7 @@ from engine.reading import header as headers
 from engine.reading.cell_kinds import quote
 from engine.reading.footer import without_footer
 from engine.reading.grid import Grid, flags
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,9 @@ class Layout:
     renamed: dict[str, str]  # the first reader's names for the columns, where they were others
 
 
-def find_table(grid: Grid, header_row: int | None, notes: Notes, all_rows: bool = False) -> Layout:
+def find_table(
+    grid: Grid, header_row: int | None, notes: ReadingLog, all_rows: bool = False
+) -> Layout:
     rows = np.flatnonzero(grid.filled.any(axis=1))
     if not len(rows):
         raise InputError("The file is empty. Choose one with a header row and rows of data.")
@@ -51,11 +53,11 @@ def find_table(grid: Grid, header_row: int | None, notes: Notes, all_rows: bool 
         names, former = ["row", *names[:-1]], ["row", *former[:-1]]
 
     if gaps := int((~grid.filled[rows[0] : rows[-1]].any(axis=1)).sum()):
-        notes.add(f"Skipped {counted(gaps, 'empty row')}.")
+        notes.note(f"Skipped {counted(gaps, 'empty row')}.")
     valued = np.logical_or.reduce(grid.filled[rows])
     used = [j for j, name in enumerate(names) if name or valued[j]]
     if len(used) < len(names):
-        notes.add(f"Skipped {counted(len(names) - len(used), 'column')} with no name or values.")
+        notes.note(f"Skipped {counted(len(names) - len(used), 'column')} with no name or values.")
     columns = dict(zip(headers.usable_names([names[j] for j in used], notes), used, strict=True))
     labels = {name: described[j] for name, j in columns.items() if described and described[j]}
     return Layout(rows, columns, labels, _renamed(former, columns, notes))
@@ -75,7 +77,9 @@ def _last_header_row(grid: Grid, first: int) -> int:
     return first if (beside != "").any() and named[0] not in left[top == first] else last
 
 
-def _names(grid: Grid, rows: Ints, header: int, notes: Notes, sure: bool) -> tuple[int, list[str]]:
+def _names(
+    grid: Grid, rows: Ints, header: int, notes: ReadingLog, sure: bool
+) -> tuple[int, list[str]]:
     """The header's last row, and the names that all its rows give."""
     first, header = header, _last_header_row(grid, header)
     names, above, joined = grid.row(header), rows[rows < first], False
@@ -91,35 +95,37 @@ def _names(grid: Grid, rows: Ints, header: int, notes: Notes, sure: bool) -> tup
         names, above, joined = grouped, above[above != header - 1], True
     if joined or (header > first and grid.filled[header].any()):
         last = next(filter(None, reversed(names)), "")
-        notes.add(f"The header takes two lines, which were joined in names such as “{last}”.")
+        notes.note(f"The header takes two lines, which were joined in names such as “{last}”.")
     if len(above):
-        (notes.add if sure else notes.doubt)(
+        (notes.note if sure else notes.doubt)(
             f"The header is on line {grid.lines[first]}. Skipped above it: {quote(grid, above)}."
         )
     return header, names
 
 
-def _renamed(former: list[str], columns: dict[str, int], notes: Notes) -> dict[str, str]:
-    before = headers.usable_names([former[j] for j in columns.values()], Notes())
+def _renamed(former: list[str], columns: dict[str, int], notes: ReadingLog) -> dict[str, str]:
+    before = headers.usable_names([former[j] for j in columns.values()], ReadingLog())
     renamed = {then: now for then, now in zip(before, columns, strict=True) if then != now}
     if renamed:
-        notes.add(
+        notes.note(
             f"The header names {listing(renamed.values())}.",
             change=Change("the columns' names", names=renamed),
         )
     return renamed
 
 
-def _without_repeats(grid: Grid, header: int, rows: Ints, notes: Notes) -> Ints:
+def _without_repeats(grid: Grid, header: int, rows: Ints, notes: ReadingLog) -> Ints:
     repeats = rows
     for j, name in enumerate(grid.row(header)):
         if not len(repeats := repeats[flags(pc.equal(grid.column(repeats, j), name))]):
             return rows
-    notes.add(f"Skipped {counted(len(repeats), 'repeat')} of the header among the rows.")
+    notes.note(f"Skipped {counted(len(repeats), 'repeat')} of the header among the rows.")
     return rows[~np.isin(rows, repeats)]
 
 
-def _has_row_names(grid: Grid, header: int, rows: Ints, names: list[str], notes: Notes) -> bool:
+def _has_row_names(
+    grid: Grid, header: int, rows: Ints, names: list[str], notes: ReadingLog
+) -> bool:
     """Also refuses rows whose cells may have slipped into the wrong columns."""
     widths, expected = grid.widths, grid.widths[header]
     spilled = rows[grid.filled[rows, expected:].any(axis=1)]

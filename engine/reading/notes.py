@@ -1,78 +1,132 @@
-"""What the reader tells the user: its guesses, its doubts, and the choices that settle them."""
+"""What the reader tells the user: its guesses, its doubts, and the choices that settle them.
+
+Reading a file takes guesses, and each one that matters is noted. A guess that the file itself
+cannot settle is a *doubt*. A doubt usually comes with *offers*: arguments of `read_table` that
+would settle it the other way, which the Data page shows as buttons.
+
+A note may also carry a `Change`. The *first reader* is the one that wrote version 1 of the analysis
+file. Wherever a table differs from what that reader made of the same file, a `Change` must say so,
+because `saved/migration.py` brings old analyses up to date from them.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
-Offers = Mapping[str, Mapping[str, Any]]  # by what a button would say, arguments of `read_table`
+from engine.notes import Phrase
+
+# For the text of each button, the arguments of `read_table` that it stands for.
+Offers = Mapping[str, Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
 class Change:
-    """How a table differs from what the first reader made of the same file. An analysis that was
-    saved then is brought up to date from these."""
+    """One way in which a table differs from what the first reader made of the same file.
 
-    what: str  # a few words that hold nothing of a patient
-    names: Mapping[str, str] = field(default_factory=dict)  # of columns: then, and now
-    values: Mapping[str, object] = field(default_factory=dict)  # likewise, the former as text
-    factor: float = 1  # by which the numbers grew
-    single: bool = False  # they lost the noise of single precision
+    Attributes:
+        what: A few words for the kind of change. They hold nothing of a patient.
+        names: For each column that the first reader named otherwise, its present name.
+        values: For each value as the first reader gave it, written as text, its present value.
+        factor: The factor by which the column's numbers have grown.
+        single: Whether the column's numbers have lost the noise of single precision.
+        former_type: The type that the first reader gave the column, if it was another.
+    """
+
+    what: str
+    names: Mapping[str, str] = field(default_factory=dict)
+    values: Mapping[str, object] = field(default_factory=dict)
+    factor: float = 1
+    single: bool = False
     former_type: str | None = None
 
 
-class Note(str):
-    """A line of `Table.notes`. `caveat` is for a result that uses the column as it stands."""
+@dataclass(frozen=True)
+class ReadingNote:
+    """One guess of the reader, with what the app and a saved analysis need to know about it.
 
-    column: str | None
-    offers: Offers
-    caveat: str
-    change: Change | None
+    Attributes:
+        text: What the analyst is told. It may quote a patient's own values.
+        column: The column that it is about, if it is about one.
+        offers: The choices that would settle it otherwise.
+        caveat: Only a doubt that could reverse an answer has one. It joins the verdict of any
+            result that uses the column, and it quotes no value, so it can be shared.
+        change: How this makes the table differ from the first reader's.
+    """
 
-    def __new__(
-        cls,
+    text: str
+    column: str | None = None
+    offers: Offers = field(default_factory=dict)
+    caveat: Phrase | None = None
+    change: Change | None = None
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class ReadingLog:
+    """Collects the notes while a file is read. Each step of the reading is handed the same log.
+
+    Attributes:
+        notes: Every note so far, in order.
+        doubts: Those of them that the file itself cannot settle.
+    """
+
+    def __init__(self) -> None:
+        self.notes: list[ReadingNote] = []
+        self.doubts: list[ReadingNote] = []
+        self._offered_as_missing: dict[str, list[object]] = {}
+
+    def note(
+        self,
         text: str,
         column: str | None = None,
+        *,
         offers: Offers | None = None,
-        caveat: str = "",
         change: Change | None = None,
-    ) -> Self:
-        note = super().__new__(cls, text)
-        note.column, note.offers, note.caveat, note.change = column, offers or {}, caveat, change
-        return note
+    ) -> None:
+        """Record a guess that the file bears out. The arguments are those of `ReadingNote`."""
+        self.notes.append(ReadingNote(text, column, offers or {}, change=change))
 
-
-@dataclass
-class Notes:
-    """The guesses made so far. Doubts are the guesses that the file itself cannot settle."""
-
-    lines: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    _offered: dict[str, list[object]] = field(default_factory=dict)
-
-    def add(self, text: str, column: str | None = None, **more: Any) -> None:
-        self.lines.append(Note(text, column, **more))
-
-    def doubt(self, text: str, column: str | None = None, **more: Any) -> None:
-        self.add(text, column, **more)
-        self.doubts.append(self.lines[-1])
-        for offer in more.get("offers", {}).values():
+    def doubt(
+        self,
+        text: str,
+        column: str | None = None,
+        *,
+        offers: Offers | None = None,
+        caveat: Phrase | None = None,
+        change: Change | None = None,
+    ) -> None:
+        """Record a guess that the user should check. The arguments are those of `ReadingNote`."""
+        doubt = ReadingNote(text, column, offers or {}, caveat, change)
+        self.notes.append(doubt)
+        self.doubts.append(doubt)
+        for offer in doubt.offers.values():
             for name, values in offer.get("missing", {}).items():
-                self._offered.setdefault(name, []).extend(values)
+                self._offered_as_missing.setdefault(name, []).extend(values)
 
     def offered_as_missing(self, column: str) -> list[object]:
-        """So that one value is not doubted twice."""
-        return self._offered.get(column, [])
+        """The values that a doubt has offered to count as missing, so that none is raised twice."""
+        return self._offered_as_missing.get(column, [])
 
 
 def with_offer(reading: Mapping[str, Any], offer: Mapping[str, Any]) -> dict[str, Any]:
-    """Arguments of `read_table`, with an offer taken beside the corrections already made."""
-    taken = dict(reading)
-    for name, value in offer.items():
-        before = taken.get(name)
-        if isinstance(value, Mapping) and isinstance(before, Mapping):
-            value = {**before} | {
-                column: [*before.get(column, ()), *item] if isinstance(item, list) else item
-                for column, item in value.items()
-            }
-        taken[name] = value
-    return taken
+    """Add an offer to the arguments of `read_table`, and keep the corrections already in them."""
+    arguments = dict(reading)
+    for name, offered in offer.items():
+        earlier = arguments.get(name)
+        if isinstance(offered, Mapping) and isinstance(earlier, Mapping):
+            arguments[name] = _merged_by_column(earlier, offered)
+        else:
+            arguments[name] = offered
+    return arguments
+
+
+def _merged_by_column(earlier: Mapping[str, Any], offered: Mapping[str, Any]) -> dict[str, Any]:
+    """Lists of values are joined. Any other setting of a column is replaced."""
+    merged = dict(earlier)
+    for column, setting in offered.items():
+        if isinstance(setting, list):
+            merged[column] = [*earlier.get(column, ()), *setting]
+        else:
+            merged[column] = setting
+    return merged

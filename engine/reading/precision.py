@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from engine.arrays import Bools, Floats
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 
 _SAMPLE = 64
 _TINY = 1e-37  # about the least that single precision holds
@@ -46,7 +46,7 @@ def _noise_alone(values: Floats, typed: Floats) -> tuple[bool, bool]:
     return bool(copied.all()), bool(long.any() or _has_digits(typed, 6)[0].all())
 
 
-def as_typed(name: str, values: Floats, notes: Notes) -> Floats:
+def as_typed(name: str, values: Floats, notes: ReadingLog) -> Floats:
     """A column without single precision's noise, if it has that."""
     fractional = values[np.isfinite(values) & (values != np.round(values)) & (abs(values) > _TINY)]
     sample = fractional[~_has_digits(fractional, 7)[0]][:_SAMPLE]
@@ -56,7 +56,7 @@ def as_typed(name: str, values: Floats, notes: Notes) -> Floats:
     if not all(_noise_alone(values, typed)):
         return values
     i = int((np.isfinite(values) & (values != typed)).argmax())
-    notes.add(
+    notes.note(
         f"“{name}” was stored in single precision, and is read as it was typed: {values[i]:.12g} "
         f"is {typed[i]:.12g}.",
         name,

@@ -15,7 +15,7 @@ from engine.prose import counted, listing
 from engine.reading.absence import MISSING, count_as_missing, keep_as_written, means_no_answer
 from engine.reading.columns import note_no_answers, numbers_named
 from engine.reading.labelled import as_levels
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 from engine.reading.options import ReadOptions
 
 _FIRST_COLUMN = ("Variable / Field Name", "field_name")
@@ -84,7 +84,7 @@ def _as_first_read(code: str) -> str:
 
 
 def by_dictionary(
-    name: str, cells: pa.Array, choices: Mapping[str, str], options: ReadOptions, notes: Notes
+    name: str, cells: pa.Array, choices: Mapping[str, str], options: ReadOptions, notes: ReadingLog
 ) -> pd.Categorical:
     """A field with choices. Its cells are matched as they are written, before any guess."""
     coded = cells.dictionary_encode()
@@ -120,11 +120,11 @@ def by_dictionary(
     once = {_as_first_read(code): text for code, text in labelled.items()}
     if missed := {c: t for c, t in once.items() if c not in choices or c.lower() in MISSING}:
         text = f"In “{name}”, the dictionary gives {listing(missed.values(), 4)}."
-        notes.add(text, name, change=Change("the dictionary's labels", values=missed))
+        notes.note(text, name, change=Change("the dictionary's labels", values=missed))
     return pd.Categorical(as_levels(column, found, [labelled.get(code, code) for code in found]))
 
 
-def note_traits(frame: pd.DataFrame, notes: Notes) -> None:
+def note_traits(frame: pd.DataFrame, notes: ReadingLog) -> None:
     repeating: Sequence[str] = [
         c for c in ("redcap_event_name", "redcap_repeat_instance") if c in frame
     ]

@@ -10,7 +10,7 @@ from engine.reading.cell_kinds import NUMBER
 from engine.reading.grid import Grid, flags, matches
 from engine.reading.layout import Layout
 from engine.reading.native.contents import Sheet
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 
 
 def grid_of(sheet: Sheet) -> Grid:
@@ -22,7 +22,7 @@ def grid_of(sheet: Sheet) -> Grid:
     return Grid(Grid.joined([sheet.cells]), np.full(height, width), lines, merged=merged)
 
 
-def cells_of(grid: Grid, layout: Layout, name: str, notes: Notes) -> pa.Array:
+def cells_of(grid: Grid, layout: Layout, name: str, notes: ReadingLog) -> pa.Array:
     """A column's cells, with each merged cell's value in every row and column that it covers."""
     rows, j = layout.rows, layout.columns[name]
     if not len(grid.merged):
@@ -43,7 +43,7 @@ def cells_of(grid: Grid, layout: Layout, name: str, notes: Notes) -> pa.Array:
         places[slice(*np.searchsorted(rows, (first, last + 1)))] = source
     places[present] = own[present]
     if filled := int((places != own).sum()):
-        notes.add(
+        notes.note(
             f"In “{name}”, merged cells give their value to {counted(filled, 'more row')}.",
             name,
             change=Change("merged cells"),
@@ -58,7 +58,7 @@ def _covered(spans: list[tuple[int, int]], start: int, size: int) -> Bools:
     return found
 
 
-def note_formatting(sheet: Sheet, grid: Grid, layout: Layout, notes: Notes) -> None:
+def note_formatting(sheet: Sheet, grid: Grid, layout: Layout, notes: ReadingLog) -> None:
     formatting, rows = sheet.formatting, layout.rows
     if formatting.unread:
         notes.doubt(
@@ -73,11 +73,11 @@ def note_formatting(sheet: Sheet, grid: Grid, layout: Layout, notes: Notes) -> N
         )
     covered = _covered(formatting.hidden_columns, sheet.corner[1], sheet.shape[1])
     if names := [name for name, j in layout.columns.items() if covered[j]]:
-        notes.add(f"Hidden in the sheet, and read like the other columns: {listing(names)}.")
+        notes.note(f"Hidden in the sheet, and read like the other columns: {listing(names)}.")
     for name, j in layout.columns.items():
         if count := int(sheet.percent[rows, j].sum()):
             others = matches(grid.column(rows[~sheet.percent[rows, j]], j), NUMBER).sum()
-            notes.add(
+            notes.note(
                 f"In “{name}”, {counted(count, 'percent cell is', 'percent cells are')} read as "
                 "the sheet shows them: 58% is 58.",
                 name,
@@ -85,7 +85,7 @@ def note_formatting(sheet: Sheet, grid: Grid, layout: Layout, notes: Notes) -> N
             )
 
 
-def note_unmerged(grid: Grid, layout: Layout, notes: Notes) -> None:
+def note_unmerged(grid: Grid, layout: Layout, notes: ReadingLog) -> None:
     """Saving as CSV keeps a merged cell's value in its first row alone."""
     (name, j), rows = next(iter(layout.columns.items())), layout.rows
     filled = grid.filled[rows, j]

@@ -21,7 +21,7 @@ from engine.reading.grid import Grid
 from engine.reading.header import usable_names
 from engine.reading.layout import find_table
 from engine.reading.native.contents import Contents, Sheet, Variable
-from engine.reading.notes import Notes
+from engine.reading.notes import ReadingLog, ReadingNote
 from engine.reading.options import ReadOptions, Report
 from engine.reading.variables import type_variables
 
@@ -40,6 +40,13 @@ class Table:
     sheets: list[str] = field(default_factory=list, repr=False)
     changes: list[str] = field(default_factory=list, repr=False)  # the notes that `edit` added
     recoded: list[str] = field(default_factory=list, repr=False)  # columns given `missing` codes
+    reading_notes: list[ReadingNote] = field(default_factory=list, repr=False)
+
+    @property
+    def reading_doubts(self) -> list[ReadingNote]:
+        """Each of `doubts` with its column, its offers and its caveat, as far as they are known."""
+        by_text = {note.text: note for note in self.reading_notes}
+        return [by_text.get(text) or ReadingNote(text) for text in self.doubts]
 
 
 def read_table(
@@ -90,7 +97,7 @@ def read_table(
         return lambda share: progress(start + share * (end - start), text) if progress else None
 
     opening, typing = stage("Reading the file", 0, 0.5), stage("Reading the columns", 0.5, 1)
-    notes, (kind, data) = Notes(), identify(_content(source))
+    notes, (kind, data) = ReadingLog(), identify(_content(source))
     if kind == "catalogue":
         raise InputError(
             "This is a SAS catalogue of labels, not a table. Open the data set (.sas7bdat), and "
@@ -114,11 +121,18 @@ def read_table(
     labels |= {name: text for name, text in book.labels.items() if name in frame}
     typing(1)
     return Table(
-        frame, notes.lines, notes.doubts, labels, found.tables, [], [*map(str, missing or ())]
+        frame,
+        [*map(str, notes.notes)],
+        [*map(str, notes.doubts)],
+        labels,
+        found.tables,
+        [],
+        [*map(str, missing or ())],
+        notes.notes,
     )
 
 
-def _text_grid(data: bytes, options: ReadOptions, notes: Notes, report: Report) -> Grid:
+def _text_grid(data: bytes, options: ReadOptions, notes: ReadingLog, report: Report) -> Grid:
     return split_text(decode(data, options.encoding, notes), options.separator, notes, report)
 
 
@@ -134,8 +148,8 @@ def _dictionary(source: Source | None, kind: str) -> tuple[bytes | None, redcap.
             "The dictionary does not suit this file. A SAS data set takes a catalogue "
             "(.sas7bcat), and a REDCap export its data dictionary (CSV)."
         )
-    grid = _text_grid(data, ReadOptions(), Notes(), lambda share: None)
-    layout = find_table(grid, 1, Notes(), all_rows=True)
+    grid = _text_grid(data, ReadOptions(), ReadingLog(), lambda share: None)
+    layout = find_table(grid, 1, ReadingLog(), all_rows=True)
     rows = grid.block(layout.rows)[:, list(layout.columns.values())]
     return None, redcap.codebook(list(layout.columns), rows.tolist())
 
@@ -145,7 +159,7 @@ def _text_table(
     sheet: Sheet | None,
     book: redcap.Codebook,
     options: ReadOptions,
-    notes: Notes,
+    notes: ReadingLog,
     report: Report,
 ) -> Columns:
     layout = find_table(grid, options.header_row, notes, options.all_rows)
@@ -173,7 +187,7 @@ def _text_table(
 
 
 def _typed_table(
-    variables: list[Variable], book: redcap.Codebook, options: ReadOptions, notes: Notes
+    variables: list[Variable], book: redcap.Codebook, options: ReadOptions, notes: ReadingLog
 ) -> Columns:
     if not variables or not len(variables[0].values):
         raise InputError("The file has no rows or no columns. Export it again with its data.")

@@ -6,7 +6,7 @@ import pandas as pd
 from engine.arrays import Floats, Ints
 from engine.reading.cell_kinds import NUMBER, Profile, quote
 from engine.reading.grid import Grid, matches
-from engine.reading.notes import Notes
+from engine.reading.notes import ReadingLog
 from engine.reading.numbers import read_numbers
 
 MOST_COLUMNS = 10  # that are checked
@@ -38,7 +38,7 @@ def towers(values: Floats) -> bool:
     return bool(values[-1] > 2 * np.abs(_above(values)).max(initial=0))
 
 
-def note_subtotals(grid: Grid, rows: Ints, notes: Notes) -> None:
+def note_subtotals(grid: Grid, rows: Ints, notes: ReadingLog) -> None:
     """Among the rows they are only pointed out: a subtotal gastrectomy is a patient's."""
     j = int(grid.filled[rows[0]].argmax())
     named = np.flatnonzero(matches(grid.column(rows, j), r"(?i)(.* )?(sub.?)?totals?\b.*"))

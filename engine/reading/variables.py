@@ -21,12 +21,14 @@ from engine.reading.columns import (
 from engine.reading.dates import counted_from
 from engine.reading.labelled import with_labels, without_declared
 from engine.reading.native.contents import Variable
-from engine.reading.notes import Change, Notes
+from engine.reading.notes import Change, ReadingLog
 from engine.reading.options import ReadOptions
 from engine.reading.precision import as_typed, shortest
 
 
-def type_variables(variables: list[Variable], options: ReadOptions, notes: Notes) -> dict[str, Any]:
+def type_variables(
+    variables: list[Variable], options: ReadOptions, notes: ReadingLog
+) -> dict[str, Any]:
     if unlabelled := [variable.name for variable in variables if variable.lacks_catalogue]:
         notes.doubt(
             f"The labels of {listing(unlabelled)} are in a SAS catalogue (.sas7bcat). Give it as "
@@ -48,17 +50,17 @@ def type_variables(variables: list[Variable], options: ReadOptions, notes: Notes
     return typed
 
 
-def _decoded(variable: Variable, options: ReadOptions, notes: Notes) -> pd.Series:
+def _decoded(variable: Variable, options: ReadOptions, notes: ReadingLog) -> pd.Series:
     name, column = variable.name, pd.Series(variable.values)
     if column.dtype == object and types.infer_dtype(column) in ("floating", "string"):
         column = column.infer_objects()
     if types.is_timedelta64_dtype(column):
         column, variable.unit = column / pd.Timedelta(days=1), "days"
     if variable.unit:
-        notes.add(f"“{name}” is a duration, and is given in {variable.unit}.")
+        notes.note(f"“{name}” is a duration, and is given in {variable.unit}.")
     if "width" in variable.once_ignored:
         change = Change("numbers of unusual width")
-        notes.add(f"“{name}” is not stored as doubles, and is read as typed.", name, change=change)
+        notes.note(f"“{name}” is not stored as doubles, and is read as typed.", name, change=change)
     if variable.calendar and options.types.get(name) != "number":
         return _dates(variable, variable.calendar, options, notes)
     if types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
@@ -85,7 +87,7 @@ def _retype_codes(variable: Variable) -> None:
 
 
 def _dates(
-    variable: Variable, calendar: tuple[str, str], options: ReadOptions, notes: Notes
+    variable: Variable, calendar: tuple[str, str], options: ReadOptions, notes: ReadingLog
 ) -> pd.Series:
     name, numbers = variable.name, pd.Series(variable.values, dtype=float)
     if variable.declared:
@@ -99,11 +101,11 @@ def _dates(
         )
     if "calendar" in variable.once_ignored:
         change = Change("dates that were numbers", former_type="number")
-        notes.add(f"“{name}” is read as dates, as its format says.", name, change=change)
+        notes.note(f"“{name}” is read as dates, as its format says.", name, change=change)
     return dates
 
 
-def _settled(name: str, column: pd.Series, options: ReadOptions, notes: Notes) -> Any:
+def _settled(name: str, column: pd.Series, options: ReadOptions, notes: ReadingLog) -> Any:
     """None if the column is to be read as text."""
     if options.corrects(name):
         return None

@@ -26,7 +26,6 @@ from engine.questions.strata.fit import Fit, fit
 from engine.questions.subgroups.analysis import subgroups
 from engine.questions.subgroups.factors import prepare_trial
 from engine.questions.subgroups.result import Subgroups
-from engine.reading.notes import Note
 from engine.reading.table import Source, Table, read_table
 from engine.saved.migration import Parts, changes_of, migrated
 from engine.saved.schema import FORMAT, MAX_BYTES, checked, damaged
@@ -207,7 +206,7 @@ def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened
         f"StrataLens has corrected how it reads {kinds}, which this file has, so the numbers may "
         "differ from those that the analysis first gave."
     )
-    text = " ".join([brief, *(note for note, _ in changes[:MOST_CHANGES]), *done])
+    text = " ".join([brief, *(note.text for note, _ in changes[:MOST_CHANGES]), *done])
     current = replace(saved, **parts._asdict(), _reader=2)
     return Reopened(current, table, [Caveat(text, brief, private=True)])
 
@@ -219,9 +218,9 @@ def note_data(
     used = _parts(analysis).columns()
     said = {note.brief for note in result.notes if isinstance(note, Caveat)}
     doubts = [
-        Caveat(note, note.caveat, private=True)
-        for note in table.doubts
-        if isinstance(note, Note) and note.column in used and note.caveat not in {"", *said}
+        Caveat(doubt.text, str(doubt.caveat), private=True)
+        for doubt in table.reading_doubts
+        if doubt.caveat and doubt.column in used and str(doubt.caveat) not in said
     ]
     result.notes[:0] = [*notes, *doubts]
 

@@ -16,7 +16,7 @@ from engine.columns.levels import as_list, find_level, levels_of, plain
 from engine.data.edits import band_labels, edit
 from engine.errors import InputError
 from engine.prose import listing
-from engine.reading.notes import Change, Note
+from engine.reading.notes import Change, ReadingNote
 from engine.reading.options import BY_COLUMN
 from engine.reading.precision import shortest
 from engine.reading.table import Table
@@ -65,8 +65,8 @@ class Parts(NamedTuple):
         return ((part, key) for part, key in found if part.get(key) is not None)
 
 
-def changes_of(table: Table) -> list[tuple[Note, Change]]:
-    return [(note, note.change) for note in table.notes if isinstance(note, Note) and note.change]
+def changes_of(table: Table) -> list[tuple[ReadingNote, Change]]:
+    return [(note, note.change) for note in table.reading_notes if note.change]
 
 
 def _each(value: Any, convert: Callable[[Any], Any]) -> Any:

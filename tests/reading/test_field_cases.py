@@ -20,7 +20,7 @@ def case(name, **options):
 
 
 def doubt_on(table, words):
-    [doubt] = [doubt for doubt in table.doubts if words in doubt]
+    [doubt] = [doubt for doubt in table.reading_doubts if words in doubt.text]
     return doubt
 
 
@@ -101,8 +101,8 @@ def test_a_scale_with_labelled_ends_is_a_number():
 
 def test_codes_that_their_labels_give_away():
     table = case("negative_missing_labels.dta")
-    assert table.doubts == [doubt_on(table, "“-2 = No answer” and “-1 = Dont know”")]
-    frame = case("negative_missing_labels.dta", **taking(table.doubts[0])).frame
+    assert table.reading_doubts == [doubt_on(table, "“-2 = No answer” and “-1 = Dont know”")]
+    frame = case("negative_missing_labels.dta", **taking(table.reading_doubts[0])).frame
     assert (frame["just"].min(), frame["just"].max(), frame["just"].isna().sum()) == (1, 10, 4)
     assert list(frame["neg"].cat.categories) == ["Good", "Mid", "Bad"]
 

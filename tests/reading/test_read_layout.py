@@ -43,8 +43,8 @@ def test_a_last_patient_is_kept(last):
 
 @pytest.mark.parametrize("last", ["Total,70,,4", "Left upper lobe,,,", "Total gastrectomy,,,"])
 def test_a_row_that_could_be_a_patient_goes_only_with_a_doubt(last):
-    [doubt] = read(text := f"{HEADER}{BODY}{last}\n").doubts
-    assert last.split(",")[0] in doubt
+    [doubt] = read(text := f"{HEADER}{BODY}{last}\n").reading_doubts
+    assert last.split(",")[0] in doubt.text
     assert len(read(text, **doubt.offers["Keep these rows"]).frame) == 13
 
 

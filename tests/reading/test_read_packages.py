@@ -164,7 +164,7 @@ def test_a_labelled_value_apart_from_its_quantity_is_doubted(labels, values, dou
 
 
 def test_an_answer_that_means_no_answer_is_doubted_in_text_too():
-    [doubt] = read("a,b\nyes,1\nDon't know,2\nMissing teeth,3\n").doubts
+    [doubt] = read("a,b\nyes,1\nDon't know,2\nMissing teeth,3\n").reading_doubts
     assert doubt.offers == {"Count as missing": {"missing": {"a": ["Don't know"]}}}
 
 
