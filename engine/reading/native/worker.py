@@ -40,7 +40,7 @@ def main() -> None:
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a dump would hold the patients' data
     # A bare package in the engine's place, since importing all of it would take a second.
     sys.modules["engine"] = types.ModuleType("engine")
-    sys.modules["engine"].__path__ = [str(Path(__file__).parents[3])]
+    sys.modules["engine"].__path__ = [str(Path(__file__).parents[2])]
     pickle.dump(read(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
 
 
