@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from engine.document.disclosure import FEWEST
-from engine.document.labels import Audience
+from engine.document.disclosure import FEWEST, Disclosure
+from engine.document.labels import Labels
 from engine.errors import DataWarning, InputError, require_choice, require_kind, writing
 from engine.prose import listing
 from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
@@ -54,7 +54,7 @@ def picture(findings: AnyFindings, figure: str, term: str | None, columns: int, 
             f"This result has no figure “{figure}” for that term. Choose one of {listing(found)}. "
             "Survival curves need a time to an event, and a category as the term."
         )
-    drawing = found[figure].drawing(columns, findings.audience.fewest)
+    drawing = found[figure].drawing(columns, findings.disclosure.fewest)
     return Made(drawing.file(kind), font_notes(drawing))
 
 
@@ -71,9 +71,13 @@ def origin(table: Table | None, names: Any, fewest: Any) -> dict[str, Any]:
     """What findings take from the table and from the user."""
     require_kind("table", table, Table | None, "what read_table or edit returns")
     if table is None:
-        return {"audience": Audience.outside(names, {}, fewest)}
-    audience = Audience.outside(names, table.labels, fewest)
-    return {"audience": audience, "changes": table.changes, "recoded": table.recoded}
+        return {"labels": Labels.checked(names, {}), "disclosure": Disclosure.checked(fewest)}
+    return {
+        "labels": Labels.checked(names, table.labels),
+        "disclosure": Disclosure.checked(fewest),
+        "changes": table.changes,
+        "recoded": table.recoded,
+    }
 
 
 def _findings(
@@ -98,7 +102,7 @@ def _findings(
         if stability is not None and not stability.index.equals(result.coef.index):
             raise InputError("The stability is that of other terms. Call stability on this fit.")
         found = Findings(result, evidence_for(result, evidence), comparison, stability, **shared)
-    for note in found.audience.unknown(found.wording.columns if table is None else table.frame):
+    for note in found.labels.stray_notes(found.wording.columns if table is None else table.frame):
         warnings.warn(note, DataWarning, stacklevel=3)
     return found
 

@@ -1,7 +1,8 @@
 """Words, tables and figures. The names here are the app's door to them, and are not public."""
 
-from engine.document.disclosure import FEWEST
-from engine.document.labels import Audience
+from engine.document.blocks import Conclusion, Verdict
+from engine.document.disclosure import FEWEST, Disclosure
+from engine.document.labels import Labels
 from engine.exporting import document, origin
 from engine.methods.result.fitted_model import FittedModel
 from engine.methods.tuning.choice import Tuning
@@ -38,7 +39,6 @@ from engine.questions.strata.tables import (
     steps_table,
     stratum_counts,
 )
-from engine.questions.strata.verdict import Outcome, Verdict
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.forest_text import subgroup_key
 from engine.questions.subgroups.tables import subgroup_table
@@ -76,11 +76,12 @@ __all__ = [
     "TUNING_NAMES",
     "Answer",
     "AnyFindings",
-    "Audience",
     "Cells",
+    "Conclusion",
+    "Disclosure",
     "Findings",
     "FittedModel",
-    "Outcome",
+    "Labels",
     "SubgroupAnswer",
     "SubgroupFindings",
     "Tuning",

@@ -6,6 +6,7 @@ from engine.present import (
     EFFECTS_KEY,
     PAGE_WIDTH,
     Cells,
+    Disclosure,
     delta_key,
     delta_limit,
     effects_table,
@@ -36,8 +37,8 @@ if visit.comparing.result is None:
     st.stop()
 
 recipe, comparison = visit.comparing.result.recipe, visit.comparing.result.comparison
-if (audience := own_audience(visit, recipe.data)).names or audience.labels:
-    comparison = shown_comparison(comparison, audience)
+if audience := own_audience(visit, recipe.data):
+    comparison = shown_comparison(comparison, audience, Disclosure())
 study = comparison.study
 if recipe != visit.recipe.shared():
     st.warning("**Out of date.** The data or the settings have changed. Compare again.")

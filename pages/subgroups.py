@@ -66,7 +66,7 @@ st.caption(literal(f"{found.recipe.data.name} · {answer.provenance}"))
 if current:
     choose(
         "Open a factor as strata (or click its name above)",
-        {block.name: block.name for block in panel.blocks},
+        {block.name: block.name for block in panel.factors},
         index=None,
         placeholder="To see which of its levels differ",
         width=400,

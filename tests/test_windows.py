@@ -53,7 +53,7 @@ def test_the_script_prints_to_a_code_page(data):
     assert ">= 65" in printed("cp1252", script, data)
 
 
-@pytest.mark.parametrize("folder", ["cli", "methods", "evidence", "present"])
+@pytest.mark.parametrize("folder", ["cli", "methods", "inference", "questions"])
 def test_every_sign_that_we_print_has_a_stand_in(folder):
     signs = set()
     for path in (ROOT / "engine" / folder).rglob("*.py"):

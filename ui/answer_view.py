@@ -3,23 +3,23 @@
 import streamlit as st
 
 from engine import present
-from engine.present import Answer, Outcome, Verdict
+from engine.present import Answer, Conclusion, Verdict
 from ui.recipes import Choices
 from ui.text import literal
 from ui.widgets import bind, choose, show_figure, show_table
 
 BADGES = {
-    Outcome.DIFFERS: ":orange-badge[:material/call_split: **{}**]",
-    Outcome.UNCONFIRMED: ":blue-badge[:material/remove: **{}**]",
-    Outcome.CANNOT_TELL: ":gray-badge[:material/question_mark: **{}**]",
+    Conclusion.DIFFERS: ":orange-badge[:material/call_split: **{}**]",
+    Conclusion.UNCONFIRMED: ":blue-badge[:material/remove: **{}**]",
+    Conclusion.CANNOT_TELL: ":gray-badge[:material/question_mark: **{}**]",
 }
 MOST_PANELS = 5  # strata whose survival curves are all drawn
 
 
 def show_verdict(verdict: Verdict) -> None:
-    with st.container(key=f"verdict_{verdict.outcome.name.lower()}"):
+    with st.container(key=f"verdict_{verdict.conclusion.name.lower()}"):
         st.markdown(f"**{literal(verdict.overall)}**")
-        badge = BADGES[verdict.outcome].format(verdict.outcome.value)
+        badge = BADGES[verdict.conclusion].format(verdict.conclusion.value)
         st.markdown(f"{badge} **{literal(verdict.headline)}**")
         if verdict.details:
             st.markdown("  \n".join(map(literal, verdict.details)))
@@ -46,9 +46,9 @@ def show_outcomes(answer: Answer, terms: list[int], view: Choices) -> None:
         st.subheader(literal(f"{present.survival_title(study)} by {name}"), anchor=False)
         strata = list(range(len(study.strata))) if len(study.strata) > 1 else []
         if len(strata) > MOST_PANELS:
-            rows = answer.term(terms[0]).rows
+            rows = answer.term(terms[0]).strata
             first = max(strata, key=lambda k: (rows[k].confirmed, (study.stratum == k).sum()))
-            names = {k: row.stratum for k, row in enumerate(rows)}
+            names = {k: row.label for k, row in enumerate(rows)}
             bound = bind(view, "panel", view.get("panel", first))
             strata = [choose("Beside all strata, show", names, width=300, **bound)]
         show_figure(

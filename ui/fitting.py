@@ -30,7 +30,7 @@ def fit(
     fitted = engine.fit(study, progress=job.part(share, 0.85), **recipe.options)
     note_data(fitted, recipe.choices, recipe.data.as_read, notes)
     found = answer(fitted, engine.assess(fitted, progress=job.part(0.85, 1)))
-    view, tuning = {"term": found.verdict.quoted[0]}, fitted.tuning
+    view, tuning = {"term": found.quoted[0]}, fitted.tuning
     # A point adopted from a grid keeps that grid, and the place in it.
     kept = before if before and before.recipe.untuned() == recipe.untuned() else None
     if kept and kept.tuning and "lambda1" in recipe.options:

@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from engine.present import FEWEST, AnyFindings, Audience
+from engine.present import FEWEST, AnyFindings, Labels
 from engine.suggest import kind_of, levels_of
 from ui.recipes import Choices
 from ui.state import Visit
@@ -37,7 +37,7 @@ def names_form(visit: Visit, findings: AnyFindings) -> None:
         shown = visit.extras["naming"] if visit.extras.get("naming") in names else names[0]
         titles = {name: visit.title(name) for name in names}
         names = [choose("Column", titles, width=360, **bind(visit.extras, "naming", shown))]
-    defaults = Audience({}, table.labels)
+    defaults = Labels({}, table.labels)
     for name in names:
         has_values = name in (*words.values, *words.original.stratum_columns)
         _column(visit, name, table.frame[name], defaults.name(name), has_values)

@@ -7,8 +7,9 @@ from engine import Analysis
 from engine.present import (
     FEWEST,
     AnyFindings,
-    Audience,
+    Disclosure,
     Findings,
+    Labels,
     SubgroupAnswer,
     SubgroupFindings,
     origin,
@@ -17,17 +18,19 @@ from ui.recipes import Choices, Data, Result, Subgrouped
 from ui.state import Visit
 
 
-def own_audience(visit: Visit, data: Data) -> Audience:
-    return Audience(visit.given_names, data.table.labels)
+def own_audience(visit: Visit, data: Data) -> Labels:
+    return Labels(visit.given_names, data.table.labels)
 
 
 def named_result(visit: Visit, result: Result) -> Result:
     audience = own_audience(visit, result.recipe.data)
-    if not (audience.names or audience.labels):
+    if not audience:
         return result
 
     def named() -> Result:
-        answer = Findings(result.fit, result.answer.evidence, audience=audience).answer
+        answer = Findings(
+            result.fit, result.answer.evidence, labels=audience, disclosure=Disclosure()
+        ).answer
         is_own = result.question == result.answer.question
         return replace(
             result, answer=answer, question=answer.question if is_own else result.question
@@ -39,9 +42,11 @@ def named_result(visit: Visit, result: Result) -> Result:
 def named_subgroups(visit: Visit, found: Subgrouped) -> SubgroupAnswer:
     """With the arms' risks at the time that the user chose."""
     audience, at = own_audience(visit, found.recipe.data), found.view.get("at")
-    if not (audience.names or audience.labels or at):
+    if not (audience or at):
         return found.answer
-    findings = SubgroupFindings(found.answer.result, at=at, audience=audience)
+    findings = SubgroupFindings(
+        found.answer.result, at=at, labels=audience, disclosure=Disclosure()
+    )
     return visit.remember("at", (found, audience, at), lambda: findings.answer)
 
 
@@ -63,7 +68,7 @@ def findings_of(visit: Visit, result: Result | Subgrouped) -> AnyFindings:
         )
         found = Findings(result.fit, result.answer.evidence, comparison, shares, **shared)
         key = comparison, id(shares)
-    return visit.remember("findings", (result, found.audience, key), lambda: found)
+    return visit.remember("findings", (result, found.labels, found.disclosure, key), lambda: found)
 
 
 def saved_analysis(result: Result | Subgrouped, names: Choices, fewest: int) -> Analysis:

@@ -14,7 +14,7 @@ import pandas as pd
 
 import engine
 from engine import Analysis
-from engine.present import FEWEST, Audience
+from engine.present import FEWEST, Labels
 from engine.simulation import Plan, Sample
 from engine.suggest import Example, Trial, complete_roles, reopen
 from ui.applicable import applicable_options
@@ -132,7 +132,7 @@ class Visit:
         if not isinstance(planned := roles.get("planned", {}), dict):
             roles["planned"] = dict.fromkeys([planned] if isinstance(planned, str) else planned)
         self.roles, self.options, self.saved = roles, options, None
-        self.names, self.fewest = Audience(saved.names).entries, saved.fewest or FEWEST
+        self.names, self.fewest = Labels(saved.names).entries, saved.fewest or FEWEST
         if "lambda1" in options:
             options.update(tuning="given", tuning_beside_lambda=options.get("tuning"))
         self.start_fit(notes)
@@ -161,7 +161,7 @@ class Visit:
     @property
     def given_names(self) -> Choices:
         """A copy, without the fields that were left empty."""
-        return Audience(self.names).given
+        return Labels(self.names).without_blanks()
 
     def title(self, column: str) -> str:
         """In a list to choose from, where the table's own name must stay in view."""
@@ -169,7 +169,7 @@ class Visit:
         if not (self.names or labels):  # a wide table asks thousands of times for each page
             return column
         key = self.data, self.given_names
-        name = self.remember("titles", key, lambda: Audience(key[1], labels)).name(column)
+        name = self.remember("titles", key, lambda: Labels(key[1], labels)).name(column)
         return column if name == column else f"{name} ({column})"
 
     @property

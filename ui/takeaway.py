@@ -60,7 +60,7 @@ def offer_files(findings: AnyFindings, analysis: Callable[[], Analysis]) -> None
 def offer_figures(visit: Visit, findings: AnyFindings) -> None:
     view, study = visit.extras, findings.answer.study
     if isinstance(findings, Findings):
-        terms, first = study.effects, findings.answer.verdict.quoted[0]
+        terms, first = study.effects, findings.answer.quoted[0]
     else:
         terms, first = list(range(len(findings.answer.ratios))), findings.answer.leading
     chosen = view.get("print_term") if view.get("print_of") == findings.provenance else None
@@ -79,7 +79,7 @@ def offer_figures(visit: Visit, findings: AnyFindings) -> None:
         columns = choose("Width", widths, width=240, **bound)
     figure, asked = figures[kind], (findings, term, kind, columns)
     drawing = visit.remember(
-        "drawing", asked, partial(figure.drawing, columns, findings.audience.fewest)
+        "drawing", asked, partial(figure.drawing, columns, findings.disclosure.fewest)
     )
     try:
         preview = visit.remember("preview", asked, partial(drawing.file, "png"))

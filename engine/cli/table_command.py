@@ -14,8 +14,8 @@ from engine.cli.arguments import READING, SHARING, add_group, given
 from engine.cli.terminal import check_outputs, printable, progress_bar, write
 from engine.columns.selection import select_columns
 from engine.data.suggestions import family_doubt, suggest_family
-from engine.document.disclosure import FEWEST
-from engine.document.labels import Audience
+from engine.document.disclosure import FEWEST, Disclosure
+from engine.document.labels import Labels
 from engine.exporting import document, kind_of_file, origin, picture
 from engine.families.roles import EXTRA_COLUMNS
 from engine.questions.findings import AnyFindings
@@ -86,7 +86,7 @@ class Opened:
 
 
 def _with_readers(saved: Analysis, flags: argparse.Namespace) -> Analysis:
-    names = Audience(saved.names).given
+    names = Labels(saved.names).without_blanks()
     parts = {"name": flags.name, "unit": flags.unit_name, "personal": flags.personal}
     for part, by_column in parts.items():
         for column, value in (by_column or {}).items():
@@ -109,7 +109,8 @@ def open_table(
     repeating = flags.analysis and not flags.outcome
     saved = Analysis.load(flags.analysis) if repeating else Analysis({})
     saved = _with_readers(replace(saved, reading=saved.reading | given(flags, READING)), flags)
-    audience = Audience.outside(saved.names, {}, FEWEST if saved.fewest is None else saved.fewest)
+    labels = Labels.checked(saved.names, {})
+    Disclosure.checked(FEWEST if saved.fewest is None else saved.fewest)
     outputs = [flags.report, flags.tables, None if repeating else flags.analysis]
     outputs += [path for _, path in flags.figure or () if kind_of_file(path, FORMATS)]
     inputs = [flags.file, flags.analysis if repeating else None, saved.reading.get("dictionary")]
@@ -120,7 +121,7 @@ def open_table(
         )
     table = engine.edit(as_read, saved.edits)
     # Now, since they may explain an error that follows.
-    for note in (*table.notes, *differences, *audience.unknown(table.frame)):
+    for note in (*table.notes, *differences, *labels.stray_notes(table.frame)):
         _note(note)
     check(roles := saved.roles | roles)
     analysis = replace(saved, roles=_with_family(roles, table), options=saved.options | options)

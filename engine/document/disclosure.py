@@ -1,4 +1,4 @@
-"""The one rule for files that are meant for sharing.
+"""Disclosure control: the one rule for files that are meant for sharing.
 
 A count or a summary of fewer than `fewest` patients is withheld, and so is a value that so few
 hold. A column of names, identifiers or free text is not printed at all.
@@ -7,6 +7,8 @@ hold. A column of names, identifiers or free text is not printed at all.
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,80 +18,119 @@ from engine.arrays import Bools, Ints
 from engine.columns.levels import ABSENT, PRESENT
 from engine.columns.names import names_patient, names_person
 from engine.data.study import Study
+from engine.errors import InputError
 
-FEWEST = 5
+FEWEST = 5  # by default
 WITHHELD = "withheld"
 MOST_VISITS = 20  # rows that one patient is taken to have, on average
-MANY_VALUES = 10
+MANY_VALUES = 10  # a column with no more than this is not taken for identifiers
+
 _WORD = r"[^\W\d_][\w'’.-]*"
-_IDENTIFYING = (
-    rf"{_WORD},? {_WORD}( {_WORD})?|\S+@\S+|.*\d{{5}}.*|\d{{1,4}}[./-]\d\d?[./-]\d{{2,4}}.*"
+_IDENTIFYING = re.compile(
+    rf"{_WORD},? {_WORD}( {_WORD})?"  # a person's name
+    r"|\S+@\S+"  # an e-mail address
+    r"|.*\d{5}.*"  # a record or telephone number
+    r"|\d{1,4}[./-]\d\d?[./-]\d{2,4}.*"  # a date
 )
-_COUNT = r"(?<![\d,.“])(?<!under )(?<!Under )(\d+) (row|patient|event|case|value|missing value)s?\b"
 
 
 @dataclass(frozen=True)
-class Rule:
-    """With a `fewest` of 0 it is the user's own view, in which nothing is withheld."""
+class Disclosure:
+    """How few patients are too few to describe. A `fewest` of 0 is the analyst's own view."""
 
     fewest: int = 0
 
+    @classmethod
+    def checked(cls, fewest: Any) -> "Disclosure":
+        """The rule for a shared file, from a caller's `fewest`."""
+        if isinstance(fewest, bool) or not isinstance(fewest, Integral) or int(fewest) < 1:
+            raise InputError(
+                f"fewest is “{fewest}”. Give the smallest number of patients that may be "
+                "described: 5 is usual, and 1 withholds no count."
+            )
+        return cls(int(fewest))
+
+    @property
+    def applies(self) -> bool:
+        """Whether the reader is someone other than the analyst."""
+        return self.fewest > 0
+
+    @property
+    def withholds_counts(self) -> bool:
+        """With a `fewest` of 1 no count is too small, and only personal columns are withheld."""
+        return self.fewest > 1
+
     def too_few(self, patients: ArrayLike) -> Bools:
-        return (np.asarray(patients) > 0) & (np.asarray(patients) < self.fewest)
+        """Which counts must be withheld. A count of 0 describes nobody."""
+        counts = np.asarray(patients)
+        return (counts > 0) & (counts < self.fewest)
 
-    def count(self, some: float, of: float = np.inf) -> str:
-        """With `of`, the others must not be too few either."""
-        if self.too_few(some):
-            return f"<{self.fewest}"
-        return f">{of - self.fewest:,.0f}" if self.too_few(of - some) else f"{some:,.0f}"
-
-    def hides(self, some: ArrayLike, of: ArrayLike) -> Bools:
-        """Whether a share would give away a count that is withheld."""
+    def hides_share(self, some: ArrayLike, of: ArrayLike) -> Bools:
+        """Whether a share would give away a withheld count: its own, or that of the others."""
         return self.too_few(some) | self.too_few(np.subtract(of, some))
 
+    def hides_level(self, value: Hashable, patients: int) -> bool:
+        """Whether so few hold a value that it could name them. A yes or a no names nobody."""
+        return bool(self.too_few(patients)) and str(value).casefold() not in ABSENT | PRESENT
+
+    def count(self, some: float, of: float = np.inf) -> str:
+        """A count as it may be printed: "12" or "<5". Where all but a few `of` 80 count, ">75"."""
+        if self.too_few(some):
+            return f"<{self.fewest}"
+        if self.too_few(of - some):
+            return f">{of - self.fewest:,.0f}"
+        return f"{some:,.0f}"
+
     def events(self, study: Study, events: float | None, rows: int, patients: int) -> str:
-        """As in 12/80."""
+        """Events among rows, as in "12/80". For an outcome without events, the rows alone."""
         if self.too_few(patients):
             return f"n < {self.fewest}"
         if events is None:
             return f"{rows:,}"
-        return f"{self.count(events, np.inf if study.family.counts else rows)}/{rows:,}"
-
-    def in_text(self, text: str) -> str:
-        def masked(found: re.Match[str]) -> str:
-            few = self.too_few(int(found[1]))
-            return f"under {self.fewest} {found[2]}s" if few else found[0]
-
-        return re.sub(_COUNT, masked, text)
-
-    def secret(self, value: Hashable, patients: int) -> bool:
-        """A yes or a no names nobody."""
-        return bool(self.too_few(patients)) and str(value).casefold() not in ABSENT | PRESENT
+        most_events = np.inf if study.family.counts else rows
+        return f"{self.count(events, most_events)}/{rows:,}"
 
     @property
     def notice(self) -> str:
-        few = f"counts, summaries and values of fewer than {self.fewest} patients, and "
-        return (
-            f"Withheld for privacy: {few * (self.fewest > 1)}columns that look like names, "
-            "identifiers or free text. That changes no result."
-        )
+        """What a shared file says about this rule."""
+        what = "columns that look like names, identifiers or free text"
+        if self.withholds_counts:
+            what = f"counts, summaries and values of fewer than {self.fewest} patients, and {what}"
+        return f"Withheld for privacy: {what}. That changes no result."
+
+    @property
+    def figure_note(self) -> str:
+        """The same in brief, for a printed figure, which may be shared without its report."""
+        if self.withholds_counts:
+            few = f"from fewer than {self.fewest} patients"
+            return f"Withheld: what is {few}, or could name a patient."
+        return "Withheld: what could name a patient."
 
 
-def looks_personal(name: str, values: Sequence[Hashable], patients: Ints) -> bool:
-    """Whether a column seems to hold names, identifiers or free text."""
-    if names_person(name):
+def looks_personal(column: str, values: Sequence[Hashable], patients: Ints) -> bool:
+    """Whether a column seems to hold names, identifiers or free text.
+
+    `values` are its distinct values, and `patients` says how many hold each.
+    """
+    if names_person(column):
         return True
     if len(values) <= MANY_VALUES:
         return False
-    alike = np.mean([bool(re.fullmatch(_IDENTIFYING, str(value))) for value in values]) >= 0.8
     mostly_unique = patients[patients <= 2].sum() > patients.sum() / 2
-    return bool(mostly_unique or (alike and np.median(patients) <= MOST_VISITS))
+    identifying = [bool(_IDENTIFYING.fullmatch(str(value))) for value in values]
+    like_identifiers = np.mean(identifying) >= 0.8 and np.median(patients) <= MOST_VISITS
+    return bool(mostly_unique or like_identifiers)
 
 
 def patients_by(study: Study, group: Ints, groups: int) -> Ints:
-    """In each group, with −1 for none. A cluster is one patient, unless it has many rows."""
+    """The number of patients in each group. A row whose `group` is −1 is in none.
+
+    Rows are not always patients. Imputed copies of a row count once, and so do the rows of a
+    cluster, unless clusters are so large that they must be wards or practices.
+    """
     rows = (group >= 0) & study.response.once
-    if (cluster := study.suspected if study.cluster is None else study.cluster) is not None:
+    cluster = study.suspected if study.cluster is None else study.cluster
+    if cluster is not None:
         clusters = int(cluster.max()) + 1
         if names_patient(study.cluster_column) or study.n <= MOST_VISITS * clusters:
             pairs = pd.unique(group[rows] * clusters + cluster[rows])
@@ -98,4 +139,10 @@ def patients_by(study: Study, group: Ints, groups: int) -> Ints:
 
 
 def patients_in(study: Study, rows: Bools) -> int:
-    return int(patients_by(study, rows - 1, 1)[0])
+    """The number of patients among these rows."""
+    return int(patients_by(study, np.where(rows, 0, -1), 1)[0])
+
+
+def patients_by_stratum(study: Study, rows: Bools) -> Ints:
+    """The number of patients among these rows, in each stratum."""
+    return patients_by(study, np.where(rows, study.stratum, -1), len(study.strata))

@@ -1,10 +1,9 @@
-"""Who reads a result: the names that they should see, and what they may not."""
+"""Labels: the names, units and level names that readers see in place of the table's own."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 from engine.columns.levels import plain
@@ -12,99 +11,137 @@ from engine.columns.names import is_a_name, unit_in
 from engine.errors import InputError, require_kind
 from engine.prose import listing
 
-PARTS = {"name": str, "unit": str, "values": Mapping, "personal": bool}
-_EXAMPLE = '{"age": "Age", "sex": {"name": "Sex", "values": {0: "male", 1: "female"}}}'
-
-
-def _entry(column: str, given: object) -> dict[str, Any]:
-    entry = {"name": given} if isinstance(given, str) else given
-    if not isinstance(entry, Mapping) or not set(entry) <= set(PARTS):
-        raise InputError(
-            f"The names of “{column}” are not valid. Give text, or any of {listing(PARTS)}, as in "
-            f"{_EXAMPLE}."
-        )
-    for part, value in entry.items():
-        require_kind(f"“{part}” of “{column}”", value, PARTS[part], f"a {PARTS[part].__name__}")
-    values = {str(plain(k)): str(v).strip() for k, v in entry.get("values", {}).items()}
-    return {**entry, "values": {value: name for value, name in values.items() if name}}
-
-
-def with_unit(name: str, unit: str | None) -> str:
-    """A file's label may have it already."""
-    return f"{name} ({unit})" if unit and not name.endswith(f"({unit})") else name
-
-
-def apart(wanted: Mapping[str, str]) -> dict[str, str]:
-    """Where two would get one name, each keeps its own in brackets."""
-    times = Counter(wanted.values())
-    return {k: v if times[v] == 1 or k == v else f"{v} ({k})" for k, v in wanted.items()}
+# What the user may say of one column, and the type of each.
+ENTRY_TYPES = {"name": str, "unit": str, "values": Mapping, "personal": bool}
+EXAMPLE = '{"age": "Age", "sex": {"name": "Sex", "values": {0: "male", 1: "female"}}}'
 
 
 @dataclass(frozen=True)
-class Audience:
-    """`labels` are the file's own, which stand in for a name that is not given. A `fewest` of 0
-    is the user's own view."""
+class Labels:
+    """What each column and value is called.
+
+    Attributes:
+        names: What the user said, by column: a name, or a mapping with any of `ENTRY_TYPES`.
+        from_file: The labels that came with the file, as in SPSS. They stand in for a name or a
+            unit that the user did not give.
+    """
 
     names: Mapping[str, Any] = field(default_factory=dict)
-    labels: Mapping[str, str] = field(default_factory=dict)
-    fewest: int = 0
+    from_file: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def outside(cls, names: Any, labels: Mapping[str, str], fewest: Any) -> "Audience":
-        """The readers of a shared file."""
-        require_kind("names", names, Mapping | None, f"names by column: {_EXAMPLE}")
-        if isinstance(fewest, bool) or not isinstance(fewest, Integral) or int(fewest) < 1:
-            raise InputError(
-                f"fewest is “{fewest}”. Give the smallest number of patients that may be "
-                "described: 5 is usual, and 1 withholds no count."
-            )
-        entries = {str(column): _entry(column, given) for column, given in (names or {}).items()}
-        return cls(entries, labels, int(fewest))
+    def checked(cls, names: Any, from_file: Mapping[str, str]) -> "Labels":
+        """Labels from a caller's `names`, which are refused now if they are malformed."""
+        require_kind("names", names, Mapping | None, f"names by column: {EXAMPLE}")
+        return cls(cls(names or {}).entries, from_file)
+
+    def __bool__(self) -> bool:
+        return bool(self.names or self.from_file)
 
     @cached_property
     def entries(self) -> dict[str, dict[str, Any]]:
+        """`names` in full form: a mapping for each column."""
         return {str(column): _entry(column, given) for column, given in self.names.items()}
 
-    @property
-    def given(self) -> dict[str, dict[str, Any]]:
-        kept = {
-            column: {part: v for part, v in entry.items() if v or part == "personal"}
-            for column, entry in self.entries.items()
-        }
-        return {column: entry for column, entry in kept.items() if entry}
-
-    @cached_property
-    def _defaults(self) -> tuple[dict[str, str], dict[str, str]]:
-        """The labels that are names, and those that are units. A name is one column's alone."""
-        labels = {column: " ".join(label.split()) for column, label in self.labels.items()}
-        times, names, units = Counter(labels.values()), {}, {}
-        for column, label in labels.items():
-            if unit := unit_in(label):
-                units[column] = unit
-            elif times[label] == 1 and is_a_name(label):
-                names[column] = label
-        return names, units
-
-    def part(self, column: str, part: str) -> Any:
-        return self.entries.get(column, {}).get(part)
+    def without_blanks(self) -> dict[str, dict[str, Any]]:
+        """The entries that say something, as a saved analysis keeps them."""
+        kept = {}
+        for column, entry in self.entries.items():
+            filled = {part: value for part, value in entry.items() if value or part == "personal"}
+            if filled:
+                kept[column] = filled
+        return kept
 
     def name(self, column: str) -> str:
-        given = (self.part(column, "name") or "").strip()
-        return given or self._defaults[0].get(column, column)
+        """What readers call a column."""
+        given = self._given(column, "name", "").strip()
+        return given or self._names_from_file.get(column, column)
 
     def unit(self, column: str) -> str:
-        return (self.part(column, "unit") or "").strip() or self._defaults[1].get(column, "")
+        """A column's unit, or "" if it has none."""
+        given = self._given(column, "unit", "").strip()
+        return given or unit_in(self._tidy_file_labels.get(column, "")) or ""
 
-    def value(self, column: str, value: Hashable) -> str:
-        return (self.part(column, "values") or {}).get(str(value), str(value))
+    def level(self, column: str, value: Hashable) -> str:
+        """What readers call one value of a column."""
+        return str(self._given(column, "values", {}).get(str(value), value))
 
-    def unknown(self, columns: Iterable[object]) -> list[str]:
-        """A note, if a name is given to what is not among these columns."""
-        known = set(map(str, columns))
+    def is_personal(self, column: str) -> bool | None:
+        """Whether the user marked a column as identifying patients. None if they did not say."""
+        marked: bool | None = self._given(column, "personal", None)
+        return marked
+
+    def stray_notes(self, columns: Iterable[object]) -> list[str]:
+        """A note for the user, if they named something that is not among these columns."""
+        known = {str(column) for column in columns}
         stray = [column for column in self.entries if column not in known]
-        return [f"A name is given to {listing(stray)}, which is not a column here."] * bool(stray)
+        if not stray:
+            return []
+        return [f"A name is given to {listing(stray)}, which is not a column here."]
 
-    def unnamed(self) -> "Audience":
-        """For programs, which go by the table's own names."""
-        kept = {c: {"personal": e["personal"]} for c, e in self.entries.items() if "personal" in e}
-        return replace(self, names=kept, labels={})
+    def for_programs(self) -> "Labels":
+        """The table's own names, which programs go by. Personal columns stay marked."""
+        marks = {
+            column: {"personal": entry["personal"]}
+            for column, entry in self.entries.items()
+            if "personal" in entry
+        }
+        return Labels(marks)
+
+    def _given(self, column: str, part: str, default: Any) -> Any:
+        return self.entries.get(column, {}).get(part, default)
+
+    @cached_property
+    def _tidy_file_labels(self) -> dict[str, str]:
+        return {column: " ".join(label.split()) for column, label in self.from_file.items()}
+
+    @cached_property
+    def _names_from_file(self) -> dict[str, str]:
+        """The file's labels that can serve as names: no unit, and not shared by two columns."""
+        times_used = Counter(self._tidy_file_labels.values())
+        return {
+            column: label
+            for column, label in self._tidy_file_labels.items()
+            if not unit_in(label) and times_used[label] == 1 and is_a_name(label)
+        }
+
+
+def _entry(column: str, given: object) -> dict[str, Any]:
+    """Check what the user said of one column, and put it in full form."""
+    entry = {"name": given} if isinstance(given, str) else given
+    if not isinstance(entry, Mapping) or not set(entry) <= set(ENTRY_TYPES):
+        raise InputError(
+            f"The names of “{column}” are not valid. Give text, or any of {listing(ENTRY_TYPES)}, "
+            f"as in {EXAMPLE}."
+        )
+    for part, value in entry.items():
+        wanted = ENTRY_TYPES[part]
+        require_kind(f"“{part}” of “{column}”", value, wanted, f"a {wanted.__name__}")
+    level_names = {}
+    for value, name in entry.get("values", {}).items():
+        if str(name).strip():
+            level_names[str(plain(value))] = str(name).strip()
+    return {**entry, "values": level_names}
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    """As in "Age (years)". A name that ends in its unit already is left alone."""
+    if not unit or name.endswith(f"({unit})"):
+        return name
+    return f"{name} ({unit})"
+
+
+def kept_apart(labels: Mapping[str, str]) -> dict[str, str]:
+    """Where two things would get one label, each keeps its own name after it in brackets."""
+    times_used = Counter(labels.values())
+    distinct = {}
+    for name, label in labels.items():
+        clashes = times_used[label] > 1 and name != label
+        distinct[name] = f"{label} ({name})" if clashes else label
+    return distinct
+
+
+def needs_column_name(level: str) -> bool:
+    """Whether a level, such as "2" or "yes", means nothing without the name of its column."""
+    is_number = level.replace(".", "").lstrip("-").isdigit()
+    return is_number or level.casefold() in ("yes", "no", "true", "false")

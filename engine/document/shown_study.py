@@ -1,74 +1,116 @@
-"""A study as an audience sees it. Its numbers are those of the study: only its words change."""
+"""A study as its readers see it: the same numbers, their labels, and what must be withheld.
 
-from dataclasses import dataclass, field
+Sentences and tables are made from this copy, so each is labelled without knowing of labels.
+"""
+
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
 
 from engine.arrays import Bools
 from engine.data.study import Study
-from engine.document.disclosure import Rule, patients_by, patients_in
+from engine.document.disclosure import Disclosure, patients_by, patients_by_stratum, patients_in
 
 
 @dataclass(frozen=True, eq=False)
 class ShownStudy(Study):
-    rule: Rule = field(default_factory=Rule)
-    personal: frozenset[str] = frozenset()  # columns, each value of which is taken as one patient's
-    unit_names: dict[str, str] = field(default_factory=dict)  # of covariates
+    """A study under a disclosure rule. `Wording` makes it."""
+
+    disclosure: Disclosure = field(default_factory=Disclosure)
+    personal: frozenset[str] = frozenset()  # columns in which each value is one patient's own
+    unit_names: dict[str, str] = field(default_factory=dict)  # by covariate
 
     @classmethod
     def of(cls, study: Study) -> "ShownStudy":
-        """Any other study is the user's own view."""
+        """The study itself if it is shown already, and else the analyst's own view of it."""
         if isinstance(study, cls):
             return study
-        return cls(**{name: getattr(study, name) for name in Study.__dataclass_fields__})
+        return cls(**{part.name: getattr(study, part.name) for part in fields(Study)})
+
+    @property
+    def has_personal_strata(self) -> bool:
+        """Whether the strata's labels could identify patients."""
+        return bool(self.personal & set(self.stratum_columns))
 
     @cached_property
     def small_strata(self) -> Bools:
-        sizes = patients_by(self, self.stratum, len(self.strata))
-        return self.rule.too_few(sizes) | bool(self.personal & set(self.stratum_columns))
+        """The strata that may not be described at all."""
+        patients = patients_by(self, self.stratum, len(self.strata))
+        return self.disclosure.too_few(patients) | self.has_personal_strata
 
     @cached_property
     def withheld(self) -> Bools:
-        """The estimates (p, K + 1) that would summarise too few patients. The last is overall."""
-        strata, study = len(self.strata), self.recorded
-        found = np.zeros((len(self.terms), strata + 1), dtype=bool)
-        if not self.rule.fewest:
-            return found
-        found[:] = np.append(self.small_strata, self.rule.too_few(self.n))
+        """The estimates that would summarise too few patients.
 
-        def too_few(rows: Bools) -> Bools:
-            each = patients_by(study, np.where(rows, study.stratum, -1), strata)
-            return self.rule.too_few(np.append(each, patients_by(study, rows - 1, 1)))
-
+        There is a row for each term, a column for each stratum, and a last column for the overall
+        effect. Where that is withheld, so is the whole row.
+        """
+        withheld = np.zeros((len(self.terms), len(self.strata) + 1), dtype=bool)
+        if not self.disclosure.applies:
+            return withheld
+        withheld[:] = np.append(self.small_strata, self.disclosure.too_few(self.n))
+        recorded = self.recorded
+        covariate_of_column = [term.covariate for term in self.columns]
         for name in self.covariates:
-            sides = {side: too_few(rows) for side, rows in study.groups(name).items()}
-            column = [term.covariate for term in self.columns].index(name)
-            recorded = too_few(~np.isnan(study.x[:, column])) | (name in self.personal)
-            for j, term in ((j, t) for j, t in enumerate(self.terms) if t.covariate == name):
-                found[j] |= recorded
+            values = recorded.x[:, covariate_of_column.index(name)]
+            seldom_recorded = self._too_few_among(~np.isnan(values)) | (name in self.personal)
+            rare = {
+                level: self._too_few_among(rows) for level, rows in recorded.groups(name).items()
+            }
+            for j, term in enumerate(self.terms):
+                if term.covariate != name:
+                    continue
+                withheld[j] |= seldom_recorded
                 if term.is_comparison:
-                    found[j] |= sides[term.sides[0]] | sides[term.sides[1]]
-        return found | found[:, -1:]
+                    level, reference = term.sides
+                    withheld[j] |= rare[level] | rare[reference]
+        return withheld | withheld[:, -1:]
 
     @property
-    def rare_references(self) -> list[str]:
-        """Notes on covariates that are wholly withheld, for a reason that can be mended."""
-        study, terms = self.recorded, {term.covariate: term for term in self.columns if term.level}
-        return [
-            f"All effects of “{name}” are withheld, since too few patients have its reference "
-            "level. Choose another reference level."
-            for name, term in terms.items()
-            if self.rule.fewest
-            and name not in self.personal
-            and len(groups := study.groups(name)) > 2
-            and self.rule.too_few(patients_in(study, groups[term.sides[1]]))
-        ]
+    def withheld_cells(self) -> Bools:
+        """Terms × strata: the own estimates that are withheld."""
+        return self.withheld[:, :-1]
+
+    @property
+    def withheld_terms(self) -> Bools:
+        """By term: whether its overall effect is withheld."""
+        return self.withheld[:, -1]
+
+    def _too_few_among(self, rows: Bools) -> Bools:
+        """Whether these recorded rows hold too few patients: in each stratum, and then in all."""
+        recorded = self.recorded
+        patients = np.append(patients_by_stratum(recorded, rows), patients_in(recorded, rows))
+        return self.disclosure.too_few(patients)
+
+    def rare_reference_notes(self) -> list[str]:
+        """Notes on covariates that are wholly withheld for a reason that the analyst can mend."""
+        if not self.disclosure.applies:
+            return []
+        references = {term.covariate: term.sides[1] for term in self.columns if term.level}
+        notes = []
+        for name, reference in references.items():
+            groups = self.recorded.groups(name)
+            if name in self.personal or len(groups) <= 2:
+                continue
+            if self.disclosure.too_few(patients_in(self.recorded, groups[reference])):
+                notes.append(
+                    f"All effects of “{name}” are withheld, since too few patients have its "
+                    "reference level. Choose another reference level."
+                )
+        return notes
 
     @cached_property
     def effects(self) -> list[int]:
-        """Of a covariate's terms that are wholly withheld, the first stands for all."""
-        every = [j for j, term in enumerate(self.terms) if not term.shared]
-        hidden = [j for j in every if self.withheld[j, -1]]
-        first = {self.terms[j].covariate: j for j in reversed(hidden)}
-        return sorted(set(every) - set(hidden) | set(first.values()))
+        """The terms to list. Of a covariate's wholly withheld terms, the first stands for all."""
+        listed = []
+        stood_for = set()
+        for j, term in enumerate(self.terms):
+            if term.shared:
+                continue
+            if self.withheld_terms[j]:
+                if term.covariate in stood_for:
+                    continue
+                stood_for.add(term.covariate)
+            listed.append(j)
+        return listed

@@ -1,10 +1,19 @@
-"""From the table's own words to an audience's: in a study, and in the notes made about it."""
+"""From the table's own words to a reader's: labels and disclosure, applied once.
+
+`Wording` decides what each column, level and stratum of a study is called, and which of them must
+not be named at all. It then serves in two ways. It makes a `ShownStudy`, from which sentences and
+tables are written. And it is the `Reader` for whom the notes on that study are worded.
+
+Both act before a document is written, and not on a finished one, because what is withheld changes
+what there is to say: a verdict must not pick a withheld stratum as its example.
+"""
 
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +21,20 @@ from engine.arrays import Ints
 from engine.data.edits import Step
 from engine.data.study import NO_STRATUM, Study
 from engine.data.terms import Term
-from engine.document.disclosure import WITHHELD, Rule, looks_personal, patients_by, patients_in
-from engine.document.labels import Audience, apart, with_unit
+from engine.document.disclosure import (
+    WITHHELD,
+    Disclosure,
+    looks_personal,
+    patients_by,
+    patients_in,
+)
+from engine.document.labels import Labels, kept_apart, with_unit
 from engine.document.shown_study import ShownStudy
 from engine.errors import Caveat, Revealing
-from engine.questions.subgroups.factors import Factor
+from engine.notes import Reader
 
+CROSSING = " / "  # between the levels in the label of a crossed stratum
+_COUNT = r"(?<![\d,.“])(?<!under )(?<!Under )(\d+) (row|patient|event|case|value|missing value)s?\b"
 # Short notes name a column without quotes, after one of these words.
 _BEFORE_A_NAME = r"(^|\b(?:for|of|in|by|each|with|and) |, )"
 _OUR_WORDS = {"a", "all", "the", "one", "some", "that", "this", "their", "each", "strata", "risk"}
@@ -27,121 +44,182 @@ def _any_of(texts: Iterable[str]) -> str:
     return "|".join(map(re.escape, sorted(texts, key=len, reverse=True))) or "(?!)"
 
 
-class Wording:
-    """`columns` and `values` give the audience's word for each of the study's."""
+class Grouping(NamedTuple):
+    """A column that groups a study's rows without being in its model, as a subgroup factor does."""
 
-    def __init__(self, study: Study, audience: Audience, factors: Sequence[Factor] = ()) -> None:
-        self.original, self.audience, self.rule = study, audience, Rule(audience.fewest)
-        self.personal, self.secrets = set[str](), set[str]()
-        self._numbers = count(1)
-        self.values: dict[str, dict[str, str]] = {}
-        described = [*study.roles.columns.values(), *study.stratum_columns]
-        used = [*described, *study.covariates, *(f.name for f in factors), study.cluster_column]
-        names = {name: audience.name(name) for name in used if name is not None}
-        self.units = {name: unit for name in names if (unit := audience.unit(name))}
-        for name in set(self.units) - set(study.covariates):
-            names[name] = with_unit(names[name], self.units[name])
-        self.columns = apart(names)
-        self.strata = self._strata()
-        for name in study.covariates:
-            if groups := study.recorded.groups(name):
-                sizes = [patients_in(study.recorded, rows) for rows in groups.values()]
-                self.values[name] = self._named(name, list(groups), np.array(sizes))
-        if levels := study.response.levels:
-            sizes_by_level = patients_by(study, study.response.y.astype(np.int64), len(levels))
-            counted = sizes_by_level if study.family.has_levels else np.zeros(2, np.int64)
-            self.values[study.roles.outcome] = self._named(study.roles.outcome, levels, counted)
-        self.factors = tuple(self._factor(factor) for factor in factors)
-        self.study = self._study()
+    column: str
+    levels: Sequence[Hashable]
+    codes: Ints  # each row's place in `levels`, or −1
+    is_banded: bool  # its levels are bands of a number, which name nobody however few they hold
 
-    def _named(self, column: str, values: Sequence[Hashable], patients: Ints) -> dict[str, str]:
-        return self._guarded(
-            [column], {str(v): self.audience.value(column, v) for v in values}, patients
-        )
 
-    def _guarded(self, columns: list[str], wanted: dict[str, str], sizes: Ints) -> dict[str, str]:
-        personal = {c for c in columns if self._is_personal(c, list(wanted), sizes)}
-        self.personal |= personal
-        hidden = [
-            value
-            for value, size in zip(wanted, sizes, strict=True)
-            if personal or self.rule.secret(value, size)
-        ]
-        self.secrets.update(hidden)
-        return apart(wanted) | {value: f"({WITHHELD} {next(self._numbers)})" for value in hidden}
+class Wording(Reader):
+    """A reader's words for one study.
 
-    def _is_personal(self, column: str, values: Sequence[Hashable], patients: Ints) -> bool:
-        told = self.audience.part(column, "personal")
-        guess = looks_personal(column, values, patients) if told is None else told
-        return bool(self.rule.fewest and guess)
+    Attributes:
+        columns: The reader's name for each column that the study uses.
+        levels: By column, the reader's name for each level.
+        strata: The reader's name for each stratum.
+        grouping_levels: By column, the names of each grouping's levels, in their order.
+        study: The study in those words.
+    """
 
-    def _strata(self) -> dict[str, str]:
-        """With those that missing values removed."""
-        study, columns = self.original, list(self.original.stratum_columns)
-        rows = study.counts["rows"].drop(NO_STRATUM, errors="ignore")
-        sizes = dict(zip(map(str, rows.index), rows, strict=True))
+    def __init__(
+        self,
+        study: Study,
+        labels: Labels,
+        disclosure: Disclosure,
+        groupings: Sequence[Grouping] = (),
+    ) -> None:
+        self.original = study
+        self.labels = labels
+        self.disclosure = disclosure
+        self.personal: set[str] = set()  # columns
+        self.secrets: set[str] = set()  # values that may not be printed
+        self._secret_numbers = count(1)
+
+        used = [*study.roles.columns.values(), *study.stratum_columns, *study.covariates]
+        used += [grouping.column for grouping in groupings]
+        if study.cluster_column is not None:
+            used.append(study.cluster_column)
+        self.units = {column: labels.unit(column) for column in used if labels.unit(column)}
+        self.columns = self._name_columns(used)
+        self.strata = self._name_strata()
+        self.levels = self._name_levels_in_model()
+        self.grouping_levels = {each.column: self._name_grouping(each) for each in groupings}
+        self.study = self._shown_study()
+        self.terms = {
+            original.name: shown.name
+            for original, shown in zip(study.terms, self.study.terms, strict=True)
+        }
+
+    def _name_columns(self, used: list[str]) -> dict[str, str]:
+        """A covariate's unit goes into its term, as in "per 10 years". Any other joins the name."""
+        names = {column: self.labels.name(column) for column in used}
+        for column, unit in self.units.items():
+            if column not in self.original.covariates:
+                names[column] = with_unit(names[column], unit)
+        return kept_apart(names)
+
+    def _name_strata(self) -> dict[str, str]:
+        """Strata that missing values removed are named too, since the counts list them."""
+        study = self.original
+        columns = study.stratum_columns
+        offered = study.counts["rows"].drop(NO_STRATUM, errors="ignore")
+        patients = dict(zip(map(str, offered.index), offered, strict=True))
         used = patients_by(study, study.stratum, len(study.strata))
-        sizes |= zip(map(str, study.strata), used, strict=True)
+        patients.update(zip(map(str, study.strata), used, strict=True))
 
         def name(label: str) -> str:
-            parts = label.split(" / ") if len(columns) > 1 else [label]
-            pairs = zip(columns, parts, strict=False)
-            known = len(parts) == len(columns)
-            return " / ".join(self.audience.value(*pair) for pair in pairs) if known else label
+            values = label.split(CROSSING) if len(columns) > 1 else [label]
+            if len(values) != len(columns):
+                return label
+            return CROSSING.join(map(self.labels.level, columns, values))
 
-        return self._guarded(columns, {k: name(k) for k in sizes}, np.array(list(sizes.values())))
+        wanted = {label: name(label) for label in patients}
+        return self._guarded(columns, wanted, np.array(list(patients.values())))
 
-    def _factor(self, factor: Factor) -> Factor:
-        sizes = patients_by(self.original, factor.codes, len(factor.levels))
-        known = self.values.get(factor.name, {})  # an adjuster's withheld values keep their numbers
-        levels = self._named(factor.name, factor.levels, sizes * (not factor.cuts))
-        levels = {value: known.get(value, word) for value, word in levels.items()}
-        if not factor.cuts:
-            self.values.setdefault(factor.name, levels)
-        return replace(factor, name=self.columns[factor.name], levels=tuple(levels.values()))
+    def _name_levels_in_model(self) -> dict[str, dict[str, str]]:
+        study = self.original
+        names = {}
+        for covariate in study.covariates:
+            if groups := study.recorded.groups(covariate):
+                patients = [patients_in(study.recorded, rows) for rows in groups.values()]
+                names[covariate] = self._name_levels(covariate, list(groups), np.array(patients))
+        if levels := study.response.levels:
+            by_level = patients_by(study, study.response.y.astype(np.int64), len(levels))
+            if not study.family.has_levels:  # an event's name says what was modelled
+                by_level = np.zeros_like(by_level)
+            names[study.roles.outcome] = self._name_levels(study.roles.outcome, levels, by_level)
+        return names
 
-    def _term(self, term: Term) -> Term:
-        name = self.columns[term.covariate]
-        term_name = name + term.name.removeprefix(term.covariate)
+    def _name_grouping(self, grouping: Grouping) -> tuple[str, ...]:
+        patients = patients_by(self.original, grouping.codes, len(grouping.levels))
+        if grouping.is_banded:
+            patients = np.zeros_like(patients)
+        names = self._name_levels(grouping.column, grouping.levels, patients)
+        # If the column is an adjuster too, its withheld levels keep their numbers.
+        in_model = self.levels.get(grouping.column, {})
+        names = {value: in_model.get(value, name) for value, name in names.items()}
+        if not grouping.is_banded:
+            self.levels.setdefault(grouping.column, names)
+        return tuple(names.values())
+
+    def _name_levels(
+        self, column: str, values: Sequence[Hashable], patients: Ints
+    ) -> dict[str, str]:
+        wanted = {str(value): self.labels.level(column, value) for value in values}
+        return self._guarded([column], wanted, patients)
+
+    def _guarded(
+        self, columns: Sequence[str], wanted: dict[str, str], patients: Ints
+    ) -> dict[str, str]:
+        """The `wanted` names of some columns' values, with a number for each that is secret."""
+        personal = {name for name in columns if self._is_personal(name, list(wanted), patients)}
+        self.personal |= personal
+        names = kept_apart(wanted)
+        for value, holders in zip(wanted, patients, strict=True):
+            if personal or self.disclosure.hides_level(value, holders):
+                self.secrets.add(value)
+                names[value] = f"({WITHHELD} {next(self._secret_numbers)})"
+        return names
+
+    def _is_personal(self, column: str, values: Sequence[Hashable], patients: Ints) -> bool:
+        if not self.disclosure.applies:
+            return False
+        marked = self.labels.is_personal(column)
+        return looks_personal(column, values, patients) if marked is None else marked
+
+    def _shown_term(self, term: Term) -> Term:
+        covariate = self.columns[term.covariate]
         if not term.is_comparison:
+            name = covariate + term.name.removeprefix(term.covariate)
             unit = self.units.get(term.covariate, "")
-            return replace(term, name=term_name, covariate=name, unit_name=unit)
-        level, reference = (self.values[term.covariate][side] for side in term.sides)
-        term_name = name if term.level is None else f"{name}[{level}]"
-        return replace(term, name=term_name, covariate=name, level=level, reference=reference)
+            return replace(term, name=name, covariate=covariate, unit_name=unit)
+        level, reference = (self.levels[term.covariate][side] for side in term.sides)
+        name = covariate if term.level is None else f"{covariate}[{level}]"
+        return replace(term, name=name, covariate=covariate, level=level, reference=reference)
 
-    def _study(self) -> ShownStudy:
-        study, columns, roles = self.original, self.columns, self.original.roles
-        held = {k: columns[v] for k, v in vars(roles).items() if k in roles.NAMED and v is not None}
-        outcomes = tuple(self.values.get(roles.outcome, {}).values())
+    def _shown_study(self) -> ShownStudy:
+        study = self.original
+        columns = self.columns
+        roles = {
+            role: columns[column]
+            for role, column in vars(study.roles).items()
+            if role in study.roles.NAMED and column is not None
+        }
+        outcome_levels = tuple(self.levels.get(study.roles.outcome, {}).values())
         return replace(
             ShownStudy.of(study),
-            roles=replace(roles, **held),
+            roles=replace(study.roles, **roles),
             stratum_columns=tuple(columns[name] for name in study.stratum_columns),
-            columns=tuple(map(self._term, study.columns)),
+            columns=tuple(self._shown_term(term) for term in study.columns),
             strata=tuple(self.strata[str(label)] for label in study.strata),
             counts=study.counts.rename(index=lambda label: self.strata.get(str(label), label)),
-            response=replace(study.response, levels=outcomes),
-            focus=study.focus and columns[study.focus],
-            cluster_column=study.cluster_column and columns[study.cluster_column],
+            response=replace(study.response, levels=outcome_levels),
+            focus=None if study.focus is None else columns[study.focus],
+            cluster_column=None if study.cluster_column is None else columns[study.cluster_column],
             gaps={columns[name]: rows for name, rows in study.gaps.items()},
-            rule=self.rule,
+            disclosure=self.disclosure,
             personal=frozenset(columns[name] for name in self.personal),
             unit_names={columns[name]: unit for name, unit in self.units.items()},
         )
 
-    @property
-    def terms(self) -> dict[str, str]:
-        return {a.name: b.name for a, b in zip(self.original.terms, self.study.terms, strict=True)}
-
     def _quoted(self) -> dict[str, str]:
         """A value that two columns name differently stays as it is: a note could mean either."""
         words = defaultdict(set)
-        for mapping in (self.strata, *self.values.values()):
+        for mapping in (self.strata, *self.levels.values()):
             for value, word in mapping.items():
                 words[value].add(word)
         values = {value: next(iter(word)) for value, word in words.items() if len(word) == 1}
         return dict.fromkeys(self.secrets, f"({WITHHELD})") | values | self.terms | self.columns
+
+    def _in_text(self, text: str) -> str:
+        def masked(found: re.Match[str]) -> str:
+            few = self.disclosure.too_few(int(found[1]))
+            return f"under {self.disclosure.fewest} {found[2]}s" if few else found[0]
+
+        return re.sub(_COUNT, masked, text)
 
     def bare(self, text: str) -> str:
         """Rename the columns that a short text names without quotes."""
@@ -155,13 +233,13 @@ class Wording:
 
     def _note(self, note: str, quoted: Mapping[str, str]) -> str:
         if isinstance(note, Revealing):
-            discreet = self.rule.fewest and self.study.small_strata.any()
+            discreet = self.disclosure.fewest and self.study.small_strata.any()
             return Revealing(_requoted(note.discreet if discreet else note, quoted))
         if not isinstance(note, Caveat):
-            return self.rule.in_text(_requoted(note, quoted))
-        brief = self.rule.in_text(_requoted(self.bare(note.brief), quoted))
-        text = self.rule.in_text(_requoted(self.bare(note), quoted))
-        worded = type(note)(brief if note.private and self.rule.fewest else text)
+            return self._in_text(_requoted(note, quoted))
+        brief = self._in_text(_requoted(self.bare(note.brief), quoted))
+        text = self._in_text(_requoted(self.bare(note), quoted))
+        worded = type(note)(brief if note.private and self.disclosure.fewest else text)
         vars(worded).update(vars(note), brief=brief)
         return worded
 
@@ -173,15 +251,15 @@ class Wording:
         personal = any(self._is_personal(column, values, sizes) for column in step.columns)
         words = {
             value: f"({WITHHELD})"
-            if personal or value in self.secrets or self.rule.secret(value, size)
-            else self.audience.value(step.columns[0], value)
+            if personal or value in self.secrets or self.disclosure.hides_level(value, size)
+            else self.labels.level(step.columns[0], value)
             for value, size in step.rows_by_value.items()
             if f"“{value}”" in step
         }
         text = str(step)
         if personal:  # the bounds of a filter are its values too
             text = re.sub(r"(at (?:least|most)) \S+?(?= and|\.$)", rf"\1 ({WITHHELD})", step)
-        columns = {name: self.columns.get(name, self.audience.name(name)) for name in step.columns}
+        columns = {name: self.columns.get(name, self.labels.name(name)) for name in step.columns}
         return _requoted(text, dict.fromkeys(self.secrets, f"({WITHHELD})") | columns | words)
 
     def effect(self, text: str) -> str:

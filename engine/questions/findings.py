@@ -8,9 +8,9 @@ from typing import Self
 import pandas as pd
 
 from engine.data.study import Study
-from engine.document.disclosure import FEWEST, Rule
-from engine.document.labels import Audience
-from engine.document.wording import Wording
+from engine.document.disclosure import FEWEST, Disclosure
+from engine.document.labels import Labels
+from engine.document.wording import Grouping, Wording
 from engine.methods.result.fitted_model import FittedModel
 from engine.questions.common.preparation_text import flow_of_rows, preparation_methods
 from engine.questions.common.references import Cited, cited
@@ -27,7 +27,8 @@ from engine.questions.subgroups.result import Subgroups
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Shared:
-    audience: Audience = field(default_factory=lambda: Audience(fewest=FEWEST))
+    labels: Labels = field(default_factory=Labels)
+    disclosure: Disclosure = field(default_factory=lambda: Disclosure(FEWEST))
     data_name: str = ""
     changes: list[str] = field(default_factory=list)  # the notes of `edit`
     recoded: list[str] = field(default_factory=list)  # columns in which codes were read as missing
@@ -50,18 +51,18 @@ class _Shared:
 
     @property
     def notice(self) -> str:
-        return Rule(self.audience.fewest).notice
+        return self.disclosure.notice
 
     def _methods(self, text: str) -> Cited:
-        recoded = [self.audience.name(column) for column in self.recoded]
+        recoded = [self.labels.name(column) for column in self.recoded]
         return cited(f"{preparation_methods(recoded, self.steps)} {text}".strip())
 
     def own_view(self) -> Self:
         """With the names, and nothing withheld."""
-        return replace(self, audience=replace(self.audience, fewest=0))
+        return replace(self, disclosure=Disclosure())
 
     def unnamed(self) -> Self:
-        return replace(self, audience=self.audience.unnamed())
+        return replace(self, labels=self.labels.for_programs())
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ class Findings(_Shared):
 
     @cached_property
     def wording(self) -> Wording:
-        return Wording(self.fit.study, self.audience)
+        return Wording(self.fit.study, self.labels, self.disclosure)
 
     @cached_property
     def answer(self) -> Answer:
@@ -85,7 +86,11 @@ class Findings(_Shared):
     @cached_property
     def comparison(self) -> Comparison | None:
         found = self.compared
-        return results.shown_comparison(found, self.audience) if found and found.entries else None
+        return (
+            results.shown_comparison(found, self.labels, self.disclosure)
+            if found and found.entries
+            else None
+        )
 
     @property
     def stability(self) -> pd.DataFrame | None:
@@ -109,7 +114,12 @@ class SubgroupFindings(_Shared):
 
     @cached_property
     def wording(self) -> Wording:
-        return Wording(self.result.study, self.audience, self.result.trial.factors)
+        return Wording(
+            self.result.study,
+            self.labels,
+            self.disclosure,
+            [Grouping(f.name, f.levels, f.codes, bool(f.cuts)) for f in self.result.trial.factors],
+        )
 
     @cached_property
     def answer(self) -> SubgroupAnswer:

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from engine.questions.common.characteristics import characteristics
-from engine.questions.common.design_text import risk_method
+from engine.questions.common.design_text import risk_estimator
 from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
 from engine.questions.strata import comparison_text as compared
 from engine.questions.strata import evidence_tables
@@ -23,7 +23,7 @@ from engine.questions.strata.fit_text import TUNING_NAMES
 from engine.questions.strata.survival import has_curves, survival_note, survival_title
 from engine.questions.strata.tables import steps_table, stratum_counts
 from engine.questions.subgroups.forest_text import subgroup_key
-from engine.questions.subgroups.panels import Block, Panel
+from engine.questions.subgroups.panels import FactorAnswer, Panel
 from engine.questions.subgroups.tables import risks_by_arm
 from engine.render.print_figures import curve_strata
 from engine.render.screen.comparison import shortfall_plot
@@ -64,7 +64,7 @@ def _forest(answer: Answer, j: int) -> dict[str, object]:
 def _survival(answer: Answer) -> Markup | None:
     """For the covariate that the verdict starts with."""
     study = answer.study
-    name = study.terms[answer.verdict.quoted[0]].covariate
+    name = study.terms[answer.quoted[0]].covariate
     strata = curve_strata(answer)
     return _figure(survival_plot(study, name, strata, WIDTH)) if has_curves(study, name) else None
 
@@ -74,7 +74,7 @@ def _of_fit(findings: Findings) -> str:
     study, joint = fit.study, answer.joint()
     described, order = characteristics(study), joint.order()
     asked = [j for j in answer.folded if study.terms[j].covariate not in study.adjusters]
-    later = [j for j in dict.fromkeys([*answer.verdict.quoted, *asked]) if j not in answer.leading]
+    later = [j for j in dict.fromkeys([*answer.quoted, *asked]) if j not in answer.leading]
     return _rendered(
         "report.html",
         findings,
@@ -111,9 +111,9 @@ def _of_fit(findings: Findings) -> str:
 
 def _pages(panel: Panel) -> Iterator[Panel]:
     """Whole factors, as many at a time as fit a printed page."""
-    blocks: list[Block] = []
-    for block in panel.blocks:
-        if blocks and sum(1 + len(b.lines) for b in [*blocks, block]) > ROWS_PER_PAGE:
+    blocks: list[FactorAnswer] = []
+    for block in panel.factors:
+        if blocks and sum(1 + len(b.levels) for b in [*blocks, block]) > ROWS_PER_PAGE:
             yield replace(panel, shown=tuple(blocks))
             blocks = []
         blocks.append(block)
@@ -136,7 +136,7 @@ def _of_subgroups(findings: SubgroupFindings) -> str:
         findings,
         title=f"{answer.study.focus} in subgroups",
         forests=forests,
-        risk_method=risk_method(answer.study),
+        risk_estimator=risk_estimator(answer.study),
     )
 
 

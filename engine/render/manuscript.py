@@ -64,7 +64,7 @@ def _term(findings: Findings, j: int) -> Iterator[Part]:
     yield figures["forest"]
     table = forest_table(term).rename_axis(study.stratum_name)
     if term.new_stratum:  # it is no own estimate, and stands in the figure
-        table = table.iloc[[i for i in range(len(table)) if i != len(term.rows) + 1]]
+        table = table.iloc[[i for i in range(len(table)) if i != len(term.strata) + 1]]
     title = f"{scale_text(study)}, for {term.term.label}"
     yield Table(title, table.loc[:, (table != "").any()], "The terms are as in the figure above.")
     if (risks := risks_table(term)) is not None:
@@ -72,7 +72,7 @@ def _term(findings: Findings, j: int) -> Iterator[Part]:
 
 
 def _asked(answer: Answer) -> tuple[int, ...]:
-    return answer.leading or answer.verdict.quoted
+    return answer.leading or answer.quoted
 
 
 def _of_fit(findings: Findings) -> Iterator[Part]:
@@ -130,7 +130,7 @@ def manuscript(findings: AnyFindings) -> Iterator[Part]:
     verdict = answer.verdict
     yield Text(answer.question, "Title")
     yield Text("", lead=verdict.overall)
-    yield Text("", lead=f"{verdict.outcome.value}. {verdict.headline}")
+    yield Text("", lead=f"{verdict.conclusion.value}. {verdict.headline}")
     yield from map(Text, verdict.details)
     yield from (Text(caveat, lead="Take care.") for caveat in verdict.caveats)
     origin = filter(None, [findings.data_name, findings.provenance, date.today().isoformat()])

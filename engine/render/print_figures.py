@@ -110,7 +110,7 @@ def figures_of(
     """By kind, for term j or else for the one that the verdict starts with. Unless `strict`, the
     curves that it lacks are those of the first covariate that has them."""
     if isinstance(findings, Findings):
-        return _of_fit(findings, findings.answer.verdict.quoted[0] if j is None else j, strict)
+        return _of_fit(findings, findings.answer.quoted[0] if j is None else j, strict)
     return _of_subgroups(findings, findings.answer.leading if j is None else j)
 
 

@@ -159,7 +159,7 @@ class Writer:
 
 def word_report(findings: AnyFindings) -> tuple[bytes, list[str]]:
     """The file, and what its maker should be told."""
-    writer = Writer(findings.answer.question, findings.audience.fewest)
+    writer = Writer(findings.answer.question, findings.disclosure.fewest)
     for part in manuscript(findings):
         if isinstance(part, Text):
             writer.text(part)

@@ -9,8 +9,8 @@ import pytest
 import engine
 from engine import present
 from engine.cli import main
-from engine.document.disclosure import Rule, looks_personal
-from engine.present import Audience, Findings, SubgroupFindings
+from engine.document.disclosure import Disclosure, looks_personal
+from engine.present import Findings, SubgroupFindings
 from tests.files import shared_texts, word_text
 
 pytestmark = [
@@ -77,7 +77,7 @@ def test_nothing_planted_reaches_a_file(seed):
     assert_private(findings)
     own = findings.own_view().answer
     assert "Zebedee Smith" in own.study.strata
-    assert own.verdict.outcome == findings.answer.verdict.outcome
+    assert own.verdict.conclusion == findings.answer.verdict.conclusion
 
 
 @pytest.mark.parametrize("family", FAMILIES[:4])
@@ -103,9 +103,9 @@ def test_a_column_of_names_as_the_stratum_is_not_printed(column, rows):
         people(column, rows), family="linear", outcome="y", stratum=column, focus="x"
     )
     fit = engine.fit(study, "pooled")
-    findings = Findings(fit, engine.assess(fit), audience=Audience(fewest=1))
+    findings = Findings(fit, engine.assess(fit), disclosure=Disclosure(1))
     assert "Zebedee" not in engine.report(fit, fewest=1)
-    assert all(row.own is None and not row.counts for row in findings.answer.term(0).rows)
+    assert all(row.own is None and not row.counts for row in findings.answer.term(0).strata)
     assert "Zebedee" in engine.report(fit, names={column: {"personal": False}}, fewest=1)
 
 
@@ -169,7 +169,7 @@ def test_a_filter_on_record_numbers_and_a_rare_reference():
 
 
 def test_small_counts_by_hand():
-    rule = Rule(5)
+    rule = Disclosure(5)
     assert [rule.count(n, 40) for n in (0, 1, 4, 5, 35, 36, 40)] == [
         "0",
         "<5",
@@ -179,8 +179,6 @@ def test_small_counts_by_hand():
         ">35",
         "40",
     ]
-    said = "each of its 1 row, 14 rows, 1,002 rows and under 3 events"
-    assert rule.in_text(said) == said.replace("1 row", "under 5 rows")
 
 
 def test_a_curve_holds_no_patients_time_and_ends_before_the_last_few():

@@ -11,7 +11,7 @@ import pytest
 import engine
 from engine import present
 from engine.cli import main
-from engine.present import Audience, Findings
+from engine.present import Findings, Labels
 from tests.cases import random_frame
 from tests.files import shared_texts, sheet, svg_text, word_text, workbook
 
@@ -22,8 +22,8 @@ def test_names_reach_every_file_and_programs_keep_the_tables_own(survival):
     names = {"x0": {"name": "Age", "unit": "years"}, "time": {"name": "Follow-up", "unit": "days"}}
     names["arm"] = {"name": "Therapy", "values": {0: "usual", 1.0: "novel"}}
     names["site"] = {"values": {"0": "Leeds", "1": "York"}}
-    audience = Audience.outside(names, {"y": "Death", "site": "Hospital", "arm": "ARM"}, 5)
-    named = Findings(survival.fit, survival.evidence, audience=audience)
+    labels = Labels.checked(names, {"y": "Death", "site": "Hospital", "arm": "ARM"})
+    named = Findings(survival.fit, survival.evidence, labels=labels)
     texts = shared_texts(named)
     for kind, text in texts.items():
         assert kind == "curve" or all(
@@ -39,9 +39,9 @@ def test_a_row_of_units_gives_units_and_not_names():
     head = "sbp,age,creat,sex,seen,a,b,v8\n"
     head += "mmHg,(years),µmol/L,M/F,dd/mm/yyyy,-,no=0; yes=1,Heart rate\n"
     table = engine.read_table(io.BytesIO((head + "120,50,80,M,13/01/2020,1,0,70\n" * 6).encode()))
-    audience = Audience({}, table.labels)
-    assert [*map(audience.name, table.frame)] == [*table.frame.columns[:-1], "Heart rate"]
-    assert [*map(audience.unit, table.frame)] == ["mmHg", "years", "µmol/L", *[""] * 5]
+    labels = Labels({}, table.labels)
+    assert [*map(labels.name, table.frame)] == [*table.frame.columns[:-1], "Heart rate"]
+    assert [*map(labels.unit, table.frame)] == ["mmHg", "years", "µmol/L", *[""] * 5]
 
 
 def test_two_values_with_one_name_stay_apart(survival):

@@ -116,7 +116,7 @@ def test_copying_every_row_changes_no_conclusion(family, seed):
     copies = pd.concat(frame.assign(set=frame["patient"] * 4 + i) for i in range(4))
     once = answer_to(study_of(frame, family), grid=(8, 15))
     copied = answer_to(study_of(copies, family, cluster="patient"), grid=(8, 15))
-    assert copied.verdict.outcome is once.verdict.outcome
+    assert copied.verdict.conclusion is once.verdict.conclusion
     assert copied.evidence.confirmed.tolist() == once.evidence.confirmed.tolist()
     assert copied.fit.selected.equals(once.fit.selected)
     np.testing.assert_allclose(

@@ -16,7 +16,7 @@ from engine.inference.changing_effects import ChangingDesign
 from engine.inference.null_model import NullModel
 from engine.inference.shapes import Shape
 from engine.methods.catalog import METHODS
-from engine.present import Outcome, curve_plot
+from engine.present import Conclusion, curve_plot
 from engine.questions.findings import Findings
 from engine.questions.strata.sheets import sheets
 from tests.cases import LIKELIHOODS, answer_to, example_frame, random_frame, study_of
@@ -40,7 +40,7 @@ def shifted(shape):
 )
 def test_the_verdict_names_the_shape(shape, cause):
     answer = answer_to(study_of(shifted(shape), "linear"))
-    assert answer.verdict.outcome is Outcome.UNCONFIRMED
+    assert answer.verdict.conclusion is Conclusion.UNCONFIRMED
     assert f"but {cause} that all strata share can explain" in answer.verdict.headline
     assert not answer.evidence.confirmed.any()
 
@@ -64,7 +64,7 @@ def test_strata_that_are_bands_of_a_covariate_are_not_explained_away_by_it():
 def test_a_fading_effect_is_named():
     cases = [ordinary_data.unequal_follow_up(np.random.default_rng(seed)) for seed in range(8)]
     verdicts = [answer_to(case.study).verdict for case in cases]
-    assert all(verdict.outcome is Outcome.UNCONFIRMED for verdict in verdicts)
+    assert all(verdict.conclusion is Conclusion.UNCONFIRMED for verdict in verdicts)
     assert any("a change over time in the effect of x2" in v.headline for v in verdicts)
 
 

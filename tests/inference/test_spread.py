@@ -19,7 +19,7 @@ from engine.methods.per_stratum.empirical_bayes import shrink
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
 from engine.methods.variance.margins import Z
-from engine.present import Outcome
+from engine.present import Conclusion
 from tests.cases import (
     LIKELIHOODS,
     answer_to,
@@ -118,7 +118,7 @@ def test_slight_differences_in_all_effects_are_told_without_naming_one():
     case = ordinary_data.differing(recipe, "all", np.random.default_rng(26))  # most name one
     answer = answer_to(case.study, method="pooled")
     assert "Taken together" in answer.verdict.headline
-    assert answer.verdict.outcome is Outcome.DIFFERS
+    assert answer.verdict.conclusion is Conclusion.DIFFERS
     assert answer.evidence.p_global < 0.05
     assert not answer.evidence.covariates["confirmed"].any()
 

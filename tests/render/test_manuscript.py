@@ -38,11 +38,13 @@ def test_the_page_both_reports_and_the_workbook_agree(name, blank_pictures):
     page = present.answer(findings.fit, findings.evidence)
     word = word_text(present.document(findings, "docx").content)
     report = html_text(present.document(findings, "html").content.decode())
-    book, term = workbook(findings), page.term(j := page.verdict.quoted[0])
+    book, term = workbook(findings), page.term(j := page.quoted[0])
     rows = [
-        row for row, shown in zip(term.rows, findings.answer.term(j).rows, strict=True) if shown.own
+        row
+        for row, shown in zip(term.strata, findings.answer.term(j).strata, strict=True)
+        if shown.own
     ]
-    assert len(rows) >= len(term.rows) - 1
+    assert len(rows) >= len(term.strata) - 1
     on_page = html_text("<script></script>" + present.forest_plot(page, j).to_json())
     printed = svg_text(picture(findings, "forest", None, 2, "svg").content)
     for text in (on_page, printed, word, report):
@@ -54,14 +56,14 @@ def test_the_page_both_reports_and_the_workbook_agree(name, blank_pictures):
     assert tuple(overall.iloc[1:4]) == pytest.approx(term.overall.values, rel=1e-14)
     own = sheet(book, "By stratum").set_index(["Effect", "Stratum"])
     for row in rows:
-        found = own.loc[(term.term.label, row.stratum), "Own":"Own, 95% to"]
+        found = own.loc[(term.term.label, row.label), "Own":"Own, 95% to"]
         assert tuple(found) == pytest.approx(row.own.values, rel=1e-14)
 
 
 def test_and_so_they_do_on_subgroups():
     result = engine.subgroups(example_frame("pancreatitis_trial"), **SUBGROUP_EXAMPLE.asked)
     texts, page = shared_texts(SubgroupFindings(result)), present.subgroup_answer(result).ratios[0]
-    for own in (own for block in page.blocks[:-1] for own, _ in block.estimated):
+    for own in (own for block in page.factors[:-1] for own, _ in block.own_estimates):
         assert all(own.text in texts[kind] for kind in ("docx", "html", "forest"))
         assert f"{own.values[0]:.16g}"[:12] in texts["xlsx"]
 

@@ -15,10 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import engine
-from engine import analysis_file
 from engine.data.edits import STEPS
 from engine.methods.settings import Settings
 from engine.present import answer
+from engine.saved import schema as analysis_file
 from tests.cases import random_frame
 
 DATA = (

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from engine.data.examples import EXAMPLES
-from engine.present import Outcome
+from engine.present import Conclusion
 from engine.suggest import FAMILIES
 from tests.cases import example_frame, random_frame
 from tests.ui.visitor import LAPTOP
@@ -178,7 +178,7 @@ def test_the_glossary_names_each_kind_of_number_and_verdict(user):
     text = user.text().casefold()
     heads = ", ".join(word for words in GLOSSARY.values() for word in words).casefold()
     effects = [family.effect for family in FAMILIES.values() if family.has_likelihood]
-    for word in ("overall", "own", "contrast", "joint", *effects, *(o.value for o in Outcome)):
+    for word in ("overall", "own", "contrast", "joint", *effects, *(o.value for o in Conclusion)):
         assert word.casefold() in heads
         assert word.casefold() in text
 

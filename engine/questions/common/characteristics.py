@@ -9,9 +9,8 @@ import pandas as pd
 from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
 from engine.document.disclosure import WITHHELD, patients_by, patients_in
-from engine.document.labels import with_unit
+from engine.document.labels import needs_column_name, with_unit
 from engine.document.shown_study import ShownStudy
-from engine.questions.common.effects import is_bare
 from engine.questions.subgroups.factors import Factor
 
 
@@ -58,7 +57,7 @@ def characteristics(study: Study, more: Mapping[str, np.ndarray] | None = None) 
     """Mean (SD) or count (%) by stratum, of the recorded values and unweighted. `more` are further
     things to count."""
     shown = ShownStudy.of(study)
-    (flags, numbers), study, rule = _variables(shown), shown.recorded, shown.rule
+    (flags, numbers), study, rule = _variables(shown), shown.recorded, shown.disclosure
     strata, flags = len(study.strata), flags | dict(more or {})
     sizes = np.bincount(study.stratum)
 
@@ -76,7 +75,7 @@ def characteristics(study: Study, more: Mapping[str, np.ndarray] | None = None) 
                 return WITHHELD if hidden[k] else "not recorded"
             if not is_flag:
                 return _rounded(mean) + ("" if np.isnan(sd) else f" ({_rounded(sd)})")
-            if rule.hides(some[k], some[k] + others[k]):
+            if rule.hides_share(some[k], some[k] + others[k]):
                 return rule.count(some[k], some[k] + others[k])
             return f"{total:,.0f} ({mean:.1%})"
 
@@ -108,4 +107,4 @@ def by_arm(study: Study, factors: Sequence[Factor]) -> pd.DataFrame:
     }
     table = characteristics(replace(shown, strata=tuple(arms or ["All"]), stratum=places), more)
     table = table.drop([f"{study.focus} = {arm}" for arm in arms], errors="ignore")
-    return table.rename(columns=lambda arm: f"{study.focus} = " * is_bare(arm) + arm)
+    return table.rename(columns=lambda arm: f"{study.focus} = " * needs_column_name(arm) + arm)

@@ -1,6 +1,7 @@
-"""Coefficients as effects: odds ratios or mean differences, per a readable unit."""
+"""From coefficients to the effects that readers know, such as odds ratios per 10 years."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,82 +9,119 @@ from numpy.typing import ArrayLike
 from engine.arrays import Floats
 from engine.data.study import Study
 from engine.data.terms import Term
+from engine.document.numbers import Estimate, format_difference, format_ratio
+from engine.inference.intervals import Intervals, Risks
+
+Place = int | tuple[int, int]  # in an array by term, or by term and stratum
 
 
 def effect(study: Study, term: Term, coef: ArrayLike) -> Floats:
+    """Coefficients on the scale that is shown, and per the term's display unit."""
     per_unit = np.asarray(coef, dtype=float) * term.unit
     return np.exp(np.clip(per_unit, -700, 700)) if study.family.multiplicative else per_unit
 
 
-def _digits(value: float, significant: int) -> str:
-    size = float(f"{abs(value):.{significant}g}") if abs(value) < 100 else abs(value)
-    if not 1e-4 <= size < 1e9:
-        return f"{size:.1e}"
-    return f"{size:,.{max(significant - 1 - math.floor(math.log10(size)), 0)}f}"
-
-
-def format_ratio(value: float) -> str:
-    if not 0.001 <= value <= 1000:
-        return "<0.001" if value < 1 else ">1000"
-    if 1e-4 <= abs(value - 1) < 0.005:  # "1.00" would hide which side of no effect it is on
-        return f"{value:.{3 if abs(value - 1) >= 0.0006 else 4}f}"
-    return _digits(value, 2 if value < 1 else 3)
-
-
-def format_difference(value: float) -> str:
-    if value == 0:
-        return "0"
-    return ("+" if value > 0 else "−") + _digits(value, 2 if abs(value) < 10 else 3)
-
-
-def format_p(p: float) -> str:
-    if math.isnan(p):
-        return "n/a"
-    # Three decimals near 0.05, so that rounding never seems to cross it.
-    if not 0.001 <= p <= 0.99:
-        return "< 0.001" if p < 0.5 else "> 0.99"
-    return f"{min(p, 0.049):.3f}" if p < 0.05 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
-
-
-def p_text(p: float) -> str:
-    text = format_p(p)
-    return f"p {text}" if text[0] in "<>" else f"p = {text}"
-
-
 def effect_text(study: Study, term: Term, coef: float) -> str:
+    """One coefficient as a printed effect: "0.35" for a ratio, "+4.8" for a difference."""
     value = float(effect(study, term, coef))
     return format_ratio(value) if study.family.multiplicative else format_difference(value)
 
 
 def common_text(study: Study, term: Term, coef: float) -> str:
-    """An exact zero was not estimated but left out, so it does not get a number."""
-    return "dropped" if coef == 0 else effect_text(study, term, coef)
+    """A method's common effect. An exact zero was left out, not estimated, so it gets no number."""
+    if coef == 0:
+        return "dropped"
+    return effect_text(study, term, coef)
 
 
 def shift_text(study: Study, term: Term, delta: float) -> str:
     """A cell of Δ̂: what to multiply the common effect by, or to add to it."""
-    return ("×" if study.family.multiplicative else "") + effect_text(study, term, delta)
-
-
-def is_bare(label: str) -> bool:
-    """Whether a value means nothing without its column's name."""
-    words = ("yes", "no", "true", "false")
-    return label.replace(".", "").lstrip("-").isdigit() or label.casefold() in words
+    text = effect_text(study, term, delta)
+    return f"×{text}" if study.family.multiplicative else text
 
 
 def outcome_text(study: Study) -> str:
-    name, levels = study.roles.outcome, study.response.levels
+    """What is modelled, as in "died = yes"."""
+    name = study.roles.outcome
+    levels = study.response.levels
     if study.family.has_levels:
         return f"{name} (each level against {levels[0]})"
-    return f"{name} = {levels[1]}" if levels else name
+    if levels:
+        return f"{name} = {levels[1]}"
+    return name
 
 
 def scale_text(study: Study) -> str:
-    """What the numbers in a figure or table are."""
-    link = "for" if study.family.multiplicative else "in"
-    effect = "cause-specific " * (study.response.competing is not None) + study.family.effect
-    return f"{effect.capitalize()} {link} {outcome_text(study)}"
+    """What the numbers in a figure or table are, as in "Odds ratio for died = yes"."""
+    measure = study.family.effect
+    if study.response.competing is not None:
+        measure = f"cause-specific {measure}"
+    preposition = "for" if study.family.multiplicative else "in"
+    return f"{measure.capitalize()} {preposition} {outcome_text(study)}"
 
 
-def format_tau(tau: float) -> str:
-    return f"{tau:,.0f}" if tau >= 10 else f"{tau:.2g}"
+def estimate_of(
+    study: Study,
+    term: Term,
+    intervals: Intervals,
+    place: Place,
+    *,
+    firth: object = False,
+    widened: object = False,
+    approximate: object = False,
+) -> Estimate | None:
+    """One entry of `intervals`, ready to print, with the remarks that are true of it.
+
+    Returns None where there is no estimate.
+    """
+    coef, low, high = (float(values[place]) for values in intervals)
+    if math.isnan(coef + low + high):
+        return None
+    remarks = []
+    if firth:
+        remarks.append("Firth")
+    if widened:
+        remarks.append("widened")
+    if approximate:
+        remarks.append("approx.")
+    value, low_value, high_value = effect(study, term, (coef, low, high)).tolist()
+    return Estimate(
+        coefs=(coef, low, high),
+        values=(value, low_value, high_value),
+        point=effect_text(study, term, coef),
+        span=f"{effect_text(study, term, low)} to {effect_text(study, term, high)}",
+        remarks=tuple(remarks),
+    )
+
+
+def point_of(study: Study, term: Term, coef: float) -> Estimate | None:
+    """An estimate without an interval, as a shrunk one is. Both of its ends are the estimate."""
+    return estimate_of(study, term, Intervals.around(np.array([coef]), np.zeros(1)), 0)
+
+
+class PrintedRisks(NamedTuple):
+    """The modelled risk of the event without and with a term, and their difference per 100."""
+
+    reference: str  # "12.5%"
+    exposed: str
+    difference: str  # with its interval
+    point: str  # the difference alone
+    change: float  # the difference as a share
+
+
+def risks_of(risks: Risks | None, place: Place) -> PrintedRisks | None:
+    """One entry of `risks`, ready to print. None where the model gives no risk."""
+    if risks is None or np.isnan(risks.before[place]):
+        return None
+    point, low, high = (format_difference(100 * values[place]) for values in risks.difference)
+    return PrintedRisks(
+        reference=_percent(risks.before[place]),
+        exposed=_percent(risks.after[place]),
+        difference=f"{point} ({low} to {high})",
+        point=point,
+        change=float(risks.difference.estimate[place]),
+    )
+
+
+def _percent(risk: float) -> str:
+    return f"{risk:.2%}" if risk < 0.01 else f"{risk:.1%}"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from engine.questions.strata.term_answer import REMARKS
+from engine.document.numbers import REMARKS
 
 SHEETS = {
     "Summary": "The verdict, how the table was prepared, and cautions.",

@@ -1,115 +1,166 @@
-"""The answer: which terms come first, what is said of each, and the verdict over them."""
+"""The answer on strata: which terms come first, what is shown of each, and the verdict over them.
+
+The page, the reports, the workbook and the terminal all draw on one `Answer`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from engine.data.study import Study
-from engine.errors import Caveat
+from engine.document.blocks import Verdict
 from engine.methods.result.fitted_model import FittedModel
 from engine.prose import short_list
+from engine.questions.common.verdict_text import MOST_DESCRIBED
 from engine.questions.strata.delta import FOLD_ABOVE, Cells
 from engine.questions.strata.evidence import Evidence
 from engine.questions.strata.fit_text import selection_headline
 from engine.questions.strata.term_answer import TermAnswer, term_answer
-from engine.questions.strata.verdict import MOST_DESCRIBED, Verdict, verdict
+from engine.questions.strata.verdict import VerdictWriter
+
+UNTESTED = 2.0  # sorts after every p-value
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """All text is plain, and whoever shows it must escape it. Terms are places in the study."""
+    """A fit and its evidence, ready to be shown. Terms are given by their places in the study."""
 
     fit: FittedModel
     evidence: Evidence
     question: str
     verdict: Verdict
-    leading: tuple[int, ...]  # the terms whose forest plots come before the map
-    order: tuple[int, ...]  # of the map's rows
-    folded: tuple[int, ...]  # those that a short map shows
+    quoted: tuple[int, ...]  # the terms whose numbers the verdict gives
+    leading: tuple[int, ...]  # the terms whose forest plots come before the map of effects
+    order: tuple[int, ...]  # of that map's rows
+    folded: tuple[int, ...]  # the rows that a short map keeps
     cautions: tuple[str, ...]
     term: Callable[[int], TermAnswer] = field(repr=False)  # made on demand: there can be 2,000
 
     @property
     def study(self) -> Study:
-        """As tested, which for a classifier is on another scale than the fit."""
+        """The study as it was tested, which for a classifier is on another scale than the fit."""
         return self.evidence.study
 
     def joint(self, refit: bool | None = None) -> Cells:
-        """The method's own estimates."""
-        fit = self.fit
-        return Cells(fit.study, fit.estimates(fit.prefers_refit if refit is None else refit))
+        """The method's own estimates: refitted, penalised, or by default as the fit prefers."""
+        if refit is None:
+            refit = self.fit.prefers_refit
+        return Cells(self.fit.study, self.fit.estimates(refit))
 
     @property
     def selection(self) -> str:
         """What the method selected, and how that stands with the tests."""
-        fit, evidence = self.fit, self.evidence
-        said = [selection_headline(fit.study, fit.penalized, fit.method)]
+        fit = self.fit
+        evidence = self.evidence
         rows = np.flatnonzero(evidence.selected.any(axis=1))
         selected = dict.fromkeys(fit.study.terms[j].covariate for j in rows)
-        confirmed = list(evidence.covariates.index[evidence.covariates["confirmed"]])
-        if noise := [n for n in selected if n in evidence.asked and n not in confirmed]:
-            said.append(f"For {short_list(noise)} the tests do not confirm it: it may be noise.")
-        if untested := [name for name in selected if name not in evidence.asked]:
-            said.append(f"Adjusters such as {untested[0]} are not tested.")
-        said.append(
+        confirmed = evidence.covariates["confirmed"]
+        unconfirmed = [name for name in selected if name in evidence.asked and not confirmed[name]]
+        untested = [name for name in selected if name not in evidence.asked]
+
+        sentences = [selection_headline(fit.study, fit.penalized, fit.method)]
+        if unconfirmed:
+            sentences.append(
+                f"For {short_list(unconfirmed)} the tests do not confirm it: it may be noise."
+            )
+        if untested:
+            sentences.append(f"Adjusters such as {untested[0]} are not tested.")
+        sentences.append(
             "This is not a test: the method seeks a simple model, so it need not single out what "
             "the tests do. For whether and where an effect differs, go by the tests."
         )
-        return " ".join(said)
+        return " ".join(sentences)
+
+
+def answer(fit: FittedModel, evidence: Evidence) -> Answer:
+    """Rank the terms, and write the verdict."""
+    ranked = _ranked(evidence)
+    term = cache(partial(term_answer, evidence))
+    cautions = (*fit.notes, *evidence.warnings)
+    writer = VerdictWriter(evidence, term, ranked)
+    order = _map_order(evidence, ranked)
+    kept = _kept_in_short_map(evidence, ranked, writer.quoted)
+    return Answer(
+        fit=fit,
+        evidence=evidence,
+        question=_question(evidence.study),
+        verdict=writer.write(cautions),
+        quoted=writer.quoted,
+        leading=_leading(evidence.study, ranked),
+        order=order,
+        folded=tuple(j for j in order if j in kept),
+        cautions=cautions,
+        term=term,
+    )
 
 
 def _question(study: Study) -> str:
-    outcome, by = study.roles.outcome, study.stratum_name
+    outcome = study.roles.outcome
     if len(study.strata) == 1:
         return f"What is the effect of {study.focus or 'each covariate'} on {outcome}?"
     if study.focus is None and len(study.covariates) > 1:
-        return f"Which effects on {outcome} differ by {by}?"
-    return f"Does the effect of {study.covariates[0]} on {outcome} differ by {by}?"
+        return f"Which effects on {outcome} differ by {study.stratum_name}?"
+    return f"Does the effect of {study.covariates[0]} on {outcome} differ by {study.stratum_name}?"
 
 
 def _ranked(evidence: Evidence) -> list[int]:
     """The terms, from the most to the least evidence of a difference. Those not asked come last."""
-    tests, (estimate, _, high) = evidence.covariates, evidence.contrasts.effects
-    whole = {name: (row.p_adjusted, row.p) for name, row in tests.fillna(2).iterrows()}
-    best_p = np.fmin.reduce(evidence.p_adjusted, axis=1, initial=2)
-    best_z = np.fmax.reduce(np.abs(estimate) / (high - estimate).clip(1e-300), axis=1, initial=0)
+    tests = evidence.covariates.fillna(UNTESTED)
+    p_adjusted = tests["p_adjusted"].to_dict()
+    p_alone = tests["p"].to_dict()
+    smallest_cell_p = np.fmin.reduce(evidence.p_adjusted, axis=1, initial=UNTESTED)
+    estimate, _, high = evidence.contrasts.effects
+    clarity = np.abs(estimate) / (high - estimate).clip(1e-300)
+    clearest_contrast = np.fmax.reduce(clarity, axis=1, initial=0)
 
-    doubted = [name for found in evidence.explanations for name in found.covariates]
-    doubted = doubted if not tests["confirmed"].any() else []
+    # With nothing confirmed, the verdict is about what seemed to differ and was explained.
+    explained: set[str] = set()
+    if not evidence.covariates["confirmed"].any():
+        explained = {name for reason in evidence.explanations for name in reason.covariates}
 
     def rank(j: int) -> tuple[float, ...]:
         name = evidence.study.terms[j].covariate
-        return name not in evidence.asked, name not in doubted, *whole[name], best_p[j], -best_z[j]
+        return (
+            name not in evidence.asked,
+            name not in explained,
+            p_adjusted[name],
+            p_alone[name],
+            smallest_cell_p[j],
+            -clearest_contrast[j],
+        )
 
     return sorted(evidence.study.effects, key=rank)
 
 
-def answer(fit: FittedModel, evidence: Evidence) -> Answer:
-    study, ranked = evidence.study, _ranked(evidence)
-    term = cache(lambda j: term_answer(evidence, j))
-    cautions = (*fit.notes, *evidence.warnings)
-    caveats = dict.fromkeys(note.brief for note in cautions if isinstance(note, Caveat))
-    said = verdict(evidence, term, ranked, tuple(caveats))
+def _leading(study: Study, ranked: list[int]) -> tuple[int, ...]:
+    """The terms of a focus, or a study's only term, if they are few enough for a forest each."""
+    if not study.focus and len(study.effects) != 1:
+        return ()
+    terms = study.terms_of(study.covariates[0])
+    if len(terms) > MOST_DESCRIBED:
+        return ()
+    return tuple(sorted(terms, key=ranked.index))
 
+
+def _map_order(evidence: Evidence, ranked: list[int]) -> tuple[int, ...]:
+    """The covariates that differ, then the others as they were given. Their terms stay together."""
+    study = evidence.study
     confirmed = evidence.covariates["confirmed"]
-    owners = [study.terms[j].covariate for j in ranked]
-    first = dict.fromkeys([*(name for name in owners if confirmed[name]), *study.covariates])
-    places = {name: place for place, name in enumerate(first)}
-    order = sorted(ranked, key=lambda j: (places[study.terms[j].covariate], j))
-    differing = [j for j in ranked if evidence.confirmed[j].any()][: 2 * FOLD_ABOVE]
-    needed = dict.fromkeys([*said.quoted, *differing])
-    shown = set(list(dict.fromkeys([*needed, *ranked]))[: max(FOLD_ABOVE, len(needed))])
-    about = study.terms_of(study.covariates[0]) if study.focus or len(study.effects) == 1 else []
-    return Answer(
-        fit,
-        evidence,
-        _question(study),
-        said,
-        tuple(sorted(about, key=ranked.index)) if len(about) <= MOST_DESCRIBED else (),
-        tuple(order),
-        tuple(j for j in order if j in shown),
-        cautions,
-        term,
-    )
+    by_evidence = [study.terms[j].covariate for j in ranked]
+    differing = [name for name in by_evidence if confirmed[name]]
+    covariates = dict.fromkeys([*differing, *study.covariates])
+    places = {name: place for place, name in enumerate(covariates)}
+    return tuple(sorted(ranked, key=lambda j: (places[study.terms[j].covariate], j)))
+
+
+def _kept_in_short_map(evidence: Evidence, ranked: list[int], quoted: tuple[int, ...]) -> set[int]:
+    """The terms that the verdict quotes or that differ, and others by rank while there is room."""
+    differing = [j for j in ranked if evidence.confirmed[j].any()]
+    kept = {*quoted, *differing[: 2 * FOLD_ABOVE]}
+    for j in ranked:
+        if len(kept) >= FOLD_ABOVE:
+            break
+        kept.add(j)
+    return kept

@@ -33,7 +33,7 @@ def as_html(fit: FittedModel) -> str:
 
 def figures(fit: FittedModel, term: str | None, evidence: Evidence | None) -> dict[str, go.Figure]:
     found = answer(fit, evidence_for(fit, evidence))
-    j = found.verdict.quoted[0] if term is None else list(fit.coef.index).index(term)
+    j = found.quoted[0] if term is None else list(fit.coef.index).index(term)
     joint = found.joint()
     drawn = {"map": heat_map(joint, joint.order()), "forest": forest_plot(found, j)}
     return drawn | ({"tuning": score_plot(fit.tuning)} if fit.tuning else {})

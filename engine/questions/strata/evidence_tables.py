@@ -7,17 +7,17 @@ import pandas as pd
 
 from engine.data.study import Study
 from engine.document.disclosure import WITHHELD
+from engine.document.numbers import Estimate, format_p, format_tau, p_text
 from engine.document.shown_study import ShownStudy
-from engine.questions.common.effects import format_p, format_tau, p_text
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.tables import heading
-from engine.questions.strata.term_answer import Estimate, TermAnswer
+from engine.questions.strata.term_answer import TermAnswer
 
 MAP_KEY = "≠ confirmed as unlike the strata that it was compared with    n/a no estimate"
 
 
 def risks_note(study: Study) -> str:
-    ratio, fewest = study.family.effect, ShownStudy.of(study).rule.fewest
+    ratio, fewest = study.family.effect, ShownStudy.of(study).disclosure.fewest
     few = f" A risk is withheld where 1 to {fewest - 1} patients had the event, or did not."
     return (
         "Each risk is the model's average over the same patients, as if all had that value, so it "
@@ -55,7 +55,7 @@ def map_table(answer: Answer, terms: Sequence[int]) -> pd.DataFrame:
     rows = [
         [
             term.overall.text if term.overall else term.absent,
-            *((row.own.point if row.own else "n/a") + " ≠" * row.confirmed for row in term.rows),
+            *((row.own.point if row.own else "n/a") + " ≠" * row.confirmed for row in term.strata),
             term.test + " (terms together)" * term.is_tested_with_others,
         ]
         for term in shown
@@ -70,12 +70,12 @@ def _with_remarks(estimate: Estimate | None, absent: str = "") -> str:
 
 def forest_table(term: TermAnswer) -> pd.DataFrame:
     rows = [["Overall", term.counts, _with_remarks(term.overall, term.absent), "", "", "", ""]]
-    for row in term.rows:
+    for row in term.strata:
         test = [_with_remarks(row.contrast), row.against, row.test]
         if row.repeats is not None:
-            test = [f"see {term.rows[row.repeats].name}", "", ""]
+            test = [f"see {term.strata[row.repeats].name}", "", ""]
         shrunk = row.shrunk.point if row.shrunk else ""
-        rows.append([row.stratum, row.counts, _with_remarks(row.own, row.absent), shrunk, *test])
+        rows.append([row.label, row.counts, _with_remarks(row.own, row.absent), shrunk, *test])
     if term.new_stratum:
         rows.append(
             ["A new stratum", "", term.new_stratum.span, f"τ = {format_tau(term.tau)}", "", "", ""]
@@ -93,8 +93,8 @@ def forest_table(term: TermAnswer) -> pd.DataFrame:
 def risks_table(term: TermAnswer) -> pd.DataFrame | None:
     """Absolute risks, for a yes/no outcome."""
     found = [
-        ("Overall", term.risk, False),
-        *((r.stratum, r.risk, r.risk_withheld) for r in term.rows),
+        ("Overall", term.risks, False),
+        *((r.label, r.risks, r.risks_withheld) for r in term.strata),
     ]
     if not any(risk for _, risk, _ in found):
         return None
@@ -104,7 +104,7 @@ def risks_table(term: TermAnswer) -> pd.DataFrame | None:
     if not term.term.is_comparison:
         sides = [f"Risk with {name} higher by {term.term.amount}", "Risk as it is"]
     return pd.DataFrame(
-        [(r.after, r.before, r.difference) if r else [WITHHELD] * 3 for _, r in known],
+        [(r.exposed, r.reference, r.difference) if r else [WITHHELD] * 3 for _, r in known],
         pd.Index([label for label, _ in known], name="Stratum"),
         [*sides, "Risk difference, per 100 (95% interval)"],
     )

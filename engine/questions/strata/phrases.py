@@ -1,230 +1,206 @@
-"""The sentences of a verdict. They say "goes with", since a table cannot prove a cause."""
+"""The sentences about one term: where it differs, by how much, and what the data leave open.
 
-import math
+Each may quote only what is in the term's `TermAnswer`, so that every number in the verdict stands
+in the figure below it.
+"""
+
 from collections.abc import Sequence
 
-from engine.columns.levels import PRESENT
 from engine.data.study import Study
-from engine.document.disclosure import WITHHELD
+from engine.document.numbers import Estimate, p_text
 from engine.inference.step_down import ALPHA
-from engine.prose import joined, short_list
-from engine.questions.common.effects import p_text
-from engine.questions.strata.term_answer import Estimate, Row, TermAnswer
+from engine.prose import capitalised, joined, short_list
+from engine.questions.common.verdict_text import point_both_ways
+from engine.questions.strata.term_answer import StratumAnswer, TermAnswer
 
 FEW_STRATA = 8  # among more, the extremes are mostly chance
-MOST_NAMED = 3
-
-
-def as_large_as(study: Study, ratio: float) -> float:
-    """A log ratio, or for a measurement, the matching share of its SD (Chinn's 1.81)."""
-    return math.log(ratio) * (study.response.y.std() / 1.81 if study.family.gaussian else 1)
+MOST_NAMED = 3  # further strata that stand out, each with its estimate
 
 
 def subject(answer: TermAnswer) -> str:
+    """A term as a sentence names it, as in "sex (female vs male)"."""
     term = answer.term
-    on = "" if term.outcome is None else f", on {term.outcome}"
-    return f"{term.covariate} ({term.contrast}{on})"
+    if term.outcome is None:
+        return f"{term.covariate} ({term.contrast})"
+    return f"{term.covariate} ({term.contrast}, on {term.outcome})"
 
 
-def _quantity(study: Study, answer: TermAnswer) -> str:
-    """What an effect acts on, as in "odds of death"."""
-    name, levels = study.roles.outcome, study.response.levels
-    if answer.term.outcome is not None:
-        name = f"{name} = {answer.term.outcome} rather than {levels[0]}"
-    elif levels and str(levels[1]).casefold() not in PRESENT - {"dead", "died", "death", "case"}:
-        name = f"{name} = {levels[1]}"
-    elif levels:
-        name = f"“{name}”"
-    return study.family.quantity.format(name)
-
-
-def overall(study: Study, answers: Sequence[TermAnswer]) -> str:
-    """The overall effect of the terms of one covariate."""
-    first, term = answers[0], answers[0].term
-    if len(answers) > 1:
-        return _several(study, answers)
-    who = f"{term.covariate} ({term.contrast})"
-    if first.absent == WITHHELD:
-        return f"The overall effect of {who} is withheld, since it could identify a patient."
-    if (found := first.overall) is None:
-        return f"The overall effect of {who} cannot be estimated from these data."
-    if term.covariate in study.curves:
-        slope = f"{study.family.effect} {found.text} {term.contrast}"
-        return (
-            f"Overall, the effect of {term.covariate} is a curve, drawn below. On average: {slope}."
-        )
-    direction = "higher" if found.coefs[0] > 0 else "lower"
-    finding = f"goes with {direction}" if found.z > 1 else "shows no clear link with the"
-    text = f"Overall, {who} {finding} {_quantity(study, first)}: {study.family.effect} {found.text}"
-    if first.risk and term.is_comparison:
-        text += f", a modelled risk of {first.risk.after} against {first.risk.before}"
-    if first.differs and _changes_direction(first):
-        return f"{text}. That average hides opposite effects."
-    reach = (abs(found.coefs[0]) + found.margin) * term.span
-    if found.z <= 1 and reach > as_large_as(study, 2):
-        return f"{text}. The interval leaves room for a large effect."
-    return f"{text}."
-
-
-def _changes_direction(answer: TermAnswer) -> bool:
-    return len({row.own.coefs[0] > 0 for row in answer.rows if row.own and row.own.z > 1}) > 1
-
-
-def in_absolute_terms(answer: TermAnswer) -> str:
-    """Only where risks rank the strata otherwise than odds ratios do."""
-    known = [(row.own, row.risk, row) for row in answer.rows if row.own and row.risk]
-    if not answer.term.is_comparison or not 1 < len(known) <= FEW_STRATA:
-        return ""
-    _, by_ratio, first = max(known, key=lambda found: abs(found[0].coefs[0]))
-    own, by_risk, second = max(known, key=lambda found: abs(found[1].change))
-    if first is second or own.z <= 1:
-        return ""
-    return (
-        f"Yet the gap in risk is widest in {second.name}: the risk difference there is "
-        f"{by_risk.point} per 100, against {by_ratio.point} per 100 in {first.name}."
-    )
-
-
-def _several(study: Study, answers: Sequence[TermAnswer]) -> str:
-    """Several arms, or one effect on several outcomes."""
-    term, contrasts = answers[0].term, {answer.term.contrast for answer in answers}
-    who = f"{term.covariate} ({term.contrast})" if len(contrasts) == 1 else term.covariate
-    parts = []
-    for answer in answers:
-        which = [answer.term.contrast] * (len(contrasts) > 1)
-        if answer.term.outcome is not None:
-            which.append(f"{answer.term.outcome} rather than {study.response.levels[0]}")
-        value = answer.overall.text if answer.overall else answer.absent
-        parts.append(f"{value} for {', on '.join(which)}")
-    signs = {a.overall.coefs[0] > 0 if a.overall and a.overall.z > 1 else None for a in answers}
-    finding = "has this"
-    if signs == {None}:
-        finding = f"shows no clear link with {study.roles.outcome}:"
-    elif len(signs) == 1:
-        quantity = study.family.quantity.format(study.roles.outcome)
-        finding = f"goes with {'higher' if signs.pop() else 'lower'} {quantity}:"
-    return f"Overall, {who} {finding} {study.family.effect} {joined(parts)}."
+def changes_direction(answer: TermAnswer) -> bool:
+    """Whether the effect is clearly above no effect in one stratum, and below it in another."""
+    return point_both_ways([own for own, _ in answer.own_estimates])
 
 
 def clearest(study: Study, answers: Sequence[TermAnswer], lead: TermAnswer) -> str:
-    """The overall effects that stand clear of no effect."""
+    """The overall effects that stand clear of no effect, for a study without a focus."""
+    outcome = study.roles.outcome
+    if not answers and not lead.overall:
+        return f"The overall effects on {outcome} cannot be estimated."
     if not answers:
-        unknown = f"The overall effects on {study.roles.outcome} cannot be estimated."
-        none = f"Overall, no covariate shows a clear link with {study.roles.outcome}."
-        none = none.replace("link", "straight-line link") if study.curves else none
-        return none if lead.overall else unknown
-    parts = [f"{subject(a)} {a.overall.text}" for a in answers if a.overall]
-    links = "links with {} are these {}s" if len(parts) > 1 else "link with {} is this {}"
-    links = links.format(study.roles.outcome, study.family.effect)
-    return f"Overall, the clearest {links}: {'; '.join(parts)}."
-
-
-def _range(study: Study, answer: TermAnswer) -> str:
-    """From the lowest shrunk estimate to the highest. Own ones would quote the noisiest strata."""
-    own = [(row.own, row) for row in answer.rows if row.own]
-    known = [(row.shrunk, row) for row in answer.rows if row.shrunk] if len(own) > 2 else own
-    if len(known) < 2:
-        return ""
-    ends = [end(known, key=lambda pair: pair[0].coefs[0]) for end in (min, max)]
-    if ends[0][0].point == ends[1][0].point:
-        return ""
-    low, high = (f"{found.point} in {row.name}" for found, row in ends)
-    span = f"the strata's own {study.family.effect} is {low} and {high}"
-    if len(known) > 2:
-        span = f"shrunk to allow for chance, the {study.family.effect} runs from {low} to {high}"
-    if _changes_direction(answer):
-        return f"{span}, so it changes direction"
-    if all(row.own and row.own.z > 1 for _, row in ends):
-        stronger = max(ends, key=lambda pair: abs(pair[0].coefs[0]))[1].name
-        return f"{span}, the strongest being in {stronger}"
-    return span
-
-
-def _trend(answer: TermAnswer) -> str:
-    return f"a trend along the strata (adjusted {p_text(answer.trend)})" * (answer.trend < ALPHA)
-
-
-def _standing_out(answer: TermAnswer, with_own: bool) -> str:
-    def name(row: Row) -> str:
-        return f"{row.name} (own {row.own.point})" if with_own and row.own else row.name
-
-    first, *later = answer.standing_out
-    text = f"{name(first)} stands out from {first.against}"
-    if len(later) > MOST_NAMED:
-        return f"{text}, and so do {short_list([row.name for row in later])} among the others"
-    verb = "does" if len(later) == 1 else "do"
-    return text + (
-        f", and so {verb} {joined([*map(name, later)])} among the others" if later else ""
-    )
-
-
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
+        link = "straight-line link" if study.curves else "link"
+        return f"Overall, no covariate shows a clear {link} with {outcome}."
+    effects = [f"{subject(answer)} {answer.overall.text}" for answer in answers if answer.overall]
+    if len(effects) > 1:
+        links = f"links with {outcome} are these {study.family.effect}s"
+    else:
+        links = f"link with {outcome} is this {study.family.effect}"
+    return f"Overall, the clearest {links}: {'; '.join(effects)}."
 
 
 def where(study: Study, answer: TermAnswer, lone: bool) -> str:
     """Where a confirmed difference lies, and how large it is. A `lone` term needs no naming."""
+    trend = _trend(answer)
     if not answer.differs:
         name = answer.term.covariate
-        trend = f" They show {_trend(answer)}." * (answer.trend < ALPHA)
-        return f"For {name} that holds over its terms together: no one can be singled out.{trend}"
-    span, said = _range(study, answer), []
-    if span:
-        said.append(_sentence(span if lone else f"for {subject(answer)}, {span}"))
-    if trend := _trend(answer):
-        said.append(f"There is {trend}.")
-    paired = {row.repeats for row in answer.rows}
-    pair = next((r for k, r in enumerate(answer.rows) if r.confirmed and k in paired), None)
+        text = f"For {name} that holds over its terms together: no one can be singled out."
+        return f"{text} They show {trend}." if trend else text
+
+    sentences = []
+    span = _span(study, answer)
+    if span and lone:
+        sentences.append(f"{capitalised(span)}.")
+    elif span:
+        sentences.append(f"For {subject(answer)}, {span}.")
+    if trend:
+        sentences.append(f"There is {trend}.")
+
+    pair = answer.differing_pair
     if answer.standing_out:
-        last = f"; even the last two, {pair.name} and {pair.against}, differ" if pair else ""
         opening = "By the tests" if span or lone else f"For {subject(answer)}"
-        said.append(f"{opening}, {_standing_out(answer, not span)}{last}.")
-        pair = answer.standing_out[0]
+        finding = _standing_out(answer, with_own=not span)
+        if pair:
+            finding += f"; even the last two, {pair.name} and {pair.against}, differ"
+        sentences.append(f"{opening}, {finding}.")
     elif pair is None and not trend:
-        said.append("No one stratum stands out: the difference is spread over several.")
-    if pair and pair.contrast and lone and not trend:
-        said.append(
-            _sentence(_contrast(study, pair, pair.contrast, not span or len(answer.rows) > 2))
-        )
-    return " ".join(said)
+        sentences.append("No one stratum stands out: the difference is spread over several.")
+
+    clearest_stratum = answer.standing_out[0] if answer.standing_out else pair
+    if clearest_stratum and clearest_stratum.contrast and lone and not trend:
+        # The span of two strata has given both own estimates already.
+        with_own = not span or len(answer.strata) > 2
+        size = _contrast(study, clearest_stratum, clearest_stratum.contrast, with_own)
+        sentences.append(f"{capitalised(size)}.")
+    return " ".join(sentences)
 
 
-def also_differs(study: Study, answer: TermAnswer) -> str:
+def in_absolute_terms(answer: TermAnswer) -> str:
+    """A warning, only where risk differences rank the strata otherwise than the ratios do."""
+    known = [
+        (own, stratum.risks, stratum) for own, stratum in answer.own_estimates if stratum.risks
+    ]
+    if not answer.term.is_comparison or not 1 < len(known) <= FEW_STRATA:
+        return ""
+    _, risks_in_strongest, strongest = max(known, key=lambda entry: abs(entry[0].coef))
+    own_in_widest, risks_in_widest, widest = max(known, key=lambda entry: abs(entry[1].change))
+    if strongest is widest or not own_in_widest.is_clear:
+        return ""
+    return (
+        f"Yet the gap in risk is widest in {widest.name}: the risk difference there is "
+        f"{risks_in_widest.point} per 100, against {risks_in_strongest.point} per 100 in "
+        f"{strongest.name}."
+    )
+
+
+def also_differs(answer: TermAnswer) -> str:
     """A further covariate that differs, in brief."""
     test = f"adjusted {p_text(answer.p)}"
     if not answer.differs:
         return f"For {answer.term.covariate} that holds over its terms together ({test})."
-    whole = f"overall {answer.overall.text if answer.overall else answer.absent}"
-    place = _standing_out(answer, True) if answer.standing_out else "spread over the strata"
-    if len(pair := [(r.own, r) for r in answer.rows if r.own]) == 2 and not answer.standing_out:
-        place = "own " + " and ".join(f"{own.point} in {row.name}" for own, row in pair)
-    elif answer.trend < ALPHA and not answer.standing_out:
+    if answer.standing_out:
+        place = _standing_out(answer, with_own=True)
+    elif len(answer.own_estimates) == 2:
+        both = (f"{own.point} in {stratum.name}" for own, stratum in answer.own_estimates)
+        place = f"own {' and '.join(both)}"
+    elif answer.trend < ALPHA:
         place = "a trend along the strata"
-    return f"For {subject(answer)}: {whole}; {place}; {test}."
-
-
-def _contrast(study: Study, row: Row, contrast: Estimate, with_own: bool = True) -> str:
-    # Beside the stratum's own effect, a contrast is not mistaken for it.
-    own = f" (own estimate {row.own.point})" if row.own and with_own else ""
-    size = f"{contrast.point} {'times' if study.family.multiplicative else 'away from'}"
-    return (
-        f"in {row.name} the {study.family.effect}{own} is {size} that in {row.against} "
-        f"(its contrast; {contrast.span})"
-    )
+    else:
+        place = "spread over the strata"
+    return f"For {subject(answer)}: overall {answer.overall_effect.text}; {place}; {test}."
 
 
 def left_open(study: Study, answer: TermAnswer, named: bool) -> str:
     """What the data allow: a lead that the test does not confirm, or else the tightest contrast."""
-    known = [(r.contrast, r) for r in answer.rows if r.contrast and r.repeats is None]
-    if not known:
+    contrasts = [
+        (stratum.contrast, stratum)
+        for stratum in answer.strata
+        if stratum.contrast and stratum.repeats is None
+    ]
+    if not contrasts:
         return ""
-    about = f" for {subject(answer)}" * named
-    contrast, row = max(known, key=lambda pair: pair[0].z)
-    if contrast.z > 1:
+    about = f" for {subject(answer)}" if named else ""
+    contrast, stratum = max(contrasts, key=lambda pair: pair[0].clarity)
+    if contrast.is_clear:
         return (
-            f"The nearest to a difference{about}: {_contrast(study, row, contrast)}. "
+            f"The nearest to a difference{about}: {_contrast(study, stratum, contrast)}. "
             "Among so many comparisons, chance alone can do that."
         )
-    contrast, row = min(known, key=lambda pair: pair[0].margin)
-    even = "Even where it is best measured" if len(known) > 1 else "As measured"
-    return f"{even}{about}, {_contrast(study, row, contrast)}."
+    contrast, stratum = min(contrasts, key=lambda pair: pair[0].margin)
+    opening = "Even where it is best measured" if len(contrasts) > 1 else "As measured"
+    return f"{opening}{about}, {_contrast(study, stratum, contrast)}."
+
+
+def _span(study: Study, answer: TermAnswer) -> str:
+    """From the lowest effect to the highest, or "" if there is no such range.
+
+    Among more than two strata the shrunk estimates are quoted, since the most extreme own
+    estimates are those of the noisiest strata.
+    """
+    estimates = answer.own_estimates
+    if len(estimates) > 2:
+        estimates = [(stratum.shrunk, stratum) for stratum in answer.strata if stratum.shrunk]
+    if len(estimates) < 2:
+        return ""
+    lowest, lowest_stratum = min(estimates, key=lambda pair: pair[0].coef)
+    highest, highest_stratum = max(estimates, key=lambda pair: pair[0].coef)
+    if lowest.point == highest.point:
+        return ""
+
+    measure = study.family.effect
+    low = f"{lowest.point} in {lowest_stratum.name}"
+    high = f"{highest.point} in {highest_stratum.name}"
+    if len(estimates) > 2:
+        span = f"shrunk to allow for chance, the {measure} runs from {low} to {high}"
+    else:
+        span = f"the strata's own {measure} is {low} and {high}"
+    if changes_direction(answer):
+        return f"{span}, so it changes direction"
+    if all(end.own and end.own.is_clear for end in (lowest_stratum, highest_stratum)):
+        strongest = highest_stratum if abs(highest.coef) > abs(lowest.coef) else lowest_stratum
+        return f"{span}, the strongest being in {strongest.name}"
+    return span
+
+
+def _trend(answer: TermAnswer) -> str:
+    if answer.trend < ALPHA:
+        return f"a trend along the strata (adjusted {p_text(answer.trend)})"
+    return ""
+
+
+def _standing_out(answer: TermAnswer, with_own: bool) -> str:
+    def named(stratum: StratumAnswer) -> str:
+        if with_own and stratum.own:
+            return f"{stratum.name} (own {stratum.own.point})"
+        return stratum.name
+
+    first, *later = answer.standing_out
+    text = f"{named(first)} stands out from {first.against}"
+    if not later:
+        return text
+    if len(later) > MOST_NAMED:
+        others = short_list([stratum.name for stratum in later])
+    else:
+        others = joined([named(stratum) for stratum in later])
+    verb = "does" if len(later) == 1 else "do"
+    return f"{text}, and so {verb} {others} among the others"
+
+
+def _contrast(
+    study: Study, stratum: StratumAnswer, contrast: Estimate, with_own: bool = True
+) -> str:
+    effect = study.family.effect
+    if stratum.own and with_own:  # beside the own effect, a contrast is not mistaken for it
+        effect += f" (own estimate {stratum.own.point})"
+    relation = "times" if study.family.multiplicative else "away from"
+    return (
+        f"in {stratum.name} the {effect} is {contrast.point} {relation} that in {stratum.against} "
+        f"(its contrast; {contrast.span})"
+    )

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from engine.data.study import Study
+from engine.document.blocks import Verdict
 from engine.methods.result.fitted_model import FittedModel
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.evidence import Evidence
-from engine.questions.strata.verdict import Verdict
 from engine.questions.subgroups.answer import SubgroupAnswer
 from engine.questions.subgroups.result import Forest
 from engine.saved.analysis import plain_data
@@ -109,7 +109,7 @@ def subgroups_record(answer: SubgroupAnswer) -> dict[str, Any]:
 
 
 def _verdict_record(verdict: Verdict) -> dict[str, Any]:
-    return {"outcome": verdict.outcome.name.lower(), "sentences": verdict.sentences}
+    return {"outcome": verdict.conclusion.name.lower(), "sentences": verdict.sentences}
 
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:

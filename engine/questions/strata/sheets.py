@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from engine.document.numbers import Estimate
 from engine.document.shown_study import ShownStudy
 from engine.questions.common.characteristics import characteristics
 from engine.questions.common.effects import effect
@@ -10,7 +11,7 @@ from engine.questions.common.sheet_key import key_sheet
 from engine.questions.findings import AnyFindings, Findings
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.tables import stratum_counts
-from engine.questions.strata.term_answer import Estimate, Row, TermAnswer
+from engine.questions.strata.term_answer import StratumAnswer, TermAnswer
 from engine.questions.subgroups.tables import subgroup_sheets
 
 
@@ -43,11 +44,11 @@ def _overall(term: TermAnswer, measure: str) -> dict[str, object]:
     }
 
 
-def _stratum(term: TermAnswer, row: Row, by: str) -> dict[str, object]:
+def _stratum(term: TermAnswer, row: StratumAnswer, by: str) -> dict[str, object]:
     return {
         "Effect": term.term.label,
         "Strata of": by,
-        "Stratum": row.stratum,
+        "Stratum": row.label,
         "Counts": row.counts,
         "Counted": term.counted,
         **_plain("Own", row.own),
@@ -63,14 +64,14 @@ def _stratum(term: TermAnswer, row: Row, by: str) -> dict[str, object]:
 def cells_sheet(answer: Answer) -> pd.DataFrame:
     """For programs. `alone` is the own estimate."""
     fit, evidence, study = answer.fit, answer.evidence, ShownStudy.of(answer.fit.study)
-    cells = [(t, row) for t in map(answer.term, range(len(study.terms))) for row in t.rows]
+    cells = [(t, row) for t in map(answer.term, range(len(study.terms))) for row in t.strata]
     ends, shape = ("_ci_low", "_ci_high"), evidence.selected.shape
 
     def joint(coef: np.ndarray) -> np.ndarray:
         return np.array([effect(study, t, row) for t, row in zip(study.terms, coef, strict=True)])
 
     first = pd.DataFrame(
-        {"term": term.term.label, "stratum": row.stratum, "scale": answer.study.family.effect}
+        {"term": term.term.label, "stratum": row.label, "scale": answer.study.family.effect}
         | _interval("alone", row.own, ends)
         for term, row in cells
     )
@@ -87,7 +88,7 @@ def cells_sheet(answer: Answer) -> pd.DataFrame:
     }
     if risks := evidence.own.risks:
         names = ("risk_difference", "risk_ci_low", "risk_ci_high", "risk_without", "risk_with")
-        shown = np.reshape([row.risk is not None for _, row in cells], shape)
+        shown = np.reshape([row.risks is not None for _, row in cells], shape)
         found = np.where(shown, (*risks.difference, risks.before, risks.after), np.nan)
         columns |= zip(names, found, strict=True)
     middle = pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()})
@@ -102,7 +103,7 @@ def cells_sheet(answer: Answer) -> pd.DataFrame:
 def _for_reading(findings: Findings) -> dict[str, pd.DataFrame]:
     answer, study = findings.answer, findings.answer.study
     terms = [answer.term(j) for j in study.effects]
-    by_stratum = (_stratum(t, row, study.stratum_name) for t in terms for row in t.rows)
+    by_stratum = (_stratum(t, row, study.stratum_name) for t in terms for row in t.strata)
     return {
         "Overall": pd.DataFrame(_overall(term, study.family.effect) for term in terms),
         "By stratum": pd.DataFrame(by_stratum),
@@ -129,7 +130,7 @@ def sheets(findings: AnyFindings) -> dict[str, pd.DataFrame]:
     summary = [*answer.verdict.sentences, findings.provenance, *findings.steps, *answer.cautions]
     found = {"Summary": pd.DataFrame({"Summary": [*summary, findings.notice]})}
     if isinstance(findings, Findings):
-        named = findings.audience.names or findings.audience.labels
+        named = findings.labels
         found |= _for_reading(findings)
         raw = _for_programs(findings.unnamed() if named else findings)
     else:

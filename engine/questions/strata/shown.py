@@ -6,7 +6,8 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from engine.document.labels import Audience
+from engine.document.disclosure import Disclosure
+from engine.document.labels import Labels
 from engine.document.wording import Wording
 from engine.inference.complete_cases import CompleteCases
 from engine.methods.result.estimates import Estimates
@@ -50,7 +51,7 @@ def shown_fit(words: Wording, fit: Model) -> Model:
         penalized=_estimates(words, fit.penalized),
         refitted=replace(fit.refitted, estimates=_estimates(words, fit.refitted.estimates)),
         search=search,
-        notes=words.notes(fit.notes) + words.study.rare_references,
+        notes=words.notes(fit.notes) + words.study.rare_reference_notes(),
     )
 
 
@@ -81,8 +82,8 @@ def shown_evidence(words: Wording, evidence: Evidence) -> Evidence:
     )
 
 
-def shown_comparison(comparison: Comparison, audience: Audience) -> Comparison:
-    words = Wording(comparison.study, audience)
+def shown_comparison(comparison: Comparison, labels: Labels, disclosure: Disclosure) -> Comparison:
+    words = Wording(comparison.study, labels, disclosure)
     small = dict(zip(words.study.strata, words.study.small_strata, strict=True))
     entries = {
         name: replace(
@@ -105,11 +106,18 @@ def shown_stability(words: Wording, shares: pd.DataFrame) -> pd.DataFrame:
 
 
 def shown_subgroups(words: Wording, result: Subgroups) -> Subgroups:
-    trial = replace(result.trial, study=words.study, factors=words.factors)
+    trial = replace(
+        result.trial,
+        study=words.study,
+        factors=tuple(
+            replace(f, name=words.columns[f.name], levels=words.grouping_levels[f.name])
+            for f in result.trial.factors
+        ),
+    )
     return replace(
         result,
         trial=trial,
-        notes=words.notes(result.notes) + words.study.rare_references,
+        notes=words.notes(result.notes) + words.study.rare_reference_notes(),
         risk_difference=result.risk_difference and replace(result.risk_difference, trial=trial),
         complete_cases=_complete_cases(words, result.complete_cases),
     )

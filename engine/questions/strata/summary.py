@@ -42,7 +42,7 @@ def fit_summary(fit: FittedModel) -> str:
 def summary(answer: Answer) -> str:
     verdict, scale = answer.verdict, scale_text(answer.study)
     by_term = []
-    for term in map(answer.term, answer.leading or verdict.quoted[:1]):
+    for term in map(answer.term, answer.leading or answer.quoted[:1]):
         by_term.append(_titled(f"{term.term.label}. {scale}", forest_table(term)))
         if (risks := risks_table(term)) is not None:
             by_term.append(_titled("Absolute risks", risks))
@@ -50,7 +50,7 @@ def summary(answer: Answer) -> str:
     effects = [_titled(title, map_table(answer, answer.order), MAP_KEY)]
     blocks = [
         wrapped(answer.question),
-        wrapped(verdict.outcome.value.upper(), *verdict.sentences),
+        wrapped(verdict.conclusion.value.upper(), *verdict.sentences),
         *(by_term + effects if answer.leading else effects + by_term),
         *_joint(answer.fit, answer.selection),
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
-from engine.document.disclosure import FEWEST, Rule, patients_in
+from engine.document.disclosure import FEWEST, Disclosure, patients_in
 from engine.document.shown_study import ShownStudy
 from engine.families.response import Response
 from engine.inference.survival import incidence_curve
@@ -38,7 +38,7 @@ def survival_title(study: Study) -> str:
 
 
 def survival_note(study: Study) -> str:
-    kind, fewest = "Kaplan–Meier curves", ShownStudy.of(study).rule.fewest
+    kind, fewest = "Kaplan–Meier curves", ShownStudy.of(study).disclosure.fewest
     if study.response.competing is not None:
         kind = "Cumulative incidence, which allows for the competing events (Aalen–Johansen)"
     adjusted = "weighted but otherwise not" if study.roles.weights else "not"
@@ -76,7 +76,7 @@ def _ticks(response: Response) -> tuple[Floats, float, float]:
 
 
 def _on_a_grid(
-    response: Response, rule: Rule, time: Floats, risk: Floats, grid: Floats
+    response: Response, rule: Disclosure, time: Floats, risk: Floats, grid: Floats
 ) -> tuple[Floats, Floats]:
     """So that no patient's own time is in the file, and no step of the last few."""
     enough = grid[response.at_risk(grid, response.share) > rule.fewest - 0.5]
@@ -86,7 +86,7 @@ def _on_a_grid(
 
 def survival_curves(study: Study, covariate: str, strata: Sequence[int]) -> Curves:
     groups, response, shown = study.groups(covariate), study.response, ShownStudy.of(study)
-    own, rule = [term.covariate == covariate for term in study.columns], shown.rule
+    own, rule = [term.covariate == covariate for term in study.columns], shown.disclosure
     known, rising = ~study.unrecorded[:, own].min(axis=1), response.competing is not None
     ticks, begin, end = _ticks(study.recorded.response)
 

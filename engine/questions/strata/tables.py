@@ -7,10 +7,11 @@ from engine.columns.kinds import kind_of
 from engine.columns.levels import levels_of
 from engine.data.study import Study
 from engine.document.disclosure import WITHHELD
+from engine.document.numbers import format_p
 from engine.document.shown_study import ShownStudy
 from engine.methods.result.estimates import Estimates
 from engine.methods.result.fitted_model import FittedModel
-from engine.questions.common.effects import common_text, effect_text, format_p
+from engine.questions.common.effects import common_text, effect_text
 from engine.reading.table import Table
 
 KIND_NAMES = {
@@ -47,13 +48,13 @@ def column_overview(table: Table) -> pd.DataFrame:
 
 def _withholding(study: ShownStudy, counts: pd.DataFrame) -> pd.DataFrame:
     """A count that may be shown stays a number."""
-    rule, shown = study.rule, counts.astype(object)
+    rule, shown = study.disclosure, counts.astype(object)
     small = counts.index.isin(np.array(study.strata, object)[study.small_strata])
     small |= bool(study.personal & set(study.stratum_columns))
     for place, name in enumerate(counts):
         bounded = name == "events" and not study.family.counts
         for k, (some, rows) in enumerate(zip(counts[name], counts["used"], strict=True)):
-            if small[k] or rule.hides(some, of := rows if bounded else np.inf):
+            if small[k] or rule.hides_share(some, of := rows if bounded else np.inf):
                 shown.iloc[k, place] = WITHHELD if small[k] else rule.count(some, of)
     return shown.infer_objects()
 
@@ -67,7 +68,7 @@ def stratum_counts(study: Study) -> pd.DataFrame:
         "lost": "Lost to missing values",
     }
     counts = study.counts[[name for name in names if name in study.counts]].round().astype(int)
-    if (shown := ShownStudy.of(study)).rule.fewest:
+    if (shown := ShownStudy.of(study)).disclosure.fewest:
         counts = _withholding(shown, counts)
     counts = counts.rename(columns=names)
     return counts.set_axis(pd.Index(counts.index.map(str), name="Stratum"))

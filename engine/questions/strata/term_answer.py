@@ -1,234 +1,307 @@
-"""What is shown of one term: its overall effect, and each stratum's own effect and contrast."""
+"""What is shown of one term: its overall effect, and each stratum's own effect, contrast and test.
+
+The verdict, the figures and the tables all copy their numbers from here, so they cannot disagree.
+This is also where an estimate is withheld.
+"""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Bools
+from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.document.disclosure import WITHHELD
+from engine.document.disclosure import WITHHELD, patients_by_stratum, patients_in
+from engine.document.labels import needs_column_name
+from engine.document.numbers import Estimate, p_text
 from engine.document.shown_study import ShownStudy
-from engine.inference.intervals import Intervals, Risks
+from engine.inference.intervals import Intervals
 from engine.prose import joined
-from engine.questions.common.effects import effect, effect_text, format_difference, is_bare, p_text
-from engine.questions.strata.counts import counts_of
+from engine.questions.common.design_text import counts_heading
+from engine.questions.common.effects import PrintedRisks, estimate_of, point_of, risks_of
+from engine.questions.common.verdict_text import OverallEffect
 from engine.questions.strata.evidence import Evidence
 
-
-class Estimate(NamedTuple):
-    """An effect and its 95% interval: as coefficients, on the scale shown, and in print."""
-
-    coefs: tuple[float, float, float]
-    values: tuple[float, float, float]
-    point: str
-    span: str
-    remarks: tuple[str, ...]  # keys of REMARKS
-
-    @property
-    def text(self) -> str:
-        return f"{self.point} ({self.span})"
-
-    @property
-    def margin(self) -> float:
-        return self.coefs[2] - self.coefs[0]
-
-    @property
-    def z(self) -> float:
-        """In margins from no effect, so above 1 where the interval excludes it."""
-        return abs(self.coefs[0]) / max(self.margin, 1e-300)
-
-
-REMARKS = {
-    "Firth": "corrected for few or perfectly predicted outcomes, and rough",
-    "widened": "wider than the textbook interval, because the data vary more than it assumes",
-    "approx.": "an approximation",
-}
-MARKS = {"Firth": "†", "widened": "‡", "approx.": "§"}
-
-
-def marked(estimate: Estimate) -> str:
-    return estimate.text + "".join(MARKS[remark] for remark in estimate.remarks)
-
-
-def marks_key(estimates: Iterable[Estimate | None]) -> str:
-    used = {remark for estimate in estimates if estimate for remark in estimate.remarks}
-    return " ".join(f"{m} {REMARKS[r].capitalize()}." for r, m in MARKS.items() if r in used)
-
-
-class Risk(NamedTuple):
-    """In print: percentages, and their difference in points with its interval."""
-
-    before: str
-    after: str
-    difference: str
-    point: str
-    change: float
+THE_REST = "the rest"
+MOST_NAMED = 2  # strata, in saying what a contrast is against
 
 
 @dataclass(frozen=True)
-class Row:
-    """One stratum. `own` and `contrast` are None where there is no such estimate."""
+class StratumAnswer:
+    """One term in one stratum. An estimate is None where there is none, or it is withheld."""
 
-    stratum: str
-    name: str  # as in a sentence
+    label: str
+    name: str  # as it stands in a sentence
     counts: str
-    own: Estimate | None
+    own: Estimate | None  # from this stratum's rows alone
     absent: str  # why there is no own estimate
+    shrunk: Estimate | None  # it has no interval
     contrast: Estimate | None
-    against: str  # the strata of the contrast
-    repeats: int | None  # the stratum whose row holds this same comparison, seen from its side
-    p: float
+    against: str  # the strata that the contrast is with
+    repeats: int | None  # the stratum that has this same comparison, seen from the other side
+    p: float  # adjusted, or NaN if it was not tested
     confirmed: bool
-    risk: Risk | None
-    shrunk: Estimate | None  # which has no interval
-    risk_withheld: bool = False
+    risks: PrintedRisks | None
+    risks_withheld: bool
 
     @property
     def test(self) -> str:
-        return "" if math.isnan(self.p) else "differs, " * self.confirmed + p_text(self.p)
+        """The test of this stratum in print, or "" if there is none."""
+        if math.isnan(self.p):
+            return ""
+        return _test_text(self.p, self.confirmed)
 
 
 @dataclass(frozen=True)
 class TermAnswer:
-    place: int
+    """One term, overall and in each stratum."""
+
+    place: int  # in the study's terms
     term: Term
     counted: str  # what the counts are
-    counts: str
+    counts: str  # over all strata
     overall: Estimate | None
-    absent: str
-    risk: Risk | None
-    rows: tuple[Row, ...] = ()
-    p: float = math.nan  # of the covariate as a whole
-    test: str = ""  # that test in print, or why there is none
-    is_tested_with_others: bool = False  # of its covariate
-    differs: bool = False  # this term, and not merely another of its covariate
-    tau: float = math.nan  # the SD of the strata's true effects, as a coefficient per display unit
-    new_stratum: Estimate | None = None  # the range in which its effect would lie
-    trend: float = math.nan  # its p, if the strata have an order
+    absent: str  # why there is no overall estimate
+    risks: PrintedRisks | None
+    strata: tuple[StratumAnswer, ...]
+    p: float  # adjusted, of the covariate as a whole
+    test: str  # that test in print, or why there is none
+    is_tested_with_others: bool  # the test covers other terms of its covariate too
+    differs: bool  # this term does, and not merely another term of its covariate
+    tau: float  # the SD of the strata's true effects, as a coefficient per display unit
+    new_stratum: Estimate | None  # the range in which a further stratum's effect would lie
+    trend: float  # the adjusted p of a trend, or NaN if the strata have no order
 
     @property
-    def standing_out(self) -> list[Row]:
-        """In the order of their tests. Two strata that differ from each other do not stand out."""
-        paired = {row.repeats for row in self.rows}
-        found = [
-            row
-            for k, row in enumerate(self.rows)
-            if row.confirmed and row.repeats is None and k not in paired
+    def overall_effect(self) -> OverallEffect:
+        """The part that the first sentence of a verdict is made from."""
+        return OverallEffect(self.term, self.overall, self.absent, self.risks)
+
+    @property
+    def own_estimates(self) -> list[tuple[Estimate, StratumAnswer]]:
+        """The strata that have an own estimate, each after that estimate."""
+        return [(stratum.own, stratum) for stratum in self.strata if stratum.own]
+
+    @property
+    def standing_out(self) -> list[StratumAnswer]:
+        """The strata that are confirmed as unlike the others, in the order of their tests.
+
+        Two strata that only differ from each other do not stand out: see `differing_pair`.
+        """
+        paired = {stratum.repeats for stratum in self.strata}
+        confirmed = [
+            stratum
+            for k, stratum in enumerate(self.strata)
+            if stratum.confirmed and stratum.repeats is None and k not in paired
         ]
-        return sorted(found, key=lambda row: (row.against != THE_REST, row.p))
+        return sorted(confirmed, key=lambda stratum: (stratum.against != THE_REST, stratum.p))
 
-
-THE_REST = "the rest"
-
-
-def estimate_of(
-    study: Study, term: Term, found: Intervals, at: int | tuple[int, int], **remarks: object
-) -> Estimate | None:
-    estimate, low, high = (float(values[at]) for values in found)
-    if math.isnan(estimate + low + high):
+    @property
+    def differing_pair(self) -> StratumAnswer | None:
+        """If the last two strata are confirmed to differ, the one that has their contrast."""
+        paired = {stratum.repeats for stratum in self.strata}
+        for k, stratum in enumerate(self.strata):
+            if stratum.confirmed and k in paired:
+                return stratum
         return None
-    point, *ends = (effect_text(study, term, value) for value in (estimate, low, high))
-    a, b, c = effect(study, term, (estimate, low, high)).tolist()
-    names = tuple(name for name in REMARKS if remarks.get(name.rstrip(".")))
-    return Estimate((estimate, low, high), (a, b, c), point, " to ".join(ends), names)
-
-
-def risk_of(risks: Risks | None, at: int | tuple[int, int]) -> Risk | None:
-    if risks is None or np.isnan(risks.before[at]):
-        return None
-    point, low, high = (format_difference(100 * values[at]) for values in risks.difference)
-    before, after = (
-        f"{risk:.2%}" if risk < 0.01 else f"{risk:.1%}"
-        for risk in (risks.before[at], risks.after[at])
-    )
-    change = float(risks.difference.estimate[at])
-    return Risk(before, after, f"{point} ({low} to {high})", point, change)
 
 
 def stratum_names(study: Study, link: str = " ") -> list[str]:
-    """For sentences, in which a bare number, or a yes, would not be taken for a stratum."""
-    return [f"{study.stratum_name}{link}" * is_bare(str(k)) + str(k) for k in study.strata]
-
-
-def _against(names: list[str], rest: Bools, left_out: Bools) -> str:
-    if rest.sum() == 1 or (left_out.any() and rest.sum() <= min(left_out.sum(), 2)):
-        return joined([names[k] for k in np.flatnonzero(rest)])
-    if left_out.sum() > 2:
-        return "the remaining strata"
-    but = joined([names[k] for k in np.flatnonzero(left_out)])
-    return f"all but {but}" if but else THE_REST
-
-
-def _test(evidence: Evidence, term: Term) -> tuple[float, str]:
-    study, p = evidence.study, float(evidence.covariates["p_adjusted"][term.covariate])
-    if term.covariate not in evidence.asked:
-        return p, "adjuster, not tested" if term.covariate in study.adjusters else "held common"
-    if math.isnan(p):
-        return p, "cannot be tested"
-    return p, "differs, " * bool(evidence.covariates["confirmed"][term.covariate]) + p_text(p)
+    """The strata as a sentence names them. A bare "2" or "yes" follows its column and `link`."""
+    names = []
+    for label in map(str, study.strata):
+        if needs_column_name(label):
+            label = f"{study.stratum_name}{link}{label}"
+        names.append(label)
+    return names
 
 
 def term_answer(evidence: Evidence, j: int) -> TermAnswer:
-    study, own, contrasts = ShownStudy.of(evidence.study), evidence.own, evidence.contrasts
-    term, names, shrinkage = study.terms[j], stratum_names(study), evidence.shrinkage
-    (counted, counts, hidden), pooled = counts_of(study, term), evidence.pooled
-    tested = np.isfinite(evidence.p_adjusted[j])
+    """Everything that is shown of term j."""
+    study = ShownStudy.of(evidence.study)
+    term = study.terms[j]
+    pooled = evidence.pooled
+    shrinkage = evidence.shrinkage
+    counts = _counts(study, term)
+    names = stratum_names(study)
+    strata = [_stratum_answer(evidence, study, j, k, names, counts) for k in range(len(names))]
 
-    def row(k: int) -> Row:
-        rest = contrasts.rest(j, k) & tested[k]
-        left_out = tested & ~rest & (np.arange(len(rest)) != k)
-        flags = {"widened": contrasts.widened[j, k], "approx": contrasts.approximate[j, k]}
-        found = Row(
-            str(study.strata[k]),
-            names[k],
-            counts[k],
-            estimate_of(
-                study, term, own.effects, (j, k), Firth=own.corrected[k], widened=own.widened[j, k]
-            ),
-            "not estimable alone" if evidence.informative[j, k] else "no information",
-            estimate_of(study, term, contrasts.effects, (j, k), **flags),
-            _against(names, rest, left_out) if tested[k] else "",
-            int(rest.argmax()) if rest.sum() == 1 and rest.argmax() > k else None,
-            float(evidence.p_adjusted[j, k]),
-            bool(evidence.confirmed[j, k]),
-            None if hidden[k] else risk_of(own.risks, (j, k)),
-            estimate_of(
-                study, term, Intervals.around(shrinkage.shrunk[j], np.zeros(len(names))), k
-            ),
-            bool(hidden[k] and own.risks),
-        )
-        if not study.withheld[j, k]:
-            return found
-        nothing: dict[str, Any] = dict.fromkeys(("own", "contrast", "risk", "shrunk"))
-        nothing |= {} if found.confirmed else {"p": math.nan, "repeats": None, "against": ""}
-        return replace(found, absent=WITHHELD, risk_withheld=bool(own.risks), **nothing)
-
-    (p, test), several = _test(evidence, term), len(study.terms_of(term.covariate)) > 1
-    whole = evidence.covariates["confirmed"][term.covariate]
-    found = TermAnswer(
-        j,
-        term,
-        counted,
-        counts[-1],
-        estimate_of(
-            study, term, pooled.effects, j, Firth=pooled.corrected[j], widened=pooled.widened[j]
+    tests = evidence.covariates
+    p = float(tests["p_adjusted"][term.covariate])
+    covariate_differs = bool(tests["confirmed"][term.covariate])
+    has_siblings = len(study.terms_of(term.covariate)) > 1
+    answer = TermAnswer(
+        place=j,
+        term=term,
+        counted=counts.heading,
+        counts=counts.texts[-1],
+        overall=estimate_of(
+            study, term, pooled.effects, j, firth=pooled.corrected[j], widened=pooled.widened[j]
         ),
-        "not estimable" if evidence.informative[j].any() else "no information",
-        None if hidden[-1] else risk_of(pooled.risks, j),
-        tuple(map(row, range(len(study.strata)))),
-        p,
-        test,
-        several and not math.isnan(p),
-        bool(evidence.confirmed[j].any() or (whole and not several)),
-        float(shrinkage.tau[j] * term.unit),
-        estimate_of(study, term, Intervals.around(shrinkage.mean, shrinkage.reach), j),
-        # Alone it leaves out the other tests, which share its level.
-        float(np.maximum(evidence.covariates["p_trend"][term.covariate], p)),
+        absent="not estimable" if evidence.informative[j].any() else "no information",
+        risks=None if counts.hides_events[-1] else risks_of(pooled.risks, j),
+        strata=tuple(strata),
+        p=p,
+        test=_covariate_test_text(evidence, term.covariate, p, covariate_differs),
+        is_tested_with_others=has_siblings and not math.isnan(p),
+        differs=bool(evidence.confirmed[j].any()) or (covariate_differs and not has_siblings),
+        tau=float(shrinkage.tau[j] * term.unit),
+        new_stratum=estimate_of(study, term, Intervals.around(shrinkage.mean, shrinkage.reach), j),
+        # The trend's own p does not allow for the other tests, so it may not be the smaller.
+        trend=float(np.maximum(tests["p_trend"][term.covariate], p)),
     )
-    if study.withheld[j, -1]:
-        return replace(found, overall=None, absent=WITHHELD, risk=None, new_stratum=None)
-    return found
+    if study.withheld_terms[j]:
+        return replace(answer, overall=None, absent=WITHHELD, risks=None, new_stratum=None)
+    return answer
+
+
+class TermCounts(NamedTuple):
+    """The rows and events behind a term: in each stratum, and last in all of them."""
+
+    heading: str
+    texts: list[str]
+    hides_events: Bools  # a count of events is withheld, so a risk would give it away
+
+
+def _counts(shown: ShownStudy, term: Term) -> TermCounts:
+    """Count only the rows that the term compares: two arms, and two levels of the outcome.
+
+    A row whose value was imputed is in neither arm.
+    """
+    study = shown.recorded
+    response = study.response
+    events = study.family.events(response)
+    compared = np.ones(study.n, dtype=bool)
+    if term.outcome is not None:
+        events = 1.0 * (response.y == response.levels.index(term.outcome))
+        compared = (response.y == 0) | (events == 1)
+
+    heading = counts_heading(study, with_events=events is not None)
+    arms = [compared]
+    if term.is_comparison:
+        groups = study.groups(term.covariate)
+        arms = [compared & groups[side] for side in term.sides]
+        if term.covariate in shown.gaps:
+            heading += " (recorded)"
+        heading += f": {term.contrast}"
+
+    by_arm = [_arm_counts(shown, arm, events) for arm in arms]
+    blank = np.append(shown.small_strata, False) | (term.covariate in shown.personal)
+    texts = [
+        "" if blank[k] else " vs ".join(arm_texts[k] for arm_texts, _ in by_arm)
+        for k in range(len(blank))
+    ]
+    return TermCounts(heading, texts, np.any([hidden for _, hidden in by_arm], axis=0))
+
+
+def _arm_counts(shown: ShownStudy, arm: Bools, events: Floats | None) -> tuple[list[str], Bools]:
+    """One arm's counts in print, and where its events are withheld: by stratum, and then in all."""
+    study = shown.recorded
+    disclosure = shown.disclosure
+
+    def totals(weights: Floats | None) -> np.ndarray:
+        by_stratum = np.bincount(study.stratum[arm], weights, len(study.strata))
+        return np.append(by_stratum, by_stratum.sum())
+
+    rows = totals(None)
+    patients = rows
+    if disclosure.applies and study.cluster is not None:
+        patients = np.append(patients_by_stratum(study, arm), patients_in(study, arm))
+    places = range(len(rows))
+    if events is None:
+        texts = [disclosure.events(study, None, rows[k], patients[k]) for k in places]
+        return texts, np.zeros(len(rows), dtype=bool)
+    cases = totals(events[arm])
+    texts = [disclosure.events(study, cases[k], rows[k], patients[k]) for k in places]
+    return texts, disclosure.hides_share(cases, rows)
+
+
+def _stratum_answer(
+    evidence: Evidence, study: ShownStudy, j: int, k: int, names: list[str], counts: TermCounts
+) -> StratumAnswer:
+    term = study.terms[j]
+    own = evidence.own
+    contrasts = evidence.contrasts
+
+    tested = np.isfinite(evidence.p_adjusted[j])
+    against = ""
+    repeats = None
+    if tested[k]:
+        rest = contrasts.rest(j, k) & tested
+        left_out = tested & ~rest
+        left_out[k] = False
+        against = _against(names, rest, left_out)
+        if rest.sum() == 1 and rest.argmax() > k:
+            repeats = int(rest.argmax())
+    answer = StratumAnswer(
+        label=str(study.strata[k]),
+        name=names[k],
+        counts=counts.texts[k],
+        own=estimate_of(
+            study, term, own.effects, (j, k), firth=own.corrected[k], widened=own.widened[j, k]
+        ),
+        absent="not estimable alone" if evidence.informative[j, k] else "no information",
+        shrunk=point_of(study, term, evidence.shrinkage.shrunk[j, k]),
+        contrast=estimate_of(
+            study,
+            term,
+            contrasts.effects,
+            (j, k),
+            widened=contrasts.widened[j, k],
+            approximate=contrasts.approximate[j, k],
+        ),
+        against=against,
+        repeats=repeats,
+        p=float(evidence.p_adjusted[j, k]),
+        confirmed=bool(evidence.confirmed[j, k]),
+        risks=None if counts.hides_events[k] else risks_of(own.risks, (j, k)),
+        risks_withheld=bool(counts.hides_events[k] and own.risks),
+    )
+    if study.withheld_cells[j, k]:
+        return _withheld(answer, has_risks=bool(own.risks))
+    return answer
+
+
+def _withheld(answer: StratumAnswer, has_risks: bool) -> StratumAnswer:
+    """Without its estimates. A confirmed test stays, since the verdict rests on it."""
+    answer = replace(
+        answer,
+        own=None,
+        absent=WITHHELD,
+        shrunk=None,
+        contrast=None,
+        risks=None,
+        risks_withheld=has_risks,
+    )
+    if answer.confirmed:
+        return answer
+    return replace(answer, p=math.nan, repeats=None, against="")
+
+
+def _against(names: list[str], rest: Bools, left_out: Bools) -> str:
+    """The shortest way to name the strata of a contrast: those in it, or those left out of it."""
+    compared = [names[k] for k in np.flatnonzero(rest)]
+    excluded = [names[k] for k in np.flatnonzero(left_out)]
+    if len(compared) == 1:
+        return compared[0]
+    if not excluded:
+        return THE_REST
+    if len(compared) <= min(len(excluded), MOST_NAMED):
+        return joined(compared)
+    if len(excluded) <= MOST_NAMED:
+        return f"all but {joined(excluded)}"
+    return "the remaining strata"
+
+
+def _test_text(p: float, confirmed: bool) -> str:
+    return f"differs, {p_text(p)}" if confirmed else p_text(p)
+
+
+def _covariate_test_text(evidence: Evidence, covariate: str, p: float, confirmed: bool) -> str:
+    if covariate in evidence.asked:
+        return "cannot be tested" if math.isnan(p) else _test_text(p, confirmed)
+    if covariate in evidence.study.adjusters:
+        return "adjuster, not tested"
+    return "held common"

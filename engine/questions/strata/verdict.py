@@ -1,175 +1,254 @@
-"""The answer in words: the overall effect, whether it differs, where, and what could undo that.
+"""The verdict on strata: the overall effect, whether it differs, where, and what could undo that.
 
-Every number is copied from a `TermAnswer`, so it stands in the figures under the same name.
+This module decides what is said and in which order, and `phrases` words the parts about one term.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from enum import Enum
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.data.study import Study
+from engine.document.blocks import Conclusion, Verdict
 from engine.document.disclosure import WITHHELD
+from engine.document.numbers import p_text
 from engine.document.shown_study import ShownStudy
+from engine.errors import Caveat
+from engine.inference.explanations import Explanation
 from engine.inference.step_down import ALPHA
 from engine.prose import joined, short_list
-from engine.questions.common.design_text import against_complete_cases, design_sentences
-from engine.questions.common.effects import p_text
+from engine.questions.common.design_text import design_sentences
+from engine.questions.common.verdict_text import (
+    MOST_DESCRIBED,
+    VAGUE,
+    adjusters_sentence,
+    as_large_as,
+    imputation_check,
+    overall_sentence,
+)
 from engine.questions.strata import phrases
 from engine.questions.strata.evidence import NO_NOISE, Evidence
 from engine.questions.strata.term_answer import TermAnswer
 
-MOST_DESCRIBED = 3
-# The data cannot tell if no contrast is known to within this factor.
-VAGUE = 4
+
+class Judgement(NamedTuple):
+    """The part of a verdict that says whether the effects differ."""
+
+    conclusion: Conclusion
+    headline: str
+    details: list[str]
+    explanation: Explanation | None = None  # that the headline gives
 
 
-class Outcome(Enum):
-    DIFFERS = "Differs"
-    UNCONFIRMED = "Not shown to differ"
-    CANNOT_TELL = "Cannot tell"
+class VerdictWriter:
+    """Writes the verdict on some evidence.
 
+    Args:
+        evidence: In the readers' labels.
+        term: Gives what is shown of the term at a place in the study.
+        ranked: The terms, from the most to the least evidence of a difference.
+    """
 
-@dataclass(frozen=True)
-class Verdict:
-    outcome: Outcome
-    overall: str
-    headline: str  # whether it differs
-    details: tuple[str, ...]
-    caveats: tuple[str, ...]
-    quoted: tuple[int, ...]  # the terms whose numbers it gives; a contrast is that of the first
+    def __init__(
+        self, evidence: Evidence, term: Callable[[int], TermAnswer], ranked: list[int]
+    ) -> None:
+        self.evidence = evidence
+        self.study = evidence.study
+        self.term = term
+        self.ranked = ranked
+        self.lead = term(ranked[0])
+        self.differing = self._differing_terms()
+        self.described = self._described_terms()
 
     @property
-    def sentences(self) -> list[str]:
-        return [self.overall, self.headline, *self.details, *self.caveats]
+    def quoted(self) -> tuple[int, ...]:
+        """The terms whose numbers the verdict gives. A contrast that it gives is the first's."""
+        return tuple(dict.fromkeys([self.lead.place, *self.described]))
 
-
-def _too_vague(evidence: Evidence) -> bool:
-    study, (estimate, _, high) = evidence.study, evidence.contrasts.effects
-    spans = np.array([term.span for term in study.terms])[:, None]
-    narrowest = np.fmin.reduce(((high - estimate) * spans).ravel(), initial=np.inf)
-    return bool(narrowest > phrases.as_large_as(study, VAGUE))
-
-
-def _clearest(evidence: Evidence) -> list[int]:
-    """The terms whose overall interval excludes no effect, the clearest first."""
-    estimate, _, high = evidence.pooled.effects
-    withheld = ShownStudy.of(evidence.study).withheld[:, -1]
-    effects = {j for j in evidence.study.effects if not withheld[j]}
-    z = np.nan_to_num(np.abs(estimate) / (high - estimate).clip(1e-300))
-    return [int(j) for j in np.argsort(-z, kind="stable") if z[j] > 1 and j in effects]
-
-
-def _without_difference(evidence: Evidence, lead: TermAnswer) -> tuple[Outcome, str, list[str]]:
-    study, one = evidence.study, len(evidence.asked) == 1
-    by, what = study.stratum_name, f"the effect of {lead.term.covariate}" if one else "any effect"
-    if len(study.strata) == 1:
-        return Outcome.CANNOT_TELL, "There is one stratum, so there is nothing to compare.", []
-    unable = f"These data cannot tell whether {what} differs by {by}"
-    if math.isnan(evidence.p_global):
-        why = "Fewer than two strata hold information on it. Merge strata, or choose others."
-        why = why if evidence.asked else "Every covariate is held common, so none was tested."
-        return (
-            Outcome.CANNOT_TELL,
-            f"{unable}.",
-            [NO_NOISE if NO_NOISE in evidence.warnings else why],
+    def write(self, cautions: Sequence[str]) -> Verdict:
+        """The verdict, with the caveats among these notes on the data."""
+        study = self.study
+        judgement = self._confirmed() if self.differing else self._not_confirmed()
+        if judgement.explanation:  # the headline has said it
+            cause = judgement.explanation.cause
+            cautions = [note for note in cautions if cause not in getattr(note, "brief", "")]
+        caveats = dict.fromkeys(note.brief for note in cautions if isinstance(note, Caveat))
+        imputation = imputation_check(
+            study,
+            self.evidence.complete_cases,
+            confirmed=[study.terms[j].covariate for j in self.differing],
+            overall=self.evidence.pooled.effects,
+            quoted=self.described,
         )
-    least = evidence.covariates["p_adjusted"].min()
-    p = f"({'test' if one else 'tests'} of interaction, {'smallest ' * (not one)}"
-    p += f"adjusted {p_text(least)})"
-    left_open = phrases.left_open(study, lead, named=not _lone(study))
-    if evidence.p_global < ALPHA:
-        headline = f"Taken together, the effects differ by {by} "
-        headline += f"(test of all interactions, {p_text(evidence.p_global)})."
-        why = "Each differs too little to be singled out, so go by the shrunk estimates."
-        return Outcome.DIFFERS, headline, [why]
-    if explained := [found for found in evidence.explanations if not found.partly]:
-        seeming = joined(list(explained[-1].covariates))
-        seeming = f"The effect of {seeming} seems" if seeming else "The effects seem"
-        headline = f"{seeming} to differ by {by}, but {explained[-1].cause} can explain that {p}."
-        why = "do not allow for that, and so still look different. The contrasts and tests do."
-        return Outcome.UNCONFIRMED, headline, [f"The own estimates below {why}"]
-    if _too_vague(evidence):
-        details = [f"The strata are too small to show even a large difference. {left_open}"]
-        return Outcome.CANNOT_TELL, f"{unable} {p}.", details
-    varying = f"{what} varies" if one else "the effects vary"
-    equal = f"That does not show that {'it is' if one else 'they are'} the same in all strata."
-    headline = f"Chance can explain how {varying} by {by} {p}."
-    return Outcome.UNCONFIRMED, headline, [f"{equal} {left_open}"]
 
-
-def _lone(study: Study) -> bool:
-    """Whether the question is about a single term."""
-    return len(study.terms_of(study.focus) if study.focus else study.effects) == 1
-
-
-def adjusters_text(study: Study) -> str:
-    allowed = f"The estimates allow for {short_list(study.adjusters)}."
-    return allowed if study.adjusters else "The estimates do not allow for any confounder."
-
-
-def verdict(
-    evidence: Evidence,
-    term: Callable[[int], TermAnswer],
-    ranked: list[int],
-    caveats: tuple[str, ...],
-) -> Verdict:
-    study, lead = evidence.study, term(ranked[0])
-    telling = {study.terms[j].covariate: j for j in reversed(ranked)}
-    confirmed = set(evidence.covariates.index[evidence.covariates["confirmed"]])
-    differing = sorted((telling[name] for name in confirmed), key=ranked.index)
-
-    if study.focus is not None or len(study.covariates) == 1:
-        quoted = sorted(
-            [j for j in ranked if j in study.terms_of(study.covariates[0])][:MOST_DESCRIBED]
+        # What the estimates allow for closes the verdict. With a focus it is a paragraph apart.
+        details = list(judgement.details)
+        closing = []
+        if study.focus is not None:
+            closing = [*self._without_estimate(), adjusters_sentence(study)]
+        elif details:
+            closing = [details.pop()]
+            if len(study.covariates) > 1:
+                closing.append("Each estimate allows for the other covariates.")
+        closing += [*design_sentences(study), *imputation.details]
+        if closing:
+            details.append(" ".join(closing))
+        return Verdict(
+            conclusion=judgement.conclusion,
+            overall=self._overall(),
+            headline=judgement.headline,
+            details=tuple(details),
+            caveats=(*imputation.caveats, *caveats),
         )
-        overall = phrases.overall(study, [term(j) for j in quoted])
-    elif differing:
-        quoted, overall = differing[:MOST_DESCRIBED], phrases.overall(study, [lead])
-    else:
-        quoted = _clearest(evidence)[:MOST_DESCRIBED]
-        overall = phrases.clearest(study, [term(j) for j in quoted], lead)
 
-    bent = {name for found in evidence.explanations for name in found.curves} - set(study.curves)
-    told = {study.terms[j].covariate for j in ([lead.place] if differing else quoted)}
-    if names := sorted(bent & told):
-        overall += f" That is a straight line, and the effect of {joined(names)} bends."
-    if differing:
-        name, outcome = lead.term.covariate, Outcome.DIFFERS
-        headline = f"The effect of {name} differs by {study.stratum_name} "
-        headline += f"(test of interaction, adjusted {p_text(lead.p)})."
-        details = [phrases.where(study, lead, _lone(study))]
-        details += [phrases.in_absolute_terms(lead)] * _lone(study)
-        details += [phrases.also_differs(study, term(j)) for j in differing[1:MOST_DESCRIBED]]
-        if others := [study.terms[j].covariate for j in differing[1:]]:
-            headline += f" So {'does that' if len(others) == 1 else 'do those'} of "
-            headline += f"{short_list(others)}."
-        tested = evidence.covariates["p_adjusted"].dropna().index
-        if quiet := [name for name in tested if name not in confirmed]:
+    @property
+    def _has_one_covariate(self) -> bool:
+        return self.study.focus is not None or len(self.study.covariates) == 1
+
+    @property
+    def _has_one_term(self) -> bool:
+        study = self.study
+        return len(study.terms_of(study.focus) if study.focus else study.effects) == 1
+
+    def _differing_terms(self) -> list[int]:
+        """For each covariate with a confirmed difference, the term that shows it best."""
+        confirmed = self.evidence.covariates["confirmed"]
+        best: dict[str, int] = {}
+        for j in self.ranked:
+            best.setdefault(self.study.terms[j].covariate, j)
+        return [j for covariate, j in best.items() if confirmed[covariate]]
+
+    def _described_terms(self) -> list[int]:
+        """The terms whose overall effects the verdict gives."""
+        if self._has_one_covariate:
+            of_covariate = self.study.terms_of(self.study.covariates[0])
+            return sorted([j for j in self.ranked if j in of_covariate][:MOST_DESCRIBED])
+        return (self.differing or self._clear_terms())[:MOST_DESCRIBED]
+
+    def _clear_terms(self) -> list[int]:
+        """The terms whose overall interval excludes no effect, the clearest first."""
+        estimate, _, high = self.evidence.pooled.effects
+        clarity = np.nan_to_num(np.abs(estimate) / (high - estimate).clip(1e-300))
+        withheld = ShownStudy.of(self.study).withheld_terms
+        clear = [j for j in self.study.effects if clarity[j] > 1 and not withheld[j]]
+        return sorted(clear, key=lambda j: -clarity[j])
+
+    def _overall(self) -> str:
+        study = self.study
+        answers = [self.term(j) for j in self.described]
+        if self._has_one_covariate or self.differing:
+            if not self._has_one_covariate:
+                answers = [self.lead]
+            opposites = answers[0].differs and phrases.changes_direction(answers[0])
+            effects = [answer.overall_effect for answer in answers]
+            text = overall_sentence(study, effects, hides_opposites=opposites)
+        else:
+            text = phrases.clearest(study, answers, self.lead)
+
+        bending = {name for reason in self.evidence.explanations for name in reason.curves}
+        told = {answer.term.covariate for answer in answers}
+        if straightened := sorted((bending & told) - set(study.curves)):
+            text += f" That is a straight line, and the effect of {joined(straightened)} bends."
+        return text
+
+    def _confirmed(self) -> Judgement:
+        """At least one covariate differs."""
+        study = self.study
+        lead = self.lead
+        headline = (
+            f"The effect of {lead.term.covariate} differs by {study.stratum_name} "
+            f"(test of interaction, adjusted {p_text(lead.p)})."
+        )
+        if others := [study.terms[j].covariate for j in self.differing[1:]]:
+            so_does = "So does that" if len(others) == 1 else "So do those"
+            headline += f" {so_does} of {short_list(others)}."
+
+        details = [phrases.where(study, lead, self._has_one_term)]
+        if self._has_one_term and (absolute := phrases.in_absolute_terms(lead)):
+            details.append(absolute)
+        for j in self.differing[1:MOST_DESCRIBED]:
+            details.append(phrases.also_differs(self.term(j)))
+        tested = self.evidence.covariates.dropna(subset="p_adjusted")
+        if quiet := list(tested.index[~tested["confirmed"]]):
             details.append(
                 f"No difference is confirmed for {short_list(quiet)}, which does not rule one out."
             )
-    else:
-        outcome, headline, details = _without_difference(evidence, lead)
-        causes = [found.cause for found in evidence.explanations if found.cause in headline]
-        caveats = tuple(text for text in caveats if not any(cause in text for cause in causes))
+        return Judgement(Conclusion.DIFFERS, headline, details)
 
-    if study.focus is not None:
-        last = [adjusters_text(study)]
-        unknown = (row for row in lead.rows if row.own is None and row.absent != WITHHELD)
-        silent = [row.name for row in unknown if math.isnan(row.p)]
-        if silent and len(silent) < len(lead.rows):
-            last.insert(0, f"There is no estimate for {short_list(silent)}.")
-        details.append(" ".join(last))
-    elif len(study.covariates) > 1 and details:
-        details[-1] += " Each estimate allows for the other covariates."
-    found = [study.terms[j].covariate for j in differing]
-    same, other = against_complete_cases(
-        study, evidence.complete_cases, found, evidence.pooled.effects, quoted
-    )
-    details[-1:] = [" ".join(filter(None, [*details[-1:], *design_sentences(study), *same]))]
-    caveats = (*other, *caveats)
-    quoted = list(dict.fromkeys([lead.place, *quoted]))
-    return Verdict(outcome, overall, headline, tuple(filter(None, details)), caveats, (*quoted,))
+    def _not_confirmed(self) -> Judgement:
+        """No one covariate differs. Say why not, since the reasons call for different steps."""
+        evidence = self.evidence
+        by = self.study.stratum_name
+        if len(self.study.strata) == 1:
+            headline = "There is one stratum, so there is nothing to compare."
+            return Judgement(Conclusion.CANNOT_TELL, headline, [])
+
+        one_asked = len(evidence.asked) == 1
+        effect = f"the effect of {self.lead.term.covariate}" if one_asked else "any effect"
+        unable = f"These data cannot tell whether {effect} differs by {by}"
+        if math.isnan(evidence.p_global):
+            return Judgement(Conclusion.CANNOT_TELL, f"{unable}.", [self._why_untested()])
+        if evidence.p_global < ALPHA:
+            headline = (
+                f"Taken together, the effects differ by {by} "
+                f"(test of all interactions, {p_text(evidence.p_global)})."
+            )
+            advice = "Each differs too little to be singled out, so go by the shrunk estimates."
+            return Judgement(Conclusion.DIFFERS, headline, [advice])
+
+        tests = "test of interaction," if one_asked else "tests of interaction, smallest"
+        test = f"({tests} adjusted {p_text(evidence.covariates['p_adjusted'].min())})"
+        if explanations := [reason for reason in evidence.explanations if not reason.partly]:
+            return self._explained(explanations[-1], test)
+
+        left_open = phrases.left_open(self.study, self.lead, named=not self._has_one_term)
+        if self._is_too_vague():
+            detail = f"The strata are too small to show even a large difference. {left_open}"
+            return Judgement(Conclusion.CANNOT_TELL, f"{unable} {test}.", [detail])
+        varies = f"{effect} varies" if one_asked else "the effects vary"
+        it_is = "it is" if one_asked else "they are"
+        return Judgement(
+            Conclusion.UNCONFIRMED,
+            f"Chance can explain how {varies} by {by} {test}.",
+            [f"That does not show that {it_is} the same in all strata. {left_open}"],
+        )
+
+    def _why_untested(self) -> str:
+        if NO_NOISE in self.evidence.warnings:
+            return NO_NOISE
+        if not self.evidence.asked:
+            return "Every covariate is held common, so none was tested."
+        return "Fewer than two strata hold information on it. Merge strata, or choose others."
+
+    def _explained(self, explanation: Explanation, test: str) -> Judgement:
+        seems = "The effects seem"
+        if explanation.covariates:
+            seems = f"The effect of {joined(explanation.covariates)} seems"
+        headline = (
+            f"{seems} to differ by {self.study.stratum_name}, but {explanation.cause} can explain "
+            f"that {test}."
+        )
+        detail = (
+            "The own estimates below do not allow for that, and so still look different. The "
+            "contrasts and tests do."
+        )
+        return Judgement(Conclusion.UNCONFIRMED, headline, [detail], explanation)
+
+    def _is_too_vague(self) -> bool:
+        """Whether even the best measured contrast leaves room for a vast difference."""
+        estimate, _, high = self.evidence.contrasts.effects
+        spans = np.array([term.span for term in self.study.terms])
+        margins = (high - estimate) * spans[:, None]
+        narrowest = np.fmin.reduce(margins.ravel(), initial=np.inf)
+        return bool(narrowest > as_large_as(self.study, VAGUE))
+
+    def _without_estimate(self) -> list[str]:
+        """A sentence on the strata that say nothing about the focus, if others do."""
+        silent = [
+            stratum.name
+            for stratum in self.lead.strata
+            if stratum.own is None and stratum.absent != WITHHELD and math.isnan(stratum.p)
+        ]
+        if 0 < len(silent) < len(self.lead.strata):
+            return [f"There is no estimate for {short_list(silent)}."]
+        return []

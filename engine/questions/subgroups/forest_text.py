@@ -4,18 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.questions.common.design_text import risk_method
-from engine.questions.common.effects import format_p
-from engine.questions.strata.term_answer import marked, marks_key
-from engine.questions.subgroups.lines import Line
-from engine.questions.subgroups.panels import Block, Panel
+from engine.document.numbers import format_p, marks_key
+from engine.questions.common.design_text import risk_estimator
+from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 
 
 class Row(NamedTuple):
     kind: str  # "overall", "section", "factor", "level", or "more" for the rest of a long label
     label: str
-    block: Block | None = None
-    line: Line | None = None
+    block: FactorAnswer | None = None
+    line: LevelAnswer | None = None
 
 
 def rows_of(panel: Panel) -> list[Row]:
@@ -24,23 +22,25 @@ def rows_of(panel: Panel) -> list[Row]:
         rows += [Row("section", title)] * bool(title)
         for block in blocks:
             rows.append(Row("factor", block.name, block))
-            rows += [Row("level", line.label, block, line) for line in block.lines]
+            rows += [Row("level", line.label, block, line) for line in block.levels]
     return rows
 
 
-def estimate_text(line: Line) -> str:
-    return marked(line.own) if line.own else line.absent
+def estimate_text(line: LevelAnswer) -> str:
+    return line.own.marked if line.own else line.absent
 
 
-def p_lines(block: Block) -> tuple[str, str]:
+def p_lines(block: FactorAnswer) -> tuple[str, str]:
     if np.isnan(block.p):
         return "cannot be", "tested"
-    alone = f"({format_p(block.p)} alone)" * (block.finding == "a lead")
-    return ", ".join(filter(None, [format_p(block.p_adjusted), block.finding])), alone
+    p = format_p(block.p_adjusted)
+    if block.is_lead:
+        return f"{p}, a lead", f"({format_p(block.p)} alone)"
+    return (f"{p}, differs" if block.confirmed else p), ""
 
 
 def subgroup_key(panel: Panel, with_p: bool = True, with_risks: bool = True) -> str:
-    lines = [panel.overall, *(line for block in panel.blocks for line in block.lines)]
+    lines = [panel.overall, *(line for block in panel.factors for line in block.levels)]
     text = [
         "Own (squares): from that subgroup's rows alone. Shrunk (circles): from one model of all "
         "the factors, which sets a subgroup apart only as far as the evidence warrants. It is the "
@@ -51,11 +51,11 @@ def subgroup_key(panel: Panel, with_p: bool = True, with_risks: bool = True) -> 
     ]
     if with_p:
         text.append(f"The p asks whether a factor's levels differ, and allows for {panel.tried}.")
-    if with_p and any(block.factor.number is not None for block in panel.blocks):
+    if with_p and any(block.factor.number is not None for block in panel.factors):
         text.append("For a number it also covers a steady change along it.")
     if panel.at and with_risks:
         text.append(
-            f"The risk is the {risk_method(panel.study)} estimate "
+            f"The risk is the {risk_estimator(panel.study)} estimate "
             f"at {panel.study.roles.time} = {panel.at:g}"
             + (
                 ", with – where too few are followed that long."

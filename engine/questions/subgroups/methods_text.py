@@ -1,7 +1,7 @@
 """The methods paragraph of a subgroup analysis."""
 
 from engine.prose import joined
-from engine.questions.common.design_text import design_methods, risk_method, rows_used
+from engine.questions.common.design_text import design_methods, risk_estimator, rows_used
 from engine.questions.common.effects import outcome_text
 from engine.questions.subgroups.result import Subgroups
 from engine.version import VERSION
@@ -32,9 +32,9 @@ def subgroup_methods(result: Subgroups, at: float | None = None) -> str:
         )
     if roles.time and result.terms[0].is_comparison:
         text.append(
-            f"Risks are {risk_method(study)} estimates at {roles.time} = {at or result.at:g}."
+            f"Risks are {risk_estimator(study)} estimates at {roles.time} = {at or result.at:g}."
         )
-    text += design_methods(study, of_subgroups=True)
+    text += design_methods(study, "the subgroup factors, their products with the focus")
     text += [f"{joined(study.curves)} entered as a restricted cubic spline."] * bool(study.curves)
     numbers = any(factor.number is not None for factor in factors)
     text.append(

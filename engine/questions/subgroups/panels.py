@@ -1,123 +1,293 @@
-"""One forest as it is printed: the overall line, and each factor with its lines and its test."""
+"""What is shown of one term of the focus on one scale: overall, and in each level of each factor.
 
+The verdict, the forest and the tables all copy their numbers from here, so they cannot disagree.
+This is also where an estimate is withheld.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from engine.arrays import Bools
 from engine.data.study import Study
 from engine.data.terms import Term
+from engine.document.disclosure import FEWEST, WITHHELD, patients_in
+from engine.document.numbers import Estimate, format_difference
+from engine.document.shown_study import ShownStudy
+from engine.inference.intervals import Intervals
 from engine.inference.step_down import ALPHA
 from engine.prose import counted
-from engine.questions.common.design_text import unit_text
-from engine.questions.common.effects import outcome_text, scale_text
-from engine.questions.strata.term_answer import Estimate
+from engine.questions.common.design_text import counts_heading
+from engine.questions.common.effects import Place, estimate_of, outcome_text, scale_text
 from engine.questions.subgroups.factors import Factor
-from engine.questions.subgroups.lines import Line, Lines
 from engine.questions.subgroups.result import Forest, Subgroups
 
-LEAD = 0.1  # a factor with a smaller p of its own is worth a second look
+FEWEST_CLUSTERS = 3  # for a subgroup's own estimate
+UNKNOWN_RISK = "–"  # too few were followed that long
 
 
 @dataclass(frozen=True)
-class Block:
-    """One factor."""
+class LevelAnswer:
+    """One subgroup, or all rows together."""
+
+    label: str
+    counts: tuple[str, ...]  # in each arm, or of all rows for a focus that is a quantity
+    risks: tuple[str, ...]  # in each arm, by the panel's time; empty if it has none
+    own: Estimate | None  # from this subgroup's rows alone
+    absent: str  # why there is no own estimate
+    shrunk: Estimate | None  # it has no interval
+
+
+@dataclass(frozen=True)
+class FactorAnswer:
+    """One factor: its levels, and the test of its interaction with the focus."""
 
     factor: Factor
-    lines: tuple[Line, ...]
-    p: float
+    levels: tuple[LevelAnswer, ...]
+    p: float  # without allowing for the other factors, or NaN if it cannot be tested
     p_adjusted: float
-    p_number: float
+    p_number: float  # of a steady change along it, if it is a number
 
     @property
     def name(self) -> str:
+        """The factor's column."""
         return self.factor.name
 
     @property
     def confirmed(self) -> bool:
+        """Whether the effect differs between its levels, allowing for all factors."""
         return self.p_adjusted < ALPHA
 
     @property
-    def finding(self) -> str:
-        return "differs" if self.confirmed else "a lead" * (self.p < ALPHA)
+    def is_lead(self) -> bool:
+        """Whether it would have been confirmed alone, but is not among all the factors."""
+        return self.p < ALPHA and not self.confirmed
 
     @property
-    def estimated(self) -> list[tuple[Estimate, Line]]:
-        return [(line.own, line) for line in self.lines if line.own]
+    def own_estimates(self) -> list[tuple[Estimate, LevelAnswer]]:
+        """The levels that have an own estimate, each after that estimate."""
+        return [(level.own, level) for level in self.levels if level.own]
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """One forest: a term of the focus, on one scale. Planned factors come first."""
+    """One term of the focus, on one scale. Each panel makes one forest plot."""
 
     study: Study
     term: Term
     of_risks: bool  # it shows differences in risk, per 100 patients
-    arms: tuple[str, ...]
+    arms: tuple[str, ...]  # the arm whose effect it is, then the reference; ("",) for a quantity
     at: float | None  # the time of the arms' risks
-    overall: Line
-    blocks: tuple[Block, ...]
-    shown: tuple[Block, ...] = ()  # those of one printed page, or none for all
+    overall: LevelAnswer
+    factors: tuple[FactorAnswer, ...]  # the planned ones first
+    shown: tuple[FactorAnswer, ...] = ()  # those of one printed page, or none for all
 
     @property
     def of_ratios(self) -> bool:
+        """Whether its effects are ratios, for which 1 is no effect."""
         return self.study.family.multiplicative and not self.of_risks
 
     @property
     def is_one_of_several(self) -> bool:
+        """Whether the focus has other terms, which the factors' tests cover too."""
         return len(self.study.terms_of(self.term.covariate)) > 1
 
     @property
     def measure(self) -> str:
+        """What its effects are called, such as "odds ratio"."""
         return "risk difference" if self.of_risks else self.study.family.effect
 
     @property
     def scale(self) -> str:
+        """The measure with its outcome, for the title of an axis."""
         if self.of_risks:
             return f"Risk difference per 100 for {outcome_text(self.study)}"
         return scale_text(self.study)
 
     @property
     def counted(self) -> str:
-        return "events / " * (not self.study.family.gaussian) + unit_text(self.study)
+        """What its counts are."""
+        events = self.study.family.events(self.study.response)
+        return counts_heading(self.study, with_events=events is not None)
 
     @property
-    def sections(self) -> list[tuple[str, list[Block]]]:
-        """With a heading only where some factors were planned."""
-        planned = [block for block in self.shown or self.blocks if block.factor.planned]
-        others = [block for block in self.shown or self.blocks if not block.factor.planned]
-        apart = any(block.factor.planned for block in self.blocks)
-        parts = [("Planned in advance", planned), ("Exploratory" * apart, others)]
-        return [(title, blocks) for title, blocks in parts if blocks]
+    def sections(self) -> list[tuple[str, list[FactorAnswer]]]:
+        """The factors under their headings. There are headings only if some were planned."""
+        factors = self.shown or self.factors
+        if not any(answer.factor.planned for answer in self.factors):
+            return [("", list(factors))]
+        planned = [answer for answer in factors if answer.factor.planned]
+        exploratory = [answer for answer in factors if not answer.factor.planned]
+        sections = [("Planned in advance", planned), ("Exploratory", exploratory)]
+        return [(heading, members) for heading, members in sections if members]
 
     @property
-    def ranked(self) -> list[Block]:
+    def ranked(self) -> list[FactorAnswer]:
         """The factors that could be tested, from the most to the least evidence."""
-        return sorted((b for b in self.blocks if np.isfinite(b.p)), key=lambda block: block.p)
+        tested = [answer for answer in self.factors if np.isfinite(answer.p)]
+        return sorted(tested, key=lambda answer: answer.p)
 
     @property
     def tried(self) -> str:
+        """How many factors the adjusted p allows for, as in "4 factors"."""
         return counted(len(self.ranked), "factor")
 
+    def factor_named(self, name: str) -> FactorAnswer:
+        """The factor of this column."""
+        return next(answer for answer in self.factors if answer.name == name)
 
-def panels(result: Subgroups, forest: Forest, at: float | None = None) -> tuple[Panel, ...]:
-    found, factors = [], result.trial.factors
-    order = sorted(range(len(factors)), key=lambda f: not factors[f].planned)
-    for j, term in enumerate(result.terms):
-        timed = result.study.family.risk_sets and term.is_comparison
-        lines = Lines(result, forest, j, (at or result.at) if timed else None)
-        blocks = [
-            Block(factors[f], lines.of_factor(f), *forest.p_values[f, [0, 1, 3]].tolist())
-            for f in order
-        ]
-        found.append(
-            Panel(
-                result.study,
-                term,
-                forest is not result,
-                tuple(lines.arms),
-                lines.at,
-                lines.overall(),
-                tuple(blocks),
-            )
+
+def ratio_panels(result: Subgroups, at: float | None = None) -> tuple[Panel, ...]:
+    """A panel for each term, on the model's own scale. `at` is another time for the arms' risks."""
+    return tuple(_PanelMaker(result, result, j, at).panel() for j in range(len(result.terms)))
+
+
+def risk_panels(result: Subgroups) -> tuple[Panel, ...]:
+    """A panel of risk differences for each term, or none if the outcome has no such thing."""
+    effects = result.risk_difference
+    if effects is None:
+        return ()
+    return tuple(_PanelMaker(result, effects, j, None).panel() for j in range(len(result.terms)))
+
+
+class _PanelMaker:
+    """Makes the panel of term j from `effects`, which are the result's own or its risks'."""
+
+    def __init__(self, result: Subgroups, effects: Forest, j: int, at: float | None) -> None:
+        self.result = result
+        self.effects = effects
+        self.j = j
+        self.study = ShownStudy.of(result.study)
+        self.term = result.terms[j]
+        self.of_risks = effects is not result
+        self.everyone = np.ones(len(self.study.x), dtype=bool)
+
+        self.arms = {"": self.everyone}
+        if groups := self.study.groups(self.term.covariate):
+            self.arms = {side: groups[side] for side in self.term.sides}
+        self.at = None
+        if self.study.family.risk_sets and self.term.is_comparison:
+            self.at = at or result.at
+
+    def panel(self) -> Panel:
+        factors = [self._factor(f) for f in range(len(self.result.trial.factors))]
+        return Panel(
+            study=self.result.study,
+            term=self.term,
+            of_risks=self.of_risks,
+            arms=tuple(self.arms),
+            at=self.at,
+            overall=self._overall(),
+            factors=tuple(sorted(factors, key=lambda answer: not answer.factor.planned)),
         )
-    return tuple(found)
+
+    def _overall(self) -> LevelAnswer:
+        whole = self.result.whole
+        j = self.j
+        estimate = self._estimate(self.effects.pooled, j, whole.corrected[j], whole.widened[j])
+        return self._level("Overall", self.everyone, estimate, shrunk=None, is_personal=False)
+
+    def _factor(self, f: int) -> FactorAnswer:
+        factor = self.result.trial.factors[f]
+        alone = self.result.alone[f]
+        shrunk = Intervals.around(self.effects.shrunk[f], np.zeros(1))
+        is_personal = factor.name in self.study.personal
+        levels = []
+        for k, label in enumerate(factor.levels):
+            place = (self.j, k)
+            own = self._estimate(
+                self.effects.own[f], place, alone.corrected[k], alone.widened[place]
+            )
+            members = factor.codes == k
+            levels.append(
+                self._level(str(label), members, own, self._estimate(shrunk, place), is_personal)
+            )
+        test = self.effects.tests.iloc[f]
+        return FactorAnswer(
+            factor,
+            tuple(levels),
+            float(test["p"]),
+            float(test["p_adjusted"]),
+            float(test["p_number"]),
+        )
+
+    def _estimate(
+        self, intervals: Intervals, place: Place, firth: object = False, widened: object = False
+    ) -> Estimate | None:
+        if self.of_risks:
+            return _per_100(intervals, place, firth)
+        return estimate_of(self.study, self.term, intervals, place, firth=firth, widened=widened)
+
+    def _level(
+        self,
+        label: str,
+        members: Bools,
+        own: Estimate | None,
+        shrunk: Estimate | None,
+        is_personal: bool,
+    ) -> LevelAnswer:
+        """Add the counts to a subgroup's estimates, and withhold what describes too few."""
+        study = self.study
+        disclosure = study.disclosure
+        hides_all = is_personal or self.term.covariate in study.personal
+        hides_all = hides_all or bool(disclosure.too_few(self._patients(members)))
+        hides_estimates = hides_all
+        events = study.family.events(study.response)
+
+        counts = []
+        risks = []
+        for arm in self.arms.values():
+            rows = members & arm & study.response.once
+            size = int(rows.sum())
+            cases = None if events is None else events[rows].sum()
+            patients = self._patients(rows)
+            is_small = bool(disclosure.too_few(patients))
+            hides_estimates = hides_estimates or is_small
+            counts.append("" if hides_all else disclosure.events(study, cases, size, patients))
+            if not self.at:
+                continue
+            if hides_all or is_small or disclosure.hides_share(cases or 0, size):
+                risks.append(WITHHELD)
+            else:
+                risk = self.result.risk(members & arm, self.at)
+                risks.append(UNKNOWN_RISK if math.isnan(risk) else f"{risk:.1%}")
+
+        if hides_estimates:
+            return LevelAnswer(label, tuple(counts), tuple(risks), None, WITHHELD, None)
+        absent = "" if own else self._why_absent(members)
+        return LevelAnswer(label, tuple(counts), tuple(risks), own, absent, shrunk)
+
+    def _patients(self, rows: Bools) -> int:
+        """Only disclosure needs this count, so the analyst's own view is spared the work."""
+        return patients_in(self.study, rows) if self.study.disclosure.applies else 0
+
+    def _why_absent(self, members: Bools) -> str:
+        study = self.study
+        empty_arms = sum(not (arm & members).any() for arm in self.arms.values())
+        if empty_arms:
+            return "one arm is empty" if empty_arms == 1 else "both arms are empty"
+        if np.ptp(study.x[members, study.terms.index(self.term)]) == 0:
+            return "the focus does not vary"
+        if study.response.once[members].sum() < FEWEST:
+            return "too few patients"
+        response = study.response.take(members)
+        if study.family.uninformative(response):
+            return "only events" if response.y.all() else "no events"
+        if study.cluster is not None and len(set(study.cluster[members])) < FEWEST_CLUSTERS:
+            return "too few clusters"
+        return "too few for the adjusters" if study.adjusters else "too few patients"
+
+
+def _per_100(differences: Intervals, place: Place, firth: object) -> Estimate | None:
+    """A difference in risk, per 100 patients."""
+
+    def text(value: float) -> str:
+        return format_difference(round(value, 1 if abs(value) >= 1 else 2))
+
+    point, low, high = (100 * float(values[place]) for values in differences)
+    if math.isnan(point + low + high):
+        return None
+    numbers = (point, low, high)
+    remarks = ("Firth",) if firth else ()
+    return Estimate(numbers, numbers, text(point), f"{text(low)} to {text(high)}", remarks)

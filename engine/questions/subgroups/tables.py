@@ -69,7 +69,7 @@ def subgroup_sheets(answer: SubgroupAnswer) -> dict[str, pd.DataFrame]:
         }
         | {"Adjusted p": block.p_adjusted, "Difference confirmed": block.confirmed}
         for panel in (*answer.ratios[:1], *answer.risks[:1])
-        for block in panel.blocks
+        for block in panel.factors
     ]
     found = {
         "Subgroups": pd.DataFrame(
@@ -84,7 +84,10 @@ def subgroup_sheets(answer: SubgroupAnswer) -> dict[str, pd.DataFrame]:
 
 def subgroup_summary(answer: SubgroupAnswer) -> str:
     verdict = answer.verdict
-    blocks = [wrapped(answer.question), wrapped(verdict.outcome.value.upper(), *verdict.sentences)]
+    blocks = [
+        wrapped(answer.question),
+        wrapped(verdict.conclusion.value.upper(), *verdict.sentences),
+    ]
     for panel in (*answer.ratios, *answer.risks):
         table = subgroup_table(panel).rename_axis(None).to_string()
         blocks.append(f"{panel.term.label}. {panel.scale}\n{table}")

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from engine.arrays import Floats
-from engine.questions.strata.term_answer import Estimate
+from engine.document.numbers import Estimate
 from engine.render.printed.drawing import GREY, LINE, SIZE, SMALL, Drawing, Strip, note
 from engine.render.printed.fonts import measure, wrap
 

@@ -2,21 +2,14 @@
 
 import math
 
+from engine.document.numbers import Estimate, format_p, format_tau, marks_key
 from engine.document.shown_study import ShownStudy
 from engine.inference.step_down import ALPHA
-from engine.questions.common.effects import format_p, format_tau, scale_text
+from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer
-from engine.questions.strata.term_answer import (
-    Estimate,
-    Row,
-    TermAnswer,
-    marked,
-    marks_key,
-    stratum_names,
-)
+from engine.questions.strata.term_answer import StratumAnswer, TermAnswer, stratum_names
 from engine.questions.subgroups.forest_text import p_lines
-from engine.questions.subgroups.lines import Line
-from engine.questions.subgroups.panels import Block, Panel
+from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 from engine.render.printed.drawing import Drawing
 from engine.render.printed.forest import Entry, forest
 from engine.render.screen.forest import covered
@@ -26,16 +19,16 @@ WIDE = 400  # points
 
 
 def _estimate(found: Estimate | None, absent: str, wide: bool) -> str:
-    text = marked(found) if found else absent
+    text = found.marked if found else absent
     return text if wide else text.replace(" ", "\n", 1)
 
 
-def _comparison(term: TermAnswer, row: Row) -> tuple[str, str]:
+def _comparison(term: TermAnswer, row: StratumAnswer) -> tuple[str, str]:
     if row.repeats is not None:
-        return f"\nsee {term.rows[row.repeats].name}", ""
+        return f"\nsee {term.strata[row.repeats].name}", ""
     if math.isnan(row.p):
         return "", ""
-    contrast = f"{marked(row.contrast)}\nagainst {row.against}" if row.contrast else ""
+    contrast = f"{row.contrast.marked}\nagainst {row.against}" if row.contrast else ""
     return contrast, format_p(row.p) + "\ndiffers" * row.confirmed
 
 
@@ -50,7 +43,7 @@ def strata_forest(answer: Answer, j: int, width: float) -> Drawing:
 
     first = cells(_estimate(term.overall, term.absent, wide), "", "", "")
     entries = [Entry(f"Overall\n{term.counts}", first, term.overall, kind="overall")]
-    for name, row in zip(stratum_names(study, " = "), term.rows, strict=True):
+    for name, row in zip(stratum_names(study, " = "), term.strata, strict=True):
         shrunk = row.shrunk if term.new_stratum else None
         shown = cells(
             _estimate(row.own, row.absent, wide),
@@ -75,7 +68,7 @@ def strata_forest(answer: Answer, j: int, width: float) -> Drawing:
         contrast,
         "Differs?\nadjusted p" if wide else "Differs?\np",
     )
-    numbers = [*estimates, *(row.contrast for row in term.rows if 2 in kept)]
+    numbers = [*estimates, *(row.contrast for row in term.strata if 2 in kept)]
     return forest(
         width,
         [f"{study.stratum_name}\n{term.counted}", *headings],
@@ -92,7 +85,7 @@ def subgroup_forest(panel: Panel, with_p: bool, width: float) -> Drawing:
     wide = width > WIDE
     blank = ("",) * ((len(panel.arms) + 1) * wide + 1)
 
-    def entry(line: Line, kind: str) -> Entry:
+    def entry(line: LevelAnswer, kind: str) -> Entry:
         own = _estimate(line.own, line.absent, wide)
         label, cells = f"{line.label}\n{' vs '.join(filter(None, line.counts))}", [own]
         if wide:
@@ -101,12 +94,12 @@ def subgroup_forest(panel: Panel, with_p: bool, width: float) -> Drawing:
             label, cells = line.label, [*counts, own, line.shrunk.point if line.shrunk else ""]
         return Entry(label, (*cells, *[""] * with_p), line.own, line.shrunk, kind=kind)
 
-    def factor(block: Block) -> list[Entry]:
+    def factor(block: FactorAnswer) -> list[Entry]:
         name = block.name + f"\n{block.factor.missing:,} not recorded" * bool(block.factor.missing)
         test = "\n".join(p_lines(block)).replace(", ", "\n", not wide)
         cells = (*blank, *[test] * with_p)
         heading = Entry(name, cells, kind="heading", differs=block.confirmed)
-        return [heading, *(entry(line, "level") for line in block.lines)]
+        return [heading, *(entry(line, "level") for line in block.levels)]
 
     groups = [[entry(panel.overall, "overall")]]
     for title, blocks in panel.sections:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from engine.data.study import Study
-from engine.questions.common.effects import common_text, effect_text, format_p, scale_text
+from engine.document.numbers import format_p
+from engine.questions.common.effects import common_text, effect_text, scale_text
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.delta import Cells
 from engine.render.printed.drawing import LINE, SIZE, Drawing, Strip, note
@@ -96,7 +97,7 @@ def effects_map(answer: Answer, width: float) -> Drawing:
     columns = [Column("Overall (95%\N{NO-BREAK SPACE}interval)", [*map(Tile, overall)], False)]
     columns.append(Column("Differs? p", tests, False))
     for k, label in enumerate(study.strata):
-        rows = [term.rows[k] for term in shown]
+        rows = [term.strata[k] for term in shown]
         tiles = [Tile(r.own.point if r.own else "n/a", r.confirmed, r.confirmed) for r in rows]
         columns.append(Column(str(label), tiles))
     key = "p: for a difference between strata, adjusted for all comparisons."

@@ -65,7 +65,7 @@ def effects_map(
         tests.append(test)
     corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1), (np.nan, np.nan)])
     for place, term in enumerate(shown):
-        for k in (k for k, row in enumerate(term.rows) if row.confirmed):
+        for k in (k for k, row in enumerate(term.strata) if row.confirmed):
             lines += list((k, place) + corners * (0.48, 0.45))
     x, y = np.reshape(lines, (-1, 2)).T
     line = {"color": NEUTRAL, "width": 2.5}
@@ -92,7 +92,7 @@ def effects_map(
 
 
 def _is_diffuse(term: TermAnswer) -> bool:
-    return term.differs and not any(row.confirmed for row in term.rows)
+    return term.differs and not any(row.confirmed for row in term.strata)
 
 
 def _colours(term: TermAnswer) -> list[float]:
@@ -104,7 +104,7 @@ def _colours(term: TermAnswer) -> list[float]:
         if row.own
         and (abs(row.own.coefs[0] - centre) > row.own.margin if diffuse else row.confirmed)
         else np.nan
-        for row in term.rows
+        for row in term.strata
     ]
 
 
@@ -115,14 +115,14 @@ def _row(term: TermAnswer, tiles: Tiles, stacked: bool) -> list[Said]:
         point, span = f"<b>{literal(overall.point)}</b>", literal(f"({overall.span})")
         whole = f"{point}<br>{SMALL.format(span)}" if stacked else f"{point} {span}"
     found = [Said(whole, f"{title}<br>Overall: {literal(overall.text if overall else whole)}")]
-    for row in term.rows:
+    for row in term.strata:
         shown = row.own.point if row.own else "n/a"
         if not tiles.holds(len(shown)):
             shown = shown.replace("0.", ".", 1) if shown.lstrip("+−").startswith("0.") else shown
         shown = literal(shown) if tiles.holds(len(shown)) else "≠" if row.confirmed else "·"
         if row.confirmed:
             shown = f"<b>{shown}</b>" + f"<br>{SMALL.format('differs')}" * tiles.roomy
-        said = [row.stratum, f"Own: {row.own.text if row.own else row.absent}"]
+        said = [row.label, f"Own: {row.own.text if row.own else row.absent}"]
         said += [f"Shrunk: {row.shrunk.point}"] if row.shrunk else []
         if row.contrast:
             said += [f"Contrast with {row.against}: {row.contrast.text}", f"Test: {row.test}"]

@@ -6,9 +6,10 @@ import numpy as np
 import plotly.graph_objects as go
 
 from engine.arrays import Floats
+from engine.document.numbers import Estimate
 from engine.questions.common.effects import effect, scale_text
 from engine.questions.strata.answer import Answer
-from engine.questions.strata.term_answer import Estimate, Row, TermAnswer
+from engine.questions.strata.term_answer import StratumAnswer, TermAnswer
 from engine.render.screen.forest_text import text_columns
 from engine.render.screen.labels import literal, term_label
 from engine.render.screen.style import (
@@ -47,7 +48,7 @@ def _pixels(cells: list[str], size: int) -> float:
 
 def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
     study, term, size = answer.study, answer.term(j), 14 if width >= PAGE_WIDTH else 12
-    estimates = [term.overall, *(row.own for row in term.rows)]
+    estimates = [term.overall, *(row.own for row in term.strata)]
     columns = text_columns(answer, term, width)
     rows = max(map(len, columns.values()))
     vertical = [rows - 0.5, -0.5]
@@ -93,7 +94,7 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
         figure.add_scatter(x=[value] * 2, y=vertical, mode="lines", line=line, hoverinfo="skip")
     if term.new_stratum:
         _add_shrunk(figure, term, ends, not study.ordered)
-    add_intervals(figure, estimates, [NEUTRAL, *(_colour(term, row) for row in term.rows)], ends)
+    add_intervals(figure, estimates, [NEUTRAL, *(_colour(term, row) for row in term.strata)], ends)
     return figure
 
 
@@ -118,7 +119,7 @@ def _add_columns(
 
 
 def _add_shrunk(figure: go.Figure, term: TermAnswer, ends: Floats, with_new: bool) -> None:
-    shrunk = np.array([row.shrunk.values[0] if row.shrunk else np.nan for row in term.rows])
+    shrunk = np.array([row.shrunk.values[0] if row.shrunk else np.nan for row in term.strata])
     marker = {"symbol": "circle-open", "size": 8, "color": NEUTRAL, "line_width": 1.5}
     rows = np.arange(len(shrunk)) + 1.25
     figure.add_scatter(
@@ -147,7 +148,7 @@ def _add_arrows(figure: go.Figure, spans: Floats, ends: Floats, first_row: int =
         )
 
 
-def _colour(term: TermAnswer, row: Row) -> str:
+def _colour(term: TermAnswer, row: StratumAnswer) -> str:
     """As in the map of effects."""
     if not (row.confirmed and row.own and term.overall):
         return NEUTRAL

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from engine.document.numbers import REMARKS, Estimate, format_tau, p_text
 from engine.inference.step_down import ALPHA
-from engine.questions.common.effects import format_tau, p_text
 from engine.questions.strata.answer import Answer
-from engine.questions.strata.term_answer import REMARKS, Estimate, Row, TermAnswer, stratum_names
+from engine.questions.strata.term_answer import StratumAnswer, TermAnswer, stratum_names
 from engine.render.screen.labels import distinct, literal
 from engine.render.screen.style import SMALL
 
@@ -24,7 +24,7 @@ def forest_key(answer: Answer, j: int) -> str:
         )
     if term.new_stratum and not study.ordered:
         text += " A new stratum's range allows for τ being uncertain, so few strata make it wide."
-    if any(row.contrast for row in term.rows):
+    if any(row.contrast for row in term.strata):
         how, same = ("divided by", 1) if ratio else ("less", 0)
         text += (
             f" Contrast: the stratum's {name} {how} that of the strata it is set against, so "
@@ -33,9 +33,9 @@ def forest_key(answer: Answer, j: int) -> str:
         )
     if causes := [found.cause for found in answer.evidence.explanations]:
         text += f" Contrasts and tests allow for {' and '.join(causes)}; own estimates do not."
-    if any(row.confirmed for row in term.rows):
+    if any(row.confirmed for row in term.strata):
         text += " A stratum that stands out is left out of the later comparisons."
-    estimates = [term.overall, *(e for row in term.rows for e in (row.own, row.contrast))]
+    estimates = [term.overall, *(e for row in term.strata for e in (row.own, row.contrast))]
     used = {remark for estimate in estimates if estimate for remark in estimate.remarks}
     return text + "".join(f" {k[0].upper()}{k[1:]}: {v}." for k, v in REMARKS.items() if k in used)
 
@@ -51,19 +51,19 @@ def _estimate_cell(found: Estimate | None, absent: str, *below: str, bold: bool 
     return _two_lines(literal(found.text), ", ".join([*below, *found.remarks]), bold)
 
 
-def _shrunk(term: TermAnswer, row: Row) -> list[str]:
+def _shrunk(term: TermAnswer, row: StratumAnswer) -> list[str]:
     return [f"shrunk {literal(row.shrunk.point)}"] if row.shrunk and term.new_stratum else []
 
 
-def _comparison(term: TermAnswer, row: Row, letters: int) -> tuple[str, str]:
+def _comparison(term: TermAnswer, row: StratumAnswer, letters: int) -> tuple[str, str]:
     """The cells of a stratum's contrast and its test."""
     if row.repeats is not None:
-        lines = literal(f"see the row of {term.rows[row.repeats].name}", letters).split("<br>")
+        lines = literal(f"see the row of {term.strata[row.repeats].name}", letters).split("<br>")
         return "<br>".join(map(SMALL.format, lines)), ""
     if row.contrast is None:
         return "", ""
     below = literal(", ".join([f"against {row.against}", *row.contrast.remarks]), letters)
-    finding = "differs" if row.confirmed else "may be chance" * (row.contrast.z > 1)
+    finding = "differs" if row.confirmed else "may be chance" * (row.contrast.is_clear)
     test = _two_lines(literal(p_text(row.p)), finding, row.confirmed)
     return _two_lines(literal(row.contrast.text), below, row.confirmed), test
 
@@ -79,24 +79,26 @@ def text_columns(answer: Answer, term: TermAnswer, width: int) -> dict[str, list
             _two_lines("Overall", literal(term.counts), True),
             *(
                 _two_lines(label, literal(r.counts))
-                for label, r in zip(labels, term.rows, strict=True)
+                for label, r in zip(labels, term.strata, strict=True)
             ),
         ],
         _two_lines(name, "overall and own", True): [
             _estimate_cell(term.overall, term.absent, bold=True),
-            *(_estimate_cell(row.own, row.absent, *_shrunk(term, row)) for row in term.rows),
+            *(_estimate_cell(row.own, row.absent, *_shrunk(term, row)) for row in term.strata),
         ],
     }
     labels, effects = columns.values()
     if term.new_stratum:
         tau, span = f"τ = {format_tau(term.tau)}", literal(term.new_stratum.span)
-        how = "rough, from so few" if len(term.rows) < FEW_STRATA else "95% prediction"
+        how = "rough, from so few" if len(term.strata) < FEW_STRATA else "95% prediction"
         # Ordered strata are no sample of others like them.
         labels.append("Their spread" if study.ordered else _two_lines("A new stratum", how))
         effects.append(tau if study.ordered else _two_lines(span, tau))
     if np.isnan(term.p):
         return columns
-    contrasts, tests = zip(*(_comparison(term, row, width // 33) for row in term.rows), strict=True)
+    contrasts, tests = zip(
+        *(_comparison(term, row, width // 33) for row in term.strata), strict=True
+    )
     # The tests of all strata get rows of their own: beside the overall effect, a p would be read
     # as that of the effect.
     wholes = [""] * bool(term.new_stratum)

@@ -31,7 +31,7 @@ CURVE_NOTE = (
 def middles(study: Study, name: str) -> dict[int, Floats]:
     """The quartiles of a number in the largest strata."""
     sizes, shown = patients_by(study, study.stratum, len(study.strata)), ShownStudy.of(study)
-    large = (sizes >= 2 * (shown.rule.fewest or FEWEST)) & ~shown.small_strata
+    large = (sizes >= 2 * (shown.disclosure.fewest or FEWEST)) & ~shown.small_strata
     values = study.x[:, [term.covariate for term in study.columns].index(name)]
     return {
         int(k): np.quantile(values[(study.stratum == k) & study.response.once], [0.25, 0.75])

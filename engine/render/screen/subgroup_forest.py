@@ -48,11 +48,11 @@ def _labelled(panel: Panel, letters: int, across: int) -> tuple[list[Row], list[
     for row in rows_of(panel):
         lines = [f"<b>{row.label}</b>" if row.kind == "overall" else f"<i>{row.label.upper()}</i>"]
         if row.block and row.line:
-            others = [line.label for line in row.block.lines]
+            others = [line.label for line in row.block.levels]
             parts = distinct(row.label, others, letters, MOST_LINES).split("<br>")
             lines = ["\u2003" * min(i + 1, 2) + part for i, part in enumerate(parts)]
         elif row.block:
-            parts = distinct(row.label, [b.name for b in panel.blocks], across, 2).split("<br>")
+            parts = distinct(row.label, [b.name for b in panel.factors], across, 2).split("<br>")
             lines, lacking = [f"<b>{part}</b>" for part in parts], row.block.factor.missing
             lines[-1] += f" ({lacking:,} not recorded)" * bool(lacking)
         rows += [row, *[Row("more", "", row.block)] * (len(lines) - 1)]
@@ -87,7 +87,7 @@ def _columns(panel: Panel, rows: list[Row], with_p: bool, with_risks: bool) -> l
 
 def covered_by(panel: Panel) -> np.ndarray:
     """The same on every printed page. A tiny subgroup's estimate may run off it."""
-    every = [panel.overall.own, *(own for block in panel.blocks for own, _ in block.estimated)]
+    every = [panel.overall.own, *(own for block in panel.factors for own, _ in block.own_estimates)]
     usual = np.median([own.margin for own in every if own] or [0])
     return covered([own for own in every if own and own.margin <= 4 * usual], panel.of_ratios)
 

@@ -130,7 +130,7 @@ def test_a_stratum_that_never_recorded_a_covariate_is_kept_with_one_empty_cell()
     assert answer.study.n == len(frame)
     assert np.argwhere(~answer.fit.informative.to_numpy()).tolist() == [[0, 0]]
     assert answer.evidence.cells.iloc[0][["estimate", "p_adjusted", "shrunk"]].isna().all()
-    assert answer.term(0).rows[0].absent == "no information"
+    assert answer.term(0).strata[0].absent == "no information"
     assert characteristics(answer.study).loc["x, mean (SD)", "0"] == "not recorded"
     others = answer_to(engine.prepare(frame[frame["site"] > 0], **roles)).evidence.overall
     assert answer.evidence.overall.loc["x", "ci_low"] == pytest.approx(

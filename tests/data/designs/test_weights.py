@@ -73,7 +73,7 @@ def test_simpsons_paradox_by_hand():
     error = np.sqrt(1 / 192 - 1 / 263 + 1 / 55 - 1 / 80)  # Katz's formula
     assert large["estimate"] == pytest.approx(np.log(192 / 263 / (55 / 80)))
     assert large["ci_high"] - large["estimate"] == pytest.approx(1.959964 * error, rel=1e-6)
-    row = answer.term(0).rows[0]
+    row = answer.term(0).strata[0]
     assert (row.counts, row.risk.after) == ("192/263 vs 55/80", "73.0%")
     assert "risk ratio" in answer.verdict.overall
 

@@ -10,7 +10,7 @@ import pytest
 import engine
 from engine import present, simulation
 from engine.data.examples import EXAMPLES
-from engine.present import Outcome
+from engine.present import Conclusion
 from engine.questions.strata.summary import summary
 from tests.cases import (
     LIKELIHOODS,
@@ -74,7 +74,7 @@ def forest_columns(answer, j):
 
 def on_the_page(answer):
     """The verdict's phrases that the figures and tables first shown under it bear out."""
-    study, lead = answer.study, answer.verdict.quoted[0]
+    study, lead = answer.study, answer.quoted[0]
     effects, found = present.map_table(answer, answer.folded), {"overall": set(), "other": set()}
     traces = present.effects_map(answer, answer.folded).select_traces({"mode": "text"})
     drawn = [plain(text) for trace in traces for text in trace.text]
@@ -82,10 +82,10 @@ def on_the_page(answer):
         assert overall in drawn
         found["overall"].add(overall)
         found["other"] |= {f"overall {overall}", *(f"adjusted {p}" for p in p_values(test))}
-        for row, text in zip(answer.term(j).rows, own, strict=True):
+        for row, text in zip(answer.term(j).strata, own, strict=True):
             point = text.removesuffix(" ≠")
             found["other"].add(f"{row.name} (own {point})")
-            if sum(other.own is not None for other in answer.term(j).rows) == 2:
+            if sum(other.own is not None for other in answer.term(j).strata) == 2:
                 found["other"].add(f"{point} in {row.name}")
     for j in answer.leading or [lead]:
         columns, name = forest_columns(answer, j), study.family.effect
@@ -97,7 +97,7 @@ def on_the_page(answer):
             f"all interactions, {p_values(present.tests_note(answer) + ' p = 0')[0].rstrip('.')}"
         )
         cells = columns[name.capitalize()][1:], columns.get("Contrast", [""])[1:]
-        for row, own, text in zip(answer.term(j).rows, *cells, strict=False):
+        for row, own, text in zip(answer.term(j).strata, *cells, strict=False):
             if shrunk := re.search(rf"shrunk ({NUMBER})", own):
                 found["other"].add(f"{shrunk[1]} in {row.name}")
             if parts := re.match(rf"({NUMBER}) \((.+)\)\n", text):
@@ -109,8 +109,8 @@ def on_the_page(answer):
                 }
         if (risks := present.risks_table(answer.term(j))) is not None and "Overall" in risks.index:
             found["overall"].add("modelled risk of {} against {}".format(*risks.loc["Overall"]))
-        for row in (row for row in answer.term(j).rows if row.risk):
-            change = f"{risks.loc[row.stratum].iloc[2].split()[0]} per 100"
+        for row in (row for row in answer.term(j).strata if row.risks):
+            change = f"{risks.loc[row.label].iloc[2].split()[0]} per 100"
             there = f"in {row.name}: the risk difference there is {change}"
             found["other"] |= {there, f"against {change} in {row.name}"}
     return found
@@ -182,7 +182,7 @@ def test_every_term_with_information_has_an_overall_estimate(answer):
 
 
 def test_the_verdict_and_all_tests_agree(answer):
-    evidence, differs = answer.evidence, answer.verdict.outcome is Outcome.DIFFERS
+    evidence, differs = answer.evidence, answer.verdict.conclusion is Conclusion.DIFFERS
     assert differs == (evidence.p_global < 0.05)
     assert differs or not evidence.covariates["confirmed"].any()
     for term, confirmed in zip(answer.study.terms, evidence.confirmed, strict=True):
@@ -191,9 +191,11 @@ def test_the_verdict_and_all_tests_agree(answer):
 
 def test_the_cases_reach_every_kind_of_verdict_and_of_comparison():
     answers = list(map(answer_of, DRAWN))
-    assert {answer.verdict.outcome for answer in answers} == set(Outcome)
+    assert {answer.verdict.conclusion for answer in answers} == set(Conclusion)
     assert sum(answer.evidence.confirmed.sum() for answer in answers) > 50
-    late = [r for a in answers if len(a.study.strata) > 2 for j in a.order for r in a.term(j).rows]
+    late = [
+        r for a in answers if len(a.study.strata) > 2 for j in a.order for r in a.term(j).strata
+    ]
     assert any(row.repeats is not None for row in late)
 
 
@@ -213,4 +215,4 @@ def test_the_raters_verdict_is_on_their_page():
     test_each_number_in_the_verdict_is_under_it_by_the_same_name(answer)
     test_a_confirmed_contrast_excludes_no_difference(answer)
     test_every_term_with_information_has_an_overall_estimate(answer)
-    assert answer.verdict.outcome is Outcome.DIFFERS
+    assert answer.verdict.conclusion is Conclusion.DIFFERS

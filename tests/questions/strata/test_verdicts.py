@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import engine
-from engine.present import Outcome
+from engine.present import Conclusion
 from tests.cases import (
     answer_to,
     example_answer,
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 
 def test_the_trial_says_first_that_the_drug_works():
     verdict = example_answer("pancreatitis_trial").verdict
-    assert verdict.outcome is Outcome.UNCONFIRMED
+    assert verdict.conclusion is Conclusion.UNCONFIRMED
     assert "(indomethacin vs placebo) goes with lower odds" in verdict.overall
     assert re.search(INTERVAL, verdict.overall)[0].startswith("0.47 ")
 
@@ -32,7 +32,7 @@ def test_the_verdict_says_what_a_ratio_or_an_average_hides():
     few = example_frame("pancreatitis_trial").sample(110, random_state=1)
     roles = {"family": "logistic", "outcome": "pancreatitis", "focus": "treatment"}
     verdict = answer_to(engine.prepare(few, stratum="sex", **roles)).verdict
-    assert verdict.outcome is Outcome.CANNOT_TELL
+    assert verdict.conclusion is Conclusion.CANNOT_TELL
     assert verdict.overall.endswith("room for a large effect.")
 
 

@@ -16,7 +16,7 @@ import pytest
 import engine
 from engine import present
 from engine.cli import main
-from engine.present import Outcome, subgroup_answer
+from engine.present import Conclusion, subgroup_answer
 from engine.questions.subgroups.forest_text import rows_of
 from engine.questions.subgroups.tables import subgroup_summary
 from engine.suggest import SUBGROUP_EXAMPLE
@@ -44,13 +44,13 @@ def awkward(family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_an_empty_cell_says_why(family):
     answer = answer_to(*awkward(family))
-    odd, twin, _ = answer.ratios[0].blocks
-    why = {line.label: line.absent for line in odd.lines}
+    odd, twin, _ = answer.ratios[0].factors
+    why = {line.label: line.absent for line in odd.levels}
     assert (why["one arm"], why["usual"]) == ("one arm is empty", "")
     assert family == "linear" or why["none"] == "no events"
-    three = next(line for line in odd.lines if line.label == "three")
+    three = next(line for line in odd.levels if line.label == "three")
     assert three.own or three.absent == "too few patients"
-    assert not twin.estimated
+    assert not twin.own_estimates
     assert re.search("No test is possible for.* twin", " ".join(answer.verdict.details))
     assert {"one arm is empty", "cannot be"} <= set(drawn(answer.ratios[0]))
 
@@ -63,7 +63,7 @@ def test_tiny_and_ragged_trials_give_an_answer_or_a_message(seed):
     roles |= {"focus": ["arm", "dose"][seed % 3 == 0], "covariates": ["age", "sex"][: seed % 3]}
     with contextlib.suppress(engine.InputError):
         answer = answer_to(frame, roles, cluster="pair" if seed % 5 == 0 else None)
-        assert answer.verdict.outcome is not Outcome.DIFFERS
+        assert answer.verdict.conclusion is not Conclusion.DIFFERS
         assert "nan" not in subgroup_summary(answer).split()
         assert drawn(answer.ratios[0])
 
@@ -86,7 +86,9 @@ def test_each_number_of_the_verdict_is_in_a_figure(family, shift):
     numbers = re.findall(r"[+−]?\d+\.\d+(?![\d%])", " ".join(answer.verdict.sentences))
     assert numbers
     assert [number for number in numbers if number not in figures] == []
-    assert (answer.verdict.outcome is Outcome.DIFFERS) == answer.result.tests["confirmed"].any()
+    assert (answer.verdict.conclusion is Conclusion.DIFFERS) == answer.result.tests[
+        "confirmed"
+    ].any()
     assert shift < 1 or answer.result.tests["confirmed"]["sex"]
 
 

@@ -1,0 +1,211 @@
+"""The sentences that every verdict has: the overall effect, the adjusters and the imputation.
+
+They say "goes with", since a table cannot prove a cause.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.columns.levels import PRESENT
+from engine.data.study import Study
+from engine.data.terms import Term
+from engine.document.disclosure import WITHHELD
+from engine.document.numbers import Estimate
+from engine.inference.complete_cases import CompleteCases
+from engine.inference.intervals import Intervals
+from engine.prose import counted, joined, short_list
+from engine.questions.common.effects import PrintedRisks
+
+MOST_DESCRIBED = 3  # terms or factors whose numbers a verdict gives
+LARGE = 2  # a ratio that a clinician would call a large effect
+VAGUE = 4  # the data cannot tell if no difference is known to within this ratio
+OPPOSITE_EFFECTS = "That average hides opposite effects."
+# An event with such a name is told as “died”, and any other as "status = dead".
+PLAIN_YES = PRESENT - {"dead", "died", "death", "case"}
+
+
+@dataclass(frozen=True)
+class OverallEffect:
+    """A term's one effect for all rows."""
+
+    term: Term
+    estimate: Estimate | None
+    absent: str  # why there is no estimate
+    risks: PrintedRisks | None
+
+    @property
+    def text(self) -> str:
+        """The estimate with its interval, or why there is none."""
+        return self.estimate.text if self.estimate else self.absent
+
+
+def as_large_as(study: Study, ratio: float) -> float:
+    """The coefficient of an effect that is as large as this ratio."""
+    return math.log(ratio) * (study.response.y.std() / 1.81 if study.family.gaussian else 1)
+
+
+def overall_sentence(
+    study: Study, effects: Sequence[OverallEffect], hides_opposites: bool = False
+) -> str:
+    """The overall effect of one covariate, which can have several terms."""
+    if len(effects) > 1:
+        return _of_several_terms(study, effects)
+    overall = effects[0]
+    term = overall.term
+    estimate = overall.estimate
+    subject = f"{term.covariate} ({term.contrast})"
+    if overall.absent == WITHHELD:
+        return f"The overall effect of {subject} is withheld, since it could identify a patient."
+    if estimate is None:
+        return f"The overall effect of {subject} cannot be estimated from these data."
+    size = f"{study.family.effect} {estimate.text}"
+    if term.covariate in study.curves:
+        return (
+            f"Overall, the effect of {term.covariate} is a curve, drawn below. "
+            f"On average: {size} {term.contrast}."
+        )
+
+    finding = "shows no clear link with the"
+    if estimate.is_clear:
+        finding = f"goes with {_direction(estimate)}"
+    if overall.risks and term.is_comparison:
+        size += f", a modelled risk of {overall.risks.exposed} against {overall.risks.reference}"
+    sentence = f"Overall, {subject} {finding} {_quantity(study, term)}: {size}."
+    if hides_opposites:
+        return f"{sentence} {OPPOSITE_EFFECTS}"
+    largest_plausible = (abs(estimate.coef) + estimate.margin) * term.span
+    if not estimate.is_clear and largest_plausible > as_large_as(study, LARGE):
+        return f"{sentence} The interval leaves room for a large effect."
+    return sentence
+
+
+def _direction(estimate: Estimate) -> str:
+    return "higher" if estimate.coef > 0 else "lower"
+
+
+def _quantity(study: Study, term: Term) -> str:
+    """What an effect acts on, as in "odds of death"."""
+    outcome = study.roles.outcome
+    levels = study.response.levels
+    if term.outcome is not None:
+        outcome = f"{outcome} = {term.outcome} rather than {levels[0]}"
+    elif levels and str(levels[1]).casefold() in PLAIN_YES:
+        outcome = f"“{outcome}”"
+    elif levels:
+        outcome = f"{outcome} = {levels[1]}"
+    return study.family.quantity.format(outcome)
+
+
+def _of_several_terms(study: Study, effects: Sequence[OverallEffect]) -> str:
+    """Several arms against one reference, or one effect on several levels of the outcome."""
+    first = effects[0].term
+    one_contrast = all(overall.term.contrast == first.contrast for overall in effects)
+    subject = f"{first.covariate} ({first.contrast})" if one_contrast else first.covariate
+
+    sizes = []
+    directions: set[str | None] = set()
+    for overall in effects:
+        which = []
+        if not one_contrast:
+            which.append(overall.term.contrast)
+        if overall.term.outcome is not None:
+            which.append(f"{overall.term.outcome} rather than {study.response.levels[0]}")
+        sizes.append(f"{overall.text} for {', on '.join(which)}")
+        if overall.estimate and overall.estimate.is_clear:
+            directions.add(_direction(overall.estimate))
+        else:
+            directions.add(None)
+
+    outcome = study.roles.outcome
+    if directions == {None}:
+        finding = f"shows no clear link with {outcome}:"
+    elif len(directions) == 1:
+        finding = f"goes with {directions.pop()} {study.family.quantity.format(outcome)}:"
+    else:
+        finding = "has this"
+    return f"Overall, {subject} {finding} {study.family.effect} {joined(sizes)}."
+
+
+def point_both_ways(estimates: Sequence[Estimate]) -> bool:
+    """Whether some of these effects are clearly above no effect, and some clearly below it."""
+    return len({_direction(estimate) for estimate in estimates if estimate.is_clear}) > 1
+
+
+def adjusters_sentence(study: Study, estimates: str = "The estimates") -> str:
+    """What the estimates of a focus allow for."""
+    if study.adjusters:
+        return f"{estimates} allow for {short_list(study.adjusters)}."
+    return f"{estimates} do not allow for any confounder."
+
+
+class ImputationCheck(NamedTuple):
+    """What a verdict says of an imputation: a detail, or a caveat if it changed the answer."""
+
+    details: list[str]
+    caveats: list[str]
+
+
+def imputation_check(
+    study: Study,
+    complete: CompleteCases | None,
+    confirmed: Sequence[str],
+    overall: Intervals,
+    quoted: Sequence[int],
+    preposition: str = "for",
+) -> ImputationCheck:
+    """Set the answer against that of the complete rows alone.
+
+    Args:
+        study: The imputed study.
+        complete: The answer from its complete rows, or None if nothing was imputed.
+        confirmed: What the imputed study confirms a difference for.
+        overall: Its overall effects, by term.
+        quoted: The terms whose overall effects the verdict gives.
+        preposition: As in "a difference for age", or "a difference by age".
+    """
+    if complete is None:
+        return ImputationCheck([], [])
+    with_gaps = [name for name in study.covariates if name in study.gaps]
+    imputed = f"Gaps in {short_list(with_gaps)} are imputed."
+    if complete.overall is None:
+        too_few = f"Too few rows are complete ({complete.n:,}) to check that against."
+        return ImputationCheck([f"{imputed} {too_few}"], [])
+
+    changes = []
+    if gained := [name for name in complete.confirmed if name not in confirmed]:
+        changes.append(f"confirm a difference {preposition} {short_list(gained)}")
+    if lost := [name for name in confirmed if name not in complete.confirmed]:
+        changes.append(f"do not confirm the difference {preposition} {short_list(lost)}")
+    by_covariate = {
+        study.terms[j].covariate: _overall_change(overall.at(j), complete.overall.at(j))
+        for j in quoted
+    }
+    for name, change in by_covariate.items():
+        if change:
+            changes.append(f"give an overall effect of {name} that {change}")
+            break
+
+    alone = f"{imputed} The {counted(complete.n, 'complete row')} alone would give"
+    if changes:
+        caveat = f"{alone} another answer: they {joined(changes)}. Report both."
+        return ImputationCheck([], [caveat])
+    return ImputationCheck([f"{alone} the same answer."], [])
+
+
+def _overall_change(imputed: Intervals, complete: Intervals) -> str:
+    """How one effect in the complete rows differs from that after imputation, if it matters."""
+    if np.isnan(imputed.estimate + complete.low):
+        return ""
+    imputed_is_clear = imputed.low * imputed.high > 0
+    complete_is_clear = complete.low * complete.high > 0
+    if imputed_is_clear != complete_is_clear:
+        return "is clear" if complete_is_clear else "is not clear"
+    if imputed.low <= complete.estimate <= imputed.high:
+        return ""
+    if imputed.estimate * complete.estimate < 0:
+        return "is reversed" if imputed_is_clear else ""
+    return "is stronger" if abs(complete.estimate) > abs(imputed.estimate) else "is weaker"
