@@ -14,11 +14,12 @@ from engine.data.suggestions import (
     complete_roles,
     family_doubt,
     next_choice,
+    refused_roles,
     taken_columns,
 )
 from engine.data.suitability import costly, gaps, poor_factors, unsuitable
 from engine.data.unnamed_roles import UnnamedRole
-from engine.families.family import FAMILIES
+from engine.families.registry import FAMILIES, simulated_families
 from engine.families.roles import EXTRA_COLUMNS, TIES
 from engine.methods.catalog import GROUPS, METHODS, SPECIAL_OPTIONS, VARIANTS, Method
 from engine.methods.settings import Settings
@@ -69,7 +70,9 @@ __all__ = [
     "note_data",
     "poor_factors",
     "prepare_trial",
+    "refused_roles",
     "reopen",
+    "simulated_families",
     "taken_columns",
     "unsuitable",
     "with_offer",

@@ -15,7 +15,7 @@ import pandas as pd
 
 from engine.data.preparation import prepare
 from engine.data.study import Study
-from engine.families.family import FAMILIES
+from engine.families.registry import FAMILIES
 from engine.methods.fitting import fit_quietly
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
@@ -37,7 +37,7 @@ def _toy(family: str) -> Study:
     row = np.arange(48)
     x = np.random.default_rng(0).normal(size=48)
     y = np.where(row < 24, row % 2, x > 0)  # separation in one stratum, for Firth's estimates
-    frame = pd.DataFrame({"x": x, "y": row % 3 if family == "multinomial" else y})
+    frame = pd.DataFrame({"x": x, "y": FAMILIES[family].warm_up_outcome(y)})
     frame = frame.assign(site=row // 24, time=1 + row % 7, matched_set=row // 4)
     roles = {name: name for name in FAMILIES[family].needs}
     return prepare(frame, family=family, outcome="y", stratum="site", covariates=["x"], **roles)  # type: ignore[arg-type]

@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from engine import InputError, simulation
-from engine.suggest import FAMILIES
+from engine.suggest import simulated_families
 from ui.recipes import Choices
 from ui.widgets import bind, choose, choose_methods
 
@@ -45,7 +45,8 @@ class PlanForm:
 
     def _own(self, count: int, seed: int) -> simulation.Plan:
         with st.container(horizontal=True):
-            titles = {name: family.title for name, family in FAMILIES.items() if family.simulated}
+            families = simulated_families()
+            titles = {name: family.title for name, family in families.items()}
             family = choose("Outcome", titles, **self.bound("family", "linear"))
             text = st.text_input(
                 "Rows in each stratum", **self.bound("sizes", "150, 100, 100, 60, 40")
@@ -59,7 +60,8 @@ class PlanForm:
                 **self.bound("most", 0.45),
             )
             noise = 1.0
-            if FAMILIES[family].gaussian:
+            simulator = families[family].simulator
+            if simulator and simulator.noise_is_sd:
                 noise = st.number_input(
                     "Noise (SD)", 0.01, 100.0, step=0.5, **self.bound("noise", 1.0)
                 )

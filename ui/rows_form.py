@@ -5,7 +5,14 @@ import streamlit as st
 
 from engine import InputError, Study
 from engine.present import counted
-from engine.suggest import USUAL_IMPUTATIONS, Repeats, UnnamedRole, gaps, taken_columns
+from engine.suggest import (
+    USUAL_IMPUTATIONS,
+    Repeats,
+    UnnamedRole,
+    gaps,
+    refused_roles,
+    taken_columns,
+)
 from ui.state import Visit
 from ui.widgets import bind, show_table
 
@@ -40,7 +47,7 @@ def split_roles(visit: Visit, study: Study | None) -> tuple[list[str], list[str]
     roles, notes = visit.recipe.roles, study.notes if study else []
     called = [note.role for note in notes if isinstance(note, UnnamedRole)]
     called += ["cluster"] * any(isinstance(note, Repeats) for note in notes)
-    barred = ["start"] * ("time" not in roles) + ["weights"] * ("matched_set" in roles)
+    barred = ["start"] * ("time" not in roles) + refused_roles(roles)
     in_view = [role for role in ROLES if role in roles or role in called]
     return in_view, [role for role in ROLES if role not in (*in_view, *barred)]
 
@@ -73,7 +80,7 @@ def gaps_form(visit: Visit, frame: pd.DataFrame) -> None:
     if not (found.worth_imputing or (found.rows and "impute" in roles)):
         return
     switch = {"on": "impute" in roles}
-    if "matched_set" not in roles:
+    if "impute" not in refused_roles(roles):
         rows = counted(found.rows, "patient" if "frequency" in roles else "row")
         st.toggle(
             f"**Impute the gaps**, and keep the {rows} with one",

@@ -48,7 +48,7 @@ def focus_scale(visit: Visit, column: pd.Series) -> None:
 def scales_form(visit: Visit, study: Study) -> None:
     """For all but a focus."""
     levels: dict[str, list[object]] = {}
-    if study.family.has_levels:
+    if "reference" in study.family.options:
         levels[study.roles.outcome] = list(study.response.levels)
     others = [term for term in study.columns if term.covariate != study.focus and not term.shared]
     for term in others:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from engine.families.family import FAMILIES
+from engine.families.registry import FAMILIES
 from engine.families.roles import TIES
 from engine.methods.catalog import METHODS
 from engine.methods.settings import CHOICES
@@ -88,7 +88,7 @@ def _choices(name: str) -> list[object]:
 
 
 STUDY: dict[str, dict[str, Any]] = {
-    "--family": {"choices": list(FAMILIES), "help": "by default, suggested from the outcome"},
+    "--family": {"choices": FAMILIES, "help": "by default, suggested from the outcome"},
     "--outcome": {"metavar": "COLUMN"},
     "--covariates": {"type": names, "metavar": "A,B"},
     "--focus": {"metavar": "COLUMN", "help": "the one effect to test; the covariates adjust"},

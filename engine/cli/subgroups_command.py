@@ -7,15 +7,14 @@ import engine
 from engine.cli.arguments import FACTORS, READING, STUDY, add_group, given
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
+from engine.families.registry import subgroup_families
 from engine.questions.findings import SubgroupFindings
 from engine.questions.strata.record import subgroups_record
 from engine.questions.subgroups.answer import subgroup_answer
-from engine.questions.subgroups.factors import SUBGROUP_FAMILIES
 from engine.questions.subgroups.tables import subgroup_summary
 from engine.saved.analysis import note_data
 
 ROLES = {flag: spec for flag, spec in STUDY.items() if flag not in ("--stratum", "--matched-set")}
-ROLES["--family"] = STUDY["--family"] | {"choices": SUBGROUP_FAMILIES}
 ROLES["--ordered"] = STUDY["--ordered"] | {"help": "test each factor's levels for a trend too"}
 
 
@@ -25,7 +24,8 @@ def register(commands: Any) -> None:
     add_files(parser)
     parser.add_argument("--hide-p", action="store_true", help="leave p out of the forest")
     add_group(parser, "factors", FACTORS)
-    add_group(parser, "study", ROLES)
+    family = STUDY["--family"] | {"choices": list(subgroup_families())}
+    add_group(parser, "study", ROLES | {"--family": family})
     add_group(parser, "reading the file (each overrides a guess)", READING)
     parser.set_defaults(run=run)
 

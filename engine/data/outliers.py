@@ -65,8 +65,7 @@ def find(study: Study) -> list[Wild]:
         for term, values in zip(study.columns, study.x.T, strict=True)
         if not (term.is_comparison or term.shared)
     }
-    if study.family.gaussian:
-        numbers[study.roles.outcome] = study.response.y
+    numbers |= study.family.measurements(study.roles, study.response)
     units = np.arange(study.n) if study.roles.matched_set and study.cluster is None else study.units
     found = []
     for name, column in numbers.items():

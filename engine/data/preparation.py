@@ -18,10 +18,10 @@ from engine.data.imputation import stacking
 from engine.data.study import Study
 from engine.data.terms import Term, encode, make_terms, with_curves, with_units
 from engine.errors import InputError, require_choice, require_kind
-from engine.families.family import FAMILIES
 from engine.families.follow_up import join_spells
+from engine.families.registry import FAMILIES, check_family
 from engine.families.response import Response
-from engine.families.roles import TIES, Roles, check_family, check_roles
+from engine.families.roles import TIES, Roles, check_roles
 from engine.prose import counted, listing
 
 
@@ -96,9 +96,9 @@ def prepare(
     if focus is not None:
         focus = str(focus)
         names = [focus, *(name for name in names if name != focus)]
-    check_family(kind, roles, FAMILIES)
+    check_family(kind, roles)
     check_roles(roles, stratum_columns, names, focus, references, cluster)
-    stacking.check_request(impute, impute_seed, roles)
+    stacking.check_request(impute, impute_seed, kind, roles)
     described = [*roles.columns.values(), *stratum_columns]
     wanted = list(dict.fromkeys([*described, *names, *_names(cluster)]))
     table, frame = frame, select_columns(frame, list(dict.fromkeys([*wanted, *_factors])))
@@ -122,7 +122,7 @@ def prepare(
     _require_varying_focus(used, focus)
     terms = with_units(_terms(used, names, references, notes), units)
     terms = with_curves(terms, used, _names(curves))
-    limits.check_terms(len(terms) * max(len(response.levels) - 1, 1))
+    limits.check_terms(len(terms) * max(len(kind.equation_levels(response)), 1))
     limits.check_memory(4 * len(used) * len(terms), "Use fewer rows or covariates.")
     place, strata = levels_of(row_strata.iloc[rows])
     _require_whole_sets(used, roles, response, place)

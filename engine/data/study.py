@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
 from engine.data.terms import Term
-from engine.families.family import Family
+from engine.families.base import Family
 from engine.families.response import Response
 from engine.families.roles import Roles
 
@@ -52,28 +52,24 @@ class Study:
     @property
     def robust(self) -> bool:
         """Whether the likelihood's own variance is known to be wrong."""
-        return self.family.robust or self.response.weight is not None
+        return self.family.variance.robust or self.response.weight is not None
 
     @property
     def equations(self) -> int:
-        """One for each level of a multinomial outcome but the reference, and else 1."""
-        return max(len(self.response.levels) - 1, 1)
+        """One for each level of the outcome that has effects of its own, and else 1."""
+        return max(len(self.family.equation_levels(self.response)), 1)
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
         """The rows of a result: each column in each equation."""
-        if not self.family.has_levels:
+        levels = self.family.equation_levels(self.response)
+        if not levels:
             return self.columns
-        return tuple(term.on(level) for term in self.columns for level in self.response.levels[1:])
+        return tuple(term.on(level) for term in self.columns for level in levels)
 
     def effective_sizes(self) -> Floats:
         """By stratum, what limits precision: rows, events, or cases of the rarest outcome."""
-        y, strata = self.response.y, len(self.strata)
-        weights = [np.ones(len(y)) if self.family.gaussian else y]
-        if self.response.levels and not self.family.risk_sets:
-            weights = [y == level for level in range(len(self.response.levels))]
-        once = self.response.once
-        return np.min([np.bincount(self.stratum, each * once, strata) for each in weights], axis=0)
+        return self.family.effective_sizes(self.response, self.stratum, len(self.strata))
 
     def take(self, rows: Bools | Ints) -> "Study":
         """Some of the rows, with the same terms and strata. `counts` still describes the whole."""

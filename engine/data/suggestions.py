@@ -6,18 +6,19 @@ from typing import Any
 import pandas as pd
 
 from engine.columns.kinds import kind_of
-from engine.columns.levels import evident_event, find_level, levels_of
-from engine.columns.names import names_no_event
+from engine.columns.levels import levels_of
 from engine.data.suitability import is_follow_up, unsuitable
-from engine.errors import InputError
-from engine.families.family import FAMILIES
-from engine.families.follow_up import MOST_ENDINGS, evidently_censored
+from engine.families.base import Family
+from engine.families.categories import matching_level
+from engine.families.poisson import looks_like_count
+from engine.families.registry import FAMILIES
 from engine.families.roles import WEIGHT_COLUMNS
 from engine.prose import listing
 
 # Covariates are preselected only where the user can check them all at a glance.
 SMALL_TABLE, MOST_PRESELECTED = 25, 12  # columns
 FEW_VALUES = 10  # whole numbers, which may be codes, a score or a count
+TIME_ROLES = ("time", "exposure")  # those that a follow-up time can play
 Roles = dict[str, Any]
 
 
@@ -26,38 +27,33 @@ def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> s
     for family in FAMILIES.values():
         if any(name in extra_columns for name in family.needs + family.takes):
             return family.name
-    if outcome.nunique() <= 2:
-        return "logistic"
-    if kind_of(outcome) == "category":
-        return "multinomial"
-    values = pd.to_numeric(outcome, errors="coerce").dropna().astype(float)
-    counts = len(values) and values.min() == 0 and (values % 1 == 0).all() and values.skew() > 1
-    return "poisson" if counts else "linear"
+    return _best_suited(outcome).name
 
 
-def _ends_follow_up(outcome: pd.Series, time: pd.Series) -> bool:
-    """Whether the event goes with a shorter follow-up, as death does and a response does not."""
-    codes, levels = levels_of(outcome)
-    ranks = time.rank(pct=True)
-    shorter = ranks[codes == 0].mean() - ranks[codes == 1].mean()
-    event = None if names_no_event(outcome.name) else evident_event(levels)
-    return bool((abs(shorter) if event is None else shorter if event else -shorter) > 0.15)
+def _best_suited(outcome: pd.Series, follow_up: pd.Series | None = None) -> Family:
+    by_precedence = sorted(FAMILIES.values(), key=lambda family: -family.precedence)
+    return next(family for family in by_precedence if family.suits(outcome, follow_up))
 
 
 def _follow_ups(frame: pd.DataFrame, outcome: str) -> list[str]:
     return [str(name) for name in frame if name != outcome and is_follow_up(frame[name])]
 
 
-def _time_role(frame: pd.DataFrame, outcome: str, family: str) -> dict[str, str]:
-    """The family and role that a table's one follow-up time calls for, if any."""
+def _family_with_time(
+    frame: pd.DataFrame, outcome: str, chosen: str | None
+) -> tuple[Family, dict[str, str]]:
+    """The family as chosen or suggested, and the role in it of the table's one follow-up time.
+
+    A family that the user chose is given that column only if it cannot do without.
+    """
+    if chosen and not set(TIME_ROLES) & set(FAMILIES[chosen].needs):
+        return FAMILIES[chosen], {}
     times = _follow_ups(frame, outcome)
-    if len(times) != 1:
-        return {}
-    if family == "poisson":
-        return {"family": family, "exposure": times[0]}
-    binary = family == "logistic" and frame[outcome].nunique() == 2
-    family = "cox" if binary and _ends_follow_up(frame[outcome], frame[times[0]]) else family
-    return {"family": family, "time": times[0]} if family == "cox" else {}
+    follow_up = frame[times[0]] if len(times) == 1 else None
+    family = FAMILIES[chosen] if chosen else _best_suited(frame[outcome], follow_up)
+    if follow_up is None:
+        return family, {}
+    return family, {role: times[0] for role in TIME_ROLES if role in family.needs + family.takes}
 
 
 def family_doubt(frame: pd.DataFrame, outcome: str) -> str | None:
@@ -79,7 +75,7 @@ def family_doubt(frame: pd.DataFrame, outcome: str) -> str | None:
             "say how follow-up ended, analyse the time to one of them: the others are then "
             "censoring, or events that compete with it."
         )
-    if numeric and (values <= 6 or suggest_family(column) != "poisson"):
+    if numeric and (values <= 6 or not looks_like_count(column)):
         return (
             f"“{outcome}” has only the values {levels}. They may be codes for categories, a count, "
             "or a score to treat as a measurement."
@@ -91,43 +87,28 @@ def _present(frame: pd.DataFrame, names: str | list[str] | None) -> list[str]:
     return [n for n in ([names] if isinstance(names, str) else names or []) if n in frame]
 
 
-def _level(column: pd.Series, wanted: object) -> object:
-    """As `prepare` would match it, or None."""
-    levels = levels_of(column)[1]
-    try:
-        return None if wanted is None else levels[find_level(wanted, levels, "")]
-    except InputError:
-        return None
-
-
 def _outcome_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any]) -> Roles:
     """The family with its event and its other columns. The family is None while in doubt."""
     if not chosen.get("family") and family_doubt(frame, outcome):
         return {"family": None}
-    roles: Roles = {"family": chosen.get("family") or suggest_family(frame[outcome])}
-    if not chosen.get("family") or roles["family"] == "cox":
-        timed = _time_role(frame, outcome, roles["family"])
-        roles["family"], chosen = timed.get("family", roles["family"]), {**timed, **chosen}
-    family, taken = FAMILIES[roles["family"]], [outcome, *_present(frame, chosen.get("stratum"))]
-    if family.risk_sets and 2 < frame[outcome].nunique() <= MOST_ENDINGS:
-        roles["event"] = _level(frame[outcome], chosen.get("event"))
-        censored = _level(frame[outcome], chosen.get("censored"))
-        if censored is not None or not evidently_censored(levels_of(frame[outcome])[1]):
-            roles["censored"] = None if censored == roles["event"] else censored
-    if family.binary and frame[outcome].nunique() == 2:
-        levels = levels_of(frame[outcome])[1]
-        roles["event"] = _level(frame[outcome], chosen.get("event"))
-        evident = None if family.risk_sets and names_no_event(outcome) else evident_event(levels)
-        if roles["event"] is None and evident is not None:
-            roles["event"] = levels[evident]
+    family, timed = _family_with_time(frame, outcome, chosen.get("family"))
+    chosen = {**timed, **chosen}
+    roles: Roles = {"family": family.name, **family.suggest_options(frame[outcome], chosen)}
+    taken = [outcome, *_present(frame, chosen.get("stratum"))]
     for role in family.needs + family.takes:
         roles[role] = next((n for n in _present(frame, chosen.get(role)) if n not in taken), None)
         taken.append(roles[role])
     if roles.get("start", "") is None:  # few tables have one
         del roles["start"]
-    if family.risk_sets and chosen.get("ties"):
+    if "ties" in family.options and chosen.get("ties"):
         roles["ties"] = chosen["ties"]
     return roles
+
+
+def refused_roles(roles: Mapping[str, Any]) -> list[str]:
+    """The arguments of `prepare` that the chosen family cannot be used with."""
+    family = roles.get("family")
+    return list(FAMILIES[family].refuses) if family else []
 
 
 def taken_columns(roles: Mapping[str, Any]) -> list[str]:
@@ -142,7 +123,7 @@ def _scales(frame: pd.DataFrame, roles: Roles, chosen: Mapping[str, Any]) -> Rol
         [*_present(frame, roles.get("focus")), *roles["covariates"]],
         chosen.get("references", {}),
     )
-    has_levels = roles["family"] is not None and FAMILIES[roles["family"]].has_levels
+    has_levels = roles["family"] is not None and "reference" in FAMILIES[roles["family"]].options
     # A reference makes a number a category, so a leftover one applies only to a real category.
     categorical = [roles["outcome"]] * has_levels + [
         name
@@ -152,7 +133,7 @@ def _scales(frame: pd.DataFrame, roles: Roles, chosen: Mapping[str, Any]) -> Rol
     ]
     needed = [*taken_columns(roles), *([] if "impute" in roles else roles["covariates"])]
     used = frame.dropna(subset=needed) if categorical else frame
-    wanted = {name: _level(used[name], asked.get(name)) for name in categorical}
+    wanted = {name: matching_level(used[name], asked.get(name)) for name in categorical}
     references = {name: found for name, found in wanted.items() if found is not None}
     units = {
         name: unit
@@ -192,7 +173,7 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> Roles:
             n for n in _present(frame, chosen.get(role)) if n not in taken_columns(roles)
         ]:
             roles[role] = wanted[0]
-    if chosen.get("impute") and "matched_set" not in roles:
+    if chosen.get("impute") and "impute" not in refused_roles(roles):
         roles |= {name: chosen[name] for name in ("impute", "impute_seed") if name in chosen}
     if len(stratum) == 1 and chosen.get("ordered") is not None:
         roles["ordered"] = chosen["ordered"]

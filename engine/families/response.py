@@ -71,7 +71,6 @@ class Response:
 
         return reaching(self.time) - (0 if self.start is None else reaching(self.start))
 
-    def set_sizes(self) -> tuple[Ints, Ints]:
-        """By matched set: its members, and its cases or its controls, whichever are fewer."""
-        members, cases = np.bincount(self.group), np.bincount(self.group, self.y).astype(np.int64)
-        return members, np.minimum(cases, members - cases)
+    def total_by(self, stratum: Ints, strata: int, values: np.ndarray) -> Floats:
+        """The sum of the rows' values in each stratum, counting each patient once."""
+        return np.bincount(stratum, values * self.once, strata).astype(float)

@@ -3,13 +3,10 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from engine.errors import InputError
 from engine.prose import joined, listing
-
-if TYPE_CHECKING:
-    from engine.families.family import Family
 
 # The columns that some families need or take beside the outcome, and what each holds.
 EXTRA_COLUMNS = {
@@ -45,39 +42,6 @@ class Roles:
         """The columns in use, by role."""
         named = {role: getattr(self, n) for n, role in (EXTRA_COLUMNS | WEIGHT_COLUMNS).items()}
         return {"outcome": self.outcome} | {role: c for role, c in named.items() if c is not None}
-
-
-def check_family(family: "Family", roles: Roles, others: Mapping[str, "Family"]) -> None:
-    for name, role in EXTRA_COLUMNS.items():
-        if name in family.needs and getattr(roles, name) is None:
-            raise InputError(
-                f"The {family.name} family needs the {role}. Name its column ({name})."
-            )
-        if name not in family.needs + family.takes and getattr(roles, name) is not None:
-            takers = [other.name for other in others.values() if name in other.needs + other.takes]
-            raise InputError(
-                f"The {family.name} family does not use the {role}. Leave it out, or choose the "
-                f"family {listing(takers)}."
-            )
-    if roles.event is not None and not family.binary:
-        raise InputError(
-            f"The {family.name} family has no event. Leave it out, or merge the other values of "
-            f"“{roles.outcome}” and choose the logistic family."
-        )
-    if roles.censored is not None and not family.risk_sets:
-        raise InputError(
-            f"The {family.name} family has no censoring. Leave it out, or choose the cox family."
-        )
-    if roles.reference is not None and not family.has_levels:
-        raise InputError(
-            f"Only a multinomial outcome has a reference level. Remove that of “{roles.outcome}”; "
-            "for a two-valued outcome, name the event instead."
-        )
-    if roles.matched_set and roles.weights:
-        raise InputError(
-            f"Matched sets cannot be weighted by “{roles.weights}”: the model compares only the "
-            "members of a set, however they were sampled. Leave the weights out."
-        )
 
 
 def check_roles(

@@ -18,7 +18,6 @@ from engine.inference.shapes import Shape, columns_of, with_shapes
 from engine.inference.step_down import ALPHA
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
-from engine.methods.variance.risk_sets import RiskSets
 from engine.solver.information import by_parameter, parameters_of, quadratic_form
 from engine.solver.information import summed_derivatives as derivatives
 from engine.solver.losses.evaluate import loss_value
@@ -32,8 +31,10 @@ def proportional_hazards_p(null: NullModel) -> "pd.Series[float]":
     """Grambsch and Therneau's test of each covariate for a trend with the rank of time."""
     design, info, loss = null.design, null.information, null.design.loss
     score, squares, found = np.zeros(len(info.rows)), np.zeros(2), {}
+    follow_up = design.study.family.follow_up
+    assert follow_up is not None
     for k in range(len(design.strata)):
-        sets = RiskSets(loss, range(k, k + 1), null.result.coef)
+        sets = follow_up.risk_sets(loss, range(k, k + 1), null.result.coef)
         events, patients = (
             np.bincount(sets.last, sets.event * by) for by in (sets.weight, sets.share)
         )
@@ -54,7 +55,7 @@ def proportional_hazards_p(null: NullModel) -> "pd.Series[float]":
 def changes_that_matter(common: NullModel, leads: list[str]) -> list[Shape]:
     """Each has a covariate's own columns, for `ChangingDesign` to give steps."""
     study = common.design.study
-    if not study.family.risk_sets or study.response.total < 2 * EVENTS_PER_PERIOD:
+    if study.family.follow_up is None or study.response.total < 2 * EVENTS_PER_PERIOD:
         return []
     p = proportional_hazards_p(common)[leads].sort_values(kind="stable")
     found = [

@@ -14,7 +14,6 @@ from engine.inference.step_down import ALPHA
 from engine.methods.result.cautions import name_cells
 from engine.prose import counted, joined, listing
 
-OVERDISPERSION = 1.5
 HEAVY_LOSS = 0.2
 
 
@@ -101,7 +100,7 @@ def _no_estimate_alone(null: NullModel, own: OwnEstimates) -> str | None:
 
 
 def _few_events(study: Study) -> str | None:
-    unit, size = "rows" if study.family.gaussian else "events", study.effective_sizes()
+    unit, size = study.family.size_unit, study.effective_sizes()
     terms, events = len(study.columns), study.family.events(study.response)
     if events is not None and size.sum() < study.response.total:
         unit = "cases of the rarer outcome"
@@ -126,18 +125,12 @@ def _few_events(study: Study) -> str | None:
 
 def _overdispersion(null: NullModel) -> str | None:
     study = null.design.study
-    if not study.family.counts or null.dispersion <= OVERDISPERSION:
-        return None
-    return (
-        f"“{study.roles.outcome}” varies {null.dispersion:.1f} times as much as a Poisson count "
-        "(overdispersion). The tests and intervals allow for that. BIC does not, so expect "
-        "selected differences that are noise."
-    )
+    return study.family.variance.warning(study.roles.outcome, null.dispersion)
 
 
 def _non_proportional_hazards(null: NullModel, asked: list[str]) -> str | None:
     study = null.design.study
-    if not study.family.risk_sets:
+    if study.family.follow_up is None:
         return None
     p = proportional_hazards_p(null)
     drifting = list(p.index[holm(p.to_numpy()) < ALPHA])

@@ -62,7 +62,7 @@ def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
             return
         found[0, :, k], found[1, :, k], widened[:, k] = alone.effects()
         separated[:, k], corrected[k] = alone.separated, alone.corrected
-        if study.family.has_risks:
+        if study.family.risks:
             found[2:, :, k] = standardised_risks(
                 alone.design,
                 alone.coef,
@@ -71,5 +71,5 @@ def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
             )
 
     workers.run([partial(estimate, k) for k in range(len(study.strata))])
-    risks = Risks.of(found[2:]) if study.family.has_risks else None
+    risks = Risks.of(found[2:]) if study.family.risks else None
     return OwnEstimates(Intervals.around(found[0], found[1]), risks, widened, separated, corrected)

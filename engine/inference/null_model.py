@@ -12,15 +12,14 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from engine.arrays import Bools, Floats, Ints
+from engine.families.units import Batch
 from engine.inference.sandwich import Sandwich
 from engine.methods.problem.design import Design
-from engine.methods.variance.batches import Batch
 from engine.methods.variance.margins import Margins, margins
-from engine.methods.variance.risk_sets import RiskSets
 from engine.methods.variance.scores import (
     between_imputations,
-    binomial_factors,
     dispersion,
+    fitted_rows,
     unit_scores,
     unit_weights,
 )
@@ -55,7 +54,7 @@ class Adjustment:
         design, study, rows = common.design, common.design.study, adjusters.copy()
         rows[: design.intercepts] = True
         needed = EVENTS_PER_PARAMETER * len(study.effects) / study.equations * design.design_effect
-        ample = (study.effective_sizes()[design.strata] >= needed) | study.family.gaussian
+        ample = study.family.is_ample(study.effective_sizes()[design.strata], needed)
         fitted = np.zeros(design.loss.shape, dtype=bool)
         for k in np.flatnonzero(ample & adjusters.any()):
             fitted[k, rows] = ~confounded(common.information.hessian[k][np.ix_(rows, rows)])[0]
@@ -135,10 +134,8 @@ class NullModel:
         design, info = self.design, self.information
         own = self.adjustment.rows.sum() / design.study.equations if self.adjustment else 0
         shared = design.n / max(design.n - (~info.aliased).sum() / design.study.equations, 1)
-        within = np.ones(len(design.strata))
-        if design.study.family.risk_sets:
-            sets = (RiskSets(design.loss, b.strata, self.result.coef) for b in design.batches)
-            within = np.concatenate([each.leverage() for each in sets])
+        family, coef = design.study.family, self.result.coef
+        within = np.concatenate([family.score_leverage(design, coef, b) for b in design.batches])
         return shared * within * design.sizes / np.maximum(design.sizes - own, design.sizes / 3)
 
     @cached_property
@@ -163,8 +160,8 @@ class NullModel:
             size = (part @ np.linalg.pinv(info.hessian[k], 1e-10, True) * part).sum(axis=1) + 1e-200
             weights = unit_weights(design, design.unit_rows[k])
             factors[k] = 1 / np.average(1 / weights, 0, size.clip(1e-200))
-        if design.study.family.robust:
-            factors *= binomial_factors(design, self.result.coef)
+        fitted = fitted_rows(design, self.result.coef)
+        factors *= design.study.family.variance.stratum_factors(fitted, len(factors))
         added = self.between.before / self.dispersion if self.between else 0
         return ScoreVariance(info, factors[:, None, None] * info.hessian + added)
 

@@ -47,7 +47,7 @@ def overall_estimates(common: NullModel) -> OverallEstimates:
     estimate[rows[usable]] = coef[first][usable]
     margin[rows[usable]], widened[rows[usable]] = common.margins(np.eye(len(rows))[:, usable])
 
-    if (is_term & ~usable).any() and not study.family.gaussian:
+    if (is_term & ~usable).any() and not study.family.quadratic:
         # Separation can pass for collinearity, which only the information at 0 tells apart.
         at_zero = Information.of_structure(loss, np.zeros(loss.shape), common.labels, design.n)
         if (rescued := is_term & ~usable & ~at_zero.confounded).any():
@@ -68,7 +68,7 @@ def overall_estimates(common: NullModel) -> OverallEstimates:
         return Z * np.sqrt(plain * design.design_effect)
 
     effects, risks = Intervals.around(design.slopes(estimate), design.slopes(margin)), None
-    if study.family.has_risks:
+    if study.family.risks:
         wanted = design.rows_of((study.focus,) if study.focus else (), "") & np.isfinite(estimate)
         risks = Risks.of(standardised_risks(design, coef, margins, wanted[design.intercepts :]))
     terms = slice(design.intercepts, None)

@@ -49,11 +49,7 @@ def collinearity(null: NullModel) -> Iterator[str]:
             "so an effect or a difference may be put down to the wrong one. Leave one of them out."
         )
     if names := [name for name, alone in found.items() if alone]:
-        where = "in one stratum whose outcomes vary"
-        if study.roles.matched_set:
-            where = "in one matched set that has both a case and a control"
-        elif study.family.risk_sets:
-            where = "at risk in one stratum when an event happens"
+        where = study.family.compared_where
         yield (
             f"Some levels of {listing(names)} cannot be compared with the reference level, since "
             f"they are never together {where}. Merge levels, or choose another reference level."
@@ -62,19 +58,7 @@ def collinearity(null: NullModel) -> Iterator[str]:
 
 def _lacking(design: Design, reference: Bools) -> Iterator[tuple[str, Bools]]:
     """What a level can lack, and the fitted strata (K,) in which it is present and does."""
-    study, response = design.study, design.study.response
-    y, rows = response.y, reference & design.rows
-    wanted = {"no events": y > 0}
-    if study.roles.matched_set:
-        sets, size = response.group, np.bincount(response.group)
-        for trait in (y, reference):  # only sets that vary in both tell anything
-            rows &= (np.bincount(sets, trait) % np.maximum(size, 1) > 0)[sets]
-        mixed = "in the matched sets that compare it with another"
-        wanted = {f"no cases {mixed}": y > 0, f"only cases {mixed}": y == 0}
-    elif study.family.has_levels:
-        wanted = {f"no rows with “{level}”": y == i for i, level in enumerate(response.levels)}
-    elif response.levels and not study.family.risk_sets:
-        wanted["only events"] = y == 0
+    rows, wanted = design.study.family.needed_outcomes(design.response, reference)
 
     def found_in(marked: Bools) -> Bools:
         return np.bincount(design.place(marked & design.rows), minlength=len(design.strata)) > 0

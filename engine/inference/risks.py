@@ -19,8 +19,9 @@ def standardised_risks(
     A number with a curve has no one risk difference.
     """
     study, found = design.study, np.full((3, len(wanted)), np.nan)
+    link = study.family.risks
     wanted = wanted & [term.covariate not in study.curves for term in study.terms]
-    if not wanted.any():
+    if link is None or not wanted.any():
         return found
     owners, asked = np.array([term.covariate for term in study.terms]), np.flatnonzero(wanted)
     # Both scenarios change only a term's own covariate, here in the solver's units.
@@ -36,8 +37,8 @@ def standardised_risks(
             x, weight = design.matrix(rows), mass[rows]
             change = (start - design.centre[k, moved]) / design.scale[moved] - x[:, moved + 1]
             eta = (x @ coef[k])[:, None] + (change * coef[k, moved + 1] @ own if len(moved) else 0)
-            before, slope_before = study.family.risk(eta)
-            after, slope = study.family.risk(eta + step * coef[k, asked + 1])
+            before, slope_before = link.at(eta)
+            after, slope = link.at(eta + step * coef[k, asked + 1])
             found[0, asked] += weight @ before
             found[1, asked] += weight @ after
             both = (slope - slope_before).T * weight

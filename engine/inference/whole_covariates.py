@@ -115,9 +115,8 @@ class Covariate:
             return np.full((2, 2), np.nan)
         statistic = float(np.square(self.score.reshape(strata, 1, r) @ self.roots).sum())
         noise, sandwich = self.noise, self._weighted(self.sandwich)
-        if family.has_intercept and not (family.gaussian or family.counts):
-            shares = np.diag(model).reshape(strata, r).sum(axis=1)
-            noise *= shares @ null.leverage / shares.sum()  # fitted risks vary more than true ones
+        shares = np.diag(model).reshape(strata, r).sum(axis=1)
+        noise *= family.variance.leverage_factor(null.leverage, shares)
         pairs = zip(null.sandwich.pieces, self.roots, strict=True)
         fixed = _own_squares(part[:, self.rows] @ root for part, root in pairs)
         found = _matched(statistic, noise * model), _matched(statistic, sandwich, fixed)

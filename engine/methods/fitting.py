@@ -127,10 +127,7 @@ def _numbers_held(study: Study, settings: Settings) -> float:
     widest = strata * max(Counter(term.covariate for term in study.terms).values())
     tests = 5 * strata * q * (q + strata) + 10 * widest**2
     held = 12 * study.x.size * study.equations + strata * q * (points + 2 * threads * q) + tests
-    if study.roles.matched_set:  # each thread, and the caller's, tabulates one set at a time
-        members, fewer = study.response.set_sizes()
-        held += (threads + 1) * int((members * (fewer + 2 * q + 8)).max())
-    return held
+    return held + (threads + 1) * study.family.workspace(study.response, q)  # and the caller's
 
 
 def _fit_by_search(design: Design, workers: Workers) -> FittedModel:

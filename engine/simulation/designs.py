@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.simulation.samples import Generator, Sample, covariates, draw
+from engine.simulation.samples import Generator, Sample, covariates, draw, simulator_of
 
 
 def _noise_for(snr: float, x: Floats, stratum: Ints, truth: Floats) -> float:
@@ -67,4 +67,4 @@ def own_design(
     departures = (rng.random(shape) < heterogeneity) * rng.choice([-1, 1], shape)
     truth = effect * (np.resize([1, 0, -1, 0], p)[:, None] + departures)
     x, stratum = covariates(sum(sizes), p, correlation, rng), np.repeat(range(len(sizes)), sizes)
-    return draw(family, x, stratum, truth, rng, noise * (family == "linear"))
+    return draw(family, x, stratum, truth, rng, noise if simulator_of(family).noise_is_sd else 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.columns import limits
 from engine.errors import InputError, require_choice
-from engine.families.family import FAMILIES
+from engine.families.registry import simulated_families
 from engine.methods.catalog import VARIANTS
 from engine.methods.settings import require_whole
 from engine.simulation import designs
@@ -145,7 +145,7 @@ def own_plan(
 ) -> Plan:
     """Strata of these `sizes` and p covariates. `heterogeneity` lists the shares of effects that
     depart from the common one, and `noise` is the SD of a linear outcome."""
-    require_choice("family", family, [name for name, f in FAMILIES.items() if f.simulated])
+    require_choice("family", family, list(simulated_families()))
     for name, value, least in [("p", p, 1), *(("Each stratum's size", size, 2) for size in sizes)]:
         require_whole(name, value, least)
     if not sizes or not heterogeneity or noise <= 0 or not all(0 <= h <= 1 for h in heterogeneity):

@@ -5,21 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from engine.arrays import Floats, Ints
 from engine.data.preparation import prepare
 from engine.data.study import Study
+from engine.errors import require_choice
+from engine.families.capabilities import Simulator
+from engine.families.registry import FAMILIES, simulated_families
 
 Generator = np.random.Generator
-SET_SIZE = 5
-EXTRA_ROLES = {
-    "poisson": {"exposure": "time"},
-    "cox": {"time": "time"},
-    "conditional_logistic": {"matched_set": "set"},
-}
-# A multinomial outcome has two levels beside its reference, with these multiples of the effects.
-LEVEL_FACTORS = np.array([1, -0.5])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,29 +34,12 @@ def covariates(rows: int, p: int, correlation: float, rng: Generator) -> Floats:
     return rng.normal(size=(rows, p)) @ np.linalg.cholesky(matrix).T
 
 
-def _outcome(
-    family: str, eta: Floats, noise: Floats, stratum: Ints, rng: Generator
-) -> dict[str, np.ndarray]:
-    n = len(eta)
-    if family == "linear":
-        return {"y": eta + noise * rng.normal(size=n)}
-    if family == "poisson":
-        time = rng.uniform(0.5, 2, n)
-        frailty = rng.gamma(1 / noise, noise) if noise.all() else 1
-        return {"y": rng.poisson(time * np.exp(np.minimum(eta, 15)) * frailty), "time": time}
-    if family == "cox":
-        event, censoring = rng.exponential(np.exp(-eta)), rng.exponential(2, n)
-        return {"y": 1 * (event < censoring), "time": np.minimum(event, censoring)}
-    if family == "multinomial":
-        return {"y": (np.outer(eta, [0, *LEVEL_FACTORS]) + rng.gumbel(size=(n, 3))).argmax(axis=1)}
-    if family == "conditional_logistic":  # one case a set
-        within = np.arange(n) - np.searchsorted(stratum, stratum)
-        group, liability = np.cumsum(within % SET_SIZE == 0), pd.Series(eta + rng.gumbel(size=n))
-        return {
-            "y": 1 * (liability == liability.groupby(group).transform("max")).to_numpy(),
-            "set": group,
-        }
-    return {"y": 1 * (rng.random(n) < expit(eta))}
+def simulator_of(family: str) -> Simulator:
+    """What draws the outcomes of the family with this name."""
+    require_choice("family", family, list(simulated_families()))
+    simulator = FAMILIES[family].simulator
+    assert simulator is not None
+    return simulator
 
 
 def draw(
@@ -79,6 +56,7 @@ def draw(
     `noise` is the SD of a linear outcome, or the variance of a count's gamma frailty. It and
     `baseline` may be given by stratum.
     """
+    simulator = simulator_of(family)
     noise, baseline = (
         np.broadcast_to(value, truth.shape[1])[stratum] for value in (noise, baseline)
     )
@@ -87,15 +65,11 @@ def draw(
     frame = pd.DataFrame(x, columns=names)
     frame = pd.concat(
         [
-            pd.DataFrame(
-                {"stratum": labels[stratum], **_outcome(family, eta, noise, stratum, rng)}
-            ),
+            pd.DataFrame({"stratum": labels[stratum], **simulator.draw(eta, noise, stratum, rng)}),
             frame,
         ],
         axis=1,
     )
     roles = {"family": family, "outcome": "y", "stratum": "stratum", "covariates": names}
-    if family == "multinomial":
-        truth = (truth[:, None] * LEVEL_FACTORS[:, None]).reshape(-1, len(labels))
-        names = [f"{level}: {name}" for name in names for level in (1, 2)]
-    return Sample(frame, roles | EXTRA_ROLES.get(family, {}), pd.DataFrame(truth, names, labels))
+    effects = pd.DataFrame(truth, names, labels)
+    return Sample(frame, roles | dict(simulator.roles), simulator.truth(effects))

@@ -1,43 +1,18 @@
 """What the equations know for certain of each row: the outcome, and columns beside the model's."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats
 from engine.columns.kinds import as_numbers, kind_of
 from engine.columns.levels import levels_of
-from engine.families.family import Family
+from engine.families.base import OutcomeSummary
 from engine.families.response import Response
 
 
-def _cumulative_hazard(response: Response, stratum: Ints) -> Floats:
-    """Nelson and Aalen's, in each row's stratum and over the time that the row was at risk."""
-    found = np.zeros(len(stratum))
-    for rows in (np.flatnonzero(stratum == k) for k in np.unique(stratum)):
-        own = response.take(rows)
-        times, events = np.unique(own.time[own.y == 1], return_counts=True)
-        hazard = np.append(0, np.cumsum(events / own.at_risk(times, np.ones(len(rows)))))
-        found[rows] = hazard[np.searchsorted(times, own.time, "right")]
-        if own.start is not None:
-            found[rows] -= hazard[np.searchsorted(times, own.start, "right")]
-    return found
-
-
-def of_outcome(family: Family, response: Response, stratum: Ints) -> Floats:
-    """(n, columns). For a time to an event, the event and the hazard (White and Royston)."""
-    y, found = response.y, [response.y]
-    if family.has_levels:
-        found = [y == level for level in np.argsort(-np.bincount(y.astype(np.int64)))[1:]]
-    elif family.counts:
-        found = [np.log1p(y), np.log(response.time)]
-    elif family.risk_sets:
-        hazard = _cumulative_hazard(response, stratum)
-        found += [hazard, np.sqrt(hazard)]
-        if response.competing is not None:
-            other = replace(response, y=1.0 * (response.competing != 0))
-            found += [other.y, _cumulative_hazard(other, stratum)]
+def of_outcome(summary: OutcomeSummary, response: Response) -> Floats:
+    """(n, columns): the family's summary of the outcome, and any weights."""
+    found = list(summary.columns)
     if response.weight is not None:
         found.append(np.log(response.weight).round(9))  # whatever their scale was
     return np.column_stack(found).astype(float)

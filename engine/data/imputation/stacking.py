@@ -19,13 +19,14 @@ from engine.data.imputation.chain import Layout, draws
 from engine.data.study import Study
 from engine.data.terms import encode
 from engine.errors import InputError
+from engine.families.base import Family
 from engine.families.response import COMPLETE
 from engine.families.roles import Roles
 
 USUAL_IMPUTATIONS, MOST_IMPUTATIONS = 20, 1000
 
 
-def check_request(impute: object, seed: object, roles: Roles) -> None:
+def check_request(impute: object, seed: object, family: Family, roles: Roles) -> None:
     if impute is None:
         return
     if not isinstance(impute, Integral) or not 2 <= int(impute) <= MOST_IMPUTATIONS:
@@ -36,12 +37,7 @@ def check_request(impute: object, seed: object, roles: Roles) -> None:
         )
     if not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"impute_seed is “{seed}”. Give a whole number, 0 or more.")
-    if roles.matched_set:
-        raise InputError(
-            f"Gaps cannot be imputed in the matched sets of “{roles.matched_set}”: the equations "
-            "would ignore the matching, and bias the effects. Use complete cases, or the logistic "
-            "family adjusted for what the sets were matched on."
-        )
+    family.check_allowed("impute", roles)
 
 
 def _by_content(table: Floats, stratum: Ints) -> tuple[Ints, Ints]:
@@ -70,7 +66,8 @@ def impute(
     limits.check_memory(12 * len(rows) * len(study.columns), "Use fewer imputations or covariates.")
     copy = np.repeat(np.arange(COMPLETE, m), [(~copied).sum(), *[copied.sum()] * m])
 
-    known = predictors.of_outcome(study.family, study.response, study.stratum)
+    summary = study.family.summary_for_imputation(study.response, study.stratum)
+    known = predictors.of_outcome(summary, study.response)
     if study.focus is not None:
         known = np.hstack([known, predictors.coded(frame[study.focus])])
     leading = known.shape[1]
@@ -78,10 +75,9 @@ def impute(
         known = np.hstack([known, predictors.of_factors(factors, frame[study.focus])])
     content = np.hstack([known, *(predictors.coded(frame[name]) for name in names)])
     order, stratum = _by_content(content, study.stratum)
-    totals = 0 if study.response.start is None else 3
     cluster = None if study.cluster is None else study.cluster[order]
-    counts = study.response.y[order] if study.family.counts else None
-    layout = Layout(stratum, cluster, leading, totals, counts)
+    counts = None if summary.counts is None else summary.counts[order]
+    layout = Layout(stratum, cluster, leading, summary.totals, counts)
 
     x, done = study.x[rows], 0
 

@@ -55,19 +55,18 @@ class Alone:
 def fit_alone(study: Study, k: int) -> Alone | None:
     """None if the stratum's outcomes say nothing about effects."""
     study = study.take(study.stratum == k)
-    if not study.n or study.family.uninformative(study.response):
+    if not study.n or study.family.why_uninformative(study.response):
         return None
     design, terms = Design(study, Settings("separate")), len(study.columns)
     loss, family, first = design.loss, study.family, design.intercepts
     # With so few events a term, the usual estimates are badly inflated even where they exist.
-    thin = terms > 10 and not family.gaussian
-    thin = thin and bool(study.effective_sizes()[k] < FEWEST_PER_TERM * terms)
+    thin = terms > 10 and not family.is_ample(study.effective_sizes(), FEWEST_PER_TERM * terms)[k]
     aliased, entangled = confounded(derivatives(loss, np.zeros(loss.shape))[2][0])
     kept, spare = ~aliased, design.n - int((~aliased).sum())
     coef, infinite, settled = np.zeros(loss.shape), np.zeros(len(kept), dtype=bool), False
     if not thin:
         coef, infinite = design.saturated.coef, diverging(loss, design.saturated)[0]
-        settled = design.saturated.converged and (spare > 0 or not family.gaussian)
+        settled = design.saturated.converged and family.variance.is_known(spare)
     if (thin or infinite.any()) and not entangled[first:].all():
         coef, settled = firth(loss, design.n, np.where(kept, np.cumsum(kept), 0)[None])
     covariance = np.zeros((len(kept), len(kept)))

@@ -11,10 +11,12 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
 from engine.errors import InputError
+from engine.families.response import Response
+from engine.families.units import Batch
 from engine.methods.problem.scaling import Scaling, scaling_of
 from engine.methods.settings import Settings
 from engine.methods.threads.workers import Result, Workers
-from engine.methods.variance.batches import Batch, batches_of, unit_rows
+from engine.methods.variance.batches import batches_of
 from engine.methods.variance.scores import design_effect, share_fitted
 from engine.prose import listing
 from engine.solver.linalg import standardise_into
@@ -54,7 +56,7 @@ class Design:
         self.set_aside = {
             k: int(response.y[0])
             for k, response in responses.items()
-            if self.own_baseline and family.uninformative(response)
+            if self.own_baseline and family.why_uninformative(response)
         }
         self.strata: Ints = np.array([k for k in present if k not in self.set_aside], np.int64)
         if not len(self.strata):
@@ -88,13 +90,18 @@ class Design:
             seen = np.isin(range(1 + study.equations), responses[k].y)
             self.informative[place] &= np.resize(seen[0] & seen[1:], len(study.terms))
 
+    @property
+    def response(self) -> Response:
+        """The outcomes of all of the study's rows."""
+        return self.study.response
+
     def place(self, rows: Bools | Ints) -> Ints:
         """Each row's stratum, numbered among the fitted ones."""
         return np.searchsorted(self.strata, self.study.stratum[rows])
 
     @cached_property
     def unit_rows(self) -> list[Ints]:
-        return [unit_rows(self, members) for members in self.members]
+        return [self.study.family.unit_rows(self.response, members) for members in self.members]
 
     @cached_property
     def batches(self) -> list[Batch]:
@@ -200,10 +207,8 @@ class Design:
     @cached_property
     def inflation(self) -> float:
         """How far the likelihood overstates the evidence. A Poisson model of risks understates."""
-        if not self.study.family.robust:
-            return self.design_effect
-        response = self.study.response.take(self.rows)
-        return self.design_effect * max(1 - float(np.average(response.y, 0, response.mass)), 0.02)
+        factor = self.study.family.variance.overall_factor(self.response, self.rows)
+        return self.design_effect * factor
 
     @cached_property
     def share_fitted(self) -> float:
@@ -211,7 +216,7 @@ class Design:
 
     @cached_property
     def _log_size(self) -> float:
-        size = self.study.family.size(self.study.response.take(self.rows))
+        size = self.study.family.bic_size(self.study.response.take(self.rows))
         return math.log(max(size / self.design_effect, min(size, 2)))
 
     def bic(self, loss: float, df: int) -> float:

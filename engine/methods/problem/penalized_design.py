@@ -30,16 +30,12 @@ class PenalizedDesign(Design):
         initial, self.ridged = None, np.zeros(len(self.strata), dtype=bool)
         if settings.adaptive:
             initial, self.ridged = initial_estimates(self)
-        solver = RevisedProblem if self.method.revised else Problem
-        if not study.family.has_likelihood:
-            from engine.solver.hinge import HingeProblem  # HiGHS would slow every start
-
-            solver = HingeProblem
+        solver = study.family.solver(RevisedProblem if self.method.revised else Problem)
         self.problem = solver(self.loss, build_penalty(self, initial), self.free)
         # A linear programme has no rough solution, and a revision would magnify its errors.
         self.exhaustive = bool(settings.tolerance) or solver is not Problem
         # A linear objective is in the outcome's units, which may be large, and is cheap to refine.
-        self.tight_tolerance = settings.tolerance or (1e-6 if study.family.gaussian else 1e-5)
+        self.tight_tolerance = settings.tolerance or (1e-6 if study.family.quadratic else 1e-5)
         self._unsigned = np.isin(self.problem.penalty.kind, (DIRTY, GROUP_MAX))
 
     def structure(self, coef: Floats, unsigned: Bools | None = None) -> tuple[Ints, int]:
@@ -63,7 +59,7 @@ class PenalizedDesign(Design):
         if self.exhaustive:
             return self.tight_tolerance
         share = min(LOOSEST, OF_STANDARD_ERROR / math.sqrt(self.n))
-        if self.study.family.gaussian and self.intercepts and not self.own_baseline:
+        if self.study.family.quadratic and self.intercepts and not self.own_baseline:
             spread = self.study.response.y[self.rows].std() / math.sqrt(2)
             share *= min(spread / (self.problem.scale or 1), 1) or 1  # which has the mean in it
         return share

@@ -46,7 +46,7 @@ def scaling_of(design: "Design") -> Scaling:
         centre = np.where((low == 0) & (high > 0), 0.0, mean) if sparse else mean
     elif design.intercepts and design.settings.standardize:
         centre += overall
-    if design.own_baseline and study.family.gaussian:
-        y = study.response.y
-        offset = np.array([np.average(y[own], 0, mass[own]) for own in design.members])
+    if design.own_baseline:
+        y, centre_of = study.response.y, study.family.scale.centre
+        offset = np.array([centre_of(y[own], mass[own]) for own in design.members])
     return Scaling(centre, scale, offset, low < high)

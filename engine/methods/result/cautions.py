@@ -40,22 +40,13 @@ def name_cells(study: Study, cells: Bools, most: int = 4) -> str:
     return "; ".join(parts[:most]) + more
 
 
-def _why_set_aside(study: Study, outcome: int) -> str:
-    if study.roles.matched_set:
-        return "no sets with both a case and a control"
-    if len(study.response.levels) > 2:
-        return f"only rows with “{study.response.levels[outcome]}”"
-    if study.family.risk_sets:
-        return "no events while others were at risk"
-    return "only events" if outcome else "no events"
-
-
 def no_information(design: Design) -> list[str]:
     study, notes = design.study, list[str]()
     if design.set_aside:
         groups: dict[str, list[object]] = {}
-        for k, outcome in design.set_aside.items():
-            groups.setdefault(_why_set_aside(study, outcome), []).append(study.strata[k])
+        for k in design.set_aside:
+            reason = study.family.why_uninformative(study.response.take(study.stratum == k))
+            groups.setdefault(str(reason), []).append(study.strata[k])
         found = joined([f"{why} in {listing(strata)}" for why, strata in groups.items()])
         silent = listing(study.strata[k] for k in design.set_aside)
         so = "Such a stratum says nothing about effects, so the model is fitted to the other"
@@ -65,7 +56,7 @@ def no_information(design: Design) -> list[str]:
     constant[:, design.strata] = ~design.informative.T
     if constant.any():
         also = ", or whose outcome level is absent," if study.equations > 1 else ""
-        scope = "matched sets" if study.roles.matched_set else "a stratum"
+        scope = study.family.compared_within
         notes.append(
             f"A term that does not vary within {scope}{also} gives no information there: "
             f"{name_cells(study, constant)}."

@@ -118,8 +118,9 @@ def labelled(design: Design, slopes: Floats, common: Floats, solution: Floats) -
         for k, outcome in design.set_aside.items():
             baseline[k] = np.where(np.arange(study.equations) + 1 == outcome, np.inf, -np.inf)
         intercept = pd.Series(baseline[:, 0], frame.columns, name="intercept")
-        if study.family.has_levels:
-            outcomes = pd.Index(study.response.levels[1:], name=study.roles.outcome)
+        levels = study.family.equation_levels(study.response)
+        if levels:
+            outcomes = pd.Index(levels, name=study.roles.outcome)
             intercept = pd.DataFrame(baseline.T, outcomes, frame.columns)
     shared = pd.Series(common + 0.0, frame.index, name="common")
     return Estimates(frame, shared, intercept, study.by_cell(informative), baseline)

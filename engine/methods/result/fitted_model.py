@@ -1,16 +1,12 @@
 """A fitted model."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
-from engine.columns.kinds import as_numbers
-from engine.columns.levels import levels_of
 from engine.columns.selection import select_columns, stratum_labels
 from engine.data.study import Study
 from engine.data.terms import encode, level_codes
-from engine.families.response import Response
 from engine.methods.result.estimates import Estimates, Refitted
 from engine.methods.searches.stepwise import Search
 from engine.methods.settings import Settings
@@ -108,17 +104,13 @@ class FittedModel:
         hinge                 a score, positive where it predicts the event
         """
         study, roles = self.study, self.study.roles
-        extra = [name for name in (roles.exposure, roles.matched_set) if name]
+        extra = [
+            getattr(roles, role) for role in study.family.predicts_from if getattr(roles, role)
+        ]
         rows = select_columns(frame, [*study.stratum_columns, *study.covariates, *extra])
         place = level_codes(stratum_labels(rows, study.stratum_columns), study.strata)
         eta = self.estimates(refit).linear_predictor(encode(rows, study.columns), place)
-        context = Response.of(np.zeros(len(rows)))
-        if roles.exposure:
-            context = replace(context, time=as_numbers(rows[roles.exposure], "exposure"))
-        if roles.matched_set:
-            context = replace(context, group=levels_of(rows[roles.matched_set])[0] + 1)
-            eta[context.group == 0] = np.nan
-        values = study.family.predict(eta, context)
+        values = study.family.predict_new(eta, rows, roles)
         if values.ndim == 2:
             return pd.DataFrame(values, frame.index, list(study.response.levels))
         return pd.Series(values, frame.index, name=roles.outcome)

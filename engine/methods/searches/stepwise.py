@@ -47,9 +47,8 @@ class Search:
 
 def dispersion(design: Design, result: Refit, parameters: int = 0) -> float:
     """The noise variance of a linear model, and 1 for the other families."""
-    if not design.study.family.gaussian:
-        return 1.0
-    return max(2 * result.loss * design.n / max(design.n - parameters, 1), design.least_loss)
+    variance = design.study.family.variance
+    return variance.likelihood_dispersion(result.loss, design.n, parameters, design.least_loss)
 
 
 class Model:

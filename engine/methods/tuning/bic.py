@@ -94,7 +94,7 @@ class _Search:
                 return 0.0
             result = self.refit(self.found.containing(group), ROUGH)
             slack = (
-                1e-10 * self.design.null_loss if self.design.study.family.gaussian else 3 * ROUGH
+                1e-10 * self.design.null_loss if self.design.study.family.quadratic else 3 * ROUGH
             )
             return max(result.loss - slack, 0) * result.converged
 

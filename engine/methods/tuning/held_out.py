@@ -35,7 +35,7 @@ class Fold:
         held_out = left_out & np.isin(study.stratum, training.strata)
         # A partial likelihood needs whole risk sets: score what the fold adds to the training
         # rows' (Verweij and van Houwelingen).
-        scored = held_out | training.rows if study.family.risk_sets else held_out
+        scored = held_out if study.family.additive else held_out | training.rows
         loss = training.loss_of(scored) if held_out.any() else training.loss
         return cls(training, held_out, loss, scored)
 
@@ -43,9 +43,9 @@ class Fold:
         family, mass = self.training.study.family, self.training.study.response.mass
         coefs = found.coef.reshape(-1, *self.loss.shape)
         total = loss_values(self.loss, coefs).reshape(found.loss.shape) * mass[self.scored].sum()
-        if family.risk_sets:
+        if not family.additive:
             total -= found.loss * self.training.masses.sum()
-        return (1 + family.has_likelihood) * total / mass[self.held_out].sum()
+        return family.loss_factor * total / mass[self.held_out].sum()
 
     def score(
         self, found: Solutions, lambda1: Floats, lambda2: Floats, tolerance: float, signal: Ints

@@ -27,7 +27,7 @@ class QuadraticModel:
         self.reach = float(np.vdot(anchor, self.pull))
         self.gradient = gradient - self.pull
         self.value = value - float(np.vdot(gradient, anchor)) + self.reach / 2
-        self.doubt = 1e-9 if design.study.family.gaussian else DOUBT
+        self.doubt = 1e-9 if design.study.family.quadratic else DOUBT
 
     def refit(self, labels: Ints) -> Estimate:
         coef = np.empty(labels.shape)

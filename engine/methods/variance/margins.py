@@ -81,11 +81,9 @@ def margins(
     if study.cluster is not None:
         hopeless = units * kept < 0.5 or count < 2
         return Margins(np.where(hopeless, np.nan, sandwich), np.zeros(len(plain), dtype=bool))
-    gaussian, plain = study.family.gaussian, plain.clip(0)
-    textbook, usual_df = (
-        plain * (dispersion if gaussian else 1),
-        max(spare, 1) if gaussian else 1e12,
-    )
+    plain = plain.clip(0)
+    usual_dispersion, usual_df = study.family.variance.textbook(dispersion, spare)
+    textbook = plain * usual_dispersion
     usual = _margin(robust if study.robust else textbook, usual_df, between, study.imputations)
     if study.robust:
         widened = sandwich**2 > usual**2 * CLEARLY_LARGER

@@ -4,91 +4,37 @@ A row of one of m imputations has its score divided by √m. Then sums of square
 over the imputations, which is Rubin's variance within, and `between_imputations` gives the rest.
 """
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from engine.arrays import Floats, Ints
-from engine.methods.variance.batches import Batch
-from engine.methods.variance.risk_sets import RiskSets
-from engine.solver.losses.loss import Loss
-from engine.solver.losses.matched import conditional_likelihood
-from engine.solver.stopping import NEVER
+from engine.families.units import Batch, linear_predictor
+from engine.families.variance import FittedRows
 
 if TYPE_CHECKING:
     from engine.methods.problem.design import Design
 
 
-def _observed_and_expected(
-    design: "Design", coef: Floats, batch: Batch
-) -> tuple[Floats, Floats, Floats]:
-    """The design matrix, and the outcomes and their means (rows, equations)."""
-    study = design.study
-    x, response = design.matrix(batch.rows), study.response.take(batch.rows)
-    eta = batch.times(x, coef.reshape(len(coef), x.shape[1], -1))
-    eta += np.repeat(design.offset[batch.strata], batch.sizes)[:, None]
-    y, mean = response.y[:, None], study.family.predict(eta, response).reshape(len(x), -1)
-    if study.family.has_levels:
-        y, mean = 1.0 * (y == np.arange(1, mean.shape[1])), mean[:, 1:]
-    return x, y, mean
+def fitted_rows(design: "Design", coef: Floats) -> Iterator[FittedRows]:
+    """The outcomes and their fitted means at coefficients (K, q), batch by batch."""
+    for batch in design.batches:
+        _, eta = linear_predictor(design, coef, batch)
+        response = design.response.take(batch.rows)
+        mean = design.study.family.predict(eta, response)
+        yield FittedRows(response.y, mean, response.mass, batch.place)
 
 
 def dispersion(design: "Design", coef: Floats, parameters: int) -> float:
     """The noise variance of a linear model, Pearson's factor (at least 1) for counts, else 1."""
-    family, mass = design.study.family, design.study.response.mass
-    if not (family.gaussian or family.counts):
-        return 1.0
-    total = 0.0
-    for batch in design.batches:
-        _, y, mean = _observed_and_expected(design, coef, batch)
-        variance = 1 if family.gaussian else np.maximum(mean, 1e-300)
-        total += float(mass[batch.rows] @ ((y - mean) ** 2 / variance)[:, 0])
-    total *= design.n / design.masses.sum()
-    return max(total / max(design.n - parameters, 1), design.least_loss if family.gaussian else 1)
-
-
-def binomial_factors(design: "Design", coef: Floats) -> Floats:
-    """By stratum, the variance of a yes or no over that which a Poisson model gives it."""
-    events, spared = np.zeros((2, len(coef)))
-    for batch in design.batches:
-        mean = _observed_and_expected(design, coef, batch)[2][:, 0]
-        expected = design.study.response.mass[batch.rows] * mean + 1e-300
-        events += np.bincount(batch.place, expected, len(coef))
-        spared += np.bincount(batch.place, expected * (1 - mean.clip(max=0.98)), len(coef))
-    return spared / events
-
-
-def _matched_scores(loss: Loss, strata: range, coef: Floats) -> Floats:
-    bounds = loss.bounds[strata.start : strata.stop + 1]
-    own, place = slice(bounds[0], bounds[-1]), np.repeat(strata, np.diff(bounds))
-    x, ends = loss.x[:, own].T, loss.ends[own] + loss.bounds[place] - bounds[0]
-    eta = x @ coef[strata.start] if len(strata) == 1 else np.einsum("ij,ij->i", x, coef[place])
-    conditional_likelihood(eta, loss.y[0, own], ends, 1.0, slope := np.empty(len(x)), NEVER)
-    return -np.add.reduceat(x * slope[:, None], np.unique(np.searchsorted(ends, ends)))
-
-
-def _row_scores(x: Floats, y: Floats, mean: Floats) -> Floats:
-    if y.shape[1] == 1:
-        return np.multiply(x, y - mean, out=x)
-    return (x[:, :, None] * (y - mean)[:, None, :]).reshape(len(x), -1)
-
-
-def _cox_scores(design: "Design", coef: Floats, batch: Batch) -> Floats:
-    total, starts = np.zeros((len(batch.rows), coef.shape[1])), batch.sizes.cumsum() - batch.sizes
-    for sets in (RiskSets(part, batch.strata, coef) for part in design.parts):
-        # A loss leaves out those who left before any event, who are a stratum's last units.
-        own = np.arange(len(sets.x)) - sets.begins + starts[sets.stratum]
-        total[own] += sets.score_residuals()
-    return total
-
-
-def _unweighted_scores(design: "Design", coef: Floats, batch: Batch) -> Floats:
-    if design.study.family.has_intercept:
-        return _row_scores(*_observed_and_expected(design, coef, batch))
-    if design.study.family.risk_sets:
-        return _cox_scores(design, coef, batch)
-    return _matched_scores(design.loss, batch.strata, coef)
+    return design.study.family.variance.dispersion(
+        fitted_rows(design, coef),
+        spare=design.n - parameters,
+        rounding=design.least_loss,
+        per_mass=design.n / design.masses.sum(),
+    )
 
 
 def unit_weights(design: "Design", rows: Ints) -> Floats:
@@ -99,7 +45,7 @@ def unit_weights(design: "Design", rows: Ints) -> Floats:
 
 def unit_scores(design: "Design", coef: Floats, batch: Batch) -> Floats:
     """(units, q), at coefficients (K, q)."""
-    response, scores = design.study.response, _unweighted_scores(design, coef, batch)
+    response, scores = design.study.response, design.study.family.unit_scores(design, coef, batch)
     if response.weight is not None or response.imputations:
         scores *= (unit_weights(design, batch.rows) * np.sqrt(response.share[batch.rows]))[:, None]
     return scores

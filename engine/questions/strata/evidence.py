@@ -9,7 +9,6 @@ import pandas as pd
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
-from engine.families.family import FAMILIES
 from engine.inference.complete_cases import CompleteCases, complete_cases
 from engine.inference.contrasts import Contrasts, contrasts
 from engine.inference.diagnostics import diagnose
@@ -129,9 +128,10 @@ def assess_study(
     notes = []
     if study.x.size < WORTH_THREADS * len(study.strata):
         workers = replace(workers, n_jobs=1)
-    if not study.family.has_likelihood:
-        study = replace(study, family=FAMILIES["logistic"])
-        notes.append("A classifier has no tests, so these come from the logistic model.")
+    stand_in = study.family.stand_in
+    if stand_in is not None:
+        study = replace(study, family=stand_in.family)
+        notes.append(stand_in.note)
     alone = replace(workers, text="Estimating each stratum alone", start=0.3, end=0.6)
     with alone.meanwhile(partial(own_estimates, study)) as own_result:
         testing = workers.stage("Testing each difference", 0, 0.2)

@@ -84,7 +84,7 @@ def _one_factor(trial: Trial, factor: Factor, signal: Ints) -> tuple[OwnEstimate
     """Its own estimates, its tests, and its tests of risk differences."""
     study, strata = trial.study, factor.as_strata(trial.study)
     units, of_risks = int(study.units.max()) + 1, []
-    if study.family.has_risks:
+    if study.family.risks:
         of_risks = [by_level(as_differences_in_risk(strata), units)]
         of_risks.append(by_number(study, factor, units, of_risks=True))
     return own_estimates(strata, Workers(1)), _tests(study, factor, signal), of_risks

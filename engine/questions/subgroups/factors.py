@@ -19,9 +19,9 @@ from engine.data.edits import cut
 from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
+from engine.families.registry import subgroup_families
 from engine.prose import counted, listing
 
-SUBGROUP_FAMILIES = ("linear", "logistic", "risk_ratio", "poisson", "cox")
 SUBGROUP_ROLES = ("by", "cuts", "planned", "at")
 MOST_FACTORS = 100
 
@@ -167,10 +167,11 @@ def prepare_trial(
     require_kind("focus", focus, str | int, 'the name of one column: "treatment"')
     require_kind("cuts", cuts, Mapping | None, 'cut points by factor: {"age": [50, 70]}')
     require_kind("at", at, int | float | np.number | None, "a time, in the unit of the follow-up")
-    if family not in SUBGROUP_FAMILIES:
+    offered = list(subgroup_families())
+    if family not in offered:
         raise InputError(
-            f"Subgroups take the families {listing(SUBGROUP_FAMILIES)}, not “{family}”. Choose one "
-            "of those, or study one factor at a time as the strata."
+            f"Subgroups take the families {listing(offered, len(offered))}, not “{family}”. "
+            "Choose one of those, or study one factor at a time as the strata."
         )
     if roles.pop("stratum", None):
         raise InputError("Subgroups have no stratum. Name its column among the factors (by).")
@@ -179,7 +180,7 @@ def prepare_trial(
     study = prepare(frame, family=family, focus=focus, _factors=list(dict.fromkeys(names)), **roles)
     if study.focus in study.curves:
         raise InputError(f"The focus “{focus}” needs one slope in each subgroup. Remove its curve.")
-    if at is not None and not (study.family.risk_sets and 0 < at < np.inf):
+    if at is not None and not (study.family.follow_up and 0 < at < np.inf):
         raise InputError(f"at is “{at}”. Give a time above 0, and only for a time to an event.")
 
     if not isinstance(planned, Mapping):

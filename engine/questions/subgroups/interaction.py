@@ -9,7 +9,7 @@ from engine.arrays import Floats, Ints
 from engine.data.splines import bends_of
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.families.family import FAMILIES
+from engine.families.linear import Linear
 from engine.inference.heterogeneity import FEWEST_SPARE_ROWS
 from engine.inference.null_model import NullModel
 from engine.inference.whole_covariates import Covariate
@@ -65,7 +65,9 @@ def _tested(null: NullModel, rows: Ints, units: int) -> Interaction:
 def _informative(study: Study) -> Ints:
     strata = range(len(study.strata))
     responses = (study.response.take(study.stratum == k) for k in strata)
-    return np.flatnonzero([len(r.y) > 0 and not study.family.uninformative(r) for r in responses])
+    return np.flatnonzero(
+        [len(r.y) > 0 and not study.family.why_uninformative(r) for r in responses]
+    )
 
 
 def as_differences_in_risk(study: Study) -> Study:
@@ -75,7 +77,7 @@ def as_differences_in_risk(study: Study) -> Study:
     risk = ((np.bincount(stratum, mass * y) + 1) / (np.bincount(stratum, mass) + 2))[stratum]
     noise = np.sqrt(risk * (1 - risk))
     response = replace(study.response, y=y / noise, levels=())
-    return replace(study, family=FAMILIES["linear"], x=study.x / noise[:, None], response=response)
+    return replace(study, family=Linear(), x=study.x / noise[:, None], response=response)
 
 
 def by_level(study: Study, units: int, with_ratio: bool = False) -> Interaction:
@@ -101,7 +103,7 @@ def by_number(study: Study, factor: Factor, units: int, of_risks: bool = False) 
         return Interaction.none()
     known = factor.codes >= 0
     number, study = factor.number[known], study.take(known)
-    if not known.any() or np.ptp(number) == 0 or study.family.uninformative(study.response):
+    if not known.any() or np.ptp(number) == 0 or study.family.why_uninformative(study.response):
         return Interaction.none()
     centred = (number - number.mean()) / number.std()
     shape = np.column_stack([centred, *(bend(number) for bend in bends_of(number))])
@@ -109,9 +111,7 @@ def by_number(study: Study, factor: Factor, units: int, of_risks: bool = False) 
     added = [Term(f"{j}", "", shared=True) for j in range(len(study.columns), x.shape[1])]
     study = replace(study, x=x, columns=(*study.columns, *added))
     if of_risks:
-        study = replace(
-            study, family=FAMILIES["linear"], response=replace(study.response, levels=())
-        )
+        study = replace(study, family=Linear(), response=replace(study.response, levels=()))
     design = Design(study, Settings())
     products = len(added) - shape.shape[1]
     rows = design.loss.shape[1] - products + np.array(study.terms_of(study.covariates[0]))

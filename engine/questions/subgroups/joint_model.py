@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from engine.arrays import Floats, Ints
+from engine.families.variance import FittedRows
 from engine.methods.threads.workers import Workers
 from engine.questions.subgroups.factors import Trial
 from engine.solver.losses.evaluate import derivatives, loss_value
@@ -92,16 +93,16 @@ def joint_model(trial: Trial, design_effect: float, workers: Workers) -> JointMo
         (study.x - study.x.mean(axis=0)) / scale,
         np.ones((len(study.x), int(family.has_intercept))),
     )
-    free, unit, centre = np.hstack([x, mains, ones]), 1.0, 0.0
-    if family.gaussian:
-        unit, centre = float(response.y.std()), float(response.y.mean())
-        response = replace(response, y=(response.y - centre) / unit)
+    free = np.hstack([x, mains, ones])
+    unit, centre = family.scale.spread(response.y), family.scale.centre(response.y)
+    response = replace(response, y=(response.y - centre) / unit)
 
     def loss_of(matrix: Floats) -> Loss:
         return family.loss(matrix, response, np.zeros(len(matrix), np.int64), 1)
 
     ridge = np.repeat(
-        [1e-6, 1e-6 if family.gaussian else WEAK, 1e-6], [x.shape[1], mains.shape[1], ones.shape[1]]
+        [1e-6, 1e-6 if family.quadratic else WEAK, 1e-6],
+        [x.shape[1], mains.shape[1], ones.shape[1]],
     )
     coef, curvature = _newton(loss_of(free), study.n, ridge)
     noise = design_effect * _dispersion(trial, response.y, free @ coef, curvature, ridge)
@@ -112,7 +113,7 @@ def joint_model(trial: Trial, design_effect: float, workers: Workers) -> JointMo
     owners = np.tile(np.repeat(np.arange(len(sizes)), sizes), r)
     blocks = [np.flatnonzero(owners == f) for f in range(len(sizes))]
     loss, means, m = loss_of(np.hstack([free, products])), np.zeros(len(owners)), len(coef)
-    for _ in range((1 if family.gaussian else 8) if blocks else 0):
+    for _ in range((1 if family.quadratic else 8) if blocks else 0):
         _, gradient, hessian = derivatives(loss, np.append(coef, means)[None])
         slope, hessian = study.n * gradient[0], study.n * hessian[0]
         slope[:m] += ridge * coef
@@ -123,7 +124,7 @@ def joint_model(trial: Trial, design_effect: float, workers: Workers) -> JointMo
         score = information @ means - slope[m:] + hessian[m:, :m] @ solved[:, 0]
         step = _posterior_means(score / noise, information / noise, blocks) - means
         reach = np.abs(products @ step).max()
-        share = 1.0 if family.gaussian else min(1, 1.5 / max(reach, 1e-12))  # trust it only so far
+        share = 1.0 if family.quadratic else min(1, 1.5 / max(reach, 1e-12))  # trust it only so far
         coef, means = coef - share * (solved[:, 0] + solved[:, 1:] @ step), means + share * step
         if reach < 0.05:
             break
@@ -134,9 +135,6 @@ def joint_model(trial: Trial, design_effect: float, workers: Workers) -> JointMo
 
 def _dispersion(trial: Trial, y: Floats, eta: Floats, curvature: Floats, ridge: Floats) -> float:
     family, response = trial.study.family, trial.study.response
-    if not (family.gaussian or family.counts):
-        return 1.0
     fitted = len(ridge) - ridge @ np.diag(np.linalg.inv(curvature))
-    mean = family.predict(eta[:, None], response)
-    squares = response.mass @ ((y - mean) ** 2 / (1 if family.gaussian else mean.clip(1e-300)))
-    return max(float(squares) / max(response.n - fitted, 1), 1e-12 if family.gaussian else 1)
+    rows = FittedRows(y, family.predict(eta[:, None], response), response.mass, trial.study.stratum)
+    return family.variance.dispersion([rows], spare=response.n - fitted, rounding=1e-12)

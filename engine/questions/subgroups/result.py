@@ -102,7 +102,10 @@ class Subgroups(Forest):
     def arms(self) -> pd.DataFrame:
         """A row per factor, level and arm: `n`, `events`, and for a time to an event `risk`.
         A focus that is a quantity has none."""
-        arms, timed = self.study.groups(self.terms[0].covariate), self.study.family.risk_sets
+        arms, timed = (
+            self.study.groups(self.terms[0].covariate),
+            self.study.family.follow_up is not None,
+        )
         rows = [
             [factor.name, factor.levels[k], arm, *self._counts(members & given)]
             + ([self.risk(members & given, self.at)] if timed else [])

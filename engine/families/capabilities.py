@@ -1,0 +1,68 @@
+"""What only some families can do. A family that cannot has None in place of the object."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Floats, Ints
+from engine.families.response import Response
+from engine.families.risk_sets import RiskSets
+from engine.families.roles import Roles
+from engine.solver.losses.loss import Loss
+
+
+class RiskLink(ABC):
+    """The way from a linear predictor to a row's chance of the event."""
+
+    @abstractmethod
+    def at(self, eta: Floats) -> tuple[Floats, Floats]:
+        """The risk at a linear predictor of any shape, and its derivative."""
+
+
+class FollowUp(ABC):
+    """What goes with following patients over time: risk sets, and curves of risk."""
+
+    @abstractmethod
+    def risk_sets(self, loss: Loss, strata: range, coef: Floats) -> RiskSets:
+        """The risk sets of neighbouring strata, at the coefficients (K, q) of all."""
+
+    @abstractmethod
+    def model_sentence(self, roles: Roles, *, stratified: bool) -> str:
+        """How the model used the follow-up, for a methods paragraph."""
+
+    def has_curves(self, response: Response) -> bool:
+        """Whether risks can be drawn. They cannot while censoring looks like a competing event."""
+        return response.competing is None or not np.isnan(response.competing).any()
+
+    def curve_title(self, response: Response) -> str:
+        """What the curves show."""
+        return "Survival" if response.competing is None else "Cumulative incidence"
+
+    def risk_method(self, response: Response) -> str:
+        """Whose estimate of risk the curves are."""
+        return "Kaplan–Meier" if response.competing is None else "Aalen–Johansen"
+
+
+class Simulator(ABC):
+    """Draws a family's outcomes from a known linear predictor.
+
+    Attributes:
+        roles: The arguments of `prepare` that name the columns drawn beside the outcome "y".
+        noise_is_sd: Whether `noise` is the outcome's SD, which the user of a simulation chooses.
+    """
+
+    roles: ClassVar[Mapping[str, str]] = {}
+    noise_is_sd: ClassVar[bool] = False
+
+    @abstractmethod
+    def draw(
+        self, eta: Floats, noise: Floats, stratum: Ints, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """The column "y" and any others, for rows in stratum order. All arrays are by row."""
+
+    def truth(self, effects: pd.DataFrame) -> pd.DataFrame:
+        """The true coefficients as a fit lays them out, from the effects (columns × strata)."""
+        return effects

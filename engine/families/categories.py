@@ -1,0 +1,138 @@
+"""Outcomes that are categories: one of several levels, or a yes or no."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Bools, Floats, Ints
+from engine.columns.levels import evident_event, find_level, levels_of
+from engine.errors import InputError
+from engine.families.base import Characteristics, Family, NeededOutcomes, OutcomeSummary
+from engine.families.performance import area_under_curve
+from engine.families.response import Response
+from engine.families.roles import Roles
+from engine.prose import listing
+
+
+def require_variation(outcome: str, levels: Sequence[Hashable]) -> None:
+    """Raise an `InputError` if an outcome has only one value."""
+    if len(levels) == 1:
+        raise InputError(
+            f"The outcome “{outcome}” is “{levels[0]}” in every row used, so there is nothing to "
+            "explain. Choose another outcome, or include rows with another value."
+        )
+
+
+def find_outcome_level(wanted: object, levels: Sequence[Hashable], outcome: str) -> int:
+    """The place among an outcome's levels of the one that the user named."""
+    return find_level(wanted, levels, f"the values of the outcome “{outcome}”")
+
+
+def matching_level(column: pd.Series, wanted: object) -> object:
+    """The level of a column that `prepare` would take `wanted` to mean, or None."""
+    if wanted is None:
+        return None
+    _, levels = levels_of(column)
+    try:
+        return levels[find_level(wanted, levels, "")]
+    except InputError:
+        return None
+
+
+class CategoryFamily(Family):
+    """The outcome is coded 0, 1, … for the `levels` of its `Response`."""
+
+    def effective_sizes(self, response: Response, stratum: Ints, strata: int) -> Floats:
+        levels = range(len(response.levels))
+        by_level = [response.total_by(stratum, strata, response.y == level) for level in levels]
+        return np.min(by_level, axis=0)
+
+    def why_uninformative(self, response: Response) -> str | None:
+        if np.ptp(response.y) != 0:
+            return None
+        level = int(response.y[0])
+        if len(response.levels) > 2:
+            return f"only rows with “{response.levels[level]}”"
+        return "only events" if level else "no events"
+
+    def events(self, response: Response) -> Floats | None:
+        return None if len(response.levels) > 2 else response.y
+
+    def characteristics(self, roles: Roles, response: Response) -> Characteristics:
+        counted = {
+            f"{roles.outcome} = {level}": response.y == code
+            for code, level in enumerate(response.levels)
+        }
+        return Characteristics(counted, averaged={})
+
+
+class YesNoFamily(CategoryFamily):
+    """The outcome is 1 where the event happened, and otherwise 0."""
+
+    options: ClassVar[tuple[str, ...]] = ("event",)
+
+    def suggest_options(self, outcome: pd.Series, chosen: Mapping[str, Any]) -> dict[str, Any]:
+        if outcome.nunique() != 2:
+            return {}
+        event = matching_level(outcome, chosen.get("event"))
+        if event is None:
+            _, levels = levels_of(outcome)
+            evident = evident_event(levels)
+            if evident is not None:
+                event = levels[evident]
+        return {"event": event}
+
+    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+        codes, levels = levels_of(frame[roles.outcome])
+        require_variation(roles.outcome, levels)
+        if len(levels) > 2:
+            raise InputError(
+                f"The outcome “{roles.outcome}” must have two values, but has {len(levels):,}: "
+                f"{listing(levels)}. Merge them into two, mark stray ones as missing, or choose "
+                "another family."
+            )
+        event = _choose_event(codes, levels, roles, notes)
+        return Response.of(codes == event, (levels[1 - event], levels[event]))
+
+    def summary_for_imputation(self, response: Response, stratum: Ints) -> OutcomeSummary:
+        return OutcomeSummary([response.y])
+
+    def needed_outcomes(self, response: Response, level: Bools) -> NeededOutcomes:
+        return NeededOutcomes(level, {"no events": response.y > 0, "only events": response.y == 0})
+
+    def performance(
+        self, eta: Floats, response: Response, stratum: Ints, weights: Floats
+    ) -> dict[str, Floats]:
+        return {"AUC": area_under_curve(eta[:, 0], response.y == 1, weights)}
+
+    def outcome_text(self, roles: Roles, response: Response) -> str:
+        return f"{roles.outcome} = {self.event_level(response)}"
+
+    def event_level(self, response: Response) -> Hashable:
+        return response.levels[1]
+
+    def characteristics(self, roles: Roles, response: Response) -> Characteristics:
+        return Characteristics({self.outcome_text(roles, response): response.y == 1}, averaged={})
+
+
+def _choose_event(codes: Ints, levels: list[Hashable], roles: Roles, notes: list[str]) -> int:
+    """Which of two levels is the event: the one named, the evident one, or the rarer word."""
+    if roles.event is not None:
+        return find_outcome_level(roles.event, levels, roles.outcome)
+    evident = evident_event(levels)
+    if evident is not None:
+        return evident
+    # Words explain themselves in every result. Codes would hide a wrong guess.
+    if not any(character.isalpha() for level in levels for character in str(level)):
+        raise InputError(
+            f"The outcome “{roles.outcome}” is coded {listing(levels)}, and either could mean that "
+            "the event happened. Name the event value."
+        )
+    event = int(codes.mean() <= 0.5)
+    notes.append(
+        f"“{levels[event]}” is taken as the event of “{roles.outcome}”, being no more frequent "
+        f"than “{levels[1 - event]}”. Name the event value to change this."
+    )
+    return event
