@@ -89,6 +89,7 @@ class Figure:
     plot: Plot
     key: str = ""  # how to read it
     print_key: str | None = None  # the same for print, where `key` speaks of colours
+    withholds: bool = False  # a count, an estimate or a label in the plot is withheld for privacy
 
 
 Block = Verdict | Paragraph | SmallPrint | Subheading | Bullets | TableBlock | Figure
