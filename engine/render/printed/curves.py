@@ -12,7 +12,7 @@ from engine.questions.strata.survival import Curves, Trace, survival_curves
 from engine.questions.strata.term_answer import stratum_names
 from engine.render.printed.drawing import GREY, LINE, SIZE, SMALL, Drawing, Strip, note
 from engine.render.printed.fonts import measure, wrap
-from engine.render.printed.forest import Scale
+from engine.render.printed.scale import Scale
 
 PLOT, LEFT = 88.0, 58.0  # a panel's height; the room for its labels
 STYLES = [

@@ -1,16 +1,15 @@
 """A forest plot: a table with one column of intervals. It serves strata and subgroups."""
 
-import math
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from engine.arrays import Floats
 from engine.document.numbers import Estimate
 from engine.render.printed.drawing import GREY, LINE, SIZE, SMALL, Drawing, Strip, note
 from engine.render.printed.fonts import measure, wrap
+from engine.render.printed.scale import Scale
 
 GAP, INDENT, PAD = 7.0, 6.0, 2.0
 LEAST_PLOT = 0.24  # of the width
@@ -24,40 +23,6 @@ class Entry(NamedTuple):
     span: Estimate | None = None  # a range without a centre
     kind: str = "row"  # or "overall", "heading", "level"
     differs: bool = False
-
-
-class Scale:
-    """From effects to points, and its axis."""
-
-    def __init__(self, ratios: bool, covered: Floats, left: float, width: float) -> None:
-        self.ratios, self.left, self.right = ratios, left, left + width
-        values = np.log(covered.clip(1e-3, 1e3)) if ratios else covered
-        low, high = values.min(initial=0), values.max(initial=0)
-        pad = 0.05 * (high - low) or 0.5
-        self.ends = low - pad, high + pad
-
-    def __call__(self, value: float) -> float:
-        value = math.log(max(value, 1e-300)) if self.ratios else value
-        share = (value - self.ends[0]) / (self.ends[1] - self.ends[0])
-        return self.left + share * (self.right - self.left)
-
-    def ticks(self, apart: float = 0.0) -> dict[float, str]:
-        """The densest set of round values whose labels stay apart."""
-        ends = np.exp(self.ends) if self.ratios else self.ends
-        locators = (MaxNLocator(n, steps=[1, 2, 5, 10]) for n in (6, 4, 3, 2))
-        sets = [np.array(locator.tick_values(*ends)) for locator in locators]
-        if self.ratios and ends[1] / ends[0] > 3:
-            decades = 10.0 ** np.arange(-3, 4)
-            sets = [np.outer(decades, s).ravel() for s in ([1, 2, 5], [1, 3], [1])]
-            sets = [np.array([0.25, 0.5, 1, 2, 4])] * int(ends[1] / ends[0] < 8) + sets
-            sets.append(decades[1::2])
-        for values in sets:
-            inside = (float(f"{v:.10g}") for v in values if ends[0] <= v <= ends[1])
-            found = {v: f"{v + 0:,.10g}".replace("-", "−") for v in inside}
-            room = apart or 3 + max((measure(text, SMALL) for text in found.values()), default=0)
-            if (np.abs(np.diff([*map(self, found)])) > room).all():
-                break
-        return found
 
 
 def _interval(strip: Strip, y: float, entry: Entry, scale: Scale) -> None:
