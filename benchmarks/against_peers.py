@@ -46,7 +46,12 @@ def from_expanded(path: engine.Path, theta: Floats) -> Floats:
 
 def write_problem(folder: Path, path: engine.Path, rows: slice) -> None:
     study = path.design.study
-    shape = [study.x.shape[1], len(study.strata), path.lambda1.shape[1], not study.family.gaussian]
+    shape = [
+        study.x.shape[1],
+        len(study.strata),
+        path.lambda1.shape[1],
+        study.family.name != "linear",
+    ]
     arrays = {"shape": shape, "x": study.x, "y": study.response.y, "stratum": study.stratum}
     for name, values in (
         arrays | {"lambda1": path.lambda1[rows], "lambda2": path.grid.lambda2[rows]}

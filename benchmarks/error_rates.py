@@ -45,7 +45,7 @@ def usual_p(tests: Tests) -> float:
     design, common = tests.common.design, tests.common
     df = (design.informative.sum(axis=0) - 1).clip(0).sum()
     gain, left = common.result.loss - design.saturated.loss, design.saturated.loss
-    if not design.study.family.gaussian:
+    if design.study.family.name != "linear":
         return float(chdtrc(df, 2 * design.n * gain))
     spare = common.spare - df
     return float(fdtrc(df, spare, gain / df / (left / spare))) if spare > 0 else np.nan

@@ -39,24 +39,59 @@ def random_frame(family, sizes=(70, 25, 40, 15), p=4, seed=0):
 
 
 def random_outcome(family, eta, sizes, rng):
-    n, first = len(eta), np.cumsum([0, *sizes[:-1]])
-    if family == "linear":
-        return {"y": eta + rng.normal(size=n)}
-    if family == "poisson":
-        time = rng.uniform(0.5, 3, n)
-        return {"y": rng.poisson(time * np.exp(eta / 2)), "time": time}
-    if family == "cox":  # rounding makes ties
-        event, censoring = rng.exponential(np.exp(-eta)), rng.exponential(3, n)
-        return {"y": (event < censoring).astype(int), "time": np.minimum(event, censoring).round(1)}
-    if family == "conditional_logistic":
-        return matched_outcome(eta + rng.logistic(size=n), sizes)
-    if family == "multinomial":
-        y = (np.column_stack([0 * eta, eta, -eta / 2]) + rng.gumbel(size=(n, 3))).argmax(axis=1)
-        y[first + 2] = 2
-    else:
-        y = (eta + rng.logistic(size=n) > 0).astype(int)
-    y[first], y[first + 1] = 0, 1
-    return {"y": y}
+    """The outcome's columns. They are drawn without the families' own simulators."""
+    assert family in OUTCOMES, f"The family “{family}” needs a generator in tests/cases.py."
+    return OUTCOMES[family](eta, sizes, rng)
+
+
+def measurements(eta, sizes, rng):
+    return {"y": eta + rng.normal(size=len(eta))}
+
+
+def counts(eta, sizes, rng):
+    time = rng.uniform(0.5, 3, len(eta))
+    return {"y": rng.poisson(time * np.exp(eta / 2)), "time": time}
+
+
+def times_to_event(eta, sizes, rng):
+    event = rng.exponential(np.exp(-eta))
+    censoring = rng.exponential(3, len(eta))
+    time = np.minimum(event, censoring).round(1)  # rounding makes ties
+    return {"y": (event < censoring).astype(int), "time": time}
+
+
+def with_every_level(y, levels, sizes):
+    """Give each stratum's first rows one level each."""
+    first = np.cumsum([0, *sizes[:-1]])
+    for level in [*range(2, levels), 0, 1]:
+        y[first + level] = level
+    return y
+
+
+def yes_or_no(eta, sizes, rng):
+    y = (eta + rng.logistic(size=len(eta)) > 0).astype(int)
+    return {"y": with_every_level(y, 2, sizes)}
+
+
+def one_of_three(eta, sizes, rng):
+    liability = np.column_stack([0 * eta, eta, -eta / 2]) + rng.gumbel(size=(len(eta), 3))
+    return {"y": with_every_level(liability.argmax(axis=1), 3, sizes)}
+
+
+def cases_and_controls(eta, sizes, rng):
+    return matched_outcome(eta + rng.logistic(size=len(eta)), sizes)
+
+
+OUTCOMES = {
+    "linear": measurements,
+    "logistic": yes_or_no,
+    "risk_ratio": yes_or_no,
+    "poisson": counts,
+    "cox": times_to_event,
+    "multinomial": one_of_three,
+    "conditional_logistic": cases_and_controls,
+    "hinge": yes_or_no,
+}
 
 
 def matched_outcome(liability, sizes):

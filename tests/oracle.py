@@ -47,7 +47,10 @@ def stratum_loss(family, etas, rows, efron):
     if family == "multinomial":
         observed = sum((w * (y == level)) @ eta for level, eta in enumerate(etas, 1))
         return w @ cp.log_sum_exp(cp.vstack([np.zeros(len(y)), *etas]), axis=0) - observed
-    return cox_loss(eta, rows, efron) if family == "cox" else matched_loss(eta, rows)
+    if family == "cox":
+        return cox_loss(eta, rows, efron)
+    assert family == "conditional_logistic", f"The family “{family}” needs a loss in the oracle."
+    return matched_loss(eta, rows)
 
 
 class Oracle:
