@@ -9,31 +9,49 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 
 COMPLETE = -1  # the `copy` of a row that is the same in all imputations
+_BY_ROW = ("y", "time", "group", "start", "competing", "weight", "copy")
 
 
 @dataclass(frozen=True)
 class Response:
-    """With m imputations, a patient who has a gap has m rows, each a `share` of 1 / m."""
+    """The outcomes of some rows, as a family has coded them.
+
+    With m imputations, a patient who has a gap has m rows, each a `share` of 1 / m.
+
+    Attributes:
+        y: The outcome: a number, or the place of a level in `levels`.
+        time: The follow-up or the exposure, and 1 where the family has neither.
+        group: Rows that are analysed and resampled together: a matched set, or one patient.
+        levels: What y = 0, 1, … stand for, where the outcome is a category.
+        efron: Whether tied times are handled by Efron's rule, and not by Breslow's.
+        start: A row is at risk only after it.
+        competing: 1 where another event ended follow-up, and NaN where that may be censoring.
+        weight: Sampling or propensity weights, with a mean of 1 in the whole study.
+        copy: The imputation that a row belongs to, or `COMPLETE`.
+        imputations: How many imputations there are.
+    """
 
     y: Floats
-    time: Floats  # follow-up or exposure; 1 where the family has neither
-    group: Ints  # rows that are analysed and resampled together: a matched set, or one patient
-    levels: tuple[Hashable, ...] = ()  # what y = 0, 1, … stand for, where it is a category
+    time: Floats
+    group: Ints
+    levels: tuple[Hashable, ...] = ()
     efron: bool = False
-    start: Floats | None = None  # a row is at risk only after it
-    competing: Floats | None = None  # 1 where another event ended follow-up; NaN if that is unclear
-    weight: Floats | None = None  # sampling or propensity weights, of mean 1 in the whole study
-    copy: Ints | None = None  # the imputation that a row belongs to
+    start: Floats | None = None
+    competing: Floats | None = None
+    weight: Floats | None = None
+    copy: Ints | None = None
     imputations: int = 0
 
     @classmethod
     def of(cls, y: np.ndarray, levels: tuple[Hashable, ...] = ()) -> "Response":
-        return cls(y.astype(float), np.ones(len(y)), np.arange(len(y)), levels)
+        """The outcomes of patients who have one row each, and nothing beside the outcome."""
+        return cls(y.astype(float), time=np.ones(len(y)), group=np.arange(len(y)), levels=levels)
 
     def take(self, rows: Bools | Ints) -> "Response":
-        by_row = ("y", "time", "group", "start", "competing", "weight", "copy")
-        arrays = {name: getattr(self, name) for name in by_row}
-        return replace(self, **{k: v[rows] for k, v in arrays.items() if v is not None})
+        """The outcomes of some of the rows."""
+        arrays = {name: getattr(self, name) for name in _BY_ROW}
+        taken = {name: values[rows] for name, values in arrays.items() if values is not None}
+        return replace(self, **taken)
 
     @cached_property
     def share(self) -> Floats:
@@ -49,11 +67,14 @@ class Response:
 
     @property
     def once(self) -> Bools:
-        """One row of each patient."""
-        return np.ones(len(self.y), dtype=bool) if self.copy is None else self.copy <= 0
+        """One row of each patient: the only one, or that of the first imputation."""
+        if self.copy is None:
+            return np.ones(len(self.y), dtype=bool)
+        return self.copy <= 0
 
     @property
     def n(self) -> int:
+        """The number of rows, not counting the copies that imputation makes."""
         return len(self.y) if self.copy is None else int(self.once.sum())
 
     @property
@@ -61,16 +82,20 @@ class Response:
         """The number of events."""
         return int(self.y[self.once].sum())
 
-    def at_risk(self, at: Floats, weight: Floats) -> Floats:
-        """The total weight of the rows that have entered before these times, and not left."""
-
-        def reaching(ends: Floats) -> Floats:
-            order = np.argsort(ends, kind="stable")
-            later = np.append(np.cumsum(weight[order][::-1])[::-1], 0)
-            return later[np.searchsorted(ends[order], at)]
-
-        return reaching(self.time) - (0 if self.start is None else reaching(self.start))
-
     def total_by(self, stratum: Ints, strata: int, values: np.ndarray) -> Floats:
         """The sum of the rows' values in each stratum, counting each patient once."""
         return np.bincount(stratum, values * self.once, strata).astype(float)
+
+    def at_risk(self, at: Floats, weight: Floats) -> Floats:
+        """The total weight of the rows that have entered before these times, and not left."""
+        not_left = _weight_reaching(self.time, at, weight)
+        if self.start is None:
+            return not_left
+        return not_left - _weight_reaching(self.start, at, weight)
+
+
+def _weight_reaching(times: Floats, at: Floats, weight: Floats) -> Floats:
+    """The total weight of the rows whose time is not before each of `at`."""
+    order = np.argsort(times, kind="stable")
+    from_here_on = np.append(np.cumsum(weight[order][::-1])[::-1], 0)
+    return from_here_on[np.searchsorted(times[order], at)]

@@ -1,4 +1,11 @@
-"""Cox strata's risk sets at some coefficients, and the residuals that follow from them."""
+"""The risk sets of a Cox loss at some coefficients, and the residuals that follow from them.
+
+Rows are those of the loss: stratum by stratum, from the latest time to the earliest. A time's risk
+set is then a running sum, which is read at the last of that time's rows.
+
+The partial likelihood is a sum over *steps*. By Breslow's rule a step is a time with events. By
+Efron's it is one event, and step l of d sees the risk set less the share l / d of those d rows.
+"""
 
 import numpy as np
 
@@ -6,81 +13,120 @@ from engine.arrays import Floats
 from engine.solver.losses.loss import EFRON, Loss
 from engine.solver.losses.risk_sets import over_risk_sets, while_at_risk
 
+EMPTY = 1e-150  # the least total risk of a set, so that its square is still a number
+LARGEST_LEVERAGE = 3
+
 
 class RiskSets:
-    """Rows are those of the loss. A step is a time with events, or by Efron's rule one event."""
+    """The risk sets of neighbouring strata.
+
+    Attributes:
+        x: The design matrix (rows, q).
+        event: 1 for a row with an event, and otherwise 0.
+        weight: Each row's weight in the likelihood.
+        share: How much of a patient each row is.
+        stratum: Each row's stratum, counted from the first of these.
+        begins: For each row, the first row of its stratum.
+        last: For each row, the last row with its time.
+    """
 
     def __init__(self, loss: Loss, strata: range, coef: Floats) -> None:
-        """Of neighbouring strata, at the coefficients (K, q) of all."""
+        """Take the strata wanted, and the coefficients (K, q) of all."""
         bounds = loss.bounds[strata.start : strata.stop + 1]
-        own, sizes = slice(bounds[0], bounds[-1]), np.diff(bounds)
-        self.count, self.stratum = len(strata), np.repeat(np.arange(len(strata)), sizes)
-        self.begins = (bounds[:-1] - bounds[0])[self.stratum]  # the first row of each row's stratum
-        self.x, self.last = loss.x[:, own].T, self.begins + loss.ends[own] - 1
-        self.event, self.weight, self.share = loss.y[:, own]
+        rows = slice(bounds[0], bounds[-1])
+        sizes = np.diff(bounds)
+        self.x = loss.x[:, rows].T
+        self.event, self.weight, self.share = loss.y[:, rows]
+        self.stratum = np.repeat(np.arange(len(strata)), sizes)
+        self.begins = (bounds[:-1] - bounds[0])[self.stratum]
+        self.last = self.begins + loss.ends[rows] - 1
+        self._strata = len(strata)
+
         if len(strata) == 1:
-            self.exits, eta = loss.exits[own], self.x @ coef[strata.start]
-        else:  # as if a row entered late, so that it is at risk in no later stratum
-            self.exits = self.begins + (loss.exits[own] if len(loss.exits) else sizes[self.stratum])
+            self._exits = loss.exits[rows]
+            eta = self.x @ coef[strata.start]
+        else:
+            # As if each row entered late, so that it is at risk in no later stratum.
+            exits = loss.exits[rows] if len(loss.exits) else sizes[self.stratum]
+            self._exits = self.begins + exits
             eta = np.einsum("ij,ij->i", self.x, coef[strata.start + self.stratum])
         highest = np.full(len(strata), -np.inf)
         np.maximum.at(highest, self.stratum, eta)
-        self.risk = np.exp(eta - highest[self.stratum])
-        moments = np.column_stack([np.ones(len(eta)), self.x]) * (self.risk * self.weight)[:, None]
-        self.sums = self._over_risk_sets(moments)
+        self._risk = np.exp(eta - highest[self.stratum])
+        self._take_steps(efron=loss.kind == EFRON)
 
-        events, patients = (self._by_time(self.event * by) for by in (self.weight, self.share))
-        steps = np.maximum(patients.round().astype(np.int64) * (loss.kind == EFRON), events > 0)
-        self.place = np.repeat(np.arange(len(eta)), steps)
-        self.steps = steps[self.place]
-        self.gone = (
-            np.arange(len(self.place)) - (np.cumsum(steps) - steps)[self.place]
-        ) / self.steps
-        left = self.sums[self.place]
-        if self.gone.any():
+    def _take_steps(self, efron: bool) -> None:
+        """Find each step's increment of the baseline hazard, and the mean x of its risk set."""
+        weighted_risk = self._risk * self.weight
+        moments = np.column_stack([np.ones(len(self.x)), self.x]) * weighted_risk[:, None]
+        sums = self._over_risk_sets(moments)
+        self._total_risk = sums[:, 0]
+
+        events = self._by_time(self.event * self.weight)
+        steps = (events > 0).astype(np.int64)
+        if efron:
+            patients = self._by_time(self.event * self.share)
+            steps = np.maximum(patients.round().astype(np.int64), steps)
+        # By step: the row at which its risk set is read, how many steps share that row, and the
+        # share of the tied events that has left.
+        self._place = np.repeat(np.arange(len(self.x)), steps)
+        self._tied_steps = steps[self._place]
+        first_step = (np.cumsum(steps) - steps)[self._place]
+        self._gone = (np.arange(len(self._place)) - first_step) / self._tied_steps
+
+        remaining = sums[self._place]
+        if self._gone.any():
             tied = np.array([self._by_time(self.event * column) for column in moments.T]).T
-            left = left - self.gone[:, None] * tied[self.place]
-        total = np.maximum(left[:, :1], 1e-150)
-        self.hazard, self.mean = (
-            (events[self.place] / self.steps)[:, None] / total,
-            left[:, 1:] / total,
-        )
+            remaining = remaining - self._gone[:, None] * tied[self._place]
+        total = np.maximum(remaining[:, :1], EMPTY)
+        self._hazard = (events[self._place] / self._tied_steps)[:, None] / total
+        self._mean = remaining[:, 1:] / total
 
-    def _by_time(self, values: Floats) -> Floats:
-        return np.bincount(self.last, values, len(values)).astype(float)
+    def _by_time(self, by_row: Floats) -> Floats:
+        """The sum over each time's rows, at the last of them."""
+        return np.bincount(self.last, by_row, len(by_row)).astype(float)
 
     def _by_place(self, by_step: Floats) -> Floats:
-        return np.array([np.bincount(self.place, v, len(self.x)) for v in by_step.T], float).T
+        """The sums (rows, columns) over each time's steps, at the last of its rows."""
+        sums = [np.bincount(self._place, column, len(self.x)) for column in by_step.T]
+        return np.array(sums, float).T
 
-    def _over_risk_sets(self, values: Floats) -> Floats:
-        columns = np.array(values.T, order="C")
+    def _over_risk_sets(self, by_row: Floats) -> Floats:
+        """The sums (rows, columns) over those at risk at each place."""
+        columns = np.array(by_row.T, order="C")
         for column in columns:
-            over_risk_sets(column, self.exits)
+            over_risk_sets(column, self._exits)
         return columns.T
 
     def schoenfeld(self) -> Floats:
-        """By row: an event's x less its risk set's mean, and 0 for a row without one."""
-        mean = self._by_place(self.mean / self.steps[:, None])[self.last]
+        """Schoenfeld's residuals: an event's x less its risk set's mean, and 0 for other rows."""
+        mean = self._by_place(self._mean / self._tied_steps[:, None])[self.last]
         return self.event[:, None] * (self.x - mean)
 
     def score_residuals(self) -> Floats:
-        """Lin and Wei's, by row and before any weight."""
-        by_step = np.hstack([self.hazard, self.hazard * self.mean])
-        exposed = np.array(self._by_place(by_step).T, order="C")
-        for column in exposed:
-            while_at_risk(column, self.exits)
-        exposed = exposed.T
-        if self.gone.any():
-            exposed -= self.event[:, None] * self._by_place(by_step * self.gone[:, None])[self.last]
-        return self.schoenfeld() - self.risk[:, None] * (self.x * exposed[:, :1] - exposed[:, 1:])
+        """Lin and Wei's score residuals (rows, q), before any weight."""
+        by_step = np.hstack([self._hazard, self._hazard * self._mean])
+        columns = np.array(self._by_place(by_step).T, order="C")
+        for column in columns:
+            while_at_risk(column, self._exits)
+        exposed = columns.T
+        if self._gone.any():  # an event is spared part of its own time's hazard
+            spared = self._by_place(by_step * self._gone[:, None])[self.last]
+            exposed -= self.event[:, None] * spared
+        expected = self._risk[:, None] * (self.x * exposed[:, :1] - exposed[:, 1:])
+        return self.schoenfeld() - expected
 
     def leverage(self) -> Floats:
-        """By stratum, how much the squared score residuals fall short. Each patient is a part of
-        the mean that they are compared with, and a large part in a small risk set."""
-        squares = self._over_risk_sets(((self.risk * self.weight) ** 2 / self.share)[:, None])[:, 0]
-        others = (1 - squares / np.maximum(self.sums[:, 0], 1e-150) ** 2)[self.last]
-        first, second = (
-            np.bincount(self.stratum, self.event * self.share * others**power, self.count)
-            for power in (1, 2)
-        )
-        return np.divide(first, second, np.ones(self.count), where=first > 1e-6).clip(max=3)
+        """By stratum, the factor by which the squared score residuals fall short.
+
+        Each patient is a part of the mean that they are compared with, and a large part in a small
+        risk set.
+        """
+        squared_risk = (self._risk * self.weight) ** 2 / self.share
+        squares = self._over_risk_sets(squared_risk[:, None])[:, 0]
+        others = (1 - squares / np.maximum(self._total_risk, EMPTY) ** 2)[self.last]
+        events = self.event * self.share
+        true = np.bincount(self.stratum, events * others, self._strata)
+        seen = np.bincount(self.stratum, events * others**2, self._strata)
+        ratio = np.divide(true, seen, np.ones(self._strata), where=true > 1e-6)
+        return ratio.clip(max=LARGEST_LEVERAGE)

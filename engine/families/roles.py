@@ -21,7 +21,11 @@ TIES = ("breslow", "efron")
 
 @dataclass(frozen=True)
 class Roles:
-    """Which columns describe the outcome and how much a row counts, and how to read them."""
+    """Which columns describe the outcome and how much a row counts, and how to read them.
+
+    The fields are the arguments of `prepare` with the same names. `reference` is the outcome's
+    entry in its `references`.
+    """
 
     NAMED: ClassVar = ("outcome", *EXTRA_COLUMNS, *WEIGHT_COLUMNS)  # the fields that are columns
 
@@ -39,9 +43,12 @@ class Roles:
 
     @property
     def columns(self) -> dict[str, str]:
-        """The columns in use, by role."""
-        named = {role: getattr(self, n) for n, role in (EXTRA_COLUMNS | WEIGHT_COLUMNS).items()}
-        return {"outcome": self.outcome} | {role: c for role, c in named.items() if c is not None}
+        """The columns in use, by the words for their roles."""
+        columns = {"outcome": self.outcome}
+        for role, meaning in (EXTRA_COLUMNS | WEIGHT_COLUMNS).items():
+            if getattr(self, role) is not None:
+                columns[meaning] = getattr(self, role)
+        return columns
 
 
 def check_roles(
@@ -52,22 +59,37 @@ def check_roles(
     references: Mapping[str, object],
     cluster: str | None,
 ) -> None:
+    """Raise an `InputError` unless there are covariates, and each column plays one part.
+
+    `covariates` include the focus, and `references` may name only them.
+    """
     if not covariates:
         raise InputError("No covariate is chosen. Choose at least one whose effect to study.")
     parts = {f"the {role}": [name] for role, name in roles.columns.items()}
-    parts |= {"the stratum": strata, "the focus": [] if focus is None else [focus]}
-    parts["the cluster"] = [] if cluster in (None, roles.matched_set) else [str(cluster)]
+    parts["the stratum"] = strata
+    if focus is not None:
+        parts["the focus"] = [focus]
+    if cluster is not None and cluster != roles.matched_set:
+        parts["the cluster"] = [cluster]
     parts["a covariate"] = [name for name in covariates if name != focus]
     # The age at entry is known from the first day, so it may also be adjusted for or make strata.
     if roles.start in (*covariates, *strata):
         del parts[f"the {EXTRA_COLUMNS['start']}"]
-    for name, times in Counter(name for part in parts.values() for name in part).items():
-        if times > 1:
-            played = [role for role, part in parts.items() if name in part]
-            how = f"as {joined(played)}" if len(played) > 1 else f"twice as {played[0]}"
-            raise InputError(f"“{name}” is chosen {how}. A column can play one role: remove one.")
-    if stray := [name for name in references if name not in covariates]:
+    _require_one_part_each(parts)
+
+    stray = [name for name in references if name not in covariates]
+    if stray:
         raise InputError(
             f"A reference level is given for {listing(stray)}, which is not a covariate. "
             "Add it to the covariates, or remove the reference."
         )
+
+
+def _require_one_part_each(parts: Mapping[str, list[str]]) -> None:
+    uses = Counter(name for names in parts.values() for name in names)
+    for name, times in uses.items():
+        if times == 1:
+            continue
+        played = [part for part, names in parts.items() if name in names]
+        how = f"as {joined(played)}" if len(played) > 1 else f"twice as {played[0]}"
+        raise InputError(f"“{name}” is chosen {how}. A column can play one role: remove one.")
