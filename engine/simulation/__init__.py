@@ -1,8 +1,13 @@
 """Data with a known truth, and studies of how well the methods recover it.
 
-from engine import simulation
-rows = simulation.run(simulation.preset("first", replicates=5))
-simulation.summarize(rows)
+A `Plan` says which data sets to draw and which methods to fit to them. `preset` gives the paper's
+three plans, and `own_plan` makes another. `run` scores every fit against the truth, and `summarize`
+averages the scores.
+
+Example:
+    >>> from engine import simulation
+    >>> plan = simulation.preset("first", replicates=2, classroom=True)
+    >>> means = simulation.summarize(simulation.run(plan))
 """
 
 from engine.simulation.plans import Plan, own_plan, preset

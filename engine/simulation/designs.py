@@ -5,50 +5,74 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
-from engine.simulation.samples import Generator, Sample, covariates, draw, simulator_of
+from engine.arrays import Floats
+from engine.simulation.samples import Generator, Sample, covariates, draw, signal_of, simulator_of
+
+TWO_STRATA_NOISE_VARIANCE = 0.1
 
 
-def _noise_for(snr: float, x: Floats, stratum: Ints, truth: Floats) -> float:
-    """The SD at which signal variance / noise variance is `snr`. No signal counts as 1."""
-    signal = np.mean(np.einsum("ij,ij->i", x, truth.T[stratum]) ** 2)
-    return math.sqrt((signal or 1.0) / snr)
+def _linear_sample(
+    rng: Generator, truth: Floats, rows_each: int, correlation: float, snr: float
+) -> Sample:
+    """Draw equal strata in which the signal's variance is `snr` times that of the noise."""
+    p, strata = truth.shape
+    x = covariates(strata * rows_each, p, correlation, rng)
+    stratum = np.repeat(range(strata), rows_each)
+    signal_variance = float(np.mean(signal_of(x, stratum, truth) ** 2))
+    if signal_variance == 0:
+        signal_variance = 1.0
+    return draw("linear", x, stratum, truth, rng, noise=math.sqrt(signal_variance / snr))
 
 
 def first_study(rng: Generator, sp_glob: float, sp_spec: float, snr: float) -> Sample:
-    """K = 5, p = 15, 225 rows each. An effect is 1 with chance SpGlob, plus 1 with SpSpec."""
-    truth = np.zeros((15, 5))
+    """Draw the paper's first study: 5 strata of 225 rows, and 15 correlated covariates.
+
+    A covariate has a common effect of 1 with the chance `sp_glob`. In each stratum it gains
+    another 1 with the chance `sp_spec`. `snr` is the signal's variance over that of the noise.
+    """
+    p = 15
+    strata = 5
+    truth = np.zeros((p, strata))
     while not truth.any() and sp_glob + sp_spec > 0:  # without a signal, SNR means nothing
-        truth = 1.0 * (rng.random((15, 1)) < sp_glob) + (rng.random((15, 5)) < sp_spec)
-    x, stratum = covariates(5 * 225, 15, 0.5, rng), np.repeat(range(5), 225)
-    return draw("linear", x, stratum, truth, rng, _noise_for(snr, x, stratum, truth))
+        common = rng.random((p, 1)) < sp_glob
+        specific = rng.random((p, strata)) < sp_spec
+        truth = common.astype(float) + specific
+    return _linear_sample(rng, truth, rows_each=225, correlation=0.5, snr=snr)
 
 
 def second_study(rng: Generator, differences: int, snr: float) -> Sample:
-    """K = 5, p = 100, 100 rows each. Among ten terms: four common effects of 1, and some ±1."""
-    truth = np.zeros((100, 5))
-    truth[rng.choice(10, 4, replace=False)] = 1
-    truth.flat[rng.choice(50, differences, replace=False)] += rng.choice([-1, 1], differences)
-    x, stratum = covariates(500, 100, 0, rng), np.repeat(range(5), 100)
-    return draw("linear", x, stratum, truth, rng, _noise_for(snr, x, stratum, truth))
+    """Draw the paper's second study: 5 strata of 100 rows, and 100 independent covariates.
+
+    Only the first ten covariates matter. Four of them have a common effect of 1, and `differences`
+    of their cells depart from the common effect by ±1.
+    """
+    strata = 5
+    relevant = 10
+    truth = np.zeros((100, strata))
+    truth[rng.choice(relevant, 4, replace=False)] = 1
+    cells = rng.choice(relevant * strata, differences, replace=False)
+    truth.flat[cells] += rng.choice([-1, 1], differences)
+    return _linear_sample(rng, truth, rows_each=100, correlation=0, snr=snr)
 
 
 def two_strata_study(rng: Generator, overlap: float, c: float, p: int = 128) -> Sample:
-    """K = 2 with s = p / 10 effects of ±1 each, a share `overlap` of them equal in both.
+    """Draw the paper's study of two strata, which asks how many rows recover the zeros.
 
-    Each stratum has c s log(p − (2 − overlap) s) / 2 rows to fit, and as many again to tune on.
-    The noise variance is 0.1.
+    Each stratum has s = p / 10 effects of ±1, and the share `overlap` of them is equal in both.
+    It has c s log(p − (2 − overlap) s) / 2 rows to fit, and as many again to tune on.
     """
     s = p // 10
     shared = round(overlap * s)
-    places, signs = rng.permutation(p), rng.choice([-1.0, 1.0], p)
+    places = rng.permutation(p)
+    signs = rng.choice([-1.0, 1.0], p)
     truth = np.zeros((p, 2))
-    for k, own in enumerate((places[shared:s], places[s : 2 * s - shared])):
-        support = np.append(places[:shared], own)
+    for k, unshared in enumerate((places[shared:s], places[s : 2 * s - shared])):
+        support = np.append(places[:shared], unshared)
         truth[support, k] = signs[support]
-    rows = 2 * math.ceil(c * s * math.log(p - (2 - overlap) * s) / 2)
-    stratum = np.repeat(range(2), rows)
-    return draw("linear", covariates(2 * rows, p, 0, rng), stratum, truth, rng, math.sqrt(0.1))
+    rows_each = 2 * math.ceil(c * s * math.log(p - (2 - overlap) * s) / 2)
+    x = covariates(2 * rows_each, p, 0, rng)
+    stratum = np.repeat(range(2), rows_each)
+    return draw("linear", x, stratum, truth, rng, noise=math.sqrt(TWO_STRATA_NOISE_VARIANCE))
 
 
 def own_design(
@@ -61,10 +85,17 @@ def own_design(
     noise: float = 1.0,
     correlation: float = 0.3,
 ) -> Sample:
-    """Every other term has a common `effect`. Each cell departs from it, by ± that much, with
-    chance `heterogeneity`. `noise` is the SD of a linear outcome."""
+    """Draw strata of these `sizes`, with p covariates and an outcome of any simulated family.
+
+    The common effects are `effect`, 0, −`effect`, 0 and so on. Each cell departs from its common
+    effect by ±`effect` with the chance `heterogeneity`. `noise` is the SD of a linear outcome.
+    """
     shape = (p, len(sizes))
-    departures = (rng.random(shape) < heterogeneity) * rng.choice([-1, 1], shape)
+    departs = rng.random(shape) < heterogeneity
+    departures = departs * rng.choice([-1, 1], shape)
     truth = effect * (np.resize([1, 0, -1, 0], p)[:, None] + departures)
-    x, stratum = covariates(sum(sizes), p, correlation, rng), np.repeat(range(len(sizes)), sizes)
-    return draw(family, x, stratum, truth, rng, noise if simulator_of(family).noise_is_sd else 0.0)
+    x = covariates(sum(sizes), p, correlation, rng)
+    stratum = np.repeat(range(len(sizes)), sizes)
+    if not simulator_of(family).noise_is_sd:
+        noise = 0.0
+    return draw(family, x, stratum, truth, rng, noise)

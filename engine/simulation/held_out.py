@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Bools
+from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.methods.problem.penalized_design import PenalizedDesign
 from engine.methods.result.estimates import Estimates, refit_structure
@@ -14,20 +14,33 @@ from engine.solver.refit import refit
 
 
 def fit_by_held_out(study: Study, training: Bools, settings: Settings, refitted: bool) -> Estimates:
-    """The grid point whose estimates, or their refit, best predict the rows not in `training`."""
+    """Fit the `training` rows, at the grid point that best predicts the other rows.
+
+    If `refitted`, each point is judged by its unpenalised refit, and that is what is returned.
+    """
     design = PenalizedDesign(study, settings, training)
     path = solve_grid(design, Workers(1))
-    judged = path.solutions.reshape(-1, *path.solutions.shape[2:]).copy()
-    refits: dict[bytes, np.ndarray] = {}
-    for coef in judged if refitted else []:
+    candidates = path.solutions.reshape(-1, *design.loss.shape)
+    if refitted:
+        candidates = _refits(design, candidates)
+    losses = loss_values(design.loss_of(~training), candidates)
+    row, column = divmod(int(losses.argmin()), path.loss.shape[1])
+    estimates = path.at(row, column)
+    if not refitted:
+        return estimates
+    return refit_structure(design, path.solutions[row, column], estimates).estimates
+
+
+def _refits(design: PenalizedDesign, solutions: Floats) -> Floats:
+    """Refit each of the solutions (m, K, q) without penalty, and each structure only once."""
+    by_structure: dict[bytes, Floats] = {}
+    refits = np.empty(solutions.shape)
+    for i, coef in enumerate(solutions):
         labels, df = design.structure(coef)
-        if labels.tobytes() not in refits:  # a refit that would interpolate is scored as empty
-            refits[labels.tobytes()] = refit(design.loss, labels * (df < design.n)).coef
-        coef[:] = refits[labels.tobytes()]
-    point = divmod(int(loss_values(design.loss_of(~training), judged).argmin()), path.loss.shape[1])
-    estimates = path.at(*point)
-    return (
-        refit_structure(design, path.solutions[point], estimates).estimates
-        if refitted
-        else estimates
-    )
+        key = labels.tobytes()
+        if key not in by_structure:
+            if df >= design.n:  # a refit that would interpolate is scored as the empty model
+                labels = np.zeros_like(labels)
+            by_structure[key] = refit(design.loss, labels).coef
+        refits[i] = by_structure[key]
+    return refits

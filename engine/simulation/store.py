@@ -4,19 +4,87 @@ import json
 import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from engine.errors import InputError, writing
 from engine.simulation.plans import Plan
 
-FORMAT, FORMAT_VERSION = "stratalens-simulation", 1
-Rows = list[dict[str, Any]]
+FORMAT = "stratalens-simulation"
+FORMAT_VERSION = 1
+Rows = list[dict[str, Any]]  # the results on one data set: a row for each competitor
 
 
-def _read(path: Path) -> tuple[dict[str, Any], list[Rows], int]:
-    """The plan, the replicates, and how many bytes are whole lines."""
+class DataSetKey(NamedTuple):
+    """Which of a plan's data sets some results are of."""
+
+    scenario: int
+    replicate: int
+
+
+class _ResultsFile(NamedTuple):
+    plan: dict[str, Any]
+    replicates: list[Rows]
+    length: int  # the bytes that are whole lines
+
+
+def key_of(rows: Rows) -> DataSetKey:
+    """The data set that these results are of."""
+    return DataSetKey(rows[0]["scenario"], rows[0]["replicate"])
+
+
+def as_frame(replicates: list[Rows]) -> pd.DataFrame:
+    """All rows in one table, whose order does not depend on which replicate finished first."""
+    return pd.DataFrame([row for rows in sorted(replicates, key=key_of) for row in rows])
+
+
+def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read the results that `run` wrote to a file, whether or not it finished.
+
+    Args:
+        path: The `output` of `run`.
+
+    Returns:
+        The rows of the finished replicates, as `run` returns them.
+
+    Raises:
+        InputError: The file cannot be opened, does not hold simulation results, or comes from a
+            newer StrataLens.
+
+    Example:
+        >>> plan = simulation.own_plan(sizes=[50, 50], p=3, replicates=2)
+        >>> rows = simulation.run(plan, output="results.jsonl")
+        >>> simulation.load_results("results.jsonl").equals(rows)
+        True
+    """
+    return as_frame(_read(Path(path)).replicates)
+
+
+def resume(path: Path, plan: Plan) -> list[Rows]:
+    """Make a file ready for `append`, and return what it already has of this plan."""
+    described = json.loads(json.dumps(asdict(plan)))  # as it would be read back
+    del described["replicates"]  # so that a study can be extended
+    is_empty = path.is_file() and path.stat().st_size == 0
+    if is_empty or not path.exists():
+        append(path, {"format": FORMAT, "version": FORMAT_VERSION, "plan": described})
+        return []
+    saved = _read(path)
+    if saved.plan != described:
+        raise InputError(
+            f"“{path}” holds the results of another design or seed. Choose another file."
+        )
+    os.truncate(path, saved.length)
+    return saved.replicates
+
+
+def append(path: Path, line: object) -> None:
+    """Add one line of JSON to a file."""
+    with writing(path), path.open("ab") as file:
+        file.write(json.dumps(line).encode() + b"\n")
+
+
+def _read(path: Path) -> _ResultsFile:
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -26,42 +94,12 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Rows], int]:
         header, *replicates = map(json.loads, whole.splitlines())
         if header["format"] != FORMAT or not all(rows[0]["replicate"] >= 0 for rows in replicates):
             raise ValueError
-        newer, plan = header["version"] > FORMAT_VERSION, dict(header["plan"])
+        is_newer = header["version"] > FORMAT_VERSION
+        plan = dict(header["plan"])
     except (ValueError, LookupError, TypeError):
         raise InputError(
             f"“{path}” does not hold simulation results, or is damaged. Choose another file."
         ) from None
-    if newer:
+    if is_newer:
         raise InputError(f"“{path}” comes from a newer StrataLens. Update this one to open it.")
-    return plan, replicates, len(whole)
-
-
-def as_frame(replicates: list[Rows]) -> pd.DataFrame:
-    ordered = sorted(replicates, key=lambda rows: (rows[0]["scenario"], rows[0]["replicate"]))
-    return pd.DataFrame([row for rows in ordered for row in rows])
-
-
-def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The rows that `run` wrote to a file."""
-    return as_frame(_read(Path(path))[1])
-
-
-def resume(path: Path, plan: Plan) -> list[Rows]:
-    """What the file already has of this plan. Afterwards it is ready for `append`."""
-    described = json.loads(json.dumps(asdict(plan)))
-    del described["replicates"]  # so that a study can be extended
-    if not path.exists() or (path.is_file() and not path.stat().st_size):
-        append(path, {"format": FORMAT, "version": FORMAT_VERSION, "plan": described})
-        return []
-    saved, replicates, length = _read(path)
-    if saved != described:
-        raise InputError(
-            f"“{path}” holds the results of another design or seed. Choose another file."
-        )
-    os.truncate(path, length)
-    return replicates
-
-
-def append(path: Path, line: object) -> None:
-    with writing(path), path.open("ab") as file:
-        file.write(json.dumps(line).encode() + b"\n")
+    return _ResultsFile(plan, replicates, len(whole))
