@@ -5,11 +5,17 @@ from contextlib import contextmanager
 from types import UnionType
 from typing import Self
 
+from engine.notes import Part
 from engine.prose import listing
 
 
 class InputError(ValueError):
     """Something the user can put right. The message names the cause and the remedy."""
+
+    def __init__(self, *args: object) -> None:
+        """A message that is a `Part` stays in `text`, so that a report can label and withhold."""
+        super().__init__(*(str(arg) if isinstance(arg, Part) else arg for arg in args))
+        self.text: Part | str = args[0] if args and isinstance(args[0], Part) else str(self)
 
 
 class DataWarning(UserWarning):
@@ -20,7 +26,7 @@ class ConvergenceWarning(UserWarning):
     """The solver stopped before the optimality conditions held."""
 
 
-class Caveat(str):
+class Caveat(str):  # TRANSITIONAL
     """A note on something that could reverse the answer. Its `brief` form stands in the verdict,
     and in files for sharing if the full text is `private`."""
 
@@ -30,17 +36,6 @@ class Caveat(str):
     def __new__(cls, text: str, brief: str = "", private: bool = False) -> Self:
         note = super().__new__(cls, text)
         note.brief, note.private = brief or text, private
-        return note
-
-
-class Revealing(str):
-    """A note that tells the outcomes of the strata that it names. Its `discreet` form does not."""
-
-    discreet: str
-
-    def __new__(cls, text: str, discreet: str = "") -> Self:
-        note = super().__new__(cls, text)
-        note.discreet = discreet
         return note
 
 

@@ -75,7 +75,7 @@ def origin(table: Table | None, names: Any, fewest: Any) -> dict[str, Any]:
     return {
         "labels": Labels.checked(names, table.labels),
         "disclosure": Disclosure.checked(fewest),
-        "changes": table.changes,
+        "changes": table.steps,
         "recoded": table.recoded,
     }
 

@@ -12,8 +12,9 @@ The user's text must only ever be a part, and never be written into a template.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from engine.prose import counted, joined, listing
 
@@ -26,6 +27,10 @@ class Reader:
 
     sees_patients = True  # may read a patient's own value, or the number of their row
     sees_outcomes_of_strata = True  # may read that a named stratum had no events
+
+    def read(self, text: "Part | str") -> str:
+        """A text in this reader's words."""
+        return text if isinstance(text, str) else text.words(self)
 
     def column(self, name: str) -> str:
         """What this reader calls a column."""
@@ -42,6 +47,10 @@ class Reader:
     def term(self, name: str) -> str:
         """What this reader calls a term, such as "arm[drug]"."""
         return name
+
+    def bound(self, column: str, number: str) -> str:
+        """How this reader is told a number on a column's scale, such as the bound of a filter."""
+        return number
 
     def count(self, number: int, singular: str, plural: str) -> str:
         """How this reader is told a number of patients."""
@@ -109,6 +118,17 @@ class TermName(Part):
 
 
 @dataclass(frozen=True)
+class Bound(Part):
+    """A number on a column's scale, already formatted. In a personal column it is a value too."""
+
+    column: str
+    number: str
+
+    def words(self, reader: Reader) -> str:
+        return reader.bound(self.column, self.number)
+
+
+@dataclass(frozen=True)
 class Count(Part):
     """A number of patients, or of their rows, events or values, with its noun."""
 
@@ -166,7 +186,7 @@ def sentences(*parts: Part | str | None) -> Joined:
 class Remedy:
     """A change to the analysis that would settle a note. The app offers it as a button."""
 
-    action: str  # "blank" some values, fit a "curve", or the role to give the column
+    action: str  # "blank" some values, or the role to give the column, such as "cluster"
     column: str
     values: tuple[float, ...] = ()  # to blank
 
@@ -203,8 +223,55 @@ class Note:
             text = self.brief or ""
         elif self.discreet and not reader.sees_outcomes_of_strata:
             text = self.discreet
-        brief = None if self.brief is None else str(_worded(self.brief, reader))
-        return replace(self, text=str(_worded(text, reader)), brief=brief, discreet=None)
+        brief = None if self.brief is None else reader.read(self.brief)
+        return replace(self, text=reader.read(text), brief=brief, discreet=None)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step by which `edit` prepared a table, with what a report needs to retell it.
+
+    Attributes:
+        text: What the step did.
+        rows_before: The number of rows before it.
+        rows_after: The number of rows after it.
+        columns: The columns that it names.
+        rows_by_value: If it names values of its first column, how many rows held each before it.
+        condition: If it is a filter, what the kept rows have, as in “age” is at least 18.
+    """
+
+    text: Part | str
+    rows_before: int
+    rows_after: int
+    columns: tuple[str, ...]
+    rows_by_value: Mapping[str, int]
+    condition: Part | str | None = None
+
+    def __str__(self) -> str:
+        return str(self.text)
+
+    def worded(self, reader: Reader) -> "Step":
+        """This step with its text and its condition as finished strings, for one reader."""
+        condition = None if self.condition is None else reader.read(self.condition)
+        return replace(self, text=reader.read(self.text), condition=condition)
+
+
+def as_notes(notes: Iterable[Any]) -> list[Note]:  # TRANSITIONAL
+    """From the strings that some modules still make."""
+    made = []
+    for note in notes:
+        if not isinstance(note, Note):
+            kind, remedy = type(note).__name__, None
+            if kind == "WildValue":
+                remedy = Remedy("blank", note.column, note.values)
+            elif kind == "Repeats":
+                remedy = Remedy("cluster", note.columns[0])
+            elif kind == "UnnamedRole":
+                remedy = Remedy(note.role, note.column)
+            brief, private = getattr(note, "brief", None), getattr(note, "private", False)
+            note = Note(str(note), brief, private, remedy=remedy)
+        made.append(note)
+    return made
 
 
 def texts(notes: Iterable[Note]) -> list[str]:
@@ -212,6 +279,6 @@ def texts(notes: Iterable[Note]) -> list[str]:
     return [str(note) for note in notes]
 
 
-def briefs(notes: Sequence[Note]) -> list[str]:
+def briefs(notes: Iterable[Note]) -> list[str]:
     """The brief forms of the caveats among these notes, each once."""
     return list(dict.fromkeys(str(note.brief) for note in notes if note.brief is not None))

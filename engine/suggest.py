@@ -7,8 +7,6 @@ from engine.data.checks import MOST_CODES
 from engine.data.edits import DAYS_PER
 from engine.data.examples import EXAMPLES, SUBGROUP_EXAMPLE, Example
 from engine.data.imputation.stacking import USUAL_IMPUTATIONS
-from engine.data.outliers import WildValue
-from engine.data.repeats import Repeats
 from engine.data.suggestions import (
     can_bend,
     complete_roles,
@@ -18,7 +16,6 @@ from engine.data.suggestions import (
     taken_columns,
 )
 from engine.data.suitability import costly, gaps, poor_factors, unsuitable
-from engine.data.unnamed_roles import UnnamedRole
 from engine.families.registry import FAMILIES, simulated_families
 from engine.families.roles import EXTRA_COLUMNS, TIES
 from engine.methods.catalog import GROUPS, METHODS, SPECIAL_OPTIONS, VARIANTS, Method
@@ -52,11 +49,8 @@ __all__ = [
     "Example",
     "Factor",
     "Method",
-    "Repeats",
     "Settings",
     "Trial",
-    "UnnamedRole",
-    "WildValue",
     "can_bend",
     "complete_roles",
     "costly",

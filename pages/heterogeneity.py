@@ -45,7 +45,7 @@ for place, name in enumerate(answer.evidence.pooled.curves):
     st.caption(present.CURVE_NOTE)
 if answer.cautions:
     st.subheader("Cautions about these data", anchor=False)
-    show_notes(list(answer.cautions), plain=True)
+    show_notes(list(map(str, answer.cautions)), plain=True)
 if box := unfolded("These figures as tables, and the tests"):
     with box:
         for term in terms:

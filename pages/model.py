@@ -75,7 +75,7 @@ with preview:
                 ["Choose strata to look for differences. Without them all rows are one group."]
             )
         show_notes(study.notes, serious=True)
-        offer_remedies(visit, study.notes)
+        offer_remedies(visit, study.cautions)
     gaps_form(visit, frame)
     offer_to_leave_out(visit, frame)
     action = "Draw the forest" if of_subgroups else "Fit the model"

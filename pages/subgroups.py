@@ -31,7 +31,7 @@ if (name := view.pop("open", None)) and current:
 
 show_verdict(answer.verdict)
 if current and visit.question == "subgroups":
-    offer_remedies(visit, answer.result.notes, refit=True)
+    offer_remedies(visit, answer.cautions, refit=True)
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     if answer.risks:
         st.toggle("As risk differences", **bind(view, "risks", view.get("risks", False)))

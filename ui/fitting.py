@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 import engine
+from engine.notes import Note
 from engine.present import answer
 from engine.suggest import Trial, next_choice, note_data, prepare_trial
 from ui.jobs import Job
@@ -23,7 +24,7 @@ def prepared(frame: pd.DataFrame, roles: Choices) -> engine.Study | Trial | str:
 
 
 def fit(
-    recipe: Recipe, before: Result | None, notes: Sequence[str], question: str, job: Job[Result]
+    recipe: Recipe, before: Result | None, notes: Sequence[Note], question: str, job: Job[Result]
 ) -> None:
     share = 0.4 * ("impute" in recipe.roles)
     study = engine.prepare(recipe.data.table.frame, progress=job.part(0, share), **recipe.roles)

@@ -39,7 +39,7 @@ def names_form(visit: Visit, findings: AnyFindings) -> None:
         names = [choose("Column", titles, width=360, **bind(visit.extras, "naming", shown))]
     defaults = Labels({}, table.labels)
     for name in names:
-        has_values = name in (*words.values, *words.original.stratum_columns)
+        has_values = name in (*words.levels, *words.original.stratum_columns)
         _column(visit, name, table.frame[name], defaults.name(name), has_values)
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from engine.suggest import Repeats, UnnamedRole, WildValue
+from engine.notes import Note
 from ui.state import Visit
 from ui.text import literal
 
@@ -18,24 +18,24 @@ ROLE_REMEDIES = {
 
 
 def offer_remedies(
-    visit: Visit, notes: Iterable[str], curves: Sequence[str] = (), refit: bool = False
+    visit: Visit, notes: Iterable[Note], curves: Sequence[str] = (), refit: bool = False
 ) -> None:
     """`curves` are numbers that seem to bend."""
     remedies: dict[str, Callable[[], None]] = {}
     roles = visit.recipe.roles
-    for note in notes:
-        if isinstance(note, WildValue):
+    for note in (note.remedy for note in notes if note.remedy):
+        if note.action == "blank":
             values = ", ".join(f"{value:.12g}" for value in note.values)
             remedies[f"Leave out {note.column} = {values}"] = partial(
                 visit.blank, note.column, note.values
             )
-        if isinstance(note, Repeats) and (name := note.columns[0]) != roles.get("focus"):
+        if note.action == "cluster" and (name := note.column) != roles.get("focus"):
             label = f"Take rows with the same {name} together"
             label += ", and not as a covariate" * (name in roles["covariates"])
             remedies[label] = partial(visit.roles.update, cluster=name)
-        if isinstance(note, UnnamedRole):
-            label = ROLE_REMEDIES[note.role].format(note.column)
-            remedies[label] = partial(visit.roles.update, {note.role: note.column})
+        if note.action in ROLE_REMEDIES:
+            label = ROLE_REMEDIES[note.action].format(note.column)
+            remedies[label] = partial(visit.roles.update, {note.action: note.column})
     fitted = roles.get("curves", [])
     for name in (name for name in curves if name not in fitted):
         remedies[f"Fit and show the curve in {name}"] = partial(

@@ -7,8 +7,6 @@ from engine import InputError, Study
 from engine.present import counted
 from engine.suggest import (
     USUAL_IMPUTATIONS,
-    Repeats,
-    UnnamedRole,
     gaps,
     refused_roles,
     taken_columns,
@@ -44,9 +42,8 @@ ROLES = {
 
 def split_roles(visit: Visit, study: Study | None) -> tuple[list[str], list[str]]:
     """The roles that are chosen or that the data call for, and the others that could apply."""
-    roles, notes = visit.recipe.roles, study.notes if study else []
-    called = [note.role for note in notes if isinstance(note, UnnamedRole)]
-    called += ["cluster"] * any(isinstance(note, Repeats) for note in notes)
+    roles, notes = visit.recipe.roles, study.cautions if study else []
+    called = [note.remedy.action for note in notes if note.remedy]
     barred = ["start"] * ("time" not in roles) + refused_roles(roles)
     in_view = [role for role in ROLES if role in roles or role in called]
     return in_view, [role for role in ROLES if role not in (*in_view, *barred)]

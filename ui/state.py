@@ -14,6 +14,7 @@ import pandas as pd
 
 import engine
 from engine import Analysis
+from engine.notes import Note
 from engine.present import FEWEST, Labels
 from engine.simulation import Plan, Sample
 from engine.suggest import Example, Trial, complete_roles, reopen
@@ -225,7 +226,7 @@ class Visit:
     def out_of_date(self) -> bool:
         return self.result is not None and self.result.recipe != self.recipe
 
-    def start_fit(self, notes: Sequence[str] = (), question: str = "") -> None:
+    def start_fit(self, notes: Sequence[Note] = (), question: str = "") -> None:
         """Answer the question, whichever it is."""
         if self.question == "subgroups":
             self.subgrouping.start(partial(subgroup, self.recipe, notes, question))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import engine
+from engine.notes import Note
 from engine.present import subgroup_answer
 from engine.suggest import note_data
 from ui.jobs import Job
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from ui.state import Visit
 
 
-def subgroup(recipe: Recipe, notes: Sequence[str], question: str, job: Job[Subgrouped]) -> None:
+def subgroup(recipe: Recipe, notes: Sequence[Note], question: str, job: Job[Subgrouped]) -> None:
     result = engine.subgroups(recipe.data.table.frame, progress=job.report, **recipe.roles)
     note_data(result, recipe.choices, recipe.data.as_read, notes)
     answer = subgroup_answer(result)

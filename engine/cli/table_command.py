@@ -18,6 +18,7 @@ from engine.document.disclosure import FEWEST, Disclosure
 from engine.document.labels import Labels
 from engine.exporting import document, kind_of_file, origin, picture
 from engine.families.roles import EXTRA_COLUMNS
+from engine.notes import Note, texts
 from engine.questions.findings import AnyFindings
 from engine.render.print_figures import FORMATS
 from engine.saved.analysis import Analysis, reopen
@@ -47,7 +48,7 @@ class Opened:
     analysis: Analysis
     as_read: engine.Table
     table: engine.Table  # after the analysis's edits
-    differences: list[str]  # from the data that the analysis was saved with
+    differences: list[Note]  # from the data that the analysis was saved with
 
     @property
     def origin(self) -> dict[str, Any]:
@@ -61,7 +62,7 @@ class Opened:
         text: Callable[[Any], str],
     ) -> None:
         """Print the user's own view of the result, and write the files that were asked for."""
-        flags, notes = self.flags, {"table_notes": [*self.table.notes, *self.differences]}
+        flags, notes = self.flags, {"table_notes": [*self.table.notes, *texts(self.differences)]}
         if flags.json:
             print(json.dumps(record() | notes, indent=2, allow_nan=False))
         else:
@@ -121,7 +122,7 @@ def open_table(
         )
     table = engine.edit(as_read, saved.edits)
     # Now, since they may explain an error that follows.
-    for note in (*table.notes, *differences, *labels.stray_notes(table.frame)):
+    for note in (*table.notes, *texts(differences), *labels.stray_notes(table.frame)):
         _note(note)
     check(roles := saved.roles | roles)
     analysis = replace(saved, roles=_with_family(roles, table), options=saved.options | options)

@@ -12,6 +12,7 @@ from engine.columns.kinds import as_numbers, describe_rows, kind_of
 from engine.columns.levels import as_list, find_level, levels_of
 from engine.columns.selection import select_columns, stratum_labels
 from engine.errors import InputError, require_choice, require_kind
+from engine.notes import Step
 from engine.prose import counted, listing
 from engine.reading.table import Table
 
@@ -19,23 +20,16 @@ Edited = tuple[pd.DataFrame, str]  # the new table, and a note on what changed
 DAYS_PER = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
 
-class Step(str):
-    """The note on a step that was made, with what a report needs to retell it."""
-
-    rows: tuple[int, int]  # before and after
-    columns: list[str]  # that it names
-    rows_by_value: dict[str, int]  # before, of a column whose values it names
-
-
 def _step(note: str, arguments: Mapping[str, Any], before: pd.DataFrame, rows: int) -> Step:
-    step, roles = Step(note), ("column", "columns", "start", "end", "name")
-    step.columns = [str(name) for role in roles for name in as_list(arguments.get(role, []))]
-    step.rows, step.rows_by_value = (len(before), rows), {}
+    roles, rows_by_value = ("column", "columns", "start", "end", "name"), {}
+    columns = [str(name) for role in roles for name in as_list(arguments.get(role, []))]
     if {"levels", "values", "min_rows"} & set(arguments) and arguments["do"] != "blank":
-        codes, labels = levels_of(_column(before, step.columns[0]))
+        codes, labels = levels_of(_column(before, columns[0]))
         sizes = np.bincount(codes[codes >= 0]).tolist()
-        step.rows_by_value = dict(zip(map(str, labels), sizes, strict=True))
-    return step
+        rows_by_value = dict(zip(map(str, labels), sizes, strict=True))
+    # TRANSITIONAL: keep_rows should give its condition as a Phrase.
+    condition = note.partition(" where ")[2][:-1] if arguments["do"] == "keep_rows" else None
+    return Step(note, len(before), rows, tuple(columns), rows_by_value, condition)
 
 
 def _column(frame: pd.DataFrame, name: str) -> pd.Series:
@@ -222,8 +216,12 @@ def edit(table: Table, steps: Sequence[Mapping[str, Any]]) -> Table:
             raise
         except (TypeError, ValueError, AttributeError) as error:  # an argument of the wrong kind
             raise InputError(f"The step “{step['do']}” is not valid: {error}.") from None
-        note = _step(note, step, table.frame, len(frame))
+        made = _step(note, step, table.frame, len(frame))
         table = replace(
-            table, frame=frame, changes=[*table.changes, note], notes=[*table.notes, note]
+            table,
+            frame=frame,
+            steps=[*table.steps, made],
+            changes=[*table.changes, note],
+            notes=[*table.notes, note],
         )
     return table

@@ -22,6 +22,7 @@ from engine.families.follow_up import join_spells
 from engine.families.registry import FAMILIES, check_family
 from engine.families.response import Response
 from engine.families.roles import TIES, Roles, check_roles
+from engine.notes import as_notes
 from engine.prose import counted, listing
 
 
@@ -147,7 +148,7 @@ def prepare(
             table, np.bincount(source[rows], None, len(table)) > 0, described, roles
         )
     study = Study(
-        kind, roles, tuple(stratum_columns), terms, tuple(strata), counts, notes, x, response,
+        kind, roles, tuple(stratum_columns), terms, tuple(strata), counts, [], x, response,
         place, focus, ordered, cluster, codes, source[rows],
         suspected=repeats.suspected(table, notes, source[rows]),
     )  # fmt: skip
@@ -156,6 +157,7 @@ def prepare(
         study = stacking.impute(study, used, used[list(_factors)], impute, impute_seed, report)
     attrition.add_counts(study)
     notes += attrition.gap_notes(study) + outliers.notes(study.recorded, used.index)
+    study.cautions.extend(as_notes(notes))
     return study
 
 

@@ -12,6 +12,7 @@ from engine.data.terms import Term
 from engine.families.base import Family
 from engine.families.response import Response
 from engine.families.roles import Roles
+from engine.notes import Note, texts
 
 NO_STRATUM = "(stratum missing)"
 
@@ -29,7 +30,7 @@ class Study:
     columns: tuple[Term, ...] = field(repr=False)
     strata: tuple[Hashable, ...]
     counts: pd.DataFrame = field(repr=False)
-    notes: list[str] = field(repr=False)
+    cautions: list[Note] = field(repr=False)
     x: Floats = field(repr=False)  # (n, columns), in the data's units
     response: Response = field(repr=False)
     stratum: Ints = field(repr=False)  # (n,), places in `strata`
@@ -40,6 +41,11 @@ class Study:
     source: Ints | None = field(default=None, repr=False)  # each row's place in the table
     gaps: dict[str, Bools] = field(default_factory=dict, repr=False)  # imputed, by covariate
     suspected: Ints | None = field(default=None, repr=False)  # a cluster that was not named
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader should know about the data, in the table's own words."""
+        return texts(self.cautions)
 
     @property
     def n(self) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from engine.arrays import Bools
 from engine.data.study import Study
 from engine.document.disclosure import Disclosure, patients_by, patients_by_stratum, patients_in
+from engine.notes import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ class ShownStudy(Study):
         patients = np.append(patients_by_stratum(recorded, rows), patients_in(recorded, rows))
         return self.disclosure.too_few(patients)
 
-    def rare_reference_notes(self) -> list[str]:
+    def rare_reference_notes(self) -> list[Note]:
         """Notes on covariates that are wholly withheld for a reason that the analyst can mend."""
         if not self.disclosure.applies:
             return []
@@ -94,10 +95,11 @@ class ShownStudy(Study):
             if name in self.personal or len(groups) <= 2:
                 continue
             if self.disclosure.too_few(patients_in(self.recorded, groups[reference])):
-                notes.append(
+                text = (
                     f"All effects of “{name}” are withheld, since too few patients have its "
                     "reference level. Choose another reference level."
                 )
+                notes.append(Note(text))
         return notes
 
     @cached_property

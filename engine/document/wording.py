@@ -8,17 +8,16 @@ Both act before a document is written, and not on a finished one, because what i
 what there is to say: a verdict must not pick a withheld stratum as its example.
 """
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.arrays import Ints
-from engine.data.edits import Step
 from engine.data.study import NO_STRATUM, Study
 from engine.data.terms import Term
 from engine.document.disclosure import (
@@ -30,9 +29,9 @@ from engine.document.disclosure import (
 )
 from engine.document.labels import Labels, kept_apart, with_unit
 from engine.document.shown_study import ShownStudy
-from engine.errors import Caveat, Revealing
-from engine.notes import Reader
+from engine.notes import Note, Part, Reader, Step
 
+SECRET = f"({WITHHELD})"
 CROSSING = " / "  # between the levels in the label of a crossed stratum
 _COUNT = r"(?<![\d,.“])(?<!under )(?<!Under )(\d+) (row|patient|event|case|value|missing value)s?\b"
 # Short notes name a column without quotes, after one of these words.
@@ -76,7 +75,7 @@ class Wording(Reader):
         self.disclosure = disclosure
         self.personal: set[str] = set()  # columns
         self.secrets: set[str] = set()  # values that may not be printed
-        self._secret_numbers = count(1)
+        self._secret_numbers = itertools.count(1)
 
         used = [*study.roles.columns.values(), *study.stratum_columns, *study.covariates]
         used += [grouping.column for grouping in groupings]
@@ -92,6 +91,37 @@ class Wording(Reader):
             original.name: shown.name
             for original, shown in zip(study.terms, self.study.terms, strict=True)
         }
+        self.sees_patients = not disclosure.applies
+        self.sees_outcomes_of_strata = not (disclosure.applies and self.study.small_strata.any())
+
+    def notes(self, notes: Iterable[Note]) -> list[Note]:
+        """These notes in the reader's words."""
+        return [self._legacy(note).worded(self) for note in notes]
+
+    def step(self, step: Step) -> Step:
+        """A preparation step in the reader's words."""
+        return self._legacy_step(step).worded(_StepWording(self, step))
+
+    def column(self, name: str) -> str:
+        return self.columns.get(name) or self.labels.name(name)
+
+    def level(self, column: str, value: Hashable) -> str:
+        if name := self.levels.get(column, {}).get(str(value)):
+            return name
+        if column in self.personal or str(value) in self.secrets:
+            return SECRET
+        return self.labels.level(column, value)
+
+    def stratum(self, label: Hashable) -> str:
+        return self.strata.get(str(label), str(label))
+
+    def term(self, name: str) -> str:
+        return self.terms[name]
+
+    def count(self, number: int, singular: str, plural: str) -> str:
+        if self.disclosure.too_few(number):
+            return f"under {self.disclosure.fewest} {plural}"
+        return super().count(number, singular, plural)
 
     def _name_columns(self, used: list[str]) -> dict[str, str]:
         """A covariate's unit goes into its term, as in "per 10 years". Any other joins the name."""
@@ -155,7 +185,7 @@ class Wording(Reader):
         self, columns: Sequence[str], wanted: dict[str, str], patients: Ints
     ) -> dict[str, str]:
         """The `wanted` names of some columns' values, with a number for each that is secret."""
-        personal = {name for name in columns if self._is_personal(name, list(wanted), patients)}
+        personal = {name for name in columns if self.is_personal(name, list(wanted), patients)}
         self.personal |= personal
         names = kept_apart(wanted)
         for value, holders in zip(wanted, patients, strict=True):
@@ -164,7 +194,8 @@ class Wording(Reader):
                 names[value] = f"({WITHHELD} {next(self._secret_numbers)})"
         return names
 
-    def _is_personal(self, column: str, values: Sequence[Hashable], patients: Ints) -> bool:
+    def is_personal(self, column: str, values: Sequence[Hashable], patients: Ints) -> bool:
+        """Whether no value of a column may be printed: as the user marked it, or by its looks."""
         if not self.disclosure.applies:
             return False
         marked = self.labels.is_personal(column)
@@ -227,53 +258,59 @@ class Wording(Reader):
         pattern = rf"“[^”]*”|{_BEFORE_A_NAME}({names})(?!\w)"
         return re.sub(pattern, lambda m: m[1] + self.columns[m[2]] if m[2] else m[0], text)
 
-    def notes(self, notes: Iterable[str]) -> list[str]:
-        quoted = self._quoted()
-        return [self._note(note, quoted) for note in notes]
+    def cause(self, text: Part | str) -> str:  # TRANSITIONAL: becomes `read`
+        return self.bare(text) if isinstance(text, str) else self.read(text)
 
-    def _note(self, note: str, quoted: Mapping[str, str]) -> str:
-        if isinstance(note, Revealing):
-            discreet = self.disclosure.fewest and self.study.small_strata.any()
-            return Revealing(_requoted(note.discreet if discreet else note, quoted))
-        if not isinstance(note, Caveat):
-            return self._in_text(_requoted(note, quoted))
-        brief = self._in_text(_requoted(self.bare(note.brief), quoted))
-        text = self._in_text(_requoted(self.bare(note), quoted))
-        worded = type(note)(brief if note.private and self.disclosure.fewest else text)
-        vars(worded).update(vars(note), brief=brief)
-        return worded
+    def _legacy(self, note: Note) -> Note:  # TRANSITIONAL
+        def text(part: Any) -> Any:
+            if not isinstance(part, str):
+                return part
+            part = self.bare(part) if note.brief else part
+            return self._in_text(_requoted(part, self._quoted()))
 
-    def step(self, step: str) -> str:
-        """A preparation step can name columns and values that the study does not have."""
-        if not isinstance(step, Step):
-            return self.notes([step])[0]
-        values, sizes = list(step.rows_by_value), np.array([*step.rows_by_value.values()], int)
-        personal = any(self._is_personal(column, values, sizes) for column in step.columns)
-        words = {
-            value: f"({WITHHELD})"
-            if personal or value in self.secrets or self.disclosure.hides_level(value, size)
-            else self.labels.level(step.columns[0], value)
-            for value, size in step.rows_by_value.items()
-            if f"“{value}”" in step
-        }
-        text = str(step)
-        if personal:  # the bounds of a filter are its values too
-            text = re.sub(r"(at (?:least|most)) \S+?(?= and|\.$)", rf"\1 ({WITHHELD})", step)
-        columns = {name: self.columns.get(name, self.labels.name(name)) for name in step.columns}
-        return _requoted(text, dict.fromkeys(self.secrets, f"({WITHHELD})") | columns | words)
+        return replace(note, text=text(note.text), brief=text(note.brief))
 
-    def effect(self, text: str) -> str:
-        """Of a stepwise search: a covariate, that times the strata, or a term in some of them."""
-        suffix = f" × {self.original.stratum_name}"
-        if (name := text.removesuffix(suffix)) in self.columns:
-            return self.columns[name] + f" × {self.study.stratum_name}" * (name != text)
-        term = max((name for name in self.terms if text.startswith(f"{name} in ")), key=len)
-        where = re.sub(
-            rf"(^|, | and )({_any_of(self.strata)})(?=$|, | and )",
-            lambda found: found[1] + self.strata[found[2]],
-            text.removeprefix(f"{term} in "),
-        )
-        return f"{self.terms[term]} in {where}"
+    def _legacy_step(self, step: Step) -> Step:  # TRANSITIONAL
+        reader = _StepWording(self, step)
+
+        def text(part: Any) -> Any:
+            if not isinstance(part, str):
+                return part
+            if reader.is_personal:
+                part = re.sub(r"(at (?:least|most)) \S+?(?= and|\.$|$)", rf"\1 ({WITHHELD})", part)
+            words = {value: reader.level(step.columns[0], value) for value in step.rows_by_value}
+            columns = {name: self.column(name) for name in step.columns}
+            return _requoted(part, dict.fromkeys(self.secrets, SECRET) | columns | words)
+
+        return replace(step, text=text(step.text), condition=text(step.condition))
+
+
+class _StepWording(Reader):
+    """A preparation step can name values that the study no longer has, such as merged levels. They
+    are judged by the number of rows that held them before the step."""
+
+    def __init__(self, wording: Wording, step: Step) -> None:
+        self.wording = wording
+        self.rows_by_value = step.rows_by_value
+        values = list(step.rows_by_value)
+        rows = np.array(list(step.rows_by_value.values()), dtype=int)
+        self.is_personal = any(wording.is_personal(name, values, rows) for name in step.columns)
+
+    def column(self, name: str) -> str:
+        return self.wording.column(name)
+
+    def level(self, column: str, value: Hashable) -> str:
+        if str(value) in self.wording.secrets:
+            return SECRET
+        if str(value) not in self.rows_by_value:  # the step made it, as it makes a band
+            return str(value)
+        rows = self.rows_by_value[str(value)]
+        if self.is_personal or self.wording.disclosure.hides_level(value, rows):
+            return SECRET
+        return self.wording.labels.level(column, value)
+
+    def bound(self, column: str, number: str) -> str:
+        return SECRET if self.is_personal else number
 
 
 def _requoted(text: str, words: Mapping[str, str]) -> str:

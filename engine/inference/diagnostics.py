@@ -12,6 +12,7 @@ from engine.inference.null_model import EVENTS_PER_PARAMETER, NullModel
 from engine.inference.overlap import collinearity, empty_references
 from engine.inference.step_down import ALPHA
 from engine.methods.result.cautions import name_cells
+from engine.notes import Note, as_notes
 from engine.prose import counted, joined, listing
 
 HEAVY_LOSS = 0.2
@@ -19,7 +20,7 @@ HEAVY_LOSS = 0.2
 
 def diagnose(
     null: NullModel, own: OwnEstimates, explanations: list[Explanation], asked: list[str]
-) -> list[str]:
+) -> list[Note]:
     """`asked` are the covariates that were tested."""
     study = null.design.study
     found = [
@@ -33,10 +34,10 @@ def diagnose(
         _overdispersion(null),
         _non_proportional_hazards(null, asked),
     ]
-    return [text for text in found if text]
+    return as_notes(text for text in found if text)
 
 
-def about_all_rows(null: NullModel) -> list[str]:
+def about_all_rows(null: NullModel) -> list[Note]:
     """Those warnings that need no strata."""
     study = null.design.study
     found = (
@@ -44,17 +45,19 @@ def about_all_rows(null: NullModel) -> list[str]:
         _few_events(study),
         _non_proportional_hazards(null, [str(study.focus)]),
     )
-    return [text for text in found if text]
+    return as_notes(text for text in found if text)
 
 
-def _explained(found: Explanation) -> str:
+def _explained(found: Explanation) -> Note:
     names = joined(list(found.covariates))
     brief = f"What looks like a difference{f' for {names}' * bool(names)} is not confirmed"
     if found.partly:
         brief = f"In some strata, what looks like a difference for {names} is not confirmed"
     brief += f": {found.cause} can explain it."
     advice = " The tests and contrasts allow for that; the other estimates do not."
-    return Caveat(brief + advice + " Fit the curve to see it." * bool(found.curves), brief)
+    return Note(
+        brief + advice + " Fit the curve to see it." * bool(found.curves), brief, topic=found.topic
+    )
 
 
 def _heavy_loss(study: Study) -> str | None:

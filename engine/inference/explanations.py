@@ -16,6 +16,7 @@ from engine.inference.shapes import Shape, shapes_that_matter, with_shapes
 from engine.inference.step_down import ALPHA
 from engine.methods.problem.design import Design
 from engine.methods.threads.workers import Workers
+from engine.notes import Part
 from engine.prose import joined
 
 
@@ -23,9 +24,10 @@ class Explanation(NamedTuple):
     """What made a difference vanish."""
 
     covariates: tuple[str, ...]  # whose difference it was; none for one of all together
-    cause: str
+    cause: Part | str
     curves: tuple[str, ...] = ()  # the numbers whose curve is that cause
     partly: bool = False  # they still differ, but in fewer strata
+    topic: str = ""  # of the note that tells of it
 
 
 def _retest(first: Tests, design: Design, workers: Workers) -> tuple[Tests, list[str] | None, bool]:
@@ -59,7 +61,9 @@ def _without_wild_values(tests: Tests, workers: Workers) -> tuple[Tests, Explana
     cause = (
         f"a wild value of {joined([name for name in columns if name in (lost or ())] or columns)}"
     )
-    return tests, None if lost is None else Explanation(tuple(lost), cause, (), partly)
+    return tests, None if lost is None else Explanation(
+        tuple(lost), cause, (), partly, "explained by an outlier"
+    )
 
 
 def _with_shared_shapes(tests: Tests, workers: Workers) -> tuple[Tests, Explanation | None]:
@@ -81,7 +85,9 @@ def _with_shared_shapes(tests: Tests, workers: Workers) -> tuple[Tests, Explanat
     causes = list(dict.fromkeys(shape.description for shape in named))
     curves = [s.covariates[0] for s in named if s.description.startswith("a curve")]
     cause = f"{' or '.join(causes[:3])} that all strata share"
-    return tests, Explanation(tuple(lost), cause, tuple(dict.fromkeys(curves)), partly)
+    return tests, Explanation(
+        tuple(lost), cause, tuple(dict.fromkeys(curves)), partly, "explained by a shared shape"
+    )
 
 
 def scrutinised(tests: Tests, workers: Workers) -> tuple[Tests, list[Explanation]]:

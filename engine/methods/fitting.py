@@ -22,6 +22,7 @@ from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.grid_solutions import Path, solve_grid
 from engine.methods.tuning.tuned_fit import fit_penalized
+from engine.notes import as_notes
 from engine.prose import listing
 
 SEARCHES = {"stepwise": search_by_tests, "stepwise_fusion": search_by_fusion}
@@ -32,9 +33,9 @@ def fit_model(
 ) -> FittedModel:
     """Fit a method, and raise the notes that are warnings too. The options are those of `fit`."""
     result = fit_quietly(study, {"method": method, **options}, progress)
-    for note in result.notes:
-        if isinstance(note, cautions.Caution):
-            warnings.warn(note, note.category, stacklevel=3)
+    for note in result.cautions:
+        if note.warning:
+            warnings.warn(str(note), note.warning, stacklevel=3)
     return result
 
 
@@ -59,14 +60,14 @@ def _fit(study: Study, settings: Settings, workers: Workers) -> FittedModel:
             result = fit_empirical_bayes(design, workers.stage("Fitting each stratum", 0, 1))
 
     tuning = result.tuning
-    notes += [*cautions.unused_options(design), *(tuning.notes if tuning else ())]
+    notes += [*cautions.unused_options(design), *as_notes(tuning.notes if tuning else ())]
     if result.refitted.separated.any():
         notes.append(cautions.separation(study, result.refitted.separated))
     if not result.converged:
         notes.append(cautions.not_converged("of the final model"))
     if tuning and not (tuning.converged and tuning.solved.converged.all()):
         notes.append(cautions.not_converged("during tuning"))
-    result.notes.extend([*study.notes, *cautions.no_information(design), *notes])
+    result.cautions.extend([*study.cautions, *cautions.no_information(design), *notes])
     return result
 
 
@@ -88,7 +89,9 @@ def path(
 
     result = watched(solve, settings.n_jobs, progress)
     if failed := int((~result.converged).sum()):
-        warnings.warn(cautions.not_converged(f"at {failed:,} grid points"), ConvergenceWarning, 2)
+        warnings.warn(
+            str(cautions.not_converged(f"at {failed:,} grid points")), ConvergenceWarning, 2
+        )
     return result
 
 

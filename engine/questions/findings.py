@@ -12,6 +12,7 @@ from engine.document.disclosure import FEWEST, Disclosure
 from engine.document.labels import Labels
 from engine.document.wording import Grouping, Wording
 from engine.methods.result.fitted_model import FittedModel
+from engine.notes import Step
 from engine.questions.common.preparation_text import flow_of_rows, preparation_methods
 from engine.questions.common.references import Cited, cited
 from engine.questions.strata import shown as results
@@ -30,7 +31,7 @@ class _Shared:
     labels: Labels = field(default_factory=Labels)
     disclosure: Disclosure = field(default_factory=lambda: Disclosure(FEWEST))
     data_name: str = ""
-    changes: list[str] = field(default_factory=list)  # the notes of `edit`
+    changes: list[Step] = field(default_factory=list)  # the notes of `edit`
     recoded: list[str] = field(default_factory=list)  # columns in which codes were read as missing
 
     @property
@@ -43,11 +44,11 @@ class _Shared:
 
     @property
     def steps(self) -> list[str]:
-        return [self.wording.step(step) for step in self.changes]
+        return [str(self.wording.step(step)) for step in self.changes]
 
     @property
     def flow(self) -> pd.DataFrame:
-        return flow_of_rows(self.study, self.changes, self.steps)
+        return flow_of_rows(self.study, [*map(self.wording.step, self.changes)])
 
     @property
     def notice(self) -> str:

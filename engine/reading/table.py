@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from engine.columns import limits
 from engine.errors import InputError
+from engine.notes import Step
 from engine.reading import redcap, sheets
 from engine.reading.binary import read_binary
 from engine.reading.column_types import type_columns
@@ -41,6 +42,7 @@ class Table:
     changes: list[str] = field(default_factory=list, repr=False)  # the notes that `edit` added
     recoded: list[str] = field(default_factory=list, repr=False)  # columns given `missing` codes
     reading_notes: list[ReadingNote] = field(default_factory=list, repr=False)
+    steps: list[Step] = field(default_factory=list, repr=False)  # `changes`, as data
 
     @property
     def reading_doubts(self) -> list[ReadingNote]:

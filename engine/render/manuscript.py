@@ -139,6 +139,6 @@ def manuscript(findings: AnyFindings) -> Iterator[Part]:
     yield Table("From the file to the analysis", findings.flow)
     yield from _of_fit(findings) if isinstance(findings, Findings) else _of_subgroups(findings)
     yield from [Text("Cautions about these data", "Heading 1")] * bool(answer.cautions)
-    yield from (Text(caution, "List Bullet") for caution in answer.cautions)
+    yield from (Text(str(caution), "List Bullet") for caution in answer.cautions)
     yield Text("References", "Heading 1")
     yield from map(Text, references)

@@ -18,9 +18,10 @@ from engine.columns.levels import as_list
 from engine.data.edits import edit
 from engine.data.preparation import prepare
 from engine.data.study import Study
-from engine.errors import Caveat, DataWarning, InputError, writing
+from engine.errors import DataWarning, InputError, writing
 from engine.methods.settings import Settings
 from engine.methods.threads.workers import Progress
+from engine.notes import Note, briefs
 from engine.prose import joined
 from engine.questions.strata.fit import Fit, fit
 from engine.questions.subgroups.analysis import subgroups
@@ -45,9 +46,10 @@ ROLES_OF_VERSION_2 = {
     "impute_seed",
 }
 MOST_CHANGES = 8  # that a note spells out
-DIFFERENT_DATA = Caveat(
+_DIFFERENT = (
     "These data differ from those that the analysis was saved with, so its numbers may differ too."
 )
+DIFFERENT_DATA = Note(_DIFFERENT, brief=_DIFFERENT)
 
 
 def digest(frame: pd.DataFrame) -> str:
@@ -115,7 +117,7 @@ class Analysis:
         _require_arguments(read_table, self.reading, "reading")
         current, table, notes = reopen(self, lambda reading: read_table(source, **reading))
         for note in notes:
-            warnings.warn(note, DataWarning, stacklevel=2)
+            warnings.warn(str(note), DataWarning, stacklevel=2)
         result: Fit | Subgroups
         if "by" in self.roles:
             _require_arguments(subgroups, self.roles, "roles")
@@ -187,7 +189,7 @@ class Analysis:
 class Reopened(NamedTuple):
     analysis: Analysis
     table: Table  # before its edits
-    notes: list[str]  # on how it differs from the table that was saved with
+    notes: list[Note]  # on how it differs from the table that was saved with
 
 
 def _parts(analysis: Analysis) -> Parts:
@@ -208,21 +210,21 @@ def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened
     )
     text = " ".join([brief, *(note.text for note, _ in changes[:MOST_CHANGES]), *done])
     current = replace(saved, **parts._asdict(), _reader=2)
-    return Reopened(current, table, [Caveat(text, brief, private=True)])
+    return Reopened(current, table, [Note(text, brief, private=True)])
 
 
 def note_data(
-    result: Fit | Subgroups, analysis: Analysis, table: Table, notes: Sequence[str] = ()
+    result: Fit | Subgroups, analysis: Analysis, table: Table, notes: Sequence[Note] = ()
 ) -> None:
     """Put these notes first in a result's, with the reader's open doubts on the columns in use."""
     used = _parts(analysis).columns()
-    said = {note.brief for note in result.notes if isinstance(note, Caveat)}
+    said = briefs(result.cautions)
     doubts = [
-        Caveat(doubt.text, str(doubt.caveat), private=True)
+        Note(doubt.text, doubt.caveat, private=True)
         for doubt in table.reading_doubts
         if doubt.caveat and doubt.column in used and str(doubt.caveat) not in said
     ]
-    result.notes[:0] = [*notes, *doubts]
+    result.cautions[:0] = [*notes, *doubts]
 
 
 def _require_arguments(function: Callable[..., object], given: dict[str, Any], part: str) -> None:

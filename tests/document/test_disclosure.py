@@ -73,7 +73,7 @@ def test_nothing_planted_reaches_a_file(seed):
             engine.compare(study, ["pooled", "m2"], folds=2, grid=(3, 4)),
             engine.stability(fit, 2),
         )
-    findings = Findings(fit, engine.assess(fit), *more, changes=table.changes)
+    findings = Findings(fit, engine.assess(fit), *more, changes=table.steps)
     assert_private(findings)
     own = findings.own_view().answer
     assert "Zebedee Smith" in own.study.strata
@@ -85,7 +85,7 @@ def test_nor_one_on_subgroups(family):
     table, roles = planted(family, 2), {"time": "time"} if family == "cox" else {}
     by = ["site", "grade", "comments", "x"]
     result = engine.subgroups(table.frame, family=family, outcome="y", focus="arm", by=by, **roles)
-    assert_private(SubgroupFindings(result, changes=table.changes))
+    assert_private(SubgroupFindings(result, changes=table.steps))
 
 
 def people(column, rows):
@@ -139,7 +139,7 @@ def test_no_note_tells_the_outcome_of_a_tiny_stratum():
     )
     assert re.search("only events in .*“Zebedee Smith”", fit.notes[0])
     assert not re.search(
-        "(no|only) events", " ".join(Findings(fit, engine.assess(fit)).answer.cautions)
+        "(no|only) events", " ".join(map(str, Findings(fit, engine.assess(fit)).answer.cautions))
     )
 
 
@@ -161,7 +161,7 @@ def test_a_filter_on_record_numbers_and_a_rare_reference():
     roles = {"covariates": ["x", "grade"], "references": {"grade": "Quirke's disease"}}
     fit = engine.fit(engine.prepare(table.frame, family="linear", outcome="y", **roles))
     text = word_text(
-        present.document(Findings(fit, engine.assess(fit), changes=table.changes), "docx")[0]
+        present.document(Findings(fit, engine.assess(fit), changes=table.steps), "docx")[0]
     )
     assert "at least (withheld) and at most (withheld)" in text
     assert "Choose another reference level" in text

@@ -7,11 +7,12 @@ import statsmodels.api as sm
 from scipy.stats import t
 
 import engine
-from engine.data.repeats import Repeats, suspects
+from engine.data.repeats import suspects
 from engine.inference.null_model import NullModel
 from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
 from engine.methods.tuning.folds import assign_folds, units_by_content
+from engine.notes import Remedy
 from engine.questions.strata.stability import resample
 from tests.cases import (
     LIKELIHOODS,
@@ -156,9 +157,8 @@ def test_stepwise_tests_allow_for_clusters():
 def test_repeats_are_seen_by_their_values(ids, share):
     frame = visits("logistic", False).sample(frac=share, random_state=0)
     frame = frame.assign(Nummer=ids(frame.pop("patient")))
-    [note] = study_of(frame, "logistic").notes
-    assert isinstance(note, Repeats)
-    assert note.columns[0] == "Nummer"
+    [note] = study_of(frame, "logistic").cautions
+    assert note.remedy == Remedy("cluster", "Nummer")
     assert "no cluster is named" in answer_to(study_of(frame, "logistic")).verdict.caveats[0]
     assert not study_of(frame, "logistic", cluster="Nummer").notes
 

@@ -11,6 +11,7 @@ from engine.methods.result.estimates import Estimates, Refitted
 from engine.methods.searches.stepwise import Search
 from engine.methods.settings import Settings
 from engine.methods.tuning.choice import Tuning
+from engine.notes import Note, texts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +33,12 @@ class FittedModel:
     objective: float | None = None
     tuning: Tuning | None = None
     search: Search | None = None
-    notes: list[str] = field(default_factory=list)
+    cautions: list[Note] = field(default_factory=list)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader should know about the data, in the table's own words."""
+        return texts(self.cautions)
 
     @property
     def method(self) -> str:

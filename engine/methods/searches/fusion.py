@@ -11,9 +11,9 @@ from scipy.special import chdtrc
 from engine.arrays import Bools, Floats, Ints
 from engine.methods.problem.design import Design
 from engine.methods.problem.initial_estimates import initial_estimates
-from engine.methods.searches.stepwise import Search, Step, step_log
+from engine.methods.searches.stepwise import Search, SearchStep
 from engine.methods.threads.workers import Workers
-from engine.prose import joined
+from engine.notes import Joined, Phrase, Stratum, TermName
 from engine.solver.information import Information
 from engine.solver.refit import refit
 from engine.solver.structure import HELD
@@ -70,7 +70,7 @@ def search_by_fusion(design: Design, workers: Workers) -> Search:
     study, initial = design.study, initial_estimates(design)[0]
     forced = design.forced_rows
     labels, df = design.structure(np.zeros(design.loss.shape) + forced)
-    current, steps = refit(design.loss, labels), list[Step]()
+    current, steps = refit(design.loss, labels), list[SearchStep]()
     while df + 1 <= design.n / 2:
         workers.report(min(len(steps) / len(study.terms), 0.95))
         trials = []
@@ -83,11 +83,13 @@ def search_by_fusion(design: Design, workers: Workers) -> Search:
         result, trial, j, members = min(trials, key=lambda found: found[0].loss)
         if design.bic(result.loss, df + 1) >= design.bic(current.loss, df):
             break
-        where = joined([str(study.strata[k]) for k in design.strata[members]])
+        where = Joined(Stratum(study.strata[k]) for k in design.strata[members])
         term = study.terms[j - design.intercepts].name
-        effect = f"{term} in {'all strata' if members.all() else where}"
+        effect = Phrase(
+            "{term} in {where}", term=TermName(term), where="all strata" if members.all() else where
+        )
         gain = design.bic(current.loss, df) - design.bic(result.loss, df)
         action = "enter" if labels[members, j][0] == HELD else "split"
         steps.append((action, effect, gain, float(chdtrc(1, gain)), 1))
         current, labels, df = result, trial, df + 1
-    return Search(current.coef, step_log(steps), "No further step improved BIC.")
+    return Search(current.coef, steps, "No further step improved BIC.")

@@ -14,10 +14,11 @@ from scipy.special import chdtrc
 from engine.arrays import Floats, Ints
 from engine.methods.problem.design import Design
 from engine.methods.threads.workers import Workers
+from engine.notes import ANALYST, Column, Joined, Part, Reader
 from engine.solver.information import Information
 from engine.solver.refit import Refit, refit
 
-Step = tuple[str, str, float, float, int]  # action, effect, χ², p, degrees of freedom
+SearchStep = tuple[str, Part, float, float, int]  # action, effect, χ², p, degrees of freedom
 SETTLED = 1e-3  # a last step this small rules out separation
 
 
@@ -41,8 +42,16 @@ class Search:
     """The end of a stepwise search."""
 
     coef: Floats  # (K, q)
-    log: pd.DataFrame
+    steps: list[SearchStep]
     stopped: str
+    reader: Reader = ANALYST  # in whose words the log names each effect
+
+    @property
+    def log(self) -> pd.DataFrame:
+        """The steps as a table."""
+        rows = [(action, self.reader.read(effect), *test) for action, effect, *test in self.steps]
+        log = pd.DataFrame(rows, columns=["action", "effect", "chi2", "p", "df"])
+        return log.set_axis(pd.RangeIndex(1, len(log) + 1, name="step"))
 
 
 def dispersion(design: Design, result: Refit, parameters: int = 0) -> float:
@@ -130,20 +139,15 @@ def search_by_tests(design: Design, workers: Workers) -> Search:
             break
         seen.add(frozenset(model.effects))
 
-    suffix = f" × {design.study.stratum_name}"
-    steps = [
+    stratum: list[object] = [*map(Column, design.study.stratum_columns)] or ["stratum"]
+    steps: list[SearchStep] = [
         (
             action,
-            test.effect.covariate + suffix * test.effect.by_stratum,
+            Joined([Column(test.effect.covariate), *stratum * test.effect.by_stratum], " × "),
             test.chi2,
             test.p,
             test.df,
         )
         for action, test in log
     ]
-    return Search(model.result.coef, step_log(steps), stopped)
-
-
-def step_log(steps: list[Step]) -> pd.DataFrame:
-    log = pd.DataFrame(steps, columns=["action", "effect", "chi2", "p", "df"])
-    return log.set_axis(pd.RangeIndex(1, len(log) + 1, name="step"))
+    return Search(model.result.coef, steps, stopped)

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from engine.data.edits import Step
 from engine.data.study import Study
+from engine.notes import Step
 from engine.prose import listing
 
 
@@ -16,9 +16,8 @@ def preparation_methods(recoded: list[str], steps: list[str]) -> str:
     return " ".join(["The table was prepared as follows.", *told])
 
 
-def flow_of_rows(study: Study, changes: list[str], steps: list[str]) -> pd.DataFrame:
-    """`steps` are the `changes` in the readers' words."""
-    made = [(c.rows, text) for c, text in zip(changes, steps, strict=True) if isinstance(c, Step)]
+def flow_of_rows(study: Study, steps: list[Step]) -> pd.DataFrame:
+    made = [((step.rows_before, step.rows_after), str(step)) for step in steps]
     offered, used = (int(study.counts[name].sum()) for name in ("rows", "used"))
     flow: list[tuple[str, int | None, int]] = []
     if made:

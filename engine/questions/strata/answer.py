@@ -12,6 +12,7 @@ import numpy as np
 from engine.data.study import Study
 from engine.document.blocks import Verdict
 from engine.methods.result.fitted_model import FittedModel
+from engine.notes import Note
 from engine.prose import short_list
 from engine.questions.common.verdict_text import MOST_DESCRIBED
 from engine.questions.strata.delta import FOLD_ABOVE, Cells
@@ -35,7 +36,7 @@ class Answer:
     leading: tuple[int, ...]  # the terms whose forest plots come before the map of effects
     order: tuple[int, ...]  # of that map's rows
     folded: tuple[int, ...]  # the rows that a short map keeps
-    cautions: tuple[str, ...]
+    cautions: tuple[Note, ...]
     term: Callable[[int], TermAnswer] = field(repr=False)  # made on demand: there can be 2,000
 
     @property
@@ -78,7 +79,7 @@ def answer(fit: FittedModel, evidence: Evidence) -> Answer:
     """Rank the terms, and write the verdict."""
     ranked = _ranked(evidence)
     term = cache(partial(term_answer, evidence))
-    cautions = (*fit.notes, *evidence.warnings)
+    cautions = (*fit.cautions, *evidence.cautions)
     writer = VerdictWriter(evidence, term, ranked)
     order = _map_order(evidence, ranked)
     kept = _kept_in_short_map(evidence, ranked, writer.quoted)

@@ -20,6 +20,7 @@ from engine.methods.settings import require_whole
 from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.folds import assign_folds, units_by_content
+from engine.notes import Note
 from engine.questions.strata.fit import Fit, fit
 
 DEFAULT_METHODS = ("m1", "m2", "pooled", "separate", "stepwise")
@@ -44,7 +45,12 @@ class Comparison:
     study: Study = field(repr=False)
     folds: int
     entries: dict[str, Entry] = field(default_factory=dict, repr=False)
-    failures: dict[str, str] = field(default_factory=dict)
+    failure_notes: dict[str, Note] = field(default_factory=dict, repr=False)
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The methods that could not be fitted, each with the reason."""
+        return {name: str(note) for name, note in self.failure_notes.items()}
 
     @property
     def fits(self) -> dict[str, Fit]:
@@ -127,7 +133,8 @@ def compare(
         except (InputError, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
             logging.getLogger("stratalens").debug("%s failed", name, exc_info=True)
             reason = str(error) or "The computer ran out of memory."
-            result = replace(result, failures=result.failures | {name: reason})
+            note = Note(error.text if isinstance(error, InputError) else reason)
+            result = replace(result, failure_notes=result.failure_notes | {name: note})
         if on_result:
             on_result(result)
     return result

@@ -24,6 +24,7 @@ from engine.methods.result.fitted_model import FittedModel
 from engine.methods.settings import Settings
 from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers
+from engine.notes import Note, as_notes, texts
 
 WORTH_THREADS = 10_000  # numbers in a stratum; with fewer, threads only queue for the interpreter
 NO_NOISE = (
@@ -39,7 +40,7 @@ class Evidence:
 
     p_global: float
     covariates: pd.DataFrame = field(repr=False)  # chi2, df, p, p_adjusted, confirmed, p_trend
-    warnings: list[str] = field(repr=False)
+    cautions: list[Note] = field(repr=False)
     study: Study = field(repr=False)  # as tested: logistic, if the fit's family has no likelihood
     own: OwnEstimates = field(repr=False)
     pooled: OverallEstimates = field(repr=False)
@@ -52,6 +53,11 @@ class Evidence:
     informative: Bools = field(repr=False)
     selected: Bools = field(repr=False)
     complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the answer, in the table's own words."""
+        return texts(self.cautions)
 
     @property
     def confirmed(self) -> Bools:
@@ -146,7 +152,7 @@ def assess_study(
     return Evidence(
         tests.p_global,
         tests.covariates,
-        notes + diagnose(common, own, explained, tests.asked),
+        as_notes(notes) + diagnose(common, own, explained, tests.asked),
         study,
         own,
         overall,

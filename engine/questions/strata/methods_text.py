@@ -1,7 +1,7 @@
 """A methods paragraph, worded for a manuscript. `references.cited` numbers its sources."""
 
-from engine.errors import Revealing
 from engine.methods.catalog import METHODS
+from engine.methods.result.cautions import SET_ASIDE
 from engine.methods.result.fitted_model import FittedModel
 from engine.prose import counted, joined
 from engine.questions.common.design_text import design_methods, rows_used
@@ -34,7 +34,7 @@ def _model(fit: FittedModel) -> list[str]:
             "Each stratum had its own baseline hazard, and ties were handled by "
             f"{roles.ties.capitalize()}'s method."
         )
-    if any(isinstance(note, Revealing) for note in fit.notes):
+    if any(note.topic == SET_ASIDE for note in fit.cautions):
         text.append("A stratum whose outcomes said nothing about effects did not enter the fit.")
     text += design_methods(study)
     if study.curves:

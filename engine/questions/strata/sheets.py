@@ -127,7 +127,12 @@ def _for_programs(findings: Findings) -> dict[str, pd.DataFrame]:
 
 def sheets(findings: AnyFindings) -> dict[str, pd.DataFrame]:
     answer = findings.answer
-    summary = [*answer.verdict.sentences, findings.provenance, *findings.steps, *answer.cautions]
+    summary = [
+        *answer.verdict.sentences,
+        findings.provenance,
+        *findings.steps,
+        *map(str, answer.cautions),
+    ]
     found = {"Summary": pd.DataFrame({"Summary": [*summary, findings.notice]})}
     if isinstance(findings, Findings):
         named = findings.labels

@@ -36,9 +36,7 @@ def shown_fit(words: Wording, fit: Model) -> Model:
     settings, search = fit.settings, fit.search
     reference = words.strata.get(str(settings.reference), settings.reference)
     if search:
-        search = replace(
-            search, log=search.log.assign(effect=search.log["effect"].map(words.effect))
-        )
+        search = replace(search, reader=words)
     return replace(
         fit,
         study=words.study,
@@ -51,7 +49,7 @@ def shown_fit(words: Wording, fit: Model) -> Model:
         penalized=_estimates(words, fit.penalized),
         refitted=replace(fit.refitted, estimates=_estimates(words, fit.refitted.estimates)),
         search=search,
-        notes=words.notes(fit.notes) + words.study.rare_reference_notes(),
+        cautions=words.notes(fit.cautions) + words.study.rare_reference_notes(),
     )
 
 
@@ -65,7 +63,7 @@ def shown_evidence(words: Wording, evidence: Evidence) -> Evidence:
     explanations = [
         found._replace(
             covariates=_columns(words, found.covariates),
-            cause=words.bare(found.cause),
+            cause=words.cause(found.cause),
             curves=_columns(words, found.curves),
         )
         for found in evidence.explanations
@@ -73,7 +71,7 @@ def shown_evidence(words: Wording, evidence: Evidence) -> Evidence:
     return replace(
         evidence,
         covariates=evidence.covariates.rename(index=words.columns),
-        warnings=words.notes(evidence.warnings),
+        cautions=words.notes(evidence.cautions),
         study=replace(words.study, family=evidence.study.family),
         pooled=replace(evidence.pooled, curves=curves),
         explanations=explanations,
@@ -97,8 +95,8 @@ def shown_comparison(comparison: Comparison, labels: Labels, disclosure: Disclos
         )
         for name, entry in comparison.entries.items()
     }
-    failures = zip(comparison.failures, words.notes(comparison.failures.values()), strict=True)
-    return replace(comparison, study=words.study, entries=entries, failures=dict(failures))
+    failures = zip(comparison.failures, words.notes(comparison.failure_notes.values()), strict=True)
+    return replace(comparison, study=words.study, entries=entries, failure_notes=dict(failures))
 
 
 def shown_stability(words: Wording, shares: pd.DataFrame) -> pd.DataFrame:
@@ -117,7 +115,7 @@ def shown_subgroups(words: Wording, result: Subgroups) -> Subgroups:
     return replace(
         result,
         trial=trial,
-        notes=words.notes(result.notes) + words.study.rare_reference_notes(),
+        cautions=words.notes(result.cautions) + words.study.rare_reference_notes(),
         risk_difference=result.risk_difference and replace(result.risk_difference, trial=trial),
         complete_cases=_complete_cases(words, result.complete_cases),
     )

@@ -13,9 +13,9 @@ from engine.document.blocks import Conclusion, Verdict
 from engine.document.disclosure import WITHHELD
 from engine.document.numbers import p_text
 from engine.document.shown_study import ShownStudy
-from engine.errors import Caveat
 from engine.inference.explanations import Explanation
 from engine.inference.step_down import ALPHA
+from engine.notes import Note, briefs
 from engine.prose import joined, short_list
 from engine.questions.common.design_text import design_sentences
 from engine.questions.common.verdict_text import (
@@ -65,14 +65,12 @@ class VerdictWriter:
         """The terms whose numbers the verdict gives. A contrast that it gives is the first's."""
         return tuple(dict.fromkeys([self.lead.place, *self.described]))
 
-    def write(self, cautions: Sequence[str]) -> Verdict:
+    def write(self, cautions: Sequence[Note]) -> Verdict:
         """The verdict, with the caveats among these notes on the data."""
         study = self.study
         judgement = self._confirmed() if self.differing else self._not_confirmed()
         if judgement.explanation:  # the headline has said it
-            cause = judgement.explanation.cause
-            cautions = [note for note in cautions if cause not in getattr(note, "brief", "")]
-        caveats = dict.fromkeys(note.brief for note in cautions if isinstance(note, Caveat))
+            cautions = [note for note in cautions if note.topic != judgement.explanation.topic]
         imputation = imputation_check(
             study,
             self.evidence.complete_cases,
@@ -98,7 +96,7 @@ class VerdictWriter:
             overall=self._overall(),
             headline=judgement.headline,
             details=tuple(details),
-            caveats=(*imputation.caveats, *caveats),
+            caveats=(*imputation.caveats, *briefs(cautions)),
         )
 
     @property

@@ -24,6 +24,7 @@ from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
 from engine.methods.threads.watching import watched
 from engine.methods.threads.workers import Progress, Workers, one_blas_thread
+from engine.notes import as_notes
 from engine.prose import listing
 from engine.questions.subgroups.averaging import Averager
 from engine.questions.subgroups.factors import Factor, Trial, prepare_trial
@@ -184,8 +185,10 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
         shrunk, p = by_subgroup(averager.risk_differences), _p_values(Family(of_risks), of_risks)
         differences = Forest(trial, first(whole.risks.difference), own, shrunk, p)
     notes += _confounding(trial, pooled, averager.effects(np.arange(len(study.x))))
-    notes = [*study.notes, *notes, *about_all_rows(common)]
+    cautions = [*study.cautions, *as_notes(notes), *about_all_rows(common)]
     own, shrunk = [first(each.effects) for each in alone], by_subgroup(averager.effects)
     p = _p_values(family, tests)
     complete = _complete_cases(trial, workers.stage("Checking the complete cases", 0.9, 1))
-    return Subgroups(trial, pooled, own, shrunk, p, notes, differences, whole, [*alone], complete)
+    return Subgroups(
+        trial, pooled, own, shrunk, p, cautions, differences, whole, [*alone], complete
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from engine.data.study import Study
 from engine.document.blocks import Verdict
 from engine.document.numbers import p_text
-from engine.errors import Caveat
+from engine.notes import Column, Note, Phrase
 from engine.prose import counted
 from engine.questions.common.design_text import model_text, size_text, usage_text
 from engine.questions.subgroups.credibility import Credibility, credibility
@@ -40,9 +40,9 @@ class SubgroupAnswer:
         return self.result.study
 
     @property
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[Note]:
         """The notes on the data."""
-        return self.result.notes
+        return self.result.cautions
 
     @property
     def provenance(self) -> str:
@@ -52,17 +52,22 @@ class SubgroupAnswer:
         factors = counted(len(self.result.trial.factors), "factor")
         return f"{model_text(study)} · {size} · {factors}"
 
-    def as_strata(self, name: str) -> str:
+    def as_strata(self, name: str) -> Note | None:
         """A caveat for a study of this factor as strata, whose p knows nothing of the others."""
         panel = self.ratios[0]
         answer = panel.factor_named(name)
         if len(panel.ranked) < 2 or np.isnan(answer.p):
-            return ""
+            return None
         finding = "is confirmed" if answer.confirmed else "is not confirmed"
-        return Caveat(
-            f"{name} is one of {panel.tried} that were tried. Allowing for them all, a difference "
-            f"{finding} ({p_text(answer.p_adjusted)})."
+        text = Phrase(
+            "{factor} is one of {tried} that were tried. Allowing for them all, a difference "
+            "{finding} ({p}).",
+            factor=Column(name),
+            tried=panel.tried,
+            finding=finding,
+            p=p_text(answer.p_adjusted),
         )
+        return Note(text, brief=text)
 
 
 def subgroup_answer(result: Subgroups, at: float | None = None) -> SubgroupAnswer:

@@ -20,6 +20,7 @@ from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.families.registry import subgroup_families
+from engine.notes import Note, as_notes
 from engine.prose import counted, listing
 
 SUBGROUP_ROLES = ("by", "cuts", "planned", "at")
@@ -87,7 +88,7 @@ def _cut_points(name: str, given: object) -> list[float]:
         raise InputError(f"The cut points of “{name}” are “{given}”. Give numbers.") from None
 
 
-def _factor(column: pd.Series, given: object, ordered: bool | None, notes: list[str]) -> Factor:
+def _factor(column: pd.Series, given: object, ordered: bool | None, notes: list[Note]) -> Factor:
     name, kind = str(column.name), kind_of(column)
     if kind == "identifier":
         raise InputError(
@@ -107,7 +108,7 @@ def _factor(column: pd.Series, given: object, ordered: bool | None, notes: list[
         return Factor(name, tuple(levels), codes, places)
     values = as_numbers(column, "factor", ", or to category to keep each as a level")
     known = values[np.isfinite(values)]
-    notes += checks.about_numbers(name, known)
+    notes += as_notes(checks.about_numbers(name, known))
     number = values if column.nunique() > 2 else None
     if given is None and not is_banded(column):
         codes, levels = levels_of(pd.Series(values))
@@ -188,7 +189,7 @@ def prepare_trial(
     plan, points = ({str(k): v for k, v in given.items()} for given in (planned, cuts or {}))
     _check_names(names, study, {"cuts": points, "planned": plan})
     columns = select_columns(frame, names).iloc[study.recorded.source]
-    found = (_factor(columns[name], points.get(name), ordered, study.notes) for name in names)
+    found = (_factor(columns[name], points.get(name), ordered, study.cautions) for name in names)
     found = (replace(factor, missing=int((factor.codes < 0).sum())) for factor in found)
     patient = np.argsort(study.recorded.response.group)[study.response.group]
     factors = tuple(_with_plan(factor, plan).take(patient) for factor in found)

@@ -14,6 +14,7 @@ from engine.inference.intervals import Intervals, OwnEstimates
 from engine.inference.overall import OverallEstimates
 from engine.inference.step_down import ALPHA
 from engine.inference.survival import cumulative_incidence
+from engine.notes import Note, texts
 from engine.questions.subgroups.factors import Factor, Trial
 
 
@@ -78,11 +79,16 @@ class Forest:
 class Subgroups(Forest):
     """Estimates are per one unit and not exponentiated."""
 
-    notes: list[str] = field(repr=False)
+    cautions: list[Note] = field(repr=False)
     risk_difference: Forest | None = field(repr=False)  # for a yes/no outcome
     whole: OverallEstimates = field(repr=False)
     alone: list[OwnEstimates] = field(repr=False)
     complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader should know about the data, in the table's own words."""
+        return texts(self.cautions)
 
     @property
     def at(self) -> float:

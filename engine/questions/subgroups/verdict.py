@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.document.blocks import Conclusion, Verdict
 from engine.document.numbers import Estimate, p_text
-from engine.errors import Caveat
+from engine.notes import briefs
 from engine.prose import short_list
 from engine.questions.common.design_text import design_sentences
 from engine.questions.common.effects import risks_of
@@ -57,13 +57,12 @@ def subgroup_verdict(result: Subgroups, ratios: Sequence[Panel], risks: Sequence
     )
     adjusters = adjusters_sentence(study, "Overall and own estimates")
     details.append(" ".join([adjusters, *design_sentences(study), *imputation.details]))
-    caveats = dict.fromkeys(note.brief for note in result.notes if isinstance(note, Caveat))
     return Verdict(
         conclusion=conclusion,
         overall=_overall(result, ratios),
         headline=headline,
         details=tuple(details),
-        caveats=(*imputation.caveats, *caveats),
+        caveats=(*imputation.caveats, *briefs(result.cautions)),
     )
 
 

@@ -31,7 +31,7 @@ def forest_key(answer: Answer, j: int) -> str:
             f"{same} is no difference. The adjusted p allows for the number of comparisons, and "
             "the intervals do not: go by the p."
         )
-    if causes := [found.cause for found in answer.evidence.explanations]:
+    if causes := [str(found.cause) for found in answer.evidence.explanations]:
         text += f" Contrasts and tests allow for {' and '.join(causes)}; own estimates do not."
     if any(row.confirmed for row in term.strata):
         text += " A stratum that stands out is left out of the later comparisons."

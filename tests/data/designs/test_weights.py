@@ -8,7 +8,6 @@ import pytest
 
 import engine
 from engine import InputError
-from engine.data.unnamed_roles import UnnamedRole
 from engine.simulation import lessons
 from tests.cases import LIKELIHOODS, answer_to, random_frame, study_of
 from tests.data.designs.alike import assert_same_answer
@@ -136,8 +135,8 @@ def test_a_combination_that_makes_no_sense_is_refused(family, roles, cause):
 
 def test_an_unnamed_frequency_or_weight_is_pointed_out_but_not_a_body_weight():
     def pointed_out(frame, **roles):
-        notes = engine.prepare(frame, **roles).notes
-        return [(note.role, note.column) for note in notes if isinstance(note, UnnamedRole)]
+        notes = engine.prepare(frame, **roles).cautions
+        return [(note.remedy.action, note.remedy.column) for note in notes if note.remedy]
 
     stones = lessons.kidney_stones()
     assert pointed_out(stones, **lessons.STONE_ROLES | {"frequency": None}) == [
