@@ -9,6 +9,7 @@ what there is to say: a verdict must not pick a withheld stratum as its example.
 """
 
 import itertools
+import os
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -259,9 +260,16 @@ class Wording(Reader):
         return re.sub(pattern, lambda m: m[1] + self.columns[m[2]] if m[2] else m[0], text)
 
     def cause(self, text: Part | str) -> str:  # TRANSITIONAL: becomes `read`
-        return self.bare(text) if isinstance(text, str) else self.read(text)
+        return (
+            self.bare(text)
+            if isinstance(text, str) and not os.environ.get("STRICT_NOTES")
+            else self.read(text)
+        )
 
     def _legacy(self, note: Note) -> Note:  # TRANSITIONAL
+        if os.environ.get("STRICT_NOTES"):
+            return note
+
         def text(part: Any) -> Any:
             if not isinstance(part, str):
                 return part
@@ -271,6 +279,8 @@ class Wording(Reader):
         return replace(note, text=text(note.text), brief=text(note.brief))
 
     def _legacy_step(self, step: Step) -> Step:  # TRANSITIONAL
+        if os.environ.get("STRICT_NOTES"):
+            return step
         reader = _StepWording(self, step)
 
         def text(part: Any) -> Any:
