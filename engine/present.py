@@ -1,5 +1,7 @@
 """Words, tables and figures. The names here are the app's door to them, and are not public."""
 
+import plotly.graph_objects as go
+
 from engine.document.blocks import Conclusion, Verdict
 from engine.document.disclosure import FEWEST, Disclosure
 from engine.document.labels import Labels
@@ -16,7 +18,6 @@ from engine.questions.strata.answer import Answer, answer
 from engine.questions.strata.delta import FOLD_ABOVE, Cells, shared_order, true_cells
 from engine.questions.strata.evidence_tables import (
     MAP_KEY,
-    forest_table,
     map_table,
     risks_note,
     risks_table,
@@ -30,6 +31,7 @@ from engine.questions.strata.fit_text import (
     selection_headline,
     study_text,
 )
+from engine.questions.strata.forest import forest_key, forest_of_term, forest_table
 from engine.questions.strata.shown import shown_comparison
 from engine.questions.strata.survival import has_curves, survival_note, survival_title
 from engine.questions.strata.tables import (
@@ -40,20 +42,18 @@ from engine.questions.strata.tables import (
     stratum_counts,
 )
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
-from engine.questions.subgroups.forest_text import subgroup_key
-from engine.questions.subgroups.tables import subgroup_table
+from engine.questions.subgroups.forest import forest_of_panel, subgroup_key, subgroup_table
+from engine.questions.subgroups.panels import Panel
 from engine.render.print_figures import FORMATS, MILLIMETRES, figures_of, font_notes
 from engine.render.screen.comparison import shortfall_plot
 from engine.render.screen.curves import FACTOR_TITLES, curves
 from engine.render.screen.effects_map import effects_key, effects_map
-from engine.render.screen.forest import forest_plot
-from engine.render.screen.forest_text import forest_key
+from engine.render.screen.forest import draw_forest
 from engine.render.screen.heat_map import delta_key, delta_limit, heat_map
 from engine.render.screen.lessons import effect_panels, expanded_matrix_picture, success_bars
 from engine.render.screen.shared_curve import CURVE_NOTE, curve_plot
 from engine.render.screen.stability import stability_map
 from engine.render.screen.style import PAGE_WIDTH
-from engine.render.screen.subgroup_forest import subgroup_plot
 from engine.render.screen.survival import survival_plot
 from engine.render.screen.tuning import falling_lambda, path_plot, score_plot
 from engine.saved.script import python_script
@@ -141,3 +141,13 @@ __all__ = [
     "tests_table",
     "true_cells",
 ]
+
+
+def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
+    """The forest of term j, drawn for the screen."""
+    return draw_forest(forest_of_term(answer, j), width)
+
+
+def subgroup_plot(panel: Panel, with_p: bool = True, width: int = PAGE_WIDTH) -> go.Figure:
+    """A panel's forest, drawn for the screen."""
+    return draw_forest(forest_of_panel(panel, with_p), width)

@@ -50,7 +50,7 @@ if box := unfolded("These figures as tables, and the tests"):
     with box:
         for term in terms:
             st.markdown(f"**{literal(answer.term(term).term.label)}**")
-            show_table(present.forest_table(answer.term(term)), "The forest plot as a table")
+            show_table(present.forest_table(answer, term), "The forest plot as a table")
         shown = answer.order if view.get("unfold") else answer.folded
         show_table(present.map_table(answer, shown), "Overall and own effects")
         st.text(present.MAP_KEY)

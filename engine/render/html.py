@@ -1,8 +1,7 @@
 """One HTML file that opens offline, prints cleanly."""
 
 import platform
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from datetime import date
 from functools import cache
 from importlib.metadata import version
@@ -20,27 +19,23 @@ from engine.questions.strata import evidence_tables
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.comparison import Comparison
 from engine.questions.strata.fit_text import TUNING_NAMES
+from engine.questions.strata.forest import forest_key, forest_of_term
 from engine.questions.strata.survival import has_curves, survival_note, survival_title
 from engine.questions.strata.tables import steps_table, stratum_counts
-from engine.questions.subgroups.forest_text import subgroup_key
-from engine.questions.subgroups.panels import FactorAnswer, Panel
-from engine.questions.subgroups.tables import risks_by_arm
+from engine.questions.subgroups.forest import forest_of_panel, risks_by_arm, subgroup_key
 from engine.render.print_figures import curve_strata
 from engine.render.screen.comparison import shortfall_plot
 from engine.render.screen.effects_map import effects_key, effects_map
-from engine.render.screen.forest import forest_plot
-from engine.render.screen.forest_text import forest_key
+from engine.render.screen.forest import draw_forest, forest_pages
 from engine.render.screen.heat_map import delta_key, heat_map
 from engine.render.screen.shared_curve import CURVE_NOTE, curve_plot
 from engine.render.screen.stability import stability_map
-from engine.render.screen.subgroup_forest import subgroup_plot
 from engine.render.screen.survival import survival_plot
 from engine.render.screen.tuning import score_plot
 from engine.version import VERSION
 
 WIDTH = 700  # fits A4 and US Letter
 MOST_FORESTS = 12
-ROWS_PER_PAGE = 34
 STRATA_PER_TABLE = 6
 
 
@@ -55,7 +50,7 @@ def _forest(answer: Answer, j: int) -> dict[str, object]:
     term = answer.term(j)
     return {
         "title": term.term.label,
-        "figure": _figure(forest_plot(answer, j, WIDTH)),
+        "figure": _figure(draw_forest(forest_of_term(answer, j), WIDTH)),
         "key": forest_key(answer, j),
         "risks": evidence_tables.risks_table(term),
     }
@@ -109,23 +104,15 @@ def _of_fit(findings: Findings) -> str:
     )
 
 
-def _pages(panel: Panel) -> Iterator[Panel]:
-    """Whole factors, as many at a time as fit a printed page."""
-    blocks: list[FactorAnswer] = []
-    for block in panel.factors:
-        if blocks and sum(1 + len(b.levels) for b in [*blocks, block]) > ROWS_PER_PAGE:
-            yield replace(panel, shown=tuple(blocks))
-            blocks = []
-        blocks.append(block)
-    yield replace(panel, shown=tuple(blocks))
-
-
 def _of_subgroups(findings: SubgroupFindings) -> str:
     answer, with_p = findings.answer, findings.with_p
     forests = [
         {
             "title": f"{panel.measure.capitalize()} for {panel.term.label}",
-            "parts": [_figure(subgroup_plot(part, with_p, WIDTH)) for part in _pages(panel)],
+            "parts": [
+                _figure(draw_forest(part, WIDTH))
+                for part in forest_pages(forest_of_panel(panel, with_p), WIDTH)
+            ],
             "key": subgroup_key(panel, with_p, with_risks=False),
             "risks": risks_by_arm(panel) if panel.at else None,
         }

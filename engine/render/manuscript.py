@@ -12,16 +12,15 @@ from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
 from engine.questions.strata import comparison_text as compared
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.evidence_tables import (
-    forest_table,
     map_table,
     risks_note,
     risks_table,
     tests_note,
     tests_table,
 )
+from engine.questions.strata.forest import forest_table
 from engine.questions.strata.tables import stratum_counts
-from engine.questions.subgroups.forest_text import marks_of
-from engine.questions.subgroups.tables import subgroup_table
+from engine.questions.subgroups.forest import marks_of, subgroup_table
 from engine.render.print_figures import PrintFigure, figures_of
 
 DESCRIBED = "Values are n (%), unless a row says mean (SD). They are not weighted or imputed."
@@ -62,9 +61,8 @@ def _term(findings: Findings, j: int) -> Iterator[Part]:
     answer, figures = findings.answer, figures_of(findings, j)
     term, study = answer.term(j), answer.study
     yield figures["forest"]
-    table = forest_table(term).rename_axis(study.stratum_name)
-    if term.new_stratum:  # it is no own estimate, and stands in the figure
-        table = table.iloc[[i for i in range(len(table)) if i != len(term.strata) + 1]]
+    # A new stratum's range is no own estimate, and stands in the figure.
+    table = forest_table(answer, j, with_spread=False).rename_axis(study.stratum_name)
     title = f"{scale_text(study)}, for {term.term.label}"
     yield Table(title, table.loc[:, (table != "").any()], "The terms are as in the figure above.")
     if (risks := risks_table(term)) is not None:
@@ -114,11 +112,9 @@ def _of_subgroups(findings: SubgroupFindings) -> Iterator[Part]:
     for j, ratios in enumerate(answer.ratios):
         figures = figures_of(findings, j).values()
         for figure, panel in zip(figures, (ratios, *answer.risks[j : j + 1]), strict=True):
-            table = subgroup_table(panel)
+            table = subgroup_table(panel, findings.with_p)
             yield figure
-            yield Table(
-                figure.title, table if findings.with_p else table.iloc[:, :-1], marks_of(panel)
-            )
+            yield Table(figure.title, table, marks_of(panel))
     yield from [Text("Should you believe it?", "Heading 1")] * bool(answer.credibility)
     for found in answer.credibility:
         yield Text(found.title, "Heading 2")

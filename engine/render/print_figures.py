@@ -9,9 +9,9 @@ from engine.errors import InputError
 from engine.prose import listing
 from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
 from engine.questions.strata.answer import Answer
+from engine.questions.strata.forest import forest_key, forest_of_term
 from engine.questions.strata.survival import has_curves, survival_note, survival_title
-from engine.questions.subgroups.forest_text import subgroup_key
-from engine.render.screen.forest_text import forest_key
+from engine.questions.subgroups.forest import forest_of_panel, subgroup_key
 
 if TYPE_CHECKING:
     from engine.render.printed.drawing import Drawing
@@ -62,7 +62,7 @@ def _of_fit(findings: Findings, j: int, strict: bool) -> dict[str, PrintFigure]:
         "forest": PrintFigure(
             f"The effect of {study.terms[j].label}, by {by}",
             forest_key(answer, j),
-            _drawn_by("forests", "strata_forest", answer, j),
+            _drawn_by("forest", "draw_forest", forest_of_term(answer, j)),
         ),
         "effects": PrintFigure(
             f"Each effect, overall and by {by}",
@@ -97,7 +97,7 @@ def _of_subgroups(findings: SubgroupFindings, j: int) -> dict[str, PrintFigure]:
         kind: PrintFigure(
             f"{panels[j].measure.capitalize()} for {panels[j].term.label}, in subgroups",
             subgroup_key(panels[j], with_p),
-            _drawn_by("forests", "subgroup_forest", panels[j], with_p),
+            _drawn_by("forest", "draw_forest", forest_of_panel(panels[j], with_p)),
         )
         for kind, panels in (("forest", answer.ratios), ("risk_forest", answer.risks))
         if panels

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import engine
+from engine.present import forest_plot
 from engine.questions.findings import Findings
-from engine.render.screen.forest import forest_plot
 from engine.render.screen.labels import column_heads, stratum_label, term_label
 from engine.render.screen.tuning import path_plot
 from tests.cases import random_frame, study_of

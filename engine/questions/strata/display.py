@@ -9,9 +9,10 @@ from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import answer
 from engine.questions.strata.evidence import Evidence, evidence_for
 from engine.questions.strata.fit_text import provenance, selection_headline
+from engine.questions.strata.forest import forest_of_term
 from engine.questions.strata.summary import UNTESTED
 from engine.questions.strata.tables import EFFECTS_KEY, effects_table
-from engine.render.screen.forest import forest_plot
+from engine.render.screen.forest import draw_forest
 from engine.render.screen.heat_map import heat_map
 from engine.render.screen.tuning import score_plot
 
@@ -35,5 +36,5 @@ def figures(fit: FittedModel, term: str | None, evidence: Evidence | None) -> di
     found = answer(fit, evidence_for(fit, evidence))
     j = found.quoted[0] if term is None else list(fit.coef.index).index(term)
     joint = found.joint()
-    drawn = {"map": heat_map(joint, joint.order()), "forest": forest_plot(found, j)}
+    drawn = {"map": heat_map(joint, joint.order()), "forest": draw_forest(forest_of_term(found, j))}
     return drawn | ({"tuning": score_plot(fit.tuning)} if fit.tuning else {})

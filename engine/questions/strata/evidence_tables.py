@@ -7,7 +7,7 @@ import pandas as pd
 
 from engine.data.study import Study
 from engine.document.disclosure import WITHHELD
-from engine.document.numbers import Estimate, format_p, format_tau, p_text
+from engine.document.numbers import format_p, p_text
 from engine.document.shown_study import ShownStudy
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.tables import heading
@@ -62,32 +62,6 @@ def map_table(answer: Answer, terms: Sequence[int]) -> pd.DataFrame:
     ]
     names = [heading(study, "Overall"), *map(str, study.strata), heading(study, "Adjusted p")]
     return pd.DataFrame(rows, pd.Index([t.term.label for t in shown], name="Covariate"), names)
-
-
-def _with_remarks(estimate: Estimate | None, absent: str = "") -> str:
-    return " ".join([estimate.text, *estimate.remarks]) if estimate else absent
-
-
-def forest_table(term: TermAnswer) -> pd.DataFrame:
-    rows = [["Overall", term.counts, _with_remarks(term.overall, term.absent), "", "", "", ""]]
-    for row in term.strata:
-        test = [_with_remarks(row.contrast), row.against, row.test]
-        if row.repeats is not None:
-            test = [f"see {term.strata[row.repeats].name}", "", ""]
-        shrunk = row.shrunk.point if row.shrunk else ""
-        rows.append([row.label, row.counts, _with_remarks(row.own, row.absent), shrunk, *test])
-    if term.new_stratum:
-        rows.append(
-            ["A new stratum", "", term.new_stratum.span, f"τ = {format_tau(term.tau)}", "", "", ""]
-        )
-    together = " (terms together)" * term.is_tested_with_others
-    rows.append(["Any difference", *[""] * 5, term.test + together])
-    if not np.isnan(term.trend):
-        rows.append(["A trend", *[""] * 5, p_text(term.trend) + together])
-    names = [term.counted, "Own (95% interval)", "Shrunk", "Contrast", "Against", "Adjusted p"]
-    return pd.DataFrame(
-        [row[1:] for row in rows], pd.Index([row[0] for row in rows], name="Stratum"), names
-    )
 
 
 def risks_table(term: TermAnswer) -> pd.DataFrame | None:

@@ -7,8 +7,9 @@ import pandas as pd
 from engine.methods.result.fitted_model import FittedModel
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer
-from engine.questions.strata.evidence_tables import MAP_KEY, forest_table, map_table, risks_table
+from engine.questions.strata.evidence_tables import MAP_KEY, map_table, risks_table
 from engine.questions.strata.fit_text import provenance, selection_headline
+from engine.questions.strata.forest import forest_table
 from engine.questions.strata.tables import EFFECTS_KEY, effects_table, steps_table, stratum_counts
 
 WIDTH = 100
@@ -43,7 +44,7 @@ def summary(answer: Answer) -> str:
     verdict, scale = answer.verdict, scale_text(answer.study)
     by_term = []
     for term in map(answer.term, answer.leading or answer.quoted[:1]):
-        by_term.append(_titled(f"{term.term.label}. {scale}", forest_table(term)))
+        by_term.append(_titled(f"{term.term.label}. {scale}", forest_table(answer, term.place)))
         if (risks := risks_table(term)) is not None:
             by_term.append(_titled("Absolute risks", risks))
     title = f"{scale}: overall, and each stratum's own"

@@ -81,7 +81,6 @@ class Panel:
     at: float | None  # the time of the arms' risks
     overall: LevelAnswer
     factors: tuple[FactorAnswer, ...]  # the planned ones first
-    shown: tuple[FactorAnswer, ...] = ()  # those of one printed page, or none for all
 
     @property
     def of_ratios(self) -> bool:
@@ -110,17 +109,6 @@ class Panel:
         """What its counts are."""
         events = self.study.family.events(self.study.response)
         return counts_heading(self.study, with_events=events is not None)
-
-    @property
-    def sections(self) -> list[tuple[str, list[FactorAnswer]]]:
-        """The factors under their headings. There are headings only if some were planned."""
-        factors = self.shown or self.factors
-        if not any(answer.factor.planned for answer in self.factors):
-            return [("", list(factors))]
-        planned = [answer for answer in factors if answer.factor.planned]
-        exploratory = [answer for answer in factors if not answer.factor.planned]
-        sections = [("Planned in advance", planned), ("Exploratory", exploratory)]
-        return [(heading, members) for heading, members in sections if members]
 
     @property
     def ranked(self) -> list[FactorAnswer]:

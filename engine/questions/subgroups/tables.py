@@ -5,47 +5,21 @@ import pandas as pd
 
 from engine.questions.strata.summary import wrapped
 from engine.questions.subgroups.answer import SubgroupAnswer
-from engine.questions.subgroups.forest_text import estimate_text, marks_of, p_lines, rows_of
+from engine.questions.subgroups.forest import marks_of, subgroup_table
 from engine.questions.subgroups.panels import Panel
-
-
-def subgroup_table(panel: Panel) -> pd.DataFrame:
-    """The figure's own text."""
-    records, labels = [], []
-    for row in rows_of(panel):
-        line, record = row.line, {}
-        for i, arm in enumerate(panel.arms):
-            record[f"{arm or 'All'}: {panel.counted}"] = line.counts[i] if line else ""
-        for i, arm in enumerate(panel.arms if panel.at else ()):
-            record[f"{arm}: risk at {panel.at:g}"] = line.risks[i] if line else ""
-        record[f"Own {panel.measure}"] = estimate_text(line) if line else ""
-        record["Shrunk"] = line.shrunk.point if line and line.shrunk else ""
-        record["Adjusted p"] = (
-            " ".join(p_lines(row.block)).strip() if row.block and not line else ""
-        )
-        records.append(record)
-        labels.append(
-            row.label.upper() if row.kind == "section" else "  " * (row.kind == "level") + row.label
-        )
-    return pd.DataFrame(records, pd.Index(labels, name="Subgroup"))
-
-
-def risks_by_arm(panel: Panel) -> pd.DataFrame:
-    table = subgroup_table(panel)
-    return table[[name for name in table if name.endswith(f": risk at {panel.at:g}")]]
 
 
 def _numbers(panel: Panel) -> list[dict[str, object]]:
     """At full precision, on the scale shown."""
     records = []
-    for row in rows_of(panel):
-        if line := row.line:
+    for factor, lines in [("", [panel.overall]), *((f.name, f.levels) for f in panel.factors)]:
+        for line in lines:
             own = line.own.values if line.own else (np.nan,) * 3
             record: dict[str, object] = {
                 "Effect": panel.term.label,
                 "Measure": panel.measure + " per 100" * panel.of_risks,
             }
-            record |= {"Factor": row.block.name if row.block else "", "Subgroup": row.label}
+            record |= {"Factor": factor, "Subgroup": line.label}
             sides = ("Exposed", "Reference") if len(panel.arms) > 1 else ("All",)
             record |= {f"{s}: {panel.counted}": c for s, c in zip(sides, line.counts, strict=True)}
             record |= {

@@ -1,157 +1,243 @@
-"""A forest plot: a table with one column of intervals. It serves strata and subgroups."""
+"""A forest block in print. Lengths are in points.
 
+Each column is as wide as its numbers need, the labels get what they need up to a limit, and the
+plot gets the rest. Words wrap, so nothing is cut. Each group of rows is one strip of the drawing,
+so a page never breaks within it.
+"""
+
+import re
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.document.numbers import Estimate
+from engine.document.forest import Forest, ForestCell, ForestColumn, ForestRow, Medium, RowKind
+from engine.document.numbers import marks_key
 from engine.render.printed.drawing import GREY, LINE, SIZE, SMALL, Drawing, Strip, note
 from engine.render.printed.fonts import measure, wrap
 from engine.render.printed.scale import Scale
 
-GAP, INDENT, PAD = 7.0, 6.0, 2.0
-LEAST_PLOT = 0.24  # of the width
+NARROW = 400  # a figure up to this width is for one column of a journal
+GAP = 7.0  # between columns
+INDENT = 6.0
+PAD = 2.0  # above and below a row's text
+WIDEST_HEADING_WORD = 70  # a longer one is broken
+SHRUNK_DROP = 3.6  # of a circle below its row's interval
+
+# Shares of the figure's width.
+LEAST_PLOT = 0.24
+LEAST_LABELS = 0.18
+MOST_LABELS = 0.36
+
+TITLES = (RowKind.SECTION, RowKind.HEADING)
 
 
-class Entry(NamedTuple):
-    label: str
-    cells: tuple[str, ...] = ()  # a line break starts a remark in small type
-    own: Estimate | None = None
-    shrunk: Estimate | None = None
-    span: Estimate | None = None  # a range without a centre
-    kind: str = "row"  # or "overall", "heading", "level"
-    differs: bool = False
+class _Span(NamedTuple):
+    """Where a column's text starts, and the width at which it wraps."""
+
+    left: float
+    width: float
 
 
-def _interval(strip: Strip, y: float, entry: Entry, scale: Scale) -> None:
-    def inside(x: float) -> float:
+class _Layout(NamedTuple):
+    """Where the parts of every row stand."""
+
+    width: float
+    labels: _Span
+    columns: list[tuple[ForestColumn, _Span]]
+    scale: Scale
+
+
+def draw_forest(forest: Forest, width: float) -> Drawing:
+    """Draw a forest that is `width` points wide."""
+    is_narrow = width <= NARROW
+    forest = forest.shown_in(Medium.NARROW_PRINT if is_narrow else Medium.WIDE_PRINT)
+    if is_narrow:
+        forest = replace(forest, columns=tuple(map(_stacked, forest.columns)))
+    layout = _layout(forest, width, is_narrow)
+    body = [
+        _stripe(forest, rows, layout, is_shaded=i % 2 == 1) for i, rows in enumerate(forest.stripes)
+    ]
+    foot = [_axis(forest, layout), _legend(forest), note(_footnotes(forest), width)]
+    return Drawing(width, [_head(forest, layout)], body, foot)
+
+
+def _stacked(column: ForestColumn) -> ForestColumn:
+    """The column with whatever follows a number, in brackets or after a comma, put below it."""
+    cells = {}
+    for key, cell in column.cells.items():
+        number, *rest = re.split(r", | (?=\()", cell.text, maxsplit=1)
+        cells[key] = replace(cell, text=number, remarks=(*rest, *cell.remarks))
+    return replace(column, cells=cells)
+
+
+# Widths
+
+
+def _layout(forest: Forest, width: float, is_narrow: bool) -> _Layout:
+    before = [column for column in forest.columns if column.before_plot]
+    after = [column for column in forest.columns if not column.before_plot]
+    widths = [_column_width(column, is_narrow) for column in (*before, *after)]
+
+    room = (1 - LEAST_PLOT) * width - sum(widths)
+    labels = min(_labels_width(forest), MOST_LABELS * width, room)
+    widths.insert(0, max(labels, LEAST_LABELS * width))
+    plot = 1 + len(before)
+    widths.insert(plot, max(width - sum(widths), LEAST_PLOT * width))
+
+    squeeze = min(width / sum(widths), 1)
+    edges = (squeeze * np.cumsum([0, *widths])).tolist()
+    spans = [_Span(left, right - left - GAP + 1) for left, right in pairwise(edges)]
+    plot_span = spans.pop(plot)
+    axis = forest.axis
+    # The scale is inset, to leave room for an arrow at each end.
+    scale = Scale(axis.of_ratios, np.array(axis.covered), plot_span.left + 2, plot_span.width - 5)
+    return _Layout(width, spans[0], list(zip([*before, *after], spans[1:], strict=True)), scale)
+
+
+def _labels_width(forest: Forest) -> float:
+    """The width at which no label would wrap."""
+    needed = []
+    for label in (forest.heading, *(row.label for row in forest.rows)):
+        needed.append(measure(label.text, SIZE, True))
+        needed += [measure(remark, SMALL) for remark in label.remarks]
+    return GAP + INDENT + max(needed)
+
+
+def _column_width(column: ForestColumn, is_narrow: bool) -> float:
+    """Titles and most remarks may wrap, and numbers may not. In a narrow figure, words may."""
+    heading = column.heading
+    needed = [min(measure(word, SIZE, True), WIDEST_HEADING_WORD) for word in heading.text.split()]
+    needed += [min(measure(remark, SMALL), WIDEST_HEADING_WORD) for remark in heading.remarks]
+    for cell in column.cells.values():
+        may_wrap = is_narrow and not any(character.isdigit() for character in cell.text)
+        unbroken = cell.text.split() if may_wrap else [cell.text]
+        needed += [measure(text, SIZE, True) for text in unbroken]
+        needed += [measure(remark, SMALL) for remark in cell.remarks if remark.startswith("(")]
+    return GAP + max(needed, default=0)
+
+
+# The head and the rows
+
+
+def _write(strip: Strip, span: _Span, cell: ForestCell, bold: bool) -> float:
+    """Write a cell at the top of a strip, and return where it ends."""
+    bold = bold or cell.bold
+    bottom = strip.lines(span.left, PAD, wrap(cell.text, span.width, SIZE, bold), bold=bold)
+    for remark in cell.remarks:
+        lines = wrap(remark, span.width, SMALL)
+        bottom = strip.lines(span.left, bottom, lines, size=SMALL, color=GREY)
+    return bottom
+
+
+def _head(forest: Forest, layout: _Layout) -> Strip:
+    strip = Strip()
+    labels = layout.labels
+    if not any(column.before_plot for column in forest.columns):
+        labels = _Span(labels.left, layout.scale.right)  # it may run on above the plot
+    bottoms = [_write(strip, labels, forest.heading, bold=True)]
+    bottoms += [_write(strip, span, column.heading, bold=True) for column, span in layout.columns]
+    strip.height = max(bottoms) + PAD
+    strip.line([0, layout.width], [strip.height, strip.height])
+    return strip
+
+
+def _stripe(forest: Forest, rows: list[ForestRow], layout: _Layout, is_shaded: bool) -> Strip:
+    stripe = Strip()
+    for row in rows:
+        stripe.add(_row(forest, row, layout))
+    if is_shaded:
+        stripe.box(0, 0, layout.width, stripe.height)
+    return stripe
+
+
+def _row(forest: Forest, row: ForestRow, layout: _Layout) -> Strip:
+    strip = Strip()
+    scale = layout.scale
+    is_title = row.kind in TITLES
+    is_overall = row.kind is RowKind.OVERALL
+    indent = INDENT if row.kind is RowKind.MEMBER else 0
+    room = scale.right if is_title else layout.labels.width
+    labels = _Span(layout.labels.left + indent + 1, room - indent)
+
+    bottoms = [_write(strip, labels, row.label, bold=is_title or is_overall)]
+    for column, span in layout.columns:
+        bottoms.append(_write(strip, span, column.cell(row), bold=is_overall))
+    strip.height = max(bottoms) + PAD
+    _add_marks(strip, row, scale)
+
+    free_from = scale.left
+    if is_title:  # no line may strike through it
+        free_from = max(free_from, measure(row.label.text, SIZE, True) + 2)
+    for value, is_dotted in forest.guides:
+        x = scale(value)
+        if free_from <= x <= scale.right:
+            strip.line([x, x], [0, strip.height], color=GREY, linestyle=":" if is_dotted else "-")
+    return strip
+
+
+def _add_marks(strip: Strip, row: ForestRow, scale: Scale) -> None:
+    def clipped(x: float) -> float:
         return min(max(x, scale.left), scale.right)
 
-    if entry.span:
-        ends = [inside(scale(value)) for value in entry.span.values[1:]]
+    y = PAD + LINE / 2
+    if row.span:
+        ends = [clipped(scale(value)) for value in row.span.values[1:]]
         strip.line(ends, [y, y], color="0.6", linewidth=3)
-    if entry.shrunk:
-        x = inside(scale(entry.shrunk.values[0]))
-        strip.marker(x, y + 3.6, "o", 2.6, markerfacecolor="white")
-    if entry.own:
-        centre, low, high = map(scale, entry.own.values)
-        strip.line([inside(low), inside(high)], [y, y], linewidth=0.8, zorder=3)
-        for end, shape in ((low, "<"), (high, ">")):
-            if end != inside(end):
-                strip.marker(inside(end), y, shape, 2.6)
-        if centre == inside(centre):
-            strip.marker(centre, y, *(("D", 4.4) if entry.kind == "overall" else ("s", 3.4)))
+    if row.shrunk:
+        x = clipped(scale(row.shrunk.values[0]))
+        strip.marker(x, y + SHRUNK_DROP, "o", 2.6, markerfacecolor="white")
+    if row.estimate is None:
+        return
+
+    centre, low, high = map(scale, row.estimate.values)
+    strip.line([clipped(low), clipped(high)], [y, y], linewidth=0.8, zorder=3)
+    for end, arrow in ((low, "<"), (high, ">")):
+        if end != clipped(end):
+            strip.marker(clipped(end), y, arrow, 2.6)
+    if centre != clipped(centre):
+        return
+    if row.kind is RowKind.OVERALL:
+        strip.marker(centre, y, "D", 4.4)
+    else:
+        strip.marker(centre, y, "s", 3.4)
 
 
-def _width(cells: list[str], heading: str) -> float:
-    """A heading and a remark may wrap, and a number may not."""
-    parts = [cell.partition("\n") for cell in cells]
-    first = [measure(number, SIZE, True) for number, _, _ in parts]
-    first += [measure(remark, SMALL) for _, _, remark in parts if remark.startswith("(")]
-    words = (min(measure(word, SIZE, True), 70) for word in heading.partition("\n")[0].split())
-    return GAP + max([*first, *words])
+# The foot
 
 
-def _cell(strip: Strip, x: float, width: float, text: str, bold: bool) -> float:
-    first, *remarks = text.split("\n")
-    y = strip.lines(x, PAD, wrap(first, width, SIZE, bold), bold=bold)
-    for remark in filter(None, remarks):
-        y = strip.lines(x, y, wrap(remark, width, SMALL), size=SMALL, color=GREY)
-    return y
+def _axis(forest: Forest, layout: _Layout) -> Strip:
+    strip = Strip()
+    scale = layout.scale
+    strip.line([0, layout.width], [0, 0])
+    for value, label in scale.ticks().items():
+        x = scale(value)
+        strip.line([x, x], [0, 2.5])
+        strip.text(x, 7, label, SMALL, ha="center")
 
-
-def forest(
-    width: float,
-    headings: list[str],
-    groups: list[list[Entry]],
-    before: int,
-    ratios: bool,
-    covered: Floats,
-    title: list[str],
-    remarks: str,
-) -> Drawing:
-    """The first heading is the labels'. The plot follows `before` of the other columns. Each group
-    of entries is one stripe, and the first entry has the overall effect."""
-    entries = [entry for group in groups for entry in group]
-    widths = [
-        _width([e.cells[i] for e in entries if e.cells], heading)
-        for i, heading in enumerate(headings[1:])
-    ]
-    labels = (e.label.partition("\n") for e in [*entries, Entry(headings[0])])
-    wanted = (
-        GAP + INDENT + max(max(measure(a, SIZE, True), measure(b, SMALL)) for a, _, b in labels)
-    )
-    first = max(min(wanted, 0.36 * width, (1 - LEAST_PLOT) * width - sum(widths)), 0.18 * width)
-    widths = [first, *widths]
-    widths.insert(before + 1, max(width - sum(widths), LEAST_PLOT * width))
-    edges = np.cumsum([0, *widths]) * min(width / sum(widths), 1)
-    scale = Scale(ratios, covered, edges[before + 1] + 2, np.diff(edges)[before + 1] - GAP - 4)
-    places = [(float(a), float(b - a - GAP + 1)) for a, b in pairwise(edges)]
-    del places[before + 1]
-
-    head = Strip()
-    spread = [
-        places[0] if before else (places[0][0], scale.right),
-        *places[1:],
-    ]  # over the plot too
-    ends = (_cell(head, *place, text, True) for place, text in zip(spread, headings, strict=True))
-    head.height = max(ends) + PAD
-    head.line([0, width], [head.height] * 2)
-    body = [
-        _group(group, places, scale, entries[0].own, width * (i % 2))
-        for i, group in enumerate(groups)
-    ]
-    foot = [_axis(scale, title, width), _key(entries), note(remarks, width)]
-    return Drawing(width, [head], body, foot)
-
-
-def _group(
-    group: list[Entry],
-    places: list[tuple[float, float]],
-    scale: Scale,
-    overall: Estimate | None,
-    shaded: float,
-) -> Strip:
-    whole = Strip()
-    guides = [(float(scale.ratios), "-")] + ([(overall.values[0], ":")] if overall else [])
-    for entry in group:
-        strip, (x, room), step = Strip(), places[0], INDENT * (entry.kind == "level")
-        if entry.kind == "heading":  # it may run across the empty cells beside it
-            room = scale.right
-        bold = entry.kind in ("overall", "heading")
-        ends = [_cell(strip, x + step + 1, room - step, entry.label, bold)]
-        for place, text in zip(places[1:], entry.cells, strict=False):
-            ends.append(_cell(strip, *place, text, entry.kind == "overall" or entry.differs))
-        _interval(strip, PAD + LINE / 2, entry, scale)
-        strip.height = max(ends) + PAD
-        taken = measure(entry.label, SIZE, True) + 2 if entry.kind == "heading" else 0
-        for value, dash in guides:
-            if max(scale.left, taken) <= scale(value) <= scale.right:
-                strip.line([scale(value)] * 2, [0, strip.height], color=GREY, linestyle=dash)
-        whole.add(strip)
-    whole.box(0, 0, shaded, whole.height)
-    return whole
-
-
-def _axis(scale: Scale, title: list[str], width: float) -> Strip:
-    strip, middle = Strip(), (scale.left + scale.right) / 2
-    strip.line([0, width], [0, 0])
-    for value, text in scale.ticks().items():
-        strip.line([scale(value)] * 2, [0, 2.5])
-        strip.text(scale(value), 7, text, SMALL, ha="center")
-    lines = [line for text in title for line in wrap(text, 2 * min(middle, width - middle), SIZE)]
-    strip.height = strip.lines(middle, 11, lines, ha="center") + PAD
+    middle = (scale.left + scale.right) / 2
+    room = 2 * min(middle, layout.width - middle)
+    title = [*wrap(forest.axis.measure, room, SIZE), *wrap(forest.axis.subject, room, SIZE)]
+    strip.height = strip.lines(middle, 11, title, ha="center") + PAD
     return strip
 
 
-def _key(entries: list[Entry]) -> Strip:
-    strip, x = Strip(LINE + PAD), 3.0
-    marks = [("D", "Overall", "black"), ("s", "Own, with 95% interval", "black")]
-    marks += [("o", "Shrunk", "white")] * any(entry.shrunk for entry in entries)
-    for shape, text, fill in marks:
-        strip.marker(x, LINE / 2 + PAD, shape, 3, markerfacecolor=fill)
-        strip.text(x + 5, LINE / 2 + PAD, text, SMALL, color=GREY)
+def _legend(forest: Forest) -> Strip:
+    entries = [("D", "black", "Overall"), ("s", "black", "Own, with 95% interval")]
+    if any(row.shrunk for row in forest.rows):
+        entries.append(("o", "white", "Shrunk"))
+    strip = Strip(LINE + PAD)
+    x = 3.0
+    y = LINE / 2 + PAD
+    for shape, fill, text in entries:
+        strip.marker(x, y, shape, 3, markerfacecolor=fill)
+        strip.text(x + 5, y, text, SMALL, color=GREY)
         x += 16 + measure(text, SMALL)
     return strip
+
+
+def _footnotes(forest: Forest) -> str:
+    """What the signs in the cells mean, and then what the columns have to add."""
+    estimates = [column.cell(row).estimate for column in forest.columns for row in forest.rows]
+    return " ".join([marks_key(estimates), *forest.footnotes]).strip()

@@ -1,190 +1,387 @@
-"""One term across the strata: overall, then each stratum's own estimate, contrast and test."""
+"""A forest block on the screen. `forest_text` sets its text, and this module places and draws it.
 
-from collections.abc import Iterable
+The columns after the plot stand in the right margin, so they keep their pixels while the plot
+stretches with its container. Plain labels stand in the left margin likewise, as tick labels.
+But Plotly sends no click from a margin, and aligns ticks to the right. So labels that are indented
+or can be clicked, and any columns before the plot, stand in a panel that stretches with the plot.
+
+The layout is given at once, no axis overlays another, and the margins are as large as their text,
+since each of these would otherwise make Plotly draw the figure again.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
 from engine.arrays import Floats
-from engine.document.numbers import Estimate
-from engine.questions.common.effects import effect, scale_text
-from engine.questions.strata.answer import Answer
-from engine.questions.strata.term_answer import StratumAnswer, TermAnswer
-from engine.render.screen.forest_text import text_columns
-from engine.render.screen.labels import literal, term_label
+from engine.document.forest import Forest, ForestGroup, Highlight, RowKind
+from engine.render.screen.forest_text import COMPACT_SLOT, LEAST_PLOT, SetForest, set_forest
+from engine.render.screen.labels import distinct, literal
 from engine.render.screen.style import (
     ABOVE,
     ACCENT,
     FAINT,
     NEUTRAL,
     PAGE_WIDTH,
-    SMALL,
-    effect_axis,
+    axis,
+    click_targets,
     label_axis,
     new_figure,
+    value_axis,
 )
 
-ROW_HEIGHT = 44
-THIRD_LINE = 14
-GAP = 8  # between the plot and the text to its right
+# Pixels.
+GAP = 10  # between the plot and the text to its right
+FOOT = 96  # the ticks, and a title of two lines
+TICK_DISTANCE = 55
+TARGET_DISTANCE = 18  # of the unseen points that take a click on a label
+PAGE_HEIGHT = 34 * COMPACT_SLOT  # of the rows on a printed page, beside the overall one
+
 SIZE_PER_SHIFT = 1.6  # Plotly sets text off by a marker's size over this
-FOOT = 90  # the ticks, and a title of two lines
+PANEL_SLACK = 1.05  # a page may be narrower than planned, and squeeze the panel's columns
+LONGEST_HINT = 75  # letters in a line
+TEXT_AXIS = "x2"  # in pixels from the left margin, at the planned width
+TOP_AXIS = "x3"
+SPAN_COLOUR = "rgba(128,134,142,0.45)"
+COLOURS = {None: NEUTRAL, Highlight.DIFFERS: ABOVE, Highlight.LOWER: ACCENT}
 
 
-def _has_third_line(cells: Iterable[str]) -> bool:
-    return any(cell.count("<br>") > 1 for cell in cells)
+class _Markers(NamedTuple):
+    """How estimates are drawn in slots of some height."""
+
+    size: int
+    shrunk_size: int
+    shrunk_colour: str
 
 
-def _pixels(cells: list[str], size: int) -> float:
-    """About the width of a column."""
-    opening, closing = SMALL.split("{}")
-
-    def measure(line: str) -> float:
-        letters = line.replace(opening, "").replace(closing, "").replace("<b>", "")
-        return len(letters.replace("</b>", "")) * (5.6 if opening in line else 0.51 * size)
-
-    return 14 + max(measure(line) for cell in cells for line in cell.split("<br>"))
+ROOMY_MARKERS = _Markers(11, 8, NEUTRAL)
+COMPACT_MARKERS = _Markers(9, 7, ACCENT)  # a circle touches its interval, so it needs a colour
+SHRUNK_DROP = 0.26  # of a slot
 
 
-def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
-    study, term, size = answer.study, answer.term(j), 14 if width >= PAGE_WIDTH else 12
-    estimates = [term.overall, *(row.own for row in term.strata)]
-    columns = text_columns(answer, term, width)
-    rows = max(map(len, columns.values()))
-    vertical = [rows - 0.5, -0.5]
-    widths = [_pixels([heading, *cells], size) for heading, cells in columns.items()]
-    letters = int((width + widths[0] - sum(widths[1:])) / 7)  # centred under the plot
-    title = f"{term_label(study, j, letters)}<br>{literal(scale_text(study), letters, 1)}"
-    scale = effect_axis(study, title, covered(estimates, study.family.multiplicative))
-    head = 42 + THIRD_LINE * _has_third_line(columns)
-    row = ROW_HEIGHT + THIRD_LINE * any(map(_has_third_line, columns.values()))
-    margins = widths[0], GAP + sum(widths[1:]), head, FOOT
-    labels, *numbers = columns.values()
-    axes = {
-        "xaxis": scale | {"tickangle": 0},
-        "xaxis2": {"range": [0, 1], "visible": False, "fixedrange": True},
-        "yaxis": label_axis(labels, range=vertical, tickfont={"size": size}, automargin=False),
+class _Widths(NamedTuple):
+    """The parts of a figure from left to right, in pixels."""
+
+    left_margin: float
+    panel: float  # 0 if the labels stand in the margin
+    plot: float
+    right_margin: float
+
+    @property
+    def inner(self) -> float:
+        return self.panel + self.plot
+
+
+def draw_forest(forest: Forest, width: int = PAGE_WIDTH) -> go.Figure:
+    """Draw a forest for a container of about `width` pixels.
+
+    If rows can be clicked, `layout.meta[y]` is the target of a click at height y.
+    """
+    text = set_forest(forest, width)
+    widths = _widths(text, width)
+    scale = _scale(text, widths)
+    height = text.slot_height * text.slot_count + text.head_height + FOOT
+    margins = (widths.left_margin, widths.right_margin, text.head_height, FOOT)
+    figure = new_figure(int(height), margins, **_layout(text, widths, scale))
+
+    ends = np.array(scale["range"])
+    if forest.axis.of_ratios:
+        ends = 10**ends
+    traces = []
+    if widths.panel:
+        traces += [_panel_text(text, widths), *_click_targets(text, widths)]
+    traces.append(_margin_text(text, widths))
+    traces += _guides(text)
+    traces += _marks(text, ends)
+    if text.is_compact:
+        traces.append(go.Scatter(x=[None], y=[None], xaxis=TOP_AXIS))  # or the axis is not drawn
+    return figure.add_traces(traces)
+
+
+def forest_pages(forest: Forest, width: int) -> list[Forest]:
+    """Cut a forest, between its groups, into pieces that each fit a printed page of HTML.
+
+    Each piece starts with the overall effect, and all have the same axis and columns.
+    """
+    text = set_forest(forest, width)
+    slots = {row.key: len(row_slots) for row, row_slots in text.rows}
+    room = PAGE_HEIGHT // text.slot_height
+    overall, *groups = forest.groups
+
+    pages: list[list[ForestGroup]] = [[]]
+    used = 0
+    for group in groups:
+        needed = sum(slots.get(row.key, 0) for row in group.rows)
+        if used and needed and used + needed > room:
+            pages.append([])
+            used = 0
+        pages[-1].append(group)
+        used += needed
+    return [replace(forest, groups=(overall, *page)) for page in pages]
+
+
+# The layout
+
+
+def _widths(text: SetForest, width: int) -> _Widths:
+    left = text.labels.width + sum(column.width for column in text.before)
+    right = GAP + sum(column.width for column in text.after)
+    has_targets = any(row.target is not None for row, _ in text.rows)
+    if not (text.is_compact or text.before or has_targets):
+        return _Widths(left, 0, max(width - left - right, LEAST_PLOT), right)
+    if width >= PAGE_WIDTH:
+        left *= PANEL_SLACK
+    return _Widths(0, left, max(width - left - right, LEAST_PLOT), right)
+
+
+def _panel_starts(text: SetForest, panel: float) -> Floats:
+    """Where the labels and each column before the plot start."""
+    edges = np.cumsum([0, text.labels.width, *(column.width for column in text.before)])
+    return np.maximum(edges[:-1] * panel / edges[-1], 2)
+
+
+def _margin_shifts(text: SetForest) -> Floats:
+    """How far right of the plot each column after it starts."""
+    return GAP + np.cumsum([0, *(column.width for column in text.after)])[:-1]
+
+
+def _scale(text: SetForest, widths: _Widths) -> dict[str, Any]:
+    """The axis of the effects, with its title centred under the plot."""
+    effects = text.forest.axis
+    beside = min(widths.left_margin + widths.panel, widths.right_margin)
+    letters = int((widths.plot + 2 * beside) / text.letter)
+    measure = literal(effects.measure, letters, 1)
+    subject = distinct(effects.subject, effects.other_subjects, letters, 1)
+    scale = value_axis(effects.of_ratios, f"{measure}<br>{subject}", effects.covered)
+
+    if effects.of_ratios and "tickvals" not in scale and np.ptp(scale["range"]) > 0.3:
+        scale["tickvals"] = [0.25, 0.5, 0.7, 1, 1.4, 2, 4]  # Plotly's own would be few or uneven
+    if widths.panel:  # a plot that stretches alone may get narrow, so Plotly must count its ticks
+        scale["nticks"] = max(int(widths.plot / TICK_DISTANCE), 3)
+    font = {"size": text.font_size}
+    scale["title"]["font"] = font
+    domain = [widths.panel / widths.inner, 1]
+    return scale | {"domain": domain, "anchor": "y", "tickangle": 0, "tickfont": font}
+
+
+def _layout(text: SetForest, widths: _Widths, scale: dict[str, Any]) -> dict[str, Any]:
+    layout: dict[str, Any] = {
+        "xaxis": scale | {"showline": True, "linecolor": NEUTRAL, "ticks": "outside"},
+        "xaxis2": axis(range=[0, widths.inner], visible=False),
+        "yaxis": _slot_axis(text, widths),
+        "annotations": _headings(text, widths),
+        "shapes": _stripes(text),
+        "showlegend": False,
     }
-    shifts = [0, *(GAP + sum(widths[1:i]) for i in range(1, len(widths)))]
+    if text.is_compact:  # it is long, and needs its scale above too
+        layout["xaxis3"] = scale | {"side": "top", "title": None}
+    targets = [row.target for row, slots in text.rows for _ in slots]
+    if any(target is not None for target in targets):
+        layout["meta"] = targets
+    return layout
+
+
+def _top_to_bottom(text: SetForest) -> list[float]:
+    return [text.slot_count - 0.5, -0.5]
+
+
+def _slot_axis(text: SetForest, widths: _Widths) -> dict[str, Any]:
+    if widths.panel:
+        return axis(range=_top_to_bottom(text), visible=False)
+    font = {"size": text.font_size}
+    return label_axis(
+        text.labels.slots, range=_top_to_bottom(text), tickfont=font, automargin=False
+    )
+
+
+def _headings(text: SetForest, widths: _Widths) -> list[dict[str, Any]]:
+    def heading(markup: str, share: float, shift: float, side: str = "left") -> dict[str, Any]:
+        """It stands at a share of the width between the margins, and then `shift` pixels on."""
+        return {
+            "text": markup,
+            "font": {"size": text.font_size},
+            "showarrow": False,
+            "x": share,
+            "xref": "paper",
+            "xshift": shift,
+            "xanchor": side,
+            "align": side,
+            "y": 1,
+            "yref": "paper",
+            "yanchor": "bottom",
+        }
+
     headings = []
-    for i, (heading, shift) in enumerate(zip(columns, shifts, strict=True)):
-        side = "left" if i else "right"
-        above = {"y": 1, "yref": "paper", "yanchor": "bottom", "xref": "paper", "showarrow": False}
-        beside = {"x": min(i, 1), "xshift": shift, "xanchor": side, "align": side}
-        headings.append({"text": heading, "font": {"size": size}} | above | beside)
-    # Stripes carry the eye from a label across the plot to its numbers.
-    stripe = {
-        "type": "rect",
-        "xref": "paper",
-        "x0": -5,
-        "x1": 9,
-        "line_width": 0,
-        "fillcolor": FAINT,
-    }
-    stripes = [stripe | {"y0": y - 0.5, "y1": y + 0.5} for y in range(0, rows, 2)]
-    # Given at once: `update_layout` would take several times as long as all the rest.
-    layout = axes | {"annotations": headings, "shapes": stripes, "showlegend": False}
-    figure = new_figure(row * rows + head + FOOT, margins, **layout)
-    _add_columns(figure, numbers, shifts[1:], size)
-
-    ends = 10 ** np.array(scale["range"]) if scale.get("type") == "log" else scale["range"]
-    guides = [(float(effect(study, term.term, 0)), "solid")]
-    for value, dash in guides + ([(term.overall.values[0], "dot")] if term.overall else []):
-        line = {"color": NEUTRAL, "dash": dash, "width": 1}
-        figure.add_scatter(x=[value] * 2, y=vertical, mode="lines", line=line, hoverinfo="skip")
-    if term.new_stratum:
-        _add_shrunk(figure, term, ends, not study.ordered)
-    add_intervals(figure, estimates, [NEUTRAL, *(_colour(term, row) for row in term.strata)], ends)
-    return figure
+    if widths.panel:
+        starts = _panel_starts(text, widths.panel)
+        for column, start in zip([text.labels, *text.before], starts, strict=True):
+            headings.append(heading(column.heading, start / widths.inner, -2))  # less its padding
+    else:
+        headings.append(heading(text.labels.heading, 0, 0, side="right"))
+    for column, shift in zip(text.after, _margin_shifts(text), strict=True):
+        headings.append(heading(column.heading, 1, shift))
+    return headings
 
 
-def _add_columns(
-    figure: go.Figure, columns: list[list[str]], shifts: list[float], size: int
-) -> None:
-    """Text at fixed pixels right of the plot, however wide that is. An axis for each column would
-    double the time to draw the figure, so unseen markers on the plot's edge hold the text off."""
-    lengths = list(map(len, columns))
-    figure.add_scatter(
-        x=np.ones(sum(lengths)),
-        y=np.concatenate([np.arange(length) for length in lengths]),
-        xaxis="x2",
-        text=np.concatenate(columns),
-        mode="markers+text",
-        marker={"size": SIZE_PER_SHIFT * np.repeat(shifts, lengths), "opacity": 0},
+def _stripes(text: SetForest) -> list[dict[str, Any]]:
+    """Stripes carry the eye from a label across the plot to its numbers."""
+    first_shaded = 1 if text.is_compact else 0
+    return [
+        {
+            "type": "rect",
+            "xref": "paper",
+            "x0": -5,  # far into both margins
+            "x1": 9,
+            "y0": slots.start - 0.5,
+            "y1": slots.stop - 0.5,
+            "line_width": 0,
+            "fillcolor": FAINT,
+        }
+        for slots in text.stripes[first_shaded::2]
+    ]
+
+
+# The text
+
+
+def _text_trace(text: SetForest, x: Floats, columns: list[list[str]], **style: Any) -> go.Scatter:
+    """One trace for several columns, each of which starts at its x."""
+    return go.Scatter(
+        x=np.repeat(x, text.slot_count),
+        y=np.tile(np.arange(text.slot_count), len(columns)),
+        xaxis=TEXT_AXIS,
+        text=np.array(columns).ravel(),  # an array is not validated item by item
         textposition="middle right",
-        textfont={"size": size},
+        textfont={"size": text.font_size},
         cliponaxis=False,
         hoverinfo="skip",
+        **style,
     )
 
 
-def _add_shrunk(figure: go.Figure, term: TermAnswer, ends: Floats, with_new: bool) -> None:
-    shrunk = np.array([row.shrunk.values[0] if row.shrunk else np.nan for row in term.strata])
-    marker = {"symbol": "circle-open", "size": 8, "color": NEUTRAL, "line_width": 1.5}
-    rows = np.arange(len(shrunk)) + 1.25
-    figure.add_scatter(
-        x=np.clip(shrunk, *ends), y=rows, mode="markers", marker=marker, hoverinfo="skip"
-    )
-    if term.new_stratum and with_new:
-        span, row = np.array(term.new_stratum.values[1:]), len(shrunk) + 1
-        line = {"color": "rgba(128,134,142,0.45)", "width": 7}
-        figure.add_scatter(
-            x=np.clip(span, *ends), y=[row] * 2, mode="lines", line=line, hoverinfo="skip"
-        )
-        _add_arrows(figure, span[None], ends, row)
+def _panel_text(text: SetForest, widths: _Widths) -> go.Scatter:
+    columns = [column.slots for column in (text.labels, *text.before)]
+    return _text_trace(text, _panel_starts(text, widths.panel), columns, mode="text")
 
 
-def _add_arrows(figure: go.Figure, spans: Floats, ends: Floats, first_row: int = 0) -> None:
-    """Where a row's span runs off the axis."""
-    rows, sides = np.nonzero(np.column_stack([spans[:, 0] < ends[0], spans[:, 1] > ends[1]]))
-    if len(rows):
-        symbols = [("arrow-left", "arrow-right")[side] for side in sides]
-        figure.add_scatter(
-            x=np.take(ends, sides),
-            y=first_row + rows,
-            mode="markers",
-            marker={"symbol": symbols, "size": 10, "color": NEUTRAL},
-            hoverinfo="skip",
-        )
+def _margin_text(text: SetForest, widths: _Widths) -> go.Scatter:
+    """Text at fixed pixels right of the plot, however wide that is.
+
+    An axis for each column would double the time to draw the figure, so unseen markers on the
+    plot's edge hold the text off.
+    """
+    sizes = SIZE_PER_SHIFT * np.repeat(_margin_shifts(text), text.slot_count)
+    edge = np.full(len(text.after), widths.inner)
+    columns = [column.slots for column in text.after]
+    marker = {"size": sizes, "opacity": 0}
+    return _text_trace(text, edge, columns, mode="markers+text", marker=marker)
 
 
-def _colour(term: TermAnswer, row: StratumAnswer) -> str:
-    """As in the map of effects."""
-    if not (row.confirmed and row.own and term.overall):
-        return NEUTRAL
-    return ABOVE if row.own.coefs[0] > term.overall.coefs[0] else ACCENT
+def _click_targets(text: SetForest, widths: _Widths) -> list[go.Scatter]:
+    """Unseen points across the panel, in each row that can be clicked."""
+    across = np.arange(10, widths.panel, TARGET_DISTANCE)
+    heights = []
+    hints = []
+    for row, slots in text.rows:
+        if row.target is not None:
+            heights.append(slots.start)
+            hints += [literal(row.hint, LONGEST_HINT)] * len(across)
+    if not heights:
+        return []
+    x = np.tile(across, len(heights))
+    targets = click_targets(x, np.repeat(heights, len(across)), hints, text.slot_height)
+    targets.xaxis = TEXT_AXIS
+    return [targets]
 
 
-def add_intervals(
-    figure: go.Figure,
-    estimates: list[Estimate | None],
-    colours: list[str],
-    ends: np.ndarray,
-    size: int = 11,
-) -> None:
-    values = np.array([e.values if e else (np.nan,) * 3 for e in estimates])
+# The plot
+
+
+def _guides(text: SetForest) -> list[go.Scatter]:
+    guides = []
+    for value, is_dotted in text.forest.guides:
+        line = {"color": NEUTRAL, "dash": "dot" if is_dotted else "solid", "width": 1}
+        guides.append(_trace([value, value], _top_to_bottom(text), mode="lines", line=line))
+    return guides
+
+
+def _marks(text: SetForest, ends: Floats) -> list[go.Scatter]:
+    """The estimates of all rows, cut off at the `ends` of the axis."""
+    markers = COMPACT_MARKERS if text.is_compact else ROOMY_MARKERS
+    return [
+        *_shrunk_circles(text, ends, markers),
+        *_span_bars(text, ends),
+        *_intervals(text, ends, markers),
+        *_arrows(text, ends),
+    ]
+
+
+def _trace(x: Any, y: Any, **style: Any) -> go.Scatter:
+    return go.Scatter(x=x, y=y, hoverinfo="skip", **style)
+
+
+def _shrunk_circles(text: SetForest, ends: Floats, markers: _Markers) -> list[go.Scatter]:
+    values = []
+    heights = []
+    for row, slots in text.rows:
+        if row.shrunk:
+            values.append(row.shrunk.values[0])
+            heights.append(slots.start + SHRUNK_DROP)
+    if not values:
+        return []
+    marker = {
+        "symbol": "circle-open",
+        "size": markers.shrunk_size,
+        "color": markers.shrunk_colour,
+        "line_width": 1.5,
+    }
+    return [_trace(np.clip(values, *ends), heights, mode="markers", marker=marker)]
+
+
+def _span_bars(text: SetForest, ends: Floats) -> list[go.Scatter]:
+    line = {"color": SPAN_COLOUR, "width": 7}
+    return [
+        _trace(np.clip(row.span.values[1:], *ends), [slots.start] * 2, mode="lines", line=line)
+        for row, slots in text.rows
+        if row.span
+    ]
+
+
+def _intervals(text: SetForest, ends: Floats, markers: _Markers) -> list[go.Scatter]:
+    estimated = [(row, row.estimate, slots.start) for row, slots in text.rows if row.estimate]
+    if not estimated:
+        return []
+    rows, estimates, heights = zip(*estimated, strict=True)
+    values = np.array([estimate.values for estimate in estimates])
     centre, low, high = np.clip(values, *ends).T
-    rows = np.arange(len(estimates))
-    later = len(rows) - 1
-    figure.add_scatter(
-        x=centre,
-        y=rows,
-        mode="markers",
-        marker={
-            "color": colours,
-            "size": np.array([size + 6, *[size] * later]) * (centre == values[:, 0]),
-            "symbol": ["diamond", *["square"] * later],
-        },
-        error_x={"array": high - centre, "arrayminus": centre - low, "color": NEUTRAL, "width": 0},
-        hoverinfo="skip",
-    )
-    _add_arrows(figure, values[:, 1:], ends)
+    is_overall = np.array([row.kind is RowKind.OVERALL for row in rows])
+    sizes = np.where(is_overall, markers.size + 6, markers.size)
+    is_on_axis = centre == values[:, 0]
+    marker = {
+        "color": [COLOURS[row.highlight] for row in rows],
+        "size": np.where(is_on_axis, sizes, 0),
+        "symbol": np.where(is_overall, "diamond", "square").tolist(),
+    }
+    bars = {"array": high - centre, "arrayminus": centre - low, "color": NEUTRAL, "width": 0}
+    return [_trace(centre, heights, mode="markers", marker=marker, error_x=bars)]
 
 
-def covered(estimates: list[Estimate | None], ratios: bool) -> np.ndarray:
-    """The effects that the axis must cover. One vast interval may run off its ends."""
-    found = np.array([estimate.values for estimate in estimates if estimate]).reshape(-1, 3).T
-    found = np.log(found) if ratios else found
-    usual = np.median(found[2] - found[1]) if found.size else 0
-    ends = np.clip(found[1:], found[0] - 1.2 * usual, found[0] + 1.2 * usual).ravel()
-    return np.exp(ends) if ratios else ends
+def _arrows(text: SetForest, ends: Floats) -> list[go.Scatter]:
+    """An arrow wherever an interval or a span runs off the axis."""
+    left, right = ends
+    arrows = []
+    for row, slots in text.rows:
+        interval = row.estimate or row.span
+        if interval is None:
+            continue
+        _, low, high = interval.values
+        if low < left:
+            arrows.append((left, slots.start, "arrow-left"))
+        if high > right:
+            arrows.append((right, slots.start, "arrow-right"))
+    if not arrows:
+        return []
+    x, y, symbols = zip(*arrows, strict=True)
+    return [_trace(x, y, mode="markers", marker={"symbol": symbols, "size": 10, "color": NEUTRAL})]

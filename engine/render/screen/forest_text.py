@@ -1,118 +1,289 @@
-"""The words and numbers around a forest plot."""
+"""The text of a forest block, set for the screen: escaped, wrapped, measured and put on a grid.
 
-import numpy as np
+The grid is a column of slots of equal height, and a slot's number is its y in the figure. A forest
+of single rows is set roomily: each row has one tall slot, with its remarks in small type. A forest
+with headings is long, and is set compactly: a slot is one line, and a row may take several.
+"""
 
-from engine.document.numbers import REMARKS, Estimate, format_tau, p_text
-from engine.inference.step_down import ALPHA
-from engine.questions.strata.answer import Answer
-from engine.questions.strata.term_answer import StratumAnswer, TermAnswer, stratum_names
+import html
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from engine.document.forest import Forest, ForestCell, ForestColumn, ForestRow, Medium, RowKind
 from engine.render.screen.labels import distinct, literal
-from engine.render.screen.style import SMALL
+from engine.render.screen.style import PAGE_WIDTH
 
-FEW_STRATA = 6
+# Pixels.
+COMPACT_SLOT = 22
+ROOMY_SLOT = 44  # for two lines
+FURTHER_LINE = 14
+PADDING = 14  # of a column
+INDENT = 20  # of a label's further lines, under a heading
+LEAST_PLOT = 110
+SMALL_LETTER = 5.6
+
+# Letters.
+LEAST_HEADING = 13  # a heading may be this long even above a narrower column
+LEAST_LABEL = 14
+
+MOST_LINES = 3  # of a heading, or of a label in a compact forest
+LABELS_SHARE = 0.4  # of the room that the columns of a compact forest leave for labels and plot
+BOLD_WIDTH = 1.1  # of a letter, against a plain one
+SMALL_TYPE = "<span style='font-size:12px'>"
+EM_SPACE = "\u2003"
 
 
-def forest_key(answer: Answer, j: int) -> str:
-    study, term = answer.study, answer.term(j)
-    name, ratio = study.family.effect, study.family.multiplicative
-    text = "Brackets hold 95% intervals. Own: from that stratum's rows alone. The solid line "
-    text += "is no effect, the dotted line the overall effect."
-    if term.new_stratum:
-        text += (
-            " Shrunk (circles): drawn towards the other strata as far as chance warrants, and the "
-            f"best guess. τ is the SD of the strata's true {'log ' * ratio}{name}s."
+class SetColumn(NamedTuple):
+    """A column as Plotly's markup."""
+
+    heading: str
+    slots: list[str]  # its text in each slot
+    width: float  # pixels
+
+
+@dataclass(frozen=True, eq=False)
+class SetForest:
+    """A forest whose text is ready to be drawn."""
+
+    forest: Forest  # as this medium has it
+    is_compact: bool
+    font_size: int
+    letter: float  # the width of an average letter, in pixels
+    labels: SetColumn
+    before: list[SetColumn]  # the columns between the labels and the plot
+    after: list[SetColumn]
+    rows: list[tuple[ForestRow, range]]  # each with its slots
+    stripes: list[range]  # the slots of each group
+
+    @property
+    def columns(self) -> list[SetColumn]:
+        """The labels and all columns, from left to right."""
+        return [self.labels, *self.before, *self.after]
+
+    @property
+    def slot_count(self) -> int:
+        """The length of the grid."""
+        return len(self.labels.slots)
+
+    @property
+    def slot_height(self) -> int:
+        """The height of every slot, in pixels."""
+        if self.is_compact:
+            return COMPACT_SLOT
+        breaks = max(text.count("<br>") for column in self.columns for text in column.slots)
+        return ROOMY_SLOT + FURTHER_LINE * max(breaks - 1, 0)
+
+    @property
+    def head_height(self) -> float:
+        """The height of the headings, in pixels."""
+        lines = 1 + max(column.heading.count("<br>") for column in self.columns)
+        return 8 + 1.35 * self.font_size * max(lines, 2)
+
+
+def set_forest(forest: Forest, width: int) -> SetForest:
+    """Set the text of a forest for a figure that is `width` pixels wide."""
+    return _Typesetter(forest, width).set()
+
+
+class _Typesetter:
+    """Turns cells into lines of markup, and those into slots."""
+
+    def __init__(self, forest: Forest, width: int) -> None:
+        is_wide = width >= PAGE_WIDTH
+        self.forest = forest.shown_in(Medium.WIDE_SCREEN if is_wide else Medium.NARROW_SCREEN)
+        self.rows = self.forest.rows
+        self.width = width
+        self.is_compact = any(row.kind is RowKind.HEADING for row in self.rows)
+        if self.is_compact:
+            self.font_size = 14 if is_wide else 11
+            self.letter = 6.8 if is_wide else 5.7
+        else:
+            self.font_size = 14 if is_wide else 12
+            self.letter = 0.51 * self.font_size
+
+        # The letters at which a text is wrapped or cut, so that the plot keeps some room.
+        self.label_letters = width // 36
+        self.remark_letters = width // 33
+        self.heading_remark_letters = width // 26
+
+    def set(self) -> SetForest:
+        columns = self.forest.columns
+        headings = [self._heading(column) for column in columns]
+        cells = [self._cells(column) for column in columns]
+        widths = [
+            self._pixels([heading, *lines]) for heading, lines in zip(headings, cells, strict=True)
+        ]
+
+        label_heading = self._label_heading()
+        if self.is_compact:
+            before = sum(
+                width for width, column in zip(widths, columns, strict=True) if column.before_plot
+            )
+            labels, label_width = self._compact_labels(self.width - sum(widths), before)
+        else:
+            labels = self._roomy_labels()
+            label_width = self._pixels([label_heading, *labels])
+        slots = self._slots([labels, *cells])
+
+        def on_grid(heading: list[str], lines: list[list[str]], width: float) -> SetColumn:
+            return SetColumn("<br>".join(heading), self._fill(slots, lines), width)
+
+        placed = list(zip(columns, map(on_grid, headings, cells, widths), strict=True))
+        return SetForest(
+            forest=self.forest,
+            is_compact=self.is_compact,
+            font_size=self.font_size,
+            letter=self.letter,
+            labels=on_grid(label_heading, labels, label_width),
+            before=[text for column, text in placed if column.before_plot],
+            after=[text for column, text in placed if not column.before_plot],
+            rows=list(zip(self.rows, slots, strict=True)),
+            stripes=self._stripes(slots),
         )
-    if term.new_stratum and not study.ordered:
-        text += " A new stratum's range allows for τ being uncertain, so few strata make it wide."
-    if any(row.contrast for row in term.strata):
-        how, same = ("divided by", 1) if ratio else ("less", 0)
-        text += (
-            f" Contrast: the stratum's {name} {how} that of the strata it is set against, so "
-            f"{same} is no difference. The adjusted p allows for the number of comparisons, and "
-            "the intervals do not: go by the p."
-        )
-    if causes := [str(found.cause) for found in answer.evidence.explanations]:
-        text += f" Contrasts and tests allow for {' and '.join(causes)}; own estimates do not."
-    if any(row.confirmed for row in term.strata):
-        text += " A stratum that stands out is left out of the later comparisons."
-    estimates = [term.overall, *(e for row in term.strata for e in (row.own, row.contrast))]
-    used = {remark for estimate in estimates if estimate for remark in estimate.remarks}
-    return text + "".join(f" {k[0].upper()}{k[1:]}: {v}." for k, v in REMARKS.items() if k in used)
+
+    # Lines of markup
+
+    def _remark_lines(self, remark: str, letters: int = 0) -> list[str]:
+        if not remark:
+            return []
+        lines = literal(remark, letters).split("<br>")
+        if self.is_compact:
+            return lines
+        return [f"{SMALL_TYPE}{line}</span>" for line in lines]
+
+    def _heading_lines(self, title: str, heading: ForestCell) -> list[str]:
+        lines = [_bold(line) for line in title.split("<br>")]
+        for remark in heading.remarks:
+            lines += self._remark_lines(remark, self.heading_remark_letters)
+        return lines
+
+    def _label_heading(self) -> list[str]:
+        heading = self.forest.heading
+        return self._heading_lines(literal(heading.text, max(self.label_letters, 24), 1), heading)
+
+    def _heading(self, column: ForestColumn) -> list[str]:
+        others = [other.heading.text for other in self.forest.columns]
+        letters = max(_longest_text(column), LEAST_HEADING)
+        title = distinct(column.heading.text, others, letters, MOST_LINES)
+        return self._heading_lines(title, column.heading)
+
+    def _cells(self, column: ForestColumn) -> list[list[str]]:
+        """The lines of the column's cell in each row."""
+        letters = max(_longest_text(column), self.remark_letters)
+        cells = []
+        for row in self.rows:
+            cell = column.cell(row)
+            lines = []
+            if cell.text:
+                # Right under compact headings, a bold row would look like more of them.
+                is_bold = cell.bold if self.is_compact else _is_bold(cell, row)
+                lines.append(_bold(literal(cell.text)) if is_bold else literal(cell.text))
+            cells.append(lines + self._remark_lines(", ".join(cell.remarks), letters))
+        return cells
+
+    def _roomy_labels(self) -> list[list[str]]:
+        texts = [row.label.text for row in self.rows]
+        labels = []
+        for row in self.rows:
+            text = distinct(row.label.text, texts, self.label_letters, 1)
+            remarks = self._remark_lines(", ".join(row.label.remarks))
+            labels.append([_bold(text) if _is_bold(row.label, row) else text, *remarks])
+        return labels
+
+    def _compact_labels(self, spare: float, before: float) -> tuple[list[list[str]], float]:
+        """The labels' lines and their width, given the pixels that the columns leave `spare`.
+
+        A heading may run on over the columns before the plot, which are `before` pixels wide.
+        """
+        titles = (RowKind.SECTION, RowKind.HEADING)
+        longest = max(len(row.label.text) for row in self.rows if row.kind not in titles)
+        letters = min(longest, max(int(LABELS_SHARE * spare / self.letter), LEAST_LABEL))
+        width = PADDING + INDENT + self.letter * max(letters, 11)
+        heading_letters = int((width + before) / self.letter / BOLD_WIDTH)
+        headings = [row.label.text for row in self.rows if row.kind is RowKind.HEADING]
+
+        labels = []
+        for stripe in self.forest.stripes:
+            siblings = [row.label.text for row in stripe if row.kind not in titles]
+            for row in stripe:
+                if row.kind is RowKind.HEADING:
+                    markup = distinct(row.label.text, headings, heading_letters, 2)
+                elif row.kind is RowKind.SECTION:
+                    markup = f"<i>{literal(row.label.text)}</i>"
+                else:
+                    markup = distinct(row.label.text, siblings, letters, MOST_LINES)
+                labels.append(_compact_label(markup.split("<br>"), row))
+        return labels, width
+
+    def _pixels(self, cells: list[list[str]]) -> float:
+        """About the width of a column with these lines."""
+        widest = 0.0
+        for lines in cells:
+            for line in lines:
+                letter = SMALL_LETTER if line.startswith(SMALL_TYPE) else self.letter
+                if self.is_compact and line.startswith("<b>"):  # its `letter` has no slack
+                    letter *= BOLD_WIDTH
+                text = html.unescape(re.sub(r"<[^>]*>", "", line))
+                widest = max(widest, letter * len(text))
+        return PADDING + widest
+
+    # The grid
+
+    def _slots(self, columns: list[list[list[str]]]) -> list[range]:
+        """The slots of each row, from the lines of each column in each row."""
+        slots = []
+        start = 0
+        for i in range(len(self.rows)):
+            count = 1
+            if self.is_compact:
+                count = max(1, *(self._slots_needed(cells, i) for cells in columns))
+            slots.append(range(start, start + count))
+            start += count
+        return slots
+
+    def _slots_needed(self, cells: list[list[str]], i: int) -> int:
+        """The last line of a heading's cell may hang down into a blank cell below."""
+        may_hang = self.rows[i].kind is RowKind.HEADING and cells[i + 1 : i + 2] == [[]]
+        return len(cells[i]) - 1 if may_hang else len(cells[i])
+
+    def _fill(self, slots: list[range], cells: list[list[str]]) -> list[str]:
+        if not self.is_compact:
+            return ["<br>".join(lines) for lines in cells]
+        texts = [""] * slots[-1].stop
+        for row_slots, lines in zip(slots, cells, strict=True):
+            texts[row_slots.start : row_slots.start + len(lines)] = lines
+        return texts
+
+    def _stripes(self, slots: list[range]) -> list[range]:
+        stripes = []
+        first = 0
+        for rows in self.forest.stripes:
+            last = first + len(rows) - 1
+            stripes.append(range(slots[first].start, slots[last].stop))
+            first = last + 1
+        return stripes
 
 
-def _two_lines(first: str, second: str = "", bold: bool = False) -> str:
-    top = f"<b>{first}</b>" if bold else first
-    return "<br>".join([top, *(SMALL.format(line) for line in second.split("<br>") if line)])
+def _longest_text(column: ForestColumn) -> int:
+    return max((len(cell.text) for cell in column.cells.values()), default=0)
 
 
-def _estimate_cell(found: Estimate | None, absent: str, *below: str, bold: bool = False) -> str:
-    if found is None:
-        return absent
-    return _two_lines(literal(found.text), ", ".join([*below, *found.remarks]), bold)
+def _bold(markup: str) -> str:
+    return f"<b>{markup}</b>"
 
 
-def _shrunk(term: TermAnswer, row: StratumAnswer) -> list[str]:
-    return [f"shrunk {literal(row.shrunk.point)}"] if row.shrunk and term.new_stratum else []
+def _is_bold(cell: ForestCell, row: ForestRow) -> bool:
+    return cell.bold or row.kind is RowKind.OVERALL
 
 
-def _comparison(term: TermAnswer, row: StratumAnswer, letters: int) -> tuple[str, str]:
-    """The cells of a stratum's contrast and its test."""
-    if row.repeats is not None:
-        lines = literal(f"see the row of {term.strata[row.repeats].name}", letters).split("<br>")
-        return "<br>".join(map(SMALL.format, lines)), ""
-    if row.contrast is None:
-        return "", ""
-    below = literal(", ".join([f"against {row.against}", *row.contrast.remarks]), letters)
-    finding = "differs" if row.confirmed else "may be chance" * (row.contrast.is_clear)
-    test = _two_lines(literal(p_text(row.p)), finding, row.confirmed)
-    return _two_lines(literal(row.contrast.text), below, row.confirmed), test
-
-
-def text_columns(answer: Answer, term: TermAnswer, width: int) -> dict[str, list[str]]:
-    """The text beside the plot, by heading. The first column is to its left."""
-    study, name = answer.study, answer.study.family.effect.capitalize()
-    names = stratum_names(study, " = ")
-    labels = [distinct(name, names, width // 36, 1) for name in names]
-    by = _two_lines(literal(study.stratum_name, 24, 1), literal(term.counted, width // 26), True)
-    columns = {
-        by: [
-            _two_lines("Overall", literal(term.counts), True),
-            *(
-                _two_lines(label, literal(r.counts))
-                for label, r in zip(labels, term.strata, strict=True)
-            ),
-        ],
-        _two_lines(name, "overall and own", True): [
-            _estimate_cell(term.overall, term.absent, bold=True),
-            *(_estimate_cell(row.own, row.absent, *_shrunk(term, row)) for row in term.strata),
-        ],
-    }
-    labels, effects = columns.values()
-    if term.new_stratum:
-        tau, span = f"τ = {format_tau(term.tau)}", literal(term.new_stratum.span)
-        how = "rough, from so few" if len(term.strata) < FEW_STRATA else "95% prediction"
-        # Ordered strata are no sample of others like them.
-        labels.append("Their spread" if study.ordered else _two_lines("A new stratum", how))
-        effects.append(tau if study.ordered else _two_lines(span, tau))
-    if np.isnan(term.p):
-        return columns
-    contrasts, tests = zip(
-        *(_comparison(term, row, width // 33) for row in term.strata), strict=True
-    )
-    # The tests of all strata get rows of their own: beside the overall effect, a p would be read
-    # as that of the effect.
-    wholes = [""] * bool(term.new_stratum)
-    for title, below, p in (
-        ("Any difference", "between", term.p),
-        ("A trend", "along", term.trend),
-    ):
-        if not np.isnan(p):
-            over = "all its terms together" if term.is_tested_with_others else f"{below} the strata"
-            labels.append(_two_lines(title, over, True))
-            wholes.append(_two_lines(literal(p_text(p)), "confirmed" * (p < ALPHA), True))
-    kind = "a ratio of ratios" if study.family.multiplicative else "a gap between effects"
-    kind = "what is left unexplained" if answer.evidence.explanations else kind
-    return columns | {
-        _two_lines("Contrast", kind, True): ["", *contrasts],
-        _two_lines("Differs?", "adjusted p", True): ["", *tests, *wholes],
-    }
+def _compact_label(lines: list[str], row: ForestRow) -> list[str]:
+    """A label's lines in the type of its row, with its remarks in brackets after the last."""
+    if row.kind is RowKind.HEADING or _is_bold(row.label, row):
+        lines = [_bold(line) for line in lines]
+    if row.kind is RowKind.MEMBER:
+        first, *further = lines
+        lines = [EM_SPACE + first, *(2 * EM_SPACE + line for line in further)]
+    if row.label.remarks:
+        lines[-1] += f" ({literal(', '.join(row.label.remarks))})"
+    return lines

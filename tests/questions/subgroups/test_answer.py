@@ -16,8 +16,9 @@ import pytest
 import engine
 from engine import present
 from engine.cli import main
+from engine.document.forest import RowKind
 from engine.present import Conclusion, subgroup_answer
-from engine.questions.subgroups.forest_text import rows_of
+from engine.questions.subgroups.forest import forest_of_panel
 from engine.questions.subgroups.tables import subgroup_summary
 from engine.suggest import SUBGROUP_EXAMPLE
 from tests.questions.subgroups.test_analysis import FAMILIES, trial
@@ -29,7 +30,7 @@ def answer_to(frame, roles, **more):
 
 def drawn(panel, **options):
     traces = present.subgroup_plot(panel, **options).data
-    return [html.unescape(t) for trace in traces if trace.mode == "text" for t in trace.text]
+    return [html.unescape(t) for trace in traces if trace.text is not None for t in trace.text]
 
 
 def awkward(family):
@@ -95,8 +96,9 @@ def test_each_number_of_the_verdict_is_in_a_figure(family, shift):
 def test_planned_factors_stand_apart_and_the_plan_is_checked():
     frame, roles = trial("linear", shift=-1)
     answer = answer_to(frame, roles, planned={"age": None, "sex": "m"})
-    labels = [row.label for row in rows_of(answer.ratios[0]) if not row.line]
-    assert labels == ["Planned in advance", "sex", "age", "Exploratory", "stage"]
+    rows = forest_of_panel(answer.ratios[0]).rows
+    labels = [row.label.text for row in rows if row.kind in (RowKind.SECTION, RowKind.HEADING)]
+    assert labels == ["PLANNED IN ADVANCE", "sex", "age", "EXPLORATORY", "stage"]
     assert list(answer.credibility[0].answers.values())[1].startswith(
         "Yes. It was to be strongest in m"
     )
@@ -110,7 +112,7 @@ def test_p_can_be_hidden_and_a_vast_interval_ends_in_an_arrow():
     panel = answer_to(frame.assign(few=frame.index < 24), roles, by=["sex", "stage", "few"]).ratios[
         0
     ]
-    assert len(drawn(panel)) - len(drawn(panel, with_p=False)) == len(rows_of(panel))
+    assert len(drawn(panel)) - len(drawn(panel, with_p=False)) == len(forest_of_panel(panel).rows)
     traces = present.subgroup_plot(panel).data
     assert sum(len(t.x) for t in traces if "arrow" in str(t.marker.symbol)) == 2
 

@@ -1,0 +1,342 @@
+"""The forest of one term: overall, then each stratum's own estimate, its contrast and its test.
+
+To add a column, write a function that returns it and list it in `forest_of_term`. It then appears
+on the screen, in print and in the table. A stratum's row has the stratum's place as its key.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+
+import pandas as pd
+
+from engine.data.study import Study
+from engine.document.blocks import Figure
+from engine.document.disclosure import WITHHELD
+from engine.document.forest import (
+    LABELS,
+    Folding,
+    Forest,
+    ForestAxis,
+    ForestCell,
+    ForestColumn,
+    ForestGroup,
+    ForestRow,
+    Highlight,
+    Medium,
+    RowKind,
+    effects_to_cover,
+)
+from engine.document.numbers import REMARKS, Estimate, format_p, format_tau, p_text
+from engine.inference.step_down import ALPHA
+from engine.questions.common.effects import scale_text
+from engine.questions.strata.answer import Answer
+from engine.questions.strata.term_answer import StratumAnswer, TermAnswer, stratum_names
+
+FEW_STRATA = 6  # with fewer, the range for a new stratum is called rough
+
+# The keys of the rows that are not strata.
+OVERALL = "overall"
+SPREAD = "spread"
+ANY_DIFFERENCE = "any difference"
+TREND = "trend"
+
+
+def strata_forest(answer: Answer, j: int) -> Figure:
+    """The forest of term j, with its caption."""
+    study = answer.study
+    return Figure(
+        title=f"The effect of {study.terms[j].label}, by {study.stratum_name}",
+        plot=forest_of_term(answer, j),
+        key=forest_key(answer, j),
+        withholds=_withholds(answer.term(j)),
+    )
+
+
+def forest_table(answer: Answer, j: int, with_spread: bool = True) -> pd.DataFrame:
+    """The forest of term j as a table, with or without the row for a new stratum."""
+    forest = forest_of_term(answer, j)
+    if not with_spread:
+        groups = tuple(group for group in forest.groups if group.rows[0].key != SPREAD)
+        forest = replace(forest, groups=groups)
+    return forest.table()
+
+
+def forest_of_term(answer: Answer, j: int) -> Forest:
+    """The rows, the columns and the axis of the forest of term j."""
+    study = answer.study
+    term = answer.term(j)
+    rows = [_overall_row(term), *_stratum_rows(study, term)]
+    if term.new_stratum:
+        rows.append(_spread_row(study, term))
+    rows += _test_rows(term)
+    return Forest(
+        heading=ForestCell(study.stratum_name, in_table="Stratum"),
+        groups=tuple(ForestGroup((row,)) for row in rows),
+        columns=(
+            _counts_column(term),
+            _own_column(study, term),
+            _shrunk_column(term),
+            _contrast_column(answer, term),
+            _against_column(term),
+            _test_column(term),
+        ),
+        axis=_axis(study, term, rows),
+    )
+
+
+def _axis(study: Study, term: TermAnswer, rows: list[ForestRow]) -> ForestAxis:
+    of_ratios = study.family.scale.is_ratio
+    return ForestAxis(
+        of_ratios=of_ratios,
+        covered=effects_to_cover([row.estimate for row in rows], of_ratios),
+        measure=scale_text(study),
+        subject=term.term.label,
+        # What follows the covariate's name must survive a cut, since it says what is compared.
+        other_subjects=(f"{term.term.covariate}: ", *(other.label for other in study.terms)),
+    )
+
+
+def _withholds(term: TermAnswer) -> bool:
+    """Whether a count, an estimate or a label in the forest is withheld."""
+    counts = "".join([term.counts, *(stratum.counts for stratum in term.strata)])
+    if "<" in counts or ">" in counts:
+        return True
+    texts = [counts, term.term.label, term.absent]
+    for stratum in term.strata:
+        texts += [stratum.label, stratum.absent]
+    return any(WITHHELD in text for text in texts)
+
+
+# The rows
+
+
+def _overall_row(term: TermAnswer) -> ForestRow:
+    return ForestRow(OVERALL, ForestCell("Overall"), RowKind.OVERALL, estimate=term.overall)
+
+
+def _stratum_rows(study: Study, term: TermAnswer) -> list[ForestRow]:
+    names = stratum_names(study, " = ")
+    return [
+        ForestRow(
+            key=k,
+            label=ForestCell(names[k], in_table=stratum.label),
+            estimate=stratum.own,
+            shrunk=stratum.shrunk if term.new_stratum else None,
+            highlight=_highlight(term, stratum),
+        )
+        for k, stratum in enumerate(term.strata)
+    ]
+
+
+def _highlight(term: TermAnswer, stratum: StratumAnswer) -> Highlight | None:
+    """The same colours as in the map of effects."""
+    if not (stratum.confirmed and stratum.own and term.overall):
+        return None
+    return Highlight.DIFFERS if stratum.own.coef > term.overall.coef else Highlight.LOWER
+
+
+def _spread_row(study: Study, term: TermAnswer) -> ForestRow:
+    title = "A new stratum"
+    if study.ordered:  # they are no sample of others like them, so a figure predicts nothing
+        return ForestRow(SPREAD, ForestCell("Their spread", in_table=title))
+    label = ForestCell(title, ("95% prediction",), in_table=title)
+    if len(term.strata) < FEW_STRATA:
+        label = replace(label, remarks=("rough, from so few",), in_print=label)
+    return ForestRow(SPREAD, label, span=term.new_stratum)
+
+
+def _test_rows(term: TermAnswer) -> list[ForestRow]:
+    """The tests of all strata. Beside the overall effect, a p would be read as the effect's."""
+
+    def label(title: str, scope: str) -> ForestCell:
+        if term.is_tested_with_others:
+            scope = "all its terms together"
+        return ForestCell(title, (scope,), bold=True, in_table=title)
+
+    any_difference = label("Any difference", "between the strata")
+    rows = [ForestRow(ANY_DIFFERENCE, any_difference, dropped=_dropped_if_untested(term))]
+    if not math.isnan(term.trend):
+        rows.append(ForestRow(TREND, label("A trend", "along the strata")))
+    return rows
+
+
+def _dropped_if_untested(term: TermAnswer) -> Medium:
+    """Without a test, only the table keeps its place for one, and says why there is none."""
+    return Medium.FIGURES if math.isnan(term.p) else Medium.NOWHERE
+
+
+# The columns
+
+
+def _counts_column(term: TermAnswer) -> ForestColumn:
+    cells: dict[Hashable, ForestCell] = {OVERALL: ForestCell(term.counts)}
+    for k, stratum in enumerate(term.strata):
+        cells[k] = ForestCell(stratum.counts)
+    folding = Folding(LABELS, Medium.FIGURES, heading=term.counted)
+    return ForestColumn("counts", ForestCell(term.counted), cells, folding=folding)
+
+
+def _own_column(study: Study, term: TermAnswer) -> ForestColumn:
+    cells: dict[Hashable, ForestCell] = {OVERALL: _estimate_cell(term.overall, term.absent)}
+    for k, stratum in enumerate(term.strata):
+        cells[k] = _estimate_cell(stratum.own, stratum.absent)
+    if term.new_stratum:
+        span = term.new_stratum.span
+        if study.ordered:
+            cells[SPREAD] = ForestCell(_tau_text(term), in_table=span)
+        else:
+            cells[SPREAD] = ForestCell(span, (_tau_text(term),), in_table=span)
+
+    measure = study.family.effect.capitalize()
+    heading = ForestCell(
+        measure,
+        ("overall and own",),
+        in_print=ForestCell(measure, ("95% interval",)),
+        in_table="Own (95% interval)",
+    )
+    return ForestColumn("own", heading, cells)
+
+
+def _shrunk_column(term: TermAnswer) -> ForestColumn:
+    cells: dict[Hashable, ForestCell] = {SPREAD: ForestCell(in_table=_tau_text(term))}
+    for k, stratum in enumerate(term.strata):
+        if stratum.shrunk:
+            cells[k] = ForestCell(stratum.shrunk.point)
+    return ForestColumn(
+        "shrunk",
+        ForestCell("Shrunk"),
+        cells,
+        dropped=Medium.NARROW_PRINT if term.new_stratum else Medium.FIGURES,
+        folding=Folding("own", Medium.SCREEN, prefix="shrunk "),
+    )
+
+
+def _contrast_column(answer: Answer, term: TermAnswer) -> ForestColumn:
+    cells: dict[Hashable, ForestCell] = {}
+    for k, stratum in enumerate(term.strata):
+        if stratum.repeats is None:
+            cells[k] = _estimate_cell(stratum.contrast, "", bold=stratum.confirmed)
+        else:
+            other = term.strata[stratum.repeats].name
+            cells[k] = ForestCell(remarks=(f"see the row of {other}",), in_table=f"see {other}")
+
+    if answer.evidence.explanations:
+        meaning = "what is left unexplained"
+    elif answer.study.family.scale.is_ratio:
+        meaning = "a ratio of ratios"
+    else:
+        meaning = "a gap between effects"
+    heading = ForestCell("Contrast", (meaning,), in_table="Contrast")
+    dropped = Medium.NARROW_PRINT | _dropped_if_untested(term)
+    return ForestColumn("contrast", heading, cells, dropped=dropped)
+
+
+def _against_column(term: TermAnswer) -> ForestColumn:
+    cells: dict[Hashable, ForestCell] = {}
+    for k, stratum in enumerate(term.strata):
+        if stratum.repeats is None:
+            text = stratum.against if stratum.contrast else ""
+            cells[k] = ForestCell(text, in_table=stratum.against)
+    folding = Folding("contrast", Medium.FIGURES, prefix="against ")
+    return ForestColumn("against", ForestCell("Against"), cells, folding=folding)
+
+
+def _test_column(term: TermAnswer) -> ForestColumn:
+    together = " (terms together)" if term.is_tested_with_others else ""
+    cells: dict[Hashable, ForestCell] = {
+        ANY_DIFFERENCE: _joint_test_cell(term.p, in_table=term.test + together),
+        TREND: _joint_test_cell(term.trend, in_table=p_text(term.trend) + together),
+    }
+    for k, stratum in enumerate(term.strata):
+        if stratum.repeats is None and not math.isnan(stratum.p):
+            cells[k] = _stratum_test_cell(stratum)
+    return ForestColumn(
+        "test",
+        ForestCell("Differs?", ("adjusted p",), in_table="Adjusted p"),
+        cells,
+        dropped=_dropped_if_untested(term),
+        footnote="p: for a difference, adjusted for all comparisons.",
+    )
+
+
+def _estimate_cell(estimate: Estimate | None, absent: str, bold: bool = False) -> ForestCell:
+    """Print has signs for the estimate's remarks, and the others have room for the words."""
+    if estimate is None:
+        return ForestCell(absent)
+    in_print = ForestCell.marked(estimate, bold)
+    return ForestCell(estimate.text, estimate.remarks, bold, in_print=in_print)
+
+
+def _tau_text(term: TermAnswer) -> str:
+    return f"τ = {format_tau(term.tau)}"
+
+
+def _p_cell(p: float, finding: str, in_table: str) -> ForestCell:
+    """A p-value, which is bold if it comes with a finding."""
+    remarks = (finding,) if finding else ()
+    in_print = ForestCell(format_p(p), remarks, bold=bool(finding))
+    return replace(in_print, text=p_text(p), in_print=in_print, in_table=in_table)
+
+
+def _joint_test_cell(p: float, in_table: str) -> ForestCell:
+    return _p_cell(p, "confirmed" if p < ALPHA else "", in_table)
+
+
+def _stratum_test_cell(stratum: StratumAnswer) -> ForestCell:
+    if stratum.confirmed:
+        return _p_cell(stratum.p, "differs", stratum.test)
+    cell = _p_cell(stratum.p, "", stratum.test)
+    if stratum.contrast and stratum.contrast.is_clear:  # its interval alone would mislead
+        return replace(cell, remarks=("may be chance",))
+    return cell
+
+
+# The key
+
+
+def forest_key(answer: Answer, j: int) -> str:
+    """How to read the forest of term j. It explains only what that forest has."""
+    study = answer.study
+    term = answer.term(j)
+    measure = study.family.effect
+    of_ratios = study.family.scale.is_ratio
+    sentences = [
+        "Brackets hold 95% intervals. Own: from that stratum's rows alone. The solid line is no "
+        "effect, the dotted line the overall effect."
+    ]
+    if term.new_stratum:
+        modelled = f"log {measure}" if of_ratios else measure
+        sentences.append(
+            "Shrunk (circles): drawn towards the other strata as far as chance warrants, and the "
+            f"best guess. τ is the SD of the strata's true {modelled}s."
+        )
+    if term.new_stratum and not study.ordered:
+        sentences.append(
+            "A new stratum's range allows for τ being uncertain, so few strata make it wide."
+        )
+    if any(stratum.contrast for stratum in term.strata):
+        operation = "divided by" if of_ratios else "less"
+        sentences.append(
+            f"Contrast: the stratum's {measure} {operation} that of the strata it is set against, "
+            f"so {study.family.scale.null:g} is no difference. The adjusted p allows for the "
+            "number of comparisons, and the intervals do not: go by the p."
+        )
+    if answer.evidence.explanations:
+        causes = " and ".join(reason.cause for reason in answer.evidence.explanations)
+        sentences.append(f"Contrasts and tests allow for {causes}; own estimates do not.")
+    if any(stratum.confirmed for stratum in term.strata):
+        sentences.append("A stratum that stands out is left out of the later comparisons.")
+    return " ".join([*sentences, *_explained_remarks(term)])
+
+
+def _explained_remarks(term: TermAnswer) -> list[str]:
+    estimates = [term.overall]
+    for stratum in term.strata:
+        estimates += [stratum.own, stratum.contrast]
+    used = {remark for estimate in estimates if estimate for remark in estimate.remarks}
+    return [
+        f"{remark.capitalize()}: {meaning}."
+        for remark, meaning in REMARKS.items()
+        if remark in used
+    ]
