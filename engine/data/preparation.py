@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,7 @@ def prepare(
     limits.check_shape(len(frame))
     limits.check_terms(len(names))
 
-    notes = list[str]()
+    notes = list[Any]()
     source = weighting.expanded(frame, roles, notes)
     frame = frame if frequency is None else frame.iloc[source]
     row_strata = stratum_labels(frame, stratum_columns)

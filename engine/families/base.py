@@ -24,6 +24,7 @@ from engine.families.roles import Roles
 from engine.families.scales import EffectScale
 from engine.families.units import Batch, DesignView
 from engine.families.variance import OutcomeVariance
+from engine.notes import Note, Part
 from engine.solver.losses.loss import Loss
 from engine.solver.problem import Problem
 
@@ -47,7 +48,7 @@ class NeededOutcomes(NamedTuple):
     """The outcomes that a level of a covariate must have for its effect to be finite."""
 
     rows: Bools  # the level's rows that count
-    by_lack: dict[str, Bools]  # the rows with each outcome, by the words for lacking it
+    by_lack: dict[Part | str, Bools]  # the rows with each outcome, by the words for lacking it
 
 
 class StandIn(NamedTuple):
@@ -124,7 +125,7 @@ class Family(ABC):
             raise InputError(self.refuses[argument].format(roles=roles))
 
     @abstractmethod
-    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         """Check the outcome and code it as numbers. What the user should know joins `notes`."""
 
     def equation_levels(self, response: Response) -> tuple[Hashable, ...]:
@@ -161,7 +162,7 @@ class Family(ABC):
         return sizes >= needed
 
     @abstractmethod
-    def why_uninformative(self, response: Response) -> str | None:
+    def why_uninformative(self, response: Response) -> Part | str | None:
         """What a stratum has, such as "no events", if its own baseline fits it perfectly.
 
         Such a stratum says nothing about effects. For any other, the result is None.

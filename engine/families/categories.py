@@ -13,6 +13,7 @@ from engine.families.base import Characteristics, Family, NeededOutcomes, Outcom
 from engine.families.performance import area_under_curve
 from engine.families.response import Response
 from engine.families.roles import Roles
+from engine.notes import Column, Level, Note, Part, Phrase
 from engine.prose import listing
 
 
@@ -42,20 +43,24 @@ def matching_level(column: pd.Series, wanted: object) -> object:
 
 
 class CategoryFamily(Family):
-    """The outcome is coded 0, 1, … for the `levels` of its `Response`."""
+    """The outcome is coded 0, 1, … for the `levels` of its `Response`.
+
+    With more than two levels, notes name them, so `code` must give the response its `column`.
+    """
 
     def effective_sizes(self, response: Response, stratum: Ints, strata: int) -> Floats:
         levels = range(len(response.levels))
         by_level = [response.total_by(stratum, strata, response.y == level) for level in levels]
         return np.min(by_level, axis=0)
 
-    def why_uninformative(self, response: Response) -> str | None:
+    def why_uninformative(self, response: Response) -> Part | str | None:
         if np.ptp(response.y) != 0:
             return None
-        level = int(response.y[0])
-        if len(response.levels) > 2:
-            return f"only rows with “{response.levels[level]}”"
-        return "only events" if level else "no events"
+        code = int(response.y[0])
+        if len(response.levels) == 2:
+            return "only events" if code else "no events"
+        level = Level(response.column, response.levels[code])
+        return Phrase("only rows with “{level}”", level=level)
 
     def events(self, response: Response) -> Floats | None:
         return None if len(response.levels) > 2 else response.y
@@ -84,7 +89,7 @@ class YesNoFamily(CategoryFamily):
                 event = levels[evident]
         return {"event": event}
 
-    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         codes, levels = levels_of(frame[roles.outcome])
         require_variation(roles.outcome, levels)
         if len(levels) > 2:
@@ -117,7 +122,7 @@ class YesNoFamily(CategoryFamily):
         return Characteristics({self.outcome_text(roles, response): response.y == 1}, averaged={})
 
 
-def _choose_event(codes: Ints, levels: list[Hashable], roles: Roles, notes: list[str]) -> int:
+def _choose_event(codes: Ints, levels: list[Hashable], roles: Roles, notes: list[Note]) -> int:
     """Which of two levels is the event: the one named, the evident one, or the rarer word."""
     if roles.event is not None:
         return find_outcome_level(roles.event, levels, roles.outcome)
@@ -131,8 +136,12 @@ def _choose_event(codes: Ints, levels: list[Hashable], roles: Roles, notes: list
             "the event happened. Name the event value."
         )
     event = int(codes.mean() <= 0.5)
-    notes.append(
-        f"“{levels[event]}” is taken as the event of “{roles.outcome}”, being no more frequent "
-        f"than “{levels[1 - event]}”. Name the event value to change this."
+    text = Phrase(
+        "“{event}” is taken as the event of “{outcome}”, being no more frequent than “{other}”. "
+        "Name the event value to change this.",
+        event=Level(roles.outcome, levels[event]),
+        outcome=Column(roles.outcome),
+        other=Level(roles.outcome, levels[1 - event]),
     )
+    notes.append(Note(text))
     return event

@@ -23,6 +23,7 @@ from engine.families.roles import Roles
 from engine.families.scales import RatioScale
 from engine.families.units import Batch, DesignView
 from engine.families.variance import OutcomeVariance
+from engine.notes import Note, Part
 from engine.prose import counted
 from engine.solver.concordance import concordance
 from engine.solver.losses import build
@@ -90,7 +91,7 @@ class ConditionalLogistic(YesNoFamily):
     compared_within = "matched sets"
     compared_where = "in one matched set that has both a case and a control"
 
-    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         group, _ = levels_of(frame[roles.matched_set])
         response = replace(super().code(frame, roles, notes), group=group)
         members, fewer = _set_sizes(response)
@@ -102,10 +103,12 @@ class ConditionalLogistic(YesNoFamily):
                 "that gives the members of a matched set the same value."
             )
         if concordant:
-            notes.append(
-                f"{counted(concordant, 'matched set has', 'matched sets have')} only cases or only "
-                "controls in the rows used. A conditional model learns nothing from those."
+            sets = counted(concordant, "matched set has", "matched sets have")
+            text = (
+                f"{sets} only cases or only controls in the rows used. A conditional model learns "
+                "nothing from those."
             )
+            notes.append(Note(text))
         return response
 
     def why_uninformative(self, response: Response) -> str | None:
@@ -117,7 +120,10 @@ class ConditionalLogistic(YesNoFamily):
         group = response.group
         telling = _varies_in_set(group, response.y) & _varies_in_set(group, level)
         where = "in the matched sets that compare it with another"
-        by_lack = {f"no cases {where}": response.y > 0, f"only cases {where}": response.y == 0}
+        by_lack: dict[Part | str, Bools] = {
+            f"no cases {where}": response.y > 0,
+            f"only cases {where}": response.y == 0,
+        }
         return NeededOutcomes(level & telling[group], by_lack)
 
     def loss(self, x: Floats, response: Response, stratum: Ints, strata: int) -> Loss:

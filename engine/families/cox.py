@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
-from engine.errors import Caveat
 from engine.families.capabilities import FollowUp, Simulator
 from engine.families.follow_up import Endings, TimeToEventFamily, ends_follow_up
 from engine.families.marginal import MarginalModel
@@ -21,7 +20,7 @@ from engine.families.rowwise import bounded_exp
 from engine.families.scales import RatioScale
 from engine.families.units import Batch, DesignView
 from engine.families.variance import OutcomeVariance
-from engine.prose import listing
+from engine.notes import Column, Level, Listing, Note, Phrase
 from engine.solver.losses import build
 from engine.solver.losses.loss import Loss
 
@@ -164,25 +163,31 @@ class Cox(TimeToEventFamily):
     def effect_name(self, response: Response) -> str:
         return self.effect if response.competing is None else f"cause-specific {self.effect}"
 
-    def note_on_competing(self, outcome: str, endings: Endings) -> str:
-        if not endings.censored:
-            text = (
-                f"In “{outcome}”, “{endings.event}” is the event, so hazard ratios are "
-                "cause-specific. For its cumulative incidence, name which of "
-                f"{listing(endings.competing)} means censored."
+    def note_on_competing(self, outcome: str, endings: Endings) -> Note:
+        if endings.censored:
+            template = (
+                "In “{outcome}”, “{event}” is the event and {censored} is censoring. {competing} "
+                "is taken to compete with the event, so hazard ratios are cause-specific, and "
+                "risks are cumulative incidences."
+            )
+            brief = (
+                "Hazard ratios are cause-specific: they compare patients who have had no competing "
+                "event, and need not match the change in risk."
+            )
+        else:
+            template = (
+                "In “{outcome}”, “{event}” is the event, so hazard ratios are cause-specific. For "
+                "its cumulative incidence, name which of {competing} means censored."
             )
             brief = "Hazard ratios are cause-specific: any other ending counts as censoring."
-            return Caveat(text, brief, private=True)
-        text = (
-            f"In “{outcome}”, “{endings.event}” is the event and {listing(endings.censored)} is "
-            f"censoring. {listing(endings.competing)} is taken to compete with the event, so "
-            "hazard ratios are cause-specific, and risks are cumulative incidences."
+        text = Phrase(
+            template,
+            outcome=Column(outcome),
+            event=Level(outcome, endings.event),
+            censored=Listing(Level(outcome, level) for level in endings.censored),
+            competing=Listing(Level(outcome, level) for level in endings.competing),
         )
-        brief = (
-            "Hazard ratios are cause-specific: they compare patients who have had no competing "
-            "event, and need not match the change in risk."
-        )
-        return Caveat(text, brief, private=True)
+        return Note(text, brief=brief, private=True)
 
     def methods_sentences(self, roles: Roles, response: Response) -> list[str]:
         sentences = super().methods_sentences(roles, response)

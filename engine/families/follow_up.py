@@ -18,7 +18,8 @@ from engine.families.base import Characteristics, NeededOutcomes, OutcomeSummary
 from engine.families.categories import YesNoFamily, find_outcome_level, matching_level
 from engine.families.response import Response
 from engine.families.roles import Roles
-from engine.prose import counted, listing
+from engine.notes import Column, Count, Level, Listing, Note, Phrase
+from engine.prose import listing
 from engine.solver.concordance import concordance
 
 MOST_ENDINGS = 10  # the values of an outcome that says how follow-up ended
@@ -43,7 +44,7 @@ class TimeToEventFamily(YesNoFamily):
     imputed_from = "the event and its Nelson–Aalen hazard [@white]"
 
     @abstractmethod
-    def note_on_competing(self, outcome: str, endings: Endings) -> str:
+    def note_on_competing(self, outcome: str, endings: Endings) -> Note:
         """Tell the user what this model makes of competing events."""
 
     def suggest_options(self, outcome: pd.Series, chosen: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,7 +61,7 @@ class TimeToEventFamily(YesNoFamily):
             return {"event": event}
         return {"event": event, "censored": None if censored == event else censored}
 
-    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         codes, levels = levels_of(frame[roles.outcome])
         time = as_numbers(frame[roles.time], "follow-up time")
         remedy = "Check the dates of those rows."
@@ -81,15 +82,18 @@ class TimeToEventFamily(YesNoFamily):
         return replace(response, time=time, efron=roles.ties == "efron", start=start)
 
     def _code_endings(
-        self, codes: Ints, levels: list[Hashable], roles: Roles, notes: list[str]
+        self, codes: Ints, levels: list[Hashable], roles: Roles, notes: list[Note]
     ) -> Response:
         """Code an outcome that has more values than an event and censoring."""
         endings = _endings(levels, roles)
         response = Response.of(codes == levels.index(endings.event), ("(other)", endings.event))
         if not endings.competing:
-            notes.append(
-                f"In “{roles.outcome}”, {listing(endings.censored)} all count as censored."
+            text = Phrase(
+                "In “{outcome}”, {censored} all count as censored.",
+                outcome=Column(roles.outcome),
+                censored=Listing(Level(roles.outcome, level) for level in endings.censored),
             )
+            notes.append(Note(text))
             return response
         notes.append(self.note_on_competing(roles.outcome, endings))
         competes = np.isin(codes, [levels.index(level) for level in endings.competing])
@@ -213,7 +217,7 @@ def _cumulative_hazard(response: Response, stratum: Ints) -> Floats:
 
 
 def join_spells(
-    steady: pd.DataFrame, response: Response, cluster: str | None, notes: list[str]
+    steady: pd.DataFrame, response: Response, cluster: str | None, notes: list[Note]
 ) -> tuple[Bools, Response]:
     """Join each row that merely continues a patient's last one to it.
 
@@ -251,9 +255,14 @@ def join_spells(
     first_of_run = np.maximum.accumulate(np.arange(len(order)) * begins_run)
     start = np.empty(len(order))
     start[order] = response.start[order[first_of_run]]
-    notes.append(
-        f"{counted(int(continued.sum()), 'row continues', 'rows continue')} the follow-up of the "
-        f"same “{cluster}” with nothing changed, and each is joined to the row before it."
+    rows = int(continued.sum())
+    text = Phrase(
+        "{rows} {verb} the follow-up of the same “{cluster}” with nothing changed, and each is "
+        "joined to the row before it.",
+        rows=Count(rows),
+        verb="continues" if rows == 1 else "continue",
+        cluster=Column(cluster),
     )
+    notes.append(Note(text))
     joined = replace(response, start=start).take(kept)
     return kept, replace(joined, group=np.arange(kept.sum()))

@@ -1,6 +1,7 @@
 """Multinomial logistic regression: an equation for each level of the outcome against the first."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from engine.families.roles import Roles
 from engine.families.rowwise import RowwiseFamily
 from engine.families.scales import RatioScale
 from engine.families.variance import BinomialVariance
+from engine.notes import Level, Note, Part, Phrase
 from engine.solver.losses import build
 from engine.solver.losses.loss import Loss
 
@@ -61,7 +63,7 @@ class Multinomial(CategoryFamily, RowwiseFamily):
     def suits(self, outcome: pd.Series, follow_up: pd.Series | None = None) -> bool:
         return kind_of(outcome) == "category"
 
-    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         codes, levels = levels_of(frame[roles.outcome])
         require_variation(roles.outcome, levels)
         if len(levels) > MOST_LEVELS:
@@ -75,7 +77,8 @@ class Multinomial(CategoryFamily, RowwiseFamily):
         else:
             reference = find_outcome_level(roles.reference, levels, roles.outcome)
         order = [reference, *(i for i in range(len(levels)) if i != reference)]
-        return Response.of(np.argsort(order)[codes], tuple(levels[i] for i in order))
+        response = Response.of(np.argsort(order)[codes], tuple(levels[i] for i in order))
+        return replace(response, column=roles.outcome)
 
     def equation_levels(self, response: Response) -> tuple[Hashable, ...]:
         return response.levels[1:]
@@ -89,10 +92,10 @@ class Multinomial(CategoryFamily, RowwiseFamily):
         return np.arange(len(yes_or_no)) % 3  # two levels would get the logistic loss
 
     def needed_outcomes(self, response: Response, level: Bools) -> NeededOutcomes:
-        by_lack = {
-            f"no rows with “{outcome}”": response.y == code
-            for code, outcome in enumerate(response.levels)
-        }
+        by_lack: dict[Part | str, Bools] = {}
+        for code, value in enumerate(response.levels):
+            lack = Phrase("no rows with “{level}”", level=Level(response.column, value))
+            by_lack[lack] = response.y == code
         return NeededOutcomes(level, by_lack)
 
     def loss(self, x: Floats, response: Response, stratum: Ints, strata: int) -> Loss:

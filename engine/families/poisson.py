@@ -18,6 +18,7 @@ from engine.families.roles import Roles
 from engine.families.rowwise import RowwiseFamily, bounded_exp
 from engine.families.scales import RatioScale
 from engine.families.variance import PearsonVariance
+from engine.notes import Column, Note, Part, Phrase
 from engine.solver.losses import build
 from engine.solver.losses.loss import Loss
 
@@ -58,13 +59,15 @@ class QuasiPoissonVariance(PearsonVariance):
     def least_dispersion(self, rounding: float) -> float:
         return 1.0
 
-    def warning(self, outcome: str, dispersion: float) -> str | None:
+    def warning(self, outcome: str, dispersion: float) -> Part | None:
         if dispersion <= OVERDISPERSION:
             return None
-        return (
-            f"“{outcome}” varies {dispersion:.1f} times as much as a Poisson count "
+        return Phrase(
+            "“{outcome}” varies {dispersion:.1f} times as much as a Poisson count "
             "(overdispersion). The tests and intervals allow for that. BIC does not, so expect "
-            "selected differences that are noise."
+            "selected differences that are noise.",
+            outcome=Column(outcome),
+            dispersion=dispersion,
         )
 
 
@@ -89,7 +92,7 @@ class CountFamily(QuantityFamily):
     predicts_from = ("exposure",)
     one_event_per_row = False
 
-    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         column = frame[roles.outcome]
         y = as_numbers(column, "outcome")
         remedy = (

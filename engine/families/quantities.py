@@ -11,12 +11,13 @@ from engine.families.categories import require_variation
 from engine.families.performance import root_mean_squared_error
 from engine.families.response import Response
 from engine.families.roles import Roles
+from engine.notes import Note
 
 
 class QuantityFamily(Family):
     """The outcome is a number, and predictions are of its mean."""
 
-    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[str]) -> Response:
+    def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         column = frame[roles.outcome]
         hint = ""
         if column.nunique() == 2:

@@ -23,6 +23,7 @@ class Response:
         time: The follow-up or the exposure, and 1 where the family has neither.
         group: Rows that are analysed and resampled together: a matched set, or one patient.
         levels: What y = 0, 1, … stand for, where the outcome is a category.
+        column: The outcome's name, where a family's notes must say whose `levels` those are.
         efron: Whether tied times are handled by Efron's rule, and not by Breslow's.
         start: A row is at risk only after it.
         competing: 1 where another event ended follow-up, and NaN where that may be censoring.
@@ -35,6 +36,7 @@ class Response:
     time: Floats
     group: Ints
     levels: tuple[Hashable, ...] = ()
+    column: str = ""
     efron: bool = False
     start: Floats | None = None
     competing: Floats | None = None

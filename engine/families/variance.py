@@ -12,6 +12,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.families.response import Response
+from engine.notes import Part
 
 NORMAL_DF = 1e12  # with so many degrees of freedom, Student's t is the normal distribution
 
@@ -70,7 +71,7 @@ class OutcomeVariance:
         """How far fitting understates the model's variance of a sum with these `shares`."""
         return 1.0
 
-    def warning(self, outcome: str, dispersion: float) -> str | None:
+    def warning(self, outcome: str, dispersion: float) -> Part | None:
         """What to tell the reader about this dispersion, if anything."""
         return None
 

@@ -12,7 +12,7 @@ from engine.inference.null_model import EVENTS_PER_PARAMETER, NullModel
 from engine.inference.overlap import collinearity, empty_references
 from engine.inference.step_down import ALPHA
 from engine.methods.result.cautions import name_cells
-from engine.notes import Note, as_notes
+from engine.notes import Note, Part, as_notes
 from engine.prose import counted, joined, listing
 
 HEAVY_LOSS = 0.2
@@ -126,7 +126,7 @@ def _few_events(study: Study) -> str | None:
     )
 
 
-def _overdispersion(null: NullModel) -> str | None:
+def _overdispersion(null: NullModel) -> Part | None:
     study = null.design.study
     return study.family.variance.warning(study.roles.outcome, null.dispersion)
 

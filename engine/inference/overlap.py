@@ -7,6 +7,7 @@ import numpy as np
 from engine.arrays import Bools
 from engine.inference.null_model import NullModel
 from engine.methods.problem.design import Design
+from engine.notes import Part
 from engine.prose import listing
 from engine.solver.information import Information, confounded
 
@@ -56,7 +57,7 @@ def collinearity(null: NullModel) -> Iterator[str]:
         )
 
 
-def _lacking(design: Design, reference: Bools) -> Iterator[tuple[str, Bools]]:
+def _lacking(design: Design, reference: Bools) -> Iterator[tuple[Part | str, Bools]]:
     """What a level can lack, and the fitted strata (K,) in which it is present and does."""
     rows, wanted = design.study.family.needed_outcomes(design.response, reference)
 
