@@ -323,7 +323,7 @@ def forest_key(answer: Answer, j: int) -> str:
             "number of comparisons, and the intervals do not: go by the p."
         )
     if answer.evidence.explanations:
-        causes = " and ".join(reason.cause for reason in answer.evidence.explanations)
+        causes = " and ".join(str(reason.cause) for reason in answer.evidence.explanations)
         sentences.append(f"Contrasts and tests allow for {causes}; own estimates do not.")
     if any(stratum.confirmed for stratum in term.strata):
         sentences.append("A stratum that stands out is left out of the later comparisons.")
