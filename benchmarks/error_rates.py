@@ -24,9 +24,9 @@ from engine.inference.intervals import own_estimates
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
 from engine.inference.step_down import ALPHA
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.methods.settings import Settings
-from engine.methods.threads.workers import Workers
+from engine.methods.workers import Workers
 
 # Each table's scenarios, and its columns.
 TABLES = [

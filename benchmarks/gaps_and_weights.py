@@ -14,7 +14,7 @@ import engine
 from benchmarks.incomplete_studies import EFFECT, Gaps, LateEntry, RiskRatios, Weights
 from benchmarks.measuring import print_header, print_row, repeated, seconds
 from engine.data.examples import EXAMPLES
-from engine.methods.threads.workers import Workers
+from engine.methods.workers import Workers
 from engine.questions.strata.evidence import Evidence, assess_study
 from engine.warm_up import warm_up
 

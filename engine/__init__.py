@@ -15,7 +15,7 @@ from engine.data.study import Study
 from engine.errors import ConvergenceWarning, DataWarning, InputError
 from engine.exporting import export, report, save_figure
 from engine.methods.fitting import path
-from engine.methods.tuning.grid_solutions import Path
+from engine.methods.tuning.paths import Path
 from engine.questions.strata.comparison import Comparison, compare
 from engine.questions.strata.evidence import Evidence, assess
 from engine.questions.strata.fit import Fit, fit, stepwise

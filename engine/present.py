@@ -6,8 +6,8 @@ from engine.document.blocks import Conclusion, Verdict
 from engine.document.disclosure import FEWEST, Disclosure
 from engine.document.labels import Labels
 from engine.exporting import document, origin
-from engine.methods.result.fitted_model import FittedModel
-from engine.methods.tuning.choice import Tuning
+from engine.methods.fitted_model import FittedModel
+from engine.methods.tuning.paths import Tuning
 from engine.prose import counted
 from engine.questions.common.design_text import size_text
 from engine.questions.common.effects import scale_text

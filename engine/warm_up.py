@@ -16,8 +16,8 @@ import pandas as pd
 from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.families.registry import FAMILIES
+from engine.methods.design import Design
 from engine.methods.fitting import fit_quietly
-from engine.methods.problem.design import Design
 from engine.methods.settings import Settings
 from engine.questions.strata.evidence import assess
 from engine.solver.concordance import concordance

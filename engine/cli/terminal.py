@@ -11,7 +11,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from engine.errors import InputError, writing
-from engine.methods.threads.workers import Progress
+from engine.methods.workers import Progress
 
 
 def printable(text: str) -> str:

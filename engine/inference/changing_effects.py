@@ -16,7 +16,7 @@ from engine.data.study import Study
 from engine.inference.null_model import NullModel
 from engine.inference.shapes import Shape, columns_of, with_shapes
 from engine.inference.step_down import ALPHA
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.solver.information import by_parameter, parameters_of, quadratic_form
 from engine.solver.information import summed_derivatives as derivatives

@@ -10,9 +10,9 @@ from engine.inference.intervals import Intervals
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
 from engine.inference.step_down import ALPHA
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.methods.settings import Settings
-from engine.methods.threads.workers import Workers
+from engine.methods.workers import Workers
 
 FEWEST_PER_TERM = 3  # complete rows
 

@@ -10,8 +10,8 @@ from engine.inference.heterogeneity import Tests
 from engine.inference.intervals import Intervals
 from engine.inference.null_model import NullModel
 from engine.inference.step_down import ALPHA, distinct_tests
-from engine.methods.threads.workers import Workers
-from engine.methods.variance.margins import Z
+from engine.methods.margins import Z
+from engine.methods.workers import Workers
 from engine.solver.refit import diverging
 
 # Each contrast costs a refit. Past this many multiplications only the most telling cells get one.

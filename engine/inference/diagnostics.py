@@ -11,7 +11,7 @@ from engine.inference.intervals import OwnEstimates
 from engine.inference.null_model import EVENTS_PER_PARAMETER, NullModel
 from engine.inference.overlap import collinearity, empty_references
 from engine.inference.step_down import ALPHA
-from engine.methods.result.cautions import name_cells
+from engine.methods.cautions import name_cells
 from engine.notes import Note, Part, as_notes
 from engine.prose import counted, joined, listing
 

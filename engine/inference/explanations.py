@@ -14,8 +14,8 @@ from engine.inference.heterogeneity import Tests
 from engine.inference.null_model import NullModel
 from engine.inference.shapes import Shape, shapes_that_matter, with_shapes
 from engine.inference.step_down import ALPHA
-from engine.methods.problem.design import Design
-from engine.methods.threads.workers import Workers
+from engine.methods.design import Design
+from engine.methods.workers import Workers
 from engine.notes import Part
 from engine.prose import joined
 

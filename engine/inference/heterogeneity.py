@@ -16,7 +16,7 @@ from engine.arrays import Floats
 from engine.inference.null_model import NullModel
 from engine.inference.step_down import ALPHA, bonferroni, step_down
 from engine.inference.whole_covariates import Covariate, all_together, reference_directions
-from engine.methods.threads.workers import Workers
+from engine.methods.workers import Workers
 
 FEWEST_SPARE_ROWS = 10
 # Of the level: cell, spread, trend, all together. In small strata one cell can show little.

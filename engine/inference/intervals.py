@@ -9,8 +9,8 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
 from engine.inference.risks import standardised_risks
-from engine.methods.per_stratum.alone import fit_alone
-from engine.methods.threads.workers import Workers
+from engine.methods.own_fits import fit_alone
+from engine.methods.workers import Workers
 
 
 class Intervals(NamedTuple):

@@ -14,15 +14,9 @@ from scipy.special import ndtri, stdtr
 from engine.arrays import Bools, Floats, Ints
 from engine.families.units import Batch
 from engine.inference.sandwich import Sandwich
-from engine.methods.problem.design import Design
-from engine.methods.variance.margins import Margins, margins
-from engine.methods.variance.scores import (
-    between_imputations,
-    dispersion,
-    fitted_rows,
-    unit_scores,
-    unit_weights,
-)
+from engine.methods.design import Design
+from engine.methods.margins import Margins, margins
+from engine.methods.scores import between_imputations
 from engine.solver.information import Information, ScoreVariance, confounded
 from engine.solver.losses.assembly import blocks
 from engine.solver.structure import HELD
@@ -92,7 +86,7 @@ class NullModel:
         info = Information.of_structure(design.parts, coef, self.labels, design.n, nuisance)
         self.information = info
         self.parameters = int((~info.aliased).sum()) + hidden
-        self.dispersion = dispersion(design, coef, self.parameters)
+        self.dispersion = design.dispersion(coef, self.parameters)
 
     @classmethod
     def adjusted(cls, common: "NullModel", rows: Bools) -> "NullModel":
@@ -112,7 +106,7 @@ class NullModel:
         design, given, projection = self.design, ~self.rows, self.information.projection
 
         def efficient(batch: Batch) -> list[Floats]:
-            parts = batch.split(unit_scores(design, self.result.coef, batch))
+            parts = batch.split(design.unit_scores(self.result.coef, batch))
             if projection is not None:  # whose other columns are diagonal
                 for k, part in zip(batch.strata, parts, strict=True):
                     for block in (part[rows] for rows in blocks(len(part))):
@@ -121,7 +115,9 @@ class NullModel:
                         block += taken
             return parts
 
-        return [part for parts in design.each(efficient, design.batches) for part in parts]
+        return [
+            part for parts in design.map_in_threads(efficient, design.batches) for part in parts
+        ]
 
     def release_scores(self) -> None:
         """They are as large as the data, and the tests of cells need only their sums."""
@@ -145,7 +141,7 @@ class NullModel:
         if not self.design.study.imputations:
             return None
         strata = zip(self.design.unit_rows, self.scores, strict=True)
-        parts = (between_imputations(self.design, rows, part) for rows, part in strata)
+        parts = (between_imputations(self.design.study, rows, part) for rows, part in strata)
         return ScoreVariance(self.information, np.array([part.T @ part for part in parts]))
 
     @cached_property
@@ -158,9 +154,9 @@ class NullModel:
         factors = np.ones(len(self.scores))
         for k, part in enumerate(self.scores if design.study.response.weight is not None else []):
             size = (part @ np.linalg.pinv(info.hessian[k], 1e-10, True) * part).sum(axis=1) + 1e-200
-            weights = unit_weights(design, design.unit_rows[k])
+            weights = design.unit_weights(design.unit_rows[k])
             factors[k] = 1 / np.average(1 / weights, 0, size.clip(1e-200))
-        fitted = fitted_rows(design, self.result.coef)
+        fitted = design.fitted_rows(self.result.coef)
         factors *= design.study.family.variance.stratum_factors(fitted, len(factors))
         added = self.between.before / self.dispersion if self.between else 0
         return ScoreVariance(info, factors[:, None, None] * info.hessian + added)
@@ -228,7 +224,7 @@ class NullModel:
         along[k, info.rows[parameter]] = direction[parameter]
         along = along if info.projection is None else info.projection.swapaxes(1, 2) @ along
         influence = (
-            batch.times(unit_scores(design, self.result.coef, batch), along)
+            batch.times(design.unit_scores(self.result.coef, batch), along)
             for batch in design.batches
         )
         plain = (weights * direction).sum(axis=0)

@@ -11,7 +11,7 @@ from engine.data.terms import encode
 from engine.inference.intervals import Intervals, Risks
 from engine.inference.null_model import NullModel, renumbered
 from engine.inference.risks import standardised_risks
-from engine.methods.variance.margins import Z
+from engine.methods.margins import Z
 from engine.solver.firth import firth
 from engine.solver.information import Information
 from engine.solver.refit import diverging

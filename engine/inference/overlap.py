@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Bools
 from engine.inference.null_model import NullModel
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.notes import Part
 from engine.prose import listing
 from engine.solver.information import Information, confounded

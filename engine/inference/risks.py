@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.arrays import Bools, Floats
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.solver.losses.assembly import blocks
 
 

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from engine.arrays import Floats, Ints
-from engine.methods.problem.design import Design
-from engine.methods.variance.scores import by_cluster, independent_units
+from engine.methods.design import Design
+from engine.methods.scores import by_cluster, independent_units
 from engine.solver.information import Information, ScoreVariance
 from engine.solver.losses.assembly import blocks
 
@@ -19,18 +19,20 @@ class Sandwich(ScoreVariance):
         self, design: Design, info: Information, scores: list[Floats], leverage: Floats,
         added: Floats | None = None,
     ) -> None:  # fmt: skip
-        self._each = design.each
-        meat = np.array(design.each(lambda part: part.T @ part, scores))
+        self._each = design.map_in_threads
+        meat = np.array(design.map_in_threads(lambda part: part.T @ part, scores))
         meat *= leverage[:, None, None]
         self.pieces, self.unclustered, products = scores, None, None
         self.added, more = added, 0 if added is None else added
         self.sizes: Ints = np.array([len(part) for part in scores])
         if design.study.cluster is not None or design.study.imputations:
-            self.sizes = np.array([independent_units(design, rows) for rows in design.unit_rows])
+            self.sizes = np.array(
+                [independent_units(design.study, rows) for rows in design.unit_rows]
+            )
         if design.study.cluster is not None:
             self.unclustered, self.pieces, self.owners = ScoreVariance(info, meat + more), [], []
             for k, (part, count) in enumerate(zip(scores, self.sizes, strict=True)):
-                owners, sums = by_cluster(design, design.unit_rows[k], part)
+                owners, sums = by_cluster(design.study, design.unit_rows[k], part)
                 self.owners.append(owners)
                 self.pieces.append(sums * np.sqrt(leverage[k] * count / max(count - 1, 1)))
             meat = np.array([part.T @ part for part in self.pieces])

@@ -18,7 +18,7 @@ from engine.data.study import Study
 from engine.data.terms import Term
 from engine.inference.null_model import NullModel
 from engine.inference.step_down import ALPHA
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.solver.information import Information, quadratic_form
 
 FEW_COVARIATES = 8  # with no more, all are tried

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from engine.arrays import Bools, Floats, Ints
 from engine.inference.null_model import Adjustment, NullModel
-from engine.methods.threads.workers import Workers
+from engine.methods.workers import Workers
 
 ALPHA = 0.05
 

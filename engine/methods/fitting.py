@@ -8,21 +8,20 @@ from typing import Any
 from engine.columns import limits
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, InputError
+from engine.methods import cautions
 from engine.methods.catalog import METHODS
-from engine.methods.per_stratum.empirical_bayes import fit_empirical_bayes
-from engine.methods.problem.design import Design
-from engine.methods.problem.penalized_design import PenalizedDesign
-from engine.methods.result import cautions
-from engine.methods.result.estimates import estimates_of, refit_structure
-from engine.methods.result.fitted_model import FittedModel
-from engine.methods.searches.fusion import search_by_fusion
-from engine.methods.searches.stepwise import search_by_tests
+from engine.methods.design import Design
+from engine.methods.empirical_bayes import fit_empirical_bayes
+from engine.methods.estimates import estimates_of, refit_structure
+from engine.methods.fitted_model import FittedModel
+from engine.methods.penalized_design import PenalizedDesign
+from engine.methods.penalized_fit import fit_penalized
 from engine.methods.settings import Settings
-from engine.methods.threads.watching import watched
-from engine.methods.threads.workers import Progress, Workers
-from engine.methods.tuning.grid_solutions import Path, solve_grid
-from engine.methods.tuning.tuned_fit import fit_penalized
-from engine.notes import as_notes
+from engine.methods.stepwise import search_by_tests
+from engine.methods.stepwise_fusion import search_by_fusion
+from engine.methods.tuning.paths import Path, solve_grid
+from engine.methods.workers import Progress, Workers, watched
+from engine.notes import Column, Phrase
 from engine.prose import listing
 
 SEARCHES = {"stepwise": search_by_tests, "stepwise_fusion": search_by_fusion}
@@ -60,7 +59,7 @@ def _fit(study: Study, settings: Settings, workers: Workers) -> FittedModel:
             result = fit_empirical_bayes(design, workers.stage("Fitting each stratum", 0, 1))
 
     tuning = result.tuning
-    notes += [*cautions.unused_options(design), *as_notes(tuning.notes if tuning else ())]
+    notes += [*cautions.unused_options(design), *(tuning.notes if tuning else ())]
     if result.refitted.separated.any():
         notes.append(cautions.separation(study, result.refitted.separated))
     if not result.converged:
@@ -101,8 +100,11 @@ def checked_settings(study: Study, method: str, options: dict[str, Any]) -> Sett
     settings = Settings.from_options({"method": method, **options})
     if study.focus in settings.held_common:
         raise InputError(
-            f"The focus “{study.focus}” is held common, which leaves nothing to test. Take it out "
-            "of held_common."
+            Phrase(
+                "The focus “{focus}” is held common, which leaves nothing to test. Take it out "
+                "of held_common.",
+                focus=Column(str(study.focus)),
+            )
         )
     if not study.family.has_likelihood:
         if not METHODS[method].with_hinge or settings.adaptive or settings.relaxed:

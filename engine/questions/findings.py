@@ -11,7 +11,7 @@ from engine.data.study import Study
 from engine.document.disclosure import FEWEST, Disclosure
 from engine.document.labels import Labels
 from engine.document.wording import Grouping, Wording
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.fitted_model import FittedModel
 from engine.notes import Step
 from engine.questions.common.preparation_text import flow_of_rows, preparation_methods
 from engine.questions.common.references import Cited, cited

@@ -20,7 +20,7 @@ from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import DataWarning, InputError, writing
 from engine.methods.settings import Settings
-from engine.methods.threads.workers import Progress
+from engine.methods.workers import Progress
 from engine.notes import Note, briefs
 from engine.prose import joined
 from engine.questions.strata.fit import Fit, fit

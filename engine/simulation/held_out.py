@@ -4,11 +4,11 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
-from engine.methods.problem.penalized_design import PenalizedDesign
-from engine.methods.result.estimates import Estimates, refit_structure
+from engine.methods.estimates import Estimates, refit_structure
+from engine.methods.penalized_design import PenalizedDesign
 from engine.methods.settings import Settings
-from engine.methods.threads.workers import Workers
-from engine.methods.tuning.grid_solutions import solve_grid
+from engine.methods.tuning.paths import solve_grid
+from engine.methods.workers import Workers
 from engine.solver.losses.evaluate import loss_values
 from engine.solver.refit import refit
 

@@ -16,11 +16,11 @@ from engine.inference.heterogeneity import Tests
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
 from engine.inference.step_down import ALPHA
+from engine.methods.design import Design
+from engine.methods.fitted_model import FittedModel
 from engine.methods.fitting import fit_quietly
-from engine.methods.problem.design import Design
-from engine.methods.result.fitted_model import FittedModel
 from engine.methods.settings import Settings
-from engine.methods.threads.workers import Workers
+from engine.methods.workers import Workers
 from engine.simulation.designs import own_design
 from engine.simulation.plans import AS_IN_PAPER, own_plan
 from engine.simulation.runner import run

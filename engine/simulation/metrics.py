@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
-from engine.methods.result.estimates import common_effect
+from engine.methods.estimates import common_effect
 
 TITLES = {
     "log_prediction_error": "Log prediction error",

@@ -11,10 +11,10 @@ import pandas as pd
 
 from engine.data.study import Study
 from engine.errors import InputError
+from engine.methods.estimates import Estimates
 from engine.methods.fitting import fit_quietly
-from engine.methods.result.estimates import Estimates
 from engine.methods.settings import Settings, require_whole
-from engine.methods.threads.workers import Progress, one_blas_thread
+from engine.methods.workers import Progress, one_blas_thread
 from engine.simulation import store
 from engine.simulation.held_out import fit_by_held_out
 from engine.simulation.metrics import TITLES, score

@@ -11,11 +11,9 @@ from statsmodels.stats.multitest import multipletests
 import engine
 from engine.inference.heterogeneity import holm
 from engine.inference.null_model import NullModel
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.tuning.folds import units_by_content
-from engine.methods.variance import batches
-from engine.methods.variance.scores import unit_scores
 from engine.questions.strata.stability import resample
 from engine.solver.losses.evaluate import derivatives
 from tests.cases import (
@@ -97,7 +95,7 @@ def test_a_cells_two_variances_match_a_calculation_on_the_full_matrix():
 
 
 def scores_by_stratum(design, coef):
-    return [part for b in design.batches for part in b.split(unit_scores(design, coef, b))]
+    return [part for b in design.batches for part in b.split(design.unit_scores(coef, b))]
 
 
 @pytest.mark.filterwarnings("ignore::engine.DataWarning")
@@ -116,7 +114,7 @@ def test_strata_in_a_batch_get_the_evidence_that_they_get_apart(case, monkeypatc
     }
     study, found = study_of(frame, family, **roles.get(case, {})), []
     for together, count in ((10**6, 1), (1, 5)):
-        monkeypatch.setattr(batches, "TOGETHER", together)
+        monkeypatch.setattr("engine.methods.design.TOGETHER", together)
         assert len(Design(study, Settings()).batches) == count
         found.append(engine.assess(engine.fit(study, lambda1=0.1, lambda2=0.1)))
     for table in ("cells", "overall", "covariates"):

@@ -9,7 +9,7 @@ from scipy.stats import t
 import engine
 from engine.data.repeats import suspects
 from engine.inference.null_model import NullModel
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.tuning.folds import assign_folds, units_by_content
 from engine.notes import Remedy

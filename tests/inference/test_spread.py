@@ -14,11 +14,11 @@ import engine
 from benchmarks import ordinary_data
 from engine.inference.null_model import NullModel
 from engine.inference.whole_covariates import Covariate, _matched, _own_squares
+from engine.methods.design import Design
 from engine.methods.fitting import _numbers_held
-from engine.methods.per_stratum.empirical_bayes import shrink
-from engine.methods.problem.design import Design
+from engine.methods.margins import Z
+from engine.methods.random_effects import shrink
 from engine.methods.settings import Settings
-from engine.methods.variance.margins import Z
 from engine.present import Conclusion
 from tests.cases import (
     LIKELIHOODS,
@@ -151,7 +151,9 @@ def test_tau_maximises_the_likelihood_of_the_differences():
     np.testing.assert_allclose(
         found.shrunk[0, :9], kept * own + (1 - kept) * mean.params, atol=1e-5
     )
-    assert found.reach[0] == pytest.approx(t.ppf(0.975, 7) * np.hypot(tau, mean.bse[0]), abs=1e-4)
+    assert found.prediction_margin[0] == pytest.approx(
+        t.ppf(0.975, 7) * np.hypot(tau, mean.bse[0]), abs=1e-4
+    )
     assert np.isnan(found.shrunk[0, 9])
 
 

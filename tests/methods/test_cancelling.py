@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import engine
-from engine.methods.problem.design import Design
-from engine.methods.problem.penalized_design import PenalizedDesign
+from engine.methods import workers
+from engine.methods.design import Design
+from engine.methods.penalized_design import PenalizedDesign
 from engine.methods.settings import Settings
-from engine.methods.threads import watching
 from engine.solver.losses.evaluate import derivatives, evaluate
 from engine.solver.newton import DONE
 from engine.solver.problem import new_signal
@@ -47,8 +47,8 @@ def test_a_cancel_does_not_wait_for_a_step_that_reports_nothing(family, call, mo
             raise Cancelled
 
     monkeypatch.setattr(Design, "loss_of", endless)
-    monkeypatch.setattr(watching, "BEAT", 0.01)
-    monkeypatch.setattr(watching, "GRACE", 0.01)
+    monkeypatch.setattr(workers, "BEAT", 0.01)
+    monkeypatch.setattr(workers, "GRACE", 0.01)
     with pytest.raises(Cancelled):
         getattr(engine, call)(subject, progress=cancel)
     release.set()

@@ -8,7 +8,7 @@ import pytest
 import engine
 from benchmarks.agreement import structure
 from engine.methods.tuning import cross_validation
-from engine.methods.tuning.screening import QuadraticModel
+from engine.methods.tuning.structures import QuadraticModel
 from engine.solver import descent
 from engine.solver.refit import refit
 from tests.cases import LIKELIHOODS, random_frame, random_study, study_of

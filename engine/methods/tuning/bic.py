@@ -12,12 +12,17 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
-from engine.methods.problem.penalized_design import PenalizedDesign
-from engine.methods.threads.workers import Workers
-from engine.methods.tuning.choice import Tuning
-from engine.methods.tuning.grid_solutions import PartialPath
-from engine.methods.tuning.screening import Estimate, QuadraticModel
-from engine.methods.tuning.structures import Candidate, Structures, surviving
+from engine.methods.penalized_design import PenalizedDesign
+from engine.methods.tuning.paths import PartialPath, Tuning
+from engine.methods.tuning.structures import (
+    ApproximateRefit,
+    Candidate,
+    QuadraticModel,
+    Structures,
+    surviving,
+)
+from engine.methods.workers import Workers
+from engine.notes import Count, Phrase
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.penalties.penalty import DIRTY
 from engine.solver.refit import Refit, refit
@@ -62,7 +67,7 @@ def _solve_while_promising(found: Structures, workers: Workers) -> None:
             return
 
 
-class _Search:
+class _BicSearch:
     def __init__(self, found: Structures, workers: Workers) -> None:
         self.found, self.workers = found, workers
         self.design, self.solutions = found.solved.design, found.solved.solutions
@@ -117,7 +122,7 @@ class _Search:
 
         model = QuadraticModel(design, result.coef)
 
-        def sift(rows: slice, signal: Ints) -> list[tuple[Candidate, Estimate]]:
+        def sift(rows: slice, signal: Ints) -> list[tuple[Candidate, ApproximateRefit]]:
             own = [c for c in candidates if rows.start <= c.point[0] < rows.stop and c != first]
             left = surviving(
                 own,
@@ -139,12 +144,12 @@ class _Search:
             for (candidate, _), result in zip(batch, results, strict=True):
                 self.record(candidate, result)
 
-    def estimate(self, model: QuadraticModel, candidate: Candidate) -> Estimate:
+    def estimate(self, model: QuadraticModel, candidate: Candidate) -> ApproximateRefit:
         return model.refit(self.design.structure(self.solutions[candidate.point])[0])
 
     def contenders(
-        self, pairs: list[tuple[Candidate, Estimate]]
-    ) -> list[tuple[Candidate, Estimate]]:
+        self, pairs: list[tuple[Candidate, ApproximateRefit]]
+    ) -> list[tuple[Candidate, ApproximateRefit]]:
         """Those that are worth a refit, the most promising first."""
         bic = self.design.bic
         kept = [
@@ -154,7 +159,7 @@ class _Search:
         ]
         return sorted(kept, key=lambda pair: bic(pair[1].loss, pair[0].df))
 
-    def refit_contender(self, candidate: Candidate, guess: Estimate, signal: Ints) -> Refit:
+    def refit_contender(self, candidate: Candidate, guess: ApproximateRefit, signal: Ints) -> Refit:
         """Under separation the last digits take most of the steps, and only a leader needs them."""
         coef, design = self.solutions[candidate.point], self.design
         result = self.refit(coef, max(0.02 / design.n, 1e-8), guess.coef)
@@ -193,11 +198,15 @@ def tune_by_bic(design: PenalizedDesign, workers: Workers) -> Tuning:
     solved.finish()
     if not (candidates := found.candidates()):
         raise InputError(
-            f"{design.n:,} rows are too few for BIC with {len(design.strata):,} strata: every "
-            "model has more parameters than half the rows. Merge strata, or tune by "
-            "cross-validation."
+            Phrase(
+                "{rows} are too few for BIC with {strata:,} strata: every "
+                "model has more parameters than half the rows. Merge strata, or tune by "
+                "cross-validation.",
+                rows=Count(design.n),
+                strata=len(design.strata),
+            )
         )
-    search = _Search(found, workers.stage("Comparing models by BIC", 0.6, 1))
+    search = _BicSearch(found, workers.stage("Comparing models by BIC", 0.6, 1))
     (search.exhaust if design.exhaustive else search.screen)(candidates)
     winner = search.winner() if design.exhaustive else search.confirmed_winner()
     score = np.where(found.dfs > design.n / 2, np.inf, np.nan)

@@ -5,7 +5,7 @@ clearly above the best and still rising. Then the points that could be chosen ar
 The exhaustive search solves every point tightly.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,14 +13,69 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
 from engine.errors import InputError
-from engine.methods.problem.penalized_design import PenalizedDesign
-from engine.methods.problem.penalty_weights import reference_stratum
-from engine.methods.threads.workers import Workers
-from engine.methods.tuning.choice import Tuning
+from engine.methods.penalized_design import PenalizedDesign
+from engine.methods.penalty_weights import reference_stratum
+from engine.methods.settings import Settings
 from engine.methods.tuning.folds import assign_folds
-from engine.methods.tuning.grid_solutions import GridRows, PartialPath
-from engine.methods.tuning.held_out import Fold
-from engine.prose import counted
+from engine.methods.tuning.paths import GridRows, PartialPath, Tuning
+from engine.methods.workers import Workers
+from engine.notes import Count, Note, Phrase
+from engine.solver.losses.evaluate import loss_values
+from engine.solver.losses.loss import Loss
+from engine.solver.newton import STOP
+from engine.solver.problem import Solutions
+
+
+class HeldOutLoss(NamedTuple):
+    values: Floats  # (…, φ): twice the loss per held-out row
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """Scaling and weights are learnt from the training rows alone."""
+
+    training: PenalizedDesign
+    held_out: Bools
+    loss: Loss
+    scored: Bools
+
+    @classmethod
+    def of(cls, design: PenalizedDesign, settings: Settings, left_out: Bools) -> "Fold":
+        study = design.study
+        training = PenalizedDesign(study, settings, design.rows & ~left_out)
+        held_out = left_out & np.isin(study.stratum, training.strata)
+        # A partial likelihood needs whole risk sets: score what the fold adds to the training
+        # rows' (Verweij and van Houwelingen).
+        scored = held_out if study.family.additive else held_out | training.rows
+        loss = training.loss_of(scored) if held_out.any() else training.loss
+        return cls(training, held_out, loss, scored)
+
+    def _loss(self, found: Solutions) -> Floats:
+        family, mass = self.training.study.family, self.training.study.response.mass
+        coefs = found.coef.reshape(-1, *self.loss.shape)
+        total = loss_values(self.loss, coefs).reshape(found.loss.shape) * mass[self.scored].sum()
+        if not family.additive:
+            total -= found.loss * self.training.masses.sum()
+        return family.loss_factor * total / mass[self.held_out].sum()
+
+    def score(
+        self, found: Solutions, lambda1: Floats, lambda2: Floats, tolerance: float, signal: Ints
+    ) -> HeldOutLoss:
+        """Of the training solutions at these λ."""
+        training, phis, converged = self.training, self.training.phis, bool(found.converged.all())
+        values = np.full((*lambda1.shape, len(phis)), np.inf)
+        values[..., phis == 1] = self._loss(found)[..., None]
+        for at in np.ndindex(lambda1.shape) if (phis < 1).any() else []:
+            # Relaxing a structure that large would only interpolate the training rows.
+            if not signal[STOP] and training.structure(found.coef[at])[1] <= training.n / 2:
+                relaxed = training.relax(
+                    found.coef[at], float(lambda1[at]), float(lambda2[at]), phis, tolerance
+                )
+                values[at] = self._loss(relaxed)
+                converged &= bool(relaxed.converged[phis > 0].all())
+        return HeldOutLoss(values, converged)
+
 
 CLEARLY = 3.0  # standard errors above the best loss
 STAGES = 10
@@ -184,12 +239,17 @@ def tune_by_cv(design: PenalizedDesign, workers: Workers) -> Tuning:
     notes = []
     if found.count < design.settings.folds:
         notes.append(
-            f"The data allow only {found.count} folds, so cross-validation used that many."
+            Note(f"The data allow only {found.count} folds, so cross-validation used that many.")
         )
     if unscored := design.n - int(found.rows_scored.sum()):
         notes.append(
-            f"Cross-validation could not score {counted(unscored, 'row')}: without their fold, "
-            "their stratum cannot be fitted. They count in the final fit."
+            Note(
+                Phrase(
+                    "Cross-validation could not score {rows}: without their fold, "
+                    "their stratum cannot be fitted. They count in the final fit.",
+                    rows=Count(unscored),
+                )
+            )
         )
     surface = found.surface()
     return Tuning(

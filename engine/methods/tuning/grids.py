@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
-from engine.methods.problem.penalized_design import PenalizedDesign
+from engine.methods.penalized_design import PenalizedDesign
 from engine.solver.newton import UNBOUNDED
 
 DEPTH = 1000  # each axis runs from its top down to top / DEPTH
@@ -14,7 +14,7 @@ FINER = 3  # a lone path, since it has no other rows to catch a model that it st
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class LambdaGrid:
     lambda1: Floats  # (rows, columns)
     lambda2: Floats  # equal to lambda1 for a method with one λ
     start: Floats | None  # (K, q): the solution with every penalised effect at zero
@@ -55,15 +55,17 @@ def _or_else(top: Floats, fallback: float) -> Floats:
     return np.where(top > 0, top, fallback)
 
 
-def make_grid(design: PenalizedDesign) -> Grid:
+def make_grid(design: PenalizedDesign) -> LambdaGrid:
     (rows, columns), method, problem = grid_shape(design), design.method, design.problem
     fall = _falling(columns)
     if given := given_lambdas(design):
-        return Grid(np.full((1, 1), given[0]), np.full((1, 1), given[1]), None, "", np.ones(1))
+        return LambdaGrid(
+            np.full((1, 1), given[0]), np.full((1, 1), given[1]), None, "", np.ones(1)
+        )
     if method.grid == "line":
         top, start = problem.saturation((0, 0), (1, 1))
         values = np.outer(_or_else(top, 1.0), fall)
-        return Grid(values, values, start, "", np.ones(1))
+        return LambdaGrid(values, values, start, "", np.ones(1))
 
     if design.settings.lambda1 is not None or _lambda1_is_idle(design):
         lambda1 = np.array([float(design.settings.lambda1 or 0)])
@@ -74,7 +76,7 @@ def make_grid(design: PenalizedDesign) -> Grid:
         ratios = design.weights.sum() * _falling(rows)[::-1]
         top, start = problem.saturation((0, 0), np.column_stack([ratios, np.ones(rows)]))
         lambda2 = np.outer(_or_else(top, 1.0), fall)
-        return Grid(lambda2 * ratios[:, None], lambda2, start, RATIO, ratios)
+        return LambdaGrid(lambda2 * ratios[:, None], lambda2, start, RATIO, ratios)
     else:
         top, _ = problem.saturation((0, UNBOUNDED * method.top_at_fused), (1, 0))
         tops = np.full(rows, _or_else(top, 1.0)[0])
@@ -83,4 +85,6 @@ def make_grid(design: PenalizedDesign) -> Grid:
             fusing = [problem.saturation((value, 0), (0, 1))[0] for value in lambda1]
             tops = _or_else(np.concatenate(fusing), tops[0])
         _, start = problem.saturation((0, 0), (1, 1))
-    return Grid(np.outer(lambda1, np.ones(columns)), np.outer(tops, fall), start, "λ1", lambda1)
+    return LambdaGrid(
+        np.outer(lambda1, np.ones(columns)), np.outer(tops, fall), start, "λ1", lambda1
+    )

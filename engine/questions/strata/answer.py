@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.document.blocks import Verdict
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.fitted_model import FittedModel
 from engine.notes import Note
 from engine.prose import short_list
 from engine.questions.common.verdict_text import MOST_DESCRIBED

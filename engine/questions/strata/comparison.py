@@ -17,9 +17,8 @@ from engine.inference.performance import GROUPS, Jackknifed, jackknife, loss_nam
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS, VARIANTS
 from engine.methods.fitting import checked_settings, fit_quietly
 from engine.methods.settings import require_whole
-from engine.methods.threads.watching import watched
-from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.folds import assign_folds, units_by_content
+from engine.methods.workers import Progress, Workers, watched
 from engine.notes import Note
 from engine.questions.strata.fit import Fit, fit
 

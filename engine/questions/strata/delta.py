@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
-from engine.methods.result.estimates import Estimates
+from engine.methods.estimates import Estimates
 from engine.questions.strata.fit_text import differing_terms
 from engine.simulation.metrics import medians
 

@@ -4,7 +4,7 @@ import html
 
 import plotly.graph_objects as go
 
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.fitted_model import FittedModel
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import answer
 from engine.questions.strata.evidence import Evidence, evidence_for

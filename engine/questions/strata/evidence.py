@@ -18,12 +18,11 @@ from engine.inference.intervals import OwnEstimates, own_estimates
 from engine.inference.null_model import NullModel
 from engine.inference.overall import OverallEstimates, overall_estimates
 from engine.inference.step_down import ALPHA
-from engine.methods.per_stratum.empirical_bayes import Shrinkage, shrink
-from engine.methods.problem.design import Design
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.design import Design
+from engine.methods.fitted_model import FittedModel
+from engine.methods.random_effects import Shrinkage, shrink
 from engine.methods.settings import Settings
-from engine.methods.threads.watching import watched
-from engine.methods.threads.workers import Progress, Workers
+from engine.methods.workers import Progress, Workers, watched
 from engine.notes import Note, as_notes, texts
 
 WORTH_THREADS = 10_000  # numbers in a stratum; with fewer, threads only queue for the interpreter

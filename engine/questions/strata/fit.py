@@ -5,9 +5,9 @@ from typing import Any
 
 from engine.data.study import Study
 from engine.errors import require_choice
+from engine.methods.fitted_model import FittedModel
 from engine.methods.fitting import fit_model
-from engine.methods.result.fitted_model import FittedModel
-from engine.methods.threads.workers import Progress
+from engine.methods.workers import Progress
 from engine.questions.strata.display import as_html, figures
 from engine.questions.strata.summary import fit_summary
 

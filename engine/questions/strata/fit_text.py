@@ -4,8 +4,8 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.methods.catalog import METHODS
-from engine.methods.result.estimates import Estimates
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.estimates import Estimates
+from engine.methods.fitted_model import FittedModel
 from engine.prose import counted, short_list
 from engine.questions.common.design_text import size_text, usage_text
 from engine.questions.common.effects import outcome_text

@@ -1,8 +1,8 @@
 """A methods paragraph, worded for a manuscript. `references.cited` numbers its sources."""
 
 from engine.methods.catalog import METHODS
-from engine.methods.result.cautions import SET_ASIDE
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.cautions import SET_ASIDE
+from engine.methods.fitted_model import FittedModel
 from engine.prose import counted, joined
 from engine.questions.common.design_text import design_methods, rows_used
 from engine.questions.common.effects import outcome_text

@@ -8,7 +8,7 @@ import pandas as pd
 
 from engine.data.study import Study
 from engine.document.blocks import Verdict
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.fitted_model import FittedModel
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.evidence import Evidence
 from engine.questions.subgroups.answer import SubgroupAnswer

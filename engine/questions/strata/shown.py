@@ -10,8 +10,8 @@ from engine.document.disclosure import Disclosure
 from engine.document.labels import Labels
 from engine.document.wording import Wording
 from engine.inference.complete_cases import CompleteCases
-from engine.methods.result.estimates import Estimates
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.estimates import Estimates
+from engine.methods.fitted_model import FittedModel
 from engine.questions.strata.comparison import Comparison
 from engine.questions.strata.evidence import Evidence
 from engine.questions.subgroups.result import Subgroups

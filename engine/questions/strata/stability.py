@@ -8,11 +8,11 @@ import pandas as pd
 from engine.arrays import Ints
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
+from engine.methods.fitted_model import FittedModel
 from engine.methods.fitting import fit_quietly
-from engine.methods.result.fitted_model import FittedModel
 from engine.methods.settings import require_whole
-from engine.methods.threads.workers import Progress, Workers
 from engine.methods.tuning.folds import units_by_content
+from engine.methods.workers import Progress, Workers
 
 
 def resample(study: Study, unit: Ints, stratum: Ints, rng: np.random.Generator) -> Study:

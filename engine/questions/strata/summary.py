@@ -4,7 +4,7 @@ import textwrap
 
 import pandas as pd
 
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.fitted_model import FittedModel
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.evidence_tables import MAP_KEY, map_table, risks_table

@@ -9,8 +9,8 @@ from engine.data.study import Study
 from engine.document.disclosure import WITHHELD
 from engine.document.numbers import format_p
 from engine.document.shown_study import ShownStudy
-from engine.methods.result.estimates import Estimates
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.estimates import Estimates
+from engine.methods.fitted_model import FittedModel
 from engine.questions.common.effects import common_text, effect_text
 from engine.reading.table import Table
 

@@ -148,7 +148,9 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         is_tested_with_others=has_siblings and not math.isnan(p),
         differs=bool(evidence.confirmed[j].any()) or (covariate_differs and not has_siblings),
         tau=float(shrinkage.tau[j] * term.unit),
-        new_stratum=estimate_of(study, term, Intervals.around(shrinkage.mean, shrinkage.reach), j),
+        new_stratum=estimate_of(
+            study, term, Intervals.around(shrinkage.mean, shrinkage.prediction_margin), j
+        ),
         # The trend's own p does not allow for the other tests, so it may not be the smaller.
         trend=float(np.maximum(tests["p_trend"][term.covariate], p)),
     )

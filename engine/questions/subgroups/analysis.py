@@ -20,10 +20,9 @@ from engine.inference.intervals import Intervals, OwnEstimates, own_estimates
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
 from engine.inference.step_down import ALPHA
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.methods.settings import Settings
-from engine.methods.threads.watching import watched
-from engine.methods.threads.workers import Progress, Workers, one_blas_thread
+from engine.methods.workers import Progress, Workers, one_blas_thread, watched
 from engine.notes import as_notes
 from engine.prose import listing
 from engine.questions.subgroups.averaging import Averager

@@ -13,7 +13,7 @@ from engine.families.linear import Linear
 from engine.inference.heterogeneity import FEWEST_SPARE_ROWS
 from engine.inference.null_model import NullModel
 from engine.inference.whole_covariates import Covariate
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.questions.subgroups.factors import Factor
 

@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from engine.arrays import Floats, Ints
 from engine.families.variance import FittedRows
-from engine.methods.threads.workers import Workers
+from engine.methods.workers import Workers
 from engine.questions.subgroups.factors import Trial
 from engine.solver.losses.evaluate import derivatives, loss_value
 from engine.solver.losses.loss import Loss

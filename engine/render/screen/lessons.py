@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from engine.arrays import Floats
-from engine.methods.result.fitted_model import FittedModel
+from engine.methods.fitted_model import FittedModel
 from engine.prose import counted
 from engine.render.screen.style import FAINT, NEUTRAL, axis, label_axis, new_figure
 

@@ -5,10 +5,9 @@ import plotly.graph_objects as go
 
 from engine.data.study import Study
 from engine.methods.tuning.bic import MARGIN
-from engine.methods.tuning.choice import Tuning
 from engine.methods.tuning.cross_validation import CLEARLY
-from engine.methods.tuning.grid_solutions import Path
 from engine.methods.tuning.grids import DEPTH
+from engine.methods.tuning.paths import Path, Tuning
 from engine.questions.common.effects import effect, scale_text
 from engine.render.screen.labels import literal, stratum_label
 from engine.render.screen.style import (

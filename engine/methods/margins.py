@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from engine.arrays import Bools, Floats
-from engine.methods.problem.design import Design
-from engine.methods.variance.scores import between_imputations, by_cluster, independent_units
+from engine.methods.design import Design
+from engine.methods.scores import between_imputations, by_cluster, independent_units
 
 Z = float(ndtri(0.975))
 CLEARLY_LARGER = 1.2  # at this ratio of variances a 95% interval would cover under 93%
@@ -34,11 +34,11 @@ def _powers(design: Design, by_batch: Iterable[Floats]) -> tuple[int, Floats, Fl
         powers.append((len(squares), squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)))
 
     for batch, values in zip(design.batches, by_batch, strict=True):
-        between.append(between_imputations(design, batch.rows, values))
+        between.append(between_imputations(design.study, batch.rows, values))
         if design.study.cluster is None:
             add(values)
         else:
-            clustered.append(by_cluster(design, batch.rows, values))
+            clustered.append(by_cluster(design.study, batch.rows, values))
     if clustered:  # a cluster may span strata
         owners, influence = map(np.concatenate, zip(*clustered, strict=True))
         order = np.argsort(owners, kind="stable")
@@ -72,7 +72,7 @@ def margins(
     """
     study, (units, robust, fourth, between) = design.study, _powers(design, by_batch)
     if study.imputations:
-        units = independent_units(design, np.flatnonzero(design.rows))
+        units = independent_units(design.study, np.flatnonzero(design.rows))
     noise = np.sqrt(fourth) / np.maximum(robust, 1e-300)  # the sandwich's own relative error
     count, kept = min(units, most), 1 - design.share_fitted
     left = max(min(count - 1, count * kept - (most < np.inf)), 1)  # a contrast takes one

@@ -12,8 +12,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from engine.arrays import Floats, Ints
-from engine.methods.problem.design import Design
-from engine.methods.threads.workers import Workers
+from engine.methods.design import Design
+from engine.methods.workers import Workers
 from engine.notes import ANALYST, Column, Joined, Part, Reader
 from engine.solver.information import Information
 from engine.solver.refit import Refit, refit
@@ -22,13 +22,13 @@ SearchStep = tuple[str, Part, float, float, int]  # action, effect, χ², p, deg
 SETTLED = 1e-3  # a last step this small rules out separation
 
 
-class Effect(NamedTuple):
+class _ModelEffect(NamedTuple):
     covariate: str
     by_stratum: bool
 
 
-class Test(NamedTuple):
-    effect: Effect
+class _EffectTest(NamedTuple):
+    effect: _ModelEffect
     chi2: float
     df: int
 
@@ -60,11 +60,11 @@ def dispersion(design: Design, result: Refit, parameters: int = 0) -> float:
     return variance.likelihood_dispersion(result.loss, design.n, parameters, design.least_loss)
 
 
-class Model:
+class _StepwiseModel:
     """The fit with some effects in, and the tests of what could enter or leave."""
 
     def __init__(
-        self, design: Design, rows: dict[str, Ints], effects: list[Effect],
+        self, design: Design, rows: dict[str, Ints], effects: list[_ModelEffect],
         smaller: Refit | None = None,
     ) -> None:  # fmt: skip
         """The fit starts from that of a `smaller` model, unless that was still moving."""
@@ -74,7 +74,7 @@ class Model:
         parameters = [(j, k) for j in range(design.free) for k in range(strata)]
         pattern[:, design.shared] = 1
         parameters += [(int(j), -1) for j in np.flatnonzero(design.shared)]
-        self.places: dict[Effect, Ints] = {}
+        self.places: dict[_ModelEffect, Ints] = {}
         for effect in effects:
             pattern[:, rows[effect.covariate]] += 1 + effect.by_stratum * np.arange(strata)[:, None]
             each = range(strata) if effect.by_stratum else [-1]  # −1 stands for all together
@@ -89,35 +89,35 @@ class Model:
         covers = (where[:, None] == np.arange(strata)) | (where[:, None] < 0)
         self.information = Information(design.loss, self.result.coef, moved, covers, weight)
 
-    def score_test(self, effect: Effect) -> Test:
-        return Test(
+    def score_test(self, effect: _ModelEffect) -> _EffectTest:
+        return _EffectTest(
             effect, *self.information.score_test(self.rows[effect.covariate], effect.by_stratum)
         )
 
-    def wald_test(self, effect: Effect) -> Test:
+    def wald_test(self, effect: _ModelEffect) -> _EffectTest:
         chi2, df = self.information.wald_test(self.places[effect])
         used = int((~self.information.aliased).sum())
         unbiased = dispersion(self.design, self.result) / dispersion(self.design, self.result, used)
-        return Test(effect, chi2 * unbiased, df)
+        return _EffectTest(effect, chi2 * unbiased, df)
 
 
 def search_by_tests(design: Design, workers: Workers) -> Search:
     settings, names = design.settings, design.study.covariates
     rows = {name: np.flatnonzero(design.rows_of((name,), "")) for name in names}
-    forced = [Effect(name, False) for name in names if name in design.forced]
-    model, log = Model(design, rows, forced), list[tuple[str, Test]]()
+    forced = [_ModelEffect(name, False) for name in names if name in design.forced]
+    model, log = _StepwiseModel(design, rows, forced), list[tuple[str, _EffectTest]]()
     seen = {frozenset(forced)}
 
-    def can_enter(effect: Effect) -> bool:
-        supported = Effect(effect.covariate, False) in model.effects
+    def can_enter(effect: _ModelEffect) -> bool:
+        supported = _ModelEffect(effect.covariate, False) in model.effects
         allowed = supported and effect.covariate not in settings.held_common
         return effect not in model.effects and (allowed or not effect.by_stratum)
 
-    def can_leave(effect: Effect) -> bool:
-        needed = not effect.by_stratum and Effect(effect.covariate, True) in model.effects
+    def can_leave(effect: _ModelEffect) -> bool:
+        needed = not effect.by_stratum and _ModelEffect(effect.covariate, True) in model.effects
         return effect not in forced and not needed
 
-    candidates = [Effect(name, by_stratum) for by_stratum in (False, True) for name in names]
+    candidates = [_ModelEffect(name, by_stratum) for by_stratum in (False, True) for name in names]
     while True:
         workers.report(min(len(model.effects) / len(names), 0.95))
         tests = [model.score_test(effect) for effect in filter(can_enter, candidates)]
@@ -127,13 +127,13 @@ def search_by_tests(design: Design, workers: Workers) -> Search:
             stopped = "No further effect met the level for entry."
             break
         log.append(("enter", best))
-        model = Model(design, rows, [*model.effects, best.effect], model.result)
+        model = _StepwiseModel(design, rows, [*model.effects, best.effect], model.result)
         while tests := [model.wald_test(effect) for effect in filter(can_leave, model.effects)]:
             worst = max(tests, key=lambda test: test.p)
             if worst.p <= settings.stay:
                 break
             log.append(("remove", worst))
-            model = Model(design, rows, [e for e in model.effects if e != worst.effect])
+            model = _StepwiseModel(design, rows, [e for e in model.effects if e != worst.effect])
         if frozenset(model.effects) in seen:
             stopped = "The search came back to an earlier model."
             break

@@ -6,20 +6,20 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
+from engine.methods.margins import Margins, Z, margins
 from engine.methods.settings import Settings
-from engine.methods.variance.margins import Margins, Z, margins
-from engine.methods.variance.scores import dispersion, unit_scores
 from engine.solver.firth import firth
-from engine.solver.information import confounded
+from engine.solver.information import confounded, quadratic_form
 from engine.solver.losses.evaluate import derivatives
-from engine.solver.refit import diverging
+from engine.solver.refit import diverging, refit
+from engine.solver.structure import all_free
 
 FEWEST_PER_TERM = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Alone:
+class OwnFit:
     design: Design
     coef: Floats  # (1, q)
     covariance: Floats  # (q, q), at a dispersion of 1
@@ -31,9 +31,9 @@ class Alone:
     def margins(self, weights: Floats) -> Margins:
         """Of sums of the coefficients, with `weights` (q, m)."""
         design, direction = self.design, self.covariance @ weights
-        scores = unit_scores(design, self.coef, design.batches[0])
+        scores = design.unit_scores(self.coef, design.batches[0])
         plain = (weights * direction).sum(axis=0)
-        noise = dispersion(design, self.coef, design.n - self.spare)
+        noise = design.dispersion(self.coef, design.n - self.spare)
         found = margins(design, plain, noise, self.spare, [scores @ direction])
         if self.corrected:  # where the fit is all but perfect, residuals say nothing of the noise
             weight = design.study.response.weight
@@ -52,7 +52,7 @@ class Alone:
         return estimate, margin, widened[design.intercepts :] & known
 
 
-def fit_alone(study: Study, k: int) -> Alone | None:
+def fit_alone(study: Study, k: int) -> OwnFit | None:
     """None if the stratum's outcomes say nothing about effects."""
     study = study.take(study.stratum == k)
     if not study.n or study.family.why_uninformative(study.response):
@@ -74,4 +74,22 @@ def fit_alone(study: Study, k: int) -> Alone | None:
     covariance[np.ix_(kept, kept)] = np.linalg.pinv(information, rcond=1e-14, hermitian=True)
     usable = ~entangled[first:] & settled & design.informative[0]
     corrected = bool((thin or infinite.any()) and usable.any())
-    return Alone(design, coef, covariance, spare, usable, infinite[first:] & usable, corrected)
+    return OwnFit(design, coef, covariance, spare, usable, infinite[first:] & usable, corrected)
+
+
+def initial_estimates(design: Design) -> tuple[Floats, Bools]:
+    """The maximum-likelihood estimates (K, q), and the strata (K,) where a ridge stands in.
+
+    The ridge is a normal prior under which the linear predictor has a variance of about 4.
+    """
+    loss, result, first = design.loss, design.saturated, design.intercepts
+    wanted = first + (~design.inert).sum(axis=1)
+    _, gradient, hessian = derivatives(loss, np.zeros(loss.shape))
+    rank = [quadratic_form(g, h, np.diag(h))[1] for g, h in zip(gradient, hessian, strict=True)]
+    ridged = diverging(loss, result).any(axis=1) | (rank < wanted) | (design.sizes <= wanted)
+    if not ridged.any():
+        return result.coef, ridged
+    ridge = np.full(loss.shape[1], max(len(design.scale) / 4, 1) / design.n)
+    ridge[:first] = 0
+    shrunk = refit(loss, all_free(loss.shape), ridge=ridge).coef
+    return np.where(ridged[:, None], shrunk, result.coef), ridged

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from engine.arrays import Bools, Floats, Ints
-from engine.methods.problem.design import Design
-from engine.methods.problem.initial_estimates import initial_estimates
-from engine.methods.searches.stepwise import Search, SearchStep
-from engine.methods.threads.workers import Workers
+from engine.methods.design import Design
+from engine.methods.own_fits import initial_estimates
+from engine.methods.stepwise import Search, SearchStep
+from engine.methods.workers import Workers
 from engine.notes import Joined, Phrase, Stratum, TermName
 from engine.solver.information import Information
 from engine.solver.refit import refit

@@ -8,10 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
-from engine.methods.problem.penalized_design import PenalizedDesign
-from engine.methods.result.estimates import Estimates, Weighting, estimates_of, split_row
-from engine.methods.threads.workers import Workers
-from engine.methods.tuning.grids import RATIO, Grid, make_grid
+from engine.methods.estimates import Estimates, Weighting, estimates_of, split_row
+from engine.methods.penalized_design import PenalizedDesign
+from engine.methods.tuning.grids import RATIO, LambdaGrid, make_grid
+from engine.methods.workers import Workers
+from engine.notes import Note
 from engine.solver.problem import Block, Problem, Solutions
 
 Area = tuple[slice, slice]  # of a grid
@@ -26,7 +27,7 @@ class Path:
     converged: Bools = field(repr=False)
     loss: Floats = field(repr=False)
     design: PenalizedDesign = field(repr=False)
-    grid: Grid = field(repr=False)
+    grid: LambdaGrid = field(repr=False)
     solutions: Floats = field(repr=False)  # (rows, columns, K, q), in the solver's units
 
     @property
@@ -70,7 +71,7 @@ class Path:
         return coef, common
 
 
-def row_blocks(grid: Grid) -> list[slice]:
+def row_blocks(grid: LambdaGrid) -> list[slice]:
     """The rows that are solved together. They do not depend on the number of threads.
 
     Rows of low ratio are cheap and often share their solutions, so more of them go together.
@@ -83,7 +84,7 @@ def row_blocks(grid: Grid) -> list[slice]:
 class GridRows:
     """One design's way through a grid: its blocks of rows, and how far each has come."""
 
-    def __init__(self, grid: Grid, start: Floats, tolerance: float, copies: int = 1) -> None:
+    def __init__(self, grid: LambdaGrid, start: Floats, tolerance: float, copies: int = 1) -> None:
         """`copies` is the number of these that are under way at once."""
         self.grid, self.rows = grid, row_blocks(grid)
         self.blocks = [Block(rows.stop - rows.start, start, tolerance) for rows in self.rows]
@@ -157,3 +158,28 @@ def solve_grid(design: PenalizedDesign, workers: Workers) -> Path:
     blocks, columns = range(len(found.way.rows)), found.loss.shape[1]
     workers.run([partial(found.advance, b, columns) for b in reversed(blocks)], found.loss.size)
     return found.complete([])
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """A criterion over a grid, and the point that it chose."""
+
+    criterion: str  # "bic" or "cv"
+    chosen: tuple[int, int]
+    # (rows, columns). A point too poor to be scored has NaN under BIC, where inf marks no
+    # candidate, and inf under cross-validation.
+    score: Floats = field(repr=False)
+    solved: PartialPath = field(repr=False)
+    standard_error: Floats | None = field(default=None, repr=False)
+    phi: Floats | None = field(default=None, repr=False)  # the best at each point
+    notes: tuple[Note, ...] = ()
+    converged: bool = True
+
+    def along(self, *rows: int) -> Path:
+        """A path that is whole in these rows. Tuning may have ended them early."""
+        return self.solved.complete(rows)
+
+    @cached_property
+    def path(self) -> Path:
+        """The whole grid, finished on first use."""
+        return self.along(*range(len(self.score)))

@@ -6,7 +6,8 @@ from engine.arrays import Floats
 from engine.columns.levels import find_level
 from engine.errors import InputError
 from engine.methods.catalog import METHODS
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
+from engine.notes import Listing, Phrase, Stratum
 from engine.solver.penalties.penalty import CLIQUE, GROUP_EUCLIDEAN, STAR, Penalty
 
 
@@ -15,11 +16,24 @@ def reference_stratum(design: Design) -> int:
     wanted = design.settings.reference
     if wanted is None:
         return int(design.sizes.argmax())
-    k = find_level(wanted, design.study.strata, "the strata")
+    strata = design.study.strata
+    try:
+        k = find_level(wanted, strata, "the strata")
+    except InputError:
+        # The same message in parts, since a comparison's report may have to relabel it.
+        text = Phrase(
+            "“{wanted}” is not among the strata. Choose one of {strata}.",
+            wanted=Stratum(wanted),
+            strata=Listing(map(Stratum, strata), 12),
+        )
+        raise InputError(text) from None
     if k not in design.strata:
         raise InputError(
-            f"The stratum “{wanted}” says nothing about effects, so it cannot be the reference. "
-            "Choose one in which the outcome varies."
+            Phrase(
+                "The stratum “{wanted}” says nothing about effects, so it cannot be the reference. "
+                "Choose one in which the outcome varies.",
+                wanted=Stratum(wanted),
+            )
         )
     return int(np.searchsorted(design.strata, k))
 

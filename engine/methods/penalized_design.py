@@ -8,9 +8,9 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
 from engine.methods.catalog import METHODS
-from engine.methods.problem.design import Design
-from engine.methods.problem.initial_estimates import initial_estimates
-from engine.methods.problem.penalty_weights import build_penalty
+from engine.methods.design import Design
+from engine.methods.own_fits import initial_estimates
+from engine.methods.penalty_weights import build_penalty
 from engine.methods.settings import Settings
 from engine.solver.penalties.penalty import DIRTY, GROUP_MAX
 from engine.solver.problem import Problem, RevisedProblem, Solutions

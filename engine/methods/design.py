@@ -1,7 +1,7 @@
 """A study as the solver sees it, and the way back to the data's own units."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TypeVar
@@ -12,13 +12,13 @@ from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
 from engine.errors import InputError
 from engine.families.response import Response
-from engine.families.units import Batch
-from engine.methods.problem.scaling import Scaling, scaling_of
+from engine.families.units import Batch, linear_predictor
+from engine.families.variance import FittedRows
+from engine.methods.scaling import Scaling, scaling_of
+from engine.methods.scores import between_imputations, by_cluster
 from engine.methods.settings import Settings
-from engine.methods.threads.workers import Result, Workers
-from engine.methods.variance.batches import batches_of
-from engine.methods.variance.scores import design_effect, share_fitted
-from engine.prose import listing
+from engine.methods.workers import Result, Workers
+from engine.notes import Column, Listing, Phrase
 from engine.solver.linalg import standardise_into
 from engine.solver.losses.assembly import blocks
 from engine.solver.losses.evaluate import loss_value
@@ -27,7 +27,8 @@ from engine.solver.refit import Refit, refit
 from engine.solver.stopping import stop_flag
 from engine.solver.structure import all_free, label_structure
 
-Part = TypeVar("Part")
+Item = TypeVar("Item")
+TOGETHER = 20_000  # numbers in a batch, unless it is one stratum
 LARGE = 100_000  # numbers in a stratum
 
 
@@ -61,8 +62,11 @@ class Design:
         self.strata: Ints = np.array([k for k in present if k not in self.set_aside], np.int64)
         if not len(self.strata):
             raise InputError(
-                f"“{study.roles.outcome}” does not vary within any stratum, so the strata alone "
-                "explain it. Choose another stratum column, or merge strata."
+                Phrase(
+                    "“{outcome}” does not vary within any stratum, so the strata alone "
+                    "explain it. Choose another stratum column, or merge strata.",
+                    outcome=Column(study.roles.outcome),
+                )
             )
         self.members: list[Ints] = [members[k] for k in self.strata.tolist()]  # each one's rows
         self.rows: Bools = np.zeros(len(study.x), dtype=bool)
@@ -75,7 +79,7 @@ class Design:
 
         same = earlier and earlier.study is study and earlier.settings.intercept == "free"
         lent = earlier if same and settings.intercept == "free" else None
-        self.scaling: Scaling = lent.scaling if lent else scaling_of(self)
+        self.scaling: Scaling = lent.scaling if lent else self._find_scaling()
         self.centre, self.scale, self.offset, varies = self.scaling
         self.loss: Loss = (
             lent.loss._replace(stop=stop_flag.get()) if lent else self.loss_of(self.rows)
@@ -105,9 +109,16 @@ class Design:
 
     @cached_property
     def batches(self) -> list[Batch]:
-        return batches_of(self)
+        units, (count, q) = self.unit_rows, self.loss.shape
+        step = max(TOGETHER // (max(map(len, self.members)) * q), 1)
+        found = []
+        for first in range(0, count, step):
+            own = units[first : first + step]
+            rows = own[0] if len(own) == 1 else np.concatenate(own)
+            found.append(Batch(range(first, first + len(own)), rows, np.array(list(map(len, own)))))
+        return found
 
-    def each(self, work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
+    def map_in_threads(self, work: Callable[[Item], Result], parts: Sequence[Item]) -> list[Result]:
         """On several threads, if the strata are large enough to gain from that."""
         if self.study.x.size < LARGE * len(self.strata) or len(parts) == 1:
             return list(map(work, parts))
@@ -141,8 +152,13 @@ class Design:
         """Which of the solver's rows belong to the covariates that an option names."""
         if unknown := [name for name in covariates if name not in self.study.covariates]:
             raise InputError(
-                f"{option} names {listing(unknown)}, which is not among the covariates. "
-                f"Choose from {listing(self.study.covariates, 20)}."
+                Phrase(
+                    "{option} names {unknown}, which is not among the covariates. "
+                    "Choose from {known}.",
+                    option=option,
+                    unknown=Listing(map(Column, unknown)),
+                    known=Listing(map(Column, self.study.covariates), 20),
+                )
             )
         named = [term.covariate in covariates and not term.shared for term in self.study.terms]
         return np.array([False] * self.intercepts + named)
@@ -202,7 +218,7 @@ class Design:
         """How many rows are worth one that is independent, complete and of equal weight."""
         study = self.study
         plain = study.cluster is None and study.response.weight is None and not study.imputations
-        return 1.0 if plain else design_effect(self)
+        return 1.0 if plain else self._design_effect()
 
     @cached_property
     def inflation(self) -> float:
@@ -212,7 +228,7 @@ class Design:
 
     @cached_property
     def share_fitted(self) -> float:
-        return 0.0 if self.study.cluster is None else share_fitted(self)
+        return 0.0 if self.study.cluster is None else self._share_fitted()
 
     @cached_property
     def _log_size(self) -> float:
@@ -238,3 +254,77 @@ class Design:
         level = self.offset[:, None] + (coef[:, : self.intercepts] if self.intercepts else 0)
         by_equation = slopes.reshape(len(slopes), -1, self.study.equations)
         return level - np.einsum("kce,kc->ke", by_equation, self.centre)
+
+    def fitted_rows(self, coef: Floats) -> Iterator[FittedRows]:
+        """The outcomes and their fitted means at coefficients (K, q), batch by batch."""
+        for batch in self.batches:
+            _, eta = linear_predictor(self, coef, batch)
+            response = self.response.take(batch.rows)
+            mean = self.study.family.predict(eta, response)
+            yield FittedRows(response.y, mean, response.mass, batch.place)
+
+    def dispersion(self, coef: Floats, parameters: int) -> float:
+        """The noise variance of a linear model, Pearson's factor for counts, else 1."""
+        return self.study.family.variance.dispersion(
+            self.fitted_rows(coef),
+            spare=self.n - parameters,
+            rounding=self.least_loss,
+            per_mass=self.n / self.masses.sum(),
+        )
+
+    def unit_weights(self, rows: Ints) -> Floats:
+        """Some units' sampling weights, with a mean of 1 over the design's patients."""
+        weight = self.study.response.weight
+        return np.ones(len(rows)) if weight is None else weight[rows] * self.n / self.masses.sum()
+
+    def unit_scores(self, coef: Floats, batch: Batch) -> Floats:
+        """(units, q), at coefficients (K, q)."""
+        response, scores = self.study.response, self.study.family.unit_scores(self, coef, batch)
+        if response.weight is not None or response.imputations:
+            scores *= (self.unit_weights(batch.rows) * np.sqrt(response.share[batch.rows]))[:, None]
+        return scores
+
+    def _design_effect(self) -> float:
+        """By how much clusters, weights and imputation raise the variance of a term's score, on
+        average (Rao and Scott)."""
+        pattern = np.ones(self.loss.shape)
+        pattern[:, : self.intercepts] += np.arange(len(pattern))[:, None]
+        coef = self.refit(self.structure(pattern)[0]).coef
+        together, apart = np.zeros((2, len(self.study.terms)))
+        scores = (s for batch in self.batches for s in batch.split(self.unit_scores(coef, batch)))
+        for rows, own in zip(self.unit_rows, scores, strict=True):
+            terms = own[:, self.intercepts :]
+            together += np.square(by_cluster(self.study, rows, terms)[1]).sum(axis=0)
+            together += np.square(between_imputations(self.study, rows, terms)).sum(axis=0)
+            apart += (1 / self.unit_weights(rows)) @ np.square(terms)
+        return (
+            max(float((together[apart > 0] / apart[apart > 0]).mean()), 1) if apart.any() else 1.0
+        )
+
+    def _share_fitted(self) -> float:
+        """The share of the clusters' means that a common model fits away: the trace of its
+        hat matrix over those means, per cluster. An intercept takes one, and so does each covariate
+        that is constant within clusters."""
+        study, rows = self.study, self.rows & self.study.response.once
+        place, cluster = self.place(rows), np.unique(study.units[rows], return_inverse=True)[1]
+        x, sizes = study.x[rows] / self.scale, np.bincount(cluster)
+        x -= (_totals(place, x) / np.bincount(place).clip(1)[:, None])[place]
+        totals, inverse = _totals(cluster, x), np.linalg.pinv(x.T @ x, 1e-10, hermitian=True)
+        slopes = ((totals @ inverse * totals).sum(axis=1) / sizes).sum()
+        pairs = np.unique(cluster * len(self.strata) + place, return_inverse=True)[1]
+        both = np.bincount(pairs)[pairs]
+        return float(slopes + (both / sizes[cluster] / self.sizes[place]).sum()) / len(sizes)
+
+    def _find_scaling(self) -> Scaling:
+        return scaling_of(
+            self.study,
+            self.members,
+            self.masses,
+            own_baseline=self.own_baseline,
+            has_intercepts=bool(self.intercepts),
+            standardize=self.settings.standardize,
+        )
+
+
+def _totals(group: Ints, values: Floats) -> Floats:
+    return np.column_stack([np.bincount(group, column) for column in values.T])

@@ -5,29 +5,22 @@ restricted maximum likelihood. An estimate keeps the share τ² / (τ² + its va
 from the mean.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from engine.arrays import Floats, Ints
-from engine.methods.per_stratum.alone import fit_alone
-from engine.methods.problem.design import Design
-from engine.methods.result.estimates import Refitted, labelled
-from engine.methods.result.fitted_model import FittedModel
-from engine.methods.threads.workers import Workers
-from engine.methods.variance.margins import Z
-from engine.solver.refit import refit
+from engine.arrays import Floats
+from engine.methods.margins import Z
 
 
 class Shrinkage(NamedTuple):
-    """NaN where too few strata have an own estimate: two for τ, and three for `reach`."""
+    """NaN where too few strata have an own estimate: two for τ, and three for a prediction."""
 
     shrunk: Floats  # (p, K)
     tau: Floats  # (p,)
     mean: Floats
-    reach: Floats  # the mean ± this is the 95% prediction interval of a new stratum's effect
+    prediction_margin: Floats  # the mean ± this is the 95% prediction interval for a new stratum
     df: Floats  # the effective number of parameters
 
 
@@ -55,7 +48,7 @@ def shrink(estimate: Floats, margin: Floats) -> Shrinkage:
     """From own estimates (p, K) and the margins of their 95% intervals."""
     known = np.isfinite(estimate + margin) & (margin > 0)
     count, shrunk = known.sum(axis=1), np.full(estimate.shape, np.nan)
-    tau, mean, reach, df = np.full((4, len(estimate)), np.nan)
+    tau, mean, prediction_margin, df = np.full((4, len(estimate)), np.nan)
     if (rows := count > 1).any():
         own = np.where(known, estimate, 0)[rows]
         own = np.where(known[rows], own, (own.sum(axis=1) / count[rows])[:, None])
@@ -71,34 +64,5 @@ def shrink(estimate: Floats, margin: Floats) -> Shrinkage:
         )
         df[rows] = (kept + (1 - kept) * weight / weight.sum(axis=1)[:, None]).sum(axis=1)
         quantile = stdtrit(np.where(count > 2, count - 2, np.nan)[rows], 0.975)  # Higgins's rule
-        reach[rows] = quantile * np.sqrt(tau2 + 1 / weight.sum(axis=1))
-    return Shrinkage(shrunk, tau, mean, reach, df)
-
-
-def fit_empirical_bayes(design: Design, workers: Workers) -> FittedModel:
-    """Intercepts, and terms that are held common or cannot be shrunk, are fitted given the rest."""
-    study, first, (strata, q) = design.study, design.intercepts, design.loss.shape
-
-    def alone(k: int, signal: Ints) -> tuple[Floats, ...]:
-        found = fit_alone(study, k)
-        return found.effects()[:2] if found else (np.full(q - first, np.nan),) * 2
-
-    own = np.array(workers.run([partial(alone, k) for k in design.strata.tolist()]))
-    found = shrink(own[:, 0].T, own[:, 1].T)
-    given = np.isfinite(found.mean) & ~design.held_rows[first:]
-    slopes = np.where(np.isnan(found.shrunk), found.mean[:, None], found.shrunk).T
-    start, pattern, ridge = np.zeros((strata, q)), np.ones((strata, q)), np.zeros(q)
-    start[:, first:] = np.where(given, slopes * design.by_term(design.scale), 0)
-    pattern[:, first:] = ~given
-    pattern[:, :first] += np.arange(strata)[:, None]
-    ridge[first:] = np.isnan(found.mean) / design.n / strata  # or they could diverge
-    labels, df = design.structure(pattern)
-    result = refit(design.loss, labels, start, ridge)
-    fitted = design.slopes(result.coef)
-    fitted = np.where(given, slopes, fitted[np.argmax(~design.inert, axis=0), range(q - first)])
-    estimates = labelled(design, fitted, np.where(given, found.mean, fitted[0]), result.coef)
-    df, none = df + round(found.df[given].sum()), np.zeros(estimates.coef.shape, dtype=bool)
-    whole = Refitted(estimates, result.loss, df, result.converged, none)
-    return FittedModel(
-        study, design.settings, estimates, whole, design.bic(result.loss, df), whole.converged
-    )
+        prediction_margin[rows] = quantile * np.sqrt(tau2 + 1 / weight.sum(axis=1))
+    return Shrinkage(shrunk, tau, mean, prediction_margin, df)

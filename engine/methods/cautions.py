@@ -6,8 +6,8 @@ from engine.arrays import Bools
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, DataWarning
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
-from engine.methods.problem.design import Design
-from engine.methods.problem.penalized_design import PenalizedDesign
+from engine.methods.design import Design
+from engine.methods.penalized_design import PenalizedDesign
 from engine.notes import Count, Joined, Listing, Note, Part, Phrase, Stratum, TermName
 
 SET_ASIDE = "strata set aside"  # the topic of the note on them

@@ -7,10 +7,10 @@ import pandas as pd
 from engine.columns.selection import select_columns, stratum_labels
 from engine.data.study import Study
 from engine.data.terms import encode, level_codes
-from engine.methods.result.estimates import Estimates, Refitted
-from engine.methods.searches.stepwise import Search
+from engine.methods.estimates import Estimates, Refitted
 from engine.methods.settings import Settings
-from engine.methods.tuning.choice import Tuning
+from engine.methods.stepwise import Search
+from engine.methods.tuning.paths import Tuning
 from engine.notes import Note, texts
 
 

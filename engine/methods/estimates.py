@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
-from engine.methods.problem.design import Design
+from engine.methods.design import Design
 from engine.solver.penalties.penalty import STAR, Penalty
 from engine.solver.refit import diverging, refit
 from engine.solver.structure import HELD

@@ -3,19 +3,13 @@
 import numpy as np
 
 from engine.arrays import Floats
-from engine.methods.problem.penalized_design import PenalizedDesign
-from engine.methods.result.estimates import (
-    Estimates,
-    Refitted,
-    carry_over,
-    estimates_of,
-    refit_structure,
-)
-from engine.methods.result.fitted_model import FittedModel
-from engine.methods.threads.workers import Workers
+from engine.methods.estimates import Estimates, Refitted, carry_over, estimates_of, refit_structure
+from engine.methods.fitted_model import FittedModel
+from engine.methods.penalized_design import PenalizedDesign
 from engine.methods.tuning.bic import tune_by_bic
 from engine.methods.tuning.cross_validation import tune_by_cv
 from engine.methods.tuning.grids import given_lambdas
+from engine.methods.workers import Workers
 from engine.solver.problem import FINAL_TOLERANCE
 
 ROWS_PER_TERM_FOR_BIC = 10

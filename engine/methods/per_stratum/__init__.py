@@ -1,1 +1,0 @@
-"""Each stratum's own fit, and its shrinkage towards the others."""

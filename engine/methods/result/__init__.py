@@ -1,1 +1,0 @@
-"""What a fit returns: its estimates, and its notes."""

@@ -1,1 +1,0 @@
-"""Methods that add and remove effects step by step."""

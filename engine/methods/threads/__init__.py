@@ -1,1 +1,0 @@
-"""Work on several cores, with progress and cancelling."""
