@@ -22,8 +22,9 @@ from engine.methods.catalog import GROUPS, METHODS, SPECIAL_OPTIONS, VARIANTS, M
 from engine.methods.settings import Settings
 from engine.questions.strata.comparison import DEFAULT_METHODS
 from engine.questions.subgroups.factors import Factor, Trial, prepare_trial
-from engine.reading.alphabets import ENCODINGS
 from engine.reading.delimited import SEPARATORS
+from engine.reading.encoding import ENCODINGS
+from engine.reading.formats import format_names
 from engine.reading.notes import with_offer
 from engine.reading.options import BY_COLUMN, TYPES
 from engine.saved.analysis import note_data, reopen
@@ -56,6 +57,7 @@ __all__ = [
     "costly",
     "family_doubt",
     "find_level",
+    "format_names",
     "gaps",
     "is_ordered",
     "kind_of",

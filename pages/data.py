@@ -6,7 +6,7 @@ import streamlit as st
 
 from engine import Analysis, InputError, simulation
 from engine.present import column_overview, counted
-from engine.suggest import EXAMPLES, SUBGROUP_EXAMPLE, Example
+from engine.suggest import EXAMPLES, SUBGROUP_EXAMPLE, Example, format_names
 from ui.corrections import column_corrections, file_corrections, sheet_choice, show_doubts
 from ui.frame import next_step, open_page, page
 from ui.preparation import preparation
@@ -52,7 +52,7 @@ def take_saved(file: tuple[str, bytes] | None) -> None:
 
 ask_for_file(
     visit,
-    "Your table, with one row per patient: CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or REDCap",
+    f"Your table, with one row per patient: {format_names()}",
     "upload",
     take_upload,
 )

@@ -8,7 +8,6 @@ from PIL import Image
 from threadpoolctl import threadpool_limits
 
 from engine.reading import binary
-from engine.reading.native import worker
 from engine.render.printed import drawing
 from tests.cases import random_frame
 from tests.files import findings_of
@@ -26,8 +25,8 @@ def in_process_reader(monkeypatch):
     """For tests of what a sound file holds. The reader's own process takes a second to start, and
     `test_read_formats` takes every format through it."""
 
-    def ask(data, job, report):
-        return pickle.loads(pickle.dumps(worker.read(data, job)))
+    def ask(data, request, progress):
+        return pickle.loads(pickle.dumps(request.parse(data)))
 
     monkeypatch.setattr(binary, "_ask_worker", ask)
 

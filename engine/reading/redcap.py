@@ -1,4 +1,9 @@
-"""REDCap's data dictionary, and the traits of its exports."""
+"""REDCap's data dictionary, and the traits of its exports.
+
+An export holds codes, and the dictionary, a second CSV file, says what they mean. Where a field
+has choices the dictionary decides: its cells are matched as they are written, before any guess,
+so that a code "NA" gets its label and does not count as missing.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -12,129 +17,209 @@ import pyarrow as pa
 from engine.columns.levels import natural_key, plain
 from engine.errors import InputError
 from engine.prose import counted, listing
-from engine.reading.absence import MISSING, count_as_missing, keep_as_written, means_no_answer
-from engine.reading.columns import note_no_answers, numbers_named
-from engine.reading.labelled import as_levels
+from engine.reading.column_types.numbers import numbers_named
+from engine.reading.missing import (
+    MISSING,
+    count_as_missing,
+    doubt_no_answers,
+    keep_as_written,
+    no_answers_among,
+)
 from engine.reading.notes import Change, ReadingLog
 from engine.reading.options import ReadOptions
+from engine.reading.value_labels import as_levels
 
-_FIRST_COLUMN = ("Variable / Field Name", "field_name")
-_FIXED = {"yesno": {"0": "No", "1": "Yes"}, "truefalse": {"0": "False", "1": "True"}}
+_FIRST_HEADINGS = ("Variable / Field Name", "field_name")  # of a dictionary's first column
+_YES_NO = {"0": "No", "1": "Yes"}
+_FIXED_CHOICES = {"yesno": _YES_NO, "truefalse": {"0": "False", "1": "True"}}
 _TICKS = ("Checked", "Unchecked")  # a checkbox in an export of labels
+_REPEAT_COLUMNS = ("redcap_event_name", "redcap_repeat_instance")
 # The reasons for a gap that REDCap offers. They are a project's setting, and not in its dictionary.
-_MISSING_CODES = {"NI", "INV", "UNK", "NASK", "ASKU", "NAV", "MSK", "NA", "NAVU", "NP", "QS", "QI",
-                  "TRC", "UNC", "DER", "PINF", "NINF", "OTH"}  # fmt: skip
+_MISSING_REASONS = {
+    "NI",
+    "INV",
+    "UNK",
+    "NASK",
+    "ASKU",
+    "NAV",
+    "MSK",
+    "NA",
+    "NAVU",
+    "NP",
+    "QS",
+    "QI",
+    "TRC",
+    "UNC",
+    "DER",
+    "PINF",
+    "NINF",
+    "OTH",
+}
 
 
 @dataclass(frozen=True)
 class Codebook:
+    """What a data dictionary says about an export's columns. Without one it is empty.
+
+    Attributes:
+        labels: The question of each column.
+        choices: For each column that has choices, the label of each code.
+    """
+
     labels: Mapping[str, str] = field(default_factory=dict)
     choices: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
 
-def is_dictionary(names: Sequence[str]) -> bool:
-    return len(names) >= 6 and names[0] in _FIRST_COLUMN
+def read_codebook(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Codebook:
+    """Read a data dictionary from its cells. A checkbox field is a yes/no column for each choice.
 
-
-def codebook(names: Sequence[str], rows: Sequence[Sequence[str]]) -> Codebook:
-    """From the dictionary's cells as text. A checkbox field is one yes/no column per choice."""
-    if not is_dictionary(names):
+    Raises:
+        InputError: If these are not a data dictionary's headings.
+    """
+    if not _is_dictionary(headings):
         raise InputError(
             "The dictionary is neither a REDCap data dictionary nor a SAS catalogue (.sas7bcat). "
             "Choose one of those, or leave it out."
         )
-    labels, coded = {}, {}
-    for name, _, _, kind, label, listed, *_ in rows:
-        labels[name] = re.sub(r"<[^<>]*>", "", label)
-        choices = {
-            code.strip(): text.strip()
-            for code, _, text in (c.partition(",") for c in listed.split("|"))
-        }
-        if kind == "checkbox":
-            for code, text in choices.items():
+    labels = {}
+    choices = {}
+    for name, _form, _section, field_type, label, listed_choices, *_ in rows:
+        labels[name] = re.sub(r"<[^<>]*>", "", label)  # without its HTML tags
+        if field_type == "checkbox":
+            for code, choice in _parse_choices(listed_choices).items():
                 column = f"{name}___{re.sub('[-.]', '_', code.lower())}"
-                labels[column], coded[column] = f"{labels[name]}: {text}", _FIXED["yesno"]
-        elif kind in ("radio", "dropdown", *_FIXED):
-            coded[name] = _FIXED.get(kind, choices)
-    return Codebook(labels, coded)
+                labels[column] = f"{labels[name]}: {choice}"
+                choices[column] = _YES_NO
+        elif field_type in ("radio", "dropdown"):
+            choices[name] = _parse_choices(listed_choices)
+        elif field_type in _FIXED_CHOICES:
+            choices[name] = _FIXED_CHOICES[field_type]
+    return Codebook(labels, choices)
 
 
-def _codes_of(texts: list[str], choices: Mapping[str, str]) -> list[str]:
-    """Each text as the dictionary spells its code: a spreadsheet turns 1.0 and 01 into 1."""
-    strange = [text for text in texts if text not in choices]
-    if not any(strange):
-        return texts
-    by_number = dict(zip(numbers_named(list(choices)), choices, strict=True))
-    numbers = numbers_named([text.replace(",", ".") for text in strange])
-    known = {text: by_number.get(n, text) for text, n in zip(strange, numbers, strict=True)}
-    return [known.get(text, text) for text in texts]
+def _is_dictionary(headings: Sequence[str]) -> bool:
+    return len(headings) >= 6 and headings[0] in _FIRST_HEADINGS
 
 
-def by_code(choices: Mapping[str, str], values: Any) -> dict[Any, str]:
-    """The choices as value labels, for an export in a format that has types."""
+def _parse_choices(listed: str) -> dict[str, str]:
+    """The labels by code, from a text such as "1, Male | 0, Female"."""
+    choices = {}
+    for choice in listed.split("|"):
+        code, _, label = choice.partition(",")
+        choices[code.strip()] = label.strip()
+    return choices
+
+
+def as_value_labels(choices: Mapping[str, str], values: Any) -> dict[Any, str]:
+    """A field's choices as labels for its `values`, in an export whose format has types."""
     if not pd.api.types.is_numeric_dtype(values):
         return dict(choices)
-    pairs = zip(numbers_named(list(choices)).tolist(), choices.values(), strict=True)
-    return {code: text for code, text in pairs if np.isfinite(code)}
+    codes = numbers_named(list(choices)).tolist()
+    pairs = zip(codes, choices.values(), strict=True)
+    return {code: label for code, label in pairs if np.isfinite(code)}
 
 
-def _as_first_read(code: str) -> str:
-    whole = re.fullmatch(r"-?[0-9]+\.[0-9]*0", code)
-    return str(plain(float(code))) if whole else code
-
-
-def by_dictionary(
-    name: str, cells: pa.Array, choices: Mapping[str, str], options: ReadOptions, notes: ReadingLog
+def read_choices(
+    name: str, cells: pa.Array, choices: Mapping[str, str], options: ReadOptions, log: ReadingLog
 ) -> pd.Categorical:
-    """A field with choices. Its cells are matched as they are written, before any guess."""
-    coded = cells.dictionary_encode()
-    codes = _codes_of(coded.dictionary.to_pylist(), choices)
-    column = pd.Series(np.array(codes, dtype=object)[coded.indices.to_numpy()])
-    marked, kept = (set(map(str, part.get(name, ()))) for part in (options.missing, options.keep))
-    found = sorted({c for c in codes if c and not {c, choices.get(c)} & marked}, key=natural_key)
-    strange = [code for code in found if code not in (*choices, *choices.values(), *kept, *_TICKS)]
-    absent = [c for c in strange if c in _MISSING_CODES or c.lower() in MISSING]
-    stray = [code for code in strange if code not in absent]
+    """The cells of a field with choices, as categories under their labels."""
+    encoded = cells.dictionary_encode()
+    distinct = _as_in_dictionary(encoded.dictionary.to_pylist(), choices)
+    column = pd.Series(np.array(distinct, dtype=object)[encoded.indices.to_numpy()])
+    marked = options.missing_in(name)
+    codes = sorted(
+        {code for code in distinct if code and marked.isdisjoint([code, choices.get(code)])},
+        key=natural_key,
+    )
 
-    def tally(listed: list[str]) -> str:
-        rows = counted(int(column.isin(listed).sum()), "row")
-        return f"In “{name}”, {listing(listed, 4)} ({rows}) is not among the dictionary's choices"
+    expected = {*choices, *choices.values(), *options.kept_in(name), *_TICKS}
+    unexpected = [code for code in codes if code not in expected]
+    missing = [code for code in unexpected if code in _MISSING_REASONS or code.lower() in MISSING]
+    stray = [code for code in unexpected if code not in missing]
+    _doubt_unexpected(name, column, missing, stray, log)
 
-    if absent:
-        notes.doubt(
-            f"{tally(absent)}, and counts as missing. If it is an answer, keep it as written.",
+    codes = [code for code in codes if code not in missing]
+    labels = {code: choices[code] for code in codes if choices.get(code)}
+    doubt_no_answers(name, no_answers_among(labels.values()), options, log)
+    _note_labels_once_missed(name, labels, choices, log)
+    return pd.Categorical(as_levels(column, codes, [labels.get(code, code) for code in codes]))
+
+
+def _as_in_dictionary(texts: list[str], choices: Mapping[str, str]) -> list[str]:
+    """Each text as the dictionary spells its code: a spreadsheet turns 1.0 and 01 into 1."""
+    unknown = [text for text in texts if text and text not in choices]
+    if not unknown:
+        return texts
+    code_of_number = dict(zip(numbers_named(list(choices)), choices, strict=True))
+    numbers = numbers_named([text.replace(",", ".") for text in unknown])
+    respelled = {
+        text: code_of_number.get(number, text)
+        for text, number in zip(unknown, numbers, strict=True)
+    }
+    return [respelled.get(text, text) for text in texts]
+
+
+def _doubt_unexpected(
+    name: str, column: pd.Series, missing: list[str], stray: list[str], log: ReadingLog
+) -> None:
+    """Point out the codes that are no choice: those that count as missing, and those that stay."""
+
+    def not_a_choice(codes: list[str]) -> str:
+        rows = counted(int(column.isin(codes).sum()), "row")
+        return f"In “{name}”, {listing(codes, 4)} ({rows}) is not among the dictionary's choices"
+
+    if missing:
+        missing_to_first_reader = all(code.lower() in MISSING for code in missing)
+        log.doubt(
+            f"{not_a_choice(missing)}, and counts as missing. If it is an answer, keep it as "
+            "written.",
             name,
-            offers=keep_as_written(name, absent),
-            change=None if {c.lower() for c in absent} <= {*MISSING} else Change("missing codes"),
+            offers=keep_as_written(name, missing),
+            change=None if missing_to_first_reader else Change("missing codes"),
         )
     if stray:
-        notes.doubt(
-            f"{tally(stray)}, and is kept as a category. If it means “not known”, mark it as "
-            "missing.",
+        log.doubt(
+            f"{not_a_choice(stray)}, and is kept as a category. If it means “not known”, mark it "
+            "as missing.",
             name,
             offers=count_as_missing(name, stray),
         )
-    found = [code for code in found if code not in absent]
-    labelled = {code: choices[code] for code in found if choices.get(code)}
-    note_no_answers(name, list(filter(means_no_answer, labelled.values())), options, notes)
-    once = {_as_first_read(code): text for code, text in labelled.items()}
-    if missed := {c: t for c, t in once.items() if c not in choices or c.lower() in MISSING}:
-        text = f"In “{name}”, the dictionary gives {listing(missed.values(), 4)}."
-        notes.note(text, name, change=Change("the dictionary's labels", values=missed))
-    return pd.Categorical(as_levels(column, found, [labelled.get(code, code) for code in found]))
 
 
-def note_traits(frame: pd.DataFrame, notes: ReadingLog) -> None:
-    repeating: Sequence[str] = [
-        c for c in ("redcap_event_name", "redcap_repeat_instance") if c in frame
-    ]
-    if repeating and frame.iloc[:, 0].duplicated().any():
-        notes.doubt(
-            f"This REDCap export has several rows per participant, told apart by “{repeating[0]}”. "
-            "The models take rows to be independent, so keep one row each with a filter."
+def _note_labels_once_missed(
+    name: str, labels: Mapping[str, str], choices: Mapping[str, str], log: ReadingLog
+) -> None:
+    """The first reader guessed before it matched, so it missed codes such as "1.0" and "NA"."""
+    as_first_read = {_as_first_read(code): label for code, label in labels.items()}
+    missed = {
+        code: label
+        for code, label in as_first_read.items()
+        if code not in choices or code.lower() in MISSING
+    }
+    if missed:
+        log.note(
+            f"In “{name}”, the dictionary gives {listing(missed.values(), 4)}.",
+            name,
+            change=Change("the dictionary's labels", values=missed),
         )
-    if is_dictionary(list(frame.columns)):
-        notes.doubt(
+
+
+def _as_first_read(code: str) -> str:
+    has_trailing_zero = re.fullmatch(r"-?[0-9]+\.[0-9]*0", code)
+    return str(plain(float(code))) if has_trailing_zero else code
+
+
+def doubt_traits(frame: pd.DataFrame, log: ReadingLog) -> None:
+    """Point out an export with several rows for a participant, or a dictionary opened as data."""
+    repeat_columns = [name for name in _REPEAT_COLUMNS if name in frame]
+    if repeat_columns and frame.iloc[:, 0].duplicated().any():
+        log.doubt(
+            "This REDCap export has several rows per participant, told apart by "
+            f"“{repeat_columns[0]}”. The models take rows to be independent, so keep one row each "
+            "with a filter."
+        )
+    if _is_dictionary(list(frame.columns)):
+        log.doubt(
             "This is a REDCap data dictionary, not the data. Open the data export, and give this "
             "file as its dictionary."
         )

@@ -4,7 +4,10 @@ import contextlib
 import datetime
 import gzip
 import io
+import subprocess
+import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -15,6 +18,8 @@ import rdata
 
 import engine
 from engine.columns import limits
+from engine.reading import formats
+from engine.reading.native.contents import FileContents, Variable
 from tests.reading.test_read_text import read
 
 FRAME = pd.DataFrame({"site": ["b", "a", "b"], "age": [54, 0, 61], "bmi": [27.125, np.nan, 22.5]})
@@ -22,13 +27,15 @@ DAY = datetime.date(2015, 12, 1)
 
 
 def workbook(epoch=None, **sheets):
-    book, output = openpyxl.Workbook(), io.BytesIO()
+    """An xlsx file with these rows in each named sheet."""
+    book = openpyxl.Workbook()
     book.remove(book.active)
     book.epoch = epoch or book.epoch
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+    output = io.BytesIO()
     book.save(output)
     return output.getvalue()
 
@@ -59,6 +66,7 @@ def open_document(rows):
 
 
 def written(tmp_path, write, frame=FRAME, **options):
+    """The bytes of the file that a library's `write` makes of a frame."""
     write(frame, str(tmp_path / "file"), **options)
     return (tmp_path / "file").read_bytes()
 
@@ -82,18 +90,40 @@ WRITERS = {
 
 @pytest.mark.parametrize("kind", WRITERS)
 def test_each_format_reads_by_its_content(kind, tmp_path):
-    (path := tmp_path / "misnamed.csv").write_bytes(WRITERS[kind](tmp_path))
+    path = tmp_path / "misnamed.csv"
+    path.write_bytes(WRITERS[kind](tmp_path))
     pd.testing.assert_frame_equal(engine.read_table(path).frame, FRAME)
 
 
 @pytest.mark.parametrize("kind", WRITERS)
 def test_damaged_files_give_a_table_or_an_input_error(kind, tmp_path):
     whole = WRITERS[kind](tmp_path)
-    scrambled, rng = np.frombuffer(whole, np.uint8).copy(), np.random.default_rng(0)
+    scrambled = np.frombuffer(whole, np.uint8).copy()
+    rng = np.random.default_rng(0)
     scrambled[rng.integers(16, len(whole), 20)] = rng.integers(0, 256, 20)
     for data in (whole[: len(whole) * 2 // 3], scrambled.tobytes()):
         with contextlib.suppress(engine.InputError):
             assert len(read(data).frame) > 0
+
+
+def read_toy_format(data, request):
+    return FileContents(variables=[Variable("dose", np.array(list(data[3:]), float))])
+
+
+@pytest.mark.usefixtures("in_process_reader")
+def test_a_new_format_needs_a_parser_and_one_entry(monkeypatch):
+    assert formats.format_names() == "CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or REDCap"
+    toy = formats.FileFormat(("Toy",), "a toy file", signature=b"TOY", parser=read_toy_format)
+    monkeypatch.setattr(formats, "FORMATS", [*formats.FORMATS, toy])
+    assert read(b"TOY\x01\x02\x09", missing={"dose": [9]}).frame["dose"].sum() == 3
+    assert formats.format_names().endswith("Parquet, Toy or REDCap")
+
+
+def test_the_libraries_of_the_parsers_stay_out_of_our_process():
+    code = "import sys, engine; print(*sys.modules)"
+    root = Path(engine.__file__).parents[1]
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
+    assert not {"pyreadstat", "python_calamine", "rdata", "xlrd"} & set(loaded)
 
 
 def test_a_messy_workbook():

@@ -33,17 +33,27 @@ def test_what_surrounds_a_table_is_skipped_and_said(name):
 
 @pytest.mark.parametrize(
     "last",
-    ["Total hip replacement,70,f,4", "Sum Lee,61,m,3", "Average risk,80,m,20", "Other,,f,",
-     "Other,unknown,f,3", ",,,\nWedge,61,m,3", "N,61,m,3", "Other,,,",
-     "Other,withdrew,,", "Average,55.5,f,7.5"],
-)  # fmt: skip
+    [
+        "Total hip replacement,70,f,4",
+        "Sum Lee,61,m,3",
+        "Average risk,80,m,20",
+        "Other,,f,",
+        "Other,unknown,f,3",
+        ",,,\nWedge,61,m,3",
+        "N,61,m,3",
+        "Other,,,",
+        "Other,withdrew,,",
+        "Average,55.5,f,7.5",
+    ],
+)
 def test_a_last_patient_is_kept(last):
     assert len(read(f"{HEADER}{BODY}{last}\n").frame) == 13
 
 
 @pytest.mark.parametrize("last", ["Total,70,,4", "Left upper lobe,,,", "Total gastrectomy,,,"])
 def test_a_row_that_could_be_a_patient_goes_only_with_a_doubt(last):
-    [doubt] = read(text := f"{HEADER}{BODY}{last}\n").reading_doubts
+    text = f"{HEADER}{BODY}{last}\n"
+    [doubt] = read(text).reading_doubts
     assert last.split(",")[0] in doubt.text
     assert len(read(text, **doubt.offers["Keep these rows"]).frame) == 13
 
@@ -68,7 +78,8 @@ def test_six_patients_stay_six(text):
 
 def test_subtotals_among_the_rows_are_doubted():
     table = read("ward,cost\nA,10\nA,20\nA Total,30\nB,15\nB,25\nB,12\n")
-    assert (len(table.frame), "subtotals: “A Total 30”" in table.doubts[0]) == (6, True)
+    assert len(table.frame) == 6
+    assert "subtotals: “A Total 30”" in table.doubts[0]
 
 
 def test_dates_follow_the_order_of_the_other_columns():
@@ -81,10 +92,12 @@ def test_full_dates_with_a_day_over_12_were_not_swapped():
 
 
 def test_progress_runs_to_the_end_and_can_cancel():
-    text, shares = "a,b\n" + "1,x\n" * 400_000, []
+    text = "a,b\n" + "1,x\n" * 400_000
+    shares = []
     read(text, progress=lambda share, _: shares.append(share))
     assert shares == sorted(shares)
-    assert (shares[-1], any(0 < share < 0.5 for share in shares)) == (1, True)
+    assert shares[-1] == 1
+    assert any(0 < share < 0.5 for share in shares)
     with pytest.raises(ZeroDivisionError):
         read(text, progress=lambda share, _: 1 / (share == 0))
     with pytest.raises(engine.InputError, match="progress must be"):

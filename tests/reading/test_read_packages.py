@@ -22,18 +22,20 @@ MADE = Path(__file__).with_name("made_elsewhere")
 
 def as_rds(frame, attributes, path):
     """With attributes by column, as haven gives them."""
-    converter, saved = to_r.ConverterFromPythonToR(), to_r.convert_python_to_r_data(frame)
+    converter = to_r.ConverterFromPythonToR()
+    saved = to_r.convert_python_to_r_data(frame)
     for name, given in attributes.items():
-        column, items = saved.object.value[list(frame).index(name)], []
+        column = saved.object.value[list(frame).index(name)]
+        items = []
         for key, value in given.items():
-            named = isinstance(value, dict)
             item = converter.convert_to_r_object(np.array(list(value)))
-            if named:
+            if isinstance(value, dict):
                 names = converter.convert_to_r_object(np.array(list(value.values())))
                 item.attributes = to_r.build_r_list([(symbol("names"), names)])
                 item.info.attributes = True
             items.append((symbol(key), item))
-        column.attributes, column.info.attributes = to_r.build_r_list(items), True
+        column.attributes = to_r.build_r_list(items)
+        column.info.attributes = True
     rdata.unparser.unparse_file(path, saved, file_type="rds")
     return path.read_bytes()
 
@@ -45,7 +47,8 @@ def symbol(name):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_labelled_table_reads_alike_from_every_format(seed, tmp_path):
-    rng, n = np.random.default_rng(seed), 60
+    rng = np.random.default_rng(seed)
+    n = 60
     labels = dict(
         zip(sorted(map(float, rng.choice(8, 3, False))), ["never", "former", "now"], strict=True)
     )
@@ -65,7 +68,8 @@ def test_a_labelled_table_reads_alike_from_every_format(seed, tmp_path):
     doubles = shown.astype(dict.fromkeys(singles, float))
     labels[9.0] = "not asked"
     coded = doubles.assign(smoke=doubles["smoke"].map({v: k for k, v in labels.items()}))
-    stata, stored = io.BytesIO(), float(np.float32(code))
+    stata = io.BytesIO()
+    stored = float(np.float32(code))
     coded.astype(singles | {"smoke": np.int8}).to_stata(
         stata, write_index=False, value_labels={"smoke": {int(k): v for k, v in labels.items()}}
     )

@@ -24,8 +24,9 @@ AS_CSV = "site,share,age\nA,58.0%,50\nA,7.5%,60\nB,34%,70\nB,100.0%,80\n"
 
 
 def xlsx(rows, merged=(), formats=None, hidden=False):
-    book, output = openpyxl.Workbook(), io.BytesIO()
-    book.active["A1"], sheet = "Read me", book.create_sheet("Data")
+    book = openpyxl.Workbook()
+    book.active["A1"] = "Read me"
+    sheet = book.create_sheet("Data")
     for row in rows:
         sheet.append(row)
     for cells in merged:
@@ -33,12 +34,13 @@ def xlsx(rows, merged=(), formats=None, hidden=False):
     for cell, code in (formats or {}).items():
         sheet[cell].number_format = code
     sheet.row_dimensions[3].hidden = sheet.column_dimensions["C"].hidden = hidden
+    output = io.BytesIO()
     book.save(output)
     return output.getvalue()
 
 
 def xls():
-    book, output = xlwt.Workbook(), io.BytesIO()
+    book = xlwt.Workbook()
     book.add_sheet("Cover").write(0, 0, "Read me")
     sheet = book.add_sheet("Data", cell_overwrite_ok=True)
     for i, row in enumerate(ROWS):
@@ -47,6 +49,7 @@ def xls():
     sheet.write_merge(3, 4, 1, 1, "A")
     sheet.write_merge(5, 6, 1, 1, "B")
     sheet.row(4).hidden = sheet.col(3).hidden = True
+    output = io.BytesIO()
     book.save(output)
     return output.getvalue()
 
@@ -54,13 +57,14 @@ def xls():
 def ods():
     def cell(value, kind="float", more=""):
         if isinstance(value, str):
-            kind, more = "string", f'{more} office:string-value="{value}"'
+            kind = "string"
+            more += f' office:string-value="{value}"'
         else:
             more += f' office:value="{value}"'
         return f'<table:table-cell office:value-type="{kind}" {more}/>'
 
     def row(site, share, age, more=""):
-        spans = 'table:number-rows-spanned="2"' * (site != "site")
+        spans = "" if site == "site" else 'table:number-rows-spanned="2"'
         first = cell(site, more=spans) if site else "<table:covered-table-cell/>"
         gap = '<table:table-cell table:number-columns-repeated="2"/>'
         cells = gap + first + cell(share, "percentage") + cell(age)
@@ -70,7 +74,7 @@ def ods():
     body = '<table:table-column table:number-columns-repeated="4"/>'
     body += f'<table:table-column {hidden}/><table:table-row table:number-rows-repeated="3">'
     body += "<table:table-cell/></table:table-row>"
-    body += "".join(row(*values, hidden * (i == 2)) for i, values in enumerate(ROWS))
+    body += "".join(row(*values, hidden if i == 2 else "") for i, values in enumerate(ROWS))
     return archive(
         {
             "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
@@ -114,7 +118,8 @@ def test_durations_are_hours(code):
 
 
 def test_durations_keep_their_fractions_and_words_among_them_are_doubted():
-    rows, formats = [["a", "b"], [0.4 / 86400, 1], ["ongoing", 2]], {"A2": "[mm]:ss.00"}
+    rows = [["a", "b"], [0.4 / 86400, 1], ["ongoing", 2]]
+    formats = {"A2": "[mm]:ss.00"}
     assert "durations except for “ongoing”" in read(xlsx(rows, formats=formats)).doubts[1]
     hours = read(xlsx(rows, formats=formats), types={"a": "number"}).frame["a"][0]
     assert hours == pytest.approx(0.4 / 3600)

@@ -1,3 +1,5 @@
+"""Text files: their dialects, their numbers, dates and labels, and what is wrong with them."""
+
 import contextlib
 import csv
 import io
@@ -136,9 +138,20 @@ def test_a_missing_file(tmp_path):
 
 @pytest.mark.parametrize(
     "written",
-    ["2024-03-15", "15/03/2024", "3/15/2024", "15.3.24", "15 Mar 2024", "15MAR2024", "2024/3/15",
-     "March 15th, 2024", "15-Mar-24", "2024-03-15T00:00:00Z", "15/03/2024 12:00 AM"],
-)  # fmt: skip
+    [
+        "2024-03-15",
+        "15/03/2024",
+        "3/15/2024",
+        "15.3.24",
+        "15 Mar 2024",
+        "15MAR2024",
+        "2024/3/15",
+        "March 15th, 2024",
+        "15-Mar-24",
+        "2024-03-15T00:00:00Z",
+        "15/03/2024 12:00 AM",
+    ],
+)
 def test_dates_in_the_usual_spellings(written):
     table = read(f"seen;arm\n{written};a\n;b\n")
     assert table.frame["seen"][0] == pd.Timestamp("2024-03-15")

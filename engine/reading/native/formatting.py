@@ -1,5 +1,8 @@
-"""What calamine leaves to its caller: percent formats, hidden rows and columns, and the merged
-ranges of xlsb and ods files."""
+"""The formatting of a sheet that calamine leaves to its caller.
+
+That is percent formats, hidden rows and columns, and the merged ranges of xlsb and ods files. In
+Excel's formats a cell has a style, a style has a number format, and that has a code such as "0.0%".
+"""
 
 import io
 import posixpath
@@ -10,179 +13,281 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from engine.reading.native.contents import Formatting
+from engine.reading.native.contents import SheetFormatting, Span
 
-_BUILT_IN = {9: "0%", 10: "0.00%"}
-_TRUE = ("1", "true")
-# The numbers of the records in an xlsb file, from Microsoft's [MS-XLSB].
-_ROW, _CELLS, _NEXT_CELLS, _FORMAT, _STYLE, _COLUMNS = 0, range(1, 12), range(12, 19), 44, 47, 60
-_SHEET, _MERGE, _CELL_STYLES = 156, 176, 617
+_BUILT_IN_PERCENT_FORMATS = {9: "0%", 10: "0.00%"}
 
 
-def read_formatting(data: bytes, place: int, name: str) -> Formatting:
-    """Of the sheet with this place and name."""
+def read_formatting(data: bytes, place: int, name: str) -> SheetFormatting:
+    """The formatting of one sheet of a workbook, which has this name and this place from 0."""
     if not data.startswith(b"PK"):
-        return _xls(data, name)
+        return _read_xls(data, name)
     with ZipFile(io.BytesIO(data)) as archive:
         if "content.xml" in archive.namelist():
-            return _OpenDocument(name).read(archive.read("content.xml"))
-        return (_xlsb if "xl/workbook.bin" in archive.namelist() else _xlsx)(archive, place)
+            return _read_ods(archive, name)
+        if "xl/workbook.bin" in archive.namelist():
+            return _read_xlsb(archive, place)
+        return _read_xlsx(archive, place)
 
 
-def _is_percent(code: str) -> bool:
+def _percent_styles(format_of_style: list[int], format_codes: Mapping[int, str]) -> set[int]:
+    """The places of the styles that show a number as a percentage."""
+    codes = {**_BUILT_IN_PERCENT_FORMATS, **format_codes}
+    return {i for i, number in enumerate(format_of_style) if _is_percent(codes.get(number, ""))}
+
+
+def _is_percent(format_code: str) -> bool:
     """A quoted or escaped sign is only printed. A bare one multiplies by 100."""
-    return "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", code).split(";")[0]
-
-
-def _percent_styles(styles: list[int], codes: Mapping[int, str]) -> set[int]:
-    known = {**_BUILT_IN, **codes}
-    return {i for i, number in enumerate(styles) if _is_percent(known.get(number, ""))}
+    without_literals = re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", format_code)
+    for_positive_numbers = without_literals.split(";")[0]
+    return "%" in for_positive_numbers
 
 
 def _scan(xml: bytes, visit: Callable[[str, dict[str, str]], None]) -> None:
-    """Visit each element by its name without a prefix, keeping no tree."""
+    """Visit each element with its name, without a prefix, and its attributes. No tree is kept."""
     parser = expat.ParserCreate()
-    parser.StartElementHandler = lambda tag, given: visit(tag.rpartition(":")[2], given)
+    parser.StartElementHandler = lambda tag, attributes: visit(tag.rpartition(":")[2], attributes)
     parser.Parse(xml, True)
 
 
-def _part(archive: ZipFile, path: str) -> bytes:
-    found = [name for name in archive.namelist() if name.lower() == path.lower()]
-    return archive.read(found[0]) if found else b""
+def _member(archive: ZipFile, path: str) -> bytes:
+    """A file of the archive, whatever the case of its name. It is empty if there is none."""
+    for name in archive.namelist():
+        if name.lower() == path.lower():
+            return archive.read(name)
+    return b""
 
 
-def _linked(archive: ZipFile, book: str, link: str) -> bytes:
-    links = ElementTree.fromstring(_part(archive, f"xl/_rels/{book}.rels"))
-    target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
-    return _part(archive, posixpath.normpath(posixpath.join("/xl", target))[1:])
+def _linked_member(archive: ZipFile, workbook_file: str, link_id: str) -> bytes:
+    """The file that a workbook refers to by this id."""
+    links = ElementTree.fromstring(_member(archive, f"xl/_rels/{workbook_file}.rels"))
+    target = next(link.attrib["Target"] for link in links if link.get("Id") == link_id)
+    path = posixpath.normpath(posixpath.join("/xl", target))
+    return _member(archive, path[1:])
 
 
-def _column_of(reference: str) -> int:
-    letters = reference.rstrip("0123456789").upper()
-    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters))) - 1
+# xlsx
+
+_TRUE = ("1", "true")
 
 
-def _xlsx(archive: ZipFile, place: int) -> Formatting:
-    styles = ElementTree.fromstring(_part(archive, "xl/styles.xml") or b"<none/>")
-    formats = styles.iterfind("{*}numFmts/{*}numFmt")
-    percent = _percent_styles(
-        [int(style.get("numFmtId", 0)) for style in styles.iterfind("{*}cellXfs/{*}xf")],
-        {int(each.attrib["numFmtId"]): each.get("formatCode", "") for each in formats},
-    )
-    listed = ElementTree.fromstring(_part(archive, "xl/workbook.xml")).findall(".//{*}sheet")[place]
-    link = next(value for key, value in listed.attrib.items() if key.endswith("}id"))
-    xml, found, row, column = _linked(archive, "workbook.xml", link), Formatting(), -1, -1
+def _read_xlsx(archive: ZipFile, place: int) -> SheetFormatting:
+    percent_styles = _xlsx_percent_styles(archive)
+    workbook = ElementTree.fromstring(_member(archive, "xl/workbook.xml"))
+    entry = workbook.findall(".//{*}sheet")[place]
+    link_id = next(value for key, value in entry.attrib.items() if key.endswith("}id"))
+    xml = _linked_member(archive, "workbook.xml", link_id)
 
-    def visit(tag: str, given: dict[str, str]) -> None:
+    formatting = SheetFormatting()
+    row = -1
+    column = -1
+
+    def visit(tag: str, attributes: dict[str, str]) -> None:
+        # A row or a cell without its address "r" follows the one before it.
         nonlocal row, column
-        if tag == "c" and percent:
-            column = _column_of(given["r"]) if "r" in given else column + 1
-            if int(given.get("s", 0)) in percent:
-                found.percent.append((row, column, row, column))
+        if tag == "c" and percent_styles:
+            column = _column_of(attributes["r"]) if "r" in attributes else column + 1
+            if int(attributes.get("s", 0)) in percent_styles:
+                formatting.percent.append((row, column, row, column))
         elif tag == "row":
-            row, column = int(given.get("r", row + 2)) - 1, -1
-            found.hidden_rows += [(row, row)] * (given.get("hidden") in _TRUE)
-        elif tag == "col" and given.get("hidden") in _TRUE:
-            found.hidden_columns.append((int(given["min"]) - 1, int(given["max"]) - 1))
+            row = int(attributes["r"]) - 1 if "r" in attributes else row + 1
+            column = -1
+            if attributes.get("hidden") in _TRUE:
+                formatting.hidden_rows.append((row, row))
+        elif tag == "col" and attributes.get("hidden") in _TRUE:
+            span = (int(attributes["min"]) - 1, int(attributes["max"]) - 1)
+            formatting.hidden_columns.append(span)
 
-    if percent or re.search(rb"hidden=.[1t]", xml):
+    if percent_styles or re.search(rb"hidden=.[1t]", xml):  # most sheets need no scan
         _scan(xml, visit)
-    return found
+    return formatting
+
+
+def _xlsx_percent_styles(archive: ZipFile) -> set[int]:
+    root = ElementTree.fromstring(_member(archive, "xl/styles.xml") or b"<none/>")
+    styles = root.iterfind("{*}cellXfs/{*}xf")
+    formats = root.iterfind("{*}numFmts/{*}numFmt")
+    return _percent_styles(
+        [int(style.get("numFmtId", 0)) for style in styles],
+        {int(entry.attrib["numFmtId"]): entry.get("formatCode", "") for entry in formats},
+    )
+
+
+def _column_of(address: str) -> int:
+    """The column of an address such as "AB12", counted from 0."""
+    number = 0
+    for letter in address.rstrip("0123456789").upper():
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number - 1
+
+
+# xlsb, whose records and their numbers are specified in Microsoft's [MS-XLSB]
+
+_ROW = 0
+_CELLS = range(1, 12)  # each starts with its column, and then has its style
+_NEXT_CELLS = range(12, 19)  # each follows the cell before it, and starts with its style
+_NUMBER_FORMAT = 44
+_STYLE = 47
+_COLUMNS = 60
+_SHEET = 156
+_MERGED_RANGE = 176
+_START_OF_CELL_STYLES = 617
+_STYLE_BITS = 0xFFFFFF
+
+
+def _read_xlsb(archive: ZipFile, place: int) -> SheetFormatting:
+    percent_styles = _xlsb_percent_styles(archive)
+    workbook = _records(_member(archive, "xl/workbook.bin"))
+    entry = [record for record_type, record in workbook if record_type == _SHEET][place]
+    sheet = _linked_member(archive, "workbook.bin", link_id=_wide_text(entry, 8))
+
+    formatting = SheetFormatting()
+    row = 0
+    column = -1
+    for record_type, record in _records(sheet):
+        if record_type == _ROW:
+            [row] = struct.unpack_from("<I", record)
+            is_hidden = record[11] & 0x10
+            if is_hidden:
+                formatting.hidden_rows.append((row, row))
+        elif record_type in _CELLS or record_type in _NEXT_CELLS:
+            if record_type in _CELLS:
+                column, style = struct.unpack_from("<II", record)
+            else:
+                column += 1
+                [style] = struct.unpack_from("<I", record)
+            if (style & _STYLE_BITS) in percent_styles:
+                formatting.percent.append((row, column, row, column))
+        elif record_type == _COLUMNS:
+            is_hidden = record[16] & 1
+            if is_hidden:
+                formatting.hidden_columns.append(struct.unpack_from("<II", record))
+        elif record_type == _MERGED_RANGE:
+            top, bottom, left, right = struct.unpack_from("<4I", record)
+            formatting.merged.append((top, left, bottom, right))
+    return formatting
+
+
+def _xlsb_percent_styles(archive: ZipFile) -> set[int]:
+    format_of_style: list[int] = []
+    format_codes = {}
+    for record_type, record in _records(_member(archive, "xl/styles.bin")):
+        if record_type == _NUMBER_FORMAT:
+            [number] = struct.unpack_from("<H", record)
+            format_codes[number] = _wide_text(record, 2)
+        elif record_type == _START_OF_CELL_STYLES:  # those before it were named styles
+            format_of_style.clear()
+        elif record_type == _STYLE:
+            [number] = struct.unpack_from("<H", record, 2)
+            format_of_style.append(number)
+    return _percent_styles(format_of_style, format_codes)
 
 
 def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """Each starts with its kind and its size, written seven bits to a byte."""
+    """Each record's type and content. It starts with its type and size, seven bits to a byte."""
     stream = io.BytesIO(data)
 
-    def number() -> int:
+    def read_number() -> int:
         byte = stream.read(1)[0]
-        return byte if byte < 128 else byte - 128 + (number() << 7)
+        if byte < 128:
+            return byte
+        return byte - 128 + (read_number() << 7)
 
     while stream.tell() < len(data):
-        yield number(), stream.read(number())
+        record_type = read_number()
+        size = read_number()
+        yield record_type, stream.read(size)
 
 
 def _wide_text(record: bytes, start: int) -> str:
+    """A text in UTF-16 that follows its length."""
     [length] = struct.unpack_from("<I", record, start)
     return record[start + 4 : start + 4 + 2 * length].decode("utf-16-le")
 
 
-def _xlsb(archive: ZipFile, place: int) -> Formatting:
-    styles, codes = list[int](), {}
-    for kind, record in _records(_part(archive, "xl/styles.bin")):
-        if kind == _FORMAT:
-            codes[struct.unpack_from("<H", record)[0]] = _wide_text(record, 2)
-        elif kind == _CELL_STYLES:  # those before it were named styles
-            styles.clear()
-        elif kind == _STYLE:
-            styles.append(struct.unpack_from("<H", record, 2)[0])
-    percent, found, row, column = _percent_styles(styles, codes), Formatting(), 0, -1
-    listed = [r for kind, r in _records(_part(archive, "xl/workbook.bin")) if kind == _SHEET]
-    for kind, record in _records(_linked(archive, "workbook.bin", _wide_text(listed[place], 8))):
-        if kind == _ROW:
-            [row] = struct.unpack_from("<I", record)
-            found.hidden_rows += [(row, row)] * bool(record[11] & 0x10)
-        elif kind in _CELLS or kind in _NEXT_CELLS:
-            addressed = kind in _CELLS
-            column = struct.unpack_from("<I", record)[0] if addressed else column + 1
-            [style] = struct.unpack_from("<I", record, 4 * addressed)
-            found.percent += [(row, column, row, column)] * (style & 0xFFFFFF in percent)
-        elif kind == _COLUMNS and record[16] & 1:
-            found.hidden_columns.append(struct.unpack_from("<II", record))
-        elif kind == _MERGE:
-            top, bottom, left, right = struct.unpack_from("<4I", record)
-            found.merged.append((top, left, bottom, right))
-    return found
+# xls
 
 
-def _xls(data: bytes, name: str) -> Formatting:
-    import xlrd
+def _read_xls(data: bytes, name: str) -> SheetFormatting:
+    import xlrd  # only the parser's process needs it, and only for this format
 
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, on_demand=True)
-    codes = {number: each.format_str or "" for number, each in book.format_map.items()}
-    percent = _percent_styles([style.format_key for style in book.xf_list], codes)
+    percent_styles = _percent_styles(
+        [style.format_key for style in book.xf_list],
+        {number: entry.format_str or "" for number, entry in book.format_map.items()},
+    )
     sheet = book.sheet_by_name(name)
     cells = ((i, j) for i in range(sheet.nrows) for j in range(sheet.ncols))
-    return Formatting(
-        percent=[(i, j, i, j) for i, j in cells if sheet.cell_xf_index(i, j) in percent],
+    return SheetFormatting(
+        percent=[(i, j, i, j) for i, j in cells if sheet.cell_xf_index(i, j) in percent_styles],
         hidden_rows=[(i, i) for i, row in sheet.rowinfo_map.items() if row.hidden],
         hidden_columns=[(j, j) for j, column in sheet.colinfo_map.items() if column.hidden],
     )
 
 
-class _OpenDocument:
-    """Its rows, columns and cells have no addresses, and one element may stand for many."""
+# ods
 
-    def __init__(self, name: str) -> None:
-        self.name, self.inside, self.found = name, False, Formatting()
-        self.rows, self.cells, self.columns = (-1, -1), (-1, -1), (-1, -1)  # the latest of each
+_BEFORE_THE_FIRST: Span = (-1, -1)
 
-    def read(self, xml: bytes) -> Formatting:
-        if re.search(rb"-spanned|percentage|table:visibility", xml):
-            _scan(xml, self.visit)
-        return self.found
 
-    def visit(self, tag: str, given: dict[str, str]) -> None:
-        def count(name: str) -> int:
-            return int(given.get(f"table:number-{name}", 1))
+def _read_ods(archive: ZipFile, name: str) -> SheetFormatting:
+    xml = archive.read("content.xml")
+    scanner = _OpenDocumentScanner(name)
+    if re.search(rb"-spanned|percentage|table:visibility", xml):  # most sheets need no scan
+        _scan(xml, scanner.visit)
+    return scanner.formatting
 
-        def after(latest: tuple[int, int], name: str) -> tuple[int, int]:
-            return latest[1] + 1, latest[1] + count(f"{name}-repeated")
 
-        hidden = given.get("table:visibility", "visible") != "visible"
+class _OpenDocumentScanner:
+    """Collects the formatting of one sheet, from the elements of an ods file in their order.
+
+    Its rows, columns and cells have no addresses, and one element may stand for many. So the span
+    of the latest element of each kind is kept, and the next one starts after it.
+    """
+
+    def __init__(self, sheet_name: str) -> None:
+        self.formatting = SheetFormatting()
+        self._sheet_name = sheet_name
+        self._in_sheet = False
+        self._rows = _BEFORE_THE_FIRST
+        self._columns = _BEFORE_THE_FIRST
+        self._cells = _BEFORE_THE_FIRST
+
+    def visit(self, tag: str, attributes: dict[str, str]) -> None:
+        """Take in the next element."""
         if tag == "table":
-            self.inside = given.get("table:name") == self.name
-        elif self.inside and tag == "table-column":
-            self.columns = after(self.columns, "columns")
-            self.found.hidden_columns += [self.columns] * hidden
-        elif self.inside and tag == "table-row":
-            self.rows, self.cells = after(self.rows, "rows"), (-1, -1)
-            self.found.hidden_rows += [self.rows] * hidden
-        elif self.inside and tag in ("table-cell", "covered-table-cell"):
-            self.cells = after(self.cells, "columns")
-            (top, bottom), (left, right) = self.rows, self.cells
-            if given.get("office:value-type") == "percentage":
-                self.found.percent.append((top, left, bottom, right))
-            down, across = count("rows-spanned") - 1, count("columns-spanned") - 1
-            if down or across:
-                self.found.merged.append((top, left, top + down, left + across))
+            self._in_sheet = attributes.get("table:name") == self._sheet_name
+        if not self._in_sheet:
+            return
+        is_hidden = attributes.get("table:visibility", "visible") != "visible"
+        if tag == "table-column":
+            self._columns = _span_after(self._columns, _number_of("columns-repeated", attributes))
+            if is_hidden:
+                self.formatting.hidden_columns.append(self._columns)
+        elif tag == "table-row":
+            self._rows = _span_after(self._rows, _number_of("rows-repeated", attributes))
+            self._cells = _BEFORE_THE_FIRST
+            if is_hidden:
+                self.formatting.hidden_rows.append(self._rows)
+        elif tag in ("table-cell", "covered-table-cell"):
+            self._visit_cell(attributes)
+
+    def _visit_cell(self, attributes: dict[str, str]) -> None:
+        self._cells = _span_after(self._cells, _number_of("columns-repeated", attributes))
+        top, bottom = self._rows
+        left, right = self._cells
+        if attributes.get("office:value-type") == "percentage":
+            self.formatting.percent.append((top, left, bottom, right))
+        more_rows = _number_of("rows-spanned", attributes) - 1
+        more_columns = _number_of("columns-spanned", attributes) - 1
+        if more_rows or more_columns:
+            self.formatting.merged.append((top, left, top + more_rows, left + more_columns))
+
+
+def _number_of(what: str, attributes: dict[str, str]) -> int:
+    return int(attributes.get(f"table:number-{what}", 1))
+
+
+def _span_after(latest: Span, length: int) -> Span:
+    _, last = latest
+    return last + 1, last + length

@@ -1,110 +1,209 @@
-"""SPSS, Stata and SAS files. Only its display format tells that a number there is a date."""
+"""The files of the statistics packages SPSS, Stata and SAS, which pyreadstat parses.
+
+All three store a date as a plain number. Only its display format tells that it is one, and what
+it counts.
+"""
 
 import io
 import re
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyreadstat
 
-from engine.reading.native.contents import Contents, Job, Variable
+from engine.reading.native.contents import (
+    Calendar,
+    FileContents,
+    ParseRequest,
+    TableSize,
+    Variable,
+)
 
-READERS: dict[str, Any] = {
-    "spss": pyreadstat.read_sav,
-    "stata": pyreadstat.read_dta,
-    "sas": pyreadstat.read_sas7bdat,
-    "xport": pyreadstat.read_xport,
-}
-# A format's name, the unit that it counts in, and whether the first reader knew it.
-_SPSS = [(r"[AEJS]?DATE.*|YMDHMS|MOYR", "s", True), (r"QYR|WKYR", "s", False)]
-_STATA = [
-    (r"%-?t[cC].*", "ms", True),
-    (r"%-?t?d.*", "D", True),
-    (r"%-?tm.*", "M", False),
-    (r"%-?tq.*", "3M", False),
-    (r"%-?th.*", "6M", False),
-    (r"%-?tw.*", "W", False),
+
+class _DateFormats(NamedTuple):
+    pattern: str  # of their names
+    unit: str  # that they count, as in `Calendar`
+    once_ignored: bool = False  # by the first reader
+
+
+_SPSS_DATES = [
+    _DateFormats(r"[AEJS]?DATE.*|YMDHMS|MOYR", "s"),
+    _DateFormats(r"QYR|WKYR", "s", once_ignored=True),
 ]
-_SAS = [
-    (r"(DATETIME|DATEAMPM|([EB]|IS)8601DT).*", "s", True),
-    (r"(DATE|DDMMYY|MMDDYY|YYMMDD|WEEKDAT|WORDDAT|MONYY|([EB]|IS)8601DA).*", "D", True),
-    (r"NLDATM.*|[A-Z]{3}DFDT|([EB]|IS)8601(D[NXZ]|LX)|MDYAMPM", "s", False),
-    (r"DT(DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV)", "s", False),
-    (r"NLDATE.*|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)|(MMYY|YYMM|YYQR?)[CDNPS]?", "D", False),
-    (r"YYMON|YEAR|QTRR?|MONTH|MONNAME|DAY|DOWNAME|WEEKDAY|(YY)?WEEK[UVW]|JULDAY", "D", False),
-    (r"JULIAN|PDJUL[GI]|MINGUO|NENGO|HDATE|HEBDATE", "D", False),
+_STATA_DATES = [
+    _DateFormats(r"%-?t[cC].*", "ms"),
+    _DateFormats(r"%-?t?d.*", "D"),
+    _DateFormats(r"%-?tm.*", "M", once_ignored=True),
+    _DateFormats(r"%-?tq.*", "3M", once_ignored=True),
+    _DateFormats(r"%-?th.*", "6M", once_ignored=True),
+    _DateFormats(r"%-?tw.*", "W", once_ignored=True),
 ]
-_CALENDARS = {"spss": (_SPSS, "1582-10-14"), "stata": (_STATA, "1960-01-01")}
-_SECONDS = r"[DM]?TIME|TIMEAMPM|HHMM|HOUR|MMSS|TOD|NLTIM.*|([EB]|IS)8601T[MZ]"
-_BUILT_IN = r"\$?$|BEST|[DEFZ]$|(NL)?(NUM|MNY|PCT)|COMMA|DOLLAR|EURO|PERCENT|\$(CHAR|UPCASE)"
+_SAS_DATES = [
+    _DateFormats(r"(DATETIME|DATEAMPM|([EB]|IS)8601DT).*", "s"),
+    _DateFormats(r"(DATE|DDMMYY|MMDDYY|YYMMDD|WEEKDAT|WORDDAT|MONYY|([EB]|IS)8601DA).*", "D"),
+    _DateFormats(
+        r"NLDATM.*|[A-Z]{3}DFDT|([EB]|IS)8601(D[NXZ]|LX)|MDYAMPM"
+        r"|DT(DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV)",
+        "s",
+        once_ignored=True,
+    ),
+    _DateFormats(
+        r"NLDATE.*|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)|(MMYY|YYMM|YYQR?)[CDNPS]?"
+        r"|YYMON|YEAR|QTRR?|MONTH|MONNAME|DAY|DOWNAME|WEEKDAY|(YY)?WEEK[UVW]|JULDAY"
+        r"|JULIAN|PDJUL[GI]|MINGUO|NENGO|HDATE|HEBDATE",
+        "D",
+        once_ignored=True,
+    ),
+]
+_TIME_FORMATS = r"[DM]?TIME|TIMEAMPM|HHMM|HOUR|MMSS|TOD|NLTIM.*|([EB]|IS)8601T[MZ]"  # in seconds
+# SAS's own formats of numbers and texts. Any other is the name of value labels in a catalogue.
+_SAS_FORMATS = r"\$?$|BEST|[DEFZ]$|(NL)?(NUM|MNY|PCT)|COMMA|DOLLAR|EURO|PERCENT|\$(CHAR|UPCASE)"
 
 
-def _name_of(display: str) -> str:
-    return display.rstrip(".0123456789")
+@dataclass(frozen=True)
+class _Dialect:
+    """How one package's files differ from the others'."""
+
+    date_formats: list[_DateFormats]
+    origin: str = "1960-01-01"
+    formats_end_in_width: bool = True  # as DATE11 does; their case then does not matter either
+    declares_missing: bool = False
+    is_sas: bool = False
+    hexadecimal: bool = False  # its floats are those of IBM's mainframes
 
 
-def _heed_format(variable: Variable, kind: str, display: str) -> None:
-    name = display if kind == "stata" else _name_of(display).upper()
-    formats, origin = _CALENDARS.get(kind, (_SAS, "1960-01-01"))
-    for pattern, unit, known in formats:
-        if re.fullmatch(pattern, name):
-            variable.calendar = unit, origin
-            variable.once_ignored |= set() if known else {"calendar"}
+_SPSS = _Dialect(_SPSS_DATES, origin="1582-10-14", declares_missing=True)
+_STATA = _Dialect(_STATA_DATES, formats_end_in_width=False)
+_SAS = _Dialect(_SAS_DATES, is_sas=True)
+_SAS_TRANSPORT = _Dialect(_SAS_DATES, is_sas=True, hexadecimal=True)
+
+
+def read_spss(data: bytes, request: ParseRequest) -> FileContents:
+    """The variables of a .sav or .zsav file."""
+    return _read(data, request, _pyreadstat().read_sav, _SPSS)
+
+
+def read_stata(data: bytes, request: ParseRequest) -> FileContents:
+    """The variables of a .dta file."""
+    return _read(data, request, _pyreadstat().read_dta, _STATA)
+
+
+def read_sas(data: bytes, request: ParseRequest) -> FileContents:
+    """The variables of a .sas7bdat file."""
+    return _read(data, request, _pyreadstat().read_sas7bdat, _SAS)
+
+
+def read_sas_transport(data: bytes, request: ParseRequest) -> FileContents:
+    """The variables of an .xpt file."""
+    return _read(data, request, _pyreadstat().read_xport, _SAS_TRANSPORT)
+
+
+def _pyreadstat() -> Any:
+    import pyreadstat  # only the parser's process needs it
+
+    return pyreadstat
+
+
+def _read(
+    data: bytes, request: ParseRequest, read_file: Callable[..., Any], dialect: _Dialect
+) -> FileContents:
+    options: dict[str, Any] = {"encoding": request.encoding, "disable_datetime_conversion": True}
+    _, metadata = read_file(io.BytesIO(data), metadataonly=True, **options)
+    size = TableSize(metadata.number_rows or 0, metadata.number_columns)
+    if not request.allows(size):
+        return FileContents(too_large=size)
+    if dialect.declares_missing:  # keep those codes, so that a note can name them
+        options["user_missing"] = True
+    # Not every file says beforehand how many rows it has.
+    frame, metadata = read_file(io.BytesIO(data), row_limit=request.most_rows + 1, **options)
+    catalogue = _read_catalogue(request.catalogue)
+
+    variables = []
+    for name, column in frame.items():
+        missing_ranges = metadata.missing_ranges.get(name, ())
+        variable = Variable(
+            name=name,
+            values=column.array,
+            label=metadata.column_names_to_labels.get(name) or "",
+            value_labels=metadata.variable_value_labels.get(name, {}),
+            declared_missing=[(span["lo"], span["hi"]) for span in missing_ranges],
+        )
+        if metadata.readstat_variable_types[name] != "string":
+            variable.values = column.to_numpy(float, na_value=np.nan)
+            _heed_format(variable, metadata.original_variable_types.get(name) or "", dialect)
+            if dialect.is_sas:
+                _heed_width(variable, metadata.variable_storage_width[name], dialect)
+        if dialect.is_sas:
+            _heed_catalogue(variable, metadata.variable_to_label.get(name, ""), catalogue)
+        variables.append(variable)
+    return FileContents(variables=variables)
+
+
+def _without_width(display_format: str) -> str:
+    return display_format.rstrip(".0123456789")
+
+
+def _heed_format(variable: Variable, display_format: str, dialect: _Dialect) -> None:
+    """Give the variable a calendar or a unit, if its display format is that of dates or times."""
+    if dialect.formats_end_in_width:
+        display_format = _without_width(display_format).upper()
+    for formats in dialect.date_formats:
+        if re.fullmatch(formats.pattern, display_format):
+            variable.calendar = Calendar(formats.unit, dialect.origin)
+            if formats.once_ignored:
+                variable.once_ignored.add("calendar")
             return
-    if re.fullmatch(_SECONDS, name):
+    if re.fullmatch(_TIME_FORMATS, display_format):
         variable.unit = "seconds"
 
 
-def untruncated(values: np.ndarray, width: int, hexadecimal: bool) -> np.ndarray:
-    """The shortest decimals that SAS would cut to these values, to store them in `width` bytes."""
-    size, found = np.abs(values), values.copy()
-    power = np.frexp(size)[1]
-    last_bit = 4 * -(-power // 4) - (8 * width - 8) if hexadecimal else power - (8 * width - 11)
-    ceiling, waiting = size + np.ldexp(1.0, last_bit), size % 1 > 0
-    for decimals in range(1, 16):
-        typed = np.ceil(size * 10**decimals) / 10**decimals
-        fits = waiting & (typed >= size) & (typed < ceiling)
-        found[fits], waiting = np.copysign(typed, values)[fits], waiting & ~fits
-    return found
-
-
-def _catalogue(data: bytes | None) -> dict[str, dict[Any, str]]:
+def _read_catalogue(data: bytes | None) -> dict[str, dict[Any, str]]:
+    """The value labels in a SAS catalogue, by the name of their format."""
     if not data:
         return {}
-    formats = pyreadstat.read_sas7bcat(io.BytesIO(data))[1].value_labels
-    return {_name_of(name): labels for name, labels in formats.items()}
+    _, metadata = _pyreadstat().read_sas7bcat(io.BytesIO(data))
+    return {_without_width(name): labels for name, labels in metadata.value_labels.items()}
 
 
-def read(data: bytes, job: Job) -> Contents:
-    options: dict[str, Any] = {"encoding": job.encoding, "disable_datetime_conversion": True}
-    _, meta = READERS[job.kind](io.BytesIO(data), metadataonly=True, **options)
-    rows, columns = meta.number_rows or 0, meta.number_columns
-    if rows > job.most_rows or rows * columns > job.most_cells:
-        return Contents(too_large=(rows, columns, 0))
-    if job.kind == "spss":  # keep declared missing codes, so that they can be named in a note
-        options["user_missing"] = True
-    frame, meta = READERS[job.kind](io.BytesIO(data), row_limit=job.most_rows + 1, **options)
-    catalogue, variables = _catalogue(job.catalogue), []
-    for name, column in frame.items():
-        variable = Variable(
-            name,
-            column.array,
-            meta.column_names_to_labels.get(name) or "",
-            meta.variable_value_labels.get(name, {}),
-            [(span["lo"], span["hi"]) for span in meta.missing_ranges.get(name, ())],
-        )
-        if numeric := meta.readstat_variable_types[name] != "string":
-            variable.values = column.to_numpy(float, na_value=np.nan)
-            _heed_format(variable, job.kind, meta.original_variable_types.get(name) or "")
-        if job.kind in ("sas", "xport"):
-            wanted = _name_of(meta.variable_to_label.get(name, ""))
-            variable.value_labels = catalogue.get(wanted, {})
-            known = variable.value_labels or variable.calendar or variable.unit
-            variable.lacks_catalogue = not (known or re.match(_BUILT_IN, wanted))
-            if numeric and 2 < (width := meta.variable_storage_width[name]) < 8:
-                typed = untruncated(variable.values, width, job.kind == "xport")
-                if not np.array_equal(typed, variable.values, equal_nan=True):
-                    variable.values = typed
-                    variable.once_ignored.add("width")
-        variables.append(variable)
-    return Contents(variables=variables)
+def _heed_catalogue(
+    variable: Variable, display_format: str, catalogue: dict[str, dict[Any, str]]
+) -> None:
+    name = _without_width(display_format)
+    variable.value_labels = catalogue.get(name, {})
+    explained = variable.value_labels or variable.calendar or variable.unit
+    variable.lacks_catalogue = not (explained or re.match(_SAS_FORMATS, name))
+
+
+def _heed_width(variable: Variable, width: int, dialect: _Dialect) -> None:
+    """Restore numbers that SAS stored in fewer bytes than a double's eight."""
+    if not 2 < width < 8:
+        return
+    typed = untruncated(variable.values, width, dialect.hexadecimal)
+    if not np.array_equal(typed, variable.values, equal_nan=True):
+        variable.values = typed
+        variable.once_ignored.add("width")
+
+
+def untruncated(values: np.ndarray, width: int, hexadecimal: bool) -> np.ndarray:
+    """The shortest decimals that SAS would cut to these values, to store them in `width` bytes.
+
+    SAS drops a float's last bytes, so what was typed is at least as large as what was stored, and
+    larger by less than the last bit that remains.
+    """
+    magnitude = np.abs(values)
+    _, exponent = np.frexp(magnitude)
+    if hexadecimal:  # one byte is sign and exponent, and the exponent goes in steps of four bits
+        last_bit = 4 * -(-exponent // 4) - (8 * width - 8)
+    else:  # twelve bits are sign and exponent, and the leading one is not stored
+        last_bit = exponent - (8 * width - 11)
+    ceiling = magnitude + np.ldexp(1.0, last_bit)
+
+    restored = values.copy()
+    waiting = magnitude % 1 > 0
+    for decimals in range(1, 16):
+        typed = np.ceil(magnitude * 10**decimals) / 10**decimals
+        fits = waiting & (typed >= magnitude) & (typed < ceiling)
+        restored[fits] = np.copysign(typed, values)[fits]
+        waiting &= ~fits
+    return restored

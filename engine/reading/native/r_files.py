@@ -1,203 +1,275 @@
-"""Data frames saved by R. rdata parses the file; each column is made from its R attributes here,
-so that an odd one costs only itself."""
+"""Data frames saved by R, in an .rds file or a workspace.
 
-import io
+rdata parses the file into a tree of R objects. Each column is then made from its R attributes here,
+and not by rdata's converter, so that an odd column costs only itself.
+"""
+
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, _parser, parse_data
 
-from engine.reading.native.contents import Contents, Job, Variable, find_table
+from engine.reading.native.contents import (
+    Calendar,
+    FileContents,
+    ParseRequest,
+    Variable,
+    choose_table,
+)
+from engine.reading.native.rdata_patches import parse_r_data
 
-ORIGIN = "1970-01-01"
-UNITS = {"secs": "seconds", "mins": "minutes"}
-VECTORS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.CPLX)
+RObject = Any  # rdata's class, with `info`, `value`, `attributes` and `tag`
 
-
-def _skip_raw_vectors() -> None:
-    """rdata stops at a vector of bytes, as a database's blob column holds."""
-    parse, describe = _parser.Parser.parse_R_object, _parser.parse_r_object_info
-    latest: list[Any] = [None]
-
-    def remember(info_int: int) -> Any:
-        latest[0] = describe(info_int)
-        return latest[0]
-
-    def tolerant(parser: Any, *lists: Any, **options: Any) -> RObject:
-        try:
-            return parse(parser, *lists, **options)
-        except NotImplementedError:
-            if (info := latest[0]) is None or info.type != RObjectType.RAW:
-                raise
-            as_text = isinstance(parser.file, io.TextIOWrapper)
-            for _ in range(parser.parse_int()):
-                parser.file.readline() if as_text else parser.file.read(1)
-            return RObject(info, None, tolerant(parser, *lists) if info.attributes else None)
-
-    _parser.parse_r_object_info = remember
-    _parser.Parser.parse_R_object = tolerant  # type: ignore[method-assign,assignment]
+_ORIGIN = "1970-01-01"
+_UNITS = {"secs": "seconds", "mins": "minutes"}  # where R abbreviates them
+# R's types, under the names that rdata gives them.
+_STRINGS = "STR"
+_LIST = "VEC"
+_PAIRLIST = "LIST"
+_NUMBERS = ("INT", "REAL")
+_OTHER_VECTORS = ("LGL", "CPLX")
+_NULL = ("NILVALUE", "NIL")
+# The bits with which R marks a string's encoding.
+_MARKED_LATIN1 = 1 << 2
+_MARKED_UTF8 = 1 << 3
 
 
-def _sequence(state: RObject) -> tuple[Any, np.ndarray]:
-    """rdata cuts a falling one, such as 6:1, short."""
-    length, start, step = state.value
-    return DEFAULT_ALTREP_MAP[b"compact_intseq"](state)[0], start + step * np.arange(length)
+def read(data: bytes, request: ParseRequest) -> FileContents:
+    """The variables of the file's data frame. Of several, the longest is read unless one is named.
+
+    Several can stand in a workspace, or in a list.
+    """
+    if data.startswith(b"RD"):  # a workspace has one line more than an .rds file
+        data = data[data.index(b"\n") + 1 :]
+    parsed = parse_r_data(data)
+    decoder = _RDecoder(request.encoding or parsed.extra.encoding or "utf-8")
+    if decoder.is_data_frame(parsed.object):
+        variables = list(decoder.variables(parsed.object))
+        return FileContents(variables=variables, left_out=decoder.left_out)
+
+    frames = decoder.data_frames_in(parsed.object)
+    if request.sheet is None:
+        chosen = max(frames, key=lambda name: decoder.count_rows(frames[name]), default=None)
+    else:
+        chosen = choose_table(request.sheet, list(frames))
+    if chosen is None:
+        return FileContents(tables=list(frames))
+    variables = list(decoder.variables(frames[chosen]))
+    return FileContents(
+        variables=variables, tables=list(frames), chosen=chosen, left_out=decoder.left_out
+    )
 
 
-class Reader:
+def _type_of(item: RObject) -> str:
+    return item.info.type.name
+
+
+class _RDecoder:
+    """Turns R objects into variables.
+
+    Attributes:
+        encoding: That of the strings which are not marked with their own.
+        left_out: The columns so far that did not hold one number or text in each row.
+    """
+
     def __init__(self, encoding: str) -> None:
-        self.encoding, self.left_out = encoding, list[str]()
+        self.encoding = encoding
+        self.left_out: list[str] = []
 
-    def text(self, found: RObject) -> str | None:
-        if found.value is None:
+    # R's basic objects
+
+    def _text(self, string: RObject) -> str | None:
+        if string.value is None:
             return None
-        flags = found.info.gp
-        marked = "utf-8" if flags & CharFlags.UTF8 else "cp1252" if flags & CharFlags.LATIN1 else ""
+        encoding = self.encoding
+        if string.info.gp & _MARKED_UTF8:
+            encoding = "utf-8"
+        elif string.info.gp & _MARKED_LATIN1:
+            encoding = "cp1252"
         try:
-            return found.value.decode(marked or self.encoding)
+            return string.value.decode(encoding)
         except (UnicodeError, LookupError):  # older files do not say how they were encoded
-            return found.value.decode("cp1252", "replace")
+            return string.value.decode("cp1252", "replace")
 
-    def pairs(self, found: RObject | None) -> dict[str, RObject]:
-        """The items of a pairlist, as attributes and workspaces are."""
-        items: dict[str, RObject] = {}
-        while found is not None and found.info.type == RObjectType.LIST and found.tag:
-            name = self.text((found.tag.referenced_object or found.tag).value)
-            items[str(name)], found = found.value
+    def _pairs(self, pairlist: RObject | None) -> dict[str, RObject]:
+        """The items of a pairlist by name. An object's attributes are one, as is a workspace."""
+        items = {}
+        while pairlist is not None and _type_of(pairlist) == _PAIRLIST and pairlist.tag:
+            symbol = pairlist.tag.referenced_object or pairlist.tag
+            item, pairlist = pairlist.value
+            items[str(self._text(symbol.value))] = item
         return items
 
-    def vector(self, found: RObject) -> np.ndarray:
-        """Numbers as floats with NaN, and anything else as objects with None."""
-        kind, values = found.info.type, found.value
-        if kind == RObjectType.STR:
-            return np.array([self.text(each) for each in values], dtype=object)
-        if kind in (RObjectType.INT, RObjectType.REAL):
+    def _items(self, r_list: RObject) -> list[tuple[str, RObject]]:
+        """The items of a list with their names, which may repeat or be empty."""
+        names = self._attribute(r_list, "names") or [""] * len(r_list.value)
+        return [(name or "", item) for name, item in zip(names, r_list.value, strict=True)]
+
+    def _array(self, vector: RObject) -> np.ndarray:
+        """A vector's numbers as floats with NaN, or any other values as objects with None.
+
+        Raises:
+            ValueError: If it is neither a vector nor a list of single values.
+        """
+        r_type = _type_of(vector)
+        values = vector.value
+        if r_type == _STRINGS:
+            return np.array([self._text(string) for string in values], dtype=object)
+        if r_type in _NUMBERS:
             numbers = np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
             return np.where(np.isnan(numbers), np.nan, numbers)  # R's own NaN makes NumPy warn
-        if kind in VECTORS:
+        if r_type in _OTHER_VECTORS:
             return np.where(np.ma.getmaskarray(values), np.array(None), np.array(values, object))
-        if kind != RObjectType.VEC:
+        if r_type != _LIST:
             raise ValueError("not a vector")
-        empty = (RObjectType.NILVALUE, RObjectType.NIL)
-        items: list[Any] = [[] if item.info.type in empty else self.vector(item) for item in values]
+        items: list[Any] = [[] if _type_of(item) in _NULL else self._array(item) for item in values]
         if any(len(item) > 1 for item in items):
             raise ValueError("several values a row")
         return np.array([item[0] if len(item) else None for item in items], dtype=object)
 
-    def attribute(self, found: RObject, name: str) -> list[Any]:
-        value = self.pairs(found.attributes).get(name)
-        plain = value is not None and value.info.type in (*VECTORS, RObjectType.STR)
-        return self.vector(value).tolist() if value is not None and plain else []
+    def _attribute(self, owner: RObject, name: str) -> list[Any]:
+        """An attribute's values. There are none if it is absent, or is no plain vector."""
+        value = self._pairs(owner.attributes).get(name)
+        if value is None or _type_of(value) not in (_STRINGS, *_NUMBERS, *_OTHER_VECTORS):
+            return []
+        return self._array(value).tolist()
 
-    def items(self, found: RObject) -> list[tuple[str, RObject]]:
-        names = self.attribute(found, "names") or [""] * len(found.value)
-        return [(name or "", item) for name, item in zip(names, found.value, strict=True)]
+    # Data frames
 
-    def is_frame(self, found: RObject) -> bool:
-        return found.info.type == RObjectType.VEC and "data.frame" in self.attribute(found, "class")
+    def is_data_frame(self, item: RObject) -> bool:
+        """Whether an object is a data frame. A tibble and a data.table are too."""
+        return _type_of(item) == _LIST and "data.frame" in self._attribute(item, "class")
 
-    def rows(self, frame: RObject) -> int:
-        names = self.attribute(frame, "row.names")
-        counted = len(names) == 2 and names[0] != names[0]  # NA and the number of rows
-        return int(abs(names[1])) if counted else len(names)
+    def data_frames_in(self, container: RObject) -> dict[str, RObject]:
+        """The data frames of a list or a workspace. One without a name goes by its place."""
+        if _type_of(container) == _LIST:
+            items = self._items(container)
+        else:
+            items = list(self._pairs(container).items())
+        return {
+            name or str(place): item
+            for place, (name, item) in enumerate(items, 1)
+            if self.is_data_frame(item)
+        }
+
+    def count_rows(self, frame: RObject) -> int:
+        """A data frame's number of rows."""
+        names = self._attribute(frame, "row.names")
+        # R abbreviates the row names 1 to n as NA and ±n.
+        if len(names) == 2 and _is_nan(names[0]):
+            return int(abs(names[1]))
+        return len(names)
 
     def variables(self, frame: RObject, prefix: str = "") -> Iterator[Variable]:
-        items, rows = self.items(frame), self.rows(frame)
-        given = self.attribute(frame, "variable.labels") or self.attribute(frame, "var.labels")
-        labels = dict(enumerate(given)) if len(given) == len(items) else {}
-        for place, (name, item) in enumerate(items):
+        """The variables of a data frame. A column that gives none is added to `left_out`."""
+        columns = self._items(frame)
+        rows = self.count_rows(frame)
+        # The package foreign keeps the columns' labels on the frame.
+        labels = self._attribute(frame, "variable.labels") or self._attribute(frame, "var.labels")
+        if len(labels) != len(columns):
+            labels = [""] * len(columns)
+        for (name, column), label in zip(columns, labels, strict=True):
             try:
-                found = list(self.column(prefix + name, item))
-                if rows and any(len(variable.values) != rows for variable in found):
+                parts = list(self._parts_of(prefix + name, column))
+                if rows and any(len(variable.values) != rows for variable in parts):
                     raise ValueError("not one value a row")
             except (ValueError, TypeError, LookupError):
                 self.left_out.append(prefix + name)
                 continue
-            for variable in found:
-                variable.label = variable.label or labels.get(place) or ""
-            yield from found
+            for variable in parts:
+                variable.label = variable.label or label or ""
+                yield variable
 
-    def column(self, name: str, found: RObject) -> Iterator[Variable]:
-        classes, shape = self.attribute(found, "class"), self.attribute(found, "dim")
-        if self.is_frame(found):
-            yield from self.variables(found, f"{name}_")
+    def _parts_of(self, name: str, column: RObject) -> Iterator[Variable]:
+        """One variable, or several if the column is itself a data frame or a matrix."""
+        classes = self._attribute(column, "class")
+        shape = self._attribute(column, "dim")
+        if self.is_data_frame(column):
+            yield from self.variables(column, f"{name}_")
         elif "POSIXlt" in classes:
-            yield Variable(name, self.clock_seconds(found), calendar=("s", ORIGIN))
+            yield Variable(name, self._clock_seconds(column), calendar=Calendar("s", _ORIGIN))
         elif len(shape) == 2:  # as scale, poly and Surv make
-            parts = self.vector(found).reshape(int(shape[1]), -1)
-            names = self.pairs(found.attributes).get("dimnames")
-            named = names is not None and names.value[1].info.type == RObjectType.STR
-            ends = self.vector(names.value[1]) if names and named else range(1, len(parts) + 1)
-            for end, part in zip(ends, parts, strict=True):
-                yield Variable(f"{name}_{end}" if len(parts) > 1 else name, part)
+            yield from self._matrix_columns(name, column, int(shape[1]))
         else:
-            yield self.variable(name, found, classes)
+            yield self._variable(name, column, classes)
 
-    def clock_seconds(self, found: RObject) -> np.ndarray:
-        part = {name: self.vector(item) for name, item in self.items(found)}
-        months = ((part["year"] - 70) * 12 + part["mon"]).astype("datetime64[M]")
-        days = (months - np.datetime64(ORIGIN)) / np.timedelta64(1, "D") + part["mday"] - 1
-        return days * 86400 + part["hour"] * 3600 + part["min"] * 60 + part["sec"]
+    def _matrix_columns(self, name: str, matrix: RObject, width: int) -> Iterator[Variable]:
+        columns = self._array(matrix).reshape(width, -1)
+        suffixes: Any = range(1, width + 1)
+        dimnames = self._pairs(matrix.attributes).get("dimnames")
+        if dimnames is not None and _type_of(dimnames.value[1]) == _STRINGS:
+            suffixes = self._array(dimnames.value[1])
+        for suffix, values in zip(suffixes, columns, strict=True):
+            yield Variable(f"{name}_{suffix}" if width > 1 else name, values)
 
-    def variable(self, name: str, found: RObject, classes: list[str]) -> Variable:
-        values = self.vector(found)
-        variable = Variable(name, values, str(next(iter(self.attribute(found, "label")), "") or ""))
+    def _clock_seconds(self, posixlt: RObject) -> np.ndarray:
+        """The seconds since 1970 on the local clock. R counts the years from 1900."""
+        fields = {name: self._array(item) for name, item in self._items(posixlt)}
+        months = ((fields["year"] - 70) * 12 + fields["mon"]).astype("datetime64[M]")
+        days = (months - np.datetime64(_ORIGIN)) / np.timedelta64(1, "D") + fields["mday"] - 1
+        return days * 86400 + fields["hour"] * 3600 + fields["min"] * 60 + fields["sec"]
+
+    def _variable(self, name: str, vector: RObject, classes: list[str]) -> Variable:
+        variable = Variable(name, self._array(vector))
+        labels = self._attribute(vector, "label")
+        if labels and labels[0]:
+            variable.label = str(labels[0])
         if "factor" in classes:
-            levels = np.array([*self.attribute(found, "levels"), None], dtype=object)
-            texts = levels[np.nan_to_num(values).astype(int) - 1]
-            order = list(dict.fromkeys(level for level in levels if level is not None))
-            variable.values = pd.Categorical(texts, order, "ordered" in classes)
-        elif "integer64" in classes:  # whole numbers, in the bits of doubles
-            whole = np.asarray(found.value, float).view(np.int64)
-            # Saved as text, a negative one is a plain NaN, whose bits are those of a vast number.
-            absent = (whole == -(2**63)) | (whole >= 0x7FF << 52)
-            variable.values = np.where(absent, np.array(None), whole.astype(object))
+            levels = self._attribute(vector, "levels")
+            variable.values = _factor(variable.values, levels, ordered="ordered" in classes)
+        elif "integer64" in classes:
+            variable.values = _integer64(vector.value)
             variable.once_ignored.add("width")
-        elif {"Date", "POSIXct"} & set(classes):
-            variable.calendar = "D" if "Date" in classes else "s", ORIGIN
+        elif "Date" in classes:
+            variable.calendar = Calendar("D", _ORIGIN)
+        elif "POSIXct" in classes:
+            variable.calendar = Calendar("s", _ORIGIN)
         elif "difftime" in classes:
-            unit = "".join(self.attribute(found, "units"))
-            variable.unit = UNITS.get(unit, unit)
+            unit = "".join(self._attribute(vector, "units"))
+            variable.unit = _UNITS.get(unit, unit)
         else:
-            self.heed_labels(variable, found, "haven_labelled" in classes)
+            self._heed_value_labels(variable, vector, by_haven="haven_labelled" in classes)
+            self._heed_missing_codes(variable, vector)
         return variable
 
-    def heed_labels(self, variable: Variable, found: RObject, by_haven: bool) -> None:
-        attributes = self.pairs(found.attributes)
-        if codes := attributes.get("labels") or attributes.get("value.labels"):
-            pairs = zip(self.vector(codes).tolist(), self.attribute(codes, "names"), strict=False)
-            variable.value_labels = {code: text for code, text in pairs if text and code == code}
-            present = pd.Series(variable.values).dropna()
-            if not (by_haven and present.isin(list(variable.value_labels)).all()):
-                variable.once_ignored.add("value_labels")
-        variable.declared = [(code, code) for code in self.attribute(found, "na_values")]
-        if span := self.attribute(found, "na_range"):
-            variable.declared.append((span[0], span[1]))
-        variable.once_ignored.add("declared")
+    def _heed_value_labels(self, variable: Variable, vector: RObject, by_haven: bool) -> None:
+        """The packages haven and foreign keep them as a vector of codes, named by their labels."""
+        attributes = self._pairs(vector.attributes)
+        codes = attributes.get("labels") or attributes.get("value.labels")
+        if not codes:
+            return
+        pairs = zip(self._array(codes).tolist(), self._attribute(codes, "names"), strict=False)
+        variable.value_labels = {
+            code: label for code, label in pairs if label and not _is_nan(code)
+        }
+        # The first reader heeded only haven's labels, and only if every value had one.
+        values = pd.Series(variable.values).dropna()
+        if not (by_haven and values.isin(list(variable.value_labels)).all()):
+            variable.once_ignored.add("value_labels")
+
+    def _heed_missing_codes(self, variable: Variable, vector: RObject) -> None:
+        variable.declared_missing = [(code, code) for code in self._attribute(vector, "na_values")]
+        span = self._attribute(vector, "na_range")
+        if span:
+            variable.declared_missing.append((span[0], span[1]))
+        variable.once_ignored.add("declared_missing")
 
 
-def read(data: bytes, job: Job) -> Contents:
-    _skip_raw_vectors()
-    compact = {**DEFAULT_ALTREP_MAP, b"compact_intseq": _sequence}
-    compact[b"wrap_list"] = compact[b"wrap_real"]
-    start = data.index(b"\n") + 1 if data.startswith(b"RD") else 0  # a workspace's own first line
-    parsed = parse_data(data[start:], altrep_constructor_dict=compact, extension=".rds")
-    reader, top = Reader(job.encoding or parsed.extra.encoding or "utf-8"), parsed.object
-    if reader.is_frame(top):
-        return Contents(variables=list(reader.variables(top)), left_out=reader.left_out)
-    items = reader.items(top) if top.info.type == RObjectType.VEC else reader.pairs(top).items()
-    frames = {
-        name or str(place): item
-        for place, (name, item) in enumerate(items, 1)
-        if reader.is_frame(item)
-    }
-    if job.sheet is None:
-        chosen = max(frames, key=lambda name: reader.rows(frames[name]), default=None)
-    else:
-        chosen = find_table(job.sheet, list(frames))
-    variables = None if chosen is None else list(reader.variables(frames[chosen]))
-    return Contents(
-        variables=variables, tables=list(frames), chosen=chosen, left_out=reader.left_out
-    )
+def _is_nan(value: object) -> bool:
+    return value != value
+
+
+def _factor(codes: np.ndarray, levels: list[Any], ordered: bool) -> pd.Categorical:
+    # The codes count from 1, so a missing one, as 0, picks the None at the end.
+    labels = np.array([*levels, None], dtype=object)[np.nan_to_num(codes).astype(int) - 1]
+    order = list(dict.fromkeys(level for level in levels if level is not None))
+    return pd.Categorical(labels, order, ordered)
+
+
+def _integer64(stored: Any) -> np.ndarray:
+    """The whole numbers that the package bit64 keeps in the bits of doubles, with None for NA."""
+    numbers = np.asarray(stored, float).view(np.int64)
+    # Saved as text, a negative one is a plain NaN, whose bits are those of a vast number.
+    missing = (numbers == -(2**63)) | (numbers >= 0x7FF << 52)
+    return np.where(missing, np.array(None), numbers.astype(object))

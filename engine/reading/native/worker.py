@@ -1,47 +1,41 @@
-"""Reads one binary file, in a process of its own: pickles come in and go out through pipes.
+"""The script that parses one binary file in a process of its own. `binary.py` starts it.
 
-The libraries are mostly native code, which a damaged file can crash. That must not take the app
-with it.
+The file's bytes and a `ParseRequest` come in as one pickle on standard input, and the
+`FileContents` go out as one on standard output.
 """
 
 import contextlib
-import importlib
 import pickle
 import sys
 import types
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from engine.reading.native.contents import Contents, Job
-
-MEMORY = 6 * 2**30
-MODULES = {"workbook": "workbooks", "rds": "r_files", "parquet": "parquet"}
+MOST_MEMORY = 6 * 2**30  # bytes
 
 
-def read(data: bytes, job: "Job") -> "Contents":
-    from engine.reading.native.contents import Contents
+def limit_resources() -> None:
+    """Where the system allows it, bound what a damaged file can take or leave behind."""
+    if sys.platform == "linux":
+        import resource  # Windows has no such module
 
-    name = f"engine.reading.native.{MODULES.get(job.kind, 'packages')}"
-    try:
-        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(action="ignore"):
-            return importlib.import_module(name).read(data, job)
-    except Exception as error:
-        return Contents(error=f"{type(error).__name__}: {error}")
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_DATA, (MOST_MEMORY, MOST_MEMORY))
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a dump would hold the patients' data
+
+
+def stand_in_for_engine() -> None:
+    """Let a parser be imported without `engine/__init__.py`, which would take a second."""
+    native_folder = Path(__file__).parent
+    engine = types.ModuleType("engine")
+    engine.__path__ = [str(native_folder.parent.parent)]
+    sys.modules["engine"] = engine
 
 
 def main() -> None:
-    if sys.platform == "linux":
-        import resource
-
-        with contextlib.suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
-            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a dump would hold the patients' data
-    # A bare package in the engine's place, since importing all of it would take a second.
-    sys.modules["engine"] = types.ModuleType("engine")
-    sys.modules["engine"].__path__ = [str(Path(__file__).parents[2])]
-    pickle.dump(read(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+    limit_resources()
+    stand_in_for_engine()
+    data, request = pickle.load(sys.stdin.buffer)  # this imports the module of its parser
+    pickle.dump(request.parse(data), sys.stdout.buffer)
 
 
 if __name__ == "__main__":
