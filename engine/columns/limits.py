@@ -1,4 +1,8 @@
-"""How large an input may be. Each limit is checked before the memory is taken."""
+"""How large an input may be.
+
+Each limit is checked before the memory is taken, and each check raises an `InputError` that says
+how to get under it. `docs/input.md` lists the limits for users.
+"""
 
 from functools import cache
 
@@ -18,32 +22,39 @@ STRATA = 500
 # A matched set's work is its members × its cases or its controls, whichever are fewer.
 WORK_OF_A_SET = 5_000_000
 WORK_OF_ALL_SETS = 50_000_000
-MEMORY_SHARE = 0.6  # of the computer's memory
+MEMORY_SHARE = 0.6  # of the computer's memory, that one piece of work may take
 
-SMALLER = "Export only the rows and columns that the study needs."
+_EXPORT_LESS = "Export only the rows and columns that the study needs."
 
 
 def check_file(size: int) -> None:
+    """Refuse a file of too many bytes."""
     if size > FILE_BYTES:
-        raise InputError(f"The file is larger than the limit of {FILE_BYTES >> 20} MB. {SMALLER}")
+        megabytes = FILE_BYTES // 2**20
+        raise InputError(f"The file is larger than the limit of {megabytes} MB. {_EXPORT_LESS}")
 
 
 def check_unpacked(size: int) -> None:
+    """Refuse a compressed file that would unpack to too many bytes."""
     if size > UNPACKED_BYTES:
-        raise InputError(f"Unpacked, the file is larger than the limit of 1 GB. {SMALLER}")
+        raise InputError(f"Unpacked, the file is larger than the limit of 1 GB. {_EXPORT_LESS}")
 
 
 def check_shape(rows: int, columns: int = 1) -> None:
+    """Refuse a table with too many rows, columns or cells."""
     for count, most, what in (
         (rows, ROWS, "rows"),
         (columns, COLUMNS, "columns"),
         (rows * columns, CELLS, "cells"),
     ):
         if count > most:
-            raise InputError(f"The table has more than the limit of {most:,} {what}. {SMALLER}")
+            raise InputError(
+                f"The table has more than the limit of {most:,} {what}. {_EXPORT_LESS}"
+            )
 
 
 def check_terms(count: int) -> None:
+    """Refuse a model with too many terms."""
     if count > TERMS:
         raise InputError(
             f"The model would have {count:,} terms, and the limit is {TERMS:,}. Use fewer "
@@ -52,6 +63,7 @@ def check_terms(count: int) -> None:
 
 
 def check_strata(count: int, name: str) -> None:
+    """Refuse too many strata. `name` is that of the column which makes them."""
     if count > STRATA:
         raise InputError(
             f"“{name}” makes {count:,} strata, and the limit is {STRATA}. Merge small strata, or "
@@ -60,16 +72,23 @@ def check_strata(count: int, name: str) -> None:
 
 
 def check_matched_sets(members: np.ndarray, fewer: np.ndarray, name: str) -> None:
+    """Refuse matched sets whose conditional likelihood would take too long.
+
+    Args:
+        members: The number of rows in each set.
+        fewer: The number of cases in each set, or of controls if those are fewer.
+        name: The column that makes the sets.
+    """
     work = members * fewer
-    for found, most, where in (
+    for needed, most, where in (
         (work.max(), WORK_OF_A_SET, "in one set"),
         (work.sum(), WORK_OF_ALL_SETS, "over all sets"),
     ):
-        if found > most:
+        if needed > most:
             raise InputError(
                 f"“{name}” makes {counted(len(members), 'matched set')} of up to "
                 f"{members.max():,} rows, too large for a conditional model: members × cases (or "
-                f"controls, if fewer) is {found:,} {where}, and the limit is {most:,}. It is "
+                f"controls, if fewer) is {needed:,} {where}, and the limit is {most:,}. It is "
                 "probably a group, such as sex or hospital. Choose the column that links each "
                 f"case to its own controls, or the logistic family with “{name}” as a covariate "
                 "or the stratum."
@@ -78,12 +97,14 @@ def check_matched_sets(members: np.ndarray, fewer: np.ndarray, name: str) -> Non
 
 @cache
 def _memory() -> int:
+    """The computer's memory in bytes."""
     return int(psutil.virtual_memory().total)
 
 
 def check_memory(numbers: float, remedy: str) -> None:
-    """`numbers` is how many floats the work would hold at once."""
-    needed, allowed = 8 * numbers / 2**30, MEMORY_SHARE * _memory() / 2**30
+    """Refuse work that would hold too many `numbers` (floats) at once, and advise the `remedy`."""
+    needed = 8 * numbers / 2**30
+    allowed = MEMORY_SHARE * _memory() / 2**30
     if needed > allowed:
         raise InputError(
             f"This would need about {needed:.1f} GB of memory, and this computer can spare "

@@ -1,4 +1,8 @@
-"""What a column's name hints at. A hint only ever prompts a suggestion, a note or a question."""
+"""What a column's name or label hints at.
+
+A hint never changes a model by itself. Most patterns are matched against the whole name in small
+letters and without punctuation, so that "Patient ID" and "patient_id" are both "patientid".
+"""
 
 import re
 
@@ -31,24 +35,38 @@ _MEASURE = (
     r"%|°[cf]|(year|yr|month|week|day|hour|minute|min|point|beat)s?|bpm|mm ?hg|kpa|i?u|meq"
     r"|[kcdmµμunp]?(g|l|m|mol|s)[2²]?|h|ph|kcal|lbs?|[x×]?10\S+"
 )
+# "m/f" is no unit, though it looks like metres per something.
 _UNIT = rf"(?!m ?/ ?[fw])(?:in )?((?:{_MEASURE})(?: ?/ ?[\w.²^]+)*)"
-_NO_NAME = r"[\W\d_]*|\(.*\)|\[.*\]|\S+/\S+|\w+ ?[=:].*[,;].*=.*|[dmy./ -]+|n/?a|text|number|date"
+_NO_NAME = (
+    r"[\W\d_]*"  # no letter at all
+    r"|\(.*\)|\[.*\]"  # an aside
+    r"|\S+/\S+"  # a unit, or two choices
+    r"|\w+ ?[=:].*[,;].*=.*"  # a legend of codes
+    r"|[dmy./ -]+"  # how dates are written
+    r"|n/?a|text|number|date"
+)
 
 
 def _spells(name: object, pattern: str) -> bool:
+    """Whether the name's letters and digits match the pattern as a whole."""
     return bool(re.fullmatch(pattern, re.sub(r"[\W_]", "", str(name).lower())))
 
 
 def names_follow_up(name: object) -> bool:
+    """Whether the name is usual for a time to an event, such as "os_months"."""
     return _spells(name, _FOLLOW_UP)
 
 
 def names_role(name: object) -> str | None:
-    """One of "weights", "frequency" and "start", if the name is usual for one."""
-    return next((role for role, pattern in _ROLES.items() if _spells(name, pattern)), None)
+    """The role "weights", "frequency" or "start" if the name is usual for one, and else None."""
+    for role, pattern in _ROLES.items():
+        if _spells(name, pattern):
+            return role
+    return None
 
 
 def names_patient(name: object) -> bool:
+    """Whether the name is usual for a patient's identifier, such as "subject_no"."""
     return _spells(name, _PATIENT)
 
 
@@ -58,10 +76,12 @@ def names_person(name: object) -> bool:
 
 
 def names_identifier(name: object) -> bool:
+    """Whether the name is usual for an identifier of a patient or anything else, as "site_id"."""
     return names_patient(name) or bool(re.search(r"(?i)[\W_]id$", str(name)))
 
 
 def names_birth(name: object) -> bool:
+    """Whether any part of the name speaks of a birth, as "dob" does."""
     return bool(re.search(_BIRTH, str(name).lower()))
 
 
@@ -71,10 +91,11 @@ def names_no_event(name: object) -> bool:
 
 
 def unit_in(label: str) -> str:
-    """The unit, if a column's label is nothing else."""
-    found = re.fullmatch(_UNIT, label.strip("()[]"), re.IGNORECASE)
-    return found[1] if found else ""
+    """The unit if a column's label is nothing else, as "(kg/m2)" is. Otherwise it is empty."""
+    unit = re.fullmatch(_UNIT, label.strip("()[]"), re.IGNORECASE)
+    return unit[1] if unit else ""
 
 
 def is_a_name(label: str) -> bool:
+    """Whether a label can stand for its column's name, unlike "dd/mm/yyyy" or "1=yes, 2=no"."""
     return not re.fullmatch(_NO_NAME, label, re.IGNORECASE)
