@@ -13,7 +13,8 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.measuring import ROOT, print_header, print_row
 from engine import simulation
-from engine.render.screen.curves import curves
+from engine.render.screen import draw
+from engine.simulation.figures import means_figure
 from engine.simulation.metrics import TITLES
 from tests.ui.conftest import find_browser, launch
 
@@ -137,9 +138,10 @@ def main(folder: Path) -> None:
         for name, (study, metric, methods) in FIGURES.items():
             means = simulation.summarize(results[study])
             means = means[(means["metric"] == metric) & means["method"].isin(methods)]
-            page.set_content(
-                curves(means, list(simulation.preset(study).factors), TITLES[metric], 330).to_html()
-            )
+            factors = list(simulation.preset(study).factors)
+            figure = draw(means_figure(means, factors, TITLES[metric]).plot)
+            figure.layout.height *= 330 / 380  # flatter panels than the app's
+            page.set_content(figure.to_html())
             page.locator(".js-plotly-plot").screenshot(
                 path=ROOT / "docs" / "images" / f"{name}.png"
             )

@@ -1,8 +1,11 @@
 """Words, tables and figures. The names here are the app's door to them, and are not public."""
 
+from collections.abc import Callable, Sequence
+from typing import ParamSpec
+
 import plotly.graph_objects as go
 
-from engine.document.blocks import Conclusion, Verdict
+from engine.document.blocks import Conclusion, Figure, Verdict
 from engine.document.disclosure import FEWEST, Disclosure
 from engine.document.labels import Labels
 from engine.exporting import document, origin
@@ -15,7 +18,9 @@ from engine.questions.common.references import REFERENCE
 from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
 from engine.questions.strata import comparison_text as comparison
 from engine.questions.strata.answer import Answer, answer
-from engine.questions.strata.delta import FOLD_ABOVE, Cells, shared_order, true_cells
+from engine.questions.strata.comparison_figure import shortfall_figure
+from engine.questions.strata.delta import FOLD_ABOVE, shared_order
+from engine.questions.strata.delta import JointEstimates as Cells
 from engine.questions.strata.evidence_tables import (
     MAP_KEY,
     map_table,
@@ -32,8 +37,23 @@ from engine.questions.strata.fit_text import (
     study_text,
 )
 from engine.questions.strata.forest import forest_key, forest_of_term, forest_table
+from engine.questions.strata.maps import (
+    delta_figure,
+    delta_key,
+    delta_limit,
+    effects_figure,
+    effects_key,
+    stability_figure,
+)
+from engine.questions.strata.shared_curve import CURVE_KEY as CURVE_NOTE
+from engine.questions.strata.shared_curve import curve_figure
 from engine.questions.strata.shown import shown_comparison
-from engine.questions.strata.survival import has_curves, survival_note, survival_title
+from engine.questions.strata.survival import (
+    has_curves,
+    survival_figure,
+    survival_note,
+    survival_title,
+)
 from engine.questions.strata.tables import (
     EFFECTS_KEY,
     column_overview,
@@ -41,24 +61,25 @@ from engine.questions.strata.tables import (
     steps_table,
     stratum_counts,
 )
+from engine.questions.strata.tuning_figures import falling_lambda, path_figure, tuning_figure
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.forest import forest_of_panel, subgroup_key, subgroup_table
 from engine.questions.subgroups.panels import Panel
 from engine.render.print_figures import FORMATS, MILLIMETRES, figures_of, font_notes
-from engine.render.screen.comparison import shortfall_plot
-from engine.render.screen.curves import FACTOR_TITLES, curves
-from engine.render.screen.effects_map import effects_key, effects_map
+from engine.render.screen import draw
 from engine.render.screen.forest import draw_forest
-from engine.render.screen.heat_map import delta_key, delta_limit, heat_map
-from engine.render.screen.lessons import effect_panels, expanded_matrix_picture, success_bars
-from engine.render.screen.shared_curve import CURVE_NOTE, curve_plot
-from engine.render.screen.stability import stability_map
 from engine.render.screen.style import PAGE_WIDTH
-from engine.render.screen.survival import survival_plot
-from engine.render.screen.tuning import falling_lambda, path_plot, score_plot
 from engine.saved.script import python_script
 from engine.simulation import lessons
 from engine.simulation.conclusion import conclusion
+from engine.simulation.figures import (
+    FACTOR_TITLES,
+    estimates_figure,
+    expanded_matrix_figure,
+    kidney_stones_figure,
+    means_figure,
+)
+from engine.simulation.figures import true_estimates as true_cells
 from engine.simulation.metrics import TITLES as METRIC_TITLES
 
 __all__ = [
@@ -151,3 +172,37 @@ def forest_plot(answer: Answer, j: int, width: int = PAGE_WIDTH) -> go.Figure:
 def subgroup_plot(panel: Panel, with_p: bool = True, width: int = PAGE_WIDTH) -> go.Figure:
     """A panel's forest, drawn for the screen."""
     return draw_forest(forest_of_panel(panel, with_p), width)
+
+
+Arguments = ParamSpec("Arguments")
+
+
+def _drawn(build: Callable[Arguments, Figure]) -> Callable[Arguments, go.Figure]:
+    def drawn(*arguments: Arguments.args, **options: Arguments.kwargs) -> go.Figure:
+        return draw(build(*arguments, **options).plot)
+
+    return drawn
+
+
+curve_plot = _drawn(curve_figure)
+curves = _drawn(means_figure)
+effect_panels = _drawn(estimates_figure)
+effects_map = _drawn(effects_figure)
+expanded_matrix_picture = _drawn(expanded_matrix_figure)
+path_plot = _drawn(path_figure)
+score_plot = _drawn(tuning_figure)
+shortfall_plot = _drawn(shortfall_figure)
+stability_map = _drawn(stability_figure)
+success_bars = _drawn(kidney_stones_figure)
+survival_plot = _drawn(survival_figure)
+
+
+def heat_map(
+    cells: Cells,
+    terms: Sequence[int],
+    limit: float | None = None,
+    marked: int | None = None,
+    compact: bool = False,
+    width: int = PAGE_WIDTH,
+) -> go.Figure:
+    return draw(delta_figure(cells, terms, limit=limit, marked=marked, compact=compact).plot, width)

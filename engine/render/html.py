@@ -11,6 +11,7 @@ import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from engine.document.blocks import Figure
 from engine.questions.common.characteristics import characteristics
 from engine.questions.common.design_text import risk_estimator
 from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
@@ -18,20 +19,28 @@ from engine.questions.strata import comparison_text as compared
 from engine.questions.strata import evidence_tables
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.comparison import Comparison
+from engine.questions.strata.comparison_figure import shortfall_figure
 from engine.questions.strata.fit_text import TUNING_NAMES
 from engine.questions.strata.forest import forest_key, forest_of_term
-from engine.questions.strata.survival import has_curves, survival_note, survival_title
+from engine.questions.strata.maps import (
+    delta_figure,
+    delta_key,
+    effects_figure,
+    effects_key,
+    stability_figure,
+)
+from engine.questions.strata.shared_curve import CURVE_KEY, curve_figure
+from engine.questions.strata.survival import (
+    has_curves,
+    survival_figure,
+    survival_note,
+    survival_title,
+)
 from engine.questions.strata.tables import steps_table, stratum_counts
+from engine.questions.strata.tuning_figures import tuning_figure
 from engine.questions.subgroups.forest import forest_of_panel, risks_by_arm, subgroup_key
-from engine.render.print_figures import curve_strata
-from engine.render.screen.comparison import shortfall_plot
-from engine.render.screen.effects_map import effects_key, effects_map
+from engine.render import screen
 from engine.render.screen.forest import draw_forest, forest_pages
-from engine.render.screen.heat_map import delta_key, heat_map
-from engine.render.screen.shared_curve import CURVE_NOTE, curve_plot
-from engine.render.screen.stability import stability_map
-from engine.render.screen.survival import survival_plot
-from engine.render.screen.tuning import score_plot
 from engine.version import VERSION
 
 WIDTH = 700  # fits A4 and US Letter
@@ -44,6 +53,10 @@ def _figure(figure: go.Figure) -> Markup:
     font.color, font.family = "#1c1c1c", "Arial, sans-serif"
     config = {"staticPlot": True, "showSendToCloud": False}
     return Markup(figure.to_html(config=config, include_plotlyjs=False, full_html=False))
+
+
+def _drawn(figure: Figure) -> Markup:
+    return _figure(screen.draw(figure.plot, WIDTH))
 
 
 def _forest(answer: Answer, j: int) -> dict[str, object]:
@@ -60,8 +73,7 @@ def _survival(answer: Answer) -> Markup | None:
     """For the covariate that the verdict starts with."""
     study = answer.study
     name = study.terms[answer.quoted[0]].covariate
-    strata = curve_strata(answer)
-    return _figure(survival_plot(study, name, strata, WIDTH)) if has_curves(study, name) else None
+    return _drawn(survival_figure(study, name)) if has_curves(study, name) else None
 
 
 def _of_fit(findings: Findings) -> str:
@@ -84,22 +96,22 @@ def _of_fit(findings: Findings) -> str:
         leading=[_forest(answer, j) for j in answer.leading],
         forests=[_forest(answer, j) for j in later[:MOST_FORESTS]],
         risks_note=evidence_tables.risks_note(answer.study),
-        curves=[_figure(curve_plot(answer, name)) for name in answer.evidence.pooled.curves],
-        curve_note=CURVE_NOTE,
+        curves=[_drawn(curve_figure(answer, name)) for name in answer.evidence.pooled.curves],
+        curve_note=CURVE_KEY,
         survival=_survival(answer),
         survival_note=survival_note(study),
         survival_title=survival_title(study),
-        effects_map=_figure(effects_map(answer, answer.folded, width=WIDTH)),
+        effects_map=_drawn(effects_figure(answer)),
         effects_key=effects_key(answer),
-        heat_map=_figure(heat_map(joint, order, width=WIDTH)),
+        heat_map=_drawn(delta_figure(joint, order)),
         delta_key=delta_key(joint),
         tests=evidence_tables.tests_table(answer),
         tests_note=evidence_tables.tests_note(answer),
         criterion=fit.tuning and TUNING_NAMES[fit.tuning.criterion],
-        surface=fit.tuning and _figure(score_plot(fit.tuning)),
+        surface=fit.tuning and _drawn(tuning_figure(fit.tuning)),
         steps=steps_table(fit),
         stability=findings.stability is not None
-        and _figure(stability_map(study, findings.stability, order, WIDTH)),
+        and _drawn(stability_figure(study, findings.stability, order)),
         comparison=_comparison(findings.comparison),
     )
 
@@ -163,7 +175,7 @@ def _comparison(comparison: Comparison | None) -> dict[str, object] | None:
         "note": compared.method_note(comparison),
         "overview": compared.overview_table(comparison),
         "differences": compared.differences_table(comparison).head(40).set_index("Covariate"),
-        "figure": _figure(shortfall_plot(comparison)),
+        "figure": _drawn(shortfall_figure(comparison)),
         "failures": comparison.failures,
     }
 

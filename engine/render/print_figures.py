@@ -1,17 +1,24 @@
 """The figures for print that a result has. matplotlib is imported when the first is drawn."""
 
-import re
 from collections.abc import Callable
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
+from engine.document.blocks import Figure
+from engine.document.disclosure import Disclosure
 from engine.errors import InputError
 from engine.prose import listing
 from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
-from engine.questions.strata.answer import Answer
-from engine.questions.strata.forest import forest_key, forest_of_term
-from engine.questions.strata.survival import has_curves, survival_note, survival_title
-from engine.questions.subgroups.forest import forest_of_panel, subgroup_key
+from engine.questions.strata.forest import forest_key, strata_forest
+from engine.questions.strata.maps import effects_figure, selection_figure
+from engine.questions.strata.shared_curve import curve_figure
+from engine.questions.strata.survival import (
+    has_curves,
+    survival_figure,
+    survival_note,
+    survival_title,
+)
+from engine.questions.subgroups.forest import subgroup_forest, subgroup_key
 
 if TYPE_CHECKING:
     from engine.render.printed.drawing import Drawing
@@ -19,40 +26,24 @@ if TYPE_CHECKING:
 FORMATS = ("pdf", "svg", "png", "tiff")
 KINDS = ("forest", "effects", "map", "survival", "curve", "risk_forest")
 MILLIMETRES = {1: 85, 2: 175}  # by the number of a journal's columns
-MOST_CURVES = 7  # strata
 
 
 class PrintFigure(NamedTuple):
     title: str
     key: str  # the rest of its caption
-    draw: Callable[[float], "Drawing"]
+    build: Callable[[], Figure]
 
     def drawing(self, columns: int, fewest: int) -> "Drawing":
+        from engine.render import printed
         from engine.render.printed.drawing import MARGIN, note
 
         if columns not in MILLIMETRES:
             raise InputError(f"columns is “{columns}”. Give 1 (85 mm wide) or 2 (175 mm).")
-        found = self.draw(MILLIMETRES[columns] * 72 / 25.4 - 2 * MARGIN)
-        if any(
-            re.search(rf"withheld|[<>][\d,]+/|^<{fewest}$|n < {fewest}", t) for t in found.texts
-        ):
-            few = f"from fewer than {fewest} patients, or " * (fewest > 1)
-            found.foot.append(note(f"Withheld: what is {few}could name a patient.", found.width))
-        return found
-
-
-def _drawn_by(module: str, function: str, *arguments: Any) -> Callable[[float], "Drawing"]:
-    def draw(width: float) -> "Drawing":
-        return getattr(import_module(f"engine.render.printed.{module}"), function)(
-            *arguments, width
-        )
-
-    return draw
-
-
-def curve_strata(answer: Answer) -> range:
-    strata = len(answer.study.strata)
-    return range(strata * (1 < strata <= MOST_CURVES))
+        figure = self.build()
+        drawing = printed.draw(figure.plot, MILLIMETRES[columns] * 72 / 25.4 - 2 * MARGIN)
+        if figure.withholds:
+            drawing.foot.append(note(Disclosure(fewest).figure_note, drawing.width))
+        return drawing
 
 
 def _of_fit(findings: Findings, j: int, strict: bool) -> dict[str, PrintFigure]:
@@ -62,17 +53,17 @@ def _of_fit(findings: Findings, j: int, strict: bool) -> dict[str, PrintFigure]:
         "forest": PrintFigure(
             f"The effect of {study.terms[j].label}, by {by}",
             forest_key(answer, j),
-            _drawn_by("forest", "draw_forest", forest_of_term(answer, j)),
+            partial(strata_forest, answer, j),
         ),
         "effects": PrintFigure(
             f"Each effect, overall and by {by}",
             "An own estimate is from that stratum's rows alone.",
-            _drawn_by("maps", "effects_map", answer),
+            partial(effects_figure, answer),
         ),
         "map": PrintFigure(
             f"What {answer.fit.settings.title} selects",
             answer.selection,
-            _drawn_by("maps", "delta_map", answer.joint()),
+            partial(selection_figure, answer),
         ),
     }
     others = [name, *study.covariates * (not strict)]
@@ -80,13 +71,13 @@ def _of_fit(findings: Findings, j: int, strict: bool) -> dict[str, PrintFigure]:
         found["survival"] = PrintFigure(
             f"{survival_title(study)} by {name}",
             survival_note(study),
-            _drawn_by("curves", "survival", study, name, curve_strata(answer)),
+            partial(survival_figure, study, name),
         )
     for name in [each for each in others if each in answer.evidence.pooled.curves][:1]:
         found["curve"] = PrintFigure(
             f"The curve in {name} that all strata share",
             "The overall effect of each value against the median.",
-            _drawn_by("curves", "shared_curve", answer, name),
+            partial(curve_figure, answer, name),
         )
     return found
 
@@ -97,7 +88,7 @@ def _of_subgroups(findings: SubgroupFindings, j: int) -> dict[str, PrintFigure]:
         kind: PrintFigure(
             f"{panels[j].measure.capitalize()} for {panels[j].term.label}, in subgroups",
             subgroup_key(panels[j], with_p),
-            _drawn_by("forest", "draw_forest", forest_of_panel(panels[j], with_p)),
+            partial(subgroup_forest, panels[j], with_p),
         )
         for kind, panels in (("forest", answer.ratios), ("risk_forest", answer.risks))
         if panels

@@ -4,8 +4,9 @@ import pytest
 import engine
 from engine.present import forest_plot
 from engine.questions.findings import Findings
-from engine.render.screen.labels import column_heads, stratum_label, term_label
-from engine.render.screen.tuning import path_plot
+from engine.questions.strata.tuning_figures import path_figure
+from engine.render import screen
+from engine.render.screen.labels import column_heads, distinct, distinct_term
 from tests.cases import random_frame, study_of
 
 
@@ -14,7 +15,7 @@ def test_among_many_strata_the_first_to_leave_is_named_and_none_is_lost():
     odd = frame["site"] == frame["site"].unique()[7]
     frame.loc[odd, "y"] += 5 * frame["y"].std() * frame["x0"] / frame["x0"].std()
     path = engine.path(study_of(frame, "linear"), grid=(3, 20))
-    _, others, *named = path_plot(path.design.study, path, 0, (1, 5)).data
+    _, others, *named = screen.draw(path_figure(path.design.study, path, 0, (1, 5)).plot).data
 
     assert named[0].name == str(frame.loc[odd, "site"].iloc[0])
     assert len({line.line.color for line in named}) == len(named) == 5
@@ -36,8 +37,9 @@ def test_shortened_labels_fit_and_stay_distinct(width, lines):
     study = engine.prepare(
         frame, family="linear", outcome="y", stratum="site", covariates=[question]
     )
-    strata = [stratum_label(study, k, width, lines) for k in range(4)]
-    terms = [term_label(study, j, width, lines) for j in range(2)]
+    strata = [distinct(name, study.strata, width, lines) for name in study.strata]
+    labels = [term.label for term in study.terms]
+    terms = [distinct_term(label, question, labels, width, lines) for label in labels]
     assert len({*strata, *terms}) == 6
     for label in strata + terms:
         assert len(label.split("<br>")) <= lines
@@ -47,8 +49,8 @@ def test_shortened_labels_fit_and_stay_distinct(width, lines):
 def test_stratum_names_slant_where_they_would_overlap():
     frame = random_frame("linear")
     study = study_of(frame.assign(site=frame["site"] + " Cleveland"), "linear")
-    assert column_heads(study, 100).ticks["tickangle"] == 0
-    assert column_heads(study, 50).ticks["tickangle"] == -45
+    assert column_heads(study.strata, 100).ticks["tickangle"] == 0
+    assert column_heads(study.strata, 50).ticks["tickangle"] == -45
 
 
 def test_an_arrow_marks_each_range_that_runs_off_a_forest():

@@ -15,7 +15,7 @@ from engine.methods.fitted_model import FittedModel
 from engine.notes import Note
 from engine.prose import short_list
 from engine.questions.common.verdict_text import MOST_DESCRIBED
-from engine.questions.strata.delta import FOLD_ABOVE, Cells
+from engine.questions.strata.delta import FOLD_ABOVE, JointEstimates
 from engine.questions.strata.evidence import Evidence
 from engine.questions.strata.fit_text import selection_headline
 from engine.questions.strata.term_answer import TermAnswer, term_answer
@@ -44,11 +44,11 @@ class Answer:
         """The study as it was tested, which for a classifier is on another scale than the fit."""
         return self.evidence.study
 
-    def joint(self, refit: bool | None = None) -> Cells:
+    def joint(self, refit: bool | None = None) -> JointEstimates:
         """The method's own estimates: refitted, penalised, or by default as the fit prefers."""
         if refit is None:
             refit = self.fit.prefers_refit
-        return Cells(self.fit.study, self.fit.estimates(refit))
+        return JointEstimates(self.fit.study, self.fit.estimates(refit))
 
     @property
     def selection(self) -> str:

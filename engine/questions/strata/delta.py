@@ -1,67 +1,63 @@
-"""A method's joint estimates as a map of Δ̂, and the order in which its terms come."""
+"""A method's joint estimates as Δ̂, and the order in which a map lists their terms.
+
+Δ̂ holds each stratum's effect less the common effect. Its non-zero cells are what the method
+selected, which is no test.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.methods.estimates import Estimates
 from engine.questions.strata.fit_text import differing_terms
-from engine.simulation.metrics import medians
 
-FOLD_ABOVE = 15
+FOLD_ABOVE = 15  # a map of more terms shows only the most notable, unless it is unfolded
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """What was selected, and never what was tested. Arrays are (p, K)."""
+class JointEstimates:
+    """A method's estimates with the study that they are of. Arrays are terms × strata."""
 
     study: Study
     estimates: Estimates
 
     @cached_property
     def selected(self) -> Bools:
+        """The cells that the method set apart from the common effect."""
         return self.estimates.selected.to_numpy()
 
     @cached_property
-    def values(self) -> Floats:
-        return self.estimates.coef.to_numpy()
+    def departures(self) -> Floats:
+        """Δ̂ per like-for-like change in each term, and NaN in a cell that was not selected."""
+        delta = self.estimates.coef.to_numpy() - self.estimates.common.to_numpy()[:, None]
+        return np.where(self.selected, delta * self._spans[:, None], np.nan)
 
     @cached_property
-    def colours(self) -> Floats:
-        """Δ̂ per like-for-like change in each term, and NaN in a cell that was not selected."""
-        delta = self.values - self.estimates.common.to_numpy()[:, None]
-        spans = np.array([term.span for term in self.study.terms])[:, None]
-        return np.where(self.selected, delta * spans, np.nan)
+    def _spans(self) -> Floats:
+        return np.array([term.span for term in self.study.terms])
 
     def order(self, fold: bool = True) -> list[int]:
-        """A focus, the selected terms, then the others: the largest of them, if folded."""
-        study, terms = self.study, self.study.terms
+        """The terms of a focus, then those with a selected cell, then the others.
+
+        A folded map keeps only as many of the others as there is room for, the largest first.
+        """
+        study = self.study
         focus = [] if study.focus is None else study.terms_of(study.focus)
-        leading = list(dict.fromkeys([*focus, *differing_terms(study, self.estimates)]))
+        leading = dict.fromkeys([*focus, *differing_terms(study, self.estimates)])
         others = [j for j in study.effects if j not in leading]
-        if fold and len(terms) > FOLD_ABOVE:
-            size = np.abs(self.estimates.common.to_numpy()) * [term.span for term in terms]
-            others = sorted(others, key=lambda j: -size[j])[: max(FOLD_ABOVE - len(leading), 0)]
-            return leading[: 2 * FOLD_ABOVE] + others
-        return leading + others
+        if not fold or len(study.terms) <= FOLD_ABOVE:
+            return [*leading, *others]
+        size = np.abs(self.estimates.common.to_numpy()) * self._spans
+        largest_first = sorted(others, key=lambda j: -size[j])
+        room = max(FOLD_ABOVE - len(leading), 0)
+        return list(leading)[: 2 * FOLD_ABOVE] + largest_first[:room]
 
 
-def true_cells(study: Study, truth: pd.DataFrame) -> Cells | None:
-    """The truth behind simulated data as a map, if the study has the terms and strata it had."""
-    informative = study.by_cell(np.ones((len(study.terms), len(study.strata)), dtype=bool))
-    if set(truth.index) != set(informative.index) or set(truth.columns) != set(study.strata):
-        return None
-    coef = truth.loc[informative.index, informative.columns]
-    common = pd.Series(medians(coef.to_numpy()), coef.index)
-    return Cells(study, Estimates(coef, common, None, informative, np.zeros(0)))
-
-
-def shared_order(several: Sequence[Cells]) -> list[int]:
-    """One order for several maps: the terms that differ in most of them first."""
-    votes = np.sum([cells.selected.any(axis=1) for cells in several], axis=0)
+def shared_order(several: Sequence[JointEstimates]) -> list[int]:
+    """One order for several maps: the terms that differ in most of them come first."""
+    votes = np.sum([joint.selected.any(axis=1) for joint in several], axis=0)
     return np.argsort(-votes, kind="stable")[:FOLD_ABOVE].tolist()

@@ -10,11 +10,11 @@ from engine.questions.strata.answer import answer
 from engine.questions.strata.evidence import Evidence, evidence_for
 from engine.questions.strata.fit_text import provenance, selection_headline
 from engine.questions.strata.forest import forest_of_term
+from engine.questions.strata.maps import delta_figure
 from engine.questions.strata.summary import UNTESTED
 from engine.questions.strata.tables import EFFECTS_KEY, effects_table
-from engine.render.screen.forest import draw_forest
-from engine.render.screen.heat_map import heat_map
-from engine.render.screen.tuning import score_plot
+from engine.questions.strata.tuning_figures import tuning_figure
+from engine.render import screen
 
 
 def as_html(fit: FittedModel) -> str:
@@ -35,6 +35,7 @@ def as_html(fit: FittedModel) -> str:
 def figures(fit: FittedModel, term: str | None, evidence: Evidence | None) -> dict[str, go.Figure]:
     found = answer(fit, evidence_for(fit, evidence))
     j = found.quoted[0] if term is None else list(fit.coef.index).index(term)
-    joint = found.joint()
-    drawn = {"map": heat_map(joint, joint.order()), "forest": draw_forest(forest_of_term(found, j))}
-    return drawn | ({"tuning": score_plot(fit.tuning)} if fit.tuning else {})
+    plots = {"map": delta_figure(found.joint()).plot, "forest": forest_of_term(found, j)}
+    if fit.tuning:
+        plots["tuning"] = tuning_figure(fit.tuning).plot
+    return {name: screen.draw(plot) for name, plot in plots.items()}

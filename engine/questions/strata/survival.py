@@ -1,4 +1,8 @@
-"""Survival or cumulative incidence as it is shown: all strata, then stratum by stratum."""
+"""Survival or cumulative incidence as a figure: all strata together, then stratum by stratum.
+
+A Kaplan–Meier curve steps at each patient's own time of event. So in a file that is meant for
+sharing, curves are read off at evenly spaced times, and end once too few are left at risk.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,104 +12,177 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
-from engine.document.disclosure import FEWEST, Disclosure, patients_in
+from engine.document.blocks import Figure
+from engine.document.disclosure import FEWEST, patients_in
+from engine.document.plots import StepCurve, SurvivalCurves, SurvivalPanel, any_withheld
 from engine.document.shown_study import ShownStudy
 from engine.families.response import Response
 from engine.inference.survival import incidence_curve
+from engine.questions.common.effects import outcome_text
+from engine.questions.strata.term_answer import stratum_names
 
-MOST_LEVELS = 8
-GRID = 241  # the times at which a shared curve is drawn
-
-
-class Trace(NamedTuple):
-    place: int  # of its level
-    time: Floats
-    share: Floats
-    at_risk: list[str]
+MOST_LEVELS = 8  # of a covariate that gets curves
+MOST_STRATA = 7  # that get a panel each, unless they are asked for
+SHARED_TIMES = 241  # at which a curve in a shared file is drawn
+MOST_TICKS = 5
+ROUND_STEPS = (1, 2, 2.5, 3, 5, 10)  # between ticks, times a power of ten
 
 
-class Curves(NamedTuple):
-    levels: list[str]
-    panels: list[list[Trace]]
+class TimeAxis(NamedTuple):
+    """The stretch of follow-up that is drawn, and the times at which those at risk are counted."""
+
+    begin: float
+    end: float
     ticks: Floats
-    span: tuple[float, float]  # of time
-    shares: tuple[float, float]
-    title: str  # of the shares
-
-
-def survival_title(study: Study) -> str:
-    return "Survival" if study.response.competing is None else "Cumulative incidence"
-
-
-def survival_note(study: Study) -> str:
-    kind, fewest = "Kaplan–Meier curves", ShownStudy.of(study).disclosure.fewest
-    if study.response.competing is not None:
-        kind = "Cumulative incidence, which allows for the competing events (Aalen–Johansen)"
-    adjusted = "weighted but otherwise not" if study.roles.weights else "not"
-    late = " With late entry they can be small at the start, which bears on the whole curve."
-    few = f" Groups under {FEWEST} are not drawn."
-    if fewest:
-        few = (
-            f" A curve is withheld if it has 1 to {fewest - 1} events, and once so few are at risk."
-        )
-        few *= fewest > 1
-    return (
-        f"{kind}, {adjusted} adjusted for anything. Under each are the numbers still at risk: "
-        f"trust a curve little where they are small.{late * bool(study.roles.start)}{few}"
-    )
 
 
 def has_curves(study: Study, covariate: str) -> bool:
-    competing = study.response.competing
-    known = competing is None or not np.isnan(competing).any()
-    known = known and covariate not in ShownStudy.of(study).personal
-    return study.family.risk_sets and known and 0 < len(study.groups(covariate)) <= MOST_LEVELS
+    """Whether survival curves can be drawn for the levels of a covariate."""
+    follow_up = study.family.follow_up
+    if follow_up is None or not follow_up.has_curves(study.response):
+        return False
+    if covariate in ShownStudy.of(study).personal:
+        return False
+    return 0 < len(study.groups(covariate)) <= MOST_LEVELS
 
 
-def _ticks(response: Response) -> tuple[Floats, float, float]:
-    """Up to five round times, and the span. A few very long follow-ups do not stretch the axis."""
-    first = 0.0 if response.start is None else float(response.start.min())
-    end = max(float(np.quantile(response.time, 0.99)), first)
-    end += end == first
-    power = 10 ** math.floor(math.log10((end - first) / 4))
-    step = next(
-        size * power for size in (1, 2, 2.5, 3, 5, 10) if (end - first) / (size * power) < 5
+def survival_title(study: Study) -> str:
+    """What the curves are of, or "" for an outcome that has none."""
+    follow_up = study.family.follow_up
+    return follow_up.curve_title(study.response) if follow_up else ""
+
+
+def survival_note(study: Study) -> str:
+    """How to read the curves, and which are left out."""
+    estimator = "Kaplan–Meier curves"
+    if study.response.competing is not None:
+        estimator = "Cumulative incidence, which allows for the competing events (Aalen–Johansen)"
+    adjusted = "weighted but otherwise not" if study.roles.weights else "not"
+    sentences = [
+        f"{estimator}, {adjusted} adjusted for anything.",
+        "Under each are the numbers still at risk: trust a curve little where they are small.",
+    ]
+    if study.roles.start:
+        sentences.append(
+            "With late entry they can be small at the start, which bears on the whole curve."
+        )
+    disclosure = ShownStudy.of(study).disclosure
+    if disclosure.withholds_counts:
+        sentences.append(
+            f"A curve is withheld if it has 1 to {disclosure.fewest - 1} events, and once so few "
+            "are at risk."
+        )
+    elif not disclosure.applies:
+        sentences.append(f"Groups under {FEWEST} are not drawn.")
+    return " ".join(sentences)
+
+
+def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None = None) -> Figure:
+    """The curves of a covariate that `has_curves`, over all strata and in each of `strata`.
+
+    By default every stratum gets a panel if there are a few, and none does if there are many.
+    """
+    if strata is None:
+        strata = range(len(study.strata)) if 1 < len(study.strata) <= MOST_STRATA else ()
+    shown = ShownStudy.of(study)
+    groups = study.groups(covariate)
+    names = stratum_names(study, " = ")
+    time = _time_axis(study.recorded.response)
+    rising = study.response.competing is not None
+
+    # In a stratum that never recorded the covariate, its values are only placeholders.
+    columns = [term.covariate == covariate for term in study.columns]
+    recorded = ~study.unrecorded[:, columns].min(axis=1)[study.stratum]
+
+    def panel(title: str, rows: Bools) -> SurvivalPanel:
+        curves = [
+            _curve(shown, level, rows & members, time)
+            for level, members in enumerate(groups.values())
+        ]
+        return SurvivalPanel(title, tuple(curve for curve in curves if curve is not None))
+
+    panels = [panel("All strata", recorded)]
+    for k in strata:
+        panels.append(panel(names[k], recorded & (study.stratum == k) & ~shown.small_strata[k]))
+
+    plot = SurvivalCurves(
+        covariate=covariate,
+        levels=tuple(groups),
+        panels=tuple(panels),
+        all_strata=tuple(names),
+        time_title=str(study.roles.time),
+        time_range=(time.begin, time.end),
+        ticks=time.ticks,
+        share_title="Share with the event" if rising else "Share without the event",
+        share_range=_share_range(panels, time.end, rising),
+        outcome=outcome_text(study),
     )
-    first, end = math.floor(10 * first / step) * step / 10, math.ceil(10 * end / step) * step / 10
-    return np.arange(math.ceil(first / step) * step, end + step * 1e-9, step), first, end
+    return Figure(
+        title=f"{survival_title(study)} by {covariate}",
+        plot=plot,
+        key=survival_note(study),
+        withholds=_withholds(plot, shown),
+    )
 
 
-def _on_a_grid(
-    response: Response, rule: Disclosure, time: Floats, risk: Floats, grid: Floats
-) -> tuple[Floats, Floats]:
-    """So that no patient's own time is in the file, and no step of the last few."""
-    enough = grid[response.at_risk(grid, response.share) > rule.fewest - 0.5]
-    grid = grid[grid <= enough.max(initial=-np.inf)]
-    return grid, risk[(np.searchsorted(time, grid, "right") - 1).clip(0)]
+def _time_axis(response: Response) -> TimeAxis:
+    """Round ticks over the follow-up. A few very long follow-ups do not stretch the axis."""
+    begin = 0.0 if response.start is None else float(response.start.min())
+    end = max(float(np.quantile(response.time, 0.99)), begin)
+    if end == begin:
+        end += 1
+    power = 10 ** math.floor(math.log10((end - begin) / (MOST_TICKS - 1)))
+    steps = (size * power for size in ROUND_STEPS)
+    step = next(step for step in steps if (end - begin) / step < MOST_TICKS)
+    # Rounded outwards to a tenth of a step, the ends are no patient's own times.
+    begin = math.floor(10 * begin / step) * step / 10
+    end = math.ceil(10 * end / step) * step / 10
+    ticks = np.arange(math.ceil(begin / step) * step, end + step * 1e-9, step)
+    return TimeAxis(begin, end, ticks)
 
 
-def survival_curves(study: Study, covariate: str, strata: Sequence[int]) -> Curves:
-    groups, response, shown = study.groups(covariate), study.response, ShownStudy.of(study)
-    own, rule = [term.covariate == covariate for term in study.columns], shown.disclosure
-    known, rising = ~study.unrecorded[:, own].min(axis=1), response.competing is not None
-    ticks, begin, end = _ticks(study.recorded.response)
+def _curve(study: ShownStudy, level: int, rows: Bools, axis: TimeAxis) -> StepCurve | None:
+    """The curve of these rows, or None if they have too few patients or events."""
+    response = study.response
+    disclosure = study.disclosure
+    if patients_in(study, rows) < (disclosure.fewest or FEWEST):
+        return None
+    if disclosure.too_few(patients_in(study, rows & (response.y > 0))):
+        return None
+    time, risk, at_risk = incidence_curve(response, rows, axis.ticks)
+    if disclosure.applies:
+        shared_times = _shared_times(response.take(rows), axis, disclosure.fewest)
+        last_step = (np.searchsorted(time, shared_times, "right") - 1).clip(0)
+        time = shared_times
+        risk = risk[last_step]
+    share = 1 - risk if response.competing is None else risk
+    return StepCurve(level, time, share, tuple(disclosure.count(count) for count in at_risk))
 
-    def trace(place: int, rows: Bools) -> Trace | None:
-        events = patients_in(study, rows & (response.y > 0))
-        if patients_in(study, rows) < (rule.fewest or FEWEST) or rule.too_few(events):
-            return None
-        time, risk, at_risk = incidence_curve(response, rows, ticks)
-        if rule.fewest:
-            grid = np.linspace(begin, end, GRID)
-            time, risk = _on_a_grid(response.take(rows), rule, time, risk, grid)
-        return Trace(place, time, risk if rising else 1 - risk, [*map(rule.count, at_risk)])
 
-    panels = []
-    for inside in [True, *((study.stratum == k) & ~shown.small_strata[k] for k in strata)]:
-        members = (inside & rows & known[study.stratum] for rows in groups.values())
-        panels.append([found for each in enumerate(members) if (found := trace(*each))])
-    drawn = (t.share[t.time <= end] for panel in panels for t in panel)
-    reach = 1.06 * max((abs(s - (not rising)).max(initial=0) for s in drawn), default=0) + 0.002
-    shares = (-0.005, reach) if rising else (1 - reach, 1.005)
-    title = f"Share {'with' if rising else 'without'} the event"
-    return Curves(list(groups), panels, ticks, (begin, end), shares, title)
+def _shared_times(response: Response, axis: TimeAxis, fewest: int) -> Floats:
+    """Evenly spaced times, up to the last at which enough are at risk."""
+    times = np.linspace(axis.begin, axis.end, SHARED_TIMES)
+    enough = response.at_risk(times, response.share) > fewest - 0.5
+    return times[times <= times[enough].max(initial=-np.inf)]
+
+
+def _share_range(panels: Sequence[SurvivalPanel], end: float, rising: bool) -> tuple[float, float]:
+    """From where all curves start to a little beyond the farthest that one gets."""
+    start = 0 if rising else 1
+    farthest = 0.0
+    for panel in panels:
+        for curve in panel.curves:
+            drawn = curve.share[curve.time <= end]
+            farthest = max(farthest, np.abs(drawn - start).max(initial=0))
+    reach = 1.06 * farthest + 0.002
+    return (-0.005, reach) if rising else (1 - reach, 1.005)
+
+
+def _withholds(plot: SurvivalCurves, study: ShownStudy) -> bool:
+    """Whether a curve, a number at risk or a name is left out."""
+    if any(len(panel.curves) < len(plot.levels) for panel in plot.panels):
+        return True
+    too_few = f"<{study.disclosure.fewest}"
+    if any(too_few in curve.at_risk for panel in plot.panels for curve in panel.curves):
+        return True
+    return any_withheld([*plot.levels, *(panel.title for panel in plot.panels), plot.outcome])

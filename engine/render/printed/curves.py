@@ -1,132 +1,189 @@
-"""Survival curves with their numbers at risk, and a curve that all strata share."""
+"""Survival curves with their numbers at risk, and a curve that all strata share, in print."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from numpy.polynomial import Polynomial
 
-from engine.data.study import Study
-from engine.questions.common.effects import outcome_text, scale_text
-from engine.questions.strata.answer import Answer
-from engine.questions.strata.survival import Curves, Trace, survival_curves
-from engine.questions.strata.term_answer import stratum_names
+from engine.document.disclosure import WITHHELD
+from engine.document.plots import SharedCurve, SurvivalCurves, SurvivalPanel
+from engine.render.printed.axes import (
+    PlotArea,
+    add_frame,
+    add_label_left,
+    add_tick_below,
+    add_title_below,
+    add_title_left,
+)
 from engine.render.printed.drawing import GREY, LINE, SIZE, SMALL, Drawing, Strip, note
 from engine.render.printed.fonts import measure, wrap
 from engine.render.printed.scale import Scale
 
-PLOT, LEFT = 88.0, 58.0  # a panel's height; the room for its labels
-STYLES = [
-    {"color": colour, "linestyle": dash, "linewidth": 1.0}
-    for colour, dash in (
-        ("black", "-"), ("0.5", (0, (4, 1.5))), ("black", (0, (1, 1.2))), ("0.65", "-"),
-        ("black", (0, (5, 1.5, 1, 1.5))), ("0.5", (0, (1, 1.2))), ("black", (0, (8, 2))),
-        ("0.5", (0, (5, 1.5, 1, 1.5))),
-    )
-]  # fmt: skip
+# Points.
+PLOT_HEIGHT = 88.0
+LEFT = 58.0  # the room for the labels of the vertical axis
+PANEL_GAP = 10
+INSET = 9  # of the ends of the time axis, for the numbers at risk that are centred there
+NARROW = 400  # a figure less wide has one panel in a row
+LEGEND_LINE = 18
+
+# Without colour, curves differ by their grey and their dashes.
+DASHED = (0, (4, 1.5))
+LONG_DASHED = (0, (8, 2))
+DOTTED = (0, (1, 1.2))
+DASH_DOTTED = (0, (5, 1.5, 1, 1.5))
+LOOKS = (
+    ("black", "-"),
+    ("0.5", DASHED),
+    ("black", DOTTED),
+    ("0.65", "-"),
+    ("black", DASH_DOTTED),
+    ("0.5", DOTTED),
+    ("black", LONG_DASHED),
+    ("0.5", DASH_DOTTED),
+)
+
+
+def _style(curve: int, thickness: float = 1.0) -> dict[str, Any]:
+    colour, dashes = LOOKS[curve % len(LOOKS)]
+    return {"color": colour, "linestyle": dashes, "linewidth": thickness}
+
+
+def _linear(values: Sequence[float], places: Sequence[float]) -> Polynomial:
+    """The function that takes two values to two places on the page."""
+    return Polynomial.fit(values, places, 1)
 
 
 def _legend(labels: Sequence[str], width: float) -> Strip:
-    strip, x, y = Strip(), 0.0, 0.0
+    """A sample of each curve before its label, as many in a line as fit."""
+    strip = Strip()
+    indent = LEGEND_LINE + 4
+    x = 0.0
+    y = 0.0
     for i, label in enumerate(labels):
-        lines = wrap(label, width - 22, SIZE)
-        if x and (len(lines) > 1 or x + 22 + measure(label, SIZE) > width):
-            x, y = 0.0, strip.height
-        strip.line([x, x + 18], [y + LINE / 2] * 2, **STYLES[i % len(STYLES)])
-        strip.height = strip.lines(x + 21, y, lines)
-        x += 31 + measure(label, SIZE)
+        lines = wrap(label, width - indent, SIZE)
+        length = measure(label, SIZE)
+        if x and (len(lines) > 1 or x + indent + length > width):
+            x = 0.0
+            y = strip.height
+        strip.line([x, x + LEGEND_LINE], [y + LINE / 2] * 2, **_style(i))
+        strip.height = strip.lines(x + LEGEND_LINE + 3, y, lines)
+        x += LEGEND_LINE + 13 + length
     strip.height += 4
     return strip
 
 
-def _upright(strip: Strip, top: float, *texts: str) -> None:
-    for i, line in enumerate(line for text in texts for line in wrap(text, PLOT + 24, SIZE)):
-        strip.text(4 + i * LINE, top + PLOT / 2, line, rotation=90, ha="center")
+def draw_survival(plot: SurvivalCurves, width: float) -> Drawing:
+    """Draw the panels in rows of up to three, each row above its table of those at risk."""
+    across = _panels_across(len(plot.panels), width)
+    panel_width = (width - LEFT + PANEL_GAP) / across - PANEL_GAP
+    rows = [plot.panels[first : first + across] for first in range(0, len(plot.panels), across)]
+    body = [_row_of_panels(plot, panels, panel_width) for panels in rows]
+    return Drawing(width, head=[_legend(plot.legend, width)], body=body, foot=[])
 
 
-def _panel(
-    strip: Strip, left: float, width: float, top: float, curves: Curves, traces: list[Trace]
+def _panels_across(panels: int, width: float) -> int:
+    if width < NARROW:
+        return 1
+    if panels == 4:  # or one would stand alone
+        return 2
+    return min(panels, 3)
+
+
+def _row_of_panels(plot: SurvivalCurves, panels: Sequence[SurvivalPanel], width: float) -> Strip:
+    strip = Strip()
+    titles = [wrap(panel.title, width, SIZE, bold=True) for panel in panels]
+    top = 4 + LINE * max(map(len, titles))
+    areas = [
+        PlotArea(LEFT + (width + PANEL_GAP) * i, top, width, PLOT_HEIGHT)
+        for i in range(len(panels))
+    ]
+    add_title_left(strip, areas[0], [plot.share_title, plot.outcome])
+    for panel, title, area in zip(panels, titles, areas, strict=True):
+        strip.lines(area.middle, 0, title, bold=True, ha="center")
+        _add_panel(strip, area, plot, panel, labelled=area is areas[0])
+        y = add_title_below(strip, area, plot.time_title)
+
+    y = strip.lines(0, y - LINE / 2, ["At risk"], size=SMALL, bold=True)
+    for level, name in enumerate(plot.levels):
+        for panel, area in zip(panels, areas, strict=True):
+            _add_at_risk(strip, area, y + LINE / 2, plot, panel, level)
+        y = strip.lines(0, y, wrap(name, LEFT - 4, SMALL), size=SMALL)
+    strip.height = y + 8
+    return strip
+
+
+def _time_scale(plot: SurvivalCurves, area: PlotArea) -> Polynomial:
+    return _linear(plot.time_range, [area.left + INSET, area.right - INSET])
+
+
+def _add_panel(
+    strip: Strip, area: PlotArea, plot: SurvivalCurves, panel: SurvivalPanel, labelled: bool
 ) -> None:
-    (begin, end), (low, high) = curves.span, curves.shares
-    x = np.polynomial.Polynomial.fit([begin, end], [left + 9, left + width - 9], 1)
-    y = np.polynomial.Polynomial.fit([low, high], [top + PLOT, top], 1)
+    x = _time_scale(plot, area)
+    y = _linear(plot.share_range, [area.bottom, area.top])
+    low, high = plot.share_range
     for share in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high):
-        if low <= share <= high:
-            strip.line([left, left + width], [y(share)] * 2, color="0.88", linewidth=0.4, zorder=1)
-            strip.text(
-                left - 3, y(share), f"{100 * share:.3g}%" * bool(left == LEFT), SMALL, ha="right"
-            )
-    strip.line([left, left, left + width], [top, top + PLOT, top + PLOT])
-    for tick in curves.ticks:
-        strip.line([x(tick)] * 2, [top + PLOT, top + PLOT + 2.5])
-        strip.text(x(tick), top + PLOT + 7, f"{tick:,.10g}", SMALL, ha="center")
-    for place, time, drawn, _ in traces:
-        seen = time <= end
-        steps = x(np.append(time[seen], time[~seen][:1].clip(max=end)))
-        shares = y(np.append(drawn[seen], drawn[seen][-1:])[: len(steps)])
-        strip.line(steps, shares, drawstyle="steps-post", **STYLES[place])
-    if not traces:
-        strip.text(left + width / 2, top + PLOT / 2, "withheld", color=GREY, ha="center")
+        if not low <= share <= high:
+            continue
+        strip.line([area.left, area.right], [y(share)] * 2, color="0.88", linewidth=0.4, zorder=1)
+        if labelled:
+            add_label_left(strip, area, y(share), f"{100 * share:.3g}%")
+    add_frame(strip, area)
+    for tick in plot.ticks:
+        add_tick_below(strip, area, x(tick), f"{tick:,.10g}")
+
+    _, end = plot.time_range
+    for curve in panel.curves:
+        inside = curve.time <= end
+        times = curve.time[inside]
+        shares = curve.share[inside]
+        if len(times) and not inside.all():  # it goes on, so its last step reaches the edge
+            times = np.append(times, end)
+            shares = np.append(shares, shares[-1])
+        strip.line(x(times), y(shares), drawstyle="steps-post", **_style(curve.level))
+    if not panel.curves:
+        strip.text(area.middle, area.top + area.height / 2, WITHHELD, color=GREY, ha="center")
 
 
-def survival(study: Study, covariate: str, strata: Sequence[int], width: float) -> Drawing:
-    curves, names = survival_curves(study, covariate, strata), stratum_names(study, " = ")
-    panels = list(zip(["All strata", *(names[k] for k in strata)], curves.panels, strict=True))
-    across = min(len(panels), 1 if width < 400 else 2 if len(panels) == 4 else 3)
-    room, (begin, end), body = (width - LEFT + 10) / across - 10, curves.span, []
-    for start in range(0, len(panels), across):
-        strip, row = Strip(), panels[start : start + across]
-        lefts = LEFT + (room + 10) * np.arange(len(row))
-        titles = [wrap(title, room, SIZE, True) for title, _ in row]
-        top = 4 + LINE * max(map(len, titles))
-        _upright(strip, top, curves.title, outcome_text(study))
-        for left, title, (_, traces) in zip(lefts, titles, row, strict=True):
-            strip.lines(left + room / 2, 0, title, bold=True, ha="center")
-            _panel(strip, left, room, top, curves, traces)
-            time = wrap(str(study.roles.time), room, SIZE)
-            y = strip.lines(left + room / 2, top + PLOT + 11, time, ha="center")
-        y = strip.lines(0, y - LINE / 2, ["At risk"], size=SMALL, bold=True)
-        for place, level in enumerate(curves.levels):
-            for left, (_, traces) in zip(lefts, row, strict=True):
-                counts = next((trace.at_risk for trace in traces if trace.place == place), [])
-                if not counts:
-                    strip.text(
-                        left + room / 2, y + LINE / 2, "withheld, or none", SMALL, ha="center"
-                    )
-                for tick, count in zip(curves.ticks, counts, strict=False):
-                    x = left + 9 + (room - 18) * (tick - begin) / (end - begin)
-                    strip.text(x, y + LINE / 2, count, SMALL, ha="center")
-            y = strip.lines(0, y, wrap(level, LEFT - 4, SMALL), size=SMALL)
-        strip.height = y + 8
-        body.append(strip)
-    legend = _legend([f"{covariate} = {level}" for level in curves.levels], width)
-    return Drawing(width, [legend], body, [])
+def _add_at_risk(
+    strip: Strip, area: PlotArea, y: float, plot: SurvivalCurves, panel: SurvivalPanel, level: int
+) -> None:
+    counts = next((curve.at_risk for curve in panel.curves if curve.level == level), None)
+    if counts is None:
+        strip.text(area.middle, y, f"{WITHHELD}, or none", SMALL, ha="center")
+        return
+    x = _time_scale(plot, area)
+    for tick, count in zip(plot.ticks, counts, strict=True):
+        strip.text(x(tick), y, count, SMALL, ha="center")
 
 
-def shared_curve(answer: Answer, name: str, width: float) -> Drawing:
-    study, curve = answer.study, answer.evidence.pooled.curves[name]
-    ratios, strip, top = study.family.multiplicative, Strip(), 14.0
-    effects = np.exp(np.clip(curve.effects, -50, 50)) if ratios else np.array(curve.effects)
-    y = Scale(ratios, effects[np.isfinite(effects)], top + PLOT, -PLOT)
-    low, high = curve.values[[0, -1]]
-    x = np.polynomial.Polynomial.fit([low, high], [LEFT, width - 10], 1)
-    strip.line([LEFT, LEFT, width - 10], [top, top + PLOT, top + PLOT])
-    strip.line([LEFT, width - 10], [y(float(ratios))] * 2, color=GREY, linewidth=0.4)
+def draw_shared_curve(plot: SharedCurve, width: float) -> Drawing:
+    """Draw each curve as a thick line between the thin lines of its interval."""
+    strip = Strip()
+    area = PlotArea(left=LEFT, top=14.0, width=width - LEFT - 10, height=PLOT_HEIGHT)
+    low, high = plot.values[[0, -1]]
+    x = _linear([low, high], [area.left, area.right])
+    y = Scale(plot.ratios, plot.effects[np.isfinite(plot.effects)], area.bottom, -area.height)
+
+    add_frame(strip, area)
+    no_effect = y(1.0 if plot.ratios else 0.0)
+    strip.line([area.left, area.right], [no_effect, no_effect], color=GREY, linewidth=0.4)
     for value, text in y.ticks(LINE).items():
-        strip.text(LEFT - 3, y(value), text, SMALL, ha="right")
+        add_label_left(strip, area, y(value), text)
     for tick in MaxNLocator(6).tick_values(low, high):
         if low <= tick <= high:
-            strip.line([x(tick)] * 2, [top + PLOT, top + PLOT + 2.5])
-            strip.text(
-                x(tick), top + PLOT + 7, f"{tick:,.10g}".replace("-", "−"), SMALL, ha="center"
-            )
-    for i, parts in enumerate(effects.swapaxes(0, 1)):
-        for part, thick in zip(parts, (1.2, 0.4, 0.4), strict=True):
-            shown = np.clip([*map(y, part)], top, top + PLOT)
-            strip.line(x(curve.values), shown, **STYLES[i % len(STYLES)] | {"linewidth": thick})
-    _upright(strip, top, scale_text(study))
-    strip.height = strip.lines(
-        (LEFT + width) / 2, top + PLOT + 11, wrap(name, width - LEFT, SIZE), ha="center"
-    )
-    levels = [str(level) for level in study.response.levels[1:]] if study.equations > 1 else []
-    key = f"Against {name} = {curve.median:.3g}. Thin lines: 95% interval."
-    return Drawing(width, [_legend(levels, width)], [strip], [note(key, width)])
+            add_tick_below(strip, area, x(tick), f"{tick:,.10g}".replace("-", "−"))
+
+    for i in range(len(plot.names)):
+        for effects, thickness in zip(plot.effects[:, i], (1.2, 0.4, 0.4), strict=True):
+            places = np.clip([y(effect) for effect in effects], area.top, area.bottom)
+            strip.line(x(plot.values), places, **_style(i, thickness))
+    add_title_left(strip, area, [plot.scale])
+    strip.height = add_title_below(strip, area._replace(width=width - LEFT), plot.covariate)
+
+    legend = _legend(plot.names if len(plot.names) > 1 else [], width)
+    footnote = f"Against {plot.covariate} = {plot.reference}. Thin lines: 95% interval."
+    return Drawing(width, head=[legend], body=[strip], foot=[note(footnote, width)])

@@ -1,1 +1,60 @@
-"""Plotly figures. They set no text or background colour, so that they suit any theme."""
+"""Plots for the screen, as Plotly figures.
+
+They set no text or background colour, so that they suit a light theme and a dark one.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import plotly.graph_objects as go
+
+from engine.document.blocks import Plot
+from engine.document.forest import Forest
+from engine.document.maps import DeltaMap, EffectsMap, StabilityMap
+from engine.document.plots import (
+    EffectPanels,
+    MatrixPicture,
+    SharedCurve,
+    Shortfalls,
+    SimulationCurves,
+    SuccessBars,
+    SurvivalCurves,
+    TermPath,
+    TuningSurface,
+)
+from engine.render.screen.comparison import draw_shortfalls
+from engine.render.screen.curves import draw_shared_curve, draw_survival
+from engine.render.screen.forest import draw_forest
+from engine.render.screen.maps import draw_delta_map, draw_effects_map, draw_stability_map
+from engine.render.screen.simulation import (
+    draw_effect_panels,
+    draw_matrix,
+    draw_simulation_curves,
+    draw_success_bars,
+)
+from engine.render.screen.style import PAGE_WIDTH
+from engine.render.screen.tuning import draw_term_path, draw_tuning_surface
+
+# Each takes a plot and a width, though a plot that stretches well has no use for the width.
+RENDERERS: dict[type[Plot], Callable[[Any, int], go.Figure]] = {
+    Forest: draw_forest,
+    EffectsMap: draw_effects_map,
+    DeltaMap: draw_delta_map,
+    StabilityMap: draw_stability_map,
+    SurvivalCurves: draw_survival,
+    SharedCurve: draw_shared_curve,
+    TermPath: draw_term_path,
+    TuningSurface: draw_tuning_surface,
+    Shortfalls: draw_shortfalls,
+    SimulationCurves: draw_simulation_curves,
+    EffectPanels: draw_effect_panels,
+    SuccessBars: draw_success_bars,
+    MatrixPicture: draw_matrix,
+}
+
+
+def draw(plot: Plot, width: int = PAGE_WIDTH) -> go.Figure:
+    """Draw any plot. The figure fills whatever holds it, and is laid out for `width` pixels."""
+    if type(plot) not in RENDERERS:
+        raise TypeError(f"{type(plot).__name__} has no renderer for the screen.")
+    return RENDERERS[type(plot)](plot, width)

@@ -1,31 +1,32 @@
-"""How far each method's predictions fall short of the best."""
+"""The shortfalls of a comparison of methods on the screen."""
 
 import numpy as np
 import plotly.graph_objects as go
 
-from engine.inference.performance import loss_name
-from engine.methods.catalog import VARIANTS
-from engine.questions.strata.comparison import Comparison
-from engine.render.screen.style import NEUTRAL, axis, label_axis, new_figure
+from engine.document.plots import Shortfalls
+from engine.render.screen.labels import literal
+from engine.render.screen.style import BLUE, NEUTRAL, axis, label_axis, new_figure, top_down
+
+ROW_HEIGHT = 36  # pixels
 
 
-def shortfall_plot(comparison: Comparison) -> go.Figure:
-    gaps = dict(sorted(comparison.shortfalls().items(), key=lambda item: item[1][0]))
-    estimate, _, high = np.array(list(gaps.values())).T
-    title = f"Out-of-sample {loss_name(comparison.study)} per row, above the best method's"
+def draw_shortfalls(plot: Shortfalls, width: int) -> go.Figure:
+    """Draw each method's shortfall with its interval, beside a line at 0."""
+    names = [literal(shortfall.method) for shortfall in plot.methods]
+    estimates = np.array([shortfall.estimate for shortfall in plot.methods])
+    highs = np.array([shortfall.high for shortfall in plot.methods])
     figure = new_figure(
-        36 * len(gaps) + 80,
-        xaxis=axis(title, exponentformat="none"),
-        yaxis=label_axis([VARIANTS[name].title for name in gaps], range=[len(gaps) - 0.5, -0.5]),
+        ROW_HEIGHT * len(names) + 80,
+        xaxis=axis(literal(plot.scale), exponentformat="none"),
+        yaxis=label_axis(names, range=top_down(len(names))),
     )
     figure.add_scatter(
-        x=estimate,
-        y=np.arange(len(gaps)),
+        x=estimates,
+        y=np.arange(len(names)),
         mode="markers",
-        marker={"size": 10, "color": "#0072B2"},
-        error_x={"array": high - estimate, "color": NEUTRAL, "width": 0},
+        marker={"size": 10, "color": BLUE},
+        error_x={"array": highs - estimates, "color": NEUTRAL, "width": 0},
         hoverinfo="x",
         showlegend=False,
     )
-    figure.add_vline(0, line={"color": NEUTRAL, "width": 1})
-    return figure
+    return figure.add_vline(0, line={"color": NEUTRAL, "width": 1})

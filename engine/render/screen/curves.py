@@ -1,88 +1,239 @@
-"""Means over simulated data sets, with Monte Carlo error bands."""
+"""Survival curves with their numbers at risk, and a curve that all strata share, on the screen."""
 
-from collections.abc import Sequence
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
-from plotly.colors import hex_to_rgb
-from plotly.subplots import make_subplots
 
-from engine.render.screen.labels import literal
-from engine.render.screen.style import STRATUM_COLOURS, axis, new_figure
+from engine.document.plots import SharedCurve, StepCurve, SurvivalCurves
+from engine.render.screen.labels import distinct, literal
+from engine.render.screen.style import (
+    FAINT,
+    GRID_LINE,
+    NEUTRAL,
+    PAGE_WIDTH,
+    QUIET,
+    axis,
+    label_axis,
+    new_figure,
+    stratum_colour,
+    top_down,
+    value_axis,
+)
 
-FACTOR_TITLES = {
-    "visits": "rows for each patient",
-    "bend": "strength of the curve",
-    "snr": "signal-to-noise ratio",
-    "sp_glob": "share with a common effect",
-    "sp_spec": "share of deviations",
-    "differences": "deviating effects",
-    "overlap": "share of effects in common",
-    "c": "sample size, rescaled",
-    "heterogeneity": "share of effects that deviate",
-    "strata": "number of strata",
-}
-SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
-PANELS_ACROSS = 3
+# The parts of a survival panel from top to bottom, in pixels.
+TITLE_HEIGHT = 34
+CURVES_HEIGHT = 190
+TIME_AXIS_HEIGHT = 62  # with the heading "At risk"
+AT_RISK_HEIGHT = 19  # for one level
+PANEL_GAP = 14
+DASHES = ("solid", "dash", "dot", "dashdot")
+
+# The parts of a shared curve, in pixels.
+SHARED_CURVE_HEIGHT = 280
+MIDDLE_HEIGHT = 22  # for one stratum
 
 
-def curves(means: pd.DataFrame, factors: Sequence[str], title: str, height: int = 380) -> go.Figure:
-    """From columns method, mean, sem and the factors: a panel per value of all but the last."""
-    *facets, along = factors
-    panels = list(means.groupby(facets, sort=False)) if facets else [((), means)]
-    across = min(len(panels), PANELS_ACROSS)
-    down = -(-len(panels) // across)
-    names = [
-        "<br>".join(f"{FACTOR_TITLES[f]}: {v:g}" for f, v in zip(facets, key, strict=True))
-        for key, _ in panels
-    ]
-    figure = make_subplots(
-        down,
-        across,
-        subplot_titles=names if facets else None,
-        vertical_spacing=0.22 if down > 1 else 0,
-        figure=new_figure(
-            height * down,
-            margin={"l": 8, "r": 8, "t": 8 + 22 * len(facets), "b": 8},
-            legend={"font": {"size": 14}},
-        ),
+class PanelPlace(NamedTuple):
+    """Where a survival panel stands, in shares of the whole plot, and the names of its axes."""
+
+    number: int  # from 1, as Plotly numbers axes
+    left: float
+    right: float
+    top: float
+
+    @property
+    def time_axis(self) -> str:
+        """The horizontal axis, which the curves and the numbers at risk share."""
+        return f"x{self.number}"
+
+    @property
+    def share_axis(self) -> str:
+        """The vertical axis of the curves."""
+        return f"y{2 * self.number - 1}"
+
+    @property
+    def at_risk_axis(self) -> str:
+        """The vertical axis of the numbers at risk."""
+        return f"y{2 * self.number}"
+
+
+def draw_survival(plot: SurvivalCurves, width: int) -> go.Figure:
+    """Draw the panels in rows of two or three, each above its table of those at risk."""
+    across = min(len(plot.panels), 3 if width >= PAGE_WIDTH else 2)
+    table_height = AT_RISK_HEIGHT * len(plot.levels)
+    panel_height = TITLE_HEIGHT + CURVES_HEIGHT + TIME_AXIS_HEIGHT + table_height + PANEL_GAP
+    height = panel_height * math.ceil(len(plot.panels) / across)
+
+    axes: dict[str, Any] = {}
+    titles = []
+    traces = []
+    in_legend = set()
+    for i, panel in enumerate(plot.panels):
+        row, column = divmod(i, across)
+        left = column / across
+        top = 1 - (row * panel_height + TITLE_HEIGHT) / height
+        place = PanelPlace(number=i + 1, left=left, right=left + 0.92 / across, top=top)
+        axes |= _panel_axes(plot, place, height)
+        titles.append(_panel_title(plot, panel.title, place))
+        for curve in panel.curves:
+            traces.append(_steps(plot, curve, place, named=curve.level not in in_legend))
+            traces.append(_numbers_at_risk(plot, curve, place))
+            in_legend.add(curve.level)
+    figure = new_figure(height + 40, (110, 8, 32, 8), annotations=titles, **axes)
+    return figure.add_traces(traces)
+
+
+def _panel_axes(plot: SurvivalCurves, place: PanelPlace, height: int) -> dict[str, Any]:
+    """A panel's three axes, by their keys in the layout. Only the first column's have labels."""
+    labelled = place.left == 0
+    font = {"size": 12}
+    begin, end = plot.time_range
+    padding = 0.07 * (end - begin)  # for the numbers at risk, which are centred on the ticks
+    time = axis(
+        domain=[place.left, place.right],
+        anchor=place.share_axis,
+        range=[begin - padding, end + padding],
+        tickvals=plot.ticks,
+        tickfont=font,
     )
-    methods = list(means["method"].unique())
-    for place, (_, panel) in enumerate(panels):
-        where = {"row": place // across + 1, "col": place % across + 1}
-        for method, line in panel.groupby("method", sort=False):
-            i, x, band = methods.index(method), line[along].to_numpy(), 1.96 * line["sem"].fillna(0)
-            colour = STRATUM_COLOURS[i % len(STRATUM_COLOURS)]
-            figure.add_scatter(
-                x=np.append(x, x[::-1]),
-                y=np.append(line["mean"] + band, (line["mean"] - band)[::-1]),
-                mode="none",
-                fill="toself",
-                fillcolor="rgba({}, {}, {}, 0.16)".format(*hex_to_rgb(colour)),
-                legendgroup=str(method),
-                showlegend=False,
-                hoverinfo="skip",
-                **where,
-            )
-            figure.add_scatter(
-                x=x,
-                y=line["mean"],
-                mode="lines+markers",
-                line={
-                    "color": colour,
-                    "width": 2.5,
-                    "dash": "dot" if i >= len(STRATUM_COLOURS) else None,
-                },
-                marker={"symbol": SYMBOLS[i % len(SYMBOLS)], "size": 9},
-                name=literal(method),
-                legendgroup=str(method),
-                showlegend=place == 0,
-                yhoverformat=".3g",
-                **where,
-            )
-    scale = "log" if means[along].min() > 0 else "linear"
-    figure.update_xaxes(axis(FACTOR_TITLES[along], type=scale, tickvals=means[along].unique()))
-    figure.update_yaxes(axis(showgrid=True, gridcolor="rgba(128,134,142,0.2)"))
-    figure.update_yaxes(title_text=literal(title, 36), col=1)
-    return figure.update_annotations(font_size=13)
+    time["title"] = {"text": literal(plot.time_title, 40, 1), "font": font, "standoff": 2}
+    share = axis(
+        f"{literal(plot.share_title)}<br>{literal(plot.outcome, 24, 1)}" if labelled else "",
+        domain=[place.top - CURVES_HEIGHT / height, place.top],
+        anchor=place.time_axis,
+        range=plot.share_range,
+        tickformat=".0%",
+        showticklabels=labelled,
+        showgrid=True,
+        gridcolor=GRID_LINE,
+        tickfont=font,
+    )
+    rows = ["<b>At risk</b>", *(literal(level, 15, 1) for level in plot.levels)]
+    table_top = place.top - (CURVES_HEIGHT + TIME_AXIS_HEIGHT - AT_RISK_HEIGHT) / height
+    at_risk = label_axis(
+        rows,
+        domain=[max(table_top - AT_RISK_HEIGHT * len(rows) / height, 0), table_top],
+        anchor=place.time_axis,
+        range=top_down(len(rows)),
+        showticklabels=labelled,
+        tickfont=font,
+    )
+    return {
+        _layout_key(place.time_axis): time,
+        _layout_key(place.share_axis): share,
+        _layout_key(place.at_risk_axis): at_risk,
+    }
+
+
+def _layout_key(name: str) -> str:
+    """The axis that a trace calls "y3" is "yaxis3" in a layout, where "y1" has no number."""
+    number = name[1:]
+    return f"{name[0]}axis{'' if number == '1' else number}"
+
+
+def _panel_title(plot: SurvivalCurves, title: str, place: PanelPlace) -> dict[str, Any]:
+    if place.number == 1:
+        markup = f"<b>{literal(title)}</b>"
+        time_axis = "x"  # an annotation does not take "x1"
+    else:
+        markup = distinct(title, plot.all_strata, 30, 1)
+        time_axis = place.time_axis
+    return {
+        "text": markup,
+        "x": 0.5,
+        "xref": f"{time_axis} domain",
+        "y": place.top,
+        "yref": "paper",
+        "yanchor": "bottom",
+        "showarrow": False,
+    }
+
+
+def _steps(
+    plot: SurvivalCurves, curve: StepCurve, place: PanelPlace, named: bool
+) -> dict[str, Any]:
+    dash = DASHES[curve.level % len(DASHES)]
+    return {
+        "type": "scatter",
+        "x": curve.time,
+        "y": curve.share,
+        "xaxis": place.time_axis,
+        "yaxis": place.share_axis,
+        "mode": "lines",
+        "line": {"color": stratum_colour(curve.level), "shape": "hv", "dash": dash},
+        "name": literal(plot.legend[curve.level], 40, 1),
+        "legendgroup": str(curve.level),
+        "showlegend": named,
+        "hoverinfo": "name+x+y",
+    }
+
+
+def _numbers_at_risk(plot: SurvivalCurves, curve: StepCurve, place: PanelPlace) -> dict[str, Any]:
+    return {
+        "type": "scatter",
+        "x": plot.ticks,
+        "y": np.full(len(plot.ticks), curve.level + 1),
+        "text": [literal(count) for count in curve.at_risk],
+        "xaxis": place.time_axis,
+        "yaxis": place.at_risk_axis,
+        "mode": "text",
+        "textfont": {"size": 12},
+        **QUIET,
+    }
+
+
+def draw_shared_curve(plot: SharedCurve, width: int) -> go.Figure:
+    """Draw the curve with its interval, above a bar for the middle half of each stratum."""
+    bars_height = MIDDLE_HEIGHT * len(plot.middles)
+    bars_share = bars_height / (SHARED_CURVE_HEIGHT + bars_height)
+    against = f"against {literal(plot.covariate, 20, 1)} = {literal(plot.reference)}"
+    effects = value_axis(
+        plot.ratios, f"{literal(plot.scale, 36)}<br>{against}", plot.effects.ravel()
+    )
+    strata = [distinct(middle.stratum, plot.all_strata, 18, 1) for middle in plot.middles]
+    figure = new_figure(
+        SHARED_CURVE_HEIGHT + bars_height + 70,
+        (150, 8, 8, 50),
+        xaxis=axis(literal(plot.covariate), anchor="y2"),
+        yaxis=effects | {"domain": [bars_share + 0.04, 1]},
+        yaxis2=label_axis(strata, domain=[0, bars_share], range=top_down(len(strata))),
+        showlegend=len(plot.names) > 1,
+    )
+    for i, name in enumerate(plot.names):
+        estimate, low, high = plot.effects[:, i]
+        figure.add_scatter(
+            x=np.append(plot.values, plot.values[::-1]),
+            y=np.append(low, high[::-1]),
+            mode="lines",
+            fill="toself",
+            fillcolor=FAINT,
+            line={"width": 0.5, "color": NEUTRAL},
+            **QUIET,
+        )
+        figure.add_scatter(
+            x=plot.values,
+            y=estimate,
+            name=literal(name),
+            mode="lines",
+            line_color=stratum_colour(i),
+        )
+    no_effect = 1.0 if plot.ratios else 0.0
+    figure.add_scatter(
+        x=plot.values[[0, -1]],
+        y=[no_effect, no_effect],
+        mode="lines",
+        line={"color": NEUTRAL, "width": 1},
+        **QUIET,
+    )
+    for place, middle in enumerate(plot.middles):
+        figure.add_scatter(
+            x=middle.quartiles,
+            y=[place, place],
+            yaxis="y2",
+            mode="lines",
+            line={"color": NEUTRAL, "width": 8},
+            **QUIET,
+        )
+    return figure

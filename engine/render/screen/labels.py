@@ -1,83 +1,109 @@
-"""The user's text in a figure: safe, short enough to fit, and still telling its owners apart."""
+"""The user's text in a figure: safe, short enough to fit, and still telling its owners apart.
+
+Widths are in characters here, unless a name says pixels. What is returned is Plotly's markup.
+"""
 
 import html
 import textwrap
-from collections.abc import Iterable
-from itertools import chain, takewhile
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
-from engine.data.study import Study
-
 CHARACTER = 7.4  # pixels, about, in a tick label
-UPRIGHT_LINES = 3
+LINE_PIXELS = 18
+UPRIGHT_LINES = 3  # at most, in the head of a column
 WIDE = 14  # characters in a column whose head is better cut than slanted
 LONGEST_SLANTED = 22
+SLANTED_CHARACTER = 0.71 * CHARACTER  # what one at 45° takes, upwards and to the right
 
 
 def literal(text: object, width: int = 0, lines: int = 2) -> str:
-    """The user's text as a label: Plotly would read it as HTML. A width wraps it."""
+    """Escape plain text, which Plotly would read as HTML.
+
+    With a `width` it is wrapped, and cut off if it needs more than so many `lines`.
+    """
     parts = textwrap.wrap(str(text), width) if width else [str(text)]
     if len(parts) > lines:
-        parts[lines - 1 :] = [" ".join(parts[lines - 1 :])[: width - 1].rstrip() + "…"]
+        rest = " ".join(parts[lines - 1 :])
+        parts = [*parts[: lines - 1], rest[: width - 1].rstrip() + "…"]
     return "<br>".join(html.escape(part, quote=False) for part in parts)
 
 
-def _shared_start(a: str, b: str) -> int:
-    return sum(takewhile(bool, map(str.__eq__, a, b)))
-
-
 def distinct(text: str, others: Iterable[str], width: int, lines: int) -> str:
-    """If it must be cut, keep the start, and the word at which it parts from the most alike."""
+    """Like `literal`, but a text that must be cut stays unlike the `others`.
+
+    It keeps its start, and resumes at the word where it parts from the most alike of them.
+    """
     if len(textwrap.wrap(text, width)) <= lines:
         return literal(text, width, lines)
     shared = max((_shared_start(text, other) for other in others if other != text), default=0)
-    head = width * lines // 3 if lines == 1 else width * (lines - 1) - 1
-    tail = max(text.rfind(" ", 0, shared) + 1, shared - width // 3)
-    if tail <= head:
+    start_of_word = text.rfind(" ", 0, shared) + 1
+    resume_at = max(start_of_word, shared - width // 3)
+    kept = width // 3 if lines == 1 else width * (lines - 1) - 1
+    if resume_at <= kept:
         return literal(text, width, lines)
+    ending = text[resume_at:]
     if lines == 1:
-        head = max(head, width - 1 - len(text[tail:]))
-        return literal(f"{text[:head].rstrip()}…{text[tail:]}", width, 1)
-    start = literal(text[:tail], width, lines - 1)
-    return f"{start}<br>{literal(text[tail:], width, 1)}"
+        kept = max(kept, width - 1 - len(ending))
+        return literal(f"{text[:kept].rstrip()}…{ending}", width, 1)
+    return f"{literal(text[:resume_at], width, lines - 1)}<br>{literal(ending, width, 1)}"
 
 
-def stratum_label(study: Study, k: int, width: int, lines: int = 1) -> str:
-    return distinct(str(study.strata[k]), map(str, study.strata), width, lines)
+def _shared_start(text: str, other: str) -> int:
+    """The number of characters before two texts part."""
+    for place, (ours, theirs) in enumerate(zip(text, other, strict=False)):
+        if ours != theirs:
+            return place
+    return min(len(text), len(other))
 
 
-def term_label(study: Study, j: int, width: int, lines: int = 1) -> str:
-    """What follows the covariate's name is kept too, since it says what is compared."""
-    term = study.terms[j]
-    others = chain([f"{term.covariate}: "], (other.label for other in study.terms))
-    return distinct(term.label, others, width, lines)
+def distinct_term(
+    label: str, covariate: str, others: Iterable[str], width: int, lines: int = 1
+) -> str:
+    """Like `distinct`, and keeps what follows the covariate's name, which says what is compared."""
+    return distinct(label, chain([f"{covariate}: "], others), width, lines)
 
 
-class Heads(NamedTuple):
-    """The strata's names above their columns, and the pixels that they need."""
+class ColumnHeads(NamedTuple):
+    """The names above a map's columns, and the pixels that they need."""
 
-    ticks: dict[str, Any]
+    ticks: dict[str, Any]  # options of the axis
     height: float
     overhang: float  # to the right of the last column
 
+    @property
+    def are_slanted(self) -> bool:
+        """Whether the names stand at an angle."""
+        return bool(self.ticks["tickangle"])
 
-def column_heads(study: Study, pixels: float) -> Heads:
-    """Upright where columns this wide have room for that, and slanted otherwise."""
-    width, names = max(int(pixels / CHARACTER), 1), list(map(str, study.strata))
+
+def column_heads(names: Sequence[str], pixels: float) -> ColumnHeads:
+    """Set names upright where columns so many `pixels` wide have room, and else at a slant."""
+    width = max(int(pixels / CHARACTER), 1)
     wrapped = [textwrap.wrap(name, width, break_long_words=False) for name in names]
     lines = max(map(len, wrapped))
-    whole = lines <= UPRIGHT_LINES and all(len(line) <= width for name in wrapped for line in name)
-    ticks: dict[str, Any] = {"ticklabeloverflow": "allow", "tickangle": 0}  # never hide a name
-    if whole or width >= WIDE:
-        ticks["ticktext"] = [
-            stratum_label(study, k, width, UPRIGHT_LINES) for k in range(len(names))
-        ]
-        return Heads(ticks, 18 * (max(lines, 2) if whole else UPRIGHT_LINES), 0)
+    words_fit = all(len(line) <= width for name in wrapped for line in name)
+    fit_whole = words_fit and lines <= UPRIGHT_LINES
+
+    if fit_whole or width >= WIDE:
+        texts = [distinct(name, names, width, UPRIGHT_LINES) for name in names]
+        lines_taken = max(lines, 2) if fit_whole else UPRIGHT_LINES
+        return ColumnHeads(_ticks(texts, angle=0), LINE_PIXELS * lines_taken, overhang=0)
+
     letters = min(max(map(len, names)), LONGEST_SLANTED)
-    ticks |= {
-        "tickangle": -45,
-        "ticktext": [stratum_label(study, k, letters) for k in range(len(names))],
+    texts = [distinct(name, names, letters, 1) for name in names]
+    last_reaches = SLANTED_CHARACTER * min(len(names[-1]), letters)
+    return ColumnHeads(
+        _ticks(texts, angle=-45),
+        height=10 + SLANTED_CHARACTER * max(letters, 9),
+        overhang=max(last_reaches - pixels / 2, 0),
+    )
+
+
+def _ticks(texts: list[str], angle: int) -> dict[str, Any]:
+    return {
+        "tickvals": list(range(len(texts))),
+        "ticktext": texts,
+        "tickangle": angle,
+        "ticklabeloverflow": "allow",  # never hide a name
     }
-    reach = 0.71 * CHARACTER  # of a letter, upwards and to the right
-    last = reach * min(len(names[-1]), letters)
-    return Heads(ticks, 10 + reach * max(letters, 9), max(last - pixels / 2, 0))

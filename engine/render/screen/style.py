@@ -1,4 +1,8 @@
-"""What all figures share: colours, layout, and axes for effects."""
+"""What all figures on the screen share: colours, layout, axes, and a way to take clicks.
+
+Plotly checks every property as it is set, so a layout is given at once to `new_figure`, as plain
+dictionaries. Updating it afterwards would take several times as long as all the rest.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,16 +11,30 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from engine.data.study import Study
+PAGE_WIDTH = 1100  # pixels, in a laptop's browser
 
 # Okabe and Ito's colour-blind-safe set, less black and yellow, then three of Paul Tol's.
-STRATUM_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933",
-                   "#AA4499", "#44AA99")  # fmt: skip
-PAGE_WIDTH = 1100  # pixels, in a laptop's browser
-NEUTRAL, FAINT, CLEAR = "#7f868e", "rgba(128,134,142,0.10)", "rgba(0,0,0,0)"
-ACCENT, ABOVE = "#2f8fcf", "#D55E00"  # legible in both themes
-SMALL = "<span style='font-size:12px'>{}</span>"
-# Translucent, so that the theme's text colour stays legible on it.
+STRATUM_COLOURS = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#999933",
+    "#AA4499",
+    "#44AA99",
+)
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+ACCENT = "#2f8fcf"  # a blue that is legible in both themes
+ABOVE = ORANGE  # an effect above the overall one
+NEUTRAL = "#7f868e"
+FAINT = "rgba(128,134,142,0.10)"
+GRID_LINE = "rgba(128,134,142,0.2)"
+CLEAR = "rgba(0,0,0,0)"
+
+# Colour scales are translucent, so that the theme's text colour stays legible on them.
 DIVERGING = (
     (0, "rgba(30,130,215,0.80)"),
     (0.4999, "rgba(30,130,215,0.16)"),
@@ -25,14 +43,25 @@ DIVERGING = (
 )
 GREENS = ((0, "rgba(0,158,115,0.06)"), (1, "rgba(0,158,115,0.85)"))
 
+SMALL = "<span style='font-size:12px'>{}</span>"
+# For a trace that only decorates or labels others.
+QUIET = {"hoverinfo": "skip", "showlegend": False}
+
+AXIS_PADDING = 0.06  # at each end, as a share of what the axis covers
+MOST_EXTREME_RATIO = 1e3  # that an axis stretches to cover
+
 
 def stratum_colour(k: int) -> str:
+    """The colour of the k-th stratum, level or method. Colours repeat after the ninth."""
     return STRATUM_COLOURS[k % len(STRATUM_COLOURS)]
 
 
 def new_figure(height: int, room: Sequence[float] = (8, 8, 8, 8), **layout: Any) -> go.Figure:
-    """`room` is the left, right, top and bottom margin. Plotly widens one that is too small, but
-    must then draw the figure again."""
+    """An empty figure with its whole layout.
+
+    `room` is the left, right, top and bottom margin. Plotly widens one that is too small, but must
+    then draw the figure again.
+    """
     defaults = {
         "height": height,
         "template": "none",
@@ -48,6 +77,7 @@ def new_figure(height: int, room: Sequence[float] = (8, 8, 8, 8), **layout: Any)
 
 
 def axis(title: str = "", **options: Any) -> dict[str, Any]:
+    """A plain axis that cannot be zoomed. `options` are Plotly's, and replace the defaults."""
     defaults = {
         "title": {"text": title or None, "font": {"size": 14}},  # Plotly keeps room for ""
         "automargin": True,
@@ -61,33 +91,42 @@ def axis(title: str = "", **options: Any) -> dict[str, Any]:
 
 
 def label_axis(labels: Sequence[str], **options: Any) -> dict[str, Any]:
-    """Labels at 0, 1, 2, …: on a category axis Plotly would read "1" and "10" as numbers."""
+    """An axis with labels at 0, 1, 2, … A category axis would read "1" and "10" as numbers."""
     ticks = {"tickvals": list(range(len(labels))), "ticktext": list(labels)}
-    # Or Plotly measures each label, to see whether to hide it.
+    # Unless labels may overflow, Plotly measures each to see whether to hide it.
     return axis(ticklabeloverflow="allow", **options) | ticks
 
 
-def effect_axis(study: Study, title: str, values: Sequence[float] | np.ndarray) -> dict[str, Any]:
-    return value_axis(study.family.multiplicative, title, values)
+def top_down(rows: int) -> list[float]:
+    """The range of a vertical axis on which so many rows run from the top."""
+    return [rows - 0.5, -0.5]
 
 
 def value_axis(ratios: bool, title: str, values: Sequence[float] | np.ndarray) -> dict[str, Any]:
-    """An axis that covers the values and "no effect"; logarithmic for ratios."""
-    shown = np.asarray(values, dtype=float)
-    shown = shown[np.isfinite(shown)]
-    if not ratios:
-        low, high = shown.min(initial=0), shown.max(initial=0)
-        pad = 0.06 * (high - low) or 1
-        return axis(title, range=[low - pad, high + pad])
-    logs = np.log10(np.clip(shown, 1e-3, 1e3))
-    low, high = logs.min(initial=0), logs.max(initial=0)
-    pad = 0.06 * (high - low) or 0.1
-    options: dict[str, Any] = {"type": "log", "range": [low - pad, high + pad]}
-    if high - low > 0.6:
-        steps = (1, 2, 5) if high - low < 2.5 else (1,)
-        ticks = [s * 10.0**e for e in range(math.floor(low), math.ceil(high) + 1) for s in steps]
-        options |= {"tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
-    return axis(title, **options)
+    """An axis that covers the values and "no effect". For `ratios` it is logarithmic."""
+    finite = np.asarray(values, dtype=float)
+    finite = finite[np.isfinite(finite)]
+    if ratios:
+        return _ratio_axis(title, finite)
+    low = finite.min(initial=0)
+    high = finite.max(initial=0)
+    padding = AXIS_PADDING * (high - low) or 1
+    return axis(title, range=[low - padding, high + padding])
+
+
+def _ratio_axis(title: str, ratios: np.ndarray) -> dict[str, Any]:
+    logs = np.log10(np.clip(ratios, 1 / MOST_EXTREME_RATIO, MOST_EXTREME_RATIO))
+    low = logs.min(initial=0)
+    high = logs.max(initial=0)
+    decades = high - low
+    padding = AXIS_PADDING * decades or 0.1
+    scale = axis(title, type="log", range=[low - padding, high + padding])
+    if decades <= 0.6:  # on a longer axis, Plotly's own ticks would label 0.5 as "5"
+        return scale
+    steps = (1, 2, 5) if decades < 2.5 else (1,)
+    powers = range(math.floor(low), math.ceil(high) + 1)
+    ticks = [step * 10.0**power for power in powers for step in steps]
+    return scale | {"tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
 
 
 def click_targets(x: np.ndarray, y: np.ndarray, hover: list[str], size: int) -> go.Scatter:

@@ -1,141 +1,166 @@
-"""The grid that both maps are drawn on: a row for each term, and a column for each stratum."""
+"""The grid on which the map of effects and the map of Δ̂ are drawn.
+
+Stratum k stands at x = k and row i at y = i, so a click's y is the row's place. A lead column, for
+the overall or the common effect, stands left of the strata.
+"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
 from engine.arrays import Floats
-from engine.data.study import Study
-from engine.questions.strata.delta import FOLD_ABOVE
-from engine.render.screen.labels import CHARACTER, column_heads, literal, term_label
+from engine.document.maps import MapAxes
+from engine.render.screen.labels import CHARACTER, column_heads, distinct_term, literal
 from engine.render.screen.style import (
     DIVERGING,
     FAINT,
     PAGE_WIDTH,
+    QUIET,
     axis,
     click_targets,
     label_axis,
     new_figure,
 )
 
+LONGEST_LABEL = 38  # characters in a line of a row's label
+DIGIT = 6.4  # pixels, about, in a tile
+ROOMY_STRATA = 10  # a map with no more strata and rows than these has two lines in a row
+ROOMY_ROWS = 15
+MANY_STRATA = 40  # more are too narrow for the usual gap between tiles
+COLOUR_BAR_HEIGHT = 60
 
-class Said(NamedTuple):
-    """What a cell shows, and what it says on hover."""
+
+class TileText(NamedTuple):
+    """What a tile shows, and what it says on hover. Both are markup."""
 
     text: str
     hover: str
 
 
-def colour_limit(study: Study, *colours: Floats) -> float:
-    """The difference that takes the strongest colour. Its floor keeps slight ones pale."""
-    floor = study.response.y.std() / 4 if study.family.gaussian else 0.5
-    return float(min(max(np.nanmax(np.abs(z), initial=floor) for z in colours), 6 * floor))
+class TileColours(NamedTuple):
+    """The colours of a map's tiles."""
+
+    departures: Floats  # rows × strata, NaN for no colour
+    limit: float  # the departure that takes the strongest colour
+    centre: str  # the effect that they depart from: "overall" or "common"
 
 
-class Tiles:
-    """A layout for about `width` pixels, of which `lead` go to a column before the strata and
-    `right` to labels after them."""
+class TileLayout:
+    """The sizes of a map that is about `width` pixels wide.
+
+    Of those pixels, `lead` go to the lead column and `right` to text after the strata.
+    """
 
     def __init__(
-        self,
-        study: Study,
-        terms: Sequence[int],
-        width: int,
-        lead: int,
-        right: int = 0,
-        compact: bool = False,
+        self, axes: MapAxes, width: int, lead: int, right: int = 0, compact: bool = False
     ) -> None:
-        self.study, self.terms, self.width, self.compact = study, list(terms), width, compact
-        strata = len(study.strata)
-        self.roomy = strata <= 10 and len(terms) <= FOLD_ABOVE and not compact
-        self.labels = [term_label(study, j, min(width // 26, 38), 1 + self.roomy) for j in terms]
+        self.axes = axes
+        self.width = width
+        self.right = right
+        self.compact = compact
+        self.strata = len(axes.strata)
+        self.roomy = self.strata <= ROOMY_STRATA and len(axes.terms) <= ROOMY_ROWS and not compact
+
+        letters = min(width // 26, LONGEST_LABEL)
+        lines = 2 if self.roomy else 1
+        self.labels = [
+            distinct_term(term.label, term.covariate, axes.all_labels, letters, lines)
+            for term in axes.terms
+        ]
         longest = max(len(line) for label in self.labels for line in label.split("<br>"))
-        self.left, self.right = 28 + CHARACTER * longest, right
-        self.column = max((width - self.left - right - lead) / strata, 1)
-        self.lead = lead / self.column  # in columns
-        self.heads = column_heads(study, self.column)
+        self.left = 28 + CHARACTER * longest
+        self.tile_width = max((width - self.left - right - lead) / self.strata, 1)
+        self.heads = column_heads(axes.strata, self.tile_width)
+
+        lead_in_tiles = lead / self.tile_width
+        self.lead_x = -0.5 - lead_in_tiles / 2
+        self.x_range = (-0.5 - lead_in_tiles, self.strata - 0.4)
+        self.row_height = 46 if self.roomy else 30
 
     def holds(self, letters: int) -> bool:
-        return self.column >= 6.4 * letters + 2
+        """Whether a tile is wide enough for so many characters."""
+        return self.tile_width >= DIGIT * letters + 2
+
+    def lead_heading(self, markup: str) -> dict[str, Any]:
+        """The annotation above the lead column."""
+        return heading(markup, x=self.lead_x, xref="x")
+
+    def caption(self, what: str) -> dict[str, Any]:
+        """The annotation above the strata's names, which says `what` their tiles hold."""
+        markup = f"<b>{literal(what)}</b>, by {literal(self.axes.stratum_name, 40, 1)}"
+        return heading(markup, x=(self.strata - 1) / 2, xref="x", yshift=self.heads.height + 6)
 
     def draw(
         self,
-        lead_title: str,
-        rows: Sequence[Sequence[Said]],
-        z: Floats,
-        limit: float,
-        centre: str,
-        marked: int | None = None,
+        rows: Sequence[Sequence[TileText]],
+        colours: TileColours,
+        headings: Sequence[dict[str, Any]],
+        marked: int | None,
+        overlays: Sequence[go.Scatter] = (),
     ) -> go.Figure:
-        """`rows` start with the lead column. `z` colours the cells, around what `centre` names.
+        """Draw the map, with the `marked` row pointed out. Each row starts with its lead column."""
+        coloured = not np.isnan(colours.departures).all()
+        figure = self._empty_figure(headings, marked, has_bar=coloured and not self.compact)
 
-        A click's y is the row's place.
-        """
-        heads, strata, lead_x = self.heads, len(self.study.strata), -0.5 - self.lead / 2
-        row_height, size = (46, 14) if self.roomy else (30, 13)
-        text, hover = map(np.array, zip(*(said for row in rows for said in row), strict=True))
-        y, x = (grid.ravel() for grid in np.indices((len(rows), strata + 1)))
-        x, coloured = np.where(x == 0, lead_x, x - 1), not np.isnan(z).all()
-        top = heads.height + (16 if self.compact else 32)
-        bottom = 60 if coloured and not self.compact else 8
-        labels = [
-            f"► {t}" if j == marked else t for j, t in zip(self.terms, self.labels, strict=True)
-        ]
-        figure = new_figure(
-            round(row_height * len(rows) + top + bottom),
-            (self.left, max(8 + heads.overhang, self.right), top, bottom),
-            xaxis=axis(
-                tickvals=list(range(strata)),
-                **heads.ticks,
-                tickfont={"size": size},
-                range=[-0.5 - self.lead, strata - 0.4],
-                side="top",
-            ),
-            yaxis=label_axis(labels, tickfont={"size": size}, range=[len(rows) - 0.45, -0.55]),
-            annotations=[self.title(f"<b>{lead_title}</b>", x=lead_x, xref="x")],
-            hoverdistance=200,
-        )
-        tiles = {"xgap": 3 if strata <= 40 else 1, "ygap": 3, "hoverinfo": "skip"}
-        empty = np.where(np.isnan(z), 0.0, np.nan)
-        figure.add_heatmap(z=empty, colorscale=[(0, FAINT), (1, FAINT)], showscale=False, **tiles)
+        tiles = {"xgap": 3 if self.strata <= MANY_STRATA else 1, "ygap": 3, "hoverinfo": "skip"}
+        grey = np.where(np.isnan(colours.departures), 0.0, np.nan)
+        figure.add_heatmap(z=grey, colorscale=[(0, FAINT), (1, FAINT)], showscale=False, **tiles)
         if coloured:
-            scale = {"zmin": -limit, "zmax": limit, "colorscale": DIVERGING}
-            bar = self._colour_bar(limit, centre)
-            figure.add_heatmap(z=z, colorbar=bar, showscale=not self.compact, **scale, **tiles)
-        written = text != ""  # empty ones cost time too
+            figure.add_heatmap(
+                z=colours.departures,
+                zmin=-colours.limit,
+                zmax=colours.limit,
+                colorscale=DIVERGING,
+                colorbar=self._colour_bar(colours),
+                showscale=not self.compact,
+                **tiles,
+            )
+
+        y, column = np.indices((len(rows), self.strata + 1)).reshape(2, -1)
+        x = np.where(column == 0, self.lead_x, column - 1)
+        texts = np.array([tile.text for row in rows for tile in row])
+        hovers = [tile.hover for row in rows for tile in row]
+        written = texts != ""  # empty ones cost time too
         figure.add_scatter(
             x=x[written],
             y=y[written],
-            text=text[written],
+            text=texts[written],
             mode="text",
-            textfont={"size": 14 if self.roomy and self.column > 70 else 12},
-            hoverinfo="skip",
-            showlegend=False,
+            textfont={"size": 14 if self.roomy and self.tile_width > 70 else 12},
+            **QUIET,
         )
-        return figure.add_trace(click_targets(x, y, list(hover), row_height - 6))
+        # The targets come last, so that nothing lies between them and a click.
+        return figure.add_traces([*overlays, click_targets(x, y, hovers, self.row_height - 6)])
 
-    def caption(self, figure: go.Figure, what: str) -> None:
-        """Say above the strata what their cells hold."""
-        text = f"<b>{what}</b>, by {literal(self.study.stratum_name, 40, 1)}"
-        rise = self.heads.height + 6
-        middle = (len(self.study.strata) - 1) / 2
-        figure.add_annotation(self.title(text, x=middle, xref="x", yshift=rise))
+    def _empty_figure(
+        self, headings: Sequence[dict[str, Any]], marked: int | None, has_bar: bool
+    ) -> go.Figure:
+        labels = list(self.labels)
+        if marked is not None:
+            labels[marked] = f"► {labels[marked]}"
+        font = {"size": 14 if self.roomy else 13}
+        right = max(8 + self.heads.overhang, self.right)
+        top = self.heads.height + (16 if self.compact else 32)
+        bottom = COLOUR_BAR_HEIGHT if has_bar else 8
+        return new_figure(
+            round(self.row_height * len(labels) + top + bottom),
+            (self.left, right, top, bottom),
+            xaxis=axis(**self.heads.ticks, tickfont=font, range=self.x_range, side="top"),
+            yaxis=label_axis(labels, tickfont=font, range=[len(labels) - 0.45, -0.55]),
+            annotations=list(headings),
+            hoverdistance=200,
+        )
 
-    @staticmethod
-    def title(text: str, **place: object) -> dict[str, object]:
-        above = {"y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False}
-        return {"text": text, "font": {"size": 13}, **above, **place}
-
-    def _colour_bar(self, limit: float, centre: str) -> dict[str, object]:
-        lower, higher = "below", "above"
-        if self.width >= PAGE_WIDTH:  # a lower ratio can be the stronger effect
-            lower, higher, centre = (
-                "a lower number than",
-                "a higher number than",
-                f"the {centre} one",
-            )
+    def _colour_bar(self, colours: TileColours) -> dict[str, Any]:
+        centre = colours.centre
+        ends = [f"below {centre}", f"above {centre}"]
+        if self.width >= PAGE_WIDTH:  # longer but clearer: a lower ratio can be the stronger effect
+            ends = [
+                f"a lower number than the {centre} one",
+                f"a higher number than the {centre} one",
+            ]
         return {
             "orientation": "h",
             "y": 0,
@@ -143,9 +168,15 @@ class Tiles:
             "len": 0.7,
             "thickness": 10,
             "outlinewidth": 0,
-            "tickvals": [-0.6 * limit, 0.6 * limit],
-            "ticktext": [f"{lower} {centre}", f"{higher} {centre}"],
+            "tickvals": [-0.6 * colours.limit, 0.6 * colours.limit],
+            "ticktext": ends,
             "tickangle": 0,
             "ticks": "",
             "tickfont": {"size": 13},
         }
+
+
+def heading(markup: str, **place: object) -> dict[str, Any]:
+    """An annotation that stands on the top edge of a map. `place` says where along it."""
+    above = {"y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False}
+    return {"text": markup, "font": {"size": 13}, **above, **place}
