@@ -19,11 +19,11 @@ from benchmarks.scenarios import AWKWARD, FOCUSED, ONE_DIFFERS, REGULAR, Case
 from engine import DataWarning
 from engine.inference.contrasts import contrasts
 from engine.inference.explanations import scrutinised
-from engine.inference.heterogeneity import Tests
+from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import own_estimates
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
-from engine.inference.step_down import ALPHA
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.workers import Workers
@@ -40,7 +40,7 @@ SCENARIOS = {name: make for scenarios, _ in TABLES for name, make in scenarios.i
 COVERED = [name for name in TABLES[0][0] if "ordered" not in name]
 
 
-def usual_p(tests: Tests) -> float:
+def usual_p(tests: HeterogeneityTests) -> float:
     """Of the likelihood-ratio test of all interactions; for a measurement, the F test."""
     design, common = tests.common.design, tests.common
     df = (design.informative.sum(axis=0) - 1).clip(0).sum()
@@ -51,7 +51,9 @@ def usual_p(tests: Tests) -> float:
     return float(fdtrc(df, spare, gain / df / (left / spare))) if spare > 0 else np.nan
 
 
-def coverage(case: Case, tests: Tests, common: NullModel, seed: int) -> dict[str, float]:
+def coverage(
+    case: Case, tests: HeterogeneityTests, common: NullModel, seed: int
+) -> dict[str, float]:
     """How many intervals of the tested terms there are, and how many hold the truth."""
     study, truth, workers = case.study, case.truth, Workers(1)
     assert truth is not None
@@ -77,7 +79,7 @@ def replicate(name: str, seed: int, intervals: bool, usual: bool) -> dict[str, f
     warnings.simplefilter("ignore", DataWarning)
     case = SCENARIOS[name](np.random.default_rng([zlib.crc32(name.encode()), seed]))
     study, workers = case.study, Workers(1)
-    first = Tests(NullModel(Design(study, Settings())), (), workers)
+    first = HeterogeneityTests(NullModel(Design(study, Settings())), (), workers)
     tests, _ = scrutinised(first, workers)
     confirmed = tests.null.design.by_cell(tests.p_cells, np.nan)[: len(study.terms)] < ALPHA
     confirmed = confirmed.reshape(len(study.columns), study.equations, -1).max(axis=1)

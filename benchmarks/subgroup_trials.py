@@ -13,7 +13,7 @@ import numpy as np
 import engine
 from benchmarks.measuring import print_header, print_row, repeated, seconds
 from benchmarks.trials import Design, analysed
-from engine.inference.heterogeneity import holm
+from engine.inference.multiplicity import holm
 
 YES_NO, SURVIVAL = Design("logistic"), Design("cox")
 NULLS = {

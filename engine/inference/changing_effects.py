@@ -13,11 +13,12 @@ from scipy.special import chdtrc
 
 from engine.arrays import Floats, Ints
 from engine.data.study import Study
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.shapes import Shape, columns_of, with_shapes
-from engine.inference.step_down import ALPHA
 from engine.methods.design import Design
 from engine.methods.settings import Settings
+from engine.notes import Column, Phrase
 from engine.solver.information import by_parameter, parameters_of, quadratic_form
 from engine.solver.information import summed_derivatives as derivatives
 from engine.solver.losses.evaluate import loss_value
@@ -59,7 +60,11 @@ def changes_that_matter(common: NullModel, leads: list[str]) -> list[Shape]:
         return []
     p = proportional_hazards_p(common)[leads].sort_values(kind="stable")
     found = [
-        Shape((name,), f"a change over time in the effect of {name}", columns_of(study, name))
+        Shape(
+            (name,),
+            Phrase("a change over time in the effect of {name}", name=Column(name)),
+            columns_of(study, name),
+        )
         for name in p.index[p < ALPHA]
     ]
     within = np.cumsum([shape.x.shape[1] for shape in found]) <= MOST_CHANGING

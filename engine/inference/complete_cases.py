@@ -5,11 +5,11 @@ from typing import NamedTuple
 from engine.data.study import Study
 from engine.errors import InputError
 from engine.inference.explanations import scrutinised
-from engine.inference.heterogeneity import Tests
+from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import Intervals
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
-from engine.inference.step_down import ALPHA
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.workers import Workers
@@ -39,6 +39,6 @@ def complete_cases(study: Study, held: tuple[str, ...], workers: Workers) -> Com
     study = study.complete_cases
     if (common := common_model(study)) is None:
         return CompleteCases(study.n)
-    tests = scrutinised(Tests(common, held, workers), workers)[0]
+    tests = scrutinised(HeterogeneityTests(common, held, workers), workers)[0]
     confirmed = [name for name, p in zip(tests.names, tests.p_covariates, strict=True) if p < ALPHA]
     return CompleteCases(study.n, overall_estimates(common).effects, tuple(confirmed))

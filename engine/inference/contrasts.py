@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
-from engine.inference.heterogeneity import Tests
+from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import Intervals
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
-from engine.inference.step_down import ALPHA, distinct_tests
+from engine.inference.step_down import distinct_tests
 from engine.methods.margins import Z
 from engine.methods.workers import Workers
 from engine.solver.refit import diverging
@@ -37,7 +38,7 @@ class Contrasts:
         return others
 
 
-def _by_refit(tests: Tests, k: int, j: int) -> tuple[float, float, bool] | None:
+def _by_refit(tests: HeterogeneityTests, k: int, j: int) -> tuple[float, float, bool] | None:
     """The estimate, its margin and whether that was widened. None if it is infinite."""
     design, rest = tests.null.design, tests.cells.rest(k, j)
     freed, adjustment, start = tests.cells.steps[tests.cells.step[k, j]]
@@ -71,7 +72,7 @@ def _by_own(estimate: Floats, margin: Floats, k: int, rest: Bools) -> tuple[floa
     return estimate[k] - mean, np.sqrt(margin[k] ** 2 + 1 / weights.sum())
 
 
-def _affordable(tests: Tests) -> Bools:
+def _affordable(tests: HeterogeneityTests) -> Bools:
     """The cells to refit: the confirmed ones, then whole rows, those with the largest z first."""
     design, cells = tests.null.design, tests.cells
     strata, q = design.loss.shape
@@ -82,7 +83,7 @@ def _affordable(tests: Tests) -> Bools:
     return cells.tested & (np.isin(range(q), rows) | (tests.p_cells < ALPHA))
 
 
-def contrasts(tests: Tests, own: Intervals, workers: Workers) -> Contrasts:
+def contrasts(tests: HeterogeneityTests, own: Intervals, workers: Workers) -> Contrasts:
     design, cells = tests.null.design, tests.cells
     estimate, margin = cells.one_step.copy(), Z * cells.error
     widened, approximate = np.zeros(estimate.shape, dtype=bool), cells.tested.copy()

@@ -10,14 +10,13 @@ import numpy as np
 
 from engine.data import outliers
 from engine.inference.changing_effects import ChangingDesign, changes_that_matter
-from engine.inference.heterogeneity import Tests
+from engine.inference.heterogeneity import HeterogeneityTests
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.shapes import Shape, shapes_that_matter, with_shapes
-from engine.inference.step_down import ALPHA
 from engine.methods.design import Design
 from engine.methods.workers import Workers
-from engine.notes import Part
-from engine.prose import joined
+from engine.notes import Column, Joined, Part, Phrase
 
 
 class Explanation(NamedTuple):
@@ -30,10 +29,12 @@ class Explanation(NamedTuple):
     topic: str = ""  # of the note that tells of it
 
 
-def _retest(first: Tests, design: Design, workers: Workers) -> tuple[Tests, list[str] | None, bool]:
+def _retest(
+    first: HeterogeneityTests, design: Design, workers: Workers
+) -> tuple[HeterogeneityTests, list[str] | None, bool]:
     """The tests that count. If those are the new ones: which covariates lost something, and
     whether all of those still differ."""
-    second = Tests(NullModel(design), first.held_common, workers)
+    second = HeterogeneityTests(NullModel(design), first.held_common, workers)
     if np.isnan(second.p_global):
         return first, None, False
     before, cells = first.p_covariates < ALPHA, first.null.design.by_cell(first.p_cells, np.nan)
@@ -51,22 +52,27 @@ def _retest(first: Tests, design: Design, workers: Workers) -> tuple[Tests, list
     return first, None, False
 
 
-def _without_wild_values(tests: Tests, workers: Workers) -> tuple[Tests, Explanation | None]:
+def _without_wild_values(
+    tests: HeterogeneityTests, workers: Workers
+) -> tuple[HeterogeneityTests, Explanation | None]:
     design, study = tests.null.design, tests.null.design.study
     if not (found := outliers.find(study)):
         return tests, None
     tame = study.take(~np.isin(range(len(study.x)), np.concatenate([wild.rows for wild in found])))
     tests, lost, partly = _retest(tests, Design(tame, design.settings), workers)
     columns = [wild.column for wild in found]
-    cause = (
-        f"a wild value of {joined([name for name in columns if name in (lost or ())] or columns)}"
+    cause = Phrase(
+        "a wild value of {columns}",
+        columns=Joined(map(Column, [name for name in columns if name in (lost or ())] or columns)),
     )
     return tests, None if lost is None else Explanation(
         tuple(lost), cause, (), partly, "explained by an outlier"
     )
 
 
-def _with_shared_shapes(tests: Tests, workers: Workers) -> tuple[Tests, Explanation | None]:
+def _with_shared_shapes(
+    tests: HeterogeneityTests, workers: Workers
+) -> tuple[HeterogeneityTests, Explanation | None]:
     order, common = np.argsort(tests.leads, kind="stable"), tests.common
     leads = [tests.names[i] for i in order if tests.leads[i] < ALPHA]
     leads = leads or [tests.names[i] for i in order]
@@ -82,15 +88,17 @@ def _with_shared_shapes(tests: Tests, workers: Workers) -> tuple[Tests, Explanat
     for name in lost or leads[:1]:
         own = [next((s for s in kind if name in s.covariates), None) for kind in (changes, shapes)]
         named += list(filter(None, own)) or [*shapes, *changes][:1]
-    causes = list(dict.fromkeys(shape.description for shape in named))
-    curves = [s.covariates[0] for s in named if s.description.startswith("a curve")]
-    cause = f"{' or '.join(causes[:3])} that all strata share"
+    causes = list({str(shape.description): shape.description for shape in named}.values())
+    curves = [s.covariates[0] for s in named if s.is_curve]
+    cause = Phrase("{shapes} that all strata share", shapes=Joined(causes[:3], " or "))
     return tests, Explanation(
         tuple(lost), cause, tuple(dict.fromkeys(curves)), partly, "explained by a shared shape"
     )
 
 
-def scrutinised(tests: Tests, workers: Workers) -> tuple[Tests, list[Explanation]]:
+def scrutinised(
+    tests: HeterogeneityTests, workers: Workers
+) -> tuple[HeterogeneityTests, list[Explanation]]:
     found = []
     for check in (_without_wild_values, _with_shared_shapes):
         if tests.p_global < ALPHA:

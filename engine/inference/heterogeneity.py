@@ -13,9 +13,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from engine.arrays import Floats
+from engine.inference.multiplicity import ALPHA, holm, simes
 from engine.inference.null_model import NullModel
-from engine.inference.step_down import ALPHA, bonferroni, step_down
-from engine.inference.whole_covariates import Covariate, all_together, reference_directions
+from engine.inference.step_down import bonferroni, step_down
+from engine.inference.whole_covariates import CovariateScores, all_together, reference_directions
 from engine.methods.workers import Workers
 
 FEWEST_SPARE_ROWS = 10
@@ -23,21 +24,6 @@ FEWEST_SPARE_ROWS = 10
 SHARES, SHARES_IF_SMALL = np.array([4, 2, 8, 2]), np.array([1, 5, 8, 2])
 SMALL_STRATUM = 40  # events, or rows of a measurement
 MOST_ROUNDS = 5
-
-
-def holm(p: Floats) -> Floats:
-    """Holm's adjustment over the p-values that are not NaN."""
-    order = np.argsort(p)[: np.isfinite(p).sum()]
-    adjusted = np.full(len(p), np.nan)
-    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)).clip(max=1)
-    return adjusted
-
-
-def simes(p: Floats, shares: Floats) -> float:
-    """Simes's combination of the kinds of test that could be made, weighted by their shares."""
-    order = np.argsort(p)[: np.isfinite(p).sum()]
-    shares = np.cumsum(shares[order])
-    return float((p[order] * shares[-1] / shares).min()) if len(order) else np.nan
 
 
 def _least(p: Floats) -> float:
@@ -58,13 +44,11 @@ def _term_by_term(common: NullModel, null: NullModel) -> list[NullModel]:
     return [NullModel.adjusted(common, others & (places != row)) for row in rows]
 
 
-class Tests:
+class HeterogeneityTests:
     """The tests of the cells, of the covariates and of all at once, which never disagree.
 
     No p is below the global one, and a covariate differs if one of its cells does.
     """
-
-    __test__ = False  # for pytest, which goes by the name
 
     def __init__(self, common: NullModel, held_common: Sequence[str], workers: Workers) -> None:
         design, study = common.design, common.design.study
@@ -119,7 +103,7 @@ class Tests:
         p = bonferroni(z, np.isfinite(z))
         cells = np.split(p, np.cumsum([*map(len, rows), *(d.shape[1] for d in extra)]), axis=1)
         for i, own in enumerate(rows):
-            whole, reference = Covariate(null, own), _least(cells[len(rows) + i])
+            whole, reference = CovariateScores(null, own), _least(cells[len(rows) + i])
             chi2[i], spreads[i] = whole.chi2(), whole.spread
             trend = whole.trend() if study.ordered and chi2[i, 1] > len(own) else np.nan
             first[i] = (
@@ -150,7 +134,7 @@ class Tests:
             left = [i for i in doubtful if _least(kinds[i]) < ALPHA]
             freed, doubtful = freed + [self.names[i] for i in left[:1]], left[1:]
 
-    def heed(self, other: "Tests") -> None:
+    def heed(self, other: "HeterogeneityTests") -> None:
         """Confirm nothing as a whole that another model of the same data does not."""
         self.p_global = float(np.fmax(self.p_global, other.p_global))
         for mine, theirs in (

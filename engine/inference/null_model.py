@@ -236,3 +236,8 @@ class NullModel:
         info = self.information
         own = (info.covers & self.freed.T[info.rows]).any(axis=1)
         return (info.rows >= self.design.intercepts) & ~own
+
+    def common_parameters_of(self, covariate: str) -> Ints:
+        """The places, among the parameters, of one covariate's common effects."""
+        is_covariate = self.design.rows_of((covariate,), "")[self.information.rows]
+        return np.flatnonzero(is_covariate & self.common_parameters)

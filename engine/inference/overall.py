@@ -17,7 +17,7 @@ from engine.solver.information import Information
 from engine.solver.refit import diverging
 
 
-class Curve(NamedTuple):
+class EffectCurve(NamedTuple):
     """A number's effect at some of its values, against that at its median."""
 
     values: Floats
@@ -33,7 +33,7 @@ class OverallEstimates:
     widened: Bools  # beyond the textbook interval
     corrected: Bools  # Firth's, because the usual estimate is infinite
     risks: Risks | None  # for a yes/no outcome, and for the terms of a focus alone
-    curves: dict[str, Curve]
+    curves: dict[str, EffectCurve]
 
 
 def overall_estimates(common: NullModel) -> OverallEstimates:
@@ -76,7 +76,7 @@ def overall_estimates(common: NullModel) -> OverallEstimates:
     return OverallEstimates(effects, widened[terms], corrected[terms], risks, curves)
 
 
-def _curve(common: NullModel, name: str) -> Curve:
+def _curve(common: NullModel, name: str) -> EffectCurve:
     design, info = common.design, common.information
     study, first = design.study, design.intercepts
     own = [c for c, term in enumerate(study.columns) if term.covariate == name]
@@ -90,4 +90,4 @@ def _curve(common: NullModel, name: str) -> Curve:
     weights = by_row[info.rows] * common.common_parameters[:, None]
     found = common.result.coef[info.covers.argmax(axis=1), info.rows] @ weights
     both = (v.reshape(len(grid) - 1, -1).T for v in (found, common.margins(weights).margin))
-    return Curve(grid[:-1], float(grid[-1]), Intervals.around(*both))
+    return EffectCurve(grid[:-1], float(grid[-1]), Intervals.around(*both))

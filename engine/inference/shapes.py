@@ -16,9 +16,10 @@ from engine.arrays import Floats
 from engine.data.splines import bends_of
 from engine.data.study import Study
 from engine.data.terms import Term
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
-from engine.inference.step_down import ALPHA
 from engine.methods.design import Design
+from engine.notes import Column, Part, Phrase
 from engine.solver.information import Information, quadratic_form
 
 FEW_COVARIATES = 8  # with no more, all are tried
@@ -27,8 +28,9 @@ MOST_UNEVEN, MOST_LEADS, MOST_COLUMNS, MOST_IN_A_SHAPE = 8, 4, 60, 12
 
 class Shape(NamedTuple):
     covariates: tuple[str, ...]
-    description: str
+    description: Part | str
     x: Floats  # (n, columns)
+    is_curve: bool = False
 
 
 def with_shapes(study: Study, shapes: list[Shape]) -> Study:
@@ -79,14 +81,22 @@ def _candidates(study: Study, leads: list[str]) -> list[Shape]:
     for name, x in uneven.items():
         if name in numbers and (bends := bends_of(x[:, 0])):
             curve = np.column_stack([x**2, *(bend(x[:, 0]) for bend in bends)])
-            found.append(Shape((name,), f"a curve in {name}", curve))
+            found.append(
+                Shape((name,), Phrase("a curve in {name}", name=Column(name)), curve, True)
+            )
     modifiers = [name for name, x in uneven.items() if not _makes_the_strata(study, x)]
     pairs = {frozenset(pair): pair for pair in product(leads[:MOST_LEADS], modifiers)}
     for first, second in (pair for both, pair in pairs.items() if len(both) == 2):
         a, b = columns_of(study, first), uneven[second]
         if a.shape[1] * b.shape[1] <= MOST_IN_A_SHAPE and not _makes_the_strata(study, a):
             x = (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
-            found.append(Shape((first, second), f"an interaction of {first} with {second}", x))
+            found.append(
+                Shape(
+                    (first, second),
+                    Phrase("an interaction of {a} with {b}", a=Column(first), b=Column(second)),
+                    x,
+                )
+            )
     within = np.cumsum([shape.x.shape[1] for shape in found]) <= MOST_COLUMNS
     return [shape for shape, kept in zip(found, within, strict=True) if kept]
 

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from engine.arrays import Bools, Floats, Ints
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import Adjustment, NullModel
 from engine.methods.workers import Workers
-
-ALPHA = 0.05
 
 
 class Hypothesis(NamedTuple):

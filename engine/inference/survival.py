@@ -11,7 +11,7 @@ from engine.families.response import Response
 MOST_STEPS = 400  # more cannot be seen, and would only slow a figure down
 
 
-class Curve(NamedTuple):
+class IncidenceCurve(NamedTuple):
     """A step function from the start to the end of follow-up."""
 
     time: Floats
@@ -42,7 +42,7 @@ def cumulative_incidence(response: Response, at: Floats) -> Floats:
     return np.where(followed & entered, risk[place], np.nan)
 
 
-def incidence_curve(response: Response, rows: Bools, at: Floats) -> Curve:
+def incidence_curve(response: Response, rows: Bools, at: Floats) -> IncidenceCurve:
     response = response.take(rows)
     times, risk, _ = _steps(response)
     kept = np.unique(
@@ -54,4 +54,4 @@ def incidence_curve(response: Response, rows: Bools, at: Floats) -> Curve:
     entering = 0 if response.start is None else response.share @ (response.start[:, None] == at)
     continuing = np.minimum(entering, response.share @ (response.time[:, None] == at))
     at_risk = (response.at_risk(at, response.share) + entering - continuing).round()
-    return Curve(steps, np.append(risk[kept], risk[-1]), at_risk.astype(np.int64))
+    return IncidenceCurve(steps, np.append(risk[kept], risk[-1]), at_risk.astype(np.int64))

@@ -64,7 +64,7 @@ def _own_squares(scores: Iterable[Floats]) -> Floats:
     return sums[1:] / sums[0] / [sums[0], sums[0] ** 2] if sums[0] > 1e-100 else NOTHING_FIXED
 
 
-class Covariate:
+class CovariateScores:
     """The scores of a covariate's cells, stratum by stratum, and their two variances."""
 
     def __init__(self, null: NullModel, rows: Ints) -> None:

@@ -12,12 +12,10 @@ from engine.arrays import Floats
 from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.inference.explanations import scrutinised
-from engine.inference.heterogeneity import Tests
+from engine.inference.heterogeneity import HeterogeneityTests
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
-from engine.inference.step_down import ALPHA
-from engine.methods.design import Design
-from engine.methods.fitted_model import FittedModel
 from engine.methods.fitting import fit_quietly
 from engine.methods.settings import Settings
 from engine.methods.workers import Workers
@@ -132,7 +130,7 @@ def false_findings(p: int, replicates: int = 40) -> pd.DataFrame:
         claims += [
             _Claim(strata, "A subgroup with p < 0.05", bool((z > -ndtri(ALPHA / 2)).any())),
             _Claim(strata, "Selected by M1", bool(selected.any(axis=None))),
-            _Claim(strata, "Confirmed", Tests(null, (), Workers()).p_global < ALPHA),
+            _Claim(strata, "Confirmed", HeterogeneityTests(null, (), Workers()).p_global < ALPHA),
         ]
     return _shares(claims, "strata")
 
@@ -156,9 +154,9 @@ def _four_sites(rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"site": site, "x": x, "y": rng.normal(x / 2), "patient": patient})
 
 
-def _tests(frame: pd.DataFrame, cluster: str | None = None) -> Tests:
+def _tests(frame: pd.DataFrame, cluster: str | None = None) -> HeterogeneityTests:
     study = prepare(frame, family="linear", outcome="y", stratum="site", focus="x", cluster=cluster)
-    return Tests(_common_model(study), (), Workers(1))
+    return HeterogeneityTests(_common_model(study), (), Workers(1))
 
 
 def _p_with_bend(bend: float, rng: np.random.Generator) -> tuple[float, float]:

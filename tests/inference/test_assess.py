@@ -9,7 +9,7 @@ from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
 import engine
-from engine.inference.heterogeneity import holm
+from engine.inference.multiplicity import holm
 from engine.inference.null_model import NullModel
 from engine.methods.design import Design
 from engine.methods.settings import Settings

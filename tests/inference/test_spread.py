@@ -13,8 +13,7 @@ from scipy.stats import multivariate_normal, t
 import engine
 from benchmarks import ordinary_data
 from engine.inference.null_model import NullModel
-from engine.inference.whole_covariates import Covariate, _matched, _own_squares
-from engine.methods.design import Design
+from engine.inference.whole_covariates import CovariateScores, _matched, _own_squares
 from engine.methods.fitting import _numbers_held
 from engine.methods.margins import Z
 from engine.methods.random_effects import shrink
@@ -46,7 +45,9 @@ def test_the_trend_test_is_the_score_test_of_a_product_with_the_place():
     x = frame[["x0", "x1"]].join(pd.get_dummies(frame["site"], dtype=float))
     fit = sm.GLM(frame["y"], x, sm.families.Binomial()).fit(tol=1e-12)
     product = (frame["x0"] * frame["site"].str[1].astype(int)).to_numpy()[:, None]
-    whole = Covariate(NullModel(Design(study_of(frame, "logistic"), Settings())), np.array([1]))
+    whole = CovariateScores(
+        NullModel(Design(study_of(frame, "logistic"), Settings())), np.array([1])
+    )
     whole.sandwich = whole.model  # which leaves the model's variance as the larger
     assert whole.trend() == pytest.approx(fit.score_test(exog_extra=product)[1].item())
 

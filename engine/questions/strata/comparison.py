@@ -25,15 +25,15 @@ from engine.questions.strata.fit import Fit, fit
 DEFAULT_METHODS = ("m1", "m2", "pooled", "separate", "stepwise")
 AT_ONCE = 2  # folds: one fit leaves cores idle, and each takes memory
 LARGE = 5e6  # numbers in a table that is fitted one fold at a time
-Scores = dict[str, Jackknifed]
+Measures = dict[str, Jackknifed]
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class ComparedMethod:
     fit: Fit
     seconds: float
-    overall: Scores
-    by_stratum: dict[Hashable, Scores]
+    overall: Measures
+    by_stratum: dict[Hashable, Measures]
     scored: int  # rows that had an out-of-sample prediction
 
 
@@ -43,7 +43,7 @@ class Comparison:
 
     study: Study = field(repr=False)
     folds: int
-    entries: dict[str, Entry] = field(default_factory=dict, repr=False)
+    entries: dict[str, ComparedMethod] = field(default_factory=dict, repr=False)
     failure_notes: dict[str, Note] = field(default_factory=dict, repr=False)
 
     @property
@@ -148,7 +148,7 @@ def variant_options(name: str, options: dict[str, Any]) -> dict[str, Any]:
 
 def _evaluate(
     study: Study, options: dict[str, Any], fold: Ints, group: Ints, workers: Workers
-) -> Entry:
+) -> ComparedMethod:
     folds = int(fold.max()) + 1
     first = workers.stage(f"{workers.text}: all rows", 0, 1 / (folds + 1))
     started = time.perf_counter()
@@ -165,10 +165,10 @@ def _evaluate(
         estimates = trained.estimates(trained.prefers_refit)
         eta[rows] = estimates.linear_predictor(study.x[rows], study.stratum[rows])
 
-    def judge(rows: Ints, signal: Ints) -> Scores:
+    def judge(rows: Ints, signal: Ints) -> Measures:
         return jackknife(study, eta, rows, group)
 
-    def cross_validate(own: Workers) -> Entry:
+    def cross_validate(own: Workers) -> ComparedMethod:
         own.stage("", 0, 0.95).run([partial(predict, v) for v in range(folds)])
         scored = np.flatnonzero(np.isfinite(eta).all(axis=1))
         if not len(scored):
@@ -179,7 +179,9 @@ def _evaluate(
         parts = [scored, *(scored[study.stratum[scored] == k] for k in strata)]
         overall, *found = own.stage("", 0.95, 1).run([partial(judge, rows) for rows in parts])
         by_stratum = {study.strata[k]: scores for k, scores in zip(strata, found, strict=True)}
-        return Entry(whole, seconds, overall, by_stratum, int(study.response.once[scored].sum()))
+        return ComparedMethod(
+            whole, seconds, overall, by_stratum, int(study.response.once[scored].sum())
+        )
 
     rest = workers.stage(f"{workers.text}: {folds} folds", 1 / (folds + 1), 1)
     return watched(cross_validate, at_once, rest.relay if workers.progress else None)

@@ -13,17 +13,17 @@ from engine.inference.complete_cases import CompleteCases, complete_cases
 from engine.inference.contrasts import Contrasts, contrasts
 from engine.inference.diagnostics import diagnose
 from engine.inference.explanations import Explanation, scrutinised
-from engine.inference.heterogeneity import Tests
+from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import OwnEstimates, own_estimates
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import OverallEstimates, overall_estimates
-from engine.inference.step_down import ALPHA
 from engine.methods.design import Design
 from engine.methods.fitted_model import FittedModel
 from engine.methods.random_effects import Shrinkage, shrink
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress, Workers, watched
-from engine.notes import Note, as_notes, texts
+from engine.notes import Note, texts
 
 WORTH_THREADS = 10_000  # numbers in a stratum; with fewer, threads only queue for the interpreter
 NO_NOISE = (
@@ -136,22 +136,23 @@ def assess_study(
     stand_in = study.family.stand_in
     if stand_in is not None:
         study = replace(study, family=stand_in.family)
-        notes.append(stand_in.note)
+        notes.append(Note(stand_in.note))
     alone = replace(workers, text="Estimating each stratum alone", start=0.3, end=0.6)
     with alone.meanwhile(partial(own_estimates, study)) as own_result:
         testing = workers.stage("Testing each difference", 0, 0.2)
         common = NullModel(
             design := Design(study, Settings(n_jobs=workers.n_jobs), earlier=earlier)
         )
-        tests = Tests(common, held_common, testing)
+        tests = HeterogeneityTests(common, held_common, testing)
         tests, explained = scrutinised(tests, workers.stage("Seeking other explanations", 0.2, 0.3))
         overall, own = overall_estimates(common), own_result()
-    notes += [NO_NOISE] * tests.noiseless
+    if tests.noiseless:
+        notes.append(Note(NO_NOISE))
     against_rest = contrasts(tests, own.effects, workers.stage("Comparing the strata", 0.6, 0.95))
     return Evidence(
         tests.p_global,
         tests.covariates,
-        as_notes(notes) + diagnose(common, own, explained, tests.asked),
+        notes + diagnose(common, own, explained, tests.asked),
         study,
         own,
         overall,

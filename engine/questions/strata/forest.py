@@ -28,7 +28,7 @@ from engine.document.forest import (
     effects_to_cover,
 )
 from engine.document.numbers import REMARKS, Estimate, format_p, format_tau, p_text
-from engine.inference.step_down import ALPHA
+from engine.inference.multiplicity import ALPHA
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.term_answer import StratumAnswer, TermAnswer, stratum_names

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from engine.data.study import Study
 from engine.document.numbers import Estimate, p_text
-from engine.inference.step_down import ALPHA
+from engine.inference.multiplicity import ALPHA
 from engine.prose import capitalised, joined, short_list
 from engine.questions.common.verdict_text import point_both_ways
 from engine.questions.strata.term_answer import StratumAnswer, TermAnswer

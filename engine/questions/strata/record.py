@@ -12,7 +12,7 @@ from engine.methods.fitted_model import FittedModel
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.evidence import Evidence
 from engine.questions.subgroups.answer import SubgroupAnswer
-from engine.questions.subgroups.result import Forest
+from engine.questions.subgroups.result import SubgroupEffects
 from engine.saved.analysis import plain_data
 
 
@@ -87,7 +87,7 @@ def answer_record(answer: Answer) -> dict[str, Any]:
 
 
 def subgroups_record(answer: SubgroupAnswer) -> dict[str, Any]:
-    def of(forest: Forest) -> dict[str, Any]:
+    def of(forest: SubgroupEffects) -> dict[str, Any]:
         frames = {"overall": forest.overall.reset_index(), "tests": forest.tests.reset_index()}
         frames["table"] = forest.table.astype({"level": str})
         return {name: _records(frame) for name, frame in frames.items()}

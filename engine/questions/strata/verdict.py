@@ -14,7 +14,7 @@ from engine.document.disclosure import WITHHELD
 from engine.document.numbers import p_text
 from engine.document.shown_study import ShownStudy
 from engine.inference.explanations import Explanation
-from engine.inference.step_down import ALPHA
+from engine.inference.multiplicity import ALPHA
 from engine.notes import Note, briefs
 from engine.prose import joined, short_list
 from engine.questions.common.design_text import design_sentences

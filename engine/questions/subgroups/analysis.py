@@ -11,21 +11,21 @@ import pandas as pd
 from engine.arrays import Floats, Ints
 from engine.data.preparation import prepare
 from engine.data.study import Study
-from engine.errors import Caveat, InputError, require_choice
+from engine.errors import InputError, require_choice
 from engine.inference.complete_cases import CompleteCases, common_model
-from engine.inference.diagnostics import about_all_rows
+from engine.inference.diagnostics import diagnose_without_strata
 from engine.inference.explanations import scrutinised
-from engine.inference.heterogeneity import Tests
+from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import Intervals, OwnEstimates, own_estimates
+from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
-from engine.inference.step_down import ALPHA
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress, Workers, one_blas_thread, watched
-from engine.notes import as_notes
+from engine.notes import Column, Note, Part, Phrase
 from engine.prose import listing
-from engine.questions.subgroups.averaging import Averager
+from engine.questions.subgroups.averaging import ShrunkEffects
 from engine.questions.subgroups.factors import Factor, Trial, prepare_trial
 from engine.questions.subgroups.interaction import (
     Interaction,
@@ -34,8 +34,8 @@ from engine.questions.subgroups.interaction import (
     by_number,
 )
 from engine.questions.subgroups.joint_model import joint_model
-from engine.questions.subgroups.multiplicity import Family
-from engine.questions.subgroups.result import Forest, Subgroups
+from engine.questions.subgroups.multiplicity import FactorTests
+from engine.questions.subgroups.result import SubgroupEffects, Subgroups
 
 Pair = list[Interaction]  # a factor's tests: of its levels, and of its number
 
@@ -105,45 +105,53 @@ def _complete_cases(trial: Trial, workers: Workers) -> CompleteCases | None:
     if (common := common_model(trial.study)) is None:
         return CompleteCases(trial.study.n)
     tests = workers.run([partial(_tests, trial.study, factor) for factor in trial.factors])
-    _scrutinise(trial, family := Family(tests), tests, workers)
+    _scrutinise(trial, family := FactorTests(tests), tests, workers)
     names = [f.name for f, p in zip(trial.factors, family.adjusted(), strict=True) if p < ALPHA]
     return CompleteCases(trial.study.n, overall_estimates(common).effects, tuple(names))
 
 
-def _p_values(family: Family, tests: Sequence[Pair]) -> Floats:
+def _p_values(family: FactorTests, tests: Sequence[Pair]) -> Floats:
     single = [(levels.p, number.p, levels.p_ratio) for levels, number in tests]
     return np.column_stack([family.p, family.adjusted(), single])
 
 
-def _scrutinise(trial: Trial, family: Family, tests: Sequence[Pair], workers: Workers) -> list[str]:
+def _scrutinise(
+    trial: Trial, family: FactorTests, tests: Sequence[Pair], workers: Workers
+) -> list[Note]:
     """A factor whose levels would be confirmed must also pass as the strata of a study, where a
     wild value or a shape that all share is tried as the explanation. Else it takes that p."""
-    notes: list[str] = []
+    notes: list[Note] = []
     for f in np.flatnonzero(family.adjusted() < ALPHA).tolist():
         factor, (levels, number) = trial.factors[f], tests[f]
         if not levels.p < ALPHA:
             continue
         common = NullModel(Design(factor.as_strata(trial.study), Settings()))
-        found, explained = scrutinised(Tests(common, (), workers), workers)
+        found, explained = scrutinised(HeterogeneityTests(common, (), workers), workers)
         if found.p_global >= ALPHA and (explained or not number.p < levels.p):
             family.p[f] = max(family.p[f], found.p_global)
-            why = "the test of its single levels and that of their spread do not bear it out"
-            why = f"{explained[-1].cause} can explain it" if explained else why
-            text = f"What looks like a difference by {factor.name} is not confirmed: {why}."
-            notes.append(Caveat(text))
+            why: Part | str = (
+                "the test of its single levels and that of their spread do not bear it out"
+            )
+            why = Phrase("{cause} can explain it", cause=explained[-1].cause) if explained else why
+            text = Phrase(
+                "What looks like a difference by {factor} is not confirmed: {why}.",
+                factor=Column(factor.name),
+                why=why,
+            )
+            notes.append(Note(text, brief=text))
     return notes
 
 
-def _confounding(trial: Trial, overall: Intervals, allowing: Floats) -> list[str]:
+def _confounding(trial: Trial, overall: Intervals, allowing: Floats) -> list[Note]:
     """Chance moves a randomised effect by well under its margin when factors are allowed for."""
     if not (np.abs(allowing - overall.estimate) > overall.high - overall.estimate).any():
         return []
-    return [
-        Caveat(
-            f"Allowing for the factors changes the effect of {trial.study.focus}, so they confound "
-            "it. The shrunk estimates allow for them and the others do not: add them as adjusters."
-        )
-    ]
+    text = Phrase(
+        "Allowing for the factors changes the effect of {focus}, so they confound it. The shrunk "
+        "estimates allow for them and the others do not: add them as adjusters.",
+        focus=Column(str(trial.study.focus)),
+    )
+    return [Note(text, brief=text)]
 
 
 def _analyse(trial: Trial, workers: Workers) -> Subgroups:
@@ -160,7 +168,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     alone, tests, of_risks = zip(
         *workers.stage("Fitting each subgroup", 0, 0.6).run(work), strict=True
     )
-    family = Family(tests)
+    family = FactorTests(tests)
     notes = _scrutinise(trial, family, tests, workers.stage("Seeking other explanations", 0.6, 0.7))
 
     # A factor that only restates the focus would take its effect.
@@ -168,7 +176,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     effects = [pair[0].design_effect for pair in tests if np.isfinite(pair[0].p)] or [1.0]
     modelled = Trial(study, tuple(factors[f] for f in usable), None)
     model = joint_model(modelled, float(np.median(effects)), workers.stage("Shrinking", 0.7, 0.9))
-    averager = Averager(study, model)
+    averager = ShrunkEffects(study, model)
 
     def by_subgroup(average: Any) -> list[Floats]:
         members = [[np.flatnonzero(f.codes == k) for k in range(len(f.levels))] for f in factors]
@@ -181,10 +189,13 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     differences = None
     if whole.risks:
         own = [first(each.risks.difference) for each in alone]
-        shrunk, p = by_subgroup(averager.risk_differences), _p_values(Family(of_risks), of_risks)
-        differences = Forest(trial, first(whole.risks.difference), own, shrunk, p)
+        shrunk, p = (
+            by_subgroup(averager.risk_differences),
+            _p_values(FactorTests(of_risks), of_risks),
+        )
+        differences = SubgroupEffects(trial, first(whole.risks.difference), own, shrunk, p)
     notes += _confounding(trial, pooled, averager.effects(np.arange(len(study.x))))
-    cautions = [*study.cautions, *as_notes(notes), *about_all_rows(common)]
+    cautions = [*study.cautions, *notes, *diagnose_without_strata(common)]
     own, shrunk = [first(each.effects) for each in alone], by_subgroup(averager.effects)
     p = _p_values(family, tests)
     complete = _complete_cases(trial, workers.stage("Checking the complete cases", 0.9, 1))

@@ -23,7 +23,7 @@ def _arms(study: Study, r: int) -> tuple[Floats, Floats]:
     return arms, np.bincount(place.ravel(), study.response.mass) / study.n
 
 
-class Averager:
+class ShrunkEffects:
     def __init__(self, study: Study, model: JointModel) -> None:
         self.study, self.model, self.r = study, model, model.effect.shape[1]
         self.arms, self.shares = _arms(study, self.r)

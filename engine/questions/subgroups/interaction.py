@@ -12,7 +12,7 @@ from engine.data.terms import Term
 from engine.families.linear import Linear
 from engine.inference.heterogeneity import FEWEST_SPARE_ROWS
 from engine.inference.null_model import NullModel
-from engine.inference.whole_covariates import Covariate
+from engine.inference.whole_covariates import CovariateScores
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.questions.subgroups.factors import Factor
@@ -53,7 +53,7 @@ def _influence(null: NullModel, rows: Ints, df: int, units: int) -> Floats:
 def _tested(null: NullModel, rows: Ints, units: int) -> Interaction:
     if null.spare < FEWEST_SPARE_ROWS or null.result.loss <= 1e-9 * null.design.null_loss:
         return Interaction.none()
-    whole = Covariate(null, rows)
+    whole = CovariateScores(null, rows)
     _, df, p = whole.chi2()
     if not df:
         return Interaction.none()

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from engine.arrays import Floats
-from engine.inference.heterogeneity import holm
+from engine.inference.multiplicity import holm
 from engine.questions.subgroups.interaction import Interaction
 
 DRAWS = 4000
@@ -53,7 +53,7 @@ class _JointNull:
         return min(total, 1.0)
 
 
-class Family:
+class FactorTests:
     """The factors' tests. A factor may have two, and its p is then that of the smaller."""
 
     def __init__(self, by_factor: Sequence[Sequence[Interaction]]) -> None:

@@ -16,12 +16,12 @@ from engine.document.disclosure import FEWEST, WITHHELD, patients_in
 from engine.document.numbers import Estimate, format_difference
 from engine.document.shown_study import ShownStudy
 from engine.inference.intervals import Intervals
-from engine.inference.step_down import ALPHA
+from engine.inference.multiplicity import ALPHA
 from engine.prose import counted
 from engine.questions.common.design_text import counts_heading
 from engine.questions.common.effects import Place, estimate_of, outcome_text, scale_text
 from engine.questions.subgroups.factors import Factor
-from engine.questions.subgroups.result import Forest, Subgroups
+from engine.questions.subgroups.result import SubgroupEffects, Subgroups
 
 FEWEST_CLUSTERS = 3  # for a subgroup's own estimate
 UNKNOWN_RISK = "–"  # too few were followed that long
@@ -142,7 +142,9 @@ def risk_panels(result: Subgroups) -> tuple[Panel, ...]:
 class _PanelMaker:
     """Makes the panel of term j from `effects`, which are the result's own or its risks'."""
 
-    def __init__(self, result: Subgroups, effects: Forest, j: int, at: float | None) -> None:
+    def __init__(
+        self, result: Subgroups, effects: SubgroupEffects, j: int, at: float | None
+    ) -> None:
         self.result = result
         self.effects = effects
         self.j = j

@@ -11,15 +11,15 @@ from engine.data.study import Study
 from engine.data.terms import Term
 from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals, OwnEstimates
+from engine.inference.multiplicity import ALPHA
 from engine.inference.overall import OverallEstimates
-from engine.inference.step_down import ALPHA
 from engine.inference.survival import cumulative_incidence
 from engine.notes import Note, texts
 from engine.questions.subgroups.factors import Factor, Trial
 
 
 @dataclass(frozen=True, eq=False)
-class Forest:
+class SubgroupEffects:
     """The effects on one scale. A p-value is NaN where there was nothing to test."""
 
     trial: Trial = field(repr=False)
@@ -76,11 +76,11 @@ class Forest:
 
 
 @dataclass(frozen=True, eq=False)
-class Subgroups(Forest):
+class Subgroups(SubgroupEffects):
     """Estimates are per one unit and not exponentiated."""
 
     cautions: list[Note] = field(repr=False)
-    risk_difference: Forest | None = field(repr=False)  # for a yes/no outcome
+    risk_difference: SubgroupEffects | None = field(repr=False)  # for a yes/no outcome
     whole: OverallEstimates = field(repr=False)
     alone: list[OwnEstimates] = field(repr=False)
     complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed

@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 import engine
 from benchmarks.trials import Design, analysed
 from engine.questions.subgroups.interaction import Interaction
-from engine.questions.subgroups.multiplicity import Family
+from engine.questions.subgroups.multiplicity import FactorTests
 from tests.questions.subgroups.test_analysis import FAMILIES, trial
 
 
@@ -18,7 +18,7 @@ def test_the_adjustment_matches_the_multivariate_normal(correlation, z):
     matrix = correlation + (1 - correlation) * np.eye(4)
     influence = np.linalg.cholesky(matrix).T
     p = 2 * stats.norm.sf([z, 1, 0.5, 0.2])
-    found = Family([[Interaction(p[j], influence[:, [j]])] for j in range(4)]).adjusted()
+    found = FactorTests([[Interaction(p[j], influence[:, [j]])] for j in range(4)]).adjusted()
     inside = stats.multivariate_normal(cov=matrix, seed=0, abseps=1e-6, releps=1e-6)
     assert found[0] == pytest.approx(1 - inside.cdf([z] * 4, lower_limit=[-z] * 4), rel=0.04)
 
