@@ -93,7 +93,7 @@ def test_one_wild_value_confirms_nothing_and_stays_out_of_shared_files():
     answer = answer_to(study_of(frame, "linear"))
     assert "a wild value of x0 can explain" in answer.verdict.headline
     assert not answer.evidence.confirmed.any()
-    assert "“x0” has 713 in data row 18" in answer.cautions[0]
+    assert "“x0” has 713 in data row 18" in str(answer.cautions[0])
     tables = sheets(Findings(answer.fit, answer.evidence))
     for shared in (engine.report(answer.fit), tables["Summary"].to_csv()):
         assert "713 in" not in shared
