@@ -16,6 +16,8 @@ from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
+from engine.methods.design import Design
+from engine.methods.fitted_model import FittedModel
 from engine.methods.fitting import fit_quietly
 from engine.methods.settings import Settings
 from engine.methods.workers import Workers

@@ -14,6 +14,7 @@ import engine
 from benchmarks import ordinary_data
 from engine.inference.null_model import NullModel
 from engine.inference.whole_covariates import CovariateScores, _matched, _own_squares
+from engine.methods.design import Design
 from engine.methods.fitting import _numbers_held
 from engine.methods.margins import Z
 from engine.methods.random_effects import shrink
