@@ -7,8 +7,7 @@ the column's other values. It is only ever pointed out, since 99 can be a real a
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
-from engine.notes import Column, Phrase
-from engine.prose import counted
+from engine.notes import Column, Count, Phrase
 
 MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
 # Questionnaires' further codes. One such value may well be real, so they must occur twice.
@@ -64,11 +63,14 @@ def _lies_apart(code: float, others: Floats) -> bool:
     return bool(gap > np.ptp(others) or code < 0 <= others.min())
 
 
-def missing_code_note(name: str, code: float, rows: int) -> str:
+def missing_code_note(name: str, code: float, rows: int) -> Phrase:
     """The note that points out a likely code in a column."""
-    return (
-        f"“{name}” has {code:g} in {counted(rows, 'row')}, far from its other values. If that is a "
-        "code for “not known”, mark it as missing."
+    return Phrase(
+        "“{column}” has {code:g} in {rows}, far from its other values. If that is a code for "
+        "“not known”, mark it as missing.",
+        column=Column(name),
+        code=code,
+        rows=Count(rows),
     )
 
 
@@ -78,8 +80,3 @@ def code_in_use_phrase(name: str) -> Phrase:
         "{column} seems to hold a code for “not known”, which was fitted as a real value.",
         column=Column(name),
     )
-
-
-def code_in_use(name: str) -> str:
-    """`code_in_use_phrase` as the analyst reads it."""
-    return str(code_in_use_phrase(name))

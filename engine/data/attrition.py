@@ -1,160 +1,238 @@
-"""The rows that each stratum has, and what missing values and crossing leave of them."""
+"""How many rows each stratum has, and what missing values cost it.
 
-import warnings
+A row without a value that the model needs is left out. This module finds those rows, counts them by
+stratum, and writes the notes on what was lost and on what was imputed instead.
+"""
+
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from engine.arrays import Bools
+from engine.arrays import Bools, Floats, Ints
 from engine.columns.levels import levels_of
 from engine.data.study import NO_STRATUM, Study
-from engine.data.weights import effective_sizes
-from engine.errors import Caveat, DataWarning, InputError
-from engine.prose import counted, joined, listing
+from engine.data.weights import kish_sizes
+from engine.errors import InputError
+from engine.notes import Column, Count, Joined, Listing, Note, Part, Phrase, Stratum, sentences
+from engine.prose import counted, listing
 
 SMALL_STRATUM = 30  # rows
-MOSTLY_IMPUTED = 0.5
-
-
-def _missing_by_column(frame: pd.DataFrame) -> str:
-    missing = frame.isna().sum().sort_values(ascending=False, kind="stable")
-    parts = [f"“{name}” in {count:,}" for name, count in missing.items() if count]
-    return joined(parts if len(parts) <= 5 else [*parts[:4], f"{len(parts) - 4} more columns"])
+MOSTLY_IMPUTED = 0.5  # the share of a covariate's values in a stratum
+MOST_COLUMNS_NAMED = 5  # in a list of those with missing values
+UNEVEN_LOSS_LEVEL = 0.005  # the p-value under which the strata are taken to lose rows differently
+STRATUM_LOST = "stratum lost"  # the topic of the note on a stratum that has no usable row
 
 
 def usable_rows(needed: pd.DataFrame, covariates: pd.DataFrame) -> Bools:
-    """The rows that have all that is needed."""
+    """Mark the rows that have a value in every one of the `needed` columns.
+
+    Raises an `InputError` if there is none, or if one of the `covariates` has no value in them.
+    """
     if len(needed) == 0:
         raise InputError("The table has no rows. Load one with at least a few rows of data.")
     usable = needed.notna().all(axis=1).to_numpy()
-    present = covariates.notna().to_numpy()[usable if usable.any() else slice(None)].any(axis=0)
-    if not present.all():
+
+    recorded = covariates.notna().to_numpy()
+    if usable.any():
+        recorded = recorded[usable]
+    has_values = recorded.any(axis=0)
+    if not has_values.all():
         raise InputError(
-            f"The covariate {listing(covariates.columns[~present])} is missing in every row that "
-            "could be used, so it can be neither fitted nor imputed. Leave it out."
+            f"The covariate {listing(covariates.columns[~has_values])} is missing in every row "
+            "that could be used, so it can be neither fitted nor imputed. Leave it out."
         )
     if not usable.any():
         raise InputError(
             f"No rows are left: each of the {len(needed):,} has a missing value "
-            f"({_missing_by_column(needed)}). Leave out the columns that are most often missing."
+            f"({_missing_by_column(needed.isna())}). Leave out the columns that are most often "
+            "missing."
         )
     return usable
 
 
-def count_rows(row_strata: pd.Series, complete: Bools) -> pd.DataFrame:
+def count_rows(row_strata: pd.Series, usable: Bools) -> pd.DataFrame:
+    """The rows offered, used and lost in each stratum. Those without a stratum come last."""
     codes, labels = levels_of(row_strata)
     if (codes < 0).any():
-        codes, labels = np.where(codes < 0, len(labels), codes), [*labels, NO_STRATUM]
-    rows, used = np.bincount(codes), np.bincount(codes[complete], minlength=len(labels))
+        codes = np.where(codes < 0, len(labels), codes)
+        labels = [*labels, NO_STRATUM]
+    rows = np.bincount(codes)
+    used = np.bincount(codes[usable], minlength=len(labels))
     index = pd.Index(labels, name="stratum", dtype=object)
     return pd.DataFrame({"rows": rows, "used": used, "lost": rows - used}, index)
 
 
 def add_counts(study: Study) -> None:
-    """Give `counts` the events, the rows with an imputed value, and the effective sample size."""
-    recorded, counts = study.recorded, study.counts
-    by_row = {"events": study.family.events(recorded.response)}
-    by_row["imputed"] = np.isnan(recorded.x).max(axis=1).astype(float) if study.gaps else None
-    found = {
-        k: np.bincount(recorded.stratum, v).astype(int) for k, v in by_row.items() if v is not None
-    }
-    if (weight := recorded.response.weight) is not None:
-        found["effective"] = effective_sizes(weight, recorded.stratum)
-    for name, values in found.items():
-        counts[name] = pd.Series(values, study.strata).reindex(counts.index, fill_value=0)
+    """Add columns to `study.counts`, as far as they apply to this study.
+
+    They are the events, the rows with an imputed value, and the effective sample size.
+    """
+    recorded = study.recorded
+    counts = study.counts
+
+    def add(name: str, by_stratum: np.ndarray) -> None:
+        counts[name] = pd.Series(by_stratum, study.strata).reindex(counts.index, fill_value=0)
+
+    events = study.family.events(recorded.response)
+    if events is not None:
+        add("events", np.bincount(recorded.stratum, events).astype(int))
+    if study.gaps:
+        has_gap = np.isnan(recorded.x).any(axis=1)
+        add("imputed", np.bincount(recorded.stratum, has_gap).astype(int))
+    if recorded.response.weight is not None:
+        add("effective", kish_sizes(recorded.response.weight, recorded.stratum))
 
 
-def gap_notes(study: Study) -> list[str]:
-    if not study.gaps:
+def about_crossing(columns: Sequence[str], counts: pd.DataFrame) -> list[Note]:
+    """A note on the number and size of the strata, if they are combinations of several columns."""
+    if len(columns) < 2:
         return []
-    once = study.response.once
-    gaps = pd.DataFrame({name: missing[once] for name, missing in study.gaps.items()})
-    notes: list[str] = [
-        f"{gaps.any(axis=1).sum():,} of the {study.n:,} rows used have a gap that is imputed: "
-        f"{_missing_by_column(gaps.mask(gaps))}. That is sound if what is known of a patient "
-        "explains why a value is missing."
-    ]
-    shares = gaps.groupby(study.stratum[once]).mean()
-    for name, share in shares.items():
-        if never := [study.strata[k] for k in np.flatnonzero(share == 1)]:
-            notes.append(
-                f"“{name}” was never recorded in {listing(never, 3)}, so there is no information "
-                "on its effect there. To allow for it, its relations are borrowed from the rest."
-            )
-    if mostly := list(shares.columns[((shares > MOSTLY_IMPUTED) & (shares < 1)).any()]):
-        where = " in some strata" * (len(study.strata) > 1)
-        notes.append(
-            Caveat(
-                f"Over half the values of {listing(mostly, 3)} are imputed{where}, so the "
-                "estimates lean on the imputation."
-            )
+    sizes = counts["used"][counts["used"] > 0]
+    crossed = Phrase(
+        "{columns} are crossed: each combination is a stratum, which makes {strata:,}. The "
+        "smallest has {rows}.",
+        columns=Listing(map(Column, columns)),
+        strata=len(sizes),
+        rows=Count(int(sizes.min())),
+    )
+    small = int((sizes < SMALL_STRATUM).sum())
+    on_small_strata = None
+    if small:
+        on_small_strata = (
+            f"{counted(small, 'stratum has', 'strata have')} under {SMALL_STRATUM} rows, where "
+            "only a vast difference could be confirmed."
         )
+    advice = "To ask about one of these columns, choose it alone."
+    return [Note(sentences(crossed, on_small_strata, advice))]
+
+
+def about_lost_rows(
+    needed: pd.DataFrame, row_strata: pd.Series, counts: pd.DataFrame
+) -> list[Note]:
+    """A note on the rows left out for a missing value, and one on each stratum that lost all."""
+    lost = int(counts["lost"].sum())
+    if not lost:
+        return []
+    offered = len(needed)
+    missing = needed.isna()
+    summary = Phrase(
+        "{lost:,} of {rows} ({share}) are left out for a missing value: {columns}.",
+        lost=lost,
+        rows=Count(offered),
+        share=f"{lost / offered:.1%}" if lost >= offered / 1000 else "under 0.1%",
+        columns=_missing_by_column(missing),
+    )
+    notes = [Note(summary)]
+
+    for label in counts.index[counts["used"] == 0].drop(NO_STRATUM, errors="ignore"):
+        missing_there = missing[(row_strata == label).to_numpy()]
+        text = Phrase(
+            "The stratum “{stratum}” is left out: each of its {rows} has a missing value "
+            "({columns}). Leave out that column to keep it, or impute it if it is a covariate.",
+            stratum=Stratum(label),
+            rows=Count(len(missing_there)),
+            columns=_missing_by_column(missing_there),
+        )
+        brief = "Missing values remove at least one whole stratum."
+        notes.append(Note(text, brief=brief, topic=STRATUM_LOST))
     return notes
 
 
-def uneven_loss(outcome: pd.Series, row_strata: pd.Series, usable: Bools) -> list[str]:
-    """Losing rows by their outcome changes effects, and doing so in some strata makes them differ.
+def about_uneven_loss(outcome: pd.Series, row_strata: pd.Series, usable: Bools) -> list[Note]:
+    """A caveat if the loss of rows depends on the outcome, and more so in some strata.
 
-    In each stratum the lost rows' mean rank is set against the others', and Cochran's Q compares.
+    Losing rows by their outcome biases an effect, so doing it in only some strata makes the effects
+    differ. In each stratum, being lost is regressed on the outcome's rank. Cochran's Q then tests
+    whether those slopes are equal.
     """
     stratum, labels = levels_of(row_strata)
     known = outcome.notna().to_numpy() & (stratum >= 0)
     if usable[known].all() or len(labels) < 2:
         return []
-    rank = pd.Series(levels_of(outcome)[0][known]).groupby(stratum[known]).rank(pct=True)
-    table = pd.DataFrame({"rank": rank, "lost": 1.0 * ~usable[known]})
-    by_stratum = table.groupby(stratum[known])
+
+    outcome_codes, _ = levels_of(outcome)
+    lost = (~usable[known]).astype(float)
+    slope, weight = _slopes_of_loss(outcome_codes[known], lost, stratum[known])
+    mean_slope = weight @ slope / max(weight.sum(), 1e-300)
+    terms_of_q = weight * (slope - mean_slope) ** 2
+    if len(terms_of_q) < 2 or chdtrc(len(terms_of_q) - 1, terms_of_q.sum()) >= UNEVEN_LOSS_LEVEL:
+        return []
+
+    clearest = int((weight * slope**2).idxmax())
+    brief = Phrase(
+        "In “{stratum}”, rows are lost according to their outcome, which can fake a difference.",
+        stratum=Stratum(labels[clearest]),
+    )
+    advice = "Impute the gaps, or leave out the column that has them."
+    return [Note(sentences(brief, advice), brief=brief)]
+
+
+def _slopes_of_loss(outcome: Ints, lost: Floats, stratum: Ints) -> tuple[pd.Series, pd.Series]:
+    """The slope of `lost` on the outcome's rank, and its precision, where the outcome varies."""
+    rank = pd.Series(outcome).groupby(stratum).rank(pct=True)
+    table = pd.DataFrame({"rank": rank, "lost": lost})
+    by_stratum = table.groupby(stratum)
     centred = table - by_stratum.transform("mean")
-    spread = by_stratum.var()
-    score = (centred["rank"] * centred["lost"]).groupby(stratum[known]).sum()
-    information = spread["rank"] * by_stratum.size()
+    variance = by_stratum.var()
+    score = (centred["rank"] * centred["lost"]).groupby(stratum).sum()
+    information = variance["rank"] * by_stratum.size()
     # A stratum that loses next to nothing must not seem to be known exactly.
-    noise = spread["lost"].clip(lower=table["lost"].var() / 4)
-    slope, weight = (score / information).dropna(), (information / noise)[information > 0]
-    misfit = weight * (slope - weight @ slope / max(weight.sum(), 1e-300)) ** 2
-    if len(misfit) < 2 or chdtrc(len(misfit) - 1, misfit.sum()) >= 0.005:
-        return []
-    where = labels[int((weight * slope**2).idxmax())]
-    brief = f"In “{where}”, rows are lost according to their outcome, which can fake a difference."
-    return [Caveat(f"{brief} Impute the gaps, or leave out the column that has them.", brief)]
+    noise = variance["lost"].clip(lower=table["lost"].var() / 4)
+    slope = (score / information).dropna()
+    precision = (information / noise)[information > 0]
+    return slope, precision
 
 
-def loss_notes(frame: pd.DataFrame, row_strata: pd.Series, counts: pd.DataFrame) -> list[str]:
-    lost = int(counts["lost"].sum())
-    if not lost:
+def about_imputation(study: Study) -> list[Note]:
+    """Notes on how much was imputed, and on covariates that a stratum seldom or never recorded."""
+    if not study.gaps:
         return []
-    share = f"{lost / len(frame):.1%}" if lost >= len(frame) / 1000 else "under 0.1%"
-    notes = [
-        f"{lost:,} of {len(frame):,} rows ({share}) are left out for a missing "
-        f"value: {_missing_by_column(frame)}."
-    ]
-    for label in counts.index[counts["used"] == 0].drop(NO_STRATUM, errors="ignore"):
-        rows = frame[(row_strata == label).to_numpy()]
-        notes.append(
-            Caveat(
-                f"The stratum “{label}” is left out: each of its {counted(len(rows), 'row')} has a "
-                f"missing value ({_missing_by_column(rows)}). Leave out that column to keep it, or "
-                "impute it if it is a covariate.",
-                "Missing values remove at least one whole stratum.",
+    once = study.response.once
+    gaps = pd.DataFrame({name: missing[once] for name, missing in study.gaps.items()})
+    summary = Phrase(
+        "{imputed:,} of the {rows} used have a gap that is imputed: {columns}. That is sound if "
+        "what is known of a patient explains why a value is missing.",
+        imputed=int(gaps.any(axis=1).sum()),
+        rows=Count(study.n),
+        columns=_missing_by_column(gaps),
+    )
+    notes = [Note(summary)]
+
+    shares = gaps.groupby(study.stratum[once]).mean()  # strata × covariates
+    for name, share in shares.items():
+        never_recorded = [Stratum(study.strata[k]) for k in np.flatnonzero(share == 1)]
+        if never_recorded:
+            text = Phrase(
+                "“{column}” was never recorded in {strata}, so there is no information on its "
+                "effect there. To allow for it, its relations are borrowed from the rest.",
+                column=Column(str(name)),
+                strata=Listing(never_recorded, 3),
             )
+            notes.append(Note(text))
+
+    mostly_imputed = ((shares > MOSTLY_IMPUTED) & (shares < 1)).any()
+    if mostly_imputed.any():
+        text = Phrase(
+            "Over half the values of {columns} are imputed{where}, so the estimates lean on the "
+            "imputation.",
+            columns=Listing(map(Column, shares.columns[mostly_imputed]), 3),
+            where=" in some strata" if len(study.strata) > 1 else "",
         )
-        warnings.warn(notes[-1], DataWarning, stacklevel=3)
+        notes.append(Note(text, brief=text))
     return notes
 
 
-def crossing_notes(columns: Sequence[str], counts: pd.DataFrame) -> list[str]:
-    if len(columns) < 2:
-        return []
-    sizes = counts["used"][counts["used"] > 0]
-    note = (
-        f"{listing(columns)} are crossed: each combination is a stratum, which makes "
-        f"{len(sizes):,}. The smallest has {counted(int(sizes.min()), 'row')}."
-    )
-    if small := int((sizes < SMALL_STRATUM).sum()):
-        note += (
-            f" {counted(small, 'stratum has', 'strata have')} under {SMALL_STRATUM} rows, where "
-            "only a vast difference could be confirmed."
-        )
-    return [f"{note} To ask about one of these columns, choose it alone."]
+def _missing_by_column(missing: pd.DataFrame) -> Part:
+    """Count a mask of missing values by column, the worst first: “bmi” in 40 and “age” in 2."""
+    totals = missing.sum().sort_values(ascending=False, kind="stable")
+    parts: list[Part | str] = [
+        Phrase("“{column}” in {rows:,}", column=Column(str(name)), rows=rows)
+        for name, rows in totals.items()
+        if rows
+    ]
+    if len(parts) > MOST_COLUMNS_NAMED:
+        named = MOST_COLUMNS_NAMED - 1
+        parts[named:] = [f"{len(parts) - named} more columns"]
+    return Joined(parts)

@@ -1,29 +1,35 @@
-"""`prepare`: from a table and the roles of its columns to a `Study`."""
+"""`prepare`: from a table and the roles of its columns to a `Study`.
 
+It checks the arguments, chooses the rows, has the family code the outcome, makes the terms, runs
+the data checks and, if asked, imputes. What it cannot fit raises an `InputError`. What it can fit
+but has doubts about becomes a note, and the notes keep the order of those steps.
+"""
+
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Ints
+from engine.arrays import Bools, Ints
 from engine.columns import limits
 from engine.columns.levels import as_list, levels_of
 from engine.columns.selection import columns_of, is_ordered, select_columns, stratum_labels
-from engine.data import attrition, checks, outliers, repeats, unnamed_roles
-from engine.data import weights as weighting
+from engine.data import attrition, checks, outliers, repeats
 from engine.data.imputation import stacking
 from engine.data.study import Study
 from engine.data.terms import Term, encode, make_terms, with_curves, with_units
-from engine.errors import InputError, require_choice, require_kind
+from engine.data.weights import about_extreme_weights, expand_frequencies, sampling_weights
+from engine.errors import DataWarning, InputError, require_choice, require_kind
+from engine.families.base import Family
 from engine.families.follow_up import join_spells
 from engine.families.registry import FAMILIES, check_family
 from engine.families.response import Response
 from engine.families.roles import TIES, Roles, check_roles
-from engine.notes import as_notes
+from engine.notes import Column, Note, Phrase
 from engine.prose import counted, listing
 
 
@@ -54,152 +60,378 @@ def prepare(
     progress: Callable[[float, str], None] | None = None,
     _factors: Sequence[str] = (),
 ) -> Study:
-    """Check and code a table for fitting.
+    """Check a table and code it for fitting, given the role of each column.
 
-    `stratum` is a column, a list of columns to cross, or None for a single stratum. `event` is
-    the outcome value to model. `references` gives reference levels by covariate (which makes a
-    numeric one categorical), and for a multinomial outcome. Cox needs `time`, and takes `ties`
-    ("breslow" or "efron"); Poisson takes `exposure`; conditional logistic needs `matched_set`.
-    `units` says per how much of a number effects are shown, such as {"age": 10}; coefficients
-    stay per 1.
+    A row with a missing value in a column that has a role is left out and counted, unless the value
+    is a covariate's and `impute` is given.
 
-    A `focus` is the one column that the question is about, such as a treatment. It alone is
-    tested, the covariates adjust for confounding, and no penalty drops either. `cluster` names
-    the column that rows of one patient or family share. `ordered` strata are tested for a trend
-    too; by default they are those of an ordered categorical column, as a cut makes. `curves` are
-    numeric covariates that get a spline which all strata share.
+    Args:
+        frame: The table, such as `read_table(...).frame`. It is left as it is.
+        family: The model, by the kind of outcome: "linear" for a measurement; "logistic",
+            "risk_ratio" or the classifier "hinge" for a yes or no; "poisson" for a count; "cox"
+            for a time to an event; "multinomial" for one of several categories; or
+            "conditional_logistic" for cases and controls in matched sets.
+        outcome: The column of outcomes. For "cox", it says whether or how follow-up ended.
+        covariates: The columns whose effects may differ between strata. A number makes one term,
+            and a category one for each level but its reference.
+        stratum: The column whose values are the strata, a list of columns to cross, or None for a
+            single stratum.
+        focus: The one column that the question is about, such as a treatment. It alone is tested.
+            The covariates then adjust for confounding and may be left out, and no penalty drops
+            either.
+        cluster: The column whose value the rows of one patient or family share. Intervals and
+            tests then allow for their correlation.
+        ordered: Whether the strata have an order, along which a trend is tested too. By default
+            they have if their column is an ordered categorical one, as a "cut" of `edit` makes.
+        curves: Numeric covariates that get a restricted cubic spline, which all strata share.
+        event: The value of the outcome that is the event. It can be left out where the two values
+            leave no doubt, as with 0 and 1 or "no" and "yes".
+        references: Reference levels by column, as in {"arm": "placebo"}, for covariates and for a
+            multinomial outcome. Naming one makes a numeric covariate categorical. The default is a
+            level that means "absent", such as "no" or "placebo", or else the first.
+        time: For "cox", which needs it, the column of times at which follow-up ended.
+        exposure: For "poisson", the column of person-time or population behind each count.
+        matched_set: For "conditional_logistic", which needs it, the column that links each case to
+            its controls. A set must lie within one stratum.
+        ties: For "cox", the rule for tied times: "breslow" or "efron".
+        units: Per how much of a number its effect is shown, as in {"age": 10}. The default is a
+            power of ten near its SD. Coefficients stay per 1.
+        start: For "cox", the column of entry times, on the same clock as `time`. A row is at risk
+            only after its start.
+        censored: For "cox" with over two outcome values, the one that means censoring. By default
+            it is 0, or a word such as "alive". Any other value but the `event` competes with it.
+        weights: The column of sampling or propensity weights. Not for matched sets.
+        frequency: The column with the number of patients that each row stands for.
+        impute: How many times to impute the missing values of the covariates, from 2 to 1,000. 20
+            is usual. The focus is never imputed. Not for matched sets.
+        impute_seed: The seed of the imputation's random draws.
+        progress: A function that is called during imputation with the share done and a text.
+            Raising from it cancels the work.
+        _factors: Not public. Further columns that the analysis will group rows by. They cost no
+            row where they are missing, and they inform the imputation.
 
-    Rows with a missing value are left out and counted, unless `impute` says how many times to fill
-    in the covariates' gaps. `weights` names sampling or propensity weights, and `frequency` the
-    number of patients in each row. For Cox, a row is at risk only after its `start`; and an
-    outcome's values other than the `event` and the `censored` one (by default 0) compete with it.
+    Returns:
+        A `Study`, to pass to `fit`, `path`, `stepwise` or `compare`. Read its `notes`.
+
+    Raises:
+        InputError: If a column is absent, has two roles or does not suit its role, or if nothing
+            is left to fit. The message names the cause and the remedy.
+
+    Warns:
+        DataWarning: If missing values remove a whole stratum.
+
+    Example:
+        >>> table = engine.read_table("demo_data/road_crashes.csv")
+        >>> study = engine.prepare(
+        ...     table.frame,
+        ...     family="logistic",
+        ...     outcome="died",
+        ...     stratum="speed_change",
+        ...     focus="seat_belt",
+        ...     covariates=["age", "sex"],
+        ... )
+        >>> study.covariates
+        ['seat_belt', 'age', 'sex']
+        >>> evidence = engine.assess(engine.fit(study))
     """
     require_choice("family", family, FAMILIES)
     require_choice("rule for ties", ties, TIES)
     require_kind("references", references, Mapping | None, 'levels by column: {"arm": "placebo"}')
     require_kind("units", units, Mapping | None, 'numbers by column: {"age": 10}')
     require_kind("focus", focus, str | Integral | None, 'the name of one column: "treatment"')
-    single = {"cluster": cluster, "start": start, "weights": weights, "frequency": frequency}
-    for role, name in single.items():
-        require_kind(role, name, str | Integral | None, "the name of one column")
+    _require_single_columns(cluster=cluster, start=start, weights=weights, frequency=frequency)
     require_kind("ordered", ordered, bool | np.bool_ | None, "True or False")
+
+    # A column may be named by a number. From here on, every name is text.
     references = {str(name): level for name, level in (references or {}).items()}
-    units = {str(name): unit for name, unit in (units or {}).items()}
-    kind, baseline = FAMILIES[family], references.pop(str(outcome), None)
-    time, exposure, matched_set, cluster, start, weights, frequency = (
-        name if name is None else str(name)
-        for name in (time, exposure, matched_set, *single.values())
-    )
+    outcome_reference = references.pop(str(outcome), None)
     roles = Roles(
-        str(outcome), event, baseline, time, exposure, matched_set, ties, start, censored, weights,
-        frequency,
-    )  # fmt: skip
-    stratum_columns, names = _names(stratum), _names(covariates)
-    if focus is not None:
-        focus = str(focus)
-        names = [focus, *(name for name in names if name != focus)]
-    check_family(kind, roles)
-    check_roles(roles, stratum_columns, names, focus, references, cluster)
-    stacking.check_request(impute, impute_seed, kind, roles)
-    described = [*roles.columns.values(), *stratum_columns]
-    wanted = list(dict.fromkeys([*described, *names, *_names(cluster)]))
-    table, frame = frame, select_columns(frame, list(dict.fromkeys([*wanted, *_factors])))
-    ordered = is_ordered(frame, stratum_columns, ordered)
-    limits.check_shape(len(frame))
-    limits.check_terms(len(names))
+        outcome=str(outcome),
+        event=event,
+        reference=outcome_reference,
+        time=_name(time),
+        exposure=_name(exposure),
+        matched_set=_name(matched_set),
+        ties=ties,
+        start=_name(start),
+        censored=censored,
+        weights=_name(weights),
+        frequency=_name(frequency),
+    )
+    request = _Request(
+        family=FAMILIES[family],
+        roles=roles,
+        stratum_columns=_names(stratum),
+        covariates=_focus_first(_name(focus), _names(covariates)),
+        focus=_name(focus),
+        cluster=_name(cluster),
+        ordered=ordered,
+        references=references,
+        units={str(name): unit for name, unit in (units or {}).items()},
+        curves=_names(curves),
+        factors=list(_factors),
+        imputes=bool(impute),
+    )
+    request.check()
+    stacking.check_request(impute, impute_seed, request.family, roles)
 
-    notes = list[Any]()
-    source = weighting.expanded(frame, roles, notes)
-    frame = frame if frequency is None else frame.iloc[source]
-    row_strata = stratum_labels(frame, stratum_columns)
-    limits.check_strata(row_strata.nunique(), str(row_strata.name))
-    imputed = [name for name in names if impute and name not in (focus, *described)]
-    needed = columns_of(frame, [name for name in wanted if name not in (weights, *imputed)])
-    usable = attrition.usable_rows(needed, columns_of(frame, names))
-    used = frame[usable]
-    changing = {roles.outcome, time, start} - {*names, *stratum_columns, *_factors}
-    steady = columns_of(used, [name for name in used if name not in changing])
-    kept, response = join_spells(steady, kind.code(used, roles, notes), cluster, notes)
-    rows, used = np.flatnonzero(usable)[kept], used if kept.all() else used[kept]
-    _require_varying_focus(used, focus)
-    terms = with_units(_terms(used, names, references, notes), units)
-    terms = with_curves(terms, used, _names(curves))
-    limits.check_terms(len(terms) * max(len(kind.equation_levels(response)), 1))
-    limits.check_memory(4 * len(used) * len(terms), "Use fewer rows or covariates.")
-    place, strata = levels_of(row_strata.iloc[rows])
-    _require_whole_sets(used, roles, response, place)
-    if weights is not None:
-        response = replace(response, weight=(weight := weighting.sampling_weights(used[weights])))
-        notes += weighting.about_extremes(weights, weight, place, list(strata))
-
-    counts = attrition.count_rows(row_strata, usable)
-    notes += attrition.crossing_notes(stratum_columns, counts)
-    notes += attrition.loss_notes(needed, row_strata, counts)
-    notes += attrition.uneven_loss(frame[roles.outcome], row_strata, usable)
-    x = encode(used, terms)
-    notes += [] if response.levels else checks.about_numbers(roles.outcome, response.y)
-    notes += checks.about_terms(terms, x)
-    named = [role for role, name in single.items() if name is not None]
-    notes += unnamed_roles.notes(table, time, named, [*wanted, *_factors])
-    codes = None
-    if cluster is not None:
-        codes = repeats.clusters(used[cluster], response.group, place, notes)
-    else:
-        notes += repeats.notes(
-            table, np.bincount(source[rows], None, len(table)) > 0, described, roles
-        )
-    study = Study(
-        kind, roles, tuple(stratum_columns), terms, tuple(strata), counts, [], x, response,
-        place, focus, ordered, cluster, codes, source[rows],
-        suspected=repeats.suspected(table, notes, source[rows]),
-    )  # fmt: skip
+    study, used = _recorded_study(frame, request)
+    for note in study.cautions:
+        if note.topic == attrition.STRATUM_LOST:
+            warnings.warn(str(note), DataWarning, stacklevel=2)
     if impute:
-        report = progress or (lambda done, text: None)
-        study = stacking.impute(study, used, used[list(_factors)], impute, impute_seed, report)
+        study = stacking.impute(study, used, request.factors, impute, impute_seed, progress)
+
     attrition.add_counts(study)
-    notes += attrition.gap_notes(study) + outliers.notes(study.recorded, used.index)
-    study.cautions.extend(as_notes(notes))
+    study.cautions.extend(attrition.about_imputation(study))
+    study.cautions.extend(outliers.about_outliers(study.recorded, used.index))
     return study
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The arguments of `prepare`, with each column's name as text."""
+
+    family: Family
+    roles: Roles
+    stratum_columns: list[str]
+    covariates: list[str]  # with any focus first
+    focus: str | None
+    cluster: str | None
+    ordered: bool | None
+    references: Mapping[str, object]  # of the covariates; the outcome's is in `roles`
+    units: Mapping[str, float]
+    curves: list[str]
+    factors: list[str]
+    imputes: bool
+
+    def check(self) -> None:
+        """Raise an `InputError` unless the roles suit the family and one another."""
+        check_family(self.family, self.roles)
+        check_roles(
+            self.roles,
+            self.stratum_columns,
+            self.covariates,
+            self.focus,
+            self.references,
+            self.cluster,
+        )
+
+    @property
+    def design_columns(self) -> list[str]:
+        """The outcome, the columns that go with it, such as a time or a weight, and the strata."""
+        return [*self.roles.columns.values(), *self.stratum_columns]
+
+    @property
+    def model_columns(self) -> list[str]:
+        """Every column that has a role in the model, each once."""
+        return list(dict.fromkeys([*self.design_columns, *self.covariates, *_names(self.cluster)]))
+
+    @property
+    def all_columns(self) -> list[str]:
+        """The model's columns and the factors, each once."""
+        return list(dict.fromkeys([*self.model_columns, *self.factors]))
+
+    @property
+    def needed_columns(self) -> list[str]:
+        """The columns in which a missing value costs its row."""
+        spared = {self.roles.weights}  # a missing weight is an error instead
+        if self.imputes:
+            spared |= set(self.covariates) - {self.focus, *self.design_columns}
+        return [name for name in self.model_columns if name not in spared]
+
+
+@dataclass(frozen=True)
+class _OfferedRows:
+    """The table's rows, each repeated by its frequency, before any is left out."""
+
+    frame: pd.DataFrame
+    source: Ints  # each row's place in the table
+    strata: pd.Series  # each row's label
+    needed: pd.DataFrame  # the columns of `_Request.needed_columns`
+    usable: Bools  # the rows that have a value in all of those
+
+
+@dataclass(frozen=True)
+class _UsedRows:
+    """The rows that the study keeps, with their coded outcomes."""
+
+    frame: pd.DataFrame
+    places: Ints  # among the offered rows
+    response: Response
+
+
+def _recorded_study(table: pd.DataFrame, request: _Request) -> tuple[Study, pd.DataFrame]:
+    """The study before any imputation, with NaN in its gaps, and the table's rows that it uses."""
+    roles = request.roles
+    notes: list[Note] = []
+    frame = select_columns(table, request.all_columns)
+    ordered = is_ordered(frame, request.stratum_columns, request.ordered)
+    limits.check_shape(len(frame))
+    limits.check_terms(len(request.covariates))
+
+    offered = _offered_rows(frame, request, notes)
+    used = _used_rows(offered, request, notes)
+    terms = _make_all_terms(used, request, notes)
+    stratum, strata = levels_of(offered.strata.iloc[used.places])
+    _require_sets_within_strata(used, roles, stratum)
+
+    response = used.response
+    if roles.weights is not None:
+        weight = sampling_weights(used.frame[roles.weights])
+        response = replace(response, weight=weight)
+        notes += about_extreme_weights(roles.weights, weight, stratum, strata)
+
+    counts = attrition.count_rows(offered.strata, offered.usable)
+    notes += _about_attrition(offered, request, counts)
+
+    x = encode(used.frame, terms)
+    if not response.levels:
+        notes += checks.about_numbers(roles.outcome, response.y)
+    notes += checks.about_terms(terms, x)
+    notes += checks.about_unnamed_roles(table, roles, request.all_columns)
+
+    source = offered.source[used.places]
+    cluster = None
+    suspected = None
+    if request.cluster is None:
+        suspected = repeats.suspected_clusters(table, source, request.design_columns, roles, notes)
+    else:
+        cluster = repeats.code_clusters(used.frame[request.cluster], response.group, stratum, notes)
+
+    study = Study(
+        family=request.family,
+        roles=roles,
+        stratum_columns=tuple(request.stratum_columns),
+        columns=terms,
+        strata=tuple(strata),
+        counts=counts,
+        cautions=notes,
+        x=x,
+        response=response,
+        stratum=stratum,
+        focus=request.focus,
+        ordered=ordered,
+        cluster_column=request.cluster,
+        cluster=cluster,
+        source=source,
+        suspected=suspected,
+    )
+    return study, used.frame
+
+
+def _offered_rows(frame: pd.DataFrame, request: _Request, notes: list[Note]) -> _OfferedRows:
+    """Expand any frequencies, label the strata, and mark the rows that can be used."""
+    source = expand_frequencies(frame, request.roles, notes)
+    if request.roles.frequency is not None:
+        frame = frame.iloc[source]
+    strata = stratum_labels(frame, request.stratum_columns)
+    limits.check_strata(strata.nunique(), str(strata.name))
+    needed = columns_of(frame, request.needed_columns)
+    usable = attrition.usable_rows(needed, columns_of(frame, request.covariates))
+    return _OfferedRows(frame, source, strata, needed, usable)
+
+
+def _used_rows(offered: _OfferedRows, request: _Request, notes: list[Note]) -> _UsedRows:
+    """Code the usable rows' outcomes, and join the rows that only continue one follow-up."""
+    roles = request.roles
+    frame = offered.frame[offered.usable]
+    response = request.family.code(frame, roles, notes)
+
+    # Two rows may be joined if they differ only in when they start, and when and how they end.
+    may_change = {roles.outcome, roles.time, roles.start}
+    may_change -= {*request.covariates, *request.stratum_columns, *request.factors}
+    steady = columns_of(frame, [name for name in frame if name not in may_change])
+    kept, response = join_spells(steady, response, request.cluster, notes)
+    if not kept.all():
+        frame = frame[kept]
+    return _UsedRows(frame, np.flatnonzero(offered.usable)[kept], response)
+
+
+def _make_all_terms(used: _UsedRows, request: _Request, notes: list[Note]) -> tuple[Term, ...]:
+    """The columns of the design matrix: the covariates' terms, and then the bends of any curves."""
+    frame = used.frame
+    _check_variation(frame, request, notes)
+    plain: list[Term] = []
+    for name in request.covariates:
+        plain += make_terms(frame[name].dropna(), request.references)
+    limits.check_terms(len(plain))
+    _require_distinct_names(plain)
+
+    terms = with_curves(with_units(plain, request.units), frame, request.curves)
+    equations = max(len(request.family.equation_levels(used.response)), 1)
+    limits.check_terms(len(terms) * equations)
+    limits.check_memory(4 * len(frame) * len(terms), "Use fewer rows or covariates.")
+    return terms
+
+
+def _check_variation(frame: pd.DataFrame, request: _Request, notes: list[Note]) -> None:
+    """A constant covariate gets a note. It is an error if it is the focus, or if all are."""
+    names = request.covariates
+    constant = [name for name in names if frame[name].nunique() == 1]
+    focus = request.focus
+    if focus is not None and focus in constant:
+        raise InputError(
+            f"The focus “{focus}” is “{frame[focus].iloc[0]}” in every row used, so there is "
+            "nothing to compare. Choose another, or include rows with another value."
+        )
+    if len(constant) == len(names):
+        raise InputError(
+            f"No covariate varies in the {counted(len(frame), 'row')} used: {listing(names)}. "
+            "Choose one that takes more than one value."
+        )
+    for name in constant:
+        text = Phrase(
+            "“{column}” has one value in all rows used, so its effect cannot be estimated.",
+            column=Column(name),
+        )
+        notes.append(Note(text))
+
+
+def _require_distinct_names(terms: Sequence[Term]) -> None:
+    uses = Counter(term.name for term in terms)
+    clashes = [name for name, times in uses.items() if times > 1]
+    if clashes:
+        raise InputError(f"Two terms would be named {listing(clashes)}. Rename a column or level.")
+
+
+def _require_sets_within_strata(used: _UsedRows, roles: Roles, stratum: Ints) -> None:
+    if not roles.matched_set:
+        return
+    strata_of_set = pd.Series(stratum).groupby(used.response.group).transform("nunique")
+    in_split_set = strata_of_set.to_numpy() > 1
+    if in_split_set.any():
+        split_sets = used.frame[roles.matched_set][in_split_set].unique()
+        raise InputError(
+            f"The matched set {listing(split_sets, 3)} of “{roles.matched_set}” spans several "
+            "strata. Choose strata that all members of a set share, or give each set a value that "
+            "no other stratum uses."
+        )
+
+
+def _about_attrition(offered: _OfferedRows, request: _Request, counts: pd.DataFrame) -> list[Note]:
+    outcome = offered.frame[request.roles.outcome]
+    return [
+        *attrition.about_crossing(request.stratum_columns, counts),
+        *attrition.about_lost_rows(offered.needed, offered.strata, counts),
+        *attrition.about_uneven_loss(outcome, offered.strata, offered.usable),
+    ]
+
+
+def _require_single_columns(**column_by_role: object) -> None:
+    for role, column in column_by_role.items():
+        require_kind(role, column, str | Integral | None, "the name of one column")
+
+
+def _name(column: object) -> str | None:
+    return None if column is None else str(column)
 
 
 def _names(columns: str | Iterable[str] | None) -> list[str]:
     return [] if columns is None else [str(name) for name in as_list(columns)]
 
 
-def _require_whole_sets(used: pd.DataFrame, roles: Roles, response: Response, place: Ints) -> None:
-    if roles.matched_set:
-        spread = pd.Series(place).groupby(response.group).transform("nunique").to_numpy() > 1
-        if spread.any():
-            raise InputError(
-                f"The matched set {listing(used[roles.matched_set][spread].unique(), 3)} of "
-                f"“{roles.matched_set}” spans several strata. Choose strata that all members of a "
-                "set share, or give each set a value that no other stratum uses."
-            )
-
-
-def _require_varying_focus(used: pd.DataFrame, focus: str | None) -> None:
-    if focus is not None and used[focus].nunique() == 1:
-        raise InputError(
-            f"The focus “{focus}” is “{used[focus].iloc[0]}” in every row used, so there is "
-            "nothing to compare. Choose another, or include rows with another value."
-        )
-
-
-def _terms(
-    used: pd.DataFrame, names: list[str], references: Mapping[str, object], notes: list[str]
-) -> tuple[Term, ...]:
-    constant = [name for name in names if used[name].nunique() == 1]
-    if len(constant) == len(names):
-        raise InputError(
-            f"No covariate varies in the {counted(len(used), 'row')} used: {listing(names)}. "
-            "Choose one that takes more than one value."
-        )
-    notes += [
-        f"“{name}” has one value in all rows used, so its effect cannot be estimated."
-        for name in constant
-    ]
-    terms = tuple(term for name in names for term in make_terms(used[name].dropna(), references))
-    limits.check_terms(len(terms))
-    if clashes := [name for name, times in Counter(t.name for t in terms).items() if times > 1]:
-        raise InputError(f"Two terms would be named {listing(clashes)}. Rename a column or level.")
-    return terms
+def _focus_first(focus: str | None, covariates: list[str]) -> list[str]:
+    if focus is None:
+        return covariates
+    return [focus, *(name for name in covariates if name != focus)]

@@ -1,6 +1,13 @@
-"""Rows that belong together: the clusters that a user names, and those that a table betrays."""
+"""Rows that belong together: the clusters that a user names, and those that go unnamed.
 
-from collections.abc import Sequence
+Taking one patient's rows as independent makes p-values too small. So when no cluster is named, the
+table is searched for a column that identifies patients. It may be recognised by its name, by having
+nearly the same number of rows for each value (as visits do), or because rows that share its value
+are alike in another column.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,138 +15,233 @@ import pandas as pd
 from engine.arrays import Bools, Floats, Ints
 from engine.columns.levels import levels_of
 from engine.columns.names import names_follow_up, names_patient, names_role
-from engine.errors import Caveat, InputError
+from engine.errors import InputError
 from engine.families.roles import Roles
-from engine.prose import counted, joined
+from engine.notes import Column, Count, Joined, Note, Phrase, Remedy
+from engine.prose import counted
 
-FEW_CLUSTERS = 30
-FEWEST_VALUES, MOST_ROWS_EACH = 20, 60  # of a column that may name patients
-MOST_COLUMNS, MOST_ROWS = 40, 50_000  # that are looked at
+FEW_CLUSTERS = 30  # in the study
+FEW_CLUSTERS_IN_A_STRATUM = 5  # in the median one
+
+# How much of a table is searched.
+MOST_COLUMNS = 40
+MOST_ROWS = 50_000
+
+# A column with no more values than this is a category, whatever its name.
+MOST_CATEGORIES = 10
+# To be recognised by its values, a column needs this many of them, with so many rows each.
+FEWEST_VALUES = 20
+FEWEST_ROWS_EACH = 1.2
+MOST_ROWS_EACH = 60
+# The correlation within clusters that gives them away. Where each row has its own patient's number,
+# only families are left to find, and a chance finding is likelier.
+CLEAR_CORRELATION = 0.15
+CLEAR_CORRELATION_IN_FAMILIES = 0.3
+UNIFORM_KURTOSIS = 1.8  # and so that of ranks
 
 
-class Repeats(Caveat):
-    """`columns` are those that may name the cluster, the likeliest first."""
+def code_clusters(column: pd.Series, sets: Ints, stratum: Ints, notes: list[Note]) -> Ints:
+    """Check the column that the user named as the cluster, and number each row's cluster.
 
-    columns: tuple[str, ...] = ()
-
-
-def clusters(column: pd.Series, sets: Ints, stratum: Ints, notes: list[str]) -> Ints:
-    """Each row's cluster."""
-    (codes, labels), name = levels_of(column), column.name
+    `sets` are the rows' matched sets, none of which may span clusters. `notes` gains a caveat if
+    the clusters are few.
+    """
+    name = str(column.name)
+    codes, labels = levels_of(column)
     if (pd.Series(codes).groupby(sets).nunique() > 1).any():
         raise InputError(
             f"A matched set spans several clusters of “{name}”. Choose a cluster that all members "
             "of a set share, or none: matched sets are already kept together."
         )
-    inside = pd.Series(codes).groupby(stratum).nunique()
-    if inside.max() < 2:
+    by_stratum = pd.Series(codes).groupby(stratum).nunique()
+    if by_stratum.max() < 2:
         raise InputError(
             f"No stratum has more than one value of “{name}”, so a stratum cannot be told from its "
             "cluster. Choose the column that names each patient or family, or no cluster."
         )
-    if len(labels) < FEW_CLUSTERS or inside.median() < FEW_CLUSTERS / 6:
-        notes.append(
-            Caveat(
-                f"“{name}” makes {counted(len(labels), 'cluster')}, and the stratum with fewest "
-                f"has {inside.min():,}. It is clusters, not rows, that count as evidence: "
-                "intervals are rough, and only a large difference could be confirmed.",
-                f"There are few clusters of {name}, so the intervals are rough and the tests weak.",
-            )
+    if len(labels) < FEW_CLUSTERS or by_stratum.median() < FEW_CLUSTERS_IN_A_STRATUM:
+        text = Phrase(
+            "“{column}” makes {clusters}, and the stratum with fewest has {fewest:,}. It is "
+            "clusters, not rows, that count as evidence: intervals are rough, and only a large "
+            "difference could be confirmed.",
+            column=Column(name),
+            clusters=counted(len(labels), "cluster"),
+            fewest=by_stratum.min(),
         )
+        brief = Phrase(
+            "There are few clusters of {column}, so the intervals are rough and the tests weak.",
+            column=Column(name),
+        )
+        notes.append(Note(text, brief=brief))
     return codes
 
 
-def _likeness(codes: Ints, values: Floats) -> float:
-    """The share of a column's variance that lies between neighbouring codes. A patient's rows are
-    alike and the next patient's are not, whereas what depends on a measurement changes smoothly."""
-    known = np.isfinite(values) & (codes >= 0)
-    codes, values = codes[known], values[known]
-    sizes = np.bincount(codes)
-    if (sizes > 1).sum() < FEWEST_VALUES or not values.std():
-        return 0.0
-    means = np.bincount(codes, values) / sizes.clip(1)
-    within = ((values - means[codes]) ** 2).sum() / (len(codes) - (sizes > 0).sum())
-    means, sizes = means[sizes > 0], sizes[sizes > 0]
-    if len(np.flatnonzero(np.diff(means))) < len(means) / 8:  # bands of the codes
-        return 0.0
-    between = (np.diff(means) ** 2).mean() / 2 - within * (1 / sizes).mean()
-    share = min(between / values.var(), 1 - within / values.var())
-    # Less its noise, which is larger for a rare yes than for ranks, whose kurtosis is 1.8.
-    kurtosis = max(np.mean((values - values.mean()) ** 4) / values.var() ** 2, 1.8)
-    return float(share - 3 * np.sqrt((kurtosis + 1) / 2.8 / (sizes > 1).sum()))
+def suspected_clusters(
+    table: pd.DataFrame, rows: Ints, taken: Sequence[str], roles: Roles, notes: list[Note]
+) -> Ints | None:
+    """Look for a cluster that the user did not name.
+
+    Args:
+        table: The whole table, with the columns that the study does not use.
+        rows: The place in the table of each of the study's rows.
+        taken: The columns whose role keeps them from being the cluster.
+        roles: The study's roles. Matched sets already allow for what is repeated within them.
+        notes: Gains a caveat if rows seem to be repeated.
+
+    Returns:
+        Each row's patient by the likeliest column, or None if the rows seem independent.
+    """
+    used: Bools = np.bincount(rows, minlength=len(table)) > 0
+    frame = table if used.all() else table.iloc[np.flatnonzero(used)[:MOST_ROWS]]
+    names = suspects(frame, taken)
+    if not names:
+        return None
+    columns = {str(name): column for name, column in frame.items()}
+    if roles.matched_set:
+        sets = columns[roles.matched_set]
+        names = [name for name in names if names_patient(name) and _spans(columns[name], sets)]
+    if not names:
+        return None
+
+    notes.append(_about_repeats(names, columns))
+    likeliest = list(map(str, table)).index(names[0])
+    codes = _ranked_codes(table.iloc[rows, likeliest])
+    missing = codes < 0  # each such row is a patient apart
+    return np.where(missing, codes.max() + np.cumsum(missing), codes)
 
 
-def _is_regular(sizes: Ints) -> bool:
-    """Visits come in like numbers, where the counts of a measurement's values scatter widely."""
-    return bool(sizes.mean() >= 1.8 and sizes.var() < 0.25 * sizes.mean())
+def _spans(column: pd.Series, sets: pd.Series) -> bool:
+    """Whether some value of the column occurs in more than one matched set."""
+    return bool((sets.groupby(column.to_numpy()).nunique() > 1).any())
+
+
+def _about_repeats(names: list[str], columns: Mapping[str, pd.Series]) -> Note:
+    shown = [name for name in names if names_patient(name)] or names[:1]
+    findings = [
+        Phrase(
+            "“{column}” has {values} in {rows}",
+            column=Column(name),
+            values=Count(columns[name].nunique(), "value"),
+            rows=Count(int(columns[name].count())),
+        )
+        for name in shown
+    ]
+    text = Phrase(
+        "{findings}. If rows with the same value are of one patient or family, name that column as "
+        "the cluster. Otherwise they are taken to be independent.",
+        findings=Joined(findings),
+    )
+    brief = Phrase(
+        "Rows seem to be repeated for each {column}, and no cluster is named. That makes the "
+        "p-values too small and the intervals too narrow.",
+        column=Column(shown[0]),
+    )
+    return Note(text, brief=brief, remedy=Remedy("cluster", names[0]))
+
+
+class _Plausibility(NamedTuple):
+    """The order of the suspects: by each field in turn, the greatest first."""
+
+    named_as_patient: bool
+    regular: bool
+    without_decimals: bool
+    values: int
 
 
 def suspects(table: pd.DataFrame, taken: Sequence[str]) -> list[str]:
-    """The columns whose equal values seem to mark rows of one patient, the likeliest first."""
-    frame = dict[str, pd.Series]()
-    for name, column in (table.iloc[:MOST_ROWS] if len(table) > MOST_ROWS else table).items():
-        frame.setdefault(str(name), column)
-    named = [name for name in frame if names_patient(name)]
-    coded = {name: _codes(frame[name]) for name in dict.fromkeys([*named, *frame][:MOST_COLUMNS])}
+    """The columns whose equal values seem to mark rows of one patient, the likeliest first.
+
+    The `taken` columns are never suspected, though they can show another's rows to be alike.
+    """
+    if len(table) > MOST_ROWS:
+        table = table.iloc[:MOST_ROWS]
+    columns: dict[str, pd.Series] = {}
+    for label, column in table.items():
+        columns.setdefault(str(label), column)
+
+    patient_names = [name for name in columns if names_patient(name)]
+    searched = dict.fromkeys([*patient_names, *columns][:MOST_COLUMNS])
+    coded = {name: _ranked_codes(columns[name]) for name in searched}
     ranks = {name: np.where(codes < 0, np.nan, codes) for name, codes in coded.items()}
-    # Where each row has its own patient's number, only families are left, and chance is likelier.
-    found, enough = {}, 0.3 if any(frame[name].is_unique for name in named) else 0.15
+    threshold = CLEAR_CORRELATION
+    if any(columns[name].is_unique for name in patient_names):
+        threshold = CLEAR_CORRELATION_IN_FAMILIES
+
+    plausibility = {}
     for name, codes in coded.items():
-        sizes = np.bincount(codes[codes >= 0])
         if name in taken or names_follow_up(name) or names_role(name):
             continue
-        if len(sizes) <= 10 or sizes.max() < 2:
+        sizes = np.bincount(codes[codes >= 0])
+        if len(sizes) <= MOST_CATEGORIES or sizes.max() < 2:
             continue
-        alike = 0.0
-        if len(sizes) >= FEWEST_VALUES and 1.2 <= sizes.mean() <= MOST_ROWS_EACH:
-            alike = max((_likeness(codes, ranks[n]) for n in coded if n != name), default=0)
-            alike = max(alike, _is_regular(sizes) and len(sizes) >= 2 * FEWEST_VALUES)
-        if name in named or alike > enough:
-            decimal = frame[name].dtype.kind == "f" and (frame[name].dropna() % 1 != 0).any()
-            found[name] = (name not in named, not _is_regular(sizes), decimal, -len(sizes))
-    return sorted(found, key=found.__getitem__)
+        other_ranks = [values for other, values in ranks.items() if other != name]
+        if name in patient_names or _values_mark_clusters(codes, sizes, other_ranks, threshold):
+            plausibility[name] = _Plausibility(
+                named_as_patient=name in patient_names,
+                regular=_is_regular(sizes),
+                without_decimals=not _has_decimals(columns[name]),
+                values=len(sizes),
+            )
+    return sorted(plausibility, key=plausibility.__getitem__, reverse=True)
 
 
-def _codes(column: pd.Series) -> Ints:
+def _ranked_codes(column: pd.Series) -> Ints:
+    """The place of each row's value among the column's sorted values, or −1 if it is missing."""
     try:
         return pd.factorize(column.values, sort=True)[0]  # of a Series, it would build an index
     except TypeError:  # values that cannot be compared, or hashed
         return pd.factorize(column.astype(str), sort=True)[0]
 
 
-def notes(table: pd.DataFrame, used: Bools, taken: Sequence[str], roles: Roles) -> list[str]:
-    """A caveat if rows look repeated, unless matched sets allow for that."""
-    frame = table if used.all() else table.iloc[np.flatnonzero(used)[:MOST_ROWS]]
-    if not (names := suspects(frame, taken)):
-        return []
-    columns = {str(name): column for name, column in frame.items()}
-    if roles.matched_set:
-        sets = columns[roles.matched_set]
-        names = [n for n in names if names_patient(n) and _spans(columns[n], sets)]
-    if not names:
-        return []
-    shown = [n for n in names if names_patient(n)] or names[:1]
-    counts = [
-        f"“{n}” has {columns[n].nunique():,} values in {columns[n].count():,} rows" for n in shown
-    ]
-    note = Repeats(
-        f"{joined(counts)}. If rows with the same value are of one patient or family, name that "
-        "column as the cluster. Otherwise they are taken to be independent.",
-        f"Rows seem to be repeated for each {shown[0]}, and no cluster is named. That makes the "
-        "p-values too small and the intervals too narrow.",
-    )
-    note.columns = tuple(names)
-    return [note]
+def _has_decimals(column: pd.Series) -> bool:
+    return column.dtype.kind == "f" and bool((column.dropna() % 1 != 0).any())
 
 
-def suspected(table: pd.DataFrame, found: Sequence[str], rows: Ints) -> Ints | None:
-    """Each row's patient, by the likeliest column that a note names. A gap is a patient apart."""
-    note = next((note for note in found if isinstance(note, Repeats)), None)
-    if note is None:
-        return None
-    codes = _codes(table.iloc[rows, list(map(str, table)).index(note.columns[0])])
-    return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
+def _values_mark_clusters(
+    codes: Ints, sizes: Ints, other_ranks: list[Floats], threshold: float
+) -> bool:
+    """Whether the rows that share a code look like one patient's. `sizes` counts those rows."""
+    if len(sizes) < FEWEST_VALUES or not FEWEST_ROWS_EACH <= sizes.mean() <= MOST_ROWS_EACH:
+        return False
+    if len(sizes) >= 2 * FEWEST_VALUES and _is_regular(sizes):
+        return True
+    return any(_correlation_within(codes, values) > threshold for values in other_ranks)
 
 
-def _spans(column: pd.Series, sets: pd.Series) -> bool:
-    return bool((sets.groupby(column.to_numpy()).nunique() > 1).any())
+def _is_regular(sizes: Ints) -> bool:
+    """Whether the values have nearly equal numbers of rows, as patients have of visits.
+
+    The counts of a measurement's values scatter at least as widely as Poisson counts do.
+    """
+    return bool(sizes.mean() >= 1.8 and sizes.var() < 0.25 * sizes.mean())
+
+
+def _correlation_within(codes: Ints, values: Floats) -> float:
+    """A lower bound for the intraclass correlation of `values` among the rows that share a code.
+
+    Rows that share a measurement are alike too, but what depends on a measurement changes smoothly,
+    whereas one patient tells nothing of the next. So the variance between groups is estimated from
+    the differences between neighbouring codes, which a smooth trend hardly touches.
+    """
+    known = np.isfinite(values) & (codes >= 0)
+    codes = codes[known]
+    values = values[known]
+    sizes = np.bincount(codes)
+    repeated = (sizes > 1).sum()
+    if repeated < FEWEST_VALUES or not values.std():
+        return 0.0
+
+    occurs = sizes > 0
+    means = np.bincount(codes, values) / sizes.clip(1)
+    within = ((values - means[codes]) ** 2).sum() / (len(codes) - occurs.sum())
+    jumps = np.diff(means[occurs])
+    if np.count_nonzero(jumps) < occurs.sum() / 8:  # the values are only bands of the codes
+        return 0.0
+    between = (jumps**2).mean() / 2 - within * (1 / sizes[occurs]).mean()
+    total = values.var()
+    correlation = min(between / total, 1 - within / total)
+
+    # The estimate is noisier for a rare yes than for ranks.
+    kurtosis = max(np.mean((values - values.mean()) ** 4) / total**2, UNIFORM_KURTOSIS)
+    standard_error = np.sqrt((kurtosis + 1) / (UNIFORM_KURTOSIS + 1) / repeated)
+    return float(correlation - 3 * standard_error)

@@ -10,8 +10,8 @@ from engine.columns.kinds import is_row_number, kind_of
 from engine.columns.levels import levels_of
 from engine.columns.names import names_follow_up, names_identifier
 from engine.columns.selection import stratum_labels
+from engine.data.checks import likely_roles
 from engine.data.repeats import suspects
-from engine.data.unnamed_roles import likely_roles
 
 MOST_MISSING = 0.1
 MOST_MISSING_IN_A_STRATUM = 0.5

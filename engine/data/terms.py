@@ -37,6 +37,11 @@ class Term:
         return self.level is not None or self.two_values is not None
 
     @property
+    def is_quantity(self) -> bool:
+        """Whether the term's column holds the values of a number that takes more than two."""
+        return not (self.is_comparison or self.shared)
+
+    @property
     def sides(self) -> tuple[str, str]:
         """The two groups of a comparison: the one whose effect it is, and the reference."""
         if self.two_values and self.level is None:

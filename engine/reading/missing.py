@@ -65,7 +65,7 @@ def doubt_missing_codes(
         written = f"{code:g}"
         if written not in settled:
             offers = count_as_missing(name, [written])
-            log.doubt(missing_code_note(name, code, rows), name, offers=offers)
+            log.doubt(str(missing_code_note(name, code, rows)), name, offers=offers)
 
 
 def doubt_no_answers(

@@ -50,10 +50,10 @@ def _by_content(table: Floats, stratum: Ints) -> tuple[Ints, Ints]:
 def impute(
     study: Study,
     frame: pd.DataFrame,
-    factors: pd.DataFrame,
+    factors: list[str],
     m: int,
     seed: int,
-    progress: Callable[[float, str], None],
+    progress: Callable[[float, str], None] | None,
 ) -> Study:
     """`frame` has the study's rows, and `factors` any subgroup factors in them."""
     names = sorted(name for name in study.covariates if name != study.focus)
@@ -71,8 +71,8 @@ def impute(
     if study.focus is not None:
         known = np.hstack([known, predictors.coded(frame[study.focus])])
     leading = known.shape[1]
-    if len(factors.columns):
-        known = np.hstack([known, predictors.of_factors(factors, frame[study.focus])])
+    if factors:
+        known = np.hstack([known, predictors.of_factors(frame[factors], frame[study.focus])])
     content = np.hstack([known, *(predictors.coded(frame[name]) for name in names)])
     order, stratum = _by_content(content, study.stratum)
     cluster = None if study.cluster is None else study.cluster[order]
@@ -82,7 +82,8 @@ def impute(
     x, done = study.x[rows], 0
 
     def tick() -> None:
-        progress(done / m, f"Imputation {done + 1} of {m}")
+        if progress:
+            progress(done / m, f"Imputation {done + 1} of {m}")
 
     ordered = frame[names].iloc[order]
     for found in islice(draws(ordered, known[order], layout, seed, tick), m):
