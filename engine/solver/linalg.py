@@ -5,8 +5,7 @@ thread pool would oversubscribe the cores and make results depend on their numbe
 """
 
 from engine.arrays import Floats, Ints, Singles
-from engine.solver.jit import also_for_python, inline_kernel, kernel, vector_kernel
-from engine.solver.lanes import add_1, add_2, add_4, add_8
+from engine.solver.jit import also_for_python, fused_kernel, kernel, vector_kernel
 
 # A pivot that has lost this much of its size is a combination of the earlier ones.
 ALIASED = 1e-12
@@ -20,18 +19,11 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@inline_kernel
+@fused_kernel
 def add_multiple(target: Floats, factor: float, source: Floats | Singles) -> None:
-    """target += factor × source, for contiguous arrays."""
-    n = len(target)
-    for eighth in range(n >> 3):
-        add_8(target, factor, source, 8 * eighth)
-    if n & 4:
-        add_4(target, factor, source, n & ~7)
-    if n & 2:
-        add_2(target, factor, source, n & ~3)
-    if n & 1:
-        add_1(target, factor, source, n - 1)
+    """target += factor × source. The source may be longer than the target."""
+    for i in range(len(target)):
+        target[i] += factor * source[i]
 
 
 @kernel
