@@ -20,9 +20,9 @@ from engine.methods.design import Design
 from engine.methods.fitting import fit_quietly
 from engine.methods.settings import Settings
 from engine.questions.strata.evidence import assess
+from engine.solver.cache import can_cache, is_compiled, mark_compiled
 from engine.solver.concordance import concordance
 from engine.solver.descent import descend, new_model
-from engine.solver.jit import can_cache, is_compiled, mark_compiled
 from engine.solver.losses.build import squared_loss
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.penalties.penalty import STAR, Penalty

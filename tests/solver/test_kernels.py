@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import engine
+from engine.solver.cache import cache_folder, completion_mark
 from engine.solver.elementary import exp_negative, log1p_unit
-from engine.solver.jit import cache_folder, completion_mark
 from engine.solver.linalg import add_multiple
 from engine.solver.losses.build import categorical_loss
 from engine.solver.losses.evaluate import SPAN, derivatives
@@ -73,7 +73,7 @@ def test_a_move_or_an_upgrade_leaves_the_kernels_to_be_compiled(tmp_path, monkey
     marks.append(completion_mark(moved := first.rename(tmp_path / "moved")))
     monkeypatch.setattr("numba.__version__", "9.9")
     marks.append(completion_mark(moved))
-    monkeypatch.setattr("engine.solver.jit.get_host_cpu_name", lambda: "another")
+    monkeypatch.setattr("engine.solver.cache.get_host_cpu_name", lambda: "another")
     marks.append(completion_mark(moved))
     assert len(set(marks)) == 4
 

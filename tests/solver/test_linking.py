@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
-from engine.solver.jit import Kernel, kernel
+from engine.solver.jit import LINKED, kernel
+from engine.solver.linking import Kernel
 
 
 @kernel
@@ -32,6 +33,10 @@ def caller(values, route) -> float:
     if route == 2:
         return mislabelled(values)
     return doubled(values, 0) + doubled(values, 1)
+
+
+def test_the_installed_numba_has_what_linking_needs():
+    assert LINKED
 
 
 def test_only_the_kernels_on_the_way_are_compiled():
