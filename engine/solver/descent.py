@@ -9,7 +9,7 @@ and Massias, 2021) proposes a jump, which is kept only if it lowers the objectiv
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,14 +32,19 @@ from engine.solver.linalg import (
 )
 from engine.solver.penalties.penalty import WORK_ROWS, Penalty, penalty_value, row_prox
 
-MEMORY = 5
+MEMORY = 5  # sweeps from which a jump is extrapolated
 CACHE = 200_000  # bytes of Hessians that a core's own cache is sure to hold
 SLIGHT = 0.2  # of the tolerance: a move that is not worth its update of the gradient
 REVISIT = 4  # rows moved between two visits to a penalised intercept
+COUPLING = 3  # an intercept's summed squared correlations with the terms, if it needs those visits
+BLEND_RIDGE = 1e-12  # keeps the extrapolation's system regular when the moves are parallel
 
 
-class Model(NamedTuple):
-    """The curvature of the loss, with the first `free` rows (the intercepts) eliminated."""
+class QuadraticModel(NamedTuple):
+    """The curvature of the loss, with the first `free` rows (the intercepts) eliminated.
+
+    It also holds the arrays that a sweep works in, since a plain kernel cannot allocate.
+    """
 
     free: int
     coupled: bool  # row 0 is a penalised intercept, and the terms are far from centred
@@ -47,41 +52,65 @@ class Model(NamedTuple):
     hessian: Floats  # (K, q, q)
     single: Singles  # a copy for sweeps to read faster, or empty where they must be exact
     diagonal: Floats  # (q, K)
+    stop: Ints  # the loss's flag; see `stopping`
     warm_starts: Floats  # (q,), see `row_prox`
-    work: Floats  # (2, K)
+    work: Floats  # (2, K): the linear term of one row's problem, and its minimiser
     scratch: Floats  # for `row_prox`
-    coefs: Floats  # (MEMORY + 1, K, q), the last sweeps' points
+    coefs: Floats  # (MEMORY + 1, K, q): the last sweeps' points, and scratch between descents
     gradients: Floats  # and their gradients
-    stop: Ints  # the loss's
 
-    def with_own_workspace(self) -> "Model":
+    def with_own_workspace(self) -> "QuadraticModel":
         """The same curvature, for another thread to use."""
-        return Model(*self[:6], *_workspace(*self.diagonal.shape), self.stop)
+        q, strata = self.diagonal.shape
+        return self._replace(**_workspace(q, strata))
 
 
-def _workspace(q: int, strata: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+def _workspace(q: int, strata: int) -> dict[str, Any]:
+    """The fields of a model that a sweep writes to."""
     coefs, gradients = np.empty((2, MEMORY + 1, strata, q))
-    work, scratch = np.empty((2, strata)), np.empty((WORK_ROWS + strata, strata))
-    return np.zeros(q), work, scratch, coefs, gradients
+    return {
+        "warm_starts": np.zeros(q),
+        "work": np.empty((2, strata)),
+        "scratch": np.empty((WORK_ROWS + strata, strata)),
+        "coefs": coefs,
+        "gradients": gradients,
+    }
 
 
-def new_model(hessian: Floats, free: int, noise: float, stop: Ints, rough: bool) -> Model:
-    """Takes over the Hessian. A `rough` model is good to about seven digits."""
-    (strata, q, _), sizes = hessian.shape, np.einsum("kjj->kj", hessian).clip(1e-150)
-    coupled = not free and (hessian[:, 0, 1:] ** 2 / sizes[:, 1:] / sizes[:, :1]).sum() > 3 * strata
-    single = np.empty((strata * (rough and hessian.nbytes > CACHE), q, q), np.float32)
-    diagonal = np.empty((q, strata))
-    work = _workspace(q, strata)
-    model = Model(free, bool(coupled), noise, hessian, single, diagonal, *work, stop)
+def _is_coupled(hessian: Floats) -> bool:
+    """Whether row 0 is strongly correlated with the other rows, on average over the strata."""
+    sizes = np.einsum("kjj->kj", hessian).clip(1e-150)
+    squared_correlations = hessian[:, 0, 1:] ** 2 / sizes[:, 1:] / sizes[:, :1]
+    return bool(squared_correlations.sum() > COUPLING * len(hessian))
+
+
+def new_model(hessian: Floats, free: int, noise: float, stop: Ints, rough: bool) -> QuadraticModel:
+    """Make a model from a Hessian (K, q, q), which it keeps and overwrites.
+
+    A `rough` model is good to about seven digits: it reads a large Hessian in single precision.
+    """
+    strata, q, _ = hessian.shape
+    has_single = rough and hessian.nbytes > CACHE
+    model = QuadraticModel(
+        free=free,
+        coupled=free == 0 and _is_coupled(hessian),
+        noise=noise,
+        hessian=hessian,
+        single=np.empty((strata if has_single else 0, q, q), np.float32),
+        diagonal=np.empty((q, strata)),
+        stop=stop,
+        **_workspace(q, strata),
+    )
     refresh(model)
     return model
 
 
 @also_for_python
 @kernel
-def refresh(model: Model) -> None:
-    """Finish a model whose Hessian has just been filled."""
-    (q, strata), size = model.diagonal.shape, model.coefs[0, 0]
+def refresh(model: QuadraticModel) -> None:
+    """Finish a model whose Hessian has just been filled, by eliminating its free rows."""
+    q, strata = model.diagonal.shape
+    size = model.coefs[0, 0]
     for k in range(strata):
         for j in range(q):
             size[j] = model.hessian[k, j, j]
@@ -94,14 +123,22 @@ def refresh(model: Model) -> None:
 
 
 @inline_kernel
-def row_violation(model: Model, penalty: Penalty, j: int, coef: Floats, gradient: Floats) -> float:
-    """The largest h × change² on minimising over row j. Leaves that minimiser in `work[1]`."""
-    curvature, target, best, largest = model.diagonal[j], model.work[0], model.work[1], 0.0
+def row_violation(
+    model: QuadraticModel, penalty: Penalty, j: int, coef: Floats, gradient: Floats
+) -> float:
+    """Minimise the model over row j, and return the largest curvature × change² of its cells.
+
+    The minimiser is left in `model.work[1]`, and coef does not change.
+    """
+    curvature = model.diagonal[j]
+    target = model.work[0]
+    best = model.work[1]
     for k in range(len(coef)):
         target[k] = curvature[k] * coef[k, j] - gradient[k, j]
     model.warm_starts[j] = row_prox(
         penalty, j, curvature, target, model.warm_starts[j], model.scratch, best
     )
+    largest = 0.0
     for k in range(len(coef)):
         largest = max(largest, curvature[k] * (best[k] - coef[k, j]) ** 2)
     return largest
@@ -109,6 +146,7 @@ def row_violation(model: Model, penalty: Penalty, j: int, coef: Floats, gradient
 
 @inline_kernel
 def _changes_structure(coef: Floats, j: int, best: Floats) -> bool:
+    """Whether `best` has other zeros than row j, or other ties between neighbouring strata."""
     changes = False
     for k in range(len(best)):
         changes |= (best[k] == 0.0) != (coef[k, j] == 0.0)
@@ -117,25 +155,34 @@ def _changes_structure(coef: Floats, j: int, best: Floats) -> bool:
 
 
 @kernel
-def sweep(model: Model, penalty: Penalty, coef: Floats, gradient: Floats, least: float) -> float:
-    """Minimise over each penalised row in turn, and return the largest √h × |change|.
+def sweep(
+    model: QuadraticModel, penalty: Penalty, coef: Floats, gradient: Floats, least: float
+) -> float:
+    """Minimise over each penalised row in turn, and return the largest √curvature × |change|.
 
     A row stays put if its change is below `least` and would keep its zeros and ties. At infinity
     nothing changes, and the result measures how far the optimality conditions are from holding:
     it is 0 exactly at the optimum.
     """
-    best, free, largest = model.work[1], model.free, 0.0
-    following, moves = free, 0
-    while following < coef.shape[1]:
+    best = model.work[1]
+    free = model.free
+    largest = 0.0
+    next_row = free
+    moves = 0  # of cells, since the last visit to a coupled intercept
+    while next_row < coef.shape[1]:
         # An intercept that could not be eliminated is correlated with every uncentred term.
         # Revisiting it often has much the same effect.
         if moves >= REVISIT * len(coef):
-            j, moves = 0, 0
+            j = 0
+            moves = 0
         else:
-            j, following = following, following + 1
+            j = next_row
+            next_row += 1
         change = row_violation(model, penalty, j, coef, gradient)
         largest = max(largest, change)
-        if least == math.inf or (change < least * least and not _changes_structure(coef, j, best)):
+        if least == math.inf:
+            continue
+        if change < least * least and not _changes_structure(coef, j, best):
             continue
         for k in range(len(coef)):
             step = best[k] - coef[k, j]
@@ -145,39 +192,55 @@ def sweep(model: Model, penalty: Penalty, coef: Floats, gradient: Floats, least:
                 else:
                     add_multiple(gradient[k, free:], step, model.hessian[k, j, free:])
                 coef[k, j] = best[k]
-                moves += j > 0 and model.coupled
+                if j > 0 and model.coupled:
+                    moves += 1
     return math.sqrt(largest)
 
 
 @vector_kernel
-def model_change(free: int, start: Floats, slope: Floats, end: Floats, end_slope: Floats) -> float:
-    """How much the quadratic model rises from one point to another, given its gradient at each."""
+def model_change(
+    free: int, start: Floats, start_gradient: Floats, end: Floats, end_gradient: Floats
+) -> float:
+    """Return how much the quadratic model rises from one point to another.
+
+    For a quadratic, that is exactly the step times the mean of the gradients at its ends.
+    """
     total = 0.0
     for k in range(len(start)):
-        a, b, at_a, at_b = start[k, free:], end[k, free:], slope[k, free:], end_slope[k, free:]
-        for j in range(len(a)):
-            total += (b[j] - a[j]) * (at_a[j] + at_b[j])
+        before = start[k, free:]
+        after = end[k, free:]
+        slope_before = start_gradient[k, free:]
+        slope_after = end_gradient[k, free:]
+        for j in range(len(before)):
+            total += (after[j] - before[j]) * (slope_before[j] + slope_after[j])
     return total / 2
 
 
 @allocating_kernel
 def _extrapolate(coefs: Floats, gradients: Floats) -> None:
-    """Overwrite stored point 0 with the blend of the others whose sweep would move it least."""
+    """Overwrite stored point 0 with the blend of the others whose sweep would move it least.
+
+    With G the Gram matrix of the sweeps' moves, the blend's shares are proportional to G⁻¹ 1.
+    """
     flat = coefs.reshape((MEMORY + 1, coefs[0].size))
     moves = np.empty((MEMORY, flat.shape[1]))
     for m in range(MEMORY):
         for i in range(flat.shape[1]):
             moves[m, i] = flat[m + 1, i] - flat[m, i]
-    gram, size = np.empty((MEMORY, MEMORY)), np.zeros(MEMORY)
-    ones, share = np.ones(MEMORY), np.empty(MEMORY)
+
+    gram = np.empty((MEMORY, MEMORY))
     for a in range(MEMORY):
         for b in range(a + 1):
             gram[a, b] = gram[b, a] = dot(moves[a], moves[b])
-        gram[a, a] *= 1 + 1e-12
-    eliminate(gram, len(gram), size)
-    reduce_gradient(gram, len(gram), ones)
-    back_substitute(gram, len(gram), ones, share)
+        gram[a, a] *= 1 + BLEND_RIDGE
+
+    right_side = np.ones(MEMORY)
+    share = np.empty(MEMORY)
+    eliminate(gram, len(gram), np.zeros(MEMORY))
+    reduce_gradient(gram, len(gram), right_side)
+    back_substitute(gram, len(gram), right_side, share)
     total = dot(share, np.ones(MEMORY))
+
     # The gradient is affine in the coefficients, so it takes the same blend.
     for points in (flat, gradients.reshape(flat.shape)):
         for i in range(flat.shape[1]):
@@ -190,12 +253,22 @@ def _extrapolate(coefs: Floats, gradients: Floats) -> None:
 @also_for_python
 @kernel
 def descend(
-    model: Model, penalty: Penalty, coef: Floats, gradient: Floats, tolerance: float, share: float,
+    model: QuadraticModel,
+    penalty: Penalty,
+    coef: Floats,
+    gradient: Floats,
+    tolerance: float,
+    share: float,
     budget: int,
-) -> int:  # fmt: skip
-    """Minimise the model over the penalised rows, in place, until a sweep moves no more than the
-    tolerance or this share of the first. Return the sweeps used: the budget, if none did."""
-    coefs, gradients, stored = model.coefs, model.gradients, 0
+) -> int:
+    """Minimise the model over the penalised rows, updating coef and its gradient in place.
+
+    It ends when a sweep moves no more than `tolerance`, or than `share` of the first sweep's move.
+    Returns the number of sweeps used, which is the whole `budget` if it did not get that far.
+    """
+    coefs = model.coefs
+    gradients = model.gradients
+    stored = 0
     for sweeps in range(1, budget + 1):
         moved = sweep(model, penalty, coef, gradient, SLIGHT * tolerance)
         if moved <= tolerance or sweeps == budget:

@@ -1,11 +1,15 @@
-"""Estimators that start from a penalised solution and undo some of its shrinkage."""
+"""Estimators that start from a penalised solution and undo some of its shrinkage.
+
+Both work by giving cells an infinite weight, which holds them in place, and solving again with a
+weaker penalty on the rest. `restricted` serves the relaxed fit, and `revise` is Revised Dirty.
+"""
 
 import math
 
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.solver.descent import Model
+from engine.solver.descent import QuadraticModel
 from engine.solver.jit import allocating_kernel, kernel
 from engine.solver.linalg import copy_into
 from engine.solver.losses.loss import Loss
@@ -18,7 +22,10 @@ SETTLED = 1e-3
 
 
 def restricted(penalty: Penalty, lambda1: float, lambda2: float, coef: Floats) -> Penalty:
-    """A star penalty that also holds the zeros of its solution coef, and its ties to c."""
+    """Return a star penalty that also holds the zeros of coef, and its ties to the common effect.
+
+    coef is the solution with that penalty at these λ.
+    """
     held = scaled(penalty, 1.0, 1.0)
     _hold(scaled(penalty, lambda1, lambda2), coef, held)
     return held
@@ -26,11 +33,12 @@ def restricted(penalty: Penalty, lambda1: float, lambda2: float, coef: Floats) -
 
 @kernel
 def _hold(weights: Penalty, coef: Floats, held: Penalty) -> None:
+    """Make infinite each weight of `held` whose term in the penalty is 0 at coef."""
     for j in range(coef.shape[1]):
-        total = weights.common[j]
+        total_weight = weights.common[j]
         for k in range(len(coef)):
-            total += weights.size[j, k] + weights.gap[j, k]
-        if total == 0:
+            total_weight += weights.size[j, k] + weights.gap[j, k]
+        if total_weight == 0:
             continue
         c = weighted_median(coef[:, j], weights.gap[j], weights.common[j])
         if c == 0.0:
@@ -43,29 +51,51 @@ def _hold(weights: Penalty, coef: Floats, held: Penalty) -> None:
 
 
 def revise(
-    loss: Loss, penalty: Penalty, free: int, lambda1: float, lambda2: float, coef: Floats,
-    tolerance: float, budget: int, signal: Ints,
-) -> tuple[float, float]:  # fmt: skip
-    """Revised Dirty, in place from Dirty's solution. Return the loss and the last violation.
+    loss: Loss,
+    full: Penalty,
+    free: int,
+    coef: Floats,
+    *,
+    tolerance: float,
+    budget: int,
+    signal: Ints,
+) -> tuple[float, float]:
+    """Turn Dirty's solution into Revised Dirty's, in place. Return the loss and the violation.
 
-    Iteration i shrinks by λ / √i, but keeps a cell only if a row update at the full λ would: soft
-    thresholding turns into hard. It stops once the zeros stand still and no coefficient moves by
-    more than SETTLED of the largest, or after REVISIONS iterations.
+    `full` is the penalty with λ multiplied in. Iteration i shrinks by λ / √i, but keeps a cell only
+    if a row update at the full λ would: soft thresholding turns into hard. It stops once the zeros
+    stand still and no coefficient moves by more than SETTLED of the largest, or after REVISIONS
+    iterations.
     """
     model, value, gradient = build_model(loss, free, coef)
-    full, weights = scaled(penalty, lambda1, lambda2), scaled(penalty, lambda1, lambda2)
+    weights = scaled(full, 1.0, 1.0)
     return _revise(loss, model, full, weights, coef, gradient, value, tolerance, budget, signal)
 
 
 @allocating_kernel
 def _revise(
-    loss: Loss, model: Model, full: Penalty, weights: Penalty, coef: Floats, gradient: Floats,
-    value: float, tolerance: float, budget: int, signal: Ints,
-) -> tuple[float, float]:  # fmt: skip
-    reduced, before, free, distance = np.empty(coef.shape), np.empty(coef.shape), model.free, 0.0
-    target, kept = np.empty(len(coef)), np.empty(len(coef))
+    loss: Loss,
+    model: QuadraticModel,
+    full: Penalty,
+    weights: Penalty,
+    coef: Floats,
+    gradient: Floats,
+    value: float,
+    tolerance: float,
+    budget: int,
+    signal: Ints,
+) -> tuple[float, float]:
+    free = model.free
+    reduced = np.empty(coef.shape)
+    before = np.empty(coef.shape)
+    target = np.empty(len(coef))
+    kept = np.empty(len(coef))
+    distance = 0.0
     for iteration in range(2, REVISIONS + 1):
-        scale_into(full, 1 / math.sqrt(iteration), 1 / math.sqrt(iteration), weights)
+        shrinkage = 1 / math.sqrt(iteration)
+        scale_into(full, shrinkage, shrinkage, weights)
+
+        # Hold at zero the cells that a row update at the full λ would put there.
         violation(model, full, coef, gradient, reduced)
         for j in range(free, coef.shape[1]):
             for k in range(len(coef)):
@@ -74,11 +104,15 @@ def _revise(
             for k in range(len(coef)):
                 if kept[k] == 0.0 and full.size[j, k] > 0:
                     weights.size[j, k] = math.inf
+
         copy_into(before, coef)
         value, distance = solve_point(
             loss, weights, model, coef, gradient, value, tolerance, budget, signal
         )
-        largest, moved, same_zeros = 0.0, 0.0, True
+
+        largest = 0.0
+        moved = 0.0
+        same_zeros = True
         for k in range(len(coef)):
             for j in range(free, coef.shape[1]):
                 largest = max(largest, abs(coef[k, j]))

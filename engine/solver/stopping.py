@@ -11,10 +11,12 @@ import numpy as np
 
 from engine.arrays import Ints
 
-NEVER: Ints = np.zeros(1, dtype=np.int64)
+# A flag is an array of one number, so that a running kernel sees another thread set it.
+NEVER: Ints = np.zeros(1, dtype=np.int64)  # the flag of work that cannot be cancelled
 stop_flag: ContextVar[Ints] = ContextVar("stop_flag", default=NEVER)
 
 
 def end_if_stopped() -> None:
+    """Raise `CancelledError` if the current work has been given up."""
     if stop_flag.get()[0]:
         raise CancelledError

@@ -1,4 +1,8 @@
-"""A structure is a pattern of zeros and ties. Here: naming one, and Newton's step within one."""
+"""Structures, which are patterns of zeros and ties: naming one, and Newton's step within one.
+
+A structure is held as a label for each cell (K, q). The label is HELD for a cell that does not
+move, or ±m for a cell that equals ± parameter m, counted from 1.
+"""
 
 import numpy as np
 
@@ -6,31 +10,39 @@ from engine.arrays import Bools, Floats, Ints
 from engine.solver.jit import allocating_kernel, also_for_python, kernel
 from engine.solver.linalg import back_substitute, eliminate, reduce_gradient
 
-# A cell's label is HELD, or ±m for a cell that equals ± parameter m, counted from 1.
 HELD = 0
+_NOT_SHARED = -1
+_HASH_MULTIPLIER = 6364136223846793005
+_HASH_SHIFT = 29
+
+
+def all_free(shape: tuple[int, int]) -> Ints:
+    """Return the labels under which every cell is a parameter of its own."""
+    return np.arange(1, shape[0] * shape[1] + 1, dtype=np.int64).reshape(shape)
 
 
 @also_for_python
 @kernel
 def label_structure(coef: Floats, free: int, unsigned: Bools, labels: Ints) -> int:
-    """Number the distinct non-zero values of coef (K, q), row by row, and return their count.
+    """Fill `labels` by numbering the distinct non-zero values in each row of coef (K, q).
 
     The first `free` rows get a parameter per stratum regardless. Rows marked in `unsigned` (q,)
-    are tied by absolute value.
+    are tied by absolute value. Returns the number of parameters.
     """
     count = 0
     for j in range(coef.shape[1]):
         for k in range(len(coef)):
             labels[k, j] = HELD
-            if j >= free and coef[k, j] == 0.0:
-                continue
-            for earlier in range(k if j >= free else 0):
-                if coef[earlier, j] == coef[k, j]:
-                    labels[k, j] = labels[earlier, j]
-                    break
-                if unsigned[j] and coef[earlier, j] == -coef[k, j]:
-                    labels[k, j] = -labels[earlier, j]
-                    break
+            if j >= free:
+                if coef[k, j] == 0.0:
+                    continue
+                for earlier in range(k):
+                    if coef[earlier, j] == coef[k, j]:
+                        labels[k, j] = labels[earlier, j]
+                        break
+                    if unsigned[j] and coef[earlier, j] == -coef[k, j]:
+                        labels[k, j] = -labels[earlier, j]
+                        break
             if labels[k, j] == HELD:
                 count += 1
                 labels[k, j] = count
@@ -41,39 +53,39 @@ def label_structure(coef: Floats, free: int, unsigned: Bools, labels: Ints) -> i
 def fingerprint_structures(
     coefs: Floats, inert: Bools, free: int, unsigned: Bools, keys: Ints, counts: Ints
 ) -> None:
-    """Fill in a hash of each structure in coefs (L, K, q), and its number of parameters. Cells
-    marked `inert` (K, q) count as zero."""
-    effective, labels = np.empty(inert.shape), np.empty(inert.shape, np.int64)
+    """Fill in a hash of each structure in coefs (L, K, q), and its number of parameters.
+
+    Cells marked `inert` (K, q) count as zero. `free` and `unsigned` are as in `label_structure`.
+    """
+    effective = np.empty(inert.shape)
+    labels = np.empty(inert.shape, np.int64)
     for i in range(len(coefs)):
         for cell in range(inert.size):
             effective.flat[cell] = 0.0 if inert.flat[cell] else coefs[i].flat[cell]
-        counts[i], key = label_structure(effective, free, unsigned, labels), 0
+        counts[i] = label_structure(effective, free, unsigned, labels)
+        key = 0
         for cell in range(inert.size):
-            key = (key ^ (key >> 29) ^ int(labels.flat[cell])) * 6364136223846793005 + 1
+            key = (key ^ (key >> _HASH_SHIFT) ^ int(labels.flat[cell])) * _HASH_MULTIPLIER + 1
         keys[i] = key
-
-
-def all_free(shape: tuple[int, int]) -> Ints:
-    """The labels under which every cell is a parameter of its own."""
-    return np.arange(1, shape[0] * shape[1] + 1, dtype=np.int64).reshape(shape)
 
 
 @allocating_kernel
 def _shared_places(labels: Ints) -> tuple[Ints, int]:
-    """Number the parameters that several strata share; −1 marks those of a single stratum."""
+    """Return each label's place among the parameters that strata share, and their number."""
     uses = np.zeros(labels.size + 1, np.int64)
     for k in range(len(labels)):
         for j in range(labels.shape[1]):
             if labels[k, j] != HELD:
                 uses[abs(labels[k, j])] += 1
+    place = uses  # each count is read just before it is overwritten
     shared = 0
     for label in range(len(uses)):
         if uses[label] > 1:
-            uses[label] = shared
+            place[label] = shared
             shared += 1
         else:
-            uses[label] = -1
-    return uses, shared
+            place[label] = _NOT_SHARED
+    return place, shared
 
 
 @also_for_python
@@ -86,24 +98,33 @@ def structured_step(hessian: Floats, gradient: Floats, labels: Ints, step: Float
     """
     strata, q = labels.shape
     place, shared = _shared_places(labels)
-    joint, joint_gradient, joint_size = (
-        np.zeros((shared, shared)),
-        np.zeros(shared),
-        np.zeros(shared),
-    )
-    order = np.empty((strata, q), np.int64)  # a stratum's moving cells, its own first
-    own, moving = np.zeros(strata, np.int64), np.zeros(strata, np.int64)
-    store, reduced, size = np.empty((strata, q * q)), np.empty((strata, q)), np.empty(q)
 
+    # List each stratum's moving cells: first those with a parameter of their own, then the rest.
+    order = np.empty((strata, q), np.int64)
+    own = np.zeros(strata, np.int64)
+    moving = np.zeros(strata, np.int64)
     for k in range(strata):
-        for want_shared in range(2):
-            own[k] = moving[k]
-            for j in range(q):
-                if labels[k, j] != HELD and (place[abs(labels[k, j])] >= 0) == want_shared:
-                    order[k, moving[k]] = j
-                    moving[k] += 1
-        m, cells = moving[k], order[k]
-        block = store[k, : m * m].reshape((m, m))
+        for j in range(q):
+            if labels[k, j] != HELD and place[abs(labels[k, j])] == _NOT_SHARED:
+                order[k, own[k]] = j
+                own[k] += 1
+        moving[k] = own[k]
+        for j in range(q):
+            if labels[k, j] != HELD and place[abs(labels[k, j])] != _NOT_SHARED:
+                order[k, moving[k]] = j
+                moving[k] += 1
+
+    # Eliminate each stratum's own parameters, and add what is left to the shared ones' system.
+    blocks = np.empty((strata, q * q))
+    reduced = np.empty((strata, q))
+    size = np.empty(q)
+    joint = np.zeros((shared, shared))
+    joint_gradient = np.zeros(shared)
+    joint_size = np.zeros(shared)
+    for k in range(strata):
+        m = moving[k]
+        cells = order[k]
+        block = blocks[k, : m * m].reshape((m, m))
         for a in range(m):
             sign = np.sign(labels[k, cells[a]])
             reduced[k, a] = sign * gradient[k, cells[a]]
@@ -113,23 +134,28 @@ def structured_step(hessian: Floats, gradient: Floats, labels: Ints, step: Float
         eliminate(block, own[k], size)
         reduce_gradient(block, own[k], reduced[k, :m])
         for a in range(own[k], m):
-            at = place[abs(labels[k, cells[a]])]
-            joint_gradient[at] += reduced[k, a]
-            joint_size[at] += size[a]
+            parameter = place[abs(labels[k, cells[a]])]
+            joint_gradient[parameter] += reduced[k, a]
+            joint_size[parameter] += size[a]
             for b in range(own[k], m):
-                joint[at, place[abs(labels[k, cells[b]])]] += block[a, b]
+                joint[parameter, place[abs(labels[k, cells[b]])]] += block[a, b]
 
-    joint_step, local = np.empty(shared), np.empty(q)
+    # Solve for the shared parameters.
+    joint_step = np.empty(shared)
     eliminate(joint, shared, joint_size)
     reduce_gradient(joint, shared, joint_gradient)
     back_substitute(joint, shared, joint_gradient, joint_step)
 
+    # Given their step, solve for each stratum's own.
+    local_step = np.empty(q)
     for k in range(strata):
-        m, cells = moving[k], order[k]
+        m = moving[k]
+        cells = order[k]
+        block = blocks[k, : m * m].reshape((m, m))
         for a in range(own[k], m):
-            local[a] = joint_step[place[abs(labels[k, cells[a]])]]
-        back_substitute(store[k, : m * m].reshape((m, m)), own[k], reduced[k, :m], local[:m])
+            local_step[a] = joint_step[place[abs(labels[k, cells[a]])]]
+        back_substitute(block, own[k], reduced[k, :m], local_step[:m])
         for j in range(q):
             step[k, j] = 0.0
         for a in range(m):
-            step[k, cells[a]] = np.sign(labels[k, cells[a]]) * local[a]
+            step[k, cells[a]] = np.sign(labels[k, cells[a]]) * local_step[a]

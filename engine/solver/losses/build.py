@@ -1,7 +1,8 @@
-"""Constructors. Each takes x (n, c), the outcome, each row's stratum, and the number of strata.
+"""The constructors of losses.
 
-A loss is the mean over the rows, weighted if they have a `weight`. Where rows can be merged without
-changing the loss, they are.
+Each takes x (n, c), the outcome, each row's stratum, and the number of strata. A loss is the mean
+over the rows, weighted if they have a `weight`. Where rows can be merged without changing the loss,
+they are, so a loss may have far fewer observations than the table has rows.
 """
 
 from itertools import pairwise
@@ -10,20 +11,33 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from engine.arrays import Floats, Ints
-from engine.solver.losses import loss as kinds
 from engine.solver.losses.assembly import assemble, blocks, patterns
-from engine.solver.losses.loss import Loss
+from engine.solver.losses.loss import (
+    BRESLOW,
+    EFRON,
+    HINGE,
+    LOGISTIC,
+    MATCHED,
+    MULTINOMIAL,
+    POISSON,
+    SQUARED,
+    Loss,
+)
 
 
-def _weights(weight: Floats | None, rows: int) -> Floats:
-    return np.ones(rows) if weight is None else weight
+def _or_ones(values: Floats | None, rows: int) -> Floats:
+    return np.ones(rows) if values is None else values
 
 
-def _factor(x: Floats, y: Floats, weight: Floats, rows: Ints) -> Floats:
-    """Built up by blocks of rows, between which the work can stop."""
+def _triangular_factor(x: Floats, y: Floats, weight: Floats, rows: Ints) -> Floats:
+    """The R of the QR decomposition of these rows of [x y], weighted.
+
+    It is built up by blocks of rows, between which the work can stop.
+    """
     factor = np.zeros((0, x.shape[1] + 1))
-    for own in (rows[part] for part in blocks(len(rows))):
-        block = np.column_stack([x[own], y[own]]) * np.sqrt(weight[own, None])
+    for part in blocks(len(rows)):
+        taken = rows[part]
+        block = np.column_stack([x[taken], y[taken]]) * np.sqrt(weight[taken, None])
         factor = np.asarray(np.linalg.qr(np.vstack([factor, block]), mode="r"))
     return factor
 
@@ -31,109 +45,193 @@ def _factor(x: Floats, y: Floats, weight: Floats, rows: Ints) -> Floats:
 def squared_loss(
     x: Floats, y: Floats, stratum: Ints, strata: int, weight: Floats | None = None
 ) -> Loss:
-    """RSS / 2n. A stratum's triangular factor stands in for its rows."""
-    weight = _weights(weight, len(y))
-    factors = [_factor(x, y, weight, np.flatnonzero(stratum == k)) for k in range(strata)]
-    stacked, owner = np.vstack(factors), np.repeat(range(strata), [len(f) for f in factors])
-    each = np.full(len(stacked), 1 / weight.sum())
-    return assemble(kinds.SQUARED, stacked[:, :-1], stacked[:, -1], each, owner, strata)
+    """Make the loss RSS / 2n.
+
+    A stratum's triangular factor has the same sums of squares as its rows, and stands in for them.
+    """
+    weight = _or_ones(weight, len(y))
+    factors = [
+        _triangular_factor(x, y, weight, np.flatnonzero(stratum == k)) for k in range(strata)
+    ]
+    stacked = np.vstack(factors)
+    return assemble(
+        SQUARED,
+        x=stacked[:, :-1],
+        y=stacked[:, -1],
+        weight=np.full(len(stacked), 1 / weight.sum()),
+        stratum=np.repeat(range(strata), [len(factor) for factor in factors]),
+        strata=strata,
+    )
 
 
 def categorical_loss(
     x: Floats, y: Floats, stratum: Ints, strata: int, levels: int = 2, weight: Floats | None = None
 ) -> Loss:
-    """Logistic or multinomial, for y in 0, 1, …. `Loss.y` has the share of each level but 0."""
-    (first, place), weight = patterns(x, stratum), _weights(weight, len(y))
-    trials = np.bincount(place, weight)
-    counts = np.array([np.bincount(place, weight * (y == level)) for level in range(1, levels)])
-    kind = kinds.LOGISTIC if levels == 2 else kinds.MULTINOMIAL
-    shares, weight = counts / trials, trials / weight.sum()
-    return assemble(kind, x, shares, weight, stratum[first], strata, rows=first)
+    """Make the logistic or multinomial loss, for y in 0, 1, ….
+
+    `Loss.y` has a row for each level but 0, with that level's share of each observation.
+    """
+    weight = _or_ones(weight, len(y))
+    rows, pattern = patterns(x, stratum)
+    trials = np.bincount(pattern, weight)
+    counts = np.array([np.bincount(pattern, weight * (y == level)) for level in range(1, levels)])
+    return assemble(
+        LOGISTIC if levels == 2 else MULTINOMIAL,
+        x=x,
+        y=counts / trials,
+        weight=trials / weight.sum(),
+        stratum=stratum[rows],
+        strata=strata,
+        rows=rows,
+    )
 
 
 def hinge_loss(
     x: Floats, y: Floats, stratum: Ints, strata: int, weight: Floats | None = None
 ) -> Loss:
-    """The mean hinge loss for y of 0 and 1. `Loss.y` is the share of 1."""
-    return categorical_loss(x, y, stratum, strata, 2, weight)._replace(kind=kinds.HINGE)
+    """Make the mean hinge loss, for y of 0 and 1. `Loss.y` is the share of 1."""
+    return categorical_loss(x, y, stratum, strata, levels=2, weight=weight)._replace(kind=HINGE)
 
 
 def poisson_loss(
     x: Floats, y: Floats, exposure: Floats, stratum: Ints, strata: int, weight: Floats | None = None
 ) -> Loss:
-    """Rows of `Loss.y`: the observed rate, and its logarithm (0 where there is no event)."""
-    (first, place), weight = patterns(x, stratum), _weights(weight, len(y))
-    counts, time = np.bincount(place, weight * y), np.bincount(place, weight * exposure)
-    rate, total = counts / time, weight.sum()
+    """Make the Poisson loss: half the mean deviance, with the rest of the likelihood as a constant.
+
+    The rows of `Loss.y` are the observed rate, and its logarithm (0 where there is no event).
+    """
+    weight = _or_ones(weight, len(y))
+    total_weight = weight.sum()
+    rows, pattern = patterns(x, stratum)
+    counts = np.bincount(pattern, weight * y)
+    time_at_risk = np.bincount(pattern, weight * exposure)
+    rate = counts / time_at_risk
+    log_rate = np.log(np.where(rate > 0, rate, 1))
+
+    # The −log-likelihood of a model that fits every pattern's rate exactly.
     saturated = (counts - xlogy(counts, rate)).sum()
     saturated += weight @ (gammaln(y + 1) - xlogy(y, exposure))
-    outcomes = np.array([rate, np.log(np.where(rate > 0, rate, 1))])
     return assemble(
-        kinds.POISSON, x, outcomes, time / total, stratum[first], strata,
-        constant=float(saturated / total), rows=first,
-    )  # fmt: skip
+        POISSON,
+        x=x,
+        y=np.array([rate, log_rate]),
+        weight=time_at_risk / total_weight,
+        stratum=stratum[rows],
+        strata=strata,
+        constant=float(saturated / total_weight),
+        rows=rows,
+    )
 
 
-def _starts(*keys: np.ndarray) -> Ints:
+def _run_starts(*keys: np.ndarray) -> Ints:
+    """The places at which a run of rows with equal keys begins."""
+    has_rows = len(keys[0]) > 0
     changes = np.any([key[1:] != key[:-1] for key in keys], axis=0)
-    return np.flatnonzero(np.append(len(keys[0]) > 0, changes))
+    return np.flatnonzero(np.append(has_rows, changes))
 
 
-def _within(x: Floats, starts: Ints) -> Floats:
-    """x centred in each group, and exactly 0 where it does not vary there."""
+def _centred_in_runs(x: Floats, starts: Ints) -> Floats:
+    """Centre x in each run of rows. It becomes exactly 0 where it does not vary in one."""
     if not len(x):
         return x
     sizes = np.diff(np.append(starts, len(x)))
     shifted = x - np.repeat(x[starts], sizes, axis=0)
-    return shifted - np.repeat(np.add.reduceat(shifted, starts) / sizes[:, None], sizes, axis=0)
+    means = np.add.reduceat(shifted, starts) / sizes[:, None]
+    return shifted - np.repeat(means, sizes, axis=0)
 
 
 def _exits(time: Floats, start: Floats, stratum: Ints) -> tuple[Ints, Ints]:
-    """For rows in a Cox loss's order: the first place at which each had not yet entered, counted
-    in its stratum, and where that stratum begins."""
-    exits, begins = np.empty((2, len(time)), np.int64)
-    for lo, hi in pairwise([*_starts(stratum), len(time)]):
-        exits[lo:hi], begins[lo:hi] = np.searchsorted(-time[lo:hi], -start[lo:hi]), lo
-    return exits, begins
+    """For rows in a Cox loss's order, find the first place at which each had not yet entered.
+
+    Returns that place, counted from the first row of its stratum, and where that first row is.
+    """
+    exits, stratum_start = np.empty((2, len(time)), np.int64)
+    for lo, hi in pairwise([*_run_starts(stratum), len(time)]):
+        exits[lo:hi] = np.searchsorted(-time[lo:hi], -start[lo:hi])
+        stratum_start[lo:hi] = lo
+    return exits, stratum_start
 
 
-def _within_linked_risk_sets(x: Floats, event: Floats, ties: Ints, exits: Ints) -> Floats:
-    """x centred in each chain of risk sets that overlap, so that what never varies in a risk set
-    is exactly 0. So is a row that is in none. `exits` count over all strata."""
-    before = np.append(0, np.cumsum(event))
-    first, last = before[np.repeat(ties, np.diff([*ties, len(x)]))], before[exits]
-    live, centred = first < last, np.zeros(x.shape)
-    reached = np.maximum.accumulate(np.append(0, last[live]))[:-1]
-    centred[live] = _within(x[live], np.flatnonzero(first[live] >= reached))
+def _centred_in_linked_risk_sets(x: Floats, event: Floats, ties: Ints, exits: Ints) -> Floats:
+    """Centre x in each chain of risk sets that overlap.
+
+    What never varies in a risk set is then exactly 0, and so is a row that is in none. `ties` are
+    the places at which a time begins, and `exits` count over all strata.
+    """
+    # With the events numbered in the rows' order, a row is at risk for those from first to last.
+    events_before = np.append(0, np.cumsum(event))
+    first = events_before[np.repeat(ties, np.diff([*ties, len(x)]))]
+    last = events_before[exits]
+    in_a_set = first < last
+
+    # A chain begins with a row that shares no event with any row before it.
+    covered = np.maximum.accumulate(np.append(0, last[in_a_set]))[:-1]
+    chain_starts = np.flatnonzero(first[in_a_set] >= covered)
+    centred = np.zeros(x.shape)
+    centred[in_a_set] = _centred_in_runs(x[in_a_set], chain_starts)
     return centred
 
 
 def cox_loss(
-    x: Floats, y: Floats, time: Floats, stratum: Ints, strata: int, efron: bool,
-    weight: Floats | None = None, share: Floats | None = None, start: Floats | None = None,
-) -> Loss:  # fmt: skip
-    """The partial likelihood, with latest times first. A row is at risk after its `start`, and
-    those that leave before a stratum's first event drop out. `cox` names the rows of `Loss.y`."""
+    x: Floats,
+    y: Floats,
+    time: Floats,
+    stratum: Ints,
+    strata: int,
+    efron: bool,
+    weight: Floats | None = None,
+    share: Floats | None = None,
+    start: Floats | None = None,
+) -> Loss:
+    """Make the loss of Cox's partial likelihood, with the latest times first.
+
+    y is 1 for an event. Ties follow Efron's rule if `efron`, and else Breslow's. `share` is how
+    much of a patient each row is, and a row is at risk only after its `start`. Rows that leave
+    before their stratum's first event drop out. `cox` names the rows of `Loss.y`.
+    """
+    weight = _or_ones(weight, len(y))
     first_event = np.full(strata, np.inf)
     np.minimum.at(first_event, stratum[y == 1], time[y == 1])
     rows = np.lexsort((-time, stratum))
     rows = rows[time[rows] >= first_event[stratum[rows]]]
-    ties, exits = _starts(stratum[rows], time[rows]), None
+    ties = _run_starts(stratum[rows], time[rows])
+
     if start is None or (start[rows] < first_event[stratum[rows]]).all():
-        centred = _within(x[rows], _starts(stratum[rows]))
+        exits = None
+        centred = _centred_in_runs(x[rows], _run_starts(stratum[rows]))
     else:
-        exits, begins = _exits(time[rows], start[rows], stratum[rows])
-        centred = _within_linked_risk_sets(x[rows], y[rows], ties, begins + exits)
-    outcomes = np.array([y, _weights(weight, len(y)), _weights(share, len(y))])
-    kind, each = kinds.EFRON if efron else kinds.BRESLOW, np.ones(len(rows)) / outcomes[1].sum()
-    return assemble(kind, centred, outcomes[:, rows], each, stratum[rows], strata, ties, 0.0, exits)
+        exits, stratum_start = _exits(time[rows], start[rows], stratum[rows])
+        centred = _centred_in_linked_risk_sets(x[rows], y[rows], ties, stratum_start + exits)
+
+    outcomes = np.array([y, weight, _or_ones(share, len(y))])
+    return assemble(
+        EFRON if efron else BRESLOW,
+        x=centred,
+        y=outcomes[:, rows],
+        weight=np.ones(len(rows)) / outcomes[1].sum(),
+        stratum=stratum[rows],
+        strata=strata,
+        starts=ties,
+        exits=exits,
+    )
 
 
 def matched_loss(x: Floats, y: Floats, group: Ints, stratum: Ints, strata: int) -> Loss:
-    """The exact conditional likelihood. Sets of cases only or controls only drop out."""
-    cases, size = np.bincount(group, y)[group], np.bincount(group)[group]
+    """Make the loss of the exact conditional likelihood, for y of 0 and 1 in matched sets.
+
+    `group` is each row's set. Sets of cases only or controls only drop out.
+    """
+    cases = np.bincount(group, y)[group]
+    size = np.bincount(group)[group]
     rows = np.lexsort((group, stratum))
     rows = rows[(cases[rows] > 0) & (cases[rows] < size[rows])]
-    starts, weight = _starts(group[rows]), np.full(len(rows), 1 / len(y))
-    centred = _within(x[rows], starts)
-    return assemble(kinds.MATCHED, centred, y[rows], weight, stratum[rows], strata, starts)
+    starts = _run_starts(group[rows])
+    return assemble(
+        MATCHED,
+        x=_centred_in_runs(x[rows], starts),
+        y=y[rows],
+        weight=np.full(len(rows), 1 / len(y)),
+        stratum=stratum[rows],
+        strata=strata,
+        starts=starts,
+    )

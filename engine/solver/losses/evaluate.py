@@ -1,4 +1,10 @@
-"""The one entry point to every loss."""
+"""The one entry point to every loss: its value, gradient and Hessians at given coefficients.
+
+A loss depends on the coefficients only through the linear predictor eta = X b. So each kind gives
+just its derivatives by eta, and the chain rule does the rest: the gradient is Xᵀ slope, and the
+Hessian is Xᵀ diag(curvature) X. Cox's loss and that of matched sets also have curvature between
+observations, which their own modules add.
+"""
 
 import numpy as np
 
@@ -7,38 +13,59 @@ from engine.solver.jit import allocating_kernel, also_for_python, kernel
 from engine.solver.losses import pointwise
 from engine.solver.losses.cox import partial_likelihood, subtract_risk_set_means
 from engine.solver.losses.loss import (
-    BRESLOW,
-    EFRON,
     HINGE,
     LOGISTIC,
     MATCHED,
     MULTINOMIAL,
     POISSON,
+    PRODUCTS,
     SQUARED,
     Loss,
     gram,
+    has_independent_observations,
+    is_cox,
     predictor,
     project,
 )
 from engine.solver.losses.matched import conditional_hessian, conditional_likelihood
 from engine.solver.stopping import end_if_stopped
 
-SPAN = 2048  # observations
+SPAN = 2048  # observations that are taken at a time, so that x is fetched from memory only once
 
 
 @kernel
 def _add_span(
-    loss: Loss, k: int, lo: int, hi: int, coef: Floats, gradient: Floats, hessian: Floats,
+    loss: Loss,
+    k: int,
+    lo: int,
+    hi: int,
+    coef: Floats,
+    gradient: Floats,
+    hessian: Floats,
     work: Floats,
-) -> float:  # fmt: skip
-    """Return the loss of observations lo to hi of stratum k, and add in their derivatives."""
-    kind, equations, m, value = loss.kind, loss.equations, hi - lo, 0.0
-    etas, slopes, curvatures = work[0], work[1], work[2]
-    y, weight, ends = loss.y[0, lo:hi], loss.weight[lo:hi], loss.ends[lo:hi]
-    eta, slope, curvature = etas[0, :m], slopes[0, :m], curvatures[0, :m]
+) -> float:
+    """Return the loss of observations lo to hi of stratum k, and add in their derivatives.
+
+    `work` is room for four arrays with a row for each equation and a column for each observation.
+    """
+    kind = loss.kind
+    equations = loss.equations
+    m = hi - lo
+    y = loss.y[0, lo:hi]
+    weight = loss.weight[lo:hi]
+    etas = work[0]
+    slopes = work[1]
+    curvatures = work[2]
+    products = work[3, 0]
+    # All losses but the multinomial have only this first equation.
+    eta = etas[0, :m]
+    slope = slopes[0, :m]
+    curvature = curvatures[0, :m]
+
     for e in range(equations):
         predictor(loss, k, lo, e, coef[k], etas[e, :m])
 
+    value = 0.0
     if kind == SQUARED:
         value = pointwise.squared(eta, y, weight, slope, curvature)
     elif kind == LOGISTIC:
@@ -49,10 +76,14 @@ def _add_span(
         value = pointwise.multinomial(etas, loss.y, lo, weight, slopes, curvatures)
     elif kind == HINGE:
         return pointwise.hinge(eta, y, weight)
-    elif kind == MATCHED and m:
-        value = conditional_likelihood(eta, y, ends, weight[0], slope, loss.stop)
-    elif m:
-        value = partial_likelihood(loss, k, eta, slope, curvature)
+    elif kind == MATCHED:
+        if m > 0:
+            value = conditional_likelihood(eta, y, loss.ends[lo:hi], weight[0], slope, loss.stop)
+    elif is_cox(loss):
+        if m > 0:
+            value = partial_likelihood(loss, k, eta, slope, curvature)
+    else:
+        raise NotImplementedError("This kind of loss has no branch in `_add_span`.")
 
     for e in range(equations):
         project(loss, k, lo, e, slopes[e, :m], gradient[k])
@@ -66,8 +97,8 @@ def _add_span(
             if f < e:  # between outcomes; `etas` now holds their probabilities
                 for i in range(m):
                     curvatures[e, i] = -weight[i] * etas[e, i] * etas[f, i]
-            gram(loss, k, lo, e, f, curvatures[e, :m], work[3, 0], hessian[k])
-    if kind == BRESLOW or kind == EFRON:  # noqa: SIM109
+            gram(loss, k, lo, e, f, curvatures[e, :m], products, hessian[k])
+    if is_cox(loss):
         subtract_risk_set_means(loss, k, eta, hessian[k])
     return value
 
@@ -79,20 +110,23 @@ def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> flo
 
     Pass a Hessian of length 0 to skip it. A stopped loss is flat, so any search on it soon ends.
     """
-    longest, total = 1, 0.0
+    span = 1
     for k in range(len(coef)):
-        longest = max(longest, loss.bounds[k + 1] - loss.bounds[k])
-    # Independent observations go a few at a time, so that x is fetched from memory only once.
-    if loss.kind < BRESLOW and not len(loss.nonzeros.starts):
-        longest = min(longest, SPAN)
-    work = np.empty((4, loss.equations, max(longest, 8)))
+        span = max(span, loss.bounds[k + 1] - loss.bounds[k])
+    if has_independent_observations(loss) and not len(loss.nonzeros.starts):
+        span = min(span, SPAN)
+    work = np.empty((4, loss.equations, max(span, PRODUCTS)))
+
+    total = 0.0
     for k in range(len(coef)):
-        first, last = loss.bounds[k], loss.bounds[k + 1]
-        for lo in range(first, max(last, first + 1), longest):
+        start = loss.bounds[k]
+        end = loss.bounds[k + 1]
+        # An empty stratum gets one empty span, which sets its derivatives to 0.
+        for lo in range(start, max(end, start + 1), span):
             if not loss.stop[0]:
-                total += _add_span(
-                    loss, k, lo, min(lo + longest, last), coef, gradient, hessian, work
-                )
+                hi = min(lo + span, end)
+                total += _add_span(loss, k, lo, hi, coef, gradient, hessian, work)
+
     if loss.stop[0]:
         for i in range(gradient.size):
             gradient.flat[i] = 0.0
@@ -104,19 +138,21 @@ def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> flo
 
 @allocating_kernel
 def loss_values(loss: Loss, coefs: Floats) -> Floats:
-    """The loss at each of coefs (L, K, q)."""
-    values, gradient = np.empty(len(coefs)), np.empty(coefs.shape[1:])
+    """Return the loss at each of coefs (L, K, q)."""
+    values = np.empty(len(coefs))
+    gradient = np.empty(coefs.shape[1:])
     for i in range(len(coefs)):
         values[i] = evaluate(loss, coefs[i], gradient, np.empty((0, 0, 0)))
     return values
 
 
 def loss_value(loss: Loss, coef: Floats) -> float:
-    """The loss at coef (K, q)."""
+    """Return the loss at coef (K, q), without its constant."""
     return value_and_gradient(loss, coef)[0]
 
 
 def value_and_gradient(loss: Loss, coef: Floats) -> tuple[float, Floats]:
+    """Return the loss at coef (K, q), and its gradient (K, q)."""
     gradient = np.empty(loss.shape)
     value = evaluate(loss, np.ascontiguousarray(coef), gradient, np.empty((0, 0, 0)))
     end_if_stopped()
@@ -124,9 +160,10 @@ def value_and_gradient(loss: Loss, coef: Floats) -> tuple[float, Floats]:
 
 
 def derivatives(loss: Loss, coef: Floats) -> tuple[float, Floats, Floats]:
-    """The loss at coef (K, q), its gradient and its Hessians, for use outside the kernels."""
+    """Return the loss at coef (K, q), its gradient (K, q) and its Hessians (K, q, q)."""
     strata, q = loss.shape
-    gradient, hessian = np.empty((strata, q)), np.empty((strata, q, q))
+    gradient = np.empty((strata, q))
+    hessian = np.empty((strata, q, q))
     value = evaluate(loss, np.ascontiguousarray(coef), gradient, hessian)
     end_if_stopped()
     return value, gradient, hessian

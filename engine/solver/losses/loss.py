@@ -1,4 +1,8 @@
-"""How a loss holds its data, and the three products with the design matrix that it needs."""
+"""How a loss holds its data, and the three products with the design matrix that it needs.
+
+They are X b (`predictor`), Xᵀ slope (`project`) and Xᵀ diag(curvature) X (`gram`). Most of a large
+fit's time is spent in them, so a loss also keeps sparse forms of X where those are faster.
+"""
 
 from typing import NamedTuple
 
@@ -10,8 +14,12 @@ from engine.solver.jit import inline_kernel, kernel, vector_kernel
 from engine.solver.linalg import add_multiple, dot
 from engine.solver.stopping import NEVER
 
+# The kinds of loss.
 SQUARED, LOGISTIC, POISSON, MULTINOMIAL, HINGE, BRESLOW, EFRON, MATCHED = range(8)
+
+ROUNDING_OF_LOSS = 1e-13  # a loss that rises by no more than this share has not risen
 CHUNK = 1024  # observations whose columns stay in the processor's cache while a Hessian is summed
+PRODUCTS = 8  # entries of a Hessian that are summed at once
 
 
 class Nonzeros(NamedTuple):
@@ -34,7 +42,7 @@ class Indicators(NamedTuple):
 
 
 class Loss(NamedTuple):
-    """m observations in stratum order, on c columns.
+    """The data of a loss: m observations in stratum order, on c columns.
 
     With E equations (several only for a multinomial outcome) a stratum has q = c E coefficients,
     and that of column j in equation e is number j E + e.
@@ -61,23 +69,38 @@ class Loss(NamedTuple):
 
 @inline_kernel
 def is_quadratic(loss: Loss) -> bool:
+    """Whether the Hessian is the same everywhere, so that one Newton step is exact."""
     return loss.kind == SQUARED
+
+
+@inline_kernel
+def is_cox(loss: Loss) -> bool:
+    """Whether it is a partial likelihood, under either rule for ties."""
+    return loss.kind == BRESLOW or loss.kind == EFRON
+
+
+@inline_kernel
+def has_independent_observations(loss: Loss) -> bool:
+    """Whether the loss is a sum over observations, so that a stratum can be taken in parts."""
+    return not is_cox(loss) and loss.kind != MATCHED
 
 
 @kernel
 def predictor(loss: Loss, k: int, lo: int, e: int, coef: Floats, eta: Floats) -> None:
-    """eta = X b, for equation e and the observations of stratum k from `lo`."""
-    hi, (level, starts, members) = lo + len(eta), loss.indicators
-    whole = len(eta) == loss.bounds[k + 1] - loss.bounds[k]
+    """Fill eta with X b, for equation e and the observations of stratum k from `lo`."""
+    level, starts, members = loss.indicators
+    hi = lo + len(eta)
+    whole_stratum = len(eta) == loss.bounds[k + 1] - loss.bounds[k]
     for i in range(len(eta)):
         eta[i] = 0.0
     for j in range(len(level)):
-        effect, at = coef[j * loss.equations + e], k * len(level) + j
+        effect = coef[j * loss.equations + e]
         if effect == 0.0:
             continue
-        if level[j] and whole:
+        if level[j] != 0 and whole_stratum:
+            listing = k * len(level) + j
             effect *= level[j]
-            for member in range(starts[at], starts[at + 1]):
+            for member in range(starts[listing], starts[listing + 1]):
                 eta[members[member]] += effect
         else:
             add_multiple(eta, effect, loss.x[j, lo:hi])
@@ -85,45 +108,53 @@ def predictor(loss: Loss, k: int, lo: int, e: int, coef: Floats, eta: Floats) ->
 
 @inline_kernel
 def _sum_at(values: Floats, places: NDArray[np.uint32]) -> float:
-    """Four sums side by side, so that no addition waits for the one before."""
+    """Return Σ values[places], as four sums side by side so that no addition waits for another."""
     a = b = c = d = 0.0
-    for i in range(len(places) >> 2):
+    fours = len(places) >> 2
+    for i in range(fours):
         a += values[places[4 * i]]
         b += values[places[4 * i + 1]]
         c += values[places[4 * i + 2]]
         d += values[places[4 * i + 3]]
-    for i in range(len(places) & ~3, len(places)):
+    for i in range(4 * fours, len(places)):
         a += values[places[i]]
     return (a + b) + (c + d)
 
 
 @kernel
 def project(loss: Loss, k: int, lo: int, e: int, slope: Floats, gradient: Floats) -> None:
-    """gradient = Xᵀ slope, added to that of the stratum's observations before `lo`."""
-    hi, (level, starts, members) = lo + len(slope), loss.indicators
-    whole = len(slope) == loss.bounds[k + 1] - loss.bounds[k]
+    """Put Xᵀ slope into the gradient of equation e, for the observations of stratum k from `lo`.
+
+    It is added to what the stratum's observations before `lo` left there.
+    """
+    level, starts, members = loss.indicators
+    hi = lo + len(slope)
+    whole_stratum = len(slope) == loss.bounds[k + 1] - loss.bounds[k]
     for j in range(len(level)):
-        at = k * len(level) + j
-        if level[j] and whole:
-            total = level[j] * _sum_at(slope, members[starts[at] : starts[at + 1]])
+        if level[j] != 0 and whole_stratum:
+            listing = k * len(level) + j
+            total = level[j] * _sum_at(slope, members[starts[listing] : starts[listing + 1]])
         else:
             total = dot(loss.x[j, lo:hi], slope)
-        at = j * loss.equations + e
-        gradient[at] = total + (gradient[at] if lo > loss.bounds[k] else 0.0)
+        place = j * loss.equations + e
+        earlier = gradient[place] if lo > loss.bounds[k] else 0.0
+        gradient[place] = total + earlier
 
 
 @kernel
 def _sparse_gram(nonzeros: Nonzeros, lo: int, weight: Floats, out: Floats) -> None:
+    """Fill `out` with Xᵀ diag(weight) X, for a whole stratum that begins at `lo`."""
     starts, columns, values = nonzeros
     for j in range(len(out)):
         for other in range(j + 1):
             out[j, other] = 0.0
     for i in range(len(weight)):
-        for at in range(starts[lo + i], starts[lo + i + 1]):
-            row, factor = out[columns[at]], weight[i] * values[at]
-            row[columns[at]] += factor * values[at]
-            for before in range(starts[lo + i], at):
-                row[columns[before]] += factor * values[before]
+        for entry in range(starts[lo + i], starts[lo + i + 1]):
+            row = out[columns[entry]]
+            factor = weight[i] * values[entry]
+            row[columns[entry]] += factor * values[entry]
+            for earlier in range(starts[lo + i], entry):
+                row[columns[earlier]] += factor * values[earlier]
     for j in range(len(out)):
         for other in range(j):
             out[other, j] = out[j, other]
@@ -131,44 +162,69 @@ def _sparse_gram(nonzeros: Nonzeros, lo: int, weight: Floats, out: Floats) -> No
 
 @vector_kernel
 def _products(x: Floats, start: int, weight: Floats, j: int, other: int, out: Floats) -> None:
-    """Weighted products of columns j, j + 1 with four columns from `other`, into out (8,).
+    """Fill `out` with the weighted products of two columns from j with four columns from `other`.
 
     Eight sums from one reading keep the processor busy. Past the last column, it is repeated.
     """
-    last, stop = len(x) - 1, start + len(weight)
-    u, v = x[j, start:stop], x[min(j + 1, last), start:stop]
-    a, b = x[other, start:stop], x[min(other + 1, last), start:stop]
-    c, d = x[min(other + 2, last), start:stop], x[min(other + 3, last), start:stop]
+    last = len(x) - 1
+    stop = start + len(weight)
+    u = x[j, start:stop]
+    v = x[min(j + 1, last), start:stop]
+    a = x[other, start:stop]
+    b = x[min(other + 1, last), start:stop]
+    c = x[min(other + 2, last), start:stop]
+    d = x[min(other + 3, last), start:stop]
     ua = ub = uc = ud = va = vb = vc = vd = 0.0
     for i in range(len(weight)):
-        first, second = weight[i] * u[i], weight[i] * v[i]
-        ua, ub, uc, ud = ua + first * a[i], ub + first * b[i], uc + first * c[i], ud + first * d[i]
-        va, vb = va + second * a[i], vb + second * b[i]
-        vc, vd = vc + second * c[i], vd + second * d[i]
-    out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7] = ua, ub, uc, ud, va, vb, vc, vd
+        weighted_u = weight[i] * u[i]
+        weighted_v = weight[i] * v[i]
+        ua += weighted_u * a[i]
+        ub += weighted_u * b[i]
+        uc += weighted_u * c[i]
+        ud += weighted_u * d[i]
+        va += weighted_v * a[i]
+        vb += weighted_v * b[i]
+        vc += weighted_v * c[i]
+        vd += weighted_v * d[i]
+    out[0] = ua
+    out[1] = ub
+    out[2] = uc
+    out[3] = ud
+    out[4] = va
+    out[5] = vb
+    out[6] = vc
+    out[7] = vd
 
 
 @kernel
 def gram(
-    loss: Loss, k: int, lo: int, e: int, f: int, weight: Floats, work: Floats, out: Floats
+    loss: Loss, k: int, lo: int, e: int, f: int, weight: Floats, products: Floats, out: Floats
 ) -> None:
-    """Xᵀ diag(weight) X into the Hessian's blocks for equations e and f, added to that of the
-    stratum's observations before `lo`. `work` is (8,)."""
-    hi, stride, columns = lo + len(weight), loss.equations, len(loss.x)
+    """Put Xᵀ diag(weight) X into the blocks of the Hessian `out` for equations e and f.
+
+    It is for the observations of stratum k from `lo`, and is added to what the earlier ones left
+    there. `products` is room for PRODUCTS numbers.
+    """
     if len(loss.nonzeros.starts):
         _sparse_gram(loss.nonzeros, lo, weight, out)
         return
+    hi = lo + len(weight)
+    columns = len(loss.x)
     for start in range(lo, max(hi, lo + 1), CHUNK):
         if loss.stop[0]:
             return
         weights = weight[start - lo : min(start + CHUNK, hi) - lo]
+        # Tiles of two rows by four columns cover the lower triangle.
         for top in range(0, columns, 2):
             for left in range(0, top + 1, 4):
-                _products(loss.x, start, weights, top, left, work)
-                for place in range(8):
-                    j, other = top + (place >> 2), left + (place & 3)
+                _products(loss.x, start, weights, top, left, products)
+                for place in range(PRODUCTS):
+                    j = top + (place >> 2)
+                    other = left + (place & 3)
                     if other <= j < columns:
-                        a, b = j * stride, other * stride
-                        value = work[place] + (out[a + e, b + f] if start > loss.bounds[k] else 0.0)
+                        a = j * loss.equations
+                        b = other * loss.equations
+                        earlier = out[a + e, b + f] if start > loss.bounds[k] else 0.0
+                        value = products[place] + earlier
                         out[a + e, b + f] = out[b + f, a + e] = value
                         out[a + f, b + e] = out[b + e, a + f] = value

@@ -1,6 +1,7 @@
 """Losses that are a sum over observations.
 
-Each returns its value at the linear predictor eta, and fills the first and second derivatives.
+Each returns its value at the linear predictor eta. It fills `slope` and `curvature` with the first
+and second derivatives by each observation's eta.
 """
 
 import math
@@ -13,6 +14,7 @@ from engine.solver.linalg import dot
 
 @kernel
 def squared(eta: Floats, y: Floats, weight: Floats, slope: Floats, curvature: Floats) -> float:
+    """Half the weighted sum of squared residuals."""
     total = 0.0
     for i in range(len(eta)):
         residual = eta[i] - y[i]
@@ -24,13 +26,18 @@ def squared(eta: Floats, y: Floats, weight: Floats, slope: Floats, curvature: Fl
 
 @kernel
 def logistic(eta: Floats, y: Floats, weight: Floats, slope: Floats, curvature: Floats) -> float:
-    """Overwrites eta. Each loop is simple enough to vectorise."""
-    # Work with the less likely outcome, so that nothing cancels far out in a tail.
+    """The logistic loss, where y is the share of events. It overwrites eta.
+
+    It works with the less likely outcome, so that nothing cancels far out in a tail. The odds get a
+    loop of their own, so that each loop is simple enough to vectorise.
+    """
     for i in range(len(eta)):
         curvature[i] = exp_negative(-abs(eta[i]))
     for i in range(len(eta)):
-        odds, positive = curvature[i], eta[i] > 0
-        expected, observed = odds / (1 + odds), 1 - y[i] if positive else y[i]
+        odds = curvature[i]
+        positive = eta[i] > 0
+        expected = odds / (1 + odds)
+        observed = 1 - y[i] if positive else y[i]
         slope[i] = weight[i] * (observed - expected if positive else expected - observed)
         curvature[i] = weight[i] * expected * (1 - expected)
         eta[i] = log1p_unit(odds) + observed * abs(eta[i])
@@ -41,7 +48,7 @@ def logistic(eta: Floats, y: Floats, weight: Floats, slope: Floats, curvature: F
 def poisson(
     eta: Floats, rate: Floats, log_rate: Floats, weight: Floats, slope: Floats, curvature: Floats
 ) -> float:
-    """Half the deviance, which unlike the likelihood keeps its precision for large counts."""
+    """Half the Poisson deviance, which unlike the likelihood stays precise for large counts."""
     total = 0.0
     for i in range(len(eta)):
         expected = math.exp(eta[i])
@@ -53,7 +60,7 @@ def poisson(
 
 @kernel
 def hinge(eta: Floats, y: Floats, weight: Floats) -> float:
-    """The value alone: this loss is not smooth, and `hinge.py` minimises it."""
+    """The hinge loss, without derivatives: it is not smooth, and `solver.hinge` minimises it."""
     total = 0.0
     for i in range(len(eta)):
         total += weight[i] * (y[i] * max(1 - eta[i], 0.0) + (1 - y[i]) * max(1 + eta[i], 0.0))
@@ -64,12 +71,17 @@ def hinge(eta: Floats, y: Floats, weight: Floats) -> float:
 def multinomial(
     eta: Floats, y: Floats, lo: int, weight: Floats, slope: Floats, curvature: Floats
 ) -> float:
-    """Arrays have a row per equation, and y starts at `lo`. Turns eta into probabilities."""
+    """The multinomial loss, where y is each level's share. It turns eta into probabilities.
+
+    All arrays but `weight` have a row for each equation, and y is read from column `lo` on. The
+    reference level has no row, and an eta of 0.
+    """
     total = 0.0
     for i in range(len(weight)):
-        top, observed = 0.0, 0.0
+        top = 0.0  # taken off every eta, so that exp cannot overflow
         for e in range(len(eta)):
             top = max(top, eta[e, i])
+        observed = 0.0
         for e in range(len(eta)):
             observed += y[e, lo + i] * eta[e, i]
             eta[e, i] = math.exp(eta[e, i] - top)

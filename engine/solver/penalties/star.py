@@ -11,27 +11,41 @@ import math
 from engine.arrays import Floats
 from engine.solver.jit import inline_kernel, kernel
 
+MAX_ITERATIONS = 200
+ROUNDING = 2e-15  # of the size of its terms: a sum that is no larger is 0
+TIE_SLACK = 1e-14  # keeps rounding from splitting a tie that sits exactly on a kink
+LEAST_CURVATURE = 1e-300  # makes 0 / 0 come out as 0
+
 
 @inline_kernel
 def _shrunk(target: float, threshold: float, curvature: float) -> float:
-    """Without a branch, which the processor would often guess wrong."""
+    """Soft thresholding, without a branch that the processor would often guess wrong."""
     excess = target - min(max(target, -threshold), threshold)
-    return excess / max(curvature, 1e-300)
+    return excess / max(curvature, LEAST_CURVATURE)
 
 
 @inline_kernel
 def positive_root(
-    curvature: Floats, target: Floats, sign: float, common: float, size: Floats, gap: Floats,
+    curvature: Floats,
+    target: Floats,
+    sign: float,
+    common: float,
+    size: Floats,
+    gap: Floats,
     guess: float,
-) -> float:  # fmt: skip
+) -> float:
     """Solve common + Σ clip(h_k c − sign t_k + size_k, ±gap_k) = 0 for c > 0.
 
     The left side rises piecewise linearly, so Newton's method lands on the root once it is on
     the right piece. From last sweep's c it usually already is; bisection guards the rest.
     """
-    low, high, c = 0.0, math.inf, max(guess, 0.0)
-    for _ in range(200):
-        value, slope, magnitude = common, 0.0, abs(common)
+    low = 0.0
+    high = math.inf
+    c = max(guess, 0.0)
+    for _ in range(MAX_ITERATIONS):
+        value = common
+        slope = 0.0
+        magnitude = abs(common)
         for k in range(len(target)):
             pull = curvature[k] * c - sign * target[k] + size[k]
             tied = abs(pull) < gap[k]
@@ -39,20 +53,21 @@ def positive_root(
             slope += curvature[k] if tied else 0.0
             magnitude += abs(pull) + (abs(target[k]) + size[k] if tied else 0.0)
             value += pull
-        if abs(value) <= 2e-15 * magnitude:
+        if abs(value) <= ROUNDING * magnitude:
             break
+
         if value < 0:
             low = c
         else:
             high = c
         following = c - value / slope
         if not low < following < high:
-            if high == math.inf:
+            if high == math.inf:  # bisection needs a c at which the left side is not negative
                 high = low
                 for k in range(len(target)):
                     if curvature[k] > 0:
-                        reach = sign * target[k] - size[k] + (gap[k] if common < 0 else 0.0)
-                        high = max(high, reach / curvature[k])
+                        enough = sign * target[k] - size[k] + (gap[k] if common < 0 else 0.0)
+                        high = max(high, enough / curvature[k])
             following = (low + high) / 2
         if following == c:
             break
@@ -62,14 +77,21 @@ def positive_root(
 
 @inline_kernel
 def star_prox(
-    curvature: Floats, target: Floats, common: float, size: Floats, gap: Floats, guess: float,
+    curvature: Floats,
+    target: Floats,
+    common: float,
+    size: Floats,
+    gap: Floats,
+    guess: float,
     out: Floats,
-) -> float:  # fmt: skip
+) -> float:
     """Minimise Σ (h_k b_k² / 2 − t_k b_k) + the penalty exactly. Write b to `out`; return c.
 
     Given c each b_k has a closed form, which leaves a convex problem in c alone.
     """
-    rising, falling = common, common  # its slopes on leaving c = 0 upwards and downwards
+    # That problem's slopes on leaving c = 0 upwards and downwards.
+    rising = common
+    falling = common
     for k in range(len(target)):
         rising += min(max(size[k] - target[k], -gap[k]), gap[k])
         falling += min(max(size[k] + target[k], -gap[k]), gap[k])
@@ -82,16 +104,21 @@ def star_prox(
     c = sign * positive_root(curvature, target, sign, common, size, gap, sign * guess)
     for k in range(len(target)):
         pull = curvature[k] * c - target[k] + sign * size[k]
-        # The slack keeps rounding from splitting a tie that sits exactly on a kink.
-        own = _shrunk(target[k] + math.copysign(gap[k], pull), size[k], curvature[k])
-        out[k] = c if abs(pull) <= gap[k] + 1e-14 * abs(target[k]) else own
+        tied = abs(pull) <= gap[k] + TIE_SLACK * abs(target[k])
+        apart = _shrunk(target[k] + math.copysign(gap[k], pull), size[k], curvature[k])
+        out[k] = c if tied else apart
     return c
 
 
 @kernel
 def weighted_median(row: Floats, weight: Floats, weight_at_zero: float) -> float:
-    """A weighted median of the row and 0, by narrowing a bracket instead of sorting."""
-    low, high, c = -math.inf, math.inf, 0.0
+    """Return a weighted median of the row and 0, which is the c that makes the penalty least.
+
+    It narrows a bracket instead of sorting, which would need an array.
+    """
+    low = -math.inf
+    high = math.inf
+    c = 0.0
     for candidate in range(-1, len(row)):
         value = row[candidate] if candidate >= 0 else 0.0
         if not low < value < high:
@@ -118,6 +145,7 @@ def weighted_median(row: Floats, weight: Floats, weight_at_zero: float) -> float
 
 @kernel
 def size_value(row: Floats, size: Floats) -> float:
+    """Return Σ size_k |b_k|, in which a zero costs nothing even at an infinite weight."""
     total = 0.0
     for k in range(len(row)):
         if row[k] != 0:
@@ -127,9 +155,11 @@ def size_value(row: Floats, size: Floats) -> float:
 
 @kernel
 def star_value(row: Floats, common: float, size: Floats, gap: Floats) -> float:
-    """The penalty of a row."""
+    """Return the star penalty of a row."""
     c = weighted_median(row, gap, common)
-    total = size_value(row, size) + (common * abs(c) if c != 0 else 0.0)
+    total = size_value(row, size)
+    if c != 0:
+        total += common * abs(c)
     for k in range(len(row)):
         if row[k] != c:
             total += gap[k] * abs(row[k] - c)
