@@ -30,10 +30,13 @@ from engine.solver.refit import refit
 from engine.solver.structure import all_free, fingerprint_structures, structured_step
 
 __all__ = ["is_compiled", "start_compiling", "warm_up"]
-SMALL: dict[str, object] = {"grid": (2, 4), "folds": 2, "n_jobs": 1}
+
+QUICK_FIT: dict[str, object] = {"grid": (2, 4), "folds": 2, "n_jobs": 1}
+LOWEST_PRIORITY = 19
 
 
 def _toy(family: str) -> Study:
+    """A study of this family with one covariate and two strata, and every column it may need."""
     row = np.arange(48)
     x = np.random.default_rng(0).normal(size=48)
     y = np.where(row < 24, row % 2, x > 0)  # separation in one stratum, for Firth's estimates
@@ -47,7 +50,7 @@ def warm_up() -> None:
     """Fit a toy study, which compiles the kernels that all families share, or loads them."""
     gc.freeze()  # the compiler makes so many objects that going over the old ones takes seconds
     try:
-        assess(fit_quietly(_toy("logistic"), SMALL))
+        assess(fit_quietly(_toy("logistic"), QUICK_FIT))
     finally:
         gc.unfreeze()
 
@@ -63,35 +66,53 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
 
 
 def _compile_late_kernels(studies: list[Study]) -> None:
-    """Those that a fit reaches later, and each family's loss, without the rest of a fit."""
-    zeros, labels = np.zeros((2, 2)), all_free((2, 2))
-    sparse = squared_loss(np.eye(12, 2), np.arange(12.0), np.arange(12) // 6, 2)
+    """Compile those that a fit reaches later, and each family's loss, without the rest of a fit.
+
+    The numbers mean nothing. Only their types matter, and the branches that they lead to.
+    """
+    zeros = np.zeros((2, 2))
+    labels = all_free((2, 2))
+    sparse_loss = squared_loss(np.eye(12, 2), np.arange(12.0), np.arange(12) // 6, strata=2)
+
     hessian = np.ones((2, 2, 2)) + 1e-3 * np.eye(2)  # so slow a descent that it extrapolates
-    model = new_model(hessian, 0, 0.0, sparse.stop, False)
-    penalty = Penalty(np.full(2, STAR), np.zeros(2), zeros, zeros, np.zeros((2, 0, 0)))
-    descend(model, penalty, zeros.copy(), np.eye(2), 0.0, 0.0, 9)
+    model = new_model(hessian, free=0, noise=0.0, stop=sparse_loss.stop, rough=False)
+    no_penalty = Penalty(
+        kind=np.full(2, STAR), common=np.zeros(2), size=zeros, gap=zeros, pair=np.zeros((2, 0, 0))
+    )
+    descend(model, no_penalty, zeros.copy(), np.eye(2), 0.0, 0.0, 9)
+
     structured_step(hessian, zeros, labels, zeros.copy())
-    fingerprint_structures(zeros[None], zeros > 0, 0, zeros[0] > 0, *np.empty((2, 1), np.int64))
-    refit(sparse, labels)
-    for design in (Design(study, Settings()) for study in studies):
-        derivatives(design.loss, np.zeros(design.loss.shape))
+    unmarked = np.zeros((2, 2), dtype=bool)
+    keys, counts = np.empty((2, 1), np.int64)
+    fingerprint_structures(zeros[None], unmarked, 0, unmarked[0], keys, counts)
+    refit(sparse_loss, labels)
+
+    for study in studies:
+        loss = Design(study, Settings()).loss
+        derivatives(loss, np.zeros(loss.shape))
 
 
 def compile_all() -> None:
-    """The second process's work. The rarer penalties are left to their first use."""
+    """Compile the kernels of every family, and mark the cache as complete.
+
+    This is the second process's work: it turns off the garbage collector and lowers the process's
+    priority for good. The rarer penalties are left to their first use.
+    """
     gc.disable()
     studies = [_toy(name) for name, family in FAMILIES.items() if family.has_likelihood]
     _compile_late_kernels(studies)
     if hasattr(os, "nice"):  # by now a real fit may need both cores
-        os.nice(19)
+        os.nice(LOWEST_PRIORITY)
     for study in studies:
-        assess(fit_quietly(study, SMALL))
-    fit_quietly(study := studies[0], SMALL | {"relaxed": True})
+        assess(fit_quietly(study, QUICK_FIT))
+
+    study = studies[0]
+    fit_quietly(study, QUICK_FIT | {"relaxed": True})
     concordance(
-        study.x[:, 0],
-        study.response.y == 1,
-        study.response.time,
-        study.stratum,
-        np.ones((1, study.n)),
+        score=study.x[:, 0],
+        event=study.response.y == 1,
+        time=study.response.time,
+        group=study.stratum,
+        weights=np.ones((1, study.n)),
     )
     mark_compiled()

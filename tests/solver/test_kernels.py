@@ -125,6 +125,12 @@ def test_listed_columns_among_others_give_the_plain_gradient(levels, n):
     np.testing.assert_allclose(gradient.reshape(coef.shape), expected, atol=1e-14)
 
 
+def test_a_loss_of_an_unknown_kind_is_refused():
+    loss = categorical_loss(np.eye(4, 2), np.arange(4) % 2, np.zeros(4, np.int64), 1)
+    with pytest.raises(NotImplementedError, match="no branch"):
+        derivatives(loss._replace(kind=99), np.zeros(loss.shape))
+
+
 def test_a_hessian_summed_in_chunks_equals_the_plain_one():
     rng = np.random.default_rng(0)
     sizes = [2 * SPAN + CHUNK + 7, CHUNK, 0, 3]
