@@ -15,7 +15,7 @@ from engine.document.numbers import Estimate
 NOT_AVAILABLE = "n/a"  # in a tile that has no estimate, or whose estimate is withheld
 
 
-class TermName(NamedTuple):
+class MapTerm(NamedTuple):
     """The name of a map's row."""
 
     label: str  # "sex: female vs male"
@@ -26,7 +26,7 @@ class TermName(NamedTuple):
 class MapAxes:
     """The names along a map's two sides."""
 
-    terms: tuple[TermName, ...]
+    terms: tuple[MapTerm, ...]
     strata: tuple[str, ...]
     stratum_name: str  # what the strata are, such as "hospital"
     all_labels: tuple[str, ...]  # of the study's terms: a shortened label must be unlike them all

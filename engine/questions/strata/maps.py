@@ -22,7 +22,7 @@ from engine.document.maps import (
     MapAxes,
     OwnTile,
     StabilityMap,
-    TermName,
+    MapTerm,
 )
 from engine.document.plots import any_withheld
 from engine.document.shown_study import ShownStudy
@@ -278,7 +278,7 @@ def _share_text(share: float) -> str:
 def _axes(study: Study, terms: Sequence[int]) -> MapAxes:
     labels = tuple(term.label for term in study.terms)
     return MapAxes(
-        terms=tuple(TermName(labels[j], study.terms[j].covariate) for j in terms),
+        terms=tuple(MapTerm(labels[j], study.terms[j].covariate) for j in terms),
         strata=tuple(map(str, study.strata)),
         stratum_name=study.stratum_name,
         all_labels=labels,
