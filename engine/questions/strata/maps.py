@@ -20,9 +20,9 @@ from engine.document.maps import (
     EffectsRow,
     JointTile,
     MapAxes,
+    MapTerm,
     OwnTile,
     StabilityMap,
-    MapTerm,
 )
 from engine.document.plots import any_withheld
 from engine.document.shown_study import ShownStudy

@@ -78,7 +78,7 @@ def _error_band(curve: MeanCurve, look: int) -> dict[str, Any]:
         "mode": "none",
         "fill": "toself",
         "fillcolor": f"rgba({red}, {green}, {blue}, 0.16)",
-        "legendgroup": curve.method,
+        "legendgroup": str(look),
         **QUIET,
     }
 
@@ -92,7 +92,7 @@ def _mean_line(curve: MeanCurve, look: int, named: bool) -> dict[str, Any]:
         "line": {"color": stratum_colour(look), "width": 2.5, "dash": dash},
         "marker": {"symbol": SYMBOLS[look % len(SYMBOLS)], "size": 9},
         "name": literal(curve.method),
-        "legendgroup": curve.method,
+        "legendgroup": str(look),
         "showlegend": named,
         "yhoverformat": ".3g",
     }
