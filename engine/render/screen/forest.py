@@ -42,6 +42,8 @@ PAGE_HEIGHT = 34 * COMPACT_SLOT  # of the rows on a printed page, beside the ove
 SIZE_PER_SHIFT = 1.6  # Plotly sets text off by a marker's size over this
 PANEL_SLACK = 1.05  # a page may be narrower than planned, and squeeze the panel's columns
 LONGEST_HINT = 75  # letters in a line
+FEWEST_TICKS = 4  # that Plotly is asked for; it rounds that down
+CLOSE_RATIO_TICKS = (0.25, 0.5, 0.7, 1, 1.4, 2, 4)
 TEXT_AXIS = "x2"  # in pixels from the left margin, at the planned width
 TOP_AXIS = "x3"
 SPAN_COLOUR = "rgba(128,134,142,0.45)"
@@ -156,10 +158,13 @@ def _scale(text: SetForest, widths: _Widths) -> dict[str, Any]:
     subject = distinct(effects.subject, effects.other_subjects, letters, 1)
     scale = value_axis(effects.of_ratios, f"{measure}<br>{subject}", effects.covered)
 
-    if effects.of_ratios and "tickvals" not in scale and np.ptp(scale["range"]) > 0.3:
-        scale["tickvals"] = [0.25, 0.5, 0.7, 1, 1.4, 2, 4]  # Plotly's own would be few or uneven
-    if widths.panel:  # a plot that stretches alone may get narrow, so Plotly must count its ticks
-        scale["nticks"] = max(int(widths.plot / TICK_DISTANCE), 3)
+    # Plotly counts its ticks by the axis's length, which is right for a plot that stretches alone.
+    # Beside a panel the plot is short, and Plotly would give it too few.
+    if widths.panel:
+        scale["nticks"] = max(int(widths.plot / TICK_DISTANCE), FEWEST_TICKS)
+        spans_a_doubling = effects.of_ratios and np.ptp(scale["range"]) > 0.3
+        if spans_a_doubling:
+            scale.setdefault("tickvals", CLOSE_RATIO_TICKS)
     font = {"size": text.font_size}
     scale["title"]["font"] = font
     domain = [widths.panel / widths.inner, 1]

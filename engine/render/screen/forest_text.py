@@ -25,7 +25,8 @@ SMALL_LETTER = 5.6
 
 # Letters.
 LEAST_HEADING = 13  # a heading may be this long even above a narrower column
-LEAST_LABEL = 14
+LEAST_LABEL = 14  # no shorter label is wrapped
+NARROWEST_LABELS = 11
 
 MOST_LINES = 3  # of a heading, or of a label in a compact forest
 LABELS_SHARE = 0.4  # of the room that the columns of a compact forest leave for labels and plot
@@ -86,6 +87,14 @@ def set_forest(forest: Forest, width: int) -> SetForest:
     return _Typesetter(forest, width).set()
 
 
+class _Lines(NamedTuple):
+    """A column before it is put on the grid: its heading and each row's cell as lines of markup."""
+
+    heading: list[str]
+    cells: list[list[str]]
+    width: float
+
+
 class _Typesetter:
     """Turns cells into lines of markup, and those into slots."""
 
@@ -108,36 +117,18 @@ class _Typesetter:
         self.heading_remark_letters = width // 26
 
     def set(self) -> SetForest:
-        columns = self.forest.columns
-        headings = [self._heading(column) for column in columns]
-        cells = [self._cells(column) for column in columns]
-        widths = [
-            self._pixels([heading, *lines]) for heading, lines in zip(headings, cells, strict=True)
-        ]
-
-        label_heading = self._label_heading()
-        if self.is_compact:
-            before = sum(
-                width for width, column in zip(widths, columns, strict=True) if column.before_plot
-            )
-            labels, label_width = self._compact_labels(self.width - sum(widths), before)
-        else:
-            labels = self._roomy_labels()
-            label_width = self._pixels([label_heading, *labels])
-        slots = self._slots([labels, *cells])
-
-        def on_grid(heading: list[str], lines: list[list[str]], width: float) -> SetColumn:
-            return SetColumn("<br>".join(heading), self._fill(slots, lines), width)
-
-        placed = list(zip(columns, map(on_grid, headings, cells, widths), strict=True))
+        before = [self._column(column) for column in self.forest.columns if column.before_plot]
+        after = [self._column(column) for column in self.forest.columns if not column.before_plot]
+        labels = self._compact_labels(before, after) if self.is_compact else self._roomy_labels()
+        slots = self._slots([labels, *before, *after])
         return SetForest(
             forest=self.forest,
             is_compact=self.is_compact,
             font_size=self.font_size,
             letter=self.letter,
-            labels=on_grid(label_heading, labels, label_width),
-            before=[text for column, text in placed if column.before_plot],
-            after=[text for column, text in placed if not column.before_plot],
+            labels=self._on_grid(labels, slots),
+            before=[self._on_grid(column, slots) for column in before],
+            after=[self._on_grid(column, slots) for column in after],
             rows=list(zip(self.rows, slots, strict=True)),
             stripes=self._stripes(slots),
         )
@@ -162,9 +153,14 @@ class _Typesetter:
         heading = self.forest.heading
         return self._heading_lines(literal(heading.text, max(self.label_letters, 24), 1), heading)
 
+    def _column(self, column: ForestColumn) -> _Lines:
+        heading = self._heading(column)
+        cells = self._cells(column)
+        return _Lines(heading, cells, self._pixels([heading, *cells]))
+
     def _heading(self, column: ForestColumn) -> list[str]:
         others = [other.heading.text for other in self.forest.columns]
-        letters = max(_longest_text(column), LEAST_HEADING)
+        letters = max(_longest_text(column), LEAST_HEADING, *map(len, column.heading.remarks))
         title = distinct(column.heading.text, others, letters, MOST_LINES)
         return self._heading_lines(title, column.heading)
 
@@ -182,25 +178,25 @@ class _Typesetter:
             cells.append(lines + self._remark_lines(", ".join(cell.remarks), letters))
         return cells
 
-    def _roomy_labels(self) -> list[list[str]]:
+    def _roomy_labels(self) -> _Lines:
         texts = [row.label.text for row in self.rows]
         labels = []
         for row in self.rows:
             text = distinct(row.label.text, texts, self.label_letters, 1)
             remarks = self._remark_lines(", ".join(row.label.remarks))
             labels.append([_bold(text) if _is_bold(row.label, row) else text, *remarks])
-        return labels
+        heading = self._label_heading()
+        return _Lines(heading, labels, self._pixels([heading, *labels]))
 
-    def _compact_labels(self, spare: float, before: float) -> tuple[list[list[str]], float]:
-        """The labels' lines and their width, given the pixels that the columns leave `spare`.
-
-        A heading may run on over the columns before the plot, which are `before` pixels wide.
-        """
+    def _compact_labels(self, before: list[_Lines], after: list[_Lines]) -> _Lines:
+        """The labels, in the room that the columns leave. A heading may run on up to the plot."""
+        spare = self.width - sum(column.width for column in (*before, *after))
         titles = (RowKind.SECTION, RowKind.HEADING)
         longest = max(len(row.label.text) for row in self.rows if row.kind not in titles)
         letters = min(longest, max(int(LABELS_SHARE * spare / self.letter), LEAST_LABEL))
-        width = PADDING + INDENT + self.letter * max(letters, 11)
-        heading_letters = int((width + before) / self.letter / BOLD_WIDTH)
+        width = PADDING + INDENT + self.letter * max(letters, NARROWEST_LABELS)
+        up_to_plot = width + sum(column.width for column in before)
+        heading_letters = int(up_to_plot / self.letter / BOLD_WIDTH)
         headings = [row.label.text for row in self.rows if row.kind is RowKind.HEADING]
 
         labels = []
@@ -214,7 +210,7 @@ class _Typesetter:
                 else:
                     markup = distinct(row.label.text, siblings, letters, MOST_LINES)
                 labels.append(_compact_label(markup.split("<br>"), row))
-        return labels, width
+        return _Lines(self._label_heading(), labels, width)
 
     def _pixels(self, cells: list[list[str]]) -> float:
         """About the width of a column with these lines."""
@@ -230,14 +226,14 @@ class _Typesetter:
 
     # The grid
 
-    def _slots(self, columns: list[list[list[str]]]) -> list[range]:
-        """The slots of each row, from the lines of each column in each row."""
+    def _slots(self, columns: list[_Lines]) -> list[range]:
+        """The slots of each row."""
         slots = []
         start = 0
         for i in range(len(self.rows)):
             count = 1
             if self.is_compact:
-                count = max(1, *(self._slots_needed(cells, i) for cells in columns))
+                count = max(1, *(self._slots_needed(column.cells, i) for column in columns))
             slots.append(range(start, start + count))
             start += count
         return slots
@@ -247,13 +243,14 @@ class _Typesetter:
         may_hang = self.rows[i].kind is RowKind.HEADING and cells[i + 1 : i + 2] == [[]]
         return len(cells[i]) - 1 if may_hang else len(cells[i])
 
-    def _fill(self, slots: list[range], cells: list[list[str]]) -> list[str]:
-        if not self.is_compact:
-            return ["<br>".join(lines) for lines in cells]
-        texts = [""] * slots[-1].stop
-        for row_slots, lines in zip(slots, cells, strict=True):
-            texts[row_slots.start : row_slots.start + len(lines)] = lines
-        return texts
+    def _on_grid(self, column: _Lines, slots: list[range]) -> SetColumn:
+        if self.is_compact:
+            texts = [""] * slots[-1].stop
+            for row_slots, lines in zip(slots, column.cells, strict=True):
+                texts[row_slots.start : row_slots.start + len(lines)] = lines
+        else:
+            texts = ["<br>".join(lines) for lines in column.cells]
+        return SetColumn("<br>".join(column.heading), texts, column.width)
 
     def _stripes(self, slots: list[range]) -> list[range]:
         stripes = []
