@@ -49,6 +49,8 @@ TOP_AXIS = "x3"
 SPAN_COLOUR = "rgba(128,134,142,0.45)"
 COLOURS = {None: NEUTRAL, Highlight.DIFFERS: ABOVE, Highlight.LOWER: ACCENT}
 
+_Trace = dict[str, Any]  # a `go.Scatter` would be validated twice
+
 
 class _Markers(NamedTuple):
     """How estimates are drawn in slots of some height."""
@@ -98,7 +100,7 @@ def draw_forest(forest: Forest, width: int = PAGE_WIDTH) -> go.Figure:
     traces += _guides(text)
     traces += _marks(text, ends)
     if text.is_compact:
-        traces.append(go.Scatter(x=[None], y=[None], xaxis=TOP_AXIS))  # or the axis is not drawn
+        traces.append(_trace([None], [None], xaxis=TOP_AXIS))  # or the axis is not drawn
     return figure.add_traces(traces)
 
 
@@ -251,9 +253,9 @@ def _stripes(text: SetForest) -> list[dict[str, Any]]:
 # The text
 
 
-def _text_trace(text: SetForest, x: Floats, columns: list[list[str]], **style: Any) -> go.Scatter:
+def _text_trace(text: SetForest, x: Floats, columns: list[list[str]], **style: Any) -> _Trace:
     """One trace for several columns, each of which starts at its x."""
-    return go.Scatter(
+    return _trace(
         x=np.repeat(x, text.slot_count),
         y=np.tile(np.arange(text.slot_count), len(columns)),
         xaxis=TEXT_AXIS,
@@ -261,17 +263,16 @@ def _text_trace(text: SetForest, x: Floats, columns: list[list[str]], **style: A
         textposition="middle right",
         textfont={"size": text.font_size},
         cliponaxis=False,
-        hoverinfo="skip",
         **style,
     )
 
 
-def _panel_text(text: SetForest, widths: _Widths) -> go.Scatter:
+def _panel_text(text: SetForest, widths: _Widths) -> _Trace:
     columns = [column.slots for column in (text.labels, *text.before)]
     return _text_trace(text, _panel_starts(text, widths.panel), columns, mode="text")
 
 
-def _margin_text(text: SetForest, widths: _Widths) -> go.Scatter:
+def _margin_text(text: SetForest, widths: _Widths) -> _Trace:
     """Text at fixed pixels right of the plot, however wide that is.
 
     An axis for each column would double the time to draw the figure, so unseen markers on the
@@ -284,7 +285,7 @@ def _margin_text(text: SetForest, widths: _Widths) -> go.Scatter:
     return _text_trace(text, edge, columns, mode="markers+text", marker=marker)
 
 
-def _click_targets(text: SetForest, widths: _Widths) -> list[go.Scatter]:
+def _click_targets(text: SetForest, widths: _Widths) -> list[_Trace]:
     """Unseen points across the panel, in each row that can be clicked."""
     across = np.arange(10, widths.panel, TARGET_DISTANCE)
     heights = []
@@ -297,14 +298,13 @@ def _click_targets(text: SetForest, widths: _Widths) -> list[go.Scatter]:
         return []
     x = np.tile(across, len(heights))
     targets = click_targets(x, np.repeat(heights, len(across)), hints, text.slot_height)
-    targets.xaxis = TEXT_AXIS
-    return [targets]
+    return [targets.to_plotly_json() | {"xaxis": TEXT_AXIS}]
 
 
 # The plot
 
 
-def _guides(text: SetForest) -> list[go.Scatter]:
+def _guides(text: SetForest) -> list[_Trace]:
     guides = []
     for value, is_dotted in text.forest.guides:
         line = {"color": NEUTRAL, "dash": "dot" if is_dotted else "solid", "width": 1}
@@ -312,7 +312,7 @@ def _guides(text: SetForest) -> list[go.Scatter]:
     return guides
 
 
-def _marks(text: SetForest, ends: Floats) -> list[go.Scatter]:
+def _marks(text: SetForest, ends: Floats) -> list[_Trace]:
     """The estimates of all rows, cut off at the `ends` of the axis."""
     markers = COMPACT_MARKERS if text.is_compact else ROOMY_MARKERS
     return [
@@ -323,11 +323,11 @@ def _marks(text: SetForest, ends: Floats) -> list[go.Scatter]:
     ]
 
 
-def _trace(x: Any, y: Any, **style: Any) -> go.Scatter:
-    return go.Scatter(x=x, y=y, hoverinfo="skip", **style)
+def _trace(x: Any, y: Any, **style: Any) -> _Trace:
+    return {"type": "scatter", "x": x, "y": y, "hoverinfo": "skip", **style}
 
 
-def _shrunk_circles(text: SetForest, ends: Floats, markers: _Markers) -> list[go.Scatter]:
+def _shrunk_circles(text: SetForest, ends: Floats, markers: _Markers) -> list[_Trace]:
     values = []
     heights = []
     for row, slots in text.rows:
@@ -345,7 +345,7 @@ def _shrunk_circles(text: SetForest, ends: Floats, markers: _Markers) -> list[go
     return [_trace(np.clip(values, *ends), heights, mode="markers", marker=marker)]
 
 
-def _span_bars(text: SetForest, ends: Floats) -> list[go.Scatter]:
+def _span_bars(text: SetForest, ends: Floats) -> list[_Trace]:
     line = {"color": SPAN_COLOUR, "width": 7}
     return [
         _trace(np.clip(row.span.values[1:], *ends), [slots.start] * 2, mode="lines", line=line)
@@ -354,7 +354,7 @@ def _span_bars(text: SetForest, ends: Floats) -> list[go.Scatter]:
     ]
 
 
-def _intervals(text: SetForest, ends: Floats, markers: _Markers) -> list[go.Scatter]:
+def _intervals(text: SetForest, ends: Floats, markers: _Markers) -> list[_Trace]:
     estimated = [(row, row.estimate, slots.start) for row, slots in text.rows if row.estimate]
     if not estimated:
         return []
@@ -373,7 +373,7 @@ def _intervals(text: SetForest, ends: Floats, markers: _Markers) -> list[go.Scat
     return [_trace(centre, heights, mode="markers", marker=marker, error_x=bars)]
 
 
-def _arrows(text: SetForest, ends: Floats) -> list[go.Scatter]:
+def _arrows(text: SetForest, ends: Floats) -> list[_Trace]:
     """An arrow wherever an interval or a span runs off the axis."""
     left, right = ends
     arrows = []
