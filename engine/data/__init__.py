@@ -1,1 +1,10 @@
-"""From a file to a `Table`, and from a table to a `Study` that is ready to fit."""
+"""From a `Table` to a `Study` that is ready to fit.
+
+- `edits`: `edit`, the steps that filter a table and derive columns from it.
+- `preparation`: `prepare`, which calls on most of the others. Start there.
+- `study`, `terms`, `splines`: the `Study`, and the columns of its design matrix.
+- `weights`, `attrition`, `imputation`: how much each row counts, and missing values.
+- `checks`, `outliers`, `repeats`: signs that a table is not what the model takes it for.
+- `suggestions`, `suitability`: defaults for the roles that a user has not chosen.
+- `examples`: the example data sets.
+"""

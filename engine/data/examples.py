@@ -12,13 +12,25 @@ FOLDER = APP_FOLDER / "demo_data"
 
 @dataclass(frozen=True)
 class Example:
+    """A file of `demo_data`, and an analysis of it.
+
+    Attributes:
+        file: The file's name.
+        title: What the app's list of examples calls it.
+        question: What the analysis asks.
+        source: Who is in the data, and where they come from.
+        roles: The arguments of `prepare`, with every covariate tested.
+        focus: The covariate that the question is about, if it is about one.
+        further: Other arguments that the question needs.
+    """
+
     file: str
     title: str
     question: str
     source: str
-    roles: dict[str, Any]  # the arguments of `prepare`, with every covariate tested
-    focus: str | None = None  # the covariate that the question is about, if it is about one
-    further: dict[str, Any] = field(default_factory=dict)  # other roles that the question needs
+    roles: dict[str, Any]
+    focus: str | None = None
+    further: dict[str, Any] = field(default_factory=dict)
 
     @property
     def asked(self) -> dict[str, Any]:
@@ -28,61 +40,69 @@ class Example:
 
     @property
     def path(self) -> Path:
+        """Where the file is."""
         return FOLDER / self.file
 
 
 EXAMPLES = {
     "road_crashes": Example(
-        "road_crashes.csv",
-        "Seat belts and crash severity",
-        "Does a seat belt protect as well in a hard crash as in a mild one?",
-        "26,217 car occupants (NHTSA)",
-        {
+        file="road_crashes.csv",
+        title="Seat belts and crash severity",
+        question="Does a seat belt protect as well in a hard crash as in a mild one?",
+        source="26,217 car occupants (NHTSA)",
+        roles={
             "family": "logistic",
             "outcome": "died",
             "stratum": "speed_change",
             "covariates": ["seat_belt", "airbag", "frontal_impact", "age", "sex"],
         },
-        "seat_belt",
-        {"ordered": True},
+        focus="seat_belt",
+        further={"ordered": True},
     ),
     "blood_pressure": Example(
-        "blood_pressure.csv",
-        "Blood pressure across ages",
-        "Do sex, weight and other risk factors bear on systolic pressure alike at every age?",
-        "4,996 adults (NHANES)",
-        {
+        file="blood_pressure.csv",
+        title="Blood pressure across ages",
+        question=(
+            "Do sex, weight and other risk factors bear on systolic pressure alike at every age?"
+        ),
+        source="4,996 adults (NHANES)",
+        roles={
             "family": "linear",
             "outcome": "systolic_bp",
             "stratum": "age_group",
             "covariates": [
-                *["sex", "bmi", "total_cholesterol"],
-                *["diabetes", "smoking", "leisure_exercise"],
+                "sex",
+                "bmi",
+                "total_cholesterol",
+                "diabetes",
+                "smoking",
+                "leisure_exercise",
             ],
         },
         further={"ordered": True},
     ),
     "health_insurance": Example(
-        "health_insurance.csv",
-        "Free care and admissions",
-        "Does free care raise hospital admissions alike at six sites?",
-        "5,912 people (RAND Health Insurance Experiment)",
-        {
+        file="health_insurance.csv",
+        title="Free care and admissions",
+        question="Does free care raise hospital admissions alike at six sites?",
+        source="5,912 people (RAND Health Insurance Experiment)",
+        roles={
             "family": "poisson",
             "outcome": "hospital_admissions",
             "exposure": "person_years",
             "stratum": "site",
             "covariates": ["free_care", "age", "sex", "chronic_disease_index", "self_rated_health"],
         },
-        "free_care",
-        {"cluster": "family_income"},  # families were randomised whole, and only this marks them
+        focus="free_care",
+        # Families were randomised whole, and only their income marks them.
+        further={"cluster": "family_income"},
     ),
     "smokers_survival": Example(
-        "smokers_survival.csv",
-        "Survival of smokers",
-        "Do the same things shorten life in younger and older smokers?",
-        "1,629 smokers (NHEFS)",
-        {
+        file="smokers_survival.csv",
+        title="Survival of smokers",
+        question="Do the same things shorten life in younger and older smokers?",
+        source="1,629 smokers (NHEFS)",
+        roles={
             "family": "cox",
             "outcome": "died",
             "time": "follow_up_months",
@@ -99,26 +119,26 @@ EXAMPLES = {
         further={"ordered": True},
     ),
     "crash_injuries": Example(
-        "road_crashes.csv",
-        "Three grades of injury",
-        "Does a seat belt prevent minor and severe injury alike in all crashes?",
-        "26,217 car occupants (NHTSA)",
-        {
+        file="road_crashes.csv",
+        title="Three grades of injury",
+        question="Does a seat belt prevent minor and severe injury alike in all crashes?",
+        source="26,217 car occupants (NHTSA)",
+        roles={
             "family": "multinomial",
             "outcome": "injury",
             "references": {"injury": "uninjured"},
             "stratum": "speed_change",
             "covariates": ["seat_belt", "airbag", "frontal_impact", "age", "sex"],
         },
-        "seat_belt",
-        {"ordered": True},
+        focus="seat_belt",
+        further={"ordered": True},
     ),
     "crash_pairs": Example(
-        "crash_pairs.csv",
-        "Two people in one car",
-        "Within one vehicle, who is hurt, and does that depend on the type of crash?",
-        "1,477 matched pairs (NHTSA)",
-        {
+        file="crash_pairs.csv",
+        title="Two people in one car",
+        question="Within one vehicle, who is hurt, and does that depend on the type of crash?",
+        source="1,477 matched pairs (NHTSA)",
+        roles={
             "family": "conditional_logistic",
             "outcome": "severe_injury",
             "matched_set": "vehicle_id",
@@ -127,31 +147,38 @@ EXAMPLES = {
         },
     ),
     "pancreatitis_trial": Example(
-        "pancreatitis_trial.csv",
-        "A trial at four sites",
-        "Does indomethacin prevent pancreatitis equally well at each site?",
-        "602 patients (Elmunzer and colleagues)",
-        {
+        file="pancreatitis_trial.csv",
+        title="A trial at four sites",
+        question="Does indomethacin prevent pancreatitis equally well at each site?",
+        source="602 patients (Elmunzer and colleagues)",
+        roles={
             "family": "logistic",
             "outcome": "pancreatitis",
             "stratum": "site",
             "covariates": ["treatment", "age", "sex", "risk_score"],
         },
-        "treatment",
+        focus="treatment",
     ),
 }
 SUBGROUP_EXAMPLE = Example(
-    "pancreatitis_trial.csv",
-    "The same trial, in subgroups",
-    "For whom does indomethacin prevent pancreatitis better or worse?",
-    "602 patients, 10 factors",
-    {"family": "logistic", "outcome": "pancreatitis", "covariates": []},
-    "treatment",
-    {
+    file="pancreatitis_trial.csv",
+    title="The same trial, in subgroups",
+    question="For whom does indomethacin prevent pancreatitis better or worse?",
+    source="602 patients, 10 factors",
+    roles={"family": "logistic", "outcome": "pancreatitis", "covariates": []},
+    focus="treatment",
+    further={
         "by": [
-            *["age", "sex", "risk_score", "oddi_dysfunction", "previous_post_ercp_pancreatitis"],
-            *["recurrent_pancreatitis", "difficult_cannulation", "pancreatic_stent"],
-            *["trainee_involved", "site"],
+            "age",
+            "sex",
+            "risk_score",
+            "oddi_dysfunction",
+            "previous_post_ercp_pancreatitis",
+            "recurrent_pancreatitis",
+            "difficult_cannulation",
+            "pancreatic_stent",
+            "trainee_involved",
+            "site",
         ]
     },
 )

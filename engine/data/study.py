@@ -19,145 +19,218 @@ NO_STRATUM = "(stratum missing)"
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """What `prepare` returns. `counts` has the rows used and lost in each stratum.
+    """A table that has been checked and coded for fitting. `prepare` makes it.
 
-    The arrays have `n` rows, or more if they hold imputations: see `Response`.
+    Pass it to `fit`, `path`, `stepwise` or `compare`. It holds the patients' rows, so share a
+    report and not the study. Only the attributes below are public.
+
+    Attributes:
+        n: The number of rows used. A row with a frequency counts that many times.
+        strata: The labels of the strata that have rows, in the order of every result's columns.
+        covariates: The names of the covariates that have a term, with any focus first.
+        counts: A DataFrame with a row for each stratum, and a last one for any rows without a
+            stratum. Its columns are `rows` (offered), `used` and `lost` (for a missing value).
+            Where they apply, it also has `events`, `imputed` (rows with an imputed value) and
+            `effective` (Kish's effective sample size under the weights).
+        notes: What a reader should know about the data, such as rows that were lost, likely codes
+            for "not known", or outliers. A fit repeats them.
+
+    Example:
+        >>> frame = engine.read_table("demo_data/pancreatitis_trial.csv").frame
+        >>> study = engine.prepare(
+        ...     frame, family="logistic", outcome="pancreatitis", stratum="site", focus="treatment"
+        ... )
+        >>> study.n, len(study.strata)
+        (602, 4)
+        >>> list(study.counts)
+        ['rows', 'used', 'lost', 'events']
     """
 
+    # The arrays by row have `n` rows, or more if they hold imputations: see `Response`.
     family: Family = field(repr=False)
     roles: Roles
     stratum_columns: tuple[str, ...]
-    columns: tuple[Term, ...] = field(repr=False)
+    columns: tuple[Term, ...] = field(repr=False)  # those of `x`; compare `terms`
     strata: tuple[Hashable, ...]
     counts: pd.DataFrame = field(repr=False)
-    cautions: list[Note] = field(repr=False)
-    x: Floats = field(repr=False)  # (n, columns), in the data's units
+    cautions: list[Note] = field(repr=False)  # `notes`, as data
+    x: Floats = field(repr=False)  # the design matrix (rows, columns), in the data's units
     response: Response = field(repr=False)
-    stratum: Ints = field(repr=False)  # (n,), places in `strata`
+    stratum: Ints = field(repr=False)  # each row's place in `strata`
     focus: str | None = None  # the one covariate that the question is about
     ordered: bool = False  # the strata's order means something
     cluster_column: str | None = None
-    cluster: Ints | None = field(default=None, repr=False)  # (n,)
+    cluster: Ints | None = field(default=None, repr=False)  # each row's, numbered from 0
     source: Ints | None = field(default=None, repr=False)  # each row's place in the table
-    gaps: dict[str, Bools] = field(default_factory=dict, repr=False)  # imputed, by covariate
-    suspected: Ints | None = field(default=None, repr=False)  # a cluster that was not named
+    gaps: dict[str, Bools] = field(default_factory=dict, repr=False)  # imputed rows, by covariate
+    suspected: Ints | None = field(default=None, repr=False)  # clusters that the user did not name
 
     @property
     def notes(self) -> list[str]:
         """What a reader should know about the data, in the table's own words."""
         return texts(self.cautions)
 
+    # Rows.
+
     @property
     def n(self) -> int:
+        """The number of rows used, not counting the copies that imputation makes."""
         return self.response.n
-
-    @property
-    def imputations(self) -> int:
-        return self.response.imputations
-
-    @property
-    def robust(self) -> bool:
-        """Whether the likelihood's own variance is known to be wrong."""
-        return self.family.variance.robust or self.response.weight is not None
-
-    @property
-    def equations(self) -> int:
-        """One for each level of the outcome that has effects of its own, and else 1."""
-        return max(len(self.family.equation_levels(self.response)), 1)
-
-    @cached_property
-    def terms(self) -> tuple[Term, ...]:
-        """The rows of a result: each column in each equation."""
-        levels = self.family.equation_levels(self.response)
-        if not levels:
-            return self.columns
-        return tuple(term.on(level) for term in self.columns for level in levels)
-
-    def effective_sizes(self) -> Floats:
-        """By stratum, what limits precision: rows, events, or cases of the rarest outcome."""
-        return self.family.effective_sizes(self.response, self.stratum, len(self.strata))
-
-    def take(self, rows: Bools | Ints) -> "Study":
-        """Some of the rows, with the same terms and strata. `counts` still describes the whole."""
-        x, response, stratum = self.x[rows], self.response.take(rows), self.stratum[rows]
-        codes = {name: getattr(self, name) for name in ("cluster", "source", "suspected")}
-        kept = {name: found[rows] for name, found in codes.items() if found is not None}
-        gaps = {name: missing[rows] for name, missing in self.gaps.items()}
-        return replace(self, x=x, response=response, stratum=stratum, gaps=gaps, **kept)
-
-    @cached_property
-    def recorded(self) -> "Study":
-        """As the table has it: each patient once, with NaN for what was imputed."""
-        if not self.imputations:
-            return self
-        once = self.take(self.response.once)
-        for j, term in enumerate(self.columns):
-            once.x[once.gaps.get(term.covariate, []), j] = np.nan
-        return replace(once, response=replace(once.response, copy=None, imputations=0), gaps={})
-
-    @property
-    def complete_cases(self) -> "Study":
-        return self.recorded.take(np.flatnonzero(np.isfinite(self.recorded.x).all(axis=1)))
-
-    @cached_property
-    def unrecorded(self) -> Bools:
-        """The cells (K, columns) in which only imputed values vary. They are no information."""
-        found = np.zeros((len(self.strata), len(self.columns)), dtype=bool)
-        own = [j for j, t in enumerate(self.columns) if t.covariate in self.gaps and not t.shared]
-        if own:
-            parts = (pd.DataFrame(s.x[:, own]).groupby(s.stratum) for s in (self, self.recorded))
-            filled, seen = (part.max() > part.min() for part in parts)
-            found[np.ix_(filled.index, own)] = filled & ~seen
-        return found
 
     @property
     def units(self) -> Ints:
         """Each row's independent unit: its cluster, its matched set, or its patient."""
         return self.response.group if self.cluster is None else self.cluster
 
-    @cached_property
-    def cluster_copies(self) -> Ints:
-        """Each row's cluster, with that of each imputation numbered apart."""
-        if self.response.copy is None:
-            return self.units
-        both = self.units * (self.imputations + 1) + self.response.copy
-        return np.unique(both, return_inverse=True)[1]
+    @property
+    def robust(self) -> bool:
+        """Whether the likelihood's own variance is known to be wrong, so a sandwich is needed."""
+        return self.family.variance.robust or self.response.weight is not None
+
+    def take(self, rows: Bools | Ints) -> "Study":
+        """Some of the rows, with the same terms and strata. `counts` still describes the whole."""
+
+        def taken(codes: Ints | None) -> Ints | None:
+            return None if codes is None else codes[rows]
+
+        return replace(
+            self,
+            x=self.x[rows],
+            response=self.response.take(rows),
+            stratum=self.stratum[rows],
+            cluster=taken(self.cluster),
+            source=taken(self.source),
+            gaps={name: missing[rows] for name, missing in self.gaps.items()},
+            suspected=taken(self.suspected),
+        )
+
+    def groups(self, covariate: str) -> dict[str, Bools]:
+        """The rows at each level of a category, the reference first. Empty for a quantity.
+
+        A row whose value is missing is in no group.
+        """
+        places = [
+            j
+            for j, term in enumerate(self.columns)
+            if term.covariate == covariate and term.is_comparison
+        ]
+        if not places:
+            return {}
+        by_level = {}
+        for j in places:
+            term = self.columns[j]
+            level, reference = term.sides
+            value_at_level = term.two_values[1] if term.two_values else 1
+            by_level[level] = self.x[:, j] == value_at_level
+        missing = np.isnan(self.x[:, places[0]])
+        at_reference = ~np.any([*by_level.values(), missing], axis=0)
+        return {reference: at_reference, **by_level}
+
+    # Terms.
 
     @property
-    def curves(self) -> list[str]:
-        return list(dict.fromkeys(term.covariate for term in self.columns if term.bend))
+    def equations(self) -> int:
+        """The number of outcome levels that have effects of their own, or else 1."""
+        return max(len(self.family.equation_levels(self.response)), 1)
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The rows of a result: each of the `columns`, once for each equation."""
+        levels = self.family.equation_levels(self.response)
+        if not levels:
+            return self.columns
+        return tuple(term.on(level) for term in self.columns for level in levels)
 
     @cached_property
     def effects(self) -> list[int]:
-        """The terms that are effects, and not parts of a shared shape."""
+        """The places of the terms that are effects, and not parts of a shared shape."""
         return [j for j, term in enumerate(self.terms) if not term.shared]
+
+    def terms_of(self, covariate: str) -> list[int]:
+        """The places of one covariate's effects among the terms."""
+        return [j for j in self.effects if self.terms[j].covariate == covariate]
 
     @property
     def covariates(self) -> list[str]:
+        """The names of the covariates that have a term, with any focus first."""
         return list(dict.fromkeys(term.covariate for term in self.terms))
 
     @property
     def adjusters(self) -> list[str]:
         """The covariates beside a focus. Without one, there are none."""
-        return [name for name in self.covariates if self.focus not in (None, name)]
+        if self.focus is None:
+            return []
+        return [name for name in self.covariates if name != self.focus]
 
-    def terms_of(self, covariate: str) -> list[int]:
-        return [j for j in self.effects if self.terms[j].covariate == covariate]
+    @property
+    def curves(self) -> list[str]:
+        """The covariates that have a spline."""
+        return list(dict.fromkeys(term.covariate for term in self.columns if term.bend))
 
-    def groups(self, covariate: str) -> dict[str, Bools]:
-        """The rows at each level of a category, the reference first. Empty for a quantity."""
-        found, missing = {}, False
-        for term, values in zip(self.columns, self.x.T, strict=True):
-            if term.covariate == covariate and term.is_comparison:
-                (side, reference), missing = term.sides, np.isnan(values)
-                found[side] = values == (term.two_values[1] if term.two_values else 1)
-        return {reference: ~np.any([*found.values(), missing], axis=0), **found} if found else {}
+    # Strata.
 
     @property
     def stratum_name(self) -> str:
+        """What makes the strata, such as "site × sex"."""
         return " × ".join(self.stratum_columns) or "stratum"
 
+    def effective_sizes(self) -> Floats:
+        """By stratum, what limits precision: rows, events, or cases of the rarest outcome."""
+        return self.family.effective_sizes(self.response, self.stratum, len(self.strata))
+
     def by_cell(self, values: np.ndarray) -> pd.DataFrame:
-        """Label an array (p, K) with the terms and the strata."""
+        """Label an array (terms, strata) with their names."""
         terms = pd.Index([term.name for term in self.terms], name="term")
         return pd.DataFrame(values, terms, pd.Index(self.strata, name="stratum"))
+
+    # Imputation.
+
+    @property
+    def imputations(self) -> int:
+        """The number of imputations, which is 0 if nothing was imputed."""
+        return self.response.imputations
+
+    @cached_property
+    def recorded(self) -> "Study":
+        """The study as the table has it: each patient once, with NaN for what was imputed."""
+        if not self.imputations:
+            return self
+        once = self.take(self.response.once)
+        for j, term in enumerate(self.columns):
+            if term.covariate in once.gaps:
+                once.x[once.gaps[term.covariate], j] = np.nan
+        response = replace(once.response, copy=None, imputations=0)
+        return replace(once, response=response, gaps={})
+
+    @property
+    def complete_cases(self) -> "Study":
+        """The rows in which nothing was imputed."""
+        complete = np.isfinite(self.recorded.x).all(axis=1)
+        return self.recorded.take(np.flatnonzero(complete))
+
+    @cached_property
+    def unrecorded(self) -> Bools:
+        """Marks (strata, columns) where only imputed values vary, which is no information."""
+        marks = np.zeros((len(self.strata), len(self.columns)), dtype=bool)
+        imputed = [
+            j
+            for j, term in enumerate(self.columns)
+            if term.covariate in self.gaps and not term.shared
+        ]
+        if imputed:
+            only_when_imputed = self._varies(imputed) & ~self.recorded._varies(imputed)
+            marks[np.ix_(only_when_imputed.index, imputed)] = only_when_imputed
+        return marks
+
+    def _varies(self, columns: list[int]) -> pd.DataFrame:
+        """Whether each of these columns has more than one value, in each stratum that has rows."""
+        by_stratum = pd.DataFrame(self.x[:, columns]).groupby(self.stratum)
+        return by_stratum.max() > by_stratum.min()
+
+    @cached_property
+    def cluster_copies(self) -> Ints:
+        """Each row's independent unit, with the copies in each imputation numbered apart."""
+        if self.response.copy is None:
+            return self.units
+        unit_and_copy = self.units * (self.imputations + 1) + self.response.copy
+        return np.unique(unit_and_copy, return_inverse=True)[1]

@@ -1,4 +1,9 @@
-"""Sound defaults for the roles that a user has not chosen yet, and none where there is doubt."""
+"""Sound defaults for the roles that a user has not chosen yet, and none where there is doubt.
+
+The app keeps the user's *choices* while the table, the outcome or the family changes under them.
+`complete_roles` turns those choices into the *roles*, a dict of arguments for `prepare`. It drops
+each choice that no longer applies and fills in what is safe, and `next_choice` says what is left.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -7,6 +12,7 @@ import pandas as pd
 
 from engine.columns.kinds import kind_of
 from engine.columns.levels import levels_of
+from engine.data.checks import MOST_CODES
 from engine.data.suitability import is_follow_up, unsuitable
 from engine.families.base import Family
 from engine.families.categories import matching_level
@@ -16,189 +22,50 @@ from engine.families.roles import WEIGHT_COLUMNS
 from engine.prose import listing
 
 # Covariates are preselected only where the user can check them all at a glance.
-SMALL_TABLE, MOST_PRESELECTED = 25, 12  # columns
-FEW_VALUES = 10  # whole numbers, which may be codes, a score or a count
+SMALL_TABLE = 25  # columns
+MOST_PRESELECTED = 12
+
+FEW_VALUES = 10  # an outcome with no more whole numbers may be codes, a score or a count
+FEW_ENDINGS = 4  # an outcome with no more values may say how follow-up ended
 TIME_ROLES = ("time", "exposure")  # those that a follow-up time can play
-Roles = dict[str, Any]
+# The roles of one column each that keep it from being a covariate. A "start" may be both.
+_EXCLUSIVE_ROLES = ("outcome", *TIME_ROLES, "matched_set", "focus", "cluster", *WEIGHT_COLUMNS)
 
 
-def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> str:
-    """The family that an outcome, and a follow-up time or the like, most likely call for."""
-    for family in FAMILIES.values():
-        if any(name in extra_columns for name in family.needs + family.takes):
-            return family.name
-    return _best_suited(outcome).name
-
-
-def _best_suited(outcome: pd.Series, follow_up: pd.Series | None = None) -> Family:
-    by_precedence = sorted(FAMILIES.values(), key=lambda family: -family.precedence)
-    return next(family for family in by_precedence if family.suits(outcome, follow_up))
-
-
-def _follow_ups(frame: pd.DataFrame, outcome: str) -> list[str]:
-    return [str(name) for name in frame if name != outcome and is_follow_up(frame[name])]
-
-
-def _family_with_time(
-    frame: pd.DataFrame, outcome: str, chosen: str | None
-) -> tuple[Family, dict[str, str]]:
-    """The family as chosen or suggested, and the role in it of the table's one follow-up time.
-
-    A family that the user chose is given that column only if it cannot do without.
-    """
-    if chosen and not set(TIME_ROLES) & set(FAMILIES[chosen].needs):
-        return FAMILIES[chosen], {}
-    times = _follow_ups(frame, outcome)
-    follow_up = frame[times[0]] if len(times) == 1 else None
-    family = FAMILIES[chosen] if chosen else _best_suited(frame[outcome], follow_up)
-    if follow_up is None:
-        return family, {}
-    return family, {role: times[0] for role in TIME_ROLES if role in family.needs + family.takes}
-
-
-def family_doubt(frame: pd.DataFrame, outcome: str) -> str | None:
-    """Why the values of an outcome do not settle its kind, if they do not."""
-    column, times = frame[outcome], _follow_ups(frame, outcome)
-    values = column.nunique()
-    if values == 2 and len(times) > 1:
-        return (
-            f"“{outcome}” may be a plain yes or no, or the event that ends one of {listing(times)}."
-        )
-    if not 2 < values <= FEW_VALUES:
-        return None
-    levels, numeric = listing(levels_of(column)[1], FEW_VALUES), kind_of(column) == "number"
-    if numeric and (pd.to_numeric(column).dropna() % 1 != 0).any():
-        return None
-    if times and values <= 4:
-        return (
-            f"“{outcome}” has the values {levels}, beside the follow-up time “{times[0]}”. If they "
-            "say how follow-up ended, analyse the time to one of them: the others are then "
-            "censoring, or events that compete with it."
-        )
-    if numeric and (values <= 6 or not looks_like_count(column)):
-        return (
-            f"“{outcome}” has only the values {levels}. They may be codes for categories, a count, "
-            "or a score to treat as a measurement."
-        )
-    return None
-
-
-def _present(frame: pd.DataFrame, names: str | list[str] | None) -> list[str]:
-    return [n for n in ([names] if isinstance(names, str) else names or []) if n in frame]
-
-
-def _outcome_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any]) -> Roles:
-    """The family with its event and its other columns. The family is None while in doubt."""
-    if not chosen.get("family") and family_doubt(frame, outcome):
-        return {"family": None}
-    family, timed = _family_with_time(frame, outcome, chosen.get("family"))
-    chosen = {**timed, **chosen}
-    roles: Roles = {"family": family.name, **family.suggest_options(frame[outcome], chosen)}
-    taken = [outcome, *_present(frame, chosen.get("stratum"))]
-    for role in family.needs + family.takes:
-        roles[role] = next((n for n in _present(frame, chosen.get(role)) if n not in taken), None)
-        taken.append(roles[role])
-    if roles.get("start", "") is None:  # few tables have one
-        del roles["start"]
-    if "ties" in family.options and chosen.get("ties"):
-        roles["ties"] = chosen["ties"]
-    return roles
-
-
-def refused_roles(roles: Mapping[str, Any]) -> list[str]:
-    """The arguments of `prepare` that the chosen family cannot be used with."""
-    family = roles.get("family")
-    return list(FAMILIES[family].refuses) if family else []
-
-
-def taken_columns(roles: Mapping[str, Any]) -> list[str]:
-    """The columns whose role keeps them from being a covariate."""
-    single = ("outcome", "time", "exposure", "matched_set", "focus", "cluster", *WEIGHT_COLUMNS)
-    return [roles[role] for role in single if roles.get(role) is not None] + roles["stratum"]
-
-
-def _scales(frame: pd.DataFrame, roles: Roles, chosen: Mapping[str, Any]) -> Roles:
-    """The reference levels and units that still apply."""
-    effects, asked = (
-        [*_present(frame, roles.get("focus")), *roles["covariates"]],
-        chosen.get("references", {}),
-    )
-    has_levels = roles["family"] is not None and "reference" in FAMILIES[roles["family"]].options
-    # A reference makes a number a category, so a leftover one applies only to a real category.
-    categorical = [roles["outcome"]] * has_levels + [
-        name
-        for name in effects
-        if name in asked
-        and (kind_of(frame[name]) == "category" or name in chosen.get("as_categories", ()))
-    ]
-    needed = [*taken_columns(roles), *([] if "impute" in roles else roles["covariates"])]
-    used = frame.dropna(subset=needed) if categorical else frame
-    wanted = {name: matching_level(used[name], asked.get(name)) for name in categorical}
-    references = {name: found for name, found in wanted.items() if found is not None}
-    units = {
-        name: unit
-        for name, unit in chosen.get("units", {}).items()
-        if unit and name in effects and name not in references and kind_of(frame[name]) == "number"
-    }
-    curves = [
-        name
-        for name in _present(frame, chosen.get("curves"))
-        if name in effects and name not in references and can_bend(frame[name])
-    ]
-    return {"references": references, "units": units} | ({"curves": curves} if curves else {})
-
-
-def can_bend(column: pd.Series) -> bool:
-    return kind_of(column) == "number" and column.nunique() > 2
-
-
-def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> Roles:
+def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `prepare`: the choices that suit this table, and defaults for the rest.
 
     The result has a "focus" or a "by" if `chosen` has. What has no safe default stays None until
     it is chosen: the outcome, the focus, and a family in doubt. Adjusters are never preselected,
     since only the user knows which columns came before the focus.
     """
-    outcome = next(iter(_present(frame, chosen.get("outcome"))), None)
+    outcome = _first_free(frame, chosen.get("outcome"), taken=())
     stratum = [name for name in _present(frame, chosen.get("stratum")) if name != outcome]
-    roles: Roles = {"outcome": outcome, "stratum": stratum}
+    roles: dict[str, Any] = {"outcome": outcome, "stratum": stratum}
     if outcome is None:
         return roles | {"covariates": _present(frame, chosen.get("covariates"))}
-    roles |= _outcome_roles(frame, outcome, chosen)
+
+    # Where a column is chosen for two roles, the one that is settled first keeps it.
+    roles |= _family_roles(frame, outcome, chosen)
     if "focus" in chosen:
-        wanted = _present(frame, chosen["focus"])
-        roles["focus"] = next((name for name in wanted if name not in taken_columns(roles)), None)
+        roles["focus"] = _first_free(frame, chosen["focus"], taken_columns(roles))
     for role in ("cluster", *WEIGHT_COLUMNS):
-        if wanted := [
-            n for n in _present(frame, chosen.get(role)) if n not in taken_columns(roles)
-        ]:
-            roles[role] = wanted[0]
+        column = _first_free(frame, chosen.get(role), taken_columns(roles))
+        if column is not None:
+            roles[role] = column
+
     if chosen.get("impute") and "impute" not in refused_roles(roles):
-        roles |= {name: chosen[name] for name in ("impute", "impute_seed") if name in chosen}
+        roles["impute"] = chosen["impute"]
+        if "impute_seed" in chosen:
+            roles["impute_seed"] = chosen["impute_seed"]
     if len(stratum) == 1 and chosen.get("ordered") is not None:
         roles["ordered"] = chosen["ordered"]
 
-    taken = taken_columns(roles)
-    free = [str(name) for name in frame if name not in taken]
-    covariates = [name for name in _present(frame, chosen.get("covariates")) if name in free]
-    open_choice = not covariates and chosen.get("covariates") != []
-    if open_choice and "focus" not in roles and frame.shape[1] <= SMALL_TABLE:
-        left_out = unsuitable(frame, free, outcome, stratum)
-        suitable = [name for name in free if name not in (*left_out, roles.get("start"))]
-        covariates = suitable if len(suitable) <= MOST_PRESELECTED else []
-    roles["covariates"] = covariates
-    return roles | _scales(frame, roles, chosen) | _factors(frame, roles, chosen)
-
-
-def _factors(frame: pd.DataFrame, roles: Roles, chosen: Mapping[str, Any]) -> Roles:
-    """Subgroup factors are never preselected: each one costs the others some power."""
-    if "by" not in chosen:
-        return {}
-    by = [name for name in _present(frame, chosen["by"]) if name not in taken_columns(roles)]
-    cuts = {name: at for name, at in chosen.get("cuts", {}).items() if at and name in by}
-    planned = {name: level for name, level in chosen.get("planned", {}).items() if name in by}
-    found = {"cuts": cuts, "planned": planned, "at": roles.get("time") and chosen.get("at")}
-    return {"by": by} | {name: value for name, value in found.items() if value}
+    roles["covariates"] = _covariates(frame, roles, chosen)
+    roles |= _coding(frame, roles, chosen)
+    if "by" in chosen:
+        roles |= _factor_roles(frame, roles, chosen)
+    return roles
 
 
 def next_choice(roles: Mapping[str, Any]) -> str | None:
@@ -207,8 +74,223 @@ def next_choice(roles: Mapping[str, Any]) -> str | None:
         return "Choose the outcome."
     if roles["family"] is None:
         return "Choose the kind of outcome."
-    if "focus" in roles:
-        if roles["focus"] is None:
-            return "Choose the treatment or exposure."
-        return "Choose the subgroup factors." if roles.get("by") == [] else None
-    return None if roles["covariates"] else "Choose at least one covariate."
+    if "focus" not in roles:
+        return None if roles["covariates"] else "Choose at least one covariate."
+    if roles["focus"] is None:
+        return "Choose the treatment or exposure."
+    if roles.get("by") == []:
+        return "Choose the subgroup factors."
+    return None
+
+
+def taken_columns(roles: Mapping[str, Any]) -> list[str]:
+    """The columns whose role keeps them from being a covariate."""
+    columns = [roles[role] for role in _EXCLUSIVE_ROLES if roles.get(role) is not None]
+    return [*columns, *roles["stratum"]]
+
+
+def refused_roles(roles: Mapping[str, Any]) -> list[str]:
+    """The arguments of `prepare` that the chosen family cannot be used with."""
+    family = roles.get("family")
+    return list(FAMILIES[family].refuses) if family else []
+
+
+def _present(frame: pd.DataFrame, choice: str | list[str] | None) -> list[str]:
+    """Those of the chosen columns that the table has. A choice is one name, several or none."""
+    if isinstance(choice, str):
+        choice = [choice]
+    return [name for name in choice or [] if name in frame]
+
+
+def _first_free(
+    frame: pd.DataFrame, choice: str | list[str] | None, taken: Collection[str | None]
+) -> str | None:
+    """The first of the chosen columns that the table has and that no other role has taken."""
+    return next((name for name in _present(frame, choice) if name not in taken), None)
+
+
+# The family.
+
+
+def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> str:
+    """The name of the family that an outcome most likely calls for.
+
+    `extra_columns` are the roles beside it that have a column, such as "time". The first family
+    that uses one of them is chosen, whatever the outcome's values.
+    """
+    for family in FAMILIES.values():
+        if any(role in extra_columns for role in family.needs + family.takes):
+            return family.name
+    return _best_suited(outcome).name
+
+
+def family_doubt(frame: pd.DataFrame, outcome: str) -> str | None:
+    """A sentence on why the values of an outcome do not settle its family, or None if they do."""
+    column = frame[outcome]
+    times = _follow_up_columns(frame, outcome)
+    values = column.nunique()
+    if values == 2 and len(times) > 1:
+        return (
+            f"“{outcome}” may be a plain yes or no, or the event that ends one of {listing(times)}."
+        )
+    if not 2 < values <= FEW_VALUES:
+        return None
+    is_number = kind_of(column) == "number"
+    if is_number and (pd.to_numeric(column).dropna() % 1 != 0).any():
+        return None
+
+    levels = listing(levels_of(column)[1], FEW_VALUES)
+    if times and values <= FEW_ENDINGS:
+        return (
+            f"“{outcome}” has the values {levels}, beside the follow-up time “{times[0]}”. If they "
+            "say how follow-up ended, analyse the time to one of them: the others are then "
+            "censoring, or events that compete with it."
+        )
+    if is_number and (values <= MOST_CODES or not looks_like_count(column)):
+        return (
+            f"“{outcome}” has only the values {levels}. They may be codes for categories, a count, "
+            "or a score to treat as a measurement."
+        )
+    return None
+
+
+def _best_suited(outcome: pd.Series, follow_up: pd.Series | None = None) -> Family:
+    by_precedence = sorted(FAMILIES.values(), key=lambda family: -family.precedence)
+    return next(family for family in by_precedence if family.suits(outcome, follow_up))
+
+
+def _follow_up_columns(frame: pd.DataFrame, outcome: str) -> list[str]:
+    return [str(name) for name in frame if name != outcome and is_follow_up(frame[name])]
+
+
+def _family_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """The family with its event and its other columns. The family is None while in doubt."""
+    if not chosen.get("family") and family_doubt(frame, outcome):
+        return {"family": None}
+    family, time_roles = _family_with_time(frame, outcome, chosen.get("family"))
+    chosen = {**time_roles, **chosen}
+    roles = {"family": family.name, **family.suggest_options(frame[outcome], chosen)}
+
+    taken: list[str | None] = [outcome, *_present(frame, chosen.get("stratum"))]
+    for role in family.needs + family.takes:
+        column = _first_free(frame, chosen.get(role), taken)
+        if column is None and role == "start":  # few tables have one, so it is not asked for
+            continue
+        roles[role] = column
+        taken.append(column)
+    if "ties" in family.options and chosen.get("ties"):
+        roles["ties"] = chosen["ties"]
+    return roles
+
+
+def _family_with_time(
+    frame: pd.DataFrame, outcome: str, chosen_family: str | None
+) -> tuple[Family, dict[str, str]]:
+    """The family as chosen or suggested, and the role in it of the table's one follow-up time.
+
+    A family that the user chose is given that column only if it cannot do without.
+    """
+    if chosen_family and not set(TIME_ROLES) & set(FAMILIES[chosen_family].needs):
+        return FAMILIES[chosen_family], {}
+    times = _follow_up_columns(frame, outcome)
+    follow_up = frame[times[0]] if len(times) == 1 else None
+    family = FAMILIES[chosen_family] if chosen_family else _best_suited(frame[outcome], follow_up)
+    if follow_up is None:
+        return family, {}
+    return family, {role: times[0] for role in TIME_ROLES if role in family.needs + family.takes}
+
+
+# The covariates.
+
+
+def _covariates(
+    frame: pd.DataFrame, roles: Mapping[str, Any], chosen: Mapping[str, Any]
+) -> list[str]:
+    """The chosen covariates that still apply. Failing those, a small table's suitable columns."""
+    taken = taken_columns(roles)
+    free = [str(name) for name in frame if name not in taken]
+    covariates = [name for name in _present(frame, chosen.get("covariates")) if name in free]
+    chose_none = chosen.get("covariates") == []
+    if covariates or chose_none or "focus" in roles or frame.shape[1] > SMALL_TABLE:
+        return covariates
+
+    left_out = unsuitable(frame, free, roles["outcome"], roles["stratum"])
+    suitable = [name for name in free if name not in left_out and name != roles.get("start")]
+    return suitable if len(suitable) <= MOST_PRESELECTED else []
+
+
+def can_bend(column: pd.Series) -> bool:
+    """Whether a covariate can be given a curve: it is a number with at least three values."""
+    return kind_of(column) == "number" and column.nunique() > 2
+
+
+def _coding(
+    frame: pd.DataFrame, roles: Mapping[str, Any], chosen: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The chosen reference levels, units and curves that still apply."""
+    in_model = [*_present(frame, roles.get("focus")), *roles["covariates"]]
+    references = _references(frame, in_model, roles, chosen)
+    without_reference = [name for name in in_model if name not in references]
+    units = {
+        name: unit
+        for name, unit in chosen.get("units", {}).items()
+        if unit and name in without_reference and kind_of(frame[name]) == "number"
+    }
+    coding: dict[str, Any] = {"references": references, "units": units}
+    curves = [
+        name
+        for name in _present(frame, chosen.get("curves"))
+        if name in without_reference and can_bend(frame[name])
+    ]
+    if curves:
+        coding["curves"] = curves
+    return coding
+
+
+def _references(
+    frame: pd.DataFrame, in_model: list[str], roles: Mapping[str, Any], chosen: Mapping[str, Any]
+) -> dict[str, object]:
+    """The chosen reference levels that occur in the rows that the study would use."""
+    wanted = chosen.get("references", {})
+    categorical = []
+    if roles["family"] is not None and "reference" in FAMILIES[roles["family"]].options:
+        categorical.append(roles["outcome"])
+    # A reference makes a number a category, so a leftover one applies only to a real category.
+    meant_as_categories = chosen.get("as_categories", ())
+    for name in in_model:
+        if name in wanted and (kind_of(frame[name]) == "category" or name in meant_as_categories):
+            categorical.append(name)
+    if not categorical:
+        return {}
+
+    needed = taken_columns(roles)
+    if "impute" not in roles:
+        needed += roles["covariates"]
+    used = frame.dropna(subset=needed)
+    references: dict[str, object] = {}
+    for name in categorical:
+        level = matching_level(used[name], wanted.get(name))
+        if level is not None:
+            references[name] = level
+    return references
+
+
+def _factor_roles(
+    frame: pd.DataFrame, roles: Mapping[str, Any], chosen: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The chosen subgroup factors that still apply, with their settings.
+
+    None is ever preselected, since each one costs the others some power.
+    """
+    taken = taken_columns(roles)
+    by = [name for name in _present(frame, chosen["by"]) if name not in taken]
+    factor_roles: dict[str, Any] = {"by": by}
+    cuts = {name: at for name, at in chosen.get("cuts", {}).items() if at and name in by}
+    if cuts:
+        factor_roles["cuts"] = cuts
+    planned = {name: level for name, level in chosen.get("planned", {}).items() if name in by}
+    if planned:
+        factor_roles["planned"] = planned
+    if roles.get("time") and chosen.get("at"):
+        factor_roles["at"] = chosen["at"]
+    return factor_roles

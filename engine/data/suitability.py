@@ -1,4 +1,8 @@
-"""Which columns make poor default covariates, and what each covariate costs in rows."""
+"""Which columns make poor default covariates, and what each covariate costs in rows.
+
+Nothing here stops a user from choosing a column. It decides what is preselected, and gives the app
+a few words on why the others were left out.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,67 +17,24 @@ from engine.columns.selection import stratum_labels
 from engine.data.checks import likely_roles
 from engine.data.repeats import suspects
 
-MOST_MISSING = 0.1
+MOST_MISSING = 0.1  # the share of a column's values
 MOST_MISSING_IN_A_STRATUM = 0.5
 MOST_LEVELS = 12
-MOST_COMPARED = 30  # columns of a kind, each of which is checked against the others
+MOST_COMPARED = 30  # categories, and numbers, each of which is checked against the others
+ROWS_PER_LEVEL = 10  # with no more, one column could determine another by chance
 COSTLY = 0.05  # the share of rows
+OFTEN_MISSING = "often missing"
+
+# A level gives an outcome value away if it has this many rows with it, nearly all of its own rows
+# have it, and it holds most of the rows that have it.
+GIVEAWAY_ROWS = 20
+GIVEAWAY_PREDICTIVE_VALUE = 0.99
+GIVEAWAY_SENSITIVITY = 0.8
 
 
 def is_follow_up(column: pd.Series) -> bool:
+    """Whether a column is a number whose name says that it is a follow-up time."""
     return names_follow_up(column.name) and kind_of(column) == "number"
-
-
-def _gives_away(column: pd.Series, outcome: pd.Series) -> bool:
-    """Whether one level all but equals an outcome value, as "dead at 6 months" does "died"."""
-    if outcome.nunique() > MOST_LEVELS:
-        return False
-    table = pd.crosstab(column, outcome).to_numpy()
-    pure, telling = table >= 0.99 * table.sum(axis=1)[:, None], table >= 0.8 * table.sum(axis=0)
-    rare = table.sum(axis=0) < table.sum() / 2  # most levels are nearly pure in a common outcome
-    return bool((pure & telling & rare & (table >= 20)).any())
-
-
-def _flaw(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> str | None:
-    """Why a column makes a poor default covariate, if it does."""
-    kind, values = kind_of(column), column.nunique()
-    if (
-        kind == "identifier"
-        or is_row_number(column)
-        or (names_identifier(column.name) and values > MOST_LEVELS)
-    ):
-        return "an identifier or free text"
-    if kind in ("mixed", "date"):
-        return "numbers and words" if kind == "mixed" else "dates"
-    if values < 2:
-        return "never varies"
-    if is_follow_up(column):
-        return "a follow-up time"
-    if kind == "category" and values > MOST_LEVELS:
-        return "many levels"
-    if column.isna().mean() > MOST_MISSING:
-        return "often missing"
-    if len(strata.columns) and column.hasnans:
-        by_stratum = column.isna().groupby([strata[name] for name in strata], observed=True)
-        if (by_stratum.mean() > MOST_MISSING_IN_A_STRATUM).any():
-            return "mostly missing in a stratum"
-    return (
-        "restates the outcome" if values <= MOST_LEVELS and _gives_away(column, outcome) else None
-    )
-
-
-def _merges_levels(column: pd.Series, finer: pd.Series) -> bool:
-    """Whether each level of `finer` settles the column's value."""
-    enough = len(column) > 10 * finer.nunique()  # or chance would do that
-    return enough and bool((column.groupby(finer, observed=True).nunique() <= 1).all())
-
-
-def _is_band_of(column: pd.Series, number: pd.Series) -> bool:
-    """Whether a category's levels are ranges of a number."""
-    ranges = pd.to_numeric(number).groupby(column, observed=True).agg(["min", "max"]).dropna()
-    low, high = ranges.sort_values("min").to_numpy().T
-    enough = len(ranges) > 1 and len(column) > 10 * len(ranges)  # or chance would do that
-    return enough and bool((high[:-1] < low[1:]).all())
 
 
 def unsuitable(
@@ -83,71 +44,186 @@ def unsuitable(
     stratum: list[str],
     focus: str | None = None,
 ) -> dict[str, str]:
-    """Those of the named columns that make poor default covariates, each with the reason."""
-    flaws = {name: _flaw(frame[name], frame[outcome], frame[stratum]) for name in names}
-    reasons = {name: flaw for name, flaw in flaws.items() if flaw}
+    """Those of the named columns that make poor default covariates, each with the reason.
+
+    A column may be flawed in itself, seem to play another role, or repeat another column.
+    """
+    reasons = {}
+    for name in names:
+        flaw = _flaw(frame[name], frame[outcome], frame[stratum])
+        if flaw:
+            reasons[name] = flaw
+
     time = next((str(name) for name in frame if is_follow_up(frame[name])), None)
     for role, name in likely_roles(frame, time).items():
-        reasons |= {name: f"may be the {role}"} if name in names else {}
+        if name in names:
+            reasons[name] = f"may be the {role}"
     for name in suspects(frame, [outcome, *stratum])[:1]:
-        if name in names and not (kind_of(frame[name]) == "number" and (frame[name] % 1 > 0).any()):
+        if name in names and not _is_measurement(frame[name]):
             reasons.setdefault(name, "marks repeated rows")
-    categories = [n for n in names if n not in reasons and kind_of(frame[n]) == "category"]
-    finest_first = sorted(categories[:MOST_COMPARED], key=lambda name: -frame[name].nunique())
-    for place, name in enumerate(finest_first):
-        finer = (n for n in finest_first[:place] if _merges_levels(frame[name], frame[n]))
-        if (other := next(finer, None)) is not None:
-            reasons[name] = f"follows from {other}"
-    numbers = [n for n in names if n not in reasons and kind_of(frame[n]) == "number"]
-    for name in finest_first:
-        banded = (n for n in numbers[:MOST_COMPARED] if _is_band_of(frame[name], frame[n]))
-        if name not in reasons and (other := next(banded, None)) is not None:
-            reasons[name] = f"bands of {other}"
+
+    reasons |= _redundant_categories(frame, [name for name in names if name not in reasons])
     if focus is not None:
-        restated = (n for n in names if n not in reasons and _restate(frame[n], frame[focus]))
-        reasons |= dict.fromkeys(restated, "restates the focus")
+        for name in names:
+            if name not in reasons and _restate_each_other(frame[name], frame[focus]):
+                reasons[name] = "restates the focus"
     return reasons
 
 
 def poor_factors(
     frame: pd.DataFrame, names: Sequence[str], outcome: str, focus: str | None
 ) -> dict[str, str]:
-    """As `unsuitable`, but a factor's missing values cost the others no row."""
+    """As `unsuitable`, for subgroup factors, whose missing values cost the others no row."""
     reasons = unsuitable(frame, names, outcome, [], focus)
-    return {name: why for name, why in reasons.items() if why != "often missing"}
+    return {name: reason for name, reason in reasons.items() if reason != OFTEN_MISSING}
 
 
-def _restate(first: pd.Series, second: pd.Series) -> bool:
-    """Whether either column settles the other."""
-    return any(
-        kind_of(a) == "category"
-        and (_is_band_of(a, b) if kind_of(b) == "number" else _merges_levels(a, b))
-        for a, b in ((first, second), (second, first))
-    )
+def _flaw(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> str | None:
+    """Why a column makes a poor default covariate whatever the others are, if it does."""
+    column_kind = kind_of(column)
+    values = column.nunique()
+    has_many_values = values > MOST_LEVELS
+    named_as_identifier = has_many_values and names_identifier(column.name)
+    if column_kind == "identifier" or is_row_number(column) or named_as_identifier:
+        return "an identifier or free text"
+    if column_kind == "mixed":
+        return "numbers and words"
+    if column_kind == "date":
+        return "dates"
+    if values < 2:
+        return "never varies"
+    if is_follow_up(column):
+        return "a follow-up time"
+    if column_kind == "category" and has_many_values:
+        return "many levels"
+    if column.isna().mean() > MOST_MISSING:
+        return OFTEN_MISSING
+    if _is_mostly_missing_somewhere(column, strata):
+        return "mostly missing in a stratum"
+    if not has_many_values and _gives_away(column, outcome):
+        return "restates the outcome"
+    return None
 
 
-class Gaps(NamedTuple):
-    rows: int  # that imputing the covariates would keep
+def _is_measurement(column: pd.Series) -> bool:
+    return kind_of(column) == "number" and bool((column % 1 > 0).any())
+
+
+def _is_mostly_missing_somewhere(column: pd.Series, strata: pd.DataFrame) -> bool:
+    if not len(strata.columns) or not column.hasnans:
+        return False
+    by_stratum = column.isna().groupby([strata[name] for name in strata], observed=True)
+    return bool((by_stratum.mean() > MOST_MISSING_IN_A_STRATUM).any())
+
+
+def _gives_away(column: pd.Series, outcome: pd.Series) -> bool:
+    """Whether one level all but equals an outcome value, as "dead at 6 months" does "died"."""
+    if outcome.nunique() > MOST_LEVELS:
+        return False
+    table = pd.crosstab(column, outcome).to_numpy()
+    by_level = table.sum(axis=1, keepdims=True)
+    by_outcome = table.sum(axis=0)
+    predictive = table >= GIVEAWAY_PREDICTIVE_VALUE * by_level
+    sensitive = table >= GIVEAWAY_SENSITIVITY * by_outcome
+    rare = by_outcome < table.sum() / 2  # nearly any level predicts a very common outcome
+    return bool((predictive & sensitive & rare & (table >= GIVEAWAY_ROWS)).any())
+
+
+def _redundant_categories(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:
+    """The categories that a finer category or a number determines, each with the reason."""
+    categories = [name for name in names if kind_of(frame[name]) == "category"][:MOST_COMPARED]
+    numbers = [name for name in names if kind_of(frame[name]) == "number"][:MOST_COMPARED]
+    finest_first = sorted(categories, key=lambda name: -frame[name].nunique())
+
+    reasons = {}
+    for place, name in enumerate(finest_first):
+        for finer in finest_first[:place]:
+            if _merges_levels(frame[name], frame[finer]):
+                reasons[name] = f"follows from {finer}"
+                break
+    for name in finest_first:
+        if name in reasons:
+            continue
+        for number in numbers:
+            if _is_band_of(frame[name], frame[number]):
+                reasons[name] = f"bands of {number}"
+                break
+    return reasons
+
+
+def _restate_each_other(first: pd.Series, second: pd.Series) -> bool:
+    """Whether either column is a category that the other determines."""
+    return _is_determined_by(first, second) or _is_determined_by(second, first)
+
+
+def _is_determined_by(column: pd.Series, other: pd.Series) -> bool:
+    if kind_of(column) != "category":
+        return False
+    if kind_of(other) == "number":
+        return _is_band_of(column, other)
+    return _merges_levels(column, other)
+
+
+def _merges_levels(column: pd.Series, finer: pd.Series) -> bool:
+    """Whether each level of `finer` settles the column's value."""
+    if len(column) <= ROWS_PER_LEVEL * finer.nunique():
+        return False
+    return bool((column.groupby(finer, observed=True).nunique() <= 1).all())
+
+
+def _is_band_of(column: pd.Series, number: pd.Series) -> bool:
+    """Whether a category's levels are ranges of a number that do not overlap."""
+    ranges = pd.to_numeric(number).groupby(column, observed=True).agg(["min", "max"]).dropna()
+    if len(ranges) < 2 or len(column) <= ROWS_PER_LEVEL * len(ranges):
+        return False
+    low, high = ranges.sort_values("min").to_numpy().T
+    return bool((high[:-1] < low[1:]).all())
+
+
+class GapPattern(NamedTuple):
+    """Where the covariates are missing, and what that costs.
+
+    Attributes:
+        rows: The number of rows, or patients if there are frequencies, that imputing would keep.
+        worth_imputing: Whether they are enough to offer imputation unasked.
+        shares: The share that is missing, with a row for each covariate that has gaps and a column
+            for each stratum.
+    """
+
+    rows: int
     worth_imputing: bool
-    shares: pd.DataFrame  # covariates × strata
+    shares: pd.DataFrame
 
 
-def gaps(frame: pd.DataFrame, roles: Mapping[str, Any], needed: Sequence[str]) -> Gaps:
-    """The pattern of the covariates' gaps, in the rows that have all else."""
+def gaps(frame: pd.DataFrame, roles: Mapping[str, Any], needed: Sequence[str]) -> GapPattern:
+    """The pattern of the covariates' gaps, in the rows that have all the `needed` columns."""
     frame = frame[frame[list(needed)].notna().all(axis=1)]
-    missing, size = frame[roles["covariates"]].isna(), np.ones(len(frame))
-    if (name := roles.get("frequency")) and kind_of(frame[name]) == "number":
-        size = pd.to_numeric(frame[name]).to_numpy(float).clip(0, 1e12)
+    patients = np.ones(len(frame))
+    frequency = roles.get("frequency")
+    if frequency and kind_of(frame[frequency]) == "number":
+        # `prepare` refuses a bad frequency. Here it only must not overflow.
+        patients = pd.to_numeric(frame[frequency]).to_numpy(float).clip(0, 1e12)
+
+    missing = frame[roles["covariates"]].isna()
     missing = missing.loc[:, missing.any() & ~missing.all()]
-    strata, rows = stratum_labels(frame, roles["stratum"]).to_numpy(), size @ missing.any(axis=1)
-    totals = pd.Series(size).groupby(strata, sort=False).sum()
-    shares = missing.mul(size, axis=0).groupby(strata, sort=False).sum().div(totals, axis=0)
-    order = levels_of(stratum_labels(frame, roles["stratum"]))[1]
-    return Gaps(int(rows), rows > COSTLY * size.sum(), shares.reindex(order).T)
+    with_a_gap = patients @ missing.any(axis=1)
+
+    row_strata = stratum_labels(frame, roles["stratum"])
+    labels = row_strata.to_numpy()
+    totals = pd.Series(patients).groupby(labels, sort=False).sum()
+    shares = missing.mul(patients, axis=0).groupby(labels, sort=False).sum().div(totals, axis=0)
+    _, in_display_order = levels_of(row_strata)
+    return GapPattern(
+        rows=int(with_a_gap),
+        worth_imputing=with_a_gap > COSTLY * patients.sum(),
+        shares=shares.reindex(in_display_order).T,
+    )
 
 
 def costly(frame: pd.DataFrame, needed: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
     """The optional columns that alone cost many rows, with the rows that each would give back."""
-    missing = frame.loc[frame[list(needed)].notna().all(axis=1), list(optional)].isna()
-    alone = missing[missing.sum(axis=1) == 1].sum().sort_values(ascending=False, kind="stable")
-    return {str(name): int(rows) for name, rows in alone.items() if rows >= COSTLY * len(frame)}
+    has_needed = frame[list(needed)].notna().all(axis=1)
+    missing = frame.loc[has_needed, list(optional)].isna()
+    lacking_one = missing[missing.sum(axis=1) == 1]
+    costs = lacking_one.sum().sort_values(ascending=False, kind="stable")
+    return {str(name): int(rows) for name, rows in costs.items() if rows >= COSTLY * len(frame)}
