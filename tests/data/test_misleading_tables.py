@@ -33,7 +33,7 @@ def study_of(frame, *covariates, **roles):
     return engine.prepare(frame, covariates=covariates, **roles)
 
 
-def said(study):
+def verdict_text(study):
     return " ".join(answer_to(study).verdict.sentences)
 
 
@@ -41,17 +41,17 @@ def said(study):
 def test_a_difference_is_confirmed_unless_a_shared_curve_explains_it(rng, own_slope):
     bmi = rng.normal(22 + 5 * SITE, 3)
     eta = 0.03 * (bmi - 27) ** 2 - 1.5 + own_slope * (SITE == 1) * (bmi - 27)
-    text = said(study_of(ward(rng, expit(eta), bmi=bmi), "bmi", "age"))
+    text = verdict_text(study_of(ward(rng, expit(eta), bmi=bmi), "bmi", "age"))
     assert ("The effect of bmi differs" in text) == bool(own_slope)
     assert ("but a curve in bmi that all strata share can explain" in text) == (not own_slope)
 
 
 def test_codes_fitted_as_a_quantity_are_pointed_out(rng):
-    kind = np.clip(SITE + rng.integers(-1, 2, N), 0, 2) + 1
-    frame = ward(rng, np.where(kind == 2, 0.5, 0.15), admission=kind)
+    admission = np.clip(SITE + rng.integers(-1, 2, N), 0, 2) + 1
+    frame = ward(rng, np.where(admission == 2, 0.5, 0.15), admission=admission)
     study = study_of(frame, "admission", "age")
     assert ["“admission”: a few whole numbers" in note for note in study.notes] == [True]
-    assert "a curve in admission that all strata share" in said(study)
+    assert "a curve in admission that all strata share" in verdict_text(study)
     assert not study_of(frame, "admission", references={"admission": 1}).notes
 
 

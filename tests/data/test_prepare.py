@@ -1,3 +1,5 @@
+"""`prepare`: the rows that it keeps, how it codes them, and what it refuses."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,8 +42,14 @@ def test_counts_what_each_stratum_loses(frame):
 
 def test_a_stratum_lost_whole_is_named_with_its_cause(frame):
     frame.loc[frame["site"] == 10, "age"] = np.nan
-    with pytest.warns(engine.DataWarning, match="stratum “10” is left out.*“age”"):
+    with pytest.warns(engine.DataWarning, match="stratum “10” is left out.*“age”") as warned:
         assert prepare(frame).counts.loc[10, "lost"] == 3
+    assert warned[0].filename == __file__  # it points at the caller
+
+
+def test_braces_in_a_name_are_not_taken_for_a_template(frame):
+    study = prepare(frame.rename(columns={"age": "{age}"}), covariates=["{age}"])
+    assert "“{age}” in 1" in study.notes[0]
 
 
 def test_crossed_and_absent_strata(frame):
@@ -152,7 +160,8 @@ def test_a_follow_up_time_is_suggested_as_such_and_never_as_a_covariate(name):
 
 
 def test_time_at_risk_is_suggested_for_a_count_but_not_added_to_a_saved_model():
-    frame, chosen = example_frame("health_insurance"), {"outcome": "hospital_admissions"}
+    frame = example_frame("health_insurance")
+    chosen = {"outcome": "hospital_admissions"}
     assert complete_roles(frame, chosen)["exposure"] == "person_years"
     assert complete_roles(frame, chosen | {"family": "poisson"})["exposure"] is None
 

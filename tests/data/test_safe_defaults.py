@@ -73,5 +73,7 @@ def test_crossing_says_what_it_makes(ward):
 
 def test_the_cost_of_a_column_is_the_rows_that_it_alone_loses(ward):
     frame = with_noise(ward, 3)
-    frame.loc[:99, "lab0"], frame.loc[80:109, "lab1"], frame.loc[:9, "died"] = np.nan, np.nan, None
+    frame.loc[:99, "lab0"] = np.nan
+    frame.loc[80:109, "lab1"] = np.nan
+    frame.loc[:9, "died"] = None
     assert costly(frame, ["died"], ["lab0", "lab1", "lab2"]) == {"lab0": 70}

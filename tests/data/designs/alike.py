@@ -1,3 +1,5 @@
+"""An assertion that two analyses agree."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,5 +11,6 @@ def assert_same_answer(first, second):
     assert first.fit.objective == pytest.approx(second.fit.objective, abs=1e-8)
     assert first.fit.bic == pytest.approx(second.fit.bic, abs=1e-6)
     for name in ("overall", "covariates", "cells"):
-        a, b = (getattr(answer.evidence, name) for answer in (first, second))
-        pd.testing.assert_frame_equal(a, b, rtol=1e-5, atol=1e-6)
+        pd.testing.assert_frame_equal(
+            getattr(first.evidence, name), getattr(second.evidence, name), rtol=1e-5, atol=1e-6
+        )

@@ -1,6 +1,7 @@
 """Each design, and all at once, in every method and through every door."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ DESIGNS = {
 
 @pytest.fixture(scope="module")
 def cohort():
-    frame = pd.read_csv(__file__.replace("test_everywhere.py", "cohort.csv"))
+    frame = pd.read_csv(Path(__file__).with_name("cohort.csv"))
     rows = frame.index
     return frame.assign(z=frame["z"].mask(rows % 9 == 0), k=1 + rows % 2, age=(rows * 37) % 50.5)
 
@@ -43,8 +44,9 @@ def test_every_method_is_fitted_compared_and_reported(cohort, design):
     study = engine.prepare(cohort, stratum="site", covariates=["x", "z"], **DESIGNS[design])
     comparison = engine.compare(study, list(VARIANTS), folds=2, grid=(2, 4))
     assert not comparison.failures
-    found = comparison.performance
-    lacking = found[~np.isfinite(found["estimate"])]  # where a stratum's predictions are all alike
+    performance = comparison.performance
+    # A measure is lacking only where a stratum's predictions are all alike.
+    lacking = performance[~np.isfinite(performance["estimate"])]
     assert (lacking["stratum"].notna() & (lacking["measure"] == "calibration slope")).all()
     assert {entry.scored for entry in comparison.entries.values()} == {study.n}
     answer = answer_to(study)
@@ -64,7 +66,8 @@ def test_a_subgroup_has_the_estimate_of_the_same_rows_as_a_stratum(cohort, desig
         roles["impute"] = 30
     result = engine.subgroups(cohort, by=["site", "age"], **roles)
     strata = answer_to(engine.prepare(cohort, stratum="site", **roles))
-    own, cells = result.table.iloc[:3], strata.evidence.cells.iloc[:3]
+    own = result.table.iloc[:3]
+    cells = strata.evidence.cells.iloc[:3]
     close = 0.08 if "impute" in roles else 1e-6
     for name in ("estimate", "ci_low"):
         np.testing.assert_allclose(own[name], cells[name], atol=close)
@@ -80,17 +83,18 @@ def test_a_subgroup_has_the_estimate_of_the_same_rows_as_a_stratum(cohort, desig
 
 @pytest.mark.parametrize("command", ["fit --stratum site", "subgroups --by site,age"])
 def test_the_command_line_saves_and_repeats_them_all(cohort, command, tmp_path, capsys):
-    table, saved = tmp_path / "cohort.csv", tmp_path / "saved.json"
+    table = tmp_path / "cohort.csv"
+    saved = tmp_path / "saved.json"
     cohort.to_csv(table, index=False)
     name, *words = command.split()
     roles = DESIGNS["all"] | {"focus": "x", "covariates": "z", "censored": 0, "impute-seed": 5}
     words += [word for role, value in roles.items() for word in (f"--{role}", str(value))]
-    found = []
+    outputs = []
     for flags in ([*words, "--tables", str(tmp_path / "tables.xlsx")], []):
         assert not main([name, str(table), "--json", "--analysis", str(saved), *flags])
-        found.append(json.loads(capsys.readouterr().out))
-    assert found[0] == found[1]
-    assert (found[0]["imputations"], found[0]["weights"], found[0]["n"]) == (3, "w", 675)
+        outputs.append(json.loads(capsys.readouterr().out))
+    assert outputs[0] == outputs[1]
+    assert (outputs[0]["imputations"], outputs[0]["weights"], outputs[0]["n"]) == (3, "w", 675)
     assert json.loads(saved.read_text())["version"] == 2
     assert "impute_seed=5" in python_script(engine.Analysis.load(saved))
 

@@ -33,7 +33,9 @@ def split(frame, seed):
     ("method", "ties", "weights"), list(product(["m1", "m2"], ["breslow", "efron"], [None, "w"]))
 )
 def test_the_objective_with_late_entry_is_cvxpys_optimum(method, ties, weights):
-    frame = late().assign(**{"w": lambda f: 1.0 + f.index % 3} if weights else {})
+    frame = late()
+    if weights:
+        frame["w"] = 1.0 + frame.index % 3
     study = study_of(frame, "cox", start="start", ties=ties, weights=weights)
     fit = engine.fit(study, method, lambda1=0.02, lambda2=0.02)
     assert_optimal(frame, "cox", method, fit, 0.02, 0.02, ties=ties)
@@ -42,7 +44,8 @@ def test_the_objective_with_late_entry_is_cvxpys_optimum(method, ties, weights):
 @pytest.mark.parametrize(("seed", "ties"), list(product(range(3), ["breslow", "efron"])))
 def test_splitting_follow_up_changes_nothing(seed, ties):
     frame = late(seed)
-    tables, roles = (frame, split(frame, seed)), {"start": "start", "ties": ties}
+    tables = (frame, split(frame, seed))
+    roles = {"start": "start", "ties": ties}
     assert_same_answer(*(answer_to(study_of(t, "cox", cluster="id", **roles)) for t in tables))
     # Without the cluster the rows cannot be joined, but the likelihood is the same.
     a, b = (answer_to(study_of(table, "cox", **roles)).evidence.overall for table in tables)
@@ -67,9 +70,11 @@ def test_a_covariate_that_changes_over_time_matches_statsmodels():
 
 
 def test_a_late_entrant_of_vast_risk_leaves_earlier_risk_sets_exact():
-    x, one = np.array([[0.0], [1], [80], [81]]), np.zeros(4, np.int64)
-    time, start = np.array([1.0, 9, 6, 7]), np.array([0.0, 0, 5, 5])
-    loss = cox_loss(x, np.array([1.0, 0, 1, 0]), time, one, 1, False, start=start)
+    x = np.array([[0.0], [1], [80], [81]])
+    stratum = np.zeros(4, np.int64)
+    time = np.array([1.0, 9, 6, 7])
+    start = np.array([0.0, 0, 5, 5])
+    loss = cox_loss(x, np.array([1.0, 0, 1, 0]), time, stratum, 1, False, start=start)
     value, gradient, _ = derivatives(loss, np.ones((1, 1)))
     assert 4 * value == pytest.approx(2 * np.log(1 + np.e), rel=1e-12)
     assert 4 * gradient.item() == pytest.approx(2 * np.e / (1 + np.e), rel=1e-12)

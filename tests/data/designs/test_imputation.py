@@ -23,7 +23,8 @@ FAMILIES = ["linear", "logistic", "risk_ratio", "poisson", "cox", "multinomial",
 
 def with_gaps(family, seed=0, sizes=(120, 80, 100)):
     """A number, a yes or no and a category, each missing in a tenth of the rows."""
-    frame, rng = random_frame(family, sizes, 4, seed), np.random.default_rng(seed)
+    frame = random_frame(family, sizes, 4, seed)
+    rng = np.random.default_rng(seed)
     frame["x1"] = 1.0 * (frame["x1"] > frame["x1"].median())
     frame["x2"] = pd.qcut(frame["x2"], 3, ["low", "mid", "top"]).astype(str)
     for name in ("x0", "x1", "x2"):
@@ -47,7 +48,8 @@ def test_copies_that_agree_are_the_table_itself(family):
     copy = np.repeat([-1, 0, 1, 2, 3], [study.n - 40, 40, 40, 40, 40])
     stack = study.take(rows)
     stack = replace(stack, response=replace(stack.response, copy=copy, imputations=4))
-    first, second = answer_to(study), answer_to(stack)
+    first = answer_to(study)
+    second = answer_to(stack)
     np.testing.assert_allclose(first.fit.coef, second.fit.coef, atol=1e-6)
     assert first.fit.bic == pytest.approx(second.fit.bic)
     np.testing.assert_allclose(
@@ -61,24 +63,28 @@ def test_copies_that_agree_are_the_table_itself(family):
 @pytest.mark.parametrize("family", ["linear", "logistic"])
 def test_pooling_is_rubins_rules_on_the_completed_tables(family):
     frame, roles = Gaps(family).sample(0)
-    study, fits = engine.prepare(frame, **roles), []
+    study = engine.prepare(frame, **roles)
+    fits = []
     for copy in range(20):
         one = study.take(np.isin(study.response.copy, (-1, copy)))
-        x, model = np.c_[one.x, np.eye(4)[one.stratum]], sm.OLS if family == "linear" else sm.Logit
-        fits.append(model(one.response.y, x).fit(**{} if family == "linear" else {"disp": 0}))
+        x = np.c_[one.x, np.eye(4)[one.stratum]]
+        if family == "linear":
+            fits.append(sm.OLS(one.response.y, x).fit())
+        else:
+            fits.append(sm.Logit(one.response.y, x).fit(disp=0))
     estimates = np.array([fit.params[:2] for fit in fits])
     between = 1.05 * estimates.var(axis=0, ddof=1)
     total = np.mean([fit.bse[:2] ** 2 for fit in fits], axis=0) + between
     margin = stats.t.ppf(0.975, 19 * (total / between) ** 2) * np.sqrt(total)
-    found = answer_to(study).evidence.overall
+    overall = answer_to(study).evidence.overall
     assert np.sqrt(1 - between[0] / total[0]) < 0.97  # so that leaving it out would fail
-    np.testing.assert_allclose(found["ci_high"] - found["estimate"], margin, rtol=0.015)
+    np.testing.assert_allclose(overall["ci_high"] - overall["estimate"], margin, rtol=0.015)
     # The estimate solves the mean of the tables' equations, which to first order is their mean.
-    kind = sm.families.Gaussian() if family == "linear" else sm.families.Binomial()
+    glm_family = sm.families.Gaussian() if family == "linear" else sm.families.Binomial()
     x = np.c_[study.x, np.eye(4)[study.stratum]]
-    stacked = sm.GLM(study.response.y, x, kind, var_weights=study.response.share).fit()
-    np.testing.assert_allclose(found["estimate"], stacked.params[:2], atol=1e-7)
-    assert (np.abs(found["estimate"] - estimates.mean(axis=0)) < 0.1 * np.sqrt(total)).all()
+    stacked = sm.GLM(study.response.y, x, glm_family, var_weights=study.response.share).fit()
+    np.testing.assert_allclose(overall["estimate"], stacked.params[:2], atol=1e-7)
+    assert (np.abs(overall["estimate"] - estimates.mean(axis=0)) < 0.1 * np.sqrt(total)).all()
 
 
 def test_the_draws_follow_the_seed_and_not_the_order_of_rows_or_names():
@@ -108,7 +114,8 @@ def test_only_gaps_are_filled_and_with_values_of_their_kind():
 
 def test_the_outcome_the_stratum_and_the_focus_are_never_imputed():
     frame = with_gaps("linear")
-    frame.loc[[0, 1], "y"], frame.loc[[2], "site"] = np.nan, None
+    frame.loc[[0, 1], "y"] = np.nan
+    frame.loc[[2], "site"] = None
     study = study_of(frame, "linear", focus="x1", impute=3)
     assert study.n == len(frame.dropna(subset=["y", "site", "x1"])) < len(frame) - 20
     assert set(study.gaps) == {"x0", "x2"}
@@ -183,5 +190,5 @@ def test_gaps_at_high_counts_do_not_flatten_the_effect():
 
 
 def test_a_real_difference_survives_imputation():
-    found = [evidence_of(Gaps(shifted=1, m=10), seed).confirmed[0, 1] for seed in range(10)]
-    assert sum(found) >= 8
+    confirmed = [evidence_of(Gaps(shifted=1, m=10), seed).confirmed[0, 1] for seed in range(10)]
+    assert sum(confirmed) >= 8

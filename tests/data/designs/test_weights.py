@@ -23,7 +23,8 @@ def weighted(family, seed=0, sizes=(70, 35, 40)):
 
 @pytest.mark.parametrize(("family", "method"), list(product(WEIGHABLE, ["m1", "m2"])))
 def test_the_weighted_objective_is_cvxpys_optimum(family, method):
-    frame, ties = weighted(family), {"ties": "efron"} if method == "m2" else {}
+    frame = weighted(family)
+    ties = {"ties": "efron"} if method == "m2" else {}
     study = study_of(frame, family, weights="w", **ties)
     fit = engine.fit(study, method, lambda1=0.02, lambda2=0.02)
     assert_optimal(frame, family, method, fit, 0.02, 0.02, **ties)
@@ -31,7 +32,8 @@ def test_the_weighted_objective_is_cvxpys_optimum(family, method):
 
 @pytest.mark.parametrize(("family", "seed"), list(product(WEIGHABLE, [1, 2])))
 def test_rescaling_weights_changes_nothing(family, seed):
-    frame, options = weighted(family, seed), {"tuning": "cv", "folds": 3} if seed == 2 else {}
+    frame = weighted(family, seed)
+    options = {"tuning": "cv", "folds": 3} if seed == 2 else {}
     first, second = (
         answer_to(study_of(frame.assign(w=frame["w"] * scale), family, weights="w"), **options)
         for scale in (1, 1e-6 if seed == 2 else 12345.6)
@@ -44,7 +46,8 @@ def test_frequencies_equal_the_expanded_table(family):
     frame = random_frame(family, (40, 25, 30), 3, 3)
     frame["n"] = np.random.default_rng(3).integers(0, 4, len(frame))
     expanded = frame.loc[frame.index.repeat(frame["n"])].sample(frac=1, random_state=0)
-    counted, plain = study_of(frame, family, frequency="n"), study_of(expanded, family)
+    counted = study_of(frame, family, frequency="n")
+    plain = study_of(expanded, family)
     assert counted.n == frame["n"].sum()
     pd.testing.assert_frame_equal(counted.counts, plain.counts)
     assert_same_answer(*(answer_to(s, tuning="cv", folds=3) for s in (counted, plain)))
@@ -73,7 +76,7 @@ def test_simpsons_paradox_by_hand():
     assert large["estimate"] == pytest.approx(np.log(192 / 263 / (55 / 80)))
     assert large["ci_high"] - large["estimate"] == pytest.approx(1.959964 * error, rel=1e-6)
     row = answer.term(0).strata[0]
-    assert (row.counts, row.risk.after) == ("192/263 vs 55/80", "73.0%")
+    assert (row.counts, row.risks.exposed) == ("192/263 vs 55/80", "73.0%")
     assert "risk ratio" in answer.verdict.overall
 
 
@@ -143,7 +146,8 @@ def test_an_unnamed_frequency_or_weight_is_pointed_out_but_not_a_body_weight():
         ("frequency", "patients")
     ]
     assert pointed_out(stones, **lessons.STONE_ROLES) == []
-    frame, roles = weighted("linear"), {"family": "linear", "outcome": "y", "focus": "x0"}
+    frame = weighted("linear")
+    roles = {"family": "linear", "outcome": "y", "focus": "x0"}
     assert pointed_out(frame.rename(columns={"w": "IPTW"}), **roles) == [("weights", "IPTW")]
     assert pointed_out(frame.rename(columns={"w": "weight"}), **roles) == []
     assert pointed_out(frame.assign(count=frame["w"].round()), **roles) == []
