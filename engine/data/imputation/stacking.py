@@ -78,6 +78,8 @@ def impute(
     limits.check_memory(12 * len(rows) * len(study.columns), "Use fewer imputations or covariates.")
     copy = np.append(np.full(len(single_rows), COMPLETE), np.repeat(np.arange(m), len(copied_rows)))
 
+    done = 0  # imputations
+
     def report_progress() -> None:
         if progress:
             progress(done / m, f"Imputation {done + 1} of {m}")
@@ -86,12 +88,13 @@ def impute(
     gap_rows = {name: order[missing[order]] for name, missing in gaps.items()}  # as they are drawn
     x = study.x[rows]
     place_in_stack = np.zeros(len(frame), np.int64)
-    for done in range(m):
+    while done < m:
         place_in_stack[copied_rows] = np.flatnonzero(copy == done)
         for name, values in next(imputations).items():
             columns = [j for j, term in enumerate(study.columns) if term.covariate == name]
             filled = encode(pd.DataFrame({name: values}), [study.columns[j] for j in columns])
             x[np.ix_(place_in_stack[gap_rows[str(name)]], columns)] = filled
+        done += 1
 
     stack = replace(study, gaps=gaps).take(rows)
     return replace(stack, x=x, response=replace(stack.response, copy=copy, imputations=m))
