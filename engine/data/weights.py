@@ -126,7 +126,7 @@ def about_extreme_weights(
 
     where: Part | str = ""
     if len(labels) > 1:
-        strata = [Stratum(labels[k]) for k in np.flatnonzero(affected)]
+        strata = [Stratum(labels[k]) for k in np.flatnonzero(affected).tolist()]
         where = Phrase(" in {strata}", strata=Listing(strata, 3))
     text = Phrase(
         "Some weights in “{column}” are extreme{where}: up to {times:,.0f} times the mean, and the "
