@@ -1,121 +1,68 @@
-"""`report`, `export` and `save_figure`: from a result to a file that can be shared."""
+"""`report`, `export` and `save_figure`: from a result to a file that can be shared.
+
+A result becomes `Findings`, which write it as blocks, and a renderer makes the file from those.
+"""
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from engine.document.disclosure import FEWEST, Disclosure
-from engine.document.labels import Labels
+from engine.document.disclosure import FEWEST
 from engine.errors import DataWarning, InputError, require_choice, require_kind, writing
 from engine.prose import listing
-from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
+from engine.questions.catalog import question_answered_by
+from engine.questions.common.findings import Findings, ReportSettings
+from engine.questions.common.question import Result
 from engine.questions.strata.comparison import Comparison
-from engine.questions.strata.evidence import Evidence, evidence_for
-from engine.questions.strata.fit import Fit
-from engine.questions.strata.sheets import sheets
-from engine.questions.subgroups.result import Subgroups
+from engine.questions.strata.evidence import Evidence
 from engine.reading.table import Table
-from engine.render import workbook as spreadsheets
-from engine.render.html import html_report
-from engine.render.print_figures import FORMATS, figures_of, font_notes
-
-DOCUMENTS = ("docx", "html", "xlsx", "zip")
+from engine.render.html import as_html
+from engine.render.pictures import PICTURE_FORMATS, RenderedFile, as_picture
+from engine.render.workbook import as_csv_archive, as_excel
 
 
-class Made(NamedTuple):
-    content: bytes
-    notes: list[str]  # for whoever asked for it
+def _word(findings: Findings) -> RenderedFile:
+    from engine.render.word import as_word  # python-docx would slow every start
+
+    return as_word(findings.report())
 
 
-def document(findings: AnyFindings, kind: str) -> Made:
-    if kind == "docx":
-        from engine.render.word import word_report
-
-        return Made(*word_report(findings))
-    if kind == "html":
-        return Made(html_report(findings).encode(), [])
-    writer = spreadsheets.excel if kind == "xlsx" else spreadsheets.csv_archive
-    return Made(writer(sheets(findings)), [])
+def _html(findings: Findings) -> RenderedFile:
+    return RenderedFile(as_html(findings.report()).encode(), [])
 
 
-def picture(findings: AnyFindings, figure: str, term: str | None, columns: int, kind: str) -> Made:
-    """`term` is as the result names it."""
-    result = findings.fit.study if isinstance(findings, Findings) else findings.result
-    terms = [term.name for term in result.terms if not term.shared]
-    if term is not None:
-        require_choice("term", term, terms)
-    found = figures_of(findings, None if term is None else terms.index(term), bool(term))
-    if not isinstance(figure, str) or figure not in found:
-        raise InputError(
-            f"This result has no figure “{figure}” for that term. Choose one of {listing(found)}. "
-            "Survival curves need a time to an event, and a category as the term."
-        )
-    drawing = found[figure].drawing(columns, findings.disclosure.fewest)
-    return Made(drawing.file(kind), font_notes(drawing))
+def _excel(findings: Findings) -> RenderedFile:
+    return RenderedFile(as_excel(findings.workbook()), [])
 
 
-def kind_of_file(path: str | os.PathLike[str], kinds: tuple[str, ...]) -> str:
-    require_kind("path", path, str | os.PathLike, "the name of a file")
-    suffix = Path(path).suffix.lower().removeprefix(".")
-    if (kind := {"tif": "tiff", "htm": "html"}.get(suffix, suffix)) not in kinds:
-        endings = listing(f".{each}" for each in kinds)
-        raise InputError(f"The ending of “{path}” says what to write. Use one of {endings}.")
-    return kind
+def _csv_archive(findings: Findings) -> RenderedFile:
+    return RenderedFile(as_csv_archive(findings.workbook()), [])
 
 
-def origin(table: Table | None, names: Any, fewest: Any) -> dict[str, Any]:
-    """What findings take from the table and from the user."""
-    require_kind("table", table, Table | None, "what read_table or edit returns")
-    if table is None:
-        return {"labels": Labels.checked(names, {}), "disclosure": Disclosure.checked(fewest)}
-    return {
-        "labels": Labels.checked(names, table.labels),
-        "disclosure": Disclosure.checked(fewest),
-        "changes": table.steps,
-        "recoded": table.recoded,
-    }
+class ExportFormat(NamedTuple):
+    """One kind of file that a result can be written as."""
+
+    content: str  # "report" or "tables"
+    label: str  # of its button in the app
+    render: Callable[[Findings], RenderedFile]
 
 
-def _findings(
-    result: Fit | Subgroups,
-    evidence: Evidence | None,
-    table: Table | None,
-    names: Mapping[str, Any] | None,
-    fewest: int,
-    comparison: Comparison | None = None,
-    stability: pd.DataFrame | None = None,
-) -> AnyFindings:
-    found: AnyFindings
-    shared = origin(table, names, fewest)
-    if isinstance(result, Subgroups):
-        if any(part is not None for part in (evidence, comparison, stability)):
-            raise InputError("The report on subgroups takes nothing more. Pass them alone.")
-        found = SubgroupFindings(result, **shared)
-    else:
-        require_kind("fit", result, Fit, "what fit returns")
-        require_kind("comparison", comparison, Comparison | None, "what compare returns")
-        require_kind("stability", stability, pd.DataFrame | None, "what stability returns")
-        if stability is not None and not stability.index.equals(result.coef.index):
-            raise InputError("The stability is that of other terms. Call stability on this fit.")
-        found = Findings(result, evidence_for(result, evidence), comparison, stability, **shared)
-    for note in found.labels.stray_notes(found.wording.columns if table is None else table.frame):
-        warnings.warn(note, DataWarning, stacklevel=3)
-    return found
-
-
-def _write(path: str | os.PathLike[str], made: Made) -> None:
-    with writing(path):
-        Path(path).write_bytes(made.content)
-    for note in made.notes:
-        warnings.warn(note, DataWarning, stacklevel=3)
+# By the file's ending. `export`, the command line and the Report page all read this table.
+EXPORT_FORMATS = {
+    "docx": ExportFormat("report", "Report (Word)", _word),
+    "html": ExportFormat("report", "Report (HTML)", _html),
+    "xlsx": ExportFormat("tables", "Excel", _excel),
+    "zip": ExportFormat("tables", "CSV (zip)", _csv_archive),
+}
+OTHER_SPELLINGS = {"tif": "tiff", "htm": "html"}
 
 
 def report(
-    fit: Fit | Subgroups,
+    fit: Result,
     evidence: Evidence | None = None,
     *,
     comparison: Comparison | None = None,
@@ -124,12 +71,29 @@ def report(
     names: Mapping[str, Any] | None = None,
     fewest: int = FEWEST,
 ) -> str:
-    """The report on a fit or on subgroups, as HTML text. Save it as UTF-8. See `export`."""
-    return html_report(_findings(fit, evidence, table, names, fewest, comparison, stability))
+    """Write the report on a result as HTML text.
+
+    The report opens offline, and is the one that `export` writes to an .html file.
+
+    Args:
+        fit: What `fit` or `subgroups` returned.
+        evidence, comparison, stability, table, names, fewest: As for `export`.
+
+    Returns:
+        The whole HTML file. Save it as UTF-8.
+
+    Raises:
+        InputError: If an argument is of the wrong kind, or belongs to another fit.
+
+    Example:
+        >>> Path("report.html").write_text(engine.report(fit), encoding="utf-8")
+    """
+    extras = {"evidence": evidence, "comparison": comparison, "stability": stability}
+    return as_html(_findings(fit, extras, table, names, fewest).report())
 
 
 def export(
-    result: Fit | Subgroups,
+    result: Result,
     path: str | os.PathLike[str],
     evidence: Evidence | None = None,
     *,
@@ -139,19 +103,37 @@ def export(
     names: Mapping[str, Any] | None = None,
     fewest: int = FEWEST,
 ) -> None:
-    """Write the report (.docx or .html), or the tables (.xlsx, or .zip of CSV files).
+    """Write a result's report or its tables to a file that can be shared.
 
-    The `table` that was analysed brings its preparation steps and its labels. `names` says what a
-    reader should see: {"age": {"name": "Age", "unit": "years"}, "sex": {"values": {0: "male"}}}.
-    Counts and summaries of fewer than `fewest` patients are withheld.
+    Args:
+        result: What `fit` or `subgroups` returned.
+        path: Its ending says what to write. The report is .docx or .html. The tables are .xlsx, or
+            .zip for CSV files.
+        evidence: What `assess` returned for this fit. Left out, it is computed.
+        comparison: What `compare` returned, to add the other methods.
+        stability: What `stability` returned, to add how often each difference was selected.
+        table: The table that was analysed. It brings its labels and the steps of `edit`.
+        names: What readers see in place of the table's own names. For each column give a name, or
+            a mapping with any of "name", "unit", "values" and "personal".
+        fewest: Counts and summaries of fewer patients than this are withheld.
+
+    Raises:
+        InputError: If the ending is unknown, the file cannot be written, or an argument is of the
+            wrong kind or belongs to another fit. Subgroups take no evidence, comparison or
+            stability.
+
+    Example:
+        >>> names = {"age": {"name": "Age", "unit": "years"}, "sex": {"values": {0: "male"}}}
+        >>> engine.export(fit, "report.docx", evidence, table=table, names=names)
     """
-    kind = kind_of_file(path, DOCUMENTS)
-    found = _findings(result, evidence, table, names, fewest, comparison, stability)
-    _write(path, document(found, kind))
+    ending = ending_of(path, EXPORT_FORMATS)
+    extras = {"evidence": evidence, "comparison": comparison, "stability": stability}
+    findings = _findings(result, extras, table, names, fewest)
+    _write(path, EXPORT_FORMATS[ending].render(findings))
 
 
 def save_figure(
-    result: Fit | Subgroups,
+    result: Result,
     path: str | os.PathLike[str],
     evidence: Evidence | None = None,
     *,
@@ -162,11 +144,72 @@ def save_figure(
     names: Mapping[str, Any] | None = None,
     fewest: int = FEWEST,
 ) -> None:
-    """Write a figure for print: .pdf, .svg, or .png or .tiff at 300 dpi, 1 or 2 `columns` wide.
+    """Write one figure for print, in black and grey and at a journal's width.
 
-    `figure` is "forest", "effects", "map", "survival" or "curve"; for subgroups, "forest" or
-    "risk_forest". The other arguments are those of `export`.
+    Args:
+        result: What `fit` or `subgroups` returned.
+        path: It ends in .pdf or .svg, or in .png or .tiff for a picture at 300 dpi.
+        figure: For a fit: "forest", "effects", "map" (of Δ̂), "survival" or "curve". For subgroups:
+            "forest" or "risk_forest".
+        term: The term to draw, as the result names it, such as "arm[drug]". By default it is the
+            one that the verdict starts with.
+        columns: 1 for 85 mm, or 2 for 175 mm.
+        evidence, table, names, fewest: As for `export`.
+
+    Raises:
+        InputError: If the result has no such figure or term, or as for `export`.
+
+    Example:
+        >>> engine.save_figure(fit, "forest.pdf", evidence, columns=1)
     """
-    kind = kind_of_file(path, FORMATS)
-    found = _findings(result, evidence, table, names, fewest)
-    _write(path, picture(found, figure, term, columns, kind))
+    ending = ending_of(path, PICTURE_FORMATS)
+    findings = _findings(result, {"evidence": evidence}, table, names, fewest)
+    _write(path, picture(findings, figure, term, columns, ending))
+
+
+def picture(
+    findings: Findings, figure: str, term: str | None, columns: int, ending: str
+) -> RenderedFile:
+    """One of the findings' figures as a file. The arguments are those of `save_figure`."""
+    place = findings.leading_term
+    if term is not None:
+        terms = findings.terms_by_name
+        require_choice("term", term, terms)
+        place = terms[term]
+    figures = findings.figures(place, strict=term is not None)
+    if not isinstance(figure, str) or figure not in figures:
+        raise InputError(
+            f"This result has no figure “{figure}” for that term. Choose one of "
+            f"{listing(figures)}. Survival curves need a time to an event, and a category as the "
+            "term."
+        )
+    return as_picture(figures[figure], ending, columns, findings.settings.disclosure.figure_note)
+
+
+def ending_of(path: str | os.PathLike[str], endings: Iterable[str]) -> str:
+    """Which of these endings a file's name has. Any other is refused."""
+    require_kind("path", path, str | os.PathLike, "the name of a file")
+    ending = Path(path).suffix.lower().removeprefix(".")
+    ending = OTHER_SPELLINGS.get(ending, ending)
+    if ending not in endings:
+        choices = listing(f".{known}" for known in endings)
+        raise InputError(f"The ending of “{path}” says what to write. Use one of {choices}.")
+    return ending
+
+
+def _findings(
+    result: Result, extras: Mapping[str, Any], table: Table | None, names: Any, fewest: Any
+) -> Findings:
+    settings = ReportSettings.for_sharing(table, names, fewest)
+    findings = question_answered_by(result).findings(result, settings, extras)
+    columns = findings.wording.columns if table is None else table.frame
+    for note in settings.labels.stray_notes(columns):
+        warnings.warn(note, DataWarning, stacklevel=3)
+    return findings
+
+
+def _write(path: str | os.PathLike[str], rendered: RenderedFile) -> None:
+    with writing(path):
+        Path(path).write_bytes(rendered.content)
+    for note in rendered.notes:
+        warnings.warn(note, DataWarning, stacklevel=3)

@@ -8,27 +8,17 @@ import plotly.graph_objects as go
 from engine.document.blocks import Conclusion, Figure, Verdict
 from engine.document.disclosure import FEWEST, Disclosure
 from engine.document.labels import Labels
-from engine.exporting import document, origin
 from engine.methods.fitted_model import FittedModel
 from engine.methods.tuning.paths import Tuning
 from engine.prose import counted
 from engine.questions.common.design_text import size_text
 from engine.questions.common.effects import scale_text
 from engine.questions.common.references import REFERENCE
-from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
 from engine.questions.strata import comparison_text as comparison
 from engine.questions.strata.answer import Answer, answer
 from engine.questions.strata.comparison_figure import shortfall_figure
 from engine.questions.strata.delta import FOLD_ABOVE, shared_order
 from engine.questions.strata.delta import JointEstimates as Cells
-from engine.questions.strata.evidence_tables import (
-    MAP_KEY,
-    map_table,
-    risks_note,
-    risks_table,
-    tests_note,
-    tests_table,
-)
 from engine.questions.strata.fit_text import (
     TUNING_NAMES,
     method_text,
@@ -55,17 +45,20 @@ from engine.questions.strata.survival import (
     survival_title,
 )
 from engine.questions.strata.tables import (
-    EFFECTS_KEY,
-    column_overview,
-    effects_table,
+    JOINT_KEY,
+    MAP_KEY,
+    joint_table,
+    map_table,
+    risks_table,
     steps_table,
     stratum_counts,
+    tests_table,
 )
 from engine.questions.strata.tuning_figures import falling_lambda, path_figure, tuning_figure
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.forest import forest_of_panel, subgroup_key, subgroup_table
 from engine.questions.subgroups.panels import Panel
-from engine.render.print_figures import FORMATS, MILLIMETRES, figures_of, font_notes
+from engine.reading.overview import column_overview
 from engine.render.screen import draw
 from engine.render.screen.forest import draw_forest
 from engine.render.screen.style import PAGE_WIDTH
@@ -84,27 +77,22 @@ from engine.simulation.metrics import TITLES as METRIC_TITLES
 
 __all__ = [
     "CURVE_NOTE",
-    "EFFECTS_KEY",
     "FACTOR_TITLES",
     "FEWEST",
     "FOLD_ABOVE",
-    "FORMATS",
+    "JOINT_KEY",
     "MAP_KEY",
     "METRIC_TITLES",
-    "MILLIMETRES",
     "PAGE_WIDTH",
     "REFERENCE",
     "TUNING_NAMES",
     "Answer",
-    "AnyFindings",
     "Cells",
     "Conclusion",
     "Disclosure",
-    "Findings",
     "FittedModel",
     "Labels",
     "SubgroupAnswer",
-    "SubgroupFindings",
     "Tuning",
     "Verdict",
     "answer",
@@ -116,28 +104,23 @@ __all__ = [
     "curves",
     "delta_key",
     "delta_limit",
-    "document",
     "effect_panels",
     "effects_key",
     "effects_map",
-    "effects_table",
     "expanded_matrix_picture",
     "falling_lambda",
-    "figures_of",
-    "font_notes",
     "forest_key",
     "forest_plot",
     "forest_table",
     "has_curves",
     "heat_map",
+    "joint_table",
     "lessons",
     "map_table",
     "method_text",
-    "origin",
     "path_plot",
     "provenance",
     "python_script",
-    "risks_note",
     "risks_table",
     "scale_text",
     "score_plot",
@@ -158,7 +141,6 @@ __all__ = [
     "survival_note",
     "survival_plot",
     "survival_title",
-    "tests_note",
     "tests_table",
     "true_cells",
 ]

@@ -27,7 +27,7 @@ from engine.reading.encoding import ENCODINGS
 from engine.reading.formats import format_names
 from engine.reading.notes import with_offer
 from engine.reading.options import BY_COLUMN, TYPES
-from engine.saved.analysis import note_data, reopen
+from engine.saved.analysis import add_reading_notes, reopen
 
 __all__ = [
     "BY_COLUMN",
@@ -52,6 +52,7 @@ __all__ = [
     "Method",
     "Settings",
     "Trial",
+    "add_reading_notes",
     "can_bend",
     "complete_roles",
     "costly",
@@ -63,7 +64,6 @@ __all__ = [
     "kind_of",
     "levels_of",
     "next_choice",
-    "note_data",
     "poor_factors",
     "prepare_trial",
     "refused_roles",

@@ -3,14 +3,14 @@
 import streamlit as st
 
 from engine.present import (
-    EFFECTS_KEY,
+    JOINT_KEY,
     PAGE_WIDTH,
     Cells,
     Disclosure,
     delta_key,
     delta_limit,
-    effects_table,
     heat_map,
+    joint_table,
     scale_text,
     shared_order,
     shortfall_plot,
@@ -84,10 +84,10 @@ if box := unfolded("Stratum by stratum"):
 for name, fit in comparison.fits.items():
     if fit.search:
         st.subheader(f"{VARIANTS[name].title}, step by step", anchor=False)
-        show_table(steps_table(fit), "The steps of the search")
+        show_table(steps_table(fit.search).frame, "The steps of the search")
         st.caption(f"{fit.search.stopped} These p-values ignore the search, so they are too small.")
         st.markdown(literal(f"The final model: {scale_text(study)}"))
-        show_table(effects_table(study, shown[name].estimates), "The final model")
-        st.text(EFFECTS_KEY)
+        show_table(joint_table(study, shown[name].estimates), "The final model")
+        st.text(JOINT_KEY)
 
 next_step("report", "take the report with you", heterogeneity="go back to the answer")

@@ -52,10 +52,10 @@ if box := unfolded("These figures as tables, and the tests"):
             st.markdown(f"**{literal(answer.term(term).term.label)}**")
             show_table(present.forest_table(answer, term), "The forest plot as a table")
         shown = answer.order if view.get("unfold") else answer.folded
-        show_table(present.map_table(answer, shown), "Overall and own effects")
+        show_table(present.map_table(answer, shown).frame, "Overall and own effects")
         st.text(present.MAP_KEY)
-        show_table(present.tests_table(answer), "Tests by covariate")
-        st.caption(literal(present.tests_note(answer)))
+        show_table(present.tests_table(answer).frame, "Tests by covariate")
+        st.caption(literal(present.tests_table(answer).note))
 
 st.subheader(f"What {fit.settings.title} selects (Δ̂)", anchor=False)
 st.markdown(literal(answer.selection))
@@ -79,11 +79,11 @@ if fit.lambda1 is not None:
 st.caption(literal(present.method_text(fit)))
 if box := unfolded("Δ̂ as a table"):
     with box:
-        show_table(present.effects_table(fit.study, cells.estimates), "Joint estimates")
-        st.text(present.EFFECTS_KEY)
+        show_table(present.joint_table(fit.study, cells.estimates), "Joint estimates")
+        st.text(present.JOINT_KEY)
 if fit.search and (box := unfolded("The steps of the search")):
     with box:
-        show_table(present.steps_table(fit), "The steps of the search")
+        show_table(present.steps_table(fit.search).frame, "The steps of the search")
         st.caption(fit.search.stopped)
 
 show_progress(result.stability, "stability")

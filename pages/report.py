@@ -4,7 +4,6 @@ from functools import partial
 
 import streamlit as st
 
-from engine.present import AnyFindings
 from ui.frame import next_step, open_page, require_result, require_subgroups
 from ui.readers_form import names_form, privacy_form
 from ui.readership import findings_of, saved_analysis
@@ -22,11 +21,11 @@ if visit.subgrouping.result and visit.result:
     shown = st.radio("Of", list(RESULTS), format_func=RESULTS.__getitem__, horizontal=True, **bound)
 result: Result | Subgrouped
 result = require_subgroups(visit) if shown == "subgroups" else require_result(visit, named=False)
-findings: AnyFindings = findings_of(visit, result)
+findings = findings_of(visit, result)
 
-st.caption(literal(f"{findings.data_name} · {findings.provenance}"))
+st.caption(literal(f"{findings.settings.data_name} · {findings.answer.provenance}"))
 offer_files(findings, partial(saved_analysis, result, visit.given_names, visit.fewest))
-st.caption(findings.notice)
+st.caption(findings.settings.disclosure.notice)
 hidden = sorted(findings.wording.personal)
 show_notes([f"The values of “{name}” may identify patients, and are withheld." for name in hidden])
 with st.expander("Names for the reader"):

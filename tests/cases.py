@@ -8,7 +8,7 @@ import pandas as pd
 
 import engine
 from engine.data.examples import EXAMPLES
-from engine.present import answer
+from engine.questions.strata.answer import answer
 
 LIKELIHOODS = ["linear", "logistic", "poisson", "cox", "multinomial", "conditional_logistic"]
 EXTRA_ROLES = {

@@ -12,13 +12,21 @@ import openpyxl
 import pandas as pd
 
 import engine
-from engine import present
-from engine.exporting import picture
+from engine.exporting import EXPORT_FORMATS, picture
+from engine.questions.strata.findings import StrataFindings
 
 
 def findings_of(frame, **roles):
     fit = engine.fit(engine.prepare(frame, **roles), grid=(4, 6))
-    return present.Findings(fit, engine.assess(fit))
+    return StrataFindings(fit, engine.assess(fit))
+
+
+def exported(findings, ending):
+    return EXPORT_FORMATS[ending].render(findings).content
+
+
+def sheets(findings):
+    return {sheet.name: sheet.frame for sheet in findings.workbook()}
 
 
 def sheet(book, name):
@@ -45,16 +53,16 @@ def svg_text(content):
 
 
 def workbook(findings):
-    return openpyxl.load_workbook(io.BytesIO(present.document(findings, "xlsx").content))
+    return openpyxl.load_workbook(io.BytesIO(exported(findings, "xlsx")))
 
 
 def shared_texts(findings):
-    made = {kind: present.document(findings, kind).content for kind in ("docx", "html", "zip")}
+    made = {kind: exported(findings, kind) for kind in ("docx", "html", "zip")}
     cells = (cell for sheet in workbook(findings) for row in sheet.values for cell in row)
     found = {"docx": word_text(made["docx"]), "html": html_text(made["html"].decode())}
     found["xlsx"] = "\n".join(map(str, cells))
     with zipfile.ZipFile(io.BytesIO(made["zip"])) as archive:
         found["zip"] = "\n".join(archive.read(name).decode() for name in archive.namelist())
-    for figure in present.figures_of(findings):
+    for figure in findings.figures(findings.leading_term):
         found[figure] = svg_text(picture(findings, figure, None, 2, "svg").content)
     return found

@@ -36,12 +36,12 @@ def show_forest(answer: Answer, j: int, key: str) -> None:
 def show_outcomes(answer: Answer, terms: list[int], view: Choices) -> None:
     """What the terms of one covariate mean in absolute terms: risks, or survival."""
     study, name = answer.study, answer.study.terms[terms[0]].covariate
-    tables = [t for j in terms if (t := present.risks_table(answer.term(j))) is not None]
+    tables = [t for j in terms if (t := present.risks_table(study, answer.term(j))) is not None]
     if tables:
         st.subheader("Absolute risks", anchor=False)
         for table in tables:
-            show_table(table, "Absolute risks by stratum")
-        st.caption(present.risks_note(study))
+            show_table(table.frame, "Absolute risks by stratum")
+        st.caption(tables[0].note)
     if present.has_curves(study, name):
         st.subheader(literal(f"{present.survival_title(study)} by {name}"), anchor=False)
         strata = list(range(len(study.strata))) if len(study.strata) > 1 else []

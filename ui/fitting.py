@@ -7,7 +7,7 @@ import pandas as pd
 import engine
 from engine.notes import Note
 from engine.present import answer
-from engine.suggest import Trial, next_choice, note_data, prepare_trial
+from engine.suggest import Trial, add_reading_notes, next_choice, prepare_trial
 from ui.jobs import Job
 from ui.recipes import Choices, Compared, Recipe, Result
 
@@ -29,7 +29,7 @@ def fit(
     share = 0.4 * ("impute" in recipe.roles)
     study = engine.prepare(recipe.data.table.frame, progress=job.part(0, share), **recipe.roles)
     fitted = engine.fit(study, progress=job.part(share, 0.85), **recipe.options)
-    note_data(fitted, recipe.choices, recipe.data.as_read, notes)
+    add_reading_notes(fitted, recipe.choices, recipe.data.as_read, notes)
     found = answer(fitted, engine.assess(fitted, progress=job.part(0.85, 1)))
     view, tuning = {"term": found.quoted[0]}, fitted.tuning
     # A point adopted from a grid keeps that grid, and the place in it.

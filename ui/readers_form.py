@@ -3,7 +3,8 @@
 import pandas as pd
 import streamlit as st
 
-from engine.present import FEWEST, AnyFindings, Labels
+from engine.present import FEWEST, Labels
+from engine.questions.common.findings import Findings
 from engine.suggest import kind_of, levels_of
 from ui.recipes import Choices
 from ui.state import Visit
@@ -29,7 +30,7 @@ def _column(visit: Visit, name: str, column: pd.Series, default: str, has_values
                     st.text_input(literal(f"{name} = {value}"), placeholder=value, **bound)
 
 
-def names_form(visit: Visit, findings: AnyFindings) -> None:
+def names_form(visit: Visit, findings: Findings) -> None:
     words, table = findings.wording, visit.recipe.data.table
     names = [name for name in words.columns if name in table.frame]
     st.caption("They show on every result and in every file, and are saved with the analysis.")
@@ -43,7 +44,7 @@ def names_form(visit: Visit, findings: AnyFindings) -> None:
         _column(visit, name, table.frame[name], defaults.name(name), has_values)
 
 
-def privacy_form(visit: Visit, findings: AnyFindings) -> None:
+def privacy_form(visit: Visit, findings: Findings) -> None:
     """Both choices loosen the rule, so neither is in plain view."""
     st.number_input(
         "Withhold what comes from fewer patients than",

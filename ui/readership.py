@@ -4,16 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from engine import Analysis
-from engine.present import (
-    FEWEST,
-    AnyFindings,
-    Disclosure,
-    Findings,
-    Labels,
-    SubgroupAnswer,
-    SubgroupFindings,
-    origin,
-)
+from engine.present import FEWEST, Labels, SubgroupAnswer
+from engine.questions.common.findings import Findings, ReportSettings
+from engine.questions.strata.findings import StrataFindings
+from engine.questions.subgroups.findings import SubgroupFindings
 from ui.recipes import Choices, Data, Result, Subgrouped
 from ui.state import Visit
 
@@ -28,8 +22,8 @@ def named_result(visit: Visit, result: Result) -> Result:
         return result
 
     def named() -> Result:
-        answer = Findings(
-            result.fit, result.answer.evidence, labels=audience, disclosure=Disclosure()
+        answer = StrataFindings(
+            result.fit, result.answer.evidence, settings=ReportSettings.for_analyst(audience)
         ).answer
         is_own = result.question == result.answer.question
         return replace(
@@ -45,19 +39,19 @@ def named_subgroups(visit: Visit, found: Subgrouped) -> SubgroupAnswer:
     if not (audience or at):
         return found.answer
     findings = SubgroupFindings(
-        found.answer.result, at=at, labels=audience, disclosure=Disclosure()
+        found.answer.result, at=at, settings=ReportSettings.for_analyst(audience)
     )
     return visit.remember("at", (found, audience, at), lambda: findings.answer)
 
 
-def findings_of(visit: Visit, result: Result | Subgrouped) -> AnyFindings:
+def findings_of(visit: Visit, result: Result | Subgrouped) -> Findings:
     """With the comparison, if that was made from the same data and choices."""
     data = result.recipe.data
-    shared: Choices = origin(data.table, visit.given_names, visit.fewest) | {"data_name": data.name}
-    found: AnyFindings
+    settings = ReportSettings.for_sharing(data.table, visit.given_names, visit.fewest, data.name)
+    found: Findings
     if isinstance(result, Subgrouped):
         key: tuple[Any, ...] = result.view.get("with_p", True), result.view.get("at")
-        found = SubgroupFindings(result.answer.result, *key, **shared)
+        found = SubgroupFindings(result.answer.result, *key, settings=settings)
     else:
         compared = visit.comparing.result
         same = compared is not None and compared.recipe == result.recipe.shared()
@@ -66,9 +60,13 @@ def findings_of(visit: Visit, result: Result | Subgrouped) -> AnyFindings:
             compared.comparison if compared and same else None,
             result.stability.result,
         )
-        found = Findings(result.fit, result.answer.evidence, comparison, shares, **shared)
+        found = StrataFindings(
+            result.fit, result.answer.evidence, comparison, shares, settings=settings
+        )
         key = comparison, id(shares)
-    return visit.remember("findings", (result, found.labels, found.disclosure, key), lambda: found)
+    return visit.remember(
+        "findings", (result, settings.labels, settings.disclosure, key), lambda: found
+    )
 
 
 def saved_analysis(result: Result | Subgrouped, names: Choices, fewest: int) -> Analysis:

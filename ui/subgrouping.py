@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import engine
 from engine.notes import Note
 from engine.present import subgroup_answer
-from engine.suggest import note_data
+from engine.suggest import add_reading_notes
 from ui.jobs import Job
 from ui.recipes import Recipe, Subgrouped
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def subgroup(recipe: Recipe, notes: Sequence[Note], question: str, job: Job[Subgrouped]) -> None:
     result = engine.subgroups(recipe.data.table.frame, progress=job.report, **recipe.roles)
-    note_data(result, recipe.choices, recipe.data.as_read, notes)
+    add_reading_notes(result, recipe.choices, recipe.data.as_read, notes)
     answer = subgroup_answer(result)
     job.publish(Subgrouped(recipe, answer, question or answer.question))
 

@@ -5,21 +5,18 @@ from functools import partial
 
 import streamlit as st
 
-from engine import Analysis, InputError, present
-from engine.present import AnyFindings, Findings, python_script
+from engine import Analysis, InputError
+from engine.exporting import EXPORT_FORMATS
+from engine.questions.catalog import FIGURE_NAMES
+from engine.questions.common.findings import Findings
+from engine.questions.strata.findings import StrataFindings
+from engine.render.pictures import MILLIMETRES, PICTURE_FORMATS, drawing_of, font_notes
+from engine.saved.script import python_script
 from ui.state import Visit
 from ui.text import literal, show_error, show_notes
 from ui.widgets import bind, choose
 
 Download = tuple[str, str, Callable[[], str | bytes]]  # a label, a file's name, and its maker
-FIGURES = {
-    "forest": "Forest plot",
-    "risk_forest": "Forest plot of risk differences",
-    "effects": "Map of effects",
-    "map": "Map of Δ̂",
-    "survival": "Curves over time",
-    "curve": "The shared curve",
-}
 PIXELS = 5  # of the preview, in a millimetre
 
 
@@ -30,11 +27,11 @@ def _buttons(downloads: list[Download]) -> None:
             st.download_button(label, make, name, on_click="ignore", icon=":material/download:")
 
 
-def offer_files(findings: AnyFindings, analysis: Callable[[], Analysis]) -> None:
+def offer_files(findings: Findings, analysis: Callable[[], Analysis]) -> None:
     def made(kind: str) -> Callable[[], bytes]:
-        return lambda: present.document(findings, kind).content
+        return lambda: EXPORT_FORMATS[kind].render(findings).content
 
-    compared = isinstance(findings, Findings) and findings.compared
+    compared = isinstance(findings, StrataFindings) and findings.comparison
     more = ", the comparison of methods" * bool(compared)
     groups: dict[str, list[Download]] = {
         f"**The report.** The verdict, tables, figures{more} and methods.": [
@@ -57,19 +54,19 @@ def offer_files(findings: AnyFindings, analysis: Callable[[], Analysis]) -> None
             _buttons(downloads)
 
 
-def offer_figures(visit: Visit, findings: AnyFindings) -> None:
-    view, study = visit.extras, findings.answer.study
-    if isinstance(findings, Findings):
-        terms, first = study.effects, findings.answer.quoted[0]
-    else:
-        terms, first = list(range(len(findings.answer.ratios))), findings.answer.leading
-    chosen = view.get("print_term") if view.get("print_of") == findings.provenance else None
-    term, view["print_of"] = chosen if chosen in terms else first, findings.provenance
-    view["print_term"], figures = term, present.figures_of(findings, term)
+def offer_figures(visit: Visit, findings: Findings) -> None:
+    view, study = visit.extras, findings.study
+    terms, first = findings.figure_terms, findings.leading_term
+    chosen = view.get("print_term") if view.get("print_of") == findings.answer.provenance else None
+    term, view["print_of"] = chosen if chosen in terms else first, findings.answer.provenance
+    view["print_term"], figures = term, findings.figures(term)
     kind = view["print_kind"] if view.get("print_kind") in figures else "forest"
     with st.container(horizontal=True):
         choose(
-            "Figure", {k: FIGURES[k] for k in figures}, width=280, **bind(view, "print_kind", kind)
+            "Figure",
+            {k: FIGURE_NAMES[k] for k in figures},
+            width=280,
+            **bind(view, "print_kind", kind),
         )
         if len(terms) > 1 and kind not in ("effects", "map"):
             labels = {j: study.terms[j].label for j in terms}
@@ -79,16 +76,18 @@ def offer_figures(visit: Visit, findings: AnyFindings) -> None:
         columns = choose("Width", widths, width=240, **bound)
     figure, asked = figures[kind], (findings, term, kind, columns)
     drawing = visit.remember(
-        "drawing", asked, partial(figure.drawing, columns, findings.disclosure.fewest)
+        "drawing",
+        asked,
+        partial(drawing_of, figure, columns, findings.settings.disclosure.figure_note),
     )
     try:
         preview = visit.remember("preview", asked, partial(drawing.file, "png"))
     except InputError as error:
         show_error(error)
         preview = None
-    formats = present.FORMATS if preview else present.FORMATS[:2]
+    formats = PICTURE_FORMATS if preview else PICTURE_FORMATS[:2]
     _buttons([(f.upper(), f"{kind}.{f}", partial(drawing.file, f)) for f in formats])
-    show_notes(present.font_notes(drawing), serious=True)
+    show_notes(font_notes(drawing), serious=True)
     if preview:
-        st.image(preview, width=PIXELS * present.MILLIMETRES[columns], alt=figure.title)
-    st.caption(literal(f"{figure.title}. {figure.key}"))
+        st.image(preview, width=PIXELS * MILLIMETRES[columns], alt=figure.title)
+    st.caption(literal(f"{figure.title}. {figure.key_in_print}"))

@@ -1,4 +1,4 @@
-"""The command line."""
+"""The command line. Each command is a module that registers its flags and runs itself."""
 
 import argparse
 import re
@@ -11,28 +11,22 @@ from engine.cli import fit_command, simulate_command, subgroups_command
 from engine.cli.app_command import start_app
 from engine.cli.terminal import printable
 
+COMMANDS = (fit_command, subgroups_command, simulate_command)
+STREAMLIT_OPTION = re.compile(r"--\w+\.\w+")  # such as --server.port
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0, 2 for bad input, or 130 if interrupted."""
     engine.use_plain_signs()
     arguments = sys.argv[1:] if arguments is None else list(arguments)
-    if not arguments or re.match(r"--\w+\.\w+", arguments[0]):
+    if not arguments or STREAMLIT_OPTION.match(arguments[0]):
         return start_app(arguments)
-    parser = argparse.ArgumentParser(
-        prog="stratalens",
-        description="Find which effects differ between strata. With no command, start the app.",
-    )
-    parser.add_argument("--version", action="version", version=f"StrataLens {engine.__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    fit_command.register(commands)
-    subgroups_command.register(commands)
-    simulate_command.register(commands)
-    options = parser.parse_args(arguments)
+    flags = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():  # each is among the notes too
             warnings.simplefilter("ignore", engine.DataWarning)
             warnings.simplefilter("ignore", engine.ConvergenceWarning)
-            options.run(options)
+            flags.run(flags)
     except engine.InputError as error:
         print(printable(f"Error: {error}"), file=sys.stderr)
         return 2
@@ -40,3 +34,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Interrupted.", file=sys.stderr)
         return 130
     return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="stratalens",
+        description="Find which effects differ between strata. With no command, start the app.",
+    )
+    parser.add_argument("--version", action="version", version=f"StrataLens {engine.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in COMMANDS:
+        command.register(commands)
+    return parser

@@ -9,7 +9,7 @@ from engine.data.examples import APP_FOLDER
 
 
 def start_app(options: Sequence[str]) -> int:
-    """Streamlit reads the privacy settings from the folder of app.py."""
+    """Run Streamlit from the folder of app.py, where it finds the settings for privacy."""
     command = [sys.executable, "-m", "streamlit", "run", str(APP_FOLDER / "app.py"), *options]
     if os.name == "posix":  # become the server, so that a signal to this process stops it
         os.chdir(APP_FOLDER)

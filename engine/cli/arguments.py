@@ -1,11 +1,12 @@
-"""The flags, in groups that mirror `read_table`, `prepare`, `fit` and `subgroups`.
+"""The flags, in groups that mirror the keywords of `read_table`, `prepare`, `fit` and `export`.
 
-A flag that is not given is left out, so that the defaults stand in the engine alone.
+A flag that is not given is left out of the call, so that the defaults stand in the engine alone.
+argparse names a converter in its message about a bad value, so the converters have plain names.
 """
 
 import argparse
 import csv
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,44 +14,57 @@ from engine.families.registry import FAMILIES
 from engine.families.roles import TIES
 from engine.methods.catalog import METHODS
 from engine.methods.settings import CHOICES
-from engine.render.print_figures import KINDS
+from engine.questions.catalog import FIGURE_NAMES
+
+Flags = dict[str, dict[str, Any]]  # by flag, the keywords of `add_argument`
 
 
 def names(text: str) -> list[str]:
     """Split at commas, as in CSV, so that a name with a comma can be quoted."""
-    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name]
+    cells = next(csv.reader([text], skipinitialspace=True), [])
+    return [cell.strip() for cell in cells if cell]
 
 
 def numbers(text: str) -> list[float]:
+    """Numbers with commas between them."""
     return [float(name) for name in names(text)]
 
 
 def grid_size(text: str) -> tuple[int, ...]:
+    """As in "50,50" or "50x50"."""
     return tuple(int(size) for size in text.replace("x", ",").split(","))
 
 
 def separator(text: str) -> str:
+    """A character, or the name of one that is hard to type."""
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
 
 def figure(text: str) -> tuple[str, Path]:
-    kind, _, path = text.partition("=")
-    return (kind, Path(path)) if kind in KINDS and path else ("forest", Path(text))
+    """A figure's name and its file, from "NAME=FILE". A file alone is the forest's."""
+    name, _, path = text.partition("=")
+    if name in FIGURE_NAMES and path:
+        return name, Path(path)
+    return "forest", Path(text)
 
 
 def value_name(text: str) -> list[tuple[str, str]]:
+    """From "VALUE=NAME". It is a list, so that several for one column add up."""
     value, name = text.split("=", 1)
     return [(value, name)]
 
 
 def yes_or_no(text: str) -> bool:
-    return bool(("no", "yes").index(text))
+    """Either of those two words, and no other."""
+    if text not in ("yes", "no"):
+        raise ValueError(text)
+    return text == "yes"
 
 
 class ByColumn(argparse.Action):
-    """Collects repeated COLUMN=VALUE flags in a dict. `const` converts the value."""
+    """Collects repeated COLUMN=VALUE flags in a dict. `const` converts each value."""
 
-    for_all = False
+    may_apply_to_all = False  # a VALUE alone is then for every column
 
     def __call__(
         self,
@@ -59,35 +73,39 @@ class ByColumn(argparse.Action):
         values: str | Sequence[Any] | None,
         option_string: str | None = None,
     ) -> None:
-        column, equals, value = str(values).partition("=")
-        found = getattr(namespace, self.dest, None) or {}
-        if not equals and self.for_all and not found:
+        column, equals, text = str(values).partition("=")
+        so_far = getattr(namespace, self.dest, None) or {}
+        if self.may_apply_to_all and not equals and not so_far:
             setattr(namespace, self.dest, values)
             return
+        complaint = f"{option_string} takes {self.metavar}, not {values}"
+        if not equals or not isinstance(so_far, dict):
+            parser.error(complaint)
         try:
-            if not equals or not isinstance(found, dict):
-                raise ValueError
-            converted = (self.const or str)(value)
+            value = self.const(text) if self.const else text
         except ValueError:
-            parser.error(f"{option_string} takes {self.metavar}, not {values}")
-        if isinstance(converted, list):
-            converted = found.get(column, []) + converted
-        setattr(namespace, self.dest, found | {column: converted})
+            parser.error(complaint)
+        if isinstance(value, list):
+            value = so_far.get(column, []) + value
+        setattr(namespace, self.dest, so_far | {column: value})
 
 
 class ForAllOrByColumn(ByColumn):
-    for_all = True
+    """Takes one VALUE for all columns, or else COLUMN=VALUE for some."""
+
+    may_apply_to_all = True
 
 
-def _by_column(value: str, convert: object = None) -> dict[str, Any]:
+def by_column(value: str, convert: Callable[[str], object] | None = None) -> dict[str, Any]:
+    """The keywords of a flag that takes COLUMN=VALUE, where the help calls the value `value`."""
     return {"action": ByColumn, "metavar": f"COLUMN={value}", "const": convert}
 
 
-def _choices(name: str) -> list[object]:
-    return [choice for choice in CHOICES[name] if choice is not None]
+def _choices(option: str) -> list[object]:
+    return [choice for choice in CHOICES[option] if choice is not None]
 
 
-STUDY: dict[str, dict[str, Any]] = {
+STUDY: Flags = {
     "--family": {"choices": FAMILIES, "help": "by default, suggested from the outcome"},
     "--outcome": {"metavar": "COLUMN"},
     "--covariates": {"type": names, "metavar": "A,B"},
@@ -107,18 +125,11 @@ STUDY: dict[str, dict[str, Any]] = {
     "--frequency": {"metavar": "COLUMN", "help": "how many patients each row stands for"},
     "--impute": {"type": int, "metavar": "N", "help": "impute the covariates' gaps; 20 is usual"},
     "--impute-seed": {"type": int, "metavar": "SEED"},
-    "--unit": {"dest": "units", "help": "show an effect per this much", **_by_column("N", float)},
-    "--reference-level": {"dest": "references", **_by_column("LEVEL")},
+    "--unit": {"dest": "units", "help": "show an effect per this much", **by_column("N", float)},
+    "--reference-level": {"dest": "references", **by_column("LEVEL")},
 }
-FACTORS: dict[str, dict[str, Any]] = {
-    "--by": {"type": names, "metavar": "A,B", "help": "the columns that make the subgroups"},
-    "--cut": {"dest": "cuts", "help": "by default, its median", **_by_column("N,N", numbers)},
-    "--planned": {"type": names, "metavar": "A,B", "help": "the factors named in advance"},
-    "--strongest": {"help": "where the plan foresaw the strongest effect", **_by_column("LEVEL")},
-    "--at": {"type": float, "metavar": "TIME", "help": "when to give the arms' risks, for cox"},
-}
-MODEL: dict[str, dict[str, Any]] = {
-    "--method": {"choices": list(METHODS), "help": "default: m1"},
+MODEL: Flags = {
+    "--method": {"choices": METHODS, "help": "default: m1"},
     "--lambda1": {"type": float, "help": "given, λ is not tuned"},
     "--lambda2": {"type": float},
     "--tuning": {"choices": _choices("tuning"), "help": "default: bic, or cv if rows are few"},
@@ -142,7 +153,7 @@ MODEL: dict[str, dict[str, Any]] = {
     "--seed": {"type": int},
     "--n-jobs": {"type": int, "help": "threads; default: all cores"},
 }
-READING: dict[str, dict[str, Any]] = {
+READING: Flags = {
     "--sheet": {"help": "a sheet or an R data frame: its name, or its place from 1"},
     "--dictionary": {"metavar": "FILE", "help": "a SAS catalogue or REDCap data dictionary"},
     "--encoding": {"help": "such as cp1252"},
@@ -159,26 +170,28 @@ READING: dict[str, dict[str, Any]] = {
         "metavar": "[COLUMN=]ORDER",
         "help": "dmy, mdy, or swapped where a spreadsheet mixed them up",
     },
-    "--type": {"dest": "types", "help": "number, category or date", **_by_column("TYPE")},
-    "--missing": {"help": "values that mean 'not known'", **_by_column("A,B", names)},
-    "--keep": {"help": "values to leave as written", **_by_column("A,B", names)},
+    "--type": {"dest": "types", "help": "number, category or date", **by_column("TYPE")},
+    "--missing": {"help": "values that mean 'not known'", **by_column("A,B", names)},
+    "--keep": {"help": "values to leave as written", **by_column("A,B", names)},
 }
 
 
-SHARING: dict[str, dict[str, Any]] = {
+SHARING: Flags = {
     "--figure": {
         "type": figure,
         "action": "append",
         "metavar": "[KIND=]FILE",
-        "help": f"write a .pdf, .svg, .png or .tiff; the kinds are {', '.join(KINDS)}",
+        "help": f"write a .pdf, .svg, .png or .tiff; the kinds are {', '.join(FIGURE_NAMES)}",
     },
     "--figure-term": {"metavar": "TERM", "help": "by default, the verdict's first"},
     "--figure-columns": {"type": int, "choices": [1, 2], "help": "85 or 175 mm wide; by default 2"},
-    "--name": _by_column("NAME") | {"help": "by default, the file's own label"},
-    "--unit-name": _by_column("UNIT") | {"help": "such as age=years"},
-    "--value-name": _by_column("VALUE=NAME", value_name) | {"help": "such as sex=0=male"},
-    "--personal": _by_column("yes|no", yes_or_no)
-    | {"help": "whether its values identify patients"},
+    "--name": {"help": "by default, the file's own label", **by_column("NAME")},
+    "--unit-name": {"help": "such as age=years", **by_column("UNIT")},
+    "--value-name": {"help": "such as sex=0=male", **by_column("VALUE=NAME", value_name)},
+    "--personal": {
+        "help": "whether its values identify patients",
+        **by_column("yes|no", yes_or_no),
+    },
     "--fewest": {
         "type": int,
         "metavar": "N",
@@ -187,13 +200,18 @@ SHARING: dict[str, dict[str, Any]] = {
 }
 
 
-def add_group(parser: argparse.ArgumentParser, title: str, flags: dict[str, Any]) -> None:
+def add_group(parser: argparse.ArgumentParser, title: str, flags: Flags) -> None:
+    """Add flags to a command, under a title in its help."""
     group = parser.add_argument_group(title)
-    for flag, options in flags.items():
-        group.add_argument(flag, **options)
+    for flag, keywords in flags.items():
+        group.add_argument(flag, **keywords)
 
 
-def given(options: argparse.Namespace, flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags of a group that were given, as keyword arguments."""
-    keys = [spec.get("dest", flag[2:].replace("-", "_")) for flag, spec in flags.items()]
-    return {key: value for key in keys if (value := getattr(options, key)) is not None}
+def given(parsed: argparse.Namespace, flags: Flags) -> dict[str, Any]:
+    """Those flags of a group that were given, as the keywords of the engine's function."""
+    values = {}
+    for flag, keywords in flags.items():
+        name = keywords.get("dest", flag.removeprefix("--").replace("-", "_"))
+        if getattr(parsed, name) is not None:
+            values[name] = getattr(parsed, name)
+    return values

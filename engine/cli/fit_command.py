@@ -1,20 +1,21 @@
-"""`fit`: from a file to a printed result."""
+"""The command `fit`: from a file to the answer on strata."""
 
 import argparse
 from typing import Any
 
-import engine
 from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
-from engine.questions.findings import Findings
-from engine.questions.strata.answer import answer
-from engine.questions.strata.record import answer_record
-from engine.questions.strata.summary import summary
-from engine.saved.analysis import note_data
+from engine.data.preparation import prepare
+from engine.errors import InputError
+from engine.questions.catalog import DEFAULT_QUESTION, question_of
+from engine.questions.strata.evidence import assess
+from engine.questions.strata.findings import StrataFindings
+from engine.questions.strata.fit import fit
 
 
 def register(commands: Any) -> None:
+    """Add this command to argparse's subcommands."""
     parser = commands.add_parser("fit", help="fit a model to a table", allow_abbrev=False)
     add_files(parser)
     add_group(parser, "study", STUDY)
@@ -23,23 +24,25 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def _check(roles: dict[str, Any]) -> None:
-    if "by" in roles:
-        raise engine.InputError("That analysis is one of subgroups. Use the command “subgroups”.")
-    if "outcome" not in roles or not {"covariates", "focus"} & set(roles):
-        raise engine.InputError(
-            "Name the outcome with --outcome, and what may affect it with --focus or --covariates."
-        )
-
-
 def run(flags: argparse.Namespace) -> None:
+    """Fit and assess the table, print the answer, and write any files."""
     opened = open_table(flags, given(flags, STUDY), given(flags, MODEL), _check)
     with progress_bar() as progress:
-        study = engine.prepare(opened.table.frame, progress=progress, **opened.analysis.roles)
+        study = prepare(opened.table.frame, progress=progress, **opened.analysis.roles)
     with progress_bar() as progress:
-        fit = engine.fit(study, progress=progress, **opened.analysis.options)
+        fitted = fit(study, progress=progress, **opened.analysis.options)
     with progress_bar() as progress:
-        evidence = engine.assess(fit, progress=progress)
-    note_data(fit, opened.analysis, opened.as_read, opened.differences)
-    findings = Findings(fit, evidence, **opened.origin)
-    opened.deliver(findings, lambda: answer_record(answer(fit, evidence)), summary)
+        evidence = assess(fitted, progress=progress)
+    opened.add_notes_to(fitted)
+    opened.deliver(StrataFindings(fitted, evidence, settings=opened.settings))
+
+
+def _check(roles: dict[str, Any]) -> None:
+    question = question_of(roles)
+    if question is not DEFAULT_QUESTION:
+        name = question.name
+        raise InputError(f"That analysis is one of {name}. Use the command “{name}”.")
+    if "outcome" not in roles or not ("covariates" in roles or "focus" in roles):
+        raise InputError(
+            "Name the outcome with --outcome, and what may affect it with --focus or --covariates."
+        )

@@ -1,4 +1,4 @@
-"""`simulate`: one of the paper's studies, in full."""
+"""The command `simulate`: one of the paper's studies, in full."""
 
 import argparse
 import json
@@ -9,7 +9,7 @@ from engine import simulation
 from engine.cli.terminal import check_outputs, progress_bar, write
 from engine.simulation.plans import PRESETS
 
-HEADLINE = {
+HEADLINE_METRICS = {
     "first": "log_prediction_error",
     "second": "log_prediction_error",
     "two_strata": "support_accuracy",
@@ -17,15 +17,18 @@ HEADLINE = {
 
 
 def register(commands: Any) -> None:
+    """Add this command to argparse's subcommands."""
     parser = commands.add_parser(
         "simulate", help="run one of the paper's studies", allow_abbrev=False
     )
     parser.add_argument("study", choices=list(PRESETS))
-    file = {"type": Path, "metavar": "FILE"}
+    as_file = {"type": Path, "metavar": "FILE"}
     parser.add_argument(
-        "--out", help="where replicates are kept; default: STUDY.jsonl. Run again to resume", **file
+        "--out",
+        help="where replicates are kept; default: STUDY.jsonl. Run again to resume",
+        **as_file,
     )
-    parser.add_argument("--csv", help="also write every row as CSV", **file)
+    parser.add_argument("--csv", help="also write every row as CSV", **as_file)
     parser.add_argument("--json", action="store_true", help="print all means as JSON")
     parser.add_argument("--replicates", type=int)
     parser.add_argument("--seed", type=int, default=0)
@@ -35,26 +38,28 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(flags: argparse.Namespace) -> None:
+    """Run or resume the study, and print its means."""
     plan = simulation.preset(
-        options.study, replicates=options.replicates, seed=options.seed, classroom=options.classroom
+        flags.study, replicates=flags.replicates, seed=flags.seed, classroom=flags.classroom
     )
-    output = options.out or Path(f"{options.study}.jsonl")
-    check_outputs([path for path in (output, options.csv) if path], [])
+    output = flags.out or Path(f"{flags.study}.jsonl")
+    check_outputs([path for path in (output, flags.csv) if path], [])
     with progress_bar() as progress:
         rows = simulation.run(
             plan,
             output=output,
-            n_jobs=options.n_jobs,
-            scheduler=options.scheduler,
+            n_jobs=flags.n_jobs,
+            scheduler=flags.scheduler,
             progress=progress,
         )
-    if options.csv:
-        write(options.csv, rows.to_csv(index=False).encode())
-    means, metric = simulation.summarize(rows), HEADLINE[options.study]
-    if options.json:
+    if flags.csv:
+        write(flags.csv, rows.to_csv(index=False).encode())
+    means = simulation.summarize(rows)
+    if flags.json:
         print(json.dumps(json.loads(means.to_json(orient="records")), indent=2))
         return
+    metric = HEADLINE_METRICS[flags.study]
     table = means[means["metric"] == metric].pivot(
         index=list(plan.factors), columns="method", values="mean"
     )

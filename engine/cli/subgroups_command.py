@@ -1,49 +1,62 @@
-"""`subgroups`: from a file to the subgroup forest."""
+"""The command `subgroups`: from a file to the subgroup forest."""
 
 import argparse
 from typing import Any
 
-import engine
-from engine.cli.arguments import FACTORS, READING, STUDY, add_group, given
+from engine.cli.arguments import READING, STUDY, Flags, add_group, by_column, given, names, numbers
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
+from engine.errors import InputError
 from engine.families.registry import subgroup_families
-from engine.questions.findings import SubgroupFindings
-from engine.questions.strata.record import subgroups_record
-from engine.questions.subgroups.answer import subgroup_answer
-from engine.questions.subgroups.tables import subgroup_summary
-from engine.saved.analysis import note_data
+from engine.questions.subgroups.analysis import subgroups
+from engine.questions.subgroups.findings import SubgroupFindings
 
-ROLES = {flag: spec for flag, spec in STUDY.items() if flag not in ("--stratum", "--matched-set")}
-ROLES["--ordered"] = STUDY["--ordered"] | {"help": "test each factor's levels for a trend too"}
+FACTORS: Flags = {
+    "--by": {"type": names, "metavar": "A,B", "help": "the columns that make the subgroups"},
+    "--cut": {"dest": "cuts", "help": "by default, its median", **by_column("N,N", numbers)},
+    "--planned": {"type": names, "metavar": "A,B", "help": "the factors named in advance"},
+    "--strongest": {"help": "where the plan foresaw the strongest effect", **by_column("LEVEL")},
+    "--at": {"type": float, "metavar": "TIME", "help": "when to give the arms' risks, for cox"},
+}
 
 
 def register(commands: Any) -> None:
+    """Add this command to argparse's subcommands."""
     about = "ask for whom a treatment works differently"
     parser = commands.add_parser("subgroups", help=about, allow_abbrev=False)
     add_files(parser)
     parser.add_argument("--hide-p", action="store_true", help="leave p out of the forest")
     add_group(parser, "factors", FACTORS)
-    family = STUDY["--family"] | {"choices": list(subgroup_families())}
-    add_group(parser, "study", ROLES | {"--family": family})
+    add_group(parser, "study", _study_flags())
     add_group(parser, "reading the file (each overrides a guess)", READING)
     parser.set_defaults(run=run)
 
 
-def _check(roles: dict[str, Any]) -> None:
-    if not {"outcome", "focus", "by"} <= set(roles):
-        raise engine.InputError(
-            "Name the outcome with --outcome, the treatment with --focus and the factors with --by."
-        )
-
-
 def run(flags: argparse.Namespace) -> None:
-    roles = given(flags, ROLES) | given(flags, FACTORS)
+    """Analyse the table, print the answer, and write any files."""
+    roles = given(flags, _study_flags()) | given(flags, FACTORS)
     if "planned" in roles or "strongest" in roles:
+        # `subgroups` takes both as one mapping: each planned factor, with its level or None.
         roles["planned"] = dict.fromkeys(roles.get("planned", ())) | roles.pop("strongest", {})
     opened = open_table(flags, roles, {}, _check)
     with progress_bar() as progress:
-        result = engine.subgroups(opened.table.frame, progress=progress, **opened.analysis.roles)
-    note_data(result, opened.analysis, opened.as_read, opened.differences)
-    findings = SubgroupFindings(result, not flags.hide_p, **opened.origin)
-    opened.deliver(findings, lambda: subgroups_record(subgroup_answer(result)), subgroup_summary)
+        result = subgroups(opened.table.frame, progress=progress, **opened.analysis.roles)
+    opened.add_notes_to(result)
+    opened.deliver(SubgroupFindings(result, with_p=not flags.hide_p, settings=opened.settings))
+
+
+def _study_flags() -> Flags:
+    """Those of `fit`, as far as subgroups take them."""
+    flags = dict(STUDY)
+    del flags["--stratum"]
+    del flags["--matched-set"]
+    flags["--family"] = STUDY["--family"] | {"choices": list(subgroup_families())}
+    flags["--ordered"] = STUDY["--ordered"] | {"help": "test each factor's levels for a trend too"}
+    return flags
+
+
+def _check(roles: dict[str, Any]) -> None:
+    if not {"outcome", "focus", "by"} <= set(roles):
+        raise InputError(
+            "Name the outcome with --outcome, the treatment with --focus and the factors with --by."
+        )

@@ -16,7 +16,7 @@ from engine.methods.workers import Progress
 
 def printable(text: str) -> str:
     """Spell out control characters: from a file's labels they could command the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 @contextmanager
@@ -34,7 +34,7 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def _ignores_case(folder: Path) -> bool:
-    """Only the disk can say: any system can have disks of both kinds."""
+    """Whether a folder takes "a" and "A" for one name. Any system can have disks of both kinds."""
     try:
         with tempfile.NamedTemporaryFile(prefix="Case", dir=folder) as probe:
             return (folder / Path(probe.name).name.swapcase()).exists()
@@ -50,15 +50,13 @@ def _same_file(first: Path, second: Path) -> bool:
         if first.stat().st_ino:  # some network drives give every file the number 0
             return first.samefile(second)
     names = {unicodedata.normalize("NFC", path.name).casefold() for path in (first, second)}
-    return (
-        len(names) == 1
-        and _same_file(first.parent, second.parent)
-        and (first.name == second.name or _ignores_case(first.parent))
-    )
+    if len(names) > 1 or not _same_file(first.parent, second.parent):
+        return False
+    return first.name == second.name or _ignores_case(first.parent)
 
 
 def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
-    """Before the work, and so that no input is ever overwritten."""
+    """Refuse, before the work, a file that cannot be written or that would overwrite another."""
     taken = list(inputs)
     for path in outputs:
         for other in taken:
@@ -73,6 +71,7 @@ def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
 
 
 def write(path: Path, content: bytes) -> None:
+    """Write a file, and say so on standard error."""
     with writing(path):
         path.write_bytes(content)
     print(printable(f"Wrote {path}"), file=sys.stderr)

@@ -44,6 +44,11 @@ class Paragraph:
     text: str
     opening: str = ""
 
+    @property
+    def whole_text(self) -> str:
+        """The opening and the text together, for a format without bold."""
+        return f"{self.opening} {self.text}" if self.opening else self.text
+
 
 @dataclass(frozen=True)
 class SmallPrint:
@@ -75,6 +80,7 @@ class TableBlock:
     note: str = ""  # stands below it
     can_split: bool = False  # it has a column for each group, and may be cut into narrower tables
     repeats_figure: bool = False  # it holds the numbers of the figure above, so it may be folded
+    in_workbook: bool = False  # the workbook has all its rows, so a very long one may be cut short
 
 
 class Plot:
@@ -90,6 +96,11 @@ class Figure:
     key: str = ""  # how to read it
     print_key: str | None = None  # the same for print, where `key` speaks of colours
     withholds: bool = False  # a count, an estimate or a label in the plot is withheld for privacy
+
+    @property
+    def key_in_print(self) -> str:
+        """The key that goes with the printed figure."""
+        return self.key if self.print_key is None else self.print_key
 
 
 Block = Verdict | Paragraph | SmallPrint | Subheading | Bullets | TableBlock | Figure
@@ -124,4 +135,6 @@ class Sheet:
 
     name: str
     frame: pd.DataFrame
+    description: str = ""  # for the workbook's key
+    has_own_headings: bool = False  # they are not the user's words, so the key explains them
     for_programs: bool = False  # its headers never change, and its numbers are not formatted

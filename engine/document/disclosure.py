@@ -87,7 +87,7 @@ class Disclosure:
             return f"n < {self.fewest}"
         if events is None:
             return f"{rows:,}"
-        most_events = np.inf if study.family.counts else rows
+        most_events = rows if study.family.one_event_per_row else np.inf
         return f"{self.count(events, most_events)}/{rows:,}"
 
     @property

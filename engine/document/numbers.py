@@ -53,6 +53,11 @@ class Estimate(NamedTuple):
         return self.clarity > 1
 
 
+def numbers_of(estimate: Estimate | None) -> tuple[float, float, float]:
+    """An estimate and the ends of its interval on the scale shown, or NaN where there is none."""
+    return estimate.values if estimate else (math.nan, math.nan, math.nan)
+
+
 def marks_key(estimates: Iterable[Estimate | None]) -> str:
     """Explain the signs that these estimates carry."""
     used = {remark for estimate in estimates if estimate for remark in estimate.remarks}

@@ -20,6 +20,7 @@ class ShownStudy(Study):
 
     disclosure: Disclosure = field(default_factory=Disclosure)
     personal: frozenset[str] = frozenset()  # columns in which each value is one patient's own
+    secret_labels: frozenset[str] = frozenset()  # those that stand for a withheld level
     unit_names: dict[str, str] = field(default_factory=dict)  # by covariate
 
     @classmethod

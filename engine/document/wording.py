@@ -8,7 +8,6 @@ Both act before a document is written, and not on a finished one, because what i
 what there is to say: a verdict must not pick a withheld stratum as its example.
 """
 
-import itertools
 import os
 import re
 from collections import defaultdict
@@ -76,7 +75,7 @@ class Wording(Reader):
         self.disclosure = disclosure
         self.personal: set[str] = set()  # columns
         self.secrets: set[str] = set()  # values that may not be printed
-        self._secret_numbers = itertools.count(1)
+        self._secret_labels: list[str] = []  # such as "(withheld 1)", which stand for them
 
         used = [*study.roles.columns.values(), *study.stratum_columns, *study.covariates]
         used += [grouping.column for grouping in groupings]
@@ -102,6 +101,10 @@ class Wording(Reader):
     def step(self, step: Step) -> Step:
         """A preparation step in the reader's words."""
         return self._legacy_step(step).worded(_StepWording(self, step))
+
+    def names(self, columns: Iterable[str]) -> tuple[str, ...]:
+        """What the reader calls these columns."""
+        return tuple(self.column(name) for name in columns)
 
     def column(self, name: str) -> str:
         return self.columns.get(name) or self.labels.name(name)
@@ -159,7 +162,8 @@ class Wording(Reader):
                 names[covariate] = self._name_levels(covariate, list(groups), np.array(patients))
         if levels := study.response.levels:
             by_level = patients_by(study, study.response.y.astype(np.int64), len(levels))
-            if not study.family.has_levels:  # an event's name says what was modelled
+            # The name of an event says what was modelled, and so is never withheld.
+            if not study.family.equation_levels(study.response):
                 by_level = np.zeros_like(by_level)
             names[study.roles.outcome] = self._name_levels(study.roles.outcome, levels, by_level)
         return names
@@ -192,7 +196,8 @@ class Wording(Reader):
         for value, holders in zip(wanted, patients, strict=True):
             if personal or self.disclosure.hides_level(value, holders):
                 self.secrets.add(value)
-                names[value] = f"({WITHHELD} {next(self._secret_numbers)})"
+                names[value] = f"({WITHHELD} {len(self._secret_labels) + 1})"
+                self._secret_labels.append(names[value])
         return names
 
     def is_personal(self, column: str, values: Sequence[Hashable], patients: Ints) -> bool:
@@ -234,6 +239,7 @@ class Wording(Reader):
             gaps={columns[name]: rows for name, rows in study.gaps.items()},
             disclosure=self.disclosure,
             personal=frozenset(columns[name] for name in self.personal),
+            secret_labels=frozenset(self._secret_labels),
             unit_names={columns[name]: unit for name, unit in self.units.items()},
         )
 

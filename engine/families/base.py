@@ -257,36 +257,3 @@ class Family(ABC):
     def methods_sentences(self, roles: Roles, response: Response) -> list[str]:
         """What a methods paragraph must say beyond the name of the model. [@key] cites a source."""
         return []
-
-    # TRANSITIONAL: flags that document/, render/ and the texts of questions/ still read.
-
-    @property
-    def multiplicative(self) -> bool:  # TRANSITIONAL
-        return self.scale.is_ratio
-
-    @property
-    def binary(self) -> bool:  # TRANSITIONAL
-        return "event" in self.options
-
-    @property
-    def has_levels(self) -> bool:  # TRANSITIONAL
-        return "reference" in self.options
-
-    @property
-    def gaussian(self) -> bool:  # TRANSITIONAL
-        return self.quadratic
-
-    @property
-    def counts(self) -> bool:  # TRANSITIONAL
-        return not self.one_event_per_row
-
-    @property
-    def robust(self) -> bool:  # TRANSITIONAL
-        return self.variance.robust
-
-    @property
-    def risk_sets(self) -> bool:  # TRANSITIONAL
-        return self.follow_up is not None
-
-    def uninformative(self, response: Response) -> bool:  # TRANSITIONAL
-        return self.why_uninformative(response) is not None

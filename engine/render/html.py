@@ -1,184 +1,84 @@
-"""One HTML file that opens offline, prints cleanly."""
+"""A document as one HTML file that opens offline and prints cleanly.
 
-import platform
-from collections.abc import Callable
-from datetime import date
+`report.html` has a macro for each kind of block, named after the block's class.
+"""
+
+import html
+from collections.abc import Sequence
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-import plotly.graph_objects as go
+import pandas as pd
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from engine.document.blocks import Figure
-from engine.questions.common.characteristics import characteristics
-from engine.questions.common.design_text import risk_estimator
-from engine.questions.findings import AnyFindings, Findings, SubgroupFindings
-from engine.questions.strata import comparison_text as compared
-from engine.questions.strata import evidence_tables
-from engine.questions.strata.answer import Answer
-from engine.questions.strata.comparison import Comparison
-from engine.questions.strata.comparison_figure import shortfall_figure
-from engine.questions.strata.fit_text import TUNING_NAMES
-from engine.questions.strata.forest import forest_key, forest_of_term
-from engine.questions.strata.maps import (
-    delta_figure,
-    delta_key,
-    effects_figure,
-    effects_key,
-    stability_figure,
-)
-from engine.questions.strata.shared_curve import CURVE_KEY, curve_figure
-from engine.questions.strata.survival import (
-    has_curves,
-    survival_figure,
-    survival_note,
-    survival_title,
-)
-from engine.questions.strata.tables import steps_table, stratum_counts
-from engine.questions.strata.tuning_figures import tuning_figure
-from engine.questions.subgroups.forest import forest_of_panel, risks_by_arm, subgroup_key
+from engine.document.blocks import Document, Paragraph, Plot, TableBlock
 from engine.render import screen
-from engine.render.screen.forest import draw_forest, forest_pages
-from engine.version import VERSION
 
-WIDTH = 700  # fits A4 and US Letter
-MOST_FORESTS = 12
-STRATA_PER_TABLE = 6
+WIDTH = 700  # pixels, which fit A4 and US Letter
+MOST_COLUMNS = 6  # beside the labels, in a table that may be split
+NOTEBOOK_ROWS = 60
 
 
-def _figure(figure: go.Figure) -> Markup:
-    figure.layout.width, font = WIDTH, figure.layout.font
-    font.color, font.family = "#1c1c1c", "Arial, sans-serif"
-    config = {"staticPlot": True, "showSendToCloud": False}
-    return Markup(figure.to_html(config=config, include_plotlyjs=False, full_html=False))
-
-
-def _drawn(figure: Figure) -> Markup:
-    return _figure(screen.draw(figure.plot, WIDTH))
-
-
-def _forest(answer: Answer, j: int) -> dict[str, object]:
-    term = answer.term(j)
-    return {
-        "title": term.term.label,
-        "figure": _figure(draw_forest(forest_of_term(answer, j), WIDTH)),
-        "key": forest_key(answer, j),
-        "risks": evidence_tables.risks_table(term),
-    }
-
-
-def _survival(answer: Answer) -> Markup | None:
-    """For the covariate that the verdict starts with."""
-    study = answer.study
-    name = study.terms[answer.quoted[0]].covariate
-    return _drawn(survival_figure(study, name)) if has_curves(study, name) else None
-
-
-def _of_fit(findings: Findings) -> str:
-    fit, answer = findings.answer.fit, findings.answer
-    study, joint = fit.study, answer.joint()
-    described, order = characteristics(study), joint.order()
-    asked = [j for j in answer.folded if study.terms[j].covariate not in study.adjusters]
-    later = [j for j in dict.fromkeys([*answer.quoted, *asked]) if j not in answer.leading]
-    return _rendered(
-        "report.html",
-        findings,
-        title=f"{study.roles.outcome} by {study.stratum_name}",
-        study=study,
-        fit=fit,
-        counts=stratum_counts(study),
-        characteristics=[
-            described.iloc[:, first : first + STRATA_PER_TABLE]
-            for first in range(0, len(study.strata), STRATA_PER_TABLE)
-        ],
-        leading=[_forest(answer, j) for j in answer.leading],
-        forests=[_forest(answer, j) for j in later[:MOST_FORESTS]],
-        risks_note=evidence_tables.risks_note(answer.study),
-        curves=[_drawn(curve_figure(answer, name)) for name in answer.evidence.pooled.curves],
-        curve_note=CURVE_KEY,
-        survival=_survival(answer),
-        survival_note=survival_note(study),
-        survival_title=survival_title(study),
-        effects_map=_drawn(effects_figure(answer)),
-        effects_key=effects_key(answer),
-        heat_map=_drawn(delta_figure(joint, order)),
-        delta_key=delta_key(joint),
-        tests=evidence_tables.tests_table(answer),
-        tests_note=evidence_tables.tests_note(answer),
-        criterion=fit.tuning and TUNING_NAMES[fit.tuning.criterion],
-        surface=fit.tuning and _drawn(tuning_figure(fit.tuning)),
-        steps=steps_table(fit),
-        stability=findings.stability is not None
-        and _drawn(stability_figure(study, findings.stability, order)),
-        comparison=_comparison(findings.comparison),
-    )
-
-
-def _of_subgroups(findings: SubgroupFindings) -> str:
-    answer, with_p = findings.answer, findings.with_p
-    forests = [
-        {
-            "title": f"{panel.measure.capitalize()} for {panel.term.label}",
-            "parts": [
-                _figure(draw_forest(part, WIDTH))
-                for part in forest_pages(forest_of_panel(panel, with_p), WIDTH)
-            ],
-            "key": subgroup_key(panel, with_p, with_risks=False),
-            "risks": risks_by_arm(panel) if panel.at else None,
-        }
-        for panel in (*answer.ratios, *answer.risks)
+def as_html(document: Document) -> str:
+    """The whole file, with Plotly's script in it. Save it as UTF-8."""
+    macros = _macros()
+    body = [
+        (
+            section.heading,
+            [getattr(macros, type(block).__name__)(block) for block in section.blocks],
+        )
+        for section in document.filled_sections
     ]
-    return _rendered(
-        "subgroups.html",
-        findings,
-        title=f"{answer.study.focus} in subgroups",
-        forests=forests,
-        risk_estimator=risk_estimator(answer.study),
-    )
+    return str(macros.page(document.title, document.short_title, body, _plotly_script()))
+
+
+def as_notebook_html(blocks: Sequence[Paragraph | TableBlock]) -> str:
+    """A few blocks as a fragment, which a notebook gives its own style."""
+    parts = []
+    for block in blocks:
+        if isinstance(block, TableBlock):
+            parts.append(block.frame.to_html(max_rows=NOTEBOOK_ROWS))
+        else:
+            parts.append(f"<p>{html.escape(block.whole_text)}</p>")
+    # These classes keep a notebook from reading $…$ in a label as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 @cache
-def _software() -> dict[str, str]:
-    """What is the same in every report, and slow to read from disk."""
-    packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "numba")]
-    versions = [f"StrataLens {VERSION}", f"Python {platform.python_version()}", *packages]
-    return {"versions": ", ".join(versions), "plotly": Markup(get_plotlyjs())}
-
-
-@cache
-def _renderer(template: str) -> Callable[..., str]:
+def _macros() -> Any:
     import jinja2  # it would slow every start
 
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    return templates.get_template(template).render
-
-
-def _rendered(template: str, findings: AnyFindings, **values: object) -> str:
-    return _renderer(template)(
-        findings=findings,
-        answer=findings.answer,
-        verdict=findings.answer.verdict,
-        today=date.today().isoformat(),
-        **_software(),
-        **values,
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
     )
+    templates.globals.update(pictures=_pictures, narrow_tables=_narrow_tables)
+    return templates.get_template("report.html").module
 
 
-def _comparison(comparison: Comparison | None) -> dict[str, object] | None:
-    if comparison is None:
-        return None
-    return {
-        "sentence": f"{compared.agreement(comparison)} {compared.prediction(comparison)}",
-        "note": compared.method_note(comparison),
-        "overview": compared.overview_table(comparison),
-        "differences": compared.differences_table(comparison).head(40).set_index("Covariate"),
-        "figure": _drawn(shortfall_figure(comparison)),
-        "failures": comparison.failures,
-    }
+@cache
+def _plotly_script() -> Markup:
+    return Markup(get_plotlyjs())
 
 
-def html_report(findings: AnyFindings) -> str:
-    return _of_fit(findings) if isinstance(findings, Findings) else _of_subgroups(findings)
+def _pictures(plot: Plot) -> list[Markup]:
+    """A plot as HTML: one picture, or one for each printed page that it fills."""
+    pictures = []
+    for figure in screen.draw_pages(plot, WIDTH):
+        figure.layout.width = WIDTH
+        figure.layout.font.color = "#1c1c1c"
+        figure.layout.font.family = "Arial, sans-serif"
+        config = {"staticPlot": True, "showSendToCloud": False}
+        markup = figure.to_html(config=config, include_plotlyjs=False, full_html=False)
+        pictures.append(Markup(markup))
+    return pictures
+
+
+def _narrow_tables(block: TableBlock) -> list[pd.DataFrame]:
+    if not block.can_split:
+        return [block.frame]
+    starts = range(0, block.frame.shape[1], MOST_COLUMNS)
+    return [block.frame.iloc[:, start : start + MOST_COLUMNS] for start in starts]

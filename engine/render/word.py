@@ -1,9 +1,14 @@
-"""The report as a Word file, with real tables and numbered captions. It is imported on export."""
+"""A document as a Word file, with real tables and numbered captions.
+
+python-docx and matplotlib are slow to import, so this module is imported on first use.
+"""
 
 import io
+import math
 from collections import Counter
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple, assert_never
 
 import docx
 import numpy as np
@@ -13,161 +18,281 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
 
-from engine.questions.findings import AnyFindings
-from engine.render.manuscript import Table, Text, manuscript
-from engine.render.print_figures import MILLIMETRES, PrintFigure, font_notes
+from engine.arrays import Floats
+from engine.document.blocks import (
+    Block,
+    Bullets,
+    Document,
+    Figure,
+    Paragraph,
+    SmallPrint,
+    Subheading,
+    TableBlock,
+    Verdict,
+)
+from engine.render.pictures import MILLIMETRES, RenderedFile, drawing_of, font_notes
 from engine.render.signs import visible
 
-WIDTH, PADDING = MILLIMETRES[2], 1.0
+A4 = (210, 297)  # millimetres
+WIDTH = MILLIMETRES[2]  # of the text, as wide as two columns of a journal
+PADDING = 1.0  # millimetres on each side of a cell's text
 TALLEST = 600  # points of a figure, which leaves a page room for its caption
 KEPT_WHOLE = 25  # rows of a table that is not broken over pages
-# By style: the type size, bold, and the points before and after.
+MOST_ROWS = 80  # of a table that the workbook has in full
+MOST_COLUMNS = 8  # beside the labels, in a table that may be split
+
+
+class ParagraphStyle(NamedTuple):
+    """Lengths are in points."""
+
+    size: float
+    bold: bool
+    space_before: float
+    space_after: float
+
+
 STYLES = {
-    "Normal": (10, False, 0, 6),
-    "Title": (16, True, 0, 10),
-    "Heading 1": (13, True, 14, 4),
-    "Heading 2": (11, True, 10, 3),
-    "Caption": (9, False, 10, 4),
-    "Note": (8, False, 3, 8),
-    "Table Text": (8, False, 1.5, 1.5),
+    "Normal": ParagraphStyle(10, False, 0, 6),
+    "Title": ParagraphStyle(16, True, 0, 10),
+    "Heading 1": ParagraphStyle(13, True, 14, 4),
+    "Heading 2": ParagraphStyle(11, True, 10, 3),
+    "Caption": ParagraphStyle(9, False, 10, 4),
+    "Note": ParagraphStyle(8, False, 3, 8),
+    "Table Text": ParagraphStyle(8, False, 1.5, 1.5),
 }
 
 
-def _element(tag: str, **attributes: str) -> Any:
-    return OxmlElement(f"w:{tag}", {qn(f"w:{name}"): value for name, value in attributes.items()})
+def as_word(document: Document) -> RenderedFile:
+    """The .docx file, with a note for its maker if a font lacks some of its characters."""
+    writer = _WordWriter(document)
+    writer.paragraph(document.title, "Title")
+    for section in document.filled_sections:
+        if section.heading:
+            writer.paragraph(section.heading, "Heading 1")
+        for block in section.blocks:
+            writer.block(block)
+    return writer.finish()
 
 
-def _rule(cell: Any, *sides: str) -> None:
-    borders = _element("tcBorders")
-    borders.extend(_element(side, val="single", sz="6", color="000000") for side in sides)
-    cell._tc.get_or_add_tcPr().append(borders)
+class _WordWriter:
+    def __init__(self, document: Document) -> None:
+        self.file = docx.Document()
+        self.withheld_note = document.withheld_note
+        self.captions = Counter[str]()  # so far, of tables and of figures
+        self.font_notes: list[str] = []
+        self._set_up_page()
+        self._set_up_styles()
+        about = self.file.core_properties
+        about.title = visible(document.title)[:255]
+        about.author = ""
+        about.comments = ""
+        about.created = datetime.now(UTC)
+        about.modified = about.created
 
-
-def _widths(rows: list[list[str]]) -> np.ndarray:
-    """Millimetres for each column. Each gets its longest word, and then the room that is left goes
-    to those whose entries would wrap."""
-    columns = list(zip(*rows, strict=True))
-    words = [
-        max(min(len(w), 20) for text in each for w in text.split() or [""]) for each in columns
-    ]
-    whole = [max(min(len(text), 60) for text in each[1:] or each) for each in columns]
-    least = 1.85 * np.array(words) + 2 * PADDING + 0.5
-    wanted = np.maximum(1.6 * np.array(whole) + 2 * PADDING, least) - least
-    found = least + wanted * np.clip((WIDTH - least.sum()) / max(wanted.sum(), 1), 0, 1)
-    return found * WIDTH / found.sum()
-
-
-class Writer:
-    def __init__(self, title: str, fewest: int) -> None:
-        self.document, self.fewest = docx.Document(), fewest
-        self.numbers, self.notes = Counter[str](), dict[str, None]()
-        page, about = self.document.sections[0], self.document.core_properties
-        page.page_width, page.page_height = Mm(210), Mm(297)
-        page.left_margin = page.right_margin = Mm((210 - WIDTH) / 2)
+    def _set_up_page(self) -> None:
+        page = self.file.sections[0]
+        page.page_width = Mm(A4[0])
+        page.page_height = Mm(A4[1])
+        page.left_margin = page.right_margin = Mm((A4[0] - WIDTH) / 2)
         page.top_margin = page.bottom_margin = Mm(20)
-        about.title, about.author, about.comments = visible(title)[:255], "", ""
-        about.created = about.modified = datetime.now(UTC)
-        styles = self.document.styles
-        for name, (size, bold, before, after) in STYLES.items():
-            style = (
-                styles[name] if name in styles else styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
-            )
+        footer = page.footer.paragraphs[0]
+        footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+        _add_field(footer, "PAGE", "1", bold=False)
+
+    def _set_up_styles(self) -> None:
+        styles = self.file.styles
+        for name, wanted in STYLES.items():
+            if name not in styles:
+                styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+            style = styles[name]
+            # The template's theme would override the font, and rule off the title.
             for themed in style.element.xpath(".//w:rFonts | .//w:pBdr"):
                 themed.getparent().remove(themed)
-            font, spacing = style.font, style.paragraph_format
-            font.name, font.size, font.bold, font.color.rgb = (
-                "Arial",
-                Pt(size),
-                bold,
-                RGBColor(0, 0, 0),
-            )
-            spacing.space_before, spacing.space_after, spacing.line_spacing = (
-                Pt(before),
-                Pt(after),
-                1.05,
-            )
-        page.footer.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.CENTER
-        self._field(page.footer.paragraphs[0], "PAGE", "1", bold=False)
+            style.font.name = "Arial"
+            style.font.size = Pt(wanted.size)
+            style.font.bold = wanted.bold
+            style.font.color.rgb = RGBColor(0, 0, 0)
+            style.paragraph_format.space_before = Pt(wanted.space_before)
+            style.paragraph_format.space_after = Pt(wanted.space_after)
+            style.paragraph_format.line_spacing = 1.05
 
-    @staticmethod
-    def _field(paragraph: Any, instruction: str, shown: str, bold: bool = True) -> None:
-        field, run = _element("fldSimple", instr=instruction), paragraph.add_run(shown)
-        run.bold = bold
-        paragraph._p.append(field)
-        field.append(run._r)
+    def finish(self) -> RenderedFile:
+        notes = list(dict.fromkeys(self.font_notes))
+        for note in notes:
+            self.paragraph(note, "Note")
+        output = io.BytesIO()
+        self.file.save(output)
+        return RenderedFile(output.getvalue(), notes)
 
-    def _caption(self, kind: str, title: str, more: str = "") -> Any:
+    def block(self, block: Block) -> None:
+        match block:
+            case Verdict():
+                self._verdict(block)
+            case Paragraph():
+                self.paragraph(block.text, opening=block.opening)
+            case SmallPrint():
+                self.paragraph(block.text, "Note")
+            case Subheading():
+                self.paragraph(block.text, "Heading 2")
+            case Bullets():
+                for item in block.items:
+                    self.paragraph(item.text, "List Bullet", item.opening)
+            case TableBlock():
+                for part in _fitted_to_page(block):
+                    self._table(part)
+            case Figure():
+                self._figure(block)
+            case _:
+                assert_never(block)
+
+    def paragraph(self, text: str, style: str = "Normal", opening: str = "") -> None:
+        paragraph = self.file.add_paragraph(style=style)
+        if opening:
+            space = " " if text else ""
+            paragraph.add_run(visible(opening) + space).bold = True
+        paragraph.add_run(visible(text))
+
+    def _verdict(self, verdict: Verdict) -> None:
+        self.paragraph("", opening=verdict.overall)
+        self.paragraph("", opening=f"{verdict.conclusion.value}. {verdict.headline}")
+        for detail in verdict.details:
+            self.paragraph(detail)
+        for caveat in verdict.caveats:
+            self.paragraph(caveat, opening="Take care.")
+
+    def _caption(self, kind: str, title: str, key: str = "") -> Any:
         """Numbered by a field, so that Word renumbers it when it is moved."""
-        self.numbers[kind] += 1
-        paragraph = self.document.add_paragraph(style="Caption")
-        paragraph.add_run(f"{kind} ").bold = True
-        self._field(paragraph, rf"SEQ {kind} \* ARABIC", str(self.numbers[kind]))
-        paragraph.add_run(visible(f". {title}.")).bold = True
-        paragraph.add_run(visible(f" {more}" * bool(more)))
-        paragraph.paragraph_format.keep_together = True
-        return paragraph
+        self.captions[kind] += 1
+        caption = self.file.add_paragraph(style="Caption")
+        caption.add_run(f"{kind} ").bold = True
+        _add_field(caption, rf"SEQ {kind} \* ARABIC", str(self.captions[kind]), bold=True)
+        caption.add_run(visible(f". {title}.")).bold = True
+        if key:
+            caption.add_run(visible(f" {key}"))
+        caption.paragraph_format.keep_together = True
+        return caption
 
-    def text(self, part: Text) -> None:
-        paragraph = self.document.add_paragraph(style=part.style)
-        if part.lead:
-            paragraph.add_run(visible(part.lead) + " " * bool(part.text)).bold = True
-        paragraph.add_run(visible(part.text))
+    def _figure(self, figure: Figure) -> None:
+        drawing = drawing_of(figure, 2, self.withheld_note)
+        self.font_notes += font_notes(drawing)
+        for page in drawing.pages(TALLEST):
+            paragraph = self.file.add_paragraph()
+            picture = paragraph.add_run().add_picture(io.BytesIO(page.file("png")), Mm(WIDTH))
+            picture._inline.docPr.set("descr", visible(figure.title))
+            picture._inline.attrib.update({"distL": "0", "distR": "0"})
+            paragraph.paragraph_format.space_before = Pt(8)
+        paragraph.paragraph_format.keep_with_next = True  # the last page stays with its caption
+        self._caption("Figure", figure.title, figure.key_in_print)
 
-    def table(self, part: Table) -> None:
-        frame, style = part.frame, self.document.styles["Table Text"]
-        self._caption("Table", part.title).paragraph_format.keep_with_next = True
-        rows = [
-            [frame.index.name or "", *frame.columns],
-            *map(list, frame.astype(object).itertuples()),
-        ]
-        texts = [[f"{v:,}" if isinstance(v, int) else visible(str(v)) for v in row] for row in rows]
-        table, widths = self.document.add_table(len(texts), len(texts[0])), _widths(texts)
-        table.autofit, margins = False, _element("tblCellMar")
-        twips = str(Mm(PADDING).twips)
-        margins.extend(_element(side, w=twips, type="dxa") for side in ("left", "right"))
+    def _table(self, block: TableBlock) -> None:
+        self._caption("Table", block.title).paragraph_format.keep_with_next = True
+        rows = _table_texts(block)
+        widths = _column_widths(rows)
+        table = self._empty_table(len(rows), widths)
+        style_id = self.file.styles["Table Text"].style_id
+        for i, (row, texts) in enumerate(zip(table.rows, rows, strict=True)):
+            is_header = i == 0
+            is_last = i == len(rows) - 1
+            properties = row._tr.get_or_add_trPr()
+            properties.append(_element("cantSplit"))
+            if is_header:
+                properties.append(_element("tblHeader"))  # repeated on each page
+            cells = row.cells
+            for cell, text, width in zip(cells, texts, widths, strict=True):
+                cell.width = Mm(width)
+                paragraph = cell.paragraphs[0]
+                paragraph._p.style = style_id  # by name, python-docx would search for each
+                run = paragraph.add_run(text.lstrip())
+                if is_header:
+                    run.bold = True
+                    _add_rules(cell, "top", "bottom")
+                elif is_last:
+                    _add_rules(cell, "bottom")
+            for cell in cells[1:]:
+                cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.RIGHT
+            label = cells[0].paragraphs[0].paragraph_format
+            label.left_indent = Mm(3 if texts[0].startswith("  ") else 0)
+            label.keep_with_next = bool(block.note) if is_last else len(rows) <= KEPT_WHOLE
+        self.paragraph(block.note, "Note")
+
+    def _empty_table(self, rows: int, widths: Floats) -> Any:
+        table = self.file.add_table(rows, len(widths))
+        table.autofit = False
+        margins = _element("tblCellMar")
+        for side in ("left", "right"):
+            margins.append(_element(side, w=str(Mm(PADDING).twips), type="dxa"))
         table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
         for column, width in zip(table.columns, widths, strict=True):
             column.width = Mm(width)
-        for i, (row, values) in enumerate(zip(table.rows, texts, strict=True)):
-            flags, last = ["cantSplit", *["tblHeader"] * (i == 0)], i == len(texts) - 1
-            row._tr.get_or_add_trPr().extend(map(_element, flags))
-            for k, (cell, value) in enumerate(zip(row.cells, values, strict=True)):
-                cell.width, paragraph = Mm(widths[k]), cell.paragraphs[0]
-                paragraph._p.style = style.style_id  # by name, python-docx would search for each
-                paragraph.add_run(value.lstrip()).bold = i == 0 or None
-                paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if k else None
-                if k == 0:
-                    paragraph.paragraph_format.left_indent = Mm(3 * value.startswith("  "))
-                    together = bool(part.note) if last else len(texts) <= KEPT_WHOLE
-                    paragraph.paragraph_format.keep_with_next = together
-                if i == 0 or last:
-                    _rule(cell, *["top"] * (i == 0), "bottom")
-        self.text(Text(part.note, "Note"))
-
-    def figure(self, part: PrintFigure) -> None:
-        drawing = part.drawing(2, self.fewest)
-        self.notes |= dict.fromkeys(font_notes(drawing))
-        for page in drawing.pages(TALLEST):
-            paragraph = self.document.add_paragraph()
-            picture = paragraph.add_run().add_picture(io.BytesIO(page.file("png")), Mm(WIDTH))
-            picture._inline.docPr.set("descr", visible(part.title))
-            picture._inline.attrib.update({"distL": "0", "distR": "0"})
-            paragraph.paragraph_format.space_before = Pt(8)
-        paragraph.paragraph_format.keep_with_next = True
-        self._caption("Figure", part.title, part.key)
+        return table
 
 
-def word_report(findings: AnyFindings) -> tuple[bytes, list[str]]:
-    """The file, and what its maker should be told."""
-    writer = Writer(findings.answer.question, findings.disclosure.fewest)
-    for part in manuscript(findings):
-        if isinstance(part, Text):
-            writer.text(part)
-        elif isinstance(part, Table):
-            writer.table(part)
-        else:
-            writer.figure(part)
-    for note in writer.notes:
-        writer.text(Text(note, "Note"))
-    writer.document.save(output := io.BytesIO())
-    return output.getvalue(), list(writer.notes)
+def _fitted_to_page(block: TableBlock) -> list[TableBlock]:
+    """Cut a very long table short, and a wide one into parts of equal width."""
+    frame = block.frame
+    note = block.note
+    if block.in_workbook and len(frame) > MOST_ROWS:
+        note += f" These are the first {MOST_ROWS} of {len(frame):,} rows. The workbook has all."
+        frame = frame.head(MOST_ROWS)
+    parts = math.ceil(frame.shape[1] / MOST_COLUMNS) if block.can_split else 1
+    if parts == 1:
+        return [replace(block, frame=frame, note=note)]
+    columns = math.ceil(frame.shape[1] / parts)
+    return [
+        TableBlock(
+            title=f"{block.title} (part {part + 1} of {parts})",
+            frame=frame.iloc[:, part * columns : (part + 1) * columns],
+            note=note if part == parts - 1 else "",
+        )
+        for part in range(parts)
+    ]
+
+
+def _table_texts(block: TableBlock) -> list[list[str]]:
+    """The header and then the rows, each starting with its label."""
+    frame = block.frame
+    rows = [[frame.index.name or "", *frame.columns], *frame.astype(object).itertuples()]
+    return [
+        [f"{value:,}" if isinstance(value, int) else visible(str(value)) for value in row]
+        for row in rows
+    ]
+
+
+def _column_widths(rows: list[list[str]]) -> Floats:
+    """Millimetres for each column.
+
+    Each gets room for its longest word. What is left goes to those whose entries would wrap.
+    """
+    longest_words = []
+    longest_entries = []
+    for column in zip(*rows, strict=True):
+        words = [word for text in column for word in text.split()]
+        longest_words.append(min(max(map(len, words), default=0), 20))
+        longest_entries.append(min(max(map(len, column[1:] or column)), 60))
+    # A word may be bold and all capitals, and so takes more for each letter than a whole entry.
+    least = 1.85 * np.array(longest_words) + 2 * PADDING + 0.5
+    wanted = np.maximum(1.6 * np.array(longest_entries) + 2 * PADDING, least) - least
+    granted = np.clip((WIDTH - least.sum()) / max(wanted.sum(), 1), 0, 1)
+    widths = least + wanted * granted
+    return widths * WIDTH / widths.sum()
+
+
+def _element(tag: str, **attributes: str) -> Any:
+    """An element of Word's XML, for what python-docx has no call."""
+    return OxmlElement(f"w:{tag}", {qn(f"w:{name}"): value for name, value in attributes.items()})
+
+
+def _add_rules(cell: Any, *sides: str) -> None:
+    borders = _element("tcBorders")
+    for side in sides:
+        borders.append(_element(side, val="single", sz="6", color="000000"))
+    cell._tc.get_or_add_tcPr().append(borders)
+
+
+def _add_field(paragraph: Any, instruction: str, shown: str, bold: bool) -> None:
+    """Text that Word computes, such as a page's number. `shown` stands there until it does."""
+    field = _element("fldSimple", instr=instruction)
+    run = paragraph.add_run(shown)
+    run.bold = bold
+    paragraph._p.append(field)
+    field.append(run._r)

@@ -1,82 +1,99 @@
-"""Tables as Excel and CSV, in which a label such as =1+1 stays a label."""
+"""Sheets as an Excel workbook or as CSV files, in which a label such as =1+1 stays a label."""
 
 import io
 import math
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-WIDEST = 110  # letters in a column
+from engine.document.blocks import Sheet
+
+NARROWEST = 9  # letters in a column
+WIDEST = 110  # longer text is wrapped
+P_FORMAT = '[<0.001]"< 0.001";0.000'
+FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
+SIGNED_NUMBER = re.compile(r"[+-]?[0-9.]+")
+
+CellStyle = Callable[..., Any]  # XlsxWriter's format with the given properties
 
 
-def _display(value: float, is_p: bool) -> str:
-    """A number format with three significant digits."""
-    if is_p:
-        return '[<0.001]"< 0.001";0.000'
+def as_excel(sheets: Sequence[Sheet]) -> bytes:
+    """An .xlsx file. The tabs of the sheets for programs are grey."""
+    from xlsxwriter import Workbook  # it would slow every start
+
+    output = io.BytesIO()
+    with Workbook(output, {"in_memory": True}) as book:  # so that no temporary file holds results
+        style = cache(lambda **properties: book.add_format(properties))
+        for sheet in sheets:
+            worksheet = book.add_worksheet(sheet.name)
+            for place, (heading, column) in enumerate(sheet.frame.items()):
+                _write_column(worksheet, place, str(heading), column, style, sheet.for_programs)
+            worksheet.freeze_panes(1, 0)
+            if sheet.for_programs:
+                worksheet.set_tab_color("#999999")
+    return output.getvalue()
+
+
+def _write_column(
+    worksheet: Any, place: int, heading: str, column: pd.Series, style: CellStyle, raw: bool
+) -> None:
+    """Write each value by its own kind. Left to itself, XlsxWriter makes formulas and links."""
+    values = [value.item() if isinstance(value, np.generic) else value for value in column.tolist()]
+    longest_text = max((len(value) for value in values if isinstance(value, str)), default=0)
+    longest_word = max(map(len, heading.split()), default=0)
+    width = max(longest_text, longest_word, len(heading) / 2, NARROWEST) + 2
+    worksheet.set_column(place, place, min(width, WIDEST))
+    text_style = style(text_wrap=longest_text > WIDEST, valign="top")
+    worksheet.write_string(0, place, heading, style(bold=True, text_wrap=True, bottom=1))
+
+    holds_p = heading.startswith(("p ", "Adjusted p"))
+    for row, value in enumerate(values, start=1):
+        if isinstance(value, bool):
+            if raw:
+                worksheet.write_boolean(row, place, value)
+            else:
+                worksheet.write_string(row, place, "yes" if value else "no")
+        elif isinstance(value, int | float) and math.isfinite(value):
+            number_style = None
+            if isinstance(value, float) and not raw:
+                number_style = style(num_format=P_FORMAT if holds_p else _three_digits(value))
+            worksheet.write_number(row, place, value, number_style)
+        elif not pd.isna(value) and value != "":
+            worksheet.write_string(row, place, str(value), text_style)
+
+
+def _three_digits(value: float) -> str:
+    """The number format that shows this value to three significant digits."""
     if value == 0 or abs(value) >= 100:
         return "#,##0"
     decimals = 2 - math.floor(math.log10(abs(value)))
-    return "0.00E+00" if decimals > 7 else "0." + "0" * decimals
+    if decimals > 7:
+        return "0.00E+00"
+    return "0." + "0" * decimals
 
 
-def _sheet(sheet: Any, table: pd.DataFrame, style: Callable[..., Any], for_reading: bool) -> None:
-    """Each kind has its own call: left to itself, XlsxWriter turns text into formulas and links."""
-    for place, (name, column) in enumerate(table.items()):
-        values = [v.item() if isinstance(v, np.generic) else v for v in column.tolist()]
-        is_p = str(name).startswith(("p ", "Adjusted p"))
-        letters = max((len(v) for v in values if isinstance(v, str)), default=0)
-        words = max(map(len, str(name).split()), default=0)
-        wrapped = style(text_wrap=letters > WIDEST, valign="top")
-        sheet.set_column(place, place, min(max(letters, words, len(str(name)) / 2, 9) + 2, WIDEST))
-        sheet.write_string(0, place, str(name), style(bold=True, text_wrap=True, bottom=1))
-        for row, value in enumerate(values, 1):
-            if isinstance(value, bool) and not for_reading:
-                sheet.write_boolean(row, place, value)
-            elif isinstance(value, bool):
-                sheet.write_string(row, place, "yes" if value else "no")
-            elif isinstance(value, int | float) and math.isfinite(value):
-                rounded = for_reading and isinstance(value, float)
-                shown = style(num_format=_display(value, is_p)) if rounded else None
-                sheet.write_number(row, place, value, shown)
-            elif not pd.isna(value) and value != "":
-                sheet.write_string(row, place, str(value), wrapped)
-    sheet.freeze_panes(1, 0)
+def as_csv(frame: pd.DataFrame) -> bytes:
+    """A CSV file with a byte-order mark, without which Excel misreads accents."""
+    inert = frame.map(_inert).rename(columns=_inert)
+    return inert.to_csv(index=False).encode("utf-8-sig")
 
 
-def excel(tables: dict[str, pd.DataFrame]) -> bytes:
-    """The sheets after "Key" are for programs."""
-    from xlsxwriter import Workbook
-
-    output, for_reading = io.BytesIO(), True
-    with Workbook(output, {"in_memory": True}) as book:  # no temporary file
-        style = cache(lambda **properties: book.add_format(properties))
-        for name, table in tables.items():
-            _sheet(sheet := book.add_worksheet(name), table, style, for_reading)
-            if not for_reading:
-                sheet.set_tab_color("#999999")
-            for_reading &= name != "Key"
+def as_csv_archive(sheets: Sequence[Sheet]) -> bytes:
+    """A .zip file with a CSV file for each sheet."""
+    output = io.BytesIO()
+    with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
+        for sheet in sheets:
+            archive.writestr(f"{sheet.name.lower().replace(' ', '_')}.csv", as_csv(sheet.frame))
     return output.getvalue()
 
 
 def _inert(value: object) -> object:
     """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
-    risky = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
-    return f"'{value}" if risky and not re.fullmatch(r"[+-]?[0-9.]+", str(value)) else value
-
-
-def csv(table: pd.DataFrame) -> bytes:
-    """With a byte-order mark, without which Excel misreads accents."""
-    return table.map(_inert).rename(columns=_inert).to_csv(index=False).encode("utf-8-sig")
-
-
-def csv_archive(tables: dict[str, pd.DataFrame]) -> bytes:
-    output = io.BytesIO()
-    with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, table in tables.items():
-            archive.writestr(f"{name.lower().replace(' ', '_')}.csv", csv(table))
-    return output.getvalue()
+    if isinstance(value, str) and FORMULA_START.match(value) and not SIGNED_NUMBER.fullmatch(value):
+        return f"'{value}"
+    return value

@@ -3,11 +3,10 @@
 import hashlib
 import inspect
 import json
-import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,73 +15,50 @@ import pandas as pd
 
 from engine.columns.levels import as_list
 from engine.data.edits import edit
-from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import DataWarning, InputError, writing
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress
 from engine.notes import Note, briefs
+from engine.plain_data import plain_data
 from engine.prose import joined
-from engine.questions.strata.fit import Fit, fit
-from engine.questions.subgroups.analysis import subgroups
-from engine.questions.subgroups.factors import prepare_trial
-from engine.questions.subgroups.result import Subgroups
+from engine.questions.catalog import question_of
+from engine.questions.common.question import Result
 from engine.reading.table import Source, Table, read_table
-from engine.saved.migration import Parts, changes_of, migrated
-from engine.saved.schema import FORMAT, MAX_BYTES, checked, damaged
+from engine.saved.migration import Choices, changes_of, migrated
+from engine.saved.schema import FORMAT, MAX_BYTES, checked, damaged, lowest_version
 from engine.version import VERSION
 
-ROLES_OF_VERSION_2 = {
-    "focus",
-    "cluster",
-    "ordered",
-    "curves",
-    "by",
-    "start",
-    "censored",
-    "weights",
-    "frequency",
-    "impute",
-    "impute_seed",
-}
-MOST_CHANGES = 8  # that a note spells out
-_DIFFERENT = (
+FIRST_READER = 1
+CORRECTED_READER = 2
+MOST_CHANGES = 8  # of a corrected reading that a note spells out
+DIFFERENT_DATA = (
     "These data differ from those that the analysis was saved with, so its numbers may differ too."
 )
-DIFFERENT_DATA = Note(_DIFFERENT, brief=_DIFFERENT)
-
-
-def digest(frame: pd.DataFrame) -> str:
-    """SHA-256 of a table's names and values, whatever file format they came in."""
-    total = hashlib.sha256()
-    for name, column in frame.items():
-        if pd.api.types.is_numeric_dtype(column):
-            values = column.to_numpy(float, na_value=np.nan)
-            labels, numbers = [], np.where(np.isnan(values), np.inf, values) + 0.0
-        else:
-            codes, found = pd.factorize(column)
-            labels, numbers = [str(label) for label in found], codes
-        total.update(json.dumps([str(name), labels]).encode() + numbers.astype("<f8").tobytes())
-    return total.hexdigest()
-
-
-def plain_data(value: Any) -> Any:
-    """As JSON and Python literals can hold it."""
-    if isinstance(value, dict):
-        return {str(key): plain_data(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain_data(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    finite = not isinstance(value, float) or math.isfinite(value)
-    return value if isinstance(value, str | int | float | None) and finite else str(value)
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """The keyword arguments of `prepare`, `fit` and `read_table`, and the steps of `edit`.
+    """Every choice of an analysis, from reading the file to the readers' labels, without the data.
 
-    With `by` among its roles, they are the arguments of `subgroups`. `names` and `fewest` are
-    those of `export`, and None is its default."""
+    It can be saved as a small JSON file, and run again on the same data or on newer ones. The app
+    and the command line save and open the same files.
+
+    Attributes:
+        roles: The keywords of `prepare`. With "by" among them, they are those of `subgroups`.
+        options: The keywords of `fit`.
+        reading: The keywords of `read_table`.
+        edits: The steps of `edit`.
+        data_name: The name of the file that it was run on. `made_from` sets it.
+        data_digest: The SHA-256 of that table's values. `made_from` sets it.
+        names: The `names` of `export`.
+        fewest: The `fewest` of `export`, or None for its default.
+
+    Example:
+        >>> roles = {"family": "logistic", "outcome": "died", "stratum": "site", "focus": "arm"}
+        >>> engine.Analysis(roles, {"method": "m2"}).save("analysis.json")
+        >>> fit = engine.Analysis.load("analysis.json").run("trial.csv")
+    """
 
     roles: dict[str, Any]
     options: dict[str, Any] = field(default_factory=dict)
@@ -92,80 +68,116 @@ class Analysis:
     data_digest: str | None = None
     names: dict[str, Any] = field(default_factory=dict)
     fewest: int | None = None
-    # 1 if the digest and the choices hold for the table as the first reader made it, else 2.
+    # The reader for whose table the digest and the choices hold, if that is known.
     _reader: int | None = field(default=None, repr=False, compare=False)
 
     def made_from(self, name: str, table: Table) -> "Analysis":
-        """This analysis, marked with the table (before its edits) that it was run on."""
-        reader = 2 if changes_of(table) else 1
+        """Mark the analysis with the data that it was run on, so that other data are noticed.
+
+        Args:
+            name: The name of the data's file.
+            table: What `read_table` returned, before any edits.
+
+        Returns:
+            A copy with `data_name` and `data_digest` set.
+        """
+        reader = CORRECTED_READER if changes_of(table) else FIRST_READER
         return replace(self, data_name=name, data_digest=digest(table.frame), _reader=reader)
 
     def matches(self, table: Table) -> bool:
+        """Whether a table, before any edits, is the one that this analysis was made from.
+
+        An analysis that was never marked with its data matches any table.
+        """
         return self.data_digest in (None, digest(table.frame))
 
     def study(self, table: Table, progress: Progress | None = None) -> Study:
-        _require_arguments(subgroups if "by" in self.roles else prepare, self.roles, "roles")
+        """Edit and prepare a table as this analysis does, without fitting it.
+
+        Args:
+            table: What `read_table` returned, before any edits.
+            progress: As for `prepare`.
+
+        Raises:
+            InputError: If the roles are not valid, or do not suit the table.
+        """
+        question = question_of(self.roles)
+        _require_arguments(question.takes_roles, self.roles, "roles")
         current = reopen(self, lambda reading: table).analysis
-        frame = edit(table, current.edits).frame
-        if "by" in self.roles:
-            return prepare_trial(frame, progress=progress, **current.roles).study
-        return prepare(frame, progress=progress, **current.roles)
+        return question.study(edit(table, current.edits).frame, current.roles, progress)
 
     def run(self, source: Source, *, progress: Progress | None = None) -> Any:
-        """Read the data, and return their `Fit` or `Subgroups`. Warns, and notes it, if they are
-        not the saved data."""
+        """Read the data, edit them and analyse them.
+
+        Args:
+            source: A path or an open file, as for `read_table`.
+            progress: Called with the share done and a text. Raising from it cancels the work.
+
+        Returns:
+            The `Fit`, or the `Subgroups` if the roles have "by".
+
+        Raises:
+            InputError: If the choices are not valid, or do not suit the data.
+
+        Warns:
+            DataWarning: If these are not the data that the analysis was saved with. The result's
+                notes say so too.
+        """
         _require_arguments(read_table, self.reading, "reading")
         current, table, notes = reopen(self, lambda reading: read_table(source, **reading))
         for note in notes:
             warnings.warn(str(note), DataWarning, stacklevel=2)
-        result: Fit | Subgroups
-        if "by" in self.roles:
-            _require_arguments(subgroups, self.roles, "roles")
-            result = subgroups(edit(table, current.edits).frame, progress=progress, **current.roles)
-        else:
-            result = fit(current.study(table, progress), progress=progress, **current.options)
-        note_data(result, current, table, notes)
+        question = question_of(self.roles)
+        _require_arguments(question.takes_roles, self.roles, "roles")
+        frame = edit(table, current.edits).frame
+        result = question.analyse(frame, current.roles, current.options, progress)
+        add_reading_notes(result, current, table, notes)
         return result
 
     def to_json(self) -> str:
-        # Defaults are written out, so that a later change to one cannot change this analysis.
-        options = asdict(Settings.from_options(self.options))
-        del options["n_jobs"]
-        stratum = self.roles.get("stratum")
-        strata = [stratum] if isinstance(stratum, str) else list(stratum or [])
-        roles = {k: v for k, v in self.roles.items() if v is not None} | {"stratum": strata}
+        """The text of the analysis file.
+
+        It has the lowest version of the format that can hold it, so that an older release opens
+        all that it can.
+        """
+        roles = {role: value for role, value in self.roles.items() if value is not None}
+        roles, options = question_of(roles).to_save(roles, self.options)
         if curves := as_list(roles.pop("curves", [])):
             roles["curves"] = curves
-        if "by" in roles:
-            roles["by"], options = as_list(roles["by"]), {}
-            del roles["stratum"]
-        newer = ROLES_OF_VERSION_2 & set(roles) or options.get("method") == "empirical_bayes"
-        newer = newer or roles.get("family") == "risk_ratio"
-        newer = newer or any(step.get("do") == "blank" for step in self.edits)
-        orders = self.reading.get("date_order")
-        orders = orders.values() if isinstance(orders, dict) else [orders]
-        readers = {k: v for k, v in {"names": self.names, "fewest": self.fewest}.items() if v}
-        newer = newer or self._reader == 2 or "swapped" in orders or readers
-        saved = {
-            "format": FORMAT,
-            # The lowest version that holds it, so that an older release opens all that it can.
-            "version": 2 if newer else 1,
-            "written_by": f"StrataLens {VERSION}",
+        contents: dict[str, Any] = {
             "data": {"name": self.data_name, "sha256": self.data_digest},
             "reading": self.reading,
             "edits": self.edits,
             "roles": roles,
             "options": options,
-            **readers,
         }
-        return json.dumps(plain_data(saved), indent=2, ensure_ascii=False) + "\n"
+        if self.names:
+            contents["names"] = self.names
+        if self.fewest:
+            contents["fewest"] = self.fewest
+        heading = {
+            "format": FORMAT,
+            "version": lowest_version(contents, self._reader == CORRECTED_READER),
+            "written_by": f"StrataLens {VERSION}",
+        }
+        return json.dumps(plain_data(heading | contents), indent=2, ensure_ascii=False) + "\n"
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the analysis file.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         with writing(path):
             Path(path).write_text(self.to_json(), encoding="utf-8")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Analysis":
+        """Open an analysis file that this release, or an earlier one, saved.
+
+        Raises:
+            InputError: If the file cannot be opened, is damaged, or is from a newer release.
+        """
         try:
             with Path(path).open("rb") as file:
                 return cls.from_json(file.read(MAX_BYTES + 1))
@@ -176,55 +188,94 @@ class Analysis:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Analysis":
+        """Make an analysis from the text of its file.
+
+        Raises:
+            InputError: If the text is no analysis, is damaged, or is from a newer release.
+        """
         saved = checked(text)
         try:
             options = Settings.from_options(saved["options"]).changed()
         except InputError as error:
             raise damaged(f"its options are wrong ({error})") from None
-        data, parts = saved["data"], (saved["roles"], options, saved["reading"], saved["edits"])
-        data_name, readers = data.get("name", ""), (saved.get("names", {}), saved.get("fewest"))
-        return cls(*parts, data_name, data.get("sha256"), *readers, min(saved["version"], 2))
+        return cls(
+            roles=saved["roles"],
+            options=options,
+            reading=saved["reading"],
+            edits=saved["edits"],
+            data_name=saved["data"].get("name", ""),
+            data_digest=saved["data"].get("sha256"),
+            names=saved.get("names", {}),
+            fewest=saved.get("fewest"),
+            _reader=FIRST_READER if saved["version"] == 1 else CORRECTED_READER,
+        )
+
+
+def digest(frame: pd.DataFrame) -> str:
+    """The SHA-256 of a table's names and values, whatever file format they came in."""
+    total = hashlib.sha256()
+    for name, column in frame.items():
+        labels = []
+        if pd.api.types.is_numeric_dtype(column):
+            values = column.to_numpy(float, na_value=np.nan)
+            # NaN and 0 each have several patterns of bits, so give them one.
+            numbers = np.where(np.isnan(values), np.inf, values) + 0.0
+        else:
+            numbers, levels = pd.factorize(column)
+            labels = [str(level) for level in levels]
+        total.update(json.dumps([str(name), labels]).encode())
+        total.update(numbers.astype("<f8").tobytes())
+    return total.hexdigest()
 
 
 class Reopened(NamedTuple):
+    """A saved analysis, brought up to date, with its table."""
+
     analysis: Analysis
     table: Table  # before its edits
-    notes: list[Note]  # on how it differs from the table that was saved with
-
-
-def _parts(analysis: Analysis) -> Parts:
-    return Parts(analysis.roles, analysis.options, analysis.reading, analysis.edits)
+    notes: list[Note]  # on how it differs from the table that the analysis was saved with
 
 
 def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened:
-    """Read an analysis's table, and follow any correction to how that file is read."""
+    """Read an analysis's table, and follow any correction to how that file is read.
+
+    `read` makes the table from the keywords of `read_table`.
+    """
     table = read(saved.reading)
-    same, changes = saved.matches(table), changes_of(table)
-    if not changes or saved._reader != 1 or (same and saved.data_digest):
-        return Reopened(saved, table, [] if same else [DIFFERENT_DATA])
-    parts, table, done = migrated(_parts(saved), table, read)
-    kinds = joined(list(dict.fromkeys(change.what for _, change in changes)))
+    is_same_table = saved.matches(table)
+    changes = changes_of(table)
+    is_proved_same = is_same_table and saved.data_digest
+    if not changes or saved._reader != FIRST_READER or is_proved_same:
+        notes = [] if is_same_table else [Note(DIFFERENT_DATA, brief=DIFFERENT_DATA)]
+        return Reopened(saved, table, notes)
+
+    choices, table, adjustments = migrated(_choices(saved), table, read)
+    corrected = joined(list(dict.fromkeys(change.what for _, change in changes)))
     brief = (
-        f"StrataLens has corrected how it reads {kinds}, which this file has, so the numbers may "
-        "differ from those that the analysis first gave."
+        f"StrataLens has corrected how it reads {corrected}, which this file has, so the numbers "
+        "may differ from those that the analysis first gave."
     )
-    text = " ".join([brief, *(note.text for note, _ in changes[:MOST_CHANGES]), *done])
-    current = replace(saved, **parts._asdict(), _reader=2)
+    text = " ".join([brief, *(note.text for note, _ in changes[:MOST_CHANGES]), *adjustments])
+    current = replace(saved, **choices._asdict(), _reader=CORRECTED_READER)
     return Reopened(current, table, [Note(text, brief, private=True)])
 
 
-def note_data(
-    result: Fit | Subgroups, analysis: Analysis, table: Table, notes: Sequence[Note] = ()
+def add_reading_notes(
+    result: Result, analysis: Analysis, table: Table, notes: Sequence[Note] = ()
 ) -> None:
     """Put these notes first in a result's, with the reader's open doubts on the columns in use."""
-    used = _parts(analysis).columns()
-    said = briefs(result.cautions)
+    used = _choices(analysis).columns()
+    already_said = briefs(result.cautions)
     doubts = [
         Note(doubt.text, doubt.caveat, private=True)
         for doubt in table.reading_doubts
-        if doubt.caveat and doubt.column in used and str(doubt.caveat) not in said
+        if doubt.caveat and doubt.column in used and str(doubt.caveat) not in already_said
     ]
     result.cautions[:0] = [*notes, *doubts]
+
+
+def _choices(analysis: Analysis) -> Choices:
+    return Choices(analysis.roles, analysis.options, analysis.reading, analysis.edits)
 
 
 def _require_arguments(function: Callable[..., object], given: dict[str, Any], part: str) -> None:

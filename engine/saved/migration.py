@@ -1,11 +1,13 @@
 """Carrying an analysis over to a table that is read otherwise than when it was saved.
 
-The reader's notes say what changed. The analysis keeps its meaning: it follows new names, labels
-and scales, and a column that it uses keeps its type.
+When a fault in the reader is corrected, a file can give other column names, labels or scales than
+it once did: 0.5 becomes 50 where a cell showed 50%. An analysis that says "cut at 0.5" would then
+mean something else. The reader notes each such `Change`, and this module follows it through every
+choice that names that column or its values, so that the analysis keeps its meaning.
 """
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from math import isclose
 from typing import Any, NamedTuple
@@ -21,135 +23,248 @@ from engine.reading.options import BY_COLUMN
 from engine.reading.precision import shortest
 from engine.reading.table import Table
 
-Part = dict[str, Any]
-_ROLES = ("outcome", "time", "exposure", "matched_set", "focus", "cluster", "covariates", "stratum",
-          "curves", "by", "start", "weights", "frequency")  # fmt: skip
-_STEPS = ("column", "columns", "start", "end")
+Keywords = dict[str, Any]
+Slot = tuple[Keywords, str]  # a dict and one of its keys, so that the value can be replaced
+Conversion = Callable[[Any], Any]
+
+# The keywords whose values are the names of columns.
+ROLES_NAMING_COLUMNS = (
+    "outcome",
+    "time",
+    "exposure",
+    "matched_set",
+    "focus",
+    "cluster",
+    "covariates",
+    "stratum",
+    "curves",
+    "by",
+    "start",
+    "weights",
+    "frequency",
+)
+OPTIONS_NAMING_COLUMNS = ("forced", "held_common")
+STEPS_NAMING_COLUMNS = ("column", "columns", "start", "end")
+# Those that hold a value for each column, and those of a step that hold values of its column.
+ROLES_BY_COLUMN = ("references", "units")
+READING_VALUES_BY_COLUMN = ("missing", "keep")
+STEPS_NAMING_VALUES = ("levels", "values", "at", "low", "high")
+
+CROSSING = " / "
+EXACT_IN_SINGLE = 2**24  # single precision holds every whole number up to this
 
 
-class Parts(NamedTuple):
-    roles: Part
-    options: Part
-    reading: Part
-    edits: list[Part]
+class Choices(NamedTuple):
+    """The parts of an analysis that can name a column or a value."""
 
-    def _naming(self) -> Iterator[tuple[Part, str]]:
-        """Each entry that holds a column's name, or several."""
-        for part, keys in (
-            (self.roles, _ROLES),
-            (self.options, ("forced", "held_common")),
-            *((step, _STEPS) for step in self.edits),
-        ):
-            yield from ((part, key) for key in keys if part.get(key) is not None)
+    roles: Keywords
+    options: Keywords
+    reading: Keywords
+    edits: list[Keywords]
 
     def columns(self) -> set[str]:
-        return {str(name) for part, key in self._naming() for name in as_list(part[key])}
+        """The columns that the analysis uses."""
+        return {str(name) for part, key in self._column_slots() for name in as_list(part[key])}
 
-    def rename(self, names: dict[str, str]) -> None:
-        for part, key in self._naming():
-            part[key] = _each(part[key], lambda name: names.get(name, name))
-        for part, keys in ((self.roles, ("references", "units")), (self.reading, BY_COLUMN)):
-            for key in (key for key in keys if isinstance(part.get(key), dict)):
-                part[key] = {names.get(name, name): value for name, value in part[key].items()}
+    def rename(self, new_names: dict[str, str]) -> None:
+        """Give columns their new names, wherever they are named."""
 
-    def _role(self, key: str) -> Any:
-        return self.roles.get(key) or {}
+        def renamed(name: str) -> str:
+            return new_names.get(name, name)
 
-    def values_of(self, column: str) -> Iterator[tuple[Part, str]]:
-        """Each entry that holds a value of this column, or several."""
-        found = [(self._role(key), column) for key in ("references", "units")]
-        found += [(self.reading.get(key) or {}, column) for key in ("missing", "keep")]
-        found += [(self.roles, "event")] * (self.roles["outcome"] == column)
-        for step in (step for step in self.edits if step.get("column") == column):
-            found += [(step, key) for key in ("levels", "values", "at", "low", "high")]
-        return ((part, key) for part, key in found if part.get(key) is not None)
+        for part, key in self._column_slots():
+            part[key] = _each(part[key], renamed)
+        by_column = [*_filled(self.roles, ROLES_BY_COLUMN), *_filled(self.reading, BY_COLUMN)]
+        for part, key in by_column:
+            if isinstance(part[key], dict):
+                part[key] = {renamed(name): value for name, value in part[key].items()}
+
+    def value_slots(self, column: str) -> Iterator[Slot]:
+        """Each place that holds a value of this column, or several."""
+        by_column = [
+            *_filled(self.roles, ROLES_BY_COLUMN),
+            *_filled(self.reading, READING_VALUES_BY_COLUMN),
+        ]
+        for part, key in by_column:
+            yield from _filled(part[key], [column])
+        if self.roles["outcome"] == column:
+            yield from _filled(self.roles, ["event"])
+        for step in self.edits:
+            if step.get("column") == column:
+                yield from _filled(step, STEPS_NAMING_VALUES)
+
+    def _column_slots(self) -> Iterator[Slot]:
+        yield from _filled(self.roles, ROLES_NAMING_COLUMNS)
+        yield from _filled(self.options, OPTIONS_NAMING_COLUMNS)
+        for step in self.edits:
+            yield from _filled(step, STEPS_NAMING_COLUMNS)
 
 
 def changes_of(table: Table) -> list[tuple[ReadingNote, Change]]:
+    """How this table differs from what the first reader made of its file."""
     return [(note, note.change) for note in table.reading_notes if note.change]
 
 
-def _each(value: Any, convert: Callable[[Any], Any]) -> Any:
-    return list(map(convert, value)) if isinstance(value, list | tuple) else convert(value)
+def migrated(
+    saved: Choices, table: Table, read: Callable[[Keywords], Table]
+) -> tuple[Choices, Table, list[str]]:
+    """Bring an analysis up to date with its table.
+
+    Args:
+        saved: The choices, as they held for the first reader's table. They are not changed.
+        table: The same file as it is read today.
+        read: Reads the file again from the keywords of `read_table`, if those have to change.
+
+    Returns:
+        The new choices, their table, and a sentence on each adjustment that the reader's own notes
+        do not tell of.
+    """
+    choices = copy.deepcopy(saved)
+    adjustments = []
+    for _, change in changes_of(table):
+        choices.rename(dict(change.names))
+    for note, change in changes_of(table):
+        column = note.column
+        if column is None:
+            continue
+        if change.former_type and column in choices.columns():
+            types = choices.reading.get("types", {})
+            choices.reading["types"] = {column: change.former_type} | types
+            adjustments.append(
+                f"The analysis uses “{column}” as a {change.former_type}, so it stays one "
+                "until you change its type."
+            )
+            continue
+        sizes = table.frame[[column]].select_dtypes("number").abs().to_numpy(float)
+        largest = float(np.nanmax(sizes, initial=10)) if sizes.size else None
+        _convert_values(choices, column, partial(_present_value, change, largest))
+    if choices.reading != saved.reading:
+        table = read(choices.reading)
+    if vanished := _drop_vanished(choices, table):
+        adjustments.append(
+            f"The analysis no longer names {listing(vanished)}, which the table lacks."
+        )
+    return choices, table, adjustments
+
+
+def _filled(part: Keywords, keys: Iterable[str]) -> Iterator[Slot]:
+    return ((part, key) for key in keys if part.get(key) is not None)
+
+
+def _each(value: Any, convert: Conversion) -> Any:
+    """Convert one value, or each of a list."""
+    if isinstance(value, list | tuple):
+        return [convert(item) for item in value]
+    return convert(value)
 
 
 def _present_value(change: Change, largest: float | None, value: Any) -> Any:
+    """What a value that the analysis names has become.
+
+    `largest` is the size of the column's largest number today, or None if it holds no numbers.
+    """
     if str(plain(value)) in change.values:
         return change.values[str(plain(value))]
     try:
         number = float(value)
     except (TypeError, ValueError):
         return value
-    if change.single and abs(number) < 2**24 and isclose(float(np.float32(number)), number):
+    if (
+        change.single
+        and abs(number) < EXACT_IN_SINGLE
+        and isclose(float(np.float32(number)), number)
+    ):
         number = float(shortest(np.array([number]))[0])
-    elif change.factor != 1 and largest is None:  # percentages that are kept as labels
+    elif change.factor == 1:
+        return value
+    elif largest is None:  # percentages that are kept as labels
         return f"{number * change.factor:.15g}%"
-    elif change.factor != 1 and abs(number) <= 10 * (largest or 0) / change.factor:  # the old scale
+    elif abs(number) <= 10 * largest / change.factor:  # so it was meant on the old scale
         number = float(f"{number * change.factor:.15g}")
     else:
         return value
     return str(plain(number)) if isinstance(value, str) else plain(number)
 
 
-def _in_crossing(place: int, convert: Callable[[Any], Any], label: Any) -> str:
-    pieces = str(label).split(" / ")
-    return " / ".join(str(convert(p)) if i == place else p for i, p in enumerate(pieces))
-
-
-def _follow(
-    parts: Parts, column: str, convert: Callable[[Any], Any], seen: tuple[str, ...] = ()
+def _convert_values(
+    choices: Choices, column: str, convert: Conversion, sources: tuple[str, ...] = ()
 ) -> None:
-    """Convert a column's values, and the labels that bands and crossings make of them."""
-    if column in seen:
+    """Convert a column's values, and then the labels that bands and crossings make of them.
+
+    `sources` are the columns that this one was made from, so that a damaged file cannot loop.
+    """
+    if column in sources:
         return
-    seen = (*seen, column)
-    cuts = [s for s in parts.edits if s["do"] == "cut" and s.get("column") == column and "at" in s]
-    before = [band_labels(step["at"]) for step in cuts]
-    for part, key in parts.values_of(column):
+    sources = (*sources, column)
+    cuts = [
+        step
+        for step in choices.edits
+        if step["do"] == "cut" and step.get("column") == column and "at" in step
+    ]
+    former_bands = [band_labels(step["at"]) for step in cuts]
+    for part, key in choices.value_slots(column):
         part[key] = _each(part[key], convert)
-    for step, labels in zip(cuts, before, strict=True):
-        bands = dict(zip(labels, band_labels(step["at"]), strict=False))
-        _follow(
-            parts, step.get("name", ""), partial(_present_value, Change("", values=bands), 0), seen
-        )
-    for step in parts.edits:
+
+    for step, former in zip(cuts, former_bands, strict=True):
+        bands = dict(zip(former, band_labels(step["at"]), strict=False))
+        convert_band = partial(_present_value, Change("", values=bands), None)
+        _convert_values(choices, step.get("name", ""), convert_band, sources)
+    for step in choices.edits:
         if column in step.get("columns", ()):
-            _follow(
-                parts,
-                step.get("name", ""),
-                partial(_in_crossing, step["columns"].index(column), convert),
-                seen,
-            )
-    strata = as_list(parts.roles.get("stratum"))
-    if column in strata and parts.options.get("reference") is not None:
-        parts.options["reference"] = _in_crossing(
-            strata.index(column), convert, parts.options["reference"]
-        )
+            convert_crossed = partial(_in_crossing, step["columns"].index(column), convert)
+            _convert_values(choices, step.get("name", ""), convert_crossed, sources)
+    strata = as_list(choices.roles.get("stratum"))
+    reference = choices.options.get("reference")
+    if column in strata and reference is not None:
+        choices.options["reference"] = _in_crossing(strata.index(column), convert, reference)
 
 
-def migrated(
-    saved: Parts, table: Table, read: Callable[[Part], Table]
-) -> tuple[Parts, Table, list[str]]:
-    """The analysis and its table as they are now, and what was done beyond the reader's notes."""
-    parts, done = copy.deepcopy(saved), []
-    for _, change in changes_of(table):
-        parts.rename(dict(change.names))
-    for note, change in changes_of(table):
-        if (column := note.column) is None:
-            continue
-        if change.former_type and column in parts.columns():
-            parts.reading["types"] = {column: change.former_type} | parts.reading.get("types", {})
-            done.append(
-                f"The analysis uses “{column}” as a {change.former_type}, so it stays one "
-                "until you change its type."
-            )
-            continue
-        numbers = table.frame[[column]].select_dtypes("number").abs().to_numpy(float)
-        largest = float(np.nanmax(numbers, initial=10)) if numbers.size else None
-        _follow(parts, column, partial(_present_value, change, largest))
-    if parts.reading != saved.reading:
-        table = read(parts.reading)
-    return parts, table, done + _drop_vanished(parts, table)
+def _in_crossing(place: int, convert: Conversion, label: Any) -> str:
+    """Convert one of the levels in a crossed label, such as "female / 0.5"."""
+    levels = str(label).split(CROSSING)
+    if place < len(levels):
+        levels[place] = str(convert(levels[place]))
+    return CROSSING.join(levels)
+
+
+def _drop_vanished(choices: Choices, table: Table) -> list[Any]:
+    """Take out values that were never data, such as a legend's, or that now count as missing.
+
+    Returns the values that were taken out.
+    """
+    vanished: list[Any] = []
+
+    def remaining(column: Any, values: Any) -> list[Any]:
+        if column not in table.frame:
+            return as_list(values)
+        _, levels = levels_of(table.frame[column])
+        present = [value for value in as_list(values) if _occurs(value, levels)]
+        vanished.extend(value for value in as_list(values) if value not in present)
+        return present
+
+    kept_steps = []
+    for step in choices.edits:
+        if step["do"] == "merge_levels" and "levels" in step:
+            step["levels"] = remaining(step.get("column"), step["levels"])
+            if not step["levels"]:
+                continue
+        elif step["do"] == "keep_rows" and step.get("values") is not None:
+            # A filter of which nothing remains stays, and is refused with its own message.
+            step["values"] = remaining(step.get("column"), step["values"]) or step["values"]
+        kept_steps.append(step)
+        table = edit(table, [step])  # the next step names the values of this one's table
+    choices.edits[:] = kept_steps
+
+    references = choices.roles.get("references") or {}
+    for column, level in references.items():
+        if not remaining(column, level):
+            _, levels = levels_of(table.frame[column])
+            references[column] = levels[0] if levels else level
+    strata = as_list(choices.roles.get("stratum"))
+    reference = choices.options.get("reference")
+    if len(strata) == 1 and reference is not None and not remaining(strata[0], reference):
+        del choices.options["reference"]
+    return vanished
 
 
 def _occurs(value: object, levels: list[Any]) -> bool:
@@ -158,35 +273,3 @@ def _occurs(value: object, levels: list[Any]) -> bool:
     except InputError:
         return False
     return True
-
-
-def _drop_vanished(parts: Parts, table: Table) -> list[str]:
-    """Take out values that were never data, such as a legend's, or that now count as missing."""
-    gone: list[Any] = []
-
-    def remaining(column: Any, values: Any) -> list[Any]:
-        if column not in table.frame:
-            return as_list(values)
-        levels = levels_of(table.frame[column])[1]
-        found = [value for value in as_list(values) if _occurs(value, levels)]
-        gone.extend(value for value in as_list(values) if value not in found)
-        return found
-
-    steps, parts.edits[:] = list(parts.edits), []
-    for step in steps:
-        if step["do"] == "merge_levels" and "levels" in step:
-            if not (levels := remaining(step.get("column"), step["levels"])):
-                continue
-            step["levels"] = levels
-        elif step["do"] == "keep_rows" and step.get("values") is not None:
-            step["values"] = remaining(step.get("column"), step["values"]) or step["values"]
-        parts.edits.append(step)
-        table = edit(table, [step])
-    references = parts.roles.get("references") or {}
-    for column, level in references.items():
-        if not remaining(column, level):
-            references[column] = next(iter(levels_of(table.frame[column])[1]), level)
-    strata, stratum = as_list(parts.roles.get("stratum")), parts.options.get("reference")
-    if len(strata) == 1 and stratum is not None and not remaining(strata[0], stratum):
-        del parts.options["reference"]
-    return [f"The analysis no longer names {listing(gone)}, which the table lacks."] * bool(gone)

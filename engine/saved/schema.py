@@ -1,6 +1,7 @@
-"""The format of a saved analysis: one schema for the whole file, and messages that point into it.
+"""The format of a saved analysis: one JSON Schema for the whole file, and its versions.
 
-The schema says of what kind each value is. Whether it suits the data is for `prepare` and `fit`.
+The schema says of what kind each value is. Whether a value suits the data is for `prepare` and
+`fit` to say. Each kind has a description, so that a message can say what was expected and where.
 """
 
 import json
@@ -11,15 +12,36 @@ from engine.data.edits import STEPS
 from engine.errors import InputError
 from engine.methods.settings import Settings
 from engine.prose import listing
-from engine.questions.subgroups.factors import SUBGROUP_ROLES
+from engine.questions.catalog import QUESTIONS
 
-FORMAT, FORMAT_VERSION = "stratalens-analysis", 2
+FORMAT = "stratalens-analysis"
+FORMAT_VERSION = 2
 MAX_BYTES = 5_000_000
+LARGEST_WHOLE = 2**31
+
+# What version 2 added. A file that has none of it is written as version 1.
+ROLES_OF_VERSION_2 = {
+    "focus",
+    "cluster",
+    "ordered",
+    "curves",
+    "by",
+    "start",
+    "censored",
+    "weights",
+    "frequency",
+    "impute",
+    "impute_seed",
+}
+FAMILIES_OF_VERSION_2 = ("risk_ratio",)
+METHODS_OF_VERSION_2 = ("empirical_bayes",)
+STEPS_OF_VERSION_2 = ("blank",)
+
 Schema = dict[str, Any]
 
 
-def _kind(description: str, *types: str, **more: Any) -> Schema:
-    return {"description": description, "type": list(types), **more}
+def _kind(description: str, *types: str, **constraints: Any) -> Schema:
+    return {"description": description, "type": list(types), **constraints}
 
 
 def _optional(schema: Schema) -> Schema:
@@ -39,15 +61,25 @@ def _by_column(value: Schema) -> Schema:
 
 
 def _record(properties: Schema, *required: str, closed: bool = True) -> Schema:
-    more = {"properties": properties, "required": required, "additionalProperties": not closed}
-    return _kind("names with values", "object", **more)
+    """An object with known entries. A `closed` one may have no others."""
+    return _kind(
+        "names with values",
+        "object",
+        properties=properties,
+        required=required,
+        additionalProperties=not closed,
+    )
 
 
-_RANGE = {"minimum": -1e300, "maximum": 1e300}
-TEXT, SWITCH = _kind("text", "string"), _kind("true or false", "boolean", "integer", **_RANGE)
-NUMBER = _kind("a number of ordinary size", "number", **_RANGE)
-WHOLE = _kind("a whole number of ordinary size", "integer", minimum=-(2**31), maximum=2**31)
-VALUE = _kind("a number or text", "string", "number", "boolean", "null", **_RANGE)
+_ORDINARY_SIZE = {"minimum": -1e300, "maximum": 1e300}
+TEXT = _kind("text", "string")
+SWITCH = _kind("true or false", "boolean", "integer", **_ORDINARY_SIZE)
+NUMBER = _kind("a number of ordinary size", "number", **_ORDINARY_SIZE)
+WHOLE = _kind(
+    "a whole number of ordinary size", "integer", minimum=-LARGEST_WHOLE, maximum=LARGEST_WHOLE
+)
+POSITIVE_WHOLE = WHOLE | {"minimum": 1, "description": "a whole number from 1"}
+VALUE = _kind("a number or text", "string", "number", "boolean", "null", **_ORDINARY_SIZE)
 NAMES = _optional(_one_or_list(TEXT))
 FOR_ALL_OR_BY_COLUMN = _by_column(_optional(TEXT)) | {"type": ["object", "string", "null"]}
 
@@ -94,15 +126,7 @@ STEP = {
     "do": {"description": f"one of {listing(STEPS, 20)}", "enum": list(STEPS)},
     "columns": _list(TEXT),
 }
-_PARTS = {
-    "version": WHOLE | {"minimum": 1, "description": "a whole number from 1"},
-    "data": _record({"name": TEXT, "sha256": _optional(TEXT)}, closed=False),
-    "reading": _record(READING),
-    "edits": _list(_record(STEP, "do")),
-    "roles": _record(ROLES, "family", "outcome"),
-    "options": _record(OPTIONS),
-}
-_NAMES = _record(
+COLUMN_LABELS = _record(
     {
         "name": TEXT,
         "unit": TEXT,
@@ -110,25 +134,71 @@ _NAMES = _record(
         "personal": _kind("true or false", "boolean"),
     }
 )
-_READERS = {
-    "names": _by_column(_NAMES | _kind("a name, or its parts", "string", "object")),
-    "fewest": WHOLE | {"minimum": 1, "description": "a whole number from 1"},
+REQUIRED_PARTS = {
+    "version": POSITIVE_WHOLE,
+    "data": _record({"name": TEXT, "sha256": _optional(TEXT)}, closed=False),
+    "reading": _record(READING),
+    "edits": _list(_record(STEP, "do")),
+    "roles": _record(ROLES, "family", "outcome"),
+    "options": _record(OPTIONS),
 }
-SCHEMA = _record(_PARTS | _READERS, *_PARTS, closed=False)
+OPTIONAL_PARTS = {
+    "names": _by_column(COLUMN_LABELS | _kind("a name, or its parts", "string", "object")),
+    "fewest": POSITIVE_WHOLE,
+}
+SCHEMA = _record(REQUIRED_PARTS | OPTIONAL_PARTS, *REQUIRED_PARTS, closed=False)
+
+
+def lowest_version(contents: dict[str, Any], needs_corrected_reader: bool) -> int:
+    """The first version of the format whose release would read these contents rightly."""
+    date_order = contents["reading"].get("date_order")
+    date_orders = date_order.values() if isinstance(date_order, dict) else [date_order]
+    needs_version_2 = (
+        needs_corrected_reader
+        or "swapped" in date_orders
+        or any(part in contents for part in OPTIONAL_PARTS)
+        or any(role in ROLES_OF_VERSION_2 for role in contents["roles"])
+        or contents["roles"].get("family") in FAMILIES_OF_VERSION_2
+        or contents["options"].get("method") in METHODS_OF_VERSION_2
+        or any(step.get("do") in STEPS_OF_VERSION_2 for step in contents["edits"])
+    )
+    return 2 if needs_version_2 else 1
 
 
 def damaged(why: str) -> InputError:
+    """The error for a file that claims to be an analysis, and breaks the format."""
     return InputError(f"The analysis file is damaged: {why}. Use another copy, or save it again.")
 
 
-def _refuse_constant(name: str) -> None:
-    raise ValueError(f"{name} is not a number that JSON allows")
+def checked(text: str | bytes) -> dict[str, Any]:
+    """The contents of an analysis file that this release can open. Any other is refused."""
+    # jsonschema would slow every start. Draft 4 is the one in which 2.0 is no whole number.
+    from jsonschema import Draft4Validator
+
+    if not isinstance(text, str | bytes | bytearray):
+        raise InputError(f"Expected the text of a saved analysis, not {type(text).__name__}.")
+    saved = _parsed(text) if len(text) <= MAX_BYTES else None
+    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
+        raise InputError("This is not a saved analysis. Choose a .json file that StrataLens saved.")
+    version = saved.get("version")
+    if isinstance(version, int) and FORMAT_VERSION < version < LARGEST_WHOLE:
+        raise InputError(
+            f"This analysis has format version {version}, from a newer StrataLens. This one "
+            f"reads up to version {FORMAT_VERSION}: update it to open the file."
+        )
+    if fault := next(Draft4Validator(SCHEMA).iter_errors(saved), None):
+        raise damaged(_explained(fault))
+    _refuse_stray_roles(saved["roles"])
+    return saved
 
 
 def _parsed(text: str | bytes) -> Any:
+    def refuse_constant(name: str) -> None:
+        raise ValueError(f"{name} is not a number that JSON allows")
+
     try:
-        saved = json.loads(text, parse_constant=_refuse_constant)
-        json.dumps(saved, ensure_ascii=False).encode()  # half of a character is no text
+        saved = json.loads(text, parse_constant=refuse_constant)
+        json.dumps(saved, ensure_ascii=False).encode()  # fails on half of a character
     except json.JSONDecodeError as error:
         where = f"line {error.lineno:,}, column {error.colno:,}"
         raise damaged(f"it is not valid JSON at {where} ({error.msg})") from None
@@ -137,31 +207,19 @@ def _parsed(text: str | bytes) -> Any:
     return saved
 
 
-def checked(text: str | bytes) -> dict[str, Any]:
-    """The contents of an analysis file that this release can open."""
-    from jsonschema import Draft4Validator  # the draft in which 2.0 is no whole number
-
-    if not isinstance(text, str | bytes | bytearray):
-        raise InputError(f"Expected the text of a saved analysis, not {type(text).__name__}.")
-    saved = _parsed(text) if len(text) <= MAX_BYTES else None
-    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
-        raise InputError("This is not a saved analysis. Choose a .json file that StrataLens saved.")
-    if isinstance(version := saved.get("version"), int) and FORMAT_VERSION < version < 2**31:
-        raise InputError(
-            f"This analysis has format version {version}, from a newer StrataLens. This one "
-            f"reads up to version {FORMAT_VERSION}: update it to open the file."
-        )
-    if fault := next(Draft4Validator(SCHEMA).iter_errors(saved), None):
-        raise damaged(_explained(fault))
-    roles = saved["roles"]
-    if "by" not in roles and (stray := [name for name in SUBGROUP_ROLES if name in roles]):
-        raise damaged(f"“roles” has {listing(stray)}, but no factors (“by”)")
-    return saved
+def _refuse_stray_roles(roles: dict[str, Any]) -> None:
+    """A question's own roles mean nothing without the one that asks that question."""
+    for question in QUESTIONS:
+        stray = [role for role in question.own_roles if role in roles]
+        if stray and question.asking_role not in roles:
+            lacking = f"{question.asking_words} (“{question.asking_role}”)"
+            raise damaged(f"“roles” has {listing(stray)}, but no {lacking}")
 
 
 def _explained(fault: Any) -> str:
-    steps = [str(step + 1 if isinstance(step, int) else step) for step in fault.absolute_path]
-    place = f"“{' / '.join(steps)}”" if steps else "it"
+    """Where jsonschema found a fault, and what it is. Places in a list are counted from 1."""
+    path = [str(key + 1 if isinstance(key, int) else key) for key in fault.absolute_path]
+    place = f"“{' / '.join(path)}”" if path else "it"
     if fault.validator == "required":
         lacking = [name for name in fault.validator_value if name not in fault.instance]
         return f"{place} lacks {listing(lacking)}"

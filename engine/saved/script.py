@@ -3,20 +3,15 @@
 import textwrap
 from typing import Any
 
-from engine.saved.analysis import Analysis, plain_data
+from engine.plain_data import plain_data
+from engine.questions.catalog import question_of
+from engine.saved.analysis import Analysis
 from engine.version import VERSION
 
 
-def _call(function: str, first: str, keywords: dict[str, Any]) -> str:
-    given = [f"{k}={plain_data(v)!r}" for k, v in keywords.items() if v not in (None, {})]
-    if not given:
-        return f"engine.{function}({first})"
-    return f"engine.{function}(\n" + "".join(f"    {a},\n" for a in [first, *given]) + ")"
-
-
 def python_script(analysis: Analysis) -> str:
-    result = "result, sys.argv[2]" if "by" in analysis.roles else "fit, sys.argv[2], evidence"
-    readers = {"names": analysis.names, "fewest": analysis.fewest}
+    """The source of a script that reads the data, analyses them, and writes a report if asked."""
+    plan = question_of(analysis.roles).script(analysis.roles, analysis.options)
     lines = [
         f'"""From StrataLens {VERSION}. Usage: python analysis.py [data file [report.docx]]"""',
         "",
@@ -27,29 +22,29 @@ def python_script(analysis: Analysis) -> str:
         "engine.use_plain_signs()  # a Windows pipe or file cannot take every character",
         f"source = sys.argv[1] if len(sys.argv) > 1 else {analysis.data_name!r}",
         f"table = {_call('read_table', 'source', analysis.reading)}",
-        *(f"table = engine.edit(table, [{plain_data(step)!r}])" for step in analysis.edits),
-        *(_subgroups if "by" in analysis.roles else _fit)(analysis),
-        "",
-        "if len(sys.argv) > 2:",
-        textwrap.indent(_call("export", f"{result}, table=table", readers), "    "),
     ]
+    for step in analysis.edits:
+        lines.append(f"table = engine.edit(table, [{plain_data(step)!r}])")
+    for call in plan.calls:
+        lines.append(f"{call.variable} = {_call(call.function, call.argument, call.keywords)}")
+    lines.append("")
+    lines += [f"print({arguments})" for arguments in plan.printed]
+
+    exported = plan.exported.format(path="sys.argv[2]")
+    sharing = {"names": analysis.names, "fewest": analysis.fewest}
+    export = _call("export", f"{exported}, table=table", sharing)
+    lines += ["", "if len(sys.argv) > 2:", textwrap.indent(export, "    ")]
     return "\n".join(lines) + "\n"
 
 
-def _fit(analysis: Analysis) -> list[str]:
-    return [
-        f"study = {_call('prepare', 'table.frame', analysis.roles)}",
-        f"fit = {_call('fit', 'study', analysis.options)}",
-        "evidence = engine.assess(fit)",
-        "",
-        "print(evidence.overall.to_string())",
-        "print(fit.refit.to_string())",
-        'print("Global p:", evidence.p_global)',
-        "print(evidence.cells.to_string())",
+def _call(function: str, arguments: str, keywords: dict[str, Any]) -> str:
+    """The code of a call, with a line for each keyword that has a value."""
+    given = [
+        f"{name}={plain_data(value)!r}"
+        for name, value in keywords.items()
+        if value not in (None, {})
     ]
-
-
-def _subgroups(analysis: Analysis) -> list[str]:
-    printed = (f"print(result.{name}.to_string())" for name in ("overall", "table", "tests"))
-    roles = {name: value for name, value in analysis.roles.items() if name != "stratum"}
-    return [f"result = {_call('subgroups', 'table.frame', roles)}", "", *printed]
+    if not given:
+        return f"engine.{function}({arguments})"
+    body = "".join(f"    {line},\n" for line in [arguments, *given])
+    return f"engine.{function}(\n{body})"

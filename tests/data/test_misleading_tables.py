@@ -10,7 +10,7 @@ from scipy.special import expit
 import engine
 from engine.data.suggestions import complete_roles
 from engine.data.suitability import unsuitable
-from engine.present import map_table
+from engine.questions.strata.tables import map_table
 from tests.cases import answer_to
 
 N = 3000
@@ -108,5 +108,5 @@ def test_a_confirmed_cell_that_was_not_selected_shows_the_stratum_alone(rng):
     study = study_of(ward(rng, expit(-1 + 1.5 * arm * (SITE == 2)), arm=arm), "arm")
     answer = answer_to(study, method="pooled")
     alone = np.exp(answer.evidence.cells["estimate"].iloc[2])
-    assert map_table(answer, [0]).loc[:, "C"].item() == f"{alone:.2f} ≠"
+    assert map_table(answer, [0]).frame.loc[:, "C"].item() == f"{alone:.2f} ≠"
     assert "go by the tests" in answer.selection

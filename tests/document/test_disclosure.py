@@ -7,11 +7,13 @@ import pandas as pd
 import pytest
 
 import engine
-from engine import present
 from engine.cli import main
 from engine.document.disclosure import Disclosure, looks_personal
-from engine.present import Findings, SubgroupFindings
-from tests.files import shared_texts, word_text
+from engine.questions.common.findings import ReportSettings
+from engine.questions.strata.findings import StrataFindings
+from engine.questions.subgroups.findings import SubgroupFindings
+from tests.drawn import survival_plot
+from tests.files import exported, shared_texts, word_text
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::engine.DataWarning"),
@@ -73,9 +75,11 @@ def test_nothing_planted_reaches_a_file(seed):
             engine.compare(study, ["pooled", "m2"], folds=2, grid=(3, 4)),
             engine.stability(fit, 2),
         )
-    findings = Findings(fit, engine.assess(fit), *more, changes=table.steps)
+    findings = StrataFindings(
+        fit, engine.assess(fit), *more, settings=ReportSettings(steps=table.steps)
+    )
     assert_private(findings)
-    own = findings.own_view().answer
+    own = findings.with_settings(disclosure=Disclosure()).answer
     assert "Zebedee Smith" in own.study.strata
     assert own.verdict.conclusion == findings.answer.verdict.conclusion
 
@@ -85,7 +89,7 @@ def test_nor_one_on_subgroups(family):
     table, roles = planted(family, 2), {"time": "time"} if family == "cox" else {}
     by = ["site", "grade", "comments", "x"]
     result = engine.subgroups(table.frame, family=family, outcome="y", focus="arm", by=by, **roles)
-    assert_private(SubgroupFindings(result, changes=table.steps))
+    assert_private(SubgroupFindings(result, settings=ReportSettings(steps=table.steps)))
 
 
 def people(column, rows):
@@ -103,7 +107,9 @@ def test_a_column_of_names_as_the_stratum_is_not_printed(column, rows):
         people(column, rows), family="linear", outcome="y", stratum=column, focus="x"
     )
     fit = engine.fit(study, "pooled")
-    findings = Findings(fit, engine.assess(fit), disclosure=Disclosure(1))
+    findings = StrataFindings(
+        fit, engine.assess(fit), settings=ReportSettings(disclosure=Disclosure(1))
+    )
     assert "Zebedee" not in engine.report(fit, fewest=1)
     assert all(row.own is None and not row.counts for row in findings.answer.term(0).strata)
     assert "Zebedee" in engine.report(fit, names={column: {"personal": False}}, fewest=1)
@@ -139,7 +145,8 @@ def test_no_note_tells_the_outcome_of_a_tiny_stratum():
     )
     assert re.search("only events in .*“Zebedee Smith”", fit.notes[0])
     assert not re.search(
-        "(no|only) events", " ".join(map(str, Findings(fit, engine.assess(fit)).answer.cautions))
+        "(no|only) events",
+        " ".join(map(str, StrataFindings(fit, engine.assess(fit)).answer.cautions)),
     )
 
 
@@ -147,7 +154,7 @@ def test_a_curve_of_a_few_events_is_withheld():
     frame = planted("cox", 0).frame
     frame["y"] *= (frame["arm"] == "drug") | (frame["y"].cumsum() < 6)
     fit = engine.fit(engine.prepare(frame, family="cox", outcome="y", time="time", focus="arm"))
-    drawn = present.survival_plot(Findings(fit, engine.assess(fit)).study, "arm", []).data[::2]
+    drawn = survival_plot(StrataFindings(fit, engine.assess(fit)).study, "arm", []).data[::2]
     assert 0 < frame.query("arm == 'placebo'")["y"].sum() < 5
     assert [trace.name for trace in drawn] == ["arm = drug"]
 
@@ -161,7 +168,10 @@ def test_a_filter_on_record_numbers_and_a_rare_reference():
     roles = {"covariates": ["x", "grade"], "references": {"grade": "Quirke's disease"}}
     fit = engine.fit(engine.prepare(table.frame, family="linear", outcome="y", **roles))
     text = word_text(
-        present.document(Findings(fit, engine.assess(fit), changes=table.steps), "docx")[0]
+        exported(
+            StrataFindings(fit, engine.assess(fit), settings=ReportSettings(steps=table.steps)),
+            "docx",
+        )
     )
     assert "at least (withheld) and at most (withheld)" in text
     assert "Choose another reference level" in text
@@ -184,8 +194,8 @@ def test_small_counts_by_hand():
 def test_a_curve_holds_no_patients_time_and_ends_before_the_last_few():
     frame = planted("cox", 0).frame.assign(y=1)
     study = engine.prepare(frame, family="cox", outcome="y", time="time", focus="arm")
-    shown = Findings(fit := engine.fit(study), engine.assess(fit)).study
-    for trace in present.survival_plot(shown, "arm", []).data[::2]:
+    shown = StrataFindings(fit := engine.fit(study), engine.assess(fit)).study
+    for trace in survival_plot(shown, "arm", []).data[::2]:
         times = frame.loc[frame["arm"] == trace.name.removeprefix("arm = "), "time"]
         assert np.ptp(np.diff(trace.x)) < 1e-9
         assert (times >= max(trace.x)).sum() >= 5

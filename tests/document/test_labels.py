@@ -9,9 +9,11 @@ import pyreadstat
 import pytest
 
 import engine
-from engine import present
 from engine.cli import main
-from engine.present import Findings, Labels
+from engine.document.labels import Labels
+from engine.questions.common.findings import ReportSettings
+from engine.questions.strata.findings import StrataFindings
+from engine.saved.script import python_script
 from tests.cases import random_frame
 from tests.files import shared_texts, sheet, svg_text, word_text, workbook
 
@@ -23,7 +25,7 @@ def test_names_reach_every_file_and_programs_keep_the_tables_own(survival):
     names["arm"] = {"name": "Therapy", "values": {0: "usual", 1.0: "novel"}}
     names["site"] = {"values": {"0": "Leeds", "1": "York"}}
     labels = Labels.checked(names, {"y": "Death", "site": "Hospital", "arm": "ARM"})
-    named = Findings(survival.fit, survival.evidence, labels=labels)
+    named = StrataFindings(survival.fit, survival.evidence, settings=ReportSettings(labels))
     texts = shared_texts(named)
     for kind, text in texts.items():
         assert kind == "curve" or all(
@@ -60,9 +62,7 @@ def test_labels_are_the_default_and_the_analysis_and_script_keep_names(tmp_path,
     assert main(["fit", str(data), *roles, "--unit-name", "x0=mg", "--analysis", saved]) == 0
     assert main(["fit", str(data), "--analysis", saved, "--figure", f"effects={figure}"]) == 0
     assert "Dose: per 1 mg" in svg_text((tmp_path / "f.svg").read_bytes())
-    (script := tmp_path / "s.py").write_text(
-        present.python_script(engine.Analysis.load(saved)), "utf-8"
-    )
+    (script := tmp_path / "s.py").write_text(python_script(engine.Analysis.load(saved)), "utf-8")
     monkeypatch.setattr(sys, "argv", ["s.py", str(data), report])
     runpy.run_path(str(script))
     assert "effect of Dose on Blood pressure" in word_text((tmp_path / "r.docx").read_bytes())

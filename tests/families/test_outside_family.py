@@ -179,7 +179,6 @@ def test_the_report_uses_its_words_and_its_scale(stays, fit):
     assert not re.search("(odds|rate|risk|hazard) ratio|mean difference|events / ", text)
 
 
-@pytest.mark.xfail(strict=True, reason="The methods paragraph does not ask the family yet.")
 def test_the_methods_paragraph_has_its_sentence(fit):
     assert "The variance grew with the square of the mean." in engine.report(fit)
 

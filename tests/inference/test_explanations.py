@@ -12,14 +12,15 @@ import engine
 from benchmarks import ordinary_data
 from engine.data.splines import bends_of
 from engine.data.terms import encode
+from engine.document.blocks import Conclusion
 from engine.inference.changing_effects import ChangingDesign
 from engine.inference.null_model import NullModel
 from engine.inference.shapes import Shape
 from engine.methods.catalog import METHODS
-from engine.present import Conclusion, curve_plot
-from engine.questions.findings import Findings
-from engine.questions.strata.sheets import sheets
+from engine.questions.strata.findings import StrataFindings
 from tests.cases import LIKELIHOODS, answer_to, example_frame, random_frame, study_of
+from tests.drawn import curve_plot
+from tests.files import sheets
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 
@@ -94,7 +95,7 @@ def test_one_wild_value_confirms_nothing_and_stays_out_of_shared_files():
     assert "a wild value of x0 can explain" in answer.verdict.headline
     assert not answer.evidence.confirmed.any()
     assert "“x0” has 713 in data row 18" in str(answer.cautions[0])
-    tables = sheets(Findings(answer.fit, answer.evidence))
+    tables = sheets(StrataFindings(answer.fit, answer.evidence))
     for shared in (engine.report(answer.fit), tables["Summary"].to_csv()):
         assert "713 in" not in shared
         assert "x0 has a value far from all its others" in shared

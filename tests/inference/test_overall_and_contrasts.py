@@ -9,8 +9,8 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import engine
 from engine.inference.survival import incidence_curve
-from engine.present import survival_plot
 from tests.cases import LIKELIHOODS, answer_to, random_frame, random_outcome, study_of, terms_of
+from tests.drawn import survival_plot
 from tests.reference import statsmodels_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")

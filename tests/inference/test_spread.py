@@ -12,6 +12,7 @@ from scipy.stats import multivariate_normal, t
 
 import engine
 from benchmarks import ordinary_data
+from engine.document.blocks import Conclusion
 from engine.inference.null_model import NullModel
 from engine.inference.whole_covariates import CovariateScores, _matched, _own_squares
 from engine.methods.design import Design
@@ -19,7 +20,6 @@ from engine.methods.fitting import _numbers_held
 from engine.methods.margins import Z
 from engine.methods.random_effects import shrink
 from engine.methods.settings import Settings
-from engine.present import Conclusion
 from tests.cases import (
     LIKELIHOODS,
     answer_to,

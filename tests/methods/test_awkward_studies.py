@@ -8,7 +8,7 @@ import pytest
 
 import engine
 from engine.columns import limits
-from engine.present import answer
+from engine.questions.strata.answer import answer
 from engine.questions.strata.summary import summary
 from engine.questions.strata.tables import effects_table
 from tests.cases import LIKELIHOODS, answer_to, random_frame, study_of, terms_of

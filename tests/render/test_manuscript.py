@@ -12,14 +12,25 @@ import pytest
 from PIL import Image
 
 import engine
-from engine import present
 from engine.data.examples import EXAMPLES, SUBGROUP_EXAMPLE
 from engine.exporting import picture
-from engine.present import SubgroupFindings
+from engine.questions.strata.answer import answer
+from engine.questions.subgroups.answer import subgroup_answer
+from engine.questions.subgroups.findings import SubgroupFindings
 from engine.render.printed import fonts
 from engine.render.signs import visible
 from tests.cases import example_frame, random_frame
-from tests.files import findings_of, html_text, shared_texts, sheet, svg_text, word_text, workbook
+from tests.drawn import forest_plot
+from tests.files import (
+    exported,
+    findings_of,
+    html_text,
+    shared_texts,
+    sheet,
+    svg_text,
+    word_text,
+    workbook,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 AWKWARD = ["<script>", "=1+1", "$x$", "a_b^c", "bell\x07", "βλάβη", "北京", r"\frac{"]
@@ -35,9 +46,9 @@ def example(name):
 @pytest.mark.parametrize("name", [*EXAMPLES, "raters"])
 def test_the_page_both_reports_and_the_workbook_agree(name, blank_pictures):
     findings = example(name)
-    page = present.answer(findings.fit, findings.evidence)
-    word = word_text(present.document(findings, "docx").content)
-    report = html_text(present.document(findings, "html").content.decode())
+    page = answer(findings.fit, findings.evidence)
+    word = word_text(exported(findings, "docx"))
+    report = html_text(exported(findings, "html").decode())
     book, term = workbook(findings), page.term(j := page.quoted[0])
     rows = [
         row
@@ -45,7 +56,7 @@ def test_the_page_both_reports_and_the_workbook_agree(name, blank_pictures):
         if shown.own
     ]
     assert len(rows) >= len(term.strata) - 1
-    on_page = html_text("<script></script>" + present.forest_plot(page, j).to_json())
+    on_page = html_text("<script></script>" + forest_plot(page, j).to_json())
     printed = svg_text(picture(findings, "forest", None, 2, "svg").content)
     for text in (on_page, printed, word, report):
         assert all(found.text in text for found in (term.overall, *(row.own for row in rows)))
@@ -62,7 +73,7 @@ def test_the_page_both_reports_and_the_workbook_agree(name, blank_pictures):
 
 def test_and_so_they_do_on_subgroups():
     result = engine.subgroups(example_frame("pancreatitis_trial"), **SUBGROUP_EXAMPLE.asked)
-    texts, page = shared_texts(SubgroupFindings(result)), present.subgroup_answer(result).ratios[0]
+    texts, page = shared_texts(SubgroupFindings(result)), subgroup_answer(result).ratios[0]
     for own in (own for block in page.factors[:-1] for own, _ in block.own_estimates):
         assert all(own.text in texts[kind] for kind in ("docx", "html", "forest"))
         assert f"{own.values[0]:.16g}"[:12] in texts["xlsx"]
@@ -86,11 +97,12 @@ def test_word_has_real_tables_figures_a_flow_and_every_step(tmp_path):
     )
     engine.export(fit, path := tmp_path / "report.docx", table=table)
     document, text = docx.Document(path), word_text(path.read_bytes())
-    remaining = [int(row.cells[2].text.replace(",", "")) for row in document.tables[0].rows[1:]]
+    [flow] = [table for table in document.tables if table.cell(0, 0).text == "Step"]
+    remaining = [int(row.cells[2].text.replace(",", "")) for row in flow.rows[1:]]
     kept = whole.frame.query("age >= 30")
     used = len(kept.dropna(subset=["systolic_bp", "bmi", "smoking"]))
     assert remaining == [len(whole.frame), len(kept), used, used]
-    assert len(document.inline_shapes) == len(re.findall(r"^Figure \. ", text, re.MULTILINE)) == 3
+    assert len(document.inline_shapes) == len(re.findall(r"^Figure \. ", text, re.MULTILINE)) == 4
     methods = next(p.text for p in document.paragraphs if "We modelled" in p.text)
     for said in ("“age” is at least 30", "“<50” and “≥50”", "became “ever”", "“hba1c”, codes"):
         assert said in methods
@@ -184,7 +196,7 @@ def test_a_long_forest_is_cut_into_pages_between_factors():
     result = engine.subgroups(
         frame.join(factors), family="linear", outcome="y", focus="arm", by=list(factors)
     )
-    document = docx.Document(io.BytesIO(present.document(SubgroupFindings(result), "docx").content))
+    document = docx.Document(io.BytesIO(exported(SubgroupFindings(result), "docx")))
     heights = [shape.height.mm for shape in document.inline_shapes]
     assert len(heights) > 1
     assert max(heights) < 220

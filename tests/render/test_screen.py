@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import engine
-from engine.present import forest_plot
-from engine.questions.findings import Findings
+from engine.questions.strata.findings import StrataFindings
 from engine.questions.strata.tuning_figures import path_figure
 from engine.render import screen
 from engine.render.screen.labels import column_heads, distinct, distinct_term
 from tests.cases import random_frame, study_of
+from tests.drawn import forest_plot
 
 
 def test_among_many_strata_the_first_to_leave_is_named_and_none_is_lost():
@@ -57,7 +57,7 @@ def test_an_arrow_marks_each_range_that_runs_off_a_forest():
     frame = random_frame("linear", (200, 200, 200), 1)
     frame.loc[frame["site"] == frame["site"].iloc[0], "y"] += 2 * frame["x0"]
     fit = engine.fit(study_of(frame, "linear"))
-    answer = Findings(fit, engine.assess(fit)).answer
+    answer = StrataFindings(fit, engine.assess(fit)).answer
     j = answer.study.effects[0]
     figure, (_, low, high) = forest_plot(answer, j), answer.term(j).new_stratum.values
     left, right = figure.layout.xaxis.range

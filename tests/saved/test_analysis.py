@@ -16,11 +16,11 @@ import pytest
 import engine
 from engine.cli import main
 from engine.data.examples import EXAMPLES
-from engine.questions.findings import Findings
-from engine.questions.strata.sheets import sheets
+from engine.questions.strata.findings import StrataFindings
 from engine.render import workbook as spreadsheets
 from engine.saved.script import python_script
 from tests.cases import LIKELIHOODS, answer_to, example_frame, random_frame, random_study, study_of
+from tests.files import sheets
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 NAMES = ["<script>", "> 65", "a*b*c", "=1+1", 'it\'s "x"', "</script><img src=x>", "{=1+1}"]
@@ -45,7 +45,7 @@ def data(tmp_path_factory):
 def findings(data):
     fit = engine.Analysis(ROLES, {"grid": (5, 8)}).run(data)
     comparison = engine.compare(fit.study, ["pooled", "stepwise"], folds=2)
-    return Findings(
+    return StrataFindings(
         fit, engine.assess(fit), comparison, engine.stability(fit, 2), data_name="<b>.csv"
     )
 
@@ -76,7 +76,7 @@ def test_the_report_holds_no_patients_row():
 def test_every_family_has_a_report_and_tables(family):
     fit = engine.fit(random_study(family, (90, 60, 12), 2), grid=(3, 5), folds=3)
     assert fit.study.family.model in engine.report(fit)
-    cells = sheets(Findings(fit, engine.assess(fit)))["Cells"]
+    cells = sheets(StrataFindings(fit, engine.assess(fit)))["Cells"]
     assert len(cells) == fit.coef.size
 
 

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import engine
 from engine.data.edits import STEPS
 from engine.methods.settings import Settings
-from engine.present import answer
+from engine.questions.strata.answer import answer
 from engine.saved import schema as analysis_file
 from tests.cases import random_frame
 

@@ -10,8 +10,8 @@ from distributed import LocalCluster
 import engine
 from engine import simulation
 from engine.cli import main
-from engine.present import conclusion
 from engine.simulation import designs, lessons, metrics
+from engine.simulation.conclusion import conclusion
 from tests.cases import LIKELIHOODS
 
 SMALL = simulation.own_plan(

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from engine.data.examples import EXAMPLES
-from engine.present import Conclusion
+from engine.document.blocks import Conclusion
 from engine.suggest import FAMILIES
 from tests.cases import example_frame, random_frame
 from tests.ui.visitor import LAPTOP

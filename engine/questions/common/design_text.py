@@ -38,11 +38,6 @@ def counts_heading(study: Study, with_events: bool) -> str:
     return f"events / {total}" if with_events else total
 
 
-def risk_estimator(study: Study) -> str:
-    """The name of the estimator of a risk by a given time."""
-    return "Kaplan–Meier" if study.response.competing is None else "Aalen–Johansen"
-
-
 def design_sentences(study: Study) -> list[str]:
     """What a verdict says about the design."""
     sentences = []
@@ -75,21 +70,7 @@ def design_methods(study: Study, also_imputed_from: str = "") -> list[str]:
     sentences = []
     if roles.frequency:
         sentences.append(f"Each row of the table stood for {roles.frequency} patients.")
-    if roles.start:
-        sentences.append(f"Rows entered the risk set after {roles.start}.")
-    if study.response.competing is not None:
-        sentences.append(
-            "Hazard ratios are cause-specific: competing events were censored in the model, and "
-            "allowed for in Aalen–Johansen estimates of risk [@aalen]."
-        )
-    if roles.exposure:
-        sentences.append(f"The logarithm of {roles.exposure} was an offset.")
-    if roles.matched_set:
-        sentences.append(
-            f"The likelihood was conditional on the matched sets of {roles.matched_set}."
-        )
-    if study.family.robust:
-        sentences.append("Risk ratios had a log link and the sandwich variance [@zou].")
+    sentences += study.family.methods_sentences(roles, study.response)
     if roles.weights:
         sentences.append(
             f"Rows were weighted by {roles.weights} (effective sample size "
@@ -109,9 +90,7 @@ def design_methods(study: Study, also_imputed_from: str = "") -> list[str]:
 def _imputation_methods(study: Study, also_imputed_from: str) -> str:
     once = study.response.once
     gaps = [f"{name} ({missing[once].sum():,})" for name, missing in study.gaps.items()]
-    predictors = ["the outcome"]
-    if study.family.risk_sets:
-        predictors = ["the event and its Nelson–Aalen hazard [@white]"]
+    predictors = [study.family.imputed_from]
     if study.roles.weights:
         predictors.append("the weights")
     if also_imputed_from:

@@ -18,13 +18,13 @@ Place = int | tuple[int, int]  # in an array by term, or by term and stratum
 def effect(study: Study, term: Term, coef: ArrayLike) -> Floats:
     """Coefficients on the scale that is shown, and per the term's display unit."""
     per_unit = np.asarray(coef, dtype=float) * term.unit
-    return np.exp(np.clip(per_unit, -700, 700)) if study.family.multiplicative else per_unit
+    return study.family.scale.shown(per_unit)
 
 
 def effect_text(study: Study, term: Term, coef: float) -> str:
     """One coefficient as a printed effect: "0.35" for a ratio, "+4.8" for a difference."""
     value = float(effect(study, term, coef))
-    return format_ratio(value) if study.family.multiplicative else format_difference(value)
+    return format_ratio(value) if study.family.scale.is_ratio else format_difference(value)
 
 
 def common_text(study: Study, term: Term, coef: float) -> str:
@@ -37,27 +37,18 @@ def common_text(study: Study, term: Term, coef: float) -> str:
 def shift_text(study: Study, term: Term, delta: float) -> str:
     """A cell of Δ̂: what to multiply the common effect by, or to add to it."""
     text = effect_text(study, term, delta)
-    return f"×{text}" if study.family.multiplicative else text
+    return f"×{text}" if study.family.scale.is_ratio else text
 
 
 def outcome_text(study: Study) -> str:
     """What is modelled, as in "died = yes"."""
-    name = study.roles.outcome
-    levels = study.response.levels
-    if study.family.has_levels:
-        return f"{name} (each level against {levels[0]})"
-    if levels:
-        return f"{name} = {levels[1]}"
-    return name
+    return study.family.outcome_text(study.roles, study.response)
 
 
 def scale_text(study: Study) -> str:
     """What the numbers in a figure or table are, as in "Odds ratio for died = yes"."""
-    measure = study.family.effect
-    if study.response.competing is not None:
-        measure = f"cause-specific {measure}"
-    preposition = "for" if study.family.multiplicative else "in"
-    return f"{measure.capitalize()} {preposition} {outcome_text(study)}"
+    measure = study.family.effect_name(study.response)
+    return f"{measure.capitalize()} {study.family.scale.preposition} {outcome_text(study)}"
 
 
 def estimate_of(

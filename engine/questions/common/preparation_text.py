@@ -1,4 +1,7 @@
-"""What happened to the table between the file and the analysis."""
+"""What happened to the table between the file and the analysis, in words and as a flow of rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -7,36 +10,59 @@ from engine.notes import Step
 from engine.prose import listing
 
 
-def preparation_methods(recoded: list[str], steps: list[str]) -> str:
-    codes = f"In {listing(recoded, 99)}, codes for an unknown value were read as missing."
-    steps = [codes] * bool(recoded) + steps
-    if not steps:
-        return ""
-    told = (f"We k{step[1:]}" if step.startswith("Kept ") else step for step in steps)
-    return " ".join(["The table was prepared as follows.", *told])
+def preparation_methods(recoded: Sequence[str], steps: Sequence[Step]) -> list[str]:
+    """The sentences that open a methods paragraph, or none if the table was used as it came.
+
+    `recoded` are the columns in which codes were read as missing.
+    """
+    sentences = []
+    if recoded:
+        columns = listing(recoded, most=99)
+        sentences.append(f"In {columns}, codes for an unknown value were read as missing.")
+    for step in steps:
+        if step.condition is None:
+            sentences.append(str(step))
+        else:
+            rows = f"{step.rows_after:,} of {step.rows_before:,} rows"
+            sentences.append(f"We kept the {rows} where {step.condition}.")
+    if not sentences:
+        return []
+    return ["The table was prepared as follows.", *sentences]
 
 
-def flow_of_rows(study: Study, steps: list[Step]) -> pd.DataFrame:
-    made = [((step.rows_before, step.rows_after), str(step)) for step in steps]
-    offered, used = (int(study.counts[name].sum()) for name in ("rows", "used"))
-    flow: list[tuple[str, int | None, int]] = []
-    if made:
-        flow.append(("Rows in the file", None, made[0][0][0]))
-    for (before, after), text in made:
-        if text.startswith("Kept "):
-            flow.append(
-                (f"Only rows where{text.partition(' where')[2][:-1]}", before - after, after)
-            )
+class FlowStage(NamedTuple):
+    """One line of the flow of rows."""
+
+    description: str
+    remaining: int
+    left_out: int | None = None  # None for a line that only counts
+
+
+def flow_of_rows(study: Study, steps: Sequence[Step]) -> pd.DataFrame:
+    """How many rows each stage left out, from the file to the analysis."""
+    offered = int(study.counts["rows"].sum())
+    used = int(study.counts["used"].sum())
+
+    stages = []
+    if steps:
+        stages.append(FlowStage("Rows in the file", steps[0].rows_before))
+    for step in steps:
+        if step.condition is not None:
+            left_out = step.rows_before - step.rows_after
+            stages.append(FlowStage(f"Only rows where {step.condition}", step.rows_after, left_out))
     if study.roles.frequency:
-        flow.append((f"Patients, as counted by {study.roles.frequency}", None, offered))
-    elif not made or made[-1][0][1] != offered:
-        flow.append(("Rows in the table", None, offered))
+        stages.append(FlowStage(f"Patients, as counted by {study.roles.frequency}", offered))
+    elif not steps or steps[-1].rows_after != offered:
+        stages.append(FlowStage("Rows in the table", offered))
     needed = "the values that are not imputed" if study.imputations else "all values of the model"
-    flow.append((f"Only rows that have {needed}", offered - used, used))
+    stages.append(FlowStage(f"Only rows that have {needed}", used, offered - used))
     if used != study.n:
-        flow.append(("Rows that continue a follow-up are joined", used - study.n, study.n))
-    flow.append(("Analysed", None, study.n))
-    cells = [("" if lost is None else f"{lost:,}", f"{left:,}") for _, lost, left in flow]
-    return pd.DataFrame(
-        cells, pd.Index([row[0] for row in flow], name="Step"), ["Left out", "Remaining"]
-    )
+        joined = "Rows that continue a follow-up are joined"
+        stages.append(FlowStage(joined, study.n, used - study.n))
+    stages.append(FlowStage("Analysed", study.n))
+
+    columns = {
+        "Left out": ["" if stage.left_out is None else f"{stage.left_out:,}" for stage in stages],
+        "Remaining": [f"{stage.remaining:,}" for stage in stages],
+    }
+    return pd.DataFrame(columns, pd.Index([stage.description for stage in stages], name="Step"))

@@ -29,13 +29,16 @@ REFERENCE = SOURCES["ollier"]
 
 
 class Cited(NamedTuple):
+    """A text with numbers in brackets, and the sources that they stand for."""
+
     text: str
     references: list[str]
 
 
 def cited(text: str) -> Cited:
-    """In the text, [@firth] stands for that source's number."""
-    pattern = rf"\[@({'|'.join(SOURCES)})\]"
-    order = list(dict.fromkeys(re.findall(pattern, text)))
-    text = re.sub(pattern, lambda found: f"[{order.index(found[1]) + 1}]", text)
-    return Cited(text, [f"{place}. {SOURCES[key]}" for place, key in enumerate(order, 1)])
+    """Replace each mark such as [@firth] with that source's number, in the order of first use."""
+    mark = re.compile(rf"\[@({'|'.join(SOURCES)})\]")
+    keys = dict.fromkeys(mark.findall(text))
+    numbers = {key: number for number, key in enumerate(keys, start=1)}
+    numbered = mark.sub(lambda match: f"[{numbers[match[1]]}]", text)
+    return Cited(numbered, [f"{number}. {SOURCES[key]}" for key, number in numbers.items()])

@@ -1,22 +1,15 @@
-"""The sheet that explains the others."""
+"""The sheet that explains a workbook's other sheets."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import pandas as pd
 
+from engine.document.blocks import Sheet
 from engine.document.numbers import REMARKS
 
-SHEETS = {
-    "Summary": "The verdict, how the table was prepared, and cautions.",
-    "Overall": "One effect for all strata. Cells show rounded numbers, and hold the full ones.",
-    "By stratum": "Each effect in each stratum. An empty cell has no estimate, or is withheld.",
-    "Rows": "The rows that were used and lost in each stratum.",
-    "Characteristics": "Counts (%) and means (SD) of the recorded values, without weights.",
-    "Subgroups": "The effect in each subgroup. Cells show rounded numbers, and hold the full ones.",
-    "Tests": "Whether the effect differs between the levels of each factor.",
-    "Credibility": "The usual questions about a factor that may make a difference.",
-}
-COLUMNS = {
+_REMARKS = " ".join(f"“{name}” is {meaning}." for name, meaning in REMARKS.items())
+# A heading means one thing in every sheet of results that has it.
+MEANINGS = {
     "Effect": "What is compared with what, or per how much of a number.",
     "Measure": "The kind of effect. For a ratio 1 is no effect, and for a difference 0.",
     "Overall": "From all rows, without a penalty. The next two columns hold its 95% interval.",
@@ -35,19 +28,21 @@ COLUMNS = {
     "Not recorded": "Patients who lack the factor.",
     "p alone": "Without allowing for the other factors.",
     "p as a number": "For a steady change along a number, without allowing for anything.",
-    "Remark": "Why there is no estimate, or: "
-    + " ".join(f"“{name}” is {meaning}." for name, meaning in REMARKS.items()),
+    "Remark": f"Why there is no estimate, or: {_REMARKS}",
 }
+FOR_PROGRAMS = (
+    "For programs, under headers and names that do not change. “alone” is the own estimate."
+)
 
 
-def key_sheet(tables: Mapping[str, pd.DataFrame], for_programs: list[str]) -> pd.DataFrame:
+def key_sheet(for_reading: Sequence[Sheet], for_programs: Sequence[Sheet]) -> Sheet:
+    """Say what each sheet holds, and what its headings mean."""
     rows = []
-    for name, table in tables.items():
-        rows.append((name, "", SHEETS[name]))
-        if name not in ("Summary", "Rows", "Characteristics"):
-            rows += [(name, column, COLUMNS[column]) for column in table if column in COLUMNS]
-    meaning = (
-        "For programs, under headers and names that do not change. “alone” is the own estimate."
-    )
-    rows += [(", ".join(for_programs), "", meaning)] * bool(for_programs)
-    return pd.DataFrame(rows, columns=["Sheet", "Column", "Meaning"])
+    for sheet in for_reading:
+        rows.append((sheet.name, "", sheet.description))
+        if sheet.has_own_headings:
+            explained = [heading for heading in sheet.frame if heading in MEANINGS]
+            rows += [(sheet.name, heading, MEANINGS[heading]) for heading in explained]
+    if for_programs:
+        rows.append((", ".join(sheet.name for sheet in for_programs), "", FOR_PROGRAMS))
+    return Sheet("Key", pd.DataFrame(rows, columns=["Sheet", "Column", "Meaning"]))

@@ -3,7 +3,6 @@
 They say "goes with", since a table cannot prove a cause.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from engine.data.study import Study
 from engine.data.terms import Term
 from engine.document.disclosure import WITHHELD
 from engine.document.numbers import Estimate
+from engine.document.wording import Wording
 from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals
 from engine.prose import counted, joined, short_list
@@ -45,7 +45,7 @@ class OverallEffect:
 
 def as_large_as(study: Study, ratio: float) -> float:
     """The coefficient of an effect that is as large as this ratio."""
-    return math.log(ratio) * (study.response.y.std() / 1.81 if study.family.gaussian else 1)
+    return study.family.scale.as_large_as(ratio, study.response)
 
 
 def overall_sentence(
@@ -140,6 +140,13 @@ def adjusters_sentence(study: Study, estimates: str = "The estimates") -> str:
     if study.adjusters:
         return f"{estimates} allow for {short_list(study.adjusters)}."
     return f"{estimates} do not allow for any confounder."
+
+
+def shown_complete_cases(wording: Wording, complete: CompleteCases | None) -> CompleteCases | None:
+    """The answer from the complete rows, in a reader's words."""
+    if complete is None:
+        return None
+    return complete._replace(confirmed=wording.names(complete.confirmed))
 
 
 class ImputationCheck(NamedTuple):

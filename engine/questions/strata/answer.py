@@ -17,7 +17,7 @@ from engine.prose import short_list
 from engine.questions.common.verdict_text import MOST_DESCRIBED
 from engine.questions.strata.delta import FOLD_ABOVE, JointEstimates
 from engine.questions.strata.evidence import Evidence
-from engine.questions.strata.fit_text import selection_headline
+from engine.questions.strata.fit_text import provenance, selection_headline
 from engine.questions.strata.term_answer import TermAnswer, term_answer
 from engine.questions.strata.verdict import VerdictWriter
 
@@ -43,6 +43,11 @@ class Answer:
     def study(self) -> Study:
         """The study as it was tested, which for a classifier is on another scale than the fit."""
         return self.evidence.study
+
+    @property
+    def provenance(self) -> str:
+        """Which data and settings made this answer."""
+        return provenance(self.fit)
 
     def joint(self, refit: bool | None = None) -> JointEstimates:
         """The method's own estimates: refitted, penalised, or by default as the fit prefers."""

@@ -1,4 +1,4 @@
-"""A fit in plain words. The text is plain too: whoever shows it must escape it."""
+"""A fit in plain words: what it selected, and which data and settings made it."""
 
 import numpy as np
 
@@ -7,64 +7,68 @@ from engine.methods.catalog import METHODS
 from engine.methods.estimates import Estimates
 from engine.methods.fitted_model import FittedModel
 from engine.prose import counted, short_list
-from engine.questions.common.design_text import size_text, usage_text
-from engine.questions.common.effects import outcome_text
+from engine.questions.common.design_text import model_text, size_text, usage_text
 
 TUNING_NAMES = {"bic": "BIC", "cv": "cross-validation"}
+# The options that the method's title and its penalties already tell of, or that change no result.
+EVIDENT_OPTIONS = ("method", "lambda1", "lambda2", "phi", "tuning", "adaptive", "relaxed", "n_jobs")
 
 
 def differing_terms(study: Study, estimates: Estimates) -> list[int]:
     """The terms with a selected difference, the widest spread first."""
     known = estimates.coef.where(estimates.informative)
     spread = (known.max(axis=1) - known.min(axis=1)) * [term.span for term in study.terms]
-    differing = np.flatnonzero(estimates.selected.any(axis=1))
-    return sorted(map(int, differing), key=lambda j: -spread.iloc[j])
+    differing = np.flatnonzero(estimates.selected.any(axis=1)).tolist()
+    return sorted(differing, key=lambda j: -spread.iloc[j])
 
 
 def selection_headline(study: Study, estimates: Estimates, method: str) -> str:
+    """For which covariates the method selected a difference."""
     if len(study.strata) == 1:
         return "There is one stratum, so there are no differences to look for."
     if not METHODS[method].can_differ:
         return "This method gives every stratum the same effects, so it cannot find a difference."
     names = list(dict.fromkeys(study.terms[j].covariate for j in differing_terms(study, estimates)))
+    across = f"across {study.stratum_name}"
     if not names:
-        return f"No difference across {study.stratum_name} was selected."
-    what = "A difference" if len(names) == 1 else "Differences"
-    verb = "was" if len(names) == 1 else "were"
-    return f"{what} across {study.stratum_name} {verb} selected for {short_list(names)}."
-
-
-def _option_text(value: object) -> str:
-    return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+        return f"No difference {across} was selected."
+    if len(names) == 1:
+        return f"A difference {across} was selected for {names[0]}."
+    return f"Differences {across} were selected for {short_list(names)}."
 
 
 def study_text(study: Study) -> str:
     """Which model, and which data."""
-    model, by = study.family.model, f" by {study.stratum_name}" if study.stratum_columns else ""
-    size = f"{size_text(study)} in {counted(len(study.strata), 'stratum', 'strata')}"
-    size += usage_text(study)
-    return f"{model[0].upper()}{model[1:]} of {outcome_text(study)}{by} · {size}"
+    model = model_text(study)
+    if study.stratum_columns:
+        model += f" by {study.stratum_name}"
+    strata = counted(len(study.strata), "stratum", "strata")
+    return f"{model} · {size_text(study)} in {strata}{usage_text(study)}"
 
 
-def penalties_text(fit: FittedModel) -> str:
-    """With a focus λ1 acts on nothing, so it is not mentioned."""
-    values = {"λ1": fit.lambda1, "λ2": fit.lambda2, "φ": fit.phi}
+def penalties_in_use(fit: FittedModel) -> list[str]:
+    """Each penalty with its value, as in "λ2 = 0.013"."""
+    penalties = {"λ1": fit.lambda1, "λ2": fit.lambda2, "φ": fit.phi}
+    # With a focus no common effect is penalised, so λ1 can act only on the intercept.
     if fit.study.focus and fit.lambda2 is not None and fit.settings.intercept != "penalized":
-        del values["λ1"]
-    return ", ".join(f"{name} = {value:.3g}" for name, value in values.items() if value is not None)
+        del penalties["λ1"]
+    return [f"{name} = {value:.3g}" for name, value in penalties.items() if value is not None]
 
 
 def method_text(fit: FittedModel) -> str:
     """Which method, and which settings."""
-    settings, method = fit.settings, fit.settings.title
-    if penalties := penalties_text(fit):
+    method = fit.settings.title
+    if penalties := penalties_in_use(fit):
         how = f"chosen by {TUNING_NAMES[fit.tuning.criterion]}" if fit.tuning else "as given"
-        method += f" with {penalties} {how}"
-    evident = ("method", "lambda1", "lambda2", "phi", "tuning", "adaptive", "relaxed", "n_jobs")
-    others = {name: value for name, value in settings.changed().items() if name not in evident}
-    return " · ".join([method, *(f"{k} = {_option_text(v)}" for k, v in others.items())])
+        method += f" with {', '.join(penalties)} {how}"
+    parts = [method]
+    for option, value in fit.settings.changed().items():
+        if option not in EVIDENT_OPTIONS:
+            shown = ", ".join(map(str, value)) if isinstance(value, tuple) else value
+            parts.append(f"{option} = {shown}")
+    return " · ".join(parts)
 
 
 def provenance(fit: FittedModel) -> str:
-    """Which data and settings made a fit."""
+    """Which data and settings made a fit, in one line."""
     return f"{study_text(fit.study)} · {method_text(fit)}"

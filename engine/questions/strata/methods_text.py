@@ -1,4 +1,4 @@
-"""A methods paragraph, worded for a manuscript. `references.cited` numbers its sources."""
+"""The methods paragraph on strata, for a manuscript. A mark such as [@cox] cites a source."""
 
 from engine.methods.catalog import METHODS
 from engine.methods.cautions import SET_ASIDE
@@ -7,8 +7,7 @@ from engine.prose import counted, joined
 from engine.questions.common.design_text import design_methods, rows_used
 from engine.questions.common.effects import outcome_text
 from engine.questions.strata.evidence import Evidence
-from engine.questions.strata.fit_text import penalties_text
-from engine.version import VERSION
+from engine.questions.strata.fit_text import penalties_in_use
 
 INTERCEPTS = {
     "free": "Each stratum had its own unpenalised intercept.",
@@ -18,109 +17,149 @@ INTERCEPTS = {
 }
 
 
-def _model(fit: FittedModel) -> list[str]:
-    study, roles = fit.study, fit.study.roles
-    strata = counted(len(study.strata), "stratum", "strata")
-    on = joined(study.covariates)
-    if study.adjusters:
-        on = f"{study.focus}, adjusted for {joined(study.adjusters)},"
-    text = [
-        f"We modelled {outcome_text(study)} on {on} by {study.family.model} "
-        f"in {strata} of {study.stratum_name}, using {rows_used(study)}."
+def methods_paragraph(fit: FittedModel, evidence: Evidence) -> str:
+    """The model, the selection, the tests and the estimates, in that order."""
+    sentences = [
+        *_model(fit),
+        *_selection(fit),
+        *_constraints(fit),
+        *_tests(fit, evidence),
+        *_estimates(evidence),
     ]
-    if roles.time:
-        text.append(
-            f"The Cox model [@cox] took each patient's follow-up from the variable “{roles.time}”. "
-            "Each stratum had its own baseline hazard, and ties were handled by "
-            f"{roles.ties.capitalize()}'s method."
-        )
+    return " ".join(sentences)
+
+
+def _model(fit: FittedModel) -> list[str]:
+    study = fit.study
+    family = study.family
+    covariates = joined(study.covariates)
+    if study.adjusters:
+        covariates = f"{study.focus}, adjusted for {joined(study.adjusters)},"
+    strata = counted(len(study.strata), "stratum", "strata")
+    sentences = [
+        f"We modelled {outcome_text(study)} on {covariates} by {family.model} in {strata} of "
+        f"{study.stratum_name}, using {rows_used(study)}."
+    ]
+    if family.follow_up:
+        sentences.append(family.follow_up.model_sentence(study.roles, stratified=True))
     if any(note.topic == SET_ASIDE for note in fit.cautions):
-        text.append("A stratum whose outcomes said nothing about effects did not enter the fit.")
-    text += design_methods(study)
+        sentences.append(
+            "A stratum whose outcomes said nothing about effects did not enter the fit."
+        )
+    sentences += design_methods(study)
     if study.curves:
-        text.append(
+        sentences.append(
             f"The effect of {joined(study.curves)} was a restricted cubic spline whose non-linear "
             "part all strata shared."
         )
-    return [*text, INTERCEPTS[fit.settings.intercept]] if study.family.has_intercept else text
+    if family.has_intercept:
+        sentences.append(INTERCEPTS[fit.settings.intercept])
+    return sentences
 
 
 def _selection(fit: FittedModel) -> list[str]:
-    settings, tuning = fit.settings, fit.tuning
-    if not METHODS[fit.method].penalized and not fit.search:
-        return ["The strata's effects were estimated by empirical Bayes."]
     if fit.search:
-        rule = "the Bayesian information criterion (BIC)"
-        if "entry" in METHODS[fit.method].takes:
-            rule = f"score tests for entry (p ≤ {settings.entry:g}) "
-            rule += f"and Wald tests to stay (p ≤ {settings.stay:g})"
-        return [f"Effects and their differences between strata were selected stepwise, by {rule}."]
-    penalties, how = penalties_text(fit), "set by the analyst"
-    subject = (
-        f"The penalties ({penalties}) were"
-        if "," in penalties
-        else f"The penalty ({penalties}) was"
-    )
-    if tuning:
-        rule = "the Bayesian information criterion of the unpenalised refit of each selected model"
-        if tuning.criterion == "cv":
-            chosen = "lowest error" if settings.cv_rule == "min" else "one-standard-error rule"
-            rule = f"{settings.folds}-fold cross-validation ({chosen}; seed {settings.seed})"
-        elif tuning.solved.design.inflation != 1:
-            rule += ", corrected by the design effect"
-        how = f"chosen among {tuning.score.size:,} grid points by {rule}"
-    text = [
+        return [_stepwise(fit)]
+    if not METHODS[fit.method].penalized:
+        return ["The strata's effects were estimated by empirical Bayes."]
+    settings = fit.settings
+    covariates = "standardised" if settings.standardize else "unstandardised"
+    weighting = "by size" if settings.stratum_weights == "size" else "equally"
+    penalties = penalties_in_use(fit)
+    subject = "penalties ({}) were" if len(penalties) > 1 else "penalty ({}) was"
+    estimates = "penalised"
+    if fit.prefers_refit:
+        estimates = "from the unpenalised refit, and are optimistic after selection"
+    return [
         f"Effects were estimated jointly with the method “{settings.title}” as described by Ollier "
-        f"and Viallon [@ollier], on {'un' * (not settings.standardize)}standardised covariates "
-        f"with strata weighted {'by size' if settings.stratum_weights == 'size' else 'equally'}.",
-        f"{subject} {how}.",
+        f"and Viallon [@ollier], on {covariates} covariates with strata weighted {weighting}.",
+        f"The {subject.format(', '.join(penalties))} {_tuning(fit)}.",
+        f"Joint estimates are {estimates}.",
     ]
-    refitted = "Joint estimates are from the unpenalised refit, and are optimistic after selection."
-    return [*text, refitted if fit.prefers_refit else "Joint estimates are penalised."]
 
 
-def methods_paragraph(fit: FittedModel, evidence: Evidence) -> str:
-    settings, text = fit.settings, _model(fit) + _selection(fit)
+def _stepwise(fit: FittedModel) -> str:
+    settings = fit.settings
+    rule = "the Bayesian information criterion (BIC)"
+    if "entry" in METHODS[fit.method].takes:
+        rule = (
+            f"score tests for entry (p ≤ {settings.entry:g}) and Wald tests to stay "
+            f"(p ≤ {settings.stay:g})"
+        )
+    return f"Effects and their differences between strata were selected stepwise, by {rule}."
+
+
+def _tuning(fit: FittedModel) -> str:
+    settings = fit.settings
+    tuning = fit.tuning
+    if not tuning:
+        return "set by the analyst"
+    if tuning.criterion == "cv":
+        choice = "lowest error" if settings.cv_rule == "min" else "one-standard-error rule"
+        rule = f"{settings.folds}-fold cross-validation ({choice}; seed {settings.seed})"
+    else:
+        rule = "the Bayesian information criterion of the unpenalised refit of each selected model"
+        if tuning.solved.design.inflation != 1:
+            rule += ", corrected by the design effect"
+    return f"chosen among {tuning.score.size:,} grid points by {rule}"
+
+
+def _constraints(fit: FittedModel) -> list[str]:
+    settings = fit.settings
+    sentences = []
     if fit.study.focus is not None:
-        text.append("No common effect was penalised.")
+        sentences.append("No common effect was penalised.")
     elif settings.forced:
-        text.append(f"The common effect of {joined(list(settings.forced))} was always included.")
+        sentences.append(f"The common effect of {joined(settings.forced)} was always included.")
     if settings.held_common:
-        text.append(
-            f"The effect of {joined(list(settings.held_common))} was held common and not tested."
+        sentences.append(
+            f"The effect of {joined(settings.held_common)} was held common and not tested."
         )
-    text.append(
+    return sentences
+
+
+def _tests(fit: FittedModel, evidence: Evidence) -> list[str]:
+    study = fit.study
+    sentences = [
         f"Overall effects come from an unpenalised {evidence.study.family.model} with one effect "
-        "for all strata. Independently of any selection, heterogeneity was tested "
-        "by score tests, calibrated under the model and by the sandwich, keeping the larger p."
-    )
-    if set(fit.study.adjusters) - set(settings.held_common):
-        text.append(
-            f"Only {fit.study.focus} was tested, with the adjusters' effects free to differ "
-            "between strata."
+        "for all strata. Independently of any selection, heterogeneity was tested by score tests, "
+        "calibrated under the model and by the sandwich, keeping the larger p."
+    ]
+    if set(study.adjusters) - set(fit.settings.held_common):
+        sentences.append(
+            f"Only {study.focus} was tested, with the adjusters' effects free to differ between "
+            "strata."
         )
-    text.append(
+    whole_tests = "variance-component tests of whole covariates"
+    if study.ordered:
+        whole_tests += " and tests for a linear trend over the strata"
+    shapes = "non-linearity, change over time" if study.family.follow_up else "non-linearity"
+    sentences.append(
         "Tests of single strata were adjusted over all tested terms and strata by a step-down "
-        "Bonferroni procedure, and variance-component tests of whole covariates "
-        f"{'and tests for a linear trend over the strata ' * fit.study.ordered}by Holm's [@holm]. "
-        "These were joined by a weighted Simes rule [@simes]. An adjusted p < 0.05 counted as "
-        "confirmation if it also held without outlying values, and after allowing for any "
-        f"non-linearity{', change over time' * fit.study.family.risk_sets} or interaction that all "
-        "strata were found to share. A stratum's contrast with the rest comes from the model of "
-        "its test. Stratum-specific estimates and 95% Wald intervals come from separate "
-        "unpenalised fits. They were shrunk by empirical Bayes, with the between-stratum SD "
-        "estimated by restricted maximum likelihood, which also gave a prediction interval for a "
-        "new stratum [@higgins]."
+        f"Bonferroni procedure, and {whole_tests} by Holm's [@holm]. These were joined by a "
+        "weighted Simes rule [@simes]. An adjusted p < 0.05 counted as confirmation if it also "
+        f"held without outlying values, and after allowing for any {shapes} or interaction that "
+        "all strata were found to share."
     )
+    return sentences
+
+
+def _estimates(evidence: Evidence) -> list[str]:
+    sentences = [
+        "A stratum's contrast with the rest comes from the model of its test. Stratum-specific "
+        "estimates and 95% Wald intervals come from separate unpenalised fits. They were shrunk by "
+        "empirical Bayes, with the between-stratum SD estimated by restricted maximum likelihood, "
+        "which also gave a prediction interval for a new stratum [@higgins]."
+    ]
     if evidence.own.corrected.any() or evidence.pooled.corrected.any():
-        text.append("Firth's correction [@firth] was used with separation or very few events.")
-    if any(found.widened.any() for found in (evidence.pooled, evidence.contrasts, evidence.own)):
-        text.append(
+        sentences.append("Firth's correction [@firth] was used with separation or very few events.")
+    if any(part.widened.any() for part in (evidence.pooled, evidence.contrasts, evidence.own)):
+        sentences.append(
             "Intervals used a robust variance where that was clearly larger than the model's."
         )
     if evidence.own.risks:
-        text.append(
+        sentences.append(
             "Risks were standardised over each stratum's patients, with delta-method intervals for "
             "their differences."
         )
-    return " ".join([*text, f"Analyses used StrataLens {VERSION}."])
+    return sentences

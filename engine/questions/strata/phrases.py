@@ -199,7 +199,7 @@ def _contrast(
     effect = study.family.effect
     if stratum.own and with_own:  # beside the own effect, a contrast is not mistaken for it
         effect += f" (own estimate {stratum.own.point})"
-    relation = "times" if study.family.multiplicative else "away from"
+    relation = "times" if study.family.scale.is_ratio else "away from"
     return (
         f"in {stratum.name} the {effect} is {contrast.point} {relation} that in {stratum.against} "
         f"(its contrast; {contrast.span})"

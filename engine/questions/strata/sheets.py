@@ -1,143 +1,154 @@
-"""The tables of a workbook: first those for reading, then those that programs know by name."""
+"""The workbook's sheets on strata: those for reading, and those that programs know by name."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from engine.document.numbers import Estimate
+from engine.arrays import Floats
+from engine.document.blocks import Sheet
+from engine.document.numbers import Estimate, numbers_of
 from engine.document.shown_study import ShownStudy
 from engine.questions.common.characteristics import characteristics
 from engine.questions.common.effects import effect
-from engine.questions.common.sheet_key import key_sheet
-from engine.questions.findings import AnyFindings, Findings
 from engine.questions.strata.answer import Answer
+from engine.questions.strata.comparison import Comparison
 from engine.questions.strata.tables import stratum_counts
 from engine.questions.strata.term_answer import StratumAnswer, TermAnswer
-from engine.questions.subgroups.tables import subgroup_sheets
 
 
-def _values(estimate: Estimate | None) -> tuple[float, ...]:
-    return estimate.values if estimate else (np.nan,) * 3
+def sheets_for_reading(answer: Answer) -> list[Sheet]:
+    """The estimates and the counts, under plain headings."""
+    study = answer.study
+    terms = [answer.term(j) for j in study.effects]
+    overall = [_overall_row(term, study.family.effect) for term in terms]
+    by_stratum = [
+        _stratum_row(term, stratum, study.stratum_name) for term in terms for stratum in term.strata
+    ]
+    return [
+        Sheet(
+            "Overall",
+            pd.DataFrame(overall),
+            "One effect for all strata. Cells show rounded numbers, and hold the full ones.",
+            has_own_headings=True,
+        ),
+        Sheet(
+            "By stratum",
+            pd.DataFrame(by_stratum),
+            "Each effect in each stratum. An empty cell has no estimate, or is withheld.",
+            has_own_headings=True,
+        ),
+        Sheet(
+            "Rows",
+            stratum_counts(study).reset_index(),
+            "The rows that were used and lost in each stratum.",
+        ),
+        Sheet(
+            "Characteristics",
+            characteristics(study).reset_index(allow_duplicates=True),
+            "Counts (%) and means (SD) of the recorded values, without weights.",
+        ),
+    ]
 
 
-def _interval(name: str, estimate: Estimate | None, ends: tuple[str, str]) -> dict[str, float]:
-    return dict(zip((name, *(name + end for end in ends)), _values(estimate), strict=True))
-
-
-def _plain(name: str, estimate: Estimate | None) -> dict[str, float]:
-    return _interval(name, estimate, (", 95% from", ", 95% to"))
-
-
-def _remark(estimate: Estimate | None, absent: str) -> str:
-    return ", ".join(estimate.remarks) if estimate else absent
-
-
-def _overall(term: TermAnswer, measure: str) -> dict[str, object]:
+def _overall_row(term: TermAnswer, measure: str) -> dict[str, object]:
+    _, new_low, new_high = numbers_of(term.new_stratum)
     return {
         "Effect": term.term.label,
         "Measure": measure,
-        **_plain("Overall", term.overall),
+        **_with_interval("Overall", term.overall),
         "Adjusted p": term.p,
         "Difference confirmed": term.differs,
         "Spread (τ)": term.tau if term.overall else np.nan,
-        **dict(list(_plain("New stratum", term.new_stratum).items())[1:]),
-        "Remark": _remark(term.overall, term.absent),
+        "New stratum, 95% from": new_low,
+        "New stratum, 95% to": new_high,
+        "Remark": ", ".join(term.overall.remarks) if term.overall else term.absent,
     }
 
 
-def _stratum(term: TermAnswer, row: StratumAnswer, by: str) -> dict[str, object]:
+def _stratum_row(term: TermAnswer, stratum: StratumAnswer, by: str) -> dict[str, object]:
     return {
         "Effect": term.term.label,
         "Strata of": by,
-        "Stratum": row.label,
-        "Counts": row.counts,
+        "Stratum": stratum.label,
+        "Counts": stratum.counts,
         "Counted": term.counted,
-        **_plain("Own", row.own),
-        "Shrunk": _values(row.shrunk)[0],
-        **_plain("Contrast", row.contrast),
-        "Against": row.against,
-        "Adjusted p": row.p,
-        "Difference confirmed": row.confirmed,
-        "Remark": _remark(row.own, row.absent),
+        **_with_interval("Own", stratum.own),
+        "Shrunk": numbers_of(stratum.shrunk)[0],
+        **_with_interval("Contrast", stratum.contrast),
+        "Against": stratum.against,
+        "Adjusted p": stratum.p,
+        "Difference confirmed": stratum.confirmed,
+        "Remark": ", ".join(stratum.own.remarks) if stratum.own else stratum.absent,
     }
 
 
-def cells_sheet(answer: Answer) -> pd.DataFrame:
-    """For programs. `alone` is the own estimate."""
-    fit, evidence, study = answer.fit, answer.evidence, ShownStudy.of(answer.fit.study)
-    cells = [(t, row) for t in map(answer.term, range(len(study.terms))) for row in t.strata]
-    ends, shape = ("_ci_low", "_ci_high"), evidence.selected.shape
+def _with_interval(heading: str, estimate: Estimate | None) -> dict[str, float]:
+    value, low, high = numbers_of(estimate)
+    return {heading: value, f"{heading}, 95% from": low, f"{heading}, 95% to": high}
 
-    def joint(coef: np.ndarray) -> np.ndarray:
-        return np.array([effect(study, t, row) for t, row in zip(study.terms, coef, strict=True)])
 
-    first = pd.DataFrame(
-        {"term": term.term.label, "stratum": row.label, "scale": answer.study.family.effect}
-        | _interval("alone", row.own, ends)
-        for term, row in cells
-    )
+def sheets_for_programs(
+    answer: Answer, comparison: Comparison | None, stability: pd.DataFrame | None
+) -> list[Sheet]:
+    """The sheets whose names and headers are part of the public interface."""
+    frames = {
+        "Cells": _cells(answer),
+        "Tests": answer.evidence.covariates.reset_index(allow_duplicates=True),
+    }
+    if answer.fit.search:
+        frames["Steps"] = answer.fit.search.log.reset_index(allow_duplicates=True)
+    if stability is not None:
+        frames["Stability"] = stability.rename(columns=str).reset_index(allow_duplicates=True)
+    if comparison:
+        frames["Methods"] = comparison.summary.reset_index()
+        frames["Performance"] = comparison.performance
+    return [Sheet(name, frame, for_programs=True) for name, frame in frames.items()]
+
+
+def _cells(answer: Answer) -> pd.DataFrame:
+    """A row for each term and stratum. `alone` is the own estimate."""
+    fit = answer.fit
+    evidence = answer.evidence
+    study = ShownStudy.of(fit.study)
+    terms = [answer.term(j) for j in range(len(study.terms))]
+    cells = [stratum for term in terms for stratum in term.strata]
+
+    def as_effects(coef: pd.DataFrame) -> Floats:
+        rows = zip(study.terms, coef.to_numpy(), strict=True)
+        return np.concatenate([effect(study, term, row) for term, row in rows])
+
+    common = answer.joint().estimates.common.mask(study.withheld_terms).to_frame()
     columns = {
-        "joint_penalised": joint(fit.coef.where(fit.informative).to_numpy()),
-        "joint_refitted": joint(fit.refit.where(fit.informative).to_numpy()),
-        "common": joint(answer.joint().estimates.common.mask(study.withheld[:, -1]).to_numpy())[
-            :, None
-        ],
-        "informative": fit.informative.to_numpy(),
-        "selected": evidence.selected,
-        "p_adjusted": np.reshape([row.p for _, row in cells], shape),
-        "confirmed": evidence.confirmed,
+        "term": [term.term.label for term in terms for _ in term.strata],
+        "stratum": [cell.label for cell in cells],
+        "scale": answer.study.family.effect,
+        **_interval_columns("alone", [cell.own for cell in cells]),
+        "joint_penalised": as_effects(fit.coef.where(fit.informative)),
+        "joint_refitted": as_effects(fit.refit.where(fit.informative)),
+        "common": as_effects(common).repeat(len(study.strata)),
+        "informative": fit.informative.to_numpy().ravel(),
+        "selected": evidence.selected.ravel(),
+        "p_adjusted": [cell.p for cell in cells],
+        "confirmed": evidence.confirmed.ravel(),
     }
     if risks := evidence.own.risks:
-        names = ("risk_difference", "risk_ci_low", "risk_ci_high", "risk_without", "risk_with")
-        shown = np.reshape([row.risks is not None for _, row in cells], shape)
-        found = np.where(shown, (*risks.difference, risks.before, risks.after), np.nan)
-        columns |= zip(names, found, strict=True)
-    middle = pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()})
-    last = pd.DataFrame(
-        _interval("contrast", row.contrast, ends)
-        | {"contrast_against": row.against, "shrunk": _values(row.shrunk)[0]}
-        for _, row in cells
-    )
-    return pd.concat([first, middle, last], axis=1)
+        may_show = [cell.risks is not None for cell in cells]
+        risk_columns = {
+            "risk_difference": risks.difference.estimate,
+            "risk_ci_low": risks.difference.low,
+            "risk_ci_high": risks.difference.high,
+            "risk_without": risks.before,
+            "risk_with": risks.after,
+        }
+        for name, values in risk_columns.items():
+            columns[name] = np.where(may_show, values.ravel(), np.nan)
+    columns |= _interval_columns("contrast", [cell.contrast for cell in cells])
+    columns["contrast_against"] = [cell.against for cell in cells]
+    columns["shrunk"] = [numbers_of(cell.shrunk)[0] for cell in cells]
+    return pd.DataFrame(columns)
 
 
-def _for_reading(findings: Findings) -> dict[str, pd.DataFrame]:
-    answer, study = findings.answer, findings.answer.study
-    terms = [answer.term(j) for j in study.effects]
-    by_stratum = (_stratum(t, row, study.stratum_name) for t in terms for row in t.strata)
-    return {
-        "Overall": pd.DataFrame(_overall(term, study.family.effect) for term in terms),
-        "By stratum": pd.DataFrame(by_stratum),
-        "Rows": stratum_counts(study).reset_index(),
-        "Characteristics": characteristics(study).reset_index(allow_duplicates=True),
-    }
-
-
-def _for_programs(findings: Findings) -> dict[str, pd.DataFrame]:
-    answer, found = findings.answer, findings.comparison
-    indexed = {"Tests": answer.evidence.covariates}
-    if answer.fit.search:
-        indexed["Steps"] = answer.fit.search.log
-    if (shares := findings.stability) is not None:
-        indexed["Stability"] = shares.rename(columns=str)
-    tables = {name: table.reset_index(allow_duplicates=True) for name, table in indexed.items()}
-    if found:
-        tables |= {"Methods": found.summary.reset_index(), "Performance": found.performance}
-    return {"Cells": cells_sheet(answer), **tables}
-
-
-def sheets(findings: AnyFindings) -> dict[str, pd.DataFrame]:
-    answer = findings.answer
-    summary = [
-        *answer.verdict.sentences,
-        findings.provenance,
-        *findings.steps,
-        *map(str, answer.cautions),
-    ]
-    found = {"Summary": pd.DataFrame({"Summary": [*summary, findings.notice]})}
-    if isinstance(findings, Findings):
-        named = findings.labels
-        found |= _for_reading(findings)
-        raw = _for_programs(findings.unnamed() if named else findings)
-    else:
-        found, raw = found | subgroup_sheets(findings.answer), {}
-    return found | {"Key": key_sheet(found, list(raw))} | raw
+def _interval_columns(name: str, estimates: Sequence[Estimate | None]) -> dict[str, Floats]:
+    value, low, high = np.array([numbers_of(estimate) for estimate in estimates]).T
+    return {name: value, f"{name}_ci_low": low, f"{name}_ci_high": high}

@@ -1,58 +1,82 @@
-"""A fit, or the whole answer, as a page of plain text."""
+"""The answer on strata as the terminal shows it, and a fit as its `repr` does.
 
-import textwrap
+Each section is one paragraph of plain text: a table with its title and key, or a few sentences.
+"""
 
 import pandas as pd
 
+from engine.document.blocks import Document, Paragraph, Section, TableBlock
 from engine.methods.fitted_model import FittedModel
 from engine.questions.common.effects import scale_text
+from engine.questions.common.findings import note_sections
 from engine.questions.strata.answer import Answer
-from engine.questions.strata.evidence_tables import MAP_KEY, map_table, risks_table
 from engine.questions.strata.fit_text import provenance, selection_headline
 from engine.questions.strata.forest import forest_table
-from engine.questions.strata.tables import EFFECTS_KEY, effects_table, steps_table, stratum_counts
+from engine.questions.strata.tables import (
+    JOINT_KEY,
+    MAP_KEY,
+    joint_table,
+    map_table,
+    risks_table,
+    steps_table,
+    stratum_counts,
+)
 
-WIDTH = 100
 UNTESTED = "Call assess for the overall effects and the tests."
 
 
-def wrapped(*lines: str) -> str:
-    return "\n".join(textwrap.fill(line, WIDTH) for line in lines)
-
-
-def _titled(title: str, table: pd.DataFrame, *below: str) -> str:
-    return "\n".join([title, table.rename_axis(None).to_string(line_width=140), *below])
-
-
-def _joint(fit: FittedModel, selection: str) -> list[str]:
-    kind = "refitted without penalty" if fit.prefers_refit else "penalised"
-    kind = "final model" if fit.lambda1 is None else kind
-    title = f"Joint estimates ({kind}). {scale_text(fit.study)}"
-    table = effects_table(fit.study, fit.estimates(fit.prefers_refit))
-    blocks = [wrapped(provenance(fit), selection), _titled(title, table, EFFECTS_KEY)]
-    if fit.search:
-        blocks.append(f"{steps_table(fit).to_string()}\n{fit.search.stopped}")
-    return [*blocks, stratum_counts(fit.study).rename_axis(None).to_string()]
-
-
-def fit_summary(fit: FittedModel) -> str:
-    selection = f"{selection_headline(fit.study, fit.penalized, fit.method)} {UNTESTED}"
-    return "\n\n".join([*_joint(fit, selection), *(wrapped(f"Note: {n}") for n in fit.notes)])
-
-
-def summary(answer: Answer) -> str:
-    verdict, scale = answer.verdict, scale_text(answer.study)
+def answer_summary(answer: Answer) -> list[Section]:
+    """What follows the verdict: the tables that bear it out, and then the method's estimates."""
+    scale = scale_text(answer.study)
     by_term = []
-    for term in map(answer.term, answer.leading or answer.quoted[:1]):
-        by_term.append(_titled(f"{term.term.label}. {scale}", forest_table(answer, term.place)))
-        if (risks := risks_table(term)) is not None:
-            by_term.append(_titled("Absolute risks", risks))
+    for j in answer.leading or answer.quoted[:1]:
+        term = answer.term(j)
+        by_term.append(_table(f"{term.term.label}. {scale}", forest_table(answer, j)))
+        if risks := risks_table(answer.study, term):
+            by_term.append(_table(risks.title, risks.frame))
     title = f"{scale}: overall, and each stratum's own"
-    effects = [_titled(title, map_table(answer, answer.order), MAP_KEY)]
-    blocks = [
-        wrapped(answer.question),
-        wrapped(verdict.conclusion.value.upper(), *verdict.sentences),
-        *(by_term + effects if answer.leading else effects + by_term),
-        *_joint(answer.fit, answer.selection),
+    all_terms = _table(title, map_table(answer, answer.order).frame, MAP_KEY)
+    tables = [*by_term, all_terms] if answer.leading else [all_terms, *by_term]
+    return tables + _joint_estimates(answer.fit, answer.selection)
+
+
+def fit_summary(fit: FittedModel) -> Document:
+    """A fit that has not been assessed."""
+    selection = f"{selection_headline(fit.study, fit.penalized, fit.method)} {UNTESTED}"
+    return Document("", _joint_estimates(fit, selection) + note_sections(fit.cautions))
+
+
+def notebook_summary(fit: FittedModel) -> list[Paragraph | TableBlock]:
+    """The same in brief, for a notebook."""
+    estimates = fit.estimates(fit.prefers_refit)
+    return [
+        Paragraph(provenance(fit)),
+        Paragraph(f"{selection_headline(fit.study, estimates, fit.method)} {UNTESTED}"),
+        Paragraph(f"Joint estimates. {scale_text(fit.study)}"),
+        TableBlock("", joint_table(fit.study, estimates)),
+        *map(Paragraph, JOINT_KEY.splitlines()),
+        *map(Paragraph, fit.notes),
     ]
-    return "\n\n".join([*blocks, *(wrapped(f"Note: {note}") for note in answer.cautions)])
+
+
+def _joint_estimates(fit: FittedModel, selection: str) -> list[Section]:
+    if fit.lambda1 is None:
+        kind = "final model"
+    elif fit.prefers_refit:
+        kind = "refitted without penalty"
+    else:
+        kind = "penalised"
+    estimates = joint_table(fit.study, fit.estimates(fit.prefers_refit))
+    sections = [
+        Section("", [Paragraph(provenance(fit)), Paragraph(selection)]),
+        _table(f"Joint estimates ({kind}). {scale_text(fit.study)}", estimates, JOINT_KEY),
+    ]
+    if fit.search:
+        steps = steps_table(fit.search)
+        sections.append(Section("", [TableBlock("", steps.frame, steps.note)]))
+    return [*sections, _table("", stratum_counts(fit.study))]
+
+
+def _table(title: str, frame: pd.DataFrame, key: str = "") -> Section:
+    """The name of a frame's index would take a line of its own, so it is left out."""
+    return Section("", [TableBlock(title, frame.rename_axis(None), key, can_split=True)])

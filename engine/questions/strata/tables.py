@@ -1,116 +1,185 @@
-"""Tables for reading."""
+"""The tables on strata, worded for reading. The forest's own table is in `forest`."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from engine.columns.kinds import kind_of
-from engine.columns.levels import levels_of
 from engine.data.study import Study
+from engine.document.blocks import TableBlock
 from engine.document.disclosure import WITHHELD
-from engine.document.numbers import format_p
+from engine.document.numbers import format_p, p_text
 from engine.document.shown_study import ShownStudy
 from engine.methods.estimates import Estimates
-from engine.methods.fitted_model import FittedModel
-from engine.questions.common.effects import common_text, effect_text
-from engine.reading.table import Table
+from engine.methods.stepwise import Search
+from engine.questions.common.effects import PrintedRisks, common_text, effect_text, scale_text
+from engine.questions.strata.answer import Answer
+from engine.questions.strata.term_answer import TermAnswer
 
-KIND_NAMES = {
-    "number": "number",
-    "category": "category",
-    "mixed": "numbers and words",
-    "date": "date",
-    "identifier": "identifier or text",
-    "empty": "empty",
-}
-
-
-def column_overview(table: Table) -> pd.DataFrame:
-    """One row per column: its type, its missing values and a glimpse of the rest."""
-
-    def describe(name: object, column: pd.Series) -> dict[str, object]:
-        kind = kind_of(column)
-        if kind == "number" and pd.api.types.is_numeric_dtype(column):
-            glimpse = f"{column.min():.6g} to {column.max():.6g}"
-        elif pd.api.types.is_datetime64_any_dtype(column) and kind == "date":
-            glimpse = f"{column.min().date()} to {column.max().date()}"
-        else:
-            values = levels_of(column)[1] if kind == "category" else column.dropna().unique()
-            more = f", … ({len(values):,} values)" if len(values) > 5 else ""
-            glimpse = ", ".join(map(str, values[:5])) + more
-        missing = int(column.isna().sum())
-        return {"Column": name, "Type": KIND_NAMES[kind], "Missing": missing, "Values": glimpse}
-
-    overview = pd.DataFrame([describe(name, column) for name, column in table.frame.items()])
-    if table.labels:
-        overview.insert(1, "Meaning", overview["Column"].map(table.labels).fillna(""))
-    return overview
-
-
-def _withholding(study: ShownStudy, counts: pd.DataFrame) -> pd.DataFrame:
-    """A count that may be shown stays a number."""
-    rule, shown = study.disclosure, counts.astype(object)
-    small = counts.index.isin(np.array(study.strata, object)[study.small_strata])
-    small |= bool(study.personal & set(study.stratum_columns))
-    for place, name in enumerate(counts):
-        bounded = name == "events" and not study.family.counts
-        for k, (some, rows) in enumerate(zip(counts[name], counts["used"], strict=True)):
-            if small[k] or rule.hides_share(some, of := rows if bounded else np.inf):
-                shown.iloc[k, place] = WITHHELD if small[k] else rule.count(some, of)
-    return shown.infer_objects()
+MANY_TESTS = 80  # a longer table of tests starts with the smallest p, in case it is cut short
+MAP_KEY = "≠ confirmed as unlike the strata that it was compared with    n/a no estimate"
+JOINT_KEY = (
+    "* selected as different    = the common effect    n/a no information\n"
+    "dropped: left out by the method, which does not show that there is no effect"
+)
 
 
 def stratum_counts(study: Study) -> pd.DataFrame:
-    names = {
+    """The rows that each stratum has, and those that it lost."""
+    headings = {
         "used": "Patients" if study.roles.frequency else "Rows used",
         "events": "Events",
         "effective": "Effective size",
         "imputed": "Imputed",
         "lost": "Lost to missing values",
     }
-    counts = study.counts[[name for name in names if name in study.counts]].round().astype(int)
-    if (shown := ShownStudy.of(study)).disclosure.fewest:
-        counts = _withholding(shown, counts)
-    counts = counts.rename(columns=names)
-    return counts.set_axis(pd.Index(counts.index.map(str), name="Stratum"))
+    counts = study.counts[[name for name in headings if name in study.counts]].round().astype(int)
+    shown = ShownStudy.of(study)
+    if shown.disclosure.applies:
+        counts = _withhold_small_counts(shown, counts)
+    return counts.rename(columns=headings).set_axis(pd.Index(counts.index.map(str), name="Stratum"))
 
 
-EFFECTS_KEY = (
-    "* selected as different    = the common effect    n/a no information\n"
-    "dropped: left out by the method, which does not show that there is no effect"
-)
+def _withhold_small_counts(study: ShownStudy, counts: pd.DataFrame) -> pd.DataFrame:
+    """A count that may be shown stays a number."""
+    disclosure = study.disclosure
+    small_labels = [study.strata[k] for k in np.flatnonzero(study.small_strata)]
+    is_small = counts.index.isin(small_labels) | study.has_personal_strata
+    shown = counts.astype(object)
+    for place, name in enumerate(counts):
+        # Those without the event must not be too few either.
+        is_share = name == "events" and study.family.one_event_per_row
+        for k, (count, rows) in enumerate(zip(counts[name], counts["used"], strict=True)):
+            most = rows if is_share else np.inf
+            if is_small[k]:
+                shown.iloc[k, place] = WITHHELD
+            elif disclosure.hides_share(count, most):
+                shown.iloc[k, place] = disclosure.count(count, most)
+    return shown.infer_objects()
 
 
-def effects_table(study: Study, estimates: Estimates) -> pd.DataFrame:
-    """The joint estimates: each term's common effect, and the strata that depart from it."""
-    coef, common = estimates.coef.to_numpy(), estimates.common.to_numpy()
-    informative, selected = estimates.informative.to_numpy(), estimates.selected.to_numpy()
+def risks_table(study: Study, term: TermAnswer) -> TableBlock | None:
+    """A term's absolute risks, overall and by stratum. None unless the model gives risks."""
+    labels = []
+    rows: list[PrintedRisks | None] = []
+    if term.risks:
+        labels.append("Overall")
+        rows.append(term.risks)
+    for stratum in term.strata:
+        if stratum.risks or stratum.risks_withheld:
+            labels.append(stratum.label)
+            rows.append(stratum.risks)
+    if not any(rows):
+        return None
+
+    name = term.term.covariate
+    if term.term.is_comparison:
+        headings = [f"Risk with {name} = {side}" for side in term.term.sides]
+    else:
+        headings = [f"Risk with {name} higher by {term.term.amount}", "Risk as it is"]
+    cells = [
+        (risks.exposed, risks.reference, risks.difference) if risks else (WITHHELD,) * 3
+        for risks in rows
+    ]
+    headings.append("Risk difference, per 100 (95% interval)")
+    frame = pd.DataFrame(cells, pd.Index(labels, name="Stratum"), headings)
+    return TableBlock("Absolute risks", frame, _risks_note(study))
+
+
+def _risks_note(study: Study) -> str:
+    ratio = study.family.effect
+    unless = ", unless the weights undo that" if study.roles.weights else ""
+    note = (
+        "Each risk is the model's average over the same patients, as if all had that value, so it "
+        f"can differ from the raw counts. The tests are about {ratio}s: where the risk is low, "
+        f"even a strong {ratio} changes few outcomes. If patients were sampled by their outcome, "
+        f"as in a case–control study, ignore these risks{unless}."
+    )
+    disclosure = ShownStudy.of(study).disclosure
+    if disclosure.withholds_counts:
+        few = f"1 to {disclosure.fewest - 1} patients"
+        note += f" A risk is withheld where {few} had the event, or did not."
+    return note
+
+
+def tests_table(answer: Answer) -> TableBlock:
+    """The tests of each covariate as a whole."""
+    tests = answer.evidence.covariates.loc[answer.evidence.asked]
+    if len(tests) > MANY_TESTS:
+        tests = tests.sort_values("p_adjusted")
+    columns = {
+        "χ²": tests["chi2"].map(lambda chi2: "n/a" if np.isnan(chi2) else f"{chi2:.1f}"),
+        "df": tests["df"].fillna(0).astype(int),
+        "p of χ²": tests["p"].map(format_p),
+        "Adjusted p": tests["p_adjusted"].map(format_p),
+    }
+    note = (
+        "χ² is the usual test of an interaction, and its p allows for nothing else. The adjusted p "
+        "also uses the tests of single strata, of their spread and of any trend, and allows for "
+        "every comparison made: go by it. For all covariates together, "
+        f"{p_text(answer.evidence.p_global)}."
+    )
+    frame = pd.DataFrame(columns).rename_axis("Covariate")
+    return TableBlock("Tests of each covariate as a whole", frame, note, in_workbook=True)
+
+
+def map_table(answer: Answer, terms: Sequence[int]) -> TableBlock:
+    """The map of effects as a table: overall, each stratum's own, and the covariate's test."""
+    study = answer.study
+    answers = [answer.term(j) for j in terms]
+    rows = []
+    for term in answers:
+        row = [term.overall_effect.text]
+        for stratum in term.strata:
+            own = stratum.own.point if stratum.own else "n/a"
+            row.append(f"{own} ≠" if stratum.confirmed else own)
+        row.append(f"{term.test} (terms together)" if term.is_tested_with_others else term.test)
+        rows.append(row)
+    headings = [_heading(study, "Overall"), *map(str, study.strata), _heading(study, "Adjusted p")]
+    labels = pd.Index([term.term.label for term in answers], name="Covariate")
+
+    note = "An own estimate is from that stratum's rows alone. n/a: none, or withheld."
+    if answer.evidence.confirmed.any():
+        note = f"≠: confirmed as unlike the other strata. {note}"
+    return TableBlock(
+        f"{scale_text(study)}: overall (95% interval), and own by {study.stratum_name}",
+        pd.DataFrame(rows, labels, headings),
+        note,
+        can_split=True,
+        repeats_figure=True,
+        in_workbook=True,
+    )
+
+
+def joint_table(study: Study, estimates: Estimates) -> pd.DataFrame:
+    """A method's estimates: each term's common effect, and the strata that depart from it.
+
+    `JOINT_KEY` explains its signs.
+    """
+    coef = estimates.coef.to_numpy()
+    common = estimates.common.to_numpy()
+    informative = estimates.informative.to_numpy()
+    selected = estimates.selected.to_numpy()
 
     def cell(j: int, k: int) -> str:
         if not informative[j, k]:
             return "n/a"
-        text = "=" if coef[j, k] == common[j] else effect_text(study, study.terms[j], coef[j, k])
-        return text + "*" * bool(selected[j, k])
+        if coef[j, k] == common[j]:
+            return "="
+        text = effect_text(study, study.terms[j], coef[j, k])
+        return f"{text}*" if selected[j, k] else text
 
-    rows = [
-        [common_text(study, term, common[j]), *(cell(j, k) for k in range(len(study.strata)))]
-        for j, term in enumerate(study.terms)
-    ]
+    rows = []
+    for j, term in enumerate(study.terms):
+        by_stratum = [cell(j, k) for k in range(len(study.strata))]
+        rows.append([common_text(study, term, common[j]), *by_stratum])
     labels = pd.Index([term.label for term in study.terms], name="Covariate")
-    return pd.DataFrame(rows, labels, [heading(study, "Common"), *map(str, study.strata)])
+    return pd.DataFrame(rows, labels, [_heading(study, "Common"), *map(str, study.strata)])
 
 
-def heading(study: Study, wanted: str) -> str:
-    """A column's name that no stratum has."""
-    while wanted in map(str, study.strata):
-        wanted += " (all)"
-    return wanted
-
-
-def steps_table(fit: FittedModel) -> pd.DataFrame:
-    """The log of a stepwise search; empty for other methods."""
-    if fit.search is None:
-        return pd.DataFrame()
-    log = fit.search.log
+def steps_table(search: Search) -> TableBlock:
+    """The log of a stepwise search, and why it stopped."""
+    log = search.log
     columns = {
         "Action": log["action"],
         "Effect": log["effect"],
@@ -118,4 +187,12 @@ def steps_table(fit: FittedModel) -> pd.DataFrame:
         "df": log["df"],
         "p": log["p"].map(format_p),
     }
-    return pd.DataFrame(columns).rename_axis("Step")
+    frame = pd.DataFrame(columns).rename_axis("Step")
+    return TableBlock("The steps of the search", frame, search.stopped)
+
+
+def _heading(study: Study, wanted: str) -> str:
+    """A heading that is not also the label of a stratum."""
+    while wanted in map(str, study.strata):
+        wanted += " (all)"
+    return wanted

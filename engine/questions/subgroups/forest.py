@@ -29,7 +29,6 @@ from engine.document.forest import (
     effects_to_cover,
 )
 from engine.document.numbers import format_p, marks_key
-from engine.questions.common.design_text import risk_estimator
 from engine.questions.subgroups.panels import UNKNOWN_RISK, FactorAnswer, LevelAnswer, Panel
 
 OVERALL = ()  # the key of the first row, which no factor's name can be
@@ -271,8 +270,10 @@ def subgroup_key(panel: Panel, with_p: bool = True, with_risks: bool = True) -> 
 
 def _risks_sentence(panel: Panel) -> str:
     study = panel.study
+    assert study.family.follow_up  # or the panel would have no time
+    estimator = study.family.follow_up.risk_method(study.response)
     time = f"{study.roles.time} = {panel.at:g}"
-    sentence = f"The risk is the {risk_estimator(study)} estimate at {time}"
+    sentence = f"The risk is the {estimator} estimate at {time}"
     if any(UNKNOWN_RISK in level.risks for level in _levels(panel).values()):
         sentence += f", with {UNKNOWN_RISK} where too few are followed that long"
     return sentence + "."

@@ -85,7 +85,7 @@ class Panel:
     @property
     def of_ratios(self) -> bool:
         """Whether its effects are ratios, for which 1 is no effect."""
-        return self.study.family.multiplicative and not self.of_risks
+        return self.study.family.scale.is_ratio and not self.of_risks
 
     @property
     def is_one_of_several(self) -> bool:
@@ -157,7 +157,7 @@ class _PanelMaker:
         if groups := self.study.groups(self.term.covariate):
             self.arms = {side: groups[side] for side in self.term.sides}
         self.at = None
-        if self.study.family.risk_sets and self.term.is_comparison:
+        if self.study.family.follow_up and self.term.is_comparison:
             self.at = at or result.at
 
     def panel(self) -> Panel:
@@ -262,7 +262,7 @@ class _PanelMaker:
         if study.response.once[members].sum() < FEWEST:
             return "too few patients"
         response = study.response.take(members)
-        if study.family.uninformative(response):
+        if study.family.why_uninformative(response):
             return "only events" if response.y.all() else "no events"
         if study.cluster is not None and len(set(study.cluster[members])) < FEWEST_CLUSTERS:
             return "too few clusters"

@@ -24,7 +24,7 @@ from engine.document.plots import (
 )
 from engine.render.screen.comparison import draw_shortfalls
 from engine.render.screen.curves import draw_shared_curve, draw_survival
-from engine.render.screen.forest import draw_forest
+from engine.render.screen.forest import draw_forest, forest_pages
 from engine.render.screen.maps import draw_delta_map, draw_effects_map, draw_stability_map
 from engine.render.screen.simulation import (
     draw_effect_panels,
@@ -58,3 +58,9 @@ def draw(plot: Plot, width: int = PAGE_WIDTH) -> go.Figure:
     if type(plot) not in RENDERERS:
         raise TypeError(f"{type(plot).__name__} has no renderer for the screen.")
     return RENDERERS[type(plot)](plot, width)
+
+
+def draw_pages(plot: Plot, width: int) -> list[go.Figure]:
+    """Draw a plot in pieces that each fit a printed page. Only a forest ever needs several."""
+    pieces = forest_pages(plot, width) if isinstance(plot, Forest) else [plot]
+    return [draw(piece, width) for piece in pieces]

@@ -10,8 +10,10 @@ import pytest
 import engine
 from engine.cli import main
 from engine.methods.catalog import VARIANTS
-from engine.present import python_script, subgroup_answer, subgroup_plot
+from engine.questions.subgroups.answer import subgroup_answer
+from engine.saved.script import python_script
 from tests.cases import answer_to
+from tests.drawn import subgroup_plot
 
 COX = {"family": "cox", "outcome": "status", "event": 1, "time": "stop"}
 DESIGNS = {

@@ -9,11 +9,13 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import engine
 from engine import InputError
-from engine.present import has_curves, scale_text, survival_plot
+from engine.questions.common.effects import scale_text
+from engine.questions.strata.survival import has_curves
 from engine.solver.losses.build import cox_loss
 from engine.solver.losses.evaluate import derivatives
 from tests.cases import answer_to, random_frame, study_of
 from tests.data.designs.alike import assert_same_answer
+from tests.drawn import survival_plot
 from tests.oracle import assert_optimal
 
 

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 import engine
-from engine import present, simulation
+from engine import simulation
 from engine.data.examples import EXAMPLES
-from engine.present import Conclusion
+from engine.document.blocks import Conclusion
+from engine.questions.strata import tables
 from engine.questions.strata.summary import summary
+from engine.questions.strata.tables import map_table, risks_table
 from tests.cases import (
     LIKELIHOODS,
     answer_to,
@@ -21,6 +23,7 @@ from tests.cases import (
     study_of,
     terms_of,
 )
+from tests.drawn import effects_map, forest_plot
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 FAMILIES = [*LIKELIHOODS, "hinge"]
@@ -63,7 +66,7 @@ def plain(markup):
 
 def forest_columns(answer, j):
     """What is printed in the figure, by the first line of each heading."""
-    figure = present.forest_plot(answer, j)
+    figure = forest_plot(answer, j)
     layout, (beside,) = figure.layout, figure.select_traces({"mode": "markers+text"})
     columns = [layout.yaxis.ticktext, *np.split(beside.text, np.flatnonzero(beside.y == 0)[1:])]
     return {
@@ -75,8 +78,8 @@ def forest_columns(answer, j):
 def on_the_page(answer):
     """The verdict's phrases that the figures and tables first shown under it bear out."""
     study, lead = answer.study, answer.quoted[0]
-    effects, found = present.map_table(answer, answer.folded), {"overall": set(), "other": set()}
-    traces = present.effects_map(answer, answer.folded).select_traces({"mode": "text"})
+    effects, found = map_table(answer, answer.folded).frame, {"overall": set(), "other": set()}
+    traces = effects_map(answer, answer.folded).select_traces({"mode": "text"})
     drawn = [plain(text) for trace in traces for text in trace.text]
     for j, (overall, *own, test) in zip(answer.folded, effects.to_numpy(), strict=True):
         assert overall in drawn
@@ -93,21 +96,21 @@ def on_the_page(answer):
         if (labels := next(iter(columns.values())))[-1].startswith("A trend"):
             trend = columns["Differs?"][len(labels) - 1]
             found["other"].add(f"a trend along the strata (adjusted {p_values(trend)[0]})")
-        found["other"].add(
-            f"all interactions, {p_values(present.tests_note(answer) + ' p = 0')[0].rstrip('.')}"
-        )
+        note = tables.tests_table(answer).note
+        found["other"].add(f"all interactions, {p_values(note + ' p = 0')[0].rstrip('.')}")
         cells = columns[name.capitalize()][1:], columns.get("Contrast", [""])[1:]
         for row, own, text in zip(answer.term(j).strata, *cells, strict=False):
             if shrunk := re.search(rf"shrunk ({NUMBER})", own):
                 found["other"].add(f"{shrunk[1]} in {row.name}")
             if parts := re.match(rf"({NUMBER}) \((.+)\)\n", text):
-                how = "times" if study.family.multiplicative else "away from"
+                how = "times" if study.family.scale.is_ratio else "away from"
                 found["other"] |= {
                     f"in {row.name} the {name}{beside} is {parts[1]} {how} that in {row.against} "
                     f"(its contrast; {parts[2]})"
                     for beside in ("", f" (own estimate {own.split()[0]})")
                 }
-        if (risks := present.risks_table(answer.term(j))) is not None and "Overall" in risks.index:
+        block = risks_table(study, answer.term(j))
+        if block and (risks := block.frame) is not None and "Overall" in risks.index:
             found["overall"].add("modelled risk of {} against {}".format(*risks.loc["Overall"]))
         for row in (row for row in answer.term(j).strata if row.risks):
             change = f"{risks.loc[row.label].iloc[2].split()[0]} per 100"

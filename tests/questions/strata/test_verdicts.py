@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import engine
-from engine.present import Conclusion
+from engine.document.blocks import Conclusion
 from tests.cases import (
     answer_to,
     example_answer,

@@ -12,15 +12,19 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from engine.questions.subgroups.tables import subgroup_summary
 
 import engine
-from engine import present
 from engine.cli import main
+from engine.document.blocks import Conclusion
 from engine.document.forest import RowKind
-from engine.present import Conclusion, subgroup_answer
+from engine.questions.subgroups.answer import subgroup_answer
+from engine.questions.subgroups.findings import SubgroupFindings
 from engine.questions.subgroups.forest import forest_of_panel
-from engine.questions.subgroups.tables import subgroup_summary
+from engine.saved.script import python_script
 from engine.suggest import SUBGROUP_EXAMPLE
+from tests.drawn import subgroup_plot
+from tests.files import exported
 from tests.questions.subgroups.test_analysis import FAMILIES, trial
 
 
@@ -29,7 +33,7 @@ def answer_to(frame, roles, **more):
 
 
 def drawn(panel, **options):
-    traces = present.subgroup_plot(panel, **options).data
+    traces = subgroup_plot(panel, **options).data
     return [html.unescape(t) for trace in traces if trace.text is not None for t in trace.text]
 
 
@@ -113,7 +117,7 @@ def test_p_can_be_hidden_and_a_vast_interval_ends_in_an_arrow():
         0
     ]
     assert len(drawn(panel)) - len(drawn(panel, with_p=False)) == len(forest_of_panel(panel).rows)
-    traces = present.subgroup_plot(panel).data
+    traces = subgroup_plot(panel).data
     assert sum(len(t.x) for t in traces if "arrow" in str(t.marker.symbol)) == 2
 
 
@@ -124,8 +128,8 @@ def test_the_users_text_stays_text():
     )
     answer = answer_to(frame, roles, by=["sex", "<i>s"])
     assert "<script>x" not in engine.report(answer.result)
-    assert "&lt;i&gt;s" in str(present.subgroup_plot(answer.ratios[0]).data[0].text)
-    content = present.document(present.SubgroupFindings(answer.result), "xlsx").content
+    assert "&lt;i&gt;s" in str(subgroup_plot(answer.ratios[0]).data[0].text)
+    content = exported(SubgroupFindings(answer.result), "xlsx")
     cells = [c for row in openpyxl.load_workbook(io.BytesIO(content))["Subgroups"] for c in row]
     assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
 
@@ -152,6 +156,6 @@ def test_the_command_saves_an_analysis_that_repeats(tmp_path, capsys, monkeypatc
     assert main(["fit", data, "--analysis", saved]) == 2
     assert "Use the command “subgroups”" in capsys.readouterr().err
 
-    (script := tmp_path / "analysis.py").write_text(present.python_script(analysis), "utf-8")
+    (script := tmp_path / "analysis.py").write_text(python_script(analysis), "utf-8")
     monkeypatch.setattr(sys, "argv", [str(script), data])
     assert len(runpy.run_path(str(script))["result"].table) == 9

@@ -1,0 +1,87 @@
+"""What every question offers, so that saving, exporting and the app need not know which it is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import pandas as pd
+
+from engine.data.study import Study
+from engine.methods.workers import Progress
+from engine.notes import Note
+from engine.questions.common.findings import Findings, ReportSettings
+
+Keywords = dict[str, Any]
+
+
+class Result(Protocol):
+    """What the analysis of any question returns."""
+
+    @property
+    def cautions(self) -> list[Note]:
+        """The notes on its data. Whoever read the table puts the reader's doubts first."""
+
+
+class ScriptCall(NamedTuple):
+    """One line of a script: `variable = engine.function(argument, **keywords)`."""
+
+    variable: str
+    function: str
+    argument: str  # as code
+    keywords: Keywords
+
+
+class ScriptPlan(NamedTuple):
+    """How a script repeats an analysis, once it has the `table`."""
+
+    calls: list[ScriptCall]
+    printed: list[str]  # the arguments of each `print`, as code
+    exported: str  # the leading arguments of `export`, as code, with {path} for the file
+
+
+class Question(ABC):
+    """One kind of question that can be asked of a table.
+
+    An analysis is described by two sets of keywords. Its `roles` say which column does what, and
+    its `options` how to fit. Which question is asked follows from the roles: see `question_of`.
+    """
+
+    name: ClassVar[str]
+    result_type: ClassVar[type]  # of what its analysis returns
+    figure_names: ClassVar[dict[str, str]]  # the menu's words for each of `Findings.figures`
+    own_roles: ClassVar[tuple[str, ...]] = ()  # the roles that no other question takes
+    asking_role: ClassVar[str | None] = None  # the one of them that asks this question
+    asking_words: ClassVar[str] = ""  # what a message calls that role
+
+    @property
+    @abstractmethod
+    def takes_roles(self) -> Callable[..., object]:
+        """The public function whose keywords the roles are."""
+
+    @abstractmethod
+    def study(self, frame: pd.DataFrame, roles: Keywords, progress: Progress | None) -> Study:
+        """Check and code the table, without fitting anything."""
+
+    @abstractmethod
+    def analyse(
+        self, frame: pd.DataFrame, roles: Keywords, options: Keywords, progress: Progress | None
+    ) -> Result:
+        """Run the analysis."""
+
+    @abstractmethod
+    def findings(
+        self, result: Any, settings: ReportSettings, extras: Mapping[str, Any]
+    ) -> Findings:
+        """A result as its readers get it.
+
+        `extras` are the further results that the caller passed to `export`, by their arguments'
+        names. One that does not belong to this result is refused.
+        """
+
+    @abstractmethod
+    def to_save(self, roles: Keywords, options: Keywords) -> tuple[Keywords, Keywords]:
+        """The roles and options in the full and regular form that an analysis file holds."""
+
+    @abstractmethod
+    def script(self, roles: Keywords, options: Keywords) -> ScriptPlan:
+        """The calls of the public interface that repeat the analysis."""

@@ -1,0 +1,44 @@
+"""The parts of --json that every question has. NaN and infinity become null."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from engine.data.study import Study
+from engine.document.blocks import Verdict
+
+
+def finite(value: Any) -> Any:
+    """The value, or None for a number that JSON cannot hold."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def rows_record(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table as a list of its rows, each by column."""
+    return [
+        {str(column): finite(value) for column, value in row.items()}
+        for row in frame.to_dict("records")
+    ]
+
+
+def study_record(study: Study) -> dict[str, Any]:
+    """The model, and how the rows were used."""
+    return {
+        "family": study.family.name,
+        "outcome": study.roles.outcome,
+        "focus": study.focus,
+        "cluster": study.cluster_column,
+        "weights": study.roles.weights,
+        "frequency": study.roles.frequency,
+        "start": study.roles.start,
+        "imputations": study.imputations,
+        "cause_specific": study.response.competing is not None,
+    }
+
+
+def verdict_record(verdict: Verdict) -> dict[str, Any]:
+    """The conclusion as a fixed word, and the sentences."""
+    return {"outcome": verdict.conclusion.name.lower(), "sentences": verdict.sentences}

@@ -1,0 +1,230 @@
+"""The findings on strata: which sections, figures and sheets they have, and in which order."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from engine.document.blocks import Block, Figure, Paragraph, Section, Sheet, SmallPrint, TableBlock
+from engine.document.wording import Wording
+from engine.methods.fitted_model import FittedModel
+from engine.questions.common.characteristics import characteristics, characteristics_block
+from engine.questions.common.effects import scale_text
+from engine.questions.common.findings import Findings
+from engine.questions.strata import comparison_text
+from engine.questions.strata.answer import Answer, answer
+from engine.questions.strata.comparison import Comparison
+from engine.questions.strata.comparison_figure import shortfall_figure
+from engine.questions.strata.evidence import Evidence
+from engine.questions.strata.forest import forest_table, strata_forest
+from engine.questions.strata.maps import effects_figure, selection_figure, stability_figure
+from engine.questions.strata.methods_text import methods_paragraph
+from engine.questions.strata.record import answer_record
+from engine.questions.strata.shared_curve import curve_figure
+from engine.questions.strata.sheets import sheets_for_programs, sheets_for_reading
+from engine.questions.strata.shown import (
+    shown_comparison,
+    shown_evidence,
+    shown_fit,
+    shown_stability,
+)
+from engine.questions.strata.summary import answer_summary
+from engine.questions.strata.survival import has_curves, survival_figure
+from engine.questions.strata.tables import (
+    map_table,
+    risks_table,
+    steps_table,
+    stratum_counts,
+    tests_table,
+)
+from engine.questions.strata.tuning_figures import tuning_figure
+
+MOST_FORESTS = 12  # in a report, beyond those that follow the verdict
+MOST_DIFFERENCES = 40  # rows in the table of what the other methods selected
+
+
+@dataclass(frozen=True, eq=False)
+class StrataFindings(Findings):
+    """A fit with its evidence, and what `compare` and `stability` returned, if they were run."""
+
+    fit: FittedModel
+    evidence: Evidence
+    comparison: Comparison | None = None
+    stability: pd.DataFrame | None = None
+
+    @cached_property
+    def wording(self) -> Wording:
+        return Wording(self.fit.study, self.settings.labels, self.settings.disclosure)
+
+    @cached_property
+    def answer(self) -> Answer:
+        wording = self.wording
+        return answer(shown_fit(wording, self.fit), shown_evidence(wording, self.evidence))
+
+    @cached_property
+    def shown_comparison(self) -> Comparison | None:
+        """The comparison in the readers' words, if any of its methods could be fitted."""
+        if self.comparison is None or not self.comparison.entries:
+            return None
+        return shown_comparison(self.comparison, self.settings.labels, self.settings.disclosure)
+
+    @property
+    def shown_stability(self) -> pd.DataFrame | None:
+        """The shares of `stability` in the readers' words."""
+        return None if self.stability is None else shown_stability(self.wording, self.stability)
+
+    @property
+    def short_title(self) -> str:
+        return f"{self.study.roles.outcome} by {self.study.stratum_name}"
+
+    @property
+    def figure_terms(self) -> list[int]:
+        return self.answer.study.effects
+
+    @property
+    def terms_by_name(self) -> dict[str, int]:
+        study = self.fit.study
+        return {study.terms[j].name: j for j in study.effects}
+
+    @property
+    def leading_term(self) -> int:
+        return self.answer.quoted[0]
+
+    def figures(self, term: int, strict: bool = False) -> dict[str, Figure]:
+        answer = self.answer
+        figures = {
+            "forest": strata_forest(answer, term),
+            "effects": effects_figure(answer),
+            "map": selection_figure(answer),
+        }
+        covariates = [answer.study.terms[term].covariate]
+        if not strict:
+            covariates += answer.study.covariates
+        if survival := self._survival(covariates):
+            figures["survival"] = survival
+        if curved := [name for name in covariates if name in answer.evidence.pooled.curves]:
+            figures["curve"] = curve_figure(answer, curved[0])
+        return figures
+
+    def result_sections(self) -> list[Section]:
+        answer = self.answer
+        study = answer.study
+        blocks = [block for j in answer.leading for block in self._term_blocks(j)]
+        blocks.append(effects_figure(answer))
+        if len(answer.folded) < len(answer.order):
+            shown = f"{len(answer.folded)} of {len(answer.order)} terms are shown"
+            blocks.append(SmallPrint(f"{shown}; the tables that go with this report have all."))
+        if len(answer.order) > 1:
+            blocks.append(map_table(answer, answer.folded))
+        blocks += [curve_figure(answer, name) for name in answer.evidence.pooled.curves]
+        if survival := self._survival(
+            [study.terms[self.leading_term].covariate, *study.covariates]
+        ):
+            blocks.append(survival)
+        return [Section("Effects", blocks)]
+
+    def patient_tables(self) -> list[Block]:
+        study = self.answer.study
+        by = study.stratum_name
+        return [
+            TableBlock(f"Rows used and lost, by {by}", stratum_counts(study).rename_axis(by)),
+            characteristics_block(
+                f"Characteristics, by {by}", characteristics(study), in_workbook=True
+            ),
+        ]
+
+    def detail_sections(self) -> list[Section]:
+        return [
+            Section("Tests", [tests_table(self.answer)]),
+            Section("Stratum by stratum", self._further_terms()),
+            Section("Selection (Δ̂)", self._selection()),
+            Section("Other methods", self._other_methods()),
+        ]
+
+    def analysis_methods(self) -> str:
+        return methods_paragraph(self.answer.fit, self.answer.evidence)
+
+    def result_sheets(self) -> list[Sheet]:
+        labels = self.settings.labels
+        plain = self.with_settings(labels=labels.for_programs()) if labels else self
+        for_programs = sheets_for_programs(
+            plain.answer, plain.shown_comparison, plain.shown_stability
+        )
+        return sheets_for_reading(self.answer) + for_programs
+
+    def summary_sections(self) -> list[Section]:
+        return answer_summary(self.answer)
+
+    def record(self) -> dict[str, Any]:
+        return answer_record(answer(self.fit, self.evidence))
+
+    def _survival(self, covariates: list[str]) -> Figure | None:
+        """The survival curves of the first of these covariates that has any."""
+        for name in covariates:
+            if has_curves(self.answer.study, name):
+                return survival_figure(self.answer.study, name)
+        return None
+
+    def _term_blocks(self, j: int) -> list[Block]:
+        """A term's forest and risks. If the verdict is about it, its numbers come in full."""
+        answer = self.answer
+        study = answer.study
+        term = answer.term(j)
+        is_asked = j in (answer.leading or answer.quoted)
+        blocks: list[Block] = [strata_forest(answer, j)]
+        if is_asked:
+            # The range for a new stratum is no own estimate, and would be taken for one.
+            table = forest_table(answer, j, with_spread=False).rename_axis(study.stratum_name)
+            filled_columns = table.loc[:, (table != "").any()]
+            title = f"{scale_text(study)}, for {term.term.label}"
+            note = "The terms are as in the figure above."
+            blocks.append(TableBlock(title, filled_columns, note, repeats_figure=True))
+        if risks := risks_table(study, term):
+            frame = risks.frame.rename_axis(study.stratum_name)
+            blocks.append(replace(risks, frame=frame, note=risks.note if is_asked else ""))
+        return blocks
+
+    def _further_terms(self) -> list[Block]:
+        """The terms that the verdict quotes and then the others, but for adjusters."""
+        answer = self.answer
+        study = answer.study
+        tested = [j for j in answer.folded if study.terms[j].covariate not in study.adjusters]
+        further = [j for j in dict.fromkeys([*answer.quoted, *tested]) if j not in answer.leading]
+        return [block for j in further[:MOST_FORESTS] for block in self._term_blocks(j)]
+
+    def _selection(self) -> list[Block]:
+        """What the method selected, how it came to that, and how stable it is."""
+        answer = self.answer
+        fit = answer.fit
+        # On its own the map's caption says what the paragraph does here.
+        blocks: list[Block] = [
+            Paragraph(answer.selection),
+            replace(selection_figure(answer), print_key=""),
+        ]
+        if fit.tuning:
+            blocks.append(tuning_figure(fit.tuning))
+        elif fit.search:
+            blocks.append(steps_table(fit.search))
+        shares = self.shown_stability
+        if shares is not None:
+            blocks.append(stability_figure(fit.study, shares, answer.joint().order()))
+        return blocks
+
+    def _other_methods(self) -> list[Block]:
+        comparison = self.shown_comparison
+        if comparison is None:
+            return []
+        conclusion = [comparison_text.agreement(comparison), comparison_text.prediction(comparison)]
+        blocks: list[Block] = [Paragraph(" ".join(conclusion).strip())]
+        for name, reason in comparison.failures.items():
+            blocks.append(Paragraph(f"{name} could not be fitted. {reason}"))
+        overview = comparison_text.overview_table(comparison)
+        note = comparison_text.method_note(comparison)
+        blocks.append(TableBlock("The size and performance of each method", overview, note))
+        blocks.append(shortfall_figure(comparison))
+        differences = comparison_text.differences_table(comparison).head(MOST_DIFFERENCES)
+        if len(differences):
+            title = "The differences that each method selected"
+            blocks.append(TableBlock(title, differences.set_index("Covariate")))
+        return blocks

@@ -1,0 +1,181 @@
+"""The findings on subgroups: which sections, figures and sheets they have, and in which order."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.document.blocks import (
+    Block,
+    Bullets,
+    Figure,
+    Paragraph,
+    Section,
+    Sheet,
+    Subheading,
+    TableBlock,
+)
+from engine.document.labels import needs_column_name
+from engine.document.wording import Grouping, Wording
+from engine.questions.common.characteristics import characteristics, characteristics_block
+from engine.questions.common.findings import Findings
+from engine.questions.common.verdict_text import shown_complete_cases
+from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
+from engine.questions.subgroups.credibility import Credibility
+from engine.questions.subgroups.forest import (
+    marks_of,
+    risks_by_arm,
+    subgroup_forest,
+    subgroup_key,
+    subgroup_table,
+)
+from engine.questions.subgroups.methods_text import subgroup_methods
+from engine.questions.subgroups.panels import UNKNOWN_RISK, Panel
+from engine.questions.subgroups.result import Subgroups
+from engine.questions.subgroups.sheets import subgroup_sheets, subgroups_record
+
+
+@dataclass(frozen=True, eq=False)
+class SubgroupFindings(Findings):
+    """A subgroup analysis, and how its forests are to be drawn."""
+
+    result: Subgroups
+    with_p: bool = True  # the forests show the tests
+    at: float | None = None  # another time for the arms' risks than the result's
+
+    @cached_property
+    def wording(self) -> Wording:
+        groupings = [
+            Grouping(factor.name, factor.levels, factor.codes, is_banded=bool(factor.cuts))
+            for factor in self.result.trial.factors
+        ]
+        return Wording(self.result.study, self.settings.labels, self.settings.disclosure, groupings)
+
+    @cached_property
+    def answer(self) -> SubgroupAnswer:
+        return subgroup_answer(_shown_subgroups(self.wording, self.result), self.at)
+
+    @property
+    def short_title(self) -> str:
+        return f"{self.study.focus} in subgroups"
+
+    @property
+    def figure_terms(self) -> list[int]:
+        return list(range(len(self.result.terms)))
+
+    @property
+    def terms_by_name(self) -> dict[str, int]:
+        return {term.name: j for j, term in enumerate(self.result.terms)}
+
+    @property
+    def leading_term(self) -> int:
+        return self.answer.leading
+
+    def figures(self, term: int, strict: bool = False) -> dict[str, Figure]:
+        figures = {"forest": subgroup_forest(self.answer.ratios[term], self.with_p)}
+        if self.answer.risks:
+            figures["risk_forest"] = subgroup_forest(self.answer.risks[term], self.with_p)
+        return figures
+
+    def result_sections(self) -> list[Section]:
+        answer = self.answer
+        forests = []
+        for j, ratios in enumerate(answer.ratios):
+            forests += self._panel_blocks(ratios)
+            if answer.risks:
+                forests += self._panel_blocks(answer.risks[j])
+        questions: list[Block] = []
+        for factor in answer.credibility:
+            questions += credibility_blocks(factor)
+        return [Section("Subgroups", forests), Section("Should you believe it?", questions)]
+
+    def patient_tables(self) -> list[Block]:
+        return [characteristics_block("Characteristics", self._by_arm(), in_workbook=False)]
+
+    def analysis_methods(self) -> str:
+        return subgroup_methods(self.answer.result, self.answer.ratios[0].at)
+
+    def result_sheets(self) -> list[Sheet]:
+        return subgroup_sheets(self.answer)
+
+    def summary_sections(self) -> list[Section]:
+        answer = self.answer
+        sections = []
+        for panel in (*answer.ratios, *answer.risks):
+            table = subgroup_table(panel).rename_axis(None)
+            sections.append(Section("", [TableBlock(f"{panel.term.label}. {panel.scale}", table)]))
+        if marks := marks_of(*answer.ratios):
+            sections.append(Section("", [Paragraph(marks)]))
+        sections += [Section("", credibility_blocks(factor)) for factor in answer.credibility]
+        return [*sections, Section("", [Paragraph(answer.provenance)])]
+
+    def record(self) -> dict[str, Any]:
+        return subgroups_record(subgroup_answer(self.result))
+
+    def _panel_blocks(self, panel: Panel) -> list[Block]:
+        figure = subgroup_forest(panel, self.with_p)
+        # At a report's width only print has room for the arms' risks.
+        screen_key = subgroup_key(panel, self.with_p, with_risks=False)
+        table = subgroup_table(panel, self.with_p)
+        blocks: list[Block] = [
+            replace(figure, key=screen_key, print_key=figure.key),
+            TableBlock(figure.title, table, marks_of(panel), repeats_figure=True),
+        ]
+        follow_up = panel.study.family.follow_up
+        if follow_up and panel.at:
+            note = (
+                f"{follow_up.risk_method(panel.study.response)} estimates, with {UNKNOWN_RISK} "
+                "where too few are followed that long."
+            )
+            blocks.append(TableBlock("Risks in each arm", risks_by_arm(panel), note))
+        return blocks
+
+    def _by_arm(self) -> pd.DataFrame:
+        """The patients of each arm, with the factors. A focus that is a quantity has one column."""
+        study = self.wording.study
+        focus = str(study.focus)
+        factor_levels = {}
+        for factor in self.answer.result.trial.factors:
+            if factor.name in study.personal:
+                continue
+            codes = factor.codes[study.response.once]
+            for k, level in enumerate(factor.levels):
+                factor_levels[factor.name, str(level)] = np.where(codes < 0, np.nan, codes == k)
+
+        arms = {} if focus in study.personal else study.groups(focus)
+        if not arms:
+            return characteristics(replace(study, strata=("All",)), factor_levels)
+        arm_of_row = np.argmax(list(arms.values()), axis=0)
+        table = characteristics(
+            replace(study, strata=tuple(arms), stratum=arm_of_row), factor_levels
+        )
+        table = table.drop([f"{focus} = {arm}" for arm in arms], errors="ignore")
+        bare_arms = {arm: f"{focus} = {arm}" for arm in arms if needs_column_name(arm)}
+        return table.rename(columns=bare_arms)
+
+
+def credibility_blocks(factor: Credibility) -> list[Block]:
+    """The questions on one factor under their heading, each with its answer."""
+    replies = [Paragraph(reply, opening=question) for question, reply in factor.answers.items()]
+    return [Subheading(factor.title), Bullets(tuple(replies))]
+
+
+def _shown_subgroups(wording: Wording, result: Subgroups) -> Subgroups:
+    """A copy in the readers' words. It keeps all its estimates, and the panels withhold them."""
+    factors = [
+        replace(
+            factor, name=wording.column(factor.name), levels=wording.grouping_levels[factor.name]
+        )
+        for factor in result.trial.factors
+    ]
+    trial = replace(result.trial, study=wording.study, factors=tuple(factors))
+    risks = result.risk_difference
+    return replace(
+        result,
+        trial=trial,
+        cautions=wording.notes(result.cautions) + wording.study.rare_reference_notes(),
+        risk_difference=None if risks is None else replace(risks, trial=trial),
+        complete_cases=shown_complete_cases(wording, result.complete_cases),
+    )

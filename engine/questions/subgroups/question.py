@@ -1,0 +1,65 @@
+"""Subgroups as a `Question`: how its analysis is run, saved, scripted and reported."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from engine.columns.levels import as_list
+from engine.data.study import Study
+from engine.errors import InputError
+from engine.methods.workers import Progress
+from engine.questions.common.findings import ReportSettings
+from engine.questions.common.question import Keywords, Question, ScriptCall, ScriptPlan
+from engine.questions.subgroups.analysis import subgroups
+from engine.questions.subgroups.factors import SUBGROUP_ROLES, prepare_trial
+from engine.questions.subgroups.findings import SubgroupFindings
+from engine.questions.subgroups.result import Subgroups
+
+
+class SubgroupQuestion(Question):
+    """For whom does one effect differ? The roles are those of `subgroups`. It has no options."""
+
+    name = "subgroups"
+    result_type = Subgroups
+    figure_names: ClassVar = {
+        "forest": "Forest plot",
+        "risk_forest": "Forest plot of risk differences",
+    }
+    own_roles = SUBGROUP_ROLES
+    asking_role = "by"
+    asking_words = "factors"
+
+    @property
+    def takes_roles(self) -> Callable[..., object]:
+        return subgroups
+
+    def study(self, frame: pd.DataFrame, roles: Keywords, progress: Progress | None) -> Study:
+        return prepare_trial(frame, progress=progress, **roles).study
+
+    def analyse(
+        self, frame: pd.DataFrame, roles: Keywords, options: Keywords, progress: Progress | None
+    ) -> Subgroups:
+        return subgroups(frame, progress=progress, **roles)
+
+    def findings(
+        self, result: Subgroups, settings: ReportSettings, extras: Mapping[str, Any]
+    ) -> SubgroupFindings:
+        if any(extra is not None for extra in extras.values()):
+            raise InputError("The report on subgroups takes nothing more. Pass them alone.")
+        return SubgroupFindings(result, settings=settings)
+
+    def to_save(self, roles: Keywords, options: Keywords) -> tuple[Keywords, Keywords]:
+        return _without_stratum(roles) | {"by": as_list(roles["by"])}, {}
+
+    def script(self, roles: Keywords, options: Keywords) -> ScriptPlan:
+        return ScriptPlan(
+            calls=[ScriptCall("result", "subgroups", "table.frame", _without_stratum(roles))],
+            printed=[f"result.{name}.to_string()" for name in ("overall", "table", "tests")],
+            exported="result, {path}",
+        )
+
+
+def _without_stratum(roles: Keywords) -> Keywords:
+    """A stratum may be left over from another question about the same table."""
+    return {role: value for role, value in roles.items() if role != "stratum"}

@@ -1,0 +1,107 @@
+"""A subgroup analysis for other programs: the workbook's sheets, and --json."""
+
+from typing import Any
+
+import pandas as pd
+
+from engine.document.blocks import Sheet
+from engine.document.numbers import numbers_of
+from engine.questions.common.record import rows_record, study_record, verdict_record
+from engine.questions.subgroups.answer import SubgroupAnswer
+from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
+from engine.questions.subgroups.result import SubgroupEffects
+
+
+def subgroup_sheets(answer: SubgroupAnswer) -> list[Sheet]:
+    """The estimates at full precision, the tests, and the questions on credibility."""
+    estimates = []
+    for panel in (*answer.ratios, *answer.risks):
+        estimates.append(_level_row(panel, "", panel.overall))
+        for factor in panel.factors:
+            estimates += [_level_row(panel, factor.name, level) for level in factor.levels]
+    # A factor's test covers all terms of the focus, so each scale has it once.
+    tests = [
+        _test_row(panel, factor)
+        for panel in (*answer.ratios[:1], *answer.risks[:1])
+        for factor in panel.factors
+    ]
+    sheets = [
+        Sheet(
+            "Subgroups",
+            pd.DataFrame(estimates),
+            "The effect in each subgroup. Cells show rounded numbers, and hold the full ones.",
+            has_own_headings=True,
+        ),
+        Sheet(
+            "Tests",
+            pd.DataFrame(tests),
+            "Whether the effect differs between the levels of each factor.",
+            has_own_headings=True,
+        ),
+    ]
+    if answer.credibility:
+        replies = [
+            (factor.title, question, reply)
+            for factor in answer.credibility
+            for question, reply in factor.answers.items()
+        ]
+        frame = pd.DataFrame(replies, columns=["Factor", "Question", "Answer"])
+        description = "The usual questions about a factor that may make a difference."
+        sheets.append(Sheet("Credibility", frame, description))
+    return sheets
+
+
+def _level_row(panel: Panel, factor: str, level: LevelAnswer) -> dict[str, object]:
+    row: dict[str, object] = {
+        "Effect": panel.term.label,
+        "Measure": f"{panel.measure} per 100" if panel.of_risks else panel.measure,
+        "Factor": factor,
+        "Subgroup": level.label,
+    }
+    arms = ("Exposed", "Reference") if len(panel.arms) > 1 else ("All",)
+    for arm, counts in zip(arms, level.counts, strict=True):
+        row[f"{arm}: {panel.counted}"] = counts
+    if panel.at:
+        for arm, risk in zip(arms, level.risks, strict=True):
+            row[f"{arm}: risk at {panel.at:g}"] = risk
+    row["Own"], row["95% from"], row["95% to"] = numbers_of(level.own)
+    row["Shrunk"] = numbers_of(level.shrunk)[0]
+    row["Remark"] = ", ".join(level.own.remarks) if level.own else level.absent
+    return row
+
+
+def _test_row(panel: Panel, answer: FactorAnswer) -> dict[str, object]:
+    return {
+        "Measure": panel.measure,
+        "Factor": answer.name,
+        "Planned": answer.factor.planned,
+        "Not recorded": answer.factor.missing,
+        "p alone": answer.p,
+        "p as a number": answer.p_number,
+        "Adjusted p": answer.p_adjusted,
+        "Difference confirmed": answer.confirmed,
+    }
+
+
+def subgroups_record(answer: SubgroupAnswer) -> dict[str, Any]:
+    """The result and its verdict as plain data. Estimates are per one unit, not exponentiated."""
+    result = answer.result
+    risks = result.risk_difference
+    return {
+        **study_record(answer.study),
+        "n": answer.study.n,
+        **_effects_record(result),
+        "arms": rows_record(result.arms.astype({"level": str})),
+        "at": answer.ratios[0].at,
+        "risk_difference": None if risks is None else _effects_record(risks),
+        "notes": result.notes,
+        "verdict": verdict_record(answer.verdict),
+    }
+
+
+def _effects_record(effects: SubgroupEffects) -> dict[str, Any]:
+    return {
+        "overall": rows_record(effects.overall.reset_index()),
+        "tests": rows_record(effects.tests.reset_index()),
+        "table": rows_record(effects.table.astype({"level": str})),
+    }

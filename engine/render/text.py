@@ -1,0 +1,50 @@
+"""A document as plain text, for the terminal and for `repr`."""
+
+import textwrap
+
+from engine.document.blocks import (
+    Block,
+    Bullets,
+    Document,
+    Figure,
+    Paragraph,
+    SmallPrint,
+    Subheading,
+    TableBlock,
+    Verdict,
+)
+
+WIDTH = 100  # letters in a line of prose
+TABLE_WIDTH = 140  # a wider table goes on below, if it may be split
+
+
+def as_text(document: Document) -> str:
+    """The document with a blank line after its title and between its sections."""
+    parts = [_wrapped(document.title)] if document.title else []
+    for section in document.filled_sections:
+        lines = [_wrapped(section.heading)] if section.heading else []
+        for block in section.blocks:
+            lines += _lines(block)
+        parts.append("\n".join(lines))
+    return "\n\n".join(parts)
+
+
+def _lines(block: Block) -> list[str]:
+    match block:
+        case Verdict():
+            return [block.conclusion.value.upper(), *map(_wrapped, block.sentences)]
+        case Paragraph():
+            return [_wrapped(block.whole_text)]
+        case SmallPrint() | Subheading():
+            return [_wrapped(block.text)]
+        case Bullets():
+            return [_wrapped(f"- {item.whole_text}") for item in block.items]
+        case TableBlock():
+            table = block.frame.to_string(line_width=TABLE_WIDTH if block.can_split else None)
+            return [text for text in (block.title, table, block.note) if text]
+        case Figure():
+            return []  # a terminal gets the table that repeats it
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, WIDTH)
