@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import UnionType
-from typing import Self
 
 from engine.notes import Part
 from engine.prose import listing
@@ -24,19 +23,6 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """The solver stopped before the optimality conditions held."""
-
-
-class Caveat(str):  # TRANSITIONAL
-    """A note on something that could reverse the answer. Its `brief` form stands in the verdict,
-    and in files for sharing if the full text is `private`."""
-
-    brief: str
-    private: bool
-
-    def __new__(cls, text: str, brief: str = "", private: bool = False) -> Self:
-        note = super().__new__(cls, text)
-        note.brief, note.private = brief or text, private
-        return note
 
 
 @contextmanager

@@ -14,7 +14,6 @@ The user's text must only ever be a part, and never be written into a template.
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from engine.prose import counted, joined, listing
 
@@ -254,24 +253,6 @@ class Step:
         """This step with its text and its condition as finished strings, for one reader."""
         condition = None if self.condition is None else reader.read(self.condition)
         return replace(self, text=reader.read(self.text), condition=condition)
-
-
-def as_notes(notes: Iterable[Any]) -> list[Note]:  # TRANSITIONAL
-    """From the strings that some modules still make."""
-    made = []
-    for note in notes:
-        if not isinstance(note, Note):
-            kind, remedy = type(note).__name__, None
-            if kind == "WildValue":
-                remedy = Remedy("blank", note.column, note.values)
-            elif kind == "Repeats":
-                remedy = Remedy("cluster", note.columns[0])
-            elif kind == "UnnamedRole":
-                remedy = Remedy(note.role, note.column)
-            brief, private = getattr(note, "brief", None), getattr(note, "private", False)
-            note = Note(str(note), brief, private, remedy=remedy)
-        made.append(note)
-    return made
 
 
 def texts(notes: Iterable[Note]) -> list[str]:

@@ -8,12 +8,9 @@ Both act before a document is written, and not on a finished one, because what i
 what there is to say: a verdict must not pick a withheld stratum as its example.
 """
 
-import os
-import re
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,18 +26,10 @@ from engine.document.disclosure import (
 )
 from engine.document.labels import Labels, kept_apart, with_unit
 from engine.document.shown_study import ShownStudy
-from engine.notes import Note, Part, Reader, Step
+from engine.notes import Note, Reader, Step
 
 SECRET = f"({WITHHELD})"
 CROSSING = " / "  # between the levels in the label of a crossed stratum
-_COUNT = r"(?<![\d,.“])(?<!under )(?<!Under )(\d+) (row|patient|event|case|value|missing value)s?\b"
-# Short notes name a column without quotes, after one of these words.
-_BEFORE_A_NAME = r"(^|\b(?:for|of|in|by|each|with|and) |, )"
-_OUR_WORDS = {"a", "all", "the", "one", "some", "that", "this", "their", "each", "strata", "risk"}
-
-
-def _any_of(texts: Iterable[str]) -> str:
-    return "|".join(map(re.escape, sorted(texts, key=len, reverse=True))) or "(?!)"
 
 
 class Grouping(NamedTuple):
@@ -96,11 +85,11 @@ class Wording(Reader):
 
     def notes(self, notes: Iterable[Note]) -> list[Note]:
         """These notes in the reader's words."""
-        return [self._legacy(note).worded(self) for note in notes]
+        return [note.worded(self) for note in notes]
 
     def step(self, step: Step) -> Step:
         """A preparation step in the reader's words."""
-        return self._legacy_step(step).worded(_StepWording(self, step))
+        return step.worded(_StepWording(self, step))
 
     def names(self, columns: Iterable[str]) -> tuple[str, ...]:
         """What the reader calls these columns."""
@@ -243,63 +232,6 @@ class Wording(Reader):
             unit_names={columns[name]: unit for name, unit in self.units.items()},
         )
 
-    def _quoted(self) -> dict[str, str]:
-        """A value that two columns name differently stays as it is: a note could mean either."""
-        words = defaultdict(set)
-        for mapping in (self.strata, *self.levels.values()):
-            for value, word in mapping.items():
-                words[value].add(word)
-        values = {value: next(iter(word)) for value, word in words.items() if len(word) == 1}
-        return dict.fromkeys(self.secrets, f"({WITHHELD})") | values | self.terms | self.columns
-
-    def _in_text(self, text: str) -> str:
-        def masked(found: re.Match[str]) -> str:
-            few = self.disclosure.too_few(int(found[1]))
-            return f"under {self.disclosure.fewest} {found[2]}s" if few else found[0]
-
-        return re.sub(_COUNT, masked, text)
-
-    def bare(self, text: str) -> str:
-        """Rename the columns that a short text names without quotes."""
-        names = _any_of(k for k, v in self.columns.items() if k != v and k not in _OUR_WORDS)
-        pattern = rf"“[^”]*”|{_BEFORE_A_NAME}({names})(?!\w)"
-        return re.sub(pattern, lambda m: m[1] + self.columns[m[2]] if m[2] else m[0], text)
-
-    def cause(self, text: Part | str) -> str:  # TRANSITIONAL: becomes `read`
-        return (
-            self.bare(text)
-            if isinstance(text, str) and not os.environ.get("STRICT_NOTES")
-            else self.read(text)
-        )
-
-    def _legacy(self, note: Note) -> Note:  # TRANSITIONAL
-        if os.environ.get("STRICT_NOTES"):
-            return note
-
-        def text(part: Any) -> Any:
-            if not isinstance(part, str):
-                return part
-            part = self.bare(part) if note.brief else part
-            return self._in_text(_requoted(part, self._quoted()))
-
-        return replace(note, text=text(note.text), brief=text(note.brief))
-
-    def _legacy_step(self, step: Step) -> Step:  # TRANSITIONAL
-        if os.environ.get("STRICT_NOTES"):
-            return step
-        reader = _StepWording(self, step)
-
-        def text(part: Any) -> Any:
-            if not isinstance(part, str):
-                return part
-            if reader.is_personal:
-                part = re.sub(r"(at (?:least|most)) \S+?(?= and|\.$|$)", rf"\1 ({WITHHELD})", part)
-            words = {value: reader.level(step.columns[0], value) for value in step.rows_by_value}
-            columns = {name: self.column(name) for name in step.columns}
-            return _requoted(part, dict.fromkeys(self.secrets, SECRET) | columns | words)
-
-        return replace(step, text=text(step.text), condition=text(step.condition))
-
 
 class _StepWording(Reader):
     """A preparation step can name values that the study no longer has, such as merged levels. They
@@ -327,8 +259,3 @@ class _StepWording(Reader):
 
     def bound(self, column: str, number: str) -> str:
         return SECRET if self.is_personal else number
-
-
-def _requoted(text: str, words: Mapping[str, str]) -> str:
-    present = _any_of(k for k, v in words.items() if k != v and f"“{k}”" in text)
-    return re.sub(f"“({present})”", lambda found: f"“{words[found[1]]}”", text)

@@ -60,7 +60,7 @@ def shown_evidence(wording: Wording, evidence: Evidence) -> Evidence:
     explanations = [
         explanation._replace(
             covariates=wording.names(explanation.covariates),
-            cause=wording.cause(explanation.cause),
+            cause=wording.read(explanation.cause),
             curves=wording.names(explanation.curves),
         )
         for explanation in evidence.explanations

@@ -20,7 +20,7 @@ from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.families.registry import subgroup_families
-from engine.notes import Note, as_notes
+from engine.notes import Note
 from engine.prose import counted, listing
 
 SUBGROUP_ROLES = ("by", "cuts", "planned", "at")
@@ -108,7 +108,7 @@ def _factor(column: pd.Series, given: object, ordered: bool | None, notes: list[
         return Factor(name, tuple(levels), codes, places)
     values = as_numbers(column, "factor", ", or to category to keep each as a level")
     known = values[np.isfinite(values)]
-    notes += as_notes(checks.about_numbers(name, known))
+    notes += checks.about_numbers(name, known)
     number = values if column.nunique() > 2 else None
     if given is None and not is_banded(column):
         codes, levels = levels_of(pd.Series(values))
