@@ -16,7 +16,7 @@ from engine.errors import DataWarning, InputError, require_choice, require_kind,
 from engine.prose import listing
 from engine.questions.catalog import question_answered_by
 from engine.questions.common.findings import Findings, ReportSettings
-from engine.questions.common.question import Result
+from engine.questions.common.question import AnyResult
 from engine.questions.strata.comparison import Comparison
 from engine.questions.strata.evidence import Evidence
 from engine.reading.table import Table
@@ -62,7 +62,7 @@ OTHER_SPELLINGS = {"tif": "tiff", "htm": "html"}
 
 
 def report(
-    fit: Result,
+    fit: AnyResult,
     evidence: Evidence | None = None,
     *,
     comparison: Comparison | None = None,
@@ -93,7 +93,7 @@ def report(
 
 
 def export(
-    result: Result,
+    result: AnyResult,
     path: str | os.PathLike[str],
     evidence: Evidence | None = None,
     *,
@@ -133,7 +133,7 @@ def export(
 
 
 def save_figure(
-    result: Result,
+    result: AnyResult,
     path: str | os.PathLike[str],
     evidence: Evidence | None = None,
     *,
@@ -198,7 +198,7 @@ def ending_of(path: str | os.PathLike[str], endings: Iterable[str]) -> str:
 
 
 def _findings(
-    result: Result, extras: Mapping[str, Any], table: Table | None, names: Any, fewest: Any
+    result: AnyResult, extras: Mapping[str, Any], table: Table | None, names: Any, fewest: Any
 ) -> Findings:
     settings = ReportSettings.for_sharing(table, names, fewest)
     findings = question_answered_by(result).findings(result, settings, extras)

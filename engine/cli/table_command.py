@@ -22,7 +22,7 @@ from engine.exporting import EXPORT_FORMATS, ending_of, picture
 from engine.families.roles import EXTRA_COLUMNS
 from engine.notes import Note, texts
 from engine.questions.common.findings import Findings, ReportSettings
-from engine.questions.common.question import Result
+from engine.questions.common.question import AnyResult
 from engine.reading.table import Table, read_table
 from engine.render.pictures import PICTURE_FORMATS, RenderedFile
 from engine.render.text import as_text
@@ -60,7 +60,7 @@ class OpenedTable:
         """Those of the files to write."""
         return _report_settings(self.analysis, self.table, self.flags.file.name)
 
-    def add_notes_to(self, result: Result) -> None:
+    def add_notes_to(self, result: AnyResult) -> None:
         """Give a result the doubts about how its table was read."""
         add_reading_notes(result, self.analysis, self.as_read, self.differences)
 

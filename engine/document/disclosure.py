@@ -5,7 +5,7 @@ hold. A column of names, identifiers or free text is not printed at all.
 """
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -105,6 +105,11 @@ class Disclosure:
             few = f"from fewer than {self.fewest} patients"
             return f"Withheld: what is {few}, or could name a patient."
         return "Withheld: what could name a patient."
+
+
+def any_withheld(labels: Iterable[str]) -> bool:
+    """Whether a label holds a stand-in for a withheld value, such as "(withheld 2)"."""
+    return any(f"({WITHHELD}" in label for label in labels)
 
 
 def looks_personal(column: str, values: Sequence[Hashable], patients: Ints) -> bool:

@@ -4,20 +4,13 @@ Effects are on the scale that is shown. Where `ratios` is true, that is a ratio 
 ratio, whose axis is logarithmic and on which 1 is no effect.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from engine.arrays import Bools, Floats
 from engine.document.blocks import Plot
-from engine.document.disclosure import WITHHELD
 
 GridPoint = tuple[int, int]  # a row and a column of a tuning grid
-
-
-def any_withheld(labels: Iterable[str]) -> bool:
-    """Whether a label holds a stand-in for a withheld value, such as "(withheld 2)"."""
-    return any(f"({WITHHELD}" in label for label in labels)
 
 
 class StepCurve(NamedTuple):

@@ -96,7 +96,8 @@ class Wording(Reader):
         return tuple(self.column(name) for name in columns)
 
     def column(self, name: str) -> str:
-        return self.columns.get(name) or self.labels.name(name)
+        # A note on a column outside the model asks the analyst to use it, by the table's own name.
+        return self.columns.get(name, name)
 
     def level(self, column: str, value: Hashable) -> str:
         if name := self.levels.get(column, {}).get(str(value)):
@@ -245,7 +246,7 @@ class _StepWording(Reader):
         self.is_personal = any(wording.is_personal(name, values, rows) for name in step.columns)
 
     def column(self, name: str) -> str:
-        return self.wording.column(name)
+        return self.wording.columns.get(name) or self.wording.labels.name(name)
 
     def level(self, column: str, value: Hashable) -> str:
         if str(value) in self.wording.secrets:

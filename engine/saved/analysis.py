@@ -23,7 +23,7 @@ from engine.notes import Note, briefs
 from engine.plain_data import plain_data
 from engine.prose import joined
 from engine.questions.catalog import question_of
-from engine.questions.common.question import Result
+from engine.questions.common.question import AnyResult
 from engine.reading.table import Source, Table, read_table
 from engine.saved.migration import Choices, changes_of, migrated
 from engine.saved.schema import FORMAT, MAX_BYTES, checked, damaged, lowest_version
@@ -261,7 +261,7 @@ def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened
 
 
 def add_reading_notes(
-    result: Result, analysis: Analysis, table: Table, notes: Sequence[Note] = ()
+    result: AnyResult, analysis: Analysis, table: Table, notes: Sequence[Note] = ()
 ) -> None:
     """Put these notes first in a result's, with the reader's open doubts on the columns in use."""
     used = _choices(analysis).columns()

@@ -16,6 +16,7 @@ import pytest
 import engine
 from engine.cli import main
 from engine.data.examples import EXAMPLES
+from engine.questions.common.findings import ReportSettings
 from engine.questions.strata.findings import StrataFindings
 from engine.render import workbook as spreadsheets
 from engine.saved.script import python_script
@@ -46,7 +47,11 @@ def findings(data):
     fit = engine.Analysis(ROLES, {"grid": (5, 8)}).run(data)
     comparison = engine.compare(fit.study, ["pooled", "stepwise"], folds=2)
     return StrataFindings(
-        fit, engine.assess(fit), comparison, engine.stability(fit, 2), data_name="<b>.csv"
+        fit,
+        engine.assess(fit),
+        comparison,
+        engine.stability(fit, 2),
+        settings=ReportSettings(data_name="<b>.csv"),
     )
 
 

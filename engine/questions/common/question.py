@@ -14,7 +14,7 @@ from engine.questions.common.findings import Findings, ReportSettings
 Keywords = dict[str, Any]
 
 
-class Result(Protocol):
+class AnyResult(Protocol):
     """What the analysis of any question returns."""
 
     @property
@@ -65,7 +65,7 @@ class Question(ABC):
     @abstractmethod
     def analyse(
         self, frame: pd.DataFrame, roles: Keywords, options: Keywords, progress: Progress | None
-    ) -> Result:
+    ) -> AnyResult:
         """Run the analysis."""
 
     @abstractmethod

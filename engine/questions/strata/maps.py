@@ -12,6 +12,7 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.data.study import Study
 from engine.document.blocks import Figure
+from engine.document.disclosure import any_withheld
 from engine.document.maps import (
     NOT_AVAILABLE,
     DeltaMap,
@@ -24,7 +25,6 @@ from engine.document.maps import (
     OwnTile,
     StabilityMap,
 )
-from engine.document.plots import any_withheld
 from engine.document.shown_study import ShownStudy
 from engine.questions.common.effects import common_text, effect_text, scale_text, shift_text
 from engine.questions.strata.answer import Answer

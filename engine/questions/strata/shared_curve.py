@@ -4,8 +4,8 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.document.blocks import Figure
-from engine.document.disclosure import FEWEST, patients_by
-from engine.document.plots import MiddleHalf, SharedCurve, any_withheld
+from engine.document.disclosure import FEWEST, any_withheld, patients_by
+from engine.document.plots import MiddleHalf, SharedCurve
 from engine.document.shown_study import ShownStudy
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer

@@ -13,8 +13,8 @@ import numpy as np
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.document.blocks import Figure
-from engine.document.disclosure import FEWEST, patients_in
-from engine.document.plots import StepCurve, SurvivalCurves, SurvivalPanel, any_withheld
+from engine.document.disclosure import FEWEST, any_withheld, patients_in
+from engine.document.plots import StepCurve, SurvivalCurves, SurvivalPanel
 from engine.document.shown_study import ShownStudy
 from engine.families.response import Response
 from engine.inference.survival import incidence_curve

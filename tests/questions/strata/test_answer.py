@@ -12,8 +12,9 @@ from engine import simulation
 from engine.data.examples import EXAMPLES
 from engine.document.blocks import Conclusion
 from engine.questions.strata import tables
-from engine.questions.strata.summary import summary
+from engine.questions.strata.findings import StrataFindings
 from engine.questions.strata.tables import map_table, risks_table
+from engine.render.text import as_text
 from tests.cases import (
     LIKELIHOODS,
     answer_to,
@@ -205,7 +206,7 @@ def test_the_cases_reach_every_kind_of_verdict_and_of_comparison():
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_presenter_gives_the_same_verdict(name):
     answer = answer_of(name)
-    printed = " ".join(summary(answer).split())
+    printed = " ".join(as_text(StrataFindings(answer.fit, answer.evidence).summary()).split())
     report = html.unescape(engine.report(answer.fit, answer.evidence, fewest=1))
     for sentence in answer.verdict.sentences:
         assert sentence in printed

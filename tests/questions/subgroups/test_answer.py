@@ -12,7 +12,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from engine.questions.subgroups.tables import subgroup_summary
 
 import engine
 from engine.cli import main
@@ -21,6 +20,7 @@ from engine.document.forest import RowKind
 from engine.questions.subgroups.answer import subgroup_answer
 from engine.questions.subgroups.findings import SubgroupFindings
 from engine.questions.subgroups.forest import forest_of_panel
+from engine.render.text import as_text
 from engine.saved.script import python_script
 from engine.suggest import SUBGROUP_EXAMPLE
 from tests.drawn import subgroup_plot
@@ -69,7 +69,7 @@ def test_tiny_and_ragged_trials_give_an_answer_or_a_message(seed):
     with contextlib.suppress(engine.InputError):
         answer = answer_to(frame, roles, cluster="pair" if seed % 5 == 0 else None)
         assert answer.verdict.conclusion is not Conclusion.DIFFERS
-        assert "nan" not in subgroup_summary(answer).split()
+        assert "nan" not in as_text(SubgroupFindings(answer.result).summary()).split()
         assert drawn(answer.ratios[0])
 
 
