@@ -18,10 +18,10 @@ from engine.arrays import Bools, Ints
 from engine.columns.levels import ABSENT, PRESENT
 from engine.columns.names import names_patient, names_person
 from engine.data.study import Study
+from engine.document.numbers import WITHHELD
 from engine.errors import InputError
 
 FEWEST = 5  # by default
-WITHHELD = "withheld"
 MOST_VISITS = 20  # rows that one patient is taken to have, on average
 MANY_VALUES = 10  # a column with no more than this is not taken for identifiers
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+WITHHELD = "withheld"  # stands in place of a number that describes too few patients
 # What a reader should know about an estimate, and the sign that stands for it in a narrow column.
 REMARKS = {
     "Firth": "corrected for few or perfectly predicted outcomes, and rough",

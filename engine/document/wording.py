@@ -17,14 +17,9 @@ import numpy as np
 from engine.arrays import Ints
 from engine.data.study import NO_STRATUM, Study
 from engine.data.terms import Term
-from engine.document.disclosure import (
-    WITHHELD,
-    Disclosure,
-    looks_personal,
-    patients_by,
-    patients_in,
-)
+from engine.document.disclosure import Disclosure, looks_personal, patients_by, patients_in
 from engine.document.labels import Labels, kept_apart, with_unit
+from engine.document.numbers import WITHHELD
 from engine.document.shown_study import ShownStudy
 from engine.notes import Note, Reader, Step
 

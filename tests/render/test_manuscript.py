@@ -1,9 +1,11 @@
 """The Word report, the figures for print, and the workbook."""
 
 import io
+import pickle
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import docx
 import numpy as np
@@ -77,6 +79,31 @@ def test_and_so_they_do_on_subgroups():
     for own in (own for block in page.factors[:-1] for own, _ in block.own_estimates):
         assert all(own.text in texts[kind] for kind in ("docx", "html", "forest"))
         assert f"{own.values[0]:.16g}"[:12] in texts["xlsx"]
+
+
+def test_html_and_word_have_the_same_sections_tables_and_figures(survival, blank_pictures):
+    fit = survival.fit
+    comparison = engine.compare(fit.study, ["pooled", "stepwise"], folds=2, grid=(3, 4))
+    strata = replace(survival, comparison=comparison, stability=engine.stability(fit, 2))
+    trial = engine.subgroups(example_frame("pancreatitis_trial"), **SUBGROUP_EXAMPLE.asked)
+    expected = [{"Tuning", "Stability", "Other methods"}, {"Subgroups", "Characteristics"}]
+    for findings, some in zip((strata, SubgroupFindings(trial)), expected, strict=True):
+        page = html_text(exported(findings, "html").decode())
+        word = docx.Document(io.BytesIO(exported(findings, "docx"))).paragraphs
+        headings = [p.text for p in word if p.style.name == "Heading 1"]
+        assert re.findall("<h2>(.*?)</h2>", page) == headings
+        assert some <= set(headings)
+        captions = [p.runs[1].text[2:-1] for p in word if p.style.name == "Caption"]
+        titles = re.findall('<p class="caption">(.*?)</p>|<p class="aside"><b>(.*?).</b>', page)
+        assert [table or figure for table, figure in titles] == captions
+
+
+def test_a_document_holds_no_study_and_no_row(survival):
+    pickled = pickle.dumps(survival.report())
+    assert set(re.findall(rb"engine\.(\w+)", pickled)) == {b"document"}
+    study = survival.fit.study
+    values = study.x[:, [term.name for term in study.columns].index("x0")]
+    assert [value for value in values if value.tobytes() in pickled] == []
 
 
 def test_word_has_real_tables_figures_a_flow_and_every_step(tmp_path):

@@ -18,10 +18,9 @@ from engine.cli import main
 from engine.data.examples import EXAMPLES
 from engine.questions.common.findings import ReportSettings
 from engine.questions.strata.findings import StrataFindings
-from engine.render import workbook as spreadsheets
 from engine.saved.script import python_script
 from tests.cases import LIKELIHOODS, answer_to, example_frame, random_frame, random_study, study_of
-from tests.files import sheets
+from tests.files import exported, sheets
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 NAMES = ["<script>", "> 65", "a*b*c", "=1+1", 'it\'s "x"', "</script><img src=x>", "{=1+1}"]
@@ -86,13 +85,12 @@ def test_every_family_has_a_report_and_tables(family):
 
 
 def test_names_stay_text_in_excel_and_csv(findings):
-    tables = sheets(findings)
-    book = openpyxl.load_workbook(io.BytesIO(spreadsheets.excel(tables)))
+    book = openpyxl.load_workbook(io.BytesIO(exported(findings, "xlsx")))
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert not [cell for cell in cells if cell.data_type == "f"]
     assert set(NAMES) <= {cell.value for cell in cells}
 
-    with zipfile.ZipFile(io.BytesIO(spreadsheets.csv_archive(tables))) as archive:
+    with zipfile.ZipFile(io.BytesIO(exported(findings, "zip"))) as archive:
         for name in archive.namelist():
             text = pd.read_csv(archive.open(name), header=None, dtype=str).stack().dropna()
             assert not text.str.startswith("=").any()

@@ -11,8 +11,9 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.data.study import Study
 from engine.document.blocks import TableBlock
-from engine.document.disclosure import WITHHELD, patients_by_stratum, patients_in
+from engine.document.disclosure import patients_by_stratum, patients_in
 from engine.document.labels import with_unit
+from engine.document.numbers import WITHHELD
 from engine.document.shown_study import ShownStudy
 
 Indicators = Mapping[tuple[str, str], np.ndarray]  # by column and level: 1, 0, or NaN for a gap

@@ -135,9 +135,13 @@ class Findings(ABC):
     def result_sections(self) -> list[Section]:
         """What follows the verdict in a report: the figures and tables that bear it out."""
 
+    def row_tables(self) -> list[Block]:
+        """What a report says of the rows that were used, beyond their flow from the file."""
+        return []
+
     @abstractmethod
-    def patient_tables(self) -> list[Block]:
-        """The tables that describe the patients."""
+    def characteristics(self) -> TableBlock:
+        """The table that describes the patients."""
 
     def detail_sections(self) -> list[Section]:
         """What a report holds for a reader who wants more. It follows the patients."""
@@ -194,7 +198,8 @@ class Findings(ABC):
             Section("", self._opening()),
             *self.result_sections(),
             Section("Cautions about these data", self._cautions()),
-            Section("Patients", [flow, *self.patient_tables()]),
+            Section("Rows used and lost", [flow, *self.row_tables()]),
+            Section("Characteristics", [self.characteristics()]),
             *self.detail_sections(),
             Section("Methods", [Paragraph(methods.text), SmallPrint(_software())]),
             Section("References", [SmallPrint(source) for source in methods.references]),

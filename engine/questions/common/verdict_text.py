@@ -12,8 +12,7 @@ import numpy as np
 from engine.columns.levels import PRESENT
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.document.disclosure import WITHHELD
-from engine.document.numbers import Estimate
+from engine.document.numbers import WITHHELD, Estimate
 from engine.document.wording import Wording
 from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals

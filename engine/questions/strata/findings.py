@@ -6,7 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from engine.document.blocks import Block, Figure, Paragraph, Section, Sheet, SmallPrint, TableBlock
+from engine.document.blocks import (
+    Block,
+    Figure,
+    Paragraph,
+    Section,
+    Sheet,
+    SmallPrint,
+    Subheading,
+    TableBlock,
+)
 from engine.document.wording import Wording
 from engine.methods.fitted_model import FittedModel
 from engine.questions.common.characteristics import characteristics, characteristics_block
@@ -30,7 +39,7 @@ from engine.questions.strata.shown import (
     shown_stability,
 )
 from engine.questions.strata.summary import answer_summary
-from engine.questions.strata.survival import has_curves, survival_figure
+from engine.questions.strata.survival import has_curves, survival_figure, survival_title
 from engine.questions.strata.tables import (
     map_table,
     risks_table,
@@ -110,37 +119,45 @@ class StrataFindings(Findings):
     def result_sections(self) -> list[Section]:
         answer = self.answer
         study = answer.study
-        blocks = [block for j in answer.leading for block in self._term_blocks(j)]
-        blocks.append(effects_figure(answer))
-        if len(answer.folded) < len(answer.order):
-            shown = f"{len(answer.folded)} of {len(answer.order)} terms are shown"
-            blocks.append(SmallPrint(f"{shown}; the tables that go with this report have all."))
-        if len(answer.order) > 1:
-            blocks.append(map_table(answer, answer.folded))
-        blocks += [curve_figure(answer, name) for name in answer.evidence.pooled.curves]
-        if survival := self._survival(
-            [study.terms[self.leading_term].covariate, *study.covariates]
-        ):
-            blocks.append(survival)
-        return [Section("Effects", blocks)]
-
-    def patient_tables(self) -> list[Block]:
-        study = self.answer.study
-        by = study.stratum_name
-        return [
-            TableBlock(f"Rows used and lost, by {by}", stratum_counts(study).rename_axis(by)),
-            characteristics_block(
-                f"Characteristics, by {by}", characteristics(study), in_workbook=True
-            ),
+        curves: list[Block] = [curve_figure(answer, name) for name in answer.evidence.pooled.curves]
+        sections = [
+            Section("Effects", [block for j in answer.leading for block in self._term_blocks(j)]),
+            Section("Each effect, overall and in each stratum", self._all_terms()),
+            Section("A curve that all strata share", curves),
         ]
+        leading = study.terms[self.leading_term].covariate
+        if survival := self._survival([leading, *study.covariates]):
+            sections.append(Section(f"{survival_title(study)} curves", [survival]))
+        return sections
+
+    def row_tables(self) -> list[Block]:
+        by = self.study.stratum_name
+        counts = stratum_counts(self.answer.study).rename_axis(by)
+        return [TableBlock(f"Rows used and lost, by {by}", counts)]
+
+    def characteristics(self) -> TableBlock:
+        title = f"Characteristics, by {self.study.stratum_name}"
+        return characteristics_block(title, characteristics(self.answer.study), in_workbook=True)
 
     def detail_sections(self) -> list[Section]:
-        return [
-            Section("Tests", [tests_table(self.answer)]),
+        answer = self.answer
+        fit = answer.fit
+        # On its own the map's caption says what the paragraph does here.
+        delta_map = replace(selection_figure(answer), print_key="")
+        sections = [
+            Section("Tests", [tests_table(answer)]),
             Section("Stratum by stratum", self._further_terms()),
-            Section("Selection (Δ̂)", self._selection()),
-            Section("Other methods", self._other_methods()),
+            Section(f"{delta_map.title} (Δ̂)", [Paragraph(answer.selection), delta_map]),
         ]
+        if fit.tuning:
+            sections.append(Section("Tuning", [tuning_figure(fit.tuning)]))
+        elif fit.search:
+            sections.append(Section("The search", [steps_table(fit.search)]))
+        shares = self.shown_stability
+        if shares is not None:
+            figure = stability_figure(fit.study, shares, answer.joint().order())
+            sections.append(Section("Stability", [figure]))
+        return [*sections, Section("Other methods", self._other_methods())]
 
     def analysis_methods(self) -> str:
         return methods_paragraph(self.answer.fit, self.answer.evidence)
@@ -172,7 +189,7 @@ class StrataFindings(Findings):
         study = answer.study
         term = answer.term(j)
         is_asked = j in (answer.leading or answer.quoted)
-        blocks: list[Block] = [strata_forest(answer, j)]
+        blocks: list[Block] = [Subheading(term.term.label), strata_forest(answer, j)]
         if is_asked:
             # The range for a new stratum is no own estimate, and would be taken for one.
             table = forest_table(answer, j, with_spread=False).rename_axis(study.stratum_name)
@@ -193,22 +210,15 @@ class StrataFindings(Findings):
         further = [j for j in dict.fromkeys([*answer.quoted, *tested]) if j not in answer.leading]
         return [block for j in further[:MOST_FORESTS] for block in self._term_blocks(j)]
 
-    def _selection(self) -> list[Block]:
-        """What the method selected, how it came to that, and how stable it is."""
+    def _all_terms(self) -> list[Block]:
+        """The map of effects, and its numbers."""
         answer = self.answer
-        fit = answer.fit
-        # On its own the map's caption says what the paragraph does here.
-        blocks: list[Block] = [
-            Paragraph(answer.selection),
-            replace(selection_figure(answer), print_key=""),
-        ]
-        if fit.tuning:
-            blocks.append(tuning_figure(fit.tuning))
-        elif fit.search:
-            blocks.append(steps_table(fit.search))
-        shares = self.shown_stability
-        if shares is not None:
-            blocks.append(stability_figure(fit.study, shares, answer.joint().order()))
+        blocks: list[Block] = [effects_figure(answer)]
+        if len(answer.folded) < len(answer.order):
+            shown = f"{len(answer.folded)} of {len(answer.order)} terms are shown"
+            blocks.append(SmallPrint(f"{shown}; the tables that go with this report have all."))
+        if len(answer.order) > 1:
+            blocks.append(map_table(answer, answer.folded))
         return blocks
 
     def _other_methods(self) -> list[Block]:

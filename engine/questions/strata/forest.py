@@ -12,7 +12,6 @@ import pandas as pd
 
 from engine.data.study import Study
 from engine.document.blocks import Figure
-from engine.document.disclosure import WITHHELD
 from engine.document.forest import (
     LABELS,
     Folding,
@@ -27,7 +26,7 @@ from engine.document.forest import (
     RowKind,
     effects_to_cover,
 )
-from engine.document.numbers import REMARKS, Estimate, format_p, format_tau, p_text
+from engine.document.numbers import REMARKS, WITHHELD, Estimate, format_p, format_tau, p_text
 from engine.inference.multiplicity import ALPHA
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer

@@ -7,8 +7,7 @@ import pandas as pd
 
 from engine.data.study import Study
 from engine.document.blocks import TableBlock
-from engine.document.disclosure import WITHHELD
-from engine.document.numbers import format_p, p_text
+from engine.document.numbers import WITHHELD, format_p, p_text
 from engine.document.shown_study import ShownStudy
 from engine.methods.estimates import Estimates
 from engine.methods.stepwise import Search

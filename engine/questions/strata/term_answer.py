@@ -13,9 +13,9 @@ import numpy as np
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.document.disclosure import WITHHELD, patients_by_stratum, patients_in
+from engine.document.disclosure import patients_by_stratum, patients_in
 from engine.document.labels import needs_column_name
-from engine.document.numbers import Estimate, p_text
+from engine.document.numbers import WITHHELD, Estimate, p_text
 from engine.document.shown_study import ShownStudy
 from engine.inference.intervals import Intervals
 from engine.prose import joined

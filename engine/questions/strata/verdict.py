@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.document.blocks import Conclusion, Verdict
-from engine.document.disclosure import WITHHELD
-from engine.document.numbers import p_text
+from engine.document.numbers import WITHHELD, p_text
 from engine.document.shown_study import ShownStudy
 from engine.inference.explanations import Explanation
 from engine.inference.multiplicity import ALPHA

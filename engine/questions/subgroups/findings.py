@@ -91,8 +91,8 @@ class SubgroupFindings(Findings):
             questions += credibility_blocks(factor)
         return [Section("Subgroups", forests), Section("Should you believe it?", questions)]
 
-    def patient_tables(self) -> list[Block]:
-        return [characteristics_block("Characteristics", self._by_arm(), in_workbook=False)]
+    def characteristics(self) -> TableBlock:
+        return characteristics_block("Characteristics", self._by_arm(), in_workbook=False)
 
     def analysis_methods(self) -> str:
         return subgroup_methods(self.answer.result, self.answer.ratios[0].at)
@@ -120,6 +120,7 @@ class SubgroupFindings(Findings):
         screen_key = subgroup_key(panel, self.with_p, with_risks=False)
         table = subgroup_table(panel, self.with_p)
         blocks: list[Block] = [
+            Subheading(f"{panel.measure.capitalize()} for {panel.term.label}"),
             replace(figure, key=screen_key, print_key=figure.key),
             TableBlock(figure.title, table, marks_of(panel), repeats_figure=True),
         ]

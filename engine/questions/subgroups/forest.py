@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from engine.document.blocks import Figure
-from engine.document.disclosure import WITHHELD
 from engine.document.forest import (
     LABELS,
     Folding,
@@ -28,7 +27,7 @@ from engine.document.forest import (
     RowKind,
     effects_to_cover,
 )
-from engine.document.numbers import format_p, marks_key
+from engine.document.numbers import WITHHELD, format_p, marks_key
 from engine.questions.subgroups.panels import UNKNOWN_RISK, FactorAnswer, LevelAnswer, Panel
 
 OVERALL = ()  # the key of the first row, which no factor's name can be

@@ -12,8 +12,8 @@ import numpy as np
 from engine.arrays import Bools
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.document.disclosure import FEWEST, WITHHELD, patients_in
-from engine.document.numbers import Estimate, format_difference
+from engine.document.disclosure import FEWEST, patients_in
+from engine.document.numbers import WITHHELD, Estimate, format_difference
 from engine.document.shown_study import ShownStudy
 from engine.inference.intervals import Intervals
 from engine.inference.multiplicity import ALPHA

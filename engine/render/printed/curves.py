@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.polynomial import Polynomial
 
-from engine.document.disclosure import WITHHELD
+from engine.document.numbers import WITHHELD
 from engine.document.plots import SharedCurve, SurvivalCurves, SurvivalPanel
 from engine.render.printed.axes import (
     PlotArea,
