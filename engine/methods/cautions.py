@@ -14,7 +14,7 @@ SET_ASIDE = "strata set aside"  # the topic of the note on them
 
 
 def not_converged(where: str) -> Note:
-    """The solver fell short, `where` saying in which part of the work."""
+    """A note that the solver fell short. `where` names the part of the work."""
     return Note(
         f"The solver stopped short of the optimum {where}, so the estimates are approximate. "
         "Use fewer covariates, and none that nearly duplicate others, or a larger λ.",
@@ -28,7 +28,7 @@ def name_cells(study: Study, cells: Bools, most: int = 4) -> Part:
     for term, row in zip(study.terms, cells, strict=True):
         if row.any():
             strata = [Stratum(study.strata[k]) for k in np.flatnonzero(row)]
-            where = "every stratum" if row.all() else Listing(strata, 3)
+            where = "every stratum" if row.all() else Listing(strata, most=3)
             by_term.append(Phrase("“{term}” in {where}", term=TermName(term.name), where=where))
     if len(by_term) > most:
         by_term[most:] = [f"and {len(by_term) - most} more terms"]
@@ -56,7 +56,7 @@ def no_information(design: Design) -> list[Note]:
 
 def _set_aside(design: Design) -> Note:
     study = design.study
-    reasons = {}
+    reasons = {}  # by their words, since equal parts need not compare equal
     strata_by_reason: dict[str, list[Stratum]] = {}
     for k in design.set_aside:
         reason = study.family.why_uninformative(study.response.take(study.stratum == k))
@@ -66,15 +66,16 @@ def _set_aside(design: Design) -> Note:
         Phrase("{reason} in {strata}", reason=reasons[key], strata=Listing(strata))
         for key, strata in strata_by_reason.items()
     ]
-    so = "Such a stratum says nothing about effects, so the model is fitted to the"
     return Note(
         Phrase(
-            "There are {findings}. " + so + " other {rows}.",
+            "There are {findings}. Such a stratum says nothing about effects, so the model is "
+            "fitted to the other {rows}.",
             findings=Joined(findings),
             rows=Count(design.n),
         ),
         discreet=Phrase(
-            "Too little varies in {strata}. " + so + " others.",
+            "Too little varies in {strata}. Such a stratum says nothing about effects, so the "
+            "model is fitted to the others.",
             strata=Listing(Stratum(study.strata[k]) for k in design.set_aside),
         ),
         topic=SET_ASIDE,
@@ -82,7 +83,7 @@ def _set_aside(design: Design) -> Note:
 
 
 def separation(study: Study, separated: Bools) -> Note:
-    """Some cells (terms, strata) have no finite estimate."""
+    """A note that the marked cells (terms, strata) have no finite estimate."""
     text = Phrase(
         "The outcome is perfectly predicted (separation) by {cells}. Without a penalty that effect "
         "would be infinite, so trust only its direction. Merging small strata or rare levels "

@@ -1,43 +1,87 @@
-"""The empirical Bayes method."""
+"""The empirical Bayes method: each stratum's own estimate, drawn towards the mean of all.
+
+Each term is shrunk by itself, as in a random-effects meta-analysis (see `random_effects`). That
+leaves the intercepts, and any term that is held common or has under two own estimates. They are
+then fitted by maximum likelihood with the shrunk effects held fixed, so that the model can predict.
+"""
 
 from functools import partial
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Bools, Floats, Ints
 from engine.methods.design import Design
-from engine.methods.estimates import Refitted, labelled
+from engine.methods.estimates import Refitted, assemble_estimates
 from engine.methods.fitted_model import FittedModel
 from engine.methods.own_fits import fit_alone
 from engine.methods.random_effects import shrink
 from engine.methods.workers import Workers
-from engine.solver.refit import refit
+from engine.solver.refit import Refit, refit
 
 
 def fit_empirical_bayes(design: Design, workers: Workers) -> FittedModel:
-    """Intercepts, and terms that are held common or cannot be shrunk, are fitted given the rest."""
-    study, first, (strata, q) = design.study, design.intercepts, design.loss.shape
+    """Fit the method. It selects nothing, so its refit is the same as its estimates."""
+    own, margin = _own_estimates(design, workers.stage("Fitting each stratum", 0, 1))
+    shrinkage = shrink(own, margin)
+    mean = shrinkage.mean
+    is_shrunk = np.isfinite(mean) & ~design.held_rows[design.intercepts :]
+    # A stratum without an own estimate gets the mean.
+    shrunk = np.where(np.isnan(shrinkage.shrunk), mean[:, None], shrinkage.shrunk).T
 
-    def alone(k: int, signal: Ints) -> tuple[Floats, ...]:
-        found = fit_alone(study, k)
-        return found.effects()[:2] if found else (np.full(q - first, np.nan),) * 2
+    rest, df = _fit_the_rest(design, shrunk, is_shrunk, lacks_estimates=np.isnan(mean))
+    df += round(shrinkage.df[is_shrunk].sum())
+    # A common coefficient is read from a stratum in which it acts, since elsewhere it stays at 0.
+    acts_in = np.argmax(~design.inert, axis=0)
+    fitted_common = design.slopes(rest.coef)[acts_in, range(len(mean))]
+    slopes = np.where(is_shrunk, shrunk, fitted_common)
+    common = np.where(is_shrunk, mean, fitted_common)
 
-    own = np.array(workers.run([partial(alone, k) for k in design.strata.tolist()]))
-    found = shrink(own[:, 0].T, own[:, 1].T)
-    given = np.isfinite(found.mean) & ~design.held_rows[first:]
-    slopes = np.where(np.isnan(found.shrunk), found.mean[:, None], found.shrunk).T
-    start, pattern, ridge = np.zeros((strata, q)), np.ones((strata, q)), np.zeros(q)
-    start[:, first:] = np.where(given, slopes * design.by_term(design.scale), 0)
-    pattern[:, first:] = ~given
-    pattern[:, :first] += np.arange(strata)[:, None]
-    ridge[first:] = np.isnan(found.mean) / design.n / strata  # or they could diverge
-    labels, df = design.structure(pattern)
-    result = refit(design.loss, labels, start, ridge)
-    fitted = design.slopes(result.coef)
-    fitted = np.where(given, slopes, fitted[np.argmax(~design.inert, axis=0), range(q - first)])
-    estimates = labelled(design, fitted, np.where(given, found.mean, fitted[0]), result.coef)
-    df, none = df + round(found.df[given].sum()), np.zeros(estimates.coef.shape, dtype=bool)
-    whole = Refitted(estimates, result.loss, df, result.converged, none)
+    estimates = assemble_estimates(design, slopes, common, rest.coef)
+    separated = np.zeros(estimates.coef.shape, dtype=bool)
     return FittedModel(
-        study, design.settings, estimates, whole, design.bic(result.loss, df), whole.converged
+        study=design.study,
+        settings=design.settings,
+        penalized=estimates,
+        refitted=Refitted(estimates, rest.loss, df, rest.converged, separated),
+        bic=design.bic(rest.loss, df),
+        converged=rest.converged,
     )
+
+
+def _own_estimates(design: Design, workers: Workers) -> tuple[Floats, Floats]:
+    """The strata's own estimates (p, K) and their margins, with NaN where there is none."""
+
+    def estimate_and_margin(k: int, signal: Ints) -> tuple[Floats, Floats]:
+        own_fit = fit_alone(design.study, k)
+        if own_fit is None:
+            missing = np.full(len(design.study.terms), np.nan)
+            return missing, missing
+        effects = own_fit.effects()
+        return effects.estimate, effects.margin
+
+    tasks = [partial(estimate_and_margin, k) for k in design.strata.tolist()]
+    by_stratum = np.array(workers.run(tasks))
+    return by_stratum[:, 0].T, by_stratum[:, 1].T
+
+
+def _fit_the_rest(
+    design: Design, shrunk: Floats, is_shrunk: Bools, lacks_estimates: Bools
+) -> tuple[Refit, int]:
+    """Fit the intercepts, and a common effect for each term that is not shrunk.
+
+    Returns the fit, which holds the `shrunk` slopes (K, p) fixed, and its number of parameters.
+    """
+    strata, q = design.loss.shape
+    terms = slice(design.intercepts, None)
+    start = np.zeros((strata, q))
+    start[:, terms] = np.where(is_shrunk, shrunk * design.by_term(design.scale), 0)
+
+    pattern = np.ones((strata, q))
+    pattern[:, terms] = ~is_shrunk  # a zero holds its coefficient where it starts
+    pattern[:, : design.intercepts] += np.arange(strata)[:, None]
+    labels, df = design.structure(pattern)
+
+    # A term that the strata could not estimate alone may diverge here too, so it gets a ridge.
+    ridge = np.zeros(q)
+    ridge[terms] = lacks_estimates / design.n / strata
+    return refit(design.loss, labels, start, ridge), df

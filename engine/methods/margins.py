@@ -1,8 +1,12 @@
-"""The margin of a 95% interval.
+"""The margin, or half-width, of a 95% confidence interval.
 
-Users check intervals against other programs, so one is the textbook's unless the sandwich is
-clearly larger. With clusters, with weights and for risk ratios it is always the sandwich's. The
-variance between imputations is added by Rubin's rules.
+Users check intervals against other programs, so an interval is the textbook's unless the sandwich
+variance is clearly larger. With clusters, with weights and for risk ratios it is always the
+sandwich's. The variance between imputations is added by Rubin's rules.
+
+Everything starts from each unit's *influence* on an estimate: its score, times the inverse
+information. The sum of the squares of those is the sandwich variance, and the sum of their fourth
+powers shows how far that variance can itself be trusted.
 """
 
 from collections.abc import Iterable
@@ -13,44 +17,69 @@ from scipy.special import ndtri, stdtrit
 
 from engine.arrays import Bools, Floats
 from engine.methods.design import Design
-from engine.methods.scores import between_imputations, by_cluster, independent_units
+from engine.methods.scores import between_imputations, by_cluster, independent_units, sum_by_group
 
 Z = float(ndtri(0.975))
 CLEARLY_LARGER = 1.2  # at this ratio of variances a 95% interval would cover under 93%
+NO_NOISE = 1e-8  # a sandwich below this share of the model's variance is only rounding
+TINY = 1e-300  # keeps 0 / 0 away
 
 
 class Margins(NamedTuple):
+    """The margins of some estimates, and which of them are wider than the textbook's.
+
+    An interval that allows for a named cluster does not count as widened.
+    """
+
     margin: Floats
-    widened: Bools  # beyond the textbook's, though no cluster is named
+    widened: Bools
 
 
-def _powers(design: Design, by_batch: Iterable[Floats]) -> tuple[int, Floats, Floats, Floats]:
-    """The number of independent units, the sums of the squares and of the fourth powers of their
-    influence, and the variance that the imputations add."""
-    between, clustered, powers = [], [], []
+class _InfluenceSums(NamedTuple):
+    """Sums over the independent units. Each array has one entry for each estimate."""
+
+    units: int
+    squares: Floats  # the sandwich variance
+    fourth_powers: Floats
+    between: Floats  # the variance that the imputations add
+
+
+def _sum_influence(design: Design, by_batch: Iterable[Floats]) -> _InfluenceSums:
+    study = design.study
+    counts = []
+    squares = []
+    fourth_powers = []
 
     def add(influence: Floats) -> None:
-        squares = np.square(influence)
-        powers.append((len(squares), squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)))
+        squared = np.square(influence)
+        counts.append(len(squared))
+        squares.append(squared.sum(axis=0))
+        fourth_powers.append(np.einsum("ij,ij->j", squared, squared))
 
-    for batch, values in zip(design.batches, by_batch, strict=True):
-        between.append(between_imputations(design.study, batch.rows, values))
-        if design.study.cluster is None:
-            add(values)
+    between = []
+    clustered = []
+    for batch, influence in zip(design.batches, by_batch, strict=True):
+        between.append(between_imputations(study, batch.rows, influence))
+        if study.cluster is None:
+            add(influence)
         else:
-            clustered.append(by_cluster(design.study, batch.rows, values))
-    if clustered:  # a cluster may span strata
-        owners, influence = map(np.concatenate, zip(*clustered, strict=True))
-        order = np.argsort(owners, kind="stable")
-        add(np.add.reduceat(influence[order], np.unique(owners[order], return_index=True)[1]))
-    units, second, fourth = (np.sum(parts, axis=0) for parts in zip(*powers, strict=True))
-    return int(units), second, fourth, np.square(np.sum(between, axis=0)).sum(axis=0)
+            clustered.append(by_cluster(study, batch.rows, influence))
+    if clustered:  # a cluster may span batches, so its parts are joined before they are squared
+        clusters = np.concatenate([clusters for clusters, _ in clustered])
+        partial_sums = np.concatenate([sums for _, sums in clustered])
+        add(sum_by_group(clusters, partial_sums)[1])
+    return _InfluenceSums(
+        units=sum(counts),
+        squares=np.sum(squares, axis=0),
+        fourth_powers=np.sum(fourth_powers, axis=0),
+        between=np.square(np.sum(between, axis=0)).sum(axis=0),
+    )
 
 
-def _margin(within: Floats, df: Floats | float, between: Floats, imputations: int) -> Floats:
-    """The two variances' degrees of freedom are combined by Satterthwaite's rule."""
+def _t_margin(within: Floats, df: Floats | float, between: Floats, imputations: int) -> Floats:
+    """Student's margin. Satterthwaite's rule combines the two variances' degrees of freedom."""
     if imputations:
-        missing = between / np.maximum(within + between, 1e-300)
+        missing = between / np.maximum(within + between, TINY)  # the share of information
         df = 1 / (missing**2 / (imputations - 1) + (1 - missing) ** 2 / df)
     return stdtrit(df, 0.975) * np.sqrt(within + between)
 
@@ -63,34 +92,52 @@ def margins(
     by_batch: Iterable[Floats],
     most: float = np.inf,
 ) -> Margins:
-    """For m estimates, from their variances `plain` (m,) at a dispersion of 1, the residual degrees
-    of freedom, and for each batch its units' influence (units, m) on them.
+    """The margins of m estimates. They are NaN where the clusters are too few for any.
 
-    Of G units, or `most`, d degrees of freedom are left after fitting, and the sandwich gets the
-    factor G / d. Where a few units dominate it is less steady than that, so Student's t takes no
-    more degrees of freedom than Satterthwaite's rule finds.
+    Of G independent units, d degrees of freedom are left after fitting, and the sandwich gets the
+    factor G / d. Where a few units dominate, it is less steady than d suggests, so Student's t
+    takes no more degrees of freedom than Satterthwaite's rule finds.
+
+    Args:
+        design: The design that was fitted.
+        plain: (m,) The model's variances at a dispersion of 1.
+        dispersion: The estimated dispersion.
+        spare: The residual degrees of freedom.
+        by_batch: For each of the design's batches, its units' influence (units, m).
+        most: For a contrast that rests on only some units, their number, which then stands for G.
     """
-    study, (units, robust, fourth, between) = design.study, _powers(design, by_batch)
+    study = design.study
+    units, robust, fourth_powers, between = _sum_influence(design, by_batch)
     if study.imputations:
-        units = independent_units(design.study, np.flatnonzero(design.rows))
-    noise = np.sqrt(fourth) / np.maximum(robust, 1e-300)  # the sandwich's own relative error
-    count, kept = min(units, most), 1 - design.share_fitted
-    left = max(min(count - 1, count * kept - (most < np.inf)), 1)  # a contrast takes one
-    df = np.minimum(3 / np.maximum(noise, 1e-9) ** 2 - 1, left)
-    sandwich = _margin(robust * count / left, df, between, study.imputations)
+        units = independent_units(study, np.flatnonzero(design.rows))
+
+    def t_margin(variance: Floats, df: Floats | float) -> Floats:
+        return _t_margin(variance, df, between, study.imputations)
+
+    count = min(units, most)
+    share_left = 1 - design.share_fitted
+    for_contrast = 1 if most < np.inf else 0
+    df_left = max(min(count - 1, count * share_left - for_contrast), 1)
+    relative_error = np.sqrt(fourth_powers) / np.maximum(robust, TINY)  # of the sandwich itself
+    satterthwaite_df = 3 / np.maximum(relative_error, 1e-9) ** 2 - 1
+    sandwich = t_margin(robust * count / df_left, np.minimum(satterthwaite_df, df_left))
     if study.cluster is not None:
-        hopeless = units * kept < 0.5 or count < 2
-        return Margins(np.where(hopeless, np.nan, sandwich), np.zeros(len(plain), dtype=bool))
+        too_few = units * share_left < 0.5 or count < 2
+        return Margins(np.where(too_few, np.nan, sandwich), np.zeros(len(plain), dtype=bool))
+
     plain = plain.clip(0)
-    usual_dispersion, usual_df = study.family.variance.textbook(dispersion, spare)
-    textbook = plain * usual_dispersion
-    usual = _margin(robust if study.robust else textbook, usual_df, between, study.imputations)
+    dispersed = plain * dispersion
+    textbook_dispersion, textbook_df = study.family.variance.textbook(dispersion, spare)
     if study.robust:
-        widened = sandwich**2 > usual**2 * CLEARLY_LARGER
-        flat = robust <= 1e-8 * plain * dispersion  # all have the event, and show no noise
-        wider = np.where(flat, Z * np.sqrt(plain * dispersion), sandwich)
-        return Margins(np.where(widened | flat, wider, usual), widened | flat)
-    widened = robust > textbook * np.maximum(CLEARLY_LARGER, 1 + 2 * noise)
-    widened |= plain * dispersion > textbook * CLEARLY_LARGER
-    wider = np.maximum(sandwich, _margin(plain * dispersion, usual_df, between, study.imputations))
+        # The textbook's interval is itself a sandwich, but without small-sample corrections.
+        usual = t_margin(robust, textbook_df)
+        no_noise = robust <= NO_NOISE * plain * dispersion  # as where all have the event
+        widened = (sandwich**2 > usual**2 * CLEARLY_LARGER) | no_noise
+        wider = np.where(no_noise, Z * np.sqrt(dispersed), sandwich)
+    else:
+        textbook = plain * textbook_dispersion
+        usual = t_margin(textbook, textbook_df)
+        widened = robust > textbook * np.maximum(CLEARLY_LARGER, 1 + 2 * relative_error)
+        widened |= dispersed > textbook * CLEARLY_LARGER
+        wider = np.maximum(sandwich, t_margin(dispersed, textbook_df))
     return Margins(np.where(widened, wider, usual), widened)

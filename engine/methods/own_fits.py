@@ -1,6 +1,13 @@
-"""Each stratum fitted alone, without penalty or selection."""
+"""Each stratum's own estimates: from its rows alone, without penalty or selection.
+
+They come in two forms, which differ where maximum likelihood fails. `fit_alone` gives estimates to
+show, with intervals, and falls back on Firth's penalised likelihood (Firth 1993).
+`initial_estimates` gives a starting point for adaptive weights and for ordering the strata. That
+needs a finite value in every cell and no interval, so it falls back on a ridge.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,83 +20,143 @@ from engine.solver.firth import firth
 from engine.solver.information import confounded, quadratic_form
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.refit import diverging, refit
-from engine.solver.structure import all_free
+from engine.solver.structure import HELD, all_free
 
+# With many terms and few events for each, maximum likelihood is badly inflated even where finite.
+MANY_TERMS = 10
 FEWEST_PER_TERM = 5
+PRIOR_VARIANCE = 4  # of the linear predictor, under the ridge
+
+
+class OwnEffects(NamedTuple):
+    """One stratum's effects by term, in the data's units. NaN marks a term without an estimate."""
+
+    estimate: Floats
+    margin: Floats  # of a 95% interval
+    widened: Bools  # beyond the textbook's
 
 
 @dataclass(frozen=True, eq=False)
 class OwnFit:
+    """The fit to one stratum alone, in the solver's units."""
+
     design: Design
     coef: Floats  # (1, q)
     covariance: Floats  # (q, q), at a dispersion of 1
-    spare: int
+    spare: int  # the residual degrees of freedom
     usable: Bools  # (p,): the terms that have an estimate
-    separated: Bools  # (p,)
+    separated: Bools  # (p,): those whose maximum-likelihood estimate is infinite
     corrected: bool  # by Firth's method
 
     def margins(self, weights: Floats) -> Margins:
-        """Of sums of the coefficients, with `weights` (q, m)."""
-        design, direction = self.design, self.covariance @ weights
-        scores = design.unit_scores(self.coef, design.batches[0])
-        plain = (weights * direction).sum(axis=0)
-        noise = design.dispersion(self.coef, design.n - self.spare)
-        found = margins(design, plain, noise, self.spare, [scores @ direction])
-        if self.corrected:  # where the fit is all but perfect, residuals say nothing of the noise
-            weight = design.study.response.weight
-            unequal = 1 if weight is None else 1 + weight.var() / weight.mean() ** 2
-            least = Z * np.sqrt(plain.clip(0) * unequal)
-            return found._replace(margin=np.maximum(found.margin, least))
-        return found
+        """The margins of m linear combinations of the coefficients, with `weights` (q, m)."""
+        design = self.design
+        direction = self.covariance @ weights
+        influence = design.unit_scores(self.coef, design.batches[0]) @ direction
+        variance = (weights * direction).sum(axis=0)
+        dispersion = design.dispersion(self.coef, design.n - self.spare)
+        from_residuals = margins(design, variance, dispersion, self.spare, [influence])
+        if not self.corrected:
+            return from_residuals
 
-    def effects(self) -> tuple[Floats, Floats, Bools]:
-        """By term, in the data's units: estimates, margins, and which of those are widened."""
+        # Where the fit is all but perfect, residuals say nothing of the noise. So the margin is at
+        # least the model's, with Kish's design effect for any unequal weights.
+        weight = design.study.response.weight
+        kish = 1 if weight is None else 1 + weight.var() / weight.mean() ** 2
+        least = Z * np.sqrt(variance.clip(0) * kish)
+        return from_residuals._replace(margin=np.maximum(from_residuals.margin, least))
+
+    def effects(self) -> OwnEffects:
+        """Each term's estimate and margin, in the data's units."""
         design = self.design
         margin, widened = self.margins(np.eye(self.coef.shape[1]))
         margin = design.slopes(margin)
         known = self.usable & np.isfinite(margin)
-        estimate, margin = np.where(known, [design.slopes(self.coef[0]), margin], np.nan)
-        return estimate, margin, widened[design.intercepts :] & known
+        return OwnEffects(
+            estimate=np.where(known, design.slopes(self.coef[0]), np.nan),
+            margin=np.where(known, margin, np.nan),
+            widened=widened[design.intercepts :] & known,
+        )
 
 
 def fit_alone(study: Study, k: int) -> OwnFit | None:
-    """None if the stratum's outcomes say nothing about effects."""
+    """Fit stratum k by itself. The result is None if its outcomes say nothing about effects."""
     study = study.take(study.stratum == k)
-    if not study.n or study.family.why_uninformative(study.response):
+    family = study.family
+    if not study.n or family.why_uninformative(study.response):
         return None
-    design, terms = Design(study, Settings("separate")), len(study.columns)
-    loss, family, first = design.loss, study.family, design.intercepts
-    # With so few events a term, the usual estimates are badly inflated even where they exist.
-    thin = terms > 10 and not family.is_ample(study.effective_sizes(), FEWEST_PER_TERM * terms)[k]
-    aliased, entangled = confounded(derivatives(loss, np.zeros(loss.shape))[2][0])
-    kept, spare = ~aliased, design.n - int((~aliased).sum())
-    coef, infinite, settled = np.zeros(loss.shape), np.zeros(len(kept), dtype=bool), False
-    if not thin:
-        coef, infinite = design.saturated.coef, diverging(loss, design.saturated)[0]
+    design = Design(study, Settings("separate"))
+    loss = design.loss
+    terms = slice(design.intercepts, None)
+
+    # Of columns that are collinear, the `aliased` are dropped, and none has an effect of its own.
+    _, _, hessian = derivatives(loss, np.zeros(loss.shape))
+    aliased, collinear = confounded(hessian[0])
+    kept = ~aliased
+    spare = design.n - int(kept.sum())
+
+    if _has_few_events(study, k):
+        coef = np.zeros(loss.shape)
+        infinite = np.zeros(len(kept), dtype=bool)
+        settled = False
+        needs_firth = True
+    else:
+        coef = design.saturated.coef
+        infinite = diverging(loss, design.saturated)[0]
         settled = design.saturated.converged and family.variance.is_known(spare)
-    if (thin or infinite.any()) and not entangled[first:].all():
-        coef, settled = firth(loss, design.n, np.where(kept, np.cumsum(kept), 0)[None])
-    covariance = np.zeros((len(kept), len(kept)))
-    information = design.n * derivatives(loss, coef)[2][0][np.ix_(kept, kept)]
-    covariance[np.ix_(kept, kept)] = np.linalg.pinv(information, rcond=1e-14, hermitian=True)
-    usable = ~entangled[first:] & settled & design.informative[0]
-    corrected = bool((thin or infinite.any()) and usable.any())
-    return OwnFit(design, coef, covariance, spare, usable, infinite[first:] & usable, corrected)
+        needs_firth = bool(infinite.any())
+    if needs_firth and not collinear[terms].all():
+        labels = np.where(kept, np.cumsum(kept), HELD)
+        coef, settled = firth(loss, design.n, labels[None])
+
+    usable = ~collinear[terms] & settled & design.informative[0]
+    return OwnFit(
+        design=design,
+        coef=coef,
+        covariance=_inverse_information(design, coef, kept),
+        spare=spare,
+        usable=usable,
+        separated=infinite[terms] & usable,
+        corrected=needs_firth and bool(usable.any()),
+    )
+
+
+def _has_few_events(study: Study, k: int) -> bool:
+    terms = len(study.columns)
+    if terms <= MANY_TERMS:
+        return False
+    return not study.family.is_ample(study.effective_sizes(), FEWEST_PER_TERM * terms)[k]
+
+
+def _inverse_information(design: Design, coef: Floats, kept: Bools) -> Floats:
+    """(q, q) for a design of one stratum, with zeros for the coefficients that are not `kept`."""
+    _, _, hessian = derivatives(design.loss, coef)
+    block = np.ix_(kept, kept)
+    inverse = np.zeros((len(kept), len(kept)))
+    inverse[block] = np.linalg.pinv(design.n * hessian[0][block], rcond=1e-14, hermitian=True)
+    return inverse
 
 
 def initial_estimates(design: Design) -> tuple[Floats, Bools]:
-    """The maximum-likelihood estimates (K, q), and the strata (K,) where a ridge stands in.
+    """Every stratum's own estimates (K, q), and the strata (K,) where a ridge had to stand in.
 
-    The ridge is a normal prior under which the linear predictor has a variance of about 4.
+    That is where the data separate, columns are collinear, or there are no more rows than
+    parameters. The ridge is a normal prior that gives the linear predictor a variance of about 4.
     """
-    loss, result, first = design.loss, design.saturated, design.intercepts
-    wanted = first + (~design.inert).sum(axis=1)
-    _, gradient, hessian = derivatives(loss, np.zeros(loss.shape))
-    rank = [quadratic_form(g, h, np.diag(h))[1] for g, h in zip(gradient, hessian, strict=True)]
-    ridged = diverging(loss, result).any(axis=1) | (rank < wanted) | (design.sizes <= wanted)
+    loss = design.loss
+    saturated = design.saturated
+    parameters = design.intercepts + (~design.inert).sum(axis=1)
+    _, gradients, hessians = derivatives(loss, np.zeros(loss.shape))
+    ranks = [
+        quadratic_form(gradient, hessian, np.diag(hessian))[1]
+        for gradient, hessian in zip(gradients, hessians, strict=True)
+    ]
+    separated = diverging(loss, saturated).any(axis=1)
+    ridged = separated | (np.array(ranks) < parameters) | (design.sizes <= parameters)
     if not ridged.any():
-        return result.coef, ridged
-    ridge = np.full(loss.shape[1], max(len(design.scale) / 4, 1) / design.n)
-    ridge[:first] = 0
-    shrunk = refit(loss, all_free(loss.shape), ridge=ridge).coef
-    return np.where(ridged[:, None], shrunk, result.coef), ridged
+        return saturated.coef, ridged
+
+    ridge = np.full(loss.shape[1], max(len(design.scale) / PRIOR_VARIANCE, 1) / design.n)
+    ridge[: design.intercepts] = 0
+    with_ridge = refit(loss, all_free(loss.shape), ridge=ridge).coef
+    return np.where(ridged[:, None], with_ridge, saturated.coef), ridged

@@ -1,7 +1,11 @@
-"""Each independent unit's share of the score. Their spread is the sandwich variance's filling.
+"""Adding up units' scores over clusters and imputations, for the sandwich variance.
 
-A row of one of m imputations has its score divided by √m. Then sums of squares are their means
-over the imputations, which is Rubin's variance within, and `between_imputations` gives the rest.
+The middle of a sandwich is the sum of squares of the independent units' scores, so the scores of
+one cluster are added before they are squared.
+
+With m imputations, a row that has a copy in each has its score divided by √m. A sum of squares over
+all rows is then the mean of the m imputations' sums, which is Rubin's variance within imputations.
+`between_imputations` gives the rest of his rule.
 """
 
 import numpy as np
@@ -12,28 +16,66 @@ from engine.data.study import Study
 
 
 def between_imputations(study: Study, rows: Ints, values: Floats) -> Floats:
-    """From some units' values (units, c), a matrix (m, c) whose cross-product is (1 + 1 / m) times
-    the variance of their total over the imputations."""
-    copy, m = study.response.copy, study.imputations
+    """A square root of the variance that imputation adds to the total of some units' values.
+
+    From the values (units, c) of the units at `rows`, this gives a matrix (m, c). Its
+    cross-product is (1 + 1 / m) times the covariance of the total over the m imputations. Without
+    imputation it has no rows.
+    """
+    copy = study.response.copy
     if copy is None:
         return np.zeros((0, values.shape[1]))
-    own = copy[rows] + 1
-    picker = sparse.csr_array((np.ones(len(own)), (own, np.arange(len(own)))), (m + 1, len(own)))
-    totals = (picker @ values)[1:]
+    m = study.imputations
+    group = copy[rows] + 1  # group 0 holds the complete rows, which are the same in every copy
+    units = len(group)
+    membership = sparse.csr_array((np.ones(units), (group, np.arange(units))), (m + 1, units))
+    totals = (membership @ values)[1:]
     return (totals - totals.mean(axis=0)) * np.sqrt((m + 1) / (m - 1))
 
 
 def by_cluster(study: Study, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """The clusters of some units, and the sums of the units' values (units, m) over each."""
+    """The clusters of the units at `rows`, and the sum of the values (units, c) over each.
+
+    In a study without clusters, each unit is its own.
+    """
     if study.cluster is None:
         return rows, values
-    order = np.argsort(cluster := study.cluster_copies[rows], kind="stable")
-    found, starts = np.unique(cluster[order], return_index=True)
-    return found, np.add.reduceat(values[order], starts)
+    return sum_by_group(study.cluster_copies[rows], values)
+
+
+def sum_by_group(group: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The distinct groups in rising order, and the sum of the rows of `values` in each."""
+    order = np.argsort(group, kind="stable")
+    groups, starts = np.unique(group[order], return_index=True)
+    return groups, np.add.reduceat(values[order], starts)
 
 
 def independent_units(study: Study, rows: Ints) -> int:
-    """How many clusters, matched sets or patients some units are."""
+    """How many clusters, matched sets or patients the units at `rows` amount to."""
     if study.cluster is None:
         return int(study.response.share[rows].sum().round())
     return len(np.unique(study.cluster[rows]))
+
+
+def cluster_leverage(x: Floats, stratum: Ints, cluster: Ints, stratum_sizes: Ints) -> float:
+    """The mean leverage of the clusters' means, in a linear model with common slopes on x.
+
+    This is the trace of the hat matrix over those means, divided by the number of clusters. A
+    stratum's intercept adds about 1 to the trace, and so does each covariate that is constant
+    within clusters. One that varies only within clusters adds nothing.
+    """
+    cluster_sizes = np.bincount(cluster)
+    stratum_means = _column_totals(stratum, x) / np.bincount(stratum).clip(1)[:, None]
+    centred = x - stratum_means[stratum]
+    totals = _column_totals(cluster, centred)
+    inverse = np.linalg.pinv(centred.T @ centred, 1e-10, hermitian=True)
+    of_slopes = ((totals @ inverse * totals).sum(axis=1) / cluster_sizes).sum()
+
+    _, pair = np.unique(cluster * len(stratum_sizes) + stratum, return_inverse=True)
+    companions = np.bincount(pair)[pair]  # the rows that share a row's cluster and stratum
+    of_intercepts = (companions / cluster_sizes[cluster] / stratum_sizes[stratum]).sum()
+    return float(of_slopes + of_intercepts) / len(cluster_sizes)
+
+
+def _column_totals(group: Ints, values: Floats) -> Floats:
+    return np.column_stack([np.bincount(group, column) for column in values.T])

@@ -1,1 +1,2 @@
-"""Choosing λ: the grids, their solutions, BIC and cross-validation."""
+"""Choosing λ: `grids` lays out the values, `paths` solves them, and `bic` or `cross_validation`
+picks one."""

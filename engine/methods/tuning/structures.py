@@ -1,4 +1,9 @@
-"""The distinct patterns of zeros and ties on a grid, and ruling many of them out at once."""
+"""The distinct structures on a grid, and two ways to rule most of them out without a refit.
+
+One is a bound. A model that contains several others fits at least as well as each, so one refit can
+show that they all lose (`surviving`). The other is an approximation. One quadratic expansion of the
+loss estimates any refit, without another pass over the data (`QuadraticModel`).
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -7,48 +12,59 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.methods.design import Design
-from engine.methods.tuning.paths import Area, PartialPath
+from engine.methods.tuning.paths import GridArea, GridPoint, PartialPath
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.structure import structured_step
 
+# The quadratic model's error, as a share of the squared distance from where it was built.
+DOUBT = 0.25
+DOUBT_IF_EXACT = 1e-9  # a quadratic loss leaves only rounding
+WORTH_A_BOUND = 4  # candidates; for fewer, a bound costs about what it could save
+
 
 class Candidate(NamedTuple):
+    """One structure that BIC could choose."""
+
     df: int
-    key: int
-    point: tuple[int, int]  # of those with this structure, the least shrunk
+    key: int  # its fingerprint
+    point: GridPoint  # of those with this structure, the least shrunk
 
 
 class Structures:
-    """Each solved point's structure, as a key and its degrees of freedom."""
+    """The structure at each solved point of a grid, as a key and its degrees of freedom."""
 
     def __init__(self, solved: PartialPath) -> None:
         self.solved = solved
         self.keys: Ints = np.zeros(solved.loss.shape, np.int64)
-        self.dfs: Ints = self.keys.copy()
+        self.dfs: Ints = np.zeros(solved.loss.shape, np.int64)
 
-    def note(self, area: Area) -> None:
-        self.keys[area], self.dfs[area] = self.solved.design.fingerprints(
-            self.solved.solutions[area]
-        )
+    def update(self, area: GridArea) -> None:
+        """Read the structures of an area that has just been solved."""
+        solutions = self.solved.solutions[area]
+        self.keys[area], self.dfs[area] = self.solved.design.fingerprints(solutions)
 
     def advance(self, b: int, stop: int, signal: Ints) -> None:
-        self.note(self.solved.advance(b, stop, signal))
+        """Solve block b up to column `stop`, and read its structures."""
+        self.update(self.solved.advance(b, stop, signal))
 
     def candidates(self) -> list[Candidate]:
-        """Smallest first. One with more parameters than half the rows is none."""
+        """The structures so far, smallest first. One with df above half the rows is left out."""
         loss = self.solved.loss
         usable = np.flatnonzero(np.isfinite(loss) & (self.dfs <= self.solved.design.n / 2))
-        usable = usable[np.argsort(loss.flat[usable], kind="stable")]
-        first = usable[np.sort(np.unique(self.keys.flat[usable], return_index=True)[1])].tolist()
-        found = [
+        by_loss = usable[np.argsort(loss.flat[usable], kind="stable")]
+        _, first_of_each = np.unique(self.keys.flat[by_loss], return_index=True)
+        candidates = [
             Candidate(int(self.dfs.flat[i]), int(self.keys.flat[i]), divmod(i, loss.shape[1]))
-            for i in first
+            for i in by_loss[np.sort(first_of_each)].tolist()
         ]
-        return sorted(found, key=lambda candidate: candidate.df)
+        return sorted(candidates, key=lambda candidate: candidate.df)
 
     def containing(self, group: list[Candidate]) -> Floats:
-        """Coefficients whose structure contains all of the group's. A blend of their solutions, in
-        shares that cannot cancel, has just the zeros and ties that all of them have."""
+        """Coefficients (K, q) whose structure contains that of every candidate in a group.
+
+        They are a blend of the candidates' solutions. Its shares are square roots, so that they do
+        not cancel, and it has just the zeros and ties that all of the solutions have.
+        """
         shares = np.sqrt(np.arange(2.5, len(group) + 2))
         blend = np.zeros(self.solved.design.loss.shape)
         for share, candidate in zip(shares / shares.sum(), group, strict=True):
@@ -62,46 +78,55 @@ def surviving(
     hopeless: Callable[[Candidate, float], bool],
     least_loss: float = 0.0,
 ) -> Iterator[Candidate]:
-    """Branch and bound over candidates in order of size.
+    """Yield the candidates that branch and bound cannot rule out.
 
-    A model that contains several fits at least as well as each, so its loss can rule them all out.
-    `bound` gives that loss, and `hopeless` says if a candidate would lose even with it.
+    Args:
+        group: Candidates, smallest first. If the first cannot win, none can.
+        bound: Gives a loss that no refit in a group can go below.
+        hopeless: Says whether a candidate would lose even with a given loss.
+        least_loss: A bound that is already known.
     """
-    if len(group) > 3 and not hopeless(group[0], least_loss):
+    if len(group) >= WORTH_A_BOUND and not hopeless(group[0], least_loss):
         least_loss = max(least_loss, bound(group))
     if not group or hopeless(group[0], least_loss):
         return
     if len(group) == 1:
         yield group[0]
         return
-    for half in (group[: len(group) // 2], group[len(group) // 2 :]):
-        yield from surviving(half, bound, hopeless, least_loss)
-
-
-DOUBT = 0.25  # the model's error, as a share of the squared distance from where it was built
+    middle = len(group) // 2
+    yield from surviving(group[:middle], bound, hopeless, least_loss)
+    yield from surviving(group[middle:], bound, hopeless, least_loss)
 
 
 class ApproximateRefit(NamedTuple):
+    """A refit as a `QuadraticModel` estimates it."""
+
     coef: Floats
     loss: float
-    least_loss: float  # that it could plausibly be
+    least_loss: float  # that the true refit could plausibly have
 
 
 class QuadraticModel:
-    """The loss expanded around some coefficients, and held as a function of coef itself."""
+    """The second-order expansion of the loss around an anchor a, whose Hessian is H.
+
+    It is held as value + gradient · b + b' H b / 2, which is the same parabola seen from b = 0.
+    Zero has every structure, so one Newton step from there is the model's refit of any of them.
+    """
 
     def __init__(self, design: Design, anchor: Floats) -> None:
         value, gradient, self.hessian = derivatives(design.loss, anchor)
-        self.pull = np.einsum("kij,kj->ki", self.hessian, anchor)
-        self.reach = float(np.vdot(anchor, self.pull))
-        self.gradient = gradient - self.pull
-        self.value = value - float(np.vdot(gradient, anchor)) + self.reach / 2
-        self.doubt = 1e-9 if design.study.family.quadratic else DOUBT
+        self.hessian_anchor = np.einsum("kij,kj->ki", self.hessian, anchor)  # H a
+        self.anchor_norm = float(np.vdot(anchor, self.hessian_anchor))  # a' H a
+        self.gradient = gradient - self.hessian_anchor
+        self.value = value - float(np.vdot(gradient, anchor)) + self.anchor_norm / 2
+        self.doubt = DOUBT_IF_EXACT if design.study.family.quadratic else DOUBT
 
     def refit(self, labels: Ints) -> ApproximateRefit:
+        """Minimise the model over the coefficients that have the zeros and ties of `labels`."""
         coef = np.empty(labels.shape)
         structured_step(self.hessian, self.gradient, labels, coef)
-        fall = -float(np.vdot(self.gradient, coef))
-        distance = max(fall - 2 * float(np.vdot(coef, self.pull)) + self.reach, 0)
-        loss = self.value - fall / 2
-        return ApproximateRefit(coef, loss, loss - self.doubt * distance / 2)
+        norm = -float(np.vdot(self.gradient, coef))  # at the minimum this is b' H b
+        cross = float(np.vdot(coef, self.hessian_anchor))
+        squared_distance = max(norm - 2 * cross + self.anchor_norm, 0)
+        loss = self.value - norm / 2
+        return ApproximateRefit(coef, loss, loss - self.doubt * squared_distance / 2)
