@@ -1,3 +1,5 @@
+"""The scikit-learn estimators, and how a fit behaves as a Python object."""
+
 import pickle
 
 import numpy as np
@@ -22,7 +24,8 @@ KINDS = {
 @pytest.mark.parametrize("family", KINDS)
 def test_estimators_work_with_scikit_learn(family):
     frame = random_frame(family, (200, 150, 150), seed=3)
-    x, y = frame.drop(columns="y"), frame["y"] if family == "linear" else frame["y"].map(str)
+    x = frame.drop(columns="y")
+    y = frame["y"] if family == "linear" else frame["y"].map(str)
     estimator = getattr(engine, KINDS[family])("site", lambda1=0.01, lambda2=0.01)
     fitted = pickle.loads(pickle.dumps(clone(estimator).fit(x, y)))
     expected = engine.fit(study_of(frame, family), lambda1=0.01, lambda2=0.01).predict(frame)

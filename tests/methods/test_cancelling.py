@@ -32,17 +32,23 @@ class Cancelled(Exception):
 def test_a_cancel_does_not_wait_for_a_step_that_reports_nothing(family, call, monkeypatch):
     study = random_study(family)
     subject = engine.fit(study, lambda1=0.1, lambda2=0.1) if call == "assess" else study
-    stuck, release, built, loss_of = threading.Event(), threading.Event(), [], Design.loss_of
-    before, beats = set(threading.enumerate()), []
+    stuck = threading.Event()
+    release = threading.Event()
+    built = []
+    loss_of = Design.loss_of
+    before = set(threading.enumerate())
+    beats = []
 
     def endless(design, rows):
         stuck.set()
         assert release.wait(PATIENCE)
-        built.append(loss := loss_of(design, rows))
+        loss = loss_of(design, rows)
+        built.append(loss)
         return loss
 
     def cancel(share, text):
-        beats.extend([threading.current_thread()] * stuck.is_set())
+        if stuck.is_set():
+            beats.append(threading.current_thread())
         if len(beats) == 3:
             raise Cancelled
 
@@ -60,7 +66,8 @@ def test_a_cancel_does_not_wait_for_a_step_that_reports_nothing(family, call, mo
 
 
 def stoppable(family):
-    context, stop = copy_context(), np.zeros(1, dtype=np.int64)
+    context = copy_context()
+    stop = np.zeros(1, dtype=np.int64)
     context.run(stop_flag.set, stop)
     return context.run(PenalizedDesign, random_study(family), Settings()), context, stop
 
@@ -68,7 +75,8 @@ def stoppable(family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_stopped_solver_solves_no_more_points(family):
     design, context, stop = stoppable(family)
-    lambdas, signal = np.geomspace(0.1, 0.01, 5), new_signal()
+    lambdas = np.geomspace(0.1, 0.01, 5)
+    signal = new_signal()
     context.run(design.problem.solve, lambdas, lambdas, signal=signal)
     stop[0] = 1
     with pytest.raises(CancelledError):
@@ -79,10 +87,8 @@ def test_a_stopped_solver_solves_no_more_points(family):
 @pytest.mark.parametrize("family", LIKELIHOODS)
 def test_what_a_stopped_kernel_returns_is_never_used(family):
     design, context, stop = stoppable(family)
-    coef, (_, gradient, hessian) = (
-        np.zeros(design.loss.shape),
-        derivatives(design.loss, design.saturated.coef),
-    )
+    coef = np.zeros(design.loss.shape)
+    _, gradient, hessian = derivatives(design.loss, design.saturated.coef)
     stop[0] = 1
     assert evaluate(design.loss, coef, gradient, hessian) == 0
     assert not hessian.any()

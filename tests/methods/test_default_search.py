@@ -8,7 +8,7 @@ import pytest
 import engine
 from benchmarks.agreement import structure
 from engine.methods.tuning import cross_validation
-from engine.methods.tuning.structures import QuadraticModel
+from engine.methods.tuning.structures import LossExpansion
 from engine.solver import descent
 from engine.solver.refit import refit
 from tests.cases import LIKELIHOODS, random_frame, random_study, study_of
@@ -46,7 +46,8 @@ def test_cross_validation_chooses_the_same(family, rule):
 def test_cross_validation_ends_rows_that_only_get_worse(monkeypatch):
     study = random_study("linear", (30, 30, 30), 25, seed=1)
     default, tight = both(study, folds=5)
-    skipped, best = np.isinf(default.tuning.score), tight.tuning.chosen
+    skipped = np.isinf(default.tuning.score)
+    best = tight.tuning.chosen
     assert skipped.any()
     assert (
         tight.tuning.score[skipped].min()
@@ -59,7 +60,8 @@ def test_cross_validation_ends_rows_that_only_get_worse(monkeypatch):
 
 def test_two_terms_that_matter_only_together_are_not_cut_off():
     """They enter late, long after the noise has made BIC rise."""
-    frame, rng = random_frame("linear", (400, 400, 400), 12, seed=3), np.random.default_rng(0)
+    frame = random_frame("linear", (400, 400, 400), 12, seed=3)
+    rng = np.random.default_rng(0)
     shared, signal = rng.normal(size=(2, len(frame)))
     frame = frame.assign(xa=shared + 0.1 * signal, xb=shared, y=frame["y"] + 0.5 * signal)
     default, tight = both(study_of(frame, "linear"))
@@ -75,10 +77,8 @@ def test_the_rest_of_the_grid_is_solved_when_asked_for_in_any_order():
     assert np.isnan(second.along(15).loss[:15]).any()
     path = first.tuning.path
     np.testing.assert_array_equal(path.coef, second.path.coef)
-    oracle, found = (
-        Oracle(frame, "logistic", "m1", path.lambda1[-1, -1], path.lambda2[-1, -1]),
-        path.at(-1, -1),
-    )
+    oracle = Oracle(frame, "logistic", "m1", path.lambda1[-1, -1], path.lambda2[-1, -1])
+    found = path.at(-1, -1)
     assert oracle.value(found.coef, found.common, found.intercept) < oracle.optimum() + 1e-5
 
 
@@ -99,7 +99,8 @@ def test_single_precision_is_as_near_to_the_optimum_as_double(family, monkeypatc
         points = zip(path.solutions[0], path.lambda1[0], path.lambda2[0], strict=True)
         return np.array([path.design.problem.objective(*point) for point in points])
 
-    single, optimum = objectives(2e-5), objectives(1e-8)
+    single = objectives(2e-5)
+    optimum = objectives(1e-8)
     monkeypatch.setattr(descent, "CACHE", np.inf)
     double = objectives(2e-5)
     assert (single != double).any()
@@ -109,7 +110,7 @@ def test_single_precision_is_as_near_to_the_optimum_as_double(family, monkeypatc
 def test_the_quadratic_model_of_a_linear_loss_is_the_loss():
     path = engine.path(random_study("linear"), grid=(3, 6))
     design = path.design
-    model = QuadraticModel(design, path.solutions[0, 1])
+    model = LossExpansion(design, path.solutions[0, 1])
     for coef in path.solutions[2]:
         labels = design.structure(coef)[0]
         assert model.refit(labels).loss == pytest.approx(refit(design.loss, labels).loss)

@@ -63,8 +63,11 @@ def test_grid_points_are_optimal(family, method):
 
 @pytest.mark.parametrize(("family", "shape"), list(product(FAMILIES, ["unequal", "wide"])))
 def test_m1_is_a_lasso_on_the_expanded_matrix(family, shape):
-    frame, (lambda1, lambda2) = random_frame(family, *SHAPES[shape], seed=1), (0.021, 0.013)
-    x, sites = frame[terms_of(frame)].to_numpy(), sorted(frame["site"].unique())
+    frame = random_frame(family, *SHAPES[shape], seed=1)
+    lambda1 = 0.021
+    lambda2 = 0.013
+    x = frame[terms_of(frame)].to_numpy()
+    sites = sorted(frame["site"].unique())
     blocks = [x * (frame[["site"]] == site).to_numpy() * lambda1 / lambda2 for site in sites]
     options = {"fit_intercept": False, "tol": 1e-10, "max_iter": 100_000, "random_state": 0}
     lasso = Lasso(lambda1, **options)

@@ -1,3 +1,5 @@
+"""The methods find what is known about the example data."""
+
 import numpy as np
 import pytest
 

@@ -51,7 +51,8 @@ def test_only_the_focus_is_tested():
 
 
 def test_an_adjusters_own_difference_is_not_blamed_on_the_focus():
-    rng, site = np.random.default_rng(0), np.repeat(list("abc"), 1500)
+    rng = np.random.default_rng(0)
+    site = np.repeat(list("abc"), 1500)
     severity = rng.normal(size=len(site))
     treated = 1 * (severity + rng.normal(size=len(site)) > 0)
     died = rng.random(len(site)) < expit(-0.5 * treated + np.where(site == "a", 2, 0.2) * severity)

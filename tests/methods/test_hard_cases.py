@@ -101,7 +101,8 @@ def test_stopping_early_is_reported(monkeypatch):
 
 
 def test_progress_rises_to_one_and_can_cancel():
-    shares, threads = [], threading.active_count()
+    shares = []
+    threads = threading.active_count()
     engine.fit(random_study("linear"), tuning="cv", progress=lambda share, _: shares.append(share))
     assert (np.diff(shares) > -1e-12).all()
     assert shares[-1] == pytest.approx(1)
@@ -152,7 +153,7 @@ def test_predict_keeps_the_index_and_refuses_unseen_values():
 @pytest.mark.parametrize("names", [None, pd.Index(["x0"]), np.array(["x0", "x1"]), "x0"])
 def test_covariates_can_be_named_in_any_container(names):
     fit = engine.fit(random_study("linear"), forced=names, lambda1=99, lambda2=99)
-    assert (fit.common != 0).sum() == np.size(names) * (names is not None)
+    assert (fit.common != 0).sum() == (0 if names is None else np.size(names))
 
 
 @quiet

@@ -15,14 +15,20 @@ from tests.cases import SHAPES, random_frame, study_of, terms_of
 from tests.oracle import assert_optimal, minimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
-OTHERS = [("interaction", {}), ("clique", {}), ("dirty", {}), ("sparse_group", {}),
-          ("sparse_group", {"q": 2})]  # fmt: skip
+OTHERS = [
+    ("interaction", {}),
+    ("clique", {}),
+    ("dirty", {}),
+    ("sparse_group", {}),
+    ("sparse_group", {"q": 2}),
+]
 PLAIN = {"standardize": False, "stratum_weights": "equal", "intercept": "none"}
 
 
 def planted(*rows, size=400):
     """A linear study with these rows of true effects."""
-    rng, effects = np.random.default_rng(0), np.array(rows, dtype=float)
+    rng = np.random.default_rng(0)
+    effects = np.array(rows, dtype=float)
     stratum = np.repeat(range(effects.shape[1]), size)
     x = rng.normal(size=(len(stratum), len(effects)))
     y = (x * effects.T[stratum]).sum(axis=1) + rng.normal(size=len(x))
@@ -51,9 +57,13 @@ def test_options_match_cvxpy(method, options, intercept):
 
 @pytest.mark.parametrize("family", ["linear", "logistic"])
 def test_the_dual_of_m2_certifies_its_optimum(family):
-    frame, (l1, l2) = random_frame(family), (0.01, 0.02)
+    frame = random_frame(family)
+    l1 = 0.01
+    l2 = 0.02
     fit = engine.fit(study_of(frame, family), "m2", lambda1=l1, lambda2=l2, **PLAIN)
-    x, y, mean = frame[terms_of(frame)], frame["y"], fit.predict(frame)
+    x = frame[terms_of(frame)]
+    y = frame["y"]
+    mean = fit.predict(frame)
     alpha = (mean - y) / len(y)
     # Feasible means: Xᵀα = u + v with |u| ≤ λ1, |v| ≤ λ2 and Σ v = 0, for each term.
     for _, pull in x.mul(alpha, axis=0).groupby(frame["site"]).sum().items():
@@ -85,7 +95,8 @@ def test_clique_finds_two_tied_groups_and_m1_cannot(adaptive):
 
 
 def test_interaction_depends_on_its_reference_and_m1_has_none():
-    study, given = planted([1, 1, 1, 2]), {"lambda1": 0.01, "lambda2": 0.05}
+    study = planted([1, 1, 1, 2])
+    given = {"lambda1": 0.01, "lambda2": 0.05}
     usual, deviant = (engine.fit(study, "interaction", reference=r, **given) for r in ("s0", "s3"))
     assert (usual.selected.sum(axis=None), deviant.selected.sum(axis=None)) == (1, 3)
     assert engine.fit(study, **given).selected.loc["x0"].tolist() == [False, False, False, True]
@@ -112,7 +123,8 @@ def test_the_group_lasso_keeps_or_drops_whole_rows():
 
 
 def test_rev_dirty_is_as_sparse_as_dirty_and_less_shrunk():
-    study, given = planted([1, 3], [0, 0], [0, 0]), {"lambda1": 0.1, "lambda2": 0.15}
+    study = planted([1, 3], [0, 0], [0, 0])
+    given = {"lambda1": 0.1, "lambda2": 0.15}
     dirty, revised = (engine.fit(study, method, **given) for method in ("dirty", "rev_dirty"))
     assert (revised.coef == 0).equals(dirty.coef == 0)
     shrinkage = [(fit.refit - fit.coef).abs().max(axis=None) for fit in (dirty, revised)]
@@ -124,7 +136,8 @@ def test_rev_dirty_is_as_sparse_as_dirty_and_less_shrunk():
 
 @pytest.mark.parametrize("phi", [0, 0.4, 1])
 def test_relaxed_m1_is_m1_on_its_own_support(phi):
-    frame, given = random_frame("linear"), {"lambda1": 0.12, "lambda2": 0.06}
+    frame = random_frame("linear")
+    given = {"lambda1": 0.12, "lambda2": 0.06}
     study = study_of(frame, "linear")
     plain = engine.fit(study, **given, **PLAIN)
     relaxed = engine.fit(study, relaxed=True, phi=phi, **given, **PLAIN)
@@ -163,10 +176,8 @@ def test_adaptive_weights_fall_back_on_a_ridge_and_say_so():
     ("family", "method"), list(product(["linear", "cox"], ["m1", "m2", "clique"]))
 )
 def test_forced_and_held_common_match_cvxpy(family, method):
-    frame, options = (
-        random_frame(family, (30, 24, 30)),
-        {"forced": ["x0", "x1"], "held_common": ["x1", "x2"]},
-    )
+    frame = random_frame(family, (30, 24, 30))
+    options = {"forced": ["x0", "x1"], "held_common": ["x1", "x2"]}
     fit = engine.fit(study_of(frame, family), method, lambda1=0.03, lambda2=0.01, **options)
     assert_optimal(frame, family, method, fit, 0.03, 0.01, **options)
 

@@ -1,3 +1,5 @@
+"""What must not change a fit, and the limits in which one method becomes another."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,7 +42,8 @@ def test_row_order_changes_nothing(seed, family, method, options, sizes):
 
 @given(seeds, families, methods, tunings, sizes)
 def test_stratum_names_change_nothing(seed, family, method, options, sizes):
-    frame, names = random_frame(family, sizes, seed=seed), {"s0": "z", "s1": "10", "s2": "2"}
+    frame = random_frame(family, sizes, seed=seed)
+    names = {"s0": "z", "s1": "10", "s2": "2"}
     fits = [
         engine.fit(study_of(f, family), method, **options)
         for f in (frame, frame.replace({"site": names}))
@@ -79,7 +82,8 @@ def test_m1_becomes_pooled(seed, family, strength):
 
 @given(seeds, families, lambdas, st.sampled_from([4.0, 4.5, 1e3]))
 def test_m1_becomes_separate_from_a_ratio_of_k(seed, family, strength, ratio):
-    study, equal = study_of(random_frame(family, seed=seed), family), {"stratum_weights": "equal"}
+    study = study_of(random_frame(family, seed=seed), family)
+    equal = {"stratum_weights": "equal"}
     m1 = engine.fit(study, lambda1=ratio * strength, lambda2=strength, **equal)
     separate = engine.fit(study, "separate", lambda1=strength, **equal)
     np.testing.assert_allclose(m1.coef, separate.coef, atol=1e-7)

@@ -1,3 +1,5 @@
+"""The two stepwise searches, against statsmodels and against brute force."""
+
 from itertools import combinations
 
 import numpy as np
@@ -45,7 +47,8 @@ def test_an_interaction_enters_and_a_proxy_leaves_as_statsmodels_has_it(frame):
 
     effects = []
     for action, effect, chi2, p in fit.steps.itertuples(index=False):
-        name, before = effect.replace(" × ", ":"), glm(frame, " + ".join(["1", *effects]))
+        name = effect.replace(" × ", ":")
+        before = glm(frame, " + ".join(["1", *effects]))
         if action == "enter":
             effects.append(name)
             after = glm(frame, " + ".join(effects))
@@ -103,7 +106,8 @@ def fusion_by_brute_force(frame, family):
         value, trial = min(trials, key=lambda found: found[0])
         if value >= best - 1e-9:
             return best, blocks
-        best, blocks = value, trial
+        best = value
+        blocks = trial
 
 
 @pytest.mark.parametrize(("family", "seed"), [("linear", 0), ("linear", 2), ("logistic", 1)])
@@ -118,7 +122,8 @@ def test_fusion_matches_a_brute_force_search(family, seed):
 
 
 def test_fusion_with_many_strata_splits_in_the_order_of_their_estimates():
-    rng, site = np.random.default_rng(0), np.repeat(range(12), 200)
+    rng = np.random.default_rng(0)
+    site = np.repeat(range(12), 200)
     x = rng.normal(size=len(site))
     frame = pd.DataFrame({"x": x, "site": site, "y": x * (1 + site % 2) + rng.normal(size=len(x))})
     row = engine.fit(study_of(frame, "linear"), "stepwise_fusion").coef.loc["x"]

@@ -1,3 +1,5 @@
+"""The grids, BIC and cross-validation, against independent calculations."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +19,9 @@ def refit_by_statsmodels(frame, family, coef):
     columns = [sites]
     for values, row in zip(frame[coef.index].to_numpy().T, coef.to_numpy(), strict=True):
         columns += [values * (sites @ (row == value)) for value in np.unique(row[row != 0])]
-    x, y, n = np.column_stack(columns).astype(float), frame["y"].to_numpy(), len(frame)
+    x = np.column_stack(columns).astype(float)
+    y = frame["y"].to_numpy()
+    n = len(frame)
     if family == "linear":
         result = sm.OLS(y, x).fit()
         deviance = n * np.log(result.ssr / n)
@@ -32,7 +36,8 @@ def refit_by_statsmodels(frame, family, coef):
 def test_bic_matches_an_exhaustive_search(family, method):
     frame = random_frame(family, (300, 150, 200), 12, seed=7)
     fit = engine.fit(study_of(frame, family), method, grid=(6, 20), tolerance=1e-6)
-    path, score = fit.tuning.path, fit.tuning.score
+    path = fit.tuning.path
+    score = fit.tuning.score
     expected = np.empty(score.shape)
     for point in np.ndindex(score.shape):
         expected[point] = refit_by_statsmodels(frame, family, path.at(*point).coef)[0]
@@ -88,7 +93,8 @@ def test_cross_validation_matches_refitting_each_fold(family):
     frame = random_frame(family, seed=3)
     study = study_of(frame, family)
     fit = engine.fit(study, tuning="cv", folds=3, grid=(3, 5), seed=4, tolerance=1e-6)
-    fold, path = assign_folds(study, 3, 4), fit.tuning.path
+    fold = assign_folds(study, 3, 4)
+    path = fit.tuning.path
     for point in [(0, 2), (2, 3), fit.tuning.chosen]:
         predicted = pd.Series(np.nan, frame.index)
         for v in range(3):
@@ -122,7 +128,8 @@ def test_folds_are_balanced_and_seeded():
 
 
 def test_the_default_is_bic_only_with_ample_rows():
-    tall, wide = random_frame("linear"), random_frame("linear", (14, 10, 12), 16)
+    tall = random_frame("linear")
+    wide = random_frame("linear", (14, 10, 12), 16)
     assert len(tall) > 10 * len(terms_of(tall))
     fits = [engine.fit(study_of(frame, "linear"), grid=(3, 5)) for frame in (tall, wide)]
     assert [fit.tuning.criterion for fit in fits] == ["bic", "cv"]

@@ -20,7 +20,7 @@ from engine.methods.tuning.paths import GridPoint, PartialPath, Tuning
 from engine.methods.tuning.structures import (
     ApproximateRefit,
     Candidate,
-    QuadraticModel,
+    LossExpansion,
     Structures,
     surviving,
 )
@@ -130,7 +130,7 @@ def _solve_while_promising(structures: Structures, workers: Workers) -> None:
         if leader.key != leader_key:
             leader_key = leader.key
             coef = solved.solutions[leader.point]
-            model = QuadraticModel(design, coef)
+            model = LossExpansion(design, coef)
             saturated_loss = model.refit(all_free(design.loss.shape)).least_loss
             best = design.bic(model.refit(design.structure(coef)[0]).loss, leader.df)
 
@@ -215,7 +215,7 @@ class _BicSearch:
         first, refitted = self._refit_a_good_one(candidates)
         self.workers.report(0.2)
 
-        model = QuadraticModel(self.design, refitted.coef)
+        model = LossExpansion(self.design, refitted.coef)
         others = [candidate for candidate in candidates if candidate != first]
         blocks = reversed(self.structures.solved.sweep.rows)
         stage = self.workers.stage(self.workers.text, 0.2, 0.6)
@@ -242,7 +242,7 @@ class _BicSearch:
             if candidate.df <= leader.df
         }
         spread_out = list(best_by_df.values())[:: 1 + len(best_by_df) // FIRST_GUESSES]
-        model = QuadraticModel(self.design, self.solutions[leader.point])
+        model = LossExpansion(self.design, self.solutions[leader.point])
         estimated = [(candidate, model.refit(self._labels(candidate))) for candidate in spread_out]
         chosen, guess = min(estimated, key=self._estimated_bic)
         refitted = self._refit(self.solutions[chosen.point], guess=guess.coef)
@@ -250,7 +250,7 @@ class _BicSearch:
         return chosen, refitted
 
     def _sift(
-        self, model: QuadraticModel, candidates: list[Candidate], rows: slice, signal: Ints
+        self, model: LossExpansion, candidates: list[Candidate], rows: slice, signal: Ints
     ) -> list[Contender]:
         """The contenders among the candidates of some grid rows."""
 

@@ -2,7 +2,7 @@
 
 One is a bound. A model that contains several others fits at least as well as each, so one refit can
 show that they all lose (`surviving`). The other is an approximation. One quadratic expansion of the
-loss estimates any refit, without another pass over the data (`QuadraticModel`).
+loss estimates any refit, without another pass over the data (`LossExpansion`).
 """
 
 from collections.abc import Callable, Iterator
@@ -99,14 +99,14 @@ def surviving(
 
 
 class ApproximateRefit(NamedTuple):
-    """A refit as a `QuadraticModel` estimates it."""
+    """A refit as a `LossExpansion` estimates it."""
 
     coef: Floats
     loss: float
     least_loss: float  # that the true refit could plausibly have
 
 
-class QuadraticModel:
+class LossExpansion:
     """The second-order expansion of the loss around an anchor a, whose Hessian is H.
 
     It is held as value + gradient · b + b' H b / 2, which is the same parabola seen from b = 0.
