@@ -8,14 +8,19 @@ import pytest
 
 import engine
 from engine.columns import limits
-from engine.questions.strata.answer import answer
-from engine.questions.strata.summary import summary
-from engine.questions.strata.tables import effects_table
+from engine.questions.strata.findings import StrataFindings
+from engine.questions.strata.tables import joint_table
+from engine.render.text import as_text
 from tests.cases import LIKELIHOODS, answer_to, random_frame, study_of, terms_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 FAMILIES = [*LIKELIHOODS, "hinge"]
 SIZES = (96, 72, 72)
+
+
+def printed(fit, evidence):
+    """What the command line prints."""
+    return as_text(StrataFindings(fit, evidence).summary())
 
 
 def base(family, sizes=SIZES, p=3):
@@ -94,7 +99,7 @@ def test_it_is_fitted_tested_and_explained(case, family):
     evidence = engine.assess(fit)
     assert not np.isinf(evidence.cells[["estimate", "ci_low", "ci_high"]]).any(axis=None)
     assert NOTED.get(case, "") in " ".join([*fit.notes, *evidence.warnings])
-    assert " nan" not in summary(answer(fit, evidence)).lower()
+    assert " nan" not in printed(fit, evidence).lower()
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -106,7 +111,7 @@ def test_it_is_answered_with_a_focus_too(case, family):
     with pytest.warns(engine.ConvergenceWarning) if (case, family) in UNBOUNDED else nullcontext():
         found = answer_to(study, folds=4)
     assert not np.isinf(found.evidence.cells.select_dtypes(float)).any(axis=None)
-    assert " nan" not in summary(found).lower()
+    assert " nan" not in printed(found.fit, found.evidence).lower()
     assert focus in engine.report(found.fit, found.evidence)
 
 
@@ -119,7 +124,7 @@ def test_it_is_answered_with_clusters_an_order_and_empirical_bayes(case, family)
     found = answer_to(study, method="empirical_bayes")
     assert np.isfinite(found.fit.coef).all(axis=None)
     assert not np.isinf(found.evidence.cells.select_dtypes(float)).any(axis=None)
-    assert " nan" not in summary(found).lower()
+    assert " nan" not in printed(found.fit, found.evidence).lower()
 
 
 def test_cox_refits_that_separate_by_a_hair_are_reported():
@@ -133,7 +138,7 @@ def test_a_unit_changes_what_is_shown_and_not_the_coefficient():
     frame = pd.DataFrame({"x": [1.0, 2, 3, 4], "y": [2.0, 4, 6, 8], "site": "a"})
     fit = engine.fit(study_of(frame, "linear", units={"x": 5}), "pooled", lambda1=0)
     assert fit.common["x"] == pytest.approx(2)
-    assert effects_table(fit.study, fit.penalized).loc["x: per 5", "Common"] == "+10.0"
+    assert joint_table(fit.study, fit.penalized).loc["x: per 5", "Common"] == "+10.0"
 
 
 def test_limits_on_studies(monkeypatch):
