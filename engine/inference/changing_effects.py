@@ -1,7 +1,8 @@
 """Hazard ratios that change over time, alike in all strata.
 
-Strata that were followed for longer then have another average. The change is a step function:
-the partial likelihood is a sum over periods, each with only its own events and its own step.
+Strata that were followed for longer then have another average hazard ratio, and seem to differ. To
+allow for that, the change is fitted as a step function of time. The partial likelihood is then a
+sum over periods, each with only its own events and its own step, so no row has to be split.
 """
 
 from dataclasses import replace
@@ -15,102 +16,123 @@ from engine.arrays import Floats, Ints
 from engine.data.study import Study
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
-from engine.inference.shapes import Shape, columns_of, with_shapes
+from engine.inference.shapes import Shape, columns_of, first_that_fit, with_shapes
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.notes import Column, Phrase
-from engine.solver.information import by_parameter, parameters_of, quadratic_form
-from engine.solver.information import summed_derivatives as derivatives
+from engine.solver.information import (
+    by_parameter,
+    parameters_of,
+    quadratic_form,
+    summed_derivatives,
+)
 from engine.solver.losses.evaluate import loss_value
 from engine.solver.losses.loss import Loss
 from engine.solver.refit import Refit
 
-EVENTS_PER_PERIOD, MOST_PERIODS, MOST_CHANGING = 40, 10, 4
+EVENTS_PER_PERIOD = 40
+MOST_PERIODS = 10
+MOST_CHANGING = 4  # columns
+MOST_NEWTON_STEPS = 50
+MOST_HALVINGS = 30
 
 
-def proportional_hazards_p(null: NullModel) -> "pd.Series[float]":
-    """Grambsch and Therneau's test of each covariate for a trend with the rank of time."""
-    design, info, loss = null.design, null.information, null.design.loss
-    score, squares, found = np.zeros(len(info.rows)), np.zeros(2), {}
+def proportional_hazards_p(common: NullModel) -> "pd.Series[float]":
+    """By covariate, the p of Grambsch and Therneau's test: whether its Schoenfeld residuals have a
+    trend with the rank of the event's time within its stratum."""
+    design = common.design
+    info = common.information
     follow_up = design.study.family.follow_up
     assert follow_up is not None
+
+    score = np.zeros(len(info.rows))
+    squared_ranks = 0.0
+    all_events = 0.0
     for k in range(len(design.strata)):
-        sets = follow_up.risk_sets(loss, range(k, k + 1), null.result.coef)
-        events, patients = (
-            np.bincount(sets.last, sets.event * by) for by in (sets.weight, sets.share)
-        )
-        trend = (events.sum() - 2 * np.cumsum(events) + events) / (2 * events.sum())
-        trend *= patients.sum() / (patients.sum() + 1)
-        score += (trend[sets.last] * sets.weight @ sets.schoenfeld())[info.rows] * info.covers[:, k]
-        squares += events @ trend**2, events.sum()
+        sets = follow_up.risk_sets(design.loss, range(k, k + 1), common.result.coef)
+        events = np.bincount(sets.last, sets.event * sets.weight)  # at each time
+        patients = np.bincount(sets.last, sets.event * sets.share).sum()
+        rank = (events.sum() - 2 * np.cumsum(events) + events) / (2 * events.sum())  # centred
+        rank *= patients / (patients + 1)
+        by_row = rank[sets.last] * sets.weight @ sets.schoenfeld()
+        score += by_row[info.rows] * info.covers[:, k]
+        squared_ranks += events @ rank**2
+        all_events += events.sum()
+
     slope = info.covariance @ score * design.n / design.masses.sum()
-    variance = info.covariance * squares[0] / squares[1] * design.design_effect
+    variance = info.covariance * squared_ranks / all_events * design.design_effect
+    p = {}
     for name in design.study.covariates:
-        own = np.flatnonzero(design.rows_of((name,), "")[info.rows] & null.common_parameters)
-        block = variance[np.ix_(own, own)]
-        chi2, df = quadratic_form(slope[own], block, np.diag(block))
-        found[name] = chdtrc(df, chi2) if df else np.nan
-    return pd.Series(found)
+        parameters = common.common_parameters_of(name)
+        block = variance[np.ix_(parameters, parameters)]
+        chi2, df = quadratic_form(slope[parameters], block, np.diag(block))
+        p[name] = chdtrc(df, chi2) if df else np.nan
+    return pd.Series(p)
 
 
 def changes_that_matter(common: NullModel, leads: list[str]) -> list[Shape]:
-    """Each has a covariate's own columns, for `ChangingDesign` to give steps."""
+    """Those of the `leads` whose hazards are not proportional, the clearest first.
+
+    Each shape holds the covariate's own columns, to which `ChangingDesign` gives steps.
+    """
     study = common.design.study
     if study.family.follow_up is None or study.response.total < 2 * EVENTS_PER_PERIOD:
         return []
     p = proportional_hazards_p(common)[leads].sort_values(kind="stable")
-    found = [
-        Shape(
-            (name,),
-            Phrase("a change over time in the effect of {name}", name=Column(name)),
-            columns_of(study, name),
-        )
-        for name in p.index[p < ALPHA]
-    ]
-    within = np.cumsum([shape.x.shape[1] for shape in found]) <= MOST_CHANGING
-    return [shape for shape, kept in zip(found, within, strict=True) if kept]
+    changes = []
+    for name in p.index[p < ALPHA]:
+        description = Phrase("a change over time in the effect of {name}", name=Column(name))
+        changes.append(Shape((name,), description, columns_of(study, name)))
+    return first_that_fit(changes, MOST_CHANGING)
 
 
 class ChangingDesign(Design):
-    """Its last columns are those of the `changes`, once for each period but the first."""
+    """A design in which some effects take a step at the start of each period of follow-up.
+
+    The periods have equal numbers of events. The last columns are those of the `changes`, once for
+    each period but the first.
+    """
 
     def __init__(self, study: Study, changes: list[Shape]) -> None:
-        times = study.response.time[(study.response.y == 1) & study.response.once]
-        periods = min(len(times) // EVENTS_PER_PERIOD, MOST_PERIODS)
-        cuts = np.unique(np.quantile(times, np.arange(1, periods) / periods, method="lower"))
-        self._period = np.searchsorted(cuts, study.response.time)
-        width = sum(shape.x.shape[1] for shape in changes)
-        self._belongs = np.repeat(
-            np.arange(len(cuts) + 1), [len(study.columns), *[width] * len(cuts)]
-        )
+        response = study.response
+        event_times = response.time[(response.y == 1) & response.once]
+        periods = min(len(event_times) // EVENTS_PER_PERIOD, MOST_PERIODS)
+        cuts = np.unique(np.quantile(event_times, np.arange(1, periods) / periods, method="lower"))
+        self._period_of_row = np.searchsorted(cuts, response.time)
+        # The study's own columns, which act in all periods, count as those of the first.
+        step_columns = sum(shape.x.shape[1] for shape in changes)
+        widths = [len(study.columns)] + [step_columns] * len(cuts)
+        self._period_of_column = np.repeat(np.arange(len(widths)), widths)
         super().__init__(with_shapes(study, changes * len(cuts)), Settings())
 
     @cached_property
     def parts(self) -> list[Loss]:
-        x, place = self.matrix(self.rows), self.place(self.rows)
-        response, period = self.study.response.take(self.rows), self._period[self.rows]
+        """A loss for each period, in which the events of all other periods count as censored."""
+        x = self.matrix(self.rows)
+        place = self.place(self.rows)
+        response = self.study.response.take(self.rows)
+        ends_in = self._period_of_row[self.rows]
         return [
             self.study.family.loss(
-                x * np.isin(self._belongs, (0, now)),
-                replace(response, y=response.y * (period == now)),
+                x * np.isin(self._period_of_column, (0, period)),
+                replace(response, y=response.y * (ends_in == period)),
                 place,
                 len(self.strata),
             )
-            for now in np.unique(period[response.y == 1])
+            for period in np.unique(ends_in[response.y == 1])
         ]
 
     def refit(self, labels: Ints, start: Floats | None = None) -> Refit:
-        """By Newton's method, since the solver's takes one loss."""
-        coef, (rows, covers) = (
-            np.zeros(labels.shape) if start is None else start,
-            parameters_of(labels),
-        )
-        for _ in range(50):
-            value, gradient, hessian = derivatives(self.parts, coef)
+        """Fit a structure by Newton's method with step halving. The solver's takes only one loss."""
+        coef = np.zeros(labels.shape) if start is None else start
+        rows, covers = parameters_of(labels)
+        for _ in range(MOST_NEWTON_STEPS):
+            value, gradient, hessian = summed_derivatives(self.parts, coef)
             slope = (gradient.T[rows] * covers).sum(axis=1)
-            move = -np.linalg.pinv(by_parameter(hessian, rows, covers), 1e-12, True) @ slope
+            curvature = by_parameter(hessian, rows, covers)
+            move = -np.linalg.pinv(curvature, 1e-12, hermitian=True) @ slope
             step = np.append(0, move)[labels]
-            for length in 0.5 ** np.arange(30):
+            for length in 0.5 ** np.arange(MOST_HALVINGS):
                 reached = sum(loss_value(part, coef + length * step) for part in self.parts)
                 if reached <= value + 1e-13:
                     break

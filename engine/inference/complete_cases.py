@@ -1,6 +1,8 @@
-"""What an imputed study would have said from its complete rows alone."""
+"""What an imputed study would have said from its complete rows alone, as a check on imputation."""
 
 from typing import NamedTuple
+
+import numpy as np
 
 from engine.data.study import Study
 from engine.errors import InputError
@@ -18,27 +20,33 @@ FEWEST_PER_TERM = 3  # complete rows
 
 
 class CompleteCases(NamedTuple):
+    """The main findings among the n patients who lack no value."""
+
     n: int
     overall: Intervals | None = None  # None if they are too few to analyse
     confirmed: tuple[str, ...] = ()  # the covariates, or the subgroup factors, that differ
 
 
-def common_model(study: Study) -> NullModel | None:
-    """Of the complete cases, if they are enough."""
-    if study.n < FEWEST_PER_TERM * len(study.terms) + len(study.strata):
+def common_model(complete: Study) -> NullModel | None:
+    """The complete cases' model with common effects, or None if they cannot support one."""
+    if complete.n < FEWEST_PER_TERM * len(complete.terms) + len(complete.strata):
         return None
     try:
-        return NullModel(Design(study, Settings()))
+        return NullModel(Design(complete, Settings()))
     except InputError:  # their outcomes do not vary
         return None
 
 
-def complete_cases(study: Study, held: tuple[str, ...], workers: Workers) -> CompleteCases | None:
+def complete_cases(
+    study: Study, held_common: tuple[str, ...], workers: Workers
+) -> CompleteCases | None:
+    """Repeat the tests of the strata on the complete cases. None if nothing was imputed."""
     if not study.imputations:
         return None
-    study = study.complete_cases
-    if (common := common_model(study)) is None:
-        return CompleteCases(study.n)
-    tests = scrutinised(HeterogeneityTests(common, held, workers), workers)[0]
-    confirmed = [name for name, p in zip(tests.names, tests.p_covariates, strict=True) if p < ALPHA]
-    return CompleteCases(study.n, overall_estimates(common).effects, tuple(confirmed))
+    complete = study.complete_cases
+    common = common_model(complete)
+    if common is None:
+        return CompleteCases(complete.n)
+    tests, _ = scrutinised(HeterogeneityTests(common, held_common, workers), workers)
+    confirmed = tuple(tests.names[i] for i in np.flatnonzero(tests.p_covariates < ALPHA))
+    return CompleteCases(complete.n, overall_estimates(common).effects, confirmed)

@@ -1,7 +1,7 @@
-"""Other explanations of a difference: a wild value, or a shape that all strata share.
+"""Other explanations of a difference: an outlier, or a shape that all strata share.
 
 Where something would be confirmed, the tests are made again with the explanation allowed for, and
-the larger p counts.
+the larger p counts. So this can only take a confirmation away, and costs none of the 5% level.
 """
 
 from typing import NamedTuple
@@ -18,90 +18,131 @@ from engine.methods.design import Design
 from engine.methods.workers import Workers
 from engine.notes import Column, Joined, Part, Phrase
 
+MOST_SHAPES_NAMED = 3
+
 
 class Explanation(NamedTuple):
     """What made a difference vanish."""
 
     covariates: tuple[str, ...]  # whose difference it was; none for one of all together
-    cause: Part | str
+    cause: Part | str  # such as "a curve in age that all strata share"
     curves: tuple[str, ...] = ()  # the numbers whose curve is that cause
     partly: bool = False  # they still differ, but in fewer strata
     topic: str = ""  # of the note that tells of it
 
 
-def _retest(
-    first: HeterogeneityTests, design: Design, workers: Workers
-) -> tuple[HeterogeneityTests, list[str] | None, bool]:
-    """The tests that count. If those are the new ones: which covariates lost something, and
-    whether all of those still differ."""
+class _Weakening(NamedTuple):
+    """Tests in another model, which confirm less than the first ones did."""
+
+    tests: HeterogeneityTests
+    covariates: tuple[str, ...]  # that lost a confirmation; none if only the global test did
+    partly: bool  # they lost it only in some strata
+
+
+def scrutinised(
+    tests: HeterogeneityTests, workers: Workers
+) -> tuple[HeterogeneityTests, list[Explanation]]:
+    """The tests that count once other explanations are tried, and those that explained something."""
+    explanations = []
+    for attempt in (_without_outliers, _with_shared_shapes):
+        if not tests.p_global < ALPHA:
+            break
+        tests, explanation = attempt(tests, workers)
+        if explanation:
+            explanations.append(explanation)
+    return tests, explanations
+
+
+def _retest(first: HeterogeneityTests, design: Design, workers: Workers) -> _Weakening | None:
+    """Make the tests again in another design.
+
+    If no confirmation is lost the result is None, and the `first` tests take any larger p-values.
+    """
     second = HeterogeneityTests(NullModel(design), first.held_common, workers)
     if np.isnan(second.p_global):
-        return first, None, False
-    before, cells = first.p_covariates < ALPHA, first.null.design.by_cell(first.p_cells, np.nan)
-    second.heed(first)
-    after = second.p_covariates < ALPHA
-    weaker = (cells < ALPHA) & ~(design.by_cell(second.p_cells, np.nan)[: len(cells)] < ALPHA)
+        return None
+    second.keep_larger_p(first)
+
+    is_lost = (first.p_covariates < ALPHA) & ~(second.p_covariates < ALPHA)
+    if is_lost.any() or second.p_global >= ALPHA:
+        lost = tuple(first.names[i] for i in np.flatnonzero(is_lost))
+        return _Weakening(second, lost, partly=False)
+
     terms = first.null.design.study.terms
-    fewer = list(dict.fromkeys(terms[j].covariate for j in np.flatnonzero(weaker.any(axis=1))))
-    lost = [name for name, gone in zip(first.names, before & ~after, strict=True) if gone]
-    if lost or second.p_global >= ALPHA:
-        return second, lost, False
-    if fewer:
-        return second, fewer, True
-    first.heed(second)
-    return first, None, False
+    lost_cells = (first.p_by_term < ALPHA) & ~(second.p_by_term[: len(terms)] < ALPHA)
+    if lost_cells.any():
+        weaker = dict.fromkeys(terms[j].covariate for j in np.flatnonzero(lost_cells.any(axis=1)))
+        return _Weakening(second, tuple(weaker), partly=True)
+
+    first.keep_larger_p(second)
+    return None
 
 
-def _without_wild_values(
+def _without_outliers(
     tests: HeterogeneityTests, workers: Workers
 ) -> tuple[HeterogeneityTests, Explanation | None]:
-    design, study = tests.null.design, tests.null.design.study
-    if not (found := outliers.find(study)):
+    design = tests.null.design
+    study = design.study
+    by_column = outliers.find(study)
+    if not by_column:
         return tests, None
-    tame = study.take(~np.isin(range(len(study.x)), np.concatenate([wild.rows for wild in found])))
-    tests, lost, partly = _retest(tests, Design(tame, design.settings), workers)
-    columns = [wild.column for wild in found]
-    cause = Phrase(
-        "a wild value of {columns}",
-        columns=Joined(map(Column, [name for name in columns if name in (lost or ())] or columns)),
-    )
-    return tests, None if lost is None else Explanation(
-        tuple(lost), cause, (), partly, "explained by an outlier"
+    kept = np.ones(len(study.x), dtype=bool)
+    for outlier in by_column:
+        kept[outlier.rows] = False
+    weakening = _retest(tests, Design(study.take(kept), design.settings), workers)
+    if weakening is None:
+        return tests, None
+
+    columns = [outlier.column for outlier in by_column]
+    blamed = [name for name in columns if name in weakening.covariates] or columns
+    return weakening.tests, Explanation(
+        weakening.covariates,
+        cause=Phrase("a wild value of {columns}", columns=Joined(map(Column, blamed))),
+        partly=weakening.partly,
+        topic="explained by an outlier",
     )
 
 
 def _with_shared_shapes(
     tests: HeterogeneityTests, workers: Workers
 ) -> tuple[HeterogeneityTests, Explanation | None]:
-    order, common = np.argsort(tests.leads, kind="stable"), tests.common
-    leads = [tests.names[i] for i in order if tests.leads[i] < ALPHA]
-    leads = leads or [tests.names[i] for i in order]
-    shapes, changes = shapes_that_matter(common, leads), changes_that_matter(common, leads)
+    common = tests.common
+    leads = _leads(tests)
+    shapes = shapes_that_matter(common, leads)
+    changes = changes_that_matter(common, leads)
     if not (shapes or changes):
         return tests, None
     wider = with_shapes(common.design.study, shapes)
     design = ChangingDesign(wider, changes) if changes else Design(wider, common.design.settings)
-    tests, lost, partly = _retest(tests, design, workers)
-    if lost is None:
+    weakening = _retest(tests, design, workers)
+    if weakening is None:
         return tests, None
-    named: list[Shape] = []
-    for name in lost or leads[:1]:
-        own = [next((s for s in kind if name in s.covariates), None) for kind in (changes, shapes)]
-        named += list(filter(None, own)) or [*shapes, *changes][:1]
-    causes = list({str(shape.description): shape.description for shape in named}.values())
-    curves = [s.covariates[0] for s in named if s.is_curve]
-    cause = Phrase("{shapes} that all strata share", shapes=Joined(causes[:3], " or "))
-    return tests, Explanation(
-        tuple(lost), cause, tuple(dict.fromkeys(curves)), partly, "explained by a shared shape"
+
+    blamed = []
+    for name in weakening.covariates or leads[:1]:
+        blamed += _shapes_to_blame(name, shapes, changes)
+    distinct = list({str(shape.description): shape for shape in blamed}.values())
+    named = Joined((shape.description for shape in distinct[:MOST_SHAPES_NAMED]), " or ")
+    return weakening.tests, Explanation(
+        weakening.covariates,
+        cause=Phrase("{shapes} that all strata share", shapes=named),
+        curves=tuple(shape.covariates[0] for shape in distinct if shape.is_curve),
+        partly=weakening.partly,
+        topic="explained by a shared shape",
     )
 
 
-def scrutinised(
-    tests: HeterogeneityTests, workers: Workers
-) -> tuple[HeterogeneityTests, list[Explanation]]:
-    found = []
-    for check in (_without_wild_values, _with_shared_shapes):
-        if tests.p_global < ALPHA:
-            tests, explanation = check(tests, workers)
-            found += [explanation] if explanation else []
-    return tests, found
+def _leads(tests: HeterogeneityTests) -> list[str]:
+    """The covariates that seem to differ, the clearest first. If none does by itself, then all."""
+    order = np.argsort(tests.p_leads, kind="stable")
+    significant = [i for i in order if tests.p_leads[i] < ALPHA]
+    return [tests.names[i] for i in significant or order]
+
+
+def _shapes_to_blame(name: str, shapes: list[Shape], changes: list[Shape]) -> list[Shape]:
+    """A covariate's own change over time and its clearest own shape, or else the clearest of all."""
+    own_changes = [change for change in changes if name in change.covariates]
+    own_shapes = [shape for shape in shapes if name in shape.covariates]
+    if own_changes or own_shapes:
+        return own_changes[:1] + own_shapes[:1]
+    return [*shapes, *changes][:1]

@@ -1,4 +1,4 @@
-"""Each stratum's own estimates, unpenalised and unselected, with 95% Wald intervals."""
+"""Estimates with 95% intervals, and each stratum's own: unpenalised, and from its rows alone."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,13 +8,13 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
-from engine.inference.risks import standardised_risks
+from engine.inference.standardisation import standardised_risks
 from engine.methods.own_fits import fit_alone
 from engine.methods.workers import Workers
 
 
 class Intervals(NamedTuple):
-    """Arrays of one shape, with NaN where there is no estimate."""
+    """Estimates and their 95% limits: arrays of one shape, with NaN where there is no estimate."""
 
     estimate: Floats
     low: Floats
@@ -22,54 +22,72 @@ class Intervals(NamedTuple):
 
     @classmethod
     def around(cls, estimate: Floats, margin: Floats) -> "Intervals":
+        """The intervals estimate ± margin."""
         return cls(estimate, estimate - margin, estimate + margin)
 
-    def at(self, index: int) -> "Intervals":
-        return Intervals(*(values[index] for values in self))
+    def at(self, index: int | slice) -> "Intervals":
+        """A part of them, along the first axis."""
+        return Intervals(self.estimate[index], self.low[index], self.high[index])
+
+    def as_columns(self) -> dict[str, Floats]:
+        """The three arrays, under the names that the public tables give them."""
+        return {"estimate": self.estimate, "ci_low": self.low, "ci_high": self.high}
 
 
 class Risks(NamedTuple):
-    """Of the event, without a term and with one display unit of it."""
+    """The standardised risk of the event without a term, and with one display unit of it."""
 
     before: Floats
     after: Floats
     difference: Intervals
 
     @classmethod
-    def of(cls, found: Floats) -> "Risks":
-        before, after, margin = found
+    def of(cls, before: Floats, after: Floats, margin: Floats) -> "Risks":
+        """From the two risks, and the margin of their difference."""
         return cls(before, after, Intervals.around(after - before, margin))
 
 
 @dataclass(frozen=True, eq=False)
 class OwnEstimates:
-    """Arrays are (p, K), in the data's units."""
+    """Each stratum's estimates from its own rows. Arrays are (p, K), in the data's units."""
 
     effects: Intervals
     risks: Risks | None  # for a yes/no outcome
     widened: Bools  # beyond the textbook interval
-    separated: Bools
+    separated: Bools  # the maximum-likelihood estimate is infinite
     corrected: Bools  # (K,): the strata whose estimates are Firth's
 
 
 def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
-    found = np.full((5, len(study.terms), len(study.strata)), np.nan)
-    widened, separated = np.zeros((2, *found.shape[1:]), dtype=bool)
+    """Fit each stratum alone, and give its effects and risks with Wald intervals."""
+    shape = (len(study.terms), len(study.strata))
+    estimate = np.full(shape, np.nan)
+    margin = np.full(shape, np.nan)
+    risks = np.full((3, *shape), np.nan)
+    widened = np.zeros(shape, dtype=bool)
+    separated = np.zeros(shape, dtype=bool)
     corrected = np.zeros(len(study.strata), dtype=bool)
 
-    def estimate(k: int, signal: Ints) -> None:
-        if (alone := fit_alone(study, k)) is None:
+    def fill_in(k: int, signal: Ints) -> None:
+        fit = fit_alone(study, k)
+        if fit is None:
             return
-        found[0, :, k], found[1, :, k], widened[:, k] = alone.effects()
-        separated[:, k], corrected[k] = alone.separated, alone.corrected
+        estimate[:, k], margin[:, k], widened[:, k] = fit.effects()
+        separated[:, k] = fit.separated
+        corrected[k] = fit.corrected
         if study.family.risks:
-            found[2:, :, k] = standardised_risks(
-                alone.design,
-                alone.coef,
-                lambda gradients: alone.margins(gradients[:, 0].T).margin,
-                np.isfinite(found[0, :, k]),
+            risks[:, :, k] = standardised_risks(
+                fit.design,
+                fit.coef,
+                margins=lambda gradients: fit.margins(gradients[:, 0].T).margin,
+                wanted=np.isfinite(estimate[:, k]),
             )
 
-    workers.run([partial(estimate, k) for k in range(len(study.strata))])
-    risks = Risks.of(found[2:]) if study.family.risks else None
-    return OwnEstimates(Intervals.around(found[0], found[1]), risks, widened, separated, corrected)
+    workers.run([partial(fill_in, k) for k in range(len(study.strata))])
+    return OwnEstimates(
+        effects=Intervals.around(estimate, margin),
+        risks=Risks.of(*risks) if study.family.risks else None,
+        widened=widened,
+        separated=separated,
+        corrected=corrected,
+    )

@@ -1,12 +1,15 @@
 """The unpenalised model that a test or an interval starts from, with its two variances.
 
+A score test needs only the model in which the difference is absent, so one fit serves all cells.
+
 The model's own variance is too small under unequal noise or overdispersion, and the sandwich is
-too small where events are rare. So a test is made with each, and keeps the larger p.
-Both gain the scores' variance between any imputations, which is Rubin's rule for a score test.
+too small where events are rare. So a test is *guarded*: it is made with each, and keeps the larger
+p. Both gain the scores' variance between any imputations, which is Rubin's rule for a score test.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtr
@@ -23,7 +26,10 @@ from engine.solver.structure import HELD
 
 NEGLIGIBLE = 1e-8  # a variance that has lost all but this share to the fitted parameters
 NO_INFORMATION = 1e-6  # in the solver's units, where one event brings about 1
-EVENTS_PER_PARAMETER = 10
+EVENTS_PER_PARAMETER = 10  # with fewer, maximum likelihood is noticeably biased
+FEWEST_SPARE_ROWS = 10  # beyond the parameters, for a test
+PERFECT_FIT = 1e-9  # the share of the loss that such a fit leaves
+MOST_KURTOSIS = 0.1  # beyond this the Cornish–Fisher expansion is no longer good
 
 
 def renumbered(labels: Ints) -> Ints:
@@ -33,34 +39,55 @@ def renumbered(labels: Ints) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """Intercepts and adjusters, which are each stratum's own, and which a focus is not blamed for.
+    """Nuisance effects that each stratum has for itself: its intercepts, and those of adjusters.
 
-    Fitting those effects to a few events would bias the test. Such a stratum keeps the overall
+    If an adjuster's effect differs between strata, the focus must not be blamed for it. But fitting
+    such effects to a few events would bias the test. A small stratum therefore keeps the overall
     ones, and its score is made orthogonal to a change in them, as in Neyman's C(α) test.
     """
 
     rows: Bools  # (q,), with the intercepts
     fitted: Bools  # (K, q): the cells that are fitted
-    overall: Floats  # (K, q)
+    overall: Floats  # (K, q): the coefficients of the model with common effects
 
     @classmethod
     def of(cls, common: "NullModel", adjusters: Bools) -> "Adjustment":
-        design, study, rows = common.design, common.design.study, adjusters.copy()
+        """The adjustment for the intercepts and for some more rows (q,)."""
+        design = common.design
+        study = design.study
+        rows = adjusters.copy()
         rows[: design.intercepts] = True
+
         needed = EVENTS_PER_PARAMETER * len(study.effects) / study.equations * design.design_effect
-        ample = study.family.is_ample(study.effective_sizes()[design.strata], needed)
+        is_ample = study.family.is_ample(study.effective_sizes()[design.strata], needed)
         fitted = np.zeros(design.loss.shape, dtype=bool)
-        for k in np.flatnonzero(ample & adjusters.any()):
-            fitted[k, rows] = ~confounded(common.information.hessian[k][np.ix_(rows, rows)])[0]
+        if adjusters.any():
+            for k in np.flatnonzero(is_ample):
+                aliased, _ = confounded(common.information.hessian[k][np.ix_(rows, rows)])
+                fitted[k, rows] = ~aliased
         fitted[:, : design.intercepts] = True
         return cls(rows, fitted, common.result.coef)
 
 
-class NullModel:
-    """Common effects, except in the `freed` cells (K, q) and those of an adjustment.
+class CellScores(NamedTuple):
+    """The score test of each cell (K, q), unadjusted. NaN where nothing is left to test."""
 
-    A cell that has only imputed values is always freed, so that it says nothing of the others.
-    `start` is the solution of a model that this one contains. Rows `left_out` (q,) stay at 0.
+    z: Floats  # guarded, and without its sign
+    model_z: Floats  # by the model's variance alone, at a dispersion of 1
+    one_step: Floats  # the cell's difference from the rest, after one step of Newton's method
+    error: Floats  # the guarded standard error of `one_step`
+
+
+class NullModel:
+    """A fitted model in which effects are common to all strata, but for those that are freed.
+
+    Attributes:
+        freed: The cells (K, q) that have a coefficient of their own.
+        result: The fit.
+        labels: The parameter of each cell (K, q), from 1 up. It is 0 for those of the adjustment.
+        information: The score and information, with the adjustment projected out.
+        parameters: How many were fitted, with those of the adjustment.
+        dispersion: The factor by which the outcome's variance exceeds the likelihood's.
     """
 
     def __init__(
@@ -71,173 +98,250 @@ class NullModel:
         start: Floats | None = None,
         left_out: Bools | None = None,
     ) -> None:
-        self.design, self.adjustment = design, adjustment
+        """Fit the model.
+
+        Args:
+            design: The data.
+            freed: Cells (K, q) to free. One that has only imputed values is always freed, so that
+                it says nothing of the others.
+            adjustment: Rows in which every stratum may differ.
+            start: The solution (K, q) of a model that this one contains.
+            left_out: Rows (q,) whose coefficients stay at 0.
+        """
+        self.design = design
+        self.adjustment = adjustment
         self.freed = design.unrecorded if freed is None else freed | design.unrecorded
-        own = np.arange(2, len(self.freed) + 2)[:, None]
-        pattern, nuisance, hidden = np.where(self.freed, own, 1.0), None, 0
+
+        # In a row of the pattern, equal numbers share a parameter, and a 0 is not fitted.
+        distinct = np.arange(2, len(self.freed) + 2)[:, None]
+        pattern = np.where(self.freed, distinct, 1.0)
         if adjustment:
-            nuisance, hidden = adjustment.rows, int(adjustment.fitted.sum())
-            pattern = np.where(nuisance, own * adjustment.fitted, pattern)
-            start = adjustment.overall if start is None else start
-        labels, _ = design.structure(pattern if left_out is None else pattern * ~left_out)
+            pattern = np.where(adjustment.rows, distinct * adjustment.fitted, pattern)
+            if start is None:
+                start = adjustment.overall
+        if left_out is not None:
+            pattern = pattern * ~left_out
+        labels, _ = design.structure(pattern)
         self.result = design.refit(labels, start)
-        coef = self.result.coef
+
+        nuisance = adjustment.rows if adjustment else None
         self.labels = labels if nuisance is None else renumbered(labels * ~nuisance)
-        info = Information.of_structure(design.parts, coef, self.labels, design.n, nuisance)
-        self.information = info
-        self.parameters = int((~info.aliased).sum()) + hidden
-        self.dispersion = design.dispersion(coef, self.parameters)
+        self.information = Information.of_structure(
+            design.parts, self.result.coef, self.labels, design.n, nuisance
+        )
+        self.parameters = int((~self.information.aliased).sum())
+        if adjustment:
+            self.parameters += int(adjustment.fitted.sum())
+        self.dispersion = design.dispersion(self.result.coef, self.parameters)
 
     @classmethod
     def adjusted(cls, common: "NullModel", rows: Bools) -> "NullModel":
-        """The model with common effects, but for these rows (q,), and for strata of one cluster:
-        those cannot be tested, and must not pull the effect that the others are compared with."""
-        design, freed = common.design, np.zeros(common.freed.shape, dtype=bool)
-        if (cluster := design.study.cluster) is not None:
-            freed[[len(set(cluster[rows])) < 2 for rows in design.unit_rows]] = True
+        """The model for tests, in which each stratum has its own effects in these rows (q,).
+
+        A stratum of one cluster has its own in all rows. It cannot be tested, and must not pull the
+        effect that the others are compared with.
+        """
+        design = common.design
+        cluster = design.study.cluster
+        freed = np.zeros(common.freed.shape, dtype=bool)
+        if cluster is not None:
+            freed[[len(set(cluster[units])) < 2 for units in design.unit_rows]] = True
         if not (rows.any() or design.intercepts or freed.any()):
             return common
         adjustment = Adjustment.of(common, rows)
         return cls(design, freed & ~adjustment.rows & ~design.shared, adjustment)
 
-    @cached_property
-    def scores(self) -> list[Floats]:
-        """For each stratum, its units' efficient scores (units, q)."""
-        design, given, projection = self.design, ~self.rows, self.information.projection
-
-        def efficient(batch: Batch) -> list[Floats]:
-            parts = batch.split(design.unit_scores(self.result.coef, batch))
-            if projection is not None:  # whose other columns are diagonal
-                for k, part in zip(batch.strata, parts, strict=True):
-                    for block in (part[rows] for rows in blocks(len(part))):
-                        taken = block[:, given] @ projection[k][:, given].T
-                        block *= projection[k].diagonal()
-                        block += taken
-            return parts
-
-        return [
-            part for parts in design.map_in_threads(efficient, design.batches) for part in parts
-        ]
-
-    def release_scores(self) -> None:
-        """They are as large as the data, and the tests of cells need only their sums."""
-        self.sandwich.release()
-        vars(self).pop("scores", None)
-
-    @cached_property
-    def leverage(self) -> Floats:
-        """By stratum, how much larger true squared residuals are than fitted ones."""
-        design, info = self.design, self.information
-        own = self.adjustment.rows.sum() / design.study.equations if self.adjustment else 0
-        shared = design.n / max(design.n - (~info.aliased).sum() / design.study.equations, 1)
-        family, coef = design.study.family, self.result.coef
-        within = np.concatenate([family.score_leverage(design, coef, b) for b in design.batches])
-        return shared * within * design.sizes / np.maximum(design.sizes - own, design.sizes / 3)
-
-    @cached_property
-    def between(self) -> ScoreVariance | None:
-        """The variance that imputation adds. Strata are taken to be imputed independently, which
-        gives each m − 1 degrees of freedom; what they borrow alike would only cancel in a test."""
-        if not self.design.study.imputations:
-            return None
-        strata = zip(self.design.unit_rows, self.scores, strict=True)
-        parts = (between_imputations(self.design.study, rows, part) for rows, part in strata)
-        return ScoreVariance(self.information, np.array([part.T @ part for part in parts]))
-
-    @cached_property
-    def model(self) -> ScoreVariance:
-        """The variance under the model, at a dispersion of 1. With weights, each stratum's
-        information is multiplied by their mean where its scores lie."""
-        design, info = self.design, self.information
-        if not (design.study.robust or self.between):
-            return info.variance
-        factors = np.ones(len(self.scores))
-        for k, part in enumerate(self.scores if design.study.response.weight is not None else []):
-            size = (part @ np.linalg.pinv(info.hessian[k], 1e-10, True) * part).sum(axis=1) + 1e-200
-            weights = design.unit_weights(design.unit_rows[k])
-            factors[k] = 1 / np.average(1 / weights, 0, size.clip(1e-200))
-        fitted = design.fitted_rows(self.result.coef)
-        factors *= design.study.family.variance.stratum_factors(fitted, len(factors))
-        added = self.between.before / self.dispersion if self.between else 0
-        return ScoreVariance(info, factors[:, None, None] * info.hessian + added)
-
-    @cached_property
-    def sandwich(self) -> Sandwich:
-        added = self.between.before if self.between else None
-        return Sandwich(self.design, self.information, self.scores, self.leverage, added)
-
-    def for_few_imputations(self, z: Floats, missing: Floats | float) -> Floats:
-        """A z whose variance is, for the share `missing`, known only from the imputations."""
-        df = (self.design.study.imputations - 1) / np.clip(missing, 1e-6, 1) ** 2
-        return np.minimum(z, -ndtri(stdtr(df, -z)))
+    def freeing(self, cell: tuple[int, int]) -> "NullModel":
+        """This model with one more cell (stratum, row) freed."""
+        freed = self.freed.copy()
+        freed[cell] = True
+        return NullModel(self.design, freed, self.adjustment, self.result.coef)
 
     @property
-    def rows(self) -> Bools:
-        """Those (q,) that this model can test."""
-        return ~self.adjustment.rows if self.adjustment else np.ones(self.freed.shape[1], bool)
+    def testable_rows(self) -> Bools:
+        """The rows (q,) that this model does not adjust for."""
+        if self.adjustment:
+            return ~self.adjustment.rows
+        return np.ones(self.freed.shape[1], dtype=bool)
 
     @property
     def spare(self) -> int:
         """The residual degrees of freedom."""
         return self.design.n - self.parameters
 
-    def freeing(self, cell: tuple[int, int]) -> "NullModel":
-        freed = self.freed.copy()
-        freed[cell] = True
-        return NullModel(self.design, freed, self.adjustment, self.result.coef)
-
-    def cell_tests(self, directions: Floats | None = None) -> tuple[Floats, Floats, Floats, Floats]:
-        """By cell (K, q): the guarded z, the model's own z, the one-step estimate of the cell's
-        difference, and its guarded standard error. NaN where nothing is left to test.
-
-        With `directions` (q, m), the cells (K, m) are those sums of each stratum's.
-        """
-        info, spread = self.information, self.sandwich
-        left, sandwich = info.variance.diagonal(directions), spread.diagonal(directions)
-        model = left if self.model is info.variance else self.model.diagonal(directions)
-        signed, before = info.score, np.einsum("kjj->kj", info.hessian)
-        if directions is not None:
-            signed, before = signed @ directions, before @ directions**2
-        testable = (left > np.maximum(NEGLIGIBLE * before, NO_INFORMATION)) & (model > 0)
-        (left, model), score = np.where(testable, [left, model], np.nan), np.abs(signed)
-        expected = model * self.dispersion * spread.design_effects(directions)
-        # A score over its own sandwich has thinner tails than a normal variable. The first term of
-        # the Cornish–Fisher expansion credits that, capped where the expansion stops being good.
-        robust = score / np.sqrt(np.maximum(sandwich, NEGLIGIBLE * expected))
-        kurtosis = np.minimum(spread.kurtosis(directions), 0.1)
-        robust += kurtosis * np.maximum(robust**3 - 3 * robust, 0) / 12
-        guarded = np.minimum(robust, score / np.sqrt(expected))
-        variance = np.maximum(expected, sandwich)
-        if self.between:
-            guarded = self.for_few_imputations(
-                guarded, self.between.diagonal(directions) / variance
-            )
-        return guarded, score / np.sqrt(model), signed / left, np.sqrt(variance) / left
-
-    def margins(self, weights: Floats, most: float = np.inf) -> Margins:
-        """Of sums of the parameters, with `weights` (d, m), which rest on `most` clusters."""
-        design, info = self.design, self.information
-        direction = info.covariance @ weights
-        # Each stratum's plain scores times `along` are its influence, and need not be kept.
-        along = np.zeros((*self.labels.shape, weights.shape[1]))
-        parameter, k = np.nonzero(info.covers)
-        along[k, info.rows[parameter]] = direction[parameter]
-        along = along if info.projection is None else info.projection.swapaxes(1, 2) @ along
-        influence = (
-            batch.times(design.unit_scores(self.result.coef, batch), along)
-            for batch in design.batches
-        )
-        plain = (weights * direction).sum(axis=0)
-        return margins(design, plain, self.dispersion, self.spare, influence, most)
+    @property
+    def is_noiseless(self) -> bool:
+        """Whether too little residual variation is left to test anything against."""
+        if self.spare < FEWEST_SPARE_ROWS:
+            return True
+        return self.result.loss <= PERFECT_FIT * self.design.null_loss
 
     @property
     def common_parameters(self) -> Bools:
-        """Those (d,) that are an effect of all strata with information on it."""
+        """The parameters (d,) that are a term's effect in all strata with information on it."""
         info = self.information
-        own = (info.covers & self.freed.T[info.rows]).any(axis=1)
-        return (info.rows >= self.design.intercepts) & ~own
+        is_freed = (info.covers & self.freed.T[info.rows]).any(axis=1)
+        return (info.rows >= self.design.intercepts) & ~is_freed
 
     def common_parameters_of(self, covariate: str) -> Ints:
         """The places, among the parameters, of one covariate's common effects."""
         is_covariate = self.design.rows_of((covariate,), "")[self.information.rows]
         return np.flatnonzero(is_covariate & self.common_parameters)
+
+    # The scores, and their variances.
+
+    @cached_property
+    def scores(self) -> list[Floats]:
+        """For each stratum, its units' scores (units, q), with the adjustment projected out."""
+        by_batch = self.design.map_in_threads(self._efficient_scores, self.design.batches)
+        return [scores for by_stratum in by_batch for scores in by_stratum]
+
+    def _efficient_scores(self, batch: Batch) -> list[Floats]:
+        by_stratum = batch.split(self.design.unit_scores(self.result.coef, batch))
+        projection = self.information.projection
+        if projection is None:
+            return by_stratum
+        # A projection is diagonal but for its nuisance columns, so it can be applied in place.
+        nuisance = ~self.testable_rows
+        for k, scores in zip(batch.strata, by_stratum, strict=True):
+            for rows in blocks(len(scores)):
+                block = scores[rows]
+                from_nuisance = block[:, nuisance] @ projection[k][:, nuisance].T
+                block *= projection[k].diagonal()
+                block += from_nuisance
+        return by_stratum
+
+    def release_scores(self) -> None:
+        """Free the units' scores, which are as large as the data. Cells can still be tested."""
+        self.sandwich.release()
+        vars(self).pop("scores", None)
+
+    @cached_property
+    def leverage(self) -> Floats:
+        """By stratum, how many times larger true squared residuals are than fitted ones."""
+        design = self.design
+        study = design.study
+        # Residuals shrink by the parameters that all strata share, and by a stratum's own.
+        shared_parameters = (~self.information.aliased).sum() / study.equations
+        own_parameters = self.adjustment.rows.sum() / study.equations if self.adjustment else 0
+        for_shared = design.n / max(design.n - shared_parameters, 1)
+        spare_rows = np.maximum(design.sizes - own_parameters, design.sizes / 3)
+        for_family = np.concatenate(
+            [study.family.score_leverage(design, self.result.coef, b) for b in design.batches]
+        )
+        return for_shared * for_family * design.sizes / spare_rows
+
+    @cached_property
+    def between(self) -> ScoreVariance | None:
+        """The variance that imputation adds to the scores, or None without imputation.
+
+        Strata are taken to be imputed independently, which gives each m − 1 degrees of freedom.
+        What they borrow from each other is alike in all, and would only cancel in a test.
+        """
+        study = self.design.study
+        if not study.imputations:
+            return None
+        variances = []
+        for rows, scores in zip(self.design.unit_rows, self.scores, strict=True):
+            deviations = between_imputations(study, rows, scores)
+            variances.append(deviations.T @ deviations)
+        return ScoreVariance(self.information, np.array(variances))
+
+    @cached_property
+    def model(self) -> ScoreVariance:
+        """The scores' variance if the model is right, at a dispersion of 1."""
+        design = self.design
+        info = self.information
+        if not (design.study.robust or self.between):
+            return info.variance
+        factors = self._weight_factors()
+        fitted = design.fitted_rows(self.result.coef)
+        factors *= design.study.family.variance.stratum_factors(fitted, len(factors))
+        imputation = self.between.before / self.dispersion if self.between else 0
+        return ScoreVariance(info, factors[:, None, None] * info.hessian + imputation)
+
+    def _weight_factors(self) -> Floats:
+        """By stratum, the factor by which sampling weights raise the variance above the
+        information: their harmonic mean, in which each unit counts by the size of its score."""
+        design = self.design
+        factors = np.ones(len(self.scores))
+        if design.study.response.weight is None:
+            return factors
+        for k, scores in enumerate(self.scores):
+            inverse = np.linalg.pinv(self.information.hessian[k], 1e-10, hermitian=True)
+            size = (scores @ inverse * scores).sum(axis=1) + 1e-200
+            weights = design.unit_weights(design.unit_rows[k])
+            factors[k] = 1 / np.average(1 / weights, 0, size.clip(1e-200))
+        return factors
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        """The scores' variance as the units' own scores show it, whether the model is right or not."""
+        imputation = self.between.before if self.between else None
+        return Sandwich(self.design, self.information, self.scores, self.leverage, imputation)
+
+    # Tests and intervals.
+
+    def for_few_imputations(self, z: Floats, missing: Floats | float) -> Floats:
+        """Lower a z, of whose variance the share `missing` is known only from the imputations, to
+        the normal deviate of Student's t on Rubin's degrees of freedom."""
+        df = (self.design.study.imputations - 1) / np.clip(missing, 1e-6, 1) ** 2
+        return np.minimum(z, -ndtri(stdtr(df, -z)))
+
+    def cell_tests(self, directions: Floats | None = None) -> CellScores:
+        """Test whether each cell needs a coefficient of its own.
+
+        With `directions` (q, m), the cells (K, m) are those weighted sums of each stratum's.
+        """
+        info = self.information
+        score = info.score
+        unfitted = np.einsum("kjj->kj", info.hessian)  # the information if nothing were estimated
+        if directions is not None:
+            score = score @ directions
+            unfitted = unfitted @ directions**2
+        information = info.variance.diagonal(directions)
+        model = information if self.model is info.variance else self.model.diagonal(directions)
+        testable = (information > np.maximum(NEGLIGIBLE * unfitted, NO_INFORMATION)) & (model > 0)
+        information = np.where(testable, information, np.nan)
+        model = np.where(testable, model, np.nan)
+
+        size = np.abs(score)
+        expected = model * self.dispersion * self.sandwich.design_effects(directions)
+        observed = self.sandwich.diagonal(directions)
+        # A score over its own sandwich has thinner tails than a normal variable. The first term of
+        # the Cornish–Fisher expansion credits that.
+        robust_z = size / np.sqrt(np.maximum(observed, NEGLIGIBLE * expected))
+        kurtosis = np.minimum(self.sandwich.kurtosis(directions), MOST_KURTOSIS)
+        robust_z += kurtosis * np.maximum(robust_z**3 - 3 * robust_z, 0) / 12
+
+        z = np.minimum(robust_z, size / np.sqrt(expected))
+        variance = np.maximum(expected, observed)
+        if self.between:
+            z = self.for_few_imputations(z, self.between.diagonal(directions) / variance)
+        return CellScores(
+            z=z,
+            model_z=size / np.sqrt(model),
+            one_step=score / information,
+            error=np.sqrt(variance) / information,
+        )
+
+    def margins(self, weights: Floats, most_units: float = np.inf) -> Margins:
+        """The 95% margins of m sums of the parameters, with `weights` (d, m).
+
+        `most_units` is the number of independent units that they rest on, if that is not all.
+        """
+        design = self.design
+        info = self.information
+        direction = info.covariance @ weights
+        # A stratum's plain scores times `along` are its units' influence, and need not be kept.
+        along = np.zeros((*self.labels.shape, weights.shape[1]))
+        parameter, k = np.nonzero(info.covers)
+        along[k, info.rows[parameter]] = direction[parameter]
+        if info.projection is not None:
+            along = info.projection.swapaxes(1, 2) @ along
+        influence = (
+            batch.times(design.unit_scores(self.result.coef, batch), along)
+            for batch in design.batches
+        )
+        variance = (weights * direction).sum(axis=0)
+        return margins(design, variance, self.dispersion, self.spare, influence, most_units)

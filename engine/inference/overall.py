@@ -10,11 +10,13 @@ from engine.arrays import Bools, Floats
 from engine.data.terms import encode
 from engine.inference.intervals import Intervals, Risks
 from engine.inference.null_model import NullModel, renumbered
-from engine.inference.risks import standardised_risks
+from engine.inference.standardisation import standardised_risks
 from engine.methods.margins import Z
 from engine.solver.firth import firth
 from engine.solver.information import Information
 from engine.solver.refit import diverging
+
+CURVE_POINTS = 80
 
 
 class EffectCurve(NamedTuple):
@@ -33,61 +35,115 @@ class OverallEstimates:
     widened: Bools  # beyond the textbook interval
     corrected: Bools  # Firth's, because the usual estimate is infinite
     risks: Risks | None  # for a yes/no outcome, and for the terms of a focus alone
-    curves: dict[str, EffectCurve]
+    curves: dict[str, EffectCurve]  # by covariate
+
+
+class _FirthFit(NamedTuple):
+    coef: Floats  # (K, q)
+    information: Information
+    rescued: Bools  # (d,): the parameters that take their estimates from it
 
 
 def overall_estimates(common: NullModel) -> OverallEstimates:
-    design, info, coef = common.design, common.information, common.result.coef
-    loss, study, rows = design.loss, design.study, info.rows
-    estimate, margin = np.full((2, loss.shape[1]), np.nan)
-    widened, corrected = np.zeros((2, loss.shape[1]), dtype=bool)
-    first, is_term = (info.covers.argmax(axis=1), rows), common.common_parameters
-    infinite = diverging(loss, common.result)[first]
-    usable = is_term & ~info.confounded & ~infinite & (common.spare > 0)
-    estimate[rows[usable]] = coef[first][usable]
-    margin[rows[usable]], widened[rows[usable]] = common.margins(np.eye(len(rows))[:, usable])
+    """The estimates of the model with common effects, with Firth's (1993) where one is infinite."""
+    design = common.design
+    study = design.study
+    info = common.information
+    q = design.loss.shape[1]
+    estimate = np.full(q, np.nan)
+    margin = np.full(q, np.nan)
+    widened = np.zeros(q, dtype=bool)
+    corrected = np.zeros(q, dtype=bool)
 
-    if (is_term & ~usable).any() and not study.family.quadratic:
-        # Separation can pass for collinearity, which only the information at 0 tells apart.
-        at_zero = Information.of_structure(loss, np.zeros(loss.shape), common.labels, design.n)
-        if (rescued := is_term & ~usable & ~at_zero.confounded).any():
-            labels = renumbered(common.labels * ~np.append(False, at_zero.aliased)[common.labels])
-            coef, settled = firth(loss, design.n, labels)
-            info = Information.of_structure(loss, coef, common.labels, design.n)
-            rescued &= settled
-            noise = common.dispersion * design.design_effect
-            errors = np.sqrt(noise * np.diag(info.covariance)[rescued])
-            estimate[rows[rescued]], margin[rows[rescued]] = coef[first][rescued], Z * errors
-            corrected[rows[rescued]] = True
+    infinite = _by_parameter(info, diverging(design.loss, common.result))
+    usable = common.common_parameters & ~info.confounded & ~infinite & (common.spare > 0)
+    rows = info.rows[usable]
+    estimate[rows] = _by_parameter(info, common.result.coef)[usable]
+    margin[rows], widened[rows] = common.margins(np.eye(len(info.rows))[:, usable])
+
+    rescue = _firth_fit(common, common.common_parameters & ~usable)
+    if rescue:
+        rows = info.rows[rescue.rescued]
+        variance = np.diag(rescue.information.covariance)[rescue.rescued]
+        estimate[rows] = _by_parameter(info, rescue.coef)[rescue.rescued]
+        margin[rows] = Z * np.sqrt(common.dispersion * design.design_effect * variance)
+        corrected[rows] = True
+
+    risks = None
+    if study.family.risks:
+        risks = _risks_of_focus(common, rescue, np.isfinite(estimate))
+    curves = {}
+    if not corrected.any():
+        curves = {name: _curve(common, name) for name in study.curves}
+    return OverallEstimates(
+        effects=Intervals.around(design.slopes(estimate), design.slopes(margin)),
+        widened=widened[design.intercepts :],
+        corrected=corrected[design.intercepts :],
+        risks=risks,
+        curves=curves,
+    )
+
+
+def _by_parameter(info: Information, by_cell: np.ndarray) -> np.ndarray:
+    """Each parameter's value (d,), read from the first of its cells (K, q)."""
+    return by_cell[info.covers.argmax(axis=1), info.rows]
+
+
+def _firth_fit(common: NullModel, lacking: Bools) -> _FirthFit | None:
+    """The model by Firth's method, if that can give a parameter (d,) its `lacking` estimate."""
+    design = common.design
+    loss = design.loss
+    if not lacking.any() or design.study.family.quadratic:
+        return None
+    # Separation can pass for collinearity, which only the information at 0 tells apart.
+    at_zero = Information.of_structure(loss, np.zeros(loss.shape), common.labels, design.n)
+    separated = lacking & ~at_zero.confounded
+    if not separated.any():
+        return None
+    is_aliased = np.append(False, at_zero.aliased)[common.labels]
+    coef, converged = firth(loss, design.n, renumbered(common.labels * ~is_aliased))
+    information = Information.of_structure(loss, coef, common.labels, design.n)
+    return _FirthFit(coef, information, separated & converged)
+
+
+def _risks_of_focus(common: NullModel, rescue: _FirthFit | None, estimated: Bools) -> Risks:
+    """Standardised risks, for those of the focus's rows (q,) that were `estimated`."""
+    design = common.design
+    info = common.information
 
     def margins(gradients: Floats) -> Floats:
-        weights = np.einsum("mka,ak->am", gradients[:, :, rows], info.covers)
-        if not corrected.any():
+        weights = np.einsum("mka,ak->am", gradients[:, :, info.rows], info.covers)
+        if rescue is None or not rescue.rescued.any():
             return common.margins(weights).margin
-        plain = (weights * (info.covariance @ weights)).sum(axis=0).clip(0)
-        return Z * np.sqrt(plain * design.design_effect)
+        variance = (weights * (rescue.information.covariance @ weights)).sum(axis=0).clip(0)
+        return Z * np.sqrt(variance * design.design_effect)
 
-    effects, risks = Intervals.around(design.slopes(estimate), design.slopes(margin)), None
-    if study.family.risks:
-        wanted = design.rows_of((study.focus,) if study.focus else (), "") & np.isfinite(estimate)
-        risks = Risks.of(standardised_risks(design, coef, margins, wanted[design.intercepts :]))
-    terms = slice(design.intercepts, None)
-    curves = {name: _curve(common, name) for name in study.curves if not corrected.any()}
-    return OverallEstimates(effects, widened[terms], corrected[terms], risks, curves)
+    focus = design.study.focus
+    wanted = design.rows_of((focus,) if focus else (), "") & estimated
+    coef = rescue.coef if rescue else common.result.coef
+    return Risks.of(*standardised_risks(design, coef, margins, wanted[design.intercepts :]))
 
 
 def _curve(common: NullModel, name: str) -> EffectCurve:
-    design, info = common.design, common.information
-    study, first = design.study, design.intercepts
-    own = [c for c, term in enumerate(study.columns) if term.covariate == name]
-    values = study.x[:, own[0]]
-    low, median, high = np.quantile(values, [0.01, 0.5, 0.99])
-    grid = np.append(np.linspace(low, high, 80), median)
-    basis = encode(pd.DataFrame({name: grid}), [study.columns[c] for c in own])
-    change = np.zeros((len(study.columns), len(grid) - 1))
-    change[own] = ((basis[:-1] - basis[-1]) / design.scale[own]).T
-    by_row = np.pad(np.kron(change, np.eye(study.equations)), ((first, 0), (0, 0)))
+    """A spline's effect from the covariate's 1st to its 99th centile, with pointwise intervals."""
+    design = common.design
+    study = design.study
+    info = common.information
+    columns = [c for c, term in enumerate(study.columns) if term.covariate == name]
+    low, median, high = np.quantile(study.x[:, columns[0]], [0.01, 0.5, 0.99])
+    values = np.linspace(low, high, CURVE_POINTS)
+    points = pd.DataFrame({name: np.append(values, median)})
+    basis = encode(points, [study.columns[c] for c in columns])
+
+    # Each point of each equation's curve is a weighted sum of the parameters.
+    by_column = np.zeros((len(study.columns), CURVE_POINTS))
+    by_column[columns] = ((basis[:-1] - basis[-1]) / design.scale[columns]).T
+    by_term = np.kron(by_column, np.eye(study.equations))
+    by_row = np.pad(by_term, ((design.intercepts, 0), (0, 0)))
     weights = by_row[info.rows] * common.common_parameters[:, None]
-    found = common.result.coef[info.covers.argmax(axis=1), info.rows] @ weights
-    both = (v.reshape(len(grid) - 1, -1).T for v in (found, common.margins(weights).margin))
-    return EffectCurve(grid[:-1], float(grid[-1]), Intervals.around(*both))
+
+    estimate = _by_parameter(info, common.result.coef) @ weights
+    margin = common.margins(weights).margin
+    shape = (CURVE_POINTS, study.equations)
+    effects = Intervals.around(estimate.reshape(shape).T, margin.reshape(shape).T)
+    return EffectCurve(values, float(median), effects)

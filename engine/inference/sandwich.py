@@ -1,4 +1,8 @@
-"""The variance of the cells' scores, from the spread of the independent units' shares of them."""
+"""The sandwich variance of the cells' scores: the spread of the independent units' shares of them.
+
+Without clusters the strata are independent, and each has a matrix (q, q) of its own. A cluster may
+span strata, so with clusters the products between strata are kept as well.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -12,77 +16,111 @@ from engine.solver.losses.assembly import blocks
 
 
 class Sandwich(ScoreVariance):
-    """`pieces` has, for each stratum, the scores of its units, or their sums by cluster. `added`
-    (K, q, q) is a further variance, which the strata do not share."""
+    """The empirical variance of the scores, after the parameters are estimated.
+
+    Attributes:
+        pieces: For each stratum, the scores of its units, or their sums by cluster.
+        sizes: By stratum, the number of independent units.
+        unclustered: With clusters, what the variance would be if they were ignored.
+    """
 
     def __init__(
-        self, design: Design, info: Information, scores: list[Floats], leverage: Floats,
-        added: Floats | None = None,
-    ) -> None:  # fmt: skip
-        self._each = design.map_in_threads
+        self,
+        design: Design,
+        info: Information,
+        scores: list[Floats],
+        leverage: Floats,
+        imputation: Floats | None = None,
+    ) -> None:
+        """Take each stratum's `scores` (units, q), the factor (K,) by which their squares fall
+        short, and any variance (K, q, q) that `imputation` adds."""
+        study = design.study
+        self._map_in_threads = design.map_in_threads
+        self._imputation = imputation
+        added = 0 if imputation is None else imputation
+
+        self.sizes: Ints = np.array([len(part) for part in scores])
+        if study.cluster is not None or study.imputations:
+            self.sizes = np.array([independent_units(study, rows) for rows in design.unit_rows])
+
         meat = np.array(design.map_in_threads(lambda part: part.T @ part, scores))
         meat *= leverage[:, None, None]
-        self.pieces, self.unclustered, products = scores, None, None
-        self.added, more = added, 0 if added is None else added
-        self.sizes: Ints = np.array([len(part) for part in scores])
-        if design.study.cluster is not None or design.study.imputations:
-            self.sizes = np.array(
-                [independent_units(design.study, rows) for rows in design.unit_rows]
-            )
-        if design.study.cluster is not None:
-            self.unclustered, self.pieces, self.owners = ScoreVariance(info, meat + more), [], []
-            for k, (part, count) in enumerate(zip(scores, self.sizes, strict=True)):
-                owners, sums = by_cluster(design.study, design.unit_rows[k], part)
-                self.owners.append(owners)
-                self.pieces.append(sums * np.sqrt(leverage[k] * count / max(count - 1, 1)))
+        self.pieces = scores
+        self.unclustered: ScoreVariance | None = None
+        products = None
+        if study.cluster is not None:
+            self.unclustered = ScoreVariance(info, meat + added)
+            self._clusters, self.pieces = self._sum_by_cluster(design, scores, leverage)
             meat = np.array([part.T @ part for part in self.pieces])
-            products = self._products(info, int(design.study.cluster_copies.max()) + 1)
-        super().__init__(info, meat + more, products)
-        self._of_cells = self._kurtosis(None)
+            products = self._products(info, int(study.cluster_copies.max()) + 1)
+        super().__init__(info, meat + added, products)
+        self._kurtosis_of_cells = self._kurtosis(None)
+
+    def _sum_by_cluster(
+        self, design: Design, scores: list[Floats], leverage: Floats
+    ) -> tuple[list[Ints], list[Floats]]:
+        """For each stratum, its G clusters and their scores, scaled up by the usual G / (G − 1)."""
+        clusters = []
+        pieces = []
+        for k, count in enumerate(self.sizes):
+            present, sums = by_cluster(design.study, design.unit_rows[k], scores[k])
+            clusters.append(present)
+            pieces.append(sums * np.sqrt(leverage[k] * count / max(count - 1, 1)))
+        return clusters, pieces
+
+    def _products(self, info: Information, cluster_count: int) -> tuple[Floats, Floats]:
+        """The covariance of the parameters' scores with the cells' (d, K, q), and with each other
+        (d, d), where a cluster's score for a parameter is summed over its strata."""
+        strata = list(zip(self._clusters, self.pieces, strict=True))
+        totals = np.zeros((cluster_count, len(info.rows)))
+        for (clusters, piece), is_covered in zip(strata, info.covers.T, strict=True):
+            totals[clusters] += piece[:, info.rows] * is_covered
+        with_cells = np.stack([totals[clusters].T @ piece for clusters, piece in strata], axis=1)
+        with_each_other = totals.T @ totals
+        if self._imputation is None:
+            return with_cells, with_each_other
+        added_to_cells, added_to_each_other = info.against_parameters(self._imputation)
+        return with_cells + added_to_cells, with_each_other + added_to_each_other
 
     def release(self) -> None:
         """Give up the pieces. Only what concerns single cells can be asked after that."""
         del self.pieces
 
-    def _products(self, info: Information, clusters: int) -> tuple[Floats, Floats]:
-        """Of the clusters' scores for the parameters, with the cells' and with each other."""
-        totals, parts = (
-            np.zeros((clusters, len(info.rows))),
-            [*zip(self.owners, self.pieces, strict=True)],
-        )
-        for (owners, part), covered in zip(parts, info.covers.T, strict=True):
-            totals[owners] += part[:, info.rows] * covered
-        cross = np.stack([totals[owners].T @ part for owners, part in parts], axis=1)
-        more = (0, 0) if self.added is None else info.against_parameters(self.added)
-        return cross + more[0], totals.T @ totals + more[1]
-
     def block_before(self, rows: Ints) -> Floats:
+        """The variance (K r, K r) of the cells of r rows, before the parameters are estimated."""
         if self.unclustered is None:
             return super().block_before(rows)
-        apart = sparse.block_diag([part[:, rows] for part in self.pieces], format="csr")
-        owners = np.concatenate(self.owners)
-        together = sparse.csr_array((np.ones(len(owners)), (owners, range(len(owners))))) @ apart
-        more = 0 if self.added is None else block_diag(*self.added[:, rows[:, None], rows])
-        return (together.T @ together).toarray() + more
+        by_stratum = sparse.block_diag([piece[:, rows] for piece in self.pieces], format="csr")
+        clusters = np.concatenate(self._clusters)
+        summing = sparse.csr_array((np.ones(len(clusters)), (clusters, range(len(clusters)))))
+        totals = summing @ by_stratum
+        variance = (totals.T @ totals).toarray()
+        if self._imputation is None:
+            return variance
+        return variance + block_diag(*self._imputation[:, rows[:, None], rows])
 
     def kurtosis(self, directions: Floats | None) -> Floats:
-        """By cell, about 1 over the number of units in play."""
-        return self._of_cells if directions is None else self._kurtosis(directions)
+        """By cell, Σu⁴ / (Σu²)² over the units' scores u: about 1 over the number that matter."""
+        return self._kurtosis_of_cells if directions is None else self._kurtosis(directions)
 
     def _kurtosis(self, directions: Floats | None) -> Floats:
-        def powers(part: Floats) -> Floats:
-            sums = np.zeros((2, (part if directions is None else directions).shape[1]))
-            for rows in blocks(len(part)):
-                squares = np.square(part[rows] if directions is None else part[rows] @ directions)
-                sums += np.einsum("ij->j", squares), np.einsum("ij,ij->j", squares, squares)
+        def power_sums(piece: Floats) -> Floats:
+            cells = piece.shape[1] if directions is None else directions.shape[1]
+            sums = np.zeros((2, cells))
+            for rows in blocks(len(piece)):
+                squares = np.square(piece[rows] if directions is None else piece[rows] @ directions)
+                sums[0] += np.einsum("ij->j", squares)
+                sums[1] += np.einsum("ij,ij->j", squares, squares)
             return sums
 
-        second, fourth = np.array(self._each(powers, self.pieces)).swapaxes(0, 1)
+        second, fourth = np.array(self._map_in_threads(power_sums, self.pieces)).swapaxes(0, 1)
         return fourth / np.maximum(second**2, 1e-300)
 
     def design_effects(self, directions: Floats | None) -> Floats | float:
         """By row, the factor by which clustering changes the variance, over all strata."""
         if self.unclustered is None:
             return 1.0
-        together, apart = (v.diagonal(directions).sum(axis=0) for v in (self, self.unclustered))
-        return np.divide(together, apart, np.ones(len(apart)), where=(apart > 0) & (together > 0))
+        clustered = self.diagonal(directions).sum(axis=0)
+        unclustered = self.unclustered.diagonal(directions).sum(axis=0)
+        is_known = (unclustered > 0) & (clustered > 0)
+        return np.divide(clustered, unclustered, out=np.ones(len(clustered)), where=is_known)

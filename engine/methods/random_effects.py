@@ -1,8 +1,14 @@
 """Own estimates drawn towards their mean, as in a random-effects meta-analysis.
 
-Each term's true effects are taken to be normal over the strata, with an SD τ that is estimated by
-restricted maximum likelihood. An estimate keeps the share τ² / (τ² + its variance) of its distance
-from the mean.
+For each term, stratum k's estimate is taken to be normal around its true effect, with a known
+variance v_k. The true effects are normal around a mean, with an SD τ that is estimated by
+restricted maximum likelihood (REML). An estimate then keeps the share τ² / (τ² + v_k) of its
+distance from the mean. The prediction interval is that of Higgins, Thompson and Spiegelhalter
+(2009).
+
+This is the engine's one routine for independent estimates. Two others also shrink, but are other
+models: `questions.subgroups.joint_model`, since overlapping subgroups have correlated estimates,
+and `data.imputation.regression`, which draws whole vectors of coefficients from a posterior.
 """
 
 from typing import NamedTuple
@@ -13,56 +19,80 @@ from scipy.special import stdtrit
 from engine.arrays import Floats
 from engine.methods.margins import Z
 
+GRID_POINTS = (41, *[9] * 12)  # in each round of the search for τ
+
+
+class RandomEffects(NamedTuple):
+    """The model at some values of τ². Arrays have their shape, but for `weight`, which adds (K,)."""
+
+    weight: Floats  # of each estimate: 1 / (its variance + τ²)
+    precision: Floats  # of the mean: the sum of the weights
+    mean: Floats
+    deviance: Floats  # −2 times the restricted log-likelihood, up to a constant
+
 
 class Shrinkage(NamedTuple):
     """NaN where too few strata have an own estimate: two for τ, and three for a prediction."""
 
-    shrunk: Floats  # (p, K)
-    tau: Floats  # (p,)
+    shrunk: Floats  # (p, K); the others are (p,)
+    tau: Floats
     mean: Floats
     prediction_margin: Floats  # the mean ± this is the 95% prediction interval for a new stratum
     df: Floats  # the effective number of parameters
 
 
-def _restricted_deviance(tau2: Floats, estimate: Floats, variance: Floats) -> Floats:
-    """(p, points) for τ² (p, points). A missing estimate has an infinite variance."""
-    weight = 1 / (variance[:, None] + tau2[..., None])
-    total = weight.sum(axis=-1)
-    mean = (weight * estimate[:, None]).sum(axis=-1) / total
-    misfit = (weight * (estimate[:, None] - mean[..., None]) ** 2).sum(axis=-1)
-    return misfit + np.log(total) - np.log(np.where(weight > 0, weight, 1)).sum(axis=-1)
+def random_effects(estimate: Floats, variance: Floats, tau2: Floats) -> RandomEffects:
+    """The model of estimates (…, K) at given values of τ² (…), which may be a whole grid.
+
+    A stratum without an estimate has an infinite variance, and any finite number in its place.
+    """
+    weight = 1 / (variance + tau2[..., None])
+    precision = weight.sum(axis=-1)
+    mean = (weight * estimate).sum(axis=-1) / precision
+    misfit = (weight * (estimate - mean[..., None]) ** 2).sum(axis=-1)
+    log_weights = np.log(np.where(weight > 0, weight, 1)).sum(axis=-1)
+    return RandomEffects(weight, precision, mean, misfit + np.log(precision) - log_weights)
 
 
-def _tau_squared(estimate: Floats, variance: Floats) -> Floats:
-    """By ever finer grids over τ, since the likelihood can have a second peak."""
-    low, high, terms = np.zeros(len(estimate)), np.ptp(estimate, axis=1), np.arange(len(estimate))
-    for points in (41, *[9] * 12):
+def _reml_tau2(estimate: Floats, variance: Floats) -> Floats:
+    """τ² for each term, by ever finer grids over τ, since the likelihood can have a second peak."""
+    terms = np.arange(len(estimate))
+    low = np.zeros(len(estimate))
+    high = np.ptp(estimate, axis=1)
+    for points in GRID_POINTS:
         grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, points)
-        deviance = _restricted_deviance(grid**2, estimate, variance)
+        deviance = random_effects(estimate[:, None], variance[:, None], grid**2).deviance
         best = (deviance <= deviance.min(axis=1)[:, None] + 1e-12).argmax(axis=1)
-        low, high = grid[terms, (best - 1).clip(0)], grid[terms, (best + 1).clip(max=points - 1)]
+        low = grid[terms, (best - 1).clip(0)]
+        high = grid[terms, (best + 1).clip(max=points - 1)]
     return grid[terms, best] ** 2
 
 
 def shrink(estimate: Floats, margin: Floats) -> Shrinkage:
-    """From own estimates (p, K) and the margins of their 95% intervals."""
+    """Fit the model to own estimates (p, K), given the margins of their 95% intervals."""
     known = np.isfinite(estimate + margin) & (margin > 0)
-    count, shrunk = known.sum(axis=1), np.full(estimate.shape, np.nan)
-    tau, mean, prediction_margin, df = np.full((4, len(estimate)), np.nan)
-    if (rows := count > 1).any():
-        own = np.where(known, estimate, 0)[rows]
-        own = np.where(known[rows], own, (own.sum(axis=1) / count[rows])[:, None])
-        variance = np.where(known, (margin / Z) ** 2, np.inf)[rows]
-        tau2 = _tau_squared(own, variance)
-        weight = 1 / (variance + tau2[:, None])
-        centre, kept = (weight * own).sum(axis=1) / weight.sum(axis=1), tau2[:, None] * weight
-        drawn = centre[:, None] + kept * (own - centre[:, None])
-        shrunk[rows], tau[rows], mean[rows] = (
-            np.where(known[rows], drawn, np.nan),
-            tau2**0.5,
-            centre,
-        )
-        df[rows] = (kept + (1 - kept) * weight / weight.sum(axis=1)[:, None]).sum(axis=1)
-        quantile = stdtrit(np.where(count > 2, count - 2, np.nan)[rows], 0.975)  # Higgins's rule
-        prediction_margin[rows] = quantile * np.sqrt(tau2 + 1 / weight.sum(axis=1))
-    return Shrinkage(shrunk, tau, mean, prediction_margin, df)
+    result = Shrinkage(np.full(estimate.shape, np.nan), *np.full((4, len(estimate)), np.nan))
+    terms = known.sum(axis=1) > 1
+    if not terms.any():
+        return result
+
+    known = known[terms]
+    count = known.sum(axis=1)
+    variance = np.where(known, (margin[terms] / Z) ** 2, np.inf)
+    # A gap takes the plain mean, which does not widen the range in which τ is sought.
+    plain_mean = np.where(known, estimate[terms], 0).sum(axis=1) / count
+    own = np.where(known, estimate[terms], plain_mean[:, None])
+
+    tau2 = _reml_tau2(own, variance)
+    model = random_effects(own, variance, tau2)
+    kept = tau2[:, None] * model.weight
+    shrunk = model.mean[:, None] + kept * (own - model.mean[:, None])
+    leverage = kept + (1 - kept) * model.weight / model.precision[:, None]
+    t_quantile = stdtrit(np.where(count > 2, count - 2, np.nan), 0.975)
+
+    result.shrunk[terms] = np.where(known, shrunk, np.nan)
+    result.tau[terms] = tau2**0.5
+    result.mean[terms] = model.mean
+    result.prediction_margin[terms] = t_quantile * np.sqrt(tau2 + 1 / model.precision)
+    result.df[terms] = leverage.sum(axis=1)
+    return result
