@@ -123,7 +123,7 @@ class ChangingDesign(Design):
         ]
 
     def refit(self, labels: Ints, start: Floats | None = None) -> Refit:
-        """Fit a structure by Newton's method with step halving. The solver's takes only one loss."""
+        """Fit a structure by Newton's method with step halving. The solver's takes one loss."""
         coef = np.zeros(labels.shape) if start is None else start
         rows, covers = parameters_of(labels)
         for _ in range(MOST_NEWTON_STEPS):

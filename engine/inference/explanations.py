@@ -42,7 +42,7 @@ class _Weakening(NamedTuple):
 def scrutinised(
     tests: HeterogeneityTests, workers: Workers
 ) -> tuple[HeterogeneityTests, list[Explanation]]:
-    """The tests that count once other explanations are tried, and those that explained something."""
+    """The tests that count once other explanations are tried, and the explanations that held."""
     explanations = []
     for attempt in (_without_outliers, _with_shared_shapes):
         if not tests.p_global < ALPHA:
@@ -140,7 +140,7 @@ def _leads(tests: HeterogeneityTests) -> list[str]:
 
 
 def _shapes_to_blame(name: str, shapes: list[Shape], changes: list[Shape]) -> list[Shape]:
-    """A covariate's own change over time and its clearest own shape, or else the clearest of all."""
+    """A covariate's own change over time and its clearest own shape, or else the clearest one."""
     own_changes = [change for change in changes if name in change.covariates]
     own_shapes = [shape for shape in shapes if name in shape.covariates]
     if own_changes or own_shapes:

@@ -276,7 +276,7 @@ class NullModel:
 
     @cached_property
     def sandwich(self) -> Sandwich:
-        """The scores' variance as the units' own scores show it, whether the model is right or not."""
+        """The scores' variance as the units' own scores show it, even if the model is wrong."""
         imputation = self.between.before if self.between else None
         return Sandwich(self.design, self.information, self.scores, self.leverage, imputation)
 

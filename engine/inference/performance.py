@@ -74,7 +74,7 @@ def _losses(study: Study, eta: Floats, rows: Ints, group: Ints) -> Floats:
 
 
 def _mean_loss(study: Study, eta: Floats, rows: Ints) -> float:
-    """The family's own loss, with the linear predictor as its only column and a coefficient of 1."""
+    """The family's own loss, with the linear predictor as its only column, at a slope of 1."""
     strata, place = np.unique(study.stratum[rows], return_inverse=True)
     loss = study.family.loss(eta[rows], study.response.take(rows), place, len(strata))
     identity = np.tile(np.eye(study.equations).ravel(), (len(strata), 1))

@@ -23,7 +23,7 @@ GRID_POINTS = (41, *[9] * 12)  # in each round of the search for τ
 
 
 class RandomEffects(NamedTuple):
-    """The model at some values of τ². Arrays have their shape, but for `weight`, which adds (K,)."""
+    """The model at some values of τ². Arrays have their shape, and `weight` a last axis of K."""
 
     weight: Floats  # of each estimate: 1 / (its variance + τ²)
     precision: Floats  # of the mean: the sum of the weights

@@ -1,4 +1,8 @@
-"""Several methods on one study: what each found, and how well each predicts on shared folds."""
+"""`compare`: several methods on one study, with what each found and how well each predicts.
+
+All methods get the same folds, and the same groups for the jackknife. So their measures are paired,
+and a difference between two methods is far more precise than either one's own value.
+"""
 
 import logging
 import time
@@ -13,6 +17,7 @@ import pandas as pd
 from engine.arrays import Floats, Ints
 from engine.data.study import Study
 from engine.errors import InputError, require_choice
+from engine.inference.multiplicity import ALPHA
 from engine.inference.performance import GROUPS, Jackknifed, jackknife, loss_name
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS, VARIANTS
 from engine.methods.fitting import checked_settings, fit_quietly
@@ -23,15 +28,18 @@ from engine.notes import Note
 from engine.questions.strata.fit import Fit, fit
 
 DEFAULT_METHODS = ("m1", "m2", "pooled", "separate", "stepwise")
-AT_ONCE = 2  # folds: one fit leaves cores idle, and each takes memory
+FOLDS_AT_ONCE = 2  # one fit leaves cores idle, and each takes memory
 LARGE = 5e6  # numbers in a table that is fitted one fold at a time
-Measures = dict[str, Jackknifed]
+
+Measures = dict[str, Jackknifed]  # of prediction, by name
 
 
 @dataclass(frozen=True, eq=False)
 class ComparedMethod:
+    """One method's fit to all rows, and how well it predicted those that it had not seen."""
+
     fit: Fit
-    seconds: float
+    seconds: float  # that the fit took
     overall: Measures
     by_stratum: dict[Hashable, Measures]
     scored: int  # rows that had an out-of-sample prediction
@@ -39,7 +47,20 @@ class ComparedMethod:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """What `compare` returns. Its tables and dictionaries are keyed by the names asked for."""
+    """Several methods' results on one study, as `compare` returns them.
+
+    The results are the properties `summary`, `performance`, `differences`, `fits` and `failures`.
+    Each is keyed by the names of the methods that were asked for.
+
+    Attributes:
+        study: The study that they were fitted to.
+        folds: The number of folds that were made.
+
+    Example:
+        >>> comparison = engine.compare(study, ["m1", "pooled"])
+        >>> best_by_bic = comparison.summary["bic"].idxmin()
+        >>> delta = comparison.fits["m1"].delta
+    """
 
     study: Study = field(repr=False)
     folds: int
@@ -53,45 +74,67 @@ class Comparison:
 
     @property
     def fits(self) -> dict[str, Fit]:
+        """Each method's fit to all rows."""
         return {name: entry.fit for name, entry in self.entries.items()}
 
     @property
     def summary(self) -> pd.DataFrame:
-        """By method: differences selected, degrees of freedom, BIC and seconds."""
-        rows = {
-            name: (int(e.fit.selected.sum(axis=None)), e.fit.df, e.fit.bic, e.seconds)
-            for name, e in self.entries.items()
-        }
-        columns = ["selected", "df", "bic", "seconds"]
-        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="method"), columns)
+        """The size and cost of each method's fit to all rows.
+
+        Returns:
+            A row for each method, with the number of differences `selected`, the degrees of
+            freedom `df`, the `bic`, and the `seconds` that the fit took.
+        """
+        rows = [
+            (int(entry.fit.selected.sum(axis=None)), entry.fit.df, entry.fit.bic, entry.seconds)
+            for entry in self.entries.values()
+        ]
+        methods = pd.Index(list(self.entries), name="method")
+        return pd.DataFrame(rows, methods, columns=["selected", "df", "bic", "seconds"])
 
     @property
     def performance(self) -> pd.DataFrame:
-        """One row per method, stratum (None for all rows) and measure, with a 95% interval."""
-        rows = [
-            (name, stratum, measure, value.estimate, *value.interval())
-            for name, entry in self.entries.items()
-            for stratum, scores in {None: entry.overall, **entry.by_stratum}.items()
-            for measure, value in scores.items()
-        ]
-        columns = ["method", "stratum", "measure", "estimate", "ci_low", "ci_high"]
-        numbers = dict.fromkeys(columns[3:], float)
-        return pd.DataFrame(rows, columns=columns, dtype=object).astype(numbers)
+        """How well each method predicted the rows that it had not seen.
+
+        Returns:
+            A row for each `method`, `stratum` (None for all rows) and `measure`, with its
+            `estimate` and the jackknife's 95% limits `ci_low` and `ci_high`. The measures depend
+            on the family. The first is its loss per row, of which less is better.
+        """
+        rows = []
+        for name, entry in self.entries.items():
+            for stratum, measures in {None: entry.overall, **entry.by_stratum}.items():
+                for measure, value in measures.items():
+                    rows.append((name, stratum, measure, value.estimate, *value.interval()))
+        numbers = ["estimate", "ci_low", "ci_high"]
+        table = pd.DataFrame(rows, columns=["method", "stratum", "measure", *numbers], dtype=object)
+        return table.astype(dict.fromkeys(numbers, float))
 
     @property
     def differences(self) -> pd.DataFrame:
-        """Which methods selected each cell that any did, those of most methods first."""
-        found = pd.DataFrame({name: fit.selected.stack() for name, fit in self.fits.items()})
-        votes = found.sum(axis=1).to_numpy()
-        return found.iloc[np.argsort(-votes, kind="stable")[: (votes > 0).sum()]]
+        """Where the methods agree on a difference.
+
+        Returns:
+            A row for each term and stratum that any method selected, and a column of booleans for
+            each method. The cells that most methods selected come first.
+        """
+        selected = pd.DataFrame({name: fit.selected.stack() for name, fit in self.fits.items()})
+        votes = selected.sum(axis=1).to_numpy()
+        most_votes_first = np.argsort(-votes, kind="stable")
+        return selected.iloc[most_votes_first[: np.count_nonzero(votes)]]
 
     def shortfalls(self) -> dict[str, tuple[float, float, float]]:
-        """Each method's loss above the best one's, with intervals that hold for all pairs."""
-        losses = {name: e.overall[loss_name(self.study)] for name, e in self.entries.items()}
+        """By method, how far its loss is above the best one's, with the limits of an interval.
+
+        The best was picked from the data, so the intervals have Bonferroni's adjustment over all
+        pairs of methods.
+        """
+        measure = loss_name(self.study)
+        losses = {name: entry.overall[measure] for name, entry in self.entries.items()}
         best = min(losses.values(), key=lambda loss: loss.estimate)
         pairs = max(len(losses) * (len(losses) - 1) // 2, 1)
         gaps = {name: loss - best for name, loss in losses.items()}
-        return {name: (gap.estimate, *gap.interval(0.05 / pairs)) for name, gap in gaps.items()}
+        return {name: (gap.estimate, *gap.interval(ALPHA / pairs)) for name, gap in gaps.items()}
 
 
 def compare(
@@ -104,14 +147,33 @@ def compare(
     on_result: Callable[[Comparison], None] | None = None,
     **options: Any,
 ) -> Comparison:
-    """Fit several methods, and judge each on rows that it has not seen.
+    """Fit several methods, and judge each by cross-validation on the same folds.
 
-    `methods` are those of `fit`, or "adaptive_m1", "relaxed_m1", "adaptive_m2", "adaptive_clique"
-    and "group_lasso". All tuning and selection is redone inside each of the shared `folds`.
-    Other options go to the methods that take them. A method that fails is listed in `.failures`.
-    `on_result` gets the comparison so far after each method.
+    All tuning and selection is redone inside each fold, so no method is judged on a row that it
+    has seen. A method that fails is listed in the result's `failures`, and the others go on.
+
+    Args:
+        study: What `prepare` returned.
+        methods: Any methods of `fit`, or the variants "adaptive_m1", "relaxed_m1", "adaptive_m2",
+            "adaptive_clique" and "group_lasso".
+        folds: The number of folds, from 2 up. Matched sets and clusters stay whole.
+        seed: The seed of the folds, of the jackknife's groups, and of each fit.
+        progress: A function that is called with the share done and a text. Raising from it cancels
+            the work.
+        on_result: A function that is given the comparison so far, after each method.
+        **options: Options of `fit`. Each goes to the methods that take it.
+
+    Returns:
+        Each method's fit to all rows, and its out-of-sample performance.
+
+    Raises:
+        InputError: If no method is given, one is unknown, or an option is not valid.
+
+    Example:
+        >>> comparison = engine.compare(study, ["m1", "pooled", "separate"])
+        >>> on_all_rows = comparison.performance.query("stratum.isna()")
     """
-    names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+    names = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     if not names:
         raise InputError("No method is chosen. Choose at least one to compare.")
     for name in names:
@@ -119,69 +181,96 @@ def compare(
     require_whole("folds", folds, 2)
     shared = {key: value for key, value in options.items() if key not in SPECIAL_OPTIONS}
     checked_settings(study, "m1", shared | {"seed": seed})
-    fold, unit = assign_folds(study, folds, seed), units_by_content(study)[0]
+
+    fold = assign_folds(study, folds, seed)
+    unit, _, _ = units_by_content(study)
     group = np.random.default_rng(seed).permutation(unit.max() + 1)[unit] % GROUPS
 
-    result, workers = Comparison(study, int(fold.max()) + 1), Workers(progress=progress)
+    result = Comparison(study, folds=int(fold.max()) + 1)
+    workers = Workers(progress=progress)
     for i, name in enumerate(names):
-        own = variant_options(name, options) | {"seed": seed}
+        method_options = _options_of(name, options) | {"seed": seed}
         stage = workers.stage(VARIANTS[name].title, i / len(names), (i + 1) / len(names))
         try:
-            entry = _evaluate(study, own, fold, group, stage)
+            entry = _evaluate(study, method_options, fold, group, stage)
             result = replace(result, entries=result.entries | {name: entry})
         except (InputError, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
             logging.getLogger("stratalens").debug("%s failed", name, exc_info=True)
-            reason = str(error) or "The computer ran out of memory."
-            note = Note(error.text if isinstance(error, InputError) else reason)
-            result = replace(result, failure_notes=result.failure_notes | {name: note})
+            result = replace(result, failure_notes=result.failure_notes | {name: _reason(error)})
         if on_result:
             on_result(result)
     return result
 
 
-def variant_options(name: str, options: dict[str, Any]) -> dict[str, Any]:
-    """The options of `fit` for a variant: its own, and those of the others that it takes."""
-    own = VARIANTS[name].options
-    takes = METHODS[own["method"]].takes
-    return {k: v for k, v in options.items() if k not in SPECIAL_OPTIONS or k in takes} | own
+def _options_of(variant: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options of `fit` for a variant: those of the caller's that it takes, and its own."""
+    defining = VARIANTS[variant].options
+    not_taken = set(SPECIAL_OPTIONS) - set(METHODS[defining["method"]].takes)
+    return {name: value for name, value in options.items() if name not in not_taken} | defining
+
+
+def _reason(error: Exception) -> Note:
+    if isinstance(error, InputError):
+        return Note(error.text)
+    return Note(str(error) or "The computer ran out of memory.")
 
 
 def _evaluate(
     study: Study, options: dict[str, Any], fold: Ints, group: Ints, workers: Workers
 ) -> ComparedMethod:
+    """Fit one method to all rows, and then to each fold's training rows."""
     folds = int(fold.max()) + 1
-    first = workers.stage(f"{workers.text}: all rows", 0, 1 / (folds + 1))
+    on_all_rows = workers.stage(f"{workers.text}: all rows", 0, 1 / (folds + 1))
     started = time.perf_counter()
-    whole = fit(study, progress=first.relay if workers.progress else None, **options)
+    whole = fit(study, progress=on_all_rows.relay if workers.progress else None, **options)
     seconds = time.perf_counter() - started
 
-    eta: Floats = np.full((len(study.x), study.equations), np.nan)
     threads = Workers(whole.settings.n_jobs).threads
-    at_once = 1 if study.x.size > LARGE else min(threads, AT_ONCE)
+    at_once = 1 if study.x.size > LARGE else min(threads, FOLDS_AT_ONCE)
+    fold_options = options | {"n_jobs": threads // at_once}
 
-    def predict(v: int, signal: Ints) -> None:
-        trained = fit_quietly(study.take(fold != v), options | {"n_jobs": threads // at_once})
-        rows = (fold == v) & np.isin(study.stratum, study.stratum[fold != v])
-        estimates = trained.estimates(trained.prefers_refit)
-        eta[rows] = estimates.linear_predictor(study.x[rows], study.stratum[rows])
-
-    def judge(rows: Ints, signal: Ints) -> Measures:
-        return jackknife(study, eta, rows, group)
-
-    def cross_validate(own: Workers) -> ComparedMethod:
-        own.stage("", 0, 0.95).run([partial(predict, v) for v in range(folds)])
+    def cross_validate(pool: Workers) -> ComparedMethod:
+        eta = _held_out_predictions(study, fold_options, fold, pool.stage("", 0, 0.95))
         scored = np.flatnonzero(np.isfinite(eta).all(axis=1))
         if not len(scored):
             raise InputError(
                 "The strata are too small to predict any row from the others. Merge some."
             )
-        strata = np.unique(study.stratum[scored])
-        parts = [scored, *(scored[study.stratum[scored] == k] for k in strata)]
-        overall, *found = own.stage("", 0.95, 1).run([partial(judge, rows) for rows in parts])
-        by_stratum = {study.strata[k]: scores for k, scores in zip(strata, found, strict=True)}
-        return ComparedMethod(
-            whole, seconds, overall, by_stratum, int(study.response.once[scored].sum())
-        )
+        overall, by_stratum = _judge(study, eta, scored, group, pool.stage("", 0.95, 1))
+        patients = int(study.response.once[scored].sum())
+        return ComparedMethod(whole, seconds, overall, by_stratum, patients)
 
-    rest = workers.stage(f"{workers.text}: {folds} folds", 1 / (folds + 1), 1)
-    return watched(cross_validate, at_once, rest.relay if workers.progress else None)
+    on_folds = workers.stage(f"{workers.text}: {folds} folds", 1 / (folds + 1), 1)
+    return watched(cross_validate, at_once, on_folds.relay if workers.progress else None)
+
+
+def _held_out_predictions(
+    study: Study, options: dict[str, Any], fold: Ints, workers: Workers
+) -> Floats:
+    """Each row's linear predictor from the other folds, or NaN if they lack its stratum."""
+    eta = np.full((len(study.x), study.equations), np.nan)
+
+    def predict(held_out: int, signal: Ints) -> None:
+        training = fold != held_out
+        trained = fit_quietly(study.take(training), options)
+        rows = ~training & np.isin(study.stratum, study.stratum[training])
+        estimates = trained.estimates(trained.prefers_refit)
+        eta[rows] = estimates.linear_predictor(study.x[rows], study.stratum[rows])
+
+    workers.run([partial(predict, held_out) for held_out in range(int(fold.max()) + 1)])
+    return eta
+
+
+def _judge(
+    study: Study, eta: Floats, scored: Ints, group: Ints, workers: Workers
+) -> tuple[Measures, dict[Hashable, Measures]]:
+    """The measures of prediction on all the `scored` rows, and on each stratum's."""
+
+    def measure(rows: Ints, signal: Ints) -> Measures:
+        return jackknife(study, eta, rows, group)
+
+    strata = np.unique(study.stratum[scored])
+    samples = [scored, *(scored[study.stratum[scored] == k] for k in strata)]
+    overall, *by_stratum = workers.run([partial(measure, rows) for rows in samples])
+    labels = [study.strata[k] for k in strata]
+    return overall, dict(zip(labels, by_stratum, strict=True))

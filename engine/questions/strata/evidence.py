@@ -1,4 +1,8 @@
-"""`assess`: whether to believe the differences."""
+"""`assess`: whether to believe that effects differ between the strata.
+
+A penalised fit selects differences, but gives no error rate for them. So the evidence is worked out
+afresh from the same study, with the tests and estimates of `engine.inference`.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -35,10 +39,29 @@ NO_NOISE = (
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What `assess` returns. A p-value is NaN where there was nothing to test."""
+    """Tests and estimates of how effects differ between strata, as `assess` returns them.
+
+    Estimates are per one unit and not exponentiated, and intervals are 95% ones. NaN means that
+    there is no estimate, or was nothing to test. The results are `p_global`, `covariates`, and the
+    properties `overall`, `cells` and `warnings`. The other fields are what reports are made from,
+    and may change between releases.
+
+    Attributes:
+        p_global: The p-value of any difference at all. Nothing is confirmed unless it is under
+            0.05.
+        covariates: A row for each covariate. `p_adjusted` tests whether its effect differs,
+            allowing for all the other tests, and `confirmed` says that it is under 0.05. Go by
+            those. `chi2`, `df` and `p` are the usual, unadjusted test of an interaction, and
+            `p_trend` tests for a linear trend along ordered strata.
+
+    Example:
+        >>> evidence = engine.assess(engine.fit(study))
+        >>> differing = evidence.covariates.query("confirmed")
+        >>> where = evidence.cells.query("confirmed")[["term", "stratum", "contrast"]]
+    """
 
     p_global: float
-    covariates: pd.DataFrame = field(repr=False)  # chi2, df, p, p_adjusted, confirmed, p_trend
+    covariates: pd.DataFrame = field(repr=False)
     cautions: list[Note] = field(repr=False)
     study: Study = field(repr=False)  # as tested: logistic, if the fit's family has no likelihood
     own: OwnEstimates = field(repr=False)
@@ -47,7 +70,7 @@ class Evidence:
     shrinkage: Shrinkage = field(repr=False)
     explanations: list[Explanation] = field(repr=False)
     asked: list[str] = field(repr=False)  # the covariates in which a difference was looked for
-    # These are (p, K).
+    # These three are terms × strata.
     p_adjusted: Floats = field(repr=False)
     informative: Bools = field(repr=False)
     selected: Bools = field(repr=False)
@@ -55,30 +78,42 @@ class Evidence:
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to doubt the answer, in the table's own words."""
+        """Reasons to doubt the answer, such as separation or few events, as sentences."""
         return texts(self.cautions)
 
     @property
     def confirmed(self) -> Bools:
+        """An array of terms × strata: the cells whose adjusted p-value is under 0.05."""
         return self.p_adjusted < ALPHA
 
     @property
     def overall(self) -> pd.DataFrame:
-        """By term: one unpenalised effect for all strata, with its 95% interval, and τ: the SD of
-        the strata's true effects."""
-        columns = dict(zip(("estimate", "ci_low", "ci_high"), self.pooled.effects, strict=True))
-        columns["tau"] = self.shrinkage.tau
-        return pd.DataFrame(columns, pd.Index([t.name for t in self.study.terms], name="term"))
+        """Each term's one effect for all strata, without a penalty.
+
+        Returns:
+            A row for each term, with `estimate`, `ci_low`, `ci_high`, and `tau`: the estimated SD
+            of the strata's true effects.
+        """
+        columns = self.pooled.effects.as_columns() | {"tau": self.shrinkage.tau}
+        terms = pd.Index([term.name for term in self.study.terms], name="term")
+        return pd.DataFrame(columns, terms)
 
     @property
     def cells(self) -> pd.DataFrame:
-        """One row per term and stratum, in the data's units: the stratum's own estimate, its
-        test, its contrast with the strata that it was tested against, and its shrunk estimate."""
-        estimate, low, high = self.own.effects
+        """Everything about each term in each stratum.
+
+        Returns:
+            A row for each `term` and `stratum`, with these columns.
+
+            - `estimate`, `ci_low`, `ci_high`: the effect from that stratum's rows alone.
+            - `selected`: whether the fit gave the cell a difference of its own.
+            - `p_adjusted`, `confirmed`: the test of whether it differs from the other strata.
+            - `contrast`, `contrast_low`, `contrast_high`: by how much it differs from the strata
+              that it was tested against.
+            - `shrunk`: its own estimate, drawn towards the mean by a random-effects model.
+        """
         columns = {
-            "estimate": estimate,
-            "ci_low": low,
-            "ci_high": high,
+            **self.own.effects.as_columns(),
             "selected": self.selected,
             "p_adjusted": self.p_adjusted,
             "confirmed": self.confirmed,
@@ -87,49 +122,80 @@ class Evidence:
             "contrast_high": self.contrasts.effects.high,
             "shrunk": self.shrinkage.shrunk,
         }
-        cells = self.study.by_cell(estimate).stack().index
-        return pd.DataFrame({k: v.ravel() for k, v in columns.items()}, cells).reset_index()
+        index = self.study.by_cell(self.p_adjusted).stack().index
+        flat = {name: values.ravel() for name, values in columns.items()}
+        return pd.DataFrame(flat, index).reset_index()
 
 
 def assess(fit: FittedModel, *, progress: Progress | None = None) -> Evidence:
-    """Test for differences overall, by covariate and by cell, and estimate each stratum alone.
+    """Test whether effects differ between strata: at all, by covariate and by cell.
 
-    The tests use the fit's data but not its selection, and each holds a 5% level over all of its
-    comparisons. Adjusters of a focus, and covariates that the fit holds common, are not tested.
+    The tests are score tests that use the fit's data but not its selection, so they are the same
+    for every method. If no effect differs, the chance that any is confirmed is about 5%. Adjusters
+    of a focus, and covariates that the fit holds common, are not tested. Nothing here is random.
+
+    Args:
+        fit: What `fit` returned.
+        progress: A function that is called with the share done and a text. Raising from it cancels
+            the work.
+
+    Returns:
+        The tests, with the overall effects and each stratum's own.
+
+    Raises:
+        InputError: If `fit` is not the result of a fit.
+
+    Example:
+        >>> evidence = engine.assess(engine.fit(study))
+        >>> anything_differs = evidence.p_global < 0.05
     """
     require_kind("fit", fit, FittedModel, "what fit returns")
-    selected, earlier = fit.selected.to_numpy(), fit.tuning.solved.design if fit.tuning else None
-    work = partial(assess_study, fit.study, selected, fit.settings.held_common, earlier=earlier)
+    work = partial(
+        assess_study,
+        fit.study,
+        fit.selected.to_numpy(),
+        fit.settings.held_common,
+        earlier=fit.tuning.solved.design if fit.tuning else None,
+    )
     return watched(work, fit.settings.n_jobs, progress)
 
 
 def evidence_for(fit: FittedModel, given: Evidence | None) -> Evidence:
-    """The evidence that a caller passed along with a fit, or else the fit's own."""
+    """The evidence that a caller passed along with a fit, checked, or else the fit's own."""
     require_kind("evidence", given, Evidence | None, "what assess returns")
     if given is None:
         return assess(fit)
-    ours, theirs = (
-        (
-            s.terms,
-            s.strata,
-            s.n,
-            s.roles.columns,
-            s.focus,
-            s.cluster_column,
-            s.ordered,
-            s.imputations,
-        )
-        for s in (fit.study, given.study)
-    )
-    if ours != theirs:
+    if _outline(fit.study) != _outline(given.study):
         raise InputError("The evidence is that of another study. Call assess on this fit.")
     return given
 
 
+def _outline(study: Study) -> tuple[object, ...]:
+    """What tells one study from another, short of comparing their rows."""
+    return (
+        study.terms,
+        study.strata,
+        study.n,
+        study.roles.columns,
+        study.focus,
+        study.cluster_column,
+        study.ordered,
+        study.imputations,
+    )
+
+
 def assess_study(
-    study: Study, selected: Bools, held_common: tuple[str, ...], workers: Workers,
+    study: Study,
+    selected: Bools,
+    held_common: tuple[str, ...],
+    workers: Workers,
     earlier: Design | None = None,
-) -> Evidence:  # fmt: skip
+) -> Evidence:
+    """The work of `assess`, which needs no fit.
+
+    The `selected` cells (p, K) are only recorded. An `earlier` design of the same study saves
+    building its loss again.
+    """
     notes = []
     if study.x.size < WORTH_THREADS * len(study.strata):
         workers = replace(workers, n_jobs=1)
@@ -137,31 +203,37 @@ def assess_study(
     if stand_in is not None:
         study = replace(study, family=stand_in.family)
         notes.append(Note(stand_in.note))
-    alone = replace(workers, text="Estimating each stratum alone", start=0.3, end=0.6)
-    with alone.meanwhile(partial(own_estimates, study)) as own_result:
+
+    estimating = replace(workers, text="Estimating each stratum alone", start=0.3, end=0.6)
+    with estimating.meanwhile(partial(own_estimates, study)) as wait_for_own:
         testing = workers.stage("Testing each difference", 0, 0.2)
-        common = NullModel(
-            design := Design(study, Settings(n_jobs=workers.n_jobs), earlier=earlier)
-        )
+        design = Design(study, Settings(n_jobs=workers.n_jobs), earlier=earlier)
+        common = NullModel(design)
         tests = HeterogeneityTests(common, held_common, testing)
-        tests, explained = scrutinised(tests, workers.stage("Seeking other explanations", 0.2, 0.3))
-        overall, own = overall_estimates(common), own_result()
+        explaining = workers.stage("Seeking other explanations", 0.2, 0.3)
+        tests, explanations = scrutinised(tests, explaining)
+        overall = overall_estimates(common)
+        own = wait_for_own()
+    against_rest = contrasts(tests, own.effects, workers.stage("Comparing the strata", 0.6, 0.95))
+
     if tests.noiseless:
         notes.append(Note(NO_NOISE))
-    against_rest = contrasts(tests, own.effects, workers.stage("Comparing the strata", 0.6, 0.95))
+    notes += diagnose(common, own, explanations, tests.asked)
+    informative = np.pad(design.informative, ((0, 0), (design.intercepts, 0)))
+    checking = workers.stage("Checking the complete cases", 0.95, 1)
     return Evidence(
-        tests.p_global,
-        tests.covariates,
-        notes + diagnose(common, own, explained, tests.asked),
-        study,
-        own,
-        overall,
-        against_rest,
-        shrink(own.effects.estimate, own.effects.high - own.effects.estimate),
-        explained,
-        tests.asked,
-        tests.null.design.by_cell(tests.p_cells, np.nan)[: len(study.terms)],
-        design.by_cell(np.pad(design.informative, ((0, 0), (design.intercepts, 0))), False),
-        selected,
-        complete_cases(study, held_common, workers.stage("Checking the complete cases", 0.95, 1)),
+        p_global=tests.p_global,
+        covariates=tests.covariates,
+        cautions=notes,
+        study=study,
+        own=own,
+        pooled=overall,
+        contrasts=against_rest,
+        shrinkage=shrink(own.effects.estimate, own.effects.high - own.effects.estimate),
+        explanations=explanations,
+        asked=tests.asked,
+        p_adjusted=tests.p_by_term[: len(study.terms)],
+        informative=design.by_cell(informative, False),
+        selected=selected,
+        complete_cases=complete_cases(study, held_common, checking),
     )

@@ -1,9 +1,13 @@
-"""`subgroups`: for whom a treatment works differently."""
+"""`subgroups`: for whom a treatment works differently.
+
+Each factor in turn makes the strata of the study, which gives its levels' own estimates and its
+tests. The tests are then adjusted over all factors, and one joint model gives the shrunk estimates.
+"""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +18,7 @@ from engine.data.study import Study
 from engine.errors import InputError, require_choice
 from engine.inference.complete_cases import CompleteCases, common_model
 from engine.inference.diagnostics import diagnose_without_strata
-from engine.inference.explanations import scrutinised
+from engine.inference.explanations import Explanation, scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import Intervals, OwnEstimates, own_estimates
 from engine.inference.multiplicity import ALPHA
@@ -25,19 +29,17 @@ from engine.methods.settings import Settings
 from engine.methods.workers import Progress, Workers, one_blas_thread, watched
 from engine.notes import Column, Note, Part, Phrase
 from engine.prose import listing
-from engine.questions.subgroups.averaging import ShrunkEffects
-from engine.questions.subgroups.factors import Factor, Trial, prepare_trial
+from engine.questions.subgroups.factors import Factor, Trial, focus_terms, prepare_trial
 from engine.questions.subgroups.interaction import (
-    Interaction,
-    as_differences_in_risk,
-    by_level,
-    by_number,
+    FactorTests,
+    Interactions,
+    interactions,
+    interactions_of_risks,
 )
-from engine.questions.subgroups.joint_model import joint_model
-from engine.questions.subgroups.multiplicity import FactorTests
+from engine.questions.subgroups.joint_model import ShrunkEffects, joint_model
 from engine.questions.subgroups.result import SubgroupEffects, Subgroups
 
-Pair = list[Interaction]  # a factor's tests: of its levels, and of its number
+IMPUTING_SHARE = 0.4  # of the progress bar
 
 
 def subgroups(
@@ -56,149 +58,238 @@ def subgroups(
 ) -> Subgroups:
     """The effect of a focus in each level of several factors, with tests that allow for them all.
 
-    by        the factors. A number is split at its median, and is tested as a number too.
-    cuts      other cut points, by factor: {"age": [50, 70]}
-    planned   the factors that were named in advance: a list, or for each the level in which the
-              effect was expected to be strongest (or None)
-    at        for a time to an event, when to give each arm's risk
+    This is the analysis behind a trial's subgroup forest plot. If the effect is the same for
+    everyone, the chance that any factor is confirmed is about 5%, however many are tried. The same
+    table always gives the same result.
 
-    The other arguments are those of `prepare`, but for `stratum`.
+    Args:
+        frame: The table, such as `read_table(...).frame`. It is left as it is.
+        family: "linear", "logistic", "risk_ratio", "poisson" or "cox", as in `prepare`.
+        outcome: The column of outcomes.
+        focus: The column whose effect is wanted, such as the treatment.
+        by: The factors: up to 100 columns that make subgroups. A number is split at its median,
+            and is tested as a number too. A row that lacks one factor stays in the others.
+        covariates: Columns to adjust the focus's effect for. A factor may be one of them.
+        cuts: Other cut points for numbers, by factor, as in {"age": [50, 70]}.
+        planned: The factors that were named in advance: a list, or for each the level in which the
+            effect was expected to be strongest (or None). It changes no p-value, only how
+            credible a difference is said to be.
+        at: For a time to an event, the time at which each arm's risk is given. By default it is a
+            round one at which a quarter of the patients are still followed.
+        progress: A function that is called with the share done and a text. Raising from it cancels
+            the work.
+        **roles: Any other arguments of `prepare`, such as `time` or `cluster`, but for `stratum`.
+
+    Returns:
+        The overall effect, each subgroup's own and shrunk effect, and each factor's test.
+
+    Raises:
+        InputError: If `prepare` refuses the table, a factor is constant or has another role, the
+            cut points leave a band empty, or the focus's effect cannot be estimated.
+
+    Example:
+        >>> trial = engine.read_table("demo_data/pancreatitis_trial.csv").frame
+        >>> result = engine.subgroups(
+        ...     trial,
+        ...     family="logistic",
+        ...     outcome="pancreatitis",
+        ...     focus="treatment",
+        ...     by=["sex", "age", "site"],
+        ...     cuts={"age": [40, 60]},
+        ... )
+        >>> result.tests["confirmed"].tolist()
+        [False, False, False]
     """
-    known = [name for name in inspect.signature(prepare).parameters if name[0] != "_"]
+    _, *arguments = inspect.signature(prepare).parameters
+    public_arguments = [name for name in arguments if not name.startswith("_")]
     for name in roles:
-        require_choice("argument", name, known[1:])
-    own: dict[str, Any] = {"by": by, "cuts": cuts, "planned": planned, "at": at}
-    own |= {"family": family, "outcome": outcome, "focus": focus, "covariates": covariates}
-    share = 0.4 * bool(roles.get("impute"))
+        require_choice("argument", name, public_arguments)
+    preparing = IMPUTING_SHARE if roles.get("impute") else 0.0
 
     def work(workers: Workers) -> Subgroups:
-        imputing = workers.stage("Preparing the table", 0, share).relay
-        trial = prepare_trial(frame, progress=imputing, **own, **roles)
-        return _analyse(trial, workers.stage("", share, 1))
+        trial = prepare_trial(
+            frame,
+            family=family,
+            outcome=outcome,
+            focus=focus,
+            by=by,
+            covariates=covariates,
+            cuts=cuts,
+            planned=planned,
+            at=at,
+            progress=workers.stage("Preparing the table", 0, preparing).relay,
+            **roles,
+        )
+        return _analyse(trial, workers.stage("", preparing, 1))
 
     with one_blas_thread():
         return watched(work, -1, progress)
 
 
-def _one_factor(trial: Trial, factor: Factor, signal: Ints) -> tuple[OwnEstimates, Pair, Pair]:
-    """Its own estimates, its tests, and its tests of risk differences."""
-    study, strata = trial.study, factor.as_strata(trial.study)
-    units, of_risks = int(study.units.max()) + 1, []
-    if study.family.risks:
-        of_risks = [by_level(as_differences_in_risk(strata), units)]
-        of_risks.append(by_number(study, factor, units, of_risks=True))
-    return own_estimates(strata, Workers(1)), _tests(study, factor, signal), of_risks
+class _FactorFit(NamedTuple):
+    """What one factor gives when it is taken alone."""
+
+    estimates: OwnEstimates
+    tests: Interactions
+    tests_of_risks: Interactions | None  # for a yes/no outcome
 
 
-def _tests(study: Study, factor: Factor, signal: Ints) -> Pair:
-    units = int(study.units.max()) + 1
-    return [
-        by_level(factor.as_strata(study), units, with_ratio=True),
-        by_number(study, factor, units),
-    ]
-
-
-def _complete_cases(trial: Trial, workers: Workers) -> CompleteCases | None:
-    if not trial.study.imputations:
-        return None
-    trial = trial.complete_cases
-    if (common := common_model(trial.study)) is None:
-        return CompleteCases(trial.study.n)
-    tests = workers.run([partial(_tests, trial.study, factor) for factor in trial.factors])
-    _scrutinise(trial, family := FactorTests(tests), tests, workers)
-    names = [f.name for f, p in zip(trial.factors, family.adjusted(), strict=True) if p < ALPHA]
-    return CompleteCases(trial.study.n, overall_estimates(common).effects, tuple(names))
-
-
-def _p_values(family: FactorTests, tests: Sequence[Pair]) -> Floats:
-    single = [(levels.p, number.p, levels.p_ratio) for levels, number in tests]
-    return np.column_stack([family.p, family.adjusted(), single])
-
-
-def _scrutinise(
-    trial: Trial, family: FactorTests, tests: Sequence[Pair], workers: Workers
-) -> list[Note]:
-    """A factor whose levels would be confirmed must also pass as the strata of a study, where a
-    wild value or a shape that all share is tried as the explanation. Else it takes that p."""
-    notes: list[Note] = []
-    for f in np.flatnonzero(family.adjusted() < ALPHA).tolist():
-        factor, (levels, number) = trial.factors[f], tests[f]
-        if not levels.p < ALPHA:
-            continue
-        common = NullModel(Design(factor.as_strata(trial.study), Settings()))
-        found, explained = scrutinised(HeterogeneityTests(common, (), workers), workers)
-        if found.p_global >= ALPHA and (explained or not number.p < levels.p):
-            family.p[f] = max(family.p[f], found.p_global)
-            why: Part | str = (
-                "the test of its single levels and that of their spread do not bear it out"
-            )
-            why = Phrase("{cause} can explain it", cause=explained[-1].cause) if explained else why
-            text = Phrase(
-                "What looks like a difference by {factor} is not confirmed: {why}.",
-                factor=Column(factor.name),
-                why=why,
-            )
-            notes.append(Note(text, brief=text))
-    return notes
-
-
-def _confounding(trial: Trial, overall: Intervals, allowing: Floats) -> list[Note]:
-    """Chance moves a randomised effect by well under its margin when factors are allowed for."""
-    if not (np.abs(allowing - overall.estimate) > overall.high - overall.estimate).any():
-        return []
-    text = Phrase(
-        "Allowing for the factors changes the effect of {focus}, so they confound it. The shrunk "
-        "estimates allow for them and the others do not: add them as adjusters.",
-        focus=Column(str(trial.study.focus)),
+def _fit_factor(study: Study, factor: Factor, signal: Ints) -> _FactorFit:
+    return _FactorFit(
+        estimates=own_estimates(factor.as_strata(study), Workers(1)),
+        tests=interactions(study, factor),
+        tests_of_risks=interactions_of_risks(study, factor) if study.family.risks else None,
     )
-    return [Note(text, brief=text)]
 
 
 def _analyse(trial: Trial, workers: Workers) -> Subgroups:
-    study, factors = trial.study, trial.factors
-    r, common = len(study.terms_of(study.covariates[0])), NullModel(Design(study, Settings()))
-    whole = overall_estimates(common)
-    pooled = Intervals(*(values[:r] for values in whole.effects))
+    study = trial.study
+    focus = slice(len(focus_terms(study)))
+    common = NullModel(Design(study, Settings()))
+    overall = overall_estimates(common)
+    pooled = overall.effects.at(focus)
     if np.isnan(pooled.estimate).all():
         raise InputError(
             f"The effect of “{study.focus}” cannot be estimated: the rows are too few, or an "
             f"adjuster ({listing(study.adjusters) or 'none'}) restates it. Leave that one out."
         )
-    work = [partial(_one_factor, trial, factor) for factor in factors]
-    alone, tests, of_risks = zip(
-        *workers.stage("Fitting each subgroup", 0, 0.6).run(work), strict=True
-    )
-    family = FactorTests(tests)
-    notes = _scrutinise(trial, family, tests, workers.stage("Seeking other explanations", 0.6, 0.7))
 
-    # A factor that only restates the focus would take its effect.
-    usable = [f for f in range(len(factors)) if np.isfinite(alone[f].effects.estimate[:r]).any()]
-    effects = [pair[0].design_effect for pair in tests if np.isfinite(pair[0].p)] or [1.0]
-    modelled = Trial(study, tuple(factors[f] for f in usable), None)
-    model = joint_model(modelled, float(np.median(effects)), workers.stage("Shrinking", 0.7, 0.9))
-    averager = ShrunkEffects(study, model)
+    fitting = workers.stage("Fitting each subgroup", 0, 0.6)
+    fits = fitting.run([partial(_fit_factor, study, factor) for factor in trial.factors])
+    own = [fit.estimates.effects.at(focus) for fit in fits]
+    tests = [fit.tests for fit in fits]
+    explaining = workers.stage("Seeking other explanations", 0.6, 0.7)
+    factor_tests, notes = _scrutinised_tests(trial, tests, explaining)
 
-    def by_subgroup(average: Any) -> list[Floats]:
-        members = [[np.flatnonzero(f.codes == k) for k in range(len(f.levels))] for f in factors]
-        found = [np.column_stack(list(map(average, levels))) for levels in members]
-        return [part if f in usable else part * np.nan for f, part in enumerate(found)]
+    # A factor that only restates the focus has no estimates, and would take the focus's effect.
+    modelled = [
+        factor
+        for factor, effects in zip(trial.factors, own, strict=True)
+        if np.isfinite(effects.estimate).any()
+    ]
+    shrinking = workers.stage("Shrinking", 0.7, 0.9)
+    shrunk = ShrunkEffects(study, joint_model(study, modelled, _design_effect(tests), shrinking))
+    if _is_confounded(pooled, shrunk.coefficients(np.arange(len(study.x)))):
+        notes.append(_confounding_note(study))
 
-    def first(found: Intervals) -> Intervals:
-        return Intervals(*(values[:r] for values in found))
-
-    differences = None
-    if whole.risks:
-        own = [first(each.risks.difference) for each in alone]
-        shrunk, p = (
-            by_subgroup(averager.risk_differences),
-            _p_values(FactorTests(of_risks), of_risks),
+    risk_difference = None
+    if overall.risks:
+        risks = [fit.estimates.risks for fit in fits if fit.estimates.risks]
+        tests_of_risks = [fit.tests_of_risks for fit in fits if fit.tests_of_risks]
+        risk_difference = SubgroupEffects(
+            trial=trial,
+            pooled=overall.risks.difference.at(focus),
+            own=[by_level.difference.at(focus) for by_level in risks],
+            shrunk=_by_subgroup(trial, modelled, shrunk.risk_differences),
+            p_values=_p_values(FactorTests(tests_of_risks), tests_of_risks),
         )
-        differences = SubgroupEffects(trial, first(whole.risks.difference), own, shrunk, p)
-    notes += _confounding(trial, pooled, averager.effects(np.arange(len(study.x))))
-    cautions = [*study.cautions, *notes, *diagnose_without_strata(common)]
-    own, shrunk = [first(each.effects) for each in alone], by_subgroup(averager.effects)
-    p = _p_values(family, tests)
-    complete = _complete_cases(trial, workers.stage("Checking the complete cases", 0.9, 1))
     return Subgroups(
-        trial, pooled, own, shrunk, p, cautions, differences, whole, [*alone], complete
+        trial=trial,
+        pooled=pooled,
+        own=own,
+        shrunk=_by_subgroup(trial, modelled, shrunk.coefficients),
+        p_values=_p_values(factor_tests, tests),
+        cautions=[*study.cautions, *notes, *diagnose_without_strata(common)],
+        risk_difference=risk_difference,
+        whole=overall,
+        alone=[fit.estimates for fit in fits],
+        complete_cases=_complete_cases(trial, workers.stage("Checking the complete cases", 0.9, 1)),
     )
+
+
+def _design_effect(tests: Sequence[Interactions]) -> float:
+    """The median of those of the factors' tests, or 1 if none could be made."""
+    effects = [test.by_level.design_effect for test in tests if np.isfinite(test.by_level.p)]
+    return float(np.median(effects)) if effects else 1.0
+
+
+def _by_subgroup(
+    trial: Trial, modelled: list[Factor], effect_among: Callable[[Ints], Floats]
+) -> list[Floats]:
+    """For each factor, terms × levels of an effect among some rows. NaN if it is not `modelled`."""
+    by_factor = []
+    for factor in trial.factors:
+        effects = np.full((len(focus_terms(trial.study)), len(factor.levels)), np.nan)
+        if factor in modelled:
+            for k in range(len(factor.levels)):
+                effects[:, k] = effect_among(np.flatnonzero(factor.codes == k))
+        by_factor.append(effects)
+    return by_factor
+
+
+def _p_values(factor_tests: FactorTests, tests: Sequence[Interactions]) -> Floats:
+    """Factors × the `P_COLUMNS` of the result."""
+    single = [(level.p, number.p, level.p_likelihood_ratio) for level, number in tests]
+    return np.column_stack([factor_tests.p, factor_tests.adjusted(), single])
+
+
+def _scrutinised_tests(
+    trial: Trial, tests: Sequence[Interactions], workers: Workers
+) -> tuple[FactorTests, list[Note]]:
+    """The factors' tests, with a caveat for each that did not withstand other explanations.
+
+    A factor whose levels would be confirmed must also pass as the strata of a study, where an
+    outlier or a shape that all strata share is tried as the cause. If it fails, it takes that p.
+    """
+    factor_tests = FactorTests(tests)
+    notes = []
+    for f in np.flatnonzero(factor_tests.adjusted() < ALPHA).tolist():
+        factor = trial.factors[f]
+        by_level, by_number = tests[f]
+        if not by_level.p < ALPHA:
+            continue
+        common = NullModel(Design(factor.as_strata(trial.study), Settings()))
+        as_strata, explanations = scrutinised(HeterogeneityTests(common, (), workers), workers)
+        # Tests of strata cannot see a change along a number, and so do not refute one by failing.
+        rests_on_number = by_number.p < by_level.p
+        if as_strata.p_global >= ALPHA and (explanations or not rests_on_number):
+            factor_tests.p[f] = max(factor_tests.p[f], as_strata.p_global)
+            notes.append(_unconfirmed_note(factor, explanations))
+    return factor_tests, notes
+
+
+def _unconfirmed_note(factor: Factor, explanations: list[Explanation]) -> Note:
+    why: Part | str = "the test of its single levels and that of their spread do not bear it out"
+    if explanations:
+        why = Phrase("{cause} can explain it", cause=explanations[-1].cause)
+    text = Phrase(
+        "What looks like a difference by {factor} is not confirmed: {why}.",
+        factor=Column(factor.name),
+        why=why,
+    )
+    return Note(text, brief=text)
+
+
+def _is_confounded(overall: Intervals, given_factors: Floats) -> bool:
+    """Whether allowing for the factors moves the focus's effect by more than its margin. Chance
+    moves a randomised effect by far less."""
+    margin = overall.high - overall.estimate
+    return bool((np.abs(given_factors - overall.estimate) > margin).any())
+
+
+def _confounding_note(study: Study) -> Note:
+    text = Phrase(
+        "Allowing for the factors changes the effect of {focus}, so they confound it. The shrunk "
+        "estimates allow for them and the others do not: add them as adjusters.",
+        focus=Column(str(study.focus)),
+    )
+    return Note(text, brief=text)
+
+
+def _complete_cases(trial: Trial, workers: Workers) -> CompleteCases | None:
+    """Repeat the factors' tests on the complete cases. None if nothing was imputed."""
+    if not trial.study.imputations:
+        return None
+    complete = trial.complete_cases
+    common = common_model(complete.study)
+    if common is None:
+        return CompleteCases(complete.study.n)
+
+    def test(factor: Factor, signal: Ints) -> Interactions:
+        return interactions(complete.study, factor)
+
+    tests = workers.run([partial(test, factor) for factor in complete.factors])
+    factor_tests, _ = _scrutinised_tests(complete, tests, workers)
+    confirmed = np.flatnonzero(factor_tests.adjusted() < ALPHA)
+    names = tuple(complete.factors[f].name for f in confirmed)
+    return CompleteCases(complete.study.n, overall_estimates(common).effects, names)

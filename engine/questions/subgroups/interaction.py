@@ -1,6 +1,13 @@
-"""Each factor's score tests of interaction, with what ties them to those of the other factors."""
+"""Whether the effect of the focus differs by a factor: the score tests, and their adjustment.
 
+A factor is tested by its levels, and if it is a number, also along that number. Subgroups overlap,
+so the tests of different factors are correlated. Each test therefore keeps every patient's share of
+its scores, from which those correlations follow, and the adjustment gives credit for them.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
@@ -10,110 +17,236 @@ from engine.data.splines import bends_of
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.families.linear import Linear
-from engine.inference.heterogeneity import FEWEST_SPARE_ROWS
+from engine.inference.multiplicity import CorrelatedTests, holm
 from engine.inference.null_model import NullModel
 from engine.inference.whole_covariates import CovariateScores
 from engine.methods.design import Design
 from engine.methods.settings import Settings
-from engine.questions.subgroups.factors import Factor
+from engine.questions.subgroups.factors import Factor, focus_terms
+
+# The levels at which a factor's two tests are worked out together. Others are interpolated.
+LEVELS = np.array([1e-12, 1e-6, 1e-4, 1e-3, 0.01, 0.05, 0.2, 0.5, 1 - 1e-9])
+ALL_BUT_ONE = 0.995  # once an adjusted p is this large, the later ones are left at Holm's
 
 
 @dataclass(frozen=True, eq=False)
 class Interaction:
+    """One score test of whether the focus's effect differs. Its p is NaN if it could not be made.
+
+    Attributes:
+        influence: Each independent unit's share (units, cells) of the scores, scaled to a variance
+            of 1 in each direction that is tested.
+        design_effect: What clusters, weights and imputation do to the variance of these scores.
+        p_likelihood_ratio: Of the same hypothesis, only to check against other programs.
+    """
+
     p: float
-    # (units, cells): each independent unit's share of the scores, scaled to variance 1 in each
-    # direction that is tested. Its cross-products with another test's are their correlations.
     influence: Floats
     design_effect: float = 1.0
-    p_ratio: float = np.nan  # of the likelihood-ratio test, to check against other programs
-
-    @classmethod
-    def none(cls) -> "Interaction":
-        return cls(np.nan, np.zeros((0, 0)))
+    p_likelihood_ratio: float = np.nan
 
 
-def _influence(null: NullModel, rows: Ints, df: int, units: int) -> Floats:
-    design, info, r = null.design, null.information, len(rows)
-    found = np.zeros((units, len(design.strata) * r))
-    taken = info.regression[:, :, rows].reshape(len(info.rows), -1)
-    for k, scores in enumerate(null.scores):
-        own = -(scores[:, info.rows] * info.covers[:, k]) @ taken
-        own[:, k * r : (k + 1) * r] += scores[:, rows]
-        members = design.unit_rows[k]
-        if design.study.cluster is None and not design.study.imputations:
-            found[design.study.units[members]] = own
-        else:
-            own *= np.sqrt(design.study.response.share[members, None])
-            np.add.at(found, design.study.units[members], own)
-    values, vectors = np.linalg.eigh(found.T @ found)
-    kept = (np.arange(len(values)) >= len(values) - df) & (values > 1e-10 * values[-1])
-    return found @ (vectors[:, kept] / np.sqrt(values[kept]) @ vectors[:, kept].T)
+NO_TEST = Interaction(np.nan, np.zeros((0, 0)))
 
 
-def _tested(null: NullModel, rows: Ints, units: int) -> Interaction:
-    if null.spare < FEWEST_SPARE_ROWS or null.result.loss <= 1e-9 * null.design.null_loss:
-        return Interaction.none()
-    whole = CovariateScores(null, rows)
-    _, df, p = whole.chi2()
-    if not df:
-        return Interaction.none()
-    # What clusters, weights and imputation do to the variance of these scores.
-    more = np.trace(whole.model) / np.trace(null.information.variance.block(rows))
-    return Interaction(p, _influence(null, rows, df, units), more * whole.noise / null.dispersion)
+class Interactions(NamedTuple):
+    """A factor's two tests."""
+
+    by_level: Interaction
+    by_number: Interaction
 
 
-def _informative(study: Study) -> Ints:
-    strata = range(len(study.strata))
-    responses = (study.response.take(study.stratum == k) for k in strata)
-    return np.flatnonzero(
-        [len(r.y) > 0 and not study.family.why_uninformative(r) for r in responses]
+def interactions(study: Study, factor: Factor) -> Interactions:
+    """A factor's tests on the scale of the family's own effect, such as the odds ratio."""
+    units = int(study.units.max()) + 1
+    return Interactions(
+        _by_level(factor.as_strata(study), units, with_likelihood_ratio=True),
+        _by_number(study, factor, units),
     )
 
 
-def as_differences_in_risk(study: Study) -> Study:
-    """A linear model of the risk. Each stratum is scaled by its own noise, which its risk sets."""
-    study = study.take(np.isin(study.stratum, _informative(study)))
-    y, stratum, mass = study.response.y, study.stratum, study.response.mass
-    risk = ((np.bincount(stratum, mass * y) + 1) / (np.bincount(stratum, mass) + 2))[stratum]
-    noise = np.sqrt(risk * (1 - risk))
-    response = replace(study.response, y=y / noise, levels=())
-    return replace(study, family=Linear(), x=study.x / noise[:, None], response=response)
+def interactions_of_risks(study: Study, factor: Factor) -> Interactions:
+    """A factor's tests on the scale of risk differences, for a yes/no outcome."""
+    units = int(study.units.max()) + 1
+    return Interactions(
+        _by_level(_as_linear_model_of_risk(factor.as_strata(study)), units),
+        _by_number(study, factor, units, of_risks=True),
+    )
 
 
-def by_level(study: Study, units: int, with_ratio: bool = False) -> Interaction:
+def _by_level(study: Study, units: int, with_likelihood_ratio: bool = False) -> Interaction:
     """The usual test of the focus, for a study whose strata are a factor's levels."""
-    if len(_informative(study)) < 2:
-        return Interaction.none()
+    if len(_informative_strata(study)) < 2:
+        return NO_TEST
     design = Design(study, Settings())
     null = NullModel.adjusted(NullModel(design), design.rows_of(tuple(study.adjusters), ""))
-    focus = design.rows_of((study.covariates[0],), "")
-    found = _tested(null, np.flatnonzero(focus), units)
-    plain = study.cluster is None and not (study.robust or study.imputations)
-    if np.isnan(found.p) or not (plain and with_ratio):
-        return found
-    free = NullModel(design, null.freed | focus, null.adjustment, null.result.coef)
-    before, after = (study.family.deviance(model.result.loss, design.n) for model in (null, free))
-    return replace(found, p_ratio=chdtrc(free.parameters - null.parameters, max(before - after, 0)))
+    is_focus = design.rows_of((study.covariates[0],), "")
+    test = _score_test(null, np.flatnonzero(is_focus), units)
+
+    likelihood_holds = study.cluster is None and not (study.robust or study.imputations)
+    if np.isnan(test.p) or not (with_likelihood_ratio and likelihood_holds):
+        return test
+    free = NullModel(design, null.freed | is_focus, null.adjustment, null.result.coef)
+    deviance = study.family.deviance
+    chi2 = deviance(null.result.loss, design.n) - deviance(free.result.loss, design.n)
+    return replace(test, p_likelihood_ratio=chdtrc(free.parameters - null.parameters, max(chi2, 0)))
 
 
-def by_number(study: Study, factor: Factor, units: int, of_risks: bool = False) -> Interaction:
-    """Whether the effect changes in a straight line with a number. The number's own effect is a
-    spline and the adjusters' may change with it, so that neither passes for that."""
-    if factor.number is None:
-        return Interaction.none()
+def _by_number(study: Study, factor: Factor, units: int, of_risks: bool = False) -> Interaction:
+    """Whether the effect changes in a straight line with a number.
+
+    The number's own effect is a spline, and the adjusters' effects may change with it, so that
+    neither passes for a change in the focus's.
+    """
     known = factor.codes >= 0
-    number, study = factor.number[known], study.take(known)
-    if not known.any() or np.ptp(number) == 0 or study.family.why_uninformative(study.response):
-        return Interaction.none()
-    centred = (number - number.mean()) / number.std()
-    shape = np.column_stack([centred, *(bend(number) for bend in bends_of(number))])
-    x = np.hstack([study.x, shape, (study.x - study.x.mean(axis=0)) * centred[:, None]])
+    if factor.number is None or not known.any():
+        return NO_TEST
+    number = factor.number[known]
+    study = study.take(known)
+    if np.ptp(number) == 0 or study.family.why_uninformative(study.response):
+        return NO_TEST
+
+    standardised = (number - number.mean()) / number.std()
+    spline = np.column_stack([standardised, *(bend(number) for bend in bends_of(number))])
+    products = (study.x - study.x.mean(axis=0)) * standardised[:, None]
+    x = np.hstack([study.x, spline, products])
     added = [Term(f"{j}", "", shared=True) for j in range(len(study.columns), x.shape[1])]
-    study = replace(study, x=x, columns=(*study.columns, *added))
+    wider = replace(study, x=x, columns=(*study.columns, *added))
     if of_risks:
-        study = replace(study, family=Linear(), response=replace(study.response, levels=()))
-    design = Design(study, Settings())
-    products = len(added) - shape.shape[1]
-    rows = design.loss.shape[1] - products + np.array(study.terms_of(study.covariates[0]))
-    left_out = np.isin(range(design.loss.shape[1]), rows)
-    return _tested(NullModel(design, left_out=left_out), rows, units)
+        wider = replace(wider, family=Linear(), response=replace(study.response, levels=()))
+
+    design = Design(wider, Settings())
+    q = design.loss.shape[1]
+    focus_products = q - products.shape[1] + np.arange(len(focus_terms(study)))
+    null = NullModel(design, left_out=np.isin(range(q), focus_products))
+    return _score_test(null, focus_products, units)
+
+
+def _informative_strata(study: Study) -> list[int]:
+    informative = []
+    for k in range(len(study.strata)):
+        response = study.response.take(study.stratum == k)
+        if len(response.y) and not study.family.why_uninformative(response):
+            informative.append(k)
+    return informative
+
+
+def _as_linear_model_of_risk(study: Study) -> Study:
+    """The study as weighted least squares: each stratum is divided by the SD that its risk sets."""
+    study = study.take(np.isin(study.stratum, _informative_strata(study)))
+    response = study.response
+    # One more patient with each outcome keeps a risk away from 0 and 1.
+    events = np.bincount(study.stratum, response.mass * response.y) + 1
+    patients = np.bincount(study.stratum, response.mass) + 2
+    risk = (events / patients)[study.stratum]
+    sd = np.sqrt(risk * (1 - risk))
+    response = replace(response, y=response.y / sd, levels=())
+    return replace(study, family=Linear(), x=study.x / sd[:, None], response=response)
+
+
+def _score_test(null: NullModel, rows: Ints, units: int) -> Interaction:
+    """The test of all the cells in these rows."""
+    if null.is_noiseless:
+        return NO_TEST
+    scores = CovariateScores(null, rows)
+    test = scores.chi2()
+    if not test.df:
+        return NO_TEST
+    inflation = np.trace(scores.model) / np.trace(null.information.variance.block(rows))
+    design_effect = inflation * scores.noise / null.dispersion
+    return Interaction(test.p, _influence(null, rows, test.df, units), design_effect)
+
+
+def _influence(null: NullModel, rows: Ints, df: int, units: int) -> Floats:
+    """Each unit's efficient scores (units, K r) for the cells of r rows, whitened in the `df`
+    directions that are tested. Units are numbered alike for all factors."""
+    design = null.design
+    study = design.study
+    info = null.information
+    r = len(rows)
+    regression = info.regression[:, :, rows].reshape(len(info.rows), -1)
+    influence = np.zeros((units, len(design.strata) * r))
+    for k, scores in enumerate(null.scores):
+        # Through the parameters that it helps to estimate, a unit moves every stratum's score.
+        efficient = -(scores[:, info.rows] * info.covers[:, k]) @ regression
+        efficient[:, k * r : (k + 1) * r] += scores[:, rows]
+        members = design.unit_rows[k]
+        if study.cluster is None and not study.imputations:
+            influence[study.units[members]] = efficient
+        else:
+            efficient *= np.sqrt(study.response.share[members, None])
+            np.add.at(influence, study.units[members], efficient)
+
+    values, vectors = np.linalg.eigh(influence.T @ influence)
+    is_tested = (np.arange(len(values)) >= len(values) - df) & (values > 1e-10 * values[-1])
+    axes = vectors[:, is_tested]
+    return influence @ (axes / np.sqrt(values[is_tested]) @ axes.T)
+
+
+class FactorTests:
+    """The tests of all factors, adjusted for one another.
+
+    The adjustment is Westfall and Young's step-down of the smallest p, under the joint normal
+    distribution of all the scores. No adjusted p is above Holm's.
+
+    Attributes:
+        p: By factor, its own p, or NaN if it has no test. For a factor with two tests it is the
+            smaller one's, adjusted for the other.
+    """
+
+    def __init__(self, by_factor: Sequence[Sequence[Interaction]]) -> None:
+        made: list[Interaction] = []
+        self._places: list[range] = []  # of each factor's tests, among those made
+        for tests in by_factor:
+            first = len(made)
+            made += [test for test in tests if np.isfinite(test.p)]
+            self._places.append(range(first, len(made)))
+
+        self.p = np.full(len(by_factor), np.nan)
+        # At each of the LEVELS, the number of independent tests that a factor's tests amount to.
+        self._effective_tests = np.ones((len(by_factor), len(LEVELS)))
+        if not made:
+            return
+        self._joint = CorrelatedTests([test.influence for test in made])
+        for f, places in enumerate(self._places):
+            if len(places) > 1:
+                chances = [
+                    self._joint.chance_of_any(places, np.full(len(places), level))
+                    for level in LEVELS
+                ]
+                self._effective_tests[f] = chances / LEVELS
+            if places:
+                least = min(made[i].p for i in places)
+                count = np.interp(_log(least), np.log(LEVELS), self._effective_tests[f])
+                self.p[f] = min(least * count, 1)
+
+    def adjusted(self) -> Floats:
+        """By factor, its p adjusted over all factors."""
+        adjusted = holm(self.p)
+        order = np.argsort(self.p, kind="stable")[: np.isfinite(self.p).sum()]
+        floor = 0.0
+        for step, f in enumerate(order):
+            chance = 1.0
+            if floor < ALL_BUT_ONE:
+                chance = self._chance_of_any(sorted(order[step:]), self.p[f])
+            floor = max(floor, self.p[f], min(chance, adjusted[f]))
+            adjusted[f] = floor
+        return adjusted
+
+    def _chance_of_any(self, factors: list[int], p: float) -> float:
+        """The chance that any of these factors has so small a p, if none makes a difference."""
+        tests = []
+        levels = []
+        for f in factors:
+            tests += self._places[f]
+            levels += [self._level_of_tests(f, p)] * len(self._places[f])
+        return self._joint.chance_of_any(tests, np.array(levels))
+
+    def _level_of_tests(self, f: int, p: float) -> float:
+        """What one of a factor's tests must reach for the factor to have this p."""
+        log_p_at_levels = np.maximum.accumulate(np.log(LEVELS * self._effective_tests[f]))
+        return p / float(np.interp(_log(p), log_p_at_levels, self._effective_tests[f]))
+
+
+def _log(p: float) -> float:
+    return np.log(max(p, 1e-300))

@@ -17,106 +17,166 @@ from engine.inference.survival import cumulative_incidence
 from engine.notes import Note, texts
 from engine.questions.subgroups.factors import Factor, Trial
 
+P_COLUMNS = ["p", "p_adjusted", "p_levels", "p_number", "p_likelihood_ratio"]
+
 
 @dataclass(frozen=True, eq=False)
 class SubgroupEffects:
-    """The effects on one scale. A p-value is NaN where there was nothing to test."""
+    """The focus's effects in all subgroups on one scale, with the tests on that scale.
+
+    The results are the properties `overall`, `table` and `tests`. Intervals are 95% ones. NaN means
+    that there is no estimate, or was nothing to test.
+    """
 
     trial: Trial = field(repr=False)
     pooled: Intervals = field(repr=False)  # by term of the focus
     own: list[Intervals] = field(repr=False)  # for each factor, terms × levels
     shrunk: list[Floats] = field(repr=False)  # likewise
-    p_values: Floats = field(repr=False)  # by factor, as in `tests`
+    p_values: Floats = field(repr=False)  # factors × P_COLUMNS
 
     @property
     def study(self) -> Study:
+        """The rows that were analysed, as a study of one stratum."""
         return self.trial.study
 
     @property
     def terms(self) -> tuple[Term, ...]:
+        """The focus's terms: one for a number, or one for each arm but the reference."""
         return self.study.terms[: len(self.pooled.estimate)]
 
     @property
     def overall(self) -> pd.DataFrame:
-        """By term of the focus: one effect for all rows, with its 95% interval."""
-        columns = dict(zip(("estimate", "ci_low", "ci_high"), self.pooled, strict=True))
-        return pd.DataFrame(columns, pd.Index([term.name for term in self.terms], name="term"))
+        """The one effect for all rows.
 
-    def _subgroups(self) -> Iterator[tuple[int, Factor, int, Bools]]:
-        for f, factor in enumerate(self.trial.factors):
-            yield from ((f, factor, k, factor.codes == k) for k in range(len(factor.levels)))
-
-    def _counts(self, rows: Bools) -> tuple[int, float]:
-        events, rows = (
-            self.study.family.events(self.study.response),
-            rows & self.study.response.once,
-        )
-        return int(rows.sum()), np.nan if events is None else int(events[rows].sum())
+        Returns:
+            A row for each term of the focus, with `estimate`, `ci_low` and `ci_high`.
+        """
+        terms = pd.Index([term.name for term in self.terms], name="term")
+        return pd.DataFrame(self.pooled.as_columns(), terms)
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per term, factor and level. `n` and `events` are those of the whole level."""
+        """The effect in each subgroup.
+
+        Returns:
+            A row for each `term`, `factor` and `level`, with these columns.
+
+            - `n`, `events`: of the whole level, over all arms. A measurement has NaN events.
+            - `estimate`, `ci_low`, `ci_high`: the effect from that subgroup's rows alone.
+            - `shrunk`: the effect by one model of all subgroups, which discounts chance.
+        """
+        rows = []
+        for j, term in enumerate(self.terms):
+            for f, factor, k in self._subgroups():
+                counts = self._counts(factor.codes == k)
+                own = [values[j, k] for values in self.own[f]]
+                shrunk = self.shrunk[f][j, k]
+                rows.append([term.name, factor.name, factor.levels[k], *counts, *own, shrunk])
         columns = ["term", "factor", "level", "n", "events", "estimate", "ci_low", "ci_high"]
-        rows = [
-            [term.name, factor.name, factor.levels[k], *self._counts(members)]
-            + [values[j, k] for values in (*self.own[f], self.shrunk[f])]
-            for j, term in enumerate(self.terms)
-            for f, factor, k, members in self._subgroups()
-        ]
         return pd.DataFrame(rows, columns=[*columns, "shrunk"])
 
     @property
     def tests(self) -> pd.DataFrame:
-        """By factor: the p of its interaction with the focus, and that adjusted over them all."""
-        names = pd.Index([factor.name for factor in self.trial.factors], name="factor")
-        columns = ["p", "p_adjusted", "p_levels", "p_number", "p_likelihood_ratio"]
-        table = pd.DataFrame(self.p_values, names, columns)
+        """Whether the effect differs by each factor.
+
+        Returns:
+            A row for each factor, with these columns.
+
+            - `p`: of its interaction with the focus, as if it were the only factor.
+            - `p_adjusted`, `confirmed`: that p adjusted over all factors, and whether it is under
+              0.05. Go by these.
+            - `p_levels`, `p_number`: the single tests that `p` comes from, of its levels and of a
+              straight-line change along its number.
+            - `p_likelihood_ratio`: of its levels, to check against other programs.
+            - `planned`: whether it was named in advance.
+        """
+        factors = self.trial.factors
+        names = pd.Index([factor.name for factor in factors], name="factor")
+        table = pd.DataFrame(self.p_values, names, P_COLUMNS)
         table.insert(2, "confirmed", table["p_adjusted"] < ALPHA)
-        return table.assign(planned=[factor.planned for factor in self.trial.factors])
+        return table.assign(planned=[factor.planned for factor in factors])
+
+    def _subgroups(self) -> Iterator[tuple[int, Factor, int]]:
+        """For each subgroup: its factor's place, that factor, and its level's place."""
+        for f, factor in enumerate(self.trial.factors):
+            for k in range(len(factor.levels)):
+                yield f, factor, k
+
+    def _counts(self, rows: Bools) -> tuple[int, float]:
+        """The patients and the events among some rows. Imputed copies are not counted."""
+        response = self.study.response
+        rows = rows & response.once
+        events = self.study.family.events(response)
+        return int(rows.sum()), np.nan if events is None else int(events[rows].sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Subgroups(SubgroupEffects):
-    """Estimates are per one unit and not exponentiated."""
+    """The effect of a focus in the levels of several factors, as `subgroups` returns it.
+
+    Estimates are per one unit and not exponentiated, and intervals are 95% ones. NaN means that
+    there is no estimate, or was nothing to test. The results are `risk_difference` and the
+    properties `overall`, `table`, `tests`, `arms`, `at` and `notes`. The other fields are what
+    reports are made from, and may change between releases.
+
+    Attributes:
+        risk_difference: For a yes/no outcome, `overall`, `table` and `tests` on the scale of
+            differences in risk, per display unit of a numeric focus. Otherwise None.
+
+    Example:
+        >>> result = engine.subgroups(
+        ...     frame, family="logistic", outcome="died", focus="arm", by=["sex", "age"]
+        ... )
+        >>> differing = result.tests.query("confirmed")
+        >>> odds_ratios = np.exp(result.table["estimate"])
+    """
 
     cautions: list[Note] = field(repr=False)
-    risk_difference: SubgroupEffects | None = field(repr=False)  # for a yes/no outcome
-    whole: OverallEstimates = field(repr=False)
-    alone: list[OwnEstimates] = field(repr=False)
+    risk_difference: SubgroupEffects | None = field(repr=False)
+    whole: OverallEstimates = field(repr=False)  # of all terms, with the adjusters'
+    alone: list[OwnEstimates] = field(repr=False)  # likewise, for each factor's levels
     complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
 
     @property
     def notes(self) -> list[str]:
-        """What a reader should know about the data, in the table's own words."""
+        """What a reader should know about the data, and any reasons for doubt, as sentences."""
         return texts(self.cautions)
 
     @property
     def at(self) -> float:
-        """The time of `risks`: as given, or a round one at which a quarter are still followed."""
+        """The time of the risks in `arms`: as given, or else a round one at which a quarter of the
+        patients are still followed."""
         if self.trial.at is not None:
             return self.trial.at
-        late = float(np.quantile(self.study.recorded.response.time, 0.75))
-        unit = 10 ** np.floor(np.log10(late)) if late > 0 else 1
-        unit /= 1 + (late < 3 * unit)
-        return float(f"{late // unit * unit:.2g}")
+        upper_quartile = float(np.quantile(self.study.recorded.response.time, 0.75))
+        step = 10 ** np.floor(np.log10(upper_quartile)) if upper_quartile > 0 else 1
+        if upper_quartile < 3 * step:
+            step /= 2
+        return float(f"{upper_quartile // step * step:.2g}")
 
     def risk(self, rows: Bools, at: float) -> float:
-        """Of the event by a time, unadjusted. NaN if none is followed that long."""
+        """Some rows' unadjusted risk of the event by a time. NaN if none is followed that long."""
         return cumulative_incidence(self.study.response.take(rows), np.array([at]))[0]
 
     @property
     def arms(self) -> pd.DataFrame:
-        """A row per factor, level and arm: `n`, `events`, and for a time to an event `risk`.
-        A focus that is a quantity has none."""
-        arms, timed = (
-            self.study.groups(self.terms[0].covariate),
-            self.study.family.follow_up is not None,
-        )
-        rows = [
-            [factor.name, factor.levels[k], arm, *self._counts(members & given)]
-            + ([self.risk(members & given, self.at)] if timed else [])
-            for _, factor, k, members in self._subgroups()
-            for arm, given in arms.items()
-        ]
-        columns = ["factor", "level", "arm", "n", "events"] + ["risk"] * timed
+        """What happened in each arm of each subgroup, without adjustment.
+
+        Returns:
+            A row for each `factor`, `level` and `arm`, with `n` and `events`. For a time to an
+            event there is also the `risk` by the time `at`. A focus that is a quantity has no rows.
+        """
+        arms = self.study.groups(self.terms[0].covariate)
+        has_follow_up = self.study.family.follow_up is not None
+        columns = ["factor", "level", "arm", "n", "events"]
+        if has_follow_up:
+            columns.append("risk")
+        rows = []
+        for _, factor, k in self._subgroups():
+            for arm, in_arm in arms.items():
+                members = (factor.codes == k) & in_arm
+                row = [factor.name, factor.levels[k], arm, *self._counts(members)]
+                if has_follow_up:
+                    row.append(self.risk(members, self.at))
+                rows.append(row)
         return pd.DataFrame(rows, columns=columns)

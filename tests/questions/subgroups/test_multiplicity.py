@@ -7,8 +7,7 @@ from statsmodels.stats.multitest import multipletests
 
 import engine
 from benchmarks.trials import Design, analysed
-from engine.questions.subgroups.interaction import Interaction
-from engine.questions.subgroups.multiplicity import FactorTests
+from engine.questions.subgroups.interaction import FactorTests, Interaction
 from tests.questions.subgroups.test_analysis import FAMILIES, trial
 
 
