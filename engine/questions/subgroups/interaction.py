@@ -235,7 +235,7 @@ class FactorTests:
 
     def _chance_of_any(self, factors: list[int], p: float) -> float:
         """The chance that any of these factors has so small a p, if none makes a difference."""
-        tests = []
+        tests: list[int] = []
         levels = []
         for f in factors:
             tests += self._places[f]

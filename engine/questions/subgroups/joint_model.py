@@ -132,7 +132,7 @@ def joint_model(
     if not family.quadratic:
         ridge[x.shape[1] : x.shape[1] + indicators.main.shape[1]] = WEAK_RIDGE
     coef, curvature = _ridge_fit(family.loss(free, response, one_stratum, 1), study.n, ridge)
-    covariance = np.linalg.inv(curvature)
+    covariance = np.asarray(np.linalg.inv(curvature), dtype=np.float64)
     noise = design_effect * _dispersion(study, response.y, free @ coef, covariance, ridge)
     errors = np.sqrt(noise * np.diag(covariance)[:r])
     workers.report(0.5)
@@ -204,7 +204,7 @@ def _ridge_fit(loss: Loss, n: int, ridge: Floats) -> tuple[Floats, Floats]:
 def _dispersion(study: Study, y: Floats, eta: Floats, covariance: Floats, ridge: Floats) -> float:
     """That of a ridge fit, whose degrees of freedom are the trace of its hat matrix."""
     response = study.response
-    parameters = len(ridge) - ridge @ np.diag(covariance)
+    parameters = len(ridge) - float(ridge @ np.diag(covariance))
     rows = FittedRows(y, study.family.predict(eta[:, None], response), response.mass, study.stratum)
     return study.family.variance.dispersion([rows], spare=response.n - parameters, rounding=1e-12)
 
