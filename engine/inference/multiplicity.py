@@ -3,7 +3,7 @@
 A p-value is NaN where a test could not be made, and such a test does not count.
 
 Holm's adjustment is a few lines here, rather than a call of statsmodels, whose import brings in
-`scipy.stats` and would take longer than most analyses.
+`scipy.stats` and takes longer than a small study's whole analysis.
 """
 
 from collections.abc import Sequence
