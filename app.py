@@ -1,5 +1,5 @@
 """StrataLens. Start it with `streamlit run app.py`."""
 
-from ui.frame import navigation
+from ui.navigation import navigation
 
 navigation().run()

@@ -1,93 +1,182 @@
 """Compare: what other methods find in the same data, and how well each predicts."""
 
+from dataclasses import replace
+from typing import NoReturn
+
 import streamlit as st
 
-from engine.present import (
-    JOINT_KEY,
-    PAGE_WIDTH,
-    Cells,
-    Disclosure,
-    delta_key,
-    delta_limit,
-    heat_map,
-    joint_table,
-    scale_text,
-    shared_order,
-    shortfall_plot,
-    shown_comparison,
-)
-from engine.questions.strata import comparison_text as present
-from engine.questions.strata.tables import steps_table
-from engine.suggest import DEFAULT_METHODS, VARIANTS
-from ui.frame import next_step, open_page, require_study, show_progress
-from ui.readership import own_audience
-from ui.text import literal, show_error
-from ui.widgets import choose_methods, show_figure, show_table, unfolded
+from engine import Comparison, InputError, Study
+from engine.data.suggestions import next_choice
+from engine.document.blocks import Paragraph, SmallPrint, Subheading, TableBlock
+from engine.document.disclosure import Disclosure
+from engine.methods.catalog import VARIANTS
+from engine.questions.common.effects import scale_text
+from engine.questions.strata import comparison_text
+from engine.questions.strata.comparison import DEFAULT_METHODS
+from engine.questions.strata.comparison_figure import shortfall_figure
+from engine.questions.strata.delta import JointEstimates, shared_order
+from engine.questions.strata.maps import delta_figure, delta_key, delta_limit
+from engine.questions.strata.shown import shown_comparison
+from engine.questions.strata.tables import JOINT_KEY, joint_table, steps_table
+from engine.render.screen.style import PAGE_WIDTH
+from ui.forms.methods import choose_methods
+from ui.frame import open_page
+from ui.navigation import link, next_step
+from ui.session.experiments import Compared
+from ui.session.questions.strata import STRATA
+from ui.session.visit import Visit
+from ui.text import show_error
+from ui.views.blocks import bold, show, without_caption
+from ui.views.prerequisites import require_data
+from ui.views.progress import show_progress
+from ui.widgets import unfolded
 
-visit = open_page("compare", "Do other methods agree?")
-require_study(visit)
-fresh = visit.comparing.result is None and visit.comparing.job is None
-names = choose_methods(visit.extras, "methods", DEFAULT_METHODS, expanded=fresh)
-if st.button("Compare", key="compare", type="primary", disabled=not names):
-    visit.start_comparison(names)
-show_progress(visit.comparing, "comparing")
-if visit.comparing.result is None:
-    st.caption("Each method is fitted to all rows, then five times more to test its predictions.")
-    next_step("report", "take the report with you")
+# Two maps fit side by side up to this many strata, with labels of up to this many characters.
+MOST_STRATA_IN_HALF = 8
+LONGEST_LABEL_IN_HALF = 20
+
+
+def show_page() -> None:
+    visit = open_page("compare", "Do other methods agree?")
+    require_strata(visit)
+    offer_to_compare(visit)
+    compared = visit.comparing.result
+    if compared is None:
+        st.caption(
+            "Each method is fitted to all rows, then five times more to test its predictions."
+        )
+        next_step("report", "take the report with you")
+        return
+
+    comparison = labelled_comparison(visit, compared)
+    if compared.recipe != visit.recipe.for_comparison():
+        st.warning("**Out of date.** The data or the settings have changed. Compare again.")
+    for name, reason in comparison.failures.items():
+        show_error(f"{VARIANTS[name].title} could not be fitted. {reason}")
+    if not comparison.entries:
+        return
+
+    estimates = {
+        name: JointEstimates(comparison.study, fit.estimates(fit.prefers_refit))
+        for name, fit in comparison.fits.items()
+    }
+    show_conclusion(comparison)
+    show_selections(comparison, estimates, compared.recipe.data.name)
+    show_predictions(comparison)
+    show_searches(comparison, estimates)
+    next_step("report", "take the report with you", heterogeneity="go back to the answer")
+
+
+def require_strata(visit: Visit) -> None:
+    """End the page here unless the choices make a study of strata."""
+    require_data(visit)
+    if visit.question is not STRATA:
+        st.write("This page needs strata. Open a factor as strata, or ask another question.")
+        link(visit.question.page, f"Go to {visit.question.page.capitalize()}")
+        send_to_model()
+    if advice := next_choice(visit.recipe.roles):
+        st.write(f"There is no model yet. {advice}")
+        send_to_model()
+    try:
+        visit.study()
+    except InputError as error:
+        show_error(error)
+        send_to_model()
+
+
+def send_to_model() -> NoReturn:
+    link("model", "Go to Model")
     st.stop()
 
-recipe, comparison = visit.comparing.result.recipe, visit.comparing.result.comparison
-if audience := own_audience(visit, recipe.data):
-    comparison = shown_comparison(comparison, audience, Disclosure())
-study = comparison.study
-if recipe != visit.recipe.shared():
-    st.warning("**Out of date.** The data or the settings have changed. Compare again.")
-for name, reason in comparison.failures.items():
-    show_error(f"{VARIANTS[name].title} could not be fitted. {reason}")
-if not comparison.entries:
-    st.stop()
 
-with st.container(border=True):
-    st.markdown(literal(f"{present.agreement(comparison)} {present.prediction(comparison)}"))
-    st.caption(present.agreement_note(comparison))
+def offer_to_compare(visit: Visit) -> None:
+    is_first_time = visit.comparing.result is None and visit.comparing.job is None
+    methods = choose_methods(visit.extras, "methods", DEFAULT_METHODS, expanded=is_first_time)
+    if st.button("Compare", key="compare", type="primary", disabled=not methods):
+        visit.start_comparison(methods)
+    show_progress(visit.comparing, "comparing")
 
-st.subheader("What each method found", anchor=False)
-shown = {
-    name: Cells(study, fit.estimates(fit.prefers_refit)) for name, fit in comparison.fits.items()
-}
-keys = map(delta_key, shown.values())
-st.caption(literal(f"{recipe.data.name} · {max(keys, key=len)}"))
-order, limit = shared_order(list(shown.values())), delta_limit(*shown.values())
-across = 2 if len(study.strata) <= 8 and max(len(str(k)) for k in study.strata) <= 20 else 1
-for place, (name, cells) in enumerate(shown.items()):
-    if place % across == 0:
-        row = st.columns(across, gap="medium")
-    with row[place % across]:
-        st.markdown(f"**{VARIANTS[name].title}**")
-        figure = heat_map(cells, order, limit, compact=True, width=PAGE_WIDTH // across)
-        show_figure(figure, f"map_{name}", f"Differences found by {VARIANTS[name].title}")
-if len(differences := present.differences_table(comparison)):
-    st.dataframe(differences, hide_index=True, alt="Which methods found each difference")
 
-st.subheader("How well each predicts", anchor=False)
-st.caption(present.method_note(comparison))
-show_table(present.overview_table(comparison), "Size and performance of each method")
-show_figure(shortfall_plot(comparison), "shortfall", "Each method's loss above the best")
-st.caption("A method is clearly worse than the best if its line stays right of 0.")
-if box := unfolded("Stratum by stratum"):
-    with box:
-        measures = list(next(iter(comparison.entries.values())).overall)
-        for tab, measure in zip(st.tabs(measures), measures, strict=True):
-            with tab:
-                show_table(present.stratum_table(comparison, measure), f"{measure} by stratum")
+def labelled_comparison(visit: Visit, compared: Compared) -> Comparison:
+    labels = visit.labels_for(compared.recipe.data)
+    if not labels:
+        return compared.comparison
+    return shown_comparison(compared.comparison, labels, Disclosure())
 
-for name, fit in comparison.fits.items():
-    if fit.search:
-        st.subheader(f"{VARIANTS[name].title}, step by step", anchor=False)
-        show_table(steps_table(fit.search).frame, "The steps of the search")
-        st.caption(f"{fit.search.stopped} These p-values ignore the search, so they are too small.")
-        st.markdown(literal(f"The final model: {scale_text(study)}"))
-        show_table(joint_table(study, shown[name].estimates), "The final model")
+
+def show_conclusion(comparison: Comparison) -> None:
+    agreement = comparison_text.agreement(comparison)
+    prediction = comparison_text.prediction(comparison)
+    with st.container(border=True):
+        show(Paragraph(f"{agreement} {prediction}"))
+        show(SmallPrint(comparison_text.agreement_note(comparison)))
+
+
+def show_selections(
+    comparison: Comparison, estimates: dict[str, JointEstimates], data_name: str
+) -> None:
+    show(Subheading("What each method found"))
+    fullest_key = max((delta_key(joint) for joint in estimates.values()), key=len)
+    show(SmallPrint(f"{data_name} · {fullest_key}"))
+
+    # All maps have the same rows and the same scale of colours.
+    terms = shared_order(list(estimates.values()))
+    limit = delta_limit(*estimates.values())
+    across = maps_across(comparison.study)
+    for place, (name, joint) in enumerate(estimates.items()):
+        if place % across == 0:
+            row = st.columns(across, gap="medium")
+        title = VARIANTS[name].title
+        with row[place % across]:
+            show(bold(title))
+            show(
+                without_caption(delta_figure(joint, terms, limit=limit, compact=True)),
+                key=f"map_{name}",
+                alt=f"Differences found by {title}",
+                width=PAGE_WIDTH // across,
+            )
+
+    differences = comparison_text.differences_table(comparison)
+    if len(differences):
+        st.dataframe(differences, hide_index=True, alt="Which methods found each difference")
+
+
+def maps_across(study: Study) -> int:
+    longest_label = max(len(str(stratum)) for stratum in study.strata)
+    if len(study.strata) <= MOST_STRATA_IN_HALF and longest_label <= LONGEST_LABEL_IN_HALF:
+        return 2
+    return 1
+
+
+def show_predictions(comparison: Comparison) -> None:
+    show(Subheading("How well each predicts"))
+    show(SmallPrint(comparison_text.method_note(comparison)))
+    overview = comparison_text.overview_table(comparison)
+    show(TableBlock("Size and performance of each method", overview))
+    show(shortfall_figure(comparison), key="shortfall")
+
+    if box := unfolded("Stratum by stratum"):
+        any_method = next(iter(comparison.entries.values()))
+        measures = list(any_method.overall)
+        with box:
+            for tab, measure in zip(st.tabs(measures), measures, strict=True):
+                with tab:
+                    table = comparison_text.stratum_table(comparison, measure)
+                    show(TableBlock(f"{measure} by stratum", table))
+
+
+def show_searches(comparison: Comparison, estimates: dict[str, JointEstimates]) -> None:
+    study = comparison.study
+    for name, fit in comparison.fits.items():
+        if not fit.search:
+            continue
+        show(Subheading(f"{VARIANTS[name].title}, step by step"))
+        steps = steps_table(fit.search)
+        caveat = "These p-values ignore the search, so they are too small."
+        show(replace(steps, note=f"{steps.note} {caveat}"))
+        show(Paragraph(f"The final model: {scale_text(study)}"))
+        show(TableBlock("The final model", joint_table(study, estimates[name].estimates)))
         st.text(JOINT_KEY)
 
-next_step("report", "take the report with you", heterogeneity="go back to the answer")
+
+show_page()

@@ -5,115 +5,150 @@ from functools import partial
 import streamlit as st
 
 from engine import Analysis, InputError, simulation
-from engine.present import column_overview, counted
-from engine.suggest import EXAMPLES, SUBGROUP_EXAMPLE, Example, format_names
-from ui.corrections import column_corrections, file_corrections, sheet_choice, show_doubts
-from ui.frame import next_step, open_page, page
-from ui.preparation import preparation
-from ui.recipes import Source
-from ui.replacing import open_instead
-from ui.text import literal, show_error
+from engine.data.examples import EXAMPLES, SUBGROUP_EXAMPLE, Example
+from engine.document.blocks import Paragraph, Subheading
+from engine.prose import counted
+from engine.reading.formats import format_names
+from engine.reading.overview import column_overview
+from ui.forms.corrections import column_corrections, file_corrections, sheet_choice, show_doubts
+from ui.forms.preparation import preparation_form
+from ui.forms.replacing import open_instead
+from ui.frame import open_page
+from ui.navigation import ONWARD_ICON, go_to, next_step
+from ui.session.sources import Data, Source, Upload
+from ui.session.visit import Visit
+from ui.text import show_error
+from ui.views.blocks import bold, show
 from ui.widgets import ask_for_file
 
 RATERS = Example(
-    "simulated_raters.csv",
-    "Do 18 raters agree? (simulated)",
-    "Can four planted disagreements be found among 205 covariates?",
-    "Simulated, not real: 11,544 drivers",
-    {},
+    file="simulated_raters.csv",
+    title="Do 18 raters agree? (simulated)",
+    question="Can four planted disagreements be found among 205 covariates?",
+    source="Simulated, not real: 11,544 drivers",
+    roles={},
 )
-
-visit = open_page("data", "Does an effect differ between your strata?")
-st.write(
-    "StrataLens finds which effects are common to your hospitals, age groups or raters, which "
-    "differ and where, and whether to believe it. Your data never leaves this computer."
-)
+CARDS = {**EXAMPLES, "subgroups": SUBGROUP_EXAMPLE, "raters": RATERS}
+CARDS_ACROSS = 3
+FIRST_ROWS = 100
 
 
-def take_upload(file: tuple[str, bytes] | None) -> None:
-    if file:
-        visit.load_upload(Source(*file))
-
-
-def open_card(card: Example) -> None:
-    if card is RATERS:
-        visit.open_sample(card.file, simulation.rater_agreement(), card.question)
+def show_page() -> None:
+    visit = open_page("data", "Does an effect differ between your strata?")
+    st.write(
+        "StrataLens finds which effects are common to your hospitals, age groups or raters, which "
+        "differ and where, and whether to believe it. Your data never leaves this computer."
+    )
+    ask_for_table(visit)
+    ask_for_saved_analysis(visit)
+    repeat_saved_analysis(visit)
+    if visit.source and visit.source.error:
+        show_failure(visit, visit.source)
+    if visit.source and visit.data:
+        show_data(visit, visit.source, visit.data)
+    show_examples(visit)
+    if visit.data:
+        next_step("model", "ask your question")
     else:
-        visit.open_example(card)
+        next_step("learn", "if you have no table yet, take a short lesson")
 
 
-def take_saved(file: tuple[str, bytes] | None) -> None:
+def ask_for_table(visit: Visit) -> None:
+    def take(upload: Upload | None) -> None:
+        if upload:
+            visit.load_upload(Source(upload.name, upload.content))
+
+    ask_for_file(visit, f"Your table, with one row per patient: {format_names()}", "upload", take)
+
+
+def ask_for_saved_analysis(visit: Visit) -> None:
+    def take(upload: Upload | None) -> None:
+        if upload is None:
+            return
+        try:
+            visit.saved = Analysis.from_json(upload.content)
+        except InputError as error:
+            visit.extras["saved_error"] = str(error)
+
+    def forget() -> None:
+        visit.saved = None
+
+    with st.expander("Repeat a saved analysis", expanded=visit.saved is not None):
+        ask_for_file(visit, "The analysis file from the Report page", "saved", take)
+        if visit.saved:
+            show(Paragraph(f"Now open its data above. It was saved with {visit.saved.data_name}."))
+            st.button("Forget this analysis", on_click=forget)
+    if problem := visit.extras.pop("saved_error", None):
+        show_error(problem)
+
+
+def repeat_saved_analysis(visit: Visit) -> None:
     try:
-        if file:
-            visit.saved = Analysis.from_json(file[1])
+        if visit.apply_saved():
+            go_to(visit.question.page)
     except InputError as error:
-        visit.extras["saved_error"] = str(error)
+        show_error(error)
 
 
-ask_for_file(
-    visit,
-    f"Your table, with one row per patient: {format_names()}",
-    "upload",
-    take_upload,
-)
-with st.expander("Repeat a saved analysis", expanded=visit.saved is not None):
-    ask_for_file(visit, "The analysis file from the Report page", "saved", take_saved)
-    if visit.saved:
-        st.markdown(literal(f"Now open its data above. It was saved with {visit.saved.data_name}."))
-        st.button("Forget this analysis", on_click=setattr, args=(visit, "saved", None))
-if problem := visit.extras.pop("saved_error", None):
-    show_error(problem)
-try:
-    if visit.apply_saved():
-        st.switch_page(page(visit.answer_page))
-except InputError as error:
-    show_error(error)
-source, data = visit.source, visit.data
-
-if source and source.error:
-    kept = f" The table read before ({data.name}) and your choices are kept." if data else ""
-    show_error(f"{source.name} could not be read. {source.error}{kept}")
+def show_failure(visit: Visit, source: Source) -> None:
+    message = f"{source.name} could not be read. {source.error}"
+    if visit.data:
+        message += f" The table read before ({visit.data.name}) and your choices are kept."
+    show_error(message)
     file_corrections(visit, source)
 
-if source and data:
-    frame, table = data.table.frame, data.table
-    with st.container(horizontal=True, vertical_alignment="center"):
-        size = f"{counted(len(frame), 'row')}, {counted(frame.shape[1], 'column')}"
-        st.subheader(literal(f"{data.name}: {size}"), anchor=False)
-        if st.button("Ask your question", type="primary", icon=":material/arrow_forward:"):
-            st.switch_page(page("model"))
-    if len(table.sheets) > 1 and data.name == source.name:
-        sheet_choice(visit, source, table.sheets)
-    show_doubts(visit, source, data.as_read)
-    # Without a key, a note or a progress bar that comes or goes above would close the open tab.
-    titles = ["Columns", "First rows", "Correct", "Prepare"]
-    columns, rows, corrections, steps = st.tabs(titles, key="data_tabs")
-    overview = visit.remember("overview", data, lambda: column_overview(table))
-    columns.dataframe(overview, hide_index=True, alt="Each column's type and missing values")
-    rows.dataframe(frame.head(100), hide_index=True, alt="The first 100 rows")
-    if source.error:
-        for tab in (corrections, steps):
-            tab.write("Settle the error above first, or upload a file again.")
-    else:
-        with corrections:
-            column_corrections(visit, source, data.as_read.frame)
-            st.markdown("**The whole file**")
-            file_corrections(visit, source)
-        with steps:
-            preparation(visit, source, data)
 
-st.subheader("Or try an example", anchor=False)
-cards = {**EXAMPLES, "subgroups": SUBGROUP_EXAMPLE, "raters": RATERS}
-for place, (name, card) in enumerate(cards.items()):
-    if place % 3 == 0:
-        row = st.columns(3)
-    with row[place % 3].container(border=True, height="stretch"):
-        st.container(height="stretch").markdown(f"**{card.title}**\n\n{card.question}")
-        st.caption(card.source)
-        if st.button("Open", key=f"example_{name}", icon=":material/play_arrow:"):
-            open_instead(visit, partial(open_card, card))
-st.caption("Their origins, credits and terms are in demo_data/SOURCES.md.")
-if data:
-    next_step("model", "ask your question")
-else:
-    next_step("learn", "if you have no table yet, take a short lesson")
+def show_data(visit: Visit, source: Source, data: Data) -> None:
+    rows, columns = data.table.frame.shape
+    with st.container(horizontal=True, vertical_alignment="center"):
+        show(Subheading(f"{data.name}: {counted(rows, 'row')}, {counted(columns, 'column')}"))
+        if st.button("Ask your question", type="primary", icon=ONWARD_ICON):
+            go_to("model")
+    if len(data.table.sheets) > 1 and data.name == source.name:
+        sheet_choice(visit, source, data.table.sheets)
+    show_doubts(visit, source, data.as_read)
+    show_tabs(visit, source, data)
+
+
+def show_tabs(visit: Visit, source: Source, data: Data) -> None:
+    # Without a key, a note or a progress bar that comes or goes above would close the open tab.
+    columns_tab, rows_tab, correct_tab, prepare_tab = st.tabs(
+        ["Columns", "First rows", "Correct", "Prepare"], key="data_tabs"
+    )
+    overview = visit.remember("overview", data, lambda: column_overview(data.table))
+    columns_tab.dataframe(overview, hide_index=True, alt="Each column's type and missing values")
+    first_rows = data.table.frame.head(FIRST_ROWS)
+    rows_tab.dataframe(first_rows, hide_index=True, alt=f"The first {FIRST_ROWS} rows")
+    if source.error:
+        for tab in (correct_tab, prepare_tab):
+            tab.write("Settle the error above first, or upload a file again.")
+        return
+    with correct_tab:
+        column_corrections(visit, source, data.as_read.frame)
+        show(bold("The whole file"))
+        file_corrections(visit, source)
+    with prepare_tab:
+        preparation_form(visit, source, data)
+
+
+def show_examples(visit: Visit) -> None:
+    show(Subheading("Or try an example"))
+    for place, (name, example) in enumerate(CARDS.items()):
+        if place % CARDS_ACROSS == 0:
+            row = st.columns(CARDS_ACROSS)
+        with row[place % CARDS_ACROSS].container(border=True, height="stretch"):
+            st.container(height="stretch").markdown(f"**{example.title}**\n\n{example.question}")
+            st.caption(example.source)
+            if st.button("Open", key=f"example_{name}", icon=":material/play_arrow:"):
+                open_instead(visit, partial(open_example, visit, example))
+    st.caption("Their origins, credits and terms are in demo_data/SOURCES.md.")
+
+
+def open_example(visit: Visit, example: Example) -> None:
+    if example is RATERS:  # it has no file
+        visit.open_sample(example.file, simulation.rater_agreement(), example.question)
+    else:
+        visit.open_example(example)
+
+
+show_page()

@@ -1,97 +1,150 @@
-"""Model: from the question to the roles, what they would cost, and the fit."""
+"""Model: from the question to the roles, what they would cost, and the fit.
 
+The choices stand on the left, and their preview on the right. This page alone has controls that
+differ by question.
+"""
+
+import pandas as pd
 import streamlit as st
 
-from engine import InputError, Study
-from engine.present import counted, size_text, stratum_counts
-from engine.suggest import next_choice
-from ui.covariates_form import covariates_form, offer_to_leave_out
-from ui.factors_form import factors_form, factors_table, plans_form
-from ui.frame import open_page, page, require_data
-from ui.options_form import OptionsForm
-from ui.remedies import offer_remedies
-from ui.roles_form import curves_form, question_form, roles_form, ties_form
-from ui.rows_form import gaps_form, rows_form, split_roles
-from ui.scales_form import scales_form
-from ui.text import literal, show_error, show_notes
-from ui.widgets import show_table, unfolded
+from engine import Study
+from engine.data.suggestions import next_choice
+from engine.document.blocks import Paragraph, TableBlock
+from engine.prose import counted
+from engine.questions.common.design_text import size_text
+from engine.questions.strata.tables import stratum_counts
+from ui.forms.covariates import covariates_form, offer_to_leave_out
+from ui.forms.factors import factors_form, factors_table, plans_form
+from ui.forms.methods import OptionsForm
+from ui.forms.remedies import offer_remedies
+from ui.forms.roles import (
+    curves_form,
+    focus_form,
+    outcome_form,
+    question_form,
+    strata_form,
+    ties_form,
+)
+from ui.forms.rows import gaps_form, rows_form, split_row_roles
+from ui.forms.scales import scales_form
+from ui.frame import open_page
+from ui.navigation import ONWARD_ICON, go_to
+from ui.session.questions.base import Preview
+from ui.session.questions.strata import STRATA
+from ui.session.questions.subgroups import SUBGROUPS, trial_of
+from ui.session.visit import Visit
+from ui.text import show_error, show_hints, show_warnings
+from ui.views.blocks import show
+from ui.views.prerequisites import require_data
+from ui.widgets import unfolded
 
-visit = open_page("model", "What do you want to know?")
-data = require_data(visit)
-frame = data.table.frame
-question_form(visit, data.name)
-if visit.question is None:
-    st.stop()
 
-of_subgroups = visit.question == "subgroups"
-choices, preview = st.columns([6, 5], gap="large")
-with choices:
-    roles_form(visit, frame)
-    if visit.recipe.roles["outcome"] is not None:
-        if of_subgroups:
-            factors_form(visit, frame)
-        covariates_form(visit, frame)
+def show_page() -> None:
+    visit = open_page("model", "What do you want to know?")
+    data = require_data(visit)
+    frame = data.table.frame
+    question_form(visit, data.name)
+    if visit.framing is None:
+        return
 
-study: Study | None = None
-if advice := next_choice(visit.recipe.roles):
-    preview.info(advice, icon=":material/info:")
-else:
-    try:
-        study = visit.study()
-    except InputError as error:
-        with preview:
-            show_error(error)
+    choices_side, preview_side = st.columns([6, 5], gap="large")
+    with choices_side:
+        choose_columns(visit, frame)
+        preview = visit.preview()
+        choose_details(visit, frame, preview)
+    with preview_side:
+        show_preview(visit, preview)
+        gaps_form(visit, frame)
+        offer_to_leave_out(visit, frame)
+        cannot_start = preview.study is None
+        label = visit.question.start_label
+        pressed = st.button(label, type="primary", disabled=cannot_start, width="stretch")
+        show_groups(preview)
 
-trial = visit.trial()
-with choices:
-    if visit.recipe.roles.get("by"):
-        plans_form(visit, trial)
-    in_view, folded = split_roles(visit, study)
-    rows_form(visit, frame, in_view)
+    st.divider()
+    label = "Next: fit, and see the answer"
+    went_on = st.button(label, type="tertiary", icon=ONWARD_ICON, disabled=cannot_start)
+    if pressed or went_on:
+        visit.start_analysis()
+        go_to(visit.question.page)
+
+
+def choose_columns(visit: Visit, frame: pd.DataFrame) -> None:
+    outcome_form(visit, frame)
+    roles = visit.recipe.roles
+    if roles["outcome"] is None:
+        return
+    if "focus" in roles:
+        focus_form(visit, frame)
+    if visit.question is STRATA:
+        strata_form(visit, frame)
+    if visit.question is SUBGROUPS:
+        factors_form(visit, frame)
+    covariates_form(visit, frame)
+
+
+def choose_details(visit: Visit, frame: pd.DataFrame, preview: Preview) -> None:
+    study = preview.study
+    roles = visit.recipe.roles
+    if roles.get("by"):
+        plans_form(visit, trial_of(preview))
+    roles_in_view, folded_roles = split_row_roles(visit, study)
+    rows_form(visit, frame, roles_in_view)
     if study:
         scales_form(visit, study)
-    if visit.recipe.roles.get("family") and (
-        box := unfolded("Curves, weights and repeated rows", bool(study and study.curves))
-    ):
+    if roles.get("family"):
+        offer_curves_and_weights(visit, frame, study, folded_roles)
+    if visit.question is STRATA:
+        offer_methods(visit, study)
+
+
+def offer_curves_and_weights(
+    visit: Visit, frame: pd.DataFrame, study: Study | None, row_roles: list[str]
+) -> None:
+    has_curves = study is not None and bool(study.curves)
+    if box := unfolded("Curves, weights and repeated rows", expanded=has_curves):
         with box:
             if study:
                 curves_form(visit, frame, study)
-            rows_form(visit, frame, folded)
-            if of_subgroups:
+            rows_form(visit, frame, row_roles)
+            if visit.question is not STRATA:  # which has it beside the method
                 ties_form(visit)
-    if not of_subgroups and (box := unfolded("Method and tuning")):
+
+
+def offer_methods(visit: Visit, study: Study | None) -> None:
+    if box := unfolded("Method and tuning"):
         with box:
             OptionsForm(visit.options, visit.recipe.options, study).show()
             ties_form(visit)
 
-with preview:
-    if study:
-        strata = counted(len(study.strata), "stratum", "strata")
-        if trial:
-            strata = counted(sum(len(factor.levels) for factor in trial.factors), "subgroup")
-        st.markdown(literal(f"This would use {size_text(study)} in {strata}."))
-        if not (study.stratum_columns or trial):
-            show_notes(
-                ["Choose strata to look for differences. Without them all rows are one group."]
-            )
-        show_notes(study.notes, serious=True)
-        offer_remedies(visit, study.cautions)
-    gaps_form(visit, frame)
-    offer_to_leave_out(visit, frame)
-    action = "Draw the forest" if of_subgroups else "Fit the model"
-    pressed = st.button(action, type="primary", disabled=study is None, width="stretch")
-    if trial:
-        show_table(factors_table(trial), "Each factor's subgroups")
-    elif study:
-        show_table(stratum_counts(study), "Rows used and lost in each stratum")
 
-st.divider()
-onward = st.button(
-    "Next: fit, and see the answer",
-    type="tertiary",
-    icon=":material/arrow_forward:",
-    disabled=study is None,
-)
-if pressed or onward:
-    visit.start_fit()
-    st.switch_page(page(visit.answer_page))
+def show_preview(visit: Visit, preview: Preview) -> None:
+    """Say what is left to choose, what is wrong, or what the analysis would use."""
+    study = preview.study
+    if study is None:
+        if advice := next_choice(visit.recipe.roles):
+            st.info(advice, icon=":material/info:")
+        else:
+            show_error(preview.problem)
+        return
+
+    trial = trial_of(preview)
+    if trial:
+        groups = counted(sum(len(factor.levels) for factor in trial.factors), "subgroup")
+    else:
+        groups = counted(len(study.strata), "stratum", "strata")
+    show(Paragraph(f"This would use {size_text(study)} in {groups}."))
+    if not trial and not study.stratum_columns:
+        show_hints(["Choose strata to look for differences. Without them all rows are one group."])
+    show_warnings(study.notes)
+    offer_remedies(visit, study.cautions)
+
+
+def show_groups(preview: Preview) -> None:
+    if trial := trial_of(preview):
+        show(factors_table(trial))
+    elif preview.study:
+        show(TableBlock("Rows used and lost in each stratum", stratum_counts(preview.study)))
+
+
+show_page()

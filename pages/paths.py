@@ -1,118 +1,166 @@
-"""Paths: how the answer depends on the penalty."""
+"""Paths: how the answer depends on the penalty.
+
+The tuning grid has a row for each penalty on effects, along which the other penalty falls. The
+point that is being looked at is kept in the result's view.
+"""
+
+from collections.abc import Iterable
 
 import streamlit as st
 
-from engine.present import (
-    TUNING_NAMES,
-    Cells,
-    delta_limit,
-    falling_lambda,
-    path_plot,
-    provenance,
-    score_plot,
-    selection_headline,
-)
-from ui.frame import link, next_step, open_page, page, require_result
-from ui.term_map import choose_term, show_map
+from engine import Path, Study
+from engine.document.blocks import SmallPrint, Subheading
+from engine.document.plots import GridPoint
+from engine.methods.tuning.paths import Tuning
+from engine.questions.strata.delta import JointEstimates
+from engine.questions.strata.fit_text import TUNING_NAMES, provenance, selection_headline
+from engine.questions.strata.maps import delta_limit
+from engine.questions.strata.tuning_figures import falling_lambda, path_figure, tuning_figure
+from ui.frame import open_page
+from ui.navigation import go_to, link, next_step
+from ui.session import Choices
+from ui.session.questions.strata import STRATA, StrataResult
+from ui.session.visit import Visit
 from ui.text import literal
-from ui.widgets import bind, show_figure
-
-visit = open_page("paths", "How much depends on the penalty?")
-result = require_result(visit)
-fit, study, tuning, view = result.fit, result.fit.study, result.tuning, result.view
-st.caption(literal(f"{result.recipe.data.name} · {provenance(fit)}"))
-
-if fit.lambda1 is None:
-    st.write("This method has no penalty. To see paths, choose another method.")
-    link("model", "Go to Model")
-    st.stop()
-if tuning is None:
-    st.write("This model was fitted at the λ you gave, so there is no range of λ to explore yet.")
-    if st.button("Tune λ and fit again", type="primary", disabled=visit.out_of_date):
-        visit.options["tuning"] = None
-        visit.start_fit()
-        st.rerun()
-    st.stop()
-
-chosen, columns = tuning.chosen, tuning.score.shape[1]
-point = view.get("row", chosen[0]), view.get("column_place", chosen[1])
-path, criterion = tuning.along(chosen[0], point[0]), TUNING_NAMES[tuning.criterion]
+from ui.views.blocks import Click, show, without_caption
+from ui.views.strata import choose_term, labelled_fit, require_fit, show_delta_map
+from ui.widgets import Binding, bind
 
 
-def move_to(column: int, row: int) -> None:
-    view.update(row=row, column_place=column)
+def show_page() -> None:
+    visit = open_page("paths", "How much depends on the penalty?")
+    result = labelled_fit(visit, require_fit(visit))
+    show(SmallPrint(f"{result.recipe.data.name} · {provenance(result.fit)}"))
+    tuning = require_tuning(visit, result)
+
+    view = result.view
+    study = result.fit.study
+    chosen_row, chosen_column = tuning.chosen
+    row = view.get("row", chosen_row)
+    point = (row, view.get("column_place", chosen_column))
+    path = tuning.along(chosen_row, row)
+
+    show_sliders(view, path, point)
+    joint = JointEstimates(study, path.at(*point))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        headline = selection_headline(study, joint.estimates, result.fit.method)
+        st.markdown(f"**{literal(headline)}**", width="stretch")
+        offer_way_back(view, tuning, point)
+        offer_to_adopt(visit, path, point)
+    show_map(visit, view, tuning, path, joint)
+
+    left, right = st.columns(2, gap="large")
+    with left:
+        show_path(view, study, path, point)
+    with right:
+        show_scores(view, tuning, point)
+    next_step("compare", "see whether other methods agree", heterogeneity="go back to the answer")
 
 
-def slider(label: str, name: str, place: int, values: list[float], help_text: str) -> None:
-    if len(values) > 1:
-        st.select_slider(
-            label,
-            range(len(values)),
-            format_func=lambda i: f"{values[i]:.3g}",
-            help=help_text,
-            **bind(view, name, place),
+def require_tuning(visit: Visit, result: StrataResult) -> Tuning:
+    """The grid to explore. Without one the page ends here."""
+    if result.fit.lambda1 is None:
+        st.write("This method has no penalty. To see paths, choose another method.")
+        link("model", "Go to Model")
+        st.stop()
+    if result.tuning is None:
+        st.write(
+            "This model was fitted at the λ you gave, so there is no range of λ to explore yet."
+        )
+        if st.button("Tune λ and fit again", type="primary", disabled=visit.is_out_of_date(STRATA)):
+            visit.options["tuning"] = None
+            visit.start_analysis()
+            st.rerun()
+        st.stop()
+    return result.tuning
+
+
+def move_to(view: Choices, point: GridPoint) -> None:
+    view["row"], view["column_place"] = point
+
+
+def show_sliders(view: Choices, path: Path, point: GridPoint) -> None:
+    row, column = point
+    penalised = "effects" if path.lambda2 is None else "differences"
+    with st.container(horizontal=True, gap="large"):
+        show_slider(
+            f"Penalty on {penalised} ({falling_lambda(path)}): strong to weak",
+            path.grid.lambda2[row],
+            "A weaker penalty lets more strata leave the common effect, by chance too.",
+            bind(view, "column_place", column),
+        )
+        show_slider(
+            f"Penalty on effects ({path.grid.row_name}): weak to strong",
+            path.grid.row_values,
+            "A stronger penalty drops more effects.",
+            bind(view, "row", row),
         )
 
 
-with st.container(horizontal=True, gap="large"):
-    target = "differences" if path.lambda2 is not None else "effects"
-    slider(
-        f"Penalty on {target} ({falling_lambda(path)}): strong to weak",
-        "column_place",
-        point[1],
-        list(path.grid.lambda2[point[0]]),
-        "A weaker penalty lets more strata leave the common effect, by chance too.",
-    )
-    slider(
-        f"Penalty on effects ({path.grid.row_name}): weak to strong",
-        "row",
-        point[0],
-        list(path.grid.row_values),
-        "A stronger penalty drops more effects.",
-    )
+def show_slider(label: str, penalties: Iterable[float], help_text: str, binding: Binding) -> None:
+    texts = [f"{penalty:.3g}" for penalty in penalties]
+    if len(texts) > 1:
+        places = range(len(texts))
+        st.select_slider(label, places, format_func=texts.__getitem__, help=help_text, **binding)
 
-estimates = path.at(*point)
-with st.container(horizontal=True, vertical_alignment="center"):
-    st.markdown(
-        f"**{literal(selection_headline(study, estimates, fit.method))}**",
-        width="stretch",
-    )
-    back = tuning.chosen[::-1]
+
+def offer_way_back(view: Choices, tuning: Tuning, point: GridPoint) -> None:
     st.button(
-        f"Back to {criterion}'s choice",
+        f"Back to {TUNING_NAMES[tuning.criterion]}'s choice",
         disabled=point == tuning.chosen,
         on_click=move_to,
-        args=back,
+        args=(view, tuning.chosen),
     )
-    if st.button("Use this penalty", type="primary", disabled=visit.out_of_date):
-        lambdas = float(path.grid.lambda1[point]), float(path.grid.lambda2[point])
-        visit.options.update(tuning="given", lambda1=lambdas[0], lambda2=lambdas[1])
-        visit.start_fit()
-        st.switch_page(page("heterogeneity"))
 
-tuned = visit.remember("tuned", tuning, lambda: Cells(study, path.at(*chosen)))
-limit = visit.remember(
-    "limit", tuning, lambda: delta_limit(Cells(study, path.at(chosen[0], columns - 1)))
-)
-show_map(view, Cells(study, estimates), "path_map", tuned, limit)
-st.caption(
-    "These estimates are penalised, so they sit closer together than after a refit. Moving the "
-    "penalty changes what is selected, never what is confirmed."
-)
 
-left, right = st.columns(2, gap="large")
-with left:
-    st.subheader("Strata leaving the common effect", anchor=False)
-    term = choose_term(view, study)
-    show_figure(
-        path_plot(study, path, term, point), "path", "Each stratum's effect as the penalty falls"
+def offer_to_adopt(visit: Visit, path: Path, point: GridPoint) -> None:
+    if st.button("Use this penalty", type="primary", disabled=visit.is_out_of_date(STRATA)):
+        visit.options.update(
+            tuning="given",
+            lambda1=float(path.grid.lambda1[point]),
+            lambda2=float(path.grid.lambda2[point]),
+        )
+        visit.start_analysis()
+        go_to(STRATA.page)
+
+
+def show_map(
+    visit: Visit, view: Choices, tuning: Tuning, path: Path, joint: JointEstimates
+) -> None:
+    """Map Δ̂ at the point. The rows and the colours stay still while the point moves."""
+    chosen_row, chosen_column = tuning.chosen
+    weakest_column = tuning.score.shape[1] - 1
+
+    def along_chosen_row(column: int) -> JointEstimates:
+        return JointEstimates(joint.study, path.at(chosen_row, column))
+
+    tuned = visit.remember("tuned", tuning, lambda: along_chosen_row(chosen_column))
+    limit = visit.remember("limit", tuning, lambda: delta_limit(along_chosen_row(weakest_column)))
+    show_delta_map(view, joint, key="path_map", ordered_by=tuned, limit=limit, clickable=True)
+    st.caption(
+        "These estimates are penalised, so they sit closer together than after a refit. Moving the "
+        "penalty changes what is selected, never what is confirmed."
     )
-with right:
-    st.subheader(f"How {criterion} rates each penalty", anchor=False)
+
+
+def show_path(view: Choices, study: Study, path: Path, point: GridPoint) -> None:
+    show(Subheading("Strata leaving the common effect"))
+    figure = path_figure(study, path, choose_term(view, study), point)
+    show(figure, key="path", alt="Each stratum's effect as the penalty falls")
+
+
+def show_scores(view: Choices, tuning: Tuning, point: GridPoint) -> None:
+    def move_to_click(click: Click) -> None:
+        move_to(view, (click.row, click.column))
+
+    criterion = TUNING_NAMES[tuning.criterion]
+    show(Subheading(f"How {criterion} rates each penalty"))
     st.caption(
         "Stronger green is better. A wide green area means that the choice is not critical. "
         "Click a point to show it."
     )
-    show_figure(score_plot(tuning, point), "score", f"{criterion} over the grid", move_to)
+    figure = without_caption(tuning_figure(tuning, point))
+    show(figure, key="score", alt=f"{criterion} over the grid", on_click=move_to_click)
 
-next_step("compare", "see whether other methods agree", heterogeneity="go back to the answer")
+
+show_page()

@@ -2,90 +2,141 @@
 
 import streamlit as st
 
-from engine import present
-from ui.answer_view import show_verdict
-from ui.frame import ask_about_subgroups, next_step, open_page, page, require_subgroups
-from ui.readership import named_subgroups
-from ui.remedies import offer_remedies
-from ui.state import Visit
-from ui.subgrouping import is_current, open_as_strata
-from ui.text import literal, show_notes
-from ui.widgets import bind, choose, show_figure, show_table, unfolded
+from engine.document.blocks import SmallPrint, Subheading, TableBlock
+from engine.questions.subgroups.answer import SubgroupAnswer
+from engine.questions.subgroups.findings import credibility_blocks
+from engine.questions.subgroups.forest import subgroup_forest, subgroup_table
+from engine.questions.subgroups.panels import Panel
+from ui.forms.remedies import offer_remedies
+from ui.frame import open_page
+from ui.navigation import go_to, next_step
+from ui.session import Choices
+from ui.session.factor_as_strata import open_as_strata
+from ui.session.questions.subgroups import SUBGROUPS, SubgroupResult
+from ui.session.visit import Visit
+from ui.text import literal
+from ui.views.blocks import Click, bold, bullets, show, without_caption
+from ui.views.prerequisites import link_to_model, require_data, warn_if_out_of_date
+from ui.widgets import bind, bind_stored, choose, unfolded
 
 
-def question(visit: Visit) -> str:
-    if (found := visit.subgrouping.result) is None:
-        return "For whom does it work differently?"
-    is_own = found.question == found.answer.question
-    return named_subgroups(visit, found).question if is_own else found.question
+def show_page() -> None:
+    visit = open_page("subgroups", heading)
+    # What is shown has the user's labels. What is acted on has the table's own names.
+    unlabelled = require_subgroups(visit)
+    result = labelled(visit, unlabelled)
+    answer = result.answer
+    is_current = not visit.is_out_of_date(SUBGROUPS)
+
+    factor_to_open = result.view.pop("open", None)
+    if factor_to_open and is_current:
+        factors = [factor.name for factor in answer.result.trial.factors]
+        open_as_strata(visit, unlabelled, factors.index(factor_to_open))
+        go_to(visit.question.page)
+
+    show(answer.verdict)
+    if is_current and visit.question is SUBGROUPS:
+        offer_remedies(visit, answer.cautions, refit=True)
+    panel = choose_panel(result)
+    show_forest(result, panel)
+    if is_current:
+        offer_to_open_a_factor(result.view, panel)
+    show_credibility(answer)
+    if answer.result.notes:
+        show(Subheading("Cautions about these data"))
+        show(bullets(answer.result.notes))
+    if box := unfolded("This figure as a table"):
+        with box:
+            show(TableBlock("The subgroup forest as a table", subgroup_table(panel)))
+
+    link_to_model(visit, SUBGROUPS, "Change the factors, or mark the planned ones")
+    next_step("report", "take the report with you")
 
 
-visit = open_page("subgroups", question)
-found = require_subgroups(visit)
-view, current = found.view, is_current(visit, found)
-answer = named_subgroups(visit, found)
-if (name := view.pop("open", None)) and current:
-    place = [factor.name for factor in answer.result.trial.factors].index(name)
-    open_as_strata(visit, found, found.answer.result.trial.factors[place].name)
-    st.switch_page(page("heterogeneity"))
-
-show_verdict(answer.verdict)
-if current and visit.question == "subgroups":
-    offer_remedies(visit, answer.cautions, refit=True)
-with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-    if answer.risks:
-        st.toggle("As risk differences", **bind(view, "risks", view.get("risks", False)))
-    panels = answer.risks if view.get("risks") else answer.ratios
-    with_p = st.toggle("Show p", **bind(view, "with_p", view.get("with_p", True)))
-    if len(panels) > 1:
-        arms = {j: panel.term.contrast for j, panel in enumerate(panels)}
-        bound = bind(view, "arm", view.get("arm", answer.leading))
-        choose("Arm", arms, width=420, label_visibility="collapsed", **bound)
-    if at := panels[0].at:
-        st.markdown(literal(f"Risks at {answer.study.roles.time} ="), width="content")
-        st.number_input(
-            "Time of the risks",
-            min_value=0.0,
-            format="%g",
-            width=110,
-            label_visibility="collapsed",
-            **bind(view, "at", at),
-        )
-panel = panels[view.get("arm", answer.leading)]
-figure = present.subgroup_plot(panel, with_p)
+def heading(visit: Visit) -> str:
+    result = visit.task(SUBGROUPS).result
+    return labelled(visit, result).heading if result else "For whom does it work differently?"
 
 
-def open_row(x: int, y: int) -> None:
-    view["open"] = figure.layout.meta[y]
+def labelled(visit: Visit, result: SubgroupResult) -> SubgroupResult:
+    labels = visit.labels_for(result.recipe.data)
+    key = (result, labels, result.risks_at)
+    return visit.remember("labelled subgroups", key, lambda: result.labelled(labels))
 
 
-with st.container(key="subgroup_forest"):
-    show_figure(figure, "subgroups", f"Subgroup forest of {panel.term.label}", open_row)
-st.caption(literal(present.subgroup_key(panel, with_p)))
-st.caption(literal(f"{found.recipe.data.name} · {answer.provenance}"))
-if current:
+def require_subgroups(visit: Visit) -> SubgroupResult:
+    """The latest result, with a warning if it is out of date. Without one the page ends here."""
+    require_data(visit)
+    task = visit.task(SUBGROUPS)
+    if task.result is None:
+        if not task.job:
+            st.write(
+                "This page shows one treatment's effect in the subgroups of many factors, such as "
+                "sex, age and stage, with tests that allow for having tried them all."
+            )
+            link_to_model(visit, SUBGROUPS, "Choose the treatment and the factors")
+        st.stop()
+    warn_if_out_of_date(visit, SUBGROUPS)
+    return task.result
+
+
+def choose_panel(result: SubgroupResult) -> Panel:
+    """Draw the forest's controls, and return the panel of the chosen scale and arm."""
+    answer = result.answer
+    view = result.view
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        if answer.risks:
+            st.toggle("As risk differences", **bind_stored(view, "risks", False))
+        panels = answer.risks if view.get("risks") else answer.ratios
+        st.toggle("Show p", **bind(view, "with_p", result.with_p))
+        if len(panels) > 1:
+            arms = {j: panel.term.contrast for j, panel in enumerate(panels)}
+            binding = bind_stored(view, "arm", answer.leading)
+            choose("Arm", arms, width=420, label_visibility="collapsed", **binding)
+        if panels[0].at:
+            st.markdown(literal(f"Risks at {answer.study.roles.time} ="), width="content")
+            st.number_input(
+                "Time of the risks",
+                min_value=0.0,
+                format="%g",
+                width=110,
+                label_visibility="collapsed",
+                **bind(view, "at", panels[0].at),
+            )
+    return panels[view.get("arm", answer.leading)]
+
+
+def show_forest(result: SubgroupResult, panel: Panel) -> None:
+    def open_factor(click: Click) -> None:
+        result.view["open"] = click.target
+
+    figure = subgroup_forest(panel, result.with_p)
+    alt = f"Subgroup forest of {panel.term.label}"
+    with st.container(key="subgroup_forest"):  # it scrolls in a narrow window, unlike its caption
+        show(without_caption(figure), key="subgroups", alt=alt, on_click=open_factor)
+    show(SmallPrint(figure.key))
+    show(SmallPrint(f"{result.recipe.data.name} · {result.answer.provenance}"))
+
+
+def offer_to_open_a_factor(view: Choices, panel: Panel) -> None:
     choose(
         "Open a factor as strata (or click its name above)",
-        {block.name: block.name for block in panel.factors},
+        {factor.name: factor.name for factor in panel.factors},
         index=None,
         placeholder="To see which of its levels differ",
         width=400,
         **bind(view, "open", None),
     )
 
-if answer.credibility:
-    st.subheader("Should you believe it?", anchor=False)
-for questions in answer.credibility:
-    with st.container(border=True):
-        st.markdown(f"**{literal(questions.title)}**")
-        asked = (f"- **{literal(q)}** {literal(a)}" for q, a in questions.answers.items())
-        st.markdown("\n".join(asked))
-if answer.result.notes:
-    st.subheader("Cautions about these data", anchor=False)
-    show_notes(answer.result.notes, plain=True)
-if box := unfolded("This figure as a table"):
-    with box:
-        show_table(present.subgroup_table(panel), "The subgroup forest as a table")
 
-ask_about_subgroups(visit, "Change the factors, or mark the planned ones")
-next_step("report", "take the report with you")
+def show_credibility(answer: SubgroupAnswer) -> None:
+    if answer.credibility:
+        show(Subheading("Should you believe it?"))
+    for factor in answer.credibility:
+        _, questions = credibility_blocks(factor)
+        with st.container(border=True):
+            show(bold(factor.title))
+            show(questions)
+
+
+show_page()

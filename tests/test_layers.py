@@ -30,8 +30,6 @@ LAYERS = [
     "simulation",
     "warm_up",
     "estimators",
-    "present",
-    "suggest",
     "cli",
 ]
 # What a renderer may know of: blocks, and never a study or a result.
@@ -84,7 +82,6 @@ def test_a_layer_imports_only_from_those_before_it(layer):
         assert not packages & {"streamlit", "ui", "pages", "cvxpy"}, module
 
 
-@pytest.mark.xfail(strict=True, reason="ui.state and ui.subgrouping import each other.")
 def test_there_is_no_circle_of_imports():
     graph = {module: set(imports(module)) & set(TREES) for module in TREES}
     assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)

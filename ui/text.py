@@ -1,7 +1,7 @@
 """Showing the user's text as text, in the many Streamlit elements that read Markdown."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import streamlit as st
 
@@ -9,27 +9,35 @@ _JOINER = "\u2060"  # invisible
 # Streamlit rewrites these after Markdown's escapes are gone: emoji and icon codes, arrows and
 # dashes, and web or e-mail addresses.
 _REWRITTEN = re.compile(r":(?=\S)|[<>~-](?=[=>-])|www(?=\.)|@", re.IGNORECASE)
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")  # all of ASCII's
 
 
 def literal(text: object) -> str:
-    """Markdown that shows exactly this text."""
-    unbroken = _REWRITTEN.sub(lambda found: found[0] + _JOINER, " ".join(str(text).split()))
-    return re.sub(r"[!-/:-@\[-`{-~]", lambda found: "\\" + found[0], unbroken)
+    """Markdown that shows exactly this text, on one line."""
+    one_line = " ".join(str(text).split())
+    protected = _REWRITTEN.sub(lambda match: match[0] + _JOINER, one_line)
+    return _PUNCTUATION.sub(lambda match: "\\" + match[0], protected)
 
 
-def bullets(lines: Iterable[str]) -> str:
-    items = [literal(line) for line in lines]
-    return items[0] if len(items) == 1 else "\n".join(f"- {item}" for item in items)
+def markdown_list(items: Sequence[str]) -> str:
+    """Join pieces of Markdown as a list. A single piece gets no bullet."""
+    if len(items) == 1:
+        return items[0]
+    return "\n".join(f"- {item}" for item in items)
 
 
 def show_error(message: object) -> None:
+    """Show a message or an exception in a red box."""
     st.error(literal(message), icon=":material/error:")
 
 
-def show_notes(notes: list[str], serious: bool = False, plain: bool = False) -> None:
-    if notes and plain:
-        st.markdown(bullets(notes))
-    elif notes and serious:
-        st.warning(bullets(notes), icon=":material/warning:")
-    elif notes:
-        st.info(bullets(notes), icon=":material/info:")
+def show_warnings(notes: Sequence[str]) -> None:
+    """Show any notes in one yellow box."""
+    if notes:
+        st.warning(markdown_list([literal(note) for note in notes]), icon=":material/warning:")
+
+
+def show_hints(notes: Sequence[str]) -> None:
+    """Show any notes in one blue box."""
+    if notes:
+        st.info(markdown_list([literal(note) for note in notes]), icon=":material/info:")

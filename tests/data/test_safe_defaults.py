@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.suggest import complete_roles, costly, family_doubt, next_choice, unsuitable
+from engine.data.suggestions import complete_roles, family_doubt, next_choice
+from engine.data.suitability import costly, unsuitable
 
 N = 600
 

@@ -9,7 +9,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import engine
-from engine.suggest import with_offer
+from engine.reading.notes import with_offer
 
 pytestmark = pytest.mark.usefixtures("in_process_reader")
 FOLDER = Path(__file__).with_name("field_cases")

@@ -4,7 +4,7 @@ import pandas as pd
 
 import engine
 from engine.notes import Reader
-from engine.suggest import with_offer
+from engine.reading.notes import with_offer
 from tests.reading.test_read_text import read
 
 MIXED = "ki {67},b\n34%,x\n0.58,y\n"

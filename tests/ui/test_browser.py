@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from engine.data.examples import EXAMPLES
 from tests.cases import random_frame
 from tests.reading.test_read_formats import workbook
-from ui.frame import PAGES
+from ui.navigation import PAGES
 
 AWKWARD = [
     "<script>alert(1)</script>",

@@ -10,10 +10,10 @@ from playwright.sync_api import expect
 
 from engine.data.examples import EXAMPLES
 from engine.document.blocks import Conclusion
-from engine.suggest import FAMILIES
+from engine.families.registry import FAMILIES
 from tests.cases import example_frame, random_frame
 from tests.ui.visitor import LAPTOP
-from ui.glossary import GLOSSARY
+from ui.views.glossary import GLOSSARY
 
 TRIAL = EXAMPLES["pancreatitis_trial"].path.read_bytes()
 WIDENED = """({layout, _fullLayout}) => [..."lrtb"]
@@ -31,7 +31,7 @@ COUNT_REDRAWS = """() => new MutationObserver(() => {
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_opens_on_its_answer(user, name):
-    """The raters take long, so `test_keeping` looks at them after its own wait."""
+    """The raters take long, so `test_sessions` looks at them after its own wait."""
     user.resize(LAPTOP)
     card = card_of(user, name)
     user.open_example(name)

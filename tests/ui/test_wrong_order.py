@@ -6,7 +6,8 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from engine.data.examples import EXAMPLES
-from ui.frame import PAGES
+from ui.navigation import PAGES
+from ui.session.questions.strata import STRATA
 
 APP = str(Path(__file__).parents[2] / "app.py")
 NEEDS_DATA = ["model", "heterogeneity", "subgroups", "paths", "compare", "report"]
@@ -23,7 +24,7 @@ def test_a_page_without_data_says_what_is_missing(name):
 def test_each_example_opens_in_one_click_and_fills_every_page(name):
     app = AppTest.from_file(APP, default_timeout=120).run()
     app.button(key=f"example_{name}").click().run()
-    if job := app.session_state["visit"].fitting.job:
+    if job := app.session_state["visit"].task(STRATA).job:
         job.wait(120)
     for page in PAGES[:7]:
         app.switch_page(f"pages/{page}.py").run()

@@ -15,6 +15,7 @@ import pytest
 
 import engine
 from engine.cli import main
+from engine.data.examples import SUBGROUP_EXAMPLE
 from engine.document.blocks import Conclusion
 from engine.document.forest import RowKind
 from engine.questions.subgroups.answer import subgroup_answer
@@ -22,7 +23,6 @@ from engine.questions.subgroups.findings import SubgroupFindings
 from engine.questions.subgroups.forest import forest_of_panel
 from engine.render.text import as_text
 from engine.saved.script import python_script
-from engine.suggest import SUBGROUP_EXAMPLE
 from tests.drawn import subgroup_plot
 from tests.files import exported
 from tests.questions.subgroups.test_analysis import FAMILIES, trial

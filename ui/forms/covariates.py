@@ -1,0 +1,90 @@
+"""Choosing covariates or adjusters, few or many, and seeing what they cost."""
+
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from engine.data.suggestions import taken_columns
+from engine.data.suitability import costly, unsuitable
+from engine.prose import counted
+from ui.forms.roles import free_columns
+from ui.session.visit import Visit
+from ui.text import literal
+from ui.widgets import bind
+
+MOST_OFFERED = 3  # covariates to leave out
+
+
+def covariates_form(visit: Visit, frame: pd.DataFrame) -> None:
+    """Draw the choice of covariates, which beside a focus are its adjusters."""
+    roles = visit.recipe.roles
+    if "focus" in roles:
+        label = "Adjust for"
+        placeholder = "Nothing, or confounders such as age"
+        testing = "Adjusters are kept in the model, but not tested."
+        advice = (
+            "A randomised treatment needs no adjusting. Otherwise add what may have influenced "
+            "both it and the outcome, and nothing that was measured after it."
+        )
+    else:
+        label = "Covariates"
+        placeholder = "The risk factors"
+        testing = "Each is tested."
+        advice = (
+            "Use only what was known before the outcome: StrataLens cannot tell that from a table."
+        )
+
+    free = free_columns(frame, roles)
+    st.multiselect(
+        label,
+        free,
+        format_func=visit.column_title,
+        placeholder=placeholder,
+        help=f"Type part of a name to select all that match. {testing}",
+        wrap=True,
+        **bind(visit.roles, "covariates", roles["covariates"]),
+    )
+    arguments = (free, roles["outcome"], roles["stratum"], roles.get("focus"))
+    objections = visit.remember(
+        "unsuitable", (visit.data, arguments), partial(unsuitable, frame, *arguments)
+    )
+    offer_usable(visit, "covariates", free, objections, noun="column")
+    st.caption(advice)
+
+
+def offer_usable(
+    visit: Visit, role: str, free: list[str], objections: dict[str, str], noun: str
+) -> None:
+    """Offer to add to a role all `free` columns without an objection, and list the others."""
+    present = visit.recipe.roles[role]
+    usable = [name for name in free if name not in objections and name not in present]
+    left_out = [f"{name} ({reason})" for name, reason in objections.items() if name not in present]
+    with st.container(horizontal=True):
+        if usable:
+            st.button(
+                f"Add {counted(len(usable), f'usable {noun}')}",
+                on_click=visit.roles.update,
+                kwargs={role: [*present, *usable]},
+                type="tertiary",
+                icon=":material/add:",
+            )
+        if left_out:
+            with st.popover(f"{counted(len(left_out), noun)} not suggested", type="tertiary"):
+                st.text("\n".join(left_out))
+
+
+def offer_to_leave_out(visit: Visit, frame: pd.DataFrame) -> None:
+    """Draw a button for each covariate whose missing values cost many rows."""
+    roles = visit.recipe.roles
+    needed = taken_columns(roles)
+    optional = [] if "impute" in roles else roles["covariates"]
+    rows_lost = visit.remember(
+        "costly", (visit.data, needed, optional), partial(costly, frame, needed, optional)
+    )
+    for name, rows in list(rows_lost.items())[:MOST_OFFERED]:
+        st.button(
+            literal(f"Leave out {name}, and keep {counted(rows, 'more row')}"),
+            on_click=visit.roles.update,
+            kwargs={"covariates": [other for other in roles["covariates"] if other != name]},
+        )

@@ -1,0 +1,119 @@
+"""Choosing subgroup factors, their cut points, and which were planned."""
+
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from engine import InputError
+from engine.data.suitability import poor_factors
+from engine.document.blocks import TableBlock
+from engine.prose import counted
+from engine.questions.subgroups.factors import Factor, Trial
+from ui.forms.covariates import offer_usable
+from ui.forms.preparation import cut_points
+from ui.forms.roles import free_columns
+from ui.session.visit import Visit
+from ui.text import literal, show_error
+from ui.widgets import bind, choose
+
+LONGEST_LIST = 28  # characters of a factor's levels, beyond which they are only counted
+
+
+def factors_form(visit: Visit, frame: pd.DataFrame) -> None:
+    """Draw the choice of factors."""
+    roles = visit.recipe.roles
+    free = free_columns(frame, roles)
+    st.multiselect(
+        "Subgroup factors",
+        free,
+        format_func=visit.column_title,
+        placeholder="Sex, age, stage…",
+        help="Each makes its own subgroups. A number is split at its median. Use only what was "
+        "known before the treatment.",
+        wrap=True,
+        select_all=False,
+        **bind(visit.roles, "by", roles["by"]),
+    )
+    arguments = (free, roles["outcome"], roles["focus"])
+    objections = visit.remember(
+        "factors", (visit.data, arguments), partial(poor_factors, frame, *arguments)
+    )
+    offer_usable(visit, "by", free, objections, noun="factor")
+
+
+def plans_form(visit: Visit, trial: Trial | None) -> None:
+    """Draw which factors were planned, and their cut points.
+
+    It needs no `trial`, so that it stays in view when a cut point is refused, and can be mended.
+    """
+    roles = visit.recipe.roles
+    factors = {factor.name: factor for factor in trial.factors} if trial else {}
+    planned = roles.get("planned", {})
+
+    def keep_directions() -> None:
+        visit.roles["planned"] = {name: planned.get(name) for name in visit.extras["planned"]}
+
+    with st.expander("Planned factors, and cut points"):
+        st.multiselect(
+            "Planned in advance",
+            roles["by"],
+            placeholder="None: all are exploratory",
+            help="Those that the protocol named before anyone saw the outcomes.",
+            select_all=False,
+            **bind(visit.extras, "planned", list(planned), then=keep_directions),
+        )
+        for name in planned:
+            if name in factors:
+                _choose_direction(visit, factors[name])
+        banded = [name for name, factor in factors.items() if factor.cuts]
+        for name in dict.fromkeys([*banded, *roles.get("cuts", {})]):
+            _ask_for_cuts(visit, name, factors.get(name))
+        if problem := visit.extras.pop("cut_error", None):
+            show_error(problem)
+
+
+def _choose_direction(visit: Visit, factor: Factor) -> None:
+    levels = {None: "No direction was stated"} | {str(level): str(level) for level in factor.levels}
+    foreseen = None if factor.foreseen is None else str(factor.levels[factor.foreseen])
+    binding = bind(visit.roles["planned"], factor.name, foreseen, f"foreseen {factor.name}")
+    choose(literal(f"By {factor.name}, the effect was to be strongest in"), levels, **binding)
+
+
+def _ask_for_cuts(visit: Visit, name: str, factor: Factor | None) -> None:
+    cuts = visit.roles.setdefault("cuts", {})
+    typed: dict[str, str] = {}
+
+    def take_cuts() -> None:
+        try:
+            cuts[name] = cut_points(typed[name])
+        except InputError as error:
+            visit.extras["cut_error"] = str(error)
+        if name in visit.roles.get("planned", {}):  # the direction named one of the old bands
+            visit.roles["planned"][name] = None
+
+    placeholder = "Its median"
+    if factor and not factor.cut_by_user:
+        placeholder += f": {factor.cuts[0]:g}"
+    shown = "; ".join(f"{cut:.12g}" for cut in cuts.get(name) or ())
+    st.text_input(
+        literal(f"Split {name} at"),
+        placeholder=placeholder,
+        help="Numbers with semicolons between them. Each starts a new band.",
+        **bind(typed, name, shown, f"cut {name}", then=take_cuts),
+    )
+
+
+def factors_table(trial: Trial) -> TableBlock:
+    """Each factor's subgroups, and the number of rows in which it is not recorded."""
+    rows = [
+        {"Subgroups": _levels_text(factor), "Not recorded": factor.missing}
+        for factor in trial.factors
+    ]
+    names = pd.Index([factor.name for factor in trial.factors], name="Factor")
+    return TableBlock("Each factor's subgroups", pd.DataFrame(rows, names))
+
+
+def _levels_text(factor: Factor) -> str:
+    listed = ", ".join(str(level) for level in factor.levels)
+    return listed if len(listed) <= LONGEST_LIST else counted(len(factor.levels), "level")

@@ -1,0 +1,153 @@
+"""The controls that add steps of `engine.edit` to a table.
+
+Each kind of step has a function that draws its controls and returns its arguments.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import pandas as pd
+import streamlit as st
+
+import engine
+from engine import InputError
+from engine.columns.kinds import kind_of
+from engine.columns.levels import levels_of
+from engine.data.edits import DAYS_PER
+from ui.session import Choices
+from ui.session.sources import Data, Source
+from ui.session.visit import Visit
+from ui.text import literal, show_error
+from ui.widgets import choose
+
+MOST_LEVELS = 500  # in a list to choose from
+
+
+def preparation_form(visit: Visit, source: Source, data: Data) -> None:
+    """List the steps so far, and offer to undo the last or to add another."""
+    for number, change in enumerate(data.table.changes, 1):
+        st.markdown(f"{number}\\. {literal(change)}")
+    if source.edits and st.button("Undo the last step"):
+        source.edits.pop()
+        visit.load(source)
+        st.rerun()
+
+    titles = {None: "Choose what to do"} | {name: form.title for name, form in STEP_FORMS.items()}
+    name = choose("Add a step", titles, key=f"step{len(source.edits)}", width=360)
+    if name is None:
+        return
+    try:
+        with st.container(horizontal=True):
+            step = {"do": name, **STEP_FORMS[name].ask(data.table.frame)}
+        if st.button("Apply", type="primary"):
+            engine.edit(data.table, [step])  # so that a step that fails is not kept
+            source.edits.append(step)
+            visit.load(source)
+            st.rerun()
+    except InputError as error:
+        show_error(error)
+
+
+def cut_points(text: str) -> list[float]:
+    """The numbers that the user typed. Raises `InputError` if they cannot be read."""
+    # A bare comma could be a decimal mark or a separator, so it is neither.
+    parts = re.split(r",?[;\s]+", text)
+    try:
+        return [float(part) for part in parts if part]
+    except ValueError:
+        raise InputError(
+            f"“{text}” is not a list of numbers. Write it as 18.5; 25; 30, with decimal points."
+        ) from None
+
+
+def _choose_column(label: str, frame: pd.DataFrame, of_type: str | None = None) -> Any:
+    names = [name for name in frame if of_type is None or kind_of(frame[name]) == of_type]
+    if not names:
+        raise InputError(f"No column has the type {of_type}. Set a type under “Correct”.")
+    return st.selectbox(label, names, key=f"step_{label}")
+
+
+def _choose_levels(label: str, column: pd.Series) -> list[str]:
+    _, levels = levels_of(column)
+    return st.multiselect(label, [str(level) for level in levels[:MOST_LEVELS]], key="step_levels")
+
+
+def _ask_for_name(suggestion: str) -> str:
+    return st.text_input("Name of the new column", suggestion)
+
+
+def _cut(frame: pd.DataFrame) -> Choices:
+    column = _choose_column("Column", frame, of_type="number")
+    tertiles = pd.to_numeric(frame[column]).quantile([1 / 3, 2 / 3]).unique()
+    rounded = [float(f"{tertile:.2g}") for tertile in tertiles]
+    text = st.text_input(
+        "Start a new band at",
+        "; ".join(f"{cut:g}" for cut in rounded),
+        help="Numbers with semicolons or spaces between them.",
+    )
+    cuts = cut_points(text)
+    name = _ask_for_name(f"{column}_band")
+    return {"column": column, "at": cuts, "name": name}
+
+
+def _keep_rows(frame: pd.DataFrame) -> Choices:
+    column = _choose_column("Column", frame)
+    if kind_of(frame[column]) != "number":
+        return {"column": column, "values": _choose_levels("Values to keep", frame[column])}
+    low = st.number_input("At least", value=None, format="%g")
+    high = st.number_input("At most", value=None, format="%g")
+    return {"column": column, "low": low, "high": high}
+
+
+def _merge_levels(frame: pd.DataFrame) -> Choices:
+    column = _choose_column("Column", frame)
+    levels = _choose_levels("Values to merge", frame[column])
+    into = st.text_input("Into", " or ".join(levels))
+    return {"column": column, "levels": levels, "into": into}
+
+
+def _merge_small(frame: pd.DataFrame) -> Choices:
+    column = _choose_column("Column", frame)
+    min_rows = st.number_input("With fewer rows than", min_value=2, value=20)
+    into = st.text_input("Into", "other")
+    return {"column": column, "min_rows": min_rows, "into": into}
+
+
+def _cross(frame: pd.DataFrame) -> Choices:
+    columns = st.multiselect("Columns", list(frame.columns))
+    name = _ask_for_name("_by_".join(columns))
+    return {"columns": columns, "name": name}
+
+
+def _follow_up(frame: pd.DataFrame) -> Choices:
+    start = _choose_column("From", frame, of_type="date")
+    end = _choose_column("To", frame.drop(columns=start), of_type="date")
+    unit = st.selectbox("In", list(DAYS_PER))
+    name = _ask_for_name(f"follow_up_{unit}")
+    return {"start": start, "end": end, "unit": unit, "name": name}
+
+
+def _missing_as_level(frame: pd.DataFrame) -> Choices:
+    column = _choose_column("Column", frame, of_type="category")
+    label = st.text_input("Called", "not recorded")
+    return {"column": column, "label": label}
+
+
+class StepForm(NamedTuple):
+    """How one kind of step is offered."""
+
+    title: str
+    ask: Callable[[pd.DataFrame], Choices]
+
+
+# By the step's "do".
+STEP_FORMS = {
+    "cut": StepForm("Cut a number into bands", _cut),
+    "keep_rows": StepForm("Keep only some rows", _keep_rows),
+    "merge_levels": StepForm("Merge values", _merge_levels),
+    "merge_small": StepForm("Merge small groups", _merge_small),
+    "cross": StepForm("Cross columns", _cross),
+    "follow_up": StepForm("Time between two dates", _follow_up),
+    "missing_as_level": StepForm("Keep “missing” as a category", _missing_as_level),
+}

@@ -1,0 +1,1 @@
+"""The questions that the app can ask: one module for each, and `catalog`, which lists them."""

@@ -1,0 +1,104 @@
+"""What the app needs of a question and of its result, so that shared code need not know which."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, NamedTuple, TypeVar
+
+import pandas as pd
+
+from engine import Analysis, Comparison, Study
+from engine.notes import Note
+from engine.questions.common.findings import Findings, ReportSettings
+from ui.session import Choices
+from ui.session.jobs import Job
+from ui.session.recipes import Recipe
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Framing:
+    """One way to put a question, as the Model page offers it."""
+
+    name: str  # as the visit's roles hold it, under "question"
+    label: str
+    example: str
+    implied_by: str  # the role that gives this framing away, as in a saved analysis
+    takes: tuple[str, ...]  # its roles, of those that some framing has no use for
+    blank_roles: Choices = field(default_factory=dict)  # those that it needs, as yet unchosen
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """What the present roles make before anything is fitted: a study, or why there is none."""
+
+    study: Study | None
+    problem: str = ""
+
+
+class Request(NamedTuple):
+    """An analysis to run."""
+
+    recipe: Recipe
+    notes: Sequence[Note]  # to stand before the result's own
+    heading: str  # an example's own question, or "" for that of the answer
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AppResult(ABC):
+    """The answer to a question, with what it was made from and how it is being looked at."""
+
+    recipe: Recipe
+    heading: str  # of its page
+    view: Choices = field(default_factory=dict)  # what its pages are showing
+
+    @abstractmethod
+    def findings(self, settings: ReportSettings, comparison: Comparison | None) -> Findings:
+        """The result for a report, with any comparison of methods that has the same recipe."""
+
+    @abstractmethod
+    def report_state(self) -> object:
+        """A value that changes whenever `findings` would change with the same arguments."""
+
+    def analysis(self) -> Analysis:
+        """The saved analysis that repeats this result."""
+        return self.recipe.analysis()
+
+    def is_current(self, recipe: Recipe) -> bool:
+        """Whether this recipe would give the same result."""
+        return self.recipe == recipe
+
+    def cancel_work(self) -> None:  # noqa: B027 (most results have none)
+        """Stop any background work that adds to this result."""
+
+
+ResultOfQuestion = TypeVar("ResultOfQuestion", bound=AppResult)
+
+
+class AppQuestion(ABC, Generic[ResultOfQuestion]):
+    """A question of the engine's catalog, as the app asks it."""
+
+    name: ClassVar[str]  # that of the engine's `Question`
+    page: ClassVar[str]  # that shows its answer
+    title: ClassVar[str]  # of its result, where the Report page offers several
+    task_name: ClassVar[str]  # in the key of its Cancel button
+    start_label: ClassVar[str]  # of the button that starts it
+    review_label: ClassVar[str]  # of the way back to the Model page from a result out of date
+    framings: ClassVar[tuple[Framing, ...]]
+    # If this is set, the result is judged by the choices as this framing reads them, so it stays
+    # current while another question is asked. The way back to the Model page then chooses it.
+    own_framing: ClassVar[Framing | None] = None
+    figures_of_all_terms: ClassVar[tuple[str, ...]] = ()  # for these no term is to be chosen
+
+    @abstractmethod
+    def preview(self, frame: pd.DataFrame, roles: Choices) -> Preview:
+        """Check and code the table. Raises `InputError` if the roles do not suit it."""
+
+    def options(self, chosen: Choices, preview: Callable[[], Preview]) -> Choices:
+        """Which of the chosen options apply. Calling `preview` may take a while."""
+        return {}
+
+    @abstractmethod
+    def analyse(
+        self, request: Request, previous: ResultOfQuestion | None, job: Job[ResultOfQuestion]
+    ) -> None:
+        """Run the analysis and publish its result. This is called on the job's thread."""

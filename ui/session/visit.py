@@ -1,0 +1,366 @@
+"""All that one visitor has loaded, chosen and computed. Nothing here is written to disk.
+
+The forms write raw choices into `roles` and `options`, where they stay even while they do not
+apply. `recipe` turns them into the arguments of an analysis, with a suggestion for each open
+choice. The methods under "Opening data" decide which choices outlive a change of table.
+"""
+
+import copy
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar, cast
+
+import pandas as pd
+
+import engine
+from engine import Analysis, InputError
+from engine.data.examples import Example
+from engine.data.suggestions import complete_roles, next_choice
+from engine.document.disclosure import FEWEST
+from engine.document.labels import Labels
+from engine.notes import Note
+from engine.questions.common.findings import Findings, ReportSettings
+from engine.saved.analysis import reopen
+from engine.simulation import Plan, Sample
+from ui.session import Choices
+from ui.session.experiments import Compared, Simulated, compare, simulate
+from ui.session.jobs import Task
+from ui.session.questions.base import (
+    AppQuestion,
+    AppResult,
+    Framing,
+    Preview,
+    Request,
+    ResultOfQuestion,
+)
+from ui.session.questions.catalog import (
+    DEFAULT_FRAMING,
+    FRAMINGS,
+    implied_framing,
+    question_put_by,
+    roles_for,
+)
+from ui.session.recipes import Recipe
+from ui.session.sources import Data, Source, read_with_progress
+
+Value = TypeVar("Value")
+PREVIEW_IMPUTATIONS = 2  # enough to check the roles, and quick
+
+
+class _Remembered(NamedTuple):
+    key: object
+    value: object
+
+
+@dataclass
+class Visit:
+    """The state of one browser tab."""
+
+    source: Source | None = None  # the latest file, readable or not
+    data: Data | None = None  # the latest that could be read
+    roles: Choices = field(default_factory=dict)
+    options: Choices = field(default_factory=dict)
+    extras: Choices = field(default_factory=dict)  # choices that no analysis depends on
+    names: Choices = field(default_factory=dict)  # for readers, by column
+    fewest: int = FEWEST  # patients that a shared file may describe
+    saved: Analysis | None = None  # opened, and waiting for its data
+    comparing: Task[Compared] = field(default_factory=Task)
+    simulating: Task[Simulated] = field(default_factory=Task)
+    times_cleared: int = 0
+    _analyses: dict[str, Task[Any]] = field(default_factory=lambda: defaultdict(Task))
+    _remembered: dict[str, _Remembered] = field(default_factory=dict)
+
+    def remember(self, name: str, key: object, compute: Callable[[], Value]) -> Value:
+        """Return what `compute` returns, and reuse it for as long as `key` stays equal."""
+        if name not in self._remembered or self._remembered[name].key != key:
+            self._remembered[name] = _Remembered(key, compute())
+        return cast(Value, self._remembered[name].value)
+
+    def clear(self) -> None:
+        """Stop all work, and let go of all data."""
+        analyses = list(self._analyses.values())
+        for task in analyses:
+            if task.result:
+                task.result.cancel_work()
+        for task in (*analyses, self.comparing, self.simulating):
+            task.cancel()
+        fresh = Visit(times_cleared=self.times_cleared + 1)
+        vars(self).update(vars(fresh))  # in place, since an open tab holds this very object
+
+    # Opening data.
+
+    def load(self, source: Source) -> None:
+        """Read a file, and keep all choices. If that fails, the table from before is kept too."""
+        self.source = source
+        reading = _corrections_in_use(source.reading)
+        edits = copy.deepcopy(source.edits)
+        try:
+            as_read = self._read(source, reading)
+            table = engine.edit(as_read, edits)
+        except InputError as error:
+            source.error = str(error)
+            return
+
+        source.error = None
+        dictionary_content = b""
+        if source.dictionary:
+            reading["dictionary"] = source.dictionary.name
+            dictionary_content = source.dictionary.content
+        self.data = Data(
+            name=source.name,
+            digest=source.digest + hashlib.sha256(dictionary_content).hexdigest(),
+            reading=reading,
+            edits=edits,
+            as_read=as_read,
+            table=table,
+            truth=source.truth,
+            is_own=source.is_own,
+        )
+
+    def load_upload(self, source: Source) -> None:
+        """Read a file of the user's. Choices carry over only to a new version of their table."""
+        before = self.data
+        self.load(source)
+        if self.data is None or self.data is before:  # it could not be read
+            return
+        if not self._is_new_version(before, self.data):
+            self._reset_choices()
+
+    def blank_values(self, column: str, values: Sequence[float]) -> None:
+        """Count values as missing, by a step that is saved and reported, and can be undone."""
+        if self.source is None:
+            return
+        self.roles["covariates"] = self.recipe.roles["covariates"]  # so none are suggested anew
+        self.source.edits.append({"do": "blank", "column": column, "values": list(values)})
+        self.load(self.source)
+
+    def apply_saved(self) -> bool:
+        """Once there is both a saved analysis and a file, read and analyse the file as it says.
+
+        Returns whether it did. Raises `InputError` if the two do not suit each other.
+        """
+        source = self.source
+        if self.saved is None or source is None:
+            return False
+        saved = copy.deepcopy(self.saved)
+        # Only the name of a dictionary is saved. It is never opened as a path on this machine.
+        dictionary = saved.reading.pop("dictionary", None)
+        if dictionary and not source.dictionary:
+            raise InputError(
+                f"The saved analysis also needs the dictionary {dictionary}. Add it under "
+                "“Correct”."
+            )
+        try:
+            saved, table, notes = reopen(saved, partial(self._read, source))
+            saved.study(table)
+        except InputError as error:
+            raise InputError(f"The saved analysis does not suit {source.name}. {error}") from None
+
+        self.load(replace(source, reading=saved.reading, edits=saved.edits))
+        self.roles = _roles_for_forms(saved.roles)
+        self.options = _options_for_forms(saved.options)
+        self.names = Labels(saved.names).entries
+        self.fewest = saved.fewest or FEWEST
+        self.saved = None
+        self.start_analysis(notes)
+        return True
+
+    def open_example(self, example: Example) -> None:
+        """Replace all work by an example, and start its analysis."""
+        source = Source(example.file, example.path.read_bytes(), is_own=False)
+        self._start_afresh(source, example.asked, example.question)
+
+    def open_table(self, name: str, frame: pd.DataFrame, roles: Choices) -> None:
+        """Replace all work by a table that the app made, and start its analysis."""
+        self._start_afresh(Source(name, _as_csv(frame), is_own=False), roles)
+
+    def open_sample(self, name: str, sample: Sample, heading: str = "") -> None:
+        """Replace all work by simulated data, whose truth is known, and start their analysis."""
+        source = Source(name, _as_csv(sample.frame), truth=sample.truth, is_own=False)
+        self._start_afresh(source, sample.roles, heading)
+
+    def _read(self, source: Source, reading: Choices) -> engine.Table:
+        key = (source.digest, copy.deepcopy(reading), source.dictionary)
+        return self.remember("table", key, lambda: read_with_progress(source, reading))
+
+    def _is_new_version(self, before: Data | None, now: Data) -> bool:
+        """A table passes for a new version of the user's own if it has the chosen outcome."""
+        if before is None or not before.is_own:
+            return False
+        return self.roles.get("outcome") in now.table.frame
+
+    def _reset_choices(self) -> None:
+        self.roles = {}
+        self.options = {}
+        self.names = {}
+        self.fewest = FEWEST
+
+    def _start_afresh(self, source: Source, roles: Choices, heading: str = "") -> None:
+        self.load(source)
+        self._reset_choices()
+        self.roles = copy.deepcopy(roles)
+        self.saved = None
+        for task in (*self._analyses.values(), self.comparing):
+            task.cancel()
+            task.result = None
+        self.start_analysis(heading=heading)
+
+    # From choices to a recipe.
+
+    @property
+    def framing(self) -> Framing | None:
+        """How the question is put: as chosen, or else as the roles imply."""
+        if "question" in self.roles:
+            return FRAMINGS.get(self.roles["question"])
+        return implied_framing(self.roles)
+
+    @property
+    def question(self) -> AppQuestion[Any]:
+        """The question that is being asked."""
+        return question_put_by(self.framing or DEFAULT_FRAMING)
+
+    @property
+    def recipe(self) -> Recipe:
+        """The present choices, with a suggestion for each that is open or does not apply."""
+        return self._recipe_for(self.framing or DEFAULT_FRAMING)
+
+    def preview(self) -> Preview:
+        """What the present choices make, before anything is fitted."""
+        recipe = self.recipe
+        return self._preview(self.question, recipe.data, recipe.roles)
+
+    def study(self) -> engine.Study:
+        """The preview's study. Raises `InputError` with the reason if there is none."""
+        preview = self.preview()
+        if preview.study is None:
+            raise InputError(preview.problem)
+        return preview.study
+
+    def _recipe_for(self, framing: Framing) -> Recipe:
+        data = self.data
+        if data is None:
+            raise InputError("No table is loaded. Open one on the Data page.")
+        chosen = roles_for(framing, self.roles)
+        suggest = partial(complete_roles, data.table.frame, chosen)
+        roles = self.remember(f"roles {framing.name}", (data, chosen), suggest)
+        question = question_put_by(framing)
+        options = question.options(self.options, partial(self._preview, question, data, roles))
+        return Recipe(data, roles, options)
+
+    def _preview(self, question: AppQuestion[Any], data: Data, roles: Choices) -> Preview:
+        make = partial(_preview_of, question, data.table.frame, roles)
+        return self.remember("preview of study", (data, roles), make)
+
+    # Work and results.
+
+    def task(self, question: AppQuestion[ResultOfQuestion]) -> Task[ResultOfQuestion]:
+        """A question's analysis. Each question keeps its latest result while another is asked."""
+        return self._analyses[question.name]
+
+    def is_out_of_date(self, question: AppQuestion[Any]) -> bool:
+        """Whether a question has a result that the present choices would no longer give."""
+        result = self.task(question).result
+        if result is None:
+            return False
+        framing = question.own_framing or self.framing or DEFAULT_FRAMING
+        return not result.is_current(self._recipe_for(framing))
+
+    def start_analysis(self, notes: Sequence[Note] = (), heading: str = "") -> None:
+        """Start to answer the present question. The arguments are those of a `Request`."""
+        question = self.question
+        task = self.task(question)
+        if task.result:
+            task.result.cancel_work()
+        task.start(partial(question.analyse, Request(self.recipe, notes, heading), task.result))
+
+    def start_comparison(self, methods: list[str]) -> None:
+        """Start to compare these methods. Raises `InputError` if the choices make no study."""
+        self.study()
+        self.comparing.start(partial(compare, self.recipe.for_comparison(), methods))
+
+    def start_simulation(self, plan: Plan) -> None:
+        """Start a simulation."""
+        self.simulating.start(partial(simulate, plan))
+
+    # Labels, and what is shared.
+
+    @property
+    def given_names(self) -> Choices:
+        """A copy of `names`, without the fields that were left empty."""
+        return Labels(self.names).without_blanks()
+
+    def labels_for(self, data: Data) -> Labels:
+        """The user's names, and behind them the labels that came with these data."""
+        return Labels(self.given_names, data.table.labels)
+
+    def column_title(self, column: str) -> str:
+        """A column in a list to choose from: its label, with the table's own name in brackets."""
+        from_file = self.data.table.labels if self.data else {}
+        if not (self.names or from_file):  # a wide table asks thousands of times for each page
+            return column
+        names = self.given_names
+        labels = self.remember("titles", (self.data, names), lambda: Labels(names, from_file))
+        label = labels.name(column)
+        return column if label == column else f"{label} ({column})"
+
+    def comparison_for(self, result: AppResult) -> engine.Comparison | None:
+        """The comparison of methods, if it was made from this result's data and choices."""
+        compared = self.comparing.result
+        if compared is None or compared.recipe != result.recipe.for_comparison():
+            return None
+        return compared.comparison
+
+    def findings(self, result: AppResult) -> Findings:
+        """A result for the files that others read: labelled, and with small counts withheld."""
+        data = result.recipe.data
+        settings = ReportSettings.for_sharing(data.table, self.given_names, self.fewest, data.name)
+        comparison = self.comparison_for(result)
+        key = (result, settings.labels, settings.disclosure, comparison, result.report_state())
+        return self.remember("findings", key, partial(result.findings, settings, comparison))
+
+
+def _as_csv(frame: pd.DataFrame) -> bytes:
+    return frame.to_csv(index=False).encode()
+
+
+def _corrections_in_use(reading: Choices) -> Choices:
+    """A copy of the reading's choices, without those that are unset. A 0 is a choice."""
+    return {
+        option: value
+        for option, value in copy.deepcopy(reading).items()
+        if value not in (None, {}) and value is not False
+    }
+
+
+def _preview_of(question: AppQuestion[Any], frame: pd.DataFrame, roles: Choices) -> Preview:
+    if advice := next_choice(roles):
+        return Preview(None, advice)
+    if "impute" in roles:
+        roles = roles | {"impute": min(roles["impute"], PREVIEW_IMPUTATIONS)}
+    try:
+        return question.preview(frame, roles)
+    except InputError as error:
+        return Preview(None, str(error))
+
+
+def _roles_for_forms(saved: Choices) -> Choices:
+    """A saved analysis's roles in the shape that the forms keep, so that none is suggested anew."""
+    roles = dict(saved)
+    roles["as_categories"] = list(roles.get("references", {}))
+    roles.setdefault("covariates", [])
+    planned = roles.get("planned", {})
+    if isinstance(planned, str):
+        planned = [planned]
+    if not isinstance(planned, dict):  # names alone, without their directions
+        roles["planned"] = dict.fromkeys(planned)
+    return roles
+
+
+def _options_for_forms(saved: Choices) -> Choices:
+    """A saved analysis's options as the form keeps them, where a given λ is a kind of tuning."""
+    if "lambda1" not in saved:
+        return saved
+    return saved | {"tuning": "given", "tuning_beside_lambda": saved.get("tuning")}
