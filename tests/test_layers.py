@@ -114,7 +114,6 @@ def classes():
         yield from ((module, node) for node in tree.body if isinstance(node, ast.ClassDef))
 
 
-@pytest.mark.xfail(reason="Two classes are named QuadraticModel.")
 def test_a_class_name_means_one_thing():
     homes = defaultdict(list)
     for module, node in classes():

@@ -30,7 +30,7 @@ MOST_NEWTON_STEPS = 12
 SMALL_STEP = 0.2  # the mode need only be rough, since the next cycle starts from it
 
 
-class _Posterior(NamedTuple):
+class _NormalPosterior(NamedTuple):
     """The normal posterior of μ, and that of each stratum's coefficients given μ."""
 
     common_mean: Floats  # (columns,)
@@ -100,7 +100,7 @@ class HierarchicalRegression:
         self._draw_tau(coef[has_rows], common, rng)
         return coef
 
-    def _move_to_mode(self, x: Floats, y: Floats) -> _Posterior:
+    def _move_to_mode(self, x: Floats, y: Floats) -> _NormalPosterior:
         """Update `mode` by Newton's method, of which one step is exact for a linear regression."""
         for _ in range(MOST_NEWTON_STEPS if self.binary else 1):
             posterior = self._posterior(x, y)
@@ -113,7 +113,7 @@ class HierarchicalRegression:
                 break
         return posterior
 
-    def _posterior(self, x: Floats, y: Floats) -> _Posterior:
+    def _posterior(self, x: Floats, y: Floats) -> _NormalPosterior:
         """Given the variances. That of μ is with the strata's coefficients integrated out."""
         prior_precision = 1 / self.tau_squared
         precision, weighted_estimate = self._likelihood(x, y)
@@ -123,7 +123,7 @@ class HierarchicalRegression:
         common_precision = prior_precision[:, None] * (covariance @ precision).sum(axis=0)
         symmetric = (common_precision + common_precision.T) / 2
         common_covariance = np.linalg.inv(symmetric + np.eye(len(symmetric)) / SD_OF_MEAN**2)
-        return _Posterior(
+        return _NormalPosterior(
             common_mean=common_covariance @ (prior_precision * from_data.sum(axis=0)),
             common_covariance=common_covariance,
             from_data=from_data,

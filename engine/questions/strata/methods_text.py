@@ -1,6 +1,6 @@
 """The methods paragraph on strata, for a manuscript. A mark such as [@cox] cites a source."""
 
-from engine.methods.catalog import METHODS
+from engine.methods.catalog import METHODS, Algorithm
 from engine.methods.cautions import SET_ASIDE
 from engine.methods.fitted_model import FittedModel
 from engine.prose import counted, joined
@@ -60,7 +60,7 @@ def _model(fit: FittedModel) -> list[str]:
 def _selection(fit: FittedModel) -> list[str]:
     if fit.search:
         return [_stepwise(fit)]
-    if not METHODS[fit.method].penalized:
+    if METHODS[fit.method].algorithm is Algorithm.EMPIRICAL_BAYES:
         return ["The strata's effects were estimated by empirical Bayes."]
     settings = fit.settings
     covariates = "standardised" if settings.standardize else "unstandardised"

@@ -32,6 +32,7 @@ def stand_in_for_engine() -> None:
 
 
 def main() -> None:
+    """Read one request from standard input, and write what its parser returns."""
     limit_resources()
     stand_in_for_engine()
     data, request = pickle.load(sys.stdin.buffer)  # this imports the module of its parser
