@@ -22,6 +22,15 @@ _YES = {"1", "yes", "y", "true", "t", "oui", "ja"}
 _FINDING = {"present", "positive", "pos"}
 _EVENT = {"dead", "died", "death", "case", "event"}
 PRESENT = frozenset(_YES | _FINDING | _EVENT)
+_DEATH = {"dead", "death", "deaths", "deceased", "died", "mortality"}
+
+
+def goes_without_saying(column: str, level: Hashable) -> bool:
+    """Whether a level adds nothing to its column's name, as in "smoker = yes" or "Death = died"."""
+    word = str(level).casefold()
+    if word in ("yes", "true"):
+        return True
+    return word in _DEATH and bool(_DEATH & set(re.findall(r"[a-z]+", column.casefold())))
 
 
 def natural_key(value: object) -> tuple[object, ...]:

@@ -23,18 +23,24 @@ class Conclusion(Enum):
 
 @dataclass(frozen=True)
 class Verdict:
-    """The answer in words."""
+    """The answer in words. A renderer shows the lead and the caveats, and `in_full` comes later."""
 
     conclusion: Conclusion
+    lead: tuple[str, ...]  # the whole answer in at most three sentences
     overall: str  # the overall effect
     headline: str  # whether it differs
     details: tuple[str, ...]  # where, and by how much
     caveats: tuple[str, ...]  # what could reverse the answer
 
     @property
+    def in_full(self) -> list[str]:
+        """The answer with all its detail, for a reader who wants more than the lead."""
+        return [self.overall, self.headline, *self.details]
+
+    @property
     def sentences(self) -> list[str]:
-        """Everything that the verdict says, in the order of reading."""
-        return [self.overall, self.headline, *self.details, *self.caveats]
+        """The answer in full, and then the caveats."""
+        return [*self.in_full, *self.caveats]
 
 
 @dataclass(frozen=True)

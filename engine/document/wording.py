@@ -223,6 +223,7 @@ class Wording(Reader):
             cluster_column=None if study.cluster_column is None else columns[study.cluster_column],
             gaps={columns[name]: rows for name, rows in study.gaps.items()},
             disclosure=self.disclosure,
+            labelled=frozenset(label for name, label in columns.items() if label != name),
             personal=frozenset(columns[name] for name in self.personal),
             secret_labels=frozenset(self._secret_labels),
             unit_names={columns[name]: unit for name, unit in self.units.items()},

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
-from engine.columns.levels import evident_event, find_level, levels_of
+from engine.columns.levels import evident_event, find_level, goes_without_saying, levels_of
 from engine.errors import InputError
 from engine.families.base import Characteristics, Family, NeededOutcomes, OutcomeSummary
 from engine.families.performance import area_under_curve
@@ -113,7 +113,10 @@ class YesNoFamily(CategoryFamily):
         return {"AUC": area_under_curve(eta[:, 0], response.y == 1, weights)}
 
     def outcome_text(self, roles: Roles, response: Response) -> str:
-        return f"{roles.outcome} = {self.event_level(response)}"
+        event = self.event_level(response)
+        if goes_without_saying(roles.outcome, event):
+            return roles.outcome
+        return f"{roles.outcome} = {event}"
 
     def event_level(self, response: Response) -> Hashable:
         return response.levels[1]

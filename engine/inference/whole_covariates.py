@@ -115,10 +115,18 @@ class CovariateScores:
     def trend(self) -> float:
         """The p of a linear change in the effect from each stratum to the next."""
         places = self.null.design.strata
-        along = np.kron((places - places.mean())[:, None], np.eye(len(self.rows)))
+        return self._test_of_sums(places - places.mean()).p
+
+    def overall(self) -> ChiSquared:
+        """The score test of an effect that all strata share, from a model that leaves it out."""
+        return self._test_of_sums(np.ones(len(self.null.design.strata)))
+
+    def _test_of_sums(self, weights: Floats) -> ChiSquared:
+        """Test each term's scores, summed over the strata with these weights (K,)."""
+        along = np.kron(weights[:, None], np.eye(len(self.rows)))
         model = along.T @ self.model @ along
         sandwich = along.T @ self.sandwich @ along
-        return self._guarded_test(self.score @ along, model, sandwich).p
+        return self._guarded_test(self.score @ along, model, sandwich)
 
     @cached_property
     def spread(self) -> Spread:

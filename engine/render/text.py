@@ -32,7 +32,9 @@ def as_text(document: Document) -> str:
 def _lines(block: Block) -> list[str]:
     match block:
         case Verdict():
-            return [block.conclusion.value.upper(), *map(_wrapped, block.sentences)]
+            caveats = [f"Take care. {caveat}" for caveat in block.caveats]
+            texts = [block.conclusion.value.upper(), " ".join(block.lead), *caveats]
+            return [_wrapped(text) for text in texts]
         case Paragraph():
             return [_wrapped(block.whole_text)]
         case SmallPrint() | Subheading():

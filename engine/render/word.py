@@ -153,10 +153,7 @@ class _WordWriter:
         paragraph.add_run(visible(text))
 
     def _verdict(self, verdict: Verdict) -> None:
-        self.paragraph("", opening=verdict.overall)
-        self.paragraph("", opening=f"{verdict.conclusion.value}. {verdict.headline}")
-        for detail in verdict.details:
-            self.paragraph(detail)
+        self.paragraph(" ".join(verdict.lead), opening=f"{verdict.conclusion.value}.")
         for caveat in verdict.caveats:
             self.paragraph(caveat, opening="Take care.")
 

@@ -133,7 +133,7 @@ class Findings(ABC):
 
     @abstractmethod
     def result_sections(self) -> list[Section]:
-        """What follows the verdict in a report: the figures and tables that bear it out."""
+        """The figures and tables that bear the verdict out. The first has the lead's numbers."""
 
     def row_tables(self) -> list[Block]:
         """What a report says of the rows that were used, beyond their flow from the file."""
@@ -157,7 +157,7 @@ class Findings(ABC):
 
     @abstractmethod
     def summary_sections(self) -> list[Section]:
-        """What follows the verdict in the terminal."""
+        """What follows the verdict in the terminal. The first table has the lead's numbers."""
 
     @abstractmethod
     def record(self) -> dict[str, Any]:
@@ -194,9 +194,12 @@ class Findings(ABC):
         """The report, which HTML and Word both show whole."""
         methods = self.methods
         flow = TableBlock("From the file to the analysis", flow_of_rows(self.study, self.steps))
+        first, *later = [section for section in self.result_sections() if section.blocks]
         sections = [
             Section("", self._opening()),
-            *self.result_sections(),
+            first,
+            _answer_in_full(self.answer.verdict),
+            *later,
             Section("Cautions about these data", self._cautions()),
             Section("Rows used and lost", [flow, *self.row_tables()]),
             Section("Characteristics", [self.characteristics()]),
@@ -211,7 +214,8 @@ class Findings(ABC):
         """The page that the command line prints. It is for the analyst, so nothing is withheld."""
         whole = self.with_settings(disclosure=Disclosure())
         answer = whole.answer
-        sections = [Section("", [answer.verdict]), *whole.summary_sections()]
+        first, *later = whole.summary_sections()
+        sections = [Section("", [answer.verdict]), first, _answer_in_full(answer.verdict), *later]
         return Document(answer.question, sections + note_sections(answer.cautions))
 
     def workbook(self) -> list[Sheet]:
@@ -241,6 +245,10 @@ class Findings(ABC):
     def _cautions(self) -> list[Block]:
         points = tuple(Paragraph(str(note)) for note in self.answer.cautions)
         return [Bullets(points)] if points else []
+
+
+def _answer_in_full(verdict: Verdict) -> Section:
+    return Section("The answer in full", [Paragraph(sentence) for sentence in verdict.in_full])
 
 
 def note_sections(notes: Sequence[Note]) -> list[Section]:

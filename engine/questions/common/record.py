@@ -40,5 +40,9 @@ def study_record(study: Study) -> dict[str, Any]:
 
 
 def verdict_record(verdict: Verdict) -> dict[str, Any]:
-    """The conclusion as a fixed word, and the sentences."""
-    return {"outcome": verdict.conclusion.name.lower(), "sentences": verdict.sentences}
+    """The conclusion as a fixed word, the lead, and the sentences in full."""
+    return {
+        "outcome": verdict.conclusion.name.lower(),
+        "lead": list(verdict.lead),
+        "sentences": verdict.sentences,
+    }

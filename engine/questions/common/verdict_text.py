@@ -3,19 +3,22 @@
 They say "goes with", since a table cannot prove a cause.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.columns.levels import PRESENT
+from engine.columns.levels import PRESENT, goes_without_saying
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.document.numbers import WITHHELD, Estimate
+from engine.document.numbers import WITHHELD, Estimate, p_text
+from engine.document.shown_study import ShownStudy
 from engine.document.wording import Wording
 from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals
+from engine.inference.multiplicity import ALPHA
 from engine.prose import counted, joined, short_list
 from engine.questions.common.effects import PrintedRisks
 
@@ -48,11 +51,17 @@ def as_large_as(study: Study, ratio: float) -> float:
 
 
 def overall_sentence(
-    study: Study, effects: Sequence[OverallEffect], hides_opposites: bool = False
+    study: Study,
+    effects: Sequence[OverallEffect],
+    hides_opposites: bool = False,
+    p_joint: float = math.nan,
 ) -> str:
-    """The overall effect of one covariate, which can have several terms."""
+    """The overall effect of one covariate, which can have several terms.
+
+    Those are judged by `p_joint`, the test of them all, and `effects` are the clearest of them.
+    """
     if len(effects) > 1:
-        return _of_several_terms(study, effects)
+        return _of_several_terms(study, effects, p_joint)
     overall = effects[0]
     term = overall.term
     estimate = overall.estimate
@@ -70,10 +79,10 @@ def overall_sentence(
 
     finding = "shows no clear link with the"
     if estimate.is_clear:
-        finding = f"goes with {_direction(estimate)}"
+        finding = f"goes with {direction_of(estimate)}"
     if overall.risks and term.is_comparison:
         size += f", a modelled risk of {overall.risks.exposed} against {overall.risks.reference}"
-    sentence = f"Overall, {subject} {finding} {_quantity(study, term)}: {size}."
+    sentence = f"Overall, {subject} {finding} {quantity_text(study, term)}: {size}."
     if hides_opposites:
         return f"{sentence} {OPPOSITE_EFFECTS}"
     largest_plausible = (abs(estimate.coef) + estimate.margin) * term.span
@@ -82,24 +91,39 @@ def overall_sentence(
     return sentence
 
 
-def _direction(estimate: Estimate) -> str:
+def direction_of(estimate: Estimate) -> str:
+    """Which way an effect points: "higher" or "lower"."""
     return "higher" if estimate.coef > 0 else "lower"
 
 
-def _quantity(study: Study, term: Term) -> str:
+def quantity_text(study: Study, term: Term) -> str:
     """What an effect acts on, as in "odds of death"."""
+    return study.family.quantity.format(event_text(study, term))
+
+
+def event_text(study: Study, term: Term) -> str:
+    """The outcome as a sentence names it, with the level that is modelled if that needs saying."""
     outcome = study.roles.outcome
     levels = study.response.levels
     if term.outcome is not None:
         outcome = f"{outcome} = {term.outcome} rather than {levels[0]}"
-    elif levels and str(levels[1]).casefold() in PLAIN_YES:
-        outcome = f"“{outcome}”"
-    elif levels:
+    elif levels and not _is_plain_yes(outcome, levels[1]):
         outcome = f"{outcome} = {levels[1]}"
-    return study.family.quantity.format(outcome)
+    elif levels and outcome not in ShownStudy.of(study).labelled:
+        outcome = f"“{outcome}”"  # a column's own name, such as "died", may be no noun
+    return outcome
 
 
-def _of_several_terms(study: Study, effects: Sequence[OverallEffect]) -> str:
+def _is_plain_yes(outcome: str, event: Hashable) -> bool:
+    return str(event).casefold() in PLAIN_YES or goes_without_saying(outcome, event)
+
+
+def is_linked(p_joint: float) -> bool | None:
+    """What the joint test of a covariate's parts finds, or None if there was no such test."""
+    return None if math.isnan(p_joint) else p_joint < ALPHA
+
+
+def _of_several_terms(study: Study, effects: Sequence[OverallEffect], p_joint: float) -> str:
     """Several arms against one reference, or one effect on several levels of the outcome."""
     first = effects[0].term
     one_contrast = all(overall.term.contrast == first.contrast for overall in effects)
@@ -115,29 +139,39 @@ def _of_several_terms(study: Study, effects: Sequence[OverallEffect]) -> str:
             which.append(f"{overall.term.outcome} rather than {study.response.levels[0]}")
         sizes.append(f"{overall.text} for {', on '.join(which)}")
         if overall.estimate and overall.estimate.is_clear:
-            directions.add(_direction(overall.estimate))
+            directions.add(direction_of(overall.estimate))
         else:
             directions.add(None)
 
     outcome = study.roles.outcome
-    if directions == {None}:
-        finding = f"shows no clear link with {outcome}:"
-    elif len(directions) == 1:
-        finding = f"goes with {directions.pop()} {study.family.quantity.format(outcome)}:"
+    linked = is_linked(p_joint)
+    if linked is None:
+        linked = directions != {None}
+    every_part = len(effects) == len(study.terms_of(first.covariate))
+    if not linked:
+        finding = f"shows no clear link with {outcome}"
+    elif every_part and directions in ({"higher"}, {"lower"}):
+        finding = f"goes with {directions.pop()} {study.family.quantity.format(outcome)}"
     else:
-        finding = "has this"
-    return f"Overall, {subject} {finding} {study.family.effect} {joined(sizes)}."
+        finding = f"is linked with {outcome}"
+    if not math.isnan(p_joint):
+        finding += f" (joint test of its parts, {p_text(p_joint)})"
+    if not every_part:
+        finding += ". The clearest parts"
+    return f"Overall, {subject} {finding}: {study.family.effect} {joined(sizes)}."
 
 
 def point_both_ways(estimates: Sequence[Estimate]) -> bool:
     """Whether some of these effects are clearly above no effect, and some clearly below it."""
-    return len({_direction(estimate) for estimate in estimates if estimate.is_clear}) > 1
+    return len({direction_of(estimate) for estimate in estimates if estimate.is_clear}) > 1
 
 
 def adjusters_sentence(study: Study, estimates: str = "The estimates") -> str:
     """What the estimates of a focus allow for."""
     if study.adjusters:
         return f"{estimates} allow for {short_list(study.adjusters)}."
+    if study.roles.weights:
+        return f"{estimates} allow for confounders only through the weights."
     return f"{estimates} do not allow for any confounder."
 
 

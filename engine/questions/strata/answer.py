@@ -3,6 +3,7 @@
 The page, the reports, the workbook and the terminal all draw on one `Answer`.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -11,6 +12,8 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.document.blocks import Verdict
+from engine.inference.multiplicity import ALPHA
+from engine.inference.trend import slopes_along_strata
 from engine.methods.fitted_model import FittedModel
 from engine.notes import Note
 from engine.prose import short_list
@@ -19,7 +22,7 @@ from engine.questions.strata.delta import FOLD_ABOVE, JointEstimates
 from engine.questions.strata.evidence import Evidence
 from engine.questions.strata.fit_text import provenance, selection_headline
 from engine.questions.strata.term_answer import TermAnswer, term_answer
-from engine.questions.strata.verdict import VerdictWriter
+from engine.questions.strata.verdict import VerdictWriter, overall_clarity
 
 UNTESTED = 2.0  # sorts after every p-value
 
@@ -33,7 +36,7 @@ class Answer:
     question: str
     verdict: Verdict
     quoted: tuple[int, ...]  # the terms whose numbers the verdict gives
-    leading: tuple[int, ...]  # the terms whose forest plots come before the map of effects
+    leading: tuple[int, ...]  # the terms whose forests come first; with none, the map does
     order: tuple[int, ...]  # of that map's rows
     folded: tuple[int, ...]  # the rows that a short map keeps
     cautions: tuple[Note, ...]
@@ -71,6 +74,7 @@ class Answer:
             sentences.append(
                 f"For {short_list(unconfirmed)} the tests do not confirm it: it may be noise."
             )
+        sentences += _confirmed_but_not_selected(self)
         if untested:
             sentences.append(f"Adjusters such as {untested[0]} are not tested.")
         sentences.append(
@@ -78,6 +82,35 @@ class Answer:
             "the tests do. For whether and where an effect differs, go by the tests."
         )
         return " ".join(sentences)
+
+
+def _confirmed_but_not_selected(answer: Answer) -> list[str]:
+    """Why the tests can mark a stratum that the method leaves at the common effect."""
+    evidence = answer.evidence
+    for j in answer.order:
+        if not evidence.confirmed[j].any():
+            continue
+        term = answer.term(j)
+        selected = evidence.selected[j]
+        names = [
+            stratum.name
+            for k, stratum in enumerate(term.strata)
+            if stratum.confirmed and not selected[k]
+        ]
+        if not names or len(term.own_estimates) <= 2:  # of two strata, either can be the common one
+            continue
+        marked = f"For {term.term.covariate} the tests mark {short_list(names)}"
+        if selected.any():
+            return [
+                f"{marked}, which the method leaves at the common effect. Both are true: a test "
+                "sets a stratum against the others, while the method takes its common effect from "
+                "the middle of the strata and selects those that depart from it."
+            ]
+        return [
+            f"{marked}, and the method selects no difference. Both are true: its penalty leaves "
+            "out a difference that improves the fit of the whole model only a little."
+        ]
+    return []
 
 
 def answer(fit: FittedModel, evidence: Evidence) -> Answer:
@@ -94,7 +127,7 @@ def answer(fit: FittedModel, evidence: Evidence) -> Answer:
         question=_question(evidence.study),
         verdict=writer.write(cautions),
         quoted=writer.quoted,
-        leading=_leading(evidence.study, ranked),
+        leading=_leading(evidence.study, ranked, bool(writer.differing)),
         order=order,
         folded=tuple(j for j in order if j in kept),
         cautions=cautions,
@@ -126,13 +159,28 @@ def _ranked(evidence: Evidence) -> list[int]:
     if not evidence.covariates["confirmed"].any():
         explained = {name for reason in evidence.explanations for name in reason.covariates}
 
+    study = evidence.study
+    slopes = np.abs(slopes_along_strata(evidence.own.effects))
+    overall = overall_clarity(evidence)
+    parts = Counter(study.terms[j].covariate for j in study.effects)
+    in_parts = {name for name in parts if parts[name] > 1}
+
+    def merit_among_parts(j: int, name: str) -> float:
+        """Where no cell decides it, the part that shows a trend, or else the clearest effect."""
+        if evidence.confirmed[study.terms_of(name)].any():
+            return 0.0
+        if tests["confirmed"][name]:
+            return slopes[j] if tests["p_trend"][name] < ALPHA else 0.0
+        return overall[j] if name == study.focus or len(study.covariates) == 1 else 0.0
+
     def rank(j: int) -> tuple[float, ...]:
-        name = evidence.study.terms[j].covariate
+        name = study.terms[j].covariate
         return (
             name not in evidence.asked,
             name not in explained,
             p_adjusted[name],
             p_alone[name],
+            -merit_among_parts(j, name) if name in in_parts else 0.0,
             smallest_cell_p[j],
             -clearest_contrast[j],
         )
@@ -140,14 +188,17 @@ def _ranked(evidence: Evidence) -> list[int]:
     return sorted(evidence.study.effects, key=rank)
 
 
-def _leading(study: Study, ranked: list[int]) -> tuple[int, ...]:
-    """The terms of a focus, or a study's only term, if they are few enough for a forest each."""
-    if not study.focus and len(study.effects) != 1:
-        return ()
-    terms = study.terms_of(study.covariates[0])
-    if len(terms) > MOST_DESCRIBED:
-        return ()
-    return tuple(sorted(terms, key=ranked.index))
+def _leading(study: Study, ranked: list[int], any_differs: bool) -> tuple[int, ...]:
+    """The term of the lead, and a focus's other parts if they are few enough for a forest each.
+
+    Among several covariates of which none differs, no one term leads.
+    """
+    if not study.focus and len(study.covariates) > 1:
+        return (ranked[0],) if any_differs else ()
+    parts = study.terms_of(study.covariates[0])
+    if len(parts) > MOST_DESCRIBED:
+        return (ranked[0],)
+    return tuple(sorted(parts, key=ranked.index))
 
 
 def _map_order(evidence: Evidence, ranked: list[int]) -> tuple[int, ...]:

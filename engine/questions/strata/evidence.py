@@ -19,6 +19,7 @@ from engine.inference.diagnostics import diagnose
 from engine.inference.explanations import Explanation, scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import OwnEstimates, own_estimates
+from engine.inference.joint_test import joint_tests
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import OverallEstimates, overall_estimates
@@ -70,6 +71,7 @@ class Evidence:
     shrinkage: Shrinkage = field(repr=False)
     explanations: list[Explanation] = field(repr=False)
     asked: list[str] = field(repr=False)  # the covariates in which a difference was looked for
+    p_joint: dict[str, float] = field(repr=False)  # of any overall effect, in those with parts
     # These three are terms × strata.
     p_adjusted: Floats = field(repr=False)
     informative: Bools = field(repr=False)
@@ -213,6 +215,8 @@ def assess_study(
         explaining = workers.stage("Seeking other explanations", 0.2, 0.3)
         tests, explanations = scrutinised(tests, explaining)
         overall = overall_estimates(common)
+        in_question = [study.focus] if study.focus else study.covariates
+        p_joint = joint_tests(common, overall.effects, in_question)
         own = wait_for_own()
     against_rest = contrasts(tests, own.effects, workers.stage("Comparing the strata", 0.6, 0.95))
 
@@ -232,6 +236,7 @@ def assess_study(
         shrinkage=shrink(own.effects.estimate, own.effects.high - own.effects.estimate),
         explanations=explanations,
         asked=tests.asked,
+        p_joint=p_joint,
         p_adjusted=tests.p_by_term[: len(study.terms)],
         informative=design.by_cell(informative, False),
         selected=selected,

@@ -188,7 +188,7 @@ class StrataFindings(Findings):
         answer = self.answer
         study = answer.study
         term = answer.term(j)
-        is_asked = j in (answer.leading or answer.quoted)
+        is_asked = j in answer.leading or j in answer.quoted
         blocks: list[Block] = [Subheading(term.term.label), strata_forest(answer, j)]
         if is_asked:
             # The range for a new stratum is no own estimate, and would be taken for one.

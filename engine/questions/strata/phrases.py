@@ -11,6 +11,7 @@ from engine.document.numbers import Estimate, p_text
 from engine.inference.multiplicity import ALPHA
 from engine.prose import capitalised, joined, short_list
 from engine.questions.common.verdict_text import point_both_ways
+from engine.questions.strata.lead import general_course
 from engine.questions.strata.term_answer import StratumAnswer, TermAnswer
 
 FEW_STRATA = 8  # among more, the extremes are mostly chance
@@ -52,7 +53,9 @@ def where(study: Study, answer: TermAnswer, lone: bool) -> str:
     if not answer.differs:
         name = answer.term.covariate
         text = f"For {name} that holds over its terms together: no one can be singled out."
-        return f"{text} They show {trend}." if trend else text
+        if not trend:
+            return text
+        return " ".join([text, f"They show {trend}.", *_course(answer)])
 
     sentences = []
     span = _span(study, answer)
@@ -61,7 +64,7 @@ def where(study: Study, answer: TermAnswer, lone: bool) -> str:
     elif span:
         sentences.append(f"For {subject(answer)}, {span}.")
     if trend:
-        sentences.append(f"There is {trend}.")
+        sentences += [f"There is {trend}.", *_course(answer)]
 
     pair = answer.differing_pair
     if answer.standing_out:
@@ -173,6 +176,12 @@ def _trend(answer: TermAnswer) -> str:
     if answer.trend < ALPHA:
         return f"a trend along the strata (adjusted {p_text(answer.trend)})"
     return ""
+
+
+def _course(answer: TermAnswer) -> list[str]:
+    """A sentence on which way a confirmed trend runs, and for which term."""
+    course = general_course(answer)
+    return [f"On the whole, the effect of {subject(answer)} {course}."] if course else []
 
 
 def _standing_out(answer: TermAnswer, with_own: bool) -> str:

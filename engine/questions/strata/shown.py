@@ -72,6 +72,7 @@ def shown_evidence(wording: Wording, evidence: Evidence) -> Evidence:
         study=replace(wording.study, family=evidence.study.family),
         pooled=replace(evidence.pooled, curves=curves),
         explanations=explanations,
+        p_joint={wording.column(name): p for name, p in evidence.p_joint.items()},
         asked=list(wording.names(evidence.asked)),
         complete_cases=shown_complete_cases(wording, evidence.complete_cases),
     )

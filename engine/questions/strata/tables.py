@@ -118,6 +118,9 @@ def tests_table(answer: Answer) -> TableBlock:
         "every comparison made: go by it. For all covariates together, "
         f"{p_text(answer.evidence.p_global)}."
     )
+    for name, p in answer.evidence.p_joint.items():
+        if not np.isnan(p):
+            note += f" Has {name} any overall effect? By a joint test of its parts, {p_text(p)}."
     frame = pd.DataFrame(columns).rename_axis("Covariate")
     return TableBlock("Tests of each covariate as a whole", frame, note, in_workbook=True)
 

@@ -18,6 +18,7 @@ from engine.document.labels import needs_column_name
 from engine.document.numbers import WITHHELD, Estimate, p_text
 from engine.document.shown_study import ShownStudy
 from engine.inference.intervals import Intervals
+from engine.inference.trend import slopes_along_strata
 from engine.prose import joined
 from engine.questions.common.design_text import counts_heading
 from engine.questions.common.effects import PrintedRisks, estimate_of, point_of, risks_of
@@ -73,6 +74,7 @@ class TermAnswer:
     tau: float  # the SD of the strata's true effects, as a coefficient per display unit
     new_stratum: Estimate | None  # the range in which a further stratum's effect would lie
     trend: float  # the adjusted p of a trend, or NaN if the strata have no order
+    slope: float  # of the own estimates along the strata, in standard errors
 
     @property
     def overall_effect(self) -> OverallEffect:
@@ -153,6 +155,7 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         ),
         # The trend's own p does not allow for the other tests, so it may not be the smaller.
         trend=float(np.maximum(tests["p_trend"][term.covariate], p)),
+        slope=float(slopes_along_strata(evidence.own.effects.at(j))),
     )
     if study.withheld_terms[j]:
         return replace(answer, overall=None, absent=WITHHELD, risks=None, new_stratum=None)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.document.blocks import Conclusion, Verdict
 from engine.document.numbers import WITHHELD, p_text
 from engine.document.shown_study import ShownStudy
@@ -17,16 +18,19 @@ from engine.inference.multiplicity import ALPHA
 from engine.notes import Note, briefs
 from engine.prose import joined, short_list
 from engine.questions.common.design_text import design_sentences
+from engine.questions.common.lead import NOT_RULED_OUT, overall_lead, within_limit
 from engine.questions.common.verdict_text import (
     MOST_DESCRIBED,
     VAGUE,
     adjusters_sentence,
     as_large_as,
     imputation_check,
+    is_linked,
     overall_sentence,
 )
 from engine.questions.strata import phrases
 from engine.questions.strata.evidence import NO_NOISE, Evidence
+from engine.questions.strata.lead import differs_lead, place_lead
 from engine.questions.strata.term_answer import TermAnswer
 
 
@@ -34,9 +38,22 @@ class Judgement(NamedTuple):
     """The part of a verdict that says whether the effects differ."""
 
     conclusion: Conclusion
+    lead: list[str]  # the same in one or two short sentences
     headline: str
     details: list[str]
     explanation: Explanation | None = None  # that the headline gives
+
+
+def overall_clarity(evidence: Evidence) -> Floats:
+    """By term, how many margins its overall effect lies from no effect.
+
+    It is 0 for an effect that is withheld, or that separation made infinite: such an estimate
+    would seem the clearest of all, and it says only that the data are too few.
+    """
+    estimate, _, high = evidence.pooled.effects
+    clarity = np.nan_to_num(np.abs(estimate) / (high - estimate).clip(1e-300))
+    unusable = evidence.pooled.corrected | ShownStudy.of(evidence.study).withheld_terms
+    return np.where(unusable, 0.0, clarity)
 
 
 class VerdictWriter:
@@ -83,6 +100,8 @@ class VerdictWriter:
         closing = []
         if study.focus is not None:
             closing = [*self._without_estimate(), adjusters_sentence(study)]
+            if len(study.strata) > 1:
+                closing.append(f"The overall effect allows for {study.stratum_name}.")
         elif details:
             closing = [details.pop()]
             if len(study.covariates) > 1:
@@ -92,6 +111,7 @@ class VerdictWriter:
             details.append(" ".join(closing))
         return Verdict(
             conclusion=judgement.conclusion,
+            lead=within_limit([self._overall_lead(), *judgement.lead]),
             overall=self._overall(),
             headline=judgement.headline,
             details=tuple(details),
@@ -118,17 +138,50 @@ class VerdictWriter:
     def _described_terms(self) -> list[int]:
         """The terms whose overall effects the verdict gives."""
         if self._has_one_covariate:
-            of_covariate = self.study.terms_of(self.study.covariates[0])
-            return sorted([j for j in self.ranked if j in of_covariate][:MOST_DESCRIBED])
+            parts = self.study.terms_of(self.study.covariates[0])
+            clarity = overall_clarity(self.evidence)
+            clearest = sorted(parts, key=lambda j: -clarity[j])
+            return sorted(list(dict.fromkeys([self.lead.place, *clearest]))[:MOST_DESCRIBED])
         return (self.differing or self._clear_terms())[:MOST_DESCRIBED]
 
     def _clear_terms(self) -> list[int]:
-        """The terms whose overall interval excludes no effect, the clearest first."""
-        estimate, _, high = self.evidence.pooled.effects
-        clarity = np.nan_to_num(np.abs(estimate) / (high - estimate).clip(1e-300))
-        withheld = ShownStudy.of(self.study).withheld_terms
-        clear = [j for j in self.study.effects if clarity[j] > 1 and not withheld[j]]
+        """The terms with a clear overall effect, the clearest first.
+
+        One of several parts is clear only if their joint test bears it out.
+        """
+        clarity = overall_clarity(self.evidence)
+        p_joint = self.evidence.p_joint
+        clear = [
+            j
+            for j in self.study.effects
+            if clarity[j] > 1 and not p_joint.get(self.study.terms[j].covariate, 0) >= ALPHA
+        ]
         return sorted(clear, key=lambda j: -clarity[j])
+
+    def _p_joint(self, answer: TermAnswer) -> float:
+        return self.evidence.p_joint.get(answer.term.covariate, math.nan)
+
+    def _overall_lead(self) -> str:
+        """The lead's first sentence: on the term in question, or else on the clearest effect."""
+        study = self.study
+        if self._has_one_covariate or self.differing:
+            linked = is_linked(self._p_joint(self.lead))
+            return overall_lead(study, self.lead.overall_effect, linked)
+        if not self.described:
+            return self._no_clear_effect()
+        clearest = self.term(self.described[0])
+        return (
+            f"Overall, the clearest link with {study.roles.outcome} is that of "
+            f"{phrases.subject(clearest)}: {study.family.effect} {clearest.overall_effect.text}."
+        )
+
+    def _no_clear_effect(self) -> str:
+        """A covariate that separates the outcomes has no estimate to quote, but is not unlinked."""
+        pooled = self.evidence.pooled
+        for j in self.study.effects:
+            if pooled.corrected[j] and pooled.effects.low[j] * pooled.effects.high[j] > 0:
+                return overall_lead(self.study, self.term(j).overall_effect)
+        return phrases.clearest(self.study, [], self.lead)
 
     def _overall(self) -> str:
         study = self.study
@@ -138,9 +191,11 @@ class VerdictWriter:
                 answers = [self.lead]
             opposites = answers[0].differs and phrases.changes_direction(answers[0])
             effects = [answer.overall_effect for answer in answers]
-            text = overall_sentence(study, effects, hides_opposites=opposites)
-        else:
+            text = overall_sentence(study, effects, opposites, self._p_joint(answers[0]))
+        elif answers:
             text = phrases.clearest(study, answers, self.lead)
+        else:
+            text = self._no_clear_effect()
 
         bending = {name for reason in self.evidence.explanations for name in reason.curves}
         told = {answer.term.covariate for answer in answers}
@@ -170,7 +225,8 @@ class VerdictWriter:
             details.append(
                 f"No difference is confirmed for {short_list(quiet)}, which does not rule one out."
             )
-        return Judgement(Conclusion.DIFFERS, headline, details)
+        short = [differs_lead(lead, study.stratum_name, others), place_lead(lead)]
+        return Judgement(Conclusion.DIFFERS, short, headline, details)
 
     def _not_confirmed(self) -> Judgement:
         """No one covariate differs. Say why not, since the reasons call for different steps."""
@@ -178,34 +234,41 @@ class VerdictWriter:
         by = self.study.stratum_name
         if len(self.study.strata) == 1:
             headline = "There is one stratum, so there is nothing to compare."
-            return Judgement(Conclusion.CANNOT_TELL, headline, [])
+            return Judgement(Conclusion.CANNOT_TELL, [headline], headline, [])
 
         one_asked = len(evidence.asked) == 1
         effect = f"the effect of {self.lead.term.covariate}" if one_asked else "any effect"
         unable = f"These data cannot tell whether {effect} differs by {by}"
         if math.isnan(evidence.p_global):
-            return Judgement(Conclusion.CANNOT_TELL, f"{unable}.", [self._why_untested()])
+            headline = f"{unable}."
+            return Judgement(Conclusion.CANNOT_TELL, [headline], headline, [self._why_untested()])
         if evidence.p_global < ALPHA:
             headline = (
                 f"Taken together, the effects differ by {by} "
                 f"(test of all interactions, {p_text(evidence.p_global)})."
             )
             advice = "Each differs too little to be singled out, so go by the shrunk estimates."
-            return Judgement(Conclusion.DIFFERS, headline, [advice])
+            short = [f"Taken together, the effects differ by {by}.", "None can be singled out."]
+            return Judgement(Conclusion.DIFFERS, short, headline, [advice])
 
         tests = "test of interaction," if one_asked else "tests of interaction, smallest"
-        test = f"({tests} adjusted {p_text(evidence.covariates['p_adjusted'].min())})"
+        p = p_text(evidence.covariates["p_adjusted"].min())
+        test = f"({tests} adjusted {p})"
+        short_test = f"({p})" if one_asked else f"(smallest {p})"
         if explanations := [reason for reason in evidence.explanations if not reason.partly]:
-            return self._explained(explanations[-1], test)
+            return self._explained(explanations[-1], test, short_test)
 
         left_open = phrases.left_open(self.study, self.lead, named=not self._has_one_term)
         if self._is_too_vague():
             detail = f"The strata are too small to show even a large difference. {left_open}"
-            return Judgement(Conclusion.CANNOT_TELL, f"{unable} {test}.", [detail])
+            short = [f"{unable} {short_test}.", "The strata are too small."]
+            return Judgement(Conclusion.CANNOT_TELL, short, f"{unable} {test}.", [detail])
         varies = f"{effect} varies" if one_asked else "the effects vary"
         it_is = "it is" if one_asked else "they are"
+        not_shown = "The effect is not shown" if self._has_one_covariate else "No effect is shown"
         return Judgement(
             Conclusion.UNCONFIRMED,
+            [f"{not_shown} to differ by {by} {short_test}.", NOT_RULED_OUT],
             f"Chance can explain how {varies} by {by} {test}.",
             [f"That does not show that {it_is} the same in all strata. {left_open}"],
         )
@@ -217,19 +280,18 @@ class VerdictWriter:
             return "Every covariate is held common, so none was tested."
         return "Fewer than two strata hold information on it. Merge strata, or choose others."
 
-    def _explained(self, explanation: Explanation, test: str) -> Judgement:
+    def _explained(self, explanation: Explanation, test: str, short_test: str) -> Judgement:
         seems = "The effects seem"
         if explanation.covariates:
             seems = f"The effect of {joined(explanation.covariates)} seems"
-        headline = (
-            f"{seems} to differ by {self.study.stratum_name}, but {explanation.cause} can explain "
-            f"that {test}."
-        )
+        by = self.study.stratum_name
+        finding = f"{seems} to differ by {by}, but {explanation.cause} can explain that"
         detail = (
             "The own estimates below do not allow for that, and so still look different. The "
             "contrasts and tests do."
         )
-        return Judgement(Conclusion.UNCONFIRMED, headline, [detail], explanation)
+        short = [f"{finding} {short_test}."]
+        return Judgement(Conclusion.UNCONFIRMED, short, f"{finding} {test}.", [detail], explanation)
 
     def _is_too_vague(self) -> bool:
         """Whether even the best measured contrast leaves room for a vast difference."""

@@ -21,6 +21,7 @@ from engine.inference.diagnostics import diagnose_without_strata
 from engine.inference.explanations import Explanation, scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import Intervals, OwnEstimates, own_estimates
+from engine.inference.joint_test import joint_p
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
@@ -193,6 +194,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
         risk_difference=risk_difference,
         whole=overall,
         alone=[fit.estimates for fit in fits],
+        p_joint=joint_p(common, str(study.focus)) if len(pooled.estimate) > 1 else np.nan,
         complete_cases=_complete_cases(trial, workers.stage("Checking the complete cases", 0.9, 1)),
     )
 

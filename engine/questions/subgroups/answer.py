@@ -11,13 +11,13 @@ import numpy as np
 from engine.data.study import Study
 from engine.document.blocks import Verdict
 from engine.document.numbers import p_text
-from engine.notes import Column, Note, Phrase
+from engine.notes import Column, Note, Phrase, sentences
 from engine.prose import counted
 from engine.questions.common.design_text import model_text, size_text, usage_text
 from engine.questions.subgroups.credibility import Credibility, credibility
 from engine.questions.subgroups.panels import Panel, ratio_panels, risk_panels
 from engine.questions.subgroups.result import Subgroups
-from engine.questions.subgroups.verdict import clearest_panel, subgroup_verdict
+from engine.questions.subgroups.verdict import clearest_panel, leading_panel, subgroup_verdict
 
 WORTH_A_LOOK = 0.1  # a factor with a smaller p of its own gets the questions on credibility
 
@@ -28,11 +28,12 @@ class SubgroupAnswer:
 
     result: Subgroups
     question: str
-    verdict: Verdict
+    verdict: Verdict  # on the model's own scale
+    risk_verdict: Verdict | None  # on that of risk differences
     ratios: tuple[Panel, ...]  # on the model's own scale, one for each term of the focus
     risks: tuple[Panel, ...]  # as differences in risk, for a yes/no outcome
     credibility: tuple[Credibility, ...]
-    leading: int  # the term of the focus to show first
+    leading: int  # the term of the focus that the verdict's lead quotes
 
     @property
     def study(self) -> Study:
@@ -52,21 +53,26 @@ class SubgroupAnswer:
         factors = counted(len(self.result.trial.factors), "factor")
         return f"{model_text(study)} · {size} · {factors}"
 
-    def as_strata(self, name: str) -> Note | None:
-        """A caveat for a study of this factor as strata, whose p knows nothing of the others."""
+    def as_strata(self, name: str) -> Note:
+        """A caveat for a study of this factor as strata, which knows nothing of the forest."""
         panel = self.ratios[0]
         answer = panel.factor_named(name)
+        allows = Phrase(
+            "The overall effect now allows for {factor}, so it can differ from that in the "
+            "subgroup forest.",
+            factor=Column(name),
+        )
         if len(panel.ranked) < 2 or np.isnan(answer.p):
-            return None
-        finding = "is confirmed" if answer.confirmed else "is not confirmed"
-        text = Phrase(
+            return Note(allows, brief=allows)
+        among_others = Phrase(
             "{factor} is one of {tried} that were tried. Allowing for them all, a difference "
             "{finding} ({p}).",
             factor=Column(name),
             tried=panel.tried,
-            finding=finding,
+            finding="is confirmed" if answer.confirmed else "is not confirmed",
             p=p_text(answer.p_adjusted),
         )
+        text = sentences(among_others, allows)
         return Note(text, brief=text)
 
 
@@ -82,10 +88,11 @@ def subgroup_answer(result: Subgroups, at: float | None = None) -> SubgroupAnswe
         result=result,
         question=f"For whom does the effect of {study.focus} on {study.roles.outcome} differ?",
         verdict=subgroup_verdict(result, ratios, risks),
+        risk_verdict=subgroup_verdict(result, risks, ratios) if risks else None,
         ratios=ratios,
         risks=risks,
         credibility=tuple(credibility(panel, answer) for panel, answer in planned_first),
-        leading=result.terms.index(findings[0][0].term) if findings else 0,
+        leading=ratios.index(leading_panel(ratios)),
     )
 
 

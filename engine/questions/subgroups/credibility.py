@@ -50,14 +50,14 @@ def _direction(panel: Panel, answer: FactorAnswer) -> str:
     expected = answer.levels[answer.factor.foreseen]
     overall = panel.overall.own
     if expected.own is None or overall is None:
-        return f"Cannot tell: {expected.label}, where it was to be strongest, has no estimate."
+        return f"Cannot tell: {expected.name}, where it was to be strongest, has no estimate."
     side = np.sign(overall.coef)
     own, strongest = max(answer.own_estimates, key=lambda pair: side * pair[0].coef)
     extreme = "lowest" if side < 0 else "highest"
     effect = f"the {extreme} {panel.measure}, {own.point}"
     if strongest is expected:
-        return f"Yes. It was to be strongest in {expected.label}, which has {effect}."
-    return f"No. It was to be strongest in {expected.label}, but {strongest.label} has {effect}."
+        return f"Yes. It was to be strongest in {expected.name}, which has {effect}."
+    return f"No. It was to be strongest in {expected.name}, but {strongest.name} has {effect}."
 
 
 def _cut_point(answer: FactorAnswer) -> str:

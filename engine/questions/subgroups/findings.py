@@ -82,8 +82,8 @@ class SubgroupFindings(Findings):
     def result_sections(self) -> list[Section]:
         answer = self.answer
         forests = []
-        for j, ratios in enumerate(answer.ratios):
-            forests += self._panel_blocks(ratios)
+        for j in self._terms_in_order():
+            forests += self._panel_blocks(answer.ratios[j])
             if answer.risks:
                 forests += self._panel_blocks(answer.risks[j])
         questions: list[Block] = []
@@ -103,7 +103,9 @@ class SubgroupFindings(Findings):
     def summary_sections(self) -> list[Section]:
         answer = self.answer
         sections = []
-        for panel in (*answer.ratios, *answer.risks):
+        order = self._terms_in_order()
+        panels = [panels[j] for panels in (answer.ratios, answer.risks) if panels for j in order]
+        for panel in panels:
             table = subgroup_table(panel).rename_axis(None)
             sections.append(Section("", [TableBlock(f"{panel.term.label}. {panel.scale}", table)]))
         if marks := marks_of(*answer.ratios):
@@ -113,6 +115,10 @@ class SubgroupFindings(Findings):
 
     def record(self) -> dict[str, Any]:
         return subgroups_record(subgroup_answer(self.result))
+
+    def _terms_in_order(self) -> list[int]:
+        """The term that the lead quotes comes first."""
+        return sorted(self.figure_terms, key=lambda j: j != self.leading_term)
 
     def _panel_blocks(self, panel: Panel) -> list[Block]:
         figure = subgroup_forest(panel, self.with_p)

@@ -13,6 +13,7 @@ from engine.arrays import Bools
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.document.disclosure import FEWEST, patients_in
+from engine.document.labels import needs_column_name
 from engine.document.numbers import WITHHELD, Estimate, format_difference
 from engine.document.shown_study import ShownStudy
 from engine.inference.intervals import Intervals
@@ -32,6 +33,7 @@ class LevelAnswer:
     """One subgroup, or all rows together."""
 
     label: str
+    name: str  # as it stands in a sentence, with its factor if it needs that
     counts: tuple[str, ...]  # in each arm, or of all rows for a focus that is a quantity
     risks: tuple[str, ...]  # in each arm, by the panel's time; empty if it has none
     own: Estimate | None  # from this subgroup's rows alone
@@ -126,6 +128,16 @@ class Panel:
         return next(answer for answer in self.factors if answer.name == name)
 
 
+def level_name(factor: Factor, k: int) -> str:
+    """A subgroup as a sentence names it: "female", "stage = 2" or "age <61"."""
+    label = str(factor.levels[k])
+    if factor.cuts:
+        return f"{factor.name} {label}"
+    if needs_column_name(label):
+        return f"{factor.name} = {label}"
+    return label
+
+
 def ratio_panels(result: Subgroups, at: float | None = None) -> tuple[Panel, ...]:
     """A panel for each term, on the model's own scale. `at` is another time for the arms' risks."""
     return tuple(_PanelMaker(result, result, j, at).panel() for j in range(len(result.terms)))
@@ -176,7 +188,9 @@ class _PanelMaker:
         whole = self.result.whole
         j = self.j
         estimate = self._estimate(self.effects.pooled, j, whole.corrected[j], whole.widened[j])
-        return self._level("Overall", self.everyone, estimate, shrunk=None, is_personal=False)
+        return self._level(
+            "Overall", "all patients", self.everyone, estimate, shrunk=None, is_personal=False
+        )
 
     def _factor(self, f: int) -> FactorAnswer:
         factor = self.result.trial.factors[f]
@@ -191,7 +205,14 @@ class _PanelMaker:
             )
             members = factor.codes == k
             levels.append(
-                self._level(str(label), members, own, self._estimate(shrunk, place), is_personal)
+                self._level(
+                    str(label),
+                    level_name(factor, k),
+                    members,
+                    own,
+                    self._estimate(shrunk, place),
+                    is_personal,
+                )
             )
         test = self.effects.tests.iloc[f]
         return FactorAnswer(
@@ -212,6 +233,7 @@ class _PanelMaker:
     def _level(
         self,
         label: str,
+        name: str,
         members: Bools,
         own: Estimate | None,
         shrunk: Estimate | None,
@@ -244,9 +266,9 @@ class _PanelMaker:
                 risks.append(UNKNOWN_RISK if math.isnan(risk) else f"{risk:.1%}")
 
         if hides_estimates:
-            return LevelAnswer(label, tuple(counts), tuple(risks), None, WITHHELD, None)
+            return LevelAnswer(label, name, tuple(counts), tuple(risks), None, WITHHELD, None)
         absent = "" if own else self._why_absent(members)
-        return LevelAnswer(label, tuple(counts), tuple(risks), own, absent, shrunk)
+        return LevelAnswer(label, name, tuple(counts), tuple(risks), own, absent, shrunk)
 
     def _patients(self, rows: Bools) -> int:
         """Only disclosure needs this count, so the analyst's own view is spared the work."""

@@ -135,6 +135,7 @@ class Subgroups(SubgroupEffects):
     risk_difference: SubgroupEffects | None = field(repr=False)
     whole: OverallEstimates = field(repr=False)  # of all terms, with the adjusters'
     alone: list[OwnEstimates] = field(repr=False)  # likewise, for each factor's levels
+    p_joint: float = field(repr=False)  # of any overall effect of a focus in several parts, or NaN
     complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
 
     @property

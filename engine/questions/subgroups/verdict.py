@@ -14,6 +14,15 @@ from engine.notes import briefs
 from engine.prose import short_list
 from engine.questions.common.design_text import design_sentences
 from engine.questions.common.effects import risks_of
+from engine.questions.common.lead import (
+    NOT_RULED_OUT,
+    GroupEffect,
+    is_quotable,
+    overall_lead,
+    some_of,
+    where_lead,
+    within_limit,
+)
 from engine.questions.common.verdict_text import (
     MOST_DESCRIBED,
     OPPOSITE_EFFECTS,
@@ -21,27 +30,32 @@ from engine.questions.common.verdict_text import (
     OverallEffect,
     adjusters_sentence,
     as_large_as,
+    direction_of,
+    event_text,
     imputation_check,
+    is_linked,
     overall_sentence,
     point_both_ways,
 )
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 from engine.questions.subgroups.result import Subgroups
 
+VAGUE_RISK = 25  # per 100: the data cannot tell if no difference in risk is known to within this
 FEW_LEVELS = 3  # among more, the most extreme own estimates are those of the smallest levels
 
 
-def subgroup_verdict(result: Subgroups, ratios: Sequence[Panel], risks: Sequence[Panel]) -> Verdict:
-    """The verdict, from the panels on the model's own scale and those of risk differences."""
+def subgroup_verdict(result: Subgroups, shown: Sequence[Panel], other: Sequence[Panel]) -> Verdict:
+    """The verdict on the scale of the `shown` panels. `other` has those of any other scale."""
     study = result.study
-    panel = ratios[0]  # the tests cover all terms of the focus, so any panel has them
-    on_other_scale = _on_the_other_scale(ratios, risks) if risks else ""
-    conclusion = _conclusion(ratios)
-    # Where the scale changes the answer, a headline that finds nothing names its scale.
-    names_scale = on_other_scale and conclusion is not Conclusion.DIFFERS
-    headline = _headline(panel, conclusion, panel.measure if names_scale else "effect")
+    panel = shown[0]  # the tests cover all terms of the focus, so any panel has them
+    on_other_scale = _on_the_other_scale(shown, other) if other else ""
+    conclusion = _conclusion(shown)
+    # Where the scale changes the answer, or is not the usual one, the verdict names it.
+    names_scale = panel.of_risks or (on_other_scale and conclusion is not Conclusion.DIFFERS)
+    measure = panel.measure if names_scale else "effect"
+    headline = _headline(panel, conclusion, measure)
 
-    details = _details(ratios, conclusion)
+    details = _details(shown, conclusion)
     if on_other_scale:
         details.append(on_other_scale)
     untested = [answer.name for answer in panel.factors if np.isnan(answer.p)]
@@ -52,17 +66,84 @@ def subgroup_verdict(result: Subgroups, ratios: Sequence[Panel], risks: Sequence
         result.complete_cases,
         confirmed=[answer.name for answer in panel.factors if answer.confirmed],
         overall=result.pooled,
-        quoted=range(len(ratios)),
+        quoted=range(len(shown)),
         preposition="by",
     )
     adjusters = adjusters_sentence(study, "Overall and own estimates")
     details.append(" ".join([adjusters, *design_sentences(study), *imputation.details]))
     return Verdict(
         conclusion=conclusion,
-        overall=_overall(result, ratios),
+        lead=_lead(result, shown, other, conclusion, measure),
+        overall=_overall(result, other if panel.of_risks else shown),
         headline=headline,
         details=tuple(details),
         caveats=(*imputation.caveats, *briefs(result.cautions)),
+    )
+
+
+def leading_panel(panels: Sequence[Panel]) -> Panel:
+    """The panel of the lead: the one that shows a difference best, or else the clearest effect."""
+    if differing := _differing(panels[0]):
+        return clearest_panel(panels, differing[0].name)
+
+    def clarity(panel: Panel) -> float:
+        overall = panel.overall.own
+        return overall.clarity if overall and is_quotable(overall) else 0.0
+
+    return max(panels, key=clarity)
+
+
+def _lead(
+    result: Subgroups,
+    shown: Sequence[Panel],
+    other: Sequence[Panel],
+    conclusion: Conclusion,
+    measure: str,
+) -> tuple[str, ...]:
+    panel = leading_panel(shown)
+    opening = _overall_lead(result, panel)
+    unable = f"These data cannot tell for whom the {measure} differs"
+    if not panel.ranked:
+        return within_limit([opening, f"{unable}."])
+    p = p_text(panel.ranked[0].p_adjusted)
+    if differing := _differing(panel):
+        first, *others = differing
+        finding = f"The {measure} differs by {first.name} ({p})"
+        if others:
+            finding += f", and by {some_of([answer.name for answer in others])}"
+        groups = [
+            GroupEffect(level.name, own, (level.shrunk or own).coef)
+            for own, level in first.own_estimates
+            if is_quotable(own)
+        ]
+        return within_limit([opening, f"{finding}.", where_lead(groups)])
+
+    test = f"(smallest {p})" if len(panel.ranked) > 1 else f"({p})"
+    if conclusion is Conclusion.CANNOT_TELL:
+        sentences = [f"{unable} {test}.", "The subgroups are too small."]
+    else:
+        sentences = [
+            f"The {measure} is not shown to differ between subgroups {test}.",
+            NOT_RULED_OUT,
+        ]
+    if other and (elsewhere := _differing(other[0])):
+        names = some_of([answer.name for answer in elsewhere])
+        sentences[1] = f"The {other[0].measure} does differ by {names}."
+    return within_limit([opening, *sentences])
+
+
+def _overall_lead(result: Subgroups, panel: Panel) -> str:
+    estimate = panel.overall.own
+    if not (panel.of_risks and estimate and is_quotable(estimate)):
+        overall = OverallEffect(panel.term, estimate, panel.overall.absent, None)
+        return overall_lead(panel.study, overall, is_linked(result.p_joint))
+    term = panel.term
+    finding = "shows no clear link with the"
+    if estimate.is_clear:
+        finding = f"goes with a {direction_of(estimate)}"
+    return (
+        f"Overall, {term.covariate} ({term.contrast}) {finding} risk of "
+        f"{event_text(panel.study, term)}: a difference of {estimate.text} per hundred patients."
     )
 
 
@@ -85,10 +166,10 @@ def _differing(panel: Panel) -> list[FactorAnswer]:
     return [answer for answer in panel.ranked if answer.confirmed]
 
 
-def _conclusion(ratios: Sequence[Panel]) -> Conclusion:
-    if _differing(ratios[0]):
+def _conclusion(panels: Sequence[Panel]) -> Conclusion:
+    if _differing(panels[0]):
         return Conclusion.DIFFERS
-    if not ratios[0].ranked or _is_too_vague(ratios):
+    if not panels[0].ranked or _is_too_vague(panels):
         return Conclusion.CANNOT_TELL
     return Conclusion.UNCONFIRMED
 
@@ -100,7 +181,10 @@ def _is_too_vague(panels: Sequence[Panel]) -> bool:
         for answer in panel.factors:
             margins = sorted(own.margin for own, _ in answer.own_estimates)
             if len(margins) > 1:
-                narrowest = min(narrowest, math.hypot(margins[0], margins[1]) * panel.term.span)
+                span = 1 if panel.of_risks else panel.term.span
+                narrowest = min(narrowest, math.hypot(margins[0], margins[1]) * span)
+    if panels[0].of_risks:
+        return narrowest > VAGUE_RISK
     return narrowest > as_large_as(panels[0].study, VAGUE)
 
 
@@ -122,8 +206,8 @@ def _headline(panel: Panel, conclusion: Conclusion, measure: str) -> str:
     return f"Chance can explain how the {effect} varies between subgroups ({tests} {p})."
 
 
-def _details(ratios: Sequence[Panel], conclusion: Conclusion) -> list[str]:
-    panel = ratios[0]
+def _details(panels: Sequence[Panel], conclusion: Conclusion) -> list[str]:
+    panel = panels[0]
     if not panel.ranked:
         return ["No factor has two levels in which the arms can be compared."]
     details = []
@@ -131,11 +215,11 @@ def _details(ratios: Sequence[Panel], conclusion: Conclusion) -> list[str]:
         details.append("The subgroups are too small to show even a large difference.")
     differing = _differing(panel)
     for answer in differing[:MOST_DESCRIBED]:
-        details.append(f"By {answer.name}, {_span(ratios, answer.name)}.")
+        details.append(f"By {answer.name}, {_span(panels, answer.name)}.")
     if len(differing) > 1:
         details.append("Related factors can show one and the same difference.")
     if leads := [answer for answer in panel.ranked if answer.is_lead]:
-        details.append(_leads(ratios, leads))
+        details.append(_leads(panels, leads))
     if conclusion is Conclusion.UNCONFIRMED:
         details.append(
             "That does not show that it is the same for all: the intervals below say what is left "
@@ -144,11 +228,11 @@ def _details(ratios: Sequence[Panel], conclusion: Conclusion) -> list[str]:
     return details
 
 
-def _leads(ratios: Sequence[Panel], leads: list[FactorAnswer]) -> str:
+def _leads(panels: Sequence[Panel], leads: list[FactorAnswer]) -> str:
     first, *others = leads
     text = (
-        f"A lead, not confirmed: by {first.name}, {_span(ratios, first.name)}. Alone that has "
-        f"{p_text(first.p)}, but among {ratios[0].tried} chance can do that."
+        f"A lead, not confirmed: by {first.name}, {_span(panels, first.name)}. Alone that has "
+        f"{p_text(first.p)}, but among {panels[0].tried} chance can do that."
     )
     if others:
         text += f" The same goes for {short_list([answer.name for answer in others])}."
@@ -175,25 +259,27 @@ def _span(panels: Sequence[Panel], name: str) -> str:
         measure += f" for {panel.term.contrast}"
     if panel.of_risks:
         measure += " per 100"
-    own_text = " and ".join(f"{own.point} in {level.label}" for own, level in ends)
+    own_text = " and ".join(f"{own.point} in {level.name}" for own, level in ends)
     shrunk_text = " and ".join((level.shrunk or own).point for own, level in ends)
     return f"the own {measure} is {own_text} (shrunk: {shrunk_text})"
 
 
-def _on_the_other_scale(ratios: Sequence[Panel], risks: Sequence[Panel]) -> str:
-    """What risk differences say, only where that changes the answer."""
-    as_ratios = [answer.name for answer in _differing(ratios[0])]
-    as_risks = [answer.name for answer in _differing(risks[0])]
+def _on_the_other_scale(shown: Sequence[Panel], other: Sequence[Panel]) -> str:
+    """What the other scale says, only where that changes the answer."""
+    here = [answer.name for answer in _differing(shown[0])]
+    there = [answer.name for answer in _differing(other[0])]
+    ratio = (other if shown[0].of_risks else shown)[0].measure
+    article = "an" if other[0].measure.startswith("o") else "a"
+    as_other = f"As {article} {other[0].measure}"
     sentences = []
-    if gained := [name for name in as_risks if name not in as_ratios]:
-        p = risks[0].factor_named(gained[0]).p_adjusted
+    if gained := [name for name in there if name not in here]:
+        p = other[0].factor_named(gained[0]).p_adjusted
         sentences.append(
-            f"As a risk difference it does differ by {short_list(gained)} ({p_text(p)}): "
-            f"{_span(risks, gained[0])}. A like {ratios[0].measure} means more where the risk is "
-            "higher."
+            f"{as_other} it does differ by {short_list(gained)} ({p_text(p)}): "
+            f"{_span(other, gained[0])}. A like {ratio} means more where the risk is higher."
         )
-    if lost := [name for name in as_ratios if name not in as_risks]:
-        sentences.append(f"As a risk difference, that by {short_list(lost)} is not confirmed.")
+    if lost := [name for name in here if name not in there]:
+        sentences.append(f"{as_other}, that by {short_list(lost)} is not confirmed.")
     return " ".join(sentences)
 
 
@@ -202,9 +288,13 @@ def _overall(result: Subgroups, ratios: Sequence[Panel]) -> str:
         OverallEffect(
             panel.term, panel.overall.own, panel.overall.absent, risks_of(result.whole.risks, j)
         )
-        for j, panel in enumerate(ratios[:MOST_DESCRIBED])
+        for j, panel in enumerate(ratios)
     ]
-    sentence = overall_sentence(result.study, effects)
+    clearest = sorted(
+        effects, key=lambda effect: -effect.estimate.clarity if effect.estimate else 0
+    )
+    effects = [effect for effect in effects if effect in clearest[:MOST_DESCRIBED]]
+    sentence = overall_sentence(result.study, effects, p_joint=result.p_joint)
     for panel in ratios:
         for answer in _differing(panel):
             if point_both_ways([own for own, _ in answer.own_estimates]):

@@ -91,14 +91,15 @@ def on_the_page(answer):
             found["other"].add(f"{row.name} (own {point})")
             if sum(other.own is not None for other in answer.term(j).strata) == 2:
                 found["other"].add(f"{point} in {row.name}")
+    tests_note = tables.tests_table(answer).note
+    found["overall"] |= set(re.findall(r"joint test of its parts, p [<=>] \d\.\d+", tests_note))
     for j in answer.leading or [lead]:
         columns, name = forest_columns(answer, j), study.family.effect
         assert columns[name.capitalize()][0].split("\n")[0] in found["overall"]
         if (labels := next(iter(columns.values())))[-1].startswith("A trend"):
             trend = columns["Differs?"][len(labels) - 1]
             found["other"].add(f"a trend along the strata (adjusted {p_values(trend)[0]})")
-        note = tables.tests_table(answer).note
-        found["other"].add(f"all interactions, {p_values(note + ' p = 0')[0].rstrip('.')}")
+        found["other"].add(f"all interactions, {p_values(tests_note + ' p = 0')[0].rstrip('.')}")
         cells = columns[name.capitalize()][1:], columns.get("Contrast", [""])[1:]
         for row, own, text in zip(answer.term(j).strata, *cells, strict=False):
             if shrunk := re.search(rf"shrunk ({NUMBER})", own):

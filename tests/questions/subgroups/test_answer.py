@@ -18,6 +18,7 @@ from engine.cli import main
 from engine.data.examples import SUBGROUP_EXAMPLE
 from engine.document.blocks import Conclusion
 from engine.document.forest import RowKind
+from engine.document.numbers import p_text
 from engine.questions.subgroups.answer import subgroup_answer
 from engine.questions.subgroups.findings import SubgroupFindings
 from engine.questions.subgroups.forest import forest_of_panel
@@ -88,7 +89,10 @@ def test_forty_factors():
 def test_each_number_of_the_verdict_is_in_a_figure(family, shift):
     answer = answer_to(*trial(family, shift=shift))
     figures = " ".join(text for panel in (*answer.ratios, *answer.risks) for text in drawn(panel))
-    numbers = re.findall(r"[+−]?\d+\.\d+(?![\d%])", " ".join(answer.verdict.sentences))
+    said = " ".join(answer.verdict.sentences)
+    joint_test = f"(joint test of its parts, {p_text(answer.result.p_joint)})"  # of both figures
+    assert joint_test in said
+    numbers = re.findall(r"[+−]?\d+\.\d+(?![\d%])", said.replace(joint_test, ""))
     assert numbers
     assert [number for number in numbers if number not in figures] == []
     assert (answer.verdict.conclusion is Conclusion.DIFFERS) == answer.result.tests[

@@ -1,0 +1,73 @@
+"""The lead on strata, where one term's effect differs: its second and third sentences."""
+
+from collections.abc import Sequence
+
+from engine.document.numbers import p_text
+from engine.inference.multiplicity import ALPHA
+from engine.questions.common.lead import GroupEffect, is_quotable, some_of, trend_lead, where_lead
+from engine.questions.strata.term_answer import TermAnswer
+
+
+def differs_lead(answer: TermAnswer, by: str, others: Sequence[str]) -> str:
+    """That the effect differs, and which `others` of the covariates do."""
+    sentence = f"The effect differs by {by} ({p_text(answer.p)})"
+    if not others:
+        return f"{sentence}."
+    as_do = "as does that" if len(others) == 1 else "as do those"
+    return f"{sentence}, {as_do} of {some_of(others)}."
+
+
+def place_lead(answer: TermAnswer) -> str:
+    """Where it differs: along the strata, in some that stand out, or between the extremes."""
+    groups = own_effects(answer)
+    if trend := trend_of(answer):
+        return trend_lead(*trend)
+    if answer.standing_out:
+        return _standing_out(answer)
+    if course := general_course(answer):
+        return f"On the whole, it {course}."
+    if not answer.differs:
+        return "No one stratum stands out."
+    return where_lead(groups)
+
+
+def own_effects(answer: TermAnswer) -> list[GroupEffect]:
+    """The strata's own effects that a lead may quote, in the strata's order."""
+    return [
+        GroupEffect(stratum.name, own, (stratum.shrunk or own).coef)
+        for own, stratum in answer.own_estimates
+        if is_quotable(own)
+    ]
+
+
+def trend_of(answer: TermAnswer) -> tuple[GroupEffect, GroupEffect] | None:
+    """The first and last strata, if a trend is confirmed and their own effects bear it out."""
+    groups = own_effects(answer)
+    if not answer.trend < ALPHA or len(groups) < 2:
+        return None
+    first = groups[0]
+    last = groups[-1]
+    if first.own.point == last.own.point or (last.own.coef - first.own.coef) * answer.slope <= 0:
+        return None
+    return first, last
+
+
+def general_course(answer: TermAnswer) -> str:
+    """Which way a confirmed trend runs, without numbers, as in "weakens from A to D". Else ""."""
+    if not answer.trend < ALPHA or answer.slope == 0:
+        return ""
+    if answer.overall and answer.overall.is_clear:
+        change = "grows stronger" if answer.slope * answer.overall.coef > 0 else "weakens"
+    else:
+        change = "rises" if answer.slope > 0 else "falls"
+    return f"{change} from {answer.strata[0].name} to {answer.strata[-1].name}"
+
+
+def _standing_out(answer: TermAnswer) -> str:
+    first, *others = answer.standing_out
+    sentence = f"It stands out in {first.name}"
+    if first.own and is_quotable(first.own):
+        sentence += f", where it is {first.own.point}"
+    if others:
+        sentence += f", and also in {some_of([stratum.name for stratum in others])}"
+    return f"{sentence}."
