@@ -89,6 +89,7 @@ class DeltaMap(Plot):
 
     axes: MapAxes
     rows: tuple[DeltaRow, ...]
+    name: str  # of the estimates, such as "Refitted"
     departures: Floats  # rows × strata: Δ̂, or NaN in a tile that was not selected
     limit: float  # the departure that takes the strongest colour
     footnote: str  # for print, where a figure must explain itself

@@ -91,7 +91,7 @@ def true_estimates(study: Study, truth: pd.DataFrame) -> JointEstimates | None:
         return None
     coef = truth.loc[informative.index, informative.columns]
     common = pd.Series(medians(coef.to_numpy()), coef.index)
-    return JointEstimates(study, Estimates(coef, common, None, informative, np.zeros(0)))
+    return JointEstimates(study, Estimates(coef, common, None, informative, np.zeros(0)), "true")
 
 
 def estimates_figure(

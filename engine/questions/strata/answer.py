@@ -54,9 +54,7 @@ class Answer:
 
     def joint(self, refit: bool | None = None) -> JointEstimates:
         """The method's own estimates: refitted, penalised, or by default as the fit prefers."""
-        if refit is None:
-            refit = self.fit.prefers_refit
-        return JointEstimates(self.fit.study, self.fit.estimates(refit))
+        return JointEstimates.of(self.fit, refit)
 
     @property
     def selection(self) -> str:

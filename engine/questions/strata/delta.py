@@ -1,21 +1,39 @@
-"""A method's joint estimates as Δ̂, and the order in which a map lists their terms.
+"""A method's estimates as Δ̂, their name, and the order in which a map lists their terms.
 
 Δ̂ holds each stratum's effect less the common effect. Its non-zero cells are what the method
-selected, which is no test.
+selected, which is no test. A penalised method has two sets of estimates on the same cells, with
+and without its penalty. They can lie far apart, so a reader is always told which is shown.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
+from engine.methods.catalog import METHODS
 from engine.methods.estimates import Estimates
+from engine.methods.fitted_model import FittedModel
+from engine.prose import capitalised, counted
 from engine.questions.strata.fit_text import differing_terms
 
 FOLD_ABOVE = 15  # a map of more terms shows only the most notable, unless it is unfolded
+
+# The names of a method's estimates.
+PENALISED = "penalised"
+REFITTED = "refitted"
+STEPWISE = "stepwise"
+EMPIRICAL_BAYES = "empirical Bayes"
+MEANINGS = {
+    PENALISED: "the penalty pulls them towards each other and towards no effect",
+    REFITTED: "the selected model was estimated again without the penalty",
+    STEPWISE: "they come from the search's final model, which has no penalty",
+    EMPIRICAL_BAYES: "each stratum's is drawn towards the mean of the strata",
+}
+PLURAL_TITLES = ("separate", "stepwise")  # the methods whose titles take "select"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +42,32 @@ class JointEstimates:
 
     study: Study
     estimates: Estimates
+    name: str = ""  # such as "refitted"
+
+    @classmethod
+    def of(cls, fit: FittedModel, refit: bool | None = None) -> Self:
+        """A fit's estimates: refitted, penalised, or by default those that the fit prefers."""
+        if refit is None:
+            refit = fit.prefers_refit
+        if fit.search:
+            name = STEPWISE
+        elif not METHODS[fit.method].penalized:
+            name = EMPIRICAL_BAYES
+        else:
+            name = REFITTED if refit else PENALISED
+        return cls(fit.study, fit.estimates(refit), name)
+
+    @property
+    def title(self) -> str:
+        """What a heading calls them, as in "Refitted estimates"."""
+        return capitalised(f"{self.name} estimates".strip())
+
+    @property
+    def explanation(self) -> str:
+        """A sentence that names the estimates and says what the name means, if it needs saying."""
+        if self.name not in MEANINGS:
+            return ""
+        return f"These are {self.name} estimates: {MEANINGS[self.name]}."
 
     @cached_property
     def selected(self) -> Bools:
@@ -55,6 +99,21 @@ class JointEstimates:
         largest_first = sorted(others, key=lambda j: -size[j])
         room = max(FOLD_ABOVE - len(leading), 0)
         return list(leading)[: 2 * FOLD_ABOVE] + largest_first[:room]
+
+
+def method_selects(fit: FittedModel) -> str:
+    """The method with its verb, as in "M1 selects"."""
+    verb = "select" if fit.method in PLURAL_TITLES else "selects"
+    return f"{fit.settings.title} {verb}"
+
+
+def selection_label(fit: FittedModel, terms: Sequence[int]) -> str:
+    """What a fit selected among these terms, in a few words: "M1 selects 2 differences"."""
+    if not METHODS[fit.method].can_differ:
+        return f"{fit.settings.title} allows no difference"
+    cells = int(fit.selected.to_numpy()[list(terms)].sum())
+    differences = counted(cells, "difference") if cells else "no difference"
+    return f"{method_selects(fit)} {differences}"
 
 
 def shared_order(several: Sequence[JointEstimates]) -> list[int]:

@@ -142,8 +142,8 @@ class StrataFindings(Findings):
     def detail_sections(self) -> list[Section]:
         answer = self.answer
         fit = answer.fit
-        # On its own the map's caption says what the paragraph does here.
-        delta_map = replace(selection_figure(answer), print_key="")
+        # On its own the map's caption also says what the paragraph does here.
+        delta_map = replace(selection_figure(answer), print_key=answer.joint().explanation)
         sections = [
             Section("Tests", [tests_table(answer)]),
             Section("Stratum by stratum", self._further_terms()),

@@ -2,6 +2,9 @@
 
 To add a column, write a function that returns it and list it in `forest_of_term`. It then appears
 on the screen, in print and in the table. A stratum's row has the stratum's place as its key.
+
+The app opens with `plain_forest`, which has only what the verdict's lead draws on: counts, own
+estimates and the marks of the tests.
 """
 
 import math
@@ -37,19 +40,25 @@ FEW_STRATA = 6  # with fewer, the range for a new stratum is called rough
 # The keys of the rows that are not strata.
 OVERALL = "overall"
 SPREAD = "spread"
+PAIR = "pair"
 ANY_DIFFERENCE = "any difference"
 TREND = "trend"
 
 
 def strata_forest(answer: Answer, j: int) -> Figure:
     """The forest of term j, with its caption."""
+    return _figure(answer, j, forest_of_term(answer, j), forest_key(answer, j))
+
+
+def plain_strata_forest(answer: Answer, j: int) -> Figure:
+    """The plain forest of term j, with its short caption."""
+    return _figure(answer, j, plain_forest(answer, j), plain_key(answer, j))
+
+
+def _figure(answer: Answer, j: int, forest: Forest, key: str) -> Figure:
     study = answer.study
-    return Figure(
-        title=f"The effect of {study.terms[j].label}, by {study.stratum_name}",
-        plot=forest_of_term(answer, j),
-        key=forest_key(answer, j),
-        withholds=_withholds(answer.term(j)),
-    )
+    title = f"The effect of {study.terms[j].label}, by {study.stratum_name}"
+    return Figure(title, forest, key, withholds=_withholds(answer.term(j)))
 
 
 def forest_table(answer: Answer, j: int, with_spread: bool = True) -> pd.DataFrame:
@@ -68,20 +77,58 @@ def forest_of_term(answer: Answer, j: int) -> Forest:
     rows = [_overall_row(term), *_stratum_rows(study, term)]
     if term.new_stratum:
         rows.append(_spread_row(study, term))
-    rows += _test_rows(term)
+    columns = (
+        _counts_column(term),
+        _own_column(study, term),
+        _shrunk_column(term),
+        _contrast_column(answer, term),
+        _against_column(term),
+        _test_column(term),
+    )
+    return _forest(study, term, [*rows, *_test_rows(term)], columns)
+
+
+def plain_forest(answer: Answer, j: int) -> Forest:
+    """The forest of term j without shrunk estimates, spread, contrasts or each stratum's p.
+
+    Two strata have one contrast, whose meaning needs no comparator, so it gets a row.
+    """
+    study = answer.study
+    term = replace(answer.term(j), new_stratum=None)  # which leaves out τ and the circles too
+    rows = [_overall_row(term), *_stratum_rows(study, term)]
+    own = _own_column(study, term)
+    if stratum := _only_contrast(term):
+        label = ForestCell(_pair_title(study), (f"{stratum.name} against {stratum.against}",))
+        rows.append(ForestRow(PAIR, label))
+        own = replace(own, cells={**own.cells, PAIR: _estimate_cell(stratum.contrast, "")})
+    columns = (_counts_column(term), own, _marks_column(term))
+    return _forest(study, term, [*rows, *_test_rows(term)], columns)
+
+
+def _forest(
+    study: Study, term: TermAnswer, rows: list[ForestRow], columns: tuple[ForestColumn, ...]
+) -> Forest:
     return Forest(
         heading=ForestCell(study.stratum_name, in_table="Stratum"),
         groups=tuple(ForestGroup((row,)) for row in rows),
-        columns=(
-            _counts_column(term),
-            _own_column(study, term),
-            _shrunk_column(term),
-            _contrast_column(answer, term),
-            _against_column(term),
-            _test_column(term),
-        ),
+        columns=columns,
         axis=_axis(study, term, rows),
     )
+
+
+def _only_contrast(term: TermAnswer) -> StratumAnswer | None:
+    """If just two strata were tested, the one that has their contrast."""
+    tested = [stratum for stratum in term.strata if not math.isnan(stratum.p)]
+    if len(tested) != 2:
+        return None
+    first, second = tested
+    if first.repeats is None or second.contrast is None:
+        return None
+    return second
+
+
+def _pair_title(study: Study) -> str:
+    return "Ratio of ratios" if study.family.scale.is_ratio else "Gap between them"
 
 
 def _axis(study: Study, term: TermAnswer, rows: list[ForestRow]) -> ForestAxis:
@@ -259,6 +306,19 @@ def _test_column(term: TermAnswer) -> ForestColumn:
     )
 
 
+def _marks_column(term: TermAnswer) -> ForestColumn:
+    """The column of tests, in which a stratum has only a word, and only if it differs."""
+    tests = _test_column(term)
+    cells = {key: tests.cells[key] for key in tests.cells if key in (ANY_DIFFERENCE, TREND)}
+    for k, stratum in enumerate(term.strata):
+        if stratum.confirmed:
+            cells[k] = ForestCell("differs", bold=True)
+    pair = _only_contrast(term)
+    if pair and pair.contrast and pair.contrast.is_clear and not pair.confirmed:
+        cells[PAIR] = ForestCell(remarks=("may be chance",))
+    return replace(tests, cells=cells)
+
+
 def _estimate_cell(estimate: Estimate | None, absent: str, bold: bool = False) -> ForestCell:
     """Print has signs for the estimate's remarks, and the others have room for the words."""
     if estimate is None:
@@ -326,13 +386,46 @@ def forest_key(answer: Answer, j: int) -> str:
         sentences.append(f"Contrasts and tests allow for {causes}; own estimates do not.")
     if any(stratum.confirmed for stratum in term.strata):
         sentences.append("A stratum that stands out is left out of the later comparisons.")
-    return " ".join([*sentences, *_explained_remarks(term)])
-
-
-def _explained_remarks(term: TermAnswer) -> list[str]:
     estimates = [term.overall]
     for stratum in term.strata:
         estimates += [stratum.own, stratum.contrast]
+    return " ".join([*sentences, *_explained_remarks(estimates)])
+
+
+def plain_key(answer: Answer, j: int) -> str:
+    """How to read the plain forest of term j. It explains only what that forest has."""
+    study = answer.study
+    term = answer.term(j)
+    estimates = [term.overall, *(stratum.own for stratum in term.strata)]
+    lines = "The solid line is no effect"
+    if term.overall:
+        lines += ", the dotted line the overall effect"
+    sentences = ["Own: from that stratum's rows alone, with its 95% interval.", f"{lines}."]
+
+    pair = _only_contrast(term)
+    if pair:
+        operation = "divided by" if study.family.scale.is_ratio else "less"
+        sentences.append(
+            f"{_pair_title(study)}: one stratum's {study.family.effect} {operation} the other's, "
+            f"so {study.family.scale.null:g} is no difference."
+        )
+        estimates.append(pair.contrast)
+    confirmed = sum(stratum.confirmed for stratum in term.strata)
+    if confirmed == 1 or (confirmed and pair):
+        sentences.append("Differs: a test confirms that it is unlike the rest.")
+    elif confirmed:
+        sentences.append(
+            "Differs: a test confirms that it is unlike the rest, leaving aside any that stand out "
+            "more."
+        )
+    if answer.evidence.explanations:
+        causes = " and ".join(str(reason.cause) for reason in answer.evidence.explanations)
+        allowing = f"The {_pair_title(study).lower()} and the tests" if pair else "The tests"
+        sentences.append(f"{allowing} allow for {causes}; own estimates do not.")
+    return " ".join([*sentences, *_explained_remarks(estimates)])
+
+
+def _explained_remarks(estimates: list[Estimate | None]) -> list[str]:
     used = {remark for estimate in estimates if estimate for remark in estimate.remarks}
     return [
         f"{remark.capitalize()}: {meaning}."

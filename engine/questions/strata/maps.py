@@ -26,9 +26,10 @@ from engine.document.maps import (
     StabilityMap,
 )
 from engine.document.shown_study import ShownStudy
+from engine.prose import capitalised
 from engine.questions.common.effects import common_text, effect_text, scale_text, shift_text
 from engine.questions.strata.answer import Answer
-from engine.questions.strata.delta import JointEstimates
+from engine.questions.strata.delta import JointEstimates, method_selects
 from engine.questions.strata.term_answer import StratumAnswer, TermAnswer
 
 LIMIT_RANGE = 6  # the most that a colour scale reaches, over the least
@@ -66,29 +67,30 @@ def effects_figure(
     return Figure(
         title=f"Each effect, overall and by {study.stratum_name}",
         plot=plot,
-        key=effects_key(answer),
+        key=effects_key(answer, terms),
         print_key="An own estimate is from that stratum's rows alone.",
         withholds=has_gaps or _withholds_a_name(plot.axes, plot.footnote),
     )
 
 
-def effects_key(answer: Answer) -> str:
-    """How to read the map of effects on a screen."""
+def effects_key(answer: Answer, terms: Sequence[int]) -> str:
+    """How to read the map of these terms' effects on a screen."""
+    rows = list(terms)
     sentences = [
         f"{scale_text(answer.study)}.",
         "An own estimate is from one stratum's rows alone, and stays grey unless a difference is "
         "confirmed.",
     ]
-    if answer.evidence.confirmed.any():
+    if answer.evidence.confirmed[rows].any():
         sentences.append("A framed stratum is confirmed as unlike those that it was compared with.")
-    if any(_is_diffuse(answer.term(j)) for j in answer.folded):
+    if any(_is_diffuse(answer.term(j)) for j in terms):
         sentences.append(
             "In a row that differs without a frame, colour marks the strata that lie clear of the "
             "overall effect."
         )
     if ShownStudy.of(answer.study).withheld.any():
         sentences.append("n/a: no estimate, or withheld.")
-    elif np.isnan(answer.evidence.own.effects.estimate).any():
+    elif np.isnan(answer.evidence.own.effects.estimate[rows]).any():
         sentences.append("n/a: no estimate.")
     return " ".join(sentences)
 
@@ -142,10 +144,11 @@ def _own_departures(term: TermAnswer) -> Floats:
 
 def selection_figure(answer: Answer) -> Figure:
     """The map of Δ̂ of an answer's own fit, folded, with a caption that names its method."""
+    joint = answer.joint()
     return replace(
-        delta_figure(answer.joint()),
-        title=f"What {answer.fit.settings.title} selects",
-        print_key=answer.selection,
+        delta_figure(joint),
+        title=f"What {method_selects(answer.fit)}",
+        print_key=f"{answer.selection} {joint.explanation}",
     )
 
 
@@ -176,6 +179,7 @@ def delta_figure(
     plot = DeltaMap(
         axes=_axes(study, terms),
         rows=rows,
+        name=capitalised(joint.name),
         departures=joint.departures[list(terms)],
         limit=limit or delta_limit(joint),
         footnote=_footnote(study, terms, [f"{scale_text(study)}.", *legend]),
@@ -183,10 +187,10 @@ def delta_figure(
         compact=compact,
     )
     return Figure(
-        title=f"Joint estimates, by {study.stratum_name}",
+        title=f"{joint.title}, by {study.stratum_name}",
         plot=plot,
-        key=delta_key(joint),
-        print_key="",
+        key=delta_key(joint, terms),
+        print_key=joint.explanation,
         withholds=has_gaps or _withholds_a_name(plot.axes, plot.footnote),
     )
 
@@ -196,20 +200,24 @@ def delta_limit(*several: JointEstimates) -> float:
     return _colour_limit(several[0].study, [joint.departures for joint in several])
 
 
-def delta_key(joint: JointEstimates) -> str:
-    """How to read the map of Δ̂ on a screen."""
+def delta_key(joint: JointEstimates, terms: Sequence[int] | None = None) -> str:
+    """How to read the map of Δ̂ on a screen: that of these terms, or by default of all."""
     study = joint.study
+    rows = list(range(len(study.terms)) if terms is None else terms)
     shift = "ratio to" if study.family.scale.is_ratio else "distance from"
-    sentences = [
-        f"{scale_text(study)}. These are joint estimates. A coloured cell was selected as "
-        f"different, and brackets hold its {shift} the common effect. The common effect is that "
-        "of the strata marked =, which were not set apart; that does not show them to be equal."
-    ]
-    if (joint.estimates.common == 0).any():
+    sentences = [f"{scale_text(study)}."]
+    if joint.explanation:
+        sentences.append(joint.explanation)
+    sentences.append(
+        f"A coloured cell was selected as different, and brackets hold its {shift} the common "
+        "effect. The common effect is that of the strata marked =, which were not set apart; that "
+        "does not show them to be equal."
+    )
+    if (joint.estimates.common.to_numpy()[rows] == 0).any():
         sentences.append(
             "Dropped: the method left it out, which does not show that there is no effect."
         )
-    if not joint.estimates.informative.all(axis=None):
+    if not joint.estimates.informative.to_numpy()[rows].all():
         withholds = ShownStudy.of(study).withheld.any()
         sentences.append(
             "n/a: no information, or withheld." if withholds else "n/a: no information."
@@ -234,7 +242,7 @@ def _delta_rows(joint: JointEstimates, terms: Sequence[int]) -> tuple[DeltaRow, 
         shift = shift_text(study, study.terms[j], coef[j, k] - common[j])
         return JointTile(
             informative=True,
-            details=f"Joint {effect}, {shift} from the common effect",
+            details=f"{capitalised(joint.name)} {effect}, {shift} from the common effect",
             effect=effect,
             shift=shift,
             selected=bool(joint.selected[j, k]),

@@ -67,14 +67,17 @@ def _selection(fit: FittedModel) -> list[str]:
     weighting = "by size" if settings.stratum_weights == "size" else "equally"
     penalties = penalties_in_use(fit)
     subject = "penalties ({}) were" if len(penalties) > 1 else "penalty ({}) was"
-    estimates = "penalised"
+    estimates = "The method's penalised estimates are reported."
     if fit.prefers_refit:
-        estimates = "from the unpenalised refit, and are optimistic after selection"
+        estimates = (
+            "The method's refitted estimates are reported: they come from the selected model "
+            "without the penalty, and are optimistic after selection."
+        )
     return [
-        f"Effects were estimated jointly with the method “{settings.title}” as described by Ollier "
+        f"All strata were fitted together by the method “{settings.title}” as described by Ollier "
         f"and Viallon [@ollier], on {covariates} covariates with strata weighted {weighting}.",
         f"The {subject.format(', '.join(penalties))} {_tuning(fit)}.",
-        f"Joint estimates are {estimates}.",
+        estimates,
     ]
 
 

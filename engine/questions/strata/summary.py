@@ -10,6 +10,7 @@ from engine.methods.fitted_model import FittedModel
 from engine.questions.common.effects import scale_text
 from engine.questions.common.findings import note_sections
 from engine.questions.strata.answer import Answer
+from engine.questions.strata.delta import JointEstimates
 from engine.questions.strata.fit_text import provenance, selection_headline
 from engine.questions.strata.forest import forest_table
 from engine.questions.strata.tables import (
@@ -37,39 +38,34 @@ def answer_summary(answer: Answer) -> list[Section]:
     title = f"{scale}: overall, and each stratum's own"
     all_terms = _table(title, map_table(answer, answer.order).frame, MAP_KEY)
     tables = [*by_term, all_terms] if answer.leading else [all_terms, *by_term]
-    return tables + _joint_estimates(answer.fit, answer.selection)
+    return tables + _method_sections(answer.fit, answer.selection)
 
 
 def fit_summary(fit: FittedModel) -> Document:
     """A fit that has not been assessed."""
     selection = f"{selection_headline(fit.study, fit.penalized, fit.method)} {UNTESTED}"
-    return Document("", _joint_estimates(fit, selection) + note_sections(fit.cautions))
+    return Document("", _method_sections(fit, selection) + note_sections(fit.cautions))
 
 
 def notebook_summary(fit: FittedModel) -> list[Paragraph | TableBlock]:
     """The same in brief, for a notebook."""
-    estimates = fit.estimates(fit.prefers_refit)
+    joint = JointEstimates.of(fit)
     return [
         Paragraph(provenance(fit)),
-        Paragraph(f"{selection_headline(fit.study, estimates, fit.method)} {UNTESTED}"),
-        Paragraph(f"Joint estimates. {scale_text(fit.study)}"),
-        TableBlock("", joint_table(fit.study, estimates)),
+        Paragraph(f"{selection_headline(fit.study, joint.estimates, fit.method)} {UNTESTED}"),
+        Paragraph(f"{joint.title}. {scale_text(fit.study)}"),
+        TableBlock("", joint_table(fit.study, joint.estimates)),
         *map(Paragraph, JOINT_KEY.splitlines()),
         *map(Paragraph, fit.notes),
     ]
 
 
-def _joint_estimates(fit: FittedModel, selection: str) -> list[Section]:
-    if fit.lambda1 is None:
-        kind = "final model"
-    elif fit.prefers_refit:
-        kind = "refitted without penalty"
-    else:
-        kind = "penalised"
-    estimates = joint_table(fit.study, fit.estimates(fit.prefers_refit))
+def _method_sections(fit: FittedModel, selection: str) -> list[Section]:
+    joint = JointEstimates.of(fit)
+    table = joint_table(fit.study, joint.estimates)
     sections = [
         Section("", [Paragraph(provenance(fit)), Paragraph(selection)]),
-        _table(f"Joint estimates ({kind}). {scale_text(fit.study)}", estimates, JOINT_KEY),
+        _table(f"{joint.title}. {scale_text(fit.study)}", table, JOINT_KEY),
     ]
     if fit.search:
         steps = steps_table(fit.search)

@@ -110,7 +110,7 @@ def draw_delta_map(plot: DeltaMap, width: float) -> Drawing:
     columns = [MapColumn("Common", common, is_stratum=False)]
     for k, stratum in enumerate(plot.axes.strata):
         columns.append(MapColumn(stratum, [_joint_tile(row.tiles[k]) for row in plot.rows]))
-    return _map(plot.axes, columns, "Joint", plot.footnote, width)
+    return _map(plot.axes, columns, plot.name, plot.footnote, width)
 
 
 def _joint_tile(tile: JointTile) -> PrintedTile:

@@ -179,7 +179,7 @@ def draw_delta_map(plot: DeltaMap, width: int) -> go.Figure:
 
     headings = [layout.lead_heading("<b>Common</b>")]
     if not plot.compact:
-        headings.append(layout.caption("Joint estimates"))
+        headings.append(layout.caption(f"{plot.name} estimates"))
     colours = TileColours(plot.departures, plot.limit, "common")
     return layout.draw(rows, colours, headings, plot.marked)
 
