@@ -25,11 +25,13 @@ FOLD_ABOVE = 15  # a map of more terms shows only the most notable, unless it is
 # The names of a method's estimates.
 PENALISED = "penalised"
 REFITTED = "refitted"
+RELAXED = "relaxed"
 STEPWISE = "stepwise"
 EMPIRICAL_BAYES = "empirical Bayes"
 MEANINGS = {
     PENALISED: "the penalty pulls them towards each other and towards no effect",
     REFITTED: "the selected model was estimated again without the penalty",
+    RELAXED: "the selected model was estimated again with only a share φ of the penalty",
     STEPWISE: "they come from the search's final model, which has no penalty",
     EMPIRICAL_BAYES: "each stratum's is drawn towards the mean of the strata",
 }
@@ -53,8 +55,10 @@ class JointEstimates:
             name = STEPWISE
         elif not METHODS[fit.method].penalized:
             name = EMPIRICAL_BAYES
+        elif refit:
+            name = REFITTED
         else:
-            name = REFITTED if refit else PENALISED
+            name = PENALISED if fit.phi is None else RELAXED
         return cls(fit.study, fit.estimates(refit), name)
 
     @property

@@ -6,6 +6,7 @@ from engine.methods.fitted_model import FittedModel
 from engine.prose import counted, joined
 from engine.questions.common.design_text import design_methods, rows_used
 from engine.questions.common.effects import outcome_text
+from engine.questions.strata.delta import JointEstimates
 from engine.questions.strata.evidence import Evidence
 from engine.questions.strata.fit_text import penalties_in_use
 
@@ -67,17 +68,17 @@ def _selection(fit: FittedModel) -> list[str]:
     weighting = "by size" if settings.stratum_weights == "size" else "equally"
     penalties = penalties_in_use(fit)
     subject = "penalties ({}) were" if len(penalties) > 1 else "penalty ({}) was"
-    estimates = "The method's penalised estimates are reported."
+    estimates = f"The method's {JointEstimates.of(fit).name} estimates are reported"
     if fit.prefers_refit:
-        estimates = (
-            "The method's refitted estimates are reported: they come from the selected model "
-            "without the penalty, and are optimistic after selection."
+        estimates += (
+            ": they come from the selected model without the penalty, and are optimistic after "
+            "selection"
         )
     return [
         f"All strata were fitted together by the method “{settings.title}” as described by Ollier "
         f"and Viallon [@ollier], on {covariates} covariates with strata weighted {weighting}.",
         f"The {subject.format(', '.join(penalties))} {_tuning(fit)}.",
-        estimates,
+        f"{estimates}.",
     ]
 
 

@@ -37,7 +37,7 @@ def path_figure(study: Study, path: Path, j: int, point: GridPoint) -> Figure:
         scale=scale_text(study),
         ratios=study.family.scale.is_ratio,
     )
-    return Figure("Strata leaving the common effect", plot)
+    return Figure("Strata leaving the common effect", plot, key="These are penalised estimates.")
 
 
 def tuning_figure(tuning: Tuning, shown: GridPoint | None = None) -> Figure:
