@@ -7,7 +7,7 @@ import streamlit as st
 from engine.document.blocks import Paragraph, SmallPrint, Subheading, TableBlock
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.delta import JointEstimates
-from engine.questions.strata.fit_text import method_text, study_text
+from engine.questions.strata.fit_text import method_text
 from engine.questions.strata.forest import forest_table, strata_forest
 from engine.questions.strata.maps import delta_figure, delta_limit, effects_figure, stability_figure
 from engine.questions.strata.shared_curve import curve_figure
@@ -22,13 +22,13 @@ from engine.questions.strata.tables import (
     tests_table,
 )
 from engine.simulation.figures import true_estimates
-from ui.forms.remedies import offer_remedies
+from ui.forms.remedies import verdict_remedies
 from ui.frame import open_page
 from ui.navigation import next_step
 from ui.session import Choices
 from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.visit import Visit
-from ui.views.blocks import Click, bold, bullets, show, without_caption
+from ui.views.blocks import Click, bold, bullets, show, show_verdict, without_caption
 from ui.views.progress import show_progress
 from ui.views.strata import choose_term, labelled_fit, require_fit, show_delta_map
 from ui.widgets import bind, bind_stored, choose, unfolded
@@ -44,10 +44,10 @@ def show_page() -> None:
     result = labelled_fit(visit, unlabelled)
     answer = result.answer
 
-    show(answer.verdict)
+    remedies = []
     if not visit.is_out_of_date(STRATA):
-        offer_remedies(visit, answer.cautions, bent_numbers(unlabelled.answer), refit=True)
-    show(SmallPrint(f"{result.recipe.data.name} · {study_text(result.fit.study)}"))
+        remedies = verdict_remedies(visit, answer.cautions, bent_numbers(unlabelled.answer))
+    show_verdict(answer.verdict, f"{result.recipe.data.name} · {answer.provenance}", remedies)
     if answer.leading:
         terms = show_forests_first(answer, result.view)
     else:
@@ -68,9 +68,10 @@ def heading(visit: Visit) -> str:
     return labelled_fit(visit, result).heading if result else "Which effects differ?"
 
 
-def bent_numbers(answer: Answer) -> list[str]:
-    """The numbers in which a curve that all strata share could explain a difference."""
-    return [name for explanation in answer.evidence.explanations for name in explanation.curves]
+def bent_numbers(answer: Answer) -> dict[str, str]:
+    """The numbers whose curve could explain a difference, with the topic of the note on that."""
+    explanations = answer.evidence.explanations
+    return {name: explanation.topic for explanation in explanations for name in explanation.curves}
 
 
 def show_forests_first(answer: Answer, view: Choices) -> list[int]:

@@ -7,7 +7,7 @@ from engine.questions.subgroups.answer import SubgroupAnswer
 from engine.questions.subgroups.findings import credibility_blocks
 from engine.questions.subgroups.forest import subgroup_forest, subgroup_table
 from engine.questions.subgroups.panels import Panel
-from ui.forms.remedies import offer_remedies
+from ui.forms.remedies import verdict_remedies
 from ui.frame import open_page
 from ui.navigation import go_to, next_step
 from ui.session import Choices
@@ -15,7 +15,7 @@ from ui.session.factor_as_strata import open_as_strata
 from ui.session.questions.subgroups import SUBGROUPS, SubgroupResult
 from ui.session.visit import Visit
 from ui.text import literal
-from ui.views.blocks import Click, bold, bullets, show, without_caption
+from ui.views.blocks import Click, bold, bullets, show, show_verdict, without_caption
 from ui.views.prerequisites import link_to_model, require_data, warn_if_out_of_date
 from ui.widgets import bind, bind_stored, choose, unfolded
 
@@ -34,9 +34,10 @@ def show_page() -> None:
         open_as_strata(visit, unlabelled, factors.index(factor_to_open))
         go_to(visit.question.page)
 
-    show(answer.verdict)
+    remedies = []
     if is_current and visit.question is SUBGROUPS:
-        offer_remedies(visit, answer.cautions, refit=True)
+        remedies = verdict_remedies(visit, answer.cautions)
+    show_verdict(answer.verdict, f"{result.recipe.data.name} · {answer.provenance}", remedies)
     panel = choose_panel(result)
     show_forest(result, panel)
     if is_current:
@@ -115,7 +116,6 @@ def show_forest(result: SubgroupResult, panel: Panel) -> None:
     with st.container(key="subgroup_forest"):  # it scrolls in a narrow window, unlike its caption
         show(without_caption(figure), key="subgroups", alt=alt, on_click=open_factor)
     show(SmallPrint(figure.key))
-    show(SmallPrint(f"{result.recipe.data.name} · {result.answer.provenance}"))
 
 
 def offer_to_open_a_factor(view: Choices, panel: Panel) -> None:

@@ -4,17 +4,26 @@ A Streamlit widget forgets its value when a page does not show it. So each choic
 the visit's dictionaries, and `bind` makes a widget show it and write changes back.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NamedTuple
 
 import streamlit as st
 
 from ui.session import Choices
 from ui.session.sources import Upload
 from ui.session.visit import Visit
+from ui.text import literal
 
 Binding = dict[str, Any]  # keywords for a widget
+
+
+class RemedyButton(NamedTuple):
+    """A button that changes the choices so as to settle a note."""
+
+    label: str
+    apply: Callable[[], None]
+    caveat: str  # that it settles, as a verdict words it
 
 
 def bind(
@@ -59,6 +68,32 @@ def unfolded(title: str, expanded: bool = False) -> AbstractContextManager[objec
         return st.expander(title, expanded=True)
     box = st.expander(title, key=f"unfolded {title}", on_change="rerun")
     return box if box.open else None
+
+
+def show_remedy_buttons(buttons: Iterable[RemedyButton]) -> None:
+    """Draw the buttons, into a container that the caller has opened."""
+    for button in buttons:
+        st.button(literal(button.label), on_click=button.apply, icon=":material/build:")
+
+
+def open_tab(
+    view: Choices, labels: Mapping[str, str]
+) -> tuple[str, AbstractContextManager[object]]:
+    """Draw a row of tabs, and return the name and the container of the open one.
+
+    `labels` has each tab's label by its name. The name of the open tab is kept in view["tab"], so
+    it outlasts a change of its label or of the page. The caller fills that tab alone.
+    """
+    names = list(labels)
+    texts = [literal(label) for label in labels.values()]
+    name = view["tab"] if view.get("tab") in names else names[0]
+
+    def write_back() -> None:
+        view["tab"] = names[texts.index(st.session_state["tab"])]
+
+    st.session_state["tab"] = texts[names.index(name)]
+    tabs = st.tabs(texts, key="tab", on_change=write_back)
+    return name, tabs[names.index(name)]
 
 
 def ask_for_file(

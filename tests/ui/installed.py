@@ -12,5 +12,6 @@ if __name__ == "__main__":
     with sync_playwright() as playwright:
         user = Visitor(launch(playwright, find_browser()), sys.argv[1])
         user.open_example("road_crashes")
+        user.read_in_full()
         user.sees("The effect of seat_belt differs by speed_change")
         user.close()

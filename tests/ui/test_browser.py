@@ -33,6 +33,7 @@ def test_from_an_example_to_a_file_of_ones_own(user):
     user.pick("outcome", "systolic_bp")
     user.pick("stratum", "age_group")
     user.fit()
+    user.read_in_full()
     user.sees("Linear regression of systolic_bp by age_group")
 
     rows = [row.strip("► ") for row in user.figure("effects").locator(".ytick").all_text_contents()]
@@ -88,6 +89,7 @@ def test_bad_input_loses_no_choices(user):
     user.press("Undo all corrections")
     user.go("Model")
     user.fit()
+    user.read_in_full()
     user.sees("Linear regression of y by site")
 
 
@@ -153,6 +155,7 @@ def test_comparing_methods(user):
 
 def test_the_verdict_the_report_and_the_saved_analysis(user, tmp_path):
     user.open_example("blood_pressure")
+    user.read_in_full()
     user.sees("The effect of sex differs by age_group")
     expect(user.figure("effects")).to_contain_text("differs")
     shown = user.figure("map").text_content()
@@ -202,6 +205,7 @@ def test_a_european_csv_and_a_workbook_with_a_title(user):
     user.pick("outcome", "y")
     user.pick("stratum", "site")
     user.fit()
+    user.read_in_full()
     user.sees("155 rows in 2 strata")
 
     user.go("Data")
@@ -218,6 +222,7 @@ def test_a_european_csv_and_a_workbook_with_a_title(user):
     user.go("Model")
     user.pick("stratum", "x0_band")
     user.fit()
+    user.read_in_full()
     user.sees("154 rows in 6 strata")
 
 

@@ -40,7 +40,9 @@ def test_every_kind_of_block_is_shown_with_its_text_as_text():
 
     point = blocks.Paragraph(AWKWARD, opening=AWKWARD)
     examples = [
-        blocks.Verdict(blocks.Conclusion.DIFFERS, AWKWARD, AWKWARD, (AWKWARD,), (AWKWARD,)),
+        blocks.Verdict(
+            blocks.Conclusion.DIFFERS, (AWKWARD,), AWKWARD, AWKWARD, (AWKWARD,), (AWKWARD,)
+        ),
         point,
         blocks.SmallPrint(AWKWARD),
         blocks.Subheading(AWKWARD),
@@ -52,11 +54,40 @@ def test_every_kind_of_block_is_shown_with_its_text_as_text():
 
     app = AppTest.from_function(script, args=[examples], default_timeout=120).run()
     assert not app.exception
-    assert [len(app.markdown), len(app.caption), len(app.subheader)] == [6, 3, 1]
+    assert [len(app.markdown), len(app.caption), len(app.subheader)] == [5, 3, 1]
     assert len(app.dataframe) == len(app.get("plotly_chart")) == 1
     for element in (*app.markdown, *app.caption, *app.subheader):
         assert literal(AWKWARD) in element.value
         assert AWKWARD not in element.value
+
+
+def test_a_verdict_shows_its_lead_and_each_caveat_beside_its_remedy():
+    def script():
+        from engine.document.blocks import Conclusion, Verdict
+        from ui.views.blocks import show_verdict
+        from ui.widgets import RemedyButton
+
+        caveats = ("First", "Second")
+        verdict = Verdict(Conclusion.DIFFERS, ("Lead",), "Overall", "Head", ("Detail",), caveats)
+        remedies = [RemedyButton("Mend", print, "Second"), RemedyButton("Bend", print, "")]
+        show_verdict(verdict, "Provenance", remedies)
+
+    def words(part):
+        texts = [text.value.split()[-1] for text in (*part.markdown, *part.caption)]
+        return texts + [button.label for button in part.button]
+
+    app = AppTest.from_function(script, default_timeout=120).run()
+    [box] = app.main.children.values()
+    *open_parts, folded = box.children.values()
+    assert [words(part) for part in open_parts] == [
+        ["Lead"],
+        ["Bend"],
+        ["First"],
+        ["Second", "Mend"],
+    ]
+    assert folded.markdown[0].value.split() == ["Overall", "Head", "Detail"]
+    assert folded.caption[0].value == "Provenance"
+    assert not folded.proto.expanded
 
 
 def test_the_report_page_offers_a_new_file_format(monkeypatch):

@@ -85,6 +85,10 @@ class Visitor:
         # A list that is opened while the box still slides closes again.
         self.page.wait_for_function("!document.getAnimations().length")
 
+    def read_in_full(self):
+        """Unfold the verdict's detail and provenance."""
+        self.expand("The answer in full")
+
     def open_example(self, name):
         self.page.locator(f".st-key-example_{name} button").click()
         self.draws("map")

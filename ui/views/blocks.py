@@ -1,6 +1,6 @@
 """The engine's blocks on a page. All of a block's text is shown as text, never as Markdown."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, assert_never
 
@@ -21,6 +21,7 @@ from engine.render.screen import draw
 from engine.render.screen.style import PAGE_WIDTH
 from ui.patches import PageFigure
 from ui.text import literal, markdown_list
+from ui.widgets import RemedyButton, show_remedy_buttons
 
 BADGES = {
     Conclusion.DIFFERS: ":orange-badge[:material/call_split: **{}**]",
@@ -62,7 +63,7 @@ def show(
     """
     match block:
         case Verdict():
-            _show_verdict(block)
+            show_verdict(block)
         case Paragraph():
             st.markdown(_markdown(block))
         case SmallPrint():
@@ -77,6 +78,34 @@ def show(
             _show_figure(block, key or block.title, alt or block.title, on_click, width)
         case _:
             assert_never(block)
+
+
+def show_verdict(
+    verdict: Verdict, provenance: str = "", remedies: Sequence[RemedyButton] = ()
+) -> None:
+    """Show the conclusion and the lead, then each caveat, and fold the rest away.
+
+    Args:
+        verdict: What to show.
+        provenance: Which data and settings made it. This closes the folded part.
+        remedies: Each stands beside its caveat. One without a caveat answers the lead itself.
+    """
+    conclusion = verdict.conclusion
+    with st.container(key=f"verdict_{conclusion.name.lower()}"):  # style.css colours it
+        badge = BADGES[conclusion].format(conclusion.value)
+        with st.container(key="lead"):
+            st.markdown(f"{badge} {literal(' '.join(verdict.lead))}")
+        if for_lead := [remedy for remedy in remedies if remedy.caveat not in verdict.caveats]:
+            with st.container(horizontal=True):
+                show_remedy_buttons(for_lead)
+        for caveat in verdict.caveats:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                text = f":material/warning: **Take care.** {literal(caveat)}"
+                st.markdown(text, width="content")
+                show_remedy_buttons(remedy for remedy in remedies if remedy.caveat == caveat)
+        with st.expander("The answer in full", type="compact"):
+            st.markdown("\n\n".join(literal(sentence) for sentence in verdict.in_full))
+            _show_caption(provenance)
 
 
 def bold(text: str) -> Paragraph:
@@ -103,18 +132,6 @@ def _markdown(paragraph: Paragraph) -> str:
 def _show_caption(text: str) -> None:
     if text:
         st.caption(literal(text))
-
-
-def _show_verdict(verdict: Verdict) -> None:
-    conclusion = verdict.conclusion
-    with st.container(key=f"verdict_{conclusion.name.lower()}"):  # style.css colours it
-        st.markdown(f"**{literal(verdict.overall)}**")
-        badge = BADGES[conclusion].format(conclusion.value)
-        st.markdown(f"{badge} **{literal(verdict.headline)}**")
-        if verdict.details:
-            st.markdown("  \n".join(literal(detail) for detail in verdict.details))
-        for caveat in verdict.caveats:
-            st.markdown(f":material/warning: **Take care.** {literal(caveat)}")
 
 
 def _show_table(table: TableBlock, alt: str) -> None:
