@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from engine.data import example_names
+
 # A wheel keeps the app and its data in a folder beside the engine; a checkout, in its root.
 _ROOT = Path(__file__).parents[2]
 APP_FOLDER = _ROOT / "stratalens_app" if (_ROOT / "stratalens_app").is_dir() else _ROOT
@@ -22,6 +24,7 @@ class Example:
         roles: The arguments of `prepare`, with every covariate tested.
         focus: The covariate that the question is about, if it is about one.
         further: Other arguments that the question needs.
+        names: What its columns and values are called in the app, as `export` takes them.
     """
 
     file: str
@@ -31,6 +34,7 @@ class Example:
     roles: dict[str, Any]
     focus: str | None = None
     further: dict[str, Any] = field(default_factory=dict)
+    names: example_names.Names = field(default_factory=dict)
 
     @property
     def asked(self) -> dict[str, Any]:
@@ -47,6 +51,7 @@ class Example:
 EXAMPLES = {
     "road_crashes": Example(
         file="road_crashes.csv",
+        names=example_names.ROAD_CRASHES,
         title="Seat belts and crash severity",
         question="Does a seat belt protect as well in a hard crash as in a mild one?",
         source="26,217 car occupants (NHTSA)",
@@ -61,6 +66,7 @@ EXAMPLES = {
     ),
     "blood_pressure": Example(
         file="blood_pressure.csv",
+        names=example_names.BLOOD_PRESSURE,
         title="Blood pressure across ages",
         question=(
             "Do sex, weight and other risk factors bear on systolic pressure alike at every age?"
@@ -83,6 +89,7 @@ EXAMPLES = {
     ),
     "health_insurance": Example(
         file="health_insurance.csv",
+        names=example_names.HEALTH_INSURANCE,
         title="Free care and admissions",
         question="Does free care raise hospital admissions alike at six sites?",
         source="5,912 people (RAND Health Insurance Experiment)",
@@ -99,6 +106,7 @@ EXAMPLES = {
     ),
     "smokers_survival": Example(
         file="smokers_survival.csv",
+        names=example_names.SMOKERS_SURVIVAL,
         title="Survival of smokers",
         question="Do the same things shorten life in younger and older smokers?",
         source="1,629 smokers (NHEFS)",
@@ -120,6 +128,7 @@ EXAMPLES = {
     ),
     "crash_injuries": Example(
         file="road_crashes.csv",
+        names=example_names.ROAD_CRASHES,
         title="Three grades of injury",
         question="Does a seat belt prevent minor and severe injury alike in all crashes?",
         source="26,217 car occupants (NHTSA)",
@@ -135,6 +144,7 @@ EXAMPLES = {
     ),
     "crash_pairs": Example(
         file="crash_pairs.csv",
+        names=example_names.CRASH_PAIRS,
         title="Two people in one car",
         question="Within one vehicle, who is hurt, and does that depend on the type of crash?",
         source="1,477 matched pairs (NHTSA)",
@@ -148,6 +158,7 @@ EXAMPLES = {
     ),
     "pancreatitis_trial": Example(
         file="pancreatitis_trial.csv",
+        names=example_names.PANCREATITIS_TRIAL,
         title="A trial at four sites",
         question="Does indomethacin prevent pancreatitis equally well at each site?",
         source="602 patients (Elmunzer and colleagues)",
@@ -162,6 +173,7 @@ EXAMPLES = {
 }
 SUBGROUP_EXAMPLE = Example(
     file="pancreatitis_trial.csv",
+    names=example_names.PANCREATITIS_TRIAL,
     title="The same trial, in subgroups",
     question="For whom does indomethacin prevent pancreatitis better or worse?",
     source="602 patients, 10 factors",

@@ -14,6 +14,19 @@ from engine.prose import listing
 # What the user may say of one column, and the type of each.
 ENTRY_TYPES = {"name": str, "unit": str, "values": Mapping, "personal": bool}
 EXAMPLE = '{"age": "Age", "sex": {"name": "Sex", "values": {0: "male", 1: "female"}}}'
+# Units that are counted, so that an effect is "per 1 year". Symbols such as "mmHg" have no plural.
+SINGULARS = {
+    "years": "year",
+    "months": "month",
+    "weeks": "week",
+    "days": "day",
+    "hours": "hour",
+    "minutes": "minute",
+    "points": "point",
+    "people": "person",
+    "cigarettes": "cigarette",
+    "dollars": "dollar",
+}
 
 
 @dataclass(frozen=True)
@@ -54,8 +67,11 @@ class Labels:
 
     def name(self, column: str) -> str:
         """What readers call a column."""
-        given = self._given(column, "name", "").strip()
-        return given or self._names_from_file.get(column, column)
+        return self.given_name(column) or self._names_from_file.get(column, column)
+
+    def given_name(self, column: str) -> str:
+        """The name that the user gave a column, or "" if they gave none."""
+        return str(self._given(column, "name", "")).strip()
 
     def unit(self, column: str) -> str:
         """A column's unit, or "" if it has none."""
@@ -129,6 +145,11 @@ def with_unit(name: str, unit: str | None) -> str:
     if not unit or name.endswith(f"({unit})"):
         return name
     return f"{name} ({unit})"
+
+
+def unit_after(amount: float, unit: str) -> str:
+    """A unit as it is written after this amount: "year" after 1, and "years" after 10."""
+    return SINGULARS.get(unit, unit) if amount == 1 else unit
 
 
 def kept_apart(labels: Mapping[str, str]) -> dict[str, str]:

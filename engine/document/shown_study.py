@@ -19,7 +19,7 @@ class ShownStudy(Study):
     """A study under a disclosure rule. `Wording` makes it."""
 
     disclosure: Disclosure = field(default_factory=Disclosure)
-    labelled: frozenset[str] = frozenset()  # columns whose names are not the table's own
+    labelled: frozenset[str] = frozenset()  # columns whose names were chosen for readers
     personal: frozenset[str] = frozenset()  # columns in which each value is one patient's own
     secret_labels: frozenset[str] = frozenset()  # those that stand for a withheld level
     unit_names: dict[str, str] = field(default_factory=dict)  # by covariate

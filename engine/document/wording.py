@@ -18,7 +18,7 @@ from engine.arrays import Ints
 from engine.data.study import NO_STRATUM, Study
 from engine.data.terms import Term
 from engine.document.disclosure import Disclosure, looks_personal, patients_by, patients_in
-from engine.document.labels import Labels, kept_apart, with_unit
+from engine.document.labels import Labels, kept_apart, unit_after, with_unit
 from engine.document.numbers import WITHHELD
 from engine.document.shown_study import ShownStudy
 from engine.notes import Note, Reader, Step
@@ -91,8 +91,9 @@ class Wording(Reader):
         return tuple(self.column(name) for name in columns)
 
     def column(self, name: str) -> str:
-        # A note on a column outside the model asks the analyst to use it, by the table's own name.
-        return self.columns.get(name, name)
+        # A note on a column outside the model asks the analyst to use it. They may not know it by
+        # the file's label, but they do by a name that they gave it.
+        return self.columns.get(name) or self.labels.given_name(name) or name
 
     def level(self, column: str, value: Hashable) -> str:
         if name := self.levels.get(column, {}).get(str(value)):
@@ -196,7 +197,7 @@ class Wording(Reader):
         covariate = self.columns[term.covariate]
         if not term.is_comparison:
             name = covariate + term.name.removeprefix(term.covariate)
-            unit = self.units.get(term.covariate, "")
+            unit = unit_after(term.unit, self.units.get(term.covariate, ""))
             return replace(term, name=name, covariate=covariate, unit_name=unit)
         level, reference = (self.levels[term.covariate][side] for side in term.sides)
         name = covariate if term.level is None else f"{covariate}[{level}]"
@@ -223,7 +224,11 @@ class Wording(Reader):
             cluster_column=None if study.cluster_column is None else columns[study.cluster_column],
             gaps={columns[name]: rows for name, rows in study.gaps.items()},
             disclosure=self.disclosure,
-            labelled=frozenset(label for name, label in columns.items() if label != name),
+            labelled=frozenset(
+                label
+                for name, label in columns.items()
+                if label != name or self.labels.given_name(name)
+            ),
             personal=frozenset(columns[name] for name in self.personal),
             secret_labels=frozenset(self._secret_labels),
             unit_names={columns[name]: unit for name, unit in self.units.items()},

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from engine.arrays import Floats
+from engine.data.example_names import Names
 from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.inference.explanations import scrutinised
@@ -48,6 +49,12 @@ STONE_ROLES: dict[str, Any] = {
     "stratum": "stone",
     "frequency": "patients",
     "covariates": [],
+}
+STONE_NAMES: Names = {
+    "success": {"name": "success"},
+    "surgery": {"name": "surgery"},
+    "stone": {"name": "stone size", "values": {"small": "small stones", "large": "large stones"}},
+    "patients": {"name": "n"},
 }
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from engine.arrays import Floats, Ints
+from engine.data.example_names import Names
 from engine.simulation.samples import Generator, Sample
 
 RATERS = 18
@@ -53,7 +54,7 @@ def rater_agreement(seed: int = 0) -> Sample:
             "responsible": np.where(rng.random(len(x)) < expit(eta), "yes", "no"),
         }
     )
-    names = _names()
+    names = list(_covariate_labels())
     frame = pd.concat([judgements, pd.DataFrame(x, columns=names)], axis=1)
     roles = {
         "family": "logistic",
@@ -64,13 +65,34 @@ def rater_agreement(seed: int = 0) -> Sample:
     return Sample(frame, roles, pd.DataFrame(truth, names, labels))
 
 
-def _names() -> list[str]:
-    counts = {"driver": TRAITS, "other_driver": TRAITS, "scene": CIRCUMSTANCES}
-    return [f"{prefix}_{i + 1:02}" for prefix, count in counts.items() for i in range(count)]
+def rater_names() -> Names:
+    """What readers call the columns of `rater_agreement`, as `export` takes it."""
+    names: Names = {
+        "crash": {"name": "crash"},
+        "rater": {"name": "rater"},
+        "responsible": {"name": "blame"},
+    }
+    for column, label in _covariate_labels().items():
+        names[column] = {"name": label, "values": {"1": "present", "0": "absent"}}
+    return names
+
+
+def _covariate_labels() -> dict[str, str]:
+    """Each covariate's column, with the words for it."""
+    groups = [
+        ("driver", "driver's trait", TRAITS),
+        ("other_driver", "other driver's trait", TRAITS),
+        ("scene", "circumstance", CIRCUMSTANCES),
+    ]
+    return {
+        f"{prefix}_{number:02}": f"{words} {number}"
+        for prefix, words, count in groups
+        for number in range(1, count + 1)
+    }
 
 
 def _covariates(prevalence: Floats, rng: Generator) -> Ints:
-    """Two rows for each crash, in the order of `_names`."""
+    """Two rows for each crash, in the order of `_covariate_labels`."""
     driver = rng.random((CRASHES, 2, TRAITS)) < prevalence[:TRAITS]
     other_driver = driver[:, ::-1]
     scene = rng.random((CRASHES, 1, CIRCUMSTANCES)) < prevalence[TRAITS:]

@@ -31,7 +31,7 @@ def test_names_reach_every_file_and_programs_keep_the_tables_own(survival):
         assert kind == "curve" or all(
             word in text for word in ("Therapy", "novel", "York", "Death")
         )
-    assert all("Age: per 1 years" in texts[kind] for kind in ("docx", "html", "xlsx", "effects"))
+    assert all("Age: per 1 year" in texts[kind] for kind in ("docx", "html", "xlsx", "effects"))
     assert "Follow-up (days)" in texts["survival"]
     assert not re.findall(r"\b(arm|x0|site)\b", texts["docx"])
     assert sheet(workbook(named), "Cells").equals(sheet(workbook(survival), "Cells"))
