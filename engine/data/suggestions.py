@@ -214,7 +214,7 @@ def _covariates(
     if covariates or chose_none or "focus" in roles or frame.shape[1] > SMALL_TABLE:
         return covariates
 
-    left_out = unsuitable(frame, free, roles["outcome"], roles["stratum"])
+    left_out = unsuitable(frame, free, roles["outcome"], roles["stratum"], time=roles.get("time"))
     suitable = [name for name in free if name not in left_out and name != roles.get("start")]
     return suitable if len(suitable) <= MOST_PRESELECTED else []
 

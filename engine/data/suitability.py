@@ -4,7 +4,7 @@ Nothing here stops a user from choosing a column. It decides what is preselected
 a few words on why the others were left out.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from engine.columns.levels import levels_of
 from engine.columns.names import names_follow_up, names_identifier
 from engine.columns.selection import stratum_labels
 from engine.data.checks import likely_roles
+from engine.data.giveaways import Restatements
 from engine.data.repeats import suspects
 
 MOST_MISSING = 0.1  # the share of a column's values
@@ -24,12 +25,9 @@ MOST_COMPARED = 30  # categories, and numbers, each of which is checked against 
 ROWS_PER_LEVEL = 10  # with no more, one column could determine another by chance
 COSTLY = 0.05  # the share of rows
 OFTEN_MISSING = "often missing"
-
-# A level gives an outcome value away if it has this many rows with it, nearly all of its own rows
-# have it, and it holds most of the rows that have it.
-GIVEAWAY_ROWS = 20
-GIVEAWAY_PREDICTIVE_VALUE = 0.99
-GIVEAWAY_SENSITIVITY = 0.8
+RESTATES_OUTCOME = "restates the outcome"
+RESTATES_TIME = "restates the follow-up time"
+GIVEAWAYS = (RESTATES_OUTCOME, RESTATES_TIME)  # the reasons that the user must not overlook
 
 
 def is_follow_up(column: pd.Series) -> bool:
@@ -43,26 +41,34 @@ def unsuitable(
     outcome: str,
     stratum: list[str],
     focus: str | None = None,
+    time: str | None = None,
+    name_of: Callable[[str], str] = str,
 ) -> dict[str, str]:
     """Those of the named columns that make poor default covariates, each with the reason.
 
-    A column may be flawed in itself, seem to play another role, or repeat another column.
+    A column may be flawed in itself, give away the outcome or its follow-up `time`, seem to play
+    another role, or repeat another column. A reason calls that other column by `name_of`.
     """
+    targets = {RESTATES_OUTCOME: Restatements(frame[outcome])}
+    if time is not None:
+        targets[RESTATES_TIME] = Restatements(frame[time])
     reasons = {}
     for name in names:
-        flaw = _flaw(frame[name], frame[outcome], frame[stratum])
-        if flaw:
-            reasons[name] = flaw
+        column = frame[name]
+        reason = _flaw(column) or _giveaway(column, targets) or _gap_flaw(column, frame[stratum])
+        if reason:
+            reasons[name] = reason
 
-    time = next((str(name) for name in frame if is_follow_up(frame[name])), None)
-    for role, name in likely_roles(frame, time).items():
+    named_as_time = next((str(name) for name in frame if is_follow_up(frame[name])), None)
+    for role, name in likely_roles(frame, named_as_time).items():
         if name in names:
             reasons[name] = f"may be the {role}"
     for name in suspects(frame, [outcome, *stratum])[:1]:
         if name in names and not _is_measurement(frame[name]):
             reasons.setdefault(name, "marks repeated rows")
 
-    reasons |= _redundant_categories(frame, [name for name in names if name not in reasons])
+    remaining = [name for name in names if name not in reasons]
+    reasons |= _redundant_categories(frame, remaining, name_of)
     if focus is not None:
         for name in names:
             if name not in reasons and _restate_each_other(frame[name], frame[focus]):
@@ -71,14 +77,19 @@ def unsuitable(
 
 
 def poor_factors(
-    frame: pd.DataFrame, names: Sequence[str], outcome: str, focus: str | None
+    frame: pd.DataFrame,
+    names: Sequence[str],
+    outcome: str,
+    focus: str | None,
+    time: str | None = None,
+    name_of: Callable[[str], str] = str,
 ) -> dict[str, str]:
     """As `unsuitable`, for subgroup factors, whose missing values cost the others no row."""
-    reasons = unsuitable(frame, names, outcome, [], focus)
+    reasons = unsuitable(frame, names, outcome, [], focus, time, name_of)
     return {name: reason for name, reason in reasons.items() if reason != OFTEN_MISSING}
 
 
-def _flaw(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> str | None:
+def _flaw(column: pd.Series) -> str | None:
     """Why a column makes a poor default covariate whatever the others are, if it does."""
     column_kind = kind_of(column)
     values = column.nunique()
@@ -96,12 +107,20 @@ def _flaw(column: pd.Series, outcome: pd.Series, strata: pd.DataFrame) -> str | 
         return "a follow-up time"
     if column_kind == "category" and has_many_values:
         return "many levels"
+    return None
+
+
+def _giveaway(column: pd.Series, targets: Mapping[str, Restatements]) -> str | None:
+    """The reason that goes with the first of the targets that a column restates, if any."""
+    return next((reason for reason, target in targets.items() if target.includes(column)), None)
+
+
+def _gap_flaw(column: pd.Series, strata: pd.DataFrame) -> str | None:
+    """Why a column's missing values would cost too much, if they would."""
     if column.isna().mean() > MOST_MISSING:
         return OFTEN_MISSING
     if _is_mostly_missing_somewhere(column, strata):
         return "mostly missing in a stratum"
-    if not has_many_values and _gives_away(column, outcome):
-        return "restates the outcome"
     return None
 
 
@@ -116,20 +135,9 @@ def _is_mostly_missing_somewhere(column: pd.Series, strata: pd.DataFrame) -> boo
     return bool((by_stratum.mean() > MOST_MISSING_IN_A_STRATUM).any())
 
 
-def _gives_away(column: pd.Series, outcome: pd.Series) -> bool:
-    """Whether one level all but equals an outcome value, as "dead at 6 months" does "died"."""
-    if outcome.nunique() > MOST_LEVELS:
-        return False
-    table = pd.crosstab(column, outcome).to_numpy()
-    by_level = table.sum(axis=1, keepdims=True)
-    by_outcome = table.sum(axis=0)
-    predictive = table >= GIVEAWAY_PREDICTIVE_VALUE * by_level
-    sensitive = table >= GIVEAWAY_SENSITIVITY * by_outcome
-    rare = by_outcome < table.sum() / 2  # nearly any level predicts a very common outcome
-    return bool((predictive & sensitive & rare & (table >= GIVEAWAY_ROWS)).any())
-
-
-def _redundant_categories(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:
+def _redundant_categories(
+    frame: pd.DataFrame, names: Sequence[str], name_of: Callable[[str], str]
+) -> dict[str, str]:
     """The categories that a finer category or a number determines, each with the reason."""
     categories = [name for name in names if kind_of(frame[name]) == "category"][:MOST_COMPARED]
     numbers = [name for name in names if kind_of(frame[name]) == "number"][:MOST_COMPARED]
@@ -139,14 +147,14 @@ def _redundant_categories(frame: pd.DataFrame, names: Sequence[str]) -> dict[str
     for place, name in enumerate(finest_first):
         for finer in finest_first[:place]:
             if _merges_levels(frame[name], frame[finer]):
-                reasons[name] = f"follows from {finer}"
+                reasons[name] = f"follows from {name_of(finer)}"
                 break
     for name in finest_first:
         if name in reasons:
             continue
         for number in numbers:
             if _is_band_of(frame[name], frame[number]):
-                reasons[name] = f"bands of {number}"
+                reasons[name] = f"bands of {name_of(number)}"
                 break
     return reasons
 
