@@ -1,5 +1,6 @@
 """Data: open an example or a file, see what was read, and correct it."""
 
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -7,9 +8,11 @@ import streamlit as st
 from engine import Analysis, InputError, simulation
 from engine.data.examples import EXAMPLES, SUBGROUP_EXAMPLE, Example
 from engine.document.blocks import Paragraph, Subheading
+from engine.document.labels import with_unit
 from engine.prose import counted
 from engine.reading.formats import format_names
 from engine.reading.overview import column_overview
+from engine.simulation.raters import rater_names
 from ui.forms.corrections import column_corrections, file_corrections, sheet_choice, show_doubts
 from ui.forms.preparation import preparation_form
 from ui.forms.replacing import open_instead
@@ -27,6 +30,7 @@ RATERS = Example(
     question="Can four planted disagreements be found among 205 covariates?",
     source="Simulated, not real: 11,544 drivers",
     roles={},
+    names=rater_names(),
 )
 CARDS = {**EXAMPLES, "subgroups": SUBGROUP_EXAMPLE, "raters": RATERS}
 CARDS_ACROSS = 3
@@ -115,7 +119,9 @@ def show_tabs(visit: Visit, source: Source, data: Data) -> None:
     columns_tab, rows_tab, correct_tab, prepare_tab = st.tabs(
         ["Columns", "First rows", "Correct", "Prepare"], key="data_tabs"
     )
-    overview = visit.remember("overview", data, lambda: column_overview(data.table))
+    meanings = column_meanings(visit, data)
+    described = replace(data.table, labels=meanings)
+    overview = visit.remember("overview", (data, meanings), partial(column_overview, described))
     columns_tab.dataframe(overview, hide_index=True, alt="Each column's type and missing values")
     first_rows = data.table.frame.head(FIRST_ROWS)
     rows_tab.dataframe(first_rows, hide_index=True, alt=f"The first {FIRST_ROWS} rows")
@@ -129,6 +135,16 @@ def show_tabs(visit: Visit, source: Source, data: Data) -> None:
         file_corrections(visit, source)
     with prepare_tab:
         preparation_form(visit, source, data)
+
+
+def column_meanings(visit: Visit, data: Data) -> dict[str, str]:
+    """The file's labels, and over them the names that the other pages call the columns by."""
+    labels = visit.labels
+    meanings = dict(data.table.labels)
+    for column in labels.entries:
+        if name := labels.given_name(column):
+            meanings[column] = with_unit(name, labels.unit(column))
+    return meanings
 
 
 def show_examples(visit: Visit) -> None:
@@ -146,7 +162,8 @@ def show_examples(visit: Visit) -> None:
 
 def open_example(visit: Visit, example: Example) -> None:
     if example is RATERS:  # it has no file
-        visit.open_sample(example.file, simulation.rater_agreement(), example.question)
+        sample = simulation.rater_agreement()
+        visit.open_sample(example.file, sample, example.names, example.question)
     else:
         visit.open_example(example)
 

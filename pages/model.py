@@ -4,12 +4,17 @@ The choices stand on the left, and their preview on the right. This page alone h
 differ by question.
 """
 
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
 from engine import Study
 from engine.data.suggestions import next_choice
 from engine.document.blocks import Paragraph, TableBlock
+from engine.document.disclosure import Disclosure
+from engine.document.wording import Wording
+from engine.notes import texts
 from engine.prose import counted
 from engine.questions.common.design_text import size_text
 from engine.questions.strata.tables import stratum_counts
@@ -53,13 +58,14 @@ def show_page() -> None:
         preview = visit.preview()
         choose_details(visit, frame, preview)
     with preview_side:
-        show_preview(visit, preview)
+        wording = wording_of(visit, preview)
+        show_preview(visit, preview, wording)
         gaps_form(visit, frame)
         offer_to_leave_out(visit, frame)
         cannot_start = preview.study is None
         label = visit.question.start_label
         pressed = st.button(label, type="primary", disabled=cannot_start, width="stretch")
-        show_groups(preview)
+        show_groups(visit, preview, wording)
 
     st.divider()
     label = "Next: fit, and see the answer"
@@ -114,11 +120,20 @@ def offer_curves_and_weights(
 def offer_methods(visit: Visit, study: Study | None) -> None:
     if box := unfolded("Method and tuning"):
         with box:
-            OptionsForm(visit.options, visit.recipe.options, study).show()
+            OptionsForm(visit, study).show()
             ties_form(visit)
 
 
-def show_preview(visit: Visit, preview: Preview) -> None:
+def wording_of(visit: Visit, preview: Preview) -> Wording | None:
+    """The user's words for the preview's study, or None if there is no study or no label."""
+    labels = visit.labels
+    if preview.study is None or not labels:
+        return None
+    make = partial(Wording, preview.study, labels, Disclosure())
+    return visit.remember("wording of preview", (preview, labels), make)
+
+
+def show_preview(visit: Visit, preview: Preview, wording: Wording | None) -> None:
     """Say what is left to choose, what is wrong, or what the analysis would use."""
     study = preview.study
     if study is None:
@@ -136,15 +151,16 @@ def show_preview(visit: Visit, preview: Preview) -> None:
     show(Paragraph(f"This would use {size_text(study)} in {groups}."))
     if not trial and not study.stratum_columns:
         show_hints(["Choose strata to look for differences. Without them all rows are one group."])
-    show_warnings(study.notes)
+    show_warnings(texts(wording.notes(study.cautions)) if wording else study.notes)
     offer_remedies(visit, study.cautions)
 
 
-def show_groups(preview: Preview) -> None:
+def show_groups(visit: Visit, preview: Preview, wording: Wording | None) -> None:
     if trial := trial_of(preview):
-        show(factors_table(trial))
+        show(factors_table(visit, trial))
     elif preview.study:
-        show(TableBlock("Rows used and lost in each stratum", stratum_counts(preview.study)))
+        study = wording.study if wording else preview.study
+        show(TableBlock("Rows used and lost in each stratum", stratum_counts(study)))
 
 
 show_page()

@@ -5,7 +5,7 @@ The app keeps the user's *choices* while the table, the outcome or the family ch
 each choice that no longer applies and fills in what is safe, and `next_choice` says what is left.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -124,15 +124,19 @@ def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> s
     return _best_suited(outcome).name
 
 
-def family_doubt(frame: pd.DataFrame, outcome: str) -> str | None:
-    """A sentence on why the values of an outcome do not settle its family, or None if they do."""
+def family_doubt(
+    frame: pd.DataFrame, outcome: str, name_of: Callable[[str], str] = str
+) -> str | None:
+    """A sentence on why the values of an outcome do not settle its family, or None if they do.
+
+    It calls the columns by `name_of`.
+    """
     column = frame[outcome]
-    times = _follow_up_columns(frame, outcome)
+    name = name_of(outcome)
+    times = [name_of(time) for time in _follow_up_columns(frame, outcome)]
     values = column.nunique()
     if values == 2 and len(times) > 1:
-        return (
-            f"“{outcome}” may be a plain yes or no, or the event that ends one of {listing(times)}."
-        )
+        return f"“{name}” may be a plain yes or no, or the event that ends one of {listing(times)}."
     if not 2 < values <= FEW_VALUES:
         return None
     is_number = kind_of(column) == "number"
@@ -142,13 +146,13 @@ def family_doubt(frame: pd.DataFrame, outcome: str) -> str | None:
     levels = listing(levels_of(column)[1], FEW_VALUES)
     if times and values <= FEW_ENDINGS:
         return (
-            f"“{outcome}” has the values {levels}, beside the follow-up time “{times[0]}”. If they "
+            f"“{name}” has the values {levels}, beside the follow-up time “{times[0]}”. If they "
             "say how follow-up ended, analyse the time to one of them: the others are then "
             "censoring, or events that compete with it."
         )
     if is_number and (values <= MOST_CODES or not looks_like_count(column)):
         return (
-            f"“{outcome}” has only the values {levels}. They may be codes for categories, a count, "
+            f"“{name}” has only the values {levels}. They may be codes for categories, a count, "
             "or a score to treat as a measurement."
         )
     return None

@@ -1,7 +1,7 @@
 """Labels: the names, units and level names that readers see in place of the table's own."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from engine.prose import listing
 # What the user may say of one column, and the type of each.
 ENTRY_TYPES = {"name": str, "unit": str, "values": Mapping, "personal": bool}
 EXAMPLE = '{"age": "Age", "sex": {"name": "Sex", "values": {0: "male", 1: "female"}}}'
+CROSSING = " / "  # between the levels in the label of a crossed stratum
 # Units that are counted, so that an effect is "per 1 year". Symbols such as "mmHg" have no plural.
 SINGULARS = {
     "years": "year",
@@ -73,6 +74,10 @@ class Labels:
         """The name that the user gave a column, or "" if they gave none."""
         return str(self._given(column, "name", "")).strip()
 
+    def is_shared(self, name: str) -> bool:
+        """Whether the user gave this name to several columns."""
+        return self._times_given[name] > 1
+
     def unit(self, column: str) -> str:
         """A column's unit, or "" if it has none."""
         given = self._given(column, "unit", "").strip()
@@ -81,6 +86,13 @@ class Labels:
     def level(self, column: str, value: Hashable) -> str:
         """What readers call one value of a column."""
         return str(self._given(column, "values", {}).get(str(value), value))
+
+    def stratum(self, columns: Sequence[str], label: Hashable) -> str:
+        """What readers call a stratum, which is a value of one column or a crossing of several."""
+        values = str(label).split(CROSSING) if len(columns) > 1 else [str(label)]
+        if len(values) != len(columns):
+            return str(label)
+        return CROSSING.join(map(self.level, columns, values))
 
     def is_personal(self, column: str) -> bool | None:
         """Whether the user marked a column as identifying patients. None if they did not say."""
@@ -106,6 +118,10 @@ class Labels:
 
     def _given(self, column: str, part: str, default: Any) -> Any:
         return self.entries.get(column, {}).get(part, default)
+
+    @cached_property
+    def _times_given(self) -> Counter[str]:
+        return Counter(self.given_name(column) for column in self.entries)
 
     @cached_property
     def _tidy_file_labels(self) -> dict[str, str]:

@@ -24,7 +24,6 @@ from engine.document.shown_study import ShownStudy
 from engine.notes import Note, Reader, Step
 
 SECRET = f"({WITHHELD})"
-CROSSING = " / "  # between the levels in the label of a crossed stratum
 
 
 class Grouping(NamedTuple):
@@ -130,13 +129,7 @@ class Wording(Reader):
         used = patients_by(study, study.stratum, len(study.strata))
         patients.update(zip(map(str, study.strata), used, strict=True))
 
-        def name(label: str) -> str:
-            values = label.split(CROSSING) if len(columns) > 1 else [label]
-            if len(values) != len(columns):
-                return label
-            return CROSSING.join(map(self.labels.level, columns, values))
-
-        wanted = {label: name(label) for label in patients}
+        wanted = {label: self.labels.stratum(columns, label) for label in patients}
         return self._guarded(columns, wanted, np.array(list(patients.values())))
 
     def _name_levels_in_model(self) -> dict[str, dict[str, str]]:

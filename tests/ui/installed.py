@@ -13,5 +13,5 @@ if __name__ == "__main__":
         user = Visitor(launch(playwright, find_browser()), sys.argv[1])
         user.open_example("road_crashes")
         user.read_in_full()
-        user.sees("The effect of seat_belt differs by speed_change")
+        user.sees("The effect of seat belt differs by crash severity")
         user.close()

@@ -21,7 +21,7 @@ AWKWARD = [
 def test_from_an_example_to_a_file_of_ones_own(user):
     user.open_example("road_crashes")
     user.sees("0.11")
-    expect(user.figure("forest")).to_contain_text("seat_belt")
+    expect(user.figure("forest")).to_contain_text("seat belt")
 
     user.go("Data")
     user.upload("pressure.csv", EXAMPLES["blood_pressure"].path.read_bytes())
@@ -144,7 +144,7 @@ def test_comparing_methods(user):
     user.expand("Stratum by stratum")
     expect(user.page.get_by_role("tabpanel").get_by_test_id("stDataFrame").first).to_be_visible()
     user.go("Model")
-    user.pick("covariates", "hba1c")
+    user.pick("covariates", "HbA1c")
     user.go("Compare")
     user.sees("Out of date")
     user.go("Model")
@@ -156,7 +156,7 @@ def test_comparing_methods(user):
 def test_the_verdict_the_report_and_the_saved_analysis(user, tmp_path):
     user.open_example("blood_pressure")
     user.read_in_full()
-    user.sees("The effect of sex differs by age_group")
+    user.sees("The effect of sex differs by age group")
     expect(user.figure("effects")).to_contain_text("differs")
     shown = user.figure("map").text_content()
     user.press("Repeat the fit")

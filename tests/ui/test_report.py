@@ -42,13 +42,15 @@ def test_names_reach_every_page_and_come_back_with_the_analysis(user, tmp_path):
         expect(user.figure(key)).to_contain_text("IU</b>")
         assert "Out of date" not in user.text()
     user.go("Model")
-    user.sees("Hospital (site)")
+    user.sees("Hospital")
 
     user.start_over()
     user.expand("Repeat a saved analysis")
     user.upload("analysis.json", saved, key="saved")
     user.upload("trial.csv", TRIAL)
     expect(user.verdict()).to_contain_text("by Hospital")
+    user.go("Model")
+    user.sees("Hospital (site)")  # in a file of one's own, the column is known by its name
 
 
 @pytest.mark.parametrize(

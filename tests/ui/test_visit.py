@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import engine
+from engine.data.examples import EXAMPLES
 from tests.cases import random_frame
 from ui.session.questions.strata import STRATA
 from ui.session.sources import Source
@@ -87,3 +88,35 @@ def test_adopting_a_point_keeps_the_grid_and_the_kind_of_estimate():
     visit.start_analysis()
     assert finish(visit).tuning is tuned.tuning
     assert visit.task(STRATA).result.view["refit"] is False
+
+
+def opened_example():
+    visit = Visit()
+    visit.open_example(EXAMPLES["pancreatitis_trial"])
+    return visit, finish(visit)
+
+
+def test_an_examples_names_are_the_users_to_change_and_to_save():
+    visit, result = opened_example()
+    assert visit.column_title("risk_score") == "risk score"
+    visit.names["risk_score"]["name"] = "age"
+    assert visit.column_title("risk_score") == "age (risk_score)"
+    assert visit.names_for(result.recipe.data)["risk_score"] == {"name": "age", "unit": "points"}
+    assert EXAMPLES["pancreatitis_trial"].names["risk_score"]["name"] == "risk score"
+
+
+@pytest.mark.parametrize("mended", [False, True])
+def test_an_examples_names_do_not_carry_over_to_another_table(mended):
+    visit, result = opened_example()
+    mine = Source("mine.csv", EXAMPLES["pancreatitis_trial"].path.read_bytes())
+    if mended:  # it cannot be read at first, and a correction has it read again
+        mine.reading["header_row"] = 10_000
+        visit.load_upload(mine)
+        assert mine.error
+        mine.reading.clear()
+        visit.load(mine)
+    else:
+        visit.load_upload(mine)
+    assert visit.names == visit.names_for(visit.data) == {}
+    assert visit.column_title("risk_score") == "risk_score"
+    assert "risk score" in visit.findings(result).study.covariates

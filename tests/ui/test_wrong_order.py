@@ -13,6 +13,27 @@ APP = str(Path(__file__).parents[2] / "app.py")
 NEEDS_DATA = ["model", "heterogeneity", "subgroups", "paths", "compare", "report"]
 
 
+def raw_words(name):
+    """The names and codes of an example's file that are no plain words."""
+    names = EXAMPLES[name].names
+    values = [value for entry in names.values() for value in entry.get("values", {})]
+    return [word for word in (*names, *values) if "_" in word or "-" in word]
+
+
+def words_on(app, page):
+    """All that a page shows as text, in its lists to choose from and in its tables."""
+    texts = []
+    for kind in ("header", "subheader", "markdown", "caption", "text", "warning", "info"):
+        texts += [element.value for element in app.get(kind)]
+    for widget in (*app.selectbox, *app.multiselect, *app.radio):
+        texts += [widget.label, *widget.options]
+    texts += [widget.label for widget in (*app.button, *app.checkbox, *app.number_input)]
+    if page != "report":  # whose fields for the names are labelled with the columns
+        texts += [widget.label for widget in app.text_input]
+    texts += [table.value.to_string() for table in (*app.table, *app.dataframe)]
+    return "\n".join(texts).replace("\\", "").replace("\u2060", "")
+
+
 @pytest.mark.parametrize("name", NEEDS_DATA)
 def test_a_page_without_data_says_what_is_missing(name):
     app = AppTest.from_file(APP, default_timeout=120).switch_page(f"pages/{name}.py").run()
@@ -35,7 +56,10 @@ def test_each_example_opens_in_one_click_and_fills_every_page(name):
         assert all(box.children for box in app.expander)
         assert not app.exception
         assert not app.error
-    assert EXAMPLES[name].roles["outcome"] in app.code[0].value
+        if page != "data":  # which shows the file as it is
+            assert [raw for raw in raw_words(name) if raw in words_on(app, page)] == []
+    example = EXAMPLES[name]
+    assert example.names[example.roles["outcome"]]["name"] in app.code[0].value
 
 
 def test_cancelling_in_one_browser_leaves_the_other_alone(user, server, visit):
@@ -45,4 +69,4 @@ def test_cancelling_in_one_browser_leaves_the_other_alone(user, server, visit):
     first.press("Cancel")
     first.sees("No model is fitted yet")
     second.go("Paths")
-    second.sees("systolic_bp")
+    second.sees("systolic pressure")

@@ -6,11 +6,11 @@ import pandas as pd
 import streamlit as st
 
 from engine.data.suggestions import taken_columns
-from engine.data.suitability import costly, unsuitable
-from engine.prose import counted
+from engine.data.suitability import GIVEAWAYS, costly, unsuitable
+from engine.prose import counted, listing
 from ui.forms.roles import free_columns
 from ui.session.visit import Visit
-from ui.text import literal
+from ui.text import literal, show_hints
 from ui.widgets import bind
 
 MOST_OFFERED = 3  # covariates to leave out
@@ -45,11 +45,13 @@ def covariates_form(visit: Visit, frame: pd.DataFrame) -> None:
         wrap=True,
         **bind(visit.roles, "covariates", roles["covariates"]),
     )
-    arguments = (free, roles["outcome"], roles["stratum"], roles.get("focus"))
-    objections = visit.remember(
-        "unsuitable", (visit.data, arguments), partial(unsuitable, frame, *arguments)
-    )
+    arguments = (free, roles["outcome"], roles["stratum"], roles.get("focus"), roles.get("time"))
+    labels = visit.labels
+    judge = partial(unsuitable, frame, *arguments, labels.name)
+    objections = visit.remember("unsuitable", (visit.data, arguments, labels), judge)
     offer_usable(visit, "covariates", free, objections, noun="column")
+    if "by" not in roles:  # the factors' form has said it
+        explain_giveaways(visit, objections, roles["covariates"])
     st.caption(advice)
 
 
@@ -59,7 +61,11 @@ def offer_usable(
     """Offer to add to a role all `free` columns without an objection, and list the others."""
     present = visit.recipe.roles[role]
     usable = [name for name in free if name not in objections and name not in present]
-    left_out = [f"{name} ({reason})" for name, reason in objections.items() if name not in present]
+    left_out = [
+        f"{visit.labels.name(name)} ({reason})"
+        for name, reason in objections.items()
+        if name not in present
+    ]
     with st.container(horizontal=True):
         if usable:
             st.button(
@@ -74,6 +80,22 @@ def offer_usable(
                 st.text("\n".join(left_out))
 
 
+def explain_giveaways(visit: Visit, objections: dict[str, str], chosen: list[str]) -> None:
+    """Say in plain view which columns are left out for giving the outcome away."""
+    names = [
+        visit.labels.name(name)
+        for name, reason in objections.items()
+        if reason in GIVEAWAYS and name not in chosen
+    ]
+    if not names:
+        return
+    if len(names) == 1:
+        why = "is left out, because it gives the outcome away and would hide the other effects"
+    else:
+        why = "are left out, because each gives the outcome away and would hide the other effects"
+    show_hints([f"{listing(names)} {why}. You can still choose any column above."])
+
+
 def offer_to_leave_out(visit: Visit, frame: pd.DataFrame) -> None:
     """Draw a button for each covariate whose missing values cost many rows."""
     roles = visit.recipe.roles
@@ -84,7 +106,7 @@ def offer_to_leave_out(visit: Visit, frame: pd.DataFrame) -> None:
     )
     for name, rows in list(rows_lost.items())[:MOST_OFFERED]:
         st.button(
-            literal(f"Leave out {name}, and keep {counted(rows, 'more row')}"),
+            literal(f"Leave out {visit.labels.name(name)}, and keep {counted(rows, 'more row')}"),
             on_click=visit.roles.update,
             kwargs={"covariates": [other for other in roles["covariates"] if other != name]},
         )

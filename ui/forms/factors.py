@@ -10,7 +10,7 @@ from engine.data.suitability import poor_factors
 from engine.document.blocks import TableBlock
 from engine.prose import counted
 from engine.questions.subgroups.factors import Factor, Trial
-from ui.forms.covariates import offer_usable
+from ui.forms.covariates import explain_giveaways, offer_usable
 from ui.forms.preparation import cut_points
 from ui.forms.roles import free_columns
 from ui.session.visit import Visit
@@ -35,11 +35,12 @@ def factors_form(visit: Visit, frame: pd.DataFrame) -> None:
         select_all=False,
         **bind(visit.roles, "by", roles["by"]),
     )
-    arguments = (free, roles["outcome"], roles["focus"])
-    objections = visit.remember(
-        "factors", (visit.data, arguments), partial(poor_factors, frame, *arguments)
-    )
+    arguments = (free, roles["outcome"], roles["focus"], roles.get("time"))
+    labels = visit.labels
+    judge = partial(poor_factors, frame, *arguments, labels.name)
+    objections = visit.remember("factors", (visit.data, arguments, labels), judge)
     offer_usable(visit, "by", free, objections, noun="factor")
+    explain_giveaways(visit, objections, [*roles["by"], *roles["covariates"]])
 
 
 def plans_form(visit: Visit, trial: Trial | None) -> None:
@@ -58,6 +59,7 @@ def plans_form(visit: Visit, trial: Trial | None) -> None:
         st.multiselect(
             "Planned in advance",
             roles["by"],
+            format_func=visit.column_title,
             placeholder="None: all are exploratory",
             help="Those that the protocol named before anyone saw the outcomes.",
             select_all=False,
@@ -74,10 +76,12 @@ def plans_form(visit: Visit, trial: Trial | None) -> None:
 
 
 def _choose_direction(visit: Visit, factor: Factor) -> None:
-    levels = {None: "No direction was stated"} | {str(level): str(level) for level in factor.levels}
+    titles = visit.level_titles(factor.name, map(str, factor.levels))
+    levels = {None: "No direction was stated"} | titles
     foreseen = None if factor.foreseen is None else str(factor.levels[factor.foreseen])
     binding = bind(visit.roles["planned"], factor.name, foreseen, f"foreseen {factor.name}")
-    choose(literal(f"By {factor.name}, the effect was to be strongest in"), levels, **binding)
+    label = f"By {visit.labels.name(factor.name)}, the effect was to be strongest in"
+    choose(literal(label), levels, **binding)
 
 
 def _ask_for_cuts(visit: Visit, name: str, factor: Factor | None) -> None:
@@ -97,23 +101,23 @@ def _ask_for_cuts(visit: Visit, name: str, factor: Factor | None) -> None:
         placeholder += f": {factor.cuts[0]:g}"
     shown = "; ".join(f"{cut:.12g}" for cut in cuts.get(name) or ())
     st.text_input(
-        literal(f"Split {name} at"),
+        literal(f"Split {visit.labels.name(name)} at"),
         placeholder=placeholder,
         help="Numbers with semicolons between them. Each starts a new band.",
         **bind(typed, name, shown, f"cut {name}", then=take_cuts),
     )
 
 
-def factors_table(trial: Trial) -> TableBlock:
+def factors_table(visit: Visit, trial: Trial) -> TableBlock:
     """Each factor's subgroups, and the number of rows in which it is not recorded."""
     rows = [
-        {"Subgroups": _levels_text(factor), "Not recorded": factor.missing}
+        {"Subgroups": _levels_text(visit, factor), "Not recorded": factor.missing}
         for factor in trial.factors
     ]
-    names = pd.Index([factor.name for factor in trial.factors], name="Factor")
+    names = pd.Index([visit.labels.name(factor.name) for factor in trial.factors], name="Factor")
     return TableBlock("Each factor's subgroups", pd.DataFrame(rows, names))
 
 
-def _levels_text(factor: Factor) -> str:
-    listed = ", ".join(str(level) for level in factor.levels)
+def _levels_text(visit: Visit, factor: Factor) -> str:
+    listed = ", ".join(visit.level_titles(factor.name, factor.levels).values())
     return listed if len(listed) <= LONGEST_LIST else counted(len(factor.levels), "level")

@@ -1,15 +1,18 @@
 """The controls for one method and its tuning, and for choosing several methods."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from engine import Study
+from engine.document.labels import kept_apart
 from engine.methods.catalog import GROUPS, METHODS, VARIANTS, Method
 from engine.methods.settings import Settings
 from ui.session import Choices
+from ui.session.visit import Visit
 from ui.widgets import Binding, bind, choose
 
 TUNING = {None: "Automatic", "bic": "By BIC", "cv": "By cross-validation", "given": "I will give λ"}
@@ -31,12 +34,13 @@ LAMBDA_FIELD: dict[str, Any] = {"min_value": 0.0, "step": 0.001, "format": "%g"}
 class OptionsForm:
     """The method and its options.
 
-    It writes to `chosen`, and shows what of that is `applied` to this method and study.
+    It writes to the visit's options, and shows those of them that apply to this method and study.
     """
 
-    def __init__(self, chosen: Choices, applied: Mapping[str, Any], study: Study | None) -> None:
-        self.chosen = chosen
-        self.applied = applied
+    def __init__(self, visit: Visit, study: Study | None) -> None:
+        self.visit = visit
+        self.chosen = visit.options
+        self.applied = visit.recipe.options
         self.study = study
 
     def show(self) -> None:
@@ -50,6 +54,11 @@ class OptionsForm:
             self._penalty()
         if self.study:
             self._constraints(self.study)
+
+    def _strata_titles(self, study: Study) -> dict[Any, str]:
+        name_of = partial(self.visit.labels.stratum, study.stratum_columns)
+        titles = kept_apart({str(label): name_of(label) for label in study.strata})
+        return {label: titles[str(label)] for label in study.strata}
 
     def _bound(self, name: str) -> Binding:
         shown = self.applied.get(name, getattr(Settings, name))
@@ -73,7 +82,7 @@ class OptionsForm:
                     **self._bound("relaxed"),
                 )
             if "reference" in method.takes and self.study:
-                strata = {None: "The largest"} | {label: str(label) for label in self.study.strata}
+                strata = {None: "The largest"} | self._strata_titles(self.study)
                 choose("Reference stratum", strata, **self._bound("reference"))
             if "q" in method.takes:
                 choose("A covariate's size is", NORMS, **self._bound("q"))
@@ -142,6 +151,7 @@ class OptionsForm:
             st.multiselect(
                 "Always in the model",
                 study.covariates,
+                format_func=self.visit.column_title,
                 placeholder="Effects that the penalty may not drop",
                 help="Their common effect is not penalised. Their differences still are.",
                 **self._bound("forced"),
@@ -149,6 +159,7 @@ class OptionsForm:
         st.multiselect(
             "Held common to all strata",
             [name for name in study.covariates if name != study.focus],
+            format_func=self.visit.column_title,
             placeholder="Effects that you know to be alike",
             help="No difference is looked for in these.",
             **self._bound("held_common"),

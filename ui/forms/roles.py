@@ -89,7 +89,7 @@ def outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
         )
 
     if roles["family"] is None:
-        doubt = f"{family_doubt(frame, outcome)} Choose its kind above."
+        doubt = f"{family_doubt(frame, outcome, visit.labels.name)} Choose its kind above."
         st.warning(literal(doubt), icon=":material/help:")
     elif any(role in roles for role in ("event", *EXTRA_HINTS)):
         with st.container(horizontal=True):
@@ -100,9 +100,9 @@ def outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
 def _choose_event(visit: Visit, roles: Choices, outcome: pd.Series) -> None:
     if "event" in roles:
         _, levels = levels_of(outcome)
-        st.selectbox(
+        choose(
             "Event",
-            levels,
+            visit.level_titles(roles["outcome"], levels),
             index=None,
             placeholder="Which value?",
             help="The value that means that the event happened.",
@@ -110,9 +110,10 @@ def _choose_event(visit: Visit, roles: Choices, outcome: pd.Series) -> None:
         )
     if "censored" in roles:
         _, levels = levels_of(outcome)
-        st.selectbox(
+        others = [level for level in levels if level != roles["event"]]
+        choose(
             "Censored",
-            [level for level in levels if level != roles["event"]],
+            visit.level_titles(roles["outcome"], others),
             index=None,
             placeholder="Which value?",
             help="The value that means that nothing happened. Others compete with the event.",
@@ -172,11 +173,12 @@ def strata_form(visit: Visit, frame: pd.DataFrame) -> None:
 
 
 def _ask_about_order(visit: Visit, roles: Choices, frame: pd.DataFrame) -> None:
-    _, strata = levels_of(frame[roles["stratum"][0]])
+    column = roles["stratum"][0]
+    _, strata = levels_of(frame[column])
     if len(strata) < FEWEST_FOR_A_TREND:
         return
     # The strata are listed, since a trend follows the order in which they stand.
-    listed = [str(stratum) for stratum in strata]
+    listed = list(visit.level_titles(column, strata).values())
     if len(listed) > MOST_STRATA_LISTED:
         listed = [*listed[:FIRST_STRATA_LISTED], "…", listed[-1]]
     ordered = is_ordered(frame, roles["stratum"], roles.get("ordered"))
@@ -196,6 +198,7 @@ def curves_form(visit: Visit, frame: pd.DataFrame, study: Study) -> None:
         st.multiselect(
             "Fit as a curve",
             bendable,
+            format_func=visit.column_title,
             placeholder="None: numbers are straight lines",
             help="All strata share the bends. Its average slope may still differ, and is tested.",
             **bind(visit.roles, "curves", study.curves),

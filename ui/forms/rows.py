@@ -10,6 +10,7 @@ from engine.data.imputation.stacking import USUAL_IMPUTATIONS
 from engine.data.suggestions import refused_roles, taken_columns
 from engine.data.suitability import gaps
 from engine.document.blocks import TableBlock
+from engine.document.labels import kept_apart
 from engine.prose import counted
 from ui.session import Choices
 from ui.session.visit import Visit
@@ -98,7 +99,14 @@ def gaps_form(visit: Visit, frame: pd.DataFrame) -> None:
 
     if "impute" not in refused_roles(roles):
         _offer_to_impute(visit, roles, pattern.rows)
-    shares = pattern.shares.map(_percent).rename(columns=str).rename_axis("Missing")
+    labels = visit.labels
+    covariates = kept_apart({name: labels.name(name) for name in pattern.shares.index})
+    shares = pattern.shares.rename(columns=str)
+    strata = kept_apart(
+        {label: labels.stratum(roles["stratum"], label) for label in shares.columns}
+    )
+    shares = shares.rename(index=covariates, columns=strata)
+    shares = shares.map(_percent).rename_axis("Missing")
     show(TableBlock("The gaps in each stratum", shares))
 
 

@@ -8,6 +8,7 @@ from engine.columns.kinds import kind_of
 from engine.columns.levels import levels_of
 from engine.data.checks import MOST_CODES
 from engine.data.terms import Term
+from engine.document.labels import Labels
 from ui.session.visit import Visit
 from ui.text import literal
 from ui.widgets import bind, choose, unfolded
@@ -38,9 +39,8 @@ def focus_scale(visit: Visit, column: pd.Series) -> None:
     if is_number and column.nunique() > 2:
         titles[None] = "None: it is a quantity"
     _, levels = levels_of(column)
-    for level in levels:
-        if is_number or str(level) in groups:
-            titles[level] = str(level)
+    offered = [level for level in levels if is_number or str(level) in groups]
+    titles |= visit.level_titles(name, offered)
 
     def take_as_category() -> None:
         visit.roles["as_categories"] = [*visit.roles.get("as_categories", []), name]
@@ -58,7 +58,7 @@ def scales_form(visit: Visit, study: Study) -> None:
     quantities = [term for term in terms[:MOST_UNITS] if not term.is_comparison]
     if not levels and not quantities:
         return
-    _list_references(study, levels)
+    _list_references(visit.labels, study, levels)
 
     box = unfolded("Change reference levels and units")
     if not box:
@@ -67,9 +67,10 @@ def scales_form(visit: Visit, study: Study) -> None:
         references = visit.roles.setdefault("references", {})
         for name, values in levels.items():
             binding = bind(references, name, values[0], f"reference {name}")
-            st.selectbox(literal(name), sorted(values, key=str), width=160, **binding)
+            titles = visit.level_titles(name, sorted(values, key=str))
+            choose(literal(visit.labels.name(name)), titles, width=160, **binding)
         for term in quantities:
-            label = literal(f"{term.covariate}, per")
+            label = literal(f"{visit.labels.name(term.covariate)}, per")
             _ask_for_unit(visit, label, term.covariate, term.unit, width=160)
 
 
@@ -84,9 +85,11 @@ def _levels_by_column(study: Study, terms: list[Term]) -> dict[str, list[object]
     return levels
 
 
-def _list_references(study: Study, levels: dict[str, list[object]]) -> None:
+def _list_references(labels: Labels, study: Study, levels: dict[str, list[object]]) -> None:
     references = [
-        f"{name} = {values[0]}" for name, values in levels.items() if name not in study.adjusters
+        f"{labels.name(name)} = {labels.level(name, values[0])}"
+        for name, values in levels.items()
+        if name not in study.adjusters
     ]
     if len(references) > MOST_LISTED:
         references = [*references[:MOST_LISTED], "and others"]

@@ -36,4 +36,7 @@ def _column_of_bands(visit: Visit, number: str, cuts: list[float]) -> str:
     if visit.source:
         visit.source.edits = [*copy.deepcopy(data.edits), wanted | {"name": column}]
         visit.load(visit.source)
+    labels = visit.labels
+    if labels.name(number) != number:
+        visit.names[column] = {"name": f"{labels.name(number)} band", "unit": labels.unit(number)}
     return column

@@ -8,7 +8,7 @@ choice. The methods under "Opening data" decide which choices outlive a change o
 import copy
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
@@ -17,10 +17,11 @@ import pandas as pd
 
 import engine
 from engine import Analysis, InputError
+from engine.data.example_names import Names
 from engine.data.examples import Example
 from engine.data.suggestions import complete_roles, next_choice
 from engine.document.disclosure import FEWEST
-from engine.document.labels import Labels
+from engine.document.labels import Labels, kept_apart
 from engine.notes import Note
 from engine.questions.common.findings import Findings, ReportSettings
 from engine.saved.analysis import reopen
@@ -72,6 +73,8 @@ class Visit:
     times_cleared: int = 0
     _analyses: dict[str, Task[Any]] = field(default_factory=lambda: defaultdict(Task))
     _remembered: dict[str, _Remembered] = field(default_factory=dict)
+    _names_of_closed_example: Choices = field(default_factory=dict)  # for its results, which stay
+    _labels: Labels = field(default_factory=Labels)
 
     def remember(self, name: str, key: object, compute: Callable[[], Value]) -> Value:
         """Return what `compute` returns, and reuse it for as long as `key` stays equal."""
@@ -93,7 +96,10 @@ class Visit:
     # Opening data.
 
     def load(self, source: Source) -> None:
-        """Read a file, and keep all choices. If that fails, the table from before is kept too."""
+        """Read a file. If that fails, the table from before is kept.
+
+        The choices are kept too, unless they are an example's and the file is the user's own.
+        """
         self.source = source
         reading = _corrections_in_use(source.reading)
         edits = copy.deepcopy(source.edits)
@@ -105,6 +111,9 @@ class Visit:
             return
 
         source.error = None
+        if source.is_own and self.data and not self.data.is_own:
+            self._names_of_closed_example = self.given_names
+            self._reset_choices()
         dictionary_content = b""
         if source.dictionary:
             reading["dictionary"] = source.dictionary.name
@@ -171,16 +180,18 @@ class Visit:
     def open_example(self, example: Example) -> None:
         """Replace all work by an example, and start its analysis."""
         source = Source(example.file, example.path.read_bytes(), is_own=False)
-        self._start_afresh(source, example.asked, example.question)
+        self._start_afresh(source, example.asked, example.names, example.question)
 
-    def open_table(self, name: str, frame: pd.DataFrame, roles: Choices) -> None:
+    def open_table(self, name: str, frame: pd.DataFrame, roles: Choices, names: Names) -> None:
         """Replace all work by a table that the app made, and start its analysis."""
-        self._start_afresh(Source(name, _as_csv(frame), is_own=False), roles)
+        self._start_afresh(Source(name, _as_csv(frame), is_own=False), roles, names)
 
-    def open_sample(self, name: str, sample: Sample, heading: str = "") -> None:
+    def open_sample(
+        self, name: str, sample: Sample, names: Names | None = None, heading: str = ""
+    ) -> None:
         """Replace all work by simulated data, whose truth is known, and start their analysis."""
         source = Source(name, _as_csv(sample.frame), truth=sample.truth, is_own=False)
-        self._start_afresh(source, sample.roles, heading)
+        self._start_afresh(source, sample.roles, names or {}, heading)
 
     def _read(self, source: Source, reading: Choices) -> engine.Table:
         key = (source.digest, copy.deepcopy(reading), source.dictionary)
@@ -198,10 +209,13 @@ class Visit:
         self.names = {}
         self.fewest = FEWEST
 
-    def _start_afresh(self, source: Source, roles: Choices, heading: str = "") -> None:
+    def _start_afresh(
+        self, source: Source, roles: Choices, names: Names, heading: str = ""
+    ) -> None:
         self.load(source)
         self._reset_choices()
         self.roles = copy.deepcopy(roles)
+        self.names = copy.deepcopy(names)  # the user's from here on, to change and to save
         self.saved = None
         for task in (*self._analyses.values(), self.comparing):
             task.cancel()
@@ -292,19 +306,42 @@ class Visit:
         """A copy of `names`, without the fields that were left empty."""
         return Labels(self.names).without_blanks()
 
+    def names_for(self, data: Data) -> Choices:
+        """The given names. An example's result keeps its own once a user's file has replaced it."""
+        if not data.is_own and self.data and self.data.is_own:
+            return self._names_of_closed_example | self.given_names
+        return self.given_names
+
     def labels_for(self, data: Data) -> Labels:
         """The user's names, and behind them the labels that came with these data."""
-        return Labels(self.given_names, data.table.labels)
+        return Labels(self.names_for(data), data.table.labels)
+
+    @property
+    def labels(self) -> Labels:
+        """The labels of the present table. A wide one asks thousands of times for each page."""
+        from_file = self.data.table.labels if self.data else {}
+        if (self._labels.names, self._labels.from_file) != (self.names, from_file):
+            self._labels = Labels(copy.deepcopy(self.names), from_file)
+        return self._labels
 
     def column_title(self, column: str) -> str:
-        """A column in a list to choose from: its label, with the table's own name in brackets."""
-        from_file = self.data.table.labels if self.data else {}
-        if not (self.names or from_file):  # a wide table asks thousands of times for each page
-            return column
-        names = self.given_names
-        labels = self.remember("titles", (self.data, names), lambda: Labels(names, from_file))
+        """A column in a list to choose from, by its label.
+
+        The table's own name follows in brackets if the user knows it, or if a label is shared.
+        """
+        labels = self.labels
         label = labels.name(column)
-        return column if label == column else f"{label} ({column})"
+        is_example = self.data is not None and not self.data.is_own
+        if label == column or (is_example and not labels.is_shared(label)):
+            return label
+        return f"{label} ({column})"
+
+    def level_titles(self, column: str, levels: Iterable[Any]) -> dict[Any, str]:
+        """What to call each of these values of a column, in a list to choose from."""
+        labels = self.labels
+        by_text = {str(level): level for level in levels}
+        titles = kept_apart({text: labels.level(column, text) for text in by_text})
+        return {level: titles[text] for text, level in by_text.items()}
 
     def comparison_for(self, result: AppResult) -> engine.Comparison | None:
         """The comparison of methods, if it was made from this result's data and choices."""
@@ -316,7 +353,8 @@ class Visit:
     def findings(self, result: AppResult) -> Findings:
         """A result for the files that others read: labelled, and with small counts withheld."""
         data = result.recipe.data
-        settings = ReportSettings.for_sharing(data.table, self.given_names, self.fewest, data.name)
+        names = self.names_for(data)
+        settings = ReportSettings.for_sharing(data.table, names, self.fewest, data.name)
         comparison = self.comparison_for(result)
         key = (result, settings.labels, settings.disclosure, comparison, result.report_state())
         return self.remember("findings", key, partial(result.findings, settings, comparison))

@@ -40,11 +40,12 @@ def offer_files(visit: Visit, result: AppResult, findings: Findings) -> None:
     contents = "The verdict, tables, figures"
     if visit.comparison_for(result):
         contents += ", the comparison of methods"
+    names = visit.names_for(result.recipe.data)
     cards = {
         f"**The report.** {contents} and methods.": _exports(findings, "report"),
         "**The tables.** Every estimate and test, as numbers.": _exports(findings, "tables"),
         "**The analysis**, to repeat it. It holds any value that your choices name, so check it "
-        "before you share it.": _analysis_files(result, visit.given_names, visit.fewest),
+        "before you share it.": _analysis_files(result, names, visit.fewest),
     }
     for column, (text, downloads) in zip(st.columns(len(cards)), cards.items(), strict=True):
         with column.container(border=True, height="stretch"):

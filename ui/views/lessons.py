@@ -96,7 +96,7 @@ def _simpson() -> Figure:
     )
     if st.button("Analyse this table of counts"):
         visit = current_visit()
-        visit.open_table("kidney_stones.csv", table, lessons.STONE_ROLES)
+        visit.open_table("kidney_stones.csv", table, lessons.STONE_ROLES, lessons.STONE_NAMES)
         go_to(visit.question.page)
     return kidney_stones_figure(table)
 
