@@ -72,7 +72,8 @@ def overall_lead(study: Study, overall: OverallEffect, is_linked: bool | None = 
 
     size = f"{study.family.effect} {estimate.text}"
     if term.covariate in study.curves:
-        return f"The effect of {term.covariate} is a curve: on average, {size} {term.contrast}."
+        on_average = f"on average, {size} {part_text(study, overall)}"
+        return f"Overall, the effect of {term.covariate} is a curve: {on_average}."
     if is_linked is False:
         outcome = study.roles.outcome
         return (

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from engine.document.numbers import p_text
+from engine.document.numbers import Estimate, p_text
 from engine.inference.multiplicity import ALPHA
 from engine.questions.common.lead import GroupEffect, is_quotable, some_of, trend_lead, where_lead
 from engine.questions.strata.term_answer import TermAnswer
@@ -67,7 +67,19 @@ def _standing_out(answer: TermAnswer) -> str:
     first, *others = answer.standing_out
     sentence = f"It stands out in {first.name}"
     if first.own and is_quotable(first.own):
-        sentence += f", where it is {first.own.point}"
+        if change := _against_overall(first.own, answer.overall):
+            sentence = f"It is {change} in {first.name} ({first.own.point})"
+        else:
+            sentence += f" ({first.own.point})"
     if others:
-        sentence += f", and also in {some_of([stratum.name for stratum in others])}"
+        sentence += f", and also stands out in {some_of([stratum.name for stratum in others])}"
     return f"{sentence}."
+
+
+def _against_overall(own: Estimate, overall: Estimate | None) -> str:
+    """A word for how a stratum's effect departs from a clear overall one, or "" if none fits."""
+    if overall is None or not overall.is_clear:
+        return ""
+    if own.coef * overall.coef < 0:
+        return "reversed" if own.is_clear else "not seen"
+    return "stronger" if abs(own.coef) > abs(overall.coef) else "weaker"
