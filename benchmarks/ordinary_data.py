@@ -113,7 +113,7 @@ def shaped(shape: str, rng: Generator, difference: float = 0.0) -> Case:
     return Case(study_of("logistic", x, stratum, outcomes("logistic", eta, rng)))
 
 
-def wild_value(rng: Generator) -> Case:
+def outlier(rng: Generator) -> Case:
     x, stratum, baseline = _four_strata(rng)
     drawn = outcomes("linear", baseline + x @ EFFECTS, rng)
     x[:, 0] = 60 + 10 * x[:, 0]
@@ -168,7 +168,7 @@ FAKES: dict[str, Scenario] = {
     "shared curve": partial(shaped, "curve"),
     "shared curve, and a proxy of it": partial(shaped, "proxy"),
     "shared interaction": partial(shaped, "interaction"),
-    "one age times 10": wild_value,
+    "one age times 10": outlier,
     "fading effect, unequal follow-up": unequal_follow_up,
 }
 DIFFERENCES: dict[str, Scenario] = {

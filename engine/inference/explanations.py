@@ -97,7 +97,7 @@ def _without_outliers(
     blamed = [name for name in columns if name in weakening.covariates] or columns
     return weakening.tests, Explanation(
         weakening.covariates,
-        cause=Phrase("a wild value of {columns}", columns=Joined(map(Column, blamed))),
+        cause=Phrase("an outlier in {columns}", columns=Joined(map(Column, blamed))),
         partly=weakening.partly,
         topic="explained by an outlier",
     )

@@ -1,4 +1,4 @@
-"""A wild value, or a shape that all strata share, confirms nothing and is named."""
+"""An outlier, or a shape that all strata share, confirms nothing and is named."""
 
 import io
 
@@ -88,11 +88,11 @@ def test_effects_by_period_match_statsmodels_on_split_follow_up():
     np.testing.assert_allclose(design.slopes(NullModel(design).result.coef)[0], expected, atol=1e-5)
 
 
-def test_one_wild_value_confirms_nothing_and_stays_out_of_shared_files():
+def test_one_outlier_confirms_nothing_and_stays_out_of_shared_files():
     frame = shifted(lambda a, b: a).assign(x0=lambda d: (60 + 10 * d["x0"]).round())
     frame.loc[17, "x0"] = 713
     answer = answer_to(study_of(frame, "linear"))
-    assert "a wild value of x0 can explain" in answer.verdict.headline
+    assert "an outlier in x0 can explain" in answer.verdict.headline
     assert not answer.evidence.confirmed.any()
     assert "“x0” has 713 in data row 18" in str(answer.cautions[0])
     tables = sheets(StrataFindings(answer.fit, answer.evidence))
@@ -101,14 +101,14 @@ def test_one_wild_value_confirms_nothing_and_stays_out_of_shared_files():
         assert "x0 has a value far from all its others" in shared
 
 
-def test_a_wild_value_is_left_out_by_a_step_that_is_noted():
+def test_an_outlier_is_left_out_by_a_step_that_is_noted():
     table = engine.read_table(io.StringIO("age,y\n61,1\n713,2\n58,4\n"))
     edited = engine.edit(table, [{"do": "blank", "column": "age", "values": [713]}])
     assert edited.frame["age"].isna().tolist() == [False, True, False]
     assert edited.changes == ["In “age”, 1 value taken for a mistake became missing."]
 
 
-def test_a_real_difference_survives_a_wild_value():
+def test_a_real_difference_survives_an_outlier():
     frame = shifted(lambda a, b: a)
     frame["y"] += frame["x1"] * (frame["site"] == 2)
     frame.loc[17, "x0"] = 70

@@ -183,7 +183,7 @@ def test_the_glossary_names_each_kind_of_number_and_verdict(user):
         assert word.casefold() in text
 
 
-def test_one_click_remedies_repeats_a_wild_value_and_a_curve(user):
+def test_one_click_remedies_repeats_an_outlier_and_a_curve(user):
     rng, site = np.random.default_rng(0), np.arange(400) % 4
     age = (60 + 10 * rng.normal(site / 1.5 - 1)).round()
     frame = pd.DataFrame({"Nummer": range(400), "stage": site + 1, "age": age})

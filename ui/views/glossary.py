@@ -40,7 +40,7 @@ GLOSSARY = {
         "relapse. A cause-specific hazard ratio compares patients who have had neither.",
         "Curve, spline, bend": "A number's effect drawn as a smooth curve instead of a straight "
         "line. Its bends are the terms that shape it.",
-        "Wild value": "A value so far from all others that a result could rest on it alone.",
+        "Outlier": "A value so far from all others that a result could rest on it alone.",
         "Baseline (intercept)": "A stratum's level of the outcome, apart from any effect.",
         "Regression": "The model: linear for a measurement, logistic for yes or no, Poisson for a "
         "count, Cox for a time to an event, multinomial for several categories, and conditional "
