@@ -33,9 +33,30 @@ ROLES_OF_VERSION_2 = {
     "impute",
     "impute_seed",
 }
-FAMILIES_OF_VERSION_2 = ("risk_ratio",)
-METHODS_OF_VERSION_2 = ("empirical_bayes",)
 STEPS_OF_VERSION_2 = ("blank",)
+# Families and methods are listed the other way round, so that a new one needs no entry here.
+FAMILIES_OF_VERSION_1 = (
+    "linear",
+    "logistic",
+    "poisson",
+    "cox",
+    "multinomial",
+    "conditional_logistic",
+    "hinge",
+)
+METHODS_OF_VERSION_1 = (
+    "m1",
+    "m2",
+    "pooled",
+    "separate",
+    "interaction",
+    "clique",
+    "dirty",
+    "rev_dirty",
+    "sparse_group",
+    "stepwise",
+    "stepwise_fusion",
+)
 
 Schema = dict[str, Any]
 
@@ -158,8 +179,8 @@ def lowest_version(contents: dict[str, Any], needs_corrected_reader: bool) -> in
         or "swapped" in date_orders
         or any(part in contents for part in OPTIONAL_PARTS)
         or any(role in ROLES_OF_VERSION_2 for role in contents["roles"])
-        or contents["roles"].get("family") in FAMILIES_OF_VERSION_2
-        or contents["options"].get("method") in METHODS_OF_VERSION_2
+        or contents["roles"].get("family") not in (None, *FAMILIES_OF_VERSION_1)
+        or contents["options"].get("method") not in (None, *METHODS_OF_VERSION_1)
         or any(step.get("do") in STEPS_OF_VERSION_2 for step in contents["edits"])
     )
     return 2 if needs_version_2 else 1

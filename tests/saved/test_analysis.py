@@ -18,6 +18,7 @@ from engine.cli import main
 from engine.data.examples import EXAMPLES
 from engine.questions.common.findings import ReportSettings
 from engine.questions.strata.findings import StrataFindings
+from engine.saved.schema import lowest_version
 from engine.saved.script import python_script
 from tests.cases import LIKELIHOODS, answer_to, example_frame, random_frame, random_study, study_of
 from tests.files import exported, sheets
@@ -154,6 +155,13 @@ def test_a_version_2_file_opens_whole():
     assert (fit.study.focus, list(fit.study.adjusters)) == ("treatment", ["age"])
     assert (fit.study.cluster_column, fit.study.ordered) == ("risk_score", True)
     assert fit.study.curves == ["age"]
+
+
+def test_a_family_or_method_that_came_later_is_never_saved_as_version_1():
+    old = json.loads(engine.Analysis(ROLES).to_json())
+    assert lowest_version(old, False) == 1
+    assert lowest_version(old | {"roles": {"family": "new"}}, False) > 1
+    assert lowest_version(old | {"options": {"method": "new"}}, False) > 1
 
 
 def test_only_an_analysis_that_an_older_release_would_misread_has_version_2():
