@@ -220,7 +220,11 @@ class Family(ABC):
 
     @abstractmethod
     def predict(self, eta: Floats, response: Response) -> Floats:
-        """A prediction for each row, or for each row and level. It does not look at `y`."""
+        """A prediction for each row, or for each row and level. It does not look at `y`.
+
+        A mean must be on the scale of `Response.y`, since the dispersion comes from their
+        difference. If `code` transforms the outcome, undo that in `predict_new`.
+        """
 
     def predict_new(self, eta: Floats, frame: pd.DataFrame, roles: Roles) -> Floats:
         """Predictions for rows that have no outcome, but have the columns of `predicts_from`."""

@@ -128,11 +128,16 @@ def test_predictions_need_no_outcome_and_follow_the_linear_predictor(name):
     eta = fit.penalized.linear_predictor(study.x, study.stratum)
     predicted = fit.predict(frame.drop(columns="y")).to_numpy()
     assert np.isfinite(predicted).all()
-    np.testing.assert_allclose(predicted, family.predict(eta, study.response))
+    # New rows are predicted on the user's scale, which may not be that of the coded outcome.
+    on_coded_scale = family.predict(eta, study.response)
+    if np.allclose(np.ravel(study.response.y), frame["y"]):
+        np.testing.assert_allclose(predicted, on_coded_scale)
+    np.testing.assert_array_equal(predicted.argsort(axis=0), on_coded_scale.argsort(axis=0))
 
     raised = eta.copy()
     raised[0, -1] += 0.5
-    assert np.ravel(family.predict(raised, study.response)[0])[-1] > np.ravel(predicted[0])[-1]
+    higher = family.predict(raised, study.response)
+    assert np.ravel(higher[0])[-1] > np.ravel(on_coded_scale[0])[-1]
 
     with_gap = frame.assign(x0=frame["x0"].mask(frame.index == 0))
     assert np.isnan(fit.predict(with_gap).to_numpy()[0]).all()
@@ -144,6 +149,18 @@ def test_predictions_need_no_outcome_and_follow_the_linear_predictor(name):
     for measure, [value] in fitted.items():
         assert np.isfinite(value), measure
         assert value != backwards[measure][0], measure
+
+
+@every_family
+def test_its_interval_is_near_the_sandwich_interval_where_the_model_is_true(name):
+    frame = random_frame(name, (900,), 1)
+    frame["unit"] = frame.get("set", frame.index)
+    widths = []
+    for cluster in (None, "unit"):
+        fit = engine.fit(study_of(frame, name, cluster=cluster), "pooled", lambda1=0.001)
+        overall = engine.assess(fit).overall
+        widths.append(overall["ci_high"] - overall["ci_low"])
+    np.testing.assert_allclose(*widths, rtol=0.25)
 
 
 @pytest.mark.parametrize("name", [name for name, family in FAMILIES.items() if family.risks])
