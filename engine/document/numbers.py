@@ -12,6 +12,7 @@ REMARKS = {
     "approx.": "an approximation",
 }
 MARKS = {"Firth": "†", "widened": "‡", "approx.": "§"}
+MOST_DECIMALS = 5  # of a narrow interval
 
 
 class Estimate(NamedTuple):
@@ -98,6 +99,14 @@ def format_difference(value: float) -> str:
         return "0"
     sign = "+" if value > 0 else "−"
     return sign + _significant(value, 2 if abs(value) < 10 else 3)
+
+
+def format_narrow(values: tuple[float, float, float], signed: bool) -> list[str]:
+    """An estimate and its ends, with as many decimals as it takes to tell the ends apart."""
+    _, low, high = values
+    decimals = min(max(-math.floor(math.log10(high - low)), 0), MOST_DECIMALS)
+    sign = "+" if signed else ""
+    return [f"{value:{sign},.{decimals}f}".replace("-", "−") for value in values]
 
 
 def format_p(p: float) -> str:

@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 from engine.arrays import Floats
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.document.numbers import Estimate, format_difference, format_ratio
+from engine.document.numbers import (
+    MOST_DECIMALS,
+    Estimate,
+    format_difference,
+    format_narrow,
+    format_ratio,
+)
 from engine.inference.intervals import Intervals, Risks
 
 Place = int | tuple[int, int]  # in an array by term, or by term and stratum
@@ -76,11 +82,17 @@ def estimate_of(
     if approximate:
         remarks.append("approx.")
     value, low_value, high_value = effect(study, term, (coef, low, high)).tolist()
+    values = (value, low_value, high_value)
+    texts = [effect_text(study, term, each) for each in (coef, low, high)]
+    # "0.99 (0.99 to 0.99)" would say nothing. Ends such as ">1000" stay as they are.
+    is_collapsed = texts[1] == texts[2] and not texts[1].startswith(("<", ">"))
+    if is_collapsed and high_value - low_value > 10**-MOST_DECIMALS:
+        texts = format_narrow(values, signed=not study.family.scale.is_ratio)
     return Estimate(
         coefs=(coef, low, high),
-        values=(value, low_value, high_value),
-        point=effect_text(study, term, coef),
-        span=f"{effect_text(study, term, low)} to {effect_text(study, term, high)}",
+        values=values,
+        point=texts[0],
+        span=f"{texts[1]} to {texts[2]}",
         remarks=tuple(remarks),
     )
 

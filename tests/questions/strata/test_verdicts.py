@@ -7,6 +7,8 @@ import pytest
 
 import engine
 from engine.document.blocks import Conclusion
+from engine.inference.intervals import Intervals
+from engine.questions.common.effects import estimate_of
 from tests.cases import (
     answer_to,
     example_answer,
@@ -59,3 +61,19 @@ def test_a_level_does_not_wear_the_mark_of_its_covariate():
     answer = answer_to(study_of(frame, "linear", focus="arm", covariates=[]))
     assert [answer.term(j).differs for j in (0, 1)] == [False, True]
     assert answer.leading == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("family", "values", "text"),
+    [
+        ("logistic", (0.9912, 0.9886, 0.9938), "0.991 (0.989 to 0.994)"),
+        ("linear", (-5.012, -5.033, -4.991), "−5.01 (−5.03 to −4.99)"),
+        ("logistic", (0.5, 0.4, 0.62), "0.50 (0.40 to 0.62)"),
+    ],
+)
+def test_the_ends_of_a_narrow_interval_are_told_apart(family, values, text):
+    study = study_of(random_frame(family, (60,), 1), family)
+    term = study.terms[0]
+    coefs = np.log(values) if family == "logistic" else np.array(values)
+    intervals = Intervals(*(coefs[:, None] / term.unit))
+    assert estimate_of(study, term, intervals, 0).text == text
