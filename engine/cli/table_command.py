@@ -34,7 +34,7 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="a table with one row per patient")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     outputs = {
-        "--report": "write the report: Word for .docx, and else HTML",
+        "--report": "write the report, in the format of its suffix (HTML if that is unknown)",
         "--tables": "write the tables as an Excel workbook",
         "--analysis": (
             "with --outcome, save the analysis here; without it, repeat the one saved here"
