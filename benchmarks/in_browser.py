@@ -34,6 +34,7 @@ SHOWS = {
     "Model": (".st-key-covariates", None),
     "Heterogeneity": (
         ":is(.st-key-forest, .st-key-effects, .st-key-map) .ytick",
+        "body:has(.st-key-tab .st-key-forest, .st-key-tab .st-key-effects), "
         "body:has(.st-key-forest):has(.st-key-map)",
     ),
     "Paths": (".st-key-path_map .ytick", ".st-key-score"),

@@ -1,14 +1,18 @@
-"""Heterogeneity: the verdict, the figures behind it, and what the method selected."""
+"""Heterogeneity: the verdict, and in tabs the figures behind it and what the method selected.
 
+Only the open tab is computed. The first holds the numbers of the verdict's lead.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
 import streamlit as st
 
 from engine.document.blocks import Paragraph, SmallPrint, Subheading, TableBlock
 from engine.questions.strata.answer import Answer
-from engine.questions.strata.delta import JointEstimates
+from engine.questions.strata.delta import REFITTED, JointEstimates, selection_label
 from engine.questions.strata.fit_text import method_text
-from engine.questions.strata.forest import forest_table, strata_forest
+from engine.questions.strata.forest import forest_table, plain_strata_forest, strata_forest
 from engine.questions.strata.maps import delta_figure, delta_limit, effects_figure, stability_figure
 from engine.questions.strata.shared_curve import curve_figure
 from engine.questions.strata.survival import has_curves, survival_figure, survival_title
@@ -24,14 +28,26 @@ from engine.questions.strata.tables import (
 from engine.simulation.figures import true_estimates
 from ui.forms.remedies import verdict_remedies
 from ui.frame import open_page
-from ui.navigation import next_step
+from ui.navigation import link, next_step
 from ui.session import Choices
 from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.visit import Visit
-from ui.views.blocks import Click, bold, bullets, show, show_verdict, without_caption
+from ui.views.blocks import Click, bullets, show, show_verdict, without_caption
 from ui.views.progress import show_progress
-from ui.views.strata import choose_term, labelled_fit, require_fit, show_delta_map
-from ui.widgets import bind, bind_stored, choose, unfolded
+from ui.views.strata import (
+    SELECTION_TAB,
+    choose_term,
+    labelled_fit,
+    offer_to_unfold,
+    require_fit,
+    show_delta_map,
+    shown_estimates,
+)
+from ui.widgets import bind, bind_stored, choose, open_tab, unfolded
+
+FOREST_TAB = "forest"
+EFFECTS_TAB = "effects"
+CAUTIONS_TAB = "cautions"
 
 RESAMPLES = 100
 MOST_PANELS = 5  # strata whose survival curves are all drawn
@@ -43,24 +59,24 @@ def show_page() -> None:
     unlabelled = require_fit(visit)
     result = labelled_fit(visit, unlabelled)
     answer = result.answer
+    view = result.view
 
     remedies = []
     if not visit.is_out_of_date(STRATA):
         remedies = verdict_remedies(visit, answer.cautions, bent_numbers(unlabelled.answer))
     show_verdict(answer.verdict, f"{result.recipe.data.name} · {answer.provenance}", remedies)
-    if answer.leading:
-        terms = show_forests_first(answer, result.view)
-    else:
-        terms = show_map_first(answer, result.view)
-    show_shared_curves(answer)
-    if answer.cautions:
-        show(Subheading("Cautions about these data"))
-        show(bullets(answer.cautions))
-    offer_tables(answer, terms, result.view)
 
-    mapped_terms = show_selection(result, unlabelled)
-    show_stability(result, unlabelled, mapped_terms)
-    next_step("report", "take the report with you", paths="see what the penalty does")
+    name, tab = open_tab(view, tab_labels(answer, view))
+    with tab:
+        if name == FOREST_TAB:
+            show_forest_tab(answer, view)
+        elif name == EFFECTS_TAB:
+            show_effects_tab(answer, view)
+        elif name == SELECTION_TAB:
+            show_selection_tab(result, unlabelled)
+        else:
+            show(bullets(answer.cautions))
+    next_step("report", "take the report with you")
 
 
 def heading(visit: Visit) -> str:
@@ -74,44 +90,60 @@ def bent_numbers(answer: Answer) -> dict[str, str]:
     return {name: explanation.topic for explanation in explanations for name in explanation.curves}
 
 
-def show_forests_first(answer: Answer, view: Choices) -> list[int]:
-    """Lead with the terms that the verdict is about, and return them."""
-    terms = list(answer.leading)
-    for place, term in enumerate(terms):
-        show_forest(answer, term, key=f"forest_{place}" if place else "forest")
-    show_risks(answer, terms)
-    show_survival(answer, terms[0], view)
-    if len(answer.order) > 1:
-        show(Subheading("Each effect, overall and in each stratum"))
-        show_effects(answer, view, clickable=False)
-    return terms
+def tab_labels(answer: Answer, view: Choices) -> dict[str, str]:
+    """The tabs in their order. Where no one term leads, the lead's numbers are in the map."""
+    forest = {FOREST_TAB: "Forest plot"}
+    effects = {EFFECTS_TAB: "All effects"} if len(answer.order) > 1 else {}
+    labels = forest | effects if answer.leading else effects | forest
+    terms = asked_for(answer, view, answer.order)
+    labels[SELECTION_TAB] = f"Δ̂: {selection_label(answer.fit, terms)}"
+    if answer.cautions:
+        labels[CAUTIONS_TAB] = f"Cautions ({len(answer.cautions)})"
+    return labels
 
 
-def show_map_first(answer: Answer, view: Choices) -> list[int]:
-    """Lead with all terms, and follow with the one that the user chooses, which is returned."""
-    show_effects(answer, view, clickable=True)
-    show(Subheading("One effect, stratum by stratum"))
-    term = choose_term(view, answer.fit.study)
-    show_forest(answer, term, key="forest")
-    show_risks(answer, [term])
+def asked_for(answer: Answer, view: Choices, terms: Sequence[int]) -> list[int]:
+    """These terms, less those of adjusters unless the user wants to see them."""
+    study = answer.study
+    hidden = () if view.get("adjusters") else study.adjusters
+    return [j for j in terms if study.terms[j].covariate not in hidden]
+
+
+def offer_adjusters(answer: Answer, view: Choices) -> None:
+    if answer.study.adjusters:
+        st.toggle("Show the adjusters too", **bind_stored(view, "adjusters", False))
+
+
+# The forest
+
+
+def show_forest_tab(answer: Answer, view: Choices) -> None:
+    # An adjuster that was chosen on Paths stays on offer.
+    terms = list(dict.fromkeys([*asked_for(answer, view, answer.order), view["term"]]))
+    term = view["term"]
+    if len(terms) > 1:
+        term = choose_term(view, answer.study, terms, label_visibility="collapsed")
+
+    forest = strata_forest if view.get("full_forest") else plain_strata_forest
+    show(forest(answer, term), key="forest", alt=f"Forest plot of {answer.term(term).term.label}")
+    if len(answer.study.strata) > 1:
+        st.toggle(
+            "Show contrasts and shrunk estimates",
+            help="How far each stratum lies from the others, with its test; the best guess for "
+            "each; and how widely the strata's true effects spread.",
+            **bind_stored(view, "full_forest", False),
+        )
+
+    if risks := risks_table(answer.study, answer.term(term)):
+        show(Subheading(risks.title))
+        show(risks, alt="Absolute risks by stratum")
     show_survival(answer, term, view)
-    return [term]
-
-
-def show_forest(answer: Answer, term: int, key: str) -> None:
-    alt = f"Forest plot of {answer.term(term).term.label}"
-    show(strata_forest(answer, term), key=key, alt=alt)
-
-
-def show_risks(answer: Answer, terms: list[int]) -> None:
-    candidates = [risks_table(answer.study, answer.term(term)) for term in terms]
-    tables = [table for table in candidates if table is not None]
-    if not tables:
-        return
-    show(Subheading("Absolute risks"))
-    for table in tables:
-        show(replace(table, note=""), alt="Absolute risks by stratum")
-    show(SmallPrint(tables[0].note))  # it is the same for all
+    if answer.leading:
+        show_shared_curves(answer)
+    if box := unfolded("The forest as a table, and the tests"):
+        with box:
+            show(TableBlock("The forest plot as a table", forest_table(answer, term)))
+            show(tests_table(answer), alt="Tests by covariate")
 
 
 def show_survival(answer: Answer, term: int, view: Choices) -> None:
@@ -142,27 +174,6 @@ def choose_panel(answer: Answer, term: int, view: Choices) -> int:
     return choose("Beside all strata, show", labels, width=300, **bind_stored(view, "panel", first))
 
 
-def terms_in_view(answer: Answer, view: Choices) -> tuple[int, ...]:
-    return answer.order if view.get("unfold") else answer.folded
-
-
-def show_effects(answer: Answer, view: Choices, clickable: bool) -> None:
-    terms = terms_in_view(answer, view)
-    alt = "Each effect overall and in each stratum, with its test"
-
-    def choose_row(click: Click) -> None:
-        view["term"] = terms[click.row]
-
-    if clickable:
-        figure = effects_figure(answer, terms, marked=view["term"])
-        caption = f"{figure.key} ► marks the row shown below; click another to see it."
-        show(replace(figure, key=caption), key="effects", alt=alt, on_click=choose_row)
-    else:
-        show(effects_figure(answer, terms), key="effects", alt=alt)
-    if len(answer.order) > len(answer.folded):
-        st.toggle(f"Show all {len(answer.order)} terms", **bind_stored(view, "unfold", False))
-
-
 def show_shared_curves(answer: Answer) -> None:
     for place, covariate in enumerate(answer.evidence.pooled.curves):
         figure = curve_figure(answer, covariate)
@@ -170,48 +181,82 @@ def show_shared_curves(answer: Answer) -> None:
         show(figure, key=f"curve_{place}", alt="The shared curve")
 
 
-def offer_tables(answer: Answer, terms: list[int], view: Choices) -> None:
-    box = unfolded("These figures as tables, and the tests")
-    if not box:
-        return
-    with box:
-        for term in terms:
-            show(bold(answer.term(term).term.label))
-            show(TableBlock("The forest plot as a table", forest_table(answer, term)))
-        effects = map_table(answer, terms_in_view(answer, view))
-        show(replace(effects, note=""), alt="Overall and own effects")
-        st.text(MAP_KEY)
-        show(tests_table(answer), alt="Tests by covariate")
+# All effects
 
 
-def show_selection(result: StrataResult, unlabelled: StrataResult) -> list[int]:
-    """Show the method's Δ̂, and return the terms in its map."""
+def show_effects_tab(answer: Answer, view: Choices) -> None:
+    all_terms = asked_for(answer, view, answer.order)
+    folded = asked_for(answer, view, answer.folded)
+    terms = all_terms if view.get("unfold") else folded
+
+    def open_forest(click: Click) -> None:
+        view.update(term=terms[click.row], tab=FOREST_TAB)
+
+    figure = effects_figure(answer, terms)
+    show(
+        replace(figure, key=f"Click a number to see its row's forest plot. {figure.key}"),
+        key="effects",
+        alt="Each effect overall and in each stratum, with its test",
+        on_click=open_forest,
+    )
+    with st.container(horizontal=True, gap="medium"):
+        offer_adjusters(answer, view)
+        if len(folded) < len(all_terms):
+            offer_to_unfold(view, "unfold", len(all_terms))
+
+    if not answer.leading:
+        show_shared_curves(answer)
+    if box := unfolded("The map as a table, and the tests"):
+        with box:
+            show(replace(map_table(answer, terms), note=""), alt="Overall and own effects")
+            st.text(MAP_KEY)
+            show(tests_table(answer), alt="Tests by covariate")
+
+
+# What the method selected
+
+
+def show_selection_tab(result: StrataResult, unlabelled: StrataResult) -> None:
+    answer = result.answer
     fit = result.fit
-    show(Subheading(f"What {fit.settings.title} selects (Δ̂)"))
-    show(Paragraph(result.answer.selection))
-    refit = result.view.get("refit", fit.prefers_refit)
-    joint = result.answer.joint(refit)
-    terms = show_delta_map(result.view, joint, key="map")
-    show_truth(unlabelled, joint, terms)
-    if fit.lambda1 is not None:
-        st.toggle(
-            "Refit the selected model without penalty",
-            help="The penalty pulls every estimate towards no effect and no difference. A refit "
-            "undoes that, but is optimistic about what was selected.",
-            **bind(result.view, "refit", refit),
-        )
-    show(SmallPrint(method_text(fit)))
+    view = result.view
+    joint = shown_estimates(result)
 
+    show(Paragraph(answer.selection))
+    among = asked_for(answer, view, joint.order(fold=False))
+    terms = show_delta_map(view, joint, key="map", among=among)
+    with st.container(horizontal=True, gap="medium"):
+        offer_adjusters(answer, view)
+        if fit.lambda1 is not None:
+            offer_refit(view, joint)
+    show(SmallPrint(method_text(fit)))
+    show_truth(unlabelled, joint, terms)
+    show_stability(result, unlabelled, terms)
+
+    with st.container(horizontal=True, gap="large"):
+        if fit.lambda1 is not None:
+            link("paths", "Paths: what another penalty would select")
+        link("compare", "Compare: what other methods select")
     if box := unfolded("Δ̂ as a table"):
         with box:
-            show(TableBlock("Joint estimates", joint_table(fit.study, joint.estimates)))
+            table = joint_table(fit.study, joint.estimates).iloc[among]
+            show(TableBlock(joint.title, table, joint.explanation))
             st.text(JOINT_KEY)
     if fit.search:
         box = unfolded("The steps of the search")
         if box:
             with box:
                 show(steps_table(fit.search))
-    return terms
+
+
+def offer_refit(view: Choices, joint: JointEstimates) -> None:
+    st.toggle(
+        "Refitted estimates (Paths shows the penalised ones)",
+        help="The penalty pulls every estimate towards no effect and no difference. A refit of the "
+        "selected model undoes that, but is optimistic about what was selected. Switch this off "
+        "for the penalised estimates.",
+        **bind(view, "refit", joint.name == REFITTED),
+    )
 
 
 def show_truth(unlabelled: StrataResult, joint: JointEstimates, mapped_terms: list[int]) -> None:

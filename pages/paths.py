@@ -12,7 +12,7 @@ from engine import Path, Study
 from engine.document.blocks import SmallPrint, Subheading
 from engine.document.plots import GridPoint
 from engine.methods.tuning.paths import Tuning
-from engine.questions.strata.delta import JointEstimates
+from engine.questions.strata.delta import PENALISED, JointEstimates
 from engine.questions.strata.fit_text import TUNING_NAMES, provenance, selection_headline
 from engine.questions.strata.maps import delta_limit
 from engine.questions.strata.tuning_figures import falling_lambda, path_figure, tuning_figure
@@ -23,7 +23,14 @@ from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.visit import Visit
 from ui.text import literal
 from ui.views.blocks import Click, show, without_caption
-from ui.views.strata import choose_term, labelled_fit, require_fit, show_delta_map
+from ui.views.strata import (
+    SELECTION_TAB,
+    choose_term,
+    labelled_fit,
+    require_fit,
+    show_delta_map,
+    shown_estimates,
+)
 from ui.widgets import Binding, bind
 
 
@@ -41,13 +48,14 @@ def show_page() -> None:
     path = tuning.along(chosen_row, row)
 
     show_sliders(view, path, point)
-    joint = JointEstimates(study, path.at(*point))
+    joint = JointEstimates(study, path.at(*point), PENALISED)
     with st.container(horizontal=True, vertical_alignment="center"):
         headline = selection_headline(study, joint.estimates, result.fit.method)
         st.markdown(f"**{literal(headline)}**", width="stretch")
         offer_way_back(view, tuning, point)
-        offer_to_adopt(visit, path, point)
+        offer_to_adopt(visit, view, path, point)
     show_map(visit, view, tuning, path, joint)
+    show_how_pages_differ(result)
 
     left, right = st.columns(2, gap="large")
     with left:
@@ -113,13 +121,14 @@ def offer_way_back(view: Choices, tuning: Tuning, point: GridPoint) -> None:
     )
 
 
-def offer_to_adopt(visit: Visit, path: Path, point: GridPoint) -> None:
+def offer_to_adopt(visit: Visit, view: Choices, path: Path, point: GridPoint) -> None:
     if st.button("Use this penalty", type="primary", disabled=visit.is_out_of_date(STRATA)):
         visit.options.update(
             tuning="given",
             lambda1=float(path.grid.lambda1[point]),
             lambda2=float(path.grid.lambda2[point]),
         )
+        view["tab"] = SELECTION_TAB  # the penalty changes nothing in the others
         visit.start_analysis()
         go_to(STRATA.page)
 
@@ -132,20 +141,27 @@ def show_map(
     weakest_column = tuning.score.shape[1] - 1
 
     def along_chosen_row(column: int) -> JointEstimates:
-        return JointEstimates(joint.study, path.at(chosen_row, column))
+        return JointEstimates(joint.study, path.at(chosen_row, column), PENALISED)
 
     tuned = visit.remember("tuned", tuning, lambda: along_chosen_row(chosen_column))
     limit = visit.remember("limit", tuning, lambda: delta_limit(along_chosen_row(weakest_column)))
     show_delta_map(view, joint, key="path_map", ordered_by=tuned, limit=limit, clickable=True)
-    st.caption(
-        "These estimates are penalised, so they sit closer together than after a refit. Moving the "
-        "penalty changes what is selected, never what is confirmed."
-    )
+
+
+def show_how_pages_differ(result: StrataResult) -> None:
+    sentences = ["Moving the penalty changes what is selected, never what the tests confirm."]
+    elsewhere = shown_estimates(result).name
+    if elsewhere != PENALISED:
+        sentences.append(
+            f"The Heterogeneity page shows the {elsewhere} estimates, so its numbers differ from "
+            "these penalised ones even at the same penalty."
+        )
+    show(SmallPrint(" ".join(sentences)))
 
 
 def show_path(view: Choices, study: Study, path: Path, point: GridPoint) -> None:
     show(Subheading("Strata leaving the common effect"))
-    figure = path_figure(study, path, choose_term(view, study), point)
+    figure = path_figure(study, path, choose_term(view, study, study.effects), point)
     show(figure, key="path", alt="Each stratum's effect as the penalty falls")
 
 

@@ -36,7 +36,9 @@ def test_from_an_example_to_a_file_of_ones_own(user):
     user.read_in_full()
     user.sees("Linear regression of systolic_bp by age_group")
 
-    rows = [row.strip("► ") for row in user.figure("effects").locator(".ytick").all_text_contents()]
+    user.open_tab("All effects")
+    user.draws("effects")
+    rows = [row.strip() for row in user.figure("effects").locator(".ytick").all_text_contents()]
     user.click_point("effects", 7 * 2 + 3)
     expect(user.figure("forest")).to_contain_text(rows[2])
 
@@ -103,7 +105,10 @@ def test_the_users_text_stays_text(user):
     user.pick("outcome", "y")
     user.pick("stratum", "site")
     user.fit()
+    user.open_tab("Cautions")
     assert all(f"“{label}”" in user.text() for label in AWKWARD[2:])
+    user.open_tab("Forest plot")
+    user.draws("forest")
     labels = "".join(user.figure("forest").locator("text").all_text_contents())
     assert "**dose** _mg_" in user.text()
     assert all(label in labels for label in [*AWKWARD, "**dose** _mg_"])
@@ -157,7 +162,10 @@ def test_the_verdict_the_report_and_the_saved_analysis(user, tmp_path):
     user.open_example("blood_pressure")
     user.read_in_full()
     user.sees("The effect of sex differs by age group")
+    user.open_tab("All effects")
     expect(user.figure("effects")).to_contain_text("differs")
+    user.open_tab("Δ̂")
+    user.draws("map")
     shown = user.figure("map").text_content()
     user.press("Repeat the fit")
     expect(user.figure("stability")).to_contain_text("%")
@@ -188,7 +196,9 @@ def test_the_verdict_the_report_and_the_saved_analysis(user, tmp_path):
         user.sees("damaged")
         user.upload("analysis.json", saved.read_bytes(), key="saved")
         user.upload("pressure.csv", content)
-        expect(user.figure("map")).to_be_visible()
+        user.draws_answer()
+        user.open_tab("Δ̂")
+        user.draws("map")
         assert ("These data differ" in user.text()) == differs
         assert differs or user.figure("map").text_content() == shown
 
@@ -230,6 +240,7 @@ def test_a_new_page_starts_at_its_top_and_a_redraw_stays_put(user):
     user.resize((1280, 600))
     user.open_example("pancreatitis_trial")
     expect(user.page.get_by_role("heading", name="Does indomethacin")).to_be_in_viewport()
-    user.page.get_by_text("Refit the selected model").click()
+    user.page.get_by_text("Show contrasts").click()
     user.settle()
-    expect(user.page.get_by_text("Refit the selected model")).to_be_in_viewport()
+    assert user.page.get_by_test_id("stMain").evaluate("main => main.scrollTop") > 0
+    expect(user.figure("forest")).to_be_in_viewport()

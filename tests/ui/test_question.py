@@ -1,6 +1,7 @@
 """From a question to its answer, on the first screen."""
 
 import json
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,7 @@ TRIAL = EXAMPLES["pancreatitis_trial"].path.read_bytes()
 WIDENED = """({layout, _fullLayout}) => [..."lrtb"]
     .map(side => [side, layout.margin[side], _fullLayout._size[side]])
     .filter(([, given, needed]) => needed > given + 1)"""
+NUMBER = re.compile(r"[+−]?\d+\.\d+")
 FIGURES = "document.querySelectorAll('.js-plotly-plot')"
 COUNT_REDRAWS = """() => new MutationObserver(() => {
     for (const figure of document.querySelectorAll(".js-plotly-plot")) {
@@ -36,9 +38,10 @@ def test_an_example_opens_on_its_answer(user, name):
     card = card_of(user, name)
     user.open_example(name)
     assert_answer_is_on_the_first_screen(user, card)
-    for key in ("forest", "effects", "map"):
-        if user.figure(key).count():
-            assert not user.figure(key).evaluate(WIDENED), f"{key} had to be drawn twice"
+    for tab, key in (("Forest plot", "forest"), ("All effects", "effects"), ("Δ̂", "map")):
+        user.open_tab(tab)
+        user.draws(key)
+        assert not user.figure(key).evaluate(WIDENED), f"{key} had to be drawn twice"
 
 
 def test_figures_are_drawn_once(user):
@@ -48,7 +51,11 @@ def test_figures_are_drawn_once(user):
 
     user.page.evaluate(COUNT_REDRAWS)
     user.open_example("road_crashes")
-    assert redraws() == [0, 0, 0]
+    assert redraws() == [0]
+    for tab, key in (("All effects", "effects"), ("Δ̂", "map")):
+        user.open_tab(tab)
+        user.draws(key)
+        assert redraws() == [0]
     user.go("Paths")
     assert redraws() == [0, 0, 0]
     user.go("Learn")  # in a column, whose width is no whole number of pixels
@@ -75,6 +82,8 @@ def test_a_change_of_class_does_not_restyle_the_figures(user, browser):
 
 def test_a_forests_columns_stand_under_their_headings(user):
     user.open_example("pancreatitis_trial")
+    user.page.get_by_text("Show contrasts").click()
+    expect(user.figure("forest")).to_contain_text("Contrast")
     starts = "texts => texts.map(text => text.getBoundingClientRect().x)"
     for width in (1366, 1000):
         user.resize((width, 900))
@@ -90,6 +99,8 @@ def test_a_forests_columns_stand_under_their_headings(user):
 def test_a_narrow_window_does_not_print_numbers_over_each_other(user):
     user.resize((900, 900))
     user.open_example("road_crashes")
+    user.open_tab("All effects")
+    user.draws("effects")
     boxes = "texts => texts.slice(0, 5).map(text => text.getBoundingClientRect().toJSON())"
     first_row = user.figure("effects").locator(".textpoint text").evaluate_all(boxes)
     assert len(first_row) == 5
@@ -105,10 +116,22 @@ def assert_answer_is_on_the_first_screen(user, card):
     assert question.inner_text().replace("\u2060", "") in card
     expect(question).to_be_in_viewport(ratio=1)
     expect(user.verdict()).to_be_in_viewport(ratio=1)
+    expect(user.page.get_by_role("tab", name="Δ̂: M1 selects")).to_be_in_viewport(ratio=1)
+
+    # A forest's overall row and first strata, or a map's first rows.
     figure = user.page.locator(".js-plotly-plot").first
-    data = figure.locator(".scatterlayer :is(.errorbar, .textpoint)")
-    tops = data.evaluate_all("marks => marks.map(mark => mark.getBoundingClientRect().y)")
-    assert sum(top < LAPTOP[1] - 15 for top in tops) >= 3
+    rows = figure.locator(".errorbar" if user.figure("forest").count() else ".ytick")
+    ends = rows.evaluate_all("rows => rows.map(row => row.getBoundingClientRect().bottom)")
+    assert len(ends) >= 3
+    assert sum(end < LAPTOP[1] - 15 for end in ends) >= min(len(ends), 5)
+
+    lead = user.widget("lead").inner_text().replace("\u2060", "")
+    assert set(NUMBER.findall(lead)) <= set(NUMBER.findall(" ".join(texts_of(figure))))
+
+
+def texts_of(figure):
+    """A figure's cells. In the page, the lines of one cell would run together."""
+    return figure.evaluate("figure => figure.data.flatMap(trace => [...trace.text ?? []])")
 
 
 def test_an_analysis_with_a_focus(user):
@@ -130,6 +153,8 @@ def test_an_analysis_with_a_focus(user):
     user.pick("covariates", "age")
     user.fit()
     expect(user.verdict()).to_contain_text("goes with higher odds")
+    user.open_tab("All effects")
+    user.page.get_by_text("Show the adjusters").click()
     expect(user.figure("effects")).to_contain_text("adjuster, not tested")
 
 
@@ -178,7 +203,8 @@ def test_the_glossary_names_each_kind_of_number_and_verdict(user):
     text = user.text().casefold()
     heads = ", ".join(word for words in GLOSSARY.values() for word in words).casefold()
     effects = [family.effect for family in FAMILIES.values() if family.has_likelihood]
-    for word in ("overall", "own", "contrast", "joint", *effects, *(o.value for o in Conclusion)):
+    numbers = ("overall", "own", "contrast", "shrunk", "penalised", "refitted")
+    for word in (*numbers, *effects, *(o.value for o in Conclusion)):
         assert word.casefold() in heads
         assert word.casefold() in text
 

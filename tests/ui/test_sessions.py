@@ -24,7 +24,7 @@ def test_a_reload_during_a_fit_and_after_it(user):
     expect(cancel).to_be_visible()
     user.page.reload()
     expect(cancel).to_be_visible()
-    expect(user.figure("map")).to_be_visible()
+    user.draws_answer()
     user.settle()
     assert_answer_is_on_the_first_screen(user, card)
     said = user.verdict().inner_text()

@@ -28,6 +28,8 @@ def test_a_simulation_is_cancelled_rerun_downloaded_and_analysed(user, tmp_path)
     user.settle()
     assert len(user.download("Results (CSV)", tmp_path).read_text().splitlines()) == 1 + 40 * 4
     user.press("Analyse it")
+    user.draws_answer()
+    user.open_tab("Δ̂")
     expect(user.figure("truth")).to_be_visible()
 
 

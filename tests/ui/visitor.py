@@ -62,12 +62,20 @@ class Visitor:
         found, figure = "css => !!document.querySelector(css)", f".st-key-{key} .main-svg"
         self.page.wait_for_function(found, arg=figure, polling=50, timeout=PATIENCE)
 
+    def draws_answer(self):
+        """Wait for the figure in the first tab of the Heterogeneity page."""
+        self.draws("tab")
+
+    def open_tab(self, label):
+        self.press(label, "tab")
+
     def sees(self, text):
         appears(self.page.get_by_text(text).locator("visible=true"))
 
     def text(self):
         """The page's text, without the invisible marks that keep it literal."""
-        return self.page.get_by_test_id("stMain").inner_text().replace("\u2060", "")
+        text = self.page.get_by_test_id("stMain").inner_text()
+        return text.replace("\u2060", "").replace("\N{NO-BREAK SPACE}", " ")
 
     def go(self, title):
         self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).first.click()
@@ -91,7 +99,7 @@ class Visitor:
 
     def open_example(self, name):
         self.page.locator(f".st-key-example_{name} button").click()
-        self.draws("map")
+        self.draws_answer()
         self.settle()
 
     def upload(self, name, content, key="upload"):
@@ -133,7 +141,7 @@ class Visitor:
 
     def fit(self):
         self.press("Fit the model")
-        self.draws("map")
+        self.draws_answer()
         appears(self.page.get_by_role("button", name="Cancel"), "detached")
         self.settle()
 

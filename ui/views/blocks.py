@@ -1,5 +1,6 @@
 """The engine's blocks on a page. All of a block's text is shown as text, never as Markdown."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, assert_never
@@ -28,6 +29,7 @@ BADGES = {
     Conclusion.UNCONFIRMED: ":blue-badge[:material/remove: **{}**]",
     Conclusion.CANNOT_TELL: ":gray-badge[:material/question_mark: **{}**]",
 }
+P_VALUE = re.compile(r"\bp \\[<=>] ")  # up to its number, as `literal` escapes it
 
 # The column of a table's labels is widened for those of more characters than this.
 LONGEST_FITTING_LABEL = 14
@@ -94,7 +96,7 @@ def show_verdict(
     with st.container(key=f"verdict_{conclusion.name.lower()}"):  # style.css colours it
         badge = BADGES[conclusion].format(conclusion.value)
         with st.container(key="lead"):
-            st.markdown(f"{badge} {literal(' '.join(verdict.lead))}")
+            st.markdown(f"{badge} {_lead_markdown(verdict)}")
         if for_lead := [remedy for remedy in remedies if remedy.caveat not in verdict.caveats]:
             with st.container(horizontal=True):
                 show_remedy_buttons(for_lead)
@@ -127,6 +129,12 @@ def _markdown(paragraph: Paragraph) -> str:
     if not paragraph.opening:
         return literal(paragraph.text)
     return f"**{literal(paragraph.opening)}** {literal(paragraph.text)}".rstrip()
+
+
+def _lead_markdown(verdict: Verdict) -> str:
+    """The lead as one paragraph, in which no line ends within a p-value."""
+    markdown = literal(" ".join(verdict.lead))
+    return P_VALUE.sub(lambda match: match[0].replace(" ", "\N{NO-BREAK SPACE}"), markdown)
 
 
 def _show_caption(text: str) -> None:

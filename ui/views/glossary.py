@@ -49,13 +49,16 @@ GLOSSARY = {
     "The numbers": {
         "Overall": "One effect for all strata together, with no penalty.",
         "Own": "A stratum's effect from its rows alone. It is the one to quote, with its interval.",
-        "Contrast": "A stratum's effect against that of the rest: a ratio of ratios, where 1 is no "
-        "difference, or a difference, where 0 is.",
+        "Contrast, ratio of ratios, gap": "A stratum's effect against that of the rest: a ratio of "
+        "ratios, where 1 is no difference, or a gap between two effects, where 0 is.",
         "Shrunk": "An own estimate drawn towards the mean of the strata, the more so the noisier "
         "it is. It is the best guess for that stratum.",
         "τ, a new stratum": "τ is the standard deviation (SD) of the strata's true effects. The "
         "prediction for a new stratum is the range in which its effect would probably lie.",
-        "Joint": "A method's estimate from all strata at once: the common effect plus Δ̂.",
+        "Penalised": "A method's estimate from all strata at once: the common effect plus Δ̂. Its "
+        "penalty pulls it towards the other strata and towards no effect. Paths shows these.",
+        "Refitted": "The estimate from the model that a method selected, fitted again without the "
+        "penalty. It is optimistic, since the same data chose that model.",
         "95% interval": "The values that the data leave open. It is also called a confidence "
         "interval. A widened one allows for data that vary more than the model assumes.",
         "Odds ratio, rate ratio, hazard ratio, relative-risk ratio": "Effects that multiply: 1 is "
@@ -97,17 +100,19 @@ GLOSSARY = {
         "Score test, Wald, sandwich, Bonferroni, Holm, Simes, delta method": "Standard ways to "
         "test, to measure uncertainty and to allow for many comparisons, which a manuscript names.",
     },
-    "The joint fit": {
-        "Common effect": "The joint effect in the strata that a method does not set apart. It can "
+    "What a method selects": {
+        "Common effect": "A method's estimate for the strata that it does not set apart. It can "
         "be far from the overall effect.",
-        "Difference (Δ̂)": "How far a stratum's joint effect lies from the common effect.",
-        "Selected": "The method kept a difference. Noise alone often brings that about.",
+        "Difference (Δ̂)": "How far a method's estimate for a stratum lies from the common effect.",
+        "Selected": "The method kept a difference in Δ̂. Noise alone often brings that about, so "
+        "selected is not confirmed: only a test confirms.",
         "Dropped": "The method left an effect out. Its overall estimate says how large it is.",
         "Penalty (λ), lasso": "The price of each effect (λ1) and each difference (λ2). A lasso "
         "penalty sets some to exactly zero, so a higher price gives a simpler model.",
         "Shrinkage": "The pull of a penalty on an estimate, towards zero or the common effect.",
         "Standardise": "To put covariates on one scale, so that the penalty ignores their units.",
-        "Refit": "The selected model, estimated again without the penalty.",
+        "Relaxed, stepwise, empirical Bayes estimates": "Those of the methods so named, which have "
+        "a weaker penalty on what was selected, or none at all.",
         "Tuning, grid, path": "Choosing the penalty among many values. A path shows the estimates "
         "as it weakens.",
         "BIC": "A score that weighs fit against the number of parameters. Lower is better.",

@@ -1,5 +1,8 @@
 """What the pages about a fit share: its result, the map of Δ̂, and the choice of a term."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import streamlit as st
 
 from engine import Study
@@ -14,6 +17,7 @@ from ui.views.blocks import Click, show
 from ui.views.prerequisites import ask_for_a_fit, require_data, warn_if_out_of_date
 from ui.widgets import bind, bind_stored, choose
 
+SELECTION_TAB = "selection"  # the tab of the Heterogeneity page that has Δ̂
 MAP_ALT = "Map of the differences from the common effect, by covariate and stratum"
 
 
@@ -43,24 +47,32 @@ def labelled_fit(visit: Visit, result: StrataResult) -> StrataResult:
     return visit.remember("labelled fit", (result, labels), lambda: result.labelled(labels))
 
 
+def shown_estimates(result: StrataResult) -> JointEstimates:
+    """The method's estimates that the Heterogeneity page shows: as the user or the fit prefers."""
+    return result.answer.joint(result.view.get("refit"))
+
+
 def show_delta_map(
     view: Choices,
     joint: JointEstimates,
     key: str,
     *,
+    among: Sequence[int] | None = None,
     ordered_by: JointEstimates | None = None,
     limit: float | None = None,
     clickable: bool = False,
 ) -> list[int]:
     """Draw the map of Δ̂, and return the terms in its rows.
 
-    `ordered_by` keeps the rows still while Δ̂ changes, and `limit` the colours. In a `clickable`
-    map a click chooses the view's term.
+    `among` has the only terms that may be shown. `ordered_by` keeps the rows still while Δ̂
+    changes, and `limit` the colours. In a `clickable` map a click chooses the view's term.
     """
     is_unfolded = view.get("unfold_joint", False)
     terms = (ordered_by or joint).order(fold=not is_unfolded)
     further = [j for j in joint.order() if j not in terms and joint.selected[j].any()]
     terms += further[:FOLD_ABOVE]
+    eligible = set(joint.order(fold=False) if among is None else among)
+    terms = [j for j in terms if j in eligible]
 
     def choose_row(click: Click) -> None:
         view["term"] = terms[click.row]
@@ -71,14 +83,20 @@ def show_delta_map(
     else:
         show(delta_figure(joint, terms, limit=limit), key=key, alt=MAP_ALT)
 
-    all_terms = len(joint.study.terms)
-    if all_terms > FOLD_ABOVE:
-        st.toggle(f"Show all {all_terms} terms", **bind_stored(view, "unfold_joint", False))
+    if len(eligible) > FOLD_ABOVE:
+        offer_to_unfold(view, "unfold_joint", len(eligible))
     return terms
 
 
-def choose_term(view: Choices, study: Study) -> int:
-    """Draw the box that chooses the view's term, and return the term's place."""
-    labels = {j: study.terms[j].label for j in study.effects}
+def offer_to_unfold(view: Choices, name: str, terms: int) -> None:
+    """Draw the switch, kept in view[name], that gives a folded map all its terms."""
+    st.toggle(f"Show all {terms} terms", **bind_stored(view, name, False))
+
+
+def choose_term(view: Choices, study: Study, terms: Sequence[int], **options: Any) -> int:
+    """Draw the box that chooses the view's term among these, and return the term's place."""
+    labels = {j: study.terms[j].label for j in terms}
     binding = bind(view, "term", view["term"])
-    return int(choose("Term (or click its row in the map)", labels, width=420, **binding))
+    return int(
+        choose("Term (or click its row in the map)", labels, width=420, **binding, **options)
+    )
