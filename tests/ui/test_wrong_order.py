@@ -6,8 +6,10 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from engine.data.examples import EXAMPLES
+from tests.data.test_giveaways import births
 from ui.navigation import PAGES
 from ui.session.questions.strata import STRATA
+from ui.session.sources import Source
 
 APP = str(Path(__file__).parents[2] / "app.py")
 NEEDS_DATA = ["model", "heterogeneity", "subgroups", "paths", "compare", "report"]
@@ -70,3 +72,22 @@ def test_cancelling_in_one_browser_leaves_the_other_alone(user, server, visit):
     first.sees("No model is fitted yet")
     second.go("Paths")
     second.sees("systolic pressure")
+
+
+@pytest.mark.parametrize(
+    ("roles", "role"),
+    [({"stratum": ["site"]}, "covariates"), ({"question": "subgroups", "focus": "age"}, "by")],
+)
+def test_the_model_page_says_why_a_column_that_gives_the_outcome_away_is_left_out(roles, role):
+    app = AppTest.from_file(APP, default_timeout=120).run()
+    visit = app.session_state["visit"]
+    visit.load(Source("births.csv", births().to_csv(index=False).encode()))
+    visit.roles.update(roles, outcome="low")
+    app.switch_page("pages/model.py").run()
+    explanation = "“weight” is left out, because it gives the outcome away"
+    assert words_on(app, "model").count(explanation) == 1
+    assert "weight" not in app.multiselect(key=role).value
+
+    app.multiselect(key=role).select("weight").run()
+    assert "weight" in visit.recipe.roles[role]
+    assert explanation not in words_on(app, "model")
