@@ -13,7 +13,7 @@ from engine.data.edits import edit
 from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import ConvergenceWarning, DataWarning, InputError
-from engine.exporting import export, report, save_figure
+from engine.exporting import export, report, save_figure, summary
 from engine.methods.fitting import path
 from engine.methods.tuning.paths import Path
 from engine.questions.strata.comparison import Comparison, compare
@@ -56,6 +56,7 @@ __all__ = [
     "stability",
     "stepwise",
     "subgroups",
+    "summary",
     "use_plain_signs",
 ]
 

@@ -1,4 +1,4 @@
-"""`report`, `export` and `save_figure`: from a result to a file that can be shared.
+"""`summary`, `report`, `export` and `save_figure`: from a result to text, or to a file to share.
 
 A result becomes `Findings`, which write it as blocks, and a renderer makes the file from those.
 """
@@ -6,8 +6,9 @@ A result becomes `Findings`, which write it as blocks, and a renderer makes the 
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
@@ -16,12 +17,13 @@ from engine.errors import DataWarning, InputError, require_choice, require_kind,
 from engine.prose import listing
 from engine.questions.catalog import question_answered_by
 from engine.questions.common.findings import Findings, ReportSettings
-from engine.questions.common.question import AnyResult
+from engine.questions.common.question import AnyResult, add_reading_doubts
 from engine.questions.strata.comparison import Comparison
 from engine.questions.strata.evidence import Evidence
 from engine.reading.table import Table
 from engine.render.html import as_html
 from engine.render.pictures import PICTURE_FORMATS, RenderedFile, as_picture
+from engine.render.text import as_text, printable
 from engine.render.workbook import as_csv_archive, as_excel
 
 
@@ -59,6 +61,45 @@ EXPORT_FORMATS = {
     "zip": ExportFormat("tables", "CSV (zip)", _csv_archive),
 }
 OTHER_SPELLINGS = {"tif": "tiff", "htm": "html"}
+
+
+def summary(
+    result: AnyResult,
+    evidence: Evidence | None = None,
+    *,
+    table: Table | None = None,
+    names: Mapping[str, Any] | None = None,
+) -> str:
+    """Write the answer as plain text, just as the command line prints it.
+
+    It has the question, the verdict, the tables that bear it out and the cautions. Effects are on
+    the scale that clinicians read, such as odds ratios. This is the analyst's own view, so small
+    groups are not withheld: to share a result, use `export`.
+
+    Args:
+        result: What `fit` or `subgroups` returned.
+        evidence: What `assess` returned for this fit. Left out, it is computed.
+        table: The table that was analysed. It brings its labels, and any doubt about the reading
+            that could reverse the answer.
+        names: What to call the columns and their values, as for `export`.
+
+    Returns:
+        The text, without a line break at its end. Call `use_plain_signs` before you print it to a
+        pipe or a file on Windows.
+
+    Raises:
+        InputError: If an argument is of the wrong kind, or belongs to another fit. Subgroups take
+            no evidence.
+
+    Example:
+        >>> print(engine.summary(fit, evidence, table=table, names={"sbp": "systolic pressure"}))
+    """
+    return summary_text(_findings(result, {"evidence": evidence}, table, names, FEWEST))
+
+
+def summary_text(findings: Findings) -> str:
+    """The analyst's own view of the findings, safe to print in a terminal."""
+    return printable(as_text(findings.summary()))
 
 
 def report(
@@ -112,7 +153,8 @@ def export(
         evidence: What `assess` returned for this fit. Left out, it is computed.
         comparison: What `compare` returned, to add the other methods.
         stability: What `stability` returned, to add how often each difference was selected.
-        table: The table that was analysed. It brings its labels and the steps of `edit`.
+        table: The table that was analysed. It brings its labels, the steps of `edit`, and any doubt
+            about the reading that could reverse the answer.
         names: What readers see in place of the table's own names. For each column give a name, or
             a mapping with any of "name", "unit", "values" and "personal".
         fewest: Counts and summaries of fewer patients than this are withheld.
@@ -201,7 +243,12 @@ def _findings(
     result: AnyResult, extras: Mapping[str, Any], table: Table | None, names: Any, fewest: Any
 ) -> Findings:
     settings = ReportSettings.for_sharing(table, names, fewest)
-    findings = question_answered_by(result).findings(result, settings, extras)
+    question = question_answered_by(result)
+    if table is not None and table.doubts:  # they join a copy, and leave the caller's result alone
+        result = replace(cast(Any, result), cautions=list(result.cautions))
+    findings = question.findings(result, settings, extras)
+    if table is not None:
+        add_reading_doubts(result, table, findings.wording.columns)
     columns = findings.wording.columns if table is None else table.frame
     for note in settings.labels.stray_notes(columns):
         warnings.warn(note, DataWarning, stacklevel=3)

@@ -237,6 +237,7 @@ class Step:
         columns: The columns that it names.
         rows_by_value: If it names values of its first column, how many rows held each before it.
         condition: If it is a filter, what the kept rows have, as in “age” is at least 18.
+        made: The column that it added, if it added one.
     """
 
     text: Part | str
@@ -245,6 +246,7 @@ class Step:
     columns: tuple[str, ...]
     rows_by_value: Mapping[str, int]
     condition: Part | str | None = None
+    made: str | None = None
 
     def __str__(self) -> str:
         return str(self.text)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import engine
 from engine.cli import fit_command, simulate_command, subgroups_command
 from engine.cli.app_command import start_app
-from engine.cli.terminal import printable
+from engine.render.text import printable
 
 COMMANDS = (fit_command, subgroups_command, simulate_command)
 STREAMLIT_OPTION = re.compile(r"--\w+\.\w+")  # such as --server.port

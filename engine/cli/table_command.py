@@ -6,27 +6,29 @@ A command calls `open_table`, runs its own analysis, and passes the findings to 
 import argparse
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from engine.cli.arguments import READING, SHARING, add_group, given
-from engine.cli.terminal import check_outputs, printable, progress_bar, write
+from engine.cli.terminal import check_outputs, progress_bar, write
 from engine.columns.selection import select_columns
 from engine.data.edits import edit
 from engine.data.suggestions import family_doubt, suggest_family
 from engine.document.disclosure import FEWEST
 from engine.document.labels import Labels
-from engine.exporting import EXPORT_FORMATS, ending_of, picture
+from engine.errors import InputError
+from engine.exporting import EXPORT_FORMATS, ending_of, picture, summary_text
 from engine.families.roles import EXTRA_COLUMNS
 from engine.notes import Note, texts
+from engine.prose import counted
 from engine.questions.common.findings import Findings, ReportSettings
 from engine.questions.common.question import AnyResult
 from engine.reading.table import Table, read_table
 from engine.render.pictures import PICTURE_FORMATS, RenderedFile
-from engine.render.text import as_text
-from engine.saved.analysis import Analysis, add_reading_notes, reopen
+from engine.render.text import printable
+from engine.saved.analysis import Analysis, add_reading_notes, columns_in_use, reopen
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:
@@ -62,7 +64,7 @@ class OpenedTable:
 
     def add_notes_to(self, result: AnyResult) -> None:
         """Give a result the doubts about how its table was read."""
-        add_reading_notes(result, self.analysis, self.as_read, self.differences)
+        add_reading_notes(result, self.analysis, self.table, self.differences)
 
     def deliver(self, findings: Findings) -> None:
         """Print the analyst's own view of the result, and write the files that were asked for."""
@@ -72,7 +74,7 @@ class OpenedTable:
             record = findings.record() | {"table_notes": table_notes}
             print(json.dumps(record, indent=2, allow_nan=False))
         else:
-            print(printable(as_text(findings.summary())))
+            print(summary_text(findings))
 
         if flags.analysis and flags.outcome:
             saved = self.analysis.made_from(flags.file.name, self.as_read)
@@ -93,7 +95,7 @@ def open_table(
     options: dict[str, Any],
     check: Callable[[dict[str, Any]], None],
 ) -> OpenedTable:
-    """Read and edit the table, and print the notes on it.
+    """Read and edit the table, and print the notes that bear on the analysis.
 
     Args:
         flags: The command's flags.
@@ -117,14 +119,32 @@ def open_table(
         saved, as_read, differences = reopen(
             saved, lambda reading: read_table(flags.file, progress=progress, **reading)
         )
-    table = edit(as_read, saved.edits)
+    analysis = replace(saved, roles=saved.roles | roles, options=saved.options | options)
+    try:
+        table = edit(as_read, analysis.edits)
+        check(analysis.roles)
+    except InputError:  # which columns are in use is not known, so any note may explain it
+        _print_notes([*as_read.notes, *texts(differences)])
+        raise
+
     # These come now, since they may explain an error that follows.
-    for note in (*table.notes, *texts(differences), *labels.stray_notes(table.frame)):
-        _print_note(note)
-    roles = saved.roles | roles
-    check(roles)
-    analysis = replace(saved, roles=_with_family(roles, table), options=saved.options | options)
+    _print_table_notes(table, columns_in_use(analysis, table))
+    _print_notes([*texts(differences), *labels.stray_notes(table.frame)])
+    analysis = replace(analysis, roles=_with_family(analysis.roles, table))
     return OpenedTable(flags, analysis, as_read, table, differences)
+
+
+def _print_table_notes(table: Table, used: set[str]) -> None:
+    """Print the notes on the whole file and on the columns in use, and count the others."""
+    # A column that is not found may have been read under another name, as any note may say.
+    all_found = used <= set(table.frame)
+    notes = table.notes_on(used) if all_found else table.notes
+    _print_notes(notes)
+    if left_out := len(table.notes) - len(notes):
+        _print_note(
+            f"Left out: {counted(left_out, 'note')} on columns that this analysis does not use. "
+            "--json has every note, under table_notes."
+        )
 
 
 def _names(saved: Analysis, flags: argparse.Namespace) -> dict[str, Any]:
@@ -182,7 +202,11 @@ def _render_report(findings: Findings, path: Path) -> RenderedFile:
 
 def _write(path: Path, rendered: RenderedFile) -> None:
     write(path, rendered.content)
-    for note in rendered.notes:
+    _print_notes(rendered.notes)
+
+
+def _print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
         _print_note(note)
 
 

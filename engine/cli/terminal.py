@@ -1,6 +1,5 @@
 """What commands write: to the terminal, and to files."""
 
-import re
 import sys
 import tempfile
 import unicodedata
@@ -12,11 +11,7 @@ from tqdm import tqdm
 
 from engine.errors import InputError, writing
 from engine.methods.workers import Progress
-
-
-def printable(text: str) -> str:
-    """Spell out control characters: from a file's labels they could command the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+from engine.render.text import printable
 
 
 @contextmanager

@@ -5,7 +5,7 @@ here, and its other keys are that function's arguments. Those names are thus par
 the analysis file.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -120,7 +120,17 @@ def _record(step: Mapping[str, Any], before: pd.DataFrame, edited: Edited) -> St
         columns=tuple(columns),
         rows_by_value=rows_by_value,
         condition=edited.condition,
+        made=step.get("name"),
     )
+
+
+def columns_behind(columns: Iterable[str], steps: Sequence[Step]) -> set[str]:
+    """These columns, with those that the steps made them from or chose the rows by."""
+    behind = set(columns)
+    for step in reversed(steps):
+        if step.condition is not None or step.made in behind:
+            behind.update(step.columns)
+    return behind
 
 
 def merge_levels(frame: pd.DataFrame, column: str, levels: Sequence[object], into: str) -> Edited:

@@ -9,7 +9,7 @@ file. Wherever a table differs from what that reader made of the same file, a `C
 because `saved/migration.py` brings old analyses up to date from them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -51,6 +51,7 @@ class ReadingNote:
         caveat: Only a doubt that could reverse an answer has one. It joins the verdict of any
             result that uses the column, and it quotes no value, so it can be shared.
         change: How this makes the table differ from the first reader's.
+        listed: The columns that it is about, if it lists several.
     """
 
     text: str
@@ -58,9 +59,15 @@ class ReadingNote:
     offers: Offers = field(default_factory=dict)
     caveat: Phrase | None = None
     change: Change | None = None
+    listed: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return self.text
+
+    def bears_on(self, columns: Collection[str]) -> bool:
+        """Whether it is about the whole file, or about any of these columns."""
+        subjects = self.listed if self.column is None else (self.column,)
+        return not subjects or any(name in columns for name in subjects)
 
 
 class ReadingLog:
@@ -83,9 +90,12 @@ class ReadingLog:
         *,
         offers: Offers | None = None,
         change: Change | None = None,
+        listed: Sequence[str] = (),
     ) -> None:
         """Record a guess that the file bears out. The arguments are those of `ReadingNote`."""
-        self.notes.append(ReadingNote(text, column, offers or {}, change=change))
+        self.notes.append(
+            ReadingNote(text, column, offers or {}, change=change, listed=tuple(listed))
+        )
 
     def doubt(
         self,
@@ -95,9 +105,10 @@ class ReadingLog:
         offers: Offers | None = None,
         caveat: Phrase | None = None,
         change: Change | None = None,
+        listed: Sequence[str] = (),
     ) -> None:
         """Record a guess that the user should check. The arguments are those of `ReadingNote`."""
-        doubt = ReadingNote(text, column, offers or {}, caveat, change)
+        doubt = ReadingNote(text, column, offers or {}, caveat, change, tuple(listed))
         self.notes.append(doubt)
         self.doubts.append(doubt)
         for offer in doubt.offers.values():

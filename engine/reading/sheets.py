@@ -99,7 +99,9 @@ def _note_hidden(sheet: ParsedSheet, grid: CellGrid, layout: TableLayout, log: R
     column_is_hidden = _covered(sheet.formatting.hidden_columns, left, width)
     names = [name for name, j in layout.columns.items() if column_is_hidden[j]]
     if names:
-        log.note(f"Hidden in the sheet, and read like the other columns: {listing(names)}.")
+        log.note(
+            f"Hidden in the sheet, and read like the other columns: {listing(names)}.", listed=names
+        )
 
 
 def _covered(spans: list[Span], start: int, size: int) -> Bools:
@@ -141,5 +143,6 @@ def doubt_unmerged(grid: CellGrid, layout: TableLayout, log: ReadingLog) -> None
         log.doubt(
             f"“{name}” has each value once, with empty cells below it, as merged cells leave in a "
             "text file. If the values hold for those rows too, fill them in, or open the workbook "
-            "itself."
+            "itself.",
+            name,
         )

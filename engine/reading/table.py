@@ -1,7 +1,7 @@
 """`read_table`, the one entry point for every file, and the `Table` that it returns."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -72,6 +72,11 @@ class Table:
         """Each of `doubts` with its column, its offers and its caveat, as far as they are known."""
         by_text = {note.text: note for note in self.reading_notes}
         return [by_text.get(text) or ReadingNote(text) for text in self.doubts]
+
+    def notes_on(self, columns: Collection[str]) -> list[str]:
+        """The `notes`, less the reader's on other columns than these. It is not public."""
+        elsewhere = {note.text for note in self.reading_notes if not note.bears_on(columns)}
+        return [text for text in self.notes if text not in elsewhere]
 
 
 def read_table(

@@ -39,7 +39,8 @@ def type_variables(
     if unlabelled:
         log.doubt(
             f"The labels of {listing(unlabelled)} are in a SAS catalogue (.sas7bcat). Give it as "
-            "the dictionary to see them."
+            "the dictionary to see them.",
+            listed=unlabelled,
         )
     decoded = {variable.name: _decoded(variable, options, log) for variable in variables}
     typed = {name: _in_stored_type(name, column, options, log) for name, column in decoded.items()}
@@ -57,7 +58,7 @@ def _decoded(variable: Variable, options: ReadOptions, log: ReadingLog) -> pd.Se
         column = column / pd.Timedelta(days=1)
         variable.unit = "days"
     if variable.unit:
-        log.note(f"“{name}” is a duration, and is given in {variable.unit}.")
+        log.note(f"“{name}” is a duration, and is given in {variable.unit}.", name)
     if "width" in variable.once_ignored:
         change = Change("numbers of unusual width")
         log.note(f"“{name}” is not stored as doubles, and is read as typed.", name, change=change)
@@ -86,7 +87,8 @@ def _as_dates(
     if lost:
         log.doubt(
             f"“{name}” has {counted(lost, 'date')} beyond the year 9999 or before the year 1, "
-            "counted as missing."
+            "counted as missing.",
+            name,
         )
     if "calendar" in variable.once_ignored:
         change = Change("dates that were numbers", former_type="number")

@@ -1,5 +1,6 @@
 """A document as plain text, for the terminal and for `repr`."""
 
+import re
 import textwrap
 
 from engine.document.blocks import (
@@ -27,6 +28,11 @@ def as_text(document: Document) -> str:
             lines += _lines(block)
         parts.append("\n".join(lines))
     return "\n\n".join(parts)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters: from a file's labels they could command the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 def _lines(block: Block) -> list[str]:

@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 
 from engine.columns.levels import as_list
-from engine.data.edits import edit
+from engine.data.edits import columns_behind, edit
 from engine.data.study import Study
 from engine.errors import DataWarning, InputError, writing
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress
-from engine.notes import Note, briefs
+from engine.notes import Note
 from engine.plain_data import plain_data
 from engine.prose import joined
 from engine.questions.catalog import question_of
-from engine.questions.common.question import AnyResult
+from engine.questions.common.question import AnyResult, add_reading_doubts
 from engine.reading.table import Source, Table, read_table
 from engine.saved.migration import Choices, changes_of, migrated
 from engine.saved.schema import FORMAT, MAX_BYTES, checked, damaged, lowest_version
@@ -129,8 +129,8 @@ class Analysis:
             warnings.warn(str(note), DataWarning, stacklevel=2)
         question = question_of(self.roles)
         _require_arguments(question.takes_roles, self.roles, "roles")
-        frame = edit(table, current.edits).frame
-        result = question.analyse(frame, current.roles, current.options, progress)
+        table = edit(table, current.edits)
+        result = question.analyse(table.frame, current.roles, current.options, progress)
         add_reading_notes(result, current, table, notes)
         return result
 
@@ -255,7 +255,9 @@ def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened
         f"StrataLens has corrected how it reads {corrected}, which this file has, so the numbers "
         "may differ from those that the analysis first gave."
     )
-    text = " ".join([brief, *(note.text for note, _ in changes[:MOST_CHANGES]), *adjustments])
+    named = choices.columns()
+    details = [note.text for note, _ in changes if note.bears_on(named)]
+    text = " ".join([brief, *details[:MOST_CHANGES], *adjustments])
     current = replace(saved, **choices._asdict(), _reader=CORRECTED_READER)
     return Reopened(current, table, [Note(text, brief, private=True)])
 
@@ -263,15 +265,17 @@ def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened
 def add_reading_notes(
     result: AnyResult, analysis: Analysis, table: Table, notes: Sequence[Note] = ()
 ) -> None:
-    """Put these notes first in a result's, with the reader's open doubts on the columns in use."""
-    used = _choices(analysis).columns()
-    already_said = briefs(result.cautions)
-    doubts = [
-        Note(doubt.text, doubt.caveat, private=True)
-        for doubt in table.reading_doubts
-        if doubt.caveat and doubt.column in used and str(doubt.caveat) not in already_said
-    ]
-    result.cautions[:0] = [*notes, *doubts]
+    """Put these notes first in a result's, with the reader's open doubts on the columns in use.
+
+    `table` is the one that was analysed, after its edits.
+    """
+    add_reading_doubts(result, table, _choices(analysis).columns_with_roles())
+    result.cautions[:0] = notes
+
+
+def columns_in_use(analysis: Analysis, table: Table) -> set[str]:
+    """The columns on which the answer depends, also through the edits that made this table."""
+    return columns_behind(_choices(analysis).columns_with_roles(), table.steps)
 
 
 def _choices(analysis: Analysis) -> Choices:

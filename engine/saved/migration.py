@@ -63,8 +63,13 @@ class Choices(NamedTuple):
     edits: list[Keywords]
 
     def columns(self) -> set[str]:
-        """The columns that the analysis uses."""
+        """The columns that the analysis names anywhere."""
         return {str(name) for part, key in self._column_slots() for name in as_list(part[key])}
+
+    def columns_with_roles(self) -> set[str]:
+        """Those of them that play a role in the model."""
+        slots = _filled(self.roles, ROLES_NAMING_COLUMNS)
+        return {str(name) for part, key in slots for name in as_list(part[key])}
 
     def rename(self, new_names: dict[str, str]) -> None:
         """Give columns their new names, wherever they are named."""

@@ -10,7 +10,7 @@ from engine.version import VERSION
 
 
 def python_script(analysis: Analysis) -> str:
-    """The source of a script that reads the data, analyses them, and writes a report if asked."""
+    """The source of a script that analyses the data, prints the answer, and writes any report."""
     plan = question_of(analysis.roles).script(analysis.roles, analysis.options)
     lines = [
         f'"""From StrataLens {VERSION}. Usage: python analysis.py [data file [report.docx]]"""',
@@ -27,14 +27,24 @@ def python_script(analysis: Analysis) -> str:
         lines.append(f"table = engine.edit(table, [{plain_data(step)!r}])")
     for call in plan.calls:
         lines.append(f"{call.variable} = {_call(call.function, call.argument, call.keywords)}")
-    lines.append("")
-    lines += [f"print({arguments})" for arguments in plan.printed]
 
-    exported = plan.exported.format(path="sys.argv[2]")
-    sharing = {"names": analysis.names, "fewest": analysis.fewest}
-    export = _call("export", f"{exported}, table=table", sharing)
+    labelling = ["table=table"]
+    if analysis.names:
+        lines += _names(analysis.names)
+        labelling.append("names=names")
+    summarised = ", ".join([plan.result, *plan.extras, *labelling])
+    lines += ["", f"print(engine.summary({summarised}))"]
+
+    exported = ", ".join([plan.result, "sys.argv[2]", *plan.extras, *labelling])
+    export = _call("export", exported, {"fewest": analysis.fewest})
     lines += ["", "if len(sys.argv) > 2:", textwrap.indent(export, "    ")]
     return "\n".join(lines) + "\n"
+
+
+def _names(names: dict[str, Any]) -> list[str]:
+    """The lines that set the variable `names`, with one for each column."""
+    entries = [f"    {column!r}: {entry!r}," for column, entry in plain_data(names).items()]
+    return ["names = {", *entries, "}"]
 
 
 def _call(function: str, arguments: str, keywords: dict[str, Any]) -> str:

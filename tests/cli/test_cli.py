@@ -9,8 +9,9 @@ import pytest
 
 import engine
 from engine.cli import main
-from engine.cli.terminal import printable, progress_bar
+from engine.cli.terminal import progress_bar
 from engine.data.examples import EXAMPLES
+from engine.render.text import printable
 from tests.cases import example_frame
 
 FILE = str(EXAMPLES["blood_pressure"].path)

@@ -15,6 +15,7 @@ from typing import Any, Protocol, Self
 
 import pandas as pd
 
+from engine.data.edits import columns_behind
 from engine.data.study import Study
 from engine.document.blocks import (
     Block,
@@ -178,7 +179,10 @@ class Findings(ABC):
     @property
     def methods(self) -> Cited:
         """The methods paragraph for a manuscript, with its numbered references."""
-        recoded = [self.settings.labels.name(column) for column in self.settings.recoded]
+        used = columns_behind(self.wording.columns, self.settings.steps)
+        recoded = [
+            self.settings.labels.name(name) for name in self.settings.recoded if name in used
+        ]
         sentences = [
             *preparation_methods(recoded, self.steps),
             self.analysis_methods(),

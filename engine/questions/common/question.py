@@ -1,15 +1,17 @@
 """What every question offers, so that saving, exporting and the app need not know which it is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import pandas as pd
 
+from engine.data.edits import columns_behind
 from engine.data.study import Study
 from engine.methods.workers import Progress
-from engine.notes import Note
+from engine.notes import Note, briefs
 from engine.questions.common.findings import Findings, ReportSettings
+from engine.reading.table import Table
 
 Keywords = dict[str, Any]
 
@@ -20,6 +22,20 @@ class AnyResult(Protocol):
     @property
     def cautions(self) -> list[Note]:
         """The notes on its data. Whoever read the table puts the reader's doubts first."""
+
+
+def add_reading_doubts(result: AnyResult, table: Table, columns: Iterable[str]) -> None:
+    """Put first among a result's notes each doubt of the reader that could reverse its answer.
+
+    Only doubts on the `columns` that it uses count, and on those behind them in the edited `table`.
+    """
+    used = columns_behind(columns, table.steps)
+    already_said = briefs(result.cautions)
+    result.cautions[:0] = [
+        Note(doubt.text, doubt.caveat, private=True)
+        for doubt in table.reading_doubts
+        if doubt.caveat and doubt.column in used and str(doubt.caveat) not in already_said
+    ]
 
 
 class ScriptCall(NamedTuple):
@@ -35,8 +51,8 @@ class ScriptPlan(NamedTuple):
     """How a script repeats an analysis, once it has the `table`."""
 
     calls: list[ScriptCall]
-    printed: list[str]  # the arguments of each `print`, as code
-    exported: str  # the leading arguments of `export`, as code, with {path} for the file
+    result: str  # the variable to give to `summary` and `export`
+    extras: tuple[str, ...] = ()  # the variables that follow it there
 
 
 class Question(ABC):

@@ -71,11 +71,6 @@ class StrataQuestion(Question):
                 ScriptCall("fit", "fit", "study", options),
                 ScriptCall("evidence", "assess", "fit", {}),
             ],
-            printed=[
-                "evidence.overall.to_string()",
-                "fit.refit.to_string()",
-                '"Global p:", evidence.p_global',
-                "evidence.cells.to_string()",
-            ],
-            exported="fit, {path}, evidence",
+            result="fit",
+            extras=("evidence",),
         )

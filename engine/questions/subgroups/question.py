@@ -55,8 +55,7 @@ class SubgroupQuestion(Question):
     def script(self, roles: Keywords, options: Keywords) -> ScriptPlan:
         return ScriptPlan(
             calls=[ScriptCall("result", "subgroups", "table.frame", _without_stratum(roles))],
-            printed=[f"result.{name}.to_string()" for name in ("overall", "table", "tests")],
-            exported="result, {path}",
+            result="result",
         )
 
 

@@ -80,7 +80,8 @@ def as_dates(
     if (dates.short_year & read).any():
         log.note(
             f"In “{name}”, two-digit years are read as {1901 + CENTURY_PIVOT} to "
-            f"{2000 + CENTURY_PIVOT}."
+            f"{2000 + CENTURY_PIVOT}.",
+            name,
         )
     return as_datetimes(np.where(read, seconds, np.nan))[column.codes]
 
@@ -100,7 +101,7 @@ def _note_order(
     i = int(depends_on_order.argmax())
     text = f"In “{column.name}”, “{column.texts[i]}” is read as {_in_words(seconds[i])}."
     if dates.evident_order:
-        log.note(text)
+        log.note(text, column.name)
         return
     month_first = habits.order == "mdy"  # the first reader did not look at the other columns
     other_order = "dmy" if month_first else "mdy"
@@ -162,14 +163,15 @@ def _settle_swap(
     meant[swappable] = day_and_month_swapped(seconds[swappable])
     moved = swappable & (meant != seconds)
     if not moved.any():
-        log.note(f"In “{name}”, no date can have had its day and month swapped.")
+        log.note(f"In “{name}”, no date can have had its day and month swapped.", name)
         return seconds
     i = int(moved.argmax())
     rows = counted(column.counts[moved].sum(), "row")
     if asked:
         log.note(
             f"In “{name}”, day and month were swapped back in {rows}: {_in_words(seconds[i])} "
-            f"became {_in_words(meant[i])}."
+            f"became {_in_words(meant[i])}.",
+            name,
         )
         return meant
     log.doubt(

@@ -83,7 +83,7 @@ class TextColumn:
         """Note that the texts which were not `read` as numbers or dates count as missing."""
         unread = ~read & ~self.absent
         if unread.any():
-            log.note(f"In “{self.name}”, {self.tally(unread)} counts as missing.")
+            log.note(f"In “{self.name}”, {self.tally(unread)} counts as missing.", self.name)
 
     # Numbers
 
@@ -175,7 +175,7 @@ class TextColumn:
         other_value = readings.under(other_mark)[i]
         text = f"In “{self.name}”, “{self.texts[i]}” is read as {readings.under(mark)[i]:.15g}."
         if is_evident or np.isnan(other_value):
-            log.note(text)
+            log.note(text, self.name)
             return
         log.doubt(
             f"{text} It could be {other_value:.15g}: if so, set the decimal mark.",
@@ -191,7 +191,10 @@ class TextColumn:
         written = "".join(self.texts.among(decorated))
         signs = [sign for sign in SIGNS if sign in written]
         if signs:
-            log.note(f"In “{self.name}”, the sign {listing(signs)} is dropped from the numbers.")
+            log.note(
+                f"In “{self.name}”, the sign {listing(signs)} is dropped from the numbers.",
+                self.name,
+            )
         bare = numeric & ~decorated & (numbers != 0)
         if "%" not in signs or not bare.any():
             return
@@ -266,7 +269,8 @@ class TextColumn:
             log.note(
                 f"In “{self.name}”, {listing(usual, 4)} differ from another label only in case, "
                 "spacing or a full stop, and were merged with it. Keep them as written to undo "
-                "this."
+                "this.",
+                self.name,
             )
         return [usual.get(text, text) for text in texts]
 

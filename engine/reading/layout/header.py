@@ -251,7 +251,10 @@ def usable_names(names: list[str], log: ReadingLog) -> list[str]:
         seen.add(name)
         usable.append(name)
     if invented:
-        log.note(f"Columns with a blank or repeated name are called {listing(invented)}.")
+        log.note(
+            f"Columns with a blank or repeated name are called {listing(invented)}.",
+            listed=invented,
+        )
     return usable
 
 

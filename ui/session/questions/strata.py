@@ -115,7 +115,7 @@ class StrataInApp(AppQuestion[StrataResult]):
         frame = recipe.data.table.frame
         study = engine.prepare(frame, progress=job.part(0, prepared_at), **recipe.roles)
         fit = engine.fit(study, progress=job.part(prepared_at, FITTED_AT), **recipe.options)
-        add_reading_notes(fit, recipe.choices, recipe.data.as_read, request.notes)
+        add_reading_notes(fit, recipe.choices, recipe.data.table, request.notes)
         new_answer = answer(fit, engine.assess(fit, progress=job.part(FITTED_AT, 1)))
 
         view: Choices = {"term": new_answer.quoted[0]}

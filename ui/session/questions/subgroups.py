@@ -107,7 +107,7 @@ class SubgroupsInApp(AppQuestion[SubgroupResult]):
     ) -> None:
         recipe = request.recipe
         result = engine.subgroups(recipe.data.table.frame, progress=job.report, **recipe.roles)
-        add_reading_notes(result, recipe.choices, recipe.data.as_read, request.notes)
+        add_reading_notes(result, recipe.choices, recipe.data.table, request.notes)
         answer = subgroup_answer(result)
         heading = request.heading or answer.question
         job.publish(SubgroupResult(recipe=recipe, heading=heading, answer=answer))
