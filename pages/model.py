@@ -160,7 +160,10 @@ def show_groups(visit: Visit, preview: Preview, wording: Wording | None) -> None
         show(factors_table(visit, trial))
     elif preview.study:
         study = wording.study if wording else preview.study
-        show(TableBlock("Rows used and lost in each stratum", stratum_counts(study)))
+        counts = stratum_counts(study)
+        if not study.counts["lost"].any():  # a column of zeros would crowd out long names
+            counts = counts.drop(columns="Lost to missing values")
+        show(TableBlock("Rows used and lost in each stratum", counts))
 
 
 show_page()

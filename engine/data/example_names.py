@@ -55,12 +55,12 @@ CRASH_PAIRS: Names = {
     "crash_type": {
         "name": "type of crash",
         "values": {
-            "frontal 01-24 km/h": "mild frontal crashes (<25 km/h)",
-            "frontal 25-39 km/h": "moderate frontal crashes (25–39 km/h)",
-            "frontal 40+ km/h": "hard frontal crashes (40+ km/h)",
-            "non-frontal 01-24 km/h": "mild non-frontal crashes (<25 km/h)",
-            "non-frontal 25-39 km/h": "moderate non-frontal crashes (25–39 km/h)",
-            "non-frontal 40+ km/h": "hard non-frontal crashes (40+ km/h)",
+            "frontal 01-24 km/h": "frontal, <25 km/h",
+            "frontal 25-39 km/h": "frontal, 25–39 km/h",
+            "frontal 40+ km/h": "frontal, 40+ km/h",
+            "non-frontal 01-24 km/h": "non-frontal, <25 km/h",
+            "non-frontal 25-39 km/h": "non-frontal, 25–39 km/h",
+            "non-frontal 40+ km/h": "non-frontal, 40+ km/h",
         },
     },
     "severe_injury": {"name": "severe injury"},

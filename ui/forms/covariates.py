@@ -91,9 +91,11 @@ def explain_giveaways(visit: Visit, objections: dict[str, str], chosen: list[str
         return
     if len(names) == 1:
         why = "is left out, because it gives the outcome away and would hide the other effects"
+        remedy = "You can still choose it above."
     else:
         why = "are left out, because each gives the outcome away and would hide the other effects"
-    show_hints([f"{listing(names)} {why}. You can still choose any column above."])
+        remedy = "You can still choose them above."
+    show_hints([f"{listing(names)} {why}. {remedy}"])
 
 
 def offer_to_leave_out(visit: Visit, frame: pd.DataFrame) -> None:

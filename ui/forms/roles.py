@@ -185,6 +185,7 @@ def _ask_about_order(visit: Visit, roles: Choices, frame: pd.DataFrame) -> None:
     st.checkbox(
         literal(f"Their order means something: {' → '.join(listed)}"),
         help="As with age bands, stages or years. Adds a test for a trend in this order.",
+        wrap=True,
         **bind(visit.roles, "ordered", ordered),
     )
 
