@@ -4,17 +4,21 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import UnionType
 
-from engine.notes import Part
+from engine.notes import Part, Remedy
 from engine.prose import listing
 
 
 class InputError(ValueError):
     """Something the user can put right. The message names the cause and the remedy."""
 
-    def __init__(self, *args: object) -> None:
-        """A message that is a `Part` stays in `text`, so that a report can label and withhold."""
+    def __init__(self, *args: object, remedies: Iterable[Remedy] = ()) -> None:
+        """A message that is a `Part` stays in `text`, so that a report can label and withhold.
+
+        The app offers each of the `remedies` as a button.
+        """
         super().__init__(*(str(arg) if isinstance(arg, Part) else arg for arg in args))
         self.text: Part | str = args[0] if args and isinstance(args[0], Part) else str(self)
+        self.remedies = tuple(remedies)
 
 
 class DataWarning(UserWarning):

@@ -13,7 +13,7 @@ The user's text must only ever be a part, and never be written into a template.
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from engine.prose import counted, joined, listing
 
@@ -183,11 +183,21 @@ def sentences(*parts: Part | str | None) -> Joined:
 
 @dataclass(frozen=True)
 class Remedy:
-    """A change to the analysis that would settle a note. The app offers it as a button."""
+    """A change to the analysis that would settle a note or an error. The app offers it as a button.
 
-    action: str  # "blank" some values, or the role to give the column, such as "cluster"
-    column: str
-    values: tuple[float, ...] = ()  # to blank
+    Attributes:
+        label: The button's words.
+        steps: Steps of `edit` to add.
+        roles: Arguments of `prepare` to set afterwards. They may name a column that a step makes.
+    """
+
+    label: Part | str
+    steps: tuple[Mapping[str, object], ...] = ()
+    roles: Mapping[str, object] = field(default_factory=dict)
+
+    def worded(self, reader: Reader) -> "Remedy":
+        """This remedy with its label as a finished string, for one reader."""
+        return replace(self, label=reader.read(self.label))
 
 
 @dataclass(frozen=True)
@@ -200,8 +210,10 @@ class Note:
         private: The text quotes a patient's own value, so a shared file gets `brief` in its place.
         discreet: What to say in its place where the text would tell the outcomes of a few patients.
         warning: The category of warning that Python callers also get it as.
-        remedy: What the app can do about it.
+        remedies: What the app can do about it.
         topic: A name by which code can recognise the note, so that none searches its words.
+        correction: Set where an earlier release chose wrongly by default. It says what is chosen
+            otherwise, as in "which value is the event". An older saved analysis then says so.
     """
 
     text: Part | str
@@ -209,8 +221,9 @@ class Note:
     private: bool = False
     discreet: Part | str | None = None
     warning: type[Warning] | None = None
-    remedy: Remedy | None = None
+    remedies: tuple[Remedy, ...] = ()
     topic: str = ""
+    correction: str = ""
 
     def __str__(self) -> str:
         return str(self.text)
@@ -223,7 +236,8 @@ class Note:
         elif self.discreet and not reader.sees_outcomes_of_strata:
             text = self.discreet
         brief = None if self.brief is None else reader.read(self.brief)
-        return replace(self, text=reader.read(text), brief=brief, discreet=None)
+        remedies = tuple(remedy.worded(reader) for remedy in self.remedies)
+        return replace(self, text=reader.read(text), brief=brief, discreet=None, remedies=remedies)
 
 
 @dataclass(frozen=True)

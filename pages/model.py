@@ -141,6 +141,7 @@ def show_preview(visit: Visit, preview: Preview, wording: Wording | None) -> Non
             st.info(advice, icon=":material/info:")
         else:
             show_error(preview.problem)
+            offer_remedies(visit, (), preview.remedies)
         return
 
     trial = trial_of(preview)
@@ -151,8 +152,9 @@ def show_preview(visit: Visit, preview: Preview, wording: Wording | None) -> Non
     show(Paragraph(f"This would use {size_text(study)} in {groups}."))
     if not trial and not study.stratum_columns:
         show_hints(["Choose strata to look for differences. Without them all rows are one group."])
-    show_warnings(texts(wording.notes(study.cautions)) if wording else study.notes)
-    offer_remedies(visit, study.cautions)
+    notes = wording.notes(study.cautions) if wording else study.cautions
+    show_warnings(texts(notes))
+    offer_remedies(visit, notes)
 
 
 def show_groups(visit: Visit, preview: Preview, wording: Wording | None) -> None:

@@ -28,7 +28,7 @@ from engine.questions.common.question import AnyResult
 from engine.reading.table import Table, read_table
 from engine.render.pictures import PICTURE_FORMATS, RenderedFile
 from engine.render.text import printable
-from engine.saved.analysis import Analysis, add_reading_notes, columns_in_use, reopen
+from engine.saved.analysis import Analysis, add_reading_notes, columns_in_use, ready_to_save, reopen
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:
@@ -78,6 +78,7 @@ class OpenedTable:
 
         if flags.analysis and flags.outcome:
             saved = self.analysis.made_from(flags.file.name, self.as_read)
+            saved = ready_to_save(saved, findings.answer.cautions)
             write(flags.analysis, saved.to_json().encode())
         if flags.report:
             _write(flags.report, _render_report(findings, flags.report))

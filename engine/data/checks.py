@@ -34,17 +34,27 @@ class _RoleWords(NamedTuple):
     suspicion: str
     name: str  # of the role, after "name it as"
     consequence: str  # of leaving the role without a column
+    button: str  # a template, for giving the column that role
 
 
 _ROLE_WORDS = {
     "weights": _RoleWords(
-        "may be sampling or propensity weights", "the weight", "Rows are not weighted."
+        "may be sampling or propensity weights",
+        "the weight",
+        "Rows are not weighted.",
+        "Weight the rows by {column}",
     ),
     "frequency": _RoleWords(
-        "seems to count patients", "the frequency", "Each row is taken as one patient."
+        "seems to count patients",
+        "the frequency",
+        "Each row is taken as one patient.",
+        "Count each row as {column} patients",
     ),
     "start": _RoleWords(
-        "may be when follow-up began", "its start", "All are taken to be at risk from 0."
+        "may be when follow-up began",
+        "its start",
+        "All are taken to be at risk from 0.",
+        "Start follow-up at {column}",
     ),
 }
 
@@ -101,7 +111,8 @@ def about_unnamed_roles(table: pd.DataFrame, roles: Roles, in_use: Collection[st
         parts = {"column": Column(name), **_ROLE_WORDS[role]._asdict()}
         text = Phrase("“{column}” {suspicion}. If so, name it as {name}.", **parts)
         brief = Phrase("{column} {suspicion}. {consequence}", **parts)
-        notes.append(Note(text, brief=brief, remedy=Remedy(role, name)))
+        label = Phrase(_ROLE_WORDS[role].button, column=Column(name))
+        notes.append(Note(text, brief=brief, remedies=(Remedy(label, roles={role: name}),)))
     return notes
 
 

@@ -72,9 +72,15 @@ def about_outliers(study: Study, table_rows: pd.Index) -> list[Note]:
             "{column} has a value far from all its others, which may distort the estimates.",
             column=Column(name),
         )
-        remedy = Remedy("blank", name, tuple(np.unique(values).tolist()))
-        notes.append(Note(text, brief=brief, private=True, remedy=remedy))
+        remedy = _leaving_out(name, np.unique(values).tolist())
+        notes.append(Note(text, brief=brief, private=True, remedies=(remedy,)))
     return notes
+
+
+def _leaving_out(name: str, values: list[float]) -> Remedy:
+    shown = ", ".join(f"{value:.12g}" for value in values)
+    label = Phrase("Leave out {column} = {values}", column=Column(name), values=shown)
+    return Remedy(label, steps=({"do": "blank", "column": name, "values": values},))
 
 
 def _with_median_in_gaps(values: Floats, imputed: Bools | None) -> Floats:

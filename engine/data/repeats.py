@@ -136,7 +136,8 @@ def _about_repeats(names: list[str], columns: Mapping[str, pd.Series]) -> Note:
         "p-values too small and the intervals too narrow.",
         column=Column(shown[0]),
     )
-    return Note(text, brief=brief, remedy=Remedy("cluster", names[0]))
+    label = Phrase("Take rows with the same {column} together", column=Column(names[0]))
+    return Note(text, brief=brief, remedies=(Remedy(label, roles={"cluster": names[0]}),))
 
 
 class _Plausibility(NamedTuple):

@@ -21,15 +21,16 @@ Offers = Mapping[str, Mapping[str, Any]]
 
 @dataclass(frozen=True)
 class Change:
-    """One way in which a table differs from what the first reader made of the same file.
+    """One way in which a table differs from what an earlier reader made of the same file.
 
     Attributes:
         what: A few words for the kind of change. They hold nothing of a patient.
-        names: For each column that the first reader named otherwise, its present name.
-        values: For each value as the first reader gave it, written as text, its present value.
+        names: For each column that the earlier reader named otherwise, its present name.
+        values: For each value as the earlier reader gave it, written as text, its present value.
         factor: The factor by which the column's numbers have grown.
         single: Whether the column's numbers have lost the noise of single precision.
-        former_type: The type that the first reader gave the column, if it was another.
+        former_type: The type that the earlier reader gave the column, if it was another.
+        since: The version of the analysis file whose release first read it this way.
     """
 
     what: str
@@ -38,6 +39,7 @@ class Change:
     factor: float = 1
     single: bool = False
     former_type: str | None = None
+    since: int = 2
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class ReadingNote:
         offers: The choices that would settle it otherwise.
         caveat: Only a doubt that could reverse an answer has one. It joins the verdict of any
             result that uses the column, and it quotes no value, so it can be shared.
-        change: How this makes the table differ from the first reader's.
+        change: How this makes the table differ from an earlier reader's.
         listed: The columns that it is about, if it lists several.
     """
 

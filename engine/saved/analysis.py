@@ -5,7 +5,7 @@ import inspect
 import json
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,11 +26,9 @@ from engine.questions.catalog import question_of
 from engine.questions.common.question import AnyResult, add_reading_doubts
 from engine.reading.table import Source, Table, read_table
 from engine.saved.migration import Choices, changes_of, migrated
-from engine.saved.schema import FORMAT, MAX_BYTES, checked, damaged, lowest_version
+from engine.saved.schema import FORMAT, FORMAT_VERSION, MAX_BYTES, checked, damaged, lowest_version
 from engine.version import VERSION
 
-FIRST_READER = 1
-CORRECTED_READER = 2
 MOST_CHANGES = 8  # of a corrected reading that a note spells out
 DIFFERENT_DATA = (
     "These data differ from those that the analysis was saved with, so its numbers may differ too."
@@ -68,8 +66,10 @@ class Analysis:
     data_digest: str | None = None
     names: dict[str, Any] = field(default_factory=dict)
     fewest: int | None = None
-    # The reader for whose table the digest and the choices hold, if that is known.
+    # Corrections make releases read a table, or choose a default, differently. These are the
+    # versions of the format for whose release the choices hold, if that is known.
     _reader: int | None = field(default=None, repr=False, compare=False)
+    _defaults: int | None = field(default=None, repr=False, compare=False)
 
     def made_from(self, name: str, table: Table) -> "Analysis":
         """Mark the analysis with the data that it was run on, so that other data are noticed.
@@ -81,7 +81,7 @@ class Analysis:
         Returns:
             A copy with `data_name` and `data_digest` set.
         """
-        reader = CORRECTED_READER if changes_of(table) else FIRST_READER
+        reader = max((change.since for _, change in changes_of(table)), default=1)
         return replace(self, data_name=name, data_digest=digest(table.frame), _reader=reader)
 
     def matches(self, table: Table) -> bool:
@@ -157,7 +157,7 @@ class Analysis:
             contents["fewest"] = self.fewest
         heading = {
             "format": FORMAT,
-            "version": lowest_version(contents, self._reader == CORRECTED_READER),
+            "version": max(lowest_version(contents), self._reader or 1, self._defaults or 1),
             "written_by": f"StrataLens {VERSION}",
         }
         return json.dumps(plain_data(heading | contents), indent=2, ensure_ascii=False) + "\n"
@@ -207,7 +207,8 @@ class Analysis:
             data_digest=saved["data"].get("sha256"),
             names=saved.get("names", {}),
             fewest=saved.get("fewest"),
-            _reader=FIRST_READER if saved["version"] == 1 else CORRECTED_READER,
+            _reader=saved["version"],
+            _defaults=saved["version"],
         )
 
 
@@ -243,13 +244,14 @@ def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened
     """
     table = read(saved.reading)
     is_same_table = saved.matches(table)
-    changes = changes_of(table)
+    version = saved._reader or FORMAT_VERSION
+    changes = changes_of(table, version)
     is_proved_same = is_same_table and saved.data_digest
-    if not changes or saved._reader != FIRST_READER or is_proved_same:
+    if not changes or is_proved_same:
         notes = [] if is_same_table else [Note(DIFFERENT_DATA, brief=DIFFERENT_DATA)]
         return Reopened(saved, table, notes)
 
-    choices, table, adjustments = migrated(_choices(saved), table, read)
+    choices, table, adjustments = migrated(_choices(saved), version, table, read)
     corrected = joined(list(dict.fromkeys(change.what for _, change in changes)))
     brief = (
         f"StrataLens has corrected how it reads {corrected}, which this file has, so the numbers "
@@ -258,7 +260,8 @@ def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened
     named = choices.columns()
     details = [note.text for note, _ in changes if note.bears_on(named)]
     text = " ".join([brief, *details[:MOST_CHANGES], *adjustments])
-    current = replace(saved, **choices._asdict(), _reader=CORRECTED_READER)
+    reader = max(change.since for _, change in changes)
+    current = replace(saved, **choices._asdict(), _reader=reader)
     return Reopened(current, table, [Note(text, brief, private=True)])
 
 
@@ -270,7 +273,26 @@ def add_reading_notes(
     `table` is the one that was analysed, after its edits.
     """
     add_reading_doubts(result, table, _choices(analysis).columns_with_roles())
-    result.cautions[:0] = notes
+    result.cautions[:0] = [*notes, *corrections_since(analysis, result.cautions)]
+
+
+def corrections_since(analysis: Analysis, cautions: Iterable[Note]) -> list[Note]:
+    """A caveat, if the release that saved this analysis chose a default that has been corrected."""
+    corrected = list(dict.fromkeys(note.correction for note in cautions if note.correction))
+    if not corrected or analysis._defaults in (None, FORMAT_VERSION):
+        return []
+    text = (
+        f"StrataLens has corrected {joined(corrected)} for data like these, so the numbers may "
+        "differ from those that the analysis first gave."
+    )
+    return [Note(text, brief=text)]
+
+
+def ready_to_save(analysis: Analysis, cautions: Iterable[Note]) -> Analysis:
+    """Mark an analysis that rests on a corrected default, which an older release would undo."""
+    if any(note.correction for note in cautions):
+        return replace(analysis, _defaults=FORMAT_VERSION)
+    return analysis
 
 
 def columns_in_use(analysis: Analysis, table: Table) -> set[str]:

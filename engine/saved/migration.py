@@ -105,18 +105,20 @@ class Choices(NamedTuple):
             yield from _filled(step, STEPS_NAMING_COLUMNS)
 
 
-def changes_of(table: Table) -> list[tuple[ReadingNote, Change]]:
-    """How this table differs from what the first reader made of its file."""
-    return [(note, note.change) for note in table.reading_notes if note.change]
+def changes_of(table: Table, version: int = 1) -> list[tuple[ReadingNote, Change]]:
+    """How this table differs from what the release of that version of the format read."""
+    changes = [(note, note.change) for note in table.reading_notes if note.change]
+    return [(note, change) for note, change in changes if change.since > version]
 
 
 def migrated(
-    saved: Choices, table: Table, read: Callable[[Keywords], Table]
+    saved: Choices, version: int, table: Table, read: Callable[[Keywords], Table]
 ) -> tuple[Choices, Table, list[str]]:
     """Bring an analysis up to date with its table.
 
     Args:
-        saved: The choices, as they held for the first reader's table. They are not changed.
+        saved: The choices, as they held for an earlier reader's table. They are not changed.
+        version: That of the format, which tells which reader it was.
         table: The same file as it is read today.
         read: Reads the file again from the keywords of `read_table`, if those have to change.
 
@@ -126,9 +128,9 @@ def migrated(
     """
     choices = copy.deepcopy(saved)
     adjustments = []
-    for _, change in changes_of(table):
+    for _, change in changes_of(table, version):
         choices.rename(dict(change.names))
-    for note, change in changes_of(table):
+    for note, change in changes_of(table, version):
         column = note.column
         if column is None:
             continue

@@ -15,48 +15,32 @@ from engine.prose import listing
 from engine.questions.catalog import QUESTIONS
 
 FORMAT = "stratalens-analysis"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 5_000_000
 LARGEST_WHOLE = 2**31
 
-# What version 2 added. A file that has none of it is written as version 1.
-ROLES_OF_VERSION_2 = {
-    "focus",
-    "cluster",
-    "ordered",
-    "curves",
-    "by",
-    "start",
-    "censored",
-    "weights",
-    "frequency",
-    "impute",
-    "impute_seed",
+# What the releases of each earlier version knew. Whatever is not listed needs the present version,
+# so a new role, step, family or method needs no entry here.
+KNOWN_TO_VERSION_1 = {
+    "roles": (
+        "family outcome ties time exposure matched_set covariates stratum event references units"
+    ),
+    "steps": "merge_levels merge_small missing_as_level keep_rows cut cross follow_up",
+    "families": "linear logistic poisson cox multinomial conditional_logistic hinge",
+    "methods": (
+        "m1 m2 pooled separate interaction clique dirty rev_dirty sparse_group stepwise "
+        "stepwise_fusion"
+    ),
 }
-STEPS_OF_VERSION_2 = ("blank",)
-# Families and methods are listed the other way round, so that a new one needs no entry here.
-FAMILIES_OF_VERSION_1 = (
-    "linear",
-    "logistic",
-    "poisson",
-    "cox",
-    "multinomial",
-    "conditional_logistic",
-    "hinge",
-)
-METHODS_OF_VERSION_1 = (
-    "m1",
-    "m2",
-    "pooled",
-    "separate",
-    "interaction",
-    "clique",
-    "dirty",
-    "rev_dirty",
-    "sparse_group",
-    "stepwise",
-    "stepwise_fusion",
-)
+ADDED_BY_VERSION_2 = {
+    "roles": (
+        "focus cluster ordered curves by cuts planned at start censored weights frequency impute "
+        "impute_seed"
+    ),
+    "steps": "blank",
+    "families": "risk_ratio",
+    "methods": "empirical_bayes",
+}
 
 Schema = dict[str, Any]
 
@@ -170,20 +154,30 @@ OPTIONAL_PARTS = {
 SCHEMA = _record(REQUIRED_PARTS | OPTIONAL_PARTS, *REQUIRED_PARTS, closed=False)
 
 
-def lowest_version(contents: dict[str, Any], needs_corrected_reader: bool) -> int:
-    """The first version of the format whose release would read these contents rightly."""
+def lowest_version(contents: dict[str, Any]) -> int:
+    """The first version of the format whose release would understand these contents."""
+    roles = contents["roles"]
+    names = {
+        "roles": list(roles),
+        "steps": [step.get("do") for step in contents["edits"]],
+        "families": [roles.get("family")],
+        "methods": [contents["options"].get("method")],
+    }
+    versions = [_first_to_know(kind, name) for kind in names for name in names[kind] if name]
+
     date_order = contents["reading"].get("date_order")
     date_orders = date_order.values() if isinstance(date_order, dict) else [date_order]
-    needs_version_2 = (
-        needs_corrected_reader
-        or "swapped" in date_orders
-        or any(part in contents for part in OPTIONAL_PARTS)
-        or any(role in ROLES_OF_VERSION_2 for role in contents["roles"])
-        or contents["roles"].get("family") not in (None, *FAMILIES_OF_VERSION_1)
-        or contents["options"].get("method") not in (None, *METHODS_OF_VERSION_1)
-        or any(step.get("do") in STEPS_OF_VERSION_2 for step in contents["edits"])
-    )
-    return 2 if needs_version_2 else 1
+    if "swapped" in date_orders or any(part in contents for part in OPTIONAL_PARTS):
+        versions.append(2)
+    return max(versions, default=1)
+
+
+def _first_to_know(kind: str, name: object) -> int:
+    if name in KNOWN_TO_VERSION_1[kind].split():
+        return 1
+    if name in ADDED_BY_VERSION_2[kind].split():
+        return 2
+    return FORMAT_VERSION
 
 
 def damaged(why: str) -> InputError:

@@ -12,7 +12,6 @@ from engine.inference.null_model import NullModel
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.tuning.folds import assign_folds, units_by_content
-from engine.notes import Remedy
 from engine.questions.strata.stability import resample
 from tests.cases import (
     LIKELIHOODS,
@@ -158,7 +157,7 @@ def test_repeats_are_seen_by_their_values(ids, share):
     frame = visits("logistic", False).sample(frac=share, random_state=0)
     frame = frame.assign(Nummer=ids(frame.pop("patient")))
     [note] = study_of(frame, "logistic").cautions
-    assert note.remedy == Remedy("cluster", "Nummer")
+    assert [remedy.roles for remedy in note.remedies] == [{"cluster": "Nummer"}]
     assert "no cluster is named" in answer_to(study_of(frame, "logistic")).verdict.caveats[0]
     assert not study_of(frame, "logistic", cluster="Nummer").notes
 

@@ -16,9 +16,11 @@ import pytest
 import engine
 from engine.cli import main
 from engine.data.examples import EXAMPLES
+from engine.notes import Note
 from engine.questions.common.findings import ReportSettings
 from engine.questions.strata.findings import StrataFindings
-from engine.saved.schema import lowest_version
+from engine.saved.analysis import corrections_since, ready_to_save
+from engine.saved.schema import FORMAT_VERSION, lowest_version
 from engine.saved.script import python_script
 from tests.cases import LIKELIHOODS, answer_to, example_frame, random_frame, random_study, study_of
 from tests.files import exported, sheets
@@ -157,11 +159,25 @@ def test_a_version_2_file_opens_whole():
     assert fit.study.curves == ["age"]
 
 
-def test_a_family_or_method_that_came_later_is_never_saved_as_version_1():
+def test_a_family_or_method_that_came_later_needs_the_present_version():
     old = json.loads(engine.Analysis(ROLES).to_json())
-    assert lowest_version(old, False) == 1
-    assert lowest_version(old | {"roles": {"family": "new"}}, False) > 1
-    assert lowest_version(old | {"options": {"method": "new"}}, False) > 1
+    assert lowest_version(old) == 1
+    assert lowest_version(old | {"roles": {"family": "new"}}) == FORMAT_VERSION
+    assert lowest_version(old | {"options": {"method": "new"}}) == FORMAT_VERSION
+
+
+def test_a_corrected_default_is_told_to_an_older_analysis_and_marks_a_new_one():
+    cautions = [Note("The event is 0.", correction="which value is the event")]
+    fresh = engine.Analysis(ROLES)
+    older = engine.Analysis.from_json(fresh.to_json())
+    [caveat] = corrections_since(older, cautions)
+    assert "has corrected which value is the event" in caveat.brief
+    assert not corrections_since(older, [Note("Another note.")])
+    assert not corrections_since(fresh, cautions)
+
+    text = ready_to_save(fresh, cautions).to_json()
+    assert json.loads(text)["version"] == FORMAT_VERSION
+    assert not corrections_since(engine.Analysis.from_json(text), cautions)
 
 
 def test_only_an_analysis_that_an_older_release_would_misread_has_version_2():
@@ -181,7 +197,7 @@ def test_only_an_analysis_that_an_older_release_would_misread_has_version_2():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "newer StrataLens.*update"),
+        ({"version": 4}, "newer StrataLens.*update"),
         ({"version": "1"}, "damaged"),
         ({"format": "other"}, "not a saved analysis"),
         ({"roles": {"family": "linear"}}, "damaged.*roles"),

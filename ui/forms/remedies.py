@@ -5,25 +5,19 @@ from functools import partial
 
 import streamlit as st
 
-from engine.document.labels import Labels
-from engine.notes import Note
+from engine.notes import Note, Remedy
 from ui.session.visit import Visit
 from ui.widgets import RemedyButton, show_remedy_buttons
 
-MOST_OFFERED = 3  # in one row
-# The buttons that give a column a role, by that role.
-ROLE_LABELS = {
-    "weights": "Weight the rows by {}",
-    "frequency": "Count each row as {} patients",
-    "start": "Start follow-up at {}",
-}
+MOST_OFFERED = 4
 
 
-def offer_remedies(visit: Visit, notes: Iterable[Note]) -> None:
-    """Draw a button for each note's remedy, before anything is fitted."""
-    if buttons := _buttons(visit, notes, Labels())[:MOST_OFFERED]:
+def offer_remedies(visit: Visit, notes: Iterable[Note], of_error: Iterable[Remedy] = ()) -> None:
+    """Draw a button for each remedy of these notes and of an error, before anything is fitted."""
+    buttons = [_button(visit, remedy) for remedy in of_error] + _buttons(visit, notes)
+    if buttons:
         with st.container(horizontal=True):
-            show_remedy_buttons(buttons)
+            show_remedy_buttons(buttons[:MOST_OFFERED])
 
 
 def verdict_remedies(
@@ -42,7 +36,7 @@ def verdict_remedies(
         visit.start_analysis()
 
     labels = visit.labels_for(visit.recipe.data)
-    buttons = _buttons(visit, notes, labels)
+    buttons = _buttons(visit, notes)
     caveats = {note.topic: str(note.brief) for note in notes}
     curves = visit.recipe.roles.get("curves", [])
     for name, topic in (bent or {}).items():
@@ -53,29 +47,19 @@ def verdict_remedies(
     return [button._replace(apply=partial(apply_and_analyse, button.apply)) for button in buttons]
 
 
-def _buttons(visit: Visit, notes: Iterable[Note], labels: Labels) -> list[RemedyButton]:
-    roles = visit.recipe.roles
+def _buttons(visit: Visit, notes: Iterable[Note]) -> list[RemedyButton]:
+    focus = visit.recipe.roles.get("focus")
     by_label = {}  # two notes may have the same remedy
     for note in notes:
-        remedy = note.remedy
-        if remedy is None:
-            continue
-        column = remedy.column
-        name = labels.name(column)
-        change: Callable[[], None]
-        if remedy.action == "blank":
-            values = ", ".join(f"{value:.12g}" for value in remedy.values)
-            label = f"Leave out {name} = {values}"
-            change = partial(visit.blank_values, column, remedy.values)
-        elif remedy.action == "cluster" and column != roles.get("focus"):
-            label = f"Take rows with the same {name} together"
-            if column in roles["covariates"]:
-                label += ", and not as a covariate"
-            change = partial(visit.roles.update, cluster=column)
-        elif remedy.action in ROLE_LABELS:
-            label = ROLE_LABELS[remedy.action].format(name)
-            change = partial(visit.roles.update, {remedy.action: column})
-        else:
-            continue
-        by_label[label] = RemedyButton(label, change, str(note.brief))
+        for remedy in note.remedies:
+            if focus is None or focus != remedy.roles.get("cluster"):
+                button = _button(visit, remedy, str(note.brief))
+                by_label[button.label] = button
     return list(by_label.values())
+
+
+def _button(visit: Visit, remedy: Remedy, caveat: str = "") -> RemedyButton:
+    label = str(remedy.label)
+    if remedy.roles.get("cluster") in visit.recipe.roles["covariates"]:
+        label += ", and not as a covariate"
+    return RemedyButton(label, partial(visit.apply_remedy, remedy), caveat)

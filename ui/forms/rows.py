@@ -55,7 +55,7 @@ def split_row_roles(visit: Visit, study: Study | None) -> tuple[list[str], list[
     """The roles that are chosen or that the data call for, and then the others that could apply."""
     roles = visit.recipe.roles
     notes = study.cautions if study else []
-    called_for = [note.remedy.action for note in notes if note.remedy]
+    called_for = [role for note in notes for remedy in note.remedies for role in remedy.roles]
     barred = set(refused_roles(roles))
     if "time" not in roles:
         barred.add("start")

@@ -22,9 +22,9 @@ from engine.data.examples import Example
 from engine.data.suggestions import complete_roles, next_choice
 from engine.document.disclosure import FEWEST
 from engine.document.labels import Labels, kept_apart
-from engine.notes import Note
+from engine.notes import Note, Remedy
 from engine.questions.common.findings import Findings, ReportSettings
-from engine.saved.analysis import reopen
+from engine.saved.analysis import corrections_since, reopen
 from engine.simulation import Plan, Sample
 from ui.session import Choices
 from ui.session.experiments import Compared, Simulated, compare, simulate
@@ -138,13 +138,14 @@ class Visit:
         if not self._is_new_version(before, self.data):
             self._reset_choices()
 
-    def blank_values(self, column: str, values: Sequence[float]) -> None:
-        """Count values as missing, by a step that is saved and reported, and can be undone."""
-        if self.source is None:
-            return
-        self.roles["covariates"] = self.recipe.roles["covariates"]  # so none are suggested anew
-        self.source.edits.append({"do": "blank", "column": column, "values": list(values)})
-        self.load(self.source)
+    def apply_remedy(self, remedy: Remedy) -> None:
+        """Make a remedy's changes. Its steps are saved and reported, and can be undone."""
+        if remedy.steps and self.source:
+            # Keep the covariates, so that none are suggested anew.
+            self.roles["covariates"] = self.recipe.roles["covariates"]
+            self.source.edits += [copy.deepcopy(dict(step)) for step in remedy.steps]
+            self.load(self.source)
+        self.roles.update(copy.deepcopy(remedy.roles))
 
     def apply_saved(self) -> bool:
         """Once there is both a saved analysis and a file, read and analyse the file as it says.
@@ -164,7 +165,7 @@ class Visit:
             )
         try:
             saved, table, notes = reopen(saved, partial(self._read, source))
-            saved.study(table)
+            notes += corrections_since(saved, saved.study(table).cautions)
         except InputError as error:
             raise InputError(f"The saved analysis does not suit {source.name}. {error}") from None
 
@@ -381,7 +382,7 @@ def _preview_of(question: AppQuestion[Any], frame: pd.DataFrame, roles: Choices)
     try:
         return question.preview(frame, roles)
     except InputError as error:
-        return Preview(None, str(error))
+        return Preview(None, str(error), error.remedies)
 
 
 def _roles_for_forms(saved: Choices) -> Choices:

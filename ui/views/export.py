@@ -14,6 +14,7 @@ from engine.exporting import EXPORT_FORMATS, ExportFormat
 from engine.questions.catalog import FIGURE_NAMES
 from engine.questions.common.findings import Findings
 from engine.render.pictures import MILLIMETRES, PICTURE_FORMATS, drawing_of, font_notes
+from engine.saved.analysis import ready_to_save
 from engine.saved.script import python_script
 from ui.session import Choices
 from ui.session.questions.base import AppResult
@@ -45,7 +46,7 @@ def offer_files(visit: Visit, result: AppResult, findings: Findings) -> None:
         f"**The report.** {contents} and methods.": _exports(findings, "report"),
         "**The tables.** Every estimate and test, as numbers.": _exports(findings, "tables"),
         "**The analysis**, to repeat it. It holds any value that your choices name, so check it "
-        "before you share it.": _analysis_files(result, names, visit.fewest),
+        "before you share it.": _analysis_files(result, findings, names, visit.fewest),
     }
     for column, (text, downloads) in zip(st.columns(len(cards)), cards.items(), strict=True):
         with column.container(border=True, height="stretch"):
@@ -64,9 +65,12 @@ def _exports(findings: Findings, content: str) -> list[Download]:
     ]
 
 
-def _analysis_files(result: AppResult, names: Choices, fewest: int) -> list[Download]:
+def _analysis_files(
+    result: AppResult, findings: Findings, names: Choices, fewest: int
+) -> list[Download]:
     def analysis() -> Analysis:
-        return replace(result.analysis(), names=names, fewest=None if fewest == FEWEST else fewest)
+        saved = ready_to_save(result.analysis(), findings.answer.cautions)
+        return replace(saved, names=names, fewest=None if fewest == FEWEST else fewest)
 
     return [
         Download("Analysis (JSON)", "analysis.json", lambda: analysis().to_json()),

@@ -139,7 +139,7 @@ def test_a_combination_that_makes_no_sense_is_refused(family, roles, cause):
 def test_an_unnamed_frequency_or_weight_is_pointed_out_but_not_a_body_weight():
     def pointed_out(frame, **roles):
         notes = engine.prepare(frame, **roles).cautions
-        return [(note.remedy.action, note.remedy.column) for note in notes if note.remedy]
+        return [role for note in notes for each in note.remedies for role in each.roles.items()]
 
     stones = lessons.kidney_stones()
     assert pointed_out(stones, **lessons.STONE_ROLES | {"frequency": None}) == [

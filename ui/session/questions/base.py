@@ -8,7 +8,7 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 import pandas as pd
 
 from engine import Analysis, Comparison, Study
-from engine.notes import Note
+from engine.notes import Note, Remedy
 from engine.questions.common.findings import Findings, ReportSettings
 from ui.session import Choices
 from ui.session.jobs import Job
@@ -33,6 +33,7 @@ class Preview:
 
     study: Study | None
     problem: str = ""
+    remedies: tuple[Remedy, ...] = ()  # for that problem
 
 
 class Request(NamedTuple):
