@@ -98,6 +98,15 @@ class DeltaMap(Plot):
 
 
 @dataclass(frozen=True, eq=False)
+class DeltaMaps(Plot):
+    """Several methods' maps of Δ̂, side by side. They have the same axes and the same limit."""
+
+    maps: tuple[DeltaMap, ...]
+    methods: tuple[str, ...]  # the title of each map
+    estimates: tuple[str, ...]  # which numbers each holds: "penalised" or "refitted"
+
+
+@dataclass(frozen=True, eq=False)
 class StabilityMap(Plot):
     """How often each difference was selected over resamples."""
 

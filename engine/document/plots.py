@@ -111,7 +111,7 @@ class TuningSurface(Plot):
 
 
 class Shortfall(NamedTuple):
-    """One method's out-of-sample loss above the best method's, with its interval."""
+    """One method's out-of-sample loss above a yardstick's, with its interval."""
 
     method: str
     estimate: float
@@ -121,7 +121,7 @@ class Shortfall(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Shortfalls(Plot):
-    """How far each method's predictions fall short of the best."""
+    """How far each method's predictions fall short of a yardstick's. Below 0 they beat it."""
 
     methods: tuple[Shortfall, ...]  # the best first
     scale: str  # what the numbers are

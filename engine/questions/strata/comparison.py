@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,10 +28,33 @@ from engine.notes import Note
 from engine.questions.strata.fit import Fit, fit
 
 DEFAULT_METHODS = ("m1", "m2", "pooled", "separate", "stepwise")
+YARDSTICKS = ("pooled", "separate")  # the extremes: no effect differs, and every effect does
+# These differ only in how they drop effects, and with a focus no effect is dropped.
+ALIKE_WITH_A_FOCUS = ("m1", "m2", "dirty", "sparse_group")
+FOLDS = 5
 FOLDS_AT_ONCE = 2  # one fit leaves cores idle, and each takes memory
 LARGE = 5e6  # numbers in a table that is fitted one fold at a time
+ROUNDING = 1e-9  # losses that are closer than this are the same
 
 Measures = dict[str, Jackknifed]  # of prediction, by name
+
+
+class LossGap(NamedTuple):
+    """One method's out-of-sample loss less another's, with the limits of an interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+    @property
+    def is_better(self) -> bool:
+        """Whether the first method predicts clearly better."""
+        return bool(self.high < -ROUNDING)
+
+    @property
+    def is_worse(self) -> bool:
+        """Whether the first method predicts clearly worse."""
+        return bool(self.low > ROUNDING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +89,7 @@ class Comparison:
     folds: int
     entries: dict[str, ComparedMethod] = field(default_factory=dict, repr=False)
     failure_notes: dict[str, Note] = field(default_factory=dict, repr=False)
+    pending: tuple[str, ...] = field(default=(), repr=False)  # asked for, and not yet fitted
 
     @property
     def failures(self) -> dict[str, str]:
@@ -123,25 +147,69 @@ class Comparison:
         most_votes_first = np.argsort(-votes, kind="stable")
         return selected.iloc[most_votes_first[: np.count_nonzero(votes)]]
 
-    def shortfalls(self) -> dict[str, tuple[float, float, float]]:
-        """By method, how far its loss is above the best one's, with the limits of an interval.
+    def distinct_methods(self) -> dict[str, list[str]]:
+        """The fitted methods, each with any later ones that are the same method in this study."""
+        twins: dict[str, list[str]] = {}
+        for name, entry in self.entries.items():
+            for earlier, later in twins.items():
+                if _are_one_method(self.entries[earlier].fit, entry.fit):
+                    later.append(name)
+                    break
+            else:
+                twins[name] = []
+        return twins
+
+    def selecting_methods(self) -> list[str]:
+        """The distinct methods that choose which effects differ, so not the yardsticks."""
+        return [name for name in self.distinct_methods() if name not in YARDSTICKS]
+
+    def shortfalls(self) -> dict[str, LossGap]:
+        """By distinct method, how far its loss is above the best one's.
 
         The best was picked from the data, so the intervals have Bonferroni's adjustment over all
         pairs of methods.
         """
-        measure = loss_name(self.study)
-        losses = {name: entry.overall[measure] for name, entry in self.entries.items()}
+        losses = self._losses()
         best = min(losses.values(), key=lambda loss: loss.estimate)
-        pairs = max(len(losses) * (len(losses) - 1) // 2, 1)
-        gaps = {name: loss - best for name, loss in losses.items()}
-        return {name: (gap.estimate, *gap.interval(ALPHA / pairs)) for name, gap in gaps.items()}
+        return _gaps(losses, best, comparisons=len(losses) * (len(losses) - 1) // 2)
+
+    def against_pooling(self) -> dict[str, LossGap]:
+        """By distinct method, how far its loss is above that of "pooled", which must be among them.
+
+        The intervals have Bonferroni's adjustment for the number of other methods.
+        """
+        losses = self._losses()
+        return _gaps(losses, losses["pooled"], comparisons=len(losses) - 1)
+
+    def _losses(self) -> dict[str, Jackknifed]:
+        measure = loss_name(self.study)
+        return {name: self.entries[name].overall[measure] for name in self.distinct_methods()}
+
+
+def _are_one_method(one: Fit, other: Fit) -> bool:
+    """Whether two fits solved the same problem. Equal estimates alone could be a coincidence."""
+    if one.study.focus is None or one.settings.intercept == "penalized":
+        return False
+    if one.method not in ALIKE_WITH_A_FOCUS or other.method not in ALIKE_WITH_A_FOCUS:
+        return False
+    if one.settings.adaptive != other.settings.adaptive:
+        return False
+    return one.settings.relaxed == other.settings.relaxed and np.allclose(one.coef, other.coef)
+
+
+def _gaps(
+    losses: dict[str, Jackknifed], yardstick: Jackknifed, comparisons: int
+) -> dict[str, LossGap]:
+    alpha = ALPHA / max(comparisons, 1)
+    gaps = {name: loss - yardstick for name, loss in losses.items()}
+    return {name: LossGap(gap.estimate, *gap.interval(alpha)) for name, gap in gaps.items()}
 
 
 def compare(
     study: Study,
     methods: Sequence[str] = DEFAULT_METHODS,
     *,
-    folds: int = 5,
+    folds: int = FOLDS,
     seed: int = 0,
     progress: Progress | None = None,
     on_result: Callable[[Comparison], None] | None = None,
@@ -197,9 +265,23 @@ def compare(
         except (InputError, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
             logging.getLogger("stratalens").debug("%s failed", name, exc_info=True)
             result = replace(result, failure_notes=result.failure_notes | {name: _reason(error)})
+        result = replace(result, pending=tuple(names[i + 1 :]))
         if on_result:
             on_result(result)
     return result
+
+
+def usable_methods(study: Study, options: dict[str, Any]) -> list[str]:
+    """The methods and variants that can be fitted to a study with these options of `compare`."""
+    usable = []
+    for name in VARIANTS:
+        method_options = _options_of(name, options)
+        try:
+            checked_settings(study, method_options["method"], method_options)
+        except InputError:
+            continue
+        usable.append(name)
+    return usable
 
 
 def _options_of(variant: str, options: dict[str, Any]) -> dict[str, Any]:

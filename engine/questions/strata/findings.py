@@ -225,14 +225,15 @@ class StrataFindings(Findings):
         comparison = self.shown_comparison
         if comparison is None:
             return []
-        conclusion = [comparison_text.agreement(comparison), comparison_text.prediction(comparison)]
-        blocks: list[Block] = [Paragraph(" ".join(conclusion).strip())]
-        for name, reason in comparison.failures.items():
-            blocks.append(Paragraph(f"{name} could not be fitted. {reason}"))
+        blocks: list[Block] = [Paragraph(" ".join(comparison_text.conclusion(comparison)))]
+        if standing := comparison_text.conclusion_note(comparison, self.answer.evidence):
+            blocks.append(Paragraph(standing))
+        blocks += [Paragraph(failure) for failure in comparison_text.failure_notes(comparison)]
         overview = comparison_text.overview_table(comparison)
         note = comparison_text.method_note(comparison)
         blocks.append(TableBlock("The size and performance of each method", overview, note))
-        blocks.append(shortfall_figure(comparison))
+        if not comparison.pending:  # its intervals would draw a conclusion
+            blocks.append(shortfall_figure(comparison))
         differences = comparison_text.differences_table(comparison).head(MOST_DIFFERENCES)
         if len(differences):
             title = "The differences that each method selected"

@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 
 from engine.document.blocks import Plot
 from engine.document.forest import Forest
-from engine.document.maps import DeltaMap, EffectsMap, StabilityMap
+from engine.document.maps import DeltaMap, DeltaMaps, EffectsMap, StabilityMap
 from engine.document.plots import (
     EffectPanels,
     MatrixPicture,
@@ -22,7 +22,7 @@ from engine.document.plots import (
     TermPath,
     TuningSurface,
 )
-from engine.render.screen.comparison import draw_shortfalls
+from engine.render.screen.comparison import draw_delta_maps, draw_shortfalls
 from engine.render.screen.curves import draw_shared_curve, draw_survival
 from engine.render.screen.forest import draw_forest, forest_pages
 from engine.render.screen.maps import draw_delta_map, draw_effects_map, draw_stability_map
@@ -40,6 +40,7 @@ RENDERERS: dict[type[Plot], Callable[[Any, int], go.Figure]] = {
     Forest: draw_forest,
     EffectsMap: draw_effects_map,
     DeltaMap: draw_delta_map,
+    DeltaMaps: draw_delta_maps,
     StabilityMap: draw_stability_map,
     SurvivalCurves: draw_survival,
     SharedCurve: draw_shared_curve,

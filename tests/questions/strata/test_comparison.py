@@ -7,6 +7,8 @@ import engine
 from engine.inference.performance import GROUPS, jackknife
 from engine.methods.tuning.folds import assign_folds
 from engine.questions.strata import comparison_text as present
+from engine.questions.strata.comparison import DEFAULT_METHODS, usable_methods
+from engine.questions.strata.comparison_time import duration_text, expected_seconds, trial_seconds
 from engine.solver.concordance import concordance
 from tests.cases import LIKELIHOODS, random_frame, random_study, study_of
 
@@ -86,21 +88,37 @@ def test_one_failure_leaves_the_others_and_results_come_as_they_finish():
     )
     assert "likelihood" in comparison.failures["stepwise"]
     assert [list(step.fits) for step in seen] == [[], ["pooled"]]
-
-
-def test_the_sentences_tell_a_clear_winner_from_none():
-    frame = random_frame("linear", (300, 300, 300), 2)
-    noise = np.random.default_rng(0).normal(size=900)
-    for extra, agreed, predicts in [
-        (3, "select one for x0", "clearly better than Pooled lasso"),
-        (0, "None of the 2 methods", "None predicts clearly better"),
-    ]:
-        frame["y"] = frame["x0"] * (1 + extra * (frame["site"] == "s2")) + noise
-        comparison = engine.compare(study_of(frame, "linear"), ["m1", "m2", "pooled"])
-        assert agreed in present.agreement(comparison)
-        assert predicts in present.prediction(comparison)
+    assert [step.pending for step in seen] == [("pooled",), ()]
 
 
 def test_a_covariate_that_only_tells_the_strata_apart_can_be_compared():
     frame = random_frame("linear").assign(x0=lambda rows: rows["site"] == "s0")
     assert not engine.compare(study_of(frame, "linear", covariates=["x0"]), ["pooled"]).failures
+
+
+def test_the_usable_methods_are_those_that_do_not_fail():
+    assert usable_methods(random_study("hinge"), {}) == ["m1", "m2", "pooled", "separate"]
+    assert set(DEFAULT_METHODS) < set(usable_methods(random_study("linear"), {}))
+    assert "stepwise" not in usable_methods(random_study("linear"), {"intercept": "shrunk"})
+
+
+def test_a_trial_fit_gives_up_at_its_limit():
+    study = random_study("linear")
+    assert 0 < trial_seconds(study, {"entry": 0.1}, limit=120) < 120
+    assert trial_seconds(study, {}, limit=0) == np.inf
+
+
+def test_the_expected_time_counts_the_folds_and_the_methods():
+    study = random_study("linear")
+    assert 15 < expected_seconds(study, DEFAULT_METHODS, 1.0) < 20
+    assert expected_seconds(study, [], np.inf) == 0
+    texts = [duration_text(seconds) for seconds in (2, 8, 34, 70, 130, 1000, 8000)]
+    assert texts == [
+        "a few seconds",
+        "about 10 seconds",
+        "about 30 seconds",
+        "about a minute",
+        "about 2 minutes",
+        "about 15 minutes",
+        "about 2 hours",
+    ]
