@@ -103,7 +103,7 @@ class DeltaMaps(Plot):
 
     maps: tuple[DeltaMap, ...]
     methods: tuple[str, ...]  # the title of each map
-    estimates: tuple[str, ...]  # which numbers each holds: "penalised" or "refitted"
+    estimates: tuple[str, ...]  # "penalised" or "refitted", or "" for a method without a penalty
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from engine.document.disclosure import Disclosure
 from engine.document.labels import Labels
 from engine.document.wording import Wording
 from engine.questions.strata.answer import answer
-from engine.questions.strata.comparison_figure import shortfall_figure
+from engine.questions.strata.comparison_figure import maps_figure, shortfall_figure
 from engine.questions.strata.maps import effects_figure, selection_figure, stability_figure
 from engine.questions.strata.shared_curve import curve_figure
 from engine.questions.strata.survival import survival_figure
@@ -61,6 +61,7 @@ def figures(fit):
         "curve": curve_figure(result, "x0"),
         "path": path_figure(study, fit.tuning.path, 0, (0, 1)),
         "tuning": tuning_figure(fit.tuning, (0, 1)),
+        "compared": maps_figure(comparison),
         "shortfalls": shortfall_figure(comparison),
         "means": means_figure(means, ["strata"], "False findings", as_percent=True),
         "estimates": estimates_figure(np.zeros(2), {MARKUP: fit}, (-1, 1)),

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from engine.data.examples import EXAMPLES
 from tests.cases import random_frame
 from tests.reading.test_read_formats import workbook
+from tests.ui.visitor import LAPTOP, TALL
 from ui.navigation import PAGES
 
 AWKWARD = [
@@ -139,14 +140,18 @@ def test_no_site_may_frame_the_app_and_steer_it(user, server):
 def test_comparing_methods(user):
     user.open_example("blood_pressure")
     user.go("Compare")
+    user.resize(LAPTOP)
+    user.sees("M1, M2 and the stepwise model agree")
+    user.draws("maps")
+    for title in ("M1", "M2", "Stepwise interactions"):
+        expect(user.figure("maps").locator(".annotation", has_text=title)).to_be_in_viewport()
+    user.resize(TALL)
+    user.press("More methods")
     user.widget("methods_clique").locator("label").click()
     user.settle()
-    user.widget("compare").get_by_role("button").click()
-    user.sees("Stepwise interactions, step by step")
-    user.sees("methods that look for differences select one for sex")
-    for name in ("m1", "m2", "pooled", "separate", "clique", "stepwise"):
-        expect(user.figure(f"map_{name}")).to_be_visible()
-    user.expand("Stratum by stratum")
+    user.press("Compare these")
+    expect(user.figure("maps")).to_contain_text("Clique fused lasso")
+    user.expand("How well each method predicts")
     expect(user.page.get_by_role("tabpanel").get_by_test_id("stDataFrame").first).to_be_visible()
     user.go("Model")
     user.pick("covariates", "HbA1c")

@@ -21,6 +21,7 @@ AWKWARD = "**a** :smile: $x$"
 # The forms and pages of one question, the table that lists them, and the Model page.
 MAY_NAME_A_QUESTION = {
     "ui/session/questions/catalog.py",
+    "ui/session/comparison_plan.py",
     "ui/session/factor_as_strata.py",
     "ui/views/strata.py",
     "pages/model.py",

@@ -1,7 +1,7 @@
 """The controls for one method and its tuning, and for choosing several methods."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -166,16 +166,23 @@ class OptionsForm:
         )
 
 
-def choose_methods(store: Choices, name: str, default: Sequence[str], expanded: bool) -> list[str]:
-    """Draw a tick box for each method, and return those ticked. store[name] keeps the ticks."""
+def choose_methods(store: Choices, name: str, default: Sequence[str]) -> list[str]:
+    """Draw a folded list of all methods, and return those ticked. store[name] keeps the ticks."""
     ticks = store.setdefault(name, dict.fromkeys(default, True))
-    ticked = [method for method in VARIANTS if ticks.get(method)]
-    with st.expander("Methods", expanded):
-        for column, (title, methods) in zip(st.columns(len(GROUPS)), GROUPS.items(), strict=True):
-            column.markdown(f"**{title}**")
-            for method in methods:
-                with column.container(gap=None):
-                    binding = bind(ticks, method, method in ticked, f"{name}_{method}")
-                    st.checkbox(VARIANTS[method].title, **binding)
-                    st.caption(VARIANTS[method].summary)
-    return ticked
+    with st.expander("Methods"):
+        tick_methods(ticks, name, VARIANTS)
+    return [method for method in VARIANTS if ticks.get(method)]
+
+
+def tick_methods(ticks: Choices, name: str, offered: Collection[str]) -> None:
+    """Draw a tick box for each method that is offered. Their keys start with `name`."""
+    groups = {title: methods for title, methods in GROUPS.items() if set(methods) & set(offered)}
+    for column, (title, methods) in zip(st.columns(len(GROUPS)), groups.items(), strict=False):
+        column.markdown(f"**{title}**")
+        for method in methods:
+            if method not in offered:
+                continue
+            with column.container(gap=None):
+                binding = bind(ticks, method, bool(ticks.get(method)), f"{name}_{method}")
+                st.checkbox(VARIANTS[method].title, **binding)
+                st.caption(VARIANTS[method].summary)

@@ -75,7 +75,7 @@ class PlanForm:
                 noise = st.number_input(
                     "Noise (SD)", 0.01, 100.0, step=0.5, **self._bound("noise", USUAL_NOISE)
                 )
-        methods = choose_methods(self.choices, "plan_methods", USUAL_METHODS, expanded=False)
+        methods = choose_methods(self.choices, "plan_methods", USUAL_METHODS)
         shares = [round(largest_share * step / STEPS, 3) for step in range(STEPS + 1)]
         return simulation.own_plan(
             family, _parse_sizes(sizes), covariates, shares, noise, methods, replicates, seed

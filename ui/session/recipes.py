@@ -11,7 +11,7 @@ from ui.session import Choices
 from ui.session.sources import Data
 
 TUNING_OPTIONS = ("lambda1", "lambda2", "tuning")
-OPTIONS_OF_ONE_METHOD = ("method", "lambda1", "lambda2", "adaptive", "relaxed")
+OPTIONS_OF_ONE_METHOD = ("method", "lambda1", "lambda2", "adaptive", "relaxed", "phi")
 
 
 @dataclass(frozen=True)

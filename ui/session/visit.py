@@ -27,7 +27,7 @@ from engine.questions.common.findings import Findings, ReportSettings
 from engine.saved.analysis import corrections_since, reopen
 from engine.simulation import Plan, Sample
 from ui.session import Choices
-from ui.session.experiments import Compared, Simulated, compare, simulate
+from ui.session.experiments import Comparing, Simulated, simulate
 from ui.session.jobs import Task
 from ui.session.questions.base import (
     AppQuestion,
@@ -68,7 +68,7 @@ class Visit:
     names: Choices = field(default_factory=dict)  # for readers, by column
     fewest: int = FEWEST  # patients that a shared file may describe
     saved: Analysis | None = None  # opened, and waiting for its data
-    comparing: Task[Compared] = field(default_factory=Task)
+    comparing: Comparing = field(default_factory=Comparing)
     simulating: Task[Simulated] = field(default_factory=Task)
     times_cleared: int = 0
     _analyses: dict[str, Task[Any]] = field(default_factory=lambda: defaultdict(Task))
@@ -209,6 +209,7 @@ class Visit:
         self.options = {}
         self.names = {}
         self.fewest = FEWEST
+        self.extras.pop("methods", None)  # of a comparison
 
     def _start_afresh(
         self, source: Source, roles: Choices, names: Names, heading: str = ""
@@ -218,9 +219,11 @@ class Visit:
         self.roles = copy.deepcopy(roles)
         self.names = copy.deepcopy(names)  # the user's from here on, to change and to save
         self.saved = None
-        for task in (*self._analyses.values(), self.comparing):
+        for task in self._analyses.values():
             task.cancel()
             task.result = None
+        self.comparing.cancel()
+        self.comparing = Comparing()
         self.start_analysis(heading=heading)
 
     # From choices to a recipe.
@@ -291,11 +294,6 @@ class Visit:
             task.result.cancel_work()
         task.start(partial(question.analyse, Request(self.recipe, notes, heading), task.result))
 
-    def start_comparison(self, methods: list[str]) -> None:
-        """Start to compare these methods. Raises `InputError` if the choices make no study."""
-        self.study()
-        self.comparing.start(partial(compare, self.recipe.for_comparison(), methods))
-
     def start_simulation(self, plan: Plan) -> None:
         """Start a simulation."""
         self.simulating.start(partial(simulate, plan))
@@ -346,10 +344,7 @@ class Visit:
 
     def comparison_for(self, result: AppResult) -> engine.Comparison | None:
         """The comparison of methods, if it was made from this result's data and choices."""
-        compared = self.comparing.result
-        if compared is None or compared.recipe != result.recipe.for_comparison():
-            return None
-        return compared.comparison
+        return self.comparing.for_report(result.recipe.for_comparison())
 
     def findings(self, result: AppResult) -> Findings:
         """A result for the files that others read: labelled, and with small counts withheld."""

@@ -39,7 +39,10 @@ class Download(NamedTuple):
 def offer_files(visit: Visit, result: AppResult, findings: Findings) -> None:
     """Offer the report and the tables in every format of `EXPORT_FORMATS`, and the analysis."""
     contents = "The verdict, tables, figures"
-    if visit.comparison_for(result):
+    comparison = visit.comparison_for(result)
+    if comparison and comparison.pending:
+        contents += ", an unfinished comparison of methods"
+    elif comparison:
         contents += ", the comparison of methods"
     names = visit.names_for(result.recipe.data)
     cards = {
@@ -52,6 +55,8 @@ def offer_files(visit: Visit, result: AppResult, findings: Findings) -> None:
         with column.container(border=True, height="stretch"):
             st.markdown(text)
             _show_buttons(downloads)
+    if comparison is None and visit.comparing.result and result.can_be_compared:
+        st.caption("The comparison of methods is left out: it was made with other data or choices.")
 
 
 def _exports(findings: Findings, content: str) -> list[Download]:

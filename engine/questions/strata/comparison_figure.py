@@ -9,6 +9,7 @@ from engine.document.blocks import Figure
 from engine.document.maps import DeltaMap, DeltaMaps
 from engine.document.plots import Shortfall, Shortfalls
 from engine.inference.performance import loss_name
+from engine.methods.catalog import METHODS
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.comparison import Comparison
 from engine.questions.strata.comparison_text import asked_terms, distinct_titles
@@ -23,7 +24,7 @@ def maps_figure(comparison: Comparison, with_adjusters: bool = False) -> Figure:
     """
     study = comparison.study
     fits = {name: comparison.fits[name] for name in comparison.selecting_methods()}
-    estimates = [JointEstimates(study, fit.estimates(fit.prefers_refit)) for fit in fits.values()]
+    estimates = [JointEstimates.of(fit) for fit in fits.values()]
     offered = study.effects if with_adjusters else asked_terms(study)
     terms = _shared_order(estimates, offered)[:FOLD_ABOVE]
     limit = delta_limit(*estimates)
@@ -32,16 +33,25 @@ def maps_figure(comparison: Comparison, with_adjusters: bool = False) -> Figure:
     plot = DeltaMaps(
         maps=tuple(maps),
         methods=tuple(titles[name] for name in fits),
-        estimates=tuple("refitted" if fit.prefers_refit else "penalised" for fit in fits.values()),
+        estimates=tuple(
+            joint.name if METHODS[fit.method].penalized else ""
+            for joint, fit in zip(estimates, fits.values(), strict=True)
+        ),
     )
 
     key = [
         f"{scale_text(study)}, by {study.stratum_name}.",
         "A coloured cell was selected as different (Δ̂): orange is a higher number than the common "
-        "effect, and blue a lower one. The other strata were given the common effect.",
+        "effect, and blue a lower one. The other strata were given the common effect. Point at a "
+        "cell for its details.",
     ]
+    if any(comparison.distinct_methods().values()):
+        key.append("Methods joined by = differ only in how they drop effects: a focus drops none.")
     if "stepwise" in fits and fits["stepwise"].selected.iloc[terms].any(axis=None):
-        key.append("An interaction of the stepwise model gives every stratum an effect of its own.")
+        key.append(
+            "A stepwise interaction gives every stratum its own effect, and the middle one stands "
+            "as the common effect."
+        )
     if any((joint.estimates.common.iloc[terms] == 0).any() for joint in estimates):
         key.append("Dropped: left out by the method, which does not show that there is no effect.")
     if not all(joint.estimates.informative.iloc[terms].all(axis=None) for joint in estimates):

@@ -118,9 +118,3 @@ def selection_label(fit: FittedModel, terms: Sequence[int]) -> str:
     cells = int(fit.selected.to_numpy()[list(terms)].sum())
     differences = counted(cells, "difference") if cells else "no difference"
     return f"{method_selects(fit)} {differences}"
-
-
-def shared_order(several: Sequence[JointEstimates]) -> list[int]:
-    """One order for several maps: the terms that differ in most of them come first."""
-    votes = np.sum([joint.selected.any(axis=1) for joint in several], axis=0)
-    return np.argsort(-votes, kind="stable")[:FOLD_ABOVE].tolist()

@@ -191,7 +191,10 @@ def _tile_text(tile: JointTile, width: float) -> str:
     """A tile's number, or a sign where that does not fit. It is empty at the common effect."""
     if not tile.informative:
         return NOT_AVAILABLE if LETTER * len(NOT_AVAILABLE) <= width else "/"
-    return literal(tile.effect) if LETTER * len(tile.effect) <= width else "•"
+    text = tile.effect
+    if LETTER * len(text) > width and text.lstrip("+−").startswith("0."):
+        text = text.replace("0.", ".", 1)
+    return literal(text) if LETTER * len(text) <= width else "•"
 
 
 def draw_shortfalls(plot: Shortfalls, width: int) -> go.Figure:

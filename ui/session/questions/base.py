@@ -51,6 +51,7 @@ class AppResult(ABC):
     recipe: Recipe
     heading: str  # of its page
     view: Choices = field(default_factory=dict)  # what its pages are showing
+    can_be_compared: ClassVar[bool] = False  # its findings can hold a comparison of methods
 
     @abstractmethod
     def findings(self, settings: ReportSettings, comparison: Comparison | None) -> Findings:

@@ -1,7 +1,9 @@
 """Does an effect differ between the strata? The fit, its options and its result."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import pandas as pd
 
@@ -52,7 +54,9 @@ class StrataResult(AppResult):
 
     answer: Answer
     tuning: Tuning | None  # kept when a point of its grid is adopted
+    fit_seconds: float  # from which a comparison's time is foreseen
     stability: Task[pd.DataFrame] = field(default_factory=Task)
+    can_be_compared: ClassVar[bool] = True
 
     @property
     def fit(self) -> FittedModel:
@@ -114,7 +118,9 @@ class StrataInApp(AppQuestion[StrataResult]):
         prepared_at = IMPUTED_AT if "impute" in recipe.roles else 0.0
         frame = recipe.data.table.frame
         study = engine.prepare(frame, progress=job.part(0, prepared_at), **recipe.roles)
+        started = time.perf_counter()
         fit = engine.fit(study, progress=job.part(prepared_at, FITTED_AT), **recipe.options)
+        fit_seconds = time.perf_counter() - started
         add_reading_notes(fit, recipe.choices, recipe.data.table, request.notes)
         new_answer = answer(fit, engine.assess(fit, progress=job.part(FITTED_AT, 1)))
 
@@ -129,7 +135,12 @@ class StrataInApp(AppQuestion[StrataResult]):
         heading = request.heading or new_answer.question
         job.publish(
             StrataResult(
-                recipe=recipe, heading=heading, view=view, answer=new_answer, tuning=tuning
+                recipe=recipe,
+                heading=heading,
+                view=view,
+                answer=new_answer,
+                tuning=tuning,
+                fit_seconds=fit_seconds,
             )
         )
 
