@@ -1,5 +1,6 @@
 """Labels: the names, units and level names that readers see in place of the table's own."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -28,6 +29,8 @@ SINGULARS = {
     "cigarettes": "cigarette",
     "dollars": "dollar",
 }
+# How the label of a band starts: "<40", "≥65", "40 to <65", "20-50" or "80+".
+BAND = re.compile(r"[<>≤≥]|[-−]?[\d.,]+\s*(\+|(to|[-–])\s*[<≤]?[-−]?\d)")
 
 
 @dataclass(frozen=True)
@@ -166,6 +169,20 @@ def with_unit(name: str, unit: str | None) -> str:
 def unit_after(amount: float, unit: str) -> str:
     """A unit as it is written after this amount: "year" after 1, and "years" after 10."""
     return SINGULARS.get(unit, unit) if amount == 1 else unit
+
+
+def without_unit(name: str, unit: str | None) -> str:
+    """From "Age (years)" to "Age", for a sentence that has no use for the unit there."""
+    return name.removesuffix(f" ({unit})") if unit else name
+
+
+def with_column(level: str, column: str, unit: str | None = None) -> str:
+    """A level after its column's name: "Sex = female", or for a band "Age <61 years"."""
+    if not BAND.match(level):
+        return f"{column} = {level}"
+    if unit and level[-1].isdigit():
+        return f"{without_unit(column, unit)} {level} {unit}"
+    return f"{column} {level}"
 
 
 def kept_apart(labels: Mapping[str, str]) -> dict[str, str]:

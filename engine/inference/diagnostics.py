@@ -296,7 +296,7 @@ def _non_proportional_hazards(common: NullModel, asked: list[str]) -> Iterator[N
         return
     text = Phrase(
         "The hazard ratio of {columns} changes during follow-up (non-proportional hazards). The "
-        "own estimates of strata that were followed for different lengths may differ for that "
+        "own estimates of groups that were followed for different lengths may differ for that "
         "reason alone.",
         columns=Listing(map(Column, changing)),
     )

@@ -3,6 +3,8 @@
 import re
 import textwrap
 
+import pandas as pd
+
 from engine.document.blocks import (
     Block,
     Bullets,
@@ -17,6 +19,7 @@ from engine.document.blocks import (
 
 WIDTH = 100  # letters in a line of prose
 TABLE_WIDTH = 140  # a wider table goes on below, if it may be split
+LEAST_HEADING = 13  # letters in a line of a wrapped heading
 
 
 def as_text(document: Document) -> str:
@@ -48,10 +51,32 @@ def _lines(block: Block) -> list[str]:
         case Bullets():
             return [_wrapped(f"- {item.whole_text}") for item in block.items]
         case TableBlock():
-            table = block.frame.to_string(line_width=TABLE_WIDTH if block.can_split else None)
-            return [text for text in (block.title, table, block.note) if text]
+            return [text for text in (block.title, _table(block), block.note) if text]
         case Figure():
             return []  # a terminal gets the table that repeats it
+
+
+def _table(block: TableBlock) -> str:
+    if block.can_split:
+        return block.frame.to_string(line_width=TABLE_WIDTH)
+    table = block.frame.to_string()
+    if max(map(len, table.splitlines())) <= TABLE_WIDTH:
+        return table
+    return _with_wrapped_headings(block.frame)
+
+
+def _with_wrapped_headings(frame: pd.DataFrame) -> str:
+    """A table whose headings take several lines each, so as to be no wider than their cells."""
+    cells = frame.astype(str)
+    headings = []
+    for heading, column in cells.items():
+        letters = max([LEAST_HEADING, *map(len, column)])
+        headings.append(textwrap.wrap(str(heading), letters))
+    depth = max(map(len, headings))
+    padded = [[""] * (depth - len(lines)) + lines for lines in headings]
+    rows = [*zip(*padded, strict=True), *cells.itertuples(index=False)]
+    labels = [""] * (depth - 1) + [frame.index.name or "", *frame.index]
+    return pd.DataFrame(rows, labels).map(" {}".format).to_string(header=False)
 
 
 def _wrapped(text: str) -> str:

@@ -3,6 +3,7 @@
 It describes the recorded values, without weights or imputations.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,11 +13,12 @@ from engine.arrays import Floats
 from engine.data.study import Study
 from engine.document.blocks import TableBlock
 from engine.document.disclosure import patients_by_stratum, patients_in
-from engine.document.labels import with_unit
+from engine.document.labels import with_column, with_unit
 from engine.document.numbers import WITHHELD
 from engine.document.shown_study import ShownStudy
 
-Indicators = Mapping[tuple[str, str], np.ndarray]  # by column and level: 1, 0, or NaN for a gap
+# By column and then by level: for each row 1, 0, or NaN for a gap.
+Indicators = Mapping[str, Mapping[str, np.ndarray]]
 
 
 def characteristics(study: Study, more: Indicators | None = None) -> pd.DataFrame:
@@ -37,7 +39,8 @@ def characteristics(study: Study, more: Indicators | None = None) -> pd.DataFram
         if is_rare and level in shown.secret_labels:
             rows[f"{column}: rarer values"] = all_withheld
         else:
-            rows[f"{column} = {level}"] = _counts(shown, indicator)
+            label = with_column(level, column, shown.unit_names.get(column))
+            rows[label] = _counts(shown, indicator)
 
     outcome = study.family.characteristics(study.roles, recorded.response)
     outcome_levels = {f"{study.roles.outcome} = {level}": level for level in study.response.levels}
@@ -60,8 +63,12 @@ def characteristics(study: Study, more: Indicators | None = None) -> pd.DataFram
             rows[f"{name}: not recorded"] = _counts(shown, np.isnan(values))
         if not groups:
             means[with_unit(name, shown.unit_names.get(name))] = values
-    for (column, level), indicator in (more or {}).items():
-        count_level(column, level, indicator)
+    for name, levels in (more or {}).items():
+        for level, indicator in levels.items():
+            count_level(name, level, indicator)
+        is_missing = np.isnan(list(levels.values())).any(axis=0)
+        if is_missing.any():
+            rows[f"{name}: not recorded"] = _counts(shown, is_missing)
 
     for name, values in means.items():
         rows[f"{name}, mean (SD)"] = _means(shown, values)
@@ -75,6 +82,7 @@ def characteristics(study: Study, more: Indicators | None = None) -> pd.DataFram
 def characteristics_block(title: str, table: pd.DataFrame, in_workbook: bool) -> TableBlock:
     """The table as a report shows it."""
     note = "Values are n (%), unless a row says mean (SD). They are not weighted or imputed."
+    table = table.rename(index={"Rows": "n"})
     return TableBlock(title, table, note, can_split=True, in_workbook=in_workbook)
 
 
@@ -99,14 +107,17 @@ def _counts(shown: ShownStudy, indicator: np.ndarray) -> list[str]:
 def _means(shown: ShownStudy, values: Floats) -> list[str]:
     """By stratum, a number's mean and standard deviation, as in "61.2 (9.8)"."""
     _, mean, sd = _moments(shown.recorded, values)
+    excuses = _why_not_described(shown, values)
+    described = np.array(excuses) == ""
+    decimals = _decimals(mean[described], sd[described])
     cells = []
-    for k, excuse in enumerate(_why_not_described(shown, values)):
+    for k, excuse in enumerate(excuses):
         if excuse:
             cells.append(excuse)
         elif np.isnan(sd[k]):
-            cells.append(_rounded(mean[k]))
+            cells.append(_rounded(mean[k], decimals))
         else:
-            cells.append(f"{_rounded(mean[k])} ({_rounded(sd[k])})")
+            cells.append(f"{_rounded(mean[k], decimals)} ({_rounded(sd[k], decimals)})")
     return cells
 
 
@@ -134,5 +145,16 @@ def _moments(study: Study, values: np.ndarray) -> tuple[Floats, Floats, Floats]:
     return total, mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
 
 
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+def _decimals(means: Floats, sds: Floats) -> int:
+    """For a whole row: enough for three digits of its largest number, and two of its largest SD."""
+    largest_sd = np.nanmax(sds, initial=0)
+    largest = np.abs(means).max(initial=largest_sd)
+    decimals = 0
+    for size, digits in ((largest, 3), (largest_sd, 2)):
+        if 0 < size < math.inf:
+            decimals = max(decimals, digits - 1 - math.floor(math.log10(size)))
+    return decimals
+
+
+def _rounded(value: float, decimals: int) -> str:
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"  # adding 0 takes the sign off −0

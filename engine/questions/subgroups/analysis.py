@@ -170,7 +170,9 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     ]
     shrinking = workers.stage("Shrinking", 0.7, 0.9)
     shrunk = ShrunkEffects(study, joint_model(study, modelled, _design_effect(tests), shrinking))
-    if _is_confounded(pooled, shrunk.coefficients(np.arange(len(study.x)))):
+    everyone = np.arange(len(study.x))
+    shrunk_overall = shrunk.coefficients(everyone)
+    if _is_confounded(pooled, shrunk_overall):
         notes.append(_confounding_note(study))
 
     risk_difference = None
@@ -182,6 +184,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
             pooled=overall.risks.difference.at(focus),
             own=[by_level.difference.at(focus) for by_level in risks],
             shrunk=_by_subgroup(trial, modelled, shrunk.risk_differences),
+            shrunk_overall=shrunk.risk_differences(everyone),
             p_values=_p_values(FactorTests(tests_of_risks), tests_of_risks),
         )
     return Subgroups(
@@ -189,6 +192,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
         pooled=pooled,
         own=own,
         shrunk=_by_subgroup(trial, modelled, shrunk.coefficients),
+        shrunk_overall=shrunk_overall,
         p_values=_p_values(factor_tests, tests),
         cautions=[*study.cautions, *notes, *diagnose_without_strata(common)],
         risk_difference=risk_difference,
@@ -271,8 +275,8 @@ def _is_confounded(overall: Intervals, given_factors: Floats) -> bool:
 
 def _confounding_note(study: Study) -> Note:
     text = Phrase(
-        "Allowing for the factors changes the effect of {focus}, so they confound it. The shrunk "
-        "estimates allow for them and the others do not: add them as adjusters.",
+        "Allowing for the factors changes the effect of {focus}, so they confound it. The overall "
+        "and own estimates do not allow for them all: add them as adjusters.",
         focus=Column(str(study.focus)),
     )
     return Note(text, brief=text)

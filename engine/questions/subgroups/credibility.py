@@ -28,10 +28,7 @@ def credibility(panel: Panel, answer: FactorAnswer) -> Credibility:
             "These data cannot say. Look for the same pattern in other studies, and for a "
             "mechanism."
         ),
-        "How many factors were tried?": (
-            f"{panel.tried}. Alone it has {p_text(answer.p)}, and allowing for them all "
-            f"{p_text(answer.p_adjusted)}. Any that you tried elsewhere count too."
-        ),
+        "How many factors were tried?": _factors_tried(panel, answer),
         "Was a cut point chosen from the data?": _cut_point(answer),
     }
     return Credibility(answer.name, f"{subject}: a difference is {finding}", answers)
@@ -39,8 +36,18 @@ def credibility(panel: Panel, answer: FactorAnswer) -> Credibility:
 
 def _planning(answer: FactorAnswer) -> str:
     if answer.factor.planned:
-        return "Yes, as you marked it."
-    return "It is not marked so. Then it is an idea for another study to test."
+        return "Yes, it is marked as planned."
+    return "It is not marked as planned, so it is an idea for another study to test."
+
+
+def _factors_tried(panel: Panel, answer: FactorAnswer) -> str:
+    text = f"Only this one, which has {p_text(answer.p)}."
+    if len(panel.ranked) > 1:
+        text = (
+            f"{panel.tried}. Alone it has {p_text(answer.p)}, and allowing for them all "
+            f"{p_text(answer.p_adjusted)}."
+        )
+    return f"{text} Any that were tried elsewhere count too."
 
 
 def _direction(panel: Panel, answer: FactorAnswer) -> str:
@@ -66,7 +73,9 @@ def _cut_point(answer: FactorAnswer) -> str:
         return "No. Its levels are as recorded."
     if factor.cut_by_user:
         points = joined([f"{point:g}" for point in factor.cuts])
-        text = f"Only you know whether {points} was chosen after a look at the outcome."
+        text = (
+            f"These data cannot say whether the split at {points} followed a look at the outcome."
+        )
     else:
         text = "It is split at its median, without a look at the outcome."
     if not np.isnan(answer.p_number):

@@ -17,7 +17,7 @@ from engine.document.blocks import (
     Subheading,
     TableBlock,
 )
-from engine.document.labels import needs_column_name
+from engine.document.labels import with_column
 from engine.document.wording import Grouping, Wording
 from engine.questions.common.characteristics import characteristics, characteristics_block
 from engine.questions.common.findings import Findings
@@ -25,14 +25,14 @@ from engine.questions.common.verdict_text import shown_complete_cases
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.credibility import Credibility
 from engine.questions.subgroups.forest import (
-    marks_of,
+    panel_title,
     risks_by_arm,
     subgroup_forest,
     subgroup_key,
     subgroup_table,
 )
 from engine.questions.subgroups.methods_text import subgroup_methods
-from engine.questions.subgroups.panels import UNKNOWN_RISK, Panel
+from engine.questions.subgroups.panels import Panel, level_name
 from engine.questions.subgroups.result import Subgroups
 from engine.questions.subgroups.sheets import subgroup_sheets, subgroups_record
 
@@ -92,7 +92,11 @@ class SubgroupFindings(Findings):
         return [Section("Subgroups", forests), Section("Should you believe it?", questions)]
 
     def characteristics(self) -> TableBlock:
-        return characteristics_block("Characteristics", self._by_arm(), in_workbook=False)
+        table = self._by_arm()
+        title = "Characteristics"
+        if len(table.columns) > 1:
+            title += f" by {self.study.focus}"
+        return characteristics_block(title, table, in_workbook=False)
 
     def analysis_methods(self) -> str:
         return subgroup_methods(self.answer.result, self.answer.ratios[0].at)
@@ -106,10 +110,10 @@ class SubgroupFindings(Findings):
         order = self._terms_in_order()
         panels = [panels[j] for panels in (answer.ratios, answer.risks) if panels for j in order]
         for panel in panels:
-            table = subgroup_table(panel).rename_axis(None)
-            sections.append(Section("", [TableBlock(f"{panel.term.label}. {panel.scale}", table)]))
-        if marks := marks_of(*answer.ratios):
-            sections.append(Section("", [Paragraph(marks)]))
+            table = subgroup_table(panel, self.with_p)
+            title = f"{panel.term.label}. {panel.scale}"
+            untitled_rows = table.frame.rename_axis(None)
+            sections.append(Section("", [TableBlock(title, untitled_rows), Paragraph(table.note)]))
         sections += [Section("", credibility_blocks(factor)) for factor in answer.credibility]
         return [*sections, Section("", [Paragraph(answer.provenance)])]
 
@@ -122,21 +126,16 @@ class SubgroupFindings(Findings):
 
     def _panel_blocks(self, panel: Panel) -> list[Block]:
         figure = subgroup_forest(panel, self.with_p)
-        # At a report's width only print has room for the arms' risks.
+        # At a report's width only print has room for the arms' risks, so they get a table.
         screen_key = subgroup_key(panel, self.with_p, with_risks=False)
-        table = subgroup_table(panel, self.with_p)
+        table = subgroup_table(panel, self.with_p, with_risks=False)
         blocks: list[Block] = [
-            Subheading(f"{panel.measure.capitalize()} for {panel.term.label}"),
+            Subheading(panel_title(panel)),
             replace(figure, key=screen_key, print_key=figure.key),
-            TableBlock(figure.title, table, marks_of(panel), repeats_figure=True),
+            replace(table, repeats_figure=True),
         ]
-        follow_up = panel.study.family.follow_up
-        if follow_up and panel.at:
-            note = (
-                f"{follow_up.risk_method(panel.study.response)} estimates, with {UNKNOWN_RISK} "
-                "where too few are followed that long."
-            )
-            blocks.append(TableBlock("Risks in each arm", risks_by_arm(panel), note))
+        if panel.at:
+            blocks.append(risks_by_arm(panel))
         return blocks
 
     def _by_arm(self) -> pd.DataFrame:
@@ -148,8 +147,10 @@ class SubgroupFindings(Findings):
             if factor.name in study.personal:
                 continue
             codes = factor.codes[study.response.once]
-            for k, level in enumerate(factor.levels):
-                factor_levels[factor.name, str(level)] = np.where(codes < 0, np.nan, codes == k)
+            factor_levels[factor.name] = {
+                str(level): np.where(codes < 0, np.nan, codes == k)
+                for k, level in enumerate(factor.levels)
+            }
 
         arms = {} if focus in study.personal else study.groups(focus)
         if not arms:
@@ -158,9 +159,9 @@ class SubgroupFindings(Findings):
         table = characteristics(
             replace(study, strata=tuple(arms), stratum=arm_of_row), factor_levels
         )
-        table = table.drop([f"{focus} = {arm}" for arm in arms], errors="ignore")
-        bare_arms = {arm: f"{focus} = {arm}" for arm in arms if needs_column_name(arm)}
-        return table.rename(columns=bare_arms)
+        rows_of_focus = [with_column(arm, focus, study.unit_names.get(focus)) for arm in arms]
+        table = table.drop(rows_of_focus, errors="ignore")
+        return table.rename(columns={arm: level_name(study, focus, arm) for arm in arms})
 
 
 def credibility_blocks(factor: Credibility) -> list[Block]:

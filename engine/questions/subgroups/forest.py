@@ -10,9 +10,8 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from engine.document.blocks import Figure
+from engine.document.blocks import Figure, TableBlock
 from engine.document.forest import (
     LABELS,
     Folding,
@@ -27,46 +26,88 @@ from engine.document.forest import (
     RowKind,
     effects_to_cover,
 )
+from engine.document.labels import with_unit
 from engine.document.numbers import WITHHELD, format_p, marks_key
-from engine.questions.subgroups.panels import UNKNOWN_RISK, FactorAnswer, LevelAnswer, Panel
+from engine.questions.subgroups import footing
+from engine.questions.subgroups.panels import (
+    UNKNOWN_RISK,
+    FactorAnswer,
+    LevelAnswer,
+    Panel,
+    level_name,
+    time_text,
+    unit_of,
+)
 
 OVERALL = ()  # the key of the first row, which no factor's name can be
-LONGEST_BARE_ARM = 3  # letters. A name as short as "1" or "yes" follows that of its column.
 WIDEST_ON_AXIS = 4  # times the median margin. A vaguer estimate may run off the axis.
 
 
-def subgroup_forest(panel: Panel, with_p: bool = True, with_risks: bool = True) -> Figure:
-    """A panel's forest with its caption, and with or without the tests and the arms' risks."""
+def subgroup_forest(
+    panel: Panel, with_p: bool = True, *, with_risks: bool = True, with_shrunk: bool = True
+) -> Figure:
+    """A panel's forest with its caption. The tests, risks or shrunk estimates may be left out."""
     return Figure(
-        title=f"{panel.measure.capitalize()} for {panel.term.label}, in subgroups",
-        plot=forest_of_panel(panel, with_p, with_risks),
-        key=subgroup_key(panel, with_p, with_risks),
+        title=f"{panel_title(panel)}, in subgroups",
+        plot=forest_of_panel(panel, with_p, with_risks=with_risks, with_shrunk=with_shrunk),
+        key=subgroup_key(panel, with_p, with_risks=with_risks, with_shrunk=with_shrunk),
         withholds=_withholds(panel),
     )
 
 
-def subgroup_table(panel: Panel, with_p: bool = True) -> pd.DataFrame:
-    """A panel's forest as a table."""
-    return forest_of_panel(panel, with_p).table()
+def subgroup_table(
+    panel: Panel, with_p: bool = True, *, with_risks: bool = True, with_shrunk: bool = True
+) -> TableBlock:
+    """A panel's forest as a table, with a note on what its numbers allow for."""
+    forest = forest_of_panel(panel, with_p, with_risks=with_risks, with_shrunk=with_shrunk)
+    sentences = footing.crude_sentences(panel, with_risks)
+    if with_shrunk:
+        sentences += [footing.shrunk_sentence(panel), *footing.gap_sentences(panel)]
+    if with_p:
+        sentences.append(_test_sentence(panel))
+    if marks := _marks_of(panel):
+        sentences.append(marks)
+    return TableBlock(f"{panel_title(panel)}, in subgroups", forest.table(), " ".join(sentences))
 
 
-def risks_by_arm(panel: Panel) -> pd.DataFrame:
+def risks_by_arm(panel: Panel) -> TableBlock:
     """The arms' risks alone, to go with a forest that is too narrow for them."""
-    return replace(forest_of_panel(panel), columns=tuple(_risk_columns(panel))).table()
+    forest = replace(forest_of_panel(panel), columns=tuple(_risk_columns(panel)))
+    title = f"{footing.risks_label(panel).capitalize()}s in each arm"
+    note = _risks_sentence(panel)
+    if panel.study.adjusters:
+        note += f" Unlike the {panel.measure}s, the risks are not adjusted."
+    return TableBlock(title, forest.table(), note)
 
 
-def forest_of_panel(panel: Panel, with_p: bool = True, with_risks: bool = True) -> Forest:
+def panel_title(panel: Panel) -> str:
+    """As in "Adjusted odds ratio for arm: drug vs placebo"."""
+    return f"{footing.estimates_label(panel).capitalize()} for {panel.term.label}"
+
+
+def forest_of_panel(
+    panel: Panel, with_p: bool = True, *, with_risks: bool = True, with_shrunk: bool = True
+) -> Forest:
     """The rows, the columns and the axis of a panel's forest."""
     columns = [*_count_columns(panel), _joined_counts_column(panel)]
     if with_risks:
         columns += _risk_columns(panel)
-    columns += [_own_column(panel), _shrunk_column(panel)]
+    columns.append(_own_column(panel, with_shrunk))
+    if with_shrunk:
+        columns.append(_shrunk_column(panel))
     if with_p:
         columns.append(_test_column(panel))
 
-    overall = ForestRow(OVERALL, ForestCell("Overall"), RowKind.OVERALL, panel.overall.own)
-    groups = [ForestGroup((overall,)), *(_group(panel, factor) for factor in panel.factors)]
-    return Forest(ForestCell("Subgroup"), tuple(groups), tuple(columns), _axis(panel))
+    overall = ForestRow(
+        key=OVERALL,
+        label=ForestCell("Overall"),
+        kind=RowKind.OVERALL,
+        estimate=panel.overall.own,
+        shrunk=panel.overall.shrunk if with_shrunk else None,
+    )
+    groups = [ForestGroup((overall,))]
+    groups += [_group(panel, factor, with_shrunk) for factor in panel.factors]
+    return Forest(ForestCell("Subgroup"), tuple(groups), tuple(columns), _axis(panel, with_shrunk))
 
 
 def _levels(panel: Panel) -> dict[Hashable, LevelAnswer]:
@@ -78,12 +119,14 @@ def _levels(panel: Panel) -> dict[Hashable, LevelAnswer]:
     return levels
 
 
-def _axis(panel: Panel) -> ForestAxis:
+def _axis(panel: Panel, with_shrunk: bool) -> ForestAxis:
     estimates = [level.own for level in _levels(panel).values() if level.own]
     if estimates:
         widest = WIDEST_ON_AXIS * np.median([estimate.margin for estimate in estimates])
         estimates = [estimate for estimate in estimates if estimate.margin <= widest]
     covered = effects_to_cover(estimates, panel.of_ratios)
+    if with_shrunk and panel.overall.shrunk:  # under confounding it can lie beyond every interval
+        covered += (panel.overall.shrunk.values[0],)
     return ForestAxis(panel.of_ratios, covered, measure=panel.scale, subject=panel.term.label)
 
 
@@ -101,12 +144,13 @@ def _withholds(panel: Panel) -> bool:
 # The rows
 
 
-def _group(panel: Panel, factor: FactorAnswer) -> ForestGroup:
+def _group(panel: Panel, factor: FactorAnswer, with_shrunk: bool) -> ForestGroup:
+    title = with_unit(factor.name, unit_of(panel.study, factor.name))
     missing = factor.factor.missing
     remarks = (f"{missing:,} not recorded",) if missing else ()
     heading = ForestRow(
         key=factor.name,
-        label=ForestCell(factor.name, remarks, in_table=factor.name),
+        label=ForestCell(title, remarks, in_table=title),
         kind=RowKind.HEADING,
         target=factor.name,
         hint=f"Open {factor.name} as strata",
@@ -119,7 +163,7 @@ def _group(panel: Panel, factor: FactorAnswer) -> ForestGroup:
             label=ForestCell(level.label),
             kind=RowKind.MEMBER,
             estimate=level.own,
-            shrunk=level.shrunk,
+            shrunk=level.shrunk if with_shrunk else None,
             highlight=Highlight.DIFFERS if stands_out else None,
         )
         for k, level in enumerate(factor.levels)
@@ -142,16 +186,14 @@ def _section(panel: Panel, factor: FactorAnswer) -> str:
 def _arm_name(panel: Panel, arm: str) -> str:
     if not arm:
         return "All"
-    if len(arm) <= LONGEST_BARE_ARM:
-        return f"{panel.term.covariate} = {arm}"
-    return arm
+    return level_name(panel.study, panel.term.covariate, arm)
 
 
 def _count_columns(panel: Panel) -> list[ForestColumn]:
-    counted = panel.counted
+    counted = footing.counts_label(panel)
     columns = []
     for i, arm in enumerate(panel.arms):
-        in_table = f"{arm or 'All'}: {counted}"
+        in_table = f"{_arm_name(panel, arm)}: {counted}"
         column = ForestColumn(
             f"counts {i}",
             ForestCell(_arm_name(panel, arm), (counted,), in_table=in_table),
@@ -166,7 +208,7 @@ def _count_columns(panel: Panel) -> list[ForestColumn]:
 def _joined_counts_column(panel: Panel) -> ForestColumn:
     """The counts of both arms under the label, where there is no room for a column for each."""
     arms = " vs ".join(_arm_name(panel, arm) for arm in panel.arms)
-    heading = f"{panel.counted}: {arms}"
+    heading = f"{footing.counts_label(panel)}: {arms}"
     cells = {
         key: ForestCell(" vs ".join(count for count in level.counts if count))
         for key, level in _levels(panel).items()
@@ -183,36 +225,43 @@ def _joined_counts_column(panel: Panel) -> ForestColumn:
 def _risk_columns(panel: Panel) -> list[ForestColumn]:
     if not panel.at:
         return []
-    risk = f"risk at {panel.at:g}"
+    risk = f"{footing.risks_label(panel)} at {panel.at:g}"
+    risk_with_unit = f"{risk} {unit_of(panel.study, str(panel.study.roles.time))}".rstrip()
     return [
         ForestColumn(
             f"risks {i}",
-            ForestCell(f"{arm}: {risk}"),
+            ForestCell(f"{_arm_name(panel, arm)}: {risk_with_unit}"),
             {key: ForestCell(level.risks[i]) for key, level in _levels(panel).items()},
             dropped=Medium.NARROW,
             folding=Folding(f"counts {i}", Medium.FIGURES, in_brackets=True, heading=f"({risk})"),
-            footnote=f"Risks are at {panel.study.roles.time} = {panel.at:g}.",
+            footnote=f"Risks are at {time_text(panel.study, panel.at)}.",
         )
         for i, arm in enumerate(panel.arms)
     ]
 
 
-def _own_column(panel: Panel) -> ForestColumn:
-    title = f"Own {panel.measure}"
+def _own_column(panel: Panel, with_shrunk: bool) -> ForestColumn:
+    measure = footing.estimates_label(panel)
+    title = f"Own {measure}"
     remarks = ("95% interval",)
-    in_print = ForestCell(panel.measure.capitalize(), remarks)
+    in_print = ForestCell(measure.capitalize(), remarks)
+    heading = ForestCell(title, remarks, in_print=in_print, in_table=f"{title} (95% interval)")
     cells = {
         key: ForestCell.marked(level.own) if level.own else ForestCell(level.absent)
         for key, level in _levels(panel).items()
     }
-    return ForestColumn("own", ForestCell(title, remarks, in_print=in_print, in_table=title), cells)
+    # Print may drop the other columns and keep the circles, so this one carries their footnote.
+    footnotes = footing.crude_sentences(panel, with_risks=False)
+    if with_shrunk:
+        footnotes.append(footing.shrunk_sentence(panel))
+    return ForestColumn("own", heading, cells, footnote=" ".join(footnotes))
 
 
 def _shrunk_column(panel: Panel) -> ForestColumn:
     cells = {
         key: ForestCell(level.shrunk.point) for key, level in _levels(panel).items() if level.shrunk
     }
-    heading = ForestCell("Shrunk", ("best guess",), in_table="Shrunk")
+    heading = ForestCell("Shrunk,", ("allowing for", footing.all_factors(panel)))
     return ForestColumn("shrunk", heading, cells, dropped=Medium.NARROW_PRINT)
 
 
@@ -244,40 +293,55 @@ def _test_cell(factor: FactorAnswer) -> ForestCell:
 # The key
 
 
-def subgroup_key(panel: Panel, with_p: bool = True, with_risks: bool = True) -> str:
+def subgroup_key(
+    panel: Panel, with_p: bool = True, *, with_risks: bool = True, with_shrunk: bool = True
+) -> str:
     """How to read a panel's forest. It explains only what that forest has."""
     sentences = [
-        "Own (squares): from that subgroup's rows alone. Shrunk (circles): from one model of all "
-        "the factors, which sets a subgroup apart only as far as the evidence warrants. It is the "
-        "best guess, but understates a true difference. The solid line is no effect, the dotted "
+        "Own (squares): from that subgroup's rows alone. The solid line is no effect, the dotted "
         "line the overall effect, and an arrow an interval that goes on.",
-        "Compare a subgroup with the dotted line: whether its interval crosses the solid one "
-        "says nothing about a difference.",
+        "Compare a square with the dotted line: whether its interval crosses the solid one says "
+        "nothing about a difference.",
+        *footing.crude_sentences(panel, with_risks),
     ]
+    if with_shrunk:
+        sentences += [
+            "Shrunk (circles): from one model that sets a subgroup apart only as far as the "
+            "evidence warrants. It is the best guess, but understates a true difference.",
+            footing.shrunk_sentence(panel),
+            *footing.gap_sentences(panel),
+        ]
     if with_p:
-        sentences.append(
-            f"The p asks whether a factor's levels differ, and allows for {panel.tried}."
-        )
-        if any(factor.factor.number is not None for factor in panel.factors):
-            sentences.append("For a number it also covers a steady change along it.")
+        sentences.append(_test_sentence(panel))
     if panel.at and with_risks:
         sentences.append(_risks_sentence(panel))
-    if marks := marks_of(panel):
+    if marks := _marks_of(panel):
         sentences.append(marks)
     return " ".join(sentences)
+
+
+def _test_sentence(panel: Panel) -> str:
+    sentence = "The p asks whether a factor's levels differ"
+    if len(panel.ranked) > 1:
+        sentence += f", and is adjusted for having tried {panel.tried}"
+    if any(factor.factor.number is not None for factor in panel.factors):
+        sentence += ". For a number it also covers a steady change along it"
+    return sentence + "."
 
 
 def _risks_sentence(panel: Panel) -> str:
     study = panel.study
     assert study.family.follow_up  # or the panel would have no time
+    assert panel.at
     estimator = study.family.follow_up.risk_method(study.response)
-    time = f"{study.roles.time} = {panel.at:g}"
-    sentence = f"The risk is the {estimator} estimate at {time}"
+    if study.roles.weights:
+        estimator = f"weighted {estimator}"
+    sentence = f"The risk is the {estimator} estimate at {time_text(study, panel.at)}"
     if any(UNKNOWN_RISK in level.risks for level in _levels(panel).values()):
         sentence += f", with {UNKNOWN_RISK} where too few are followed that long"
     return sentence + "."
 
 
-def marks_of(*panels: Panel) -> str:
-    """Explain the signs that the own estimates of these panels carry."""
-    return marks_key(level.own for panel in panels for level in _levels(panel).values())
+def _marks_of(panel: Panel) -> str:
+    """Explain the signs that a panel's own estimates carry."""
+    return marks_key(level.own for level in _levels(panel).values())

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from engine.data.study import Study
 from engine.prose import joined
 from engine.questions.common.design_text import design_methods, rows_used
 from engine.questions.common.effects import outcome_text
 from engine.questions.subgroups.factors import Factor
+from engine.questions.subgroups.panels import factor_name, time_text, unit_of
 from engine.questions.subgroups.result import Subgroups
 
 ALSO_IMPUTED_FROM = "the subgroup factors, their products with the focus"
@@ -15,43 +17,57 @@ def subgroup_methods(result: Subgroups, at: float | None) -> str:
     """The model, the factors, the tests and the estimates. `at` is the time of the arms' risks."""
     study = result.study
     family = study.family
-    focus = str(study.focus)
+    model = family.model
     if study.adjusters:
-        focus += f", adjusted for {joined(study.adjusters)},"
+        model += f", adjusted for {joined(study.adjusters)}"
     sentences = [
-        f"We estimated the effect of {focus} on {outcome_text(study)} by {family.model}, in "
-        f"{rows_used(study)}, and in each subgroup from its own rows.",
-        *_factors(result.trial.factors),
+        f"We estimated the effect of {study.focus} on {outcome_text(study)} by {model}, in "
+        f"{rows_used(study)} and separately within each subgroup.",
+        *_factors(study, result.trial.factors),
     ]
     if family.follow_up:
         sentences.append(family.follow_up.model_sentence(study.roles, stratified=False))
         if at is not None:
             estimator = family.follow_up.risk_method(study.response)
-            sentences.append(f"Risks are {estimator} estimates at {study.roles.time} = {at:g}.")
+            if study.roles.weights:
+                estimator = f"weighted {estimator}"
+            risks = f"Risks are {estimator} estimates at {time_text(study, at)}"
+            if study.adjusters:
+                risks += ", and are crude (not adjusted)"
+            sentences.append(f"{risks}.")
     sentences += design_methods(study, ALSO_IMPUTED_FROM)
     if study.curves:
         sentences.append(f"{joined(study.curves)} entered as a restricted cubic spline.")
     return " ".join([*sentences, *_tests(result.trial.factors), *_estimates(result)])
 
 
-def _factors(factors: Sequence[Factor]) -> list[str]:
+def _factors(study: Study, factors: Sequence[Factor]) -> list[str]:
     sentences = []
-    if planned := [factor.name for factor in factors if factor.planned]:
-        sentences.append(f"Factors planned in advance were {joined(planned)}.")
-    if exploratory := [factor.name for factor in factors if not factor.planned]:
-        sentences.append(f"Exploratory factors were {joined(exploratory)}.")
-    if splits := [_split(factor) for factor in factors if factor.cuts]:
-        sentences.append(f"We split {'; '.join(splits)}.")
+    if planned := [factor_name(study, factor.name) for factor in factors if factor.planned]:
+        subject = "Factors planned in advance were"
+        if len(planned) == 1:
+            subject = "The factor planned in advance was"
+        sentences.append(f"{subject} {joined(planned)}.")
+    exploratory = [factor_name(study, factor.name) for factor in factors if not factor.planned]
+    if exploratory:
+        subject = "Exploratory factors were"
+        if len(exploratory) == 1:
+            subject = "The exploratory factor was"
+        sentences.append(f"{subject} {joined(exploratory)}.")
+    if splits := [_split(study, factor) for factor in factors if factor.cuts]:
+        sentences.append(f"We split {joined(splits)}.")
     if any(factor.missing for factor in factors):
-        sentences.append("A row that lacked one factor stayed in the others.")
+        sentences.append("Where a factor was missing, the row was left out for that factor only.")
     return sentences
 
 
-def _split(factor: Factor) -> str:
-    points = joined([f"{point:g}" for point in factor.cuts])
+def _split(study: Study, factor: Factor) -> str:
+    name = factor_name(study, factor.name)
+    numbers = joined([f"{point:g}" for point in factor.cuts])
+    points = f"{numbers} {unit_of(study, factor.name)}".rstrip()
     if factor.cut_by_user:
-        return f"{factor.name} at {points}"
-    return f"{factor.name} at its median, {points}"
+        return f"{name} at {points}"
+    return f"{name} at its median ({points})"
 
 
 def _tests(factors: Sequence[Factor]) -> list[str]:
@@ -82,6 +98,8 @@ def _estimates(result: Subgroups) -> list[str]:
     sentences.append(
         "Shrunk estimates come from one model with all main effects and an empirical Bayes "
         "spike-and-slab prior on every subgroup's interaction, standardised over its patients "
-        "(after Wolbers and others [@wolbers])."
+        "(after Wolbers and others [@wolbers]). Unlike the other estimates they thus allow for "
+        "every factor, and the same model standardised over all patients gives their overall "
+        "effect."
     )
     return sentences

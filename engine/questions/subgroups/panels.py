@@ -5,15 +5,17 @@ This is also where an estimate is withheld.
 """
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.arrays import Bools
+from engine.columns.levels import ABSENT, PRESENT
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.document.disclosure import FEWEST, patients_in
-from engine.document.labels import needs_column_name
+from engine.document.labels import BAND, with_column, without_unit
 from engine.document.numbers import WITHHELD, Estimate, format_difference
 from engine.document.shown_study import ShownStudy
 from engine.inference.intervals import Intervals
@@ -26,6 +28,8 @@ from engine.questions.subgroups.result import SubgroupEffects, Subgroups
 
 FEWEST_CLUSTERS = 3  # for a subgroup's own estimate
 UNKNOWN_RISK = "–"  # too few were followed that long
+VISIBLE_GAP = 0.2  # in margins of the overall effect: about the width of a marker in the forest
+GRADES = frozenset({"low", "medium", "high", "mild", "moderate", "severe", "other", "unknown"})
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class LevelAnswer:
     risks: tuple[str, ...]  # in each arm, by the panel's time; empty if it has none
     own: Estimate | None  # from this subgroup's rows alone
     absent: str  # why there is no own estimate
-    shrunk: Estimate | None  # it has no interval
+    shrunk: Estimate | None  # it has no interval, and allows for all the factors
 
 
 @dataclass(frozen=True)
@@ -113,6 +117,20 @@ class Panel:
         return counts_heading(self.study, with_events=events is not None)
 
     @property
+    def shrunk_stand_apart(self) -> bool:
+        """Whether allowing for the factors visibly moves the overall effect.
+
+        The shrunk estimates then gather around another value than the own ones do.
+        """
+        own = self.overall.own
+        shrunk = self.overall.shrunk
+        if own is None or shrunk is None or own.point == shrunk.point:
+            return False
+        if "Firth" in own.remarks:  # the joint model has no such correction, so that is the gap
+            return False
+        return abs(shrunk.coef - own.coef) > VISIBLE_GAP * own.margin
+
+    @property
     def ranked(self) -> list[FactorAnswer]:
         """The factors that could be tested, from the most to the least evidence."""
         tested = [answer for answer in self.factors if np.isfinite(answer.p)]
@@ -128,14 +146,41 @@ class Panel:
         return next(answer for answer in self.factors if answer.name == name)
 
 
-def level_name(factor: Factor, k: int) -> str:
-    """A subgroup as a sentence names it: "female", "stage = 2" or "age <61"."""
-    label = str(factor.levels[k])
-    if factor.cuts:
-        return f"{factor.name} {label}"
-    if needs_column_name(label):
-        return f"{factor.name} = {label}"
-    return label
+def unit_of(study: Study, column: str) -> str:
+    """A column's unit, or "" if readers are told none."""
+    return ShownStudy.of(study).unit_names.get(column, "")
+
+
+def factor_name(study: Study, column: str) -> str:
+    """A factor as a sentence names it, without its unit."""
+    return without_unit(column, unit_of(study, column))
+
+
+def time_text(study: Study, at: float) -> str:
+    """A time of follow-up: "3000 days", or "dtime = 3000" if its unit is unknown."""
+    column = str(study.roles.time)
+    if unit := unit_of(study, column):
+        return f"{at:g} {unit}"
+    return f"{column} = {at:g}"
+
+
+def level_name(study: Study, column: str, label: str) -> str:
+    """A subgroup or an arm as a sentence names it: "female", "stage = 2" or "age <61 years"."""
+    if _speaks_for_itself(label):
+        return label
+    return with_column(label, column, unit_of(study, column))
+
+
+def _speaks_for_itself(label: str) -> bool:
+    """A word does, unless many columns could have it. A code, a numeral or a band does not."""
+    word = label.casefold()
+    if word in ("placebo", "control"):
+        return True
+    if word in PRESENT | ABSENT | GRADES or BAND.match(label):
+        return False
+    is_roman_numeral = re.fullmatch(r"[ivx]+[abc]?", word)
+    has_a_word = re.search(r"[^\W\d_]{4}", word)
+    return bool(has_a_word) and not is_roman_numeral
 
 
 def ratio_panels(result: Subgroups, at: float | None = None) -> tuple[Panel, ...]:
@@ -188,8 +233,11 @@ class _PanelMaker:
         whole = self.result.whole
         j = self.j
         estimate = self._estimate(self.effects.pooled, j, whole.corrected[j], whole.widened[j])
+        shrunk = self._estimate(Intervals.around(self.effects.shrunk_overall, np.zeros(1)), j)
+        if estimate is None:
+            shrunk = None
         return self._level(
-            "Overall", "all patients", self.everyone, estimate, shrunk=None, is_personal=False
+            "Overall", "all patients", self.everyone, estimate, shrunk, is_personal=False
         )
 
     def _factor(self, f: int) -> FactorAnswer:
@@ -207,7 +255,7 @@ class _PanelMaker:
             levels.append(
                 self._level(
                     str(label),
-                    level_name(factor, k),
+                    level_name(self.study, factor.name, str(label)),
                     members,
                     own,
                     self._estimate(shrunk, place),

@@ -32,6 +32,7 @@ class SubgroupEffects:
     pooled: Intervals = field(repr=False)  # by term of the focus
     own: list[Intervals] = field(repr=False)  # for each factor, terms × levels
     shrunk: list[Floats] = field(repr=False)  # likewise
+    shrunk_overall: Floats = field(repr=False)  # by term: the same model's effect in all rows
     p_values: Floats = field(repr=False)  # factors × P_COLUMNS
 
     @property
@@ -63,7 +64,8 @@ class SubgroupEffects:
 
             - `n`, `events`: of the whole level, over all arms. A measurement has NaN events.
             - `estimate`, `ci_low`, `ci_high`: the effect from that subgroup's rows alone.
-            - `shrunk`: the effect by one model of all subgroups, which discounts chance.
+            - `shrunk`: the effect by one model of all subgroups, which discounts chance. It
+              allows for all the factors, which `estimate` and `overall` do not.
         """
         rows = []
         for j, term in enumerate(self.terms):
@@ -165,7 +167,8 @@ class Subgroups(SubgroupEffects):
 
         Returns:
             A row for each `factor`, `level` and `arm`, with `n` and `events`. For a time to an
-            event there is also the `risk` by the time `at`. A focus that is a quantity has no rows.
+            event there is also the `risk` by the time `at`, which alone follows any weights. A
+            focus that is a quantity has no rows.
         """
         arms = self.study.groups(self.terms[0].covariate)
         has_follow_up = self.study.family.follow_up is not None

@@ -7,6 +7,7 @@ import pandas as pd
 from engine.document.blocks import Sheet
 from engine.document.numbers import numbers_of
 from engine.questions.common.record import rows_record, study_record, verdict_record
+from engine.questions.subgroups import footing
 from engine.questions.subgroups.answer import SubgroupAnswer
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 from engine.questions.subgroups.result import SubgroupEffects
@@ -25,12 +26,16 @@ def subgroup_sheets(answer: SubgroupAnswer) -> list[Sheet]:
         for panel in (*answer.ratios[:1], *answer.risks[:1])
         for factor in panel.factors
     ]
+    leading = answer.ratios[answer.leading]
+    about_estimates = [
+        "The effect in each subgroup. Cells show rounded numbers, and hold the full ones.",
+        *footing.crude_sentences(leading),
+        footing.shrunk_sentence(leading),
+        *footing.gap_sentences(leading),
+    ]
     sheets = [
         Sheet(
-            "Subgroups",
-            pd.DataFrame(estimates),
-            "The effect in each subgroup. Cells show rounded numbers, and hold the full ones.",
-            has_own_headings=True,
+            "Subgroups", pd.DataFrame(estimates), " ".join(about_estimates), has_own_headings=True
         ),
         Sheet(
             "Tests",
@@ -67,6 +72,12 @@ def _level_row(panel: Panel, factor: str, level: LevelAnswer) -> dict[str, objec
     row["Own"], row["95% from"], row["95% to"] = numbers_of(level.own)
     row["Shrunk"] = numbers_of(level.shrunk)[0]
     row["Remark"] = ", ".join(level.own.remarks) if level.own else level.absent
+    # The headings above stay the same for any study, so these say what their numbers allow for.
+    if basis := footing.estimates_basis(panel):
+        row["Estimates are"] = basis
+        row["Counts are"] = "crude"
+        if panel.at:
+            row["Risks are"] = footing.risks_label(panel).removesuffix(" risk")
     return row
 
 

@@ -37,6 +37,7 @@ from engine.questions.common.verdict_text import (
     overall_sentence,
     point_both_ways,
 )
+from engine.questions.subgroups.footing import gap_sentences
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 from engine.questions.subgroups.result import Subgroups
 
@@ -56,6 +57,7 @@ def subgroup_verdict(result: Subgroups, shown: Sequence[Panel], other: Sequence[
     headline = _headline(panel, conclusion, measure)
 
     details = _details(shown, conclusion)
+    details += gap_sentences(leading_panel(shown))
     if on_other_scale:
         details.append(on_other_scale)
     untested = [answer.name for answer in panel.factors if np.isnan(answer.p)]

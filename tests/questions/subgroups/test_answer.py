@@ -108,10 +108,10 @@ def test_planned_factors_stand_apart_and_the_plan_is_checked():
     labels = [row.label.text for row in rows if row.kind in (RowKind.SECTION, RowKind.HEADING)]
     assert labels == ["PLANNED IN ADVANCE", "sex", "age", "EXPLORATORY", "stage"]
     assert list(answer.credibility[0].answers.values())[1].startswith(
-        "Yes. It was to be strongest in m"
+        "Yes. It was to be strongest in sex = m"
     )
     wrong = answer_to(frame, roles, planned={"sex": "f"}).credibility[0]
-    assert "No. It was to be strongest in f, but m has the lowest" in str(wrong.answers)
+    assert "No. It was to be strongest in sex = f, but sex = m has the lowest" in str(wrong.answers)
     assert "not marked" in str(answer_to(frame, roles).credibility[0].answers)
 
 

@@ -1,0 +1,112 @@
+"""What each number of a subgroup forest allows for, in words.
+
+Three kinds of number stand side by side, and each rests on another model.
+
+    the arms' counts and risks    nothing, except that the risks follow any weights
+    overall and own estimates     the adjusters and the weights
+    shrunk estimates              those, and all the factors
+
+So they can seem to contradict each other. Every medium takes its labels and its explanation from
+here. Without adjusters or weights the first two agree, and need no label.
+"""
+
+from engine.prose import short_list
+from engine.questions.subgroups.panels import Panel, factor_name
+
+
+def estimates_label(panel: Panel) -> str:
+    """The measure with what it allows for, as in "adjusted hazard ratio"."""
+    qualifiers = []
+    if panel.study.adjusters:
+        qualifiers.append("adjusted")
+    if panel.study.roles.weights:
+        qualifiers.append("weighted")
+    return f"{', '.join(qualifiers)} {panel.measure}".lstrip()
+
+
+def counts_label(panel: Panel) -> str:
+    """What the counts are, as in "crude events / n". A mere size cannot be taken for a risk."""
+    if estimates_basis(panel) and _counts_events(panel):
+        return f"crude {panel.counted}"
+    return panel.counted
+
+
+def risks_label(panel: Panel) -> str:
+    """What the arms' risks are, as in "crude risk"."""
+    qualifiers = []
+    if panel.study.adjusters:
+        qualifiers.append("crude")
+    if panel.study.roles.weights:
+        qualifiers.append("weighted")
+    return f"{', '.join(qualifiers)} risk".lstrip()
+
+
+def estimates_basis(panel: Panel) -> str:
+    """As in "adjusted for age and weighted by w", or "" if the estimates are crude too."""
+    study = panel.study
+    parts = []
+    if study.adjusters:
+        parts.append(f"adjusted for {short_list(study.adjusters)}")
+    if study.roles.weights:
+        parts.append(f"weighted by {study.roles.weights}")
+    return " and ".join(parts)
+
+
+def crude_sentences(panel: Panel, with_risks: bool = True) -> list[str]:
+    """Why the arms' counts and risks need not agree with the estimates, if there is a reason."""
+    study = panel.study
+    sentences = []
+    if basis := estimates_basis(panel):
+        sentences += [f"The estimates are {basis}.", _what_is_crude(panel, with_risks)]
+    if study.roles.exposure:
+        sentences.append(f"The estimates allow for {study.roles.exposure}, and the counts do not.")
+    return sentences
+
+
+def _what_is_crude(panel: Panel, with_risks: bool) -> str:
+    study = panel.study
+    if not _counts_events(panel):
+        return "The counts are not."
+    so = "so they need not agree with the estimates"
+    if not (panel.at and with_risks):
+        return f"The counts are crude, {so}."
+    if not study.roles.weights:
+        return f"The counts and risks are crude, {so}."
+    if study.adjusters:
+        return f"The counts are crude, and the risks are weighted but not adjusted, {so}."
+    return "So are the risks, but the counts are crude."
+
+
+def _counts_events(panel: Panel) -> bool:
+    return panel.study.family.events(panel.study.response) is not None
+
+
+def all_factors(panel: Panel) -> str:
+    """What the shrunk estimates allow for, beyond what the own ones do."""
+    return "all factors" if len(panel.factors) > 1 else "the factor"
+
+
+def shrunk_sentence(panel: Panel) -> str:
+    """Which overall effect the shrunk estimates are to be compared with."""
+    return (
+        f"Shrunk estimates also allow for {all_factors(panel)}, so compare them with the shrunk "
+        "overall effect."
+    )
+
+
+def gap_sentences(panel: Panel) -> list[str]:
+    """Why the shrunk estimates lie to one side of the own ones, if they visibly do."""
+    own = panel.overall.own
+    shrunk = panel.overall.shrunk
+    if not (own and shrunk and panel.shrunk_stand_apart):
+        return []
+    measure = panel.measure
+    if panel.of_risks:
+        measure += " per 100"
+    if panel.is_one_of_several:
+        measure += f" for {panel.term.covariate} ({panel.term.contrast})"
+    factors = short_list([factor_name(panel.study, factor.name) for factor in panel.factors])
+    return [
+        f"Allowing for {factors} moves the overall {measure} from {own.point} to {shrunk.point}. "
+        f"That is why the shrunk estimates centre on {shrunk.point}."
+    ]
