@@ -1,10 +1,13 @@
 """Subgroups: one treatment's effect in the levels of many factors."""
 
+from contextlib import AbstractContextManager
+
 import streamlit as st
 
-from engine.document.blocks import SmallPrint, Subheading, TableBlock
+from engine.document.blocks import SmallPrint
 from engine.questions.subgroups.answer import SubgroupAnswer
 from engine.questions.subgroups.findings import credibility_blocks
+from engine.questions.subgroups.footing import gap_sentences
 from engine.questions.subgroups.forest import subgroup_forest, subgroup_table
 from engine.questions.subgroups.panels import Panel
 from ui.forms.remedies import verdict_remedies
@@ -17,7 +20,7 @@ from ui.session.visit import Visit
 from ui.text import literal
 from ui.views.blocks import Click, bold, bullets, show, show_verdict, without_caption
 from ui.views.prerequisites import link_to_model, require_data, warn_if_out_of_date
-from ui.widgets import bind, bind_stored, choose, unfolded
+from ui.widgets import bind, choose, open_tab, unfolded
 
 
 def show_page() -> None:
@@ -37,18 +40,16 @@ def show_page() -> None:
     remedies = []
     if is_current and visit.question is SUBGROUPS:
         remedies = verdict_remedies(visit, answer.cautions)
-    show_verdict(answer.verdict, f"{result.recipe.data.name} · {answer.provenance}", remedies)
-    panel = choose_panel(result)
-    show_forest(result, panel)
-    if is_current:
-        offer_to_open_a_factor(result.view, panel)
-    show_credibility(answer)
-    if answer.result.notes:
-        show(Subheading("Cautions about these data"))
-        show(bullets(answer.result.notes))
-    if box := unfolded("This figure as a table"):
-        with box:
-            show(TableBlock("The subgroup forest as a table", subgroup_table(panel)))
+    show_verdict(result.verdict, f"{result.recipe.data.name} · {answer.provenance}", remedies)
+
+    tab, container = choose_tab(result)
+    with container:
+        if tab == "forest":
+            show_forest_tab(result, is_current)
+        elif tab == "credibility":
+            show_credibility(answer)
+        else:
+            show(bullets(answer.result.notes))
 
     link_to_model(visit, SUBGROUPS, "Change the factors, or mark the planned ones")
     next_step("report", "take the report with you")
@@ -81,19 +82,43 @@ def require_subgroups(visit: Visit) -> SubgroupResult:
     return task.result
 
 
+def choose_tab(result: SubgroupResult) -> tuple[str, AbstractContextManager[object]]:
+    """The open tab's name and container. A forest with nothing beside it needs no tabs."""
+    answer = result.answer
+    labels = {"forest": "Forest"}
+    if answer.credibility:
+        labels["credibility"] = "Should you believe it?"
+    if notes := answer.result.notes:
+        labels["cautions"] = f"Cautions ({len(notes)})"
+    if len(labels) == 1:
+        return "forest", st.container()
+    return open_tab(result.view, labels)
+
+
+def show_forest_tab(result: SubgroupResult, is_current: bool) -> None:
+    panel = choose_panel(result)
+    show_forest(result, panel)
+    if is_current:
+        offer_to_open_a_factor(result.view, panel)
+    if box := unfolded("This figure as a table"):
+        with box:
+            show(subgroup_table(panel, result.with_p, with_shrunk=result.with_shrunk))
+
+
 def choose_panel(result: SubgroupResult) -> Panel:
     """Draw the forest's controls, and return the panel of the chosen scale and arm."""
     answer = result.answer
     view = result.view
+    panels = result.panels
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         if answer.risks:
-            st.toggle("As risk differences", **bind_stored(view, "risks", False))
-        panels = answer.risks if view.get("risks") else answer.ratios
+            st.toggle("As risk differences", **bind(view, "risks", result.as_risks))
+        st.toggle("Shrunk estimates", **bind(view, "with_shrunk", result.with_shrunk))
         st.toggle("Show p", **bind(view, "with_p", result.with_p))
         if len(panels) > 1:
             arms = {j: panel.term.contrast for j, panel in enumerate(panels)}
-            binding = bind_stored(view, "arm", answer.leading)
-            choose("Arm", arms, width=420, label_visibility="collapsed", **binding)
+            binding = bind(view, "arm", result.arm)
+            choose("Arm", arms, width=300, label_visibility="collapsed", **binding)
         if panels[0].at:
             st.markdown(literal(f"Risks at {answer.study.roles.time} ="), width="content")
             st.number_input(
@@ -104,14 +129,17 @@ def choose_panel(result: SubgroupResult) -> Panel:
                 label_visibility="collapsed",
                 **bind(view, "at", panels[0].at),
             )
-    return panels[view.get("arm", answer.leading)]
+    return panels[result.arm]
 
 
 def show_forest(result: SubgroupResult, panel: Panel) -> None:
     def open_factor(click: Click) -> None:
         result.view["open"] = click.target
 
-    figure = subgroup_forest(panel, result.with_p)
+    if result.with_shrunk:
+        # The key says this too, but a long forest puts it a screen away.
+        show(SmallPrint(" ".join(gap_sentences(panel))))
+    figure = subgroup_forest(panel, result.with_p, with_shrunk=result.with_shrunk)
     alt = f"Subgroup forest of {panel.term.label}"
     with st.container(key="subgroup_forest"):  # it scrolls in a narrow window, unlike its caption
         show(without_caption(figure), key="subgroups", alt=alt, on_click=open_factor)
@@ -130,8 +158,6 @@ def offer_to_open_a_factor(view: Choices, panel: Panel) -> None:
 
 
 def show_credibility(answer: SubgroupAnswer) -> None:
-    if answer.credibility:
-        show(Subheading("Should you believe it?"))
     for factor in answer.credibility:
         _, questions = credibility_blocks(factor)
         with st.container(border=True):

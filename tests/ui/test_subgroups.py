@@ -4,6 +4,7 @@ import json
 
 from playwright.sync_api import expect
 
+from tests.questions.subgroups.test_analysis import trial
 from tests.ui.test_question import TRIAL
 from tests.ui.visitor import LAPTOP
 
@@ -42,6 +43,51 @@ def test_from_an_upload_to_the_forest_in_five_choices(user, tmp_path):
     expect(user.figure("subgroups")).to_contain_text("40 to <60")
 
 
+def test_the_verdict_and_the_table_follow_the_forests_controls(user):
+    user.widget("example_subgroups").get_by_role("button").click()
+    user.draws("subgroups")
+    user.settle()
+    forest = user.figure("subgroups")
+    lead = user.widget("lead")
+    expect(forest).not_to_contain_text("Shrunk")
+    user.page.get_by_text("Shrunk estimates", exact=True).click()
+    expect(forest).to_contain_text("Shrunk")
+
+    expect(lead).to_contain_text("smallest p = 0.94")
+    expect(forest).to_contain_text("0.94")
+    user.page.get_by_text("As risk differences").click()
+    expect(lead).to_contain_text("smallest p = 0.85")
+    expect(lead).to_contain_text("−7.8 (−13.1 to −2.5)")
+    expect(forest).to_contain_text("0.85")
+
+    user.settle()
+    user.expand("This figure as a table")
+    table = user.page.get_by_test_id("stDataFrame")
+    expect(table).to_have_count(1)
+    expect(table.locator("table")).to_have_attribute("aria-colcount", "6")
+    user.page.get_by_text("Show p", exact=True).click()
+    expect(table.locator("table")).to_have_attribute("aria-colcount", "5")
+    expect(forest).not_to_contain_text("Interaction")
+
+
+def test_the_leads_arm_is_shown_first_and_only_the_open_tab_is_drawn(user):
+    frame, _ = trial("logistic", 1500)
+    frame.loc[(frame["arm"] == "c") & (frame["sex"] == "m") & (frame["dose"] > 0), "y"] = 1
+    user.upload("trial.csv", frame[["y", "arm", "sex", "stage"]].to_csv(index=False))
+    user.press("Ask your question")
+    user.ask("For whom")
+    user.pick("outcome", "y")
+    user.pick("focus", "arm")
+    user.press("usable factors")
+    user.press("Draw the forest")
+    expect(user.widget("lead")).to_contain_text("c vs a")
+    expect(user.figure("subgroups")).to_contain_text("c vs a")
+    assert "Was it planned" not in user.text()
+    user.press("Should you believe it?", "tab")
+    user.sees("Was it planned")
+    expect(user.widget("subgroups")).to_have_count(0)
+
+
 def test_the_arms_names_stay_apart_in_a_narrow_window(user):
     user.resize((1000, 900))
     user.widget("example_subgroups").get_by_role("button").click()
@@ -65,6 +111,7 @@ def test_the_example_opens_on_its_answer_and_a_click_opens_a_factor(user):
         user.page.mouse.up()
         expect(user.figure("forest")).to_contain_text(stratum)
         expect(user.verdict()).to_contain_text(f"{name} is one of 10 factors")
+        expect(user.verdict()).to_contain_text(f"The overall effect now allows for {name}")
         user.go("Subgroups")
         assert "Out of date" not in user.text()
     user.expand("This figure as a table")

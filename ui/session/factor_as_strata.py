@@ -10,7 +10,8 @@ from ui.session.visit import Visit
 def open_as_strata(visit: Visit, result: SubgroupResult, place: int) -> None:
     """Make the factor at this place the strata, and start the fit.
 
-    The fit gets a note that the factor is one of several, which its own tests do not allow for.
+    The fit gets a caveat that its overall effect allows for the factor, and that the factor is one
+    of several, which its own tests do not allow for.
     """
     factor = result.answer.result.trial.factors[place]
     column = factor.name
@@ -18,8 +19,7 @@ def open_as_strata(visit: Visit, result: SubgroupResult, place: int) -> None:
         column = _column_of_bands(visit, factor.name, list(factor.cuts))
     ordered = None if factor.number is None else True  # None leaves it to the suggestion
     visit.roles.update(question=ONE_FOCUS.name, stratum=[column], ordered=ordered)
-    note = result.answer.as_strata(factor.name)
-    visit.start_analysis(notes=[note] if note else [])
+    visit.start_analysis(notes=[result.answer.as_strata(factor.name)])
 
 
 def _column_of_bands(visit: Visit, number: str, cuts: list[float]) -> str:

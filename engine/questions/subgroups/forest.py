@@ -242,6 +242,8 @@ def _risk_columns(panel: Panel) -> list[ForestColumn]:
 
 def _own_column(panel: Panel, with_shrunk: bool) -> ForestColumn:
     measure = footing.estimates_label(panel)
+    if panel.of_risks:
+        measure += " per 100"
     title = f"Own {measure}"
     remarks = ("95% interval",)
     in_print = ForestCell(measure.capitalize(), remarks)

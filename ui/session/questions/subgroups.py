@@ -6,12 +6,15 @@ import pandas as pd
 
 import engine
 from engine import Analysis, Comparison
+from engine.document.blocks import Verdict
 from engine.document.labels import Labels
 from engine.questions.common.findings import ReportSettings
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.factors import Trial, prepare_trial
 from engine.questions.subgroups.findings import SubgroupFindings
+from engine.questions.subgroups.panels import Panel
 from engine.questions.subgroups.question import SubgroupQuestion
+from engine.questions.subgroups.verdict import leading_panel
 from engine.saved.analysis import add_reading_notes
 from ui.session import Choices
 from ui.session.jobs import Job
@@ -55,6 +58,35 @@ class SubgroupResult(AppResult):
     def with_p(self) -> bool:
         """Whether the forest is to show the tests."""
         return self.view.get("with_p", True)
+
+    @property
+    def with_shrunk(self) -> bool:
+        """Whether the page's forest is to show the shrunk estimates. A report always does."""
+        return self.view.get("with_shrunk", False)
+
+    @property
+    def as_risks(self) -> bool:
+        """Whether the page is on the scale of risk differences."""
+        return self.view.get("risks", False)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict on the scale that is on show."""
+        if self.as_risks and self.answer.risk_verdict:
+            return self.answer.risk_verdict
+        return self.answer.verdict
+
+    @property
+    def panels(self) -> tuple[Panel, ...]:
+        """The panels on that scale, one for each term of the focus."""
+        return self.answer.risks if self.as_risks else self.answer.ratios
+
+    @property
+    def arm(self) -> int:
+        """Which of those is on show: the user's choice, or else the one that the lead quotes."""
+        if "arm" in self.view:
+            return self.view["arm"]
+        return self.panels.index(leading_panel(self.panels))
 
     def labelled(self, labels: Labels) -> "SubgroupResult":
         """A copy in the user's labels and with the risks at their time. It shares the view."""
