@@ -26,7 +26,7 @@ from engine.document.forest import (
     RowKind,
     effects_to_cover,
 )
-from engine.document.labels import with_unit
+from engine.document.labels import unit_after, with_unit
 from engine.document.numbers import WITHHELD, format_p, marks_key
 from engine.questions.subgroups import footing
 from engine.questions.subgroups.panels import (
@@ -226,7 +226,8 @@ def _risk_columns(panel: Panel) -> list[ForestColumn]:
     if not panel.at:
         return []
     risk = f"{footing.risks_label(panel)} at {panel.at:g}"
-    risk_with_unit = f"{risk} {unit_of(panel.study, str(panel.study.roles.time))}".rstrip()
+    unit = unit_of(panel.study, str(panel.study.roles.time))
+    risk_with_unit = f"{risk} {unit_after(panel.at, unit)}".rstrip()
     return [
         ForestColumn(
             f"risks {i}",

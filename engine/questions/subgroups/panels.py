@@ -15,7 +15,7 @@ from engine.columns.levels import ABSENT, PRESENT
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.document.disclosure import FEWEST, patients_in
-from engine.document.labels import BAND, with_column, without_unit
+from engine.document.labels import BAND, unit_after, with_column, without_unit
 from engine.document.numbers import WITHHELD, Estimate, format_difference
 from engine.document.shown_study import ShownStudy
 from engine.inference.intervals import Intervals
@@ -160,7 +160,7 @@ def time_text(study: Study, at: float) -> str:
     """A time of follow-up: "3000 days", or "dtime = 3000" if its unit is unknown."""
     column = str(study.roles.time)
     if unit := unit_of(study, column):
-        return f"{at:g} {unit}"
+        return f"{at:g} {unit_after(at, unit)}"
     return f"{column} = {at:g}"
 
 

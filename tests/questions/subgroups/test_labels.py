@@ -60,12 +60,12 @@ def test_codes_keep_their_factor_in_sentences_and_headings():
 @pytest.mark.parametrize("adjusters", [[], ["age"]])
 def test_bands_and_times_have_their_units(adjusters):
     frame, roles = trial("cox")
-    findings = labelled(frame, roles | {"covariates": adjusters, "at": 1.5})
+    findings = labelled(frame, roles | {"covariates": adjusters, "at": 1})
     panel = findings.answer.ratios[0]
     assert {"Age <60 years", "Age ≥60 years"} <= set(findings.characteristics().frame.index)
     assert "Age (years)" in subgroup_table(panel).frame.index
     assert panel.factors[2].levels[0].name == "Age <60 years"
-    assert risks_by_arm(panel).frame.columns[0].endswith("risk at 1.5 months")
+    assert risks_by_arm(panel).frame.columns[0].endswith("risk at 1 month")
     assert "We split Age at its median (60 years)." in findings.methods.text
 
 
