@@ -102,9 +102,9 @@ def test_the_example_opens_on_its_answer_and_a_click_opens_a_factor(user):
     user.widget("example_subgroups").get_by_role("button").click()
     expect(user.figure("subgroups").get_by_text("20/229")).to_be_in_viewport()
     expect(user.verdict()).to_be_in_viewport(ratio=1)
-    for name, stratum in (("age (years)", "≥45"), ("sex", "female")):
+    for label, name, stratum in (("age (years)", "age", "≥45"), ("sex", "sex", "female")):
         user.settle()
-        box = user.figure("subgroups").get_by_text(name, exact=True).bounding_box()
+        box = user.figure("subgroups").get_by_text(label, exact=True).bounding_box()
         user.page.mouse.move(box["x"] + 12, box["y"] + box["height"] / 2)
         user.page.wait_for_timeout(200)
         user.page.mouse.down()
