@@ -66,7 +66,7 @@ def characteristics(study: Study, more: Indicators | None = None) -> pd.DataFram
     for name, levels in (more or {}).items():
         for level, indicator in levels.items():
             count_level(name, level, indicator)
-        is_missing = np.isnan(list(levels.values())).any(axis=0)
+        is_missing = np.isnan(next(iter(levels.values())))  # all levels have the same gaps
         if is_missing.any():
             rows[f"{name}: not recorded"] = _counts(shown, is_missing)
 
