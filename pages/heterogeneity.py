@@ -9,8 +9,9 @@ from dataclasses import replace
 import streamlit as st
 
 from engine.document.blocks import Paragraph, SmallPrint, Subheading, TableBlock
+from engine.prose import counted
 from engine.questions.strata.answer import Answer
-from engine.questions.strata.delta import REFITTED, JointEstimates, selection_label
+from engine.questions.strata.delta import REFITTED, JointEstimates, count_selected, selection_label
 from engine.questions.strata.fit_text import method_text
 from engine.questions.strata.forest import forest_table, plain_strata_forest, strata_forest
 from engine.questions.strata.maps import delta_figure, delta_limit, effects_figure, stability_figure
@@ -48,6 +49,9 @@ from ui.widgets import bind, bind_stored, choose, open_tab, unfolded
 FOREST_TAB = "forest"
 EFFECTS_TAB = "effects"
 CAUTIONS_TAB = "cautions"
+
+SHOW_ADJUSTERS = "Show the adjusters too"
+WHAT_DELTA_IS = "Δ̂ is how far each stratum's effect lies from a common effect."
 
 RESAMPLES = 100
 MOST_PANELS = 5  # strata whose survival curves are all drawn
@@ -109,9 +113,9 @@ def asked_for(answer: Answer, view: Choices, terms: Sequence[int]) -> list[int]:
     return [j for j in terms if study.terms[j].covariate not in hidden]
 
 
-def offer_adjusters(answer: Answer, view: Choices) -> None:
+def offer_adjusters(answer: Answer, view: Choices, label: str = SHOW_ADJUSTERS) -> None:
     if answer.study.adjusters:
-        st.toggle("Show the adjusters too", **bind_stored(view, "adjusters", False))
+        st.toggle(label, **bind_stored(view, "adjusters", False))
 
 
 # The forest
@@ -222,11 +226,11 @@ def show_selection_tab(result: StrataResult, unlabelled: StrataResult) -> None:
     view = result.view
     joint = shown_estimates(result)
 
-    show(Paragraph(answer.selection))
+    show(Paragraph(answer.selection, opening=WHAT_DELTA_IS))
     among = asked_for(answer, view, joint.order(fold=False))
     terms = show_delta_map(view, joint, key="map", among=among)
     with st.container(horizontal=True, gap="medium"):
-        offer_adjusters(answer, view)
+        offer_adjusters(answer, view, adjusters_label(answer))
         if fit.lambda1 is not None:
             offer_refit(view, joint)
     show(SmallPrint(method_text(fit)))
@@ -249,6 +253,15 @@ def show_selection_tab(result: StrataResult, unlabelled: StrataResult) -> None:
                 show(steps_table(fit.search))
 
 
+def adjusters_label(answer: Answer) -> str:
+    """The text above the map names all that was selected, so this says where the rest is."""
+    study = answer.study
+    terms = [j for j in answer.order if study.terms[j].covariate in study.adjusters]
+    if cells := count_selected(answer.fit, terms):
+        return f"{SHOW_ADJUSTERS} ({counted(cells, 'difference')})"
+    return SHOW_ADJUSTERS
+
+
 def offer_refit(view: Choices, joint: JointEstimates) -> None:
     st.toggle(
         "Refitted estimates (Paths shows the penalised ones)",
@@ -267,7 +280,7 @@ def show_truth(unlabelled: StrataResult, joint: JointEstimates, mapped_terms: li
     unlabelled_truth = true_estimates(unlabelled.fit.study, true_effects)
     if unlabelled_truth is None:
         return
-    truth = JointEstimates(joint.study, unlabelled_truth.estimates)
+    truth = replace(unlabelled_truth, study=joint.study)
     differing = [j for j in truth.order() if truth.selected[j].any() or joint.selected[j].any()]
     in_order_of_map = [j for j in dict.fromkeys(mapped_terms + differing) if j in differing]
     terms = in_order_of_map or mapped_terms

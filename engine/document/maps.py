@@ -62,7 +62,6 @@ class EffectsMap(Plot):
     departures: Floats  # rows × strata: own less overall, or NaN in a tile that takes no colour
     limit: float  # the departure that takes the strongest colour
     footnote: str  # for print, where a figure must explain itself
-    marked: int | None = None  # a row to point out
 
 
 class JointTile(NamedTuple):

@@ -15,7 +15,12 @@ from engine.document.labels import Labels
 from engine.document.wording import Wording
 from engine.questions.strata.answer import answer
 from engine.questions.strata.comparison_figure import maps_figure, shortfall_figure
-from engine.questions.strata.maps import effects_figure, selection_figure, stability_figure
+from engine.questions.strata.maps import (
+    delta_figure,
+    effects_figure,
+    selection_figure,
+    stability_figure,
+)
 from engine.questions.strata.shared_curve import curve_figure
 from engine.questions.strata.survival import survival_figure
 from engine.questions.strata.tuning_figures import path_figure, tuning_figure
@@ -123,7 +128,7 @@ def test_the_targets_of_clicks_lie_on_top(figures, name):
 def test_a_marked_term_is_pointed_out_in_its_own_row(fit):
     result = answer(fit, engine.assess(fit))
     first, second = result.folded
-    plot = effects_figure(result, [second, first], marked=first).plot
+    plot = delta_figure(result.joint(), [second, first], marked=first).plot
     labels = screen.draw(plot).layout.yaxis.ticktext
     assert [label.startswith("►") for label in labels] == [False, True]
 

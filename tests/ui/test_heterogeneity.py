@@ -36,7 +36,7 @@ def test_adjusters_are_shown_and_counted_only_on_request(user):
         expect(user.figure(key).locator(".ytick")).to_have_count(1)
     user.sees("Both are true")
 
-    switch(user, "Show the adjusters")
+    switch(user, "Show the adjusters too (1 difference)")
     assert_open(user, "Δ̂: M1 selects 4 differences")
     expect(user.figure("map").locator(".ytick")).to_have_count(5)
     user.open_tab("All effects")

@@ -105,7 +105,7 @@ def show_verdict(
                 text = f":material/warning: **Take care.** {literal(caveat)}"
                 st.markdown(text, width="content")
                 show_remedy_buttons(remedy for remedy in remedies if remedy.caveat == caveat)
-        with st.expander("The answer in full", type="compact"):
+        with st.expander("The answer in full", type="compact", key="in_full"):
             st.markdown("\n\n".join(literal(sentence) for sentence in verdict.in_full))
             _show_caption(provenance)
 

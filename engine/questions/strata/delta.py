@@ -44,7 +44,7 @@ class JointEstimates:
 
     study: Study
     estimates: Estimates
-    name: str = ""  # such as "refitted"
+    name: str  # such as "refitted"
 
     @classmethod
     def of(cls, fit: FittedModel, refit: bool | None = None) -> Self:
@@ -64,7 +64,7 @@ class JointEstimates:
     @property
     def title(self) -> str:
         """What a heading calls them, as in "Refitted estimates"."""
-        return capitalised(f"{self.name} estimates".strip())
+        return capitalised(f"{self.name} estimates")
 
     @property
     def explanation(self) -> str:
@@ -111,10 +111,15 @@ def method_selects(fit: FittedModel) -> str:
     return f"{fit.settings.title} {verb}"
 
 
+def count_selected(fit: FittedModel, terms: Sequence[int]) -> int:
+    """How many cells of these terms a fit set apart from the common effect."""
+    return int(fit.selected.to_numpy()[list(terms)].sum())
+
+
 def selection_label(fit: FittedModel, terms: Sequence[int]) -> str:
     """What a fit selected among these terms, in a few words: "M1 selects 2 differences"."""
     if not METHODS[fit.method].can_differ:
         return f"{fit.settings.title} allows no difference"
-    cells = int(fit.selected.to_numpy()[list(terms)].sum())
+    cells = count_selected(fit, terms)
     differences = counted(cells, "difference") if cells else "no difference"
     return f"{method_selects(fit)} {differences}"

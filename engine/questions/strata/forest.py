@@ -410,6 +410,8 @@ def plain_key(answer: Answer, j: int) -> str:
             f"so {study.family.scale.null:g} is no difference."
         )
         estimates.append(pair.contrast)
+    if not math.isnan(term.p):
+        sentences.append("Each p allows for all comparisons.")
     confirmed = sum(stratum.confirmed for stratum in term.strata)
     if confirmed == 1 or (confirmed and pair):
         sentences.append("Differs: a test confirms that it is unlike the rest.")

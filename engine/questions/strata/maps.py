@@ -35,10 +35,8 @@ from engine.questions.strata.term_answer import StratumAnswer, TermAnswer
 LIMIT_RANGE = 6  # the most that a colour scale reaches, over the least
 
 
-def effects_figure(
-    answer: Answer, terms: Sequence[int] | None = None, marked: int | None = None
-) -> Figure:
-    """The map of effects, by default folded. `marked` is a term to point out."""
+def effects_figure(answer: Answer, terms: Sequence[int] | None = None) -> Figure:
+    """The map of effects, by default folded."""
     study = answer.study
     if terms is None:
         terms = answer.folded
@@ -62,7 +60,6 @@ def effects_figure(
         departures=departures,
         limit=_colour_limit(study, [departures]),
         footnote=_footnote(study, terms, [f"{scale_text(study)}.", *legend]),
-        marked=_row_of(marked, terms),
     )
     return Figure(
         title=f"Each effect, overall and by {study.stratum_name}",

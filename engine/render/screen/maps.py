@@ -78,7 +78,7 @@ def draw_effects_map(plot: EffectsMap, width: int) -> go.Figure:
     ]
     colours = TileColours(plot.departures, plot.limit, "overall")
     overlays = [_brackets_and_frames(plot), _tests(plot, layout)]
-    return layout.draw(rows, colours, headings, plot.marked, overlays)
+    return layout.draw(rows, colours, headings, marked=None, overlays=overlays)
 
 
 def _overall_text(row: EffectsRow) -> str:
