@@ -31,7 +31,8 @@ class Jackknifed:
 
     def interval(self, alpha: float = ALPHA) -> tuple[float, float]:
         """The limits of a 1 − alpha confidence interval, by Student's t."""
-        error = np.sqrt((GROUPS - 1) * self.replicates.var())
+        with np.errstate(over="ignore"):  # a fit that diverged in some fold has a vast loss
+            error = np.sqrt((GROUPS - 1) * self.replicates.var())
         margin = stdtrit(GROUPS - 1, 1 - alpha / 2) * error
         return self.estimate - margin, self.estimate + margin
 

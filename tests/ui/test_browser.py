@@ -141,6 +141,8 @@ def test_comparing_methods(user):
     user.open_example("blood_pressure")
     user.go("Compare")
     user.resize(LAPTOP)
+    if user.widget("compare").count():  # on a busy computer it asks first
+        user.press("Compare the methods")
     user.sees("M1, M2 and the stepwise model agree")
     user.draws("maps")
     for title in ("M1", "M2", "Stepwise interactions"):

@@ -10,11 +10,15 @@ from engine.document.maps import DeltaMap, DeltaMaps
 from engine.document.plots import Shortfall, Shortfalls
 from engine.inference.performance import loss_name
 from engine.methods.catalog import METHODS
+from engine.prose import joined
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.comparison import Comparison
 from engine.questions.strata.comparison_text import asked_terms, distinct_titles
 from engine.questions.strata.delta import FOLD_ABOVE, JointEstimates
 from engine.questions.strata.maps import delta_figure, delta_limit
+
+# A fit that diverges in some fold has a loss so vast that it would flatten all other lines.
+OFF_SCALE = 1000  # times the lowest loss
 
 
 def maps_figure(comparison: Comparison, with_adjusters: bool = False) -> Figure:
@@ -70,7 +74,8 @@ def _shared_order(several: Sequence[JointEstimates], terms: Sequence[int]) -> li
 
 def shortfall_figure(comparison: Comparison) -> Figure:
     """Each method's out-of-sample loss against the pooled fit's, or without that the best one's."""
-    loss = f"Out-of-sample {loss_name(comparison.study)} per row"
+    measure = loss_name(comparison.study)
+    loss = f"Out-of-sample {measure} per row"
     if "pooled" in comparison.entries:
         gaps = comparison.against_pooling()
         title = "Each method's loss, against pooling"
@@ -86,7 +91,14 @@ def shortfall_figure(comparison: Comparison) -> Figure:
         key = "A method is clearly worse than the best if its line stays right of 0."
 
     titles = distinct_titles(comparison)
-    shortfalls = [Shortfall(titles[name], *gap) for name, gap in gaps.items()]
+    lowest = min(entry.overall[measure].estimate for entry in comparison.entries.values())
+    off_scale = [name for name, gap in gaps.items() if gap.estimate > OFF_SCALE * lowest > 0]
+    shortfalls = [
+        Shortfall(titles[name], *gap) for name, gap in gaps.items() if name not in off_scale
+    ]
     best_first = sorted(shortfalls, key=lambda shortfall: shortfall.estimate)
     key += " The lines are 95% intervals, widened for the number of comparisons."
+    if off_scale:
+        names = joined([titles[name] for name in off_scale])
+        key += f" Not drawn, since the loss is over {OFF_SCALE:,} times the lowest: {names}."
     return Figure(title=title, plot=Shortfalls(methods=tuple(best_first), scale=scale), key=key)

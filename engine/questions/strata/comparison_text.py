@@ -23,6 +23,7 @@ from engine.questions.strata.term_answer import stratum_names
 
 MOST_CAMPS = 2  # sets of methods whose own selections a sentence spells out
 MOST_STRATA = 3  # that a sentence names
+VAST = 1e15  # a measure from here up is not written out in full
 # Where these let an effect differ, it differs in every stratum, so they do not say where.
 WITHOUT_PLACES = ("stepwise", "empirical_bayes", "group_lasso")
 # The methods whose title does not fit into a sentence as "the title".
@@ -240,7 +241,7 @@ def _what_the_tests_confirm(selected: list[str], evidence: Evidence) -> str:
     is_confirmed = evidence.covariates["confirmed"]
     confirmed = [name for name in evidence.asked if is_confirmed[name]]
     if not confirmed:
-        return "The tests confirm no difference."
+        return "The tests do not confirm any difference."
     sentence = f"The tests confirm a difference for {short_list(confirmed)}"
     if unconfirmed := [name for name in selected if name not in confirmed]:
         return f"{sentence}, but not for {short_list(unconfirmed)}."
@@ -345,10 +346,12 @@ def _with_interval(score: Jackknifed) -> str:
     """To four significant digits, but with at most three decimals."""
     if np.isnan(score.estimate):
         return "n/a"
+    if abs(score.estimate) >= VAST:
+        return f"{score.estimate:.1e}"
     magnitude = np.floor(np.log10(max(abs(score.estimate), 1e-9)))
     decimals = int(np.clip(3 - magnitude, 0, 3))
     text = f"{score.estimate:.{decimals}f}"
     low, high = score.interval()
-    if np.isnan(low):
+    if not np.isfinite(low):
         return text
     return f"{text} ({low:.{decimals}f} to {high:.{decimals}f})"

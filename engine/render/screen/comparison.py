@@ -34,8 +34,10 @@ COMMON_WIDTH = 62  # of a map's first column
 GUTTER = 20  # between maps
 NARROWEST_TILE = 12
 WIDEST_TILE = 110
+TWO_LINES = 32  # of the strata's names
 LETTER = 7  # about, in the maps' text
 
+SMALLER_HEADS = 14 / 12  # the font of a single map's column heads, over that of these
 LABEL_SHARE = 0.2  # of the width, at most
 LONGEST_UPENDED = 16  # characters in a stratum's name that stands on end
 MOST_EQUALS_SIGNS = 160  # in a map of more tiles, those at the common effect stay empty
@@ -99,11 +101,12 @@ def _grid(plot: DeltaMaps, room: float) -> _Grid:
     for_tiles = (room - (across - 1) * GUTTER) / across - COMMON_WIDTH
     tile = min(max(for_tiles / strata, 1), WIDEST_TILE)
 
-    upright = column_heads(axes.strata, tile)
+    upright = column_heads(axes.strata, tile * SMALLER_HEADS)
     heads = upright.ticks["ticktext"]
     heads_height = upright.height
     if upright.are_slanted:  # a slanted name would reach into the next map
-        heads = [distinct(name, axes.strata, LONGEST_UPENDED, 1) for name in axes.strata]
+        head_lines = 2 if tile >= TWO_LINES else 1
+        heads = [distinct(name, axes.strata, LONGEST_UPENDED, head_lines) for name in axes.strata]
         heads_height = 8 + LETTER * min(max(map(len, axes.strata)), LONGEST_UPENDED)
     top = TITLE_HEIGHT + max(heads_height, 20)
     return _Grid(

@@ -11,7 +11,12 @@ from engine.document.labels import Labels
 from engine.inference.performance import GROUPS, Jackknifed, loss_name
 from engine.notes import Note
 from engine.questions.strata.comparison_figure import maps_figure, shortfall_figure
-from engine.questions.strata.comparison_text import conclusion, conclusion_note, failure_notes
+from engine.questions.strata.comparison_text import (
+    conclusion,
+    conclusion_note,
+    failure_notes,
+    overview_table,
+)
 from engine.questions.strata.shown import shown_comparison
 from engine.render import screen
 from tests.cases import random_frame, study_of
@@ -233,3 +238,14 @@ def test_the_maps_share_their_rows_and_colours_and_leave_out_the_yardsticks(real
 
     assert lines_of_maps(1100) == 1
     assert lines_of_maps(520) == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_vast_loss_spoils_neither_the_figure_nor_the_table(real):
+    vast = Jackknifed(2e283, np.linspace(0, 4e283, GROUPS))
+    diverged = replace(real.entries["separate"], overall={loss_name(real.study): vast})
+    comparison = replace(real, entries=real.entries | {"separate": diverged})
+    figure = shortfall_figure(comparison)
+    assert len(figure.plot.methods) == 4
+    assert figure.key.endswith("times the lowest: Separate lassos.")
+    assert "2.0e+283" in overview_table(comparison).loc["Separate lassos"].tolist()
