@@ -117,7 +117,7 @@ STUDY: Flags = {
     "--event": {"metavar": "VALUE", "help": "the outcome value to model"},
     "--time": {"metavar": "COLUMN", "help": "follow-up time, for cox"},
     "--start": {"metavar": "COLUMN", "help": "when a row comes to be at risk, for cox"},
-    "--censored": {"metavar": "VALUE", "help": "for cox with competing events; by default 0"},
+    "--censored": {"metavar": "A[,B]", "help": "for cox, the values that mean censoring; 0 does"},
     "--ties": {"choices": TIES},
     "--exposure": {"metavar": "COLUMN", "help": "time at risk, for poisson"},
     "--matched-set": {"metavar": "COLUMN", "help": "for conditional_logistic"},

@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from engine.cli.arguments import READING, SHARING, add_group, given
+from engine.cli.arguments import READING, SHARING, add_group, given, names
+from engine.cli.letter_case import in_the_tables_case
 from engine.cli.terminal import check_outputs, progress_bar, write
 from engine.columns.selection import select_columns
 from engine.data.edits import edit
@@ -20,6 +21,7 @@ from engine.document.disclosure import FEWEST
 from engine.document.labels import Labels
 from engine.errors import InputError
 from engine.exporting import EXPORT_FORMATS, ending_of, picture, summary_text
+from engine.families.categories import matching_level
 from engine.families.roles import EXTRA_COLUMNS
 from engine.notes import Note, texts
 from engine.prose import counted
@@ -28,7 +30,14 @@ from engine.questions.common.question import AnyResult
 from engine.reading.table import Table, read_table
 from engine.render.pictures import PICTURE_FORMATS, RenderedFile
 from engine.render.text import printable
-from engine.saved.analysis import Analysis, add_reading_notes, columns_in_use, ready_to_save, reopen
+from engine.saved.analysis import (
+    Analysis,
+    Reopened,
+    add_reading_notes,
+    columns_in_use,
+    ready_to_save,
+    reopen,
+)
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:
@@ -116,13 +125,11 @@ def open_table(
     labels = _report_settings(saved, None, "").labels
     _check_files(flags, saved, repeating)
 
-    with progress_bar() as progress:
-        saved, as_read, differences = reopen(
-            saved, lambda reading: read_table(flags.file, progress=progress, **reading)
-        )
+    saved, as_read, differences = _read(saved, flags.file)
     analysis = replace(saved, roles=saved.roles | roles, options=saved.options | options)
     try:
         table = edit(as_read, analysis.edits)
+        analysis = _respelt(analysis, table)
         check(analysis.roles)
     except InputError:  # which columns are in use is not known, so any note may explain it
         _print_notes([*as_read.notes, *texts(differences)])
@@ -131,8 +138,42 @@ def open_table(
     # These come now, since they may explain an error that follows.
     _print_table_notes(table, columns_in_use(analysis, table))
     _print_notes([*texts(differences), *labels.stray_notes(table.frame)])
-    analysis = replace(analysis, roles=_with_family(analysis.roles, table))
+    analysis = replace(analysis, roles=_with_family(_with_censored(analysis.roles, table), table))
     return OpenedTable(flags, analysis, as_read, table, differences)
+
+
+def _read(saved: Analysis, path: Path) -> Reopened:
+    """Read the table. A correction may name its column in another letter case."""
+    with progress_bar() as progress:
+
+        def read(reading: dict[str, Any]) -> Table:
+            return read_table(path, progress=progress, **reading)
+
+        try:
+            return reopen(saved, read)
+        except InputError:
+            of_file = {
+                key: value for key, value in saved.reading.items() if type(value) is not dict
+            }
+            if of_file == saved.reading:
+                raise
+            return reopen(_respelt(saved, read(of_file)), read)
+
+
+def _respelt(analysis: Analysis, table: Table) -> Analysis:
+    analysis, notes = in_the_tables_case(analysis, table.frame)
+    _print_notes(notes)
+    return analysis
+
+
+def _with_censored(roles: dict[str, Any], table: Table) -> dict[str, Any]:
+    """Split the censoring values at commas, unless one value of the outcome is written so."""
+    censored = roles.get("censored")
+    if not isinstance(censored, str) or "," not in censored or roles["outcome"] not in table.frame:
+        return roles
+    if matching_level(table.frame[roles["outcome"]], censored) is not None:
+        return roles
+    return roles | {"censored": names(censored)}
 
 
 def _print_table_notes(table: Table, used: set[str]) -> None:
@@ -150,15 +191,15 @@ def _print_table_notes(table: Table, used: set[str]) -> None:
 
 def _names(saved: Analysis, flags: argparse.Namespace) -> dict[str, Any]:
     """The saved labels, and over them those that the flags give."""
-    names = Labels(saved.names).without_blanks()
+    entries = Labels(saved.names).without_blanks()
     by_part = {"name": flags.name, "unit": flags.unit_name, "personal": flags.personal}
     for part, by_column in by_part.items():
         for column, value in (by_column or {}).items():
-            names.setdefault(column, {})[part] = value
+            entries.setdefault(column, {})[part] = value
     for column, pairs in (flags.value_name or {}).items():
-        entry = names.setdefault(column, {})
+        entry = entries.setdefault(column, {})
         entry["values"] = entry.get("values", {}) | dict(pairs)
-    return names
+    return entries
 
 
 def _report_settings(analysis: Analysis, table: Table | None, data_name: str) -> ReportSettings:

@@ -7,12 +7,15 @@ import pandas as pd
 from pandas.api import types
 
 from engine.arrays import Bools, Floats
+from engine.columns.names import names_person
 from engine.errors import InputError
 from engine.prose import counted, listing
 
 ColumnKind = Literal["number", "category", "mixed", "date", "identifier", "empty"]
 
-MAX_LEVELS = 50  # a column of text with more distinct values is no category
+MAX_LEVELS = 50  # a column of text with more distinct values is no category, unless they recur
+_MOST_RECURRING = 500  # values, such as the sites of a large trial
+_ROWS_TO_RECUR = 3  # for each value, on average
 # A handful of codes such as 0, 1, 2, 3+ is a category. This many numbers are a measurement.
 _LEAST_NUMBERS_OF_A_MEASUREMENT = 6
 _FEW_ROWS = 10  # among which all values may well differ by chance
@@ -47,7 +50,9 @@ def _kind_of_texts(values: pd.Series) -> ColumnKind:
     if many_numbers and counts[numeric].sum() >= len(values) / 2:
         return "mixed"
     all_differ = len(counts) == len(values) and len(values) > _FEW_ROWS
-    if all_differ or len(counts) > MAX_LEVELS:
+    recur = len(counts) <= min(_MOST_RECURRING, len(values) / _ROWS_TO_RECUR)
+    too_many = len(counts) > MAX_LEVELS and (not recur or names_person(values.name))
+    if all_differ or too_many:
         return "identifier"
     return "category"
 

@@ -22,6 +22,13 @@ _YES = {"1", "yes", "y", "true", "t", "oui", "ja"}
 _FINDING = {"present", "positive", "pos"}
 _EVENT = {"dead", "died", "death", "case", "event"}
 PRESENT = frozenset(_YES | _FINDING | _EVENT)
+_COMPARATOR = (
+    r"([a-d] )?(obs|observation|watchful waiting|surveillance|sham|placebo|plac|pbo|vehicle|saline"
+    r"|(standard|usual|routine|conventional|supportive|best supportive)( of)?( care| therapy"
+    r"| treatment)?|std|soc|bsc|tau|uc|(care|treatment) as usual|wait(ing)? ?list|comparator"
+    r"|reference|cont|ctrl|ctl|controls?|contr[oô]le|controllo|kontrolle|t[eé]moin|untreated"
+    r"|no (treatment|therapy|intervention))( arm| group| only| alone)?"
+)
 _DEATH = {"dead", "death", "deaths", "deceased", "died", "mortality"}
 
 
@@ -129,13 +136,12 @@ def default_reference(levels: Sequence[Hashable]) -> int:
     return 0
 
 
-def evident_event(levels: Sequence[Hashable]) -> int | None:
-    """The place of the event among two outcome values, or None if their labels leave a doubt."""
-    words = [str(level).casefold() for level in levels]
-    if all(re.fullmatch(r"-?[0-9.]+", word) for word in words):
-        # Codes such as 1 and 2 are used both ways round.
-        return words.index("1") if set(words) in ({"0", "1"}, {"-1", "1"}) else None
-    for i in (0, 1):
-        if words[i] in PRESENT or words[1 - i] in ABSENT:
-            return i
-    return None
+def usual_comparator(levels: Sequence[Hashable]) -> int | None:
+    """The place of the one arm whose name says that it is the comparator, such as "usual care"."""
+    places = [i for i, level in enumerate(levels) if re.fullmatch(_COMPARATOR, _words_of(level))]
+    return places[0] if len(places) == 1 else None
+
+
+def _words_of(level: Hashable) -> str:
+    """A value's letters, so that "0_Usual-care" is "usual care"."""
+    return " ".join(re.findall(r"[^\W\d_]+", str(level).casefold()))

@@ -15,7 +15,10 @@ _FOLLOW_UP = (
 _PATIENT = (
     r"id|pid|mrn|u?subjid|recordid|(patient|pat|pt|subject|participant|person)(id|no|nr|number)?"
 )
-_NO_EVENT = r"(is|still)?(alive|survived|survivor|eventfree|censored|censor|cnsr)(at.*)?"
+# These may be follow-up times too, which is reason enough to ask.
+_DURATION = r".*time|(?!age).*(days|weeks|months|years)|duration|t|aval|tiempo|temps|zeit"
+_ALIVE = r"(is|still)?(alive|survived|survivor|eventfree)(at.*)?"
+_CENSORING = r"(?<!un)(?<!not)(?<!non)(cens[ou]r|zensi|cnsr)"
 # Never a bare "weight", which is the body's.
 _ROLES = {
     "weights": r"(sampl(e|ing)|survey|design|propensity|ps|ipt?w?|overlap|[ps])(weights?|wg?t)"
@@ -85,9 +88,32 @@ def names_birth(name: object) -> bool:
     return bool(re.search(_BIRTH, str(name).lower()))
 
 
+def names_duration(name: object) -> bool:
+    """Whether the name is that of some length of time, which may or may not be the follow-up."""
+    return _spells(name, _DURATION)
+
+
 def names_no_event(name: object) -> bool:
-    """Whether a yes here would mean that nothing happened, as in "alive"."""
-    return _spells(name, _NO_EVENT)
+    """Whether a yes here may mean that nothing happened, as in "alive" or "os_censored"."""
+    words = _words(name)
+    if "alive" in words and words.isdisjoint({"dead", "died", "not"}):
+        return True
+    return _spells(name, _ALIVE) or _spells(name, f".*{_CENSORING}.*")
+
+
+def names_cdisc_censoring(name: object) -> bool:
+    """Whether this is CDISC's CNSR, in which 0 is the event and any other number is censoring."""
+    return "cnsr" in _words(name) or _spells(name, r"(os|pfs|dfs|efs|rfs|ttp)cnsr")
+
+
+def hints_at_censoring(name: object) -> bool:
+    """Whether the name has "cens", which marks events in some tables and censoring in others."""
+    return not _words(name).isdisjoint({"cens", "cen"})
+
+
+def _words(name: object) -> set[str]:
+    """The words of a name in small letters, whether it is "os_censored" or "isCensored"."""
+    return {word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(name))}
 
 
 def unit_in(label: str) -> str:

@@ -85,7 +85,7 @@ def prepare(
             they have if their column is an ordered categorical one, as a "cut" of `edit` makes.
         curves: Numeric covariates that get a restricted cubic spline, which all strata share.
         event: The value of the outcome that is the event. It can be left out where the two values
-            leave no doubt, as with 0 and 1 or "no" and "yes".
+            leave no doubt, as with 0 and 1, "no" and "yes", or "living" and "deceased".
         references: Reference levels by column, as in {"arm": "placebo"}, for covariates and for a
             multinomial outcome. Naming one makes a numeric covariate categorical. The default is a
             level that means "absent", such as "no" or "placebo", or else the first.
@@ -98,8 +98,9 @@ def prepare(
             power of ten near its SD. Coefficients stay per 1.
         start: For "cox", the column of entry times, on the same clock as `time`. A row is at risk
             only after its start.
-        censored: For "cox" with over two outcome values, the one that means censoring. By default
-            it is 0, or a word such as "alive". Any other value but the `event` competes with it.
+        censored: For "cox" with over two outcome values, the one that means censoring, or a list of
+            them. So do 0 and words such as "alive". Any other value but the `event` competes with
+            it.
         weights: The column of sampling or propensity weights. Not for matched sets.
         frequency: The column with the number of patients that each row stands for.
         impute: How many times to impute the missing values of the covariates, from 2 to 1,000. 20

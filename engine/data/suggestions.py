@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from engine.columns.kinds import kind_of
-from engine.columns.levels import levels_of
+from engine.columns.levels import default_reference, levels_of, usual_comparator
+from engine.columns.names import names_duration
 from engine.data.checks import MOST_CODES
 from engine.data.suitability import is_follow_up, unsuitable
 from engine.families.base import Family
@@ -19,6 +20,7 @@ from engine.families.categories import matching_level
 from engine.families.poisson import looks_like_count
 from engine.families.registry import FAMILIES
 from engine.families.roles import WEIGHT_COLUMNS
+from engine.notes import Remedy
 from engine.prose import listing
 
 # Covariates are preselected only where the user can check them all at a glance.
@@ -27,6 +29,7 @@ MOST_PRESELECTED = 12
 
 FEW_VALUES = 10  # an outcome with no more whole numbers may be codes, a score or a count
 FEW_ENDINGS = 4  # an outcome with no more values may say how follow-up ended
+MOST_TIMES_OFFERED = 3
 TIME_ROLES = ("time", "exposure")  # those that a follow-up time can play
 # The roles of one column each that keep it from being a covariate. A "start" may be both.
 _EXCLUSIVE_ROLES = ("outcome", *TIME_ROLES, "matched_set", "focus", "cluster", *WEIGHT_COLUMNS)
@@ -74,6 +77,8 @@ def next_choice(roles: Mapping[str, Any]) -> str | None:
         return "Choose the outcome."
     if roles["family"] is None:
         return "Choose the kind of outcome."
+    if "event" in roles and roles["event"] is None:
+        return "Choose which value is the event."
     if "focus" not in roles:
         return None if roles["covariates"] else "Choose at least one covariate."
     if roles["focus"] is None:
@@ -125,18 +130,25 @@ def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> s
 
 
 def family_doubt(
-    frame: pd.DataFrame, outcome: str, name_of: Callable[[str], str] = str
+    frame: pd.DataFrame,
+    outcome: str,
+    name_of: Callable[[str], str] = str,
+    durations: Collection[str] = (),
 ) -> str | None:
     """A sentence on why the values of an outcome do not settle its family, or None if they do.
 
-    It calls the columns by `name_of`.
+    It calls the columns by `name_of`. `durations` are columns that were made from two dates.
     """
     column = frame[outcome]
     name = name_of(outcome)
-    times = [name_of(time) for time in _follow_up_columns(frame, outcome)]
+    times = [name_of(time) for time in _possible_follow_up(frame, outcome, durations)]
     values = column.nunique()
-    if values == 2 and len(times) > 1:
-        return f"“{name}” may be a plain yes or no, or the event that ends one of {listing(times)}."
+    if values == 2 and times:
+        which = listing(times) if len(times) == 1 else f"one of {listing(times)}"
+        return (
+            f"Does time matter? “{name}” may be a plain yes or no, or the event that ends {which}. "
+            "If patients were followed for different times, a plain yes or no misleads."
+        )
     if not 2 < values <= FEW_VALUES:
         return None
     is_number = kind_of(column) == "number"
@@ -158,6 +170,40 @@ def family_doubt(
     return None
 
 
+def answers_on_time(
+    frame: pd.DataFrame,
+    outcome: str,
+    name_of: Callable[[str], str] = str,
+    durations: Collection[str] = (),
+) -> list[Remedy]:
+    """The ways to settle whether time matters for a yes or no. The arguments are as above."""
+    column = frame[outcome]
+    times = _possible_follow_up(frame, outcome, durations)
+    if column.nunique() != 2 or not times:
+        return []
+    with_time = suggest_family(column, ["time"])
+    answers = [
+        Remedy(f"Yes, use {name_of(time)}", roles={"family": with_time, "time": time})
+        for time in times[:MOST_TIMES_OFFERED]
+    ]
+    without = Remedy("No, only whether it happened", roles={"family": suggest_family(column)})
+    return [*answers, without]
+
+
+def _possible_follow_up(frame: pd.DataFrame, outcome: str, durations: Collection[str]) -> list[str]:
+    """The columns that are a follow-up time by their making or their name, or else may be one."""
+    made = [name for name in durations if name in frame and name != outcome]
+    if likely := list(dict.fromkeys([*made, *_follow_up_columns(frame, outcome)])):
+        return likely
+    named = [str(name) for name in frame if name != outcome and names_duration(name)]
+    return [name for name in named if _holds_durations(frame[name])]
+
+
+def _holds_durations(column: pd.Series) -> bool:
+    is_number = pd.api.types.is_numeric_dtype(column)
+    return is_number and column.nunique() > FEW_VALUES and bool(column.min() >= 0)
+
+
 def _best_suited(outcome: pd.Series, follow_up: pd.Series | None = None) -> Family:
     by_precedence = sorted(FAMILIES.values(), key=lambda family: -family.precedence)
     return next(family for family in by_precedence if family.suits(outcome, follow_up))
@@ -169,9 +215,11 @@ def _follow_up_columns(frame: pd.DataFrame, outcome: str) -> list[str]:
 
 def _family_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any]) -> dict[str, Any]:
     """The family with its event and its other columns. The family is None while in doubt."""
-    if not chosen.get("family") and family_doubt(frame, outcome):
-        return {"family": None}
     family, time_roles = _family_with_time(frame, outcome, chosen.get("family"))
+    # An outcome that plainly ends the one follow-up time needs no question.
+    is_settled = chosen.get("family") or "time" in time_roles
+    if not is_settled and family_doubt(frame, outcome, durations=chosen.get("durations", ())):
+        return {"family": None}
     chosen = {**time_roles, **chosen}
     roles = {"family": family.name, **family.suggest_options(frame[outcome], chosen)}
 
@@ -255,7 +303,7 @@ def _references(
     frame: pd.DataFrame, in_model: list[str], roles: Mapping[str, Any], chosen: Mapping[str, Any]
 ) -> dict[str, object]:
     """The chosen reference levels that occur in the rows that the study would use."""
-    wanted = chosen.get("references", {})
+    wanted = _suggested_comparator(frame, roles.get("focus")) | chosen.get("references", {})
     categorical = []
     if roles["family"] is not None and "reference" in FAMILIES[roles["family"]].options:
         categorical.append(roles["outcome"])
@@ -277,6 +325,17 @@ def _references(
         if level is not None:
             references[name] = level
     return references
+
+
+def _suggested_comparator(frame: pd.DataFrame, focus: str | None) -> dict[str, object]:
+    """The focus's reference level, if a name points to another than the default of `prepare`."""
+    if focus is None or kind_of(frame[focus]) != "category":
+        return {}
+    _, levels = levels_of(frame[focus])
+    place = usual_comparator(levels)
+    if place is None or place == default_reference(levels):
+        return {}
+    return {focus: levels[place]}
 
 
 def _factor_roles(

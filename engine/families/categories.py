@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
-from engine.columns.levels import evident_event, find_level, goes_without_saying, levels_of
+from engine.columns.events import evident_event, plain_event, undenied
+from engine.columns.levels import find_level, goes_without_saying, levels_of
 from engine.errors import InputError
 from engine.families.base import Characteristics, Family, NeededOutcomes, OutcomeSummary
 from engine.families.performance import area_under_curve
 from engine.families.response import Response
 from engine.families.roles import Roles
-from engine.notes import Column, Level, Note, Part, Phrase
+from engine.notes import Column, Level, Note, Part, Phrase, Remedy
 from engine.prose import listing
+
+CORRECTED_EVENT = "which value is the event"
 
 
 def require_variation(outcome: str, levels: Sequence[Hashable]) -> None:
@@ -84,10 +87,18 @@ class YesNoFamily(CategoryFamily):
         event = matching_level(outcome, chosen.get("event"))
         if event is None:
             _, levels = levels_of(outcome)
-            evident = evident_event(levels)
-            if evident is not None:
-                event = levels[evident]
+            place = self.likely_event(outcome, levels)
+            event = None if place is None else levels[place]
         return {"event": event}
+
+    def likely_event(self, outcome: pd.Series, levels: list[Hashable]) -> int | None:
+        """The place of the event to suggest among two levels, or None if the user must say."""
+        evident = evident_event(outcome, levels)
+        return undenied(levels) if evident is None else evident
+
+    def default_event(self, outcome: pd.Series, levels: list[Hashable]) -> int | None:
+        """The place of the event among two levels where none is named, if they settle it."""
+        return evident_event(outcome, levels)
 
     def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         codes, levels = levels_of(frame[roles.outcome])
@@ -98,7 +109,11 @@ class YesNoFamily(CategoryFamily):
                 f"{listing(levels)}. Merge them into two, mark stray ones as missing, or choose "
                 "another family."
             )
-        event = _choose_event(codes, levels, roles, notes)
+        if roles.event is not None:
+            event = find_outcome_level(roles.event, levels, roles.outcome)
+        else:
+            default = self.default_event(frame[roles.outcome], levels)
+            event = _unnamed_event(default, codes, levels, roles.outcome, notes)
         return Response.of(codes == event, (levels[1 - event], levels[event]))
 
     def summary_for_imputation(self, response: Response, stratum: Ints) -> OutcomeSummary:
@@ -125,26 +140,39 @@ class YesNoFamily(CategoryFamily):
         return Characteristics({self.outcome_text(roles, response): response.y == 1}, averaged={})
 
 
-def _choose_event(codes: Ints, levels: list[Hashable], roles: Roles, notes: list[Note]) -> int:
-    """Which of two levels is the event: the one named, the evident one, or the rarer word."""
-    if roles.event is not None:
-        return find_outcome_level(roles.event, levels, roles.outcome)
-    evident = evident_event(levels)
-    if evident is not None:
-        return evident
+def taking_as_event(outcome: str, level: Hashable) -> Remedy:
+    """The remedy that names this level as the event."""
+    label = Phrase("Take “{level}” as the event", level=Level(outcome, level))
+    return Remedy(label, roles={"event": level})
+
+
+def _unnamed_event(
+    default: int | None, codes: Ints, levels: list[Hashable], outcome: str, notes: list[Note]
+) -> int:
+    """The place of the event: the default, or else the rarer word. Any guess gets a note."""
+    has_words = any(character.isalpha() for level in levels for character in str(level))
     # Words explain themselves in every result. Codes would hide a wrong guess.
-    if not any(character.isalpha() for level in levels for character in str(level)):
+    if default is None and not has_words:
         raise InputError(
-            f"The outcome “{roles.outcome}” is coded {listing(levels)}, and either could mean that "
-            "the event happened. Name the event value."
+            f"The outcome “{outcome}” is coded {listing(levels)}, and either could mean that the "
+            "event happened. Name the event value.",
+            remedies=[taking_as_event(outcome, level) for level in levels],
         )
-    event = int(codes.mean() <= 0.5)
+    rarer = int(codes.mean() <= 0.5)
+    event = rarer if default is None else default
+    in_earlier_releases = plain_event(levels)
+    if in_earlier_releases is None and has_words:
+        in_earlier_releases = rarer
+    if default is not None and default == in_earlier_releases:
+        return event
+
     text = Phrase(
-        "“{event}” is taken as the event of “{outcome}”, being no more frequent than “{other}”. "
-        "Name the event value to change this.",
-        event=Level(roles.outcome, levels[event]),
-        outcome=Column(roles.outcome),
-        other=Level(roles.outcome, levels[1 - event]),
+        "“{event}” is taken as the event of “{outcome}”, {reason} “{other}”. Name the event value "
+        "to change this.",
+        event=Level(outcome, levels[event]),
+        outcome=Column(outcome),
+        reason="being no more frequent than" if default is None else "and not",
+        other=Level(outcome, levels[1 - event]),
     )
-    notes.append(Note(text))
+    notes.append(Note(text, correction="" if default is None else CORRECTED_EVENT))
     return event

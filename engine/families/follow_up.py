@@ -1,6 +1,5 @@
 """Times to an event: late entry, competing events, and follow-up that comes in several rows."""
 
-import re
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -10,21 +9,34 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
+from engine.columns.events import (
+    are_answers,
+    evident_event,
+    means_censored,
+    plain_event,
+    says_alive,
+)
 from engine.columns.kinds import as_numbers, refuse_rows
-from engine.columns.levels import ABSENT, evident_event, levels_of
-from engine.columns.names import names_no_event
+from engine.columns.levels import as_list, levels_of
+from engine.columns.names import hints_at_censoring, names_cdisc_censoring, names_no_event
 from engine.errors import InputError
 from engine.families.base import Characteristics, NeededOutcomes, OutcomeSummary
-from engine.families.categories import YesNoFamily, find_outcome_level, matching_level
+from engine.families.categories import (
+    YesNoFamily,
+    find_outcome_level,
+    matching_level,
+    taking_as_event,
+)
 from engine.families.response import Response
 from engine.families.roles import Roles
+from engine.families.tied_times import with_near_ties_joined
 from engine.notes import Column, Count, Level, Listing, Note, Phrase
 from engine.prose import listing
 from engine.solver.concordance import concordance
 
 MOST_ENDINGS = 10  # the values of an outcome that says how follow-up ended
 CLEARLY_SHORTER = 0.15  # a difference in the mean rank of follow-up, on a scale from 0 to 1
-_CENSORED = r"(right.)?censor.*|alive.*|still.*|no.event|event.free|lost.*|end.of.*|withdr[ae]w.*"
+_START = "start of follow-up"
 
 
 class Endings(NamedTuple):
@@ -51,26 +63,42 @@ class TimeToEventFamily(YesNoFamily):
         values = outcome.nunique()
         if not 2 <= values <= MOST_ENDINGS:
             return {}
-        if values == 2 and not names_no_event(outcome.name):
-            return super().suggest_options(outcome, chosen)
-        event = matching_level(outcome, chosen.get("event"))
         if values == 2:
-            return {"event": event}
-        censored = matching_level(outcome, chosen.get("censored"))
-        if censored is None and _evidently_censored(levels_of(outcome)[1]):
-            return {"event": event}
-        return {"event": event, "censored": None if censored == event else censored}
+            return super().suggest_options(outcome, chosen)
+        _, levels = levels_of(outcome)
+        event = matching_level(outcome, chosen.get("event"))
+        if event is None and _follows_cdisc(str(outcome.name), levels):
+            event = 0
+        named = [matching_level(outcome, level) for level in as_list(chosen.get("censored"))]
+        named = [level for level in named if level not in (None, event)]
+        censored = _censored_levels(str(outcome.name), levels, event, named)
+        # A lone value stands alone, as earlier releases need it.
+        return {"event": event, "censored": censored[0] if len(censored) == 1 else censored or None}
+
+    def likely_event(self, outcome: pd.Series, levels: list[Hashable]) -> int | None:
+        if hints_at_censoring(outcome.name) and are_answers(levels):
+            return None
+        return self.default_event(outcome, levels)
+
+    def default_event(self, outcome: pd.Series, levels: list[Hashable]) -> int | None:
+        if _follows_cdisc(str(outcome.name), levels):
+            return levels.index(0)
+        if may_mark_censoring(str(outcome.name), levels):
+            return None
+        # "No relapse" can be a yes-or-no outcome, but it ends nobody's follow-up.
+        return super().likely_event(outcome, levels)
 
     def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         codes, levels = levels_of(frame[roles.outcome])
         time = as_numbers(frame[roles.time], "follow-up time")
         remedy = "Check the dates of those rows."
         refuse_rows(frame[roles.time], "follow-up time", time < 0, "0 or more", remedy)
-        if roles.event is None and names_no_event(roles.outcome):
+        if roles.event is None and may_mark_censoring(roles.outcome, levels):
             raise InputError(
                 f"A yes or 1 in “{roles.outcome}” may mean that the event did not happen. Name the "
                 f"event value, from {listing(levels)}: that of patients whose follow-up ended in "
-                "it."
+                "it.",
+                remedies=[taking_as_event(roles.outcome, level) for level in levels],
             )
         if _nobody_is_censored(levels, roles):
             response = Response.of(np.ones(len(time)), ("(censored)", levels[0]))
@@ -78,8 +106,39 @@ class TimeToEventFamily(YesNoFamily):
             response = self._code_endings(codes, levels, roles, notes)
         else:
             response = super().code(frame, roles, notes)
-        start = _entry_times(frame, roles, time)
+            notes += self._doubts_on_event(frame[roles.outcome], levels, response, roles)
+
+        start = None
+        if roles.start is not None:
+            start = as_numbers(frame[roles.start], _START)
+        time, start = with_near_ties_joined(time, start, str(roles.time), notes)
+        if start is not None:
+            _require_start_before_end(frame[roles.start], start >= time, roles)
         return replace(response, time=time, efron=roles.ties == "efron", start=start)
+
+    def _doubts_on_event(
+        self, outcome: pd.Series, levels: list[Hashable], response: Response, roles: Roles
+    ) -> list[Note]:
+        """A caveat if the event, of two values, may be the one that means censoring."""
+        other, event = response.levels
+        if _follows_cdisc(roles.outcome, levels):
+            is_doubtful = event != 0
+        elif are_answers(levels):
+            is_doubtful = roles.event is None and hints_at_censoring(roles.outcome)
+        elif roles.event is None:
+            is_doubtful = self.default_event(outcome, levels) is None
+        else:
+            is_doubtful = says_alive(event) and not says_alive(other)
+        if not is_doubtful:
+            return []
+        text = Phrase(
+            "“{event}” is taken as the event of “{outcome}”, but it may mean that the patient was "
+            "censored. If so, the results are wrong: name “{other}” as the event.",
+            event=Level(roles.outcome, event),
+            outcome=Column(roles.outcome),
+            other=Level(roles.outcome, other),
+        )
+        return [Note(text, brief=text, remedies=(taking_as_event(roles.outcome, other),))]
 
     def _code_endings(
         self, codes: Ints, levels: list[Hashable], roles: Roles, notes: list[Note]
@@ -89,8 +148,9 @@ class TimeToEventFamily(YesNoFamily):
         response = Response.of(codes == levels.index(endings.event), ("(other)", endings.event))
         if not endings.competing:
             text = Phrase(
-                "In “{outcome}”, {censored} all count as censored.",
+                "In “{outcome}”, “{event}” is the event, and {censored} all count as censored.",
                 outcome=Column(roles.outcome),
+                event=Level(roles.outcome, endings.event),
                 censored=Listing(Level(roles.outcome, level) for level in endings.censored),
             )
             notes.append(Note(text))
@@ -146,7 +206,7 @@ def ends_follow_up(outcome: pd.Series, time: pd.Series) -> bool:
     codes, levels = levels_of(outcome)
     ranks = time.rank(pct=True)
     second_is_shorter = ranks[codes == 0].mean() - ranks[codes == 1].mean()
-    event = None if names_no_event(outcome.name) else evident_event(levels)
+    event = None if names_no_event(outcome.name) else evident_event(outcome, levels)
     if event is None:
         return bool(abs(second_is_shorter) > CLEARLY_SHORTER)
     event_is_shorter = second_is_shorter if event == 1 else -second_is_shorter
@@ -158,44 +218,55 @@ def _nobody_is_censored(levels: list[Hashable], roles: Roles) -> bool:
     if len(levels) != 1:
         return False
     if roles.event is None:
-        return evident_event([levels[0], "(censored)"]) == 0
+        return plain_event([levels[0], "(censored)"]) == 0
     return str(roles.event) == str(levels[0])
 
 
-def _entry_times(frame: pd.DataFrame, roles: Roles, end: Floats) -> Floats | None:
-    if roles.start is None:
-        return None
-    column = frame[roles.start]
-    role = "start of follow-up"
-    start = as_numbers(column, role)
+def _require_start_before_end(column: pd.Series, too_late: Bools, roles: Roles) -> None:
     remedy = (
         "Both must be on one clock, such as age at entry and age at exit. Correct those rows, or "
         "add half a day to the end where both fall on one day."
     )
-    refuse_rows(column, role, start >= end, f"before its end “{roles.time}”", remedy)
-    return start
+    refuse_rows(column, _START, too_late, f"before its end “{roles.time}”", remedy)
 
 
-def _evidently_censored(levels: Sequence[Hashable]) -> list[Hashable]:
-    """Those of an outcome's values that plainly say that nothing happened."""
-    words = {level: str(level).casefold() for level in levels}
-    return [
-        level for level, word in words.items() if word in ABSENT or re.fullmatch(_CENSORED, word)
-    ]
+def _follows_cdisc(outcome: str, levels: Sequence[Hashable]) -> bool:
+    """Whether 0 is the event, and each other number a reason for censoring."""
+    are_codes = all(type(level) is int and level >= 0 for level in levels)
+    return names_cdisc_censoring(outcome) and are_codes and 0 in levels and len(levels) > 1
+
+
+def may_mark_censoring(outcome: str, levels: Sequence[Hashable]) -> bool:
+    """Whether the outcome's name leaves it open if a yes or a 1 is the event or its absence."""
+    return names_no_event(outcome) and are_answers(levels) and not _follows_cdisc(outcome, levels)
+
+
+def _censored_levels(
+    outcome: str, levels: list[Hashable], event: object, named: Sequence[Hashable]
+) -> list[Hashable]:
+    """The values that the user named as censoring, and those that plainly are."""
+    others = [level for level in levels if level != event]
+    if event == 0 and not named and _follows_cdisc(outcome, levels):
+        return others
+    return list(dict.fromkeys([*named, *filter(means_censored, others)]))
 
 
 def _endings(levels: list[Hashable], roles: Roles) -> Endings:
-    if roles.event is None:
+    def level_named(wanted: object) -> Hashable:
+        return levels[find_outcome_level(wanted, levels, roles.outcome)]
+
+    if roles.event is not None:
+        event = level_named(roles.event)
+    elif _follows_cdisc(roles.outcome, levels):
+        event = 0
+    else:
         raise InputError(
             f"The outcome “{roles.outcome}” has the values {listing(levels, MOST_ENDINGS)}. Name "
             "the event value: the others then count as censoring, or as events that compete with "
             "it."
         )
-    event = levels[find_outcome_level(roles.event, levels, roles.outcome)]
-    censored = [level for level in _evidently_censored(levels) if level != event]
-    if roles.censored is not None:
-        named = levels[find_outcome_level(roles.censored, levels, roles.outcome)]
-        censored = list(dict.fromkeys([named, *censored]))
+    named = [level_named(level) for level in as_list(roles.censored) if level is not None]
+    censored = _censored_levels(roles.outcome, levels, event, named)
     if event in censored:
         raise InputError(f"“{event}” is both the event and the censoring. Choose another for one.")
     competing = [level for level in levels if level not in (event, *censored)]

@@ -78,11 +78,13 @@ class ReadingLog:
     Attributes:
         notes: Every note so far, in order.
         doubts: Those of them that the file itself cannot settle.
+        labels_of_one: By column, the label of the code 1, where only that tells which is the event.
     """
 
     def __init__(self) -> None:
         self.notes: list[ReadingNote] = []
         self.doubts: list[ReadingNote] = []
+        self.labels_of_one: dict[str, str] = {}
         self._offered_as_missing: dict[str, list[object]] = {}
 
     def note(

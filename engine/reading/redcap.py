@@ -27,7 +27,7 @@ from engine.reading.missing import (
 )
 from engine.reading.notes import Change, ReadingLog
 from engine.reading.options import ReadOptions
-from engine.reading.value_labels import as_levels
+from engine.reading.value_labels import as_levels, remember_label_of_one
 
 _FIRST_HEADINGS = ("Variable / Field Name", "field_name")  # of a dictionary's first column
 _YES_NO = {"0": "No", "1": "Yes"}
@@ -142,6 +142,7 @@ def read_choices(
     labels = {code: choices[code] for code in codes if choices.get(code)}
     doubt_no_answers(name, no_answers_among(labels.values()), options, log)
     _note_labels_once_missed(name, labels, choices, log)
+    remember_label_of_one(name, labels, log)
     return pd.Categorical(as_levels(column, codes, [labels.get(code, code) for code in codes]))
 
 

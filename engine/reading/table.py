@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from engine.columns import limits
+from engine.columns.events import LABELS_OF_ONE
 from engine.errors import InputError
 from engine.notes import Step
 from engine.reading import redcap, sheets
@@ -181,6 +182,8 @@ def read_table(
         columns = _columns_of_cells(grid, contents.sheet, codebook, options, log, column_progress)
 
     frame = pd.DataFrame(columns.values, copy=False)
+    if log.labels_of_one:
+        frame.attrs[LABELS_OF_ONE] = log.labels_of_one
     redcap.doubt_traits(frame, log)
     questions = {name: label for name, label in codebook.labels.items() if name in frame}
     column_progress(1)

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from engine.columns.events import words_settle_event
 from engine.columns.levels import natural_key, plain
 from engine.columns.missing_codes import code_in_use_phrase
 from engine.prose import counted, listing
@@ -126,6 +127,16 @@ def as_levels(column: pd.Series, codes: Sequence[Any], labels: Sequence[str]) ->
     return column.map(levels).astype(pd.CategoricalDtype(list(levels.values())))
 
 
+def remember_label_of_one(name: str, level_of: Mapping[Any, str], log: ReadingLog) -> None:
+    """A labelled 0 and 1 still say which is the event, so keep that where the labels do not."""
+    by_code = {str(code): level for code, level in level_of.items()}
+    if "0" not in by_code or "1" not in by_code:
+        return
+    answered = [level for level in by_code.values() if not means_no_answer(level)]
+    if len(answered) == 2 and not words_settle_event([by_code["0"], by_code["1"]]):
+        log.labels_of_one[name] = by_code["1"]
+
+
 def _as_groups(
     column: pd.Series,
     variable: Variable,
@@ -138,6 +149,7 @@ def _as_groups(
     groups = as_levels(column, codes.occurring, labels)
     level_of = dict(zip(codes.occurring, groups.cat.categories, strict=True))
     remaining = codes.other_than(options.missing_in(name))
+    remember_label_of_one(name, {code: level_of[code] for code in remaining}, log)
     groups = groups.cat.set_categories([level_of[code] for code in remaining])
     doubt_no_answers(name, no_answers_among(groups.cat.categories), options, log)
     if "value_labels" in variable.once_ignored and not options.types.get(name):

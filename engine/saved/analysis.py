@@ -13,13 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.columns.levels import as_list
+from engine.columns.events import plain_event
+from engine.columns.levels import as_list, levels_of
 from engine.data.edits import columns_behind, edit
 from engine.data.study import Study
 from engine.errors import DataWarning, InputError, writing
+from engine.families.follow_up import may_mark_censoring
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress
-from engine.notes import Note
+from engine.notes import Column, Level, Note, Phrase
 from engine.plain_data import plain_data
 from engine.prose import joined
 from engine.questions.catalog import question_of
@@ -243,6 +245,36 @@ def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened
     `read` makes the table from the keywords of `read_table`.
     """
     table = read(saved.reading)
+    saved, on_event = _with_former_event(saved, table)
+    current, table, notes = _following_changes(saved, table, read)
+    return Reopened(current, table, [*notes, *on_event])
+
+
+def _with_former_event(saved: Analysis, table: Table) -> tuple[Analysis, list[Note]]:
+    """Where `prepare` would now ask for the event, keep an older release's guess, with a caveat."""
+    roles = saved.roles
+    outcome = roles.get("outcome")
+    is_older = saved._defaults not in (None, FORMAT_VERSION)
+    if not is_older or "time" not in roles or "event" in roles or outcome not in table.frame:
+        return saved, []
+    _, levels = levels_of(table.frame[outcome])
+    if len(levels) != 2 or not may_mark_censoring(str(outcome), levels):
+        return saved, []
+    guess = plain_event(levels)
+    if guess is None:
+        return saved, []
+    text = Phrase(
+        "This analysis does not name its event, and took it to be “{event}”. In a column named "
+        "“{outcome}” that may mean censored, which would make the results wrong. Check the event.",
+        event=Level(str(outcome), levels[guess]),
+        outcome=Column(str(outcome)),
+    )
+    return replace(saved, roles=roles | {"event": levels[guess]}), [Note(text, brief=text)]
+
+
+def _following_changes(
+    saved: Analysis, table: Table, read: Callable[[dict[str, Any]], Table]
+) -> Reopened:
     is_same_table = saved.matches(table)
     version = saved._reader or FORMAT_VERSION
     changes = changes_of(table, version)

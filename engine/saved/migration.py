@@ -71,18 +71,17 @@ class Choices(NamedTuple):
         slots = _filled(self.roles, ROLES_NAMING_COLUMNS)
         return {str(name) for part, key in slots for name in as_list(part[key])}
 
-    def rename(self, new_names: dict[str, str]) -> None:
-        """Give columns their new names, wherever they are named."""
-
-        def renamed(name: str) -> str:
-            return new_names.get(name, name)
-
+    def rename(self, renamed: Callable[[str], str]) -> None:
+        """Give columns the names that this function returns, wherever they are named."""
         for part, key in self._column_slots():
             part[key] = _each(part[key], renamed)
-        by_column = [*_filled(self.roles, ROLES_BY_COLUMN), *_filled(self.reading, BY_COLUMN)]
+        keyed_roles = (*ROLES_BY_COLUMN, "cuts", "planned")
+        by_column = [*_filled(self.roles, keyed_roles), *_filled(self.reading, BY_COLUMN)]
         for part, key in by_column:
             if isinstance(part[key], dict):
                 part[key] = {renamed(name): value for name, value in part[key].items()}
+            elif key == "planned":  # names alone
+                part[key] = _each(part[key], renamed)
 
     def value_slots(self, column: str) -> Iterator[Slot]:
         """Each place that holds a value of this column, or several."""
@@ -93,7 +92,7 @@ class Choices(NamedTuple):
         for part, key in by_column:
             yield from _filled(part[key], [column])
         if self.roles["outcome"] == column:
-            yield from _filled(self.roles, ["event"])
+            yield from _filled(self.roles, ["event", "censored"])
         for step in self.edits:
             if step.get("column") == column:
                 yield from _filled(step, STEPS_NAMING_VALUES)
@@ -129,7 +128,7 @@ def migrated(
     choices = copy.deepcopy(saved)
     adjustments = []
     for _, change in changes_of(table, version):
-        choices.rename(dict(change.names))
+        choices.rename(partial(_present_name, change))
     for note, change in changes_of(table, version):
         column = note.column
         if column is None:
@@ -163,6 +162,10 @@ def _each(value: Any, convert: Conversion) -> Any:
     if isinstance(value, list | tuple):
         return [convert(item) for item in value]
     return convert(value)
+
+
+def _present_name(change: Change, name: str) -> str:
+    return change.names.get(name, name)
 
 
 def _present_value(change: Change, largest: float | None, value: Any) -> Any:

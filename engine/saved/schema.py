@@ -103,7 +103,8 @@ ROLES = {
     **dict.fromkeys(("covariates", "stratum", "curves"), _list(TEXT)),
     "ordered": _kind("true or false", "boolean", "null"),
     **dict.fromkeys(("start", "weights", "frequency"), _optional(TEXT)),
-    **dict.fromkeys(("event", "censored"), VALUE),
+    "event": VALUE,
+    "censored": _one_or_list(VALUE),
     "impute": _optional(WHOLE),
     "impute_seed": WHOLE,
     "references": _by_column(VALUE),
@@ -169,6 +170,8 @@ def lowest_version(contents: dict[str, Any]) -> int:
     date_orders = date_order.values() if isinstance(date_order, dict) else [date_order]
     if "swapped" in date_orders or any(part in contents for part in OPTIONAL_PARTS):
         versions.append(2)
+    if isinstance(roles.get("censored"), list | tuple):
+        versions.append(3)
     return max(versions, default=1)
 
 

@@ -78,7 +78,7 @@ def test_only_an_outcome_that_ends_follow_up_is_taken_for_survival(rng):
     frame = frame.assign(os_months=rng.exponential(np.where(dead, 5, 30)), response=1 - dead)
     frame["alive"] = frame["response"]
     assert complete_roles(frame, {"outcome": "died"})["family"] == "cox"
-    assert complete_roles(frame, {"outcome": "response"})["family"] == "logistic"
+    assert complete_roles(frame, {"outcome": "response"})["family"] is None  # it is asked
 
     roles = complete_roles(frame, {"outcome": "alive", "covariates": ["age"]})
     with pytest.raises(engine.InputError, match="Name the event value"):

@@ -155,7 +155,8 @@ def test_a_follow_up_time_is_suggested_as_such_and_never_as_a_covariate(name):
         return roles["family"], roles.get("time")
 
     assert suggested() == suggested(family="cox") == ("cox", name)
-    assert suggested(family="logistic") == suggested(outcome="sex") == ("logistic", None)
+    assert suggested(family="logistic") == ("logistic", None)
+    assert suggested(outcome="sex") == (None, None)  # whether time matters is asked
     assert suggested(time="age") == ("cox", "age")
 
 

@@ -48,7 +48,8 @@ def test_a_status_of_three_values_beside_a_time_is_asked_about(ward):
         "Choose the kind of outcome."
     )
     assert complete_roles(frame, {"outcome": "status", "family": "linear"})["family"] == "linear"
-    assert family_doubt(frame, "age") is family_doubt(frame, "died") is None
+    assert family_doubt(frame, "age") is None
+    assert family_doubt(frame, "died").startswith("Does time matter?")
 
 
 def test_a_band_is_not_added_beside_its_number(ward):

@@ -10,10 +10,14 @@ from engine.data.suitability import GIVEAWAYS, costly, unsuitable
 from engine.prose import counted, listing
 from ui.forms.roles import free_columns
 from ui.session.visit import Visit
-from ui.text import literal, show_hints
+from ui.text import literal, show_hints, show_warnings
 from ui.widgets import bind
 
 MOST_OFFERED = 3  # covariates to leave out
+AFTER_TREATMENT = (
+    "Check this list. A column that was measured after treatment or exposure, such as a side "
+    "effect or the length of stay, does not belong in it and would distort the effects."
+)
 
 
 def covariates_form(visit: Visit, frame: pd.DataFrame) -> None:
@@ -66,12 +70,18 @@ def offer_usable(
         for name, reason in objections.items()
         if name not in present
     ]
+
+    def add_all() -> None:
+        visit.roles[role] = [*present, *usable]
+        visit.extras[f"all {role}"] = [*present, *usable]
+
+    if present and visit.extras.get(f"all {role}") == present:
+        show_warnings([AFTER_TREATMENT])
     with st.container(horizontal=True):
         if usable:
             st.button(
                 f"Add {counted(len(usable), f'usable {noun}')}",
-                on_click=visit.roles.update,
-                kwargs={role: [*present, *usable]},
+                on_click=add_all,
                 type="tertiary",
                 icon=":material/add:",
             )

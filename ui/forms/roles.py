@@ -10,9 +10,10 @@ import streamlit as st
 from engine import Study
 from engine.columns.levels import levels_of
 from engine.columns.selection import is_ordered
-from engine.data.suggestions import can_bend, family_doubt, taken_columns
+from engine.data.suggestions import can_bend, taken_columns
 from engine.families.registry import FAMILIES
 from engine.families.roles import EXTRA_COLUMNS, TIES
+from ui.forms.event import ask_for_kind, event_boxes, event_count
 from ui.forms.scales import focus_scale
 from ui.session import Choices
 from ui.session.questions.catalog import FRAMINGS
@@ -89,36 +90,12 @@ def outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
         )
 
     if roles["family"] is None:
-        doubt = f"{family_doubt(frame, outcome, visit.labels.name)} Choose its kind above."
-        st.warning(literal(doubt), icon=":material/help:")
+        ask_for_kind(visit, frame, outcome)
     elif any(role in roles for role in ("event", *EXTRA_HINTS)):
         with st.container(horizontal=True):
-            _choose_event(visit, roles, frame[outcome])
+            event_boxes(visit, frame[outcome])
             _choose_extra_columns(visit, roles, frame)
-
-
-def _choose_event(visit: Visit, roles: Choices, outcome: pd.Series) -> None:
-    if "event" in roles:
-        _, levels = levels_of(outcome)
-        choose(
-            "Event",
-            visit.level_titles(roles["outcome"], levels),
-            index=None,
-            placeholder="Which value?",
-            help="The value that means that the event happened.",
-            **bind(visit.roles, "event", roles["event"]),
-        )
-    if "censored" in roles:
-        _, levels = levels_of(outcome)
-        others = [level for level in levels if level != roles["event"]]
-        choose(
-            "Censored",
-            visit.level_titles(roles["outcome"], others),
-            index=None,
-            placeholder="Which value?",
-            help="The value that means that nothing happened. Others compete with the event.",
-            **bind(visit.roles, "censored", roles["censored"]),
-        )
+        event_count(visit, frame[outcome])
 
 
 def _choose_extra_columns(visit: Visit, roles: Choices, frame: pd.DataFrame) -> None:

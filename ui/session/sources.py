@@ -56,6 +56,11 @@ class Data:
     truth: pd.DataFrame | None = field(compare=False)
     is_own: bool = field(compare=False)
 
+    @property
+    def durations(self) -> list[str]:
+        """The columns that a step made from two dates."""
+        return [step["name"] for step in self.edits if step["do"] == "follow_up"]
+
 
 def read_with_progress(source: Source, reading: Choices) -> engine.Table:
     """Read a source with these keywords, and show a progress bar if that takes a while."""

@@ -165,12 +165,13 @@ class Visit:
             )
         try:
             saved, table, notes = reopen(saved, partial(self._read, source))
-            notes += corrections_since(saved, saved.study(table).cautions)
+            study = saved.study(table)
+            notes += corrections_since(saved, study.cautions)
         except InputError as error:
             raise InputError(f"The saved analysis does not suit {source.name}. {error}") from None
 
         self.load(replace(source, reading=saved.reading, edits=saved.edits))
-        self.roles = _roles_for_forms(saved.roles)
+        self.roles = _roles_for_forms(saved.roles, study)
         self.options = _options_for_forms(saved.options)
         self.names = Labels(saved.names).entries
         self.fewest = saved.fewest or FEWEST
@@ -261,7 +262,7 @@ class Visit:
         data = self.data
         if data is None:
             raise InputError("No table is loaded. Open one on the Data page.")
-        chosen = roles_for(framing, self.roles)
+        chosen = roles_for(framing, self.roles) | {"durations": data.durations}
         suggest = partial(complete_roles, data.table.frame, chosen)
         roles = self.remember(f"roles {framing.name}", (data, chosen), suggest)
         question = question_put_by(framing)
@@ -380,11 +381,14 @@ def _preview_of(question: AppQuestion[Any], frame: pd.DataFrame, roles: Choices)
         return Preview(None, str(error), error.remedies)
 
 
-def _roles_for_forms(saved: Choices) -> Choices:
+def _roles_for_forms(saved: Choices, study: engine.Study) -> Choices:
     """A saved analysis's roles in the shape that the forms keep, so that none is suggested anew."""
     roles = dict(saved)
     roles["as_categories"] = list(roles.get("references", {}))
     roles.setdefault("covariates", [])
+    roles.setdefault("event", study.family.event_level(study.response))
+    if study.focus is not None:  # None stands for the default of `prepare`
+        roles["references"] = {study.focus: None} | roles.get("references", {})
     planned = roles.get("planned", {})
     if isinstance(planned, str):
         planned = [planned]
