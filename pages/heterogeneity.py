@@ -302,8 +302,8 @@ def show_stability(result: StrataResult, unlabelled: StrataResult, terms: list[i
         figure = replace(stability_figure(result.fit.study, task.result, terms), key=caption)
         show(figure, key="stability", alt="How often each difference was selected")
     elif not task.job:
-        label = f"Repeat the fit on {RESAMPLES} resamples"
-        if st.button(label, help="To see how stable the selection is."):
+        label = f"Stability: repeat the fit on {RESAMPLES} resamples"
+        if st.button(label, help="Would another sample select the same?"):
             unlabelled.start_stability(RESAMPLES)
             st.rerun()
 

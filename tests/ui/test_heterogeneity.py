@@ -127,3 +127,21 @@ def test_every_tab_opens_for_every_kind_of_method(method):
         assert not app.exception
         assert len(app.get("plotly_chart")) == 1
     assert ("refit" in [toggle.key for toggle in app.toggle]) == (method in ("m1", "pooled"))
+
+
+def test_a_long_caveat_keeps_its_remedy_beside_it(user):
+    rng = np.random.default_rng(0)
+    name = "the patient's age in years on the day of the first admission to the hospital"
+    frame = pd.DataFrame({name: rng.normal(60, 10, 200).round(), "y": rng.normal(size=200)})
+    frame["site"] = np.repeat(["east", "west"], 100)
+    frame.loc[7, name] = 710
+    user.upload("study.csv", frame.to_csv(index=False))
+    user.go("Model")
+    user.ask("several risk factors")
+    user.pick("outcome", "y")
+    user.pick("stratum", "site")
+    user.fit()
+    caveat = user.verdict().locator("p", has_text="Take care").bounding_box()
+    button = user.verdict().get_by_role("button", name="Leave out").bounding_box()
+    assert button["x"] >= caveat["x"] + caveat["width"]
+    assert button["y"] < caveat["y"] + caveat["height"]

@@ -309,7 +309,7 @@ def _test_column(term: TermAnswer) -> ForestColumn:
 def _marks_column(term: TermAnswer) -> ForestColumn:
     """The column of tests, in which a stratum has only a word, and only if it differs."""
     tests = _test_column(term)
-    cells = {key: tests.cells[key] for key in tests.cells if key in (ANY_DIFFERENCE, TREND)}
+    cells: dict[Hashable, ForestCell] = {key: tests.cells[key] for key in (ANY_DIFFERENCE, TREND)}
     for k, stratum in enumerate(term.strata):
         if stratum.confirmed:
             cells[k] = ForestCell("differs", bold=True)

@@ -197,18 +197,22 @@ def delta_limit(*several: JointEstimates) -> float:
     return _colour_limit(several[0].study, [joint.departures for joint in several])
 
 
-def delta_key(joint: JointEstimates, terms: Sequence[int] | None = None) -> str:
-    """How to read the map of Δ̂ on a screen: that of these terms, or by default of all."""
+def delta_key(joint: JointEstimates, terms: Sequence[int]) -> str:
+    """How to read the map of these terms' Δ̂ on a screen."""
     study = joint.study
-    rows = list(range(len(study.terms)) if terms is None else terms)
+    rows = list(terms)
     shift = "ratio to" if study.family.scale.is_ratio else "distance from"
     sentences = [f"{scale_text(study)}."]
     if joint.explanation:
         sentences.append(joint.explanation)
+    if joint.selected[rows].any():
+        sentences.append(
+            f"A coloured cell was selected as different, and brackets hold its {shift} the common "
+            "effect."
+        )
     sentences.append(
-        f"A coloured cell was selected as different, and brackets hold its {shift} the common "
-        "effect. The common effect is that of the strata marked =, which were not set apart; that "
-        "does not show them to be equal."
+        "The common effect is that of the strata marked =, which were not set apart; that does not "
+        "show them to be equal."
     )
     if (joint.estimates.common.to_numpy()[rows] == 0).any():
         sentences.append(
