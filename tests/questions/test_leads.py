@@ -57,7 +57,7 @@ def check_lead(findings):
     assert 1 < len(answer.verdict.lead) <= 3
     assert len(lead.split()) <= 60
     assert "verall" in answer.verdict.lead[0]
-    assert not re.search("shrunk|contrast|adjusted|interaction,|Firth", lead)
+    assert not re.search("shrunk|contrast|adjusted p|interaction,|Firth", lead)
     quoted = numbers_left(lead, [], answer.study)
     assert set(quoted) <= numbers_in_first_figure(findings), lead
 
@@ -214,3 +214,19 @@ def test_an_event_that_goes_without_saying_is_not_spelt_out():
     said = " ".join([*verdict.lead, *verdict.sentences])
     assert "odds of Death:" in said
     assert not re.search(r"\d in [01]\b", said)  # a bare level says nothing without its factor
+
+
+def test_adjusted_estimates_and_crude_counts_are_called_so():
+    frame = random_frame("logistic", (150, 150), 2)
+    adjusted = answer_to(study_of(frame, "logistic", focus="x0", covariates=["x1"]))
+    assert "adjusted odds ratio" in lead_of(adjusted)
+    assert adjusted.term(0).counted == "crude events / n"
+    alone = answer_to(study_of(frame, "logistic", focus="x0", covariates=[]))
+    assert "adjusted" not in lead_of(alone)
+    assert alone.term(0).counted == "events / n"
+
+
+def test_a_bare_band_follows_its_column():
+    frame = random_frame("linear", (90, 90), 1).replace({"site": {"s0": "<45", "s1": "≥45"}})
+    names = [stratum.name for stratum in answer_to(study_of(frame, "linear")).term(0).strata]
+    assert names == ["site <45", "site ≥45"]

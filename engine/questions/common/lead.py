@@ -10,7 +10,12 @@ from typing import NamedTuple
 from engine.data.study import Study
 from engine.document.numbers import WITHHELD, Estimate
 from engine.prose import joined
-from engine.questions.common.verdict_text import OverallEffect, direction_of, quantity_text
+from engine.questions.common.verdict_text import (
+    OverallEffect,
+    direction_of,
+    measure_text,
+    quantity_text,
+)
 
 MOST_WORDS = 60
 MOST_NAMED = 2  # further covariates, factors or strata
@@ -70,7 +75,7 @@ def overall_lead(study: Study, overall: OverallEffect, is_linked: bool | None = 
         finding = f"goes with {direction_of(estimate)} {quantity}"
         return f"Overall, {subject} {finding}, but {why}, so the size of its effect is unknown."
 
-    size = f"{study.family.effect} {estimate.text}"
+    size = f"{measure_text(study, study.family.effect)} {estimate.text}"
     if term.covariate in study.curves:
         on_average = f"on average, {size} {part_text(study, overall)}"
         return f"Overall, the effect of {term.covariate} is a curve: {on_average}."

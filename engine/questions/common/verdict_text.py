@@ -73,7 +73,7 @@ def overall_sentence(
     size = f"{study.family.effect} {estimate.text}"
     if term.covariate in study.curves:
         return (
-            f"Overall, the effect of {term.covariate} is a curve, drawn below. "
+            f"Overall, the effect of {term.covariate} is a curve, which has its own figure. "
             f"On average: {size} {term.contrast}."
         )
 
@@ -89,6 +89,16 @@ def overall_sentence(
     if not estimate.is_clear and largest_plausible > as_large_as(study, LARGE):
         return f"{sentence} The interval leaves room for a large effect."
     return sentence
+
+
+def measure_text(study: Study, measure: str) -> str:
+    """A measure of effect with what it allows for, as in "adjusted hazard ratio"."""
+    qualifiers = []
+    if len(study.covariates) > 1:
+        qualifiers.append("adjusted")
+    if study.roles.weights:
+        qualifiers.append("weighted")
+    return f"{', '.join(qualifiers)} {measure}".lstrip()
 
 
 def direction_of(estimate: Estimate) -> str:

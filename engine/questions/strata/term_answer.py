@@ -5,6 +5,7 @@ This is also where an estimate is withheld.
 """
 
 import math
+import re
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ from engine.questions.common.effects import PrintedRisks, estimate_of, point_of,
 from engine.questions.common.verdict_text import OverallEffect
 from engine.questions.strata.evidence import Evidence
 
+BARE_BAND = r"[<>≤≥]?[\d.]+(\+|( to |[-–])[<≤]?[\d.]+)?"
 THE_REST = "the rest"
 MOST_NAMED = 2  # strata, in saying what a contrast is against
 
@@ -120,6 +122,14 @@ def stratum_names(study: Study, link: str = " ") -> list[str]:
     return names
 
 
+def _names_in_sentences(study: Study) -> list[str]:
+    """As `stratum_names`. A band without a unit, such as "≥45", follows its column too."""
+    return [
+        f"{study.stratum_name} {name}" if re.fullmatch(BARE_BAND, name) else name
+        for name in stratum_names(study)
+    ]
+
+
 def term_answer(evidence: Evidence, j: int) -> TermAnswer:
     """Everything that is shown of term j."""
     study = ShownStudy.of(evidence.study)
@@ -127,7 +137,7 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
     pooled = evidence.pooled
     shrinkage = evidence.shrinkage
     counts = _counts(study, term)
-    names = stratum_names(study)
+    names = _names_in_sentences(study)
     strata = [_stratum_answer(evidence, study, j, k, names, counts) for k in range(len(names))]
 
     tests = evidence.covariates
@@ -184,6 +194,8 @@ def _counts(shown: ShownStudy, term: Term) -> TermCounts:
         compared = (response.y == 0) | (events == 1)
 
     heading = counts_heading(study, with_events=events is not None)
+    if events is not None and (len(study.covariates) > 1 or study.roles.weights):
+        heading = f"crude {heading}"  # the estimates beside them are not
     arms = [compared]
     if term.is_comparison:
         groups = study.groups(term.covariate)

@@ -26,6 +26,7 @@ from engine.questions.common.verdict_text import (
     as_large_as,
     imputation_check,
     is_linked,
+    measure_text,
     overall_sentence,
 )
 from engine.questions.strata import phrases
@@ -170,9 +171,10 @@ class VerdictWriter:
         if not self.described:
             return self._no_clear_effect()
         clearest = self.term(self.described[0])
+        measure = measure_text(study, study.family.effect)
         return (
             f"Overall, the clearest link with {study.roles.outcome} is that of "
-            f"{phrases.subject(clearest)}: {study.family.effect} {clearest.overall_effect.text}."
+            f"{phrases.subject(clearest)}: {measure} {clearest.overall_effect.text}."
         )
 
     def _no_clear_effect(self) -> str:
@@ -287,7 +289,7 @@ class VerdictWriter:
         by = self.study.stratum_name
         finding = f"{seems} to differ by {by}, but {explanation.cause} can explain that"
         detail = (
-            "The own estimates below do not allow for that, and so still look different. The "
+            "The own estimates do not allow for that, and so still look different. The "
             "contrasts and tests do."
         )
         short = [f"{finding} {short_test}."]

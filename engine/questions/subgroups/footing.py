@@ -11,17 +11,13 @@ here. Without adjusters or weights the first two agree, and need no label.
 """
 
 from engine.prose import short_list
+from engine.questions.common.verdict_text import measure_text
 from engine.questions.subgroups.panels import Panel, factor_name
 
 
 def estimates_label(panel: Panel) -> str:
     """The measure with what it allows for, as in "adjusted hazard ratio"."""
-    qualifiers = []
-    if panel.study.adjusters:
-        qualifiers.append("adjusted")
-    if panel.study.roles.weights:
-        qualifiers.append("weighted")
-    return f"{', '.join(qualifiers)} {panel.measure}".lstrip()
+    return measure_text(panel.study, panel.measure)
 
 
 def counts_label(panel: Panel) -> str:

@@ -38,7 +38,7 @@ from engine.questions.common.verdict_text import (
     point_both_ways,
 )
 from engine.questions.subgroups.footing import gap_sentences
-from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
+from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel, factor_name
 from engine.questions.subgroups.result import Subgroups
 
 VAGUE_RISK = 25  # per 100: the data cannot tell if no difference in risk is known to within this
@@ -110,9 +110,9 @@ def _lead(
     p = p_text(panel.ranked[0].p_adjusted)
     if differing := _differing(panel):
         first, *others = differing
-        finding = f"The {measure} differs by {first.name} ({p})"
+        finding = f"The {measure} differs by {factor_name(panel.study, first.name)} ({p})"
         if others:
-            finding += f", and by {some_of([answer.name for answer in others])}"
+            finding += f", and by {_some_factors(panel, others)}"
         groups = [
             GroupEffect(level.name, own, (level.shrunk or own).coef)
             for own, level in first.own_estimates
@@ -129,9 +129,12 @@ def _lead(
             NOT_RULED_OUT,
         ]
     if other and (elsewhere := _differing(other[0])):
-        names = some_of([answer.name for answer in elsewhere])
-        sentences[1] = f"The {other[0].measure} does differ by {names}."
+        sentences[1] = f"The {other[0].measure} does differ by {_some_factors(panel, elsewhere)}."
     return within_limit([opening, *sentences])
+
+
+def _some_factors(panel: Panel, factors: Sequence[FactorAnswer]) -> str:
+    return some_of([factor_name(panel.study, factor.name) for factor in factors])
 
 
 def _overall_lead(result: Subgroups, panel: Panel) -> str:
@@ -224,7 +227,7 @@ def _details(panels: Sequence[Panel], conclusion: Conclusion) -> list[str]:
         details.append(_leads(panels, leads))
     if conclusion is Conclusion.UNCONFIRMED:
         details.append(
-            "That does not show that it is the same for all: the intervals below say what is left "
+            "That does not show that it is the same for all: the intervals say what is left "
             "open. A subgroup's shrunk estimate is a better guess than its own."
         )
     return details

@@ -68,7 +68,7 @@ def test_a_covariate_that_changes_over_time_matches_statsmodels():
     assert study.n == len(frame)
     answer = answer_to(study)
     np.testing.assert_allclose(answer.evidence.overall["estimate"], model.fit().params, atol=1e-6)
-    assert answer.term(0).counted == "events / rows"
+    assert answer.term(0).counted.endswith("events / rows")
 
 
 def test_a_late_entrant_of_vast_risk_leaves_earlier_risk_sets_exact():
