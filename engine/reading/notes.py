@@ -79,12 +79,14 @@ class ReadingLog:
         notes: Every note so far, in order.
         doubts: Those of them that the file itself cannot settle.
         labels_of_one: By column, the label of the code 1, where only that tells which is the event.
+        units: The unit that was taken off a column's numbers, by the column's name.
     """
 
     def __init__(self) -> None:
         self.notes: list[ReadingNote] = []
         self.doubts: list[ReadingNote] = []
         self.labels_of_one: dict[str, str] = {}
+        self.units: dict[str, str] = {}
         self._offered_as_missing: dict[str, list[object]] = {}
 
     def note(

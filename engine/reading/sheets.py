@@ -1,4 +1,4 @@
-"""What a sheet shows beyond its cells: merged ranges, percentages, and hidden rows and columns."""
+"""What a sheet shows beyond its cells: merged ranges, percentages, errors, and what is hidden."""
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +10,7 @@ from engine.reading.grid import CellGrid, as_mask, join_cells, matches
 from engine.reading.layout.finding import TableLayout
 from engine.reading.layout.patients import NUMBER
 from engine.reading.native.contents import ParsedSheet, Span
+from engine.reading.native.workbooks import covered_cells
 from engine.reading.notes import Change, ReadingLog
 
 
@@ -75,7 +76,7 @@ def _ranges_with_a_value(grid: CellGrid, layout: TableLayout, j: int) -> Ints:
 def note_formatting(
     sheet: ParsedSheet, grid: CellGrid, layout: TableLayout, log: ReadingLog
 ) -> None:
-    """Tell the user what a sheet hides, and which of its cells are percentages."""
+    """Tell the user what a sheet hides, and which of its cells are percentages or errors."""
     if sheet.formatting.unread:
         log.doubt(
             "The sheet's formats could not be read, so a percentage may show as a fraction and "
@@ -83,6 +84,21 @@ def note_formatting(
         )
     _note_hidden(sheet, grid, layout, log)
     _note_percentages(sheet, grid, layout, log)
+    _note_errors(sheet, grid, layout, log)
+
+
+def _note_errors(sheet: ParsedSheet, grid: CellGrid, layout: TableLayout, log: ReadingLog) -> None:
+    if not sheet.formatting.errors:
+        return
+    is_error = covered_cells(sheet.formatting.errors, sheet.corner, sheet.shape) & ~grid.filled
+    for name, j in layout.columns.items():
+        rows = layout.rows[is_error[layout.rows, j]]
+        if len(rows):
+            log.note(
+                f"In “{name}”, an error such as #DIV/0! or #N/A counts as missing in "
+                f"{counted(len(rows), 'row')} (the first is row {grid.lines[rows[0]]:,}).",
+                name,
+            )
 
 
 def _note_hidden(sheet: ParsedSheet, grid: CellGrid, layout: TableLayout, log: ReadingLog) -> None:

@@ -1,6 +1,7 @@
 """`read_table`, the one entry point for every file, and the `Table` that it returns."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ import pyarrow as pa
 
 from engine.columns import limits
 from engine.columns.events import LABELS_OF_ONE
+from engine.columns.names import unit_in
 from engine.errors import InputError
 from engine.notes import Step
 from engine.reading import redcap, sheets
@@ -191,7 +193,7 @@ def read_table(
         frame=frame,
         notes=[note.text for note in log.notes],
         doubts=[doubt.text for doubt in log.doubts],
-        labels=columns.labels | questions,
+        labels=_with_units(columns.labels | questions, log.units),
         sheets=contents.tables,
         recoded=[str(name) for name in options.missing],
         reading_notes=log.notes,
@@ -206,6 +208,18 @@ class _ReadColumns(NamedTuple):
 class _Dictionary(NamedTuple):
     catalogue: bytes | None  # SAS's, which only the parser's process can read
     codebook: redcap.Codebook
+
+
+def _with_units(labels: dict[str, str], units: dict[str, str]) -> dict[str, str]:
+    """The columns' labels, with the units that were taken off their numbers."""
+    labelled = dict(labels)
+    for name, unit in units.items():
+        label = labels.get(name, "")
+        if not label and unit_in(unit):
+            labelled[name] = unit
+        elif unit not in re.split(r"[\s()\[\],]+", label):
+            labelled[name] = f"{label} ({unit})".strip()  # in brackets it is taken for no name
+    return labelled
 
 
 def _stage(

@@ -15,6 +15,8 @@ def test_a_button_settles_a_doubt(user):
     for name, button, doubt in [
         ("negative_missing_labels.dta", "Count as missing", "is kept as a number"),
         ("half_converted_dates.xlsx", "Swap them back", "seems to have swapped"),
+        ("ranges_as_dates.xlsx", "Keep as written", "as “10-14”"),
+        ("comma_typed_once.xlsx", "It is 3523", "is read as 3.523"),
         ("gbk_sex.csv", "女", "is not UTF-8"),
     ]:
         upload(user, name)

@@ -25,9 +25,28 @@ from engine.reading.column_types.dates import (
     numbers_as_dates,
 )
 from engine.reading.column_types.text_columns import TextColumn
+from engine.reading.grid import matches
+from engine.reading.missing import count_as_missing
 from engine.reading.notes import Change, ReadingLog
 
 _MONTHS_A_CENTURY = 1200
+_EMPTY_MASK = (
+    r"(?i)([ _.?*#x-]*|0+|9+|[dmyajt]+)([-/.]([ _.?*#x-]*|0+|9+|[dmyajt]+)){2}([ t][ _0:.-]*)?"
+    r"|0{6}|0{8}|00?[-/.]0?1[-/.]1900|0?1[-/.]00?[-/.]1900|1900-01-00"  # a spreadsheet's day 0
+)
+_PLACEHOLDERS = np.array(
+    [
+        "1753-01-01",
+        "1800-01-01",
+        "1899-12-30",
+        "1899-12-31",
+        "1900-01-01",
+        "9999-09-09",
+        "9999-12-31",
+    ],
+    dtype="datetime64[s]",
+).astype(float)
+_FAR_FROM_OTHERS = 5 * 365 * SECONDS_A_DAY
 
 
 class DateHabits(NamedTuple):
@@ -62,6 +81,8 @@ def as_dates(
         seconds = np.where(np.isnan(numbers), seconds, numbers_as_dates(numbers))
     read = np.isfinite(seconds) & ~column.absent
     others = column.other_than(read)
+    masks = _empty_masks(column, others) if read.any() else np.zeros_like(others)
+    others &= ~masks
     if column.wanted_type != "date" and (not read.any() or others.any()):
         if column.counts[read].sum() > column.counts[others].sum():
             log.doubt(
@@ -72,7 +93,9 @@ def as_dates(
             )
         return None
 
-    column.note_unread(read, log)
+    column.note_unread(read | masks, log)
+    _note_spellings(column, seconds, read, masks, log)
+    _doubt_placeholders(column, seconds, read, log)
     if not given_order:
         _note_order(column, seconds, read, habits, log)
     if swap_asked or name in habits.swapped_columns:
@@ -84,6 +107,53 @@ def as_dates(
             name,
         )
     return as_datetimes(np.where(read, seconds, np.nan))[column.codes]
+
+
+def _empty_masks(column: TextColumn, others: Bools) -> Bools:
+    """Those of the other texts that are a form's field for a date, with nothing filled in."""
+    masks = others.copy()
+    if others.any():
+        masks[others] = matches(column.texts.written.filter(others), _EMPTY_MASK)
+    return masks
+
+
+def _note_spellings(
+    column: TextColumn, seconds: Floats, read: Bools, masks: Bools, log: ReadingLog
+) -> None:
+    """Note the empty masks and the foreign dates. Either once kept a column from being dates."""
+    name = column.name
+    former_type = None if column.wanted_type else "category"
+    if masks.any():
+        change = Change("empty date fields", former_type=former_type, since=3)
+        log.note(
+            f"In “{name}”, {column.tally(masks)} is a date left empty, and counts as missing.",
+            name,
+            change=change if former_type else None,
+        )
+    foreign = read & column.texts.dates.foreign
+    if foreign.any():
+        i = int(foreign.argmax())
+        log.note(
+            f"In “{name}”, “{column.texts[i]}” is read as {_in_words(seconds[i])}.",
+            name,
+            change=Change("dates in other languages", former_type=former_type, since=3),
+        )
+
+
+def _doubt_placeholders(column: TextColumn, seconds: Floats, read: Bools, log: ReadingLog) -> None:
+    """Point out the dates that databases write for "none", if no other date is near them."""
+    placeholders = read & np.isin(seconds, _PLACEHOLDERS) & ~column.kept
+    real = read & ~placeholders
+    if not placeholders.any() or not real.any():
+        return
+    gaps = np.abs(seconds[real] - seconds[placeholders][:, None])
+    if gaps.min() > _FAR_FROM_OTHERS:
+        log.doubt(
+            f"“{column.name}” has {column.tally(placeholders)}, far from its other dates. If it "
+            "stands for no date, mark it as missing.",
+            column.name,
+            offers=count_as_missing(column.name, column.texts.among(placeholders)),
+        )
 
 
 def _in_words(seconds: float) -> str:

@@ -3,6 +3,7 @@
 Until a column is finished, a date is a float: the seconds since 1970, with NaN for none.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,26 +11,35 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from engine.arrays import Bools, Floats
+from engine.reading.column_types.months import ENGLISH_STEMS, LETTER, MONTHS
 from engine.reading.grid import as_mask, matches
 
 CENTURY_PIVOT = 30  # a two-digit year up to this is 20xx, and a later one 19xx
 SECONDS_A_DAY = 86400
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR = r"(?P<year>\d{4}|\d{2})"
-_DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
-_MONTH_NAME = r"(?P<name>[a-z]{3})[a-z]{0,6}\.?"
+_DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th|er|º|°)?"
+_MONTH_NAME = rf"(?P<name>{LETTER}{{3,12}})\.?"
 _TIME = (
     r"(?:[t ,:]+(?P<hours>\d{1,2}):(?P<minutes>\d{2})(?::(?P<seconds>\d{2}(?:\.\d+)?))?"
     r"\s*(?P<half>[ap]m)?\s*(?:z|[+-]\d{2}:?\d{2})?)?"
 )
 _YEAR_FIRST = r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})[-/.](?P<day>\d{1,2})"  # 2024-03-15
 _AMBIGUOUS = rf"(?P<day>\d{{1,2}})[-/.](?P<month>\d{{1,2}})[-/.]{_YEAR}"  # 15/03/24 or 03/15/24
-_DAY_AND_NAME = rf"{_DAY}[-/. ]*{_MONTH_NAME}[-/, ]*{_YEAR}"  # 15 Mar 2024
+_DAY_AND_NAME = (  # 15 Mar 2024, or 15 de marzo de 2024
+    rf"{_DAY}[-/. ]*(?:de )?{_MONTH_NAME}[-/, ]*(?:del? )?{_YEAR}(?: ?[гr]\.?)?"
+)
 _NAME_AND_DAY = rf"{_MONTH_NAME}[-/ ]*{_DAY}[-/, ]+{_YEAR}"  # March 15th, 2024
-_SPELLINGS = (_YEAR_FIRST, _AMBIGUOUS, _DAY_AND_NAME, _NAME_AND_DAY)
+_EAST_ASIAN = r"(?P<year>\d{4})[年년] ?(?P<month>\d{1,2})[月월] ?(?P<day>\d{1,2})[日일]"
+_SPELLINGS = (_YEAR_FIRST, _AMBIGUOUS, _DAY_AND_NAME, _NAME_AND_DAY, _EAST_ASIAN)
+# The dates with a month's name that were read before version 3 of the analysis file.
+_ENGLISH_MONTH = f"(?:{'|'.join(ENGLISH_STEMS)})[a-z]{{0,6}}"
+_IN_ENGLISH = rf"(?:\d+(?:st|nd|rd|th)?[-/. ]*)?{_ENGLISH_MONTH}[-/., ]*\d[^гr]*(?:rd[^гr]*)?"
 # A quick test that all those spellings pass, and most labels fail.
-_LIKE_A_DATE = r"(?i)(\d+[-/.]\d+[-/.]|\d+\w{0,2}[-/. ]*[a-z]{3}|[a-z]{3}\D+\d+\D+).*\d.*"
+_LIKE_A_DATE = (
+    rf"(?i)(\d+[-/.]\d+[-/.]|\d+[\wº°]{{0,2}}[-/. ]*(de )?{LETTER}{{3}}|{LETTER}{{3}}\D+\d+\D+"
+    r"|\d{4}[年년]).*\d.*"
+)
 _DURATION = (
     r"^(?P<sign>-?)(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?$"
 )
@@ -48,6 +58,7 @@ class DateReadings(NamedTuple):
     mdy: Floats
     short_year: Bools  # written with two digits
     year_first: Bools  # as a workbook's true dates are written
+    foreign: Bools  # in another language than English
 
     @property
     def evident_order(self) -> str | None:
@@ -71,8 +82,9 @@ def read_dates(texts: pa.Array, candidates: Bools) -> DateReadings:
     unread_places = np.flatnonzero(candidates)[likely]
     short_year = np.zeros(len(texts), dtype=bool)
     year_first = np.zeros(len(texts), dtype=bool)
+    foreign = np.zeros(len(texts), dtype=bool)
     if not len(unread_places):
-        return DateReadings(_all_nan(texts), _all_nan(texts), short_year, year_first)
+        return DateReadings(_all_nan(texts), _all_nan(texts), short_year, year_first, foreign)
 
     dmy = np.full(len(texts), np.nan)
     mdy = np.full(len(texts), np.nan)
@@ -81,6 +93,8 @@ def read_dates(texts: pa.Array, candidates: Bools) -> DateReadings:
         matched = as_mask(parts.is_valid())
         parts = parts.filter(matched)
         places = unread_places[matched]
+        if len(places) and spelling not in (_YEAR_FIRST, _AMBIGUOUS):
+            foreign[places] = ~matches(unread.filter(matched), _IN_ENGLISH)
         unread = unread.filter(~matched)
         unread_places = unread_places[~matched]
         if not len(places):
@@ -97,7 +111,7 @@ def read_dates(texts: pa.Array, candidates: Bools) -> DateReadings:
             mdy[places] = _midnight(year, month=day, day=month) + time
         else:
             mdy[places] = dmy[places]
-    return DateReadings(dmy, mdy, short_year, year_first)
+    return DateReadings(dmy, mdy, short_year, year_first, foreign)
 
 
 def read_hours(texts: pa.Array, candidates: Bools) -> Floats:
@@ -124,8 +138,18 @@ def _part(parts: pa.StructArray, name: str) -> Floats:
 
 def _named_month(parts: pa.StructArray) -> Floats:
     """The number of each month from 1, with 0 for a word that is no month."""
-    places = pc.index_in(parts.field("name"), pa.array(_MONTHS, pa.large_string()))
-    return places.fill_null(-1).to_numpy() + 1.0
+    names = parts.field("name").dictionary_encode()
+    months = np.array([_month_named(name) for name in names.dictionary.to_pylist()], dtype=float)
+    return months[names.indices.to_numpy()]
+
+
+def _month_named(name: str) -> int:
+    if name in MONTHS:
+        return MONTHS[name]
+    # Many more languages start a month's name as English does. Finnish November is no March.
+    if re.fullmatch(_ENGLISH_MONTH, name) and not name.startswith("marras"):
+        return MONTHS[name[:3]]
+    return 0
 
 
 def _midnight(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Floats:

@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from engine.arrays import Floats
 from engine.reading.column_types.date_columns import DateHabits, as_dates, settle_centuries
+from engine.reading.column_types.false_dates import without_false_dates
+from engine.reading.column_types.stray_marks import with_one_mark
 from engine.reading.column_types.text_columns import TextColumn
 from engine.reading.column_types.texts import encode_columns
+from engine.reading.column_types.units import without_units
 from engine.reading.notes import ReadingLog
 from engine.reading.options import ReadOptions
 
@@ -38,12 +42,25 @@ def type_columns(
     usual_mark = "," if separator == ";" else "."
     date_habits = DateHabits.of(columns)
 
-    typed = {}
-    for column in columns:
+    def read_numbers_of(column: TextColumn) -> tuple[str, Floats]:
         evident_mark = column.texts.numbers.evident_mark or shared_mark
         mark = options.decimal_of(column.name) or evident_mark or usual_mark
-        numbers = column.numbers_under(mark, or_other_mark=in_workbook)
-        values = column.as_numbers(numbers, mark, log, mark_is_evident=bool(evident_mark))
+        return mark, column.numbers_under(mark, or_other_mark=in_workbook)
+
+    typed = {}
+    for column in columns:
+        mark, numbers = read_numbers_of(column)
+        if column.texts.digit_led.any() or mark == ",":
+            # Each of these gives the very same column back unless it has mended something.
+            for mend in (without_units, with_one_mark):
+                mended = mend(column, numbers, mark, log)
+                if mended is not column:
+                    column = mended
+                    mark, numbers = read_numbers_of(column)
+        is_evident = bool(column.texts.numbers.evident_mark or shared_mark)
+        values = column.as_numbers(numbers, mark, log, mark_is_evident=is_evident)
+        if values is None:
+            column = without_false_dates(column, log)
         if values is None and column.wanted_type != "category":
             values = as_dates(column, numbers, date_habits, log)
         if values is None:

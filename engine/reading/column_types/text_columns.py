@@ -16,7 +16,8 @@ from engine.columns.levels import natural_key
 from engine.notes import Column, Phrase
 from engine.prose import counted, listing
 from engine.reading.column_types.numbers import SIGNS, numbers_named, whole_if_possible
-from engine.reading.column_types.texts import EncodedColumn
+from engine.reading.column_types.texts import DistinctTexts, EncodedColumn
+from engine.reading.column_types.yes_no import MOST_SPELLINGS, usual_answers
 from engine.reading.grid import matches
 from engine.reading.missing import (
     doubt_missing_codes,
@@ -70,6 +71,14 @@ class TextColumn:
         same_number = np.isin(numbers, named) | np.isin(without_noise(numbers), named)
         same_text = pd.Series(self.texts.written, dtype="str").isin(map(str, values)).to_numpy()
         return same_text | (same_number & ~self.texts.zero_led)  # 01 is not 1
+
+    def respelled(self, texts: pa.Array) -> "TextColumn":
+        """This column with another text in the place of each. Some may then be equal."""
+        encoded = EncodedColumn(self.name, self.codes, DistinctTexts.read(texts))
+        column = TextColumn(encoded, self.options)
+        column.absent |= self.absent
+        column.maybe_absent &= ~self.absent
+        return column
 
     def other_than(self, readable: Bools) -> Bools:
         """The texts that hold some value, but not one of the `readable` kind."""
@@ -226,6 +235,7 @@ class TextColumn:
         rows = texts.mask(self.maybe_absent | self.absent).array.take(self.codes)
         if kind_of(pd.Series(rows)) != "mixed":
             return None
+        self.note_unread(numeric | words, log)
         log.doubt(
             f"“{self.name}” is numbers except for {self.tally(words)}. Set its type to number to "
             "count those as missing, or to category to keep every value.",
@@ -251,6 +261,7 @@ class TextColumn:
         texts = self.texts.written
         if len(texts) <= _MOST_LABELS:
             respelled = self._in_usual_spelling(missing, log)
+            respelled = self._with_one_yes_and_no(respelled, missing, log)
             texts = pa.array(respelled, pa.large_string())
             unclear |= ~missing & np.array([means_no_answer(text) for text in respelled])
         if unclear.any():
@@ -272,6 +283,27 @@ class TextColumn:
                 "this.",
                 self.name,
             )
+        return [usual.get(text, text) for text in texts]
+
+    def _with_one_yes_and_no(self, texts: list[str], missing: Bools, log: ReadingLog) -> list[str]:
+        if len(texts) > MOST_SPELLINGS:
+            return texts
+        counts: Counter[str] = Counter()
+        for i in np.flatnonzero(~missing & ~self.kept):
+            counts[texts[i]] += int(self.counts[i])
+        usual = usual_answers(counts)
+        if not usual:
+            return texts
+        merges = []
+        for answer in dict.fromkeys(usual.values()):
+            spellings = [text for text in usual if usual[text] == answer]
+            merges.append(f"“{answer}” also stands for {listing(spellings)}")
+        log.note(
+            f"“{self.name}” spells the same answer in several ways. {'. '.join(merges)}. Keep "
+            "them as written to undo this.",
+            self.name,
+            change=Change("several spellings of yes and no", values=usual, since=3),
+        )
         return [usual.get(text, text) for text in texts]
 
 

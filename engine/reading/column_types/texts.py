@@ -36,6 +36,7 @@ class DistinctTexts:
         unclear: Which would be missing among numbers, but may be an answer among labels.
         zero_led: Which start with a zero and another digit.
         code_like: Which have digits that a number would spoil: 01 beside 1, or a 17-digit id.
+        digit_led: Which start as a number does, but are no plain one: "82 kg", "<5" or "5-9".
     """
 
     written: pa.Array
@@ -47,6 +48,7 @@ class DistinctTexts:
     unclear: Bools
     zero_led: Bools
     code_like: Bools
+    digit_led: Bools
 
     @classmethod
     def read(cls, written: pa.Array) -> "DistinctTexts":
@@ -63,6 +65,7 @@ class DistinctTexts:
             unclear=_is_among(lower_case, MISSING_AMONG_NUMBERS),
             zero_led=matches(written, "(?s)0[0-9].*"),
             code_like=matches(written, "0[0-9]+|[0-9]{16,}"),
+            digit_led=_are_digit_led(written, ~numbers.plain),
         )
 
     def __len__(self) -> int:
@@ -87,6 +90,7 @@ class DistinctTexts:
             unclear=self.unclear[part],
             zero_led=self.zero_led[part],
             code_like=self.code_like[part],
+            digit_led=self.digit_led[part],
         )
 
 
@@ -121,6 +125,13 @@ def _read_batch(batch: list[tuple[str, pa.DictionaryArray]]) -> Iterator[Encoded
         stop = start + len(encoded.dictionary)
         yield EncodedColumn(name, encoded.indices.to_numpy(), texts.sliced(slice(start, stop)))
         start = stop
+
+
+def _are_digit_led(texts: pa.Array, candidates: Bools) -> Bools:
+    digit_led = candidates.copy()
+    start = "^[-+−<>≤≥=., ]*[0-9]"
+    digit_led[candidates] = as_mask(pc.match_substring_regex(texts.filter(candidates), start))
+    return digit_led
 
 
 def _is_among(texts: pa.Array, words: list[str]) -> Bools:

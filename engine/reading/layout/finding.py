@@ -9,6 +9,7 @@ from engine.arrays import Ints
 from engine.errors import InputError
 from engine.prose import counted, listing
 from engine.reading.grid import CellGrid, as_mask
+from engine.reading.layout.comments import find_commented_header
 from engine.reading.layout.footer import without_footer
 from engine.reading.layout.header import (
     find_subheadings,
@@ -29,7 +30,7 @@ class TableLayout:
         rows: The grid's rows that are patients.
         columns: The grid's column for each name.
         labels: What a second row of headings says about the columns, by name.
-        renamed: The present name of each column that the first reader named otherwise.
+        renamed: The present name of each column that an earlier reader named otherwise.
     """
 
     rows: Ints
@@ -55,21 +56,31 @@ def find_table(
     header = None
     names = [""] * grid.width
     former_names = names  # those that the first reader gave, which took the first candidate
-    candidate = first_candidate(grid, rows, header_row, log)
+    labels: list[str] = []
+    commented = find_commented_header(grid, rows) if header_row is None else None
+    candidate = first_candidate(grid, rows, header_row, ReadingLog() if commented else log)
+    start = candidate
     if candidate is not None:
         start = candidate if header_row else past_remarks(grid, rows, candidate)
-        header, names = read_names(grid, rows, start, log, sure=start == candidate)
         former_names = with_group_names(grid, candidate, grid.row(candidate)) or grid.row(candidate)
+    names_despite_comments = None  # those that the second reader gave, if it took another row
+    if commented:
+        labels = commented.labels
+        if start != commented.row:
+            names_despite_comments = names if start is None else grid.row(start)
+        header, names = read_names(grid, rows, commented.row, log, sure=True)
+    elif start is not None:
+        header, names = read_names(grid, rows, start, log, sure=start == candidate)
+    if header is not None:
         rows = rows[rows > header]
 
-    labels: list[str] = []
     if not all_rows:
         rows = without_footer(grid, rows, log)
         if header is not None:
             rows = _without_repeats(grid, header, rows, log)
             subheadings = find_subheadings(grid, rows, log)
             rows = rows[subheadings.rows :]
-            labels = subheadings.labels
+            labels = subheadings.labels or labels
     if not len(rows):
         raise InputError(
             "The file has a header but no rows of data. Export it again with its rows."
@@ -87,11 +98,19 @@ def find_table(
     if empty_rows:
         log.note(f"Skipped {counted(empty_rows, 'empty row')}.")
     columns = _columns_in_use(grid, rows, names, log)
+    if names_despite_comments is None:
+        renamed = _renamed(former_names, columns, log)
+    else:
+        renamed = _new_names(former_names, columns) | _new_names(names_despite_comments, columns)
+        log.note(
+            "The lines that start with “#” are comments, and no part of the table.",
+            change=Change("comments above the header", names=renamed, since=3),
+        )
     return TableLayout(
         rows=rows,
         columns=columns,
         labels={name: labels[j] for name, j in columns.items() if labels and labels[j]},
-        renamed=_renamed(former_names, columns, log),
+        renamed=renamed,
     )
 
 
@@ -151,9 +170,13 @@ def _columns_in_use(
     return dict(zip(usable_names([names[j] for j in used], log), used, strict=True))
 
 
-def _renamed(former_names: list[str], columns: dict[str, int], log: ReadingLog) -> dict[str, str]:
+def _new_names(former_names: list[str], columns: dict[str, int]) -> dict[str, str]:
     before = usable_names([former_names[j] for j in columns.values()], ReadingLog())
-    renamed = {former: name for former, name in zip(before, columns, strict=True) if former != name}
+    return {former: name for former, name in zip(before, columns, strict=True) if former != name}
+
+
+def _renamed(former_names: list[str], columns: dict[str, int], log: ReadingLog) -> dict[str, str]:
+    renamed = _new_names(former_names, columns)
     if renamed:
         log.note(
             f"The header names {listing(renamed.values())}.",

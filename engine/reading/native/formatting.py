@@ -1,7 +1,8 @@
 """The formatting of a sheet that calamine leaves to its caller.
 
-That is percent formats, hidden rows and columns, and the merged ranges of xlsb and ods files. In
-Excel's formats a cell has a style, a style has a number format, and that has a code such as "0.0%".
+That is percent formats, cells with an error, hidden rows and columns, and the merged ranges of xlsb
+and ods files. In Excel's formats a cell has a style, a style has a number format, and that has a
+code such as "0.0%".
 """
 
 import io
@@ -13,7 +14,7 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from engine.reading.native.contents import SheetFormatting, Span
+from engine.reading.native.contents import CellRange, SheetFormatting, Span
 
 _BUILT_IN_PERCENT_FORMATS = {9: "0%", 10: "0.00%"}
 
@@ -100,7 +101,19 @@ def _read_xlsx(archive: ZipFile, place: int) -> SheetFormatting:
 
     if percent_styles or re.search(rb"hidden=.[1t]", xml):  # most sheets need no scan
         _scan(xml, visit)
+    formatting.errors = list(_xlsx_errors(xml))
     return formatting
+
+
+def _xlsx_errors(xml: bytes) -> Iterator[CellRange]:
+    """The cells of the type "e". Searching for them is many times quicker than a scan."""
+    for error in re.finditer(rb""" t=["']e["']""", xml):
+        tag = xml[xml.rfind(b"<", 0, error.start()) : xml.find(b">", error.end())]
+        address = re.search(rb""" r=["']([A-Za-z]+)([0-9]+)""", tag)
+        if address:
+            row = int(address[2]) - 1
+            column = _column_of(address[1].decode())
+            yield row, column, row, column
 
 
 def _xlsx_percent_styles(archive: ZipFile) -> set[int]:
@@ -126,6 +139,7 @@ def _column_of(address: str) -> int:
 _ROW = 0
 _CELLS = range(1, 12)  # each starts with its column, and then has its style
 _NEXT_CELLS = range(12, 19)  # each follows the cell before it, and starts with its style
+_ERROR_CELLS = (3, 11, 14)
 _NUMBER_FORMAT = 44
 _STYLE = 47
 _COLUMNS = 60
@@ -158,6 +172,8 @@ def _read_xlsb(archive: ZipFile, place: int) -> SheetFormatting:
                 [style] = struct.unpack_from("<I", record)
             if (style & _STYLE_BITS) in percent_styles:
                 formatting.percent.append((row, column, row, column))
+            if record_type in _ERROR_CELLS:
+                formatting.errors.append((row, column, row, column))
         elif record_type == _COLUMNS:
             is_hidden = record[16] & 1
             if is_hidden:
@@ -217,9 +233,10 @@ def _read_xls(data: bytes, name: str) -> SheetFormatting:
         {number: entry.format_str or "" for number, entry in book.format_map.items()},
     )
     sheet = book.sheet_by_name(name)
-    cells = ((i, j) for i in range(sheet.nrows) for j in range(sheet.ncols))
+    cells = [(i, j) for i in range(sheet.nrows) for j in range(sheet.ncols)]
     return SheetFormatting(
         percent=[(i, j, i, j) for i, j in cells if sheet.cell_xf_index(i, j) in percent_styles],
+        errors=[(i, j, i, j) for i, j in cells if sheet.cell_type(i, j) == xlrd.XL_CELL_ERROR],
         hidden_rows=[(i, i) for i, row in sheet.rowinfo_map.items() if row.hidden],
         hidden_columns=[(j, j) for j, column in sheet.colinfo_map.items() if column.hidden],
     )
@@ -233,7 +250,8 @@ _BEFORE_THE_FIRST: Span = (-1, -1)
 def _read_ods(archive: ZipFile, name: str) -> SheetFormatting:
     xml = archive.read("content.xml")
     scanner = _OpenDocumentScanner(name)
-    if re.search(rb"-spanned|percentage|table:visibility", xml):  # most sheets need no scan
+    # Most sheets need no scan.
+    if re.search(rb"-spanned|percentage|table:visibility|type=.error", xml):
         _scan(xml, scanner.visit)
     return scanner.formatting
 
@@ -278,6 +296,8 @@ class _OpenDocumentScanner:
         left, right = self._cells
         if attributes.get("office:value-type") == "percentage":
             self.formatting.percent.append((top, left, bottom, right))
+        if attributes.get("calcext:value-type") == "error":
+            self.formatting.errors.append((top, left, bottom, right))
         more_rows = _number_of("rows-spanned", attributes) - 1
         more_columns = _number_of("columns-spanned", attributes) - 1
         if more_rows or more_columns:

@@ -65,7 +65,7 @@ def _as_shown(sheet: Any, formatting: SheetFormatting) -> ParsedSheet:
     rows = sheet.to_python()
     shape = (len(rows), len(rows[0])) if rows else (0, 0)
     corner = sheet.start or (0, 0)
-    percent = _covered_cells(formatting.percent, corner, shape)
+    percent = covered_cells(formatting.percent, corner, shape)
     formatting.percent = []  # the matrix says the same, and is quicker to send
     for i, j in np.argwhere(percent).tolist():
         if type(rows[i][j]) in (int, float):
@@ -77,7 +77,7 @@ def _as_shown(sheet: Any, formatting: SheetFormatting) -> ParsedSheet:
     return ParsedSheet(cells, shape, corner, formatting, percent)
 
 
-def _covered_cells(
+def covered_cells(
     ranges: list[CellRange], corner: tuple[int, int], shape: tuple[int, int]
 ) -> np.ndarray:
     """Which cells of the block at this corner of the sheet lie in one of the ranges."""
