@@ -15,8 +15,8 @@ from plotly.offline import get_plotlyjs
 
 from engine.document.blocks import Document, Paragraph, Plot, TableBlock
 from engine.render import screen
+from engine.render.screen.style import REPORT_WIDTH
 
-WIDTH = 700  # pixels, which fit A4 and US Letter
 MOST_COLUMNS = 6  # beside the labels, in a table that may be split
 NOTEBOOK_ROWS = 60
 
@@ -67,8 +67,8 @@ def _plotly_script() -> Markup:
 def _pictures(plot: Plot) -> list[Markup]:
     """A plot as HTML: one picture, or one for each printed page that it fills."""
     pictures = []
-    for figure in screen.draw_pages(plot, WIDTH):
-        figure.layout.width = WIDTH
+    for figure in screen.draw_pages(plot, REPORT_WIDTH):
+        figure.layout.width = REPORT_WIDTH
         figure.layout.font.color = "#1c1c1c"
         figure.layout.font.family = "Arial, sans-serif"
         config = {"staticPlot": True, "showSendToCloud": False}

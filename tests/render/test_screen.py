@@ -5,7 +5,7 @@ import engine
 from engine.questions.strata.findings import StrataFindings
 from engine.questions.strata.tuning_figures import path_figure
 from engine.render import screen
-from engine.render.screen.labels import column_heads, distinct, distinct_term
+from engine.render.screen.labels import column_heads, distinct
 from tests.cases import random_frame, study_of
 from tests.drawn import forest_plot
 
@@ -39,7 +39,7 @@ def test_shortened_labels_fit_and_stay_distinct(width, lines):
     )
     strata = [distinct(name, study.strata, width, lines) for name in study.strata]
     labels = [term.label for term in study.terms]
-    terms = [distinct_term(label, question, labels, width, lines) for label in labels]
+    terms = [distinct(label, [f"{question}: ", *labels], width, lines) for label in labels]
     assert len({*strata, *terms}) == 6
     for label in strata + terms:
         assert len(label.split("<br>")) <= lines

@@ -25,7 +25,12 @@ from engine.document.plots import (
 from engine.render.screen.comparison import draw_delta_maps, draw_shortfalls
 from engine.render.screen.curves import draw_shared_curve, draw_survival
 from engine.render.screen.forest import draw_forest, forest_pages
-from engine.render.screen.maps import draw_delta_map, draw_effects_map, draw_stability_map
+from engine.render.screen.maps import (
+    draw_delta_map,
+    draw_effects_map,
+    draw_stability_map,
+    least_map_width,
+)
 from engine.render.screen.simulation import (
     draw_effect_panels,
     draw_matrix,
@@ -59,6 +64,13 @@ def draw(plot: Plot, width: int = PAGE_WIDTH) -> go.Figure:
     if type(plot) not in RENDERERS:
         raise TypeError(f"{type(plot).__name__} has no renderer for the screen.")
     return RENDERERS[type(plot)](plot, width)
+
+
+def least_width(plot: Plot) -> int:
+    """The pixels below which a plot had better scroll sideways. Only a map ever needs to."""
+    if isinstance(plot, EffectsMap | DeltaMap | StabilityMap):
+        return least_map_width(plot)
+    return 0
 
 
 def draw_pages(plot: Plot, width: int) -> list[go.Figure]:

@@ -12,12 +12,20 @@ import plotly.graph_objects as go
 
 from engine.document.maps import NOT_AVAILABLE, DeltaMap, DeltaMaps, JointTile
 from engine.document.plots import Shortfalls
-from engine.render.screen.labels import column_heads, distinct, distinct_term, literal
+from engine.render.screen.labels import (
+    column_heads,
+    distinct,
+    fitted,
+    literal,
+    markup_width,
+    term_labels,
+)
 from engine.render.screen.style import (
     BLUE,
     DIVERGING,
     FAINT,
     NEUTRAL,
+    PAGE_WIDTH,
     QUIET,
     SMALL,
     axis,
@@ -33,12 +41,13 @@ TITLE_HEIGHT = 30
 COMMON_WIDTH = 62  # of a map's first column
 GUTTER = 20  # between maps
 NARROWEST_TILE = 12
+LEGIBLE_TILE = 30  # in a narrow window, maps go below each other before their numbers go
 WIDEST_TILE = 110
 TWO_LINES = 32  # of the strata's names
 LETTER = 7  # about, in the maps' text
 
-SMALLER_HEADS = 14 / 12  # the font of a single map's column heads, over that of these
 LABEL_SHARE = 0.2  # of the width, at most
+METHODS_SHARE = 0.35  # the same for the names beside the losses
 LONGEST_UPENDED = 16  # characters in a stratum's name that stands on end
 MOST_EQUALS_SIGNS = 160  # in a map of more tiles, those at the common effect stay empty
 
@@ -63,14 +72,10 @@ class _Grid(NamedTuple):
 def draw_delta_maps(plot: DeltaMaps, width: int) -> go.Figure:
     """Draw each method's common effects, and as coloured tiles the strata that it set apart."""
     axes = plot.maps[0].axes
-    letters = int(LABEL_SHARE * width / LETTER)
-    labels = [
-        distinct_term(term.label, term.covariate, axes.all_labels, letters, lines=2)
-        for term in axes.terms
-    ]
-    left = 16 + LETTER * max(len(line) for label in labels for line in label.split("<br>"))
+    labels = term_labels(axes, LABEL_SHARE * width, 13, lines=2)
+    left = 16 + max(markup_width(label, 13) for label in labels)
     room = width - left
-    grid = _grid(plot, room)
+    grid = _grid(plot, room, NARROWEST_TILE if width >= PAGE_WIDTH else LEGIBLE_TILE)
 
     traces = []
     headings = []
@@ -91,17 +96,17 @@ def draw_delta_maps(plot: DeltaMaps, width: int) -> go.Figure:
     return figure.add_traces(traces)
 
 
-def _grid(plot: DeltaMaps, room: float) -> _Grid:
+def _grid(plot: DeltaMaps, room: float, narrowest_tile: float) -> _Grid:
     axes = plot.maps[0].axes
     strata = len(axes.strata)
-    narrowest_map = COMMON_WIDTH + max(strata * NARROWEST_TILE, 2 * COMMON_WIDTH)
+    narrowest_map = COMMON_WIDTH + max(strata * narrowest_tile, 2 * COMMON_WIDTH)
     fitting = int((room + GUTTER) // (narrowest_map + GUTTER))
     lines = math.ceil(len(plot.maps) / min(max(fitting, 1), 3))
     across = math.ceil(len(plot.maps) / lines)
     for_tiles = (room - (across - 1) * GUTTER) / across - COMMON_WIDTH
     tile = min(max(for_tiles / strata, 1), WIDEST_TILE)
 
-    upright = column_heads(axes.strata, tile * SMALLER_HEADS)
+    upright = column_heads(axes.strata, tile, size=12)
     heads = upright.ticks["ticktext"]
     heads_height = upright.height
     if upright.are_slanted:  # a slanted name would reach into the next map
@@ -202,12 +207,14 @@ def _tile_text(tile: JointTile, width: float) -> str:
 
 def draw_shortfalls(plot: Shortfalls, width: int) -> go.Figure:
     """Draw each method's shortfall with its interval, beside a line at 0."""
-    names = [literal(shortfall.method) for shortfall in plot.methods]
+    names = [fitted(shortfall.method, METHODS_SHARE * width, 14, 2) for shortfall in plot.methods]
+    left = 16 + max(markup_width(name, 14) for name in names)
     estimates = np.array([shortfall.estimate for shortfall in plot.methods])
     highs = np.array([shortfall.high for shortfall in plot.methods])
     figure = new_figure(
-        ROW_HEIGHT * len(names) + 80,
-        xaxis=axis(literal(plot.scale), exponentformat="none"),
+        ROW_HEIGHT * len(names) + 96,
+        (left, 16, 8, 88),
+        xaxis=axis(fitted(plot.scale, width - left - 16, 14, 2), exponentformat="none"),
         yaxis=label_axis(names, range=top_down(len(names))),
     )
     figure.add_scatter(

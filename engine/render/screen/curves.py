@@ -7,12 +7,11 @@ import numpy as np
 import plotly.graph_objects as go
 
 from engine.document.plots import SharedCurve, StepCurve, SurvivalCurves
-from engine.render.screen.labels import distinct, literal
+from engine.render.screen.labels import distinct, fitted, literal, markup_width
 from engine.render.screen.style import (
     FAINT,
     GRID_LINE,
     NEUTRAL,
-    PAGE_WIDTH,
     QUIET,
     axis,
     label_axis,
@@ -28,6 +27,11 @@ CURVES_HEIGHT = 190
 TIME_AXIS_HEIGHT = 62  # with the heading "At risk"
 AT_RISK_HEIGHT = 19  # for one level
 PANEL_GAP = 14
+LEFT = 110  # the room for the labels of the vertical axes
+LEAST_PANEL = 210
+
+PANEL_SHARE = 0.92  # of its column
+TIME_PADDING = 0.07  # at each end, for the numbers at risk that are centred on the ticks
 DASHES = ("solid", "dash", "dot", "dashdot")
 
 # The parts of a shared curve, in pixels.
@@ -60,8 +64,9 @@ class PanelPlace(NamedTuple):
 
 
 def draw_survival(plot: SurvivalCurves, width: int) -> go.Figure:
-    """Draw the panels in rows of two or three, each above its table of those at risk."""
-    across = min(len(plot.panels), 3 if width >= PAGE_WIDTH else 2)
+    """Draw the panels in rows of up to three, each above its table of those at risk."""
+    across = _panels_across(plot, width - LEFT)
+    panel_width = PANEL_SHARE * (width - LEFT) / across
     table_height = AT_RISK_HEIGHT * len(plot.levels)
     panel_height = TITLE_HEIGHT + CURVES_HEIGHT + TIME_AXIS_HEIGHT + table_height + PANEL_GAP
     height = panel_height * math.ceil(len(plot.panels) / across)
@@ -74,31 +79,42 @@ def draw_survival(plot: SurvivalCurves, width: int) -> go.Figure:
         row, column = divmod(i, across)
         left = column / across
         top = 1 - (row * panel_height + TITLE_HEIGHT) / height
-        place = PanelPlace(number=i + 1, left=left, right=left + 0.92 / across, top=top)
-        axes |= _panel_axes(plot, place, height)
-        titles.append(_panel_title(plot, panel.title, place))
+        place = PanelPlace(number=i + 1, left=left, right=left + PANEL_SHARE / across, top=top)
+        axes |= _panel_axes(plot, place, panel_width, height)
+        titles.append(_panel_title(plot, panel.title, place, panel_width))
         for curve in panel.curves:
             traces.append(_steps(plot, curve, place, named=curve.level not in in_legend))
             traces.append(_numbers_at_risk(plot, curve, place))
             in_legend.add(curve.level)
-    figure = new_figure(height + 40, (110, 8, 32, 8), annotations=titles, **axes)
+    figure = new_figure(height + 40, (LEFT, 8, 32, 8), annotations=titles, **axes)
     return figure.add_traces(traces)
 
 
-def _panel_axes(plot: SurvivalCurves, place: PanelPlace, height: int) -> dict[str, Any]:
+def _panels_across(plot: SurvivalCurves, width: float) -> int:
+    """As many as leave room for the numbers at risk to stand apart."""
+    counts = {count for panel in plot.panels for curve in panel.curves for count in curve.at_risk}
+    widest = max((markup_width(literal(count), 12) for count in counts), default=0)
+    needed = max((widest + 4) * len(plot.ticks) / PANEL_SHARE, LEAST_PANEL)
+    return max(min(len(plot.panels), 3, int(width // needed)), 1)
+
+
+def _panel_axes(
+    plot: SurvivalCurves, place: PanelPlace, width: float, height: int
+) -> dict[str, Any]:
     """A panel's three axes, by their keys in the layout. Only the first column's have labels."""
     labelled = place.left == 0
     font = {"size": 12}
     begin, end = plot.time_range
-    padding = 0.07 * (end - begin)  # for the numbers at risk, which are centred on the ticks
+    padding = TIME_PADDING * (end - begin)
     time = axis(
         domain=[place.left, place.right],
         anchor=place.share_axis,
         range=[begin - padding, end + padding],
         tickvals=plot.ticks,
+        tickangle=0,
         tickfont=font,
     )
-    time["title"] = {"text": literal(plot.time_title, 40, 1), "font": font, "standoff": 2}
+    time["title"] = {"text": fitted(plot.time_title, width, 12), "font": font, "standoff": 2}
     share = axis(
         f"{literal(plot.share_title)}<br>{literal(plot.outcome, 24, 1)}" if labelled else "",
         domain=[place.top - CURVES_HEIGHT / height, place.top],
@@ -110,7 +126,10 @@ def _panel_axes(plot: SurvivalCurves, place: PanelPlace, height: int) -> dict[st
         gridcolor=GRID_LINE,
         tickfont=font,
     )
-    rows = ["<b>At risk</b>", *(literal(level, 15, 1) for level in plot.levels)]
+    rows = [
+        "<b>At risk</b>",
+        *(fitted(level, LEFT - 12, 12, others=plot.levels) for level in plot.levels),
+    ]
     table_top = place.top - (CURVES_HEIGHT + TIME_AXIS_HEIGHT - AT_RISK_HEIGHT) / height
     at_risk = label_axis(
         rows,
@@ -133,12 +152,14 @@ def _layout_key(name: str) -> str:
     return f"{name[0]}axis{'' if number == '1' else number}"
 
 
-def _panel_title(plot: SurvivalCurves, title: str, place: PanelPlace) -> dict[str, Any]:
+def _panel_title(
+    plot: SurvivalCurves, title: str, place: PanelPlace, width: float
+) -> dict[str, Any]:
     if place.number == 1:
         markup = f"<b>{literal(title)}</b>"
         time_axis = "x"  # an annotation does not take "x1"
     else:
-        markup = distinct(title, plot.all_strata, 30, 1)
+        markup = fitted(title, width, 14, others=plot.all_strata)
         time_axis = place.time_axis
     return {
         "text": markup,
@@ -196,7 +217,7 @@ def draw_shared_curve(plot: SharedCurve, width: int) -> go.Figure:
     figure = new_figure(
         SHARED_CURVE_HEIGHT + bars_height + 70,
         (150, 8, 8, 50),
-        xaxis=axis(literal(plot.covariate), anchor="y2"),
+        xaxis=axis(fitted(plot.covariate, width - 160, 14), anchor="y2"),
         yaxis=effects | {"domain": [bars_share + 0.04, 1]},
         yaxis2=label_axis(strata, domain=[0, bars_share], range=top_down(len(strata))),
         showlegend=len(plot.names) > 1,

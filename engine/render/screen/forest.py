@@ -17,8 +17,8 @@ import plotly.graph_objects as go
 
 from engine.arrays import Floats
 from engine.document.forest import Forest, ForestGroup, Highlight, RowKind
-from engine.render.screen.forest_text import COMPACT_SLOT, LEAST_PLOT, SetForest, set_forest
-from engine.render.screen.labels import distinct, literal
+from engine.render.screen.forest_text import COMPACT_SLOT, GAP, SetForest, set_forest
+from engine.render.screen.labels import fitted, literal
 from engine.render.screen.style import (
     ABOVE,
     ACCENT,
@@ -29,21 +29,18 @@ from engine.render.screen.style import (
     click_targets,
     label_axis,
     new_figure,
+    spaced_ticks,
     value_axis,
 )
 
 # Pixels.
-GAP = 10  # between the plot and the text to its right
+LEAST_PLOT = 60
 FOOT = 96  # the ticks, and a title of two lines
-TICK_DISTANCE = 55
 TARGET_DISTANCE = 18  # of the unseen points that take a click on a label
 PAGE_HEIGHT = 34 * COMPACT_SLOT  # of the rows on a printed page, beside the overall one
 
 SIZE_PER_SHIFT = 1.6  # Plotly sets text off by a marker's size over this
-PANEL_SLACK = 1.05  # a page may be narrower than planned, and squeeze the panel's columns
 LONGEST_HINT = 75  # letters in a line
-FEWEST_TICKS = 4  # that Plotly is asked for; it rounds that down
-CLOSE_RATIO_TICKS = (0.25, 0.5, 0.7, 1, 1.4, 2, 4)
 TEXT_AXIS = "x2"  # in pixels from the left margin, at the planned width
 TOP_AXIS = "x3"
 SPAN_COLOUR = "rgba(128,134,142,0.45)"
@@ -79,7 +76,7 @@ class _Widths(NamedTuple):
 
 
 def draw_forest(forest: Forest, width: int = PAGE_WIDTH) -> go.Figure:
-    """Draw a forest for a container of about `width` pixels.
+    """Draw a forest for a container of `width` pixels, or a little more.
 
     If rows can be clicked, `layout.meta[y]` is the target of a click at height y.
     """
@@ -135,8 +132,6 @@ def _widths(text: SetForest, width: int) -> _Widths:
     has_targets = any(row.target is not None for row, _ in text.rows)
     if not (text.is_compact or text.before or has_targets):
         return _Widths(left, 0, max(width - left - right, LEAST_PLOT), right)
-    if width >= PAGE_WIDTH:
-        left *= PANEL_SLACK
     return _Widths(0, left, max(width - left - right, LEAST_PLOT), right)
 
 
@@ -155,18 +150,11 @@ def _scale(text: SetForest, widths: _Widths) -> dict[str, Any]:
     """The axis of the effects, with its title centred under the plot."""
     effects = text.forest.axis
     beside = min(widths.left_margin + widths.panel, widths.right_margin)
-    letters = int((widths.plot + 2 * beside) / text.letter)
-    measure = literal(effects.measure, letters, 1)
-    subject = distinct(effects.subject, effects.other_subjects, letters, 1)
+    room = widths.plot + 2 * beside
+    measure = fitted(effects.measure, room, text.font_size)
+    subject = fitted(effects.subject, room, text.font_size, others=effects.other_subjects)
     scale = value_axis(effects.of_ratios, f"{measure}<br>{subject}", effects.covered)
-
-    # Plotly counts its ticks by the axis's length, which is right for a plot that stretches alone.
-    # Beside a panel the plot is short, and Plotly would give it too few.
-    if widths.panel:
-        scale["nticks"] = max(int(widths.plot / TICK_DISTANCE), FEWEST_TICKS)
-        spans_a_doubling = effects.of_ratios and np.ptp(scale["range"]) > 0.3
-        if spans_a_doubling:
-            scale.setdefault("tickvals", CLOSE_RATIO_TICKS)
+    scale |= spaced_ticks(scale, widths.plot, text.font_size)
     font = {"size": text.font_size}
     scale["title"]["font"] = font
     domain = [widths.panel / widths.inner, 1]

@@ -3,35 +3,38 @@
 The grid is a column of slots of equal height, and a slot's number is its y in the figure. A forest
 of single rows is set roomily: each row has one tall slot, with its remarks in small type. A forest
 with headings is long, and is set compactly: a slot is one line, and a row may take several.
+
+The text takes the room that it needs, and the plot gets the rest. If that is too little, the text
+is set again more tightly: in smaller type, then with intervals under their estimates, and at last
+without the columns that a journal's narrow figure also does without.
 """
 
-import html
 import re
-from dataclasses import dataclass
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from engine.document.forest import Forest, ForestCell, ForestColumn, ForestRow, Medium, RowKind
-from engine.render.screen.labels import distinct, literal
-from engine.render.screen.style import PAGE_WIDTH
+from engine.render.screen.labels import distinct, fitted, literal, markup_width
+from engine.render.screen.style import REPORT_WIDTH
 
 # Pixels.
 COMPACT_SLOT = 22
 ROOMY_SLOT = 44  # for two lines
-FURTHER_LINE = 14
-PADDING = 14  # of a column
-INDENT = 20  # of a label's further lines, under a heading
-LEAST_PLOT = 110
-SMALL_LETTER = 5.6
+GAP = 10  # between the plot and the text to its right
+USEFUL_PLOT = 130
+LEAST_LABELS = 100  # no shorter label is wrapped
 
 # Letters.
 LEAST_HEADING = 13  # a heading may be this long even above a narrower column
-LEAST_LABEL = 14  # no shorter label is wrapped
-NARROWEST_LABELS = 11
 
+LINE = 1.3  # of the type's size, as Plotly sets it
+USEFUL_SHARE = 0.2  # of a wide figure, for its plot
 MOST_LINES = 3  # of a heading, or of a label in a compact forest
-LABELS_SHARE = 0.4  # of the room that the columns of a compact forest leave for labels and plot
+LABELS_SHARE = 0.4  # of the room that the columns leave for the labels and the plot
 BOLD_WIDTH = 1.1  # of a letter, against a plain one
-SMALL_TYPE = "<span style='font-size:12px'>"
+SMALL_SIZE = 12  # of the remarks in a roomy forest
 EM_SPACE = "\u2003"
 
 
@@ -50,7 +53,6 @@ class SetForest:
     forest: Forest  # as this medium has it
     is_compact: bool
     font_size: int
-    letter: float  # the width of an average letter, in pixels
     labels: SetColumn
     before: list[SetColumn]  # the columns between the labels and the plot
     after: list[SetColumn]
@@ -63,6 +65,11 @@ class SetForest:
         return [self.labels, *self.before, *self.after]
 
     @property
+    def width(self) -> float:
+        """The pixels that all text takes, beside the plot."""
+        return GAP + sum(column.width for column in self.columns)
+
+    @property
     def slot_count(self) -> int:
         """The length of the grid."""
         return len(self.labels.slots)
@@ -73,7 +80,7 @@ class SetForest:
         if self.is_compact:
             return COMPACT_SLOT
         breaks = max(text.count("<br>") for column in self.columns for text in column.slots)
-        return ROOMY_SLOT + FURTHER_LINE * max(breaks - 1, 0)
+        return ROOMY_SLOT + round(LINE * self.font_size) * max(breaks - 1, 0)
 
     @property
     def head_height(self) -> float:
@@ -83,8 +90,39 @@ class SetForest:
 
 
 def set_forest(forest: Forest, width: int) -> SetForest:
-    """Set the text of a forest for a figure that is `width` pixels wide."""
-    return _Typesetter(forest, width).set()
+    """Set a forest's text as roomily as leaves a useful plot in a figure `width` pixels wide."""
+    useful = max(USEFUL_PLOT, USEFUL_SHARE * width)
+    for setting in _settings(forest, width):
+        text = _Typesetter(setting, width).set()
+        if width - text.width >= useful:
+            break
+    return text
+
+
+class _Setting(NamedTuple):
+    """One way to set a forest."""
+
+    forest: Forest  # as its medium has it
+    font_size: int
+    is_stacked: bool = False  # what follows a number, in brackets or after a comma, is below it
+
+
+def _settings(forest: Forest, width: int) -> Iterator[_Setting]:
+    """The ways to set a forest, from the roomiest to the tightest."""
+    if width > REPORT_WIDTH:
+        wide = forest.shown_in(Medium.WIDE_SCREEN)
+        for size in (14, 13, 12):
+            yield _Setting(wide, size)
+        yield _Setting(wide, 12, is_stacked=True)
+
+    narrow = forest.shown_in(Medium.NARROW_SCREEN)
+    yield _Setting(narrow, 12)
+    needed = [column for column in narrow.columns if Medium.NARROW_PRINT not in column.dropped]
+    with_counts = [column for column in narrow.columns if column in needed or column.before_plot]
+    for columns in (narrow.columns, with_counts, needed):
+        kept = replace(narrow, columns=tuple(columns))
+        yield _Setting(kept, 11)
+        yield _Setting(kept, 11, is_stacked=True)
 
 
 class _Lines(NamedTuple):
@@ -98,34 +136,32 @@ class _Lines(NamedTuple):
 class _Typesetter:
     """Turns cells into lines of markup, and those into slots."""
 
-    def __init__(self, forest: Forest, width: int) -> None:
-        is_wide = width >= PAGE_WIDTH
-        self.forest = forest.shown_in(Medium.WIDE_SCREEN if is_wide else Medium.NARROW_SCREEN)
+    def __init__(self, setting: _Setting, width: int) -> None:
+        self.forest = setting.forest
+        self.font_size = setting.font_size
+        self.is_stacked = setting.is_stacked
         self.rows = self.forest.rows
         self.width = width
         self.is_compact = any(row.kind is RowKind.HEADING for row in self.rows)
-        if self.is_compact:
-            self.font_size = 14 if is_wide else 11
-            self.letter = 6.8 if is_wide else 5.7
-        else:
-            self.font_size = 14 if is_wide else 12
-            self.letter = 0.51 * self.font_size
+        self.padding = self.font_size  # of a column
 
-        # The letters at which a text is wrapped or cut, so that the plot keeps some room.
-        self.label_letters = width // 36
+        # The letters at which a remark is wrapped, so that the plot keeps some room.
         self.remark_letters = width // 33
         self.heading_remark_letters = width // 26
+        if self.is_stacked:
+            self.heading_remark_letters = self.remark_letters
 
     def set(self) -> SetForest:
         before = [self._column(column) for column in self.forest.columns if column.before_plot]
         after = [self._column(column) for column in self.forest.columns if not column.before_plot]
-        labels = self._compact_labels(before, after) if self.is_compact else self._roomy_labels()
+        spare = self.width - sum(column.width for column in (*before, *after))
+        room = max(LABELS_SHARE * spare, LEAST_LABELS)
+        labels = self._compact_labels(room, before) if self.is_compact else self._roomy_labels(room)
         slots = self._slots([labels, *before, *after])
         return SetForest(
             forest=self.forest,
             is_compact=self.is_compact,
             font_size=self.font_size,
-            letter=self.letter,
             labels=self._on_grid(labels, slots),
             before=[self._on_grid(column, slots) for column in before],
             after=[self._on_grid(column, slots) for column in after],
@@ -138,10 +174,11 @@ class _Typesetter:
     def _remark_lines(self, remark: str, letters: int = 0) -> list[str]:
         if not remark:
             return []
-        lines = literal(remark, letters).split("<br>")
+        lines = literal(remark, letters, MOST_LINES).split("<br>")
         if self.is_compact:
             return lines
-        return [f"{SMALL_TYPE}{line}</span>" for line in lines]
+        size = min(SMALL_SIZE, self.font_size)
+        return [f"<span style='font-size:{size}px'>{line}</span>" for line in lines]
 
     def _heading_lines(self, title: str, heading: ForestCell) -> list[str]:
         lines = [_bold(line) for line in title.split("<br>")]
@@ -149,9 +186,9 @@ class _Typesetter:
             lines += self._remark_lines(remark, self.heading_remark_letters)
         return lines
 
-    def _label_heading(self) -> list[str]:
+    def _label_heading(self, room: float) -> list[str]:
         heading = self.forest.heading
-        return self._heading_lines(literal(heading.text, max(self.label_letters, 24), 1), heading)
+        return self._heading_lines(fitted(heading.text, room, self.font_size, 2), heading)
 
     def _column(self, column: ForestColumn) -> _Lines:
         heading = self._heading(column)
@@ -160,69 +197,84 @@ class _Typesetter:
 
     def _heading(self, column: ForestColumn) -> list[str]:
         others = [other.heading.text for other in self.forest.columns]
-        letters = max(_longest_text(column), LEAST_HEADING, *map(len, column.heading.remarks))
+        words = column.heading.text.split()
+        letters = max(self._longest_line(column), LEAST_HEADING)
+        if self.is_stacked:
+            letters = min(max([self._longest_line(column), *map(len, words)]), letters)
         title = distinct(column.heading.text, others, letters, MOST_LINES)
         return self._heading_lines(title, column.heading)
 
     def _cells(self, column: ForestColumn) -> list[list[str]]:
         """The lines of the column's cell in each row."""
-        letters = max(_longest_text(column), self.remark_letters)
+        letters = max(self._longest_line(column), self.remark_letters)
         cells = []
         for row in self.rows:
             cell = column.cell(row)
-            lines = []
-            if cell.text:
-                # Right under compact headings, a bold row would look like more of them.
-                is_bold = cell.bold if self.is_compact else _is_bold(cell, row)
-                lines.append(_bold(literal(cell.text)) if is_bold else literal(cell.text))
+            lines = [literal(line) for line in self._text_lines(cell)]
+            # Right under compact headings, a bold row would look like more of them.
+            if cell.bold if self.is_compact else _is_bold(cell, row):
+                lines = [_bold(line) for line in lines]
             cells.append(lines + self._remark_lines(", ".join(cell.remarks), letters))
         return cells
 
-    def _roomy_labels(self) -> _Lines:
+    def _text_lines(self, cell: ForestCell) -> list[str]:
+        if not cell.text:
+            return []
+        if not self.is_stacked:
+            return [cell.text]
+        if any(character.isdigit() for character in cell.text):
+            return re.split(r", | (?=\()", cell.text, maxsplit=1)
+        return textwrap.wrap(cell.text, LEAST_HEADING, break_long_words=False)
+
+    def _longest_line(self, column: ForestColumn) -> int:
+        lines = (line for cell in column.cells.values() for line in self._text_lines(cell))
+        return max(map(len, lines), default=0)
+
+    def _roomy_labels(self, room: float) -> _Lines:
         texts = [row.label.text for row in self.rows]
         labels = []
         for row in self.rows:
-            text = distinct(row.label.text, texts, self.label_letters, 1)
-            remarks = self._remark_lines(", ".join(row.label.remarks))
-            labels.append([_bold(text) if _is_bold(row.label, row) else text, *remarks])
-        heading = self._label_heading()
+            lines = fitted(row.label.text, room, self.font_size, 2, texts).split("<br>")
+            if _is_bold(row.label, row):
+                lines = [_bold(line) for line in lines]
+            remarks = ", ".join(row.label.remarks)
+            labels.append(lines + self._remark_lines(remarks, self.heading_remark_letters))
+        heading = self._label_heading(room)
         return _Lines(heading, labels, self._pixels([heading, *labels]))
 
-    def _compact_labels(self, before: list[_Lines], after: list[_Lines]) -> _Lines:
-        """The labels, in the room that the columns leave. A heading may run on up to the plot."""
-        spare = self.width - sum(column.width for column in (*before, *after))
+    def _compact_labels(self, room: float, before: list[_Lines]) -> _Lines:
+        """The labels, wrapped to their room. A group's title may run on up to the plot."""
         titles = (RowKind.SECTION, RowKind.HEADING)
-        longest = max(len(row.label.text) for row in self.rows if row.kind not in titles)
-        letters = min(longest, max(int(LABELS_SHARE * spare / self.letter), LEAST_LABEL))
-        width = PADDING + INDENT + self.letter * max(letters, NARROWEST_LABELS)
-        up_to_plot = width + sum(column.width for column in before)
-        heading_letters = int(up_to_plot / self.letter / BOLD_WIDTH)
-        headings = [row.label.text for row in self.rows if row.kind is RowKind.HEADING]
+        labels: dict[int, list[str]] = {}  # by the place of the row
+        siblings = [stripe for stripe in self.forest.stripes for _ in stripe]
+        for i, row in enumerate(self.rows):
+            if row.kind not in titles:
+                others = [other.label.text for other in siblings[i] if other.kind not in titles]
+                markup = fitted(row.label.text, room, self.font_size, MOST_LINES, others)
+                labels[i] = _compact_label(markup.split("<br>"), row)
+        heading = self._label_heading(room)
+        width = self._pixels([heading, *labels.values()])
+        columns_width = sum(column.width for column in before)
+        width = max(width, min(room, self._widest_title()) - columns_width)
 
-        labels = []
-        for stripe in self.forest.stripes:
-            siblings = [row.label.text for row in stripe if row.kind not in titles]
-            for row in stripe:
-                if row.kind is RowKind.HEADING:
-                    markup = distinct(row.label.text, headings, heading_letters, 2)
-                elif row.kind is RowKind.SECTION:
-                    markup = f"<i>{literal(row.label.text)}</i>"
-                else:
-                    markup = distinct(row.label.text, siblings, letters, MOST_LINES)
-                labels.append(_compact_label(markup.split("<br>"), row))
-        return _Lines(self._label_heading(), labels, width)
+        headings = [row.label.text for row in self.rows if row.kind is RowKind.HEADING]
+        for i, row in enumerate(self.rows):
+            if row.kind is RowKind.HEADING:
+                size = BOLD_WIDTH * self.font_size
+                markup = fitted(row.label.text, width + columns_width, size, 2, headings)
+                labels[i] = _compact_label(markup.split("<br>"), row)
+            elif row.kind is RowKind.SECTION:
+                labels[i] = [f"<i>{literal(row.label.text)}</i>"]
+        return _Lines(heading, [labels[i] for i in sorted(labels)], width)
+
+    def _widest_title(self) -> float:
+        titles = [row.label.text for row in self.rows if row.kind is RowKind.HEADING]
+        return self._pixels([[_bold(literal(title)) for title in titles]])
 
     def _pixels(self, cells: list[list[str]]) -> float:
-        """About the width of a column with these lines."""
-        widest = 0.0
-        for lines in cells:
-            for line in lines:
-                letter = SMALL_LETTER if line.startswith(SMALL_TYPE) else self.letter
-                if self.is_compact and line.startswith("<b>"):  # its `letter` has no slack
-                    letter *= BOLD_WIDTH
-                text = html.unescape(re.sub(r"<[^>]*>", "", line))
-                widest = max(widest, letter * len(text))
-        return PADDING + widest
+        """The width of a column with these lines."""
+        lines = {line for cell in cells for line in cell}
+        return self.padding + max((markup_width(line, self.font_size) for line in lines), default=0)
 
     # The grid
 
@@ -260,10 +312,6 @@ class _Typesetter:
             stripes.append(range(slots[first].start, slots[last].stop))
             first = last + 1
         return stripes
-
-
-def _longest_text(column: ForestColumn) -> int:
-    return max((len(cell.text) for cell in column.cells.values()), default=0)
 
 
 def _bold(markup: str) -> str:

@@ -4,17 +4,36 @@ Widths are in characters here, unless a name says pixels. What is returned is Pl
 """
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
-CHARACTER = 7.4  # pixels, about, in a tick label
+from engine.document.maps import MapAxes
+from engine.render.widths import text_width
+
+LETTER = 0.45  # of the type's size: the width of a letter in a narrow word
+FEWEST_LETTERS = 4  # to which a text is cut
 LINE_PIXELS = 18
 UPRIGHT_LINES = 3  # at most, in the head of a column
-WIDE = 14  # characters in a column whose head is better cut than slanted
+WIDE = 100  # pixels of a column whose head is better cut than slanted
 LONGEST_SLANTED = 22
-SLANTED_CHARACTER = 0.71 * CHARACTER  # what one at 45° takes, upwards and to the right
+SLANT = 0.71  # of its length, a text at 45° takes so much upwards and to the right
+HEAD_GAP = 4  # pixels between the heads of two columns
+
+_TAG = re.compile(r"<[^>]*>")
+_OWN_SIZE = re.compile(r"font-size:(\d+)px")
+
+
+def markup_width(markup: str, size: float) -> float:
+    """The pixels of the widest line of some markup. A line that is partly bold counts as bold."""
+    widest = 0.0
+    for line in markup.split("<br>"):
+        own_size = _OWN_SIZE.search(line)
+        text = html.unescape(_TAG.sub("", line))
+        width = text_width(text, int(own_size[1]) if own_size else size, bold="<b>" in line)
+        widest = max(widest, width)
+    return widest
 
 
 def literal(text: object, width: int = 0, lines: int = 2) -> str:
@@ -57,11 +76,27 @@ def _shared_start(text: str, other: str) -> int:
     return min(len(text), len(other))
 
 
-def distinct_term(
-    label: str, covariate: str, others: Iterable[str], width: int, lines: int = 1
+def fitted(
+    text: str, pixels: float, size: float, lines: int = 1, others: Sequence[str] = ()
 ) -> str:
-    """Like `distinct`, and keeps what follows the covariate's name, which says what is compared."""
-    return distinct(label, chain([f"{covariate}: "], others), width, lines)
+    """Like `distinct`, for a room of so many `pixels` and type of this `size`."""
+    letters = max(min(int(pixels / (LETTER * size)), len(text)), FEWEST_LETTERS)
+    markup = distinct(text, others, letters, lines)
+    while letters > FEWEST_LETTERS and markup_width(markup, size) > pixels:
+        letters -= 1
+        markup = distinct(text, others, letters, lines)
+    return markup
+
+
+def term_labels(axes: MapAxes, pixels: float, size: float, lines: int = 1) -> list[str]:
+    """The labels of a map's rows.
+
+    A cut keeps what follows the covariate's name, since that says what is compared.
+    """
+    return [
+        fitted(term.label, pixels, size, lines, [f"{term.covariate}: ", *axes.all_labels])
+        for term in axes.terms
+    ]
 
 
 class ColumnHeads(NamedTuple):
@@ -77,26 +112,23 @@ class ColumnHeads(NamedTuple):
         return bool(self.ticks["tickangle"])
 
 
-def column_heads(names: Sequence[str], pixels: float) -> ColumnHeads:
+def column_heads(names: Sequence[str], pixels: float, size: float = 14) -> ColumnHeads:
     """Set names upright where columns so many `pixels` wide have room, and else at a slant."""
-    width = max(int(pixels / CHARACTER), 1)
-    wrapped = [textwrap.wrap(name, width, break_long_words=False) for name in names]
-    lines = max(map(len, wrapped))
-    words_fit = all(len(line) <= width for name in wrapped for line in name)
-    fit_whole = words_fit and lines <= UPRIGHT_LINES
+    room = pixels - HEAD_GAP
+    words_fit = all(text_width(word, size) <= room for name in names for word in name.split())
+    if words_fit or pixels >= WIDE:
+        texts = [fitted(name, room, size, UPRIGHT_LINES, names) for name in names]
+        if pixels >= WIDE or not any("…" in text for text in texts):
+            lines = 1 + max(text.count("<br>") for text in texts)
+            return ColumnHeads(_ticks(texts, angle=0), LINE_PIXELS * max(lines, 2), overhang=0)
 
-    if fit_whole or width >= WIDE:
-        texts = [distinct(name, names, width, UPRIGHT_LINES) for name in names]
-        lines_taken = max(lines, 2) if fit_whole else UPRIGHT_LINES
-        return ColumnHeads(_ticks(texts, angle=0), LINE_PIXELS * lines_taken, overhang=0)
-
-    letters = min(max(map(len, names)), LONGEST_SLANTED)
-    texts = [distinct(name, names, letters, 1) for name in names]
-    last_reaches = SLANTED_CHARACTER * min(len(names[-1]), letters)
+    texts = [distinct(name, names, LONGEST_SLANTED, 1) for name in names]
+    reaches = [SLANT * (markup_width(text, size) + size) for text in texts]
+    beyond_the_last = [reach - (i + 0.5) * pixels for i, reach in enumerate(reversed(reaches))]
     return ColumnHeads(
         _ticks(texts, angle=-45),
-        height=10 + SLANTED_CHARACTER * max(letters, 9),
-        overhang=max(last_reaches - pixels / 2, 0),
+        height=max(6 + max(reaches), 3 * LINE_PIXELS),
+        overhang=max(*beyond_the_last, 0),
     )
 
 

@@ -1,9 +1,12 @@
 """The maps of effects, of Δ̂ and of stability on the screen.
 
 A tile too narrow for its number shows a sign in its place, and keeps the number for the hover.
+Where a map can scroll sideways, `least_map_width` says how wide it should be to avoid that.
 """
 
+import math
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
@@ -18,7 +21,7 @@ from engine.document.maps import (
     OwnTile,
     StabilityMap,
 )
-from engine.render.screen.labels import CHARACTER, column_heads, distinct_term, literal
+from engine.render.screen.labels import column_heads, literal, markup_width, term_labels
 from engine.render.screen.style import (
     GREENS,
     NEUTRAL,
@@ -31,39 +34,83 @@ from engine.render.screen.style import (
     top_down,
 )
 from engine.render.screen.tiles import (
-    LONGEST_LABEL,
-    ROOMY_STRATA,
+    GOOD_TILE,
+    HEADING_SIZE,
+    LABELS_SHARE,
+    NARROWEST_LABELS,
+    POINTER,
+    SMALLEST_TYPE,
+    TILE_PADDING,
+    TWO_LINES,
+    WIDEST_LABELS,
     TileColours,
     TileLayout,
     TileText,
     heading,
 )
 
-LETTER = 7  # pixels, about, in the text beside the tiles
-TESTS_WIDTH = 140  # pixels, at least
-STACKED_WIDTH = 100  # of the overall effects, where each stands above its interval
+# Pixels.
+PADDING = 14  # of a column of text beside the tiles
+COMMON_WIDTH = 72  # of the common effects
+WIDEST_NEEDED = 33  # of a tile. A rare longer number does not widen the whole map.
+
+TESTS_HEADING = f"<b>Does it differ?</b><br>{SMALL.format('adjusted p')}"
+OVERALL_HEADING = f"<b>Overall</b><br>{SMALL.format('95% interval')}"
+STACKED_LETTERS = 16  # in a line of words beside the tiles
 MOST_EQUALS_SIGNS = 160  # in a map of more tiles, those at the common effect stay empty
 BREAK = (np.nan, np.nan)  # ends one line of a trace that holds several
 FRAME = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1), BREAK]) * (0.48, 0.45)
 
 
+class _Sides(NamedTuple):
+    """The text on both sides of the tiles in a map of effects, with a markup for each row."""
+
+    overall: list[str]
+    tests: list[str]
+
+    @property
+    def overall_width(self) -> float:
+        return PADDING + max(markup_width(text, 13) for text in [OVERALL_HEADING, *self.overall])
+
+    @property
+    def tests_width(self) -> float:
+        return PADDING + max(markup_width(text, 13) for text in [TESTS_HEADING, *self.tests])
+
+
+def least_map_width(plot: EffectsMap | DeltaMap | StabilityMap) -> int:
+    """The pixels at which a map's tiles hold their numbers, or a laptop's if that is less."""
+    beside = NARROWEST_LABELS + POINTER + PADDING
+    if isinstance(plot, EffectsMap):
+        sides = _sides(plot, stacked=True)
+        beside += round(sides.overall_width + sides.tests_width)
+        texts = [_without_zero(tile.text) for row in plot.rows for tile in row.tiles]
+    elif isinstance(plot, DeltaMap):
+        beside += COMMON_WIDTH
+        texts = [NOT_AVAILABLE, *(tile.effect for row in plot.rows for tile in row.tiles)]
+    else:
+        texts = ["100%"]
+    widest = max(markup_width(literal(text), SMALLEST_TYPE) for text in set(texts))
+    tile = min(widest + TILE_PADDING + 1, WIDEST_NEEDED)
+    return min(math.ceil(beside + tile * len(plot.axes.strata)), PAGE_WIDTH)
+
+
 def draw_effects_map(plot: EffectsMap, width: int) -> go.Figure:
     """Draw the overall effects, the strata's own estimates as tiles, and then the tests."""
-    stacked = width < PAGE_WIDTH and len(plot.axes.strata) <= ROOMY_STRATA
-    longest_overall = max(len(_overall_text(row)) for row in plot.rows)
-    longest_test = max(len(row.test) for row in plot.rows)
-    layout = TileLayout(
-        plot.axes,
-        width,
-        lead=STACKED_WIDTH if stacked else LETTER * longest_overall + 16,
-        right=max(TESTS_WIDTH, LETTER * longest_test + 8),
-    )
+    sides = _sides(plot, stacked=False)
+    labels_width = min(LABELS_SHARE * width, WIDEST_LABELS)
+    for_tiles = width - labels_width - sides.overall_width - sides.tests_width
+    stacked = for_tiles < GOOD_TILE * len(plot.axes.strata)
+    if stacked:
+        sides = _sides(plot, stacked=True)
+    layout = TileLayout(plot.axes, width, lead=sides.overall_width, right=sides.tests_width)
+    if stacked:
+        layout.row_height = max(layout.row_height, TWO_LINES)
     rows = [
-        _effects_row(term.label, row, layout, stacked)
-        for term, row in zip(plot.axes.terms, plot.rows, strict=True)
+        _effects_row(term.label, row, overall, layout)
+        for term, row, overall in zip(plot.axes.terms, plot.rows, sides.overall, strict=True)
     ]
     tests_heading = heading(
-        f"<b>Does it differ?</b><br>{SMALL.format('adjusted p')}",
+        TESTS_HEADING,
         x=1,
         xref="paper",
         xanchor="left",
@@ -72,12 +119,12 @@ def draw_effects_map(plot: EffectsMap, width: int) -> go.Figure:
         yshift=layout.heads.height - 12 if layout.heads.are_slanted else 0,
     )
     headings = [
-        layout.lead_heading(f"<b>Overall</b><br>{SMALL.format('95% interval')}"),
+        layout.lead_heading(OVERALL_HEADING),
         layout.caption(f"Own {plot.measure}"),
         tests_heading,
     ]
     colours = TileColours(plot.departures, plot.limit, "overall")
-    overlays = [_brackets_and_frames(plot), _tests(plot, layout)]
+    overlays = [_brackets_and_frames(plot), _tests(plot, sides.tests, layout)]
     return layout.draw(rows, colours, headings, marked=None, overlays=overlays)
 
 
@@ -85,13 +132,36 @@ def _overall_text(row: EffectsRow) -> str:
     return row.overall.text if row.overall else row.absent
 
 
-def _effects_row(label: str, row: EffectsRow, layout: TileLayout, stacked: bool) -> list[TileText]:
+def _sides(plot: EffectsMap, stacked: bool) -> _Sides:
+    """If they are `stacked`, the texts take two lines, to leave the tiles more room."""
+    return _Sides(
+        [_overall_markup(row, stacked) for row in plot.rows],
+        [_test_markup(row, stacked) for row in plot.rows],
+    )
+
+
+def _overall_markup(row: EffectsRow, stacked: bool) -> str:
+    if row.overall is None:
+        return literal(row.absent, STACKED_LETTERS if stacked else 0)
+    point = f"<b>{literal(row.overall.point)}</b>"
+    span = literal(f"({row.overall.span})")
+    return f"{point}<br>{SMALL.format(span)}" if stacked else f"{point} {span}"
+
+
+def _test_markup(row: EffectsRow, stacked: bool) -> str:
+    lines = [literal(row.test)]
+    if stacked:
+        parts = row.test.replace(", ", ",\n", 1).split("\n")
+        lines = [literal(part, STACKED_LETTERS) for part in parts]
+    if row.confirmed:
+        lines = [f"<b>{line}</b>" for line in lines]
+    if row.is_tested_with_others:
+        lines.append(SMALL.format("its terms together"))
+    return "<br>".join(lines)
+
+
+def _effects_row(label: str, row: EffectsRow, overall: str, layout: TileLayout) -> list[TileText]:
     title = f"<b>{literal(label)}</b>"
-    overall = literal(row.absent)
-    if row.overall:
-        point = f"<b>{literal(row.overall.point)}</b>"
-        span = literal(f"({row.overall.span})")
-        overall = f"{point}<br>{SMALL.format(span)}" if stacked else f"{point} {span}"
     texts = [TileText(overall, f"{title}<br>Overall: {literal(_overall_text(row))}")]
     for stratum, tile in zip(layout.axes.strata, row.tiles, strict=True):
         hover = "<br>".join([title, literal(stratum), *map(literal, tile.details)])
@@ -99,16 +169,30 @@ def _effects_row(label: str, row: EffectsRow, layout: TileLayout, stacked: bool)
     return texts
 
 
+def _without_zero(number: str) -> str:
+    """Shorten "0.35" to ".35"."""
+    if number.lstrip("+−").startswith("0."):
+        return number.replace("0.", ".", 1)
+    return number
+
+
 def _own_text(tile: OwnTile, layout: TileLayout) -> str:
-    text = tile.text
-    if not layout.holds(len(text)) and text.lstrip("+−").startswith("0."):
-        text = text.replace("0.", ".", 1)
-    if not layout.holds(len(text)):
+    text = literal(tile.text)
+    if not layout.holds(text):
+        text = _without_zero(text)
+    if not layout.holds(text):
         text = "≠" if tile.confirmed else "·"
     if not tile.confirmed:
-        return literal(text)
-    bold = f"<b>{literal(text)}</b>"
-    return f"{bold}<br>{SMALL.format('differs')}" if layout.roomy else bold
+        return text
+    return _with_remark(f"<b>{text}</b>", "differs", layout)
+
+
+def _with_remark(markup: str, remark: str, layout: TileLayout) -> str:
+    """A tile's text with a second line in small type, if the tile has room for that."""
+    second_line = SMALL.format(literal(remark))
+    if layout.roomy and layout.holds(second_line):
+        return f"{markup}<br>{second_line}"
+    return markup
 
 
 def _covariate_spans(plot: EffectsMap) -> list[tuple[int, int]]:
@@ -136,19 +220,13 @@ def _brackets_and_frames(plot: EffectsMap) -> go.Scatter:
     return go.Scatter(x=x, y=y, mode="lines", line={"color": NEUTRAL, "width": 2.5}, **QUIET)
 
 
-def _tests(plot: EffectsMap, layout: TileLayout) -> go.Scatter:
+def _tests(plot: EffectsMap, tests: list[str], layout: TileLayout) -> go.Scatter:
     """Each covariate's test, beside the middle of its rows, since it belongs to no one of them."""
     places = []
     texts = []
     for first, last in _covariate_spans(plot):
-        row = plot.rows[first]
-        text = literal(row.test)
-        if row.confirmed:
-            text = f"<b>{text}</b>"
-        if row.is_tested_with_others:
-            text += f"<br>{SMALL.format('its terms together')}"
         places.append((first + last) / 2)
-        texts.append(text)
+        texts.append(tests[first])
     return go.Scatter(
         x=[layout.x_range[1]] * len(texts),
         y=places,
@@ -156,7 +234,7 @@ def _tests(plot: EffectsMap, layout: TileLayout) -> go.Scatter:
         mode="markers+text",
         marker={"size": 13, "opacity": 0},  # holds the text off the bracket
         textposition="middle right",
-        textfont={"size": 13},
+        textfont={"size": HEADING_SIZE},
         cliponaxis=False,
         **QUIET,
     )
@@ -164,7 +242,9 @@ def _tests(plot: EffectsMap, layout: TileLayout) -> go.Scatter:
 
 def draw_delta_map(plot: DeltaMap, width: int) -> go.Figure:
     """Draw the common effects, and as coloured tiles the strata that were set apart."""
-    layout = TileLayout(plot.axes, width, lead=70 if plot.compact else 110, compact=plot.compact)
+    widest = max(markup_width(f"<b>{literal(row.common)}</b>", 14) for row in plot.rows)
+    lead = max(COMMON_WIDTH, widest + PADDING)
+    layout = TileLayout(plot.axes, width, lead, compact=plot.compact)
     strata = [literal(stratum) for stratum in plot.axes.strata]
     rows = []
     for term, row in zip(plot.axes.terms, plot.rows, strict=True):
@@ -185,31 +265,35 @@ def draw_delta_map(plot: DeltaMap, width: int) -> go.Figure:
 
 
 def _joint_text(tile: JointTile, row: DeltaRow, layout: TileLayout) -> str:
-    has_room = layout.holds(len("0.35"))
     if not tile.informative:
-        return NOT_AVAILABLE if has_room else "/"
+        return NOT_AVAILABLE if layout.holds(NOT_AVAILABLE) else "/"
     if not tile.effect:
         return "=" if layout.strata * len(layout.labels) <= MOST_EQUALS_SIGNS else ""
-    text = literal(tile.effect) if has_room else "•"
-    if layout.roomy and row.has_common:  # without a common effect, the shift is the effect
-        shift = literal(f"({tile.shift})")
-        text += f"<br>{SMALL.format(shift)}"
+    text = literal(tile.effect)
+    if not layout.holds(text):
+        text = _without_zero(text)
+    if not layout.holds(text):
+        return "•"
+    if row.has_common:  # without a common effect, the shift is the effect
+        return _with_remark(text, f"({tile.shift})", layout)
     return text
 
 
 def draw_stability_map(plot: StabilityMap, width: int) -> go.Figure:
     """Draw each share as a number on a green of its strength."""
     axes = plot.axes
-    letters = min(width // 21, LONGEST_LABEL)
-    labels = [
-        distinct_term(term.label, term.covariate, axes.all_labels, letters) for term in axes.terms
-    ]
-    heads = column_heads(axes.strata, (width - CHARACTER * letters) / len(axes.strata))
+    strata = len(axes.strata)
+    room = np.clip(width - GOOD_TILE * strata, NARROWEST_LABELS, WIDEST_LABELS)
+    size = 14 if room == WIDEST_LABELS else SMALLEST_TYPE
+    labels = term_labels(axes, room, size, lines=2)
+    left = PADDING + max(markup_width(label, size) for label in labels)
+    heads = column_heads(axes.strata, (width - left - 8) / strata, size)
+    font = {"size": size}
     figure = new_figure(
-        round(32 * len(labels) + heads.height + 24),
-        (8, 8 + heads.overhang, 8, 8),
-        xaxis=axis(side="top", **heads.ticks),
-        yaxis=label_axis(labels, range=top_down(len(labels))),
+        round(TWO_LINES * len(labels) + heads.height + 24),
+        (left, 8 + heads.overhang, heads.height + 16, 8),
+        xaxis=axis(side="top", tickfont=font, range=[-0.5, strata - 0.5], **heads.ticks),
+        yaxis=label_axis(labels, tickfont=font, range=top_down(len(labels))),
     )
     figure.add_heatmap(
         z=plot.shares,
@@ -223,4 +307,4 @@ def draw_stability_map(plot: StabilityMap, width: int) -> go.Figure:
     )
     y, x = np.indices(plot.shares.shape).reshape(2, -1)
     texts = [literal(text) for row in plot.texts for text in row]
-    return figure.add_scatter(x=x, y=y, text=texts, mode="text", **QUIET)
+    return figure.add_scatter(x=x, y=y, text=texts, mode="text", textfont=font, **QUIET)

@@ -17,7 +17,7 @@ from engine.document.plots import (
     SimulationCurves,
     SuccessBars,
 )
-from engine.render.screen.labels import literal
+from engine.render.screen.labels import fitted, literal
 from engine.render.screen.style import (
     BLUE,
     FAINT,
@@ -36,12 +36,15 @@ from engine.render.screen.style import (
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
 PANELS_ACROSS = 3
 PANEL_HEIGHT = 380  # pixels
+LEAST_PANEL = 250
+AXIS_WIDTH = 70  # with its ticks and title
 LESSON_HEIGHT = 370
 
 
 def draw_simulation_curves(plot: SimulationCurves, width: int) -> go.Figure:
     """Draw each method as a line in its error band, in rows of up to three panels."""
-    across = min(len(plot.panels), PANELS_ACROSS)
+    across = max(min(len(plot.panels), PANELS_ACROSS, (width - AXIS_WIDTH) // LEAST_PANEL), 1)
+    panel_width = 0.9 * (width - AXIS_WIDTH) / across
     down = math.ceil(len(plot.panels) / across)
     title_lines = len(plot.panels[0].settings)
     titles = ["<br>".join(map(literal, panel.settings)) for panel in plot.panels]
@@ -49,7 +52,7 @@ def draw_simulation_curves(plot: SimulationCurves, width: int) -> go.Figure:
         down,
         across,
         subplot_titles=titles if title_lines else None,
-        vertical_spacing=0.22 if down > 1 else 0,
+        vertical_spacing=0.44 / down if down > 1 else 0,
         figure=new_figure(
             PANEL_HEIGHT * down, (8, 8, 8 + 22 * title_lines, 8), legend={"font": {"size": 14}}
         ),
@@ -62,7 +65,9 @@ def draw_simulation_curves(plot: SimulationCurves, width: int) -> go.Figure:
                 figure.add_scatter(**trace, row=row + 1, col=column + 1)
 
     scale = "log" if plot.values.min() > 0 else "linear"
-    figure.update_xaxes(axis(literal(plot.factor), type=scale, tickvals=plot.values))
+    figure.update_xaxes(
+        axis(fitted(plot.factor, panel_width, 14, 2), type=scale, tickvals=plot.values)
+    )
     figure.update_yaxes(axis(showgrid=True, gridcolor=GRID_LINE))
     figure.update_yaxes(title_text=literal(plot.metric, 36), col=1)
     if plot.as_percent:
@@ -100,7 +105,12 @@ def _mean_line(curve: MeanCurve, look: int, named: bool) -> dict[str, Any]:
 
 def draw_effect_panels(plot: EffectPanels, width: int) -> go.Figure:
     """Draw the methods side by side, each with its estimates among the rings of the truth."""
-    titles = [f"<b>{literal(panel.method)}</b>: {literal(panel.summary)}" for panel in plot.panels]
+    room = 0.95 * (width - AXIS_WIDTH) / len(plot.panels)
+    titles = [
+        f"<b>{fitted(panel.method, room, 15, 2)}</b><br>{fitted(panel.summary, room, 14, 2)}"
+        for panel in plot.panels
+    ]
+    title_height = 10 + 19 * (1 + max(title.count("<br>") for title in titles))
     legend = {"orientation": "h", "x": 0.5, "xanchor": "center", "y": -0.2, "yanchor": "top"}
     figure = make_subplots(
         1,
@@ -108,7 +118,9 @@ def draw_effect_panels(plot: EffectPanels, width: int) -> go.Figure:
         subplot_titles=titles,
         shared_yaxes=True,
         horizontal_spacing=0.03,
-        figure=new_figure(LESSON_HEIGHT, (8, 8, 30, 8), legend=legend),
+        figure=new_figure(
+            LESSON_HEIGHT + title_height - 30, (8, 8, title_height, 8), legend=legend
+        ),
     )
     strata = np.arange(1, len(plot.truth) + 1)
     for column, panel in enumerate(plot.panels, 1):
@@ -166,9 +178,10 @@ def draw_matrix(plot: MatrixPicture, width: int) -> go.Figure:
     matrix = plot.matrix
     columns = ["<br>".join(map(literal, lines)) for lines in plot.column_labels]
     rows = [literal(label) for label in plot.row_labels]
+    size = int(np.clip(width / len(columns) / 5.5, 11, 14))
     figure = new_figure(
         340,
-        xaxis=label_axis(columns, side="top", tickangle=0),
+        xaxis=label_axis(columns, side="top", tickangle=0, tickfont={"size": size}),
         yaxis=label_axis(rows, range=top_down(len(rows))),
     )
     is_common = np.arange(len(columns)) < plot.common_columns

@@ -5,13 +5,16 @@ dictionaries. Updating it afterwards would take several times as long as all the
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
+from engine.render.widths import text_width
+
 PAGE_WIDTH = 1100  # pixels, in a laptop's browser
+REPORT_WIDTH = 700  # which fit A4 and US Letter
 
 # Okabe and Ito's colour-blind-safe set, less black and yellow, then three of Paul Tol's.
 STRATUM_COLOURS = (
@@ -49,6 +52,8 @@ QUIET = {"hoverinfo": "skip", "showlegend": False}
 
 AXIS_PADDING = 0.06  # at each end, as a share of what the axis covers
 MOST_EXTREME_RATIO = 1e3  # that an axis stretches to cover
+CLOSE_RATIOS = (0.25, 0.5, 0.7, 1, 1.4, 2, 4)
+MOST_TICKS = 8
 
 
 def stratum_colour(k: int) -> str:
@@ -127,6 +132,38 @@ def _ratio_axis(title: str, ratios: np.ndarray) -> dict[str, Any]:
     powers = range(math.floor(low), math.ceil(high) + 1)
     ticks = [step * 10.0**power for power in powers for step in steps]
     return scale | {"tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
+
+
+def spaced_ticks(scale: dict[str, Any], pixels: float, size: float) -> dict[str, Any]:
+    """The densest round ticks whose labels stand apart on a level `value_axis` of this length."""
+    start, end = scale["range"]
+    is_log = scale.get("type") == "log"
+    low, high = (10**start, 10**end) if is_log else (start, end)
+    for values in _round_values(low, high, is_log):
+        ticks = values[(low <= values) & (values <= high)]
+        labels = [f"{tick + 0:,.10g}".replace("-", "−") for tick in ticks]  # + 0 turns −0 into 0
+        places = (np.log10(ticks) if is_log else ticks) * pixels / (end - start)
+        widths = np.array([text_width(label, size) for label in labels])
+        gaps = np.diff(places) - (widths[1:] + widths[:-1]) / 2
+        if len(ticks) <= MOST_TICKS and (gaps >= size / 2).all():
+            break
+    return {"tickvals": ticks.tolist(), "ticktext": labels}
+
+
+def _round_values(low: float, high: float, is_log: bool) -> Iterator[np.ndarray]:
+    """Sets of values for ticks, from the densest to the sparsest."""
+    if not is_log or high / low < 2.5:
+        power = 10.0 ** math.floor(math.log10((high - low) / MOST_TICKS))
+        for step in power * np.array([1, 2, 5, 10, 20, 50, 100]):
+            yield step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+        return
+    if high / low < 6:
+        yield np.array(CLOSE_RATIOS)
+    decades = 10.0 ** np.arange(-3, 4)
+    for steps in ([1, 2, 5], [1, 3], [1]):
+        yield np.outer(decades, steps).ravel()
+    yield decades[1::2]
+    yield decades[::3]
 
 
 def click_targets(x: np.ndarray, y: np.ndarray, hover: list[str], size: int) -> go.Scatter:

@@ -12,11 +12,10 @@ import plotly.graph_objects as go
 
 from engine.arrays import Floats
 from engine.document.maps import MapAxes
-from engine.render.screen.labels import CHARACTER, column_heads, distinct_term, literal
+from engine.render.screen.labels import column_heads, fitted, literal, markup_width, term_labels
 from engine.render.screen.style import (
     DIVERGING,
     FAINT,
-    PAGE_WIDTH,
     QUIET,
     axis,
     click_targets,
@@ -24,12 +23,22 @@ from engine.render.screen.style import (
     new_figure,
 )
 
-LONGEST_LABEL = 38  # characters in a line of a row's label
-DIGIT = 6.4  # pixels, about, in a tile
+# Pixels.
+WIDEST_LABELS = 270
+NARROWEST_LABELS = 105
+GOOD_TILE = 48  # labels are cut before tiles get narrower
+TILE_PADDING = 3
+TWO_LINES = 38  # the least height of a row that has them
+SMALLEST_TYPE = 11
+HEADING_SIZE = 13
+POINTER = 18  # the room for the sign before a marked row's label
+COLOUR_BAR_HEIGHT = 60
+
+LABELS_SHARE = 0.3  # of the map's width, at most
+COLOUR_BAR_SHARE = 0.9  # of the plot's width
 ROOMY_STRATA = 10  # a map with no more strata and rows than these has two lines in a row
 ROOMY_ROWS = 15
 MANY_STRATA = 40  # more are too narrow for the usual gap between tiles
-COLOUR_BAR_HEIGHT = 60
 
 
 class TileText(NamedTuple):
@@ -54,34 +63,47 @@ class TileLayout:
     """
 
     def __init__(
-        self, axes: MapAxes, width: int, lead: int, right: int = 0, compact: bool = False
+        self, axes: MapAxes, width: int, lead: float, right: float = 0, compact: bool = False
     ) -> None:
         self.axes = axes
         self.width = width
-        self.right = right
+        self.right = max(right, 8)
         self.compact = compact
         self.strata = len(axes.strata)
         self.roomy = self.strata <= ROOMY_STRATA and len(axes.terms) <= ROOMY_ROWS and not compact
 
-        letters = min(width // 26, LONGEST_LABEL)
-        lines = 2 if self.roomy else 1
-        self.labels = [
-            distinct_term(term.label, term.covariate, axes.all_labels, letters, lines)
-            for term in axes.terms
-        ]
-        longest = max(len(line) for label in self.labels for line in label.split("<br>"))
-        self.left = 28 + CHARACTER * longest
-        self.tile_width = max((width - self.left - right - lead) / self.strata, 1)
-        self.heads = column_heads(axes.strata, self.tile_width)
+        for_tiles_and_labels = width - right - lead
+        is_tight = for_tiles_and_labels < WIDEST_LABELS + GOOD_TILE * self.strata
+        self.label_size = 12 if is_tight else 14
+        room = min(for_tiles_and_labels - GOOD_TILE * self.strata, LABELS_SHARE * width)
+        room = np.clip(room, max(NARROWEST_LABELS, LABELS_SHARE * width / 2), WIDEST_LABELS)
+        self.labels = term_labels(axes, room, self.label_size, lines=2)
+        self.left = 12 + max(markup_width(label, self.label_size) for label in self.labels)
+        if not compact:
+            self.left += POINTER
+
+        self._place_strata(lead)
+        if self.heads.overhang > self.right:  # slanted names take room from the tiles
+            self.right = self.heads.overhang + 8
+            self._place_strata(lead)
+        self.tile_size = SMALLEST_TYPE
+        if self.tile_width >= GOOD_TILE - 8:
+            self.tile_size = 14 if self.roomy and self.tile_width > 70 else 12
 
         lead_in_tiles = lead / self.tile_width
         self.lead_x = -0.5 - lead_in_tiles / 2
         self.x_range = (-0.5 - lead_in_tiles, self.strata - 0.4)
         self.row_height = 46 if self.roomy else 30
+        if not self.roomy and any("<br>" in label for label in self.labels):
+            self.row_height = TWO_LINES
 
-    def holds(self, letters: int) -> bool:
-        """Whether a tile is wide enough for so many characters."""
-        return self.tile_width >= DIGIT * letters + 2
+    def _place_strata(self, lead: float) -> None:
+        self.tile_width = max((self.width - self.left - self.right - lead) / (self.strata + 0.1), 1)
+        self.heads = column_heads(self.axes.strata, self.tile_width, self.label_size)
+
+    def holds(self, markup: str) -> bool:
+        """Whether a tile is wide enough for this."""
+        return markup_width(markup, self.tile_size) + TILE_PADDING <= self.tile_width
 
     def lead_heading(self, markup: str) -> dict[str, Any]:
         """The annotation above the lead column."""
@@ -89,8 +111,13 @@ class TileLayout:
 
     def caption(self, what: str) -> dict[str, Any]:
         """The annotation above the strata's names, which says `what` their tiles hold."""
-        markup = f"<b>{literal(what)}</b>, by {literal(self.axes.stratum_name, 40, 1)}"
-        return heading(markup, x=(self.strata - 1) / 2, xref="x", yshift=self.heads.height + 6)
+        start = f"<b>{literal(what)}</b>, by "
+        room = self.width - self.right - markup_width(start, HEADING_SIZE)
+        markup = start + fitted(self.axes.stratum_name, room, HEADING_SIZE * 1.1)
+        above = {"xref": "x", "yshift": self.heads.height + 6}
+        if markup_width(markup, HEADING_SIZE) > self.strata * self.tile_width:  # it runs leftwards
+            return heading(markup, x=self.strata - 0.5, xanchor="right", **above)
+        return heading(markup, x=(self.strata - 1) / 2, **above)
 
     def draw(
         self,
@@ -128,7 +155,7 @@ class TileLayout:
             y=y[written],
             text=texts[written],
             mode="text",
-            textfont={"size": 14 if self.roomy and self.tile_width > 70 else 12},
+            textfont={"size": self.tile_size},
             **QUIET,
         )
         # The targets come last, so that nothing lies between them and a click.
@@ -140,13 +167,12 @@ class TileLayout:
         labels = list(self.labels)
         if marked is not None:
             labels[marked] = f"► {labels[marked]}"
-        font = {"size": 14 if self.roomy else 13}
-        right = max(8 + self.heads.overhang, self.right)
+        font = {"size": self.label_size}
         top = self.heads.height + (16 if self.compact else 32)
         bottom = COLOUR_BAR_HEIGHT if has_bar else 8
         return new_figure(
             round(self.row_height * len(labels) + top + bottom),
-            (self.left, right, top, bottom),
+            (self.left, self.right, top, bottom),
             xaxis=axis(**self.heads.ticks, tickfont=font, range=self.x_range, side="top"),
             yaxis=label_axis(labels, tickfont=font, range=[len(labels) - 0.45, -0.55]),
             annotations=list(headings),
@@ -155,20 +181,19 @@ class TileLayout:
 
     def _colour_bar(self, colours: TileColours) -> dict[str, Any]:
         centre = colours.centre
-        ends = [f"below {centre}", f"above {centre}"]
-        if self.width >= PAGE_WIDTH:  # longer but clearer: a lower ratio can be the stronger effect
-            ends = [
-                f"a lower number than the {centre} one",
-                f"a higher number than the {centre} one",
-            ]
+        # The longer is the clearer, since a lower ratio can be the stronger effect.
+        ends = [f"a lower number than the {centre} one", f"a higher number than the {centre} one"]
+        length = COLOUR_BAR_SHARE * (self.width - self.left - self.right)
+        if markup_width(ends[1], HEADING_SIZE) > 0.48 * length:
+            ends = [f"below {centre}", f"above {centre}"]
         return {
             "orientation": "h",
             "y": 0,
             "yanchor": "top",
-            "len": 0.7,
+            "len": COLOUR_BAR_SHARE,
             "thickness": 10,
             "outlinewidth": 0,
-            "tickvals": [-0.6 * colours.limit, 0.6 * colours.limit],
+            "tickvals": [-colours.limit / 2, colours.limit / 2],
             "ticktext": ends,
             "tickangle": 0,
             "ticks": "",
@@ -179,4 +204,4 @@ class TileLayout:
 def heading(markup: str, **place: object) -> dict[str, Any]:
     """An annotation that stands on the top edge of a map. `place` says where along it."""
     above = {"y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False}
-    return {"text": markup, "font": {"size": 13}, **above, **place}
+    return {"text": markup, "font": {"size": HEADING_SIZE}, **above, **place}
