@@ -5,19 +5,19 @@
 
 import html
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from engine.document.blocks import Document, Paragraph, Plot, TableBlock
 from engine.render import screen
 from engine.render.screen.style import REPORT_WIDTH
+from engine.render.tables import TablePage, fit_table
 
-MOST_COLUMNS = 6  # beside the labels, in a table that may be split
+TABLE_PAGE = TablePage(REPORT_WIDTH, sizes=(12.5, 11.5, 11), padding=12)  # as report.html pads
 NOTEBOOK_ROWS = 60
 
 
@@ -55,7 +55,7 @@ def _macros() -> Any:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    templates.globals.update(pictures=_pictures, narrow_tables=_narrow_tables)
+    templates.globals.update(pictures=_pictures, fit_table=partial(fit_table, page=TABLE_PAGE))
     return templates.get_template("report.html").module
 
 
@@ -75,10 +75,3 @@ def _pictures(plot: Plot) -> list[Markup]:
         markup = figure.to_html(config=config, include_plotlyjs=False, full_html=False)
         pictures.append(Markup(markup))
     return pictures
-
-
-def _narrow_tables(block: TableBlock) -> list[pd.DataFrame]:
-    if not block.can_split:
-        return [block.frame]
-    starts = range(0, block.frame.shape[1], MOST_COLUMNS)
-    return [block.frame.iloc[:, start : start + MOST_COLUMNS] for start in starts]

@@ -4,21 +4,19 @@ python-docx and matplotlib are slow to import, so this module is imported on fir
 """
 
 import io
-import math
 from collections import Counter
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple, assert_never
 
 import docx
-import numpy as np
 from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
 
-from engine.arrays import Floats
 from engine.document.blocks import (
     Block,
     Bullets,
@@ -30,16 +28,23 @@ from engine.document.blocks import (
     TableBlock,
     Verdict,
 )
-from engine.render.pictures import MILLIMETRES, RenderedFile, drawing_of, font_notes
+from engine.render.pictures import (
+    MILLIMETRES,
+    POINTS_PER_MILLIMETRE,
+    RenderedFile,
+    drawing_of,
+    font_notes,
+)
 from engine.render.signs import visible
+from engine.render.tables import INDENT, INDENT_WIDTH, FittedTable, TablePage, fit_table
 
 A4 = (210, 297)  # millimetres
 WIDTH = MILLIMETRES[2]  # of the text, as wide as two columns of a journal
-PADDING = 1.0  # millimetres on each side of a cell's text
+PADDING = 3.5  # points on each side of a cell's text
 TALLEST = 600  # points of a figure, which leaves a page room for its caption
 KEPT_WHOLE = 25  # rows of a table that is not broken over pages
 MOST_ROWS = 80  # of a table that the workbook has in full
-MOST_COLUMNS = 8  # beside the labels, in a table that may be split
+TABLE_PAGE = TablePage(WIDTH * POINTS_PER_MILLIMETRE, sizes=(8, 7.5, 7), padding=2 * PADDING)
 
 
 class ParagraphStyle(NamedTuple):
@@ -138,19 +143,19 @@ class _WordWriter:
                 for item in block.items:
                     self.paragraph(item.text, "List Bullet", item.opening)
             case TableBlock():
-                for part in _fitted_to_page(block):
-                    self._table(part)
+                self._table(_cut_short(block))
             case Figure():
                 self._figure(block)
             case _:
                 assert_never(block)
 
-    def paragraph(self, text: str, style: str = "Normal", opening: str = "") -> None:
+    def paragraph(self, text: str, style: str = "Normal", opening: str = "") -> Any:
         paragraph = self.file.add_paragraph(style=style)
         if opening:
             space = " " if text else ""
             paragraph.add_run(visible(opening) + space).bold = True
         paragraph.add_run(visible(text))
+        return paragraph
 
     def _verdict(self, verdict: Verdict) -> None:
         self.paragraph(" ".join(verdict.lead), opening=f"{verdict.conclusion.value}.")
@@ -182,9 +187,20 @@ class _WordWriter:
         self._caption("Figure", figure.title, figure.key_in_print)
 
     def _table(self, block: TableBlock) -> None:
+        """The parts of a split table share its number, and its note stands under the last."""
         self._caption("Table", block.title).paragraph_format.keep_with_next = True
-        rows = _table_texts(block)
-        widths = _column_widths(rows)
+        parts = fit_table(block, TABLE_PAGE)
+        for part in parts:
+            if part is not parts[0]:
+                continued = self.paragraph(f"Table {self.captions['Table']}, continued.", "Note")
+                continued.paragraph_format.keep_with_next = True
+                continued.paragraph_format.space_before = Pt(10)
+                continued.paragraph_format.space_after = Pt(4)
+            self._grid(part, keep_with_next=part is parts[-1] and bool(block.note))
+        self.paragraph(block.note, "Note")
+
+    def _grid(self, fitted: FittedTable, keep_with_next: bool) -> None:
+        rows, widths, size = fitted
         table = self._empty_table(len(rows), widths)
         style_id = self.file.styles["Table Text"].style_id
         for i, (row, texts) in enumerate(zip(table.rows, rows, strict=True)):
@@ -196,82 +212,43 @@ class _WordWriter:
                 properties.append(_element("tblHeader"))  # repeated on each page
             cells = row.cells
             for cell, text, width in zip(cells, texts, widths, strict=True):
-                cell.width = Mm(width)
+                cell.width = Pt(width)
                 paragraph = cell.paragraphs[0]
                 paragraph._p.style = style_id  # by name, python-docx would search for each
                 run = paragraph.add_run(text.lstrip())
+                if size != STYLES["Table Text"].size:
+                    run.font.size = Pt(size)
                 if is_header:
                     run.bold = True
                     _add_rules(cell, "top", "bottom")
+                    cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
                 elif is_last:
                     _add_rules(cell, "bottom")
             for cell in cells[1:]:
                 cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.RIGHT
             label = cells[0].paragraphs[0].paragraph_format
-            label.left_indent = Mm(3 if texts[0].startswith("  ") else 0)
-            label.keep_with_next = bool(block.note) if is_last else len(rows) <= KEPT_WHOLE
-        self.paragraph(block.note, "Note")
+            label.left_indent = Pt(INDENT_WIDTH * size if texts[0].startswith(INDENT) else 0)
+            label.keep_with_next = keep_with_next if is_last else len(rows) <= KEPT_WHOLE
 
-    def _empty_table(self, rows: int, widths: Floats) -> Any:
+    def _empty_table(self, rows: int, widths: list[float]) -> Any:
         table = self.file.add_table(rows, len(widths))
         table.autofit = False
         margins = _element("tblCellMar")
         for side in ("left", "right"):
-            margins.append(_element(side, w=str(Mm(PADDING).twips), type="dxa"))
+            margins.append(_element(side, w=str(Pt(PADDING).twips), type="dxa"))
         table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
         for column, width in zip(table.columns, widths, strict=True):
-            column.width = Mm(width)
+            column.width = Pt(width)
         return table
 
 
-def _fitted_to_page(block: TableBlock) -> list[TableBlock]:
-    """Cut a very long table short, and a wide one into parts of equal width."""
-    frame = block.frame
-    note = block.note
-    if block.in_workbook and len(frame) > MOST_ROWS:
-        note += f" These are the first {MOST_ROWS} of {len(frame):,} rows. The workbook has all."
-        frame = frame.head(MOST_ROWS)
-    parts = math.ceil(frame.shape[1] / MOST_COLUMNS) if block.can_split else 1
-    if parts == 1:
-        return [replace(block, frame=frame, note=note)]
-    columns = math.ceil(frame.shape[1] / parts)
-    return [
-        TableBlock(
-            title=f"{block.title} (part {part + 1} of {parts})",
-            frame=frame.iloc[:, part * columns : (part + 1) * columns],
-            note=note if part == parts - 1 else "",
-        )
-        for part in range(parts)
-    ]
-
-
-def _table_texts(block: TableBlock) -> list[list[str]]:
-    """The header and then the rows, each starting with its label."""
-    frame = block.frame
-    rows = [[frame.index.name or "", *frame.columns], *frame.astype(object).itertuples()]
-    return [
-        [f"{value:,}" if isinstance(value, int) else visible(str(value)) for value in row]
-        for row in rows
-    ]
-
-
-def _column_widths(rows: list[list[str]]) -> Floats:
-    """Millimetres for each column.
-
-    Each gets room for its longest word. What is left goes to those whose entries would wrap.
-    """
-    longest_words = []
-    longest_entries = []
-    for column in zip(*rows, strict=True):
-        words = [word for text in column for word in text.split()]
-        longest_words.append(min(max(map(len, words), default=0), 20))
-        longest_entries.append(min(max(map(len, column[1:] or column)), 60))
-    # A word may be bold and all capitals, and so takes more for each letter than a whole entry.
-    least = 1.85 * np.array(longest_words) + 2 * PADDING + 0.5
-    wanted = np.maximum(1.6 * np.array(longest_entries) + 2 * PADDING, least) - least
-    granted = np.clip((WIDTH - least.sum()) / max(wanted.sum(), 1), 0, 1)
-    widths = least + wanted * granted
-    return widths * WIDTH / widths.sum()
+def _cut_short(block: TableBlock) -> TableBlock:
+    """The first rows of a very long table, if the workbook has them all."""
+    rows = len(block.frame)
+    if not block.in_workbook or rows <= MOST_ROWS:
+        return block
+    note = f"{block.note} These are the first {MOST_ROWS} of {rows:,} rows. The workbook has all."
+    return replace(block, frame=block.frame.head(MOST_ROWS), note=note)
 
 
 def _element(tag: str, **attributes: str) -> Any:
