@@ -18,6 +18,7 @@ from engine.render.widths import text_width
 
 NO_BREAK = "\N{NO-BREAK SPACE}"
 INDENT = "  "  # before the label of a row that belongs to the one above
+ROUNDING = 1e-6  # by which a text may seem wider than the room that was made for it
 
 # Shares of the page's width.
 LONGEST_WORD = 0.3  # a longer one has to be broken
@@ -110,7 +111,7 @@ def _columns(texts: list[list[str]], page: TablePage, size: float, stacked: bool
 def _column(
     texts: list[str], page: TablePage, size: float, stacked: bool, is_labels: bool
 ) -> _Column:
-    joined = list(texts)
+    joined = [texts[0].replace(" / ", f"{NO_BREAK}/{NO_BREAK}"), *texts[1:]]  # "events / n"
     if not is_labels:
         joined[1:] = [_joined(text, stacked) for text in texts[1:]]
 
@@ -150,8 +151,20 @@ def _fitted(columns: list[_Column], page: TablePage, size: float) -> FittedTable
     texts = []
     for column, width in zip(columns, widths, strict=True):
         cells = zip(column.texts, column.joined, column.lengths, strict=True)
-        texts.append([text if length <= width + 1e-6 else joined for text, joined, length in cells])
+        texts.append(
+            [text if length <= width + ROUNDING else joined for text, joined, length in cells]
+        )
+        if column.lengths[0] > width + ROUNDING:
+            texts[-1][0] = _in_two_phrases(column.joined[0], width - page.padding, size)
     return FittedTable([list(row) for row in zip(*texts, strict=True)], widths.tolist(), size)
+
+
+def _in_two_phrases(heading: str, room: float, size: float) -> str:
+    """Let a heading break only after its colon or before its bracket, if both parts then fit."""
+    phrases = re.split(r"(?<=:) | (?=\()", heading, maxsplit=1)
+    if any(text_width(phrase, size, bold=True) > room for phrase in phrases):
+        return heading
+    return " ".join(phrase.replace(" ", NO_BREAK) for phrase in phrases)
 
 
 def _widened(widths: Floats, wanted: Floats, page: TablePage) -> Floats:

@@ -78,12 +78,12 @@ class _Widths(NamedTuple):
 def draw_forest(forest: Forest, width: int = PAGE_WIDTH) -> go.Figure:
     """Draw a forest for a container of `width` pixels, or a little more.
 
-    If rows can be clicked, `layout.meta[y]` is the target of a click at height y.
+    If rows can be clicked, `layout.meta[y]` is the target of a click on a label at height y.
     """
     text = set_forest(forest, width)
     widths = _widths(text, width)
     scale = _scale(text, widths)
-    height = text.slot_height * text.slot_count + text.head_height + FOOT
+    height = text.grid_height + text.head_height + FOOT
     margins = (widths.left_margin, widths.right_margin, text.head_height, FOOT)
     figure = new_figure(int(height), margins, **_layout(text, widths, scale))
 
@@ -172,23 +172,26 @@ def _layout(text: SetForest, widths: _Widths, scale: dict[str, Any]) -> dict[str
     }
     if text.is_compact:  # it is long, and needs its scale above too
         layout["xaxis3"] = scale | {"side": "top", "title": None}
-    targets = [row.target for row, slots in text.rows for _ in slots]
+    by_slot = [row.target for row, slots in text.rows for _ in slots]
+    whole_heights = np.arange(text.edges[-1])
+    targets = [by_slot[slot] for slot in np.searchsorted(text.edges, whole_heights) - 1]
     if any(target is not None for target in targets):
         layout["meta"] = targets
     return layout
 
 
 def _top_to_bottom(text: SetForest) -> list[float]:
-    return [text.slot_count - 0.5, -0.5]
+    return [text.edges[-1], text.edges[0]]
 
 
 def _slot_axis(text: SetForest, widths: _Widths) -> dict[str, Any]:
     if widths.panel:
         return axis(range=_top_to_bottom(text), visible=False)
     font = {"size": text.font_size}
-    return label_axis(
+    labels = label_axis(
         text.labels.slots, range=_top_to_bottom(text), tickfont=font, automargin=False
     )
+    return labels | {"tickvals": text.middles.tolist()}
 
 
 def _headings(text: SetForest, widths: _Widths) -> list[dict[str, Any]]:
@@ -229,8 +232,8 @@ def _stripes(text: SetForest) -> list[dict[str, Any]]:
             "xref": "paper",
             "x0": -5,  # far into both margins
             "x1": 9,
-            "y0": slots.start - 0.5,
-            "y1": slots.stop - 0.5,
+            "y0": text.edges[slots.start],
+            "y1": text.edges[slots.stop],
             "line_width": 0,
             "fillcolor": FAINT,
         }
@@ -245,7 +248,7 @@ def _text_trace(text: SetForest, x: Floats, columns: list[list[str]], **style: A
     """One trace for several columns, each of which starts at its x."""
     return _trace(
         x=np.repeat(x, text.slot_count),
-        y=np.tile(np.arange(text.slot_count), len(columns)),
+        y=np.tile(text.middles, len(columns)),
         xaxis=TEXT_AXIS,
         text=np.array(columns).ravel(),  # an array is not validated item by item
         textposition="middle right",
@@ -280,7 +283,7 @@ def _click_targets(text: SetForest, widths: _Widths) -> list[_Trace]:
     hints = []
     for row, slots in text.rows:
         if row.target is not None:
-            heights.append(slots.start)
+            heights.append(text.middles[slots.start])
             hints += [literal(row.hint, LONGEST_HINT)] * len(across)
     if not heights:
         return []
@@ -321,7 +324,7 @@ def _shrunk_circles(text: SetForest, ends: Floats, markers: _Markers) -> list[_T
     for row, slots in text.rows:
         if row.shrunk:
             values.append(row.shrunk.values[0])
-            heights.append(slots.start + SHRUNK_DROP)
+            heights.append(text.middles[slots.start] + SHRUNK_DROP)
     if not values:
         return []
     marker = {
@@ -335,18 +338,22 @@ def _shrunk_circles(text: SetForest, ends: Floats, markers: _Markers) -> list[_T
 
 def _span_bars(text: SetForest, ends: Floats) -> list[_Trace]:
     line = {"color": SPAN_COLOUR, "width": 7}
-    return [
-        _trace(np.clip(row.span.values[1:], *ends), [slots.start] * 2, mode="lines", line=line)
-        for row, slots in text.rows
-        if row.span
-    ]
+    bars = []
+    for row, slots in text.rows:
+        if row.span:
+            y = text.middles[slots.start]
+            bars.append(
+                _trace(np.clip(row.span.values[1:], *ends), [y, y], mode="lines", line=line)
+            )
+    return bars
 
 
 def _intervals(text: SetForest, ends: Floats, markers: _Markers) -> list[_Trace]:
     estimated = [(row, row.estimate, slots.start) for row, slots in text.rows if row.estimate]
     if not estimated:
         return []
-    rows, estimates, heights = zip(*estimated, strict=True)
+    rows, estimates, first_slots = zip(*estimated, strict=True)
+    heights = text.middles[list(first_slots)]
     values = np.array([estimate.values for estimate in estimates])
     centre, low, high = np.clip(values, *ends).T
     is_overall = np.array([row.kind is RowKind.OVERALL for row in rows])
@@ -371,9 +378,9 @@ def _arrows(text: SetForest, ends: Floats) -> list[_Trace]:
             continue
         _, low, high = interval.values
         if low < left:
-            arrows.append((left, slots.start, "arrow-left"))
+            arrows.append((left, text.middles[slots.start], "arrow-left"))
         if high > right:
-            arrows.append((right, slots.start, "arrow-right"))
+            arrows.append((right, text.middles[slots.start], "arrow-right"))
     if not arrows:
         return []
     x, y, symbols = zip(*arrows, strict=True)

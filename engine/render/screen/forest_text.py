@@ -1,8 +1,8 @@
 """The text of a forest block, set for the screen: escaped, wrapped, measured and put on a grid.
 
-The grid is a column of slots of equal height, and a slot's number is its y in the figure. A forest
-of single rows is set roomily: each row has one tall slot, with its remarks in small type. A forest
-with headings is long, and is set compactly: a slot is one line, and a row may take several.
+The grid is a column of slots. A forest of single rows is set roomily: each row has one slot, as
+tall as its text, with its remarks in small type. A forest with headings is long, and is set
+compactly: a slot is one line, a row may take several, and a slot's number is its y in the figure.
 
 The text takes the room that it needs, and the plot gets the rest. If that is too little, the text
 is set again more tightly: in smaller type, then with intervals under their estimates, and at last
@@ -13,11 +13,16 @@ import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from engine.arrays import Floats
 from engine.document.forest import Forest, ForestCell, ForestColumn, ForestRow, Medium, RowKind
 from engine.render.screen.labels import distinct, fitted, literal, markup_width
 from engine.render.screen.style import REPORT_WIDTH
+from engine.render.widths import text_width
 
 # Pixels.
 COMPACT_SLOT = 22
@@ -76,11 +81,26 @@ class SetForest:
 
     @property
     def slot_height(self) -> int:
-        """The height of every slot, in pixels."""
-        if self.is_compact:
-            return COMPACT_SLOT
-        breaks = max(text.count("<br>") for column in self.columns for text in column.slots)
-        return ROOMY_SLOT + round(LINE * self.font_size) * max(breaks - 1, 0)
+        """The height of a usual slot in pixels, which is the unit of y."""
+        return COMPACT_SLOT if self.is_compact else ROOMY_SLOT
+
+    @cached_property
+    def edges(self) -> Floats:
+        """The y at the top of each slot, and at the bottom of the last."""
+        by_column = [[text.count("<br>") for text in column.slots] for column in self.columns]
+        breaks = np.max(by_column, axis=0)
+        heights = 1 + np.maximum(breaks - 1, 0) * LINE * self.font_size / self.slot_height
+        return np.append(0, np.cumsum(heights)) - 0.5
+
+    @cached_property
+    def middles(self) -> Floats:
+        """The y in the middle of each slot."""
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    @property
+    def grid_height(self) -> float:
+        """The height of all slots, in pixels."""
+        return float(self.slot_height * np.ptp(self.edges))
 
     @property
     def head_height(self) -> float:
@@ -237,8 +257,12 @@ class _Typesetter:
             lines = fitted(row.label.text, room, self.font_size, 2, texts).split("<br>")
             if _is_bold(row.label, row):
                 lines = [_bold(line) for line in lines]
-            remarks = ", ".join(row.label.remarks)
-            labels.append(lines + self._remark_lines(remarks, self.heading_remark_letters))
+            remarks = [", ".join(row.label.remarks)]
+            if text_width(remarks[0], min(SMALL_SIZE, self.font_size)) > room:
+                remarks = re.split(r" (?=vs )", remarks[0], maxsplit=1)  # the counts of two arms
+            for remark in remarks:
+                lines += self._remark_lines(remark)
+            labels.append(lines)
         heading = self._label_heading(room)
         return _Lines(heading, labels, self._pixels([heading, *labels]))
 
