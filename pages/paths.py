@@ -18,6 +18,7 @@ from engine.questions.strata.maps import delta_limit
 from engine.questions.strata.tuning_figures import falling_lambda, path_figure, tuning_figure
 from ui.frame import open_page
 from ui.navigation import go_to, link, next_step
+from ui.page_width import side_by_side
 from ui.session import Choices
 from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.visit import Visit
@@ -32,6 +33,8 @@ from ui.views.strata import (
     shown_estimates,
 )
 from ui.widgets import Binding, bind
+
+LEAST_PLOT_WIDTH = 440  # pixels
 
 
 def show_page() -> None:
@@ -57,10 +60,10 @@ def show_page() -> None:
     show_map(visit, view, tuning, path, joint)
     show_how_pages_differ(result)
 
-    left, right = st.columns(2, gap="large")
-    with left:
+    left, right = side_by_side([LEAST_PLOT_WIDTH, LEAST_PLOT_WIDTH])
+    with left.container:
         show_path(view, study, path, point)
-    with right:
+    with right.container:
         show_scores(view, tuning, point)
     next_step("compare", "see whether other methods agree", heterogeneity="go back to the answer")
 

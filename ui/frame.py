@@ -6,6 +6,7 @@ import streamlit as st
 
 from ui import ASSETS, STYLE
 from ui.navigation import navigation
+from ui.page_width import measure_page
 from ui.patches import SCROLL_TO_TOP
 from ui.session.questions.catalog import DEFAULT_QUESTION, QUESTIONS
 from ui.session.store import HOURS, current_visit, forget_browser, remembering_script
@@ -30,6 +31,7 @@ def open_page(name: str, heading: str | Callable[[Visit], str]) -> Visit:
 
     st.html(STYLE)
     _run_opening_script(name)
+    measure_page(visit)
     _show_sidebar(visit)
     text = heading if isinstance(heading, str) else heading(visit)
     st.header(literal(text), anchor=False)

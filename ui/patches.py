@@ -8,6 +8,7 @@ This module is imported before the first element is sent, so it must stay light.
 """
 
 import logging
+import re
 from collections.abc import Iterable
 from typing import Any
 from zlib import crc32
@@ -27,6 +28,16 @@ def address_script(parameter: str, value: str) -> str:
     reset the address, a reload starts a fresh visit.
     """
     return f'history.replaceState(history.state, "", location.pathname + "?{parameter}={value}");'
+
+
+def scrolling_style(key: str, pixels: int) -> str:
+    """A style that keeps the figure with this key so many pixels wide, in a box that scrolls.
+
+    If Streamlit comes to nest a figure otherwise, the figure is squeezed to the page's width.
+    """
+    box = ".st-key-" + re.sub(r"[^\w-]", "-", key.strip(), flags=re.ASCII)
+    scrolls = "overflow: auto hidden; scrollbar-color: #7f868e transparent;"
+    return f"<style>{box} {{ {scrolls} }} {box} > * {{ min-width: {pixels}px; }}</style>"
 
 
 def server_is_running() -> bool:

@@ -18,9 +18,9 @@ from engine.document.blocks import (
     TableBlock,
     Verdict,
 )
-from engine.render.screen import draw
-from engine.render.screen.style import PAGE_WIDTH
-from ui.patches import PageFigure
+from engine.render.screen import draw, least_width
+from ui.page_width import page_width
+from ui.patches import PageFigure, scrolling_style
 from ui.text import literal, markdown_list
 from ui.widgets import RemedyButton, show_remedy_buttons
 
@@ -52,7 +52,7 @@ def show(
     key: str | None = None,
     alt: str = "",
     on_click: Callable[[Click], None] | None = None,
-    width: int = PAGE_WIDTH,
+    width: int | None = None,
 ) -> None:
     """Show any block. A figure's key, or a table's note, stands under it as a caption.
 
@@ -61,7 +61,7 @@ def show(
         key: Streamlit's key for a figure, which style.css and the tests know it by.
         alt: What a screen reader says for a figure or table. By default, its title.
         on_click: Makes a figure clickable, and is called before the page is drawn again.
-        width: The pixels for which a figure is laid out.
+        width: The pixels for a figure that stands in a column. By default, the page's.
     """
     match block:
         case Verdict():
@@ -77,7 +77,9 @@ def show(
         case TableBlock():
             _show_table(block, alt or block.title)
         case Figure():
-            _show_figure(block, key or block.title, alt or block.title, on_click, width)
+            _show_figure(
+                block, key or block.title, alt or block.title, on_click, width or page_width()
+            )
         case _:
             assert_never(block)
 
@@ -163,7 +165,10 @@ def _show_table(table: TableBlock, alt: str) -> None:
 def _show_figure(
     figure: Figure, key: str, alt: str, on_click: Callable[[Click], None] | None, width: int
 ) -> None:
-    drawn = draw(figure.plot, width)
+    needed = least_width(figure.plot)
+    if needed > width:
+        st.html(scrolling_style(key, needed))
+    drawn = draw(figure.plot, max(width, needed))
 
     def report_click() -> None:
         points = st.session_state[key]["selection"]["points"]
