@@ -18,7 +18,7 @@ from ui.session.factor_as_strata import open_as_strata
 from ui.session.questions.subgroups import SUBGROUPS, SubgroupResult
 from ui.session.visit import Visit
 from ui.text import literal
-from ui.views.blocks import Click, bold, bullets, show, show_verdict, without_caption
+from ui.views.blocks import Click, bold, bullets, show, show_verdict
 from ui.views.prerequisites import link_to_model, require_data, warn_if_out_of_date
 from ui.widgets import bind, choose, open_tab, unfolded
 
@@ -141,9 +141,7 @@ def show_forest(result: SubgroupResult, panel: Panel) -> None:
         show(SmallPrint(" ".join(gap_sentences(panel))))
     figure = subgroup_forest(panel, result.with_p, with_shrunk=result.with_shrunk)
     alt = f"Subgroup forest of {panel.term.label}"
-    with st.container(key="subgroup_forest"):  # it scrolls in a narrow window, unlike its caption
-        show(without_caption(figure), key="subgroups", alt=alt, on_click=open_factor)
-    show(SmallPrint(figure.key))
+    show(figure, key="subgroups", alt=alt, on_click=open_factor)
 
 
 def offer_to_open_a_factor(view: Choices, panel: Panel) -> None:

@@ -1,6 +1,8 @@
 """Names, the threshold and the figures for print, on the Report page."""
 
 import json
+from dataclasses import replace
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -8,7 +10,8 @@ from playwright.sync_api import expect
 
 import engine
 from engine.data.examples import EXAMPLES
-from tests.files import svg_text, word_text
+from tests.files import exported, findings_of, svg_text, word_text
+from tests.ui.measuring import BROKEN_WORDS, has_font, misfits
 from tests.ui.test_question import TRIAL
 
 
@@ -53,19 +56,25 @@ def test_names_reach_every_page_and_come_back_with_the_analysis(user, tmp_path):
     user.sees("Hospital (site)")  # in a file of one's own, the column is known by its name
 
 
-@pytest.mark.parametrize(
-    ("focus", "longest"), [(None, "may be chance"), ("sex", "adjuster, not tested")]
-)
-def test_no_label_runs_off_a_figure_of_the_report(browser, tmp_path, focus, longest):
+@pytest.mark.parametrize("font", ["Arial", "DejaVu Sans", "Verdana"])
+@pytest.mark.parametrize(("focus", "longest"), [(None, "may be chance"), ("sex", "not tested")])
+def test_no_label_runs_off_a_figure_of_the_report(browser, tmp_path, focus, longest, font):
+    """The report asks for Arial, and a computer without it gives one of the wider fonts."""
+    with browser.new_page() as page:
+        if font != "Arial" and not has_font(page, font):
+            pytest.skip(f"{font} is not installed")
+        report = tmp_path / "report.html"
+        report.write_text(pressure_report(focus).replace("Arial, sans", f"{font}, sans"), "utf-8")
+        page.goto(report.as_uri())
+        page.locator(".main-svg").get_by_text(longest).first.wait_for()
+        assert misfits(page) == []
+        assert page.evaluate(BROKEN_WORDS) == []
+
+
+@cache
+def pressure_report(focus):
     example = EXAMPLES["blood_pressure"]
     roles = example.roles | {"covariates": ["sex", "bmi", "smoking"], "focus": focus}
-    fit = engine.fit(engine.prepare(pd.read_csv(example.path), **roles))
-    engine.export(fit, tmp_path / "report.html")
-    with browser.new_page() as page:
-        page.goto((tmp_path / "report.html").as_uri())
-        page.locator(".main-svg").get_by_text(longest).first.wait_for()
-        cut = page.locator(".main-svg text").evaluate_all(
-            """labels => labels.filter(label => label.getBoundingClientRect().right
-                > label.closest("svg").getBoundingClientRect().right).map(e => e.textContent)"""
-        )
-    assert cut == []
+    findings = findings_of(pd.read_csv(example.path), **roles)
+    comparison = engine.compare(findings.fit.study, ["pooled", "stepwise"], folds=2, grid=(2, 3))
+    return exported(replace(findings, comparison=comparison), "html").decode()

@@ -17,7 +17,7 @@ from engine.document.plots import (
     SimulationCurves,
     SuccessBars,
 )
-from engine.render.screen.labels import fitted, literal
+from engine.render.screen.labels import fitted, literal, markup_width
 from engine.render.screen.style import (
     BLUE,
     FAINT,
@@ -106,10 +106,12 @@ def _mean_line(curve: MeanCurve, look: int, named: bool) -> dict[str, Any]:
 def draw_effect_panels(plot: EffectPanels, width: int) -> go.Figure:
     """Draw the methods side by side, each with its estimates among the rings of the truth."""
     room = 0.95 * (width - AXIS_WIDTH) / len(plot.panels)
-    titles = [
-        f"<b>{fitted(panel.method, room, 15, 2)}</b><br>{fitted(panel.summary, room, 14, 2)}"
-        for panel in plot.panels
-    ]
+    titles = [f"<b>{literal(panel.method)}</b>: {literal(panel.summary)}" for panel in plot.panels]
+    if any(markup_width(title, 14) > room for title in titles):
+        titles = [
+            f"<b>{fitted(panel.method, room, 15, 2)}:</b> <br>{fitted(panel.summary, room, 14, 2)}"
+            for panel in plot.panels
+        ]
     title_height = 10 + 19 * (1 + max(title.count("<br>") for title in titles))
     legend = {"orientation": "h", "x": 0.5, "xanchor": "center", "y": -0.2, "yanchor": "top"}
     figure = make_subplots(

@@ -1,0 +1,115 @@
+"""Every page's figures are whole and legible in windows from 800 pixels up."""
+
+import time
+
+import pytest
+
+from tests.cases import random_frame
+from tests.ui.measuring import has_font, misfits
+from tests.ui.visitor import TALL
+from ui.views.lessons import LESSONS
+
+WINDOWS = (800, 820, 1024, 1920, 1366)
+NARROW = (800, TALL[1])
+REDRAW_SECONDS = 30
+
+# The keys of the figures that scroll sideways, or stand out of the window.
+TOO_WIDE = """() => [...document.querySelectorAll(".js-plotly-plot")].flatMap((figure) => {
+  const box = figure.closest(".stElementContainer");
+  const { right } = figure.querySelector(".main-svg").getBoundingClientRect();
+  const isTooWide = right > Math.min(box.getBoundingClientRect().right + 1, innerWidth);
+  return isTooWide ? box.className.match(/st-key-(\\S+)/)[1] : [];
+})"""
+
+
+def assert_fits(user, scrolling=()):
+    """Nothing tells when a resized page has been drawn again, so this waits for it to fit."""
+    deadline = time.monotonic() + REDRAW_SECONDS
+    while True:
+        user.page.wait_for_timeout(300)
+        user.settle()
+        found = (misfits(user.page), user.page.evaluate(TOO_WIDE))
+        if found == ([], list(scrolling)) or time.monotonic() > deadline:
+            break
+    assert found == ([], list(scrolling)), user.page.viewport_size
+
+
+def assert_fits_every_window(user):
+    for width in WINDOWS:
+        user.resize((width, TALL[1]))
+        assert_fits(user)
+
+
+def assert_every_tab_fits(user):
+    assert_fits_every_window(user)
+    for tab in user.page.get_by_role("tab").all()[1:]:
+        tab.click()
+        user.settle()
+        if user.page.locator(".js-plotly-plot").count():
+            assert_fits_every_window(user)
+
+
+@pytest.mark.parametrize("example", ["blood_pressure", "smokers_survival"])
+def test_the_answer_fits(user, example):
+    user.open_example(example)
+    assert_every_tab_fits(user)
+
+
+def test_the_paths_fit(user):
+    user.open_example("blood_pressure")
+    user.go("Paths")
+    assert_fits_every_window(user)
+
+
+def test_the_lessons_fit(user):
+    user.go("Learn")
+    for width in (800, 1024):
+        user.resize((width, TALL[1]))
+        for topic in LESSONS:
+            user.page.get_by_text(topic).click()
+            user.settle()
+            assert_fits(user)
+
+
+def test_a_simulation_fits(user):
+    user.go("Simulate")
+    user.pick("plan_study", "A design of my own")
+    user.widget("run").get_by_role("button").click()
+    user.sees("40 of 40 data sets")
+    assert_fits_every_window(user)
+
+
+def test_only_a_map_of_many_strata_scrolls_and_it_still_takes_clicks(user):
+    user.resize(NARROW)
+    user.upload("sites.csv", random_frame("linear", (40,) * 20, 2).to_csv(index=False))
+    user.go("Model")
+    user.ask("several risk factors")
+    user.pick("outcome", "y")
+    user.pick("stratum", "site")
+    user.fit()
+    user.go("Paths")
+    assert_fits(user, scrolling=["path_map"])
+    before = user.value("term")
+    user.click_point("path_map", 21 + 3)
+    assert user.value("term") != before
+
+
+@pytest.mark.parametrize("font", ["DejaVu Sans", "Verdana"])
+def test_figures_fit_in_a_wide_font(server, visit, font):
+    user = visit(server, size=NARROW)
+    if not has_font(user.page, font):
+        pytest.skip(f"{font} is not installed")
+    user.page.add_style_tag(content=f'svg text {{ font-family: "{font}" !important }}')
+    user.open_example("blood_pressure")
+    assert_fits(user)
+
+
+def test_a_narrow_window_draws_a_figure_once_even_after_a_reload(server, visit):
+    user = visit(server, size=NARROW)
+    user.open_example("road_crashes")
+    sent = []
+    user.page.on("websocket", lambda socket: socket.on("framereceived", lambda m: sent.append(m)))
+    user.load(user.page.url)
+    user.draws("forest")
+    assert_fits(user)
+    assert len([message for message in sent if b"Any difference" in message]) == 1
