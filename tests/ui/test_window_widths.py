@@ -11,7 +11,7 @@ from ui.views.lessons import LESSONS
 
 WINDOWS = (800, 820, 1024, 1920, 1366)
 NARROW = (800, TALL[1])
-REDRAW_SECONDS = 30
+REDRAW_SECONDS = 10
 
 # The keys of the figures that scroll sideways, or stand out of the window.
 TOO_WIDE = """() => [...document.querySelectorAll(".js-plotly-plot")].flatMap((figure) => {

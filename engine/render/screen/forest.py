@@ -283,7 +283,7 @@ def _click_targets(text: SetForest, widths: _Widths) -> list[_Trace]:
     hints = []
     for row, slots in text.rows:
         if row.target is not None:
-            heights.append(text.middles[slots.start])
+            heights.append(round(text.middles[slots.start]))
             hints += [literal(row.hint, LONGEST_HINT)] * len(across)
     if not heights:
         return []
