@@ -14,6 +14,7 @@ import pandas as pd
 import engine
 from engine.exporting import EXPORT_FORMATS, picture
 from engine.questions.strata.findings import StrataFindings
+from engine.render.tables import NO_BREAK
 
 
 def findings_of(frame, **roles):
@@ -37,13 +38,14 @@ def sheet(book, name):
 def word_text(content):
     document = docx.Document(io.BytesIO(content))
     cells = [cell.text for table in document.tables for row in table.rows for cell in row.cells]
-    return "\n".join([*(paragraph.text for paragraph in document.paragraphs), *cells])
+    text = "\n".join([*(paragraph.text for paragraph in document.paragraphs), *cells])
+    return text.replace(NO_BREAK, " ")
 
 
 def html_text(page):
     """With the figures' data, and without Plotly itself."""
     before, _, rest = page.partition("<script>")
-    page = before + rest.partition("</script>")[2]
+    page = before + rest.partition("</script>")[2].replace(NO_BREAK, " ")
     return html.unescape(re.sub(r"\\u[0-9a-f]{4}", lambda m: json.loads(f'"{m[0]}"'), page))
 
 

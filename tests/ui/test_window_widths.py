@@ -40,19 +40,30 @@ def assert_fits_every_window(user):
         assert_fits(user)
 
 
-def assert_every_tab_fits(user):
+def test_the_maps_and_both_forests_fit(user):
+    user.open_example("blood_pressure")
+    for tab in ("All effects", "Δ̂", "Forest plot"):
+        user.press(tab, "tab")
+        assert_fits_every_window(user)
+    user.page.get_by_text("Show contrasts and shrunk estimates").click()
     assert_fits_every_window(user)
-    for tab in user.page.get_by_role("tab").all()[1:]:
-        tab.click()
-        user.settle()
-        if user.page.locator(".js-plotly-plot").count():
-            assert_fits_every_window(user)
 
 
-@pytest.mark.parametrize("example", ["blood_pressure", "smokers_survival"])
-def test_the_answer_fits(user, example):
-    user.open_example(example)
-    assert_every_tab_fits(user)
+def test_survival_curves_fit(user):
+    user.open_example("smokers_survival")
+    user.press("Forest plot", "tab")
+    user.draws("survival")
+    assert_fits_every_window(user)
+
+
+def test_the_subgroup_forest_fits_and_takes_clicks(user):
+    user.page.locator(".st-key-example_pancreatitis_subgroups button").click()
+    user.draws("subgroups")
+    assert_fits_every_window(user)
+    user.resize(NARROW)
+    assert_fits(user)
+    user.click_point("subgroups", 1)
+    user.draws("forest")
 
 
 def test_the_paths_fit(user):
