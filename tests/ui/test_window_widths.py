@@ -57,7 +57,7 @@ def test_survival_curves_fit(user):
 
 
 def test_the_subgroup_forest_fits_and_takes_clicks(user):
-    user.page.locator(".st-key-example_pancreatitis_subgroups button").click()
+    user.page.locator(".st-key-example_subgroups button").click()
     user.draws("subgroups")
     assert_fits_every_window(user)
     user.resize(NARROW)
