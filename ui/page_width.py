@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import streamlit as st
 
 from engine.render.screen.style import PAGE_WIDTH
+from ui.patches import WHILE_RUNNING
 from ui.session.store import current_visit
 from ui.session.visit import Visit
 
@@ -22,7 +23,7 @@ NARROWEST = 320
 COLUMN_GAP = 32  # Streamlit's "medium"
 
 MEASURING_SCRIPT = """
-export default function ({ data, parentElement, setTriggerValue }) {
+export default function ({ data, parentElement, setStateValue }) {
   const TOLERANCE = 20;  // pixels, so that a scroll bar may come and go
   const PAUSE = 150;  // milliseconds, so that dragging a window's edge reports once
   const ruler = parentElement.host;
@@ -30,7 +31,10 @@ export default function ({ data, parentElement, setTriggerValue }) {
   const report = () => {
     const width = Math.min(Math.max(ruler.offsetWidth, data.least), data.most);
     const isUnlike = Math.abs(width - data.assumed) > TOLERANCE;
-    if (ruler.offsetWidth && isUnlike) setTriggerValue("width", width);
+    if (!ruler.offsetWidth || !isUnlike) return;
+    // A report starts a run, and that would cut short one that is answering a click.
+    if (document.querySelector(data.whileRunning)) timer = setTimeout(report, PAUSE);
+    else setStateValue("width", width);
   };
   const observer = new ResizeObserver(() => {
     clearTimeout(timer);
@@ -54,15 +58,13 @@ class PageColumn(NamedTuple):
 
 def measure_page(visit: Visit) -> None:
     """Put the component on the page. Call this once, outside any column."""
-
-    def remember() -> None:
-        width = st.session_state[KEY].get("width")
-        if isinstance(width, int):
-            visit.extras[KEY] = min(max(width, NARROWEST), PAGE_WIDTH)
+    reported = st.session_state.get(KEY, {}).get("width")
+    if isinstance(reported, int):
+        visit.extras[KEY] = min(max(reported, NARROWEST), PAGE_WIDTH)
 
     ruler = st.components.v2.component(KEY, js=MEASURING_SCRIPT)
     widths = {"assumed": page_width(), "least": NARROWEST, "most": PAGE_WIDTH}
-    ruler(key=KEY, data=widths, on_width_change=remember)
+    ruler(key=KEY, data=widths | {"whileRunning": WHILE_RUNNING}, on_width_change=lambda: None)
 
 
 def page_width() -> int:

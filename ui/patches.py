@@ -20,6 +20,10 @@ from plotly.io.json import to_json_plotly
 # If the class is renamed, a page opens where the last one was left.
 SCROLL_TO_TOP = 'document.querySelector(".stMain")?.scrollTo(0, 0);'
 
+# This selects an element for as long as a page's script runs, or has been asked to. If the
+# attribute is renamed, a click in the moment of resizing the window may have to be repeated.
+WHILE_RUNNING = "[data-test-script-state]:not([data-test-script-state=notRunning])"
+
 
 def address_script(parameter: str, value: str) -> str:
     """JavaScript that puts a parameter into the address, behind Streamlit's back.

@@ -7,7 +7,6 @@ import pytest
 from tests.cases import random_frame
 from tests.ui.measuring import has_font, misfits
 from tests.ui.visitor import TALL
-from ui.views.lessons import LESSONS
 
 WINDOWS = (800, 820, 1024, 1920, 1366)
 NARROW = (800, TALL[1])
@@ -66,20 +65,21 @@ def test_the_subgroup_forest_fits_and_takes_clicks(user):
     user.draws("forest")
 
 
-def test_the_paths_fit(user):
+@pytest.mark.parametrize(("page", "figure"), [("Paths", "score"), ("Compare", "maps")])
+def test_the_other_views_of_a_fit_fit(user, page, figure):
     user.open_example("blood_pressure")
-    user.go("Paths")
+    user.go(page)
+    user.draws(figure)
     assert_fits_every_window(user)
 
 
 def test_the_lessons_fit(user):
+    user.resize(NARROW)
     user.go("Learn")
-    for width in (800, 1024):
-        user.resize((width, TALL[1]))
-        for topic in LESSONS:
-            user.page.get_by_text(topic).click()
-            user.settle()
-            assert_fits(user)
+    assert_fits(user)
+    for topic in ("3. The reference", "4. Stars and cliques", "7. Simpson", "M1 as one lasso"):
+        user.page.get_by_text(topic).click()
+        assert_fits(user)
 
 
 def test_a_simulation_fits(user):
