@@ -26,14 +26,22 @@ MEASURING_SCRIPT = """
 export default function ({ data, parentElement, setStateValue }) {
   const TOLERANCE = 20;  // pixels, so that a scroll bar may come and go
   const PAUSE = 150;  // milliseconds, so that dragging a window's edge reports once
+  const GRACE = 1000;  // milliseconds from a click or a key until its run has surely begun
   const ruler = parentElement.host;
+  const listening = new AbortController();
   let timer;
+  let actedAt = -Infinity;
+  for (const action of ["pointerdown", "click", "keydown", "change"]) {
+    const options = { capture: true, signal: listening.signal };
+    addEventListener(action, () => (actedAt = performance.now()), options);
+  }
   const report = () => {
     const width = Math.min(Math.max(ruler.offsetWidth, data.least), data.most);
     const isUnlike = Math.abs(width - data.assumed) > TOLERANCE;
     if (!ruler.offsetWidth || !isUnlike) return;
     // A report starts a run, and that would cut short one that is answering a click.
-    if (document.querySelector(data.whileRunning)) timer = setTimeout(report, PAUSE);
+    const isBusy = performance.now() - actedAt < GRACE || document.querySelector(data.whileRunning);
+    if (isBusy) timer = setTimeout(report, PAUSE);
     else setStateValue("width", width);
   };
   const observer = new ResizeObserver(() => {
@@ -44,6 +52,7 @@ export default function ({ data, parentElement, setStateValue }) {
   return () => {
     clearTimeout(timer);
     observer.disconnect();
+    listening.abort();
   };
 }
 """

@@ -47,8 +47,8 @@ def lines_of(cell):
     return [line.replace(NO_BREAK, " ") for line in lines]
 
 
-def word_tables(entries, can_split=False, label="Tumour size (mm): more than 50 vs at most 20"):
-    labels = pd.Index(["Overall", label], name="Stratum")
+def word_tables(entries, can_split=False):
+    labels = pd.Index(["Overall", "Tumour size (mm): more than 50 vs at most 20"], name="Stratum")
     block = TableBlock("Effects", pd.DataFrame(entries, labels), can_split=can_split)
     content = word.as_word(Document("Report", [Section("", [block])])).content
     return docx.Document(io.BytesIO(content)).tables
@@ -72,8 +72,9 @@ def test_no_number_and_no_word_is_broken_however_many_the_columns(further, can_s
 
 def test_type_gets_smaller_before_an_estimate_is_broken_or_a_table_split():
     stages = []
-    for count in range(1, 12):
-        tables = word_tables({f"Arm {k}": ESTIMATE for k in range(count)}, label="Women")
+    estimates = {f"Arm {k}": ESTIMATE for k in range(4)}
+    for count in range(12):
+        tables = word_tables(estimates | {f"p{k}": "0.001" for k in range(count)})
         cell = tables[0].cell(1, 1)
         if len(tables) > 1:
             stages.append("split")
