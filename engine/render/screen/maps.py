@@ -243,8 +243,8 @@ def _tests(plot: EffectsMap, tests: list[str], layout: TileLayout) -> go.Scatter
 def draw_delta_map(plot: DeltaMap, width: int) -> go.Figure:
     """Draw the common effects, and as coloured tiles the strata that were set apart."""
     widest = max(markup_width(f"<b>{literal(row.common)}</b>", 14) for row in plot.rows)
-    lead = max(COMMON_WIDTH, widest + PADDING)
-    layout = TileLayout(plot.axes, width, lead, compact=plot.compact)
+    lead_width = max(COMMON_WIDTH, widest + PADDING)
+    layout = TileLayout(plot.axes, width, lead_width, compact=plot.compact)
     strata = [literal(stratum) for stratum in plot.axes.strata]
     rows = []
     for term, row in zip(plot.axes.terms, plot.rows, strict=True):
