@@ -110,7 +110,7 @@ def show_data(visit: Visit, source: Source, data: Data) -> None:
             go_to("model")
     if len(data.table.sheets) > 1 and data.name == source.name:
         sheet_choice(visit, source, data.table.sheets)
-    show_doubts(visit, source, data.as_read)
+    show_doubts(visit, source, data.table)
     show_tabs(visit, source, data)
 
 

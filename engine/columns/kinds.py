@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from engine.arrays import Bools, Floats
+from engine.columns.beyond_limits import advice_on_limits
 from engine.columns.names import names_person
 from engine.errors import InputError
 from engine.prose import counted, listing
@@ -114,6 +115,12 @@ def as_numbers(column: pd.Series, role: str, remedy: str = "") -> Floats:
     values = numbers.to_numpy(float, na_value=np.nan)
     words = np.isnan(values) & ~np.asarray(column.array.isna())
     if words.any():
+        if advice := advice_on_limits(str(column.name), column[words].unique()):
+            raise InputError(
+                f"The {role} “{column.name}” must hold numbers, but has "
+                f"{describe_rows(column, words)}. {advice.text}",
+                remedies=advice.remedies,
+            )
         raise InputError(
             f"The {role} “{column.name}” must hold numbers, but has "
             f"{describe_rows(column, words)}. Correct those values, or set the column's type to "

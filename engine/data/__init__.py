@@ -1,6 +1,7 @@
 """From a `Table` to a `Study` that is ready to fit.
 
 - `edits`: `edit`, the steps that filter a table and derive columns from it.
+- `scattered`: noticing values that lie in two columns or on several rows, which a step can gather.
 - `preparation`: `prepare`, which calls on most of the others. Start there.
 - `study`, `terms`, `splines`: the `Study`, and the columns of its design matrix.
 - `weights`, `attrition`, `imputation`: how much each row counts, and missing values.

@@ -17,8 +17,9 @@ import pandas as pd
 from engine.arrays import Bools, Ints
 from engine.columns import limits
 from engine.columns.levels import as_list, levels_of
+from engine.columns.orders import for_trend
 from engine.columns.selection import columns_of, is_ordered, select_columns, stratum_labels
-from engine.data import attrition, checks, outliers, repeats
+from engine.data import attrition, checks, outliers, repeats, scattered
 from engine.data.imputation import stacking
 from engine.data.study import Study
 from engine.data.terms import Term, encode, make_terms, with_curves, with_units
@@ -83,6 +84,7 @@ def prepare(
             tests then allow for their correlation.
         ordered: Whether the strata have an order, along which a trend is tested too. By default
             they have if their column is an ordered categorical one, as a "cut" of `edit` makes.
+            Words need a usual scale, such as "none" to "severe", or the step "set_order".
         curves: Numeric covariates that get a restricted cubic spline, which all strata share.
         event: The value of the outcome that is the event. It can be left out where the two values
             leave no doubt, as with 0 and 1, "no" and "yes", or "living" and "deceased".
@@ -271,8 +273,17 @@ def _recorded_study(table: pd.DataFrame, request: _Request) -> tuple[Study, pd.D
     limits.check_shape(len(frame))
     limits.check_terms(len(request.covariates))
 
-    offered = _offered_rows(frame, request, notes)
-    used = _used_rows(offered, request, notes)
+    tests_trend = ordered
+    if ordered:
+        [name] = request.stratum_columns
+        frame[name], tests_trend, on_order = for_trend(frame[name])
+        notes += on_order
+
+    with scattered.offering_one_row_each(table, request.model_columns, request.cluster):
+        offered = _offered_rows(frame, request, notes)
+    split = scattered.split_follow_up(table, frame, roles)
+    with scattered.explained_by(split):
+        used = _used_rows(offered, request, notes)
     terms = _make_all_terms(used, request, notes)
     stratum, strata = levels_of(offered.strata.iloc[used.places])
     _require_sets_within_strata(used, roles, stratum)
@@ -284,7 +295,9 @@ def _recorded_study(table: pd.DataFrame, request: _Request) -> tuple[Study, pd.D
         notes += about_extreme_weights(roles.weights, weight, stratum, strata)
 
     counts = attrition.count_rows(offered.strata, offered.usable)
-    notes += _about_attrition(offered, request, counts)
+    if split:
+        notes.append(split.note(response))
+    notes += _about_attrition(offered, request, counts, is_explained=split is not None)
 
     x = encode(used.frame, terms)
     if not response.levels:
@@ -313,6 +326,7 @@ def _recorded_study(table: pd.DataFrame, request: _Request) -> tuple[Study, pd.D
         stratum=stratum,
         focus=request.focus,
         ordered=ordered,
+        tests_trend=tests_trend,
         cluster_column=request.cluster,
         cluster=cluster,
         source=source,
@@ -410,13 +424,18 @@ def _require_sets_within_strata(used: _UsedRows, roles: Roles, stratum: Ints) ->
         )
 
 
-def _about_attrition(offered: _OfferedRows, request: _Request, counts: pd.DataFrame) -> list[Note]:
+def _about_attrition(
+    offered: _OfferedRows, request: _Request, counts: pd.DataFrame, is_explained: bool
+) -> list[Note]:
+    """Notes on the lost rows. A loss by outcome that `is_explained` already is not noted again."""
     outcome = offered.frame[request.roles.outcome]
-    return [
+    notes = [
         *attrition.about_crossing(request.stratum_columns, counts),
         *attrition.about_lost_rows(offered.needed, offered.strata, counts),
-        *attrition.about_uneven_loss(outcome, offered.strata, offered.usable),
     ]
+    if not is_explained:
+        notes += attrition.about_uneven_loss(outcome, offered.strata, offered.usable)
+    return notes
 
 
 def _require_single_columns(**column_by_role: object) -> None:

@@ -59,6 +59,7 @@ class Study:
     stratum: Ints = field(repr=False)  # each row's place in `strata`
     focus: str | None = None  # the one covariate that the question is about
     ordered: bool = False  # the strata's order means something
+    tests_trend: bool = False  # they are `ordered`, and their order is known
     cluster_column: str | None = None
     cluster: Ints | None = field(default=None, repr=False)  # each row's, numbered from 0
     source: Ints | None = field(default=None, repr=False)  # each row's place in the table

@@ -254,3 +254,6 @@ class _StepWording(Reader):
 
     def bound(self, column: str, number: str) -> str:
         return SECRET if self.is_personal else number
+
+    def count(self, number: int, singular: str, plural: str) -> str:
+        return self.wording.count(number, singular, plural)

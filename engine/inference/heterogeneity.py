@@ -70,7 +70,7 @@ def _first_tests(null: NullModel, rows: list[Ints]) -> _FirstTests:
         tests.spreads.append(scores.spread)
         spread[i] = scores.spread.p.max()
         # With only two strata, a trend would be the usual test again.
-        if null.design.study.ordered and usual.df > len(covariate):
+        if null.design.study.tests_trend and usual.df > len(covariate):
             trend[i] = scores.trend()
     return tests
 

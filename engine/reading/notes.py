@@ -13,7 +13,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from engine.notes import Phrase
+from engine.notes import Phrase, Remedy
 
 # For the text of each button, the arguments of `read_table` that it stands for.
 Offers = Mapping[str, Mapping[str, Any]]
@@ -54,6 +54,8 @@ class ReadingNote:
             result that uses the column, and it quotes no value, so it can be shared.
         change: How this makes the table differ from an earlier reader's.
         listed: The columns that it is about, if it lists several.
+        settled_by: The step of `edit` that settles it when applied to its column, if one does.
+        remedies: The ways to take that step. The Data page shows them beside the offers.
     """
 
     text: str
@@ -62,6 +64,8 @@ class ReadingNote:
     caveat: Phrase | None = None
     change: Change | None = None
     listed: tuple[str, ...] = ()
+    settled_by: str = ""
+    remedies: tuple[Remedy, ...] = ()
 
     def __str__(self) -> str:
         return self.text
@@ -120,6 +124,14 @@ class ReadingLog:
         for offer in doubt.offers.values():
             for name, values in offer.get("missing", {}).items():
                 self._offered_as_missing.setdefault(name, []).extend(values)
+
+    def doubt_for_step(
+        self, text: str, column: str, step: str, remedies: Sequence[Remedy] = ()
+    ) -> None:
+        """Record a doubt that no way of reading settles, but a step of `edit` does."""
+        doubt = ReadingNote(text, column, settled_by=step, remedies=tuple(remedies))
+        self.notes.append(doubt)
+        self.doubts.append(doubt)
 
     def offered_as_missing(self, column: str) -> list[object]:
         """The values that a doubt has offered to count as missing, so that none is raised twice."""

@@ -216,8 +216,9 @@ def doubt_traits(frame: pd.DataFrame, log: ReadingLog) -> None:
     if repeat_columns and frame.iloc[:, 0].duplicated().any():
         log.doubt(
             "This REDCap export has several rows per participant, told apart by "
-            f"“{repeat_columns[0]}”. The models take rows to be independent, so keep one row each "
-            "with a filter."
+            f"“{repeat_columns[0]}”. The models take rows to be independent, so join each "
+            "participant's rows (the step “one_row_each”, under Prepare), keep one visit, or name "
+            "the participant as the cluster.",
         )
     if _is_dictionary(list(frame.columns)):
         log.doubt(

@@ -27,7 +27,7 @@ from engine.prose import joined
 from engine.questions.catalog import question_of
 from engine.questions.common.question import AnyResult, add_reading_doubts
 from engine.reading.table import Source, Table, read_table
-from engine.saved.migration import Choices, changes_of, migrated
+from engine.saved.migration import Choices, changes_of, groups_by_merged_bands, migrated
 from engine.saved.schema import FORMAT, FORMAT_VERSION, MAX_BYTES, checked, damaged, lowest_version
 from engine.version import VERSION
 
@@ -311,6 +311,8 @@ def add_reading_notes(
 def corrections_since(analysis: Analysis, cautions: Iterable[Note]) -> list[Note]:
     """A caveat, if the release that saved this analysis chose a default that has been corrected."""
     corrected = list(dict.fromkeys(note.correction for note in cautions if note.correction))
+    if groups_by_merged_bands(analysis.roles, analysis.edits):
+        corrected.append("the order of merged bands")
     if not corrected or analysis._defaults in (None, FORMAT_VERSION):
         return []
     text = (

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.columns.levels import as_list, find_level, levels_of, plain
-from engine.data.edits import band_labels, edit
+from engine.data.edits import edit
+from engine.data.edits.derived import band_labels
 from engine.errors import InputError
 from engine.prose import listing
 from engine.reading.notes import Change, ReadingNote
@@ -48,8 +49,9 @@ STEPS_NAMING_COLUMNS = ("column", "columns", "start", "end")
 # Those that hold a value for each column, and those of a step that hold values of its column.
 ROLES_BY_COLUMN = ("references", "units")
 READING_VALUES_BY_COLUMN = ("missing", "keep")
-STEPS_NAMING_VALUES = ("levels", "values", "at", "low", "high")
+STEPS_NAMING_VALUES = ("levels", "values", "at", "low", "high", "lower_limit")
 
+MERGING_STEPS = ("merge_levels", "merge_small")
 CROSSING = " / "
 EXACT_IN_SINGLE = 2**24  # single precision holds every whole number up to this
 
@@ -102,6 +104,20 @@ class Choices(NamedTuple):
         yield from _filled(self.options, OPTIONS_NAMING_COLUMNS)
         for step in self.edits:
             yield from _filled(step, STEPS_NAMING_COLUMNS)
+
+
+def groups_by_merged_bands(roles: Keywords, edits: list[Keywords]) -> bool:
+    """Whether the strata or a factor are bands that were merged.
+
+    The releases of versions 1 and 2 lost the order of such bands, and so tested no trend.
+    """
+    bands = [step.get("name") for step in edits if step.get("do") == "cut"]
+    merged = [step.get("column") for step in edits if step.get("do") in MERGING_STEPS]
+    strata = as_list(roles.get("stratum"))
+    groups = as_list(roles.get("by", []))
+    if len(strata) == 1:
+        groups += strata
+    return roles.get("ordered") is None and any(name in bands and name in merged for name in groups)
 
 
 def changes_of(table: Table, version: int = 1) -> list[tuple[ReadingNote, Change]]:
@@ -220,7 +236,7 @@ def _convert_values(
         convert_band = partial(_present_value, Change("", values=bands), None)
         _convert_values(choices, step.get("name", ""), convert_band, sources)
     for step in choices.edits:
-        if column in step.get("columns", ()):
+        if step["do"] == "cross" and column in step.get("columns", ()):
             convert_crossed = partial(_in_crossing, step["columns"].index(column), convert)
             _convert_values(choices, step.get("name", ""), convert_crossed, sources)
     strata = as_list(choices.roles.get("stratum"))
@@ -254,7 +270,7 @@ def _drop_vanished(choices: Choices, table: Table) -> list[Any]:
 
     kept_steps = []
     for step in choices.edits:
-        if step["do"] == "merge_levels" and "levels" in step:
+        if step["do"] in ("merge_levels", "set_order") and "levels" in step:
             step["levels"] = remaining(step.get("column"), step["levels"])
             if not step["levels"]:
                 continue

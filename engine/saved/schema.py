@@ -13,6 +13,7 @@ from engine.errors import InputError
 from engine.methods.settings import Settings
 from engine.prose import listing
 from engine.questions.catalog import QUESTIONS
+from engine.saved.migration import groups_by_merged_bands
 
 FORMAT = "stratalens-analysis"
 FORMAT_VERSION = 3
@@ -128,7 +129,8 @@ OPTIONS = {
 STEP = {
     **dict.fromkeys(("column", "name", "into", "label", "start", "end", "unit"), TEXT),
     **dict.fromkeys(("levels", "values", "at"), _one_or_list(VALUE)),
-    **dict.fromkeys(("low", "high", "min_rows"), _optional(NUMBER)),
+    **dict.fromkeys(("low", "high", "min_rows", "lower_limit"), _optional(NUMBER)),
+    **dict.fromkeys(("use", "disagree"), TEXT),
     "do": {"description": f"one of {listing(STEPS, 20)}", "enum": list(STEPS)},
     "columns": _list(TEXT),
 }
@@ -171,6 +173,8 @@ def lowest_version(contents: dict[str, Any]) -> int:
     if "swapped" in date_orders or any(part in contents for part in OPTIONAL_PARTS):
         versions.append(2)
     if isinstance(roles.get("censored"), list | tuple):
+        versions.append(3)
+    if groups_by_merged_bands(roles, contents["edits"]):
         versions.append(3)
     return max(versions, default=1)
 

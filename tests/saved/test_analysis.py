@@ -153,10 +153,23 @@ def test_a_version_1_file_opens_whole():
 def test_a_version_2_file_opens_whole():
     analysis = engine.Analysis.load(FIXTURE.with_name("analysis_version_2.json"))
     fit = analysis.run(EXAMPLES["pancreatitis_trial"].path)
-    assert not any("differ from those" in note for note in fit.notes)
+    assert not any("These data differ" in note for note in fit.notes)
+    # It asks for a trend along the names of its sites, which only the alphabet orders.
+    assert "has corrected the order along which a trend is tested" in fit.notes[0]
     assert (fit.study.focus, list(fit.study.adjusters)) == ("treatment", ["age"])
     assert (fit.study.cluster_column, fit.study.ordered) == ("risk_score", True)
     assert fit.study.curves == ["age"]
+
+
+def test_a_version_3_file_opens_whole():
+    analysis = engine.Analysis.load(FIXTURE.with_name("analysis_version_3.json"))
+    fit = analysis.run(FIXTURE.parents[1] / "reading" / "field_cases" / "registry_visits.csv")
+    assert not any("differ from those" in note for note in fit.notes)
+    assert (fit.study.n, fit.study.roles.time) == (120, "days")
+    assert (fit.study.strata, fit.study.ordered) == (("walks", "stick", "bed"), True)
+    crp = fit.study.x[:, 1]
+    assert (crp.min(), (crp == 90).sum()) == (1.5, 2)
+    assert json.loads(analysis.to_json())["version"] == 3
 
 
 def test_a_family_or_method_that_came_later_needs_the_present_version():

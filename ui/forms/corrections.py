@@ -6,6 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from engine import Table
+from engine.notes import Remedy
 from engine.prose import counted
 from engine.reading.delimited import SEPARATORS
 from engine.reading.encoding import ENCODINGS
@@ -36,19 +37,26 @@ def show_doubts(visit: Visit, source: Source, table: Table) -> None:
         source.reading = with_offer(source.reading, offer)
         visit.load(source)
 
+    def add_steps(remedy: Remedy) -> None:
+        source.edits += [dict(step) for step in remedy.steps]
+        visit.load(source)
+
     gravest_first = sorted(table.reading_doubts, key=lambda doubt: doubt.caveat is None)
     doubts = gravest_first[:MOST_DOUBTS]
     for place, doubt in enumerate(doubts):
         with st.container(gap="xsmall"):
             show_warnings([doubt.text])
-            if source.error or not doubt.offers:
+            if source.error or not (doubt.offers or doubt.remedies):
                 continue
             with st.container(horizontal=True):
                 for number, (label, offer) in enumerate(doubt.offers.items()):
                     key = f"offer_{place}_{number}"
                     st.button(literal(label), key, on_click=accept, args=[offer])
+                for number, remedy in enumerate(doubt.remedies):
+                    key = f"remedy_{place}_{number}"
+                    st.button(literal(str(remedy.label)), key, on_click=add_steps, args=[remedy])
 
-    already_shown = [doubt.text for doubt in doubts]
+    already_shown = [*(doubt.text for doubt in doubts), *table.changes]  # the latter under Prepare
     other_notes = [note for note in table.notes if note not in already_shown]
     if other_notes:
         title = f"{counted(len(other_notes), 'note')} on how it was read"

@@ -6,12 +6,14 @@ import pandas as pd
 import streamlit as st
 
 from engine import InputError
+from engine.columns.orders import offer_of_usual_order
 from engine.data.suitability import poor_factors
 from engine.document.blocks import TableBlock
 from engine.prose import counted
 from engine.questions.subgroups.factors import Factor, Trial
 from ui.forms.covariates import explain_giveaways, offer_usable
 from ui.forms.preparation import cut_points
+from ui.forms.remedies import offer_remedies
 from ui.forms.roles import free_columns
 from ui.session.visit import Visit
 from ui.text import literal, show_error
@@ -41,6 +43,8 @@ def factors_form(visit: Visit, frame: pd.DataFrame) -> None:
     objections = visit.remember("factors", (visit.data, arguments, labels), judge)
     offer_usable(visit, "by", free, objections, noun="factor")
     explain_giveaways(visit, objections, [*roles["by"], *roles["covariates"]])
+    orders = [offer_of_usual_order(frame[name]) for name in roles["by"]]
+    offer_remedies(visit, (), [remedy for remedy in orders if remedy])
 
 
 def plans_form(visit: Visit, trial: Trial | None) -> None:

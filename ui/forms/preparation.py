@@ -12,9 +12,12 @@ import streamlit as st
 
 import engine
 from engine import InputError
+from engine.columns.beyond_limits import read_beyond
 from engine.columns.kinds import kind_of
 from engine.columns.levels import levels_of
-from engine.data.edits import DAYS_PER
+from engine.columns.names import names_patient
+from engine.columns.orders import order_for_trend
+from engine.data.edits.derived import DAYS_PER
 from ui.session import Choices
 from ui.session.sources import Data, Source
 from ui.session.visit import Visit
@@ -22,6 +25,13 @@ from ui.text import literal, show_error
 from ui.widgets import choose
 
 MOST_LEVELS = 500  # in a list to choose from
+MOST_CODES = 100  # a column with no more whole numbers may hold codes, such as those of centres
+NUMBERS_FOR_LIMITS = {"half": "Half the limit", "limit": "The limit"}
+RULES_FOR_DISAGREEMENT = {
+    "missing": "Count the value as missing",
+    "first": "Take the first in the file",
+    "last": "Take the last in the file",
+}
 
 
 def preparation_form(visit: Visit, source: Source, data: Data) -> None:
@@ -95,9 +105,18 @@ def _keep_rows(frame: pd.DataFrame) -> Choices:
     column = _choose_column("Column", frame)
     if kind_of(frame[column]) != "number":
         return {"column": column, "values": _choose_levels("Values to keep", frame[column])}
+    if _may_hold_codes(frame[column]):
+        values = _choose_levels("Values to keep", frame[column])
+        if values:
+            return {"column": column, "values": values}
     low = st.number_input("At least", value=None, format="%g")
     high = st.number_input("At most", value=None, format="%g")
     return {"column": column, "low": low, "high": high}
+
+
+def _may_hold_codes(column: pd.Series) -> bool:
+    numbers = pd.to_numeric(column).dropna().unique()
+    return len(numbers) <= MOST_CODES and bool((numbers % 1 == 0).all())
 
 
 def _merge_levels(frame: pd.DataFrame) -> Choices:
@@ -134,6 +153,63 @@ def _missing_as_level(frame: pd.DataFrame) -> Choices:
     return {"column": column, "label": label}
 
 
+def _set_order(frame: pd.DataFrame) -> Choices:
+    column = _choose_column("Column", frame, of_type="category")
+    _, levels = levels_of(frame[column])
+    suggested = order_for_trend(frame[column]) or []
+    in_order = st.multiselect(
+        "Its values, from first to last",
+        [str(level) for level in levels[:MOST_LEVELS]],
+        default=[str(level) for level in suggested[:MOST_LEVELS]],
+        placeholder="Pick each in turn",
+        help="They stand in the order in which you pick them. Clear the box to start again.",
+        select_all=False,
+        wrap=True,
+        key=f"step_order_{column}",
+    )
+    return {"column": column, "levels": in_order}
+
+
+def _first_recorded(frame: pd.DataFrame) -> Choices:
+    columns = st.multiselect(
+        "Columns, with the one to prefer first",
+        list(frame.columns),
+        help="Such as the date of death, and then the date of the last contact.",
+        select_all=False,
+        key="step_columns",
+    )
+    name = _ask_for_name("_or_".join(columns))
+    return {"columns": columns, "name": name}
+
+
+def _beyond_limit(frame: pd.DataFrame) -> Choices:
+    beyond = {}
+    for name in frame.select_dtypes(exclude=["number", "datetime"]):
+        values = map(read_beyond, frame[name].value_counts().index[:MOST_LEVELS])
+        if limits := [value for value in values if value]:
+            beyond[name] = limits
+    if not beyond:
+        raise InputError("No column has values such as “<3” or “>90”.")
+    column = _choose_column("Column", frame[list(beyond)])
+    use = choose(
+        "A value below a limit becomes",
+        NUMBERS_FOR_LIMITS,
+        help="The limit overstates it. Half the limit is usual for a concentration. A value above "
+        "a limit always becomes that limit.",
+    )
+    arguments = {"column": column, "use": use}
+    if not all(value.limit for value in beyond[column]):
+        arguments["lower_limit"] = st.number_input("The lower limit", value=None, format="%g")
+    return arguments
+
+
+def _one_row_each(frame: pd.DataFrame) -> Choices:
+    likeliest_first = sorted(frame.columns, key=lambda name: not names_patient(name))
+    column = _choose_column("The column that names the patient", frame[likeliest_first])
+    disagree = choose("Where a patient's rows disagree", RULES_FOR_DISAGREEMENT)
+    return {"column": column, "disagree": disagree}
+
+
 class StepForm(NamedTuple):
     """How one kind of step is offered."""
 
@@ -150,4 +226,8 @@ STEP_FORMS = {
     "cross": StepForm("Cross columns", _cross),
     "follow_up": StepForm("Time between two dates", _follow_up),
     "missing_as_level": StepForm("Keep “missing” as a category", _missing_as_level),
+    "set_order": StepForm("Put values in order", _set_order),
+    "first_recorded": StepForm("First recorded of several columns", _first_recorded),
+    "beyond_limit": StepForm("Values beyond a limit, such as <3", _beyond_limit),
+    "one_row_each": StepForm("One row for each patient", _one_row_each),
 }

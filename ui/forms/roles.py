@@ -9,6 +9,7 @@ import streamlit as st
 
 from engine import Study
 from engine.columns.levels import levels_of
+from engine.columns.orders import order_for_trend
 from engine.columns.selection import is_ordered
 from engine.data.suggestions import can_bend, taken_columns
 from engine.families.registry import FAMILIES
@@ -154,8 +155,9 @@ def _ask_about_order(visit: Visit, roles: Choices, frame: pd.DataFrame) -> None:
     _, strata = levels_of(frame[column])
     if len(strata) < FEWEST_FOR_A_TREND:
         return
-    # The strata are listed, since a trend follows the order in which they stand.
-    listed = list(visit.level_titles(column, strata).values())
+    # The strata are listed in the order that a trend would follow.
+    in_order = order_for_trend(frame[column]) or strata
+    listed = list(visit.level_titles(column, in_order).values())
     if len(listed) > MOST_STRATA_LISTED:
         listed = [*listed[:FIRST_STRATA_LISTED], "…", listed[-1]]
     ordered = is_ordered(frame, roles["stratum"], roles.get("ordered"))

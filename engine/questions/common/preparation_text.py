@@ -47,9 +47,11 @@ def flow_of_rows(study: Study, steps: Sequence[Step]) -> pd.DataFrame:
     if steps:
         stages.append(FlowStage("Rows in the file", steps[0].rows_before))
     for step in steps:
+        left_out = step.rows_before - step.rows_after
         if step.condition is not None:
-            left_out = step.rows_before - step.rows_after
             stages.append(FlowStage(f"Only rows where {step.condition}", step.rows_after, left_out))
+        elif left_out:
+            stages.append(FlowStage("Each patient's rows are joined into one", step.rows_after))
     if study.roles.frequency:
         stages.append(FlowStage(f"Patients, as counted by {study.roles.frequency}", offered))
     elif not steps or steps[-1].rows_after != offered:

@@ -135,7 +135,7 @@ def _tests(fit: FittedModel, evidence: Evidence) -> list[str]:
             "strata."
         )
     whole_tests = "variance-component tests of whole covariates"
-    if study.ordered:
+    if study.tests_trend:
         whole_tests += " and tests for a linear trend over the strata"
     shapes = "non-linearity, change over time" if study.family.follow_up else "non-linearity"
     sentences.append(

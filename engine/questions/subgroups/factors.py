@@ -15,9 +15,10 @@ from engine.arrays import Bools, Floats, Ints
 from engine.columns import limits
 from engine.columns.kinds import as_numbers, kind_of
 from engine.columns.levels import as_list, find_level, levels_of
+from engine.columns.orders import for_trend, has_order
 from engine.columns.selection import select_columns
 from engine.data import checks
-from engine.data.edits import cut
+from engine.data.edits.derived import cut
 from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.data.terms import Term
@@ -190,7 +191,7 @@ def _factor(column: pd.Series, cuts: object, ordered: bool | None, notes: list[N
             "Leave it out."
         )
     if kind == "category" and cuts is None:
-        return _from_category(column, ordered)
+        return _from_category(column, ordered, notes)
 
     values = as_numbers(column, "factor", ", or to category to keep each as a level")
     notes += checks.about_numbers(name, values[np.isfinite(values)])
@@ -201,11 +202,14 @@ def _factor(column: pd.Series, cuts: object, ordered: bool | None, notes: list[N
     return replace(_in_bands(name, values, cuts), number=number)
 
 
-def _from_category(column: pd.Series, ordered: bool | None) -> Factor:
+def _from_category(column: pd.Series, ordered: bool | None, notes: list[Note]) -> Factor:
     """Three or more levels in an order are also tested as a number, by their places."""
-    codes, levels = levels_of(column)
     if ordered is None:
-        ordered = getattr(column.dtype, "ordered", False)
+        ordered = has_order(column)
+    if ordered:
+        column, ordered, on_order = for_trend(column)
+        notes += on_order
+    codes, levels = levels_of(column)
     places = None
     if ordered and len(levels) > 2:
         places = np.where(codes < 0, np.nan, codes)

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from engine.arrays import Bools, Floats
+from engine.columns import beyond_limits
 from engine.columns.kinds import kind_of
 from engine.columns.levels import natural_key
 from engine.notes import Column, Phrase
@@ -32,6 +33,7 @@ from engine.reading.precision import as_typed, without_noise
 _WORKBOOK_DURATION = "-?[0-9]{3}:.*"  # `native/workbooks.py` gives these three digits of hours
 _MOST_LABELS = 5000  # more than that is free text, which no model will use
 _LEAST_NUMBERS_AMONG_WORDS = 4
+_LEAST_NUMBERS_AMONG_LIMITS = 6  # fewer may be the categories 1, 2, 3 and >3
 
 
 class TextColumn:
@@ -233,9 +235,13 @@ class TextColumn:
         texts = pd.Series(self.texts.written, dtype="str")
         texts = texts.mask(numeric, pd.Series(numbers).map("{:.15g}".format))
         rows = texts.mask(self.maybe_absent | self.absent).array.take(self.codes)
-        if kind_of(pd.Series(rows)) != "mixed":
+        is_mixed = kind_of(pd.Series(rows)) == "mixed"
+        has_limits = self._doubt_limits(numeric, words, is_mixed, log)
+        if not is_mixed:
             return None
         self.note_unread(numeric | words, log)
+        if has_limits:
+            return rows
         log.doubt(
             f"“{self.name}” is numbers except for {self.tally(words)}. Set its type to number to "
             "count those as missing, or to category to keep every value.",
@@ -243,6 +249,29 @@ class TextColumn:
             offers={"Count as missing": {"types": {self.name: "number"}}},
         )
         return rows
+
+    def _doubt_limits(self, numeric: Bools, words: Bools, is_mixed: bool, log: ReadingLog) -> bool:
+        """Raise a doubt if some of the `words` are values such as "<3", and say whether any is."""
+        # Most of a viral load can be under its limit. It is still a measurement.
+        is_measured = numeric.sum() >= _LEAST_NUMBERS_AMONG_LIMITS and numeric.sum() > words.sum()
+        if not (is_mixed or is_measured):
+            return False
+        beyond = words.copy()
+        beyond[words] = [bool(beyond_limits.read_beyond(text)) for text in self.texts.among(words)]
+        advice = beyond_limits.advice_on_limits(self.name, self.texts.among(beyond))
+        if advice is None:
+            return False
+        text = f"“{self.name}” is numbers except for {self.tally(beyond)}. {advice.text}"
+        log.doubt_for_step(text, self.name, beyond_limits.STEP, advice.remedies)
+        others = words & ~beyond
+        if others.any():
+            log.doubt(
+                f"“{self.name}” also has {self.tally(others)}. If that means “not known”, count "
+                "it as missing.",
+                self.name,
+                offers={"Count as missing": {"missing": {self.name: self.texts.among(others)}}},
+            )
+        return True
 
     # Labels
 
