@@ -116,9 +116,12 @@ def as_numbers(column: pd.Series, role: str, remedy: str = "") -> Floats:
     words = np.isnan(values) & ~np.asarray(column.array.isna())
     if words.any():
         if advice := advice_on_limits(str(column.name), column[words].unique()):
+            other_types = ""
+            if remedy:
+                other_types = f" Set the type to number only if those mean “not known”{remedy}."
             raise InputError(
                 f"The {role} “{column.name}” must hold numbers, but has "
-                f"{describe_rows(column, words)}. {advice.text}",
+                f"{describe_rows(column, words)}. {advice.text}{other_types}",
                 remedies=advice.remedies,
             )
         raise InputError(
