@@ -108,7 +108,7 @@ def names_cdisc_censoring(name: object) -> bool:
 
 def hints_at_censoring(name: object) -> bool:
     """Whether the name has "cens", which marks events in some tables and censoring in others."""
-    return not _words(name).isdisjoint({"cens", "cen"})
+    return any(re.fullmatch(r"cen|cens(?!us|or|ur).*", word) for word in _words(name))
 
 
 def _words(name: object) -> set[str]:

@@ -191,12 +191,11 @@ def answers_on_time(
 
 
 def _possible_follow_up(frame: pd.DataFrame, outcome: str, durations: Collection[str]) -> list[str]:
-    """The columns that are a follow-up time by their making or their name, or else may be one."""
+    """The columns that are a follow-up time by their making or their name, or may be one."""
     made = [name for name in durations if name in frame and name != outcome]
-    if likely := list(dict.fromkeys([*made, *_follow_up_columns(frame, outcome)])):
-        return likely
     named = [str(name) for name in frame if name != outcome and names_duration(name)]
-    return [name for name in named if _holds_durations(frame[name])]
+    possible = [name for name in named if _holds_durations(frame[name])]
+    return list(dict.fromkeys([*made, *_follow_up_columns(frame, outcome), *possible]))
 
 
 def _holds_durations(column: pd.Series) -> bool:
@@ -216,9 +215,12 @@ def _follow_up_columns(frame: pd.DataFrame, outcome: str) -> list[str]:
 def _family_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any]) -> dict[str, Any]:
     """The family with its event and its other columns. The family is None while in doubt."""
     family, time_roles = _family_with_time(frame, outcome, chosen.get("family"))
+    durations = chosen.get("durations", ())
+    if "time" in time_roles and len(_possible_follow_up(frame, outcome, durations)) > 1:
+        time_roles = {}  # each endpoint has its own time
     # An outcome that plainly ends the one follow-up time needs no question.
     is_settled = chosen.get("family") or "time" in time_roles
-    if not is_settled and family_doubt(frame, outcome, durations=chosen.get("durations", ())):
+    if not is_settled and family_doubt(frame, outcome, durations=durations):
         return {"family": None}
     chosen = {**time_roles, **chosen}
     roles = {"family": family.name, **family.suggest_options(frame[outcome], chosen)}

@@ -86,7 +86,7 @@ def test_a_doubt_shows_only_if_its_column_is_used(data, capsys, changes, edits, 
 @pytest.mark.parametrize(
     "analysis",
     [
-        engine.Analysis(STRATA | {"covariates": ["Cost"]}),
+        engine.Analysis(STRATA | {"covariates": ["costs"]}),
         engine.Analysis(STRATA, edits=[{"do": "cut", "column": "ward", "at": [1], "name": "b"}]),
     ],
 )

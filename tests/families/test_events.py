@@ -118,11 +118,12 @@ def test_a_name_that_only_looks_so_is_not(name):
     assert not study.notes
 
 
-def test_cens_keeps_its_default_with_a_caveat():
-    study = survival_study(trial("cens"))
+@pytest.mark.parametrize("name", ["cens", "censdead"])
+def test_cens_keeps_its_default_with_a_caveat(name):
+    study = survival_study(trial(name))
     assert list(study.response.y) == list(HAPPENED)
     assert "may mean that the patient was censored" in briefs(study.cautions)[0]
-    assert suggested(trial("cens"))["event"] is None
+    assert suggested(trial(name))["event"] is None
 
 
 def test_a_labelled_one_is_the_event_whatever_its_label(tmp_path):
@@ -189,3 +190,14 @@ def test_a_yes_or_no_beside_a_time_is_asked_about(time):
     assert complete_roles(frame, chosen | no.roles)["family"] == "logistic"
     ages = frame.rename(columns={time: "age_years"})
     assert complete_roles(ages, chosen)["family"] == "logistic"
+
+
+def test_of_two_times_neither_is_taken_unasked():
+    frame = trial().rename(columns={"days": "rectime"})
+    frame["survtime"] = frame["rectime"] + 900 * ~HAPPENED
+    assert (
+        complete_roles(frame.drop(columns="rectime"), {"outcome": "status"})["time"] == "survtime"
+    )
+    assert complete_roles(frame, {"outcome": "status"})["family"] is None
+    assert complete_roles(frame, {"outcome": "status", "family": "cox"})["time"] is None
+    assert len(answers_on_time(frame, "status")) == 3

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from engine.document.numbers import Estimate, p_text
 from engine.inference.multiplicity import ALPHA
 from engine.questions.common.lead import GroupEffect, is_quotable, some_of, trend_lead, where_lead
+from engine.questions.common.verdict_text import point_both_ways
 from engine.questions.strata.term_answer import TermAnswer
 
 
@@ -56,7 +57,8 @@ def general_course(answer: TermAnswer) -> str:
     """Which way a confirmed trend runs, without numbers, as in "weakens from A to D". Else ""."""
     if not answer.trend < ALPHA or answer.slope == 0:
         return ""
-    if answer.overall and answer.overall.is_clear:
+    keeps_direction = not point_both_ways([own for own, _ in answer.own_estimates])
+    if answer.overall and answer.overall.is_clear and keeps_direction:
         change = "grows stronger" if answer.slope * answer.overall.coef > 0 else "weakens"
     else:
         change = "rises" if answer.slope > 0 else "falls"

@@ -191,15 +191,14 @@ def _standing_out(answer: TermAnswer, with_own: bool) -> str:
         return stratum.name
 
     first, *later = answer.standing_out
-    text = f"{named(first)} stands out from {first.against}"
+    text = f"the effect in {named(first)} stands out from that in {first.against}"
     if not later:
         return text
     if len(later) > MOST_NAMED:
         others = short_list([stratum.name for stratum in later])
     else:
         others = joined([named(stratum) for stratum in later])
-    verb = "does" if len(later) == 1 else "do"
-    return f"{text}, and so {verb} {others} among the others"
+    return f"{text}, and among the others so does that in {others}"
 
 
 def _contrast(
