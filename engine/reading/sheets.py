@@ -1,5 +1,7 @@
 """What a sheet shows beyond its cells: merged ranges, percentages, errors, and what is hidden."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,7 +11,7 @@ from engine.prose import counted, listing
 from engine.reading.grid import CellGrid, as_mask, join_cells, matches
 from engine.reading.layout.finding import TableLayout
 from engine.reading.layout.patients import NUMBER
-from engine.reading.native.contents import ParsedSheet, Span
+from engine.reading.native.contents import CellRange, ParsedSheet, Span
 from engine.reading.native.workbooks import covered_cells
 from engine.reading.notes import Change, ReadingLog
 
@@ -88,17 +90,28 @@ def note_formatting(
 
 
 def _note_errors(sheet: ParsedSheet, grid: CellGrid, layout: TableLayout, log: ReadingLog) -> None:
-    if not sheet.formatting.errors:
-        return
-    is_error = covered_cells(sheet.formatting.errors, sheet.corner, sheet.shape) & ~grid.filled
-    for name, j in layout.columns.items():
-        rows = layout.rows[is_error[layout.rows, j]]
-        if len(rows):
-            log.note(
-                f"In “{name}”, an error such as #DIV/0! or #N/A counts as missing in "
-                f"{counted(len(rows), 'row')} (the first is row {grid.lines[rows[0]]:,}).",
-                name,
-            )
+    """Report the cells that come as empty, although the sheet has something in them."""
+
+    def rows_by_column(ranges: list[CellRange]) -> Iterator[tuple[str, str]]:
+        if not ranges:
+            return
+        lost = covered_cells(ranges, sheet.corner, sheet.shape) & ~grid.filled
+        for name, j in layout.columns.items():
+            rows = layout.rows[lost[layout.rows, j]]
+            if len(rows):
+                first = grid.lines[rows[0]]
+                yield name, f"{counted(len(rows), 'row')} (the first is row {first:,})"
+
+    for name, rows in rows_by_column(sheet.formatting.errors):
+        log.note(
+            f"In “{name}”, an error such as #DIV/0! or #N/A counts as missing in {rows}.", name
+        )
+    for name, rows in rows_by_column(sheet.formatting.uncalculated):
+        log.doubt(
+            f"In “{name}”, a formula has no stored result in {rows}, and counts as missing. Open "
+            "the workbook in a spreadsheet program and save it again.",
+            name,
+        )
 
 
 def _note_hidden(sheet: ParsedSheet, grid: CellGrid, layout: TableLayout, log: ReadingLog) -> None:

@@ -61,6 +61,22 @@ def test_error_cells_are_reported():
     assert "“bmi”, an error such as #DIV/0! or #N/A counts as missing in 5 rows" in table.notes[0]
 
 
+def test_formulas_without_a_result_are_a_doubt():
+    book = io.BytesIO()
+    pd.DataFrame({"bmi": [22.5, "=C3*2", 31.0], "age": [50, 60, 70]}).to_excel(
+        book, engine="openpyxl", index=False
+    )
+    assert "no stored result in 1 row (the first is row 3)" in engine.read_table(book).doubts[0]
+
+
+@pytest.mark.parametrize("numbers", [[43831, 43900], [20200101, 20200310]])
+def test_dates_that_lost_their_format_are_a_doubt(numbers):
+    doubt = doubt_on(read(numbers, "visit_date"), "may be dates")
+    dates = read(numbers, "visit_date", **taking(doubt)).frame["visit_date"]
+    assert dates.tolist() == [pd.Timestamp("2020-01-01"), pd.Timestamp("2020-03-10")]
+    assert read(numbers, "income").doubts == read([2019, 2020], "date").doubts == []
+
+
 def test_missing_values_among_numbers_and_words_are_reported():
     assert any(
         "“none” (1 row) counts as missing" in n for n in read([*WEIGHTS, "high", "none"]).notes

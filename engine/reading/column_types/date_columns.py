@@ -6,6 +6,7 @@ that expects the month first is given dates with the day first. It turns 03/02 i
 March, and leaves 20/02 as text. So every text date then has a day over 12, and no true date has.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -46,6 +47,10 @@ _PLACEHOLDERS = np.array(
     ],
     dtype="datetime64[s]",
 ).astype(float)
+_NAMES_A_DATE = re.compile(
+    r"(?i:(?<![a-z])(date|dt|dob|fecha)(?![a-z])|datum|дата|日期)|Date(?![a-z])"
+)
+_LIKELY_DATES = np.array(["1910-01-01", "2060-01-01"], dtype="datetime64[s]").astype(float)
 _FAR_FROM_OTHERS = 5 * 365 * SECONDS_A_DAY
 
 
@@ -107,6 +112,24 @@ def as_dates(
             name,
         )
     return as_datetimes(np.where(read, seconds, np.nan))[column.codes]
+
+
+def doubt_dates_as_numbers(column: TextColumn, numbers: Floats, log: ReadingLog) -> None:
+    """Point out a column of numbers whose name and sizes suggest dates that lost their format."""
+    if column.wanted_type or not _NAMES_A_DATE.search(column.name):
+        return
+    given = np.isfinite(numbers) & ~column.absent
+    seconds = numbers_as_dates(numbers[given])
+    earliest, latest = _LIKELY_DATES
+    if not ((seconds > earliest) & (seconds < latest)).all():
+        return
+    example = column.texts[int(given.argmax())]
+    log.doubt(
+        f"“{column.name}” is read as numbers, but may be dates: “{example}” would be "
+        f"{_in_words(seconds[0])}. If so, set its type to date.",
+        column.name,
+        offers={"Read as dates": {"types": {column.name: "date"}}},
+    )
 
 
 def _empty_masks(column: TextColumn, others: Bools) -> Bools:

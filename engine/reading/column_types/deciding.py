@@ -7,7 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from engine.arrays import Floats
-from engine.reading.column_types.date_columns import DateHabits, as_dates, settle_centuries
+from engine.reading.column_types.date_columns import (
+    DateHabits,
+    as_dates,
+    doubt_dates_as_numbers,
+    settle_centuries,
+)
 from engine.reading.column_types.false_dates import without_false_dates
 from engine.reading.column_types.stray_marks import with_one_mark
 from engine.reading.column_types.text_columns import TextColumn
@@ -61,6 +66,8 @@ def type_columns(
         values = column.as_numbers(numbers, mark, log, mark_is_evident=is_evident)
         if values is None:
             column = without_false_dates(column, log)
+        else:
+            doubt_dates_as_numbers(column, numbers, log)
         if values is None and column.wanted_type != "category":
             values = as_dates(column, numbers, date_habits, log)
         if values is None:

@@ -56,6 +56,7 @@ class SheetFormatting:
     merged: list[CellRange] = field(default_factory=list)
     percent: list[CellRange] = field(default_factory=list)
     errors: list[CellRange] = field(default_factory=list)  # such as #DIV/0!, which come as empty
+    uncalculated: list[CellRange] = field(default_factory=list)  # formulas with no stored result
     hidden_rows: list[Span] = field(default_factory=list)
     hidden_columns: list[Span] = field(default_factory=list)
     unread: bool = False  # the values could be read, but the formatting could not

@@ -70,6 +70,7 @@ def _linked_member(archive: ZipFile, workbook_file: str, link_id: str) -> bytes:
 # xlsx
 
 _TRUE = ("1", "true")
+_LONGEST_CELL = 50_000  # in bytes: a formula has at most 8,192 characters
 
 
 def _read_xlsx(archive: ZipFile, place: int) -> SheetFormatting:
@@ -101,16 +102,19 @@ def _read_xlsx(archive: ZipFile, place: int) -> SheetFormatting:
 
     if percent_styles or re.search(rb"hidden=.[1t]", xml):  # most sheets need no scan
         _scan(xml, visit)
-    formatting.errors = list(_xlsx_errors(xml))
+    formatting.errors = list(_xlsx_cells_with(rb""" t=["']e["']""", xml))
+    formatting.uncalculated = list(_xlsx_cells_with(rb"</f>(<v ?/>|<v></v>)?</c>", xml))
     return formatting
 
 
-def _xlsx_errors(xml: bytes) -> Iterator[CellRange]:
-    """The cells of the type "e". Searching for them is many times quicker than a scan."""
-    for error in re.finditer(rb""" t=["']e["']""", xml):
-        tag = xml[xml.rfind(b"<", 0, error.start()) : xml.find(b">", error.end())]
+def _xlsx_cells_with(pattern: bytes, xml: bytes) -> Iterator[CellRange]:
+    """The cells in which a pattern occurs. Searching for them is many times quicker than a scan."""
+    for match in re.finditer(pattern, xml):
+        start = max(xml.rfind(b"<c ", max(match.start() - _LONGEST_CELL, 0), match.end()), 0)
+        tag = xml[start : xml.find(b">", start)]
         address = re.search(rb""" r=["']([A-Za-z]+)([0-9]+)""", tag)
-        if address:
+        is_text = b' t="str"' in tag  # a formula may well give an empty one
+        if address and not is_text:
             row = int(address[2]) - 1
             column = _column_of(address[1].decode())
             yield row, column, row, column
