@@ -41,7 +41,7 @@ def printable(text: str) -> str:
 def _lines(block: Block) -> list[str]:
     match block:
         case Verdict():
-            caveats = [f"Take care. {caveat}" for caveat in block.caveats]
+            caveats = [f"Take care: {caveat}" for caveat in block.caveats]
             texts = [block.conclusion.value.upper(), " ".join(block.lead), *caveats]
             return [_wrapped(text) for text in texts]
         case Paragraph():

@@ -160,7 +160,7 @@ class _WordWriter:
     def _verdict(self, verdict: Verdict) -> None:
         self.paragraph(" ".join(verdict.lead), opening=f"{verdict.conclusion.value}.")
         for caveat in verdict.caveats:
-            self.paragraph(caveat, opening="Take care.")
+            self.paragraph(caveat, opening="Take care:")
 
     def _caption(self, kind: str, title: str, key: str = "") -> Any:
         """Numbered by a field, so that Word renumbers it when it is moved."""

@@ -131,7 +131,8 @@ def test_the_example_of_three_grades_says_which_effect_differs_and_which_way():
     verdict = example_answer("crash_injuries").verdict
     assert verdict.conclusion is Conclusion.DIFFERS
     assert re.search("rather than", verdict.lead[0])
-    assert re.search("(weakens|grows stronger|rises|falls|changes direction) from", verdict.lead[2])
+    # The hardest crashes are few, and their own estimate would seem to contradict the trend.
+    assert re.fullmatch(r"It weakens from 0.48 in .* to 0.76 in 40.*data are few.", verdict.lead[2])
 
 
 def six_grades(shift):

@@ -104,7 +104,7 @@ def show_verdict(
                 show_remedy_buttons(for_lead)
         for caveat in verdict.caveats:
             with st.container(horizontal=True, vertical_alignment="center"):
-                text = f":material/warning: **Take care.** {literal(caveat)}"
+                text = f":material/warning: **Take care:** {literal(caveat)}"
                 st.markdown(text, width="content")
                 show_remedy_buttons(remedy for remedy in remedies if remedy.caveat == caveat)
         with st.expander("The answer in full", type="compact", key="in_full"):

@@ -1,12 +1,15 @@
 """The lead on strata, where one term's effect differs: its second and third sentences."""
 
 from collections.abc import Sequence
+from statistics import median
 
 from engine.document.numbers import Estimate, p_text
 from engine.inference.multiplicity import ALPHA
 from engine.questions.common.lead import GroupEffect, is_quotable, some_of, trend_lead, where_lead
 from engine.questions.common.verdict_text import point_both_ways
 from engine.questions.strata.term_answer import TermAnswer
+
+VAGUE_END = 2.5  # times the median margin of the strata's own estimates
 
 
 def differs_lead(answer: TermAnswer, by: str, others: Sequence[str]) -> str:
@@ -21,10 +24,12 @@ def differs_lead(answer: TermAnswer, by: str, others: Sequence[str]) -> str:
 def place_lead(answer: TermAnswer) -> str:
     """Where it differs: along the strata, in some that stand out, or between the extremes."""
     groups = own_effects(answer)
-    if trend := trend_of(answer):
+    if trend := _ends_of_trend(answer, groups):
         return trend_lead(*trend)
     if answer.standing_out:
         return _standing_out(answer)
+    if trend := _ends_of_trend(answer, _without_vague_ends(groups)):
+        return f"{trend_lead(*trend).removesuffix('.')}; beyond that, data are few."
     if course := general_course(answer):
         return f"On the whole, it {course}."
     if not answer.differs:
@@ -41,9 +46,19 @@ def own_effects(answer: TermAnswer) -> list[GroupEffect]:
     ]
 
 
-def trend_of(answer: TermAnswer) -> tuple[GroupEffect, GroupEffect] | None:
-    """The first and last strata, if a trend is confirmed and their own effects bear it out."""
-    groups = own_effects(answer)
+def _without_vague_ends(groups: list[GroupEffect]) -> list[GroupEffect]:
+    """A small stratum at either end says little about a trend, and can seem to contradict it."""
+    if not groups:
+        return groups
+    widest = VAGUE_END * median(group.own.margin for group in groups)
+    measured = [k for k, group in enumerate(groups) if group.own.margin <= widest]
+    return groups[measured[0] : measured[-1] + 1]
+
+
+def _ends_of_trend(
+    answer: TermAnswer, groups: list[GroupEffect]
+) -> tuple[GroupEffect, GroupEffect] | None:
+    """The first and last groups, if a trend is confirmed and their own effects bear it out."""
     if not answer.trend < ALPHA or len(groups) < 2:
         return None
     first = groups[0]
