@@ -122,6 +122,7 @@ STUDY: Flags = {
     "--exposure": {"metavar": "COLUMN", "help": "time at risk, for poisson"},
     "--matched-set": {"metavar": "COLUMN", "help": "for conditional_logistic"},
     "--weights": {"metavar": "COLUMN", "help": "sampling or propensity weights"},
+    "--design-strata": {"metavar": "COLUMN", "help": "a survey's; the cluster is nested in them"},
     "--frequency": {"metavar": "COLUMN", "help": "how many patients each row stands for"},
     "--impute": {"type": int, "metavar": "N", "help": "impute the covariates' gaps; 20 is usual"},
     "--impute-seed": {"type": int, "metavar": "SEED"},

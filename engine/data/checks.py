@@ -22,7 +22,8 @@ from engine.columns.missing_codes import (
 from engine.columns.names import names_role
 from engine.data.terms import Term
 from engine.families.roles import Roles
-from engine.notes import Column, Listing, Note, Phrase, Remedy
+from engine.notes import Column, Count, Listing, Note, Phrase, Remedy
+from engine.reading.variables import DECLARED_WEIGHT
 
 MOST_CODES = 6  # a number with no more values than this may stand for categories
 MOST_CELLS = 2000  # the rows of a table of counts
@@ -105,8 +106,12 @@ def about_unnamed_roles(table: pd.DataFrame, roles: Roles, in_use: Collection[st
     The columns `in_use` have another role already, and are passed over.
     """
     notes = []
+    declared = table.attrs.get(DECLARED_WEIGHT)
+    is_unweighted = roles.weights is None and roles.frequency is None
+    if is_unweighted and declared in list(table) and declared not in in_use:
+        notes += _about_declared_weight(table[declared], roles)
     for role, name in likely_roles(table, roles.time).items():
-        if getattr(roles, role) is not None or name in in_use:
+        if getattr(roles, role) is not None or name in in_use or name == declared:
             continue
         parts = {"column": Column(name), **_ROLE_WORDS[role]._asdict()}
         text = Phrase("“{column}” {suspicion}. If so, name it as {name}.", **parts)
@@ -114,6 +119,37 @@ def about_unnamed_roles(table: pd.DataFrame, roles: Roles, in_use: Collection[st
         label = Phrase(_ROLE_WORDS[role].button, column=Column(name))
         notes.append(Note(text, brief=brief, remedies=(Remedy(label, roles={role: name}),)))
     return notes
+
+
+def _about_declared_weight(column: pd.Series, roles: Roles) -> list[Note]:
+    """A caveat on the column by which the file weights its cases, with each role that suits it."""
+    values = pd.to_numeric(column, errors="coerce").dropna()
+    if (values == 1).all():
+        return []
+    name = str(column.name)
+    suitable = [] if roles.matched_set else ["weights"]
+    as_frequency: Phrase | str = ""
+    if (values % 1 == 0).all():
+        suitable.insert(0, "frequency")
+        as_frequency = Phrase(
+            " If its counts stand for {patients}, name it as the frequency.",
+            patients=Count(int(values.sum()), "patient"),
+        )
+    text = Phrase(
+        "The file weights its cases by “{column}”.{as_frequency} If it is a sampling weight, name "
+        "it as the weight.",
+        column=Column(name),
+        as_frequency=as_frequency,
+    )
+    brief = Phrase(
+        "The file weights its cases by {column}, but here each row counts once.",
+        column=Column(name),
+    )
+    remedies = tuple(
+        Remedy(Phrase(_ROLE_WORDS[role].button, column=Column(name)), roles={role: name})
+        for role in suitable
+    )
+    return [Note(text, brief=brief, remedies=remedies)]
 
 
 def likely_roles(frame: pd.DataFrame, time: str | None = None) -> dict[str, str]:

@@ -19,11 +19,17 @@ from engine.columns import limits
 from engine.columns.levels import as_list, levels_of
 from engine.columns.orders import for_trend
 from engine.columns.selection import columns_of, is_ordered, select_columns, stratum_labels
-from engine.data import attrition, checks, outliers, repeats, scattered
+from engine.data import attrition, checks, nesting, outliers, repeats, scattered
 from engine.data.imputation import stacking
 from engine.data.study import Study
+from engine.data.survey import Survey, code_survey
 from engine.data.terms import Term, encode, make_terms, with_curves, with_units
-from engine.data.weights import about_extreme_weights, expand_frequencies, sampling_weights
+from engine.data.weights import (
+    about_extreme_weights,
+    expand_frequencies,
+    sampling_weights,
+    without_zero_weights,
+)
 from engine.errors import DataWarning, InputError, require_choice, require_kind
 from engine.families.base import Family
 from engine.families.follow_up import join_spells
@@ -58,6 +64,7 @@ def prepare(
     frequency: str | None = None,
     impute: int | None = None,
     impute_seed: int = 0,
+    design_strata: str | None = None,
     progress: Callable[[float, str], None] | None = None,
     _factors: Sequence[str] = (),
 ) -> Study:
@@ -103,11 +110,15 @@ def prepare(
         censored: For "cox" with over two outcome values, the one that means censoring, or a list of
             them. So do 0 and words such as "alive". Any other value but the `event` competes with
             it.
-        weights: The column of sampling or propensity weights. Not for matched sets.
+        weights: The column of sampling or propensity weights. A row with a weight of 0 is left out,
+            with a note. Not for matched sets.
         frequency: The column with the number of patients that each row stands for.
         impute: How many times to impute the missing values of the covariates, from 2 to 1,000. 20
             is usual. The focus is never imputed. Not for matched sets.
         impute_seed: The seed of the imputation's random draws.
+        design_strata: The column of a survey's design strata. `cluster` is then its primary
+            sampling unit, whose numbers may restart in each. Intervals and tests take the design's
+            variance and degrees of freedom. Not for matched sets.
         progress: A function that is called during imputation with the share done and a text.
             Raising from it cancels the work.
         _factors: Not public. Further columns that the analysis will group rows by. They cost no
@@ -143,6 +154,7 @@ def prepare(
     require_kind("units", units, Mapping | None, 'numbers by column: {"age": 10}')
     require_kind("focus", focus, str | Integral | None, 'the name of one column: "treatment"')
     _require_single_columns(cluster=cluster, start=start, weights=weights, frequency=frequency)
+    _require_single_columns(design_strata=design_strata)
     require_kind("ordered", ordered, bool | np.bool_ | None, "True or False")
 
     # A column may be named by a number. From here on, every name is text.
@@ -168,6 +180,7 @@ def prepare(
         covariates=_focus_first(_name(focus), _names(covariates)),
         focus=_name(focus),
         cluster=_name(cluster),
+        design_strata=_name(design_strata),
         ordered=ordered,
         references=references,
         units={str(name): unit for name, unit in (units or {}).items()},
@@ -201,6 +214,7 @@ class _Request:
     covariates: list[str]  # with any focus first
     focus: str | None
     cluster: str | None
+    design_strata: str | None
     ordered: bool | None
     references: Mapping[str, object]  # of the covariates; the outcome's is in `roles`
     units: Mapping[str, float]
@@ -228,7 +242,8 @@ class _Request:
     @property
     def model_columns(self) -> list[str]:
         """Every column that has a role in the model, each once."""
-        return list(dict.fromkeys([*self.design_columns, *self.covariates, *_names(self.cluster)]))
+        sampling = [*_names(self.cluster), *_names(self.design_strata)]
+        return list(dict.fromkeys([*self.design_columns, *self.covariates, *sampling]))
 
     @property
     def all_columns(self) -> list[str]:
@@ -240,7 +255,7 @@ class _Request:
         """The columns in which a missing value costs its row."""
         spared = {self.roles.weights}  # a missing weight is an error instead
         if self.imputes:
-            spared |= set(self.covariates) - {self.focus, *self.design_columns}
+            spared |= set(self.covariates) - {self.focus, self.design_strata, *self.design_columns}
         return [name for name in self.model_columns if name not in spared]
 
 
@@ -253,6 +268,7 @@ class _OfferedRows:
     strata: pd.Series  # each row's label
     needed: pd.DataFrame  # the columns of `_Request.needed_columns`
     usable: Bools  # the rows that have a value in all of those
+    weightless: int  # how many rows are not offered, since their weight is 0
 
 
 @dataclass(frozen=True)
@@ -306,12 +322,7 @@ def _recorded_study(table: pd.DataFrame, request: _Request) -> tuple[Study, pd.D
     notes += checks.about_unnamed_roles(table, roles, request.all_columns)
 
     source = offered.source[used.places]
-    cluster = None
-    suspected = None
-    if request.cluster is None:
-        suspected = repeats.suspected_clusters(table, source, request.design_columns, roles, notes)
-    else:
-        cluster = repeats.code_clusters(used.frame[request.cluster], response.group, stratum, notes)
+    cluster, survey, suspected = _sampling(table, frame, source, used, stratum, request, notes)
 
     study = Study(
         family=request.family,
@@ -331,20 +342,60 @@ def _recorded_study(table: pd.DataFrame, request: _Request) -> tuple[Study, pd.D
         cluster=cluster,
         source=source,
         suspected=suspected,
+        survey=survey,
+        weightless=offered.weightless,
     )
     return study, used.frame
 
 
+def _sampling(
+    table: pd.DataFrame,
+    frame: pd.DataFrame,
+    source: Ints,
+    used: _UsedRows,
+    stratum: Ints,
+    request: _Request,
+    notes: list[Note],
+) -> tuple[Ints | None, Survey | None, Ints | None]:
+    """Each used row's cluster, any survey's design, and the clusters that seem to go unnamed."""
+    roles = request.roles
+    name = request.cluster
+    taken = [*roles.columns.values(), *_names(request.focus)]
+    is_weighted = roles.weights is not None
+    doubt = None
+    if not roles.matched_set:
+        doubt = nesting.about_unnamed_design(table, name, request.design_strata, is_weighted, taken)
+
+    cluster = survey = suspected = None
+    if request.design_strata is not None:
+        cluster, survey = code_survey(frame, source, request.design_strata, name, roles, notes)
+    elif name is not None:
+        doubt = doubt or repeats.about_named_cluster(table, name)
+        is_in_doubt = doubt is not None and doubt.brief is not None
+        about_count = [] if is_in_doubt else notes  # the clusters may only seem to be few
+        cluster = repeats.code_clusters(used.frame[name], used.response.group, stratum, about_count)
+    if doubt is not None:
+        notes.append(doubt)
+    if name is None:
+        taken = [*request.design_columns, *_names(request.design_strata)]
+        if doubt is not None:
+            taken += map(str, doubt.remedies[0].roles.values())
+        compared = _names(request.focus) or request.covariates
+        suspected = repeats.suspected_clusters(table, source, taken, compared, roles, notes)
+    return cluster, survey, suspected
+
+
 def _offered_rows(frame: pd.DataFrame, request: _Request, notes: list[Note]) -> _OfferedRows:
     """Expand any frequencies, label the strata, and mark the rows that can be used."""
-    source = expand_frequencies(frame, request.roles, notes)
-    if request.roles.frequency is not None:
+    expanded = expand_frequencies(frame, request.roles, notes)
+    source = without_zero_weights(frame, expanded, request.roles, request.stratum_columns, notes)
+    if request.roles.frequency is not None or len(source) < len(frame):
         frame = frame.iloc[source]
     strata = stratum_labels(frame, request.stratum_columns)
     limits.check_strata(strata.nunique(), str(strata.name))
     needed = columns_of(frame, request.needed_columns)
     usable = attrition.usable_rows(needed, columns_of(frame, request.covariates))
-    return _OfferedRows(frame, source, strata, needed, usable)
+    return _OfferedRows(frame, source, strata, needed, usable, len(expanded) - len(source))
 
 
 def _used_rows(offered: _OfferedRows, request: _Request, notes: list[Note]) -> _UsedRows:

@@ -3,7 +3,7 @@
 Taking one patient's rows as independent makes p-values too small. So when no cluster is named, the
 table is searched for a column that identifies patients. It may be recognised by its name, by having
 nearly the same number of rows for each value (as visits do), or because rows that share its value
-are alike in another column.
+are alike in another column. Equal dates or measurements, and a trial's centres, are no patients.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
+from engine.columns.design_names import names_centre
 from engine.columns.levels import levels_of
-from engine.columns.names import names_follow_up, names_patient, names_role
+from engine.columns.names import names_birth, names_follow_up, names_patient, names_role
+from engine.data.nesting import about_restart, find_restart
 from engine.errors import InputError
 from engine.families.roles import Roles
 from engine.notes import Column, Count, Joined, Note, Phrase, Remedy
@@ -38,6 +40,10 @@ MOST_ROWS_EACH = 60
 CLEAR_CORRELATION = 0.15
 CLEAR_CORRELATION_IN_FAMILIES = 0.3
 UNIFORM_KURTOSIS = 1.8  # and so that of ranks
+# A measurement marks a patient only if most rows share theirs, and no formula gives it.
+LEAST_SHARE_REPEATED = 0.75
+UNEXPLAINED_BY_FORMULA = 0.01  # of its variance
+WRITTEN_DATE = r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{4}"
 
 
 def code_clusters(column: pd.Series, sets: Ints, stratum: Ints, notes: list[Note]) -> Ints:
@@ -76,8 +82,21 @@ def code_clusters(column: pd.Series, sets: Ints, stratum: Ints, notes: list[Note
     return codes
 
 
+def about_named_cluster(table: pd.DataFrame, name: str) -> Note | None:
+    """A note if the numbers of the column that the user named as the cluster seem to restart."""
+    restart = find_restart(table, name)
+    if restart is None or not (restart.repeated or restart.witness):
+        return None
+    return about_restart(restart, table, is_named=True)
+
+
 def suspected_clusters(
-    table: pd.DataFrame, rows: Ints, taken: Sequence[str], roles: Roles, notes: list[Note]
+    table: pd.DataFrame,
+    rows: Ints,
+    taken: Sequence[str],
+    compared: Sequence[str],
+    roles: Roles,
+    notes: list[Note],
 ) -> Ints | None:
     """Look for a cluster that the user did not name.
 
@@ -85,6 +104,7 @@ def suspected_clusters(
         table: The whole table, with the columns that the study does not use.
         rows: The place in the table of each of the study's rows.
         taken: The columns whose role keeps them from being the cluster.
+        compared: The focus, or else the covariates.
         roles: The study's roles. Matched sets already allow for what is repeated within them.
         notes: Gains a caveat if rows seem to be repeated.
 
@@ -97,17 +117,43 @@ def suspected_clusters(
     if not names:
         return None
     columns = {str(name): column for name, column in frame.items()}
+    names = [name for name in names if not _is_centre_of_trial(name, compared, columns)]
     if roles.matched_set:
         sets = columns[roles.matched_set]
         names = [name for name in names if names_patient(name) and _spans(columns[name], sets)]
     if not names:
         return None
 
-    notes.append(_about_repeats(names, columns))
-    likeliest = list(map(str, table)).index(names[0])
-    codes = _ranked_codes(table.iloc[rows, likeliest])
+    def codes_of(name: str) -> Ints:
+        return _ranked_codes(table.iloc[rows, list(map(str, table)).index(name)])
+
+    codes = codes_of(names[0])
+    restart = None if roles.matched_set else find_restart(frame, names[0])
+    if restart is None:
+        notes.append(_about_repeats(names, columns))
+    elif restart.repeated or restart.witness is None:
+        notes.append(about_restart(restart, table, is_named=False))
+    else:  # each row is another patient after all
+        return None
+    if restart is not None and restart.witness is not None:
+        crossed = (codes_of(restart.within) + 1) * (codes.max() + 1) + codes
+        codes = np.where(codes < 0, -1, pd.factorize(crossed)[0])
     missing = codes < 0  # each such row is a patient apart
     return np.where(missing, codes.max() + np.cumsum(missing), codes)
+
+
+def _is_centre_of_trial(
+    name: str, compared: Sequence[str], columns: Mapping[str, pd.Series]
+) -> bool:
+    """Whether the column names centres, in most of which patients differ in all that is compared.
+
+    Where whole centres were allocated, they are clusters.
+    """
+    if not names_centre(name):
+        return False
+    centre = _ranked_codes(columns[name])
+    others = [columns[other] for other in compared if other != name]
+    return all((other.groupby(centre).nunique() > 1).mean() > 0.5 for other in others)
 
 
 def _spans(column: pd.Series, sets: pd.Series) -> bool:
@@ -176,7 +222,10 @@ def suspects(table: pd.DataFrame, taken: Sequence[str]) -> list[str]:
         if len(sizes) <= MOST_CATEGORIES or sizes.max() < 2:
             continue
         other_ranks = [values for other, values in ranks.items() if other != name]
-        if name in patient_names or _values_mark_clusters(codes, sizes, other_ranks, threshold):
+        if name in patient_names or (
+            _values_mark_clusters(codes, sizes, other_ranks, threshold)
+            and not _ties_by_chance(name, sizes, {other: columns[other] for other in searched})
+        ):
             plausibility[name] = _Plausibility(
                 named_as_patient=name in patient_names,
                 regular=_is_regular(sizes),
@@ -196,6 +245,46 @@ def _ranked_codes(column: pd.Series) -> Ints:
 
 def _has_decimals(column: pd.Series) -> bool:
     return column.dtype.kind == "f" and bool((column.dropna() % 1 != 0).any())
+
+
+def _ties_by_chance(name: str, sizes: Ints, columns: Mapping[str, pd.Series]) -> bool:
+    """Whether the column is a date or a measurement that different patients happen to share."""
+    column = columns[name]
+    if _holds_dates(column):
+        return not names_birth(name)
+    if not _has_decimals(column) or _is_regular(sizes):
+        return False
+    if sizes[sizes > 1].sum() < LEAST_SHARE_REPEATED * sizes.sum():
+        return True
+    numbers = [
+        values.to_numpy(float, na_value=np.nan)
+        for other, values in columns.items()
+        if other != name and values.dtype.kind in "iuf"
+    ]
+    return _is_derived(column.to_numpy(float, na_value=np.nan), numbers)
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    if column.dtype.kind in "iufb":
+        return False
+    return bool(column.dropna().head(20).astype(str).str.fullmatch(WRITTEN_DATE).all())
+
+
+def _is_derived(values: Floats, others: list[Floats]) -> bool:
+    """Whether the values are a sum of the others, or a product of their powers, as a BMI is."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        forms = [(values, others), (np.log(values), [np.log(other) for other in others])]
+    for y, terms in forms:
+        known = np.isfinite(y)
+        complete = [term[known] for term in terms if np.isfinite(term[known]).all()]
+        y = y[known]
+        if not complete or len(y) < 5 * len(complete):
+            continue
+        x = np.column_stack([np.ones(len(y)), *complete])
+        residuals = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]
+        if residuals.var() < UNEXPLAINED_BY_FORMULA * y.var():
+            return True
+    return False
 
 
 def _values_mark_clusters(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
+from engine.data.survey import Survey
 from engine.data.terms import Term
 from engine.families.base import Family
 from engine.families.response import Response
@@ -65,6 +66,8 @@ class Study:
     source: Ints | None = field(default=None, repr=False)  # each row's place in the table
     gaps: dict[str, Bools] = field(default_factory=dict, repr=False)  # imputed rows, by covariate
     suspected: Ints | None = field(default=None, repr=False)  # clusters that the user did not name
+    survey: Survey | None = field(default=None, repr=False)  # the design strata of the clusters
+    weightless: int = 0  # the rows left out for a weight of 0, which `counts` does not hold
 
     @property
     def notes(self) -> list[str]:

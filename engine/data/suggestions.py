@@ -56,6 +56,11 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
         column = _first_free(frame, chosen.get(role), taken_columns(roles))
         if column is not None:
             roles[role] = column
+    # The design strata may also be the strata or a covariate, as regions often are.
+    barred = [roles.get(role) for role in _EXCLUSIVE_ROLES if role != "focus"]
+    design_strata = _first_free(frame, chosen.get("design_strata"), barred)
+    if design_strata is not None and "weights" not in refused_roles(roles):
+        roles["design_strata"] = design_strata
 
     if chosen.get("impute") and "impute" not in refused_roles(roles):
         roles["impute"] = chosen["impute"]

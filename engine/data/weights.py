@@ -12,6 +12,7 @@ import pandas as pd
 from engine.arrays import Floats, Ints
 from engine.columns import limits
 from engine.columns.kinds import as_numbers, refuse_rows
+from engine.columns.selection import stratum_labels
 from engine.errors import InputError
 from engine.families.roles import Roles
 from engine.notes import Column, Count, Listing, Note, Part, Phrase, Stratum
@@ -85,11 +86,43 @@ def _frequencies(column: pd.Series) -> Floats:
     return counts
 
 
+def without_zero_weights(
+    frame: pd.DataFrame, rows: Ints, roles: Roles, stratum_columns: Sequence[str], notes: list[Note]
+) -> Ints:
+    """Those of the table's `rows` whose weight is not 0, which is how a survey marks the rows
+    outside a subsample. `notes` gains a note on the others, and on any stratum that they empty."""
+    name = roles.weights
+    if name is None:
+        return rows
+    weight = pd.to_numeric(frame[name].iloc[rows], errors="coerce")
+    is_zero = weight.to_numpy(float, na_value=np.nan) == 0
+    if not is_zero.any():
+        return rows
+    if is_zero.all():
+        raise InputError(f"The weight “{name}” is 0 in every row. Choose another column, or none.")
+
+    strata = stratum_labels(frame.iloc[rows], stratum_columns)
+    left = set(strata[~is_zero].dropna().unique())
+    emptied = [Stratum(label) for label in strata[is_zero].dropna().unique() if label not in left]
+    consequence: Part | str = ""
+    if emptied:
+        consequence = Phrase(" That leaves no row in {strata}.", strata=Listing(emptied, 3))
+    text = Phrase(
+        "Left out for a weight of 0 in “{column}”: {rows}. Surveys mark the rows outside a "
+        "subsample in that way.{consequence}",
+        column=Column(name),
+        rows=Count(int(is_zero.sum())),
+        consequence=consequence,
+    )
+    notes.append(Note(text))
+    return rows[~is_zero]
+
+
 def sampling_weights(column: pd.Series) -> Floats:
     """Check a column of sampling or propensity weights, and scale it to a mean of 1."""
     values = _complete_numbers(column, "weight")
     remedy = "Correct those rows, or leave them out with a filter."
-    refuse_rows(column, "weight", values <= 0, "above 0", remedy)
+    refuse_rows(column, "weight", values <= 0, "0 or above", remedy)
     relative = values / values.max()
     rule = "within a factor of 100 million of its largest value"
     refuse_rows(column, "weight", relative < SMALLEST_WEIGHT, rule, remedy)

@@ -134,7 +134,7 @@ def patients_by(study: Study, group: Ints, groups: int) -> Ints:
     cluster, unless clusters are so large that they must be wards or practices.
     """
     rows = (group >= 0) & study.response.once
-    cluster = study.suspected if study.cluster is None else study.cluster
+    cluster = study.cluster if study.suspected is None else study.suspected
     if cluster is not None:
         clusters = int(cluster.max()) + 1
         if names_patient(study.cluster_column) or study.n <= MOST_VISITS * clusters:

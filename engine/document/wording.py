@@ -64,6 +64,8 @@ class Wording(Reader):
         used += [grouping.column for grouping in groupings]
         if study.cluster_column is not None:
             used.append(study.cluster_column)
+        if study.survey is not None and study.survey.column not in used:
+            used.append(study.survey.column)
         self.units = {column: labels.unit(column) for column in used if labels.unit(column)}
         self.columns = self._name_columns(used)
         self.strata = self._name_strata()
@@ -215,6 +217,7 @@ class Wording(Reader):
             response=replace(study.response, levels=outcome_levels),
             focus=None if study.focus is None else columns[study.focus],
             cluster_column=None if study.cluster_column is None else columns[study.cluster_column],
+            survey=study.survey and replace(study.survey, column=columns[study.survey.column]),
             gaps={columns[name]: rows for name, rows in study.gaps.items()},
             disclosure=self.disclosure,
             labelled=frozenset(

@@ -308,14 +308,18 @@ class NullModel:
         size = np.abs(score)
         expected = model * self.dispersion * self.sandwich.design_effects(directions)
         observed = self.sandwich.diagonal(directions)
-        # A score over its own sandwich has thinner tails than a normal variable. The first term of
-        # the Cornish–Fisher expansion credits that.
-        robust_z = size / np.sqrt(np.maximum(observed, NEGLIGIBLE * expected))
-        kurtosis = np.minimum(self.sandwich.kurtosis(directions), MOST_KURTOSIS)
-        robust_z += kurtosis * np.maximum(robust_z**3 - 3 * robust_z, 0) / 12
-
-        z = np.minimum(robust_z, size / np.sqrt(expected))
         variance = np.maximum(expected, observed)
+        if self.design.study.survey is None:
+            # A score over its own sandwich has thinner tails than a normal variable. The first term
+            # of the Cornish–Fisher expansion credits that.
+            robust_z = size / np.sqrt(np.maximum(observed, NEGLIGIBLE * expected))
+            kurtosis = np.minimum(self.sandwich.kurtosis(directions), MOST_KURTOSIS)
+            robust_z += kurtosis * np.maximum(robust_z**3 - 3 * robust_z, 0) / 12
+            z = np.minimum(robust_z, size / np.sqrt(expected))
+        else:
+            # Centring in the design strata takes the score out of its variance: the ratio is a t.
+            tail = stdtr(self.sandwich.contrast_df[:, None], -size / np.sqrt(variance))
+            z = -ndtri(tail.clip(1e-300))
         if self.between:
             z = self.for_few_imputations(z, self.between.diagonal(directions) / variance)
         return CellScores(

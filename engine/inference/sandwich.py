@@ -1,7 +1,8 @@
 """The sandwich variance of the cells' scores: the spread of the independent units' shares of them.
 
 Without clusters the strata are independent, and each has a matrix (q, q) of its own. A cluster may
-span strata, so with clusters the products between strata are kept as well.
+span strata, so with clusters the products between strata are kept as well. In a survey, the
+same products of the design strata's totals are taken off: see `methods.scores`.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.linalg import block_diag
 
 from engine.arrays import Floats, Ints
 from engine.methods.design import Design
-from engine.methods.scores import by_cluster, independent_units
+from engine.methods.scores import by_cluster, by_design_stratum, design_df, independent_units
 from engine.solver.information import Information, ScoreVariance
 from engine.solver.losses.assembly import blocks
 
@@ -20,7 +21,9 @@ class Sandwich(ScoreVariance):
 
     Attributes:
         pieces: For each stratum, the scores of its units, or their sums by cluster.
-        sizes: By stratum, the number of independent units.
+        sizes: By stratum, the number of independent units. In a survey, it is 1 more than the
+            stratum's degrees of freedom.
+        design_df: The degrees of freedom of a survey's design. Infinite for any other study.
         unclustered: With clusters, what the variance would be if they were ignored.
     """
 
@@ -43,6 +46,14 @@ class Sandwich(ScoreVariance):
         if study.cluster is not None or study.imputations:
             self.sizes = np.array([independent_units(study, rows) for rows in design.unit_rows])
 
+        self.design_df = design_df(study, np.flatnonzero(design.rows))
+        self._design_totals: Floats | None = None  # (K, design strata, q)
+        if study.survey is not None:
+            self.sizes = np.array([int(design_df(study, rows)) + 1 for rows in design.unit_rows])
+            parts = zip(design.unit_rows, scores, strict=True)
+            totals = np.array([by_design_stratum(study, rows, part) for rows, part in parts])
+            self._design_totals = totals * np.sqrt(leverage)[:, None, None]
+
         meat = np.array(design.map_in_threads(lambda part: part.T @ part, scores))
         meat *= leverage[:, None, None]
         self.pieces = scores
@@ -52,6 +63,8 @@ class Sandwich(ScoreVariance):
             self.unclustered = ScoreVariance(info, meat + added)
             self._clusters, self.pieces = self._sum_by_cluster(design, scores, leverage)
             meat = np.array([part.T @ part for part in self.pieces])
+            if self._design_totals is not None:
+                meat -= self._design_totals.swapaxes(1, 2) @ self._design_totals
             products = self._products(info, int(study.cluster_copies.max()) + 1)
         super().__init__(info, meat + added, products)
         self._kurtosis_of_cells = self._kurtosis(None)
@@ -59,13 +72,19 @@ class Sandwich(ScoreVariance):
     def _sum_by_cluster(
         self, design: Design, scores: list[Floats], leverage: Floats
     ) -> tuple[list[Ints], list[Floats]]:
-        """For each stratum, its G clusters and their scores, scaled up by the usual G / (G − 1)."""
+        """For each stratum, its G clusters and their scores, scaled up by the usual G / (G − 1).
+
+        A survey's have their own factor already.
+        """
         clusters = []
         pieces = []
         for k, count in enumerate(self.sizes):
             present, sums = by_cluster(design.study, design.unit_rows[k], scores[k])
             clusters.append(present)
-            pieces.append(sums * np.sqrt(leverage[k] * count / max(count - 1, 1)))
+            if design.study.survey is None:
+                pieces.append(sums * np.sqrt(leverage[k] * count / max(count - 1, 1)))
+            else:
+                pieces.append(sums * np.sqrt(leverage[k]))
         return clusters, pieces
 
     def _products(self, info: Information, cluster_count: int) -> tuple[Floats, Floats]:
@@ -77,10 +96,28 @@ class Sandwich(ScoreVariance):
             totals[clusters] += piece[:, info.rows] * is_covered
         with_cells = np.stack([totals[clusters].T @ piece for clusters, piece in strata], axis=1)
         with_each_other = totals.T @ totals
+        if self._design_totals is not None:
+            of_design = np.einsum("kha,ak->ha", self._design_totals[:, :, info.rows], info.covers)
+            with_cells -= np.tensordot(of_design, self._design_totals, (0, 1))
+            with_each_other -= of_design.T @ of_design
         if self._imputation is None:
             return with_cells, with_each_other
         added_to_cells, added_to_each_other = info.against_parameters(self._imputation)
         return with_cells + added_to_cells, with_each_other + added_to_each_other
+
+    @property
+    def contrast_df(self) -> Floats:
+        """In a survey, by stratum, the degrees of freedom for comparing it with the rest: those of
+        the side that has fewer."""
+        df = self.sizes - 1.0
+        return np.minimum(df, df.sum() - df).clip(1, self.design_df)
+
+    @property
+    def heterogeneity_df(self) -> float:
+        """In a survey, the degrees of freedom for comparing all strata. They are the design's,
+        unless the strata beside the largest have fewer between them."""
+        df = self.sizes - 1.0
+        return float(np.clip(df.sum() - df.max(), 1, self.design_df))
 
     def release(self) -> None:
         """Give up the pieces. Only what concerns single cells can be asked after that."""
@@ -95,6 +132,9 @@ class Sandwich(ScoreVariance):
         summing = sparse.csr_array((np.ones(len(clusters)), (clusters, range(len(clusters)))))
         totals = summing @ by_stratum
         variance = (totals.T @ totals).toarray()
+        if self._design_totals is not None:
+            of_design = np.hstack(list(self._design_totals[:, :, rows]))
+            variance -= of_design.T @ of_design
         if self._imputation is None:
             return variance
         return variance + block_diag(*self._imputation[:, rows[:, None], rows])

@@ -4,6 +4,8 @@ The *spread* is a variance-component score test: the sum over strata of each one
 It tests whether the strata's effects have any variance, without estimating that variance. Its null
 distribution is matched on three cumulants, once under the model and once under random flips of the
 signs of the units' scores. No draw is needed, so a p can be as small as the data say.
+
+A survey's variance rests on the design's degrees of freedom, so there each χ² becomes an F.
 """
 
 from collections.abc import Iterable
@@ -11,7 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, chdtri, ndtr, ndtri
+from scipy.special import chdtrc, chdtri, fdtrc, ndtr, ndtri
 
 from engine.arrays import Floats, Ints
 from engine.inference.null_model import NEGLIGIBLE, NO_INFORMATION, NullModel
@@ -65,6 +67,11 @@ def _matched(
     return float(chdtrc(df, max(df + z * np.sqrt(2 * df), 0))), float(df)
 
 
+def _as_f(p: float, df: float, design_df: float) -> float:
+    """The p of a matched χ², as that of Rao and Scott's F on df and df × `design_df` degrees."""
+    return float(fdtrc(df, df * design_df, chdtri(df, max(p, 1e-300)) / df))
+
+
 def _own_squares(by_stratum: Iterable[Floats]) -> Floats:
     """What the units' own squares, which no flip of sign changes, add to the traces of the square
     and the cube of a sandwich whose trace is 1. It takes each stratum's scores (units, r)."""
@@ -110,23 +117,26 @@ class CovariateScores:
 
     def chi2(self) -> ChiSquared:
         """The usual score test of an interaction between the covariate and the strata."""
-        return self._guarded_test(self.score, self.model, self.sandwich)
+        design_df = self.null.sandwich.heterogeneity_df
+        return self._guarded_test(self.score, self.model, self.sandwich, design_df)
 
     def trend(self) -> float:
         """The p of a linear change in the effect from each stratum to the next."""
         places = self.null.design.strata
-        return self._test_of_sums(places - places.mean()).p
+        return self._test_of_sums(places - places.mean(), self.null.sandwich.heterogeneity_df).p
 
     def overall(self) -> ChiSquared:
         """The score test of an effect that all strata share, from a model that leaves it out."""
-        return self._test_of_sums(np.ones(len(self.null.design.strata)))
+        return self._test_of_sums(
+            np.ones(len(self.null.design.strata)), self.null.sandwich.design_df
+        )
 
-    def _test_of_sums(self, weights: Floats) -> ChiSquared:
+    def _test_of_sums(self, weights: Floats, design_df: float) -> ChiSquared:
         """Test each term's scores, summed over the strata with these weights (K,)."""
         along = np.kron(weights[:, None], np.eye(len(self.rows)))
         model = along.T @ self.model @ along
         sandwich = along.T @ self.sandwich @ along
-        return self._guarded_test(self.score @ along, model, sandwich)
+        return self._guarded_test(self.score @ along, model, sandwich, design_df)
 
     @cached_property
     def spread(self) -> Spread:
@@ -142,21 +152,33 @@ class CovariateScores:
         leverage = null.design.study.family.variance.leverage_factor(null.leverage, shares)
         p_model, df_model = _matched(statistic, self.noise * leverage * model)
 
-        pieces = zip(null.sandwich.pieces, self._roots, strict=True)
-        fixed = _own_squares(piece[:, self.rows] @ root for piece, root in pieces)
-        p_flips, df_flips = _matched(statistic, self._weighted(self.sandwich), fixed)
+        if null.design.study.survey is None:
+            pieces = zip(null.sandwich.pieces, self._roots, strict=True)
+            fixed = _own_squares(piece[:, self.rows] @ root for piece, root in pieces)
+            p_flips, df_flips = _matched(statistic, self._weighted(self.sandwich), fixed)
+        else:  # the design's variance does not hold the scores' own squares
+            p_flips, df_flips = _matched(statistic, self._weighted(self.sandwich))
+            p_model = _as_f(p_model, df_model, null.sandwich.heterogeneity_df)
+            p_flips = _as_f(p_flips, df_flips, null.sandwich.heterogeneity_df)
 
         p = [self._for_few_imputations(p_model), self._for_few_imputations(p_flips)]
         return Spread(p=np.array(p), df=np.array([df_model, df_flips]))
 
-    def _guarded_test(self, score: Floats, model: Floats, sandwich: Floats) -> ChiSquared:
-        """A score test that takes the larger of the two variances in every direction."""
+    def _guarded_test(
+        self, score: Floats, model: Floats, sandwich: Floats, design_df: float
+    ) -> ChiSquared:
+        """A score test that takes the larger of the two variances in every direction.
+
+        `design_df` are the degrees of freedom of those variances in a survey.
+        """
         whiten = _inverse_roots(model)
         whiten = whiten[:, whiten.any(axis=0)]
         ratios, axes = np.linalg.eigh(whiten.T @ sandwich @ whiten)
         statistic = float(((score @ whiten @ axes) ** 2 / np.maximum(ratios, self.noise)).sum())
         df = len(ratios)
         p = float(chdtrc(df, statistic)) if df else np.nan
+        if df and self.null.design.study.survey is not None:
+            p = float(fdtrc(df, design_df, statistic / df))
         return ChiSquared(statistic, df, self._for_few_imputations(p))
 
     def _weighted(self, variance: Floats) -> Floats:

@@ -24,7 +24,12 @@ from engine.families.response import Response
 from engine.families.units import Batch, linear_predictor
 from engine.families.variance import FittedRows
 from engine.methods.scaling import Scaling, scaling_of
-from engine.methods.scores import between_imputations, by_cluster, cluster_leverage
+from engine.methods.scores import (
+    between_imputations,
+    by_cluster,
+    by_design_stratum,
+    cluster_leverage,
+)
 from engine.methods.settings import Settings
 from engine.methods.workers import Output, Workers
 from engine.notes import Column, Listing, Phrase
@@ -328,6 +333,7 @@ class Design:
             term_scores = scores[:, self.intercepts :]
             _, cluster_scores = by_cluster(study, rows, term_scores)
             actual += np.square(cluster_scores).sum(axis=0)
+            actual -= np.square(by_design_stratum(study, rows, term_scores)).sum(axis=0)
             actual += np.square(between_imputations(study, rows, term_scores)).sum(axis=0)
             if_independent += (1 / self.unit_weights(rows)) @ np.square(term_scores)
         scored = if_independent > 0

@@ -2,7 +2,8 @@
 
 Users check intervals against other programs, so an interval is the textbook's unless the sandwich
 variance is clearly larger. With clusters, with weights and for risk ratios it is always the
-sandwich's. The variance between imputations is added by Rubin's rules.
+sandwich's. The variance between imputations is added by Rubin's rules. A survey's interval has
+the design's variance and degrees of freedom, with no further correction.
 
 Everything starts from each unit's *influence* on an estimate: its score, times the inverse
 information. The sum of the squares of those is the sandwich variance, and the sum of their fourth
@@ -17,7 +18,14 @@ from scipy.special import ndtri, stdtrit
 
 from engine.arrays import Bools, Floats
 from engine.methods.design import Design
-from engine.methods.scores import between_imputations, by_cluster, independent_units, sum_by_group
+from engine.methods.scores import (
+    between_imputations,
+    by_cluster,
+    by_design_stratum,
+    design_df,
+    independent_units,
+    sum_by_group,
+)
 
 Z = float(ndtri(0.975))
 CLEARLY_LARGER = 1.2  # at this ratio of variances a 95% interval would cover under 93%
@@ -58,8 +66,10 @@ def _sum_influence(design: Design, by_batch: Iterable[Floats]) -> _InfluenceSums
 
     between = []
     clustered = []
+    stratified = []
     for batch, influence in zip(design.batches, by_batch, strict=True):
         between.append(between_imputations(study, batch.rows, influence))
+        stratified.append(by_design_stratum(study, batch.rows, influence))
         if study.cluster is None:
             add(influence)
         else:
@@ -68,9 +78,10 @@ def _sum_influence(design: Design, by_batch: Iterable[Floats]) -> _InfluenceSums
         clusters = np.concatenate([clusters for clusters, _ in clustered])
         partial_sums = np.concatenate([sums for _, sums in clustered])
         add(sum_by_group(clusters, partial_sums)[1])
+    of_design_strata = np.square(np.sum(stratified, axis=0)).sum(axis=0)
     return _InfluenceSums(
         units=sum(counts),
-        squares=np.sum(squares, axis=0),
+        squares=(np.sum(squares, axis=0) - of_design_strata).clip(0),
         fourth_powers=np.sum(fourth_powers, axis=0),
         between=np.square(np.sum(between, axis=0)).sum(axis=0),
     )
@@ -105,6 +116,7 @@ def margins(
         spare: The residual degrees of freedom.
         by_batch: For each of the design's batches, its units' influence (units, m).
         most: For a contrast that rests on only some units, their number, which then stands for G.
+            In a survey, it is 1 more than their degrees of freedom.
     """
     study = design.study
     units, robust, fourth_powers, between = _sum_influence(design, by_batch)
@@ -121,6 +133,10 @@ def margins(
     relative_error = np.sqrt(fourth_powers) / np.maximum(robust, TINY)  # of the sandwich itself
     satterthwaite_df = 3 / np.maximum(relative_error, 1e-9) ** 2 - 1
     sandwich = t_margin(robust * count / df_left, np.minimum(satterthwaite_df, df_left))
+    if study.survey is not None:
+        df = min(design_df(study, np.flatnonzero(design.rows)), max(most - 1, 1))
+        no_noise = robust <= NO_NOISE * plain * dispersion  # as where all have the event
+        sandwich = t_margin(np.where(no_noise, plain.clip(0) * dispersion, robust), df)
     if study.cluster is not None:
         too_few = units * share_left < 0.5 or count < 2
         return Margins(np.where(too_few, np.nan, sandwich), np.zeros(len(plain), dtype=bool))

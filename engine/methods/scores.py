@@ -6,6 +6,11 @@ one cluster are added before they are squared.
 With m imputations, a row that has a copy in each has its score divided by √m. A sum of squares over
 all rows is then the mean of the m imputations' sums, which is Rubin's variance within imputations.
 `between_imputations` gives the rest of his rule.
+
+In a survey, clusters are compared within their design stratum. With n clusters there, whose totals
+t add up to T, that gives n / (n − 1) × Σ (t − T / n)², which is n / (n − 1) × Σ t² − T² / (n − 1).
+`by_cluster` gives the root of the first part, and `by_design_stratum` that of the second. In this
+form a cluster without rows needs no entry, so any subset of the rows keeps the whole design.
 """
 
 import numpy as np
@@ -36,11 +41,48 @@ def between_imputations(study: Study, rows: Ints, values: Floats) -> Floats:
 def by_cluster(study: Study, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
     """The clusters of the units at `rows`, and the sum of the values (units, c) over each.
 
-    In a study without clusters, each unit is its own.
+    In a study without clusters, each unit is its own. A survey's sums are times √(n / (n − 1)).
     """
     if study.cluster is None:
         return rows, values
+    if survey := study.survey:
+        stratum = survey.stratum_of[study.cluster[rows]]
+        values = values * np.sqrt(survey.inflation)[stratum, None]
     return sum_by_group(study.cluster_copies[rows], values)
+
+
+def by_design_stratum(study: Study, rows: Ints, values: Floats) -> Floats:
+    """A square root of what a survey's design strata take off the clusters' sum of squares.
+
+    From the values (units, c) of the units at `rows`, this gives a row for each design stratum in
+    each imputation, so the results for different rows can be added. Other studies get no rows.
+    """
+    survey = study.survey
+    if survey is None:
+        return np.zeros((0, values.shape[1]))
+    strata = len(survey.sizes)
+    m = study.imputations
+    group = survey.stratum_of[study.units[rows]]
+    if study.response.copy is not None:
+        group = group + strata * (study.response.copy[rows] + 1)  # the complete rows come first
+    units = len(group)
+    shape = ((m + 1) * strata, units)
+    membership = sparse.csr_array((np.ones(units), (group, np.arange(units))), shape)
+    totals = (membership @ values).reshape(m + 1, strata, values.shape[1])
+    if m:
+        totals = totals[1:] + totals[0] / np.sqrt(m)
+    totals = totals * np.sqrt(survey.inflation * survey.centring)[:, None]
+    return totals.reshape(max(m, 1) * strata, values.shape[1])
+
+
+def design_df(study: Study, rows: Ints) -> float:
+    """The degrees of freedom that a survey's design gives the units at `rows`, and at least 1.
+
+    They are infinite for any other study.
+    """
+    if study.survey is None:
+        return np.inf
+    return max(study.survey.degrees_of_freedom(study.units[rows]), 1)
 
 
 def sum_by_group(group: Ints, values: Floats) -> tuple[Ints, Floats]:

@@ -27,7 +27,7 @@ from engine.reading.layout.header import usable_names
 from engine.reading.native.contents import FileContents, ParsedSheet, Variable
 from engine.reading.notes import ReadingLog, ReadingNote
 from engine.reading.options import ReadOptions, StageProgress
-from engine.reading.variables import type_variables
+from engine.reading.variables import declare_weight, type_variables
 
 Source = str | os.PathLike[str] | IO[Any]
 
@@ -187,6 +187,7 @@ def read_table(
     if log.labels_of_one:
         frame.attrs[LABELS_OF_ONE] = log.labels_of_one
     redcap.doubt_traits(frame, log)
+    declare_weight(frame, contents.variables or [], log)
     questions = {name: label for name, label in codebook.labels.items() if name in frame}
     column_progress(1)
     return Table(

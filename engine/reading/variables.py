@@ -30,6 +30,19 @@ from engine.reading.options import ReadOptions
 from engine.reading.precision import as_typed, shortest
 from engine.reading.value_labels import with_value_labels
 
+DECLARED_WEIGHT = "declared_weight"  # the key in a frame's `attrs`, where `prepare` looks for it
+
+
+def declare_weight(frame: pd.DataFrame, variables: list[Variable], log: ReadingLog) -> None:
+    """Raise a doubt if the file weights its cases. It does not say by which kind of weight."""
+    for name in (variable.name for variable in variables if variable.is_weight):
+        frame.attrs[DECLARED_WEIGHT] = name
+        log.doubt(
+            f"The file weights its cases by “{name}”. When you choose the model, name that column "
+            "as the frequency if it counts patients, or as the weight if it is a sampling weight. "
+            "Until then, each row counts once."
+        )
+
 
 def type_variables(
     variables: list[Variable], options: ReadOptions, log: ReadingLog

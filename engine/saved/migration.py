@@ -43,6 +43,7 @@ ROLES_NAMING_COLUMNS = (
     "start",
     "weights",
     "frequency",
+    "design_strata",
 )
 OPTIONS_NAMING_COLUMNS = ("forced", "held_common")
 STEPS_NAMING_COLUMNS = ("column", "columns", "start", "end")

@@ -103,7 +103,7 @@ ROLES = {
     **dict.fromkeys(("time", "exposure", "matched_set", "focus", "cluster"), _optional(TEXT)),
     **dict.fromkeys(("covariates", "stratum", "curves"), _list(TEXT)),
     "ordered": _kind("true or false", "boolean", "null"),
-    **dict.fromkeys(("start", "weights", "frequency"), _optional(TEXT)),
+    **dict.fromkeys(("start", "weights", "frequency", "design_strata"), _optional(TEXT)),
     "event": VALUE,
     "censored": _one_or_list(VALUE),
     "impute": _optional(WHOLE),

@@ -58,3 +58,36 @@ def test_late_entry_weights_and_competing_events(user):
     for said in ("cause-specific", "weighted by w", "at risk only after start"):
         expect(user.verdict()).to_contain_text(said)
     user.sees("Cumulative incidence by x")
+
+
+def test_a_surveys_design_and_numbers_that_restart_take_one_click(user):
+    def case(name):
+        return (Path(__file__).parents[1] / "reading" / "field_cases" / name).read_bytes()
+
+    pressure = {"outcome": "sbp", "focus": "active", "stratum": "sex"}
+    ask(user, case("psu_restart.csv"), "one treatment", **pressure)
+    user.expand("Curves, weights and repeated rows")
+    user.pick("weights", "w")
+    user.pick("cluster", "psu")
+    user.sees("seem to restart")
+    user.press("Use the survey's design: psu within design_stratum")
+    assert user.value("design_strata") == "design_stratum"
+    user.fit()
+    expect(user.verdict()).to_contain_text("Differs")
+
+    user.start_over()
+    ask(user, case("ids_restart.csv"), "one treatment", outcome="score", focus="arm")
+    user.press("The numbers restart: group rows by centre and patient")
+    assert user.value("cluster") == "centre and patient"
+
+    user.start_over()
+    counts = {"outcome": "cough", "focus": "smoker"}
+    ask(user, case("weighted_cases.sav"), "one treatment", **counts)
+    user.press("Count each row as n patients")
+    user.sees("400 patients")
+
+    user.start_over()
+    ask(user, case("zero_weights.csv"), "one treatment", **pressure)
+    user.expand("Curves, weights and repeated rows")
+    user.pick("weights", "w")
+    user.sees("72 rows")

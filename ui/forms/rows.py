@@ -1,4 +1,4 @@
-"""How rows count: clusters, weights, frequencies, late entry, and gaps to impute."""
+"""How rows count: clusters, design strata, weights, frequencies, late entry, and gaps to impute."""
 
 from typing import NamedTuple
 
@@ -42,6 +42,12 @@ ROW_ROLES = {
         "None: all count alike",
         "How much each patient counts, to stand for a population. Its scale does not matter.",
     ),
+    "design_strata": RoleBox(
+        "The survey's design strata",
+        "None: not a stratified survey",
+        "The groups within which the survey drew its sample, such as SDMVSTRA in NHANES. Name its "
+        "primary sampling unit (PSU) as the cluster. These are not the strata that you compare.",
+    ),
     "start": RoleBox(
         "Start of follow-up",
         "None: all are at risk from time 0",
@@ -59,6 +65,8 @@ def split_row_roles(visit: Visit, study: Study | None) -> tuple[list[str], list[
     barred = set(refused_roles(roles))
     if "time" not in roles:
         barred.add("start")
+    if "weights" not in roles:
+        barred.add("design_strata")
     in_view = [role for role in ROW_ROLES if role in roles or role in called_for]
     folded = [role for role in ROW_ROLES if role not in in_view and role not in barred]
     return in_view, folded
@@ -70,6 +78,8 @@ def rows_form(visit: Visit, frame: pd.DataFrame, wanted: list[str]) -> None:
     for role in wanted:
         box = ROW_ROLES[role]
         taken = taken_columns(roles | {role: None})
+        if role == "design_strata":  # they may be compared too, as regions often are
+            taken = [name for name in taken if name not in roles["stratum"]]
         st.selectbox(
             box.label,
             [str(name) for name in frame if name not in taken or name == roles.get(role)],

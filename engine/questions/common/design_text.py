@@ -6,6 +6,7 @@ verdict, and in the methods paragraph.
 
 from engine.data.imputation.chain import BURN_IN, THINNING
 from engine.data.study import Study
+from engine.data.survey import Survey
 from engine.prose import capitalised, counted, joined
 from engine.questions.common.effects import outcome_text
 
@@ -41,7 +42,12 @@ def counts_heading(study: Study, with_events: bool) -> str:
 def design_sentences(study: Study) -> list[str]:
     """What a verdict says about the design."""
     sentences = []
-    if study.cluster_column:
+    if study.survey:
+        units = study.cluster_column or "patients"
+        sentences.append(
+            f"The survey's design is allowed for: {units} within {study.survey.column}."
+        )
+    elif study.cluster_column:
         sentences.append(f"Rows with the same {study.cluster_column} are taken together.")
     if study.roles.weights:
         sentences.append(f"Estimates are weighted by {study.roles.weights}; the counts are not.")
@@ -56,8 +62,13 @@ def rows_used(study: Study) -> str:
     if study.imputations or study.roles.start:
         noun = "patients" if study.roles.frequency else "rows"
     text = f"{study.n:,} {noun}"
+    excluded = []
+    if study.weightless:
+        excluded.append(f"{study.weightless:,} with a weight of 0")
     if lost := _rows_lost(study):
-        text += f" (excluding {lost:,} with a missing value)"
+        excluded.append(f"{lost:,} with a missing value")
+    if excluded:
+        text += f" (excluding {joined(excluded)})"
     return text
 
 
@@ -77,13 +88,33 @@ def design_methods(study: Study, also_imputed_from: str = "") -> list[str]:
             f"{study.counts['effective'].sum():,.0f}), with sandwich variances that took the "
             "weights as known. Counts and characteristics are unweighted."
         )
-    if study.cluster_column:
+    if study.survey:
+        sentences += _survey_methods(study, study.survey)
+    elif study.cluster_column:
         sentences.append(
             f"Rows were clustered by {study.cluster_column} ({len(set(study.units)):,} clusters), "
             "and all variances were cluster-robust."
         )
     if study.imputations:
         sentences.append(_imputation_methods(study, also_imputed_from))
+    return sentences
+
+
+def _survey_methods(study: Study, survey: Survey) -> list[str]:
+    units = (
+        f"primary sampling units ({study.cluster_column})" if study.cluster_column else "patients"
+    )
+    strata = (survey.sizes > 0).sum()
+    df = max(survey.degrees_of_freedom(study.units), 1)
+    sentences = [
+        f"Variances were design-based, by Taylor linearisation, for {units} drawn with replacement "
+        f"within the design strata of {survey.column} ({strata:,} in all). Intervals and tests "
+        f"used t and F distributions on the design's {counted(df, 'degree')} of freedom, or on "
+        "those of the sampling units that a subpopulation had. Subpopulations were analysed within "
+        "the whole design."
+    ]
+    if (survey.sizes[survey.stratum_of] == 1).any():
+        sentences.append("A design stratum's only sampling unit was centred at the grand mean.")
     return sentences
 
 

@@ -41,6 +41,7 @@ class FlowStage(NamedTuple):
 def flow_of_rows(study: Study, steps: Sequence[Step]) -> pd.DataFrame:
     """How many rows each stage left out, from the file to the analysis."""
     offered = int(study.counts["rows"].sum())
+    in_table = offered + study.weightless
     used = int(study.counts["used"].sum())
 
     stages = []
@@ -53,9 +54,11 @@ def flow_of_rows(study: Study, steps: Sequence[Step]) -> pd.DataFrame:
         elif left_out:
             stages.append(FlowStage("Each patient's rows are joined into one", step.rows_after))
     if study.roles.frequency:
-        stages.append(FlowStage(f"Patients, as counted by {study.roles.frequency}", offered))
-    elif not steps or steps[-1].rows_after != offered:
-        stages.append(FlowStage("Rows in the table", offered))
+        stages.append(FlowStage(f"Patients, as counted by {study.roles.frequency}", in_table))
+    elif not steps or steps[-1].rows_after != in_table:
+        stages.append(FlowStage("Rows in the table", in_table))
+    if study.weightless:
+        stages.append(FlowStage("Only rows with a weight above 0", offered, study.weightless))
     needed = "the values that are not imputed" if study.imputations else "all values of the model"
     stages.append(FlowStage(f"Only rows that have {needed}", used, offered - used))
     if used != study.n:

@@ -31,6 +31,7 @@ def study_record(study: Study) -> dict[str, Any]:
         "outcome": study.roles.outcome,
         "focus": study.focus,
         "cluster": study.cluster_column,
+        "design_strata": study.survey.column if study.survey else None,
         "weights": study.roles.weights,
         "frequency": study.roles.frequency,
         "start": study.roles.start,

@@ -181,6 +181,7 @@ def _outline(study: Study) -> tuple[object, ...]:
         study.roles.columns,
         study.focus,
         study.cluster_column,
+        study.survey and study.survey.column,
         study.ordered,
         study.imputations,
     )

@@ -83,4 +83,6 @@ def resample(study: Study, unit: Ints, stratum: Ints, rng: np.random.Generator) 
         sample = replace(sample, response=replace(sample.response, group=sets))
     if study.cluster is not None:
         sample = replace(sample, cluster=draw)
+    if study.survey is not None:
+        sample = replace(sample, survey=study.survey.resampled(study.units[rows_by_unit[starts]]))
     return sample

@@ -176,6 +176,8 @@ def _influence(null: NullModel, rows: Ints, df: int, units: int) -> Floats:
         else:
             efficient *= np.sqrt(study.response.share[members, None])
             np.add.at(influence, study.units[members], efficient)
+    if study.survey is not None:
+        influence = study.survey.deviations(influence)
 
     values, vectors = np.linalg.eigh(influence.T @ influence)
     is_tested = (np.arange(len(values)) >= len(values) - df) & (values > 1e-10 * values[-1])

@@ -35,6 +35,7 @@ class Variable:
         calendar: How its numbers stand for dates, if they do.
         unit: The unit of its numbers, if they are durations.
         lacks_catalogue: Whether its value labels are in a SAS catalogue that was not given.
+        is_weight: Whether the file says that its cases are weighted by it.
         once_ignored: Those of its traits that the first reader did not heed.
     """
 
@@ -46,6 +47,7 @@ class Variable:
     calendar: Calendar | None = None
     unit: str = ""
     lacks_catalogue: bool = False
+    is_weight: bool = False
     once_ignored: set[Trait] = field(default_factory=set)
 
 

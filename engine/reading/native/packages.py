@@ -6,6 +6,7 @@ it counts.
 
 import io
 import re
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -60,6 +61,13 @@ _TIME_FORMATS = r"[DM]?TIME|TIMEAMPM|HHMM|HOUR|MMSS|TOD|NLTIM.*|([EB]|IS)8601T[M
 # SAS's own formats of numbers and texts. Any other is the name of value labels in a catalogue.
 _SAS_FORMATS = r"\$?$|BEST|[DEFZ]$|(NL)?(NUM|MNY|PCT)|COMMA|DOLLAR|EURO|PERCENT|\$(CHAR|UPCASE)"
 
+# The layout of a .sav file, in bytes.
+_SPSS_LAYOUT_AT = 64
+_SPSS_WEIGHT_AT = 76
+_SPSS_HEADER_BYTES = 176
+_SPSS_RECORD_BYTES = 32  # of a variable, before its label and its missing codes
+_SPSS_VARIABLE_RECORD = 2  # the type of such a record
+
 
 @dataclass(frozen=True)
 class _Dialect:
@@ -81,7 +89,38 @@ _SAS_TRANSPORT = _Dialect(_SAS_DATES, is_sas=True, hexadecimal=True)
 
 def read_spss(data: bytes, request: ParseRequest) -> FileContents:
     """The variables of a .sav or .zsav file."""
-    return _read(data, request, _pyreadstat().read_sav, _SPSS)
+    contents = _read(data, request, _pyreadstat().read_sav, _SPSS)
+    place = _place_of_spss_weight(data)
+    if place is not None and contents.variables:
+        numeric = [each for each in contents.variables if isinstance(each.values, np.ndarray)]
+        if place < len(numeric):
+            numeric[place].is_weight = True
+    return contents
+
+
+def _place_of_spss_weight(data: bytes) -> int | None:
+    """Which of the numeric variables WEIGHT BY names, if any. pyreadstat does not tell.
+
+    The header gives the number of its record, and a long text takes several records.
+    """
+    order = "<" if struct.unpack_from("<i", data, _SPSS_LAYOUT_AT)[0] in (2, 3) else ">"
+    [wanted] = struct.unpack_from(f"{order}i", data, _SPSS_WEIGHT_AT)
+    at = _SPSS_HEADER_BYTES
+    numeric = 0
+    for number in range(1, wanted + 1):
+        record_type, width, has_label, missing_codes = struct.unpack_from(f"{order}4i", data, at)
+        if record_type != _SPSS_VARIABLE_RECORD:
+            break
+        if width == 0:
+            if number == wanted:
+                return numeric
+            numeric += 1
+        at += _SPSS_RECORD_BYTES
+        if has_label:
+            [length] = struct.unpack_from(f"{order}i", data, at)
+            at += 4 + -(-length // 4) * 4
+        at += 8 * abs(missing_codes)
+    return None
 
 
 def read_stata(data: bytes, request: ParseRequest) -> FileContents:

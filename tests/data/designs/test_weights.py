@@ -100,8 +100,7 @@ def test_effective_sizes_are_kishs_and_extremes_reach_the_verdict():
 @pytest.mark.parametrize(
     ("role", "value", "remedy"),
     [
-        ("weights", -1, "above 0.*data row 4.*filter"),
-        ("weights", 0, "above 0.*data row 4.*filter"),
+        ("weights", -1, "0 or above.*data row 4.*filter"),
         ("weights", np.nan, "missing in 1 row.*data row 4.*Fill it in"),
         ("weights", "heavy", "must hold numbers.*data row 4.*Correct"),
         ("weights", np.inf, "Replace infinite"),

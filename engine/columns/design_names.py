@@ -1,0 +1,56 @@
+"""What a column's name hints at about how the patients were sampled and numbered.
+
+As in `names`, a hint never changes a model by itself.
+"""
+
+import re
+import unicodedata
+
+_CODE = r"(id|no|nr|num|number|code|name)?"
+_CENTRE = (
+    r"(id|study|trial)?(cent(er|re|ro|rum)|zentrum|site|sitio|clinic[ao]?|clinique|klini(k|ek)"
+    r"|hosp(ital)?|hopital|ospedale|krankenhaus|ziekenhuis|inst(itution)?|practice|praxis|facility)"
+    + _CODE
+)
+_OCCASION = (
+    r".*(visit|period|wave|round|phase|session|occasion|cycle|time|day|week|month|year|date).*"
+)
+_TRAIT = (
+    r"(baseline)?(age|alter|edad|eta|idade|leeftijd)(years|yrs|atbaseline|atentry)?|sex[eo]?|sesso"
+    r"|gender|geschlecht|geslacht|dob|(dateof|yearof)?birth(date|year)?"
+)
+_SAMPLING_UNIT = r".*psu" + _CODE + r"|psu.*|(primary)?samplingunit|upm|upa|varunit|secu|v021"
+_DESIGN_STRATA = (
+    r".*(strat(um|a|e|o)?|schicht)" + _CODE + r"|sdmvstra|ststr|v(ar|est)?str|stratum.*|v02[23]"
+)
+
+
+def _spells(name: object, pattern: str) -> bool:
+    """Whether the name's letters and digits, without their accents, match the whole pattern."""
+    letters = unicodedata.normalize("NFKD", str(name).lower())
+    return bool(re.fullmatch(pattern, re.sub(r"[\W_]", "", letters)))
+
+
+def names_centre(name: object) -> bool:
+    """Whether the name is usual for the place where patients were recruited, as "site_id" is."""
+    return _spells(name, _CENTRE)
+
+
+def names_occasion(name: object) -> bool:
+    """Whether the name speaks of when a patient was seen, as "visit" and "period" do."""
+    return _spells(name, _OCCASION)
+
+
+def names_trait(name: object) -> bool:
+    """Whether the name is that of a patient's age, sex or birth, which tell two patients apart."""
+    return _spells(name, _TRAIT)
+
+
+def names_sampling_unit(name: object) -> bool:
+    """Whether the name is usual for a survey's primary sampling unit, as "SDMVPSU" is."""
+    return _spells(name, _SAMPLING_UNIT)
+
+
+def names_design_strata(name: object) -> bool:
+    """Whether the name is usual for a survey's design strata, as "SDMVSTRA" is."""
+    return _spells(name, _DESIGN_STRATA)
