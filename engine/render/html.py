@@ -17,7 +17,8 @@ from engine.render import screen
 from engine.render.screen.style import REPORT_WIDTH
 from engine.render.tables import TablePage, fit_table
 
-TABLE_PAGE = TablePage(REPORT_WIDTH, sizes=(12.5, 11.5, 11), padding=12)  # as report.html pads
+# Half of the padding is in report.html. The rest is for a font with wider signs than Arial has.
+TABLE_PAGE = TablePage(REPORT_WIDTH, sizes=(12.5, 11.5, 11), padding=12)
 NOTEBOOK_ROWS = 60
 
 
