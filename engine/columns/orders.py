@@ -10,6 +10,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import pandas as pd
@@ -78,6 +79,7 @@ _RANKS = [
 _ROMAN = ("0", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
 _UNDER = r"<|≤|\b(under|below|less|fewer|younger|up to|before)\b"
 _OVER = r">|≥|\b(over|above|more|greater|older|at least|after)\b"
+_UNIT_AFTER_NUMBER = r"[0-9] ?(hour|day|week|month|year|mcg|mg|kg|g|mm|cm)s?\b"
 
 Ranks = Sequence[tuple[object, ...]]  # for each level, a key to sort by
 
@@ -250,11 +252,22 @@ def _as_amounts(levels: Sequence[Hashable]) -> Ranks | None:
 
 def _are_enumerated(labels: list[str]) -> bool:
     """Whether a number or a letter sets the labels' order, as in "1 mild", "T2a" or "Child B"."""
-    if all(re.match(r"[\W_]*[0-9]|[A-Za-z][.):_]", label) for label in labels):
+    text = " ".join(labels).casefold()
+    if len(set(re.findall(_UNIT_AFTER_NUMBER, text))) > 1 or re.search(r"[0-9],[0-9]{3}", text):
+        return False  # "6 months" sorts after "1 year", and "2,500" before "500"
+    if all(re.match(r"[\W_]*[0-9]", label) for label in labels):
         return True
     words = [_plain_words(label) for label in labels]
-    for pattern in (r"(.* |)[a-z]", r"([^0-9]*)[0-9].*"):  # what comes before it must be shared
-        matches = [re.fullmatch(pattern, word) for word in words]
-        if all(matches) and len({match[1] for match in matches if match}) == 1:
-            return True
+    before_number = {re.split("[0-9]", word)[0] for word in words}
+    if len(before_number) == 1:
+        return True
+    if all(re.match(r"[A-Za-z][.):_]", label) for label in labels):
+        return _run_like_the_alphabet([word[:1] for word in words])
+    if len({word[:-1] for word in words}) == 1:
+        return _run_like_the_alphabet([word[-1:] for word in words])
     return False
+
+
+def _run_like_the_alphabet(letters: list[str]) -> bool:
+    """Whether letters count, as A, B and D do. Initials such as H, L and M do not."""
+    return "".join(letters) in ascii_lowercase or set(letters) <= set("abcde")

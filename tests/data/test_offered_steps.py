@@ -117,7 +117,10 @@ def test_known_orders(scale):
     assert order_for_trend(pd.Series(levels[::-1])) == levels
 
 
-@pytest.mark.parametrize("words", ["north|south|west", "low|high|unknown", "1|2|3|not done"])
+@pytest.mark.parametrize(
+    "words",
+    ["north|south|west", "low|high|unknown", "1|2|3|not done", "L|M|H", "6 months|1 year|2 years"],
+)
 def test_unknown_orders(words):
     assert order_for_trend(pd.Series(words.split("|"))) is None
 
