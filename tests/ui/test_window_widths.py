@@ -61,7 +61,11 @@ def test_the_subgroup_forest_fits_and_takes_clicks(user):
     assert_fits_every_window(user)
     user.resize(NARROW)
     assert_fits(user)
-    user.click_point("subgroups", 1)
+    label = user.figure("subgroups").get_by_text("sex", exact=True).bounding_box()
+    user.page.mouse.move(label["x"] + 12, label["y"] + label["height"] / 2)
+    user.page.wait_for_timeout(200)
+    user.page.mouse.down()
+    user.page.mouse.up()
     user.draws("forest")
 
 
