@@ -51,6 +51,8 @@ def without_false_dates(column: TextColumn, log: ReadingLog) -> TextColumn:
     if column.wanted_type not in (None, "category") or len(texts) > _MOST_TEXTS:
         return column
     is_date = np.isfinite(texts.dates.dmy) | np.isfinite(texts.dates.mdy)
+    if not is_date.any() and not texts.digit_led.any():
+        return column
     is_number = np.isfinite(texts.numbers.point) | np.isfinite(texts.numbers.comma)
     in_play = column.other_than(is_number) & ~column.kept
     if not (in_play & (texts.digit_led | is_date)).any() or not (in_play & ~is_date).any():
@@ -86,7 +88,7 @@ def _origins(column: TextColumn, i: int) -> list[_Pair]:
     dates = column.texts.dates
     pairs = []
     for seconds in (dates.mdy[i], dates.dmy[i]):
-        if seconds % SECONDS_A_DAY == 0:
+        if seconds % SECONDS_A_DAY == 0:  # a date, and one without a time
             date = as_datetimes(np.array([seconds]))[0].item()
             if isinstance(date, int):  # before the year 1
                 continue

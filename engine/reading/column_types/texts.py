@@ -37,6 +37,7 @@ class DistinctTexts:
         zero_led: Which start with a zero and another digit.
         code_like: Which have digits that a number would spoil: 01 beside 1, or a 17-digit id.
         digit_led: Which start as a number does, but are no plain one: "82 kg", "<5" or "5-9".
+        worded: Which of those go on with a letter or a sign such as °, as a unit would.
     """
 
     written: pa.Array
@@ -49,12 +50,14 @@ class DistinctTexts:
     zero_led: Bools
     code_like: Bools
     digit_led: Bools
+    worded: Bools
 
     @classmethod
     def read(cls, written: pa.Array) -> "DistinctTexts":
         """Read these texts in every way."""
         lower_case = pc.utf8_lower(written)
         numbers = read_numbers(pd.Series(written, dtype="str"))
+        digit_led = _contain(written, "^[-+−<>≤≥=., ]*[0-9]", among=~numbers.plain)
         return cls(
             written=written,
             numbers=numbers,
@@ -65,7 +68,8 @@ class DistinctTexts:
             unclear=_is_among(lower_case, MISSING_AMONG_NUMBERS),
             zero_led=matches(written, "(?s)0[0-9].*"),
             code_like=matches(written, "0[0-9]+|[0-9]{16,}"),
-            digit_led=_are_digit_led(written, ~numbers.plain),
+            digit_led=digit_led,
+            worded=_contain(written, "[0-9].*[^-–+0-9.,:/% ]", among=digit_led),
         )
 
     def __len__(self) -> int:
@@ -91,6 +95,7 @@ class DistinctTexts:
             zero_led=self.zero_led[part],
             code_like=self.code_like[part],
             digit_led=self.digit_led[part],
+            worded=self.worded[part],
         )
 
 
@@ -127,11 +132,10 @@ def _read_batch(batch: list[tuple[str, pa.DictionaryArray]]) -> Iterator[Encoded
         start = stop
 
 
-def _are_digit_led(texts: pa.Array, candidates: Bools) -> Bools:
-    digit_led = candidates.copy()
-    start = "^[-+−<>≤≥=., ]*[0-9]"
-    digit_led[candidates] = as_mask(pc.match_substring_regex(texts.filter(candidates), start))
-    return digit_led
+def _contain(texts: pa.Array, pattern: str, among: Bools) -> Bools:
+    contain = among.copy()
+    contain[among] = as_mask(pc.match_substring_regex(texts.filter(among), pattern))
+    return contain
 
 
 def _is_among(texts: pa.Array, words: list[str]) -> Bools:

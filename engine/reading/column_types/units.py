@@ -84,12 +84,12 @@ def without_units(column: TextColumn, numbers: Floats, mark: str, log: ReadingLo
 
     `numbers` are its texts under the decimal `mark`, as far as they can be read with the unit on.
     """
-    if column.wanted_type not in (None, "number"):
+    if column.wanted_type not in (None, "number") or not column.texts.worded.any():
         return column
     bare = np.isfinite(numbers) & ~column.absent
     others = column.other_than(bare)
     is_date = np.isfinite(column.texts.dates.dmy) | np.isfinite(column.texts.dates.mdy)
-    quantities = _split(column, others & column.texts.digit_led & ~is_date & ~column.kept)
+    quantities = _split(column, others & column.texts.worded & ~is_date & ~column.kept)
     if quantities is None:
         return column
     has_unit = quantities.unit_codes >= 0
