@@ -104,9 +104,10 @@ def test_only_a_map_of_many_strata_scrolls_and_it_still_takes_clicks(user):
     user.fit()
     user.go("Paths")
     assert_fits(user, scrolling=["path_map"])
-    before = user.value("term")
+    user.click_point("path_map", 3)
+    first = user.value("term")
     user.click_point("path_map", 21 + 3)
-    assert user.value("term") != before
+    assert user.value("term") != first
 
 
 @pytest.mark.parametrize("font", ["DejaVu Sans", "Verdana"])
