@@ -17,7 +17,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "19c203d"
+RELEASE = "98bdbcb"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 

@@ -55,7 +55,9 @@ def within_limit(sentences: Sequence[str]) -> tuple[str, ...]:
     return tuple(lead)
 
 
-def overall_lead(study: Study, overall: OverallEffect, is_linked: bool | None = None) -> str:
+def overall_lead(
+    study: Study, overall: OverallEffect, is_linked: bool | None = None, opening: str = "Overall,"
+) -> str:
     """The first sentence: one term's overall effect.
 
     For a term that is one of several parts, `is_linked` is the finding of their joint test.
@@ -73,26 +75,26 @@ def overall_lead(study: Study, overall: OverallEffect, is_linked: bool | None = 
         if not estimate.is_clear:
             return f"The overall effect of {subject} cannot be estimated, since {why}."
         finding = f"goes with {direction_of(estimate)} {quantity}"
-        return f"Overall, {subject} {finding}, but {why}, so the size of its effect is unknown."
+        return f"{opening} {subject} {finding}, but {why}, so the size of its effect is unknown."
 
     size = f"{measure_text(study, study.family.effect)} {estimate.text}"
     if term.covariate in study.curves:
         on_average = f"on average, {size} {part_text(study, overall)}"
-        return f"Overall, the effect of {term.covariate} is a curve: {on_average}."
+        return f"{opening} the effect of {term.covariate} is a curve: {on_average}."
     if is_linked is False:
         outcome = study.roles.outcome
         return (
-            f"Overall, {term.covariate} shows no clear link with {outcome}; the nearest is for "
+            f"{opening} {term.covariate} shows no clear link with {outcome}; the nearest is for "
             f"{part_text(study, overall)}: {size}."
         )
     if estimate.is_clear:
-        return f"Overall, {subject} goes with {direction_of(estimate)} {quantity}: {size}."
+        return f"{opening} {subject} goes with {direction_of(estimate)} {quantity}: {size}."
     if is_linked:
         return (
-            f"Overall, {term.covariate} is linked with {study.roles.outcome}, though not clearly "
+            f"{opening} {term.covariate} is linked with {study.roles.outcome}, though not clearly "
             f"for {part_text(study, overall)}: {size}."
         )
-    return f"Overall, {subject} shows no clear link with the {quantity}: {size}."
+    return f"{opening} {subject} shows no clear link with the {quantity}: {size}."
 
 
 def part_text(study: Study, overall: OverallEffect) -> str:

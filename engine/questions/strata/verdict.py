@@ -26,7 +26,6 @@ from engine.questions.common.verdict_text import (
     as_large_as,
     imputation_check,
     is_linked,
-    measure_text,
     overall_sentence,
 )
 from engine.questions.strata import phrases
@@ -170,12 +169,8 @@ class VerdictWriter:
             return overall_lead(study, self.lead.overall_effect, linked)
         if not self.described:
             return self._no_clear_effect()
-        clearest = self.term(self.described[0])
-        measure = measure_text(study, study.family.effect)
-        return (
-            f"Overall, the clearest link with {study.roles.outcome} is that of "
-            f"{phrases.subject(clearest)}: {measure} {clearest.overall_effect.text}."
-        )
+        clearest = self.term(self.described[0]).overall_effect
+        return overall_lead(study, clearest, opening="Overall, the clearest finding is that")
 
     def _no_clear_effect(self) -> str:
         """A covariate that separates the outcomes has no estimate to quote, but is not unlinked."""
