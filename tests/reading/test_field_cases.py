@@ -183,3 +183,8 @@ def test_a_wrong_century_elsewhere_is_named_as_the_cause():
     step = {"do": "follow_up", "start": "onset", "end": "visit", "name": "time"}
     with pytest.raises(engine.InputError, match="wrong century"):
         engine.edit(engine.read_table(io.StringIO(content)), [step])
+
+
+def test_none_on_a_known_scale_is_no_doubt():
+    assert not engine.read_table(io.StringIO("pain\nnone\nmild\nsevere\n")).doubts
+    assert engine.read_table(io.StringIO("ward\nnone\neast\nwest\n")).doubts

@@ -14,6 +14,7 @@ from engine.arrays import Bools, Floats
 from engine.columns import beyond_limits
 from engine.columns.kinds import kind_of
 from engine.columns.levels import natural_key
+from engine.columns.orders import usual_order
 from engine.notes import Column, Phrase
 from engine.prose import counted, listing
 from engine.reading.column_types.numbers import SIGNS, numbers_named, whole_if_possible
@@ -293,6 +294,8 @@ class TextColumn:
             respelled = self._with_one_yes_and_no(respelled, missing, log)
             texts = pa.array(respelled, pa.large_string())
             unclear |= ~missing & np.array([means_no_answer(text) for text in respelled])
+            if unclear.any() and usual_order(self.texts.among(~missing)):
+                unclear[:] = False  # "none" is a step of the scale, as in none to severe
         if unclear.any():
             doubt_no_answers(self.name, self.texts.among(unclear), self.options, log)
 
