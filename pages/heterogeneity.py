@@ -100,7 +100,7 @@ def tab_labels(answer: Answer, view: Choices) -> dict[str, str]:
     effects = {EFFECTS_TAB: "All effects"} if len(answer.order) > 1 else {}
     labels = forest | effects if answer.leading else effects | forest
     terms = asked_for(answer, view, answer.order)
-    labels[SELECTION_TAB] = f"Δ̂: {selection_label(answer.fit, terms)}"
+    labels[SELECTION_TAB] = f"Δ̂: {selection_label(answer.fit, terms)} (not a test)"
     if answer.cautions:
         labels[CAUTIONS_TAB] = f"Cautions ({len(answer.cautions)})"
     return labels

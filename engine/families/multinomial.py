@@ -52,7 +52,7 @@ class Multinomial(CategoryFamily, RowwiseFamily):
     title = "One of several (multinomial)"
     model = "multinomial logistic regression"
     effect = "relative-risk ratio"
-    quantity = "odds of {}"
+    quantity = "chances of {}"
     scale = RatioScale()
     variance = BinomialVariance()
     simulator = ChoiceSimulator()

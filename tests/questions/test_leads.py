@@ -154,7 +154,9 @@ def six_grades(shift):
 
 def test_of_several_parts_the_clearest_is_quoted():
     answer = six_grades(shift=1.5)
-    assert re.search("goes with (higher odds of y = f|lower odds of .* than f)", lead_of(answer))
+    assert re.search(
+        "goes with (higher chances of y = f|lower chances of .* than f)", lead_of(answer)
+    )
     assert "is linked with y (joint test of its parts, p < 0.001)" in answer.verdict.overall
 
 

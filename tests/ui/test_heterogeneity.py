@@ -29,7 +29,11 @@ def switch(user, label):
 
 def test_adjusters_are_shown_and_counted_only_on_request(user):
     user.open_example("road_crashes")
-    assert tabs_of(user) == ["Forest plot", "All effects", "Δ̂: M1 selects 3 differences"]
+    assert tabs_of(user) == [
+        "Forest plot",
+        "All effects",
+        "Δ̂: M1 selects 3 differences (not a test)",
+    ]
     assert not user.widget("term").count()
     for tab, key in (("All effects", "effects"), ("Δ̂", "map")):
         user.open_tab(tab)
@@ -79,7 +83,11 @@ def test_where_nothing_differs_the_map_comes_first_and_leads_to_each_forest(user
     user.pick("outcome", "y")
     user.pick("stratum", "site")
     user.fit()
-    assert tabs_of(user) == ["All effects", "Forest plot", "Δ̂: M1 selects no difference"]
+    assert tabs_of(user) == [
+        "All effects",
+        "Forest plot",
+        "Δ̂: M1 selects no difference (not a test)",
+    ]
     for row, name in enumerate(["dose", "age"]):
         user.open_tab("All effects")
         user.draws("effects")

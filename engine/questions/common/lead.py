@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from engine.data.study import Study
-from engine.document.numbers import WITHHELD, Estimate
+from engine.document.numbers import WITHHELD, Estimate, p_text
 from engine.prose import joined
 from engine.questions.common.verdict_text import (
     OverallEffect,
@@ -45,6 +45,12 @@ def some_of(names: Sequence[str]) -> str:
     if len(names) > MOST_NAMED:
         return joined([*names[:MOST_NAMED], "others"])
     return joined(names)
+
+
+def smallest_p_text(p: float) -> str:
+    """The smallest of several p-values, as in "smallest p = 0.11" or "every p > 0.99"."""
+    text = p_text(p)
+    return f"every {text}" if ">" in text else f"smallest {text}"
 
 
 def within_limit(sentences: Sequence[str]) -> tuple[str, ...]:

@@ -417,9 +417,11 @@ def plain_key(answer: Answer, j: int) -> str:
         sentences.append("Differs: a test confirms that it is unlike the rest.")
     elif confirmed:
         sentences.append(
-            "Differs: a test confirms that it is unlike the rest, leaving aside any that stand out "
-            "more."
+            "Differs: a test confirms that it is unlike the rest. The clearest is tested first, "
+            "and each next one against those that remain, not against the overall effect."
         )
+    if confirmed:
+        sentences.append("It is blue if it lies below the overall effect, and orange if above.")
     if answer.evidence.explanations:
         causes = " and ".join(str(reason.cause) for reason in answer.evidence.explanations)
         allowing = f"The {_pair_title(study).lower()} and the tests" if pair else "The tests"

@@ -14,11 +14,12 @@ VAGUE_END = 2.5  # times the median margin of the strata's own estimates
 
 def differs_lead(answer: TermAnswer, by: str, others: Sequence[str]) -> str:
     """That the effect differs, and which `others` of the covariates do."""
-    sentence = f"The effect differs by {by} ({p_text(answer.p)})"
+    differs = f"differs by {by} ({p_text(answer.p)})."
     if not others:
-        return f"{sentence}."
-    as_do = "as does that" if len(others) == 1 else "as do those"
-    return f"{sentence}, {as_do} of {some_of(others)}."
+        return f"The effect {differs}"
+    # The others come first, so that the "It" of the next sentence is still this effect.
+    like = "Like that" if len(others) == 1 else "Like those"
+    return f"{like} of {some_of(others)}, this effect {differs}"
 
 
 def place_lead(answer: TermAnswer) -> str:

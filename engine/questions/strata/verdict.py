@@ -18,7 +18,7 @@ from engine.inference.multiplicity import ALPHA
 from engine.notes import Note, briefs
 from engine.prose import joined, short_list
 from engine.questions.common.design_text import design_sentences
-from engine.questions.common.lead import NOT_RULED_OUT, overall_lead, within_limit
+from engine.questions.common.lead import NOT_RULED_OUT, overall_lead, smallest_p_text, within_limit
 from engine.questions.common.verdict_text import (
     MOST_DESCRIBED,
     VAGUE,
@@ -249,9 +249,10 @@ class VerdictWriter:
             return Judgement(Conclusion.DIFFERS, short, headline, [advice])
 
         tests = "test of interaction," if one_asked else "tests of interaction, smallest"
-        p = p_text(evidence.covariates["p_adjusted"].min())
+        smallest = evidence.covariates["p_adjusted"].min()
+        p = p_text(smallest)
         test = f"({tests} adjusted {p})"
-        short_test = f"({p})" if one_asked else f"(smallest {p})"
+        short_test = f"({p})" if one_asked else f"({smallest_p_text(smallest)})"
         if explanations := [reason for reason in evidence.explanations if not reason.partly]:
             return self._explained(explanations[-1], test, short_test)
 

@@ -19,6 +19,7 @@ from engine.questions.common.lead import (
     GroupEffect,
     is_quotable,
     overall_lead,
+    smallest_p_text,
     some_of,
     where_lead,
     within_limit,
@@ -120,7 +121,9 @@ def _lead(
         ]
         return within_limit([opening, f"{finding}.", where_lead(groups)])
 
-    test = f"(smallest {p})" if len(panel.ranked) > 1 else f"({p})"
+    if len(panel.ranked) > 1:
+        p = smallest_p_text(panel.ranked[0].p_adjusted)
+    test = f"({p})"
     if conclusion is Conclusion.CANNOT_TELL:
         sentences = [f"{unable} {test}.", "The subgroups are too small."]
     else:
