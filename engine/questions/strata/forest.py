@@ -413,15 +413,10 @@ def plain_key(answer: Answer, j: int) -> str:
     if not math.isnan(term.p):
         sentences.append("Each p allows for all comparisons.")
     confirmed = sum(stratum.confirmed for stratum in term.strata)
-    if confirmed == 1 or (confirmed and pair):
-        sentences.append("Differs: a test confirms that it is unlike the rest.")
-    elif confirmed:
-        sentences.append(
-            "Differs: a test confirms that it is unlike the rest. The clearest is tested first, "
-            "and each next one against those that remain, not against the overall effect."
-        )
     if confirmed:
-        sentences.append("It is blue if it lies below the overall effect, and orange if above.")
+        others = "the rest" if confirmed == 1 or pair else "the strata that stand out less"
+        colours = "blue: below the overall effect; orange: above"
+        sentences.append(f"Differs: confirmed as unlike {others} ({colours}).")
     if answer.evidence.explanations:
         causes = " and ".join(str(reason.cause) for reason in answer.evidence.explanations)
         allowing = f"The {_pair_title(study).lower()} and the tests" if pair else "The tests"

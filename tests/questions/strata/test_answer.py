@@ -81,7 +81,8 @@ def on_the_page(answer):
     study, lead = answer.study, answer.quoted[0]
     effects, found = map_table(answer, answer.folded).frame, {"overall": set(), "other": set()}
     traces = effects_map(answer, answer.folded).select_traces({"mode": "text"})
-    drawn = [plain(text) for trace in traces for text in trace.text]
+    # Beside many strata, an interval stands under its estimate.
+    drawn = [plain(text).replace("\n", " ") for trace in traces for text in trace.text]
     for j, (overall, *own, test) in zip(answer.folded, effects.to_numpy(), strict=True):
         assert overall in drawn
         found["overall"].add(overall)
