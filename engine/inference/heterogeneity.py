@@ -153,6 +153,8 @@ class HeterogeneityTests:
         self._retest_bystanders(by_form, first, best_cell)
         as_a_whole = np.where(self._is_one_comparison, np.nan, self._combined(by_form))
         if len(self.names) == 1:  # then the global test asks the same question
+            if np.isclose(self.p_global, best_cell[0], rtol=1e-12, atol=0):
+                self.p_global = float(best_cell[0])  # rounding must not make two p-values of one
             as_a_whole[0] = self.p_global
         self._p_covariates = np.fmin(as_a_whole, best_cell)
         self._p_trend = by_form[:, TREND]

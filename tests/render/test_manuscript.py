@@ -117,7 +117,7 @@ def test_word_has_real_tables_figures_a_flow_and_every_step(tmp_path):
             "into": "ever",
         },
     ]
-    whole = engine.read_table(EXAMPLES["blood_pressure"].path, missing={"hba1c": [99]})
+    whole = engine.read_table(EXAMPLES["blood_pressure"].path, missing={"hba1c": [99], "bmi": [99]})
     table, roles = engine.edit(whole, steps), {"family": "linear", "outcome": "systolic_bp"}
     fit = engine.fit(
         engine.prepare(table.frame, stratum="band", focus="bmi", covariates=["smoking"], **roles)
@@ -131,8 +131,9 @@ def test_word_has_real_tables_figures_a_flow_and_every_step(tmp_path):
     assert remaining == [len(whole.frame), len(kept), used, used]
     assert len(document.inline_shapes) == len(re.findall(r"^Figure \. ", text, re.MULTILINE)) == 4
     methods = next(p.text for p in document.paragraphs if "We modelled" in p.text)
-    for said in ("“age” is at least 30", "“<50” and “≥50”", "became “ever”", "“hba1c”, codes"):
+    for said in ("“age” is at least 30", "“<50” and “≥50”", "became “ever”", "“bmi”, codes"):
         assert said in methods
+    assert "hba1c" not in methods  # the analysis does not use it
     cited = sorted(set(re.findall(r"\[(\d+)\]", methods)))
     assert cited == re.findall(r"^(\d+)\. ", text, re.MULTILINE) == ["1", "2", "3", "4"]
 

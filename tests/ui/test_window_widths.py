@@ -51,6 +51,8 @@ def test_the_maps_and_both_forests_fit(user):
 def test_survival_curves_fit(user):
     user.open_example("smokers_survival")
     user.press("Forest plot", "tab")
+    user.page.get_by_role("combobox", name="Term").fill("sex")
+    user.page.get_by_role("option").first.click()
     user.draws("survival")
     assert_fits_every_window(user)
 
