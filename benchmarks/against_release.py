@@ -1,6 +1,6 @@
 """Today's code against an earlier commit, in turn, on both cores.
 
-python -m benchmarks.against_release [--commit 19c203d] [--rounds 3] [work ...]
+python -m benchmarks.against_release [--commit 98bdbcb] [--rounds 3] [work ...]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """What a user waits for in the browser, against an earlier commit, click by click in turn.
 
-python -m benchmarks.in_browser [--commit 19c203d] [--rounds 15]
+python -m benchmarks.in_browser [--commit 98bdbcb] [--rounds 15]
 """
 
 import argparse
