@@ -1,6 +1,7 @@
 """The event, and whether time matters, on the Model page."""
 
 import numpy as np
+import pytest
 
 from tests.families.test_events import trial
 from tests.reading.test_field_cases import FOLDER
@@ -45,3 +46,25 @@ def test_an_open_event_is_a_question_and_no_error(user):
     user.sees("90 events among 120 rows")
     user.press("Add 2 usable columns")
     user.sees("measured after treatment")
+
+
+@pytest.mark.parametrize(
+    ("file", "outcome", "events"),
+    [
+        ("censor_flag.csv", "OS_CNSR", "82 events among"),
+        ("labelled_event.sav", "estado", "estado = Fallecido"),
+    ],
+)
+def test_a_field_case_shows_its_event_after_one_click(user, file, outcome, events):
+    choose_outcome(user, (FOLDER / file).read_bytes(), outcome)
+    user.press("Yes, use days")
+    user.sees(events)
+
+
+def test_several_reasons_for_censoring_are_all_preselected(user):
+    choose_outcome(user, (FOLDER / "censoring_reasons.csv").read_bytes(), "CNSR")
+    user.pick("family", "Time to an event (Cox)")
+    user.pick("time", "days")
+    user.pick("focus", "arm")
+    user.sees("56 events among")
+    user.sees("all count as censored")
