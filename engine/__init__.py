@@ -21,6 +21,7 @@ from engine.questions.strata.evidence import Evidence, assess
 from engine.questions.strata.fit import Fit, fit, stepwise
 from engine.questions.strata.stability import stability
 from engine.questions.subgroups.analysis import subgroups
+from engine.questions.subgroups.caveat import add_forest_caveat
 from engine.questions.subgroups.result import Subgroups
 from engine.reading.table import Table, read_table
 from engine.render.signs import use_plain_signs
@@ -42,6 +43,7 @@ __all__ = [
     "Study",
     "Subgroups",
     "Table",
+    "add_forest_caveat",
     "assess",
     "compare",
     "edit",

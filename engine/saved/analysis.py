@@ -26,8 +26,11 @@ from engine.plain_data import plain_data
 from engine.prose import joined
 from engine.questions.catalog import question_of
 from engine.questions.common.question import AnyResult, add_reading_doubts
+from engine.questions.subgroups.answer import FROM_FOREST
+from engine.questions.subgroups.caveat import forest_caveat
 from engine.reading.table import Source, Table, read_table
 from engine.saved.migration import Choices, changes_of, groups_by_merged_bands, migrated
+from engine.saved.origin import forest_roles, origin_for
 from engine.saved.schema import FORMAT, FORMAT_VERSION, MAX_BYTES, checked, damaged, lowest_version
 from engine.version import VERSION
 
@@ -53,6 +56,9 @@ class Analysis:
         data_digest: The SHA-256 of that table's values. `made_from` sets it.
         names: The `names` of `export`.
         fewest: The `fewest` of `export`, or None for its default.
+        origin: The subgroup forest from which the strata were picked, as the app records it. The
+            fit then gets the caveat of `add_forest_caveat`. It is ignored once the roles have
+            another outcome, event, focus or stratum.
 
     Example:
         >>> roles = {"family": "logistic", "outcome": "died", "stratum": "site", "focus": "arm"}
@@ -68,6 +74,7 @@ class Analysis:
     data_digest: str | None = None
     names: dict[str, Any] = field(default_factory=dict)
     fewest: int | None = None
+    origin: dict[str, Any] | None = None
     # Corrections make releases read a table, or choose a default, differently. These are the
     # versions of the format for whose release the choices hold, if that is known.
     _reader: int | None = field(default=None, repr=False, compare=False)
@@ -133,7 +140,7 @@ class Analysis:
         _require_arguments(question.takes_roles, self.roles, "roles")
         table = edit(table, current.edits)
         result = question.analyse(table.frame, current.roles, current.options, progress)
-        add_reading_notes(result, current, table, notes)
+        add_reading_notes(result, current, table, notes, progress)
         return result
 
     def to_json(self) -> str:
@@ -157,6 +164,8 @@ class Analysis:
             contents["names"] = self.names
         if self.fewest:
             contents["fewest"] = self.fewest
+        if origin := origin_for(self.origin, roles):
+            contents["origin"] = origin
         heading = {
             "format": FORMAT,
             "version": max(lowest_version(contents), self._reader or 1, self._defaults or 1),
@@ -209,6 +218,7 @@ class Analysis:
             data_digest=saved["data"].get("sha256"),
             names=saved.get("names", {}),
             fewest=saved.get("fewest"),
+            origin=saved.get("origin"),
             _reader=saved["version"],
             _defaults=saved["version"],
         )
@@ -298,12 +308,21 @@ def _following_changes(
 
 
 def add_reading_notes(
-    result: AnyResult, analysis: Analysis, table: Table, notes: Sequence[Note] = ()
+    result: AnyResult,
+    analysis: Analysis,
+    table: Table,
+    notes: Sequence[Note] = (),
+    progress: Progress | None = None,
 ) -> None:
     """Put these notes first in a result's, with the reader's open doubts on the columns in use.
 
-    `table` is the one that was analysed, after its edits.
+    `table` is the one that was analysed, after its edits. If the strata were picked from a subgroup
+    forest, and the notes lack the caveat on that, the forest is run to make it.
     """
+    origin = origin_for(analysis.origin, analysis.roles)
+    if origin and not any(note.topic == FROM_FOREST for note in notes):
+        roles = forest_roles(origin, analysis.roles)
+        notes = [*notes, forest_caveat(table.frame, origin["factor"], roles, progress)]
     add_reading_doubts(result, table, _choices(analysis).columns_with_roles())
     result.cautions[:0] = [*notes, *corrections_since(analysis, result.cautions)]
 

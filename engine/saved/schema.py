@@ -14,6 +14,7 @@ from engine.methods.settings import Settings
 from engine.prose import listing
 from engine.questions.catalog import QUESTIONS
 from engine.saved.migration import groups_by_merged_bands
+from engine.saved.origin import OF_ADJUSTERS, OF_FOREST_ALONE
 
 FORMAT = "stratalens-analysis"
 FORMAT_VERSION = 3
@@ -142,6 +143,17 @@ COLUMN_LABELS = _record(
         "personal": _kind("true or false", "boolean"),
     }
 )
+ORIGIN_COLUMNS = ("outcome", "focus", "stratum", "factor")
+ORIGIN = _record(
+    {
+        **dict.fromkeys(ORIGIN_COLUMNS, TEXT),
+        "event": VALUE,
+        "forest": _record({role: ROLES[role] for role in OF_FOREST_ALONE + OF_ADJUSTERS}, "by"),
+        "added_cut": _list(NUMBER),
+    },
+    *ORIGIN_COLUMNS,
+    "forest",
+)
 REQUIRED_PARTS = {
     "version": POSITIVE_WHOLE,
     "data": _record({"name": TEXT, "sha256": _optional(TEXT)}, closed=False),
@@ -153,6 +165,7 @@ REQUIRED_PARTS = {
 OPTIONAL_PARTS = {
     "names": _by_column(COLUMN_LABELS | _kind("a name, or its parts", "string", "object")),
     "fewest": POSITIVE_WHOLE,
+    "origin": ORIGIN,
 }
 SCHEMA = _record(REQUIRED_PARTS | OPTIONAL_PARTS, *REQUIRED_PARTS, closed=False)
 
@@ -172,7 +185,7 @@ def lowest_version(contents: dict[str, Any]) -> int:
     date_orders = date_order.values() if isinstance(date_order, dict) else [date_order]
     if "swapped" in date_orders or any(part in contents for part in OPTIONAL_PARTS):
         versions.append(2)
-    if isinstance(roles.get("censored"), list | tuple):
+    if isinstance(roles.get("censored"), list | tuple) or "origin" in contents:
         versions.append(3)
     if groups_by_merged_bands(roles, contents["edits"]):
         versions.append(3)
@@ -211,6 +224,9 @@ def checked(text: str | bytes) -> dict[str, Any]:
     if fault := next(Draft4Validator(SCHEMA).iter_errors(saved), None):
         raise damaged(_explained(fault))
     _refuse_stray_roles(saved["roles"])
+    origin = saved.get("origin")
+    if origin and origin["factor"] not in origin["forest"]["by"]:
+        raise damaged("“origin / factor” is not among “origin / forest / by”")
     return saved
 
 

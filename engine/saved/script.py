@@ -6,6 +6,7 @@ from typing import Any
 from engine.plain_data import plain_data
 from engine.questions.catalog import question_of
 from engine.saved.analysis import Analysis
+from engine.saved.origin import forest_roles, origin_for
 from engine.version import VERSION
 
 
@@ -27,6 +28,10 @@ def python_script(analysis: Analysis) -> str:
         lines.append(f"table = engine.edit(table, [{plain_data(step)!r}])")
     for call in plan.calls:
         lines.append(f"{call.variable} = {_call(call.function, call.argument, call.keywords)}")
+    if origin := origin_for(analysis.origin, analysis.roles):
+        forest = {"factor": origin["factor"]} | forest_roles(origin, analysis.roles)
+        lines.append("# The strata were picked from a subgroup forest, so the verdict says so.")
+        lines.append(_call("add_forest_caveat", f"{plan.result}, table.frame", forest))
 
     labelling = ["table=table"]
     if analysis.names:

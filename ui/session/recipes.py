@@ -21,11 +21,13 @@ class Recipe:
     data: Data
     roles: Choices
     options: Choices
+    origin: Choices | None = None  # the subgroup forest from which the strata were picked
 
     @property
     def choices(self) -> Analysis:
         """The choices alone, which is quick, since the table's digest is not needed."""
-        return Analysis(self.roles, self.options, self.data.reading, self.data.edits)
+        data = self.data
+        return Analysis(self.roles, self.options, data.reading, data.edits, origin=self.origin)
 
     def analysis(self) -> Analysis:
         """The choices, marked with the data that they were made for."""

@@ -25,6 +25,7 @@ from engine.document.labels import Labels, kept_apart
 from engine.notes import Note, Remedy
 from engine.questions.common.findings import Findings, ReportSettings
 from engine.saved.analysis import corrections_since, reopen
+from engine.saved.origin import origin_for, unused_step
 from engine.simulation import Plan, Sample
 from ui.session import Choices
 from ui.session.experiments import Comparing, Simulated, simulate
@@ -147,6 +148,15 @@ class Visit:
             self.load(self.source)
         self.roles.update(copy.deepcopy(remedy.roles))
 
+    def drop_unused_bands(self, roles: Choices) -> None:
+        """Take out the step that was added to open a factor, unless these roles use its bands."""
+        source = self.source
+        if source and (step := unused_step(self.roles.get("origin"), roles, source.edits)):
+            source.edits.remove(step)
+            self.names.pop(step["name"], None)
+            del self.roles["origin"]
+            self.load(source)
+
     def apply_saved(self) -> bool:
         """Once there is both a saved analysis and a file, read and analyse the file as it says.
 
@@ -172,6 +182,7 @@ class Visit:
 
         self.load(replace(source, reading=saved.reading, edits=saved.edits))
         self.roles = _roles_for_forms(saved.roles, study)
+        self.roles["origin"] = saved.origin
         self.options = _options_for_forms(saved.options)
         self.names = Labels(saved.names).entries
         self.fewest = saved.fewest or FEWEST
@@ -267,7 +278,7 @@ class Visit:
         roles = self.remember(f"roles {framing.name}", (data, chosen), suggest)
         question = question_put_by(framing)
         options = question.options(self.options, partial(self._preview, question, data, roles))
-        return Recipe(data, roles, options)
+        return Recipe(data, roles, options, origin_for(self.roles.get("origin"), roles))
 
     def _preview(self, question: AppQuestion[Any], data: Data, roles: Choices) -> Preview:
         make = partial(_preview_of, question, data.table.frame, roles)
@@ -289,6 +300,7 @@ class Visit:
 
     def start_analysis(self, notes: Sequence[Note] = (), heading: str = "") -> None:
         """Start to answer the present question. The arguments are those of a `Request`."""
+        self.drop_unused_bands(self.recipe.roles)
         question = self.question
         task = self.task(question)
         if task.result:

@@ -20,6 +20,7 @@ from engine.questions.subgroups.result import Subgroups
 from engine.questions.subgroups.verdict import clearest_panel, leading_panel, subgroup_verdict
 
 WORTH_A_LOOK = 0.1  # a factor with a smaller p of its own gets the questions on credibility
+FROM_FOREST = "from forest"  # the topic of the caveat on a factor that is studied as strata
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class SubgroupAnswer:
             factor=Column(name),
         )
         if len(panel.ranked) < 2 or np.isnan(answer.p):
-            return Note(allows, brief=allows)
+            return Note(allows, brief=allows, topic=FROM_FOREST)
         among_others = Phrase(
             "{factor} is one of {tried} that were tried. Allowing for them all, a difference "
             "{finding} ({p}).",
@@ -73,7 +74,7 @@ class SubgroupAnswer:
             p=p_text(answer.p_adjusted),
         )
         text = sentences(among_others, allows)
-        return Note(text, brief=text)
+        return Note(text, brief=text, topic=FROM_FOREST)
 
 
 def subgroup_answer(result: Subgroups, at: float | None = None) -> SubgroupAnswer:

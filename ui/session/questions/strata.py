@@ -15,10 +15,12 @@ from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
 from engine.methods.fitted_model import FittedModel
 from engine.methods.settings import Settings
 from engine.methods.tuning.paths import Tuning
+from engine.notes import Note
 from engine.questions.common.findings import ReportSettings
 from engine.questions.strata.answer import Answer, answer
 from engine.questions.strata.findings import StrataFindings
 from engine.questions.strata.question import StrataQuestion
+from engine.questions.subgroups.answer import FROM_FOREST
 from engine.saved.analysis import add_reading_notes
 from ui.session import Choices
 from ui.session.jobs import Job, Task
@@ -121,7 +123,9 @@ class StrataInApp(AppQuestion[StrataResult]):
         started = time.perf_counter()
         fit = engine.fit(study, progress=job.part(prepared_at, FITTED_AT), **recipe.options)
         fit_seconds = time.perf_counter() - started
-        add_reading_notes(fit, recipe.choices, recipe.data.table, request.notes)
+        notes = _notes_for(request, previous)
+        at_rest = job.part(FITTED_AT, FITTED_AT)
+        add_reading_notes(fit, recipe.choices, recipe.data.table, notes, at_rest)
         new_answer = answer(fit, engine.assess(fit, progress=job.part(FITTED_AT, 1)))
 
         view: Choices = {"term": new_answer.quoted[0]}
@@ -146,6 +150,16 @@ class StrataInApp(AppQuestion[StrataResult]):
 
 
 STRATA = StrataInApp()
+
+
+def _notes_for(request: Request, previous: StrataResult | None) -> list[Note]:
+    """The request's notes. Other options change nothing in a forest, so its caveat is reused."""
+    notes = list(request.notes)
+    if previous is None or any(note.topic == FROM_FOREST for note in notes):
+        return notes
+    if replace(previous.recipe, options=request.recipe.options) == request.recipe:
+        notes += [note for note in previous.fit.cautions if note.topic == FROM_FOREST]
+    return notes
 
 
 def _adopts_a_point(request: Request, previous: StrataResult) -> bool:
