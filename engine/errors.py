@@ -36,7 +36,7 @@ def writing(path: object) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"“{path}” cannot be written: {error.strerror}. Choose another place."
+            f"“{path}” cannot be written: {error.strerror or error}. Choose another name or place."
         ) from None
 
 

@@ -15,6 +15,7 @@ LAYERS = [
     "plain_data",
     "notes",
     "errors",
+    "files",
     "solver",
     "columns",
     "reading",

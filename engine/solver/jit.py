@@ -9,11 +9,10 @@ rests on private interfaces of numba. If any is absent, every kernel is a plain 
 function, which solves the same problems but takes longer to compile and to run.
 """
 
-import pkgutil
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from engine.solver.cache import cached_njit
+from engine.solver.cache import cached_njit, numba_has
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,18 +52,7 @@ PRIVATE_INTERFACES = {
     "typing.templates": ["AbstractTemplate", "signature"],
 }
 
-
-def _has_private_interfaces() -> bool:
-    try:
-        for module, names in PRIVATE_INTERFACES.items():
-            for name in names:
-                pkgutil.resolve_name(f"numba.core.{module}:{name}")
-    except (ImportError, AttributeError):
-        return False
-    return True
-
-
-LINKED = _has_private_interfaces()
+LINKED = numba_has(PRIVATE_INTERFACES)
 if LINKED:
     from engine.solver.linking import Kernel
 
@@ -79,8 +67,7 @@ def _compile(
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     if LINKED:
         return cast(Function, Kernel(function, allocates=allocates, inline=inline, **options))
-    # numba's cache does not tell code apart by the options that it was compiled with.
-    return cast(Function, cached_njit(function, subfolder="plain", **options))
+    return cast(Function, cached_njit(function, **options))
 
 
 def kernel(function: Function) -> Function:

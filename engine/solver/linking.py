@@ -4,8 +4,8 @@ numba would paste each callee into its caller and optimise it again at every lev
 family's loss and every penalty in it. Here a caller holds only an address, so each kernel is
 compiled once, and only if the data lead to it.
 
-This is the only module that uses numba's private interfaces. List each one in
-`jit.PRIVATE_INTERFACES`, so that the solver does without this module where numba lacks it.
+List each private interface of numba that this module uses in `jit.PRIVATE_INTERFACES`, so that the
+solver does without the module where numba lacks one.
 """
 
 from collections.abc import Callable
@@ -107,7 +107,7 @@ class Kernel:
     def for_kernels(self) -> Any:
         """The version that does not unpack Python's arguments, which can be most of the code."""
         twin = FunctionType(self.function.__code__, self.function.__globals__)
-        twin.__qualname__ += "_inner"  # names its files in the cache
+        twin.__qualname__ += "_inner"  # tells the two apart in machine code
         return _dispatcher(twin, no_cpython_wrapper=True, **self.options)
 
     @_locked_cached_property

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import engine
-from engine.solver.cache import cache_folder, completion_mark
 from engine.solver.elementary import exp_negative, log1p_unit
 from engine.solver.linalg import add_multiple
 from engine.solver.losses.build import categorical_loss
@@ -53,29 +52,6 @@ def test_the_structured_step_equals_a_dense_solve(seed):
     reduced = np.einsum("kia,kij,kjb->ab", ties, hessian, ties)
     expected = ties @ np.linalg.solve(reduced, -np.einsum("kia,ki->a", ties, gradient))
     np.testing.assert_allclose(step, expected, atol=1e-10)
-
-
-def test_the_cache_follows_every_source_and_survives_unwritable_folders(tmp_path):
-    (tmp_path / "callee.py").write_text("one")
-    blocked = tmp_path / "callee.py"  # a file, so no folder can be made in it
-    first = cache_folder(tmp_path, [blocked, tmp_path / "cache"])
-    (tmp_path / "callee.py").write_text("two")
-    assert first.parent == tmp_path / "cache"
-    assert cache_folder(tmp_path, [tmp_path / "cache"]) != first
-    assert cache_folder(tmp_path, [blocked]) is None
-
-
-def test_a_move_or_an_upgrade_leaves_the_kernels_to_be_compiled(tmp_path, monkeypatch):
-    (first := tmp_path / "first").mkdir()
-    (first / "callee.py").write_text("one")
-    marks = [completion_mark(first)]
-    assert completion_mark(first) == marks[0]
-    marks.append(completion_mark(moved := first.rename(tmp_path / "moved")))
-    monkeypatch.setattr("numba.__version__", "9.9")
-    marks.append(completion_mark(moved))
-    monkeypatch.setattr("engine.solver.cache.get_host_cpu_name", lambda: "another")
-    marks.append(completion_mark(moved))
-    assert len(set(marks)) == 4
 
 
 def test_the_vectorised_functions_match_the_c_library():
