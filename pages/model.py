@@ -58,6 +58,7 @@ def show_page() -> None:
         preview = visit.preview()
         choose_details(visit, frame, preview)
     with preview_side:
+        show_what_was_set_aside(visit)
         wording = wording_of(visit, preview)
         show_preview(visit, preview, wording)
         gaps_form(visit, frame)
@@ -122,6 +123,14 @@ def offer_methods(visit: Visit, study: Study | None) -> None:
         with box:
             OptionsForm(visit, study).show()
             ties_form(visit)
+
+
+def show_what_was_set_aside(visit: Visit) -> None:
+    recipe = visit.recipe
+    notices = visit.role_ledger.notices(recipe.roles, analysed=False)
+    if visit.question is STRATA:
+        notices += visit.option_ledger.notices(recipe.options, analysed=False)
+    show_hints(notices)
 
 
 def wording_of(visit: Visit, preview: Preview) -> Wording | None:

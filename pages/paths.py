@@ -20,6 +20,7 @@ from ui.frame import open_page
 from ui.navigation import go_to, link, next_step
 from ui.page_width import side_by_side
 from ui.session import Choices
+from ui.session.penalty import tune_again, use_penalty
 from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.visit import Visit
 from ui.text import literal
@@ -55,7 +56,7 @@ def show_page() -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         headline = selection_headline(study, joint.estimates, result.fit.method)
         st.markdown(f"**{literal(headline)}**", width="stretch")
-        offer_way_back(view, tuning, point)
+        offer_way_back(visit, result, tuning, point)
         offer_to_adopt(visit, view, path, point)
     show_map(visit, view, tuning, path, joint)
     show_how_pages_differ(result)
@@ -79,8 +80,7 @@ def require_tuning(visit: Visit, result: StrataResult) -> Tuning:
             "This model was fitted at the λ you gave, so there is no range of λ to explore yet."
         )
         if st.button("Tune λ and fit again", type="primary", disabled=visit.is_out_of_date(STRATA)):
-            visit.options["tuning"] = None
-            visit.start_analysis()
+            tune_again(visit, result)
             st.rerun()
         st.stop()
     return result.tuning
@@ -115,24 +115,20 @@ def show_slider(label: str, penalties: Iterable[float], help_text: str, binding:
         st.select_slider(label, places, format_func=texts.__getitem__, help=help_text, **binding)
 
 
-def offer_way_back(view: Choices, tuning: Tuning, point: GridPoint) -> None:
-    st.button(
-        f"Back to {TUNING_NAMES[tuning.criterion]}'s choice",
-        disabled=point == tuning.chosen,
-        on_click=move_to,
-        args=(view, tuning.chosen),
-    )
+def offer_way_back(visit: Visit, result: StrataResult, tuning: Tuning, point: GridPoint) -> None:
+    """Offer to move the sliders back, and to undo "Use this penalty" if that is in force."""
+    label = f"Back to {TUNING_NAMES[tuning.criterion]}'s choice"
+    if result.has_adopted_penalty and not visit.is_out_of_date(STRATA):
+        st.button(label, on_click=tune_again, args=(visit, result))
+    else:
+        is_there = point == tuning.chosen
+        st.button(label, disabled=is_there, on_click=move_to, args=(result.view, tuning.chosen))
 
 
 def offer_to_adopt(visit: Visit, view: Choices, path: Path, point: GridPoint) -> None:
     if st.button("Use this penalty", type="primary", disabled=visit.is_out_of_date(STRATA)):
-        visit.options.update(
-            tuning="given",
-            lambda1=float(path.grid.lambda1[point]),
-            lambda2=float(path.grid.lambda2[point]),
-        )
         view["tab"] = SELECTION_TAB  # the penalty changes nothing in the others
-        visit.start_analysis()
+        use_penalty(visit, path, point)
         go_to(STRATA.page)
 
 

@@ -60,6 +60,7 @@ def test_from_an_example_to_a_file_of_ones_own(user):
     user.sees("as given")
     user.go("Paths")
     user.press("Back to BIC")
+    user.sees("chosen by BIC")
     expect(user.figure("path_map")).to_have_text(before)
 
 

@@ -84,7 +84,7 @@ def test_adopting_a_point_keeps_the_grid_and_the_kind_of_estimate():
     visit = visit_with(tuning="cv", folds=3)
     visit.start_analysis()
     tuned = finish(visit)
-    visit.options.update(tuning="given", **GIVEN)
+    visit.choose_options(**GIVEN)
     visit.start_analysis()
     assert finish(visit).tuning is tuned.tuning
     assert visit.task(STRATA).result.view["refit"] is False

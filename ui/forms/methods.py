@@ -91,11 +91,13 @@ class OptionsForm:
                     st.number_input(label, 0.0, 1.0, step=0.01, format="%g", **self._bound(name))
 
     def _tuning(self, method: Method) -> None:
+        is_given = self.chosen.get("lambda1") is not None
+        box = {"tuning": "given" if is_given else self.chosen.get("tuning")}
         tuning = choose(
             "Strength of the penalty (λ)",
             TUNING,
             help="Automatic is BIC, or cross-validation when there are under 10 rows per term.",
-            **bind(self.chosen, "tuning", self.chosen.get("tuning"), then=self._start_lambdas),
+            **bind(box, "tuning", box["tuning"], then=lambda: self._take_tuning(box["tuning"])),
         )
         with st.container(horizontal=True):
             if tuning == "given":
@@ -105,9 +107,15 @@ class OptionsForm:
         if tuning != "given" and method.grid == "plane":
             choose("Grid", GRID_STYLES, **self._bound("grid_style"))
 
-    def _start_lambdas(self) -> None:
+    def _take_tuning(self, tuning: str | None) -> None:
+        """Write the box's choice as options of `fit`, to which a λ is given by naming it."""
+        is_given = tuning == "given"
+        self.chosen["tuning"] = None if is_given else tuning
         for name in ("lambda1", "lambda2"):
-            self.chosen.setdefault(name, STARTING_LAMBDA)
+            if is_given:
+                self.chosen[name] = self.visit.option_ledger.left_behind(name, STARTING_LAMBDA)
+            else:
+                self.chosen.pop(name, None)
 
     def _lambdas(self, method: Method) -> None:
         st.number_input("On effects (λ1)", **LAMBDA_FIELD, **self._bound("lambda1"))

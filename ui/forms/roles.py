@@ -28,7 +28,6 @@ EXTRA_HINTS = {
     "exposure": "Time at risk, if it varies",
     "matched_set": "What a set's members share",
 }
-ROLES_OF_ONE_OUTCOME = ("family", "event", "censored")  # dropped when the outcome changes
 FEWEST_FOR_A_TREND = 3  # strata
 MOST_STRATA_LISTED = 6
 FIRST_STRATA_LISTED = 3  # of more than that
@@ -65,11 +64,6 @@ def outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
     """Draw the choice of the outcome, its kind, and whatever else that kind needs."""
     roles = visit.recipe.roles
     outcome = roles["outcome"]
-
-    def forget_former_outcome() -> None:
-        for role in ROLES_OF_ONE_OUTCOME:
-            visit.roles.pop(role, None)
-
     with st.container(horizontal=True):
         st.selectbox(
             "Outcome",
@@ -77,7 +71,7 @@ def outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
             index=None,
             format_func=visit.column_title,
             placeholder="What happened to each patient?",
-            **bind(visit.roles, "outcome", outcome, then=forget_former_outcome),
+            **bind(visit.roles, "outcome", outcome),
         )
         if outcome is None:
             return
@@ -132,10 +126,6 @@ def focus_form(visit: Visit, frame: pd.DataFrame) -> None:
 def strata_form(visit: Visit, frame: pd.DataFrame) -> None:
     """Draw the choice of the strata, and of whether their order means something."""
     roles = visit.recipe.roles
-
-    def forget_order() -> None:
-        visit.roles.pop("ordered", None)
-
     st.multiselect(
         "Strata",
         free_columns(frame, roles | {"stratum": []}),
@@ -144,7 +134,7 @@ def strata_form(visit: Visit, frame: pd.DataFrame) -> None:
         help="The groups between which an effect may differ. Two columns are crossed.",
         select_all=False,
         wrap=True,
-        **bind(visit.roles, "stratum", roles["stratum"], then=forget_order),
+        **bind(visit.roles, "stratum", roles["stratum"]),
     )
     if len(roles["stratum"]) == 1:
         _ask_about_order(visit, roles, frame)

@@ -30,7 +30,7 @@ def open_as_strata(visit: Visit, result: SubgroupResult, place: int) -> None:
     if was_added:
         origin["added_cut"] = cuts
     ordered = None if factor.number is None else True  # None leaves it to the suggestion
-    visit.roles.update(question=ONE_FOCUS.name, stratum=[column], ordered=ordered, origin=origin)
+    visit.choose(question=ONE_FOCUS.name, stratum=[column], ordered=ordered, origin=origin)
     visit.start_analysis(notes=[result.answer.as_strata(factor.name)])
 
 

@@ -37,6 +37,12 @@ class Recipe:
         """The part that all points of one tuning grid share."""
         return self._without_options(TUNING_OPTIONS)
 
+    @property
+    def model(self) -> tuple[object, ...]:
+        """What a penalty is chosen for. It can be kept without keeping the table in memory."""
+        options = self._without_options((*TUNING_OPTIONS, "phi")).options
+        return self.data.digest, self.data.reading, self.data.edits, self.roles, options
+
     def for_comparison(self) -> "Recipe":
         """The part that all methods of a comparison share."""
         return self._without_options(OPTIONS_OF_ONE_METHOD)

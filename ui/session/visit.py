@@ -28,6 +28,7 @@ from engine.saved.analysis import corrections_since, reopen
 from engine.saved.origin import origin_for, unused_step
 from engine.simulation import Plan, Sample
 from ui.session import Choices
+from ui.session.belonging import MODEL, OPTIONS, ROLES, Ledger
 from ui.session.experiments import Comparing, Simulated, simulate
 from ui.session.jobs import Task
 from ui.session.questions.base import (
@@ -72,6 +73,8 @@ class Visit:
     comparing: Comparing = field(default_factory=Comparing)
     simulating: Task[Simulated] = field(default_factory=Task)
     times_cleared: int = 0
+    role_ledger: Ledger = field(default_factory=lambda: Ledger(ROLES))
+    option_ledger: Ledger = field(default_factory=lambda: Ledger(OPTIONS))
     _analyses: dict[str, Task[Any]] = field(default_factory=lambda: defaultdict(Task))
     _remembered: dict[str, _Remembered] = field(default_factory=dict)
     _names_of_closed_example: Choices = field(default_factory=dict)  # for its results, which stay
@@ -146,7 +149,7 @@ class Visit:
             self.roles["covariates"] = self.recipe.roles["covariates"]
             self.source.edits += [copy.deepcopy(dict(step)) for step in remedy.steps]
             self.load(self.source)
-        self.roles.update(copy.deepcopy(remedy.roles))
+        self.choose(**remedy.roles)
 
     def drop_unused_bands(self, roles: Choices) -> None:
         """Take out the step that was added to open a factor, unless these roles use its bands."""
@@ -183,7 +186,7 @@ class Visit:
         self.load(replace(source, reading=saved.reading, edits=saved.edits))
         self.roles = _roles_for_forms(saved.roles, study)
         self.roles["origin"] = saved.origin
-        self.options = _options_for_forms(saved.options)
+        self.options = dict(saved.options)
         self.names = Labels(saved.names).entries
         self.fewest = saved.fewest or FEWEST
         self.saved = None
@@ -240,6 +243,14 @@ class Visit:
 
     # From choices to a recipe.
 
+    def choose(self, **roles: object) -> None:
+        """Set some roles at once. Each holds, even if another of them is what it belongs to."""
+        self._update(self.roles, roles)
+
+    def choose_options(self, **options: object) -> None:
+        """As `choose`, for the options of the method."""
+        self._update(self.options, options)
+
     @property
     def framing(self) -> Framing | None:
         """How the question is put: as chosen, or else as the roles imply."""
@@ -270,12 +281,40 @@ class Visit:
         return preview.study
 
     def _recipe_for(self, framing: Framing) -> Recipe:
+        if self.data is None:
+            raise InputError("No table is loaded. Open one on the Data page.")
+        self._settle()
+        return self._recipe_as_chosen(self.data, framing)
+
+    def _update(self, chosen: Choices, changes: Choices) -> None:
+        self._settle()
+        for _ in range(2):  # the first round may set aside a value that the changes repeat
+            chosen.update(copy.deepcopy(changes))
+            self._settle()
+
+    def _settle(self) -> None:
+        """Set aside each choice that was made for something else (see `belonging`)."""
         data = self.data
         if data is None:
-            raise InputError("No table is loaded. Open one on the Data page.")
+            return
+        framing = self.framing or DEFAULT_FRAMING
+
+        def look_up(owner: str) -> object:
+            if owner == MODEL:
+                return self._recipe_as_chosen(data, framing).model
+            # The choice comes first, since it stays while another framing has no use for it.
+            return self.roles.get(owner) or self._completed_roles(data, framing).get(owner)
+
+        self.role_ledger.settle(self.roles, look_up)
+        self.option_ledger.settle(self.options, look_up)
+
+    def _completed_roles(self, data: Data, framing: Framing) -> Choices:
         chosen = roles_for(framing, self.roles) | {"durations": data.durations}
         suggest = partial(complete_roles, data.table.frame, chosen)
-        roles = self.remember(f"roles {framing.name}", (data, chosen), suggest)
+        return self.remember(f"roles {framing.name}", (data, chosen), suggest)
+
+    def _recipe_as_chosen(self, data: Data, framing: Framing) -> Recipe:
+        roles = self._completed_roles(data, framing)
         question = question_put_by(framing)
         options = question.options(self.options, partial(self._preview, question, data, roles))
         return Recipe(data, roles, options, origin_for(self.roles.get("origin"), roles))
@@ -305,7 +344,10 @@ class Visit:
         task = self.task(question)
         if task.result:
             task.result.cancel_work()
-        task.start(partial(question.analyse, Request(self.recipe, notes, heading), task.result))
+        request = Request(self.recipe, notes, heading)
+        self.role_ledger.start_analysis()
+        self.option_ledger.start_analysis()
+        task.start(partial(question.analyse, request, task.result))
 
     def start_simulation(self, plan: Plan) -> None:
         """Start a simulation."""
@@ -407,10 +449,3 @@ def _roles_for_forms(saved: Choices, study: engine.Study) -> Choices:
     if not isinstance(planned, dict):  # names alone, without their directions
         roles["planned"] = dict.fromkeys(planned)
     return roles
-
-
-def _options_for_forms(saved: Choices) -> Choices:
-    """A saved analysis's options as the form keeps them, where a given λ is a kind of tuning."""
-    if "lambda1" not in saved:
-        return saved
-    return saved | {"tuning": "given", "tuning_beside_lambda": saved.get("tuning")}

@@ -13,6 +13,7 @@ from ui.session import Choices
 from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.questions.subgroups import SUBGROUPS
 from ui.session.visit import Visit
+from ui.text import show_hints
 from ui.views.blocks import Click, show
 from ui.views.prerequisites import ask_for_a_fit, require_data, warn_if_out_of_date
 from ui.widgets import bind, bind_stored, choose
@@ -30,6 +31,8 @@ def require_fit(visit: Visit) -> StrataResult:
             _point_to_a_fit(visit)
         st.stop()
     warn_if_out_of_date(visit, STRATA)
+    if not visit.is_out_of_date(STRATA):  # a remedy's button fits without the Model page
+        show_hints(visit.option_ledger.notices(task.result.recipe.options, analysed=True))
     return task.result
 
 

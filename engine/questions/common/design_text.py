@@ -26,8 +26,15 @@ def usage_text(study: Study) -> str:
     text = ""
     if lost := _rows_lost(study):
         text += f", and {lost:,} left out for a missing value"
-    if study.roles.weights:
-        text += f" · weighted by {study.roles.weights}"
+    roles = study.roles
+    if roles.time and roles.start:
+        text += f" · follow-up from {roles.start} to {roles.time}"
+    elif roles.time:
+        text += f" · follow-up time: {roles.time}"
+    if roles.exposure:
+        text += f" · time at risk: {roles.exposure}"
+    if roles.weights:
+        text += f" · weighted by {roles.weights}"
     if study.imputations:
         text += f" · {study.imputations} imputations"
     return text

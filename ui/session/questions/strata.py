@@ -25,6 +25,7 @@ from engine.saved.analysis import add_reading_notes
 from ui.session import Choices
 from ui.session.jobs import Job, Task
 from ui.session.questions.base import AppQuestion, AppResult, Framing, Preview, Request
+from ui.session.recipes import TUNING_OPTIONS
 
 ONE_FOCUS = Framing(
     name="focus",
@@ -56,6 +57,7 @@ class StrataResult(AppResult):
 
     answer: Answer
     tuning: Tuning | None  # kept when a point of its grid is adopted
+    tuned_with: Choices  # the tuning options that made that grid
     fit_seconds: float  # from which a comparison's time is foreseen
     stability: Task[pd.DataFrame] = field(default_factory=Task)
     can_be_compared: ClassVar[bool] = True
@@ -64,6 +66,11 @@ class StrataResult(AppResult):
     def fit(self) -> FittedModel:
         """The fitted model."""
         return self.answer.fit
+
+    @property
+    def has_adopted_penalty(self) -> bool:
+        """Whether it was fitted at a penalty of the user's, in place of its grid's best."""
+        return self.tuning is not None and self.tuned_with != _tuning_options(self.recipe.options)
 
     def labelled(self, labels: Labels) -> "StrataResult":
         """A copy in the user's labels, which shares this one's view and stability."""
@@ -130,9 +137,13 @@ class StrataInApp(AppQuestion[StrataResult]):
 
         view: Choices = {"term": new_answer.quoted[0]}
         tuning = fit.tuning
+        tuned_with = _tuning_options(recipe.options)
         if previous and _adopts_a_point(request, previous):
             view = {"refit": previous.fit.prefers_refit} | previous.view
             tuning = previous.tuning
+            tuned_with = previous.tuned_with
+        elif previous and previous.recipe.without_tuning() == recipe.without_tuning():
+            view["term"] = previous.view["term"]
         if tuning:
             tuning.along(tuning.chosen[0])  # so that Paths opens at once
 
@@ -144,6 +155,7 @@ class StrataInApp(AppQuestion[StrataResult]):
                 view=view,
                 answer=new_answer,
                 tuning=tuning,
+                tuned_with=tuned_with,
                 fit_seconds=fit_seconds,
             )
         )
@@ -162,10 +174,16 @@ def _notes_for(request: Request, previous: StrataResult | None) -> list[Note]:
     return notes
 
 
+def _tuning_options(options: Choices) -> Choices:
+    return {name: options[name] for name in TUNING_OPTIONS if name in options}
+
+
 def _adopts_a_point(request: Request, previous: StrataResult) -> bool:
     """Whether only λ is new, so that the previous grid, and the place in it, still hold."""
     recipe = request.recipe
     if not previous.tuning or "lambda1" not in recipe.options:
+        return False
+    if _tuning_options(recipe.options) == previous.tuned_with:  # λ1 is given, and λ2 is tuned
         return False
     return previous.recipe.without_tuning() == recipe.without_tuning()
 
@@ -176,12 +194,9 @@ def applicable_options(chosen: Choices, study: Study | None) -> Choices:
     The choices outlive a change of method or table, so some may not apply to the present ones.
     """
     options = dict(chosen)
-    tuning_beside_lambda = options.pop("tuning_beside_lambda", None)  # a saved analysis has both
     unused = _unused_by_method(options)
-    if options.get("tuning") == "given":  # the form's word, which `fit` does not take
-        options["tuning"] = tuning_beside_lambda
-    else:
-        unused += ["lambda1", "lambda2"]
+    if options.get("lambda1") is None:
+        unused.append("lambda2")
 
     if study:
         if not study.family.has_intercept:
