@@ -5,15 +5,15 @@ A result becomes `Findings`, which write it as blocks, and a renderer makes the 
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
 from engine.document.disclosure import FEWEST
-from engine.errors import DataWarning, InputError, require_choice, require_kind, writing
+from engine.errors import DataWarning, InputError, require_choice
+from engine.files import check_writable, ending_of, write_file
 from engine.prose import listing
 from engine.questions.catalog import question_answered_by
 from engine.questions.common.findings import Findings, ReportSettings
@@ -60,7 +60,16 @@ EXPORT_FORMATS = {
     "xlsx": ExportFormat("tables", "Excel", _excel),
     "zip": ExportFormat("tables", "CSV (zip)", _csv_archive),
 }
-OTHER_SPELLINGS = {"tif": "tiff", "htm": "html"}
+
+
+def export_format(path: str | os.PathLike[str], default: str) -> ExportFormat:
+    """The format that a name asks for, among those with the same content as the `default`.
+
+    The name of any other known format is refused, and an unknown ending gives the default.
+    """
+    content = EXPORT_FORMATS[default].content
+    endings = [ending for ending, entry in EXPORT_FORMATS.items() if entry.content == content]
+    return EXPORT_FORMATS[ending_of(path, endings, default)]
 
 
 def summary(
@@ -169,6 +178,7 @@ def export(
         >>> engine.export(fit, "report.docx", evidence, table=table, names=names)
     """
     ending = ending_of(path, EXPORT_FORMATS)
+    check_writable(path)
     extras = {"evidence": evidence, "comparison": comparison, "stability": stability}
     findings = _findings(result, extras, table, names, fewest)
     _write(path, EXPORT_FORMATS[ending].render(findings))
@@ -205,6 +215,7 @@ def save_figure(
         >>> engine.save_figure(fit, "forest.pdf", evidence, columns=1)
     """
     ending = ending_of(path, PICTURE_FORMATS)
+    check_writable(path)
     findings = _findings(result, {"evidence": evidence}, table, names, fewest)
     _write(path, picture(findings, figure, term, columns, ending))
 
@@ -228,17 +239,6 @@ def picture(
     return as_picture(figures[figure], ending, columns, findings.settings.disclosure.figure_note)
 
 
-def ending_of(path: str | os.PathLike[str], endings: Iterable[str]) -> str:
-    """Which of these endings a file's name has. Any other is refused."""
-    require_kind("path", path, str | os.PathLike, "the name of a file")
-    ending = Path(path).suffix.lower().removeprefix(".")
-    ending = OTHER_SPELLINGS.get(ending, ending)
-    if ending not in endings:
-        choices = listing(f".{known}" for known in endings)
-        raise InputError(f"The ending of “{path}” says what to write. Use one of {choices}.")
-    return ending
-
-
 def _findings(
     result: AnyResult, extras: Mapping[str, Any], table: Table | None, names: Any, fewest: Any
 ) -> Findings:
@@ -256,7 +256,6 @@ def _findings(
 
 
 def _write(path: str | os.PathLike[str], rendered: RenderedFile) -> None:
-    with writing(path):
-        Path(path).write_bytes(rendered.content)
+    write_file(path, rendered.content)
     for note in rendered.notes:
         warnings.warn(note, DataWarning, stacklevel=3)

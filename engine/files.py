@@ -1,4 +1,4 @@
-"""Writing a file so that a failure leaves the one that was there.
+"""Writing a file: the format that its name asks for, and a write that cannot destroy the old one.
 
 The content goes to a new file in the same folder, which then takes the old one's name in one step.
 Where that would change more than the content, or is not allowed, the file is written in place.
@@ -9,13 +9,57 @@ import os
 import secrets
 import shutil
 import stat
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from engine.errors import writing
+from engine.errors import InputError, require_kind, writing
+from engine.prose import listing
 
+OTHER_SPELLINGS = {"tif": "tiff", "htm": "html"}
+# Endings by which people and programs expect a format, whether or not we can write it.
+KNOWN_ENDINGS = frozenset(
+    {"doc", "docx", "epub", "html", "md", "odp", "odt", "pdf", "ppt", "pptx", "rtf", "tex", "txt"}
+    | {"csv", "ods", "tsv", "xls", "xlsb", "xlsm", "xlsx"}
+    | {"db", "dta", "feather", "parquet", "rda", "rdata", "rds", "sas7bdat", "sav", "sqlite", "xpt"}
+    | {"ipynb", "json", "jsonl", "pickle", "pkl", "py", "r", "toml", "xml", "yaml", "yml"}
+    | {"bmp", "emf", "eps", "gif", "jpeg", "jpg", "png", "ps", "svg", "tiff", "webp"}
+    | {"7z", "bz2", "gz", "rar", "tar", "tgz", "xz", "zip", "zst"}
+)
 # The folder takes no new file, the owner cannot be kept, or the file is mounted or held open.
 _CANNOT_REPLACE = {errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY, errno.EXDEV}
+_NO_FOLDER = "“{}” cannot be written. Name a file in a folder that exists."
+
+
+def ending_of(
+    path: str | os.PathLike[str], endings: Collection[str], default: str | None = None
+) -> str:
+    """Which of these endings a file's name has. Any other is refused.
+
+    With a `default`, only the ending of another known format is, and the rest stand for that one.
+    """
+    require_kind("path", path, str | os.PathLike, "the name of a file")
+    ending = Path(path).suffix.lower().removeprefix(".")
+    ending = OTHER_SPELLINGS.get(ending, ending)
+    if ending in endings:
+        return ending
+    if default is not None and ending not in KNOWN_ENDINGS:
+        return default
+    choices = listing(f".{known}" for known in endings)
+    raise InputError(f"The ending of “{path}” says what to write. Use one of {choices}.")
+
+
+def require_text_name(path: str | os.PathLike[str], ending: str, content: str) -> None:
+    """Refuse the name of another format for a file of text that has only this one."""
+    require_kind("path", path, str | os.PathLike, "the name of a file")
+    actual = Path(path).suffix.lower().removeprefix(".")
+    # These are true of it too: JSON is valid YAML, and JSON Lines often goes by .json.
+    also_true = {"json": ("yaml", "yml"), "jsonl": ("json",)}.get(ending, ())
+    if OTHER_SPELLINGS.get(actual, actual) in KNOWN_ENDINGS - {ending, "txt", *also_true}:
+        raise InputError(
+            f"“{path}” names another format: {content} cannot be written as .{actual}. "
+            f"End the name in .{ending}."
+        )
 
 
 def write_file(path: str | os.PathLike[str], content: bytes) -> None:
@@ -41,7 +85,12 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     with writing(path):
         old = _status(path)
         if old is None:
-            _new_file_in(Path(os.path.realpath(path)).parent).unlink()
+            folder = Path(os.path.realpath(path)).parent
+            if not folder.is_dir():
+                raise InputError(_NO_FOLDER.format(path))
+            _new_file_in(folder).unlink()
+        elif stat.S_ISDIR(old.st_mode):
+            raise InputError(_NO_FOLDER.format(path))
         elif stat.S_ISREG(old.st_mode) and not _names_an_open_stream(path):
             os.close(os.open(path, os.O_WRONLY))
 
@@ -60,6 +109,8 @@ def _status(path: Path) -> os.stat_result | None:
         return path.stat()
     except FileNotFoundError:
         return None
+    except ValueError:
+        raise OSError(errno.EINVAL, "No file can have such a name") from None
 
 
 def _names_an_open_stream(path: Path) -> bool:

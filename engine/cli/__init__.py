@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import engine
 from engine.cli import fit_command, simulate_command, subgroups_command
 from engine.cli.app_command import start_app
-from engine.render.text import printable
+from engine.cli.terminal import show, tell
 
 COMMANDS = (fit_command, subgroups_command, simulate_command)
 STREAMLIT_OPTION = re.compile(r"--\w+\.\w+")  # such as --server.port
@@ -21,19 +21,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     if not arguments or STREAMLIT_OPTION.match(arguments[0]):
         return start_app(arguments)
-    flags = _parser().parse_args(arguments)
     try:
+        flags = _parse(arguments)
         with warnings.catch_warnings():  # each is among the notes too
             warnings.simplefilter("ignore", engine.DataWarning)
             warnings.simplefilter("ignore", engine.ConvergenceWarning)
             flags.run(flags)
-    except engine.InputError as error:
-        print(printable(f"Error: {error}"), file=sys.stderr)
+    except (engine.InputError, OSError) as error:
+        tell(f"Error: {error}")
         return 2
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+        tell("Interrupted.")
         return 130
     return 0
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    try:
+        return _parser().parse_args(arguments)
+    finally:  # what argparse printed may be waiting for a pipe that is closed
+        show("", end="")
+        tell("", end="")
 
 
 def _parser() -> argparse.ArgumentParser:

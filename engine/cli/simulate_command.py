@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from engine import simulation
-from engine.cli.terminal import check_outputs, progress_bar, write
+from engine.cli.terminal import check_outputs, progress_bar, show, write
+from engine.files import require_text_name
 from engine.simulation.plans import PRESETS
 
 HEADLINE_METRICS = {
@@ -44,6 +45,8 @@ def run(flags: argparse.Namespace) -> None:
         flags.study, replicates=flags.replicates, seed=flags.seed, classroom=flags.classroom
     )
     output = flags.out or Path(f"{flags.study}.jsonl")
+    if flags.csv:
+        require_text_name(flags.csv, "csv", "the rows")
     check_outputs([path for path in (output, flags.csv) if path], [])
     with progress_bar() as progress:
         rows = simulation.run(
@@ -53,15 +56,15 @@ def run(flags: argparse.Namespace) -> None:
             scheduler=flags.scheduler,
             progress=progress,
         )
-    if flags.csv:
-        write(flags.csv, rows.to_csv(index=False).encode())
     means = simulation.summarize(rows)
     if flags.json:
-        print(json.dumps(json.loads(means.to_json(orient="records")), indent=2))
-        return
-    metric = HEADLINE_METRICS[flags.study]
-    table = means[means["metric"] == metric].pivot(
-        index=list(plan.factors), columns="method", values="mean"
-    )
-    print(f"Mean {metric} over {plan.replicates} replicates. Every row is in {output}.\n")
-    print(table[list(plan.competitors)].round(3).to_string(line_width=120))
+        show(json.dumps(json.loads(means.to_json(orient="records")), indent=2))
+    else:
+        metric = HEADLINE_METRICS[flags.study]
+        table = means[means["metric"] == metric].pivot(
+            index=list(plan.factors), columns="method", values="mean"
+        )
+        show(f"Mean {metric} over {plan.replicates} replicates. Every row is in {output}.\n")
+        show(table[list(plan.competitors)].round(3).to_string(line_width=120))
+    if flags.csv:
+        write(flags.csv, rows.to_csv(index=False).encode())

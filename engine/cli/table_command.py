@@ -5,7 +5,6 @@ A command calls `open_table`, runs its own analysis, and passes the findings to 
 
 import argparse
 import json
-import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,23 +12,23 @@ from typing import Any
 
 from engine.cli.arguments import READING, SHARING, add_group, given, names
 from engine.cli.letter_case import in_the_tables_case
-from engine.cli.terminal import check_outputs, progress_bar, write
+from engine.cli.terminal import check_outputs, progress_bar, show, tell, write
 from engine.columns.selection import select_columns
 from engine.data.edits import edit
 from engine.data.suggestions import family_doubt, suggest_family
 from engine.document.disclosure import FEWEST
 from engine.document.labels import Labels
 from engine.errors import InputError
-from engine.exporting import EXPORT_FORMATS, ending_of, picture, summary_text
+from engine.exporting import export_format, picture, summary_text
 from engine.families.categories import matching_level
 from engine.families.roles import EXTRA_COLUMNS
+from engine.files import ending_of
 from engine.notes import Note, texts
 from engine.prose import counted
 from engine.questions.common.findings import Findings, ReportSettings
 from engine.questions.common.question import AnyResult
 from engine.reading.table import Table, read_table
 from engine.render.pictures import PICTURE_FORMATS, RenderedFile
-from engine.render.text import printable
 from engine.saved.analysis import (
     Analysis,
     Reopened,
@@ -37,7 +36,12 @@ from engine.saved.analysis import (
     columns_in_use,
     ready_to_save,
     reopen,
+    require_analysis_name,
 )
+
+# For a name whose ending is that of no known format.
+DEFAULT_REPORT = "html"
+DEFAULT_TABLES = "xlsx"
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +49,8 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="a table with one row per patient")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     outputs = {
-        "--report": "write the report, in the format of its suffix (HTML if that is unknown)",
-        "--tables": "write the tables as an Excel workbook",
+        "--report": "write the report, as .docx or .html",
+        "--tables": "write the tables as .xlsx, or as CSV files in a .zip",
         "--analysis": (
             "with --outcome, save the analysis here; without it, repeat the one saved here"
         ),
@@ -81,18 +85,18 @@ class OpenedTable:
         if flags.json:
             table_notes = [*self.table.notes, *texts(self.differences)]
             record = findings.record() | {"table_notes": table_notes}
-            print(json.dumps(record, indent=2, allow_nan=False))
+            show(json.dumps(record, indent=2, allow_nan=False))
         else:
-            print(summary_text(findings))
+            show(summary_text(findings))
 
         if flags.analysis and flags.outcome:
             saved = self.analysis.made_from(flags.file.name, self.as_read)
             saved = ready_to_save(saved, findings.answer.cautions)
             write(flags.analysis, saved.to_json().encode())
         if flags.report:
-            _write(flags.report, _render_report(findings, flags.report))
+            _write(flags.report, export_format(flags.report, DEFAULT_REPORT).render(findings))
         if flags.tables:
-            _write(flags.tables, EXPORT_FORMATS["xlsx"].render(findings))
+            _write(flags.tables, export_format(flags.tables, DEFAULT_TABLES).render(findings))
         for figure, path in flags.figure or ():
             ending = ending_of(path, PICTURE_FORMATS)
             columns = flags.figure_columns or 2
@@ -209,10 +213,15 @@ def _report_settings(analysis: Analysis, table: Table | None, data_name: str) ->
 
 def _check_files(flags: argparse.Namespace, saved: Analysis, repeating: bool) -> None:
     inputs = [flags.file]
-    outputs = [path for path in (flags.report, flags.tables) if path]
+    outputs = []
+    for path, default in ((flags.report, DEFAULT_REPORT), (flags.tables, DEFAULT_TABLES)):
+        if path:
+            export_format(path, default)
+            outputs.append(path)
     if repeating:
         inputs.append(flags.analysis)
     elif flags.analysis:
+        require_analysis_name(flags.analysis)
         outputs.append(flags.analysis)
     if saved.reading.get("dictionary"):
         inputs.append(Path(saved.reading["dictionary"]))
@@ -234,14 +243,6 @@ def _with_family(roles: dict[str, Any], table: Table) -> dict[str, Any]:
     return {"family": family} | roles
 
 
-def _render_report(findings: Findings, path: Path) -> RenderedFile:
-    """In the format that the file's ending names, or else as HTML."""
-    named = EXPORT_FORMATS.get(path.suffix.lower().removeprefix("."))
-    if named and named.content == "report":
-        return named.render(findings)
-    return EXPORT_FORMATS["html"].render(findings)
-
-
 def _write(path: Path, rendered: RenderedFile) -> None:
     write(path, rendered.content)
     _print_notes(rendered.notes)
@@ -253,4 +254,4 @@ def _print_notes(notes: Iterable[str]) -> None:
 
 
 def _print_note(text: str) -> None:
-    print(printable(f"Note: {text}"), file=sys.stderr)
+    tell(f"Note: {text}")

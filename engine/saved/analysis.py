@@ -17,8 +17,9 @@ from engine.columns.events import plain_event
 from engine.columns.levels import as_list, levels_of
 from engine.data.edits import columns_behind, edit
 from engine.data.study import Study
-from engine.errors import DataWarning, InputError, writing
+from engine.errors import DataWarning, InputError
 from engine.families.follow_up import may_mark_censoring
+from engine.files import require_text_name, write_file
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress
 from engine.notes import Column, Level, Note, Phrase
@@ -177,10 +178,11 @@ class Analysis:
         """Write the analysis file.
 
         Raises:
-            InputError: If the file cannot be written.
+            InputError: If the file cannot be written, or has the ending of a format other than
+                JSON.
         """
-        with writing(path):
-            Path(path).write_text(self.to_json(), encoding="utf-8")
+        require_analysis_name(path)
+        write_file(path, self.to_json().encode())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Analysis":
@@ -247,6 +249,11 @@ class Reopened(NamedTuple):
     analysis: Analysis
     table: Table  # before its edits
     notes: list[Note]  # on how it differs from the table that the analysis was saved with
+
+
+def require_analysis_name(path: str | os.PathLike[str]) -> None:
+    """Refuse to save an analysis under the name of another format."""
+    require_text_name(path, "json", "an analysis")
 
 
 def reopen(saved: Analysis, read: Callable[[dict[str, Any]], Table]) -> Reopened:

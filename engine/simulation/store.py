@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from engine.errors import InputError, writing
+from engine.files import require_text_name, write_file
 from engine.simulation.plans import Plan
 
 FORMAT = "stratalens-simulation"
@@ -65,23 +66,30 @@ def resume(path: Path, plan: Plan) -> list[Rows]:
     """Make a file ready for `append`, and return what it already has of this plan."""
     described = json.loads(json.dumps(asdict(plan)))  # as it would be read back
     del described["replicates"]  # so that a study can be extended
-    is_empty = path.is_file() and path.stat().st_size == 0
-    if is_empty or not path.exists():
-        append(path, {"format": FORMAT, "version": FORMAT_VERSION, "plan": described})
+    with writing(path):
+        is_new = not path.exists() or (path.is_file() and path.stat().st_size == 0)
+    if is_new:
+        require_text_name(path, "jsonl", "the replicates")
+        write_file(path, _line({"format": FORMAT, "version": FORMAT_VERSION, "plan": described}))
         return []
     saved = _read(path)
     if saved.plan != described:
         raise InputError(
             f"“{path}” holds the results of another design or seed. Choose another file."
         )
-    os.truncate(path, saved.length)
+    with writing(path):
+        os.truncate(path, saved.length)
     return saved.replicates
 
 
-def append(path: Path, line: object) -> None:
-    """Add one line of JSON to a file."""
+def append(path: Path, rows: Rows) -> None:
+    """Add a replicate to a file. A failure can spoil only its own line, which `resume` drops."""
     with writing(path), path.open("ab") as file:
-        file.write(json.dumps(line).encode() + b"\n")
+        file.write(_line(rows))
+
+
+def _line(content: object) -> bytes:
+    return json.dumps(content).encode() + b"\n"
 
 
 def _read(path: Path) -> _ResultsFile:
