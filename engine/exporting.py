@@ -249,7 +249,7 @@ def _findings(
     findings = question.findings(result, settings, extras)
     if table is not None:
         add_reading_doubts(result, table, findings.wording.columns)
-    columns = findings.wording.columns if table is None else table.frame
+    columns = findings.mentioned_columns if table is None else table.frame
     for note in settings.labels.stray_notes(columns):
         warnings.warn(note, DataWarning, stacklevel=3)
     return findings

@@ -252,6 +252,7 @@ class Step:
         rows_by_value: If it names values of its first column, how many rows held each before it.
         condition: If it is a filter, what the kept rows have, as in “age” is at least 18.
         made: The column that it added, if it added one.
+        banded: If the added column has the bands of a number, that number's column.
     """
 
     text: Part | str
@@ -261,6 +262,7 @@ class Step:
     rows_by_value: Mapping[str, int]
     condition: Part | str | None = None
     made: str | None = None
+    banded: str | None = None
 
     def __str__(self) -> str:
         return str(self.text)

@@ -11,6 +11,7 @@ from engine.columns.levels import plain
 from engine.columns.names import is_a_name, unit_in
 from engine.errors import InputError, require_kind
 from engine.prose import listing
+from engine.reading.table import Table
 
 # What the user may say of one column, and the type of each.
 ENTRY_TYPES = {"name": str, "unit": str, "values": Mapping, "personal": bool}
@@ -41,10 +42,21 @@ class Labels:
         names: What the user said, by column: a name, or a mapping with any of `ENTRY_TYPES`.
         from_file: The labels that came with the file, as in SPSS. They stand in for a name or a
             unit that the user did not give.
+        banded: For each column of bands, the number that was cut. Unless the user names the bands,
+            they inherit that number's name, as in "Age band", and its unit.
     """
 
     names: Mapping[str, Any] = field(default_factory=dict)
     from_file: Mapping[str, str] = field(default_factory=dict)
+    banded: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_table(cls, names: Mapping[str, Any], table: Table | None) -> "Labels":
+        """The user's names, and behind them what this table knows of its columns."""
+        if table is None:
+            return cls(names)
+        banded = {step.made: step.banded for step in table.steps if step.made and step.banded}
+        return cls(names, table.labels, banded)
 
     @classmethod
     def checked(cls, names: Any, from_file: Mapping[str, str]) -> "Labels":
@@ -71,11 +83,21 @@ class Labels:
 
     def name(self, column: str) -> str:
         """What readers call a column."""
-        return self.given_name(column) or self._names_from_file.get(column, column)
+        return self.given_name(column) or self.default_name(column)
+
+    def default_name(self, column: str) -> str:
+        """What readers call a column if the user gives it no name of its own."""
+        number = self.banded.get(column)
+        if number is not None and (self.given_name(number) or number in self._names_from_file):
+            return self._name_of_bands(column)
+        return self._names_from_file.get(column, column)
 
     def given_name(self, column: str) -> str:
-        """The name that the user gave a column, or "" if they gave none."""
-        return str(self._given(column, "name", "")).strip()
+        """The name that the user gave a column, or the number behind its bands. Otherwise ""."""
+        given = str(self._given(column, "name", "")).strip()
+        if not given and column in self.banded and self.given_name(self.banded[column]):
+            return self._name_of_bands(column)
+        return given
 
     def is_shared(self, name: str) -> bool:
         """Whether the user gave this name to several columns."""
@@ -84,6 +106,8 @@ class Labels:
     def unit(self, column: str) -> str:
         """A column's unit, or "" if it has none."""
         given = self._given(column, "unit", "").strip()
+        if not given and column in self.banded:
+            return self.unit(self.banded[column])
         return given or unit_in(self._tidy_file_labels.get(column, "")) or ""
 
     def level(self, column: str, value: Hashable) -> str:
@@ -121,6 +145,14 @@ class Labels:
 
     def _given(self, column: str, part: str, default: Any) -> Any:
         return self.entries.get(column, {}).get(part, default)
+
+    def _name_of_bands(self, column: str) -> str:
+        """As in "Age band". Further cuts of the same number are "Age band 2", and so on."""
+        number = self.banded[column]
+        name = f"{without_unit(self.name(number), self.unit(number))} band"
+        cuts = [bands for bands, source in self.banded.items() if source == number]
+        place = cuts.index(column)
+        return f"{name} {place + 1}" if place else name
 
     @cached_property
     def _times_given(self) -> Counter[str]:

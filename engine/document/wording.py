@@ -44,6 +44,7 @@ class Wording(Reader):
         strata: The reader's name for each stratum.
         grouping_levels: By column, the names of each grouping's levels, in their order.
         study: The study in those words.
+        mentioned: The columns that the notes and steps which were worded so far have named.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class Wording(Reader):
         self.original = study
         self.labels = labels
         self.disclosure = disclosure
+        self.mentioned: list[str] = []
         self.personal: set[str] = set()  # columns
         self.secrets: set[str] = set()  # values that may not be printed
         self._secret_labels: list[str] = []  # such as "(withheld 1)", which stand for them
@@ -91,7 +93,13 @@ class Wording(Reader):
         """What the reader calls these columns."""
         return tuple(self.column(name) for name in columns)
 
+    def mention(self, column: str) -> None:
+        """Record that the reader is told of this column, so that the user can give it a name."""
+        if column not in self.mentioned:
+            self.mentioned.append(column)
+
     def column(self, name: str) -> str:
+        self.mention(name)
         # A note on a column outside the model asks the analyst to use it. They may not know it by
         # the file's label, but they do by a name that they gave it.
         return self.columns.get(name) or self.labels.given_name(name) or name
@@ -243,7 +251,9 @@ class _StepWording(Reader):
         self.is_personal = any(wording.is_personal(name, values, rows) for name in step.columns)
 
     def column(self, name: str) -> str:
-        return self.wording.columns.get(name) or self.wording.labels.name(name)
+        self.wording.mention(name)
+        labels = self.wording.labels
+        return self.wording.columns.get(name) or with_unit(labels.name(name), labels.unit(name))
 
     def level(self, column: str, value: Hashable) -> str:
         if str(value) in self.wording.secrets:

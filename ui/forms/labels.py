@@ -6,7 +6,6 @@ import streamlit as st
 from engine.columns.kinds import kind_of
 from engine.columns.levels import levels_of
 from engine.document.disclosure import FEWEST
-from engine.document.labels import Labels
 from engine.questions.common.findings import Findings
 from ui.session import Choices
 from ui.session.visit import Visit
@@ -18,26 +17,37 @@ MOST_VALUES = 40  # of a column, for them to be named
 
 
 def labels_form(visit: Visit, findings: Findings) -> None:
-    """Draw the fields for the name of each column in the findings, and its unit or values."""
-    wording = findings.wording
+    """Draw the fields for the name, and the unit or values, of each column in a report."""
     table = visit.recipe.data.table
-    columns = [name for name in wording.columns if name in table.frame]
+    columns = [name for name in findings.mentioned_columns if name in table.frame]
     st.caption("They show on every result and in every file, and are saved with the analysis.")
     if len(columns) > MOST_LISTED:
         columns = [_choose_column(visit, columns)]
 
-    from_file = Labels({}, table.labels)
-    with_levels = {*wording.levels, *wording.original.stratum_columns}
     for name in columns:
         entry = visit.names.setdefault(name, {})
         with st.container(horizontal=True, vertical_alignment="bottom"):
             binding = bind_stored(entry, "name", "", f"name {name}")
-            st.text_input(literal(name), placeholder=from_file.name(name), width=360, **binding)
-            if name in with_levels:
-                _name_values(entry, name, table.frame[name])
+            default = visit.labels.default_name(name)
+            st.text_input(literal(name), placeholder=default, width=360, **binding)
+            if values := _quoted_values(findings, name, table.frame[name]):
+                _name_values(entry, name, values)
             elif kind_of(table.frame[name]) == "number":
                 binding = bind_stored(entry, "unit", "", f"unit_name {name}")
                 st.text_input(literal(f"Unit of {name}"), width=200, **binding)
+
+
+def _quoted_values(findings: Findings, name: str, column: pd.Series) -> list[str]:
+    """The values of a column that a report may quote, with those that a step has merged away."""
+    wording = findings.wording
+    values = []
+    if name in wording.levels or name in wording.original.stratum_columns:
+        _, levels = levels_of(column)
+        values += map(str, levels)
+    for step in findings.settings.steps:
+        if step.columns[0] == name:
+            values += step.rows_by_value
+    return list(dict.fromkeys(values))
 
 
 def _choose_column(visit: Visit, columns: list[str]) -> str:
@@ -48,13 +58,12 @@ def _choose_column(visit: Visit, columns: list[str]) -> str:
     return choose("Column", titles, width=360, **bind(visit.extras, "naming", shown))
 
 
-def _name_values(entry: Choices, name: str, column: pd.Series) -> None:
-    _, levels = levels_of(column)
-    if len(levels) > MOST_VALUES:
+def _name_values(entry: Choices, name: str, values: list[str]) -> None:
+    if len(values) > MOST_VALUES:
         return
-    with st.popover(literal(f"Name its {len(levels)} values")):
+    with st.popover(literal(f"Name its {len(values)} values")):
         value_names = entry.setdefault("values", {})
-        for value in map(str, levels):
+        for value in values:
             binding = bind_stored(value_names, value, "", f"value {name} {value}")
             st.text_input(literal(f"{name} = {value}"), placeholder=value, **binding)
 

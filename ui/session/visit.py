@@ -368,14 +368,14 @@ class Visit:
 
     def labels_for(self, data: Data) -> Labels:
         """The user's names, and behind them the labels that came with these data."""
-        return Labels(self.names_for(data), data.table.labels)
+        return Labels.of_table(self.names_for(data), data.table)
 
     @property
     def labels(self) -> Labels:
         """The labels of the present table. A wide one asks thousands of times for each page."""
-        from_file = self.data.table.labels if self.data else {}
-        if (self._labels.names, self._labels.from_file) != (self.names, from_file):
-            self._labels = Labels(copy.deepcopy(self.names), from_file)
+        table = self.data.table if self.data else None
+        if self._labels != Labels.of_table(self.names, table):
+            self._labels = Labels.of_table(copy.deepcopy(self.names), table)
         return self._labels
 
     def column_title(self, column: str) -> str:

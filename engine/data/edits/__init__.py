@@ -149,6 +149,7 @@ def _record(step: Mapping[str, Any], before: pd.DataFrame, edited: Edited) -> St
         rows_by_value=rows_by_value,
         condition=edited.condition,
         made=step.get("name"),
+        banded=columns[0] if step["do"] == "cut" else None,
     )
 
 

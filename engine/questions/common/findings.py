@@ -55,7 +55,7 @@ class ReportSettings:
     def for_sharing(cls, table: Table | None, names: Any, fewest: Any, data_name: str = "") -> Self:
         """The settings of a shared file, from the arguments of `export`, which are checked."""
         require_kind("table", table, Table | None, "what read_table or edit returns")
-        labels = Labels.checked(names, {} if table is None else table.labels)
+        labels = Labels.of_table(Labels.checked(names, {}).names, table)
         disclosure = Disclosure.checked(fewest)
         if table is None:
             return cls(labels, disclosure, data_name)
@@ -175,6 +175,12 @@ class Findings(ABC):
     def steps(self) -> list[Step]:
         """How the table was prepared, in the readers' words."""
         return [self.wording.step(step) for step in self.settings.steps]
+
+    @property
+    def mentioned_columns(self) -> list[str]:
+        """Each column that a report names, by the table's own name: first those of the study."""
+        _ = self.answer, self.steps  # the wording learns of the others as it words these
+        return list(dict.fromkeys([*self.wording.columns, *self.wording.mentioned]))
 
     @property
     def methods(self) -> Cited:
