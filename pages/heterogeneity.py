@@ -49,6 +49,7 @@ from ui.widgets import bind, bind_stored, choose, open_tab, unfolded
 FOREST_TAB = "forest"
 EFFECTS_TAB = "effects"
 CAUTIONS_TAB = "cautions"
+FIGURE_OF_TAB = {FOREST_TAB: "forest", EFFECTS_TAB: "effects", SELECTION_TAB: "map"}
 
 SHOW_ADJUSTERS = "Show the adjusters too"
 WHAT_DELTA_IS = "Δ̂ is how far each stratum's effect lies from a common effect."
@@ -71,6 +72,8 @@ def show_page() -> None:
     show_verdict(answer.verdict, f"{result.recipe.data.name} · {answer.provenance}", remedies)
 
     name, tab = open_tab(view, tab_labels(answer, view))
+    if name in FIGURE_OF_TAB:
+        view["figure"] = FIGURE_OF_TAB[name]
     with tab:
         if name == FOREST_TAB:
             show_forest_tab(answer, view)
@@ -108,9 +111,7 @@ def tab_labels(answer: Answer, view: Choices) -> dict[str, str]:
 
 def asked_for(answer: Answer, view: Choices, terms: Sequence[int]) -> list[int]:
     """These terms, less those of adjusters unless the user wants to see them."""
-    study = answer.study
-    hidden = () if view.get("adjusters") else study.adjusters
-    return [j for j in terms if study.terms[j].covariate not in hidden]
+    return answer.among(terms, view.get("adjusters", False))
 
 
 def offer_adjusters(answer: Answer, view: Choices, label: str = SHOW_ADJUSTERS) -> None:
@@ -128,14 +129,14 @@ def show_forest_tab(answer: Answer, view: Choices) -> None:
     if len(terms) > 1:
         term = choose_term(view, answer.study, terms, label_visibility="collapsed")
 
-    forest = strata_forest if view.get("full_forest") else plain_strata_forest
+    forest = strata_forest if view.get("with_shrunk") else plain_strata_forest
     show(forest(answer, term), key="forest", alt=f"Forest plot of {answer.term(term).term.label}")
     if len(answer.study.strata) > 1:
         st.toggle(
             "Show contrasts and shrunk estimates",
             help="How far each stratum lies from the others, with its test; the best guess for "
             "each; and how widely the strata's true effects spread.",
-            **bind_stored(view, "full_forest", False),
+            **bind_stored(view, "with_shrunk", False, key="full_forest"),
         )
 
     if risks := risks_table(answer.study, answer.term(term)):

@@ -34,14 +34,14 @@ def show_page() -> None:
         disclosure_form(visit, findings)
 
     show(Subheading("Figures for print"))
-    offer_figures(visit, findings, question.figures_of_all_terms)
+    offer_figures(visit, result.view, findings, question.figures_of_all_terms)
     show(Subheading("Methods, for a manuscript"))
     show_methods(findings)
     next_step("model", "ask another question of this table", data="open another table")
 
 
 def choose_question(visit: Visit) -> AppQuestion[Any]:
-    """The question to report on. The user is asked only if several have a result."""
+    """The question whose result was last on show. If several have one, the user can choose."""
     answered = {question.page: question for question in QUESTIONS if visit.task(question).result}
     if len(answered) < 2:
         return next(iter(answered.values()), DEFAULT_QUESTION)

@@ -19,7 +19,7 @@ from ui.session.questions.subgroups import SUBGROUPS, SubgroupResult
 from ui.session.visit import Visit
 from ui.text import literal
 from ui.views.blocks import Click, bold, bullets, show, show_verdict
-from ui.views.prerequisites import link_to_model, require_data, warn_if_out_of_date
+from ui.views.prerequisites import link_to_model, put_on_show, require_data, warn_if_out_of_date
 from ui.widgets import bind, choose, open_tab, unfolded
 
 
@@ -40,7 +40,7 @@ def show_page() -> None:
     remedies = []
     if is_current and visit.question is SUBGROUPS:
         remedies = verdict_remedies(visit, answer.cautions)
-    show_verdict(result.verdict, f"{result.recipe.data.name} · {answer.provenance}", remedies)
+    show_verdict(answer.verdict, f"{result.recipe.data.name} · {answer.provenance}", remedies)
 
     tab, container = choose_tab(result)
     with container:
@@ -62,13 +62,14 @@ def heading(visit: Visit) -> str:
 
 def labelled(visit: Visit, result: SubgroupResult) -> SubgroupResult:
     labels = visit.labels_for(result.recipe.data)
-    key = (result, labels, result.risks_at)
+    key = (result, labels, result.showing.roles)
     return visit.remember("labelled subgroups", key, lambda: result.labelled(labels))
 
 
 def require_subgroups(visit: Visit) -> SubgroupResult:
     """The latest result, with a warning if it is out of date. Without one the page ends here."""
     require_data(visit)
+    put_on_show(visit, SUBGROUPS)
     task = visit.task(SUBGROUPS)
     if task.result is None:
         if not task.job:
@@ -97,27 +98,29 @@ def choose_tab(result: SubgroupResult) -> tuple[str, AbstractContextManager[obje
 
 def show_forest_tab(result: SubgroupResult, is_current: bool) -> None:
     panel = choose_panel(result)
+    showing = result.showing
     show_forest(result, panel)
     if is_current:
         offer_to_open_a_factor(result.view, panel)
     if box := unfolded("This figure as a table"):
         with box:
-            show(subgroup_table(panel, result.with_p, with_shrunk=result.with_shrunk))
+            show(subgroup_table(panel, showing.with_p, with_shrunk=showing.with_shrunk))
 
 
 def choose_panel(result: SubgroupResult) -> Panel:
     """Draw the forest's controls, and return the panel of the chosen scale and arm."""
     answer = result.answer
     view = result.view
-    panels = result.panels
+    showing = result.showing
+    panels = answer.scales[0]
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         if answer.risks:
-            st.toggle("As risk differences", **bind(view, "risks", result.as_risks))
-        st.toggle("Shrunk estimates", **bind(view, "with_shrunk", result.with_shrunk))
-        st.toggle("Show p", **bind(view, "with_p", result.with_p))
+            st.toggle("As risk differences", **bind(view, "absolute", answer.absolute))
+        st.toggle("Shrunk estimates", **bind(view, "with_shrunk", showing.with_shrunk))
+        st.toggle("Show p", **bind(view, "with_p", showing.with_p))
         if len(panels) > 1:
             arms = {j: panel.term.contrast for j, panel in enumerate(panels)}
-            binding = bind(view, "arm", result.arm)
+            binding = bind(view, "term", result.arm, key="arm")
             choose("Arm", arms, width=300, label_visibility="collapsed", **binding)
         if panels[0].at:
             st.markdown(literal(f"Risks at {answer.study.roles.time} ="), width="content")
@@ -136,10 +139,12 @@ def show_forest(result: SubgroupResult, panel: Panel) -> None:
     def open_factor(click: Click) -> None:
         result.view["open"] = click.target
 
-    if result.with_shrunk:
+    showing = result.showing
+    result.view["figure"] = "risk_forest" if panel.of_risks else "forest"
+    if showing.with_shrunk:
         # The key says this too, but a long forest puts it a screen away.
         show(SmallPrint(" ".join(gap_sentences(panel))))
-    figure = subgroup_forest(panel, result.with_p, with_shrunk=result.with_shrunk)
+    figure = subgroup_forest(panel, showing.with_p, with_shrunk=showing.with_shrunk)
     alt = f"Subgroup forest of {panel.term.label}"
     show(figure, key="subgroups", alt=alt, on_click=open_factor)
 

@@ -8,6 +8,7 @@ from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
 from engine.errors import InputError
 from engine.families.registry import subgroup_families
+from engine.questions.common.showing import Showing
 from engine.questions.subgroups.analysis import subgroups
 from engine.questions.subgroups.findings import SubgroupFindings
 
@@ -17,6 +18,7 @@ FACTORS: Flags = {
     "--planned": {"type": names, "metavar": "A,B", "help": "the factors named in advance"},
     "--strongest": {"help": "where the plan foresaw the strongest effect", **by_column("LEVEL")},
     "--at": {"type": float, "metavar": "TIME", "help": "when to give the arms' risks, for cox"},
+    "--absolute": {"action": "store_const", "const": True, "help": "lead with risk differences"},
 }
 
 
@@ -42,7 +44,8 @@ def run(flags: argparse.Namespace) -> None:
     with progress_bar() as progress:
         result = subgroups(opened.table.frame, progress=progress, **opened.analysis.roles)
     opened.add_notes_to(result)
-    opened.deliver(SubgroupFindings(result, with_p=not flags.hide_p, settings=opened.settings))
+    showing = Showing(with_p=not flags.hide_p)
+    opened.deliver(SubgroupFindings(result, showing=showing, settings=opened.settings))
 
 
 def _study_flags() -> Flags:

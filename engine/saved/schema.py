@@ -116,6 +116,7 @@ ROLES = {
     "cuts": _by_column(_one_or_list(NUMBER)),
     "planned": _by_column(VALUE) | _one_or_list(TEXT) | {"type": ["object", "array", "string"]},
     "at": _optional(NUMBER),
+    "absolute": SWITCH,
 }
 OPTIONS = {
     **{field.name: _optional(NUMBER) for field in fields(Settings)},

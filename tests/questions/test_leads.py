@@ -17,6 +17,7 @@ from engine.document.numbers import p_text
 from engine.notes import briefs
 from engine.questions.common.findings import ReportSettings
 from engine.questions.strata.findings import StrataFindings
+from engine.questions.subgroups.answer import subgroup_answer
 from engine.questions.subgroups.findings import SubgroupFindings
 from engine.render.screen import draw
 from tests.cases import answer_to, example_answer, random_frame, study_of
@@ -195,9 +196,10 @@ def test_each_scale_has_a_verdict_with_its_own_numbers():
     on_risks = p_text(answer.risks[0].ranked[0].p_adjusted)
     assert on_ratios != on_risks
     assert on_ratios in answer.verdict.lead[1]
-    assert on_risks in answer.risk_verdict.lead[1]
-    assert on_risks in answer.risk_verdict.headline
-    assert answer.risks[0].overall.own.text in answer.risk_verdict.lead[0]
+    risk_verdict = subgroup_answer(answer.result, absolute=True).verdict
+    assert on_risks in risk_verdict.lead[1]
+    assert on_risks in risk_verdict.headline
+    assert answer.risks[0].overall.own.text in risk_verdict.lead[0]
 
 
 def test_the_seat_belt_example_says_why_the_tests_and_the_method_mark_other_strata():

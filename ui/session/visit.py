@@ -24,6 +24,7 @@ from engine.document.disclosure import FEWEST
 from engine.document.labels import Labels, kept_apart
 from engine.notes import Note, Remedy
 from engine.questions.common.findings import Findings, ReportSettings
+from engine.questions.common.showing import SAVED_AS_ROLES
 from engine.saved.analysis import corrections_since, reopen
 from engine.saved.origin import origin_for, unused_step
 from engine.simulation import Plan, Sample
@@ -339,12 +340,14 @@ class Visit:
 
     def start_analysis(self, notes: Sequence[Note] = (), heading: str = "") -> None:
         """Start to answer the present question. The arguments are those of a `Request`."""
+        # A saved analysis has these among its roles. From here on they belong to the result.
+        view = {name: self.roles.pop(name) for name in SAVED_AS_ROLES if name in self.roles}
         self.drop_unused_bands(self.recipe.roles)
         question = self.question
         task = self.task(question)
         if task.result:
             task.result.cancel_work()
-        request = Request(self.recipe, notes, heading)
+        request = Request(self.recipe, notes, heading, view)
         self.role_ledger.start_analysis()
         self.option_ledger.start_analysis()
         task.start(partial(question.analyse, request, task.result))

@@ -91,35 +91,31 @@ def _show_buttons(downloads: list[Download]) -> None:
             )
 
 
-def offer_figures(visit: Visit, findings: Findings, of_all_terms: Collection[str]) -> None:
-    """Offer each of `Findings.figures` for print. Those `of_all_terms` need no choice of a term."""
-    view = visit.extras
-    term = _term_to_print(view, findings)
+def offer_figures(
+    visit: Visit, view: Choices, findings: Findings, of_all_terms: Collection[str]
+) -> None:
+    """Offer each of `Findings.figures` for print. Those `of_all_terms` need no choice of a term.
+
+    The figure and the term are those of the result's `view`, which its pages show too.
+    """
+    term = findings.leading_term
     figures = findings.figures(term)
-    name = view.get("print_kind", "")
+    name = view.get("figure", "")
     if name not in figures:
         name = next(iter(figures))
 
     with st.container(horizontal=True):
         titles = {offered: FIGURE_NAMES[offered] for offered in figures}
-        choose("Figure", titles, width=280, **bind(view, "print_kind", name))
+        choose("Figure", titles, width=280, **bind(view, "figure", name, key="print_kind"))
         terms = findings.figure_terms
         if len(terms) > 1 and name not in of_all_terms:
             labels = {j: findings.study.terms[j].label for j in terms}
-            choose("Of", labels, width=340, **bind(view, "print_term", term))
-        columns = choose("Width", PRINT_WIDTHS, width=240, **bind_stored(view, "print_width", 2))
+            choose("Of", labels, width=340, **bind(view, "term", term, key="print_term"))
+        columns = choose(
+            "Width", PRINT_WIDTHS, width=240, **bind_stored(visit.extras, "print_width", 2)
+        )
 
     _offer_figure(visit, findings, figures[name], name=name, term=term, columns=columns)
-
-
-def _term_to_print(view: Choices, findings: Findings) -> int:
-    """The chosen term. Another result starts at its leading term again."""
-    provenance = findings.answer.provenance
-    is_same_result = view.get("print_of") == provenance
-    if not is_same_result or view.get("print_term") not in findings.figure_terms:
-        view["print_term"] = findings.leading_term
-    view["print_of"] = provenance
-    return view["print_term"]
 
 
 def _offer_figure(

@@ -19,6 +19,11 @@ def require_data(visit: Visit) -> Data:
     return visit.data
 
 
+def put_on_show(visit: Visit, question: AppQuestion[Any]) -> None:
+    """Note that the user is looking at this question's result, so that Report takes that one."""
+    visit.extras["report"] = question.page
+
+
 def ask_for_a_fit() -> None:
     """Say that there is no result yet, and where to make one."""
     st.write("No model is fitted yet. Choose an outcome and fit one first.")

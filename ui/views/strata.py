@@ -15,7 +15,7 @@ from ui.session.questions.subgroups import SUBGROUPS
 from ui.session.visit import Visit
 from ui.text import show_hints
 from ui.views.blocks import Click, show
-from ui.views.prerequisites import ask_for_a_fit, require_data, warn_if_out_of_date
+from ui.views.prerequisites import ask_for_a_fit, put_on_show, require_data, warn_if_out_of_date
 from ui.widgets import bind, bind_stored, choose
 
 SELECTION_TAB = "selection"  # the tab of the Heterogeneity page that has Δ̂
@@ -25,6 +25,7 @@ MAP_ALT = "Map of the differences from the common effect, by covariate and strat
 def require_fit(visit: Visit) -> StrataResult:
     """The latest fit, with a warning if it is out of date. Without one the page ends here."""
     require_data(visit)
+    put_on_show(visit, STRATA)
     task = visit.task(STRATA)
     if task.result is None:
         if not task.job:
@@ -52,7 +53,7 @@ def labelled_fit(visit: Visit, result: StrataResult) -> StrataResult:
 
 def shown_estimates(result: StrataResult) -> JointEstimates:
     """The method's estimates that the Heterogeneity page shows: as the user or the fit prefers."""
-    return result.answer.joint(result.view.get("refit"))
+    return result.answer.joint(result.showing.refit)
 
 
 def show_delta_map(

@@ -37,6 +37,7 @@ from engine.notes import Note, Step
 from engine.questions.common.preparation_text import flow_of_rows, preparation_methods
 from engine.questions.common.references import Cited, cited
 from engine.questions.common.sheet_key import key_sheet
+from engine.questions.common.showing import Showing
 from engine.reading.table import Table
 from engine.version import VERSION
 
@@ -92,6 +93,7 @@ class Findings(ABC):
     """A result for given readers. All that it gives out is labelled, and has nothing private."""
 
     settings: ReportSettings = field(default_factory=ReportSettings)
+    showing: Showing = field(default_factory=Showing)
 
     # What a question supplies.
 
@@ -123,7 +125,7 @@ class Findings(ABC):
     @property
     @abstractmethod
     def leading_term(self) -> int:
-        """The term to draw unless another is asked for."""
+        """The term to draw unless another is asked for: the one on show, or else the lead's."""
 
     @abstractmethod
     def figures(self, term: int, strict: bool = False) -> dict[str, Figure]:

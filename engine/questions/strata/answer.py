@@ -4,7 +4,7 @@ The page, the reports, the workbook and the terminal all draw on one `Answer`.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 
@@ -55,6 +55,12 @@ class Answer:
     def joint(self, refit: bool | None = None) -> JointEstimates:
         """The method's own estimates: refitted, penalised, or by default as the fit prefers."""
         return JointEstimates.of(self.fit, refit)
+
+    def among(self, terms: Sequence[int], adjusters: bool) -> list[int]:
+        """These terms, less those of the adjusters unless they are wanted."""
+        study = self.study
+        hidden = () if adjusters else study.adjusters
+        return [j for j in terms if study.terms[j].covariate not in hidden]
 
     @property
     def selection(self) -> str:

@@ -26,7 +26,7 @@ from engine.questions.strata.answer import Answer, answer
 from engine.questions.strata.comparison import Comparison
 from engine.questions.strata.comparison_figure import shortfall_figure
 from engine.questions.strata.evidence import Evidence
-from engine.questions.strata.forest import forest_table, strata_forest
+from engine.questions.strata.forest import forest_table, plain_strata_forest, strata_forest
 from engine.questions.strata.maps import effects_figure, selection_figure, stability_figure
 from engine.questions.strata.methods_text import methods_paragraph
 from engine.questions.strata.record import answer_record
@@ -98,14 +98,23 @@ class StrataFindings(Findings):
 
     @property
     def leading_term(self) -> int:
-        return self.answer.quoted[0]
+        term = self.showing.term
+        if term is None or term not in self.figure_terms:
+            return self.answer.quoted[0]
+        return term
 
     def figures(self, term: int, strict: bool = False) -> dict[str, Figure]:
         answer = self.answer
+        showing = self.showing
+        forest = strata_forest if showing.with_shrunk else plain_strata_forest
+        effects = answer.order if showing.unfold else answer.folded
+        deltas = answer.joint(showing.refit).order(fold=not showing.unfold_joint)
         figures = {
-            "forest": strata_forest(answer, term),
-            "effects": effects_figure(answer),
-            "map": selection_figure(answer),
+            "forest": forest(answer, term),
+            "effects": effects_figure(answer, answer.among(effects, showing.adjusters) or None),
+            "map": selection_figure(
+                answer, showing.refit, answer.among(deltas, showing.adjusters) or None
+            ),
         }
         covariates = [answer.study.terms[term].covariate]
         if not strict:
@@ -143,7 +152,10 @@ class StrataFindings(Findings):
         answer = self.answer
         fit = answer.fit
         # On its own the map's caption also says what the paragraph does here.
-        delta_map = replace(selection_figure(answer), print_key=answer.joint().explanation)
+        refit = self.showing.refit
+        delta_map = replace(
+            selection_figure(answer, refit), print_key=answer.joint(refit).explanation
+        )
         sections = [
             Section("Tests", [tests_table(answer)]),
             Section("Stratum by stratum", self._further_terms()),
@@ -178,17 +190,19 @@ class StrataFindings(Findings):
 
     def _survival(self, covariates: list[str]) -> Figure | None:
         """The survival curves of the first of these covariates that has any."""
+        panel = self.showing.panel
+        strata = None if panel is None else [panel]
         for name in covariates:
             if has_curves(self.answer.study, name):
-                return survival_figure(self.answer.study, name)
+                return survival_figure(self.answer.study, name, strata)
         return None
 
     def _term_blocks(self, j: int) -> list[Block]:
-        """A term's forest and risks. If the verdict is about it, its numbers come in full."""
+        """A term's forest and risks. One that is on show or in the verdict comes in full."""
         answer = self.answer
         study = answer.study
         term = answer.term(j)
-        is_asked = j in answer.leading or j in answer.quoted
+        is_asked = j in (*answer.leading, *answer.quoted, self.leading_term)
         blocks: list[Block] = [Subheading(term.term.label), strata_forest(answer, j)]
         if is_asked:
             # The range for a new stratum is no own estimate, and would be taken for one.
@@ -203,11 +217,12 @@ class StrataFindings(Findings):
         return blocks
 
     def _further_terms(self) -> list[Block]:
-        """The terms that the verdict quotes and then the others, but for adjusters."""
+        """The term on show, those that the verdict quotes, and the others but for adjusters."""
         answer = self.answer
         study = answer.study
         tested = [j for j in answer.folded if study.terms[j].covariate not in study.adjusters]
-        further = [j for j in dict.fromkeys([*answer.quoted, *tested]) if j not in answer.leading]
+        in_order = dict.fromkeys([self.leading_term, *answer.quoted, *tested])
+        further = [j for j in in_order if j not in answer.leading]
         return [block for j in further[:MOST_FORESTS] for block in self._term_blocks(j)]
 
     def _all_terms(self) -> list[Block]:

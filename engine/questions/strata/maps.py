@@ -139,11 +139,13 @@ def _own_departures(term: TermAnswer) -> Floats:
     return departures
 
 
-def selection_figure(answer: Answer) -> Figure:
-    """The map of Δ̂ of an answer's own fit, folded, with a caption that names its method."""
-    joint = answer.joint()
+def selection_figure(
+    answer: Answer, refit: bool | None = None, terms: Sequence[int] | None = None
+) -> Figure:
+    """The map of Δ̂ of an answer's own fit, by default folded. Its caption names the method."""
+    joint = answer.joint(refit)
     return replace(
-        delta_figure(joint),
+        delta_figure(joint, terms),
         title=f"What {method_selects(answer.fit)}",
         print_key=f"{answer.selection} {joint.explanation}",
     )

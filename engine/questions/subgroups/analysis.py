@@ -54,6 +54,7 @@ def subgroups(
     cuts: Mapping[str, Sequence[float]] | None = None,
     planned: Sequence[str] | Mapping[str, object] | None = None,
     at: float | None = None,
+    absolute: bool = False,
     progress: Progress | None = None,
     **roles: Any,
 ) -> Subgroups:
@@ -77,6 +78,8 @@ def subgroups(
             credible a difference is said to be.
         at: For a time to an event, the time at which each arm's risk is given. By default it is a
             round one at which a quarter of the patients are still followed.
+        absolute: For a yes/no outcome, whether the verdict and the first forest of a report are on
+            the scale of risk differences. The result has both scales either way.
         progress: A function that is called with the share done and a text. Raising from it cancels
             the work.
         **roles: Any other arguments of `prepare`, such as `time` or `cluster`, but for `stratum`.
@@ -118,6 +121,7 @@ def subgroups(
             cuts=cuts,
             planned=planned,
             at=at,
+            absolute=absolute,
             progress=workers.stage("Preparing the table", 0, preparing).relay,
             **roles,
         )

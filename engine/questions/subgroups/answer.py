@@ -29,17 +29,23 @@ class SubgroupAnswer:
 
     result: Subgroups
     question: str
-    verdict: Verdict  # on the model's own scale
-    risk_verdict: Verdict | None  # on that of risk differences
+    verdict: Verdict  # on the scale that was asked for
     ratios: tuple[Panel, ...]  # on the model's own scale, one for each term of the focus
     risks: tuple[Panel, ...]  # as differences in risk, for a yes/no outcome
     credibility: tuple[Credibility, ...]
     leading: int  # the term of the focus that the verdict's lead quotes
+    absolute: bool  # that scale is the one of risk differences
 
     @property
     def study(self) -> Study:
         """The trial as one stratum."""
         return self.result.study
+
+    @property
+    def scales(self) -> list[tuple[Panel, ...]]:
+        """The panels of each scale that the outcome has. Those of the verdict come first."""
+        scales = [self.risks, self.ratios] if self.absolute else [self.ratios, self.risks]
+        return [panels for panels in scales if panels]
 
     @property
     def cautions(self) -> list[Note]:
@@ -77,23 +83,31 @@ class SubgroupAnswer:
         return Note(text, brief=text, topic=FROM_FOREST)
 
 
-def subgroup_answer(result: Subgroups, at: float | None = None) -> SubgroupAnswer:
-    """Make the panels, and write the verdict. `at` is another time for the arms' risks."""
+def subgroup_answer(
+    result: Subgroups, at: float | None = None, absolute: bool = False
+) -> SubgroupAnswer:
+    """Make the panels, and write the verdict.
+
+    `at` is another time for the arms' risks. With `absolute`, here or in the analysis, the verdict
+    is on risk differences, if the outcome has them.
+    """
     study = result.study
     ratios = ratio_panels(result, at)
     risks = risk_panels(result)
     questioned = _questioned(ratios, risks)
     findings = [(panel, panel.factor_named(name)) for name, panel in questioned.items()]
     planned_first = sorted(findings, key=lambda finding: not finding[1].factor.planned)
+    absolute = bool(risks) and (absolute or result.trial.absolute)
+    first, second = (risks, ratios) if absolute else (ratios, risks)
     return SubgroupAnswer(
         result=result,
         question=f"For whom does the effect of {study.focus} on {study.roles.outcome} differ?",
-        verdict=subgroup_verdict(result, ratios, risks),
-        risk_verdict=subgroup_verdict(result, risks, ratios) if risks else None,
+        verdict=subgroup_verdict(result, first, second),
         ratios=ratios,
         risks=risks,
         credibility=tuple(credibility(panel, answer) for panel, answer in planned_first),
-        leading=ratios.index(leading_panel(ratios)),
+        leading=first.index(leading_panel(first)),
+        absolute=absolute,
     )
 
 

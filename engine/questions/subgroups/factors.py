@@ -27,7 +27,7 @@ from engine.families.registry import subgroup_families
 from engine.notes import Note
 from engine.prose import counted, listing
 
-SUBGROUP_ROLES = ("by", "cuts", "planned", "at")  # the arguments that `prepare` does not have
+SUBGROUP_ROLES = ("by", "cuts", "planned", "at", "absolute")  # those that `prepare` does not have
 MOST_FACTORS = 100
 MATRIX_COPIES = 5  # of the joint model's matrix, that are in memory at once
 
@@ -69,6 +69,7 @@ class Trial:
     study: Study
     factors: tuple[Factor, ...]
     at: float | None  # the time at which risks are given
+    absolute: bool = False  # the verdict is to be on risk differences
 
     @property
     def complete_cases(self) -> "Trial":
@@ -76,7 +77,7 @@ class Trial:
         has_gap = np.any(list(self.study.gaps.values()), axis=0)
         rows = self.study.response.once & ~has_gap
         factors = tuple(factor.take(rows) for factor in self.factors)
-        return Trial(self.study.complete_cases, factors, self.at)
+        return replace(self, study=self.study.complete_cases, factors=factors)
 
 
 def focus_terms(study: Study) -> tuple[Term, ...]:
@@ -93,12 +94,14 @@ def prepare_trial(
     cuts: Mapping[str, Sequence[float]] | None = None,
     planned: Sequence[str] | Mapping[str, object] | None = None,
     at: float | None = None,
+    absolute: bool = False,
     **roles: Any,
 ) -> Trial:
     """Check the arguments of `subgroups`, and make its study and its factors. Nothing is fitted."""
     require_kind("focus", focus, str | int, 'the name of one column: "treatment"')
     require_kind("cuts", cuts, Mapping | None, 'cut points by factor: {"age": [50, 70]}')
     require_kind("at", at, int | float | np.number | None, "a time, in the unit of the follow-up")
+    require_kind("absolute", absolute, bool | int, "True or False")
     offered = list(subgroup_families())
     if family not in offered:
         raise InputError(
@@ -115,6 +118,8 @@ def prepare_trial(
         raise InputError(f"The focus “{focus}” needs one slope in each subgroup. Remove its curve.")
     if at is not None and not (study.family.follow_up and 0 < at < np.inf):
         raise InputError(f"at is “{at}”. Give a time above 0, and only for a time to an event.")
+    if absolute and not study.family.risks:
+        raise InputError("Risk differences (absolute) need a yes/no outcome. Leave them out.")
 
     if not isinstance(planned, Mapping):
         planned = dict.fromkeys(_names(planned))
@@ -135,7 +140,7 @@ def prepare_trial(
             factor = _as_planned(factor, plan[name])
         factors.append(factor.take(recorded_row))
     _check_size(study, factors)
-    return Trial(study, tuple(factors), None if at is None else float(at))
+    return Trial(study, tuple(factors), None if at is None else float(at), bool(absolute))
 
 
 def _names(given: object) -> list[str]:

@@ -39,11 +39,9 @@ from engine.questions.subgroups.sheets import subgroup_sheets, subgroups_record
 
 @dataclass(frozen=True, eq=False)
 class SubgroupFindings(Findings):
-    """A subgroup analysis, and how its forests are to be drawn."""
+    """A subgroup analysis for given readers."""
 
     result: Subgroups
-    with_p: bool = True  # the forests show the tests
-    at: float | None = None  # another time for the arms' risks than the result's
 
     @cached_property
     def wording(self) -> Wording:
@@ -55,7 +53,8 @@ class SubgroupFindings(Findings):
 
     @cached_property
     def answer(self) -> SubgroupAnswer:
-        return subgroup_answer(_shown_subgroups(self.wording, self.result), self.at)
+        shown = _shown_subgroups(self.wording, self.result)
+        return subgroup_answer(shown, self.showing.at, self.showing.absolute)
 
     @property
     def short_title(self) -> str:
@@ -71,21 +70,24 @@ class SubgroupFindings(Findings):
 
     @property
     def leading_term(self) -> int:
-        return self.answer.leading
+        term = self.showing.term
+        return self.answer.leading if term is None else term
 
     def figures(self, term: int, strict: bool = False) -> dict[str, Figure]:
-        figures = {"forest": subgroup_forest(self.answer.ratios[term], self.with_p)}
-        if self.answer.risks:
-            figures["risk_forest"] = subgroup_forest(self.answer.risks[term], self.with_p)
+        showing = self.showing
+        figures = {}
+        for panels in self.answer.scales:
+            panel = panels[term]
+            name = "risk_forest" if panel.of_risks else "forest"
+            figures[name] = subgroup_forest(panel, showing.with_p, with_shrunk=showing.with_shrunk)
         return figures
 
     def result_sections(self) -> list[Section]:
         answer = self.answer
         forests = []
         for j in self._terms_in_order():
-            forests += self._panel_blocks(answer.ratios[j])
-            if answer.risks:
-                forests += self._panel_blocks(answer.risks[j])
+            for panels in answer.scales:
+                forests += self._panel_blocks(panels[j])
         questions: list[Block] = []
         for factor in answer.credibility:
             questions += credibility_blocks(factor)
@@ -108,9 +110,9 @@ class SubgroupFindings(Findings):
         answer = self.answer
         sections = []
         order = self._terms_in_order()
-        panels = [panels[j] for panels in (answer.ratios, answer.risks) if panels for j in order]
+        panels = [panels[j] for panels in answer.scales for j in order]
         for panel in panels:
-            table = subgroup_table(panel, self.with_p)
+            table = subgroup_table(panel, self.showing.with_p)
             title = f"{panel.term.label}. {panel.scale}"
             untitled_rows = table.frame.rename_axis(None)
             sections.append(Section("", [TableBlock(title, untitled_rows), Paragraph(table.note)]))
@@ -121,14 +123,14 @@ class SubgroupFindings(Findings):
         return subgroups_record(subgroup_answer(self.result))
 
     def _terms_in_order(self) -> list[int]:
-        """The term that the lead quotes comes first."""
+        """The leading term comes first."""
         return sorted(self.figure_terms, key=lambda j: j != self.leading_term)
 
     def _panel_blocks(self, panel: Panel) -> list[Block]:
-        figure = subgroup_forest(panel, self.with_p)
+        figure = subgroup_forest(panel, self.showing.with_p)
         # At a report's width only print has room for the arms' risks, so they get a table.
-        screen_key = subgroup_key(panel, self.with_p, with_risks=False)
-        table = subgroup_table(panel, self.with_p, with_risks=False)
+        screen_key = subgroup_key(panel, self.showing.with_p, with_risks=False)
+        table = subgroup_table(panel, self.showing.with_p, with_risks=False)
         blocks: list[Block] = [
             Subheading(panel_title(panel)),
             replace(figure, key=screen_key, print_key=figure.key),

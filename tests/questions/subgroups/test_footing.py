@@ -12,6 +12,7 @@ from scipy.special import expit
 
 import engine
 from engine.document.forest import Medium
+from engine.questions.common.showing import Showing
 from engine.questions.subgroups.answer import subgroup_answer
 from engine.questions.subgroups.findings import SubgroupFindings
 from engine.questions.subgroups.forest import forest_of_panel, subgroup_forest, subgroup_table
@@ -102,7 +103,9 @@ def test_risk_differences_have_a_shrunk_overall_effect_too():
     panel = answer.risks[0]
     sexes = [sex.shrunk.coef for sex in panel.factor_named("sex").levels]
     assert min(sexes) < panel.overall.shrunk.coef < max(sexes) < panel.overall.own.coef
-    assert "moves the overall risk difference per 100" in " ".join(answer.risk_verdict.details)
+    assert "moves the overall risk difference per 100" in " ".join(
+        subgroup_answer(answer.result, absolute=True).verdict.details
+    )
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -157,14 +160,19 @@ def test_the_plain_forest_has_no_trace_of_shrinking():
 def test_the_terminal_hides_p_when_asked():
     result = analysed()
     assert "Adjusted p" in as_text(SubgroupFindings(result).summary())
-    assert "Adjusted p" not in as_text(SubgroupFindings(result, with_p=False).summary())
+    assert "Adjusted p" not in as_text(
+        SubgroupFindings(result, showing=Showing(with_p=False)).summary()
+    )
 
 
 @pytest.mark.parametrize("shift", [0, 1.5])
 def test_the_verdicts_p_is_the_figures_on_both_scales(shift):
     frame, roles = trial("logistic", shift=shift)
     answer = subgroup_answer(engine.subgroups(frame, **roles))
-    for verdict, panels in ((answer.verdict, answer.ratios), (answer.risk_verdict, answer.risks)):
+    for verdict, panels in (
+        (answer.verdict, answer.ratios),
+        (subgroup_answer(answer.result, absolute=True).verdict, answer.risks),
+    ):
         cell = subgroup_table(panels[0]).frame.loc[panels[0].ranked[0].name, "Adjusted p"]
         assert f" {cell.split(',')[0]})" in verdict.lead[1]
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import pandas as pd
@@ -10,9 +10,12 @@ import pandas as pd
 from engine import Analysis, Comparison, Study
 from engine.notes import Note, Remedy
 from engine.questions.common.findings import Findings, ReportSettings
+from engine.questions.common.showing import Showing
 from ui.session import Choices
 from ui.session.jobs import Job
 from ui.session.recipes import Recipe
+
+FIRST_VIEW = {"with_shrunk": False, "adjusters": False}  # a page opens with less than a report
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +45,7 @@ class Request(NamedTuple):
     recipe: Recipe
     notes: Sequence[Note]  # to stand before the result's own
     heading: str  # an example's own question, or "" for that of the answer
+    view: Choices  # what the result is to show at first, as a saved analysis has it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,20 +54,26 @@ class AppResult(ABC):
 
     recipe: Recipe
     heading: str  # of its page
-    view: Choices = field(default_factory=dict)  # what its pages are showing
+    # What its pages are showing: the fields of `Showing`, the "figure", and their own tabs.
+    view: Choices = field(default_factory=dict)
     can_be_compared: ClassVar[bool] = False  # its findings can hold a comparison of methods
+
+    @property
+    def showing(self) -> Showing:
+        """What is on show. The pages draw this, and every file follows it."""
+        return Showing.from_view(FIRST_VIEW | self.view)
 
     @abstractmethod
     def findings(self, settings: ReportSettings, comparison: Comparison | None) -> Findings:
         """The result for a report, with any comparison of methods that has the same recipe."""
 
-    @abstractmethod
     def report_state(self) -> object:
         """A value that changes whenever `findings` would change with the same arguments."""
+        return self.showing
 
     def analysis(self) -> Analysis:
-        """The saved analysis that repeats this result."""
-        return self.recipe.analysis()
+        """The saved analysis that repeats this result, with the numbers that are on show."""
+        return replace(self.recipe, roles=self.recipe.roles | self.showing.roles).analysis()
 
     def is_current(self, recipe: Recipe) -> bool:
         """Whether this recipe would give the same result."""

@@ -83,11 +83,18 @@ class StrataResult(AppResult):
 
     def findings(self, settings: ReportSettings, comparison: Comparison | None) -> StrataFindings:
         shares = self.stability.result
-        return StrataFindings(self.fit, self.answer.evidence, comparison, shares, settings=settings)
+        return StrataFindings(
+            self.fit,
+            self.answer.evidence,
+            comparison,
+            shares,
+            settings=settings,
+            showing=self.showing,
+        )
 
     def report_state(self) -> object:
         self.stability.collect()  # it may have ended while another page was open
-        return id(self.stability.result)
+        return self.showing, id(self.stability.result)
 
     def start_stability(self, resamples: int) -> None:
         """Repeat the fit on bootstrap samples, in the background."""
@@ -135,7 +142,7 @@ class StrataInApp(AppQuestion[StrataResult]):
         add_reading_notes(fit, recipe.choices, recipe.data.table, notes, at_rest)
         new_answer = answer(fit, engine.assess(fit, progress=job.part(FITTED_AT, 1)))
 
-        view: Choices = {"term": new_answer.quoted[0]}
+        view: Choices = {"term": new_answer.quoted[0]} | request.view
         tuning = fit.tuning
         tuned_with = _tuning_options(recipe.options)
         if previous and _adopts_a_point(request, previous):

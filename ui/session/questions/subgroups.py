@@ -5,21 +5,22 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 import engine
-from engine import Analysis, Comparison
-from engine.document.blocks import Verdict
+from engine import Comparison
 from engine.document.labels import Labels
 from engine.questions.common.findings import ReportSettings
+from engine.questions.common.showing import SAVED_AS_ROLES
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.factors import Trial, prepare_trial
 from engine.questions.subgroups.findings import SubgroupFindings
-from engine.questions.subgroups.panels import Panel
 from engine.questions.subgroups.question import SubgroupQuestion
-from engine.questions.subgroups.verdict import leading_panel
 from engine.saved.analysis import add_reading_notes
 from ui.session import Choices
 from ui.session.jobs import Job
 from ui.session.questions.base import AppQuestion, AppResult, Framing, Preview, Request
 from ui.session.recipes import Recipe
+
+EFFECT_ROLES = ("family", "outcome", "event", "time", "focus")
+LASTING = (*SAVED_AS_ROLES, "with_p", "with_shrunk")
 
 BY_FACTORS = Framing(
     name="subgroups",
@@ -50,64 +51,21 @@ class SubgroupResult(AppResult):
     answer: SubgroupAnswer
 
     @property
-    def risks_at(self) -> float | None:
-        """The time that the user chose for the arms' risks, if any."""
-        return self.view.get("at")
-
-    @property
-    def with_p(self) -> bool:
-        """Whether the forest is to show the tests."""
-        return self.view.get("with_p", True)
-
-    @property
-    def with_shrunk(self) -> bool:
-        """Whether the page's forest is to show the shrunk estimates. A report always does."""
-        return self.view.get("with_shrunk", False)
-
-    @property
-    def as_risks(self) -> bool:
-        """Whether the page is on the scale of risk differences."""
-        return self.view.get("risks", False)
-
-    @property
-    def verdict(self) -> Verdict:
-        """The verdict on the scale that is on show."""
-        if self.as_risks and self.answer.risk_verdict:
-            return self.answer.risk_verdict
-        return self.answer.verdict
-
-    @property
-    def panels(self) -> tuple[Panel, ...]:
-        """The panels on that scale, one for each term of the focus."""
-        return self.answer.risks if self.as_risks else self.answer.ratios
-
-    @property
     def arm(self) -> int:
-        """Which of those is on show: the user's choice, or else the one that the lead quotes."""
-        if "arm" in self.view:
-            return self.view["arm"]
-        return self.panels.index(leading_panel(self.panels))
+        """The term of the focus that is on show: the user's choice, or else the lead's."""
+        term = self.showing.term
+        return self.answer.leading if term is None else term
 
     def labelled(self, labels: Labels) -> "SubgroupResult":
-        """A copy in the user's labels and with the risks at their time. It shares the view."""
-        if not (labels or self.risks_at):
+        """A copy in the user's labels, on the scale and at the time on show. It shares the view."""
+        if not (labels or self.showing.roles):
             return self
-        settings = ReportSettings.for_analyst(labels)
-        labelled = SubgroupFindings(self.answer.result, at=self.risks_at, settings=settings).answer
+        labelled = self.findings(ReportSettings.for_analyst(labels), None).answer
         heading = labelled.question if self.heading == self.answer.question else self.heading
         return replace(self, answer=labelled, heading=heading)
 
     def findings(self, settings: ReportSettings, comparison: Comparison | None) -> SubgroupFindings:
-        return SubgroupFindings(self.answer.result, self.with_p, self.risks_at, settings=settings)
-
-    def report_state(self) -> object:
-        return self.with_p, self.risks_at
-
-    def analysis(self) -> Analysis:
-        recipe = self.recipe
-        if self.risks_at:
-            recipe = replace(recipe, roles=recipe.roles | {"at": self.risks_at})
-        return recipe.analysis()
+        return SubgroupFindings(self.answer.result, settings=settings, showing=self.showing)
 
     def is_current(self, recipe: Recipe) -> bool:
         # Bands that were added to open a factor as strata change nothing for the subgroups.
@@ -142,7 +100,17 @@ class SubgroupsInApp(AppQuestion[SubgroupResult]):
         add_reading_notes(result, recipe.choices, recipe.data.table, request.notes)
         answer = subgroup_answer(result)
         heading = request.heading or answer.question
-        job.publish(SubgroupResult(recipe=recipe, heading=heading, answer=answer))
+        view = _lasting_view(previous, recipe) | request.view
+        job.publish(SubgroupResult(recipe=recipe, heading=heading, view=view, answer=answer))
 
 
 SUBGROUPS = SubgroupsInApp()
+
+
+def _lasting_view(previous: SubgroupResult | None, recipe: Recipe) -> Choices:
+    """The scale, the time and the columns stay on show when the same effect is drawn again."""
+    if previous is None or previous.recipe.data != recipe.data:
+        return {}
+    if any(previous.recipe.roles.get(role) != recipe.roles.get(role) for role in EFFECT_ROLES):
+        return {}
+    return {name: previous.view[name] for name in LASTING if name in previous.view}

@@ -1,0 +1,40 @@
+"""How a result is being looked at: which term, on which scale, and with how much detail.
+
+The app's pages keep these choices in the result's view, under the names of the fields here, and
+every file is made from `Findings` that have them. So a new switch is one new field.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+# The fields that change a result's numbers. They are saved, as the roles of the same names.
+SAVED_AS_ROLES = ("at", "absolute")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Showing:
+    """What is on show. Each question heeds the fields that apply to it."""
+
+    term: int | None = None  # its place in the study, or None for the one that the lead quotes
+    absolute: bool = False  # differences in risk, and not the model's own scale
+    at: float | None = None  # another time for the risks than the result's own
+    with_p: bool = True  # a subgroup forest has the tests
+    refit: bool | None = None  # Δ̂ is refitted or penalised, or with None as the fit prefers
+    panel: int | None = None  # the one stratum whose survival curves stand beside those of all
+
+    # These only fold detail away. A figure for print follows them, and a report has it all.
+    with_shrunk: bool = True  # a forest has the shrunk estimates, and any contrasts
+    adjusters: bool = True  # the maps have their rows
+    unfold: bool = False  # a long map of effects has all its rows
+    unfold_joint: bool = False  # and so has that of Δ̂
+
+    @classmethod
+    def from_view(cls, view: Mapping[str, Any]) -> Self:
+        """The fields that a page's view has set. It may hold other things too."""
+        return cls(**{part.name: view[part.name] for part in fields(cls) if part.name in view})
+
+    @property
+    def roles(self) -> dict[str, Any]:
+        """What a saved analysis needs of this to give the same numbers."""
+        return {name: getattr(self, name) for name in SAVED_AS_ROLES if getattr(self, name)}
