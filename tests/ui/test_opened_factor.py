@@ -30,7 +30,7 @@ def finish(visit):
 
 
 def run(visit, **roles):
-    visit.roles.update(roles)
+    visit.choose(**roles)
     visit.start_analysis()
     return finish(visit)
 
@@ -72,7 +72,7 @@ def test_the_caveat_stays_with_its_analysis_and_with_no_other(place):
     visit.load(visit.source)
     [filtered] = caveats(run(visit))
     assert [filtered] != caveats(first)
-    assert not caveats(run(visit, outcome="other"))
+    assert not caveats(run(visit, outcome="other", family="logistic"))
     assert not caveats(run(visit, outcome="y", stratum=["stage"]))
 
 
@@ -123,7 +123,7 @@ def test_the_time_of_the_risks_belongs_to_its_outcome():
     assert run(visit, by=["sex"]).showing.at == 0.3
     again, result = reopened(visit, forest)
     assert result.analysis().roles["at"] == 0.3
-    assert "at" not in run(again, outcome="other", time="t", event=1).analysis().roles
+    assert "at" not in run(again, outcome="other", family="cox", time="t", event=1).analysis().roles
 
 
 def test_the_term_and_the_columns_on_show_reach_the_strata_s_files():
