@@ -25,7 +25,7 @@ from ui.session.questions.strata import STRATA
 from ui.session.visit import Visit
 from ui.text import show_error, show_warnings
 from ui.views.blocks import show
-from ui.views.prerequisites import require_data
+from ui.views.prerequisites import put_on_show, require_data
 from ui.views.progress import show_task
 from ui.views.strata import labelled_fit
 from ui.widgets import bind_stored, unfolded
@@ -61,6 +61,7 @@ def require_strata(visit: Visit) -> None:
         st.write("This page needs strata. Open a factor as strata, or ask another question.")
         link(visit.question.page, f"Go to {visit.question.page.capitalize()}")
         send_to_model()
+    put_on_show(visit, STRATA)
     if advice := next_choice(visit.recipe.roles):
         st.write(f"There is no model yet. {advice}")
         send_to_model()
