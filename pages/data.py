@@ -15,7 +15,7 @@ from engine.reading.overview import column_overview
 from engine.simulation.raters import rater_names
 from ui.forms.corrections import column_corrections, file_corrections, sheet_choice, show_doubts
 from ui.forms.preparation import preparation_form
-from ui.forms.replacing import open_instead
+from ui.forms.replacing import open_instead, show_arrival
 from ui.frame import open_page
 from ui.navigation import ONWARD_ICON, go_to, next_step
 from ui.session.sources import Data, Source, Upload
@@ -46,8 +46,9 @@ def show_page() -> None:
     ask_for_table(visit)
     ask_for_saved_analysis(visit)
     repeat_saved_analysis(visit)
-    if visit.source and visit.source.error:
-        show_failure(visit, visit.source)
+    if visit.failure and visit.failure.unread:
+        show_unread(visit, visit.failure.unread, visit.failure.reason)
+    show_arrival(visit)
     if visit.source and visit.data:
         show_data(visit, visit.source, visit.data)
     show_examples(visit)
@@ -61,6 +62,8 @@ def ask_for_table(visit: Visit) -> None:
     def take(upload: Upload | None) -> None:
         if upload:
             visit.load_upload(Source(upload.name, upload.content))
+        elif visit.failure and visit.failure.unread:
+            visit.dismiss_failure()
 
     ask_for_file(visit, f"Your table, with one row per patient: {format_names()}", "upload", take)
 
@@ -94,12 +97,19 @@ def repeat_saved_analysis(visit: Visit) -> None:
         show_error(error)
 
 
-def show_failure(visit: Visit, source: Source) -> None:
-    message = f"{source.name} could not be read. {source.error}"
+def show_unread(visit: Visit, source: Source, reason: str) -> None:
+    message = f"{source.name} could not be read. {reason}"
     if visit.data:
         message += f" The table read before ({visit.data.name}) and your choices are kept."
-    show_error(message)
-    file_corrections(visit, source)
+    show_failure(visit, message)
+    with st.expander("Correct how this file is read", expanded=visit.data is None):
+        file_corrections(visit, source)
+
+
+def show_failure(visit: Visit, message: str) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        show_error(message)
+        st.button("Dismiss", on_click=visit.dismiss_failure)
 
 
 def show_data(visit: Visit, source: Source, data: Data) -> None:
@@ -108,9 +118,13 @@ def show_data(visit: Visit, source: Source, data: Data) -> None:
         show(Subheading(f"{data.name}: {counted(rows, 'row')}, {counted(columns, 'column')}"))
         if st.button("Ask your question", type="primary", icon=ONWARD_ICON):
             go_to("model")
-    if len(data.table.sheets) > 1 and data.name == source.name:
+        if visit.can_undo:
+            st.button("Undo the last change", on_click=visit.undo_change, icon=":material/undo:")
+    if len(data.table.sheets) > 1:
         sheet_choice(visit, source, data.table.sheets)
-    show_doubts(visit, source, data.table)
+    show_doubts(visit, data.table)
+    if visit.failure and not visit.failure.unread:
+        show_failure(visit, f"Your last change was not made. {visit.failure.reason}")
     show_tabs(visit, source, data)
 
 
@@ -125,16 +139,14 @@ def show_tabs(visit: Visit, source: Source, data: Data) -> None:
     columns_tab.dataframe(overview, hide_index=True, alt="Each column's type and missing values")
     first_rows = data.table.frame.head(FIRST_ROWS)
     rows_tab.dataframe(first_rows, hide_index=True, alt=f"The first {FIRST_ROWS} rows")
-    if source.error:
-        for tab in (correct_tab, prepare_tab):
-            tab.write("Settle the error above first, or upload a file again.")
-        return
     with correct_tab:
         column_corrections(visit, source, data.as_read.frame)
         show(bold("The whole file"))
         file_corrections(visit, source)
+        if data.reading.keys() - {"sheet"}:
+            st.button("Undo all corrections", on_click=visit.remove_corrections)
     with prepare_tab:
-        preparation_form(visit, source, data)
+        preparation_form(visit, data)
 
 
 def column_meanings(visit: Visit, data: Data) -> dict[str, str]:

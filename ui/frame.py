@@ -5,6 +5,7 @@ from collections.abc import Callable
 import streamlit as st
 
 from ui import ASSETS, STYLE
+from ui.forms.replacing import show_way_back
 from ui.navigation import navigation
 from ui.page_width import measure_page
 from ui.patches import SCROLL_TO_TOP
@@ -35,6 +36,7 @@ def open_page(name: str, heading: str | Callable[[Visit], str]) -> Visit:
     _show_sidebar(visit)
     text = heading if isinstance(heading, str) else heading(visit)
     st.header(literal(text), anchor=False)
+    show_way_back(visit, name)
     for question in QUESTIONS:
         show_task(visit.task(question), question.task_name)
     if is_compiling() and not visit.task(DEFAULT_QUESTION).job:
@@ -54,7 +56,7 @@ def _run_opening_script(page_name: str) -> None:
 
 def _show_sidebar(visit: Visit) -> None:
     st.logo(_svg("logo"), size="large")
-    if not (visit.source or visit.saved):
+    if not (visit.source or visit.failure or visit.saved):
         return
     with st.sidebar:
         st.caption(

@@ -100,7 +100,8 @@ def ask_for_file(
     visit: Visit, label: str, name: str, take: Callable[[Upload | None], None]
 ) -> None:
     """A box to drop a file in. `take` gets the file, or None when the user removes it."""
-    key = f"{name}_{visit.times_cleared}"  # the browser goes on showing a file until this changes
+    # The browser goes on showing a file until the key changes.
+    key = f"{name}_{visit.times_cleared}_{visit.times_emptied}"
 
     def changed() -> None:
         file = st.session_state[key]

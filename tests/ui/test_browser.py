@@ -28,7 +28,7 @@ def test_from_an_example_to_a_file_of_ones_own(user):
     user.upload("pressure.csv", EXAMPLES["blood_pressure"].path.read_bytes())
     user.sees("4,996 rows")
     user.go("Heterogeneity")
-    user.sees("Out of date")
+    user.sees("No model is fitted yet")
     user.go("Model")
     user.ask("several risk factors")
     user.pick("outcome", "systolic_bp")

@@ -187,17 +187,6 @@ def test_doubts_and_costs_come_before_the_fit(user):
     user.sees("This would use 150 rows")
 
 
-def test_an_example_asks_before_it_replaces_ones_own_table(user):
-    user.upload("mine.csv", TRIAL)
-    question = EXAMPLES["crash_pairs"].question
-    for choice, title in (("Keep my table", "mine.csv: 602 rows"), ("Replace it", question)):
-        user.widget("example_crash_pairs").get_by_role("button").click()
-        user.sees("Replace your table?")
-        user.press(choice)
-        expect(user.page.get_by_role("dialog")).to_have_count(0)
-        expect(user.page.get_by_role("heading", name=title[:8])).to_be_visible()
-
-
 def test_the_glossary_names_each_kind_of_number_and_verdict(user):
     user.go("Glossary")
     text = user.text().casefold()

@@ -107,16 +107,16 @@ def test_an_examples_names_are_the_users_to_change_and_to_save():
 
 @pytest.mark.parametrize("mended", [False, True])
 def test_an_examples_names_do_not_carry_over_to_another_table(mended):
-    visit, result = opened_example()
+    visit, _ = opened_example()
     mine = Source("mine.csv", EXAMPLES["pancreatitis_trial"].path.read_bytes())
     if mended:  # it cannot be read at first, and a correction has it read again
         mine.reading["header_row"] = 10_000
         visit.load_upload(mine)
-        assert mine.error
+        assert visit.failure.unread is mine
         mine.reading.clear()
         visit.load(mine)
     else:
         visit.load_upload(mine)
     assert visit.names == visit.names_for(visit.data) == {}
     assert visit.column_title("risk_score") == "risk_score"
-    assert "risk score" in visit.findings(result).study.covariates
+    assert visit.task(STRATA).result is None

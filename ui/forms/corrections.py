@@ -6,11 +6,9 @@ import pandas as pd
 import streamlit as st
 
 from engine import Table
-from engine.notes import Remedy
 from engine.prose import counted
 from engine.reading.delimited import SEPARATORS
 from engine.reading.encoding import ENCODINGS
-from engine.reading.notes import with_offer
 from engine.reading.options import BY_COLUMN, TYPES
 from ui.session import Choices
 from ui.session.sources import Source, Upload
@@ -30,31 +28,23 @@ MOST_DOUBTS = 5  # that get a box of their own; more notes than this are folded
 MOST_VALUES = 100  # that are offered as codes for a missing value
 
 
-def show_doubts(visit: Visit, source: Source, table: Table) -> None:
+def show_doubts(visit: Visit, table: Table) -> None:
     """Show the reader's gravest doubts, each with buttons that settle it, and its other notes."""
-
-    def accept(offer: Choices) -> None:
-        source.reading = with_offer(source.reading, offer)
-        visit.load(source)
-
-    def add_steps(remedy: Remedy) -> None:
-        source.edits += [dict(step) for step in remedy.steps]
-        visit.load(source)
-
     gravest_first = sorted(table.reading_doubts, key=lambda doubt: doubt.caveat is None)
     doubts = gravest_first[:MOST_DOUBTS]
     for place, doubt in enumerate(doubts):
         with st.container(gap="xsmall"):
             show_warnings([doubt.text])
-            if source.error or not (doubt.offers or doubt.remedies):
+            if not (doubt.offers or doubt.remedies):
                 continue
             with st.container(horizontal=True):
                 for number, (label, offer) in enumerate(doubt.offers.items()):
                     key = f"offer_{place}_{number}"
-                    st.button(literal(label), key, on_click=accept, args=[offer])
+                    st.button(literal(label), key, on_click=visit.correct, args=[offer])
                 for number, remedy in enumerate(doubt.remedies):
                     key = f"remedy_{place}_{number}"
-                    st.button(literal(str(remedy.label)), key, on_click=add_steps, args=[remedy])
+                    label = literal(str(remedy.label))
+                    st.button(label, key, on_click=visit.add_steps, args=[remedy.steps])
 
     already_shown = [*(doubt.text for doubt in doubts), *table.changes]  # the latter under Prepare
     other_notes = [note for note in table.notes if note not in already_shown]
@@ -65,11 +55,12 @@ def show_doubts(visit: Visit, source: Source, table: Table) -> None:
 
 
 def file_corrections(visit: Visit, source: Source) -> None:
-    """Draw the corrections that apply to the whole file."""
+    """Draw the corrections that apply to the whole file, which may be one that was refused."""
     reread = partial(visit.load, source)
+    prefix = "" if source is visit.source else "unread_"  # both can be on the page
 
     def bound(option: str) -> Binding:
-        return bind(source.reading, option, source.reading.get(option), then=reread)
+        return bind(source.reading, option, source.reading.get(option), prefix + option, reread)
 
     with st.container(horizontal=True):
         choose("Columns are separated by", DETECT | SEPARATORS, **bound("separator"))
@@ -82,15 +73,15 @@ def file_corrections(visit: Visit, source: Source) -> None:
             help="Counted from 1. Give 0 if the file has no column names.",
             **bound("header_row"),
         )
+    keeps_all = bool(source.reading.get("all_rows"))
     st.toggle(
         "Keep rows that look like units, totals or notes",
-        **bind(source.reading, "all_rows", bool(source.reading.get("all_rows")), then=reread),
+        **bind(source.reading, "all_rows", keeps_all, f"{prefix}all_rows", reread),
     )
-    _ask_for_dictionary(visit, source)
-    _offer_to_undo(visit, source)
+    _ask_for_dictionary(visit, source, f"{prefix}dictionary")
 
 
-def _ask_for_dictionary(visit: Visit, source: Source) -> None:
+def _ask_for_dictionary(visit: Visit, source: Source, key: str) -> None:
     def take(upload: Upload | None) -> None:
         source.dictionary = upload
         visit.load(source)
@@ -98,33 +89,15 @@ def _ask_for_dictionary(visit: Visit, source: Source) -> None:
     label = "Value labels: a SAS catalogue or a REDCap data dictionary."
     if source.dictionary:
         label += f" In use: {literal(source.dictionary.name)}"
-    ask_for_file(visit, label, "dictionary", take)
-
-
-def _offer_to_undo(visit: Visit, source: Source) -> None:
-    """Offer to drop all corrections. After an error the steps go too, as one may be its cause."""
-    if source.error and source.edits:
-        label = "Undo all corrections and steps"
-    elif any(source.reading.values()) or source.dictionary:
-        label = "Undo all corrections"
-    else:
-        return
-    steps = [] if source.error else source.edits
-    uncorrected = Source(source.name, source.content, edits=steps, is_own=source.is_own)
-    st.button(label, on_click=visit.load, args=[uncorrected])
+    ask_for_file(visit, label, key, take)
 
 
 def sheet_choice(visit: Visit, source: Source, sheets: list[str]) -> None:
     """Draw the choice among a file's sheets or tables."""
-
-    def open_sheet() -> None:  # afresh, since the corrections name the columns of another sheet
-        visit.load(Source(source.name, source.content, {"sheet": source.reading["sheet"]}))
-
-    titles = DETECT | {name: name for name in sheets}
     sheet = source.reading.get("sheet")
-    if sheet not in sheets:
-        sheet = None
-    binding = bind(source.reading, "sheet", sheet, then=open_sheet)
+    choice = {"sheet": sheet if sheet in sheets else None}
+    titles = DETECT | {name: name for name in sheets}
+    binding = bind(choice, "sheet", choice["sheet"], then=lambda: visit.open_sheet(choice["sheet"]))
     choose("Sheet or table", titles, width=300, **binding)
 
 

@@ -19,7 +19,7 @@ from engine.columns.names import names_patient
 from engine.columns.orders import order_for_trend
 from engine.data.edits.derived import DAYS_PER
 from ui.session import Choices
-from ui.session.sources import Data, Source
+from ui.session.sources import Data
 from ui.session.visit import Visit
 from ui.text import literal, show_error
 from ui.widgets import choose
@@ -34,26 +34,23 @@ RULES_FOR_DISAGREEMENT = {
 }
 
 
-def preparation_form(visit: Visit, source: Source, data: Data) -> None:
+def preparation_form(visit: Visit, data: Data) -> None:
     """List the steps so far, and offer to undo the last or to add another."""
     for number, change in enumerate(data.table.changes, 1):
         st.markdown(f"{number}\\. {literal(change)}")
-    if source.edits and st.button("Undo the last step"):
-        source.edits.pop()
-        visit.load(source)
-        st.rerun()
+    if data.edits:
+        st.button("Undo the last step", on_click=visit.remove_last_step)
 
     titles = {None: "Choose what to do"} | {name: form.title for name, form in STEP_FORMS.items()}
-    name = choose("Add a step", titles, key=f"step{len(source.edits)}", width=360)
+    name = choose("Add a step", titles, key=f"step{len(data.edits)}", width=360)
     if name is None:
         return
     try:
         with st.container(horizontal=True):
             step = {"do": name, **STEP_FORMS[name].ask(data.table.frame)}
         if st.button("Apply", type="primary"):
-            engine.edit(data.table, [step])  # so that a step that fails is not kept
-            source.edits.append(step)
-            visit.load(source)
+            engine.edit(data.table, [step])  # so that any error stands beside its form
+            visit.add_steps([step])
             st.rerun()
     except InputError as error:
         show_error(error)

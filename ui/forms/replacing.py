@@ -1,34 +1,99 @@
-"""Opening an example, without losing a table of the user's own unasked."""
+"""What the user sees when one table takes the place of another, and the way back."""
 
 from collections.abc import Callable
 
 import streamlit as st
 
+from engine.data.likeness import Kinship
+from engine.prose import counted
 from ui.navigation import go_to
+from ui.session.put_aside import PutAside, Worth
 from ui.session.visit import Visit
-from ui.text import literal
+from ui.text import literal, show_warnings
+
+BACK_ICON = ":material/undo:"
 
 
 def open_instead(visit: Visit, open_data: Callable[[], None]) -> None:
-    """Call `open_data` and go to its answer. If that would close the user's table, ask first."""
+    """Call `open_data`, which puts the present work aside, and go to the new table's answer."""
+    open_data()
+    go_to(visit.question.page)
 
-    def go_ahead() -> None:
-        open_data()
-        go_to(visit.question.page)
 
-    @st.dialog("Replace your table?")
-    def ask(table_name: str) -> None:
-        st.markdown(
-            f"This closes {literal(table_name)}, with your choices and results. To come back to "
-            "them later, first save the analysis on the Report page."
+def show_way_back(visit: Visit, page_name: str) -> None:
+    """Offer all work that was put aside in the sidebar.
+
+    The sidebar may be folded, so the first page after work was replaced points to it.
+    """
+    if not visit.put_aside:
+        return
+    with st.sidebar.container(gap="xxsmall", key="way_back"):
+        st.caption("Put aside, with choices and results:")
+        for place, entry in enumerate(visit.put_aside):
+            _back_button(visit, entry, f"back_{place}")
+
+    latest = visit.put_aside[0]
+    if visit.arrival is None and latest.is_news_on(page_name) and latest.worth >= Worth.EXAMPLE:
+        st.info(
+            f"Your work on {_name(latest.work)} is put aside. The sidebar has the way back to it.",
+            icon=BACK_ICON,
         )
-        with st.container(horizontal=True):
-            if st.button("Keep my table", type="primary"):
-                st.rerun()
-            if st.button("Replace it"):
-                go_ahead()
 
-    if visit.data and visit.data.is_own:
-        ask(visit.data.name)
-    else:
-        go_ahead()
+
+def _back_button(visit: Visit, entry: PutAside[Visit], key: str) -> None:
+    work = entry.work
+    assert work.data is not None
+    label = f"Back to {_name(work)}"
+    namesakes = [visit, *(other.work for other in visit.put_aside if other is not entry)]
+    if any(_name(other) == _name(work) for other in namesakes):
+        label += f" as of {literal(entry.at)}"
+    about = counted(len(work.data.table.frame), "row")
+    if outcome := work.roles.get("outcome"):
+        about += f", with the outcome {work.labels.name(outcome)}"
+    if st.button(label, key, help=literal(about), type="tertiary", icon=BACK_ICON):
+        visit.go_back(entry)
+        task = visit.task(visit.question)
+        go_to(visit.question.page if task.result or task.job else "data")
+
+
+def _name(work: Visit) -> str:
+    """A table's name as Markdown, with its sheet if one was chosen."""
+    if work.data is None:
+        return ""
+    sheet = work.data.reading.get("sheet")
+    return literal(f"{work.data.name} ({sheet})" if sheet else work.data.name)
+
+
+def show_arrival(visit: Visit) -> None:
+    """Say what became of the work on the table before this one, or ask if that is in doubt."""
+    arrival = visit.arrival
+    if arrival is None:
+        return
+    earlier = _name(arrival.earlier)
+
+    def answer(label: str, is_new_version: bool) -> None:
+        st.button(label, on_click=visit.settle_arrival, args=[is_new_version])
+
+    with st.container(border=True, key="arrival"):
+        if arrival.kinship == Kinship.IN_DOUBT:
+            st.markdown(f"**Is this a new version of {earlier}?** It has much in common with it.")
+            with st.container(horizontal=True):
+                answer("Yes, keep my steps and choices", True)
+                answer("No, start afresh", False)
+        elif arrival.kinship == Kinship.UNRELATED:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.markdown(
+                    f"**This is another table, so it starts afresh.** Your work on {earlier} is "
+                    "put aside. The sidebar has the way back to it."
+                )
+                answer("OK", False)
+        else:
+            but = ", but for the following" if arrival.changes else ""
+            st.markdown(
+                f"**This is a new version of {earlier}.** Your corrections, steps, choices and "
+                f"names are kept{but}."
+            )
+            show_warnings(arrival.changes)
+            with st.container(horizontal=True):
+                answer("OK", True)
+                answer("Start afresh instead", False)

@@ -1,10 +1,11 @@
 """Work on a background thread, which reports progress, can be cancelled and outlives a page."""
 
+import copy
 import logging
 import threading
 import time
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 from engine import InputError
 
@@ -100,6 +101,13 @@ class Task(Generic[Result]):
             self.job.cancel()
         self.job = None
         self.failure = None
+
+    def duplicate(self) -> Self:
+        """A task with the same result so far, and without the running job."""
+        self.collect()
+        twin = copy.copy(self)
+        twin.job = None
+        return twin
 
     @property
     def has_news(self) -> bool:

@@ -1,5 +1,6 @@
 """Files, and the tables that are read from them."""
 
+import copy
 import hashlib
 import io
 import time
@@ -27,7 +28,7 @@ class Upload(NamedTuple):
 class Source:
     """A file, with the corrections to read it with and the steps that prepare it.
 
-    The forms change it in place, and then have the visit load it again.
+    It is changed in place, and then the visit loads it again.
     """
 
     name: str
@@ -36,11 +37,33 @@ class Source:
     edits: list[Choices] = field(default_factory=list)  # the steps of `edit`
     dictionary: Upload | None = None  # of value labels
     truth: pd.DataFrame | None = None  # the effects behind simulated data
-    error: str | None = None  # why it could not be loaded
     is_own: bool = True  # the user's, and not an example
 
     def __post_init__(self) -> None:
         self.digest = hashlib.sha256(self.content).hexdigest()
+
+    def copy(self) -> "Source":
+        """The same file, with corrections and steps that can be changed apart from these."""
+        twin = copy.copy(self)
+        twin.reading = copy.deepcopy(self.reading)
+        twin.edits = copy.deepcopy(self.edits)
+        return twin
+
+    @property
+    def corrections(self) -> Choices:
+        """A copy of `reading`, without the choices that are unset. A 0 is a choice."""
+        return {
+            option: value
+            for option, value in copy.deepcopy(self.reading).items()
+            if value not in (None, {}) and value is not False
+        }
+
+
+class Failure(NamedTuple):
+    """Why the latest file or change was refused. The table from before it is still in use."""
+
+    reason: str
+    unread: Source | None = None  # a new file, which a correction may yet make readable
 
 
 @dataclass(frozen=True)
@@ -55,6 +78,26 @@ class Data:
     table: engine.Table = field(compare=False)  # after the edits
     truth: pd.DataFrame | None = field(compare=False)
     is_own: bool = field(compare=False)
+
+    @classmethod
+    def of(cls, source: Source, as_read: engine.Table) -> "Data":
+        """Make a source's steps on its table. Raises `InputError` if one does not suit it."""
+        reading = source.corrections
+        dictionary_content = b""
+        if source.dictionary:
+            reading["dictionary"] = source.dictionary.name
+            dictionary_content = source.dictionary.content
+        edits = copy.deepcopy(source.edits)
+        return cls(
+            name=source.name,
+            digest=source.digest + hashlib.sha256(dictionary_content).hexdigest(),
+            reading=reading,
+            edits=edits,
+            as_read=as_read,
+            table=engine.edit(as_read, edits),
+            truth=source.truth,
+            is_own=source.is_own,
+        )
 
     @property
     def durations(self) -> list[str]:

@@ -2,13 +2,16 @@
 
 The forms write raw choices into `roles` and `options`, where they stay even while they do not
 apply. `recipe` turns them into the arguments of an analysis, with a suggestion for each open
-choice. The methods under "Opening data" decide which choices outlive a change of table.
+choice.
+
+Choices belong to their table. A new version of it inherits them (`versions.py`), and any other
+table starts afresh. Either way the work that was there is put aside (`put_aside.py`). A file or a
+change that cannot be read is refused, so `source` and `data` always agree.
 """
 
 import copy
-import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
@@ -19,12 +22,14 @@ import engine
 from engine import Analysis, InputError
 from engine.data.example_names import Names
 from engine.data.examples import Example
+from engine.data.likeness import Kinship
 from engine.data.suggestions import complete_roles, next_choice
 from engine.document.disclosure import FEWEST
 from engine.document.labels import Labels, kept_apart
 from engine.notes import Note, Remedy
 from engine.questions.common.findings import Findings, ReportSettings
 from engine.questions.common.showing import SAVED_AS_ROLES
+from engine.reading.notes import with_offer
 from engine.saved.analysis import corrections_since, reopen
 from engine.saved.origin import origin_for, unused_step
 from engine.simulation import Plan, Sample
@@ -32,6 +37,7 @@ from ui.session import Choices
 from ui.session.belonging import MODEL, OPTIONS, ROLES, Ledger
 from ui.session.experiments import Comparing, Simulated, simulate
 from ui.session.jobs import Task
+from ui.session.put_aside import PutAside, Worth, with_latest
 from ui.session.questions.base import (
     AppQuestion,
     AppResult,
@@ -48,10 +54,16 @@ from ui.session.questions.catalog import (
     roles_for,
 )
 from ui.session.recipes import Recipe
-from ui.session.sources import Data, Source, read_with_progress
+from ui.session.sources import Data, Failure, Source, read_with_progress
+from ui.session.versions import Candidate, carry_over, compare_with
 
 Value = TypeVar("Value")
 PREVIEW_IMPUTATIONS = 2  # enough to check the roles, and quick
+# The fields of a visit that stay when its work is replaced. All others are that work.
+OF_THE_TAB = ("extras", "simulating", "times_cleared", "times_emptied", "put_aside", "saved")
+EXTRAS_OF_WORK = ("methods",)  # of a comparison
+# Suggestions that a new version must not make anew, since the user has seen and accepted them.
+ACCEPTED_ROLES = ("family", "event", "censored", "time", "exposure", "covariates")
 
 
 class _Remembered(NamedTuple):
@@ -59,12 +71,24 @@ class _Remembered(NamedTuple):
     value: object
 
 
+class Arrival(NamedTuple):
+    """How the present table took the place of one with work on it."""
+
+    kinship: Kinship
+    earlier: "Visit"
+    candidate: Candidate
+    changes: Sequence[str] = ()  # in the work that a new version inherited
+
+
 @dataclass
 class Visit:
     """The state of one browser tab."""
 
-    source: Source | None = None  # the latest file, readable or not
-    data: Data | None = None  # the latest that could be read
+    source: Source | None = None
+    data: Data | None = None  # read from the source
+    failure: Failure | None = None  # until it is dismissed
+    arrival: Arrival | None = None  # likewise
+    put_aside: list[PutAside["Visit"]] = field(default_factory=list)  # the latest first
     roles: Choices = field(default_factory=dict)
     options: Choices = field(default_factory=dict)
     extras: Choices = field(default_factory=dict)  # choices that no analysis depends on
@@ -76,9 +100,12 @@ class Visit:
     times_cleared: int = 0
     role_ledger: Ledger = field(default_factory=lambda: Ledger(ROLES))
     option_ledger: Ledger = field(default_factory=lambda: Ledger(OPTIONS))
+    times_emptied: int = 0  # the boxes for files, lest they show one that is not in use
+    _loaded: list[Source] = field(default_factory=list)  # the source after each change, for undoing
+    _as_opened: object = None  # an example's choices, to tell whether the user has changed any
     _analyses: dict[str, Task[Any]] = field(default_factory=lambda: defaultdict(Task))
     _remembered: dict[str, _Remembered] = field(default_factory=dict)
-    _names_of_closed_example: Choices = field(default_factory=dict)  # for its results, which stay
+    _former_names: Choices = field(default_factory=dict)  # for the results of an earlier version
     _labels: Labels = field(default_factory=Labels)
 
     def remember(self, name: str, key: object, compute: Callable[[], Value]) -> Value:
@@ -89,67 +116,271 @@ class Visit:
 
     def clear(self) -> None:
         """Stop all work, and let go of all data."""
-        analyses = list(self._analyses.values())
-        for task in analyses:
-            if task.result:
-                task.result.cancel_work()
-        for task in (*analyses, self.comparing, self.simulating):
-            task.cancel()
+        for entry in self.put_aside:
+            entry.work.stop_work()
+        self.stop_work()
+        self.simulating.cancel()
         fresh = Visit(times_cleared=self.times_cleared + 1)
         vars(self).update(vars(fresh))  # in place, since an open tab holds this very object
 
-    # Opening data.
+    def stop_work(self) -> None:
+        """Stop all that is being computed from the table."""
+        for task in self._analyses.values():
+            if task.result:
+                task.result.cancel_work()
+            task.cancel()
+        self.comparing.cancel()
 
-    def load(self, source: Source) -> None:
-        """Read a file. If that fails, the table from before is kept.
+    def duplicate(self) -> "Visit":
+        """A visit with the same work and results, which changes apart from this one.
 
-        The choices are kept too, unless they are an example's and the file is the user's own.
+        The two share what never changes, such as tables and fits. Running jobs stay with this one.
         """
-        self.source = source
-        reading = _corrections_in_use(source.reading)
-        edits = copy.deepcopy(source.edits)
-        try:
-            as_read = self._read(source, reading)
-            table = engine.edit(as_read, edits)
-        except InputError as error:
-            source.error = str(error)
-            return
+        twin = Visit()
+        copied_parts: dict[int, Any] = {}  # so that a ledger's copy has the copy of its choices
+        for name, value in vars(self).items():
+            if name in ("roles", "options", "extras", "names", "saved") or isinstance(
+                value, Ledger
+            ):
+                value = copy.deepcopy(value, copied_parts)
+            elif isinstance(value, Task):
+                value = value.duplicate()
+            elif isinstance(value, Source):
+                value = value.copy()
+            elif isinstance(value, list | dict):
+                value = copy.copy(value)
+            setattr(twin, name, value)
+        for name, task in self._analyses.items():
+            twin._analyses[name] = copied = task.duplicate()
+            copied.result = copied.result.duplicate() if copied.result else None
+        twin.put_aside = [replace(entry, work=entry.work.duplicate()) for entry in self.put_aside]
+        if self.arrival:
+            twin.arrival = self.arrival._replace(earlier=self.arrival.earlier.duplicate())
+        if self.failure and self.failure.unread:
+            twin.failure = self.failure._replace(unread=self.failure.unread.copy())
+        return twin
 
-        source.error = None
-        if source.is_own and self.data and not self.data.is_own:
-            self._names_of_closed_example = self.given_names
-            self._reset_choices()
-        dictionary_content = b""
-        if source.dictionary:
-            reading["dictionary"] = source.dictionary.name
-            dictionary_content = source.dictionary.content
-        self.data = Data(
-            name=source.name,
-            digest=source.digest + hashlib.sha256(dictionary_content).hexdigest(),
-            reading=reading,
-            edits=edits,
-            as_read=as_read,
-            table=table,
-            truth=source.truth,
-            is_own=source.is_own,
-        )
+    # Opening data, and the way back.
 
     def load_upload(self, source: Source) -> None:
-        """Read a file of the user's. Choices carry over only to a new version of their table."""
-        before = self.data
-        self.load(source)
-        if self.data is None or self.data is before:  # it could not be read
+        """Open a file of the user's. Only a new version of their table inherits their work."""
+        judged = []
+        try:
+            for work in self._forerunners():
+                assert work.source is not None and work.data is not None
+                candidate = compare_with(work.source, work.data, source, self._read)
+                if candidate.likeness.kinship == Kinship.VERSION:
+                    self._inherit(work, candidate)
+                    return
+                judged.append((work, candidate))
+            data = Data.of(source, self._read(source))
+        except InputError as error:
+            self.failure = Failure(str(error), unread=source)
             return
-        if not self._is_new_version(before, self.data):
-            self._reset_choices()
+
+        replaced = self._start_with(source, data)
+        if judged:
+            work, candidate = judged[0]
+            kinship = candidate.likeness.kinship
+            if work is self or kinship == Kinship.IN_DOUBT:
+                self.arrival = Arrival(kinship, replaced if work is self else work, candidate)
+
+    def _forerunners(self) -> list["Visit"]:
+        """The work that a new file may continue, the latest first. A wrong file may lie between."""
+        if self.saved:
+            return []
+        earlier = [entry.work for entry in self.put_aside if entry.worth == Worth.OWN]
+        return [self, *earlier] if self._worth() == Worth.OWN else earlier
+
+    def open_sheet(self, sheet: str | None) -> None:
+        """Open another sheet of the file, which is judged as any other table is."""
+        if self.source:
+            self.load_upload(Source(self.source.name, self.source.content, {"sheet": sheet}))
+
+    def settle_arrival(self, is_new_version: bool) -> None:
+        """Take the user's word on whether the table is a new version of the one before."""
+        arrival = self.arrival
+        if arrival is None:
+            return
+        has_inherited = arrival.kinship == Kinship.VERSION
+        self.arrival = None
+        if is_new_version and not has_inherited:
+            self._inherit(arrival.earlier, arrival.candidate)
+        elif has_inherited and not is_new_version:
+            source = arrival.candidate.source.copy()
+            self._start_with(source, Data.of(source, arrival.candidate.table))
+        self._mark_as_told()
+
+    def go_back(self, entry: PutAside["Visit"]) -> None:
+        """Return to work that was put aside. The present work is put aside in its turn."""
+        if entry not in self.put_aside:
+            return
+        self.put_aside = [other for other in self.put_aside if other is not entry]
+        self._replace_work(entry.work)
+        self._mark_as_told()
+        self.saved = None
+        self.times_emptied += 1
+
+    def _mark_as_told(self) -> None:
+        for entry in self.put_aside:
+            entry.is_news = False
+
+    def _start_with(self, source: Source, data: Data) -> "Visit":
+        """Start afresh with a table, and return the work that was there."""
+        return self._replace_work(Visit(source, data, _loaded=[source.copy()]))
+
+    def _replace_work(self, work: "Visit", worth: Worth | None = None) -> "Visit":
+        """Put the present work aside, with its running jobs, and return it. `work` takes over."""
+        self.failure = None
+        self.arrival = None
+        if worth is None:
+            worth = self._worth()
+        last_read = self._remembered.pop("table", None)  # the new work's, as a rule
+        earlier = Visit()
+        _move_work(self, earlier)
+        _move_work(work, self)
+        if last_read:
+            self._remembered["table"] = last_read
+        before = [*self.put_aside, PutAside(earlier, worth)]
+        self.put_aside = with_latest(self.put_aside, before[-1])
+        for entry in before:
+            if entry not in self.put_aside:
+                entry.work.stop_work()
+        return earlier
+
+    def _inherit(self, earlier: "Visit", candidate: Candidate) -> None:
+        """Go on with the earlier work on a new version of its table. Its results stay, marked."""
+        assert earlier.data is not None
+        accepted = earlier.recipe.roles
+        suggested = {
+            role: accepted[role]
+            for role in ACCEPTED_ROLES
+            if accepted.get(role) and role not in earlier.roles
+        }
+        roles = suggested | earlier.roles
+        carried = carry_over(
+            earlier.data, roles, earlier.options, earlier.names, candidate, self._read
+        )
+        data = Data.of(carried.source, self._read(carried.source))
+        if data == earlier.data:  # the same file again
+            self.failure = None
+            for entry in self.put_aside:
+                if entry.work is earlier:
+                    self.go_back(entry)
+                    self.arrival = Arrival(Kinship.VERSION, self.duplicate(), candidate)
+            return
+        heir = Visit()
+        _move_work(earlier.duplicate(), heir)
+        heir.source = carried.source
+        heir.data = data
+        heir.failure = None
+        if carried.has_renamed:  # other dictionaries make the ledgers start anew, with these names
+            heir.roles = {}
+            heir.options = {}
+        for choices, inherited in ((heir.roles, carried.roles), (heir.options, carried.options)):
+            choices.clear()
+            choices.update(inherited)
+        heir.names = carried.names
+        heir._loaded = [carried.source.copy()]
+        heir._former_names = earlier._former_names | {
+            column: entry
+            for column, entry in earlier.given_names.items()
+            if column not in carried.names
+        }
+        event = heir.recipe.roles.get("event")
+        if event is not None and accepted.get("event") not in (None, event):
+            carried.changes.append(f"The event is now “{event}”. Check it on the Model page.")
+        is_superseded = earlier is self and not carried.changes
+        worth = Worth.SUPERSEDED if is_superseded else None
+        if self._worth() == Worth.TABLE and self.data and self.data.digest == data.digest:
+            worth = Worth.NOTHING  # the heir has that very table
+        replaced = self._replace_work(heir, worth)
+        earlier = replaced if earlier is self else earlier
+        self.arrival = Arrival(Kinship.VERSION, earlier, candidate, carried.changes)
+
+    def _worth(self) -> Worth:
+        if self.data is None:
+            return Worth.NOTHING
+        if self.data.is_own:
+            corrections = self.data.reading.keys() - {"sheet"}
+            has_work = self.roles or self.given_names or self.data.edits or corrections
+            return Worth.OWN if has_work else Worth.TABLE
+        if self._choices() != self._as_opened or self.comparing.job or self.comparing.result:
+            return Worth.EXAMPLE
+        return Worth.NOTHING
+
+    def _choices(self) -> object:
+        return (self.data, copy.deepcopy([self.roles, self.options, self.given_names, self.fewest]))
+
+    # Correcting and preparing the table.
+
+    def load(self, source: Source) -> None:
+        """Read the file again after a change to its source. A change that fails is taken back."""
+        if self.failure and source is self.failure.unread:
+            self.load_upload(source)
+            return
+        try:
+            data = Data.of(source, self._read(source))
+        except InputError as error:
+            self.failure = Failure(str(error), unread=None if self._loaded else source)
+            self.source = self._loaded[-1].copy() if self._loaded else None
+            return
+        if data != self.data:
+            self._loaded.append(source.copy())
+        self.source = source
+        self.data = data
+        self.failure = None
+
+    def correct(self, offer: Choices) -> None:
+        """Add these corrections to those of the reading."""
+        if self.source:
+            self.source.reading = with_offer(self.source.reading, offer)
+            self.load(self.source)
+
+    def add_steps(self, steps: Iterable[Mapping[str, Any]]) -> None:
+        """Add steps of `engine.edit`."""
+        if self.source:
+            self.source.edits += [copy.deepcopy(dict(step)) for step in steps]
+            self.load(self.source)
+
+    def remove_last_step(self) -> None:
+        """Take out the last step."""
+        if self.source and self.source.edits:
+            self.source.edits.pop()
+            self.load(self.source)
+
+    def remove_corrections(self) -> None:
+        """Take out all corrections and the dictionary. The sheet and the steps stay."""
+        if self.source:
+            self.source.reading = {"sheet": self.source.reading.get("sheet")}
+            self.source.dictionary = None
+            self.load(self.source)
+
+    @property
+    def can_undo(self) -> bool:
+        """Whether this table's corrections or steps have been changed."""
+        return len(self._loaded) > 1
+
+    def undo_change(self) -> None:
+        """Take back the last change to the corrections or steps, which may be a refused one."""
+        if self.failure and not self.failure.unread:
+            self.dismiss_failure()
+        elif self.can_undo:
+            self._loaded.pop()
+            self.source = self._loaded[-1].copy()
+            self.data = Data.of(self.source, self._read(self.source))
+
+    def dismiss_failure(self) -> None:
+        """Go on without the file or the change that was refused."""
+        self.failure = None
+        self.times_emptied += 1
 
     def apply_remedy(self, remedy: Remedy) -> None:
         """Make a remedy's changes. Its steps are saved and reported, and can be undone."""
         if remedy.steps and self.source:
             # Keep the covariates, so that none are suggested anew.
             self.roles["covariates"] = self.recipe.roles["covariates"]
-            self.source.edits += [copy.deepcopy(dict(step)) for step in remedy.steps]
-            self.load(self.source)
+            self.add_steps(remedy.steps)
         self.choose(**remedy.roles)
 
     def drop_unused_bands(self, roles: Choices) -> None:
@@ -166,7 +397,7 @@ class Visit:
 
         Returns whether it did. Raises `InputError` if the two do not suit each other.
         """
-        source = self.source
+        source = (self.failure and self.failure.unread) or self.source
         if self.saved is None or source is None:
             return False
         saved = copy.deepcopy(self.saved)
@@ -177,14 +408,21 @@ class Visit:
                 f"The saved analysis also needs the dictionary {dictionary}. Add it under "
                 "“Correct”."
             )
+
+        def read(reading: Choices) -> engine.Table:
+            return self._read(replace(source, reading=reading))
+
         try:
-            saved, table, notes = reopen(saved, partial(self._read, source))
+            saved, table, notes = reopen(saved, read)
             study = saved.study(table)
             notes += corrections_since(saved, study.cautions)
         except InputError as error:
             raise InputError(f"The saved analysis does not suit {source.name}. {error}") from None
 
-        self.load(replace(source, reading=saved.reading, edits=saved.edits))
+        as_saved = replace(source, reading=saved.reading, edits=saved.edits)
+        work = Visit(as_saved, Data.of(as_saved, table), _loaded=[as_saved.copy()])
+        is_only_opened = source is self.source and self._worth() == Worth.TABLE
+        self._replace_work(work, Worth.NOTHING if is_only_opened else None)
         self.roles = _roles_for_forms(saved.roles, study)
         self.roles["origin"] = saved.origin
         self.options = dict(saved.options)
@@ -195,52 +433,35 @@ class Visit:
         return True
 
     def open_example(self, example: Example) -> None:
-        """Replace all work by an example, and start its analysis."""
+        """Put the work aside for an example, and start its analysis."""
         source = Source(example.file, example.path.read_bytes(), is_own=False)
         self._start_afresh(source, example.asked, example.names, example.question)
 
     def open_table(self, name: str, frame: pd.DataFrame, roles: Choices, names: Names) -> None:
-        """Replace all work by a table that the app made, and start its analysis."""
+        """Put the work aside for a table that the app made, and start its analysis."""
         self._start_afresh(Source(name, _as_csv(frame), is_own=False), roles, names)
 
     def open_sample(
         self, name: str, sample: Sample, names: Names | None = None, heading: str = ""
     ) -> None:
-        """Replace all work by simulated data, whose truth is known, and start their analysis."""
+        """Put the work aside for simulated data, whose truth is known, and start their analysis."""
         source = Source(name, _as_csv(sample.frame), truth=sample.truth, is_own=False)
         self._start_afresh(source, sample.roles, names or {}, heading)
 
-    def _read(self, source: Source, reading: Choices) -> engine.Table:
-        key = (source.digest, copy.deepcopy(reading), source.dictionary)
+    def _read(self, source: Source) -> engine.Table:
+        reading = source.corrections
+        key = (source.digest, source.corrections, source.dictionary)
         return self.remember("table", key, lambda: read_with_progress(source, reading))
-
-    def _is_new_version(self, before: Data | None, now: Data) -> bool:
-        """A table passes for a new version of the user's own if it has the chosen outcome."""
-        if before is None or not before.is_own:
-            return False
-        return self.roles.get("outcome") in now.table.frame
-
-    def _reset_choices(self) -> None:
-        self.roles = {}
-        self.options = {}
-        self.names = {}
-        self.fewest = FEWEST
-        self.extras.pop("methods", None)  # of a comparison
 
     def _start_afresh(
         self, source: Source, roles: Choices, names: Names, heading: str = ""
     ) -> None:
-        self.load(source)
-        self._reset_choices()
+        self._start_with(source, Data.of(source, self._read(source)))
         self.roles = copy.deepcopy(roles)
         self.names = copy.deepcopy(names)  # the user's from here on, to change and to save
         self.saved = None
-        for task in self._analyses.values():
-            task.cancel()
-            task.result = None
-        self.comparing.cancel()
-        self.comparing = Comparing()
         self.start_analysis(heading=heading)
+        self._as_opened = self._choices()
 
     # From choices to a recipe.
 
@@ -364,9 +585,9 @@ class Visit:
         return Labels(self.names).without_blanks()
 
     def names_for(self, data: Data) -> Choices:
-        """The given names. An example's result keeps its own once a user's file has replaced it."""
-        if not data.is_own and self.data and self.data.is_own:
-            return self._names_of_closed_example | self.given_names
+        """The given names. An earlier version keeps those of columns that the new one lacks."""
+        if self.data and data.digest != self.data.digest:
+            return self._former_names | self.given_names
         return self.given_names
 
     def labels_for(self, data: Data) -> Labels:
@@ -418,13 +639,15 @@ def _as_csv(frame: pd.DataFrame) -> bytes:
     return frame.to_csv(index=False).encode()
 
 
-def _corrections_in_use(reading: Choices) -> Choices:
-    """A copy of the reading's choices, without those that are unset. A 0 is a choice."""
-    return {
-        option: value
-        for option, value in copy.deepcopy(reading).items()
-        if value not in (None, {}) and value is not False
-    }
+def _move_work(giver: Visit, taker: Visit) -> None:
+    """Hand over all but what belongs to the tab. The giver must get other work, or be dropped."""
+    for name, value in vars(giver).items():
+        if name not in OF_THE_TAB:
+            setattr(taker, name, value)
+    for name in EXTRAS_OF_WORK:
+        taker.extras.pop(name, None)
+        if name in giver.extras:
+            taker.extras[name] = giver.extras[name]
 
 
 def _preview_of(question: AppQuestion[Any], frame: pd.DataFrame, roles: Choices) -> Preview:

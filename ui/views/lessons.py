@@ -1,6 +1,7 @@
 """The lessons: a few sentences, a control or two, a picture, and a question to try."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import streamlit as st
@@ -13,7 +14,7 @@ from engine.simulation.figures import (
     kidney_stones_figure,
     means_figure,
 )
-from ui.navigation import go_to
+from ui.forms.replacing import open_instead
 from ui.session.store import current_visit
 
 FALSE_FINDINGS = "Data sets with a false finding"
@@ -96,8 +97,9 @@ def _simpson() -> Figure:
     )
     if st.button("Analyse this table of counts"):
         visit = current_visit()
-        visit.open_table("kidney_stones.csv", table, lessons.STONE_ROLES, lessons.STONE_NAMES)
-        go_to(visit.question.page)
+        roles = lessons.STONE_ROLES
+        names = lessons.STONE_NAMES
+        open_instead(visit, partial(visit.open_table, "kidney_stones.csv", table, roles, names))
     return kidney_stones_figure(table)
 
 

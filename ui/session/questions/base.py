@@ -1,9 +1,10 @@
 """What the app needs of a question and of its result, so that shared code need not know which."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from engine.notes import Note, Remedy
 from engine.questions.common.findings import Findings, ReportSettings
 from engine.questions.common.showing import Showing
 from ui.session import Choices
-from ui.session.jobs import Job
+from ui.session.jobs import Job, Task
 from ui.session.recipes import Recipe
 
 FIRST_VIEW = {"with_shrunk": False, "adjusters": False}  # a page opens with less than a report
@@ -78,6 +79,12 @@ class AppResult(ABC):
     def is_current(self, recipe: Recipe) -> bool:
         """Whether this recipe would give the same result."""
         return self.recipe == recipe
+
+    def duplicate(self) -> Self:
+        """The same answer, with a view and background work of its own."""
+        tasks = {name: part for name, part in vars(self).items() if isinstance(part, Task)}
+        twins: Choices = {name: task.duplicate() for name, task in tasks.items()}
+        return replace(self, view=copy.deepcopy(self.view), **twins)
 
     def cancel_work(self) -> None:  # noqa: B027 (most results have none)
         """Stop any background work that adds to this result."""
