@@ -40,7 +40,9 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
 
     The result has a "focus" or a "by" if `chosen` has. What has no safe default stays None until
     it is chosen: the outcome, the focus, and a family in doubt. Adjusters are never preselected,
-    since only the user knows which columns came before the focus.
+    since only the user knows which columns came before the focus. `chosen` may also hold two
+    hints: the "durations" that were made from dates, and whether the table "has_follow_up" for
+    another outcome.
     """
     outcome = _first_free(frame, chosen.get("outcome"), taken=())
     stratum = [name for name in _present(frame, chosen.get("stratum")) if name != outcome]
@@ -191,8 +193,17 @@ def answers_on_time(
         Remedy(f"Yes, use {name_of(time)}", roles={"family": with_time, "time": time})
         for time in times[:MOST_TIMES_OFFERED]
     ]
-    without = Remedy("No, only whether it happened", roles={"family": suggest_family(column)})
-    return [*answers, without]
+    return [*answers, _without_time(column)]
+
+
+def answers_on_unnamed_time(outcome: pd.Series) -> list[Remedy]:
+    """As `answers_on_time`, where the table has follow-up times that their names do not show."""
+    with_time = Remedy("Yes, choose its time", roles={"family": suggest_family(outcome, ["time"])})
+    return [with_time, _without_time(outcome)]
+
+
+def _without_time(outcome: pd.Series) -> Remedy:
+    return Remedy("No, only whether it happened", roles={"family": suggest_family(outcome)})
 
 
 def _possible_follow_up(frame: pd.DataFrame, outcome: str, durations: Collection[str]) -> list[str]:
@@ -214,7 +225,8 @@ def _best_suited(outcome: pd.Series, follow_up: pd.Series | None = None) -> Fami
 
 
 def _follow_up_columns(frame: pd.DataFrame, outcome: str) -> list[str]:
-    return [str(name) for name in frame if name != outcome and is_follow_up(frame[name])]
+    named = [str(name) for name in frame if name != outcome and is_follow_up(frame[name])]
+    return [name for name in named if frame[name].nunique() > 2]  # "death" may be a yes or no
 
 
 def _family_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any]) -> dict[str, Any]:
@@ -225,7 +237,8 @@ def _family_roles(frame: pd.DataFrame, outcome: str, chosen: Mapping[str, Any]) 
         time_roles = {}  # each endpoint has its own time
     # An outcome that plainly ends the one follow-up time needs no question.
     is_settled = chosen.get("family") or "time" in time_roles
-    if not is_settled and family_doubt(frame, outcome, durations=durations):
+    may_have_time = chosen.get("has_follow_up") and frame[outcome].nunique() == 2
+    if not is_settled and (may_have_time or family_doubt(frame, outcome, durations=durations)):
         return {"family": None}
     chosen = {**time_roles, **chosen}
     roles = {"family": family.name, **family.suggest_options(frame[outcome], chosen)}

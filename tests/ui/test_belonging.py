@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from streamlit.testing.v1 import AppTest
 
 import engine
+from engine.data.suggestions import answers_on_time
 from engine.notes import Remedy
 from tests.cases import random_frame
+from tests.ui.test_compare import APP
 from tests.ui.test_visit import finish
 from ui.session.penalty import tune_again, use_penalty
 from ui.session.questions.strata import STRATA
@@ -98,6 +101,24 @@ def test_a_tables_only_time_is_suggested_again_without_a_word():
     visit.choose(outcome="relapse", family="cox")
     assert visit.recipe.roles["time"] == "time"
     assert not notices(visit)
+
+
+def test_a_time_that_no_name_gives_away_is_asked_for_too():
+    app = AppTest.from_file(APP, default_timeout=120).run()
+    visit = app.session_state["visit"]
+    frame = two_endpoints().rename(columns={"death_time": "t1", "relapse_time": "t2"})
+    visit.load(Source("data.csv", frame.to_csv(index=False).encode()))
+    visit.choose(**DEATH | {"time": "t1"})
+    app.switch_page("pages/model.py").run()
+    app.selectbox(key="outcome").select("relapse").run()
+    assert visit.recipe.roles["family"] is None
+    next(button for button in app.button if "choose its time" in button.label).click().run()
+    assert app.selectbox(key="time").value is None
+
+
+def test_another_endpoints_yes_or_no_is_not_offered_as_the_time():
+    answers = answers_on_time(two_endpoints(), "relapse")
+    assert [answer.roles.get("time") for answer in answers] == ["death_time", "relapse_time", None]
 
 
 def test_an_exposure_belongs_to_its_count():

@@ -4,7 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from engine.columns.levels import as_list, levels_of
-from engine.data.suggestions import answers_on_time, family_doubt
+from engine.data.suggestions import answers_on_time, answers_on_unnamed_time, family_doubt
 from engine.notes import Remedy
 from engine.prose import counted
 from engine.questions.common.design_text import size_text
@@ -21,7 +21,10 @@ def ask_for_kind(visit: Visit, frame: pd.DataFrame, outcome: str) -> None:
     durations = visit.recipe.data.durations
     doubt = family_doubt(frame, outcome, visit.labels.name, durations)
     answers = answers_on_time(frame, outcome, visit.labels.name, durations)
-    if not answers:
+    if doubt is None:  # only another outcome's time shows that this one may have one too
+        doubt = f"Does time matter for “{visit.labels.name(outcome)}” too?"
+        answers = answers_on_unnamed_time(frame[outcome])
+    elif not answers:
         doubt = f"{doubt} Choose its kind above."
     st.info(literal(doubt), icon=QUESTION_ICON)
     offer_remedies(visit, (), answers)

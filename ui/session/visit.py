@@ -532,6 +532,7 @@ class Visit:
 
     def _completed_roles(self, data: Data, framing: Framing) -> Choices:
         chosen = roles_for(framing, self.roles) | {"durations": data.durations}
+        chosen["has_follow_up"] = bool(self.role_ledger.left_behind("time", None))
         suggest = partial(complete_roles, data.table.frame, chosen)
         return self.remember(f"roles {framing.name}", (data, chosen), suggest)
 
