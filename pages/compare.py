@@ -25,7 +25,7 @@ from ui.session.questions.strata import STRATA
 from ui.session.visit import Visit
 from ui.text import show_error, show_warnings
 from ui.views.blocks import show
-from ui.views.prerequisites import put_on_show, require_data
+from ui.views.prerequisites import mark_out_of_date, put_on_show, require_data
 from ui.views.progress import show_task
 from ui.views.strata import labelled_fit
 from ui.widgets import bind_stored, unfolded
@@ -82,6 +82,10 @@ def show_result(visit: Visit, plan: ComparisonPlan, compared: Compared) -> None:
     is_current = compared.recipe == plan.recipe
     concludes = is_current and compared.is_finished
     if concludes:
+        change = plan.change_of_methods(compared)
+        if change and not plan.is_waiting:
+            mark_out_of_date(change)
+            offer_to_start(plan)
         show_conclusion(comparison, evidence_beside(visit, compared))
         if visit.comparing.was_stopped:
             show(SmallPrint("The last run did not finish. This is the comparison from before it."))
@@ -89,10 +93,9 @@ def show_result(visit: Visit, plan: ComparisonPlan, compared: Compared) -> None:
         if is_current:
             show_warnings(comparison_text.conclusion(comparison))
         else:
-            st.warning(
-                "**Out of date.** The data or the settings have changed since this comparison was "
-                "made, so it concludes nothing.",
-                icon=":material/history:",
+            mark_out_of_date(
+                "The data or the settings have changed since this comparison was made, so it "
+                "concludes nothing."
             )
         offer_to_start(plan)
     show_warnings(comparison_text.failure_notes(comparison))

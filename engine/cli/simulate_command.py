@@ -9,6 +9,7 @@ from engine import simulation
 from engine.cli.terminal import check_outputs, progress_bar, show, write
 from engine.files import require_text_name
 from engine.simulation.plans import PRESETS
+from engine.simulation.store import as_csv
 
 HEADLINE_METRICS = {
     "first": "log_prediction_error",
@@ -67,4 +68,4 @@ def run(flags: argparse.Namespace) -> None:
         show(f"Mean {metric} over {plan.replicates} replicates. Every row is in {output}.\n")
         show(table[list(plan.competitors)].round(3).to_string(line_width=120))
     if flags.csv:
-        write(flags.csv, rows.to_csv(index=False).encode())
+        write(flags.csv, as_csv(plan, rows))

@@ -40,6 +40,14 @@ def as_frame(replicates: list[Rows]) -> pd.DataFrame:
     return pd.DataFrame([row for rows in sorted(replicates, key=key_of) for row in rows])
 
 
+def as_csv(plan: Plan, rows: pd.DataFrame) -> bytes:
+    """The rows of `run` as a CSV file. Its last columns say which study and seed made them."""
+    settings = {"study": plan.design, "seed": plan.seed}
+    for name, value in (plan.fixed or {}).items():
+        settings[name] = " ".join(map(str, value)) if isinstance(value, list) else value
+    return rows.assign(**settings).to_csv(index=False).encode()
+
+
 def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read the results that `run` wrote to a file, whether or not it finished.
 

@@ -9,6 +9,7 @@ from streamlit.testing.v1 import AppTest
 import engine
 from engine import InputError
 from tests.cases import random_frame
+from tests.ui.visitor import appears
 from ui.session import comparison_plan
 from ui.session.questions.strata import STRATA
 from ui.text import literal
@@ -162,6 +163,40 @@ def test_one_that_is_out_of_date_concludes_nothing_until_the_next_fit(runs):
     assert "comparison of methods is left out" in text_of(app.switch_page("pages/report.py").run())
     open_compare(app)
     assert CONCLUSION in text_of(app)
+
+
+def test_one_of_other_methods_is_marked_until_they_are_compared(runs):
+    app, _ = fitted_app()
+    open_compare(app)
+    next(button for button in app.button if button.label == "More methods").click().run()
+    assert "Out of date" not in text_of(app)
+    app.checkbox(key="methods_dirty").check().run()
+    app.checkbox(key="methods_m2").uncheck().run()
+    assert literal("lacks Dirty model, and still has M2") in text_of(app)
+    next(button for button in app.button if button.label == "Close").click().run()
+    assert "Out of date" in text_of(app)
+    app.button(key="compare").click().run()
+    open_compare(app)
+    assert "Out of date" not in text_of(app)
+
+
+def test_in_the_browser_a_cancel_keeps_the_finished_comparison(user):
+    user.open_example("blood_pressure")
+    user.go("Compare")
+    if user.widget("compare").count():  # on a slow computer it does not start by itself
+        user.press("Compare the methods")
+    appears(user.widget("conclusion"))
+    user.settle()
+    before = user.widget("conclusion").inner_text()
+    user.press("More methods")
+    for slow_method in ("clique", "adaptive_clique", "relaxed_m1", "rev_dirty", "dirty"):
+        user.widget(f"methods_{slow_method}").locator("label").click()
+        user.settle()
+    user.sees("Out of date")
+    user.widget("compare").get_by_role("button").click()
+    user.press("Cancel")
+    user.sees("This is the comparison from before it")
+    assert user.widget("conclusion").inner_text() == before
 
 
 def test_the_hinge_loss_opens_with_the_methods_that_can_fit_it(runs):

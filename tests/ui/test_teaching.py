@@ -21,12 +21,24 @@ def test_a_simulation_is_cancelled_rerun_downloaded_and_analysed(user, tmp_path)
     expect(user.figure("curves")).to_be_visible()
     user.press("Cancel")
     user.sees("of 1,800 data sets, seed 0")
+    user.sees("stopped before its end")
+    assert "By this measure" not in user.text()
 
     user.pick("plan_study", "A design of my own")
     user.widget("run").get_by_role("button").click()
     user.sees("40 of 40 data sets, seed 0")
     user.settle()
-    assert len(user.download("Results (CSV)", tmp_path).read_text().splitlines()) == 1 + 40 * 4
+    user.sees("By this measure")
+    user.pick("plan_study", "The paper's first study: 15 covariates, ample rows")
+    user.sees("Out of date")
+    assert "By this measure" not in user.text()
+    saved = user.download("Results (CSV)", tmp_path)
+    assert saved.name == "simulation_own_seed_0.csv"
+    header, *rows = saved.read_text().splitlines()
+    assert len(rows) == 40 * 4
+    assert header.startswith("scenario,replicate,heterogeneity,method,")
+    assert header.endswith(",study,seed,family,sizes,p,noise")
+    assert ",own,0,linear," in rows[0]
     user.press("Analyse it")
     user.draws_answer()
     user.open_tab("Δ̂")

@@ -4,10 +4,12 @@ import math
 from functools import cached_property, partial
 
 from engine import Study
+from engine.methods.catalog import VARIANTS
+from engine.prose import joined
 from engine.questions.strata.comparison import DEFAULT_METHODS, usable_methods
 from engine.questions.strata.comparison_time import duration_text, expected_seconds, trial_seconds
 from ui.session import Choices
-from ui.session.experiments import compare_options
+from ui.session.experiments import Compared, compare_options
 from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.recipes import Recipe
 from ui.session.visit import Visit
@@ -54,6 +56,19 @@ class ComparisonPlan:
     def methods(self) -> list[str]:
         """The methods to compare."""
         return [name for name in self.usable if self.ticks.get(name)]
+
+    def change_of_methods(self, compared: Compared) -> str:
+        """How a comparison's methods differ from those that are ticked now, or else ""."""
+        added = [VARIANTS[name].title for name in self.methods if name not in compared.methods]
+        dropped = [VARIANTS[name].title for name in compared.methods if name not in self.methods]
+        differences = []
+        if added:
+            differences.append(f"lacks {joined(added)}")
+        if dropped:
+            differences.append(f"still has {joined(dropped)}")
+        if not differences:
+            return ""
+        return f"You have changed the methods. This comparison {', and '.join(differences)}."
 
     @property
     def is_waiting(self) -> bool:

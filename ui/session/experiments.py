@@ -20,6 +20,7 @@ class Compared:
     """The methods that have been compared so far, and the recipe that they share."""
 
     recipe: Recipe
+    methods: list[str]  # that were asked for
     comparison: engine.Comparison
 
     @property
@@ -85,6 +86,16 @@ class Simulated(NamedTuple):
     plan: Plan
     rows: pd.DataFrame
 
+    @property
+    def data_sets_done(self) -> int:
+        """How many data sets all methods have been fitted to."""
+        return len(self.rows) // len(self.plan.competitors)
+
+    @property
+    def data_sets_planned(self) -> int:
+        """How many there are in a finished run."""
+        return self.plan.replicates * len(self.plan.scenarios)
+
 
 def compare_options(recipe: Recipe) -> Choices:
     """A recipe's options for `engine.compare`, whose own "folds" are not those that tune λ."""
@@ -104,7 +115,7 @@ def _compare(
     def publish(comparison: engine.Comparison) -> None:
         entries = kept | comparison.entries
         in_order = {name: entries[name] for name in methods if name in entries}
-        job.publish(Compared(recipe, replace(comparison, entries=in_order)))
+        job.publish(Compared(recipe, methods, replace(comparison, entries=in_order)))
 
     missing = [name for name in methods if name not in kept]
     if earlier and not missing:

@@ -8,6 +8,7 @@ from ui.navigation import ONWARD_ICON, go_to, link
 from ui.session.questions.base import AppQuestion
 from ui.session.sources import Data
 from ui.session.visit import Visit
+from ui.text import literal
 
 
 def require_data(visit: Visit) -> Data:
@@ -34,11 +35,13 @@ def warn_if_out_of_date(visit: Visit, question: AppQuestion[Any]) -> None:
     """Warn if a question's result no longer matches the choices, and no new one is on its way."""
     if visit.task(question).job or not visit.is_out_of_date(question):
         return
-    st.warning(
-        "**Out of date.** The data or the settings have changed since this result was made.",
-        icon=":material/history:",
-    )
+    mark_out_of_date("The data or the settings have changed since this result was made.")
     link_to_model(visit, question, question.review_label)
+
+
+def mark_out_of_date(reason: str) -> None:
+    """Draw the warning that stands above any result that the present choices would not give."""
+    st.warning(f"**Out of date.** {literal(reason)}", icon=":material/history:")
 
 
 def link_to_model(visit: Visit, question: AppQuestion[Any], label: str) -> None:
