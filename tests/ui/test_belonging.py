@@ -160,6 +160,23 @@ def with_a_corrected_table(visit):
     visit.load_upload(Source("data.csv", frame.to_csv(index=False).encode()))
 
 
+def with_a_renamed_column(visit):
+    frame = two_endpoints().rename(columns={"x1": "weight"})
+    frame.loc[0, "y"] += 1
+    visit.load_upload(Source("data.csv", frame.to_csv(index=False).encode()))
+    assert visit.recipe.roles["covariates"] == ["x0", "weight"]
+
+
+def test_a_duplicate_has_its_own_choices_set_aside():
+    visit = visit_with(**DEATH)
+    twin = visit.duplicate()
+    assert twin.role_ledger.left_behind("time", None) is None
+    twin.choose(outcome="relapse")
+    assert visit.recipe.roles["time"] == "death_time"
+    twin.choose(outcome="death")
+    assert twin.recipe == visit.recipe
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -169,6 +186,7 @@ def with_a_corrected_table(visit):
         lambda visit: visit.roles.update(covariates=["x0"]),
         with_a_step,
         with_a_corrected_table,
+        with_a_renamed_column,
     ],
 )
 def test_a_chosen_penalty_is_tuned_again_for_another_model(change):

@@ -12,12 +12,14 @@ here. `complete_roles` uses it only while its column has a role that it applies 
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import NamedTuple
 
 from ui.session import Choices
 
 MODEL = "model"  # as an owner: the table, all roles, and all options but the tuning
-_UNMADE = object()  # in place of the value of a choice that has not been made
+# In place of the value of a choice that has not been made. A copy of an Enum's member is itself.
+_UNMADE = Enum("_Blank", ["UNMADE"])["UNMADE"]
 
 Owner = tuple[object, ...]  # what a choice was made for; None for a part that is still open
 
@@ -108,6 +110,20 @@ class Ledger:
             if name in chosen or name in self._histories:
                 owner = tuple(copy.deepcopy(look_up(part)) or None for part in belonging.to)
                 self._settle_one(chosen, name, owner)
+
+    def follow_renaming(
+        self,
+    ) -> None:
+        """Go on with choices in which columns have new names.
+
+        A choice for a renamed column stays in force. One for the whole model was made for the
+        earlier table, and so does not.
+        """
+        self._histories = {
+            name: history
+            for name, history in self._histories.items()
+            if MODEL in self._belongings[name].to
+        }
 
     def left_behind(self, name: str, default: object) -> object:
         """The value of a choice that was last set aside, or else `default`."""

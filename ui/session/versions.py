@@ -157,8 +157,7 @@ def carry_over(
     changes += _absent_strata(earlier.table.frame, frame, as_list(roles.get("stratum")), new_name)
     if origin := choices.roles.get("origin"):
         _update_origin(origin, new_name, frame)
-    if choices.options.pop("lambda1", None) is not None:
-        choices.options.pop("lambda2", None)
+    if choices.options.get("lambda1") is not None:  # `belonging` sets it aside
         changes.append("The penalty that you chose was for the earlier data, so it is tuned again.")
     has_renamed = any(name != later_name for name, later_name in columns.items())
     return CarriedOver(source, choices.roles, choices.options, names, changes, has_renamed)

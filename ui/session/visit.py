@@ -274,9 +274,9 @@ class Visit:
         heir.source = carried.source
         heir.data = data
         heir.failure = None
-        if carried.has_renamed:  # other dictionaries make the ledgers start anew, with these names
-            heir.roles = {}
-            heir.options = {}
+        if carried.has_renamed:
+            heir.role_ledger.follow_renaming()
+            heir.option_ledger.follow_renaming()
         for choices, inherited in ((heir.roles, carried.roles), (heir.options, carried.options)):
             choices.clear()
             choices.update(inherited)
