@@ -12,12 +12,23 @@ from engine.arrays import Bools
 from engine.data.study import NO_STRATUM, Study
 from engine.inference.changing_effects import proportional_hazards_p
 from engine.inference.explanations import Explanation
-from engine.inference.intervals import OwnEstimates
+from engine.inference.intervals import Intervals, OwnEstimates
 from engine.inference.multiplicity import ALPHA, holm
 from engine.inference.null_model import EVENTS_PER_PARAMETER, NullModel
 from engine.methods.cautions import name_cells
 from engine.methods.design import Design
-from engine.notes import Column, Count, Joined, Level, Listing, Note, Part, Phrase, Stratum
+from engine.notes import (
+    Column,
+    Count,
+    Joined,
+    Level,
+    Listing,
+    Note,
+    Part,
+    Phrase,
+    Stratum,
+    TermName,
+)
 from engine.prose import counted
 from engine.solver.information import Information, confounded
 
@@ -59,6 +70,34 @@ def diagnose_without_strata(common: NullModel) -> list[Note]:
         *_few_events(study),
         *_non_proportional_hazards(common, [str(study.focus)]),
     ]
+
+
+def missing_intervals(
+    study: Study, overall: Intervals, own: Bools | None = None, contrasts: Intervals | None = None
+) -> list[Note]:
+    """Say which estimates have no interval because the clusters are too few.
+
+    `own` marks the cells (p, K) whose stratum, taken alone, has none.
+    """
+    lacking: list[Part] = []
+    brief = None
+    if overall.lacks_interval.any():
+        names = [TermName(study.terms[j].name) for j in np.flatnonzero(overall.lacks_interval)]
+        lacking.append(Phrase("the overall effect of {terms}", terms=Listing(names, 3)))
+        brief = Phrase("The clusters are too few to give an interval for {what}.", what=lacking[0])
+    if own is not None and own.any():
+        lacking.append(Phrase("the effect of {cells}", cells=name_cells(study, own)))
+    if contrasts is not None and contrasts.lacks_interval.any():
+        cells = name_cells(study, contrasts.lacks_interval)
+        lacking.append(Phrase("the contrast of {cells}", cells=cells))
+    if not lacking:
+        return []
+    text = Phrase(
+        "There is no interval for {what}. Uncertainty is judged by how the clusters differ, and "
+        "here too few of them bear on the effect.",
+        what=Joined(lacking, ", nor for "),
+    )
+    return [Note(text, brief)]
 
 
 def _explained(explanation: Explanation) -> Note:
@@ -177,7 +216,7 @@ def _no_estimate_alone(design: Design, own: OwnEstimates) -> Iterator[Note]:
     """Some cells have information in the joint model, but no estimate of their own."""
     lacking = np.zeros(own.separated.shape, dtype=bool)
     lacking[:, design.strata] = design.informative.T
-    lacking &= np.isnan(own.effects.estimate)
+    lacking &= np.isnan(own.effects.estimate) & ~own.few_clusters
     if lacking.any():
         text = Phrase(
             "A stratum alone cannot estimate {cells}: it has too few rows, lacks the reference "

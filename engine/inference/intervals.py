@@ -29,6 +29,11 @@ class Intervals(NamedTuple):
         """A part of them, along the first axis."""
         return Intervals(self.estimate[index], self.low[index], self.high[index])
 
+    @property
+    def lacks_interval(self) -> Bools:
+        """Where there is an estimate without limits, which is when the clusters are too few."""
+        return np.isfinite(self.estimate) & np.isnan(self.low)
+
     def as_columns(self) -> dict[str, Floats]:
         """The three arrays, under the names that the public tables give them."""
         return {"estimate": self.estimate, "ci_low": self.low, "ci_high": self.high}
@@ -54,6 +59,7 @@ class OwnEstimates:
     effects: Intervals
     risks: Risks | None  # for a yes/no outcome
     widened: Bools  # beyond the textbook interval
+    few_clusters: Bools  # there is no estimate, since the clusters give it no interval
     separated: Bools  # the maximum-likelihood estimate is infinite
     corrected: Bools  # (K,): the strata whose estimates are Firth's
 
@@ -65,6 +71,7 @@ def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
     margin = np.full(shape, np.nan)
     risks = np.full((3, *shape), np.nan)
     widened = np.zeros(shape, dtype=bool)
+    few_clusters = np.zeros(shape, dtype=bool)
     separated = np.zeros(shape, dtype=bool)
     corrected = np.zeros(len(study.strata), dtype=bool)
 
@@ -72,7 +79,7 @@ def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
         fit = fit_alone(study, k)
         if fit is None:
             return
-        estimate[:, k], margin[:, k], widened[:, k] = fit.effects()
+        estimate[:, k], margin[:, k], widened[:, k], few_clusters[:, k] = fit.effects()
         separated[:, k] = fit.separated
         corrected[k] = fit.corrected
         if study.family.risks:
@@ -88,6 +95,7 @@ def own_estimates(study: Study, workers: Workers) -> OwnEstimates:
         effects=Intervals.around(estimate, margin),
         risks=Risks.of(*risks) if study.family.risks else None,
         widened=widened,
+        few_clusters=few_clusters,
         separated=separated,
         corrected=corrected,
     )

@@ -18,7 +18,7 @@ from engine.arrays import Bools, Floats, Ints
 from engine.families.units import Batch
 from engine.inference.sandwich import Sandwich
 from engine.methods.design import Design
-from engine.methods.margins import Margins, margins
+from engine.methods.margins import NO_NOISE, Margins, margins
 from engine.methods.scores import between_imputations
 from engine.solver.information import Information, ScoreVariance, confounded
 from engine.solver.losses.assembly import blocks
@@ -75,7 +75,7 @@ class CellScores(NamedTuple):
     z: Floats  # guarded, and without its sign
     model_z: Floats  # by the model's variance alone, at a dispersion of 1
     one_step: Floats  # the cell's difference from the rest, after one step of Newton's method
-    error: Floats  # the guarded standard error of `one_step`
+    error: Floats  # the guarded standard error of `one_step`; NaN if the clusters show no noise
 
 
 class NullModel:
@@ -322,11 +322,12 @@ class NullModel:
             z = -ndtri(tail.clip(1e-300))
         if self.between:
             z = self.for_few_imputations(z, self.between.diagonal(directions) / variance)
+        has_noise = variance >= NO_NOISE * model * self.dispersion
         return CellScores(
             z=z,
             model_z=size / np.sqrt(model),
             one_step=score / information,
-            error=np.sqrt(variance) / information,
+            error=np.where(has_noise, np.sqrt(variance) / information, np.nan),
         )
 
     def margins(self, weights: Floats, most_units: float = np.inf) -> Margins:

@@ -30,6 +30,8 @@ from engine.methods.scores import (
 Z = float(ndtri(0.975))
 CLEARLY_LARGER = 1.2  # at this ratio of variances a 95% interval would cover under 93%
 NO_NOISE = 1e-8  # a sandwich below this share of the model's variance is only rounding
+FEW_DEGREES = 4  # of freedom between clusters: on fewer, a sandwich can be near 0 by chance
+IMPLAUSIBLY_NARROW = 0.1  # then, as a share of the margin that ignores the clusters
 TINY = 1e-300  # keeps 0 / 0 away
 
 
@@ -105,6 +107,9 @@ def margins(
 ) -> Margins:
     """The margins of m estimates. They are NaN where the clusters are too few for any.
 
+    That includes clusters that show no noise. Their scores sum to 0, so if only one of them bears
+    on an estimate, as when it has all the events, every score is 0 and so is the sandwich.
+
     Of G independent units, d degrees of freedom are left after fitting, and the sandwich gets the
     factor G / d. Where a few units dominate, it is less steady than d suggests, so Student's t
     takes no more degrees of freedom than Satterthwaite's rule finds.
@@ -138,7 +143,12 @@ def margins(
         no_noise = robust <= NO_NOISE * plain * dispersion  # as where all have the event
         sandwich = t_margin(np.where(no_noise, plain.clip(0) * dispersion, robust), df)
     if study.cluster is not None:
-        too_few = units * share_left < 0.5 or count < 2
+        too_few = np.full(len(plain), units * share_left < 0.5 or count < 2)
+        if study.survey is None:
+            by_model = plain.clip(0) * dispersion
+            too_few |= robust < NO_NOISE * by_model
+            if df_left < FEW_DEGREES:
+                too_few |= sandwich < IMPLAUSIBLY_NARROW * Z * np.sqrt(by_model)
         return Margins(np.where(too_few, np.nan, sandwich), np.zeros(len(plain), dtype=bool))
 
     plain = plain.clip(0)

@@ -34,6 +34,7 @@ class OwnEffects(NamedTuple):
     estimate: Floats
     margin: Floats  # of a 95% interval
     widened: Bools  # beyond the textbook's
+    few_clusters: Bools  # there is no estimate, since the clusters give it no interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,7 @@ class OwnFit:
             estimate=np.where(known, design.slopes(self.coef[0]), np.nan),
             margin=np.where(known, margin, np.nan),
             widened=widened[design.intercepts :] & known,
+            few_clusters=self.usable & ~known & (design.study.cluster is not None),
         )
 
 

@@ -15,7 +15,7 @@ from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.inference.complete_cases import CompleteCases, complete_cases
 from engine.inference.contrasts import Contrasts, contrasts
-from engine.inference.diagnostics import diagnose
+from engine.inference.diagnostics import diagnose, missing_intervals
 from engine.inference.explanations import Explanation, scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import OwnEstimates, own_estimates
@@ -224,6 +224,7 @@ def assess_study(
     if tests.noiseless:
         notes.append(Note(NO_NOISE))
     notes += diagnose(common, own, explanations, tests.asked)
+    notes += missing_intervals(study, overall.effects, own.few_clusters, against_rest.effects)
     informative = np.pad(design.informative, ((0, 0), (design.intercepts, 0)))
     checking = workers.stage("Checking the complete cases", 0.95, 1)
     return Evidence(

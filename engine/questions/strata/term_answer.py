@@ -152,7 +152,7 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         overall=estimate_of(
             study, term, pooled.effects, j, firth=pooled.corrected[j], widened=pooled.widened[j]
         ),
-        absent="not estimable" if evidence.informative[j].any() else "no information",
+        absent=_why_no_overall(evidence, j),
         risks=None if counts.hides_events[-1] else risks_of(pooled.risks, j),
         strata=tuple(strata),
         p=p,
@@ -259,7 +259,7 @@ def _stratum_answer(
         own=estimate_of(
             study, term, own.effects, (j, k), firth=own.corrected[k], widened=own.widened[j, k]
         ),
-        absent="not estimable alone" if evidence.informative[j, k] else "no information",
+        absent=_why_no_own(evidence, j, k),
         shrunk=point_of(study, term, evidence.shrinkage.shrunk[j, k]),
         contrast=estimate_of(
             study,
@@ -322,3 +322,15 @@ def _covariate_test_text(evidence: Evidence, covariate: str, p: float, confirmed
     if covariate in evidence.study.adjusters:
         return "adjuster, not tested"
     return "held common"
+
+
+def _why_no_overall(evidence: Evidence, j: int) -> str:
+    if evidence.pooled.effects.lacks_interval[j]:
+        return "too few clusters"
+    return "not estimable" if evidence.informative[j].any() else "no information"
+
+
+def _why_no_own(evidence: Evidence, j: int, k: int) -> str:
+    if evidence.own.few_clusters[j, k]:
+        return "too few clusters"
+    return "not estimable alone" if evidence.informative[j, k] else "no information"

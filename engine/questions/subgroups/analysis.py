@@ -17,7 +17,7 @@ from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import InputError, require_choice
 from engine.inference.complete_cases import CompleteCases, common_model
-from engine.inference.diagnostics import diagnose_without_strata
+from engine.inference.diagnostics import diagnose_without_strata, missing_intervals
 from engine.inference.explanations import Explanation, scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import Intervals, OwnEstimates, own_estimates
@@ -178,6 +178,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     shrunk_overall = shrunk.coefficients(everyone)
     if _is_confounded(pooled, shrunk_overall):
         notes.append(_confounding_note(study))
+    notes += missing_intervals(study, pooled)
 
     risk_difference = None
     if overall.risks:

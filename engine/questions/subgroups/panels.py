@@ -336,7 +336,18 @@ class _PanelMaker:
             return "only events" if response.y.all() else "no events"
         if study.cluster is not None and len(set(study.cluster[members])) < FEWEST_CLUSTERS:
             return "too few clusters"
+        if self._clusters_give_no_interval(members):
+            return "too few clusters"
         return "too few for the adjusters" if study.adjusters else "too few patients"
+
+    def _clusters_give_no_interval(self, members: Bools) -> bool:
+        if members.all() and self.effects.pooled.lacks_interval[self.j]:
+            return True
+        return any(
+            np.array_equal(members, factor.codes == k)
+            for factor, alone in zip(self.result.trial.factors, self.result.alone, strict=True)
+            for k in np.flatnonzero(alone.few_clusters[self.j])
+        )
 
 
 def _per_100(differences: Intervals, place: Place, firth: object) -> Estimate | None:
