@@ -3,6 +3,7 @@
 import textwrap
 from typing import Any
 
+from engine.exporting import EXPORT_FORMATS
 from engine.plain_data import plain_data
 from engine.questions.catalog import question_of
 from engine.saved.analysis import Analysis
@@ -21,6 +22,7 @@ def python_script(analysis: Analysis) -> str:
         "import engine",
         "",
         "engine.use_plain_signs()  # a Windows pipe or file cannot take every character",
+        *_check_of_report_name(),
         f"source = sys.argv[1] if len(sys.argv) > 1 else {analysis.data_name!r}",
         f"table = {_call('read_table', 'source', analysis.reading)}",
     ]
@@ -44,6 +46,16 @@ def python_script(analysis: Analysis) -> str:
     export = _call("export", exported, {"fewest": analysis.fewest})
     lines += ["", "if len(sys.argv) > 2:", textwrap.indent(export, "    ")]
     return "\n".join(lines) + "\n"
+
+
+def _check_of_report_name() -> list[str]:
+    """The lines that refuse, before the work, a name that `export` would refuse after it."""
+    endings = [f".{ending}" for ending in EXPORT_FORMATS]
+    accepted = (*endings, ".htm")
+    return [
+        f"if len(sys.argv) > 2 and not sys.argv[2].lower().endswith({accepted!r}):",
+        f"    sys.exit('End the name of the file to write in one of: {', '.join(endings)}')",
+    ]
 
 
 def _names(names: dict[str, Any]) -> list[str]:

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import pytest
 
+import engine
 from engine.cli import main
 from engine.data.examples import EXAMPLES
+from engine.saved.script import python_script
 
 FILE = str(EXAMPLES["blood_pressure"].path)
 STUDY = ["--outcome", "systolic_bp", "--stratum", "age_group", "--covariates", "sex"]
@@ -56,6 +58,13 @@ def test_a_name_gets_its_format_or_the_default(report, tables, member):
     assert Path(report).read_bytes().lower().startswith(b"<!doctype html")
     with zipfile.ZipFile(tables) as archive:
         assert any(name.endswith(member) for name in archive.namelist())
+
+
+def test_the_script_refuses_another_format_before_it_reads_the_data(monkeypatch):
+    analysis = engine.Analysis({"family": "linear", "outcome": "y", "stratum": "site"})
+    monkeypatch.setattr(sys, "argv", ["analysis.py", "absent.csv", "report.pdf"])
+    with pytest.raises(SystemExit, match=r"\.docx"):
+        exec(python_script(analysis), {})
 
 
 @posix_only
