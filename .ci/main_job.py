@@ -18,6 +18,9 @@ from streamlit.testing.v1 import AppTest
 import engine
 from engine.cli import main
 from engine.data.examples import EXAMPLES
+from engine.warm_up import is_compiled, start_compiling
+
+compiler = start_compiling()
 
 source = EXAMPLES["blood_pressure"].path
 frame = pd.read_csv(source)[["systolic_bp", "age_group", "sex", "bmi"]].dropna(ignore_index=True)
@@ -57,6 +60,10 @@ hinge = ["--family", "hinge", "--outcome", "sex", "--covariates", "bmi", "--lamb
 command = [sys.executable, "-m", "engine", "fit", "data.csv", *hinge, "--lambda2", "0.01", "--json"]
 assert json.loads(subprocess.check_output(command))["terms"] == ["bmi"]
 assert main(["simulate", "first", "--classroom", "--replicates", "1", "--n-jobs", "2"]) == 0
+
+# Otherwise the app would start a compiler that outlives this job, and its folder.
+assert compiler is None or compiler.wait() == 0
+assert is_compiled()
 
 app = AppTest.from_file(str(source.parents[1] / "app.py"), default_timeout=120).run()
 assert not app.exception, app.exception
