@@ -63,7 +63,7 @@ def ask_for_table(visit: Visit) -> None:
         if upload:
             visit.load_upload(Source(upload.name, upload.content))
         elif visit.failure and visit.failure.unread:
-            visit.dismiss_failure()
+            visit.dismiss_failure(empty_boxes=False)  # another file may be on its way
 
     ask_for_file(visit, f"Your table, with one row per patient: {format_names()}", "upload", take)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import streamlit as st
 
 from ui import ASSETS, STYLE
-from ui.forms.replacing import show_way_back
+from ui.forms.replacing import show_way_back, tell_of_way_back
 from ui.navigation import navigation
 from ui.page_width import measure_page
 from ui.patches import SCROLL_TO_TOP
@@ -33,10 +33,11 @@ def open_page(name: str, heading: str | Callable[[Visit], str]) -> Visit:
     st.html(STYLE)
     _run_opening_script(name)
     measure_page(visit)
+    show_way_back(visit)
     _show_sidebar(visit)
     text = heading if isinstance(heading, str) else heading(visit)
     st.header(literal(text), anchor=False)
-    show_way_back(visit, name)
+    tell_of_way_back(visit, name)
     for question in QUESTIONS:
         show_task(visit.task(question), question.task_name)
     if is_compiling() and not visit.task(DEFAULT_QUESTION).job:

@@ -100,10 +100,15 @@ def ask_for_file(
     visit: Visit, label: str, name: str, take: Callable[[Upload | None], None]
 ) -> None:
     """A box to drop a file in. `take` gets the file, or None when the user removes it."""
-    # The browser goes on showing a file until the key changes.
-    key = f"{name}_{visit.times_cleared}_{visit.times_emptied}"
+
+    def present_key() -> str:  # the browser goes on showing a file until the key changes
+        return f"{name}_{visit.times_cleared}_{visit.times_emptied}"
+
+    key = present_key()
 
     def changed() -> None:
+        if key != present_key():  # the box has been emptied since, and not by the user
+            return
         file = st.session_state[key]
         if file is None:
             take(None)

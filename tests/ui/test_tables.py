@@ -156,6 +156,13 @@ def test_a_saved_analysis_and_many_examples_leave_the_way_back(worked):
     assert worked.put_aside == []
 
 
+def test_a_form_that_has_left_the_page_cannot_bring_its_table_back(worked):
+    stale = worked.source
+    worked.load_upload(file(OTHER_STUDY))
+    worked.reread(stale)
+    assert "ulcer" in worked.data.table.frame
+
+
 def test_a_duplicate_changes_apart(worked):
     before = work_of(worked)
     twin = worked.duplicate()
@@ -224,9 +231,11 @@ def test_mistakes_and_new_tables_in_the_browser(user):
     assert "Undo all corrections" not in user.text()
     user.sees("trial.csv: 300 rows, 9 columns")
 
+    user.upload("letter.pdf", PDF)  # and this time it is replaced, not dismissed
     user.upload("second.csv", file(CORRECTED).content)
     user.sees("This is a new version of")
     user.sees("second.csv: 300 rows, 9 columns")
+    assert "PDF" not in user.text()
     user.upload("third.csv", file(patients(3)).content)
     user.sees("third.csv: 300 rows, 8 columns")
     user.press("Yes, keep my steps and choices")
@@ -236,5 +245,5 @@ def test_mistakes_and_new_tables_in_the_browser(user):
     user.page.get_by_text("Simpson's paradox").click()
     user.press("Analyse this table")
     user.sees("is put aside")
-    user.widget("back_0").get_by_role("button").first.click()
+    user.press("Back to third.csv")
     user.sees("third.csv: 300 rows, 9 columns")

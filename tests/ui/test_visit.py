@@ -114,7 +114,7 @@ def test_an_examples_names_do_not_carry_over_to_another_table(mended):
         visit.load_upload(mine)
         assert visit.failure.unread is mine
         mine.reading.clear()
-        visit.load(mine)
+        visit.reread(mine)
     else:
         visit.load_upload(mine)
     assert visit.names == visit.names_for(visit.data) == {}

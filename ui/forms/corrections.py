@@ -56,7 +56,7 @@ def show_doubts(visit: Visit, table: Table) -> None:
 
 def file_corrections(visit: Visit, source: Source) -> None:
     """Draw the corrections that apply to the whole file, which may be one that was refused."""
-    reread = partial(visit.load, source)
+    reread = partial(visit.reread, source)
     prefix = "" if source is visit.source else "unread_"  # both can be on the page
 
     def bound(option: str) -> Binding:
@@ -84,7 +84,7 @@ def file_corrections(visit: Visit, source: Source) -> None:
 def _ask_for_dictionary(visit: Visit, source: Source, key: str) -> None:
     def take(upload: Upload | None) -> None:
         source.dictionary = upload
-        visit.load(source)
+        visit.reread(source)
 
     label = "Value labels: a SAS catalogue or a REDCap data dictionary."
     if source.dictionary:
@@ -110,7 +110,7 @@ def column_corrections(visit: Visit, source: Source, frame: pd.DataFrame) -> Non
 
     def reread() -> None:
         _drop_empty_entries(source.reading)
-        visit.load(source)
+        visit.reread(source)
 
     def bound(option: str, default: object = None) -> Binding:
         by_column = source.reading.setdefault(option, {})

@@ -20,24 +20,25 @@ def open_instead(visit: Visit, open_data: Callable[[], None]) -> None:
     go_to(visit.question.page)
 
 
-def show_way_back(visit: Visit, page_name: str) -> None:
-    """Offer all work that was put aside in the sidebar.
-
-    The sidebar may be folded, so the first page after work was replaced points to it.
-    """
+def show_way_back(visit: Visit) -> None:
+    """Offer all work that was put aside, in the sidebar."""
     if not visit.put_aside:
         return
     with st.sidebar.container(gap="xxsmall", key="way_back"):
-        st.caption("Put aside, with choices and results:")
+        st.caption("Your earlier work")
         for place, entry in enumerate(visit.put_aside):
             _back_button(visit, entry, f"back_{place}")
 
+
+def tell_of_way_back(visit: Visit, page_name: str) -> None:
+    """Say that work was put aside, on the first page after that. The sidebar may be folded."""
+    if not visit.put_aside or visit.arrival:
+        return
     latest = visit.put_aside[0]
-    if visit.arrival is None and latest.is_news_on(page_name) and latest.worth >= Worth.EXAMPLE:
-        st.info(
-            f"Your work on {_name(latest.work)} is put aside. The sidebar has the way back to it.",
-            icon=BACK_ICON,
-        )
+    if latest.is_news_on(page_name) and latest.worth >= Worth.EXAMPLE:
+        with st.container(border=True, horizontal=True, vertical_alignment="center"):
+            st.markdown(f"Your work on {_name(latest.work)} is put aside, with any results.")
+            _back_button(visit, latest, "back_at_once")
 
 
 def _back_button(visit: Visit, entry: PutAside[Visit], key: str) -> None:
@@ -46,7 +47,10 @@ def _back_button(visit: Visit, entry: PutAside[Visit], key: str) -> None:
     label = f"Back to {_name(work)}"
     namesakes = [visit, *(other.work for other in visit.put_aside if other is not entry)]
     if any(_name(other) == _name(work) for other in namesakes):
-        label += f" as of {literal(entry.at)}"
+        minute = f"{entry.at:%H:%M}"
+        in_that_minute = [other for other in visit.put_aside if f"{other.at:%H:%M}" == minute]
+        time = minute if len(in_that_minute) == 1 else f"{entry.at:%H:%M:%S}"
+        label += f" as of {literal(time)}"
     about = counted(len(work.data.table.frame), "row")
     if outcome := work.roles.get("outcome"):
         about += f", with the outcome {work.labels.name(outcome)}"
@@ -84,11 +88,14 @@ def show_arrival(visit: Visit) -> None:
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.markdown(
                     f"**This is another table, so it starts afresh.** Your work on {earlier} is "
-                    "put aside. The sidebar has the way back to it."
+                    "put aside."
                 )
+                for entry in visit.put_aside:
+                    if entry.work is arrival.earlier:
+                        _back_button(visit, entry, "back_at_once")
                 answer("OK", False)
         else:
-            but = ", but for the following" if arrival.changes else ""
+            but = ", with these changes" if arrival.changes else ""
             st.markdown(
                 f"**This is a new version of {earlier}.** Your corrections, steps, choices and "
                 f"names are kept{but}."

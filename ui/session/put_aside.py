@@ -1,7 +1,7 @@
 """The way back. Whatever replaces a visitor's work puts it aside first, with its results."""
 
-import time
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import IntEnum
 from typing import Generic, TypeVar
 
@@ -25,7 +25,7 @@ class PutAside(Generic[Work]):
 
     work: Work
     worth: Worth
-    at: str = field(default_factory=lambda: time.strftime("%H:%M"))
+    at: datetime = field(default_factory=datetime.now)
     is_news: bool = True  # the user may not know yet
     _first_page: str = ""
 

@@ -136,7 +136,7 @@ def carry_over(
     names = {new_name(name): copy.deepcopy(entry) for name, entry in names.items()}
 
     source, table = _corrected(earlier, candidate, choices.reading, read, changes)
-    source.edits, table = _steps_that_apply(choices.edits, table, changes)
+    source.edits, table = _steps_that_apply(choices.edits, earlier.table, table, changes)
     frame = table.frame
     for name in earlier.table.frame:
         if new_name(name) not in frame:
@@ -219,7 +219,7 @@ def _corrected(
 
 
 def _steps_that_apply(
-    steps: list[Choices], table: Table, changes: list[str]
+    steps: list[Choices], earlier: Table, table: Table, changes: list[str]
 ) -> tuple[list[Choices], Table]:
     """The steps that can still be made, less any values that are gone, and their table."""
     kept = []
@@ -234,7 +234,9 @@ def _steps_that_apply(
         try:
             table = engine.edit(table, [step])
         except InputError as error:
-            changes.append(f"Step {number} no longer applies, and is left out. {error}")
+            reason = str(error).partition(". Choose ")[0].rstrip(".")  # there is nothing to choose
+            was = earlier.changes[number - 1]
+            changes.append(f"Step {number} no longer applies. {reason}. The step was: {was}")
             continue
         kept.append(step)
         if absent:

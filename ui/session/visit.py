@@ -255,7 +255,7 @@ class Visit:
         suggested = {
             role: accepted[role]
             for role in ACCEPTED_ROLES
-            if accepted.get(role) and role not in earlier.roles
+            if accepted.get(role) not in (None, []) and role not in earlier.roles
         }
         roles = suggested | earlier.roles
         carried = carry_over(
@@ -314,15 +314,25 @@ class Visit:
 
     # Correcting and preparing the table.
 
-    def load(self, source: Source) -> None:
-        """Read the file again after a change to its source. A change that fails is taken back."""
+    def reread(self, source: Source) -> None:
+        """Follow a form's change to the source in use, or to the file that could not be read.
+
+        The browser can report a widget that has left the page, so any other source is ignored.
+        """
         if self.failure and source is self.failure.unread:
             self.load_upload(source)
-            return
+        elif source is self.source:
+            self.load(source)
+
+    def load(self, source: Source) -> None:
+        """Read the file again after a change to its source. A change that fails is taken back."""
+        cause = ""
         try:
-            data = Data.of(source, self._read(source))
+            as_read = self._read(source)
+            cause = "It does not suit a step under “Prepare”. "
+            data = Data.of(source, as_read)
         except InputError as error:
-            self.failure = Failure(str(error), unread=None if self._loaded else source)
+            self.failure = Failure(f"{cause}{error}", unread=None if self._loaded else source)
             self.source = self._loaded[-1].copy() if self._loaded else None
             return
         if data != self.data:
@@ -370,10 +380,11 @@ class Visit:
             self.source = self._loaded[-1].copy()
             self.data = Data.of(self.source, self._read(self.source))
 
-    def dismiss_failure(self) -> None:
+    def dismiss_failure(self, empty_boxes: bool = True) -> None:
         """Go on without the file or the change that was refused."""
         self.failure = None
-        self.times_emptied += 1
+        if empty_boxes:
+            self.times_emptied += 1
 
     def apply_remedy(self, remedy: Remedy) -> None:
         """Make a remedy's changes. Its steps are saved and reported, and can be undone."""
