@@ -55,6 +55,10 @@ class Reader:
         """How this reader is told a number of patients."""
         return counted(number, singular, plural)
 
+    def bare_count(self, number: int) -> str:
+        """How this reader is told a number of patients whose noun is understood."""
+        return f"{number:,}"
+
 
 ANALYST = Reader()
 
@@ -137,6 +141,16 @@ class Count(Part):
 
     def words(self, reader: Reader) -> str:
         return reader.count(self.number, self.singular, self.plural or f"{self.singular}s")
+
+
+@dataclass(frozen=True)
+class BareCount(Part):
+    """A number of patients without a noun, as in "“bmi” in 40"."""
+
+    number: int
+
+    def words(self, reader: Reader) -> str:
+        return reader.bare_count(self.number)
 
 
 class Listing(Part):

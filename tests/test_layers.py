@@ -35,7 +35,8 @@ LAYERS = [
 ]
 # What a renderer may know of: blocks, and never a study or a result.
 KNOWN_TO_RENDERERS = {"arrays", "prose", "errors", "document", "render"}
-MAKES_BLOCKS_SAFE = {"wording", "shown_study", "disclosure", "labels"}  # in document/
+# The modules of document/ that do know a study.
+MAKES_BLOCKS_SAFE = {"wording", "shown_study", "disclosure", "suppression", "tallies", "labels"}
 
 
 def module_of(path):

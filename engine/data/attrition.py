@@ -15,7 +15,18 @@ from engine.columns.levels import levels_of
 from engine.data.study import NO_STRATUM, Study
 from engine.data.weights import kish_sizes
 from engine.errors import InputError
-from engine.notes import Column, Count, Joined, Listing, Note, Part, Phrase, Stratum, sentences
+from engine.notes import (
+    BareCount,
+    Column,
+    Count,
+    Joined,
+    Listing,
+    Note,
+    Part,
+    Phrase,
+    Stratum,
+    sentences,
+)
 from engine.prose import counted, listing
 
 SMALL_STRATUM = 30  # rows
@@ -192,9 +203,9 @@ def about_imputation(study: Study) -> list[Note]:
     once = study.response.once
     gaps = pd.DataFrame({name: missing[once] for name, missing in study.gaps.items()})
     summary = Phrase(
-        "{imputed:,} of the {rows} used have a gap that is imputed: {columns}. That is sound if "
+        "{imputed} of the {rows} used have a gap that is imputed: {columns}. That is sound if "
         "what is known of a patient explains why a value is missing.",
-        imputed=int(gaps.any(axis=1).sum()),
+        imputed=BareCount(int(gaps.any(axis=1).sum())),
         rows=Count(study.n),
         columns=_missing_by_column(gaps),
     )
@@ -228,7 +239,7 @@ def _missing_by_column(missing: pd.DataFrame) -> Part:
     """Count a mask of missing values by column, the worst first: “bmi” in 40 and “age” in 2."""
     totals = missing.sum().sort_values(ascending=False, kind="stable")
     parts: list[Part | str] = [
-        Phrase("“{column}” in {rows:,}", column=Column(str(name)), rows=rows)
+        Phrase("“{column}” in {rows}", column=Column(str(name)), rows=BareCount(rows))
         for name, rows in totals.items()
         if rows
     ]

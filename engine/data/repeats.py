@@ -19,7 +19,7 @@ from engine.columns.names import names_birth, names_follow_up, names_patient, na
 from engine.data.nesting import about_restart, find_restart
 from engine.errors import InputError
 from engine.families.roles import Roles
-from engine.notes import Column, Count, Joined, Note, Phrase, Remedy
+from engine.notes import BareCount, Column, Count, Joined, Note, Phrase, Remedy
 from engine.prose import counted
 
 FEW_CLUSTERS = 30  # in the study
@@ -67,12 +67,12 @@ def code_clusters(column: pd.Series, sets: Ints, stratum: Ints, notes: list[Note
         )
     if len(labels) < FEW_CLUSTERS or by_stratum.median() < FEW_CLUSTERS_IN_A_STRATUM:
         text = Phrase(
-            "“{column}” makes {clusters}, and the stratum with fewest has {fewest:,}. It is "
+            "“{column}” makes {clusters}, and the stratum with fewest has {fewest}. It is "
             "clusters, not rows, that count as evidence: intervals are rough, and only a large "
             "difference could be confirmed.",
             column=Column(name),
             clusters=counted(len(labels), "cluster"),
-            fewest=by_stratum.min(),
+            fewest=BareCount(int(by_stratum.min())),
         )
         brief = Phrase(
             "There are few clusters of {column}, so the intervals are rough and the tests weak.",

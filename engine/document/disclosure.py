@@ -1,11 +1,12 @@
 """Disclosure control: the one rule for files that are meant for sharing.
 
 A count or a summary of fewer than `fewest` patients is withheld, and so is a value that so few
-hold. A column of names, identifiers or free text is not printed at all.
+hold. A column of names, identifiers or free text is not printed at all. `suppression` hides
+what else would give those away.
 """
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -18,7 +19,6 @@ from engine.arrays import Bools, Ints
 from engine.columns.levels import ABSENT, PRESENT
 from engine.columns.names import names_patient, names_person
 from engine.data.study import Study
-from engine.document.numbers import WITHHELD
 from engine.errors import InputError
 
 FEWEST = 5  # by default
@@ -65,30 +65,21 @@ class Disclosure:
         counts = np.asarray(patients)
         return (counts > 0) & (counts < self.fewest)
 
-    def hides_share(self, some: ArrayLike, of: ArrayLike) -> Bools:
-        """Whether a share would give away a withheld count: its own, or that of the others."""
-        return self.too_few(some) | self.too_few(np.subtract(of, some))
-
     def hides_level(self, value: Hashable, patients: int) -> bool:
         """Whether so few hold a value that it could name them. A yes or a no names nobody."""
         return bool(self.too_few(patients)) and str(value).casefold() not in ABSENT | PRESENT
 
-    def count(self, some: float, of: float = np.inf) -> str:
-        """A count as it may be printed: "12" or "<5". Where all but a few `of` 80 count, ">75"."""
-        if self.too_few(some):
-            return f"<{self.fewest}"
-        if self.too_few(of - some):
-            return f">{of - self.fewest:,.0f}"
-        return f"{some:,.0f}"
+    def in_prose(self, patients: int) -> str:
+        """A count as a sentence may give it: "12" or "under 5"."""
+        return f"under {self.fewest}" if self.too_few(patients) else f"{patients:,}"
 
-    def events(self, study: Study, events: float | None, rows: int, patients: int) -> str:
-        """Events among rows, as in "12/80". For an outcome without events, the rows alone."""
-        if self.too_few(patients):
-            return f"n < {self.fewest}"
-        if events is None:
-            return f"{rows:,}"
-        most_events = rows if study.family.one_event_per_row else np.inf
-        return f"{self.count(events, most_events)}/{rows:,}"
+    @property
+    def complement_note(self) -> str:
+        """Why something is withheld that is not small, for the key of a figure or a table."""
+        return (
+            f"A count or an estimate from {self.fewest} or more patients is withheld where it "
+            "would let one from fewer be worked out."
+        )
 
     @property
     def notice(self) -> str:
@@ -96,6 +87,7 @@ class Disclosure:
         what = "columns that look like names, identifiers or free text"
         if self.withholds_counts:
             what = f"counts, summaries and values of fewer than {self.fewest} patients, and {what}"
+            what += ". So are larger counts and estimates from which those could be worked out"
         return f"Withheld for privacy: {what}. That changes no result."
 
     @property
@@ -103,13 +95,8 @@ class Disclosure:
         """The same in brief, for a printed figure, which may be shared without its report."""
         if self.withholds_counts:
             few = f"from fewer than {self.fewest} patients"
-            return f"Withheld: what is {few}, or could name a patient."
+            return f"Withheld: what is {few}, would give that away, or could name a patient."
         return "Withheld: what could name a patient."
-
-
-def any_withheld(labels: Iterable[str]) -> bool:
-    """Whether a label holds a stand-in for a withheld value, such as "(withheld 2)"."""
-    return any(f"({WITHHELD}" in label for label in labels)
 
 
 def looks_personal(column: str, values: Sequence[Hashable], patients: Ints) -> bool:

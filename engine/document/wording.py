@@ -79,7 +79,7 @@ class Wording(Reader):
             for original, shown in zip(study.terms, self.study.terms, strict=True)
         }
         self.sees_patients = not disclosure.applies
-        self.sees_outcomes_of_strata = not (disclosure.applies and self.study.small_strata.any())
+        self.sees_outcomes_of_strata = not self.study.from_too_few.any()
 
     def notes(self, notes: Iterable[Note]) -> list[Note]:
         """These notes in the reader's words."""
@@ -121,6 +121,9 @@ class Wording(Reader):
         if self.disclosure.too_few(number):
             return f"under {self.disclosure.fewest} {plural}"
         return super().count(number, singular, plural)
+
+    def bare_count(self, number: int) -> str:
+        return self.disclosure.in_prose(number)
 
     def _name_columns(self, used: list[str]) -> dict[str, str]:
         """A covariate's unit goes into its term, as in "per 10 years". Any other joins the name."""

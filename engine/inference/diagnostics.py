@@ -185,7 +185,13 @@ def _empty_references(design: Design, separated: Bools) -> Iterator[Note]:
                 where="" if everywhere else Phrase(" in {strata}", strata=Listing(strata, 3)),
                 advice=advice,
             )
-            yield Note(text)
+            discreet = Phrase(
+                "Too little varies at the reference level of “{column}”, in some strata or all, so "
+                "effects against it would be infinite (separation). {advice}",
+                column=Column(name),
+                advice=advice,
+            )
+            yield Note(text, discreet=discreet)
             break
 
 

@@ -9,6 +9,10 @@ import pytest
 import engine
 from engine.cli import main
 from engine.document.disclosure import Disclosure, looks_personal
+from engine.document.labels import Labels
+from engine.document.suppression import TOTAL
+from engine.document.tallies import EVENT
+from engine.document.wording import Wording
 from engine.questions.common.findings import ReportSettings
 from engine.questions.strata.findings import StrataFindings
 from engine.questions.subgroups.findings import SubgroupFindings
@@ -156,7 +160,7 @@ def test_a_curve_of_a_few_events_is_withheld():
     fit = engine.fit(engine.prepare(frame, family="cox", outcome="y", time="time", focus="arm"))
     drawn = survival_plot(StrataFindings(fit, engine.assess(fit)).study, "arm", []).data[::2]
     assert 0 < frame.query("arm == 'placebo'")["y"].sum() < 5
-    assert [trace.name for trace in drawn] == ["arm = drug"]
+    assert not drawn  # the other arm's steps, taken from the total, would give the count
 
 
 def test_a_filter_on_record_numbers_and_a_rare_reference():
@@ -179,16 +183,12 @@ def test_a_filter_on_record_numbers_and_a_rare_reference():
 
 
 def test_small_counts_by_hand():
-    rule = Disclosure(5)
-    assert [rule.count(n, 40) for n in (0, 1, 4, 5, 35, 36, 40)] == [
-        "0",
-        "<5",
-        "<5",
-        "5",
-        "35",
-        ">35",
-        "40",
-    ]
+    def printed(events):
+        frame = pd.DataFrame({"y": np.arange(40) < events, "x": np.arange(40) % 7})
+        study = engine.prepare(frame, family="logistic", outcome="y", focus="x", event=True)
+        return Wording(study, Labels(), Disclosure(5)).study.tallies.whole.text(0, TOTAL, EVENT)
+
+    assert [printed(n) for n in (1, 4, 5, 35, 36)] == ["<5/40", "<5/40", "5/40", "35/40", ">35/40"]
 
 
 def test_a_curve_holds_no_patients_time_and_ends_before_the_last_few():

@@ -4,71 +4,94 @@ It describes the recorded values, without weights or imputations.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.data.study import Study
 from engine.document.blocks import TableBlock
 from engine.document.disclosure import patients_by_stratum, patients_in
 from engine.document.labels import with_column, with_unit
 from engine.document.numbers import WITHHELD
 from engine.document.shown_study import ShownStudy
+from engine.document.suppression import TOTAL
+from engine.document.tallies import EVENT, NOT_RECORDED, Tallies, Tally
 
-# By column and then by level: for each row 1, 0, or NaN for a gap.
-Indicators = Mapping[str, Mapping[str, np.ndarray]]
+
+class CountedColumn(NamedTuple):
+    """A column to count that need not be in the study."""
+
+    levels: Sequence[str]
+    codes: Ints  # each recorded row's place in `levels`, or −1
 
 
-def characteristics(study: Study, more: Indicators | None = None) -> pd.DataFrame:
+def characteristics(
+    study: Study, more: Mapping[str, CountedColumn] | None = None, tallies: Tallies | None = None
+) -> pd.DataFrame:
     """A row for each characteristic and a column for each stratum, with counts (%) or means (SD).
 
-    `more` are levels of further columns to count, which are not in the study.
+    `more` are further columns to count. `tallies` take the place of the study's own, where other
+    tables of the document count by the same groups, and then no covariate's outcomes are printed.
     """
     shown = ShownStudy.of(study)
     recorded = shown.recorded
-    strata = len(study.strata)
-    sizes = np.bincount(recorded.stratum, minlength=strata)
-    all_withheld = [WITHHELD] * strata
-    rows = {"Rows": [WITHHELD if shown.small_strata[k] else f"{sizes[k]:,}" for k in range(strata)]}
+    more = more or {}
+    prints_outcomes = tallies is None
+    tallies = tallies or shown.tallies
+    whole = tallies.whole
+    strata = range(len(study.strata))
+    all_withheld = [WITHHELD] * len(strata)
+    rows = {"Rows": [whole.table.text(whole.cell(k, TOTAL)) for k in strata]}
     means = {}
 
-    def count_level(column: str, level: str, indicator: np.ndarray) -> None:
-        is_rare = shown.disclosure.too_few(patients_in(recorded, indicator == 1))
+    def add_level(column: str, level: str, members: np.ndarray, cells: list[str]) -> None:
+        is_rare = shown.disclosure.too_few(patients_in(recorded, members))
         if is_rare and level in shown.secret_labels:
             rows[f"{column}: rarer values"] = all_withheld
         else:
-            label = with_column(level, column, shown.unit_names.get(column))
-            rows[label] = _counts(shown, indicator)
+            rows[with_column(level, column, shown.unit_names.get(column))] = cells
 
     outcome = study.family.characteristics(study.roles, recorded.response)
-    outcome_levels = {f"{study.roles.outcome} = {level}": level for level in study.response.levels}
+    events = study.family.events(recorded.response)
+    outcome_codes = {
+        f"{study.roles.outcome} = {level}": code for code, level in enumerate(study.response.levels)
+    }
     for label, indicator in outcome.counted.items():
-        if label in outcome_levels:
-            count_level(study.roles.outcome, str(outcome_levels[label]), indicator)
+        if label in outcome_codes and (events is None or outcome_codes[label] == EVENT):
+            level = str(study.response.levels[outcome_codes[label]])
+            cells = _outcome_counts(whole, strata, outcome_codes[label])
+            add_level(study.roles.outcome, level, indicator == 1, cells)
+        elif events is not None and np.array_equal(indicator, events):
+            rows[label] = _outcome_counts(whole, strata, EVENT)
         else:
-            rows[label] = _counts(shown, indicator)
+            tally = tallies.of_column(label, indicator.astype(int), 2, prints_outcomes=False)
+            rows[label] = _level_counts(tally, strata, 1)
     means.update(outcome.averaged)
 
     covariate_of_column = [term.covariate for term in study.columns]
     for name in study.covariates:
         if name in shown.personal:
             continue
-        values = recorded.x[:, covariate_of_column.index(name)]
         groups = recorded.groups(name)
-        for level, members in groups.items():
-            count_level(name, level, np.where(np.isnan(values), np.nan, members))
-        if name in shown.gaps:
-            rows[f"{name}: not recorded"] = _counts(shown, np.isnan(values))
         if not groups:
+            values = recorded.x[:, covariate_of_column.index(name)]
             means[with_unit(name, shown.unit_names.get(name))] = values
-    for name, levels in (more or {}).items():
-        for level, indicator in levels.items():
-            count_level(name, level, indicator)
-        is_missing = np.isnan(next(iter(levels.values())))  # all levels have the same gaps
-        if is_missing.any():
-            rows[f"{name}: not recorded"] = _counts(shown, is_missing)
+        if name in more or not (groups or name in shown.gaps):
+            continue
+        tally = tallies.of_covariate(name, prints_outcomes)
+        for code, (level, members) in enumerate(groups.items()):
+            add_level(name, level, members, _level_counts(tally, strata, code))
+        if name in shown.gaps:
+            rows[f"{name}: not recorded"] = _level_counts(tally, strata, NOT_RECORDED)
+    for name, (levels, codes) in more.items():
+        tally = tallies.of_column(name, codes, len(levels))
+        for code, level in enumerate(levels):
+            add_level(name, level, codes == code, _level_counts(tally, strata, code))
+        if (codes < 0).any():
+            rows[f"{name}: not recorded"] = _level_counts(tally, strata, NOT_RECORDED)
 
     for name, values in means.items():
         rows[f"{name}, mean (SD)"] = _means(shown, values)
@@ -86,27 +109,38 @@ def characteristics_block(title: str, table: pd.DataFrame, in_workbook: bool) ->
     return TableBlock(title, table, note, can_split=True, in_workbook=in_workbook)
 
 
-def _counts(shown: ShownStudy, indicator: np.ndarray) -> list[str]:
-    """By stratum, how many rows have something, as in "12 (15.0%)"."""
-    recorded = shown.recorded
-    disclosure = shown.disclosure
-    total, share, _ = _moments(recorded, indicator)
-    patients_with = patients_by_stratum(recorded, indicator == 1)
-    patients = patients_with + patients_by_stratum(recorded, indicator == 0)
+def _outcome_counts(whole: Tally, strata: range, outcome: int) -> list[str]:
+    """By stratum, how many rows have an outcome, as in "12 (15.0%)"."""
+    table = whole.table
     cells = []
-    for k, excuse in enumerate(_why_not_described(shown, indicator)):
-        if excuse:
-            cells.append(excuse)
-        elif disclosure.hides_share(patients_with[k], patients[k]):
-            cells.append(disclosure.count(patients_with[k], patients[k]))
-        else:
-            cells.append(f"{total[k]:,.0f} ({share[k]:.1%})")
+    for k in strata:
+        text = whole.outcome_text(k, TOTAL, outcome)
+        cell = whole.cell(k, TOTAL, outcome)
+        if table.is_exact(cell) and whole.is_exact(k, TOTAL):
+            text += f" ({table.counts[cell] / table.counts[whole.cell(k, TOTAL)]:.1%})"
+        cells.append(text)
+    return cells
+
+
+def _level_counts(tally: Tally, strata: range, level: int) -> list[str]:
+    """By stratum, how many rows are at a level, with their share of those that are recorded."""
+    counts = tally.table.counts
+    cells = []
+    for k in strata:
+        text = tally.level_text(k, level)
+        # A share would tell what it is a share of.
+        if all(tally.is_exact(k, place) for place in (level, NOT_RECORDED, TOTAL)):
+            rows = counts[tally.cell(k, TOTAL)]
+            if level != NOT_RECORDED:
+                rows -= counts[tally.cell(k, NOT_RECORDED)]
+            text = f"{text} ({counts[tally.cell(k, level)] / rows:.1%})" if rows else "not recorded"
+        cells.append(text)
     return cells
 
 
 def _means(shown: ShownStudy, values: Floats) -> list[str]:
     """By stratum, a number's mean and standard deviation, as in "61.2 (9.8)"."""
-    _, mean, sd = _moments(shown.recorded, values)
+    mean, sd = _moments(shown.recorded, values)
     excuses = _why_not_described(shown, values)
     described = np.array(excuses) == ""
     decimals = _decimals(mean[described], sd[described])
@@ -128,8 +162,8 @@ def _why_not_described(shown: ShownStudy, values: np.ndarray) -> list[str]:
     return np.select([hidden, patients == 0], [WITHHELD, "not recorded"], "").tolist()
 
 
-def _moments(study: Study, values: np.ndarray) -> tuple[Floats, Floats, Floats]:
-    """Each stratum's sum, mean and SD of the known values, with NaN where it has too few."""
+def _moments(study: Study, values: np.ndarray) -> tuple[Floats, Floats]:
+    """Each stratum's mean and SD of the known values, with NaN where it has too few."""
     known = ~np.isnan(values)
     values = values[known]
     stratum = study.stratum[known]
@@ -142,7 +176,7 @@ def _moments(study: Study, values: np.ndarray) -> tuple[Floats, Floats, Floats]:
     mean = total / np.where(count > 0, count, np.nan)
     mean += sums(values - mean[stratum]) / count.clip(1)  # a second pass mends its rounding error
     squares = sums((values - mean[stratum]) ** 2)
-    return total, mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
+    return mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
 
 
 def _decimals(means: Floats, sds: Floats) -> int:

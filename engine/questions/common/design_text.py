@@ -7,6 +7,7 @@ verdict, and in the methods paragraph.
 from engine.data.imputation.chain import BURN_IN, THINNING
 from engine.data.study import Study
 from engine.data.survey import Survey
+from engine.document.shown_study import ShownStudy
 from engine.prose import capitalised, counted, joined
 from engine.questions.common.effects import outcome_text
 
@@ -127,7 +128,8 @@ def _survey_methods(study: Study, survey: Survey) -> list[str]:
 
 def _imputation_methods(study: Study, also_imputed_from: str) -> str:
     once = study.response.once
-    gaps = [f"{name} ({missing[once].sum():,})" for name, missing in study.gaps.items()]
+    in_prose = ShownStudy.of(study).disclosure.in_prose
+    gaps = [f"{name} ({in_prose(missing[once].sum())})" for name, missing in study.gaps.items()]
     predictors = [study.family.imputed_from]
     if study.roles.weights:
         predictors.append("the weights")

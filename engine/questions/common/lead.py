@@ -111,6 +111,15 @@ def part_text(study: Study, overall: OverallEffect) -> str:
     return f"{term.contrast}, on {term.outcome} rather than {study.response.levels[0]}"
 
 
+def among_shown(sentence: str, is_partial: bool) -> str:
+    """A sentence on where an effect is strongest, which says so if some groups are left out."""
+    if not is_partial:
+        return sentence
+    if not sentence:
+        return "Some of the estimates that show where are withheld."
+    return f"Of those not withheld, {sentence[0].lower()}{sentence[1:]}"
+
+
 def where_lead(groups: Sequence[GroupEffect]) -> str:
     """The third sentence: the two groups whose effects lie furthest apart, or "" without two.
 

@@ -221,8 +221,11 @@ def imputation_check(
         return ImputationCheck([], [])
     with_gaps = [name for name in study.covariates if name in study.gaps]
     imputed = f"Gaps in {short_list(with_gaps)} are imputed."
+    disclosure = ShownStudy.of(study).disclosure
     if complete.overall is None:
-        too_few = f"Too few rows are complete ({complete.n:,}) to check that against."
+        too_few = (
+            f"Too few rows are complete ({disclosure.in_prose(complete.n)}) to check that against."
+        )
         return ImputationCheck([f"{imputed} {too_few}"], [])
 
     changes = []
@@ -239,7 +242,10 @@ def imputation_check(
             changes.append(f"give an overall effect of {name} that {change}")
             break
 
-    alone = f"{imputed} The {counted(complete.n, 'complete row')} alone would give"
+    rows = counted(complete.n, "complete row")
+    if disclosure.too_few([complete.n, study.n - complete.n]).any():
+        rows = "complete rows"
+    alone = f"{imputed} The {rows} alone would give"
     if changes:
         caveat = f"{alone} another answer: they {joined(changes)}. Report both."
         return ImputationCheck([], [caveat])

@@ -101,7 +101,8 @@ def _confirmed_but_not_selected(answer: Answer) -> list[str]:
             for k, stratum in enumerate(term.strata)
             if stratum.confirmed and not selected[k]
         ]
-        if not names or len(term.own_estimates) <= 2:  # of two strata, either can be the common one
+        estimated = np.isfinite(evidence.own.effects.estimate[j]).sum()
+        if not names or estimated <= 2:  # of two strata, either can be the common one
             continue
         marked = f"For {term.term.covariate} the tests mark {short_list(names)}"
         if selected.any():

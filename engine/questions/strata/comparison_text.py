@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from engine.data.study import Study
-from engine.document.shown_study import ShownStudy
 from engine.inference.performance import Jackknifed, loss_name
 from engine.methods.catalog import VARIANTS
 from engine.prose import capitalised, counted, joined, short_list
@@ -67,8 +66,6 @@ def conclusion_note(comparison: Comparison, evidence: Evidence | None = None) ->
         sentences.append("For whether an effect differs, go by the tests.")
     else:
         sentences.append(_what_the_tests_confirm(selected, evidence))
-    if ShownStudy.of(study).withheld_cells[asked_terms(study)].any():
-        sentences.append("Any difference in a withheld group is left out.")
     return " ".join(sentences)
 
 

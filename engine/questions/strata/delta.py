@@ -82,7 +82,8 @@ class JointEstimates:
     def departures(self) -> Floats:
         """Δ̂ per like-for-like change in each term, and NaN in a cell that was not selected."""
         delta = self.estimates.coef.to_numpy() - self.estimates.common.to_numpy()[:, None]
-        return np.where(self.selected, delta * self._spans[:, None], np.nan)
+        is_shown = self.selected & self.estimates.informative.to_numpy()
+        return np.where(is_shown, delta * self._spans[:, None], np.nan)
 
     @cached_property
     def _spans(self) -> Floats:

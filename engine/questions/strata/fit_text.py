@@ -17,7 +17,7 @@ EVIDENT_OPTIONS = ("method", "lambda1", "lambda2", "phi", "tuning", "adaptive", 
 def differing_terms(study: Study, estimates: Estimates) -> list[int]:
     """The terms with a selected difference, the widest spread first."""
     known = estimates.coef.where(estimates.informative)
-    spread = (known.max(axis=1) - known.min(axis=1)) * [term.span for term in study.terms]
+    spread = (known.max(axis=1) - known.min(axis=1)).fillna(0) * [term.span for term in study.terms]
     differing = np.flatnonzero(estimates.selected.any(axis=1)).tolist()
     return sorted(differing, key=lambda j: -spread.iloc[j])
 

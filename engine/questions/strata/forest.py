@@ -29,7 +29,8 @@ from engine.document.forest import (
     RowKind,
     effects_to_cover,
 )
-from engine.document.numbers import REMARKS, WITHHELD, Estimate, format_p, format_tau, p_text
+from engine.document.numbers import REMARKS, Estimate, format_p, format_tau, p_text
+from engine.document.shown_study import ShownStudy
 from engine.inference.multiplicity import ALPHA
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer
@@ -58,7 +59,7 @@ def plain_strata_forest(answer: Answer, j: int) -> Figure:
 def _figure(answer: Answer, j: int, forest: Forest, key: str) -> Figure:
     study = answer.study
     title = f"The effect of {study.terms[j].label}, by {study.stratum_name}"
-    return Figure(title, forest, key, withholds=_withholds(answer.term(j)))
+    return Figure(title, forest, key, withholds=answer.term(j).withholds)
 
 
 def forest_table(answer: Answer, j: int, with_spread: bool = True) -> pd.DataFrame:
@@ -141,17 +142,6 @@ def _axis(study: Study, term: TermAnswer, rows: list[ForestRow]) -> ForestAxis:
         # What follows the covariate's name must survive a cut, since it says what is compared.
         other_subjects=(f"{term.term.covariate}: ", *(other.label for other in study.terms)),
     )
-
-
-def _withholds(term: TermAnswer) -> bool:
-    """Whether a count, an estimate or a label in the forest is withheld."""
-    counts = "".join([term.counts, *(stratum.counts for stratum in term.strata)])
-    if "<" in counts or ">" in counts:
-        return True
-    texts = [counts, term.term.label, term.absent]
-    for stratum in term.strata:
-        texts += [stratum.label, stratum.absent]
-    return any(WITHHELD in text for text in texts)
 
 
 # The rows
@@ -328,6 +318,8 @@ def _estimate_cell(estimate: Estimate | None, absent: str, bold: bool = False) -
 
 
 def _tau_text(term: TermAnswer) -> str:
+    if math.isnan(term.tau):
+        return ""
     return f"τ = {format_tau(term.tau)}"
 
 
@@ -386,6 +378,9 @@ def forest_key(answer: Answer, j: int) -> str:
         sentences.append(f"Contrasts and tests allow for {causes}; own estimates do not.")
     if any(stratum.confirmed for stratum in term.strata):
         sentences.append("A stratum that stands out is left out of the later comparisons.")
+    disclosure = ShownStudy.of(study).disclosure
+    if term.withholds and disclosure.withholds_counts:
+        sentences.append(disclosure.complement_note)
     estimates = [term.overall]
     for stratum in term.strata:
         estimates += [stratum.own, stratum.contrast]

@@ -3,10 +3,16 @@
 from collections.abc import Sequence
 from statistics import median
 
-from engine.document.numbers import Estimate, p_text
+from engine.document.numbers import WITHHELD, Estimate, p_text
 from engine.inference.multiplicity import ALPHA
-from engine.questions.common.lead import GroupEffect, is_quotable, some_of, trend_lead, where_lead
-from engine.questions.common.verdict_text import point_both_ways
+from engine.questions.common.lead import (
+    GroupEffect,
+    among_shown,
+    is_quotable,
+    some_of,
+    trend_lead,
+    where_lead,
+)
 from engine.questions.strata.term_answer import TermAnswer
 
 VAGUE_END = 2.5  # times the median margin of the strata's own estimates
@@ -26,16 +32,17 @@ def place_lead(answer: TermAnswer) -> str:
     """Where it differs: along the strata, in some that stand out, or between the extremes."""
     groups = own_effects(answer)
     if trend := _ends_of_trend(answer, groups):
-        return trend_lead(*trend)
+        return among_shown(trend_lead(*trend), answer.is_partial)
     if answer.standing_out:
         return _standing_out(answer)
     if trend := _ends_of_trend(answer, _without_vague_ends(groups)):
-        return f"{trend_lead(*trend).removesuffix('.')}; beyond that, data are few."
+        sentence = f"{trend_lead(*trend).removesuffix('.')}; beyond that, data are few."
+        return among_shown(sentence, answer.is_partial)
     if course := general_course(answer):
         return f"On the whole, it {course}."
     if not answer.differs:
         return "No one stratum stands out."
-    return where_lead(groups)
+    return among_shown(where_lead(groups), answer.is_partial)
 
 
 def own_effects(answer: TermAnswer) -> list[GroupEffect]:
@@ -73,7 +80,7 @@ def general_course(answer: TermAnswer) -> str:
     """Which way a confirmed trend runs, without numbers, as in "weakens from A to D". Else ""."""
     if not answer.trend < ALPHA or answer.slope == 0:
         return ""
-    keeps_direction = not point_both_ways([own for own, _ in answer.own_estimates])
+    keeps_direction = not answer.changes_direction
     if answer.overall and answer.overall.is_clear and keeps_direction:
         change = "grows stronger" if answer.slope * answer.overall.coef > 0 else "weakens"
     else:
@@ -89,6 +96,8 @@ def _standing_out(answer: TermAnswer) -> str:
             sentence = f"It is {change} in {first.name} ({first.own.point})"
         else:
             sentence += f" ({first.own.point})"
+    elif first.absent == WITHHELD:
+        sentence += ", whose estimate is withheld"
     if others:
         sentence += f", and also stands out in {some_of([stratum.name for stratum in others])}"
     return f"{sentence}."

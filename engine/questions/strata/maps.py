@@ -12,7 +12,6 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.data.study import Study
 from engine.document.blocks import Figure
-from engine.document.disclosure import any_withheld
 from engine.document.maps import (
     NOT_AVAILABLE,
     DeltaMap,
@@ -66,7 +65,7 @@ def effects_figure(answer: Answer, terms: Sequence[int] | None = None) -> Figure
         plot=plot,
         key=effects_key(answer, terms),
         print_key="An own estimate is from that stratum's rows alone.",
-        withholds=has_gaps or _withholds_a_name(plot.axes, plot.footnote),
+        withholds=_withholds(study, terms),
     )
 
 
@@ -190,7 +189,7 @@ def delta_figure(
         plot=plot,
         key=delta_key(joint, terms),
         print_key=joint.explanation,
-        withholds=has_gaps or _withholds_a_name(plot.axes, plot.footnote),
+        withholds=_withholds(study, terms),
     )
 
 
@@ -234,11 +233,13 @@ def _delta_rows(joint: JointEstimates, terms: Sequence[int]) -> tuple[DeltaRow, 
     common = joint.estimates.common.to_numpy()
     informative = joint.estimates.informative.to_numpy()
     without_information = JointTile(informative=False, details="No information in this stratum")
+    withheld = JointTile(informative=False, details="No information, or withheld")
+    has_withheld = ShownStudy.of(study).withheld.any(axis=1)
     at_common = JointTile(informative=True, details="Given the common effect")
 
     def tile(j: int, k: int) -> JointTile:
         if not informative[j, k]:
-            return without_information
+            return withheld if has_withheld[j] else without_information
         if coef[j, k] == common[j]:
             return at_common
         effect = effect_text(study, study.terms[j], coef[j, k])
@@ -278,7 +279,7 @@ def stability_figure(study: Study, shares: pd.DataFrame, terms: Sequence[int]) -
         title="Stability",
         plot=plot,
         key="How often each difference was selected in bootstrap samples.",
-        withholds=has_gaps or _withholds_a_name(plot.axes, plot.footnote),
+        withholds=_withholds(study, terms),
     )
 
 
@@ -310,9 +311,11 @@ def _footnote(study: Study, terms: Sequence[int], sentences: list[str]) -> str:
     return " ".join(sentences)
 
 
-def _withholds_a_name(axes: MapAxes, footnote: str) -> bool:
-    """The footnote names the outcome's levels, of which a rare one is withheld."""
-    return any_withheld([*(term.label for term in axes.terms), *axes.strata, footnote])
+def _withholds(study: Study, terms: Sequence[int]) -> bool:
+    """Whether an estimate or a label of these terms is withheld."""
+    shown = ShownStudy.of(study)
+    has_secret_label = shown.has_secret_label(study.terms[j] for j in terms)
+    return has_secret_label or bool(shown.withheld[list(terms)].any())
 
 
 def _colour_limit(study: Study, departures: Sequence[Floats]) -> float:

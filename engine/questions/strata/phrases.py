@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 from engine.data.study import Study
 from engine.document.numbers import Estimate, p_text
+from engine.document.shown_study import ShownStudy
 from engine.inference.multiplicity import ALPHA
 from engine.prose import capitalised, joined, short_list
-from engine.questions.common.verdict_text import point_both_ways
 from engine.questions.strata.lead import general_course
 from engine.questions.strata.term_answer import StratumAnswer, TermAnswer
 
@@ -26,14 +26,11 @@ def subject(answer: TermAnswer) -> str:
     return f"{term.covariate} ({term.contrast}, on {term.outcome})"
 
 
-def changes_direction(answer: TermAnswer) -> bool:
-    """Whether the effect is clearly above no effect in one stratum, and below it in another."""
-    return point_both_ways([own for own, _ in answer.own_estimates])
-
-
 def clearest(study: Study, answers: Sequence[TermAnswer], lead: TermAnswer) -> str:
     """The overall effects that stand clear of no effect, for a study without a focus."""
     outcome = study.roles.outcome
+    if not answers and ShownStudy.of(study).withheld_terms.any():
+        return f"Overall, no effect that is not withheld shows a clear link with {outcome}."
     if not answers and not lead.overall:
         return f"The overall effects on {outcome} cannot be estimated."
     if not answers:
@@ -90,6 +87,8 @@ def in_absolute_terms(answer: TermAnswer) -> str:
     known = [
         (own, stratum.risks, stratum) for own, stratum in answer.own_estimates if stratum.risks
     ]
+    if any(stratum.risks_withheld for stratum in answer.strata):
+        return ""
     if not answer.term.is_comparison or not 1 < len(known) <= FEW_STRATA:
         return ""
     _, risks_in_strongest, strongest = max(known, key=lambda entry: abs(entry[0].coef))
@@ -110,7 +109,7 @@ def also_differs(answer: TermAnswer) -> str:
         return f"For {answer.term.covariate} that holds over its terms together ({test})."
     if answer.standing_out:
         place = _standing_out(answer, with_own=True)
-    elif len(answer.own_estimates) == 2:
+    elif len(answer.own_estimates) == 2 and not answer.is_partial:
         both = (f"{own.point} in {stratum.name}" for own, stratum in answer.own_estimates)
         place = f"own {' and '.join(both)}"
     elif answer.trend < ALPHA:
@@ -130,6 +129,8 @@ def left_open(study: Study, answer: TermAnswer, named: bool) -> str:
     if not contrasts:
         return ""
     about = f" for {subject(answer)}" if named else ""
+    if answer.is_partial:
+        about += " (of those not withheld)"
     contrast, stratum = max(contrasts, key=lambda pair: pair[0].clarity)
     if contrast.is_clear:
         return (
@@ -164,7 +165,9 @@ def _span(study: Study, answer: TermAnswer) -> str:
         span = f"shrunk to allow for chance, the {measure} runs from {low} to {high}"
     else:
         span = f"the strata's own {measure} is {low} and {high}"
-    if changes_direction(answer):
+    if answer.is_partial:
+        return f"leaving out the strata that are withheld, {span}"
+    if answer.changes_direction:
         return f"{span}, so it changes direction"
     if all(end.own and end.own.is_clear for end in (lowest_stratum, highest_stratum)):
         strongest = highest_stratum if abs(highest.coef) > abs(lowest.coef) else lowest_stratum

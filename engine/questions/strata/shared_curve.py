@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.document.blocks import Figure
-from engine.document.disclosure import FEWEST, any_withheld, patients_by
+from engine.document.disclosure import FEWEST, patients_by
 from engine.document.plots import MiddleHalf, SharedCurve
 from engine.document.shown_study import ShownStudy
 from engine.questions.common.effects import scale_text
@@ -43,7 +43,7 @@ def curve_figure(answer: Answer, covariate: str) -> Figure:
         plot=plot,
         key=CURVE_KEY,
         print_key="The overall effect of each value against the median.",
-        withholds=any_withheld([*plot.names, plot.scale]),
+        withholds=ShownStudy.of(study).has_secret_label([]),
     )
 
 

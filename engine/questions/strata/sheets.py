@@ -118,14 +118,16 @@ def _cells(answer: Answer) -> pd.DataFrame:
         rows = zip(study.terms, coef.to_numpy(), strict=True)
         return np.concatenate([effect(study, term, row) for term, row in rows])
 
-    common = answer.joint().estimates.common.mask(study.withheld_terms).to_frame()
+    joint = answer.joint().estimates
+    is_withheld = study.withheld.any(axis=1) & ~joint.informative.any(axis=1)
+    common = joint.common.mask(is_withheld).to_frame()
     columns = {
         "term": [term.term.label for term in terms for _ in term.strata],
         "stratum": [cell.label for cell in cells],
         "scale": answer.study.family.effect,
         **_interval_columns("alone", [cell.own for cell in cells]),
         "joint_penalised": as_effects(fit.coef.where(fit.informative)),
-        "joint_refitted": as_effects(fit.refit.where(fit.informative)),
+        "joint_refitted": as_effects(fit.refit.where(fit.refitted.estimates.informative)),
         "common": as_effects(common).repeat(len(study.strata)),
         "informative": fit.informative.to_numpy().ravel(),
         "selected": evidence.selected.ravel(),

@@ -1,6 +1,6 @@
 """Copies of the results on strata in a reader's words. Whatever draws a result can draw these."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from engine.document.disclosure import Disclosure
 from engine.document.labels import Labels
+from engine.document.suppression import splits
 from engine.document.wording import Wording
 from engine.methods.estimates import Estimates
 from engine.methods.fitted_model import FittedModel
@@ -38,16 +39,40 @@ def shown_fit(wording: Wording, fit: AnyFit) -> AnyFit:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class ShownEstimates(Estimates):
+    """Estimates with some withheld. What the method selected is the same for every reader."""
+
+    selection: pd.DataFrame
+
+    @property
+    def selected(self) -> pd.DataFrame:
+        return self.selection
+
+
 def _shown_estimates(wording: Wording, estimates: Estimates) -> Estimates:
     study = wording.study
-    common = np.where(study.withheld_terms, 0.0, estimates.common.to_numpy())
-    coef = study.by_cell(np.where(study.withheld_cells, common[:, None], estimates.coef.to_numpy()))
-    return replace(
-        estimates,
-        coef=coef,
-        common=pd.Series(common, coef.index),
+    coef = estimates.coef.to_numpy()
+    informative = estimates.informative.to_numpy()
+    common = estimates.common.to_numpy()
+
+    # Where the method tells withheld strata apart, a value that some of them share gives them away.
+    hidden = study.withheld_cells & informative
+    whole_rows = study.withheld_terms.copy()
+    for j in np.flatnonzero(hidden.any(axis=1)):
+        printed = {common[j], *coef[j, informative[j] & ~hidden[j]]}
+        whole_rows[j] |= any(splits(coef[j] == value, hidden[j]) for value in printed)
+    withheld = study.withheld_cells | whole_rows[:, None]
+
+    common = np.where(whole_rows, 0.0, common)
+    shown_coef = study.by_cell(np.where(withheld, common[:, None], coef))
+    return ShownEstimates(
+        coef=shown_coef,
+        common=pd.Series(common, shown_coef.index),
         intercept=None,
-        informative=study.by_cell(estimates.informative.to_numpy() & ~study.withheld_cells),
+        informative=study.by_cell(informative & ~withheld),
+        baseline=estimates.baseline,
+        selection=study.by_cell(estimates.selected.to_numpy()),
     )
 
 
@@ -79,9 +104,9 @@ def shown_evidence(wording: Wording, evidence: Evidence) -> Evidence:
 
 
 def shown_comparison(comparison: Comparison, labels: Labels, disclosure: Disclosure) -> Comparison:
-    """The comparison, without the scores of strata that are too small to describe."""
+    """The comparison, without the scores of strata that may not be counted."""
     wording = Wording(comparison.study, labels, disclosure)
-    is_small = dict(zip(comparison.study.strata, wording.study.small_strata, strict=True))
+    is_small = dict(zip(comparison.study.strata, wording.study.uncounted_strata, strict=True))
     entries = {}
     for name, entry in comparison.entries.items():
         entries[name] = replace(

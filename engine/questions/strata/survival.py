@@ -13,9 +13,11 @@ import numpy as np
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.document.blocks import Figure
-from engine.document.disclosure import FEWEST, any_withheld, patients_in
+from engine.document.disclosure import FEWEST, Disclosure, patients_in
 from engine.document.plots import StepCurve, SurvivalCurves, SurvivalPanel
 from engine.document.shown_study import ShownStudy
+from engine.document.suppression import TOTAL, GuardedTable
+from engine.document.tallies import EVENT
 from engine.families.response import Response
 from engine.inference.survival import incidence_curve
 from engine.questions.common.effects import outcome_text
@@ -25,6 +27,7 @@ MOST_LEVELS = 8  # of a covariate that gets curves
 MOST_STRATA = 7  # that get a panel each, unless they are asked for
 SHARED_TIMES = 241  # at which a curve in a shared file is drawn
 MOST_TICKS = 5
+HIDDEN_AT_RISK = "–"  # there is no room for a word
 ROUND_STEPS = (1, 2, 2.5, 3, 5, 10)  # between ticks, times a power of ten
 
 
@@ -34,6 +37,14 @@ class TimeAxis(NamedTuple):
     begin: float
     end: float
     ticks: Floats
+
+
+class EstimatedCurve(NamedTuple):
+    """One curve, with its numbers at risk before any is withheld."""
+
+    time: Floats
+    share: Floats
+    at_risk: Floats
 
 
 def has_curves(study: Study, covariate: str) -> bool:
@@ -70,7 +81,8 @@ def survival_note(study: Study) -> str:
     if disclosure.withholds_counts:
         sentences.append(
             f"A curve is withheld if it has 1 to {disclosure.fewest - 1} events, and once so few "
-            "are at risk."
+            f"are at risk. So is a curve, or a number at risk ({HIDDEN_AT_RISK}), from which a "
+            "withheld count could be worked out."
         )
     elif not disclosure.applies:
         sentences.append(f"Groups under {FEWEST} are not drawn.")
@@ -94,16 +106,28 @@ def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None =
     columns = [term.covariate == covariate for term in study.columns]
     recorded = ~study.unrecorded[:, columns].min(axis=1)[study.stratum]
 
-    def panel(title: str, rows: Bools) -> SurvivalPanel:
-        curves = [
-            _curve(shown, level, rows & members, time)
-            for level, members in enumerate(groups.values())
+    places = [TOTAL, *strata]
+    rows_by_panel = [recorded, *(recorded & (study.stratum == k) for k in strata)]
+    curves_by_panel: list[list[StepCurve]] = [[] for _ in places]
+    tally = shown.tallies.of_covariate(covariate)
+    withholds = shown.has_secret_label(study.terms[j] for j in study.terms_of(covariate))
+    for level, members in enumerate(groups.values()):
+        # The steps of a curve can be counted, and their height tells the number at risk.
+        may_draw = [tally.is_exact(k, level, EVENT) for k in places]
+        estimates = [
+            _curve(shown, rows & members, time) if allowed else None
+            for rows, allowed in zip(rows_by_panel, may_draw, strict=True)
         ]
-        return SurvivalPanel(title, tuple(curve for curve in curves if curve is not None))
-
-    panels = [panel("All strata", recorded)]
-    for k in strata:
-        panels.append(panel(names[k], recorded & (study.stratum == k) & ~shown.small_strata[k]))
+        at_risk, hides_some = _at_risk_texts(estimates, shown.disclosure)
+        withholds = withholds or hides_some or not all(may_draw)
+        for curves, estimate, texts in zip(curves_by_panel, estimates, at_risk, strict=True):
+            if estimate is not None:
+                curves.append(StepCurve(level, estimate.time, estimate.share, texts))
+    titles = ["All strata", *(names[k] for k in strata)]
+    panels = [
+        SurvivalPanel(title, tuple(curves))
+        for title, curves in zip(titles, curves_by_panel, strict=True)
+    ]
 
     plot = SurvivalCurves(
         covariate=covariate,
@@ -121,7 +145,7 @@ def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None =
         title=f"{survival_title(study)} by {covariate}",
         plot=plot,
         key=survival_note(study),
-        withholds=_withholds(plot, shown),
+        withholds=withholds,
     )
 
 
@@ -141,7 +165,7 @@ def _time_axis(response: Response) -> TimeAxis:
     return TimeAxis(begin, end, ticks)
 
 
-def _curve(study: ShownStudy, level: int, rows: Bools, axis: TimeAxis) -> StepCurve | None:
+def _curve(study: ShownStudy, rows: Bools, axis: TimeAxis) -> EstimatedCurve | None:
     """The curve of these rows, or None if they have too few patients or events."""
     response = study.response
     disclosure = study.disclosure
@@ -156,7 +180,38 @@ def _curve(study: ShownStudy, level: int, rows: Bools, axis: TimeAxis) -> StepCu
         time = shared_times
         risk = risk[last_step]
     share = 1 - risk if response.competing is None else risk
-    return StepCurve(level, time, share, tuple(disclosure.count(count) for count in at_risk))
+    return EstimatedCurve(time, share, np.round(at_risk))
+
+
+def _at_risk_texts(
+    curves: Sequence[EstimatedCurve | None], disclosure: Disclosure
+) -> tuple[list[tuple[str, ...]], bool]:
+    """One level's numbers at risk in each panel, and whether any of them is withheld.
+
+    The first panel's are the totals of the others, and of any strata that are not drawn.
+    """
+    drawn = [place for place, curve in enumerate(curves) if place and curve]
+    by_panel = {place: curve.at_risk for place, curve in enumerate(curves) if curve}
+    texts: list[list[str]] = [[] for _ in curves]
+    withholds = False
+    for counts in zip(*by_panel.values(), strict=True):
+        at_tick = dict(zip(by_panel, counts, strict=True))
+        parts = [at_tick[place] for place in drawn]
+        rest = max(at_tick.get(0, 0) - sum(parts), 0)
+        table = GuardedTable(
+            [*parts, rest],
+            disclosure,
+            unprinted=[*[False] * len(parts), rest > 0, 0 not in at_tick],
+            fixed=[*[False] * len(parts), rest == 0, False],
+        )
+        for place, count in at_tick.items():
+            cell = (drawn.index(place) if place else TOTAL,)
+            if table.is_exact(cell):
+                texts[place].append(f"{count:,.0f}")
+            else:
+                texts[place].append(table.text(cell) if table.is_few(cell) else HIDDEN_AT_RISK)
+                withholds = True
+    return [tuple(row) for row in texts], withholds
 
 
 def _shared_times(response: Response, axis: TimeAxis, fewest: int) -> Floats:
@@ -176,13 +231,3 @@ def _share_range(panels: Sequence[SurvivalPanel], end: float, rising: bool) -> t
             farthest = max(farthest, np.abs(drawn - start).max(initial=0))
     reach = 1.06 * farthest + 0.002
     return (-0.005, reach) if rising else (1 - reach, 1.005)
-
-
-def _withholds(plot: SurvivalCurves, study: ShownStudy) -> bool:
-    """Whether a curve, a number at risk or a name is left out."""
-    if any(len(panel.curves) < len(plot.levels) for panel in plot.panels):
-        return True
-    too_few = f"<{study.disclosure.fewest}"
-    if any(too_few in curve.at_risk for panel in plot.panels for curve in panel.curves):
-        return True
-    return any_withheld([*plot.levels, *(panel.title for panel in plot.panels), plot.outcome])

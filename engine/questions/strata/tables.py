@@ -5,10 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Bools
 from engine.data.study import Study
 from engine.document.blocks import TableBlock
 from engine.document.numbers import WITHHELD, format_p, p_text
 from engine.document.shown_study import ShownStudy
+from engine.document.suppression import TOTAL, GuardedTable
+from engine.document.tallies import EVENT, NOT_RECORDED
 from engine.methods.estimates import Estimates
 from engine.methods.stepwise import Search
 from engine.questions.common.effects import PrintedRisks, common_text, effect_text, scale_text
@@ -41,20 +44,51 @@ def stratum_counts(study: Study) -> pd.DataFrame:
 
 def _withhold_small_counts(study: ShownStudy, counts: pd.DataFrame) -> pd.DataFrame:
     """A count that may be shown stays a number."""
-    disclosure = study.disclosure
-    small_labels = [study.strata[k] for k in np.flatnonzero(study.small_strata)]
-    is_small = counts.index.isin(small_labels) | study.has_personal_strata
+    whole = study.tallies.whole
+    places = counts.index.get_indexer(pd.Index(study.strata, dtype=object))
+    is_uncounted = np.full(len(counts), study.has_personal_strata)
+    is_uncounted[places] |= study.uncounted_strata
     shown = counts.astype(object)
-    for place, name in enumerate(counts):
-        # Those without the event must not be too few either.
-        is_share = name == "events" and study.family.one_event_per_row
-        for k, (count, rows) in enumerate(zip(counts[name], counts["used"], strict=True)):
-            most = rows if is_share else np.inf
-            if is_small[k]:
-                shown.iloc[k, place] = WITHHELD
-            elif disclosure.hides_share(count, most):
-                shown.iloc[k, place] = disclosure.count(count, most)
+
+    def withhold(name: str, place: int, text: str) -> None:
+        if name in counts:
+            shown.iloc[place, counts.columns.get_loc(name)] = text
+
+    tells_gaps = is_uncounted.copy()
+    for k, place in enumerate(places):
+        if not whole.is_exact(k, TOTAL):
+            withhold("used", place, WITHHELD)
+            withhold("effective", place, WITHHELD)
+        elif "effective" in counts and study.disclosure.too_few(counts["effective"].iloc[place]):
+            withhold("effective", place, f"<{study.disclosure.fewest}")
+        if "events" in counts and not whole.is_exact(k, TOTAL, EVENT):
+            withhold("events", place, whole.outcome_text(k, TOTAL, EVENT))
+        for name in set(study.gaps) - study.personal:
+            tells_gaps[place] |= not study.tallies.of_covariate(name).is_exact(k, NOT_RECORDED)
+
+    for name, unprinted in (("lost", is_uncounted), ("imputed", tells_gaps)):
+        if name in counts and counts[name].any():
+            table = _guarded_column(study, counts, name, unprinted)
+            for place in range(len(counts)):
+                if not table.is_exact((place,)):
+                    withhold(name, place, table.text((place,)))
     return shown.infer_objects()
+
+
+def _guarded_column(
+    study: ShownStudy, counts: pd.DataFrame, name: str, unprinted: Bools
+) -> GuardedTable:
+    """A column of counts whose total is in a note, as is the size of a stratum that was lost."""
+    column = counts[name].to_numpy()
+    is_small = study.disclosure.too_few(column)
+    in_a_note = (counts["used"].to_numpy() == 0) & ~is_small & ~unprinted
+    return GuardedTable(
+        column,
+        study.disclosure,
+        unprinted=np.append(unprinted, False),
+        secret=np.append(unprinted & is_small, False),
+        fixed=np.append(in_a_note, True),
+    )
 
 
 def risks_table(study: Study, term: TermAnswer) -> TableBlock | None:
@@ -97,7 +131,10 @@ def _risks_note(study: Study) -> str:
     disclosure = ShownStudy.of(study).disclosure
     if disclosure.withholds_counts:
         few = f"1 to {disclosure.fewest - 1} patients"
-        note += f" A risk is withheld where {few} had the event, or did not."
+        note += (
+            f" A risk is withheld where {few} had the event or did not, and wherever it would tell "
+            "a withheld count."
+        )
     return note
 
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Bools, Floats
+from engine.arrays import Bools
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.document.disclosure import patients_by_stratum, patients_in
 from engine.document.labels import needs_column_name
 from engine.document.numbers import WITHHELD, Estimate, p_text
 from engine.document.shown_study import ShownStudy
+from engine.document.suppression import FEWEST_BEHIND_SHRINKAGE, TOTAL, splits
 from engine.inference.intervals import Intervals
 from engine.inference.trend import slopes_along_strata
 from engine.prose import joined
@@ -77,6 +77,8 @@ class TermAnswer:
     new_stratum: Estimate | None  # the range in which a further stratum's effect would lie
     trend: float  # the adjusted p of a trend, or NaN if the strata have no order
     slope: float  # of the own estimates along the strata, in standard errors
+    changes_direction: bool  # own estimates, withheld or not, lie clearly on both sides of none
+    withholds: bool  # a count, an estimate or a label of this term is withheld
 
     @property
     def overall_effect(self) -> OverallEffect:
@@ -87,6 +89,11 @@ class TermAnswer:
     def own_estimates(self) -> list[tuple[Estimate, StratumAnswer]]:
         """The strata that have an own estimate, each after that estimate."""
         return [(stratum.own, stratum) for stratum in self.strata if stratum.own]
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether an own estimate is withheld, so that what is said of the others may not hold."""
+        return any(stratum.absent == WITHHELD for stratum in self.strata)
 
     @property
     def standing_out(self) -> list[StratumAnswer]:
@@ -139,7 +146,9 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
     counts = _counts(study, term)
     names = _names_in_sentences(study)
     strata = [_stratum_answer(evidence, study, j, k, names, counts) for k in range(len(names))]
+    withholds = study.withheld[j].any() or counts.are_hidden.any() or study.has_secret_label([term])
 
+    own = evidence.own.effects.at(j)
     tests = evidence.covariates
     p = float(tests["p_adjusted"][term.covariate])
     covariate_differs = bool(tests["confirmed"][term.covariate])
@@ -153,7 +162,7 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
             study, term, pooled.effects, j, firth=pooled.corrected[j], widened=pooled.widened[j]
         ),
         absent=_why_no_overall(evidence, j),
-        risks=None if counts.hides_events[-1] else risks_of(pooled.risks, j),
+        risks=None if counts.are_hidden[-1] else risks_of(pooled.risks, j),
         strata=tuple(strata),
         p=p,
         test=_covariate_test_text(evidence, term.covariate, p, covariate_differs),
@@ -165,8 +174,14 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         ),
         # The trend's own p does not allow for the other tests, so it may not be the smaller.
         trend=float(np.maximum(tests["p_trend"][term.covariate], p)),
-        slope=float(slopes_along_strata(evidence.own.effects.at(j))),
+        slope=float(slopes_along_strata(own)),
+        changes_direction=bool((own.low > 0).any() and (own.high < 0).any()),
+        withholds=bool(withholds),
     )
+    hidden_estimates = study.withheld_cells[j] & np.isfinite(own.estimate)
+    if 0 < hidden_estimates.sum() < FEWEST_BEHIND_SHRINKAGE:
+        unshrunk = tuple(replace(stratum, shrunk=None) for stratum in strata)
+        answer = replace(answer, strata=unshrunk, tau=math.nan, new_stratum=None)
     if study.withheld_terms[j]:
         return replace(answer, overall=None, absent=WITHHELD, risks=None, new_stratum=None)
     return answer
@@ -177,62 +192,36 @@ class TermCounts(NamedTuple):
 
     heading: str
     texts: list[str]
-    hides_events: Bools  # a count of events is withheld, so a risk would give it away
+    are_hidden: Bools  # a count is withheld, so a risk would give it away
 
 
-def _counts(shown: ShownStudy, term: Term) -> TermCounts:
+def _counts(study: ShownStudy, term: Term) -> TermCounts:
     """Count only the rows that the term compares: two arms, and two levels of the outcome.
 
     A row whose value was imputed is in neither arm.
     """
-    study = shown.recorded
-    response = study.response
-    events = study.family.events(response)
-    compared = np.ones(study.n, dtype=bool)
-    if term.outcome is not None:
-        events = 1.0 * (response.y == response.levels.index(term.outcome))
-        compared = (response.y == 0) | (events == 1)
-
-    heading = counts_heading(study, with_events=events is not None)
-    if events is not None and (len(study.covariates) > 1 or study.roles.weights):
+    tally, arms, outcome = study.counts_behind(term)
+    heading = counts_heading(study, with_events=outcome is not None)
+    if outcome is not None and (len(study.covariates) > 1 or study.roles.weights):
         heading = f"crude {heading}"  # the estimates beside them are not
-    arms = [compared]
     if term.is_comparison:
-        groups = study.groups(term.covariate)
-        arms = [compared & groups[side] for side in term.sides]
-        if term.covariate in shown.gaps:
+        if term.covariate in study.gaps:
             heading += " (recorded)"
         heading += f": {term.contrast}"
 
-    by_arm = [_arm_counts(shown, arm, events) for arm in arms]
-    blank = np.append(shown.small_strata, False) | (term.covariate in shown.personal)
-    texts = [
-        "" if blank[k] else " vs ".join(arm_texts[k] for arm_texts, _ in by_arm)
-        for k in range(len(blank))
-    ]
-    return TermCounts(heading, texts, np.any([hidden for _, hidden in by_arm], axis=0))
-
-
-def _arm_counts(shown: ShownStudy, arm: Bools, events: Floats | None) -> tuple[list[str], Bools]:
-    """One arm's counts in print, and where its events are withheld: by stratum, and then in all."""
-    study = shown.recorded
-    disclosure = shown.disclosure
-
-    def totals(weights: Floats | None) -> np.ndarray:
-        by_stratum = np.bincount(study.stratum[arm], weights, len(study.strata))
-        return np.append(by_stratum, by_stratum.sum())
-
-    rows = totals(None)
-    patients = rows
-    if disclosure.applies and study.cluster is not None:
-        patients = np.append(patients_by_stratum(study, arm), patients_in(study, arm))
-    places = range(len(rows))
-    if events is None:
-        texts = [disclosure.events(study, None, rows[k], patients[k]) for k in places]
-        return texts, np.zeros(len(rows), dtype=bool)
-    cases = totals(events[arm])
-    texts = [disclosure.events(study, cases[k], rows[k], patients[k]) for k in places]
-    return texts, disclosure.hides_share(cases, rows)
+    blank = np.append(study.small_strata, False) | (term.covariate in study.personal)
+    texts = []
+    are_hidden = []
+    for k in [*range(len(study.strata)), TOTAL]:
+        by_arm = [tally.text(k, arm, outcome) for arm in arms]
+        if blank[k]:
+            texts.append("")
+        elif set(by_arm) == {WITHHELD}:
+            texts.append(f"counts {WITHHELD}")
+        else:
+            texts.append(" vs ".join(by_arm))
+        are_hidden.append(not all(tally.is_exact(k, arm, outcome) for arm in arms))
+    return TermCounts(heading, texts, np.array(are_hidden))
 
 
 def _stratum_answer(
@@ -245,6 +234,7 @@ def _stratum_answer(
     tested = np.isfinite(evidence.p_adjusted[j])
     against = ""
     repeats = None
+    rest = np.zeros_like(tested)
     if tested[k]:
         rest = contrasts.rest(j, k) & tested
         left_out = tested & ~rest
@@ -273,25 +263,27 @@ def _stratum_answer(
         repeats=repeats,
         p=float(evidence.p_adjusted[j, k]),
         confirmed=bool(evidence.confirmed[j, k]),
-        risks=None if counts.hides_events[k] else risks_of(own.risks, (j, k)),
-        risks_withheld=bool(counts.hides_events[k] and own.risks),
+        risks=None if counts.are_hidden[k] else risks_of(own.risks, (j, k)),
+        risks_withheld=bool(counts.are_hidden[k] and own.risks),
     )
     if study.withheld_cells[j, k]:
         return _withheld(answer, has_risks=bool(own.risks))
+    if splits(rest, study.withheld_cells[j] & evidence.informative[j]):
+        return _without_contrast(answer)
     return answer
 
 
 def _withheld(answer: StratumAnswer, has_risks: bool) -> StratumAnswer:
-    """Without its estimates. A confirmed test stays, since the verdict rests on it."""
+    """Without its estimates."""
     answer = replace(
-        answer,
-        own=None,
-        absent=WITHHELD,
-        shrunk=None,
-        contrast=None,
-        risks=None,
-        risks_withheld=has_risks,
+        answer, own=None, absent=WITHHELD, shrunk=None, risks=None, risks_withheld=has_risks
     )
+    return _without_contrast(answer)
+
+
+def _without_contrast(answer: StratumAnswer) -> StratumAnswer:
+    """Without its contrast and its test. A confirmed test stays, since the verdict rests on it."""
+    answer = replace(answer, contrast=None)
     if answer.confirmed:
         return answer
     return replace(answer, p=math.nan, repeats=None, against="")

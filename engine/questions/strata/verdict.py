@@ -33,6 +33,8 @@ from engine.questions.strata.evidence import NO_NOISE, Evidence
 from engine.questions.strata.lead import differs_lead, place_lead
 from engine.questions.strata.term_answer import TermAnswer
 
+PARTLY_WITHHELD = "Some estimates are withheld, but the tests use all rows."
+
 
 class Judgement(NamedTuple):
     """The part of a verdict that says whether the effects differ."""
@@ -106,6 +108,8 @@ class VerdictWriter:
             closing = [details.pop()]
             if len(study.covariates) > 1:
                 closing.append("Each estimate allows for the other covariates.")
+        if ShownStudy.of(study).withheld[list(self.quoted)].any() or self._lacks_a_rival:
+            closing.append(PARTLY_WITHHELD)
         closing += [*design_sentences(study), *imputation.details]
         if closing:
             details.append(" ".join(closing))
@@ -121,6 +125,11 @@ class VerdictWriter:
     @property
     def _has_one_covariate(self) -> bool:
         return self.study.focus is not None or len(self.study.covariates) == 1
+
+    @property
+    def _lacks_a_rival(self) -> bool:
+        """Whether an overall effect is withheld that might have been the clearest."""
+        return not self._has_one_term and bool(ShownStudy.of(self.study).withheld_terms.any())
 
     @property
     def _has_one_term(self) -> bool:
@@ -170,7 +179,8 @@ class VerdictWriter:
         if not self.described:
             return self._no_clear_effect()
         clearest = self.term(self.described[0]).overall_effect
-        return overall_lead(study, clearest, opening="Overall, the clearest finding is that")
+        finding = "finding not withheld" if self._lacks_a_rival else "finding"
+        return overall_lead(study, clearest, opening=f"Overall, the clearest {finding} is that")
 
     def _no_clear_effect(self) -> str:
         """A covariate that separates the outcomes has no estimate to quote, but is not unlinked."""
@@ -186,7 +196,7 @@ class VerdictWriter:
         if self._has_one_covariate or self.differing:
             if not self._has_one_covariate:
                 answers = [self.lead]
-            opposites = answers[0].differs and phrases.changes_direction(answers[0])
+            opposites = answers[0].differs and answers[0].changes_direction
             effects = [answer.overall_effect for answer in answers]
             text = overall_sentence(study, effects, opposites, self._p_joint(answers[0]))
         elif answers:
@@ -258,7 +268,9 @@ class VerdictWriter:
 
         left_open = phrases.left_open(self.study, self.lead, named=not self._has_one_term)
         if self._is_too_vague():
-            detail = f"The strata are too small to show even a large difference. {left_open}"
+            detail = (
+                f"The strata are too small to show even a large difference. {left_open}".strip()
+            )
             short = [f"{unable} {short_test}.", "The strata are too small."]
             return Judgement(Conclusion.CANNOT_TELL, short, f"{unable} {test}.", [detail])
         varies = f"{effect} varies" if one_asked else "the effects vary"
@@ -268,7 +280,7 @@ class VerdictWriter:
             Conclusion.UNCONFIRMED,
             [f"{not_shown} to differ by {by} {short_test}.", NOT_RULED_OUT],
             f"Chance can explain how {varies} by {by} {test}.",
-            [f"That does not show that {it_is} the same in all strata. {left_open}"],
+            [f"That does not show that {it_is} the same in all strata. {left_open}".strip()],
         )
 
     def _why_untested(self) -> str:

@@ -93,7 +93,7 @@ def subgroup_answer(
     """
     study = result.study
     ratios = ratio_panels(result, at)
-    risks = risk_panels(result)
+    risks = risk_panels(result, ratios[0].tallies)
     questioned = _questioned(ratios, risks)
     findings = [(panel, panel.factor_named(name)) for name, panel in questioned.items()]
     planned_first = sorted(findings, key=lambda finding: not finding[1].factor.planned)

@@ -56,6 +56,8 @@ def _direction(panel: Panel, answer: FactorAnswer) -> str:
         return "No direction was stated, so either would have counted as a finding."
     expected = answer.levels[answer.factor.foreseen]
     overall = panel.overall.own
+    if answer.is_partial:
+        return f"It was to be strongest in {expected.name}. Estimates that would tell are withheld."
     if expected.own is None or overall is None:
         return f"Cannot tell: {expected.name}, where it was to be strongest, has no estimate."
     side = np.sign(overall.coef)

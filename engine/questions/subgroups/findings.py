@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from engine.document.blocks import (
@@ -19,10 +18,15 @@ from engine.document.blocks import (
 )
 from engine.document.labels import with_column
 from engine.document.wording import Grouping, Wording
-from engine.questions.common.characteristics import characteristics, characteristics_block
+from engine.questions.common.characteristics import (
+    CountedColumn,
+    characteristics,
+    characteristics_block,
+)
 from engine.questions.common.findings import Findings
 from engine.questions.common.verdict_text import shown_complete_cases
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
+from engine.questions.subgroups.counts import by_arm
 from engine.questions.subgroups.credibility import Credibility
 from engine.questions.subgroups.forest import (
     panel_title,
@@ -144,23 +148,17 @@ class SubgroupFindings(Findings):
         """The patients of each arm, with the factors. A focus that is a quantity has one column."""
         study = self.wording.study
         focus = str(study.focus)
-        factor_levels = {}
-        for factor in self.answer.result.trial.factors:
-            if factor.name in study.personal:
-                continue
-            codes = factor.codes[study.response.once]
-            factor_levels[factor.name] = {
-                str(level): np.where(codes < 0, np.nan, codes == k)
-                for k, level in enumerate(factor.levels)
-            }
-
-        arms = {} if focus in study.personal else study.groups(focus)
-        if not arms:
-            return characteristics(replace(study, strata=("All",)), factor_levels)
-        arm_of_row = np.argmax(list(arms.values()), axis=0)
-        table = characteristics(
-            replace(study, strata=tuple(arms), stratum=arm_of_row), factor_levels
-        )
+        factors = {
+            factor.name: CountedColumn(
+                [str(level) for level in factor.levels], factor.codes[study.response.once]
+            )
+            for factor in self.answer.result.trial.factors
+            if factor.name not in study.personal
+        }
+        table = characteristics(by_arm(study), factors, self.answer.ratios[0].tallies)
+        if len(table.columns) == 1:
+            return table
+        arms = list(table.columns)
         rows_of_focus = [with_column(arm, focus, study.unit_names.get(focus)) for arm in arms]
         table = table.drop(rows_of_focus, errors="ignore")
         return table.rename(columns={arm: level_name(study, focus, arm) for arm in arms})

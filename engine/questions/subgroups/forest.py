@@ -28,6 +28,7 @@ from engine.document.forest import (
 )
 from engine.document.labels import unit_after, with_unit
 from engine.document.numbers import WITHHELD, format_p, marks_key
+from engine.document.shown_study import ShownStudy
 from engine.questions.subgroups import footing
 from engine.questions.subgroups.panels import (
     UNKNOWN_RISK,
@@ -51,7 +52,7 @@ def subgroup_forest(
         title=f"{panel_title(panel)}, in subgroups",
         plot=forest_of_panel(panel, with_p, with_risks=with_risks, with_shrunk=with_shrunk),
         key=subgroup_key(panel, with_p, with_risks=with_risks, with_shrunk=with_shrunk),
-        withholds=_withholds(panel),
+        withholds=panel.withholds,
     )
 
 
@@ -130,24 +131,18 @@ def _axis(panel: Panel, with_shrunk: bool) -> ForestAxis:
     return ForestAxis(panel.of_ratios, covered, measure=panel.scale, subject=panel.term.label)
 
 
-def _withholds(panel: Panel) -> bool:
-    """Whether a count, an estimate or a label in the forest is withheld."""
-    for level in _levels(panel).values():
-        counts = "".join(level.counts)
-        if "<" in counts or ">" in counts:
-            return True
-        if any(WITHHELD in text for text in (counts, level.label, level.absent, *level.risks)):
-            return True
-    return False
-
-
 # The rows
 
 
 def _group(panel: Panel, factor: FactorAnswer, with_shrunk: bool) -> ForestGroup:
     title = with_unit(factor.name, unit_of(panel.study, factor.name))
-    missing = factor.factor.missing
-    remarks = (f"{missing:,} not recorded",) if missing else ()
+    missing = factor.not_recorded
+    remarks: tuple[str, ...] = ()
+    if missing == WITHHELD:
+        remarks = ("some not recorded",)
+    elif missing:
+        count = missing if isinstance(missing, str) else f"{missing:,}"
+        remarks = (f"{count} not recorded",)
     heading = ForestRow(
         key=factor.name,
         label=ForestCell(title, remarks, in_table=title),
@@ -320,6 +315,9 @@ def subgroup_key(
         sentences.append(_risks_sentence(panel))
     if marks := _marks_of(panel):
         sentences.append(marks)
+    disclosure = ShownStudy.of(panel.study).disclosure
+    if panel.withholds and disclosure.withholds_counts:
+        sentences.append(disclosure.complement_note)
     return " ".join(sentences)
 
 

@@ -6,23 +6,26 @@ This is also where an estimate is withheld.
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Bools
+from engine.arrays import Bools, Ints
 from engine.columns.levels import ABSENT, PRESENT
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.document.disclosure import FEWEST, patients_in
+from engine.document.disclosure import FEWEST, patients_by
 from engine.document.labels import BAND, unit_after, with_column, without_unit
 from engine.document.numbers import WITHHELD, Estimate, format_difference
 from engine.document.shown_study import ShownStudy
+from engine.document.suppression import TOTAL, estimates_to_hide
+from engine.document.tallies import NOT_RECORDED, Tallies, Tally
 from engine.inference.intervals import Intervals
 from engine.inference.multiplicity import ALPHA
 from engine.prose import counted
 from engine.questions.common.design_text import counts_heading
 from engine.questions.common.effects import Place, estimate_of, outcome_text, scale_text
+from engine.questions.subgroups.counts import tallies_by_arm
 from engine.questions.subgroups.factors import Factor
 from engine.questions.subgroups.result import SubgroupEffects, Subgroups
 
@@ -43,6 +46,7 @@ class LevelAnswer:
     own: Estimate | None  # from this subgroup's rows alone
     absent: str  # why there is no own estimate
     shrunk: Estimate | None  # it has no interval, and allows for all the factors
+    hides_counts: bool = False  # a count is withheld, so a risk would give it away
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ class FactorAnswer:
     p: float  # without allowing for the other factors, or NaN if it cannot be tested
     p_adjusted: float
     p_number: float  # of a steady change along it, if it is a number
+    not_recorded: int | str  # the patients who lack it, or what stands for that count
+    margins: tuple[float, ...]  # of the own estimates, withheld or not. They are never printed.
 
     @property
     def name(self) -> str:
@@ -69,6 +75,11 @@ class FactorAnswer:
     def is_lead(self) -> bool:
         """Whether it would have been confirmed alone, but is not among all the factors."""
         return self.p < ALPHA and not self.confirmed
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether an own estimate is withheld, so that what is said of the others may not hold."""
+        return any(level.absent == WITHHELD for level in self.levels)
 
     @property
     def own_estimates(self) -> list[tuple[Estimate, LevelAnswer]]:
@@ -87,6 +98,15 @@ class Panel:
     at: float | None  # the time of the arms' risks
     overall: LevelAnswer
     factors: tuple[FactorAnswer, ...]  # the planned ones first
+    tallies: Tallies  # the counts by arm, which every panel of the answer shares
+
+    @property
+    def withholds(self) -> bool:
+        """Whether a count, an estimate or a label is withheld."""
+        levels = [self.overall, *(level for factor in self.factors for level in factor.levels)]
+        if any(level.hides_counts or level.absent == WITHHELD for level in levels):
+            return True
+        return ShownStudy.of(self.study).has_secret_label([self.term])
 
     @property
     def of_ratios(self) -> bool:
@@ -185,23 +205,32 @@ def _speaks_for_itself(label: str) -> bool:
 
 def ratio_panels(result: Subgroups, at: float | None = None) -> tuple[Panel, ...]:
     """A panel for each term, on the model's own scale. `at` is another time for the arms' risks."""
-    return tuple(_PanelMaker(result, result, j, at).panel() for j in range(len(result.terms)))
+    tallies = tallies_by_arm(ShownStudy.of(result.study))
+    terms = range(len(result.terms))
+    return tuple(_PanelMaker(result, result, j, at, tallies).panel() for j in terms)
 
 
-def risk_panels(result: Subgroups) -> tuple[Panel, ...]:
+def risk_panels(result: Subgroups, tallies: Tallies) -> tuple[Panel, ...]:
     """A panel of risk differences for each term, or none if the outcome has no such thing."""
     effects = result.risk_difference
     if effects is None:
         return ()
-    return tuple(_PanelMaker(result, effects, j, None).panel() for j in range(len(result.terms)))
+    terms = range(len(result.terms))
+    return tuple(_PanelMaker(result, effects, j, None, tallies).panel() for j in terms)
 
 
 class _PanelMaker:
     """Makes the panel of term j from `effects`, which are the result's own or its risks'."""
 
     def __init__(
-        self, result: Subgroups, effects: SubgroupEffects, j: int, at: float | None
+        self,
+        result: Subgroups,
+        effects: SubgroupEffects,
+        j: int,
+        at: float | None,
+        tallies: Tallies,
     ) -> None:
+        self.tallies = tallies
         self.result = result
         self.effects = effects
         self.j = j
@@ -227,6 +256,7 @@ class _PanelMaker:
             at=self.at,
             overall=self._overall(),
             factors=tuple(sorted(factors, key=lambda answer: not answer.factor.planned)),
+            tallies=self.tallies,
         )
 
     def _overall(self) -> LevelAnswer:
@@ -236,40 +266,66 @@ class _PanelMaker:
         shrunk = self._estimate(Intervals.around(self.effects.shrunk_overall, np.zeros(1)), j)
         if estimate is None:
             shrunk = None
-        return self._level(
-            "Overall", "all patients", self.everyone, estimate, shrunk, is_personal=False
-        )
+        overall = LevelAnswer("Overall", "all patients", (), (), estimate, "", shrunk)
+        overall = self._with_counts(overall, self.everyone, self.tallies.whole, TOTAL)
+        in_arms = self._patients(np.zeros(len(self.everyone), dtype=np.int64), 1)
+        is_small = self.study.disclosure.too_few(in_arms).any()
+        if is_small or self.term.covariate in self.study.personal:
+            return _withheld(overall)
+        return overall
 
     def _factor(self, f: int) -> FactorAnswer:
         factor = self.result.trial.factors[f]
         alone = self.result.alone[f]
         shrunk = Intervals.around(self.effects.shrunk[f], np.zeros(1))
-        is_personal = factor.name in self.study.personal
+        tally = None
+        not_recorded: int | str = factor.missing
+        if factor.name not in self.study.personal:
+            codes = factor.codes[self.study.response.once]
+            tally = self.tallies.of_column(factor.name, codes, len(factor.levels))
+            if not tally.is_exact(TOTAL, NOT_RECORDED):
+                not_recorded = tally.table.text(tally.cell(TOTAL, NOT_RECORDED))
+        elif self.study.disclosure.too_few(factor.missing):
+            not_recorded = WITHHELD
+
         levels = []
-        for k, label in enumerate(factor.levels):
+        for k, label in enumerate(map(str, factor.levels)):
             place = (self.j, k)
             own = self._estimate(
                 self.effects.own[f], place, alone.corrected[k], alone.widened[place]
             )
-            members = factor.codes == k
-            levels.append(
-                self._level(
-                    str(label),
-                    level_name(self.study, factor.name, str(label)),
-                    members,
-                    own,
-                    self._estimate(shrunk, place),
-                    is_personal,
-                )
-            )
+            name = level_name(self.study, factor.name, label)
+            level = LevelAnswer(label, name, (), (), own, "", self._estimate(shrunk, place))
+            levels.append(self._with_counts(level, factor.codes == k, tally, k))
+        hidden = self._hidden_estimates(factor, levels)
         test = self.effects.tests.iloc[f]
         return FactorAnswer(
-            factor,
-            tuple(levels),
-            float(test["p"]),
-            float(test["p_adjusted"]),
-            float(test["p_number"]),
+            factor=factor,
+            levels=tuple(
+                _withheld(level) if hidden[k] else level for k, level in enumerate(levels)
+            ),
+            p=float(test["p"]),
+            p_adjusted=float(test["p_adjusted"]),
+            p_number=float(test["p_number"]),
+            not_recorded=not_recorded,
+            margins=tuple(level.own.margin for level in levels if level.own),
         )
+
+    def _hidden_estimates(self, factor: Factor, levels: list[LevelAnswer]) -> Bools:
+        """The levels whose estimates describe too few patients, or would give away what does."""
+        study = self.study
+        if not study.disclosure.applies:
+            return np.zeros(len(levels), dtype=bool)
+        if study.personal & {factor.name, self.term.covariate}:
+            return np.ones(len(levels), dtype=bool)
+        patients = self._patients(factor.codes, len(levels))
+        secret = study.disclosure.too_few(patients).any(axis=1)
+        secret |= study.disclosure.too_few(patients_by(study, factor.codes, len(levels)))
+        if study.counts_settle(self.term):
+            return secret | np.array([level.hides_counts for level in levels])
+        # A level that has no estimate to hide is no cover for another.
+        can_cover = secret | np.array([level.own is not None for level in levels])
+        return estimates_to_hide(secret, patients * can_cover[:, None], study.disclosure)
 
     def _estimate(
         self, intervals: Intervals, place: Place, firth: object = False, widened: object = False
@@ -278,49 +334,37 @@ class _PanelMaker:
             return _per_100(intervals, place, firth)
         return estimate_of(self.study, self.term, intervals, place, firth=firth, widened=widened)
 
-    def _level(
-        self,
-        label: str,
-        name: str,
-        members: Bools,
-        own: Estimate | None,
-        shrunk: Estimate | None,
-        is_personal: bool,
+    def _with_counts(
+        self, level: LevelAnswer, members: Bools, tally: Tally | None, place: int
     ) -> LevelAnswer:
-        """Add the counts to a subgroup's estimates, and withhold what describes too few."""
+        """Add a subgroup's counts and risks. A column that could name patients has no tally."""
         study = self.study
-        disclosure = study.disclosure
-        hides_all = is_personal or self.term.covariate in study.personal
-        hides_all = hides_all or bool(disclosure.too_few(self._patients(members)))
-        hides_estimates = hides_all
-        events = study.family.events(study.response)
+        level = replace(level, absent="" if level.own else self._why_absent(members))
+        is_personal = self.term.covariate in study.personal
+        if tally is None or is_personal or tally.table.is_few(tally.cell(TOTAL, place)):
+            risks = (WITHHELD,) * len(self.arms) if self.at else ()
+            return replace(level, counts=("",) * len(self.arms), risks=risks, hides_counts=True)
 
-        counts = []
-        risks = []
-        for arm in self.arms.values():
-            rows = members & arm & study.response.once
-            size = int(rows.sum())
-            cases = None if events is None else events[rows].sum()
-            patients = self._patients(rows)
-            is_small = bool(disclosure.too_few(patients))
-            hides_estimates = hides_estimates or is_small
-            counts.append("" if hides_all else disclosure.events(study, cases, size, patients))
-            if not self.at:
-                continue
-            if hides_all or is_small or disclosure.hides_share(cases or 0, size):
-                risks.append(WITHHELD)
-            else:
-                risk = self.result.risk(members & arm, self.at)
-                risks.append(UNKNOWN_RISK if math.isnan(risk) else f"{risk:.1%}")
+        event = self.tallies.event
+        groups = [self.tallies.study.strata.index(arm) if arm else 0 for arm in self.arms]
+        are_exact = [tally.is_exact(group, place, event) for group in groups]
+        risks = ()
+        if self.at:
+            risks = tuple(
+                self._risk_text(members & arm, self.at) if is_exact else WITHHELD
+                for arm, is_exact in zip(self.arms.values(), are_exact, strict=True)
+            )
+        counts = tuple(tally.text(group, place, event) for group in groups)
+        return replace(level, counts=counts, risks=risks, hides_counts=not all(are_exact))
 
-        if hides_estimates:
-            return LevelAnswer(label, name, tuple(counts), tuple(risks), None, WITHHELD, None)
-        absent = "" if own else self._why_absent(members)
-        return LevelAnswer(label, name, tuple(counts), tuple(risks), own, absent, shrunk)
+    def _risk_text(self, rows: Bools, at: float) -> str:
+        risk = self.result.risk(rows, at)
+        return UNKNOWN_RISK if math.isnan(risk) else f"{risk:.1%}"
 
-    def _patients(self, rows: Bools) -> int:
-        """Only disclosure needs this count, so the analyst's own view is spared the work."""
-        return patients_in(self.study, rows) if self.study.disclosure.applies else 0
+    def _patients(self, codes: Ints, levels: int) -> Ints:
+        """Levels × arms: the patients that are compared."""
+        in_arms = [np.where(arm, codes, -1) for arm in self.arms.values()]
+        return np.column_stack([patients_by(self.study, arm, levels) for arm in in_arms])
 
     def _why_absent(self, members: Bools) -> str:
         study = self.study
@@ -348,6 +392,10 @@ class _PanelMaker:
             for factor, alone in zip(self.result.trial.factors, self.result.alone, strict=True)
             for k in np.flatnonzero(alone.few_clusters[self.j])
         )
+
+
+def _withheld(level: LevelAnswer) -> LevelAnswer:
+    return replace(level, own=None, absent=WITHHELD, shrunk=None)
 
 
 def _per_100(differences: Intervals, place: Place, firth: object) -> Estimate | None:

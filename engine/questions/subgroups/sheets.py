@@ -86,7 +86,7 @@ def _test_row(panel: Panel, answer: FactorAnswer) -> dict[str, object]:
         "Measure": panel.measure,
         "Factor": answer.name,
         "Planned": answer.factor.planned,
-        "Not recorded": answer.factor.missing,
+        "Not recorded": answer.not_recorded,
         "p alone": answer.p,
         "p as a number": answer.p_number,
         "Adjusted p": answer.p_adjusted,

@@ -17,6 +17,7 @@ from engine.questions.common.effects import risks_of
 from engine.questions.common.lead import (
     NOT_RULED_OUT,
     GroupEffect,
+    among_shown,
     is_quotable,
     overall_lead,
     smallest_p_text,
@@ -119,7 +120,8 @@ def _lead(
             for own, level in first.own_estimates
             if is_quotable(own)
         ]
-        return within_limit([opening, f"{finding}.", where_lead(groups)])
+        where = among_shown(where_lead(groups), first.is_partial)
+        return within_limit([opening, f"{finding}.", where])
 
     if len(panel.ranked) > 1:
         p = smallest_p_text(panel.ranked[0].p_adjusted)
@@ -187,7 +189,7 @@ def _is_too_vague(panels: Sequence[Panel]) -> bool:
     narrowest = np.inf
     for panel in panels:
         for answer in panel.factors:
-            margins = sorted(own.margin for own, _ in answer.own_estimates)
+            margins = sorted(answer.margins)
             if len(margins) > 1:
                 span = 1 if panel.of_risks else panel.term.span
                 narrowest = min(narrowest, math.hypot(margins[0], margins[1]) * span)
@@ -251,6 +253,9 @@ def _span(panels: Sequence[Panel], name: str) -> str:
     """The lowest and the highest effect among a factor's levels."""
     panel = clearest_panel(panels, name)
     estimated = panel.factor_named(name).own_estimates
+    is_partial = panel.factor_named(name).is_partial
+    if len(estimated) < 2 and is_partial:
+        return "the estimates that would show it are withheld"
     if len(estimated) < 2:
         return "its subgroups are too small for estimates of their own"
 
@@ -269,7 +274,8 @@ def _span(panels: Sequence[Panel], name: str) -> str:
         measure += " per 100"
     own_text = " and ".join(f"{own.point} in {level.name}" for own, level in ends)
     shrunk_text = " and ".join((level.shrunk or own).point for own, level in ends)
-    return f"the own {measure} is {own_text} (shrunk: {shrunk_text})"
+    span = f"the own {measure} is {own_text} (shrunk: {shrunk_text})"
+    return f"{span}, leaving out the subgroups that are withheld" if is_partial else span
 
 
 def _on_the_other_scale(shown: Sequence[Panel], other: Sequence[Panel]) -> str:
@@ -292,12 +298,11 @@ def _on_the_other_scale(shown: Sequence[Panel], other: Sequence[Panel]) -> str:
 
 
 def _overall(result: Subgroups, ratios: Sequence[Panel]) -> str:
-    effects = [
-        OverallEffect(
-            panel.term, panel.overall.own, panel.overall.absent, risks_of(result.whole.risks, j)
-        )
-        for j, panel in enumerate(ratios)
-    ]
+    effects = []
+    for j, panel in enumerate(ratios):
+        overall = panel.overall
+        risks = None if overall.hides_counts else risks_of(result.whole.risks, j)
+        effects.append(OverallEffect(panel.term, overall.own, overall.absent, risks))
     clearest = sorted(
         effects, key=lambda effect: -effect.estimate.clarity if effect.estimate else 0
     )

@@ -211,11 +211,10 @@ def test_selected_is_set_against_confirmed(real):
     )
 
 
-def test_a_withheld_stratum_is_not_named_and_the_note_says_so():
+def test_a_withheld_stratum_is_not_named():
     study = study_of(frame_with(30, (300, 300, 4)), "linear")
     shown = shown_comparison(engine.compare(study, ["m1"]), Labels({}), Disclosure(fewest=5))
     assert "s2" not in " ".join(conclusion(shown))
-    assert conclusion_note(shown).endswith("Any difference in a withheld group is left out.")
 
 
 def test_the_report_has_the_same_sentences_and_none_from_a_part(real):
