@@ -12,7 +12,7 @@ An estimate over several groups is close to a weighted mean of theirs, so it act
 
 from collections.abc import Sequence
 from enum import IntEnum
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -117,8 +117,8 @@ class GuardedTable:
         if not linked_changes and not self._exposed.any():
             return
         self._price_changes()
-        for change in linked_changes:
-            self._hide(self._spread(change))
+        for linked_change in linked_changes:
+            self._hide(self._spread(linked_change))
         for cell in map(tuple, np.argwhere(self._exposed)):
             if not self._exposed[cell]:  # an earlier box has a corner there
                 continue
@@ -152,7 +152,7 @@ class GuardedTable:
         """The cheapest change that moves this count, or None if the fixed counts settle it."""
         shape = self.counts.shape
         costs = self._costs()
-        directions, *places = np.ix_([-1, 1], *map(np.arange, shape))
+        directions, *places = np.ix_(np.array([-1, 1]), *(np.arange(size) for size in shape))
         # Two counts in a line move against each other, and a count moves with its total.
         signs = [
             np.where((place == size - 1) | (start == size - 1), 1, -1)
@@ -162,7 +162,7 @@ class GuardedTable:
         for far_sides in product([False, True], repeat=len(shape)):
             sign = directions
             corner: list[Ints | int] = list(cell)
-            for axis in np.flatnonzero(far_sides):
+            for axis in compress(range(len(shape)), far_sides):
                 sign = sign * signs[axis]
                 corner[axis] = places[axis]
             cost_by_far_corner += costs[((sign > 0).astype(int), *corner)]
@@ -231,7 +231,7 @@ def estimates_to_hide(secret: Bools, patients: Ints, disclosure: Disclosure) -> 
     hidden groups that add to it must be two or more, with enough patients in each arm together.
     """
     hidden = secret.copy()
-    adds = patients.all(axis=1)
+    adds = patients.min(axis=1) > 0
     if not (secret & adds).any():
         return hidden
     for k in np.argsort(patients.sum(axis=1), kind="stable"):

@@ -234,12 +234,12 @@ def _delta_rows(joint: JointEstimates, terms: Sequence[int]) -> tuple[DeltaRow, 
     informative = joint.estimates.informative.to_numpy()
     without_information = JointTile(informative=False, details="No information in this stratum")
     withheld = JointTile(informative=False, details="No information, or withheld")
-    has_withheld = ShownStudy.of(study).withheld.any(axis=1)
+    is_withheld = ShownStudy.of(study).withheld
     at_common = JointTile(informative=True, details="Given the common effect")
 
     def tile(j: int, k: int) -> JointTile:
         if not informative[j, k]:
-            return withheld if has_withheld[j] else without_information
+            return withheld if is_withheld[j].any() else without_information
         if coef[j, k] == common[j]:
             return at_common
         effect = effect_text(study, study.terms[j], coef[j, k])

@@ -17,7 +17,6 @@ from engine.document.disclosure import FEWEST, Disclosure, patients_in
 from engine.document.plots import StepCurve, SurvivalCurves, SurvivalPanel
 from engine.document.shown_study import ShownStudy
 from engine.document.suppression import TOTAL, GuardedTable
-from engine.document.tallies import EVENT
 from engine.families.response import Response
 from engine.inference.survival import incidence_curve
 from engine.questions.common.effects import outcome_text
@@ -112,8 +111,11 @@ def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None =
     tally = shown.tallies.of_covariate(covariate)
     withholds = shown.has_secret_label(study.terms[j] for j in study.terms_of(covariate))
     for level, members in enumerate(groups.values()):
-        # The steps of a curve can be counted, and their height tells the number at risk.
-        may_draw = [tally.is_exact(k, level, EVENT) for k in places]
+        # A curve tells its size, but not all its events: it ends before its last few patients.
+        may_draw = [
+            tally.is_exact(k, level) and not _has_few_events(shown, rows & members)
+            for k, rows in zip(places, rows_by_panel, strict=True)
+        ]
         estimates = [
             _curve(shown, rows & members, time) if allowed else None
             for rows, allowed in zip(rows_by_panel, may_draw, strict=True)
@@ -165,13 +167,15 @@ def _time_axis(response: Response) -> TimeAxis:
     return TimeAxis(begin, end, ticks)
 
 
+def _has_few_events(study: ShownStudy, rows: Bools) -> bool:
+    return bool(study.disclosure.too_few(patients_in(study, rows & (study.response.y > 0))))
+
+
 def _curve(study: ShownStudy, rows: Bools, axis: TimeAxis) -> EstimatedCurve | None:
-    """The curve of these rows, or None if they have too few patients or events."""
+    """The curve of these rows, or None if they have too few patients."""
     response = study.response
     disclosure = study.disclosure
     if patients_in(study, rows) < (disclosure.fewest or FEWEST):
-        return None
-    if disclosure.too_few(patients_in(study, rows & (response.y > 0))):
         return None
     time, risk, at_risk = incidence_curve(response, rows, axis.ticks)
     if disclosure.applies:
