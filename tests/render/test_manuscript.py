@@ -75,8 +75,16 @@ def test_the_page_both_reports_and_the_workbook_agree(name, blank_pictures):
 
 def test_and_so_they_do_on_subgroups():
     result = engine.subgroups(example_frame("pancreatitis_trial"), **SUBGROUP_EXAMPLE.asked)
-    texts, page = shared_texts(SubgroupFindings(result)), subgroup_answer(result).ratios[0]
-    for own in (own for block in page.factors[:-1] for own, _ in block.own_estimates):
+    findings = SubgroupFindings(result)
+    texts, page = shared_texts(findings), subgroup_answer(result).ratios[0]
+    kept = [
+        level.own
+        for factor, shared in zip(page.factors, findings.answer.ratios[0].factors, strict=True)
+        for level, shown in zip(factor.levels, shared.levels, strict=True)
+        if shown.own
+    ]
+    assert len(kept) >= 8  # the others would give away a count of under 5 events
+    for own in kept:
         assert all(own.text in texts[kind] for kind in ("docx", "html", "forest"))
         assert f"{own.values[0]:.16g}"[:12] in texts["xlsx"]
 

@@ -227,13 +227,18 @@ def _risk_columns(panel: Panel) -> list[ForestColumn]:
         ForestColumn(
             f"risks {i}",
             ForestCell(f"{_arm_name(panel, arm)}: {risk_with_unit}"),
-            {key: ForestCell(level.risks[i]) for key, level in _levels(panel).items()},
+            {key: _risk_cell(level.risks[i]) for key, level in _levels(panel).items()},
             dropped=Medium.NARROW,
             folding=Folding(f"counts {i}", Medium.FIGURES, in_brackets=True, heading=f"({risk})"),
             footnote=f"Risks are at {time_text(panel.study, panel.at)}.",
         )
         for i, arm in enumerate(panel.arms)
     ]
+
+
+def _risk_cell(risk: str) -> ForestCell:
+    """In a figure a risk follows its counts, which already show that something is withheld."""
+    return ForestCell(in_table=risk) if risk == WITHHELD else ForestCell(risk)
 
 
 def _own_column(panel: Panel, with_shrunk: bool) -> ForestColumn:
