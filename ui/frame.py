@@ -8,9 +8,16 @@ from ui import ASSETS, STYLE
 from ui.forms.replacing import show_way_back, tell_of_way_back
 from ui.navigation import navigation
 from ui.page_width import measure_page
-from ui.patches import SCROLL_TO_TOP
+from ui.patches import HOLD_DOWNLOADS, SCROLL_TO_TOP
 from ui.session.questions.catalog import DEFAULT_QUESTION, QUESTIONS
-from ui.session.store import HOURS, current_visit, forget_browser, remembering_script
+from ui.session.store import (
+    HOURS,
+    browser_has_work,
+    forget_browser,
+    has_just_timed_out,
+    open_visit,
+    remembering_script,
+)
 from ui.session.visit import Visit
 from ui.text import literal
 from ui.views.progress import COMPILING, is_compiling, show_task, start_up
@@ -26,7 +33,7 @@ def open_page(name: str, heading: str | Callable[[Visit], str]) -> Visit:
     st.set_page_config(title, page_icon=_svg("icon"), layout="wide")
     navigation()
     start_up()
-    visit = current_visit()
+    visit = open_visit()
     for question in QUESTIONS:
         visit.task(question).collect()
 
@@ -34,9 +41,11 @@ def open_page(name: str, heading: str | Callable[[Visit], str]) -> Visit:
     _run_opening_script(name)
     measure_page(visit)
     show_way_back(visit)
-    _show_sidebar(visit)
+    _show_sidebar()
     text = heading if isinstance(heading, str) else heading(visit)
     st.header(literal(text), anchor=False)
+    if has_just_timed_out():
+        st.info(f"Your work was cleared, because this tab was not used for {HOURS} hours.")
     tell_of_way_back(visit, name)
     for question in QUESTIONS:
         show_task(visit.task(question), question.task_name)
@@ -51,18 +60,18 @@ def _svg(name: str) -> str:
 
 def _run_opening_script(page_name: str) -> None:
     # The browser runs a script again only when its text changes, so each page adds its name.
-    script = f'<script data-page="{page_name}">\n{remembering_script()}\n{SCROLL_TO_TOP}</script>'
-    st.html(script, unsafe_allow_javascript=True)
+    code = "\n".join([remembering_script(), SCROLL_TO_TOP, HOLD_DOWNLOADS])
+    st.html(f'<script data-page="{page_name}">\n{code}</script>', unsafe_allow_javascript=True)
 
 
-def _show_sidebar(visit: Visit) -> None:
+def _show_sidebar() -> None:
     st.logo(_svg("logo"), size="large")
-    if not (visit.source or visit.failure or visit.saved):
+    if not browser_has_work():
         return
     with st.sidebar:
         st.caption(
-            f"Your work survives a reload for {HOURS} hours after your last click. It is held "
-            "only in this computer's memory, for this browser."
+            f"Your work survives a reload, and is cleared {HOURS} hours after your last click. "
+            "It is held only in this computer's memory, for this browser."
         )
         with st.popover("Forget my data"):
             st.write("This clears the tables, choices and results of all this browser's tabs.")

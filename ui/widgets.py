@@ -12,6 +12,7 @@ import streamlit as st
 
 from ui.session import Choices
 from ui.session.sources import Upload
+from ui.session.store import tab_address
 from ui.session.visit import Visit
 from ui.text import literal
 
@@ -102,7 +103,7 @@ def ask_for_file(
     """A box to drop a file in. `take` gets the file, or None when the user removes it."""
 
     def present_key() -> str:  # the browser goes on showing a file until the key changes
-        return f"{name}_{visit.times_cleared}_{visit.times_emptied}"
+        return f"{name}_{tab_address()}_{visit.times_emptied}"
 
     key = present_key()
 

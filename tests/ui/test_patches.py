@@ -8,6 +8,7 @@ import sys
 import tomllib
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import plotly.graph_objects as go
@@ -15,6 +16,8 @@ import plotly.io
 import pytest
 import streamlit as st
 from streamlit.runtime import scriptrunner
+from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
+from streamlit.runtime.uploaded_file_manager import UploadedFileRec
 from streamlit.testing.v1 import AppTest
 
 from engine.render.screen.style import axis, new_figure
@@ -71,11 +74,11 @@ def test_a_page_figure_that_is_read_in_another_way_is_the_original():
     "moved",
     [
         None,
-        lambda: None,
+        lambda suppress_warning: None,
         lambda new_argument: None,
-        lambda: SimpleNamespace(session_id="tab", uploaded_file_mgr=object()),
+        lambda suppress_warning: SimpleNamespace(),
     ],
-    ids=["gone", "empty", "other arguments", "other uploads"],
+    ids=["gone", "empty", "other arguments", "other attributes"],
 )
 def test_the_app_works_and_forgets_without_streamlits_context(monkeypatch, caplog, moved):
     app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run()
@@ -83,12 +86,23 @@ def test_the_app_works_and_forgets_without_streamlits_context(monkeypatch, caplo
         monkeypatch.delattr(scriptrunner, "get_script_run_ctx")
     else:
         monkeypatch.setattr(scriptrunner, "get_script_run_ctx", moved)
+    monkeypatch.setattr(patches, "_runtime", object)
     visit = app.session_state["visit"]
     visit.load(Source("data.csv", b"a,b\n1,2\n"))
     app.run().sidebar.button[0].click().run()
     assert not app.exception
     assert visit.data is None
     assert "stay in memory" in caplog.text
+
+
+def test_releasing_a_connection_frees_its_uploads_alone(monkeypatch):
+    runtime = Mock(uploaded_file_mgr=MemoryUploadedFileManager("/upload"))
+    monkeypatch.setattr(patches, "_runtime", lambda: runtime)
+    files = runtime.uploaded_file_mgr
+    for connection in "abc":
+        files.add_file(connection, UploadedFileRec("id", "data.csv", "text/csv", b"a,b"))
+    patches.release_connections({"a", "b"})
+    assert [len(files.get_files(connection, ["id"])) for connection in "abc"] == [0, 0, 1]
 
 
 def test_the_early_style_is_skipped_without_streamlits_runtime(monkeypatch):

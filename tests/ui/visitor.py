@@ -1,5 +1,7 @@
 """What a person does in the app."""
 
+import copy
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -38,6 +40,16 @@ class Visitor:
         self.page.goto(url)
         appears(self.page.locator(".stMain h2"))
         self.settle()
+
+    @contextmanager
+    def second_tab(self, url):
+        """The same person in another tab of this browser."""
+        other = copy.copy(self)
+        with self.context.new_page() as other.page:
+            other.page.set_default_timeout(20_000)
+            other.resize(TALL)
+            other.load(url)
+            yield other
 
     def stayed_private(self):
         return self.hosts - {None} == {"127.0.0.1"}

@@ -40,7 +40,7 @@ def labels_form(visit: Visit, findings: Findings) -> None:
 def _quoted_values(findings: Findings, name: str, column: pd.Series) -> list[str]:
     """The values of a column that a report may quote, with those that a step has merged away."""
     wording = findings.wording
-    values = []
+    values: list[str] = []
     if name in wording.levels or name in wording.original.stratum_columns:
         _, levels = levels_of(column)
         values += map(str, levels)

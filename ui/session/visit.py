@@ -60,7 +60,7 @@ from ui.session.versions import Candidate, carry_over, compare_with
 Value = TypeVar("Value")
 PREVIEW_IMPUTATIONS = 2  # enough to check the roles, and quick
 # The fields of a visit that stay when its work is replaced. All others are that work.
-OF_THE_TAB = ("extras", "simulating", "times_cleared", "times_emptied", "put_aside", "saved")
+OF_THE_TAB = ("extras", "simulating", "times_emptied", "put_aside", "saved")
 EXTRAS_OF_WORK = ("methods",)  # of a comparison
 # Suggestions that a new version must not make anew, since the user has seen and accepted them.
 ACCEPTED_ROLES = ("family", "event", "censored", "time", "exposure", "covariates")
@@ -97,7 +97,6 @@ class Visit:
     saved: Analysis | None = None  # opened, and waiting for its data
     comparing: Comparing = field(default_factory=Comparing)
     simulating: Task[Simulated] = field(default_factory=Task)
-    times_cleared: int = 0
     role_ledger: Ledger = field(default_factory=lambda: Ledger(ROLES))
     option_ledger: Ledger = field(default_factory=lambda: Ledger(OPTIONS))
     times_emptied: int = 0  # the boxes for files, lest they show one that is not in use
@@ -120,8 +119,7 @@ class Visit:
             entry.work.stop_work()
         self.stop_work()
         self.simulating.cancel()
-        fresh = Visit(times_cleared=self.times_cleared + 1)
-        vars(self).update(vars(fresh))  # in place, since an open tab holds this very object
+        vars(self).update(vars(Visit()))  # in place, since a tab's widgets hold this very object
 
     def stop_work(self) -> None:
         """Stop all that is being computed from the table."""
