@@ -5,6 +5,7 @@ A command calls `open_table`, runs its own analysis, and passes the findings to 
 
 import argparse
 import json
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -71,9 +72,14 @@ class OpenedTable:
     differences: list[Note]  # from the data that the analysis was saved with
 
     @property
+    def data_name(self) -> str:
+        """The table's name as other files can hold it. On disk it need not be valid text."""
+        return os.fsencode(self.flags.file.name).decode(errors="replace")
+
+    @property
     def settings(self) -> ReportSettings:
         """Those of the files to write."""
-        return _report_settings(self.analysis, self.table, self.flags.file.name)
+        return _report_settings(self.analysis, self.table, self.data_name)
 
     def add_notes_to(self, result: AnyResult) -> None:
         """Give a result the doubts about how its table was read."""
@@ -90,7 +96,7 @@ class OpenedTable:
             show(summary_text(findings))
 
         if flags.analysis and flags.outcome:
-            saved = self.analysis.made_from(flags.file.name, self.as_read)
+            saved = self.analysis.made_from(self.data_name, self.as_read)
             saved = ready_to_save(saved, findings.answer.cautions)
             write(flags.analysis, saved.to_json().encode())
         if flags.report:

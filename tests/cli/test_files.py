@@ -87,6 +87,14 @@ def test_a_bad_name_is_explained(name, capsys):
         assert complaint.startswith(f"Error: “{name}” cannot be ")
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_the_name_of_the_data_need_not_be_valid_text():
+    data = Path(os.fsdecode(b"caf\xe9.csv"))
+    data.symlink_to(FILE)
+    outputs = ["--analysis", "a.json", "--report", "r.html", "--tables", "t.xlsx"]
+    assert main(["fit", str(data), *FIT[2:], *outputs]) == 0
+
+
 def into_a_closed_pipe(arguments, streams):
     reader, writer = os.pipe()
     os.close(reader)
