@@ -23,6 +23,7 @@ MOST_MISSING_IN_A_STRATUM = 0.5
 MOST_LEVELS = 12
 MOST_COMPARED = 30  # categories, and numbers, each of which is checked against the others
 ROWS_PER_LEVEL = 10  # with no more, one column could determine another by chance
+LEAST_SHARED_TIMES = 0.2  # the share of rows in which two endpoints' times are equal
 COSTLY = 0.05  # the share of rows
 OFTEN_MISSING = "often missing"
 RESTATES_OUTCOME = "restates the outcome"
@@ -58,6 +59,8 @@ def unsuitable(
         reason = _flaw(column) or _giveaway(column, targets) or _gap_flaw(column, frame[stratum])
         if reason:
             reasons[name] = reason
+        elif time is not None and _ends_with(column, frame[time]):
+            reasons[name] = RESTATES_TIME
 
     named_as_time = next((str(name) for name in frame if is_follow_up(frame[name])), None)
     for role, name in likely_roles(frame, named_as_time).items():
@@ -113,6 +116,17 @@ def _flaw(column: pd.Series) -> str | None:
 def _giveaway(column: pd.Series, targets: Mapping[str, Restatements]) -> str | None:
     """The reason that goes with the first of the targets that a column restates, if any."""
     return next((reason for reason, target in targets.items() if target.includes(column)), None)
+
+
+def _ends_with(column: pd.Series, time: pd.Series) -> bool:
+    """Whether a column is another endpoint's time, and so equals this one where both are censored.
+
+    The equal values must be many, since two small counts often agree by chance.
+    """
+    if not (pd.api.types.is_numeric_dtype(column) and pd.api.types.is_numeric_dtype(time)):
+        return False
+    shared = time[(column == time).fillna(False)]
+    return len(shared) >= LEAST_SHARED_TIMES * len(time) and shared.nunique() > MOST_LEVELS
 
 
 def _gap_flaw(column: pd.Series, strata: pd.DataFrame) -> str | None:

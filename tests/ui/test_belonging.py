@@ -121,6 +121,15 @@ def test_another_endpoints_yes_or_no_is_not_offered_as_the_time():
     assert [answer.roles.get("time") for answer in answers] == ["death_time", "relapse_time", None]
 
 
+def test_the_former_time_does_not_become_a_suggested_covariate():
+    frame = two_endpoints()
+    frame["relapse_time"] = frame[["relapse_time", "death_time"]].min(axis=1)
+    visit = visit_with(frame, **DEATH, covariates=None)
+    visit.choose(outcome="relapse", family="cox", time="relapse_time")
+    assert "x0" in visit.recipe.roles["covariates"]
+    assert "death_time" not in visit.recipe.roles["covariates"]
+
+
 def test_an_exposure_belongs_to_its_count():
     visit = visit_with(outcome="death", family="poisson", exposure="death_time")
     visit.choose(outcome="relapse", family="poisson")
@@ -205,7 +214,8 @@ def test_a_chosen_penalty_is_tuned_again_for_another_model(change):
 def test_a_chosen_penalty_comes_back_with_its_model():
     visit = visit_with()
     adopted(visit)
-    visit.choose_options(method="m2")
+    visit.choose_options(method="stepwise")
+    assert not notices(visit)  # it has no penalty to tune
     visit.choose_options(method="m1")
     assert not visit.is_out_of_date(STRATA)
     assert "in use again" in notices(visit)
@@ -220,6 +230,27 @@ def test_the_way_back_gives_the_tuned_fit(options):
     assert finish(visit).recipe == tuned.recipe
     assert finish(visit).fit.coef.equals(tuned.fit.coef)
     assert not finish(visit).has_adopted_penalty
+
+
+def test_a_typed_penalty_is_set_aside_too_and_is_a_click_away():
+    app = AppTest.from_file(APP, default_timeout=120).run()
+    visit = app.session_state["visit"]
+    visit.load(Source("data.csv", two_endpoints().to_csv(index=False).encode()))
+    visit.choose(outcome="y", stratum=["site"], covariates=["x0"])
+
+    def run(widget):
+        app.session_state["unfolded Method and tuning"] = True
+        widget.run()
+
+    run(app.switch_page("pages/model.py"))
+    run(app.selectbox(key="tuning").set_value("given"))
+    run(app.number_input(key="lambda1").set_value(0.2))
+    run(app.selectbox(key="method").set_value("m2"))
+    assert visit.recipe.options == {"method": "m2"}
+    run(app.selectbox(key="tuning").set_value("given"))
+    assert visit.recipe.options["lambda1"] == 0.2
+    run(app.selectbox(key="tuning").set_value("cv"))
+    assert visit.recipe.options == {"method": "m2", "tuning": "cv"}
 
 
 def test_a_report_names_the_time():

@@ -15,13 +15,21 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from engine.methods.catalog import METHODS
+from engine.methods.settings import Settings
 from ui.session import Choices
 
 MODEL = "model"  # as an owner: the table, all roles, and all options but the tuning
-# In place of the value of a choice that has not been made. A copy of an Enum's member is itself.
-_UNMADE = Enum("_Blank", ["UNMADE"])["UNMADE"]
-
 Owner = tuple[object, ...]  # what a choice was made for; None for a part that is still open
+
+
+class _Blank(Enum):
+    """In place of a choice that has not been made. Unlike a plain object, it survives a copy."""
+
+    UNMADE = "unmade"
+
+
+_UNMADE = _Blank.UNMADE
 
 
 class Belonging(NamedTuple):
@@ -30,10 +38,15 @@ class Belonging(NamedTuple):
     to: tuple[str, ...]  # roles, or `MODEL`
     when_left: str = ""  # what to say if it is set aside, where the user might not see that
     when_back: str = ""  # and if it comes back
+    matters: Callable[[Choices], bool] = lambda in_use: True  # whether either is worth saying
 
 
 def _left(choice: str, owner: str) -> str:
     return f"{choice} that you chose for {owner} is not carried over."
+
+
+def _has_penalty(options: Choices) -> bool:
+    return METHODS[options.get("method", Settings.method)].penalized
 
 
 # In the order in which they are settled: a role comes before those that belong to it.
@@ -60,6 +73,7 @@ OPTIONS = {
         (MODEL,),
         "The penalty that you chose was for another model or table, so it is tuned again.",
         "The penalty that you chose for this model is in use again.",
+        matters=_has_penalty,
     ),
     "lambda2": Belonging((MODEL,)),
     "phi": Belonging((MODEL,)),
@@ -140,6 +154,7 @@ class Ledger:
             for name, history in self._histories.items()
             if history.notice
             and history.is_analysed == analysed
+            and self._belongings[name].matters(in_use)
             and not (name in in_use and in_use[name] == history.left)
         ]
 
