@@ -27,7 +27,7 @@ NOTATIONS = {"decimal": "decimal mark", "date_order": "order in a date"}  # may 
 CLEARLY_MORE = 0.25  # of a column's values
 
 
-class Candidate(NamedTuple):
+class JudgedFile(NamedTuple):
     """A new file, read as a whole like the earlier one where that helps, and how alike they are."""
 
     source: Source
@@ -46,7 +46,7 @@ class CarriedOver(NamedTuple):
     has_renamed: bool
 
 
-def compare_with(earlier_source: Source, earlier: Data, source: Source, read: Reader) -> Candidate:
+def compare_with(earlier_source: Source, earlier: Data, source: Source, read: Reader) -> JudgedFile:
     """Read a new file, and judge it against an earlier table. Raises `InputError` if unreadable.
 
     The earlier corrections of the whole file are tried, but the new one may have another format.
@@ -69,7 +69,7 @@ def compare_with(earlier_source: Source, earlier: Data, source: Source, read: Re
     if best is None:
         raise failure  # of the last way, which has none of the earlier corrections
     _, source, table = best
-    return Candidate(source, table, likeness(frame, table.frame))
+    return JudgedFile(source, table, likeness(frame, table.frame))
 
 
 def _ways_to_read(earlier_source: Source, earlier: Data, source: Source) -> Iterator[Source]:
@@ -109,7 +109,7 @@ def carry_over(
     roles: Choices,
     options: Choices,
     names: Choices,
-    candidate: Candidate,
+    candidate: JudgedFile,
     read: Reader,
 ) -> CarriedOver:
     """Apply an earlier table's corrections, steps and these choices to its new version."""
@@ -175,7 +175,7 @@ def _update_origin(origin: Choices, new_name: Callable[[str], str], frame: pd.Da
 
 
 def _corrected(
-    earlier: Data, candidate: Candidate, corrections: Choices, read: Reader, changes: list[str]
+    earlier: Data, candidate: JudgedFile, corrections: Choices, read: Reader, changes: list[str]
 ) -> tuple[Source, Table]:
     """The new file with those corrections of single columns that suit it, and its table."""
     uncorrected = candidate.table.frame
