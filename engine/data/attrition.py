@@ -133,7 +133,7 @@ def about_lost_rows(
         lost=lost,
         rows=Count(offered),
         share=f"{lost / offered:.1%}" if lost >= offered / 1000 else "under 0.1%",
-        columns=_missing_by_column(missing),
+        columns=_missing_by_column(missing, told=lost),
     )
     notes = [Note(summary)]
 
@@ -235,14 +235,16 @@ def about_imputation(study: Study) -> list[Note]:
     return notes
 
 
-def _missing_by_column(missing: pd.DataFrame) -> Part:
-    """Count a mask of missing values by column, the worst first: “bmi” in 40 and “age” in 2."""
+def _missing_by_column(missing: pd.DataFrame, told: int = 0) -> Part:
+    """Count a mask of missing values by column, the worst first: “bmi” in 40 and “age” in 2.
+
+    `told` is a count that the sentence gives exactly, and that it would be idle to withhold.
+    """
     totals = missing.sum().sort_values(ascending=False, kind="stable")
-    parts: list[Part | str] = [
-        Phrase("“{column}” in {rows}", column=Column(str(name)), rows=BareCount(rows))
-        for name, rows in totals.items()
-        if rows
-    ]
+    parts: list[Part | str] = []
+    for name, rows in totals[totals > 0].items():
+        count = f"{rows:,}" if rows == told else BareCount(rows)
+        parts.append(Phrase("“{column}” in {rows}", column=Column(str(name)), rows=count))
     if len(parts) > MOST_COLUMNS_NAMED:
         named = MOST_COLUMNS_NAMED - 1
         parts[named:] = [f"{len(parts) - named} more columns"]
