@@ -53,7 +53,4 @@ def _add_bands(visit: Visit, number: str, cuts: list[float]) -> Choices:
     if visit.source:
         visit.source.edits = copy.deepcopy([*data.edits, step])
         visit.load(visit.source)
-    labels = visit.labels
-    if labels.name(number) != number:
-        visit.names[column] = {"name": f"{labels.name(number)} band", "unit": labels.unit(number)}
     return step
