@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 
 COMPLETE = -1  # the `copy` of a row that is the same in all imputations
-_BY_ROW = ("y", "time", "group", "start", "competing", "weight", "copy")
+_BY_ROW = ("y", "time", "group", "start", "competing", "censored", "weight", "copy")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Response:
         efron: Whether tied times are handled by Efron's rule, and not by Breslow's.
         start: A row is at risk only after it.
         competing: 1 where another event ended follow-up, and NaN where that may be censoring.
+        censored: 1 where follow-up ended without any event, if the model weights for that.
         weight: Sampling or propensity weights, with a mean of 1 in the whole study.
         copy: The imputation that a row belongs to, or `COMPLETE`.
         imputations: How many imputations there are.
@@ -40,6 +41,7 @@ class Response:
     efron: bool = False
     start: Floats | None = None
     competing: Floats | None = None
+    censored: Floats | None = None
     weight: Floats | None = None
     copy: Ints | None = None
     imputations: int = 0

@@ -36,7 +36,7 @@ class RiskSets:
         rows = slice(bounds[0], bounds[-1])
         sizes = np.diff(bounds)
         self.x = loss.x[:, rows].T
-        self.event, self.weight, self.share = loss.y[:, rows]
+        self.event, self.weight, self.share = loss.y[:3, rows]
         self.stratum = np.repeat(np.arange(len(strata)), sizes)
         self.begins = (bounds[:-1] - bounds[0])[self.stratum]
         self.last = self.begins + loss.ends[rows] - 1
@@ -98,6 +98,17 @@ class RiskSets:
             over_risk_sets(column, self._exits)
         return columns.T
 
+    def _while_at_risk(self, by_place: Floats) -> Floats:
+        """The sums (rows, columns) over the places at which each row is at risk."""
+        columns = np.array(by_place.T, order="C")
+        for column in columns:
+            while_at_risk(column, self._exits)
+        return columns.T
+
+    def _squares_over_risk_sets(self, squares: Floats) -> Floats:
+        """As `_over_risk_sets`, with the square of any weight that a row has in a set."""
+        return self._over_risk_sets(squares)
+
     def schoenfeld(self) -> Floats:
         """Schoenfeld's residuals: an event's x less its risk set's mean, and 0 for other rows."""
         mean = self._by_place(self._mean / self._tied_steps[:, None])[self.last]
@@ -106,10 +117,7 @@ class RiskSets:
     def score_residuals(self) -> Floats:
         """Lin and Wei's score residuals (rows, q), before any weight."""
         by_step = np.hstack([self._hazard, self._hazard * self._mean])
-        columns = np.array(self._by_place(by_step).T, order="C")
-        for column in columns:
-            while_at_risk(column, self._exits)
-        exposed = columns.T
+        exposed = self._while_at_risk(self._by_place(by_step))
         if self._gone.any():  # an event is spared part of its own time's hazard
             spared = self._by_place(by_step * self._gone[:, None])[self.last]
             exposed -= self.event[:, None] * spared
@@ -123,7 +131,7 @@ class RiskSets:
         risk set.
         """
         squared_risk = (self._risk * self.weight) ** 2 / self.share
-        squares = self._over_risk_sets(squared_risk[:, None])[:, 0]
+        squares = self._squares_over_risk_sets(squared_risk[:, None])[:, 0]
         others = (1 - squares / np.maximum(self._total_risk, EMPTY) ** 2)[self.last]
         events = self.event * self.share
         true = np.bincount(self.stratum, events * others, self._strata)

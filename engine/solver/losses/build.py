@@ -23,6 +23,7 @@ from engine.solver.losses.loss import (
     SQUARED,
     Loss,
 )
+from engine.solver.losses.subdistribution import uncensored_before
 
 
 def _or_ones(values: Floats | None, rows: int) -> Floats:
@@ -213,6 +214,50 @@ def cox_loss(
         strata=strata,
         starts=ties,
         exits=exits,
+    )
+
+
+def fine_gray_loss(
+    x: Floats,
+    y: Floats,
+    time: Floats,
+    stratum: Ints,
+    strata: int,
+    *,
+    competing: Floats,
+    censored: Floats,
+    efron: bool,
+    weight: Floats,
+    share: Floats,
+) -> Loss:
+    """Make the loss of Fine and Gray's weighted partial likelihood, laid out as `cox_loss` is.
+
+    `competing` and `censored` are 1 where follow-up ended so. A row with neither and no event
+    leaves the risk set without telling of censoring. No row drops out, since all bear on the
+    censoring weights, but x is 0 in one that is in no risk set. `subdistribution` names the further
+    rows of `Loss.y`.
+    """
+    first_event = np.full(strata, np.inf)
+    np.minimum.at(first_event, stratum[y == 1], time[y == 1])
+    rows = np.lexsort((-time, stratum))
+    place = stratum[rows]
+    ties = _run_starts(place, time[rows])
+    uncensored = uncensored_before(censored[rows], weight[rows], ties, _run_starts(place))
+
+    in_a_set = time[rows] >= first_event[place]
+    in_a_set |= (competing[rows] == 1) & np.isfinite(first_event[place])
+    centred = np.zeros(x.shape)
+    centred[in_a_set] = _centred_in_runs(x[rows[in_a_set]], _run_starts(place[in_a_set]))
+
+    lingering = competing[rows] / uncensored
+    return assemble(
+        EFRON if efron else BRESLOW,
+        x=centred,
+        y=np.array([y[rows], weight[rows], share[rows], lingering, uncensored, censored[rows]]),
+        weight=np.ones(len(rows)) / weight.sum(),
+        stratum=place,
+        strata=strata,
+        starts=ties,
     )
 
 

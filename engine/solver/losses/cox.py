@@ -3,6 +3,8 @@
 With d events at one time, event l = 0 … d − 1 sees the risk set less a share f of those d rows:
 f = l / d by Efron's rule, and 0 by Breslow's. Each has the mean weight of the d, as in Therneau's
 survival package. Breslow's d steps are all alike, so they are taken as one.
+
+Fine and Gray's loss is the same but for who is at risk: see `subdistribution`.
 """
 
 import math
@@ -13,6 +15,12 @@ from engine.arrays import Floats
 from engine.solver.jit import allocating_kernel, inline_kernel
 from engine.solver.losses.loss import EFRON, Loss
 from engine.solver.losses.risk_sets import over_risk_sets, while_at_risk
+from engine.solver.losses.subdistribution import (
+    LINGERING,
+    UNCENSORED,
+    over_lingering_sets,
+    while_lingering,
+)
 
 # The rows of `Loss.y`.
 EVENT = 0
@@ -20,6 +28,15 @@ WEIGHT = 1
 SHARE = 2  # how much of a patient a row is
 
 LEAST_RISK = 1e-150  # of the stratum's largest: a risk set with less in all is about to underflow
+
+
+@allocating_kernel
+def _sum_over_sets(loss: Loss, lo: int, hi: int, values: Floats) -> None:
+    """Turn the values of the stratum's rows `lo` to `hi` into their sum over each risk set."""
+    if len(loss.y) > LINGERING:
+        over_lingering_sets(values, loss.y[LINGERING, lo:hi], loss.y[UNCENSORED, lo:hi])
+    else:
+        over_risk_sets(values, loss.exits[lo:hi])
 
 
 @inline_kernel
@@ -57,7 +74,6 @@ def partial_likelihood(loss: Loss, k: int, eta: Floats, slope: Floats, curvature
     event = y[EVENT, lo:hi]
     weight = y[WEIGHT, lo:hi]
     ends = loss.ends[lo:hi]
-    exits = loss.exits[lo:hi]
 
     # Until the last loop, the arrays of the arguments serve as room for these.
     risk = eta
@@ -73,7 +89,7 @@ def partial_likelihood(loss: Loss, k: int, eta: Floats, slope: Floats, curvature
         total -= event[i] * weight[i] * (eta[i] - top)
         risk[i] = weight[i] * math.exp(eta[i] - top)
         at_risk[i] = risk[i]
-    over_risk_sets(at_risk, exits)
+    _sum_over_sets(loss, lo, hi, at_risk)
 
     # Each time has a step of the baseline hazard. By Efron's rule, its own events are spared a
     # part of that, the relief.
@@ -97,7 +113,10 @@ def partial_likelihood(loss: Loss, k: int, eta: Floats, slope: Floats, curvature
         hazards[end - 1] = hazard
         start = end
 
-    while_at_risk(hazards, exits)
+    if len(y) > LINGERING:
+        while_lingering(hazards, y[LINGERING, lo:hi], y[UNCENSORED, lo:hi])
+    else:
+        while_at_risk(hazards, loss.exits[lo:hi])
     scale = loss.weight[lo]
     for i in range(len(eta)):
         expected = scale * risk[i] * (hazards[i] - event[i] * reliefs[i])
@@ -119,7 +138,7 @@ def subtract_risk_set_means(loss: Loss, k: int, risk: Floats, hessian: Floats) -
     for j in range(q + 1):
         for i in range(hi - lo):
             moments[j, i] = risk[i] * loss.x[j, lo + i] if j < q else risk[i]
-        over_risk_sets(moments[j], loss.exits[lo:hi])
+        _sum_over_sets(loss, lo, hi, moments[j])
 
     tied_moment = np.empty(q)
     mean = np.empty(q)
