@@ -123,9 +123,12 @@ def choose_panel(result: SubgroupResult) -> Panel:
             binding = bind(view, "term", result.arm, key="arm")
             choose("Arm", arms, width=300, label_visibility="collapsed", **binding)
         if panels[0].at:
-            st.markdown(literal(f"Risks at {answer.study.roles.time} ="), width="content")
+            values = panels[0].curve.plural
+            st.markdown(
+                literal(f"{values.capitalize()} at {answer.study.roles.time} ="), width="content"
+            )
             st.number_input(
-                "Time of the risks",
+                f"Time of the {values}",
                 min_value=0.0,
                 format="%g",
                 width=110,

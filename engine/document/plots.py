@@ -14,7 +14,7 @@ GridPoint = tuple[int, int]  # a row and a column of a tuning grid
 
 
 class StepCurve(NamedTuple):
-    """The survival or cumulative incidence of one group of patients."""
+    """The survival, cumulative incidence or mean number of events of one group of patients."""
 
     level: int  # its place among the plot's levels
     time: Floats
@@ -43,6 +43,7 @@ class SurvivalCurves(Plot):
     share_title: str
     share_range: tuple[float, float]
     outcome: str
+    as_percent: bool = True  # or else the heights are plain numbers
 
     @property
     def legend(self) -> list[str]:

@@ -18,6 +18,7 @@ import pandas as pd
 from engine.arrays import Bools, Floats, Ints
 from engine.errors import InputError
 from engine.families.capabilities import FollowUp, RiskLink, Simulator
+from engine.families.curves import CurveMeasure
 from engine.families.marginal import MarginalModel
 from engine.families.response import Response
 from engine.families.roles import Roles
@@ -249,6 +250,10 @@ class Family(ABC):
     def effect_name(self, response: Response) -> str:
         """`effect`, with any qualifier that these outcomes call for."""
         return self.effect
+
+    def curve(self, response: Response) -> CurveMeasure | None:
+        """What curves over time show for these outcomes, or None if there can be none."""
+        return self.follow_up.curve(response) if self.follow_up else None
 
     def event_level(self, response: Response) -> Hashable | None:
         """The value of the outcome that is the event, if one is."""

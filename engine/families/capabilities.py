@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
+from engine.families.curves import CUMULATIVE_INCIDENCE, RISK, CurveMeasure
 from engine.families.response import Response
 from engine.families.risk_sets import RiskSets
 from engine.families.roles import Roles
@@ -33,17 +34,11 @@ class FollowUp(ABC):
     def model_sentence(self, roles: Roles, *, stratified: bool) -> str:
         """How the model used the follow-up, for a methods paragraph."""
 
-    def has_curves(self, response: Response) -> bool:
-        """Whether risks can be drawn. They cannot while censoring looks like a competing event."""
-        return response.competing is None or not np.isnan(response.competing).any()
-
-    def curve_title(self, response: Response) -> str:
-        """What the curves show."""
-        return "Survival" if response.competing is None else "Cumulative incidence"
-
-    def risk_method(self, response: Response) -> str:
-        """Whose estimate of risk the curves are."""
-        return "Kaplan–Meier" if response.competing is None else "Aalen–Johansen"
+    def curve(self, response: Response) -> CurveMeasure | None:
+        """What curves over time show. There are none while censoring looks like a competitor."""
+        if response.competing is None:
+            return RISK
+        return None if np.isnan(response.competing).any() else CUMULATIVE_INCIDENCE
 
 
 class Simulator(ABC):

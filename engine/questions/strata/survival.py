@@ -1,4 +1,4 @@
-"""Survival or cumulative incidence as a figure: all strata together, then stratum by stratum.
+"""Curves over time, such as survival, as a figure: all strata together, then stratum by stratum.
 
 A Kaplan–Meier curve steps at each patient's own time of event. So in a file that is meant for
 sharing, curves are read off at evenly spaced times, and end once too few are left at risk.
@@ -17,6 +17,7 @@ from engine.document.disclosure import FEWEST, Disclosure, patients_in
 from engine.document.plots import StepCurve, SurvivalCurves, SurvivalPanel
 from engine.document.shown_study import ShownStudy
 from engine.document.suppression import TOTAL, GuardedTable
+from engine.families.curves import CurveMeasure
 from engine.families.response import Response
 from engine.inference.survival import incidence_curve
 from engine.questions.common.effects import outcome_text
@@ -48,8 +49,7 @@ class EstimatedCurve(NamedTuple):
 
 def has_curves(study: Study, covariate: str) -> bool:
     """Whether survival curves can be drawn for the levels of a covariate."""
-    follow_up = study.family.follow_up
-    if follow_up is None or not follow_up.has_curves(study.response):
+    if study.family.curve(study.response) is None:
         return False
     if covariate in ShownStudy.of(study).personal:
         return False
@@ -58,18 +58,21 @@ def has_curves(study: Study, covariate: str) -> bool:
 
 def survival_title(study: Study) -> str:
     """What the curves are of, or "" for an outcome that has none."""
-    follow_up = study.family.follow_up
-    return follow_up.curve_title(study.response) if follow_up else ""
+    measure = study.family.curve(study.response)
+    return measure.title if measure else ""
+
+
+def _measure(study: Study) -> CurveMeasure:
+    measure = study.family.curve(study.response)
+    assert measure is not None  # callers have asked `has_curves`
+    return measure
 
 
 def survival_note(study: Study) -> str:
     """How to read the curves, and which are left out."""
-    estimator = "Kaplan–Meier curves"
-    if study.response.competing is not None:
-        estimator = "Cumulative incidence, which allows for the competing events (Aalen–Johansen)"
     adjusted = "weighted but otherwise not" if study.roles.weights else "not"
     sentences = [
-        f"{estimator}, {adjusted} adjusted for anything.",
+        f"{_measure(study).description}, {adjusted} adjusted for anything.",
         "Under each are the numbers still at risk: trust a curve little where they are small.",
     ]
     if study.roles.start:
@@ -99,7 +102,7 @@ def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None =
     groups = study.groups(covariate)
     names = stratum_names(study, " = ")
     time = _time_axis(study.recorded.response)
-    rising = study.response.competing is not None
+    measure = _measure(study)
 
     # In a stratum that never recorded the covariate, its values are only placeholders.
     columns = [term.covariate == covariate for term in study.columns]
@@ -139,9 +142,10 @@ def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None =
         time_title=str(study.roles.time),
         time_range=(time.begin, time.end),
         ticks=time.ticks,
-        share_title="Share with the event" if rising else "Share without the event",
-        share_range=_share_range(panels, time.end, rising),
+        share_title=measure.axis_title,
+        share_range=_share_range(panels, time.end, measure),
         outcome=outcome_text(study),
+        as_percent=measure.is_share,
     )
     return Figure(
         title=f"{survival_title(study)} by {covariate}",
@@ -183,8 +187,7 @@ def _curve(study: ShownStudy, rows: Bools, axis: TimeAxis) -> EstimatedCurve | N
         last_step = (np.searchsorted(time, shared_times, "right") - 1).clip(0)
         time = shared_times
         risk = risk[last_step]
-    share = 1 - risk if response.competing is None else risk
-    return EstimatedCurve(time, share, np.round(at_risk))
+    return EstimatedCurve(time, _measure(study).drawn(risk), np.round(at_risk))
 
 
 def _at_risk_texts(
@@ -225,13 +228,15 @@ def _shared_times(response: Response, axis: TimeAxis, fewest: int) -> Floats:
     return times[times <= times[enough].max(initial=-np.inf)]
 
 
-def _share_range(panels: Sequence[SurvivalPanel], end: float, rising: bool) -> tuple[float, float]:
+def _share_range(
+    panels: Sequence[SurvivalPanel], end: float, measure: CurveMeasure
+) -> tuple[float, float]:
     """From where all curves start to a little beyond the farthest that one gets."""
-    start = 0 if rising else 1
+    start = measure.upper_limit if measure.is_drawn_falling else 0
     farthest = 0.0
     for panel in panels:
         for curve in panel.curves:
             drawn = curve.share[curve.time <= end]
             farthest = max(farthest, np.abs(drawn - start).max(initial=0))
     reach = 1.06 * farthest + 0.002
-    return (-0.005, reach) if rising else (1 - reach, 1.005)
+    return (start - reach, start + 0.005) if measure.is_drawn_falling else (-0.005, reach)

@@ -27,14 +27,20 @@ def counts_label(panel: Panel) -> str:
     return panel.counted
 
 
-def risks_label(panel: Panel) -> str:
-    """What the arms' risks are, as in "crude risk"."""
+def risks_label(panel: Panel, plural: bool = False) -> str:
+    """What the values of the arms' curves are, as in "crude risk"."""
+    name = panel.curve.plural if plural else panel.curve.name
+    return f"{risks_basis(panel)} {name}".lstrip()
+
+
+def risks_basis(panel: Panel) -> str:
+    """As in "crude, weighted", or "" if the estimates allow for no more than the curves do."""
     qualifiers = []
     if panel.study.adjusters:
         qualifiers.append("crude")
     if panel.study.roles.weights:
         qualifiers.append("weighted")
-    return f"{', '.join(qualifiers)} risk".lstrip()
+    return ", ".join(qualifiers)
 
 
 def estimates_basis(panel: Panel) -> str:
@@ -66,11 +72,12 @@ def _what_is_crude(panel: Panel, with_risks: bool) -> str:
     so = "so they need not agree with the estimates"
     if not (panel.at and with_risks):
         return f"The counts are crude, {so}."
+    risks = panel.curve.plural
     if not study.roles.weights:
-        return f"The counts and risks are crude, {so}."
+        return f"The counts and {risks} are crude, {so}."
     if study.adjusters:
-        return f"The counts are crude, and the risks are weighted but not adjusted, {so}."
-    return "So are the risks, but the counts are crude."
+        return f"The counts are crude, and the {risks} are weighted but not adjusted, {so}."
+    return f"So are the {risks}, but the counts are crude."
 
 
 def _counts_events(panel: Panel) -> bool:

@@ -74,10 +74,10 @@ def subgroup_table(
 def risks_by_arm(panel: Panel) -> TableBlock:
     """The arms' risks alone, to go with a forest that is too narrow for them."""
     forest = replace(forest_of_panel(panel), columns=tuple(_risk_columns(panel)))
-    title = f"{footing.risks_label(panel).capitalize()}s in each arm"
+    title = f"{footing.risks_label(panel, plural=True).capitalize()} in each arm"
     note = _risks_sentence(panel)
     if panel.study.adjusters:
-        note += f" Unlike the {panel.measure}s, the risks are not adjusted."
+        note += f" Unlike the {panel.measure}s, the {panel.curve.plural} are not adjusted."
     return TableBlock(title, forest.table(), note)
 
 
@@ -223,6 +223,7 @@ def _risk_columns(panel: Panel) -> list[ForestColumn]:
     risk = f"{footing.risks_label(panel)} at {panel.at:g}"
     unit = unit_of(panel.study, str(panel.study.roles.time))
     risk_with_unit = f"{risk} {unit_after(panel.at, unit)}".rstrip()
+    footnote = f"{panel.curve.plural.capitalize()} are at {time_text(panel.study, panel.at)}."
     return [
         ForestColumn(
             f"risks {i}",
@@ -230,7 +231,7 @@ def _risk_columns(panel: Panel) -> list[ForestColumn]:
             {key: _risk_cell(level.risks[i]) for key, level in _levels(panel).items()},
             dropped=Medium.NARROW,
             folding=Folding(f"counts {i}", Medium.FIGURES, in_brackets=True, heading=f"({risk})"),
-            footnote=f"Risks are at {time_text(panel.study, panel.at)}.",
+            footnote=footnote,
         )
         for i, arm in enumerate(panel.arms)
     ]
@@ -337,12 +338,11 @@ def _test_sentence(panel: Panel) -> str:
 
 def _risks_sentence(panel: Panel) -> str:
     study = panel.study
-    assert study.family.follow_up  # or the panel would have no time
     assert panel.at
-    estimator = study.family.follow_up.risk_method(study.response)
+    estimator = panel.curve.estimator
     if study.roles.weights:
         estimator = f"weighted {estimator}"
-    sentence = f"The risk is the {estimator} estimate at {time_text(study, panel.at)}"
+    sentence = f"The {panel.curve.name} is the {estimator} estimate at {time_text(study, panel.at)}"
     if any(UNKNOWN_RISK in level.risks for level in _levels(panel).values()):
         sentence += f", with {UNKNOWN_RISK} where too few are followed that long"
     return sentence + "."

@@ -27,11 +27,14 @@ def subgroup_methods(result: Subgroups, at: float | None) -> str:
     ]
     if family.follow_up:
         sentences.append(family.follow_up.model_sentence(study.roles, stratified=False))
-        if at is not None:
-            estimator = family.follow_up.risk_method(study.response)
+        curve = family.curve(study.response)
+        if curve and at is not None:
+            estimator = curve.estimator
             if study.roles.weights:
                 estimator = f"weighted {estimator}"
-            risks = f"Risks are {estimator} estimates at {time_text(study, at)}"
+            risks = (
+                f"{curve.plural.capitalize()} are {estimator} estimates at {time_text(study, at)}"
+            )
             if study.adjusters:
                 risks += ", and are crude (not adjusted)"
             sentences.append(f"{risks}.")

@@ -20,6 +20,7 @@ from engine.document.numbers import WITHHELD, Estimate, format_difference
 from engine.document.shown_study import ShownStudy
 from engine.document.suppression import TOTAL, estimates_to_hide
 from engine.document.tallies import NOT_RECORDED, Tallies, Tally
+from engine.families.curves import CurveMeasure
 from engine.inference.intervals import Intervals
 from engine.inference.multiplicity import ALPHA
 from engine.prose import counted
@@ -42,7 +43,7 @@ class LevelAnswer:
     label: str
     name: str  # as it stands in a sentence, with its factor if it needs that
     counts: tuple[str, ...]  # in each arm, or of all rows for a focus that is a quantity
-    risks: tuple[str, ...]  # in each arm, by the panel's time; empty if it has none
+    risks: tuple[str, ...]  # each arm's curve at the panel's time; empty if it has none
     own: Estimate | None  # from this subgroup's rows alone
     absent: str  # why there is no own estimate
     shrunk: Estimate | None  # it has no interval, and allows for all the factors
@@ -122,6 +123,13 @@ class Panel:
     def measure(self) -> str:
         """What its effects are called, such as "odds ratio"."""
         return "risk difference" if self.of_risks else self.study.family.effect
+
+    @property
+    def curve(self) -> CurveMeasure:
+        """What the arms' `risks` are. Only a panel that has a time `at` may be asked."""
+        curve = self.study.family.curve(self.study.response)
+        assert curve is not None
+        return curve
 
     @property
     def scale(self) -> str:
@@ -243,7 +251,7 @@ class _PanelMaker:
         if groups := self.study.groups(self.term.covariate):
             self.arms = {side: groups[side] for side in self.term.sides}
         self.at = None
-        if self.study.family.follow_up and self.term.is_comparison:
+        if self.study.family.curve(self.study.response) and self.term.is_comparison:
             self.at = at or result.at
 
     def panel(self) -> Panel:
@@ -358,8 +366,9 @@ class _PanelMaker:
         return replace(level, counts=counts, risks=risks, hides_counts=not all(are_exact))
 
     def _risk_text(self, rows: Bools, at: float) -> str:
-        risk = self.result.risk(rows, at)
-        return UNKNOWN_RISK if math.isnan(risk) else f"{risk:.1%}"
+        curve = self.study.family.curve(self.study.response)
+        value = self.result.on_curve(rows, at)
+        return UNKNOWN_RISK if curve is None or math.isnan(value) else curve.text(value)
 
     def _patients(self, codes: Ints, levels: int) -> Ints:
         """Levels × arms: the patients that are compared."""

@@ -157,8 +157,8 @@ class Subgroups(SubgroupEffects):
             step /= 2
         return float(f"{upper_quartile // step * step:.2g}")
 
-    def risk(self, rows: Bools, at: float) -> float:
-        """Some rows' unadjusted risk of the event by a time. NaN if none is followed that long."""
+    def on_curve(self, rows: Bools, at: float) -> float:
+        """Some rows' unadjusted `Family.curve` at a time. NaN if none is followed that long."""
         return cumulative_incidence(self.study.response.take(rows), np.array([at]))[0]
 
     @property
@@ -171,16 +171,19 @@ class Subgroups(SubgroupEffects):
             focus that is a quantity has no rows.
         """
         arms = self.study.groups(self.terms[0].covariate)
-        has_follow_up = self.study.family.follow_up is not None
+        curve = self.study.family.curve(self.study.response)
         columns = ["factor", "level", "arm", "n", "events"]
-        if has_follow_up:
+        if self.study.family.follow_up:
             columns.append("risk")
+        if curve and curve.key not in columns:
+            columns.append(curve.key)
         rows = []
         for _, factor, k in self._subgroups():
             for arm, in_arm in arms.items():
                 members = (factor.codes == k) & in_arm
-                row = [factor.name, factor.levels[k], arm, *self._counts(members)]
-                if has_follow_up:
-                    row.append(self.risk(members, self.at))
+                row = {"factor": factor.name, "level": factor.levels[k], "arm": arm}
+                row["n"], row["events"] = self._counts(members)
+                if curve:
+                    row[curve.key] = self.on_curve(members, self.at)
                 rows.append(row)
         return pd.DataFrame(rows, columns=columns)

@@ -68,7 +68,7 @@ def _level_row(panel: Panel, factor: str, level: LevelAnswer) -> dict[str, objec
         row[f"{arm}: {panel.counted}"] = counts
     if panel.at:
         for arm, risk in zip(arms, level.risks, strict=True):
-            row[f"{arm}: risk at {panel.at:g}"] = risk
+            row[f"{arm}: {panel.curve.name} at {panel.at:g}"] = risk
     row["Own"], row["95% from"], row["95% to"] = numbers_of(level.own)
     row["Shrunk"] = numbers_of(level.shrunk)[0]
     row["Remark"] = ", ".join(level.own.remarks) if level.own else level.absent
@@ -77,7 +77,7 @@ def _level_row(panel: Panel, factor: str, level: LevelAnswer) -> dict[str, objec
         row["Estimates are"] = basis
         row["Counts are"] = "crude"
         if panel.at:
-            row["Risks are"] = footing.risks_label(panel).removesuffix(" risk")
+            row[f"{panel.curve.plural.capitalize()} are"] = footing.risks_basis(panel)
     return row
 
 

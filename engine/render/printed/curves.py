@@ -130,7 +130,8 @@ def _add_panel(
             continue
         strip.line([area.left, area.right], [y(share)] * 2, color="0.88", linewidth=0.4, zorder=1)
         if labelled:
-            add_label_left(strip, area, y(share), f"{100 * share:.3g}%")
+            label = f"{100 * share:.3g}%" if plot.as_percent else f"{share:,.4g}"
+            add_label_left(strip, area, y(share), label)
     add_frame(strip, area)
     for tick in plot.ticks:
         add_tick_below(strip, area, x(tick), f"{tick:,.10g}")
