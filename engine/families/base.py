@@ -17,6 +17,7 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
 from engine.errors import InputError
+from engine.families.baselines import Baseline
 from engine.families.capabilities import FollowUp, RiskLink, Simulator
 from engine.families.curves import CurveMeasure
 from engine.families.marginal import MarginalModel
@@ -87,6 +88,7 @@ class Family(ABC):
 
     risks: ClassVar[RiskLink | None] = None  # give each row's chance of the event
     follow_up: ClassVar[FollowUp | None] = None  # follow patients over time
+    baseline: ClassVar[type[Baseline] | None] = None  # recover what the loss did away with
     marginal_model: ClassVar[type[MarginalModel] | None] = None  # be analysed in subgroups
     simulator: ClassVar[Simulator | None] = None  # draw outcomes from any coefficients
     stand_in: ClassVar[StandIn | None] = None  # have another family make its tests

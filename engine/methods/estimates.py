@@ -14,6 +14,8 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
+from engine.data.study import Study
+from engine.families.baselines import Baseline
 from engine.methods.design import Design
 from engine.solver.penalties.penalty import STAR, Penalty
 from engine.solver.refit import diverging, refit
@@ -73,6 +75,13 @@ class Estimates:
             rows = stratum == k
             eta[rows] = x[rows] @ coef[:, :, k] + self.baseline[k]
         return eta
+
+    def recover_baseline(self, study: Study) -> Baseline | None:
+        """The baselines that go with `linear_predictor`, if the study's family can recover any."""
+        if study.family.baseline is None:
+            return None
+        eta = self.linear_predictor(study.x, study.stratum)[:, 0]
+        return study.family.baseline(study.response, eta, study.stratum, len(study.strata))
 
 
 @dataclass(frozen=True, eq=False)

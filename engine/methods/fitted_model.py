@@ -94,8 +94,9 @@ class FittedModel:
     def intercept(self) -> pd.Series | pd.DataFrame | None:
         """The intercepts that go with `coef`, by stratum.
 
-        For the multinomial family they are outcomes × strata. Cox models and matched sets have
-        none. A stratum that was set aside, such as one without events, has an infinite intercept.
+        For the multinomial family they are outcomes × strata. Ordinal and Cox models and matched
+        sets have none. A stratum that was set aside, such as one without events, has an infinite
+        intercept.
         """
         return self.penalized.intercept
 
@@ -168,6 +169,7 @@ class FittedModel:
             risk_ratio            the same, which that model does not keep below 1
             poisson               the expected count over the row's exposure
             cox                   the hazard relative to the average patient of the stratum
+            ordinal               the probability of each level, from the lowest
             multinomial           the probability of each level of the outcome
             conditional_logistic  the chance of being the case, were there one in the row's set
             hinge                 a score, positive where it predicts the event
@@ -178,8 +180,8 @@ class FittedModel:
             refit: Whether to predict from `refit` in place of `coef`.
 
         Returns:
-            A Series with the index of `frame`, or for the multinomial family a DataFrame with a
-            column for each level. It is NaN where a value that it needs is missing.
+            A Series with the index of `frame`, or for an ordinal or multinomial outcome a DataFrame
+            with a column for each level. It is NaN where a value that it needs is missing.
 
         Raises:
             InputError: If a column is absent, or holds a stratum or a level that the study lacks.
@@ -199,8 +201,13 @@ class FittedModel:
                 needed.append(column)
         rows = select_columns(frame, needed)
         stratum = level_codes(stratum_labels(rows, study.stratum_columns), study.strata)
-        eta = self.estimates(refit).linear_predictor(encode(rows, study.columns), stratum)
-        predictions = study.family.predict_new(eta, rows, roles)
+        estimates = self.estimates(refit)
+        eta = estimates.linear_predictor(encode(rows, study.columns), stratum)
+        baseline = estimates.recover_baseline(study)
+        if baseline is None:
+            predictions = study.family.predict_new(eta, rows, roles)
+        else:
+            predictions = baseline.predict(eta[:, 0], stratum)
         if predictions.ndim == 2:
             return pd.DataFrame(predictions, frame.index, list(study.response.levels))
         return pd.Series(predictions, frame.index, name=roles.outcome)
