@@ -78,6 +78,11 @@ def one_of_three(eta, sizes, rng):
     return {"y": with_every_level(liability.argmax(axis=1), 3, sizes)}
 
 
+def on_a_scale(eta, sizes, rng):
+    y = np.searchsorted([-1.2, 0, 0.8], eta + rng.logistic(size=len(eta)))
+    return {"y": with_every_level(y, 2, sizes)}  # a small stratum may lack the higher levels
+
+
 def cases_and_controls(eta, sizes, rng):
     return matched_outcome(eta + rng.logistic(size=len(eta)), sizes)
 
@@ -88,6 +93,7 @@ OUTCOMES = {
     "risk_ratio": yes_or_no,
     "poisson": counts,
     "cox": times_to_event,
+    "ordinal": on_a_scale,
     "multinomial": one_of_three,
     "conditional_logistic": cases_and_controls,
     "hinge": yes_or_no,

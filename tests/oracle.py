@@ -4,7 +4,8 @@ from itertools import combinations
 
 import cvxpy as cp
 import numpy as np
-from scipy.special import gammaln
+from scipy.optimize import minimize
+from scipy.special import expit, gammaln
 
 from tests.cases import terms_of
 
@@ -32,6 +33,37 @@ def matched_loss(eta, rows):
     return total - y @ eta
 
 
+def ordinal_loss(eta, rows):
+    """The thresholds are further variables, unless eta is known: then they are at their best."""
+    levels, y = np.unique(rows["y"], return_inverse=True)
+    w = weights_of(rows)
+    if eta.is_constant():
+        return cp.Constant(ordinal_profile(eta.value, y, w))
+    thresholds = cp.Variable(len(levels) - 1)
+    low, high = y < y.max(), y > 0
+    total = w[low] @ cp.logistic(eta[low] - thresholds[y[low]])
+    total += w[high] @ cp.logistic(thresholds[y[high] - 1] - eta[high])
+    if len(levels) > 2:
+        total -= np.bincount(y, w)[1:-1] @ cp.log(1 - cp.exp(-cp.diff(thresholds)))
+    return total
+
+
+def ordinal_profile(eta, y, w):
+    """The least −log-likelihood over the thresholds, from differences of cumulative chances."""
+
+    def value_and_gradient(free):
+        steps = np.append(free[0], np.exp(free[1:]))
+        limits = np.r_[-np.inf, steps.cumsum(), np.inf]
+        upper, lower = expit(limits[y + 1] - eta), expit(limits[y] - eta)
+        by_limit = np.bincount(y, w * lower * (1 - lower) / (upper - lower), len(limits))
+        by_limit -= np.bincount(y + 1, w * upper * (1 - upper) / (upper - lower), len(limits))
+        gradient = by_limit[-2:0:-1].cumsum()[::-1] * np.append(1, steps[1:])
+        return -w @ np.log(upper - lower), gradient
+
+    start = np.append(eta.mean(), np.zeros(y.max() - 1))
+    return minimize(value_and_gradient, start, jac=True, options={"gtol": 1e-9}).fun
+
+
 def stratum_loss(family, etas, rows, efron):
     """−log-likelihood, given one linear predictor per equation."""
     eta, y, w = etas[0], rows["y"].to_numpy(), weights_of(rows)
@@ -47,6 +79,8 @@ def stratum_loss(family, etas, rows, efron):
     if family == "multinomial":
         observed = sum((w * (y == level)) @ eta for level, eta in enumerate(etas, 1))
         return w @ cp.log_sum_exp(cp.vstack([np.zeros(len(y)), *etas]), axis=0) - observed
+    if family == "ordinal":
+        return ordinal_loss(eta, rows)
     if family == "cox":
         return cox_loss(eta, rows, efron)
     assert family == "conditional_logistic", f"The family “{family}” needs a loss in the oracle."
@@ -61,7 +95,7 @@ class Oracle:
         self.frame, self.family, self.method, self.options = frame, family, method, options
         self.lambda1, self.lambda2 = lambda1, lambda2
         self.intercept = options.get("intercept", "free")
-        if family in ("cox", "conditional_logistic"):
+        if family in ("ordinal", "cox", "conditional_logistic"):
             self.intercept = "none"
         self.equations = frame["y"].max() if family == "multinomial" else 1
         self.strata = sorted(frame["site"].unique())

@@ -11,6 +11,7 @@ from engine.families.hinge import Hinge
 from engine.families.linear import Linear
 from engine.families.logistic import Logistic
 from engine.families.multinomial import Multinomial
+from engine.families.ordinal import Ordinal
 from engine.families.poisson import Poisson
 from engine.families.risk_ratio import RiskRatio
 from engine.families.roles import EXTRA_COLUMNS, Roles
@@ -97,6 +98,7 @@ register(Logistic())
 register(RiskRatio())
 register(Poisson())
 register(Cox())
+register(Ordinal())
 register(Multinomial())
 register(ConditionalLogistic())
 register(Hinge())

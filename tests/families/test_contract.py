@@ -130,6 +130,9 @@ def test_predictions_need_no_outcome_and_follow_the_linear_predictor(name):
     assert np.isfinite(predicted).all()
     # New rows are predicted on the user's scale, which may not be that of the coded outcome.
     on_coded_scale = family.predict(eta, study.response)
+    if family.baseline:
+        baseline = family.baseline(study.response, eta[:, 0], study.stratum, 2)
+        on_coded_scale = baseline.predict(eta[:, 0], study.stratum)
     if np.allclose(np.ravel(study.response.y), frame["y"]):
         np.testing.assert_allclose(predicted, on_coded_scale)
     np.testing.assert_array_equal(predicted.argsort(axis=0), on_coded_scale.argsort(axis=0))
@@ -137,6 +140,8 @@ def test_predictions_need_no_outcome_and_follow_the_linear_predictor(name):
     raised = eta.copy()
     raised[0, -1] += 0.5
     higher = family.predict(raised, study.response)
+    if family.baseline:
+        higher = baseline.predict(raised[:, 0], study.stratum)
     assert np.ravel(higher[0])[-1] > np.ravel(on_coded_scale[0])[-1]
 
     with_gap = frame.assign(x0=frame["x0"].mask(frame.index == 0))

@@ -19,6 +19,7 @@ from engine.solver.losses.loss import (
     LOGISTIC,
     MATCHED,
     MULTINOMIAL,
+    ORDINAL,
     POISSON,
     SQUARED,
     Loss,
@@ -139,6 +140,27 @@ def _centred_in_runs(x: Floats, starts: Ints) -> Floats:
     shifted = x - np.repeat(x[starts], sizes, axis=0)
     means = np.add.reduceat(shifted, starts) / sizes[:, None]
     return shifted - np.repeat(means, sizes, axis=0)
+
+
+def ordinal_loss(
+    x: Floats, y: Floats, stratum: Ints, strata: int, weight: Floats | None = None
+) -> Loss:
+    """Make the proportional-odds loss, for y in 0, 1, …, with the lowest level first.
+
+    `Loss.y` is the level, and `Loss.ends` says where each ends.
+    """
+    weight = _or_ones(weight, len(y))
+    cell = stratum * (int(y.max(initial=0)) + 1) + y.astype(np.int64)
+    rows, pattern = patterns(x, cell)
+    return assemble(
+        ORDINAL,
+        x=_centred_in_runs(x[rows], _run_starts(stratum[rows])),
+        y=y[rows],
+        weight=np.bincount(pattern, weight) / weight.sum(),
+        stratum=stratum[rows],
+        strata=strata,
+        starts=_run_starts(cell[rows]),
+    )
 
 
 def _exits(time: Floats, start: Floats, stratum: Ints) -> tuple[Ints, Ints]:

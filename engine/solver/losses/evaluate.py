@@ -2,8 +2,8 @@
 
 A loss depends on the coefficients only through the linear predictor eta = X b. So each kind gives
 just its derivatives by eta, and the chain rule does the rest: the gradient is Xᵀ slope, and the
-Hessian is Xᵀ diag(curvature) X. Cox's loss and that of matched sets also have curvature between
-observations, which their own modules add.
+Hessian is Xᵀ diag(curvature) X. Cox's loss, the ordinal one and that of matched sets also have
+curvature between observations, which their own modules add.
 """
 
 import numpy as np
@@ -17,6 +17,7 @@ from engine.solver.losses.loss import (
     LOGISTIC,
     MATCHED,
     MULTINOMIAL,
+    ORDINAL,
     POISSON,
     PRODUCTS,
     SQUARED,
@@ -28,6 +29,7 @@ from engine.solver.losses.loss import (
     project,
 )
 from engine.solver.losses.matched import conditional_hessian, conditional_likelihood
+from engine.solver.losses.ordinal import proportional_odds
 from engine.solver.stopping import end_if_stopped
 
 SPAN = 2048  # observations that are taken at a time, so that x is fetched from memory only once
@@ -76,6 +78,8 @@ def _add_span(
         value = pointwise.multinomial(etas, loss.y, lo, weight, slopes, curvatures)
     elif kind == HINGE:
         return pointwise.hinge(eta, y, weight)
+    elif kind == ORDINAL:
+        return proportional_odds(loss, k, work, gradient, hessian)
     elif kind == MATCHED:
         if m > 0:
             value = conditional_likelihood(eta, y, loss.ends[lo:hi], weight[0], slope, loss.stop)

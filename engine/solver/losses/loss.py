@@ -16,6 +16,7 @@ from engine.solver.stopping import NEVER
 
 # The kinds of loss.
 SQUARED, LOGISTIC, POISSON, MULTINOMIAL, HINGE, BRESLOW, EFRON, MATCHED = range(8)
+ORDINAL = 10
 
 ROUNDING_OF_LOSS = 1e-13  # a loss that rises by no more than this share has not risen
 CHUNK = 1024  # observations whose columns stay in the processor's cache while a Hessian is summed
@@ -82,7 +83,7 @@ def is_cox(loss: Loss) -> bool:
 @inline_kernel
 def has_independent_observations(loss: Loss) -> bool:
     """Whether the loss is a sum over observations, so that a stratum can be taken in parts."""
-    return not is_cox(loss) and loss.kind != MATCHED
+    return not is_cox(loss) and loss.kind != MATCHED and loss.kind != ORDINAL
 
 
 @kernel
