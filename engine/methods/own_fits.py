@@ -17,7 +17,7 @@ from engine.methods.design import Design
 from engine.methods.margins import Margins, Z, margins
 from engine.methods.settings import Settings
 from engine.solver.firth import firth
-from engine.solver.information import confounded, quadratic_form
+from engine.solver.information import confounded, quadratic_form, summed_derivatives
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.refit import diverging, refit
 from engine.solver.structure import HELD, all_free
@@ -132,7 +132,7 @@ def _has_few_events(study: Study, k: int) -> bool:
 
 def _inverse_information(design: Design, coef: Floats, kept: Bools) -> Floats:
     """(q, q) for a design of one stratum, with zeros for the coefficients that are not `kept`."""
-    _, _, hessian = derivatives(design.loss, coef)
+    _, _, hessian = summed_derivatives(design.loss, coef)
     block = np.ix_(kept, kept)
     inverse = np.zeros((len(kept), len(kept)))
     inverse[block] = np.linalg.pinv(design.n * hessian[0][block], rcond=1e-14, hermitian=True)

@@ -16,6 +16,7 @@ from engine.arrays import Bools, Floats, Ints
 from engine.solver.linalg import eliminate, reduce_gradient
 from engine.solver.losses.evaluate import derivatives
 from engine.solver.losses.loss import Loss
+from engine.solver.losses.negative_binomial import as_expected
 
 # Times `linalg.ALIASED`, for what counts as zero in matrices that have been through an inversion.
 SLACK = 1e3
@@ -140,12 +141,15 @@ def _inverse(information: Floats, aliased: Bools) -> Floats:
 
 
 def summed_derivatives(losses: Loss | list[Loss], coef: Floats) -> tuple[float, Floats, Floats]:
-    """Return the value, gradient and Hessians at coef of one loss, or of the sum of several."""
+    """Return the value, gradient and Hessians at coef of one loss, or of the sum of several.
+
+    The Hessians are the expected information, which is what tests and intervals use.
+    """
     if not isinstance(losses, list):
-        return derivatives(losses, coef)
-    value, gradient, hessian = derivatives(losses[0], coef)
+        return derivatives(as_expected(losses), coef)
+    value, gradient, hessian = derivatives(as_expected(losses[0]), coef)
     for loss in losses[1:]:
-        more_value, more_gradient, more_hessian = derivatives(loss, coef)
+        more_value, more_gradient, more_hessian = derivatives(as_expected(loss), coef)
         value += more_value
         gradient += more_gradient
         hessian += more_hessian

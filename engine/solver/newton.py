@@ -19,6 +19,7 @@ from engine.solver.jit import allocating_kernel, also_for_python, inline_kernel,
 from engine.solver.linalg import back_substitute, copy_into, reduce_gradient, shift_into
 from engine.solver.losses.evaluate import derivatives, evaluate
 from engine.solver.losses.loss import ROUNDING_OF_LOSS, SQUARED, Loss, is_quadratic
+from engine.solver.losses.negative_binomial import overreaches
 from engine.solver.penalties.penalty import Penalty, penalty_value
 
 MAX_ITERATIONS = 200
@@ -167,7 +168,9 @@ def solve_point(
         # Halve the step until the true objective does not rise.
         halvings = 0
         while halvings < MAX_HALVINGS:
-            value = evaluate(loss, trial, gradient, no_hessian)
+            value = math.inf
+            if not overreaches(loss, coef, trial):
+                value = evaluate(loss, trial, gradient, no_hessian)
             reached = value + penalty_value(penalty, trial)
             if reached <= objective + ROUNDING_OF_LOSS * abs(objective) or is_quadratic(loss):
                 break

@@ -9,6 +9,7 @@ from engine.solver.jit import kernel
 from engine.solver.linalg import copy_into, dot
 from engine.solver.losses.evaluate import evaluate
 from engine.solver.losses.loss import ROUNDING_OF_LOSS, SQUARED, Loss, is_quadratic
+from engine.solver.losses.negative_binomial import overreaches
 from engine.solver.stopping import end_if_stopped
 from engine.solver.structure import structured_step
 
@@ -76,9 +77,10 @@ def _newton(
             for k in range(strata):
                 for j in range(coef.shape[1]):
                     trial[k, j] = coef[k, j] + length * step[k, j]
-            value = _with_ridge(loss, ridge, trial, gradient, next_hessian)
-            if value <= acceptable:
-                break
+            if not overreaches(loss, coef, trial):
+                value = _with_ridge(loss, ridge, trial, gradient, next_hessian)
+                if value <= acceptable:
+                    break
             length /= 2
         copy_into(coef, trial)
         if is_last:

@@ -29,6 +29,11 @@ from engine.solver.losses.loss import (
     project,
 )
 from engine.solver.losses.matched import conditional_hessian, conditional_likelihood
+from engine.solver.losses.negative_binomial import (
+    is_negative_binomial,
+    negative_binomial,
+    saturated_value,
+)
 from engine.solver.losses.ordinal import proportional_odds
 from engine.solver.stopping import end_if_stopped
 
@@ -74,6 +79,8 @@ def _add_span(
         value = pointwise.logistic(eta, y, weight, slope, curvature)
     elif kind == POISSON:
         value = pointwise.poisson(eta, y, loss.y[1, lo:hi], weight, slope, curvature)
+    elif is_negative_binomial(loss):
+        value = negative_binomial(loss, lo, eta, weight, slope, curvature)
     elif kind == MULTINOMIAL:
         value = pointwise.multinomial(etas, loss.y, lo, weight, slopes, curvatures)
     elif kind == HINGE:
@@ -142,11 +149,16 @@ def evaluate(loss: Loss, coef: Floats, gradient: Floats, hessian: Floats) -> flo
 
 @allocating_kernel
 def loss_values(loss: Loss, coefs: Floats) -> Floats:
-    """Return the loss at each of coefs (L, K, q)."""
+    """Return the loss at each of coefs (L, K, q), for comparing them on rows that were held out.
+
+    A negative binomial loss becomes half a deviance, as Poisson's is. Otherwise its spread between
+    folds would be that of their counts.
+    """
+    least = saturated_value(loss) if is_negative_binomial(loss) else 0.0
     values = np.empty(len(coefs))
     gradient = np.empty(coefs.shape[1:])
     for i in range(len(coefs)):
-        values[i] = evaluate(loss, coefs[i], gradient, np.empty((0, 0, 0)))
+        values[i] = evaluate(loss, coefs[i], gradient, np.empty((0, 0, 0))) - least
     return values
 
 

@@ -17,6 +17,8 @@ from engine.solver.stopping import NEVER
 # The kinds of loss.
 SQUARED, LOGISTIC, POISSON, MULTINOMIAL, HINGE, BRESLOW, EFRON, MATCHED = range(8)
 ORDINAL = 10
+# One loss, whose Hessian is the observed or the expected information.
+NEGATIVE_BINOMIAL, EXPECTED_NEGATIVE_BINOMIAL = range(20, 22)
 
 ROUNDING_OF_LOSS = 1e-13  # a loss that rises by no more than this share has not risen
 CHUNK = 1024  # observations whose columns stay in the processor's cache while a Hessian is summed
