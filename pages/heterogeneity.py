@@ -15,6 +15,7 @@ from engine.questions.strata.delta import REFITTED, JointEstimates, count_select
 from engine.questions.strata.fit_text import method_text
 from engine.questions.strata.forest import forest_table, plain_strata_forest, strata_forest
 from engine.questions.strata.maps import delta_figure, delta_limit, effects_figure, stability_figure
+from engine.questions.strata.scale_bars import StrataBars
 from engine.questions.strata.shared_curve import curve_figure
 from engine.questions.strata.survival import has_curves, survival_figure, survival_title
 from engine.questions.strata.tables import (
@@ -33,6 +34,7 @@ from ui.navigation import link, next_step
 from ui.session import Choices
 from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.visit import Visit
+from ui.views.bars import show_bars
 from ui.views.blocks import Click, bullets, show, show_verdict, without_caption
 from ui.views.progress import show_progress
 from ui.views.strata import (
@@ -143,6 +145,9 @@ def show_forest_tab(answer: Answer, view: Choices) -> None:
         show(Subheading(risks.title))
         show(risks, alt="Absolute risks by stratum")
     show_survival(answer, term, view)
+    if answer.study.family.is_graded:
+        bars = StrataBars(answer.study)
+        show_bars(bars.figure(), bars.table)
     if answer.leading:
         show_shared_curves(answer)
     if box := unfolded("The forest as a table, and the tests"):

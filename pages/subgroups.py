@@ -10,6 +10,7 @@ from engine.questions.subgroups.findings import credibility_blocks
 from engine.questions.subgroups.footing import gap_sentences
 from engine.questions.subgroups.forest import subgroup_forest, subgroup_table
 from engine.questions.subgroups.panels import Panel
+from engine.questions.subgroups.scale_bars import SubgroupBars
 from ui.forms.remedies import verdict_remedies
 from ui.frame import open_page
 from ui.navigation import go_to, next_step
@@ -18,6 +19,7 @@ from ui.session.factor_as_strata import open_as_strata
 from ui.session.questions.subgroups import SUBGROUPS, SubgroupResult
 from ui.session.visit import Visit
 from ui.text import literal
+from ui.views.bars import show_bars
 from ui.views.blocks import Click, bold, bullets, show, show_verdict
 from ui.views.prerequisites import link_to_model, put_on_show, require_data, warn_if_out_of_date
 from ui.widgets import bind, choose, open_tab, unfolded
@@ -46,6 +48,8 @@ def show_page() -> None:
     with container:
         if tab == "forest":
             show_forest_tab(result, is_current)
+        elif tab == "bars":
+            show_bars_tab(result)
         elif tab == "credibility":
             show_credibility(answer)
         else:
@@ -87,6 +91,8 @@ def choose_tab(result: SubgroupResult) -> tuple[str, AbstractContextManager[obje
     """The open tab's name and container. A forest with nothing beside it needs no tabs."""
     answer = result.answer
     labels = {"forest": "Forest"}
+    if answer.study.family.is_graded:
+        labels["bars"] = "The outcome as observed"
     if answer.credibility:
         labels["credibility"] = "Should you believe it?"
     if notes := answer.result.notes:
@@ -161,6 +167,16 @@ def offer_to_open_a_factor(view: Choices, panel: Panel) -> None:
         width=400,
         **bind(view, "open", None),
     )
+
+
+def show_bars_tab(result: SubgroupResult) -> None:
+    bars = SubgroupBars(result.answer, result.showing.factor)
+    result.view["figure"] = "bars"
+    if len(bars.factors) > 1:
+        names = {place: factor.name for place, factor in bars.factors.items()}
+        binding = bind(result.view, "factor", bars.factor, key="bars_factor")
+        choose("In the subgroups of", names, width=400, **binding)
+    show_bars(bars.figure(), bars.table)
 
 
 def show_credibility(answer: SubgroupAnswer) -> None:

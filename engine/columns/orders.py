@@ -72,16 +72,23 @@ _SCALES = (
     "monday, mon > tuesday, tue > wednesday, wed > thursday, thu > friday, fri > saturday, sat > "
     "sunday, sun",
 )
-_RANKS = [
-    {word: rank for rank, words in enumerate(scale.split(" > ")) for word in words.split(", ")}
-    for scale in _SCALES
-]
 _ROMAN = ("0", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
 _UNDER = r"<|≤|\b(under|below|less|fewer|younger|up to|before)\b"
 _OVER = r">|≥|\b(over|above|more|greater|older|at least|after)\b"
 _UNIT_AFTER_NUMBER = r"[0-9] ?(hour|day|week|month|year|mcg|mg|kg|g|mm|cm)s?\b"
 
 Ranks = Sequence[tuple[object, ...]]  # for each level, a key to sort by
+
+
+def ranks_of(scales: Sequence[str]) -> list[dict[str, int]]:
+    """For each scale, the step that each of its words stands for."""
+    return [
+        {word: rank for rank, words in enumerate(scale.split(" > ")) for word in words.split(", ")}
+        for scale in scales
+    ]
+
+
+_RANKS = ranks_of(_SCALES)
 
 
 def has_order(column: pd.Series) -> bool:
@@ -98,9 +105,9 @@ def in_given_order(column: pd.Series, levels: Sequence[Hashable]) -> pd.Categori
 
 def usual_order(levels: Sequence[Hashable]) -> list[Hashable] | None:
     """The levels from lowest to highest, or None unless all are steps of one known scale."""
-    labels = [_plain_words(level) for level in levels]
+    labels = [plain_words(level) for level in levels]
     for texts in (labels, _without_shared_words(labels)):
-        for ranks in (_on_a_scale(texts), _as_roman(texts), _as_amounts(levels)):
+        for ranks in (on_a_scale(texts, _RANKS), _as_roman(texts), _as_amounts(levels)):
             if ranks and len(set(ranks)) == len(levels):
                 return [levels[i] for i in sorted(range(len(levels)), key=ranks.__getitem__)]
     return None
@@ -189,7 +196,7 @@ def _listed(name: str, levels: Sequence[Hashable]) -> Listing:
     return Listing((Level(name, level) for level in levels), MOST_LEVELS_LISTED)
 
 
-def _plain_words(level: Hashable) -> str:
+def plain_words(level: Hashable) -> str:
     """A label in small letters, without accents, and with one space between its words."""
     letters = unicodedata.normalize("NFKD", str(level).casefold())
     unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
@@ -204,8 +211,9 @@ def _without_shared_words(labels: list[str]) -> list[str]:
     return [" ".join(word for word in label.split() if word not in shared) for label in labels]
 
 
-def _on_a_scale(labels: list[str]) -> Ranks | None:
-    for ranks in _RANKS:
+def on_a_scale(labels: list[str], scales: Sequence[dict[str, int]]) -> Ranks | None:
+    """The ranks of these `plain_words` on the first of the scales that has them all."""
+    for ranks in scales:
         if all(label in ranks for label in labels):
             return [(ranks[label],) for label in labels]
     return None
@@ -231,7 +239,7 @@ def _as_amounts(levels: Sequence[Hashable]) -> Ranks | None:
     other_words = set()
     for level in levels:
         text = str(level).casefold()
-        if _plain_words(level) in _NONE.split(", "):
+        if plain_words(level) in _NONE.split(", "):
             ranks.append((float("-inf"), 0))
             continue
         number = re.search(r"(?:(?<![\w ])-)?[0-9]+(?:\.[0-9]+)?", text)
@@ -257,7 +265,7 @@ def _are_enumerated(labels: list[str]) -> bool:
         return False  # "6 months" sorts after "1 year", and "2,500" before "500"
     if all(re.match(r"[\W_]*[0-9]", label) for label in labels):
         return True
-    words = [_plain_words(label) for label in labels]
+    words = [plain_words(label) for label in labels]
     before_number = {re.split("[0-9]", word)[0] for word in words}
     if len(before_number) == 1:
         return True

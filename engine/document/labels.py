@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from engine.columns.grades import better_end, end_of
 from engine.columns.levels import plain
 from engine.columns.names import is_a_name, unit_in
 from engine.errors import InputError, require_kind
@@ -14,7 +15,7 @@ from engine.prose import listing
 from engine.reading.table import Table
 
 # What the user may say of one column, and the type of each.
-ENTRY_TYPES = {"name": str, "unit": str, "values": Mapping, "personal": bool}
+ENTRY_TYPES = {"name": str, "unit": str, "values": Mapping, "personal": bool, "best": str}
 EXAMPLE = '{"age": "Age", "sex": {"name": "Sex", "values": {0: "male", 1: "female"}}}'
 CROSSING = " / "  # between the levels in the label of a crossed stratum
 # Units that are counted, so that an effect is "per 1 year". Symbols such as "mmHg" have no plural.
@@ -126,6 +127,16 @@ class Labels:
         marked: bool | None = self._given(column, "personal", None)
         return marked
 
+    def better_end(self, column: str, levels: Sequence[Hashable]) -> int:
+        """Which end of an ordered outcome is better: 1 for the last level, −1 for the first, or 0.
+
+        The value that the user called best decides. Failing that the values' own words do, or
+        those that the user gave them.
+        """
+        if best := self._given(column, "best", ""):
+            return end_of(best, levels)
+        return better_end(levels) or better_end([self.level(column, level) for level in levels])
+
     def stray_notes(self, columns: Iterable[object]) -> list[str]:
         """A note for the user, if they named something that is not among these columns."""
         known = {str(column) for column in columns}
@@ -181,6 +192,9 @@ def _entry(column: str, given: object) -> dict[str, Any]:
             f"The names of “{column}” are not valid. Give text, or any of {listing(ENTRY_TYPES)}, "
             f"as in {EXAMPLE}."
         )
+    best = plain(entry.get("best"))
+    if isinstance(best, int | float):  # the value of a score, which is kept as text like the others
+        entry = {**entry, "best": str(best)}
     for part, value in entry.items():
         wanted = ENTRY_TYPES[part]
         require_kind(f"“{part}” of “{column}”", value, wanted, f"a {wanted.__name__}")

@@ -123,7 +123,7 @@ class Tallies:
         self._counts_events = self._events is not None and not family.one_event_per_row
         self._outcome = np.zeros(len(self._group), dtype=np.int64)
         self._classes = 1 if self._events is None else 2
-        if self._has_levels:
+        if self._has_levels or family.is_graded:
             self._outcome = study.response.y.astype(np.int64)
             self._classes = len(study.response.levels)
         elif self._events is not None and not self._counts_events:

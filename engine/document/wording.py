@@ -218,6 +218,10 @@ class Wording(Reader):
             if role in study.roles.NAMED and column is not None
         }
         outcome_levels = tuple(self.levels.get(study.roles.outcome, {}).values())
+        response = replace(study.response, levels=outcome_levels)
+        if study.family.is_graded:
+            better = self.labels.better_end(study.roles.outcome, study.response.levels)
+            response = replace(response, better=better)
         return replace(
             ShownStudy.of(study),
             roles=replace(study.roles, **roles),
@@ -225,7 +229,7 @@ class Wording(Reader):
             columns=tuple(self._shown_term(term) for term in study.columns),
             strata=tuple(self.strata[str(label)] for label in study.strata),
             counts=study.counts.rename(index=lambda label: self.strata.get(str(label), label)),
-            response=replace(study.response, levels=outcome_levels),
+            response=response,
             focus=None if study.focus is None else columns[study.focus],
             cluster_column=None if study.cluster_column is None else columns[study.cluster_column],
             survey=study.survey and replace(study.survey, column=columns[study.survey.column]),

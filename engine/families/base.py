@@ -92,6 +92,9 @@ class Family(ABC):
     marginal_model: ClassVar[type[MarginalModel] | None] = None  # be analysed in subgroups
     simulator: ClassVar[Simulator | None] = None  # draw outcomes from any coefficients
     stand_in: ClassVar[StandIn | None] = None  # have another family make its tests
+    # Take the response's `levels` as the grades of a scale, lowest first. A positive effect then
+    # means a higher grade, and readers get the patients at each grade as stacked bars.
+    is_graded: ClassVar[bool] = False
 
     def __eq__(self, other: object) -> bool:
         return type(self) is type(other)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
+from engine.columns.grades import better_end
 
 COMPLETE = -1  # the `copy` of a row that is the same in all imputations
 _BY_ROW = ("y", "time", "group", "start", "competing", "censored", "weight", "copy")
@@ -31,6 +32,7 @@ class Response:
         weight: Sampling or propensity weights, with a mean of 1 in the whole study.
         copy: The imputation that a row belongs to, or `COMPLETE`.
         imputations: How many imputations there are.
+        better: The `better_end`, where the readers' labels have settled it.
     """
 
     y: Floats
@@ -45,6 +47,7 @@ class Response:
     weight: Floats | None = None
     copy: Ints | None = None
     imputations: int = 0
+    better: int | None = None
 
     @classmethod
     def of(cls, y: np.ndarray, levels: tuple[Hashable, ...] = ()) -> "Response":
@@ -56,6 +59,11 @@ class Response:
         arrays = {name: getattr(self, name) for name in _BY_ROW}
         taken = {name: values[rows] for name, values in arrays.items() if values is not None}
         return replace(self, **taken)
+
+    @property
+    def better_end(self) -> int:
+        """Of ordered levels: 1 if the highest is best, −1 if the lowest is, and 0 if not known."""
+        return better_end(self.levels) if self.better is None else self.better
 
     @cached_property
     def share(self) -> Floats:

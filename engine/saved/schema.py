@@ -142,6 +142,7 @@ COLUMN_LABELS = _record(
         "unit": TEXT,
         "values": _by_column(TEXT),
         "personal": _kind("true or false", "boolean"),
+        "best": _kind("a value of the column", "string", "number"),
     }
 )
 ORIGIN_COLUMNS = ("outcome", "focus", "stratum", "factor")

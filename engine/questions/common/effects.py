@@ -54,7 +54,20 @@ def outcome_text(study: Study) -> str:
 def scale_text(study: Study) -> str:
     """What the numbers in a figure or table are, as in "Odds ratio for died = yes"."""
     measure = study.family.effect_name(study.response)
-    return f"{measure.capitalize()} {study.family.scale.preposition} {outcome_text(study)}"
+    target = outcome_text(study)
+    if study.family.is_graded:
+        target = higher_grade_text(study, names_outcome=True)
+    return f"{measure.capitalize()} {study.family.scale.preposition} {target}"
+
+
+def higher_grade_text(study: Study, names_outcome: bool = False) -> str:
+    """What a positive effect on an ordered outcome leads to, as in "a better outcome"."""
+    outcome = study.roles.outcome
+    better = study.response.better_end
+    if not better:
+        return f"a higher level of {outcome}"
+    text = "a better outcome" if better > 0 else "a worse outcome"
+    return f"{text} ({outcome})" if names_outcome else text
 
 
 def estimate_of(

@@ -22,6 +22,7 @@ class Showing:
     with_p: bool = True  # a subgroup forest has the tests
     refit: bool | None = None  # Δ̂ is refitted or penalised, or with None as the fit prefers
     panel: int | None = None  # the one stratum whose survival curves stand beside those of all
+    factor: int | None = None  # the one factor whose subgroups have bars of an ordered outcome
 
     # These only fold detail away. A figure for print follows them, and a report has it all.
     with_shrunk: bool = True  # a forest has the shrunk estimates, and any contrasts

@@ -20,7 +20,7 @@ from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals
 from engine.inference.multiplicity import ALPHA
 from engine.prose import counted, joined, short_list
-from engine.questions.common.effects import PrintedRisks
+from engine.questions.common.effects import PrintedRisks, higher_grade_text
 
 MOST_DESCRIBED = 3  # terms or factors whose numbers a verdict gives
 LARGE = 2  # a ratio that a clinician would call a large effect
@@ -113,6 +113,8 @@ def quantity_text(study: Study, term: Term) -> str:
 
 def event_text(study: Study, term: Term) -> str:
     """The outcome as a sentence names it, with the level that is modelled if that needs saying."""
+    if study.family.is_graded:
+        return higher_grade_text(study)
     outcome = study.roles.outcome
     levels = study.response.levels
     if term.outcome is not None:
@@ -161,7 +163,8 @@ def _of_several_terms(study: Study, effects: Sequence[OverallEffect], p_joint: f
     if not linked:
         finding = f"shows no clear link with {outcome}"
     elif every_part and directions in ({"higher"}, {"lower"}):
-        finding = f"goes with {directions.pop()} {study.family.quantity.format(outcome)}"
+        target = higher_grade_text(study) if study.family.is_graded else outcome
+        finding = f"goes with {directions.pop()} {study.family.quantity.format(target)}"
     else:
         finding = f"is linked with {outcome}"
     if not math.isnan(p_joint):

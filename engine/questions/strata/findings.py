@@ -30,6 +30,7 @@ from engine.questions.strata.forest import forest_table, plain_strata_forest, st
 from engine.questions.strata.maps import effects_figure, selection_figure, stability_figure
 from engine.questions.strata.methods_text import methods_paragraph
 from engine.questions.strata.record import answer_record
+from engine.questions.strata.scale_bars import StrataBars
 from engine.questions.strata.shared_curve import curve_figure
 from engine.questions.strata.sheets import sheets_for_programs, sheets_for_reading
 from engine.questions.strata.shown import (
@@ -116,6 +117,8 @@ class StrataFindings(Findings):
                 answer, showing.refit, answer.among(deltas, showing.adjusters) or None
             ),
         }
+        if self._bars:
+            figures["bars"] = self._bars.figure()
         covariates = [answer.study.terms[term].covariate]
         if not strict:
             covariates += answer.study.covariates
@@ -131,6 +134,7 @@ class StrataFindings(Findings):
         curves: list[Block] = [curve_figure(answer, name) for name in answer.evidence.pooled.curves]
         sections = [
             Section("Effects", [block for j in answer.leading for block in self._term_blocks(j)]),
+            Section("The outcome as observed", self._bars.blocks() if self._bars else []),
             Section("Each effect, overall and in each stratum", self._all_terms()),
             Section("A curve that all strata share", curves),
         ]
@@ -180,13 +184,21 @@ class StrataFindings(Findings):
         for_programs = sheets_for_programs(
             plain.answer, plain.shown_comparison, plain.shown_stability
         )
-        return sheets_for_reading(self.answer) + for_programs
+        for_reading = sheets_for_reading(self.answer)
+        if self._bars:
+            for_reading.append(self._bars.sheet())
+        return for_reading + for_programs
 
     def summary_sections(self) -> list[Section]:
         return answer_summary(self.answer)
 
     def record(self) -> dict[str, Any]:
         return answer_record(answer(self.fit, self.evidence))
+
+    @cached_property
+    def _bars(self) -> StrataBars | None:
+        study = self.answer.study
+        return StrataBars(study) if study.family.is_graded else None
 
     def _survival(self, covariates: list[str]) -> Figure | None:
         """The survival curves of the first of these covariates that has any."""

@@ -30,6 +30,7 @@ class StrataQuestion(Question):
         "map": "Map of Δ̂",
         "survival": "Curves over time",
         "curve": "The shared curve",
+        "bars": "Bars of the outcome's levels",
     }
 
     @property

@@ -38,6 +38,7 @@ from engine.questions.subgroups.forest import (
 from engine.questions.subgroups.methods_text import subgroup_methods
 from engine.questions.subgroups.panels import Panel, level_name
 from engine.questions.subgroups.result import Subgroups
+from engine.questions.subgroups.scale_bars import SubgroupBars
 from engine.questions.subgroups.sheets import subgroup_sheets, subgroups_record
 
 
@@ -84,6 +85,8 @@ class SubgroupFindings(Findings):
             panel = panels[term]
             name = "risk_forest" if panel.of_risks else "forest"
             figures[name] = subgroup_forest(panel, showing.with_p, with_shrunk=showing.with_shrunk)
+        if self._bars:
+            figures["bars"] = self._bars.figure()
         return figures
 
     def result_sections(self) -> list[Section]:
@@ -95,7 +98,11 @@ class SubgroupFindings(Findings):
         questions: list[Block] = []
         for factor in answer.credibility:
             questions += credibility_blocks(factor)
-        return [Section("Subgroups", forests), Section("Should you believe it?", questions)]
+        return [
+            Section("Subgroups", forests),
+            Section("The outcome as observed", self._bars.blocks() if self._bars else []),
+            Section("Should you believe it?", questions),
+        ]
 
     def characteristics(self) -> TableBlock:
         table = self._by_arm()
@@ -108,7 +115,10 @@ class SubgroupFindings(Findings):
         return subgroup_methods(self.answer.result, self.answer.ratios[0].at)
 
     def result_sheets(self) -> list[Sheet]:
-        return subgroup_sheets(self.answer)
+        sheets = subgroup_sheets(self.answer)
+        if self._bars:
+            sheets.append(self._bars.sheet())
+        return sheets
 
     def summary_sections(self) -> list[Section]:
         answer = self.answer
@@ -125,6 +135,12 @@ class SubgroupFindings(Findings):
 
     def record(self) -> dict[str, Any]:
         return subgroups_record(subgroup_answer(self.result))
+
+    @cached_property
+    def _bars(self) -> SubgroupBars | None:
+        if not self.study.family.is_graded:
+            return None
+        return SubgroupBars(self.answer, self.showing.factor)
 
     def _terms_in_order(self) -> list[int]:
         """The leading term comes first."""

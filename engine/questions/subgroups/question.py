@@ -25,6 +25,7 @@ class SubgroupQuestion(Question):
     figure_names: ClassVar = {
         "forest": "Forest plot",
         "risk_forest": "Forest plot of risk differences",
+        "bars": "Bars of the outcome's levels",
     }
     own_roles = SUBGROUP_ROLES
     asking_role = "by"

@@ -6,10 +6,12 @@ This package imports matplotlib, which is slow, so import it only when a figure 
 from collections.abc import Callable
 from typing import Any
 
+from engine.document.bars import ScaleBars
 from engine.document.blocks import Plot
 from engine.document.forest import Forest
 from engine.document.maps import DeltaMap, EffectsMap, StabilityMap
 from engine.document.plots import SharedCurve, Shortfalls, SurvivalCurves, TuningSurface
+from engine.render.printed.bars import draw_scale_bars
 from engine.render.printed.comparison import draw_shortfalls
 from engine.render.printed.curves import draw_shared_curve, draw_survival
 from engine.render.printed.drawing import Drawing
@@ -24,6 +26,7 @@ RENDERERS: dict[type[Plot], Callable[[Any, float], Drawing]] = {
     DeltaMap: draw_delta_map,
     StabilityMap: draw_stability_map,
     SurvivalCurves: draw_survival,
+    ScaleBars: draw_scale_bars,
     SharedCurve: draw_shared_curve,
     TuningSurface: draw_tuning_surface,
     Shortfalls: draw_shortfalls,

@@ -8,6 +8,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
+from engine.document.bars import ScaleBars
 from engine.document.blocks import Plot
 from engine.document.forest import Forest
 from engine.document.maps import DeltaMap, DeltaMaps, EffectsMap, StabilityMap
@@ -22,6 +23,7 @@ from engine.document.plots import (
     TermPath,
     TuningSurface,
 )
+from engine.render.screen.bars import draw_scale_bars
 from engine.render.screen.comparison import draw_delta_maps, draw_shortfalls
 from engine.render.screen.curves import draw_shared_curve, draw_survival
 from engine.render.screen.forest import draw_forest, forest_pages
@@ -48,6 +50,7 @@ RENDERERS: dict[type[Plot], Callable[[Any, int], go.Figure]] = {
     DeltaMaps: draw_delta_maps,
     StabilityMap: draw_stability_map,
     SurvivalCurves: draw_survival,
+    ScaleBars: draw_scale_bars,
     SharedCurve: draw_shared_curve,
     TermPath: draw_term_path,
     TuningSurface: draw_tuning_surface,
