@@ -48,7 +48,9 @@ _OUTCOME_SCALES = ranks_of(
         "none > some > marked",
     ]
 )
-_CALENDAR = re.compile(r"jan|feb|apr|jun|jul|aug|sep|oct|nov|dec|mon\b|(mon|tue|wed|thu|fri|sun)")
+_CALENDAR = re.compile(
+    "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun"
+)
 _BAD = re.compile(
     r"\b(dead|death|died|fatal|killed|severe|worse|worst|worsened|deteriorat\w+|poor|bad"
     r"|progressive disease|pd|vegetative|life threatening)\b"
@@ -63,9 +65,11 @@ _DENIED = re.compile(r"\b(no|not|non|never|without|free|less)\b")
 def order_of_grades(column: pd.Series) -> list[Hashable] | None:
     """An outcome's levels from lowest to highest, or None if only the alphabet orders them."""
     order = order_for_trend(column)
-    if order is not None:
+    _, levels = levels_of(column)
+    if has_order(column) or usual_order(levels):
         return order
-    return _on_outcome_scale(levels_of(column)[1])
+    meant = _on_outcome_scale(levels)
+    return order if meant is None or order == meant[::-1] else meant
 
 
 def is_scale(column: pd.Series) -> bool:

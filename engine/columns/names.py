@@ -93,6 +93,12 @@ def names_duration(name: object) -> bool:
     return _spells(name, _DURATION)
 
 
+def names_scale(name: object) -> bool:
+    """Whether the name is usual for an ordered scale, as "mRS_90" and "tox_grade" are."""
+    pattern = r"(?<![a-z])(mrs|gose?|ecog|nyha)(?![a-z])|rankin|likert|score|scale|grade|rating"
+    return bool(re.search(pattern, str(name).lower()))
+
+
 def names_no_event(name: object) -> bool:
     """Whether a yes here may mean that nothing happened, as in "alive" or "os_censored"."""
     words = _words(name)

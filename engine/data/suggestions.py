@@ -10,15 +10,16 @@ from typing import Any
 
 import pandas as pd
 
+from engine.columns.grades import is_scale, is_score
 from engine.columns.kinds import kind_of
 from engine.columns.levels import default_reference, levels_of, usual_comparator
-from engine.columns.names import names_duration
+from engine.columns.names import names_duration, names_scale
 from engine.data.checks import MOST_CODES
 from engine.data.suitability import is_follow_up, unsuitable
 from engine.families.base import Family
 from engine.families.categories import matching_level
 from engine.families.poisson import looks_like_count
-from engine.families.registry import FAMILIES
+from engine.families.registry import FAMILIES, graded_family
 from engine.families.roles import WEIGHT_COLUMNS
 from engine.notes import Remedy
 from engine.prose import listing
@@ -169,10 +170,11 @@ def family_doubt(
             "say how follow-up ended, analyse the time to one of them: the others are then "
             "censoring, or events that compete with it."
         )
-    if is_number and (values <= MOST_CODES or not looks_like_count(column)):
+    is_named_score = names_scale(outcome) and is_score(column)
+    if is_number and (values <= MOST_CODES or is_named_score or not looks_like_count(column)):
         return (
             f"“{name}” has only the values {levels}. They may be codes for categories, a count, "
-            "or a score to treat as a measurement."
+            "an ordered scale, or a score to treat as a measurement."
         )
     return None
 
@@ -267,6 +269,9 @@ def _family_with_time(
     times = _follow_up_columns(frame, outcome)
     follow_up = frame[times[0]] if len(times) == 1 else None
     family = FAMILIES[chosen_family] if chosen_family else _best_suited(frame[outcome], follow_up)
+    # Only the app suggests an ordered outcome, since it shows the order that it would take.
+    if not chosen_family and not family.needs and is_scale(frame[outcome]):
+        family = graded_family() or family
     if follow_up is None:
         return family, {}
     return family, {role: times[0] for role in TIME_ROLES if role in family.needs + family.takes}

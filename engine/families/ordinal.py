@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
+from engine.columns.grades import order_of_grades
 from engine.columns.levels import levels_of
-from engine.columns.orders import order_for_trend
 from engine.errors import InputError
 from engine.families.base import NeededOutcomes, OutcomeSummary
 from engine.families.capabilities import Simulator
@@ -46,20 +46,21 @@ class Ordinal(CategoryFamily):
     name = "ordinal"
     title = "An ordered scale (ordinal)"
     model = "proportional-odds regression"
-    effect = "odds ratio"
+    effect = "common odds ratio"
     quantity = "odds of {}"
     scale = RatioScale()
     variance = BinomialVariance()
     has_intercept = False
     baseline = Thresholds
     simulator = ScaleSimulator()
+    is_graded = True
 
     additive = False  # rows share their stratum's thresholds
 
     def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         codes, listed = levels_of(frame[roles.outcome])
         require_variation(roles.outcome, listed)
-        levels = order_for_trend(frame[roles.outcome])
+        levels = order_of_grades(frame[roles.outcome])
         if levels is None:
             raise InputError(f"The order of “{roles.outcome}” is not known. Use “set_order”.")
         rank = np.array([levels.index(level) for level in listed])
@@ -110,4 +111,4 @@ class Ordinal(CategoryFamily):
         }
 
     def outcome_text(self, roles: Roles, response: Response) -> str:
-        return f"higher {roles.outcome}"
+        return roles.outcome

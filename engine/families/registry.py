@@ -57,6 +57,11 @@ def subgroup_families() -> dict[str, Family]:
     return {name: family for name, family in FAMILIES.items() if family.marginal_model}
 
 
+def graded_family() -> Family | None:
+    """The family to offer for an ordered outcome."""
+    return next((family for family in FAMILIES.values() if family.is_graded), None)
+
+
 def families_using(role: str) -> list[str]:
     """The names of the families that need or take one of the `EXTRA_COLUMNS`."""
     return [name for name, family in FAMILIES.items() if role in family.needs + family.takes]

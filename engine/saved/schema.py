@@ -9,6 +9,7 @@ from dataclasses import fields
 from typing import Any
 
 from engine.data.edits import STEPS
+from engine.document.labels import Labels
 from engine.errors import InputError
 from engine.methods.settings import Settings
 from engine.prose import listing
@@ -188,6 +189,8 @@ def lowest_version(contents: dict[str, Any]) -> int:
     if "swapped" in date_orders or any(part in contents for part in OPTIONAL_PARTS):
         versions.append(2)
     if isinstance(roles.get("censored"), list | tuple) or "origin" in contents:
+        versions.append(3)
+    if any("best" in entry for entry in Labels(contents.get("names", {})).entries.values()):
         versions.append(3)
     if groups_by_merged_bands(roles, contents["edits"]):
         versions.append(3)

@@ -120,6 +120,15 @@ class Work:
             self.source.edits += [copy.deepcopy(dict(step)) for step in steps]
             self.load(self.source)
 
+    def set_order(self, column: str, levels: Sequence[object]) -> None:
+        """Put a column's values in order. This replaces a last step that did the same."""
+        if self.source is None:
+            return
+        edits = self.source.edits
+        if edits and (edits[-1]["do"], edits[-1].get("column")) == ("set_order", column):
+            edits.pop()
+        self.add_steps([{"do": "set_order", "column": column, "levels": list(levels)}])
+
     def remove_last_step(self) -> None:
         """Take out the last step."""
         if self.source and self.source.edits:

@@ -66,6 +66,11 @@ GLOSSARY = {
         "moment, or the odds of one category against the reference.",
         "Risk ratio": "The chance of the event with a term, over that without it. Where the event "
         "is common, it lies nearer 1 than the odds ratio.",
+        "Ordered outcome, common odds ratio": "An outcome whose levels run from low to high, such "
+        "as the Rankin scale. Its odds ratio is taken to be the same wherever the scale is cut in "
+        "two (proportional odds). Above 1 means a higher level, whether that is better or worse.",
+        "Stacked bars": "The share of patients at each level of an ordered outcome. A treatment "
+        "that works shifts its bar towards the better end.",
         "Mean difference": "An effect that adds, in the outcome's units: 0 is no effect.",
         "Absolute risk, risk difference": "The chance of the event, and by how many in 100 a term "
         "changes it.",
