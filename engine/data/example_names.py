@@ -111,6 +111,14 @@ SMOKERS_SURVIVAL: Names = {
     "years_of_school": _measured("schooling", "years"),
 }
 
+STREPTOMYCIN_TRIAL: Names = {
+    "sex": {"name": "sex", "values": {"female": "women", "male": "men"}},
+    "xray_6_months": {"name": "X-ray result at six months"},
+    "treatment": {"name": "treatment"},
+    "baseline_condition": {"name": "condition at entry"},
+    "cavitation": {"name": "cavitation at entry"},
+}
+
 PANCREATITIS_TRIAL: Names = {
     **_PERSON,
     "site": {"name": "site"},

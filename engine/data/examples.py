@@ -156,6 +156,20 @@ EXAMPLES = {
             "covariates": ["seat_belt", "airbag", "age", "sex", "seat"],
         },
     ),
+    "streptomycin_trial": Example(
+        file="streptomycin_trial.csv",
+        names=example_names.STREPTOMYCIN_TRIAL,
+        title="Streptomycin, on a six-point scale",
+        question="Did it shift the outcome of tuberculosis alike in women and men?",
+        source="107 patients, reconstructed from the 1948 trial report",
+        roles={
+            "family": "ordinal",
+            "outcome": "xray_6_months",
+            "stratum": "sex",
+            "covariates": ["treatment"],
+        },
+        focus="treatment",
+    ),
     "pancreatitis_trial": Example(
         file="pancreatitis_trial.csv",
         names=example_names.PANCREATITIS_TRIAL,
