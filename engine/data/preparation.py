@@ -325,7 +325,7 @@ def _recorded_study(table: pd.DataFrame, request: _Request) -> tuple[Study, pd.D
     cluster, survey, suspected = _sampling(table, frame, source, used, stratum, request, notes)
 
     study = Study(
-        family=request.family,
+        family=request.family.fitted_as(response),
         roles=roles,
         stratum_columns=tuple(request.stratum_columns),
         columns=terms,

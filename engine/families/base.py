@@ -110,7 +110,7 @@ class Family(ABC):
     needs: ClassVar[tuple[str, ...]] = ()  # the columns of `roles.EXTRA_COLUMNS` that it must have
     takes: ClassVar[tuple[str, ...]] = ()  # and those that it may have
     options: ClassVar[tuple[str, ...]] = ()  # among "event", "censored", "reference" and "ties"
-    # Why it cannot use "weights" or "impute", as templates that are given the `roles`.
+    # Why it cannot use "weights", "impute" or a column, as templates that are given the `roles`.
     refuses: ClassVar[Mapping[str, str]] = {}
     precedence: ClassVar[int] = 0  # of the families that suit an outcome, the highest is suggested
 
@@ -133,6 +133,10 @@ class Family(ABC):
     @abstractmethod
     def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
         """Check the outcome and code it as numbers. What the user should know joins `notes`."""
+
+    def fitted_as(self, response: Response) -> "Family":
+        """The family to fit: this one, or a plainer one that it equals on these outcomes."""
+        return self
 
     def equation_levels(self, response: Response) -> tuple[Hashable, ...]:
         """The outcome's levels that each have their own effects. Empty if there is one set."""

@@ -34,6 +34,10 @@ class FollowUp(ABC):
     def model_sentence(self, roles: Roles, *, stratified: bool) -> str:
         """How the model used the follow-up, for a methods paragraph."""
 
+    def is_cause_specific(self, response: Response) -> bool:
+        """Whether there are competing events, which the model counts as censoring."""
+        return response.competing is not None
+
     def curve(self, response: Response) -> CurveMeasure | None:
         """What curves over time show. There are none while censoring looks like a competitor."""
         if response.competing is None:

@@ -57,17 +57,21 @@ class MarginalHazards(MarginalModel):
         mass = response.mass[events]
         periods = np.array_split(np.arange(len(events)), min(PERIODS, response.total))
 
-        breslow = mass / response.at_risk(time, response.mass * np.exp(eta)).clip(1e-300)
+        breslow = mass / self.at_risk(response, time, response.mass * np.exp(eta)).clip(1e-300)
         self.hazard = np.array([breslow[period].sum() for period in periods])[:, None]
 
         times, place = np.unique(time, return_inverse=True)
-        at_risk = response.at_risk(times, response.mass)
+        at_risk = self.at_risk(response, times, response.mass)
         # One early event in a tiny risk set must not end the curve.
         surviving = (1 - np.bincount(place, mass) / at_risk).clip(0.5)
         event_free = np.cumprod(np.append(1, surviving))[:-1]
         middles = [place[period[len(period) // 2]] for period in periods]
         uncensored = (at_risk / event_free.clip(1e-300))[middles]
         self.followed = (uncensored / uncensored.max())[:, None]
+
+    def at_risk(self, response: Response, at: Floats, weight: Floats) -> Floats:
+        """The total weight of the model's risk set at each of some times."""
+        return response.at_risk(at, weight)
 
     def fit(self, x: Floats, eta: Floats, weight: Floats, start: Floats) -> Floats:
         periods = len(self.hazard)
@@ -110,8 +114,8 @@ class Cox(TimeToEventFamily):
     variance = OutcomeVariance()
     has_intercept = False
     follow_up: ClassVar[FollowUp] = CoxFollowUp()
-    marginal_model = MarginalHazards
-    simulator = SurvivalSimulator()
+    marginal_model: ClassVar[type[MarginalModel]] = MarginalHazards
+    simulator: ClassVar[Simulator | None] = SurvivalSimulator()
 
     precedence = 50
     additive = False  # rows enter each other's risk sets

@@ -26,6 +26,7 @@ def rows_record(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 def study_record(study: Study) -> dict[str, Any]:
     """The model, and how the rows were used."""
+    follow_up = study.family.follow_up
     return {
         "family": study.family.name,
         "outcome": study.roles.outcome,
@@ -36,7 +37,7 @@ def study_record(study: Study) -> dict[str, Any]:
         "frequency": study.roles.frequency,
         "start": study.roles.start,
         "imputations": study.imputations,
-        "cause_specific": study.response.competing is not None,
+        "cause_specific": follow_up is not None and follow_up.is_cause_specific(study.response),
     }
 
 
