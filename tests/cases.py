@@ -10,10 +10,19 @@ import engine
 from engine.data.examples import EXAMPLES
 from engine.questions.strata.answer import answer
 
-LIKELIHOODS = ["linear", "logistic", "poisson", "cox", "multinomial", "conditional_logistic"]
+LIKELIHOODS = [
+    "linear",
+    "logistic",
+    "poisson",
+    "cox",
+    "fine_gray",
+    "multinomial",
+    "conditional_logistic",
+]
 EXTRA_ROLES = {
     "poisson": {"exposure": "time"},
     "cox": {"time": "time"},
+    "fine_gray": {"time": "time", "event": 1},
     "conditional_logistic": {"matched_set": "set"},
 }
 # Stratum sizes and the number of terms.
@@ -60,6 +69,19 @@ def times_to_event(eta, sizes, rng):
     return {"y": (event < censoring).astype(int), "time": time}
 
 
+def times_to_first_event(eta, sizes, rng):
+    """Fine and Gray's mixture, in which the event (1) has proportional subdistribution hazards."""
+    ratio = np.exp(eta)
+    chance = rng.random(len(eta))
+    baseline = -np.expm1(np.log1p(-chance) / ratio) / 0.6  # of the event's share at its time
+    has_event = baseline < 1
+    event = -np.log1p(-np.where(has_event, baseline, 0))
+    first = np.where(has_event, event, rng.exponential(1, len(eta)))
+    censoring = rng.exponential(3, len(eta))
+    y = np.where(first < censoring, 2 - has_event, 0)
+    return {"y": y, "time": np.minimum(first, censoring).round(1)}
+
+
 def with_every_level(y, levels, sizes):
     """Give each stratum's first rows one level each."""
     first = np.cumsum([0, *sizes[:-1]])
@@ -93,6 +115,7 @@ OUTCOMES = {
     "risk_ratio": yes_or_no,
     "poisson": counts,
     "cox": times_to_event,
+    "fine_gray": times_to_first_event,
     "ordinal": on_a_scale,
     "multinomial": one_of_three,
     "conditional_logistic": cases_and_controls,

@@ -25,6 +25,23 @@ def cox_loss(eta, rows, efron):
     return total - (w * y) @ eta
 
 
+def fine_gray_loss(eta, rows, efron):
+    y, time, w, total = rows["y"].to_numpy(), rows["time"].to_numpy(), weights_of(rows), 0
+
+    def uncensored_before(moment):
+        earlier = np.unique(time[(y == 0) & (time < moment)])
+        return np.prod([1 - w[(time == u) & (y == 0)].sum() / w[time >= u].sum() for u in earlier])
+
+    uncensored = np.array([uncensored_before(moment) for moment in time])
+    for moment in np.unique(time[y == 1]):
+        tied, at_risk = (time == moment) & (y == 1), (time >= moment) | (y == 2)
+        stays = np.where(time >= moment, 1, uncensored_before(moment) / uncensored)
+        for place in range(tied.sum()):
+            weight = (w * stays * (1 - tied * efron * place / tied.sum()))[at_risk]
+            total += w[tied].mean() * cp.log_sum_exp(eta[at_risk] + np.log(weight))
+    return total - (w * (y == 1)) @ eta
+
+
 def matched_loss(eta, rows):
     y, total = rows["y"].to_numpy(), 0
     for members in rows.reset_index().groupby("set").indices.values():
@@ -83,6 +100,8 @@ def stratum_loss(family, etas, rows, efron):
         return ordinal_loss(eta, rows)
     if family == "cox":
         return cox_loss(eta, rows, efron)
+    if family == "fine_gray":
+        return fine_gray_loss(eta, rows, efron)
     assert family == "conditional_logistic", f"The family “{family}” needs a loss in the oracle."
     return matched_loss(eta, rows)
 
@@ -95,7 +114,7 @@ class Oracle:
         self.frame, self.family, self.method, self.options = frame, family, method, options
         self.lambda1, self.lambda2 = lambda1, lambda2
         self.intercept = options.get("intercept", "free")
-        if family in ("ordinal", "cox", "conditional_logistic"):
+        if family in ("ordinal", "cox", "fine_gray", "conditional_logistic"):
             self.intercept = "none"
         self.equations = frame["y"].max() if family == "multinomial" else 1
         self.strata = sorted(frame["site"].unique())

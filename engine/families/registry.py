@@ -7,6 +7,7 @@ from engine.errors import InputError
 from engine.families.base import Family
 from engine.families.conditional_logistic import ConditionalLogistic
 from engine.families.cox import Cox
+from engine.families.fine_gray import FineGray
 from engine.families.hinge import Hinge
 from engine.families.linear import Linear
 from engine.families.logistic import Logistic
@@ -64,7 +65,11 @@ def graded_family() -> Family | None:
 
 def families_using(role: str) -> list[str]:
     """The names of the families that need or take one of the `EXTRA_COLUMNS`."""
-    return [name for name, family in FAMILIES.items() if role in family.needs + family.takes]
+    return [
+        name
+        for name, family in FAMILIES.items()
+        if role in family.needs + family.takes and role not in family.refuses
+    ]
 
 
 def check_family(family: Family, roles: Roles) -> None:
@@ -103,6 +108,7 @@ register(Logistic())
 register(RiskRatio())
 register(Poisson())
 register(Cox())
+register(FineGray())
 register(Ordinal())
 register(Multinomial())
 register(ConditionalLogistic())

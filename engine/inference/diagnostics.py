@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.arrays import Bools
 from engine.data.study import NO_STRATUM, Study
+from engine.inference.censoring import uneven_censoring
 from engine.inference.changing_effects import proportional_hazards_p
 from engine.inference.explanations import Explanation
 from engine.inference.intervals import Intervals, OwnEstimates
@@ -59,6 +60,7 @@ def diagnose(
         *_collinearity(common),
         *_overdispersion(common),
         *_non_proportional_hazards(common, asked),
+        *uneven_censoring(common.design, asked),
     ]
 
 
@@ -69,6 +71,7 @@ def diagnose_without_strata(common: NullModel) -> list[Note]:
         *_heavy_loss(study),
         *_few_events(study),
         *_non_proportional_hazards(common, [str(study.focus)]),
+        *uneven_censoring(common.design, [str(study.focus)]),
     ]
 
 

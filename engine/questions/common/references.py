@@ -9,6 +9,8 @@ SOURCES = {
     "aalen": "Aalen OO, Johansen S. An empirical transition matrix for non-homogeneous Markov "
     "chains based on censored observations. Scand J Stat 1978;5:141–50.",
     "cox": "Cox DR. Regression models and life-tables. J R Stat Soc B 1972;34:187–220.",
+    "fine": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing "
+    "risk. J Am Stat Assoc 1999;94:496–509.",
     "firth": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27–38.",
     "higgins": "Higgins JPT, Thompson SG, Spiegelhalter DJ. A re-evaluation of random-effects "
     "meta-analysis. J R Stat Soc A 2009;172:137–59.",
