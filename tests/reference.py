@@ -7,12 +7,15 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 from statsmodels.duration.hazard_regression import PHReg
 
 from tests.cases import terms_of
+from tests.direct_fine_gray import fine_gray_fit
 
 
 def statsmodels_fit(rows, family, ties="breslow"):
     x, y, newton = rows[terms_of(rows)], rows["y"], {"method": "newton", "tol": 1e-12, "disp": 0}
     if family == "cox":
         return PHReg(rows["time"], x, y, ties=ties).fit(**newton)
+    if family == "fine_gray":  # which statsmodels lacks
+        return fine_gray_fit(rows)
     if family == "conditional_logistic":
         return ConditionalLogit(y, x, groups=rows["set"]).fit(method="newton")
     x = sm.add_constant(x)
@@ -25,7 +28,7 @@ def statsmodels_fit(rows, family, ties="breslow"):
 
 def per_stratum(frame, family, ties="breslow", what="params"):
     """Terms × strata, without intercepts."""
-    first = family not in ("cox", "conditional_logistic")
+    first = family not in ("cox", "fine_gray", "conditional_logistic")
     return pd.DataFrame(
         {
             site: np.asarray(getattr(statsmodels_fit(rows, family, ties), what))[first:].ravel()

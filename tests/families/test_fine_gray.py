@@ -16,6 +16,7 @@ from engine.inference.shapes import Shape, columns_of
 from engine.methods.margins import Z
 from engine.solver.losses.evaluate import derivatives, loss_value
 from tests.cases import random_frame, study_of
+from tests.oracle import assert_optimal
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 
@@ -72,14 +73,10 @@ def test_several_strata_agree_with_finegray_and_coxph(roles, estimates, by_coxph
     np.testing.assert_allclose(errors(overall), by_coxph, rtol=tolerance)
 
 
-@pytest.mark.parametrize("ties", ["breslow", "efron"])
-def test_the_hessian_is_the_derivative_of_the_gradient(ties):
-    study = study_of(table(), "fine_gray", ties=ties, weights="w")
-    loss = study.family.loss(study.x, study.response, study.stratum, 3)
-    coef = np.full((3, 2), 0.2)
-    step = np.array([1e-6, 0])
-    change = derivatives(loss, coef + step)[1] - derivatives(loss, coef - step)[1]
-    np.testing.assert_allclose(derivatives(loss, coef)[2][:, 0], change / 2e-6, atol=1e-7)
+def test_efrons_ties_match_cvxpy():
+    frame = random_frame("fine_gray", (30, 24), 3)
+    fit = engine.fit(study_of(frame, "fine_gray", ties="efron"), lambda1=0.02, lambda2=0.02)
+    assert_optimal(frame, "fine_gray", "m1", fit, 0.02, 0.02, ties="efron")
 
 
 def test_periods_of_follow_up_keep_the_censoring_weights_of_the_whole():

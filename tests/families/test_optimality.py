@@ -95,7 +95,7 @@ def test_predictions(family):
     rows = frame[frame["site"] == "s1"]
     found = engine.fit(study_of(frame, family), "separate", lambda1=0).predict(rows)
     result, x = statsmodels_fit(rows, family), rows[terms_of(rows)]
-    if family == "cox":
+    if family in ("cox", "fine_gray"):
         expected = np.exp((x - x.mean()) @ result.params)
     elif family == "conditional_logistic":
         odds = np.exp(x @ result.params)

@@ -10,6 +10,7 @@ from distributed import LocalCluster
 import engine
 from engine import simulation
 from engine.cli import main
+from engine.families.registry import simulated_families
 from engine.simulation import designs, lessons, metrics
 from engine.simulation.conclusion import conclusion
 from tests.cases import LIKELIHOODS
@@ -68,7 +69,7 @@ def test_the_rater_data():
     assert (truth != metrics.medians(truth)[:, None]).sum() == 4
 
 
-@pytest.mark.parametrize("family", LIKELIHOODS)
+@pytest.mark.parametrize("family", [name for name in LIKELIHOODS if name in simulated_families()])
 def test_each_familys_outcomes_follow_the_truth(family):
     sample = designs.own_design(rng(), family, (6000, 6000), 2, heterogeneity=0.5)
     np.testing.assert_allclose(

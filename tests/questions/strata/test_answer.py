@@ -96,7 +96,8 @@ def on_the_page(answer):
     found["overall"] |= set(re.findall(r"joint test of its parts, p [<=>] \d\.\d+", tests_note))
     for j in answer.leading or [lead]:
         columns, name = forest_columns(answer, j), study.family.effect
-        assert columns[name.capitalize()][0].split("\n")[0] in found["overall"]
+        [heading] = [line for line in columns if name.capitalize().startswith(line)]  # it may wrap
+        assert columns[heading][0].split("\n")[0] in found["overall"]
         if (labels := next(iter(columns.values())))[-1].startswith("A trend"):
             trend = columns["Differs?"][len(labels) - 1]
             found["other"].add(f"a trend along the strata (adjusted {p_values(trend)[0]})")
