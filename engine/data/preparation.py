@@ -201,7 +201,7 @@ def prepare(
     attrition.add_counts(study)
     study.cautions.extend(attrition.about_imputation(study))
     study.cautions.extend(outliers.about_outliers(study.recorded, used.index))
-    return study
+    return study.with_ancillary()
 
 
 @dataclass(frozen=True)

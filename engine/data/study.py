@@ -10,6 +10,7 @@ import pandas as pd
 from engine.arrays import Bools, Floats, Ints
 from engine.data.survey import Survey
 from engine.data.terms import Term
+from engine.families.ancillary import AncillaryEstimates
 from engine.families.base import Family
 from engine.families.response import Response
 from engine.families.roles import Roles
@@ -68,6 +69,7 @@ class Study:
     suspected: Ints | None = field(default=None, repr=False)  # clusters that the user did not name
     survey: Survey | None = field(default=None, repr=False)  # the design strata of the clusters
     weightless: int = 0  # the rows left out for a weight of 0, which `counts` does not hold
+    ancillary: AncillaryEstimates | None = field(default=None, repr=False)  # such as θ
 
     @property
     def notes(self) -> list[str]:
@@ -107,6 +109,27 @@ class Study:
             gaps={name: missing[rows] for name, missing in self.gaps.items()},
             suspected=taken(self.suspected),
         )
+
+    def with_ancillary(self) -> "Study":
+        """The study with its family's ancillary parameter, if any, estimated from these rows.
+
+        `take` keeps the estimates, so that folds and resamples share one loss. Call this after a
+        change of the strata, or for rows that are to be analysed in their own right.
+        """
+        if self.family.ancillary is None:
+            return self
+        strata = len(self.strata)
+        estimates = self.family.ancillary.estimate(self.x, self.response, self.stratum, strata)
+        response = replace(self.response, ancillary=estimates.by_stratum[self.stratum])
+        return replace(self, response=response, ancillary=estimates)
+
+    def with_overall_ancillary(self) -> "Study":
+        """The study in which all strata have the ancillary parameter of the overall model."""
+        estimates = self.ancillary
+        if estimates is None or (estimates.by_stratum == estimates.overall).all():
+            return self
+        by_row = np.full(len(self.x), estimates.overall)
+        return replace(self, response=replace(self.response, ancillary=by_row))
 
     def groups(self, covariate: str) -> dict[str, Bools]:
         """The rows at each level of a category, the reference first. Empty for a quantity.

@@ -17,6 +17,7 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
 from engine.errors import InputError
+from engine.families.ancillary import Ancillary
 from engine.families.baselines import Baseline
 from engine.families.capabilities import FollowUp, RiskLink, Simulator
 from engine.families.curves import CurveMeasure
@@ -91,6 +92,7 @@ class Family(ABC):
     baseline: ClassVar[type[Baseline] | None] = None  # recover what the loss did away with
     marginal_model: ClassVar[type[MarginalModel] | None] = None  # be analysed in subgroups
     simulator: ClassVar[Simulator | None] = None  # draw outcomes from any coefficients
+    ancillary: ClassVar[Ancillary | None] = None  # estimate a parameter before the loss is built
     stand_in: ClassVar[StandIn | None] = None  # have another family make its tests
     # Take the response's `levels` as the grades of a scale, lowest first. A positive effect then
     # means a higher grade, and readers get the patients at each grade as stacked bars.
@@ -124,6 +126,12 @@ class Family(ABC):
         Each is as `chosen` if that still applies, or else the evident one, or else None.
         """
         return {}
+
+    def better_family(
+        self, x: Floats, response: Response, stratum: Ints, roles: Roles
+    ) -> Note | None:
+        """A line with a remedy, if these outcomes, given the terms x, call for another family."""
+        return None
 
     def check_allowed(self, argument: str, roles: Roles) -> None:
         """Raise an `InputError` if this family `refuses` an argument of `prepare`."""

@@ -10,7 +10,7 @@ from engine.arrays import Bools, Floats, Ints
 from engine.columns.grades import better_end
 
 COMPLETE = -1  # the `copy` of a row that is the same in all imputations
-_BY_ROW = ("y", "time", "group", "start", "competing", "censored", "weight", "copy")
+_BY_ROW = ("y", "time", "group", "start", "competing", "censored", "weight", "copy", "ancillary")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Response:
         copy: The imputation that a row belongs to, or `COMPLETE`.
         imputations: How many imputations there are.
         better: The `better_end`, where the readers' labels have settled it.
+        ancillary: Each row's value of the family's ancillary parameter, if it has one.
     """
 
     y: Floats
@@ -48,6 +49,7 @@ class Response:
     copy: Ints | None = None
     imputations: int = 0
     better: int | None = None
+    ancillary: Floats | None = None
 
     @classmethod
     def of(cls, y: np.ndarray, levels: tuple[Hashable, ...] = ()) -> "Response":

@@ -32,7 +32,7 @@ def common_model(complete: Study) -> NullModel | None:
     if complete.n < FEWEST_PER_TERM * len(complete.terms) + len(complete.strata):
         return None
     try:
-        return NullModel(Design(complete, Settings()))
+        return NullModel(Design(complete.with_ancillary(), Settings()))
     except InputError:  # their outcomes do not vary
         return None
 

@@ -59,6 +59,7 @@ def diagnose(
         *_few_events(study),
         *_collinearity(common),
         *_overdispersion(common),
+        *_ancillary(study),
         *_non_proportional_hazards(common, asked),
         *uneven_censoring(common.design, asked),
     ]
@@ -70,6 +71,7 @@ def diagnose_without_strata(common: NullModel) -> list[Note]:
     return [
         *_heavy_loss(study),
         *_few_events(study),
+        *_ancillary(study),
         *_non_proportional_hazards(common, [str(study.focus)]),
         *uneven_censoring(common.design, [str(study.focus)]),
     ]
@@ -332,6 +334,12 @@ def _overdispersion(common: NullModel) -> Iterator[Note]:
     warning = study.family.variance.warning(study.roles.outcome, common.dispersion)
     if warning:
         yield Note(warning)
+
+
+def _ancillary(study: Study) -> list[Note]:
+    if study.family.ancillary is None or study.ancillary is None:
+        return []
+    return study.family.ancillary.notes(study.ancillary, study.roles.outcome, study.strata)
 
 
 def _non_proportional_hazards(common: NullModel, asked: list[str]) -> Iterator[Note]:

@@ -11,6 +11,7 @@ from engine.data.terms import encode
 from engine.inference.intervals import Intervals, Risks
 from engine.inference.null_model import NullModel, renumbered
 from engine.inference.standardisation import standardised_risks
+from engine.methods.design import Design
 from engine.methods.margins import Z
 from engine.solver.firth import firth
 from engine.solver.information import Information
@@ -46,8 +47,10 @@ class _FirthFit(NamedTuple):
 
 def overall_estimates(common: NullModel) -> OverallEstimates:
     """The estimates of the model with common effects, with Firth's (1993) where one is infinite."""
+    study = common.design.study.with_overall_ancillary()
+    if study is not common.design.study:
+        common = NullModel(Design(study, common.design.settings))
     design = common.design
-    study = design.study
     info = common.information
     q = design.loss.shape[1]
     estimate = np.full(q, np.nan)

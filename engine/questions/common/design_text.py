@@ -90,6 +90,8 @@ def design_methods(study: Study, also_imputed_from: str = "") -> list[str]:
     if roles.frequency:
         sentences.append(f"Each row of the table stood for {roles.frequency} patients.")
     sentences += study.family.methods_sentences(roles, study.response)
+    if study.family.ancillary and study.ancillary:
+        sentences += study.family.ancillary.methods_sentences(study.ancillary)
     if roles.weights:
         sentences.append(
             f"Rows were weighted by {roles.weights} (effective sample size "

@@ -1,6 +1,7 @@
 """The parts of --json that every question has. NaN and infinity become null."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import pandas as pd
@@ -38,7 +39,24 @@ def study_record(study: Study) -> dict[str, Any]:
         "start": study.roles.start,
         "imputations": study.imputations,
         "cause_specific": follow_up is not None and follow_up.is_cause_specific(study.response),
+        "cause_specific": study.response.competing is not None,
+        **_ancillary_record(study),
     }
+
+
+def _ancillary_record(study: Study) -> dict[str, Any]:
+    """The family's ancillary parameter under its name, if it has one."""
+    estimates = study.ancillary
+    if study.family.ancillary is None or estimates is None:
+        return {}
+    labels = [str(label) for label in study.strata]
+    values = map(finite, estimates.by_stratum.tolist())
+    record = {
+        "overall": finite(estimates.overall),
+        "by_stratum": dict(zip(labels, values, strict=True)),
+        "borrowed": list(compress(labels, estimates.borrowed)),
+    }
+    return {study.family.ancillary.name: record}
 
 
 def verdict_record(verdict: Verdict) -> dict[str, Any]:

@@ -54,12 +54,13 @@ class Factor:
     def as_strata(self, study: Study) -> Study:
         """The study of the rows that have this factor, with its levels as their strata."""
         known = self.codes >= 0
-        return replace(
+        by_level = replace(
             study.take(known),
             stratum=self.codes[known],
             strata=self.levels,
             stratum_columns=(self.name,),
         )
+        return by_level.with_ancillary()
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,7 +115,7 @@ def _by_number(study: Study, factor: Factor, units: int, of_risks: bool = False)
     if of_risks:
         wider = replace(wider, family=Linear(), response=replace(study.response, levels=()))
 
-    design = Design(wider, Settings())
+    design = Design(wider.with_ancillary(), Settings())
     q = design.loss.shape[1]
     focus_products = q - products.shape[1] + np.arange(len(focus_terms(study)))
     null = NullModel(design, left_out=np.isin(range(q), focus_products))
