@@ -16,11 +16,14 @@ LIKELIHOODS = [
     "poisson",
     "cox",
     "fine_gray",
+    "negative_binomial",
+    "cox",
     "multinomial",
     "conditional_logistic",
 ]
 EXTRA_ROLES = {
     "poisson": {"exposure": "time"},
+    "negative_binomial": {"exposure": "time"},
     "cox": {"time": "time"},
     "fine_gray": {"time": "time", "event": 1},
     "conditional_logistic": {"matched_set": "set"},
@@ -60,6 +63,11 @@ def measurements(eta, sizes, rng):
 def counts(eta, sizes, rng):
     time = rng.uniform(0.5, 3, len(eta))
     return {"y": rng.poisson(time * np.exp(eta / 2)), "time": time}
+
+
+def overdispersed_counts(eta, sizes, rng):
+    time = rng.uniform(0.5, 3, len(eta))
+    return {"y": rng.negative_binomial(2, 2 / (2 + time * np.exp(eta / 2 + 0.5))), "time": time}
 
 
 def times_to_event(eta, sizes, rng):
@@ -114,6 +122,7 @@ OUTCOMES = {
     "logistic": yes_or_no,
     "risk_ratio": yes_or_no,
     "poisson": counts,
+    "negative_binomial": overdispersed_counts,
     "cox": times_to_event,
     "fine_gray": times_to_first_event,
     "ordinal": on_a_scale,
@@ -147,6 +156,14 @@ def study_of(frame, family, **roles):
         | roles
     )
     return engine.prepare(frame, family=family, **roles)
+
+
+def with_theta(frame, family):
+    """The table with the θ at which a negative binomial loss is held, for the oracle."""
+    if family != "negative_binomial":
+        return frame
+    study = study_of(frame, family, weights="w" if "w" in frame else None)
+    return frame.assign(theta=study.response.ancillary)
 
 
 def random_study(family, *shape, **options):

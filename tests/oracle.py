@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, gammaln
 
-from tests.cases import terms_of
+from tests.cases import terms_of, with_theta
 
 
 def weights_of(rows):
@@ -81,6 +81,16 @@ def ordinal_profile(eta, y, w):
     return minimize(value_and_gradient, start, jac=True, options={"gtol": 1e-9}).fun
 
 
+def negative_binomial_loss(eta, rows):
+    """At the θ in the rows, which must all have the same. Infinity is Poisson's."""
+    y, w, [theta] = rows["y"].to_numpy(), weights_of(rows), rows["theta"].unique()
+    if np.isinf(theta):
+        return stratum_loss("poisson", [eta], rows, efron=False)
+    log_odds = eta + np.log(rows["time"].to_numpy() / theta)
+    constant = w @ (gammaln(theta) + gammaln(y + 1) - gammaln(y + theta))
+    return (w * (y + theta)) @ cp.logistic(log_odds) - (w * y) @ log_odds + constant
+
+
 def stratum_loss(family, etas, rows, efron):
     """−log-likelihood, given one linear predictor per equation."""
     eta, y, w = etas[0], rows["y"].to_numpy(), weights_of(rows)
@@ -93,6 +103,8 @@ def stratum_loss(family, etas, rows, efron):
     if family in ("poisson", "risk_ratio"):
         eta = eta + (np.log(rows["time"].to_numpy()) if family == "poisson" else 0)
         return w @ cp.exp(eta) - (w * y) @ eta + w @ gammaln(y + 1)
+    if family == "negative_binomial":
+        return negative_binomial_loss(eta, rows)
     if family == "multinomial":
         observed = sum((w * (y == level)) @ eta for level, eta in enumerate(etas, 1))
         return w @ cp.log_sum_exp(cp.vstack([np.zeros(len(y)), *etas]), axis=0) - observed
@@ -110,6 +122,7 @@ class Oracle:
     """`initial` (terms × strata, in the data's units) turns on the adaptive weights."""
 
     def __init__(self, frame, family, method, lambda1, lambda2=0.0, initial=None, **options):
+        frame = with_theta(frame, family)
         frame = frame.assign(w=weights_of(frame) / weights_of(frame).mean())
         self.frame, self.family, self.method, self.options = frame, family, method, options
         self.lambda1, self.lambda2 = lambda1, lambda2

@@ -3,11 +3,25 @@
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from scipy.optimize import minimize_scalar
 from statsmodels.discrete.conditional_models import ConditionalLogit
 from statsmodels.duration.hazard_regression import PHReg
 
 from tests.cases import terms_of
 from tests.direct_fine_gray import fine_gray_fit
+
+
+def negative_binomial_fit(x, rows):
+    """At the rows' own "theta" if they have one, and else at the θ of the highest likelihood."""
+
+    def at(theta):
+        family = sm.families.NegativeBinomial(alpha=1 / np.minimum(theta, 1e8))
+        return sm.GLM(rows["y"], x, family, exposure=rows["time"]).fit(tol=1e-10)
+
+    if "theta" in rows:
+        return at(rows["theta"].to_numpy())
+    best = minimize_scalar(lambda log_theta: -at(np.exp(log_theta)).llf, (0, 1), tol=1e-6)
+    return at(np.exp(best.x))
 
 
 def statsmodels_fit(rows, family, ties="breslow"):
@@ -23,6 +37,8 @@ def statsmodels_fit(rows, family, ties="breslow"):
         return sm.OLS(y, x).fit()
     if family == "poisson":
         return sm.GLM(y, x, sm.families.Poisson(), exposure=rows["time"]).fit(tol=1e-12)
+    if family == "negative_binomial":
+        return negative_binomial_fit(x, rows)
     return (sm.MNLogit if family == "multinomial" else sm.Logit)(y, x).fit(**newton)
 
 

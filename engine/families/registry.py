@@ -12,6 +12,7 @@ from engine.families.hinge import Hinge
 from engine.families.linear import Linear
 from engine.families.logistic import Logistic
 from engine.families.multinomial import Multinomial
+from engine.families.negative_binomial import NegativeBinomial
 from engine.families.ordinal import Ordinal
 from engine.families.poisson import Poisson
 from engine.families.risk_ratio import RiskRatio
@@ -107,6 +108,7 @@ register(Linear())
 register(Logistic())
 register(RiskRatio())
 register(Poisson())
+register(NegativeBinomial())
 register(Cox())
 register(FineGray())
 register(Ordinal())

@@ -17,7 +17,7 @@ from engine.families.rowwise import RowwiseFamily
 from engine.families.units import Batch
 from engine.simulation.designs import own_design
 from engine.solver.losses.evaluate import derivatives, loss_value
-from tests.cases import random_frame, study_of, terms_of
+from tests.cases import random_frame, study_of, terms_of, with_theta
 from tests.oracle import stratum_loss
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
@@ -44,6 +44,7 @@ class RawDesign:
             self.frame["w"] = weights / np.mean(weights)
             roles["weights"] = "w"
         self.study = study_of(self.frame, name, **roles)
+        self.frame = with_theta(self.frame, name)
         self.family = self.study.family
         self.response = self.study.response
         self.x = self.frame[terms_of(self.frame)].to_numpy()

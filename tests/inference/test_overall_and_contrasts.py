@@ -9,7 +9,15 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import engine
 from engine.inference.survival import incidence_curve
-from tests.cases import LIKELIHOODS, answer_to, random_frame, random_outcome, study_of, terms_of
+from tests.cases import (
+    LIKELIHOODS,
+    answer_to,
+    random_frame,
+    random_outcome,
+    study_of,
+    terms_of,
+    with_theta,
+)
 from tests.drawn import survival_plot
 from tests.reference import statsmodels_fit
 
@@ -68,7 +76,7 @@ def test_a_contrast_is_an_interaction_with_its_stratum(family, strata):
     frame = alike(family, strata, rows=180 if strata < 20 else 54)
     evidence = answer_to(study_of(frame, family)).evidence
     for site in ("s0", "s1"):
-        expected = with_baselines(interacted(frame, "x1", site), family)[-1]
+        expected = with_baselines(interacted(with_theta(frame, family), "x1", site), family)[-1]
         np.testing.assert_allclose(contrast(evidence, "x1", site), expected, atol=2e-5)
 
 
@@ -85,7 +93,7 @@ def test_later_contrasts_leave_out_a_stratum_that_stands_out(family):
     frame = alike(family, 4, shift=-0.9)
     evidence = answer_to(study_of(frame, family)).evidence
     assert evidence.confirmed[0].tolist() == [True, False, False, False]
-    expected = with_baselines(interacted(frame, "x0", "s0", "s2"), family)[-1]
+    expected = with_baselines(interacted(with_theta(frame, family), "x0", "s0", "s2"), family)[-1]
     np.testing.assert_allclose(contrast(evidence, "x0", "s2"), expected, atol=2e-5)
 
 
@@ -94,7 +102,8 @@ def test_with_a_focus_each_stratum_has_its_own_adjusters(family):
     frame = alike(family, 3)
     evidence = answer_to(study_of(frame, family, focus="x0", covariates=["x1"])).evidence
     site = evidence.cells.loc[evidence.cells["p_adjusted"].idxmin(), "stratum"]  # tested first
-    expected = with_baselines(interacted(interacted(frame, "x1", "s1", "s2"), "x0", site), family)
+    own_adjusters = interacted(with_theta(frame, family), "x1", "s1", "s2")
+    expected = with_baselines(interacted(own_adjusters, "x0", site), family)
     np.testing.assert_allclose(contrast(evidence, "x0", site), expected[-1], atol=2e-5)
     np.testing.assert_allclose(
         evidence.overall.drop(columns="tau"), with_baselines(frame, family), atol=2e-5
