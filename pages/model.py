@@ -10,7 +10,7 @@ import pandas as pd
 import streamlit as st
 
 from engine import Study
-from engine.data.suggestions import next_choice
+from engine.data.suggestions import better_family, next_choice
 from engine.document.blocks import Paragraph, TableBlock
 from engine.document.disclosure import Disclosure
 from engine.document.wording import Wording
@@ -161,7 +161,10 @@ def show_preview(visit: Visit, preview: Preview, wording: Wording | None) -> Non
     show(Paragraph(f"This would use {size_text(study)} in {groups}."))
     if not trial and not study.stratum_columns:
         show_hints(["Choose strata to look for differences. Without them all rows are one group."])
-    notes = wording.notes(study.cautions) if wording else study.cautions
+    offer = visit.remember("better family", preview, partial(better_family, study))
+    notes = [*offer, *study.cautions]
+    if wording:
+        notes = wording.notes(notes)
     show_warnings(texts(notes))
     offer_remedies(visit, notes)
 

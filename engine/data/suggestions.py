@@ -8,6 +8,7 @@ each choice that no longer applies and fills in what is safe, and `next_choice` 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from engine.columns.grades import is_scale, is_score
@@ -15,13 +16,14 @@ from engine.columns.kinds import kind_of
 from engine.columns.levels import default_reference, levels_of, usual_comparator
 from engine.columns.names import names_duration, names_scale
 from engine.data.checks import MOST_CODES
+from engine.data.study import Study
 from engine.data.suitability import is_follow_up, unsuitable
 from engine.families.base import Family
 from engine.families.categories import matching_level
 from engine.families.poisson import looks_like_count
 from engine.families.registry import FAMILIES, graded_family
 from engine.families.roles import WEIGHT_COLUMNS
-from engine.notes import Remedy
+from engine.notes import Note, Remedy
 from engine.prose import listing
 
 # Covariates are preselected only where the user can check them all at a glance.
@@ -31,6 +33,7 @@ MOST_PRESELECTED = 12
 FEW_VALUES = 10  # an outcome with no more whole numbers may be codes, a score or a count
 FEW_ENDINGS = 4  # an outcome with no more values may say how follow-up ended
 MOST_TIMES_OFFERED = 3
+MOST_ROWS_JUDGED = 20_000
 TIME_ROLES = ("time", "exposure")  # those that a follow-up time can play
 # The roles of one column each that keep it from being a covariate. A "start" may be both.
 _EXCLUSIVE_ROLES = ("outcome", *TIME_ROLES, "matched_set", "focus", "cluster", *WEIGHT_COLUMNS)
@@ -135,6 +138,18 @@ def suggest_family(outcome: pd.Series, extra_columns: Collection[str] = ()) -> s
         if any(role in extra_columns for role in family.needs + family.takes):
             return family.name
     return _best_suited(outcome).name
+
+
+def better_family(study: Study) -> list[Note]:
+    """The offer of another family, if the study's model clearly calls for one.
+
+    It takes a fit, so a large study is judged by a sample of its rows.
+    """
+    if len(study.x) > MOST_ROWS_JUDGED:
+        rng = np.random.default_rng(0)
+        study = study.take(rng.choice(len(study.x), MOST_ROWS_JUDGED, replace=False))
+    note = study.family.better_family(study.x, study.response, study.stratum, study.roles)
+    return [note] if note else []
 
 
 def family_doubt(

@@ -11,6 +11,7 @@ from engine.arrays import Bools, Floats, Ints
 from engine.columns.kinds import as_numbers, refuse_rows
 from engine.families.base import Characteristics, NeededOutcomes, OutcomeSummary
 from engine.families.capabilities import Simulator
+from engine.families.dispersion import excess_over_poisson
 from engine.families.marginal import MarginalModel
 from engine.families.quantities import QuantityFamily
 from engine.families.response import Response
@@ -18,11 +19,12 @@ from engine.families.roles import Roles
 from engine.families.rowwise import RowwiseFamily, bounded_exp
 from engine.families.scales import RatioScale
 from engine.families.variance import PearsonVariance
-from engine.notes import Column, Note, Part, Phrase
+from engine.notes import Column, Note, Part, Phrase, Remedy
 from engine.solver.losses import build
 from engine.solver.losses.loss import Loss
 
 OVERDISPERSION = 1.5  # a larger dispersion is worth a warning
+BEYOND_CHANCE = 3.0  # the z of an excess for which another family is offered
 LARGEST_SIMULATED_LOG_RATE = 15
 
 
@@ -154,3 +156,18 @@ class Poisson(CountFamily, LogLinearFamily):
 
     def suits(self, outcome: pd.Series, follow_up: pd.Series | None = None) -> bool:
         return looks_like_count(outcome)
+
+    def better_family(
+        self, x: Floats, response: Response, stratum: Ints, roles: Roles
+    ) -> Note | None:
+        excess = excess_over_poisson(x, response, stratum)
+        if not (excess.ratio > OVERDISPERSION and excess.z > BEYOND_CHANCE):
+            return None
+        text = Phrase(
+            "“{outcome}” varies far more between like patients than a Poisson model expects "
+            "(overdispersion). A negative binomial model allows for that.",
+            outcome=Column(roles.outcome),
+        )
+        # An exposure that was only suggested would not outlast the change of family.
+        choices = {"family": "negative_binomial", "exposure": roles.exposure}
+        return Note(text, remedies=(Remedy("Use the negative binomial model", roles=choices),))
