@@ -13,22 +13,22 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc
-from scipy.stats import nbinom
-from statsmodels.api import GLM, families
 
 import engine
+from engine.families.dispersion import estimate_theta
+from engine.families.negative_binomial import NegativeBinomial
+from engine.families.response import Response
 from engine.inference.explanations import scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
-from engine.inference.intervals import own_estimates
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
-from engine.inference.overall import overall_estimates
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.workers import Workers
 from engine.simulation.samples import Generator, covariates
+from engine.solver.refit import refit
+from engine.solver.structure import all_free
 
 EFFECTS = (-0.4, 0.3, 0.0, 0.2)
 
@@ -79,77 +79,58 @@ REGULAR = Counts()
 TINY = Counts(sizes=(10,) * 30)
 UNEQUAL = (0.3, 10.0)
 NULLS = {
-    "5 strata of 150 to 600 rows, θ 1.5": REGULAR,
-    "The same, θ from 0.3 to 10": replace(REGULAR, theta=UNEQUAL),
-    "The same, θ from 10 to 0.3": replace(REGULAR, theta=UNEQUAL[::-1]),
-    "The same, without excess": replace(REGULAR, theta=(1e9, 1e9)),
-    "The same, θ 0.1": replace(REGULAR, theta=(0.1, 0.1)),
-    "The same, 40% extra zeros": replace(REGULAR, extra_zeros=0.4, rate=8),
     "10 strata of 40 rows, θ from 0.3 to 10": Counts((40,) * 10, theta=UNEQUAL),
-    "The same, with a focus": Counts((40,) * 10, theta=UNEQUAL, focus=True),
-    "30 strata of 10 rows, θ 1.5": TINY,
-    "The same, θ from 0.3 to 10 ": replace(TINY, theta=UNEQUAL),
-    "The same, with a focus and counts near 50": replace(TINY, theta=UNEQUAL, rate=50, focus=True),
-    "5 strata of 60 patients × 4 visits, θ 1.5": Counts((240,) * 5, visits=4),
-    "The same, θ from 0.3 to 10  ": Counts((240,) * 5, visits=4, theta=UNEQUAL),
+    "30 strata of 10 rows, θ from 0.3 to 10": replace(TINY, theta=UNEQUAL),
+    "30 strata of 10 rows, θ from 0.3 to 10, a focus, counts near 50": replace(
+        TINY, theta=UNEQUAL, rate=50, focus=True
+    ),
+    "5 strata of 60 patients × 4 visits, θ from 0.3 to 10": Counts(
+        (240,) * 5, visits=4, theta=UNEQUAL
+    ),
     "2 strata of 200 and 40 rows, θ 10 and 0.3": Counts((200, 40), 1, UNEQUAL[::-1]),
-    "2 strata of 25 rows, θ 1.5": Counts((25, 25), 1),
+    "5 strata of 150 to 600 rows, θ 1.5": REGULAR,
+    "5 strata of 150 to 600 rows, θ from 10 to 0.3": replace(REGULAR, theta=UNEQUAL[::-1]),
+    "5 strata of 100 rows, no excess": Counts((100,) * 5, theta=(1e9, 1e9)),
+    "5 strata of 100 rows, θ 0.1": Counts((100,) * 5, theta=(0.1, 0.1)),
+    "5 strata of 100 rows, 40% extra zeros": Counts((100,) * 5, extra_zeros=0.4, rate=8),
 }
 DIFFERENCES = {
-    "300 rows each, θ 1.5": Counts((300, 300), 1, shift=0.45),
     "100 rows each, θ 1.5": Counts((100, 100), 1, shift=0.8),
-    "100 rows each, θ 0.5": Counts((100, 100), 1, (0.5, 0.5), shift=1.2),
-    "100 rows each, θ 0.5 and 5": Counts((100, 100), 1, (0.5, 5), shift=0.9),
-    "100 rows each, 3 adjusters": Counts((100, 100), shift=0.8, focus=True),
-    "40 rows each, θ 1.5": Counts((40, 40), 1, shift=1.3),
     "25 rows each, θ 1.5": Counts((25, 25), 1, shift=1.6),
+    "100 rows each, θ 0.5 and 5": Counts((100, 100), 1, (0.5, 5), shift=0.9),
+    "300 rows each, θ 0.5": Counts((300, 300), 1, (0.5, 0.5), shift=0.7),
+    "100 rows each, θ 1.5, 3 adjusters": Counts((100, 100), shift=0.8, focus=True),
 }
 
 
-def _tested(study: engine.Study) -> tuple[NullModel, bool]:
-    """The model with common effects, and whether any difference is confirmed."""
+def _confirms(study: engine.Study) -> bool:
+    """Whether any difference is confirmed."""
     workers = Workers(1)
     common = NullModel(Design(study, Settings()))
     tests, _ = scrutinised(HeterogeneityTests(common, (), workers), workers)
-    return common, tests.p_global < ALPHA
+    return tests.p_global < ALPHA
 
 
 def _alarm(counts: Counts, rng: Generator) -> list[float]:
-    study = counts.study(counts.frame(rng))
-    common, confirmed = _tested(study)
-    coverage = []
-    for effects in (own_estimates(study, Workers(1)).effects, overall_estimates(common).effects):
-        _, low, high = (np.atleast_1d(part[0]) for part in effects)
-        covers = (low <= EFFECTS[0]) & (EFFECTS[0] <= high)
-        coverage.append(covers[np.isfinite(low)].mean())
-    return [confirmed, *coverage]
+    return [_confirms(counts.study(counts.frame(rng)))]
 
 
-def _log_likelihood(frame: pd.DataFrame, x: pd.DataFrame) -> float:
-    """Its maximum over the coefficients and one θ, by statsmodels and SciPy."""
-    y = frame["y"].to_numpy()
-    theta = 1.0
-    for _ in range(3):
-        model = GLM(
-            y,
-            x.to_numpy(),
-            families.NegativeBinomial(alpha=1 / theta),
-            exposure=frame["time"].to_numpy(),
-        )
-        mean = model.fit().mu
-
-        def lack_of_fit(log_theta: float, mean: np.ndarray = mean) -> float:
-            size = np.exp(log_theta)
-            return -nbinom.logpmf(y, size, size / (size + mean)).sum()
-
-        best = minimize_scalar(lack_of_fit, bounds=(-5, 10), options={"xatol": 1e-3})
-        theta = np.exp(best.x)
-    return -best.fun
+def _log_likelihood(frame: pd.DataFrame, terms: pd.DataFrame) -> float:
+    """Its maximum over an intercept, the terms' coefficients and one θ, as `glm.nb` gives it."""
+    n = len(frame)
+    response = replace(Response.of(frame["y"].to_numpy()), time=frame["time"].to_numpy())
+    one_stratum = np.zeros(n, np.int64)
+    theta = estimate_theta(terms.to_numpy(), response, one_stratum, 1).overall
+    x = np.column_stack([np.ones(n), terms])
+    loss = NegativeBinomial().loss(
+        x, replace(response, ancillary=np.full(n, theta)), one_stratum, 1
+    )
+    return -n * (refit(loss, all_free(loss.shape)).loss + loss.constant)
 
 
 def _usual_test(frame: pd.DataFrame) -> bool:
     """Whether the likelihood-ratio test of arm × stratum rejects."""
-    x = frame.filter(regex="^x|site").assign(intercept=1.0)
+    x = frame.filter(regex="^x|site")
     with_product = x.assign(product=x["x0"] * x["site"])
     gain = _log_likelihood(frame, with_product) - _log_likelihood(frame, x)
     return bool(chdtrc(1, max(2 * gain, 0)) < ALPHA)
@@ -159,7 +140,7 @@ def _power(counts: Counts, rng: Generator) -> list[float]:
     rates: list[float] = []
     for design in (counts, replace(counts, shift=0)):
         frame = design.frame(rng)
-        rates += [_tested(design.study(frame))[1], _usual_test(frame)]
+        rates += [_confirms(design.study(frame)), _usual_test(frame)]
     return rates
 
 
@@ -173,7 +154,7 @@ def _print_rates(
     for name, counts in scenarios.items():
         rng = np.random.default_rng(zlib.crc32(name.encode()))
         rates = np.mean([one(counts, rng) for _ in range(replicates)], axis=0)
-        print(f"| {name.strip()} | {' | '.join(f'{rate:.1%}' for rate in rates)} |", flush=True)
+        print(f"| {name} | {' | '.join(f'{rate:.1%}' for rate in rates)} |", flush=True)
 
 
 def speed(repeats: int) -> None:
@@ -192,7 +173,7 @@ def speed(repeats: int) -> None:
 
 
 PARTS: dict[str, tuple[Callable[[int], None], int]] = {
-    "alarms": (partial(_print_rates, NULLS, ["False alarms", "Own", "Overall"], _alarm), 400),
+    "alarms": (partial(_print_rates, NULLS, ["False alarms"], _alarm), 400),
     "power": (
         partial(_print_rates, DIFFERENCES, ["Power", "Usual", "False alarms", "Usual"], _power),
         400,

@@ -14,10 +14,9 @@ LIKELIHOODS = [
     "linear",
     "logistic",
     "poisson",
-    "cox",
-    "fine_gray",
     "negative_binomial",
     "cox",
+    "fine_gray",
     "multinomial",
     "conditional_logistic",
 ]

@@ -140,8 +140,8 @@ class Theta(Ancillary):
             if borrowed.all():
                 subject = "For all other estimates and the tests, the strata, being small,"
             sentences.append(
-                f"{subject} took a fixed θ that was estimated from all strata together, allowing for "
-                f"the coefficients fitted ({_theta_text(theta[borrowed][0])})."
+                f"{subject} took a fixed θ that was estimated from all strata together, allowing "
+                f"for the coefficients fitted ({_theta_text(theta[borrowed][0])})."
             )
         return sentences
 

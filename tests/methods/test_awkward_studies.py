@@ -73,8 +73,10 @@ CASES = {
     "more terms than rows": lambda f: base(f, (18, 18), 45),
 }
 # No penalty holds adjusters back, so here the likelihood has no maximum, and the fit says so.
-UNBOUNDED = {("more terms than rows", family) for family in ("cox", "fine_gray", "poisson")}
-UNBOUNDED = {("more terms than rows", family) for family in ("cox", "poisson", "negative_binomial")}
+UNBOUNDED = {
+    ("more terms than rows", family)
+    for family in ("cox", "fine_gray", "poisson", "negative_binomial")
+}
 NOTED = {
     "strata of 2 or 3 rows": "“two”",
     "constant in one stratum": "x0” in “s1”",

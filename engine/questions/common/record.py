@@ -39,7 +39,6 @@ def study_record(study: Study) -> dict[str, Any]:
         "start": study.roles.start,
         "imputations": study.imputations,
         "cause_specific": follow_up is not None and follow_up.is_cause_specific(study.response),
-        "cause_specific": study.response.competing is not None,
         **_ancillary_record(study),
     }
 
