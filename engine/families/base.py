@@ -264,6 +264,13 @@ class Family(ABC):
     def outcome_text(self, roles: Roles, response: Response) -> str:
         """What is modelled, such as "died = yes"."""
 
+    def other_question(self, response: Response) -> Note | None:
+        """If another family asks something else of these outcomes: what each asks, in a line.
+
+        Its remedy switches to that family. Only the app's form shows it.
+        """
+        return None
+
     def effect_name(self, response: Response) -> str:
         """`effect`, with any qualifier that these outcomes call for."""
         return self.effect

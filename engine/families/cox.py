@@ -20,11 +20,15 @@ from engine.families.rowwise import bounded_exp
 from engine.families.scales import RatioScale
 from engine.families.units import Batch, DesignView
 from engine.families.variance import OutcomeVariance
-from engine.notes import Column, Level, Listing, Note, Phrase
+from engine.notes import Column, Level, Listing, Note, Phrase, Remedy
 from engine.solver.losses import build
 from engine.solver.losses.loss import Loss
 
 PERIODS = 8  # of follow-up in a marginal model, each with as many events
+TWO_HAZARDS = (
+    "Cox asks how fast the event strikes those still free of any event, and Fine–Gray how many "
+    "will have had it."
+)
 
 
 class CoxFollowUp(FollowUp):
@@ -166,6 +170,12 @@ class Cox(TimeToEventFamily):
 
     def effect_name(self, response: Response) -> str:
         return self.effect if response.competing is None else f"cause-specific {self.effect}"
+
+    def other_question(self, response: Response) -> Note | None:
+        if response.competing is None or response.start is not None:
+            return None
+        remedy = Remedy("Use cumulative incidence (Fine–Gray)", roles={"family": "fine_gray"})
+        return Note(TWO_HAZARDS, remedies=(remedy,))
 
     def note_on_competing(self, outcome: str, endings: Endings) -> Note:
         if endings.censored:

@@ -18,7 +18,7 @@ from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.families.base import Family
 from engine.families.capabilities import FollowUp
-from engine.families.cox import Cox, MarginalHazards
+from engine.families.cox import TWO_HAZARDS, Cox, MarginalHazards
 from engine.families.follow_up import Endings
 from engine.families.lingering import LingeringRiskSets, at_risk_or_lingering
 from engine.families.response import Response
@@ -123,16 +123,16 @@ class FineGray(Cox):
                 remedies=[_taking_as_censored(outcome, level) for level in endings.competing],
             )
         text = Phrase(
-            "In “{outcome}”, “{event}” is the event and {censored} is censoring. {competing} is "
-            "taken to compete with the event, so effects are on its cumulative incidence.",
+            "In “{outcome}”, “{event}” is the event, and censoring is {censored}. The event is "
+            "taken to compete with {competing}, and effects are on its cumulative incidence.",
             outcome=Column(outcome),
             event=Level(outcome, endings.event),
             censored=Listing(Level(outcome, level) for level in endings.censored),
             competing=Listing(Level(outcome, level) for level in endings.competing),
         )
         brief = (
-            "Subdistribution hazard ratios compare how many have the event over time. One can be "
-            "below 1 only because more patients have a competing event first."
+            "A subdistribution hazard ratio compares how many have the event over time. So "
+            "whatever brings on a competing event lowers it too."
         )
         return Note(text, brief=brief, private=True)
 
@@ -168,6 +168,9 @@ class FineGray(Cox):
 
     def effect_name(self, response: Response) -> str:
         return self.effect
+
+    def other_question(self, response: Response) -> Note:
+        return Note(TWO_HAZARDS, remedies=(USE_CAUSE_SPECIFIC,))
 
     def methods_sentences(self, roles: Roles, response: Response) -> list[str]:
         return [

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.cases import random_frame
 from tests.families.test_events import trial
 from tests.reading.test_field_cases import FOLDER
 from tests.ui.visitor import LAPTOP
@@ -68,3 +69,19 @@ def test_several_reasons_for_censoring_are_all_preselected(user):
     user.pick("focus", "arm")
     user.sees("56 events among")
     user.sees("all count as censored")
+
+
+def test_an_event_with_competitors_is_offered_both_hazards(user):
+    frame = random_frame("fine_gray", (150, 150), 1).rename(columns={"y": "ending"})
+    frame["arm"] = np.where(frame.pop("x0") > 0, "treated", "control")
+    frame["ending"] = frame["ending"].map({0: "alive", 1: "relapse", 2: "death"})
+    choose_outcome(user, frame.to_csv(index=False), "ending")
+    user.pick("family", "Time to an event (Cox)")
+    user.pick("event", "relapse")
+    user.pick("focus", "arm")
+    user.pick("stratum", "site")
+    user.sees("and Fine–Gray how many will have had it")
+    user.press("Use cumulative incidence")
+    user.sees("Use cause-specific hazards")
+    user.fit()
+    assert "subdistribution hazard ratio" in user.verdict().inner_text()

@@ -93,3 +93,12 @@ def event_count(visit: Visit, outcome: pd.Series) -> None:
                 type="tertiary",
                 icon=":material/swap_horiz:",
             )
+
+
+def offer_other_question(visit: Visit) -> None:
+    """Say what another family would ask of the outcome, if one would, with a switch to it."""
+    study = visit.preview().study
+    offer = study.family.other_question(study.response) if study else None
+    if offer:
+        st.markdown(literal(str(offer)))
+        offer_remedies(visit, [offer])

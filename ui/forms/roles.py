@@ -14,7 +14,7 @@ from engine.columns.selection import is_ordered
 from engine.data.suggestions import can_bend, taken_columns
 from engine.families.registry import FAMILIES
 from engine.families.roles import EXTRA_COLUMNS, TIES
-from ui.forms.event import ask_for_kind, event_boxes, event_count
+from ui.forms.event import ask_for_kind, event_boxes, event_count, offer_other_question
 from ui.forms.grades import grades_form
 from ui.forms.scales import focus_scale
 from ui.session import Choices
@@ -92,6 +92,7 @@ def outcome_form(visit: Visit, frame: pd.DataFrame) -> None:
             event_boxes(visit, frame[outcome])
             _choose_extra_columns(visit, roles, frame)
         event_count(visit, frame[outcome])
+        offer_other_question(visit)
     grades_form(visit, frame[outcome])
 
 

@@ -38,6 +38,9 @@ GLOSSARY = {
         "at entry. One whose covariates change has a row for each stretch of follow-up.",
         "Competing event, cause-specific": "Something that rules the event out, as death does a "
         "relapse. A cause-specific hazard ratio compares patients who have had neither.",
+        "Subdistribution hazard ratio, Fine–Gray": "Compares how many patients have had the event "
+        "as time passes, where other events compete with it. Below 1, fewer have, perhaps only "
+        "because more had a competing event first. It is not a ratio of risks.",
         "Curve, spline, bend": "A number's effect drawn as a smooth curve instead of a straight "
         "line. Its bends are the terms that shape it.",
         "Outlier": "A value so far from all others that a result could rest on it alone.",
