@@ -23,6 +23,7 @@ MAY_NAME_A_QUESTION = {
     "ui/session/questions/catalog.py",
     "ui/session/comparison_plan.py",
     "ui/session/factor_as_strata.py",
+    "ui/session/penalty.py",
     "ui/views/strata.py",
     "pages/model.py",
     "pages/heterogeneity.py",
@@ -34,8 +35,10 @@ MAY_NAME_A_QUESTION = {
 
 def test_every_kind_of_block_is_shown_with_its_text_as_text():
     def script(examples):
+        from ui.session.store import open_visit
         from ui.views.blocks import show
 
+        open_visit()
         for block in examples:
             show(block)
 
