@@ -1,6 +1,6 @@
 """The negative binomial family: false alarms, power beside the likelihood-ratio test, and speed.
 
-python -m benchmarks.counts [alarms | power | speed] [replicates]
+python -m benchmarks.counts [alarms | power | coverage | speed] [replicates]
 """
 
 import sys
@@ -23,6 +23,7 @@ from engine.inference.explanations import scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
+from engine.inference.overall import overall_estimates
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.workers import Workers
@@ -94,6 +95,7 @@ NULLS = {
     "5 strata of 100 rows, θ 0.1": Counts((100,) * 5, theta=(0.1, 0.1)),
     "5 strata of 100 rows, 40% extra zeros": Counts((100,) * 5, extra_zeros=0.4, rate=8),
 }
+COVERED = {"5 strata of 600 down to 150 rows, θ from 0.3 to 10": replace(REGULAR, theta=UNEQUAL)}
 DIFFERENCES = {
     "100 rows each, θ 1.5": Counts((100, 100), 1, shift=0.8),
     "25 rows each, θ 1.5": Counts((25, 25), 1, shift=1.6),
@@ -113,6 +115,13 @@ def _confirms(study: engine.Study) -> bool:
 
 def _alarm(counts: Counts, rng: Generator) -> list[float]:
     return [_confirms(counts.study(counts.frame(rng)))]
+
+
+def _covers(counts: Counts, rng: Generator) -> list[float]:
+    """Whether the arm's overall interval holds the truth."""
+    common = NullModel(Design(counts.study(counts.frame(rng)), Settings()))
+    _, low, high = overall_estimates(common).effects
+    return [low[0] <= EFFECTS[0] <= high[0]]
 
 
 def _log_likelihood(frame: pd.DataFrame, terms: pd.DataFrame) -> float:
@@ -178,6 +187,7 @@ PARTS: dict[str, tuple[Callable[[int], None], int]] = {
         partial(_print_rates, DIFFERENCES, ["Power", "Usual", "False alarms", "Usual"], _power),
         400,
     ),
+    "coverage": (partial(_print_rates, COVERED, ["Overall interval"], _covers), 400),
     "speed": (speed, 3),
 }
 
