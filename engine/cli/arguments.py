@@ -119,7 +119,7 @@ STUDY: Flags = {
     "--start": {"metavar": "COLUMN", "help": "when a row comes to be at risk, for cox"},
     "--censored": {"metavar": "A[,B]", "help": "for cox, the values that mean censoring; 0 does"},
     "--ties": {"choices": TIES},
-    "--exposure": {"metavar": "COLUMN", "help": "time at risk, for poisson"},
+    "--exposure": {"metavar": "COLUMN", "help": "time at risk, for a count"},
     "--matched-set": {"metavar": "COLUMN", "help": "for conditional_logistic"},
     "--weights": {"metavar": "COLUMN", "help": "sampling or propensity weights"},
     "--design-strata": {"metavar": "COLUMN", "help": "a survey's; the cluster is nested in them"},

@@ -76,9 +76,10 @@ def prepare(
     Args:
         frame: The table, such as `read_table(...).frame`. It is left as it is.
         family: The model, by the kind of outcome: "linear" for a measurement; "logistic",
-            "risk_ratio" or the classifier "hinge" for a yes or no; "poisson" for a count; "cox"
-            for a time to an event; "multinomial" for one of several categories; or
-            "conditional_logistic" for cases and controls in matched sets.
+            "risk_ratio" or the classifier "hinge" for a yes or no; "poisson" for a count, or
+            "negative_binomial" if it varies more than Poisson's; "cox" for a time to an event;
+            "multinomial" for one of several categories; or "conditional_logistic" for cases and
+            controls in matched sets.
         outcome: The column of outcomes. For "cox", it says whether or how follow-up ended.
         covariates: The columns whose effects may differ between strata. A number makes one term,
             and a category one for each level but its reference.
@@ -99,7 +100,7 @@ def prepare(
             multinomial outcome. Naming one makes a numeric covariate categorical. The default is a
             level that means "absent", such as "no" or "placebo", or else the first.
         time: For "cox", which needs it, the column of times at which follow-up ended.
-        exposure: For "poisson", the column of person-time or population behind each count.
+        exposure: For a count, the column of person-time or population behind each count.
         matched_set: For "conditional_logistic", which needs it, the column that links each case to
             its controls. A set must lie within one stratum.
         ties: For "cox", the rule for tied times: "breslow" or "efron".

@@ -3,7 +3,7 @@
 `base.Family` is the interface, and `registry` lists the families in use. A family inherits along
 two lines. One says what its outcome looks like, and so how it is coded, counted and described:
 
-    quantities.QuantityFamily     a number            linear, poisson
+    quantities.QuantityFamily     a number            linear, poisson, negative_binomial
     categories.CategoryFamily     one of some levels  multinomial
     categories.YesNoFamily        an event or none    logistic, risk_ratio, hinge, matched sets
     follow_up.TimeToEventFamily   a time to an event  cox

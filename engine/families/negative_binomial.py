@@ -73,7 +73,7 @@ class Theta(Ancillary):
 
         template = (
             "The dispersion of “{outcome}” is θ = {theta} overall. The smaller θ is, the more the "
-            "counts of like patients differ."
+            "counts of similar patients differ."
         )
         if np.isinf(overall):
             template = (
@@ -164,7 +164,7 @@ class NegativeBinomial(CountFamily, LogLinearFamily):
     """Effects are rate ratios, and a prediction is the expected count over the row's exposure."""
 
     name = "negative_binomial"
-    title = "A count that varies widely (negative binomial)"
+    title = "A count (negative binomial)"
     model = "negative binomial regression"
     effect = "rate ratio"
     quantity = "rates of {}"

@@ -164,7 +164,7 @@ class Poisson(CountFamily, LogLinearFamily):
         if not (excess.ratio > OVERDISPERSION and excess.z > BEYOND_CHANCE):
             return None
         text = Phrase(
-            "“{outcome}” varies far more between like patients than a Poisson model expects "
+            "“{outcome}” varies more between similar patients than a Poisson model expects "
             "(overdispersion). A negative binomial model allows for that.",
             outcome=Column(roles.outcome),
         )

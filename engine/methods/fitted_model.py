@@ -168,6 +168,7 @@ class FittedModel:
             logistic              the probability of the event
             risk_ratio            the same, which that model does not keep below 1
             poisson               the expected count over the row's exposure
+            negative_binomial     the same
             cox                   the hazard relative to the average patient of the stratum
             ordinal               the probability of each level, from the lowest
             multinomial           the probability of each level of the outcome

@@ -220,7 +220,8 @@ def own_plan(
     0.6, 0, −0.6, 0 and so on, and an effect that departs from the common one does so by ±0.6.
 
     Args:
-        family: "linear", "logistic", "poisson", "cox", "multinomial" or "conditional_logistic".
+        family: "linear", "logistic", "poisson", "negative_binomial" (with θ = 2), "cox",
+            "multinomial" or "conditional_logistic".
         sizes: The number of rows in each stratum.
         p: The number of covariates.
         heterogeneity: For each scenario, the chance that a stratum's effect departs.

@@ -103,6 +103,8 @@ GLOSSARY = {
         "Collinearity": "A covariate can be told almost exactly from the others.",
         "Overdispersion": "Counts vary more than a Poisson model expects, which makes ordinary "
         "p-values too small.",
+        "Negative binomial, θ": "A model for counts with overdispersion. Its effects are rate "
+        "ratios, like Poisson's. The smaller θ is, the more the counts of similar patients differ.",
         "Proportional hazards": "The Cox model's assumption that a hazard ratio stays the same "
         "throughout follow-up.",
         "Score test, Wald, sandwich, Bonferroni, Holm, Simes, delta method": "Standard ways to "
