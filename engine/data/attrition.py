@@ -78,7 +78,8 @@ def count_rows(row_strata: pd.Series, usable: Bools) -> pd.DataFrame:
 def add_counts(study: Study) -> None:
     """Add columns to `study.counts`, as far as they apply to this study.
 
-    They are the events, the rows with an imputed value, and the effective sample size.
+    They are the events, the patients if events recur, the rows with an imputed value, and the
+    effective sample size.
     """
     recorded = study.recorded
     counts = study.counts
@@ -89,6 +90,9 @@ def add_counts(study: Study) -> None:
     events = study.family.events(recorded.response)
     if events is not None:
         add("events", np.bincount(recorded.stratum, events).astype(int))
+    if recorded.response.patient is not None:
+        first_rows = recorded.response.first_rows(recorded.stratum)
+        add("patients", np.bincount(recorded.stratum, first_rows).astype(int))
     if study.gaps:
         has_gap = np.isnan(recorded.x).any(axis=1)
         add("imputed", np.bincount(recorded.stratum, has_gap).astype(int))

@@ -19,7 +19,7 @@ from engine.columns import limits
 from engine.columns.levels import as_list, levels_of
 from engine.columns.orders import for_trend
 from engine.columns.selection import columns_of, is_ordered, select_columns, stratum_labels
-from engine.data import attrition, checks, nesting, outliers, repeats, scattered
+from engine.data import attrition, checks, nesting, outliers, recurrence, repeats, scattered
 from engine.data.imputation import stacking
 from engine.data.study import Study
 from engine.data.survey import Survey, code_survey
@@ -107,7 +107,8 @@ def prepare(
         units: Per how much of a number its effect is shown, as in {"age": 10}. The default is a
             power of ten near its SD. Coefficients stay per 1.
         start: For "cox", the column of entry times, on the same clock as `time`. A row is at risk
-            only after its start.
+            only after its start. If the `cluster` is a patient who is at risk again after an event,
+            events recur: effects are rate ratios, and curves show the mean number of events.
         censored: For "cox" with over two outcome values, the one that means censoring, or a list of
             them. So do 0 and words such as "alive". Any other value but the `event` competes with
             it.
@@ -346,7 +347,7 @@ def _recorded_study(table: pd.DataFrame, request: _Request) -> tuple[Study, pd.D
         survey=survey,
         weightless=offered.weightless,
     )
-    return study, used.frame
+    return recurrence.with_recurrence(study, table), used.frame
 
 
 def _sampling(

@@ -182,8 +182,13 @@ def _about_repeats(names: list[str], columns: Mapping[str, pd.Series]) -> Note:
         "p-values too small and the intervals too narrow.",
         column=Column(shown[0]),
     )
-    label = Phrase("Take rows with the same {column} together", column=Column(names[0]))
-    return Note(text, brief=brief, remedies=(Remedy(label, roles={"cluster": names[0]}),))
+    return Note(text, brief=brief, remedies=(taking_together(names[0]),))
+
+
+def taking_together(name: str) -> Remedy:
+    """The remedy that names this column as the cluster."""
+    label = Phrase("Take rows with the same {column} together", column=Column(name))
+    return Remedy(label, roles={"cluster": name})
 
 
 class _Plausibility(NamedTuple):

@@ -32,8 +32,8 @@ class Study:
         covariates: The names of the covariates that have a term, with any focus first.
         counts: A DataFrame with a row for each stratum, and a last one for any rows without a
             stratum. Its columns are `rows` (offered), `used` and `lost` (for a missing value).
-            Where they apply, it also has `events`, `imputed` (rows with an imputed value) and
-            `effective` (Kish's effective sample size under the weights).
+            Where they apply, it also has `events`, `patients` (if events recur), `imputed` (rows
+            with an imputed value) and `effective` (Kish's effective sample size under the weights).
         notes: What a reader should know about the data, such as rows that were lost, likely codes
             for "not known", or outliers. A fit repeats them.
 

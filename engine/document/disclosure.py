@@ -124,7 +124,8 @@ def patients_by(study: Study, group: Ints, groups: int) -> Ints:
     cluster = study.cluster if study.suspected is None else study.suspected
     if cluster is not None:
         clusters = int(cluster.max()) + 1
-        if names_patient(study.cluster_column) or study.n <= MOST_VISITS * clusters:
+        is_patient = study.response.patient is not None or names_patient(study.cluster_column)
+        if is_patient or study.n <= MOST_VISITS * clusters:
             pairs = pd.unique(group[rows] * clusters + cluster[rows])
             return np.bincount(pairs // clusters, minlength=groups)
     return np.bincount(group[rows], minlength=groups)

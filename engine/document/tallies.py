@@ -4,6 +4,9 @@ The same count turns up in a forest, in the characteristics and under a survival
 total of others. So no table decides for itself what to withhold. Each asks a `Tally`: the patients
 by group, by the level of one column, and by outcome. The groups are the strata, or a trial's arms.
 All tallies of a study are linked through the one that has no column, which holds their totals.
+
+Where events recur, a size counts patients and not rows. One whose stratum or level changes counts
+under each, but only once in a total.
 """
 
 from dataclasses import dataclass
@@ -31,6 +34,7 @@ class Tally:
     places: Ints  # of each group in the table, and last of their total. Pooled groups share one.
     size_class: int  # the class that counts the rows
     has_levels_of_outcome: bool  # each is compared with the first, and without the others
+    separator: str = "/"  # between the events and the size
 
     def cell(self, group: int, level: int, outcome: int | None = None) -> tuple[int, int, int]:
         """Where the table has the rows of a group at a level, or those with one outcome."""
@@ -59,7 +63,7 @@ class Tally:
             return f"{table.text(events)}/{compared:,}"
         if not table.is_exact(size):
             return WITHHELD
-        return f"{self.outcome_text(group, level, outcome)}/{table.text(size)}"
+        return f"{self.outcome_text(group, level, outcome)}{self.separator}{table.text(size)}"
 
     def outcome_text(self, group: int, level: int, outcome: int) -> str:
         """The rows with an outcome. Where all but a few of 80 have it, that is ">75"."""
@@ -121,6 +125,7 @@ class Tallies:
         self._has_levels = bool(family.equation_levels(study.response))
         # Events that a row can have many of are no share of the rows. They are a class beside them.
         self._counts_events = self._events is not None and not family.one_event_per_row
+        self._events_recur = study.response.patient is not None
         self._outcome = np.zeros(len(self._group), dtype=np.int64)
         self._classes = 1 if self._events is None else 2
         if self._has_levels or family.is_graded:
@@ -172,6 +177,10 @@ class Tallies:
             table = self._guarded(counts, level, linked, prints_outcomes)
         else:
             table = GuardedTable(counts, self.disclosure)
+        if self._events_recur:
+            # They were guarded as sums, which tell a reader no less than these do.
+            table.counts[..., self._size_class] = self._patients(level, table.counts)[..., TOTAL]
+            return Tally(table, self._places, self._size_class, self._has_levels, separator=" in ")
         return Tally(table, self._places, self._size_class, self._has_levels)
 
     def _count(self, level: Ints, shape: tuple[int, int, int], rows: Bools) -> Ints:
@@ -180,6 +189,10 @@ class Tallies:
         if self._counts_events and self._events is not None:
             events = np.bincount(cells, self._events[rows], np.prod(shape)).reshape(shape)
             counts[..., EVENT] = events[..., 0]
+        if self._events_recur:
+            places = np.where(rows, self._group * shape[1] + level, -1)
+            patients = patients_by(self.study, places, shape[0] * shape[1])
+            counts[..., self._size_class] = patients.reshape(shape[:2])
         return counts
 
     def _guarded(
@@ -199,6 +212,8 @@ class Tallies:
             unprinted[TOTAL] |= ~few[TOTAL]
         # Whatever happened to a few patients is secret, even that none of them had the event.
         secret = few[..., is_size] & is_outcome & prints_outcomes
+        from_few = self._events_of_few_patients(level, table)
+        secret |= from_few & prints_outcomes
         if self._pool is not None:
             unprinted[self._pool] = True
             shape = (counts.shape[0], counts.shape[1], counts.shape[2])
@@ -210,7 +225,7 @@ class Tallies:
 
         fixed = np.zeros(table.shape, dtype=bool)
         if linked is None:  # notes may say how many had each outcome
-            fixed[TOTAL] = not few[TOTAL].any()
+            fixed[TOTAL] = not (few | from_few)[TOTAL].any()
             fixed[TOTAL, :, self._size_class] = True  # the size of the study
         else:  # notes say how many lack a value, unless that is too few
             lacking = (TOTAL, NOT_RECORDED, self._size_class)
@@ -227,8 +242,17 @@ class Tallies:
             linked=linked.table if linked else None,
         )
 
-    def _patients(self, level: Ints, table: Ints) -> Ints:
-        """The table with its totals again, with patients in place of rows."""
+    def _events_of_few_patients(self, level: Ints, table: Ints) -> Bools:
+        """The numbers of recurrent events that are not small, but that too few patients had."""
+        from_few = np.zeros(table.shape, dtype=bool)
+        if self._events_recur:
+            too_few = self.disclosure.too_few
+            patients = self._patients(level, table, self.study.response.y > 0)[..., TOTAL]
+            from_few[..., EVENT] = too_few(patients) & ~too_few(table[..., EVENT])
+        return from_few
+
+    def _patients(self, level: Ints, table: Ints, rows: Bools | bool = True) -> Ints:
+        """The table with its totals again, with the patients among `rows` in place of rows."""
         if self.study.cluster is None and self.study.suspected is None:
             return table
         patients = np.zeros_like(table)
@@ -238,6 +262,6 @@ class Tallies:
             for codes, size in zip(axes, table.shape, strict=True)
         ]
         for places in product(*choices):
-            cells = np.ravel_multi_index(places, table.shape)
+            cells = np.where(rows, np.ravel_multi_index(places, table.shape), -1)
             patients += patients_by(self.study, cells, table.size).reshape(table.shape)
         return patients

@@ -8,6 +8,8 @@ two lines. One says what its outcome looks like, and so how it is coded, counted
     categories.YesNoFamily        an event or none    logistic, risk_ratio, hinge, matched sets
     follow_up.TimeToEventFamily   a time to an event  cox
 
+`recurrent` has the form that Cox's family takes where events recur. It is not in the registry.
+
 The other says how its likelihood falls apart into independent units. `rowwise.RowwiseFamily` is
 for those in which each row stands alone, as in a generalised linear model. Cox's model and that of
 matched sets say so themselves.

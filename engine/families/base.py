@@ -45,6 +45,7 @@ class Characteristics(NamedTuple):
 
     counted: dict[str, np.ndarray]
     averaged: dict[str, Floats]
+    total_of_events: str = ""  # the label of their number, where they are no share of the patients
 
 
 class NeededOutcomes(NamedTuple):

@@ -24,7 +24,9 @@ class RiskLink(ABC):
 
 
 class FollowUp(ABC):
-    """What goes with following patients over time: risk sets, and curves of risk."""
+    """What goes with following patients over time: risk sets, and curves."""
+
+    assumption: ClassVar[str] = "proportional hazards"  # that effects stay the same over time
 
     @abstractmethod
     def risk_sets(self, loss: Loss, strata: range, coef: Floats) -> RiskSets:
@@ -39,7 +41,12 @@ class FollowUp(ABC):
         return response.competing is not None
 
     def curve(self, response: Response) -> CurveMeasure | None:
-        """What curves over time show. There are none while censoring looks like a competitor."""
+        """What curves over time show. There are none while it is unclear what they would be.
+
+        That is so if events seem to recur, or if censoring looks like a competing event.
+        """
+        if response.may_recur:
+            return None
         if response.competing is None:
             return RISK
         return None if np.isnan(response.competing).any() else CUMULATIVE_INCIDENCE

@@ -6,7 +6,7 @@ is. `inference.survival` estimates the values, which always rise from 0.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from engine.arrays import Floats
 
@@ -22,6 +22,7 @@ class CurveMeasure:
         estimator: Whose estimate it is, as in "the Kaplan–Meier estimate".
         name: What one value is called, as in "the risk at 90 days".
         plural: And several.
+        meaning: What one value is called where nothing near it says what it counts.
         key: The column that holds it in a result's table, and in JSON.
         upper_limit: The most that a value, or an end of its interval, can be.
         is_drawn_falling: Whether a figure shows what is left of the `upper_limit`.
@@ -33,6 +34,7 @@ class CurveMeasure:
     estimator: str
     name: str = "risk"
     plural: str = "risks"
+    meaning: str = "risk"
     key: str = "risk"
     upper_limit: float = 1.0
     is_drawn_falling: bool = False
@@ -41,6 +43,11 @@ class CurveMeasure:
     def is_share(self) -> bool:
         """Whether a value is a share of the patients, and so is printed as a percentage."""
         return math.isfinite(self.upper_limit)
+
+    @property
+    def heading(self) -> str:
+        """What a report calls the section that has the figure."""
+        return f"{self.title} curves" if self.is_share else f"{self.title} over time"
 
     def text(self, value: float) -> str:
         """A value as it is printed: "49.3%" for a share, and "0.89" for a number."""
@@ -65,4 +72,21 @@ CUMULATIVE_INCIDENCE = CurveMeasure(
     description="Cumulative incidence, which allows for the competing events (Aalen–Johansen)",
     axis_title="Share with the event",
     estimator="Aalen–Johansen",
+)
+MEAN_NUMBER = CurveMeasure(
+    title="Mean number of events",
+    description="The mean number of events per patient so far (Nelson–Aalen)",
+    axis_title="Mean number of events",
+    estimator="Nelson–Aalen",
+    name="mean number",
+    plural="mean numbers",
+    meaning="mean number of events per patient",
+    key="mean_events",
+    upper_limit=math.inf,
+)
+MEAN_NUMBER_UNTIL_TERMINAL = replace(
+    MEAN_NUMBER,
+    description="The mean number of events per patient so far, with none after a terminal event "
+    "(Ghosh–Lin)",
+    estimator="Ghosh–Lin",
 )

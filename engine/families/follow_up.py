@@ -36,6 +36,7 @@ from engine.solver.concordance import concordance
 
 MOST_ENDINGS = 10  # the values of an outcome that says how follow-up ended
 CLEARLY_SHORTER = 0.15  # a difference in the mean rank of follow-up, on a scale from 0 to 1
+COMPETING = "competing events"  # the topic of the note on them
 _START = "start of follow-up"
 
 
@@ -155,7 +156,7 @@ class TimeToEventFamily(YesNoFamily):
             )
             notes.append(Note(text))
             return response
-        notes.append(self.note_on_competing(roles.outcome, endings))
+        notes.append(replace(self.note_on_competing(roles.outcome, endings), topic=COMPETING))
         competes = np.isin(codes, [levels.index(level) for level in endings.competing])
         mark = 1.0 if endings.censored else np.nan
         return replace(response, competing=np.where(competes, mark, 0.0))

@@ -10,7 +10,19 @@ from engine.arrays import Bools, Floats, Ints
 from engine.columns.grades import better_end
 
 COMPLETE = -1  # the `copy` of a row that is the same in all imputations
-_BY_ROW = ("y", "time", "group", "start", "competing", "censored", "weight", "copy", "ancillary")
+_BY_ROW = (
+    "y",
+    "time",
+    "group",
+    "start",
+    "competing",
+    "censored",
+    "weight",
+    "copy",
+    "patient",
+    "terminal",
+    "ancillary",
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,9 @@ class Response:
         weight: Sampling or propensity weights, with a mean of 1 in the whole study.
         copy: The imputation that a row belongs to, or `COMPLETE`.
         imputations: How many imputations there are.
+        patient: Where events recur, whose row it is. Counts are then of patients, and not of rows.
+        terminal: Where events recur, 1 if a competing event ended the patient's follow-up.
+        may_recur: Whether events seem to recur, though the patients are not known.
         better: The `better_end`, where the readers' labels have settled it.
         ancillary: Each row's value of the family's ancillary parameter, if it has one.
     """
@@ -48,6 +63,9 @@ class Response:
     weight: Floats | None = None
     copy: Ints | None = None
     imputations: int = 0
+    patient: Ints | None = None
+    terminal: Floats | None = None
+    may_recur: bool = False
     better: int | None = None
     ancillary: Floats | None = None
 
@@ -95,6 +113,24 @@ class Response:
     def total(self) -> int:
         """The number of events."""
         return int(self.y[self.once].sum())
+
+    @property
+    def leaving(self) -> Floats:
+        """1 where a row's ending leaves the patient no chance of a later event."""
+        if self.terminal is not None:
+            return self.terminal
+        return self.y if self.competing is None else self.y + self.competing
+
+    def first_rows(self, group: Ints | None = None) -> Bools:
+        """Each patient's earliest row, in each of any groups. Unless events recur, that is all."""
+        if self.patient is None or self.start is None:
+            return self.once
+        key = self.patient if group is None else group * (self.patient.max() + 1) + self.patient
+        rows = np.flatnonzero(self.once)
+        rows = rows[np.argsort(self.start[rows], kind="stable")]
+        first = np.zeros(len(self.y), dtype=bool)
+        first[rows[np.unique(key[rows], return_index=True)[1]]] = True
+        return first
 
     def total_by(self, stratum: Ints, strata: int, values: np.ndarray) -> Floats:
         """The sum of the rows' values in each stratum, counting each patient once."""

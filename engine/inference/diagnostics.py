@@ -344,21 +344,25 @@ def _ancillary(study: Study) -> list[Note]:
 
 def _non_proportional_hazards(common: NullModel, asked: list[str]) -> Iterator[Note]:
     """Some hazard ratios change over time. That is a caveat if one of them was `asked` about."""
-    if common.design.study.family.follow_up is None:
+    family = common.design.study.family
+    if family.follow_up is None:
         return
     p = proportional_hazards_p(common)
     changing = list(p.index[holm(p.to_numpy()) < ALPHA])
     if not changing:
         return
     text = Phrase(
-        "The hazard ratio of {columns} changes during follow-up (non-proportional hazards). The "
+        "The {effect} of {columns} changes during follow-up (non-{assumption}). The "
         "own estimates of groups that were followed for different lengths may differ for that "
         "reason alone.",
+        effect=family.effect,
         columns=Listing(map(Column, changing)),
+        assumption=family.follow_up.assumption,
     )
     tested = [Column(name) for name in changing if name in asked]
     brief = Phrase(
-        "The hazard ratio of {columns} changes during follow-up, so it is an average over time.",
+        "The {effect} of {columns} changes during follow-up, so it is an average over time.",
+        effect=family.effect,
         columns=Listing(tested, 3),
     )
     yield Note(text, brief if tested else None)

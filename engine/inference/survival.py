@@ -2,6 +2,11 @@
 
 Without competing events it is one less Kaplan and Meier's curve. statsmodels has both, but its
 cumulative incidence takes no late entry.
+
+The estimate is Σ S(t−) dN(t) / Y(t), where S is the share of patients who can still have the event.
+Where events recur, only a terminal event lowers S. The same sum is then the mean number of events
+per patient: Ghosh and Lin's (2000), or without terminal events Nelson and Aalen's. `Family.curve`
+says which of these a study has.
 """
 
 from typing import NamedTuple
@@ -27,23 +32,23 @@ class _Steps(NamedTuple):
 
     times: Floats  # at which anyone had the event, or a competing one
     risk: Floats  # of the event
-    event_free: Floats  # the share who have had no event of either kind
+    event_free: Floats  # the share who can still have the event
 
 
 def _aalen_johansen(response: Response) -> _Steps:
-    any_event = response.y if response.competing is None else response.y + response.competing
-    rows = np.flatnonzero(any_event != 0)
+    leaving = response.leaving
+    rows = np.flatnonzero((response.y != 0) | (leaving != 0))
     times, place = np.unique(response.time[rows], return_inverse=True)
     at_risk = response.at_risk(times, response.mass)
     hazard = np.bincount(place, (response.mass * response.y)[rows]) / at_risk
-    hazard_of_any = np.bincount(place, (response.mass * any_event)[rows]) / at_risk
-    event_free = np.append(1, np.cumprod((1 - hazard_of_any).clip(0)))
+    hazard_of_leaving = np.bincount(place, (response.mass * leaving)[rows]) / at_risk
+    event_free = np.append(1, np.cumprod((1 - hazard_of_leaving).clip(0)))
     risk = np.append(0, np.cumsum(event_free[:-1] * hazard))
     return _Steps(times, risk, event_free)
 
 
 def cumulative_incidence(response: Response, at: Floats) -> Floats:
-    """The risk of the event by each of some times.
+    """The risk of the event by each of some times, or the mean number of events that recur.
 
     It is NaN before anyone has entered, and after follow-up has ended with some still event-free.
     """

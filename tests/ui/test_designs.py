@@ -6,6 +6,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from engine.data.examples import EXAMPLES
+from tests.data.designs.test_recurrence import infections
 
 COHORT = (Path(__file__).parents[1] / "data" / "designs" / "cohort.csv").read_text()
 COUNTS = """stone,treatment,cured,n
@@ -91,3 +92,16 @@ def test_a_surveys_design_and_numbers_that_restart_take_one_click(user):
     user.expand("Curves, weights and repeated rows")
     user.pick("weights", "w")
     user.sees("72 rows")
+
+
+def test_recurrent_events_get_their_mean_number_in_one_click(user):
+    roles = {"outcome": "status", "family": "Time to an event (Cox)"}
+    ask(user, infections().to_csv(index=False), "one treatment", **roles, focus="arm")
+    user.pick("stratum", "site")
+    user.pick("start", "start")
+    user.sees("Events seem to recur")
+    user.press("Take rows with the same id together")
+    user.sees("120 patients")
+    user.fit()
+    expect(user.verdict()).to_contain_text("rate ratio")
+    user.sees("Mean number of events by arm")

@@ -41,6 +41,9 @@ GLOSSARY = {
         "Subdistribution hazard ratio, Fine–Gray": "Compares how many patients have had the event "
         "as time passes, where other events compete with it. Below 1, fewer have, perhaps only "
         "because more had a competing event first. It is not a ratio of risks.",
+        "Recurrent events, mean number": "Events that a patient can have again, such as "
+        "infections. A curve then shows how many a patient has had on average, which can exceed 1, "
+        "and an effect is a rate ratio. A terminal event, such as death, ends them.",
         "Curve, spline, bend": "A number's effect drawn as a smooth curve instead of a straight "
         "line. Its bends are the terms that shape it.",
         "Outlier": "A value so far from all others that a result could rest on it alone.",

@@ -1,6 +1,7 @@
 """The table that describes the patients of each group: "Table 1" of a paper.
 
-It describes the recorded values, without weights or imputations.
+It describes the recorded values, without weights or imputations. Where events recur, it counts each
+patient once.
 """
 
 import math
@@ -19,6 +20,8 @@ from engine.document.numbers import WITHHELD
 from engine.document.shown_study import ShownStudy
 from engine.document.suppression import TOTAL
 from engine.document.tallies import EVENT, NOT_RECORDED, Tallies, Tally
+
+PATIENTS = "Patients"  # the first line, where a patient has a row for each event
 
 
 class CountedColumn(NamedTuple):
@@ -44,7 +47,8 @@ def characteristics(
     whole = tallies.whole
     strata = range(len(study.strata))
     all_withheld = [WITHHELD] * len(strata)
-    rows = {"Rows": [whole.table.text(whole.cell(k, TOTAL)) for k in strata]}
+    size = "Rows" if study.response.patient is None else PATIENTS
+    rows = {size: [whole.table.text(whole.cell(k, TOTAL)) for k in strata]}
     means = {}
 
     def add_level(column: str, level: str, members: np.ndarray, cells: list[str]) -> None:
@@ -59,12 +63,15 @@ def characteristics(
     outcome_codes = {
         f"{study.roles.outcome} = {level}": code for code, level in enumerate(study.response.levels)
     }
+    if outcome.total_of_events:
+        rows[outcome.total_of_events] = [whole.outcome_text(k, TOTAL, EVENT) for k in strata]
+    is_share = not outcome.total_of_events
     for label, indicator in outcome.counted.items():
         if label in outcome_codes and (events is None or outcome_codes[label] == EVENT):
             level = str(study.response.levels[outcome_codes[label]])
             cells = _outcome_counts(whole, strata, outcome_codes[label])
             add_level(study.roles.outcome, level, indicator == 1, cells)
-        elif events is not None and np.array_equal(indicator, events):
+        elif events is not None and is_share and np.array_equal(indicator, events):
             rows[label] = _outcome_counts(whole, strata, EVENT)
         else:
             tally = tallies.of_column(label, indicator.astype(int), 2, prints_outcomes=False)
@@ -93,8 +100,9 @@ def characteristics(
         if (codes < 0).any():
             rows[f"{name}: not recorded"] = _level_counts(tally, strata, NOT_RECORDED)
 
+    first_rows = recorded.response.first_rows(recorded.stratum)
     for name, values in means.items():
-        rows[f"{name}, mean (SD)"] = _means(shown, values)
+        rows[f"{name}, mean (SD)"] = _means(shown, np.where(first_rows, values, np.nan))
     for name in study.covariates:
         if name in shown.personal:
             rows[name] = all_withheld
@@ -105,6 +113,11 @@ def characteristics(
 def characteristics_block(title: str, table: pd.DataFrame, in_workbook: bool) -> TableBlock:
     """The table as a report shows it."""
     note = "Values are n (%), unless a row says mean (SD). They are not weighted or imputed."
+    if table.index[0] == PATIENTS:
+        note += (
+            " A covariate's mean takes each patient's first row. A patient whose category changes "
+            "counts under each."
+        )
     table = table.rename(index={"Rows": "n"})
     return TableBlock(title, table, note, can_split=True, in_workbook=in_workbook)
 

@@ -18,8 +18,14 @@ def model_text(study: Study) -> str:
 
 
 def size_text(study: Study) -> str:
-    """As in "602 rows"."""
+    """As in "602 rows", or where events recur "128 patients (203 rows)"."""
+    if study.response.patient is not None:
+        return f"{_patients_text(study)} ({counted(study.n, 'row')})"
     return counted(study.n, "patient" if study.roles.frequency else "row")
+
+
+def _patients_text(study: Study) -> str:
+    return counted(int(study.response.first_rows().sum()), "patient")
 
 
 def usage_text(study: Study) -> str:
@@ -43,7 +49,10 @@ def usage_text(study: Study) -> str:
 
 def counts_heading(study: Study, with_events: bool) -> str:
     """What a count such as 12/80 counts. A patient can have several rows of follow-up."""
-    total = "rows" if study.roles.start and study.cluster_column else "n"
+    if study.response.patient is not None:
+        return "events in n patients"
+    has_several_rows = study.cluster_column or study.response.may_recur
+    total = "rows" if study.roles.start and has_several_rows else "n"
     return f"events / {total}" if with_events else total
 
 
@@ -59,7 +68,9 @@ def design_sentences(study: Study) -> list[str]:
         sentences.append(f"Rows with the same {study.cluster_column} are taken together.")
     if study.roles.weights:
         sentences.append(f"Estimates are weighted by {study.roles.weights}; the counts are not.")
-    if study.roles.start:
+    if study.response.patient is not None:
+        sentences.append("Events recur, and all of a patient's events count.")
+    elif study.roles.start:
         sentences.append(f"Patients count as at risk only after {study.roles.start}.")
     return sentences
 
@@ -70,6 +81,8 @@ def rows_used(study: Study) -> str:
     if study.imputations or study.roles.start:
         noun = "patients" if study.roles.frequency else "rows"
     text = f"{study.n:,} {noun}"
+    if study.response.patient is not None:
+        text += f" of {_patients_text(study)}"
     excluded = []
     if study.weightless:
         excluded.append(f"{study.weightless:,} with a weight of 0")

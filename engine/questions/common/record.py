@@ -38,6 +38,7 @@ def study_record(study: Study) -> dict[str, Any]:
         "frequency": study.roles.frequency,
         "start": study.roles.start,
         "imputations": study.imputations,
+        "recurrent": study.response.patient is not None,
         "cause_specific": follow_up is not None and follow_up.is_cause_specific(study.response),
         **_ancillary_record(study),
     }

@@ -12,10 +12,16 @@ SOURCES = {
     "fine": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing "
     "risk. J Am Stat Assoc 1999;94:496–509.",
     "firth": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27–38.",
+    "ghosh": "Ghosh D, Lin DY. Nonparametric analysis of recurrent events and death. Biometrics "
+    "2000;56:554–62.",
     "higgins": "Higgins JPT, Thompson SG, Spiegelhalter DJ. A re-evaluation of random-effects "
     "meta-analysis. J R Stat Soc A 2009;172:137–59.",
     "holm": "Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat "
     "1979;6:65–70.",
+    "lawless": "Lawless JF, Nadeau C. Some simple robust methods for the analysis of recurrent "
+    "events. Technometrics 1995;37:158–68.",
+    "lin": "Lin DY, Wei LJ, Yang I, Ying Z. Semiparametric regression for the mean and rate "
+    "functions of recurrent events. J R Stat Soc B 2000;62:711–30.",
     "rubin": "Rubin DB. Multiple imputation for nonresponse in surveys. Wiley; 1987.",
     "simes": "Simes RJ. An improved Bonferroni procedure for multiple tests of significance. "
     "Biometrika 1986;73:751–4.",

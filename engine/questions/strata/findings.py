@@ -40,7 +40,7 @@ from engine.questions.strata.shown import (
     shown_stability,
 )
 from engine.questions.strata.summary import answer_summary
-from engine.questions.strata.survival import has_curves, survival_figure, survival_title
+from engine.questions.strata.survival import has_curves, survival_figure
 from engine.questions.strata.tables import (
     map_table,
     risks_table,
@@ -139,8 +139,10 @@ class StrataFindings(Findings):
             Section("A curve that all strata share", curves),
         ]
         leading = study.terms[self.leading_term].covariate
-        if survival := self._survival([leading, *study.covariates]):
-            sections.append(Section(f"{survival_title(study)} curves", [survival]))
+        survival = self._survival([leading, *study.covariates])
+        measure = study.family.curve(study.response)
+        if survival and measure:
+            sections.append(Section(measure.heading, [survival]))
         return sections
 
     def row_tables(self) -> list[Block]:

@@ -75,7 +75,7 @@ def survival_note(study: Study) -> str:
         f"{_measure(study).description}, {adjusted} adjusted for anything.",
         "Under each are the numbers still at risk: trust a curve little where they are small.",
     ]
-    if study.roles.start:
+    if _may_enter_late(study.response):
         sentences.append(
             "With late entry they can be small at the start, which bears on the whole curve."
         )
@@ -89,6 +89,13 @@ def survival_note(study: Study) -> str:
     elif not disclosure.applies:
         sentences.append(f"Groups under {FEWEST} are not drawn.")
     return " ".join(sentences)
+
+
+def _may_enter_late(response: Response) -> bool:
+    """A row that goes on from a patient's earlier event is no late entry."""
+    if response.start is None:
+        return False
+    return response.patient is None or bool(np.ptp(response.start[response.first_rows()]))
 
 
 def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None = None) -> Figure:

@@ -30,6 +30,7 @@ def stratum_counts(study: Study) -> pd.DataFrame:
     """The rows that each stratum has, and those that it lost."""
     headings = {
         "used": "Patients" if study.roles.frequency else "Rows used",
+        "patients": "Patients",
         "events": "Events",
         "effective": "Effective size",
         "imputed": "Imputed",
@@ -58,11 +59,15 @@ def _withhold_small_counts(study: ShownStudy, counts: pd.DataFrame) -> pd.DataFr
     for k, place in enumerate(places):
         if not whole.is_exact(k, TOTAL):
             withhold("used", place, WITHHELD)
+            withhold("patients", place, WITHHELD)
             withhold("effective", place, WITHHELD)
         elif "effective" in counts and study.disclosure.too_few(counts["effective"].iloc[place]):
             withhold("effective", place, f"<{study.disclosure.fewest}")
         if "events" in counts and not whole.is_exact(k, TOTAL, EVENT):
             withhold("events", place, whole.outcome_text(k, TOTAL, EVENT))
+            if "patients" in counts:  # each event begins a row
+                withhold("used", place, WITHHELD)
+                withhold("effective", place, WITHHELD)
         for name in set(study.gaps) - study.personal:
             tells_gaps[place] |= not study.tallies.of_covariate(name).is_exact(k, NOT_RECORDED)
 

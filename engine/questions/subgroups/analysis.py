@@ -77,8 +77,9 @@ def subgroups(
         planned: The factors that were named in advance: a list, or for each the level in which the
             effect was expected to be strongest (or None). It changes no p-value, only how
             credible a difference is said to be.
-        at: For a time to an event, the time at which each arm's risk is given. By default it is a
-            round one at which a quarter of the patients are still followed.
+        at: For a time to an event, the time at which each arm's risk is given, or its mean number
+            of recurrent events. By default it is a round one at which a quarter of the rows are
+            still followed.
         absolute: For a yes/no outcome, whether the verdict and the first forest of a report are on
             the scale of risk differences. The result has both scales either way.
         progress: A function that is called with the share done and a text. Raising from it cancels

@@ -342,7 +342,9 @@ def _risks_sentence(panel: Panel) -> str:
     estimator = panel.curve.estimator
     if study.roles.weights:
         estimator = f"weighted {estimator}"
-    sentence = f"The {panel.curve.name} is the {estimator} estimate at {time_text(study, panel.at)}"
+    sentence = (
+        f"The {panel.curve.meaning} is the {estimator} estimate at {time_text(study, panel.at)}"
+    )
     if any(UNKNOWN_RISK in level.risks for level in _levels(panel).values()):
         sentence += f", with {UNKNOWN_RISK} where too few are followed that long"
     return sentence + "."

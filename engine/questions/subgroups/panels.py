@@ -291,8 +291,10 @@ class _PanelMaker:
         if factor.name not in self.study.personal:
             codes = factor.codes[self.study.response.once]
             tally = self.tallies.of_column(factor.name, codes, len(factor.levels))
-            if not tally.is_exact(TOTAL, NOT_RECORDED):
-                not_recorded = tally.table.text(tally.cell(TOTAL, NOT_RECORDED))
+            lacking = tally.cell(TOTAL, NOT_RECORDED)
+            not_recorded = int(tally.table.counts[lacking])
+            if not tally.table.is_exact(lacking):
+                not_recorded = tally.table.text(lacking)
         elif self.study.disclosure.too_few(factor.missing):
             not_recorded = WITHHELD
 

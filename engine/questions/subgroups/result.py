@@ -66,6 +66,7 @@ class SubgroupEffects:
             - `estimate`, `ci_low`, `ci_high`: the effect from that subgroup's rows alone.
             - `shrunk`: the effect by one model of all subgroups, which discounts chance. It
               allows for all the factors, which `estimate` and `overall` do not.
+            - `patients`: only where events recur, since `n` counts rows.
         """
         rows = []
         for j, term in enumerate(self.terms):
@@ -75,7 +76,9 @@ class SubgroupEffects:
                 shrunk = self.shrunk[f][j, k]
                 rows.append([term.name, factor.name, factor.levels[k], *counts, *own, shrunk])
         columns = ["term", "factor", "level", "n", "events", "estimate", "ci_low", "ci_high"]
-        return pd.DataFrame(rows, columns=[*columns, "shrunk"])
+        table = pd.DataFrame(rows, columns=[*columns, "shrunk"])
+        levels = [factor.codes == k for _, factor, k in self._subgroups()]
+        return self._with_patients(table, levels * len(self.terms))
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -104,8 +107,15 @@ class SubgroupEffects:
             for k in range(len(factor.levels)):
                 yield f, factor, k
 
+    def _with_patients(self, table: pd.DataFrame, members: list[Bools]) -> pd.DataFrame:
+        """Where events recur, add the number of patients among the `members` of each line."""
+        patient = self.study.response.patient
+        if patient is None:
+            return table
+        return table.assign(patients=[len(np.unique(patient[rows])) for rows in members])
+
     def _counts(self, rows: Bools) -> tuple[int, float]:
-        """The patients and the events among some rows. Imputed copies are not counted."""
+        """How many of these rows there are, and their events. Imputed copies are not counted."""
         response = self.study.response
         rows = rows & response.once
         events = self.study.family.events(response)
@@ -167,8 +177,10 @@ class Subgroups(SubgroupEffects):
 
         Returns:
             A row for each `factor`, `level` and `arm`, with `n` and `events`. For a time to an
-            event there is also the `risk` by the time `at`, which alone follows any weights. A
-            focus that is a quantity has no rows.
+            event there is also the `risk` by the time `at`, which alone follows any weights.
+            Where events recur, `risk` is NaN, `mean_events` is their mean number per patient by
+            that time, and `patients` stands beside `n`, which counts rows. A focus that is a
+            quantity has no rows.
         """
         arms = self.study.groups(self.terms[0].covariate)
         curve = self.study.family.curve(self.study.response)
@@ -178,6 +190,7 @@ class Subgroups(SubgroupEffects):
         if curve and curve.key not in columns:
             columns.append(curve.key)
         rows = []
+        all_members = []
         for _, factor, k in self._subgroups():
             for arm, in_arm in arms.items():
                 members = (factor.codes == k) & in_arm
@@ -186,4 +199,5 @@ class Subgroups(SubgroupEffects):
                 if curve:
                     row[curve.key] = self.on_curve(members, self.at)
                 rows.append(row)
-        return pd.DataFrame(rows, columns=columns)
+                all_members.append(members)
+        return self._with_patients(pd.DataFrame(rows, columns=columns), all_members)
