@@ -81,8 +81,10 @@ def _layout(forest: Forest, width: float, is_narrow: bool) -> _Layout:
     widths = [_column_width(column, is_narrow) for column in (*before, *after)]
 
     room = (1 - LEAST_PLOT) * width - sum(widths)
-    labels = min(_labels_width(forest), MOST_LABELS * width, room)
-    widths.insert(0, max(labels, LEAST_LABELS * width))
+    unwrapped = _labels_width(forest)
+    labels = min(unwrapped, MOST_LABELS * width, room)
+    # Short labels give up their spare room before other columns are squeezed.
+    widths.insert(0, max(labels, min(LEAST_LABELS * width, max(unwrapped, room))))
     plot = 1 + len(before)
     widths.insert(plot, max(width - sum(widths), LEAST_PLOT * width))
 
