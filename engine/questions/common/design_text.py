@@ -56,6 +56,13 @@ def counts_heading(study: Study, with_events: bool) -> str:
     return f"events / {total}" if with_events else total
 
 
+def counts_key(study: Study) -> list[str]:
+    """What a forest's key must say about its counts, where they could be taken for a share."""
+    if study.response.patient is None:
+        return []
+    return ["A patient can have several events, so the counts are no share of the patients."]
+
+
 def design_sentences(study: Study) -> list[str]:
     """What a verdict says about the design."""
     sentences = []

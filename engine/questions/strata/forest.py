@@ -32,6 +32,7 @@ from engine.document.forest import (
 from engine.document.numbers import REMARKS, Estimate, format_p, format_tau, p_text
 from engine.document.shown_study import ShownStudy
 from engine.inference.multiplicity import ALPHA
+from engine.questions.common.design_text import counts_key
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.term_answer import StratumAnswer, TermAnswer, stratum_names
@@ -354,7 +355,8 @@ def forest_key(answer: Answer, j: int) -> str:
     of_ratios = study.family.scale.is_ratio
     sentences = [
         "Brackets hold 95% intervals. Own: from that stratum's rows alone. The solid line is no "
-        "effect, the dotted line the overall effect."
+        "effect, the dotted line the overall effect.",
+        *counts_key(study),
     ]
     if term.new_stratum:
         modelled = f"log {measure}" if of_ratios else measure
@@ -396,6 +398,7 @@ def plain_key(answer: Answer, j: int) -> str:
     if term.overall:
         lines += ", the dotted line the overall effect"
     sentences = ["Own: from that stratum's rows alone, with its 95% interval.", f"{lines}."]
+    sentences += counts_key(study)
 
     pair = _only_contrast(term)
     if pair:

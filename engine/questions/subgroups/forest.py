@@ -29,6 +29,7 @@ from engine.document.forest import (
 from engine.document.labels import unit_after, with_unit
 from engine.document.numbers import WITHHELD, format_p, marks_key
 from engine.document.shown_study import ShownStudy
+from engine.questions.common.design_text import counts_key
 from engine.questions.subgroups import footing
 from engine.questions.subgroups.panels import (
     UNKNOWN_RISK,
@@ -306,6 +307,7 @@ def subgroup_key(
         "line the overall effect, and an arrow an interval that goes on.",
         "Compare a square with the dotted line: whether its interval crosses the solid one says "
         "nothing about a difference.",
+        *counts_key(panel.study),
         *footing.crude_sentences(panel, with_risks),
     ]
     if with_shrunk:
