@@ -165,7 +165,8 @@ def export(
         table: The table that was analysed. It brings its labels, the steps of `edit`, and any doubt
             about the reading that could reverse the answer.
         names: What readers see in place of the table's own names. For each column give a name, or
-            a mapping with any of "name", "unit", "values" and "personal".
+            a mapping with any of "name", "unit", "values", "personal" and, for an ordered outcome,
+            its "best" value.
         fewest: Counts and summaries of fewer patients than this are withheld.
 
     Raises:

@@ -159,8 +159,8 @@ EXAMPLES = {
     "streptomycin_trial": Example(
         file="streptomycin_trial.csv",
         names=example_names.STREPTOMYCIN_TRIAL,
-        title="Streptomycin, on a six-point scale",
-        question="Did it shift the outcome of tuberculosis alike in women and men?",
+        title="A trial with an ordered outcome",
+        question="Does streptomycin improve tuberculosis alike in women and men?",
         source="107 patients, reconstructed from the 1948 trial report",
         roles={
             "family": "ordinal",

@@ -71,7 +71,7 @@ class ScaleBars(Plot):
             entries[worst] += " (worst)"
             entries[best] += " (best)"
         if any(piece.level is None for bar in self.bars for piece in bar.pieces):
-            entries[None] = f"{WITHHELD} levels, together"
+            entries[None] = f"{WITHHELD} levels, together and not always in order"
         return entries
 
     def darkness(self, level: int) -> float:

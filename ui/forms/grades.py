@@ -17,6 +17,8 @@ from ui.text import literal
 
 MOST_LISTED = 8  # levels
 LISTED_AT_EACH_END = 2  # of more than that
+BEST_ICON = ":material/thumb_up:"
+SWAP_ICON = ":material/swap_horiz:"
 
 
 def grades_form(visit: Visit, outcome: pd.Series) -> None:
@@ -63,10 +65,10 @@ def _show_order(visit: Visit, outcome: pd.Series) -> None:
         if better:
             best, worst = (order[-1], order[0]) if better > 0 else (order[0], order[-1])
             st.markdown(f"**Best:** {literal(titles[best])}", width="content")
-            _offer_as_best(visit, name, worst, f"No, {titles[worst]} is best")
+            _offer_as_best(visit, name, worst, "Swap best and worst", SWAP_ICON)
         else:
             for end in (order[0], order[-1]):
-                _offer_as_best(visit, name, end, f"{titles[end]} is best")
+                _offer_as_best(visit, name, end, f"{titles[end]} is best", BEST_ICON)
         st.button(
             "Reverse the order",
             on_click=visit.set_order,
@@ -85,11 +87,11 @@ def _listed(titles: Sequence[str]) -> str:
     return " → ".join(titles)
 
 
-def _offer_as_best(visit: Visit, name: str, level: Hashable, label: str) -> None:
+def _offer_as_best(visit: Visit, name: str, level: Hashable, label: str, icon: str) -> None:
     def take_as_best() -> None:
         visit.names.setdefault(name, {})["best"] = str(level)
 
-    st.button(literal(label), on_click=take_as_best, type="tertiary", icon=":material/thumb_up:")
+    st.button(literal(label), on_click=take_as_best, type="tertiary", icon=icon)
 
 
 def _pick_order(visit: Visit, name: str, titles: Mapping[Hashable, str]) -> None:

@@ -9,7 +9,7 @@ from engine.data.study import Study
 from engine.data.survey import Survey
 from engine.document.shown_study import ShownStudy
 from engine.prose import capitalised, counted, joined
-from engine.questions.common.effects import outcome_text
+from engine.questions.common.effects import higher_grade_text, outcome_text
 
 
 def model_text(study: Study) -> str:
@@ -112,6 +112,8 @@ def design_methods(study: Study, also_imputed_from: str = "") -> list[str]:
     sentences += study.family.methods_sentences(roles, study.response)
     if study.family.ancillary and study.ancillary:
         sentences += study.family.ancillary.methods_sentences(study.ancillary)
+    if study.family.is_graded and study.response.better_end:
+        sentences.append(f"A higher level was {higher_grade_text(study)}.")
     if roles.weights:
         sentences.append(
             f"Rows were weighted by {roles.weights} (effective sample size "

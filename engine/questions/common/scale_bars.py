@@ -123,7 +123,7 @@ def bars_figure(
     withholds = any(arm.withholds for group in groups for arm in group.arms)
     if withholds:
         sentences.append(
-            "Withheld levels share one empty piece, at the right end unless they are neighbours. "
+            "Withheld levels share one hatched piece, at the right end unless they are neighbours. "
             "Compare such a bar by its numbers, and not by where its pieces lie."
         )
     key = " ".join(sentence for sentence in sentences if sentence)

@@ -30,9 +30,10 @@ def draw_scale_bars(plot: ScaleBars, width: float) -> Drawing:
 def _add_piece(
     strip: Strip, plot: ScaleBars, level: int | None, box: tuple[float, float, float, float]
 ) -> None:
-    """Draw a rectangle in a level's grey. What is withheld is white, within a dotted line."""
+    """Draw a rectangle in a level's grey. What is withheld is hatched, unlike any level."""
     if level is None:
-        strip.box(*box, facecolor="white", edgecolor="black", linewidth=0.4, linestyle=":")
+        strip.box(*box, facecolor="white", edgecolor="0.8", linewidth=0, hatch="/////")
+        strip.box(*box, facecolor="none", edgecolor="black", linewidth=0.4)
     else:
         shade = grey(plot.darkness(level), DARKEST)
         strip.box(*box, facecolor=shade, edgecolor="black", linewidth=0.4)

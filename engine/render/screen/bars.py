@@ -30,7 +30,8 @@ WIDEST_LABELS = 0.3  # of the figure
 # Red, green and blue from pale to dark. Each darkens steadily, so that it keeps its order in grey.
 BEST_TO_WORST = ((222, 238, 248), (146, 197, 222), (222, 140, 70), (178, 72, 24), (110, 30, 14))
 LOWEST_TO_HIGHEST = ((230, 240, 250), (107, 168, 214), (22, 70, 130))
-DARK = 0.6  # from this darkness on, a piece has white text
+HATCH = "rgba(128,134,142,0.35)"
+DARK = 0.65  # from this darkness on, a piece has white text
 
 
 class PlacedBar(NamedTuple):
@@ -100,6 +101,23 @@ def _note(markup: str, x: float, y: float) -> dict[str, Any]:
     return {"text": markup, "showarrow": False, "font": {"size": SIZE}, "borderpad": 0, **place}
 
 
+def _swatch(shape: str, x: float, y: float, colour: str) -> dict[str, Any]:
+    """A small square, or its diagonal, that starts `x` pixels to the right of where the bars do."""
+    return {
+        "type": shape,
+        "xref": "paper",
+        "xsizemode": "pixel",
+        "xanchor": 0,
+        "x0": x + 1,
+        "x1": x + SWATCH,
+        "y0": y + SWATCH / 2,
+        "y1": y - SWATCH / 2,
+        "fillcolor": colour,
+        "opacity": 1,
+        "line": {"color": NEUTRAL, "width": 1},
+    }
+
+
 def _legend(
     plot: ScaleBars, width: int, left: float
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]], float]:
@@ -115,21 +133,9 @@ def _legend(
         if x and x + length > width - GAP:
             x = 0.0
             y += LEGEND_HEIGHT
-        swatches.append(
-            {
-                "type": "rect",
-                "xref": "paper",
-                "xsizemode": "pixel",
-                "xanchor": 0,
-                "x0": x - left + 1,
-                "x1": x - left + SWATCH,
-                "y0": y - SWATCH / 2,
-                "y1": y + SWATCH / 2,
-                "fillcolor": _colour(plot, level),
-                "opacity": 1,
-                "line": {"color": NEUTRAL, "width": 1},
-            }
-        )
+        if level is None:  # a shape cannot be hatched, so it is struck through
+            swatches.append(_swatch("line", x - left, y, CLEAR))
+        swatches.append(_swatch("rect", x - left, y, _colour(plot, level)))
         notes.append(_note(markup, x - left + SWATCH + GAP / 2, y))
         x += length + 2 * GAP
     return swatches, notes, y + LEGEND_HEIGHT / 2 + GAP / 2
@@ -143,8 +149,11 @@ def _pieces(plot: ScaleBars, level: int | None, placed: list[PlacedBar], width: 
         for start, piece in zip(row.bar.starts, row.bar.pieces, strict=True)
         if piece.level == level
     ]
+    marker: dict[str, Any] = {"color": _colour(plot, level), "line": {"color": NEUTRAL, "width": 1}}
     ink = NEUTRAL
-    if level is not None:
+    if level is None:  # or it could be taken for the palest level
+        marker["pattern"] = {"shape": "/", "fgcolor": HATCH, "fgopacity": 1, "solidity": 0.2}
+    else:
         ink = "white" if plot.darkness(level) >= DARK else "black"
     return go.Bar(
         orientation="h",
@@ -152,7 +161,7 @@ def _pieces(plot: ScaleBars, level: int | None, placed: list[PlacedBar], width: 
         base=[start for _, start, _ in at_level],
         x=[piece.share for _, _, piece in at_level],
         width=BAR_HEIGHT,
-        marker={"color": _colour(plot, level), "line": {"color": NEUTRAL, "width": 1}},
+        marker=marker,
         text=[_text_that_fits(plot, piece, width) for _, _, piece in at_level],
         textposition="inside",
         insidetextanchor="middle",
