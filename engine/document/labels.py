@@ -192,17 +192,18 @@ def _entry(column: str, given: object) -> dict[str, Any]:
             f"The names of “{column}” are not valid. Give text, or any of {listing(ENTRY_TYPES)}, "
             f"as in {EXAMPLE}."
         )
-    best = plain(entry.get("best"))
+    parts: dict[str, Any] = dict(entry)
+    best = plain(parts.get("best"))
     if isinstance(best, int | float):  # the value of a score, which is kept as text like the others
-        entry = {**entry, "best": str(best)}
-    for part, value in entry.items():
+        parts["best"] = str(best)
+    for part, value in parts.items():
         wanted = ENTRY_TYPES[part]
         require_kind(f"“{part}” of “{column}”", value, wanted, f"a {wanted.__name__}")
     level_names = {}
-    for value, name in entry.get("values", {}).items():
+    for value, name in parts.get("values", {}).items():
         if str(name).strip():
             level_names[str(plain(value))] = str(name).strip()
-    return {**entry, "values": level_names}
+    return {**parts, "values": level_names}
 
 
 def with_unit(name: str, unit: str | None) -> str:

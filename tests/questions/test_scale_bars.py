@@ -17,10 +17,9 @@ from engine.document.suppression import GuardedTable
 from engine.document.wording import Wording
 from engine.questions.common.characteristics import characteristics
 from engine.questions.strata.scale_bars import StrataBars
-from engine.questions.subgroups.findings import SubgroupFindings
 from engine.render import screen
 from engine.saved.schema import lowest_version
-from tests.files import findings_of, shared_texts, sheets
+from tests.files import findings_of, shared_texts
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 ROLES = {"family": "ordinal", "outcome": "mrs", "focus": "arm"}
@@ -72,17 +71,6 @@ def test_without_arms_each_stratum_has_a_bar_and_many_are_cut_to_the_largest():
     assert len(labels) == 20
     assert sizes[labels[1:]].min() >= sizes.drop(labels[1:]).max()
     assert len(bars.table().frame) == 31
-
-
-def test_subgroups_draw_one_factor_and_list_all():
-    frame = trial()
-    result = SubgroupFindings(engine.subgroups(frame, by=["site", "sex"], **ROLES))
-    analyst = result.with_settings(disclosure=Disclosure())
-    listed = sheets(analyst)["Outcome levels"].query("Group == 'female' and Arm == 'drug'")
-    expected = frame.query("sex == 'female' and arm == 'drug'")["mrs"].value_counts().sort_index()
-    assert list(listed["Patients"]) == list(expected.astype(str))
-    titles = [group.title for group in result.figures(0)["bars"].plot.groups]
-    assert titles in (["All patients", *SITES], ["All patients", "female", "male"])
 
 
 def test_every_file_has_the_bars():

@@ -38,7 +38,10 @@ def test_an_example_opens_on_its_answer(user, name):
     card = card_of(user, name)
     user.open_example(name)
     assert_answer_is_on_the_first_screen(user, card)
-    for tab, key in (("Forest plot", "forest"), ("All effects", "effects"), ("Δ̂", "map")):
+    tabs = {"Forest plot": "forest", "All effects": "effects", "Δ̂": "map"}
+    if len(EXAMPLES[name].roles["covariates"]) == 1:  # its one effect needs no map
+        del tabs["All effects"]
+    for tab, key in tabs.items():
         user.open_tab(tab)
         user.draws(key)
         assert not user.figure(key).evaluate(WIDENED), f"{key} had to be drawn twice"

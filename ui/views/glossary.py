@@ -49,8 +49,9 @@ GLOSSARY = {
         "Outlier": "A value so far from all others that a result could rest on it alone.",
         "Baseline (intercept)": "A stratum's level of the outcome, apart from any effect.",
         "Regression": "The model: linear for a measurement, logistic for yes or no, Poisson for a "
-        "count, Cox for a time to an event, multinomial for several categories, and conditional "
-        "logistic for matched sets. The hinge loss gives a classifier instead.",
+        "count, Cox for a time to an event, multinomial for several categories, proportional odds "
+        "for an ordered scale, and conditional logistic for matched sets. The hinge loss gives a "
+        "classifier instead.",
     },
     "The numbers": {
         "Overall": "One effect for all strata together, with no penalty.",
