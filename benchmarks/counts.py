@@ -79,7 +79,13 @@ class Counts:
 REGULAR = Counts()
 TINY = Counts(sizes=(10,) * 30)
 UNEQUAL = (0.3, 10.0)
+LARGE = {
+    "5 strata of 150 to 600 rows, θ 1.5": REGULAR,
+    "The same, θ from 0.3 to 10": replace(REGULAR, theta=UNEQUAL),
+    "The same, θ from 10 to 0.3": replace(REGULAR, theta=UNEQUAL[::-1]),
+}
 NULLS = {
+    **LARGE,
     "10 strata of 40 rows, θ from 0.3 to 10": Counts((40,) * 10, theta=UNEQUAL),
     "30 strata of 10 rows, θ from 0.3 to 10": replace(TINY, theta=UNEQUAL),
     "30 strata of 10 rows, θ from 0.3 to 10, a focus, counts near 50": replace(
@@ -89,13 +95,10 @@ NULLS = {
         (240,) * 5, visits=4, theta=UNEQUAL
     ),
     "2 strata of 200 and 40 rows, θ 10 and 0.3": Counts((200, 40), 1, UNEQUAL[::-1]),
-    "5 strata of 150 to 600 rows, θ 1.5": REGULAR,
-    "5 strata of 150 to 600 rows, θ from 10 to 0.3": replace(REGULAR, theta=UNEQUAL[::-1]),
     "5 strata of 100 rows, no excess": Counts((100,) * 5, theta=(1e9, 1e9)),
     "5 strata of 100 rows, θ 0.1": Counts((100,) * 5, theta=(0.1, 0.1)),
     "5 strata of 100 rows, 40% extra zeros": Counts((100,) * 5, extra_zeros=0.4, rate=8),
 }
-COVERED = {"5 strata of 600 down to 150 rows, θ from 0.3 to 10": replace(REGULAR, theta=UNEQUAL)}
 DIFFERENCES = {
     "100 rows each, θ 1.5": Counts((100, 100), 1, shift=0.8),
     "25 rows each, θ 1.5": Counts((25, 25), 1, shift=1.6),
@@ -187,7 +190,7 @@ PARTS: dict[str, tuple[Callable[[int], None], int]] = {
         partial(_print_rates, DIFFERENCES, ["Power", "Usual", "False alarms", "Usual"], _power),
         400,
     ),
-    "coverage": (partial(_print_rates, COVERED, ["Overall interval"], _covers), 400),
+    "coverage": (partial(_print_rates, LARGE, ["Overall interval"], _covers), 400),
     "speed": (speed, 3),
 }
 

@@ -27,9 +27,11 @@ class Ancillary(ABC):
 
     Attributes:
         name: The parameter's key in JSON.
+        in_subgroups: What a methods paragraph adds about its estimates in subgroups.
     """
 
     name: ClassVar[str]
+    in_subgroups: ClassVar[str]
 
     @abstractmethod
     def estimate(

@@ -53,6 +53,10 @@ class Theta(Ancillary):
     """The negative binomial's θ. The smaller it is, the more the counts vary."""
 
     name = "theta"
+    in_subgroups = (
+        "For its own estimate and its factor's test, each subgroup had its own θ. Small ones took "
+        "a θ that was estimated from all of the factor's subgroups together."
+    )
 
     def estimate(
         self, x: Floats, response: Response, stratum: Ints, strata: int

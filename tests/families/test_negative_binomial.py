@@ -187,8 +187,9 @@ def test_a_count_too_large_to_hold_is_refused():
 
 def test_a_subgroup_has_its_own_theta():
     roles = {"outcome": "y", "exposure": "time", "focus": "x0", "covariates": ["x1"]}
-    table = engine.subgroups(counts(), family=FAMILY, by="site", **roles).table
-    own = table.query("factor == 'site'")
+    result = engine.subgroups(counts(), family=FAMILY, by="site", **roles)
+    assert "each subgroup had its own θ" in engine.report(result)
+    own = result.table.query("factor == 'site'")
     np.testing.assert_allclose(own["estimate"], FROM_R[1:, 1], atol=1e-5)
 
 

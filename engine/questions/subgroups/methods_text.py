@@ -39,6 +39,8 @@ def subgroup_methods(result: Subgroups, at: float | None) -> str:
                 risks += ", and are crude (not adjusted)"
             sentences.append(f"{risks}.")
     sentences += design_methods(study, ALSO_IMPUTED_FROM)
+    if study.family.ancillary:
+        sentences.append(study.family.ancillary.in_subgroups)
     if study.curves:
         sentences.append(f"{joined(study.curves)} entered as a restricted cubic spline.")
     return " ".join([*sentences, *_tests(result.trial.factors), *_estimates(result)])
