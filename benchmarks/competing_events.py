@@ -137,7 +137,7 @@ def censoring() -> None:
     print_header("Censoring, treated over control", "Bias", "Overall covers", "Caveat", "Differs")
     for ratio in (1, 1.5, 2, 4):
         cohort = Cohort((500, 500), censoring_by_arm=ratio, has_focus=True)
-        results = []
+        results: list[list[Any]] = []
         for seed in range(REPLICATES):
             common = cohort.common_model(seed)
             estimate, low, high = overall_estimates(common).effects.at(0)
@@ -172,7 +172,8 @@ def speed() -> None:
         best = {"cox": np.inf, "fine_gray": np.inf}
         for _ in range(repeats):
             for family in best:
-                study = engine.prepare(frame, stratum="site", **roles | {"family": family})
+                roles["family"] = family
+                study = engine.prepare(frame, stratum="site", **roles)
                 started = time.process_time()
                 engine.assess(engine.fit(study))
                 best[family] = min(best[family], time.process_time() - started)

@@ -80,6 +80,8 @@ def prepare(
             "negative_binomial" if it varies more than Poisson's; "cox" for a time to an event;
             "multinomial" for one of several categories; or "conditional_logistic" for cases and
             controls in matched sets.
+            "fine_gray" models the cumulative incidence of an event that has competitors. It takes
+            what "cox" does but for `start`, and is fitted as "cox" if nothing competes.
         outcome: The column of outcomes. For "cox", it says whether or how follow-up ended.
         covariates: The columns whose effects may differ between strata. A number makes one term,
             and a category one for each level but its reference.

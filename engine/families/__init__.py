@@ -6,7 +6,7 @@ two lines. One says what its outcome looks like, and so how it is coded, counted
     quantities.QuantityFamily     a number            linear, poisson, negative_binomial
     categories.CategoryFamily     one of some levels  multinomial
     categories.YesNoFamily        an event or none    logistic, risk_ratio, hinge, matched sets
-    follow_up.TimeToEventFamily   a time to an event  cox
+    follow_up.TimeToEventFamily   a time to an event  cox, fine_gray
 
 `recurrent` has the form that Cox's family takes where events recur. It is not in the registry.
 
