@@ -30,15 +30,6 @@ SHARE = 2  # how much of a patient a row is
 LEAST_RISK = 1e-150  # of the stratum's largest: a risk set with less in all is about to underflow
 
 
-@allocating_kernel
-def _sum_over_sets(loss: Loss, lo: int, hi: int, values: Floats) -> None:
-    """Turn the values of the stratum's rows `lo` to `hi` into their sum over each risk set."""
-    if len(loss.y) > LINGERING:
-        over_lingering_sets(values, loss.y[LINGERING, lo:hi], loss.y[UNCENSORED, lo:hi])
-    else:
-        over_risk_sets(values, loss.exits[lo:hi])
-
-
 @inline_kernel
 def _tied_events(
     y: Floats, risk: Floats, lo: int, start: int, end: int, efron: bool
@@ -89,7 +80,10 @@ def partial_likelihood(loss: Loss, k: int, eta: Floats, slope: Floats, curvature
         total -= event[i] * weight[i] * (eta[i] - top)
         risk[i] = weight[i] * math.exp(eta[i] - top)
         at_risk[i] = risk[i]
-    _sum_over_sets(loss, lo, hi, at_risk)
+    if len(y) > LINGERING:
+        over_lingering_sets(at_risk, y[LINGERING, lo:hi], y[UNCENSORED, lo:hi])
+    else:
+        over_risk_sets(at_risk, loss.exits[lo:hi])
 
     # Each time has a step of the baseline hazard. By Efron's rule, its own events are spared a
     # part of that, the relief.
@@ -138,7 +132,10 @@ def subtract_risk_set_means(loss: Loss, k: int, risk: Floats, hessian: Floats) -
     for j in range(q + 1):
         for i in range(hi - lo):
             moments[j, i] = risk[i] * loss.x[j, lo + i] if j < q else risk[i]
-        _sum_over_sets(loss, lo, hi, moments[j])
+        if len(y) > LINGERING:  # a kernel for this choice would double the time in tiny strata
+            over_lingering_sets(moments[j], y[LINGERING, lo:hi], y[UNCENSORED, lo:hi])
+        else:
+            over_risk_sets(moments[j], loss.exits[lo:hi])
 
     tied_moment = np.empty(q)
     mean = np.empty(q)
