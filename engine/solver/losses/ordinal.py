@@ -176,17 +176,19 @@ def _newton_step(search: _Search, eta: Floats, weight: Floats) -> None:
 
 
 @kernel
-def _settle(search: _Search, eta: Floats, weight: Floats) -> None:
+def _settle(search: _Search, eta: Floats, weight: Floats) -> bool:
     """Move the thresholds to their best values, but for the minute step that is left in `step`.
 
     Over a distance d a logistic loss's curvature grows by at most exp(d). So a step that reaches r
-    is sure to gain if it is cut to log(1 + r), and no line search is needed.
+    is sure to gain if it is cut to log(1 + r), and no line search is needed. The result is False
+    if they do not settle, as when a wild trial step has spread eta over many thousands.
     """
     count = len(search.mass) - 1
     step = search.step
     _start(search, eta, weight)
-    _newton_step(search, eta, weight)
+    was_short = False
     for _ in range(MAX_ITERATIONS):
+        _newton_step(search, eta, weight)
         reach = 0.0
         narrowing = 0.0  # the largest share of a gap that the step would close
         change = 0.0  # or open
@@ -197,13 +199,18 @@ def _settle(search: _Search, eta: Floats, weight: Floats) -> None:
                 reach = max(reach, closed)
                 narrowing = max(narrowing, closed / _gap(search, j))
                 change = max(change, abs(closed) / _gap(search, j))
+        is_short = not max(reach, change) > SETTLED
+        if is_short and was_short:
+            return True
+        was_short = is_short
+
         length = math.log1p(reach) / reach if reach > FULL_STEP else 1.0
         if length * narrowing > FULL_STEP:
             length = FULL_STEP / narrowing
         add_multiple(search.threshold, length, step)
-        _newton_step(search, eta, weight)
-        if not max(reach, change) > SETTLED:
-            break
+    for j in range(count):
+        step[j] = 0.0
+    return False
 
 
 @kernel
@@ -289,14 +296,13 @@ def proportional_odds(loss: Loss, k: int, work: Floats, gradient: Floats, hessia
     weight = loss.weight[lo:hi]
 
     search = _new_search(loss.ends[lo:hi])
-    if len(search.mass) > 1:
-        _settle(search, eta, weight)
+    is_settled = len(search.mass) < 2 or _settle(search, eta, weight)
     value = _value_and_slopes(search, eta, weight, slope, curvature)
     project(loss, k, lo, 0, slope, gradient[k])
     if len(hessian):
         gram(loss, k, lo, 0, 0, curvature, work[3, 0], hessian[k])
         _subtract_thresholds(search, loss.x, lo, np.empty(len(loss.x)), hessian[k])
-    return value
+    return value if is_settled else math.inf
 
 
 @allocating_kernel
