@@ -14,6 +14,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.special import chdtrc, fdtrc
 
+from benchmarks.ordered_outcomes import DIFFERING_SCALES, NULL_SCALES
 from benchmarks.ordinary_data import DIFFERENCES, FAKES, NULLS
 from benchmarks.scenarios import AWKWARD, FOCUSED, ONE_DIFFERS, REGULAR, Case
 from engine import DataWarning
@@ -31,13 +32,15 @@ from engine.methods.workers import Workers
 # Each table's scenarios, and its columns.
 TABLES = [
     (REGULAR | FOCUSED | NULLS, ["any", "usual", "own", "Firth", "contrast", "overall"]),
+    (NULL_SCALES, ["any", "usual", "own", "Firth", "contrast", "overall"]),
+    (DIFFERING_SCALES, ["any", "usual"]),
     (AWKWARD | FAKES, ["any", "usual"]),
     (DIFFERENCES, ["any", "trend", "usual"]),
     (ONE_DIFFERS, ["power", "false cell", "false covariate"]),
 ]
 SCENARIOS = {name: make for scenarios, _ in TABLES for name, make in scenarios.items()}
 # Intervals take far longer than tests, and ordering the strata does not change them.
-COVERED = [name for name in TABLES[0][0] if "ordered" not in name]
+COVERED = [name for name in TABLES[0][0] | NULL_SCALES if "ordered" not in name]
 
 
 def usual_p(tests: HeterogeneityTests) -> float:

@@ -16,6 +16,7 @@ from engine.inference.explanations import Explanation
 from engine.inference.intervals import Intervals, OwnEstimates
 from engine.inference.multiplicity import ALPHA, holm
 from engine.inference.null_model import EVENTS_PER_PARAMETER, NullModel
+from engine.inference.proportional_odds import about_proportional_odds
 from engine.methods.cautions import name_cells
 from engine.methods.design import Design
 from engine.notes import (
@@ -62,6 +63,7 @@ def diagnose(
         *_ancillary(study),
         *_non_proportional_hazards(common, asked),
         *uneven_censoring(common.design, asked),
+        *about_proportional_odds(common, asked),
     ]
 
 
@@ -74,6 +76,7 @@ def diagnose_without_strata(common: NullModel) -> list[Note]:
         *_ancillary(study),
         *_non_proportional_hazards(common, [str(study.focus)]),
         *uneven_censoring(common.design, [str(study.focus)]),
+        *about_proportional_odds(common, [str(study.focus)]),
     ]
 
 
