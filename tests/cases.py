@@ -19,6 +19,7 @@ LIKELIHOODS = [
     "fine_gray",
     "multinomial",
     "conditional_logistic",
+    "ordinal",
 ]
 EXTRA_ROLES = {
     "poisson": {"exposure": "time"},

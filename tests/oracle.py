@@ -75,10 +75,10 @@ def ordinal_profile(eta, y, w):
         by_limit = np.bincount(y, w * lower * (1 - lower) / (upper - lower), len(limits))
         by_limit -= np.bincount(y + 1, w * upper * (1 - upper) / (upper - lower), len(limits))
         gradient = by_limit[-2:0:-1].cumsum()[::-1] * np.append(1, steps[1:])
-        return -w @ np.log(upper - lower), gradient
+        return -w @ np.log(upper - lower) / w.sum(), gradient / w.sum()
 
     start = np.append(eta.mean(), np.zeros(y.max() - 1))
-    return minimize(value_and_gradient, start, jac=True, options={"gtol": 1e-9}).fun
+    return w.sum() * minimize(value_and_gradient, start, jac=True, options={"gtol": 1e-9}).fun
 
 
 def negative_binomial_loss(eta, rows):

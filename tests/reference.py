@@ -9,6 +9,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 from tests.cases import terms_of
 from tests.direct_fine_gray import fine_gray_fit
+from tests.direct_ordinal import ordinal_fit
 
 
 def negative_binomial_fit(x, rows):
@@ -30,6 +31,8 @@ def statsmodels_fit(rows, family, ties="breslow"):
         return PHReg(rows["time"], x, y, ties=ties).fit(**newton)
     if family == "fine_gray":  # which statsmodels lacks
         return fine_gray_fit(rows)
+    if family == "ordinal":  # whose OrderedModel has no strata
+        return ordinal_fit(rows)
     if family == "conditional_logistic":
         return ConditionalLogit(y, x, groups=rows["set"]).fit(method="newton")
     x = sm.add_constant(x)
@@ -44,7 +47,7 @@ def statsmodels_fit(rows, family, ties="breslow"):
 
 def per_stratum(frame, family, ties="breslow", what="params"):
     """Terms × strata, without intercepts."""
-    first = family not in ("cox", "fine_gray", "conditional_logistic")
+    first = family not in ("cox", "fine_gray", "conditional_logistic", "ordinal")
     return pd.DataFrame(
         {
             site: np.asarray(getattr(statsmodels_fit(rows, family, ties), what))[first:].ravel()

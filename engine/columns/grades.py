@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from engine.columns.kinds import kind_of
-from engine.columns.levels import levels_of
+from engine.columns.levels import levels_of, natural_key
 from engine.columns.orders import (
     has_order,
     on_a_scale,
@@ -66,10 +66,14 @@ def order_of_grades(column: pd.Series) -> list[Hashable] | None:
     """An outcome's levels from lowest to highest, or None if only the alphabet orders them."""
     order = order_for_trend(column)
     _, levels = levels_of(column)
-    if has_order(column) or usual_order(levels):
+    if has_order(column) or not any(isinstance(level, str) for level in levels):
         return order
-    meant = _on_outcome_scale(levels)
-    return order if meant is None or order == meant[::-1] else meant
+    meant = usual_order(levels) or _on_outcome_scale(levels)
+    if meant is None:
+        return order
+    # Somebody may have listed a scale backwards, but "better, same, worse" is only the alphabet.
+    is_listed_backwards = levels == meant[::-1] and levels != sorted(levels, key=natural_key)
+    return levels if is_listed_backwards else meant
 
 
 def is_scale(column: pd.Series) -> bool:

@@ -4,18 +4,15 @@ One odds ratio holds wherever the scale is cut in two, and one above 1 means a h
 stratum has thresholds of its own between the levels, which the loss profiles out.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
-from engine.columns.grades import order_of_grades
-from engine.columns.levels import levels_of
-from engine.errors import InputError
 from engine.families.base import NeededOutcomes, OutcomeSummary
 from engine.families.capabilities import Simulator
-from engine.families.categories import CategoryFamily, require_variation
+from engine.families.categories import CategoryFamily
+from engine.families.marginal import MarginalModel
+from engine.families.ordered_levels import code_in_order
 from engine.families.response import Response
 from engine.families.roles import Roles
 from engine.families.rowwise import bounded_exp
@@ -23,12 +20,34 @@ from engine.families.scales import RatioScale
 from engine.families.thresholds import Thresholds, ThresholdScores
 from engine.families.units import Batch, DesignView, linear_predictor
 from engine.families.variance import BinomialVariance
-from engine.notes import Note
+from engine.notes import Level, Note, Phrase
 from engine.solver.concordance import concordance
 from engine.solver.losses import build
 from engine.solver.losses.loss import Loss
+from engine.solver.refit import refit
+from engine.solver.structure import all_free
 
+LEAST_CHANCE = 1e-12  # a loss takes no weight of 0
 SIMULATED_THRESHOLDS = np.array([-1.5, -0.5, 0.5, 1.5])
+
+
+class MarginalScale(MarginalModel):
+    """Fits a proportional-odds model to expected levels: each row has all, by their chances."""
+
+    def __init__(self, response: Response, eta: Floats) -> None:
+        self.thresholds = Thresholds(response, eta, np.zeros(len(eta), np.int64), 1)
+
+    def fit(self, x: Floats, eta: Floats, weight: Floats, start: Floats) -> Floats:
+        chances = self.thresholds.predict(eta, np.zeros(len(eta), np.int64))
+        levels = chances.shape[1]
+        loss = build.ordinal_loss(
+            np.repeat(x, levels, axis=0),
+            y=np.tile(np.arange(levels, dtype=float), len(x)),
+            stratum=np.zeros(chances.size, np.int64),
+            strata=1,
+            weight=(weight[:, None] * chances.clip(LEAST_CHANCE)).ravel(),
+        )
+        return refit(loss, all_free(loss.shape), start[None]).coef[0]
 
 
 class ScaleSimulator(Simulator):
@@ -52,19 +71,15 @@ class Ordinal(CategoryFamily):
     variance = BinomialVariance()
     has_intercept = False
     baseline = Thresholds
+    marginal_model = MarginalScale
     simulator = ScaleSimulator()
     is_graded = True
 
     additive = False  # rows share their stratum's thresholds
+    size_unit = "rows outside the commonest level"
 
     def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:
-        codes, listed = levels_of(frame[roles.outcome])
-        require_variation(roles.outcome, listed)
-        levels = order_of_grades(frame[roles.outcome])
-        if levels is None:
-            raise InputError(f"The order of “{roles.outcome}” is not known. Use “set_order”.")
-        rank = np.array([levels.index(level) for level in listed])
-        return replace(Response.of(rank[codes], tuple(levels)), column=roles.outcome)
+        return code_in_order(frame[roles.outcome], notes)
 
     def summary_for_imputation(self, response: Response, stratum: Ints) -> OutcomeSummary:
         # A covariate's mean need not rise evenly with the level. The commonest is left out.
@@ -79,11 +94,12 @@ class Ordinal(CategoryFamily):
         return counts.sum(axis=1) - counts.max(axis=1)
 
     def needed_outcomes(self, response: Response, level: Bools) -> NeededOutcomes:
+        def only(code: int) -> Phrase:
+            end = Level(response.column, response.levels[code])
+            return Phrase("only rows with “{end}”", end=end)
+
         highest = len(response.levels) - 1
-        return NeededOutcomes(
-            level,
-            {"only the lowest outcome": response.y > 0, "only the highest": response.y < highest},
-        )
+        return NeededOutcomes(level, {only(0): response.y > 0, only(highest): response.y < highest})
 
     def loss(self, x: Floats, response: Response, stratum: Ints, strata: int) -> Loss:
         return build.ordinal_loss(x, response.y, stratum, strata, response.mass)
@@ -97,6 +113,10 @@ class Ordinal(CategoryFamily):
         response = design.response.take(batch.rows)
         return ThresholdScores(response, eta[:, 0], stratum, len(batch.strata)).efficient(x)
 
+    def score_leverage(self, design: DesignView, coef: Floats, batch: Batch) -> Floats:
+        """The thresholds centre a stratum's residuals, as an intercept would."""
+        return batch.sizes / np.maximum(batch.sizes - 1, 1)
+
     def predict(self, eta: Floats, response: Response) -> Floats:
         """The odds of a higher level, relative to the average patient of the stratum."""
         return bounded_exp(eta[:, 0])
@@ -109,6 +129,15 @@ class Ordinal(CategoryFamily):
         return {
             "concordance": concordance(eta[:, 0], every_row, -response.y, stratum, weights, None)
         }
+
+    def methods_sentences(self, roles: Roles, response: Response) -> list[str]:
+        lowest, highest = response.levels[0], response.levels[-1]
+        return [
+            f"The proportional-odds model [@mccullagh] took the {len(response.levels)} levels of "
+            f"{roles.outcome} in order from “{lowest}” to “{highest}”, so an odds ratio above 1 "
+            f"means a shift towards “{highest}”. Each group that was compared had its own "
+            "thresholds between the levels, and proportional odds were checked by a score test."
+        ]
 
     def outcome_text(self, roles: Roles, response: Response) -> str:
         return roles.outcome

@@ -15,6 +15,7 @@ REPLICATES = 60
         *["400 patients × 4 visits, logistic", "400 patients, a visit in each stratum"],
         *["shared curve, and a proxy of it", "shared interaction", "one age times 10"],
         "fading effect, unequal follow-up",
+        "ordinal, clusters of 5, thresholds differ",
     ],
 )
 def test_false_alarms_are_rare(scenario):

@@ -40,10 +40,10 @@ def with_baselines(frame, family):
         model = PHReg(frame["time"], frame[names], frame["y"], strata=frame["site"].to_numpy())
         fit = model.fit(method="newton", tol=1e-12, disp=0)
     else:
-        if family not in ("fine_gray", "conditional_logistic"):
+        if family not in ("fine_gray", "conditional_logistic", "ordinal"):
             frame = frame.join(pd.get_dummies(frame["site"], "xsite", drop_first=True, dtype=float))
         fit = statsmodels_fit(frame, family)
-    first = family not in ("cox", "fine_gray", "conditional_logistic")
+    first = family not in ("cox", "fine_gray", "conditional_logistic", "ordinal")
     estimate = np.asarray(fit.params)[first:][: len(names)].ravel()
     margin = np.asarray(fit.bse)[first:][: len(names)].ravel() * norm.ppf(0.975)
     if family == "linear":

@@ -75,7 +75,7 @@ CASES = {
 # No penalty holds adjusters back, so here the likelihood has no maximum, and the fit says so.
 UNBOUNDED = {
     ("more terms than rows", family)
-    for family in ("cox", "fine_gray", "poisson", "negative_binomial")
+    for family in ("cox", "fine_gray", "poisson", "ordinal", "negative_binomial")
 }
 NOTED = {
     "strata of 2 or 3 rows": "“two”",

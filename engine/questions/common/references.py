@@ -22,6 +22,7 @@ SOURCES = {
     "events. Technometrics 1995;37:158–68.",
     "lin": "Lin DY, Wei LJ, Yang I, Ying Z. Semiparametric regression for the mean and rate "
     "functions of recurrent events. J R Stat Soc B 2000;62:711–30.",
+    "mccullagh": "McCullagh P. Regression models for ordinal data. J R Stat Soc B 1980;42:109–42.",
     "rubin": "Rubin DB. Multiple imputation for nonresponse in surveys. Wiley; 1987.",
     "simes": "Simes RJ. An improved Bonferroni procedure for multiple tests of significance. "
     "Biometrika 1986;73:751–4.",
