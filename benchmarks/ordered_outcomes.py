@@ -122,13 +122,12 @@ def odds() -> None:
 
 def speed() -> None:
     """CPU seconds of a default fit with its evidence, as the best of interleaved runs."""
-    print_header("Rows × terms", "Ordinal", "Logistic, cut in the middle", "Multinomial")
+    print_header("Rows × terms", "Ordinal", "Logistic, cut in the middle")
     for scale in (Scale(), Scale(sizes=(10_000,) * 5, p=12)):
         frame, roles = scale.sample(np.random.default_rng(0))
         studies = [
             engine.prepare(frame, **roles),
             engine.prepare(frame.assign(y=frame["y"] > 3), **roles | {"family": "logistic"}),
-            engine.prepare(frame, **roles | {"family": "multinomial"}),
         ]
         best = np.full(len(studies), np.inf)
         for _ in range(3):

@@ -78,8 +78,8 @@ def prepare(
         family: The model, by the kind of outcome: "linear" for a measurement; "logistic",
             "risk_ratio" or the classifier "hinge" for a yes or no; "poisson" for a count, or
             "negative_binomial" if it varies more than Poisson's; "cox" for a time to an event;
-            "multinomial" for one of several categories; or "conditional_logistic" for cases and
-            controls in matched sets.
+            "ordinal" for an ordered scale; "multinomial" for one of several categories; or
+            "conditional_logistic" for cases and controls in matched sets.
             "fine_gray" models the cumulative incidence of an event that has competitors. It takes
             what "cox" does but for `start`, and is fitted as "cox" if nothing competes.
         outcome: The column of outcomes. For "cox", it says whether or how follow-up ended.

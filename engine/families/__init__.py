@@ -4,7 +4,7 @@
 two lines. One says what its outcome looks like, and so how it is coded, counted and described:
 
     quantities.QuantityFamily     a number            linear, poisson, negative_binomial
-    categories.CategoryFamily     one of some levels  multinomial
+    categories.CategoryFamily     one of some levels  multinomial, ordinal
     categories.YesNoFamily        an event or none    logistic, risk_ratio, hinge, matched sets
     follow_up.TimeToEventFamily   a time to an event  cox, fine_gray
 

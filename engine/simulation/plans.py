@@ -221,7 +221,7 @@ def own_plan(
 
     Args:
         family: "linear", "logistic", "poisson", "negative_binomial" (with θ = 2), "cox",
-            "multinomial" or "conditional_logistic".
+            "ordinal" (with five levels), "multinomial" or "conditional_logistic".
         sizes: The number of rows in each stratum.
         p: The number of covariates.
         heterogeneity: For each scenario, the chance that a stratum's effect departs.

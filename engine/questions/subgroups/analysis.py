@@ -66,8 +66,8 @@ def subgroups(
 
     Args:
         frame: The table, such as `read_table(...).frame`. It is left as it is.
-        family: "linear", "logistic", "risk_ratio", "poisson", "negative_binomial", "cox" or
-            "fine_gray", as in `prepare`.
+        family: "linear", "logistic", "risk_ratio", "ordinal", "poisson", "negative_binomial",
+            "cox" or "fine_gray", as in `prepare`.
         outcome: The column of outcomes.
         focus: The column whose effect is wanted, such as the treatment.
         by: The factors: up to 100 columns that make subgroups. A number is split at its median,
