@@ -34,7 +34,7 @@ def code_in_order(column: pd.Series, notes: list[Note]) -> Response:
         raise _unknown_order(name, listed, no_answers)
 
     if no_answers:
-        notes.append(_about_no_answers(name, no_answers))
+        notes.append(_about_no_answers(name, levels, no_answers))
     if not has_order(column) and any(isinstance(level, str) for level in levels):
         text = Phrase(
             "“{outcome}” is taken to rise in this order: {levels}. The step “set_order”, under "
@@ -73,19 +73,20 @@ def _listed(name: str, levels: list[Hashable]) -> Listing:
     return Listing((Level(name, level) for level in levels), MOST_GRADES)
 
 
-def _counting_as_missing(name: str, values: list[Hashable]) -> Remedy:
-    label = Phrase("Count {values} as missing", values=_listed(name, values))
-    return Remedy(label, steps=({"do": "blank", "column": name, "values": values},))
+def _leaving_out(name: str, levels: list[Hashable], values: list[Hashable]) -> Remedy:
+    label = Phrase("Leave out the rows with {values}", values=_listed(name, values))
+    others = [level for level in levels if level not in values]
+    return Remedy(label, steps=({"do": "keep_rows", "column": name, "values": others},))
 
 
-def _about_no_answers(name: str, values: list[Hashable]) -> Note:
+def _about_no_answers(name: str, levels: list[Hashable], values: list[Hashable]) -> Note:
     text = Phrase(
         "“{outcome}” has {values} as a step of its scale. If that means “not known”, mark it as "
         "missing.",
         outcome=Column(name),
         values=_listed(name, values),
     )
-    return Note(text, code_in_use_phrase(name), remedies=(_counting_as_missing(name, values),))
+    return Note(text, code_in_use_phrase(name), remedies=(_leaving_out(name, levels, values),))
 
 
 def _unknown_order(name: str, levels: list[Hashable], no_answers: list[Hashable]) -> InputError:
@@ -103,7 +104,7 @@ def _unknown_order(name: str, levels: list[Hashable], no_answers: list[Hashable]
         family="logistic" if len(levels) == 2 else "multinomial",
     )
     if no_answers:
-        return InputError(text, remedies=[_counting_as_missing(name, no_answers)])
+        return InputError(text, remedies=[_leaving_out(name, levels, no_answers)])
     as_listed = Remedy(
         "The order in which they are listed is right",
         steps=({"do": "set_order", "column": name, "levels": levels},),
