@@ -117,7 +117,7 @@ def odds() -> None:
             common = NullModel(Design(scale(np.random.default_rng(seed)).study, Settings()))
             is_clear = (holm(departures(common)["p"].to_numpy()) < ALPHA).any()
             results.append([is_clear, is_clear and any(about_proportional_odds(common, []))])
-        print_row(name, *(f"{100 * share:.1f}" for share in np.mean(results, axis=0)))
+        print_row(name, *(f"{100 * share:.1f}" for share in np.array(results).mean(axis=0)))
 
 
 def speed() -> None:
@@ -125,9 +125,10 @@ def speed() -> None:
     print_header("Rows × terms", "Ordinal", "Logistic, cut in the middle")
     for scale in (Scale(), Scale(sizes=(10_000,) * 5, p=12)):
         frame, roles = scale.sample(np.random.default_rng(0))
+        as_logistic: dict[str, Any] = roles | {"family": "logistic"}
         studies = [
             engine.prepare(frame, **roles),
-            engine.prepare(frame.assign(y=frame["y"] > 3), **roles | {"family": "logistic"}),
+            engine.prepare(frame.assign(y=frame["y"] > 3), **as_logistic),
         ]
         best = np.full(len(studies), np.inf)
         for _ in range(3):

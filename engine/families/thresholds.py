@@ -38,7 +38,8 @@ class Thresholds(Baseline):
         by_cell = np.full(strata * levels, -np.inf)
         by_cell[counts > 0] = upper[cell_ends[counts > 0] - 1]
         self.values: Floats = np.maximum.accumulate(by_cell.reshape(strata, levels), axis=1)[:, :-1]
-        self.masses: Floats = np.bincount(cell, response.mass, len(counts)).reshape(strata, levels)
+        masses = np.bincount(cell, response.mass, len(counts)).astype(float)
+        self.masses: Floats = masses.reshape(strata, levels)
 
     @property
     def limits(self) -> Floats:
@@ -114,7 +115,8 @@ class ThresholdScores:
     def solve(self, totals: Floats) -> Floats:
         """The inverse of the information times `totals` (thresholds, columns)."""
         by_stratum = totals.reshape(len(self.information), self.places, -1)
-        return np.linalg.solve(self.information, by_stratum).reshape(totals.shape)
+        solved = np.linalg.solve(self.information, by_stratum)
+        return np.asarray(solved, dtype=float).reshape(totals.shape)
 
     def efficient(self, x: Floats) -> Floats:
         """Each row's score (rows, columns) for the coefficients of x, less the thresholds' part.

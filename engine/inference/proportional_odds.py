@@ -96,7 +96,7 @@ def _patterns(design: Design) -> Floats:
     response = design.response.take(design.rows)
     masses = np.bincount(response.y.astype(np.int64), response.mass, len(response.levels))
     below = masses.cumsum()[:-1] / masses.sum()
-    count = min(np.count_nonzero(masses) - 2, 2)
+    count = min(int(np.count_nonzero(masses)) - 2, 2)
     if count < 2:
         return np.tile(below, (count, 1))
     straight = np.column_stack([np.ones(len(below)), below])
