@@ -102,7 +102,7 @@ def on_the_page(answer):
             trend = columns["Differs?"][len(labels) - 1]
             found["other"].add(f"a trend along the strata (adjusted {p_values(trend)[0]})")
         found["other"].add(f"all interactions, {p_values(tests_note + ' p = 0')[0].rstrip('.')}")
-        cells = columns[name.capitalize()][1:], columns.get("Contrast", [""])[1:]
+        cells = columns[heading][1:], columns.get("Contrast", [""])[1:]
         for row, own, text in zip(answer.term(j).strata, *cells, strict=False):
             if shrunk := re.search(rf"shrunk ({NUMBER})", own):
                 found["other"].add(f"{shrunk[1]} in {row.name}")
