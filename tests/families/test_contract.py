@@ -221,8 +221,8 @@ def test_it_counts_and_describes_its_outcome(name):
     assert family.effect in family.effect_name(response)
     assert family.quantity.count("{}") == 1
     assert family.scale.shown(0.0) == family.scale.null
-    counted, averaged = family.characteristics(roles, response)
-    assert any(label.startswith(roles.outcome) for label in counted | averaged)
+    lines = family.characteristics(roles, response)
+    assert any(label.startswith(roles.outcome) for label in lines.counted | lines.averaged)
     assert family.has_likelihood or family.stand_in.family.has_likelihood
 
 
