@@ -1,5 +1,6 @@
 """What a reader sees of an ordered outcome: its bars, its words, and what is withheld."""
 
+import json
 from functools import cache
 from itertools import product
 
@@ -17,9 +18,9 @@ from engine.document.suppression import GuardedTable
 from engine.document.wording import Wording
 from engine.questions.common.characteristics import characteristics
 from engine.questions.strata.scale_bars import StrataBars
+from engine.questions.subgroups.findings import SubgroupFindings
 from engine.render import screen
-from engine.saved.schema import lowest_version
-from tests.files import findings_of, shared_texts
+from tests.files import findings_of, shared_texts, sheets
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 ROLES = {"family": "ordinal", "outcome": "mrs", "focus": "arm"}
@@ -73,6 +74,17 @@ def test_without_arms_each_stratum_has_a_bar_and_many_are_cut_to_the_largest():
     assert len(bars.table().frame) == 31
 
 
+def test_subgroups_draw_one_factor_and_list_all():
+    frame = trial()
+    result = SubgroupFindings(engine.subgroups(frame, by=["site", "sex"], **ROLES))
+    analyst = result.with_settings(disclosure=Disclosure())
+    listed = sheets(analyst)["Outcome levels"].query("Group == 'female' and Arm == 'drug'")
+    expected = frame.query("sex == 'female' and arm == 'drug'")["mrs"].value_counts().sort_index()
+    assert list(listed["Patients"]) == list(expected.astype(str))
+    titles = [group.title for group in result.figures(0)["bars"].plot.groups]
+    assert titles in (["All patients", *SITES], ["All patients", "female", "male"])
+
+
 def test_every_file_has_the_bars():
     texts = shared_texts(findings())
     assert "Share of patients" in texts["bars"]
@@ -98,9 +110,11 @@ def test_the_better_end_changes_words_and_no_number(names, words):
     assert lead.endswith(f"goes with lower odds of {words}: common odds ratio {estimate}.")
 
 
-def test_an_older_release_is_not_given_a_best_value():
-    contents = {"roles": {}, "edits": [], "options": {}, "reading": {}}
-    assert lowest_version(contents | {"names": {"mrs": {"best": "0"}}}) == 3
+def test_the_best_value_is_saved_in_a_version_that_knows_it():
+    roles = ROLES | {"family": "linear"}
+    text = engine.Analysis(roles, names={"mrs": {"best": 0}}).to_json()
+    assert json.loads(text)["version"] == 3
+    assert Labels(engine.Analysis.from_json(text).names).better_end("mrs", [0, 1, 2]) == -1
 
 
 def settled_small_counts(seed):
