@@ -60,6 +60,8 @@ class Design:
         n = self.n
         if self.family == "linear":
             return {"y": eta + effect + rng.normal(size=n) * (1 + (effect != 0))}
+        if self.family == "ordinal":
+            return {"y": np.searchsorted([-3, -2, -1, 0, 1], eta + effect + rng.logistic(size=n))}
         if self.family == "poisson":
             return {"y": rng.poisson(np.exp(eta + effect + 2) * rng.gamma(1, 1, n))}
         if self.family == "cox":
