@@ -26,6 +26,7 @@ NULLS = {
     "Yes or no, a confounder whose effect differs": replace(YES_NO, confounded=True),
     "Risk differences that are equal": replace(YES_NO, equal_risk_difference=True),
     "A measurement, noisier under treatment": Design("linear"),
+    "An ordered scale": Design("ordinal"),
     "An overdispersed count": Design("poisson"),
 }
 
