@@ -124,6 +124,12 @@ def choose_panel(result: SubgroupResult) -> Panel:
             st.toggle("As risk differences", **bind(view, "absolute", answer.absolute))
         st.toggle("Shrunk estimates", **bind(view, "with_shrunk", showing.with_shrunk))
         st.toggle("Show p", **bind(view, "with_p", showing.with_p))
+        st.toggle(
+            "Interaction estimates",
+            help="What many journals ask for: each subgroup's effect against that in its factor's "
+            "first, with an interval, and the unadjusted p beside the adjusted one.",
+            **bind(view, "contrasts", panels[0].with_contrasts),
+        )
         if len(panels) > 1:
             arms = {j: panel.term.contrast for j, panel in enumerate(panels)}
             binding = bind(view, "term", result.arm, key="arm")

@@ -19,6 +19,11 @@ FACTORS: Flags = {
     "--strongest": {"help": "where the plan foresaw the strongest effect", **by_column("LEVEL")},
     "--at": {"type": float, "metavar": "TIME", "help": "when to give the arms' risks, for cox"},
     "--absolute": {"action": "store_const", "const": True, "help": "lead with risk differences"},
+    "--contrasts": {
+        "action": "store_const",
+        "const": True,
+        "help": "show each interaction estimate and unadjusted p",
+    },
 }
 
 

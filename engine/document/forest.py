@@ -80,6 +80,7 @@ class Folding:
     media: Medium
     prefix: str = ""  # says what the text is, as in "shrunk 0.84"
     in_brackets: bool = False  # it follows the other's text, and is not a remark below it
+    after: str = ""  # or it follows the other's text and this sign
     heading: str = ""  # a further remark for the other's heading
 
     def joined_cell(self, host: ForestCell, guest: ForestCell) -> ForestCell:
@@ -89,6 +90,8 @@ class Folding:
         text = self.prefix + guest.text
         if self.in_brackets:
             return replace(host, text=f"{host.text} ({text})")
+        if self.after:
+            return replace(host, text=f"{host.text}{self.after}{text}")
         return replace(host, remarks=(text, *host.remarks))
 
     def joined_heading(self, host: ForestCell) -> ForestCell:
@@ -109,6 +112,7 @@ class ForestColumn:
     dropped: Medium = Medium.NOWHERE
     folding: Folding | None = None
     footnote: str = ""  # for print, where a figure may travel without its caption
+    in_key: tuple[str, ...] = ()  # the sentences of the figure's key that need this column
 
     def cell(self, row: "ForestRow") -> ForestCell:
         """Its cell in this row, which may be blank."""
@@ -248,6 +252,14 @@ class Forest(Plot):
                 groups.append(replace(group, rows=rows))
         return tuple(groups)
 
+    def key_for(self, shown: "Forest", key: str) -> str:
+        """This forest's key, less the sentences on columns that its `shown` form has lost."""
+        needed = {sentence for column in shown.columns for sentence in column.in_key}
+        for column in self.columns:
+            for sentence in set(column.in_key) - needed:
+                key = key.replace(f" {sentence}", "")
+        return key
+
     def table(self) -> pd.DataFrame:
         """The forest as text alone. The index holds the rows' labels."""
         forest = self.shown_in(Medium.TABLE)
@@ -265,7 +277,8 @@ def _joined(host: ForestColumn, guest: ForestColumn, folding: Folding) -> Forest
     cells = dict(host.cells)
     for key, cell in guest.cells.items():
         cells[key] = folding.joined_cell(cells.get(key, BLANK), cell)
-    return replace(host, heading=folding.joined_heading(host.heading), cells=cells)
+    heading = folding.joined_heading(host.heading)
+    return replace(host, heading=heading, cells=cells, in_key=(*host.in_key, *guest.in_key))
 
 
 def effects_to_cover(estimates: Iterable[Estimate | None], of_ratios: bool) -> tuple[float, ...]:

@@ -18,6 +18,7 @@ import pandas as pd
 from engine.arrays import Bools, Floats, Ints
 from engine.errors import InputError
 from engine.families.ancillary import Ancillary
+from engine.families.arm_summaries import ArmSummary
 from engine.families.baselines import Baseline
 from engine.families.capabilities import FollowUp, RiskLink, Simulator
 from engine.families.curves import CurveMeasure
@@ -279,6 +280,10 @@ class Family(ABC):
     def curve(self, response: Response) -> CurveMeasure | None:
         """What curves over time show for these outcomes, or None if there can be none."""
         return self.follow_up.curve(response) if self.follow_up else None
+
+    def arm_summary(self, roles: Roles, response: Response) -> ArmSummary | None:
+        """What describes an arm beside its counts in a forest, given all recorded outcomes."""
+        return None
 
     def event_level(self, response: Response) -> Hashable | None:
         """The value of the outcome that is the event, if one is."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
+from engine.families.arm_summaries import MeanAndSpread
 from engine.families.base import NeededOutcomes
 from engine.families.capabilities import Simulator
 from engine.families.marginal import CollapsibleModel
@@ -69,6 +70,9 @@ class Linear(QuantityFamily, RowwiseFamily):
 
     def measurements(self, roles: Roles, response: Response) -> dict[str, Floats]:
         return {roles.outcome: response.y}
+
+    def arm_summary(self, roles: Roles, response: Response) -> MeanAndSpread:
+        return MeanAndSpread(response)
 
     def events(self, response: Response) -> None:
         return None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
 from engine.columns.kinds import as_numbers, refuse_rows
+from engine.families.arm_summaries import Rate
 from engine.families.base import Characteristics, NeededOutcomes, OutcomeSummary
 from engine.families.capabilities import Simulator
 from engine.families.dispersion import excess_over_poisson
@@ -126,6 +127,9 @@ class CountFamily(QuantityFamily):
         if roles.exposure:
             response = replace(response, time=as_numbers(frame[roles.exposure], "exposure"))
         return self.predict(eta, response)
+
+    def arm_summary(self, roles: Roles, response: Response) -> Rate:
+        return Rate(response, roles.exposure)
 
     def characteristics(self, roles: Roles, response: Response) -> Characteristics:
         lines = super().characteristics(roles, response)

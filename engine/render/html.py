@@ -56,7 +56,11 @@ def _macros() -> Any:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    templates.globals.update(pictures=_pictures, fit_table=partial(fit_table, page=TABLE_PAGE))
+    templates.globals.update(
+        pictures=_pictures,
+        key_as_drawn=partial(screen.key_as_drawn, width=REPORT_WIDTH),
+        fit_table=partial(fit_table, page=TABLE_PAGE),
+    )
     return templates.get_template("report.html").module
 
 

@@ -118,6 +118,7 @@ ROLES = {
     "planned": _by_column(VALUE) | _one_or_list(TEXT) | {"type": ["object", "array", "string"]},
     "at": _optional(NUMBER),
     "absolute": SWITCH,
+    "contrasts": SWITCH,
 }
 OPTIONS = {
     **{field.name: _optional(NUMBER) for field in fields(Settings)},

@@ -18,7 +18,7 @@ from engine.document.blocks import (
     TableBlock,
     Verdict,
 )
-from engine.render.screen import draw, least_width
+from engine.render.screen import draw, key_as_drawn, least_width
 from ui.page_width import page_width
 from ui.patches import PageFigure, scrolling_style
 from ui.text import literal, markdown_list
@@ -188,4 +188,4 @@ def _show_figure(
         on_select=report_click if on_click else "ignore",
         selection_mode="points",
     )
-    _show_caption(figure.key)
+    _show_caption(key_as_drawn(figure, width))

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-# The fields that change a result's numbers. They are saved, as the roles of the same names.
-SAVED_AS_ROLES = ("at", "absolute")
+# The fields that change which numbers are given. They are saved, as the roles of the same names.
+SAVED_AS_ROLES = ("at", "absolute", "contrasts")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +19,7 @@ class Showing:
     term: int | None = None  # its place in the study, or None for the one that the lead quotes
     absolute: bool = False  # differences in risk, and not the model's own scale
     at: float | None = None  # another time for the risks than the result's own
+    contrasts: bool = False  # a subgroup forest has the interaction estimates and unadjusted p
     with_p: bool = True  # a subgroup forest has the tests
     refit: bool | None = None  # Δ̂ is refitted or penalised, or with None as the fit prefers
     panel: int | None = None  # the one stratum whose survival curves stand beside those of all

@@ -30,6 +30,7 @@ from engine.methods.settings import Settings
 from engine.methods.workers import Progress, Workers, one_blas_thread, watched
 from engine.notes import Column, Note, Part, Phrase
 from engine.prose import listing
+from engine.questions.subgroups.contrasts import against_first
 from engine.questions.subgroups.factors import Factor, Trial, focus_terms, prepare_trial
 from engine.questions.subgroups.interaction import (
     FactorTests,
@@ -55,6 +56,7 @@ def subgroups(
     planned: Sequence[str] | Mapping[str, object] | None = None,
     at: float | None = None,
     absolute: bool = False,
+    contrasts: bool = False,
     progress: Progress | None = None,
     **roles: Any,
 ) -> Subgroups:
@@ -82,6 +84,8 @@ def subgroups(
             still followed.
         absolute: For a yes/no outcome, whether the verdict and the first forest of a report are on
             the scale of risk differences. The result has both scales either way.
+        contrasts: Whether forests and their tables show the interaction estimates, each level
+            against its factor's first, and the unadjusted p. The result has them either way.
         progress: A function that is called with the share done and a text. Raising from it cancels
             the work.
         **roles: Any other arguments of `prepare`, such as `time` or `cluster`, but for `stratum`.
@@ -124,6 +128,7 @@ def subgroups(
             planned=planned,
             at=at,
             absolute=absolute,
+            contrasts=contrasts,
             progress=workers.stage("Preparing the table", 0, preparing).relay,
             **roles,
         )
@@ -190,6 +195,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
             trial=trial,
             pooled=overall.risks.difference.at(focus),
             own=[by_level.difference.at(focus) for by_level in risks],
+            contrasts=[against_first(by_level.difference.at(focus)) for by_level in risks],
             shrunk=_by_subgroup(trial, modelled, shrunk.risk_differences),
             shrunk_overall=shrunk.risk_differences(everyone),
             p_values=_p_values(FactorTests(tests_of_risks), tests_of_risks),
@@ -198,6 +204,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
         trial=trial,
         pooled=pooled,
         own=own,
+        contrasts=[against_first(effects) for effects in own],
         shrunk=_by_subgroup(trial, modelled, shrunk.coefficients),
         shrunk_overall=shrunk_overall,
         p_values=_p_values(factor_tests, tests),

@@ -4,7 +4,7 @@ The page, the reports, the workbook and the terminal all draw on one `SubgroupAn
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,16 +84,20 @@ class SubgroupAnswer:
 
 
 def subgroup_answer(
-    result: Subgroups, at: float | None = None, absolute: bool = False
+    result: Subgroups, at: float | None = None, absolute: bool = False, contrasts: bool = False
 ) -> SubgroupAnswer:
     """Make the panels, and write the verdict.
 
     `at` is another time for the arms' risks. With `absolute`, here or in the analysis, the verdict
-    is on risk differences, if the outcome has them.
+    is on risk differences, if the outcome has them. With `contrasts`, likewise, the forests have
+    the interaction estimates.
     """
     study = result.study
     ratios = ratio_panels(result, at)
     risks = risk_panels(result, ratios[0].tallies)
+    if contrasts or result.trial.contrasts:
+        ratios = tuple(replace(panel, with_contrasts=True) for panel in ratios)
+        risks = tuple(replace(panel, with_contrasts=True) for panel in risks)
     questioned = _questioned(ratios, risks)
     findings = [(panel, panel.factor_named(name)) for name, panel in questioned.items()]
     planned_first = sorted(findings, key=lambda finding: not finding[1].factor.planned)

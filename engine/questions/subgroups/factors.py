@@ -27,7 +27,8 @@ from engine.families.registry import subgroup_families
 from engine.notes import Note
 from engine.prose import counted, listing
 
-SUBGROUP_ROLES = ("by", "cuts", "planned", "at", "absolute")  # those that `prepare` does not have
+# Those that `prepare` does not have.
+SUBGROUP_ROLES = ("by", "cuts", "planned", "at", "absolute", "contrasts")
 MOST_FACTORS = 100
 MATRIX_COPIES = 5  # of the joint model's matrix, that are in memory at once
 
@@ -71,6 +72,7 @@ class Trial:
     factors: tuple[Factor, ...]
     at: float | None  # the time at which risks are given
     absolute: bool = False  # the verdict is to be on risk differences
+    contrasts: bool = False  # the forest is to have the interaction estimates
 
     @property
     def complete_cases(self) -> "Trial":
@@ -96,6 +98,7 @@ def prepare_trial(
     planned: Sequence[str] | Mapping[str, object] | None = None,
     at: float | None = None,
     absolute: bool = False,
+    contrasts: bool = False,
     **roles: Any,
 ) -> Trial:
     """Check the arguments of `subgroups`, and make its study and its factors. Nothing is fitted."""
@@ -103,6 +106,7 @@ def prepare_trial(
     require_kind("cuts", cuts, Mapping | None, 'cut points by factor: {"age": [50, 70]}')
     require_kind("at", at, int | float | np.number | None, "a time, in the unit of the follow-up")
     require_kind("absolute", absolute, bool | int, "True or False")
+    require_kind("contrasts", contrasts, bool | int, "True or False")
     offered = list(subgroup_families())
     if family not in offered:
         raise InputError(
@@ -141,7 +145,13 @@ def prepare_trial(
             factor = _as_planned(factor, plan[name])
         factors.append(factor.take(recorded_row))
     _check_size(study, factors)
-    return Trial(study, tuple(factors), None if at is None else float(at), bool(absolute))
+    return Trial(
+        study,
+        tuple(factors),
+        at=None if at is None else float(at),
+        absolute=bool(absolute),
+        contrasts=bool(contrasts),
+    )
 
 
 def _names(given: object) -> list[str]:

@@ -30,9 +30,7 @@ from engine.questions.subgroups.counts import by_arm
 from engine.questions.subgroups.credibility import Credibility
 from engine.questions.subgroups.forest import (
     panel_title,
-    risks_by_arm,
     subgroup_forest,
-    subgroup_key,
     subgroup_table,
 )
 from engine.questions.subgroups.methods_text import subgroup_methods
@@ -59,7 +57,8 @@ class SubgroupFindings(Findings):
     @cached_property
     def answer(self) -> SubgroupAnswer:
         shown = _shown_subgroups(self.wording, self.result)
-        return subgroup_answer(shown, self.showing.at, self.showing.absolute)
+        showing = self.showing
+        return subgroup_answer(shown, showing.at, showing.absolute, showing.contrasts)
 
     @property
     def short_title(self) -> str:
@@ -147,18 +146,11 @@ class SubgroupFindings(Findings):
         return sorted(self.figure_terms, key=lambda j: j != self.leading_term)
 
     def _panel_blocks(self, panel: Panel) -> list[Block]:
-        figure = subgroup_forest(panel, self.showing.with_p)
-        # At a report's width only print has room for the arms' risks, so they get a table.
-        screen_key = subgroup_key(panel, self.showing.with_p, with_risks=False)
-        table = subgroup_table(panel, self.showing.with_p, with_risks=False)
-        blocks: list[Block] = [
+        return [
             Subheading(panel_title(panel)),
-            replace(figure, key=screen_key, print_key=figure.key),
-            replace(table, repeats_figure=True),
+            subgroup_forest(panel, self.showing.with_p),
+            replace(subgroup_table(panel, self.showing.with_p), repeats_figure=True),
         ]
-        if panel.at:
-            blocks.append(risks_by_arm(panel))
-        return blocks
 
     def _by_arm(self) -> pd.DataFrame:
         """The patients of each arm, with the factors. A focus that is a quantity has one column."""

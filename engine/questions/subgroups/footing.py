@@ -2,7 +2,7 @@
 
 Three kinds of number stand side by side, and each rests on another model.
 
-    the arms' counts and risks    nothing, except that the risks follow any weights
+    counts, means and risks       nothing, except that the risks follow any weights
     overall and own estimates     the adjusters and the weights
     shrunk estimates              those, and all the factors
 
@@ -43,6 +43,20 @@ def risks_basis(panel: Panel) -> str:
     return ", ".join(qualifiers)
 
 
+def summaries_label(panel: Panel) -> str:
+    """What the arms' summaries are, as in "crude mean (SD)"."""
+    assert panel.arm_summary
+    name = panel.arm_summary.name
+    return f"crude {name}" if estimates_basis(panel) else name
+
+
+def contrast_label(panel: Panel) -> str:
+    """What an interaction estimate is, as in "ratio of odds ratios"."""
+    if panel.of_ratios:
+        return f"ratio of {panel.measure}s"
+    return f"difference in {panel.measure}s"
+
+
 def estimates_basis(panel: Panel) -> str:
     """As in "adjusted for age and weighted by w", or "" if the estimates are crude too."""
     study = panel.study
@@ -67,9 +81,11 @@ def crude_sentences(panel: Panel, with_risks: bool = True) -> list[str]:
 
 def _what_is_crude(panel: Panel, with_risks: bool) -> str:
     study = panel.study
+    so = "so they need not agree with the estimates"
+    if panel.arm_summary:
+        return f"The counts and {panel.arm_summary.plural} are crude, {so}."
     if not _counts_events(panel):
         return "The counts are not."
-    so = "so they need not agree with the estimates"
     if not (panel.at and with_risks):
         return f"The counts are crude, {so}."
     risks = panel.curve.plural

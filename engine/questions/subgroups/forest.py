@@ -7,7 +7,6 @@ on the screen, in print and in the table. A factor's row has the factor's name a
 
 import math
 from collections.abc import Hashable
-from dataclasses import replace
 
 import numpy as np
 
@@ -45,41 +44,31 @@ OVERALL = ()  # the key of the first row, which no factor's name can be
 WIDEST_ON_AXIS = 4  # times the median margin. A vaguer estimate may run off the axis.
 
 
-def subgroup_forest(
-    panel: Panel, with_p: bool = True, *, with_risks: bool = True, with_shrunk: bool = True
-) -> Figure:
-    """A panel's forest with its caption. The tests, risks or shrunk estimates may be left out."""
+def subgroup_forest(panel: Panel, with_p: bool = True, *, with_shrunk: bool = True) -> Figure:
+    """A panel's forest with its caption. The tests or the shrunk estimates may be left out."""
     return Figure(
         title=f"{panel_title(panel)}, in subgroups",
-        plot=forest_of_panel(panel, with_p, with_risks=with_risks, with_shrunk=with_shrunk),
-        key=subgroup_key(panel, with_p, with_risks=with_risks, with_shrunk=with_shrunk),
+        plot=forest_of_panel(panel, with_p, with_shrunk=with_shrunk),
+        key=subgroup_key(panel, with_p, with_shrunk=with_shrunk),
         withholds=panel.withholds,
     )
 
 
-def subgroup_table(
-    panel: Panel, with_p: bool = True, *, with_risks: bool = True, with_shrunk: bool = True
-) -> TableBlock:
+def subgroup_table(panel: Panel, with_p: bool = True, *, with_shrunk: bool = True) -> TableBlock:
     """A panel's forest as a table, with a note on what its numbers allow for."""
-    forest = forest_of_panel(panel, with_p, with_risks=with_risks, with_shrunk=with_shrunk)
-    sentences = footing.crude_sentences(panel, with_risks)
+    forest = forest_of_panel(panel, with_p, with_shrunk=with_shrunk)
+    sentences = footing.crude_sentences(panel)
     if with_shrunk:
         sentences += [footing.shrunk_sentence(panel), *footing.gap_sentences(panel)]
+    if panel.with_contrasts:
+        sentences.append(_contrast_sentence(panel))
     if with_p:
         sentences.append(_test_sentence(panel))
+    if panel.at:
+        sentences.append(_risks_sentence(panel))
     if marks := _marks_of(panel):
         sentences.append(marks)
     return TableBlock(f"{panel_title(panel)}, in subgroups", forest.table(), " ".join(sentences))
-
-
-def risks_by_arm(panel: Panel) -> TableBlock:
-    """The arms' risks alone, to go with a forest that is too narrow for them."""
-    forest = replace(forest_of_panel(panel), columns=tuple(_risk_columns(panel)))
-    title = f"{footing.risks_label(panel, plural=True).capitalize()} in each arm"
-    note = _risks_sentence(panel)
-    if panel.study.adjusters:
-        note += f" Unlike the {panel.measure}s, the {panel.curve.plural} are not adjusted."
-    return TableBlock(title, forest.table(), note)
 
 
 def panel_title(panel: Panel) -> str:
@@ -87,16 +76,17 @@ def panel_title(panel: Panel) -> str:
     return f"{footing.estimates_label(panel).capitalize()} for {panel.term.label}"
 
 
-def forest_of_panel(
-    panel: Panel, with_p: bool = True, *, with_risks: bool = True, with_shrunk: bool = True
-) -> Forest:
+def forest_of_panel(panel: Panel, with_p: bool = True, *, with_shrunk: bool = True) -> Forest:
     """The rows, the columns and the axis of a panel's forest."""
     columns = [*_count_columns(panel), _joined_counts_column(panel)]
-    if with_risks:
-        columns += _risk_columns(panel)
+    columns += [*_risk_columns(panel), *_summary_columns(panel)]
     columns.append(_own_column(panel, with_shrunk))
     if with_shrunk:
         columns.append(_shrunk_column(panel))
+    if panel.with_contrasts:
+        columns.append(_contrast_column(panel))
+    if with_p and panel.with_contrasts:
+        columns.append(_unadjusted_column(panel))
     if with_p:
         columns.append(_test_column(panel))
 
@@ -230,12 +220,42 @@ def _risk_columns(panel: Panel) -> list[ForestColumn]:
             f"risks {i}",
             ForestCell(f"{_arm_name(panel, arm)}: {risk_with_unit}"),
             {key: _risk_cell(level.risks[i]) for key, level in _levels(panel).items()},
-            dropped=Medium.NARROW,
+            dropped=Medium.NARROW_PRINT,
             folding=Folding(f"counts {i}", Medium.FIGURES, in_brackets=True, heading=f"({risk})"),
             footnote=footnote,
+            in_key=(_risks_sentence(panel), *_on_crude_numbers(panel)),
         )
         for i, arm in enumerate(panel.arms)
     ]
+
+
+def _summary_columns(panel: Panel) -> list[ForestColumn]:
+    """Each arm's mean or rate. A figure has it after the arm's counts: "120: 5.2 (1.3)"."""
+    if panel.arm_summary is None:
+        return []
+    label = footing.summaries_label(panel)
+    levels = _levels(panel)
+    columns = []
+    for i, arm in enumerate(panel.arms):
+        host = f"counts {i}"
+        folding = Folding(host, Medium.FIGURES, in_brackets=True, heading=f"({label})")
+        if panel.arm_summary.has_brackets:  # its own brackets must not be nested
+            folding = Folding(host, Medium.FIGURES, after=": ", heading=label)
+        column = ForestColumn(
+            f"summaries {i}",
+            ForestCell(f"{_arm_name(panel, arm)}: {label}"),
+            {key: _risk_cell(level.summaries[i]) for key, level in levels.items()},
+            dropped=Medium.NARROW_PRINT,
+            folding=folding,
+            in_key=_on_crude_numbers(panel),
+        )
+        columns.append(column)
+    return columns
+
+
+def _on_crude_numbers(panel: Panel) -> tuple[str, ...]:
+    """The key's sentences that set the arms' numbers apart from the estimates."""
+    return tuple(footing.crude_sentences(panel)[1:])
 
 
 def _risk_cell(risk: str) -> ForestCell:
@@ -267,7 +287,38 @@ def _shrunk_column(panel: Panel) -> ForestColumn:
         key: ForestCell(level.shrunk.point) for key, level in _levels(panel).items() if level.shrunk
     }
     heading = ForestCell("Shrunk,", ("allowing for", footing.all_factors(panel)))
-    return ForestColumn("shrunk", heading, cells, dropped=Medium.NARROW_PRINT)
+    dropped = Medium.NARROW_PRINT
+    if panel.with_contrasts:  # which need the room. The circles stay, and the table has the values.
+        dropped = Medium.PRINT | Medium.NARROW_SCREEN
+    return ForestColumn("shrunk", heading, cells, dropped=dropped)
+
+
+def _contrast_column(panel: Panel) -> ForestColumn:
+    cells: dict[Hashable, ForestCell] = {}
+    for factor in panel.factors:
+        first, *others = factor.levels
+        if any(level.contrast for level in others):
+            cells[factor.name, 0] = ForestCell("reference")
+        for k, level in enumerate(others, start=1):
+            if level.contrast:
+                cells[factor.name, k] = ForestCell.marked(level.contrast)
+            elif WITHHELD in (first.absent, level.absent):
+                cells[factor.name, k] = ForestCell(WITHHELD)
+    title = footing.contrast_label(panel).capitalize()
+    heading = ForestCell(title, ("95% interval",), in_table=f"{title} (95% interval)")
+    return ForestColumn("contrast", heading, cells, footnote=_contrast_sentence(panel))
+
+
+def _unadjusted_column(panel: Panel) -> ForestColumn:
+    cells: dict[Hashable, ForestCell] = {
+        factor.name: ForestCell(format_p(factor.p)) for factor in panel.ranked
+    }
+    return ForestColumn(
+        "unadjusted",
+        ForestCell("Interaction", ("unadjusted p",), in_table="Unadjusted p"),
+        cells,
+        folding=Folding("test", Medium.NARROW, prefix="alone ", heading="(alone: unadjusted)"),
+    )
 
 
 def _test_column(panel: Panel) -> ForestColumn:
@@ -276,20 +327,25 @@ def _test_column(panel: Panel) -> ForestColumn:
     if panel.is_one_of_several:
         remarks.insert(0, "of all arms,")
         tested += " of all arms"
+    footnote = f"p: for {tested}, adjusted for {panel.tried}."
+    if panel.with_contrasts:
+        footnote = f"p: for {tested}, alone and adjusted for {panel.tried}."
     return ForestColumn(
         "test",
         ForestCell("Interaction", tuple(remarks), in_table="Adjusted p"),
-        {factor.name: _test_cell(factor) for factor in panel.factors},
-        footnote=f"p: for {tested}, adjusted for {panel.tried}.",
+        {factor.name: _test_cell(factor, panel.with_contrasts) for factor in panel.factors},
+        footnote=footnote,
     )
 
 
-def _test_cell(factor: FactorAnswer) -> ForestCell:
+def _test_cell(factor: FactorAnswer, is_beside_unadjusted: bool) -> ForestCell:
     if math.isnan(factor.p):
         return ForestCell("cannot be", ("tested",))  # on two lines, to keep the column narrow
     p = format_p(factor.p_adjusted)
     if factor.confirmed:
         return ForestCell(f"{p}, differs", bold=True)
+    if factor.is_lead and is_beside_unadjusted:
+        return ForestCell(f"{p}, a lead")
     if factor.is_lead:
         return ForestCell(f"{p}, a lead", (f"({format_p(factor.p)} alone)",))
     return ForestCell(p)
@@ -298,9 +354,7 @@ def _test_cell(factor: FactorAnswer) -> ForestCell:
 # The key
 
 
-def subgroup_key(
-    panel: Panel, with_p: bool = True, *, with_risks: bool = True, with_shrunk: bool = True
-) -> str:
+def subgroup_key(panel: Panel, with_p: bool = True, *, with_shrunk: bool = True) -> str:
     """How to read a panel's forest. It explains only what that forest has."""
     sentences = [
         "Own (squares): from that subgroup's rows alone. The solid line is no effect, the dotted "
@@ -308,7 +362,7 @@ def subgroup_key(
         "Compare a square with the dotted line: whether its interval crosses the solid one says "
         "nothing about a difference.",
         *counts_key(panel.study),
-        *footing.crude_sentences(panel, with_risks),
+        *footing.crude_sentences(panel),
     ]
     if with_shrunk:
         sentences += [
@@ -317,9 +371,11 @@ def subgroup_key(
             footing.shrunk_sentence(panel),
             *footing.gap_sentences(panel),
         ]
+    if panel.with_contrasts:
+        sentences.append(_contrast_sentence(panel))
     if with_p:
         sentences.append(_test_sentence(panel))
-    if panel.at and with_risks:
+    if panel.at:
         sentences.append(_risks_sentence(panel))
     if marks := _marks_of(panel):
         sentences.append(marks)
@@ -329,9 +385,20 @@ def subgroup_key(
     return " ".join(sentences)
 
 
+def _contrast_sentence(panel: Panel) -> str:
+    operation, same = ("divided by", 1) if panel.of_ratios else ("minus", 0)
+    return (
+        f"The {footing.contrast_label(panel)} is the interaction: a subgroup's own estimate "
+        f"{operation} that of the reference, so {same} means the same effect. Its interval does "
+        "not allow for the other comparisons."
+    )
+
+
 def _test_sentence(panel: Panel) -> str:
     sentence = "The p asks whether a factor's levels differ"
-    if len(panel.ranked) > 1:
+    if len(panel.ranked) > 1 and panel.with_contrasts:
+        sentence += f". Go by the adjusted one, which allows for having tried {panel.tried}"
+    elif len(panel.ranked) > 1:
         sentence += f", and is adjusted for having tried {panel.tried}"
     if any(factor.factor.number is not None for factor in panel.factors):
         sentence += ". For a number it also covers a steady change along it"

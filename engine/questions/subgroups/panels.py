@@ -7,6 +7,7 @@ This is also where an estimate is withheld.
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from engine.document.numbers import WITHHELD, Estimate, format_difference
 from engine.document.shown_study import ShownStudy
 from engine.document.suppression import TOTAL, estimates_to_hide
 from engine.document.tallies import NOT_RECORDED, Tallies, Tally
+from engine.families.arm_summaries import ArmSummary
 from engine.families.curves import CurveMeasure
 from engine.inference.intervals import Intervals
 from engine.inference.multiplicity import ALPHA
@@ -48,6 +50,8 @@ class LevelAnswer:
     absent: str  # why there is no own estimate
     shrunk: Estimate | None  # it has no interval, and allows for all the factors
     hides_counts: bool = False  # a count is withheld, so a risk would give it away
+    summaries: tuple[str, ...] = ()  # each arm's mean or rate, if the outcome has one
+    contrast: Estimate | None = None  # the own estimate against that of the factor's first level
 
 
 @dataclass(frozen=True)
@@ -100,12 +104,20 @@ class Panel:
     overall: LevelAnswer
     factors: tuple[FactorAnswer, ...]  # the planned ones first
     tallies: Tallies  # the counts by arm, which every panel of the answer shares
+    with_contrasts: bool = False  # the interaction estimates and unadjusted p are on show
+
+    @cached_property
+    def arm_summary(self) -> ArmSummary | None:
+        """What the levels' `summaries` are."""
+        return _arm_summary(self.study)
 
     @property
     def withholds(self) -> bool:
         """Whether a count, an estimate or a label is withheld."""
         levels = [self.overall, *(level for factor in self.factors for level in factor.levels)]
         if any(level.hides_counts or level.absent == WITHHELD for level in levels):
+            return True
+        if any(WITHHELD in level.summaries for level in levels):
             return True
         return ShownStudy.of(self.study).has_secret_label([self.term])
 
@@ -250,6 +262,7 @@ class _PanelMaker:
         self.arms = {"": self.everyone}
         if groups := self.study.groups(self.term.covariate):
             self.arms = {side: groups[side] for side in self.term.sides}
+        self.summary = _arm_summary(self.study)
         self.at = None
         if self.study.family.curve(self.study.response) and self.term.is_comparison:
             self.at = at or result.at
@@ -279,8 +292,8 @@ class _PanelMaker:
         in_arms = self._patients(np.zeros(len(self.everyone), dtype=np.int64), 1)
         is_small = self.study.disclosure.too_few(in_arms).any()
         if is_small or self.term.covariate in self.study.personal:
-            return _withheld(overall)
-        return overall
+            overall = _withheld(overall)
+        return self._with_summaries(overall, self.everyone)
 
     def _factor(self, f: int) -> FactorAnswer:
         factor = self.result.trial.factors[f]
@@ -308,18 +321,57 @@ class _PanelMaker:
             level = LevelAnswer(label, name, (), (), own, "", self._estimate(shrunk, place))
             levels.append(self._with_counts(level, factor.codes == k, tally, k))
         hidden = self._hidden_estimates(factor, levels)
+        margins = tuple(level.own.margin for level in levels if level.own)
+        levels = [_withheld(level) if hidden[k] else level for k, level in enumerate(levels)]
+        # The overall mean, less those of the levels, is that of the patients who lack the factor.
+        few_lack_it = tally is not None and any(
+            tally.table.is_few(tally.cell(arm, NOT_RECORDED))
+            for arm in range(len(self.tallies.study.strata))
+        )
+        levels = [
+            self._with_summaries(level, factor.codes == k, is_secret=few_lack_it)
+            for k, level in enumerate(levels)
+        ]
         test = self.effects.tests.iloc[f]
         return FactorAnswer(
             factor=factor,
-            levels=tuple(
-                _withheld(level) if hidden[k] else level for k, level in enumerate(levels)
-            ),
+            levels=self._with_contrasts(levels, f),
             p=float(test["p"]),
             p_adjusted=float(test["p_adjusted"]),
             p_number=float(test["p_number"]),
             not_recorded=not_recorded,
-            margins=tuple(level.own.margin for level in levels if level.own),
+            margins=margins,
         )
+
+    def _with_contrasts(self, levels: list[LevelAnswer], f: int) -> tuple[LevelAnswer, ...]:
+        """Add the contrasts. Each would give away either of its two estimates, so it needs both."""
+        first, *others = levels
+        compared = [first]
+        for k, level in enumerate(others, start=1):
+            contrast = None
+            if first.own and level.own:
+                remarks = {*first.own.remarks, *level.own.remarks}
+                contrast = self._estimate(
+                    self.effects.contrasts[f], (self.j, k), "Firth" in remarks, "widened" in remarks
+                )
+            compared.append(replace(level, contrast=contrast))
+        return tuple(compared)
+
+    def _with_summaries(
+        self, level: LevelAnswer, members: Bools, is_secret: bool = False
+    ) -> LevelAnswer:
+        """Add each arm's mean or rate. One arm's and the estimate give the other's, and the two
+        give the estimate. So all are withheld if any count is, or the estimate."""
+        if self.summary is None:
+            return level
+        if is_secret or level.hides_counts or level.absent == WITHHELD:
+            return replace(level, summaries=(WITHHELD,) * len(self.arms))
+        response = self.study.response
+        summaries = []
+        for arm in self.arms.values():
+            rows = members & arm & response.once
+            summaries.append(self.summary.text(response.take(rows)) if rows.any() else "")
+        return replace(level, summaries=tuple(summaries))
 
     def _hidden_estimates(self, factor: Factor, levels: list[LevelAnswer]) -> Bools:
         """The levels whose estimates describe too few patients, or would give away what does."""
@@ -403,6 +455,10 @@ class _PanelMaker:
             for factor, alone in zip(self.result.trial.factors, self.result.alone, strict=True)
             for k in np.flatnonzero(alone.few_clusters[self.j])
         )
+
+
+def _arm_summary(study: Study) -> ArmSummary | None:
+    return study.family.arm_summary(study.roles, study.response.take(study.response.once))
 
 
 def _withheld(level: LevelAnswer) -> LevelAnswer:

@@ -31,6 +31,7 @@ class SubgroupEffects:
     trial: Trial = field(repr=False)
     pooled: Intervals = field(repr=False)  # by term of the focus
     own: list[Intervals] = field(repr=False)  # for each factor, terms × levels
+    contrasts: list[Intervals] = field(repr=False)  # likewise, against the first level
     shrunk: list[Floats] = field(repr=False)  # likewise
     shrunk_overall: Floats = field(repr=False)  # by term: the same model's effect in all rows
     p_values: Floats = field(repr=False)  # factors × P_COLUMNS
@@ -66,6 +67,8 @@ class SubgroupEffects:
             - `estimate`, `ci_low`, `ci_high`: the effect from that subgroup's rows alone.
             - `shrunk`: the effect by one model of all subgroups, which discounts chance. It
               allows for all the factors, which `estimate` and `overall` do not.
+            - `contrast`, `contrast_low`, `contrast_high`: the interaction estimate, which is
+              `estimate` less that of the factor's first level. It is NaN for that level.
             - `patients`: only where events recur, since `n` counts rows.
         """
         rows = []
@@ -74,9 +77,12 @@ class SubgroupEffects:
                 counts = self._counts(factor.codes == k)
                 own = [values[j, k] for values in self.own[f]]
                 shrunk = self.shrunk[f][j, k]
-                rows.append([term.name, factor.name, factor.levels[k], *counts, *own, shrunk])
+                contrast = [values[j, k] for values in self.contrasts[f]]
+                names = [term.name, factor.name, factor.levels[k]]
+                rows.append([*names, *counts, *own, shrunk, *contrast])
         columns = ["term", "factor", "level", "n", "events", "estimate", "ci_low", "ci_high"]
-        table = pd.DataFrame(rows, columns=[*columns, "shrunk"])
+        columns += ["shrunk", "contrast", "contrast_low", "contrast_high"]
+        table = pd.DataFrame(rows, columns=columns)
         levels = [factor.codes == k for _, factor, k in self._subgroups()]
         return self._with_patients(table, levels * len(self.terms))
 

@@ -33,6 +33,11 @@ def subgroup_sheets(answer: SubgroupAnswer) -> list[Sheet]:
         footing.shrunk_sentence(leading),
         *footing.gap_sentences(leading),
     ]
+    if leading.with_contrasts:
+        about_estimates.append(
+            "The interaction is a subgroup's own estimate against that of its factor's first: "
+            "their ratio if they are ratios, and otherwise their difference."
+        )
     sheets = [
         Sheet(
             "Subgroups", pd.DataFrame(estimates), " ".join(about_estimates), has_own_headings=True
@@ -69,13 +74,22 @@ def _level_row(panel: Panel, factor: str, level: LevelAnswer) -> dict[str, objec
     if panel.at:
         for arm, risk in zip(arms, level.risks, strict=True):
             row[f"{arm}: {panel.curve.name} at {panel.at:g}"] = risk
+    if panel.arm_summary:
+        for arm, summary in zip(arms, level.summaries, strict=True):
+            row[f"{arm}: {panel.arm_summary.name}"] = summary
     row["Own"], row["95% from"], row["95% to"] = numbers_of(level.own)
     row["Shrunk"] = numbers_of(level.shrunk)[0]
+    if panel.with_contrasts:
+        row["Interaction"], row["Interaction, 95% from"], row["Interaction, 95% to"] = numbers_of(
+            level.contrast
+        )
     row["Remark"] = ", ".join(level.own.remarks) if level.own else level.absent
     # The headings above stay the same for any study, so these say what their numbers allow for.
     if basis := footing.estimates_basis(panel):
         row["Estimates are"] = basis
         row["Counts are"] = "crude"
+        if panel.arm_summary:
+            row[f"{panel.arm_summary.plural.capitalize()} are"] = "crude"
         if panel.at:
             row[f"{panel.curve.plural.capitalize()} are"] = footing.risks_basis(panel)
     return row

@@ -9,7 +9,7 @@ from typing import Any
 import plotly.graph_objects as go
 
 from engine.document.bars import ScaleBars
-from engine.document.blocks import Plot
+from engine.document.blocks import Figure, Plot
 from engine.document.forest import Forest
 from engine.document.maps import DeltaMap, DeltaMaps, EffectsMap, StabilityMap
 from engine.document.plots import (
@@ -27,6 +27,7 @@ from engine.render.screen.bars import draw_scale_bars
 from engine.render.screen.comparison import draw_delta_maps, draw_shortfalls
 from engine.render.screen.curves import draw_shared_curve, draw_survival
 from engine.render.screen.forest import draw_forest, forest_pages
+from engine.render.screen.forest_text import set_forest
 from engine.render.screen.maps import (
     draw_delta_map,
     draw_effects_map,
@@ -67,6 +68,14 @@ def draw(plot: Plot, width: int = PAGE_WIDTH) -> go.Figure:
     if type(plot) not in RENDERERS:
         raise TypeError(f"{type(plot).__name__} has no renderer for the screen.")
     return RENDERERS[type(plot)](plot, width)
+
+
+def key_as_drawn(figure: Figure, width: int) -> str:
+    """A figure's key, without what it says of any columns that this width has no room for."""
+    plot = figure.plot
+    if isinstance(plot, Forest) and any(column.in_key for column in plot.columns):
+        return plot.key_for(set_forest(plot, width).forest, figure.key)
+    return figure.key
 
 
 def least_width(plot: Plot) -> int:

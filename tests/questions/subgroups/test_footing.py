@@ -139,11 +139,12 @@ def test_crude_numbers_are_labelled_beside_adjusted_ones(roles, estimates, risks
         text = headings(panel, medium)
         assert f"{estimates} hazard ratio" in text
         assert "crude events / n" in text
-        assert f"{risks} risk at" in text or medium is Medium.NARROW_SCREEN
+        assert f"{risks} risk at" in text
     texts = in_each_medium(result)
     for medium, text in texts.items():
         assert f"The estimates are {sentence}" in text, medium
-    assert f"{risks.capitalize()} risks in each arm" in texts["word"]
+    assert f"{risks} risk at" in subgroup_table(panel).frame.columns[2]
+    assert "isks in each arm" not in texts["word"]  # the forest's own table has them
     row = findings.result_sheets()[0].frame.iloc[0]
     assert (row["Counts are"], row["Risks are"]) == ("crude", risks)
     assert max(map(len, as_text(findings.summary()).splitlines())) <= TABLE_WIDTH

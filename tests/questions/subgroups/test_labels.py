@@ -6,7 +6,7 @@ import engine
 from engine.document.labels import Labels, with_column
 from engine.questions.common.findings import ReportSettings
 from engine.questions.subgroups.findings import SubgroupFindings
-from engine.questions.subgroups.forest import risks_by_arm, subgroup_table
+from engine.questions.subgroups.forest import subgroup_table
 from engine.questions.subgroups.panels import level_name
 from tests.questions.subgroups.test_analysis import trial
 
@@ -65,7 +65,7 @@ def test_bands_and_times_have_their_units(adjusters):
     assert {"Age <60 years", "Age ≥60 years"} <= set(findings.characteristics().frame.index)
     assert "Age (years)" in subgroup_table(panel).frame.index
     assert panel.factors[2].levels[0].name == "Age <60 years"
-    assert risks_by_arm(panel).frame.columns[0].endswith("risk at 1 month")
+    assert subgroup_table(panel).frame.columns[2].endswith("risk at 1 month")
     assert "We split Age at its median (60 years)." in findings.methods.text
 
 
