@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from engine.data.propensity.weighting import POPULATIONS
 from engine.families.registry import FAMILIES
 from engine.families.roles import TIES
 from engine.methods.catalog import METHODS
@@ -122,6 +123,14 @@ STUDY: Flags = {
     "--exposure": {"metavar": "COLUMN", "help": "time at risk, for a count"},
     "--matched-set": {"metavar": "COLUMN", "help": "for conditional_logistic"},
     "--weights": {"metavar": "COLUMN", "help": "sampling or propensity weights"},
+    "--randomised": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "whether the focus was allocated at random",
+    },
+    "--propensity": {
+        "choices": POPULATIONS,
+        "help": "weight by the covariates in place of regression, for the effect in these patients",
+    },
     "--design-strata": {"metavar": "COLUMN", "help": "a survey's; the cluster is nested in them"},
     "--frequency": {"metavar": "COLUMN", "help": "how many patients each row stands for"},
     "--impute": {"type": int, "metavar": "N", "help": "impute the covariates' gaps; 20 is usual"},

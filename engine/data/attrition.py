@@ -94,7 +94,7 @@ def add_counts(study: Study) -> None:
         first_rows = recorded.response.first_rows(recorded.stratum)
         add("patients", np.bincount(recorded.stratum, first_rows).astype(int))
     if study.gaps:
-        has_gap = np.isnan(recorded.x).any(axis=1)
+        has_gap = np.isnan(recorded.unweighted.x).any(axis=1)
         add("imputed", np.bincount(recorded.stratum, has_gap).astype(int))
     if recorded.response.weight is not None:
         add("effective", kish_sizes(recorded.response.weight, recorded.stratum))

@@ -73,6 +73,13 @@ def with_recurrence(study: Study, table: pd.DataFrame) -> Study:
     return replace(study, response=replace(response, may_recur=True))
 
 
+def clusters_are_patients(study: Study) -> bool:
+    """Whether each cluster is one patient, whose rows are stretches of one follow-up."""
+    if study.response.start is None or study.cluster is None or study.cluster_column is None:
+        return False
+    return _succession(study.response, study.cluster, study.cluster_column).is_of_patients
+
+
 def _succession(response: Response, cluster: Ints, name: str) -> _Succession:
     start = response.start
     assert start is not None

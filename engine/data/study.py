@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
+from engine.data.propensity.weighting import Propensity
 from engine.data.survey import Survey
 from engine.data.terms import Term
 from engine.families.ancillary import AncillaryEstimates
@@ -29,7 +30,8 @@ class Study:
     Attributes:
         n: The number of rows used. A row with a frequency counts that many times.
         strata: The labels of the strata that have rows, in the order of every result's columns.
-        covariates: The names of the covariates that have a term, with any focus first.
+        covariates: The names of the covariates that have a term, with any focus first. With
+            propensity weights, only the focus has one.
         counts: A DataFrame with a row for each stratum, and a last one for any rows without a
             stratum. Its columns are `rows` (offered), `used` and `lost` (for a missing value).
             Where they apply, it also has `events`, `patients` (if events recur), `imputed` (rows
@@ -70,6 +72,9 @@ class Study:
     survey: Survey | None = field(default=None, repr=False)  # the design strata of the clusters
     weightless: int = 0  # the rows left out for a weight of 0, which `counts` does not hold
     ancillary: AncillaryEstimates | None = field(default=None, repr=False)  # such as θ
+    randomised: bool | None = None  # the focus was allocated at random; None if that is not said
+    # With propensity weights the adjusters are here, and `x` has only the focus.
+    propensity: Propensity | None = field(default=None, repr=False)
 
     @property
     def notes(self) -> list[str]:
@@ -108,6 +113,59 @@ class Study:
             source=taken(self.source),
             gaps={name: missing[rows] for name, missing in self.gaps.items()},
             suspected=taken(self.suspected),
+            propensity=self.propensity and self.propensity.take(rows),
+        )
+
+    def first_rows(self) -> Ints:
+        """For each row, its patient's earliest one in the same stratum and imputation."""
+        follows_patients = self.response.patient is not None
+        if self.propensity:
+            follows_patients = self.propensity.follows_patients
+        if not follows_patients or self.response.start is None:
+            return np.arange(len(self.x))
+        order = np.argsort(self.response.start, kind="stable")
+        key = self.cluster_copies * len(self.strata) + self.stratum
+        keys, first = np.unique(key[order], return_index=True)
+        return order[first][np.searchsorted(keys, key)]
+
+    def reweighted(self, predictors: Floats | None = None) -> "Study":
+        """The study with its propensity weights, if any, estimated from these rows and strata.
+
+        `take` keeps the weights, which owe nothing to the outcome, so that folds share them. Call
+        this after a change of the strata, or for rows that are to be analysed in their own right.
+        `predictors` (rows, p) stand in for the adjusters.
+        """
+        if self.propensity is None or not len(self.x):
+            return self
+        copy = self.response.copy
+        propensity = self.propensity.fitted(
+            z=self.propensity.z if predictors is None else predictors,
+            stratum=self.stratum,
+            strata=len(self.strata),
+            copy=np.zeros(len(self.x), np.int64) if copy is None else copy,
+            first_row=self.first_rows(),
+        )
+        assert propensity.scored is not None
+        response = replace(self.response, weight=propensity.scored.weight)
+        return replace(self, response=response, propensity=propensity)
+
+    @property
+    def unweighted(self) -> "Study":
+        """The study without propensity weights, and with their adjusters among its columns.
+
+        Whatever describes the adjusters must use this. Any sampling weights stay.
+        """
+        return self if self.propensity is None else self._with_adjusters
+
+    @cached_property
+    def _with_adjusters(self) -> "Study":
+        assert self.propensity is not None
+        return replace(
+            self,
+            x=np.hstack([self.x, self.propensity.z]),
+            columns=(*self.columns, *self.propensity.terms),
+            response=replace(self.response, weight=self.propensity.sampling),
+            propensity=None,
         )
 
     def with_ancillary(self) -> "Study":
@@ -184,7 +242,7 @@ class Study:
 
     @property
     def adjusters(self) -> list[str]:
-        """The covariates beside a focus. Without one, there are none."""
+        """The model's covariates beside a focus. Those that make weights are `propensity`'s."""
         if self.focus is None:
             return []
         return [name for name in self.covariates if name != self.focus]
@@ -227,13 +285,21 @@ class Study:
             if term.covariate in once.gaps:
                 once.x[once.gaps[term.covariate], j] = np.nan
         response = replace(once.response, copy=None, imputations=0)
+        if once.propensity:
+            for j, term in enumerate(once.propensity.terms):
+                if term.covariate in once.gaps:
+                    once.propensity.z[once.gaps[term.covariate], j] = np.nan
+            # A row has another weight in each imputation, and takes their mean.
+            _, patient = np.unique(self.response.group, return_inverse=True)
+            weight = np.bincount(patient, self.response.mass)[patient[self.response.once]]
+            response = replace(response, weight=weight)
         return replace(once, response=response, gaps={})
 
     @property
     def complete_cases(self) -> "Study":
         """The rows in which nothing was imputed."""
-        complete = np.isfinite(self.recorded.x).all(axis=1)
-        return self.recorded.take(np.flatnonzero(complete))
+        complete = np.isfinite(self.recorded.unweighted.x).all(axis=1)
+        return self.recorded.take(np.flatnonzero(complete)).reweighted()
 
     @cached_property
     def unrecorded(self) -> Bools:

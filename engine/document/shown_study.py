@@ -56,7 +56,9 @@ class ShownStudy(Study):
     @cached_property
     def tallies(self) -> Tallies:
         """The counts by stratum, from which every table and figure must take its own."""
-        return Tallies(self.recorded, self.disclosure, self.small_strata, self.uncounted_strata)
+        return Tallies(
+            self.recorded.unweighted, self.disclosure, self.small_strata, self.uncounted_strata
+        )
 
     def counts_behind(self, term: Term) -> tuple[Tally, list[int], int | None]:
         """The tally that has a term's counts, with its arms' levels and its class of outcome."""

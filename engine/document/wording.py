@@ -62,7 +62,8 @@ class Wording(Reader):
         self.secrets: set[str] = set()  # values that may not be printed
         self._secret_labels: list[str] = []  # such as "(withheld 1)", which stand for them
 
-        used = [*study.roles.columns.values(), *study.stratum_columns, *study.covariates]
+        used = [*study.roles.columns.values(), *study.stratum_columns]
+        used += study.unweighted.covariates
         used += [grouping.column for grouping in groupings]
         if study.cluster_column is not None:
             used.append(study.cluster_column)
@@ -129,7 +130,7 @@ class Wording(Reader):
         """A covariate's unit goes into its term, as in "per 10 years". Any other joins the name."""
         names = {column: self.labels.name(column) for column in used}
         for column, unit in self.units.items():
-            if column not in self.original.covariates:
+            if column not in self.original.unweighted.covariates:
                 names[column] = with_unit(names[column], unit)
         return kept_apart(names)
 
@@ -146,7 +147,7 @@ class Wording(Reader):
         return self._guarded(columns, wanted, np.array(list(patients.values())))
 
     def _name_levels_in_model(self) -> dict[str, dict[str, str]]:
-        study = self.original
+        study = self.original.unweighted
         names = {}
         for covariate in study.covariates:
             if groups := study.recorded.groups(covariate):
@@ -222,6 +223,9 @@ class Wording(Reader):
         if study.family.is_graded:
             better = self.labels.better_end(study.roles.outcome, study.response.levels)
             response = replace(response, better=better)
+        propensity = study.propensity
+        if propensity:
+            propensity = replace(propensity, terms=tuple(map(self._shown_term, propensity.terms)))
         return replace(
             ShownStudy.of(study),
             roles=replace(study.roles, **roles),
@@ -233,6 +237,7 @@ class Wording(Reader):
             focus=None if study.focus is None else columns[study.focus],
             cluster_column=None if study.cluster_column is None else columns[study.cluster_column],
             survey=study.survey and replace(study.survey, column=columns[study.survey.column]),
+            propensity=propensity,
             gaps={columns[name]: rows for name, rows in study.gaps.items()},
             disclosure=self.disclosure,
             labelled=frozenset(

@@ -19,7 +19,7 @@ from engine.families.units import Batch
 from engine.inference.sandwich import Sandwich
 from engine.methods.design import Design
 from engine.methods.margins import NO_NOISE, Margins, margins
-from engine.methods.scores import between_imputations
+from engine.methods.scores import between_imputations, with_estimated_weights
 from engine.solver.information import Information, ScoreVariance, confounded
 from engine.solver.losses.assembly import blocks
 from engine.solver.structure import HELD
@@ -193,6 +193,11 @@ class NullModel:
     @cached_property
     def scores(self) -> list[Floats]:
         """For each stratum, its units' scores (units, q), with the adjustment projected out."""
+        parts = zip(self.design.unit_rows, self._scores_at_fixed_weights, strict=True)
+        return [with_estimated_weights(self.design.study, rows, part) for rows, part in parts]
+
+    @cached_property
+    def _scores_at_fixed_weights(self) -> list[Floats]:
         by_batch = self.design.map_in_threads(self._efficient_scores, self.design.batches)
         return [scores for by_stratum in by_batch for scores in by_stratum]
 
@@ -215,6 +220,7 @@ class NullModel:
         """Free the units' scores, which are as large as the data. Cells can still be tested."""
         self.sandwich.release()
         vars(self).pop("scores", None)
+        vars(self).pop("_scores_at_fixed_weights", None)
 
     @cached_property
     def leverage(self) -> Floats:
@@ -262,16 +268,20 @@ class NullModel:
 
     def _weight_factors(self) -> Floats:
         """By stratum, the factor by which sampling weights raise the variance above the
-        information: their harmonic mean, in which each unit counts by the size of its score."""
+        information: their harmonic mean, in which each unit counts by the size of its score.
+        Estimating propensity weights changes that as it changes the scores' sum of squares."""
         design = self.design
         factors = np.ones(len(self.scores))
         if design.study.response.weight is None:
             return factors
-        for k, scores in enumerate(self.scores):
+        for k, scores in enumerate(self._scores_at_fixed_weights):
             inverse = np.linalg.pinv(self.information.hessian[k], 1e-10, hermitian=True)
             size = (scores @ inverse * scores).sum(axis=1) + 1e-200
             weights = design.unit_weights(design.unit_rows[k])
             factors[k] = 1 / np.average(1 / weights, 0, size.clip(1e-200))
+            if design.study.propensity:
+                estimated = (self.scores[k] @ inverse * self.scores[k]).sum(axis=1) + 1e-200
+                factors[k] *= estimated.sum() / size.sum()
         return factors
 
     @cached_property

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from engine.arrays import Bools, Floats
+from engine.arrays import Bools, Floats, Ints
 from engine.methods.design import Design
 from engine.methods.scores import (
     between_imputations,
@@ -25,6 +25,7 @@ from engine.methods.scores import (
     design_df,
     independent_units,
     sum_by_group,
+    with_estimated_weights,
 )
 
 Z = float(ndtri(0.975))
@@ -54,6 +55,17 @@ class _InfluenceSums(NamedTuple):
     between: Floats  # the variance that the imputations add
 
 
+def _with_estimated_weights(
+    design: Design, by_batch: Iterable[Floats]
+) -> Iterable[tuple[Ints, Floats]]:
+    """Each batch's rows and influence. Propensity models can link strata into one batch."""
+    rows = [batch.rows for batch in design.batches]
+    if design.study.propensity is None:
+        return zip(rows, by_batch, strict=True)
+    all_rows = np.concatenate(rows)
+    return [(all_rows, with_estimated_weights(design.study, all_rows, np.vstack(list(by_batch))))]
+
+
 def _sum_influence(design: Design, by_batch: Iterable[Floats]) -> _InfluenceSums:
     study = design.study
     counts = []
@@ -69,13 +81,13 @@ def _sum_influence(design: Design, by_batch: Iterable[Floats]) -> _InfluenceSums
     between = []
     clustered = []
     stratified = []
-    for batch, influence in zip(design.batches, by_batch, strict=True):
-        between.append(between_imputations(study, batch.rows, influence))
-        stratified.append(by_design_stratum(study, batch.rows, influence))
+    for rows, influence in _with_estimated_weights(design, by_batch):
+        between.append(between_imputations(study, rows, influence))
+        stratified.append(by_design_stratum(study, rows, influence))
         if study.cluster is None:
             add(influence)
         else:
-            clustered.append(by_cluster(study, batch.rows, influence))
+            clustered.append(by_cluster(study, rows, influence))
     if clustered:  # a cluster may span batches, so its parts are joined before they are squared
         clusters = np.concatenate([clusters for clusters, _ in clustered])
         partial_sums = np.concatenate([sums for _, sums in clustered])

@@ -20,6 +20,14 @@ from engine.arrays import Floats, Ints
 from engine.data.study import Study
 
 
+def with_estimated_weights(study: Study, rows: Ints, values: Floats) -> Floats:
+    """The influences or scores (units, c) of the units at `rows`, allowing for propensity weights
+    having been estimated. Apply it once, before any sum of squares, and to whole strata."""
+    if study.propensity is None or study.propensity.scored is None:
+        return values
+    return study.propensity.scored.with_estimation(rows, values)
+
+
 def between_imputations(study: Study, rows: Ints, values: Floats) -> Floats:
     """A square root of the variance that imputation adds to the total of some units' values.
 

@@ -106,6 +106,8 @@ ROLES = {
     **dict.fromkeys(("covariates", "stratum", "curves"), _list(TEXT)),
     "ordered": _kind("true or false", "boolean", "null"),
     **dict.fromkeys(("start", "weights", "frequency", "design_strata"), _optional(TEXT)),
+    "randomised": _kind("true or false", "boolean", "null"),
+    "propensity": _optional(TEXT),
     "event": VALUE,
     "censored": _one_or_list(VALUE),
     "impute": _optional(WHOLE),

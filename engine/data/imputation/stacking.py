@@ -49,6 +49,7 @@ def impute(
     m: int,
     seed: int,
     progress: Callable[[float, str], None] | None,
+    copy_all: bool = False,
 ) -> Study:
     """Impute the gaps of a study's covariates, and stack the imputations.
 
@@ -60,6 +61,7 @@ def impute(
         m: The number of imputations.
         seed: The seed of the draws.
         progress: Called with the share done and a text.
+        copy_all: Whether to copy the complete rows too, as when their weights are to differ.
 
     Returns:
         The stacked study, or the same one if it has no gaps.
@@ -71,7 +73,7 @@ def impute(
         return study
 
     has_gap = np.any(list(gaps.values()), axis=0)
-    is_copied = np.isin(study.units, study.units[has_gap])
+    is_copied = np.isin(study.units, study.units[has_gap]) | copy_all
     single_rows = np.flatnonzero(~is_copied)
     copied_rows = np.flatnonzero(is_copied)
     rows = np.append(single_rows, np.tile(copied_rows, m))

@@ -35,6 +35,8 @@ def study_record(study: Study) -> dict[str, Any]:
         "cluster": study.cluster_column,
         "design_strata": study.survey.column if study.survey else None,
         "weights": study.roles.weights,
+        "randomised": study.randomised,
+        "propensity": study.propensity and study.propensity.target,
         "frequency": study.roles.frequency,
         "start": study.roles.start,
         "imputations": study.imputations,

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats
+from engine.data.propensity.balance import balance_table
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.inference.complete_cases import CompleteCases, complete_cases
@@ -44,8 +45,8 @@ class Evidence:
 
     Estimates are per one unit and not exponentiated, and intervals are 95% ones. NaN means that
     there is no estimate, or was nothing to test. The results are `p_global`, `covariates`, and the
-    properties `overall`, `cells` and `warnings`. The other fields are what reports are made from,
-    and may change between releases.
+    properties `overall`, `cells`, `balance` and `warnings`. The other fields are what reports are
+    made from, and may change between releases.
 
     Attributes:
         p_global: The p-value of any difference at all. Nothing is confirmed unless it is under
@@ -99,6 +100,18 @@ class Evidence:
         columns = self.pooled.effects.as_columns() | {"tau": self.shrinkage.tau}
         terms = pd.Index([term.name for term in self.study.terms], name="term")
         return pd.DataFrame(columns, terms)
+
+    @property
+    def balance(self) -> pd.DataFrame:
+        """How alike the two arms of the focus are in each adjuster, within each stratum.
+
+        Returns:
+            A row for each `covariate` (a number, or a level of a category) and `stratum`, with the
+            standardised mean difference `before` and `after` weighting. The weights are those of
+            `propensity`, or else of `weights`; without either, `after` is NaN. There are no rows
+            unless the focus has two levels and adjusters.
+        """
+        return balance_table(self.study)
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -184,6 +197,7 @@ def _outline(study: Study) -> tuple[object, ...]:
         study.survey and study.survey.column,
         study.ordered,
         study.imputations,
+        study.propensity and (study.propensity.target, study.propensity.terms),
     )
 
 

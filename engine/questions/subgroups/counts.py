@@ -21,4 +21,6 @@ def tallies_by_arm(study: ShownStudy) -> Tallies:
     """The counts of each arm. Those of all arms together are printed nowhere."""
     arms = by_arm(study)
     none = np.zeros(len(arms.strata), dtype=bool)
-    return Tallies(arms.recorded, study.disclosure, small=none, pooled=none, prints_totals=False)
+    return Tallies(
+        arms.recorded.unweighted, study.disclosure, small=none, pooled=none, prints_totals=False
+    )

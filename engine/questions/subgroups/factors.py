@@ -61,7 +61,7 @@ class Factor:
             strata=self.levels,
             stratum_columns=(self.name,),
         )
-        return by_level.with_ancillary()
+        return by_level.reweighted().with_ancillary()
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats
+from engine.data.propensity.balance import Balance, balance_of
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.inference.complete_cases import CompleteCases
@@ -160,6 +162,35 @@ class Subgroups(SubgroupEffects):
     def notes(self) -> list[str]:
         """What a reader should know about the data, and any reasons for doubt, as sentences."""
         return texts(self.cautions)
+
+    @cached_property
+    def balances(self) -> dict[str | None, Balance]:
+        """The balance in all rows (under None), and in each factor's levels. It may be empty."""
+        overall = balance_of(self.study)
+        if overall is None:
+            return {}
+        balances: dict[str | None, Balance] = {None: overall}
+        for factor in self.trial.factors:
+            if balance := balance_of(factor.as_strata(self.study)):
+                balances[factor.name] = balance
+        return balances
+
+    @property
+    def balance(self) -> pd.DataFrame:
+        """How alike the two arms of the focus are in each adjuster, within each subgroup.
+
+        Returns:
+            A row for each `covariate`, `factor` and `level`, with `before` and `after` as in
+            `Evidence.balance`. The factor and the level are None for all rows together.
+        """
+        rows = [
+            (covariate, factor, None if factor is None else level, before, after)
+            for factor, balance in self.balances.items()
+            for covariate, level, before, after in balance.table.itertuples(index=False)
+        ]
+        columns = ["covariate", "factor", "level", "before", "after"]
+        table = pd.DataFrame(rows, columns=columns, dtype=object)
+        return table.astype({"covariate": str, "before": float, "after": float})
 
     @property
     def at(self) -> float:
