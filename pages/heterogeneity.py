@@ -35,7 +35,8 @@ from ui.session import Choices
 from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.visit import Visit
 from ui.views.bars import show_bars
-from ui.views.blocks import Click, bullets, show, show_verdict, without_caption
+from ui.views.blocks import Click, show, show_verdict, without_caption
+from ui.views.cautions import show_cautions
 from ui.views.progress import show_progress
 from ui.views.strata import (
     SELECTION_TAB,
@@ -84,7 +85,7 @@ def show_page() -> None:
         elif name == SELECTION_TAB:
             show_selection_tab(result, unlabelled)
         else:
-            show(bullets(answer.cautions))
+            show_cautions(visit, answer.cautions, is_current=not visit.is_out_of_date(STRATA))
     next_step("report", "take the report with you")
 
 

@@ -20,7 +20,8 @@ from ui.session.questions.subgroups import SUBGROUPS, SubgroupResult
 from ui.session.visit import Visit
 from ui.text import literal
 from ui.views.bars import show_bars
-from ui.views.blocks import Click, bold, bullets, show, show_verdict
+from ui.views.blocks import Click, bold, show, show_verdict
+from ui.views.cautions import show_cautions
 from ui.views.prerequisites import link_to_model, put_on_show, require_data, warn_if_out_of_date
 from ui.widgets import bind, choose, open_tab, unfolded
 
@@ -53,7 +54,7 @@ def show_page() -> None:
         elif tab == "credibility":
             show_credibility(answer)
         else:
-            show(bullets(answer.result.notes))
+            show_cautions(visit, answer.cautions, is_current and visit.question is SUBGROUPS)
 
     link_to_model(visit, SUBGROUPS, "Change the factors, or mark the planned ones")
     next_step("report", "take the report with you")

@@ -1,4 +1,4 @@
-"""What a column's name hints at about how the patients were sampled and numbered.
+"""What a column's name hints at about how the patients were sampled, numbered and seen.
 
 As in `names`, a hint never changes a model by itself.
 """
@@ -18,6 +18,15 @@ _OCCASION = (
 _TRAIT = (
     r"(baseline)?(age|alter|edad|eta|idade|leeftijd)(years|yrs|atbaseline|atentry)?|sex[eo]?|sesso"
     r"|gender|geschlecht|geslacht|dob|(dateof|yearof)?birth(date|year)?"
+)
+# These two are matched against a name's words, with a space between them.
+_BASELINE = r"base(line)?|bl|pre|prior|previous|history|initial|entry|admission|screening"
+_LATER = (
+    r"post\w*|after|follow ?up|fu|final|last|end\w*|exit|discharge\w*|los|stay|change|delta|gain"
+    r"|loss|outcomes?|respon\w+|remission|recover\w*|recur\w*|relapse\w*|progress\w*|readmi\w+"
+    r"|complications?|adverse|s?aes?|side effects?|toxicity|adheren\w+|complian\w+|rescue|status"
+    r"|events?|dead|deaths?|died|mortality|alive|surviv\w+|cens\w*"
+    r"|(day|week|wk|month|year|visit) [1-9]\d*|[1-9]\d* (d|w|m|mo|y|days?|weeks?|months?|years?)"
 )
 _SAMPLING_UNIT = r".*psu" + _CODE + r"|psu.*|(primary)?samplingunit|upm|upa|varunit|secu|v021"
 _DESIGN_STRATA = (
@@ -54,3 +63,18 @@ def names_sampling_unit(name: object) -> bool:
 def names_design_strata(name: object) -> bool:
     """Whether the name is usual for a survey's design strata, as "SDMVSTRA" is."""
     return _spells(name, _DESIGN_STRATA)
+
+
+def names_baseline(name: object) -> bool:
+    """Whether the name is that of something known before any treatment, as "baseline_sbp" is."""
+    return names_trait(name) or _has_words(name, _BASELINE)
+
+
+def names_later_finding(name: object) -> bool:
+    """Whether the name speaks of what came after a treatment, as "sbp_week12" and "relapse" do."""
+    return _has_words(name, _LATER)
+
+
+def _has_words(name: object, pattern: str) -> bool:
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", str(name))
+    return bool(re.search(rf"\b({pattern})\b", " ".join(words).lower()))

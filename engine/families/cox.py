@@ -12,7 +12,7 @@ import pandas as pd
 from engine.arrays import Floats, Ints
 from engine.families.capabilities import FollowUp, Simulator
 from engine.families.follow_up import Endings, TimeToEventFamily, ends_follow_up
-from engine.families.marginal import MarginalModel
+from engine.families.marginal import LEAST_SHARE_OF_LOG_HAZARD, MarginalModel
 from engine.families.response import Response
 from engine.families.risk_sets import RiskSets
 from engine.families.roles import Roles
@@ -53,6 +53,8 @@ class MarginalHazards(MarginalModel):
     Those at high risk leave early, which is why a hazard ratio does not collapse. So each row is
     weighted by the time that it is expected to be at risk in the period.
     """
+
+    least_share = LEAST_SHARE_OF_LOG_HAZARD
 
     def __init__(self, response: Response, eta: Floats) -> None:
         events = np.flatnonzero(response.y == 1)

@@ -7,7 +7,7 @@ from scipy.special import expit
 from engine.arrays import Floats, Ints
 from engine.families.capabilities import RiskLink, Simulator
 from engine.families.categories import YesNoFamily
-from engine.families.marginal import MarginalModel
+from engine.families.marginal import LEAST_SHARE_OF_LOG_ODDS, MarginalModel
 from engine.families.performance import calibration_slope
 from engine.families.response import Response
 from engine.families.rowwise import RowwiseFamily
@@ -27,6 +27,8 @@ class LogitLink(RiskLink):
 
 class MarginalOdds(MarginalModel):
     """Fits a logistic model to expected risks."""
+
+    least_share = LEAST_SHARE_OF_LOG_ODDS
 
     def mean(self, eta: Floats) -> Floats:
         return expit(eta)

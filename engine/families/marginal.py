@@ -15,6 +15,8 @@ from engine.families.response import Response
 MOST_STEPS = 40
 SETTLED = 1e-7  # the largest change of a linear predictor in a last step
 LARGEST_LOG_MEAN = 50
+LEAST_SHARE_OF_LOG_ODDS = 0.5
+LEAST_SHARE_OF_LOG_HAZARD = 0.33
 
 
 class MarginalModel:
@@ -22,9 +24,12 @@ class MarginalModel:
 
     Attributes:
         collapsible: The smaller model's effect is the mean of the rows' own, so it needs no fit.
+        least_share: The share of a coefficient that is left when a very strong prognostic score,
+            with an SD of 2 to 3, is dropped from the model. It is 1 if the effect collapses.
     """
 
     collapsible: ClassVar[bool] = False
+    least_share: ClassVar[float] = 1.0
 
     def __init__(self, response: Response, eta: Floats) -> None:
         """Take the study's outcomes, and the larger model's linear predictor (rows,) for them."""

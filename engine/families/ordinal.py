@@ -11,7 +11,7 @@ from engine.arrays import Bools, Floats, Ints
 from engine.families.base import NeededOutcomes, OutcomeSummary
 from engine.families.capabilities import Simulator
 from engine.families.categories import CategoryFamily
-from engine.families.marginal import MarginalModel
+from engine.families.marginal import LEAST_SHARE_OF_LOG_ODDS, MarginalModel
 from engine.families.ordered_levels import code_in_order
 from engine.families.response import Response
 from engine.families.roles import Roles
@@ -33,6 +33,8 @@ SIMULATED_THRESHOLDS = np.array([-1.5, -0.5, 0.5, 1.5])
 
 class MarginalScale(MarginalModel):
     """Fits a proportional-odds model to expected levels: each row has all, by their chances."""
+
+    least_share = LEAST_SHARE_OF_LOG_ODDS
 
     def __init__(self, response: Response, eta: Floats) -> None:
         self.thresholds = Thresholds(response, eta, np.zeros(len(eta), np.int64), 1)

@@ -13,7 +13,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.families.base import Characteristics, Family
 from engine.families.capabilities import FollowUp
-from engine.families.cox import Cox, CoxFollowUp
+from engine.families.cox import Cox, CoxFollowUp, MarginalHazards
 from engine.families.curves import MEAN_NUMBER, MEAN_NUMBER_UNTIL_TERMINAL, CurveMeasure
 from engine.families.response import Response
 from engine.families.roles import Roles
@@ -41,6 +41,12 @@ class RecurrentFollowUp(CoxFollowUp):
         return MEAN_NUMBER_UNTIL_TERMINAL if _has_terminal_events(response) else MEAN_NUMBER
 
 
+class MarginalRates(MarginalHazards):
+    """An event takes nobody out of the risk set, so a ratio of rates collapses."""
+
+    least_share = 1.0
+
+
 class RecurrentCox(Cox):
     """Its `Response` has each row's `patient`, and marks the `terminal` events."""
 
@@ -48,6 +54,7 @@ class RecurrentCox(Cox):
     effect = "rate ratio"
     quantity = "rates of {}"
     follow_up: ClassVar[FollowUp] = RecurrentFollowUp()
+    marginal_model = MarginalRates
     one_event_per_row = False
 
     def effect_name(self, response: Response) -> str:

@@ -1,10 +1,15 @@
 """One-click remedies for what a study's notes point out."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
+from engine.document.disclosure import Disclosure
+from engine.document.wording import Wording
+from engine.inference.collapsing import NOT_COLLAPSING
+from engine.inference.prognostic import adjusting_remedy
 from engine.notes import Note, Remedy
 from ui.session.visit import Visit
 from ui.widgets import RemedyButton, show_remedy_buttons
@@ -30,13 +35,9 @@ def verdict_remedies(
         notes: The answer's cautions, in the same words as its verdict.
         bent: The numbers whose effect seems to bend, each with the topic of the note on that.
     """
-
-    def apply_and_analyse(change: Callable[[], None]) -> None:
-        change()
-        visit.start_analysis()
-
     labels = visit.labels_for(visit.recipe.data)
-    buttons = _buttons(visit, notes)
+    at_the_top = [_with_adjusting(visit, note) for note in notes if not _is_an_aside(note)]
+    buttons = _buttons(visit, at_the_top)
     caveats = {note.topic: str(note.brief) for note in notes}
     curves = visit.recipe.roles.get("curves", [])
     for name, topic in (bent or {}).items():
@@ -44,6 +45,43 @@ def verdict_remedies(
             label = f"Fit and show the curve in {labels.name(name)}"
             change = partial(visit.roles.update, curves=[*curves, name])
             buttons.append(RemedyButton(label, change, caveats.get(topic, "")))
+    return _analysing_again(visit, buttons)
+
+
+def caution_remedies(visit: Visit, note: Note) -> list[RemedyButton]:
+    """The buttons that stand with a note among the cautions, and not with the verdict."""
+    if not _is_an_aside(note):
+        return []
+    return _analysing_again(visit, _buttons(visit, [_with_adjusting(visit, note)]))
+
+
+def _is_an_aside(note: Note) -> bool:
+    """Whether its buttons would make no sense under a lead that does not speak of it."""
+    return note.topic == NOT_COLLAPSING and note.brief is None
+
+
+def _with_adjusting(visit: Visit, note: Note) -> Note:
+    """Add the offer to adjust to the note that calls for it. It takes the table, and a fit."""
+    if note.topic != NOT_COLLAPSING:
+        return note
+    preview = visit.preview()
+    study = preview.study
+    if study is None:
+        return note
+    recipe = visit.recipe
+    seek = partial(adjusting_remedy, study, recipe.data.table.frame, recipe.roles.get("by", ()))
+    remedy = visit.remember("unused predictors", preview, seek)
+    if remedy is None:
+        return note
+    worded = remedy.worded(Wording(study, visit.labels, Disclosure()))
+    return replace(note, remedies=(worded, *note.remedies))
+
+
+def _analysing_again(visit: Visit, buttons: Iterable[RemedyButton]) -> list[RemedyButton]:
+    def apply_and_analyse(change: Callable[[], None]) -> None:
+        change()
+        visit.start_analysis()
+
     return [button._replace(apply=partial(apply_and_analyse, button.apply)) for button in buttons]
 
 

@@ -14,6 +14,7 @@ from engine.arrays import Bools, Floats
 from engine.data.propensity.balance import balance_table
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
+from engine.inference.collapsing import ConfirmedDifference, about_collapsing
 from engine.inference.complete_cases import CompleteCases, complete_cases
 from engine.inference.contrasts import Contrasts, contrasts
 from engine.inference.diagnostics import diagnose, missing_intervals
@@ -239,6 +240,11 @@ def assess_study(
         notes.append(Note(NO_NOISE))
     notes += diagnose(common, own, explanations, tests.asked)
     notes += missing_intervals(study, overall.effects, own.few_clusters, against_rest.effects)
+    differences = [
+        ConfirmedDifference(name, study.stratum_columns, own.effects)
+        for name in tests.covariates.index[tests.covariates["confirmed"]]
+    ]
+    notes += about_collapsing(study, overall.effects, differences)
     informative = np.pad(design.informative, ((0, 0), (design.intercepts, 0)))
     checking = workers.stage("Checking the complete cases", 0.95, 1)
     return Evidence(

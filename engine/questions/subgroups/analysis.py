@@ -16,6 +16,7 @@ from engine.arrays import Floats, Ints
 from engine.data.preparation import prepare
 from engine.data.study import Study
 from engine.errors import InputError, require_choice
+from engine.inference.collapsing import ConfirmedDifference, about_collapsing
 from engine.inference.complete_cases import CompleteCases, common_model
 from engine.inference.diagnostics import diagnose_without_strata, missing_intervals
 from engine.inference.explanations import Explanation, scrutinised
@@ -39,7 +40,7 @@ from engine.questions.subgroups.interaction import (
     interactions_of_risks,
 )
 from engine.questions.subgroups.joint_model import ShrunkEffects, joint_model
-from engine.questions.subgroups.result import SubgroupEffects, Subgroups
+from engine.questions.subgroups.result import P_COLUMNS, SubgroupEffects, Subgroups
 
 IMPUTING_SHARE = 0.4  # of the progress bar
 
@@ -186,6 +187,12 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     if _is_confounded(pooled, shrunk_overall):
         notes.append(_confounding_note(study))
     notes += missing_intervals(study, pooled)
+    p_values = _p_values(factor_tests, tests)
+    differences = [
+        ConfirmedDifference(str(study.focus), [trial.factors[f].name], fits[f].estimates.effects)
+        for f in np.flatnonzero(p_values[:, P_COLUMNS.index("p_adjusted")] < ALPHA)
+    ]
+    notes += about_collapsing(study, overall.effects, differences)
 
     risk_difference = None
     if overall.risks:
@@ -207,7 +214,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
         contrasts=[against_first(effects) for effects in own],
         shrunk=_by_subgroup(trial, modelled, shrunk.coefficients),
         shrunk_overall=shrunk_overall,
-        p_values=_p_values(factor_tests, tests),
+        p_values=p_values,
         cautions=[*study.cautions, *notes, *diagnose_without_strata(common)],
         risk_difference=risk_difference,
         whole=overall,
