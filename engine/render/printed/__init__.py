@@ -11,6 +11,7 @@ from engine.document.blocks import Plot
 from engine.document.forest import Forest
 from engine.document.maps import DeltaMap, EffectsMap, StabilityMap
 from engine.document.plots import SharedCurve, Shortfalls, SurvivalCurves, TuningSurface
+from engine.document.weighting import BalanceDots, ScoreOverlap
 from engine.render.printed.bars import draw_scale_bars
 from engine.render.printed.comparison import draw_shortfalls
 from engine.render.printed.curves import draw_shared_curve, draw_survival
@@ -18,6 +19,7 @@ from engine.render.printed.drawing import Drawing
 from engine.render.printed.forest import draw_forest
 from engine.render.printed.maps import draw_delta_map, draw_effects_map, draw_stability_map
 from engine.render.printed.tuning import draw_tuning_surface
+from engine.render.printed.weighting import draw_balance, draw_overlap
 
 # The plots that a report can hold. Those that only the app's pages show have no form for print.
 RENDERERS: dict[type[Plot], Callable[[Any, float], Drawing]] = {
@@ -27,6 +29,8 @@ RENDERERS: dict[type[Plot], Callable[[Any, float], Drawing]] = {
     StabilityMap: draw_stability_map,
     SurvivalCurves: draw_survival,
     ScaleBars: draw_scale_bars,
+    BalanceDots: draw_balance,
+    ScoreOverlap: draw_overlap,
     SharedCurve: draw_shared_curve,
     TuningSurface: draw_tuning_surface,
     Shortfalls: draw_shortfalls,

@@ -23,6 +23,7 @@ from engine.document.plots import (
     TermPath,
     TuningSurface,
 )
+from engine.document.weighting import BalanceDots, ScoreOverlap
 from engine.render.screen.bars import draw_scale_bars
 from engine.render.screen.comparison import draw_delta_maps, draw_shortfalls
 from engine.render.screen.curves import draw_shared_curve, draw_survival
@@ -42,6 +43,7 @@ from engine.render.screen.simulation import (
 )
 from engine.render.screen.style import PAGE_WIDTH
 from engine.render.screen.tuning import draw_term_path, draw_tuning_surface
+from engine.render.screen.weighting import draw_balance, draw_overlap
 
 # Each takes a plot and a width, though a plot that stretches well has no use for the width.
 RENDERERS: dict[type[Plot], Callable[[Any, int], go.Figure]] = {
@@ -52,6 +54,8 @@ RENDERERS: dict[type[Plot], Callable[[Any, int], go.Figure]] = {
     StabilityMap: draw_stability_map,
     SurvivalCurves: draw_survival,
     ScaleBars: draw_scale_bars,
+    BalanceDots: draw_balance,
+    ScoreOverlap: draw_overlap,
     SharedCurve: draw_shared_curve,
     TermPath: draw_term_path,
     TuningSurface: draw_tuning_surface,
