@@ -2,8 +2,8 @@
 
 - The tests start from a `null_model`, with its `sandwich` variance. `heterogeneity` combines those
   of single cells (`step_down`) and of `whole_covariates`, with the adjustments of `multiplicity`.
-- `explanations` makes them again without outliers, and with the `shapes` and `changing_effects`
-  that all strata share. `complete_cases` makes them again without imputed rows.
+- `explanations` makes them again without outliers, and with the `shapes`, `changing_effects`
+  and `changing_odds` that all strata share. `complete_cases` makes them again without imputed rows.
 - The estimates are the `overall` ones, each stratum's own (`intervals`), and their `contrasts`.
   `standardisation` turns a model into absolute effects, and `survival` gives unadjusted risks.
   The one random-effects routine is `engine.methods.random_effects`, since a method uses it too.

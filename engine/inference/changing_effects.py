@@ -12,29 +12,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from engine.arrays import Floats, Ints
 from engine.data.study import Study
+from engine.inference.in_parts import DesignInParts
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.shapes import Shape, columns_of, first_that_fit, with_shapes
-from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.notes import Column, Phrase
 from engine.solver.information import (
-    by_parameter,
-    parameters_of,
     quadratic_form,
-    summed_derivatives,
 )
-from engine.solver.losses.evaluate import loss_value
 from engine.solver.losses.loss import Loss
-from engine.solver.refit import Refit
 
 EVENTS_PER_PERIOD = 40
 MOST_PERIODS = 10
 MOST_CHANGING = 4  # columns
-MOST_NEWTON_STEPS = 50
-MOST_HALVINGS = 30
 
 
 def proportional_hazards_p(common: NullModel) -> "pd.Series[float]":
@@ -86,7 +78,7 @@ def changes_that_matter(common: NullModel, leads: list[str]) -> list[Shape]:
     return first_that_fit(changes, MOST_CHANGING)
 
 
-class ChangingDesign(Design):
+class ChangingDesign(DesignInParts):
     """A design in which some effects take a step at the start of each period of follow-up.
 
     The periods have equal numbers of events. The last columns are those of the `changes`, once for
@@ -121,22 +113,3 @@ class ChangingDesign(Design):
             )
             for period in np.unique(ends_in[response.y == 1])
         ]
-
-    def refit(self, labels: Ints, start: Floats | None = None) -> Refit:
-        """Fit a structure by Newton's method with step halving. The solver's takes one loss."""
-        coef = np.zeros(labels.shape) if start is None else start
-        rows, covers = parameters_of(labels)
-        for _ in range(MOST_NEWTON_STEPS):
-            value, gradient, hessian = summed_derivatives(self.parts, coef)
-            slope = (gradient.T[rows] * covers).sum(axis=1)
-            curvature = by_parameter(hessian, rows, covers)
-            move = -np.linalg.pinv(curvature, 1e-12, hermitian=True) @ slope
-            step = np.append(0, move)[labels]
-            for length in 0.5 ** np.arange(MOST_HALVINGS):
-                reached = sum(loss_value(part, coef + length * step) for part in self.parts)
-                if reached <= value + 1e-13:
-                    break
-            coef = coef + length * step
-            if -slope @ move <= 1e-11:
-                return Refit(coef, reached, True, step)
-        return Refit(coef, reached, False, step)

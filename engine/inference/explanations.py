@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.data import outliers
 from engine.inference.changing_effects import ChangingDesign, changes_that_matter
+from engine.inference.changing_odds import CutDesign, odds_that_change
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
@@ -110,17 +111,24 @@ def _with_shared_shapes(
     leads = _leads(tests)
     shapes = shapes_that_matter(common, leads)
     changes = changes_that_matter(common, leads)
-    if not (shapes or changes):
+    changing_odds = odds_that_change(common, leads)
+    if not (shapes or changes or changing_odds):
         return tests, None
     wider = with_shapes(common.design.study, shapes)
-    design = ChangingDesign(wider, changes) if changes else Design(wider, common.design.settings)
+    design: Design
+    if changes:
+        design = ChangingDesign(wider, changes)
+    elif changing_odds:
+        design = CutDesign(wider, changing_odds)
+    else:
+        design = Design(wider, common.design.settings)
     weakening = _retest(tests, design, workers)
     if weakening is None:
         return tests, None
 
     blamed = []
     for name in weakening.covariates or leads[:1]:
-        blamed += _shapes_to_blame(name, shapes, changes)
+        blamed += _shapes_to_blame(name, shapes, changes + changing_odds)
     distinct = list({str(shape.description): shape for shape in blamed}.values())
     named = Joined((shape.description for shape in distinct[:MOST_SHAPES_NAMED]), " or ")
     return weakening.tests, Explanation(
@@ -140,7 +148,7 @@ def _leads(tests: HeterogeneityTests) -> list[str]:
 
 
 def _shapes_to_blame(name: str, shapes: list[Shape], changes: list[Shape]) -> list[Shape]:
-    """A covariate's own change over time and its clearest own shape, or else the clearest one."""
+    """A covariate's own change of effect and its clearest own shape, or else the clearest one."""
     own_changes = [change for change in changes if name in change.covariates]
     own_shapes = [shape for shape in shapes if name in shape.covariates]
     if own_changes or own_shapes:

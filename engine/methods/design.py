@@ -379,13 +379,17 @@ class Design:
             return np.ones(len(rows))
         return weight[rows] * self.n / self.masses.sum()
 
+    def unweighted_scores(self, coef: Floats, batch: Batch) -> Floats:
+        """Each unit's share (units, q) of the gradient of the `parts`, before any weight."""
+        return self.study.family.unit_scores(self, coef, batch)
+
     def unit_scores(self, coef: Floats, batch: Batch) -> Floats:
         """Each unit's weighted share (units, q) of the score at coef (K, q).
 
         A row of one of m imputations has its score divided by √m, for the reason given in `scores`.
         """
         response = self.study.response
-        scores = self.study.family.unit_scores(self, coef, batch)
+        scores = self.unweighted_scores(coef, batch)
         if response.weight is not None or response.imputations:
             scores *= (self.unit_weights(batch.rows) * np.sqrt(response.share[batch.rows]))[:, None]
         return scores

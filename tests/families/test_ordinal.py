@@ -230,6 +230,21 @@ def test_the_term_whose_odds_are_not_proportional_is_named(more):
     assert note.brief
 
 
+@pytest.mark.parametrize("more", [{}, {"impute": 3}, {"weights": "w"}, {"cluster": "id"}])
+def test_strata_at_different_parts_of_the_scale_do_not_differ_by_that_alone(more):
+    frame, roles = drawn(Scale(sizes=(2500, 2500), p=2, slope=1.5, apart=1.5), **more)
+    frame["x1"] = frame["x1"].mask(frame.index % 10 == 0)
+    evidence = engine.assess(engine.fit(engine.prepare(frame, **roles), "pooled", lambda1=0))
+    assert evidence.p_global > 0.05
+    assert "a change along the scale in the effect of x0" in " ".join(evidence.warnings)
+
+
+def test_a_true_difference_is_confirmed_although_the_odds_are_not_proportional():
+    frame, roles = drawn(Scale(sizes=(1500, 1500), p=2, slope=1.5, shift=0.9))
+    evidence = engine.assess(engine.fit(engine.prepare(frame, **roles), "pooled", lambda1=0))
+    assert evidence.covariates["confirmed"].tolist() == [True, False]
+
+
 def test_it_is_no_caveat_for_an_adjuster():
     frame, roles = drawn(Scale(slope=1.5), focus="x1", covariates=["x0", "x2"])
     [note] = notes_on_odds(frame, roles)
