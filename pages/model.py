@@ -18,6 +18,7 @@ from engine.notes import texts
 from engine.prose import counted
 from engine.questions.common.design_text import size_text
 from engine.questions.strata.tables import stratum_counts
+from ui.forms.allocation import allocation_form, weights_form
 from ui.forms.covariates import covariates_form, offer_to_leave_out
 from ui.forms.factors import factors_form, factors_table, plans_form
 from ui.forms.methods import OptionsForm
@@ -83,11 +84,13 @@ def choose_columns(visit: Visit, frame: pd.DataFrame) -> None:
         return
     if "focus" in roles:
         focus_form(visit, frame)
+        allocation_form(visit)
     if visit.question is STRATA:
         strata_form(visit, frame)
     if visit.question is SUBGROUPS:
         factors_form(visit, frame)
     covariates_form(visit, frame)
+    weights_form(visit, frame)
 
 
 def choose_details(visit: Visit, frame: pd.DataFrame, preview: Preview) -> None:

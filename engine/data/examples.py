@@ -102,7 +102,7 @@ EXAMPLES = {
         },
         focus="free_care",
         # Families were randomised whole, and only their income marks them.
-        further={"cluster": "family_income"},
+        further={"cluster": "family_income", "randomised": True},
     ),
     "smokers_survival": Example(
         file="smokers_survival.csv",
@@ -169,6 +169,7 @@ EXAMPLES = {
             "covariates": ["treatment"],
         },
         focus="treatment",
+        further={"randomised": True},
     ),
     "pancreatitis_trial": Example(
         file="pancreatitis_trial.csv",
@@ -183,6 +184,7 @@ EXAMPLES = {
             "covariates": ["treatment", "age", "sex", "risk_score"],
         },
         focus="treatment",
+        further={"randomised": True},
     ),
 }
 SUBGROUP_EXAMPLE = Example(
@@ -194,6 +196,7 @@ SUBGROUP_EXAMPLE = Example(
     roles={"family": "logistic", "outcome": "pancreatitis", "covariates": []},
     focus="treatment",
     further={
+        "randomised": True,
         "by": [
             "age",
             "sex",
@@ -205,6 +208,6 @@ SUBGROUP_EXAMPLE = Example(
             "pancreatic_stent",
             "trainee_involved",
             "site",
-        ]
+        ],
     },
 )

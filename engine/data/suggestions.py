@@ -76,6 +76,10 @@ def complete_roles(frame: pd.DataFrame, chosen: Mapping[str, Any]) -> dict[str, 
         roles["ordered"] = chosen["ordered"]
 
     roles["covariates"] = _covariates(frame, roles, chosen)
+    if roles.get("focus") is not None and chosen.get("randomised") is not None:
+        roles["randomised"] = chosen["randomised"]
+    if chosen.get("propensity") and can_be_weighted(frame, roles):
+        roles["propensity"] = chosen["propensity"]
     roles |= _coding(frame, roles, chosen)
     if "by" in chosen:
         roles |= _factor_roles(frame, roles, chosen)
@@ -109,6 +113,17 @@ def refused_roles(roles: Mapping[str, Any]) -> list[str]:
     """The arguments of `prepare` that the chosen family cannot be used with."""
     family = roles.get("family")
     return list(FAMILIES[family].refuses) if family else []
+
+
+def can_be_weighted(frame: pd.DataFrame, roles: Mapping[str, Any]) -> bool:
+    """Whether propensity weights suit these roles: a focus with two levels, and some adjusters."""
+    focus = roles.get("focus")
+    if focus is None or not roles["covariates"] or "weights" in refused_roles(roles):
+        return False
+    needed = taken_columns(roles)
+    if "impute" not in roles:
+        needed += roles["covariates"]
+    return frame[focus][frame[needed].notna().all(axis=1)].nunique() == 2
 
 
 def _present(frame: pd.DataFrame, choice: str | list[str] | None) -> list[str]:

@@ -37,7 +37,11 @@ def adjusting_remedy(
     study: Study, frame: pd.DataFrame, factors: Collection[str] = ()
 ) -> Remedy | None:
     """The offer to adjust for `unused_predictors`, or None if there is none."""
-    names = unused_predictors(study, frame, factors)
+    names = unused_predictors(study.unweighted, frame, factors)
+    if study.propensity:  # weights make the arms alike, and leave the ratio a marginal one
+        roles = {"covariates": [*study.propensity.adjusters, *names], "propensity": None}
+        also = Phrase(", and for {columns} too", columns=Joined(map(Column, names)))
+        return Remedy(Phrase("Adjust by regression{also}", also=also if names else ""), roles=roles)
     if not names:
         return None
     label = Phrase("Adjust for {columns}", columns=Joined(map(Column, names)))

@@ -26,11 +26,14 @@ def covariates_form(visit: Visit, frame: pd.DataFrame) -> None:
     if "focus" in roles:
         label = "Adjust for"
         placeholder = "Nothing, or confounders such as age"
-        testing = "Adjusters are kept in the model, but not tested."
-        advice = (
-            "A randomised treatment needs no adjusting. Otherwise add what may have influenced "
-            "both it and the outcome, and nothing that was measured after it."
-        )
+        wanted = "what may have influenced both the focus and the outcome"
+        if roles.get("randomised"):
+            placeholder = "Nothing, or what predicts the outcome"
+            wanted = "what predicts the outcome, if you want more precision"
+        testing = f"Adjusters are not tested. Add {wanted}, and nothing that was measured later."
+        advice = ""
+        if roles.get("randomised") is False and not roles["covariates"]:
+            advice = f"Add {wanted}, and nothing later. You can then choose regression or weights."
     else:
         label = "Covariates"
         placeholder = "The risk factors"
@@ -56,7 +59,8 @@ def covariates_form(visit: Visit, frame: pd.DataFrame) -> None:
     offer_usable(visit, "covariates", free, objections, noun="column")
     if "by" not in roles:  # the factors' form has said it
         explain_giveaways(visit, objections, roles["covariates"])
-    st.caption(advice)
+    if advice:
+        st.caption(advice)
 
 
 def offer_usable(

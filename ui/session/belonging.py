@@ -59,6 +59,8 @@ ROLES = {
     "start": Belonging(("time",), _left("The start of follow-up", "another follow-up time")),
     "at": Belonging(("time",)),
     "ordered": Belonging(("stratum",)),
+    "randomised": Belonging(("focus",)),
+    "propensity": Belonging(("focus",), _left("The weighting", "another treatment")),
     "planned": Belonging(
         ("outcome", "focus"), _left("The list of planned factors", "another outcome or treatment")
     ),

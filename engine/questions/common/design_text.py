@@ -9,6 +9,7 @@ from engine.data.study import Study
 from engine.data.survey import Survey
 from engine.document.shown_study import ShownStudy
 from engine.prose import capitalised, counted, joined
+from engine.questions.common.allocation import allocation_methods, allocation_sentences
 from engine.questions.common.effects import higher_grade_text, outcome_text
 
 
@@ -65,7 +66,7 @@ def counts_key(study: Study) -> list[str]:
 
 def design_sentences(study: Study) -> list[str]:
     """What a verdict says about the design."""
-    sentences = []
+    sentences = allocation_sentences(study)
     if study.survey:
         units = study.cluster_column or "patients"
         sentences.append(
@@ -106,7 +107,7 @@ def design_methods(study: Study, also_imputed_from: str = "") -> list[str]:
     `also_imputed_from` names what else the equations of an imputation held.
     """
     roles = study.roles
-    sentences = []
+    sentences = allocation_methods(study)
     if roles.frequency:
         sentences.append(f"Each row of the table stood for {roles.frequency} patients.")
     sentences += study.family.methods_sentences(roles, study.response)

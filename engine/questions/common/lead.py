@@ -10,9 +10,9 @@ from typing import NamedTuple
 from engine.data.study import Study
 from engine.document.numbers import WITHHELD, Estimate, p_text
 from engine.prose import joined
+from engine.questions.common.allocation import verbs_for
 from engine.questions.common.verdict_text import (
     OverallEffect,
-    direction_of,
     measure_text,
     quantity_text,
 )
@@ -76,11 +76,12 @@ def overall_lead(
     if estimate is None:
         return f"The overall effect of {subject} cannot be estimated."
     quantity = quantity_text(study, term)
+    verbs = verbs_for(study, term.covariate)
     if not is_quotable(estimate):
         why = "it predicts some outcomes perfectly"
         if not estimate.is_clear:
             return f"The overall effect of {subject} cannot be estimated, since {why}."
-        finding = f"goes with {direction_of(estimate)} {quantity}"
+        finding = f"{verbs.of(estimate)} {quantity}"
         return f"{opening} {subject} {finding}, but {why}, so the size of its effect is unknown."
 
     size = f"{measure_text(study, study.family.effect)} {estimate.text}"
@@ -90,17 +91,15 @@ def overall_lead(
     if is_linked is False:
         outcome = study.roles.outcome
         return (
-            f"{opening} {term.covariate} shows no clear link with {outcome}; the nearest is for "
+            f"{opening} {term.covariate} {verbs.unclear} {outcome}; the nearest is for "
             f"{part_text(study, overall)}: {size}."
         )
-    if estimate.is_clear:
-        return f"{opening} {subject} goes with {direction_of(estimate)} {quantity}: {size}."
-    if is_linked:
+    if is_linked and not estimate.is_clear:
         return (
-            f"{opening} {term.covariate} is linked with {study.roles.outcome}, though not clearly "
+            f"{opening} {term.covariate} {verbs.linked} {study.roles.outcome}, though not clearly "
             f"for {part_text(study, overall)}: {size}."
         )
-    return f"{opening} {subject} shows no clear link with the {quantity}: {size}."
+    return f"{opening} {subject} {verbs.finding(estimate)} {quantity}: {size}."
 
 
 def part_text(study: Study, overall: OverallEffect) -> str:

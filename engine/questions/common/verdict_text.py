@@ -1,6 +1,6 @@
 """The sentences that every verdict has: the overall effect, the adjusters and the imputation.
 
-They say "goes with", since a table cannot prove a cause.
+Their verbs come from `allocation`, since only a trial can prove a cause.
 """
 
 import math
@@ -20,6 +20,7 @@ from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals
 from engine.inference.multiplicity import ALPHA
 from engine.prose import counted, joined, short_list
+from engine.questions.common.allocation import verbs_for
 from engine.questions.common.effects import PrintedRisks, higher_grade_text
 
 MOST_DESCRIBED = 3  # terms or factors whose numbers a verdict gives
@@ -77,9 +78,7 @@ def overall_sentence(
             f"On average: {size} {term.contrast}."
         )
 
-    finding = "shows no clear link with the"
-    if estimate.is_clear:
-        finding = f"goes with {direction_of(estimate)}"
+    finding = verbs_for(study, term.covariate).finding(estimate)
     if overall.risks and term.is_comparison:
         size += f", a modelled risk of {overall.risks.exposed} against {overall.risks.reference}"
     sentence = f"Overall, {subject} {finding} {quantity_text(study, term)}: {size}."
@@ -160,13 +159,15 @@ def _of_several_terms(study: Study, effects: Sequence[OverallEffect], p_joint: f
     if linked is None:
         linked = directions != {None}
     every_part = len(effects) == len(study.terms_of(first.covariate))
+    verbs = verbs_for(study, first.covariate)
     if not linked:
-        finding = f"shows no clear link with {outcome}"
+        finding = f"{verbs.unclear} {outcome}"
     elif every_part and directions in ({"higher"}, {"lower"}):
         target = higher_grade_text(study) if study.family.is_graded else outcome
-        finding = f"goes with {directions.pop()} {study.family.quantity.format(target)}"
+        verb = verbs.higher if directions == {"higher"} else verbs.lower
+        finding = f"{verb} {study.family.quantity.format(target)}"
     else:
-        finding = f"is linked with {outcome}"
+        finding = f"{verbs.linked} {outcome}"
     if not math.isnan(p_joint):
         finding += f" (joint test of its parts, {p_text(p_joint)})"
     if not every_part:
@@ -183,6 +184,8 @@ def adjusters_sentence(study: Study, estimates: str = "The estimates") -> str:
     """What the estimates of a focus allow for."""
     if study.adjusters:
         return f"{estimates} allow for {short_list(study.adjusters)}."
+    if study.randomised and not study.propensity:
+        return f"{estimates} are not adjusted for any covariate."
     if study.roles.weights:
         return f"{estimates} allow for confounders only through the weights."
     return f"{estimates} do not allow for any confounder."

@@ -184,7 +184,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     shrunk = ShrunkEffects(study, joint_model(study, modelled, _design_effect(tests), shrinking))
     everyone = np.arange(len(study.x))
     shrunk_overall = shrunk.coefficients(everyone)
-    if _is_confounded(pooled, shrunk_overall):
+    if not study.randomised and _is_confounded(pooled, shrunk_overall):
         notes.append(_confounding_note(study))
     notes += missing_intervals(study, pooled)
     p_values = _p_values(factor_tests, tests)

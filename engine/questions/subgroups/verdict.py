@@ -12,6 +12,7 @@ from engine.document.blocks import Conclusion, Verdict
 from engine.document.numbers import Estimate, p_text
 from engine.notes import briefs
 from engine.prose import short_list
+from engine.questions.common.allocation import verbs_for
 from engine.questions.common.design_text import design_sentences
 from engine.questions.common.effects import risks_of
 from engine.questions.common.lead import (
@@ -32,7 +33,6 @@ from engine.questions.common.verdict_text import (
     OverallEffect,
     adjusters_sentence,
     as_large_as,
-    direction_of,
     event_text,
     imputation_check,
     is_linked,
@@ -148,9 +148,7 @@ def _overall_lead(result: Subgroups, panel: Panel) -> str:
         overall = OverallEffect(panel.term, estimate, panel.overall.absent, None)
         return overall_lead(panel.study, overall, is_linked(result.p_joint))
     term = panel.term
-    finding = "shows no clear link with the"
-    if estimate.is_clear:
-        finding = f"goes with a {direction_of(estimate)}"
+    finding = verbs_for(panel.study, term.covariate).finding(estimate)
     return (
         f"Overall, {term.covariate} ({term.contrast}) {finding} risk of "
         f"{event_text(panel.study, term)}: a difference of {estimate.text} per hundred patients."

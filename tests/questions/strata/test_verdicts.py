@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 def test_the_trial_says_first_that_the_drug_works():
     verdict = example_answer("pancreatitis_trial").verdict
     assert verdict.conclusion is Conclusion.UNCONFIRMED
-    assert "(indomethacin vs placebo) goes with lower odds" in verdict.overall
+    assert "(indomethacin vs placebo) lowers the odds" in verdict.overall
     assert re.search(INTERVAL, verdict.overall)[0].startswith("0.47 ")
 
 
