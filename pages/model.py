@@ -111,7 +111,7 @@ def choose_details(visit: Visit, frame: pd.DataFrame, preview: Preview) -> None:
 def offer_curves_and_weights(
     visit: Visit, frame: pd.DataFrame, study: Study | None, row_roles: list[str]
 ) -> None:
-    has_curves = study is not None and bool(study.curves)
+    has_curves = study is not None and bool(study.unweighted.curves)
     if box := unfolded("Curves, weights and repeated rows", expanded=has_curves):
         with box:
             if study:

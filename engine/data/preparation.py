@@ -15,7 +15,7 @@ import pandas as pd
 
 from engine.data import attrition, outliers
 from engine.data.imputation import stacking
-from engine.data.propensity import applying
+from engine.data.propensity import applying, doubts
 from engine.data.recording import recorded_study
 from engine.data.request import Request, column_name, column_names, focus_first
 from engine.data.study import Study
@@ -211,6 +211,7 @@ def prepare(
     study.cautions.extend(outliers.about_outliers(study.recorded, used.index))
     if propensity:
         study = applying.weighted(study, propensity)
+        study.cautions.extend(doubts.about_weights(study))
     attrition.add_counts(study)
     return study.with_ancillary()
 

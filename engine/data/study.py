@@ -98,6 +98,14 @@ class Study:
         """Whether the likelihood's own variance is known to be wrong, so a sandwich is needed."""
         return self.family.variance.robust or self.response.weight is not None
 
+    @property
+    def weighted_by(self) -> str:
+        """What weights the rows, as in "w" or "the propensity score". Empty if nothing does."""
+        sources = [self.roles.weights] if self.roles.weights else []
+        if self.propensity:
+            sources.append("the propensity score")
+        return " and ".join(sources)
+
     def take(self, rows: Bools | Ints) -> "Study":
         """Some of the rows, with the same terms and strata. `counts` still describes the whole."""
 

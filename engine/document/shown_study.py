@@ -80,7 +80,7 @@ class ShownStudy(Study):
     def counts_settle(self, term: Term) -> bool:
         """Whether a term's estimates follow from its counts alone, and so give them back."""
         has_events = self.tallies.event is not None or term.outcome is not None
-        uses_more = self.family.follow_up or self.roles.exposure or self.roles.weights
+        uses_more = self.family.follow_up or self.roles.exposure or self.weighted_by
         return has_events and term.is_comparison and len(self.covariates) == 1 and not uses_more
 
     def has_secret_label(self, terms: Iterable[Term]) -> bool:

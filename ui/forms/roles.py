@@ -164,6 +164,7 @@ def _ask_about_order(visit: Visit, roles: Choices, frame: pd.DataFrame) -> None:
 
 def curves_form(visit: Visit, frame: pd.DataFrame, study: Study) -> None:
     """Draw the choice of the numbers to fit as curves, if any has enough values for one."""
+    study = study.unweighted
     terms = [study.terms[j] for j in study.effects]
     numbers = dict.fromkeys(term.covariate for term in terms if not term.is_comparison)
     bendable = [name for name in numbers if can_bend(frame[name])]

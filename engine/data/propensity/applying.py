@@ -68,4 +68,27 @@ def weighted(study: Study, target: str) -> Study:
         follows_patients=clusters_are_patients(study.recorded),
     )
     x = study.x[:, :1].copy()
-    return replace(study, x=x, columns=study.columns[:1], propensity=propensity).reweighted()
+    study = replace(study, x=x, columns=study.columns[:1], propensity=propensity).reweighted()
+    _require_overlap(study)
+    return study
+
+
+def _require_overlap(study: Study) -> None:
+    """Raise an `InputError` unless, in some stratum, the two arms' scores meet."""
+    assert study.propensity is not None and study.propensity.scored is not None
+    score = study.propensity.scored.score
+    treated = study.propensity.treated
+    if np.isnan(score).all():
+        raise InputError(
+            f"“{study.focus}” does not vary within any stratum, so there are no arms to weight. "
+            "Choose other strata."
+        )
+    lowest_treated = np.full(len(study.strata), np.inf)
+    highest_untreated = np.full(len(study.strata), -np.inf)
+    np.fmin.at(lowest_treated, study.stratum[treated], score[treated])
+    np.fmax.at(highest_untreated, study.stratum[~treated], score[~treated])
+    if (lowest_treated > highest_untreated).all():
+        raise InputError(
+            f"The adjusters tell the two arms of “{study.focus}” apart completely, so no weights "
+            "can make them alike. Leave out any that restates the focus, or use fewer."
+        )

@@ -40,7 +40,7 @@ def characteristics(
     tables of the document count by the same groups, and then no covariate's outcomes are printed.
     """
     shown = ShownStudy.of(study)
-    recorded = shown.recorded
+    recorded = shown.recorded.unweighted
     more = more or {}
     prints_outcomes = tallies is None
     tallies = tallies or shown.tallies
@@ -78,8 +78,8 @@ def characteristics(
             rows[label] = _level_counts(tally, strata, 1)
     means.update(outcome.averaged)
 
-    covariate_of_column = [term.covariate for term in study.columns]
-    for name in study.covariates:
+    covariate_of_column = [term.covariate for term in recorded.columns]
+    for name in recorded.covariates:
         if name in shown.personal:
             continue
         groups = recorded.groups(name)
@@ -103,7 +103,7 @@ def characteristics(
     first_rows = recorded.response.first_rows(recorded.stratum)
     for name, values in means.items():
         rows[f"{name}, mean (SD)"] = _means(shown, np.where(first_rows, values, np.nan))
-    for name in study.covariates:
+    for name in recorded.covariates:
         if name in shown.personal:
             rows[name] = all_withheld
     labels = pd.Index(list(rows), name="Characteristic")

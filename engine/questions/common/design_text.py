@@ -5,12 +5,21 @@ verdict, and in the methods paragraph.
 """
 
 from engine.data.imputation.chain import BURN_IN, THINNING
+from engine.data.propensity.doubts import BORROWED
+from engine.data.propensity.score import FEWEST_PER_SLOPE
+from engine.data.propensity.weighting import Propensity
 from engine.data.study import Study
 from engine.data.survey import Survey
 from engine.document.shown_study import ShownStudy
 from engine.prose import capitalised, counted, joined
 from engine.questions.common.allocation import allocation_methods, allocation_sentences
 from engine.questions.common.effects import higher_grade_text, outcome_text
+
+PROPENSITY_WEIGHTS = {
+    "all": "inverse probability weights",
+    "treated": "weights of 1 if treated, and otherwise their odds of treatment",
+    "overlap": "overlap weights [@li]",
+}
 
 
 def model_text(study: Study) -> str:
@@ -41,8 +50,8 @@ def usage_text(study: Study) -> str:
         text += f" · follow-up time: {roles.time}"
     if roles.exposure:
         text += f" · time at risk: {roles.exposure}"
-    if roles.weights:
-        text += f" · weighted by {roles.weights}"
+    if study.weighted_by:
+        text += f" · weighted by {study.weighted_by}"
     if study.imputations:
         text += f" · {study.imputations} imputations"
     return text
@@ -74,8 +83,10 @@ def design_sentences(study: Study) -> list[str]:
         )
     elif study.cluster_column:
         sentences.append(f"Rows with the same {study.cluster_column} are taken together.")
-    if study.roles.weights:
-        sentences.append(f"Estimates are weighted by {study.roles.weights}; the counts are not.")
+    if study.weighted_by:
+        sentences.append(f"Estimates are weighted by {study.weighted_by}; the counts are not.")
+    if study.propensity:
+        sentences.append(f"The effect is for {population_text(study)}.")
     if study.response.patient is not None:
         sentences.append("Events recur, and all of a patient's events count.")
     elif study.roles.start:
@@ -101,10 +112,11 @@ def rows_used(study: Study) -> str:
     return text
 
 
-def design_methods(study: Study, also_imputed_from: str = "") -> list[str]:
+def design_methods(study: Study, also_imputed_from: str = "", groups: str = "stratum") -> list[str]:
     """What a methods paragraph says about the design.
 
-    `also_imputed_from` names what else the equations of an imputation held.
+    `also_imputed_from` names what else the equations of an imputation held, and `groups` what a
+    propensity score was fitted within.
     """
     roles = study.roles
     sentences = allocation_methods(study)
@@ -115,7 +127,9 @@ def design_methods(study: Study, also_imputed_from: str = "") -> list[str]:
         sentences += study.family.ancillary.methods_sentences(study.ancillary)
     if study.family.is_graded and study.response.better_end:
         sentences.append(f"A higher level was {higher_grade_text(study)}.")
-    if roles.weights:
+    if study.propensity:
+        sentences += _propensity_methods(study, study.propensity, groups)
+    elif roles.weights:
         sentences.append(
             f"Rows were weighted by {roles.weights} (effective sample size "
             f"{study.counts['effective'].sum():,.0f}), with sandwich variances that took the "
@@ -131,6 +145,48 @@ def design_methods(study: Study, also_imputed_from: str = "") -> list[str]:
     if study.imputations:
         sentences.append(_imputation_methods(study, also_imputed_from))
     return sentences
+
+
+def population_text(study: Study) -> str:
+    """Whom a propensity-weighted effect is for, as in "patients like those with arm = drug"."""
+    assert study.propensity is not None
+    if study.propensity.target != "treated":
+        return study.propensity.population
+    treated, _ = study.columns[0].sides
+    return f"patients like those with {study.focus} = {treated}"
+
+
+def _propensity_methods(study: Study, propensity: Propensity, groups: str) -> list[str]:
+    adjusters = joined(propensity.adjusters)
+    if propensity.curves:
+        adjusters += f" (with a restricted cubic spline for {joined(propensity.curves)})"
+    fitted = f"within each {groups} [@yang]"
+    if study.imputations:
+        fitted += " and each imputation"
+    if study.roles.weights:
+        fitted += f", weighted by {study.roles.weights}"
+    if propensity.follows_patients:
+        fitted += ", from each patient's first row"
+    sentences = [
+        f"The propensity score of {study.focus} was estimated by logistic regression on "
+        f"{adjusters}, {fitted}."
+    ]
+    if any(note.topic == BORROWED for note in study.cautions):
+        sentences.append(
+            f"In a {groups} with separation, or with under {FEWEST_PER_SLOPE} patients of one arm "
+            "for each coefficient, the coefficients were shrunk towards those of all patients."
+        )
+    weights = PROPENSITY_WEIGHTS[propensity.target]
+    if study.roles.weights:
+        weights += f", times {study.roles.weights}"
+    return [
+        *sentences,
+        f"In place of regression adjustment, patients had {weights} (effective sample size "
+        f"{study.counts['effective'].sum():,.0f}), so the effect is the marginal one for "
+        f"{population_text(study)}.",
+        "Sandwich variances allowed for the estimation of the score [@lunceford], and balance was "
+        "checked by standardised mean differences. Counts and characteristics are unweighted.",
+    ]
 
 
 def _survey_methods(study: Study, survey: Survey) -> list[str]:

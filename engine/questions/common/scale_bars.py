@@ -107,7 +107,7 @@ def bars_figure(
         bars = [_bar(levels, group.title, group.arms[0]) for group in groups]
         bar_groups = [BarGroup("", tuple(bars))]
 
-    share = "Weighted share" if study.roles.weights else "Share"
+    share = "Weighted share" if study.weighted_by else "Share"
     plot = ScaleBars(
         levels=levels,
         better=study.response.better_end,
@@ -176,7 +176,7 @@ def _title(study: Study, by: Sequence[str]) -> str:
 def _basis(study: Study) -> str:
     """What the shares allow for."""
     basis = "The shares are as observed, not adjusted for anything."
-    if study.roles.weights:
+    if study.weighted_by:
         basis = "The shares are weighted but not otherwise adjusted; the counts are not weighted."
     if study.focus in study.gaps:
         basis += f" A patient whose {study.focus} was imputed is in no arm."

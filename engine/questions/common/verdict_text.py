@@ -95,7 +95,7 @@ def measure_text(study: Study, measure: str) -> str:
     qualifiers = []
     if len(study.covariates) > 1:
         qualifiers.append("adjusted")
-    if study.roles.weights:
+    if study.weighted_by:
         qualifiers.append("weighted")
     return f"{', '.join(qualifiers)} {measure}".lstrip()
 
@@ -186,7 +186,9 @@ def adjusters_sentence(study: Study, estimates: str = "The estimates") -> str:
         return f"{estimates} allow for {short_list(study.adjusters)}."
     if study.randomised and not study.propensity:
         return f"{estimates} are not adjusted for any covariate."
-    if study.roles.weights:
+    if study.propensity:
+        return f"{estimates} allow for {short_list(study.propensity.adjusters)}, by weighting."
+    if study.weighted_by:
         return f"{estimates} allow for confounders only through the weights."
     return f"{estimates} do not allow for any confounder."
 
@@ -225,7 +227,7 @@ def imputation_check(
     """
     if complete is None:
         return ImputationCheck([], [])
-    with_gaps = [name for name in study.covariates if name in study.gaps]
+    with_gaps = [name for name in study.unweighted.covariates if name in study.gaps]
     imputed = f"Gaps in {short_list(with_gaps)} are imputed."
     disclosure = ShownStudy.of(study).disclosure
     if complete.overall is None:

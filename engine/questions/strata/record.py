@@ -27,11 +27,11 @@ def answer_record(answer: Answer) -> dict[str, Any]:
 def _fit_record(fit: FittedModel) -> dict[str, Any]:
     study = fit.study
     event = study.family.event_level(study.response)
-    categories = [term for term in study.terms if term.level is not None]
+    categories = [term for term in study.unweighted.terms if term.level is not None]
     return {
         **study_record(study),
         "ordered": study.ordered,
-        "curves": study.curves,
+        "curves": study.unweighted.curves,
         "event": None if event is None else str(event),
         "terms": [term.name for term in study.terms],
         "references": {term.covariate: str(term.reference) for term in categories},

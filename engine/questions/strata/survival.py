@@ -70,7 +70,7 @@ def _measure(study: Study) -> CurveMeasure:
 
 def survival_note(study: Study) -> str:
     """How to read the curves, and which are left out."""
-    adjusted = "weighted but otherwise not" if study.roles.weights else "not"
+    adjusted = "weighted but otherwise not" if study.weighted_by else "not"
     sentences = [
         f"{_measure(study).description}, {adjusted} adjusted for anything.",
         "Under each are the numbers still at risk: trust a curve little where they are small.",

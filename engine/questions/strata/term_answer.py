@@ -202,7 +202,7 @@ def _counts(study: ShownStudy, term: Term) -> TermCounts:
     """
     tally, arms, outcome = study.counts_behind(term)
     heading = counts_heading(study, with_events=outcome is not None)
-    if outcome is not None and (len(study.covariates) > 1 or study.roles.weights):
+    if outcome is not None and (len(study.covariates) > 1 or study.weighted_by):
         heading = f"crude {heading}"  # the estimates beside them are not
     if term.is_comparison:
         if term.covariate in study.gaps:

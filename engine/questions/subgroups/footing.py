@@ -38,7 +38,7 @@ def risks_basis(panel: Panel) -> str:
     qualifiers = []
     if panel.study.adjusters:
         qualifiers.append("crude")
-    if panel.study.roles.weights:
+    if panel.study.weighted_by:
         qualifiers.append("weighted")
     return ", ".join(qualifiers)
 
@@ -63,8 +63,8 @@ def estimates_basis(panel: Panel) -> str:
     parts = []
     if study.adjusters:
         parts.append(f"adjusted for {short_list(study.adjusters)}")
-    if study.roles.weights:
-        parts.append(f"weighted by {study.roles.weights}")
+    if study.weighted_by:
+        parts.append(f"weighted by {study.weighted_by}")
     return " and ".join(parts)
 
 
@@ -89,7 +89,7 @@ def _what_is_crude(panel: Panel, with_risks: bool) -> str:
     if not (panel.at and with_risks):
         return f"The counts are crude, {so}."
     risks = panel.curve.plural
-    if not study.roles.weights:
+    if not study.weighted_by:
         return f"The counts and {risks} are crude, {so}."
     if study.adjusters:
         return f"The counts are crude, and the {risks} are weighted but not adjusted, {so}."

@@ -409,7 +409,7 @@ def _risks_sentence(panel: Panel) -> str:
     study = panel.study
     assert panel.at
     estimator = panel.curve.estimator
-    if study.roles.weights:
+    if study.weighted_by:
         estimator = f"weighted {estimator}"
     sentence = (
         f"The {panel.curve.meaning} is the {estimator} estimate at {time_text(study, panel.at)}"

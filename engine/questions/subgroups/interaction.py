@@ -23,6 +23,7 @@ from engine.inference.whole_covariates import CovariateScores
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.questions.subgroups.factors import Factor, focus_terms
+from engine.questions.subgroups.weights import balanced_along
 
 # The levels at which a factor's two tests are worked out together. Others are interpolated.
 LEVELS = np.array([1e-12, 1e-6, 1e-4, 1e-3, 0.01, 0.05, 0.2, 0.5, 1 - 1e-9])
@@ -108,6 +109,7 @@ def _by_number(study: Study, factor: Factor, units: int, of_risks: bool = False)
 
     standardised = (number - number.mean()) / number.std()
     spline = np.column_stack([standardised, *(bend(number) for bend in bends_of(number))])
+    study = balanced_along(study, spline, standardised[:, None])
     products = (study.x - study.x.mean(axis=0)) * standardised[:, None]
     x = np.hstack([study.x, spline, products])
     added = [Term(f"{j}", "", shared=True) for j in range(len(study.columns), x.shape[1])]

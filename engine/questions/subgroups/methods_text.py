@@ -30,7 +30,7 @@ def subgroup_methods(result: Subgroups, at: float | None) -> str:
         curve = family.curve(study.response)
         if curve and at is not None:
             estimator = curve.estimator
-            if study.roles.weights:
+            if study.weighted_by:
                 estimator = f"weighted {estimator}"
             risks = (
                 f"{curve.plural.capitalize()} are {estimator} estimates at {time_text(study, at)}"
@@ -38,7 +38,13 @@ def subgroup_methods(result: Subgroups, at: float | None) -> str:
             if study.adjusters:
                 risks += ", and are crude (not adjusted)"
             sentences.append(f"{risks}.")
-    sentences += design_methods(study, ALSO_IMPUTED_FROM)
+    sentences += design_methods(study, ALSO_IMPUTED_FROM, groups="subgroup")
+    if study.propensity:
+        sentences.append(
+            "The overall effect had one score for all patients. For tests along a number and for "
+            "shrunk estimates, the score also held the factors and their products with the "
+            "adjusters."
+        )
     if study.family.ancillary:
         sentences.append(study.family.ancillary.in_subgroups)
     if study.curves:
