@@ -29,6 +29,7 @@ from engine.methods.scores import (
     by_cluster,
     by_design_stratum,
     cluster_leverage,
+    with_estimated_weights,
 )
 from engine.methods.settings import Settings
 from engine.methods.workers import Output, Workers
@@ -330,12 +331,13 @@ class Design:
         actual = np.zeros(len(study.terms))
         if_independent = np.zeros(len(study.terms))
         for rows, scores in zip(self.unit_rows, self._scores_by_stratum(coef), strict=True):
-            term_scores = scores[:, self.intercepts :]
+            at_fixed_weights = scores[:, self.intercepts :]
+            term_scores = with_estimated_weights(study, rows, at_fixed_weights)
             _, cluster_scores = by_cluster(study, rows, term_scores)
             actual += np.square(cluster_scores).sum(axis=0)
             actual -= np.square(by_design_stratum(study, rows, term_scores)).sum(axis=0)
             actual += np.square(between_imputations(study, rows, term_scores)).sum(axis=0)
-            if_independent += (1 / self.unit_weights(rows)) @ np.square(term_scores)
+            if_independent += (1 / self.unit_weights(rows)) @ np.square(at_fixed_weights)
         scored = if_independent > 0
         if not scored.any():
             return 1.0

@@ -85,4 +85,4 @@ def resample(study: Study, unit: Ints, stratum: Ints, rng: np.random.Generator) 
         sample = replace(sample, cluster=draw)
     if study.survey is not None:
         sample = replace(sample, survey=study.survey.resampled(study.units[rows_by_unit[starts]]))
-    return sample
+    return sample.reweighted()

@@ -41,6 +41,7 @@ from engine.questions.subgroups.interaction import (
 )
 from engine.questions.subgroups.joint_model import ShrunkEffects, joint_model
 from engine.questions.subgroups.result import P_COLUMNS, SubgroupEffects, Subgroups
+from engine.questions.subgroups.weights import balanced_in_all
 
 IMPUTING_SHARE = 0.4  # of the progress bar
 
@@ -181,7 +182,8 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
         if np.isfinite(effects.estimate).any()
     ]
     shrinking = workers.stage("Shrinking", 0.7, 0.9)
-    shrunk = ShrunkEffects(study, joint_model(study, modelled, _design_effect(tests), shrinking))
+    joint = balanced_in_all(study, modelled)
+    shrunk = ShrunkEffects(joint, joint_model(joint, modelled, _design_effect(tests), shrinking))
     everyone = np.arange(len(study.x))
     shrunk_overall = shrunk.coefficients(everyone)
     if not study.randomised and _is_confounded(pooled, shrunk_overall):

@@ -20,6 +20,7 @@ from engine.columns.selection import select_columns
 from engine.data import checks
 from engine.data.edits.derived import cut
 from engine.data.preparation import prepare
+from engine.data.propensity.doubts import about_weights
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.errors import InputError, require_kind
@@ -145,6 +146,9 @@ def prepare_trial(
             factor = _as_planned(factor, plan[name])
         factors.append(factor.take(recorded_row))
     _check_size(study, factors)
+    if study.propensity:
+        by_factor = [factor.as_strata(study) for factor in factors]
+        study.cautions.extend(about_weights(study, by_factor))
     return Trial(
         study,
         tuple(factors),
