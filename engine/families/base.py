@@ -23,6 +23,7 @@ from engine.families.baselines import Baseline
 from engine.families.capabilities import FollowUp, RiskLink, Simulator
 from engine.families.curves import CurveMeasure
 from engine.families.marginal import MarginalModel
+from engine.families.measures import Measuring
 from engine.families.response import Response
 from engine.families.roles import Roles
 from engine.families.scales import EffectScale
@@ -90,6 +91,7 @@ class Family(ABC):
     # What only some families can do.
 
     risks: ClassVar[RiskLink | None] = None  # give each row's chance of the event
+    measuring: ClassVar[Measuring | None] = None  # give absolute effects
     follow_up: ClassVar[FollowUp | None] = None  # follow patients over time
     baseline: ClassVar[type[Baseline] | None] = None  # recover what the loss did away with
     marginal_model: ClassVar[type[MarginalModel] | None] = None  # be analysed in subgroups

@@ -7,6 +7,7 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
 from engine.families.arm_summaries import MeanAndSpread
+from engine.families.averages import MeasuringMeans
 from engine.families.base import NeededOutcomes
 from engine.families.capabilities import Simulator
 from engine.families.marginal import CollapsibleModel
@@ -57,6 +58,7 @@ class Linear(QuantityFamily, RowwiseFamily):
     quantity = "mean {}"
     scale = MeasurementScale()
     variance = ResidualVariance()
+    measuring = MeasuringMeans()
     marginal_model = CollapsibleModel
     simulator = NormalSimulator()
 

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from engine.arrays import Floats, Ints
+from engine.families.averages import MeasuringRisks
 from engine.families.capabilities import RiskLink, Simulator
 from engine.families.categories import YesNoFamily
 from engine.families.marginal import LEAST_SHARE_OF_LOG_ODDS, MarginalModel
@@ -57,6 +58,7 @@ class Logistic(YesNoFamily, RowwiseFamily):
     scale = RatioScale()
     variance = BinomialVariance()
     risks = LogitLink()
+    measuring = MeasuringRisks(risks)
     marginal_model = MarginalOdds
     simulator = BernoulliSimulator()
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
+from engine.families.averages import MeasuringLevels
 from engine.families.base import NeededOutcomes, OutcomeSummary
 from engine.families.capabilities import Simulator
 from engine.families.categories import CategoryFamily
@@ -73,6 +74,7 @@ class Ordinal(CategoryFamily):
     variance = BinomialVariance()
     has_intercept = False
     baseline = Thresholds
+    measuring = MeasuringLevels()
     marginal_model = MarginalScale
     simulator = ScaleSimulator()
     is_graded = True

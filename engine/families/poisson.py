@@ -10,6 +10,7 @@ import pandas as pd
 from engine.arrays import Bools, Floats, Ints
 from engine.columns.kinds import as_numbers, refuse_rows
 from engine.families.arm_summaries import Rate
+from engine.families.averages import MeasuringRates
 from engine.families.base import Characteristics, NeededOutcomes, OutcomeSummary
 from engine.families.capabilities import Simulator
 from engine.families.dispersion import excess_over_poisson
@@ -93,6 +94,7 @@ class CountFamily(QuantityFamily):
 
     takes = ("exposure",)
     predicts_from = ("exposure",)
+    measuring = MeasuringRates()
     one_event_per_row = False
 
     def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:

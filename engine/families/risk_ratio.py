@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from engine.arrays import Floats
+from engine.families.averages import MeasuringRisks
 from engine.families.capabilities import RiskLink
 from engine.families.categories import YesNoFamily
 from engine.families.marginal import MarginalModel
@@ -65,6 +66,7 @@ class RiskRatio(LogLinearFamily, YesNoFamily):
     scale = RatioScale()
     variance = WorkingPoissonVariance()
     risks = LogLink()
+    measuring = MeasuringRisks(risks)
     marginal_model = MarginalModel
 
     def methods_sentences(self, roles: Roles, response: Response) -> list[str]:

@@ -8,17 +8,18 @@ to them.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
+from engine.data.study import Study
 from engine.families.marginal import MarginalModel
+from engine.families.measures import ArmValues, GroupModel, Prediction
 from engine.methods.design import Design
+from engine.methods.own_fits import OwnFit
 from engine.solver.losses.assembly import blocks
-
-# From linear predictors to what is averaged, such as a risk, and its derivative.
-Prediction = Callable[[Floats], tuple[Floats, Floats]]
 
 MOST_REPRESENTATIVES = 200  # spread evenly over the range of risk, these patients stand for all
 LARGEST_ETA = 30
@@ -48,6 +49,120 @@ class Counterfactuals:
         (m, patients), and by an `effect` that all patients share (m,)."""
         by_eta = (self.exposed_slope - self.unexposed_slope).T * self.weight
         return by_eta, self.weight @ self.exposed_slope
+
+
+class Arms:
+    """What every patient is given in turn, to find the effects of some of a study's terms.
+
+    In a category's reference arm everyone has the reference level. In a number's, everyone has
+    their own value, and in its exposed arm one display unit more. The reference arms come first,
+    one for each covariate, and then an exposed arm for each term. So a focus's arms are in the
+    order of `Study.groups`.
+
+    Attributes:
+        terms: (m,) The places of the terms. A number with a curve has no one difference, and so is
+            not among them.
+        reference: (m,) Each term's reference arm.
+        exposed: (m,) Each term's exposed arm.
+        count: The number of arms.
+    """
+
+    def __init__(self, study: Study, wanted: Bools) -> None:
+        """Take a mask (p,) of the terms that are wanted."""
+        self._study = study
+        terms = study.terms
+        has_difference = [not term.shared and term.covariate not in study.curves for term in terms]
+        self.terms: Ints = np.flatnonzero(wanted & has_difference)
+        self._covariates = list(dict.fromkeys(terms[j].covariate for j in self.terms))
+        places = [self._covariates.index(terms[j].covariate) for j in self.terms]
+        self.reference: Ints = np.array(places, np.int64)
+        self.exposed: Ints = len(self._covariates) + np.arange(len(self.terms))
+        self.count = len(self._covariates) + len(self.terms)
+
+        # The comparisons that are reset to their reference, and (reset, arms) in which arms.
+        covariates = np.array([term.covariate for term in terms])
+        is_comparison = [term.is_comparison for term in terms]
+        self.reset: Ints = np.flatnonzero(np.isin(covariates, self._covariates) & is_comparison)
+        of_arms = np.array([*self._covariates, *covariates[self.terms]], dtype=str)
+        self.is_reset: Floats = 1.0 * (covariates[self.reset, None] == of_arms)
+        self.reset_to: Floats = np.array([(terms[j].two_values or (0.0,))[0] for j in self.reset])
+        self.step: Floats = np.array([terms[j].unit for j in self.terms])
+
+    @property
+    def is_comparison(self) -> Bools:
+        """(m,) The terms whose arms are different patients."""
+        return np.array([self._study.terms[j].is_comparison for j in self.terms], dtype=bool)
+
+    @property
+    def need_model(self) -> bool:
+        """Whether values must be standardised, for other covariates or since a term is a number."""
+        return len(self._study.covariates) > 1 or not self.is_comparison.all()
+
+    def members(self, x: Floats) -> Bools:
+        """(rows, arms): who is in each arm, from a design matrix in the data's units."""
+        members = (x[:, self.reset] != self.reset_to) @ self.is_reset == 0
+        for place in np.flatnonzero(self.is_comparison):
+            j = self.terms[place]
+            members[:, self.exposed[place]] = x[:, j] != self.reset_to[self.reset == j]
+        return members
+
+
+class ArmPredictors:
+    """Some rows' linear predictors (rows, arms) in each arm, and the way back to coefficients."""
+
+    def __init__(self, arms: Arms, design: Design, k: int, x: Floats, coef: Floats) -> None:
+        """Take rows x of the solver's matrix for stratum k, and that stratum's coefficients."""
+        self._arms = arms
+        self._x = x
+        self._reset_rows = arms.reset + design.intercepts
+        self._term_rows = arms.terms + design.intercepts
+        self._step = arms.step / design.scale[arms.terms]
+        reference = (arms.reset_to - design.centre[k, arms.reset]) / design.scale[arms.reset]
+        self._to_reference = reference - x[:, self._reset_rows]
+
+        self.eta: Floats = self._to_reference @ (coef[self._reset_rows, None] * arms.is_reset)
+        self.eta += (x @ coef + design.offset[k])[:, None]
+        self.eta[:, arms.exposed] += self._step * coef[self._term_rows]
+
+    def gradient(self, by_eta: Floats) -> Floats:
+        """(arms, q): the derivatives of the arms' sums by the coefficients, from those by `eta`."""
+        arms = self._arms
+        gradient = by_eta.T @ self._x
+        gradient[:, self._reset_rows] += by_eta.T @ self._to_reference * arms.is_reset.T
+        gradient[arms.exposed, self._term_rows] += self._step * by_eta[:, arms.exposed].sum(axis=0)
+        return gradient
+
+
+class OwnModel(GroupModel):
+    """Standardises over a stratum's rows, from the model that was fitted to them alone."""
+
+    def __init__(self, fit: OwnFit, arms: Arms) -> None:
+        design = fit.design
+        self.fit = fit
+        self.x = design.matrix(design.members[0])
+        self.eta = self.x @ fit.coef[0] + design.offset[0]
+        batch = design.batches[0]
+        self.influence = np.zeros(self.x.shape)
+        self.influence[batch.rows] = design.unit_scores(fit.coef, batch) @ fit.covariance
+        self._predictors = ArmPredictors(arms, design, 0, self.x, fit.coef[0])
+
+    @property
+    def eta_by_arm(self) -> Floats:
+        return self._predictors.eta
+
+    @cached_property
+    def _weight(self) -> Floats:
+        mass = self.fit.design.response.mass
+        return mass / mass.sum()
+
+    def average(self, predictions: Floats, slopes: Floats) -> ArmValues:
+        weight = self._weight
+        values = weight @ predictions
+        gradient = self._predictors.gradient(slopes * weight[:, None])
+        scale = weight / np.sqrt(self.fit.design.response.share)
+        influence = (predictions - values) * scale[:, None] + self.influence @ gradient.T
+        by_model = gradient @ self.fit.covariance @ gradient.T
+        return ArmValues(values, influence, by_model=by_model)
 
 
 class StandardisedRisks(NamedTuple):
