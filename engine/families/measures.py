@@ -44,7 +44,7 @@ class Measure:
 
     @property
     def is_chance(self) -> bool:
-        """Whether the values are shares of the patients, so that a number needed to treat exists."""
+        """Whether the values are shares of patients, which have a number needed to treat."""
         return self.key == "risk"
 
 

@@ -22,6 +22,7 @@ from engine.inference.whole_covariates import (
     all_together,
     reference_directions,
 )
+from engine.methods.design import Design
 from engine.methods.workers import Workers
 
 # The columns of a table of p-values by covariate and form of difference.
@@ -31,6 +32,12 @@ SHARES = np.array([4, 2, 8, 2])
 SHARES_IF_SMALL = np.array([1, 5, 8, 2])
 SMALL_STRATUM = 40  # events, or rows of a measurement
 MOST_ROUNDS = 5  # of testing bystanders again
+
+
+def shares_of_level(design: Design) -> Floats:
+    """Each form of difference's share of the level, which depends on how large the strata are."""
+    typical_size = np.median(design.study.effective_sizes()[design.strata]) / design.design_effect
+    return SHARES_IF_SMALL if typical_size < SMALL_STRATUM else SHARES
 
 
 class _FirstTests(NamedTuple):
@@ -123,8 +130,7 @@ class HeterogeneityTests:
         self.noiseless = self.null.is_noiseless
         self.names = [] if self.noiseless else self.asked
         self._rows = [np.flatnonzero(design.rows_of((name,), "")) for name in self.names]
-        typical_size = np.median(study.effective_sizes()[design.strata]) / design.design_effect
-        self._shares = SHARES_IF_SMALL if typical_size < SMALL_STRATUM else SHARES
+        self._shares = shares_of_level(design)
 
         first = _first_tests(self.null, self._rows)
         p_together = all_together(self.null, self._rows, first.spreads)

@@ -101,12 +101,17 @@ def _sum_influence(design: Design, by_batch: Iterable[Floats]) -> _InfluenceSums
     )
 
 
+def combined_df(within: Floats, df: Floats | float, between: Floats, imputations: int) -> Floats:
+    """The degrees of freedom of the variances within and between imputations together, from those
+    of the first, by Satterthwaite's rule."""
+    if not imputations:
+        return np.asarray(df, dtype=float)
+    missing = between / np.maximum(within + between, TINY)  # the share of information
+    return 1 / (missing**2 / (imputations - 1) + (1 - missing) ** 2 / df)
+
+
 def _t_margin(within: Floats, df: Floats | float, between: Floats, imputations: int) -> Floats:
-    """Student's margin. Satterthwaite's rule combines the two variances' degrees of freedom."""
-    if imputations:
-        missing = between / np.maximum(within + between, TINY)  # the share of information
-        df = 1 / (missing**2 / (imputations - 1) + (1 - missing) ** 2 / df)
-    return stdtrit(df, 0.975) * np.sqrt(within + between)
+    return stdtrit(combined_df(within, df, between, imputations), 0.975) * np.sqrt(within + between)
 
 
 def margins(

@@ -4,6 +4,7 @@ A penalised fit selects differences, but gives no error rate for them. So the ev
 afresh from the same study, with the tests and estimates of `engine.inference`.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -14,6 +15,7 @@ from engine.arrays import Bools, Floats
 from engine.data.propensity.balance import balance_table
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
+from engine.inference.absolute.effects import AbsoluteEffects, absolute_effects, table_of_strata
 from engine.inference.collapsing import ConfirmedDifference, about_collapsing
 from engine.inference.complete_cases import CompleteCases, complete_cases
 from engine.inference.contrasts import Contrasts, contrasts
@@ -29,7 +31,7 @@ from engine.methods.design import Design
 from engine.methods.fitted_model import FittedModel
 from engine.methods.random_effects import Shrinkage, shrink
 from engine.methods.settings import Settings
-from engine.methods.workers import Progress, Workers, watched
+from engine.methods.workers import Progress, Workers, one_blas_thread, watched
 from engine.notes import Note, texts
 
 WORTH_THREADS = 10_000  # numbers in a stratum; with fewer, threads only queue for the interpreter
@@ -79,6 +81,9 @@ class Evidence:
     informative: Bools = field(repr=False)
     selected: Bools = field(repr=False)
     complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
+    _absolute: dict[Hashable, tuple[AbsoluteEffects, ...]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @property
     def warnings(self) -> list[str]:
@@ -141,6 +146,45 @@ class Evidence:
         index = self.study.by_cell(self.p_adjusted).stack().index
         flat = {name: values.ravel() for name, values in columns.items()}
         return pd.DataFrame(flat, index).reset_index()
+
+    def absolute(self, at: Hashable = None) -> pd.DataFrame:
+        """Each arm's risk, restricted mean, mean or rate in each stratum, and their difference.
+
+        Without adjusters these are the arms' own. With adjusters they are standardised over the
+        stratum's rows from its own model, so they agree with the ratio. A number is set against
+        one display unit more. The intervals allow for clusters, weights and imputation.
+
+        Args:
+            at: For a time to an event, the time. By default it is a round one at which a quarter of
+                the rows are still followed. For an ordered scale, the level to be reached or
+                passed. By default it is the one that nearest to half of all patients reach.
+
+        Returns:
+            A row for each `measure`, `term` and `stratum`. The terms are the focus's, or without
+            a focus all but those of a curve. The row whose `stratum` is None is the average over
+            the patients of all strata that have an estimate, each from their own stratum's values.
+
+            - `measure`: "risk", "restricted_mean", "mean" or "rate".
+            - `reference`, `exposed`: its value in the reference arm, and in the term's.
+            - `difference`, `ci_low`, `ci_high`: the second less the first.
+
+        Raises:
+            InputError: If the family is multinomial or has matched sets, or if
+                `at` does not suit the outcome.
+
+        Example:
+            >>> for_all = evidence.absolute().query("stratum.isna()")
+        """
+        return table_of_strata(self.study, self.absolute_effects(at))
+
+    def absolute_effects(self, at: Hashable = None) -> tuple[AbsoluteEffects, ...]:
+        """For each measure, what `absolute` and reports are made from. It is not public."""
+        require_kind("at", at, Hashable, "one time, or one level of an ordered outcome")
+        if at not in self._absolute:
+            tested = self.asked if np.isfinite(self.p_global) else []
+            with one_blas_thread():
+                self._absolute[at] = absolute_effects(self.study, tested, at)
+        return self._absolute[at]
 
 
 def assess(fit: FittedModel, *, progress: Progress | None = None) -> Evidence:

@@ -38,6 +38,7 @@ from engine.questions.subgroups.interaction import (
     Interactions,
     interactions,
     interactions_of_risks,
+    p_values_of,
 )
 from engine.questions.subgroups.joint_model import ShrunkEffects, joint_model
 from engine.questions.subgroups.result import P_COLUMNS, SubgroupEffects, Subgroups
@@ -189,7 +190,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     if not study.randomised and _is_confounded(pooled, shrunk_overall):
         notes.append(_confounding_note(study))
     notes += missing_intervals(study, pooled)
-    p_values = _p_values(factor_tests, tests)
+    p_values = p_values_of(factor_tests, tests)
     differences = [
         ConfirmedDifference(str(study.focus), [trial.factors[f].name], fits[f].estimates.effects)
         for f in np.flatnonzero(p_values[:, P_COLUMNS.index("p_adjusted")] < ALPHA)
@@ -207,7 +208,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
             contrasts=[against_first(by_level.difference.at(focus)) for by_level in risks],
             shrunk=_by_subgroup(trial, modelled, shrunk.risk_differences),
             shrunk_overall=shrunk.risk_differences(everyone),
-            p_values=_p_values(FactorTests(tests_of_risks), tests_of_risks),
+            p_values=p_values_of(FactorTests(tests_of_risks), tests_of_risks),
         )
     return Subgroups(
         trial=trial,
@@ -244,12 +245,6 @@ def _by_subgroup(
                 effects[:, k] = effect_among(np.flatnonzero(factor.codes == k))
         by_factor.append(effects)
     return by_factor
-
-
-def _p_values(factor_tests: FactorTests, tests: Sequence[Interactions]) -> Floats:
-    """Factors × the `P_COLUMNS` of the result."""
-    single = [(level.p, number.p, level.p_likelihood_ratio) for level, number in tests]
-    return np.column_stack([factor_tests.p, factor_tests.adjusted(), single])
 
 
 def _scrutinised_tests(

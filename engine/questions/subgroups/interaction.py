@@ -180,7 +180,11 @@ def _influence(null: NullModel, rows: Ints, df: int, units: int) -> Floats:
             np.add.at(influence, study.units[members], efficient)
     if study.survey is not None:
         influence = study.survey.deviations(influence)
+    return whitened(influence, df)
 
+
+def whitened(influence: Floats, df: int) -> Floats:
+    """Units' influence (units, cells), scaled to a variance of 1 in its `df` main directions."""
     values, vectors = np.linalg.eigh(influence.T @ influence)
     is_tested = (np.arange(len(values)) >= len(values) - df) & (values > 1e-10 * values[-1])
     axes = vectors[:, is_tested]
@@ -250,6 +254,12 @@ class FactorTests:
         """What one of a factor's tests must reach for the factor to have this p."""
         log_p_at_levels = np.maximum.accumulate(np.log(LEVELS * self._effective_tests[f]))
         return p / float(np.interp(_log(p), log_p_at_levels, self._effective_tests[f]))
+
+
+def p_values_of(factor_tests: FactorTests, tests: Sequence[Interactions]) -> Floats:
+    """Factors × the `P_COLUMNS` of the result."""
+    single = [(level.p, number.p, level.p_likelihood_ratio) for level, number in tests]
+    return np.column_stack([factor_tests.p, factor_tests.adjusted(), single])
 
 
 def _log(p: float) -> float:

@@ -1,6 +1,6 @@
 """What `subgroups` returns."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,12 +11,19 @@ from engine.arrays import Bools, Floats
 from engine.data.propensity.balance import Balance, balance_of
 from engine.data.study import Study
 from engine.data.terms import Term
+from engine.errors import require_kind
 from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals, OwnEstimates
 from engine.inference.multiplicity import ALPHA
 from engine.inference.overall import OverallEstimates
 from engine.inference.survival import cumulative_incidence
+from engine.methods.workers import one_blas_thread
 from engine.notes import Note, texts
+from engine.questions.subgroups.absolute import (
+    AbsoluteSubgroups,
+    absolute_subgroups,
+    table_of_subgroups,
+)
 from engine.questions.subgroups.factors import Factor, Trial
 
 P_COLUMNS = ["p", "p_adjusted", "p_levels", "p_number", "p_likelihood_ratio"]
@@ -157,6 +164,9 @@ class Subgroups(SubgroupEffects):
     alone: list[OwnEstimates] = field(repr=False)  # likewise, for each factor's levels
     p_joint: float = field(repr=False)  # of any overall effect of a focus in several parts, or NaN
     complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
+    _absolute: dict[Hashable, tuple[AbsoluteSubgroups, ...]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @property
     def notes(self) -> list[str]:
@@ -203,6 +213,49 @@ class Subgroups(SubgroupEffects):
         if upper_quartile < 3 * step:
             step /= 2
         return float(f"{upper_quartile // step * step:.2g}")
+
+    def absolute(self, at: Hashable = None) -> pd.DataFrame:
+        """Each arm's risk, restricted mean, mean or rate in each subgroup, and their difference.
+
+        Without adjusters these are the arms' own. With adjusters they are standardised over the
+        subgroup's rows from its own model, so they agree with the ratio. A number is set against
+        one display unit more. The intervals allow for clusters, weights and imputation.
+
+        Args:
+            at: For a time to an event, the time. By default it is a round one at which a quarter of
+                the rows are still followed. For an ordered scale, the level to be reached or
+                passed. By default it is the one that nearest to half of all patients reach.
+                An `at` that was given to `subgroups` replaces these defaults.
+
+        Returns:
+            A row for each `measure`, `term`, `factor` and `level`. The row whose `factor` and
+            `level` are None is the whole trial's.
+
+            - `measure`: "risk", "restricted_mean", "mean" or "rate".
+            - `reference`, `exposed`: its value in the reference arm, and in the term's.
+            - `difference`, `ci_low`, `ci_high`: the second less the first.
+
+        Raises:
+            InputError: If `at` does not suit the outcome.
+
+        Example:
+            >>> by_sex = result.absolute().query("factor == 'sex'")
+        """
+        return table_of_subgroups(self.trial, self.absolute_effects(at))
+
+    def absolute_effects(self, at: Hashable = None) -> tuple[AbsoluteSubgroups, ...]:
+        """For each measure, what `absolute` and reports are made from. It is not public.
+
+        A yes/no outcome has the tests of `risk_difference`.
+        """
+        require_kind("at", at, Hashable, "one time, or one level of an ordered outcome")
+        if at is None:
+            at = self.trial.at
+        if at not in self._absolute:
+            p_values = self.risk_difference.p_values if self.risk_difference else None
+            with one_blas_thread():
+                self._absolute[at] = absolute_subgroups(self.trial, at, p_values)
+        return self._absolute[at]
 
     def on_curve(self, rows: Bools, at: float) -> float:
         """Some rows' unadjusted `Family.curve` at a time. NaN if none is followed that long."""

@@ -1,0 +1,153 @@
+"""Absolute effects in subgroups, and whether they differ by each factor.
+
+Each factor in turn makes the strata of the study, as for the ratio. Its tests keep each unit's
+influence, so that the same step-down adjusts them over all factors.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Floats
+from engine.data.study import Study
+from engine.families.measures import Measure
+from engine.inference.absolute.differences import ArmEffects
+from engine.inference.absolute.effects import MeasuredStudy, table_with_labels
+from engine.inference.absolute.groups import measures_of
+from engine.inference.absolute.interaction import trend_p
+from engine.questions.subgroups.factors import Factor, Trial, focus_terms
+from engine.questions.subgroups.interaction import (
+    NO_TEST,
+    FactorTests,
+    Interaction,
+    Interactions,
+    p_values_of,
+    whitened,
+)
+
+BANDS = 4  # of equal size, along which a number is tested for a trend
+
+
+@dataclass(frozen=True, eq=False)
+class AbsoluteSubgroups:
+    """One measure in all subgroups. Arrays are by the terms of the focus.
+
+    Attributes:
+        measure: What the values are, with their time or level.
+        overall: The whole trial's.
+        own: For each factor, terms × levels, each from that subgroup's rows alone.
+        p_values: Factors × `P_COLUMNS`, on this scale.
+        is_standardised: Whether the values come from each subgroup's model, as with adjusters.
+    """
+
+    measure: Measure
+    overall: ArmEffects
+    own: list[ArmEffects]
+    p_values: Floats
+    is_standardised: bool
+
+
+def absolute_subgroups(
+    trial: Trial, at: Hashable, p_values: Floats | None = None
+) -> tuple[AbsoluteSubgroups, ...]:
+    """The effects by each of the family's measures. Any `p_values` stand in for their tests."""
+    study = trial.study
+    measures = measures_of(study, at)
+    own: list[list[ArmEffects]] = [[] for _ in measures]
+    tests: list[list[Interactions]] = [[] for _ in measures]
+    for factor in trial.factors:
+        by_level = MeasuredStudy.each(factor.as_strata(study), measures)
+        for effects, measured in zip(own, by_level, strict=True):
+            effects.append(measured.differences.effects())
+        if p_values is None:
+            for of_measure, test in zip(tests, _interactions(study, factor, by_level), strict=True):
+                of_measure.append(test)
+
+    return tuple(
+        AbsoluteSubgroups(
+            measure=whole.measure,
+            overall=whole.overall(),
+            own=own[i],
+            p_values=p_values_of(FactorTests(tests[i]), tests[i]) if p_values is None else p_values,
+            is_standardised=whole.arms.need_model,
+        )
+        for i, whole in enumerate(MeasuredStudy.each(study, measures))
+    )
+
+
+def _interactions(
+    study: Study, factor: Factor, by_level: Sequence[MeasuredStudy]
+) -> list[Interactions]:
+    """A factor's two tests, for each measure."""
+    units = int(study.units.max()) + 1
+    along_number = [NO_TEST] * len(by_level)
+    banded = _in_bands(factor)
+    if banded is not None:
+        bands, centres = banded
+        by_band = MeasuredStudy.each(bands.as_strata(study), [part.measure for part in by_level])
+        along_number = [_by_number(measured, centres, units) for measured in by_band]
+    return [
+        Interactions(_by_level(measured, units), by_number)
+        for measured, by_number in zip(by_level, along_number, strict=True)
+    ]
+
+
+def _by_level(measured: MeasuredStudy, units: int) -> Interaction:
+    cells = measured.cells_of(measured.study.covariates[0])
+    nulls = cells.under_null()
+    test = cells.spread(nulls)
+    if np.isnan(test.p):
+        return NO_TEST
+    sums = {term: (null.strata, null.against_rest().weights) for term, null in nulls.items()}
+    return _with_influence(test.p, cells.unit_influence(sums, units), test.df)
+
+
+def _in_bands(factor: Factor) -> tuple[Factor, Floats] | None:
+    """A number cut into `BANDS`, with each band's mean. None if it gives fewer than three.
+
+    An absolute effect belongs to a group of patients, so it has no slope at a single value.
+    """
+    known = factor.codes >= 0
+    if factor.number is None or not known.any():
+        return None
+    number = factor.number[known]
+    cuts = np.quantile(number, np.arange(1, BANDS) / BANDS)
+    _, band = np.unique(np.searchsorted(cuts, number), return_inverse=True)
+    if band.max() < 2:
+        return None
+    codes = np.full(len(known), -1)
+    codes[known] = band
+    centres = np.bincount(band, number) / np.bincount(band)
+    return replace(factor, codes=codes, levels=tuple(range(len(centres)))), centres
+
+
+def _by_number(measured: MeasuredStudy, centres: Floats, units: int) -> Interaction:
+    cells = measured.cells_of(measured.study.covariates[0])
+    nulls = cells.under_null()
+    p = trend_p(nulls, centres)
+    if np.isnan(p):
+        return NO_TEST
+    sums = {term: (null.strata, null.along(centres).weights) for term, null in nulls.items()}
+    return _with_influence(p, cells.unit_influence(sums, units), len(nulls))
+
+
+def _with_influence(p: float, influence: Floats, df: int) -> Interaction:
+    """The test, unless no unit has any influence on it, as where no arm's outcomes vary."""
+    return Interaction(p, whitened(influence, df)) if influence.any() else NO_TEST
+
+
+def table_of_subgroups(trial: Trial, by_measure: Sequence[AbsoluteSubgroups]) -> pd.DataFrame:
+    """The table of `Subgroups.absolute`."""
+    rows = []
+    for effects in by_measure:
+        key = effects.measure.key
+        overall = effects.overall.as_columns().values()
+        for j, term in enumerate(focus_terms(trial.study)):
+            rows.append([term.name, None, None, key, *(values[j] for values in overall)])
+            for factor, by_level in zip(trial.factors, effects.own, strict=True):
+                own = by_level.as_columns().values()
+                for k, level in enumerate(factor.levels):
+                    rows.append([term.name, factor.name, level, key, *(part[j, k] for part in own)])
+    return table_with_labels(rows, ["factor", "level"])
