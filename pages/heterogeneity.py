@@ -11,6 +11,7 @@ import streamlit as st
 from engine.document.blocks import Paragraph, SmallPrint, Subheading, TableBlock
 from engine.prose import counted
 from engine.questions.strata.answer import Answer
+from engine.questions.strata.balance import strata_balance
 from engine.questions.strata.delta import REFITTED, JointEstimates, count_selected, selection_label
 from engine.questions.strata.fit_text import method_text
 from engine.questions.strata.forest import forest_table, plain_strata_forest, strata_forest
@@ -34,6 +35,7 @@ from ui.navigation import link, next_step
 from ui.session import Choices
 from ui.session.questions.strata import STRATA, StrataResult
 from ui.session.visit import Visit
+from ui.views.balance import BALANCE_LABEL, BALANCE_TAB, show_balance
 from ui.views.bars import show_bars
 from ui.views.blocks import Click, show, show_verdict, without_caption
 from ui.views.cautions import show_cautions
@@ -82,6 +84,8 @@ def show_page() -> None:
             show_forest_tab(answer, view)
         elif name == EFFECTS_TAB:
             show_effects_tab(answer, view)
+        elif name == BALANCE_TAB:
+            show_balance(strata_balance(answer.study), view)
         elif name == SELECTION_TAB:
             show_selection_tab(result, unlabelled)
         else:
@@ -105,6 +109,8 @@ def tab_labels(answer: Answer, view: Choices) -> dict[str, str]:
     forest = {FOREST_TAB: "Forest plot"}
     effects = {EFFECTS_TAB: "All effects"} if len(answer.order) > 1 else {}
     labels = forest | effects if answer.leading else effects | forest
+    if answer.study.propensity:
+        labels[BALANCE_TAB] = BALANCE_LABEL
     terms = asked_for(answer, view, answer.order)
     labels[SELECTION_TAB] = f"Δ̂: {selection_label(answer.fit, terms)} (not a test)"
     if answer.cautions:

@@ -6,6 +6,7 @@ import streamlit as st
 
 from engine.document.blocks import SmallPrint
 from engine.questions.subgroups.answer import SubgroupAnswer
+from engine.questions.subgroups.balance import subgroup_balance
 from engine.questions.subgroups.findings import credibility_blocks
 from engine.questions.subgroups.footing import gap_sentences
 from engine.questions.subgroups.forest import subgroup_forest, subgroup_table
@@ -19,6 +20,7 @@ from ui.session.factor_as_strata import open_as_strata
 from ui.session.questions.subgroups import SUBGROUPS, SubgroupResult
 from ui.session.visit import Visit
 from ui.text import literal
+from ui.views.balance import BALANCE_LABEL, BALANCE_TAB, show_balance
 from ui.views.bars import show_bars
 from ui.views.blocks import Click, bold, show, show_verdict
 from ui.views.cautions import show_cautions
@@ -51,6 +53,9 @@ def show_page() -> None:
             show_forest_tab(result, is_current)
         elif tab == "bars":
             show_bars_tab(result)
+        elif tab == BALANCE_TAB:
+            checks = visit.remember("balance", answer, lambda: subgroup_balance(answer))
+            show_balance(checks, result.view)
         elif tab == "credibility":
             show_credibility(answer)
         else:
@@ -94,6 +99,8 @@ def choose_tab(result: SubgroupResult) -> tuple[str, AbstractContextManager[obje
     labels = {"forest": "Forest"}
     if answer.study.family.is_graded:
         labels["bars"] = "The outcome as observed"
+    if answer.study.propensity:
+        labels[BALANCE_TAB] = BALANCE_LABEL
     if answer.credibility:
         labels["credibility"] = "Should you believe it?"
     if notes := answer.result.notes:

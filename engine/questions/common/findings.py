@@ -34,6 +34,7 @@ from engine.document.labels import Labels
 from engine.document.wording import Wording
 from engine.errors import require_kind
 from engine.notes import Note, Step
+from engine.questions.common.balance import BALANCE_HEADING, BalanceChecks
 from engine.questions.common.preparation_text import flow_of_rows, preparation_methods
 from engine.questions.common.references import Cited, cited
 from engine.questions.common.sheet_key import key_sheet
@@ -138,6 +139,11 @@ class Findings(ABC):
     def result_sections(self) -> list[Section]:
         """The figures and tables that bear the verdict out. The first has the lead's numbers."""
 
+    @property
+    def balance(self) -> BalanceChecks | None:
+        """The checks of propensity weights, if the study has any."""
+        return None
+
     def row_tables(self) -> list[Block]:
         """What a report says of the rows that were used, beyond their flow from the file."""
         return []
@@ -212,6 +218,7 @@ class Findings(ABC):
             first,
             _answer_in_full(self.answer.verdict),
             *later,
+            Section(BALANCE_HEADING, self.balance.blocks() if self.balance else []),
             Section("Cautions about these data", self._cautions()),
             Section("Rows used and lost", [flow, *self.row_tables()]),
             Section("Characteristics", [self.characteristics()]),
@@ -243,6 +250,8 @@ class Findings(ABC):
         description = "The verdict, how the table was prepared, and cautions."
         summary = Sheet("Summary", pd.DataFrame({"Summary": lines}), description)
         sheets = [summary, *self.result_sheets()]
+        if self.balance:
+            sheets.append(self.balance.sheet())
         for_reading = [sheet for sheet in sheets if not sheet.for_programs]
         for_programs = [sheet for sheet in sheets if sheet.for_programs]
         return [*for_reading, key_sheet(for_reading, for_programs), *for_programs]

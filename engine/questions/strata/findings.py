@@ -18,11 +18,13 @@ from engine.document.blocks import (
 )
 from engine.document.wording import Wording
 from engine.methods.fitted_model import FittedModel
+from engine.questions.common.balance import BalanceChecks
 from engine.questions.common.characteristics import characteristics, characteristics_block
 from engine.questions.common.effects import scale_text
 from engine.questions.common.findings import Findings
 from engine.questions.strata import comparison_text
 from engine.questions.strata.answer import Answer, answer
+from engine.questions.strata.balance import strata_balance
 from engine.questions.strata.comparison import Comparison
 from engine.questions.strata.comparison_figure import shortfall_figure
 from engine.questions.strata.evidence import Evidence
@@ -84,6 +86,10 @@ class StrataFindings(Findings):
         """The shares of `stability` in the readers' words."""
         return None if self.stability is None else shown_stability(self.wording, self.stability)
 
+    @cached_property
+    def balance(self) -> BalanceChecks | None:
+        return strata_balance(self.answer.study)
+
     @property
     def short_title(self) -> str:
         return f"{self.study.roles.outcome} by {self.study.stratum_name}"
@@ -126,6 +132,8 @@ class StrataFindings(Findings):
             figures["survival"] = survival
         if curved := [name for name in covariates if name in answer.evidence.pooled.curves]:
             figures["curve"] = curve_figure(answer, curved[0])
+        if self.balance:
+            figures |= self.balance.figures()
         return figures
 
     def result_sections(self) -> list[Section]:

@@ -11,6 +11,7 @@ from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress
+from engine.questions.common.balance import BALANCE_FIGURES
 from engine.questions.common.findings import ReportSettings
 from engine.questions.common.question import Keywords, Question, ScriptCall, ScriptPlan
 from engine.questions.strata.comparison import Comparison
@@ -31,6 +32,7 @@ class StrataQuestion(Question):
         "survival": "Curves over time",
         "curve": "The shared curve",
         "bars": "Bars of the outcome's levels",
+        **BALANCE_FIGURES,
     }
 
     @property

@@ -18,6 +18,7 @@ from engine.document.blocks import (
 )
 from engine.document.labels import with_column
 from engine.document.wording import Grouping, Wording
+from engine.questions.common.balance import BalanceChecks
 from engine.questions.common.characteristics import (
     CountedColumn,
     characteristics,
@@ -26,6 +27,7 @@ from engine.questions.common.characteristics import (
 from engine.questions.common.findings import Findings
 from engine.questions.common.verdict_text import shown_complete_cases
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
+from engine.questions.subgroups.balance import subgroup_balance
 from engine.questions.subgroups.counts import by_arm
 from engine.questions.subgroups.credibility import Credibility
 from engine.questions.subgroups.forest import (
@@ -60,6 +62,10 @@ class SubgroupFindings(Findings):
         showing = self.showing
         return subgroup_answer(shown, showing.at, showing.absolute, showing.contrasts)
 
+    @cached_property
+    def balance(self) -> BalanceChecks | None:
+        return subgroup_balance(self.answer)
+
     @property
     def short_title(self) -> str:
         return f"{self.study.focus} in subgroups"
@@ -86,6 +92,8 @@ class SubgroupFindings(Findings):
             figures[name] = subgroup_forest(panel, showing.with_p, with_shrunk=showing.with_shrunk)
         if self._bars:
             figures["bars"] = self._bars.figure()
+        if self.balance:
+            figures |= self.balance.figures()
         return figures
 
     def result_sections(self) -> list[Section]:

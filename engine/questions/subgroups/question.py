@@ -9,6 +9,7 @@ from engine.columns.levels import as_list
 from engine.data.study import Study
 from engine.errors import InputError
 from engine.methods.workers import Progress
+from engine.questions.common.balance import BALANCE_FIGURES
 from engine.questions.common.findings import ReportSettings
 from engine.questions.common.question import Keywords, Question, ScriptCall, ScriptPlan
 from engine.questions.subgroups.analysis import subgroups
@@ -26,6 +27,7 @@ class SubgroupQuestion(Question):
         "forest": "Forest plot",
         "risk_forest": "Forest plot of risk differences",
         "bars": "Bars of the outcome's levels",
+        **BALANCE_FIGURES,
     }
     own_roles = SUBGROUP_ROLES
     asking_role = "by"

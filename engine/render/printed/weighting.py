@@ -31,9 +31,14 @@ MOST_ROWS_HEIGHT = 430  # in one strip, which must fit a page with its titles
 
 MOST_LABELS = 0.36  # of the figure's width
 
-BEFORE_MARKER = {"shape": "o", "size": 3.8, "markerfacecolor": "white", "color": GREY}
-AFTER_MARKER = {"shape": "o", "size": 2.8}
-BEYOND_MARKER = {"shape": "D", "size": 4.0}
+BEFORE_MARKER: dict[str, Any] = {
+    "shape": "o",
+    "size": 3.8,
+    "markerfacecolor": "white",
+    "color": GREY,
+}
+AFTER_MARKER: dict[str, Any] = {"shape": "o", "size": 2.8}
+BEYOND_MARKER: dict[str, Any] = {"shape": "D", "size": 4.0}
 UPPER_GREY = "0.35"
 LOWER_GREY = "0.85"
 
@@ -139,12 +144,10 @@ def _add_dots(
     strip.line([area.left] * 2, upright)
     strip.line([x(plot.limit)] * 2, upright, color=GREY, linestyle=(0, (3, 2)))
     for j, y in middles.items():
-        if np.isnan(panel.before[j] + panel.after[j]):
-            continue
-        after: Mapping[str, Any] = BEYOND_MARKER if panel.after[j] > plot.limit else AFTER_MARKER
-        before: Mapping[str, Any] = BEFORE_MARKER
-        strip.marker(x(panel.before[j]), y, **before)
-        strip.marker(x(panel.after[j]), y, **after)
+        after_marker = BEYOND_MARKER if panel.after[j] > plot.limit else AFTER_MARKER
+        for size, marker in ((panel.before[j], BEFORE_MARKER), (panel.after[j], after_marker)):
+            if not np.isnan(size):
+                strip.marker(x(size), y, **marker)
 
 
 def draw_overlap(plot: ScoreOverlap, width: float) -> Drawing:

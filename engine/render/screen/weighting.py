@@ -224,13 +224,14 @@ def draw_balance(plot: BalanceDots, width: int) -> go.Figure:
             grid.frame.add((grid.x(i, 0), grid.x(i, 0)), upright)
             limits.add((grid.x(i, plot.limit / end), grid.x(i, plot.limit / end)), upright)
             for name, y, before, after in zip(names, rows, panel.before, panel.after, strict=True):
-                if np.isnan(before + after):
+                if np.isnan(after):
                     continue
-                hover = (
-                    f"<b>{literal(panel.title, 60)}</b><br>{literal(name, 60)}<br>"
-                    f"{before:.2f} before, {after:.2f} after"
-                )
-                before_dots.add(grid.x(i, min(before / end, 1)), y, hover)
+                hover = f"<b>{literal(panel.title, 60)}</b><br>{literal(name, 60)}<br>"
+                if np.isnan(before):
+                    hover += f"{after:.2f} after"
+                else:
+                    hover += f"{before:.2f} before, {after:.2f} after"
+                    before_dots.add(grid.x(i, min(before / end, 1)), y, hover)
                 dots = beyond_dots if after > plot.limit else after_dots
                 dots.add(grid.x(i, min(after / end, 1)), y, hover)
 
