@@ -97,7 +97,7 @@ def choose_details(visit: Visit, frame: pd.DataFrame, preview: Preview) -> None:
     study = preview.study
     roles = visit.recipe.roles
     if roles.get("by"):
-        plans_form(visit, trial_of(preview))
+        plans_form(visit, frame, trial_of(preview))
     roles_in_view, folded_roles = split_row_roles(visit, study)
     rows_form(visit, frame, roles_in_view)
     if study:

@@ -14,6 +14,11 @@ from engine.questions.subgroups.findings import SubgroupFindings
 
 FACTORS: Flags = {
     "--by": {"type": names, "metavar": "A,B", "help": "the columns that make the subgroups"},
+    "--stratified-by": {
+        "type": names,
+        "metavar": "A,B",
+        "help": "the strata of randomisation, which get a baseline each",
+    },
     "--cut": {"dest": "cuts", "help": "by default, its median", **by_column("N,N", numbers)},
     "--planned": {"type": names, "metavar": "A,B", "help": "the factors named in advance"},
     "--strongest": {"help": "where the plan foresaw the strongest effect", **by_column("LEVEL")},

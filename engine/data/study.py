@@ -75,6 +75,8 @@ class Study:
     randomised: bool | None = None  # the focus was allocated at random; None if that is not said
     # With propensity weights the adjusters are here, and `x` has only the focus.
     propensity: Propensity | None = field(default=None, repr=False)
+    stratified_by: tuple[str, ...] = ()  # the columns that make the strata of randomisation
+    randomisation: Ints | None = field(default=None, repr=False)  # each row's stratum of those
 
     @property
     def notes(self) -> list[str]:
@@ -121,6 +123,7 @@ class Study:
             source=taken(self.source),
             gaps={name: missing[rows] for name, missing in self.gaps.items()},
             suspected=taken(self.suspected),
+            randomisation=taken(self.randomisation),
             propensity=self.propensity and self.propensity.take(rows),
         )
 

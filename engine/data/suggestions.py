@@ -409,6 +409,11 @@ def _factor_roles(
     planned = {name: level for name, level in chosen.get("planned", {}).items() if name in by}
     if planned:
         factor_roles["planned"] = planned
+    stratifiers = [
+        name for name in _present(frame, chosen.get("stratified_by")) if name not in taken
+    ]
+    if stratifiers:
+        factor_roles["stratified_by"] = stratifiers
     if roles.get("time") and chosen.get("at"):
         factor_roles["at"] = chosen["at"]
     return factor_roles

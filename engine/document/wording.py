@@ -65,6 +65,7 @@ class Wording(Reader):
         used = [*study.roles.columns.values(), *study.stratum_columns]
         used += study.unweighted.covariates
         used += [grouping.column for grouping in groupings]
+        used += [name for name in study.stratified_by if name not in used]
         if study.cluster_column is not None:
             used.append(study.cluster_column)
         if study.survey is not None and study.survey.column not in used:
@@ -230,6 +231,7 @@ class Wording(Reader):
             ShownStudy.of(study),
             roles=replace(study.roles, **roles),
             stratum_columns=tuple(columns[name] for name in study.stratum_columns),
+            stratified_by=tuple(columns[name] for name in study.stratified_by),
             columns=tuple(self._shown_term(term) for term in study.columns),
             strata=tuple(self.strata[str(label)] for label in study.strata),
             counts=study.counts.rename(index=lambda label: self.strata.get(str(label), label)),

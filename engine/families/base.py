@@ -169,6 +169,9 @@ class Family(ABC):
     # How much the outcomes tell.
 
     size_unit: ClassVar[str] = "events"  # what `effective_sizes` counts
+    # A baseline that is fitted to fewer rows than this would bias the effects or their variance.
+    fewest_per_baseline: ClassVar[int] = 10
+    baselines_inflate: ClassVar[bool] = False  # each moves the effects a little away from none
     one_event_per_row: ClassVar[bool] = True  # so that "events / n" is a share
 
     @abstractmethod
@@ -260,6 +263,7 @@ class Family(ABC):
 
     # Words. The names in `roles` and the levels in `response` are those that the reader sees.
 
+    baseline_name: ClassVar[str] = "intercept"  # what each stratum has for itself
     compared_within: ClassVar[str] = "a stratum"  # where a term must vary to have an effect
     compared_where: ClassVar[str] = "in one stratum whose outcomes vary"  # two levels must meet
     imputed_from: ClassVar[str] = "the outcome"  # `summary_for_imputation`, for a manuscript

@@ -124,6 +124,8 @@ class Cox(TimeToEventFamily):
     simulator: ClassVar[Simulator | None] = SurvivalSimulator()
 
     precedence = 50
+    fewest_per_baseline = 1
+    baseline_name = "baseline hazard"
     additive = False  # rows enter each other's risk sets
     compared_where = "at risk in one stratum when an event happens"
 

@@ -64,6 +64,7 @@ class Linear(QuantityFamily, RowwiseFamily):
 
     precedence = 10
     size_unit = "rows"
+    fewest_per_baseline = 1
     quadratic = True
     loss_name = "mean squared error"
 

@@ -61,6 +61,7 @@ class Logistic(YesNoFamily, RowwiseFamily):
     measuring = MeasuringRisks(risks)
     marginal_model = MarginalOdds
     simulator = BernoulliSimulator()
+    baselines_inflate = True
 
     precedence = 40
 

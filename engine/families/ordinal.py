@@ -80,6 +80,8 @@ class Ordinal(CategoryFamily):
     is_graded = True
 
     additive = False  # rows share their stratum's thresholds
+    baselines_inflate = True
+    baseline_name = "thresholds"
     size_unit = "rows outside the commonest level"
 
     def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:

@@ -159,6 +159,7 @@ class Poisson(CountFamily, LogLinearFamily):
     simulator = CountSimulator()
 
     precedence = 20
+    fewest_per_baseline = 1  # fitting the intercepts is the same as conditioning them away
 
     def suits(self, outcome: pd.Series, follow_up: pd.Series | None = None) -> bool:
         return looks_like_count(outcome)

@@ -67,9 +67,11 @@ def diagnose(
     ]
 
 
-def diagnose_without_strata(common: NullModel) -> list[Note]:
-    """Those reasons for doubt that also apply to a study of one stratum, with a focus."""
-    study = common.design.study
+def diagnose_without_strata(study: Study, common: NullModel) -> list[Note]:
+    """Those reasons for doubt that also apply to a study of one stratum, with a focus.
+
+    Its `common` model may have a baseline for each stratum of randomisation.
+    """
     return [
         *_heavy_loss(study),
         *_few_events(study),

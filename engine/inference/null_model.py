@@ -7,6 +7,7 @@ too small where events are rare. So a test is *guarded*: it is made with each, a
 p. Both gain the scores' variance between any imputations, which is Rubin's rule for a score test.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -345,6 +346,12 @@ class NullModel:
 
         `most_units` is the number of independent units that they rest on, if that is not all.
         """
+        variance = (weights * (self.information.covariance @ weights)).sum(axis=0)
+        influence = self.influence(weights)
+        return margins(self.design, variance, self.dispersion, self.spare, influence, most_units)
+
+    def influence(self, weights: Floats) -> Iterator[Floats]:
+        """For each of the design's batches, its units' influence (units, m) on those sums."""
         design = self.design
         info = self.information
         direction = info.covariance @ weights
@@ -354,9 +361,5 @@ class NullModel:
         along[k, info.rows[parameter]] = direction[parameter]
         if info.projection is not None:
             along = info.projection.swapaxes(1, 2) @ along
-        influence = (
-            batch.times(design.unit_scores(self.result.coef, batch), along)
-            for batch in design.batches
-        )
-        variance = (weights * direction).sum(axis=0)
-        return margins(design, variance, self.dispersion, self.spare, influence, most_units)
+        for batch in design.batches:
+            yield batch.times(design.unit_scores(self.result.coef, batch), along)

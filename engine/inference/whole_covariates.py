@@ -131,9 +131,13 @@ class CovariateScores:
             np.ones(len(self.null.design.strata)), self.null.sandwich.design_df
         )
 
+    def between(self, members: Floats) -> ChiSquared:
+        """As `chi2`, for groups of strata. `members` (K, groups) is 1 where a group has one."""
+        return self._test_of_sums(members, self.null.sandwich.heterogeneity_df)
+
     def _test_of_sums(self, weights: Floats, design_df: float) -> ChiSquared:
-        """Test each term's scores, summed over the strata with these weights (K,)."""
-        along = np.kron(weights[:, None], np.eye(len(self.rows)))
+        """Test each term's scores, summed over the strata with these weights (K,) or (K, sums)."""
+        along = np.kron(weights.reshape(len(weights), -1), np.eye(len(self.rows)))
         model = along.T @ self.model @ along
         sandwich = along.T @ self.sandwich @ along
         return self._guarded_test(self.score @ along, model, sandwich, design_df)

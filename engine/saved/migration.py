@@ -40,6 +40,7 @@ ROLES_NAMING_COLUMNS = (
     "stratum",
     "curves",
     "by",
+    "stratified_by",
     "start",
     "weights",
     "frequency",

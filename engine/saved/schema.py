@@ -116,6 +116,7 @@ ROLES = {
     "units": _by_column(NUMBER),
     # Those of subgroups alone.
     "by": _list(TEXT),
+    "stratified_by": _list(TEXT),
     "cuts": _by_column(_one_or_list(NUMBER)),
     "planned": _by_column(VALUE) | _one_or_list(TEXT) | {"type": ["object", "array", "string"]},
     "at": _optional(NUMBER),

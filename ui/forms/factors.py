@@ -47,8 +47,8 @@ def factors_form(visit: Visit, frame: pd.DataFrame) -> None:
     offer_remedies(visit, (), [remedy for remedy in orders if remedy])
 
 
-def plans_form(visit: Visit, trial: Trial | None) -> None:
-    """Draw which factors were planned, and their cut points.
+def plans_form(visit: Visit, frame: pd.DataFrame, trial: Trial | None) -> None:
+    """Draw which factors were planned, their cut points, and the strata of randomisation.
 
     It needs no `trial`, so that it stays in view when a cut point is refused, and can be mended.
     """
@@ -59,7 +59,7 @@ def plans_form(visit: Visit, trial: Trial | None) -> None:
     def keep_directions() -> None:
         visit.roles["planned"] = {name: planned.get(name) for name in visit.extras["planned"]}
 
-    with st.expander("Planned factors, and cut points"):
+    with st.expander("Planned factors, cut points and strata of randomisation"):
         st.multiselect(
             "Planned in advance",
             roles["by"],
@@ -77,6 +77,16 @@ def plans_form(visit: Visit, trial: Trial | None) -> None:
             _ask_for_cuts(visit, name, factors.get(name))
         if problem := visit.extras.pop("cut_error", None):
             show_error(problem)
+        st.multiselect(
+            "Randomisation was stratified by",
+            free_columns(frame, roles),
+            format_func=visit.column_title,
+            placeholder="Nothing, or it was no trial",
+            help="Such as the site. Each combination of their values gets a baseline of its own "
+            "in every model, as the trial's main analysis would have.",
+            select_all=False,
+            **bind(visit.roles, "stratified_by", roles.get("stratified_by", [])),
+        )
 
 
 def _choose_direction(visit: Visit, factor: Factor) -> None:

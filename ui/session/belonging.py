@@ -61,6 +61,9 @@ ROLES = {
     "ordered": Belonging(("stratum",)),
     "randomised": Belonging(("focus",)),
     "propensity": Belonging(("focus",), _left("The weighting", "another treatment")),
+    "stratified_by": Belonging(
+        ("focus",), _left("The list of strata of randomisation", "another treatment")
+    ),
     "planned": Belonging(
         ("outcome", "focus"), _left("The list of planned factors", "another outcome or treatment")
     ),

@@ -170,6 +170,8 @@ def _update_origin(origin: Choices, new_name: Callable[[str], str], frame: pd.Da
     forest = origin["forest"]
     migration.Choices(forest, {}, {}, []).rename(new_name)
     forest["by"] = [name for name in forest["by"] if name in frame]
+    if "stratified_by" in forest:
+        forest["stratified_by"] = [name for name in forest["stratified_by"] if name in frame]
     if "cuts" in forest:
         forest["cuts"] = {name: at for name, at in forest["cuts"].items() if name in frame}
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from engine.arrays import Floats, Ints
 from engine.data.preparation import prepare
+from engine.data.randomisation import per_baseline
 from engine.data.study import Study
 from engine.errors import InputError, require_choice
 from engine.inference.collapsing import ConfirmedDifference, about_collapsing
@@ -31,7 +32,11 @@ from engine.methods.settings import Settings
 from engine.methods.workers import Progress, Workers, one_blas_thread, watched
 from engine.notes import Column, Note, Part, Phrase
 from engine.prose import listing
-from engine.questions.subgroups.contrasts import against_first
+from engine.questions.subgroups.contrasts import (
+    LevelCorrelations,
+    against_first,
+    level_correlations,
+)
 from engine.questions.subgroups.factors import Factor, Trial, focus_terms, prepare_trial
 from engine.questions.subgroups.interaction import (
     FactorTests,
@@ -42,6 +47,7 @@ from engine.questions.subgroups.interaction import (
 )
 from engine.questions.subgroups.joint_model import ShrunkEffects, joint_model
 from engine.questions.subgroups.result import P_COLUMNS, SubgroupEffects, Subgroups
+from engine.questions.subgroups.stratification import stratified_estimates, with_baselines_as_shapes
 from engine.questions.subgroups.weights import balanced_in_all
 
 IMPUTING_SHARE = 0.4  # of the progress bar
@@ -60,6 +66,7 @@ def subgroups(
     at: float | None = None,
     absolute: bool = False,
     contrasts: bool = False,
+    stratified_by: str | Sequence[str] | None = None,
     progress: Progress | None = None,
     **roles: Any,
 ) -> Subgroups:
@@ -89,6 +96,10 @@ def subgroups(
             the scale of risk differences. The result has both scales either way.
         contrasts: Whether forests and their tables show the interaction estimates, each level
             against its factor's first, and the unadjusted p. The result has them either way.
+        stratified_by: The columns by which randomisation was stratified, such as the site. Each
+            combination of their values gets a baseline of its own in every model: a baseline
+            hazard, an intercept or thresholds. A missing value counts as one more value. A column
+            may be a factor too, and then any `cuts` apply. Not with `propensity`.
         progress: A function that is called with the share done and a text. Raising from it cancels
             the work.
         **roles: Any other arguments of `prepare`, such as `time` or `cluster`, but for `stratum`.
@@ -132,6 +143,7 @@ def subgroups(
             at=at,
             absolute=absolute,
             contrasts=contrasts,
+            stratified_by=stratified_by,
             progress=workers.stage("Preparing the table", 0, preparing).relay,
             **roles,
         )
@@ -145,13 +157,20 @@ class _FactorFit(NamedTuple):
     """What one factor gives when it is taken alone."""
 
     estimates: OwnEstimates
+    correlations: LevelCorrelations
     tests: Interactions
     tests_of_risks: Interactions | None  # for a yes/no outcome
 
 
 def _fit_factor(study: Study, factor: Factor, signal: Ints) -> _FactorFit:
+    by_level = factor.as_strata(study)
+    if study.randomisation is None:
+        estimates = own_estimates(by_level, Workers(1))
+    else:
+        estimates = stratified_estimates(by_level)
     return _FactorFit(
-        estimates=own_estimates(factor.as_strata(study), Workers(1)),
+        estimates=estimates,
+        correlations=level_correlations(by_level, estimates),
         tests=interactions(study, factor),
         tests_of_risks=interactions_of_risks(study, factor) if study.family.risks else None,
     )
@@ -160,9 +179,15 @@ def _fit_factor(study: Study, factor: Factor, signal: Ints) -> _FactorFit:
 def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     study = trial.study
     focus = slice(len(focus_terms(study)))
-    common = NullModel(Design(study, Settings()))
+    common = _common_model(study)
     overall = overall_estimates(common)
     pooled = overall.effects.at(focus)
+    if np.isnan(pooled.estimate).all() and study.stratified_by:
+        raise InputError(
+            f"The effect of “{study.focus}” cannot be estimated within the strata of randomisation "
+            f"({listing(study.stratified_by)}): they or an adjuster restate it, or the rows are "
+            "too few. Leave that column out."
+        )
     if np.isnan(pooled.estimate).all():
         raise InputError(
             f"The effect of “{study.focus}” cannot be estimated: the rows are too few, or an "
@@ -205,7 +230,10 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
             trial=trial,
             pooled=overall.risks.difference.at(focus),
             own=[by_level.difference.at(focus) for by_level in risks],
-            contrasts=[against_first(by_level.difference.at(focus)) for by_level in risks],
+            contrasts=[
+                against_first(by_level.difference.at(focus), fit.correlations.of_risks)
+                for by_level, fit in zip(risks, fits, strict=True)
+            ],
             shrunk=_by_subgroup(trial, modelled, shrunk.risk_differences),
             shrunk_overall=shrunk.risk_differences(everyone),
             p_values=p_values_of(FactorTests(tests_of_risks), tests_of_risks),
@@ -214,17 +242,33 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
         trial=trial,
         pooled=pooled,
         own=own,
-        contrasts=[against_first(effects) for effects in own],
+        contrasts=[
+            against_first(effects, fit.correlations.of_effects)
+            for effects, fit in zip(own, fits, strict=True)
+        ],
         shrunk=_by_subgroup(trial, modelled, shrunk.coefficients),
         shrunk_overall=shrunk_overall,
         p_values=p_values,
-        cautions=[*study.cautions, *notes, *diagnose_without_strata(common)],
+        cautions=[*study.cautions, *notes, *diagnose_without_strata(study, common)],
         risk_difference=risk_difference,
         whole=overall,
         alone=[fit.estimates for fit in fits],
         p_joint=joint_p(common, str(study.focus)) if len(pooled.estimate) > 1 else np.nan,
         complete_cases=_complete_cases(trial, workers.stage("Checking the complete cases", 0.9, 1)),
     )
+
+
+def _common_model(study: Study) -> NullModel:
+    """The model of all rows, with a baseline for each of any strata of randomisation."""
+    try:
+        return NullModel(Design(per_baseline(study).study, Settings()))
+    except InputError:
+        if not study.stratified_by:
+            raise
+        raise InputError(
+            f"“{study.roles.outcome}” does not vary within any stratum of randomisation "
+            f"({listing(study.stratified_by)}). Stratify by other columns."
+        ) from None
 
 
 def _design_effect(tests: Sequence[Interactions]) -> float:
@@ -262,11 +306,13 @@ def _scrutinised_tests(
         by_level, by_number = tests[f]
         if not by_level.p < ALPHA:
             continue
-        common = NullModel(Design(factor.as_strata(trial.study), Settings()))
+        by_strata = with_baselines_as_shapes(factor.as_strata(trial.study))
+        common = NullModel(Design(by_strata, Settings()))
         as_strata, explanations = scrutinised(HeterogeneityTests(common, (), workers), workers)
         # Tests of strata cannot see a change along a number, and so do not refute one by failing.
-        rests_on_number = by_number.p < by_level.p
-        if as_strata.p_global >= ALPHA and (explanations or not rests_on_number):
+        # Nor do they refute a stratified test, whose baselines they only approximate.
+        can_refute = not by_number.p < by_level.p and not trial.study.stratified_by
+        if as_strata.p_global >= ALPHA and (explanations or can_refute):
             factor_tests.p[f] = max(factor_tests.p[f], as_strata.p_global)
             notes.append(_unconfirmed_note(factor, explanations))
     return factor_tests, notes
@@ -306,6 +352,8 @@ def _complete_cases(trial: Trial, workers: Workers) -> CompleteCases | None:
         return None
     complete = trial.complete_cases
     common = common_model(complete.study)
+    if common and complete.study.stratified_by:
+        common = common_model(per_baseline(complete.study.with_ancillary()).study)
     if common is None:
         return CompleteCases(complete.study.n)
 

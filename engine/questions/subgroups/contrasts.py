@@ -10,19 +10,73 @@ So it keeps whatever each of them allows for, such as weights, unequal noise or 
 correlation r is 0 unless the levels share clusters, design strata or imputations.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Bools, Floats
 from engine.data.study import Study
-from engine.inference.intervals import Intervals
-from engine.methods.scores import between_imputations, by_cluster, by_design_stratum
+from engine.inference.intervals import Intervals, OwnEstimates
+from engine.inference.null_model import NullModel
+from engine.inference.standardisation import standardised_risks
+from engine.methods.scores import (
+    between_imputations,
+    by_cluster,
+    by_design_stratum,
+    with_estimated_weights,
+)
+from engine.questions.subgroups.stratification import model_of_level
 
 LARGEST_CORRELATION = 1 - 1e-9  # keeps a margin above 0
 
 
-def levels_are_linked(study: Study) -> bool:
-    """Whether estimates from different rows of this study can be correlated."""
-    return study.cluster is not None or bool(study.imputations)
+class LevelCorrelations(NamedTuple):
+    """Those (terms of the focus, levels) of the own estimates with the first level's."""
+
+    of_effects: Floats | float = 0.0
+    of_risks: Floats | float = 0.0  # of the risk differences, for a yes/no outcome
+
+
+def level_correlations(by_level: Study, estimates: OwnEstimates) -> LevelCorrelations:
+    """The correlations of the `estimates` in a study whose strata are a factor's levels.
+
+    A level that needed Firth's correction has residuals that say little, and gets none.
+    """
+    if by_level.cluster is None and by_level.survey is None and not by_level.imputations:
+        return LevelCorrelations()
+    focus = by_level.terms_of(str(by_level.focus))
+    influence = np.zeros((len(by_level.x), 2 * len(focus)))
+    has_estimate = np.isfinite(estimates.effects.estimate[focus])
+    for k in np.flatnonzero(has_estimate.any(axis=0) & ~estimates.corrected):
+        model = model_of_level(by_level, k)
+        if model is None:
+            continue
+        rows = np.flatnonzero(by_level.stratum == k)
+        by_batch = model.influence(_gradients(model, has_estimate[:, k]))
+        for batch, of_batch in zip(model.design.batches, by_batch, strict=True):
+            influence[rows[batch.rows]] = of_batch
+    influence = with_estimated_weights(by_level, np.arange(len(influence)), influence)
+    return LevelCorrelations(*np.split(correlation_with_first(by_level, influence), 2))
+
+
+def _gradients(model: NullModel, wanted: Bools) -> Floats:
+    """By parameter (d, 2 r): the derivatives of the focus's r effects, and of its risk differences.
+
+    They are 0 for the terms that are not `wanted`.
+    """
+    design = model.design
+    info = model.information
+    terms = np.arange(len(wanted))
+    of_effects = 1.0 * (info.rows[:, None] == design.intercepts + terms) * wanted
+    of_risks = np.zeros(of_effects.shape)
+
+    def keep(gradients: Floats) -> Floats:
+        of_risks[:, wanted] = np.einsum("mka,ak->am", gradients[:, :, info.rows], info.covers)
+        return np.zeros(len(gradients))
+
+    among_all_terms = np.isin(range(len(design.study.terms)), terms[wanted])
+    standardised_risks(design, model.result.coef, keep, among_all_terms)
+    return np.hstack([of_effects, of_risks])
 
 
 def correlation_with_first(study: Study, influence: Floats) -> Floats:

@@ -21,15 +21,17 @@ from engine.data import checks
 from engine.data.edits.derived import cut
 from engine.data.preparation import prepare
 from engine.data.propensity.doubts import about_weights
+from engine.data.randomisation import with_randomisation
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.errors import InputError, require_kind
 from engine.families.registry import subgroup_families
 from engine.notes import Note
 from engine.prose import counted, listing
+from engine.questions.subgroups.stratification import about_small_strata, check_baselines
 
 # Those that `prepare` does not have.
-SUBGROUP_ROLES = ("by", "cuts", "planned", "at", "absolute", "contrasts")
+SUBGROUP_ROLES = ("by", "cuts", "planned", "at", "absolute", "contrasts", "stratified_by")
 MOST_FACTORS = 100
 MATRIX_COPIES = 5  # of the joint model's matrix, that are in memory at once
 
@@ -55,14 +57,17 @@ class Factor:
 
     def as_strata(self, study: Study) -> Study:
         """The study of the rows that have this factor, with its levels as their strata."""
+        return self.splitting(study).reweighted().with_ancillary()
+
+    def splitting(self, study: Study) -> Study:
+        """As `as_strata`, but only for counting: nothing is estimated again for the levels."""
         known = self.codes >= 0
-        by_level = replace(
+        return replace(
             study.take(known),
             stratum=self.codes[known],
             strata=self.levels,
             stratum_columns=(self.name,),
         )
-        return by_level.reweighted().with_ancillary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +105,7 @@ def prepare_trial(
     at: float | None = None,
     absolute: bool = False,
     contrasts: bool = False,
+    stratified_by: str | Sequence[str] | None = None,
     **roles: Any,
 ) -> Trial:
     """Check the arguments of `subgroups`, and make its study and its factors. Nothing is fitted."""
@@ -119,7 +125,9 @@ def prepare_trial(
 
     ordered = roles.pop("ordered", None)
     names = _names(by)
-    study = prepare(frame, family=family, focus=focus, _factors=list(dict.fromkeys(names)), **roles)
+    stratifiers = list(dict.fromkeys(_names(stratified_by)))
+    grouping = list(dict.fromkeys([*names, *stratifiers]))
+    study = prepare(frame, family=family, focus=focus, _factors=grouping, **roles)
     if study.focus in study.curves:
         raise InputError(f"The focus “{focus}” needs one slope in each subgroup. Remove its curve.")
     if at is not None and not (study.family.follow_up and 0 < at < np.inf):
@@ -136,7 +144,7 @@ def prepare_trial(
     _check_are_factors("planned", plan, names)
 
     # A factor is made from each patient's one recorded row, and then copied to any imputed ones.
-    columns = select_columns(frame, names).iloc[study.recorded.source]
+    columns = select_columns(frame, grouping).iloc[study.recorded.source]
     recorded_row = np.argsort(study.recorded.response.group)[study.response.group]
     factors = []
     for name in names:
@@ -149,6 +157,13 @@ def prepare_trial(
     if study.propensity:
         by_factor = [factor.as_strata(study) for factor in factors]
         study.cautions.extend(about_weights(study, by_factor))
+    if stratifiers:
+        bands = {factor.name: factor.codes for factor in factors if factor.cut_by_user}
+        study = with_randomisation(study, columns[stratifiers].iloc[recorded_row], bands)
+        by_factor = [factor.splitting(study) for factor in factors]
+        for by_level in by_factor:
+            check_baselines(by_level)
+        study.cautions.extend(about_small_strata(study, by_factor))
     return Trial(
         study,
         tuple(factors),

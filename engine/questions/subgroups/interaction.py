@@ -13,12 +13,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from engine.arrays import Floats, Ints
+from engine.data.randomisation import per_baseline
 from engine.data.splines import bends_of
 from engine.data.study import Study
 from engine.data.terms import Term
+from engine.errors import InputError
 from engine.families.linear import Linear
 from engine.inference.multiplicity import CorrelatedTests, holm
-from engine.inference.null_model import NullModel
+from engine.inference.null_model import EVENTS_PER_PARAMETER, Adjustment, NullModel
 from engine.inference.whole_covariates import CovariateScores
 from engine.methods.design import Design
 from engine.methods.settings import Settings
@@ -39,12 +41,14 @@ class Interaction:
             of 1 in each direction that is tested.
         design_effect: What clusters, weights and imputation do to the variance of these scores.
         p_likelihood_ratio: Of the same hypothesis, only to check against other programs.
+        df: The test's degrees of freedom.
     """
 
     p: float
     influence: Floats
     design_effect: float = 1.0
     p_likelihood_ratio: float = np.nan
+    df: int = 0
 
 
 NO_TEST = Interaction(np.nan, np.zeros((0, 0)))
@@ -79,18 +83,85 @@ def _by_level(study: Study, units: int, with_likelihood_ratio: bool = False) -> 
     """The usual test of the focus, for a study whose strata are a factor's levels."""
     if len(_informative_strata(study)) < 2:
         return NO_TEST
+    if study.randomisation is not None:
+        return _by_level_with_baselines(study, units, with_likelihood_ratio)
     design = Design(study, Settings())
     null = NullModel.adjusted(NullModel(design), design.rows_of(tuple(study.adjusters), ""))
     is_focus = design.rows_of((study.covariates[0],), "")
     test = _score_test(null, np.flatnonzero(is_focus), units)
 
-    likelihood_holds = study.cluster is None and not (study.robust or study.imputations)
-    if np.isnan(test.p) or not (with_likelihood_ratio and likelihood_holds):
+    if np.isnan(test.p) or not (with_likelihood_ratio and _likelihood_holds(study)):
         return test
     free = NullModel(design, null.freed | is_focus, null.adjustment, null.result.coef)
-    deviance = study.family.deviance
-    chi2 = deviance(null.result.loss, design.n) - deviance(free.result.loss, design.n)
-    return replace(test, p_likelihood_ratio=chdtrc(free.parameters - null.parameters, max(chi2, 0)))
+    p = _likelihood_ratio_p(null, free.result.loss, df=free.parameters - null.parameters)
+    return replace(test, p_likelihood_ratio=p)
+
+
+def _by_level_with_baselines(study: Study, units: int, with_likelihood_ratio: bool) -> Interaction:
+    """The same test in a stratified trial. Each level has a baseline for each stratum of
+    randomisation, and its score is the sum of theirs."""
+    split, level_of_baseline = per_baseline(_with_adjusters_by_level(study))
+    null = _null_with_baselines(split)
+    if null is None:
+        return NO_TEST
+    design = null.design
+    level = level_of_baseline[design.strata]
+    members = 1.0 * (level[:, None] == np.unique(level))
+    is_focus = design.rows_of((study.covariates[0],), "")
+    test = _score_test(null, np.flatnonzero(is_focus), units, members)
+    if np.isnan(test.p) or not (with_likelihood_ratio and _likelihood_holds(study)):
+        return test
+    labels, _ = design.structure(np.where(is_focus, level[:, None] + 1.0, 1.0))
+    free = design.refit(labels, null.result.coef)
+    return replace(test, p_likelihood_ratio=_likelihood_ratio_p(null, free.loss, test.df))
+
+
+def _with_adjusters_by_level(study: Study) -> Study:
+    """The study with columns that let each level have its own effects of the adjusters, if it has
+    the events for them. An adjuster's difference then does not pass for one of the focus."""
+    adjusters = [j for name in study.adjusters for j in study.terms_of(name)]
+    needed = EVENTS_PER_PARAMETER * len(study.effects)
+    ample = np.flatnonzero(study.family.is_ample(study.effective_sizes(), needed))
+    if len(ample) == len(study.strata):
+        ample = ample[1:]
+    return _with_columns(
+        study, [study.x[:, adjusters] * (study.stratum == k)[:, None] for k in ample]
+    )
+
+
+def _with_columns(study: Study, blocks: list[Floats]) -> Study:
+    """The study with more columns, which belong to no covariate."""
+    x = np.hstack([study.x, *blocks])
+    added = [Term(f"{j}", "", shared=True) for j in range(len(study.columns), x.shape[1])]
+    return replace(study, x=x, columns=(*study.columns, *added))
+
+
+def _null_with_baselines(split: Study, left_out: Ints | None = None) -> NullModel | None:
+    """The model with common effects, less any `left_out` columns, or None if no outcome varies
+    within a baseline. The intercepts are projected out, since there may be thousands."""
+    try:
+        design = Design(split, Settings())
+    except InputError:
+        return None
+    rows = np.arange(design.loss.shape[1])
+    adjustment = None
+    if design.intercepts:
+        is_intercept = rows < design.intercepts
+        fitted = np.broadcast_to(is_intercept, design.loss.shape)
+        adjustment = Adjustment(is_intercept, fitted, overall=np.zeros(design.loss.shape))
+    is_left_out = None if left_out is None else np.isin(rows, design.intercepts + left_out)
+    return NullModel(design, adjustment=adjustment, left_out=is_left_out)
+
+
+def _likelihood_holds(study: Study) -> bool:
+    return study.cluster is None and not (study.robust or study.imputations)
+
+
+def _likelihood_ratio_p(null: NullModel, free_loss: float, df: int) -> float:
+    design = null.design
+    deviance = design.study.family.deviance
+    chi2 = deviance(null.result.loss, design.n) - deviance(free_loss, design.n)
+    return chdtrc(df, max(chi2, 0))
 
 
 def _by_number(study: Study, factor: Factor, units: int, of_risks: bool = False) -> Interaction:
@@ -111,17 +182,22 @@ def _by_number(study: Study, factor: Factor, units: int, of_risks: bool = False)
     spline = np.column_stack([standardised, *(bend(number) for bend in bends_of(number))])
     study = balanced_along(study, spline, standardised[:, None])
     products = (study.x - study.x.mean(axis=0)) * standardised[:, None]
-    x = np.hstack([study.x, spline, products])
-    added = [Term(f"{j}", "", shared=True) for j in range(len(study.columns), x.shape[1])]
-    wider = replace(study, x=x, columns=(*study.columns, *added))
+    wider = _with_columns(study, [spline, products])
     if of_risks:
         wider = replace(wider, family=Linear(), response=replace(study.response, levels=()))
 
-    design = Design(wider.with_ancillary(), Settings())
-    q = design.loss.shape[1]
-    focus_products = q - products.shape[1] + np.arange(len(focus_terms(study)))
-    null = NullModel(design, left_out=np.isin(range(q), focus_products))
-    return _score_test(null, focus_products, units)
+    wider = wider.with_ancillary()
+    columns = len(wider.columns) - products.shape[1] + np.arange(len(focus_terms(study)))
+    if study.randomisation is None:
+        design = Design(wider, Settings())
+        rows = design.intercepts + columns
+        null = NullModel(design, left_out=np.isin(range(design.loss.shape[1]), rows))
+        return _score_test(null, rows, units, members=np.ones((1, 1)))
+    stratified = _null_with_baselines(per_baseline(wider).study, left_out=columns)
+    if stratified is None:
+        return NO_TEST
+    members = np.ones((len(stratified.design.strata), 1))
+    return _score_test(stratified, stratified.design.intercepts + columns, units, members)
 
 
 def _informative_strata(study: Study) -> list[int]:
@@ -146,38 +222,52 @@ def _as_linear_model_of_risk(study: Study) -> Study:
     return replace(study, family=Linear(), x=study.x / sd[:, None], response=response)
 
 
-def _score_test(null: NullModel, rows: Ints, units: int) -> Interaction:
-    """The test of all the cells in these rows."""
+def _score_test(
+    null: NullModel, rows: Ints, units: int, members: Floats | None = None
+) -> Interaction:
+    """The test of all the cells in these rows, or of their sums over groups of strata.
+
+    `members` (K, groups) is 1 where a group has a stratum.
+    """
     if null.is_noiseless:
         return NO_TEST
     scores = CovariateScores(null, rows)
-    test = scores.chi2()
+    if members is None:
+        members = np.eye(len(null.design.strata))
+        test = scores.chi2()
+    elif members.shape[1] == 1:
+        test = scores.overall()
+    else:
+        test = scores.between(members)
     if not test.df:
         return NO_TEST
     inflation = np.trace(scores.model) / np.trace(null.information.variance.block(rows))
     design_effect = inflation * scores.noise / null.dispersion
-    return Interaction(test.p, _influence(null, rows, test.df, units), design_effect)
+    influence = _influence(null, rows, members, test.df, units)
+    return Interaction(test.p, influence, design_effect, df=test.df)
 
 
-def _influence(null: NullModel, rows: Ints, df: int, units: int) -> Floats:
-    """Each unit's efficient scores (units, K r) for the cells of r rows, whitened in the `df`
-    directions that are tested. Units are numbered alike for all factors."""
+def _influence(null: NullModel, rows: Ints, members: Floats, df: int, units: int) -> Floats:
+    """Each unit's efficient scores (units, groups × r) for r rows in each group of strata, whitened
+    in the `df` directions that are tested. Units are numbered alike for all factors."""
     design = null.design
     study = design.study
     info = null.information
     r = len(rows)
-    regression = info.regression[:, :, rows].reshape(len(info.rows), -1)
-    influence = np.zeros((units, len(design.strata) * r))
+    width = members.shape[1] * r
+    regression = (members.T @ info.regression[:, :, rows]).reshape(len(info.rows), width)
+    influence = np.zeros((units, width))
     for k, scores in enumerate(null.scores):
+        group = members[k].argmax()
         # Through the parameters that it helps to estimate, a unit moves every stratum's score.
         efficient = -(scores[:, info.rows] * info.covers[:, k]) @ regression
-        efficient[:, k * r : (k + 1) * r] += scores[:, rows]
-        members = design.unit_rows[k]
+        efficient[:, group * r : (group + 1) * r] += scores[:, rows]
+        unit_rows = design.unit_rows[k]
         if study.cluster is None and not study.imputations:
-            influence[study.units[members]] = efficient
+            influence[study.units[unit_rows]] = efficient
         else:
-            efficient *= np.sqrt(study.response.share[members, None])
-            np.add.at(influence, study.units[members], efficient)
+            efficient *= np.sqrt(study.response.share[unit_rows, None])
+            np.add.at(influence, study.units[unit_rows], efficient)
     if study.survey is not None:
         influence = study.survey.deviations(influence)
     return whitened(influence, df)

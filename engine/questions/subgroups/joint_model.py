@@ -20,7 +20,9 @@ import numpy as np
 from scipy.special import softmax
 
 from engine.arrays import Floats, Ints
+from engine.data.randomisation import baseline_codes, per_baseline
 from engine.data.study import Study
+from engine.families.response import Response
 from engine.families.variance import FittedRows
 from engine.inference.standardisation import (
     Allocation,
@@ -28,16 +30,18 @@ from engine.inference.standardisation import (
     PatientEffects,
     marginal_coefficients,
 )
+from engine.methods.design import Design
+from engine.methods.settings import Settings
 from engine.methods.workers import Workers
 from engine.questions.subgroups.factors import Factor, focus_terms
 from engine.solver.losses.evaluate import derivatives, loss_value
-from engine.solver.losses.loss import Loss
 
 PRIOR_SDS = np.array([0, 2, 4, 8, 16, 32.0])  # in standard errors of the overall effect
 # The prior's weights start as if this many further factors had been seen with each SD.
 PRIOR_COUNTS = np.array([4, 0.4, 0.4, 0.25, 0.15, 0.1])
 WEAK_RIDGE = 0.1  # a precision that keeps the main effect of a level with no events finite
 SLIGHT_RIDGE = 1e-6  # one that only keeps the equations solvable
+BASELINE_RIDGE_SHARE = 0.01  # of the factors' ridge, for a stratum of randomisation
 
 MOST_NEWTON_STEPS = 50
 MOST_HALVINGS = 40
@@ -109,6 +113,34 @@ class _FreeFit(NamedTuple):
     noise: float  # the dispersion times the design effect
 
 
+class _Likelihood:
+    """−log-likelihood as a function of one coefficient for each column of x.
+
+    A family without intercepts keeps the baselines of a stratified trial apart in its loss.
+    """
+
+    def __init__(self, study: Study, x: Floats, response: Response) -> None:
+        family = study.family
+        stratum = np.zeros(len(x), np.int64)
+        if study.randomisation is not None and not family.has_intercept:
+            split = per_baseline(study).study
+            design = Design(split, Settings())
+            x = x[design.rows]
+            response = response.take(design.rows)
+            stratum = design.place(design.rows)
+        self._n = response.n
+        self._strata = int(stratum.max()) + 1
+        self._loss = family.loss(x, response, stratum, self._strata)
+
+    def value(self, coef: Floats) -> float:
+        return self._n * loss_value(self._loss, np.tile(coef, (self._strata, 1)))
+
+    def derivatives(self, coef: Floats) -> tuple[float, Floats, Floats]:
+        """The value, the gradient and the Hessian."""
+        value, gradient, hessian = derivatives(self._loss, np.tile(coef, (self._strata, 1)))
+        return self._n * value, self._n * gradient.sum(axis=0), self._n * hessian.sum(axis=0)
+
+
 def joint_model(
     study: Study, factors: list[Factor], design_effect: float, workers: Workers
 ) -> PatientEffects:
@@ -124,14 +156,19 @@ def joint_model(
     y_scale = family.scale.spread(study.response.y)
     y_centre = family.scale.centre(study.response.y)
     response = replace(study.response, y=(study.response.y - y_centre) / y_scale)
-    one_stratum = np.zeros(len(x), np.int64)
 
+    baselines = _baseline_columns(study)
     intercept = np.ones((len(x), int(family.has_intercept)))
-    free = np.hstack([x, indicators.main, intercept])
+    free = np.hstack([x, indicators.main, baselines, intercept])
+    of_factors = slice(x.shape[1], x.shape[1] + indicators.main.shape[1])
+    of_baselines = slice(of_factors.stop, of_factors.stop + baselines.shape[1])
     ridge = np.full(free.shape[1], SLIGHT_RIDGE)
     if not family.quadratic:
-        ridge[x.shape[1] : x.shape[1] + indicators.main.shape[1]] = WEAK_RIDGE
-    coef, curvature = _ridge_fit(family.loss(free, response, one_stratum, 1), study.n, ridge)
+        ridge[of_factors] = WEAK_RIDGE
+    if baselines.size:
+        # A factor that is among the strata of randomisation must leave its effect to them.
+        ridge[of_baselines] = BASELINE_RIDGE_SHARE * ridge[of_factors].max(initial=WEAK_RIDGE)
+    coef, curvature = _ridge_fit(_Likelihood(study, free, response), ridge)
     covariance = np.asarray(np.linalg.inv(curvature), dtype=np.float64)
     noise = design_effect * _dispersion(study, response.y, free @ coef, covariance, ridge)
     errors = np.sqrt(noise * np.diag(covariance)[:r])
@@ -143,16 +180,25 @@ def joint_model(
     if factors:
         factor_of_product = np.tile(indicators.factor, r)
         blocks = [np.flatnonzero(factor_of_product == f) for f in range(len(factors))]
-        loss = family.loss(np.hstack([free, products]), response, one_stratum, 1)
-        coef, means = _fit_products(study, loss, _FreeFit(coef, ridge, noise), products, blocks)
+        likelihood = _Likelihood(study, np.hstack([free, products]), response)
+        start = _FreeFit(coef, ridge, noise)
+        coef, means = _fit_products(study, likelihood, start, products, blocks)
 
     by_level = means.reshape(r, indicators.centred.shape[1]).T
     effect = (coef[:r] + indicators.centred @ by_level * errors) / scale[:r]
     return PatientEffects(
         baseline=y_centre + y_scale * (free[:, r:] @ coef[r:]),
-        adjusted=y_scale * (x[:, r:] @ coef[r : x.shape[1]]),
+        adjusted=y_scale * (x[:, r:] @ coef[r : x.shape[1]] + baselines @ coef[of_baselines]),
         effect=y_scale * effect,
     )
+
+
+def _baseline_columns(study: Study) -> Floats:
+    """An indicator of each baseline of a stratified trial, if the family's are intercepts."""
+    if study.randomisation is None or not study.family.has_intercept:
+        return np.zeros((len(study.x), 0))
+    codes = baseline_codes(study)
+    return 1.0 * (codes[:, None] == np.arange(codes.max() + 1))
 
 
 def _indicators(n: int, factors: list[Factor]) -> _Indicators:
@@ -178,21 +224,21 @@ def _indicators(n: int, factors: list[Factor]) -> _Indicators:
     )
 
 
-def _ridge_fit(loss: Loss, n: int, ridge: Floats) -> tuple[Floats, Floats]:
-    """Minimise n × loss + ridge · coef² / 2 by Newton's method. Returns the coefficients, and the
-    curvature before the last step."""
+def _ridge_fit(likelihood: _Likelihood, ridge: Floats) -> tuple[Floats, Floats]:
+    """Minimise −log-likelihood + ridge · coef² / 2 by Newton's method. Returns the coefficients,
+    and the curvature before the last step."""
     coef = np.zeros(len(ridge))
     for _ in range(MOST_NEWTON_STEPS):
-        value, gradient, hessian = derivatives(loss, coef[None])
-        objective = n * value + ridge @ coef**2 / 2
-        slope = n * gradient[0] + ridge * coef
-        curvature = n * hessian[0] + np.diag(ridge)
+        value, gradient, hessian = likelihood.derivatives(coef)
+        objective = value + ridge @ coef**2 / 2
+        slope = gradient + ridge * coef
+        curvature = hessian + np.diag(ridge)
         step = np.linalg.solve(curvature, slope)
         if slope @ step < 1e-3:
             break
         for _ in range(MOST_HALVINGS):
             moved = coef - step
-            if n * loss_value(loss, moved[None]) + ridge @ moved**2 / 2 <= objective:
+            if likelihood.value(moved) + ridge @ moved**2 / 2 <= objective:
                 break
             step = step / 2
         coef = moved
@@ -210,7 +256,7 @@ def _dispersion(study: Study, y: Floats, eta: Floats, covariance: Floats, ridge:
 
 
 def _fit_products(
-    study: Study, loss: Loss, start: _FreeFit, products: Floats, blocks: list[Ints]
+    study: Study, likelihood: _Likelihood, start: _FreeFit, products: Floats, blocks: list[Ints]
 ) -> tuple[Floats, Floats]:
     """The free coefficients, and the posterior means of those of the `products`.
 
@@ -222,10 +268,8 @@ def _fit_products(
     means = np.zeros(products.shape[1])
     m = len(coef)
     for _ in range(1 if is_exact else MOST_APPROXIMATIONS):
-        _, gradient, hessian = derivatives(loss, np.append(coef, means)[None])
-        slope = study.n * gradient[0]
+        _, slope, curvature = likelihood.derivatives(np.append(coef, means))
         slope[:m] += start.ridge * coef
-        curvature = study.n * hessian[0]
 
         # The free coefficients' Newton step, and how they follow a change in the others.
         free_curvature = curvature[:m, :m] + np.diag(start.ridge)

@@ -9,6 +9,7 @@ from engine.questions.common.effects import outcome_text
 from engine.questions.subgroups.factors import Factor
 from engine.questions.subgroups.panels import factor_name, time_text, unit_of
 from engine.questions.subgroups.result import Subgroups
+from engine.questions.subgroups.stratification import stratification_methods
 
 ALSO_IMPUTED_FROM = "the subgroup factors, their products with the focus"
 
@@ -25,6 +26,8 @@ def subgroup_methods(result: Subgroups, at: float | None) -> str:
         f"{rows_used(study)} and separately within each subgroup.",
         *_factors(study, result.trial.factors),
     ]
+    by_factor = [factor.splitting(study) for factor in result.trial.factors]
+    sentences += stratification_methods(study, by_factor)
     if family.follow_up:
         sentences.append(family.follow_up.model_sentence(study.roles, stratified=False))
         curve = family.curve(study.response)

@@ -53,7 +53,10 @@ class SubgroupQuestion(Question):
         return SubgroupFindings(result, settings=settings)
 
     def to_save(self, roles: Keywords, options: Keywords) -> tuple[Keywords, Keywords]:
-        return _without_stratum(roles) | {"by": as_list(roles["by"])}, {}
+        saved = _without_stratum(roles) | {"by": as_list(roles["by"])}
+        if stratifiers := saved.pop("stratified_by", None):
+            saved["stratified_by"] = as_list(stratifiers)
+        return saved, {}
 
     def script(self, roles: Keywords, options: Keywords) -> ScriptPlan:
         return ScriptPlan(
