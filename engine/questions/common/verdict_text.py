@@ -95,6 +95,8 @@ def measure_text(study: Study, measure: str) -> str:
     qualifiers = []
     if len(study.covariates) > 1:
         qualifiers.append("adjusted")
+    elif study.stratified_by:
+        qualifiers.append("stratified")
     if study.weighted_by:
         qualifiers.append("weighted")
     return f"{', '.join(qualifiers)} {measure}".lstrip()
@@ -182,6 +184,11 @@ def point_both_ways(estimates: Sequence[Estimate]) -> bool:
 
 def adjusters_sentence(study: Study, estimates: str = "The estimates") -> str:
     """What the estimates of a focus allow for."""
+    if study.stratified_by:
+        stratified = f"{estimates} are stratified by {short_list(study.stratified_by)}"
+        if study.adjusters:
+            return f"{stratified}, and allow for {short_list(study.adjusters)}."
+        return f"{stratified}."
     if study.adjusters:
         return f"{estimates} allow for {short_list(study.adjusters)}."
     if study.randomised and not study.propensity:

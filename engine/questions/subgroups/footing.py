@@ -36,7 +36,7 @@ def risks_label(panel: Panel, plural: bool = False) -> str:
 def risks_basis(panel: Panel) -> str:
     """As in "crude, weighted", or "" if the estimates allow for no more than the curves do."""
     qualifiers = []
-    if panel.study.adjusters:
+    if panel.study.adjusters or panel.study.stratified_by:
         qualifiers.append("crude")
     if panel.study.weighted_by:
         qualifiers.append("weighted")
@@ -63,6 +63,8 @@ def estimates_basis(panel: Panel) -> str:
     parts = []
     if study.adjusters:
         parts.append(f"adjusted for {short_list(study.adjusters)}")
+    if study.stratified_by:
+        parts.append(f"stratified by {short_list(study.stratified_by)}")
     if study.weighted_by:
         parts.append(f"weighted by {study.weighted_by}")
     return " and ".join(parts)
@@ -91,7 +93,7 @@ def _what_is_crude(panel: Panel, with_risks: bool) -> str:
     risks = panel.curve.plural
     if not study.weighted_by:
         return f"The counts and {risks} are crude, {so}."
-    if study.adjusters:
+    if study.adjusters or study.stratified_by:
         return f"The counts are crude, and the {risks} are weighted but not adjusted, {so}."
     return f"So are the {risks}, but the counts are crude."
 

@@ -38,7 +38,7 @@ def subgroup_methods(result: Subgroups, at: float | None) -> str:
             risks = (
                 f"{curve.plural.capitalize()} are {estimator} estimates at {time_text(study, at)}"
             )
-            if study.adjusters:
+            if study.adjusters or study.stratified_by:
                 risks += ", and are crude (not adjusted)"
             sentences.append(f"{risks}.")
     sentences += design_methods(study, ALSO_IMPUTED_FROM, groups="subgroup")

@@ -87,7 +87,7 @@ def with_baselines_as_shapes(by_level: Study) -> Study:
     as_one = replace(by_level, stratum=np.zeros_like(by_level.stratum))
     codes = baseline_codes(as_one, Family.fewest_per_baseline)
     others = np.arange(1, codes.max() + 1)
-    added = [Term(f"baseline {b}", "", shared=True) for b in others]
+    added = [Term(f"baseline {b}", str(by_level.focus), shared=True) for b in others]
     x = np.hstack([by_level.x, 1.0 * (codes[:, None] == others)])
     return replace(by_level, x=x, columns=(*by_level.columns, *added), randomisation=None)
 
