@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from engine.arrays import Floats
-from engine.inference.hazards import after, before
+from engine.families.hazards import after, before
 from engine.solver.losses.assembly import blocks
 
 FEWEST_NODES = 10

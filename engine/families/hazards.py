@@ -16,6 +16,7 @@ from engine.arrays import Floats, Ints
 from engine.families.response import Response
 
 EMPTY = 1e-150  # the least total of a risk set
+NOBODY_LEFT = 1e-9  # a smaller share of the patients is only rounding
 
 
 def ending_times(response: Response, until: float = np.inf) -> Floats:
@@ -88,7 +89,7 @@ class SubdistributionHazard(Hazard):
     """Fine and Gray's hazard. After a competing event at T, a row stays at risk at s with the
     weight G(s−) / G(T−), where G is Kaplan and Meier's estimate of remaining uncensored."""
 
-    def __init__(self, response: Response, event: Floats, times: Floats, ratio: Floats) -> None:
+    def __init__(self, response: Response, event: Floats, times: Floats, ratio: Floats | float = 1.0) -> None:
         assert response.competing is not None
         assert response.censored is not None
         lost_at = np.unique(response.time[response.censored == 1])
@@ -120,3 +121,32 @@ class SubdistributionHazard(Hazard):
         lingering = np.cumsum(joining)[:count] / (1 - censoring.steps).clip(EMPTY)
         to_come = self._to_come(slopes)[np.searchsorted(self.times, censoring.times, "right")]
         return super().influence(slopes) + censoring.influence(lingering[:, None] * to_come)
+
+
+class OwnCurve:
+    """Aalen and Johansen's (1978) estimate Σ S(s−) dΛ(s), from some rows without a model.
+
+    S is the share of the patients who can still have the event.
+
+    Attributes:
+        steps: (times,) The curve's increments.
+        event_free: (times,) S just after each time.
+    """
+
+    def __init__(self, response: Response, times: Floats) -> None:
+        """Take the rows, and times that hold all their `ending_times` up to the last."""
+        self._event = Hazard(response, response.y, times)
+        self._leaving = Hazard(response, response.leaving, times)
+        self._staying = (1 - self._leaving.steps).clip(0)
+        self.event_free: Floats = np.cumprod(self._staying)
+        self.steps: Floats = before(self.event_free, 1) * self._event.steps
+
+    def influence(self, worth: Floats) -> Floats:
+        """Each row's influence (rows, m) on the sums of the steps times their `worth` (times, m).
+
+        For Kaplan and Meier's curve, the squares of these add up to Greenwood's variance.
+        """
+        by_event = before(self.event_free, 1)[:, None] * worth
+        later = after(self.steps[:, None] * worth)
+        by_leaving = -later / self._staying.clip(NOBODY_LEFT)[:, None]
+        return self._event.influence(by_event) + self._leaving.influence(by_leaving)
