@@ -17,6 +17,8 @@ from engine.data.recurrence import (
     clusters_are_patients,
 )
 from engine.data.study import Study
+from engine.errors import InputError
+from engine.notes import Column, Listing, Phrase
 
 
 class Spells(NamedTuple):
@@ -39,6 +41,18 @@ def spells_of(study: Study) -> Spells:
     varies = (by_patient.max() > by_patient.min()).any()
     changing = dict.fromkeys(study.columns[j].covariate for j in np.flatnonzero(varies))
     return Spells(1.0 * (start == first_start), list(changing))
+
+
+def require_steady(study: Study) -> None:
+    """Raise an `InputError` if a covariate changes during follow-up."""
+    if changing := spells_of(study).changing:
+        text = Phrase(
+            "There are no absolute effects, since {columns} can change during a patient's "
+            "follow-up, and a risk is that of patients who stay as they began. Use the values at "
+            "the start, or read the ratios.",
+            columns=Listing(map(Column, changing)),
+        )
+        raise InputError(text)
 
 
 def _recorded(study: Study) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from engine.families.risk_sets import RiskSets
 from engine.families.roles import Roles
 from engine.families.rowwise import bounded_exp
 from engine.families.scales import RatioScale
+from engine.families.time_measures import MeasuringTimes
 from engine.families.units import Batch, DesignView
 from engine.families.variance import OutcomeVariance
 from engine.notes import Column, Level, Listing, Note, Phrase, Remedy
@@ -120,6 +121,7 @@ class Cox(TimeToEventFamily):
     variance = OutcomeVariance()
     has_intercept = False
     follow_up: ClassVar[FollowUp] = CoxFollowUp()
+    measuring: ClassVar[MeasuringTimes] = MeasuringTimes()
     marginal_model: ClassVar[type[MarginalModel]] = MarginalHazards
     simulator: ClassVar[Simulator | None] = SurvivalSimulator()
 

@@ -24,6 +24,7 @@ from engine.families.lingering import LingeringRiskSets, at_risk_or_lingering
 from engine.families.response import Response
 from engine.families.risk_sets import RiskSets
 from engine.families.roles import Roles
+from engine.families.time_measures import MeasuringSubdistributions
 from engine.families.variance import OutcomeVariance
 from engine.notes import Column, Level, Listing, Note, Phrase, Remedy
 from engine.prose import listing
@@ -79,6 +80,7 @@ class FineGray(Cox):
     quantity = "cumulative incidence of {}"
     variance = RobustVariance()
     follow_up = SubdistributionFollowUp()
+    measuring = MeasuringSubdistributions()
     marginal_model = MarginalSubdistributionHazards
     simulator = None
 

@@ -89,7 +89,9 @@ class SubdistributionHazard(Hazard):
     """Fine and Gray's hazard. After a competing event at T, a row stays at risk at s with the
     weight G(s−) / G(T−), where G is Kaplan and Meier's estimate of remaining uncensored."""
 
-    def __init__(self, response: Response, event: Floats, times: Floats, ratio: Floats | float = 1.0) -> None:
+    def __init__(
+        self, response: Response, event: Floats, times: Floats, ratio: Floats | float = 1.0
+    ) -> None:
         assert response.competing is not None
         assert response.censored is not None
         lost_at = np.unique(response.time[response.censored == 1])

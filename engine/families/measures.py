@@ -58,12 +58,14 @@ class ArmValues(NamedTuple):
             events: the patients, or for a rate their total exposure. None means all its patients.
         by_model: (arms, arms) Their covariance if the group's model is right. It is the least that
             is believed of a fit by Firth's method, whose residuals say little.
+        why_absent: For each arm, a few words on why it has no value, or "". It may be empty.
     """
 
     values: Floats
     influence: Floats
     observed: Floats | None = None
     by_model: Floats | None = None
+    why_absent: tuple[str, ...] = ()
 
 
 class GroupModel(ABC):
@@ -73,16 +75,22 @@ class GroupModel(ABC):
         x: (rows, q) The design matrix, in the solver's units.
         eta: (rows,) The fitted linear predictor.
         influence: (rows, q) Each row's influence on the coefficients.
+        covariance: (q, q) That of the coefficients, if the model is right.
     """
 
     x: Floats
     eta: Floats
     influence: Floats
+    covariance: Floats
 
     @property
     @abstractmethod
     def eta_by_arm(self) -> Floats:
         """(rows, arms): each row's linear predictor, if it were put in each arm."""
+
+    @abstractmethod
+    def gradient(self, by_eta: Floats) -> Floats:
+        """(arms, q): the arms' derivatives by the coefficients, from those by `eta_by_arm`."""
 
     @abstractmethod
     def average(self, predictions: Floats, slopes: Floats) -> ArmValues:
@@ -107,11 +115,15 @@ class Group:
         members: (rows, arms) Who is in each arm. An arm may be empty. The arms of a number are "as
             it is" and "one display unit more", and every row is in both.
         model: What to standardise from. If it is None, the values are the arms' own.
+        competing_model: The same model of the `competing_outcome`, if that has one.
+        opening: (rows,) With follow-up, 1 for a patient's first row and 0 for a later one.
     """
 
     response: Response
     members: Bools
     model: GroupModel | None
+    competing_model: GroupModel | None = None
+    opening: Floats | None = None
 
     @cached_property
     def influence_scale(self) -> Floats:
@@ -154,6 +166,10 @@ class Measuring(ABC):
         Raises:
             InputError: If `at` cannot be used, or these outcomes have no absolute effect.
         """
+
+    def competing_outcome(self, response: Response) -> Response | None:
+        """A second outcome that must be modelled too, if a group's values are standardised."""
+        return None
 
     @abstractmethod
     def values(self, group: Group, measures: Sequence[Measure]) -> list[ArmValues]:

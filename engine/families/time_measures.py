@@ -197,7 +197,9 @@ class _Models:
         if competing := measuring.competing_outcome(response):
             self._causes.append(self._cause(Hazard, competing.y, group.competing_model))
 
-    def _cause(self, baseline: type[Hazard], event: Floats, model: GroupModel | None) -> _CauseModel:
+    def _cause(
+        self, baseline: type[Hazard], event: Floats, model: GroupModel | None
+    ) -> _CauseModel:
         response = self._group.response
         if model is None:
             hazard = baseline(response, event, self._times, 1.0)

@@ -144,11 +144,15 @@ class OwnModel(GroupModel):
         batch = design.batches[0]
         self.influence = np.zeros(self.x.shape)
         self.influence[batch.rows] = design.unit_scores(fit.coef, batch) @ fit.covariance
+        self.covariance = fit.covariance
         self._predictors = ArmPredictors(arms, design, 0, self.x, fit.coef[0])
 
     @property
     def eta_by_arm(self) -> Floats:
         return self._predictors.eta
+
+    def gradient(self, by_eta: Floats) -> Floats:
+        return self._predictors.gradient(by_eta)
 
     @cached_property
     def _weight(self) -> Floats:

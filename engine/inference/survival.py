@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
+from engine.families.hazards import NOBODY_LEFT, OwnCurve, ending_times
 from engine.families.response import Response
 
 MOST_STEPS = 400  # more cannot be seen, and would only slow a figure down
@@ -36,14 +37,10 @@ class _Steps(NamedTuple):
 
 
 def _aalen_johansen(response: Response) -> _Steps:
-    leaving = response.leaving
-    rows = np.flatnonzero((response.y != 0) | (leaving != 0))
-    times, place = np.unique(response.time[rows], return_inverse=True)
-    at_risk = response.at_risk(times, response.mass)
-    hazard = np.bincount(place, (response.mass * response.y)[rows]) / at_risk
-    hazard_of_leaving = np.bincount(place, (response.mass * leaving)[rows]) / at_risk
-    event_free = np.append(1, np.cumprod((1 - hazard_of_leaving).clip(0)))
-    risk = np.append(0, np.cumsum(event_free[:-1] * hazard))
+    times = ending_times(response)
+    curve = OwnCurve(response, times)
+    risk = np.append(0, np.cumsum(curve.steps))
+    event_free = np.append(1, curve.event_free)
     return _Steps(times, risk, event_free)
 
 
@@ -54,7 +51,7 @@ def cumulative_incidence(response: Response, at: Floats) -> Floats:
     """
     steps = _aalen_johansen(response)
     place = np.searchsorted(steps.times, at, "right")
-    is_known = (at <= response.time.max(initial=-1)) | (steps.event_free[place] < 1e-9)
+    is_known = (at <= response.time.max(initial=-1)) | (steps.event_free[place] < NOBODY_LEFT)
     if response.start is not None:
         is_known &= at > response.start.min(initial=np.inf)
     return np.where(is_known, steps.risk[place], np.nan)

@@ -1,12 +1,13 @@
 """Each stratum of a study as its family measures it: the arms' values, and the rows' influence."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
+from engine.data.spells import require_steady, spells_of
 from engine.data.study import Study
 from engine.errors import InputError
 from engine.families.measures import ArmValues, Group, Measure, Measuring
@@ -31,7 +32,9 @@ def measuring_of(study: Study) -> Measuring:
 
 def measures_of(study: Study, at: Hashable = None) -> tuple[Measure, ...]:
     """What a study's arms are measured by, at the user's time or level, or else at a default."""
-    return measuring_of(study).measures(study.response, at)
+    measures = measuring_of(study).measures(study.response, at)
+    require_steady(study)
+    return measures
 
 
 def arms_of(study: Study) -> Arms:
@@ -67,8 +70,23 @@ def group_of(study: Study, arms: Arms, k: int) -> StratumGroup | None:
     if fit is None:
         estimable &= np.ptp(study.x[np.ix_(rows, arms.terms)], axis=0) > 0
         return StratumGroup(rows, Group(study.response.take(rows), members, None), estimable, False)
-    group = Group(fit.design.response, members, OwnModel(fit, arms))
+    fitted = fit.design.study
+    group = Group(
+        fitted.response,
+        members,
+        OwnModel(fit, arms),
+        competing_model=_competing_model(fitted, arms, k),
+        opening=spells_of(fitted).opening,
+    )
     return StratumGroup(rows, group, estimable & fit.usable[arms.terms], fit.corrected)
+
+
+def _competing_model(stratum: Study, arms: Arms, k: int) -> OwnModel | None:
+    """The model of any competing event, in a study of stratum k alone. Where those events are too
+    few for one, all patients share their hazard."""
+    competing = measuring_of(stratum).competing_outcome(stratum.response)
+    fit = fit_alone(replace(stratum, response=competing), k) if competing else None
+    return OwnModel(fit, arms) if fit and fit.usable.any() else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +103,7 @@ class MeasuredRows:
             unless the fit is Firth's.
         leverage: (rows,) That of each row's independent unit: how much of its noise the fit hides.
         is_crude: Whether the values are the arms' own, and not standardised.
+        why_absent: By term, the family's reason for having no values, or "". It may be empty.
     """
 
     rows: Ints
@@ -95,6 +114,7 @@ class MeasuredRows:
     least_variances: Floats
     leverage: Floats
     is_crude: bool
+    why_absent: tuple[str, ...] = ()
 
     @classmethod
     def of_nobody(cls, terms: int) -> "MeasuredRows":
@@ -149,6 +169,7 @@ def _paired(
         if weight is not None:
             least_variances *= 1 + weight.var() / weight.mean() ** 2  # Kish's design effect
     observed = group.sizes if by_arm.observed is None else by_arm.observed
+    reasons = by_arm.why_absent or ("",) * arms.count
     return MeasuredRows(
         rows=stratum.rows,
         members=group.members[:, pairs].swapaxes(0, 1),
@@ -158,6 +179,7 @@ def _paired(
         least_variances=np.where(known, least_variances.clip(0), 0),
         leverage=leverage,
         is_crude=group.model is None,
+        why_absent=tuple(reasons[reference] or reasons[exposed] for reference, exposed in pairs.T),
     )
 
 

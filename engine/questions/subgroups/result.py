@@ -12,6 +12,7 @@ from engine.data.propensity.balance import Balance, balance_of
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.errors import require_kind
+from engine.families.time_measures import default_time
 from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals, OwnEstimates
 from engine.inference.multiplicity import ALPHA
@@ -208,11 +209,7 @@ class Subgroups(SubgroupEffects):
         patients are still followed."""
         if self.trial.at is not None:
             return self.trial.at
-        upper_quartile = float(np.quantile(self.study.recorded.response.time, 0.75))
-        step = 10 ** np.floor(np.log10(upper_quartile)) if upper_quartile > 0 else 1
-        if upper_quartile < 3 * step:
-            step /= 2
-        return float(f"{upper_quartile // step * step:.2g}")
+        return default_time(self.study.response)
 
     def absolute(self, at: Hashable = None) -> pd.DataFrame:
         """Each arm's risk, restricted mean, mean or rate in each subgroup, and their difference.
