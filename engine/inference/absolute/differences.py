@@ -22,7 +22,13 @@ from engine.families.variance import NORMAL_DF
 from engine.inference.absolute.groups import MeasuredRows
 from engine.inference.intervals import Intervals
 from engine.methods.margins import TINY, combined_df
-from engine.methods.scores import between_imputations, by_cluster, by_design_stratum, design_df
+from engine.methods.scores import (
+    between_imputations,
+    by_cluster,
+    by_design_stratum,
+    design_df,
+    with_estimated_weights,
+)
 
 MOST_LEVERAGE = 0.9  # beyond it a unit's residual is too small to be scaled up again
 AT_LIMIT = 1e-9  # a value this near to its lowest or highest, in events, has no variance to show
@@ -124,10 +130,12 @@ def _score_margins(
 
 
 def corrected_influence(study: Study, measure: Measure, measured: MeasuredRows) -> Floats:
-    """The influence (2, rows, m), scaled up by what fitting took from each unit's residual."""
-    if _is_binomial(study, measure) and measured.is_crude:
+    """The influence (2, rows, m), with what acts through any estimated propensity weights, and
+    scaled up by what fitting took from each unit's residual."""
+    if not len(measured.rows) or (_is_binomial(study, measure) and measured.is_crude):
         return measured.influence  # the score interval needs no correction
-    return measured.influence / np.sqrt(1 - measured.leverage.clip(0, MOST_LEVERAGE))[:, None]
+    by_arm = [with_estimated_weights(study, measured.rows, part) for part in measured.influence]
+    return np.array(by_arm) / np.sqrt(1 - measured.leverage.clip(0, MOST_LEVERAGE))[:, None]
 
 
 def _is_binomial(study: Study, measure: Measure) -> bool:
