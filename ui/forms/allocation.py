@@ -10,13 +10,13 @@ from ui.widgets import bind, choose
 ANSWERS = {True: "Yes", False: "No"}
 WAYS_TO_ADJUST = {
     None: "Regression: hold them equal in the model",
-    "all": "Weights: as if everyone had each treatment",
+    "all": "Weights: the effect in all patients",
     "treated": "Weights: the effect in those who were treated",
-    "overlap": "Weights: the effect in those who could have had either",
+    "overlap": "Overlap weights: the effect in those who could have had either",
 }
 ABOUT_WEIGHTS = (
     "Propensity weights make the two arms alike in the adjusters, and a tab shows how well. "
-    "They suit few events and many adjusters. The last kind (overlap weights) is the steadiest "
+    "They suit few events and many adjusters. Overlap weights are the steadiest "
     "where some patients were almost sure of their treatment. None can allow for what the table "
     "lacks."
 )
@@ -35,7 +35,7 @@ def allocation_form(visit: Visit) -> None:
     question = "Was it allocated at random?"
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(
-            question,
+            f":small[{question}]",
             width="content",
             help="As in a randomised trial. The answer may then say that it causes its effect. If "
             "it was not, adjust for what may have influenced both it and the outcome.",
@@ -55,4 +55,4 @@ def weights_form(visit: Visit, frame: pd.DataFrame) -> None:
     is_called_for = roles.get("randomised") is False and can_be_weighted(frame, roles)
     if is_called_for or "propensity" in roles:
         binding = bind(visit.roles, "propensity", roles.get("propensity"))
-        choose("Allow for them by", WAYS_TO_ADJUST, help=ABOUT_WEIGHTS, **binding)
+        choose("Allow for the adjusters by", WAYS_TO_ADJUST, help=ABOUT_WEIGHTS, **binding)

@@ -22,6 +22,7 @@ from engine.data.propensity.balance import BALANCED, BINS, Balance, balance_of
 from engine.data.terms import Term
 from engine.document.blocks import Block, Figure, Paragraph, Sheet, Subheading, TableBlock
 from engine.document.disclosure import patients_by, patients_in
+from engine.document.labels import with_column
 from engine.document.numbers import WITHHELD
 from engine.document.shown_study import ShownStudy
 from engine.document.weighting import (
@@ -31,12 +32,13 @@ from engine.document.weighting import (
     ScoreBar,
     ScoreOverlap,
 )
-from engine.prose import counted, short_list
+from engine.prose import counted, listing
 
 BALANCE_HEADING = "Did the weights work?"
 BALANCE_FIGURES = {"balance": "Balance of the adjusters", "overlap": "Overlap of propensity scores"}
 MOST_PANELS = 30
 MOST_ROWS = 60
+MOST_NAMED = 3  # groups, in a sentence
 ONE_ARM = "only one arm"
 
 
@@ -102,8 +104,9 @@ class BalanceChecks:
         limit = f"{BALANCED:g} standard deviations"
         if poor := [group.title for group in checked if group.worst > BALANCED]:
             return (
-                f"After weighting, the arms still differ by more than {limit} in some adjuster in "
-                f"{short_list(poor)}."
+                f"After weighting, some adjuster still differs between the arms by over {limit} "
+                f"in {listing(poor, MOST_NAMED)}. Chance alone can do that among few patients. "
+                "A gap beyond chance is a caveat in the answer."
             )
         where = f", in every {self.noun}{among}" if len(self.groups) > 1 else ""
         return (
@@ -158,7 +161,7 @@ class BalanceChecks:
         panels = [_overlap_panel(group) for group in self._groups_in_figure]
         reference, exposed = (f"{self.study.focus} = {arm}" for arm in self.arms)
         key = [
-            "A patient's score is the chance of their being in the upper arm, as the adjusters "
+            "The score is a patient's chance of the treatment or exposure, as the adjusters "
             "predict it. A bar's area is its share of the arm, before weighting. Where one arm has "
             "bars and the other has none, patients have nobody to be compared with.",
             *self._cuts(with_rows=False),
@@ -258,7 +261,7 @@ def _may_name(study: ShownStudy, term: Term) -> bool:
 
 
 def _label(term: Term) -> str:
-    return f"{term.covariate} = {term.sides[0]}" if term.is_comparison else term.covariate
+    return with_column(term.sides[0], term.covariate) if term.is_comparison else term.covariate
 
 
 def _change_text(group: GroupBalance, j: int) -> str:

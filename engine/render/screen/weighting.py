@@ -215,7 +215,7 @@ def draw_balance(plot: BalanceDots, width: int) -> go.Figure:
         for label, y in zip(labels, rows, strict=True):
             row_labels.add(0, y, label)
         for y in rows[::2]:
-            stripes.add((0, len(panels)), (y, y))
+            stripes.add((-left / grid.panel_width, len(panels)), (y, y))
         for i in panels:
             panel = plot.panels[i]
             if panel.absent:
