@@ -111,19 +111,21 @@ def _halving_level(response: Response) -> int:
 
 def _chance_of_reaching(group: Group, model: GroupModel, code: int) -> ArmValues:
     """The standardised chances, with the influence that passes through the level's threshold."""
-    one_stratum = np.zeros(len(model.eta), np.int64)
-    scores = ThresholdScores(group.response, model.eta, one_stratum, 1)
-    by_arm = [scores.thresholds.reaching(eta, one_stratum, code) for eta in model.eta_by_arm.T]
+    baseline = group.baselines
+    count = int(baseline.max()) + 1
+    scores = ThresholdScores(group.response, model.eta, baseline, count)
+    by_arm = [scores.thresholds.reaching(eta, baseline, code) for eta in model.eta_by_arm.T]
     chances = np.column_stack([chance for chance, _ in by_arm])
     slopes = np.column_stack([slope for _, slope in by_arm])
     averaged = model.average(chances, slopes)
 
     # Thresholds are numbered among those that differ. An infinite one has slopes of 0.
-    place = int((scores.thresholds.masses[0, :code] > 0).sum())
-    inverse = scores.solve(np.eye(scores.places)[:, [place]])[:, 0]
+    places = np.arange(count) * scores.places + (scores.thresholds.masses[:, :code] > 0).sum(axis=1)
+    by_threshold = np.zeros((count * scores.places, slopes.shape[1]))
+    np.add.at(by_threshold, places[baseline], slopes * group.weight[:, None])
+    inverse = scores.solve(by_threshold)
     direct = scores.by_threshold(scores.on_lower, scores.on_upper) @ inverse
     curvatures = scores.by_threshold(scores.lower_curvature, scores.upper_curvature) @ inverse
-    drift = (scores.mass * curvatures) @ model.x
-    on_threshold = direct * group.influence_scale + model.influence @ drift
-    influence = averaged.influence - np.outer(on_threshold, group.weight @ slopes)
-    return averaged._replace(influence=influence)
+    drift = model.x.T @ (scores.mass[:, None] * curvatures)
+    through_thresholds = direct * group.influence_scale[:, None] + model.influence @ drift
+    return averaged._replace(influence=averaged.influence - through_thresholds)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Bools, Floats
+from engine.arrays import Bools, Floats, Ints
 from engine.families.response import Response
 
 # From linear predictors of any shape to what is averaged, such as a risk, and its derivative.
@@ -117,6 +117,7 @@ class Group:
         model: What to standardise from. If it is None, the values are the arms' own.
         competing_model: The same model of the `competing_outcome`, if that has one.
         opening: (rows,) With follow-up, 1 for a patient's first row and 0 for a later one.
+        randomisation: (rows,) In a stratified trial, whose baseline each row has, numbered from 0.
     """
 
     response: Response
@@ -124,6 +125,14 @@ class Group:
     model: GroupModel | None
     competing_model: GroupModel | None = None
     opening: Floats | None = None
+    randomisation: Ints | None = None
+
+    @property
+    def baselines(self) -> Ints:
+        """(rows,) Whose baseline each row has. It is 0 for all, unless the trial is stratified."""
+        if self.randomisation is None:
+            return np.zeros(len(self.members), np.int64)
+        return self.randomisation
 
     @cached_property
     def influence_scale(self) -> Floats:

@@ -70,7 +70,7 @@ class StandardisedCurve:
     """
 
     def __init__(self, causes: list[Cause], weight: Floats, *, recurs: bool) -> None:
-        """Take the event, then any competing one, and the patients' weights, which sum to 1."""
+        """Take the event, then any competing one, and the patients' weights in the mean."""
         event = causes[0]
         competing = Cause(np.zeros(len(weight)), np.zeros(len(event.steps)))
         if len(causes) > 1:

@@ -38,6 +38,7 @@ TIME_LOST = "time lost"
 NOT_FOLLOWED = "not followed that long"
 NOT_ENTERED = "an arm enters later"
 LARGEST_ETA = 30  # from the group's mean
+FEWEST_FOR_A_CURVE = 20  # patients in a stratum of randomisation; Breslow's is biased in fewer
 
 
 def default_time(response: Response) -> float:
@@ -110,7 +111,7 @@ class MeasuringTimes(Measuring):
             steps = [OwnCurve(group.response.take(group.members[:, a]), times).steps for a in arms]
         else:
             models = _Models(self, group, times)
-            steps = [models.curve(arm).steps for arm in arms]
+            steps = [models.steps(arm) for arm in arms]
         heights = np.pad(np.cumsum(np.clip(steps, 0, None), axis=1), ((0, 0), (1, 0)))
         return heights[:, np.searchsorted(times, at, "right")]
 
@@ -184,6 +185,63 @@ class _Standardised(NamedTuple):
     by_model: list[Floats]  # for each of the m sums, (arms, arms) through the event's coefficients
 
 
+class _SharedHazards:
+    """The rows of a group that share their baseline hazards: all, unless the trial is stratified.
+
+    Attributes:
+        rows: Which of the group's they are.
+        places: Those of the group's times at which their hazards can step.
+    """
+
+    def __init__(self, measuring: MeasuringTimes, group: Group, rows: Bools, times: Floats) -> None:
+        self.rows = rows
+        self._response = group.response.take(rows)
+        self._arms = group.members.shape[1]
+        self.places: Bools = np.isin(times, ending_times(self._response))
+        self._times = times[self.places]
+        self.causes = [self._cause(measuring.baseline, self._response.y, group.model)]
+        if competing := measuring.competing_outcome(group.response):
+            self.causes.append(self._cause(Hazard, competing.y[rows], group.competing_model))
+
+    def _cause(
+        self, baseline: type[Hazard], event: Floats, model: GroupModel | None
+    ) -> _CauseModel:
+        if model is None:
+            hazard = baseline(self._response, event, self._times, 1.0)
+            return _CauseModel(None, np.zeros((len(event), self._arms)), hazard)
+        ratio = np.exp(model.eta[self.rows].clip(-LARGEST_ETA, LARGEST_ETA))
+        eta_by_arm = model.eta_by_arm[self.rows].clip(-LARGEST_ETA, LARGEST_ETA)
+        return _CauseModel(model, eta_by_arm, baseline(self._response, event, self._times, ratio))
+
+    def curve(self, arm: int, weight: Floats) -> StandardisedCurve:
+        """These rows' part of the group's mean curve in one arm, given all rows' weights in it."""
+        causes = [Cause(cause.eta_by_arm[:, arm], cause.hazard.steps) for cause in self.causes]
+        recurs = self._response.patient is not None
+        return StandardisedCurve(causes, weight[self.rows], recurs=recurs)
+
+
+def _sharing_hazards(group: Group, until: float) -> list[Bools]:
+    """The sets of rows that each get baseline hazards for a curve up to a time.
+
+    A stratum of randomisation that is small, or not followed that long, has no curve to speak of.
+    Such strata are pooled, and if that does not help, join the largest of the others.
+    """
+    response = group.response
+
+    def has_curve(rows: Bools) -> bool:
+        patients = response.take(rows).first_rows().sum()
+        return bool(patients >= FEWEST_FOR_A_CURVE and response.time[rows].max() >= until)
+
+    strata = [group.baselines == code for code in np.unique(group.baselines)]
+    kept = sorted((rows for rows in strata if has_curve(rows)), key=np.sum)
+    if not kept:
+        return [np.ones(len(response.y), dtype=bool)]
+    pooled = ~np.any(kept, axis=0)
+    if has_curve(pooled):
+        return [*kept, pooled]
+    return [*kept[:-1], kept[-1] | pooled]
+
+
 class _Models:
     """A group's models of the event and of any competing one, up to the last of some times."""
 
@@ -193,26 +251,18 @@ class _Models:
         response = group.response
         patients = response.mass if group.opening is None else response.mass * group.opening
         self._weight = patients / patients.sum()
-        self._causes = [self._cause(measuring.baseline, response.y, group.model)]
-        if competing := measuring.competing_outcome(response):
-            self._causes.append(self._cause(Hazard, competing.y, group.competing_model))
+        self._parts = [
+            _SharedHazards(measuring, group, rows, times)
+            for rows in _sharing_hazards(group, until=times.max(initial=0))
+        ]
+        self._causes = self._parts[0].causes  # for their models, which all parts share
 
-    def _cause(
-        self, baseline: type[Hazard], event: Floats, model: GroupModel | None
-    ) -> _CauseModel:
-        response = self._group.response
-        if model is None:
-            hazard = baseline(response, event, self._times, 1.0)
-            return _CauseModel(None, np.zeros(self._group.members.shape), hazard)
-        ratio = np.exp(model.eta.clip(-LARGEST_ETA, LARGEST_ETA))
-        eta_by_arm = model.eta_by_arm.clip(-LARGEST_ETA, LARGEST_ETA)
-        return _CauseModel(model, eta_by_arm, baseline(response, event, self._times, ratio))
-
-    def curve(self, arm: int) -> StandardisedCurve:
-        """The mean of the patients' curves, if all were in one arm."""
-        causes = [Cause(cause.eta_by_arm[:, arm], cause.hazard.steps) for cause in self._causes]
-        recurs = self._group.response.patient is not None
-        return StandardisedCurve(causes, self._weight, recurs=recurs)
+    def steps(self, arm: int) -> Floats:
+        """Those (times,) of the mean of the patients' curves, if all were in one arm."""
+        steps = np.zeros(len(self._times))
+        for part in self._parts:
+            steps[part.places] += part.curve(arm, self._weight).steps
+        return steps
 
     def standardised(self, worth: Floats, arms: list[int]) -> _Standardised:
         """The sums of some arms' steps, each times its `worth` (times, m). Other arms get NaN.
@@ -227,13 +277,17 @@ class _Models:
         by_eta = np.zeros((len(self._causes), measures, rows, count))
         by_own_eta = np.zeros(by_eta.shape)
         for arm in arms:
-            averages = self.curve(arm).averages(worth)
-            sums[:, arm] = averages.values
-            influence[:, :, arm] = (averages.by_patient - averages.values).T * self._weight
-            for c, (cause, slopes) in enumerate(zip(self._causes, averages.slopes, strict=True)):
-                influence[:, :, arm] += cause.hazard.influence(slopes.by_steps).T
-                by_eta[c, :, :, arm] = slopes.by_eta.T
-                by_own_eta[c, :, :, arm] = -cause.hazard.expected(slopes.by_steps).T
+            sums[:, arm] = 0
+            by_patient = np.zeros((rows, measures))
+            for part in self._parts:
+                averages = part.curve(arm, self._weight).averages(worth[part.places])
+                sums[:, arm] += averages.values
+                by_patient[part.rows] = averages.by_patient
+                for c, (cause, slopes) in enumerate(zip(part.causes, averages.slopes, strict=True)):
+                    influence[:, part.rows, arm] += cause.hazard.influence(slopes.by_steps).T
+                    by_eta[c][:, part.rows, arm] = slopes.by_eta.T
+                    by_own_eta[c][:, part.rows, arm] = -cause.hazard.expected(slopes.by_steps).T
+            influence[:, :, arm] += (by_patient - sums[:, arm]).T * self._weight
         influence /= np.sqrt(self._group.response.share)[:, None]
 
         by_model = [np.zeros((count, count)) for _ in range(measures)]

@@ -95,8 +95,12 @@ class Arms:
 
     @property
     def need_model(self) -> bool:
-        """Whether values must be standardised, for other covariates or since a term is a number."""
-        return len(self._study.covariates) > 1 or not self.is_comparison.all()
+        """Whether values must be standardised, for other covariates or strata of randomisation,
+        or since a term is a number."""
+        study = self._study
+        return (
+            len(study.covariates) > 1 or bool(study.stratified_by) or not self.is_comparison.all()
+        )
 
     def members(self, x: Floats) -> Bools:
         """(rows, arms): who is in each arm, from a design matrix in the data's units."""

@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
+from engine.data.randomisation import baseline_codes
 from engine.data.spells import require_steady, spells_of
 from engine.data.study import Study
 from engine.errors import InputError
+from engine.families.base import Family
 from engine.families.measures import ArmValues, Group, Measure, Measuring
 from engine.inference.standardisation import Arms, OwnModel
+from engine.inference.stratified import StratifiedModel, model_of_level
 from engine.methods.margins import TINY
 from engine.methods.own_fits import fit_alone
 
@@ -66,7 +69,10 @@ def group_of(study: Study, arms: Arms, k: int) -> StratumGroup | None:
     estimable = is_present[arms.reference] & is_present[arms.exposed]
     estimable &= ~study.unrecorded[k, arms.terms]
 
-    fit = fit_alone(study, k) if arms.need_model else None
+    if study.randomisation is not None and (stratified := _stratified_group(study, arms, k)):
+        group, usable = stratified
+        return StratumGroup(rows, group, estimable & usable[arms.terms], corrected=False)
+    fit = fit_alone(study, k) if arms.need_model and study.randomisation is None else None
     if fit is None:
         estimable &= np.ptp(study.x[np.ix_(rows, arms.terms)], axis=0) > 0
         return StratumGroup(rows, Group(study.response.take(rows), members, None), estimable, False)
@@ -79,6 +85,33 @@ def group_of(study: Study, arms: Arms, k: int) -> StratumGroup | None:
         opening=spells_of(fitted).opening,
     )
     return StratumGroup(rows, group, estimable & fit.usable[arms.terms], fit.corrected)
+
+
+def _stratified_group(study: Study, arms: Arms, k: int) -> tuple[Group, Bools] | None:
+    """Stratum k with a baseline for each stratum of randomisation, and the terms (p,) that have
+    estimates in it. None if its outcomes do not vary."""
+    alone = study.take(study.stratum == k)
+    members = arms.members(alone.x)
+    fit = model_of_level(alone, k)
+    if fit is None:
+        if study.family.why_uninformative(alone.response):
+            return None
+        return Group(alone.response, members, None), np.zeros(len(study.terms), dtype=bool)
+
+    competing_model = None
+    competing = measuring_of(alone).competing_outcome(alone.response)
+    if competing and (competing_fit := model_of_level(replace(alone, response=competing), k)):
+        competing_model = StratifiedModel(competing_fit, arms)
+    model = StratifiedModel(fit, arms)
+    group = Group(
+        alone.response,
+        members,
+        model,
+        competing_model=competing_model,
+        opening=spells_of(alone).opening,
+        randomisation=baseline_codes(alone),
+    )
+    return group, model.usable
 
 
 def _competing_model(stratum: Study, arms: Arms, k: int) -> OwnModel | None:
@@ -194,6 +227,7 @@ def _leverage(study: Study, rows: Ints) -> Floats:
     mass = study.response.mass[rows]
     x = study.x[rows] - study.x[rows[0]]  # so that a constant column is exactly 0
     x -= np.average(x, 0, mass)
+    x = np.hstack([x, _other_baselines(study, rows)])
     spread = np.abs(x).max(axis=0)
     x = np.column_stack([np.ones(len(x)), x / np.where(spread > 0, spread, 1)])
     weighted = x * mass[:, None]
@@ -201,3 +235,13 @@ def _leverage(study: Study, rows: Ints) -> Floats:
     _, unit = np.unique(study.units[rows], return_inverse=True)
     totals = np.column_stack([np.bincount(unit, column) for column in weighted.T])
     return ((totals @ inverse * totals).sum(axis=1) / totals[:, 0])[unit]
+
+
+def _other_baselines(study: Study, rows: Ints) -> Floats:
+    """(rows, baselines − 1): in a stratified trial, an indicator of each baseline but the first."""
+    if study.randomisation is None:
+        return np.zeros((len(rows), 0))
+    # A partial likelihood fits no baseline, so its tiny strata are not counted one by one.
+    fewest = None if study.family.has_intercept else Family.fewest_per_baseline
+    codes = baseline_codes(study.take(rows), fewest)
+    return 1.0 * (codes[:, None] == np.arange(1, codes.max() + 1))

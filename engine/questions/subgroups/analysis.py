@@ -27,6 +27,7 @@ from engine.inference.joint_test import joint_p
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import overall_estimates
+from engine.inference.stratified import stratified_estimates
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress, Workers, one_blas_thread, watched
@@ -47,7 +48,7 @@ from engine.questions.subgroups.interaction import (
 )
 from engine.questions.subgroups.joint_model import ShrunkEffects, joint_model
 from engine.questions.subgroups.result import P_COLUMNS, SubgroupEffects, Subgroups
-from engine.questions.subgroups.stratification import stratified_estimates, with_baselines_as_shapes
+from engine.questions.subgroups.stratification import with_baselines_as_shapes
 from engine.questions.subgroups.weights import balanced_in_all
 
 IMPUTING_SHARE = 0.4  # of the progress bar

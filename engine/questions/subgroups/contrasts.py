@@ -19,13 +19,13 @@ from engine.data.study import Study
 from engine.inference.intervals import Intervals, OwnEstimates
 from engine.inference.null_model import NullModel
 from engine.inference.standardisation import standardised_risks
+from engine.inference.stratified import influence_by_row, model_of_level
 from engine.methods.scores import (
     between_imputations,
     by_cluster,
     by_design_stratum,
     with_estimated_weights,
 )
-from engine.questions.subgroups.stratification import model_of_level
 
 LARGEST_CORRELATION = 1 - 1e-9  # keeps a margin above 0
 
@@ -51,10 +51,8 @@ def level_correlations(by_level: Study, estimates: OwnEstimates) -> LevelCorrela
         model = model_of_level(by_level, k)
         if model is None:
             continue
-        rows = np.flatnonzero(by_level.stratum == k)
-        by_batch = model.influence(_gradients(model, has_estimate[:, k]))
-        for batch, of_batch in zip(model.design.batches, by_batch, strict=True):
-            influence[rows[batch.rows]] = of_batch
+        gradients = _gradients(model, has_estimate[:, k])
+        influence[by_level.stratum == k] = influence_by_row(model, gradients)
     influence = with_estimated_weights(by_level, np.arange(len(influence)), influence)
     return LevelCorrelations(*np.split(correlation_with_first(by_level, influence), 2))
 

@@ -1,7 +1,7 @@
-"""The subgroups of a stratified trial: their own estimates, and what readers are told.
+"""The subgroups of a stratified trial: its limits, and what readers are told of its strata.
 
-`engine.data.randomisation` says which rows share a baseline. Within a subgroup, the own estimate is
-the effect that is common to all of its baselines.
+`engine.data.randomisation` says which rows share a baseline, and `engine.inference.stratified` fits
+the models.
 """
 
 from collections.abc import Sequence
@@ -10,16 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from engine.arrays import Bools
-from engine.data.randomisation import baseline_codes, fewest_per_baseline, per_baseline
+from engine.data.randomisation import baseline_codes, fewest_per_baseline
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.errors import InputError
 from engine.families.base import Family
-from engine.inference.intervals import Intervals, OwnEstimates, Risks
-from engine.inference.null_model import NullModel
-from engine.inference.overall import overall_estimates
-from engine.methods.design import Design
-from engine.methods.settings import Settings
 from engine.notes import Column, Joined, Listing, Note, Phrase
 from engine.prose import counted, joined
 
@@ -27,54 +22,6 @@ NOTABLE_BIAS = 0.05  # of a coefficient, as a share of itself
 NOTABLE_LOSS = 0.1  # the share of a subgroup's rows that are compared with nobody
 MOST_BASELINES = 2_000  # in the test of one factor
 MOST_NAMED = 3
-
-
-def model_of_level(by_level: Study, k: int) -> NullModel | None:
-    """The model of stratum k's rows alone, with a baseline for each stratum of randomisation.
-
-    It is None if their outcomes say nothing about effects.
-    """
-    rows = by_level.stratum == k
-    if not rows.any():
-        return None
-    alone = replace(per_baseline(by_level.take(rows)).study, ancillary=None)
-    try:
-        return NullModel(Design(alone, Settings()))
-    except InputError:  # the baselines fit the outcomes perfectly
-        return None
-
-
-def stratified_estimates(by_level: Study) -> OwnEstimates:
-    """As `own_estimates`, for a study that has strata of randomisation."""
-    shape = (len(by_level.terms), len(by_level.strata))
-    effects = np.full((3, *shape), np.nan)
-    risks = np.full((3, *shape), np.nan)
-    widened = np.zeros(shape, dtype=bool)
-    few_clusters = np.zeros(shape, dtype=bool)
-    separated = np.zeros(shape, dtype=bool)
-    focus = by_level.terms_of(str(by_level.focus))
-    for k in range(shape[1]):
-        model = model_of_level(by_level, k)
-        if model is None:
-            continue
-        common = overall_estimates(model)
-        is_known = np.isfinite(common.effects.low)
-        effects[:, :, k] = np.where(is_known, common.effects, np.nan)
-        widened[:, k] = common.widened & is_known
-        few_clusters[:, k] = common.effects.lacks_interval
-        separated[:, k] = common.corrected & is_known
-        if common.risks:
-            before, after, difference = common.risks
-            margin = difference.high - difference.estimate
-            risks[:, :, k] = np.where(is_known, [before, after, margin], np.nan)
-    return OwnEstimates(
-        effects=Intervals(*effects),
-        risks=Risks.of(*risks) if by_level.family.risks else None,
-        widened=widened,
-        few_clusters=few_clusters,
-        separated=separated,
-        corrected=separated[focus].any(axis=0),
-    )
 
 
 def with_baselines_as_shapes(by_level: Study) -> Study:
