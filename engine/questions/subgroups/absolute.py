@@ -17,6 +17,8 @@ from engine.inference.absolute.differences import ArmEffects
 from engine.inference.absolute.effects import MeasuredStudy, table_with_labels
 from engine.inference.absolute.groups import measures_of
 from engine.inference.absolute.interaction import trend_p
+from engine.inference.intervals import Intervals
+from engine.questions.subgroups.contrasts import absolute_contrasts
 from engine.questions.subgroups.factors import Factor, Trial, focus_terms
 from engine.questions.subgroups.interaction import (
     NO_TEST,
@@ -38,6 +40,7 @@ class AbsoluteSubgroups:
         measure: What the values are, with their time or level.
         overall: The whole trial's.
         own: For each factor, terms × levels, each from that subgroup's rows alone.
+        contrasts: Likewise, each level's difference against that of its factor's first.
         p_values: Factors × `P_COLUMNS`, on this scale.
         is_standardised: Whether the values come from each subgroup's model, as with adjusters.
     """
@@ -45,6 +48,7 @@ class AbsoluteSubgroups:
     measure: Measure
     overall: ArmEffects
     own: list[ArmEffects]
+    contrasts: list[Intervals]
     p_values: Floats
     is_standardised: bool
 
@@ -56,11 +60,13 @@ def absolute_subgroups(
     study = trial.study
     measures = measures_of(study, at)
     own: list[list[ArmEffects]] = [[] for _ in measures]
+    contrasts: list[list[Intervals]] = [[] for _ in measures]
     tests: list[list[Interactions]] = [[] for _ in measures]
     for factor in trial.factors:
         by_level = MeasuredStudy.each(factor.as_strata(study), measures)
-        for effects, measured in zip(own, by_level, strict=True):
-            effects.append(measured.differences.effects())
+        for i, measured in enumerate(by_level):
+            own[i].append(measured.differences.effects())
+            contrasts[i].append(absolute_contrasts(measured))
         if p_values is None:
             for of_measure, test in zip(tests, _interactions(study, factor, by_level), strict=True):
                 of_measure.append(test)
@@ -70,6 +76,7 @@ def absolute_subgroups(
             measure=whole.measure,
             overall=whole.overall(),
             own=own[i],
+            contrasts=contrasts[i],
             p_values=p_values_of(FactorTests(tests[i]), tests[i]) if p_values is None else p_values,
             is_standardised=whole.arms.need_model,
         )

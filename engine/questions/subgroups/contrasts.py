@@ -16,6 +16,8 @@ import numpy as np
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
+from engine.inference.absolute.differences import corrected_influence
+from engine.inference.absolute.effects import MeasuredStudy
 from engine.inference.intervals import Intervals, OwnEstimates
 from engine.inference.null_model import NullModel
 from engine.inference.standardisation import standardised_risks
@@ -37,12 +39,17 @@ class LevelCorrelations(NamedTuple):
     of_risks: Floats | float = 0.0  # of the risk differences, for a yes/no outcome
 
 
+def levels_are_linked(study: Study) -> bool:
+    """Whether estimates from different rows of this study can be correlated."""
+    return study.cluster is not None or study.survey is not None or bool(study.imputations)
+
+
 def level_correlations(by_level: Study, estimates: OwnEstimates) -> LevelCorrelations:
     """The correlations of the `estimates` in a study whose strata are a factor's levels.
 
     A level that needed Firth's correction has residuals that say little, and gets none.
     """
-    if by_level.cluster is None and by_level.survey is None and not by_level.imputations:
+    if not levels_are_linked(by_level):
         return LevelCorrelations()
     focus = by_level.terms_of(str(by_level.focus))
     influence = np.zeros((len(by_level.x), 2 * len(focus)))
@@ -108,10 +115,31 @@ def _covariance(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Flo
 
 
 def against_first(own: Intervals, correlation: Floats | float = 0.0) -> Intervals:
-    """Each level's `own` estimate (terms, levels) less the first's. The first level gets NaN."""
-    margin = own.high - own.estimate
-    first = margin[:, :1]
-    squared = margin**2 + first**2 - 2 * correlation * margin * first
+    """Each level's `own` estimate (terms, levels) less the first's. The first level gets NaN.
+
+    The intervals need not be symmetric: each end takes the two margins that lead towards it.
+    """
+
+    def joined(margin: Floats, of_first: Floats) -> Floats:
+        return np.sqrt(margin**2 + of_first**2 - 2 * correlation * margin * of_first)
+
+    below = own.estimate - own.low
+    above = own.high - own.estimate
     difference = own.estimate - own.estimate[:, :1]
     difference[:, 0] = np.nan
-    return Intervals.around(difference, np.sqrt(squared))
+    low = difference - joined(below, above[:, :1])
+    high = difference + joined(above, below[:, :1])
+    return Intervals(difference, low, high)
+
+
+def absolute_contrasts(measured: MeasuredStudy) -> Intervals:
+    """Those (terms, levels) of an absolute effect, where the strata are a factor's levels."""
+    by_level = measured.study
+    own = measured.differences.effects().difference
+    if not levels_are_linked(by_level):
+        return against_first(own)
+    influence = np.zeros((len(by_level.x), len(own.estimate)))
+    for level in measured.strata:
+        reference, exposed = corrected_influence(by_level, measured.measure, level)
+        influence[level.rows] = exposed - reference
+    return against_first(own, correlation_with_first(by_level, influence))
