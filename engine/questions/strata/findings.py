@@ -142,8 +142,8 @@ class StrataFindings(Findings):
         curves: list[Block] = [curve_figure(answer, name) for name in answer.evidence.pooled.curves]
         sections = [
             Section("Effects", [block for j in answer.leading for block in self._term_blocks(j)]),
-            Section("The outcome as observed", self._bars.blocks() if self._bars else []),
             Section("Each effect, overall and in each stratum", self._all_terms()),
+            Section("The outcome as observed", self._bars.blocks() if self._bars else []),
             Section("A curve that all strata share", curves),
         ]
         leading = study.terms[self.leading_term].covariate
