@@ -18,7 +18,12 @@ from engine.questions.strata.forest import forest_table, plain_strata_forest, st
 from engine.questions.strata.maps import delta_figure, delta_limit, effects_figure, stability_figure
 from engine.questions.strata.scale_bars import StrataBars
 from engine.questions.strata.shared_curve import curve_figure
-from engine.questions.strata.survival import has_curves, survival_figure, survival_title
+from engine.questions.strata.survival import (
+    has_curves,
+    has_standardised_curves,
+    survival_figure,
+    survival_title,
+)
 from engine.questions.strata.tables import (
     JOINT_KEY,
     MAP_KEY,
@@ -170,13 +175,26 @@ def show_survival(answer: Answer, term: int, view: Choices) -> None:
         return
     title = survival_title(study)
     show(Subheading(f"{title} by {covariate}"))
+    crude = False
+    if has_standardised_curves(study, covariate):
+        bases = {False: "Standardised for the adjusters", True: "Crude"}
+        binding = bind_stored(view, "crude_curves", False)
+        crude = st.radio(
+            "Curves",
+            list(bases),
+            format_func=bases.__getitem__,
+            horizontal=True,
+            label_visibility="collapsed",
+            **binding,
+        )
     if len(study.strata) > MOST_PANELS:
         strata = [choose_panel(answer, term, view)]
     elif len(study.strata) > 1:
         strata = list(range(len(study.strata)))
     else:
         strata = []
-    show(survival_figure(study, covariate, strata), key="survival", alt=f"{title} curves")
+    figure = survival_figure(study, covariate, strata, crude=crude)
+    show(figure, key="survival", alt=f"{title} curves")
 
 
 def choose_panel(answer: Answer, term: int, view: Choices) -> int:

@@ -20,6 +20,7 @@ class CurveMeasure:
         description: How the key of that figure opens.
         axis_title: What its vertical axis shows.
         estimator: Whose estimate it is, as in "the Kaplan–Meier estimate".
+        standardised: How the key opens if the curves are standardised.
         name: What one value is called, as in "the risk at 90 days".
         plural: And several.
         meaning: What one value is called where nothing near it says what it counts.
@@ -32,6 +33,7 @@ class CurveMeasure:
     description: str
     axis_title: str
     estimator: str
+    standardised: str
     name: str = "risk"
     plural: str = "risks"
     meaning: str = "risk"
@@ -65,6 +67,7 @@ RISK = CurveMeasure(
     description="Kaplan–Meier curves",
     axis_title="Share without the event",
     estimator="Kaplan–Meier",
+    standardised="Survival curves",
     is_drawn_falling=True,
 )
 CUMULATIVE_INCIDENCE = CurveMeasure(
@@ -72,12 +75,14 @@ CUMULATIVE_INCIDENCE = CurveMeasure(
     description="Cumulative incidence, which allows for the competing events (Aalen–Johansen)",
     axis_title="Share with the event",
     estimator="Aalen–Johansen",
+    standardised="Cumulative incidence, which allows for the competing events",
 )
 MEAN_NUMBER = CurveMeasure(
     title="Mean number of events",
     description="The mean number of events per patient so far (Nelson–Aalen)",
     axis_title="Mean number of events",
     estimator="Nelson–Aalen",
+    standardised="The mean number of events per patient so far",
     name="mean number",
     plural="mean numbers",
     meaning="mean number of events per patient",
@@ -89,4 +94,5 @@ MEAN_NUMBER_UNTIL_TERMINAL = replace(
     description="The mean number of events per patient so far, with none after a terminal event "
     "(Ghosh–Lin)",
     estimator="Ghosh–Lin",
+    standardised="The mean number of events per patient so far, with none after a terminal event",
 )

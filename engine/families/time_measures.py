@@ -104,16 +104,16 @@ class MeasuringTimes(Measuring):
             all_values.append(values)
         return all_values
 
-    def curves(self, group: Group, arms: Sequence[int], at: Floats) -> Floats:
-        """Some arms' curves (arms, times) at these times. They stay level after follow-up ends."""
-        times = ending_times(group.response)
+    def curves(self, group: Group) -> tuple[Floats, Floats]:
+        """The times at which the arms' curves step, and their heights (arms, times) after each."""
+        response = group.response
+        times = ending_times(response)
         if group.model is None:
-            steps = [OwnCurve(group.response.take(group.members[:, a]), times).steps for a in arms]
+            steps = [OwnCurve(response.take(rows), times).steps for rows in group.members.T]
         else:
             models = _Models(self, group, times)
-            steps = [models.steps(arm) for arm in arms]
-        heights = np.pad(np.cumsum(np.clip(steps, 0, None), axis=1), ((0, 0), (1, 0)))
-        return heights[:, np.searchsorted(times, at, "right")]
+            steps = [models.steps(arm) for arm in range(group.members.shape[1])]
+        return times, np.cumsum(np.clip(steps, 0, None), axis=1)
 
 
 class MeasuringSubdistributions(MeasuringTimes):

@@ -42,7 +42,7 @@ from engine.questions.strata.shown import (
     shown_stability,
 )
 from engine.questions.strata.summary import answer_summary
-from engine.questions.strata.survival import has_curves, survival_figure
+from engine.questions.strata.survival import has_curves, has_standardised_curves, survival_figure
 from engine.questions.strata.tables import (
     map_table,
     risks_table,
@@ -130,6 +130,8 @@ class StrataFindings(Findings):
             covariates += answer.study.covariates
         if survival := self._survival(covariates):
             figures["survival"] = survival
+        if crude := self._crude_survival(covariates):
+            figures["crude_survival"] = crude
         if curved := [name for name in covariates if name in answer.evidence.pooled.curves]:
             figures["curve"] = curve_figure(answer, curved[0])
         if self.balance:
@@ -150,7 +152,8 @@ class StrataFindings(Findings):
         survival = self._survival([leading, *study.covariates])
         measure = study.family.curve(study.response)
         if survival and measure:
-            sections.append(Section(measure.heading, [survival]))
+            crude = self._crude_survival([leading, *study.covariates])
+            sections.append(Section(measure.heading, [survival, crude] if crude else [survival]))
         return sections
 
     def row_tables(self) -> list[Block]:
@@ -210,13 +213,21 @@ class StrataFindings(Findings):
         study = self.answer.study
         return StrataBars(study) if study.family.is_graded else None
 
-    def _survival(self, covariates: list[str]) -> Figure | None:
+    def _crude_survival(self, covariates: list[str]) -> Figure | None:
+        """The crude curves that go with those of `_survival`, if those are standardised."""
+        study = self.answer.study
+        name = next((name for name in covariates if has_curves(study, name)), None)
+        if name is None or not has_standardised_curves(study, name):
+            return None
+        return self._survival([name], crude=True)
+
+    def _survival(self, covariates: list[str], crude: bool = False) -> Figure | None:
         """The survival curves of the first of these covariates that has any."""
         panel = self.showing.panel
         strata = None if panel is None else [panel]
         for name in covariates:
             if has_curves(self.answer.study, name):
-                return survival_figure(self.answer.study, name, strata)
+                return survival_figure(self.answer.study, name, strata, crude=crude)
         return None
 
     def _term_blocks(self, j: int) -> list[Block]:

@@ -30,6 +30,7 @@ class StrataQuestion(Question):
         "effects": "Map of effects",
         "map": "Map of Δ̂",
         "survival": "Curves over time",
+        "crude_survival": "Crude curves over time",
         "curve": "The shared curve",
         "bars": "Bars of the outcome's levels",
         **BALANCE_FIGURES,

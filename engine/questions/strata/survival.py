@@ -2,6 +2,9 @@
 
 A Kaplan–Meier curve steps at each patient's own time of event. So in a file that is meant for
 sharing, curves are read off at evenly spaced times, and end once too few are left at risk.
+
+With adjusters, the focus's curves are standardised unless the crude ones are asked for, so that
+they agree with the ratio.
 """
 
 import math
@@ -13,13 +16,15 @@ import numpy as np
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.document.blocks import Figure
-from engine.document.disclosure import FEWEST, Disclosure, patients_in
+from engine.document.disclosure import FEWEST, Disclosure, patients_by_stratum, patients_in
 from engine.document.plots import StepCurve, SurvivalCurves, SurvivalPanel
 from engine.document.shown_study import ShownStudy
-from engine.document.suppression import TOTAL, GuardedTable
+from engine.document.suppression import TOTAL, GuardedTable, estimates_to_hide
 from engine.families.curves import CurveMeasure
 from engine.families.response import Response
-from engine.inference.survival import incidence_curve
+from engine.inference.absolute.curves import ArmCurves, StandardisedCurves, standardised_curves
+from engine.inference.survival import MOST_STEPS, incidence_curve
+from engine.prose import counted, short_list
 from engine.questions.common.effects import outcome_text
 from engine.questions.strata.term_answer import stratum_names
 
@@ -56,6 +61,11 @@ def has_curves(study: Study, covariate: str) -> bool:
     return 0 < len(study.groups(covariate)) <= MOST_LEVELS
 
 
+def has_standardised_curves(study: Study, covariate: str) -> bool:
+    """Whether the curves of a covariate that `has_curves` are standardised by default."""
+    return covariate == study.focus and standardised_curves(study) is not None
+
+
 def survival_title(study: Study) -> str:
     """What the curves are of, or "" for an outcome that has none."""
     measure = study.family.curve(study.response)
@@ -68,11 +78,13 @@ def _measure(study: Study) -> CurveMeasure:
     return measure
 
 
-def survival_note(study: Study) -> str:
+def survival_note(study: Study, standardised: StandardisedCurves | None = None) -> str:
     """How to read the curves, and which are left out."""
     adjusted = "weighted but otherwise not" if study.weighted_by else "not"
-    sentences = [
-        f"{_measure(study).description}, {adjusted} adjusted for anything.",
+    sentences = [f"{_measure(study).description}, {adjusted} adjusted for anything."]
+    if standardised:
+        sentences = _standardised_sentences(study, standardised)
+    sentences += [
         "Under each are the numbers still at risk: trust a curve little where they are small.",
     ]
     if _may_enter_late(study.response):
@@ -91,6 +103,24 @@ def survival_note(study: Study) -> str:
     return " ".join(sentences)
 
 
+def _standardised_sentences(study: Study, curves: StandardisedCurves) -> list[str]:
+    basis = f"standardised for {short_list(study.adjusters)}"
+    if study.weighted_by:
+        basis = f"weighted and {basis}"
+    assert study.family.follow_up is not None
+    whose = "each stratum's own model" if len(study.strata) > 1 else "the model"
+    sentences = [
+        f"{_measure(study).standardised}, {basis}: what {whose} expects if all its patients had "
+        f"had that {study.focus}.",
+        f"They assume {study.family.follow_up.assumption}, so look at the crude curves to see "
+        "whether the arms cross.",
+    ]
+    if left_out := int((~curves.included).sum()):
+        strata = counted(left_out, "stratum", "strata")
+        sentences.append(f"“All strata” leaves out {strata} in which the arms cannot be compared.")
+    return sentences
+
+
 def _may_enter_late(response: Response) -> bool:
     """A row that goes on from a patient's earlier event is no late entry."""
     if response.start is None:
@@ -98,10 +128,13 @@ def _may_enter_late(response: Response) -> bool:
     return response.patient is None or bool(np.ptp(response.start[response.first_rows()]))
 
 
-def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None = None) -> Figure:
+def survival_figure(
+    study: Study, covariate: str, strata: Sequence[int] | None = None, *, crude: bool = False
+) -> Figure:
     """The curves of a covariate that `has_curves`, over all strata and in each of `strata`.
 
     By default every stratum gets a panel if there are a few, and none does if there are many.
+    `crude` asks for the levels' own curves where there are standardised ones.
     """
     if strata is None:
         strata = range(len(study.strata)) if 1 < len(study.strata) <= MOST_STRATA else ()
@@ -120,6 +153,13 @@ def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None =
     curves_by_panel: list[list[StepCurve]] = [[] for _ in places]
     tally = shown.tallies.of_covariate(covariate)
     withholds = shown.has_secret_label(study.terms[j] for j in study.terms_of(covariate))
+    standardised = None
+    models: list[ArmCurves | None] = []
+    if not crude and covariate == study.focus and (standardised := standardised_curves(study)):
+        is_secret = _secret_when_standardised(shown, covariate, standardised.included)
+        by_place = [*standardised.by_stratum, standardised.overall]
+        models = [None if is_secret[k] else by_place[k] for k in places]
+        withholds = withholds or bool(is_secret[places].any())
     for level, members in enumerate(groups.values()):
         # A curve tells its size, but not all its events: it ends before its last few patients.
         may_draw = [
@@ -130,8 +170,14 @@ def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None =
             _curve(shown, rows & members, time) if allowed else None
             for rows, allowed in zip(rows_by_panel, may_draw, strict=True)
         ]
+        # Both kinds of curve print the same numbers, so that neither gives away what one hides.
         at_risk, hides_some = _at_risk_texts(estimates, shown.disclosure)
         withholds = withholds or hides_some or not all(may_draw)
+        if standardised:
+            estimates = [
+                _standardised(shown, own, model, level) if own and model else None
+                for own, model in zip(estimates, models, strict=True)
+            ]
         for curves, estimate, texts in zip(curves_by_panel, estimates, at_risk, strict=True):
             if estimate is not None:
                 curves.append(StepCurve(level, estimate.time, estimate.share, texts))
@@ -154,10 +200,13 @@ def survival_figure(study: Study, covariate: str, strata: Sequence[int] | None =
         outcome=outcome_text(study),
         as_percent=measure.is_share,
     )
+    title = f"{survival_title(study)} by {covariate}"
+    if has_standardised_curves(study, covariate):
+        title += ", standardised" if standardised else ", crude"
     return Figure(
-        title=f"{survival_title(study)} by {covariate}",
+        title=title,
         plot=plot,
-        key=survival_note(study),
+        key=survival_note(study, standardised),
         withholds=withholds,
     )
 
@@ -182,6 +231,38 @@ def _has_few_events(study: ShownStudy, rows: Bools) -> bool:
     return bool(study.disclosure.too_few(patients_in(study, rows & (study.response.y > 0))))
 
 
+def _secret_when_standardised(study: ShownStudy, covariate: str, included: Bools) -> Bools:
+    """The strata, and last all together, whose standardised curves a shared file withholds.
+
+    Each arm's curve steps at the other arms' events too, and two curves give the ratio. So they
+    are withheld together, and with the ratio. The curve of all strata is the mean of those that it
+    has `included`, so one of them is never withheld alone.
+    """
+    secret = study.withheld[study.terms_of(covariate)].any(axis=0)
+    disclosure = study.disclosure
+    if not disclosure.withholds_counts:
+        return secret
+    tally = study.tallies.of_covariate(covariate)
+    arms = study.groups(covariate).values()
+    patients = np.column_stack([patients_by_stratum(study, rows) for rows in arms])
+    has_event = study.response.y > 0
+    events = np.column_stack([patients_by_stratum(study, rows & has_event) for rows in arms])
+    by_stratum = secret[:TOTAL] | disclosure.too_few(np.hstack([patients, events])).any(axis=1)
+    for k, level in np.ndindex(patients.shape):
+        by_stratum[k] |= not tally.is_exact(k, level)
+
+    # A stratum without events has a flat curve, which covers for no other.
+    can_cover = (included & events.any(axis=1))[:, None]
+    by_stratum = estimates_to_hide(by_stratum, patients * can_cover, disclosure)
+    pooled = by_stratum & can_cover[:, 0]
+    for k in np.argsort(events.sum(axis=1), kind="stable"):
+        if disclosure.too_few(events[pooled].sum(axis=0)).any():
+            pooled[k] |= can_cover[k, 0]
+    too_few = disclosure.too_few(np.hstack([patients, events])[included].sum(axis=0)).any()
+    is_one_secret = pooled.sum() == can_cover.sum() == 1
+    return np.append(by_stratum | pooled, secret[TOTAL] or too_few or is_one_secret)
+
+
 def _curve(study: ShownStudy, rows: Bools, axis: TimeAxis) -> EstimatedCurve | None:
     """The curve of these rows, or None if they have too few patients."""
     response = study.response
@@ -195,6 +276,22 @@ def _curve(study: ShownStudy, rows: Bools, axis: TimeAxis) -> EstimatedCurve | N
         time = shared_times
         risk = risk[last_step]
     return EstimatedCurve(time, _measure(study).drawn(risk), np.round(at_risk))
+
+
+def _standardised(
+    study: ShownStudy, own: EstimatedCurve, curves: ArmCurves, arm: int
+) -> EstimatedCurve | None:
+    """An arm's standardised curve, over the stretch for which its `own` is drawn."""
+    if np.isnan(curves.ends[arm]) or not len(own.time):
+        return None
+    end = min(curves.ends[arm], own.time[-1])
+    if study.disclosure.applies:
+        time = own.time[own.time <= end]
+    else:
+        steps = curves.times[(curves.times > own.time[0]) & (curves.times <= end)]
+        stride = math.ceil(len(steps) / MOST_STEPS) or 1
+        time = np.concatenate([own.time[:1], steps[::stride], [end]])
+    return EstimatedCurve(time, _measure(study).drawn(curves.at(time)[arm]), own.at_risk)
 
 
 def _at_risk_texts(

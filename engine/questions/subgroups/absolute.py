@@ -6,6 +6,7 @@ influence, so that the same step-down adjusts them over all factors.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,10 @@ from engine.data.study import Study
 from engine.families.measures import Measure
 from engine.inference.absolute.differences import ArmEffects
 from engine.inference.absolute.effects import MeasuredStudy, table_with_labels
-from engine.inference.absolute.groups import measures_of
+from engine.inference.absolute.groups import arms_of, measured_strata, measures_of
 from engine.inference.absolute.interaction import trend_p
 from engine.inference.intervals import Intervals
+from engine.methods.workers import one_blas_thread
 from engine.questions.subgroups.contrasts import absolute_contrasts
 from engine.questions.subgroups.factors import Factor, Trial, focus_terms
 from engine.questions.subgroups.interaction import (
@@ -158,3 +160,23 @@ def table_of_subgroups(trial: Trial, by_measure: Sequence[AbsoluteSubgroups]) ->
                 for k, level in enumerate(factor.levels):
                     rows.append([term.name, factor.name, level, key, *(part[j, k] for part in own)])
     return table_with_labels(rows, ["factor", "level"])
+
+
+class StandardisedArms(NamedTuple):
+    """The heights of the arms' standardised curves at one time. The reference arm comes first."""
+
+    overall: Floats  # (2, terms)
+    own: list[Floats]  # for each factor, (2, terms, levels)
+
+
+def standardised_arms(trial: Trial, at: float) -> StandardisedArms:
+    """What stands beside an adjusted ratio: the values of `absolute_subgroups`, and no more."""
+    height = measures_of(trial.study, at)[:1]
+
+    def by_stratum(study: Study) -> Floats:
+        (strata,) = measured_strata(study, arms_of(study), height)
+        return np.stack([stratum.values for stratum in strata], axis=-1)
+
+    with one_blas_thread():
+        own = [by_stratum(factor.as_strata(trial.study)) for factor in trial.factors]
+        return StandardisedArms(by_stratum(trial.study)[..., 0], own)

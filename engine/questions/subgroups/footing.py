@@ -2,8 +2,8 @@
 
 Three kinds of number stand side by side, and each rests on another model.
 
-    counts, means and risks       nothing, except that the risks follow any weights
-    overall and own estimates     the adjusters and the weights
+    counts and means              nothing
+    overall and own estimates     the adjusters and the weights, as do the risks at a time
     shrunk estimates              those, and all the factors
 
 So they can seem to contradict each other. Every medium takes its labels and its explanation from
@@ -36,7 +36,9 @@ def risks_label(panel: Panel, plural: bool = False) -> str:
 def risks_basis(panel: Panel) -> str:
     """As in "crude, weighted", or "" if the estimates allow for no more than the curves do."""
     qualifiers = []
-    if panel.study.adjusters or panel.study.stratified_by:
+    if panel.risks_are_standardised:
+        qualifiers.append("adjusted")
+    elif panel.study.adjusters or panel.study.stratified_by:
         qualifiers.append("crude")
     if panel.study.weighted_by:
         qualifiers.append("weighted")
@@ -91,6 +93,8 @@ def _what_is_crude(panel: Panel, with_risks: bool) -> str:
     if not (panel.at and with_risks):
         return f"The counts are crude, {so}."
     risks = panel.curve.plural
+    if panel.risks_are_standardised:
+        return f"So are the {risks}, but the counts are crude."
     if not study.weighted_by:
         return f"The counts and {risks} are crude, {so}."
     if study.adjusters or study.stratified_by:

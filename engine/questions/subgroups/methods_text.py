@@ -38,7 +38,12 @@ def subgroup_methods(result: Subgroups, at: float | None) -> str:
             risks = (
                 f"{curve.plural.capitalize()} are {estimator} estimates at {time_text(study, at)}"
             )
-            if study.adjusters or study.stratified_by:
+            if result.standardised_risks(at):
+                risks = (
+                    f"{curve.plural.capitalize()} at {time_text(study, at)} were standardised over "
+                    "each subgroup's patients, from its own model with Breslow's baseline"
+                )
+            elif study.adjusters or study.stratified_by:
                 risks += ", and are crude (not adjusted)"
             sentences.append(f"{risks}.")
     sentences += design_methods(study, ALSO_IMPUTED_FROM, groups="subgroup")

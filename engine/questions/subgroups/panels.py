@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Bools, Ints
+from engine.arrays import Bools, Floats, Ints
 from engine.columns.levels import ABSENT, PRESENT
 from engine.data.study import Study
 from engine.data.terms import Term
@@ -105,6 +105,7 @@ class Panel:
     factors: tuple[FactorAnswer, ...]  # the planned ones first
     tallies: Tallies  # the counts by arm, which every panel of the answer shares
     with_contrasts: bool = False  # the interaction estimates and unadjusted p are on show
+    risks_are_standardised: bool = False  # for the adjusters, and so are not the arms' own
 
     @cached_property
     def arm_summary(self) -> ArmSummary | None:
@@ -266,6 +267,7 @@ class _PanelMaker:
         self.at = None
         if self.study.family.curve(self.study.response) and self.term.is_comparison:
             self.at = at or result.at
+        self.standardised = result.standardised_risks(self.at) if self.at else None
 
     def panel(self) -> Panel:
         factors = [self._factor(f) for f in range(len(self.result.trial.factors))]
@@ -278,6 +280,7 @@ class _PanelMaker:
             overall=self._overall(),
             factors=tuple(sorted(factors, key=lambda answer: not answer.factor.planned)),
             tallies=self.tallies,
+            risks_are_standardised=self.standardised is not None,
         )
 
     def _overall(self) -> LevelAnswer:
@@ -293,6 +296,8 @@ class _PanelMaker:
         is_small = self.study.disclosure.too_few(in_arms).any()
         if is_small or self.term.covariate in self.study.personal:
             overall = _withheld(overall)
+        if self.standardised:
+            overall = self._with_standardised(overall, self.standardised.overall[:, j])
         return self._with_summaries(overall, self.everyone)
 
     def _factor(self, f: int) -> FactorAnswer:
@@ -323,6 +328,9 @@ class _PanelMaker:
         hidden = self._hidden_estimates(factor, levels)
         margins = tuple(level.own.margin for level in levels if level.own)
         levels = [_withheld(level) if hidden[k] else level for k, level in enumerate(levels)]
+        if self.standardised:
+            by_level = self.standardised.own[f][:, self.j].T
+            levels = [self._with_standardised(*pair) for pair in zip(levels, by_level, strict=True)]
         # The overall mean, less those of the levels, is that of the patients who lack the factor.
         few_lack_it = tally is not None and any(
             tally.table.is_few(tally.cell(arm, NOT_RECORDED))
@@ -356,6 +364,13 @@ class _PanelMaker:
                 )
             compared.append(replace(level, contrast=contrast))
         return tuple(compared)
+
+    def _with_standardised(self, level: LevelAnswer, values: Floats) -> LevelAnswer:
+        """Put in the standardised risks of the reference and the other arm. Each rests on both
+        arms' events, and the two give the ratio. So both are withheld if any of those is."""
+        if level.hides_counts or level.absent == WITHHELD:
+            return replace(level, risks=(WITHHELD,) * len(self.arms))
+        return replace(level, risks=tuple(self._curve_text(value) for value in values[::-1]))
 
     def _with_summaries(
         self, level: LevelAnswer, members: Bools, is_secret: bool = False
@@ -411,7 +426,7 @@ class _PanelMaker:
         groups = [self.tallies.study.strata.index(arm) if arm else 0 for arm in self.arms]
         are_exact = [tally.is_exact(group, place, event) for group in groups]
         risks = ()
-        if self.at:
+        if self.at and not self.standardised:
             risks = tuple(
                 self._risk_text(members & arm, self.at) if is_exact else WITHHELD
                 for arm, is_exact in zip(self.arms.values(), are_exact, strict=True)
@@ -420,8 +435,10 @@ class _PanelMaker:
         return replace(level, counts=counts, risks=risks, hides_counts=not all(are_exact))
 
     def _risk_text(self, rows: Bools, at: float) -> str:
+        return self._curve_text(self.result.on_curve(rows, at))
+
+    def _curve_text(self, value: float) -> str:
         curve = self.study.family.curve(self.study.response)
-        value = self.result.on_curve(rows, at)
         return UNKNOWN_RISK if curve is None or math.isnan(value) else curve.text(value)
 
     def _patients(self, codes: Ints, levels: int) -> Ints:

@@ -13,6 +13,7 @@ from engine.data.study import Study
 from engine.data.terms import Term
 from engine.errors import require_kind
 from engine.families.time_measures import default_time
+from engine.inference.absolute.curves import can_standardise_curves
 from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals, OwnEstimates
 from engine.inference.multiplicity import ALPHA
@@ -22,7 +23,9 @@ from engine.methods.workers import one_blas_thread
 from engine.notes import Note, texts
 from engine.questions.subgroups.absolute import (
     AbsoluteSubgroups,
+    StandardisedArms,
     absolute_subgroups,
+    standardised_arms,
     table_of_subgroups,
 )
 from engine.questions.subgroups.factors import Factor, Trial
@@ -168,6 +171,8 @@ class Subgroups(SubgroupEffects):
     _absolute: dict[Hashable, tuple[AbsoluteSubgroups, ...]] = field(
         default_factory=dict, init=False, repr=False
     )
+    # Labels change no number, so a copy in the readers' words shares these.
+    _standardised: dict[float, StandardisedArms] = field(default_factory=dict, repr=False)
 
     @property
     def notes(self) -> list[str]:
@@ -253,6 +258,14 @@ class Subgroups(SubgroupEffects):
             with one_blas_thread():
                 self._absolute[at] = absolute_subgroups(self.trial, at, p_values)
         return self._absolute[at]
+
+    def standardised_risks(self, at: float) -> StandardisedArms | None:
+        """The arms' `Family.curve` at a time, if there are adjusters. It is not public."""
+        if not (at > 0 and can_standardise_curves(self.study)):
+            return None
+        if at not in self._standardised:
+            self._standardised[at] = standardised_arms(self.trial, at)
+        return self._standardised[at]
 
     def on_curve(self, rows: Bools, at: float) -> float:
         """Some rows' unadjusted `Family.curve` at a time. NaN if none is followed that long."""
