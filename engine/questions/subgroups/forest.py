@@ -417,8 +417,8 @@ def _risks_sentence(panel: Panel) -> str:
     lacking = "too few are followed that long"
     if panel.risks_are_standardised:
         sentence = (
-            f"The {panel.curve.meaning} at {time_text(study, panel.at)} is standardised: it is what "
-            "the subgroup's own model expects if all its patients had been in that arm"
+            f"The {panel.curve.meaning} at {time_text(study, panel.at)} is standardised: it is "
+            "what the subgroup's own model expects if all its patients had been in that arm"
         )
         lacking += " or there is no own estimate"
     if any(UNKNOWN_RISK in level.risks for level in _levels(panel).values()):

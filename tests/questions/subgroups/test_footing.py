@@ -121,12 +121,12 @@ def test_a_randomised_trial_needs_no_such_words(family):
 @pytest.mark.parametrize(
     ("roles", "estimates", "risks", "sentence"),
     [
-        ({"covariates": ["thick"]}, "adjusted", "crude", "adjusted for thick."),
+        ({"covariates": ["thick"]}, "adjusted", "adjusted", "adjusted for thick."),
         ({"weights": "w"}, "weighted", "weighted", "weighted by w."),
         (
             {"covariates": ["thick"], "weights": "w"},
             "adjusted, weighted",
-            "crude, weighted",
+            "adjusted, weighted",
             "adjusted for thick and weighted by w.",
         ),
     ],
