@@ -127,7 +127,7 @@ class AbsoluteScenario:
         if self.survey:
             roles |= {"design_strata": "layer", "weights": "weight"}
         if self.imputed:
-            roles["impute"] = True
+            roles["impute"] = 10
         if self.propensity:
             roles["propensity"] = "all"
         return roles

@@ -1,10 +1,10 @@
 """Standardisation (the g-formula): from a model of single patients to an effect in a population.
 
-Every patient is given each treatment in turn, keeping their other covariates, and the model's
-predictions are averaged over the patients. `Counterfactuals` does that for an absolute effect,
-whichever model the linear predictors come from, and `standardised_risks` adds intervals for a
-fitted design. A ratio is no average of predictions, so `marginal_coefficients` fits a smaller model
-to them.
+Every patient is put in each of the `Arms` in turn, keeping their other covariates, and the model's
+predictions are averaged over the patients. `ArmPredictors` gives the linear predictors for that.
+`OwnModel` averages over one stratum and keeps each row's influence, and `standardised_risks` gives
+only the margins, for a design of any number of strata. A ratio is no average of predictions, so
+`marginal_coefficients` fits a smaller model to them.
 """
 
 from collections.abc import Callable
@@ -16,39 +16,13 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
 from engine.families.marginal import MarginalModel
-from engine.families.measures import ArmValues, GroupModel, Prediction
+from engine.families.measures import ArmValues, GroupModel
 from engine.methods.design import Design
 from engine.methods.own_fits import OwnFit
 from engine.solver.losses.assembly import blocks
 
 MOST_REPRESENTATIVES = 200  # spread evenly over the range of risk, these patients stand for all
 LARGEST_ETA = 30
-
-
-class Counterfactuals:
-    """Some patients' predictions (patients, m) without and with each of m exposures."""
-
-    def __init__(self, predict: Prediction, eta: Floats, effect: Floats, weight: Floats) -> None:
-        """Take the unexposed linear predictors, what each exposure adds to them, and the patients'
-        weights (patients,). The first two need only broadcast to (patients, m)."""
-        self.weight = weight
-        self.unexposed, self.unexposed_slope = predict(eta)
-        self.exposed, self.exposed_slope = predict(eta + effect)
-
-    def totals(self) -> tuple[Floats, Floats]:
-        """The weighted sums (m,) without and with exposure. They add up over blocks of patients,
-        to the standardised means if all the weights add up to 1."""
-        return self.weight @ self.unexposed, self.weight @ self.exposed
-
-    def mean_difference(self) -> Floats:
-        """The standardised difference (m,) among these patients alone."""
-        return np.average(self.exposed - self.unexposed, 0, self.weight)
-
-    def derivatives(self) -> tuple[Floats, Floats]:
-        """For the delta method: those of the difference of the `totals`, by each patient's `eta`
-        (m, patients), and by an `effect` that all patients share (m,)."""
-        by_eta = (self.exposed_slope - self.unexposed_slope).T * self.weight
-        return by_eta, self.weight @ self.exposed_slope
 
 
 class Arms:
@@ -71,7 +45,8 @@ class Arms:
         """Take a mask (p,) of the terms that are wanted."""
         self._study = study
         terms = study.terms
-        has_difference = [not term.shared and term.covariate not in study.curves for term in terms]
+        curves = study.curves
+        has_difference = [not term.shared and term.covariate not in curves for term in terms]
         self.terms: Ints = np.flatnonzero(wanted & has_difference)
         self._covariates = list(dict.fromkeys(terms[j].covariate for j in self.terms))
         places = [self._covariates.index(terms[j].covariate) for j in self.terms]
@@ -124,16 +99,18 @@ class ArmPredictors:
         reference = (arms.reset_to - design.centre[k, arms.reset]) / design.scale[arms.reset]
         self._to_reference = reference - x[:, self._reset_rows]
 
-        self.eta: Floats = self._to_reference @ (coef[self._reset_rows, None] * arms.is_reset)
-        self.eta += (x @ coef + design.offset[k])[:, None]
-        self.eta[:, arms.exposed] += self._step * coef[self._term_rows]
+        effects = np.zeros(arms.count)
+        effects[arms.exposed] = self._step * coef[self._term_rows]
+        self.eta: Floats = (x @ coef + design.offset[k])[:, None] + effects
+        if len(arms.reset):
+            self.eta += self._to_reference @ (coef[self._reset_rows, None] * arms.is_reset)
 
     def gradient(self, by_eta: Floats) -> Floats:
         """(arms, q): the derivatives of the arms' sums by the coefficients, from those by `eta`."""
         arms = self._arms
         gradient = by_eta.T @ self._x
         gradient[:, self._reset_rows] += by_eta.T @ self._to_reference * arms.is_reset.T
-        gradient[arms.exposed, self._term_rows] += self._step * by_eta[:, arms.exposed].sum(axis=0)
+        gradient[arms.exposed, self._term_rows] += self._step * by_eta.sum(axis=0)[arms.exposed]
         return gradient
 
 
@@ -186,9 +163,7 @@ def standardised_risks(
 ) -> StandardisedRisks:
     """The risk of the event without and with each term, over all patients of a design.
 
-    Without a category's term, everyone has the reference level. Without a number's, everyone has
-    their own value, and with it one display unit more. A number with a curve has no one risk
-    difference.
+    See `Arms` for what that means. The patients' covariates are taken as given.
 
     Args:
         design: The patients, whose family has `risks`.
@@ -200,45 +175,24 @@ def standardised_risks(
     link = study.family.risks
     risks = np.full((3, len(wanted)), np.nan)
     before, after, margin = risks
-    asked = np.flatnonzero(wanted & [term.covariate not in study.curves for term in study.terms])
-    if link is None or not len(asked):
+    arms = Arms(study, wanted)
+    if link is None or not len(arms.terms):
         return StandardisedRisks(*risks)
-
-    # The comparisons that are reset to their reference, and (reset, asked) for whose sake.
-    covariates = np.array([term.covariate for term in study.terms])
-    is_comparison = [term.is_comparison for term in study.terms]
-    reset = np.flatnonzero(np.isin(covariates, covariates[asked]) & is_comparison)
-    same_covariate = 1.0 * (covariates[reset, None] == covariates[asked])
-    reference = np.array([(study.terms[j].two_values or (0.0,))[0] for j in reset])
-    step = np.array([study.terms[j].unit for j in asked]) / design.scale[asked]
-    reset_rows = reset + 1  # of the solver, which come after the intercept
-    asked_rows = asked + 1
 
     # Strata that were set aside keep their outcomes, with the term and without it.
     weight = study.response.mass / study.response.mass.sum()
-    before[asked] = after[asked] = (weight * study.response.y)[~design.rows].sum()
-    gradients = np.zeros((len(asked), *coef.shape))
+    totals = np.full(arms.count, (weight * study.response.y)[~design.rows].sum())
+    gradients = np.zeros((arms.count, *coef.shape))
     for k, members in enumerate(design.members):
-        scaled_reference = (reference - design.centre[k, reset]) / design.scale[reset]
-        effect = step * coef[k, asked_rows]
         for block in blocks(len(members)):
             rows = members[block]
-            x = design.matrix(rows)
-            to_reference = scaled_reference - x[:, reset_rows]
-            eta = (x @ coef[k])[:, None]
-            if len(reset):
-                eta = eta + to_reference * coef[k, reset_rows] @ same_covariate
-
-            predictions = Counterfactuals(link.at, eta, effect, weight[rows])
-            unexposed, exposed = predictions.totals()
-            before[asked] += unexposed
-            after[asked] += exposed
-
-            by_eta, by_effect = predictions.derivatives()
-            gradients[:, k] += by_eta @ x
-            gradients[:, k, reset_rows] += by_eta @ to_reference * same_covariate.T
-            gradients[range(len(asked)), k, asked_rows] += step * by_effect
-    margin[asked] = margins(gradients)
+            predictors = ArmPredictors(arms, design, k, design.matrix(rows), coef[k])
+            predictions, slopes = link.at(predictors.eta)
+            totals += weight[rows] @ predictions
+            gradients[:, k] += predictors.gradient(slopes * weight[rows, None])
+    before[arms.terms] = totals[arms.reference]
+    after[arms.terms] = totals[arms.exposed]
+    margin[arms.terms] = margins(gradients[arms.exposed] - gradients[arms.reference])
 
     impossible = np.maximum(before, after) > 1 + 1e-6  # as a model of risk ratios can imply
     return StandardisedRisks(*np.where(impossible, np.nan, risks))

@@ -26,7 +26,6 @@ from engine.families.response import Response
 from engine.families.variance import FittedRows
 from engine.inference.standardisation import (
     Allocation,
-    Counterfactuals,
     PatientEffects,
     marginal_coefficients,
 )
@@ -94,7 +93,9 @@ class ShrunkEffects:
         eta = patients.baseline + (patients.effect * unexposed).sum(axis=1)
         effect = patients.effect * [term.unit for term in self._terms]
         weight = self._study.response.mass[members]
-        return Counterfactuals(link.at, eta[:, None], effect, weight).mean_difference()
+        before, _ = link.at(eta[:, None])
+        after, _ = link.at(eta[:, None] + effect)
+        return np.average(after - before, 0, weight)
 
 
 class _Indicators(NamedTuple):
