@@ -17,6 +17,7 @@ from engine.inference.absolute.differences import (
 )
 from engine.inference.absolute.groups import MeasuredRows, arms_of, measured_strata, measures_of
 from engine.inference.absolute.interaction import AbsoluteTests, CovariateCells, tests_of_strata
+from engine.inference.absolute.scrutiny import scrutinised
 from engine.inference.heterogeneity import shares_of_level
 from engine.inference.intervals import Intervals
 from engine.inference.standardisation import Arms
@@ -86,8 +87,17 @@ class MeasuredStudy:
         terms = np.flatnonzero(np.isin(self.arms.terms, self.study.terms_of(covariate)))
         return CovariateCells(self.study, self.strata, self.differences, terms)
 
-    def tests(self, asked: Sequence[str], shares: Floats) -> AbsoluteTests:
-        """The tests of those of the `asked` covariates that have absolute effects."""
+    def tests(self, asked: Sequence[str]) -> AbsoluteTests:
+        """The tests of the `asked` covariates, once other explanations have been tried."""
+        shares = shares_of_level(Design(self.study, Settings()))
+
+        def testing(study: Study, names: Sequence[str]) -> AbsoluteTests:
+            [measured] = MeasuredStudy.each(study, [self.measure])
+            return measured._first_tests(names, shares)
+
+        return scrutinised(self.study, self._first_tests(asked, shares), testing)
+
+    def _first_tests(self, asked: Sequence[str], shares: Floats) -> AbsoluteTests:
         measured = {self.study.terms[j].covariate for j in self.arms.terms}
         by_covariate = {name: self.cells_of(name) for name in asked if name in measured}
         return tests_of_strata(self.study, by_covariate, self.arms.terms, shares)
@@ -109,14 +119,13 @@ def absolute_effects(
 ) -> tuple[AbsoluteEffects, ...]:
     """The effects by each of the family's measures, with tests of the `asked` covariates."""
     measures = measures_of(study, at)
-    shares = shares_of_level(Design(study, Settings()))
     return tuple(
         AbsoluteEffects(
             measure=measured.measure,
             terms=measured.arms.terms.tolist(),
             own=measured.by_term(measured.differences.effects()),
             overall=measured.by_term(measured.overall()),
-            tests=measured.tests(asked, shares),
+            tests=measured.tests(asked),
             is_standardised=measured.arms.need_model,
         )
         for measured in MeasuredStudy.each(study, measures)

@@ -20,6 +20,7 @@ from engine.arrays import Bools, Floats, Ints
 from engine.data.study import Study
 from engine.inference.absolute.differences import Differences, corrected_influence, unit_variance
 from engine.inference.absolute.groups import MeasuredRows
+from engine.inference.explanations import Explanation
 from engine.inference.heterogeneity import CELL
 from engine.inference.intervals import Intervals
 from engine.inference.multiplicity import ALPHA, holm, simes, smallest
@@ -251,12 +252,14 @@ class AbsoluteTests:
         covariates: As `Evidence.covariates`.
         p_adjusted: (p, K) The test of each cell against the other strata.
         contrasts: (p, K) By how much its difference exceeds theirs.
+        explanations: What explained a difference away.
     """
 
     p_global: float
     covariates: pd.DataFrame
     p_adjusted: Floats
     contrasts: Intervals
+    explanations: tuple[Explanation, ...] = ()
 
     @property
     def confirmed(self) -> Bools:

@@ -6,6 +6,7 @@ influence, so that the same step-down adjusts them over all factors.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,16 +21,17 @@ from engine.inference.absolute.groups import arms_of, measured_strata, measures_
 from engine.inference.absolute.interaction import trend_p
 from engine.inference.intervals import Intervals
 from engine.methods.workers import one_blas_thread
+from engine.notes import Note
 from engine.questions.subgroups.contrasts import absolute_contrasts
 from engine.questions.subgroups.factors import Factor, Trial, focus_terms
 from engine.questions.subgroups.interaction import (
     NO_TEST,
-    FactorTests,
     Interaction,
     Interactions,
     p_values_of,
     whitened,
 )
+from engine.questions.subgroups.scrutiny import AsStrata, scrutinised_factors
 
 BANDS = 4  # of equal size, along which a number is tested for a trend
 
@@ -45,6 +47,7 @@ class AbsoluteSubgroups:
         contrasts: Likewise, each level's difference against that of its factor's first.
         p_values: Factors × `P_COLUMNS`, on this scale.
         is_standardised: Whether the values come from each subgroup's model, as with adjusters.
+        cautions: A caveat for each factor that did not withstand other explanations.
     """
 
     measure: Measure
@@ -53,6 +56,7 @@ class AbsoluteSubgroups:
     contrasts: list[Intervals]
     p_values: Floats
     is_standardised: bool
+    cautions: list[Note]
 
 
 def absolute_subgroups(
@@ -70,20 +74,34 @@ def absolute_subgroups(
             own[i].append(measured.differences.effects())
             contrasts[i].append(absolute_contrasts(measured))
         if p_values is None:
-            for of_measure, test in zip(tests, _interactions(study, factor, by_level), strict=True):
-                of_measure.append(test)
+            for made, test in zip(tests, _interactions(study, factor, by_level), strict=True):
+                made.append(test)
 
-    return tuple(
-        AbsoluteSubgroups(
+    results = []
+    for i, whole in enumerate(MeasuredStudy.each(study, measures)):
+        notes: list[Note] = []
+        of_measure = p_values
+        if of_measure is None:
+            as_strata = partial(_as_strata, study, whole.measure)
+            factor_tests, notes = scrutinised_factors(trial, tests[i], as_strata)
+            of_measure = p_values_of(factor_tests, tests[i])
+        effects = AbsoluteSubgroups(
             measure=whole.measure,
             overall=whole.overall(),
             own=own[i],
             contrasts=contrasts[i],
-            p_values=p_values_of(FactorTests(tests[i]), tests[i]) if p_values is None else p_values,
+            p_values=of_measure,
             is_standardised=whole.arms.need_model,
+            cautions=notes,
         )
-        for i, whole in enumerate(MeasuredStudy.each(study, measures))
-    )
+        results.append(effects)
+    return tuple(results)
+
+
+def _as_strata(study: Study, measure: Measure, factor: Factor) -> AsStrata:
+    [measured] = MeasuredStudy.each(factor.as_strata(study), [measure])
+    tests = measured.tests(study.covariates[:1])
+    return AsStrata(tests.p_global, tests.explanations)
 
 
 def _interactions(

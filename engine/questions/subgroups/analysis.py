@@ -20,7 +20,7 @@ from engine.errors import InputError, require_choice
 from engine.inference.collapsing import ConfirmedDifference, about_collapsing
 from engine.inference.complete_cases import CompleteCases, common_model
 from engine.inference.diagnostics import diagnose_without_strata, missing_intervals
-from engine.inference.explanations import Explanation, scrutinised
+from engine.inference.explanations import scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import Intervals, OwnEstimates, own_estimates
 from engine.inference.joint_test import joint_p
@@ -31,7 +31,7 @@ from engine.inference.stratified import stratified_estimates
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.workers import Progress, Workers, one_blas_thread, watched
-from engine.notes import Column, Note, Part, Phrase
+from engine.notes import Column, Note, Phrase
 from engine.prose import listing
 from engine.questions.subgroups.contrasts import (
     LevelCorrelations,
@@ -48,6 +48,7 @@ from engine.questions.subgroups.interaction import (
 )
 from engine.questions.subgroups.joint_model import ShrunkEffects, joint_model
 from engine.questions.subgroups.result import P_COLUMNS, SubgroupEffects, Subgroups
+from engine.questions.subgroups.scrutiny import AsStrata, scrutinised_factors
 from engine.questions.subgroups.stratification import with_baselines_as_shapes
 from engine.questions.subgroups.weights import balanced_in_all
 
@@ -295,40 +296,15 @@ def _by_subgroup(
 def _scrutinised_tests(
     trial: Trial, tests: Sequence[Interactions], workers: Workers
 ) -> tuple[FactorTests, list[Note]]:
-    """The factors' tests, with a caveat for each that did not withstand other explanations.
+    """The factors' tests, with a caveat for each that did not withstand other explanations."""
 
-    A factor whose levels would be confirmed must also pass as the strata of a study, where an
-    outlier or a shape that all strata share is tried as the cause. If it fails, it takes that p.
-    """
-    factor_tests = FactorTests(tests)
-    notes = []
-    for f in np.flatnonzero(factor_tests.adjusted() < ALPHA).tolist():
-        factor = trial.factors[f]
-        by_level, by_number = tests[f]
-        if not by_level.p < ALPHA:
-            continue
+    def as_strata(factor: Factor) -> AsStrata:
         by_strata = with_baselines_as_shapes(factor.as_strata(trial.study))
         common = NullModel(Design(by_strata, Settings()))
-        as_strata, explanations = scrutinised(HeterogeneityTests(common, (), workers), workers)
-        # Tests of strata cannot see a change along a number, and so do not refute one by failing.
-        # Nor do they refute a stratified test, whose baselines they only approximate.
-        can_refute = not by_number.p < by_level.p and not trial.study.stratified_by
-        if as_strata.p_global >= ALPHA and (explanations or can_refute):
-            factor_tests.p[f] = max(factor_tests.p[f], as_strata.p_global)
-            notes.append(_unconfirmed_note(factor, explanations))
-    return factor_tests, notes
+        strata_tests, explanations = scrutinised(HeterogeneityTests(common, (), workers), workers)
+        return AsStrata(strata_tests.p_global, explanations)
 
-
-def _unconfirmed_note(factor: Factor, explanations: list[Explanation]) -> Note:
-    why: Part | str = "the test of its single levels and that of their spread do not bear it out"
-    if explanations:
-        why = Phrase("{cause} can explain it", cause=explanations[-1].cause)
-    text = Phrase(
-        "What looks like a difference by {factor} is not confirmed: {why}.",
-        factor=Column(factor.name),
-        why=why,
-    )
-    return Note(text, brief=text)
+    return scrutinised_factors(trial, tests, as_strata)
 
 
 def _is_confounded(overall: Intervals, given_factors: Floats) -> bool:
