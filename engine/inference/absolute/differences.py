@@ -226,6 +226,10 @@ def over_all_strata(study: Study, strata: Sequence[MeasuredRows]) -> MeasuredRow
 
     by_stratum = np.nan_to_num([stratum.values for stratum in strata])
     values = (weights[:, None] * by_stratum).sum(axis=0)
+    # Each row's leverage on the one mean of all strata. A survey has its own correction.
+    in_all = np.bincount(study.units, mass)[study.units] / mass.sum()
+    if study.survey is not None:
+        in_all = np.zeros(len(mass))
     influence = []
     leverage = []
     for k, stratum in enumerate(strata):
@@ -235,9 +239,8 @@ def over_all_strata(study: Study, strata: Sequence[MeasuredRows]) -> MeasuredRow
         influence.append(weights[k] * (stratum.influence + by_joining))
         # What the stratum's own mean took from a residual has come back in `by_joining`.
         _, unit = np.unique(study.units[rows], return_inverse=True)
-        unit_masses = np.bincount(unit, mass[rows])[unit]
-        returned = unit_masses / stratum_masses[k] - unit_masses / stratum_masses.sum()
-        leverage.append((stratum.leverage - returned).clip(0))
+        in_stratum = np.bincount(unit, mass[rows])[unit] / stratum_masses[k]
+        leverage.append((stratum.leverage - in_stratum).clip(0) + in_all[rows])
 
     least_variances = np.array([stratum.least_variances for stratum in strata])
     observed = np.array([stratum.observed for stratum in strata]).clip(TINY)
