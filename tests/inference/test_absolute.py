@@ -16,7 +16,8 @@ from engine.errors import InputError
 from engine.inference.absolute.effects import MeasuredStudy, absolute_effects
 from engine.inference.absolute.groups import measures_of
 
-FAMILIES = ["logistic", "risk_ratio", "linear", "poisson", "negative_binomial", "ordinal"]
+pytestmark = pytest.mark.filterwarnings("ignore:The outcome is perfectly predicted")
+
 VALUES = ["reference", "exposed", "difference", "ci_low", "ci_high"]
 
 
@@ -121,6 +122,13 @@ def test_adjusted_values_are_the_mean_predictions_of_the_stratums_own_model(fami
         assert row_of(table[table["term"] == f"arm[{arm}]"], "b")[:2] == pytest.approx(means, 1e-5)
 
 
+def test_negative_binomial_rates_have_the_ratio_beside_them():
+    evidence = evidence_of(patients(), "negative_binomial", covariates=["x"])
+    [effects] = evidence.absolute_effects()
+    ratios = effects.own.exposed[0] / effects.own.reference[0]
+    np.testing.assert_allclose(np.log(ratios), evidence.own.effects.estimate[0])
+
+
 def test_the_chance_of_reaching_a_level_follows_the_proportional_odds_model():
     frame = patients()
     evidence = evidence_of(frame, "ordinal", covariates=["x"])
@@ -137,7 +145,8 @@ def test_the_chance_of_reaching_a_level_follows_the_proportional_odds_model():
     pd.testing.assert_frame_equal(evidence.absolute(), evidence.absolute(str(halving)))
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+# The negative binomial's influence takes the expected information, and so is no exact derivative.
+@pytest.mark.parametrize("family", ["logistic", "risk_ratio", "linear", "poisson", "ordinal"])
 @pytest.mark.parametrize("roles", [{}, {"covariates": ["x"]}, {"focus": "x"}], ids=str)
 def test_influence_is_the_derivative_by_a_rows_weight(family, roles):
     study = study_of(patients(), family, weights="w", **roles)
