@@ -18,7 +18,7 @@ from engine.inference.absolute.effects import absolute_effects
 from engine.inference.multiplicity import ALPHA
 from engine.methods.workers import one_blas_thread
 
-REPLICATES = 500
+REPLICATES = 400
 AT = 2.0
 BASELINE = 0.25  # the hazard of the event, or half the rate of one that recurs
 EFFECT = -0.5  # the log hazard ratio of the arm
