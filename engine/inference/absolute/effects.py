@@ -1,6 +1,7 @@
 """A study's absolute effects: in each stratum and in all, with the tests of whether they vary."""
 
-from collections.abc import Hashable, Sequence
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
+from engine.errors import DataWarning
 from engine.families.measures import Measure
 from engine.inference.absolute.differences import (
     ArmEffects,
@@ -23,6 +25,7 @@ from engine.inference.intervals import Intervals
 from engine.inference.standardisation import Arms
 from engine.methods.design import Design
 from engine.methods.settings import Settings
+from engine.prose import listing
 
 VALUE_COLUMNS = ["measure", "reference", "exposed", "difference", "ci_low", "ci_high"]
 
@@ -41,6 +44,7 @@ class AbsoluteEffects:
         tests: Whether the differences vary between the strata.
         is_standardised: Whether the values come from each stratum's model, as with adjusters. If
             not, a stratum's are its arms' own. Those of `overall` are standardised over the strata.
+        why_absent: By stratum, the family's reason for a value that is lacking, or "".
     """
 
     measure: Measure
@@ -49,6 +53,7 @@ class AbsoluteEffects:
     overall: ArmEffects
     tests: AbsoluteTests
     is_standardised: bool
+    why_absent: list[str]
 
     @property
     def left_out(self) -> Bools:
@@ -81,6 +86,11 @@ class MeasuredStudy:
         """(m,) The row for all strata."""
         pooled = over_all_strata(self.study, [part for part in self.strata if len(part.rows)])
         return differences(self.study, self.measure, pooled).effects()
+
+    @property
+    def why_absent(self) -> list[str]:
+        """By stratum, the family's reason for lacking a value of some term, or ""."""
+        return [max(stratum.why_absent, default="") for stratum in self.strata]
 
     def cells_of(self, covariate: str) -> CovariateCells:
         """One covariate's differences, ready to be tested."""
@@ -127,6 +137,7 @@ def absolute_effects(
             overall=measured.by_term(measured.overall()),
             tests=measured.tests(asked),
             is_standardised=measured.arms.need_model,
+            why_absent=measured.why_absent,
         )
         for measured in MeasuredStudy.each(study, measures)
     )
@@ -143,7 +154,20 @@ def table_of_strata(study: Study, by_measure: Sequence[AbsoluteEffects]) -> pd.D
             rows.append([name, None, effects.measure.key, *(values[j] for values in overall)])
             for k, stratum in enumerate(study.strata):
                 rows.append([name, stratum, effects.measure.key, *(values[j, k] for values in own)])
+    first = by_measure[0]
+    warn_of_absent(first.measure, zip(map(str, study.strata), first.why_absent, strict=True))
     return table_with_labels(rows, ["stratum"])
+
+
+def warn_of_absent(measure: Measure, reasons: Iterable[tuple[str, str]]) -> None:
+    """Say why some groups have NaN in a table, given each group's name and any reason."""
+    groups: dict[str, list[str]] = {}
+    for name, reason in reasons:
+        if reason:
+            groups.setdefault(reason, []).append(name)
+    for reason, names in groups.items():
+        text = f"At {measure.at:g} there is no estimate for {listing(names)}: {reason}."
+        warnings.warn(text, DataWarning, stacklevel=4)
 
 
 def table_with_labels(rows: list[list[object]], labels: list[str]) -> pd.DataFrame:

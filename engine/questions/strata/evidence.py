@@ -164,9 +164,13 @@ class Evidence:
             a focus all but those of a curve. The row whose `stratum` is None is the average over
             the patients of all strata that have an estimate, each from their own stratum's values.
 
-            - `measure`: "risk", "restricted_mean", "mean" or "rate".
+            - `measure`: "risk", "restricted_mean", "mean" or "rate". With competing events the
+              first two are the cumulative incidence and the time lost to the event. Where events
+              recur, "mean" is their number per patient.
             - `reference`, `exposed`: its value in the reference arm, and in the term's.
             - `difference`, `ci_low`, `ci_high`: the second less the first.
+
+            A time beyond either arm's follow-up gives NaN, and a `DataWarning` says where.
 
         Raises:
             InputError: If the family is multinomial or has matched sets, or if

@@ -1,5 +1,6 @@
 """The methods paragraph on strata, for a manuscript. A mark such as [@cox] cites a source."""
 
+from engine.inference.absolute.curves import can_standardise_curves
 from engine.methods.catalog import METHODS, Algorithm
 from engine.methods.cautions import SET_ASIDE
 from engine.methods.fitted_model import FittedModel
@@ -43,6 +44,11 @@ def _model(fit: FittedModel) -> list[str]:
     ]
     if family.follow_up:
         sentences.append(family.follow_up.model_sentence(study.roles, stratified=True))
+    if can_standardise_curves(study):
+        sentences.append(
+            "Adjusted curves were standardised over each stratum's patients, from its own model "
+            "with Breslow's baseline."
+        )
     if any(note.topic == SET_ASIDE for note in fit.cautions):
         sentences.append(
             "A stratum whose outcomes said nothing about effects did not enter the fit."

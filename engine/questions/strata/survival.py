@@ -111,7 +111,7 @@ def _standardised_sentences(study: Study, curves: StandardisedCurves) -> list[st
     whose = "each stratum's own model" if len(study.strata) > 1 else "the model"
     sentences = [
         f"{_measure(study).standardised}, {basis}: what {whose} expects if all its patients had "
-        f"had that {study.focus}.",
+        "been in that arm.",
         f"They assume {study.family.follow_up.assumption}, so look at the crude curves to see "
         "whether the arms cross.",
     ]
@@ -195,7 +195,9 @@ def survival_figure(
         time_title=str(study.roles.time),
         time_range=(time.begin, time.end),
         ticks=time.ticks,
-        share_title=measure.axis_title,
+        share_title=f"Adjusted {measure.axis_title.lower()}"
+        if standardised
+        else measure.axis_title,
         share_range=_share_range(panels, time.end, measure),
         outcome=outcome_text(study),
         as_percent=measure.is_share,

@@ -16,7 +16,7 @@ from engine.arrays import Floats
 from engine.data.study import Study
 from engine.families.measures import Measure
 from engine.inference.absolute.differences import ArmEffects
-from engine.inference.absolute.effects import MeasuredStudy, table_with_labels
+from engine.inference.absolute.effects import MeasuredStudy, table_with_labels, warn_of_absent
 from engine.inference.absolute.groups import arms_of, measured_strata, measures_of
 from engine.inference.absolute.interaction import trend_p
 from engine.inference.intervals import Intervals
@@ -48,6 +48,7 @@ class AbsoluteSubgroups:
         p_values: Factors × `P_COLUMNS`, on this scale.
         is_standardised: Whether the values come from each subgroup's model, as with adjusters.
         cautions: A caveat for each factor that did not withstand other explanations.
+        why_absent: For each factor's levels, the family's reason for a lacking value, or "".
     """
 
     measure: Measure
@@ -57,6 +58,7 @@ class AbsoluteSubgroups:
     p_values: Floats
     is_standardised: bool
     cautions: list[Note]
+    why_absent: list[list[str]]
 
 
 def absolute_subgroups(
@@ -68,8 +70,10 @@ def absolute_subgroups(
     own: list[list[ArmEffects]] = [[] for _ in measures]
     contrasts: list[list[Intervals]] = [[] for _ in measures]
     tests: list[list[Interactions]] = [[] for _ in measures]
+    why_absent = []
     for factor in trial.factors:
         by_level = MeasuredStudy.each(factor.as_strata(study), measures)
+        why_absent.append(by_level[0].why_absent)
         for i, measured in enumerate(by_level):
             own[i].append(measured.differences.effects())
             contrasts[i].append(absolute_contrasts(measured))
@@ -88,6 +92,7 @@ def absolute_subgroups(
         effects = AbsoluteSubgroups(
             measure=whole.measure,
             overall=whole.overall(),
+            why_absent=why_absent,
             own=own[i],
             contrasts=contrasts[i],
             p_values=of_measure,
@@ -177,6 +182,13 @@ def table_of_subgroups(trial: Trial, by_measure: Sequence[AbsoluteSubgroups]) ->
                 own = by_level.as_columns().values()
                 for k, level in enumerate(factor.levels):
                     rows.append([term.name, factor.name, level, key, *(part[j, k] for part in own)])
+    first = by_measure[0]
+    reasons = [
+        (f"{factor.name} = {level}", reason)
+        for factor, of_levels in zip(trial.factors, first.why_absent, strict=True)
+        for level, reason in zip(factor.levels, of_levels, strict=True)
+    ]
+    warn_of_absent(first.measure, reasons)
     return table_with_labels(rows, ["factor", "level"])
 
 

@@ -214,7 +214,8 @@ def _risk_columns(panel: Panel) -> list[ForestColumn]:
     risk = f"{footing.risks_label(panel)} at {panel.at:g}"
     unit = unit_of(panel.study, str(panel.study.roles.time))
     risk_with_unit = f"{risk} {unit_after(panel.at, unit)}".rstrip()
-    footnote = f"{panel.curve.plural.capitalize()} are at {time_text(panel.study, panel.at)}."
+    are = "are standardised, and are" if panel.risks_are_standardised else "are"
+    footnote = f"{panel.curve.plural.capitalize()} {are} at {time_text(panel.study, panel.at)}."
     return [
         ForestColumn(
             f"risks {i}",

@@ -233,9 +233,13 @@ class Subgroups(SubgroupEffects):
             A row for each `measure`, `term`, `factor` and `level`. The row whose `factor` and
             `level` are None is the whole trial's.
 
-            - `measure`: "risk", "restricted_mean", "mean" or "rate".
+            - `measure`: "risk", "restricted_mean", "mean" or "rate". With competing events the
+              first two are the cumulative incidence and the time lost to the event. Where events
+              recur, "mean" is their number per patient.
             - `reference`, `exposed`: its value in the reference arm, and in the term's.
             - `difference`, `ci_low`, `ci_high`: the second less the first.
+
+            A time beyond either arm's follow-up gives NaN, and a `DataWarning` says where.
 
         Raises:
             InputError: If `at` does not suit the outcome.

@@ -154,6 +154,16 @@ def test_a_time_beyond_either_arms_follow_up_has_no_estimate(roles):
         assert rows.why_absent == ("not followed that long",)
 
 
+def test_the_tables_say_where_follow_up_is_too_short():
+    frame = COHORT.query("site != 'b' or x == 0 or stop < 7")
+    evidence = answer_to(prepared(OWN, frame, stratum="site")).evidence
+    with pytest.warns(engine.DataWarning, match="At 7.5 .* for b: not followed that long"):
+        table = evidence.absolute(AT)
+    assert table.query("difference.isna()")["stratum"].tolist() == ["b", "b"]
+    with pytest.warns(engine.DataWarning, match="for site = b: not followed"):
+        engine.subgroups(frame, by=["site"], **OWN).absolute(AT)
+
+
 def test_an_arm_that_enters_after_the_others_events_has_no_own_risk():
     frame = COHORT.assign(start=4 * COHORT["x"]).query("start < stop")
     rows, _ = measured(prepared(OWN | {"start": "start"}, frame))
