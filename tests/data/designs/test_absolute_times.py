@@ -157,10 +157,10 @@ def test_a_time_beyond_either_arms_follow_up_has_no_estimate(roles):
 def test_the_tables_say_where_follow_up_is_too_short():
     frame = COHORT.query("site != 'b' or x == 0 or stop < 7")
     evidence = answer_to(prepared(OWN, frame, stratum="site")).evidence
-    with pytest.warns(engine.DataWarning, match="At 7.5 .* for b: not followed that long"):
+    with pytest.warns(engine.DataWarning, match="At 7.5 .* for “b”: not followed that long"):
         table = evidence.absolute(AT)
     assert table.query("difference.isna()")["stratum"].tolist() == ["b", "b"]
-    with pytest.warns(engine.DataWarning, match="for site = b: not followed"):
+    with pytest.warns(engine.DataWarning, match="for “site = b”: not followed"):
         engine.subgroups(frame, by=["site"], **OWN).absolute(AT)
 
 
