@@ -10,7 +10,7 @@ weights. A marginal ratio among the treated or the overlap differs between such 
 import sys
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,14 +22,24 @@ from engine.data.propensity.doubts import POOR_BALANCE, POOR_OVERLAP
 from engine.data.study import Study
 from engine.methods.workers import Workers
 from engine.questions.strata.evidence import Evidence, assess_study
+from engine.questions.subgroups.factors import prepare_trial
+from engine.questions.subgroups.interaction import FactorTests, interactions
 
-REPLICATES = 500
-LARGE = 120_000  # patients in the sample that gives the true effects
+REPLICATES = 400
+LARGE = 60_000  # patients in the sample that gives the true effects
 ADJUSTERS = ["severity", "weight", "smoker"]
 ON_OUTCOME = np.array([0.6, 0.4, 0.5])
 ON_TREATMENT = np.array([[0.7, 0.4, 0.5], [-0.7, -0.3, 0], [0, 0.6, -0.6], [0.4, -0.4, 0.8]])
 FACTORS = ["group", "sex", "age"]
 AT = 1.0  # the time of the absolute effects
+
+
+class Truth(NamedTuple):
+    """The true values, in the order of the tables that estimate them."""
+
+    own: pd.Series
+    overall: pd.Series
+    differences: pd.Series
 
 
 @dataclass(frozen=True)
@@ -45,13 +55,18 @@ class WeightedScenario:
     missing: float = 0.0  # about this share of "severity", more often among the treated
     selection: float = 1.0  # multiplies the adjusters' effects on the treatment
     along_age: bool = False  # those effects change with age, and not by group
-    subgroups: bool = False  # `subgroups` is run too
+    subgroups: bool = False  # the factors of a subgroup forest are tested too
 
     @property
     def roles(self) -> dict[str, Any]:
         """Those that the sample and the truth share."""
         time = {"time": "time"} if self.family == "cox" else {}
         return {"family": self.family, "outcome": "y", "focus": "treated", **time}
+
+    @property
+    def at(self) -> float | None:
+        """The time of the absolute effects, if they have one."""
+        return AT if self.family == "cox" else None
 
     def frame(self, seed: int, arm: int | None = None) -> pd.DataFrame:
         """One seeded sample. Given an `arm`, the same patients as if all were in it."""
@@ -95,7 +110,7 @@ class WeightedScenario:
             frame.loc[is_lost, "severity"] = np.nan
         return frame
 
-    def truth(self) -> Evidence:
+    def truth(self) -> Truth:
         """The marginal effects among those whom the weights stand for."""
         large = replace(self, rows=LARGE)
         both = pd.concat([large.frame(10**6, arm) for arm in (0, 1)], ignore_index=True)
@@ -103,9 +118,11 @@ class WeightedScenario:
         both["tilt"] = {"all": 1.0, "treated": score, "overlap": score * (1 - score)}[self.target]
         columns = ["y", "time", "treated", "group", "tilt"]
         both = both[[name for name in columns if name in both]]
-        return _assessed(engine.prepare(both, stratum="group", weights="tilt", **self.roles))
+        evidence = _assessed(engine.prepare(both, stratum="group", weights="tilt", **self.roles))
+        differences = evidence.absolute(self.at)["difference"]
+        return Truth(evidence.cells["estimate"], evidence.overall["estimate"], differences)
 
-    def trial(self, seed: int, truth: Evidence) -> list[float]:
+    def trial(self, seed: int, truth: Truth) -> list[float]:
         """Each of the `COLUMNS` in one sample, or NaN where it does not apply."""
         frame = self.frame(seed).drop(columns="score")
         roles = self.roles | {"covariates": ADJUSTERS, "propensity": self.target}
@@ -116,7 +133,10 @@ class WeightedScenario:
         is_null = self.family == "linear" or self.target == "all" or not self.effect
         any_factor = np.nan
         if self.subgroups:
-            any_factor = engine.subgroups(frame, by=FACTORS, **roles).tests["confirmed"].any()
+            # The tests alone. `subgroups` goes on to scrutinise them, which can only raise a p.
+            trial = prepare_trial(frame, by=FACTORS, **roles)
+            tests = FactorTests([interactions(trial.study, factor) for factor in trial.factors])
+            any_factor = (tests.adjusted() < 0.05).any()
         if self.along_age:
             return [np.nan, any_factor] + [np.nan] * (len(COLUMNS) - 2)
 
@@ -127,26 +147,18 @@ class WeightedScenario:
         return [
             evidence.p_global < 0.05 if is_null else np.nan,
             any_factor,
-            _covered(cells, truth.cells["estimate"]),
-            _covered(evidence.overall, truth.overall["estimate"]),
+            _covered(cells, truth.own),
+            _covered(evidence.overall, truth.overall),
             _covered(contrasts, 0) if is_null else np.nan,
             *self._absolute_covered(evidence, truth),
             any(note.topic in (POOR_BALANCE, POOR_OVERLAP) for note in study.cautions),
         ]
 
-    def _absolute_covered(self, evidence: Evidence, truth: Evidence) -> list[float]:
-        if not hasattr(evidence, "absolute"):
-            return [np.nan, np.nan]
-        at = AT if self.family == "cox" else None
-        if id(truth) not in _TRUE_DIFFERENCES:
-            _TRUE_DIFFERENCES[id(truth)] = (truth, truth.absolute(at)["difference"])
-        true = _TRUE_DIFFERENCES[id(truth)][1]
-        table = evidence.absolute(at)
+    def _absolute_covered(self, evidence: Evidence, truth: Truth) -> list[float]:
+        true = truth.differences
+        table = evidence.absolute(self.at)
         of_all = table["stratum"].isna()
         return [_covered(table[rows], true[rows]) for rows in (~of_all, of_all)]
-
-
-_TRUE_DIFFERENCES: dict = {}
 
 
 def _assessed(study: Study) -> Evidence:

@@ -15,9 +15,10 @@ from scipy.special import expit, logit
 from engine.arrays import Bools, Floats, Ints
 
 FEWEST_PER_SLOPE = 5  # patients of the smaller arm; with fewer, a stratum borrows
-# The precisions of the priors on a slope, which is per SD of its column.
-BORROWING = 2.0
-VAGUE = 0.16
+# The prior variance of how far a stratum's log odds depart from the shared model's. Whatever the
+# prior holds back stays unbalanced, so it is wide.
+DEPARTURE = 4.0
+VAGUE = 0.16  # the precision of a slope that borrows nothing: an SD of 2.5 per SD of its column
 MOST_STEPS = 50
 MOST_HALVINGS = 30
 SETTLED = 1e-9  # a change in every log odds
@@ -101,8 +102,9 @@ def fit_scores(z: Floats, treated: Floats, mass: Floats, stratum: Ints, strata: 
             borrowed[k] = True
             if can_borrow:
                 shared = shared or _logistic(patients(order, starts), np.zeros(p), VAGUE)
-                fit = _logistic(own, shared.slopes, BORROWING)
-                follows_shared[rows] = fit.centred @ fit.covariance * BORROWING
+                precision = max(slopes, 1) / DEPARTURE
+                fit = _logistic(own, shared.slopes, precision)
+                follows_shared[rows] = fit.centred @ fit.covariance * precision
             else:
                 fit = _logistic(own, np.zeros(p), VAGUE)
         log_odds[rows] = fit.log_odds

@@ -14,6 +14,7 @@ coefficients γ and so everyone's weights. Together that is φ_i + (Σ_j φ_j �
 where s and H are the scores and the information of the propensity model. The sum of its squares is
 the sandwich variance of both models' stacked equations (Lunceford and Davidian, 2004). The map is
 linear and the same for any φ, so it is applied once, to whatever is about to be squared.
+Fitting takes up part of each row's residual, so it is then divided by √(1 − leverage), as in HC2.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -24,6 +25,8 @@ from scipy.special import expit
 from engine.arrays import Bools, Floats, Ints
 from engine.data.propensity.score import fit_scores
 from engine.data.terms import Term
+
+MOST_LEVERAGE = 0.75  # so that no row's square is more than quadrupled
 
 # By the value of `propensity`, whom the effect is for.
 POPULATIONS = {
@@ -42,6 +45,7 @@ class ScoredRows:
     log_slope: Floats  # of the weight's logarithm, along the score's log odds
     mass: Floats  # in the propensity model: 0 for a patient's later rows
     residual: Floats  # of that model, times the mass
+    leverage: Floats  # the share of its own residual that the fits take up
     stratum: Ints  # in which the model was fitted
     copy: Ints  # the imputation, or 0
     basis: Floats
@@ -65,7 +69,8 @@ class ScoredRows:
             own = rows[members]
             basis = self.basis[own]
             added = self.residual[own, None] * (basis @ (basis.T @ moved[members]))
-            total[members] += _less_mean(added, self.mass[own])
+            restored = (influence[members] + added) / np.sqrt(1 - self.leverage[own, None])
+            total[members] += _less_mean(restored - influence[members], self.mass[own])
 
         # One stratum's rows do not hold the shared slopes' variance, and so get no credit for it.
         if self.moves_shared.shape[1] and len(rows) and np.ptp(stratum):
@@ -171,12 +176,18 @@ class Propensity:
         weight[~has_model] = weight[has_model].mean() if has_model.any() else 1
         weight *= sampling
         mass = sampling * is_first
+        residual = mass * (treated - score) * has_model
+        _, arm = np.unique((copy * strata + stratum) * 2 + self.treated, return_inverse=True)
+        in_arm = weight / np.bincount(arm, weight * is_first)[arm]
+        in_score = -(residual * log_slope * np.square(basis).sum(axis=1))[first_row]
+        leverage = 1 - (1 - in_arm) * (1 - in_score.clip(0, 1))
         scored = ScoredRows(
             score=np.where(has_model, score, np.nan),
             weight=weight / weight.mean(),
             log_slope=log_slope * has_model,
             mass=mass,
-            residual=mass * (treated - score) * has_model,
+            residual=residual,
+            leverage=leverage.clip(0, MOST_LEVERAGE),
             stratum=stratum,
             copy=copy,
             basis=basis[first_row],
@@ -204,5 +215,5 @@ def _split(group: Ints) -> list[Ints]:
 
 
 def _less_mean(values: Floats, mass: Floats) -> Floats:
-    """The values (rows, c) less each row's share of their total, which a prior leaves above 0."""
+    """The values (rows, c) less each row's share of their total, so that they add up to 0."""
     return values - np.outer(mass / max(mass.sum(), 1e-300), values.sum(axis=0))
