@@ -101,7 +101,7 @@ def names_scale(name: object) -> bool:
 
 def names_no_event(name: object) -> bool:
     """Whether a yes here may mean that nothing happened, as in "alive" or "os_censored"."""
-    words = _words(name)
+    words = words_of(name)
     if "alive" in words and words.isdisjoint({"dead", "died", "not"}):
         return True
     return _spells(name, _ALIVE) or _spells(name, f".*{_CENSORING}.*")
@@ -109,15 +109,15 @@ def names_no_event(name: object) -> bool:
 
 def names_cdisc_censoring(name: object) -> bool:
     """Whether this is CDISC's CNSR, in which 0 is the event and any other number is censoring."""
-    return "cnsr" in _words(name) or _spells(name, r"(os|pfs|dfs|efs|rfs|ttp)cnsr")
+    return "cnsr" in words_of(name) or _spells(name, r"(os|pfs|dfs|efs|rfs|ttp)cnsr")
 
 
 def hints_at_censoring(name: object) -> bool:
     """Whether the name has "cens", which marks events in some tables and censoring in others."""
-    return any(re.fullmatch(r"cen|cens(?!us|or|ur).*", word) for word in _words(name))
+    return any(re.fullmatch(r"cen|cens(?!us|or|ur).*", word) for word in words_of(name))
 
 
-def _words(name: object) -> set[str]:
+def words_of(name: object) -> set[str]:
     """The words of a name in small letters, whether it is "os_censored" or "isCensored"."""
     return {word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(name))}
 
@@ -131,3 +131,9 @@ def unit_in(label: str) -> str:
 def is_a_name(label: str) -> bool:
     """Whether a label can stand for its column's name, unlike "dd/mm/yyyy" or "1=yes, 2=no"."""
     return not re.fullmatch(_NO_NAME, label, re.IGNORECASE)
+
+
+def time_unit_in(name: object) -> str:
+    """The unit that a column's name gives, as "os_months" gives "months". Otherwise it is empty."""
+    units = words_of(name) & {"hours", "days", "weeks", "months", "years"}
+    return units.pop() if len(units) == 1 else ""
