@@ -31,6 +31,14 @@ def numbers(text: str) -> list[float]:
     return [float(name) for name in names(text)]
 
 
+def time_or_level(text: str) -> float | str:
+    """A number if it is one, and else the text."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def grid_size(text: str) -> tuple[int, ...]:
     """As in "50,50" or "50x50"."""
     return tuple(int(size) for size in text.replace("x", ",").split(","))
@@ -138,6 +146,19 @@ STUDY: Flags = {
     "--unit": {"dest": "units", "help": "show an effect per this much", **by_column("N", float)},
     "--reference-level": {"dest": "references", **by_column("LEVEL")},
 }
+SCALE: Flags = {
+    "--absolute": {
+        "action": "store_const",
+        "const": True,
+        "help": "lead with absolute effects, such as risk differences",
+    },
+    "--measure": {"metavar": "NAME", "help": "lead with this one, such as restricted_mean"},
+    "--at": {
+        "type": time_or_level,
+        "metavar": "TIME|LEVEL",
+        "help": "the time of risks and restricted means, or the level to reach",
+    },
+}
 MODEL: Flags = {
     "--method": {"choices": METHODS, "help": "default: m1"},
     "--lambda1": {"type": float, "help": "given, λ is not tuned"},
@@ -225,3 +246,11 @@ def given(parsed: argparse.Namespace, flags: Flags) -> dict[str, Any]:
         if getattr(parsed, name) is not None:
             values[name] = getattr(parsed, name)
     return values
+
+
+def given_scale(parsed: argparse.Namespace) -> dict[str, Any]:
+    """The roles that the flags of `SCALE` give. A measure is a value of `absolute`."""
+    roles = given(parsed, SCALE)
+    if "measure" in roles:
+        roles["absolute"] = roles.pop("measure")
+    return roles

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from engine.cli.arguments import MODEL, READING, STUDY, add_group, given
+from engine.cli.arguments import MODEL, READING, SCALE, STUDY, add_group, given, given_scale
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
 from engine.data.preparation import prepare
@@ -19,6 +19,7 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("fit", help="fit a model to a table", allow_abbrev=False)
     add_files(parser)
     add_group(parser, "study", STUDY)
+    add_group(parser, "absolute effects", SCALE)
     add_group(parser, "model", MODEL)
     add_group(parser, "reading the file (each overrides a guess)", READING)
     parser.set_defaults(run=run)
@@ -26,7 +27,8 @@ def register(commands: Any) -> None:
 
 def run(flags: argparse.Namespace) -> None:
     """Fit and assess the table, print the answer, and write any files."""
-    opened = open_table(flags, given(flags, STUDY), given(flags, MODEL), _check)
+    roles = given(flags, STUDY) | given_scale(flags)
+    opened = open_table(flags, roles, given(flags, MODEL), _check)
     with progress_bar() as progress:
         study = prepare(opened.table.frame, progress=progress, **opened.analysis.roles)
     with progress_bar() as progress:

@@ -3,7 +3,18 @@
 import argparse
 from typing import Any
 
-from engine.cli.arguments import READING, STUDY, Flags, add_group, by_column, given, names, numbers
+from engine.cli.arguments import (
+    READING,
+    SCALE,
+    STUDY,
+    Flags,
+    add_group,
+    by_column,
+    given,
+    given_scale,
+    names,
+    numbers,
+)
 from engine.cli.table_command import add_files, open_table
 from engine.cli.terminal import progress_bar
 from engine.errors import InputError
@@ -22,8 +33,6 @@ FACTORS: Flags = {
     "--cut": {"dest": "cuts", "help": "by default, its median", **by_column("N,N", numbers)},
     "--planned": {"type": names, "metavar": "A,B", "help": "the factors named in advance"},
     "--strongest": {"help": "where the plan foresaw the strongest effect", **by_column("LEVEL")},
-    "--at": {"type": float, "metavar": "TIME", "help": "when to give the arms' risks, for cox"},
-    "--absolute": {"action": "store_const", "const": True, "help": "lead with risk differences"},
     "--contrasts": {
         "action": "store_const",
         "const": True,
@@ -40,13 +49,14 @@ def register(commands: Any) -> None:
     parser.add_argument("--hide-p", action="store_true", help="leave p out of the forest")
     add_group(parser, "factors", FACTORS)
     add_group(parser, "study", _study_flags())
+    add_group(parser, "absolute effects", SCALE)
     add_group(parser, "reading the file (each overrides a guess)", READING)
     parser.set_defaults(run=run)
 
 
 def run(flags: argparse.Namespace) -> None:
     """Analyse the table, print the answer, and write any files."""
-    roles = given(flags, _study_flags()) | given(flags, FACTORS)
+    roles = given(flags, _study_flags()) | given(flags, FACTORS) | given_scale(flags)
     if "planned" in roles or "strongest" in roles:
         # `subgroups` takes both as one mapping: each planned factor, with its level or None.
         roles["planned"] = dict.fromkeys(roles.get("planned", ())) | roles.pop("strongest", {})

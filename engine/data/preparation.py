@@ -19,6 +19,7 @@ from engine.data.propensity import applying, doubts
 from engine.data.recording import recorded_study
 from engine.data.request import Request, column_name, column_names, focus_first
 from engine.data.study import Study
+from engine.data.wanted_scale import with_wanted_scale
 from engine.errors import DataWarning, InputError, require_choice, require_kind
 from engine.families.registry import FAMILIES
 from engine.families.roles import TIES, Roles
@@ -51,6 +52,8 @@ def prepare(
     design_strata: str | None = None,
     randomised: bool | None = None,
     propensity: str | None = None,
+    absolute: bool | str = False,
+    at: float | str | None = None,
     progress: Callable[[float, str], None] | None = None,
     _factors: Sequence[str] = (),
 ) -> Study:
@@ -117,6 +120,11 @@ def prepare(
             arms, which is the steadiest where some patients were almost sure of their treatment.
             The score is fitted within each stratum and imputation, and intervals and tests allow
             for that. Any `weights` are taken for sampling weights. Not for matched sets.
+        absolute: Whether the verdict, the first forest and the tests of `summary` and `export` are
+            on the absolute scale, such as differences in risk. For a time to an event, give
+            "restricted_mean" for that measure in place of the risk. It changes no fit.
+        at: The time of those effects, or the level of an ordered outcome that is to be reached.
+            By default it is as for `Evidence.absolute`.
         progress: A function that is called during imputation with the share done and a text.
             Raising from it cancels the work.
         _factors: Not public. Further columns that the analysis will group rows by. They cost no
@@ -195,6 +203,7 @@ def prepare(
         raise InputError("randomised says how the focus was allocated. Name the focus too.")
 
     study, used = recorded_study(frame, request)
+    study = with_wanted_scale(study, absolute, at)
     if randomised is not None:
         study = replace(study, randomised=bool(randomised))
     if propensity:

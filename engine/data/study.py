@@ -72,6 +72,8 @@ class Study:
     survey: Survey | None = field(default=None, repr=False)  # the design strata of the clusters
     weightless: int = 0  # the rows left out for a weight of 0, which `counts` does not hold
     ancillary: AncillaryEstimates | None = field(default=None, repr=False)  # such as θ
+    absolute: bool | str = False  # the answer is wanted as absolute effects, or in this measure
+    at: Hashable = None  # the time or the level of absolute effects, if the user gave one
     randomised: bool | None = None  # the focus was allocated at random; None if that is not said
     # With propensity weights the adjusters are here, and `x` has only the focus.
     propensity: Propensity | None = field(default=None, repr=False)

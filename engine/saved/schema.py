@@ -114,13 +114,13 @@ ROLES = {
     "impute_seed": WHOLE,
     "references": _by_column(VALUE),
     "units": _by_column(NUMBER),
+    "at": _kind("a time or a level", "number", "string", "null", **_ORDINARY_SIZE),
+    "absolute": _kind("true, false or a measure", *SWITCH["type"], "string", **_ORDINARY_SIZE),
     # Those of subgroups alone.
     "by": _list(TEXT),
     "stratified_by": _list(TEXT),
     "cuts": _by_column(_one_or_list(NUMBER)),
     "planned": _by_column(VALUE) | _one_or_list(TEXT) | {"type": ["object", "array", "string"]},
-    "at": _optional(NUMBER),
-    "absolute": SWITCH,
     "contrasts": SWITCH,
 }
 OPTIONS = {
@@ -193,6 +193,8 @@ def lowest_version(contents: dict[str, Any]) -> int:
     if "swapped" in date_orders or any(part in contents for part in OPTIONAL_PARTS):
         versions.append(2)
     if isinstance(roles.get("censored"), list | tuple) or "origin" in contents:
+        versions.append(3)
+    if "at" in roles and "by" not in roles:
         versions.append(3)
     if any("best" in entry for entry in Labels(contents.get("names", {})).entries.values()):
         versions.append(3)

@@ -17,8 +17,8 @@ class Showing:
     """What is on show. Each question heeds the fields that apply to it."""
 
     term: int | None = None  # its place in the study, or None for the one that the lead quotes
-    absolute: bool = False  # differences in risk, and not the model's own scale
-    at: float | None = None  # another time for the risks than the result's own
+    absolute: bool | str = False  # absolute effects: in the first measure, or in that of this key
+    at: float | str | None = None  # their time or level, if it is not the result's own
     contrasts: bool = False  # a subgroup forest has the interaction estimates and unadjusted p
     with_p: bool = True  # a subgroup forest has the tests
     refit: bool | None = None  # Δ̂ is refitted or penalised, or with None as the fit prefers

@@ -65,8 +65,8 @@ def subgroups(
     covariates: Sequence[str] = (),
     cuts: Mapping[str, Sequence[float]] | None = None,
     planned: Sequence[str] | Mapping[str, object] | None = None,
-    at: float | None = None,
-    absolute: bool = False,
+    at: float | str | None = None,
+    absolute: bool | str = False,
     contrasts: bool = False,
     stratified_by: str | Sequence[str] | None = None,
     progress: Progress | None = None,
@@ -93,9 +93,10 @@ def subgroups(
             credible a difference is said to be.
         at: For a time to an event, the time at which each arm's risk is given, or its mean number
             of recurrent events. By default it is a round one at which a quarter of the rows are
-            still followed.
-        absolute: For a yes/no outcome, whether the verdict and the first forest of a report are on
-            the scale of risk differences. The result has both scales either way.
+            still followed. For an ordered outcome, the level that is to be reached.
+        absolute: Whether the verdict and the first forest of a report are on the absolute scale,
+            such as differences in risk. For a time to an event, give "restricted_mean" for that
+            measure in place of the risk. The result has every scale either way.
         contrasts: Whether forests and their tables show the interaction estimates, each level
             against its factor's first, and the unadjusted p. The result has them either way.
         stratified_by: The columns by which randomisation was stratified, such as the site. Each

@@ -101,7 +101,7 @@ def subgroup_answer(
     questioned = _questioned(ratios, risks)
     findings = [(panel, panel.factor_named(name)) for name, panel in questioned.items()]
     planned_first = sorted(findings, key=lambda finding: not finding[1].factor.planned)
-    absolute = bool(risks) and (absolute or result.trial.absolute)
+    absolute = bool(risks) and (absolute or bool(study.absolute))
     first, second = (risks, ratios) if absolute else (ratios, risks)
     return SubgroupAnswer(
         result=result,

@@ -31,7 +31,7 @@ from engine.prose import counted, listing
 from engine.questions.subgroups.stratification import about_small_strata, check_baselines
 
 # Those that `prepare` does not have.
-SUBGROUP_ROLES = ("by", "cuts", "planned", "at", "absolute", "contrasts", "stratified_by")
+SUBGROUP_ROLES = ("by", "cuts", "planned", "contrasts", "stratified_by")
 MOST_FACTORS = 100
 MATRIX_COPIES = 5  # of the joint model's matrix, that are in memory at once
 
@@ -76,9 +76,13 @@ class Trial:
 
     study: Study
     factors: tuple[Factor, ...]
-    at: float | None  # the time at which risks are given
-    absolute: bool = False  # the verdict is to be on risk differences
     contrasts: bool = False  # the forest is to have the interaction estimates
+
+    @property
+    def at(self) -> float | None:
+        """The time at which risks are given, if the user named one."""
+        at = self.study.at
+        return at if self.study.family.follow_up and isinstance(at, float) else None
 
     @property
     def complete_cases(self) -> "Trial":
@@ -102,8 +106,6 @@ def prepare_trial(
     by: str | Sequence[str],
     cuts: Mapping[str, Sequence[float]] | None = None,
     planned: Sequence[str] | Mapping[str, object] | None = None,
-    at: float | None = None,
-    absolute: bool = False,
     contrasts: bool = False,
     stratified_by: str | Sequence[str] | None = None,
     **roles: Any,
@@ -111,8 +113,6 @@ def prepare_trial(
     """Check the arguments of `subgroups`, and make its study and its factors. Nothing is fitted."""
     require_kind("focus", focus, str | int, 'the name of one column: "treatment"')
     require_kind("cuts", cuts, Mapping | None, 'cut points by factor: {"age": [50, 70]}')
-    require_kind("at", at, int | float | np.number | None, "a time, in the unit of the follow-up")
-    require_kind("absolute", absolute, bool | int, "True or False")
     require_kind("contrasts", contrasts, bool | int, "True or False")
     offered = list(subgroup_families())
     if family not in offered:
@@ -130,10 +130,6 @@ def prepare_trial(
     study = prepare(frame, family=family, focus=focus, _factors=grouping, **roles)
     if study.focus in study.curves:
         raise InputError(f"The focus “{focus}” needs one slope in each subgroup. Remove its curve.")
-    if at is not None and not (study.family.follow_up and 0 < at < np.inf):
-        raise InputError(f"at is “{at}”. Give a time above 0, and only for a time to an event.")
-    if absolute and not study.family.risks:
-        raise InputError("Risk differences (absolute) need a yes/no outcome. Leave them out.")
 
     if not isinstance(planned, Mapping):
         planned = dict.fromkeys(_names(planned))
@@ -167,8 +163,6 @@ def prepare_trial(
     return Trial(
         study,
         tuple(factors),
-        at=None if at is None else float(at),
-        absolute=bool(absolute),
         contrasts=bool(contrasts),
     )
 
