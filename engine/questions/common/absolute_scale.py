@@ -73,6 +73,15 @@ class AbsoluteScale(ABC):
     def vague(self) -> float:
         """The printed difference that the data must be able to show, to tell anything."""
 
+    def outcome(self, term: Term) -> str:
+        """What an effect would be on, as a sentence names it."""
+        return event_text(self.study, term)
+
+    @property
+    def time(self) -> float | None:
+        """The time of follow-up that the measure refers to, if it does."""
+        return self._time if self.study.family.follow_up else None
+
     @property
     def name_with_unit(self) -> str:
         """As in "risk difference per 100"."""
@@ -131,9 +140,7 @@ class RiskScale(AbsoluteScale):
 
     @property
     def when(self) -> str:
-        if not self.study.family.follow_up:
-            return ""
-        return f"by {time_text(self.study, self._time)}"
+        return "" if self.time is None else f"by {time_text(self.study, self.time)}"
 
     @property
     def subject(self) -> str:
@@ -183,6 +190,9 @@ class LevelScale(RiskScale):
 
     def cases(self, term: Term, plural: bool = True) -> tuple[str, str]:
         return "patients" if plural else "patient", f"with {self._reached}"
+
+    def outcome(self, term: Term) -> str:
+        return self._reached
 
     @property
     def _reached(self) -> str:
