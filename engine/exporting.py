@@ -203,9 +203,9 @@ def save_figure(
         result: What `fit` or `subgroups` returned.
         path: It ends in .pdf or .svg, or in .png or .tiff for a picture at 300 dpi.
         figure: For a fit: "forest", "effects", "map" (of Δ̂), "survival" or "curve". For subgroups:
-            "forest" or "risk_forest". For either, "bars" if the outcome is ordered, and "balance"
-            or "overlap" with propensity weights. With adjusters "survival" is standardised, and
-            "crude_survival" is not.
+            "forest". For either, "risk_forest" has the absolute effects, "bars" an ordered
+            outcome's levels, and "balance" or "overlap" any propensity weights. With adjusters
+            "survival" is standardised, and "crude_survival" is not.
         term: The term to draw, as the result names it, such as "arm[drug]". By default it is the
             one that the verdict starts with.
         columns: 1 for 85 mm, or 2 for 175 mm.

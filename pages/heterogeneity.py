@@ -10,6 +10,7 @@ import streamlit as st
 
 from engine.document.blocks import Paragraph, SmallPrint, Subheading, TableBlock
 from engine.prose import counted
+from engine.questions.strata.absolute_forest import absolute_forest, absolute_table
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.balance import strata_balance
 from engine.questions.strata.delta import REFITTED, JointEstimates, count_selected, selection_label
@@ -45,6 +46,7 @@ from ui.views.bars import show_bars
 from ui.views.blocks import Click, show, show_verdict, without_caption
 from ui.views.cautions import show_cautions
 from ui.views.progress import show_progress
+from ui.views.scale_switch import offer_measure, offer_switch
 from ui.views.strata import (
     SELECTION_TAB,
     choose_term,
@@ -86,7 +88,7 @@ def show_page() -> None:
         view["figure"] = FIGURE_OF_TAB[name]
     with tab:
         if name == FOREST_TAB:
-            show_forest_tab(answer, view)
+            show_forest_tab(visit, answer, view)
         elif name == EFFECTS_TAB:
             show_effects_tab(answer, view)
         elif name == BALANCE_TAB:
@@ -136,13 +138,41 @@ def offer_adjusters(answer: Answer, view: Choices, label: str = SHOW_ADJUSTERS) 
 # The forest
 
 
-def show_forest_tab(answer: Answer, view: Choices) -> None:
+def show_forest_tab(visit: Visit, answer: Answer, view: Choices) -> None:
+    if view.pop("new_scale", False) and answer.study.focus is None:
+        view["term"] = answer.quoted[0]  # the lead may now be about another covariate
     # An adjuster that was chosen on Paths stays on offer.
     terms = list(dict.fromkeys([*asked_for(answer, view, answer.order), view["term"]]))
     term = view["term"]
-    if len(terms) > 1:
-        term = choose_term(view, answer.study, terms, label_visibility="collapsed")
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        if len(terms) > 1:
+            term = choose_term(view, answer.study, terms, label_visibility="collapsed")
+        offer_switch(view, answer.choice, then=lambda: view.update(new_scale=True))
+        offer_measure(visit, view, answer.choice)
 
+    absolute = answer.absolute
+    if absolute and term in absolute.ranked:
+        view["figure"] = "risk_forest"
+        alt = f"Forest plot of the absolute effect of {answer.term(term).term.label}"
+        show(absolute_forest(absolute, term), key="forest", alt=alt)
+        table = absolute_table(absolute, term)
+    else:
+        show_ratios(answer, term, view)
+        table = TableBlock("The forest plot as a table", forest_table(answer, term))
+    show_survival(answer, term, view)
+    if answer.study.family.is_graded:
+        bars = StrataBars(answer.study)
+        show_bars(bars.figure(), bars.table)
+    if answer.leading:
+        show_shared_curves(answer)
+    if box := unfolded("The forest as a table, and the tests"):
+        with box:
+            show(table)
+            if not answer.choice.is_on:
+                show(tests_table(answer), alt="Tests by covariate")
+
+
+def show_ratios(answer: Answer, term: int, view: Choices) -> None:
     forest = strata_forest if view.get("with_shrunk") else plain_strata_forest
     show(forest(answer, term), key="forest", alt=f"Forest plot of {answer.term(term).term.label}")
     if len(answer.study.strata) > 1:
@@ -156,16 +186,6 @@ def show_forest_tab(answer: Answer, view: Choices) -> None:
     if risks := risks_table(answer.study, answer.term(term)):
         show(Subheading(risks.title))
         show(risks, alt="Absolute risks by stratum")
-    show_survival(answer, term, view)
-    if answer.study.family.is_graded:
-        bars = StrataBars(answer.study)
-        show_bars(bars.figure(), bars.table)
-    if answer.leading:
-        show_shared_curves(answer)
-    if box := unfolded("The forest as a table, and the tests"):
-        with box:
-            show(TableBlock("The forest plot as a table", forest_table(answer, term)))
-            show(tests_table(answer), alt="Tests by covariate")
 
 
 def show_survival(answer: Answer, term: int, view: Choices) -> None:

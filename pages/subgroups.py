@@ -19,12 +19,12 @@ from ui.session import Choices
 from ui.session.factor_as_strata import open_as_strata
 from ui.session.questions.subgroups import SUBGROUPS, SubgroupResult
 from ui.session.visit import Visit
-from ui.text import literal
 from ui.views.balance import BALANCE_LABEL, BALANCE_TAB, show_balance
 from ui.views.bars import show_bars
 from ui.views.blocks import Click, bold, show, show_verdict
 from ui.views.cautions import show_cautions
 from ui.views.prerequisites import link_to_model, put_on_show, require_data, warn_if_out_of_date
+from ui.views.scale_switch import offer_measure, offer_switch, offer_time
 from ui.widgets import bind, choose, open_tab, unfolded
 
 
@@ -50,7 +50,7 @@ def show_page() -> None:
     tab, container = choose_tab(result)
     with container:
         if tab == "forest":
-            show_forest_tab(result, is_current)
+            show_forest_tab(visit, result, is_current)
         elif tab == "bars":
             show_bars_tab(result)
         elif tab == BALANCE_TAB:
@@ -110,8 +110,8 @@ def choose_tab(result: SubgroupResult) -> tuple[str, AbstractContextManager[obje
     return open_tab(result.view, labels)
 
 
-def show_forest_tab(result: SubgroupResult, is_current: bool) -> None:
-    panel = choose_panel(result)
+def show_forest_tab(visit: Visit, result: SubgroupResult, is_current: bool) -> None:
+    panel = choose_panel(visit, result)
     showing = result.showing
     show_forest(result, panel)
     if is_current:
@@ -121,16 +121,17 @@ def show_forest_tab(result: SubgroupResult, is_current: bool) -> None:
             show(subgroup_table(panel, showing.with_p, with_shrunk=showing.with_shrunk))
 
 
-def choose_panel(result: SubgroupResult) -> Panel:
+def choose_panel(visit: Visit, result: SubgroupResult) -> Panel:
     """Draw the forest's controls, and return the panel of the chosen scale and arm."""
     answer = result.answer
     view = result.view
     showing = result.showing
     panels = answer.scales[0]
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-        if answer.risks:
-            st.toggle("As risk differences", **bind(view, "absolute", answer.absolute))
-        st.toggle("Shrunk estimates", **bind(view, "with_shrunk", showing.with_shrunk))
+        offer_switch(view, answer.choice)
+        offer_measure(visit, view, answer.choice)
+        if panels[0].has_shrunk:
+            st.toggle("Shrunk estimates", **bind(view, "with_shrunk", showing.with_shrunk))
         st.toggle("Show p", **bind(view, "with_p", showing.with_p))
         st.toggle(
             "Interaction estimates",
@@ -142,19 +143,9 @@ def choose_panel(result: SubgroupResult) -> Panel:
             arms = {j: panel.term.contrast for j, panel in enumerate(panels)}
             binding = bind(view, "term", result.arm, key="arm")
             choose("Arm", arms, width=300, label_visibility="collapsed", **binding)
-        if panels[0].at:
-            values = panels[0].curve.plural
-            st.markdown(
-                literal(f"{values.capitalize()} at {answer.study.roles.time} ="), width="content"
-            )
-            st.number_input(
-                f"Time of the {values}",
-                min_value=0.0,
-                format="%g",
-                width=110,
-                label_visibility="collapsed",
-                **bind(view, "at", panels[0].at),
-            )
+        if time := panels[0].at:
+            opening = f"{panels[0].curve.plural.capitalize()} at"
+            offer_time(visit, view, answer.choice, time, opening)
     return panels[result.arm]
 
 
@@ -163,7 +154,7 @@ def show_forest(result: SubgroupResult, panel: Panel) -> None:
         result.view["open"] = click.target
 
     showing = result.showing
-    result.view["figure"] = "risk_forest" if panel.of_risks else "forest"
+    result.view["figure"] = "risk_forest" if panel.absolute else "forest"
     if showing.with_shrunk:
         # The key says this too, but a long forest puts it a screen away.
         show(SmallPrint(" ".join(gap_sentences(panel))))

@@ -49,12 +49,12 @@ def separator(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
 
-def figure(text: str) -> tuple[str, Path]:
-    """A figure's name and its file, from "NAME=FILE". A file alone is the forest's."""
+def figure(text: str) -> tuple[str | None, Path]:
+    """A figure's name and its file, from "NAME=FILE". A file alone has no name."""
     name, _, path = text.partition("=")
     if name in FIGURE_NAMES and path:
         return name, Path(path)
-    return "forest", Path(text)
+    return None, Path(text)
 
 
 def value_name(text: str) -> list[tuple[str, str]]:

@@ -106,7 +106,8 @@ class OpenedTable:
         for figure, path in flags.figure or ():
             ending = ending_of(path, PICTURE_FORMATS)
             columns = flags.figure_columns or 2
-            _write(path, picture(findings, figure, flags.figure_term, columns, ending))
+            name = figure or next(iter(findings.figures(findings.leading_term)))
+            _write(path, picture(findings, name, flags.figure_term, columns, ending))
 
 
 def open_table(

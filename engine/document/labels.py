@@ -106,7 +106,7 @@ class Labels:
 
     def unit(self, column: str) -> str:
         """A column's unit, or "" if it has none."""
-        given = self._given(column, "unit", "").strip()
+        given = (self._given(column, "unit", "") or "").strip()
         if not given and column in self.banded:
             return self.unit(self.banded[column])
         return given or unit_in(self._tidy_file_labels.get(column, "")) or ""

@@ -19,7 +19,9 @@ WHAT_IT_DOES = (
 )
 
 
-def offer_switch(view: Choices, choice: ScaleChoice, then: Callable[[], None] | None = None) -> None:
+def offer_switch(
+    view: Choices, choice: ScaleChoice, then: Callable[[], None] | None = None
+) -> None:
     """Draw the switch, if the outcome has absolute effects."""
     if choice.scales:
         binding = bind(view, "absolute", choice.is_on, then=then)

@@ -48,7 +48,8 @@ def _point_to_a_fit(visit: Visit) -> None:
 def labelled_fit(visit: Visit, result: StrataResult) -> StrataResult:
     """A result in the user's labels, as the pages show it."""
     labels = visit.labels_for(result.recipe.data)
-    return visit.remember("labelled fit", (result, labels), lambda: result.labelled(labels))
+    key = (result, labels, result.showing.roles)
+    return visit.remember("labelled fit", key, lambda: result.labelled(labels))
 
 
 def shown_estimates(result: StrataResult) -> JointEstimates:

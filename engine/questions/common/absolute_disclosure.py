@@ -10,6 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from engine.arrays import Bools, Ints
+from engine.data.study import Study
 from engine.data.terms import Term
 from engine.document.disclosure import patients_by
 from engine.document.shown_study import ShownStudy
@@ -18,7 +19,9 @@ from engine.document.tallies import Tally
 from engine.questions.common.absolute_scale import AbsoluteScale
 
 
-def tells_hidden_count(scale: AbsoluteScale, tally: Tally, cells: Iterable[tuple[int, int]]) -> bool:
+def tells_hidden_count(
+    scale: AbsoluteScale, tally: Tally, cells: Iterable[tuple[int, int]]
+) -> bool:
     """Whether the chance of reaching a level would add to what the outcome's bars print.
 
     It would not if, in each of these `cells` (a group and a level of the tally), the size is
@@ -55,7 +58,7 @@ def groups_to_withhold(scale: AbsoluteScale, term: Term, codes: Ints, secret: Bo
     hidden = np.append(secret, False)
 
     sizes = []
-    for arm in _arms(study, term):
+    for arm in rows_of_arms(study, term):
         for rows in [arm, *(arm & part for part in _told_apart(scale))]:
             patients = patients_by(study, np.where(rows, codes, -1), groups)
             hidden |= study.disclosure.too_few(patients)
@@ -75,7 +78,8 @@ def is_whole_withheld(scale: AbsoluteScale, term: Term) -> bool:
     return bool(groups_to_withhold(scale, term, everyone, np.zeros(1, dtype=bool))[0])
 
 
-def _arms(study: ShownStudy, term: Term) -> list[Bools]:
+def rows_of_arms(study: Study, term: Term) -> list[Bools]:
+    """The rows of a term's two arms. A number has one, with all rows."""
     if not term.is_comparison:
         return [np.ones(len(study.x), dtype=bool)]
     members = study.groups(term.covariate)

@@ -8,18 +8,25 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
+from engine.arrays import Bools
 from engine.data.study import Study
 from engine.data.terms import Term
+from engine.document.blocks import Sheet
 from engine.document.forest import ForestCell, ForestColumn, Medium
 from engine.document.numbers import WITHHELD, Estimate, numbers_of
+from engine.inference.absolute.differences import ArmEffects
 from engine.prose import capitalised
+from engine.questions.common.absolute_disclosure import rows_of_arms
 from engine.questions.common.absolute_scale import AbsoluteScale, RiskScale
 from engine.questions.common.allocation import verbs_for
 from engine.questions.common.durations import exact_time_text
+from engine.questions.common.effects import Place
 from engine.questions.common.verdict_text import measure_text
 
 NOT_BOUNDED = "not bounded"
-TOO_SHORT = "not followed so long"  # why a group has no estimate at some time
+TOO_SHORT = "not followed that long"  # why a group has no estimate at some time
 
 
 @dataclass(frozen=True)
@@ -31,19 +38,62 @@ class AbsoluteRow:
     reference: float = math.nan
     absent: str = ""
 
-    @classmethod
-    def withheld(cls) -> "AbsoluteRow":
-        """The row of a group that a shared file may not describe."""
-        return cls(None, absent=WITHHELD)
+    @property
+    def withholds(self) -> bool:
+        """Whether the arms' values are withheld, with or without their difference."""
+        return self.absent == WITHHELD or (self.difference is not None and math.isnan(self.exposed))
 
     def arm_texts(self, scale: AbsoluteScale) -> tuple[str, str]:
         """The values of the arm whose effect it is, and of the reference."""
         if self.difference is None:
             return "", ""
+        if self.withholds:
+            return WITHHELD, WITHHELD
         return scale.value_text(self.exposed), scale.value_text(self.reference)
 
 
 Rows = Mapping[Hashable, AbsoluteRow]  # by the keys of a forest's rows
+
+
+def absolute_row(
+    scale: AbsoluteScale,
+    effects: ArmEffects,
+    place: Place,
+    *,
+    is_secret: bool,
+    is_hidden: bool,
+    firth: bool = False,
+) -> AbsoluteRow:
+    """One entry of `effects`, ready to print.
+
+    Args:
+        scale: Their measure.
+        effects: The arms' values and their differences.
+        place: Of the entry.
+        is_secret: Whether the group's ratio is withheld, and so all of this.
+        is_hidden: Whether its arms' values are. A difference that is neither adjusted nor weighted
+            would give them back with its interval, so it goes with them.
+        firth: Whether they come from a fit by Firth's method.
+    """
+    study = scale.study
+    is_crude = len(study.covariates) == 1 and not study.weighted_by
+    if is_secret or (is_hidden and is_crude):
+        return AbsoluteRow(None, absent=WITHHELD)
+    value, low, high = (float(part[place]) for part in effects.difference)
+    difference = scale.estimate(value, low, high, firth)
+    if difference is None or is_hidden:
+        return AbsoluteRow(difference)
+    return AbsoluteRow(difference, float(effects.exposed[place]), float(effects.reference[place]))
+
+
+def why_no_difference(scale: AbsoluteScale, term: Term, members: Bools, of_ratio: str) -> str:
+    """Why a group has no absolute effect. `of_ratio` says why it has no ratio, or may be empty."""
+    if scale.time is not None:
+        follow_up = scale.study.response.time
+        arms = [arm & members for arm in rows_of_arms(scale.study, term)]
+        if any(arm.any() and follow_up[arm].max() < scale.time for arm in arms):
+            return TOO_SHORT
+    return of_ratio or "not estimable"
 
 
 def arm_names(term: Term, names: Sequence[str]) -> Sequence[str]:
@@ -108,7 +158,9 @@ def number_needed_sentences(scale: AbsoluteScale, term: Term, row: AbsoluteRow) 
         return []
     number = number_needed(difference)
     if number is None:
-        return [f"The interval holds no difference, so the number needed to treat is {NOT_BOUNDED}."]
+        return [
+            f"The interval holds no difference, so the number needed to treat is {NOT_BOUNDED}."
+        ]
     noun, which = scale.cases(term, plural=False)
     parts = ["one", "more" if difference.coef > 0 else "fewer", noun, which, scale.when]
     one_case = " ".join(part for part in parts if part)
@@ -165,6 +217,12 @@ def sheet_columns(scale: AbsoluteScale, term: Term, row: AbsoluteRow) -> dict[st
     return columns
 
 
+def absolute_sheet_of(rows: Sequence[Mapping[str, object]]) -> Sheet:
+    """The workbook's sheet of absolute effects, from rows that have the `sheet_columns`."""
+    description = "Each arm's value, and their difference. An empty cell has none, or is withheld."
+    return Sheet("Absolute effects", pd.DataFrame(rows), description, has_own_headings=True)
+
+
 # Sentences
 
 
@@ -190,7 +248,7 @@ def overall_absolute_lead(scale: AbsoluteScale, term: Term, row: AbsoluteRow) ->
 def overall_absolute_sentences(scale: AbsoluteScale, term: Term, row: AbsoluteRow) -> str:
     """The same in full: with each arm's value, and the number needed to treat."""
     sentences = [overall_absolute_lead(scale, term, row)]
-    if row.difference:
+    if row.difference and not row.withholds:
         exposed, reference = row.arm_texts(scale)
         sentences.append(f"The {scale.value_label} is {exposed} against {reference}.")
     return " ".join([*sentences, *number_needed_sentences(scale, term, row)])
@@ -201,10 +259,11 @@ def why_scales_disagree(scale: AbsoluteScale, differs_in_absolute_terms: bool) -
     study = scale.study
     ratio = study.family.effect
     if not study.family.scale.is_ratio:
-        return "The two tests weigh the groups differently, so near the threshold they can disagree."
+        return (
+            "The two tests weigh the groups differently, so near the threshold they can disagree."
+        )
     if differs_in_absolute_terms:
-        more = "events are more common" if study.family.events(study.response) is not None else ""
-        where = more or "the level is near the middle of the patients"
+        where = "about half reach that level" if study.family.is_graded else "they are more common"
         return f"Both can be true, since a like {ratio} changes more outcomes where {where}."
     reason = f"Both can be true, since a strong {ratio} changes few outcomes where they are rare"
     if scale.time is not None:

@@ -106,13 +106,19 @@ class AbsoluteScale(ABC):
         """An arm's value in print."""
         return format_difference(self.factor * value).removeprefix("+")
 
-    def estimate(self, value: float, low: float, high: float) -> Estimate | None:
+    def estimate(
+        self, value: float, low: float, high: float, firth: bool = False
+    ) -> Estimate | None:
         """A difference between the arms, ready to print. None if it has no interval."""
         if math.isnan(value + low + high):
             return None
         numbers = (self.factor * value, self.factor * low, self.factor * high)
         point, low_text, high_text = map(self._difference_text, numbers)
-        return Estimate(numbers, numbers, point, f"{low_text} to {high_text}", ())
+        # An interval can be lopsided. Its arm towards no effect decides whether it is clear.
+        margin = numbers[0] - numbers[1] if value > 0 else numbers[2] - numbers[0]
+        coefs = (numbers[0], numbers[0] - margin, numbers[0] + margin)
+        remarks = ("Firth",) if firth else ()
+        return Estimate(coefs, numbers, point, f"{low_text} to {high_text}", remarks)
 
     def _difference_text(self, printed: float) -> str:
         return format_difference(printed)

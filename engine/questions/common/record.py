@@ -1,13 +1,15 @@
 """The parts of --json that every question has. NaN and infinity become null."""
 
 import math
-from itertools import compress
+from collections.abc import Mapping
+from itertools import compress, product
 from typing import Any
 
 import pandas as pd
 
 from engine.data.study import Study
 from engine.document.blocks import Verdict
+from engine.questions.common.scale_choice import ScaleChoice
 
 
 def finite(value: Any) -> Any:
@@ -59,6 +61,23 @@ def _ancillary_record(study: Study) -> dict[str, Any]:
         "borrowed": list(compress(labels, estimates.borrowed)),
     }
     return {study.family.ancillary.name: record}
+
+
+def absolute_record(
+    choice: ScaleChoice, table: pd.DataFrame, tests: Mapping[str, pd.DataFrame]
+) -> dict[str, Any]:
+    """The table of absolute effects, each measure's `tests`, and which the verdict is on."""
+    labels = [name for name in ("stratum", "level") if name in table]
+    rows = rows_record(table)
+    for row, name in product(rows, labels):
+        if row[name] is not None:
+            row[name] = str(row[name])
+    return {
+        "at": choice.at_in_use,
+        "in_verdict": choice.scales[choice.chosen].measure.key if choice.is_on else None,
+        "table": rows,
+        "tests": {key: rows_record(frame.reset_index()) for key, frame in tests.items()},
+    }
 
 
 def verdict_record(verdict: Verdict) -> dict[str, Any]:

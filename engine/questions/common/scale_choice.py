@@ -32,7 +32,9 @@ class ScaleChoice:
         cls, original: Study, study: Study, absolute: bool | str = False, at: Hashable = None
     ) -> "ScaleChoice":
         """What a `Showing` asks for, and where it does not ask, what the analysis did."""
-        return cls(original, study, absolute or original.absolute, original.at if at is None else at)
+        return cls(
+            original, study, absolute or original.absolute, original.at if at is None else at
+        )
 
     @cached_property
     def scales(self) -> tuple[AbsoluteScale, ...]:
@@ -42,7 +44,9 @@ class ScaleChoice:
         except InputError:
             return ()
         if self.study.family.is_graded:
-            labels = dict(zip(self.original.response.levels, self.study.response.levels, strict=True))
+            labels = dict(
+                zip(self.original.response.levels, self.study.response.levels, strict=True)
+            )
             measures = tuple(replace(measure, at=labels[measure.at]) for measure in measures)
         return tuple(absolute_scale(self.study, measure) for measure in measures)
 

@@ -18,6 +18,11 @@ MEANINGS = {
     "Contrast": "The stratum's effect divided by that of the strata it is set against, or for a "
     "difference, less it. The next two columns hold its 95% interval.",
     "Against": "The strata of the contrast.",
+    "Exposed": "The value in the arm whose effect it is. The next column has the reference arm's.",
+    "Difference": "The first less the second. The next two columns hold its 95% interval.",
+    "Number needed to treat": "100 over a difference per 100, where its interval excludes 0.",
+    "Patients for one case": "100 over a difference per 100, where its interval excludes 0. It is "
+    "a number needed to treat only if the exposure is the cause.",
     "Counts": "In each group that is compared. The next column says what is counted.",
     "Adjusted p": "For a difference between groups, allowing for every comparison made. It does "
     "not test whether there is an effect.",

@@ -39,4 +39,10 @@ class Showing:
     @property
     def roles(self) -> dict[str, Any]:
         """What a saved analysis needs of this to give the same numbers."""
-        return {name: getattr(self, name) for name in SAVED_AS_ROLES if getattr(self, name)}
+        values = {name: getattr(self, name) for name in SAVED_AS_ROLES}
+        # A level may be 0, which equals False.
+        return {
+            name: value
+            for name, value in values.items()
+            if value is not None and value is not False
+        }

@@ -200,7 +200,7 @@ class AbsoluteAnswer:
             closing.append(adjusters_sentence(study))
         if lead.withholds:
             closing.append(PARTLY_WITHHELD)
-        details.append(" ".join(filter(None, [*closing, *design_sentences(study)])))
+        details.append(" ".join([*closing, *design_sentences(study)]).strip())
 
         opening = overall_absolute_lead(self.scale, lead.term, lead.absolute_row)
         return Verdict(

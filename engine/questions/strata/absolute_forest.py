@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-import pandas as pd
-
 from engine.document.blocks import Figure, Sheet, TableBlock
 from engine.document.forest import Forest, ForestAxis, ForestCell, Medium, effects_to_cover
 from engine.document.shown_study import ShownStudy
 from engine.prose import capitalised
 from engine.questions.common.absolute_rows import (
     Rows,
+    absolute_sheet_of,
     arm_columns,
     arm_names,
     number_needed_columns,
@@ -18,6 +17,7 @@ from engine.questions.common.absolute_rows import (
     values_key,
 )
 from engine.questions.common.design_text import counts_key
+from engine.questions.common.level_names import level_name
 from engine.questions.common.verdict_text import measure_text
 from engine.questions.strata.absolute_answer import AbsoluteAnswer
 from engine.questions.strata.forest import OVERALL, explained_remarks, plain_forest_of
@@ -37,7 +37,11 @@ def absolute_table(answer: AbsoluteAnswer, j: int) -> TableBlock:
     """That forest as a table, with the numbers needed to treat."""
     term = answer.term(j)
     scale = answer.scale
-    note = [*_on_values(answer, term), *number_needed_key(scale, term.term), *_on_gaps(answer, term)]
+    note = [
+        *_on_values(answer, term),
+        *number_needed_key(scale, term.term),
+        *_on_gaps(answer, term),
+    ]
     frame = _forest(answer, term).table().rename_axis(answer.study.stratum_name)
     return TableBlock(f"{scale.title}: {term.term.label}", frame, " ".join(note))
 
@@ -58,8 +62,7 @@ def absolute_sheet(answers: list[AbsoluteAnswer]) -> Sheet:
                 remark = ", ".join(row.difference.remarks) if row.difference else row.absent
                 numbers = sheet_columns(answer.scale, term.term, row)
                 rows.append(place | numbers | tests | {"Remark": remark})
-    description = "Each arm's value, and their difference. An empty cell has none, or is withheld."
-    return Sheet("Absolute effects", pd.DataFrame(rows), description, has_own_headings=True)
+    return absolute_sheet_of(rows)
 
 
 def _forest(answer: AbsoluteAnswer, term: TermAnswer) -> Forest:
@@ -74,7 +77,7 @@ def _forest(answer: AbsoluteAnswer, term: TermAnswer) -> Forest:
     }
     covariate = term.term.covariate
     sides = term.term.sides if term.term.is_comparison else ()
-    names = arm_names(term.term, [study.level_name(covariate, side) for side in sides])
+    names = arm_names(term.term, [level_name(study, covariate, side) for side in sides])
     measure = capitalised(measure_text(study, scale.name))
     remarks = (f"{scale.unit} (95% interval)" if scale.unit else "95% interval",)
     columns = (

@@ -5,7 +5,7 @@ The page, the reports, the workbook and the terminal all draw on one `Answer`.
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
@@ -17,7 +17,10 @@ from engine.inference.trend import slopes_along_strata
 from engine.methods.fitted_model import FittedModel
 from engine.notes import Note
 from engine.prose import short_list
+from engine.questions.common.scale_choice import ScaleChoice
+from engine.questions.common.showing import Showing
 from engine.questions.common.verdict_text import MOST_DESCRIBED
+from engine.questions.strata.absolute_answer import AbsoluteAnswer
 from engine.questions.strata.delta import FOLD_ABOVE, JointEstimates
 from engine.questions.strata.evidence import Evidence
 from engine.questions.strata.fit_text import provenance, selection_headline
@@ -41,6 +44,26 @@ class Answer:
     folded: tuple[int, ...]  # the rows that a short map keeps
     cautions: tuple[Note, ...]
     term: Callable[[int], TermAnswer] = field(repr=False)  # made on demand: there can be 2,000
+    choice: ScaleChoice  # of the scale that the verdict is on
+    measured: Callable[[int], AbsoluteAnswer] = field(repr=False)  # by place among its scales
+
+    @property
+    def absolute(self) -> AbsoluteAnswer | None:
+        """The absolute effects that are on show, if the switch is on."""
+        return self.measured(self.choice.chosen) if self.choice.is_on else None
+
+    @property
+    def reported(self) -> list[AbsoluteAnswer]:
+        """Those that a report holds. Any that are on show come first."""
+        answers = [self.measured(place) for place in self.choice.reported]
+        return [answer for answer in answers if answer.ranked]
+
+    @property
+    def in_tables(self) -> list[AbsoluteAnswer]:
+        """Those that get a table. Unasked, a yes/no outcome has the risks of the ratio's models."""
+        if self.evidence.own.risks and not self.choice.is_on:
+            return []
+        return self.reported
 
     @property
     def study(self) -> Study:
@@ -118,15 +141,31 @@ def _confirmed_but_not_selected(answer: Answer) -> list[str]:
     return []
 
 
-def answer(fit: FittedModel, evidence: Evidence) -> Answer:
-    """Rank the terms, and write the verdict."""
+def answer(
+    fit: FittedModel,
+    evidence: Evidence,
+    showing: Showing | None = None,
+    unlabelled: Evidence | None = None,
+) -> Answer:
+    """Rank the terms, and write the verdict on the scale that is asked for.
+
+    Absolute effects are kept with the `unlabelled` evidence, so that all readers share them.
+    """
+    showing = showing or Showing()
+    source = unlabelled or evidence
+    choice = ScaleChoice.of(source.study, evidence.study, showing.absolute, showing.at)
     ranked = _ranked(evidence)
     term = cache(partial(term_answer, evidence))
     cautions = (*fit.cautions, *evidence.cautions)
     writer = VerdictWriter(evidence, term, ranked)
     order = _map_order(evidence, ranked)
     kept = _kept_in_short_map(evidence, ranked, writer.quoted)
-    return Answer(
+
+    @cache
+    def measured(place: int) -> AbsoluteAnswer:
+        return AbsoluteAnswer(choice.scales[place], source.absolute_effects(choice.at)[place], term)
+
+    of_ratios = Answer(
         fit=fit,
         evidence=evidence,
         question=_question(evidence.study),
@@ -137,6 +176,20 @@ def answer(fit: FittedModel, evidence: Evidence) -> Answer:
         folded=tuple(j for j in order if j in kept),
         cautions=cautions,
         term=term,
+        choice=choice,
+        measured=measured,
+    )
+    absolute = of_ratios.absolute
+    if absolute is None:
+        return of_ratios
+    if not absolute.ranked:  # as where the one covariate is a curve
+        return replace(of_ratios, choice=replace(choice, absolute=False))
+    lead = absolute.ranked[0]
+    return replace(
+        of_ratios,
+        verdict=absolute.verdict(of_ratios.verdict.caveats),
+        quoted=(lead,),
+        leading=_leading(evidence.study, [*absolute.ranked, *ranked], any_differs=True),
     )
 
 

@@ -18,11 +18,13 @@ from engine.document.blocks import (
 )
 from engine.document.wording import Wording
 from engine.methods.fitted_model import FittedModel
+from engine.questions.common.absolute_rows import absolute_methods
 from engine.questions.common.balance import BalanceChecks
 from engine.questions.common.characteristics import characteristics, characteristics_block
 from engine.questions.common.effects import scale_text
 from engine.questions.common.findings import Findings
 from engine.questions.strata import comparison_text
+from engine.questions.strata.absolute_forest import absolute_forest, absolute_sheet, absolute_table
 from engine.questions.strata.answer import Answer, answer
 from engine.questions.strata.balance import strata_balance
 from engine.questions.strata.comparison import Comparison
@@ -72,7 +74,8 @@ class StrataFindings(Findings):
     @cached_property
     def answer(self) -> Answer:
         wording = self.wording
-        return answer(shown_fit(wording, self.fit), shown_evidence(wording, self.evidence))
+        evidence = shown_evidence(wording, self.evidence)
+        return answer(shown_fit(wording, self.fit), evidence, self.showing, self.evidence)
 
     @cached_property
     def shown_comparison(self) -> Comparison | None:
@@ -123,6 +126,9 @@ class StrataFindings(Findings):
                 answer, showing.refit, answer.among(deltas, showing.adjusters) or None
             ),
         }
+        if absolute := [part for part in answer.reported if term in part.ranked]:
+            of_absolute = {"risk_forest": absolute_forest(absolute[0], term)}
+            figures = of_absolute | figures if answer.choice.is_on else figures | of_absolute
         if self._bars:
             figures["bars"] = self._bars.figure()
         covariates = [answer.study.terms[term].covariate]
@@ -189,7 +195,11 @@ class StrataFindings(Findings):
         return [*sections, Section("Other methods", self._other_methods())]
 
     def analysis_methods(self) -> str:
-        return methods_paragraph(self.answer.fit, self.answer.evidence)
+        answer = self.answer
+        paragraph = methods_paragraph(answer.fit, answer.evidence)
+        if scales := [absolute.scale for absolute in answer.in_tables]:
+            paragraph += f" {absolute_methods(scales, 'stratum')}"
+        return paragraph
 
     def result_sheets(self) -> list[Sheet]:
         labels = self.settings.labels
@@ -198,6 +208,8 @@ class StrataFindings(Findings):
             plain.answer, plain.shown_comparison, plain.shown_stability
         )
         for_reading = sheets_for_reading(self.answer)
+        if absolute := self.answer.in_tables:
+            for_reading.append(absolute_sheet(absolute))
         if self._bars:
             for_reading.append(self._bars.sheet())
         return for_reading + for_programs
@@ -206,7 +218,7 @@ class StrataFindings(Findings):
         return answer_summary(self.answer)
 
     def record(self) -> dict[str, Any]:
-        return answer_record(answer(self.fit, self.evidence))
+        return answer_record(answer(self.fit, self.evidence, self.showing))
 
     @cached_property
     def _bars(self) -> StrataBars | None:
@@ -236,7 +248,13 @@ class StrataFindings(Findings):
         study = answer.study
         term = answer.term(j)
         is_asked = j in (*answer.leading, *answer.quoted, self.leading_term)
-        blocks: list[Block] = [Subheading(term.term.label), strata_forest(answer, j)]
+        blocks: list[Block] = [Subheading(term.term.label)]
+        in_tables = [part for part in answer.in_tables if j in part.ranked]
+        if answer.choice.is_on and in_tables:
+            on_show = in_tables.pop(0)
+            table_block = replace(absolute_table(on_show, j), repeats_figure=True)
+            blocks += [absolute_forest(on_show, j), table_block]
+        blocks.append(strata_forest(answer, j))
         if is_asked:
             # The range for a new stratum is no own estimate, and would be taken for one.
             table = forest_table(answer, j, with_spread=False).rename_axis(study.stratum_name)
@@ -244,7 +262,11 @@ class StrataFindings(Findings):
             title = f"{scale_text(study)}, for {term.term.label}"
             note = "The terms are as in the figure above."
             blocks.append(TableBlock(title, filled_columns, note, repeats_figure=True))
-        if risks := risks_table(study, term):
+        for absolute in in_tables:
+            blocks.append(absolute_table(absolute, j))
+            if absolute.disagreement and j == absolute.ranked[0]:
+                blocks.append(Paragraph(absolute.disagreement))
+        if not answer.choice.is_on and (risks := risks_table(study, term)):
             frame = risks.frame.rename_axis(study.stratum_name)
             blocks.append(replace(risks, frame=frame, note=risks.note if is_asked else ""))
         return blocks

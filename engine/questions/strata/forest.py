@@ -95,12 +95,16 @@ def plain_forest(answer: Answer, j: int) -> Forest:
 
     Two strata have one contrast, whose meaning needs no comparator, so it gets a row.
     """
-    study = answer.study
     term = replace(answer.term(j), new_stratum=None)  # which leaves out τ and the circles too
+    return plain_forest_of(answer.study, term, _pair_title(answer.study))
+
+
+def plain_forest_of(study: Study, term: TermAnswer, pair_title: str) -> Forest:
+    """A plain forest on any scale. `pair_title` names the contrast of two strata."""
     rows = [_overall_row(term), *_stratum_rows(study, term)]
     own = _own_column(study, term)
     if stratum := _only_contrast(term):
-        label = ForestCell(_pair_title(study), (f"{stratum.name} against {stratum.against}",))
+        label = ForestCell(pair_title, (f"{stratum.name} against {stratum.against}",))
         rows.append(ForestRow(PAIR, label))
         own = replace(own, cells={**own.cells, PAIR: _estimate_cell(stratum.contrast, "")})
     columns = (_counts_column(term), own, _marks_column(term))
@@ -386,7 +390,7 @@ def forest_key(answer: Answer, j: int) -> str:
     estimates = [term.overall]
     for stratum in term.strata:
         estimates += [stratum.own, stratum.contrast]
-    return " ".join([*sentences, *_explained_remarks(estimates)])
+    return " ".join([*sentences, *explained_remarks(estimates)])
 
 
 def plain_key(answer: Answer, j: int) -> str:
@@ -419,10 +423,11 @@ def plain_key(answer: Answer, j: int) -> str:
         causes = " and ".join(str(reason.cause) for reason in answer.evidence.explanations)
         allowing = f"The {_pair_title(study).lower()} and the tests" if pair else "The tests"
         sentences.append(f"{allowing} allow for {causes}; own estimates do not.")
-    return " ".join([*sentences, *_explained_remarks(estimates)])
+    return " ".join([*sentences, *explained_remarks(estimates)])
 
 
-def _explained_remarks(estimates: list[Estimate | None]) -> list[str]:
+def explained_remarks(estimates: list[Estimate | None]) -> list[str]:
+    """A sentence for each remark that these estimates carry."""
     used = {remark for estimate in estimates if estimate for remark in estimate.remarks}
     return [
         f"{remark.capitalize()}: {meaning}."

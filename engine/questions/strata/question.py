@@ -27,6 +27,7 @@ class StrataQuestion(Question):
     result_type = Fit
     figure_names: ClassVar = {
         "forest": "Forest plot",
+        "risk_forest": "Forest plot of absolute effects",
         "effects": "Map of effects",
         "map": "Map of Δ̂",
         "survival": "Curves over time",

@@ -10,7 +10,13 @@ import pandas as pd
 
 from engine.methods.fitted_model import FittedModel
 from engine.plain_data import plain_data
-from engine.questions.common.record import finite, rows_record, study_record, verdict_record
+from engine.questions.common.record import (
+    absolute_record,
+    finite,
+    rows_record,
+    study_record,
+    verdict_record,
+)
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.evidence import Evidence
 
@@ -20,8 +26,21 @@ def answer_record(answer: Answer) -> dict[str, Any]:
     return {
         **_fit_record(answer.fit),
         "evidence": _evidence_record(answer.evidence),
+        "absolute": _absolute_record(answer),
         "verdict": verdict_record(answer.verdict),
     }
+
+
+def _absolute_record(answer: Answer) -> dict[str, Any] | None:
+    choice = answer.choice
+    if not choice.reported:
+        return None
+    evidence = answer.evidence
+    tests = {
+        effects.measure.key: effects.tests.covariates
+        for effects in evidence.absolute_effects(choice.at)
+    }
+    return absolute_record(choice, evidence.absolute(choice.at), tests)
 
 
 def _fit_record(fit: FittedModel) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from engine.document.blocks import Document, Paragraph, Section, TableBlock
 from engine.methods.fitted_model import FittedModel
 from engine.questions.common.effects import scale_text
 from engine.questions.common.findings import note_sections
+from engine.questions.strata.absolute_forest import absolute_table
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.delta import JointEstimates
 from engine.questions.strata.fit_text import provenance, selection_headline
@@ -32,8 +33,12 @@ def answer_summary(answer: Answer) -> list[Section]:
     by_term = []
     for j in answer.leading or answer.quoted[:1]:
         term = answer.term(j)
-        by_term.append(_table(f"{term.term.label}. {scale}", forest_table(answer, j)))
-        if risks := risks_table(answer.study, term):
+        absolute = [absolute_table(part, j) for part in answer.in_tables if j in part.ranked]
+        of_term = [_table(table.title, table.frame) for table in absolute]
+        ratios = _table(f"{term.term.label}. {scale}", forest_table(answer, j))
+        of_term.insert(1 if answer.choice.is_on else 0, ratios)
+        by_term += of_term
+        if not answer.choice.is_on and (risks := risks_table(answer.study, term)):
             by_term.append(_table(risks.title, risks.frame))
     title = f"{scale}: overall, and each stratum's own"
     all_terms = _table(title, map_table(answer, answer.order).frame, MAP_KEY)

@@ -21,6 +21,7 @@ from engine.document.suppression import FEWEST_BEHIND_SHRINKAGE, TOTAL, splits
 from engine.inference.intervals import Intervals
 from engine.inference.trend import slopes_along_strata
 from engine.prose import joined
+from engine.questions.common.absolute_rows import AbsoluteRow
 from engine.questions.common.design_text import counts_heading
 from engine.questions.common.effects import PrintedRisks, estimate_of, point_of, risks_of
 from engine.questions.common.verdict_text import OverallEffect
@@ -48,6 +49,13 @@ class StratumAnswer:
     confirmed: bool
     risks: PrintedRisks | None
     risks_withheld: bool
+    arms: AbsoluteRow | None = None  # on an absolute scale
+
+    @property
+    def absolute_row(self) -> AbsoluteRow:
+        """Its `arms`. Only an answer on an absolute scale may be asked."""
+        assert self.arms is not None
+        return self.arms
 
     @property
     def test(self) -> str:
@@ -79,6 +87,13 @@ class TermAnswer:
     slope: float  # of the own estimates along the strata, in standard errors
     changes_direction: bool  # own estimates, withheld or not, lie clearly on both sides of none
     withholds: bool  # a count, an estimate or a label of this term is withheld
+    arms: AbsoluteRow | None = None  # over all strata, on an absolute scale
+
+    @property
+    def absolute_row(self) -> AbsoluteRow:
+        """Its `arms`. Only an answer on an absolute scale may be asked."""
+        assert self.arms is not None
+        return self.arms
 
     @property
     def overall_effect(self) -> OverallEffect:

@@ -196,7 +196,9 @@ class _AbsolutePanelMaker:
     def _hidden(self, answer: FactorAnswer) -> Bools:
         """The levels whose arms' values are withheld."""
         factor = answer.factor
-        secret = np.array([level.hides_counts or level.absent == WITHHELD for level in answer.levels])
+        secret = np.array(
+            [level.hides_counts or level.absent == WITHHELD for level in answer.levels]
+        )
         if secret.all():  # as for a factor that could name patients, which has no tally
             return secret
         codes = factor.codes[self.study.response.once]

@@ -3,8 +3,9 @@
 The page, the reports, the workbook and the terminal all draw on one `SubgroupAnswer`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from engine.document.numbers import p_text
 from engine.notes import Column, Note, Phrase, sentences
 from engine.prose import counted
 from engine.questions.common.design_text import model_text, size_text, usage_text
+from engine.questions.common.scale_choice import ScaleChoice
+from engine.questions.subgroups.absolute_panels import absolute_panels
 from engine.questions.subgroups.credibility import Credibility, credibility
-from engine.questions.subgroups.panels import Panel, ratio_panels, risk_panels
+from engine.questions.subgroups.panels import Panel, ratio_panels
 from engine.questions.subgroups.result import Subgroups
 from engine.questions.subgroups.verdict import clearest_panel, leading_panel, subgroup_verdict
 
@@ -31,10 +34,21 @@ class SubgroupAnswer:
     question: str
     verdict: Verdict  # on the scale that was asked for
     ratios: tuple[Panel, ...]  # on the model's own scale, one for each term of the focus
-    risks: tuple[Panel, ...]  # as differences in risk, for a yes/no outcome
+    risks: tuple[Panel, ...]  # on the absolute scale that is on show, or a yes/no outcome's
     credibility: tuple[Credibility, ...]
     leading: int  # the term of the focus that the verdict's lead quotes
-    absolute: bool  # that scale is the one of risk differences
+    choice: ScaleChoice  # of the scale that the verdict is on
+    measured: Callable[[int], tuple[Panel, ...]] = field(repr=False)  # by place among its scales
+
+    @property
+    def reported(self) -> list[tuple[Panel, ...]]:
+        """The panels of each absolute scale that a report holds. Any `risks` come first."""
+        return [self.measured(place) for place in self.choice.reported]
+
+    @property
+    def in_brief(self) -> list[tuple[Panel, ...]]:
+        """Those of them that are not among the `scales`, and get a table without a forest."""
+        return self.reported[1:] if self.risks else self.reported
 
     @property
     def study(self) -> Study:
@@ -43,8 +57,8 @@ class SubgroupAnswer:
 
     @property
     def scales(self) -> list[tuple[Panel, ...]]:
-        """The panels of each scale that the outcome has. Those of the verdict come first."""
-        scales = [self.risks, self.ratios] if self.absolute else [self.ratios, self.risks]
+        """The panels of each scale that gets a forest. Those of the verdict come first."""
+        scales = [self.risks, self.ratios] if self.choice.is_on else [self.ratios, self.risks]
         return [panels for panels in scales if panels]
 
     @property
@@ -84,25 +98,30 @@ class SubgroupAnswer:
 
 
 def subgroup_answer(
-    result: Subgroups, at: float | None = None, absolute: bool = False, contrasts: bool = False
+    result: Subgroups,
+    at: float | str | None = None,
+    absolute: bool | str = False,
+    contrasts: bool = False,
+    unlabelled: Subgroups | None = None,
 ) -> SubgroupAnswer:
     """Make the panels, and write the verdict.
 
-    `at` is another time for the arms' risks. With `absolute`, here or in the analysis, the verdict
-    is on risk differences, if the outcome has them. With `contrasts`, likewise, the forests have
-    the interaction estimates.
+    `at`, `absolute` and `contrasts` are as in `Showing`, and add to those of the analysis. Absolute
+    effects are kept with the `unlabelled` result, so that all readers share them.
     """
     study = result.study
-    ratios = ratio_panels(result, at)
-    risks = risk_panels(result, ratios[0].tallies)
+    source = unlabelled or result
+    choice = ScaleChoice.of(source.study, study, absolute, at)
+    ratios = ratio_panels(result, None if isinstance(at, str) else at)
     if contrasts or result.trial.contrasts:
         ratios = tuple(replace(panel, with_contrasts=True) for panel in ratios)
-        risks = tuple(replace(panel, with_contrasts=True) for panel in risks)
+    measured = cache(partial(absolute_panels, source, ratios, choice))
+    # The analysis has made a yes/no outcome's already. Others are made only on request.
+    risks = measured(choice.chosen) if choice.is_on or result.risk_difference else ()
     questioned = _questioned(ratios, risks)
     findings = [(panel, panel.factor_named(name)) for name, panel in questioned.items()]
     planned_first = sorted(findings, key=lambda finding: not finding[1].factor.planned)
-    absolute = bool(risks) and (absolute or bool(study.absolute))
-    first, second = (risks, ratios) if absolute else (ratios, risks)
+    first, second = (risks, ratios) if choice.is_on else (ratios, risks)
     return SubgroupAnswer(
         result=result,
         question=f"For whom does the effect of {study.focus} on {study.roles.outcome} differ?",
@@ -111,7 +130,8 @@ def subgroup_answer(
         risks=risks,
         credibility=tuple(credibility(panel, answer) for panel, answer in planned_first),
         leading=first.index(leading_panel(first)),
-        absolute=absolute,
+        choice=choice,
+        measured=measured,
     )
 
 

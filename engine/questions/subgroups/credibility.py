@@ -19,7 +19,7 @@ class Credibility(NamedTuple):
 
 def credibility(panel: Panel, answer: FactorAnswer) -> Credibility:
     """Ask the questions of one factor, on the scale of one panel."""
-    subject = f"{answer.name}, as a risk difference" if panel.of_risks else answer.name
+    subject = f"{answer.name}, as a {panel.measure}" if panel.absolute else answer.name
     finding = "confirmed" if answer.confirmed else "not confirmed"
     answers = {
         "Was it planned in advance?": _planning(answer),

@@ -18,6 +18,7 @@ from engine.document.blocks import (
 )
 from engine.document.labels import with_column
 from engine.document.wording import Grouping, Wording
+from engine.questions.common.absolute_rows import absolute_methods
 from engine.questions.common.balance import BalanceChecks
 from engine.questions.common.characteristics import (
     CountedColumn,
@@ -25,6 +26,7 @@ from engine.questions.common.characteristics import (
     characteristics_block,
 )
 from engine.questions.common.findings import Findings
+from engine.questions.common.level_names import level_name
 from engine.questions.common.verdict_text import shown_complete_cases
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.balance import subgroup_balance
@@ -36,10 +38,11 @@ from engine.questions.subgroups.forest import (
     subgroup_table,
 )
 from engine.questions.subgroups.methods_text import subgroup_methods
-from engine.questions.subgroups.panels import Panel, level_name
+from engine.questions.subgroups.panels import Panel
 from engine.questions.subgroups.result import Subgroups
 from engine.questions.subgroups.scale_bars import SubgroupBars
 from engine.questions.subgroups.sheets import subgroup_sheets, subgroups_record
+from engine.questions.subgroups.verdict import on_the_other_scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ class SubgroupFindings(Findings):
     def answer(self) -> SubgroupAnswer:
         shown = _shown_subgroups(self.wording, self.result)
         showing = self.showing
-        return subgroup_answer(shown, showing.at, showing.absolute, showing.contrasts)
+        return subgroup_answer(shown, showing.at, showing.absolute, showing.contrasts, self.result)
 
     @cached_property
     def balance(self) -> BalanceChecks | None:
@@ -85,10 +88,11 @@ class SubgroupFindings(Findings):
 
     def figures(self, term: int, strict: bool = False) -> dict[str, Figure]:
         showing = self.showing
+        answer = self.answer
         figures = {}
-        for panels in self.answer.scales:
+        for panels in answer.scales if answer.risks else [answer.ratios, *answer.reported[:1]]:
             panel = panels[term]
-            name = "risk_forest" if panel.of_risks else "forest"
+            name = "risk_forest" if panel.absolute else "forest"
             figures[name] = subgroup_forest(panel, showing.with_p, with_shrunk=showing.with_shrunk)
         if self._bars:
             figures["bars"] = self._bars.figure()
@@ -98,10 +102,15 @@ class SubgroupFindings(Findings):
 
     def result_sections(self) -> list[Section]:
         answer = self.answer
-        forests = []
+        forests: list[Block] = []
         for j in self._terms_in_order():
             for panels in answer.scales:
                 forests += self._panel_blocks(panels[j])
+            for panels in answer.in_brief:
+                forests.append(subgroup_table(panels[j], self.showing.with_p))
+        for panels in answer.in_brief:
+            if disagreement := on_the_other_scale(answer.ratios, panels):
+                forests.append(Paragraph(disagreement))
         questions: list[Block] = []
         for factor in answer.credibility:
             questions += credibility_blocks(factor)
@@ -119,7 +128,12 @@ class SubgroupFindings(Findings):
         return characteristics_block(title, table, in_workbook=False)
 
     def analysis_methods(self) -> str:
-        return subgroup_methods(self.answer.result, self.answer.ratios[0].at)
+        answer = self.answer
+        paragraph = subgroup_methods(answer.result, answer.ratios[0].at)
+        scales = [answer.choice.scales[place] for place in answer.choice.reported]
+        if scales and not answer.result.risk_difference:  # which has its own sentence
+            paragraph += f" {absolute_methods(scales, 'subgroup')}"
+        return paragraph
 
     def result_sheets(self) -> list[Sheet]:
         sheets = subgroup_sheets(self.answer)
@@ -131,7 +145,7 @@ class SubgroupFindings(Findings):
         answer = self.answer
         sections = []
         order = self._terms_in_order()
-        panels = [panels[j] for panels in answer.scales for j in order]
+        panels = [panels[j] for panels in (*answer.scales, *answer.in_brief) for j in order]
         for panel in panels:
             table = subgroup_table(panel, self.showing.with_p)
             title = f"{panel.term.label}. {panel.scale}"
@@ -141,7 +155,9 @@ class SubgroupFindings(Findings):
         return [*sections, Section("", [Paragraph(answer.provenance)])]
 
     def record(self) -> dict[str, Any]:
-        return subgroups_record(subgroup_answer(self.result))
+        return subgroups_record(
+            subgroup_answer(self.result, self.showing.at, self.showing.absolute)
+        )
 
     @cached_property
     def _bars(self) -> SubgroupBars | None:

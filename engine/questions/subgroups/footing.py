@@ -56,6 +56,8 @@ def contrast_label(panel: Panel) -> str:
     """What an interaction estimate is, as in "ratio of odds ratios"."""
     if panel.of_ratios:
         return f"ratio of {panel.measure}s"
+    if panel.measure.startswith("difference"):
+        return "gap between the differences"
     return f"difference in {panel.measure}s"
 
 
@@ -125,9 +127,7 @@ def gap_sentences(panel: Panel) -> list[str]:
     shrunk = panel.overall.shrunk
     if not (own and shrunk and panel.shrunk_stand_apart):
         return []
-    measure = panel.measure
-    if panel.of_risks:
-        measure += " per 100"
+    measure = panel.measure + panel.unit
     if panel.is_one_of_several:
         measure += f" for {panel.term.covariate} ({panel.term.contrast})"
     factors = short_list([factor_name(panel.study, factor.name) for factor in panel.factors])

@@ -7,6 +7,7 @@ on the screen, in print and in the table. A factor's row has the factor's name a
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,17 +29,20 @@ from engine.document.forest import (
 from engine.document.labels import unit_after, with_unit
 from engine.document.numbers import WITHHELD, format_p, marks_key
 from engine.document.shown_study import ShownStudy
-from engine.questions.common.design_text import counts_key
-from engine.questions.subgroups import footing
-from engine.questions.subgroups.panels import (
-    UNKNOWN_RISK,
-    FactorAnswer,
-    LevelAnswer,
-    Panel,
-    level_name,
-    time_text,
-    unit_of,
+from engine.prose import capitalised
+from engine.questions.common.absolute_rows import (
+    Rows,
+    arm_columns,
+    arm_names,
+    number_needed_columns,
+    number_needed_key,
+    values_key,
 )
+from engine.questions.common.design_text import counts_key
+from engine.questions.common.durations import exact_time_text
+from engine.questions.common.level_names import level_name, unit_of
+from engine.questions.subgroups import footing
+from engine.questions.subgroups.panels import UNKNOWN_RISK, FactorAnswer, LevelAnswer, Panel
 
 OVERALL = ()  # the key of the first row, which no factor's name can be
 WIDEST_ON_AXIS = 4  # times the median margin. A vaguer estimate may run off the axis.
@@ -46,6 +50,7 @@ WIDEST_ON_AXIS = 4  # times the median margin. A vaguer estimate may run off the
 
 def subgroup_forest(panel: Panel, with_p: bool = True, *, with_shrunk: bool = True) -> Figure:
     """A panel's forest with its caption. The tests or the shrunk estimates may be left out."""
+    with_shrunk &= panel.has_shrunk
     return Figure(
         title=f"{panel_title(panel)}, in subgroups",
         plot=forest_of_panel(panel, with_p, with_shrunk=with_shrunk),
@@ -56,8 +61,12 @@ def subgroup_forest(panel: Panel, with_p: bool = True, *, with_shrunk: bool = Tr
 
 def subgroup_table(panel: Panel, with_p: bool = True, *, with_shrunk: bool = True) -> TableBlock:
     """A panel's forest as a table, with a note on what its numbers allow for."""
+    with_shrunk &= panel.has_shrunk
     forest = forest_of_panel(panel, with_p, with_shrunk=with_shrunk)
     sentences = footing.crude_sentences(panel)
+    if scale := panel.absolute:  # its table has no counts
+        sentences = [*sentences[:1], *values_key(scale, panel.term, "subgroup")]
+        sentences += number_needed_key(scale, panel.term)
     if with_shrunk:
         sentences += [footing.shrunk_sentence(panel), *footing.gap_sentences(panel)]
     if panel.with_contrasts:
@@ -73,14 +82,19 @@ def subgroup_table(panel: Panel, with_p: bool = True, *, with_shrunk: bool = Tru
 
 def panel_title(panel: Panel) -> str:
     """As in "Adjusted odds ratio for arm: drug vs placebo"."""
-    return f"{footing.estimates_label(panel).capitalize()} for {panel.term.label}"
+    label = capitalised(footing.estimates_label(panel))
+    if panel.absolute and panel.absolute.when:
+        label += f" {panel.absolute.when}"
+    return f"{label} for {panel.term.label}"
 
 
 def forest_of_panel(panel: Panel, with_p: bool = True, *, with_shrunk: bool = True) -> Forest:
     """The rows, the columns and the axis of a panel's forest."""
     columns = [*_count_columns(panel), _joined_counts_column(panel)]
-    columns += [*_risk_columns(panel), *_summary_columns(panel)]
+    columns += [*_risk_columns(panel), *_summary_columns(panel), *_absolute_columns(panel)]
     columns.append(_own_column(panel, with_shrunk))
+    if panel.absolute:
+        columns += number_needed_columns(panel.absolute, panel.term, _absolute_rows(panel))
     if with_shrunk:
         columns.append(_shrunk_column(panel))
     if panel.with_contrasts:
@@ -177,6 +191,9 @@ def _arm_name(panel: Panel, arm: str) -> str:
 
 def _count_columns(panel: Panel) -> list[ForestColumn]:
     counted = footing.counts_label(panel)
+    dropped = Medium.NARROW_PRINT
+    if panel.absolute:  # its table needs the room, and that of the ratios has them
+        dropped |= Medium.TABLE
     columns = []
     for i, arm in enumerate(panel.arms):
         in_table = f"{_arm_name(panel, arm)}: {counted}"
@@ -185,7 +202,7 @@ def _count_columns(panel: Panel) -> list[ForestColumn]:
             ForestCell(_arm_name(panel, arm), (counted,), in_table=in_table),
             {key: ForestCell(level.counts[i]) for key, level in _levels(panel).items()},
             before_plot=True,
-            dropped=Medium.NARROW_PRINT,
+            dropped=dropped,
         )
         columns.append(column)
     return columns
@@ -215,7 +232,9 @@ def _risk_columns(panel: Panel) -> list[ForestColumn]:
     unit = unit_of(panel.study, str(panel.study.roles.time))
     risk_with_unit = f"{risk} {unit_after(panel.at, unit)}".rstrip()
     are = "are standardised, and are" if panel.risks_are_standardised else "are"
-    footnote = f"{panel.curve.plural.capitalize()} {are} at {time_text(panel.study, panel.at)}."
+    footnote = (
+        f"{panel.curve.plural.capitalize()} {are} at {exact_time_text(panel.study, panel.at)}."
+    )
     return [
         ForestColumn(
             f"risks {i}",
@@ -227,6 +246,30 @@ def _risk_columns(panel: Panel) -> list[ForestColumn]:
             in_key=(_risks_sentence(panel), *_on_crude_numbers(panel)),
         )
         for i, arm in enumerate(panel.arms)
+    ]
+
+
+def _absolute_rows(panel: Panel) -> Rows:
+    return {key: level.arms for key, level in _levels(panel).items() if level.arms}
+
+
+def _absolute_columns(panel: Panel) -> list[ForestColumn]:
+    """Each arm's value on an absolute scale. A figure has it after the arm's counts."""
+    scale = panel.absolute
+    if scale is None:
+        return []
+    names = arm_names(panel.term, [_arm_name(panel, arm) for arm in panel.arms])
+    columns = arm_columns(scale, names, _absolute_rows(panel))
+    if not panel.term.is_comparison:
+        return columns
+    heading = f"({scale.value_label})"
+    return [
+        replace(
+            column,
+            cells={key: _risk_cell(cell.text) for key, cell in column.cells.items()},
+            folding=Folding(f"counts {i}", Medium.FIGURES, in_brackets=True, heading=heading),
+        )
+        for i, column in enumerate(columns)
     ]
 
 
@@ -265,12 +308,10 @@ def _risk_cell(risk: str) -> ForestCell:
 
 
 def _own_column(panel: Panel, with_shrunk: bool) -> ForestColumn:
-    measure = footing.estimates_label(panel)
-    if panel.of_risks:
-        measure += " per 100"
+    measure = footing.estimates_label(panel) + panel.unit
     title = f"Own {measure}"
     remarks = ("95% interval",)
-    in_print = ForestCell(measure.capitalize(), remarks)
+    in_print = ForestCell(capitalised(measure), remarks)
     heading = ForestCell(title, remarks, in_print=in_print, in_table=f"{title} (95% interval)")
     cells = {
         key: ForestCell.marked(level.own) if level.own else ForestCell(level.absent)
@@ -365,6 +406,8 @@ def subgroup_key(panel: Panel, with_p: bool = True, *, with_shrunk: bool = True)
         *counts_key(panel.study),
         *footing.crude_sentences(panel),
     ]
+    if panel.absolute:
+        sentences += values_key(panel.absolute, panel.term, "subgroup")
     if with_shrunk:
         sentences += [
             "Shrunk (circles): from one model that sets a subgroup apart only as far as the "
@@ -412,13 +455,12 @@ def _risks_sentence(panel: Panel) -> str:
     estimator = panel.curve.estimator
     if study.weighted_by:
         estimator = f"weighted {estimator}"
-    sentence = (
-        f"The {panel.curve.meaning} is the {estimator} estimate at {time_text(study, panel.at)}"
-    )
+    time = exact_time_text(study, panel.at)
+    sentence = f"The {panel.curve.meaning} is the {estimator} estimate at {time}"
     lacking = "too few are followed that long"
     if panel.risks_are_standardised:
         sentence = (
-            f"The {panel.curve.meaning} at {time_text(study, panel.at)} is standardised: it is "
+            f"The {panel.curve.meaning} at {time} is standardised: it is "
             "what the subgroup's own model expects if all its patients had been in that arm"
         )
         lacking += " or there is no own estimate"

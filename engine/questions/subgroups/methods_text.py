@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from engine.data.study import Study
 from engine.prose import joined
 from engine.questions.common.design_text import design_methods, rows_used
+from engine.questions.common.durations import exact_time_text
 from engine.questions.common.effects import outcome_text
+from engine.questions.common.level_names import unit_of
 from engine.questions.subgroups.factors import Factor
-from engine.questions.subgroups.panels import factor_name, time_text, unit_of
+from engine.questions.subgroups.panels import factor_name
 from engine.questions.subgroups.result import Subgroups
 from engine.questions.subgroups.stratification import stratification_methods
 
@@ -35,12 +37,11 @@ def subgroup_methods(result: Subgroups, at: float | None) -> str:
             estimator = curve.estimator
             if study.weighted_by:
                 estimator = f"weighted {estimator}"
-            risks = (
-                f"{curve.plural.capitalize()} are {estimator} estimates at {time_text(study, at)}"
-            )
+            time = exact_time_text(study, at)
+            risks = f"{curve.plural.capitalize()} are {estimator} estimates at {time}"
             if result.standardised_risks(at):
                 risks = (
-                    f"{curve.plural.capitalize()} at {time_text(study, at)} were standardised over "
+                    f"{curve.plural.capitalize()} at {time} were standardised over "
                     "each subgroup's patients, from its own model with Breslow's baseline"
                 )
             elif study.adjusters or study.stratified_by:

@@ -5,19 +5,17 @@ This is also where an estimate is withheld.
 """
 
 import math
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
-from engine.columns.levels import ABSENT, PRESENT
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.document.disclosure import FEWEST, patients_by
-from engine.document.labels import BAND, unit_after, with_column, without_unit
-from engine.document.numbers import WITHHELD, Estimate, format_difference
+from engine.document.labels import without_unit
+from engine.document.numbers import WITHHELD, Estimate
 from engine.document.shown_study import ShownStudy
 from engine.document.suppression import TOTAL, estimates_to_hide
 from engine.document.tallies import NOT_RECORDED, Tallies, Tally
@@ -26,16 +24,18 @@ from engine.families.curves import CurveMeasure
 from engine.inference.intervals import Intervals
 from engine.inference.multiplicity import ALPHA
 from engine.prose import counted
+from engine.questions.common.absolute_rows import AbsoluteRow
+from engine.questions.common.absolute_scale import AbsoluteScale
 from engine.questions.common.design_text import counts_heading
-from engine.questions.common.effects import Place, estimate_of, outcome_text, scale_text
+from engine.questions.common.effects import Place, estimate_of, scale_text
+from engine.questions.common.level_names import level_name, unit_of
 from engine.questions.subgroups.counts import tallies_by_arm
 from engine.questions.subgroups.factors import Factor
-from engine.questions.subgroups.result import SubgroupEffects, Subgroups
+from engine.questions.subgroups.result import Subgroups
 
 FEWEST_CLUSTERS = 3  # for a subgroup's own estimate
 UNKNOWN_RISK = "–"  # too few were followed that long
 VISIBLE_GAP = 0.2  # in margins of the overall effect: about the width of a marker in the forest
-GRADES = frozenset({"low", "medium", "high", "mild", "moderate", "severe", "other", "unknown"})
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ class LevelAnswer:
     hides_counts: bool = False  # a count is withheld, so a risk would give it away
     summaries: tuple[str, ...] = ()  # each arm's mean or rate, if the outcome has one
     contrast: Estimate | None = None  # the own estimate against that of the factor's first level
+    arms: AbsoluteRow | None = None  # on an absolute scale
 
 
 @dataclass(frozen=True)
@@ -98,25 +99,32 @@ class Panel:
 
     study: Study
     term: Term
-    of_risks: bool  # it shows differences in risk, per 100 patients
     arms: tuple[str, ...]  # the arm whose effect it is, then the reference; ("",) for a quantity
     at: float | None  # the time of the arms' risks
     overall: LevelAnswer
     factors: tuple[FactorAnswer, ...]  # the planned ones first
     tallies: Tallies  # the counts by arm, which every panel of the answer shares
+    absolute: AbsoluteScale | None = None  # the scale, unless it is the model's own
     with_contrasts: bool = False  # the interaction estimates and unadjusted p are on show
     risks_are_standardised: bool = False  # for the adjusters, and so are not the arms' own
 
     @cached_property
     def arm_summary(self) -> ArmSummary | None:
         """What the levels' `summaries` are."""
-        return _arm_summary(self.study)
+        return None if self.absolute else _arm_summary(self.study)
+
+    @property
+    def has_shrunk(self) -> bool:
+        """Whether its scale has shrunk estimates. Of the absolute ones, only a yes/no risk has."""
+        return self.absolute is None or self.study.family.risks is not None
 
     @property
     def withholds(self) -> bool:
         """Whether a count, an estimate or a label is withheld."""
         levels = [self.overall, *(level for factor in self.factors for level in factor.levels)]
         if any(level.hides_counts or level.absent == WITHHELD for level in levels):
+            return True
+        if any(level.arms and level.arms.withholds for level in levels):
             return True
         if any(WITHHELD in level.summaries for level in levels):
             return True
@@ -125,7 +133,7 @@ class Panel:
     @property
     def of_ratios(self) -> bool:
         """Whether its effects are ratios, for which 1 is no effect."""
-        return self.study.family.scale.is_ratio and not self.of_risks
+        return self.study.family.scale.is_ratio and self.absolute is None
 
     @property
     def is_one_of_several(self) -> bool:
@@ -135,7 +143,12 @@ class Panel:
     @property
     def measure(self) -> str:
         """What its effects are called, such as "odds ratio"."""
-        return "risk difference" if self.of_risks else self.study.family.effect
+        return self.absolute.name if self.absolute else self.study.family.effect
+
+    @property
+    def unit(self) -> str:
+        """What follows the `measure` beside a number, such as " per 100". A ratio has none."""
+        return f" {self.absolute.unit}".rstrip() if self.absolute else ""
 
     @property
     def curve(self) -> CurveMeasure:
@@ -147,9 +160,7 @@ class Panel:
     @property
     def scale(self) -> str:
         """The measure with its outcome, for the title of an axis."""
-        if self.of_risks:
-            return f"Risk difference per 100 for {outcome_text(self.study)}"
-        return scale_text(self.study)
+        return self.absolute.title if self.absolute else scale_text(self.study)
 
     @property
     def counted(self) -> str:
@@ -187,77 +198,33 @@ class Panel:
         return next(answer for answer in self.factors if answer.name == name)
 
 
-def unit_of(study: Study, column: str) -> str:
-    """A column's unit, or "" if readers are told none."""
-    return ShownStudy.of(study).unit_names.get(column, "")
-
-
 def factor_name(study: Study, column: str) -> str:
     """A factor as a sentence names it, without its unit."""
     return without_unit(column, unit_of(study, column))
-
-
-def time_text(study: Study, at: float) -> str:
-    """A time of follow-up: "3000 days", or "dtime = 3000" if its unit is unknown."""
-    column = str(study.roles.time)
-    if unit := unit_of(study, column):
-        return f"{at:g} {unit_after(at, unit)}"
-    return f"{column} = {at:g}"
-
-
-def level_name(study: Study, column: str, label: str) -> str:
-    """A subgroup or an arm as a sentence names it: "female", "stage = 2" or "age <61 years"."""
-    if _speaks_for_itself(label):
-        return label
-    return with_column(label, column, unit_of(study, column))
-
-
-def _speaks_for_itself(label: str) -> bool:
-    """A word does, unless many columns could have it. A code, a numeral or a band does not."""
-    word = label.casefold()
-    if word in ("placebo", "control"):
-        return True
-    if word in PRESENT | ABSENT | GRADES or BAND.match(label):
-        return False
-    is_roman_numeral = re.fullmatch(r"[ivx]+[abc]?", word)
-    has_a_word = re.search(r"[^\W\d_]{4}", word)
-    return bool(has_a_word) and not is_roman_numeral
 
 
 def ratio_panels(result: Subgroups, at: float | None = None) -> tuple[Panel, ...]:
     """A panel for each term, on the model's own scale. `at` is another time for the arms' risks."""
     tallies = tallies_by_arm(ShownStudy.of(result.study))
     terms = range(len(result.terms))
-    return tuple(_PanelMaker(result, result, j, at, tallies).panel() for j in terms)
-
-
-def risk_panels(result: Subgroups, tallies: Tallies) -> tuple[Panel, ...]:
-    """A panel of risk differences for each term, or none if the outcome has no such thing."""
-    effects = result.risk_difference
-    if effects is None:
-        return ()
-    terms = range(len(result.terms))
-    return tuple(_PanelMaker(result, effects, j, None, tallies).panel() for j in terms)
+    return tuple(_PanelMaker(result, j, at, tallies).panel() for j in terms)
 
 
 class _PanelMaker:
-    """Makes the panel of term j from `effects`, which are the result's own or its risks'."""
+    """Makes the panel of term j, on the model's own scale."""
 
     def __init__(
         self,
         result: Subgroups,
-        effects: SubgroupEffects,
         j: int,
         at: float | None,
         tallies: Tallies,
     ) -> None:
         self.tallies = tallies
         self.result = result
-        self.effects = effects
         self.j = j
         self.study = ShownStudy.of(result.study)
         self.term = result.terms[j]
-        self.of_risks = effects is not result
         self.everyone = np.ones(len(self.study.x), dtype=bool)
 
         self.arms = {"": self.everyone}
@@ -274,7 +241,6 @@ class _PanelMaker:
         return Panel(
             study=self.result.study,
             term=self.term,
-            of_risks=self.of_risks,
             arms=tuple(self.arms),
             at=self.at,
             overall=self._overall(),
@@ -286,8 +252,8 @@ class _PanelMaker:
     def _overall(self) -> LevelAnswer:
         whole = self.result.whole
         j = self.j
-        estimate = self._estimate(self.effects.pooled, j, whole.corrected[j], whole.widened[j])
-        shrunk = self._estimate(Intervals.around(self.effects.shrunk_overall, np.zeros(1)), j)
+        estimate = self._estimate(self.result.pooled, j, whole.corrected[j], whole.widened[j])
+        shrunk = self._estimate(Intervals.around(self.result.shrunk_overall, np.zeros(1)), j)
         if estimate is None:
             shrunk = None
         overall = LevelAnswer("Overall", "all patients", (), (), estimate, "", shrunk)
@@ -303,7 +269,7 @@ class _PanelMaker:
     def _factor(self, f: int) -> FactorAnswer:
         factor = self.result.trial.factors[f]
         alone = self.result.alone[f]
-        shrunk = Intervals.around(self.effects.shrunk[f], np.zeros(1))
+        shrunk = Intervals.around(self.result.shrunk[f], np.zeros(1))
         tally = None
         not_recorded: int | str = factor.missing
         if factor.name not in self.study.personal:
@@ -320,7 +286,7 @@ class _PanelMaker:
         for k, label in enumerate(map(str, factor.levels)):
             place = (self.j, k)
             own = self._estimate(
-                self.effects.own[f], place, alone.corrected[k], alone.widened[place]
+                self.result.own[f], place, alone.corrected[k], alone.widened[place]
             )
             name = level_name(self.study, factor.name, label)
             level = LevelAnswer(label, name, (), (), own, "", self._estimate(shrunk, place))
@@ -340,7 +306,7 @@ class _PanelMaker:
             self._with_summaries(level, factor.codes == k, is_secret=few_lack_it)
             for k, level in enumerate(levels)
         ]
-        test = self.effects.tests.iloc[f]
+        test = self.result.tests.iloc[f]
         return FactorAnswer(
             factor=factor,
             levels=self._with_contrasts(levels, f),
@@ -360,7 +326,7 @@ class _PanelMaker:
             if first.own and level.own:
                 remarks = {*first.own.remarks, *level.own.remarks}
                 contrast = self._estimate(
-                    self.effects.contrasts[f], (self.j, k), "Firth" in remarks, "widened" in remarks
+                    self.result.contrasts[f], (self.j, k), "Firth" in remarks, "widened" in remarks
                 )
             compared.append(replace(level, contrast=contrast))
         return tuple(compared)
@@ -407,8 +373,6 @@ class _PanelMaker:
     def _estimate(
         self, intervals: Intervals, place: Place, firth: object = False, widened: object = False
     ) -> Estimate | None:
-        if self.of_risks:
-            return _per_100(intervals, place, firth)
         return estimate_of(self.study, self.term, intervals, place, firth=firth, widened=widened)
 
     def _with_counts(
@@ -465,7 +429,7 @@ class _PanelMaker:
         return "too few for the adjusters" if study.adjusters else "too few patients"
 
     def _clusters_give_no_interval(self, members: Bools) -> bool:
-        if members.all() and self.effects.pooled.lacks_interval[self.j]:
+        if members.all() and self.result.pooled.lacks_interval[self.j]:
             return True
         return any(
             np.array_equal(members, factor.codes == k)
@@ -480,17 +444,3 @@ def _arm_summary(study: Study) -> ArmSummary | None:
 
 def _withheld(level: LevelAnswer) -> LevelAnswer:
     return replace(level, own=None, absent=WITHHELD, shrunk=None)
-
-
-def _per_100(differences: Intervals, place: Place, firth: object) -> Estimate | None:
-    """A difference in risk, per 100 patients."""
-
-    def text(value: float) -> str:
-        return format_difference(round(value, 1 if abs(value) >= 1 else 2))
-
-    point, low, high = (100 * float(values[place]) for values in differences)
-    if math.isnan(point + low + high):
-        return None
-    numbers = (point, low, high)
-    remarks = ("Firth",) if firth else ()
-    return Estimate(numbers, numbers, text(point), f"{text(low)} to {text(high)}", remarks)

@@ -25,7 +25,7 @@ class SubgroupQuestion(Question):
     result_type = Subgroups
     figure_names: ClassVar = {
         "forest": "Forest plot",
-        "risk_forest": "Forest plot of risk differences",
+        "risk_forest": "Forest plot of absolute effects",
         "bars": "Bars of the outcome's levels",
         **BALANCE_FIGURES,
     }

@@ -7,6 +7,7 @@ from engine.document.blocks import Block, Figure, Sheet, TableBlock
 from engine.document.shown_study import ShownStudy
 from engine.document.suppression import TOTAL
 from engine.document.tallies import Tally
+from engine.questions.common.level_names import level_name
 from engine.questions.common.scale_bars import (
     MOST_BARS,
     DistributionGroup,
@@ -18,7 +19,7 @@ from engine.questions.common.scale_bars import (
 )
 from engine.questions.subgroups.answer import SubgroupAnswer
 from engine.questions.subgroups.factors import Factor
-from engine.questions.subgroups.panels import factor_name, level_name
+from engine.questions.subgroups.panels import factor_name
 
 
 class SubgroupBars:

@@ -1,12 +1,20 @@
 """A subgroup analysis for other programs: the workbook's sheets, and --json."""
 
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 
 from engine.document.blocks import Sheet
 from engine.document.numbers import numbers_of
-from engine.questions.common.record import rows_record, study_record, verdict_record
+from engine.questions.common.absolute_rows import absolute_sheet_of, sheet_columns
+from engine.questions.common.record import (
+    absolute_record,
+    rows_record,
+    study_record,
+    verdict_record,
+)
 from engine.questions.subgroups import footing
 from engine.questions.subgroups.answer import SubgroupAnswer
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
@@ -16,14 +24,16 @@ from engine.questions.subgroups.result import SubgroupEffects
 def subgroup_sheets(answer: SubgroupAnswer) -> list[Sheet]:
     """The estimates at full precision, the tests, and the questions on credibility."""
     estimates = []
-    for panel in (*answer.ratios, *answer.risks):
+    # Programs find a yes/no outcome's risk differences in this sheet too.
+    of_risks = answer.risks if answer.result.risk_difference else ()
+    for panel in (*answer.ratios, *of_risks):
         estimates.append(_level_row(panel, "", panel.overall))
         for factor in panel.factors:
             estimates += [_level_row(panel, factor.name, level) for level in factor.levels]
     # A factor's test covers all terms of the focus, so each scale has it once.
     tests = [
         _test_row(panel, factor)
-        for panel in (*answer.ratios[:1], *answer.risks[:1])
+        for panel in (answer.ratios[0], *(panels[0] for panels in answer.reported))
         for factor in panel.factors
     ]
     leading = answer.ratios[answer.leading]
@@ -49,6 +59,8 @@ def subgroup_sheets(answer: SubgroupAnswer) -> list[Sheet]:
             has_own_headings=True,
         ),
     ]
+    if answer.reported:
+        sheets.append(_absolute_sheet(answer))
     if answer.credibility:
         replies = [
             (factor.title, question, reply)
@@ -61,10 +73,25 @@ def subgroup_sheets(answer: SubgroupAnswer) -> list[Sheet]:
     return sheets
 
 
+def _absolute_sheet(answer: SubgroupAnswer) -> Sheet:
+    rows = []
+    for panel in chain.from_iterable(answer.reported):
+        levels = [("", panel.overall)]
+        levels += [(factor.name, level) for factor in panel.factors for level in factor.levels]
+        for factor, level in levels:
+            assert panel.absolute
+            assert level.arms
+            place = {"Effect": panel.term.label, "Factor": factor, "Subgroup": level.label}
+            remark = ", ".join(level.own.remarks) if level.own else level.absent
+            numbers = sheet_columns(panel.absolute, panel.term, level.arms)
+            rows.append(place | numbers | {"Remark": remark})
+    return absolute_sheet_of(rows)
+
+
 def _level_row(panel: Panel, factor: str, level: LevelAnswer) -> dict[str, object]:
     row: dict[str, object] = {
         "Effect": panel.term.label,
-        "Measure": f"{panel.measure} per 100" if panel.of_risks else panel.measure,
+        "Measure": panel.measure + panel.unit,
         "Factor": factor,
         "Subgroup": level.label,
     }
@@ -119,9 +146,22 @@ def subgroups_record(answer: SubgroupAnswer) -> dict[str, Any]:
         "arms": rows_record(result.arms.astype({"level": str})),
         "at": answer.ratios[0].at,
         "risk_difference": None if risks is None else _effects_record(risks),
+        "absolute": _absolute_record(answer),
         "notes": result.notes,
         "verdict": verdict_record(answer.verdict),
     }
+
+
+def _absolute_record(answer: SubgroupAnswer) -> dict[str, Any] | None:
+    choice = answer.choice
+    if not choice.reported:
+        return None
+    result = answer.result
+    tests = {
+        effects.measure.key: replace(result, p_values=effects.p_values).tests
+        for effects in result.absolute_effects(choice.at)
+    }
+    return absolute_record(choice, result.absolute(choice.at), tests)
 
 
 def _effects_record(effects: SubgroupEffects) -> dict[str, Any]:

@@ -12,7 +12,11 @@ from engine.document.blocks import Conclusion, Verdict
 from engine.document.numbers import Estimate, p_text
 from engine.notes import briefs
 from engine.prose import short_list
-from engine.questions.common.allocation import verbs_for
+from engine.questions.common.absolute_rows import (
+    overall_absolute_lead,
+    overall_absolute_sentences,
+    why_scales_disagree,
+)
 from engine.questions.common.design_text import design_sentences
 from engine.questions.common.effects import risks_of
 from engine.questions.common.lead import (
@@ -33,7 +37,6 @@ from engine.questions.common.verdict_text import (
     OverallEffect,
     adjusters_sentence,
     as_large_as,
-    event_text,
     imputation_check,
     is_linked,
     overall_sentence,
@@ -43,7 +46,6 @@ from engine.questions.subgroups.footing import gap_sentences
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel, factor_name
 from engine.questions.subgroups.result import Subgroups
 
-VAGUE_RISK = 25  # per 100: the data cannot tell if no difference in risk is known to within this
 FEW_LEVELS = 3  # among more, the most extreme own estimates are those of the smallest levels
 
 
@@ -51,15 +53,21 @@ def subgroup_verdict(result: Subgroups, shown: Sequence[Panel], other: Sequence[
     """The verdict on the scale of the `shown` panels. `other` has those of any other scale."""
     study = result.study
     panel = shown[0]  # the tests cover all terms of the focus, so any panel has them
-    on_other_scale = _on_the_other_scale(shown, other) if other else ""
+    on_other_scale = on_the_other_scale(shown, other) if other else ""
     conclusion = _conclusion(shown)
     # Where the scale changes the answer, or is not the usual one, the verdict names it.
-    names_scale = panel.of_risks or (on_other_scale and conclusion is not Conclusion.DIFFERS)
+    names_scale = panel.absolute or (on_other_scale and conclusion is not Conclusion.DIFFERS)
     measure = panel.measure if names_scale else "effect"
     headline = _headline(panel, conclusion, measure)
 
+    ratios = other if panel.absolute else shown
+    overall = _overall(result, ratios)
     details = _details(shown, conclusion)
-    details += gap_sentences(leading_panel(shown))
+    leading = leading_panel(shown)
+    if leading.absolute and leading.overall.arms:
+        details.append(overall)
+        overall = overall_absolute_sentences(leading.absolute, leading.term, leading.overall.arms)
+    details += gap_sentences(leading)
     if on_other_scale:
         details.append(on_other_scale)
     untested = [answer.name for answer in panel.factors if np.isnan(answer.p)]
@@ -68,7 +76,7 @@ def subgroup_verdict(result: Subgroups, shown: Sequence[Panel], other: Sequence[
     imputation = imputation_check(
         study,
         result.complete_cases,
-        confirmed=[answer.name for answer in panel.factors if answer.confirmed],
+        confirmed=[answer.name for answer in ratios[0].factors if answer.confirmed],
         overall=result.pooled,
         quoted=range(len(shown)),
         preposition="by",
@@ -78,7 +86,7 @@ def subgroup_verdict(result: Subgroups, shown: Sequence[Panel], other: Sequence[
     return Verdict(
         conclusion=conclusion,
         lead=_lead(result, shown, other, conclusion, measure),
-        overall=_overall(result, other if panel.of_risks else shown),
+        overall=overall,
         headline=headline,
         details=tuple(details),
         caveats=(*imputation.caveats, *briefs(result.cautions)),
@@ -143,16 +151,10 @@ def _some_factors(panel: Panel, factors: Sequence[FactorAnswer]) -> str:
 
 
 def _overall_lead(result: Subgroups, panel: Panel) -> str:
-    estimate = panel.overall.own
-    if not (panel.of_risks and estimate and is_quotable(estimate)):
-        overall = OverallEffect(panel.term, estimate, panel.overall.absent, None)
-        return overall_lead(panel.study, overall, is_linked(result.p_joint))
-    term = panel.term
-    finding = verbs_for(panel.study, term.covariate).finding(estimate)
-    return (
-        f"Overall, {term.covariate} ({term.contrast}) {finding} risk of "
-        f"{event_text(panel.study, term)}: a difference of {estimate.text} per hundred patients."
-    )
+    if panel.absolute and panel.overall.arms:
+        return overall_absolute_lead(panel.absolute, panel.term, panel.overall.arms)
+    overall = OverallEffect(panel.term, panel.overall.own, panel.overall.absent, None)
+    return overall_lead(panel.study, overall, is_linked(result.p_joint))
 
 
 def clearest_panel(panels: Sequence[Panel], name: str) -> Panel:
@@ -189,15 +191,16 @@ def _is_too_vague(panels: Sequence[Panel]) -> bool:
         for answer in panel.factors:
             margins = sorted(answer.margins)
             if len(margins) > 1:
-                span = 1 if panel.of_risks else panel.term.span
+                span = 1 if panel.absolute else panel.term.span
                 narrowest = min(narrowest, math.hypot(margins[0], margins[1]) * span)
-    if panels[0].of_risks:
-        return narrowest > VAGUE_RISK
+    if scale := panels[0].absolute:
+        return narrowest > scale.vague
     return narrowest > as_large_as(panels[0].study, VAGUE)
 
 
 def _headline(panel: Panel, conclusion: Conclusion, measure: str) -> str:
-    effect = f"{measure} of {panel.term.covariate}"
+    preposition = "for" if measure.startswith("difference") else "of"
+    effect = f"{measure} {preposition} {panel.term.covariate}"
     unable = f"These data cannot tell for whom the {effect} differs"
     if not panel.ranked:
         return f"{unable}."
@@ -229,10 +232,12 @@ def _details(panels: Sequence[Panel], conclusion: Conclusion) -> list[str]:
     if leads := [answer for answer in panel.ranked if answer.is_lead]:
         details.append(_leads(panels, leads))
     if conclusion is Conclusion.UNCONFIRMED:
-        details.append(
-            "That does not show that it is the same for all: the intervals say what is left "
-            "open. A subgroup's shrunk estimate is a better guess than its own."
+        text = (
+            "That does not show that it is the same for all: the intervals say what is left open."
         )
+        if panel.has_shrunk:
+            text += " A subgroup's shrunk estimate is a better guess than its own."
+        details.append(text)
     return details
 
 
@@ -268,19 +273,22 @@ def _span(panels: Sequence[Panel], name: str) -> str:
     measure = panel.measure
     if len(panels) > 1:
         measure += f" for {panel.term.contrast}"
-    if panel.of_risks:
-        measure += " per 100"
+    measure += panel.unit
     own_text = " and ".join(f"{own.point} in {level.name}" for own, level in ends)
     shrunk_text = " and ".join((level.shrunk or own).point for own, level in ends)
-    span = f"the own {measure} is {own_text} (shrunk: {shrunk_text})"
+    span = f"the own {measure} is {own_text}"
+    if panel.has_shrunk:
+        span += f" (shrunk: {shrunk_text})"
     return f"{span}, leaving out the subgroups that are withheld" if is_partial else span
 
 
-def _on_the_other_scale(shown: Sequence[Panel], other: Sequence[Panel]) -> str:
+def on_the_other_scale(shown: Sequence[Panel], other: Sequence[Panel]) -> str:
     """What the other scale says, only where that changes the answer."""
     here = [answer.name for answer in _differing(shown[0])]
     there = [answer.name for answer in _differing(other[0])]
-    ratio = (other if shown[0].of_risks else shown)[0].measure
+    scale = shown[0].absolute or other[0].absolute
+    assert scale is not None
+    is_other_absolute = other[0].absolute is not None
     article = "an" if other[0].measure.startswith("o") else "a"
     as_other = f"As {article} {other[0].measure}"
     sentences = []
@@ -288,10 +296,11 @@ def _on_the_other_scale(shown: Sequence[Panel], other: Sequence[Panel]) -> str:
         p = other[0].factor_named(gained[0]).p_adjusted
         sentences.append(
             f"{as_other} it does differ by {short_list(gained)} ({p_text(p)}): "
-            f"{_span(other, gained[0])}. A like {ratio} means more where the risk is higher."
+            f"{_span(other, gained[0])}. {why_scales_disagree(scale, is_other_absolute)}"
         )
     if lost := [name for name in here if name not in there]:
         sentences.append(f"{as_other}, that by {short_list(lost)} is not confirmed.")
+        sentences.append(why_scales_disagree(scale, not is_other_absolute))
     return " ".join(sentences)
 
 

@@ -5,9 +5,9 @@ import pytest
 import engine
 from engine.document.labels import Labels, with_column
 from engine.questions.common.findings import ReportSettings
+from engine.questions.common.level_names import level_name
 from engine.questions.subgroups.findings import SubgroupFindings
 from engine.questions.subgroups.forest import subgroup_table
-from engine.questions.subgroups.panels import level_name
 from tests.questions.subgroups.test_analysis import trial
 
 NAMES = {"age": {"name": "Age", "unit": "years"}, "t": {"name": "Follow-up", "unit": "months"}}

@@ -11,11 +11,12 @@ import pandas as pd
 from engine import Analysis, Comparison, Study
 from engine.notes import Note, Remedy
 from engine.questions.common.findings import Findings, ReportSettings
-from engine.questions.common.showing import Showing
+from engine.questions.common.showing import SAVED_AS_ROLES, Showing
 from ui.session import Choices
 from ui.session.jobs import Job, Task
 from ui.session.recipes import Recipe
 
+EFFECT_ROLES = ("family", "outcome", "event", "time", "focus")
 FIRST_VIEW = {"with_shrunk": False, "adjusters": False}  # a page opens with less than a report
 
 
@@ -88,6 +89,16 @@ class AppResult(ABC):
 
     def cancel_work(self) -> None:  # noqa: B027 (most results have none)
         """Stop any background work that adds to this result."""
+
+
+def lasting_view(previous: AppResult | None, recipe: Recipe, *switches: str) -> Choices:
+    """The scale, the time and these `switches` stay on show when one effect is studied again."""
+    if previous is None or previous.recipe.data != recipe.data:
+        return {}
+    if any(previous.recipe.roles.get(role) != recipe.roles.get(role) for role in EFFECT_ROLES):
+        return {}
+    names = (*SAVED_AS_ROLES, *switches)
+    return {name: previous.view[name] for name in names if name in previous.view}
 
 
 ResultOfQuestion = TypeVar("ResultOfQuestion", bound=AppResult)

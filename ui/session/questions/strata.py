@@ -24,7 +24,14 @@ from engine.questions.subgroups.answer import FROM_FOREST
 from engine.saved.analysis import add_reading_notes
 from ui.session import Choices
 from ui.session.jobs import Job, Task
-from ui.session.questions.base import AppQuestion, AppResult, Framing, Preview, Request
+from ui.session.questions.base import (
+    AppQuestion,
+    AppResult,
+    Framing,
+    Preview,
+    Request,
+    lasting_view,
+)
 from ui.session.recipes import TUNING_OPTIONS
 
 ONE_FOCUS = Framing(
@@ -73,11 +80,10 @@ class StrataResult(AppResult):
         return self.tuning is not None and self.tuned_with != _tuning_options(self.recipe.options)
 
     def labelled(self, labels: Labels) -> "StrataResult":
-        """A copy in the user's labels, which shares this one's view and stability."""
-        if not labels:
+        """A copy in the user's labels and on the scale on show. It shares view and stability."""
+        if not (labels or self.showing.roles):
             return self
-        settings = ReportSettings.for_analyst(labels)
-        labelled = StrataFindings(self.fit, self.answer.evidence, settings=settings).answer
+        labelled = self.findings(ReportSettings.for_analyst(labels), None).answer
         heading = labelled.question if self.heading == self.answer.question else self.heading
         return replace(self, answer=labelled, heading=heading)
 
@@ -142,7 +148,8 @@ class StrataInApp(AppQuestion[StrataResult]):
         add_reading_notes(fit, recipe.choices, recipe.data.table, notes, at_rest)
         new_answer = answer(fit, engine.assess(fit, progress=job.part(FITTED_AT, 1)))
 
-        view: Choices = {"term": new_answer.quoted[0]} | request.view
+        view: Choices = {"term": new_answer.quoted[0]} | lasting_view(previous, recipe)
+        view |= request.view
         tuning = fit.tuning
         tuned_with = _tuning_options(recipe.options)
         if previous and _adopts_a_point(request, previous):

@@ -8,7 +8,6 @@ import engine
 from engine import Comparison
 from engine.document.labels import Labels
 from engine.questions.common.findings import ReportSettings
-from engine.questions.common.showing import SAVED_AS_ROLES
 from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.factors import Trial, prepare_trial
 from engine.questions.subgroups.findings import SubgroupFindings
@@ -16,11 +15,15 @@ from engine.questions.subgroups.question import SubgroupQuestion
 from engine.saved.analysis import add_reading_notes
 from ui.session import Choices
 from ui.session.jobs import Job
-from ui.session.questions.base import AppQuestion, AppResult, Framing, Preview, Request
+from ui.session.questions.base import (
+    AppQuestion,
+    AppResult,
+    Framing,
+    Preview,
+    Request,
+    lasting_view,
+)
 from ui.session.recipes import Recipe
-
-EFFECT_ROLES = ("family", "outcome", "event", "time", "focus")
-LASTING = (*SAVED_AS_ROLES, "with_p", "with_shrunk")
 
 BY_FACTORS = Framing(
     name="subgroups",
@@ -100,17 +103,8 @@ class SubgroupsInApp(AppQuestion[SubgroupResult]):
         add_reading_notes(result, recipe.choices, recipe.data.table, request.notes)
         answer = subgroup_answer(result)
         heading = request.heading or answer.question
-        view = _lasting_view(previous, recipe) | request.view
+        view = lasting_view(previous, recipe, "with_p", "with_shrunk") | request.view
         job.publish(SubgroupResult(recipe=recipe, heading=heading, view=view, answer=answer))
 
 
 SUBGROUPS = SubgroupsInApp()
-
-
-def _lasting_view(previous: SubgroupResult | None, recipe: Recipe) -> Choices:
-    """The scale, the time and the columns stay on show when the same effect is drawn again."""
-    if previous is None or previous.recipe.data != recipe.data:
-        return {}
-    if any(previous.recipe.roles.get(role) != recipe.roles.get(role) for role in EFFECT_ROLES):
-        return {}
-    return {name: previous.view[name] for name in LASTING if name in previous.view}
