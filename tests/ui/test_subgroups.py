@@ -19,7 +19,7 @@ def test_from_an_upload_to_the_forest_in_five_choices(user, tmp_path):
     user.press("Draw the forest")
     expect(user.verdict()).to_contain_text("adjusted for 10 factors")
     expect(user.figure("subgroups")).to_contain_text("27/295")
-    user.page.get_by_text("As risk differences").click()
+    user.page.get_by_text("Absolute effects").click()
     expect(user.figure("subgroups")).to_contain_text("−7.8 (−13.1 to −2.5)")
 
     user.press("mark the planned ones")
@@ -55,7 +55,7 @@ def test_the_verdict_and_the_table_follow_the_forests_controls(user):
 
     expect(lead).to_contain_text("smallest p = 0.94")
     expect(forest).to_contain_text("0.94")
-    user.page.get_by_text("As risk differences").click()
+    user.page.get_by_text("Absolute effects").click()
     expect(lead).to_contain_text("smallest p = 0.85")
     expect(lead).to_contain_text("−7.8 (−13.1 to −2.5)")
     expect(forest).to_contain_text("0.85")

@@ -263,13 +263,13 @@ def why_scales_disagree(scale: AbsoluteScale, differs_in_absolute_terms: bool) -
             "The two tests weigh the groups differently, so near the threshold they can disagree."
         )
     if differs_in_absolute_terms:
-        where = "about half reach that level" if study.family.is_graded else "they are more common"
-        return f"Both can be true, since a like {ratio} changes more outcomes where {where}."
-    reason = f"Both can be true, since a strong {ratio} changes few outcomes where they are rare"
+        where = "about half reach that level" if study.family.is_graded else "the risk is higher"
+        return f"A like {ratio} means more where {where}."
+    reason = f"Both can be true, since the {scale.name} also depends on how common the outcome is"
     if scale.time is not None:
-        return f"{reason}, and the {ratio} draws on all the follow-up."
+        return f"{reason}, and it leaves out the follow-up after its time."
     if study.family.is_graded:
-        return f"{reason}, and the {ratio} draws on every level."
+        return f"{reason}, and it looks at one level of the scale."
     return f"{reason}."
 
 

@@ -1,5 +1,6 @@
 """The forest of one term's absolute effects in the strata, and its table and sheet."""
 
+import math
 from dataclasses import replace
 
 from engine.document.blocks import Figure, Sheet, TableBlock
@@ -54,7 +55,7 @@ def absolute_sheet(answers: list[AbsoluteAnswer]) -> Sheet:
             groups = [("Overall", term.absolute_row, term.p, term.differs)]
             for stratum in term.strata:
                 # A p would tell a withheld estimate, given the others.
-                p = stratum.p if stratum.confirmed or not term.withholds else None
+                p = stratum.p if stratum.confirmed or not term.withholds else math.nan
                 groups.append((stratum.label, stratum.absolute_row, p, stratum.confirmed))
             for label, row, p, confirmed in groups:
                 place = {"Effect": term.term.label, "Stratum": label}
