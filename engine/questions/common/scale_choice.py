@@ -1,6 +1,6 @@
 """The one switch of both questions: the model's own scale, or one of the absolute ones."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +8,7 @@ from engine.columns.levels import plain
 from engine.data.study import Study
 from engine.errors import InputError
 from engine.inference.absolute.groups import measures_of
+from engine.notes import Note, Reader
 from engine.questions.common.absolute_scale import AbsoluteScale, absolute_scale
 
 
@@ -20,21 +21,28 @@ class ScaleChoice:
         study: The same in the readers' words.
         absolute: True for the first measure, or the key of another, or False for neither.
         at: The time or the level, or None for the default.
+        reader: Words the notes that come with absolute effects.
     """
 
     original: Study
     study: Study
     absolute: bool | str
     at: Hashable
+    reader: Reader
 
     @classmethod
     def of(
-        cls, original: Study, study: Study, absolute: bool | str = False, at: Hashable = None
+        cls,
+        original: Study,
+        study: Study,
+        absolute: bool | str = False,
+        at: Hashable = None,
+        reader: Reader | None = None,
     ) -> "ScaleChoice":
         """What a `Showing` asks for, and where it does not ask, what the analysis did."""
-        return cls(
-            original, study, absolute or original.absolute, original.at if at is None else at
-        )
+        if at is None:
+            at = original.at
+        return cls(original, study, absolute or original.absolute, at, reader or Reader())
 
     @cached_property
     def scales(self) -> tuple[AbsoluteScale, ...]:
@@ -86,3 +94,7 @@ class ScaleChoice:
     def at_in_use(self) -> Hashable:
         """The time or the level, in the table's own words, also where it is the default."""
         return plain(measures_of(self.original, self.at)[0].at) if self.scales else None
+
+    def worded(self, notes: Iterable[Note]) -> list[Note]:
+        """Notes on absolute effects, in the readers' words."""
+        return [note.worded(self.reader) for note in notes]

@@ -19,6 +19,7 @@ from engine.document.suppression import TOTAL
 from engine.inference.absolute.effects import AbsoluteEffects
 from engine.inference.multiplicity import ALPHA
 from engine.inference.trend import slopes_along_strata
+from engine.notes import Reader
 from engine.prose import short_list
 from engine.questions.common.absolute_disclosure import (
     groups_to_withhold,
@@ -49,14 +50,20 @@ class AbsoluteAnswer:
         scale: The measure in the readers' words.
         effects: Its numbers.
         ratio: Gives what is shown of a term on the model's own scale.
+        reader: Words what explained a difference away.
     """
 
     def __init__(
-        self, scale: AbsoluteScale, effects: AbsoluteEffects, ratio: Callable[[int], TermAnswer]
+        self,
+        scale: AbsoluteScale,
+        effects: AbsoluteEffects,
+        ratio: Callable[[int], TermAnswer],
+        reader: Reader,
     ) -> None:
         self.scale = scale
         self.effects = effects
         self.ratio = ratio
+        self.reader = reader
         self.study = ShownStudy.of(scale.study)
         self._tests = effects.tests.covariates.set_axis(self.study.covariates)
         self._terms: dict[int, TermAnswer] = {}
@@ -261,6 +268,13 @@ class AbsoluteAnswer:
         short_test = f"({p_text(lead.p)})"
         if self._tests["p_adjusted"].count() > 1:
             short_test = f"({smallest_p_text(lead.p)})"
+        explanations = [reason for reason in self.effects.tests.explanations if not reason.partly]
+        if explanations:
+            cause = self.reader.read(explanations[-1].cause)
+            finding = f"The {name} seems to differ by {by}, but {cause} can explain that"
+            detail = "The own estimates do not allow for that, and so still look different."
+            short = [f"{finding} {short_test}."]
+            return Judgement(Conclusion.UNCONFIRMED, short, f"{finding} {test}.", [detail])
         if self._is_too_vague():
             short = [f"{unable} {short_test}.", "The strata are too small."]
             detail = "The strata are too small to show even a large difference."

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from engine.document.blocks import Figure, Sheet, TableBlock
-from engine.document.forest import Forest, ForestAxis, ForestCell, Medium, effects_to_cover
+from engine.document.forest import Forest, ForestCell, Medium
 from engine.document.shown_study import ShownStudy
 from engine.prose import capitalised
 from engine.questions.common.absolute_rows import (
@@ -23,8 +23,6 @@ from engine.questions.common.verdict_text import measure_text
 from engine.questions.strata.absolute_answer import AbsoluteAnswer
 from engine.questions.strata.forest import OVERALL, explained_remarks, plain_forest_of
 from engine.questions.strata.term_answer import TermAnswer
-
-PAIR_TITLE = "Gap between them"
 
 
 def absolute_forest(answer: AbsoluteAnswer, j: int) -> Figure:
@@ -67,10 +65,10 @@ def absolute_sheet(answers: list[AbsoluteAnswer]) -> Sheet:
 
 
 def _forest(answer: AbsoluteAnswer, term: TermAnswer) -> Forest:
-    """The plain forest of the ratio, on another axis and with the arms' values."""
+    """The plain forest of the ratio, with the arms' values."""
     scale = answer.scale
     study = answer.study
-    forest = plain_forest_of(study, term, PAIR_TITLE)
+    forest = plain_forest_of(study, term, scale)
     counts, own, marks = forest.columns
 
     rows: Rows = {OVERALL: term.absolute_row} | {
@@ -88,14 +86,7 @@ def _forest(answer: AbsoluteAnswer, term: TermAnswer) -> Forest:
         *number_needed_columns(scale, term.term, rows),
         marks,
     )
-    axis = ForestAxis(
-        of_ratios=False,
-        covered=effects_to_cover([row.difference for row in rows.values()], of_ratios=False),
-        measure=scale.title,
-        subject=forest.axis.subject,
-        other_subjects=forest.axis.other_subjects,
-    )
-    return replace(forest, columns=columns, axis=axis)
+    return replace(forest, columns=columns)
 
 
 def _key(answer: AbsoluteAnswer, term: TermAnswer) -> str:

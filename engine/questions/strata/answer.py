@@ -15,7 +15,7 @@ from engine.document.blocks import Verdict
 from engine.inference.multiplicity import ALPHA
 from engine.inference.trend import slopes_along_strata
 from engine.methods.fitted_model import FittedModel
-from engine.notes import Note
+from engine.notes import Note, Reader
 from engine.prose import short_list
 from engine.questions.common.scale_choice import ScaleChoice
 from engine.questions.common.showing import Showing
@@ -146,14 +146,16 @@ def answer(
     evidence: Evidence,
     showing: Showing | None = None,
     unlabelled: Evidence | None = None,
+    reader: Reader | None = None,
 ) -> Answer:
     """Rank the terms, and write the verdict on the scale that is asked for.
 
-    Absolute effects are kept with the `unlabelled` evidence, so that all readers share them.
+    Absolute effects are kept with the `unlabelled` evidence, so that all readers share them, and
+    what explains them away is worded for the `reader`.
     """
     showing = showing or Showing()
     source = unlabelled or evidence
-    choice = ScaleChoice.of(source.study, evidence.study, showing.absolute, showing.at)
+    choice = ScaleChoice.of(source.study, evidence.study, showing.absolute, showing.at, reader)
     ranked = _ranked(evidence)
     term = cache(partial(term_answer, evidence))
     cautions = (*fit.cautions, *evidence.cautions)
@@ -163,7 +165,9 @@ def answer(
 
     @cache
     def measured(place: int) -> AbsoluteAnswer:
-        return AbsoluteAnswer(choice.scales[place], source.absolute_effects(choice.at)[place], term)
+        return AbsoluteAnswer(
+            choice.scales[place], source.absolute_effects(choice.at)[place], term, choice.reader
+        )
 
     of_ratios = Answer(
         fit=fit,

@@ -75,7 +75,7 @@ class StrataFindings(Findings):
     def answer(self) -> Answer:
         wording = self.wording
         evidence = shown_evidence(wording, self.evidence)
-        return answer(shown_fit(wording, self.fit), evidence, self.showing, self.evidence)
+        return answer(shown_fit(wording, self.fit), evidence, self.showing, self.evidence, wording)
 
     @cached_property
     def shown_comparison(self) -> Comparison | None:

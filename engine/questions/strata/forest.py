@@ -32,12 +32,14 @@ from engine.document.forest import (
 from engine.document.numbers import REMARKS, Estimate, format_p, format_tau, p_text
 from engine.document.shown_study import ShownStudy
 from engine.inference.multiplicity import ALPHA
+from engine.questions.common.absolute_scale import AbsoluteScale
 from engine.questions.common.design_text import counts_key
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer
 from engine.questions.strata.term_answer import StratumAnswer, TermAnswer, stratum_names
 
 FEW_STRATA = 6  # with fewer, the range for a new stratum is called rough
+GAP = "Gap between them"  # the contrast of two differences
 
 # The keys of the rows that are not strata.
 OVERALL = "overall"
@@ -96,29 +98,34 @@ def plain_forest(answer: Answer, j: int) -> Forest:
     Two strata have one contrast, whose meaning needs no comparator, so it gets a row.
     """
     term = replace(answer.term(j), new_stratum=None)  # which leaves out τ and the circles too
-    return plain_forest_of(answer.study, term, _pair_title(answer.study))
+    return plain_forest_of(answer.study, term)
 
 
-def plain_forest_of(study: Study, term: TermAnswer, pair_title: str) -> Forest:
-    """A plain forest on any scale. `pair_title` names the contrast of two strata."""
+def plain_forest_of(study: Study, term: TermAnswer, scale: AbsoluteScale | None = None) -> Forest:
+    """The plain forest of a term's answer: on the model's own scale, or on this absolute one."""
     rows = [_overall_row(term), *_stratum_rows(study, term)]
     own = _own_column(study, term)
     if stratum := _only_contrast(term):
-        label = ForestCell(pair_title, (f"{stratum.name} against {stratum.against}",))
+        title = GAP if scale else _pair_title(study)
+        label = ForestCell(title, (f"{stratum.name} against {stratum.against}",))
         rows.append(ForestRow(PAIR, label))
         own = replace(own, cells={**own.cells, PAIR: _estimate_cell(stratum.contrast, "")})
     columns = (_counts_column(term), own, _marks_column(term))
-    return _forest(study, term, [*rows, *_test_rows(term)], columns)
+    return _forest(study, term, [*rows, *_test_rows(term)], columns, scale)
 
 
 def _forest(
-    study: Study, term: TermAnswer, rows: list[ForestRow], columns: tuple[ForestColumn, ...]
+    study: Study,
+    term: TermAnswer,
+    rows: list[ForestRow],
+    columns: tuple[ForestColumn, ...],
+    scale: AbsoluteScale | None = None,
 ) -> Forest:
     return Forest(
         heading=ForestCell(study.stratum_name, in_table="Stratum"),
         groups=tuple(ForestGroup((row,)) for row in rows),
         columns=columns,
-        axis=_axis(study, term, rows),
+        axis=_axis(study, term, rows, scale),
     )
 
 
@@ -134,15 +141,17 @@ def _only_contrast(term: TermAnswer) -> StratumAnswer | None:
 
 
 def _pair_title(study: Study) -> str:
-    return "Ratio of ratios" if study.family.scale.is_ratio else "Gap between them"
+    return "Ratio of ratios" if study.family.scale.is_ratio else GAP
 
 
-def _axis(study: Study, term: TermAnswer, rows: list[ForestRow]) -> ForestAxis:
-    of_ratios = study.family.scale.is_ratio
+def _axis(
+    study: Study, term: TermAnswer, rows: list[ForestRow], scale: AbsoluteScale | None
+) -> ForestAxis:
+    of_ratios = study.family.scale.is_ratio and scale is None
     return ForestAxis(
         of_ratios=of_ratios,
         covered=effects_to_cover([row.estimate for row in rows], of_ratios),
-        measure=scale_text(study),
+        measure=scale.title if scale else scale_text(study),
         subject=term.term.label,
         # What follows the covariate's name must survive a cut, since it says what is compared.
         other_subjects=(f"{term.term.covariate}: ", *(other.label for other in study.terms)),

@@ -23,7 +23,6 @@ from engine.questions.common.absolute_rows import absolute_row, why_no_differenc
 from engine.questions.common.absolute_scale import AbsoluteScale
 from engine.questions.common.effects import Place
 from engine.questions.common.scale_choice import ScaleChoice
-from engine.questions.subgroups.contrasts import against_first, levels_are_linked
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 from engine.questions.subgroups.result import P_COLUMNS, Subgroups
 
@@ -35,7 +34,7 @@ class _Numbers:
     overall: ArmEffects
     own: list[ArmEffects]
     p_values: Floats
-    contrasts: list[Intervals] | None
+    contrasts: list[Intervals]
     shrunk: list[Floats] | None = None
     shrunk_overall: Floats | None = None
     follows_firth: bool = False  # they come from the ratio's fit, even without adjusters
@@ -74,14 +73,7 @@ def _risk_differences(result: Subgroups) -> _Numbers | None:
 
 def _measured(result: Subgroups, choice: ScaleChoice, place: int) -> _Numbers:
     effects = result.absolute_effects(choice.at)[place]
-    contrasts = None
-    if not levels_are_linked(result.study):  # else they would need the levels' correlation
-        differences = [by_level.difference for by_level in effects.own]
-        contrasts = [
-            against_first(Intervals.around(own.estimate, (own.high - own.low) / 2))
-            for own in differences
-        ]
-    return _Numbers(effects.overall, effects.own, effects.p_values, contrasts)
+    return _Numbers(effects.overall, effects.own, effects.p_values, effects.contrasts)
 
 
 class _AbsolutePanelMaker:
@@ -109,7 +101,6 @@ class _AbsolutePanelMaker:
             at=None,
             overall=self._overall(),
             factors=tuple(self._factor(f, answer) for f, answer in pairs),
-            with_contrasts=self.ratio.with_contrasts and self.numbers.contrasts is not None,
         )
 
     def _overall(self) -> LevelAnswer:
@@ -186,7 +177,7 @@ class _AbsolutePanelMaker:
         compared = [first]
         for k, level in enumerate(others, start=1):
             contrast: Estimate | None = None
-            if self.numbers.contrasts and first.own and level.own:
+            if first.own and level.own:
                 value, low, high = (float(part[self.j, k]) for part in self.numbers.contrasts[f])
                 is_firth = "Firth" in (*first.own.remarks, *level.own.remarks)
                 contrast = self.scale.estimate(value, low, high, is_firth)

@@ -12,7 +12,7 @@ import numpy as np
 from engine.data.study import Study
 from engine.document.blocks import Verdict
 from engine.document.numbers import p_text
-from engine.notes import Column, Note, Phrase, sentences
+from engine.notes import Column, Note, Phrase, Reader, sentences
 from engine.prose import counted
 from engine.questions.common.design_text import model_text, size_text, usage_text
 from engine.questions.common.scale_choice import ScaleChoice
@@ -103,15 +103,17 @@ def subgroup_answer(
     absolute: bool | str = False,
     contrasts: bool = False,
     unlabelled: Subgroups | None = None,
+    reader: Reader | None = None,
 ) -> SubgroupAnswer:
     """Make the panels, and write the verdict.
 
     `at`, `absolute` and `contrasts` are as in `Showing`, and add to those of the analysis. Absolute
-    effects are kept with the `unlabelled` result, so that all readers share them.
+    effects are kept with the `unlabelled` result, so that all readers share them, and their
+    notes are worded for the `reader`.
     """
     study = result.study
     source = unlabelled or result
-    choice = ScaleChoice.of(source.study, study, absolute, at)
+    choice = ScaleChoice.of(source.study, study, absolute, at, reader)
     ratios = ratio_panels(result, None if isinstance(at, str) else at)
     if contrasts or result.trial.contrasts:
         ratios = tuple(replace(panel, with_contrasts=True) for panel in ratios)
@@ -122,6 +124,9 @@ def subgroup_answer(
     findings = [(panel, panel.factor_named(name)) for name, panel in questioned.items()]
     planned_first = sorted(findings, key=lambda finding: not finding[1].factor.planned)
     first, second = (risks, ratios) if choice.is_on else (ratios, risks)
+    if choice.is_on and not result.risk_difference:
+        notes = source.absolute_effects(choice.at)[choice.chosen].cautions
+        result = replace(result, cautions=[*result.cautions, *choice.worded(notes)])
     return SubgroupAnswer(
         result=result,
         question=f"For whom does the effect of {study.focus} on {study.roles.outcome} differ?",

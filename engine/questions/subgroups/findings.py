@@ -63,7 +63,9 @@ class SubgroupFindings(Findings):
     def answer(self) -> SubgroupAnswer:
         shown = _shown_subgroups(self.wording, self.result)
         showing = self.showing
-        return subgroup_answer(shown, showing.at, showing.absolute, showing.contrasts, self.result)
+        return subgroup_answer(
+            shown, showing.at, showing.absolute, showing.contrasts, self.result, self.wording
+        )
 
     @cached_property
     def balance(self) -> BalanceChecks | None:
