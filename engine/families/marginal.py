@@ -25,7 +25,7 @@ class MarginalModel:
     Attributes:
         collapsible: The smaller model's effect is the mean of the rows' own, so it needs no fit.
         least_share: The share of a coefficient that is left when a very strong prognostic score,
-            with an SD of 2 to 3, is dropped from the model. It is 1 if the effect collapses.
+            with an SD of 3, is dropped from the model. It is 1 if the effect collapses.
     """
 
     collapsible: ClassVar[bool] = False

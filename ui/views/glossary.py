@@ -13,6 +13,14 @@ GLOSSARY = {
         "Focus": "The one treatment or exposure that a question is about. It alone is tested.",
         "Adjuster, confounder": "A covariate that may influence both the focus and the outcome. "
         "The model holds it equal, and does not test it.",
+        "Allocated at random": "Chance alone decided who got the focus, as in a randomised trial. "
+        "Only then does an answer say that it lowers or raises something.",
+        "Propensity score, overlap weights": "A patient's chance of being treated, as the "
+        "adjusters predict it. Weights made from it make the arms alike. Overlap weights favour "
+        "the patients who could have had either treatment.",
+        "Balance, standardised difference": "How alike the arms are in an adjuster: the gap "
+        "between their means, in standard deviations. Up to 0.1 counts as balanced.",
+        "Overlap": "Whether patients with like propensity scores are found in both arms.",
         "Factor, subgroup": "A factor is a column such as sex or stage, and each of its levels is "
         "a subgroup. Unlike strata, the subgroups of several factors overlap.",
         "Planned, exploratory": "A factor is planned if it was named before anyone saw the "
@@ -71,6 +79,8 @@ GLOSSARY = {
         "Odds ratio, rate ratio, hazard ratio, relative-risk ratio": "Effects that multiply: 1 is "
         "no effect, and 2 doubles the odds of an event, the rate of a count, the risk at each "
         "moment, or the odds of one category against the reference.",
+        "Prognostic factor, collapse": "A prognostic factor predicts the outcome. Leaving one out "
+        "draws an odds or hazard ratio towards 1, even in a trial: such ratios do not collapse.",
         "Risk ratio": "The chance of the event with a term, over that without it. Where the event "
         "is common, it lies nearer 1 than the odds ratio.",
         "Ordered outcome, common odds ratio": "An outcome whose levels run from low to high, such "
