@@ -105,3 +105,10 @@ def test_names_that_tell_when_a_column_was_measured():
     assert all(map(names_later_finding, ["postOpPain", "LOS", "hb_6m", "length_of_stay"]))
     assert not any(map(names_later_finding, ["glucose", "lost_teeth", "stage", "bmi"]))
     assert all(map(names_baseline, ["Age", "baseline_status", "previous_relapse"]))
+
+
+def test_a_verdict_on_absolute_effects_has_no_such_caveat():
+    frame, roles = trial(absolute=True)
+    fit = engine.fit(engine.prepare(frame, stratum="site", **roles), "pooled")
+    for result in (fit, engine.subgroups(frame, by="site", **roles)):
+        assert "that are not adjusted for" not in " ".join(engine.summary(result).split())

@@ -8,6 +8,7 @@ from engine.columns.levels import plain
 from engine.data.study import Study
 from engine.errors import InputError
 from engine.inference.absolute.groups import measures_of
+from engine.inference.collapsing import NOT_COLLAPSING
 from engine.notes import Note, Reader
 from engine.questions.common.absolute_scale import AbsoluteScale, absolute_scale
 
@@ -94,6 +95,18 @@ class ScaleChoice:
     def at_in_use(self) -> Hashable:
         """The time or the level, in the table's own words, also where it is the default."""
         return plain(measures_of(self.original, self.at)[0].at) if self.scales else None
+
+    def suited(self, notes: Iterable[Note]) -> list[Note]:
+        """These notes for this scale. That ratios do not collapse undoes no absolute effect."""
+
+        def suit(note: Note) -> Note:
+            if note.topic != NOT_COLLAPSING:
+                return note
+            if self.is_on:
+                return replace(note, brief=None, remedies=())
+            return note if self.scales else replace(note, remedies=())
+
+        return [suit(note) for note in notes]
 
     def worded(self, notes: Iterable[Note]) -> list[Note]:
         """Notes on absolute effects, in the readers' words."""

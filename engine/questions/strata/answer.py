@@ -158,7 +158,7 @@ def answer(
     choice = ScaleChoice.of(source.study, evidence.study, showing.absolute, showing.at, reader)
     ranked = _ranked(evidence)
     term = cache(partial(term_answer, evidence))
-    cautions = (*fit.cautions, *evidence.cautions)
+    cautions = (*fit.cautions, *choice.suited(evidence.cautions))
     writer = VerdictWriter(evidence, term, ranked)
     order = _map_order(evidence, ranked)
     kept = _kept_in_short_map(evidence, ranked, writer.quoted)

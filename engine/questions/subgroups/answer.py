@@ -114,6 +114,7 @@ def subgroup_answer(
     study = result.study
     source = unlabelled or result
     choice = ScaleChoice.of(source.study, study, absolute, at, reader)
+    result = replace(result, cautions=choice.suited(result.cautions))
     ratios = ratio_panels(result, None if isinstance(at, str) else at)
     if contrasts or result.trial.contrasts:
         ratios = tuple(replace(panel, with_contrasts=True) for panel in ratios)
