@@ -9,6 +9,7 @@ A column holds its cells by the keys of their rows, and is blank in any row that
     ForestColumn("weight", ForestCell("Weight"), {0: ForestCell("61%"), 1: ForestCell("39%")})
 """
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, Flag, auto
@@ -21,6 +22,10 @@ from engine.document.numbers import Estimate
 
 LABELS = "labels"  # stands for the rows' labels where a column's name is asked for
 LONGEST_ARM = 1.2  # of an interval that the axis covers, in median lengths of an interval
+
+
+# Where a cell's text may be cut in two: before a bracket, or after a comma or a colon.
+STACKING_POINT = re.compile(r"[,:] | (?=\()")
 
 
 class Medium(Flag):

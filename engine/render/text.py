@@ -19,7 +19,7 @@ from engine.document.blocks import (
 
 WIDTH = 100  # letters in a line of prose
 TABLE_WIDTH = 140  # a wider table goes on below, if it may be split
-LEAST_HEADING = 13  # letters in a line of a wrapped heading
+LEAST_HEADINGS = (13, 8)  # letters in a line of a wrapped heading: the first that lets a table fit
 
 
 def as_text(document: Document) -> str:
@@ -60,17 +60,20 @@ def _table(block: TableBlock) -> str:
     if block.can_split:
         return block.frame.to_string(line_width=TABLE_WIDTH)
     table = block.frame.to_string()
-    if max(map(len, table.splitlines())) <= TABLE_WIDTH:
-        return table
-    return _with_wrapped_headings(block.frame)
+    for least in LEAST_HEADINGS:
+        if max(map(len, table.splitlines())) <= TABLE_WIDTH:
+            break
+        table = _with_wrapped_headings(block.frame, least)
+    return table
 
 
-def _with_wrapped_headings(frame: pd.DataFrame) -> str:
+def _with_wrapped_headings(frame: pd.DataFrame, least: int) -> str:
     """A table whose headings take several lines each, so as to be no wider than their cells."""
     cells = frame.astype(str)
     headings = []
     for heading, column in cells.items():
-        letters = max([LEAST_HEADING, *map(len, column)])
+        longest_word = min(max(map(len, str(heading).split()), default=0), max(LEAST_HEADINGS))
+        letters = max([least, longest_word, *map(len, column)])
         headings.append(textwrap.wrap(str(heading), letters))
     depth = max(map(len, headings))
     padded = [[""] * (depth - len(lines)) + lines for lines in headings]

@@ -355,11 +355,12 @@ def _unadjusted_column(panel: Panel) -> ForestColumn:
     cells: dict[Hashable, ForestCell] = {
         factor.name: ForestCell(format_p(factor.p)) for factor in panel.ranked
     }
+    remarks = ("of all arms,", "unadjusted p") if panel.is_one_of_several else ("unadjusted p",)
     return ForestColumn(
         "unadjusted",
-        ForestCell("Interaction", ("unadjusted p",), in_table="Unadjusted p"),
+        ForestCell("Interaction", remarks, in_table="Unadjusted p"),
         cells,
-        folding=Folding("test", Medium.NARROW, prefix="alone ", heading="(alone: unadjusted)"),
+        folding=Folding("test", Medium.NARROW, prefix="unadjusted "),
     )
 
 
@@ -371,7 +372,7 @@ def _test_column(panel: Panel) -> ForestColumn:
         tested += " of all arms"
     footnote = f"p: for {tested}, adjusted for {panel.tried}."
     if panel.with_contrasts:
-        footnote = f"p: for {tested}, alone and adjusted for {panel.tried}."
+        footnote = f"p: for {tested}, unadjusted, and adjusted for {panel.tried}."
     return ForestColumn(
         "test",
         ForestCell("Interaction", tuple(remarks), in_table="Adjusted p"),

@@ -5,14 +5,21 @@ plot gets the rest. Words wrap, so nothing is cut. Each group of rows is one str
 so a page never breaks within it.
 """
 
-import re
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.document.forest import Forest, ForestCell, ForestColumn, ForestRow, Medium, RowKind
+from engine.document.forest import (
+    STACKING_POINT,
+    Forest,
+    ForestCell,
+    ForestColumn,
+    ForestRow,
+    Medium,
+    RowKind,
+)
 from engine.document.numbers import marks_key
 from engine.render.printed.drawing import GREY, LINE, SIZE, SMALL, Drawing, Strip, note
 from engine.render.printed.fonts import measure, wrap
@@ -53,7 +60,7 @@ def draw_forest(forest: Forest, width: float) -> Drawing:
     """Draw a forest that is `width` points wide."""
     is_narrow = width <= NARROW
     forest = forest.shown_in(Medium.NARROW_PRINT if is_narrow else Medium.WIDE_PRINT)
-    if is_narrow:
+    if is_narrow or _is_crowded(forest, width):
         forest = replace(forest, columns=tuple(map(_stacked, forest.columns)))
     layout = _layout(forest, width, is_narrow)
     body = [
@@ -63,11 +70,18 @@ def draw_forest(forest: Forest, width: float) -> Drawing:
     return Drawing(width, [_head(forest, layout)], body, foot)
 
 
+def _is_crowded(forest: Forest, width: float) -> bool:
+    """Whether the columns would be squeezed, so that lines would break within an interval."""
+    columns = sum(_column_width(column, is_narrow=False) for column in forest.columns)
+    labels = min(_labels_width(forest), LEAST_LABELS * width)
+    return columns + labels > (1 - LEAST_PLOT) * width
+
+
 def _stacked(column: ForestColumn) -> ForestColumn:
     """The column with whatever follows a number, in brackets or after a comma, put below it."""
     cells = {}
     for key, cell in column.cells.items():
-        number, *rest = re.split(r", | (?=\()", cell.text, maxsplit=1)
+        number, *rest = STACKING_POINT.split(cell.text, maxsplit=1)
         cells[key] = replace(cell, text=number, remarks=(*rest, *cell.remarks))
     return replace(column, cells=cells)
 

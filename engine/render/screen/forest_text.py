@@ -19,7 +19,15 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats
-from engine.document.forest import Forest, ForestCell, ForestColumn, ForestRow, Medium, RowKind
+from engine.document.forest import (
+    STACKING_POINT,
+    Forest,
+    ForestCell,
+    ForestColumn,
+    ForestRow,
+    Medium,
+    RowKind,
+)
 from engine.render.screen.labels import distinct, fitted, literal, markup_width
 from engine.render.screen.style import REPORT_WIDTH
 from engine.render.widths import text_width
@@ -243,7 +251,7 @@ class _Typesetter:
         if not self.is_stacked:
             return [cell.text]
         if any(character.isdigit() for character in cell.text):
-            return re.split(r", | (?=\()", cell.text, maxsplit=1)
+            return STACKING_POINT.split(cell.text, maxsplit=1)
         return textwrap.wrap(cell.text, LEAST_HEADING, break_long_words=False)
 
     def _longest_line(self, column: ForestColumn) -> int:
