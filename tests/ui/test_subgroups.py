@@ -118,3 +118,28 @@ def test_the_example_opens_on_its_answer_and_a_click_opens_a_factor(user):
     expect(user.page.get_by_test_id("stExpander").get_by_test_id("stDataFrame")).to_be_visible()
     user.go("Report")
     user.sees("The subgroup forest")
+
+
+def test_a_stratified_trial_gets_the_forest_that_a_journal_asks_for(user, tmp_path):
+    user.resize(LAPTOP)
+    user.upload("trial.csv", TRIAL)
+    user.press("Ask your question")
+    user.ask("For whom")
+    user.pick("outcome", "pancreatitis")
+    user.pick("focus", "treatment")
+    user.press("usable factors")
+    user.expand("strata of randomisation")
+    user.pick("stratified_by", "site")
+    user.press("Draw the forest")
+    forest = user.figure("subgroups")
+    expect(user.widget("lead")).to_contain_text("stratified odds ratio")
+    expect(forest).not_to_contain_text("reference")
+    user.page.get_by_text("Interaction estimates").click()
+    expect(forest).to_contain_text("reference")
+    expect(forest).to_contain_text("unadjusted")
+
+    user.go("Report")
+    report = user.download("Report (HTML)", tmp_path).read_text(encoding="utf-8")
+    assert "Ratio of odds ratios" in report
+    roles = json.loads(user.download("Analysis (JSON)", tmp_path).read_bytes())["roles"]
+    assert (roles["stratified_by"], roles["contrasts"]) == (["site"], True)

@@ -59,7 +59,12 @@ def plans_form(visit: Visit, frame: pd.DataFrame, trial: Trial | None) -> None:
     def keep_directions() -> None:
         visit.roles["planned"] = {name: planned.get(name) for name in visit.extras["planned"]}
 
-    with st.expander("Planned factors, cut points and strata of randomisation"):
+    is_observational = roles.get("randomised") is False or bool(roles.get("propensity"))
+    may_be_stratified = "stratified_by" in roles or not is_observational
+    title = "Planned factors, and cut points"
+    if may_be_stratified:
+        title = "Planned factors, cut points and strata of randomisation"
+    with st.expander(title):
         st.multiselect(
             "Planned in advance",
             roles["by"],
@@ -77,16 +82,22 @@ def plans_form(visit: Visit, frame: pd.DataFrame, trial: Trial | None) -> None:
             _ask_for_cuts(visit, name, factors.get(name))
         if problem := visit.extras.pop("cut_error", None):
             show_error(problem)
-        st.multiselect(
-            "Randomisation was stratified by",
-            free_columns(frame, roles),
-            format_func=visit.column_title,
-            placeholder="Nothing, or it was no trial",
-            help="Such as the site. Each combination of their values gets a baseline of its own "
-            "in every model, as the trial's main analysis would have.",
-            select_all=False,
-            **bind(visit.roles, "stratified_by", roles.get("stratified_by", [])),
-        )
+        if may_be_stratified:
+            _choose_strata_of_randomisation(visit, frame)
+
+
+def _choose_strata_of_randomisation(visit: Visit, frame: pd.DataFrame) -> None:
+    roles = visit.recipe.roles
+    st.multiselect(
+        "Randomisation was stratified by",
+        free_columns(frame, roles),
+        format_func=visit.column_title,
+        placeholder="Nothing",
+        help="Such as the site. Each combination of their values gets a baseline of its own in "
+        "every model, as in the trial's main analysis.",
+        select_all=False,
+        **bind(visit.roles, "stratified_by", roles.get("stratified_by", [])),
+    )
 
 
 def _choose_direction(visit: Visit, factor: Factor) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from engine.data.study import Study
 from engine.document.blocks import Verdict
 from engine.document.numbers import p_text
-from engine.notes import Column, Note, Phrase, Reader, sentences
+from engine.notes import Column, Listing, Note, Part, Phrase, Reader, sentences
 from engine.prose import counted
 from engine.questions.common.design_text import model_text, size_text, usage_text
 from engine.questions.common.scale_choice import ScaleChoice
@@ -78,11 +78,17 @@ class SubgroupAnswer:
         """A caveat for a study of this factor as strata, which knows nothing of the forest."""
         panel = self.ratios[0]
         answer = panel.factor_named(name)
-        allows = Phrase(
+        allows: Part = Phrase(
             "The overall effect now allows for {factor}, so it can differ from that in the "
             "subgroup forest.",
             factor=Column(name),
         )
+        if left_out := [column for column in self.study.stratified_by if column != name]:
+            unstratified = Phrase(
+                "Unlike the forest, these results are not stratified by {columns}.",
+                columns=Listing(map(Column, left_out)),
+            )
+            allows = sentences(allows, unstratified)
         if len(panel.ranked) < 2 or np.isnan(answer.p):
             return Note(allows, brief=allows, topic=FROM_FOREST)
         among_others = Phrase(

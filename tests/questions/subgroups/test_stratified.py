@@ -1,6 +1,6 @@
 """Subgroups of a stratified trial: a baseline for each stratum of randomisation, in every model.
 
-R's answers are for `stratified_trial()` as d, with a = arm is drug, m = male, and cell = site × sex.
+R's answers are for `stratified_trial()` as d, with a = drug, m = male, and cell = site × sex.
 """
 
 import json
@@ -168,7 +168,7 @@ def test_the_flag_is_saved_and_the_words_say_stratified(tmp_path, capsys):
     saved = tmp_path / "analysis.json"
     TRIAL.to_csv(table, index=False)
     flags = "--family cox --outcome died --time time --focus arm --by sex --stratified-by site"
-    main(["subgroups", str(table), *flags.split(), "--contrasts", "--save", str(saved)])
+    main(["subgroups", str(table), *flags.split(), "--contrasts", "--analysis", str(saved)])
     printed = " ".join(capsys.readouterr().out.split())
     assert "stratified hazard ratio" in printed
     assert "The estimates are stratified by site. The counts and risks are crude" in printed
