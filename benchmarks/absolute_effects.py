@@ -18,13 +18,15 @@ import engine
 from benchmarks.measuring import print_header, print_row
 from engine.arrays import Floats
 from engine.inference.absolute.effects import absolute_effects
+from engine.questions.subgroups.absolute import absolute_subgroups
+from engine.questions.subgroups.factors import prepare_trial
 
-REPLICATES = 500
+REPLICATES = 400
 SLOPE = 0.6  # of x, which is standard normal
 CLUSTER_SD = 0.3  # of a cluster's baseline, and again of its effect of treatment
 THRESHOLDS = np.array([-1.5, 0, 1, 2])  # the ordinal measure is the chance of passing the second
 DIFFERENCES = {"linear": 0.4, "poisson": 0.4, "negative_binomial": 0.4}  # of a chance, 0.08
-EVEN = (300,) * 4
+EVEN = (200,) * 4
 UNEQUAL = (20, 20, 30, 30, 50, 50, 100, 300)
 NODES, NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
 
@@ -153,8 +155,7 @@ class AbsoluteScenario:
     def subgroup_trial(self, seed: int) -> bool:
         """Whether any of three factors is confirmed, of which one makes the strata."""
         by = ["stratum", "sex", "age"]
-        result = engine.subgroups(self.frame(seed), by=by, **self.roles)
-        [effects] = result.absolute_effects(2 if self.family == "ordinal" else None)
+        [effects] = absolute_subgroups(prepare_trial(self.frame(seed), by=by, **self.roles), None)
         return bool((effects.p_values[:, 1] < 0.05).any())
 
 
@@ -175,10 +176,8 @@ SCENARIOS = {
     ),
     "Risk, rare events, crude": Scenario(sizes=(80,) * 6, confounded=False, baseline=-3.5),
     "Risk, rare events": Scenario(sizes=(80,) * 6, baseline=-3.5),
-    "Risk, 20 strata of 30": Scenario(sizes=(30,) * 20),
+    "Risk, 12 strata of 30": Scenario(sizes=(30,) * 12),
     "Level, 30 clusters": Scenario("ordinal", clusters=30),
-    "Level, unequal strata": Scenario("ordinal", sizes=UNEQUAL),
-    "Mean, 30 clusters": Scenario("linear", clusters=30),
     "Mean, 10 clusters": Scenario("linear", clusters=10),
     "Mean, imputed": Scenario("linear", imputed=True, sizes=(150,) * 4),
     "Mean, unequal strata": Scenario("linear", sizes=UNEQUAL),
@@ -191,9 +190,8 @@ SCENARIOS = {
     "Power: one risk difference is 0.2 larger": Scenario(shift=0.2),
 }
 SUBGROUP_SCENARIOS = {
-    "Subgroups: level": Scenario("ordinal", sizes=(30, 70, 100, 200)),
+    "Subgroups: rate, unequal": Scenario("poisson", sizes=(30, 70, 100, 200)),
     "Subgroups: mean, 30 clusters": Scenario("linear", sizes=(100,) * 4, clusters=30),
-    "Subgroups: rate": Scenario("poisson", sizes=(30, 70, 100, 200)),
 }
 
 

@@ -178,12 +178,12 @@ def _effective_sizes(measure: Measure, measured: MeasuredRows, variances: Floats
     """(2, m). An arm that shows no noise, as without events, has the size that was observed, over
     the other arm's design effect."""
     unit = unit_variance(measure, measured.values)
-    sizes = unit / np.maximum(variances, TINY)
     if not np.isfinite(measure.lowest):
-        return sizes
+        return unit / np.maximum(variances, TINY)
     observed = np.maximum(measured.observed, TINY)
-    is_silent = (unit * observed < AT_LIMIT) | (variances < NO_NOISE * unit / observed)
-    design_effects = np.where(is_silent, 1, observed / np.maximum(sizes, TINY)).clip(1)
+    is_silent = (unit * observed < AT_LIMIT) | (variances * observed < NO_NOISE * unit)
+    sizes = np.where(is_silent, observed, unit) / np.where(is_silent, 1, variances.clip(TINY))
+    design_effects = (observed / sizes).clip(1)
     return np.where(is_silent, observed / design_effects[::-1], sizes)
 
 
@@ -191,10 +191,12 @@ def _degrees_of_freedom(
     study: Study, measure: Measure, measured: MeasuredRows, variances: Floats
 ) -> Floats:
     """(m,) Welch's, from each arm's effective number of units. They are 0 where an arm has only one
-    unit, whose noise cannot be seen."""
-    if _is_binomial(study, measure):
-        return np.full(variances.shape[1], NORMAL_DF)
+    unit, whose noise cannot be seen. A risk's variance needs estimating only if it is modelled."""
     _, first, unit = np.unique(study.units[measured.rows], return_index=True, return_inverse=True)
+    left_after_fitting = len(first) - measured.leverage[first].sum()
+    if _is_binomial(study, measure):
+        df = NORMAL_DF if measured.is_crude else max(left_after_fitting, 1)
+        return np.full(variances.shape[1], df)
     mass = study.response.mass[measured.rows]
     by_arm = np.zeros(variances.shape)
     for arm, term in np.ndindex(by_arm.shape):
@@ -206,7 +208,6 @@ def _degrees_of_freedom(
 
     shares = np.maximum(variances, TINY) / np.maximum(variances, TINY).sum(axis=0)
     welch = 1 / (shares**2 / by_arm.clip(1)).sum(axis=0)
-    left_after_fitting = len(first) - measured.leverage[first].sum()
     return np.where(has_noise & (left_after_fitting > 0.5), welch.clip(max=left_after_fitting), 0)
 
 

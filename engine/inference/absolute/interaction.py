@@ -114,6 +114,7 @@ def _variance_given(own: Differences, common: float) -> Floats:
     if not np.isfinite(measure.lowest):
         return own.variance
     if np.isfinite(measure.highest):
+        common *= 1 - 1e-9  # the largest possible difference would leave no variance
         padded = own.values * own.sizes + ADDED_EVENTS * measure.highest
         values = padded / (own.sizes + 2 * ADDED_EVENTS)
         high = np.full(values.shape[1], min(measure.highest, measure.highest - common))
