@@ -97,7 +97,7 @@ class MeasuringLevels(Measuring):
         response = group.response
         codes = [response.levels.index(measure.at) for measure in measures]
         if group.model is None:
-            return [group.own_means(1.0 * (response.y >= code)) for code in codes]
+            return [group.own_means((response.y >= code).astype(float)) for code in codes]
         return [_chance_of_reaching(group, group.model, code) for code in codes]
 
 
