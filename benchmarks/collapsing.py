@@ -15,7 +15,7 @@ from scipy.special import expit
 
 import engine
 from engine.inference.collapsing import NOT_COLLAPSING
-from engine.inference.prognostic import unused_predictors
+from engine.questions.common.prognostic import unused_predictors
 
 STRATUM_SIZE = 1500
 END_OF_FOLLOW_UP = 3

@@ -7,7 +7,7 @@ import engine
 from benchmarks.collapsing import unequal_spread
 from engine.columns.design_names import names_baseline, names_later_finding
 from engine.inference.collapsing import NOT_COLLAPSING
-from engine.inference.prognostic import adjusting_remedy, unused_predictors
+from engine.questions.common.prognostic import adjusting_remedy, unused_predictors
 
 OUTCOMES = {
     "logistic": {"outcome": "event"},

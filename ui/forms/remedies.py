@@ -8,9 +8,8 @@ import streamlit as st
 
 from engine.document.disclosure import Disclosure
 from engine.document.wording import Wording
-from engine.inference.collapsing import NOT_COLLAPSING
-from engine.inference.prognostic import adjusting_remedy
 from engine.notes import Note, Remedy
+from engine.questions.common.prognostic import adjusting_remedy, calls_for_adjusting
 from ui.session.visit import Visit
 from ui.widgets import RemedyButton, show_remedy_buttons
 
@@ -57,12 +56,12 @@ def caution_remedies(visit: Visit, note: Note) -> list[RemedyButton]:
 
 def _is_an_aside(note: Note) -> bool:
     """Whether its buttons would make no sense under a lead that does not speak of it."""
-    return note.topic == NOT_COLLAPSING and note.brief is None
+    return calls_for_adjusting(note) and note.brief is None
 
 
 def _with_adjusting(visit: Visit, note: Note) -> Note:
     """Add the offer to adjust to the note that calls for it. It takes the table, and a fit."""
-    if note.topic != NOT_COLLAPSING:
+    if not calls_for_adjusting(note):
         return note
     preview = visit.preview()
     study = preview.study

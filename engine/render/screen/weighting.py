@@ -54,7 +54,7 @@ LOWER_BARS = {"color": "rgba(128,134,142,0.3)", "line": {"color": NEUTRAL, "widt
 
 
 @dataclass
-class _Lines:
+class _Segments:
     """Straight lines that look alike, and so are one trace."""
 
     x: list[float | None] = field(default_factory=list)
@@ -118,7 +118,7 @@ class _PanelGrid:
         self.across = panels_across(len(titles), self.room, least_panel)
         self.panel_width = min(self.room / self.across, WIDEST_PANEL)
         self.y = 0.0
-        self.frame = _Lines()
+        self.frame = _Segments()
         self.headings = _Points()
         self.small_texts = _Points()
         self.legend: list[go.Scatter] = []
@@ -202,8 +202,8 @@ def draw_balance(plot: BalanceDots, width: int) -> go.Figure:
     grid.add_legend(legend)
 
     end = plot.axis_end
-    stripes = _Lines()
-    limits = _Lines()
+    stripes = _Segments()
+    limits = _Segments()
     row_labels = _Points()
     before_dots = _Points()
     after_dots = _Points()

@@ -19,10 +19,11 @@ from engine.data.study import Study
 from engine.data.suitability import unsuitable
 from engine.data.terms import Term, encode, make_terms
 from engine.errors import InputError
+from engine.inference.collapsing import NOT_COLLAPSING
 from engine.inference.complete_cases import common_model
 from engine.inference.overall import overall_estimates
 from engine.methods.margins import Z
-from engine.notes import Column, Joined, Phrase, Remedy
+from engine.notes import Column, Joined, Note, Phrase, Remedy
 
 MOST_JUDGED = 100  # columns
 FITTED_TOGETHER = 20  # columns
@@ -31,6 +32,11 @@ MOST_MISSING = 0.05  # the share of the study's rows that a column may cost
 LEAST_Z = 3.0  # among many columns, chance seldom reaches it
 LEAST_SD = 0.15  # of a column's part of the linear predictor: less hardly moves a ratio
 GOES_WITH_FOCUS = 0.001  # a p-value
+
+
+def calls_for_adjusting(note: Note) -> bool:
+    """Whether `adjusting_remedy` would settle a note."""
+    return note.topic == NOT_COLLAPSING
 
 
 def adjusting_remedy(
