@@ -33,7 +33,7 @@ def spells_of(study: Study) -> Spells:
     start = study.response.start
     if start is None or not len(start) or not np.ptp(start):
         return Spells(np.ones(len(study.x)), [])
-    if study.response.patient is None and not clusters_are_patients(study.recorded):
+    if not _knows_patients(study):
         return _by_matching_times(study)
     patient = study.units
     first_start = pd.Series(start).groupby(patient).transform("min").to_numpy()
@@ -45,14 +45,24 @@ def spells_of(study: Study) -> Spells:
 
 def require_steady(study: Study) -> None:
     """Raise an `InputError` if a covariate changes during follow-up."""
-    if changing := spells_of(study).changing:
-        text = Phrase(
-            "There are no absolute effects, since {columns} can change during a patient's "
-            "follow-up, and a risk is that of patients who stay as they began. Use the values at "
-            "the start, or read the ratios.",
-            columns=Listing(map(Column, changing)),
+    changing = spells_of(study).changing
+    if not changing:
+        return
+    template = (
+        "There are no absolute effects, since {columns} can change during a patient's follow-up, "
+        "and a risk is that of patients who stay as they began. Use the values at the start, or "
+        "read the ratios."
+    )
+    if not _knows_patients(study):
+        template += (
+            " This is judged from rows that begin as others end. If those are different patients, "
+            "name the column that identifies each as the cluster."
         )
-        raise InputError(text)
+    raise InputError(Phrase(template, columns=Listing(map(Column, changing))))
+
+
+def _knows_patients(study: Study) -> bool:
+    return study.response.patient is not None or clusters_are_patients(study.recorded)
 
 
 def _recorded(study: Study) -> pd.DataFrame:

@@ -46,20 +46,25 @@ class Averages(NamedTuple):
 
 
 class _Nodes:
-    """Values of a linear predictor from which any smooth function of it can be interpolated."""
+    """Values of a linear predictor from which any smooth function of it can be interpolated.
+
+    Attributes:
+        ratio: (nodes,) Their relative hazards.
+        to_coefficients: (nodes, nodes) From a function's values there to its Chebyshev series.
+    """
 
     def __init__(self, eta: Floats) -> None:
         middle = (eta.max() + eta.min()) / 2
-        reach = max(float(np.ptp(eta)) / 2, 1e-9)
-        count = min(FEWEST_NODES + int(2 * reach * NODES_PER_UNIT), MOST_NODES)
+        reach = float(np.ptp(eta)) / 2
+        count = min(FEWEST_NODES + int(2 * reach * NODES_PER_UNIT), MOST_NODES) if reach else 1
         nodes = chebpts1(count)
         self.ratio = np.exp(middle + reach * nodes)
-        self._scaled = (eta - middle) / reach
-        self._to_coefficients = np.linalg.inv(chebvander(nodes, count - 1))
+        self._scaled = (eta - middle) / (reach or 1)
+        self.to_coefficients = np.linalg.inv(chebvander(nodes, count - 1))
 
-    def shares(self, patients: slice) -> Floats:
-        """The weights (patients, nodes) that turn a function's values at the nodes into theirs."""
-        return chebvander(self._scaled[patients], len(self.ratio) - 1) @ self._to_coefficients
+    def basis(self, patients: slice) -> Floats:
+        """The Chebyshev polynomials (patients, nodes) at some patients' linear predictors."""
+        return chebvander(self._scaled[patients], len(self.ratio) - 1)
 
 
 class StandardisedCurve:
@@ -94,10 +99,14 @@ class StandardisedCurve:
         self._competing_first = 0.0 if recurs else 0.5
         self._spared = self._at_the_event(self._spared_after, at_first=1)
 
-        self._joint = np.zeros((len(self._nodes.ratio), len(self._competing_nodes.ratio)))
+        # The signed weights with which each pair of nodes stands in for the patients.
+        moments = np.zeros((len(self._nodes.ratio), len(self._competing_nodes.ratio)))
         for rows in blocks(len(weight)):
-            weighted = self._nodes.shares(rows).T * weight[rows]
-            self._joint += weighted @ self._competing_nodes.shares(rows)
+            weighted = self._nodes.basis(rows).T * weight[rows]
+            moments += weighted @ self._competing_nodes.basis(rows)
+        self._joint = (
+            self._nodes.to_coefficients.T @ moments @ self._competing_nodes.to_coefficients
+        )
         self.steps: Floats = (self._gain @ self._joint * self._spared).sum(axis=1)
 
     def _at_the_event(self, just_after: Floats, at_first: float = 0.0) -> Floats:
@@ -118,10 +127,11 @@ class StandardisedCurve:
         at_nodes = np.array(
             [[(gain.T * column) @ spared for column in worth.T] for gain, spared in pairs]
         )
+        series = self._nodes.to_coefficients @ at_nodes @ self._competing_nodes.to_coefficients.T
         interpolated = np.empty((len(pairs), len(self._weight), worth.shape[1]))
         for rows in blocks(len(self._weight)):
-            of_event = self._nodes.shares(rows) @ at_nodes
-            of_competing = self._competing_nodes.shares(rows)
+            of_event = self._nodes.basis(rows) @ series
+            of_competing = self._competing_nodes.basis(rows)
             interpolated[:, rows] = np.einsum("pmik,ik->pim", of_event, of_competing)
         by_patient, by_eta, by_competing_eta = interpolated
 

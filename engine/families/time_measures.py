@@ -78,7 +78,10 @@ class MeasuringTimes(Measuring):
         is_area = np.array([measure.key == "restricted_mean" for measure in measures])
         worth = np.where(is_area, at - times[:, None], 1.0)
 
-        reasons = [_why_unknown(group, members, times, at) for members in group.members.T]
+        reasons = [
+            why_unknown(response, members, at, is_modelled=group.model is not None)
+            for members in group.members.T
+        ]
         sums = np.full((len(measures), len(reasons)), np.nan)
         influence = np.zeros((len(measures), len(response.y), len(reasons)))
         known = [arm for arm, reason in enumerate(reasons) if not reason]
@@ -151,21 +154,22 @@ def _checked_time(at: Hashable) -> float:
     return float(at)
 
 
-def _why_unknown(group: Group, members: Bools, times: Floats, at: float) -> str:
-    """Why an arm has no value at a time, or "" if it has one."""
+def why_unknown(group: Response, members: Bools, at: float, *, is_modelled: bool) -> str:
+    """Why an arm of a group has no value at a time, or "" if it has one."""
     if not members.any():
         return "one arm is empty"
-    arm = group.response.take(members)
+    arm = group.take(members)
     if at > arm.time.max():
         return NOT_FOLLOWED
     if arm.start is None:
         return ""
     if at <= arm.start.min():
         return NOT_ENTERED
-    if group.model is not None:
+    if is_modelled:
         return ""
     # An arm's own curve misses the events of any stretch in which it has nobody at risk. And if
     # its first few patients all have the event, the curve ends before the others enter.
+    times = ending_times(group, at)
     is_empty = arm.at_risk(times, np.ones(len(arm.y))) == 0
     has_ended = OwnCurve(arm, times).event_free < NOBODY_LEFT
     return NOT_ENTERED if (is_empty | has_ended & (times < at)).any() else ""

@@ -16,6 +16,7 @@ from engine.data.terms import Term
 from engine.document.blocks import Sheet
 from engine.document.forest import ForestCell, ForestColumn, Medium
 from engine.document.numbers import WITHHELD, Estimate, numbers_of
+from engine.families.time_measures import NOT_ENTERED, NOT_FOLLOWED, why_unknown
 from engine.inference.absolute.differences import ArmEffects
 from engine.prose import capitalised
 from engine.questions.common.absolute_disclosure import rows_of_arms
@@ -26,7 +27,6 @@ from engine.questions.common.effects import Place
 from engine.questions.common.verdict_text import measure_text
 
 NOT_BOUNDED = "not bounded"
-TOO_SHORT = "not followed that long"  # why a group has no estimate at some time
 
 
 @dataclass(frozen=True)
@@ -89,10 +89,13 @@ def absolute_row(
 def why_no_difference(scale: AbsoluteScale, term: Term, members: Bools, of_ratio: str) -> str:
     """Why a group has no absolute effect. `of_ratio` says why it has no ratio, or may be empty."""
     if scale.time is not None:
-        follow_up = scale.study.response.time
-        arms = [arm & members for arm in rows_of_arms(scale.study, term)]
-        if any(arm.any() and follow_up[arm].max() < scale.time for arm in arms):
-            return TOO_SHORT
+        study = scale.study
+        group = study.response.take(members)
+        is_modelled = len(study.covariates) > 1 or bool(study.stratified_by)
+        for arm in rows_of_arms(study, term):
+            reason = why_unknown(group, arm[members], scale.time, is_modelled=is_modelled)
+            if reason in (NOT_FOLLOWED, NOT_ENTERED):
+                return reason
     return of_ratio or "not estimable"
 
 
@@ -233,8 +236,8 @@ def overall_absolute_lead(scale: AbsoluteScale, term: Term, row: AbsoluteRow) ->
     difference = row.difference
     if difference is None:
         state = "is withheld" if row.absent == WITHHELD else "cannot be estimated"
-        if row.absent == TOO_SHORT:
-            state += f" {scale.when}, since an arm is {TOO_SHORT}"
+        if row.absent == NOT_FOLLOWED:
+            state += f" {scale.when}, since an arm is {NOT_FOLLOWED}"
         return f"The overall {scale.name} for {subject} {state}."
     size = f"{measure_text(study, scale.name)} {difference.text}"
     if difference.is_clear:
