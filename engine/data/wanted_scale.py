@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 
+from engine.data.spells import require_steady
 from engine.data.study import Study
 from engine.errors import InputError, require_choice, require_kind
 
@@ -24,6 +25,7 @@ def with_wanted_scale(study: Study, absolute: bool | str, at: Hashable) -> Study
             f"The family “{study.family.name}” has no absolute effects. Leave out absolute."
         )
     measures = measuring.measures(study.response, at)
+    require_steady(study)
     if not isinstance(absolute, str):
         return replace(study, absolute=True, at=at)
     require_choice("measure", absolute, [measure.key for measure in measures])

@@ -200,6 +200,8 @@ def test_a_covariate_that_changes_is_refused_by_name(roles, name):
     study = prepared(COX | roles, frame)
     with pytest.raises(engine.InputError, match=f"since “?{name}”? can change"):
         measures_of(study)
+    with pytest.raises(engine.InputError, match="can change"):
+        prepared(COX | roles | {"absolute": True}, frame)
     assert "not adjusted for anything" in survival_figure(study, "x").key
 
 
