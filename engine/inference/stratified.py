@@ -66,7 +66,7 @@ def stratified_estimates(by_level: Study) -> OwnEstimates:
         widened=widened,
         few_clusters=few_clusters,
         separated=separated,
-        corrected=separated[focus].any(axis=0),
+        corrected=np.asarray(separated[focus].any(axis=0)),
     )
 
 

@@ -280,7 +280,7 @@ def values_key(scale: AbsoluteScale, term: Term, group: str) -> list[str]:
     """What the arms' values are, for the key of a forest whose rows are each a `group`."""
     study = scale.study
     sentences = [scale.meaning] if scale.meaning else []
-    if len(study.covariates) > 1 or not term.is_comparison:
+    if len(study.covariates) > 1 or study.stratified_by or not term.is_comparison:
         sentences.append(
             f"Each {scale.value_name} is standardised: the average that the {group}'s own model "
             "gives its patients, as if all were in that arm."
@@ -316,7 +316,7 @@ def absolute_methods(scales: Sequence[AbsoluteScale], group: str) -> str:
     elif study.family.is_graded:
         values += f" {first.subject}"
     source = "each arm's own"
-    if len(study.covariates) > 1 or not study.terms[0].is_comparison:
+    if len(study.covariates) > 1 or study.stratified_by or not study.terms[0].is_comparison:
         source = f"standardised over each {group}'s patients from its own model"
     elif curve := study.family.curve(study.response):
         source = f"from each arm's {curve.estimator} estimate"

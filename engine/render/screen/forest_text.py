@@ -133,6 +133,7 @@ class _Setting(NamedTuple):
     forest: Forest  # as its medium has it
     font_size: int
     is_stacked: bool = False  # what follows a number, in brackets or after a comma, is below it
+    has_tall_headings: bool = False  # their long remarks are wrapped, however much room they have
 
 
 def _settings(forest: Forest, width: int) -> Iterator[_Setting]:
@@ -151,6 +152,8 @@ def _settings(forest: Forest, width: int) -> Iterator[_Setting]:
         kept = replace(narrow, columns=tuple(columns))
         yield _Setting(kept, 11)
         yield _Setting(kept, 11, is_stacked=True)
+        if columns is with_counts:  # the last way to keep them
+            yield _Setting(kept, 11, is_stacked=True, has_tall_headings=True)
 
 
 class _Lines(NamedTuple):
@@ -168,6 +171,7 @@ class _Typesetter:
         self.forest = setting.forest
         self.font_size = setting.font_size
         self.is_stacked = setting.is_stacked
+        self.has_tall_headings = setting.has_tall_headings
         self.rows = self.forest.rows
         self.width = width
         self.is_compact = any(row.kind is RowKind.HEADING for row in self.rows)
@@ -211,7 +215,10 @@ class _Typesetter:
     def _heading_lines(self, title: str, heading: ForestCell) -> list[str]:
         lines = [_bold(line) for line in title.split("<br>")]
         for remark in heading.remarks:
-            lines += self._remark_lines(remark, self.heading_remark_letters)
+            letters = self.heading_remark_letters
+            if self.has_tall_headings:
+                letters = min(letters, max(LEAST_HEADING, len(remark) // 2 + 2))
+            lines += self._remark_lines(remark, letters)
         return lines
 
     def _label_heading(self, room: float) -> list[str]:
