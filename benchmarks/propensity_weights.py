@@ -125,7 +125,8 @@ class WeightedScenario:
     def trial(self, seed: int, truth: Truth) -> list[float]:
         """Each of the `COLUMNS` in one sample, or NaN where it does not apply."""
         frame = self.frame(seed).drop(columns="score")
-        roles = self.roles | {"covariates": ADJUSTERS, "propensity": self.target}
+        roles: dict[str, Any] = self.roles
+        roles |= {"covariates": ADJUSTERS, "propensity": self.target}
         if self.cluster_size > 1:
             roles["cluster"] = "clinic"
         if self.missing:
@@ -136,7 +137,7 @@ class WeightedScenario:
             # The tests alone. `subgroups` goes on to scrutinise them, which can only raise a p.
             trial = prepare_trial(frame, by=FACTORS, **roles)
             tests = FactorTests([interactions(trial.study, factor) for factor in trial.factors])
-            any_factor = (tests.adjusted() < 0.05).any()
+            any_factor = float((tests.adjusted() < 0.05).any())
         if self.along_age:
             return [np.nan, any_factor] + [np.nan] * (len(COLUMNS) - 2)
 
