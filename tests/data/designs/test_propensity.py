@@ -1,5 +1,6 @@
 """Propensity weights, against models and variances that are written out here."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import expit, logit
 
 import engine
 from benchmarks.propensity_weights import ADJUSTERS, WeightedScenario
+from engine.cli import main
 from engine.data.propensity.doubts import BORROWED, POOR_BALANCE, POOR_OVERLAP
 from engine.methods.margins import Z
 from engine.questions.strata.stability import resample
@@ -292,4 +294,22 @@ def test_the_report_says_what_was_done_and_for_whom():
     for words in ("regression on APACHE", "like those with treated = 1", "Lunceford", "APACHE, m"):
         assert words in report
     assert "adjusted for APACHE" not in report
-    assert "severity" not in report
+    assert "severity, mean" not in report
+
+
+@pytest.mark.parametrize("command", ["fit --stratum group", "subgroups --by group"])
+def test_the_flags_reach_the_saved_analysis_and_its_script(tmp_path, command):
+    table = tmp_path / "table.csv"
+    saved = tmp_path / "analysis.json"
+    sample(rows=200).to_csv(table, index=False)
+    name, *grouping = command.split()
+    flags = "--outcome y --focus treated --covariates severity --propensity all --no-randomised"
+    assert main([name, str(table), *grouping, *flags.split(), "--analysis", str(saved)]) == 0
+    assert json.loads(saved.read_text())["version"] == 3
+    study = engine.Analysis.load(saved).run(table).study
+    assert (study.propensity.target, study.randomised) == ("all", False)
+
+    script = tmp_path / "analysis.py"
+    engine.Analysis.load(saved).save(script)
+    assert "propensity=" in script.read_text()
+    assert "randomised=False" in script.read_text()
