@@ -17,7 +17,7 @@ from engine.data import attrition, outliers
 from engine.data.imputation import stacking
 from engine.data.propensity import applying, doubts
 from engine.data.recording import recorded_study
-from engine.data.request import Request, column_name, column_names, focus_first
+from engine.data.request import StudyRequest, column_name, column_names, focus_first
 from engine.data.study import Study
 from engine.data.wanted_scale import with_wanted_scale
 from engine.errors import DataWarning, InputError, require_choice, require_kind
@@ -181,7 +181,7 @@ def prepare(
         weights=column_name(weights),
         frequency=column_name(frequency),
     )
-    request = Request(
+    request = StudyRequest(
         family=FAMILIES[family],
         roles=roles,
         stratum_columns=column_names(stratum),

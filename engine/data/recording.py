@@ -17,7 +17,7 @@ from engine.columns.levels import levels_of
 from engine.columns.orders import for_trend
 from engine.columns.selection import columns_of, is_ordered, select_columns, stratum_labels
 from engine.data import attrition, checks, nesting, recurrence, repeats, scattered
-from engine.data.request import Request, column_names
+from engine.data.request import StudyRequest, column_names
 from engine.data.study import Study
 from engine.data.survey import Survey, code_survey
 from engine.data.terms import Term, encode, make_terms, with_curves, with_units
@@ -42,7 +42,7 @@ class _OfferedRows:
     frame: pd.DataFrame
     source: Ints  # each row's place in the table
     strata: pd.Series  # each row's label
-    needed: pd.DataFrame  # the columns of `Request.needed_columns`
+    needed: pd.DataFrame  # the columns of `StudyRequest.needed_columns`
     usable: Bools  # the rows that have a value in all of those
     weightless: int  # how many rows are not offered, since their weight is 0
 
@@ -56,7 +56,7 @@ class _UsedRows:
     response: Response
 
 
-def recorded_study(table: pd.DataFrame, request: Request) -> tuple[Study, pd.DataFrame]:
+def recorded_study(table: pd.DataFrame, request: StudyRequest) -> tuple[Study, pd.DataFrame]:
     """The study before any imputation, with NaN in its gaps, and the table's rows that it uses."""
     roles = request.roles
     notes: list[Note] = []
@@ -130,7 +130,7 @@ def _sampling(
     source: Ints,
     used: _UsedRows,
     stratum: Ints,
-    request: Request,
+    request: StudyRequest,
     notes: list[Note],
 ) -> tuple[Ints | None, Survey | None, Ints | None]:
     """Each used row's cluster, any survey's design, and the clusters that seem to go unnamed."""
@@ -161,7 +161,7 @@ def _sampling(
     return cluster, survey, suspected
 
 
-def _offered_rows(frame: pd.DataFrame, request: Request, notes: list[Note]) -> _OfferedRows:
+def _offered_rows(frame: pd.DataFrame, request: StudyRequest, notes: list[Note]) -> _OfferedRows:
     """Expand any frequencies, label the strata, and mark the rows that can be used."""
     expanded = expand_frequencies(frame, request.roles, notes)
     source = without_zero_weights(frame, expanded, request.roles, request.stratum_columns, notes)
@@ -174,7 +174,7 @@ def _offered_rows(frame: pd.DataFrame, request: Request, notes: list[Note]) -> _
     return _OfferedRows(frame, source, strata, needed, usable, len(expanded) - len(source))
 
 
-def _used_rows(offered: _OfferedRows, request: Request, notes: list[Note]) -> _UsedRows:
+def _used_rows(offered: _OfferedRows, request: StudyRequest, notes: list[Note]) -> _UsedRows:
     """Code the usable rows' outcomes, and join the rows that only continue one follow-up."""
     roles = request.roles
     frame = offered.frame[offered.usable]
@@ -190,7 +190,7 @@ def _used_rows(offered: _OfferedRows, request: Request, notes: list[Note]) -> _U
     return _UsedRows(frame, np.flatnonzero(offered.usable)[kept], response)
 
 
-def _make_all_terms(used: _UsedRows, request: Request, notes: list[Note]) -> tuple[Term, ...]:
+def _make_all_terms(used: _UsedRows, request: StudyRequest, notes: list[Note]) -> tuple[Term, ...]:
     """The columns of the design matrix: the covariates' terms, and then the bends of any curves."""
     frame = used.frame
     _check_variation(frame, request, notes)
@@ -207,7 +207,7 @@ def _make_all_terms(used: _UsedRows, request: Request, notes: list[Note]) -> tup
     return terms
 
 
-def _check_variation(frame: pd.DataFrame, request: Request, notes: list[Note]) -> None:
+def _check_variation(frame: pd.DataFrame, request: StudyRequest, notes: list[Note]) -> None:
     """A constant covariate gets a note. It is an error if it is the focus, or if all are."""
     names = request.covariates
     constant = [name for name in names if frame[name].nunique() == 1]
@@ -252,7 +252,7 @@ def _require_sets_within_strata(used: _UsedRows, roles: Roles, stratum: Ints) ->
 
 
 def _about_attrition(
-    offered: _OfferedRows, request: Request, counts: pd.DataFrame, is_explained: bool
+    offered: _OfferedRows, request: StudyRequest, counts: pd.DataFrame, is_explained: bool
 ) -> list[Note]:
     """Notes on the lost rows. A loss by outcome that `is_explained` already is not noted again."""
     outcome = offered.frame[request.roles.outcome]

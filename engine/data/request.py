@@ -10,7 +10,7 @@ from engine.families.roles import Roles, check_roles
 
 
 @dataclass(frozen=True)
-class Request:
+class StudyRequest:
     """The arguments of `prepare`, with each column's name as text."""
 
     family: Family

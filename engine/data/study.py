@@ -305,7 +305,7 @@ class Study:
             # A row has another weight in each imputation, and takes their mean.
             _, patient = np.unique(self.response.group, return_inverse=True)
             weight = np.bincount(patient, self.response.mass)[patient[self.response.once]]
-            response = replace(response, weight=weight)
+            response = replace(response, weight=weight.astype(float))
         return replace(once, response=response, gaps={})
 
     @property

@@ -6,12 +6,12 @@ import numpy as np
 
 from engine.data.propensity.weighting import POPULATIONS, Propensity
 from engine.data.recurrence import clusters_are_patients
-from engine.data.request import Request
+from engine.data.request import StudyRequest
 from engine.data.study import Study
 from engine.errors import InputError, require_choice
 
 
-def check_request(target: object, request: Request) -> None:
+def check_request(target: object, request: StudyRequest) -> None:
     """Raise an `InputError` unless the roles allow for propensity weights, if any are asked for."""
     if target is None:
         return

@@ -60,7 +60,7 @@ def about_weights(study: Study, by_factor: Sequence[Study] | None = None) -> lis
         notes.append(_about_borrowing(place))
     if (place := where(_Check.overlaps_poorly)) is not None:
         notes.append(_about_overlap(place, study, is_overlap))
-    if (place := where(lambda check: check.unbalanced().any(axis=0))) is not None:
+    if (place := where(lambda check: check.unbalanced().sum(axis=0) > 0)) is not None:
         names = [
             term.covariate
             for check in checks

@@ -47,7 +47,7 @@ class Patients(NamedTuple):
         return self.z - means[self.stratum]
 
 
-class Logistic(NamedTuple):
+class _ScoreFit(NamedTuple):
     """A fit with an intercept for each stratum, and slopes that they share."""
 
     log_odds: Floats  # (n,)
@@ -118,7 +118,7 @@ def fit_scores(z: Floats, treated: Floats, mass: Floats, stratum: Ints, strata: 
     return Scores(log_odds, has_model, basis, moves_shared, follows_shared, borrowed)
 
 
-def _basis(fit: Logistic, mass: Floats) -> Floats:
+def _basis(fit: _ScoreFit, mass: Floats) -> Floats:
     """B (n, p + 1) with B Bᵀ = X H⁻¹ Xᵀ, for the design X and the information H of one stratum."""
     values, vectors = np.linalg.eigh(fit.covariance)
     of_intercept = np.full(len(mass), 1 / np.sqrt(_curvature(fit.log_odds, mass).sum()))
@@ -129,7 +129,7 @@ def _curvature(log_odds: Floats, mass: Floats) -> Floats:
     return mass * expit(log_odds) * expit(-log_odds) + 1e-300
 
 
-def _logistic(patients: Patients, prior_mean: Floats, precision: float) -> Logistic:
+def _logistic(patients: Patients, prior_mean: Floats, precision: float) -> _ScoreFit:
     """Newton's method, with the intercepts profiled out of each step.
 
     It works on axes along which the adjusters are uncorrelated, so that a constant or collinear
@@ -156,7 +156,7 @@ def _logistic(patients: Patients, prior_mean: Floats, precision: float) -> Logis
         along = centred @ axes
         information = along.T @ (along * curvature[:, None]) + prior
         if not precision and (np.linalg.eigvalsh(information) < FLAT).any():
-            return Logistic(log_odds, slopes, np.zeros((0, 0)), centred, separates=True)
+            return _ScoreFit(log_odds, slopes, np.zeros((0, 0)), centred, separates=True)
         covariance = axes @ np.linalg.solve(information, axes.T)
         residual = mass * (treated - expit(log_odds))
         step = covariance @ (centred.T @ residual - precision * (slopes - prior_mean))
@@ -173,4 +173,4 @@ def _logistic(patients: Patients, prior_mean: Floats, precision: float) -> Logis
         log_odds = log_odds + change
         slopes = slopes + step
     log_odds = log_odds.clip(-LARGEST_LOG_ODDS, LARGEST_LOG_ODDS)
-    return Logistic(log_odds, slopes, covariance, centred, separates=False)
+    return _ScoreFit(log_odds, slopes, covariance, centred, separates=False)

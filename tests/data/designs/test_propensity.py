@@ -15,6 +15,7 @@ from engine.cli import main
 from engine.data.propensity.doubts import BORROWED, POOR_BALANCE, POOR_OVERLAP
 from engine.methods.margins import Z
 from engine.questions.strata.stability import resample
+from engine.saved.script import python_script
 
 TARGETS = ["all", "treated", "overlap"]
 
@@ -309,7 +310,6 @@ def test_the_flags_reach_the_saved_analysis_and_its_script(tmp_path, command):
     study = engine.Analysis.load(saved).run(table).study
     assert (study.propensity.target, study.randomised) == ("all", False)
 
-    script = tmp_path / "analysis.py"
-    engine.Analysis.load(saved).save(script)
-    assert "propensity=" in script.read_text()
-    assert "randomised=False" in script.read_text()
+    script = python_script(engine.Analysis.load(saved))
+    assert "propensity=" in script
+    assert "randomised=False" in script
