@@ -9,6 +9,7 @@ like them in the other arm, or where a few patients carry an arm's weight.
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from engine.arrays import Bools, Floats
 from engine.data.propensity.balance import BALANCED, Balance, balance_of
@@ -20,6 +21,7 @@ POOR_BALANCE = "poor balance"
 POOR_OVERLAP = "poor overlap"
 
 BY_CHANCE = 2.0  # standard errors of a difference in a trial of the arms' effective sizes
+CHANCE_OF_ANY = 0.2  # that a trial exceeds the limit somewhere; many differences raise the limit
 # An arm is out of a patient's reach if its chance is under both of these.
 SLIGHT_CHANCE = 0.05
 SLIGHT_SHARE_OF_USUAL = 0.1  # of the arm's share of the stratum, since a treatment may be rare
@@ -84,7 +86,8 @@ class _Check:
         """Terms × strata: the differences that are too large, and more than chance."""
         balance = self.balance
         error = np.sqrt((1 / balance.effective.clip(1e-9)).sum(axis=1))
-        return np.abs(balance.after) > np.maximum(BALANCED, BY_CHANCE * error)
+        by_chance = max(BY_CHANCE, -ndtri(CHANCE_OF_ANY / 2 / balance.after.size))
+        return np.abs(balance.after) > np.maximum(BALANCED, by_chance * error)
 
     def overlaps_poorly(self) -> Bools:
         """By stratum, whether the arms are too unlike each other for these weights."""
