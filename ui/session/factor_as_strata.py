@@ -13,7 +13,8 @@ def open_as_strata(visit: Visit, result: SubgroupResult, place: int) -> None:
     """Make the factor at this place the strata, and start the fit.
 
     The visit keeps their origin among its roles. So this fit, and any later one of the same
-    outcome, focus and strata, gets the caveat that the factor is one of several.
+    outcome, focus and strata, gets the caveat that the factor is one of several. The
+    strata open on the forest's scale.
     """
     factor = result.answer.result.trial.factors[place]
     cuts = list(factor.cuts)
@@ -31,6 +32,8 @@ def open_as_strata(visit: Visit, result: SubgroupResult, place: int) -> None:
         origin["added_cut"] = cuts
     ordered = None if factor.number is None else True  # None leaves it to the suggestion
     visit.choose(question=ONE_FOCUS.name, stratum=[column], ordered=ordered, origin=origin)
+    on_show = result.showing.roles
+    visit.roles.update({name: on_show[name] for name in ("absolute", "at") if name in on_show})
     visit.start_analysis(notes=[result.answer.as_strata(factor.name)])
 
 
