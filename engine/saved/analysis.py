@@ -27,7 +27,7 @@ from engine.plain_data import plain_data
 from engine.prose import joined
 from engine.questions.catalog import question_of
 from engine.questions.common.question import AnyResult, add_reading_doubts
-from engine.questions.subgroups.answer import FROM_FOREST
+from engine.questions.common.verdict_text import FROM_FOREST
 from engine.questions.subgroups.caveat import forest_caveat
 from engine.reading.table import Source, Table, read_table
 from engine.saved.migration import Choices, changes_of, groups_by_merged_bands, migrated

@@ -7,7 +7,7 @@ and ask whether another set of patients, or of estimates, would have given the s
 import io
 import re
 import zipfile
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 
@@ -27,6 +27,7 @@ from engine.questions.subgroups import panels
 from engine.questions.subgroups.findings import SubgroupFindings
 from engine.render.tables import NO_BREAK
 from tests.files import exported, html_text, sheet, sheets, word_text, workbook
+from tests.questions.test_absolute_switch import switched
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::engine.DataWarning"),
@@ -116,6 +117,10 @@ def tables_in(findings, ending):
     return [[[plain(cell) for cell in row] for row in table] for table in tables]
 
 
+def is_arms_value(heading):
+    return heading in ("Exposed", "Reference") or bool(re.search(": (adjusted )?risk$", heading))
+
+
 class CountSolver:
     """What a reader knows of the number of patients of each kind, as linear constraints."""
 
@@ -172,6 +177,14 @@ class CountSolver:
             for arm, y in product(LEVELS["arm"], LEVELS["y"]):
                 self.give_away(self.kinds(arm=arm, y=y, **levels))
 
+    def read_absolute_effects(self, headings, rows, groups):
+        """An arm's risk is taken to tell its counts, even if it is adjusted."""
+        arms = [place for place, heading in enumerate(headings) if is_arms_value(heading)]
+        assert len(arms) == 2
+        for group, row in zip(groups, rows, strict=False):
+            for place in arms:
+                self.read_crude_estimate(row[place], **group)
+
     def read_characteristics(self, by, groups, rows):
         for label, *cells in rows:
             for group, cell in zip(groups, cells, strict=True):
@@ -219,8 +232,9 @@ class CountSolver:
         return solved
 
 
-def solved_on_strata(seed, ending):
+def solved_on_strata(seed, ending, absolute=False):
     frame, findings = analysed("strata", seed)
+    findings = partial(switched, findings(), absolute)
     solver = CountSolver(frame)
     is_crude = seed % 2 == 0
     forests = 0
@@ -245,6 +259,8 @@ def solved_on_strata(seed, ending):
                 if is_crude and site:
                     own = row["Own" if in_workbook else "Own (95% interval)"]
                     solver.read_crude_estimate(own, site=site)
+        elif any(map(is_arms_value, headings)):
+            solver.read_absolute_effects(headings, rows, [{}, *({"site": site} for site in SITES)])
         elif is_crude and headings[-1].startswith("Risk difference"):
             for label, *_, difference in rows:
                 if label in SITES:
@@ -264,6 +280,9 @@ def solved_on_subgroups(seed, ending):
             solver.read_characteristics("arm", headings[1:], rows)
         elif "Not recorded" in headings:
             solver.read_count(rows[-1][headings.index("Not recorded")], sex="gap")
+        elif any(map(is_arms_value, headings)):
+            rows = [row for row in rows if row[0] not in ("site", "sex")]
+            solver.read_absolute_effects(headings, rows, groups)
         elif arms:
             forests += 1
             rows = [row for row in rows if row[0] not in ("site", "sex")]
@@ -285,6 +304,11 @@ def solved_on_subgroups(seed, ending):
 @pytest.mark.parametrize("seed", range(8))
 def test_no_small_count_can_be_solved_for(solved, seed):
     assert solved(seed, FORMATS[seed // 2 % 4]) == []
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_small_count_follows_from_the_strata_s_absolute_effects(seed):
+    assert solved_on_strata(seed, FORMATS[seed], absolute=True) == []
 
 
 @pytest.mark.parametrize("solved", [solved_on_strata, solved_on_subgroups])
@@ -337,6 +361,55 @@ def test_no_withheld_estimate_can_be_solved_for(question, request):
     assert not any(solved_estimates(question, seed) for seed in range(8))
     request.getfixturevalue("without_complements")
     assert any(solved_estimates(question, seed) for seed in range(8))
+
+
+def printed_by_site(question, findings):
+    """For each measure in the workbook: whether arms' values are printed, overall and by site."""
+    rows = sheets(findings)["Absolute effects"]
+    if question == "subgroups":
+        rows = rows.query("Factor != 'sex'")
+    return rows["Exposed"].notna().to_numpy().reshape(-1, 1 + len(SITES))
+
+
+def settled_sites(counts, printed):
+    """The sites whose count, of 1 to 4 in an arm, is printed or is all that the total hides."""
+    has_total, printed = printed[0], printed[1:]
+    is_small = (counts > 0) & (counts < 5)
+    is_alone = has_total & (((counts > 0) & ~printed[:, None]).sum(axis=0) == 1)
+    return list(np.compress((is_small & (printed[:, None] | is_alone)).any(axis=1), SITES))
+
+
+@pytest.mark.parametrize("question", ["strata", "subgroups"])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_small_arms_mean_or_early_events_follow_from_absolute_effects(question, seed):
+    frame, findings = analysed(question, seed, "linear")
+    [printed] = printed_by_site(question, switched(findings()))
+    assert settled_sites(pd.crosstab(frame["site"], frame["arm"]).to_numpy(), printed) == []
+
+    frame, findings = analysed(question, seed, "cox")
+    for at in (20, 60):
+        is_early = (frame["y"] == 1) & (frame["time"] <= at)
+        early = pd.crosstab(frame["site"], frame["arm"], is_early, aggfunc="sum").fillna(0)
+        for printed in printed_by_site(question, switched(findings(), at=at)):
+            assert settled_sites(early.to_numpy(), printed) == []
+
+
+@pytest.mark.parametrize("question", ["strata", "subgroups"])
+def test_the_chance_of_a_level_gives_away_no_count_that_the_bars_withhold(question):
+    counts = np.full((len(SITES), 2, 3), 20)
+    counts[0, 0, 2] = 2
+    kinds = pd.DataFrame(product(SITES, LEVELS["arm"], range(3)), columns=["site", "arm", "y"])
+    frame = kinds.loc[kinds.index.repeat(counts.ravel())].reset_index(drop=True)
+    roles = {"family": "ordinal", "outcome": "y", "focus": "arm", "absolute": True, "at": 2}
+    if question == "subgroups":
+        findings = SubgroupFindings(engine.subgroups(frame, by="site", **roles))
+    else:
+        fit = engine.fit(engine.prepare(frame, stratum="site", **roles), "pooled")
+        findings = StrataFindings(fit, engine.assess(fit))
+    [printed] = printed_by_site(question, findings)
+    assert settled_sites(counts[:, :, 2], printed) == []
+    assert printed[1:].any()
+    assert printed_by_site(question, findings.with_settings(disclosure=Disclosure())).all()
 
 
 def tiny_second_stratum():

@@ -64,9 +64,9 @@ def test_the_verdict_and_the_table_follow_the_forests_controls(user):
     user.expand("This figure as a table")
     table = user.page.get_by_test_id("stDataFrame")
     expect(table).to_have_count(1)
-    expect(table.locator("table")).to_have_attribute("aria-colcount", "6")
+    expect(table.locator("table")).to_have_attribute("aria-colcount", "7")
     user.page.get_by_text("Show p", exact=True).click()
-    expect(table.locator("table")).to_have_attribute("aria-colcount", "5")
+    expect(table.locator("table")).to_have_attribute("aria-colcount", "6")
     expect(forest).not_to_contain_text("Interaction")
 
 

@@ -1,6 +1,7 @@
 """The switch to absolute effects, which the Heterogeneity and Subgroups pages share."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 import streamlit as st
 
@@ -30,8 +31,17 @@ def offer_switch(
 
 def offer_measure(visit: Visit, view: Choices, choice: ScaleChoice) -> None:
     """While the switch is on, draw what there is to choose: a measure, and its time or level."""
-    if not choice.is_on:
-        return
+    if choice.is_on and (choice.levels or choice.scales[0].time):
+        with _together():
+            _draw_measure(visit, view, choice)
+
+
+def _together() -> AbstractContextManager[object]:
+    """Controls that read as one phrase, and so wrap as one."""
+    return st.container(horizontal=True, vertical_alignment="center", width="content")
+
+
+def _draw_measure(visit: Visit, view: Choices, choice: ScaleChoice) -> None:
     scales = choice.scales
     if levels := choice.levels:
         outcome = choice.study.roles.outcome
@@ -43,12 +53,16 @@ def offer_measure(visit: Visit, view: Choices, choice: ScaleChoice) -> None:
             names = {scale.measure.key: capitalised(scale.value_name) for scale in scales}
             binding = bind(view, "absolute", scales[choice.chosen].measure.key, key="measure")
             choose("Measure", names, width=210, label_visibility="collapsed", **binding)
-        offer_time(visit, view, choice, time, opening="at")
+        _draw_time(visit, view, choice, time, opening="at")
 
 
 def offer_time(visit: Visit, view: Choices, choice: ScaleChoice, time: float, opening: str) -> None:
     """Draw the box for a time of follow-up, and its unit, which becomes that column's label."""
+    with _together():
+        _draw_time(visit, view, choice, time, opening)
 
+
+def _draw_time(visit: Visit, view: Choices, choice: ScaleChoice, time: float, opening: str) -> None:
     def forget_zero() -> None:
         if not view["at"]:
             del view["at"]

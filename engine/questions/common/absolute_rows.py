@@ -288,7 +288,8 @@ def values_key(scale: AbsoluteScale, term: Term, group: str) -> list[str]:
     elif scale.time is not None and (curve := study.family.curve(study.response)):
         sentences.append(f"Each {scale.value_name} is from that arm's {curve.estimator} estimate.")
     if scale.time is not None:
-        sentences.append(f"The time is {exact_time_text(study, scale.time)}.")
+        time = exact_time_text(study, scale.time)
+        sentences.append(f"The time is {time}, while counts of events cover all the follow-up.")
     return sentences
 
 

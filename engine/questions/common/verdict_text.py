@@ -26,6 +26,7 @@ from engine.questions.common.effects import PrintedRisks, higher_grade_text
 MOST_DESCRIBED = 3  # terms or factors whose numbers a verdict gives
 LARGE = 2  # a ratio that a clinician would call a large effect
 VAGUE = 4  # the data cannot tell if no difference is known to within this ratio
+FROM_FOREST = "from forest"  # the topic of the caveat on a factor that is studied as strata
 OPPOSITE_EFFECTS = "That average hides opposite effects."
 # An event with such a name is told as “died”, and any other as "status = dead".
 PLAIN_YES = PRESENT - {"dead", "died", "death", "case"}

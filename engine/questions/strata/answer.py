@@ -15,11 +15,11 @@ from engine.document.blocks import Verdict
 from engine.inference.multiplicity import ALPHA
 from engine.inference.trend import slopes_along_strata
 from engine.methods.fitted_model import FittedModel
-from engine.notes import Note, Reader
+from engine.notes import Note, Reader, briefs
 from engine.prose import short_list
 from engine.questions.common.scale_choice import ScaleChoice
 from engine.questions.common.showing import Showing
-from engine.questions.common.verdict_text import MOST_DESCRIBED
+from engine.questions.common.verdict_text import FROM_FOREST, MOST_DESCRIBED
 from engine.questions.strata.absolute_answer import AbsoluteAnswer
 from engine.questions.strata.delta import FOLD_ABOVE, JointEstimates
 from engine.questions.strata.evidence import Evidence
@@ -191,9 +191,19 @@ def answer(
     lead = absolute.ranked[0]
     return replace(
         of_ratios,
-        verdict=absolute.verdict(of_ratios.verdict.caveats),
+        verdict=absolute.verdict(_naming_the_ratio(of_ratios)),
         quoted=(lead,),
         leading=_leading(evidence.study, [*absolute.ranked, *ranked], any_differs=True),
+    )
+
+
+def _naming_the_ratio(answer: Answer) -> tuple[str, ...]:
+    """The caveats for another scale's verdict. That from a subgroup forest has the ratio's test."""
+    from_forest = briefs([note for note in answer.cautions if note.topic == FROM_FOREST])
+    opening = f"For the {answer.study.family.effect}:"
+    return tuple(
+        f"{opening} {caveat}" if caveat in from_forest else caveat
+        for caveat in answer.verdict.caveats
     )
 
 

@@ -51,6 +51,27 @@ def absolute_panels(
     )
 
 
+def with_guarded_risks(ratio: Panel, scale: AbsoluteScale) -> Panel:
+    """A ratio's panel, without the risks at a time that the panels of that `scale` withhold."""
+    if not (ratio.at and ShownStudy.of(ratio.study).disclosure.withholds_counts):
+        return ratio
+
+    def guarded(level: LevelAnswer, is_hidden: bool) -> LevelAnswer:
+        return replace(level, risks=(WITHHELD,) * len(level.risks)) if is_hidden else level
+
+    factors = []
+    for answer in ratio.factors:
+        hidden = groups_to_withhold(scale, ratio.term, answer.factor.codes, _secret_levels(answer))
+        factors.append(replace(answer, levels=tuple(map(guarded, answer.levels, hidden))))
+    overall = guarded(ratio.overall, is_whole_withheld(scale, ratio.term))
+    return replace(ratio, overall=overall, factors=tuple(factors))
+
+
+def _secret_levels(answer: FactorAnswer) -> Bools:
+    """The levels of which the ratio's panel withholds a count or the estimate."""
+    return np.array([level.hides_counts or level.absent == WITHHELD for level in answer.levels])
+
+
 def _risk_differences(result: Subgroups) -> _Numbers | None:
     """Those of a yes/no outcome, which the analysis has made, with shrunk estimates too."""
     effects = result.risk_difference
@@ -187,9 +208,7 @@ class _AbsolutePanelMaker:
     def _hidden(self, answer: FactorAnswer) -> Bools:
         """The levels whose arms' values are withheld."""
         factor = answer.factor
-        secret = np.array(
-            [level.hides_counts or level.absent == WITHHELD for level in answer.levels]
-        )
+        secret = _secret_levels(answer)
         if secret.all():  # as for a factor that could name patients, which has no tally
             return secret
         codes = factor.codes[self.study.response.once]

@@ -16,14 +16,14 @@ from engine.notes import Column, Listing, Note, Part, Phrase, Reader, sentences
 from engine.prose import counted
 from engine.questions.common.design_text import model_text, size_text, usage_text
 from engine.questions.common.scale_choice import ScaleChoice
-from engine.questions.subgroups.absolute_panels import absolute_panels
+from engine.questions.common.verdict_text import FROM_FOREST
+from engine.questions.subgroups.absolute_panels import absolute_panels, with_guarded_risks
 from engine.questions.subgroups.credibility import Credibility, credibility
 from engine.questions.subgroups.panels import Panel, ratio_panels
 from engine.questions.subgroups.result import Subgroups
 from engine.questions.subgroups.verdict import clearest_panel, leading_panel, subgroup_verdict
 
 WORTH_A_LOOK = 0.1  # a factor with a smaller p of its own gets the questions on credibility
-FROM_FOREST = "from forest"  # the topic of the caveat on a factor that is studied as strata
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +124,8 @@ def subgroup_answer(
     ratios = ratio_panels(result, None if isinstance(at, str) else at)
     if contrasts or result.trial.contrasts:
         ratios = tuple(replace(panel, with_contrasts=True) for panel in ratios)
+    if choice.scales:
+        ratios = tuple(with_guarded_risks(panel, choice.scales[0]) for panel in ratios)
     measured = cache(partial(absolute_panels, source, ratios, choice))
     # The analysis has made a yes/no outcome's already. Others are made only on request.
     risks = measured(choice.chosen) if choice.is_on or result.risk_difference else ()

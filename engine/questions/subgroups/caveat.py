@@ -14,8 +14,9 @@ from engine.methods.fitted_model import FittedModel
 from engine.methods.workers import Progress
 from engine.notes import Column, Note, Phrase
 from engine.prose import counted
+from engine.questions.common.verdict_text import FROM_FOREST
 from engine.questions.subgroups.analysis import subgroups
-from engine.questions.subgroups.answer import FROM_FOREST, subgroup_answer
+from engine.questions.subgroups.answer import subgroup_answer
 
 
 def add_forest_caveat(

@@ -263,6 +263,8 @@ def _absolute_columns(panel: Panel) -> list[ForestColumn]:
     if not panel.term.is_comparison:
         return columns
     heading = f"({scale.value_label})"
+    if scale.measure.is_chance and scale.when:  # else it would seem to be the events over n
+        heading = f"({scale.value_label} {scale.when})"
     return [
         replace(
             column,

@@ -126,7 +126,7 @@ class Panel:
             return True
         if any(level.arms and level.arms.withholds for level in levels):
             return True
-        if any(WITHHELD in level.summaries for level in levels):
+        if any(WITHHELD in (*level.summaries, *level.risks) for level in levels):
             return True
         return ShownStudy.of(self.study).has_secret_label([self.term])
 

@@ -17,10 +17,10 @@ from engine.methods.settings import Settings
 from engine.methods.tuning.paths import Tuning
 from engine.notes import Note
 from engine.questions.common.findings import ReportSettings
+from engine.questions.common.verdict_text import FROM_FOREST
 from engine.questions.strata.answer import Answer, answer
 from engine.questions.strata.findings import StrataFindings
 from engine.questions.strata.question import StrataQuestion
-from engine.questions.subgroups.answer import FROM_FOREST
 from engine.saved.analysis import add_reading_notes
 from ui.session import Choices
 from ui.session.jobs import Job, Task
