@@ -151,3 +151,16 @@ def test_many_long_names_stay_text_and_fit_pages():
     assert "<b>A long" not in screen.draw(figure.plot, 360).to_json().replace("\\u003c", "<")
     drawing = printed.draw(figure.plot, 237)
     assert max(strip.height for strip in drawing.body) < 520
+
+
+@pytest.mark.parametrize(
+    "roles", [{"impute": 2}, {"cluster": "pair"}, {"family": "multinomial", "outcome": "kind"}]
+)
+def test_the_checks_hold_for_other_designs(roles):
+    frame = cohort((120, 120))
+    frame = frame.assign(pair=frame.index // 2, kind=np.tile(list("abc"), 80))
+    frame.loc[::9, ["age", "smoker"]] = None
+    findings = findings_of(frame, stratum="site", **WEIGHTED | roles)
+    assert findings.balance.blocks()
+    panel = findings.figures(0)["overlap"].plot.panels[0]
+    assert sum(bar.share for bar in panel.exposed) == pytest.approx(1)

@@ -93,7 +93,11 @@ def _suitable(study: Study, frame: pd.DataFrame) -> list[str]:
     """The columns without a role that could be covariates, and do not give the outcome away."""
     roles = study.roles
     taken = {*roles.columns.values(), *study.stratum_columns, *study.covariates}
-    taken |= {*study.stratified_by, study.cluster_column, study.survey and study.survey.column}
+    taken.update(study.stratified_by)
+    if study.cluster_column:
+        taken.add(study.cluster_column)
+    if study.survey:
+        taken.add(study.survey.column)
     free = [name for name in frame.columns[~frame.columns.duplicated(False)] if name not in taken]
     free = free[:MOST_JUDGED]
     strata = list(study.stratum_columns)
