@@ -19,7 +19,8 @@ def with_wanted_scale(study: Study, absolute: bool | str, at: Hashable) -> Study
     if not absolute:
         return replace(study, at=at)
 
-    measuring = study.family.measuring
+    stand_in = study.family.stand_in  # which makes the tests, and so the absolute effects too
+    measuring = (stand_in.family if stand_in else study.family).measuring
     if measuring is None:
         raise InputError(
             f"The family “{study.family.name}” has no absolute effects. Leave out absolute."
