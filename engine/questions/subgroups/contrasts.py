@@ -54,7 +54,7 @@ def level_correlations(by_level: Study, estimates: OwnEstimates) -> LevelCorrela
     focus = by_level.terms_of(str(by_level.focus))
     influence = np.zeros((len(by_level.x), 2 * len(focus)))
     has_estimate = np.isfinite(estimates.effects.estimate[focus])
-    for k in np.flatnonzero(has_estimate.any(axis=0) & ~estimates.corrected):
+    for k in np.flatnonzero(has_estimate.any(axis=0) & ~estimates.corrected).tolist():
         model = model_of_level(by_level, k)
         if model is None:
             continue
