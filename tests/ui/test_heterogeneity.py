@@ -33,6 +33,7 @@ def test_adjusters_are_shown_and_counted_only_on_request(user):
         "Forest plot",
         "All effects",
         "Δ̂: M1 selects 3 differences (not a test)",
+        "Cautions (1)",  # that odds ratios do not collapse
     ]
     assert not user.widget("term").count()
     for tab, key in (("All effects", "effects"), ("Δ̂", "map")):
