@@ -183,7 +183,7 @@ class _CauseModel(NamedTuple):
     hazard: Hazard
 
 
-class _Standardised(NamedTuple):
+class _StandardisedSums(NamedTuple):
     sums: Floats  # (m, arms)
     influence: Floats  # (m, rows, arms)
     by_model: list[Floats]  # for each of the m sums, (arms, arms) through the event's coefficients
@@ -268,7 +268,7 @@ class _Models:
             steps[part.places] += part.curve(arm, self._weight).steps
         return steps
 
-    def standardised(self, worth: Floats, arms: list[int]) -> _Standardised:
+    def standardised(self, worth: Floats, arms: list[int]) -> _StandardisedSums:
         """The sums of some arms' steps, each times its `worth` (times, m). Other arms get NaN.
 
         A row moves a sum in three ways: as one of those averaged over, through the baselines, and
@@ -302,4 +302,4 @@ class _Models:
                 gradient = model.gradient(by_eta[c, m]) + by_own_eta[c, m].T @ model.x
                 influence[m] += model.influence @ gradient.T
                 by_model[m] += gradient @ model.covariance @ gradient.T
-        return _Standardised(sums, influence, by_model)
+        return _StandardisedSums(sums, influence, by_model)
