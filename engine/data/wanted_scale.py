@@ -9,6 +9,7 @@ import numpy as np
 from engine.data.spells import require_steady
 from engine.data.study import Study
 from engine.errors import InputError, require_choice, require_kind
+from engine.notes import Column, Listing, Phrase
 
 
 def with_wanted_scale(study: Study, absolute: bool | str, at: Hashable) -> Study:
@@ -26,11 +27,24 @@ def with_wanted_scale(study: Study, absolute: bool | str, at: Hashable) -> Study
             f"The family “{study.family.name}” has no absolute effects. Leave out absolute."
         )
     measures = measuring.measures(study.response, at)
-    require_steady(study)
+    require_arms(study)
     if not isinstance(absolute, str):
         return replace(study, absolute=True, at=at)
     require_choice("measure", absolute, [measure.key for measure in measures])
     return replace(study, absolute=absolute, at=at)
+
+
+def require_arms(study: Study) -> None:
+    """Raise an `InputError` unless some covariate has two values whose outcomes can be compared."""
+    require_steady(study)
+    asked = study.covariates if study.focus is None else [study.focus]
+    if all(name in study.curves for name in asked):
+        text = Phrase(
+            "There are no absolute effects, since {columns} is fitted as a curve, which has no one "
+            "difference. Fit it as a straight line, or cut it into bands.",
+            columns=Listing(map(Column, asked)),
+        )
+        raise InputError(text)
 
 
 def _checked_time_or_level(study: Study, at: Hashable) -> Hashable:

@@ -220,3 +220,13 @@ def test_the_scale_of_strata_is_saved_and_repeated(tmp_path, capsys):
 def test_a_scale_that_the_outcome_lacks_is_refused(roles, message):
     with pytest.raises(engine.InputError, match=message):
         engine.prepare(trial(), focus="arm", stratum="stage", **roles)
+
+
+def test_a_curve_alone_has_no_absolute_scale_and_says_so():
+    roles = OUTCOMES["logistic"] | {"stratum": "stage", "covariates": ["age"], "curves": ["age"]}
+    with pytest.raises(engine.InputError, match="“age” is fitted as a curve"):
+        engine.prepare(trial(), absolute=True, **roles)
+    fit = engine.fit(engine.prepare(trial(), **roles))
+    assert "odds" in engine.summary(fit)
+    with pytest.raises(engine.InputError, match="“age” is fitted as a curve"):
+        engine.assess(fit).absolute()

@@ -8,8 +8,9 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
 from engine.data.randomisation import baseline_codes
-from engine.data.spells import require_steady, spells_of
+from engine.data.spells import spells_of
 from engine.data.study import Study
+from engine.data.wanted_scale import require_arms
 from engine.errors import InputError
 from engine.families.base import Family
 from engine.families.measures import ArmValues, Group, Measure, Measuring
@@ -36,7 +37,7 @@ def measuring_of(study: Study) -> Measuring:
 def measures_of(study: Study, at: Hashable = None) -> tuple[Measure, ...]:
     """What a study's arms are measured by, at the user's time or level, or else at a default."""
     measures = measuring_of(study).measures(study.response, at)
-    require_steady(study)
+    require_arms(study)
     return measures
 
 
