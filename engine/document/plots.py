@@ -51,26 +51,92 @@ class SurvivalCurves(Plot):
         return [f"{self.covariate} = {level}" for level in self.levels]
 
 
+class AxisTicks(NamedTuple):
+    """An axis whose ticks are given."""
+
+    title: str
+    places: Floats
+    texts: tuple[str, ...]
+
+
 class MiddleHalf(NamedTuple):
     """The quartiles of a covariate in one stratum."""
 
     stratum: str
-    quartiles: Floats  # the lower and the upper
+    quartiles: Floats  # the places of the lower and the upper
+
+
+class PatientBar(NamedTuple):
+    """One bar of the histogram below a curve."""
+
+    left: float
+    right: float
+    height: float  # as a share of the tallest
+
+
+class Guide(NamedTuple):
+    """A level line across a plot, with what the legend says of it."""
+
+    effect: float
+    label: str
+
+
+class CurvePoint(NamedTuple):
+    """A point of a curve that has its numbers written beside it."""
+
+    place: float
+    effects: tuple[float, float, float]  # the estimate, its lower and its upper end
+    lines: tuple[str, ...]
+    is_apart: bool = False  # it is off the line, and so has an interval of its own
 
 
 @dataclass(frozen=True, eq=False)
-class SharedCurve(Plot):
-    """A number's effect as a curve that all strata share, and the stretch that each covers."""
+class BandedCurve(Plot):
+    """An effect along a number, with its 95% band, above a picture of where the patients lie.
 
-    covariate: str
-    values: Floats  # of the covariate, rising
-    reference: str  # the value that effects are against, as in "62"
-    effects: Floats  # 3 × curves × values: the estimate, its lower and its upper end
+    Horizontal positions are the places of a `NumberAxis`.
+    """
+
+    across: AxisTicks
+    places: Floats  # rising
+    effects: Floats  # 3 × curves × places: the estimate, its lower and its upper end
+    hover: tuple[tuple[str, ...], ...]  # curves × places
     names: tuple[str, ...]  # of the curves. An outcome with several levels has several.
-    scale: str  # what the effects are
+    scale: tuple[str, str]  # what the effects are, and what is compared
     ratios: bool
-    middles: tuple[MiddleHalf, ...]
-    all_strata: tuple[str, ...]  # a shortened name must be unlike them all
+    covered: Floats  # the effects that must lie on the axis. A vast band runs off it.
+    footnote: str  # for print, where a figure may travel without its caption
+    breaks: tuple[float, ...] = ()  # of the horizontal axis
+    overall: Guide | None = None
+    test: str = ""  # whether the effect differs along the number
+    sides: tuple[str, ...] = ()  # what it means to lie above no effect, and below it
+    points: tuple[CurvePoint, ...] = ()
+    bars: tuple[PatientBar, ...] = ()
+    middles: tuple[MiddleHalf, ...] = ()  # in place of the bars
+    all_strata: tuple[str, ...] = ()  # a shortened name must be unlike them all
+
+    @property
+    def no_effect(self) -> float:
+        """Where the solid line stands."""
+        return 1.0 if self.ratios else 0.0
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The ends of the horizontal axis."""
+        places = [0, 1, *self.across.places, *(end for bar in self.bars for end in bar[:2])]
+        return min(places) - 0.03, max(places) + 0.03
+
+    def is_labelled_above(self, point: CurvePoint) -> bool:
+        """A low point has its numbers below it and a high one above, clear of the line."""
+        effects = [each.effects[0] for each in self.points]
+        if len(effects) < 2:
+            effects = self.effects[0, 0].tolist()
+        return point.effects[0] > (min(effects) + max(effects)) / 2
+
+    def has_room_on_right(self, is_above: bool) -> bool:
+        """Whether the upper or the lower edge is freer of the points' numbers on the right."""
+        places = [point.place for point in self.points if self.is_labelled_above(point) == is_above]
+        return all(place < 0.5 for place in places)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +152,6 @@ class TermPath(Plot):
     strata: tuple[str, ...]
     scale: str  # what the effects are
     ratios: bool
-
-
-class AxisTicks(NamedTuple):
-    """An axis whose ticks are given."""
-
-    title: str
-    places: Floats
-    texts: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,9 @@ import numpy as np
 from engine.data.study import Study
 from engine.document.blocks import Figure
 from engine.document.disclosure import FEWEST, patients_by
-from engine.document.plots import MiddleHalf, SharedCurve
+from engine.document.number_axis import NumberAxis
+from engine.document.numbers import format_difference, format_ratio
+from engine.document.plots import BandedCurve, MiddleHalf
 from engine.document.shown_study import ShownStudy
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer
@@ -27,15 +29,27 @@ def curve_figure(answer: Answer, covariate: str) -> Figure:
     effects = np.array(curve.effects)
     if ratios:
         effects = np.exp(np.clip(effects, -LARGEST_LOG_RATIO, LARGEST_LOG_RATIO))
-    plot = SharedCurve(
-        covariate=covariate,
-        values=curve.values,
-        reference=f"{curve.median:.3g}",
+    axis = NumberAxis(float(curve.values[0]), float(curve.values[-1]))
+    effect_text = format_ratio if ratios else format_difference
+    hover = tuple(
+        tuple(
+            f"{covariate} = {axis.text(value)}: {effect_text(effect)}"
+            for value, effect in zip(curve.values, estimates, strict=True)
+        )
+        for estimates in effects[0]
+    )
+    reference = f"{covariate} = {axis.text(curve.median)}"
+    plot = BandedCurve(
+        across=axis.ticks(covariate),
+        places=axis.places(curve.values),
         effects=effects,
+        hover=hover,
         names=tuple(str(term.outcome or covariate) for term in study.terms[: study.equations]),
-        scale=scale_text(study),
+        scale=(scale_text(study), f"against {reference}"),
         ratios=ratios,
-        middles=_middle_halves(study, covariate),
+        covered=effects[np.isfinite(effects)],
+        footnote=f"Against {reference}. Band: 95% interval.",
+        middles=_middle_halves(study, covariate, axis),
         all_strata=tuple(map(str, study.strata)),
     )
     return Figure(
@@ -47,7 +61,7 @@ def curve_figure(answer: Answer, covariate: str) -> Figure:
     )
 
 
-def _middle_halves(study: Study, covariate: str) -> tuple[MiddleHalf, ...]:
+def _middle_halves(study: Study, covariate: str, axis: NumberAxis) -> tuple[MiddleHalf, ...]:
     """The quartiles of a number in the largest strata, if each half has enough patients."""
     shown = ShownStudy.of(study)
     patients = patients_by(study, study.stratum, len(study.strata))
@@ -59,5 +73,6 @@ def _middle_halves(study: Study, covariate: str) -> tuple[MiddleHalf, ...]:
     for k in sorted(largest):
         if large_enough[k]:
             values = study.x[(study.stratum == k) & study.response.once, column]
-            middles.append(MiddleHalf(str(study.strata[k]), np.quantile(values, [0.25, 0.75])))
+            quartiles = axis.places(np.quantile(values, [0.25, 0.75]))
+            middles.append(MiddleHalf(str(study.strata[k]), quartiles))
     return tuple(middles)

@@ -10,11 +10,12 @@ from engine.document.bars import ScaleBars
 from engine.document.blocks import Plot
 from engine.document.forest import Forest
 from engine.document.maps import DeltaMap, EffectsMap, StabilityMap
-from engine.document.plots import SharedCurve, Shortfalls, SurvivalCurves, TuningSurface
+from engine.document.plots import BandedCurve, Shortfalls, SurvivalCurves, TuningSurface
 from engine.document.weighting import BalanceDots, ScoreOverlap
+from engine.render.printed.banded_curve import draw_banded_curve
 from engine.render.printed.bars import draw_scale_bars
 from engine.render.printed.comparison import draw_shortfalls
-from engine.render.printed.curves import draw_shared_curve, draw_survival
+from engine.render.printed.curves import draw_survival
 from engine.render.printed.drawing import Drawing
 from engine.render.printed.forest import draw_forest
 from engine.render.printed.maps import draw_delta_map, draw_effects_map, draw_stability_map
@@ -31,7 +32,7 @@ RENDERERS: dict[type[Plot], Callable[[Any, float], Drawing]] = {
     ScaleBars: draw_scale_bars,
     BalanceDots: draw_balance,
     ScoreOverlap: draw_overlap,
-    SharedCurve: draw_shared_curve,
+    BandedCurve: draw_banded_curve,
     TuningSurface: draw_tuning_surface,
     Shortfalls: draw_shortfalls,
 }

@@ -1,4 +1,4 @@
-"""Survival curves with their numbers at risk, and a curve that all strata share, in print."""
+"""Survival curves with their numbers at risk, in print."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.polynomial import Polynomial
 
 from engine.document.numbers import WITHHELD
-from engine.document.plots import SharedCurve, SurvivalCurves, SurvivalPanel
+from engine.document.plots import SurvivalCurves, SurvivalPanel
 from engine.render.printed.axes import (
     PlotArea,
     add_frame,
@@ -17,9 +17,8 @@ from engine.render.printed.axes import (
     add_title_below,
     add_title_left,
 )
-from engine.render.printed.drawing import GREY, LINE, SIZE, SMALL, Drawing, Strip, note
+from engine.render.printed.drawing import GREY, LINE, SIZE, SMALL, Drawing, Strip
 from engine.render.printed.fonts import measure, wrap
-from engine.render.printed.scale import Scale
 
 # Points.
 PLOT_HEIGHT = 88.0
@@ -46,7 +45,8 @@ LOOKS = (
 )
 
 
-def _style(curve: int, thickness: float = 1.0) -> dict[str, Any]:
+def curve_style(curve: int, thickness: float = 1.0) -> dict[str, Any]:
+    """The look of the curve at this place in a legend."""
     colour, dashes = LOOKS[curve % len(LOOKS)]
     return {"color": colour, "linestyle": dashes, "linewidth": thickness}
 
@@ -56,7 +56,7 @@ def _linear(values: Sequence[float], places: Sequence[float]) -> Polynomial:
     return Polynomial.fit(values, places, 1)
 
 
-def _legend(labels: Sequence[str], width: float) -> Strip:
+def curve_legend(labels: Sequence[str], width: float) -> Strip:
     """A sample of each curve before its label, as many in a line as fit."""
     strip = Strip()
     indent = LEGEND_LINE + 4
@@ -68,7 +68,7 @@ def _legend(labels: Sequence[str], width: float) -> Strip:
         if x and (len(lines) > 1 or x + indent + length > width):
             x = 0.0
             y = strip.height
-        strip.line([x, x + LEGEND_LINE], [y + LINE / 2] * 2, **_style(i))
+        strip.line([x, x + LEGEND_LINE], [y + LINE / 2] * 2, **curve_style(i))
         strip.height = strip.lines(x + LEGEND_LINE + 3, y, lines)
         x += LEGEND_LINE + 13 + length
     strip.height += 4
@@ -81,7 +81,7 @@ def draw_survival(plot: SurvivalCurves, width: float) -> Drawing:
     panel_width = (width - LEFT + PANEL_GAP) / across - PANEL_GAP
     rows = [plot.panels[first : first + across] for first in range(0, len(plot.panels), across)]
     body = [_row_of_panels(plot, panels, panel_width) for panels in rows]
-    return Drawing(width, head=[_legend(plot.legend, width)], body=body, foot=[])
+    return Drawing(width, head=[curve_legend(plot.legend, width)], body=body, foot=[])
 
 
 def _panels_across(panels: int, width: float) -> int:
@@ -144,7 +144,7 @@ def _add_panel(
         if len(times) and not inside.all():  # it goes on, so its last step reaches the edge
             times = np.append(times, end)
             shares = np.append(shares, shares[-1])
-        strip.line(x(times), y(shares), drawstyle="steps-post", **_style(curve.level))
+        strip.line(x(times), y(shares), drawstyle="steps-post", **curve_style(curve.level))
     if not panel.curves:
         strip.text(area.middle, area.top + area.height / 2, WITHHELD, color=GREY, ha="center")
 
@@ -159,32 +159,3 @@ def _add_at_risk(
     x = _time_scale(plot, area)
     for tick, count in zip(plot.ticks, counts, strict=True):
         strip.text(x(tick), y, count, SMALL, ha="center")
-
-
-def draw_shared_curve(plot: SharedCurve, width: float) -> Drawing:
-    """Draw each curve as a thick line between the thin lines of its interval."""
-    strip = Strip()
-    area = PlotArea(left=LEFT, top=14.0, width=width - LEFT - 10, height=PLOT_HEIGHT)
-    low, high = plot.values[[0, -1]]
-    x = _linear([low, high], [area.left, area.right])
-    y = Scale(plot.ratios, plot.effects[np.isfinite(plot.effects)], area.bottom, -area.height)
-
-    add_frame(strip, area)
-    no_effect = y(1.0 if plot.ratios else 0.0)
-    strip.line([area.left, area.right], [no_effect, no_effect], color=GREY, linewidth=0.4)
-    for value, text in y.ticks(LINE).items():
-        add_label_left(strip, area, y(value), text)
-    for tick in MaxNLocator(6).tick_values(low, high):
-        if low <= tick <= high:
-            add_tick_below(strip, area, x(tick), f"{tick:,.10g}".replace("-", "−"))
-
-    for i in range(len(plot.names)):
-        for effects, thickness in zip(plot.effects[:, i], (1.2, 0.4, 0.4), strict=True):
-            places = np.clip([y(effect) for effect in effects], area.top, area.bottom)
-            strip.line(x(plot.values), places, **_style(i, thickness))
-    add_title_left(strip, area, [plot.scale])
-    strip.height = add_title_below(strip, area._replace(width=width - LEFT), plot.covariate)
-
-    legend = _legend(plot.names if len(plot.names) > 1 else [], width)
-    footnote = f"Against {plot.covariate} = {plot.reference}. Thin lines: 95% interval."
-    return Drawing(width, head=[legend], body=[strip], foot=[note(footnote, width)])

@@ -16,7 +16,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon, Rectangle
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 from PIL import Image
@@ -97,6 +97,12 @@ class Strip:
         """Draw a rectangle from its top left corner, by default pale and behind all else."""
         usual = {"facecolor": PALE, "edgecolor": "none", "zorder": 0}
         self.marks.append(Mark(Rectangle, ((x, y), width, height), usual | style))
+
+    def band(self, x: Any, upper: Any, lower: Any, **style: Any) -> None:
+        """Fill the space between two lines, by default pale and behind all else."""
+        usual = {"facecolor": PALE, "edgecolor": "none", "zorder": 0}
+        corners = np.column_stack([np.append(x, x[::-1]), np.append(upper, lower[::-1])])
+        self.marks.append(Mark(Polygon, (corners,), usual | style))
 
     def add(self, below: "Strip") -> None:
         """Join another strip to the bottom of this one."""

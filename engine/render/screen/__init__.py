@@ -13,9 +13,9 @@ from engine.document.blocks import Figure, Plot
 from engine.document.forest import Forest
 from engine.document.maps import DeltaMap, DeltaMaps, EffectsMap, StabilityMap
 from engine.document.plots import (
+    BandedCurve,
     EffectPanels,
     MatrixPicture,
-    SharedCurve,
     Shortfalls,
     SimulationCurves,
     SuccessBars,
@@ -24,9 +24,10 @@ from engine.document.plots import (
     TuningSurface,
 )
 from engine.document.weighting import BalanceDots, ScoreOverlap
+from engine.render.screen.banded_curve import draw_banded_curve
 from engine.render.screen.bars import draw_scale_bars
 from engine.render.screen.comparison import draw_delta_maps, draw_shortfalls
-from engine.render.screen.curves import draw_shared_curve, draw_survival
+from engine.render.screen.curves import draw_survival
 from engine.render.screen.forest import draw_forest, forest_pages
 from engine.render.screen.forest_text import set_forest
 from engine.render.screen.maps import (
@@ -56,7 +57,7 @@ RENDERERS: dict[type[Plot], Callable[[Any, int], go.Figure]] = {
     ScaleBars: draw_scale_bars,
     BalanceDots: draw_balance,
     ScoreOverlap: draw_overlap,
-    SharedCurve: draw_shared_curve,
+    BandedCurve: draw_banded_curve,
     TermPath: draw_term_path,
     TuningSurface: draw_tuning_surface,
     Shortfalls: draw_shortfalls,

@@ -1,4 +1,4 @@
-"""Survival curves with their numbers at risk, and a curve that all strata share, on the screen."""
+"""Survival curves with their numbers at risk, on the screen."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,19 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
-from engine.document.plots import SharedCurve, StepCurve, SurvivalCurves
-from engine.render.screen.labels import distinct, fitted, literal, markup_width
+from engine.document.plots import StepCurve, SurvivalCurves
+from engine.render.screen.labels import fitted, literal, markup_width
 from engine.render.screen.style import (
-    FAINT,
     GRID_LINE,
-    NEUTRAL,
     QUIET,
     axis,
     label_axis,
     new_figure,
     stratum_colour,
     top_down,
-    value_axis,
 )
 
 # The parts of a survival panel from top to bottom, in pixels.
@@ -33,10 +30,6 @@ LEAST_PANEL = 210
 PANEL_SHARE = 0.92  # of its column
 TIME_PADDING = 0.07  # at each end, for the numbers at risk that are centred on the ticks
 DASHES = ("solid", "dash", "dot", "dashdot")
-
-# The parts of a shared curve, in pixels.
-SHARED_CURVE_HEIGHT = 280
-MIDDLE_HEIGHT = 22  # for one stratum
 
 
 class PanelPlace(NamedTuple):
@@ -204,58 +197,3 @@ def _numbers_at_risk(plot: SurvivalCurves, curve: StepCurve, place: PanelPlace) 
         "textfont": {"size": 12},
         **QUIET,
     }
-
-
-def draw_shared_curve(plot: SharedCurve, width: int) -> go.Figure:
-    """Draw the curve with its interval, above a bar for the middle half of each stratum."""
-    bars_height = MIDDLE_HEIGHT * len(plot.middles)
-    bars_share = bars_height / (SHARED_CURVE_HEIGHT + bars_height)
-    against = f"against {literal(plot.covariate, 20, 1)} = {literal(plot.reference)}"
-    effects = value_axis(
-        plot.ratios, f"{literal(plot.scale, 36)}<br>{against}", plot.effects.ravel()
-    )
-    strata = [distinct(middle.stratum, plot.all_strata, 18, 1) for middle in plot.middles]
-    figure = new_figure(
-        SHARED_CURVE_HEIGHT + bars_height + 70,
-        (150, 8, 8, 50),
-        xaxis=axis(fitted(plot.covariate, width - 160, 14), anchor="y2"),
-        yaxis=effects | {"domain": [bars_share + 0.04, 1]},
-        yaxis2=label_axis(strata, domain=[0, bars_share], range=top_down(len(strata))),
-        showlegend=len(plot.names) > 1,
-    )
-    for i, name in enumerate(plot.names):
-        estimate, low, high = plot.effects[:, i]
-        figure.add_scatter(
-            x=np.append(plot.values, plot.values[::-1]),
-            y=np.append(low, high[::-1]),
-            mode="lines",
-            fill="toself",
-            fillcolor=FAINT,
-            line={"width": 0.5, "color": NEUTRAL},
-            **QUIET,
-        )
-        figure.add_scatter(
-            x=plot.values,
-            y=estimate,
-            name=literal(name),
-            mode="lines",
-            line_color=stratum_colour(i),
-        )
-    no_effect = 1.0 if plot.ratios else 0.0
-    figure.add_scatter(
-        x=plot.values[[0, -1]],
-        y=[no_effect, no_effect],
-        mode="lines",
-        line={"color": NEUTRAL, "width": 1},
-        **QUIET,
-    )
-    for place, middle in enumerate(plot.middles):
-        figure.add_scatter(
-            x=middle.quartiles,
-            y=[place, place],
-            yaxis="y2",
-            mode="lines",
-            line={"color": NEUTRAL, "width": 8},
-            **QUIET,
-        )
-    return figure
