@@ -27,6 +27,7 @@ from engine.simulation.metrics import medians
 FACTOR_TITLES = {
     "visits": "rows for each patient",
     "bend": "strength of the curve",
+    "span": "true range of the effect over age, in SDs",
     "snr": "signal-to-noise ratio",
     "sp_glob": "share with a common effect",
     "sp_spec": "share of deviations",

@@ -11,7 +11,7 @@ import engine
 from engine import simulation
 from engine.cli import main
 from engine.families.registry import simulated_families
-from engine.simulation import designs, lessons, metrics
+from engine.simulation import cut_points, designs, lessons, metrics
 from engine.simulation.conclusion import conclusion
 from tests.cases import LIKELIHOODS
 
@@ -167,6 +167,24 @@ def test_the_lessons_show_what_they_say():
     assert fits["M2"].coef.iloc[0, 0] == 0 != fits["M1"].coef.iloc[0, 0]
     rates = lessons.false_findings(6).query("strata == 16")["mean"].tolist()
     assert rates[0] > 0.8 > rates[1] >= rates[2]
+
+
+def test_a_median_split_hides_a_u_and_a_hunt_finds_cuts_in_noise():
+    shares = cut_points.cutting_a_number("Largest at both ends")
+    found = shares.pivot(index="span", columns="method", values="mean")
+    in_noise = found.iloc[0]
+    strongest = found.iloc[-1]
+    assert in_noise["Hunting for the best cut"] > 0.35
+    assert 0.03 < in_noise["Several shapes, adjusted"] < 0.07
+    assert strongest["Splitting at the median"] < 0.07
+    assert strongest["Several shapes, adjusted"] > 0.95
+
+
+def test_the_lessons_median_split_has_the_power_worked_by_hand():
+    # The halves' effects differ by 0.8 / 2, with a standard error of √(4 / 100).
+    shares = cut_points.cutting_a_number("Rising steadily").set_index(["span", "method"])
+    found = shares.loc[(0.8, "Splitting at the median"), "mean"]
+    assert found == pytest.approx(0.516, abs=0.04)  # Φ(2 − 1.96)
 
 
 def test_the_conclusion_claims_only_a_clear_lead():

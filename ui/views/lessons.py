@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import streamlit as st
 
 from engine.document.blocks import Figure
-from engine.simulation import lessons, summarize
+from engine.simulation import cut_points, lessons, summarize
 from engine.simulation.figures import (
     estimates_figure,
     expanded_matrix_figure,
@@ -25,6 +25,7 @@ _cached = st.cache_data(show_spinner="Simulating …", max_entries=20)
 _pool_or_separate = _cached(lessons.pool_or_separate)
 _false_findings = _cached(lessons.false_findings)
 _faked_differences = _cached(lessons.faked_differences)
+_cutting_a_number = _cached(cut_points.cutting_a_number)
 
 
 class Lesson(NamedTuple):
@@ -103,6 +104,12 @@ def _simpson() -> Figure:
     return kidney_stones_figure(table)
 
 
+def _cuts() -> Figure:
+    shape = st.radio("The true effect along age", list(cut_points.SHAPES), **_kept("lesson_shape"))
+    found = "Trials in which age seems to matter"
+    return means_figure(_cutting_a_number(shape), ["span"], found, as_percent=True)
+
+
 def _one_lasso() -> Figure:
     return expanded_matrix_figure(lessons.expanded_matrix(), strata=3)
 
@@ -160,6 +167,16 @@ LESSONS = {
         "StrataLens compares patients only within their stratum.",
         _simpson,
         "Share the large stones equally, as a randomised trial would. Where does the paradox go?",
+    ),
+    "8. Cutting a number in two": Lesson(
+        "In these trials of 400 patients, the treatment's effect may depend on age. A split at "
+        "the median averages over each half, and so hides what happens at the ends. Trying cut "
+        "after cut finds more, but look at the far left: age does not matter there at all, and "
+        "the hunt still finds a cut. So StrataLens tries several shapes at once (a line, a bend "
+        "and nine cuts), and adjusts for having tried them all.",
+        _cuts,
+        "Which shape does the median split miss, however strong it is? How often does the hunt "
+        "find a cut in pure noise?",
     ),
     "M1 as one lasso": Lesson(
         "Here are three strata of two rows, with two covariates. The blue columns carry the common "
