@@ -85,6 +85,10 @@ class Arms:
             members[:, self.exposed[place]] = x[:, j] != self.reset_to[self.reset == j]
         return members
 
+    def predictors(self, design: Design, x: Floats, coef: Floats) -> "ArmPredictors":
+        """The arms' linear predictors for all rows x of a design that has one stratum."""
+        return ArmPredictors(self, design, 0, x, coef)
+
 
 class ArmPredictors:
     """Some rows' linear predictors (rows, arms) in each arm, and the way back to coefficients."""
@@ -126,7 +130,7 @@ class OwnModel(GroupModel):
         self.influence = np.zeros(self.x.shape)
         self.influence[batch.rows] = design.unit_scores(fit.coef, batch) @ fit.covariance
         self.covariance = fit.covariance
-        self._predictors = ArmPredictors(arms, design, 0, self.x, fit.coef[0])
+        self._predictors = arms.predictors(design, self.x, fit.coef[0])
 
     @property
     def eta_by_arm(self) -> Floats:

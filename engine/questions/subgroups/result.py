@@ -11,9 +11,12 @@ from engine.arrays import Bools, Floats
 from engine.data.propensity.balance import Balance, balance_of
 from engine.data.study import Study
 from engine.data.terms import Term
-from engine.errors import require_kind
+from engine.errors import InputError, require_choice, require_kind
+from engine.families.measures import Measure
 from engine.families.time_measures import default_time
 from engine.inference.absolute.curves import can_standardise_curves
+from engine.inference.absolute.effects import MeasuredStudy
+from engine.inference.absolute.groups import measures_of
 from engine.inference.complete_cases import CompleteCases
 from engine.inference.intervals import Intervals, OwnEstimates
 from engine.inference.multiplicity import ALPHA
@@ -28,6 +31,7 @@ from engine.questions.subgroups.absolute import (
     standardised_arms,
     table_of_subgroups,
 )
+from engine.questions.subgroups.curves import FactorCurve, curve_along, has_curve, table_of_curves
 from engine.questions.subgroups.factors import Factor, Trial
 
 P_COLUMNS = ["p", "p_adjusted", "p_levels", "p_number", "p_likelihood_ratio"]
@@ -147,8 +151,8 @@ class Subgroups(SubgroupEffects):
 
     Estimates are per one unit and not exponentiated, and intervals are 95% ones. NaN means that
     there is no estimate, or was nothing to test. The results are `risk_difference` and the
-    properties `overall`, `table`, `tests`, `arms`, `at` and `notes`. The other fields are what
-    reports are made from, and may change between releases.
+    properties `overall`, `table`, `tests`, `curves`, `arms`, `at` and `notes`. The other fields are
+    what reports are made from, and may change between releases.
 
     Attributes:
         risk_difference: For a yes/no outcome, `overall`, `table` and `tests` on the scale of
@@ -169,6 +173,9 @@ class Subgroups(SubgroupEffects):
     p_joint: float = field(repr=False)  # of any overall effect of a focus in several parts, or NaN
     complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
     _absolute: dict[Hashable, tuple[AbsoluteSubgroups, ...]] = field(
+        default_factory=dict, init=False, repr=False
+    )
+    _curves: dict[tuple[str, Measure | None], FactorCurve] = field(
         default_factory=dict, init=False, repr=False
     )
     # Labels change no number, so a copy in the readers' words shares these.
@@ -262,6 +269,53 @@ class Subgroups(SubgroupEffects):
             with one_blas_thread():
                 self._absolute[at] = absolute_subgroups(self.trial, at, p_values)
         return self._absolute[at]
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """The effect along each numeric factor, on the scale of `table`.
+
+        It is a natural spline in the factor's ranks. A lowest or highest value that many patients
+        share, such as 0, has an estimate of its own, and so has each value of a factor with under
+        seven. Values near which either arm has few patients or events are left out.
+
+        Returns:
+            A row for each `term`, `factor` and `value`, with `estimate`, `ci_low` and `ci_high`.
+            The intervals are pointwise: go by `tests` for whether the effect changes at all.
+
+        Example:
+            >>> along_age = result.curves.query("factor == 'age'")
+        """
+        numbers = [factor.name for factor in self.trial.factors if has_curve(factor)]
+        return table_of_curves(self.study, [self.factor_curve(name) for name in numbers])
+
+    def factor_curve(
+        self, factor: str, measure: str | Measure | None = None, at: Hashable = None
+    ) -> FactorCurve:
+        """The effect along one numeric factor, as reports draw it. It is not public.
+
+        `measure` is None for the ratio, and otherwise an absolute measure or its key, such as
+        "risk". A key goes with the time or level `at`, as in `absolute`.
+        """
+        by_name = {known.name: known for known in self.trial.factors}
+        require_choice("factor", factor, list(by_name))
+        if by_name[factor].number is None:
+            raise InputError(
+                f"“{factor}” is not a number with three or more values, so it has no curve. Its "
+                "levels' effects are in the table."
+            )
+        if isinstance(measure, str):
+            offered = measures_of(self.study, self.trial.at if at is None else at)
+            by_key = {known.key: known for known in offered}
+            require_choice("measure", measure, list(by_key))
+            measure = by_key[measure]
+        if (factor, measure) not in self._curves:
+            with one_blas_thread():
+                overall = self.pooled
+                if measure is not None:
+                    overall = MeasuredStudy.each(self.study, [measure])[0].overall().difference
+                curve = curve_along(self.study, by_name[factor], overall, measure)
+            self._curves[factor, measure] = curve
+        return self._curves[factor, measure]
 
     def standardised_risks(self, at: float) -> StandardisedArms | None:
         """The arms' `Family.curve` at a time, if there are adjusters. It is not public."""
