@@ -9,6 +9,7 @@ Holm's adjustment is a few lines here, rather than a call of statsmodels, whose 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 from scipy.special import chdtri
 
 from engine.arrays import Floats, Ints
@@ -76,7 +77,7 @@ class CorrelatedTests:
         values, vectors = np.linalg.eigh(self.correlation)
         root = vectors * np.sqrt(values.clip(0)) @ vectors.T
         rng = np.random.default_rng(0)
-        self.draws = rng.normal(size=(DRAWS, len(root))) @ root
+        self.draws = root @ rng.normal(size=(DRAWS, len(root))).T  # (cells, draws)
         self.depths = rng.exponential(size=DRAWS)
 
     def chance_of_any(self, tests: Sequence[int], levels: Floats) -> float:
@@ -84,25 +85,37 @@ class CorrelatedTests:
         levels = levels.clip(1e-280, 1)
         cells = np.concatenate([np.arange(self.edges[i], self.edges[i + 1]) for i in tests])
         sizes = np.diff(self.edges)[list(tests)]
-        starts = np.cumsum(sizes) - sizes
-        critical = chdtri(self.df[list(tests)], levels)
+        test_of_cell = np.repeat(np.arange(len(tests)), sizes)
+        summing = sparse.csr_array((np.ones(len(cells)), (test_of_cell, np.arange(len(cells)))))
+        # The tests share out the draws, and each is made to reject in its own.
+        owner = np.arange(DRAWS) % len(tests)
+        critical, chi2 = self._tails(self.df[list(tests)], levels, owner)
 
-        chance = 0.0
-        for place, (test, level) in enumerate(zip(tests, levels, strict=True)):
-            draws = slice(place, None, len(tests))  # the tests share them out
-            scores = self._given_rejection(test, level, draws, cells)
-            chi2 = np.add.reduceat(scores**2, starts, axis=1)
-            rejections = (chi2 >= critical * (1 - 1e-9)).sum(axis=1)
-            chance += level * np.mean(1 / np.maximum(rejections, 1))
-        return min(chance, 1.0)
+        # The owner's scores are stretched into its tail. The others move by their regression.
+        scores = self.draws[cells]
+        cell, draw = _cells_of_owners(sizes, owner)
+        own = scores[cell, draw]
+        stretch = np.sqrt(chi2 / np.bincount(draw, own**2))
+        moves = sparse.csr_array(((stretch[draw] - 1) * own, (draw, cell)), (DRAWS, len(cells)))
+        scores += (moves @ self.correlation[np.ix_(cells, cells)]).T
 
-    def _given_rejection(self, test: int, level: float, draws: slice, cells: Ints) -> Floats:
-        """Draws of some cells' scores, given that one test rejects. That test's scores are
-        stretched into its tail, and the others move by their regression on them."""
-        tested = slice(self.edges[test], self.edges[test + 1])
-        scores = self.draws[draws, tested]
-        quantiles = chdtri(self.df[test], level * np.exp(-TAIL_DEPTHS))
-        chi2 = np.interp(self.depths[draws], TAIL_DEPTHS, quantiles)
-        stretch = np.sqrt(chi2 / (scores**2).sum(axis=1))
-        shift = (stretch[:, None] - 1) * scores @ self.correlation[tested, cells]
-        return self.draws[draws][:, cells] + shift
+        rejections = (summing @ scores**2 >= critical[:, None] * (1 - 1e-9)).sum(axis=0)
+        shares = np.bincount(owner, 1 / np.maximum(rejections, 1)) / np.bincount(owner)
+        return min(float(levels @ shares), 1.0)
+
+    def _tails(self, df: Floats, levels: Floats, owner: Ints) -> tuple[Floats, Floats]:
+        """Each test's critical χ², and for each draw a χ² beyond that of its `owner`."""
+        kinds, kind = np.unique(np.column_stack([df, levels]), axis=0, return_inverse=True)
+        quantiles = chdtri(kinds[:, :1], kinds[:, 1:] * np.exp(-TAIL_DEPTHS))
+        place = np.interp(self.depths, TAIL_DEPTHS, np.arange(len(TAIL_DEPTHS)))
+        before = np.minimum(place.astype(int), len(TAIL_DEPTHS) - 2)
+        low = quantiles[kind[owner], before]
+        high = quantiles[kind[owner], before + 1]
+        return quantiles[kind, 0], low + (place - before) * (high - low)
+
+
+def _cells_of_owners(sizes: Ints, owner: Ints) -> tuple[Ints, Ints]:
+    """The cells of the test that owns each draw, and beside each of them that draw."""
+    draw, within = np.nonzero(np.arange(sizes.max()) < sizes[owner, None])
+    starts = np.cumsum(sizes) - sizes
+    return starts[owner[draw]] + within, draw
