@@ -139,6 +139,22 @@ class Sandwich(ScoreVariance):
             return variance
         return variance + block_diag(*self._imputation[:, rows[:, None], rows])
 
+    def total_before(self, rows: Ints) -> Floats:
+        """The variance (r, r) of r rows' scores, each summed over all strata, before the parameters
+        are estimated."""
+        if self.unclustered is None:
+            return self.before.sum(axis=0)[np.ix_(rows, rows)]
+        totals = np.zeros((max(clusters.max() for clusters in self._clusters) + 1, len(rows)))
+        for clusters, piece in zip(self._clusters, self.pieces, strict=True):
+            totals[clusters] += piece[:, rows]
+        variance = totals.T @ totals
+        if self._design_totals is not None:
+            of_design = self._design_totals[:, :, rows].sum(axis=0)
+            variance -= of_design.T @ of_design
+        if self._imputation is None:
+            return variance
+        return variance + self._imputation.sum(axis=0)[np.ix_(rows, rows)]
+
     def kurtosis(self, directions: Floats | None) -> Floats:
         """By cell, Σu⁴ / (Σu²)² over the units' scores u: about 1 over the number that matter."""
         return self._kurtosis_of_cells if directions is None else self._kurtosis(directions)

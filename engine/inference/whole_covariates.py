@@ -17,6 +17,7 @@ from scipy.special import chdtrc, chdtri, fdtrc, ndtr, ndtri
 
 from engine.arrays import Floats, Ints
 from engine.inference.null_model import NEGLIGIBLE, NO_INFORMATION, NullModel
+from engine.inference.sandwich import Sandwich
 from engine.solver.information import ScoreVariance
 
 NOTHING_FIXED = np.zeros(2)
@@ -86,6 +87,78 @@ def _own_squares(by_stratum: Iterable[Floats]) -> Floats:
     if not trace > 1e-100:
         return NOTHING_FIXED
     return np.array([in_square, in_cube]) / trace / [trace, trace**2]
+
+
+def _guarded_test(
+    null: NullModel, score: Floats, model: Floats, sandwich: Floats, noise: float, design_df: float
+) -> ChiSquared:
+    """A score test that takes the larger of the two variances in every direction.
+
+    The model's is multiplied by `noise`. `design_df` are their degrees of freedom in a survey.
+    """
+    whiten = _inverse_roots(model)
+    whiten = whiten[:, whiten.any(axis=0)]
+    ratios, axes = np.linalg.eigh(whiten.T @ sandwich @ whiten)
+    statistic = float(((score @ whiten @ axes) ** 2 / np.maximum(ratios, noise)).sum())
+    df = len(ratios)
+    p = float(chdtrc(df, statistic)) if df else np.nan
+    if df and null.design.study.survey is not None:
+        p = float(fdtrc(df, design_df, statistic / df))
+    return ChiSquared(statistic, df, p)
+
+
+class LeftOutScores:
+    """The scores of r rows that a model leaves out, each summed over the strata.
+
+    One fit thus tests many additions to the model. No matrix of all the strata's cells is formed.
+    """
+
+    def __init__(self, null: NullModel, rows: Ints) -> None:
+        self._null = null
+        self._rows = rows
+        self._score = null.information.score[:, rows].sum(axis=0)
+        self._information = self._total(null.information.variance)
+        self._model = self._total(null.model)
+        self._sandwich = self._total(null.sandwich)
+        unclustered = null.sandwich.unclustered
+        self._unclustered = self._total(unclustered) if unclustered else None
+        self._between = self._total(null.between) if null.between else None
+
+    def _total(self, variance: ScoreVariance) -> Floats:
+        rows = self._rows
+        if isinstance(variance, Sandwich):
+            before = variance.total_before(rows)
+        else:
+            before = variance.before.sum(axis=0)[np.ix_(rows, rows)]
+        taken = variance.regression.sum(axis=1)[:, rows].T @ variance.taken.sum(axis=1)[:, rows]
+        return before - (taken + taken.T) / 2
+
+    def efficient(self, tested: Ints, nuisance: Ints) -> Floats:
+        """The weights (r, tested) that free some of the r scores of their regression on others. As
+        in Neyman's C(α) test, that allows for those others without fitting them."""
+        root = _inverse_roots(self._information[np.ix_(nuisance, nuisance)])
+        weights = np.eye(len(self._rows))[:, tested]
+        weights[nuisance] = -root @ (root.T @ self._information[np.ix_(nuisance, tested)])
+        return weights
+
+    def test(self, weights: Floats) -> ChiSquared:
+        """The guarded test of the sums with these weights (r, sums)."""
+        null = self._null
+        model = weights.T @ self._model @ weights
+        sandwich = weights.T @ self._sandwich @ weights
+        noise = null.dispersion
+        if self._unclustered is not None:
+            unclustered = np.trace(weights.T @ self._unclustered @ weights)
+            if unclustered > 0:
+                noise *= np.trace(sandwich) / unclustered
+        score = self._score @ weights
+        test = _guarded_test(null, score, model, sandwich, noise, null.sandwich.design_df)
+        if self._between is None:
+            return test
+        variance = np.maximum(noise * np.diag(model), np.diag(sandwich)).clip(NO_INFORMATION)
+        missing = np.diag(weights.T @ self._between @ weights) / variance
+        z = null.for_few_imputations(-ndtri(np.array(test.p / 2)), missing.max())
+        return test._replace(p=float(2 * ndtr(-z)))
 
 
 class CovariateScores:
@@ -171,19 +244,8 @@ class CovariateScores:
     def _guarded_test(
         self, score: Floats, model: Floats, sandwich: Floats, design_df: float
     ) -> ChiSquared:
-        """A score test that takes the larger of the two variances in every direction.
-
-        `design_df` are the degrees of freedom of those variances in a survey.
-        """
-        whiten = _inverse_roots(model)
-        whiten = whiten[:, whiten.any(axis=0)]
-        ratios, axes = np.linalg.eigh(whiten.T @ sandwich @ whiten)
-        statistic = float(((score @ whiten @ axes) ** 2 / np.maximum(ratios, self.noise)).sum())
-        df = len(ratios)
-        p = float(chdtrc(df, statistic)) if df else np.nan
-        if df and self.null.design.study.survey is not None:
-            p = float(fdtrc(df, design_df, statistic / df))
-        return ChiSquared(statistic, df, self._for_few_imputations(p))
+        test = _guarded_test(self.null, score, model, sandwich, self.noise, design_df)
+        return test._replace(p=self._for_few_imputations(test.p))
 
     def _weighted(self, variance: Floats) -> Floats:
         """The variance (K r, K r) of the scores once they are weighted as in the spread."""

@@ -18,7 +18,7 @@ from engine.families.measures import Measure
 from engine.inference.absolute.differences import ArmEffects
 from engine.inference.absolute.effects import MeasuredStudy, table_with_labels, warn_of_absent
 from engine.inference.absolute.groups import arms_of, measured_strata, measures_of
-from engine.inference.absolute.interaction import trend_p
+from engine.inference.absolute.interaction import CommonDifference, CovariateCells, trend_p
 from engine.inference.intervals import Intervals
 from engine.methods.workers import one_blas_thread
 from engine.notes import Note
@@ -31,9 +31,10 @@ from engine.questions.subgroups.interaction import (
     p_values_of,
     whitened,
 )
+from engine.questions.subgroups.number_shapes import Shape, shapes_along
 from engine.questions.subgroups.scrutiny import AsStrata, scrutinised_factors
 
-BANDS = 4  # of equal size, along which a number is tested for a trend
+BANDS = 4  # of equal size, along which a number is tested for a trend and for shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class AbsoluteSubgroups:
         own: For each factor, terms × levels, each from that subgroup's rows alone.
         contrasts: Likewise, each level's difference against that of its factor's first.
         p_values: Factors × `P_COLUMNS`, on this scale.
+        shapes: For each factor, the clearest shape along its number, if any was tested.
         is_standardised: Whether the values come from each subgroup's model, as with adjusters.
         cautions: A caveat for each factor that did not withstand other explanations.
         why_absent: For each factor's levels, the family's reason for a lacking value, or "".
@@ -56,15 +58,17 @@ class AbsoluteSubgroups:
     own: list[ArmEffects]
     contrasts: list[Intervals]
     p_values: Floats
+    shapes: list[Shape | None]
     is_standardised: bool
     cautions: list[Note]
     why_absent: list[list[str]]
 
 
 def absolute_subgroups(
-    trial: Trial, at: Hashable, p_values: Floats | None = None
+    trial: Trial, at: Hashable, tested: tuple[Floats, list[Shape | None]] | None = None
 ) -> tuple[AbsoluteSubgroups, ...]:
-    """The effects by each of the family's measures. Any `p_values` stand in for their tests."""
+    """The effects by each of the family's measures. Any p-values and shapes that are already
+    `tested` stand in for their own."""
     study = trial.study
     measures = measures_of(study, at)
     own: list[list[ArmEffects]] = [[] for _ in measures]
@@ -77,25 +81,28 @@ def absolute_subgroups(
         for i, measured in enumerate(by_level):
             own[i].append(measured.differences.effects())
             contrasts[i].append(absolute_contrasts(measured))
-        if p_values is None:
+        if tested is None:
             for made, test in zip(tests, _interactions(study, factor, by_level), strict=True):
                 made.append(test)
 
     results = []
     for i, whole in enumerate(MeasuredStudy.each(study, measures)):
         notes: list[Note] = []
-        of_measure = p_values
-        if of_measure is None:
+        if tested is not None:
+            p_values, shapes = tested
+        else:
             as_strata = partial(_as_strata, study, whole.measure)
             factor_tests, notes = scrutinised_factors(trial, tests[i], as_strata)
-            of_measure = p_values_of(factor_tests, tests[i])
+            p_values = p_values_of(factor_tests, tests[i])
+            shapes = [test.clearest_shape for test in tests[i]]
         effects = AbsoluteSubgroups(
             measure=whole.measure,
             overall=whole.overall(),
             why_absent=why_absent,
             own=own[i],
             contrasts=contrasts[i],
-            p_values=of_measure,
+            p_values=p_values,
+            shapes=shapes,
             is_standardised=whole.arms.need_model,
             cautions=notes,
         )
@@ -112,18 +119,34 @@ def _as_strata(study: Study, measure: Measure, factor: Factor) -> AsStrata:
 def _interactions(
     study: Study, factor: Factor, by_level: Sequence[MeasuredStudy]
 ) -> list[Interactions]:
-    """A factor's two tests, for each measure."""
+    """A factor's tests, for each measure."""
     units = int(study.units.max()) + 1
-    along_number = [NO_TEST] * len(by_level)
+    tests = [Interactions(_by_level(measured, units), NO_TEST, {}) for measured in by_level]
     banded = _in_bands(factor)
-    if banded is not None:
-        bands, centres = banded
-        by_band = MeasuredStudy.each(bands.as_strata(study), [part.measure for part in by_level])
-        along_number = [_by_number(measured, centres, units) for measured in by_band]
-    return [
-        Interactions(_by_level(measured, units), by_number)
-        for measured, by_number in zip(by_level, along_number, strict=True)
-    ]
+    if banded is None:
+        return tests
+    bands, centres = banded
+    in_bands = bands.as_strata(study)
+    shapes = _shapes_by_band(factor, bands, study) if factor.hides_values else {}
+    for i, measured in enumerate(MeasuredStudy.each(in_bands, [part.measure for part in by_level])):
+        cells = measured.cells_of(study.covariates[0])
+        along = partial(_along, cells, cells.under_null(), units)
+        by_shape = {shape: along(heights) for shape, heights in shapes.items()}
+        made = {shape: test for shape, test in by_shape.items() if np.isfinite(test.p)}
+        tests[i] = Interactions(tests[i].by_level, along(centres), made)
+    return tests
+
+
+def _shapes_by_band(factor: Factor, bands: Factor, study: Study) -> dict[Shape, Floats]:
+    """Each shape's height in each band. The only cuts are those between bands."""
+    assert factor.number is not None
+    known = bands.codes >= 0
+    band = bands.codes[known]
+    highest = np.full(len(bands.levels), -np.inf)
+    np.maximum.at(highest, band, factor.number[known])
+    _, first_rows = np.unique(band, return_index=True)
+    shapes = shapes_along(highest[band], study.response.share[known])
+    return {shape: heights[first_rows] for shape, heights in shapes.items()}
 
 
 def _by_level(measured: MeasuredStudy, units: int) -> Interaction:
@@ -155,13 +178,15 @@ def _in_bands(factor: Factor) -> tuple[Factor, Floats] | None:
     return replace(factor, codes=codes, levels=tuple(range(len(centres)))), centres
 
 
-def _by_number(measured: MeasuredStudy, centres: Floats, units: int) -> Interaction:
-    cells = measured.cells_of(measured.study.covariates[0])
-    nulls = cells.under_null()
-    p = trend_p(nulls, centres)
+def _along(
+    cells: CovariateCells, nulls: dict[int, CommonDifference], units: int, heights: Floats
+) -> Interaction:
+    """Whether the bands' differences change with a height that each band has."""
+    nulls = {term: null for term, null in nulls.items() if np.ptp(heights[null.strata]) > 0}
+    p = trend_p(nulls, heights)
     if np.isnan(p):
         return NO_TEST
-    sums = {term: (null.strata, null.along(centres).weights) for term, null in nulls.items()}
+    sums = {term: (null.strata, null.along(heights).weights) for term, null in nulls.items()}
     return _with_influence(p, cells.unit_influence(sums, units), len(nulls))
 
 

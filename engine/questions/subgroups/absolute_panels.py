@@ -23,6 +23,7 @@ from engine.questions.common.absolute_rows import absolute_row, why_no_differenc
 from engine.questions.common.absolute_scale import AbsoluteScale
 from engine.questions.common.effects import Place
 from engine.questions.common.scale_choice import ScaleChoice
+from engine.questions.subgroups.number_shapes import Shape
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 from engine.questions.subgroups.result import P_COLUMNS, Subgroups
 
@@ -34,6 +35,7 @@ class _Numbers:
     overall: ArmEffects
     own: list[ArmEffects]
     p_values: Floats
+    shapes: list[Shape | None]
     contrasts: list[Intervals]
     shrunk: list[Floats] | None = None
     shrunk_overall: Floats | None = None
@@ -85,6 +87,7 @@ def _risk_differences(result: Subgroups) -> _Numbers | None:
         overall=as_arms(result.whole.risks),
         own=[as_arms(alone.risks) for alone in result.alone if alone.risks],
         p_values=effects.p_values,
+        shapes=effects.shapes,
         contrasts=effects.contrasts,
         shrunk=effects.shrunk,
         shrunk_overall=effects.shrunk_overall,
@@ -94,7 +97,9 @@ def _risk_differences(result: Subgroups) -> _Numbers | None:
 
 def _measured(result: Subgroups, choice: ScaleChoice, place: int) -> _Numbers:
     effects = result.absolute_effects(choice.at)[place]
-    return _Numbers(effects.overall, effects.own, effects.p_values, effects.contrasts)
+    return _Numbers(
+        effects.overall, effects.own, effects.p_values, effects.shapes, effects.contrasts
+    )
 
 
 class _AbsolutePanelMaker:
@@ -156,6 +161,8 @@ class _AbsolutePanelMaker:
             p=tests["p"],
             p_adjusted=tests["p_adjusted"],
             p_number=tests["p_number"],
+            p_shape=tests["p_shape"],
+            shape=numbers.shapes[f],
             margins=tuple(margins[np.isfinite(margins)].tolist()),
         )
 

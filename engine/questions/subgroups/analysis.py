@@ -85,7 +85,8 @@ def subgroups(
         outcome: The column of outcomes.
         focus: The column whose effect is wanted, such as the treatment.
         by: The factors: up to 100 columns that make subgroups. A number is split at its median,
-            and is tested as a number too. A row that lacks one factor stays in the others.
+            and is also tested uncut, for a line, a U or a step. A row that lacks one factor stays
+            in the others.
         covariates: Columns to adjust the focus's effect for. A factor may be one of them.
         cuts: Other cut points for numbers, by factor, as in {"age": [50, 70]}.
         planned: The factors that were named in advance: a list, or for each the level in which the
@@ -228,7 +229,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     risk_difference = None
     if overall.risks:
         risks = [fit.estimates.risks for fit in fits if fit.estimates.risks]
-        tests_of_risks = [fit.tests_of_risks for fit in fits if fit.tests_of_risks]
+        of_risks = [fit.tests_of_risks for fit in fits if fit.tests_of_risks]
         risk_difference = SubgroupEffects(
             trial=trial,
             pooled=overall.risks.difference.at(focus),
@@ -239,7 +240,8 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
             ],
             shrunk=_by_subgroup(trial, modelled, shrunk.risk_differences),
             shrunk_overall=shrunk.risk_differences(everyone),
-            p_values=p_values_of(FactorTests(tests_of_risks), tests_of_risks),
+            p_values=p_values_of(FactorTests([test.each for test in of_risks]), of_risks),
+            shapes=[test.clearest_shape for test in of_risks],
         )
     return Subgroups(
         trial=trial,
@@ -252,6 +254,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
         shrunk=_by_subgroup(trial, modelled, shrunk.coefficients),
         shrunk_overall=shrunk_overall,
         p_values=p_values,
+        shapes=[test.clearest_shape for test in tests],
         cautions=[*study.cautions, *notes, *diagnose_without_strata(study, common)],
         risk_difference=risk_difference,
         whole=overall,

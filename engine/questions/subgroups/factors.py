@@ -50,6 +50,13 @@ class Factor:
     foreseen: int | None = None  # the level in which the effect was expected to be strongest
     missing: int = 0  # patients
 
+    @property
+    def hides_values(self) -> bool:
+        """Whether it is a number whose levels join values, so that they may hide a shape."""
+        if self.number is None:
+            return False
+        return len(np.unique(self.number[self.codes >= 0])) > max(len(self.levels), 2)
+
     def take(self, rows: Bools | Ints) -> "Factor":
         """This factor for some of the rows."""
         number = None if self.number is None else self.number[rows]

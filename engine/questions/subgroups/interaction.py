@@ -1,11 +1,12 @@
 """Whether the effect of the focus differs by a factor: the score tests, and their adjustment.
 
-A factor is tested by its levels, and if it is a number, also along that number. Subgroups overlap,
-so the tests of different factors are correlated. Each test therefore keeps every patient's share of
-its scores, from which those correlations follow, and the adjustment gives credit for them.
+A factor is tested by its levels, and if it is a number, also along that number: for a straight
+line, and for each of the usual shapes in its ranks. Subgroups overlap, so all these tests are
+correlated. Each therefore keeps every patient's share of its scores, from which those correlations
+follow, and the adjustment gives credit for them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,13 +22,14 @@ from engine.errors import InputError
 from engine.families.linear import Linear
 from engine.inference.multiplicity import CorrelatedTests, holm
 from engine.inference.null_model import EVENTS_PER_PARAMETER, Adjustment, NullModel
-from engine.inference.whole_covariates import CovariateScores
+from engine.inference.whole_covariates import CovariateScores, LeftOutScores
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.questions.subgroups.factors import Factor, focus_terms
+from engine.questions.subgroups.number_shapes import LINE, SQUARE, Shape, shapes_along
 from engine.questions.subgroups.weights import balanced_along
 
-# The levels at which a factor's two tests are worked out together. Others are interpolated.
+# The levels at which a factor's tests are worked out together. Others are interpolated.
 LEVELS = np.array([1e-12, 1e-6, 1e-4, 1e-3, 0.01, 0.05, 0.2, 0.5, 1 - 1e-9])
 ALL_BUT_ONE = 0.995  # once an adjusted p is this large, the later ones are left at Holm's
 
@@ -55,10 +57,30 @@ NO_TEST = Interaction(np.nan, np.zeros((0, 0)))
 
 
 class Interactions(NamedTuple):
-    """A factor's two tests."""
+    """A factor's tests. `by_shape` has only those that could be made."""
 
     by_level: Interaction
     by_number: Interaction
+    by_shape: Mapping[Shape, Interaction]
+
+    @property
+    def each(self) -> list[Interaction]:
+        """All of them."""
+        return [self.by_level, self.by_number, *self.by_shape.values()]
+
+    @property
+    def clearest_shape(self) -> Shape | None:
+        """The shape with the largest statistic. The data chose it, so it only describes them."""
+        return min(self.by_shape, key=lambda shape: self.by_shape[shape].p, default=None)
+
+    def p_shape(self) -> float:
+        """The p of the clearest shape, allowing for all that were tried."""
+        tests = self.by_shape.values()
+        if not tests:
+            return np.nan
+        least = min(test.p for test in tests)
+        joint = CorrelatedTests([test.influence for test in tests])
+        return joint.chance_of_any(range(len(tests)), np.full(len(tests), least))
 
 
 def interactions(study: Study, factor: Factor) -> Interactions:
@@ -67,6 +89,7 @@ def interactions(study: Study, factor: Factor) -> Interactions:
     return Interactions(
         _by_level(factor.as_strata(study), units, with_likelihood_ratio=True),
         _by_number(study, factor, units),
+        _by_shape(study, factor, units),
     )
 
 
@@ -76,6 +99,7 @@ def interactions_of_risks(study: Study, factor: Factor) -> Interactions:
     return Interactions(
         _by_level(_as_linear_model_of_risk(factor.as_strata(study)), units),
         _by_number(study, factor, units, of_risks=True),
+        _by_shape(study, factor, units, of_risks=True),
     )
 
 
@@ -183,21 +207,78 @@ def _by_number(study: Study, factor: Factor, units: int, of_risks: bool = False)
     study = balanced_along(study, spline, standardised[:, None])
     products = (study.x - study.x.mean(axis=0)) * standardised[:, None]
     wider = _with_columns(study, [spline, products])
-    if of_risks:
-        wider = replace(wider, family=Linear(), response=replace(study.response, levels=()))
-
-    wider = wider.with_ancillary()
     columns = len(wider.columns) - products.shape[1] + np.arange(len(focus_terms(study)))
-    if study.randomisation is None:
-        design = Design(wider, Settings())
-        rows = design.intercepts + columns
-        null = NullModel(design, left_out=np.isin(range(design.loss.shape[1]), rows))
-        return _score_test(null, rows, units, members=np.ones((1, 1)))
-    stratified = _null_with_baselines(per_baseline(wider).study, left_out=columns)
-    if stratified is None:
+    null = _null_along_number(wider, columns, of_risks)
+    if null is None:
         return NO_TEST
-    members = np.ones((len(stratified.design.strata), 1))
-    return _score_test(stratified, stratified.design.intercepts + columns, units, members)
+    members = np.ones((len(null.design.strata), 1))
+    return _score_test(null, null.design.intercepts + columns, units, members)
+
+
+def _null_along_number(study: Study, left_out: Ints, of_risks: bool) -> NullModel | None:
+    """The model of all rows without some columns, or None if there is nothing to fit."""
+    if of_risks:
+        study = replace(study, family=Linear(), response=replace(study.response, levels=()))
+    study = study.with_ancillary()
+    if study.randomisation is not None:
+        return _null_with_baselines(per_baseline(study).study, left_out)
+    design = Design(study, Settings())
+    is_left_out = np.isin(range(design.loss.shape[1]), design.intercepts + left_out)
+    return NullModel(design, left_out=is_left_out)
+
+
+def _by_shape(
+    study: Study, factor: Factor, units: int, of_risks: bool = False
+) -> dict[Shape, Interaction]:
+    """Whether the effect changes in each of the usual shapes along a number's ranks.
+
+    One model serves all shapes. As in `_by_number`, it has a spline for the number's own effect,
+    and the adjusters' effects may change along it. Steps in the number's own effect, and the same
+    shape in the adjusters' effects, are projected out of each score: fitting them would take more
+    events than the end of a range has.
+    """
+    if not factor.hides_values:
+        return {}
+    assert factor.number is not None
+    known = factor.codes >= 0
+    study = study.take(known)
+    if study.family.why_uninformative(study.response):
+        return {}
+    shapes = shapes_along(factor.number[known], study.response.share)
+    heights = np.column_stack(list(shapes.values()))
+    heights -= heights.mean(axis=0)
+    line = shapes[LINE]
+    spline = np.column_stack([line, *(bend(line) for bend in bends_of(line))])
+    study = balanced_along(study, spline, np.column_stack([line, shapes[SQUARE]]))
+
+    r = len(focus_terms(study))
+    focus, adjusters = np.hsplit(study.x - study.x.mean(axis=0), [r])
+    modified = focus
+    if adjusters.size:
+        # Only the part of the adjusters that predicts the focus could pass for it.
+        scaled = adjusters / np.maximum(np.abs(adjusters).max(axis=0), 1e-300)
+        modified = np.hstack([focus, scaled @ np.linalg.lstsq(scaled, focus)[0]])
+    products = (heights[:, :, None] * modified[:, None]).reshape(len(heights), -1)
+    fitted = _with_columns(study, [spline, adjusters * line[:, None]])
+    wider = _with_columns(fitted, [heights, products])
+    columns = np.arange(len(fitted.columns), len(wider.columns))
+    null = _null_along_number(wider, columns, of_risks)
+    if null is None or null.is_noiseless:
+        return {}
+
+    rows = null.design.intercepts + columns
+    scores = LeftOutScores(null, rows)
+    influence = _influence(null, rows, np.ones((len(null.design.strata), 1)), units)
+    own_effects = np.arange(len(shapes))
+    of_products = np.arange(len(shapes), len(columns)).reshape(len(shapes), -1)
+    tests = {}
+    for shape, places in zip(shapes, of_products, strict=True):
+        weights = scores.efficient(places[:r], nuisance=np.append(own_effects, places[r:]))
+        test = scores.test(weights)
+        of_shape = influence @ weights
+        if test.df and of_shape.any():
+            tests[shape] = Interaction(test.p, whitened(of_shape, test.df), df=test.df)
+    return tests
 
 
 def _informative_strata(study: Study) -> list[int]:
@@ -243,13 +324,13 @@ def _score_test(
         return NO_TEST
     inflation = np.trace(scores.model) / np.trace(null.information.variance.block(rows))
     design_effect = inflation * scores.noise / null.dispersion
-    influence = _influence(null, rows, members, test.df, units)
+    influence = whitened(_influence(null, rows, members, units), test.df)
     return Interaction(test.p, influence, design_effect, df=test.df)
 
 
-def _influence(null: NullModel, rows: Ints, members: Floats, df: int, units: int) -> Floats:
-    """Each unit's efficient scores (units, groups × r) for r rows in each group of strata, whitened
-    in the `df` directions that are tested. Units are numbered alike for all factors."""
+def _influence(null: NullModel, rows: Ints, members: Floats, units: int) -> Floats:
+    """Each unit's efficient scores (units, groups × r) for r rows in each group of strata. Units
+    are numbered alike for all factors."""
     design = null.design
     study = design.study
     info = null.information
@@ -270,7 +351,7 @@ def _influence(null: NullModel, rows: Ints, members: Floats, df: int, units: int
             np.add.at(influence, study.units[unit_rows], efficient)
     if study.survey is not None:
         influence = study.survey.deviations(influence)
-    return whitened(influence, df)
+    return influence
 
 
 def whitened(influence: Floats, df: int) -> Floats:
@@ -288,8 +369,8 @@ class FactorTests:
     distribution of all the scores. No adjusted p is above Holm's.
 
     Attributes:
-        p: By factor, its own p, or NaN if it has no test. For a factor with two tests it is the
-            smaller one's, adjusted for the other.
+        p: By factor, its own p, or NaN if it has no test. For a factor with several tests it is
+            the smallest one's, adjusted for the others.
     """
 
     def __init__(self, by_factor: Sequence[Sequence[Interaction]]) -> None:
@@ -348,7 +429,10 @@ class FactorTests:
 
 def p_values_of(factor_tests: FactorTests, tests: Sequence[Interactions]) -> Floats:
     """Factors × the `P_COLUMNS` of the result."""
-    single = [(level.p, number.p, level.p_likelihood_ratio) for level, number in tests]
+    single = [
+        (test.by_level.p, test.by_number.p, test.by_level.p_likelihood_ratio, test.p_shape())
+        for test in tests
+    ]
     return np.column_stack([factor_tests.p, factor_tests.adjusted(), single])
 
 

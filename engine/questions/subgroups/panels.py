@@ -31,6 +31,7 @@ from engine.questions.common.effects import Place, estimate_of, scale_text
 from engine.questions.common.level_names import level_name, unit_of
 from engine.questions.subgroups.counts import tallies_by_arm
 from engine.questions.subgroups.factors import Factor
+from engine.questions.subgroups.number_shapes import Shape
 from engine.questions.subgroups.result import Subgroups
 
 FEWEST_CLUSTERS = 3  # for a subgroup's own estimate
@@ -64,6 +65,8 @@ class FactorAnswer:
     p: float  # without allowing for the other factors, or NaN if it cannot be tested
     p_adjusted: float
     p_number: float  # of a steady change along it, if it is a number
+    p_shape: float  # of any usual shape along it, if it is a number in bands
+    shape: Shape | None  # the clearest of those. The data chose it, and any cut point.
     not_recorded: int | str  # the patients who lack it, or what stands for that count
     margins: tuple[float, ...]  # of the own estimates, withheld or not. They are never printed.
 
@@ -313,6 +316,8 @@ class _PanelMaker:
             p=float(test["p"]),
             p_adjusted=float(test["p_adjusted"]),
             p_number=float(test["p_number"]),
+            p_shape=float(test["p_shape"]),
+            shape=self.result.shapes[f],
             not_recorded=not_recorded,
             margins=margins,
         )

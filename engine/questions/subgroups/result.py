@@ -33,8 +33,9 @@ from engine.questions.subgroups.absolute import (
 )
 from engine.questions.subgroups.curves import FactorCurve, curve_along, has_curve, table_of_curves
 from engine.questions.subgroups.factors import Factor, Trial
+from engine.questions.subgroups.number_shapes import Shape
 
-P_COLUMNS = ["p", "p_adjusted", "p_levels", "p_number", "p_likelihood_ratio"]
+P_COLUMNS = ["p", "p_adjusted", "p_levels", "p_number", "p_likelihood_ratio", "p_shape"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class SubgroupEffects:
     shrunk: list[Floats] = field(repr=False)  # likewise
     shrunk_overall: Floats = field(repr=False)  # by term: the same model's effect in all rows
     p_values: Floats = field(repr=False)  # factors × P_COLUMNS
+    shapes: list[Shape | None] = field(repr=False)  # for each factor, the clearest along its number
 
     @property
     def study(self) -> Study:
@@ -113,16 +115,19 @@ class SubgroupEffects:
             - `p`: of its interaction with the focus, as if it were the only factor.
             - `p_adjusted`, `confirmed`: that p adjusted over all factors, and whether it is under
               0.05. Go by these.
-            - `p_levels`, `p_number`: the single tests that `p` comes from, of its levels and of a
+            - `p_levels`, `p_number`: two of the tests that `p` comes from, of its levels and of a
               straight-line change along its number.
             - `p_likelihood_ratio`: of its levels, to check against other programs.
             - `planned`: whether it was named in advance.
+            - `p_shape`: the third test, of any usual shape along the ranks of a number that is
+              cut into bands: a line, a U or a step. It allows for having tried them all.
         """
         factors = self.trial.factors
         names = pd.Index([factor.name for factor in factors], name="factor")
         table = pd.DataFrame(self.p_values, names, P_COLUMNS)
         table.insert(2, "confirmed", table["p_adjusted"] < ALPHA)
-        return table.assign(planned=[factor.planned for factor in factors])
+        table.insert(6, "planned", [factor.planned for factor in factors])
+        return table
 
     def _subgroups(self) -> Iterator[tuple[int, Factor, int]]:
         """For each subgroup: its factor's place, that factor, and its level's place."""
@@ -265,9 +270,10 @@ class Subgroups(SubgroupEffects):
         if at is None:
             at = self.trial.at
         if at not in self._absolute:
-            p_values = self.risk_difference.p_values if self.risk_difference else None
+            risks = self.risk_difference
+            tested = (risks.p_values, risks.shapes) if risks else None
             with one_blas_thread():
-                self._absolute[at] = absolute_subgroups(self.trial, at, p_values)
+                self._absolute[at] = absolute_subgroups(self.trial, at, tested)
         return self._absolute[at]
 
     @property

@@ -132,6 +132,7 @@ def _test_row(panel: Panel, answer: FactorAnswer) -> dict[str, object]:
         "p as a number": answer.p_number,
         "Adjusted p": answer.p_adjusted,
         "Difference confirmed": answer.confirmed,
+        "p for any shape": answer.p_shape,
     }
 
 
