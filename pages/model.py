@@ -96,7 +96,7 @@ def choose_columns(visit: Visit, frame: pd.DataFrame) -> None:
 def choose_details(visit: Visit, frame: pd.DataFrame, preview: Preview) -> None:
     study = preview.study
     roles = visit.recipe.roles
-    if roles.get("by"):
+    if roles.get("by") or roles.get("risk_from"):
         plans_form(visit, frame, trial_of(preview))
     roles_in_view, folded_roles = split_row_roles(visit, study)
     rows_form(visit, frame, roles_in_view)

@@ -25,6 +25,11 @@ from engine.questions.subgroups.findings import SubgroupFindings
 
 FACTORS: Flags = {
     "--by": {"type": names, "metavar": "A,B", "help": "the columns that make the subgroups"},
+    "--risk-from": {
+        "type": names,
+        "metavar": "A,B",
+        "help": "predictors, or one ready score, for the factor “baseline risk”",
+    },
     "--stratified-by": {
         "type": names,
         "metavar": "A,B",
@@ -60,6 +65,8 @@ def run(flags: argparse.Namespace) -> None:
     if "planned" in roles or "strongest" in roles:
         # `subgroups` takes both as one mapping: each planned factor, with its level or None.
         roles["planned"] = dict.fromkeys(roles.get("planned", ())) | roles.pop("strongest", {})
+    if "risk_from" in roles and not flags.analysis:
+        roles.setdefault("by", [])
     opened = open_table(flags, roles, {}, _check)
     with progress_bar() as progress:
         result = subgroups(opened.table.frame, progress=progress, **opened.analysis.roles)
@@ -81,5 +88,6 @@ def _study_flags() -> Flags:
 def _check(roles: dict[str, Any]) -> None:
     if not {"outcome", "focus", "by"} <= set(roles):
         raise InputError(
-            "Name the outcome with --outcome, the treatment with --focus and the factors with --by."
+            "Name the outcome with --outcome, the treatment with --focus and the factors with --by "
+            "or --risk-from."
         )

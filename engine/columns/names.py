@@ -6,6 +6,8 @@ letters and without punctuation, so that "Patient ID" and "patient_id" are both 
 
 import re
 
+BASELINE_RISK = "baseline risk"  # stands for a column wherever subgroups name their factors
+
 # The whole name must be about time, so that "follow_up_weight" stays a covariate.
 _FOLLOW_UP = (
     r"time|t?stop(time)?|(time|days|weeks|months|years|duration|length)?(of|to|at)?"

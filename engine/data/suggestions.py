@@ -14,7 +14,7 @@ import pandas as pd
 from engine.columns.grades import is_scale, is_score
 from engine.columns.kinds import kind_of
 from engine.columns.levels import default_reference, levels_of, usual_comparator
-from engine.columns.names import names_duration, names_scale
+from engine.columns.names import BASELINE_RISK, names_duration, names_scale
 from engine.data.checks import MOST_CODES
 from engine.data.study import Study
 from engine.data.suitability import is_follow_up, unsuitable
@@ -98,7 +98,7 @@ def next_choice(roles: Mapping[str, Any]) -> str | None:
         return None if roles["covariates"] else "Choose at least one covariate."
     if roles["focus"] is None:
         return "Choose the treatment or exposure."
-    if roles.get("by") == []:
+    if roles.get("by") == [] and "risk_from" not in roles:
         return "Choose the subgroup factors."
     return None
 
@@ -403,6 +403,10 @@ def _factor_roles(
     taken = taken_columns(roles)
     by = [name for name in _present(frame, chosen["by"]) if name not in taken]
     factor_roles: dict[str, Any] = {"by": by}
+    predictors = [name for name in _present(frame, chosen.get("risk_from")) if name not in taken]
+    if predictors:
+        factor_roles["risk_from"] = predictors
+        by = [*by, BASELINE_RISK]
     cuts = {name: at for name, at in chosen.get("cuts", {}).items() if at and name in by}
     if cuts:
         factor_roles["cuts"] = cuts

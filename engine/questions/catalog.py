@@ -18,7 +18,7 @@ FIGURE_NAMES = {
 def question_of(roles: Mapping[str, Any]) -> Question:
     """The question that an analysis with these roles asks."""
     for question in QUESTIONS:
-        if question.asking_role in roles:
+        if any(role in roles for role in question.asking_roles):
             return question
     return DEFAULT_QUESTION
 

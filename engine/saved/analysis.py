@@ -49,7 +49,7 @@ class Analysis:
     and the command line save and open the same files.
 
     Attributes:
-        roles: The keywords of `prepare`. With "by" among them, they are those of `subgroups`.
+        roles: The keywords of `prepare`. With "by" or "risk_from", those of `subgroups`.
         options: The keywords of `fit`.
         reading: The keywords of `read_table`.
         edits: The steps of `edit`.
@@ -124,7 +124,7 @@ class Analysis:
             progress: Called with the share done and a text. Raising from it cancels the work.
 
         Returns:
-            The `Fit`, or the `Subgroups` if the roles have "by".
+            The `Fit`, or the `Subgroups` if the roles have "by" or "risk_from".
 
         Raises:
             InputError: If the choices are not valid, or do not suit the data.

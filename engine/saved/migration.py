@@ -41,6 +41,7 @@ ROLES_NAMING_COLUMNS = (
     "curves",
     "by",
     "stratified_by",
+    "risk_from",
     "start",
     "weights",
     "frequency",

@@ -20,7 +20,7 @@ from engine.saved.migration import Choices
 Keywords = dict[str, Any]
 
 # The roles that only the forest has, and those that lose the factor once it is the stratum.
-OF_FOREST_ALONE = ("by", "cuts", "ordered", "stratified_by")
+OF_FOREST_ALONE = ("by", "cuts", "ordered", "stratified_by", "risk_from")
 OF_ADJUSTERS = ("covariates", "curves", "references")
 
 

@@ -119,6 +119,7 @@ ROLES = {
     # Those of subgroups alone.
     "by": _list(TEXT),
     "stratified_by": _list(TEXT),
+    "risk_from": _list(TEXT),
     "cuts": _by_column(_one_or_list(NUMBER)),
     "planned": _by_column(VALUE) | _one_or_list(TEXT) | {"type": ["object", "array", "string"]},
     "contrasts": SWITCH,
@@ -260,8 +261,8 @@ def _refuse_stray_roles(roles: dict[str, Any]) -> None:
     """A question's own roles mean nothing without the one that asks that question."""
     for question in QUESTIONS:
         stray = [role for role in question.own_roles if role in roles]
-        if stray and question.asking_role not in roles:
-            lacking = f"{question.asking_words} (“{question.asking_role}”)"
+        if stray and question.asking_roles[0] not in roles:
+            lacking = f"{question.asking_words} (“{question.asking_roles[0]}”)"
             raise damaged(f"“roles” has {listing(stray)}, but no {lacking}")
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from engine import InputError
+from engine.columns.names import BASELINE_RISK
 from engine.columns.orders import offer_of_usual_order
 from engine.data.suitability import poor_factors
 from engine.document.blocks import TableBlock
@@ -42,9 +43,22 @@ def factors_form(visit: Visit, frame: pd.DataFrame) -> None:
     judge = partial(poor_factors, frame, *arguments, labels.name)
     objections = visit.remember("factors", (visit.data, arguments, labels), judge)
     offer_usable(visit, "by", free, objections, noun="factor")
-    explain_giveaways(visit, objections, [*roles["by"], *roles["covariates"]])
+    in_use = [*roles["by"], *roles.get("risk_from", ()), *roles["covariates"]]
+    explain_giveaways(visit, objections, in_use)
     orders = [offer_of_usual_order(frame[name]) for name in roles["by"]]
     offer_remedies(visit, (), [remedy for remedy in orders if remedy])
+    st.multiselect(
+        "Baseline risk, from",
+        free,
+        format_func=visit.column_title,
+        placeholder="Optional: what predicts the outcome, or one ready score",
+        help="Adds the factor “baseline risk”, to show who gains most. A score is fitted to these "
+        "columns, which must have been known before the treatment. One numeric column is taken "
+        "for an established score, and is used as it is.",
+        wrap=True,
+        select_all=False,
+        **bind(visit.roles, "risk_from", roles.get("risk_from", [])),
+    )
 
 
 def plans_form(visit: Visit, frame: pd.DataFrame, trial: Trial | None) -> None:
@@ -67,7 +81,7 @@ def plans_form(visit: Visit, frame: pd.DataFrame, trial: Trial | None) -> None:
     with st.expander(title):
         st.multiselect(
             "Planned in advance",
-            roles["by"],
+            [*roles["by"], BASELINE_RISK] if "risk_from" in roles else roles["by"],
             format_func=visit.column_title,
             placeholder="None: all are exploratory",
             help="Those that the protocol named before anyone saw the outcomes.",
@@ -122,7 +136,11 @@ def _ask_for_cuts(visit: Visit, name: str, factor: Factor | None) -> None:
             visit.roles["planned"][name] = None
 
     placeholder = "Its median"
-    if factor and not factor.cut_by_user:
+    if factor and factor.score:
+        placeholder = "Its quartiles"
+        if factor.score.is_fitted:
+            placeholder += ": the percentiles 25; 50; 75"
+    elif factor and not factor.cut_by_user:
         placeholder += f": {factor.cuts[0]:g}"
     shown = "; ".join(f"{cut:.12g}" for cut in cuts.get(name) or ())
     st.text_input(

@@ -15,6 +15,7 @@ import engine
 from engine import InputError, Table
 from engine.columns.kinds import kind_of
 from engine.columns.levels import as_list, find_level, levels_of
+from engine.columns.names import BASELINE_RISK
 from engine.data.likeness import Likeness, columns_by_name, likeness, share_of_values_kept
 from engine.prose import listing
 from engine.reading.options import BY_COLUMN
@@ -170,10 +171,12 @@ def _update_origin(origin: Choices, new_name: Callable[[str], str], frame: pd.Da
     forest = origin["forest"]
     migration.Choices(forest, {}, {}, []).rename(new_name)
     forest["by"] = [name for name in forest["by"] if name in frame]
-    if "stratified_by" in forest:
-        forest["stratified_by"] = [name for name in forest["stratified_by"] if name in frame]
+    for role in ("stratified_by", "risk_from"):
+        if role in forest:
+            forest[role] = [name for name in forest[role] if name in frame]
     if "cuts" in forest:
-        forest["cuts"] = {name: at for name, at in forest["cuts"].items() if name in frame}
+        kept = {*frame, BASELINE_RISK} if forest.get("risk_from") else set(frame)
+        forest["cuts"] = {name: at for name, at in forest["cuts"].items() if name in kept}
 
 
 def _corrected(

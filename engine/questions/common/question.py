@@ -66,7 +66,7 @@ class Question(ABC):
     result_type: ClassVar[type]  # of what its analysis returns
     figure_names: ClassVar[dict[str, str]]  # the menu's words for each of `Findings.figures`
     own_roles: ClassVar[tuple[str, ...]] = ()  # the roles that no other question takes
-    asking_role: ClassVar[str | None] = None  # the one of them that asks this question
+    asking_roles: ClassVar[tuple[str, ...]] = ()  # those of them that ask this question
     asking_words: ClassVar[str] = ""  # what a message calls that role
 
     @property

@@ -61,7 +61,7 @@ def subgroups(
     family: str,
     outcome: str,
     focus: str,
-    by: str | Sequence[str],
+    by: str | Sequence[str] = (),
     covariates: Sequence[str] = (),
     cuts: Mapping[str, Sequence[float]] | None = None,
     planned: Sequence[str] | Mapping[str, object] | None = None,
@@ -69,6 +69,7 @@ def subgroups(
     absolute: bool | str = False,
     contrasts: bool = False,
     stratified_by: str | Sequence[str] | None = None,
+    risk_from: str | Sequence[str] | None = None,
     progress: Progress | None = None,
     **roles: Any,
 ) -> Subgroups:
@@ -104,6 +105,11 @@ def subgroups(
             combination of their values gets a baseline of its own in every model: a baseline
             hazard, an intercept or thresholds. A missing value counts as one more value. A column
             may be a factor too, and then any `cuts` apply. Not with `propensity`.
+        risk_from: Columns that were known before the treatment and predict the outcome. They add
+            the factor "baseline risk", in quarters, and `by` may then be left out. Its score is
+            fitted to both arms without the focus, and each row's comes from other rows. One numeric
+            column is taken for an established score, and is used as it is. `cuts` and `planned`
+            may name the factor; the cut points of a fitted score are percentiles.
         progress: A function that is called with the share done and a text. Raising from it cancels
             the work.
         **roles: Any other arguments of `prepare`, such as `time` or `cluster`, but for `stratum`.
@@ -148,6 +154,7 @@ def subgroups(
             absolute=absolute,
             contrasts=contrasts,
             stratified_by=stratified_by,
+            risk_from=risk_from,
             progress=workers.stage("Preparing the table", 0, preparing).relay,
             **roles,
         )

@@ -70,7 +70,7 @@ def forest_caveat(
             "{factor} was picked from a subgroup forest of {tried}, which cannot be drawn again "
             "with these data and choices. The tests here do not allow for that search.",
             factor=Column(factor),
-            tried=counted(len(as_list(roles["by"])), "factor"),
+            tried=counted(len(as_list(roles["by"])) + bool(roles.get("risk_from")), "factor"),
         )
         return Note(text, brief=text, topic=FROM_FOREST)
     return subgroup_answer(forest).as_strata(factor)

@@ -78,6 +78,8 @@ def _cut_point(answer: FactorAnswer) -> str:
         text = (
             f"These data cannot say whether the split at {points} followed a look at the outcome."
         )
+    elif factor.score:
+        text = "It is split at its quartiles, without a look at the effect."
     else:
         text = "It is split at its median, without a look at the outcome."
     if not np.isnan(answer.p_number):

@@ -15,6 +15,7 @@ from engine.arrays import Bools, Floats, Ints
 from engine.columns import limits
 from engine.columns.kinds import as_numbers, kind_of
 from engine.columns.levels import as_list, find_level, levels_of
+from engine.columns.names import BASELINE_RISK
 from engine.columns.orders import for_trend, has_order
 from engine.columns.selection import select_columns
 from engine.data import checks
@@ -26,13 +27,15 @@ from engine.data.study import Study
 from engine.data.terms import Term
 from engine.errors import InputError, require_kind
 from engine.families.registry import subgroup_families
-from engine.notes import Note
+from engine.notes import Column, Note, Phrase
 from engine.prose import counted, listing
+from engine.questions.subgroups.risk_score import RiskScore, risk_score
 from engine.questions.subgroups.stratification import about_small_strata, check_baselines
 
 # Those that `prepare` does not have.
-SUBGROUP_ROLES = ("by", "cuts", "planned", "contrasts", "stratified_by")
+SUBGROUP_ROLES = ("by", "cuts", "planned", "contrasts", "stratified_by", "risk_from")
 MOST_FACTORS = 100
+QUARTERS = ("lowest quarter", "second quarter", "third quarter", "highest quarter")
 MATRIX_COPIES = 5  # of the joint model's matrix, that are in memory at once
 
 
@@ -49,6 +52,7 @@ class Factor:
     planned: bool = False  # it was named in advance
     foreseen: int | None = None  # the level in which the effect was expected to be strongest
     missing: int = 0  # patients
+    score: RiskScore | None = None  # if it is baseline risk, which is no column of the table
 
     @property
     def hides_values(self) -> bool:
@@ -92,6 +96,11 @@ class Trial:
         return at if self.study.family.follow_up and isinstance(at, float) else None
 
     @property
+    def baseline_risk(self) -> Factor | None:
+        """The factor that `risk_from` made, if any."""
+        return next((factor for factor in self.factors if factor.score), None)
+
+    @property
     def complete_cases(self) -> "Trial":
         """The trial of those patients who had no value imputed."""
         has_gap = np.any(list(self.study.gaps.values()), axis=0)
@@ -110,14 +119,15 @@ def prepare_trial(
     *,
     family: str,
     focus: str,
-    by: str | Sequence[str],
+    by: str | Sequence[str] = (),
     cuts: Mapping[str, Sequence[float]] | None = None,
     planned: Sequence[str] | Mapping[str, object] | None = None,
     contrasts: bool = False,
     stratified_by: str | Sequence[str] | None = None,
+    risk_from: str | Sequence[str] | None = None,
     **roles: Any,
 ) -> Trial:
-    """Check the arguments of `subgroups`, and make its study and its factors. Nothing is fitted."""
+    """Check the arguments of `subgroups`, and make its study and its factors."""
     require_kind("focus", focus, str | int, 'the name of one column: "treatment"')
     require_kind("cuts", cuts, Mapping | None, 'cut points by factor: {"age": [50, 70]}')
     require_kind("contrasts", contrasts, bool | int, "True or False")
@@ -133,7 +143,8 @@ def prepare_trial(
     ordered = roles.pop("ordered", None)
     names = _names(by)
     stratifiers = list(dict.fromkeys(_names(stratified_by)))
-    grouping = list(dict.fromkeys([*names, *stratifiers]))
+    predictors = list(dict.fromkeys(_names(risk_from)))
+    grouping = list(dict.fromkeys([*names, *stratifiers, *predictors]))
     study = prepare(frame, family=family, focus=focus, _factors=grouping, **roles)
     if study.focus in study.curves:
         raise InputError(f"The focus “{focus}” needs one slope in each subgroup. Remove its curve.")
@@ -142,6 +153,9 @@ def prepare_trial(
         planned = dict.fromkeys(_names(planned))
     plan = {str(name): level for name, level in planned.items()}
     cut_points = {str(name): points for name, points in (cuts or {}).items()}
+    _check_predictors(predictors, names, study)
+    if predictors:
+        names.append(BASELINE_RISK)
     _check_names(names, study)
     _check_are_factors("cuts", cut_points, names)
     _check_are_factors("planned", plan, names)
@@ -151,12 +165,17 @@ def prepare_trial(
     recorded_row = np.argsort(study.recorded.response.group)[study.response.group]
     factors = []
     for name in names:
-        factor = _factor(columns[name], cut_points.get(name), ordered, study.cautions)
+        if predictors and name == BASELINE_RISK:
+            score = risk_score(study, columns[predictors], study.cautions)
+            factor = _from_score(score, cut_points.get(name))
+        else:
+            factor = _factor(columns[name], cut_points.get(name), ordered, study.cautions)
         factor = replace(factor, missing=int((factor.codes < 0).sum()))
         if name in plan:
             factor = _as_planned(factor, plan[name])
         factors.append(factor.take(recorded_row))
     _check_size(study, factors)
+    study.cautions.extend(_about_imputed_factors(study, factors))
     if study.propensity:
         by_factor = [factor.as_strata(study) for factor in factors]
         study.cautions.extend(about_weights(study, by_factor))
@@ -182,13 +201,49 @@ def _check_names(by: list[str], study: Study) -> None:
     if not 0 < len(by) <= MOST_FACTORS:
         raise InputError(
             f"{counted(len(by), 'factor is', 'factors are')} chosen. Choose from 1 to "
-            f"{MOST_FACTORS} columns that make subgroups, such as sex or stage."
+            f"{MOST_FACTORS} columns that make subgroups, such as sex or stage, or the "
+            "predictors of baseline risk (risk_from)."
         )
-    roles = {column: role for role, column in study.roles.columns.items()} | {study.focus: "focus"}
+    roles = _role_by_column(study)
     for name, times in Counter(by).items():
         if name in roles or times > 1:
             how = f"as the {roles[name]} and as a factor" if name in roles else "twice as a factor"
             raise InputError(f"“{name}” is chosen {how}. Take it out of the factors.")
+
+
+def _role_by_column(study: Study) -> dict[str, str]:
+    roles = {column: role for role, column in study.roles.columns.items()}
+    return roles | {str(study.focus): "focus"}
+
+
+def _check_predictors(predictors: list[str], by: list[str], study: Study) -> None:
+    if predictors and BASELINE_RISK in by:
+        raise InputError(
+            f"risk_from makes the factor “{BASELINE_RISK}”, and a column of that name is a factor "
+            "too. Take it out of the factors, or rename it."
+        )
+    roles = _role_by_column(study)
+    for name in predictors:
+        if name in roles:
+            raise InputError(
+                f"“{name}” is chosen as the {roles[name]} and as a predictor of baseline risk. "
+                "Take it out of the predictors (risk_from)."
+            )
+
+
+def _about_imputed_factors(study: Study, factors: list[Factor]) -> list[Note]:
+    """Say so where a column is imputed as an adjuster, since its subgroups are not."""
+    notes = []
+    for factor in factors:
+        column = factor.score.predictors[0] if factor.score else factor.name
+        if factor.missing and column in study.gaps:
+            text = Phrase(
+                "“{column}” is imputed as an adjuster only. Its subgroups and their test leave out "
+                "the patients in whom it was not recorded.",
+                column=Column(column),
+            )
+            notes.append(Note(text, brief=text))
+    return notes
 
 
 def _check_are_factors(argument: str, names: Iterable[str], by: list[str]) -> None:
@@ -252,6 +307,17 @@ def _from_category(column: pd.Series, ordered: bool | None, notes: list[Note]) -
     return Factor(str(column.name), tuple(levels), codes, places)
 
 
+def _from_score(score: RiskScore, cuts: object) -> Factor:
+    """Baseline risk in quarters, or as near to them as ties allow, unless `cuts` are given."""
+    values = score.values.to_numpy()
+    known = values[np.isfinite(values)]
+    quartiles = sorted({_round_cut(known, share) for share in (0.25, 0.5, 0.75)})
+    factor = _in_bands(BASELINE_RISK, values, quartiles if cuts is None else cuts)
+    if cuts is None and score.is_fitted and len(factor.levels) == len(QUARTERS):
+        factor = replace(factor, levels=QUARTERS)
+    return replace(factor, number=values, cut_by_user=cuts is not None, score=score)
+
+
 def _needs_bands(column: pd.Series) -> bool:
     """Whether a column must be cut. A few whole numbers are grades or codes, and stay levels."""
     if kind_of(column) != "number":
@@ -264,7 +330,7 @@ def _needs_bands(column: pd.Series) -> bool:
 def _in_bands(name: str, values: Floats, cuts: object) -> Factor:
     """A number cut at the given points, or else at its median."""
     known = values[np.isfinite(values)]
-    points = [_median_cut(known)] if cuts is None else _cut_points(name, cuts)
+    points = [_round_cut(known, 0.5)] if cuts is None else _cut_points(name, cuts)
     with_bands = cut(pd.DataFrame({name: values}), name, points, f"{name}_")[0]
     codes, levels = levels_of(with_bands.iloc[:, 1])
     if len(levels) <= len(points):
@@ -275,19 +341,19 @@ def _in_bands(name: str, values: Floats, cuts: object) -> Factor:
     return Factor(name, tuple(levels), codes, cuts=tuple(points), cut_by_user=cuts is not None)
 
 
-def _median_cut(values: Floats) -> float:
-    """The roundest number that makes the same two halves as the median does."""
+def _round_cut(values: Floats, share: float) -> float:
+    """The roundest number that makes the same two parts as the quantile at this share does."""
     distinct = np.unique(values)
-    median = float(np.median(values))
-    if median <= distinct[0]:  # a band includes its lower bound, so the first would be empty
-        median = float(distinct[1])
-    below = distinct[distinct < median][-1]
-    above = distinct[distinct >= median][0]
+    quantile = float(np.quantile(values, share))
+    if quantile <= distinct[0]:  # a band includes its lower bound, so the first would be empty
+        quantile = float(distinct[1])
+    below = distinct[distinct < quantile][-1]
+    above = distinct[distinct >= quantile][0]
     for digits in range(3, 13):
-        rounded = float(f"{median:.{digits}g}")
+        rounded = float(f"{quantile:.{digits}g}")
         if below < rounded <= above:
             return rounded
-    return median
+    return quantile
 
 
 def _cut_points(name: str, given: object) -> list[float]:

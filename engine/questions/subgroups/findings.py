@@ -32,6 +32,7 @@ from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.balance import subgroup_balance
 from engine.questions.subgroups.counts import by_arm
 from engine.questions.subgroups.credibility import Credibility
+from engine.questions.subgroups.factors import Factor
 from engine.questions.subgroups.forest import (
     panel_title,
     subgroup_forest,
@@ -204,14 +205,19 @@ def credibility_blocks(factor: Credibility) -> list[Block]:
     return [Subheading(factor.title), Bullets(tuple(replies))]
 
 
+def _shown_factor(wording: Wording, factor: Factor) -> Factor:
+    score = factor.score
+    return replace(
+        factor,
+        name=wording.column(factor.name),
+        levels=wording.grouping_levels[factor.name],
+        score=score and replace(score, predictors=wording.names(score.predictors)),
+    )
+
+
 def _shown_subgroups(wording: Wording, result: Subgroups) -> Subgroups:
     """A copy in the readers' words. It keeps all its estimates, and the panels withhold them."""
-    factors = [
-        replace(
-            factor, name=wording.column(factor.name), levels=wording.grouping_levels[factor.name]
-        )
-        for factor in result.trial.factors
-    ]
+    factors = [_shown_factor(wording, factor) for factor in result.trial.factors]
     trial = replace(result.trial, study=wording.study, factors=tuple(factors))
     risks = result.risk_difference
     return replace(

@@ -11,6 +11,7 @@ from engine.questions.common.level_names import unit_of
 from engine.questions.subgroups.factors import Factor
 from engine.questions.subgroups.panels import factor_name
 from engine.questions.subgroups.result import Subgroups
+from engine.questions.subgroups.risk_score import FOLDS, RiskScore
 from engine.questions.subgroups.stratification import stratification_methods
 
 ALSO_IMPUTED_FROM = "the subgroup factors, their products with the focus"
@@ -76,15 +77,35 @@ def _factors(study: Study, factors: Sequence[Factor]) -> list[str]:
         sentences.append(f"{subject} {joined(exploratory)}.")
     if splits := [_split(study, factor) for factor in factors if factor.cuts]:
         sentences.append(f"We split {joined(splits)}.")
+    sentences += [_score(factor.score) for factor in factors if factor.score]
     if any(factor.missing for factor in factors):
-        sentences.append("Where a factor was missing, the row was left out for that factor only.")
+        left_out = "Where a factor was missing, the row was left out for that factor only"
+        if study.imputations:
+            left_out += "; no factor was imputed, even where the same column was as an adjuster"
+        sentences.append(f"{left_out}.")
     return sentences
+
+
+def _score(score: RiskScore) -> str:
+    c = f"Its C statistic over both arms was {score.c_statistic:.2f}."
+    if not score.is_fitted:
+        return f"Baseline risk was {score.predictors[0]}, as it was recorded. {c}"
+    return (
+        f"Baseline risk was the percentile of a score from {joined(score.predictors)}, fitted to "
+        "both arms without the treatment by ridge regression of the same family. A number entered "
+        "with its rank, and a missing value as an indicator. Each row was scored from the other "
+        f"folds of a {FOLDS}-fold cross-validation, which also chose the penalty. {c}"
+    )
 
 
 def _split(study: Study, factor: Factor) -> str:
     name = factor_name(study, factor.name)
     numbers = joined([f"{point:g}" for point in factor.cuts])
     points = f"{numbers} {unit_of(study, factor.name)}".rstrip()
+    if factor.score and not factor.cut_by_user:
+        return f"{name} at its quartiles"
+    if factor.score and factor.score.is_fitted:
+        return f"{name} at the percentiles {points}"
     if factor.cut_by_user:
         return f"{name} at {points}"
     return f"{name} at its median ({points})"

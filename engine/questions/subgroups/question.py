@@ -30,7 +30,7 @@ class SubgroupQuestion(Question):
         **BALANCE_FIGURES,
     }
     own_roles = SUBGROUP_ROLES
-    asking_role = "by"
+    asking_roles = ("by", "risk_from")
     asking_words = "factors"
 
     @property
@@ -53,9 +53,10 @@ class SubgroupQuestion(Question):
         return SubgroupFindings(result, settings=settings)
 
     def to_save(self, roles: Keywords, options: Keywords) -> tuple[Keywords, Keywords]:
-        saved = _without_stratum(roles) | {"by": as_list(roles["by"])}
-        if stratifiers := saved.pop("stratified_by", None):
-            saved["stratified_by"] = as_list(stratifiers)
+        saved = _without_stratum(roles) | {"by": as_list(roles.get("by") or [])}
+        for role in ("stratified_by", "risk_from"):
+            if columns := saved.pop(role, None):
+                saved[role] = as_list(columns)
         return saved, {}
 
     def script(self, roles: Keywords, options: Keywords) -> ScriptPlan:

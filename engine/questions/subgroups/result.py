@@ -34,6 +34,7 @@ from engine.questions.subgroups.absolute import (
 from engine.questions.subgroups.curves import FactorCurve, curve_along, has_curve, table_of_curves
 from engine.questions.subgroups.factors import Factor, Trial
 from engine.questions.subgroups.number_shapes import Shape
+from engine.questions.subgroups.risk_score import RiskScore
 
 P_COLUMNS = ["p", "p_adjusted", "p_levels", "p_number", "p_likelihood_ratio", "p_shape"]
 
@@ -156,8 +157,8 @@ class Subgroups(SubgroupEffects):
 
     Estimates are per one unit and not exponentiated, and intervals are 95% ones. NaN means that
     there is no estimate, or was nothing to test. The results are `risk_difference` and the
-    properties `overall`, `table`, `tests`, `curves`, `arms`, `at` and `notes`. The other fields are
-    what reports are made from, and may change between releases.
+    properties `overall`, `table`, `tests`, `curves`, `arms`, `at`, `risk_score` and `notes`. The
+    other fields are what reports are made from, and may change between releases.
 
     Attributes:
         risk_difference: For a yes/no outcome, `overall`, `table` and `tests` on the scale of
@@ -334,6 +335,12 @@ class Subgroups(SubgroupEffects):
     def on_curve(self, rows: Bools, at: float) -> float:
         """Some rows' unadjusted `Family.curve` at a time. NaN if none is followed that long."""
         return cumulative_incidence(self.study.response.take(rows), np.array([at]))[0]
+
+    @property
+    def risk_score(self) -> RiskScore | None:
+        """The score that `risk_from` gave, with its `values` and its `c_statistic`, or None."""
+        factor = self.trial.baseline_risk
+        return factor.score if factor else None
 
     @property
     def arms(self) -> pd.DataFrame:

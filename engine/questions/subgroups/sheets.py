@@ -1,5 +1,6 @@
 """A subgroup analysis for other programs: the workbook's sheets, and --json."""
 
+import math
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -19,6 +20,7 @@ from engine.questions.subgroups import footing
 from engine.questions.subgroups.answer import SubgroupAnswer
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 from engine.questions.subgroups.result import SubgroupEffects
+from engine.questions.subgroups.risk_score import RiskScore
 
 
 def subgroup_sheets(answer: SubgroupAnswer) -> list[Sheet]:
@@ -148,8 +150,19 @@ def subgroups_record(answer: SubgroupAnswer) -> dict[str, Any]:
         "at": answer.ratios[0].at,
         "risk_difference": None if risks is None else _effects_record(risks),
         "absolute": _absolute_record(answer),
+        "risk_score": _score_record(result.risk_score),
         "notes": result.notes,
         "verdict": verdict_record(answer.verdict),
+    }
+
+
+def _score_record(score: RiskScore | None) -> dict[str, Any] | None:
+    if score is None:
+        return None
+    return {
+        "predictors": list(score.predictors),
+        "is_fitted": score.is_fitted,
+        "c_statistic": None if math.isnan(score.c_statistic) else score.c_statistic,
     }
 
 

@@ -27,7 +27,7 @@ class Framing:
     name: str  # as the visit's roles hold it, under "question"
     label: str
     example: str
-    implied_by: str  # the role that gives this framing away, as in a saved analysis
+    implied_by: tuple[str, ...]  # roles that each give this framing away, as in a saved analysis
     takes: tuple[str, ...]  # its roles, of those that some framing has no use for
     blank_roles: Choices = field(default_factory=dict)  # those that it needs, as yet unchosen
 

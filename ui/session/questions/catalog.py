@@ -28,7 +28,7 @@ def implied_framing(roles: Choices) -> Framing | None:
     """The framing of roles that came without one, as from an example or a saved analysis."""
     filled = {role: value for role, value in roles.items() if value}
     for framing in _BY_NAME[question_of(filled).name].framings:
-        if framing.implied_by in filled:
+        if any(role in filled for role in framing.implied_by):
             return framing
     return None
 

@@ -38,7 +38,7 @@ ONE_FOCUS = Framing(
     name="focus",
     label="Does one treatment or exposure act alike in my strata?",
     example="As in: does the drug work as well in each hospital?",
-    implied_by="focus",
+    implied_by=("focus",),
     takes=("focus", "stratum", "ordered"),
     blank_roles={"focus": None},
 )
@@ -46,7 +46,7 @@ ALL_COVARIATES = Framing(
     name="all",
     label="Do several risk factors act alike in my strata?",
     example="As in: which predictors of death differ by age group?",
-    implied_by="outcome",
+    implied_by=("outcome",),
     takes=("stratum", "ordered"),
 )
 

@@ -29,8 +29,8 @@ BY_FACTORS = Framing(
     name="subgroups",
     label="For whom does a treatment work differently?",
     example="As in: a trial's forest plot by sex, age and stage.",
-    implied_by="by",
-    takes=("focus", "by"),
+    implied_by=("by", "risk_from"),
+    takes=("focus", "by", "risk_from"),
     blank_roles={"focus": None, "by": []},
 )
 
