@@ -86,6 +86,13 @@ def impute(
         if progress:
             progress(done / m, f"Imputation {done + 1} of {m}")
 
+    # A factor that has all the gaps of a covariate, as the covariate itself and its bands do, would
+    # predict the recorded values closely and then put every imputed one at the mean.
+    factors = [
+        name
+        for name in factors
+        if not any(frame[name].isna()[missing].all() for missing in gaps.values())
+    ]
     order, imputations = _start_chain(study, frame, names, factors, seed, report_progress)
     gap_rows = {name: order[missing[order]] for name, missing in gaps.items()}  # as they are drawn
     x = study.x[rows]
