@@ -65,7 +65,7 @@ def run(flags: argparse.Namespace) -> None:
     if "planned" in roles or "strongest" in roles:
         # `subgroups` takes both as one mapping: each planned factor, with its level or None.
         roles["planned"] = dict.fromkeys(roles.get("planned", ())) | roles.pop("strongest", {})
-    if "risk_from" in roles and not flags.analysis:
+    if "risk_from" in roles and flags.outcome:  # else a saved analysis has the factors
         roles.setdefault("by", [])
     opened = open_table(flags, roles, {}, _check)
     with progress_bar() as progress:

@@ -23,6 +23,9 @@ GLOSSARY = {
         "Overlap": "Whether patients with like propensity scores are found in both arms.",
         "Factor, subgroup": "A factor is a column such as sex or stage, and each of its levels is "
         "a subgroup. Unlike strata, the subgroups of several factors overlap.",
+        "Baseline risk, C statistic": "How likely a patient's outcome was before any treatment, by "
+        "a score. Its C statistic is the share of pairs of patients that it puts in the right "
+        "order: 0.5 is chance, and 1 is perfect.",
         "Planned, exploratory": "A factor is planned if it was named before anyone saw the "
         "outcomes. What an exploratory one shows is an idea for another study.",
         "Lead": "A factor whose own p is under 0.05, but not once all that were tried are allowed "

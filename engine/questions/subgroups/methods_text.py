@@ -14,7 +14,9 @@ from engine.questions.subgroups.result import Subgroups
 from engine.questions.subgroups.risk_score import FOLDS, RiskScore
 from engine.questions.subgroups.stratification import stratification_methods
 
-ALSO_IMPUTED_FROM = "the subgroup factors, their products with the focus"
+ALSO_IMPUTED_FROM = (
+    "the subgroup factors that did not share a covariate's gaps, their products with the focus"
+)
 
 
 def subgroup_methods(result: Subgroups, at: float | None) -> str:
