@@ -7,6 +7,8 @@ Holm's adjustment is a few lines here, rather than a call of statsmodels, whose 
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -78,44 +80,55 @@ class CorrelatedTests:
         root = vectors * np.sqrt(values.clip(0)) @ vectors.T
         rng = np.random.default_rng(0)
         self.draws = root @ rng.normal(size=(DRAWS, len(root))).T  # (cells, draws)
-        self.depths = rng.exponential(size=DRAWS)
+        # Each draw's depth in a tail, as a place among the TAIL_DEPTHS and a share of the next gap.
+        place = np.interp(rng.exponential(size=DRAWS), TAIL_DEPTHS, np.arange(len(TAIL_DEPTHS)))
+        self._depth_before = np.minimum(place.astype(int), len(TAIL_DEPTHS) - 2)
+        self._depth_beyond = place - self._depth_before
 
     def chance_of_any(self, tests: Sequence[int], levels: Floats) -> float:
         """The chance that at least one of these tests has a p-value below its own level."""
-        levels = levels.clip(1e-280, 1)
+        return float(self.chances_of_any(tests, levels[None])[0])
+
+    def chances_of_any(self, tests: Sequence[int], levels: Floats) -> Floats:
+        """That chance for each of several sets of levels (sets, tests).
+
+        The tests share out the draws, and each is made to reject in its own: its scores are
+        stretched into its tail, and the others move by their regression on them.
+        """
         cells = np.concatenate([np.arange(self.edges[i], self.edges[i + 1]) for i in tests])
-        sizes = np.diff(self.edges)[list(tests)]
-        test_of_cell = np.repeat(np.arange(len(tests)), sizes)
-        summing = sparse.csr_array((np.ones(len(cells)), (test_of_cell, np.arange(len(cells)))))
-        # The tests share out the draws, and each is made to reject in its own.
+        edges = np.append(0, np.cumsum(np.diff(self.edges)[list(tests)]))
+        summing = sparse.csr_array((np.ones(len(cells)), np.arange(len(cells)), edges))
         owner = np.arange(DRAWS) % len(tests)
-        critical, chi2 = self._tails(self.df[list(tests)], levels, owner)
-
-        # The owner's scores are stretched into its tail. The others move by their regression.
         scores = self.draws[cells]
-        cell, draw = _cells_of_owners(sizes, owner)
-        own = scores[cell, draw]
-        stretch = np.sqrt(chi2 / np.bincount(draw, own**2))
-        moves = sparse.csr_array(((stretch[draw] - 1) * own, (draw, cell)), (DRAWS, len(cells)))
-        scores += (moves @ self.correlation[np.ix_(cells, cells)]).T
+        correlation = self.correlation[np.ix_(cells, cells)]
+        own_chi2 = np.empty(DRAWS)
+        following = np.empty_like(scores)
+        for place, (start, stop) in enumerate(pairwise(edges)):
+            draws = slice(place, None, len(tests))
+            own = scores[start:stop, draws]
+            own_chi2[draws] = (own * own).sum(axis=0)
+            following[:, draws] = correlation[:, start:stop] @ own
 
-        rejections = (summing @ scores**2 >= critical[:, None] * (1 - 1e-9)).sum(axis=0)
-        shares = np.bincount(owner, 1 / np.maximum(rejections, 1)) / np.bincount(owner)
-        return min(float(levels @ shares), 1.0)
+        chances = []
+        for of_tests in levels.clip(1e-280, 1):
+            critical, chi2 = self._tails(self.df[list(tests)], of_tests, owner)
+            moved = following * (np.sqrt(chi2 / own_chi2) - 1)
+            moved += scores
+            moved *= moved
+            rejections = (summing @ moved >= critical[:, None] * (1 - 1e-9)).sum(axis=0)
+            shares = np.bincount(owner, 1 / np.maximum(rejections, 1)) / np.bincount(owner)
+            chances.append(of_tests @ shares)
+        return np.minimum(chances, 1.0)
 
     def _tails(self, df: Floats, levels: Floats, owner: Ints) -> tuple[Floats, Floats]:
         """Each test's critical χ², and for each draw a χ² beyond that of its `owner`."""
-        kinds, kind = np.unique(np.column_stack([df, levels]), axis=0, return_inverse=True)
-        quantiles = chdtri(kinds[:, :1], kinds[:, 1:] * np.exp(-TAIL_DEPTHS))
-        place = np.interp(self.depths, TAIL_DEPTHS, np.arange(len(TAIL_DEPTHS)))
-        before = np.minimum(place.astype(int), len(TAIL_DEPTHS) - 2)
-        low = quantiles[kind[owner], before]
-        high = quantiles[kind[owner], before + 1]
-        return quantiles[kind, 0], low + (place - before) * (high - low)
+        quantiles = np.array([_tail(*kind) for kind in zip(df, levels, strict=True)])
+        before = owner * len(TAIL_DEPTHS) + self._depth_before
+        low = quantiles.take(before)
+        return quantiles[:, 0], low + self._depth_beyond * (quantiles.take(before + 1) - low)
 
 
-def _cells_of_owners(sizes: Ints, owner: Ints) -> tuple[Ints, Ints]:
-    """The cells of the test that owns each draw, and beside each of them that draw."""
-    draw, within = np.nonzero(np.arange(sizes.max()) < sizes[owner, None])
-    starts = np.cumsum(sizes) - sizes
-    return starts[owner[draw]] + within, draw
+@lru_cache(maxsize=256)
+def _tail(df: float, level: float) -> Floats:
+    """The quantiles of χ² at the `TAIL_DEPTHS` beyond a level. Many tests have the same."""
+    return chdtri(df, level * np.exp(-TAIL_DEPTHS))

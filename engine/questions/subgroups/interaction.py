@@ -389,11 +389,8 @@ class FactorTests:
         self._joint = CorrelatedTests([test.influence for test in made])
         for f, places in enumerate(self._places):
             if len(places) > 1:
-                chances = [
-                    self._joint.chance_of_any(places, np.full(len(places), level))
-                    for level in LEVELS
-                ]
-                self._effective_tests[f] = chances / LEVELS
+                levels = np.tile(LEVELS[:, None], len(places))
+                self._effective_tests[f] = self._joint.chances_of_any(places, levels) / LEVELS
             if places:
                 least = min(made[i].p for i in places)
                 count = np.interp(_log(least), np.log(LEVELS), self._effective_tests[f])
