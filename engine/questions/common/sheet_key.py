@@ -33,6 +33,7 @@ MEANINGS = {
     "Not recorded": "Patients who lack the factor.",
     "p alone": "Without allowing for the other factors.",
     "p as a number": "For a steady change along a number, without allowing for anything.",
+    "p for any shape": "For a line, a U or a step along a number, allowing for those alone.",
     "Remark": f"Why there is no estimate, or: {_REMARKS}",
 }
 FOR_PROGRAMS = (

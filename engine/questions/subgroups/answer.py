@@ -12,6 +12,7 @@ import numpy as np
 from engine.data.study import Study
 from engine.document.blocks import Verdict
 from engine.document.numbers import p_text
+from engine.inference.multiplicity import ALPHA
 from engine.notes import Column, Listing, Note, Part, Phrase, Reader, sentences
 from engine.prose import counted
 from engine.questions.common.design_text import model_text, size_text, usage_text
@@ -19,6 +20,7 @@ from engine.questions.common.scale_choice import ScaleChoice
 from engine.questions.common.verdict_text import FROM_FOREST
 from engine.questions.subgroups.absolute_panels import absolute_panels, with_guarded_risks
 from engine.questions.subgroups.credibility import Credibility, credibility
+from engine.questions.subgroups.number_shapes import LINE
 from engine.questions.subgroups.panels import Panel, ratio_panels
 from engine.questions.subgroups.result import Subgroups
 from engine.questions.subgroups.verdict import clearest_panel, leading_panel, subgroup_verdict
@@ -89,6 +91,10 @@ class SubgroupAnswer:
                 columns=Listing(map(Column, left_out)),
             )
             allows = sentences(allows, unstratified)
+        if answer.confirmed and answer.shape not in (None, LINE) and answer.p_shape < ALPHA:
+            allows = sentences(
+                allows, Phrase("The forest found a U or a step along it, which bands can hide.")
+            )
         if len(panel.ranked) < 2 or np.isnan(answer.p):
             return Note(allows, brief=allows, topic=FROM_FOREST)
         among_others = Phrase(

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.document.numbers import p_text
+from engine.inference.multiplicity import ALPHA
 from engine.prose import joined
+from engine.questions.subgroups.number_shapes import SQUARE
 from engine.questions.subgroups.panels import FactorAnswer, Panel
 
 
@@ -64,9 +66,12 @@ def _direction(panel: Panel, answer: FactorAnswer) -> str:
     own, strongest = max(answer.own_estimates, key=lambda pair: side * pair[0].coef)
     extreme = "lowest" if side < 0 else "highest"
     effect = f"the {extreme} {panel.measure}, {own.point}"
+    text = f"No. It was to be strongest in {expected.name}, but {strongest.name} has {effect}."
     if strongest is expected:
-        return f"Yes. It was to be strongest in {expected.name}, which has {effect}."
-    return f"No. It was to be strongest in {expected.name}, but {strongest.name} has {effect}."
+        text = f"Yes. It was to be strongest in {expected.name}, which has {effect}."
+    if answer.shape == SQUARE and answer.p_shape < ALPHA:
+        text += " What fitted best is a U or an arch, which one direction does not foresee."
+    return text
 
 
 def _cut_point(answer: FactorAnswer) -> str:
@@ -83,5 +88,13 @@ def _cut_point(answer: FactorAnswer) -> str:
     else:
         text = "It is split at its median, without a look at the outcome."
     if not np.isnan(answer.p_number):
-        text += f" Uncut, as a number, it gives {p_text(answer.p_number)}."
+        text += f" Uncut, a straight line gives {p_text(answer.p_number)}."
+    if answer.shape is None:
+        return text
+    text += (
+        f" The search for a line, a U or a step gives {p_text(answer.p_shape)}, which allows for "
+        "every shape and cut that was tried."
+    )
+    if answer.shape.kind == "cut" and answer.p_shape < ALPHA:
+        text += " A step fitted best. The data chose its place, so that is not established."
     return text

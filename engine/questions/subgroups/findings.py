@@ -136,6 +136,8 @@ class SubgroupFindings(Findings):
         scales = [answer.choice.scales[place] for place in answer.choice.reported]
         if scales and not answer.result.risk_difference:  # which has its own sentence
             paragraph += f" {absolute_methods(scales, 'subgroup')}"
+            if any(factor.hides_values for factor in answer.result.trial.factors):
+                paragraph += " On that scale, the tests along a number compared its quarters."
         return paragraph
 
     def result_sheets(self) -> list[Sheet]:

@@ -120,8 +120,15 @@ def _tests(factors: Sequence[Factor]) -> list[str]:
     )
     if any(factor.number is not None for factor in factors):
         test += "; a number was also tested for a linear interaction"
+    sentences = [f"{test}."]
+    if any(factor.hides_values for factor in factors):
+        sentences.append(
+            "A number in bands was further tested on its ranks, beside a spline for its own "
+            "effect, by the largest score statistic among a line, a square and cuts at the "
+            "deciles. A factor's p allowed for all its tests, by their joint normal distribution."
+        )
     return [
-        f"{test}.",
+        *sentences,
         "P-values were adjusted over all factors by a step-down procedure like Holm's [@holm] that "
         "used the tests' correlation, and an adjusted p < 0.05 counted as confirmation.",
     ]

@@ -191,7 +191,7 @@ def test_a_steady_change_is_found_as_a_number():
     frame["y"] += 0.03 * (frame["age"] - 60) * (frame["arm"] == "b")
     tests = engine.subgroups(frame, **roles, cuts={"age": [45, 75]}).tests.loc["age"]
     assert tests["confirmed"]
-    assert tests["p_number"] < tests["p"] <= 2 * tests["p_number"] < tests["p_levels"]
+    assert tests["p_number"] < tests["p"] <= 13 * tests["p_number"] < tests["p_levels"]  # 13 tests
 
 
 def test_a_confounding_factor_is_pointed_out():
