@@ -192,6 +192,7 @@ def save_figure(
     *,
     figure: str = "forest",
     term: str | None = None,
+    factor: str | None = None,
     columns: int = 2,
     table: Table | None = None,
     names: Mapping[str, Any] | None = None,
@@ -203,11 +204,13 @@ def save_figure(
         result: What `fit` or `subgroups` returned.
         path: It ends in .pdf or .svg, or in .png or .tiff for a picture at 300 dpi.
         figure: For a fit: "forest", "effects", "map" (of Δ̂), "survival" or "curve". For subgroups:
-            "forest". For either, "risk_forest" has the absolute effects, "bars" an ordered
+            "forest", or "curve" and "risk_curve" for the ratio and the absolute effect along a
+            numeric factor. For either, "risk_forest" has the absolute effects, "bars" an ordered
             outcome's levels, and "balance" or "overlap" any propensity weights. With adjusters
             "survival" is standardised, and "crude_survival" is not.
         term: The term to draw, as the result names it, such as "arm[drug]". By default it is the
             one that the verdict starts with.
+        factor: The numeric factor of a subgroup curve. By default it has the most evidence.
         columns: 1 for 85 mm, or 2 for 175 mm.
         evidence, table, names, fewest: As for `export`.
 
@@ -220,6 +223,8 @@ def save_figure(
     ending = ending_of(path, PICTURE_FORMATS)
     check_writable(path)
     findings = _findings(result, {"evidence": evidence}, table, names, fewest)
+    if factor is not None:
+        findings = findings.along(factor)
     _write(path, picture(findings, figure, term, columns, ending))
 
 
@@ -232,14 +237,16 @@ def picture(
         terms = findings.terms_by_name
         require_choice("term", term, terms)
         place = terms[term]
-    figures = findings.figures(place, strict=term is not None)
-    if not isinstance(figure, str) or figure not in figures:
+    strict = term is not None
+    found = findings.figure(figure, place, strict) if isinstance(figure, str) else None
+    if found is None:
+        figures = findings.figures(place, strict)
         raise InputError(
             f"This result has no figure “{figure}” for that term. Choose one of "
             f"{listing(figures)}. Survival curves need a time to an event, and a category as the "
-            "term."
+            "term. A curve needs a number."
         )
-    return as_picture(figures[figure], ending, columns, findings.settings.disclosure.figure_note)
+    return as_picture(found, ending, columns, findings.settings.disclosure.figure_note)
 
 
 def _findings(

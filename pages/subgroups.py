@@ -4,9 +4,12 @@ from contextlib import AbstractContextManager
 
 import streamlit as st
 
-from engine.document.blocks import SmallPrint
+from engine.document.blocks import Paragraph, SmallPrint, Subheading
 from engine.questions.subgroups.answer import SubgroupAnswer
 from engine.questions.subgroups.balance import subgroup_balance
+from engine.questions.subgroups.curve_answer import CurveAnswer
+from engine.questions.subgroups.curve_figure import curve_figure, curve_table, curve_title
+from engine.questions.subgroups.curve_text import why_absent
 from engine.questions.subgroups.findings import credibility_blocks
 from engine.questions.subgroups.footing import gap_sentences
 from engine.questions.subgroups.forest import subgroup_forest, subgroup_table
@@ -51,6 +54,8 @@ def show_page() -> None:
     with container:
         if tab == "forest":
             show_forest_tab(visit, result, is_current)
+        elif tab == "curve":
+            show_curve_tab(visit, result, is_current)
         elif tab == "bars":
             show_bars_tab(result)
         elif tab == BALANCE_TAB:
@@ -97,6 +102,8 @@ def choose_tab(result: SubgroupResult) -> tuple[str, AbstractContextManager[obje
     """The open tab's name and container. A forest with nothing beside it needs no tabs."""
     answer = result.answer
     labels = {"forest": "Forest"}
+    if answer.numbers:
+        labels["curve"] = "Along a number"
     if answer.study.family.is_graded:
         labels["bars"] = "The outcome as observed"
     if answer.study.propensity:
@@ -113,6 +120,9 @@ def choose_tab(result: SubgroupResult) -> tuple[str, AbstractContextManager[obje
 def show_forest_tab(visit: Visit, result: SubgroupResult, is_current: bool) -> None:
     panel = choose_panel(visit, result)
     showing = result.showing
+    curve = result.answer.leading_curve
+    if curve and curve.panel is panel:  # the verdict quotes it
+        show(curve_figure(curve, showing.with_p), key="leading_curve")
     show_forest(result, panel)
     if is_current:
         offer_to_open_a_factor(result.view, panel)
@@ -139,19 +149,28 @@ def choose_panel(visit: Visit, result: SubgroupResult) -> Panel:
             "first, with an interval, and the unadjusted p beside the adjusted one.",
             **bind(view, "contrasts", panels[0].with_contrasts),
         )
-        if len(panels) > 1:
-            arms = {j: panel.term.contrast for j, panel in enumerate(panels)}
-            binding = bind(view, "term", result.arm, key="arm")
-            choose("Arm", arms, width=300, label_visibility="collapsed", **binding)
+        offer_arms(result)
         if time := panels[0].at:
             opening = f"{panels[0].curve.plural.capitalize()} at"
             offer_time(visit, view, answer.choice, time, opening)
     return panels[result.arm]
 
 
+def offer_arms(result: SubgroupResult) -> None:
+    panels = result.answer.scales[0]
+    if len(panels) > 1:
+        arms = {j: panel.term.contrast for j, panel in enumerate(panels)}
+        binding = bind(result.view, "term", result.arm, key="arm")
+        choose("Arm", arms, width=300, label_visibility="collapsed", **binding)
+
+
 def show_forest(result: SubgroupResult, panel: Panel) -> None:
     def open_factor(click: Click) -> None:
-        result.view["open"] = click.target
+        places = {name: place for place, name in result.answer.numbers.items()}
+        if click.target in places:
+            result.view.update(tab="curve", along=places[click.target])
+        else:
+            result.view["open"] = click.target
 
     showing = result.showing
     result.view["figure"] = "risk_forest" if panel.absolute else "forest"
@@ -165,13 +184,45 @@ def show_forest(result: SubgroupResult, panel: Panel) -> None:
 
 def offer_to_open_a_factor(view: Choices, panel: Panel) -> None:
     choose(
-        "Open a factor as strata (or click its name above)",
+        "Open a factor as strata",
         {factor.name: factor.name for factor in panel.factors},
         index=None,
         placeholder="To see which of its levels differ",
         width=400,
         **bind(view, "open", None),
     )
+
+
+def show_curve_tab(visit: Visit, result: SubgroupResult, is_current: bool) -> None:
+    answer = result.answer
+    view = result.view
+    # It is kept, or else a change of scale could bring up another factor.
+    view["along"] = along = answer.number_on_show(result.showing.along)
+    assert along is not None
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        if len(answer.numbers) > 1:
+            numbers = dict(sorted(answer.numbers.items()))
+            binding = bind(view, "along", along)
+            choose("Factor", numbers, width=240, label_visibility="collapsed", **binding)
+        offer_switch(view, answer.choice)
+        offer_measure(visit, view, answer.choice)
+        offer_arms(result)
+    show_curve(result, answer.curves.of(answer.scales[0][result.arm], answer.numbers[along]))
+    if is_current:
+        opening = {"open": answer.numbers[along]}
+        st.button("Open its bands as strata", on_click=view.update, args=(opening,))
+
+
+def show_curve(result: SubgroupResult, curve: CurveAnswer) -> None:
+    show(Subheading(curve_title(curve)))
+    if curve.absent:
+        show(Paragraph(why_absent(curve)))
+        return
+    result.view["figure"] = "risk_curve" if curve.panel.absolute else "curve"
+    show(curve_figure(curve, result.showing.with_p), key="curve")
+    if box := unfolded("The curve as a table"):
+        with box:
+            show(curve_table(curve))
 
 
 def show_bars_tab(result: SubgroupResult) -> None:

@@ -215,6 +215,10 @@ SHARING: Flags = {
         "help": f"write a .pdf, .svg, .png or .tiff; the kinds are {', '.join(FIGURE_NAMES)}",
     },
     "--figure-term": {"metavar": "TERM", "help": "by default, the verdict's first"},
+    "--figure-factor": {
+        "metavar": "FACTOR",
+        "help": "the number of a subgroup curve",
+    },
     "--figure-columns": {"type": int, "choices": [1, 2], "help": "85 or 175 mm wide; by default 2"},
     "--name": {"help": "by default, the file's own label", **by_column("NAME")},
     "--unit-name": {"help": "such as age=years", **by_column("UNIT")},

@@ -103,6 +103,8 @@ class OpenedTable:
             _write(flags.report, export_format(flags.report, DEFAULT_REPORT).render(findings))
         if flags.tables:
             _write(flags.tables, export_format(flags.tables, DEFAULT_TABLES).render(findings))
+        if flags.figure_factor:
+            findings = findings.along(flags.figure_factor)
         for figure, path in flags.figure or ():
             ending = ending_of(path, PICTURE_FORMATS)
             columns = flags.figure_columns or 2

@@ -22,6 +22,21 @@ TICK_GAP = 0.04  # between two ticks, and
 LETTER_GAP = 0.02  # more for each letter of their labels, so that they fit a journal's column
 
 
+def roundest(low: float, high: float) -> float:
+    """The number with the fewest digits from `low` to `high`, and of several the most central."""
+    if low >= high:
+        return float(low)
+    if low <= 0 <= high:
+        return 0.0
+    coarsest = math.floor(math.log10(max(abs(low), abs(high))))
+    for power in range(coarsest, coarsest - 12, -1):
+        for step in (10.0**power, 10.0**power / 2):
+            value = float(f"{step * round((low + high) / 2 / step):.12g}")
+            if low <= value <= high:
+                return value
+    return float(low)
+
+
 @dataclass(frozen=True)
 class NumberAxis:
     """Maps a number's values to places. The line runs from `low` to `high`."""
@@ -59,6 +74,18 @@ class NumberAxis:
             places = np.where(numbers == value, 1 + steps * APART, places)
         return places
 
+    def values_at(self, places: Floats) -> Floats:
+        """The values that stand at these places of the line."""
+        start, end = self._stretched(np.array([self.low, self.high]))
+        stretched = start + places * (end - start)
+        if not self.is_log:
+            return stretched
+        return self.knee * np.sinh(stretched) if self.knee else np.exp(stretched)
+
+    def holds(self, value: float) -> bool:
+        """Whether a value is on the line."""
+        return self.low <= value <= self.high
+
     @property
     def breaks(self) -> tuple[float, ...]:
         """The places at which the axis is broken."""
@@ -81,6 +108,14 @@ class NumberAxis:
         return (f"{number:,.10g}" if abs(number) >= 1e4 else f"{number:.10g}").replace("-", "−")
 
     def ticks(self, title: str) -> AxisTicks:
+        """The axis as a plot has it."""
+        values = self.tick_values
+        if self.is_log:
+            title += ", on a logarithmic axis"
+        return AxisTicks(title, self.places(values), tuple(self.text(value) for value in values))
+
+    @property
+    def tick_values(self) -> list[float]:
         """The densest round values whose labels stand apart, and the values beyond the line."""
         for values in self._round_values():
             inside = values[(self.low <= values) & (values <= self.high)]
@@ -90,10 +125,7 @@ class NumberAxis:
                 break
         if len(inside) < 2:
             inside = np.array([self.low, self.high])
-        ticks = np.sort([*inside, *self.beyond])
-        if self.is_log:
-            title += ", on a logarithmic axis"
-        return AxisTicks(title, self.places(ticks), tuple(self.text(tick) for tick in ticks))
+        return sorted([*(float(f"{value:.12g}") for value in inside), *self.beyond])
 
     def _stretched(self, values: Floats) -> Floats:
         if not self.is_log:

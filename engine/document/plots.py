@@ -7,6 +7,8 @@ ratio, whose axis is logarithmic and on which 1 is no effect.
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from engine.arrays import Bools, Floats
 from engine.document.blocks import Plot
 
@@ -126,11 +128,17 @@ class BandedCurve(Plot):
         places = [0, 1, *self.across.places, *(end for bar in self.bars for end in bar[:2])]
         return min(places) - 0.03, max(places) + 0.03
 
+    def stretches(self, curve: int) -> list[slice]:
+        """The runs of places in which a curve has a band. Nothing may be drawn between them."""
+        is_known = np.isfinite(self.effects[:, curve]).all(axis=0)
+        changes = np.flatnonzero(np.diff(is_known, prepend=False, append=False))
+        return [slice(start, stop) for start, stop in changes.reshape(-1, 2)]
+
     def is_labelled_above(self, point: CurvePoint) -> bool:
         """A low point has its numbers below it and a high one above, clear of the line."""
         effects = [each.effects[0] for each in self.points]
         if len(effects) < 2:
-            effects = self.effects[0, 0].tolist()
+            effects = self.effects[0, 0, np.isfinite(self.effects[0, 0])].tolist()
         return point.effects[0] > (min(effects) + max(effects)) / 2
 
     def has_room_on_right(self, is_above: bool) -> bool:

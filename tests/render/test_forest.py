@@ -114,7 +114,8 @@ def test_a_click_finds_its_factor_below_a_label_of_several_lines():
     (targets,) = figure.select_traces({"hoverinfo": "text"})
     assert len(figure.layout.meta) > len(forest.rows)
     for y, hint in zip(targets.y, targets.hovertext, strict=True):
-        assert hint == f"Open {figure.layout.meta[y]} as strata"
+        factor = figure.layout.meta[y]
+        assert hint in (f"Open {factor} as strata", f"Show the effect along {factor}")
 
 
 def test_pages_keep_groups_whole_and_repeat_the_overall_effect(forest):

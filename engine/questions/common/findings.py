@@ -32,7 +32,7 @@ from engine.document.blocks import (
 from engine.document.disclosure import FEWEST, Disclosure
 from engine.document.labels import Labels
 from engine.document.wording import Wording
-from engine.errors import require_kind
+from engine.errors import InputError, require_kind
 from engine.notes import Note, Step
 from engine.questions.common.balance import BALANCE_HEADING, BalanceChecks
 from engine.questions.common.preparation_text import flow_of_rows, preparation_methods
@@ -138,6 +138,14 @@ class Findings(ABC):
     @abstractmethod
     def result_sections(self) -> list[Section]:
         """The figures and tables that bear the verdict out. The first has the lead's numbers."""
+
+    def figure(self, name: str, term: int, strict: bool = False) -> Figure | None:
+        """One of the `figures`. A question may spare itself the making of the others."""
+        return self.figures(term, strict).get(name)
+
+    def along(self, factor: str) -> Self:
+        """The same findings, whose figures have the curve of this factor, by its own name."""
+        raise InputError("Only subgroups have factors. Leave the factor out, and name a term.")
 
     @property
     def balance(self) -> BalanceChecks | None:

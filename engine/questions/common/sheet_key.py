@@ -14,6 +14,8 @@ MEANINGS = {
     "Measure": "The kind of effect. For a ratio 1 is no effect, and for a difference 0.",
     "Overall": "From all rows, without a penalty. The next two columns hold its 95% interval.",
     "Own": "From that group's rows alone. The next two columns hold its 95% interval.",
+    "On the curve": "The effect at that value of the factor. The next two columns hold its 95% "
+    "interval, which does not allow for the other values.",
     "Shrunk": "Drawn towards the other groups as far as chance warrants: the best guess.",
     "Contrast": "The stratum's effect divided by that of the strata it is set against, or for a "
     "difference, less it. The next two columns hold its 95% interval.",

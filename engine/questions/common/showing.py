@@ -24,6 +24,7 @@ class Showing:
     refit: bool | None = None  # Δ̂ is refitted or penalised, or with None as the fit prefers
     panel: int | None = None  # the one stratum whose survival curves stand beside those of all
     factor: int | None = None  # the one factor whose subgroups have bars of an ordered outcome
+    along: int | None = None  # the numeric factor whose curve is drawn
 
     # These only fold detail away. A figure for print follows them, and a report has it all.
     with_shrunk: bool = True  # a forest has the shrunk estimates, and any contrasts

@@ -32,7 +32,7 @@ class StrataQuestion(Question):
         "map": "Map of Δ̂",
         "survival": "Curves over time",
         "crude_survival": "Crude curves over time",
-        "curve": "The shared curve",
+        "curve": "The effect along a number",
         "bars": "Bars of the outcome's levels",
         **BALANCE_FIGURES,
     }

@@ -160,6 +160,7 @@ class _AbsolutePanelMaker:
             levels=self._with_contrasts(levels, f),
             p=tests["p"],
             p_adjusted=tests["p_adjusted"],
+            p_levels=tests["p_levels"],
             p_number=tests["p_number"],
             p_shape=tests["p_shape"],
             shape=numbers.shapes[f],

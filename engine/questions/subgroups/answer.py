@@ -20,10 +20,16 @@ from engine.questions.common.scale_choice import ScaleChoice
 from engine.questions.common.verdict_text import FROM_FOREST
 from engine.questions.subgroups.absolute_panels import absolute_panels, with_guarded_risks
 from engine.questions.subgroups.credibility import Credibility, credibility
+from engine.questions.subgroups.curve_answer import CurveAnswer, SubgroupCurves
 from engine.questions.subgroups.number_shapes import LINE
 from engine.questions.subgroups.panels import Panel, ratio_panels
 from engine.questions.subgroups.result import Subgroups
-from engine.questions.subgroups.verdict import clearest_panel, leading_panel, subgroup_verdict
+from engine.questions.subgroups.verdict import (
+    clearest_panel,
+    leading_curve,
+    leading_panel,
+    subgroup_verdict,
+)
 
 WORTH_A_LOOK = 0.1  # a factor with a smaller p of its own gets the questions on credibility
 
@@ -41,6 +47,24 @@ class SubgroupAnswer:
     leading: int  # the term of the focus that the verdict's lead quotes
     choice: ScaleChoice  # of the scale that the verdict is on
     measured: Callable[[int], tuple[Panel, ...]] = field(repr=False)  # by place among its scales
+    curves: SubgroupCurves = field(repr=False)
+
+    @property
+    def leading_curve(self) -> CurveAnswer | None:
+        """The curve whose numbers the verdict's lead quotes, if it quotes one."""
+        return leading_curve(self.scales[0], self.curves)
+
+    @property
+    def numbers(self) -> dict[int, str]:
+        """The factors that have a curve, by their places in the trial, with most evidence first."""
+        panel = self.scales[0][0]
+        places = {factor.name: place for place, factor in enumerate(self.result.trial.factors)}
+        in_order = [*panel.ranked, *panel.factors]
+        return {places[factor.name]: factor.name for factor in in_order if factor.has_curve}
+
+    def number_on_show(self, place: int | None) -> int | None:
+        """The place of the factor to draw: as asked, or else that with most evidence, if any."""
+        return place if place in self.numbers else next(iter(self.numbers), None)
 
     @property
     def reported(self) -> list[tuple[Panel, ...]]:
@@ -142,16 +166,18 @@ def subgroup_answer(
     if choice.is_on and not result.risk_difference:
         notes = source.absolute_effects(choice.at)[choice.chosen].cautions
         result = replace(result, cautions=[*result.cautions, *choice.worded(notes)])
+    curves = SubgroupCurves(source, result, choice.at)
     return SubgroupAnswer(
         result=result,
         question=f"For whom does the effect of {study.focus} on {study.roles.outcome} differ?",
-        verdict=subgroup_verdict(result, first, second),
+        verdict=subgroup_verdict(result, first, second, curves),
         ratios=ratios,
         risks=risks,
         credibility=tuple(credibility(panel, answer) for panel, answer in planned_first),
         leading=first.index(leading_panel(first)),
         choice=choice,
         measured=measured,
+        curves=curves,
     )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -18,6 +18,7 @@ from engine.document.blocks import (
 )
 from engine.document.labels import with_column
 from engine.document.wording import Grouping, Wording
+from engine.errors import InputError, require_choice
 from engine.questions.common.absolute_rows import absolute_methods
 from engine.questions.common.balance import BalanceChecks
 from engine.questions.common.characteristics import (
@@ -32,6 +33,9 @@ from engine.questions.subgroups.answer import SubgroupAnswer, subgroup_answer
 from engine.questions.subgroups.balance import subgroup_balance
 from engine.questions.subgroups.counts import by_arm
 from engine.questions.subgroups.credibility import Credibility
+from engine.questions.subgroups.curve_answer import CurveAnswer
+from engine.questions.subgroups.curve_figure import curve_blocks, curve_figure, curve_table
+from engine.questions.subgroups.curve_text import why_absent
 from engine.questions.subgroups.factors import Factor
 from engine.questions.subgroups.forest import (
     panel_title,
@@ -43,7 +47,9 @@ from engine.questions.subgroups.panels import Panel
 from engine.questions.subgroups.result import Subgroups
 from engine.questions.subgroups.scale_bars import SubgroupBars
 from engine.questions.subgroups.sheets import subgroup_sheets, subgroups_record
-from engine.questions.subgroups.verdict import on_the_other_scale
+from engine.questions.subgroups.verdict import clearest_panel, on_the_other_scale
+
+MOST_CURVES = 3  # in a report, unless more are confirmed or planned
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +95,39 @@ class SubgroupFindings(Findings):
         term = self.showing.term
         return self.answer.leading if term is None else term
 
+    def along(self, factor: str) -> Self:
+        factors = self.result.trial.factors
+        places = {factors[place].name: place for place in self.answer.numbers}
+        if not places:
+            raise InputError("No factor is a number with enough values for a curve. Add one.")
+        require_choice("factor", factor, places)
+        return replace(self, showing=replace(self.showing, along=places[factor]))
+
     def figures(self, term: int, strict: bool = False) -> dict[str, Figure]:
+        figures = self._figures_but_curves(term)
+        for panels in self.answer.scales:
+            curve = self._curve_on_show(panels[term])
+            if curve and not curve.absent:
+                name = "risk_curve" if curve.panel.absolute else "curve"
+                figures[name] = curve_figure(curve, self.showing.with_p)
+        return figures
+
+    def figure(self, name: str, term: int, strict: bool = False) -> Figure | None:
+        answer = self.answer
+        if name not in ("curve", "risk_curve"):  # each of which takes a fit of its own
+            return self._figures_but_curves(term).get(name)
+        scales = [answer.ratios] if name == "curve" else answer.reported
+        curve = self._curve_on_show(scales[0][term]) if scales else None
+        if curve and curve.absent:
+            raise InputError(f"{why_absent(curve)} Draw the forest, or another factor's curve.")
+        return curve_figure(curve, self.showing.with_p) if curve else None
+
+    def _curve_on_show(self, panel: Panel) -> CurveAnswer | None:
+        answer = self.answer
+        along = answer.number_on_show(self.showing.along)
+        return None if along is None else answer.curves.of(panel, answer.numbers[along])
+
+    def _figures_but_curves(self, term: int) -> dict[str, Figure]:
         showing = self.showing
         answer = self.answer
         figures = {}
@@ -106,19 +144,24 @@ class SubgroupFindings(Findings):
     def result_sections(self) -> list[Section]:
         answer = self.answer
         forests: list[Block] = []
+        curves: list[Block] = []
+        for curve in self._reported_curves():
+            blocks = forests if curve is answer.leading_curve else curves
+            blocks += curve_blocks(curve, self.showing.with_p)
         for j in self._terms_in_order():
             for panels in answer.scales:
                 forests += self._panel_blocks(panels[j])
             for panels in answer.in_brief:
                 forests.append(subgroup_table(panels[j], self.showing.with_p))
         for panels in answer.in_brief:
-            if disagreement := on_the_other_scale(answer.ratios, panels):
+            if disagreement := on_the_other_scale(answer.ratios, panels, answer.curves):
                 forests.append(Paragraph(disagreement))
         questions: list[Block] = []
         for factor in answer.credibility:
             questions += credibility_blocks(factor)
         return [
             Section("Subgroups", forests),
+            Section("The effect along a number", curves),
             Section("The outcome as observed", self._bars.blocks() if self._bars else []),
             Section("Should you believe it?", questions),
         ]
@@ -156,6 +199,8 @@ class SubgroupFindings(Findings):
             title = f"{panel.term.label}. {panel.scale}"
             untitled_rows = table.frame.rename_axis(None)
             sections.append(Section("", [TableBlock(title, untitled_rows), Paragraph(table.note)]))
+        if curve := answer.leading_curve:
+            sections.insert(0, Section("", [curve_table(curve)]))
         sections += [Section("", credibility_blocks(factor)) for factor in answer.credibility]
         return [*sections, Section("", [Paragraph(answer.provenance)])]
 
@@ -173,6 +218,25 @@ class SubgroupFindings(Findings):
     def _terms_in_order(self) -> list[int]:
         """The leading term comes first."""
         return sorted(self.figure_terms, key=lambda j: j != self.leading_term)
+
+    def _reported_curves(self) -> list[CurveAnswer]:
+        """On the verdict's scale: those with most evidence, and any that are confirmed, planned or
+        on show. On the other scale: any that is confirmed there."""
+        answer = self.answer
+        shown, *others = answer.scales
+        curves = []
+        for rank, (place, name) in enumerate(answer.numbers.items()):
+            factor = shown[0].factor_named(name)
+            panels = []
+            if factor.confirmed:
+                panels.append(clearest_panel(shown, name))
+            if rank < MOST_CURVES or factor.factor.planned or place == self.showing.along:
+                panels.append(shown[self.leading_term])
+            for other in [*others, *answer.in_brief[:1]]:
+                if other[0].factor_named(name).confirmed:
+                    panels.append(clearest_panel(other, name))
+            curves += [answer.curves.of(panel, name) for panel in dict.fromkeys(panels)]
+        return curves
 
     def _panel_blocks(self, panel: Panel) -> list[Block]:
         return [

@@ -153,10 +153,10 @@ def _group(panel: Panel, factor: FactorAnswer, with_shrunk: bool) -> ForestGroup
         label=ForestCell(title, remarks, in_table=title),
         kind=RowKind.HEADING,
         target=factor.name,
-        hint=f"Open {factor.name} as strata",
+        hint=_hint(factor),
     )
     # With several arms, the test does not say in which of them the difference lies.
-    stands_out = factor.confirmed and not panel.is_one_of_several
+    stands_out = factor.confirmed and not (panel.is_one_of_several or factor.is_hidden_by_bands)
     members = [
         ForestRow(
             key=(factor.name, k),
@@ -169,6 +169,12 @@ def _group(panel: Panel, factor: FactorAnswer, with_shrunk: bool) -> ForestGroup
         for k, level in enumerate(factor.levels)
     ]
     return ForestGroup((heading, *members), _section(panel, factor))
+
+
+def _hint(factor: FactorAnswer) -> str:
+    if factor.has_curve:
+        return f"Show the effect along {factor.name}"
+    return f"Open {factor.name} as strata"
 
 
 def _section(panel: Panel, factor: FactorAnswer) -> str:
@@ -387,10 +393,11 @@ def _test_cell(factor: FactorAnswer, is_beside_unadjusted: bool) -> ForestCell:
     if math.isnan(factor.p):
         return ForestCell("cannot be", ("tested",))  # on two lines, to keep the column narrow
     p = format_p(factor.p_adjusted)
+    where = ("along its curve",) if factor.is_hidden_by_bands else ()
     if factor.confirmed:
-        return ForestCell(f"{p}, differs", bold=True)
+        return ForestCell(f"{p}, differs", where, bold=True)
     if factor.is_lead and is_beside_unadjusted:
-        return ForestCell(f"{p}, a lead")
+        return ForestCell(f"{p}, a lead", where)
     if factor.is_lead:
         return ForestCell(f"{p}, a lead", (f"({format_p(factor.p)} alone)",))
     return ForestCell(p)
@@ -447,7 +454,12 @@ def _test_sentence(panel: Panel) -> str:
         sentence += f". Go by the adjusted one, which allows for having tried {panel.tried}"
     elif len(panel.ranked) > 1:
         sentence += f", and is adjusted for having tried {panel.tried}"
-    if any(factor.factor.number is not None for factor in panel.factors):
+    if any(factor.has_curve for factor in panel.factors):
+        sentence += (
+            ". For a number it also covers a slope, a U or a step anywhere along it, which its "
+            "curve can show where its bands look alike"
+        )
+    elif any(factor.factor.number is not None for factor in panel.factors):
         sentence += ". For a number it also covers a steady change along it"
     return sentence + "."
 

@@ -30,6 +30,7 @@ from engine.questions.common.design_text import counts_heading
 from engine.questions.common.effects import Place, estimate_of, scale_text
 from engine.questions.common.level_names import level_name, unit_of
 from engine.questions.subgroups.counts import tallies_by_arm
+from engine.questions.subgroups.curve_basis import FEWEST_VALUES
 from engine.questions.subgroups.factors import Factor
 from engine.questions.subgroups.number_shapes import Shape
 from engine.questions.subgroups.result import Subgroups
@@ -64,6 +65,7 @@ class FactorAnswer:
     levels: tuple[LevelAnswer, ...]
     p: float  # without allowing for the other factors, or NaN if it cannot be tested
     p_adjusted: float
+    p_levels: float  # of its levels alone
     p_number: float  # of a steady change along it, if it is a number
     p_shape: float  # of any usual shape along it, if it is a number in bands
     shape: Shape | None  # the clearest of those. The data chose it, and any cut point.
@@ -84,6 +86,19 @@ class FactorAnswer:
     def is_lead(self) -> bool:
         """Whether it would have been confirmed alone, but is not among all the factors."""
         return self.p < ALPHA and not self.confirmed
+
+    @cached_property
+    def has_curve(self) -> bool:
+        """Whether it is a number in bands, with values enough to draw the effect along it."""
+        number = self.factor.number
+        if number is None or not self.factor.cuts:
+            return False
+        return len(np.unique(number[self.factor.codes >= 0])) >= FEWEST_VALUES
+
+    @property
+    def is_hidden_by_bands(self) -> bool:
+        """Whether its test finds something along the number, which its bands do not show."""
+        return self.has_curve and self.p < ALPHA and not self.p_levels < ALPHA
 
     @property
     def is_partial(self) -> bool:
@@ -315,6 +330,7 @@ class _PanelMaker:
             levels=self._with_contrasts(levels, f),
             p=float(test["p"]),
             p_adjusted=float(test["p_adjusted"]),
+            p_levels=float(test["p_levels"]),
             p_number=float(test["p_number"]),
             p_shape=float(test["p_shape"]),
             shape=self.result.shapes[f],

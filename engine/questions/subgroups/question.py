@@ -26,6 +26,8 @@ class SubgroupQuestion(Question):
     figure_names: ClassVar = {
         "forest": "Forest plot",
         "risk_forest": "Forest plot of absolute effects",
+        "curve": "The effect along a number",
+        "risk_curve": "Absolute effects along a number",
         "bars": "Bars of the outcome's levels",
         **BALANCE_FIGURES,
     }

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, product
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,8 @@ from engine.questions.common.record import (
 )
 from engine.questions.subgroups import footing
 from engine.questions.subgroups.answer import SubgroupAnswer
+from engine.questions.subgroups.curve_figure import curves_sheet
+from engine.questions.subgroups.curves import table_of_curves
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 from engine.questions.subgroups.result import SubgroupEffects
 from engine.questions.subgroups.risk_score import RiskScore
@@ -63,6 +65,9 @@ def subgroup_sheets(answer: SubgroupAnswer) -> list[Sheet]:
     ]
     if answer.reported:
         sheets.append(_absolute_sheet(answer))
+    if numbers := answer.numbers.values():
+        panels = chain.from_iterable(answer.scales)
+        sheets.append(curves_sheet(answer.curves.of(*pair) for pair in product(panels, numbers)))
     if answer.credibility:
         replies = [
             (factor.title, question, reply)
@@ -151,6 +156,8 @@ def subgroups_record(answer: SubgroupAnswer) -> dict[str, Any]:
         "risk_difference": None if risks is None else _effects_record(risks),
         "absolute": _absolute_record(answer),
         "risk_score": _score_record(result.risk_score),
+        "curves": rows_record(result.curves),
+        "absolute_curves": _absolute_curves_record(answer),
         "notes": result.notes,
         "verdict": verdict_record(answer.verdict),
     }
@@ -176,6 +183,14 @@ def _absolute_record(answer: SubgroupAnswer) -> dict[str, Any] | None:
         for effects in result.absolute_effects(choice.at)
     }
     return absolute_record(choice, result.absolute(choice.at), tests)
+
+
+def _absolute_curves_record(answer: SubgroupAnswer) -> list[dict[str, Any]] | None:
+    """The curves on the absolute scale that has a forest, if one does."""
+    if not answer.risks:
+        return None
+    curves = [answer.curves.fitted(answer.risks[0], name) for name in answer.numbers.values()]
+    return rows_record(table_of_curves(answer.study, curves))
 
 
 def _effects_record(effects: SubgroupEffects) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The verdict on subgroups: the overall effect, and for whom it differs.
 
-It quotes only what is in the panels, so that each of its numbers stands in the forest below it.
+It quotes only what is in the panels, so that each of its numbers stands in the forest below it,
+or on the curve of a numeric factor.
 """
 
 import math
@@ -42,6 +43,9 @@ from engine.questions.common.verdict_text import (
     overall_sentence,
     point_both_ways,
 )
+from engine.questions.subgroups.curve_answer import CurveAnswer, SubgroupCurves
+from engine.questions.subgroups.curve_shape import Shape
+from engine.questions.subgroups.curve_text import NO_CUT_POINT, shape_sentence
 from engine.questions.subgroups.footing import gap_sentences
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel, factor_name
 from engine.questions.subgroups.result import Subgroups
@@ -49,11 +53,13 @@ from engine.questions.subgroups.result import Subgroups
 FEW_LEVELS = 3  # among more, the most extreme own estimates are those of the smallest levels
 
 
-def subgroup_verdict(result: Subgroups, shown: Sequence[Panel], other: Sequence[Panel]) -> Verdict:
+def subgroup_verdict(
+    result: Subgroups, shown: Sequence[Panel], other: Sequence[Panel], curves: SubgroupCurves
+) -> Verdict:
     """The verdict on the scale of the `shown` panels. `other` has those of any other scale."""
     study = result.study
     panel = shown[0]  # the tests cover all terms of the focus, so any panel has them
-    on_other_scale = on_the_other_scale(shown, other) if other else ""
+    on_other_scale = on_the_other_scale(shown, other, curves) if other else ""
     conclusion = _conclusion(shown)
     # Where the scale changes the answer, or is not the usual one, the verdict names it.
     names_scale = panel.absolute or (on_other_scale and conclusion is not Conclusion.DIFFERS)
@@ -62,7 +68,7 @@ def subgroup_verdict(result: Subgroups, shown: Sequence[Panel], other: Sequence[
 
     ratios = other if panel.absolute else shown
     overall = _overall(result, ratios)
-    details = _details(shown, conclusion)
+    details = _details(shown, conclusion, curves)
     leading = leading_panel(shown)
     if leading.absolute and leading.overall.arms:
         details.append(overall)
@@ -70,6 +76,8 @@ def subgroup_verdict(result: Subgroups, shown: Sequence[Panel], other: Sequence[
     details += gap_sentences(leading)
     if on_other_scale:
         details.append(on_other_scale)
+    if _describes_a_number(shown, other):
+        details.append(NO_CUT_POINT)
     untested = [answer.name for answer in panel.factors if np.isnan(answer.p)]
     if untested and panel.ranked:
         details.append(f"No test is possible for {short_list(untested)}.")
@@ -85,12 +93,19 @@ def subgroup_verdict(result: Subgroups, shown: Sequence[Panel], other: Sequence[
     details.append(" ".join([adjusters, *design_sentences(study), *imputation.details]))
     return Verdict(
         conclusion=conclusion,
-        lead=_lead(result, shown, other, conclusion, measure),
+        lead=_lead(result, shown, other, conclusion, measure, curves=curves),
         overall=overall,
         headline=headline,
         details=tuple(details),
         caveats=(*imputation.caveats, *briefs(result.cautions)),
     )
+
+
+def _describes_a_number(shown: Sequence[Panel], other: Sequence[Panel]) -> bool:
+    described = [answer for answer in shown[0].ranked if answer.confirmed or answer.is_lead]
+    if other:
+        described += _differing(other[0])
+    return any(answer.has_curve for answer in described)
 
 
 def leading_panel(panels: Sequence[Panel]) -> Panel:
@@ -105,12 +120,28 @@ def leading_panel(panels: Sequence[Panel]) -> Panel:
     return max(panels, key=clarity)
 
 
+def leading_curve(panels: Sequence[Panel], curves: SubgroupCurves) -> CurveAnswer | None:
+    """The curve that the lead quotes, if it tells where the effect differs better than bands do."""
+    panel = leading_panel(panels)
+    first = next(iter(_differing(panel)), None)
+    if first is None or not first.has_curve:
+        return None
+    if first.factor.cut_by_user and not first.is_hidden_by_bands:
+        return None
+    curve = curves.of(panel, first.name)
+    if curve.shape.kind is Shape.UNCLEAR and not first.is_hidden_by_bands:
+        return None
+    return curve if shape_sentence(curve) else None
+
+
 def _lead(
     result: Subgroups,
     shown: Sequence[Panel],
     other: Sequence[Panel],
     conclusion: Conclusion,
     measure: str,
+    *,
+    curves: SubgroupCurves,
 ) -> tuple[str, ...]:
     panel = leading_panel(shown)
     opening = _overall_lead(result, panel)
@@ -123,6 +154,10 @@ def _lead(
         finding = f"The {measure} differs by {factor_name(panel.study, first.name)} ({p})"
         if others:
             finding += f", and by {_some_factors(panel, others)}"
+        if curve := leading_curve(shown, curves):
+            return within_limit([opening, f"{finding}.", shape_sentence(curve)])
+        if first.is_hidden_by_bands and not first.is_partial:
+            return within_limit([opening, f"{finding}.", _undrawn(curves.of(panel, first.name))])
         groups = [
             GroupEffect(level.name, own, (level.shrunk or own).coef)
             for own, level in first.own_estimates
@@ -144,6 +179,13 @@ def _lead(
     if other and (elsewhere := _differing(other[0])):
         sentences[1] = f"The {other[0].measure} does differ by {_some_factors(panel, elsewhere)}."
     return within_limit([opening, *sentences])
+
+
+def _undrawn(curve: CurveAnswer) -> str:
+    """For a difference that neither the bands nor the curve can show."""
+    if curve.withholds:
+        return "The estimates that show where are withheld."
+    return "The data are too few to show where."
 
 
 def _some_factors(panel: Panel, factors: Sequence[FactorAnswer]) -> str:
@@ -217,7 +259,7 @@ def _headline(panel: Panel, conclusion: Conclusion, measure: str) -> str:
     return f"Chance can explain how the {effect} varies between subgroups ({tests} {p})."
 
 
-def _details(panels: Sequence[Panel], conclusion: Conclusion) -> list[str]:
+def _details(panels: Sequence[Panel], conclusion: Conclusion, curves: SubgroupCurves) -> list[str]:
     panel = panels[0]
     if not panel.ranked:
         return ["No factor has two levels in which the arms can be compared."]
@@ -226,11 +268,11 @@ def _details(panels: Sequence[Panel], conclusion: Conclusion) -> list[str]:
         details.append("The subgroups are too small to show even a large difference.")
     differing = _differing(panel)
     for answer in differing[:MOST_DESCRIBED]:
-        details.append(f"By {answer.name}, {_span(panels, answer.name)}.")
+        details.append(_difference(panels, answer, curves))
     if len(differing) > 1:
         details.append("Related factors can show one and the same difference.")
     if leads := [answer for answer in panel.ranked if answer.is_lead]:
-        details.append(_leads(panels, leads))
+        details.append(_leads(panels, leads, curves))
     if conclusion is Conclusion.UNCONFIRMED:
         text = (
             "That does not show that it is the same for all: the intervals say what is left open."
@@ -241,15 +283,39 @@ def _details(panels: Sequence[Panel], conclusion: Conclusion) -> list[str]:
     return details
 
 
-def _leads(panels: Sequence[Panel], leads: list[FactorAnswer]) -> str:
+def _difference(panels: Sequence[Panel], answer: FactorAnswer, curves: SubgroupCurves) -> str:
+    """A confirmed difference: between the factor's levels, and along it if it is a number."""
+    sentences = [f"By {answer.name}, {_span(panels, answer.name)}."]
+    if answer.is_hidden_by_bands:
+        sentences.append("Those bands hide the difference, which lies along the number.")
+    if answer.has_curve:
+        curve = curves.of(clearest_panel(panels, answer.name), answer.name)
+        if shape := shape_sentence(curve, in_full=True):
+            sentences.append(shape)
+        elif answer.is_hidden_by_bands:
+            sentences.append(_undrawn(curve))
+    return " ".join(sentences)
+
+
+def _leads(panels: Sequence[Panel], leads: list[FactorAnswer], curves: SubgroupCurves) -> str:
     first, *others = leads
     text = (
-        f"A lead, not confirmed: by {first.name}, {_span(panels, first.name)}. Alone that has "
-        f"{p_text(first.p)}, but among {panels[0].tried} chance can do that."
+        f"A lead, not confirmed: by {first.name}, {_where(panels, first.name, curves)}. "
+        f"Alone that has {p_text(first.p)}, but among {panels[0].tried} chance can do that."
     )
     if others:
         text += f" The same goes for {short_list([answer.name for answer in others])}."
     return text
+
+
+def _where(panels: Sequence[Panel], name: str, curves: SubgroupCurves) -> str:
+    """As `_span`, unless the levels would seem to belie the test."""
+    if not panels[0].factor_named(name).is_hidden_by_bands:
+        return _span(panels, name)
+    curve = curves.of(clearest_panel(panels, name), name)
+    shape = shape_sentence(curve, in_full=True) or _undrawn(curve)
+    hidden = "the change lies along the number, and the forest's bands hide it."
+    return f"{hidden} {shape}".removesuffix(".")
 
 
 def _span(panels: Sequence[Panel], name: str) -> str:
@@ -282,7 +348,9 @@ def _span(panels: Sequence[Panel], name: str) -> str:
     return f"{span}, leaving out the subgroups that are withheld" if is_partial else span
 
 
-def on_the_other_scale(shown: Sequence[Panel], other: Sequence[Panel]) -> str:
+def on_the_other_scale(
+    shown: Sequence[Panel], other: Sequence[Panel], curves: SubgroupCurves
+) -> str:
     """What the other scale says, only where that changes the answer."""
     here = [answer.name for answer in _differing(shown[0])]
     there = [answer.name for answer in _differing(other[0])]
@@ -296,7 +364,7 @@ def on_the_other_scale(shown: Sequence[Panel], other: Sequence[Panel]) -> str:
         p = other[0].factor_named(gained[0]).p_adjusted
         sentences.append(
             f"{as_other} it does differ by {short_list(gained)} ({p_text(p)}): "
-            f"{_span(other, gained[0])}. {why_scales_disagree(scale, is_other_absolute)}"
+            f"{_where(other, gained[0], curves)}. {why_scales_disagree(scale, is_other_absolute)}"
         )
     if lost := [name for name in here if name not in there]:
         sentences.append(f"{as_other}, that by {short_list(lost)} is not confirmed.")

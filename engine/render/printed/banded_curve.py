@@ -91,8 +91,8 @@ def _add_curves(strip: Strip, area: PlotArea, plot: BandedCurve, y: Scale) -> No
         estimate, low, high = (_heights(area, y, effects) for effects in plot.effects[:, i])
         strip.line(x, estimate, **curve_style(i, 1.2))
         if len(plot.names) == 1:
-            known = np.isfinite(low + high)
-            strip.band(x[known], high[known], low[known], facecolor=BAND)
+            for known in plot.stretches(i):
+                strip.band(x[known], high[known], low[known], facecolor=BAND)
         else:
             strip.line(x, low, **curve_style(i, 0.4))
             strip.line(x, high, **curve_style(i, 0.4))

@@ -102,11 +102,11 @@ def _curves(plot: BandedCurve) -> list[_Trace]:
     traces = []
     for i, name in enumerate(plot.names):
         estimate, low, high = plot.effects[:, i]
-        known = np.isfinite(low + high)
-        x = plot.places[known]
-        outline = np.append(low[known], high[known][::-1])
-        band = _line(np.append(x, x[::-1]), outline, width=0 if is_alone else 0.5, color=NEUTRAL)
-        traces.append(band | {"fill": "toself", "fillcolor": BAND if is_alone else FAINT})
+        for known in plot.stretches(i):
+            x = np.append(plot.places[known], plot.places[known][::-1])
+            outline = np.append(low[known], high[known][::-1])
+            band = _line(x, outline, width=0 if is_alone else 0.5, color=NEUTRAL)
+            traces.append(band | {"fill": "toself", "fillcolor": BAND if is_alone else FAINT})
         colour = ACCENT if is_alone else stratum_colour(i)
         traces.append(
             _line(plot.places, estimate, color=colour, width=2.5)
