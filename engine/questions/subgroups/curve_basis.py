@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
 from engine.arrays import Bools, Floats
-from engine.data.splines import FIVE_KNOTS, FOUR_KNOTS, Bend
+from engine.data.splines import FOUR_KNOTS, Bend
 
 FEWEST_VALUES = 7  # distinct ones, for a spline
 ATOM_SHARE = 0.05  # of the patients, at least
@@ -19,9 +19,10 @@ ATOM_EXCESS = 2.5  # times the patients at the next value
 # The normal scores at which ranks are read. Between them the scores are smooth, as ranks are not.
 ANCHORS = np.linspace(-2.4, 2.4, 7)
 THREE_KNOTS = (0.1, 0.5, 0.9)
+SEVEN_KNOTS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)  # about evenly spaced as normal scores
 # The events, or for a measurement the rows, that it takes to afford more knots.
 SIZE_FOR_FOUR_KNOTS = 100
-SIZE_FOR_FIVE_KNOTS = 1500
+SIZE_FOR_SEVEN_KNOTS = 1500
 POINTS = 41
 OUTER_SHARE = 0.025  # of the patients at either end, where no curve is drawn
 
@@ -49,7 +50,8 @@ class CurveBasis:
         if len(self._anchors) < 2:  # nearly all patients share a value in the middle
             self._anchors = np.unique([rest[0], *self._anchors, rest[-1]])
         self._to_score = PchipInterpolator(self._anchors, ndtri(centiles(rest, self._anchors)))
-        knots = np.unique(_values_at(self._score(rest), np.array(_knots_for(size))))
+        shares = _knots_for(min(size, len(rest)))
+        knots = np.unique(_values_at(self._score(rest), np.array(shares)))
         self._bends = [Bend(tuple(knots.tolist()), place) for place in range(len(knots) - 2)]
         reach = ndtri(1 - OUTER_SHARE)
         self.grid = np.unique(_values_at(rest, ndtr(np.linspace(-reach, reach, POINTS))))
@@ -99,6 +101,6 @@ def _atoms(number: Floats) -> Floats:
 
 
 def _knots_for(size: float) -> tuple[float, ...]:
-    if size >= SIZE_FOR_FIVE_KNOTS:
-        return FIVE_KNOTS
+    if size >= SIZE_FOR_SEVEN_KNOTS:
+        return SEVEN_KNOTS
     return FOUR_KNOTS if size >= SIZE_FOR_FOUR_KNOTS else THREE_KNOTS

@@ -49,7 +49,9 @@ class CurveModel:
         self._terms = focus_terms(study)
         r = len(self._terms)
         own = basis.columns(number)
-        study = balanced_along(study, own, basis.steady(number))
+        steady = basis.steady(number)
+        self._steady_columns = steady.shape[1]
+        study = balanced_along(study, own, steady)
 
         is_kept = np.array([term.covariate != name for term in study.columns])
         x = study.x[:, is_kept]
@@ -65,34 +67,32 @@ class CurveModel:
         self._own = own
         self._focus_slopes = regression[1:, :r]
 
-        changing = self._adjusters.shape[1] * (1 + basis.steady(number[:1]).shape[1])
+        changing = self._adjusters.shape[1] * (1 + self._steady_columns)
         parameters = (r + 1) * (own.shape[1] + 1) + changing
         self._adjusters_change = study.effective_sizes()[0] >= EVENTS_PER_PARAMETER * parameters
-        x = self._matrix(self._focus, number)
+        x = self._matrix(self._focus, own)
         added = [Term(f"{j}", "", shared=True) for j in range(r, x.shape[1])]
         self.study = replace(study, x=x, columns=(*self._terms, *added)).with_ancillary()
 
-    def _matrix(self, focus: Floats, values: Floats) -> Floats:
-        """The columns for each row's focus (rows, r), at one value or at each row's own."""
+    def _matrix(self, focus: Floats, own: Floats) -> Floats:
+        """The columns for each row's focus (rows, r), and its basis (rows, b) or one for all."""
         rows = len(focus)
-        own = self._basis.columns(values)
         blocks = [focus, _products(focus - self._mean_focus, own)]
         blocks += [np.broadcast_to(own, (rows, own.shape[1])), self._adjusters]
         if self._adjusters_change:
-            blocks.append(_products(self._adjusters, self._basis.steady(values)))
+            blocks.append(_products(self._adjusters, own[:, : self._steady_columns]))
         return np.hstack(blocks)
 
-    def matrix_at(self, value: float, arm: int) -> Floats:
-        """The columns if all rows had a value and were in one arm, where 0 is the reference."""
-        values = np.array([value])
+    def matrix_at(self, own: Floats, arm: int) -> Floats:
+        """The columns if all rows had one value's basis (b,) and one arm. The reference is 0."""
         first = self._terms[0]
         if first.is_comparison:
             focus = np.full(self._focus.shape, (first.two_values or (0.0,))[0], dtype=float)
         else:
-            focus = self._focus + (self._basis.columns(values) - self._own) @ self._focus_slopes
+            focus = self._focus + (own - self._own) @ self._focus_slopes
         if arm:
             focus[:, arm - 1] += self._terms[arm - 1].unit
-        return self._matrix(focus, values)
+        return self._matrix(focus, own[None])
 
     def coefficients(self, values: Floats) -> Intervals:
         """The focus's coefficients (terms, values), per one unit."""
@@ -111,7 +111,7 @@ class CurveModel:
         step = max(MOST_CELLS // (len(self.study.x) * (r + 1)), 1)
         parts = []
         for start in range(0, len(values), step):
-            arms = _ArmsAtValues(self, values[start : start + step])
+            arms = _ArmsAtValues(self, self._basis.columns(values[start : start + step]))
             [[measured]] = measured_strata(self.study, arms, [measure])
             effects = differences(self.study, measure, measured).effects()
             parts.append(np.reshape(effects.difference, (3, -1, r)))
@@ -183,13 +183,14 @@ def _where_estimable(sums: Intervals, by_column: Floats, usable: Bools) -> Inter
 class _ArmsAtValues(Arms):
     """The arms of the focus at each of some values in turn. Its terms repeat for each value."""
 
-    def __init__(self, model: CurveModel, values: Floats) -> None:
+    def __init__(self, model: CurveModel, at_values: Floats) -> None:
+        """Take the basis (values, b) at those values."""
         self._of_focus = arms_of(model.study)
         super().__init__(model.study, np.isin(range(len(model.study.terms)), self._of_focus.terms))
         self.model = model
-        self.cases = [(value, arm) for value in values for arm in range(self.count)]
-        first = self.count * np.arange(len(values))[:, None]
-        self.terms = np.tile(self.terms, len(values))
+        self.cases = [(own, arm) for own in at_values for arm in range(self.count)]
+        first = self.count * np.arange(len(at_values))[:, None]
+        self.terms = np.tile(self.terms, len(at_values))
         self.reference = (first + self.reference).ravel()
         self.exposed = (first + self.exposed).ravel()
         self.count = len(self.cases)
@@ -211,9 +212,9 @@ class _PredictorsAtValues(ArmPredictors):
         by_arm = [self._matrix(*case) @ coef for case in self._cases]
         self.eta = np.column_stack(by_arm) + design.offset[0]
 
-    def _matrix(self, value: float, arm: int) -> Floats:
+    def _matrix(self, own: Floats, arm: int) -> Floats:
         design = self._design
-        scaled = (self._model.matrix_at(value, arm) - design.centre[0]) / design.scale
+        scaled = (self._model.matrix_at(own, arm) - design.centre[0]) / design.scale
         return np.hstack([np.ones((len(scaled), design.intercepts)), scaled])
 
     def gradient(self, by_eta: Floats) -> Floats:
