@@ -12,18 +12,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-import engine
 from benchmarks.measuring import print_header, print_row
+from engine.inference.absolute.groups import measures_of
+from engine.inference.intervals import Intervals
 from engine.questions.subgroups.curve_shape import Shape, shape_of
-from engine.questions.subgroups.curves import FactorCurve
+from engine.questions.subgroups.curves import FactorCurve, curve_along
+from engine.questions.subgroups.factors import prepare_trial
 
+PATIENTS = 1000
 SKEW = 1.5
 AT = 1.0  # the time of a risk
 EFFECTS: dict[Shape, Callable[[np.ndarray], np.ndarray]] = {
     Shape.RISES: lambda u: -0.5 + 0.45 * u,
     Shape.U: lambda u: -0.9 + 0.6 * np.minimum(u**2, 3),
 }
-MEASURES = {"logistic": "risk", "linear": "mean", "cox": "risk"}
+NO_OVERALL = Intervals(*np.full((3, 1), np.nan))  # it has no part in a band
 MEANS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "logistic": expit,
     "linear": lambda eta: eta,
@@ -36,7 +39,6 @@ class Scenario(NamedTuple):
 
     family: str
     shape: Shape
-    n: int = 1000
     adjuster: float = 0.0
 
 
@@ -44,7 +46,6 @@ SCENARIOS = {
     "Yes or no, steady": Scenario("logistic", Shape.RISES),
     "Yes or no, U": Scenario("logistic", Shape.U),
     "Yes or no, U, an adjuster": Scenario("logistic", Shape.U, adjuster=1.0),
-    "Yes or no, U, 300 patients": Scenario("logistic", Shape.U, n=300),
     "A measurement, steady": Scenario("linear", Shape.RISES),
     "A measurement, U": Scenario("linear", Shape.U),
     "Time to an event, steady": Scenario("cox", Shape.RISES),
@@ -59,7 +60,7 @@ def _untreated(scenario: Scenario, u: np.ndarray, noise: np.ndarray) -> np.ndarr
 def sample(scenario: Scenario, seed: int) -> pd.DataFrame:
     """One trial."""
     rng = np.random.default_rng(seed)
-    n = scenario.n
+    n = PATIENTS
     u, noise = rng.normal(size=(2, n))
     arm = rng.integers(2, size=n)
     eta = _untreated(scenario, u, noise) + arm * EFFECTS[scenario.shape](u)
@@ -92,7 +93,7 @@ def _covered_and_shown(curve: FactorCurve, truth: np.ndarray) -> list[float]:
 
 def measure(scenario: Scenario, seed: int) -> list[float]:
     """The shares covered and shown on each scale, and whether the shape was named."""
-    result = engine.subgroups(
+    trial = prepare_trial(
         sample(scenario, seed),
         family=scenario.family,
         outcome="y",
@@ -101,8 +102,9 @@ def measure(scenario: Scenario, seed: int) -> list[float]:
         covariates=["z"] if scenario.adjuster else [],
         **({"time": "time", "at": AT} if scenario.family == "cox" else {}),
     )
-    ratio = result.factor_curve("marker")
-    absolute = result.factor_curve("marker", MEASURES[scenario.family])
+    study = trial.study
+    ratio = curve_along(study, trial.factors[0], NO_OVERALL)
+    absolute = curve_along(study, trial.factors[0], NO_OVERALL, measures_of(study, trial.at)[0])
     u = np.log(ratio.values) / SKEW
     return [
         *_covered_and_shown(ratio, EFFECTS[scenario.shape](u)),
@@ -111,10 +113,11 @@ def measure(scenario: Scenario, seed: int) -> list[float]:
     ]
 
 
-def main(replicates: int = 300) -> None:
+def main(replicates: int = 100) -> None:
     print_header("Trial", "Coverage, ratio", "Coverage, absolute", "Shown", "Shape named")
     for name, scenario in SCENARIOS.items():
-        means = np.mean([measure(scenario, seed) for seed in range(replicates)], axis=0)
+        count = replicates // 2 if scenario.family == "cox" else replicates  # it is slower
+        means = np.mean([measure(scenario, seed) for seed in range(count)], axis=0)
         ratio, shown, absolute, absolute_shown, named = means
         coverages = [f"{ratio / shown:.1%}", f"{absolute / absolute_shown:.1%}"]
         print_row(name, *coverages, f"{min(shown, absolute_shown):.0%}", f"{named:.0%}")
