@@ -15,16 +15,16 @@ from scipy.special import expit
 from benchmarks.measuring import print_header, print_row
 from engine.inference.absolute.groups import measures_of
 from engine.inference.intervals import Intervals
-from engine.questions.subgroups.curve_shape import Shape, shape_of
+from engine.questions.subgroups.curve_shape import ShapeKind, shape_of
 from engine.questions.subgroups.curves import FactorCurve, curve_along
 from engine.questions.subgroups.factors import prepare_trial
 
 PATIENTS = 1000
 SKEW = 1.5
 AT = 1.0  # the time of a risk
-EFFECTS: dict[Shape, Callable[[np.ndarray], np.ndarray]] = {
-    Shape.RISES: lambda u: -0.5 + 0.45 * u,
-    Shape.U: lambda u: -0.9 + 0.6 * np.minimum(u**2, 3),
+EFFECTS: dict[ShapeKind, Callable[[np.ndarray], np.ndarray]] = {
+    ShapeKind.RISES: lambda u: -0.5 + 0.45 * u,
+    ShapeKind.U: lambda u: -0.9 + 0.6 * np.minimum(u**2, 3),
 }
 NO_OVERALL = Intervals(*np.full((3, 1), np.nan))  # it has no part in a band
 MEANS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -38,18 +38,18 @@ class Scenario(NamedTuple):
     """A kind of trial. An adjuster of SD 1 has a correlation of 0.6 with u, and this effect."""
 
     family: str
-    shape: Shape
+    shape: ShapeKind
     adjuster: float = 0.0
 
 
 SCENARIOS = {
-    "Yes or no, steady": Scenario("logistic", Shape.RISES),
-    "Yes or no, U": Scenario("logistic", Shape.U),
-    "Yes or no, U, an adjuster": Scenario("logistic", Shape.U, adjuster=1.0),
-    "A measurement, steady": Scenario("linear", Shape.RISES),
-    "A measurement, U": Scenario("linear", Shape.U),
-    "Time to an event, steady": Scenario("cox", Shape.RISES),
-    "Time to an event, U": Scenario("cox", Shape.U),
+    "Yes or no, steady": Scenario("logistic", ShapeKind.RISES),
+    "Yes or no, U": Scenario("logistic", ShapeKind.U),
+    "Yes or no, U, an adjuster": Scenario("logistic", ShapeKind.U, adjuster=1.0),
+    "A measurement, steady": Scenario("linear", ShapeKind.RISES),
+    "A measurement, U": Scenario("linear", ShapeKind.U),
+    "Time to an event, steady": Scenario("cox", ShapeKind.RISES),
+    "Time to an event, U": Scenario("cox", ShapeKind.U),
 }
 
 

@@ -23,7 +23,7 @@ from engine.questions.subgroups.curve_patients import (
     is_atom_withheld,
     patient_bars,
 )
-from engine.questions.subgroups.curve_shape import CurveShape, Shape, shape_of
+from engine.questions.subgroups.curve_shape import CurveShape, ShapeKind, shape_of
 from engine.questions.subgroups.curves import FactorCurve
 from engine.questions.subgroups.panels import FactorAnswer, Panel, factor_name
 from engine.questions.subgroups.result import Subgroups
@@ -37,11 +37,11 @@ LOW = (0.02, 0.12)
 MIDDLE = (0.42, 0.58)
 HIGH = (0.88, 0.98)
 QUOTED = {
-    Shape.RISES: (LOW, HIGH),
-    Shape.FALLS: (LOW, HIGH),
-    Shape.AT_ATOM: (MIDDLE,),
-    Shape.AT_LOW_END: (LOW, MIDDLE),
-    Shape.AT_HIGH_END: (MIDDLE, HIGH),
+    ShapeKind.RISES: (LOW, HIGH),
+    ShapeKind.FALLS: (LOW, HIGH),
+    ShapeKind.AT_ATOM: (MIDDLE,),
+    ShapeKind.AT_LOW_END: (LOW, MIDDLE),
+    ShapeKind.AT_HIGH_END: (MIDDLE, HIGH),
 }
 
 
@@ -65,7 +65,7 @@ class CurveAnswer:
     atoms: tuple[EffectAt, ...] = ()  # the values that many patients share
     at_ticks: tuple[EffectAt, ...] = ()  # of the axis
     quoted: tuple[EffectAt, ...] = ()  # in rising order. Only a difference or a lead has any.
-    shape: CurveShape = field(default_factory=lambda: CurveShape(Shape.UNCLEAR))
+    shape: CurveShape = field(default_factory=lambda: CurveShape(ShapeKind.UNCLEAR))
     bars: tuple[PatientBar, ...] = ()
     withholds: bool = False  # the curve, or an atom's estimate
 

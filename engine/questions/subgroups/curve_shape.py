@@ -21,7 +21,7 @@ CLEAR_TURN = 1.5  # from each of the two ends
 LITTLE = 0.15  # of the whole change: a half of the curve that has less is level
 
 
-class Shape(Enum):
+class ShapeKind(Enum):
     """What the estimate does as the factor rises. Whether that is a benefit is for the caller."""
 
     RISES = "rises"
@@ -40,10 +40,10 @@ class CurveShape(NamedTuple):
     Attributes:
         sign: For an atom or an end, 1 if the estimate is higher there than elsewhere, and −1 if it
             is lower. Otherwise 0.
-        atom: The value that differs, for `Shape.AT_ATOM`.
+        atom: The value that differs, for `ShapeKind.AT_ATOM`.
     """
 
-    kind: Shape
+    kind: ShapeKind
     sign: int = 0
     atom: float | None = None
 
@@ -64,7 +64,7 @@ def shape_of(curve: FactorCurve, term: int = 0) -> CurveShape:
     readings = _readings(points)
     line = [reading for reading, apart in zip(readings, is_apart, strict=True) if not apart]
     if not line:
-        return CurveShape(Shape.UNCLEAR)
+        return CurveShape(ShapeKind.UNCLEAR)
 
     shares = points.centiles[~is_apart]
     shape, strength = _of_line(line, shares)
@@ -74,8 +74,8 @@ def shape_of(curve: FactorCurve, term: int = 0) -> CurveShape:
         z = [readings[place].above(_read(line, shares, share)) for share in (nearer, 0.5)]
         if z[0] * z[1] > 0 and min(np.abs(z)) > max(CLEAR, strength):
             strength = min(np.abs(z))
-            shape = CurveShape(Shape.AT_ATOM, int(np.sign(z[0])), float(points.values[place]))
-    if shape.kind is Shape.UNCLEAR and is_apart.any():
+            shape = CurveShape(ShapeKind.AT_ATOM, int(np.sign(z[0])), float(points.values[place]))
+    if shape.kind is ShapeKind.UNCLEAR and is_apart.any():
         return _of_line(readings, points.centiles)[0]
     return shape
 
@@ -98,7 +98,7 @@ def _of_line(line: list[_Reading], centiles: Floats) -> tuple[CurveShape, float]
     hump = max(min(point.above(low), point.above(high)) for point in inner)
     rise = high.above(low)
     if max(dip, hump) > CLEAR_TURN:
-        return CurveShape(Shape.U if dip > hump else Shape.ARCH), max(dip, hump, abs(rise))
+        return CurveShape(ShapeKind.U if dip > hump else ShapeKind.ARCH), max(dip, hump, abs(rise))
 
     from_middle = [low.above(middle), high.above(middle)]
     changes = np.abs([low.estimate - middle.estimate, high.estimate - middle.estimate])
@@ -108,7 +108,9 @@ def _of_line(line: list[_Reading], centiles: Floats) -> tuple[CurveShape, float]
     is_lopsided = turns_back or changes.min() < LITTLE * changes.sum()
     is_level_elsewhere = abs(from_middle[1 - end]) < 1
     if abs(z) > CLEAR and is_lopsided and is_level_elsewhere and middle not in (low, high):
-        return CurveShape(Shape.AT_HIGH_END if end else Shape.AT_LOW_END, int(np.sign(z))), abs(z)
+        return CurveShape(
+            ShapeKind.AT_HIGH_END if end else ShapeKind.AT_LOW_END, int(np.sign(z))
+        ), abs(z)
     if abs(rise) > CLEAR:
-        return CurveShape(Shape.RISES if rise > 0 else Shape.FALLS), abs(rise)
-    return CurveShape(Shape.UNCLEAR), 0.0
+        return CurveShape(ShapeKind.RISES if rise > 0 else ShapeKind.FALLS), abs(rise)
+    return CurveShape(ShapeKind.UNCLEAR), 0.0

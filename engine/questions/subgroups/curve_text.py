@@ -3,7 +3,7 @@
 from engine.document.numbers import WITHHELD, Estimate
 from engine.prose import joined
 from engine.questions.subgroups.curve_answer import CurveAnswer, EffectAt
-from engine.questions.subgroups.curve_shape import Shape
+from engine.questions.subgroups.curve_shape import ShapeKind
 
 NO_CUT_POINT = (
     "These data establish no cut point: where a curve bends, or crosses no effect, moves from one "
@@ -33,21 +33,23 @@ def shape_sentence(curve: CurveAnswer, in_full: bool = False) -> str:
     name = curve.name
     low, *_, high = curve.quoted
     subject, more, less = _wording(curve, in_full)
-    if kind in (Shape.RISES, Shape.FALLS):
-        change = more if kind is Shape.RISES else less
+    if kind in (ShapeKind.RISES, ShapeKind.FALLS):
+        change = more if kind is ShapeKind.RISES else less
         return f"{subject} gets {change} as {name} rises: from {texts(low)} to {texts(high)}."
-    if kind in (Shape.U, Shape.ARCH) and len(curve.quoted) > 2:
-        change = more if kind is Shape.U else less
+    if kind in (ShapeKind.U, ShapeKind.ARCH) and len(curve.quoted) > 2:
+        change = more if kind is ShapeKind.U else less
         numbers = f"{texts(low, high)}, against {texts(curve.quoted[1])}"
         return f"{subject} is {change} at both ends of {name}: {numbers}."
 
     change = more if curve.shape.sign > 0 else less
-    if kind is Shape.AT_ATOM:
+    if kind is ShapeKind.AT_ATOM:
         atom, other = (low, high) if low.is_apart else (high, low)
         where = f"where {name} is {curve.axis.text(atom.value)}"
         return f"{subject} is {change} {where}: {_size(atom, in_full)}, against {texts(other)}."
-    if kind in (Shape.AT_LOW_END, Shape.AT_HIGH_END):
-        end, other, side = (low, high, "low") if kind is Shape.AT_LOW_END else (high, low, "high")
+    if kind in (ShapeKind.AT_LOW_END, ShapeKind.AT_HIGH_END):
+        end, other, side = (
+            (low, high, "low") if kind is ShapeKind.AT_LOW_END else (high, low, "high")
+        )
         return (
             f"{subject} is {change} where {name} is {side}: {texts(end)}, against {texts(other)}."
         )

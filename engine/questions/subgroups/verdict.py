@@ -44,7 +44,7 @@ from engine.questions.common.verdict_text import (
     point_both_ways,
 )
 from engine.questions.subgroups.curve_answer import CurveAnswer, SubgroupCurves
-from engine.questions.subgroups.curve_shape import Shape
+from engine.questions.subgroups.curve_shape import ShapeKind
 from engine.questions.subgroups.curve_text import NO_CUT_POINT, shape_sentence
 from engine.questions.subgroups.footing import gap_sentences
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel, factor_name
@@ -129,7 +129,7 @@ def leading_curve(panels: Sequence[Panel], curves: SubgroupCurves) -> CurveAnswe
     if first.factor.cut_by_user and not first.is_hidden_by_bands:
         return None
     curve = curves.of(panel, first.name)
-    if curve.shape.kind is Shape.UNCLEAR and not first.is_hidden_by_bands:
+    if curve.shape.kind is ShapeKind.UNCLEAR and not first.is_hidden_by_bands:
         return None
     return curve if shape_sentence(curve) else None
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 import engine
 from engine.questions.subgroups import curve_model
 from engine.questions.subgroups.curve_basis import CurveBasis
-from engine.questions.subgroups.curve_shape import CurveShape, Shape, shape_of
+from engine.questions.subgroups.curve_shape import CurveShape, ShapeKind, shape_of
 
 
 def trial(effect=lambda u: -0.5 + 0.6 * u, n=800, seed=0):
@@ -190,7 +190,7 @@ def test_a_tiny_trial_has_no_curve_and_no_shape():
     result = analysed(trial(n=16))
     assert result.curves.empty
     assert list(result.curves) == ["term", "factor", "value", "estimate", "ci_low", "ci_high"]
-    assert shape_of(result.factor_curve("marker")).kind is Shape.UNCLEAR
+    assert shape_of(result.factor_curve("marker")).kind is ShapeKind.UNCLEAR
 
 
 def test_every_patient_lies_somewhere():
@@ -213,13 +213,13 @@ def test_what_has_no_curve_is_refused():
 @pytest.mark.parametrize(
     ("effect", "shape"),
     [
-        (lambda u: 0.5 * u, CurveShape(Shape.RISES)),
-        (lambda u: -0.5 * u, CurveShape(Shape.FALLS)),
-        (lambda u: 0.5 * u**2, CurveShape(Shape.U)),
-        (lambda u: -0.5 * u**2, CurveShape(Shape.ARCH)),
-        (lambda u: 1.5 * (u < -0.9), CurveShape(Shape.AT_LOW_END, 1)),
-        (lambda u: -1.5 * (u > 0.9), CurveShape(Shape.AT_HIGH_END, -1)),
-        (lambda u: 0 * u, CurveShape(Shape.UNCLEAR)),
+        (lambda u: 0.5 * u, CurveShape(ShapeKind.RISES)),
+        (lambda u: -0.5 * u, CurveShape(ShapeKind.FALLS)),
+        (lambda u: 0.5 * u**2, CurveShape(ShapeKind.U)),
+        (lambda u: -0.5 * u**2, CurveShape(ShapeKind.ARCH)),
+        (lambda u: 1.5 * (u < -0.9), CurveShape(ShapeKind.AT_LOW_END, 1)),
+        (lambda u: -1.5 * (u > 0.9), CurveShape(ShapeKind.AT_HIGH_END, -1)),
+        (lambda u: 0 * u, CurveShape(ShapeKind.UNCLEAR)),
     ],
 )
 def test_shapes_are_named(effect, shape):
@@ -232,5 +232,5 @@ def test_an_atom_is_set_apart_only_if_it_differs_from_the_curve():
         frame["marker"] = frame["marker"].where(frame["u"] > -1, 0)
         return shape_of(analysed(frame).factor_curve("marker"))
 
-    assert shape(lambda u: 1.0 * (u <= -1)) == CurveShape(Shape.AT_ATOM, 1, 0)
-    assert shape(lambda u: 0.5 * u).kind is Shape.RISES
+    assert shape(lambda u: 1.0 * (u <= -1)) == CurveShape(ShapeKind.AT_ATOM, 1, 0)
+    assert shape(lambda u: 0.5 * u).kind is ShapeKind.RISES
