@@ -48,6 +48,7 @@ def numbers_in_first_figure(findings):
     figure = draw(next(block for block in blocks if isinstance(block, Figure)).plot)
     texts = [text for trace in figure.data if trace["text"] is not None for text in trace["text"]]
     texts += [note.text for note in figure.layout.annotations]
+    texts += [trace.name for trace in figure.data if trace.showlegend]
     texts += figure.layout.yaxis.ticktext or ()
     return set(re.findall(NUMBER, plain(" ".join(map(str, texts)))))
 
@@ -60,7 +61,7 @@ def check_lead(findings):
     assert "verall" in answer.verdict.lead[0]
     assert not re.search("shrunk|contrast|adjusted p|interaction,|Firth", lead)
     quoted = numbers_left(lead, [], answer.study)
-    assert set(quoted) <= numbers_in_first_figure(findings), lead
+    assert {number.rstrip(",") for number in quoted} <= numbers_in_first_figure(findings), lead
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)

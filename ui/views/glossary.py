@@ -57,6 +57,11 @@ GLOSSARY = {
         "and an effect is a rate ratio. A terminal event, such as death, ends them.",
         "Curve, spline, bend": "A number's effect drawn as a smooth curve instead of a straight "
         "line. Its bends are the terms that shape it.",
+        "Along a number, band": "A treatment's effect at each value of a factor such as age. The "
+        "band is its 95% interval at each value.",
+        "Cut point": "A value that splits a number into subgroups. One that is picked from a "
+        "curve overstates the difference, and seldom holds in the next study.",
+        "Logarithmic axis": "Equal steps multiply, as in 1, 10, 100. It suits skewed values.",
         "Outlier": "A value so far from all others that a result could rest on it alone.",
         "Baseline (intercept)": "A stratum's level of the outcome, apart from any effect.",
         "Regression": "The model: linear for a measurement, logistic for yes or no, Poisson for a "

@@ -124,14 +124,17 @@ def leading_curve(panels: Sequence[Panel], curves: SubgroupCurves) -> CurveAnswe
     """The curve that the lead quotes, if it tells where the effect differs better than bands do."""
     panel = leading_panel(panels)
     first = next(iter(_differing(panel)), None)
-    if first is None or not first.has_curve:
-        return None
-    if first.factor.cut_by_user and not first.is_hidden_by_bands:
+    if first is None or not _rests_on_curve(first):
         return None
     curve = curves.of(panel, first.name)
     if curve.shape.kind is ShapeKind.UNCLEAR and not first.is_hidden_by_bands:
         return None
     return curve if shape_sentence(curve) else None
+
+
+def _rests_on_curve(answer: FactorAnswer) -> bool:
+    """Bands that the user chose are quoted, if they show the difference."""
+    return answer.is_hidden_by_bands or (answer.has_curve and not answer.factor.cut_by_user)
 
 
 def _lead(
@@ -156,8 +159,10 @@ def _lead(
             finding += f", and by {_some_factors(panel, others)}"
         if curve := leading_curve(shown, curves):
             return within_limit([opening, f"{finding}.", shape_sentence(curve)])
-        if first.is_hidden_by_bands and not first.is_partial:
-            return within_limit([opening, f"{finding}.", _undrawn(curves.of(panel, first.name))])
+        if _rests_on_curve(first) and not first.is_partial:
+            curve = curves.of(panel, first.name)
+            if first.is_hidden_by_bands or curve.withholds:
+                return within_limit([opening, f"{finding}.", _undrawn(curve)])
         groups = [
             GroupEffect(level.name, own, (level.shrunk or own).coef)
             for own, level in first.own_estimates
@@ -292,7 +297,7 @@ def _difference(panels: Sequence[Panel], answer: FactorAnswer, curves: SubgroupC
         curve = curves.of(clearest_panel(panels, answer.name), answer.name)
         if shape := shape_sentence(curve, in_full=True):
             sentences.append(shape)
-        elif answer.is_hidden_by_bands:
+        elif answer.is_hidden_by_bands or curve.withholds:
             sentences.append(_undrawn(curve))
     return " ".join(sentences)
 
