@@ -230,6 +230,8 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
     differences = [
         ConfirmedDifference(str(study.focus), [trial.factors[f].name], fits[f].estimates.effects)
         for f in np.flatnonzero(p_values[:, P_COLUMNS.index("p_adjusted")] < ALPHA)
+        # The note is judged from the levels, which say nothing of a difference that they hide.
+        if not trial.factors[f].cuts or p_values[f, P_COLUMNS.index("p_levels")] < ALPHA
     ]
     notes += about_collapsing(study, overall.effects, differences)
 

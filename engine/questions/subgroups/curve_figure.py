@@ -121,7 +121,7 @@ def _to_cover(panel: Panel, line: Floats, marked: Floats) -> Floats:
 def _compared(panel: Panel) -> str:
     if panel.absolute and panel.absolute.when:
         return panel.absolute.when
-    return panel.term.contrast
+    return panel.term.label
 
 
 def _hover(curve: CurveAnswer, point: EffectAt) -> str:

@@ -31,14 +31,17 @@ def patient_bars(panel: Panel, number: Floats, axis: NumberAxis) -> tuple[Patien
     places = axis.places(edges)
     spans = list(pairwise(places))
     codes = np.digitize(number, edges) - 1
-    codes[codes >= len(spans)] = -1
+    codes[(codes >= len(spans)) | ~along] = -1
+    # The first and the last bar may be cut short by the ends of the line.
+    drawn = np.diff(edges.clip(axis.low, axis.high)) / np.diff(edges)
     for value, place in zip(axis.beyond, axis.places(axis.beyond), strict=True):
         codes[number == value] = len(spans)
         spans.append((place - 0.5 / MOST_BARS, place + 0.5 / MOST_BARS))
 
     counts = patients_by(study, codes, len(spans))
     counts -= counts % max(study.disclosure.fewest, 1)
-    heights = counts / np.array([right - left for left, right in spans])
+    widths = np.array([right - left for left, right in spans])
+    heights = counts * np.append(drawn, np.ones(len(axis.beyond))) / widths
     return tuple(
         PatientBar(float(left), float(right), float(height / heights.max()))
         for (left, right), height in zip(spans, heights, strict=True)
@@ -51,10 +54,9 @@ def _edges(axis: NumberAxis, distinct: Floats, bars: int) -> Floats:
     edges = axis.values_at(np.linspace(0, 1, bars + 1))
     for step in (1, 0.1, 0.01):
         if np.allclose(distinct / step, np.round(distinct / step), rtol=0, atol=1e-4):
-            between = np.unique((np.floor(edges / step + 1e-9) + 0.5) * step)
-            between = np.unique(np.append(between[between < axis.high], axis.high - step / 2))
-            between = between[np.diff(between, prepend=-np.inf) > step / 2]
-            return between if len(between) > 2 else edges
+            steps = np.floor(edges / step + 1e-9)
+            steps[0] = np.ceil(axis.low / step - 1e-9) - 1
+            return (np.unique(steps) + 0.5) * step
     return edges
 
 

@@ -69,6 +69,15 @@ def test_the_forest_says_where_a_difference_lies_that_its_halves_hide():
     assert "Those bands hide the difference" in answer.verdict.details[0]
 
 
+def test_halves_that_hide_a_change_of_direction_are_not_said_to_differ_in_size_alone():
+    frame = table("zero", n=1500).assign(y=lambda frame: 1 * (frame["y"] > 0))
+    at_zero = frame["marker"] == 0
+    frame.loc[at_zero, "marker"] = np.resize([0, 1e4], at_zero.sum())
+    answer = findings_on(frame, "logistic").answer
+    assert answer.ratios[0].factors[0].is_hidden_by_bands
+    assert not any("not in direction" in note for note in answer.result.notes)
+
+
 def test_a_curve_without_a_finding_marks_no_point_and_says_so():
     figure = curve_figure(curve_of(findings_on(table("none"))))
     assert not figure.plot.points
