@@ -28,7 +28,6 @@ class Scenario(NamedTuple):
 SCENARIOS = {
     "Yes or no, useless predictors": Scenario("logistic", 0),
     "Time to an event, useless predictors": Scenario("cox", 0),
-    "A measurement, useless predictors": Scenario("linear", 0),
     "Yes or no, five useful": Scenario("logistic", 1),
     "Time to an event, five useful": Scenario("cox", 1),
 }
@@ -40,8 +39,6 @@ def sample(scenario: Scenario, seed: int) -> pd.DataFrame:
     x = rng.normal(size=(PATIENTS, len(PREDICTORS)))
     frame = pd.DataFrame(x, columns=PREDICTORS).assign(arm=rng.integers(2, size=PATIENTS))
     eta = scenario.spread * x[:, :USEFUL].sum(axis=1) / np.sqrt(USEFUL) + EFFECT * frame["arm"]
-    if scenario.family == "linear":
-        return frame.assign(y=eta + rng.normal(size=PATIENTS))
     if scenario.family == "logistic":
         return frame.assign(y=1 * (eta + rng.logistic(size=PATIENTS) > 0.5))
     ending = rng.exponential(size=PATIENTS) * np.exp(-eta)

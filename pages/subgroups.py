@@ -14,6 +14,7 @@ from engine.questions.subgroups.findings import credibility_blocks
 from engine.questions.subgroups.footing import gap_sentences
 from engine.questions.subgroups.forest import subgroup_forest, subgroup_table
 from engine.questions.subgroups.panels import Panel
+from engine.questions.subgroups.risk_section import BY_RISK, RiskSection
 from engine.questions.subgroups.scale_bars import SubgroupBars
 from ui.forms.remedies import verdict_remedies
 from ui.frame import open_page
@@ -56,6 +57,8 @@ def show_page() -> None:
             show_forest_tab(visit, result, is_current)
         elif tab == "curve":
             show_curve_tab(visit, result, is_current)
+        elif tab == "risk":
+            show_risk_tab(visit, result)
         elif tab == "bars":
             show_bars_tab(result)
         elif tab == BALANCE_TAB:
@@ -102,6 +105,8 @@ def choose_tab(result: SubgroupResult) -> tuple[str, AbstractContextManager[obje
     """The open tab's name and container. A forest with nothing beside it needs no tabs."""
     answer = result.answer
     labels = {"forest": "Forest"}
+    if answer.result.risk_score:
+        labels["risk"] = BY_RISK
     if answer.numbers:
         labels["curve"] = "Along a number"
     if answer.study.family.is_graded:
@@ -167,7 +172,10 @@ def offer_arms(result: SubgroupResult) -> None:
 def show_forest(result: SubgroupResult, panel: Panel) -> None:
     def open_factor(click: Click) -> None:
         places = {name: place for place, name in result.answer.numbers.items()}
-        if click.target in places:
+        risk = result.answer.result.trial.baseline_risk
+        if risk and click.target == risk.name:
+            result.view["tab"] = "risk"
+        elif click.target in places:
             result.view.update(tab="curve", along=places[click.target])
         else:
             result.view["open"] = click.target
@@ -183,9 +191,12 @@ def show_forest(result: SubgroupResult, panel: Panel) -> None:
 
 
 def offer_to_open_a_factor(view: Choices, panel: Panel) -> None:
+    columns = {each.name: each.name for each in panel.factors if not each.factor.score}
+    if not columns:  # baseline risk is no column of the table
+        return
     choose(
         "Open a factor as strata",
-        {factor.name: factor.name for factor in panel.factors},
+        columns,
         index=None,
         placeholder="To see which of its levels differ",
         width=400,
@@ -208,7 +219,7 @@ def show_curve_tab(visit: Visit, result: SubgroupResult, is_current: bool) -> No
         offer_measure(visit, view, answer.choice)
         offer_arms(result)
     show_curve(result, answer.curves.of(answer.scales[0][result.arm], answer.numbers[along]))
-    if is_current:
+    if is_current and not answer.result.trial.factors[along].score:
         opening = {"open": answer.numbers[along]}
         st.button("Open its bands as strata", on_click=view.update, args=(opening,))
 
@@ -223,6 +234,20 @@ def show_curve(result: SubgroupResult, curve: CurveAnswer) -> None:
     if box := unfolded("The curve as a table"):
         with box:
             show(curve_table(curve))
+
+
+def show_risk_tab(visit: Visit, result: SubgroupResult) -> None:
+    section = RiskSection.of(result.answer, result.arm, result.showing.with_p)
+    assert section is not None
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        offer_measure(visit, result.view, result.answer.choice)
+        offer_arms(result)
+    for paragraph in section.paragraphs():
+        show(paragraph)
+    show(section.forest(), key="baseline_risk")
+    if curve := section.curve:
+        show_curve(result, curve)
+    result.view["figure"] = "baseline_risk"
 
 
 def show_bars_tab(result: SubgroupResult) -> None:

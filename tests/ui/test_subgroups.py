@@ -143,3 +143,22 @@ def test_a_stratified_trial_gets_the_forest_that_a_journal_asks_for(user, tmp_pa
     assert "Ratio of odds ratios" in report
     roles = json.loads(user.download("Analysis (JSON)", tmp_path).read_bytes())["roles"]
     assert (roles["stratified_by"], roles["contrasts"]) == (["site"], True)
+
+
+def test_baseline_risk_needs_no_other_factor(user, tmp_path):
+    user.upload("trial.csv", TRIAL)
+    user.press("Ask your question")
+    user.ask("For whom")
+    user.pick("outcome", "pancreatitis")
+    user.pick("focus", "treatment")
+    user.pick("risk_from", "risk_score", "site", "age")
+    user.press("Draw the forest")
+    user.figure("subgroups")
+    assert "Open a factor as strata" not in user.text()
+    user.open_tab("By baseline risk")
+    expect(user.figure("baseline_risk")).to_contain_text("highest quarter")
+    expect(user.figure("curve")).to_contain_text("Risk difference")
+    user.sees("Its C statistic is")
+    user.go("Report")
+    roles = json.loads(user.download("Analysis (JSON)", tmp_path).read_bytes())["roles"]
+    assert roles["risk_from"] == ["risk_score", "site", "age"]

@@ -45,6 +45,7 @@ from engine.questions.subgroups.forest import (
 from engine.questions.subgroups.methods_text import subgroup_methods
 from engine.questions.subgroups.panels import Panel
 from engine.questions.subgroups.result import Subgroups
+from engine.questions.subgroups.risk_section import BY_RISK, RiskSection
 from engine.questions.subgroups.scale_bars import SubgroupBars
 from engine.questions.subgroups.sheets import subgroup_sheets, subgroups_record
 from engine.questions.subgroups.verdict import clearest_panel, on_the_other_scale
@@ -135,6 +136,8 @@ class SubgroupFindings(Findings):
             panel = panels[term]
             name = "risk_forest" if panel.absolute else "forest"
             figures[name] = subgroup_forest(panel, showing.with_p, with_shrunk=showing.with_shrunk)
+        if by_risk := self._by_risk(term):
+            figures["baseline_risk"] = by_risk.forest()
         if self._bars:
             figures["bars"] = self._bars.figure()
         if self.balance:
@@ -144,8 +147,11 @@ class SubgroupFindings(Findings):
     def result_sections(self) -> list[Section]:
         answer = self.answer
         forests: list[Block] = []
+        by_risk = self._by_risk(self.leading_term)
         curves: list[Block] = []
         for curve in self._reported_curves():
+            if by_risk and curve is by_risk.curve:  # its own section has it
+                continue
             blocks = forests if curve is answer.leading_curve else curves
             blocks += curve_blocks(curve, self.showing.with_p)
         for j in self._terms_in_order():
@@ -161,6 +167,7 @@ class SubgroupFindings(Findings):
             questions += credibility_blocks(factor)
         return [
             Section("Subgroups", forests),
+            Section(BY_RISK, by_risk.blocks() if by_risk else []),
             Section("The effect along a number", curves),
             Section("The outcome as observed", self._bars.blocks() if self._bars else []),
             Section("Should you believe it?", questions),
@@ -201,6 +208,8 @@ class SubgroupFindings(Findings):
             sections.append(Section("", [TableBlock(title, untitled_rows), Paragraph(table.note)]))
         if curve := answer.leading_curve:
             sections.insert(0, Section("", [curve_table(curve)]))
+        if by_risk := self._by_risk(self.leading_term):
+            sections.append(Section("", [Subheading(BY_RISK), *by_risk.paragraphs()]))
         sections += [Section("", credibility_blocks(factor)) for factor in answer.credibility]
         return [*sections, Section("", [Paragraph(answer.provenance)])]
 
@@ -214,6 +223,9 @@ class SubgroupFindings(Findings):
         if not self.study.family.is_graded:
             return None
         return SubgroupBars(self.answer, self.showing.factor)
+
+    def _by_risk(self, term: int) -> RiskSection | None:
+        return RiskSection.of(self.answer, term, self.showing.with_p)
 
     def _terms_in_order(self) -> list[int]:
         """The leading term comes first."""

@@ -28,6 +28,7 @@ class SubgroupQuestion(Question):
         "risk_forest": "Forest plot of absolute effects",
         "curve": "The effect along a number",
         "risk_curve": "Absolute effects along a number",
+        "baseline_risk": "Absolute effects by baseline risk",
         "bars": "Bars of the outcome's levels",
         **BALANCE_FIGURES,
     }

@@ -54,6 +54,7 @@ class RiskScore:
     is_fitted: bool
     c_statistic: float
     values: pd.Series = field(repr=False)
+    rises_with_outcome: bool = field(default=True, repr=False)  # unless a high grade is a good one
 
     @property
     def runs_backwards(self) -> bool:
@@ -85,7 +86,8 @@ def risk_score(study: Study, columns: pd.DataFrame, notes: list[Note]) -> RiskSc
         values = as_numbers(columns[names[0]], "risk score")
     notes += _about_numbers(columns, notes)
     c_statistic = _c_statistic(study, values)
-    score = RiskScore(names, is_fitted, c_statistic, pd.Series(values, columns.index))
+    by_row = pd.Series(values, columns.index)
+    score = RiskScore(names, is_fitted, c_statistic, by_row, _direction(study) > 0)
     notes += _about_score(score)
     return score
 

@@ -1,6 +1,7 @@
 """Baseline risk as a factor: its score, its C statistic, its refusals and its files."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from sklearn.metrics import roc_auc_score
 import engine
 from engine.cli import main
 from engine.questions.subgroups import risk_score
+from engine.questions.subgroups.answer import subgroup_answer
 from engine.questions.subgroups.factors import prepare_trial
+from engine.questions.subgroups.risk_section import RiskSection
 from engine.saved.script import python_script
 
 TRIAL = Path(__file__).parents[3] / "demo_data" / "pancreatitis_trial.csv"
@@ -156,6 +159,20 @@ def test_refusals(frame, arguments, message):
     table["baseline risk"] = frame["truth"]
     with pytest.raises(engine.InputError, match=message):
         engine.subgroups(table, **(ROLES | arguments))
+
+
+def test_the_section_shows_unequal_benefit_under_an_equal_ratio(frame):
+    result = engine.subgroups(frame, risk_from=PREDICTORS, by="stage", **ROLES)
+    section = RiskSection.of(subgroup_answer(result), 0, with_p=True)
+    effect, score = (paragraph.text for paragraph in section.paragraphs())
+    top = frame[result.risk_score.values >= 75].groupby("arm")["y"].mean()
+    quoted = re.search(r"and (\S+) \([^)]*\) in the highest quarter", effect)[1]
+    assert float(quoted.replace("−", "-")) == pytest.approx(100 * (top[1] - top[0]), abs=0.05)
+    assert "The odds ratio is not shown to differ" in effect
+    assert f"C statistic is {roc_auc_score(frame['y'], result.risk_score.values):.2f}" in score
+    assert section.curve.panel.absolute
+    assert not section.curve.absent
+    assert "By baseline risk" in engine.report(result)
 
 
 def test_the_command_needs_no_other_factor(tmp_path, capsys):
