@@ -205,9 +205,10 @@ def save_figure(
         path: It ends in .pdf or .svg, or in .png or .tiff for a picture at 300 dpi.
         figure: For a fit: "forest", "effects", "map" (of Δ̂), "survival" or "curve". For subgroups:
             "forest", or "curve" and "risk_curve" for the ratio and the absolute effect along a
-            numeric factor. For either, "risk_forest" has the absolute effects, "bars" an ordered
-            outcome's levels, and "balance" or "overlap" any propensity weights. With adjusters
-            "survival" is standardised, and "crude_survival" is not.
+            numeric factor, or "baseline_risk" for the quarters of that factor. For either,
+            "risk_forest" has the absolute effects, "bars" an ordered outcome's levels, and
+            "balance" or "overlap" any propensity weights. With adjusters "survival" is
+            standardised, and "crude_survival" is not.
         term: The term to draw, as the result names it, such as "arm[drug]". By default it is the
             one that the verdict starts with.
         factor: The numeric factor of a subgroup curve. By default it has the most evidence.

@@ -121,7 +121,7 @@ class RiskSection:
     def _source(self) -> str:
         score = self.score
         if not score.is_fitted:
-            return f"It is {score.predictors[0]}, taken as it is."
+            return f"It is the column “{score.predictors[0]}”, taken as it is."
         study = self.answer.study
         meaning = f"a greater risk of {outcome_text(study)}"
         if study.family.is_graded:
