@@ -5,11 +5,15 @@ A score test needs only the model in which the difference is absent, so one fit 
 The model's own variance is too small under unequal noise or overdispersion, and the sandwich is
 too small where events are rare. So a test is *guarded*: it is made with each, and keeps the larger
 p. Both gain the scores' variance between any imputations, which is Rubin's rule for a score test.
+
+For a number with a long tail, a true difference swells the sandwich. Its tests may use a second
+sandwich in that one's place, which the difference does not swell: see `long_tails`.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +21,7 @@ from scipy.special import ndtri, stdtr
 
 from engine.arrays import Bools, Floats, Ints
 from engine.families.units import Batch
+from engine.inference.long_tails import freed_scores, long_tailed_numbers
 from engine.inference.sandwich import Sandwich
 from engine.methods.design import Design
 from engine.methods.margins import NO_NOISE, Margins, margins
@@ -220,8 +225,15 @@ class NullModel:
     def release_scores(self) -> None:
         """Free the units' scores, which are as large as the data. Cells can still be tested."""
         self.sandwich.release()
+        if self._long_tailed_numbers:
+            self.freed_sandwich.release()
         vars(self).pop("scores", None)
         vars(self).pop("_scores_at_fixed_weights", None)
+
+    @property
+    def _own_parameters(self) -> float:
+        """How many parameters each stratum has for itself, in each equation."""
+        return self.adjustment.rows.sum() / self.design.study.equations if self.adjustment else 0
 
     @cached_property
     def leverage(self) -> Floats:
@@ -230,9 +242,8 @@ class NullModel:
         study = design.study
         # Residuals shrink by the parameters that all strata share, and by a stratum's own.
         shared_parameters = (~self.information.aliased).sum() / study.equations
-        own_parameters = self.adjustment.rows.sum() / study.equations if self.adjustment else 0
         for_shared = design.n / max(design.n - shared_parameters, 1)
-        spare_rows = np.maximum(design.sizes - own_parameters, design.sizes / 3)
+        spare_rows = np.maximum(design.sizes - self._own_parameters, design.sizes / 3)
         for_family = np.concatenate(
             [study.family.score_leverage(design, self.result.coef, b) for b in design.batches]
         )
@@ -291,6 +302,31 @@ class NullModel:
         imputation = self.between.before if self.between else None
         return Sandwich(self.design, self.information, self.scores, self.leverage, imputation)
 
+    @cached_property
+    def _long_tailed_numbers(self) -> list[Ints]:
+        if self.design.study.survey is not None:  # whose variance is the design's
+            return []
+        return long_tailed_numbers(self.design, self.information, self.testable_rows)
+
+    @property
+    def long_tailed_rows(self) -> Bools:
+        """The rows (q,) that `freed_sandwich` is for."""
+        return np.isin(range(self.freed.shape[1]), self._long_tailed_numbers)
+
+    @cached_property
+    def freed_sandwich(self) -> Sandwich:
+        """The sandwich if each stratum had its own slopes in the `long_tailed_rows`."""
+        design = self.design
+        info = self.information
+        coef = self.result.coef
+        scores = [part.copy() for part in self.scores]
+        for rows, batch in product(self._long_tailed_numbers, design.batches):
+            freed = freed_scores(design, coef, info, rows, self._own_parameters, batch)
+            for k, part in zip(batch.strata, batch.split(freed), strict=True):
+                scores[k][:, rows] = with_estimated_weights(design.study, design.unit_rows[k], part)
+        imputation = self.between.before if self.between else None
+        return Sandwich(design, info, scores, self.leverage, imputation)
+
     # Tests and intervals.
 
     def for_few_imputations(self, z: Floats, missing: Floats | float) -> Floats:
@@ -327,6 +363,9 @@ class NullModel:
             kurtosis = np.minimum(self.sandwich.kurtosis(directions), MOST_KURTOSIS)
             robust_z += kurtosis * np.maximum(robust_z**3 - 3 * robust_z, 0) / 12
             z = np.minimum(robust_z, size / np.sqrt(expected))
+            if self._long_tailed_numbers:
+                variance = np.clip(self._freed_diagonal(directions), expected, variance)
+                z = np.maximum(z, size / np.sqrt(variance))
         else:
             # Centring in the design strata takes the score out of its variance: the ratio is a t.
             tail = stdtr(self.sandwich.contrast_df[:, None], -size / np.sqrt(variance))
@@ -340,6 +379,13 @@ class NullModel:
             one_step=score / information,
             error=np.where(has_noise, np.sqrt(variance) / information, np.nan),
         )
+
+    def _freed_diagonal(self, directions: Floats | None) -> Floats:
+        """Each cell's variance by the freed sandwich. Infinite for those that it is not for."""
+        applies = self.long_tailed_rows
+        if directions is not None:
+            applies = ~directions[~applies].any(axis=0)
+        return np.where(applies, self.freed_sandwich.diagonal(directions), np.inf)
 
     def margins(self, weights: Floats, most_units: float = np.inf) -> Margins:
         """The 95% margins of m sums of the parameters, with `weights` (d, m).

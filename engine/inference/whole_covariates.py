@@ -188,32 +188,47 @@ class CovariateScores:
             if unclustered > 0:
                 self.noise *= np.trace(self._weighted(self.sandwich)) / unclustered
 
+    @cached_property
+    def _sandwiches(self) -> list[Floats]:
+        """`sandwich`, and for a number with a long tail also the one that a true difference does
+        not swell. A test of differences keeps the smaller p of the two."""
+        if not self.null.long_tailed_rows[self.rows].all():
+            return [self.sandwich]
+        return [self.sandwich, self.null.freed_sandwich.block(self.rows)]
+
     def chi2(self) -> ChiSquared:
         """The usual score test of an interaction between the covariate and the strata."""
         design_df = self.null.sandwich.heterogeneity_df
-        return self._guarded_test(self.score, self.model, self.sandwich, design_df)
+        tests = [
+            self._guarded_test(self.score, self.model, sandwich, design_df)
+            for sandwich in self._sandwiches
+        ]
+        return min(tests, key=lambda test: test.p)
 
     def trend(self) -> float:
         """The p of a linear change in the effect from each stratum to the next."""
         places = self.null.design.strata
-        return self._test_of_sums(places - places.mean(), self.null.sandwich.heterogeneity_df).p
+        return self._test_of_differences(places - places.mean()).p
 
     def overall(self) -> ChiSquared:
         """The score test of an effect that all strata share, from a model that leaves it out."""
-        return self._test_of_sums(
-            np.ones(len(self.null.design.strata)), self.null.sandwich.design_df
-        )
+        alike = np.ones(len(self.null.design.strata))
+        return self._test_of_sums(alike, self.sandwich, self.null.sandwich.design_df)
 
     def between(self, members: Floats) -> ChiSquared:
         """As `chi2`, for groups of strata. `members` (K, groups) is 1 where a group has one."""
-        return self._test_of_sums(members, self.null.sandwich.heterogeneity_df)
+        return self._test_of_differences(members)
 
-    def _test_of_sums(self, weights: Floats, design_df: float) -> ChiSquared:
+    def _test_of_differences(self, weights: Floats) -> ChiSquared:
+        design_df = self.null.sandwich.heterogeneity_df
+        tests = [self._test_of_sums(weights, sandwich, design_df) for sandwich in self._sandwiches]
+        return min(tests, key=lambda test: test.p)
+
+    def _test_of_sums(self, weights: Floats, sandwich: Floats, design_df: float) -> ChiSquared:
         """Test each term's scores, summed over the strata with these weights (K,) or (K, sums)."""
         along = np.kron(weights.reshape(len(weights), -1), np.eye(len(self.rows)))
         model = along.T @ self.model @ along
-        sandwich = along.T @ self.sandwich @ along
-        return self._guarded_test(self.score @ along, model, sandwich, design_df)
+        return self._guarded_test(self.score @ along, model, along.T @ sandwich @ along, design_df)
 
     @cached_property
     def spread(self) -> Spread:
@@ -233,6 +248,10 @@ class CovariateScores:
             pieces = zip(null.sandwich.pieces, self._roots, strict=True)
             fixed = _own_squares(piece[:, self.rows] @ root for piece, root in pieces)
             p_flips, df_flips = _matched(statistic, self._weighted(self.sandwich), fixed)
+            for freed in self._sandwiches[1:]:  # which does not hold the scores' own squares
+                p_freed, df_freed = _matched(statistic, self._weighted(freed))
+                if p_freed < p_flips:
+                    p_flips, df_flips = p_freed, df_freed
         else:  # the design's variance does not hold the scores' own squares
             p_flips, df_flips = _matched(statistic, self._weighted(self.sandwich))
             p_model = _as_f(p_model, df_model, null.sandwich.heterogeneity_df)
