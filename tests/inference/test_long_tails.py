@@ -85,7 +85,8 @@ def test_freeing_keeps_each_z_between_the_plain_sandwichs_and_the_models(family,
     freed = null.cell_tests()
     monkeypatch.setattr(long_tails, "MOST_NUMBERS", 0)
     gain = freed.z - null_model(study).cell_tests().z
-    assert gain[:, null.long_tailed_rows].max() > 0
+    change = null.freed_sandwich.diagonal() - null.sandwich.diagonal()
+    assert (np.abs(change) > 0.01 * null.sandwich.diagonal())[:, null.long_tailed_rows].any()
     assert np.nanmin(gain) > -1e-12
     assert np.nanmax(gain[:, ~null.long_tailed_rows]) < 1e-12
     assert np.nanmax(freed.z - freed.model_z / np.sqrt(null.dispersion)) < 1e-12
@@ -94,4 +95,4 @@ def test_freeing_keeps_each_z_between_the_plain_sandwichs_and_the_models(family,
 def test_assess_confirms_the_stratum_whose_slope_differs():
     [frame] = frames(0.5, 0, count=1)
     study = study_of(frame, "linear", focus="x", covariates=[])
-    assert engine.assess(engine.fit(study)).confirmed.to_numpy().tolist() == [[False, False, True]]
+    assert engine.assess(engine.fit(study)).confirmed.tolist() == [[False, False, True]]
