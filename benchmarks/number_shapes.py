@@ -1,4 +1,4 @@
-"""Effects along a number, on simulated trials: python -m benchmarks.number_shapes [part …]
+"""Shapes along a number: python -m benchmarks.number_shapes [trials a row [part …]]
 
 The parts are power, alarms, designs and many. The factor is exp(1.5 u) for a normal u, and its own
 effect is curved. Only the tests and their step-down are run. The search for other explanations,
@@ -121,16 +121,16 @@ def _table(title: str, scenarios: dict[str, Scenario], replicates: int) -> None:
         print_row(name, *(f"{100 * share:.1f}" for share in shares))
 
 
-def power() -> None:
-    _table("The effect", {effect: Scenario(effect=effect) for effect in EFFECTS}, 300)
+def power(replicates: int) -> None:
+    _table("The effect", {effect: Scenario(effect=effect) for effect in EFFECTS}, replicates)
 
 
-def alarms() -> None:
+def alarms(replicates: int) -> None:
     others = [family for family in subgroup_families() if family != "logistic"]
-    _table("No difference", {family: Scenario(family) for family in others}, 300)
+    _table("No difference", {family: Scenario(family) for family in others}, replicates)
 
 
-def designs() -> None:
+def designs(replicates: int) -> None:
     adjusted = {"covariates": ["z"]}
     scenarios = {
         "150 patients": Scenario(n=150),
@@ -140,14 +140,15 @@ def designs() -> None:
         "40 randomised clusters": Scenario(roles={"cluster": "site"}),
         "Stratified by 40 sites": Scenario(roles={"stratified_by": "site"}),
     }
-    _table("No difference", scenarios, 200)
+    _table("No difference", scenarios, replicates)
 
 
-def many() -> None:
-    _table("No difference", {"Ten numeric factors": Scenario(factors=10)}, 200)
+def many(replicates: int) -> None:
+    _table("No difference", {"Ten numeric factors": Scenario(factors=10)}, replicates)
 
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (power, alarms, designs, many)}
-    for word in sys.argv[1:] or parts:
-        parts[word]()
+    replicates, *chosen = sys.argv[1:] or ["300"]
+    for word in chosen or parts:
+        parts[word](int(replicates))
