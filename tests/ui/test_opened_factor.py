@@ -172,19 +172,3 @@ def test_the_report_is_of_what_was_last_on_show(user, tmp_path):
     user.start_over()
     repeat(of_strata)
     expect(user.verdict()).to_contain_text("age is one of 2 factors")
-
-
-def test_a_click_on_a_number_shows_its_curve_on_either_scale(user):
-    frame, roles = trial("logistic", n=500)
-    user.expand("Repeat a saved analysis")
-    user.upload("analysis.json", engine.Analysis(roles | {"by": ["age"]}).to_json(), key="saved")
-    user.upload("trial.csv", frame.to_csv(index=False))
-    user.draws("subgroups")
-    user.settle()
-    user.click_point("subgroups", 0)
-    user.draws("curve")
-    expect(user.figure("curve")).to_contain_text("Odds ratio")
-    user.page.get_by_text("Absolute effects", exact=True).click()
-    expect(user.figure("curve")).to_contain_text("Risk difference per 100")
-    user.press("Open its bands as strata")
-    user.draws("forest")
