@@ -31,7 +31,7 @@ from engine.questions.subgroups.interaction import (
     p_values_of,
     whitened,
 )
-from engine.questions.subgroups.number_shapes import Shape, shapes_along
+from engine.questions.subgroups.number_shapes import EffectShape, shapes_along
 from engine.questions.subgroups.scrutiny import AsStrata, scrutinised_factors
 
 BANDS = 4  # of equal size, along which a number is tested for a trend and for shapes
@@ -58,14 +58,14 @@ class AbsoluteSubgroups:
     own: list[ArmEffects]
     contrasts: list[Intervals]
     p_values: Floats
-    shapes: list[Shape | None]
+    shapes: list[EffectShape | None]
     is_standardised: bool
     cautions: list[Note]
     why_absent: list[list[str]]
 
 
 def absolute_subgroups(
-    trial: Trial, at: Hashable, tested: tuple[Floats, list[Shape | None]] | None = None
+    trial: Trial, at: Hashable, tested: tuple[Floats, list[EffectShape | None]] | None = None
 ) -> tuple[AbsoluteSubgroups, ...]:
     """The effects by each of the family's measures. Any p-values and shapes that are already
     `tested` stand in for their own."""
@@ -137,7 +137,7 @@ def _interactions(
     return tests
 
 
-def _shapes_by_band(factor: Factor, bands: Factor, study: Study) -> dict[Shape, Floats]:
+def _shapes_by_band(factor: Factor, bands: Factor, study: Study) -> dict[EffectShape, Floats]:
     """Each shape's height in each band. The only cuts are those between bands."""
     assert factor.number is not None
     known = bands.codes >= 0

@@ -23,7 +23,7 @@ from engine.questions.common.absolute_rows import absolute_row, why_no_differenc
 from engine.questions.common.absolute_scale import AbsoluteScale
 from engine.questions.common.effects import Place
 from engine.questions.common.scale_choice import ScaleChoice
-from engine.questions.subgroups.number_shapes import Shape
+from engine.questions.subgroups.number_shapes import EffectShape
 from engine.questions.subgroups.panels import FactorAnswer, LevelAnswer, Panel
 from engine.questions.subgroups.result import P_COLUMNS, Subgroups
 
@@ -35,7 +35,7 @@ class _Numbers:
     overall: ArmEffects
     own: list[ArmEffects]
     p_values: Floats
-    shapes: list[Shape | None]
+    shapes: list[EffectShape | None]
     contrasts: list[Intervals]
     shrunk: list[Floats] | None = None
     shrunk_overall: Floats | None = None

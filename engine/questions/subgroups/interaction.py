@@ -26,7 +26,7 @@ from engine.inference.whole_covariates import CovariateScores, LeftOutScores
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.questions.subgroups.factors import Factor, focus_terms
-from engine.questions.subgroups.number_shapes import LINE, SQUARE, Shape, shapes_along
+from engine.questions.subgroups.number_shapes import LINE, SQUARE, EffectShape, shapes_along
 from engine.questions.subgroups.weights import balanced_along
 
 # The levels at which a factor's tests are worked out together. Others are interpolated.
@@ -61,7 +61,7 @@ class Interactions(NamedTuple):
 
     by_level: Interaction
     by_number: Interaction
-    by_shape: Mapping[Shape, Interaction]
+    by_shape: Mapping[EffectShape, Interaction]
 
     @property
     def each(self) -> list[Interaction]:
@@ -69,7 +69,7 @@ class Interactions(NamedTuple):
         return [self.by_level, self.by_number, *self.by_shape.values()]
 
     @property
-    def clearest_shape(self) -> Shape | None:
+    def clearest_shape(self) -> EffectShape | None:
         """The shape with the largest statistic. The data chose it, so it only describes them."""
         return min(self.by_shape, key=lambda shape: self.by_shape[shape].p, default=None)
 
@@ -229,7 +229,7 @@ def _null_along_number(study: Study, left_out: Ints, of_risks: bool) -> NullMode
 
 def _by_shape(
     study: Study, factor: Factor, units: int, of_risks: bool = False
-) -> dict[Shape, Interaction]:
+) -> dict[EffectShape, Interaction]:
     """Whether the effect changes in each of the usual shapes along a number's ranks.
 
     One model serves all shapes. As in `_by_number`, it has a spline for the number's own effect,

@@ -16,7 +16,7 @@ LEAST_SHARE = 0.05  # of the patients, on each side of a cut
 FEWEST_PATIENTS = 10  # likewise
 
 
-class Shape(NamedTuple):
+class EffectShape(NamedTuple):
     """One way in which an effect may change along a number.
 
     Attributes:
@@ -30,11 +30,11 @@ class Shape(NamedTuple):
     share_below: float = np.nan
 
 
-LINE = Shape("line")
-SQUARE = Shape("square")
+LINE = EffectShape("line")
+SQUARE = EffectShape("square")
 
 
-def shapes_along(number: Floats, patients: Floats) -> dict[Shape, Floats]:
+def shapes_along(number: Floats, patients: Floats) -> dict[EffectShape, Floats]:
     """Each shape's height in each row. `patients` is how much of a patient each row stands for.
 
     The line is in normal scores. The square is in plain ranks, so that it does not rest on the few
@@ -56,6 +56,6 @@ def shapes_along(number: Floats, patients: Floats) -> dict[Shape, Floats]:
     # Many patients at the lowest or the highest value are often a group of their own.
     beside_spikes = np.intersect1d(allowed, [0, len(values) - 2])
     for last in np.union1d(nearest, beside_spikes):
-        cut = Shape("cut", float(values[last]), float(share_below[last]))
+        cut = EffectShape("cut", float(values[last]), float(share_below[last]))
         heights[cut] = 1.0 * (place > last)
     return heights

@@ -32,7 +32,7 @@ from engine.questions.common.level_names import level_name, unit_of
 from engine.questions.subgroups.counts import tallies_by_arm
 from engine.questions.subgroups.curve_basis import FEWEST_VALUES
 from engine.questions.subgroups.factors import Factor
-from engine.questions.subgroups.number_shapes import Shape
+from engine.questions.subgroups.number_shapes import EffectShape
 from engine.questions.subgroups.result import Subgroups
 
 FEWEST_CLUSTERS = 3  # for a subgroup's own estimate
@@ -68,7 +68,7 @@ class FactorAnswer:
     p_levels: float  # of its levels alone
     p_number: float  # of a steady change along it, if it is a number
     p_shape: float  # of any usual shape along it, if it is a number in bands
-    shape: Shape | None  # the clearest of those. The data chose it, and any cut point.
+    shape: EffectShape | None  # the clearest of those. The data chose it, and any cut point.
     not_recorded: int | str  # the patients who lack it, or what stands for that count
     margins: tuple[float, ...]  # of the own estimates, withheld or not. They are never printed.
 

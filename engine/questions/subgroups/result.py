@@ -33,7 +33,7 @@ from engine.questions.subgroups.absolute import (
 )
 from engine.questions.subgroups.curves import FactorCurve, curve_along, has_curve, table_of_curves
 from engine.questions.subgroups.factors import Factor, Trial
-from engine.questions.subgroups.number_shapes import Shape
+from engine.questions.subgroups.number_shapes import EffectShape
 from engine.questions.subgroups.risk_score import RiskScore
 
 P_COLUMNS = ["p", "p_adjusted", "p_levels", "p_number", "p_likelihood_ratio", "p_shape"]
@@ -54,7 +54,7 @@ class SubgroupEffects:
     shrunk: list[Floats] = field(repr=False)  # likewise
     shrunk_overall: Floats = field(repr=False)  # by term: the same model's effect in all rows
     p_values: Floats = field(repr=False)  # factors × P_COLUMNS
-    shapes: list[Shape | None] = field(repr=False)  # for each factor, the clearest along its number
+    shapes: list[EffectShape | None] = field(repr=False)  # by factor: the clearest along it
 
     @property
     def study(self) -> Study:

@@ -16,7 +16,7 @@ from engine.inference.multiplicity import ALPHA, smallest
 from engine.notes import Column, Note, Part, Phrase
 from engine.questions.subgroups.factors import Factor, Trial
 from engine.questions.subgroups.interaction import FactorTests, Interactions
-from engine.questions.subgroups.number_shapes import LINE, SQUARE, Shape, shapes_along
+from engine.questions.subgroups.number_shapes import LINE, SQUARE, EffectShape, shapes_along
 
 
 class AsStrata(NamedTuple):
@@ -51,7 +51,7 @@ def scrutinised_factors(
     return factor_tests, notes
 
 
-def _split_by(shape: Shape, factor: Factor, trial: Trial) -> Factor:
+def _split_by(shape: EffectShape, factor: Factor, trial: Trial) -> Factor:
     """A number in the two groups that a shape sets apart: the sides of a cut, or for a square the
     middle and the ends."""
     assert factor.number is not None
