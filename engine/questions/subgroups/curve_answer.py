@@ -72,7 +72,13 @@ class CurveAnswer:
     @property
     def name(self) -> str:
         """The factor, as a sentence names it."""
-        return factor_name(self.panel.study, self.factor.name)
+        return factor_name(self.panel.study, self.number_name)
+
+    @property
+    def number_name(self) -> str:
+        """What the values are. A fitted score's must not be taken for risks in percent."""
+        score = self.factor.factor.score
+        return f"{self.factor.name} percentile" if score and score.is_fitted else self.factor.name
 
 
 class SubgroupCurves:

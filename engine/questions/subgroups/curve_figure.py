@@ -48,7 +48,7 @@ def curve_figure(curve: CurveAnswer, with_p: bool = True) -> Figure:
     if curve.atoms:
         footnote += " Square: the patients at that value alone."
     plot = BandedCurve(
-        across=axis.ticks(with_unit(curve.factor.name, unit_of(panel.study, curve.factor.name))),
+        across=axis.ticks(with_unit(curve.number_name, unit_of(panel.study, curve.factor.name))),
         places=axis.places([point.value for point in curve.line]),
         effects=effects[:, None],
         hover=(tuple(_hover(curve, point) for point in curve.line),),
@@ -76,7 +76,7 @@ def curve_table(curve: CurveAnswer) -> TableBlock:
         for point in points
     }
     heading = f"{capitalised(footing.estimates_label(panel))}{panel.unit} (95% interval)"
-    frame = pd.Series(cells, name=heading).rename_axis(curve.factor.name).to_frame()
+    frame = pd.Series(cells, name=heading).rename_axis(curve.number_name).to_frame()
     note = "Each is read from the curve, and its interval does not allow for the others."
     return TableBlock(curve_title(curve), frame, note, repeats_figure=True)
 
@@ -86,7 +86,7 @@ def curves_sheet(curves: Iterable[CurveAnswer]) -> Sheet:
     rows = []
     for curve in curves:
         panel = curve.panel
-        which = [panel.term.label, panel.scale, curve.factor.name]
+        which = [panel.term.label, panel.scale, curve.number_name]
         if curve.absent:
             rows.append([*which, np.nan, *numbers_of(None), curve.absent])
         for point in sorted([*curve.line, *curve.atoms]):

@@ -131,9 +131,9 @@ class RiskSection:
         elif not (study.family.risks or study.family.follow_up):
             meaning = f"a higher expected {study.roles.outcome}"
         return (
-            f"It was fitted to {joined(score.predictors)}, in both arms and without "
-            f"{study.focus}, and each patient's comes from other patients. It runs from 0 to 100, "
-            f"as a percentile, and a higher one means {meaning}."
+            f"It was fitted to {joined(score.predictors)}, in both arms together, and each "
+            "patient's comes from other patients. It is a percentile, from 0 to 100, and a higher "
+            f"one means {meaning}."
         )
 
     def _discrimination(self) -> str:

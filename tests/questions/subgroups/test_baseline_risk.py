@@ -172,6 +172,7 @@ def test_the_section_shows_unequal_benefit_under_an_equal_ratio(frame):
     assert f"C statistic is {roc_auc_score(frame['y'], result.risk_score.values):.2f}" in score
     assert section.curve.panel.absolute
     assert not section.curve.absent
+    assert section.curve.name == "baseline risk percentile"
     assert "By baseline risk" in engine.report(result)
 
 
