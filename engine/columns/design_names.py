@@ -19,7 +19,7 @@ _TRAIT = (
     r"(baseline)?(age|alter|edad|eta|idade|leeftijd)(years|yrs|atbaseline|atentry)?|sex[eo]?|sesso"
     r"|gender|geschlecht|geslacht|dob|(dateof|yearof)?birth(date|year)?"
 )
-# These two are matched against a name's words, with a space between them.
+# These four are matched against a name's words, with a space between them.
 _BASELINE = r"base(line)?|bl|pre|prior|previous|history|initial|entry|admission|screening"
 _LATER = (
     r"post\w*|after|follow ?up|fu|final|last|end\w*|exit|discharge\w*|los|stay|change|delta|gain"
@@ -27,6 +27,18 @@ _LATER = (
     r"|complications?|adverse|s?aes?|side effects?|toxicity|adheren\w+|complian\w+|rescue|status"
     r"|events?|dead|deaths?|died|mortality|alive|surviv\w+|cens\w*"
     r"|(day|week|wk|month|year|visit) [1-9]\d*|[1-9]\d* (d|w|m|mo|y|days?|weeks?|months?|years?)"
+)
+_LIKE_UNITS = (
+    r"(cent(er|re)|site|clinic|hospital|institution|practice|ward|unit|icu|trial|author|cohort"
+    r"|rater|reader|observer|assessor|examiner|surgeon|doctor|physician|gp|therapist|provider"
+    r"|operator|lab|school|village|town|district|province|region|state|nation|cluster)s?"
+    r"|(stud|countr|count|cit|communit|facilit|laborator)(y|ies)|studyid|pays|land|pais"
+)
+_FIXED_GROUPS = (
+    r"age\w*|sex|gender|race|ethnic\w*|religion|marital|educ\w*|income|occupation|smok\w+|bmi"
+    r"|stage|grade|class|score|severity|risk|dose|arm|treatment|\w*types?|kind|category|size|volume"
+    r"|level|status|bands?|\w+iles?|diagnosis|disease|histology|cause|tumou?r|cancer|infection"
+    r"|anatomic\w*|body|injury|fracture|season|year|month|week|day|visit|period|wave|phase"
 )
 _SAMPLING_UNIT = r".*psu" + _CODE + r"|psu.*|(primary)?samplingunit|upm|upa|varunit|secu|v021"
 _DESIGN_STRATA = (
@@ -43,6 +55,16 @@ def _spells(name: object, pattern: str) -> bool:
 def names_centre(name: object) -> bool:
     """Whether the name is usual for the place where patients were recruited, as "site_id" is."""
     return _spells(name, _CENTRE)
+
+
+def names_like_units(name: object) -> bool:
+    """Whether the name is usual for units of which there could be more, as "trial" and "rater"."""
+    return names_centre(name) or _has_words(name, _LIKE_UNITS)
+
+
+def names_fixed_groups(name: object) -> bool:
+    """Whether the name is usual for groups that are all there are, as "race" and "tumour_site"."""
+    return names_trait(name) or _has_words(name, _FIXED_GROUPS)
 
 
 def names_occasion(name: object) -> bool:

@@ -8,6 +8,7 @@
 - `weights`, `attrition`, `imputation`: how much each row counts, and missing values.
 - `propensity`: weights that are made from the adjusters, and the balance that they give.
 - `checks`, `outliers`, `repeats`: signs that a table is not what the model takes it for.
+- `sampled_strata`: whether the strata can be a sample, as hospitals can and age bands cannot.
 - `suggestions`, `suitability`: defaults for the roles that a user has not chosen.
 - `examples`: the example data sets.
 """

@@ -18,6 +18,7 @@ from engine.columns.orders import for_trend
 from engine.columns.selection import columns_of, is_ordered, select_columns, stratum_labels
 from engine.data import attrition, checks, nesting, recurrence, repeats, scattered
 from engine.data.request import StudyRequest, column_names
+from engine.data.sampled_strata import are_like_units
 from engine.data.study import Study
 from engine.data.survey import Survey, code_survey
 from engine.data.terms import Term, encode, make_terms, with_curves, with_units
@@ -114,6 +115,7 @@ def recorded_study(table: pd.DataFrame, request: StudyRequest) -> tuple[Study, p
         focus=request.focus,
         ordered=ordered,
         tests_trend=tests_trend,
+        strata_are_units=not ordered and are_like_units(frame, request.stratum_columns),
         cluster_column=request.cluster,
         cluster=cluster,
         source=source,

@@ -64,6 +64,7 @@ class Study:
     focus: str | None = None  # the one covariate that the question is about
     ordered: bool = False  # the strata's order means something
     tests_trend: bool = False  # they are `ordered`, and their order is known
+    strata_are_units: bool = False  # such as hospitals; ask `sampled_strata.can_be_a_sample`
     cluster_column: str | None = None
     cluster: Ints | None = field(default=None, repr=False)  # each row's, numbered from 0
     source: Ints | None = field(default=None, repr=False)  # each row's place in the table
