@@ -11,6 +11,7 @@ models: `questions.subgroups.joint_model`, since overlapping subgroups have corr
 and `data.imputation.regression`, which draws whole vectors of coefficients from a posterior.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -54,18 +55,31 @@ def random_effects(estimate: Floats, variance: Floats, tau2: Floats) -> RandomEf
     return RandomEffects(weight, precision, mean, misfit + np.log(precision) - log_weights)
 
 
-def _reml_tau2(estimate: Floats, variance: Floats) -> Floats:
-    """τ² for each term, by ever finer grids over τ, since the likelihood can have a second peak."""
-    terms = np.arange(len(estimate))
-    low = np.zeros(len(estimate))
-    high = np.ptp(estimate, axis=1)
+def best_tau2(deviance_at: Callable[[Floats], Floats], largest_tau: Floats) -> Floats:
+    """For each of m models, the τ² with the least deviance.
+
+    It is found by ever finer grids over τ, since the likelihood can have a second peak.
+    `deviance_at` takes values of τ² (m, points), and returns the deviances in that shape.
+    """
+    models = np.arange(len(largest_tau))
+    low = np.zeros(len(largest_tau))
+    high = largest_tau
     for points in GRID_POINTS:
         grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, points)
-        deviance = random_effects(estimate[:, None], variance[:, None], grid**2).deviance
+        deviance = deviance_at(grid**2)
         best = (deviance <= deviance.min(axis=1)[:, None] + 1e-12).argmax(axis=1)
-        low = grid[terms, (best - 1).clip(0)]
-        high = grid[terms, (best + 1).clip(max=points - 1)]
-    return grid[terms, best] ** 2
+        low = grid[models, (best - 1).clip(0)]
+        high = grid[models, (best + 1).clip(max=points - 1)]
+    return grid[models, best] ** 2
+
+
+def _reml_tau2(estimate: Floats, variance: Floats) -> Floats:
+    """τ² for each term."""
+
+    def deviance_at(tau2: Floats) -> Floats:
+        return random_effects(estimate[:, None], variance[:, None], tau2).deviance
+
+    return best_tau2(deviance_at, np.ptp(estimate, axis=1))
 
 
 def shrink(estimate: Floats, margin: Floats) -> Shrinkage:
