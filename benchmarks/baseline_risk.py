@@ -27,8 +27,8 @@ class Scenario(NamedTuple):
 
 SCENARIOS = {
     "Yes or no, useless predictors": Scenario("logistic", 0),
-    "Time to an event, useless predictors": Scenario("cox", 0),
     "Yes or no, five useful": Scenario("logistic", 1),
+    "Time to an event, useless predictors": Scenario("cox", 0),
     "Time to an event, five useful": Scenario("cox", 1),
 }
 
@@ -62,7 +62,7 @@ def measured(scenario: Scenario, seed: int) -> list[float]:
 
 
 if __name__ == "__main__":
-    replicates = int(sys.argv[1]) if sys.argv[1:] else 400
+    replicates = int(sys.argv[1]) if sys.argv[1:] else 300
     print_header("Trials", "False alarms (%)", "Called too poor (%)", "Mean C")
     for name, scenario in SCENARIOS.items():
         alarms, poor, c = np.mean([measured(scenario, seed) for seed in range(replicates)], axis=0)
