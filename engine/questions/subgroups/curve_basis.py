@@ -22,7 +22,7 @@ THREE_KNOTS = (0.1, 0.5, 0.9)
 SEVEN_KNOTS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)  # about evenly spaced as normal scores
 # The events, or for a measurement the rows, that it takes to afford more knots.
 SIZE_FOR_FOUR_KNOTS = 100
-SIZE_FOR_SEVEN_KNOTS = 1500
+SIZE_FOR_SEVEN_KNOTS = 800
 POINTS = 41
 OUTER_SHARE = 0.025  # of the patients at either end, where no curve is drawn
 
