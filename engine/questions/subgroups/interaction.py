@@ -26,7 +26,13 @@ from engine.inference.whole_covariates import CovariateScores, LeftOutScores
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.questions.subgroups.factors import Factor, focus_terms
-from engine.questions.subgroups.number_shapes import LINE, SQUARE, EffectShape, shapes_along
+from engine.questions.subgroups.number_shapes import (
+    LINE,
+    SQUARE,
+    EffectShape,
+    is_skewed,
+    shapes_along,
+)
 from engine.questions.subgroups.weights import balanced_along
 
 # The levels at which a factor's tests are worked out together. Others are interpolated.
@@ -204,6 +210,8 @@ def _by_number(study: Study, factor: Factor, units: int, of_risks: bool = False)
 
     standardised = (number - number.mean()) / number.std()
     spline = np.column_stack([standardised, *(bend(number) for bend in bends_of(number))])
+    if is_skewed(number):  # such a spline is straight along the tail, which decides this test
+        spline = np.hstack([spline, _spline_of_ranks(number, study)])
     study = balanced_along(study, spline, standardised[:, None])
     products = (study.x - study.x.mean(axis=0)) * standardised[:, None]
     wider = _with_columns(study, [spline, products])
@@ -213,6 +221,12 @@ def _by_number(study: Study, factor: Factor, units: int, of_risks: bool = False)
         return NO_TEST
     members = np.ones((len(null.design.strata), 1))
     return _score_test(null, null.design.intercepts + columns, units, members)
+
+
+def _spline_of_ranks(number: Floats, study: Study) -> Floats:
+    """The columns of a spline in the number's normal scores."""
+    line = shapes_along(number, study.response.share)[LINE]
+    return np.column_stack([line, *(bend(line) for bend in bends_of(line))])
 
 
 def _null_along_number(study: Study, left_out: Ints, of_risks: bool) -> NullModel | None:
@@ -248,7 +262,7 @@ def _by_shape(
     heights = np.column_stack(list(shapes.values()))
     heights -= heights.mean(axis=0)
     line = shapes[LINE]
-    spline = np.column_stack([line, *(bend(line) for bend in bends_of(line))])
+    spline = _spline_of_ranks(factor.number[known], study)
     study = balanced_along(study, spline, np.column_stack([line, shapes[SQUARE]]))
 
     r = len(focus_terms(study))

@@ -14,6 +14,7 @@ from engine.arrays import Floats
 DECILES = np.arange(1, 10) / 10
 LEAST_SHARE = 0.05  # of the patients, on each side of a cut
 FEWEST_PATIENTS = 10  # likewise
+SKEWED = 2  # the skewness from which a number counts as skewed; an exponential's is 2
 
 
 class EffectShape(NamedTuple):
@@ -59,3 +60,8 @@ def shapes_along(number: Floats, patients: Floats) -> dict[EffectShape, Floats]:
         cut = EffectShape("cut", float(values[last]), float(share_below[last]))
         heights[cut] = 1.0 * (place > last)
     return heights
+
+
+def is_skewed(number: Floats) -> bool:
+    """Whether a number that varies has a long tail on one side."""
+    return bool(abs(np.mean(((number - number.mean()) / number.std()) ** 3)) > SKEWED)

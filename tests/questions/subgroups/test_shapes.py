@@ -128,3 +128,12 @@ def test_an_adjuster_whose_effect_has_a_step_is_no_interaction():
     at_median = min(tests.by_shape, key=lambda shape: abs(np.nan_to_num(shape.share_below) - 0.5))
     assert tests.by_shape[at_median].p > 0.05
     assert tests.p_shape() > 0.05
+
+
+def test_a_skewed_factors_own_curve_does_not_pass_for_a_line():
+    p_values = []
+    for seed in range(25):
+        frame, roles = Scenario("poisson").sample(seed)
+        trial = prepare_trial(frame, **roles)
+        p_values.append(interactions(trial.study, trial.factors[0]).by_number.p)
+    assert sum(p < 0.05 for p in p_values) <= 3  # a spline of the raw values alone gives 27%
