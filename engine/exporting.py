@@ -206,7 +206,8 @@ def save_figure(
         figure: For a fit: "forest", "effects", "map" (of Δ̂), "survival" or "curve". For subgroups:
             "forest", or "curve" and "risk_curve" for the ratio and the absolute effect along a
             numeric factor, or "baseline_risk" for the quarters of that factor. For either,
-            "risk_forest" has the absolute effects, "bars" an ordered outcome's levels, and
+            "risk_forest" has the absolute effects, "bars" an ordered outcome's levels,
+            "bubbles" the trait of strata with most evidence, and
             "balance" or "overlap" any propensity weights. With adjusters "survival" is
             standardised, and "crude_survival" is not.
         term: The term to draw, as the result names it, such as "arm[drug]". By default it is the

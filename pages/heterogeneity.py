@@ -56,6 +56,7 @@ from ui.views.strata import (
     show_delta_map,
     shown_estimates,
 )
+from ui.views.traits import TRAITS_LABEL, TRAITS_TAB, show_traits
 from ui.widgets import bind, bind_stored, choose, open_tab, unfolded
 
 FOREST_TAB = "forest"
@@ -83,7 +84,7 @@ def show_page() -> None:
         remedies = verdict_remedies(visit, answer.cautions, bent_numbers(unlabelled.answer))
     show_verdict(answer.verdict, f"{result.recipe.data.name} · {answer.provenance}", remedies)
 
-    name, tab = open_tab(view, tab_labels(answer, view))
+    name, tab = open_tab(view, tab_labels(answer, view, bool(result.offered_traits)))
     if name in FIGURE_OF_TAB:
         view["figure"] = FIGURE_OF_TAB[name]
     with tab:
@@ -93,6 +94,8 @@ def show_page() -> None:
             show_effects_tab(answer, view)
         elif name == BALANCE_TAB:
             show_balance(strata_balance(answer.study), view)
+        elif name == TRAITS_TAB:
+            show_traits(visit, result)
         elif name == SELECTION_TAB:
             show_selection_tab(result, unlabelled)
         else:
@@ -111,11 +114,13 @@ def bent_numbers(answer: Answer) -> dict[str, str]:
     return {name: explanation.topic for explanation in explanations for name in explanation.curves}
 
 
-def tab_labels(answer: Answer, view: Choices) -> dict[str, str]:
+def tab_labels(answer: Answer, view: Choices, has_traits: bool) -> dict[str, str]:
     """The tabs in their order. Where no one term leads, the lead's numbers are in the map."""
     forest = {FOREST_TAB: "Forest plot"}
     effects = {EFFECTS_TAB: "All effects"} if len(answer.order) > 1 else {}
     labels = forest | effects if answer.leading else effects | forest
+    if has_traits:
+        labels[TRAITS_TAB] = TRAITS_LABEL
     if answer.study.propensity:
         labels[BALANCE_TAB] = BALANCE_LABEL
     terms = asked_for(answer, view, answer.order)

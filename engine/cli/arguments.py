@@ -121,6 +121,7 @@ STUDY: Flags = {
     "--focus": {"metavar": "COLUMN", "help": "the one effect to test; the covariates adjust"},
     "--stratum": {"type": names, "metavar": "A[,B]", "help": "several columns are crossed"},
     "--ordered": {"action": argparse.BooleanOptionalAction, "help": "test the strata for a trend"},
+    "--traits": {"type": names, "metavar": "A,B", "help": "columns that describe whole strata"},
     "--cluster": {"metavar": "COLUMN", "help": "what rows of one patient or family share"},
     "--curves": {"type": names, "metavar": "A,B", "help": "numbers that get a shared spline"},
     "--event": {"metavar": "VALUE", "help": "the outcome value to model"},

@@ -79,6 +79,7 @@ def _study_flags() -> Flags:
     """Those of `fit`, as far as subgroups take them."""
     flags = dict(STUDY)
     del flags["--stratum"]
+    del flags["--traits"]
     del flags["--matched-set"]
     flags["--family"] = STUDY["--family"] | {"choices": list(subgroup_families())}
     flags["--ordered"] = STUDY["--ordered"] | {"help": "test each factor's levels for a trend too"}

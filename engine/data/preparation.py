@@ -19,6 +19,7 @@ from engine.data.propensity import applying, doubts
 from engine.data.recording import recorded_study
 from engine.data.request import StudyRequest, column_name, column_names, focus_first
 from engine.data.study import Study
+from engine.data.traits import with_traits
 from engine.data.wanted_scale import with_wanted_scale
 from engine.errors import DataWarning, InputError, require_choice, require_kind
 from engine.families.registry import FAMILIES
@@ -52,6 +53,7 @@ def prepare(
     design_strata: str | None = None,
     randomised: bool | None = None,
     propensity: str | None = None,
+    traits: str | Sequence[str] | None = None,
     absolute: bool | str = False,
     at: float | str | None = None,
     progress: Callable[[float, str], None] | None = None,
@@ -120,6 +122,9 @@ def prepare(
             arms, which is the steadiest where some patients were almost sure of their treatment.
             The score is fitted within each stratum and imputation, and intervals and tests allow
             for that. Any `weights` are taken for sampling weights. Not for matched sets.
+        traits: Columns that have one value in each stratum, such as a trial's latitude or the kind
+            of a hospital. `Evidence.traits` tests whether the strata's effects go with them. They
+            change no fit, and a gap in one costs no row.
         absolute: Whether the verdict, the first forest and the tests of `summary` and `export` are
             on the absolute scale, such as differences in risk. For a time to an event, give
             "restricted_mean" for that measure in place of the risk. It changes no fit.
@@ -204,6 +209,7 @@ def prepare(
 
     study, used = recorded_study(frame, request)
     study = with_wanted_scale(study, absolute, at)
+    study = with_traits(study, frame, column_names(traits))
     if randomised is not None:
         study = replace(study, randomised=bool(randomised))
     if propensity:

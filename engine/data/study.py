@@ -10,7 +10,7 @@ import pandas as pd
 from engine.arrays import Bools, Floats, Ints
 from engine.data.propensity.weighting import Propensity
 from engine.data.survey import Survey
-from engine.data.terms import Term
+from engine.data.terms import Term, Trait
 from engine.families.ancillary import AncillaryEstimates
 from engine.families.base import Family
 from engine.families.response import Response
@@ -78,6 +78,7 @@ class Study:
     randomised: bool | None = None  # the focus was allocated at random; None if that is not said
     # With propensity weights the adjusters are here, and `x` has only the focus.
     propensity: Propensity | None = field(default=None, repr=False)
+    traits: tuple[Trait, ...] = field(default=(), repr=False)  # of whole strata
     stratified_by: tuple[str, ...] = ()  # the columns that make the strata of randomisation
     randomisation: Ints | None = field(default=None, repr=False)  # each row's stratum of those
 

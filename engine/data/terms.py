@@ -12,7 +12,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Bools, Floats, Ints
 from engine.columns.kinds import as_numbers, describe_rows, kind_of
 from engine.columns.levels import default_reference, find_level, levels_of
 from engine.data.splines import Bend, bends_of
@@ -95,6 +95,32 @@ class Term:
     def on(self, outcome: Hashable) -> "Term":
         """This column's effect on one level of a multinomial outcome."""
         return replace(self, name=f"{outcome}: {self.name}", outcome=outcome)
+
+
+@dataclass(frozen=True, eq=False)
+class Trait:
+    """A column that describes whole strata. It is to them what a covariate's terms are to rows.
+
+    Attributes:
+        name: That of the column.
+        values: Each stratum's number, or its place among the `levels`. NaN if it has none.
+        levels: Those of a category. A number has none.
+        reference: The place of the level with which a second is compared.
+        unit: A number's slope is shown per this much of it.
+        unit_name: The unit of measurement, where a reader is told it.
+    """
+
+    name: str
+    values: Floats
+    levels: tuple[Hashable, ...] = ()
+    reference: int = 0
+    unit: float = 1.0
+    unit_name: str = ""
+
+    @property
+    def is_known(self) -> Bools:
+        """The strata that have a value."""
+        return np.isfinite(self.values)
 
 
 def make_terms(column: pd.Series, references: Mapping[str, object]) -> list[Term]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from engine.arrays import Ints
 from engine.data.study import NO_STRATUM, Study
-from engine.data.terms import Term
+from engine.data.terms import Term, Trait
 from engine.document.disclosure import Disclosure, looks_personal, patients_by, patients_in
 from engine.document.labels import Labels, kept_apart, unit_after, with_unit
 from engine.document.numbers import WITHHELD
@@ -66,6 +66,7 @@ class Wording(Reader):
         used += study.unweighted.covariates
         used += [grouping.column for grouping in groupings]
         used += [name for name in study.stratified_by if name not in used]
+        used += [trait.name for trait in study.traits if trait.name not in used]
         if study.cluster_column is not None:
             used.append(study.cluster_column)
         if study.survey is not None and study.survey.column not in used:
@@ -130,8 +131,9 @@ class Wording(Reader):
     def _name_columns(self, used: list[str]) -> dict[str, str]:
         """A covariate's unit goes into its term, as in "per 10 years". Any other joins the name."""
         names = {column: self.labels.name(column) for column in used}
+        traits = [trait.name for trait in self.original.traits]
         for column, unit in self.units.items():
-            if column not in self.original.unweighted.covariates:
+            if column not in (*self.original.unweighted.covariates, *traits):
                 names[column] = with_unit(names[column], unit)
         return kept_apart(names)
 
@@ -211,8 +213,21 @@ class Wording(Reader):
         name = covariate if term.level is None else f"{covariate}[{level}]"
         return replace(term, name=name, covariate=covariate, level=level, reference=reference)
 
+    def _shown_trait(self, trait: Trait) -> Trait:
+        study = self.original
+        name = self.columns[trait.name]
+        if not trait.levels:
+            if self.is_personal(trait.name, [], np.zeros(0, dtype=np.int64)):
+                self.personal.add(trait.name)
+            unit = unit_after(trait.unit, self.units.get(trait.name, ""))
+            return replace(trait, name=name, unit_name=unit)
+        codes = np.nan_to_num(trait.values, nan=-1).astype(np.int64)[study.stratum]
+        levels = self._name_grouping(Grouping(trait.name, trait.levels, codes, is_banded=False))
+        return replace(trait, name=name, levels=levels)
+
     def _shown_study(self) -> ShownStudy:
         study = self.original
+        traits = tuple(map(self._shown_trait, study.traits))
         columns = self.columns
         roles = {
             role: columns[column]
@@ -240,6 +255,7 @@ class Wording(Reader):
             cluster_column=None if study.cluster_column is None else columns[study.cluster_column],
             survey=study.survey and replace(study.survey, column=columns[study.survey.column]),
             propensity=propensity,
+            traits=traits,
             gaps={columns[name]: rows for name, rows in study.gaps.items()},
             disclosure=self.disclosure,
             labelled=frozenset(

@@ -39,6 +39,7 @@ ROLES_NAMING_COLUMNS = (
     "covariates",
     "stratum",
     "curves",
+    "traits",
     "by",
     "stratified_by",
     "risk_from",

@@ -55,7 +55,7 @@ def forest_roles(origin: Keywords, roles: Keywords) -> Keywords:
     """
     factor = origin["factor"]
     former = origin["forest"]
-    not_shared = ("stratum", *OF_FOREST_ALONE, *SUBGROUP_ROLES, "absolute", "at")
+    not_shared = ("stratum", "traits", *OF_FOREST_ALONE, *SUBGROUP_ROLES, "absolute", "at")
     forest = {role: value for role, value in roles.items() if role not in not_shared}
     forest |= {role: former[role] for role in OF_FOREST_ALONE if role in former}
     if factor != origin["stratum"]:  # beside its bands, a number is free to stay an adjuster

@@ -103,7 +103,7 @@ READING = {
 ROLES = {
     **dict.fromkeys(("family", "outcome", "ties"), TEXT),
     **dict.fromkeys(("time", "exposure", "matched_set", "focus", "cluster"), _optional(TEXT)),
-    **dict.fromkeys(("covariates", "stratum", "curves"), _list(TEXT)),
+    **dict.fromkeys(("covariates", "stratum", "curves", "traits"), _list(TEXT)),
     "ordered": _kind("true or false", "boolean", "null"),
     **dict.fromkeys(("start", "weights", "frequency", "design_strata"), _optional(TEXT)),
     "randomised": _kind("true or false", "boolean", "null"),

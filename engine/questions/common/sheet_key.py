@@ -31,9 +31,13 @@ MEANINGS = {
     "Difference confirmed": "Yes where that test passed. No does not show that effects are equal.",
     "Spread (τ)": "The SD of the strata's true effects, for ratios on the log scale.",
     "New stratum, 95% from": "With the next column, where a further stratum's effect would lie.",
+    "Slope": "The factor by which a ratio changes with the trait, or the change in a difference. "
+    "The next two columns hold its 95% interval.",
+    "Level's mean": "The mean effect of the strata at that level of the trait. The next two "
+    "columns hold its 95% interval.",
     "Planned": "Whether the factor was named in advance.",
     "Not recorded": "Patients who lack the factor.",
-    "p alone": "Without allowing for the other factors.",
+    "p alone": "Without allowing for the other factors or traits.",
     "p as a number": "For a steady change along a number, without allowing for anything.",
     "p for any shape": "For a line, a U or a step along a number, allowing for those alone.",
     "Remark": f"Why there is no estimate, or: {_REMARKS}",

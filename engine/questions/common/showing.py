@@ -4,12 +4,12 @@ The app's pages keep these choices in the result's view, under the names of the 
 every file is made from `Findings` that have them. So a new switch is one new field.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 # The fields that change which numbers are given. They are saved, as the roles of the same names.
-SAVED_AS_ROLES = ("at", "absolute", "contrasts")
+SAVED_AS_ROLES = ("at", "absolute", "contrasts", "traits")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,8 @@ class Showing:
     panel: int | None = None  # the one stratum whose survival curves stand beside those of all
     factor: int | None = None  # the one factor whose subgroups have bars of an ordered outcome
     along: int | None = None  # the numeric factor whose curve is drawn
+    traits: Sequence[str] | None = None  # the columns that the app adds to a study as its traits
+    trait: int | None = None  # the place of the one whose bubble plot is drawn
 
     # These only fold detail away. A figure for print follows them, and a report has it all.
     with_shrunk: bool = True  # a forest has the shrunk estimates, and any contrasts

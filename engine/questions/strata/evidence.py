@@ -6,7 +6,7 @@ afresh from the same study, with the tests and estimates of `engine.inference`.
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from engine.inference.explanations import Explanation, scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import OwnEstimates, own_estimates
 from engine.inference.joint_test import joint_tests
+from engine.inference.meta_regression import TraitTest, table_of_traits, trait_tests
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.overall import OverallEstimates, overall_estimates
@@ -48,8 +49,8 @@ class Evidence:
 
     Estimates are per one unit and not exponentiated, and intervals are 95% ones. NaN means that
     there is no estimate, or was nothing to test. The results are `p_global`, `covariates`, and the
-    properties `overall`, `cells`, `balance` and `warnings`. The other fields are what reports are
-    made from, and may change between releases.
+    properties `overall`, `cells`, `balance`, `traits` and `warnings`. The other fields are what
+    reports are made from, and may change between releases.
 
     Attributes:
         p_global: The p-value of any difference at all. Nothing is confirmed unless it is under
@@ -118,6 +119,30 @@ class Evidence:
             unless the focus has two levels and adjusters.
         """
         return balance_table(self.study)
+
+    @property
+    def traits(self) -> pd.DataFrame:
+        """Whether the strata's effects go with each of the `traits` that `prepare` was given.
+
+        Each trait is taken alone, in a random-effects meta-regression on the own estimates.
+
+        Returns:
+            A row for each tested `term` and each `trait`, with these columns.
+
+            - `slope`, `ci_low`, `ci_high`: the change in the effect per 1 of a number, or from the
+              reference level to a second. They are NaN for a category of three or more levels.
+            - `p`: as if it were the only test. It covers all levels of a category.
+            - `p_adjusted`, `confirmed`: that p adjusted over all rows, and whether it is under
+              0.05. Go by these.
+            - `strata`: how many had both an estimate and the trait.
+            - `tau`: the SD of the strata's true effects that the trait leaves unexplained.
+        """
+        return table_of_traits(self.study, self.trait_tests)
+
+    @cached_property
+    def trait_tests(self) -> list[TraitTest]:
+        """What `traits` and reports are made from. It is not public."""
+        return trait_tests(self.study, self.own.effects, self.asked)
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -246,6 +271,7 @@ def _outline(study: Study) -> tuple[object, ...]:
         study.survey and study.survey.column,
         study.ordered,
         study.imputations,
+        [trait.name for trait in study.traits],
         study.propensity and (study.propensity.target, study.propensity.terms),
     )
 

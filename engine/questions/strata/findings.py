@@ -52,6 +52,7 @@ from engine.questions.strata.tables import (
     stratum_counts,
     tests_table,
 )
+from engine.questions.strata.traits import TraitFindings
 from engine.questions.strata.tuning_figures import tuning_figure
 
 MOST_FORESTS = 12  # in a report, beyond those that follow the verdict
@@ -92,6 +93,11 @@ class StrataFindings(Findings):
     @cached_property
     def balance(self) -> BalanceChecks | None:
         return strata_balance(self.answer.study)
+
+    @cached_property
+    def traits(self) -> TraitFindings:
+        """What the strata's traits explain, if the study has any."""
+        return TraitFindings.of(self.answer.evidence)
 
     @property
     def short_title(self) -> str:
@@ -140,6 +146,8 @@ class StrataFindings(Findings):
             figures["crude_survival"] = crude
         if curved := [name for name in covariates if name in answer.evidence.pooled.curves]:
             figures["curve"] = curve_figure(answer, curved[0])
+        if bubbles := self.traits.figure(term, showing.trait):
+            figures["bubbles"] = bubbles
         if self.balance:
             figures |= self.balance.figures()
         return figures
@@ -151,6 +159,7 @@ class StrataFindings(Findings):
         sections = [
             Section("Effects", [block for j in answer.leading for block in self._term_blocks(j)]),
             Section("Each effect, overall and in each stratum", self._all_terms()),
+            self.traits.section(),
             Section("The outcome as observed", self._bars.blocks() if self._bars else []),
             Section("A curve that all strata share", curves),
         ]
@@ -199,7 +208,7 @@ class StrataFindings(Findings):
         paragraph = methods_paragraph(answer.fit, answer.evidence)
         if scales := [absolute.scale for absolute in answer.in_tables]:
             paragraph += f" {absolute_methods(scales, 'stratum')}"
-        return paragraph
+        return " ".join([paragraph, *self.traits.methods()])
 
     def result_sheets(self) -> list[Sheet]:
         labels = self.settings.labels
@@ -212,10 +221,11 @@ class StrataFindings(Findings):
             for_reading.append(absolute_sheet(absolute))
         if self._bars:
             for_reading.append(self._bars.sheet())
-        return for_reading + for_programs
+        return for_reading + self.traits.sheets() + for_programs
 
     def summary_sections(self) -> list[Section]:
-        return answer_summary(self.answer)
+        first, *later = answer_summary(self.answer)
+        return [first, *self.traits.summary(), *later]
 
     def record(self) -> dict[str, Any]:
         return answer_record(answer(self.fit, self.evidence, self.showing))

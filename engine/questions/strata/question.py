@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from engine.data.preparation import prepare
+from engine.data.request import column_names
 from engine.data.study import Study
 from engine.errors import InputError, require_kind
 from engine.methods.settings import Settings
@@ -33,6 +34,7 @@ class StrataQuestion(Question):
         "survival": "Curves over time",
         "crude_survival": "Crude curves over time",
         "curve": "The effect along a number",
+        "bubbles": "Bubble plot of a trait",
         "bars": "Bars of the outcome's levels",
         **BALANCE_FIGURES,
     }
@@ -67,6 +69,8 @@ class StrataQuestion(Question):
         del every_option["n_jobs"]
         stratum = roles.get("stratum") or []
         columns = [stratum] if isinstance(stratum, str) else list(stratum)
+        if traits := column_names(roles.get("traits")):
+            roles = roles | {"traits": traits}
         return roles | {"stratum": columns}, every_option
 
     def script(self, roles: Keywords, options: Keywords) -> ScriptPlan:

@@ -85,6 +85,7 @@ def _evidence_record(evidence: Evidence) -> dict[str, Any]:
         "overall": rows_record(evidence.overall.reset_index()),
         "covariates": rows_record(evidence.covariates.reset_index()),
         "cells": rows_record(evidence.cells.astype({"stratum": str})),
+        "traits": rows_record(evidence.traits),
         "warnings": evidence.warnings,
     }
 

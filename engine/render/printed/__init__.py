@@ -8,12 +8,14 @@ from typing import Any
 
 from engine.document.bars import ScaleBars
 from engine.document.blocks import Plot
+from engine.document.bubbles import BubblePlot
 from engine.document.forest import Forest
 from engine.document.maps import DeltaMap, EffectsMap, StabilityMap
 from engine.document.plots import BandedCurve, Shortfalls, SurvivalCurves, TuningSurface
 from engine.document.weighting import BalanceDots, ScoreOverlap
 from engine.render.printed.banded_curve import draw_banded_curve
 from engine.render.printed.bars import draw_scale_bars
+from engine.render.printed.bubbles import draw_bubbles
 from engine.render.printed.comparison import draw_shortfalls
 from engine.render.printed.curves import draw_survival
 from engine.render.printed.drawing import Drawing
@@ -33,6 +35,7 @@ RENDERERS: dict[type[Plot], Callable[[Any, float], Drawing]] = {
     BalanceDots: draw_balance,
     ScoreOverlap: draw_overlap,
     BandedCurve: draw_banded_curve,
+    BubblePlot: draw_bubbles,
     TuningSurface: draw_tuning_surface,
     Shortfalls: draw_shortfalls,
 }

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 
 from engine.document.bars import ScaleBars
 from engine.document.blocks import Figure, Plot
+from engine.document.bubbles import BubblePlot
 from engine.document.forest import Forest
 from engine.document.maps import DeltaMap, DeltaMaps, EffectsMap, StabilityMap
 from engine.document.plots import (
@@ -26,6 +27,7 @@ from engine.document.plots import (
 from engine.document.weighting import BalanceDots, ScoreOverlap
 from engine.render.screen.banded_curve import draw_banded_curve
 from engine.render.screen.bars import draw_scale_bars
+from engine.render.screen.bubbles import draw_bubbles
 from engine.render.screen.comparison import draw_delta_maps, draw_shortfalls
 from engine.render.screen.curves import draw_survival
 from engine.render.screen.forest import draw_forest, forest_pages
@@ -58,6 +60,7 @@ RENDERERS: dict[type[Plot], Callable[[Any, int], go.Figure]] = {
     BalanceDots: draw_balance,
     ScoreOverlap: draw_overlap,
     BandedCurve: draw_banded_curve,
+    BubblePlot: draw_bubbles,
     TermPath: draw_term_path,
     TuningSurface: draw_tuning_surface,
     Shortfalls: draw_shortfalls,

@@ -1,7 +1,7 @@
 """Does an effect differ between the strata? The fit, its options and its result."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
@@ -10,6 +10,8 @@ import pandas as pd
 import engine
 from engine import Comparison, InputError, Study
 from engine.columns.levels import find_level
+from engine.data.sampled_strata import can_be_a_sample
+from engine.data.traits import possible_traits, with_traits
 from engine.document.labels import Labels
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS
 from engine.methods.fitted_model import FittedModel
@@ -17,6 +19,7 @@ from engine.methods.settings import Settings
 from engine.methods.tuning.paths import Tuning
 from engine.notes import Note
 from engine.questions.common.findings import ReportSettings
+from engine.questions.common.showing import Showing
 from engine.questions.common.verdict_text import FROM_FOREST
 from engine.questions.strata.answer import Answer, answer
 from engine.questions.strata.findings import StrataFindings
@@ -66,6 +69,7 @@ class StrataResult(AppResult):
     tuning: Tuning | None  # kept when a point of its grid is adopted
     tuned_with: Choices  # the tuning options that made that grid
     fit_seconds: float  # from which a comparison's time is foreseen
+    offered_traits: Sequence[str] = ()  # the columns that the view may hold as "traits"
     stability: Task[pd.DataFrame] = field(default_factory=Task)
     can_be_compared: ClassVar[bool] = True
 
@@ -79,6 +83,14 @@ class StrataResult(AppResult):
         """Whether it was fitted at a penalty of the user's, in place of its grid's best."""
         return self.tuning is not None and self.tuned_with != _tuning_options(self.recipe.options)
 
+    @property
+    def showing(self) -> Showing:
+        """Traits that were chosen for other strata do not count."""
+        showing = super().showing
+        traits = [name for name in showing.traits or () if name in self.offered_traits]
+        trait = showing.trait if showing.trait in range(len(traits)) else None
+        return replace(showing, traits=traits or None, trait=trait)
+
     def labelled(self, labels: Labels) -> "StrataResult":
         """A copy in the user's labels and on the scale on show. It shares view and stability."""
         if not (labels or self.showing.roles):
@@ -89,8 +101,13 @@ class StrataResult(AppResult):
 
     def findings(self, settings: ReportSettings, comparison: Comparison | None) -> StrataFindings:
         shares = self.stability.result
+        fit = self.fit
+        if traits := self.showing.traits:  # they change no fit, so they are added afterwards
+            study = with_traits(fit.study, self.recipe.data.table.frame, traits)
+            on_gaps = study.cautions[len(fit.study.cautions) :]
+            fit = replace(fit, study=study, cautions=[*fit.cautions, *on_gaps])
         return StrataFindings(
-            self.fit,
+            fit,
             self.answer.evidence,
             comparison,
             shares,
@@ -161,6 +178,7 @@ class StrataInApp(AppQuestion[StrataResult]):
         if tuning:
             tuning.along(tuning.chosen[0])  # so that Paths opens at once
 
+        offered_traits = _offered_traits(study, frame, request.view.get("traits", ()))
         heading = request.heading or new_answer.question
         job.publish(
             StrataResult(
@@ -171,11 +189,19 @@ class StrataInApp(AppQuestion[StrataResult]):
                 tuning=tuning,
                 tuned_with=tuned_with,
                 fit_seconds=fit_seconds,
+                offered_traits=offered_traits,
             )
         )
 
 
 STRATA = StrataInApp()
+
+
+def _offered_traits(study: Study, frame: pd.DataFrame, saved: Sequence[str]) -> list[str]:
+    """Those of a saved analysis are refused, as `prepare` would, if they do not suit the table."""
+    with_traits(study, frame, saved)
+    possible = possible_traits(study, frame) if can_be_a_sample(study) else []
+    return list(dict.fromkeys([*possible, *saved]))
 
 
 def _notes_for(request: Request, previous: StrataResult | None) -> list[Note]:

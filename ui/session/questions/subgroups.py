@@ -104,6 +104,7 @@ class SubgroupsInApp(AppQuestion[SubgroupResult]):
         answer = subgroup_answer(result)
         heading = request.heading or answer.question
         view = lasting_view(previous, recipe, "with_p", "with_shrunk") | request.view
+        view.pop("traits", None)  # a saved analysis of strata may have left them
         job.publish(SubgroupResult(recipe=recipe, heading=heading, view=view, answer=answer))
 
 

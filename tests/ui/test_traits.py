@@ -1,0 +1,25 @@
+"""The Heterogeneity page offers the columns that describe whole strata."""
+
+import json
+
+from playwright.sync_api import expect
+
+import engine
+from benchmarks.site_traits import sites_with_traits
+
+
+def test_a_trait_is_one_click_away_and_is_saved(user, tmp_path):
+    roles = {"family": "linear", "outcome": "y", "focus": "treated", "stratum": ["site"]}
+    user.expand("Repeat a saved analysis")
+    saved = engine.Analysis(roles | {"traits": ["teaching"]}, {"method": "pooled"})
+    user.upload("analysis.json", saved.to_json(), key="saved")
+    user.upload("sites.csv", sites_with_traits(1, rows=40, slope=1.0).to_csv(index=False))
+    user.draws_answer()
+    user.open_tab("Traits of the strata")
+    expect(user.figure("bubbles")).to_contain_text("with teaching")
+
+    user.widget("chosen_traits").get_by_text("size").click()
+    expect(user.figure("bubbles")).to_contain_text("goes with size (p < 0.001, allowing for 2")
+    user.go("Report")
+    analysis = json.loads(user.download("Analysis (JSON)", tmp_path).read_text(encoding="utf-8"))
+    assert sorted(analysis["roles"]["traits"]) == ["size", "teaching"]
