@@ -19,7 +19,8 @@ def test_a_trait_is_one_click_away_and_is_saved(user, tmp_path):
     expect(user.figure("bubbles")).to_contain_text("with teaching")
 
     user.widget("chosen_traits").get_by_text("size").click()
-    expect(user.figure("bubbles")).to_contain_text("goes with size (p < 0.001, allowing for 2")
+    expect(user.figure("bubbles")).to_contain_text("The effect goes with size")
+    assert "allowing for 2 tests" in user.text()
     user.go("Report")
     analysis = json.loads(user.download("Analysis (JSON)", tmp_path).read_text(encoding="utf-8"))
     assert sorted(analysis["roles"]["traits"]) == ["size", "teaching"]

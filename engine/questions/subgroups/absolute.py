@@ -33,6 +33,7 @@ from engine.questions.subgroups.interaction import (
 )
 from engine.questions.subgroups.number_shapes import EffectShape, shapes_along
 from engine.questions.subgroups.scrutiny import AsStrata, scrutinised_factors
+from engine.questions.subgroups.site_factors import by_site, weaker_of_each
 
 BANDS = 4  # of equal size, along which a number is tested for a trend and for shapes
 
@@ -82,7 +83,12 @@ def absolute_subgroups(
             own[i].append(measured.differences.effects())
             contrasts[i].append(absolute_contrasts(measured))
         if tested is None:
-            for made, test in zip(tests, _interactions(study, factor, by_level), strict=True):
+            of_factor = _interactions(study, factor, by_level)
+            if factor.sites:
+                sites = by_site(study, factor)
+                of_sites = MeasuredStudy.each(factor.as_strata(sites), measures)
+                of_factor = weaker_of_each(of_factor, _interactions(sites, factor, of_sites))
+            for made, test in zip(tests, of_factor, strict=True):
                 made.append(test)
 
     results = []

@@ -49,6 +49,7 @@ from engine.questions.subgroups.interaction import (
 from engine.questions.subgroups.joint_model import ShrunkEffects, joint_model
 from engine.questions.subgroups.result import P_COLUMNS, SubgroupEffects, Subgroups
 from engine.questions.subgroups.scrutiny import AsStrata, scrutinised_factors
+from engine.questions.subgroups.site_factors import allowing_for_sites
 from engine.questions.subgroups.stratification import with_baselines_as_shapes
 from engine.questions.subgroups.weights import balanced_in_all
 
@@ -87,7 +88,8 @@ def subgroups(
         focus: The column whose effect is wanted, such as the treatment.
         by: The factors: up to 100 columns that make subgroups. A number is split at its median,
             and is also tested uncut, for a line, a U or a step. A row that lacks one factor stays
-            in the others.
+            in the others. A factor that is constant within the sites of another column is tested
+            with those sites as its units, and gets a caveat.
         covariates: Columns to adjust the focus's effect for. A factor may be one of them.
         cuts: Other cut points for numbers, by factor, as in {"age": [50, 70]}.
         planned: The factors that were named in advance: a list, or for each the level in which the
@@ -179,11 +181,14 @@ def _fit_factor(study: Study, factor: Factor, signal: Ints) -> _FactorFit:
         estimates = own_estimates(by_level, Workers(1))
     else:
         estimates = stratified_estimates(by_level)
+    of_risks = None
+    if study.family.risks:
+        of_risks = allowing_for_sites(study, factor, interactions_of_risks)
     return _FactorFit(
         estimates=estimates,
         correlations=level_correlations(by_level, estimates),
-        tests=interactions(study, factor),
-        tests_of_risks=interactions_of_risks(study, factor) if study.family.risks else None,
+        tests=allowing_for_sites(study, factor, interactions),
+        tests_of_risks=of_risks,
     )
 
 
@@ -348,7 +353,7 @@ def _complete_cases(trial: Trial, workers: Workers) -> CompleteCases | None:
         return CompleteCases(complete.study.n)
 
     def test(factor: Factor, signal: Ints) -> Interactions:
-        return interactions(complete.study, factor)
+        return allowing_for_sites(complete.study, factor, interactions)
 
     tests = workers.run([partial(test, factor) for factor in complete.factors])
     factor_tests, _ = _scrutinised_tests(complete, tests, workers)

@@ -23,6 +23,7 @@ from engine.data.edits.derived import cut
 from engine.data.preparation import prepare
 from engine.data.propensity.doubts import about_weights
 from engine.data.randomisation import with_randomisation
+from engine.data.sites import Sites, SiteSearch, about_sites
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.errors import InputError, require_kind
@@ -53,6 +54,7 @@ class Factor:
     foreseen: int | None = None  # the level in which the effect was expected to be strongest
     missing: int = 0  # patients
     score: RiskScore | None = None  # if it is baseline risk, which is no column of the table
+    sites: Sites | None = None  # if it is the same for all rows of each site
 
     @property
     def hides_values(self) -> bool:
@@ -64,7 +66,8 @@ class Factor:
     def take(self, rows: Bools | Ints) -> "Factor":
         """This factor for some of the rows."""
         number = None if self.number is None else self.number[rows]
-        return replace(self, codes=self.codes[rows], number=number)
+        sites = self.sites and replace(self.sites, codes=self.sites.codes[rows])
+        return replace(self, codes=self.codes[rows], number=number, sites=sites)
 
     def as_strata(self, study: Study) -> Study:
         """The study of the rows that have this factor, with its levels as their strata."""
@@ -139,6 +142,11 @@ def prepare_trial(
         )
     if roles.pop("stratum", None):
         raise InputError("Subgroups have no stratum. Name its column among the factors (by).")
+    if roles.pop("traits", None):
+        raise InputError(
+            "Traits describe strata, and subgroups have none. Name those columns among the factors "
+            "(by), and the site as the cluster."
+        )
 
     ordered = roles.pop("ordered", None)
     names = _names(by)
@@ -163,6 +171,7 @@ def prepare_trial(
     # A factor is made from each patient's one recorded row, and then copied to any imputed ones.
     columns = select_columns(frame, grouping).iloc[study.recorded.source]
     recorded_row = np.argsort(study.recorded.response.group)[study.response.group]
+    search = SiteSearch(study, frame)
     factors = []
     for name in names:
         if predictors and name == BASELINE_RISK:
@@ -170,12 +179,15 @@ def prepare_trial(
             factor = _from_score(score, cut_points.get(name))
         else:
             factor = _factor(columns[name], cut_points.get(name), ordered, study.cautions)
+            factor = replace(factor, sites=search.described_by(name, factor.codes, factor.number))
         factor = replace(factor, missing=int((factor.codes < 0).sum()))
         if name in plan:
             factor = _as_planned(factor, plan[name])
         factors.append(factor.take(recorded_row))
     _check_size(study, factors)
     study.cautions.extend(_about_imputed_factors(study, factors))
+    of_sites = {factor.name: factor.sites for factor in factors if factor.sites}
+    study.cautions.extend(about_sites(study, of_sites))
     if study.propensity:
         by_factor = [factor.as_strata(study) for factor in factors]
         study.cautions.extend(about_weights(study, by_factor))

@@ -171,7 +171,7 @@ def test_the_command_line_writes_traits_everywhere(sites, tmp_path, capsys):
     assert files["b.svg"].stat().st_size
     assert not main(["fit", str(data), *flags.split(), "--json"])
     rows = json.loads(capsys.readouterr().out)["evidence"]["traits"]
-    sheet = pd.read_excel(files["t.xlsx"], "Traits")
+    sheet = pd.read_excel(files["t.xlsx"], "Traits", engine="openpyxl")
     assert sheet["p alone"][0] == pytest.approx(rows[0]["p"])
     analysis = engine.Analysis.load(files["a.json"])
     assert json.loads(analysis.to_json())["version"] == 3
