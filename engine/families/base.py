@@ -22,6 +22,7 @@ from engine.families.arm_summaries import ArmSummary
 from engine.families.baselines import Baseline
 from engine.families.capabilities import FollowUp, RiskLink, Simulator
 from engine.families.curves import CurveMeasure
+from engine.families.expectations import Expecting
 from engine.families.marginal import MarginalModel
 from engine.families.measures import Measuring
 from engine.families.response import Response
@@ -92,6 +93,7 @@ class Family(ABC):
 
     risks: ClassVar[RiskLink | None] = None  # give each row's chance of the event
     measuring: ClassVar[Measuring | None] = None  # give absolute effects
+    expecting: ClassVar[Expecting | None] = None  # set each stratum's outcomes against its case mix
     follow_up: ClassVar[FollowUp | None] = None  # follow patients over time
     baseline: ClassVar[type[Baseline] | None] = None  # recover what the loss did away with
     marginal_model: ClassVar[type[MarginalModel] | None] = None  # be analysed in subgroups

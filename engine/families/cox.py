@@ -11,6 +11,7 @@ import pandas as pd
 
 from engine.arrays import Floats, Ints
 from engine.families.capabilities import FollowUp, Simulator
+from engine.families.expectations import ExpectedInFollowUp
 from engine.families.follow_up import Endings, TimeToEventFamily, ends_follow_up
 from engine.families.marginal import LEAST_SHARE_OF_LOG_HAZARD, MarginalModel
 from engine.families.response import Response
@@ -122,6 +123,7 @@ class Cox(TimeToEventFamily):
     has_intercept = False
     follow_up: ClassVar[FollowUp] = CoxFollowUp()
     measuring: ClassVar[MeasuringTimes] = MeasuringTimes()
+    expecting = ExpectedInFollowUp()
     marginal_model: ClassVar[type[MarginalModel]] = MarginalHazards
     simulator: ClassVar[Simulator | None] = SurvivalSimulator()
 

@@ -19,7 +19,9 @@ from engine.errors import InputError
 from engine.families.base import Family
 from engine.families.capabilities import FollowUp
 from engine.families.cox import TWO_HAZARDS, Cox, MarginalHazards
+from engine.families.expectations import ExpectedInFollowUp
 from engine.families.follow_up import Endings
+from engine.families.hazards import SubdistributionHazard
 from engine.families.lingering import LingeringRiskSets, at_risk_or_lingering
 from engine.families.response import Response
 from engine.families.risk_sets import RiskSets
@@ -81,6 +83,7 @@ class FineGray(Cox):
     variance = RobustVariance()
     follow_up = SubdistributionFollowUp()
     measuring = MeasuringSubdistributions()
+    expecting = ExpectedInFollowUp(SubdistributionHazard)
     marginal_model = MarginalSubdistributionHazards
     simulator = None
 

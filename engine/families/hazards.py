@@ -48,6 +48,7 @@ class Hazard:
     ) -> None:
         """Take the rows, 1 for those that end in this event, and their relative hazards."""
         self.times = times
+        self._mass = response.mass
         self._risk = response.mass * ratio
         # A row is at risk at the places from its entry up to, but not at, its exit.
         self._exit: Ints = np.searchsorted(times, response.time, "right")
@@ -70,6 +71,10 @@ class Hazard:
         rises, through this hazard. `slopes` (times, m) are their derivatives by its steps."""
         running = self._running(self._per_risk(slopes))
         return self._risk[:, None] * (running[self._exit] - running[self._entry])
+
+    def expected_events(self) -> Floats:
+        """The hazard that each row built up while it was at risk, without its weight."""
+        return self.expected(self._total[:, None])[:, 0].clip(0) / self._mass
 
     def influence(self, slopes: Floats) -> Floats:
         """Each row's influence (rows, m) through this hazard, with the relative hazards held."""

@@ -10,6 +10,7 @@ from engine.families.arm_summaries import MeanAndSpread
 from engine.families.averages import MeasuringMeans
 from engine.families.base import NeededOutcomes
 from engine.families.capabilities import Simulator
+from engine.families.expectations import ExpectedMeans
 from engine.families.marginal import CollapsibleModel
 from engine.families.quantities import QuantityFamily
 from engine.families.response import Response
@@ -59,6 +60,7 @@ class Linear(QuantityFamily, RowwiseFamily):
     scale = MeasurementScale()
     variance = ResidualVariance()
     measuring = MeasuringMeans()
+    expecting = ExpectedMeans()
     marginal_model = CollapsibleModel
     simulator = NormalSimulator()
 

@@ -8,6 +8,7 @@ from engine.arrays import Floats, Ints
 from engine.families.averages import MeasuringRisks
 from engine.families.capabilities import RiskLink, Simulator
 from engine.families.categories import YesNoFamily
+from engine.families.expectations import ExpectedRisks
 from engine.families.marginal import LEAST_SHARE_OF_LOG_ODDS, MarginalModel
 from engine.families.performance import calibration_slope
 from engine.families.response import Response
@@ -59,6 +60,7 @@ class Logistic(YesNoFamily, RowwiseFamily):
     variance = BinomialVariance()
     risks = LogitLink()
     measuring = MeasuringRisks(risks)
+    expecting = ExpectedRisks()
     marginal_model = MarginalOdds
     simulator = BernoulliSimulator()
     baselines_inflate = True

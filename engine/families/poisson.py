@@ -14,6 +14,7 @@ from engine.families.averages import MeasuringRates
 from engine.families.base import Characteristics, NeededOutcomes, OutcomeSummary
 from engine.families.capabilities import Simulator
 from engine.families.dispersion import excess_over_poisson
+from engine.families.expectations import ExpectedCounts
 from engine.families.marginal import MarginalModel
 from engine.families.quantities import QuantityFamily
 from engine.families.response import Response
@@ -95,6 +96,7 @@ class CountFamily(QuantityFamily):
     takes = ("exposure",)
     predicts_from = ("exposure",)
     measuring = MeasuringRates()
+    expecting = ExpectedCounts()
     one_event_per_row = False
 
     def code(self, frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> Response:

@@ -12,6 +12,7 @@ from engine.arrays import Floats
 from engine.families.averages import MeasuringRisks
 from engine.families.capabilities import RiskLink
 from engine.families.categories import YesNoFamily
+from engine.families.expectations import ExpectedRisks
 from engine.families.marginal import MarginalModel
 from engine.families.poisson import LogLinearFamily
 from engine.families.response import Response
@@ -67,6 +68,7 @@ class RiskRatio(LogLinearFamily, YesNoFamily):
     variance = WorkingPoissonVariance()
     risks = LogLink()
     measuring = MeasuringRisks(risks)
+    expecting = ExpectedRisks()
     marginal_model = MarginalModel
 
     def methods_sentences(self, roles: Roles, response: Response) -> list[str]:

@@ -27,6 +27,7 @@ from engine.inference.joint_test import joint_tests
 from engine.inference.meta_regression import TraitTest, table_of_traits, trait_tests
 from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
+from engine.inference.outcomes.funnel import LazyOutcomes
 from engine.inference.overall import OverallEstimates, overall_estimates
 from engine.methods.design import Design
 from engine.methods.fitted_model import FittedModel
@@ -49,8 +50,8 @@ class Evidence:
 
     Estimates are per one unit and not exponentiated, and intervals are 95% ones. NaN means that
     there is no estimate, or was nothing to test. The results are `p_global`, `covariates`, and the
-    properties `overall`, `cells`, `balance`, `traits` and `warnings`. The other fields are what
-    reports are made from, and may change between releases.
+    properties `overall`, `cells`, `baselines`, `balance`, `traits` and `warnings`. The other fields
+    are what reports are made from, and may change between releases.
 
     Attributes:
         p_global: The p-value of any difference at all. Nothing is confirmed unless it is under
@@ -82,6 +83,8 @@ class Evidence:
     informative: Bools = field(repr=False)
     selected: Bools = field(repr=False)
     complete_cases: CompleteCases | None = field(default=None, repr=False)  # if gaps were imputed
+    # Made when first asked for. A copy in the readers' words shares it.
+    outcomes: LazyOutcomes = field(kw_only=True, repr=False)
     _absolute: dict[Hashable, tuple[AbsoluteEffects, ...]] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -143,6 +146,37 @@ class Evidence:
     def trait_tests(self) -> list[TraitTest]:
         """What `traits` and reports are made from. It is not public."""
         return trait_tests(self.study, self.own.effects, self.asked)
+
+    @property
+    def baselines(self) -> pd.DataFrame:
+        """Each stratum's outcomes against those that its patients' covariates predict.
+
+        The prediction is from one model with common effects, any focus among them, and no strata.
+
+        Returns:
+            A row for each `stratum`, in the study's order, with these columns.
+
+            - `observed`, `expected`: the events, weighted if the rows are. For a measurement they
+              are its means.
+            - `ratio`, `ci_low`, `ci_high`: the first over the second. A measurement has
+              `difference` in place of `ratio`. The interval allows for chance in that stratum
+              alone.
+            - `shrunk`: that estimate, drawn towards the mean by a random-effects model.
+            - `confirmed`, `p_adjusted`: whether it stands out, allowing for the number of strata
+              and for the spread between them.
+            - `beyond_chance`: the same without allowing for that spread.
+
+            Its `attrs` have the test of any difference between the strata: `chi2`, `df` and `p`.
+
+        Raises:
+            InputError: If the outcome is ordinal or multinomial or has matched sets, or if there
+                is nothing to compare, as with one stratum.
+        """
+        outcomes = self.outcomes.result
+        table = outcomes.table.copy()
+        totals = outcomes.totals
+        table.attrs = {"chi2": totals.chi2, "df": totals.chi2_df, "p": outcomes.p_global}
+        return table
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -336,5 +370,6 @@ def assess_study(
         p_adjusted=tests.p_by_term[: len(study.terms)],
         informative=design.by_cell(informative, False),
         selected=selected,
+        outcomes=LazyOutcomes(study),
         complete_cases=complete_cases(study, held_common, checking),
     )
