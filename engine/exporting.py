@@ -203,7 +203,8 @@ def save_figure(
     Args:
         result: What `fit` or `subgroups` returned.
         path: It ends in .pdf or .svg, or in .png or .tiff for a picture at 300 dpi.
-        figure: For a fit: "forest", "effects", "map" (of Δ̂), "survival" or "curve". For subgroups:
+        figure: For a fit: "forest", "effects", "map" (of Δ̂), "survival", "curve", or "funnel"
+            for the outcomes of sites. For subgroups:
             "forest", or "curve" and "risk_curve" for the ratio and the absolute effect along a
             numeric factor, or "baseline_risk" for the quarters of that factor. For either,
             "risk_forest" has the absolute effects, "bars" an ordered outcome's levels,

@@ -45,6 +45,7 @@ from ui.views.balance import BALANCE_LABEL, BALANCE_TAB, show_balance
 from ui.views.bars import show_bars
 from ui.views.blocks import Click, show, show_verdict, without_caption
 from ui.views.cautions import show_cautions
+from ui.views.outcomes import OUTCOMES_LABEL, OUTCOMES_TAB, show_outcomes
 from ui.views.progress import show_progress
 from ui.views.scale_switch import offer_measure, offer_switch
 from ui.views.strata import (
@@ -96,6 +97,8 @@ def show_page() -> None:
             show_balance(strata_balance(answer.study), view)
         elif name == TRAITS_TAB:
             show_traits(visit, result)
+        elif name == OUTCOMES_TAB:
+            show_outcomes(answer.outcomes, view)
         elif name == SELECTION_TAB:
             show_selection_tab(result, unlabelled)
         else:
@@ -123,6 +126,8 @@ def tab_labels(answer: Answer, view: Choices, has_traits: bool) -> dict[str, str
         labels[TRAITS_TAB] = TRAITS_LABEL
     if answer.study.propensity:
         labels[BALANCE_TAB] = BALANCE_LABEL
+    if answer.outcomes:
+        labels[OUTCOMES_TAB] = OUTCOMES_LABEL
     terms = asked_for(answer, view, answer.order)
     labels[SELECTION_TAB] = f"Δ̂: {selection_label(answer.fit, terms)} (not a test)"
     if answer.cautions:

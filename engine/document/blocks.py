@@ -31,6 +31,7 @@ class Verdict:
     headline: str  # whether it differs
     details: tuple[str, ...]  # where, and by how much
     caveats: tuple[str, ...]  # what could reverse the answer
+    asides: tuple[str, ...] = ()  # findings beside the question, which stand after the lead
 
     @property
     def in_full(self) -> list[str]:
@@ -39,8 +40,8 @@ class Verdict:
 
     @property
     def sentences(self) -> list[str]:
-        """The answer in full, and then the caveats."""
-        return [*self.in_full, *self.caveats]
+        """The answer in full, any asides, and then the caveats."""
+        return [*self.in_full, *self.asides, *self.caveats]
 
 
 @dataclass(frozen=True)

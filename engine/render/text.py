@@ -42,7 +42,7 @@ def _lines(block: Block) -> list[str]:
     match block:
         case Verdict():
             caveats = [f"Take care: {caveat}" for caveat in block.caveats]
-            texts = [block.conclusion.value.upper(), " ".join(block.lead), *caveats]
+            texts = [block.conclusion.value.upper(), " ".join(block.lead), *block.asides, *caveats]
             return [_wrapped(text) for text in texts]
         case Paragraph():
             return [_wrapped(block.whole_text)]

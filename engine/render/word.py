@@ -159,6 +159,8 @@ class _WordWriter:
 
     def _verdict(self, verdict: Verdict) -> None:
         self.paragraph(" ".join(verdict.lead), opening=f"{verdict.conclusion.value}.")
+        for aside in verdict.asides:
+            self.paragraph(aside)
         for caveat in verdict.caveats:
             self.paragraph(caveat, opening="Take care:")
 

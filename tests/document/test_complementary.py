@@ -246,6 +246,12 @@ def solved_on_strata(seed, ending, absolute=False):
             for site, row in zip(SITES, table.to_dict("records"), strict=False):
                 solver.read_count(row["Rows used"], site=site)
                 solver.read_count(row["Events"], site=site, y=1)
+        elif "Observed events" in headings:
+            for site, (_, observed, *derived) in zip(SITES, rows, strict=True):
+                solver.read_count(observed.removesuffix(".0"), site=site, y=1)
+                if any(derived):  # the expected events and the ratio tell the observed ones
+                    solver.give_away(solver.kinds(site=site, y=1))
+                    solver.give_away(solver.kinds(site=site))
         elif "Counts" in headings or any("events / n" in heading for heading in headings):
             forests += 1
             in_workbook = "Counts" in headings

@@ -102,6 +102,8 @@ def show_verdict(
         if for_lead := [remedy for remedy in remedies if remedy.caveat not in verdict.caveats]:
             with st.container(horizontal=True):
                 show_remedy_buttons(for_lead)
+        for aside in verdict.asides:
+            st.markdown(literal(aside))
         for caveat in verdict.caveats:
             with st.container(horizontal=True, vertical_alignment="center"):
                 text = f":material/warning: **Take care:** {literal(caveat)}"

@@ -30,6 +30,8 @@ SOURCES = {
     "rubin": "Rubin DB. Multiple imputation for nonresponse in surveys. Wiley; 1987.",
     "simes": "Simes RJ. An improved Bonferroni procedure for multiple tests of significance. "
     "Biometrika 1986;73:751–4.",
+    "spiegelhalter": "Spiegelhalter DJ. Funnel plots for comparing institutional performance. Stat "
+    "Med 2005;24:1185–202.",
     "white": "White IR, Royston P. Imputing missing covariate values for the Cox model. Stat Med "
     "2009;28:1982–98.",
     "wolbers": "Wolbers M, Vázquez Rabuñal M, Li K, Rufibach K, Sabanés Bové D. Using shrinkage "

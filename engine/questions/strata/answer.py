@@ -24,6 +24,7 @@ from engine.questions.strata.absolute_answer import AbsoluteAnswer
 from engine.questions.strata.delta import FOLD_ABOVE, JointEstimates
 from engine.questions.strata.evidence import Evidence
 from engine.questions.strata.fit_text import provenance, selection_headline
+from engine.questions.strata.outcomes import OutcomesAnswer
 from engine.questions.strata.term_answer import TermAnswer, term_answer
 from engine.questions.strata.verdict import VerdictWriter, overall_clarity
 
@@ -46,6 +47,7 @@ class Answer:
     term: Callable[[int], TermAnswer] = field(repr=False)  # made on demand: there can be 2,000
     choice: ScaleChoice  # of the scale that the verdict is on
     measured: Callable[[int], AbsoluteAnswer] = field(repr=False)  # by place among its scales
+    outcomes: OutcomesAnswer | None = field(repr=False)  # by stratum, where those are sites
 
     @property
     def absolute(self) -> AbsoluteAnswer | None:
@@ -147,11 +149,12 @@ def answer(
     showing: Showing | None = None,
     unlabelled: Evidence | None = None,
     reader: Reader | None = None,
+    unlabelled_fit: FittedModel | None = None,
 ) -> Answer:
     """Rank the terms, and write the verdict on the scale that is asked for.
 
     Absolute effects are kept with the `unlabelled` evidence, so that all readers share them, and
-    what explains them away is worded for the `reader`.
+    what explains them away is worded for the `reader`. The intercepts are in the `unlabelled_fit`.
     """
     showing = showing or Showing()
     source = unlabelled or evidence
@@ -169,11 +172,14 @@ def answer(
             choice.scales[place], source.absolute_effects(choice.at)[place], term, choice.reader
         )
 
+    of_sites = evidence.outcomes.of_sites
+    outcomes = OutcomesAnswer(of_sites, evidence.study, unlabelled_fit or fit) if of_sites else None
+    asides = outcomes.asides if outcomes else ()
     of_ratios = Answer(
         fit=fit,
         evidence=evidence,
         question=_question(evidence.study),
-        verdict=writer.write(cautions),
+        verdict=replace(writer.write(cautions), asides=asides),
         quoted=writer.quoted,
         leading=_leading(evidence.study, ranked, bool(writer.differing)),
         order=order,
@@ -182,6 +188,7 @@ def answer(
         term=term,
         choice=choice,
         measured=measured,
+        outcomes=outcomes,
     )
     absolute = of_ratios.absolute
     if absolute is None:
@@ -191,7 +198,7 @@ def answer(
     lead = absolute.ranked[0]
     return replace(
         of_ratios,
-        verdict=absolute.verdict(_naming_the_ratio(of_ratios)),
+        verdict=replace(absolute.verdict(_naming_the_ratio(of_ratios)), asides=asides),
         quoted=(lead,),
         leading=_leading(evidence.study, [*absolute.ranked, *ranked], any_differs=True),
     )

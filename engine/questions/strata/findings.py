@@ -33,6 +33,7 @@ from engine.questions.strata.evidence import Evidence
 from engine.questions.strata.forest import forest_table, plain_strata_forest, strata_forest
 from engine.questions.strata.maps import effects_figure, selection_figure, stability_figure
 from engine.questions.strata.methods_text import methods_paragraph
+from engine.questions.strata.outcomes import HEADING as OUTCOMES_HEADING
 from engine.questions.strata.record import answer_record
 from engine.questions.strata.scale_bars import StrataBars
 from engine.questions.strata.shared_curve import curve_figure
@@ -76,7 +77,8 @@ class StrataFindings(Findings):
     def answer(self) -> Answer:
         wording = self.wording
         evidence = shown_evidence(wording, self.evidence)
-        return answer(shown_fit(wording, self.fit), evidence, self.showing, self.evidence, wording)
+        fit = shown_fit(wording, self.fit)
+        return answer(fit, evidence, self.showing, self.evidence, wording, self.fit)
 
     @cached_property
     def shown_comparison(self) -> Comparison | None:
@@ -148,6 +150,8 @@ class StrataFindings(Findings):
             figures["curve"] = curve_figure(answer, curved[0])
         if bubbles := self.traits.figure(term, showing.trait):
             figures["bubbles"] = bubbles
+        if funnel := answer.outcomes and answer.outcomes.figure():
+            figures["funnel"] = funnel
         if self.balance:
             figures |= self.balance.figures()
         return figures
@@ -169,6 +173,8 @@ class StrataFindings(Findings):
         if survival and measure:
             crude = self._crude_survival([leading, *study.covariates])
             sections.append(Section(measure.heading, [survival, crude] if crude else [survival]))
+        if answer.outcomes:
+            sections.append(Section(OUTCOMES_HEADING, answer.outcomes.blocks()))
         return sections
 
     def row_tables(self) -> list[Block]:
@@ -208,6 +214,8 @@ class StrataFindings(Findings):
         paragraph = methods_paragraph(answer.fit, answer.evidence)
         if scales := [absolute.scale for absolute in answer.in_tables]:
             paragraph += f" {absolute_methods(scales, 'stratum')}"
+        if answer.outcomes:
+            paragraph += f" {answer.outcomes.methods}"
         return " ".join([paragraph, *self.traits.methods()])
 
     def result_sheets(self) -> list[Sheet]:
@@ -221,6 +229,8 @@ class StrataFindings(Findings):
             for_reading.append(absolute_sheet(absolute))
         if self._bars:
             for_reading.append(self._bars.sheet())
+        if self.answer.outcomes:
+            for_reading.append(self.answer.outcomes.sheet())
         return for_reading + self.traits.sheets() + for_programs
 
     def summary_sections(self) -> list[Section]:

@@ -36,6 +36,7 @@ class StrataQuestion(Question):
         "curve": "The effect along a number",
         "bubbles": "Bubble plot of a trait",
         "bars": "Bars of the outcome's levels",
+        "funnel": "Funnel plot of outcomes",
         **BALANCE_FIGURES,
     }
 

@@ -27,6 +27,7 @@ def answer_record(answer: Answer) -> dict[str, Any]:
         **_fit_record(answer.fit),
         "evidence": _evidence_record(answer.evidence),
         "absolute": _absolute_record(answer),
+        "baselines": _baselines_record(answer),
         "verdict": verdict_record(answer.verdict),
     }
 
@@ -41,6 +42,19 @@ def _absolute_record(answer: Answer) -> dict[str, Any] | None:
         for effects in evidence.absolute_effects(choice.at)
     }
     return absolute_record(choice, evidence.absolute(choice.at), tests)
+
+
+def _baselines_record(answer: Answer) -> dict[str, Any] | None:
+    if answer.outcomes is None:
+        return None
+    table = answer.evidence.baselines
+    row = answer.outcomes.intercept_row
+    rows = table.reset_index().astype({"stratum": str})
+    return {
+        **{name: finite(value) for name, value in table.attrs.items()},
+        "case_mix": answer.study.unweighted.covariates,
+        "table": rows_record(rows.assign(selected=None if row is None else row.selected)),
+    }
 
 
 def _fit_record(fit: FittedModel) -> dict[str, Any]:

@@ -5,7 +5,7 @@ Each section is one paragraph of plain text: a table with its title and key, or 
 
 import pandas as pd
 
-from engine.document.blocks import Document, Paragraph, Section, TableBlock
+from engine.document.blocks import Block, Document, Paragraph, Section, TableBlock
 from engine.methods.fitted_model import FittedModel
 from engine.questions.common.effects import scale_text
 from engine.questions.common.findings import note_sections
@@ -14,6 +14,7 @@ from engine.questions.strata.answer import Answer
 from engine.questions.strata.delta import JointEstimates
 from engine.questions.strata.fit_text import provenance, selection_headline
 from engine.questions.strata.forest import forest_table
+from engine.questions.strata.outcomes import HEADING as OUTCOMES_HEADING
 from engine.questions.strata.tables import (
     JOINT_KEY,
     MAP_KEY,
@@ -43,6 +44,10 @@ def answer_summary(answer: Answer) -> list[Section]:
     title = f"{scale}: overall, and each stratum's own"
     all_terms = _table(title, map_table(answer, answer.order).frame, MAP_KEY)
     tables = [*by_term, all_terms] if answer.leading else [all_terms, *by_term]
+    if answer.outcomes and answer.outcomes.asides:  # the verdict points here
+        outcomes = answer.outcomes
+        blocks: list[Block] = [Paragraph(outcomes.finding), Paragraph(outcomes.case_mix)]
+        tables.append(Section(OUTCOMES_HEADING, [*blocks, outcomes.table()]))
     return tables + _method_sections(answer.fit, answer.selection)
 
 

@@ -10,6 +10,7 @@ from engine.document.bars import ScaleBars
 from engine.document.blocks import Plot
 from engine.document.bubbles import BubblePlot
 from engine.document.forest import Forest
+from engine.document.funnel import Funnel
 from engine.document.maps import DeltaMap, EffectsMap, StabilityMap
 from engine.document.plots import BandedCurve, Shortfalls, SurvivalCurves, TuningSurface
 from engine.document.weighting import BalanceDots, ScoreOverlap
@@ -20,6 +21,7 @@ from engine.render.printed.comparison import draw_shortfalls
 from engine.render.printed.curves import draw_survival
 from engine.render.printed.drawing import Drawing
 from engine.render.printed.forest import draw_forest
+from engine.render.printed.funnel import draw_funnel
 from engine.render.printed.maps import draw_delta_map, draw_effects_map, draw_stability_map
 from engine.render.printed.tuning import draw_tuning_surface
 from engine.render.printed.weighting import draw_balance, draw_overlap
@@ -31,6 +33,7 @@ RENDERERS: dict[type[Plot], Callable[[Any, float], Drawing]] = {
     DeltaMap: draw_delta_map,
     StabilityMap: draw_stability_map,
     SurvivalCurves: draw_survival,
+    Funnel: draw_funnel,
     ScaleBars: draw_scale_bars,
     BalanceDots: draw_balance,
     ScoreOverlap: draw_overlap,

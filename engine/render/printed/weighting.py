@@ -43,7 +43,7 @@ UPPER_GREY = "0.35"
 LOWER_GREY = "0.85"
 
 
-def _legend(markers: Sequence[tuple[str, Mapping[str, Any]]], width: float) -> Strip:
+def marker_legend(markers: Sequence[tuple[str, Mapping[str, Any]]], width: float) -> Strip:
     """Each marker before its name, as many in a line as fit."""
     strip = Strip()
     x = 0.0
@@ -120,7 +120,7 @@ def draw_balance(plot: BalanceDots, width: float) -> Drawing:
     if any((panel.after > plot.limit).any() for panel in plot.panels):
         legend.append((plot.beyond_limit, BEYOND_MARKER))
     foot = _axis_title(DIFFERENCE_TITLE, left, width)
-    return Drawing(width, head=[_legend(legend, width)], body=body, foot=[foot])
+    return Drawing(width, head=[marker_legend(legend, width)], body=body, foot=[foot])
 
 
 def _add_dots(
@@ -166,7 +166,7 @@ def draw_overlap(plot: ScoreOverlap, width: float) -> Drawing:
         for name, grey in zip(plot.legend, (UPPER_GREY, LOWER_GREY), strict=True)
     ]
     foot = _axis_title(plot.score_title, 0, width)
-    return Drawing(width, head=[_legend(legend, width)], body=body, foot=[foot])
+    return Drawing(width, head=[marker_legend(legend, width)], body=body, foot=[foot])
 
 
 def _add_histograms(strip: Strip, area: PlotArea, panel: OverlapPanel) -> None:

@@ -12,6 +12,7 @@ from engine.document.bars import ScaleBars
 from engine.document.blocks import Figure, Plot
 from engine.document.bubbles import BubblePlot
 from engine.document.forest import Forest
+from engine.document.funnel import Funnel
 from engine.document.maps import DeltaMap, DeltaMaps, EffectsMap, StabilityMap
 from engine.document.plots import (
     BandedCurve,
@@ -32,6 +33,7 @@ from engine.render.screen.comparison import draw_delta_maps, draw_shortfalls
 from engine.render.screen.curves import draw_survival
 from engine.render.screen.forest import draw_forest, forest_pages
 from engine.render.screen.forest_text import set_forest
+from engine.render.screen.funnel import draw_funnel
 from engine.render.screen.maps import (
     draw_delta_map,
     draw_effects_map,
@@ -56,6 +58,7 @@ RENDERERS: dict[type[Plot], Callable[[Any, int], go.Figure]] = {
     DeltaMaps: draw_delta_maps,
     StabilityMap: draw_stability_map,
     SurvivalCurves: draw_survival,
+    Funnel: draw_funnel,
     ScaleBars: draw_scale_bars,
     BalanceDots: draw_balance,
     ScoreOverlap: draw_overlap,

@@ -142,7 +142,7 @@ class StrataInApp(AppQuestion[StrataResult]):
     start_label = "Fit the model"
     review_label = "Review the model and fit again"
     framings = (ONE_FOCUS, ALL_COVARIATES)
-    figures_of_all_terms = ("effects", "map", "balance", "overlap")
+    figures_of_all_terms = ("effects", "map", "funnel", "balance", "overlap")
 
     def preview(self, frame: pd.DataFrame, roles: Choices) -> Preview:
         return Preview(engine.prepare(frame, **roles))
