@@ -8,6 +8,7 @@ import sys
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -118,9 +119,9 @@ class AbsoluteScenario:
         return frame.assign(sex=rng.choice(["f", "m"], n), age=rng.normal(60, 10, n))
 
     @property
-    def roles(self) -> dict[str, object]:
+    def roles(self) -> dict[str, Any]:
         """The arguments of `prepare`, but for the stratum."""
-        roles: dict[str, object] = {"family": self.family, "outcome": "y", "focus": "treated"}
+        roles: dict[str, Any] = {"family": self.family, "outcome": "y", "focus": "treated"}
         roles["covariates"] = ["x"] if self.confounded else []
         if self.family in ("poisson", "negative_binomial"):
             roles["exposure"] = "exposure"
@@ -147,9 +148,9 @@ class AbsoluteScenario:
         return [
             covers[has_interval].mean(),
             covers[0] if has_interval[0] else np.nan,
-            overall.low <= truth <= overall.high,
+            bool(overall.low <= truth <= overall.high),
             effects.tests.p_global < 0.05,
-            effects.tests.confirmed.any(),
+            bool(effects.tests.confirmed.any()),
         ]
 
     def subgroup_trial(self, seed: int) -> bool:

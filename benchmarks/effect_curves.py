@@ -6,7 +6,7 @@ treated × effect. Coverage is averaged over the middle 90% of the patients, whe
 
 import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -93,6 +93,7 @@ def _covered_and_shown(curve: FactorCurve, truth: np.ndarray) -> list[float]:
 
 def measure(scenario: Scenario, seed: int) -> list[float]:
     """The shares covered and shown on each scale, and whether the shape was named."""
+    times: dict[str, Any] = {"time": "time", "at": AT} if scenario.family == "cox" else {}
     trial = prepare_trial(
         sample(scenario, seed),
         family=scenario.family,
@@ -100,7 +101,7 @@ def measure(scenario: Scenario, seed: int) -> list[float]:
         focus="arm",
         by="marker",
         covariates=["z"] if scenario.adjuster else [],
-        **({"time": "time", "at": AT} if scenario.family == "cox" else {}),
+        **times,
     )
     study = trial.study
     ratio = curve_along(study, trial.factors[0], NO_OVERALL)

@@ -58,7 +58,8 @@ class Scenario:
         if self.at_zero:
             frame.loc[u < -0.25, "x0"] = 0
             eta += u < -0.25
-        roles = {"family": self.family, "outcome": "y", "focus": "treated", "by": list(frame)}
+        roles: dict[str, Any] = {"family": self.family, "outcome": "y", "focus": "treated"}
+        roles["by"] = list(frame)
         outcome = self._outcome(eta + treated * EFFECTS[self.effect](u), rng)
         frame = frame.assign(treated=1 * treated, z=z, site=site, w=rng.gamma(2, size=n), **outcome)
         frame["site"] = "site " + frame["site"].astype(str)

@@ -136,7 +136,7 @@ class WeightedScenario:
         if self.subgroups:
             # The tests alone. `subgroups` goes on to scrutinise them, which can only raise a p.
             trial = prepare_trial(frame, by=FACTORS, **roles)
-            tests = FactorTests([interactions(trial.study, factor) for factor in trial.factors])
+            tests = FactorTests([interactions(trial.study, f).each for f in trial.factors])
             any_factor = float((tests.adjusted() < 0.05).any())
         if self.along_age:
             return [np.nan, any_factor] + [np.nan] * (len(COLUMNS) - 2)

@@ -62,7 +62,8 @@ def _has_long_tail(values: Floats) -> bool:
 
 def _inverse_information(info: Information, rows: Ints) -> Floats:
     """By stratum, the inverse (K, r, r) of the information on r rows."""
-    return np.linalg.pinv(info.hessian[:, rows[:, None], rows], 1e-10, hermitian=True)
+    inverse = np.linalg.pinv(info.hessian[:, rows[:, None], rows], 1e-10, hermitian=True)
+    return np.asarray(inverse, float)
 
 
 def _gain_if_freed(info: Information, rows: Ints) -> float:

@@ -384,7 +384,7 @@ class NullModel:
         """Each cell's variance by the freed sandwich. Infinite for those that it is not for."""
         applies = self.long_tailed_rows
         if directions is not None:
-            applies = ~directions[~applies].any(axis=0)
+            applies = np.count_nonzero(directions[~applies], axis=0) == 0
         return np.where(applies, self.freed_sandwich.diagonal(directions), np.inf)
 
     def margins(self, weights: Floats, most_units: float = np.inf) -> Margins:

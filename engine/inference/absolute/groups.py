@@ -66,7 +66,7 @@ def group_of(study: Study, arms: Arms, k: int) -> StratumGroup | None:
     if not len(rows):
         return None
     members = arms.members(study.x[rows])
-    is_present = members.any(axis=0)
+    is_present = members.sum(axis=0) > 0
     estimable = is_present[arms.reference] & is_present[arms.exposed]
     estimable &= ~study.unrecorded[k, arms.terms]
 

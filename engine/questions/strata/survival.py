@@ -240,7 +240,7 @@ def _secret_when_standardised(study: ShownStudy, covariate: str, included: Bools
     are withheld together, and with the ratio. The curve of all strata is the mean of those that it
     has `included`, so one of them is never withheld alone.
     """
-    secret = study.withheld[study.terms_of(covariate)].any(axis=0)
+    secret = study.withheld[study.terms_of(covariate)].sum(axis=0) > 0
     disclosure = study.disclosure
     if not disclosure.withholds_counts:
         return secret
