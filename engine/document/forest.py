@@ -63,6 +63,13 @@ class ForestCell:
         """An estimate with its interval, and a sign for each of its remarks."""
         return cls(estimate.marked, bold=bold, estimate=estimate)
 
+    @classmethod
+    def of_shrunk(cls, shrunk: Estimate) -> "ForestCell":
+        """A shrunk estimate with any interval, which print sets below it to save width."""
+        if not shrunk.has_interval:
+            return cls(shrunk.point)
+        return cls(shrunk.text, in_print=cls(shrunk.point, (shrunk.span,)))
+
     def shown_in(self, medium: Medium) -> "ForestCell":
         """The cell as one medium words it."""
         if medium is Medium.TABLE:

@@ -30,6 +30,11 @@ class Estimate(NamedTuple):
         return f"{self.point} ({self.span})"
 
     @property
+    def has_interval(self) -> bool:
+        """Whether it is more than a point, which a shrunk estimate may not be."""
+        return self.margin > 0
+
+    @property
     def marked(self) -> str:
         """The text, followed by a sign for each remark. `marks_key` explains the signs."""
         return self.text + "".join(MARKS[remark] for remark in self.remarks)
@@ -58,6 +63,11 @@ class Estimate(NamedTuple):
 def numbers_of(estimate: Estimate | None) -> tuple[float, float, float]:
     """An estimate and the ends of its interval on the scale shown, or NaN where there is none."""
     return estimate.values if estimate else (math.nan, math.nan, math.nan)
+
+
+def limits_of(estimate: Estimate | None) -> tuple[float, float]:
+    """The ends of its interval on the scale shown, or NaN for a bare point."""
+    return estimate.values[1:] if estimate and estimate.has_interval else (math.nan, math.nan)
 
 
 def marks_key(estimates: Iterable[Estimate | None]) -> str:

@@ -37,8 +37,8 @@ class _Numbers:
     p_values: Floats
     shapes: list[EffectShape | None]
     contrasts: list[Intervals]
-    shrunk: list[Floats] | None = None
-    shrunk_overall: Floats | None = None
+    shrunk: list[Intervals] | None = None
+    shrunk_overall: Intervals | None = None
     follows_firth: bool = False  # they come from the ratio's fit, even without adjusters
 
 
@@ -89,8 +89,11 @@ def _risk_differences(result: Subgroups) -> _Numbers | None:
         p_values=effects.p_values,
         shapes=effects.shapes,
         contrasts=effects.contrasts,
-        shrunk=effects.shrunk,
-        shrunk_overall=effects.shrunk_overall,
+        shrunk=[
+            Intervals.around(values, np.nan_to_num(margins))
+            for values, margins in zip(effects.shrunk, effects.shrunk_margins, strict=True)
+        ],
+        shrunk_overall=Intervals.around(effects.shrunk_overall, np.zeros(1)),
         follows_firth=True,
     )
 
@@ -194,11 +197,13 @@ class _AbsolutePanelMaker:
             arms=row,
         )
 
-    def _with_shrunk(self, level: LevelAnswer, shrunk: Floats | None, place: Place) -> LevelAnswer:
+    def _with_shrunk(
+        self, level: LevelAnswer, shrunk: Intervals | None, place: Place
+    ) -> LevelAnswer:
         if shrunk is None:
             return level
-        value = float(shrunk[place])
-        return replace(level, shrunk=self.scale.estimate(value, value, value))
+        value, low, high = (float(values[place]) for values in shrunk)
+        return replace(level, shrunk=self.scale.estimate(value, low, high))
 
     def _with_contrasts(self, levels: list[LevelAnswer], f: int) -> tuple[LevelAnswer, ...]:
         """Each would give away either of its two estimates, so it needs both."""

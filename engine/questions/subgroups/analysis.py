@@ -253,6 +253,9 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
                 for by_level, fit in zip(risks, fits, strict=True)
             ],
             shrunk=_by_subgroup(trial, modelled, shrunk.risk_differences),
+            shrunk_margins=_shrunk_margins(
+                trial, modelled, shrunk.risk_margins, overall.risks.difference.at(focus)
+            ),
             shrunk_overall=shrunk.risk_differences(everyone),
             p_values=p_values_of(FactorTests([test.each for test in of_risks]), of_risks),
             shapes=[test.clearest_shape for test in of_risks],
@@ -266,6 +269,7 @@ def _analyse(trial: Trial, workers: Workers) -> Subgroups:
             for effects, fit in zip(own, fits, strict=True)
         ],
         shrunk=_by_subgroup(trial, modelled, shrunk.coefficients),
+        shrunk_margins=_shrunk_margins(trial, modelled, shrunk.coefficient_margins, pooled),
         shrunk_overall=shrunk_overall,
         p_values=p_values,
         shapes=[test.clearest_shape for test in tests],
@@ -309,6 +313,16 @@ def _by_subgroup(
                 effects[:, k] = effect_among(np.flatnonzero(factor.codes == k))
         by_factor.append(effects)
     return by_factor
+
+
+def _shrunk_margins(
+    trial: Trial, modelled: list[Factor], margin_among: Callable[[Ints], Floats], overall: Intervals
+) -> list[Floats]:
+    """As `_by_subgroup`. Clusters, weights and imputation can leave the overall effect less certain
+    than the joint model takes it to be, and every subgroup then shares that excess."""
+    by_model = margin_among(np.arange(len(trial.study.x)))
+    excess = (((overall.high - overall.low) / 2) ** 2 - by_model**2).clip(0)
+    return _by_subgroup(trial, modelled, lambda rows: np.sqrt(margin_among(rows) ** 2 + excess))
 
 
 def _scrutinised_tests(

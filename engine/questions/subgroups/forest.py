@@ -334,7 +334,9 @@ def _own_column(panel: Panel, with_shrunk: bool) -> ForestColumn:
 
 def _shrunk_column(panel: Panel) -> ForestColumn:
     cells = {
-        key: ForestCell(level.shrunk.point) for key, level in _levels(panel).items() if level.shrunk
+        key: ForestCell.of_shrunk(level.shrunk)
+        for key, level in _levels(panel).items()
+        if level.shrunk
     }
     heading = ForestCell("Shrunk,", ("allowing for", footing.all_factors(panel)))
     dropped = Medium.NARROW_PRINT

@@ -10,7 +10,8 @@ That is another model than the random effects of strata (`engine.methods.random_
 need independent estimates, and enough of them to estimate one τ. Subgroups share their patients,
 and most factors have two levels.
 
-The model gives each patient an effect. A subgroup's is standardised over its members.
+The model gives each patient an effect. A subgroup's is standardised over its members. Its
+interval comes from the posterior variance, which includes the doubt about each factor's SD.
 """
 
 from dataclasses import replace
@@ -30,6 +31,7 @@ from engine.inference.standardisation import (
     marginal_coefficients,
 )
 from engine.methods.design import Design
+from engine.methods.margins import Z
 from engine.methods.settings import Settings
 from engine.methods.workers import Workers
 from engine.questions.subgroups.factors import Factor, focus_terms
@@ -50,11 +52,41 @@ LONGEST_STEP = 1.5  # in a linear predictor: an approximation is trusted only so
 SHORT_STEP = 0.05  # after such a step, another approximation would change little
 
 
+class _Posterior(NamedTuple):
+    """The joint model's coefficients, of the free columns and of the products."""
+
+    coef: Floats
+    means: Floats
+    covariance: Floats  # of both, in that order
+
+
+class JointModel(NamedTuple):
+    """Each patient's baseline and effect in the data's units, and how certain they are."""
+
+    patients: PatientEffects
+    covariance: Floats  # of the coefficients: the focus's r, the baseline's, and r sets of products
+    baseline_columns: Floats  # (n, ·)
+    level_columns: Floats  # (n, levels)
+    focus_scale: Floats  # (r,): from a coefficient of the focus to an effect
+    product_scale: Floats  # (r,): from that of a product to one of the focus
+
+    def margin(self, members: Ints, by_baseline: Floats, by_effect: Floats) -> float:
+        """The 95% margin of a function of some patients' baselines and effects, by the delta
+        method, from its derivatives by those: (members,) and (members, r)."""
+        by_focus = by_effect * self.focus_scale
+        by_products = (by_focus * self.product_scale).T @ self.level_columns[members]
+        by_free = [by_focus.sum(axis=0), by_baseline @ self.baseline_columns[members]]
+        gradient = np.concatenate([*by_free, by_products.ravel()])
+        return Z * float(np.sqrt(max(gradient @ self.covariance @ gradient, 0)))
+
+
 class ShrunkEffects:
     """The effect of the focus in any group of patients, according to the joint model."""
 
-    def __init__(self, study: Study, patients: PatientEffects) -> None:
+    def __init__(self, study: Study, model: JointModel) -> None:
+        patients = model.patients
         self._study = study
+        self._model = model
         self._patients = patients
         self._terms = focus_terms(study)
         focus = study.x[:, : len(self._terms)]
@@ -81,8 +113,39 @@ class ShrunkEffects:
         patients = self._patients.take(members)
         return marginal_coefficients(self._marginal, patients, weight, self._allocation)
 
+    def coefficient_margins(self, members: Ints) -> Floats:
+        """Those of the patients' mean effect. A marginal ratio lies nearer 1, and varies less."""
+        share = self._shares(members)
+        return np.array(
+            [
+                self._model.margin(members, np.zeros(len(members)), np.outer(share, term))
+                for term in np.eye(len(self._terms))
+            ]
+        )
+
     def risk_differences(self, members: Ints) -> Floats:
         """By term of the focus: against the reference arm, or for one display unit more."""
+        _, (before, _), (after, _) = self._risks(members)
+        return self._shares(members) @ (after - before)
+
+    def risk_margins(self, members: Ints) -> Floats:
+        """The margins of the `risk_differences`."""
+        unexposed, (_, slope_before), (_, slope_after) = self._risks(members)
+        share = self._shares(members)
+        margins = []
+        for j, term in enumerate(self._terms):
+            by_baseline = share * (slope_after[:, j] - slope_before[:, 0])
+            by_effect = by_baseline[:, None] * unexposed
+            by_effect[:, j] += share * slope_after[:, j] * term.unit
+            margins.append(self._model.margin(members, by_baseline, by_effect))
+        return np.array(margins)
+
+    def _shares(self, members: Ints) -> Floats:
+        mass = self._study.response.mass[members]
+        return mass / mass.sum()
+
+    def _risks(self, members: Ints) -> tuple[Floats, tuple[Floats, Floats], tuple[Floats, Floats]]:
+        """The unexposed focus, and the risks with their slopes without and with each term."""
         link = self._study.family.risks
         assert link is not None
         patients = self._patients.take(members)
@@ -92,10 +155,7 @@ class ShrunkEffects:
             unexposed = reference - self._mean_focus
         eta = patients.baseline + (patients.effect * unexposed).sum(axis=1)
         effect = patients.effect * [term.unit for term in self._terms]
-        weight = self._study.response.mass[members]
-        before, _ = link.at(eta[:, None])
-        after, _ = link.at(eta[:, None] + effect)
-        return np.average(after - before, 0, weight)
+        return unexposed, link.at(eta[:, None]), link.at(eta[:, None] + effect)
 
 
 class _Indicators(NamedTuple):
@@ -144,7 +204,7 @@ class _Likelihood:
 
 def joint_model(
     study: Study, factors: list[Factor], design_effect: float, workers: Workers
-) -> PatientEffects:
+) -> JointModel:
     """Fit the model, and give each patient's baseline and effect in the data's units."""
     family = study.family
     r = len(focus_terms(study))
@@ -178,19 +238,31 @@ def joint_model(
     # The focus × level terms are in standard errors of the overall effect, like the prior's SDs.
     products = np.hstack([indicators.centred * x[:, [j]] * errors[j] for j in range(r)])
     means = np.zeros(products.shape[1])
+    posterior = noise * covariance
     if factors:
         factor_of_product = np.tile(indicators.factor, r)
         blocks = [np.flatnonzero(factor_of_product == f) for f in range(len(factors))]
         likelihood = _Likelihood(study, np.hstack([free, products]), response)
         start = _FreeFit(coef, ridge, noise)
-        coef, means = _fit_products(study, likelihood, start, products, blocks)
+        coef, means, posterior = _fit_products(study, likelihood, start, products, blocks)
+        # What the products explain is no longer noise.
+        eta = free @ coef + products @ means
+        posterior *= design_effect * _dispersion(study, response.y, eta, covariance, ridge) / noise
 
     by_level = means.reshape(r, indicators.centred.shape[1]).T
     effect = (coef[:r] + indicators.centred @ by_level * errors) / scale[:r]
-    return PatientEffects(
+    patients = PatientEffects(
         baseline=y_centre + y_scale * (free[:, r:] @ coef[r:]),
         adjusted=y_scale * (x[:, r:] @ coef[r : x.shape[1]] + baselines @ coef[of_baselines]),
         effect=y_scale * effect,
+    )
+    return JointModel(
+        patients=patients,
+        covariance=posterior,
+        baseline_columns=y_scale * free[:, r:],
+        level_columns=indicators.centred,
+        focus_scale=y_scale / scale[:r],
+        product_scale=errors,
     )
 
 
@@ -258,8 +330,8 @@ def _dispersion(study: Study, y: Floats, eta: Floats, covariance: Floats, ridge:
 
 def _fit_products(
     study: Study, likelihood: _Likelihood, start: _FreeFit, products: Floats, blocks: list[Ints]
-) -> tuple[Floats, Floats]:
-    """The free coefficients, and the posterior means of those of the `products`.
+) -> _Posterior:
+    """The free coefficients, and the posterior of those of the `products`.
 
     Each round approximates the likelihood by a quadratic, profiles the free coefficients out of it,
     and moves to the posterior means under that approximation.
@@ -280,18 +352,24 @@ def _fit_products(
         information = curvature[m:, m:] - curvature[m:, :m] @ regression
         score = information @ means - slope[m:] + curvature[m:, :m] @ free_step
 
-        step = _posterior_means(score / start.noise, information / start.noise, blocks) - means
+        target, of_products = _posterior(score / start.noise, information / start.noise, blocks)
+        step = target - means
         length = np.abs(products @ step).max()
         share = 1.0 if is_exact else min(1, LONGEST_STEP / max(length, 1e-12))
         coef = coef - share * (free_step + regression @ step)
         means = means + share * step
         if length < SHORT_STEP:
             break
-    return coef, means
+
+    following = np.vstack([-regression, np.eye(len(means))])
+    covariance = following @ of_products @ following.T
+    covariance[:m, :m] += start.noise * np.linalg.inv(free_curvature)
+    return _Posterior(coef, means, covariance)
 
 
-def _posterior_means(score: Floats, information: Floats, blocks: list[Ints]) -> Floats:
-    """Of b, for the log-likelihood score · b − b · information · b / 2 and the mixture prior.
+def _posterior(score: Floats, information: Floats, blocks: list[Ints]) -> tuple[Floats, Floats]:
+    """The mean and covariance of b, for the log-likelihood score · b − b · information · b / 2 and
+    the mixture prior.
 
     A block is one factor's terms. On the eigenvectors of its information they are independent, so
     given the other blocks its posterior under each of the prior's SDs has a closed form.
@@ -303,14 +381,25 @@ def _posterior_means(score: Floats, information: Floats, blocks: list[Ints]) -> 
     chances[:, 0] = 1
     for _ in range(MOST_SWEEPS):
         previous = means.copy()
+        residuals = []
         prior_weights = PRIOR_COUNTS + chances.sum(axis=0)
         for f, (block, (values, vectors)) in enumerate(zip(blocks, eigen, strict=True)):
             means[block] = 0
             residual = (score[block] - information[block] @ means) @ vectors
+            residuals.append(residual)
             inflation = 1 + variances * values.clip(0)
             log_bayes_factors = (residual**2 * variances / inflation - np.log(inflation)).sum(1) / 2
             chances[f] = softmax(log_bayes_factors + np.log(prior_weights))
             means[block] = vectors @ (residual * (chances[f] @ (variances / inflation)))
         if np.abs(means - previous).max() < 1e-4:
             break
-    return means
+
+    covariance = np.zeros(information.shape)
+    for block, (values, vectors), chance, residual in zip(
+        blocks, eigen, chances, residuals, strict=True
+    ):
+        given_sd = variances / (1 + variances * values.clip(0))
+        apart = residual * (given_sd - chance @ given_sd)  # each SD's mean, from the mixture's
+        within_block = np.diag(chance @ given_sd) + apart.T * chance @ apart
+        covariance[np.ix_(block, block)] = vectors @ within_block @ vectors.T
+    return means, covariance

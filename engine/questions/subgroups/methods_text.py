@@ -148,7 +148,8 @@ def _estimates(result: Subgroups) -> list[str]:
     sentences.append(
         "Shrunk estimates come from one model with all main effects and an empirical Bayes "
         "spike-and-slab prior on every subgroup's interaction, standardised over its patients "
-        "(after Wolbers and others [@wolbers]). Unlike the other estimates they thus allow for "
+        "(after Wolbers and others [@wolbers]), with intervals from the posterior variance. "
+        "Unlike the other estimates they thus allow for "
         "every factor, and the same model standardised over all patients gives their overall "
         "effect."
     )

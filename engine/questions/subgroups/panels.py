@@ -287,7 +287,9 @@ class _PanelMaker:
     def _factor(self, f: int) -> FactorAnswer:
         factor = self.result.trial.factors[f]
         alone = self.result.alone[f]
-        shrunk = Intervals.around(self.result.shrunk[f], np.zeros(1))
+        shrunk = Intervals.around(
+            self.result.shrunk[f], np.nan_to_num(self.result.shrunk_margins[f])
+        )
         tally = None
         not_recorded: int | str = factor.missing
         if factor.name not in self.study.personal:

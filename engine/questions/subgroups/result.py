@@ -52,6 +52,7 @@ class SubgroupEffects:
     own: list[Intervals] = field(repr=False)  # for each factor, terms × levels
     contrasts: list[Intervals] = field(repr=False)  # likewise, against the first level
     shrunk: list[Floats] = field(repr=False)  # likewise
+    shrunk_margins: list[Floats] = field(repr=False)  # likewise
     shrunk_overall: Floats = field(repr=False)  # by term: the same model's effect in all rows
     p_values: Floats = field(repr=False)  # factors × P_COLUMNS
     shapes: list[EffectShape | None] = field(repr=False)  # by factor: the clearest along it
@@ -90,13 +91,16 @@ class SubgroupEffects:
             - `contrast`, `contrast_low`, `contrast_high`: the interaction estimate, which is
               `estimate` less that of the factor's first level. It is NaN for that level.
             - `patients`: only where events recur, since `n` counts rows.
+            - `shrunk_low`, `shrunk_high`: the interval of `shrunk`.
         """
         rows = []
+        margins = []
         for j, term in enumerate(self.terms):
             for f, factor, k in self._subgroups():
                 counts = self._counts(factor.codes == k)
                 own = [values[j, k] for values in self.own[f]]
                 shrunk = self.shrunk[f][j, k]
+                margins.append(self.shrunk_margins[f][j, k])
                 contrast = [values[j, k] for values in self.contrasts[f]]
                 names = [term.name, factor.name, factor.levels[k]]
                 rows.append([*names, *counts, *own, shrunk, *contrast])
@@ -104,7 +108,9 @@ class SubgroupEffects:
         columns += ["shrunk", "contrast", "contrast_low", "contrast_high"]
         table = pd.DataFrame(rows, columns=columns)
         levels = [factor.codes == k for _, factor, k in self._subgroups()]
-        return self._with_patients(table, levels * len(self.terms))
+        table = self._with_patients(table, levels * len(self.terms))
+        shrunk = table["shrunk"]
+        return table.assign(shrunk_low=shrunk - margins, shrunk_high=shrunk + margins)
 
     @property
     def tests(self) -> pd.DataFrame:

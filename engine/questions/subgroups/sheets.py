@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from engine.document.blocks import Sheet
-from engine.document.numbers import numbers_of
+from engine.document.numbers import limits_of, numbers_of
 from engine.questions.common.absolute_rows import absolute_sheet_of, sheet_columns
 from engine.questions.common.record import (
     absolute_record,
@@ -126,6 +126,7 @@ def _level_row(panel: Panel, factor: str, level: LevelAnswer) -> dict[str, objec
             row[f"{panel.arm_summary.plural.capitalize()} are"] = "crude"
         if panel.at:
             row[f"{panel.curve.plural.capitalize()} are"] = footing.risks_basis(panel)
+    row["Shrunk, 95% from"], row["Shrunk, 95% to"] = limits_of(level.shrunk)
     return row
 
 
