@@ -36,6 +36,26 @@ SHAPES = {
     "two": ((35, 35), 3),
 }
 
+# The BCG trials of Colditz and others (1994), from metafor's dat.bcg. The columns are those with
+# and without tuberculosis among the vaccinated, and then among the controls.
+BCG = np.array(
+    [
+        [4, 119, 11, 128],
+        [6, 300, 29, 274],
+        [3, 228, 11, 209],
+        [62, 13536, 248, 12619],
+        [33, 5036, 47, 5761],
+        [180, 1361, 372, 1079],
+        [8, 2537, 10, 619],
+        [505, 87886, 499, 87892],
+        [29, 7470, 45, 7232],
+        [17, 1699, 65, 1600],
+        [186, 50448, 141, 27197],
+        [5, 2493, 3, 2338],
+        [27, 16886, 29, 17825],
+    ]
+)
+
 
 def random_frame(family, sizes=(70, 25, 40, 15), p=4, seed=0):
     """Correlated terms in unlike units, whose effects differ in a few cells."""

@@ -29,8 +29,8 @@ RAISING_ZERO = 30  # a reader may know that it can only be 0
 BECOMING_FEW = 10  # a reader may guess that it is not
 LOSING_BOUND = 3  # a count that would have been printed as "<5" cannot be
 
-# The overall effect, the strata's mean and their spread tell five numbers. A hidden estimate has
-# two unknowns, so with fewer hidden estimates than this, those five could settle them.
+# The overall effect and the strata's mean, each with its interval, and τ tell five numbers. A
+# hidden estimate has two unknowns, so with fewer of them than this, those five could settle them.
 FEWEST_BEHIND_SHRINKAGE = 4
 
 

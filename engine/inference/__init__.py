@@ -7,6 +7,7 @@
 - The estimates are the `overall` ones, each stratum's own (`intervals`), and their `contrasts`.
   `standardisation` turns a model into absolute effects, and `survival` gives unadjusted risks.
   The one random-effects routine is `engine.methods.random_effects`, since a method uses it too.
+  `predictions` gives its intervals for each stratum and for a new one.
 - `diagnostics` gives reasons for doubt, and `performance` judges predictions.
 
 A *cell* is one term in one stratum. In the shapes of arrays, K is the number of strata, p that of

@@ -3,8 +3,8 @@
 For each term, stratum k's estimate is taken to be normal around its true effect, with a known
 variance v_k. The true effects are normal around a mean, with an SD τ that is estimated by
 restricted maximum likelihood (REML). An estimate then keeps the share τ² / (τ² + v_k) of its
-distance from the mean. The prediction interval is that of Higgins, Thompson and Spiegelhalter
-(2009).
+distance from the mean. The mean's interval is Knapp and Hartung's, but no narrower than the plain
+one. `inference.predictions` has the intervals for each stratum and for a new one.
 
 This is the engine's one routine for independent estimates. Two others also shrink, but are other
 models: `questions.subgroups.joint_model`, since overlapping subgroups have correlated estimates,
@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from engine.arrays import Floats
+from engine.arrays import Bools, Floats, Ints
 from engine.methods.margins import Z
 
 GRID_POINTS = (41, *[9] * 12)  # in each round of the search for τ
@@ -33,12 +33,13 @@ class RandomEffects(NamedTuple):
 
 
 class Shrinkage(NamedTuple):
-    """NaN where too few strata have an own estimate: two for τ, and three for a prediction."""
+    """NaN where under two strata have an own estimate."""
 
     shrunk: Floats  # (p, K); the others are (p,)
     tau: Floats
     mean: Floats
-    prediction_margin: Floats  # the mean ± this is the 95% prediction interval for a new stratum
+    mean_margin: Floats  # of its 95% interval
+    i2: Floats  # I², from 0 to 1: the share of a typical estimate's variance that is τ²
     df: Floats  # the effective number of parameters
 
 
@@ -82,31 +83,45 @@ def _reml_tau2(estimate: Floats, variance: Floats) -> Floats:
     return best_tau2(deviance_at, np.ptp(estimate, axis=1))
 
 
+def usable(estimate: Floats, margin: Floats) -> tuple[Bools, Floats, Floats]:
+    """The terms with two or more estimates, and their rows as `random_effects` takes them."""
+    known = np.isfinite(estimate + margin) & (margin > 0)
+    terms = known.sum(axis=1) > 1
+    known = known[terms]
+    variance = np.where(known, (margin[terms] / Z) ** 2, np.inf)
+    # A gap takes the plain mean, which does not widen the range in which τ is sought.
+    plain_mean = np.where(known, estimate[terms], 0).sum(axis=1) / known.sum(axis=1)
+    return terms, np.where(known, estimate[terms], plain_mean[:, None]), variance
+
+
 def shrink(estimate: Floats, margin: Floats) -> Shrinkage:
     """Fit the model to own estimates (p, K), given the margins of their 95% intervals."""
-    known = np.isfinite(estimate + margin) & (margin > 0)
-    result = Shrinkage(np.full(estimate.shape, np.nan), *np.full((4, len(estimate)), np.nan))
-    terms = known.sum(axis=1) > 1
+    result = Shrinkage(np.full(estimate.shape, np.nan), *np.full((5, len(estimate)), np.nan))
+    terms, own, variance = usable(estimate, margin)
     if not terms.any():
         return result
 
-    known = known[terms]
-    count = known.sum(axis=1)
-    variance = np.where(known, (margin[terms] / Z) ** 2, np.inf)
-    # A gap takes the plain mean, which does not widen the range in which τ is sought.
-    plain_mean = np.where(known, estimate[terms], 0).sum(axis=1) / count
-    own = np.where(known, estimate[terms], plain_mean[:, None])
-
+    known = np.isfinite(variance)
+    spare = known.sum(axis=1) - 1
     tau2 = _reml_tau2(own, variance)
     model = random_effects(own, variance, tau2)
     kept = tau2[:, None] * model.weight
-    shrunk = model.mean[:, None] + kept * (own - model.mean[:, None])
+    residual = own - model.mean[:, None]
     leverage = kept + (1 - kept) * model.weight / model.precision[:, None]
-    t_quantile = stdtrit(np.where(count > 2, count - 2, np.nan), 0.975)
+    scatter = np.sqrt((model.weight * residual**2).sum(axis=1) / spare)
+    mean_error = np.maximum(scatter, 1) / np.sqrt(model.precision)
 
-    result.shrunk[terms] = np.where(known, shrunk, np.nan)
+    result.shrunk[terms] = np.where(known, model.mean[:, None] + kept * residual, np.nan)
     result.tau[terms] = tau2**0.5
     result.mean[terms] = model.mean
-    result.prediction_margin[terms] = t_quantile * np.sqrt(tau2 + 1 / model.precision)
+    result.mean_margin[terms] = stdtrit(spare, 0.975) * mean_error
+    result.i2[terms] = tau2 / (tau2 + _typical_variance(variance, spare))
     result.df[terms] = leverage.sum(axis=1)
     return result
+
+
+def _typical_variance(variance: Floats, spare: Ints) -> Floats:
+    """Higgins and Thompson's, for I². The sum over pairs is safe from one weight's dominating."""
+    weight = 1 / variance
+    over_pairs = (weight[:, 1:] * weight.cumsum(axis=1)[:, :-1]).sum(axis=1)
+    return spare * weight.sum(axis=1) / (2 * over_pairs)

@@ -153,8 +153,9 @@ def test_tau_maximises_the_likelihood_of_the_differences():
     np.testing.assert_allclose(
         found.shrunk[0, :9], kept * own + (1 - kept) * mean.params, atol=1e-5
     )
-    assert found.prediction_margin[0] == pytest.approx(
-        t.ppf(0.975, 7) * np.hypot(tau, mean.bse[0]), abs=1e-4
+    knapp_hartung = sm.WLS(own, np.ones(9), 1 / (error**2 + tau**2)).fit()
+    assert found.mean_margin[0] == pytest.approx(
+        t.ppf(0.975, 8) * max(mean.bse[0], knapp_hartung.bse[0]), abs=1e-4
     )
     assert np.isnan(found.shrunk[0, 9])
 
@@ -164,7 +165,10 @@ def test_empirical_bayes_gives_the_shrunk_estimates(family):
     answer = answer_to(
         study_of(random_frame(family, (108, 90, 126), 2), family), method="empirical_bayes"
     )
-    np.testing.assert_allclose(answer.fit.coef.to_numpy().ravel(), answer.evidence.cells["shrunk"])
+    coef = answer.fit.coef.to_numpy().ravel()
+    np.testing.assert_allclose(coef, answer.evidence.shrinkage.shrunk.ravel())
+    ordinary = answer.evidence.cells.query("not confirmed")
+    np.testing.assert_allclose(coef[ordinary.index], ordinary["shrunk"])
     assert "empirical Bayes" in engine.report(answer.fit, answer.evidence)
 
 

@@ -58,7 +58,7 @@ def check_lead(findings):
     lead = lead_of(answer)
     assert 1 < len(answer.verdict.lead) <= 3
     assert len(lead.split()) <= 60
-    assert "verall" in answer.verdict.lead[0]
+    assert re.search("verall|random-effects mean", answer.verdict.lead[0])
     assert not re.search("shrunk|contrast|adjusted p|interaction,|Firth", lead)
     quoted = numbers_left(lead, [], answer.study)
     assert {number.rstrip(",") for number in quoted} <= numbers_in_first_figure(findings), lead

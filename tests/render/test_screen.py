@@ -54,15 +54,16 @@ def test_stratum_names_slant_where_they_would_overlap():
 
 
 def test_an_arrow_marks_each_range_that_runs_off_a_forest():
-    frame = random_frame("linear", (200, 200, 200), 1)
+    frame = random_frame("linear", (200,) * 5, 1)
     frame.loc[frame["site"] == frame["site"].iloc[0], "y"] += 2 * frame["x0"]
     fit = engine.fit(study_of(frame, "linear"))
     answer = StrataFindings(fit, engine.assess(fit)).answer
     j = answer.study.effects[0]
-    figure, (_, low, high) = forest_plot(answer, j), answer.term(j).new_stratum.values
+    figure, (_, low, high) = forest_plot(answer, j), answer.term(j).sample.new_stratum.values
     left, right = figure.layout.xaxis.range
-    assert low < left < right < high  # three strata say little about a fourth
+    assert low < left < right < high  # five strata say little about a sixth
 
     (arrows,) = figure.select_traces(lambda trace: "arrow" in str(trace.marker.symbol))
-    assert arrows.marker.symbol == ("arrow-left", "arrow-right")
-    assert (list(arrows.x), list(arrows.y)) == ([left, right], [4, 4])
+    drawn = zip(arrows.marker.symbol, arrows.x, arrows.y, strict=True)
+    in_its_row = [(symbol, x) for symbol, x, y in drawn if y == 7]
+    assert in_its_row == [("arrow-left", left), ("arrow-right", right)]

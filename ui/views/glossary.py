@@ -70,7 +70,11 @@ GLOSSARY = {
         "classifier instead.",
     },
     "The numbers": {
-        "Overall": "One effect for all strata together, with no penalty.",
+        "Overall": "One effect for all strata together, with no penalty. It assumes that the "
+        "effect is the same in all.",
+        "Random-effects mean, I²": "The effect in a typical stratum, where the strata are a sample "
+        "of hospitals, trials or the like. Its interval widens as they differ. I² is the share of "
+        "the variation between their own estimates that is more than chance.",
         "Own": "A stratum's effect from its rows alone. It is the one to quote, with its interval.",
         "Contrast, ratio of ratios, gap": "A stratum's effect against that of the rest: a ratio of "
         "ratios, where 1 is no difference, or a gap between two effects, where 0 is.",

@@ -111,7 +111,7 @@ def estimate_of(
 
 
 def point_of(study: Study, term: Term, coef: float) -> Estimate | None:
-    """An estimate without an interval, as a shrunk one is. Both of its ends are the estimate."""
+    """An estimate without an interval. Both of its ends are the estimate."""
     return estimate_of(study, term, Intervals.around(np.array([coef]), np.zeros(1)), 0)
 
 

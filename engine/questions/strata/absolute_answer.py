@@ -122,7 +122,7 @@ class AbsoluteAnswer:
             is_tested_with_others=has_siblings and not math.isnan(p),
             differs=bool(differs),
             tau=math.nan,
-            new_stratum=None,
+            sample=None,
             trend=float(np.maximum(tests["p_trend"], p)),
             slope=float(slopes_along_strata(own)),
             changes_direction=bool((own.low > 0).any() and (own.high < 0).any()),

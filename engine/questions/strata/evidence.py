@@ -29,6 +29,7 @@ from engine.inference.multiplicity import ALPHA
 from engine.inference.null_model import NullModel
 from engine.inference.outcomes.funnel import LazyOutcomes
 from engine.inference.overall import OverallEstimates, overall_estimates
+from engine.inference.predictions import Predictions, predictions, shrunk_estimates
 from engine.methods.design import Design
 from engine.methods.fitted_model import FittedModel
 from engine.methods.random_effects import Shrinkage, shrink
@@ -99,15 +100,44 @@ class Evidence:
         """An array of terms × strata: the cells whose adjusted p-value is under 0.05."""
         return self.p_adjusted < ALPHA
 
+    @cached_property
+    def shrunk(self) -> Floats:
+        """The shrunk estimates, as terms × strata. It is not public."""
+        return shrunk_estimates(self.own.effects, self.shrinkage, self.confirmed)
+
+    @cached_property
+    def predictions(self) -> Predictions:
+        """Those with their intervals, and the range for a new stratum. It is not public."""
+        return predictions(self.own.effects, self.shrinkage, self.confirmed)
+
     @property
     def overall(self) -> pd.DataFrame:
-        """Each term's one effect for all strata, without a penalty.
+        """Each term's effect over all strata, without a penalty.
 
         Returns:
-            A row for each term, with `estimate`, `ci_low`, `ci_high`, and `tau`: the estimated SD
-            of the strata's true effects.
+            A row for each term, with these columns. The mean and the range are of use only if the
+            strata are a sample of others like them, as hospitals can be.
+
+            - `estimate`, `ci_low`, `ci_high`: the one effect, if it is the same in all strata.
+            - `tau`: the estimated SD of the strata's true effects.
+            - `mean`, `mean_low`, `mean_high`: the mean of those effects, by a random-effects model.
+            - `new_low`, `new_high`: the range that holds the true effect in a new stratum, with a
+              chance of 95%. It is NaN unless five strata have an own estimate.
+            - `i2`: I², from 0 to 1. It is the share of the own estimates' variation that is more
+              than chance.
         """
-        columns = self.pooled.effects.as_columns() | {"tau": self.shrinkage.tau}
+        shrinkage = self.shrinkage
+        new_stratum = self.predictions.new_stratum
+        columns = {
+            **self.pooled.effects.as_columns(),
+            "tau": shrinkage.tau,
+            "mean": shrinkage.mean,
+            "mean_low": shrinkage.mean - shrinkage.mean_margin,
+            "mean_high": shrinkage.mean + shrinkage.mean_margin,
+            "new_low": new_stratum.low,
+            "new_high": new_stratum.high,
+            "i2": shrinkage.i2,
+        }
         terms = pd.Index([term.name for term in self.study.terms], name="term")
         return pd.DataFrame(columns, terms)
 
@@ -190,7 +220,8 @@ class Evidence:
             - `p_adjusted`, `confirmed`: the test of whether it differs from the other strata.
             - `contrast`, `contrast_low`, `contrast_high`: by how much it differs from the strata
               that it was tested against.
-            - `shrunk`: its own estimate, drawn towards the mean by a random-effects model.
+            - `shrunk`, `shrunk_low`, `shrunk_high`: its own estimate, drawn towards the mean by a
+              random-effects model. A confirmed one moves by half its standard error at most.
         """
         columns = {
             **self.own.effects.as_columns(),
@@ -200,7 +231,9 @@ class Evidence:
             "contrast": self.contrasts.effects.estimate,
             "contrast_low": self.contrasts.effects.low,
             "contrast_high": self.contrasts.effects.high,
-            "shrunk": self.shrinkage.shrunk,
+            "shrunk": self.shrunk,
+            "shrunk_low": self.predictions.shrunk.low,
+            "shrunk_high": self.predictions.shrunk.high,
         }
         index = self.study.by_cell(self.p_adjusted).stack().index
         flat = {name: values.ravel() for name, values in columns.items()}

@@ -4,7 +4,7 @@ To add a column, write a function that returns it and list it in `forest_of_term
 on the screen, in print and in the table. A stratum's row has the stratum's place as its key.
 
 The app opens with `plain_forest`, which has only what the verdict's lead draws on: counts, own
-estimates and the marks of the tests.
+estimates, any random-effects mean and the marks of the tests.
 """
 
 import math
@@ -29,20 +29,26 @@ from engine.document.forest import (
     RowKind,
     effects_to_cover,
 )
-from engine.document.numbers import REMARKS, Estimate, format_p, format_tau, p_text
+from engine.document.numbers import REMARKS, WITHHELD, Estimate, format_p, format_tau, p_text
 from engine.document.shown_study import ShownStudy
 from engine.inference.multiplicity import ALPHA
+from engine.inference.predictions import FEWEST_TO_PREDICT
 from engine.questions.common.absolute_scale import AbsoluteScale
 from engine.questions.common.design_text import counts_key
 from engine.questions.common.effects import scale_text
 from engine.questions.strata.answer import Answer
-from engine.questions.strata.term_answer import StratumAnswer, TermAnswer, stratum_names
+from engine.questions.strata.term_answer import (
+    SampleAnswer,
+    StratumAnswer,
+    TermAnswer,
+    stratum_names,
+)
 
-FEW_STRATA = 6  # with fewer, the range for a new stratum is called rough
 GAP = "Gap between them"  # the contrast of two differences
 
 # The keys of the rows that are not strata.
 OVERALL = "overall"
+MEAN = "mean"
 SPREAD = "spread"
 PAIR = "pair"
 ANY_DIFFERENCE = "any difference"
@@ -78,9 +84,9 @@ def forest_of_term(answer: Answer, j: int) -> Forest:
     """The rows, the columns and the axis of the forest of term j."""
     study = answer.study
     term = answer.term(j)
-    rows = [_overall_row(term), *_stratum_rows(study, term)]
-    if term.new_stratum:
-        rows.append(_spread_row(study, term))
+    rows = [*_average_rows(term), *_stratum_rows(study, term)]
+    if term.has_spread:
+        rows.append(_spread_row(term.sample))
     columns = (
         _counts_column(term),
         _own_column(study, term),
@@ -97,13 +103,13 @@ def plain_forest(answer: Answer, j: int) -> Forest:
 
     Two strata have one contrast, whose meaning needs no comparator, so it gets a row.
     """
-    term = replace(answer.term(j), new_stratum=None)  # which leaves out τ and the circles too
+    term = replace(answer.term(j), tau=math.nan)  # which leaves out the circles too
     return plain_forest_of(answer.study, term)
 
 
 def plain_forest_of(study: Study, term: TermAnswer, scale: AbsoluteScale | None = None) -> Forest:
     """The plain forest of a term's answer: on the model's own scale, or on this absolute one."""
-    rows = [_overall_row(term), *_stratum_rows(study, term)]
+    rows = [*_average_rows(term), *_stratum_rows(study, term)]
     own = _own_column(study, term)
     if stratum := _only_contrast(term):
         title = GAP if scale else _pair_title(study)
@@ -161,8 +167,16 @@ def _axis(
 # The rows
 
 
-def _overall_row(term: TermAnswer) -> ForestRow:
-    return ForestRow(OVERALL, ForestCell("Overall"), RowKind.OVERALL, estimate=term.overall)
+def _average_rows(term: TermAnswer) -> list[ForestRow]:
+    overall = ForestRow(OVERALL, ForestCell("Overall"), RowKind.OVERALL, estimate=term.overall)
+    if term.sample is None:
+        return [overall]
+    title = "Random-effects mean"
+    label = ForestCell(title, ("in a typical stratum",), in_table=title)
+    return [
+        replace(overall, label=ForestCell("Overall", ("if the same in all",), in_table="Overall")),
+        ForestRow(MEAN, label, RowKind.OVERALL, estimate=term.sample.mean),
+    ]
 
 
 def _stratum_rows(study: Study, term: TermAnswer) -> list[ForestRow]:
@@ -172,7 +186,7 @@ def _stratum_rows(study: Study, term: TermAnswer) -> list[ForestRow]:
             key=k,
             label=ForestCell(names[k], in_table=stratum.label),
             estimate=stratum.own,
-            shrunk=stratum.shrunk if term.new_stratum else None,
+            shrunk=stratum.shrunk if term.has_spread else None,
             highlight=_highlight(term, stratum),
         )
         for k, stratum in enumerate(term.strata)
@@ -186,14 +200,12 @@ def _highlight(term: TermAnswer, stratum: StratumAnswer) -> Highlight | None:
     return Highlight.DIFFERS if stratum.own.coef > term.overall.coef else Highlight.LOWER
 
 
-def _spread_row(study: Study, term: TermAnswer) -> ForestRow:
+def _spread_row(sample: SampleAnswer | None) -> ForestRow:
+    if sample is None:  # there are no others like them to predict
+        return ForestRow(SPREAD, ForestCell("Their spread"))
     title = "A new stratum"
-    if study.ordered:  # they are no sample of others like them, so a figure predicts nothing
-        return ForestRow(SPREAD, ForestCell("Their spread", in_table=title))
-    label = ForestCell(title, ("95% prediction",), in_table=title)
-    if len(term.strata) < FEW_STRATA:
-        label = replace(label, remarks=("rough, from so few",), in_print=label)
-    return ForestRow(SPREAD, label, span=term.new_stratum)
+    remark = "95% prediction" if sample.can_predict else "from so few"
+    return ForestRow(SPREAD, ForestCell(title, (remark,), in_table=title), span=sample.new_stratum)
 
 
 def _test_rows(term: TermAnswer) -> list[ForestRow]:
@@ -231,12 +243,10 @@ def _own_column(study: Study, term: TermAnswer) -> ForestColumn:
     cells: dict[Hashable, ForestCell] = {OVERALL: _estimate_cell(term.overall, term.absent)}
     for k, stratum in enumerate(term.strata):
         cells[k] = _estimate_cell(stratum.own, stratum.absent)
-    if term.new_stratum:
-        span = term.new_stratum.span
-        if study.ordered:
-            cells[SPREAD] = ForestCell(_tau_text(term), in_table=span)
-        else:
-            cells[SPREAD] = ForestCell(span, (_tau_text(term),), in_table=span)
+    if term.sample:
+        cells[MEAN] = _mean_cell(term.sample)
+    if term.has_spread:
+        cells[SPREAD] = _spread_cell(term)
 
     measure = study.family.effect.capitalize()
     heading = ForestCell(
@@ -252,12 +262,12 @@ def _shrunk_column(term: TermAnswer) -> ForestColumn:
     cells: dict[Hashable, ForestCell] = {SPREAD: ForestCell(in_table=_tau_text(term))}
     for k, stratum in enumerate(term.strata):
         if stratum.shrunk:
-            cells[k] = ForestCell(stratum.shrunk.point)
+            cells[k] = ForestCell.of_shrunk(stratum.shrunk)
     return ForestColumn(
         "shrunk",
         ForestCell("Shrunk"),
         cells,
-        dropped=Medium.NARROW_PRINT if term.new_stratum else Medium.FIGURES,
+        dropped=Medium.NARROW_PRINT if term.has_spread else Medium.FIGURES,
         folding=Folding("own", Medium.SCREEN, prefix="shrunk "),
     )
 
@@ -331,6 +341,26 @@ def _estimate_cell(estimate: Estimate | None, absent: str, bold: bool = False) -
     return ForestCell(estimate.text, estimate.remarks, bold, in_print=in_print)
 
 
+def _mean_cell(sample: SampleAnswer) -> ForestCell:
+    cell = _estimate_cell(sample.mean, WITHHELD)
+    if math.isnan(sample.i2):
+        return cell
+    i2 = f"I² = {sample.i2:.0%}"
+    in_print = cell.in_print and replace(cell.in_print, remarks=(i2,))
+    return replace(cell, remarks=(*cell.remarks, i2), in_print=in_print)
+
+
+def _spread_cell(term: TermAnswer) -> ForestCell:
+    sample = term.sample
+    if sample is None:
+        return ForestCell(_tau_text(term), in_table="")
+    if sample.new_stratum:
+        text = sample.new_stratum.span
+    else:
+        text = WITHHELD if sample.can_predict else "cannot be predicted"
+    return ForestCell(text, (_tau_text(term),), in_table=text)
+
+
 def _tau_text(term: TermAnswer) -> str:
     if math.isnan(term.tau):
         return ""
@@ -369,18 +399,11 @@ def forest_key(answer: Answer, j: int) -> str:
     sentences = [
         "Brackets hold 95% intervals. Own: from that stratum's rows alone. The solid line is no "
         "effect, the dotted line the overall effect.",
+        *_mean_key(term),
         *counts_key(study),
     ]
-    if term.new_stratum:
-        modelled = f"log {measure}" if of_ratios else measure
-        sentences.append(
-            "Shrunk (circles): drawn towards the other strata as far as chance warrants, and the "
-            f"best guess. τ is the SD of the strata's true {modelled}s."
-        )
-    if term.new_stratum and not study.ordered:
-        sentences.append(
-            "A new stratum's range allows for τ being uncertain, so few strata make it wide."
-        )
+    if term.has_spread:
+        sentences += _spread_key(study, term)
     if any(stratum.contrast for stratum in term.strata):
         operation = "divided by" if of_ratios else "less"
         sentences.append(
@@ -396,7 +419,7 @@ def forest_key(answer: Answer, j: int) -> str:
     disclosure = ShownStudy.of(study).disclosure
     if term.withholds and disclosure.withholds_counts:
         sentences.append(disclosure.complement_note)
-    estimates = [term.overall]
+    estimates = [term.overall, term.sample and term.sample.mean]
     for stratum in term.strata:
         estimates += [stratum.own, stratum.contrast]
     return " ".join([*sentences, *explained_remarks(estimates)])
@@ -406,12 +429,16 @@ def plain_key(answer: Answer, j: int) -> str:
     """How to read the plain forest of term j. It explains only what that forest has."""
     study = answer.study
     term = answer.term(j)
-    estimates = [term.overall, *(stratum.own for stratum in term.strata)]
+    estimates = [
+        term.overall,
+        term.sample and term.sample.mean,
+        *(stratum.own for stratum in term.strata),
+    ]
     lines = "The solid line is no effect"
     if term.overall:
         lines += ", the dotted line the overall effect"
     sentences = ["Own: from that stratum's rows alone, with its 95% interval.", f"{lines}."]
-    sentences += counts_key(study)
+    sentences += [*_mean_key(term), *counts_key(study)]
 
     pair = _only_contrast(term)
     if pair:
@@ -433,6 +460,36 @@ def plain_key(answer: Answer, j: int) -> str:
         allowing = f"The {_pair_title(study).lower()} and the tests" if pair else "The tests"
         sentences.append(f"{allowing} allow for {causes}; own estimates do not.")
     return " ".join([*sentences, *explained_remarks(estimates)])
+
+
+def _mean_key(term: TermAnswer) -> list[str]:
+    sample = term.sample
+    if sample is None or sample.mean is None:
+        return []
+    sentences = ["The mean lets effects vary."]
+    if sample.strata < len(term.strata):
+        sentences.append(f"It rests on the {sample.strata} that have an estimate.")
+    if not math.isnan(sample.i2):
+        sentences.append("I²: the share of variation beyond chance.")
+    return sentences
+
+
+def _spread_key(study: Study, term: TermAnswer) -> list[str]:
+    measure = study.family.effect
+    modelled = f"log {measure}" if study.family.scale.is_ratio else measure
+    sentences = [
+        "Shrunk (circles): drawn towards the other strata as far as chance warrants, and the "
+        f"best guess. τ is the SD of the strata's true {modelled}s."
+    ]
+    if term.sample and term.sample.new_stratum:
+        sentences.append(
+            "The shrunk intervals and a new stratum's range allow for τ being uncertain."
+        )
+    elif term.sample and not term.sample.can_predict:
+        sentences.append(
+            f"It takes {FEWEST_TO_PREDICT} strata with an estimate to predict another."
+        )
+    return sentences
 
 
 def explained_remarks(estimates: list[Estimate | None]) -> list[str]:

@@ -1,14 +1,17 @@
-"""The lead on strata, where one term's effect differs: its second and third sentences."""
+"""The lead on strata, where one term's effect differs: which average to go by, and where."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import median
 
+from engine.data.study import Study
 from engine.document.numbers import WITHHELD, Estimate, p_text
 from engine.inference.multiplicity import ALPHA
 from engine.questions.common.lead import (
     GroupEffect,
     among_shown,
     is_quotable,
+    overall_lead,
     some_of,
     trend_lead,
     where_lead,
@@ -18,9 +21,36 @@ from engine.questions.strata.term_answer import TermAnswer
 VAGUE_END = 2.5  # times the median margin of the strata's own estimates
 
 
-def differs_lead(answer: TermAnswer, by: str, others: Sequence[str]) -> str:
-    """That the effect differs, and which `others` of the covariates do."""
-    differs = f"differs by {by} ({p_text(answer.p)})."
+def typical_lead(study: Study, answer: TermAnswer, is_linked: bool | None) -> str:
+    """A first sentence on the random-effects mean, or "" if the overall effect must serve."""
+    mean = answer.sample and answer.sample.firm_mean
+    is_plain = is_linked is not False and answer.term.covariate not in study.curves
+    if not (mean and is_plain and is_quotable(answer.overall)):
+        return ""
+    opening = f"In a typical {study.stratum_name} (random-effects mean),"
+    return overall_lead(study, replace(answer.overall_effect, estimate=mean), is_linked, opening)
+
+
+def doubt_lead(answer: TermAnswer) -> str:
+    """For an effect that is not shown to differ: that a clear overall one hinges on that, or ""."""
+    mean = answer.sample and answer.sample.firm_mean
+    overall = answer.overall
+    if not (mean and overall and is_quotable(overall) and answer.tau > 0):
+        return ""
+    if mean.is_clear or not overall.is_clear:
+        return ""
+    return f"If it does, its mean is less certain: {mean.text}."
+
+
+def differs_lead(answer: TermAnswer, by: str, others: Sequence[str], after_mean: bool) -> str:
+    """That the effect differs, and which `others` of the covariates do.
+
+    In a sample of strata it qualifies the overall effect, unless it comes `after_mean`.
+    """
+    differs = f"differs by {by} ({p_text(answer.p)})"
+    if answer.sample and is_quotable(answer.overall) and not after_mean:
+        differs += ", though the overall figure assumes that it does not"
+    differs += "."
     if not others:
         return f"The effect {differs}"
     # The others come first, so that the "It" of the next sentence is still this effect.

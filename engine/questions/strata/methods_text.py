@@ -1,6 +1,8 @@
 """The methods paragraph on strata, for a manuscript. A mark such as [@cox] cites a source."""
 
+from engine.data.sampled_strata import can_be_a_sample
 from engine.inference.absolute.curves import can_standardise_curves
+from engine.inference.predictions import FEWEST_TO_PREDICT
 from engine.methods.catalog import METHODS, Algorithm
 from engine.methods.cautions import SET_ASIDE
 from engine.methods.fitted_model import FittedModel
@@ -158,9 +160,19 @@ def _estimates(evidence: Evidence) -> list[str]:
     sentences = [
         "A stratum's contrast with the rest comes from the model of its test. Stratum-specific "
         "estimates and 95% Wald intervals come from separate unpenalised fits. They were shrunk by "
-        "empirical Bayes, with the between-stratum SD estimated by restricted maximum likelihood, "
-        "which also gave a prediction interval for a new stratum [@higgins]."
+        "empirical Bayes, with the between-stratum SD estimated by restricted maximum likelihood."
     ]
+    if evidence.confirmed.any():
+        sentences.append("A confirmed stratum was moved by at most half its standard error.")
+    if can_be_a_sample(evidence.study):
+        predicted = "Intervals for shrunk estimates"
+        if len(evidence.study.strata) >= FEWEST_TO_PREDICT:
+            predicted += " and for a new stratum"
+        sentences.append(
+            "The same model gave I² and the random-effects mean, with Knapp and Hartung's "
+            f"interval, whose standard error was at least the model's. {predicted} were averaged "
+            "over the posterior of that SD [@higgins], under Jeffreys's prior."
+        )
     if evidence.own.corrected.any() or evidence.pooled.corrected.any():
         sentences.append("Firth's correction [@firth] was used with separation or very few events.")
     if any(part.widened.any() for part in (evidence.pooled, evidence.contrasts, evidence.own)):

@@ -102,6 +102,23 @@ def in_absolute_terms(answer: TermAnswer) -> str:
     )
 
 
+def in_a_typical_stratum(study: Study, answer: TermAnswer, named: bool) -> str:
+    """The mean of an effect that varies and its range in a new stratum, or "" without a mean."""
+    sample = answer.sample
+    if sample is None or sample.mean is None:
+        return ""
+    about = f" for {subject(answer)}" if named else ""
+    text = (
+        "The overall effect assumes that the strata are alike. Allowing them to differ, the mean "
+        f"{study.family.effect}{about} is {sample.mean.text}."
+    )
+    if sample.new_stratum:
+        return f"{text} In a new stratum it could be anything from {sample.new_stratum.span}."
+    if not sample.can_predict:
+        return f"{text} The strata are too few to predict it in a new one."
+    return text
+
+
 def also_differs(answer: TermAnswer) -> str:
     """A further covariate that differs, in brief."""
     test = f"adjusted {p_text(answer.p)}"

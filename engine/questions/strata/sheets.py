@@ -7,7 +7,7 @@ import pandas as pd
 
 from engine.arrays import Floats
 from engine.document.blocks import Sheet
-from engine.document.numbers import Estimate, numbers_of
+from engine.document.numbers import Estimate, limits_of, numbers_of
 from engine.document.shown_study import ShownStudy
 from engine.questions.common.characteristics import characteristics
 from engine.questions.common.effects import effect
@@ -29,7 +29,8 @@ def sheets_for_reading(answer: Answer) -> list[Sheet]:
         Sheet(
             "Overall",
             pd.DataFrame(overall),
-            "One effect for all strata. Cells show rounded numbers, and hold the full ones.",
+            "One effect for all strata. The mean and a new stratum are given where the strata can "
+            "be a sample. Cells show rounded numbers, and hold the full ones.",
             has_own_headings=True,
         ),
         Sheet(
@@ -52,7 +53,8 @@ def sheets_for_reading(answer: Answer) -> list[Sheet]:
 
 
 def _overall_row(term: TermAnswer, measure: str) -> dict[str, object]:
-    _, new_low, new_high = numbers_of(term.new_stratum)
+    sample = term.sample
+    new_low, new_high = limits_of(sample and sample.new_stratum)
     return {
         "Effect": term.term.label,
         "Measure": measure,
@@ -63,10 +65,13 @@ def _overall_row(term: TermAnswer, measure: str) -> dict[str, object]:
         "New stratum, 95% from": new_low,
         "New stratum, 95% to": new_high,
         "Remark": ", ".join(term.overall.remarks) if term.overall else term.absent,
+        **_with_interval("Random-effects mean", sample and sample.mean),
+        "I² (%)": 100 * sample.i2 if sample else np.nan,
     }
 
 
 def _stratum_row(term: TermAnswer, stratum: StratumAnswer, by: str) -> dict[str, object]:
+    shrunk_low, shrunk_high = limits_of(stratum.shrunk)
     return {
         "Effect": term.term.label,
         "Strata of": by,
@@ -80,6 +85,8 @@ def _stratum_row(term: TermAnswer, stratum: StratumAnswer, by: str) -> dict[str,
         "Adjusted p": stratum.p,
         "Difference confirmed": stratum.confirmed,
         "Remark": ", ".join(stratum.own.remarks) if stratum.own else stratum.absent,
+        "Shrunk, 95% from": shrunk_low,
+        "Shrunk, 95% to": shrunk_high,
     }
 
 
@@ -148,6 +155,8 @@ def _cells(answer: Answer) -> pd.DataFrame:
     columns |= _interval_columns("contrast", [cell.contrast for cell in cells])
     columns["contrast_against"] = [cell.against for cell in cells]
     columns["shrunk"] = [numbers_of(cell.shrunk)[0] for cell in cells]
+    limits = np.array([limits_of(cell.shrunk) for cell in cells])
+    columns["shrunk_ci_low"], columns["shrunk_ci_high"] = limits.T
     return pd.DataFrame(columns)
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Bools
+from engine.data.sampled_strata import FEWEST_IN_A_SAMPLE, can_be_a_sample
 from engine.data.study import Study
 from engine.data.terms import Term
 from engine.document.labels import needs_column_name
@@ -19,6 +20,7 @@ from engine.document.numbers import WITHHELD, Estimate, p_text
 from engine.document.shown_study import ShownStudy
 from engine.document.suppression import FEWEST_BEHIND_SHRINKAGE, TOTAL, splits
 from engine.inference.intervals import Intervals
+from engine.inference.predictions import FEWEST_TO_PREDICT
 from engine.inference.trend import slopes_along_strata
 from engine.prose import joined
 from engine.questions.common.absolute_rows import AbsoluteRow
@@ -29,6 +31,7 @@ from engine.questions.strata.evidence import Evidence
 
 BARE_BAND = r"[<>≤≥]?[\d.]+(\+|( to |[-–])[<≤]?[\d.]+)?"
 THE_REST = "the rest"
+MOST_FIRTH = 0.25  # of the own estimates; with more, their mean is marked as rough
 MOST_NAMED = 2  # strata, in saying what a contrast is against
 
 
@@ -41,7 +44,7 @@ class StratumAnswer:
     counts: str
     own: Estimate | None  # from this stratum's rows alone
     absent: str  # why there is no own estimate
-    shrunk: Estimate | None  # it has no interval
+    shrunk: Estimate | None  # it has an interval only in a sample of strata
     contrast: Estimate | None
     against: str  # the strata that the contrast is with
     repeats: int | None  # the stratum that has this same comparison, seen from the other side
@@ -66,6 +69,28 @@ class StratumAnswer:
 
 
 @dataclass(frozen=True)
+class SampleAnswer:
+    """One term in strata that can be a sample. An estimate is None where it is withheld."""
+
+    strata: int  # those with an own estimate, on which all of this rests
+    mean: Estimate | None  # of the true effects, by the random-effects model
+    i2: float  # from 0 to 1, or NaN if it is withheld
+    new_stratum: Estimate | None  # the range for a further one's effect, if it `can_predict`
+
+    @property
+    def can_predict(self) -> bool:
+        """Whether the strata are enough to say anything of another."""
+        return self.strata >= FEWEST_TO_PREDICT
+
+    @property
+    def firm_mean(self) -> Estimate | None:
+        """The mean, if it rests on enough strata and outcomes to stand in a lead."""
+        if self.can_predict and self.mean and not self.mean.remarks:
+            return self.mean
+        return None
+
+
+@dataclass(frozen=True)
 class TermAnswer:
     """One term, overall and in each stratum."""
 
@@ -82,7 +107,7 @@ class TermAnswer:
     is_tested_with_others: bool  # the test covers other terms of its covariate too
     differs: bool  # this term does, and not merely another term of its covariate
     tau: float  # the SD of the strata's true effects, as a coefficient per display unit
-    new_stratum: Estimate | None  # the range in which a further stratum's effect would lie
+    sample: SampleAnswer | None  # None unless the strata can be a sample
     trend: float  # the adjusted p of a trend, or NaN if the strata have no order
     slope: float  # of the own estimates along the strata, in standard errors
     changes_direction: bool  # own estimates, withheld or not, lie clearly on both sides of none
@@ -104,6 +129,12 @@ class TermAnswer:
     def own_estimates(self) -> list[tuple[Estimate, StratumAnswer]]:
         """The strata that have an own estimate, each after that estimate."""
         return [(stratum.own, stratum) for stratum in self.strata if stratum.own]
+
+    @property
+    def has_spread(self) -> bool:
+        """Whether τ and the shrunk estimates are worth drawing, which takes three estimates."""
+        shrunk = [stratum for stratum in self.strata if stratum.shrunk]
+        return not math.isnan(self.tau) and len(shrunk) > 2
 
     @property
     def is_partial(self) -> bool:
@@ -157,13 +188,17 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
     study = ShownStudy.of(evidence.study)
     term = study.terms[j]
     pooled = evidence.pooled
-    shrinkage = evidence.shrinkage
     counts = _counts(study, term)
     names = _names_in_sentences(study)
-    strata = [_stratum_answer(evidence, study, j, k, names, counts) for k in range(len(names))]
+    own = evidence.own.effects.at(j)
+    hidden = int((study.withheld_cells[j] & np.isfinite(own.estimate)).sum())
+    sample = _sample_answer(evidence, study, j, hidden)
+    shrunk = _shrunk(evidence, j, hidden, is_sample=sample is not None)
+    strata = [
+        _stratum_answer(evidence, study, j, k, names, counts, shrunk[k]) for k in range(len(names))
+    ]
     withholds = study.withheld[j].any() or counts.are_hidden.any() or study.has_secret_label([term])
 
-    own = evidence.own.effects.at(j)
     tests = evidence.covariates
     p = float(tests["p_adjusted"][term.covariate])
     covariate_differs = bool(tests["confirmed"][term.covariate])
@@ -183,23 +218,53 @@ def term_answer(evidence: Evidence, j: int) -> TermAnswer:
         test=_covariate_test_text(evidence, term.covariate, p, covariate_differs),
         is_tested_with_others=has_siblings and not math.isnan(p),
         differs=bool(evidence.confirmed[j].any()) or (covariate_differs and not has_siblings),
-        tau=float(shrinkage.tau[j] * term.unit),
-        new_stratum=estimate_of(
-            study, term, Intervals.around(shrinkage.mean, shrinkage.prediction_margin), j
-        ),
+        tau=math.nan if _hides_shrinkage(hidden) else float(evidence.shrinkage.tau[j] * term.unit),
+        sample=sample,
         # The trend's own p does not allow for the other tests, so it may not be the smaller.
         trend=float(np.maximum(tests["p_trend"][term.covariate], p)),
         slope=float(slopes_along_strata(own)),
         changes_direction=bool((own.low > 0).any() and (own.high < 0).any()),
         withholds=bool(withholds),
     )
-    hidden_estimates = study.withheld_cells[j] & np.isfinite(own.estimate)
-    if 0 < hidden_estimates.sum() < FEWEST_BEHIND_SHRINKAGE:
-        unshrunk = tuple(replace(stratum, shrunk=None) for stratum in strata)
-        answer = replace(answer, strata=unshrunk, tau=math.nan, new_stratum=None)
     if study.withheld_terms[j]:
-        return replace(answer, overall=None, absent=WITHHELD, risks=None, new_stratum=None)
+        return replace(answer, overall=None, absent=WITHHELD, risks=None, tau=math.nan, sample=None)
     return answer
+
+
+def _hides_shrinkage(hidden: int) -> bool:
+    """Whether the mean, τ and the shrunk estimates could settle so many withheld estimates."""
+    return 0 < hidden < FEWEST_BEHIND_SHRINKAGE
+
+
+def _sample_answer(evidence: Evidence, study: Study, j: int, hidden: int) -> SampleAnswer | None:
+    """I² and the range each tell more of any `hidden` estimates, so they go with the first."""
+    is_estimated = np.isfinite(evidence.shrunk[j])
+    count = int(is_estimated.sum())
+    if not can_be_a_sample(study) or count < FEWEST_IN_A_SAMPLE:
+        return None
+    if _hides_shrinkage(hidden):
+        return SampleAnswer(count, None, math.nan, None)
+    term = study.terms[j]
+    shrinkage = evidence.shrinkage
+    means = Intervals.around(shrinkage.mean, shrinkage.mean_margin)
+    is_rough = evidence.own.corrected[is_estimated].mean() > MOST_FIRTH
+    mean = estimate_of(study, term, means, j, firth=is_rough)
+    if hidden:
+        return SampleAnswer(count, mean, math.nan, None)
+    new_stratum = estimate_of(study, term, evidence.predictions.new_stratum, j)
+    return SampleAnswer(count, mean, float(shrinkage.i2[j]), new_stratum)
+
+
+def _shrunk(evidence: Evidence, j: int, hidden: int, is_sample: bool) -> list[Estimate | None]:
+    """By stratum. Together their intervals could settle any number of `hidden` estimates."""
+    study = evidence.study
+    term = study.terms[j]
+    strata = range(len(study.strata))
+    if _hides_shrinkage(hidden):
+        return [None for _ in strata]
+    if hidden or not is_sample:
+        return [point_of(study, term, coef) for coef in evidence.shrunk[j]]
+    return [estimate_of(study, term, evidence.predictions.shrunk, (j, k)) for k in strata]
 
 
 class TermCounts(NamedTuple):
@@ -240,7 +305,13 @@ def _counts(study: ShownStudy, term: Term) -> TermCounts:
 
 
 def _stratum_answer(
-    evidence: Evidence, study: ShownStudy, j: int, k: int, names: list[str], counts: TermCounts
+    evidence: Evidence,
+    study: ShownStudy,
+    j: int,
+    k: int,
+    names: list[str],
+    counts: TermCounts,
+    shrunk: Estimate | None,
 ) -> StratumAnswer:
     term = study.terms[j]
     own = evidence.own
@@ -265,7 +336,7 @@ def _stratum_answer(
             study, term, own.effects, (j, k), firth=own.corrected[k], widened=own.widened[j, k]
         ),
         absent=_why_no_own(evidence, j, k),
-        shrunk=point_of(study, term, evidence.shrinkage.shrunk[j, k]),
+        shrunk=shrunk,
         contrast=estimate_of(
             study,
             term,

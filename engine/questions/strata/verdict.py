@@ -30,7 +30,7 @@ from engine.questions.common.verdict_text import (
 )
 from engine.questions.strata import phrases
 from engine.questions.strata.evidence import NO_NOISE, Evidence
-from engine.questions.strata.lead import differs_lead, place_lead
+from engine.questions.strata.lead import differs_lead, doubt_lead, place_lead, typical_lead
 from engine.questions.strata.term_answer import TermAnswer
 
 PARTLY_WITHHELD = "Some estimates are withheld, but the tests use all rows."
@@ -115,7 +115,7 @@ class VerdictWriter:
             details.append(" ".join(closing))
         return Verdict(
             conclusion=judgement.conclusion,
-            lead=within_limit([self._overall_lead(), *judgement.lead]),
+            lead=within_limit([self._typical_lead() or self._overall_lead(), *judgement.lead]),
             overall=self._overall(),
             headline=judgement.headline,
             details=tuple(details),
@@ -169,6 +169,16 @@ class VerdictWriter:
 
     def _p_joint(self, answer: TermAnswer) -> float:
         return self.evidence.p_joint.get(answer.term.covariate, math.nan)
+
+    def _typical_lead(self) -> str:
+        """Where the effect differs in a sample of strata, the lead opens with their mean."""
+        if not self.differing:
+            return ""
+        return typical_lead(self.study, self.lead, is_linked(self._p_joint(self.lead)))
+
+    def _on_the_mean(self) -> list[str]:
+        text = phrases.in_a_typical_stratum(self.study, self.lead, named=not self._has_one_term)
+        return [text] if text else []
 
     def _overall_lead(self) -> str:
         """The lead's first sentence: on the term in question, or else on the clearest effect."""
@@ -225,6 +235,7 @@ class VerdictWriter:
         details = [phrases.where(study, lead, self._has_one_term)]
         if self._has_one_term and (absolute := phrases.in_absolute_terms(lead)):
             details.append(absolute)
+        details += self._on_the_mean()
         for j in self.differing[1:MOST_DESCRIBED]:
             details.append(phrases.also_differs(self.term(j)))
         tested = self.evidence.covariates.dropna(subset="p_adjusted")
@@ -232,7 +243,8 @@ class VerdictWriter:
             details.append(
                 f"No difference is confirmed for {short_list(quiet)}, which does not rule one out."
             )
-        short = [differs_lead(lead, study.stratum_name, others), place_lead(lead)]
+        after_mean = bool(self._typical_lead())
+        short = [differs_lead(lead, study.stratum_name, others, after_mean), place_lead(lead)]
         return Judgement(Conclusion.DIFFERS, short, headline, details)
 
     def _not_confirmed(self) -> Judgement:
@@ -256,6 +268,10 @@ class VerdictWriter:
             )
             advice = "Each differs too little to be singled out, so go by the shrunk estimates."
             short = [f"Taken together, the effects differ by {by}.", "None can be singled out."]
+            if self.lead.sample:
+                short[1] = (
+                    "None can be singled out, but the overall figures assume that none differs."
+                )
             return Judgement(Conclusion.DIFFERS, short, headline, [advice])
 
         tests = "test of interaction," if one_asked else "tests of interaction, smallest"
@@ -276,11 +292,15 @@ class VerdictWriter:
         varies = f"{effect} varies" if one_asked else "the effects vary"
         it_is = "it is" if one_asked else "they are"
         not_shown = "The effect is not shown" if self._has_one_covariate else "No effect is shown"
+        doubt = doubt_lead(self.lead) if self._has_one_term else ""
+        details = [f"That does not show that {it_is} the same in all strata. {left_open}".strip()]
+        if doubt:
+            details += self._on_the_mean()
         return Judgement(
             Conclusion.UNCONFIRMED,
-            [f"{not_shown} to differ by {by} {short_test}.", NOT_RULED_OUT],
+            [f"{not_shown} to differ by {by} {short_test}.", doubt or NOT_RULED_OUT],
             f"Chance can explain how {varies} by {by} {test}.",
-            [f"That does not show that {it_is} the same in all strata. {left_open}".strip()],
+            details,
         )
 
     def _why_untested(self) -> str:
