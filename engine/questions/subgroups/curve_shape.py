@@ -18,6 +18,7 @@ END = 0.075  # the share of the patients who lie beyond each end that is read
 MIDDLE = (0.3, 0.5, 0.7)  # where a turn is sought
 CLEAR = Z  # standard errors
 CLEAR_TURN = 1.5  # from each of the two ends
+LESSER_SIDE = 0.3  # of a U or an arch, at least, as a share of its greater side
 LITTLE = 0.15  # of the whole change: a half of the curve that has less is level
 
 
@@ -90,12 +91,19 @@ def _read(line: list[_Reading], centiles: Floats, share: float) -> _Reading:
     return line[np.abs(centiles - centiles[0] - share * np.ptp(centiles)).argmin()]
 
 
+def _has_two_sides(point: _Reading, low: _Reading, high: _Reading) -> bool:
+    """Whether both ends lie well away from a point. Beside a step, a spline overshoots a little."""
+    lesser, greater = sorted(abs(end.estimate - point.estimate) for end in (low, high))
+    return lesser > LESSER_SIDE * greater
+
+
 def _of_line(line: list[_Reading], centiles: Floats) -> tuple[CurveShape, float]:
     """A line's shape, and the standard errors by which it shows."""
     low, middle, high = (_read(line, centiles, share) for share in (END, 0.5, 1 - END))
     inner = [_read(line, centiles, share) for share in MIDDLE]
-    dip = max(min(low.above(point), high.above(point)) for point in inner)
-    hump = max(min(point.above(low), point.above(high)) for point in inner)
+    turns = [point for point in inner if _has_two_sides(point, low, high)]
+    dip = max((min(low.above(point), high.above(point)) for point in turns), default=0.0)
+    hump = max((min(point.above(low), point.above(high)) for point in turns), default=0.0)
     rise = high.above(low)
     if max(dip, hump) > CLEAR_TURN:
         return CurveShape(ShapeKind.U if dip > hump else ShapeKind.ARCH), max(dip, hump, abs(rise))
