@@ -57,7 +57,8 @@ def planted(family, seed):
 def assert_private(findings):
     for kind, text in shared_texts(findings).items():
         assert not re.findall(PLANTED, text), kind
-        assert "withheld" in text.lower(), kind
+        if kind != "curve":  # which describes no small group
+            assert "withheld" in text.lower(), kind
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -33,7 +33,8 @@ def test_names_reach_every_file_and_programs_keep_the_tables_own(survival):
         )
     assert all("Age: per 1 year" in texts[kind] for kind in ("docx", "html", "xlsx", "effects"))
     assert "Follow-up (days)" in texts["survival"]
-    assert not re.findall(r"\b(arm|x0|site)\b", texts["docx"])
+    without_plain_english = re.sub(r"([Ee]ach|that|an) arm\b", "", texts["docx"])
+    assert not re.findall(r"\b(arm|x0|site)\b", without_plain_english)
     assert sheet(workbook(named), "Cells").equals(sheet(workbook(survival), "Cells"))
 
 
