@@ -203,12 +203,11 @@ def save_figure(
     Args:
         result: What `fit` or `subgroups` returned.
         path: It ends in .pdf or .svg, or in .png or .tiff for a picture at 300 dpi.
-        figure: For a fit: "forest", "effects", "map" (of Δ̂), "survival", "curve", or "funnel"
-            for the outcomes of sites. For subgroups:
+        figure: For a fit: "forest", "effects", "map" (of Δ̂), "survival", "curve", "funnel" for the
+            outcomes of sites, or "bubbles" for the trait with most evidence. For subgroups:
             "forest", or "curve" and "risk_curve" for the ratio and the absolute effect along a
             numeric factor, or "baseline_risk" for the quarters of that factor. For either,
-            "risk_forest" has the absolute effects, "bars" an ordered outcome's levels,
-            "bubbles" the trait of strata with most evidence, and
+            "risk_forest" has the absolute effects, "bars" an ordered outcome's levels, and
             "balance" or "overlap" any propensity weights. With adjusters "survival" is
             standardised, and "crude_survival" is not.
         term: The term to draw, as the result names it, such as "arm[drug]". By default it is the

@@ -39,8 +39,9 @@ class BubblePlot(Plot):
     scale: tuple[str, str]  # what the effects are, and what is compared
     ratios: bool
     covered: Floats  # the effects that must lie on the axis. A vast interval runs off it.
+    # These two are for print, where a figure may travel without the text around it.
     test: str
-    footnote: str  # for print, where a figure may travel without its caption
+    footnote: str
     is_category: bool = False
     places: Floats | None = None  # of the line
     line: Floats | None = None  # 3 × places: the estimate, its lower and its upper end

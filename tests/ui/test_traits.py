@@ -16,10 +16,11 @@ def test_a_trait_is_one_click_away_and_is_saved(user, tmp_path):
     user.upload("sites.csv", sites_with_traits(1, rows=40, slope=1.0).to_csv(index=False))
     user.draws_answer()
     user.open_tab("Traits of the strata")
-    expect(user.figure("bubbles")).to_contain_text("with teaching")
+    expect(user.figure("bubbles")).to_contain_text("teaching")
 
     user.widget("chosen_traits").get_by_text("size").click()
-    expect(user.figure("bubbles")).to_contain_text("The effect goes with size")
+    expect(user.figure("bubbles")).to_contain_text("size")
+    assert "The effect varies with size" in user.text()
     assert "allowing for 2 tests" in user.text()
     user.go("Report")
     analysis = json.loads(user.download("Analysis (JSON)", tmp_path).read_text(encoding="utf-8"))

@@ -21,6 +21,8 @@ GLOSSARY = {
         "Balance, standardised difference": "How alike the arms are in an adjuster: the gap "
         "between their means, in standard deviations. Up to 0.1 counts as balanced.",
         "Overlap": "Whether patients with like propensity scores are found in both arms.",
+        "Trait, meta-regression": "A trait describes a whole stratum, as a hospital's size does. "
+        "Meta-regression asks whether the strata's effects vary with it.",
         "Factor, subgroup": "A factor is a column such as sex or stage, and each of its levels is "
         "a subgroup. Unlike strata, the subgroups of several factors overlap.",
         "Baseline risk, C statistic": "How likely a patient's outcome was before any treatment, by "

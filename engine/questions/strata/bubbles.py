@@ -46,6 +46,8 @@ def bubble_figure(answer: TraitAnswer) -> Figure | None:
     key = [BUBBLES_KEY]
     if plot.means or plot.line is not None:
         key.append(MEANS_KEY if plot.means else LINE_KEY)
+    if len(bubbles) < answer.test.used.sum():
+        key.append(f"Only {len(bubbles):,} of the {answer.test.used.sum():,} strata are drawn.")
     footnote = f"{' '.join(key)} It compares strata, not patients."
     lacks_fit = not all(answer.means.values()) if trait.levels else not answer.has_line
     has_secret_level = not study.secret_labels.isdisjoint(trait.levels)
@@ -84,6 +86,8 @@ def _bubbles(answer: TraitAnswer, places: Floats) -> tuple[Bubble, ...]:
     assert test.model is not None
     weight = np.zeros(len(test.used))
     weight[test.used] = test.model.weight
+    if answer.hides_model:  # the model's weights would give τ back
+        weight = (answer.own.high - answer.own.estimate)[test.term] ** -2.0
     diameters = np.sqrt(weight / weight[answer.shown_strata].max())
     bubbles = []
     for k, place in zip(answer.shown_strata, places, strict=True):

@@ -10,7 +10,7 @@ from engine.data.terms import Term, Trait
 from engine.document.number_axis import NumberAxis
 from engine.document.numbers import WITHHELD, Estimate, p_text
 from engine.document.shown_study import ShownStudy
-from engine.document.suppression import splits
+from engine.document.suppression import FEWEST_BEHIND_SHRINKAGE, splits
 from engine.inference.intervals import Intervals
 from engine.inference.meta_regression import TraitTest
 from engine.inference.multiplicity import ALPHA
@@ -19,8 +19,6 @@ from engine.questions.common.effects import estimate_of
 
 FEW_STRATA = 10  # with fewer, only a strong link can be seen
 MOST_LEVELS_QUOTED = 4
-# A line is two more sums over the estimates, from which so few withheld ones might be worked out.
-SOLVABLE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +69,12 @@ class TraitAnswer:
         """Whether it is a number whose fitted line may be shown."""
         if self.test.model is None or self.axis is None:
             return False
-        used = self.test.used
-        return not (0 < (self.hidden & used).sum() <= SOLVABLE or splits(used, self.hidden))
+        return not (self.hides_model or splits(self.test.used, self.hidden))
+
+    @property
+    def hides_model(self) -> bool:
+        """Whether the withheld estimates are so few that the fit and its τ could settle them."""
+        return 0 < (self.hidden & self.test.used).sum() < FEWEST_BEHIND_SHRINKAGE
 
     @cached_property
     def means(self) -> dict[int, Estimate | None]:
@@ -83,7 +85,7 @@ class TraitAnswer:
         for value in self.test.values:
             members = self.test.used & (self.trait.values == value)
             is_safe = (members & ~self.hidden).any() and not splits(members, self.hidden)
-            means[int(value)] = self._effect_at(value) if is_safe else None
+            means[int(value)] = self._effect_at(value) if is_safe and not self.hides_model else None
         return means
 
     @property
@@ -115,7 +117,7 @@ class TraitAnswer:
         """The result of the test in a few words, as the figure has it."""
         if self.test.model is None:
             return f"No test is possible for {self.trait.name}"
-        link = "goes" if self.test.confirmed else "is not shown to go"
+        link = "varies" if self.test.confirmed else "is not shown to vary"
         p = p_text(self.test.p_adjusted)
         if self.tried > 1:
             p += f", allowing for {self.tried:,} tests"
@@ -149,7 +151,7 @@ class TraitAnswer:
             ends = [self._at_end(value) for value in (self.axis.low, self.axis.high)]
             return f"{subject} runs from {ends[0]} to {ends[1]}{self._change()}."
         if len(shown) < 2:
-            return f"The estimates that would show by how much are {WITHHELD}."
+            return f"The size of any link is {WITHHELD}, since it could reveal a small count."
         if len(shown) > MOST_LEVELS_QUOTED:
             ordered = sorted(shown, key=lambda place: shown[place].coef)
             shown = {place: shown[place] for place in (ordered[0], ordered[-1])}
@@ -168,7 +170,8 @@ class TraitAnswer:
         if slope is None:
             return ""
         kind = "a factor" if self.study.family.scale.is_ratio else "a change"
-        return f": {kind} of {slope.point} {self.contrast} (95% interval {slope.span})"
+        contrast = f"for {self.contrast}" if self.trait.levels else self.contrast
+        return f": {kind} of {slope.point} {contrast} (95% interval {slope.span})"
 
     def _effect_at(self, value: float) -> Estimate | None:
         values: Floats = np.array([value])

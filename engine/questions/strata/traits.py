@@ -31,9 +31,9 @@ class TraitFindings:
     @classmethod
     def of(cls, evidence: Evidence) -> "TraitFindings":
         """From evidence in the readers' words. Without traits there are no answers."""
-        study = ShownStudy.of(evidence.study) if evidence.study.traits else None
-        if study is None:
+        if not evidence.study.traits:
             return cls([])
+        study = ShownStudy.of(evidence.study)
         tests = sorted(evidence.trait_tests, key=lambda test: np.nan_to_num(test.p, nan=2))
         tried = sum(test.model is not None for test in tests)
         own = evidence.own.effects
@@ -82,11 +82,13 @@ class TraitFindings:
             strata = f"{test.used.sum():,}"
             rows.append((strata, _slope_text(answer), format_p(test.p), format_p(test.p_adjusted)))
         family = self.answers[0].study.family
-        change = f"{'Factor on' if family.scale.is_ratio else 'Change in'} the {family.effect}"
+        change = f"{'Multiplies' if family.scale.is_ratio else 'Adds to'} the {family.effect}"
         columns = ["Strata", f"{change} (95% CI)", "p alone", "Adjusted p"]
         frame = pd.DataFrame(rows, pd.Index(labels, name="Trait"), columns)
         note = "Each trait is taken alone, so related traits can show one and the same link."
-        return TableBlock("Whether the effect goes with each trait", frame, note, in_workbook=True)
+        return TableBlock(
+            "Whether the effect varies with each trait", frame, note, in_workbook=True
+        )
 
     def sheets(self) -> list[Sheet]:
         """The tests, and below that of a category its levels' means."""
@@ -106,7 +108,7 @@ class TraitFindings:
                 rows.append(names | of_level)
         if not rows:
             return []
-        description = f"Whether the strata's effects go with their traits. {NOT_OF_PATIENTS}"
+        description = f"Whether the strata's effects vary with their traits. {NOT_OF_PATIENTS}"
         return [Sheet("Traits", pd.DataFrame(rows), description, has_own_headings=True)]
 
     def methods(self) -> list[str]:

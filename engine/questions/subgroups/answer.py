@@ -115,6 +115,15 @@ class SubgroupAnswer:
                 columns=Listing(map(Column, left_out)),
             )
             allows = sentences(allows, unstratified)
+        if sites := answer.factor.sites:
+            of_patients = Phrase(
+                "{factor} is the same throughout each {sites}, which the tests here ignore: "
+                "go by the forest's ({p}), or name {sites} as the cluster.",
+                factor=Column(name),
+                sites=Column(sites.column),
+                p=p_text(answer.p_adjusted),
+            )
+            allows = sentences(of_patients, allows)
         if answer.confirmed and answer.shape not in (None, LINE) and answer.p_shape < ALPHA:
             allows = sentences(
                 allows, Phrase("The forest found a U or a step along it, which bands can hide.")

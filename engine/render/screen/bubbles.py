@@ -37,16 +37,7 @@ def draw_bubbles(plot: BubblePlot, width: int) -> go.Figure:
     measure, compared = plot.scale
     title = f"{literal(measure, 45)}<br>{literal(compared, 45, 1)}"
     effects = value_axis(plot.ratios, title, plot.covered) | {"showgrid": True, "gridcolor": FAINT}
-    test = {
-        "text": f"<b>{fitted(plot.test, room, 14)}</b>",
-        "showarrow": False,
-        "font": {"size": 13},
-        **{"xref": "x domain", "x": 0, "xanchor": "left"},
-        **{"yref": "y domain", "y": 1, "yanchor": "bottom", "yshift": 6},
-    }
-    figure = new_figure(
-        HEIGHT, (LEFT, 8, 34, 56), xaxis=across, yaxis=effects, showlegend=False, annotations=[test]
-    )
+    figure = new_figure(HEIGHT, (LEFT, 8, 18, 56), xaxis=across, yaxis=effects, showlegend=False)
     no_effect = _line(plot.span, [plot.no_effect] * 2, color=NEUTRAL, width=1)
     return figure.add_traces([no_effect, *_fitted_line(plot), _bubbles(plot), *_means(plot)])
 

@@ -57,7 +57,7 @@ def test_the_sentence_and_the_plot_have_the_same_line(bcg):
     assert "from 0.90 where latitude is 13 to 0.24 where latitude is 55" in latitude.details
     assert "a factor of 0.73 per 10 (95% interval 0.62 to 0.86)" in latitude.details
     assert "0.55 for “alternate”, 0.37 for “random” and 0.65 for “syst" in allocation.details
-    assert "is not shown to go with allocation (p = 0.44" in allocation.finding
+    assert "is not shown to vary with allocation (p = 0.44" in allocation.finding
     plot = bcg.traits.figure(0).plot
     assert plot.line[0, [0, -1]] == pytest.approx([0.897, 0.2385], abs=1e-3)
     assert len(plot.bubbles) == 13
@@ -162,10 +162,10 @@ def test_the_command_line_writes_traits_everywhere(sites, tmp_path, capsys):
     paths = [str(path).replace(str(files["b.svg"]), f"bubbles={path}") for path in files.values()]
     written = [part for pair in zip(outputs, paths, strict=True) for part in pair]
     assert not main(["fit", str(data), *flags.split(), *written])
-    assert "The effect goes with <b>size" in capsys.readouterr().out
+    assert "The effect varies with <b>size" in capsys.readouterr().out
 
     report = files["r.html"].read_text(encoding="utf-8")
-    assert "goes with &lt;b&gt;size" in report
+    assert "varies with &lt;b&gt;size" in report
     assert "is not a trait of patients" in report
     assert "meta-regression" in report
     assert files["b.svg"].stat().st_size

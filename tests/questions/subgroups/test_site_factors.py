@@ -52,6 +52,12 @@ def test_no_scale_confirms_what_the_sites_do_not(roles):
     assert not any("8 sites" in note for note in mended.notes)
 
 
+def test_strata_opened_from_such_a_factor_say_so(frame):
+    fit = engine.fit(engine.prepare(frame, stratum="teaching", **ROLES), method="pooled")
+    engine.add_forest_caveat(fit, frame, factor="teaching", by=["teaching"], **ROLES)
+    assert "teaching is the same throughout each site" in fit.notes[0]
+
+
 def test_a_true_trait_is_still_confirmed():
     result = engine.subgroups(sites_with_traits(0, 30, 40, slope=1.5), **ROLES, by="size")
     assert result.tests["confirmed"].all()
