@@ -172,11 +172,9 @@ def _average_rows(term: TermAnswer) -> list[ForestRow]:
     if term.sample is None:
         return [overall]
     title = "Random-effects mean"
-    label = ForestCell(title, ("in a typical stratum",), in_table=title)
-    return [
-        replace(overall, label=ForestCell("Overall", ("if the same in all",), in_table="Overall")),
-        ForestRow(MEAN, label, RowKind.OVERALL, estimate=term.sample.mean),
-    ]
+    remark = "in a typical stratum" if term.sample.can_predict else "rough, from so few strata"
+    label = ForestCell(title, (remark,), in_table=title)
+    return [overall, ForestRow(MEAN, label, RowKind.OVERALL, estimate=term.sample.mean)]
 
 
 def _stratum_rows(study: Study, term: TermAnswer) -> list[ForestRow]:
@@ -204,7 +202,7 @@ def _spread_row(sample: SampleAnswer | None) -> ForestRow:
     if sample is None:  # there are no others like them to predict
         return ForestRow(SPREAD, ForestCell("Their spread"))
     title = "A new stratum"
-    remark = "95% prediction" if sample.can_predict else "from so few"
+    remark = "95% prediction" if sample.can_predict else "too few to go by"
     return ForestRow(SPREAD, ForestCell(title, (remark,), in_table=title), span=sample.new_stratum)
 
 
@@ -466,7 +464,7 @@ def _mean_key(term: TermAnswer) -> list[str]:
     sample = term.sample
     if sample is None or sample.mean is None:
         return []
-    sentences = ["The mean lets effects vary."]
+    sentences = ["Only the mean lets effects vary."]
     if sample.strata < len(term.strata):
         sentences.append(f"It rests on the {sample.strata} that have an estimate.")
     if not math.isnan(sample.i2):

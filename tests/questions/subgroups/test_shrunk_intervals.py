@@ -32,9 +32,9 @@ def widths(effects):
     )
 
 
-@pytest.mark.parametrize("family", ["linear", "logistic"])
-def test_a_vast_difference_borrows_nothing_and_none_borrows_much(family):
-    result = analysed(family, gap=2)
+@pytest.mark.parametrize(("family", "gap"), [("linear", 0.9), ("logistic", 2)])
+def test_a_vast_difference_borrows_nothing_and_none_borrows_much(family, gap):
+    result = analysed(family, gap)  # of about 14 standard errors
     for effects in filter(None, [result, result.risk_difference]):
         shrunk, own, overall = widths(effects)
         np.testing.assert_allclose(shrunk[:2], own[:2], rtol=0.1)
