@@ -464,9 +464,8 @@ def _mean_key(term: TermAnswer) -> list[str]:
     sample = term.sample
     if sample is None or sample.mean is None:
         return []
-    sentences = ["Only the mean lets effects vary."]
-    if sample.strata < len(term.strata):
-        sentences.append(f"It rests on the {sample.strata} that have an estimate.")
+    of_which = f" of {sample.strata} estimates" if sample.strata < len(term.strata) else ""
+    sentences = [f"Only the mean{of_which} lets effects vary."]
     if not math.isnan(sample.i2):
         sentences.append("I²: the share of variation beyond chance.")
     return sentences

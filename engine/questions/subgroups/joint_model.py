@@ -52,7 +52,7 @@ LONGEST_STEP = 1.5  # in a linear predictor: an approximation is trusted only so
 SHORT_STEP = 0.05  # after such a step, another approximation would change little
 
 
-class _Posterior(NamedTuple):
+class _FitWithProducts(NamedTuple):
     """The joint model's coefficients, of the free columns and of the products."""
 
     coef: Floats
@@ -330,7 +330,7 @@ def _dispersion(study: Study, y: Floats, eta: Floats, covariance: Floats, ridge:
 
 def _fit_products(
     study: Study, likelihood: _Likelihood, start: _FreeFit, products: Floats, blocks: list[Ints]
-) -> _Posterior:
+) -> _FitWithProducts:
     """The free coefficients, and the posterior of those of the `products`.
 
     Each round approximates the likelihood by a quadratic, profiles the free coefficients out of it,
@@ -364,7 +364,7 @@ def _fit_products(
     following = np.vstack([-regression, np.eye(len(means))])
     covariance = following @ of_products @ following.T
     covariance[:m, :m] += start.noise * np.linalg.inv(free_curvature)
-    return _Posterior(coef, means, covariance)
+    return _FitWithProducts(coef, means, covariance)
 
 
 def _posterior(score: Floats, information: Floats, blocks: list[Ints]) -> tuple[Floats, Floats]:
