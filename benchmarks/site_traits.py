@@ -13,9 +13,14 @@ import pandas as pd
 
 import engine
 from engine.data.terms import Trait
-from engine.inference.meta_regression import trait_test
+from engine.inference.intervals import own_estimates
+from engine.inference.meta_regression import trait_test, trait_tests
 from engine.inference.multiplicity import ALPHA
 from engine.methods.margins import Z
+from engine.methods.workers import Workers
+from engine.questions.subgroups.factors import prepare_trial
+from engine.questions.subgroups.interaction import interactions
+from engine.questions.subgroups.site_factors import by_site, weaker_of_each
 
 ROLES = {"family": "linear", "outcome": "y", "focus": "treated"}
 BCG_ROLES = {
@@ -77,21 +82,23 @@ def sites_with_traits(
 
 
 def _replicate(seed: int) -> dict[str, bool]:
+    """Only the tests are made. `subgroups` scrutinises them, and so can confirm only fewer."""
     frame = sites_with_traits(seed)
     study = engine.prepare(frame, stratum="site", traits=["teaching", "size"], **ROLES)
-    traits = engine.assess(engine.fit(study, method="pooled")).traits
+    teaching, size = trait_tests(study, own_estimates(study, Workers(1)).effects, ["treated"])
 
-    def confirms(table: pd.DataFrame, **roles: str) -> bool:
-        return engine.subgroups(table, by="teaching", **ROLES, **roles).tests["confirmed"].any()
-
-    frame = frame.drop(columns="size")
+    trial = prepare_trial(frame, by="teaching", **ROLES)
+    [factor] = trial.factors
+    on_patients = interactions(trial.study, factor)
+    on_sites = interactions(by_site(trial.study, factor), factor)
+    [noticed] = weaker_of_each([on_patients], [on_sites])
     return {
-        "traits, teaching alone": traits["p"][0] < ALPHA,
-        "traits, size alone": traits["p"][1] < ALPHA,
-        "traits, either of both": traits["confirmed"].any(),
-        "subgroups, the site not in the table": confirms(frame.drop(columns="site")),
-        "subgroups, the site noticed": confirms(frame),
-        "subgroups, the site as the cluster": confirms(frame, cluster="site"),
+        "traits, teaching alone": teaching.p < ALPHA,
+        "traits, size alone": size.p < ALPHA,
+        "traits, either of both": teaching.confirmed or size.confirmed,
+        "subgroups, on patients": on_patients.by_level.p < ALPHA,
+        "subgroups, the site noticed": noticed.by_level.p < ALPHA,
+        "subgroups, the site as the cluster": on_sites.by_level.p < ALPHA,
     }
 
 
@@ -107,14 +114,14 @@ def _on_estimates(sites: int, tau: float, slope: float, replicates: int) -> floa
     return confirmed / replicates
 
 
-def main(replicates: int = 400) -> None:
+def main(replicates: int = 300) -> None:
     """Print the percentage of data sets in which a trait is confirmed."""
     rates = pd.DataFrame(_replicate(seed) for seed in range(replicates)).mean()
     print((100 * rates).round(1).to_string())
-    settings = [(0.0, 0.0), (0.1, 0.0), (0.4, 0.0), (0.4, 0.4)]
+    settings = [(0.1, 0.0), (0.4, 0.0), (0.4, 0.4)]
     unequal = {
         f"τ {tau}, slope {slope}": {
-            sites: _on_estimates(sites, tau, slope, 3 * replicates) for sites in (5, 14, 30)
+            sites: _on_estimates(sites, tau, slope, replicates) for sites in (5, 14, 30)
         }
         for tau, slope in settings
     }
