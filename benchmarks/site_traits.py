@@ -7,6 +7,7 @@ Half the sites are "teaching" ones, and each has a "size". Neither does anything
 """
 
 import sys
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from engine.questions.subgroups.factors import prepare_trial
 from engine.questions.subgroups.interaction import interactions
 from engine.questions.subgroups.site_factors import by_site, weaker_of_each
 
-ROLES = {"family": "linear", "outcome": "y", "focus": "treated"}
+ROLES: dict[str, Any] = {"family": "linear", "outcome": "y", "focus": "treated"}
 BCG_ROLES = {
     "family": "logistic",
     "outcome": "tuberculosis",

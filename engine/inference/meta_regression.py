@@ -57,7 +57,7 @@ def meta_regression(estimate: Floats, variance: Floats, x: Floats) -> MetaRegres
         information = weighted @ x
         coef = np.linalg.solve(information, (weighted @ estimate)[..., None])[..., 0]
         squares = (weight * (estimate - coef @ x.T) ** 2).sum(axis=-1)
-        return weight, information, coef, squares
+        return weight, information, coef.astype(float), squares
 
     def deviance_at(tau2: Floats) -> Floats:
         weight, information, _, squares = fitted(tau2)
@@ -66,7 +66,7 @@ def meta_regression(estimate: Floats, variance: Floats, x: Floats) -> MetaRegres
     [tau2] = best_tau2(deviance_at, np.ptp(estimate, keepdims=True))
     weight, information, coef, squares = fitted(np.array(tau2))
     df = len(x) - x.shape[1]
-    covariance = np.linalg.inv(information)
+    covariance = np.linalg.inv(information).astype(float)
     return MetaRegression(coef, covariance, float(squares) / df, df, float(tau2), weight)
 
 
