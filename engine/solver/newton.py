@@ -18,12 +18,13 @@ from engine.solver.descent import QuadraticModel, descend, new_model, refresh, s
 from engine.solver.jit import allocating_kernel, also_for_python, inline_kernel, kernel
 from engine.solver.linalg import back_substitute, copy_into, reduce_gradient, shift_into
 from engine.solver.losses.evaluate import derivatives, evaluate
-from engine.solver.losses.loss import ROUNDING_OF_LOSS, SQUARED, Loss, is_quadratic
+from engine.solver.losses.loss import LAST_STEP_SLACK, ROUNDING_OF_LOSS, SQUARED, Loss, is_quadratic
 from engine.solver.losses.negative_binomial import overreaches
 from engine.solver.penalties.penalty import Penalty, penalty_value
 
 MAX_ITERATIONS = 200
 MAX_HALVINGS = 60
+LAST_STEPS = 1e-6  # from a violation this small, a step gains about its square
 STALE = 4  # a Hessian is renewed when an iteration shrinks the violation by less than this
 PATIENCE = 2000  # sweeps on one model
 LEAST_FORCING = 0.003
@@ -166,13 +167,16 @@ def solve_point(
         step_free_rows(model, coef, reduced, trial)
 
         # Halve the step until the true objective does not rise.
+        acceptable = objective + ROUNDING_OF_LOSS * abs(objective)
+        if distance < LAST_STEPS:
+            acceptable += LAST_STEP_SLACK
         halvings = 0
         while halvings < MAX_HALVINGS:
             value = math.inf
             if not overreaches(loss, coef, trial):
                 value = evaluate(loss, trial, gradient, no_hessian)
             reached = value + penalty_value(penalty, trial)
-            if reached <= objective + ROUNDING_OF_LOSS * abs(objective) or is_quadratic(loss):
+            if reached <= acceptable or is_quadratic(loss):
                 break
             shift_into(trial, coef, 0.5, trial, coef)
             halvings += 1

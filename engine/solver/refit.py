@@ -8,14 +8,13 @@ from engine.arrays import Bools, Floats, Ints
 from engine.solver.jit import kernel
 from engine.solver.linalg import copy_into, dot
 from engine.solver.losses.evaluate import evaluate
-from engine.solver.losses.loss import ROUNDING_OF_LOSS, SQUARED, Loss, is_quadratic
+from engine.solver.losses.loss import LAST_STEP_SLACK, ROUNDING_OF_LOSS, SQUARED, Loss, is_quadratic
 from engine.solver.losses.negative_binomial import overreaches
 from engine.solver.stopping import end_if_stopped
 from engine.solver.structure import structured_step
 
 MAX_ITERATIONS = 200
 MAX_HALVINGS = 60
-LAST_STEP_SLACK = 1e-11  # the last step gains so little that rounding may show it as a loss
 DIVERGING = 0.1  # a last step that moves a linear predictor by more has not converged
 
 

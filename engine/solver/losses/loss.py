@@ -21,6 +21,7 @@ ORDINAL = 10
 NEGATIVE_BINOMIAL, EXPECTED_NEGATIVE_BINOMIAL = range(20, 22)
 
 ROUNDING_OF_LOSS = 1e-13  # a loss that rises by no more than this share has not risen
+LAST_STEP_SLACK = 1e-11  # the last step gains so little that rounding may show it as a loss
 CHUNK = 1024  # observations whose columns stay in the processor's cache while a Hessian is summed
 PRODUCTS = 8  # entries of a Hessian that are summed at once
 
