@@ -16,14 +16,19 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
+REQUIREMENTS = ROOT / "requirements.txt"
+DEV_REQUIREMENTS = ROOT / "requirements-dev.txt"
 SOUND = "sound"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 NEWEST_ON_INTEL_MAC = (3, 13)  # that numba has a wheel for
 # One more than there are cores, since a test in the browser often waits.
 IN_PARALLEL = [f"--numprocesses={min((os.cpu_count() or 1) + 1, 4)}", "--dist=worksteal"]
-COMPILE = (
-    "from engine.warm_up import *; other = start_compiling(); warm_up(); other and other.wait()"
-)
+# What compiling imports. These are installed first, so that it can run while pip fetches the rest.
+SOLVER_NEEDS = [
+    *["numba", "pandas", "scipy", "pyarrow", "plotly", "jinja2"],
+    *["charset-normalizer", "psutil", "threadpoolctl", "tqdm"],
+]
+COMPILE = "import engine.warm_up; engine.warm_up.compile_with_progress()"
 # What pip's complaint means. Offline it finds no version either, so the order matters.
 PIP_FAILURES = {
     r"No space left|not enough space|Errno 28": "The disk is full. Free about 2 GB and try again.",
@@ -91,14 +96,14 @@ def step(name: str, inputs: "list[Path]", doing: str, command: "list[object]", a
     stamp.write_text(digest)
 
 
-def install(name: str, *more: str) -> None:
+def install(name: str, what: str, *wanted: object) -> None:
     # An older wheel is better than a newer source archive, which would need a compiler.
-    options = ["--quiet", "--disable-pip-version-check", "--prefer-binary", *more]
+    options = ["--quiet", "--disable-pip-version-check", "--prefer-binary"]
     step(
-        Path(name).stem,
+        name,
         sorted(ROOT.glob("requirements*.txt")),
-        f"Installing {name} (a few minutes, once) ...",
-        [PYTHON, "-m", "pip", "install", *options, "-r", ROOT / name],
+        f"Installing {what} (a minute or two, once) ...",
+        [PYTHON, "-m", "pip", "install", *options, *wanted],
         "pip gives its reason above. If that does not help, delete .venv and try again.",
     )
 
@@ -106,36 +111,47 @@ def install(name: str, *more: str) -> None:
 def compile_solver() -> None:
     step(
         "kernels",
-        [ROOT / "requirements.txt", *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
-        "Compiling the solver (under a minute, once) ...",
+        [REQUIREMENTS, *sorted((ROOT / "engine" / "solver").rglob("*.py"))],
+        "Compiling the solver for this computer (about a minute, once) ...",
         [PYTHON, "-c", COMPILE],
         "Try again. If that does not help, delete the .venv folder.",
     )
 
 
-def set_up(testing: bool) -> None:
-    if not ((VENV / SOUND).exists() and succeeds(PYTHON, "-c", "")):
-        if Path(sys.prefix).resolve() == VENV.resolve():
-            print("Using the active .venv.", flush=True)
-        else:
-            check_computer()
-            shutil.rmtree(VENV, ignore_errors=True)
-            advice = "On Debian or Ubuntu, install the python3-venv package and try again."
-            step("venv", [], "Making .venv ...", [sys.executable, "-m", "venv", VENV], advice)
-
-    if not testing:  # the app compiles while it opens
-        install("requirements.txt")
+def make_venv() -> None:
+    if (VENV / SOUND).exists() and succeeds(PYTHON, "-c", ""):
         return
-    # Python then compiles just what is imported, where pip would compile all.
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    install("requirements.txt", "--no-compile")
+    if Path(sys.prefix).resolve() == VENV.resolve():
+        print("Using the active .venv.", flush=True)
+        return
+    check_computer()
+    shutil.rmtree(VENV, ignore_errors=True)
+    advice = "On Debian or Ubuntu, install the python3-venv package and try again."
+    step("venv", [], "Making .venv ...", [sys.executable, "-m", "venv", VENV], advice)
+
+
+def install_for_tests() -> None:
     is_new = not (VENV / "requirements-dev.done").exists()
+    install("requirements-dev", "the tools for testing", "--no-compile", "-r", DEV_REQUIREMENTS)
+    if is_new:  # or each test process would compile the same imports
+        succeeds(PYTHON, "-m", "pytest", "--collect-only", ROOT / "tests")
+
+
+def set_up(testing: bool) -> None:
+    make_venv()
+    options = []
+    if testing:  # Python then compiles just what is imported, where pip would compile all
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        options = ["--no-compile"]
+
+    install("solver", "the solver's libraries", *options, "-c", REQUIREMENTS, *SOLVER_NEEDS)
     with ThreadPoolExecutor() as pool:  # pip uses one core
-        compiled = pool.submit(compile_solver)
-        install("requirements-dev.txt", "--no-compile")
-        if is_new:  # or each test process would compile the same imports
-            succeeds(PYTHON, "-m", "pytest", "--collect-only", ROOT / "tests")
-        compiled.result()
+        compiling = pool.submit(compile_solver)
+        install("requirements", "the app's libraries", *options, "-r", REQUIREMENTS)
+        if testing:
+            install_for_tests()
+    if compiling.exception():  # pip may have replaced a library while it was being imported
+        compile_solver()
 
 
 def main(arguments: "list[str]") -> int:

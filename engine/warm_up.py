@@ -8,6 +8,7 @@ import gc
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from engine.methods.design import Design
 from engine.methods.fitting import fit_quietly
 from engine.methods.settings import Settings
 from engine.questions.strata.evidence import assess
-from engine.solver.cache import can_cache, is_compiled, mark_compiled
+from engine.solver.cache import can_cache, is_compiled, kernels_in_cache, mark_compiled
 from engine.solver.concordance import concordance
 from engine.solver.descent import descend, new_model
 from engine.solver.losses.build import squared_loss
@@ -29,10 +30,11 @@ from engine.solver.penalties.penalty import STAR, Penalty
 from engine.solver.refit import refit
 from engine.solver.structure import all_free, fingerprint_structures, structured_step
 
-__all__ = ["is_compiled", "start_compiling", "warm_up"]
+__all__ = ["compile_ahead", "compile_with_progress", "is_compiled", "start_compiling", "warm_up"]
 
 QUICK_FIT: dict[str, object] = {"grid": (2, 4), "folds": 2, "n_jobs": 1}
 LOWEST_PRIORITY = 19
+USUAL_KERNELS = 100  # about how many are compiled, which only sets the pace of a progress bar
 
 
 def _toy(family: str) -> Study:
@@ -63,6 +65,30 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
         "import sys; sys.path.insert(0, sys.argv[1]); import engine.warm_up as w; w.compile_all()"
     )
     return subprocess.Popen([sys.executable, "-c", code, Path(__file__).parents[1]])
+
+
+def compile_ahead() -> None:
+    """Compile whatever the cache lacks, in this process and a second, and wait for both."""
+    other_process = start_compiling()
+    warm_up()
+    if other_process:
+        other_process.wait()
+
+
+def compile_with_progress() -> None:
+    """`compile_ahead` with a bar in the terminal, for the set-up."""
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}% {bar:30} {elapsed}"
+    with (
+        ThreadPoolExecutor(1) as pool,
+        tqdm(total=USUAL_KERNELS, bar_format=layout, file=sys.stdout, disable=None) as bar,
+    ):
+        work = pool.submit(compile_ahead)
+        while not wait([work], timeout=0.5).done:
+            bar.update(min(kernels_in_cache(), USUAL_KERNELS - 1) - bar.n)
+        work.result()
+        bar.update(USUAL_KERNELS - bar.n)
 
 
 def _compile_late_kernels(studies: list[Study]) -> None:

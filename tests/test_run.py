@@ -1,6 +1,9 @@
 """run.py's decisions, with its commands recorded instead of run."""
 
+import re
 import subprocess
+import sys
+from importlib.metadata import packages_distributions
 
 import pytest
 
@@ -39,20 +42,38 @@ def commands(tmp_path, monkeypatch):
 def test_a_second_run_skips_the_set_up(commands):
     assert run.main(["test"]) == run.main(["test"]) == 0
     assert commands[:2] == ["venv", "pip"]
-    assert sorted(commands[2:4]) == ["compile", "pip"]  # side by side
-    assert commands[4:] == ["pytest", "pytest"]
+    assert sorted(commands[2:5]) == ["compile", "pip", "pip"]  # side by side
+    assert commands[5:] == ["pytest", "pytest"]
 
 
-def test_the_app_starts_without_waiting_for_the_compiler(commands):
+def test_the_solver_compiles_while_pip_fetches_the_rest(commands):
     assert run.main([]) == 0
-    assert commands == ["venv", "pip"]
+    assert commands[:2] == ["venv", "pip"]
+    assert sorted(commands[2:]) == ["compile", "pip"]
+
+
+def test_a_compiler_that_failed_beside_pip_is_tried_again_alone(commands):
+    commands.fail = "compile"
+    with pytest.raises(SystemExit, match="Try again"):
+        run.main([])
+    assert commands.count("compile") == 2
+    assert commands[-1] == "compile"
+
+
+def test_compiling_needs_no_library_that_is_installed_later():
+    required = re.findall(r"^[\w-]+", run.REQUIREMENTS.read_text(), re.MULTILINE)
+    later = set(required) - {"numpy", *run.SOLVER_NEEDS}
+    modules = [name for name, of in packages_distributions().items() if later & set(of)]
+    assert "streamlit" in modules
+    absent = f"import sys; sys.modules.update(dict.fromkeys({modules})); "
+    subprocess.run([sys.executable, "-c", absent + run.COMPILE], cwd=run.ROOT, check=True)
 
 
 @pytest.mark.parametrize(
     ("stage", "redone"),
     [
-        ("venv", ["venv", "pip", "pip", "compile", "pytest"]),
-        ("pip", ["venv", "pip", "pip", "compile", "pytest"]),
+        ("venv", ["venv", "pip", "pip", "pip", "compile", "pytest"]),
+        ("pip", ["venv", "pip", "pip", "pip", "compile", "pytest"]),
         ("compile", ["compile", "pytest"]),
     ],
 )

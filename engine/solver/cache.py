@@ -111,6 +111,11 @@ def is_compiled() -> bool:
     return _FOLDER is not None and (_FOLDER / completion_mark()).exists()
 
 
+def kernels_in_cache() -> int:
+    """About how many kernels have been compiled so far."""
+    return 0 if _FOLDER is None else len(list(_FOLDER.glob("*")))
+
+
 def mark_compiled() -> None:
     """Record that the cache holds the kernels of every family."""
     if _FOLDER is not None:

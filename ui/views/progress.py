@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 
 import engine
-from engine.warm_up import is_compiled, start_compiling, warm_up
+from engine.warm_up import compile_ahead, is_compiled
 from ui.session.jobs import Job, Task
 from ui.text import literal, show_error
 
@@ -24,10 +24,7 @@ def start_up() -> Job[None]:
 
     def work(job: Job[None]) -> None:
         time.sleep(FIRST_PAGE_SECONDS)
-        other_process = start_compiling()
-        warm_up()
-        if other_process:
-            other_process.wait()
+        compile_ahead()
 
     return Job(work)
 
