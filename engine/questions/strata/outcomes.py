@@ -25,6 +25,7 @@ from engine.questions.strata.intercept_row import InterceptRow, intercept_row
 from engine.questions.strata.term_answer import stratum_names
 
 HEADING = "Outcomes by stratum"
+SELECTED = "Set apart by M1"
 MOST_COVARIATES = 12  # that are named as the case mix
 NO_RANKING = (
     "This is no ranking of care: whatever else differs between their patients, or in how outcomes "
@@ -94,7 +95,7 @@ class OutcomesAnswer:
             )
         if not outcomes.confirmed.any():
             if (outcomes.p_chance < ALPHA).any():
-                return f"{whole} Against so wide a spread, no one of them stands out."
+                return f"{whole} Given that spread, none stands out from the rest."
             return f"{whole} No one of them can be singled out."
 
         is_high = outcomes.totals.observed > outcomes.totals.chance.expected
@@ -142,10 +143,7 @@ class OutcomesAnswer:
         if not row.selected.any():
             return f"{opening} selects no difference there. That is not a test."
         count = counted(int(row.selected.sum()), "stratum", "strata")
-        names = self._names(row.selected)
-        if (row.selected & self.withheld).any():
-            names = f"{names} and others that are withheld" if names else WITHHELD
-        return f"{opening} sets {count} apart: {names}. That is not a test."
+        return f"{opening} sets {count} apart, as the table marks. That is not a test."
 
     @property
     def methods(self) -> str:
@@ -228,7 +226,10 @@ class OutcomesAnswer:
         """A row for each stratum, in the study's order."""
         study = self.study
         index = pd.Index(map(str, study.strata), name=study.stratum_name)
-        frame = pd.DataFrame([self._cells(k) for k in range(len(index))], index).fillna("")
+        frame = pd.DataFrame([self._cells(k) for k in range(len(index))], index)
+        if self.intercept_row:
+            is_marked = self.intercept_row.selected & ~self.withheld
+            frame[SELECTED] = np.where(is_marked, "yes", "")
         note = (
             "Each interval is for that stratum alone, so some exclude "
             f"{self.is_ratio:d} by chance. The shrunk {self.measure} is drawn towards the other "
@@ -256,6 +257,8 @@ class OutcomesAnswer:
             "confirmed": "Stands out",
         }
         frame = self.outcomes.table[list(headings)].rename(columns=headings)
+        if self.intercept_row:
+            frame[SELECTED] = self.intercept_row.selected
         frame = frame.reset_index(drop=True).astype(object)
         frame.loc[self.withheld] = np.nan
         frame.insert(0, "Stratum", list(map(str, self.study.strata)))

@@ -47,7 +47,9 @@ def answer_summary(answer: Answer) -> list[Section]:
     if answer.outcomes and answer.outcomes.asides:  # the verdict points here
         outcomes = answer.outcomes
         blocks: list[Block] = [Paragraph(outcomes.finding), Paragraph(outcomes.case_mix)]
-        tables.append(Section(OUTCOMES_HEADING, [*blocks, outcomes.table()]))
+        tables.append(
+            Section(OUTCOMES_HEADING, [*blocks, outcomes.table(), Paragraph(outcomes.selection)])
+        )
     return tables + _method_sections(answer.fit, answer.selection)
 
 
