@@ -16,7 +16,7 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
 from engine.families.units import Batch
-from engine.methods.design import Design
+from engine.methods.design import NUDGE, Design
 from engine.methods.scores import sum_by_group
 from engine.solver.information import Information
 
@@ -26,7 +26,6 @@ MOST_NUMBERS = 3  # that are freed in one model, since each takes two more passe
 # higher one guards better against noise that grows along the tail, and finds fewer differences.
 LEVERAGE_POWER = 1.5
 MOST_LEVERAGE = 0.9  # a unit with more all but sets the slope, and leaves no residual to judge by
-NUDGE = 1e-6  # of a coefficient in the solver's units, for a numerical derivative
 
 
 def long_tailed_numbers(design: Design, info: Information, testable: Bools) -> list[Ints]:

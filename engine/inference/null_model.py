@@ -8,6 +8,7 @@ p. Both gain the scores' variance between any imputations, which is Rubin's rule
 
 For a number with a long tail, a true difference swells the sandwich. Its tests may use a second
 sandwich in that one's place, which the difference does not swell: see `long_tails`.
+With a few whole clusters in each stratum, one variance replaces both: see `pooled_clusters`.
 """
 
 from collections.abc import Iterator
@@ -22,10 +23,12 @@ from scipy.special import ndtri, stdtr
 from engine.arrays import Bools, Floats, Ints
 from engine.families.units import Batch
 from engine.inference.long_tails import freed_scores, long_tailed_numbers
+from engine.inference.pooled_clusters import Pooled, pooled_variance
 from engine.inference.sandwich import Sandwich
 from engine.methods.design import Design
+from engine.methods.few_clusters import WorkingModel
 from engine.methods.margins import NO_NOISE, Margins, margins
-from engine.methods.scores import between_imputations, with_estimated_weights
+from engine.methods.scores import between_imputations, sum_by_group, with_estimated_weights
 from engine.solver.information import Information, ScoreVariance, confounded
 from engine.solver.losses.assembly import blocks
 from engine.solver.structure import HELD
@@ -41,6 +44,18 @@ MOST_KURTOSIS = 0.1  # beyond this the Cornish–Fisher expansion is no longer g
 def renumbered(labels: Ints) -> Ints:
     """A structure's labels without gaps, after some were set to HELD."""
     return np.searchsorted(np.union1d(labels, [HELD]), labels)
+
+
+def _lying_within(rows: Bools, directions: Floats | None) -> Bools:
+    """Which `directions` (q, m) involve only these rows (q,). Without any, the rows themselves."""
+    if directions is None:
+        return rows
+    return np.count_nonzero(directions[~rows], axis=0) == 0
+
+
+def _as_normal(t: Floats, df: Floats | float) -> Floats:
+    """The normal deviate that has the same tail as Student's t."""
+    return -ndtri(stdtr(df, -t).clip(1e-300))
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,6 +239,8 @@ class NullModel:
 
     def release_scores(self) -> None:
         """Free the units' scores, which are as large as the data. Cells can still be tested."""
+        if self._can_pool:
+            _ = self._cluster_totals  # which are small, and which cells will need
         self.sandwich.release()
         if self._long_tailed_numbers:
             self.freed_sandwich.release()
@@ -327,6 +344,73 @@ class NullModel:
         imputation = self.between.before if self.between else None
         return Sandwich(design, info, scores, self.leverage, imputation)
 
+    @cached_property
+    def _working(self) -> WorkingModel | None:
+        layout = self.design.few_clusters
+        if layout is None:
+            return None
+        info = self.information
+        kept = ~info.aliased
+        return WorkingModel(layout, info.rows[kept], info.covers[kept], ~self.testable_rows)
+
+    @cached_property
+    def _cluster_totals(self) -> Floats:
+        """Each of few clusters' number of units, and then its scores: (G, 1 + q). Both are means
+        over any imputations."""
+        study = self.design.study
+        rows = np.concatenate(self.design.unit_rows)
+        share = study.response.share[rows, None]
+        values = np.hstack([share, np.vstack(self.scores) * np.sqrt(share)])
+        assert self._working
+        clusters = self._working.layout.clusters
+        present, sums = sum_by_group(study.units[rows], values)
+        totals = np.zeros((len(clusters), values.shape[1]))
+        totals[np.searchsorted(clusters, present)] = sums
+        return totals
+
+    @property
+    def _can_pool(self) -> bool:
+        layout = self.design.few_clusters
+        return layout is not None and layout.is_nested and self.design.study.equations == 1
+
+    def pooled(self, rows: Ints, members: Bools | None = None) -> Pooled | None:
+        """The scores' variance for tests of whether a covariate's rows differ, if each stratum has
+        a few whole clusters. `members` (groups, K) joins strata whose scores are summed."""
+        if not self._can_pool:
+            return None
+        assert self._working
+        if members is None:
+            members = np.eye(len(self.freed), dtype=bool)
+        least = 0.0
+        if not self.design.study.family.quadratic:  # since rare events leave residuals too small
+            least = min(self.sandwich.design_effect_of(rows), 1)
+        return pooled_variance(
+            self._working,
+            rows,
+            members,
+            scores=self._cluster_totals[:, 1 + rows],
+            sizes=self._cluster_totals[:, 0],
+            model=self.model.before[:, rows[:, None], rows] * self.dispersion,
+            least=least,
+        )
+
+    def inflated(self, pooled: Pooled) -> ScoreVariance:
+        """The model's variance of the scores, times the dispersion and a `pooled` one's factors."""
+        factors = self.dispersion * pooled.factors
+        return ScoreVariance(self.information, factors[:, None, None] * self.model.before)
+
+    @cached_property
+    def _pooled_by_covariate(self) -> list[tuple[Bools, Pooled]]:
+        """The rows (q,) and the variance of each testable covariate that has a pooled one."""
+        if not self._can_pool:
+            return []
+        found = []
+        for name in self.design.study.covariates:
+            rows = self.design.rows_of((name,), "") & self.testable_rows
+            if rows.any() and (pooled := self.pooled(np.flatnonzero(rows))):
+                found.append((rows, pooled))
+        return found
+
     # Tests and intervals.
 
     def for_few_imputations(self, z: Floats, missing: Floats | float) -> Floats:
@@ -368,11 +452,15 @@ class NullModel:
                 z = np.maximum(z, size / np.sqrt(variance))
         else:
             # Centring in the design strata takes the score out of its variance: the ratio is a t.
-            tail = stdtr(self.sandwich.contrast_df[:, None], -size / np.sqrt(variance))
-            z = -ndtri(tail.clip(1e-300))
+            z = _as_normal(size / np.sqrt(variance), self.sandwich.contrast_df[:, None])
+        has_noise = variance >= NO_NOISE * model * self.dispersion
+        for rows, pooled in self._pooled_by_covariate:
+            applies = _lying_within(rows, directions)
+            by_clusters = np.where(testable, self.inflated(pooled).diagonal(directions), np.nan)
+            variance[:, applies] = by_clusters[:, applies]
+            z[:, applies] = _as_normal(size[:, applies] / np.sqrt(variance[:, applies]), pooled.df)
         if self.between:
             z = self.for_few_imputations(z, self.between.diagonal(directions) / variance)
-        has_noise = variance >= NO_NOISE * model * self.dispersion
         return CellScores(
             z=z,
             model_z=size / np.sqrt(model),
@@ -382,9 +470,7 @@ class NullModel:
 
     def _freed_diagonal(self, directions: Floats | None) -> Floats:
         """Each cell's variance by the freed sandwich. Infinite for those that it is not for."""
-        applies = self.long_tailed_rows
-        if directions is not None:
-            applies = np.count_nonzero(directions[~applies], axis=0) == 0
+        applies = _lying_within(self.long_tailed_rows, directions)
         return np.where(applies, self.freed_sandwich.diagonal(directions), np.inf)
 
     def margins(self, weights: Floats, most_units: float = np.inf) -> Margins:
@@ -394,7 +480,12 @@ class NullModel:
         """
         variance = (weights * (self.information.covariance @ weights)).sum(axis=0)
         influence = self.influence(weights)
-        return margins(self.design, variance, self.dispersion, self.spare, influence, most_units)
+        correction = None
+        if self._working:
+            correction = self._working.correction(weights[~self.information.aliased])
+        return margins(
+            self.design, variance, self.dispersion, self.spare, influence, correction, most_units
+        )
 
     def influence(self, weights: Floats) -> Iterator[Floats]:
         """For each of the design's batches, its units' influence (units, m) on those sums."""

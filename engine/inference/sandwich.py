@@ -180,3 +180,13 @@ class Sandwich(ScoreVariance):
         unclustered = self.unclustered.diagonal(directions).sum(axis=0)
         is_known = (unclustered > 0) & (clustered > 0)
         return np.divide(clustered, unclustered, out=np.ones(len(clustered)), where=is_known)
+
+    def design_effect_of(self, rows: Ints) -> float:
+        """The same for r rows together, whichever of a covariate's levels is its reference."""
+        if self.unclustered is None:
+            return 1.0
+        block = np.ix_(rows, rows)
+        unclustered = self.unclustered.before.sum(axis=0)[block]
+        inverse = np.linalg.pinv(unclustered, 1e-10, hermitian=True)
+        rank = max(np.vdot(inverse, unclustered), 1)
+        return float(np.vdot(inverse, self.before.sum(axis=0)[block]) / rank)

@@ -5,7 +5,8 @@ It tests whether the strata's effects have any variance, without estimating that
 distribution is matched on three cumulants, once under the model and once under random flips of the
 signs of the units' scores. No draw is needed, so a p can be as small as the data say.
 
-A survey's variance rests on the design's degrees of freedom, so there each χ² becomes an F.
+A survey's variance rests on the design's degrees of freedom, so there each χ² becomes an F. The
+same goes for the variance that is pooled over a few whole clusters.
 """
 
 from collections.abc import Iterable
@@ -17,6 +18,7 @@ from scipy.special import chdtrc, chdtri, fdtrc, ndtr, ndtri
 
 from engine.arrays import Floats, Ints
 from engine.inference.null_model import NEGLIGIBLE, NO_INFORMATION, NullModel
+from engine.inference.pooled_clusters import Pooled
 from engine.inference.sandwich import Sandwich
 from engine.solver.information import ScoreVariance
 
@@ -90,11 +92,11 @@ def _own_squares(by_stratum: Iterable[Floats]) -> Floats:
 
 
 def _guarded_test(
-    null: NullModel, score: Floats, model: Floats, sandwich: Floats, noise: float, design_df: float
+    score: Floats, model: Floats, sandwich: Floats, noise: float, design_df: float
 ) -> ChiSquared:
     """A score test that takes the larger of the two variances in every direction.
 
-    The model's is multiplied by `noise`. `design_df` are their degrees of freedom in a survey.
+    The model's is multiplied by `noise`. `design_df` are their degrees of freedom, if finite.
     """
     whiten = _inverse_roots(model)
     whiten = whiten[:, whiten.any(axis=0)]
@@ -102,7 +104,7 @@ def _guarded_test(
     statistic = float(((score @ whiten @ axes) ** 2 / np.maximum(ratios, noise)).sum())
     df = len(ratios)
     p = float(chdtrc(df, statistic)) if df else np.nan
-    if df and null.design.study.survey is not None:
+    if df and np.isfinite(design_df):
         p = float(fdtrc(df, design_df, statistic / df))
     return ChiSquared(statistic, df, p)
 
@@ -152,7 +154,7 @@ class LeftOutScores:
             if unclustered > 0:
                 noise *= np.trace(sandwich) / unclustered
         score = self._score @ weights
-        test = _guarded_test(null, score, model, sandwich, noise, null.sandwich.design_df)
+        test = _guarded_test(score, model, sandwich, noise, null.sandwich.design_df)
         if self._between is None:
             return test
         variance = np.maximum(noise * np.diag(model), np.diag(sandwich)).clip(NO_INFORMATION)
@@ -196,8 +198,14 @@ class CovariateScores:
             return [self.sandwich]
         return [self.sandwich, self.null.freed_sandwich.block(self.rows)]
 
+    @cached_property
+    def _pooled(self) -> Pooled | None:
+        return self.null.pooled(self.rows)
+
     def chi2(self) -> ChiSquared:
         """The usual score test of an interaction between the covariate and the strata."""
+        if self._pooled:
+            return self._pooled_test(np.eye(len(self.null.design.strata)), self._pooled)
         design_df = self.null.sandwich.heterogeneity_df
         tests = [
             self._guarded_test(self.score, self.model, sandwich, design_df)
@@ -208,7 +216,7 @@ class CovariateScores:
     def trend(self) -> float:
         """The p of a linear change in the effect from each stratum to the next."""
         places = self.null.design.strata
-        return self._test_of_differences(places - places.mean()).p
+        return self._test_of_differences(places - places.mean(), self._pooled).p
 
     def overall(self) -> ChiSquared:
         """The score test of an effect that all strata share, from a model that leaves it out."""
@@ -217,16 +225,28 @@ class CovariateScores:
 
     def between(self, members: Floats) -> ChiSquared:
         """As `chi2`, for groups of strata. `members` (K, groups) is 1 where a group has one."""
-        return self._test_of_differences(members)
+        return self._test_of_differences(members, self.null.pooled(self.rows, members.T > 0))
 
-    def _test_of_differences(self, weights: Floats) -> ChiSquared:
+    def _test_of_differences(self, weights: Floats, pooled: Pooled | None) -> ChiSquared:
+        if pooled:
+            return self._pooled_test(weights, pooled)
         design_df = self.null.sandwich.heterogeneity_df
         tests = [self._test_of_sums(weights, sandwich, design_df) for sandwich in self._sandwiches]
         return min(tests, key=lambda test: test.p)
 
+    def _sums(self, weights: Floats) -> Floats:
+        """What sums each term's scores over the strata, with these weights (K,) or (K, sums)."""
+        return np.kron(weights.reshape(len(weights), -1), np.eye(len(self.rows)))
+
+    def _pooled_test(self, weights: Floats, pooled: Pooled) -> ChiSquared:
+        along = self._sums(weights)
+        model = along.T @ self.model @ along
+        variance = along.T @ self.null.inflated(pooled).block(self.rows) @ along
+        test = _guarded_test(self.score @ along, model, variance, 0, pooled.df)
+        return test._replace(p=self._for_few_imputations(test.p))
+
     def _test_of_sums(self, weights: Floats, sandwich: Floats, design_df: float) -> ChiSquared:
-        """Test each term's scores, summed over the strata with these weights (K,) or (K, sums)."""
-        along = np.kron(weights.reshape(len(weights), -1), np.eye(len(self.rows)))
+        along = self._sums(weights)
         model = along.T @ self.model @ along
         return self._guarded_test(self.score @ along, model, along.T @ sandwich @ along, design_df)
 
@@ -239,6 +259,12 @@ class CovariateScores:
         if np.trace(model) < NO_INFORMATION:
             return Spread(p=np.full(2, np.nan), df=np.full(2, np.nan))
         statistic = float(np.square(self.score.reshape(strata, 1, r) @ self._roots).sum())
+
+        if self._pooled:
+            variance = null.inflated(self._pooled).block(self.rows)
+            p_pooled, df = _matched(statistic, self._weighted(variance))
+            p_pooled = self._for_few_imputations(_as_f(p_pooled, df, self._pooled.df))
+            return Spread(p=np.full(2, p_pooled), df=np.full(2, df))
 
         shares = np.diag(model).reshape(strata, r).sum(axis=1)
         leverage = null.design.study.family.variance.leverage_factor(null.leverage, shares)
@@ -263,7 +289,7 @@ class CovariateScores:
     def _guarded_test(
         self, score: Floats, model: Floats, sandwich: Floats, design_df: float
     ) -> ChiSquared:
-        test = _guarded_test(self.null, score, model, sandwich, self.noise, design_df)
+        test = _guarded_test(score, model, sandwich, self.noise, design_df)
         return test._replace(p=self._for_few_imputations(test.p))
 
     def _weighted(self, variance: Floats) -> Floats:

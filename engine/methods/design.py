@@ -23,12 +23,14 @@ from engine.errors import InputError
 from engine.families.response import Response
 from engine.families.units import Batch, linear_predictor
 from engine.families.variance import FittedRows
+from engine.methods.few_clusters import ClusterLayout, are_few
 from engine.methods.scaling import Scaling, scaling_of
 from engine.methods.scores import (
     between_imputations,
     by_cluster,
     by_design_stratum,
     cluster_leverage,
+    sum_by_group,
     with_estimated_weights,
 )
 from engine.methods.settings import Settings
@@ -47,6 +49,8 @@ Item = TypeVar("Item")
 TOGETHER = 20_000  # the most numbers in a batch of strata, unless it is one stratum
 WORTH_A_THREAD = 100_000  # numbers in a stratum
 ROUNDING = 1e-20  # the share of the outcome's variation below which a loss is not a better fit
+NUDGE = 1e-6  # of a coefficient in the solver's units, for a numerical derivative
+LEAST_WEIGHT = 1e-3  # of the mean working weight, for rows that the fit all but separates
 
 
 class Design:
@@ -324,10 +328,7 @@ class Design:
         if study.cluster is None and study.response.weight is None and not study.imputations:
             return 1.0
 
-        pattern = np.ones(self.loss.shape)
-        pattern[:, : self.intercepts] += np.arange(len(pattern))[:, None]
-        coef = self.refit(self.structure(pattern)[0]).coef
-
+        coef = self._common_coef
         actual = np.zeros(len(study.terms))
         if_independent = np.zeros(len(study.terms))
         for rows, scores in zip(self.unit_rows, self._scores_by_stratum(coef), strict=True):
@@ -342,6 +343,13 @@ class Design:
         if not scored.any():
             return 1.0
         return max(float((actual[scored] / if_independent[scored]).mean()), 1)
+
+    @cached_property
+    def _common_coef(self) -> Floats:
+        """The fit (K, q) with common effects, and intercepts for each stratum."""
+        pattern = np.ones(self.loss.shape)
+        pattern[:, : self.intercepts] += np.arange(len(pattern))[:, None]
+        return self.refit(self.structure(pattern)[0]).coef
 
     # Units and their scores. A unit is a row or a matched set: see `families.units`.
 
@@ -430,6 +438,43 @@ class Design:
         rows = self.rows & study.response.once
         _, cluster = np.unique(study.units[rows], return_inverse=True)
         return cluster_leverage(study.x[rows] / self.scale, self.place(rows), cluster, self.sizes)
+
+    @cached_property
+    def few_clusters(self) -> ClusterLayout | None:
+        """The clusters' layout, if they are few. A survey keeps its design's variance."""
+        study = self.study
+        if study.cluster is None or study.survey is not None:
+            return None
+        rows = np.flatnonzero(self.rows)
+        place = self.place(rows)
+        q = self.loss.shape[1]
+        if not are_few(study.cluster[rows], place, q):
+            return None
+        x = self.matrix(rows)
+        if not self.intercepts:
+            x = np.column_stack([np.ones(len(x)), x])
+        if study.roles.matched_set:  # each set has a baseline of its own
+            _, group = np.unique(self.response.group[rows], return_inverse=True)
+            x -= (sum_by_group(group, x)[1] / np.bincount(group)[:, None])[group]
+        weight = self._working_weights()[rows]
+        return ClusterLayout(x, weight, study.cluster[rows], place, study.equations, q)
+
+    def _working_weights(self) -> Floats:
+        """For each of the study's rows, its information on the intercept under common effects.
+        Where there is no single intercept, it is the row's mass."""
+        response = self.response
+        if self.intercepts != 1 or self.study.family.quadratic:
+            return response.mass
+        nudged = self._common_coef.copy()
+        nudged[:, 0] += NUDGE
+        curvature = np.zeros(len(response.y))
+        for batch in self.batches:
+            scores = self.unweighted_scores(self._common_coef, batch)[:, 0]
+            curvature[batch.rows] = (scores - self.unweighted_scores(nudged, batch)[:, 0]) / NUDGE
+        typical = curvature[self.rows].mean()
+        if not typical > 0:
+            return response.mass
+        return response.mass * (curvature / typical).clip(LEAST_WEIGHT)
 
     # Back to the data's units.
 

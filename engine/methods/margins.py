@@ -18,6 +18,7 @@ from scipy.special import ndtri, stdtrit
 
 from engine.arrays import Bools, Floats, Ints
 from engine.methods.design import Design
+from engine.methods.few_clusters import Correction
 from engine.methods.scores import (
     between_imputations,
     by_cluster,
@@ -66,7 +67,9 @@ def _with_estimated_weights(
     return [(all_rows, with_estimated_weights(design.study, all_rows, np.vstack(list(by_batch))))]
 
 
-def _sum_influence(design: Design, by_batch: Iterable[Floats]) -> _InfluenceSums:
+def _sum_influence(
+    design: Design, by_batch: Iterable[Floats], correction: Correction | None
+) -> _InfluenceSums:
     study = design.study
     counts = []
     squares = []
@@ -86,8 +89,11 @@ def _sum_influence(design: Design, by_batch: Iterable[Floats]) -> _InfluenceSums
         stratified.append(by_design_stratum(study, rows, influence))
         if study.cluster is None:
             add(influence)
-        else:
-            clustered.append(by_cluster(study, rows, influence))
+            continue
+        if correction:
+            place = np.searchsorted(correction.clusters, study.cluster[rows])
+            influence = influence * correction.factors[place]
+        clustered.append(by_cluster(study, rows, influence))
     if clustered:  # a cluster may span batches, so its parts are joined before they are squared
         clusters = np.concatenate([clusters for clusters, _ in clustered])
         partial_sums = np.concatenate([sums for _, sums in clustered])
@@ -120,6 +126,7 @@ def margins(
     dispersion: float,
     spare: int,
     by_batch: Iterable[Floats],
+    correction: Correction | None,
     most: float = np.inf,
 ) -> Margins:
     """The margins of m estimates. They are NaN where the clusters are too few for any.
@@ -128,8 +135,9 @@ def margins(
     on an estimate, as when it has all the events, every score is 0 and so is the sandwich.
 
     Of G independent units, d degrees of freedom are left after fitting, and the sandwich gets the
-    factor G / d. Where a few units dominate, it is less steady than d suggests, so Student's t
-    takes no more degrees of freedom than Satterthwaite's rule finds.
+    factor G / d. Few clusters get a factor each, and a d for each estimate, from the `correction`.
+    Where a few units dominate, the sandwich is less steady than d suggests, so Student's t takes no
+    more degrees of freedom than Satterthwaite's rule finds.
 
     Args:
         design: The design that was fitted.
@@ -137,11 +145,12 @@ def margins(
         dispersion: The estimated dispersion.
         spare: The residual degrees of freedom.
         by_batch: For each of the design's batches, its units' influence (units, m).
+        correction: Bell and McCaffrey's, if the design has `few_clusters`.
         most: For a contrast that rests on only some units, their number, which then stands for G.
             In a survey, it is 1 more than their degrees of freedom.
     """
     study = design.study
-    units, robust, fourth_powers, between = _sum_influence(design, by_batch)
+    units, robust, fourth_powers, between = _sum_influence(design, by_batch, correction)
     if study.imputations:
         units = independent_units(study, np.flatnonzero(design.rows))
 
@@ -154,7 +163,10 @@ def margins(
     df_left = max(min(count - 1, count * share_left - for_contrast), 1)
     relative_error = np.sqrt(fourth_powers) / np.maximum(robust, TINY)  # of the sandwich itself
     satterthwaite_df = 3 / np.maximum(relative_error, 1e-9) ** 2 - 1
-    sandwich = t_margin(robust * count / df_left, np.minimum(satterthwaite_df, df_left))
+    if correction:
+        sandwich = t_margin(robust, np.minimum(satterthwaite_df, correction.df))
+    else:
+        sandwich = t_margin(robust * count / df_left, np.minimum(satterthwaite_df, df_left))
     if study.survey is not None:
         df = min(design_df(study, np.flatnonzero(design.rows)), max(most - 1, 1))
         no_noise = robust <= NO_NOISE * plain * dispersion  # as where all have the event

@@ -14,6 +14,7 @@ import numpy as np
 from engine.arrays import Bools, Floats
 from engine.data.study import Study
 from engine.methods.design import Design
+from engine.methods.few_clusters import WorkingModel
 from engine.methods.margins import Margins, Z, margins
 from engine.methods.settings import Settings
 from engine.solver.firth import firth
@@ -56,7 +57,12 @@ class OwnFit:
         influence = design.unit_scores(self.coef, design.batches[0]) @ direction
         variance = (weights * direction).sum(axis=0)
         dispersion = design.dispersion(self.coef, design.n - self.spare)
-        from_residuals = margins(design, variance, dispersion, self.spare, [influence])
+        correction = None
+        if design.few_clusters:
+            kept = np.flatnonzero(np.diag(self.covariance))
+            working = WorkingModel(design.few_clusters, kept, np.ones((len(kept), 1), dtype=bool))
+            correction = working.correction(weights[kept])
+        from_residuals = margins(design, variance, dispersion, self.spare, [influence], correction)
         if not self.corrected:
             return from_residuals
 
