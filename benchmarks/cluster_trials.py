@@ -6,14 +6,15 @@ python -m benchmarks.cluster_trials [replicates] [part of a row's name]
 import sys
 import warnings
 import zlib
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, fdtrc
 
-import engine
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.inference.explanations import scrutinised
 from engine.inference.heterogeneity import HeterogeneityTests
 from engine.inference.intervals import own_estimates
@@ -23,12 +24,13 @@ from engine.inference.overall import overall_estimates
 from engine.methods.design import Design
 from engine.methods.settings import Settings
 from engine.methods.workers import Workers
-from engine.questions.subgroups.factors import prepare_trial
+from engine.questions.subgroups.factors import Trial, prepare_trial
 from engine.questions.subgroups.interaction import interactions
 from engine.questions.subgroups.scrutiny import AsStrata, scrutinised_factors
 from engine.simulation.samples import Generator
 
 MEAN_SIZE = 50
+OUTCOMES = 10  # for each draw of the clusters' sizes, since preparing a table takes the longest
 ICC = 0.05  # of a measurement, or of the latent variable behind another outcome
 LATENT_SD = {"linear": 1, "logistic": np.pi / np.sqrt(3), "cox": np.pi / np.sqrt(6)}
 
@@ -67,16 +69,15 @@ INTERVALS = [
 ]
 
 
-def simulated(recipe: Recipe, rng: Generator) -> pd.DataFrame:
-    """One trial, with at least two patients in each cluster."""
-    shape = recipe.variation**-2
-    sizes = rng.gamma(shape, MEAN_SIZE / shape, recipe.clusters).round().clip(2).astype(int)
+def simulated(recipe: Recipe, sizes: Ints, rng: Generator) -> pd.DataFrame:
+    """One trial, with clusters of these sizes."""
     clinic = np.repeat(range(recipe.clusters), sizes)
     treated = clinic % 2
     level = clinic // 2 % recipe.levels
     between = rng.normal(0, np.sqrt(ICC / (1 - ICC)) * LATENT_SD[recipe.family], recipe.clusters)
     eta = between[clinic] * np.where(level == 0, recipe.noisier, 1)
-    frame = pd.DataFrame({"clinic": clinic, "treated": treated, "level": level.astype(str)})
+    names = np.array(list("ABCD"))[level]
+    frame = pd.DataFrame({"clinic": clinic, "treated": treated, "level": names})
     shift = recipe.shift * treated * (level == 0)
     if recipe.family == "linear":
         return frame.assign(y=shift + np.sqrt(1 - ICC) * (eta + rng.normal(size=len(eta))))
@@ -86,14 +87,28 @@ def simulated(recipe: Recipe, rng: Generator) -> pd.DataFrame:
     return frame.assign(y=1 * (event < censoring), time=np.minimum(event, censoring))
 
 
-def roles_of(recipe: Recipe) -> dict[str, Any]:
-    roles = {"family": recipe.family, "outcome": "y", "focus": "treated", "cluster": "clinic"}
-    return roles | ({"time": "time"} if recipe.family == "cox" else {})
+def trials(recipe: Recipe, replicates: int) -> Iterator[tuple[pd.DataFrame, Trial]]:
+    """Seeded trials, whose clusters have gamma-distributed sizes of at least 2."""
+    rng = np.random.default_rng(zlib.crc32(repr(recipe).encode()))
+    roles: dict[str, Any] = {"outcome": "y", "focus": "treated", "cluster": "clinic"}
+    if recipe.family == "cox":
+        roles["time"] = "time"
+    shape = recipe.variation**-2
+    for _ in range(replicates // OUTCOMES):
+        sizes = rng.gamma(shape, MEAN_SIZE / shape, recipe.clusters).round().clip(2).astype(int)
+        frames = [simulated(recipe, sizes, rng) for _ in range(OUTCOMES)]
+        by = "level" if recipe.levels > 1 else "half"  # a trial needs a factor, used or not
+        first = frames[0].assign(half=frames[0].index % 2)
+        trial = prepare_trial(first, family=recipe.family, by=[by], **roles)
+        for frame in frames:
+            response = replace(trial.study.response, y=frame["y"].to_numpy(float, copy=True))
+            if "time" in frame:
+                response = replace(response, time=frame["time"].to_numpy(copy=True))
+            yield frame, replace(trial, study=replace(trial.study, response=response))
 
 
-def our_p(frame: pd.DataFrame, recipe: Recipe) -> tuple[float, float]:
+def our_p(trial: Trial) -> tuple[float, float]:
     """The global p of `assess` and the factor's in `subgroups`, without their slower estimates."""
-    trial = prepare_trial(frame, by=["level"], **roles_of(recipe))
     [factor] = trial.factors
     workers = Workers(1)
     common = NullModel(Design(factor.as_strata(trial.study), Settings()))
@@ -106,43 +121,37 @@ def our_p(frame: pd.DataFrame, recipe: Recipe) -> tuple[float, float]:
 
 def p_on_means(frame: pd.DataFrame) -> float:
     """Of the F test of the interaction, in an unweighted analysis of the clusters' means."""
-    means = frame.groupby(["level", "treated", "clinic"])["y"].mean().reset_index()
-    levels = pd.get_dummies(means["level"]).to_numpy(float)
-    treated = means[["treated"]].to_numpy()
+    clinic = frame["clinic"].to_numpy()
+    means = np.bincount(clinic, frame["y"]) / np.bincount(clinic)
+    first = np.searchsorted(clinic, range(len(means)))
+    level = frame["level"].to_numpy()[first]
+    levels = 1.0 * (level[:, None] == np.unique(level))
+    treated = frame["treated"].to_numpy()[first, None]
     null, free = (
-        np.linalg.lstsq(np.hstack([levels, effects]), means["y"])[1][0]
+        np.linalg.lstsq(np.hstack([levels, effects]), means)[1][0]
         for effects in (treated, treated * levels)
     )
     df, spare = levels.shape[1] - 1, len(means) - 2 * levels.shape[1]
     return fdtrc(df, spare, (null - free) / df / (free / spare))
 
 
-def generator(recipe: Recipe) -> Generator:
-    return np.random.default_rng(zlib.crc32(repr(recipe).encode()))
-
-
 def rejections(recipe: Recipe, replicates: int) -> Floats:
     """The percentages in which `assess`, `subgroups` and the test on means find a difference."""
-    rng = generator(recipe)
-    frames = (simulated(recipe, rng) for _ in range(replicates))
-    p = np.array([[*our_p(frame, recipe), p_on_means(frame)] for frame in frames])
+    p = np.array(
+        [[*our_p(trial), p_on_means(frame)] for frame, trial in trials(recipe, replicates)]
+    )
     return 100 * np.mean(p < ALPHA, axis=0)
 
 
 def coverage(recipe: Recipe, replicates: int) -> float:
     """The percentage of intervals that hold the true effect: the overall one, or with several
     levels each one's own. A missing interval counts as a miss."""
-    rng = generator(recipe)
     covers = []
-    for _ in range(replicates):
-        frame = simulated(recipe, rng)
+    for _, trial in trials(recipe, replicates):
         if recipe.levels == 1:
-            frame["half"] = frame.index % 2  # a trial needs a factor, which is not used
-            study = prepare_trial(frame, by=["half"], **roles_of(recipe)).study
-            effects = overall_estimates(NullModel(Design(study, Settings()))).effects
+            effects = overall_estimates(NullModel(Design(trial.study, Settings()))).effects
         else:
-            study = engine.prepare(frame, stratum="level", covariates=[], **roles_of(recipe))
-            effects = own_estimates(study, Workers(1)).effects
+            effects = own_estimates(trial.factors[0].as_strata(trial.study), Workers(1)).effects
         covers.append((effects.low < 0) & (effects.high > 0))
     return 100 * float(np.mean(covers))
 

@@ -11,6 +11,7 @@ from engine.data.propensity.weighting import Propensity
 from engine.data.study import Study
 from engine.data.survey import Survey
 from engine.document.shown_study import ShownStudy
+from engine.methods.few_clusters import MOST_CLUSTERS
 from engine.prose import capitalised, counted, joined
 from engine.questions.common.allocation import allocation_methods, allocation_sentences
 from engine.questions.common.effects import higher_grade_text, outcome_text
@@ -142,6 +143,12 @@ def design_methods(study: Study, also_imputed_from: str = "", groups: str = "str
             f"Rows were clustered by {study.cluster_column} ({len(set(study.units)):,} clusters), "
             "and all variances were cluster-robust."
         )
+        if len(set(study.units)) <= MOST_CLUSTERS:
+            sentences.append(
+                "Since the clusters were few, the models' intervals took Bell and McCaffrey's "
+                "correction, and their tests between groups of whole clusters pooled the variance "
+                "between clusters."
+            )
     if study.imputations:
         sentences.append(_imputation_methods(study, also_imputed_from))
     return sentences
