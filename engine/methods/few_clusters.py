@@ -90,8 +90,8 @@ class Correction(NamedTuple):
     """Bell and McCaffrey's correction of the sandwich variances of m estimates."""
 
     clusters: Ints  # (G,), as the study numbers them
-    factors: Floats  # (G, m), for each cluster's influence
-    df: Floats  # (m,), or NaN if no cluster shows its noise
+    factors: Floats  # (G, m), for each cluster's influence; all 0 if none shows its noise
+    df: Floats  # (m,)
 
 
 class WorkingModel:
@@ -167,7 +167,7 @@ class WorkingModel:
         to it elsewhere. A cluster that shows none of its noise is taken to be like the others.
         """
         factors = np.zeros((len(self.layout.clusters), weights.shape[1]))
-        df = np.full(weights.shape[1], np.nan)
+        df = np.ones(weights.shape[1])
         parameter, k = np.nonzero(self._covers)
         for j, direction in enumerate(weights.T @ self._root @ self._root.T):
             by_stratum = np.zeros(self.sizes.shape)
