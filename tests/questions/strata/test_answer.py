@@ -102,7 +102,15 @@ def on_the_page(answer):
             trend = columns["Differs?"][len(labels) - 1]
             found["other"].add(f"a trend along the strata (adjusted {p_values(trend)[0]})")
         found["other"].add(f"all interactions, {p_values(tests_note + ' p = 0')[0].rstrip('.')}")
-        cells = columns[heading][1:], columns.get("Contrast", [""])[1:]
+        first = 1
+        if labels[1].startswith("Random-effects mean"):
+            first = 2
+            mean = columns[heading][1].split("\n")[0]
+            found["other"].add(f"is {mean}")
+        for label, cell in zip(labels, columns[heading], strict=True):
+            if label.startswith("A new stratum"):
+                found["other"].add(cell.split("\n")[0])
+        cells = columns[heading][first:], columns.get("Contrast", [])[first:]
         for row, own, text in zip(answer.term(j).strata, *cells, strict=False):
             if shrunk := re.search(rf"shrunk ({NUMBER})", own):
                 found["other"].add(f"{shrunk[1]} in {row.name}")
