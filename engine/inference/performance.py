@@ -64,18 +64,19 @@ def _losses(study: Study, eta: Floats, rows: Ints, group: Ints) -> Floats:
     """The mean loss on all the rows, and then without each group."""
     if not study.family.additive:  # risk sets tie the groups together
         samples = [rows, *(rows[group != g] for g in range(GROUPS))]
-        return np.array([_mean_loss(study, eta, kept) if len(kept) else np.nan for kept in samples])
+        return np.array([mean_loss(study, eta, kept) if len(kept) else np.nan for kept in samples])
 
     members = [rows[group == g] for g in range(GROUPS)]
     masses = np.bincount(group, study.response.mass[rows], GROUPS)
-    totals = masses * [_mean_loss(study, eta, part) if len(part) else 0 for part in members]
+    totals = masses * [mean_loss(study, eta, part) if len(part) else 0 for part in members]
     is_kept = np.vstack([np.ones(GROUPS), 1 - np.eye(GROUPS)])
     kept_mass = is_kept @ masses
     return is_kept @ totals / np.where(kept_mass > 0, kept_mass, np.nan)
 
 
-def _mean_loss(study: Study, eta: Floats, rows: Ints) -> float:
-    """The family's own loss, with the linear predictor as its only column, at a slope of 1."""
+def mean_loss(study: Study, eta: Floats, rows: Ints) -> float:
+    """The family's loss per row, on some `rows`, of a linear predictor (n, equations)."""
+    # The predictor is the model's only column, at a slope of 1.
     strata, place = np.unique(study.stratum[rows], return_inverse=True)
     loss = study.family.loss(eta[rows], study.response.take(rows), place, len(strata))
     identity = np.tile(np.eye(study.equations).ravel(), (len(strata), 1))

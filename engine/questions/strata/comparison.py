@@ -18,7 +18,7 @@ from engine.arrays import Floats, Ints
 from engine.data.study import Study
 from engine.errors import InputError, require_choice
 from engine.inference.multiplicity import ALPHA
-from engine.inference.performance import GROUPS, Jackknifed, jackknife, loss_name
+from engine.inference.performance import GROUPS, Jackknifed, jackknife, loss_name, mean_loss
 from engine.methods.catalog import METHODS, SPECIAL_OPTIONS, VARIANTS
 from engine.methods.fitting import checked_settings, fit_quietly
 from engine.methods.settings import require_whole
@@ -66,6 +66,7 @@ class ComparedMethod:
     overall: Measures
     by_stratum: dict[Hashable, Measures]
     scored: int  # rows that had an out-of-sample prediction
+    refit: bool  # whether the measures are those of the refit, or of the method's own estimates
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,7 +219,9 @@ def compare(
     """Fit several methods, and judge each by cross-validation on the same folds.
 
     All tuning and selection is redone inside each fold, so no method is judged on a row that it
-    has seen. A method that fails is listed in the result's `failures`, and the others go on.
+    has seen. A method predicts in two forms, from its penalised estimates and from their refit,
+    and is judged by the one with the lower loss. A method that fails is listed in the result's
+    `failures`, and the others go on.
 
     Args:
         study: What `prepare` returned.
@@ -312,35 +315,50 @@ def _evaluate(
     fold_options = options | {"n_jobs": threads // at_once}
 
     def cross_validate(pool: Workers) -> ComparedMethod:
-        eta = _held_out_predictions(study, fold_options, fold, pool.stage("", 0, 0.95))
-        scored = np.flatnonzero(np.isfinite(eta).all(axis=1))
+        forms = _held_out_predictions(study, fold_options, fold, pool.stage("", 0, 0.95))
+        scored = np.flatnonzero(np.isfinite(np.hstack(forms)).all(axis=1))
         if not len(scored):
             raise InputError(
                 "The strata are too small to predict any row from the others. Merge some."
             )
+        refit = forms.refit_is_better(study, scored)
+        eta = forms.refitted if refit else forms.penalized
         overall, by_stratum = _judge(study, eta, scored, group, pool.stage("", 0.95, 1))
         patients = int(study.response.once[scored].sum())
-        return ComparedMethod(whole, seconds, overall, by_stratum, patients)
+        return ComparedMethod(whole, seconds, overall, by_stratum, patients, refit)
 
     on_folds = workers.stage(f"{workers.text}: {folds} folds", 1 / (folds + 1), 1)
     return watched(cross_validate, at_once, on_folds.relay if workers.progress else None)
 
 
+class _Predictions(NamedTuple):
+    """A method's out-of-sample linear predictors (n, equations), in its two forms."""
+
+    penalized: Floats
+    refitted: Floats
+
+    def refit_is_better(self, study: Study, scored: Ints) -> bool:
+        """Whether the refit has the lower loss on the `scored` rows."""
+        penalized, refitted = (mean_loss(study, eta, scored) for eta in self)
+        return bool(refitted < penalized - ROUNDING)
+
+
 def _held_out_predictions(
     study: Study, options: dict[str, Any], fold: Ints, workers: Workers
-) -> Floats:
-    """Each row's linear predictor from the other folds, or NaN if they lack its stratum."""
-    eta = np.full((len(study.x), study.equations), np.nan)
+) -> _Predictions:
+    """Each row's predictions from the other folds, or NaN if they lack its stratum."""
+    forms = _Predictions(*np.full((2, len(study.x), study.equations), np.nan))
 
     def predict(held_out: int, signal: Ints) -> None:
         training = fold != held_out
         trained = fit_quietly(study.take(training), options)
         rows = ~training & np.isin(study.stratum, study.stratum[training])
-        estimates = trained.estimates(trained.prefers_refit)
-        eta[rows] = estimates.linear_predictor(study.x[rows], study.stratum[rows])
+        x, stratum = study.x[rows], study.stratum[rows]
+        forms.penalized[rows] = trained.penalized.linear_predictor(x, stratum)
+        forms.refitted[rows] = trained.refitted.estimates.linear_predictor(x, stratum)
 
     workers.run([partial(predict, held_out) for held_out in range(int(fold.max()) + 1)])
-    return eta
+    return forms
 
 
 def _judge(

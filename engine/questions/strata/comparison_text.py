@@ -14,9 +14,9 @@ import pandas as pd
 
 from engine.data.study import Study
 from engine.inference.performance import Jackknifed, loss_name
-from engine.methods.catalog import VARIANTS
+from engine.methods.catalog import METHODS, VARIANTS
 from engine.prose import capitalised, counted, joined, short_list
-from engine.questions.strata.comparison import Comparison
+from engine.questions.strata.comparison import ComparedMethod, Comparison
 from engine.questions.strata.evidence import Evidence
 from engine.questions.strata.term_answer import stratum_names
 
@@ -280,7 +280,8 @@ def method_note(comparison: Comparison) -> str:
     note = (
         "Each row is predicted by a model that was tuned and fitted without it "
         f"({comparison.folds} shared folds). A lower {loss_name(study)} is better. Brackets hold "
-        "95% intervals."
+        "95% intervals. A method is judged by whichever predicts better: its penalised estimates "
+        "or their refit."
     )
     scored = min(entry.scored for entry in comparison.entries.values())
     if scored < study.n:
@@ -304,11 +305,18 @@ def overview_table(comparison: Comparison) -> pd.DataFrame:
             "Parameters (df)": entry.fit.df,
             "BIC": "n/a" if entry.fit.bic is None else f"{entry.fit.bic:,.1f}",
             "Seconds": f"{entry.seconds:.2f}",
+            "Judged by": _form(entry),
         }
         for measure, score in entry.overall.items():
             row[capitalised(measure)] = _with_interval(score)
         rows[VARIANTS[name].title] = row
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Method")
+
+
+def _form(entry: ComparedMethod) -> str:
+    if entry.refit:
+        return "refit"
+    return "penalised" if METHODS[entry.fit.method].penalized else "own estimates"
 
 
 def stratum_table(comparison: Comparison, measure: str) -> pd.DataFrame:

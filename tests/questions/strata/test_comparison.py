@@ -40,15 +40,25 @@ def test_the_jackknife_equals_measuring_without_each_group(family):
             assert found[name].replicates[g] == pytest.approx(without.estimate, rel=1e-7)
 
 
-@pytest.mark.parametrize("method", ["m1", "stepwise"])
-def test_measures_match_redoing_the_selection_in_each_fold(method):
+@pytest.mark.parametrize(
+    ("method", "options", "form"),
+    [
+        ("m1", {}, "refit"),
+        ("m1", {"lambda1": 0.005, "lambda2": 0.005}, "penalised"),
+        ("stepwise", {}, "own estimates"),
+    ],
+)
+def test_measures_match_redoing_the_better_form_in_each_fold(method, options, form):
     frame = random_frame("logistic", (200, 150, 150), seed=3)
     study = study_of(frame, "logistic")
-    found = engine.compare(study, [method], folds=3, seed=2, grid=(6, 10)).performance
-    fold, chance = assign_folds(study, 3, 2), np.empty(len(frame))
+    comparison = engine.compare(study, [method], folds=3, seed=2, grid=(6, 10), **options)
+    found = comparison.performance
+    fold, chances = assign_folds(study, 3, 2), np.empty((2, len(frame)))
     for v in range(3):
-        fit = engine.fit(study_of(frame[fold != v], "logistic"), method, grid=(6, 10))
-        chance[fold == v] = fit.predict(frame[fold == v], refit=True)
+        fit = engine.fit(study_of(frame[fold != v], "logistic"), method, grid=(6, 10), **options)
+        chances[:, fold == v] = [fit.predict(frame[fold == v], refit=r) for r in (False, True)]
+    chance = min(chances, key=lambda p: log_loss(frame["y"], p))
+    assert present.overview_table(comparison)["Judged by"].tolist() == [form]
 
     for rows, part in [
         (found["stratum"].isna(), slice(None)),
