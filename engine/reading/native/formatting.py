@@ -1,8 +1,8 @@
 """The formatting of a sheet that calamine leaves to its caller.
 
-That is percent formats, cells with an error, hidden rows and columns, and the merged ranges of xlsb
-and ods files. In Excel's formats a cell has a style, a style has a number format, and that has a
-code such as "0.0%".
+That is percent formats, cells with an error, hidden rows and columns, and the merged ranges of ods
+files. In Excel's formats a cell has a style, a style has a number format, and that has a code such
+as "0.0%".
 """
 
 import io
@@ -148,7 +148,6 @@ _NUMBER_FORMAT = 44
 _STYLE = 47
 _COLUMNS = 60
 _SHEET = 156
-_MERGED_RANGE = 176
 _START_OF_CELL_STYLES = 617
 _STYLE_BITS = 0xFFFFFF
 
@@ -182,9 +181,6 @@ def _read_xlsb(archive: ZipFile, place: int) -> SheetFormatting:
             is_hidden = record[16] & 1
             if is_hidden:
                 formatting.hidden_columns.append(struct.unpack_from("<II", record))
-        elif record_type == _MERGED_RANGE:
-            top, bottom, left, right = struct.unpack_from("<4I", record)
-            formatting.merged.append((top, left, bottom, right))
     return formatting
 
 

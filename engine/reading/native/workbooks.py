@@ -6,6 +6,7 @@ calamine parses the values of xlsx, xlsb, xls and ods files, and `formatting` th
 import datetime
 import io
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -29,19 +30,24 @@ _ISO_DURATION = re.compile(r"(-?)PT(\d+)H(\d+)M([\d.]+)S")  # as OpenDocument ha
 def read(data: bytes, request: ParseRequest) -> FileContents:
     """The sheet that was asked for, or else the first visible one with two or more columns."""
     # Only the parser's process needs it.
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import (
+        CalamineWorkbook,
+        MergedCellsNotSupported,
+        SheetTypeEnum,
+        SheetVisibleEnum,
+    )
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     listed = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
     names = [entry.name for entry in listed]
     if request.sheet is None:
         visible = [entry.name for entry in listed if entry.visible == SheetVisibleEnum.Visible]
-        sheet = _first_with_columns(book, visible) or book.get_sheet_by_name(names[0])
+        sheet = _first_with_columns(book, visible) or _loaded(book, names[0])
     else:
         chosen = choose_table(request.sheet, names)
         if not chosen:
             return FileContents(tables=names)
-        sheet = book.get_sheet_by_name(chosen)
+        sheet = _loaded(book, chosen)
     if sheet.height * sheet.width > request.most_cells:
         return FileContents(too_large=TableSize(sheet.height, sheet.width))
 
@@ -49,13 +55,24 @@ def read(data: bytes, request: ParseRequest) -> FileContents:
         formatting = read_formatting(data, book.sheet_names.index(sheet.name), sheet.name)
     except Exception:  # the values are still worth having
         formatting = SheetFormatting(unread=True)
-    formatting.merged += [(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
+    with suppress(MergedCellsNotSupported):  # `formatting` has those of an ods file
+        formatting.merged += [(*first, *last) for first, last in sheet.merged_cell_ranges]
     return FileContents(sheet=_as_shown(sheet, formatting), tables=names, chosen=sheet.name)
+
+
+def _loaded(book: Any, name: str) -> Any:
+    """A sheet, with its merged ranges wherever calamine can read them."""
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:
+        return book.get_sheet_by_name(name, load_merged_cells=False)
 
 
 def _first_with_columns(book: Any, names: list[str]) -> Any:
     for name in names:
-        sheet = book.get_sheet_by_name(name)
+        sheet = _loaded(book, name)
         if sheet.width > 1:
             return sheet
     return None
