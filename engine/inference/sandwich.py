@@ -115,7 +115,9 @@ class Sandwich(ScoreVariance):
     @property
     def heterogeneity_df(self) -> float:
         """In a survey, the degrees of freedom for comparing all strata. They are the design's,
-        unless the strata beside the largest have fewer between them."""
+        unless the strata beside the largest have fewer between them. Infinite for other studies."""
+        if np.isinf(self.design_df):
+            return np.inf
         df = self.sizes - 1.0
         return float(np.clip(df.sum() - df.max(), 1, self.design_df))
 
