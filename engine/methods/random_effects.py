@@ -21,6 +21,7 @@ from engine.arrays import Bools, Floats, Ints
 from engine.methods.margins import Z
 
 GRID_POINTS = (41, *[9] * 12)  # in each round of the search for τ
+ROUNDING = 1e-10  # as a share of a term's widest margin
 
 
 class RandomEffects(NamedTuple):
@@ -85,7 +86,9 @@ def _reml_tau2(estimate: Floats, variance: Floats) -> Floats:
 
 def usable(estimate: Floats, margin: Floats) -> tuple[Bools, Floats, Floats]:
     """The terms with two or more estimates, and their rows as `random_effects` takes them."""
-    known = np.isfinite(estimate + margin) & (margin > 0)
+    known = np.isfinite(estimate + margin)
+    # Where all outcomes are the same the margin is rounding, and would outweigh every other.
+    known &= margin > ROUNDING * np.where(known, margin, 0).max(axis=1, keepdims=True, initial=0)
     terms = known.sum(axis=1) > 1
     known = known[terms]
     variance = np.where(known, (margin[terms] / Z) ** 2, np.inf)

@@ -93,3 +93,10 @@ def test_a_confirmed_stratum_stays_within_half_a_standard_error():
     assert free.estimate[0, 0] < 0.6
     assert [values[0, 0] for values in held] == pytest.approx(1.05 + Z * np.array([0, -0.3, 0.3]))
     np.testing.assert_array_equal(np.array(held)[..., 1:], np.array(free)[..., 1:])
+
+
+def test_a_stratum_whose_outcomes_are_all_the_same_takes_no_part():
+    own, error = np.array([[0.3, 0.5, 0.1, 0.4, 0]]), np.array([[0.1, 0.1, 0.2, 0.1, 1e-150]])
+    found, without = shrink(own, Z * error), shrink(own[:, :4], Z * error[:, :4])
+    assert found.mean == pytest.approx(without.mean)
+    assert found.tau == pytest.approx(without.tau)
