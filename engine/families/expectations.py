@@ -220,6 +220,12 @@ class ExpectedInFollowUp(ExpectedCounts):
         return self.hazard(response, response.y, ending_times(response), ratio).expected_events()
 
 
+class ExpectedRecurrences(ExpectedInFollowUp):
+    """Events that recur, whose model is one of rates."""
+
+    model: ClassVar[str] = "proportional rates regression"
+
+
 class ExpectedMeans(Expecting):
     """A measurement. It may be negative or have no true zero, so a ratio would mean nothing."""
 

@@ -15,6 +15,7 @@ from engine.families.base import Characteristics, Family
 from engine.families.capabilities import FollowUp
 from engine.families.cox import Cox, CoxFollowUp, MarginalHazards
 from engine.families.curves import MEAN_NUMBER, MEAN_NUMBER_UNTIL_TERMINAL, CurveMeasure
+from engine.families.expectations import ExpectedRecurrences
 from engine.families.response import Response
 from engine.families.roles import Roles
 
@@ -55,6 +56,7 @@ class RecurrentCox(Cox):
     quantity = "rates of {}"
     follow_up: ClassVar[FollowUp] = RecurrentFollowUp()
     marginal_model = MarginalRates
+    expecting = ExpectedRecurrences()
     one_event_per_row = False
 
     def effect_name(self, response: Response) -> str:
