@@ -31,6 +31,9 @@ MEANINGS = {
     "Difference confirmed": "Yes where that test passed. No does not show that effects are equal.",
     "Spread (τ)": "The SD of the strata's true effects, for ratios on the log scale.",
     "New stratum, 95% from": "With the next column, where a further stratum's effect would lie.",
+    "Random-effects mean": "The mean of the strata's true effects, if they may differ. The next "
+    "two columns hold its 95% interval.",
+    "I² (%)": "The share of the variation between the strata's estimates that is beyond chance.",
     "Slope": "The factor by which a ratio changes with the trait, or the change in a difference. "
     "The next two columns hold its 95% interval.",
     "Level's mean": "The mean effect of the strata at that level of the trait. The next two "
