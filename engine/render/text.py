@@ -19,7 +19,9 @@ from engine.document.blocks import (
 
 WIDTH = 100  # letters in a line of prose
 TABLE_WIDTH = 140  # a wider table goes on below, if it may be split
-LEAST_HEADINGS = (13, 8)  # letters in a line of a wrapped heading: the first that lets a table fit
+# Ever tighter ways to fit a table: the letters in a line of a heading, and a cell's padding.
+SQUEEZES = ((13, " "), (8, " "), (8, ""))
+LONGEST_WORD = 13  # of a heading, that is never broken
 
 
 def as_text(document: Document) -> str:
@@ -60,26 +62,26 @@ def _table(block: TableBlock) -> str:
     if block.can_split:
         return block.frame.to_string(line_width=TABLE_WIDTH)
     table = block.frame.to_string()
-    for least in LEAST_HEADINGS:
+    for least, padding in SQUEEZES:
         if max(map(len, table.splitlines())) <= TABLE_WIDTH:
             break
-        table = _with_wrapped_headings(block.frame, least)
+        table = _with_wrapped_headings(block.frame, least, padding)
     return table
 
 
-def _with_wrapped_headings(frame: pd.DataFrame, least: int) -> str:
+def _with_wrapped_headings(frame: pd.DataFrame, least: int, padding: str) -> str:
     """A table whose headings take several lines each, so as to be no wider than their cells."""
     cells = frame.astype(str)
     headings = []
     for heading, column in cells.items():
-        longest_word = min(max(map(len, str(heading).split()), default=0), max(LEAST_HEADINGS))
+        longest_word = min(max(map(len, str(heading).split()), default=0), LONGEST_WORD)
         letters = max([least, longest_word, *map(len, column)])
         headings.append(textwrap.wrap(str(heading), letters))
     depth = max(map(len, headings))
     padded = [[""] * (depth - len(lines)) + lines for lines in headings]
     rows = [*zip(*padded, strict=True), *cells.itertuples(index=False)]
     labels = [""] * (depth - 1) + [frame.index.name or "", *frame.index]
-    return pd.DataFrame(rows, labels).map(" {}".format).to_string(header=False)
+    return (padding + pd.DataFrame(rows, labels)).to_string(header=False)
 
 
 def _wrapped(text: str) -> str:
