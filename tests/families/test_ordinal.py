@@ -81,7 +81,10 @@ def test_unit_scores_give_the_sandwich_of_the_model_with_all_its_thresholds():
 
 
 def test_two_levels_are_logistic_regression():
-    frame = random_frame("logistic", (120, 80), 3).assign(y=lambda f: np.where(f["y"], "yes", "no"))
+    """Each stratum has over 100 clusters, since the correction for fewer differs by family."""
+    frame = random_frame("logistic", (220, 210), 3).assign(
+        y=lambda f: np.where(f["y"], "yes", "no")
+    )
     for roles in ({}, {"weights": "w", "cluster": "id"}):
         frame = frame.assign(w=1.0 + frame.index % 3, id=frame.index // 2)
         studies = [study_of(frame, family, **roles) for family in ("ordinal", "logistic")]

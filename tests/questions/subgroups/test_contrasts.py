@@ -35,8 +35,9 @@ def shared_panel(result):
     return findings.answer.ratios[0]
 
 
-# The term a:m of y ~ a * m, by glm, lm or svyglm, with vcovCL(fit, d$ward) for clusters; and of
+# The term a:m of y ~ a * m, by glm, lm or svyglm, and of
 # coxph(Surv(time, died) ~ a + a:m + strata(m)). Risk differences are those of the linear model.
+# For clusters, the error and its df are from clubSandwich's conf_int(fit, "CR2", cluster = d$ward).
 @pytest.mark.parametrize(
     ("family", "of_risks", "roles", "contrast", "error", "quantile", "tolerance"),
     [
@@ -44,9 +45,9 @@ def shared_panel(result):
         ("cox", False, {}, 0.292208, 0.173366, Z, 1e-5),
         ("linear", False, {}, 0.455478, 0.183382, stdtrit(896, 0.975), 0.002),
         ("logistic", False, {"weights": "w"}, 0.793297, 0.299574, Z, 0.002),
-        ("logistic", False, CLUSTERS, 0.615671, 0.265523, stdtrit(59, 0.975), 0.005),
-        ("logistic", True, CLUSTERS, 0.120939, 0.061030, stdtrit(59, 0.975), 0.005),
-        ("linear", False, CLUSTERS, 0.455478, 0.180321, stdtrit(59, 0.975), 0.005),
+        ("logistic", False, CLUSTERS, 0.615671, 0.266111, stdtrit(54.43, 0.975), 0.003),
+        ("logistic", True, CLUSTERS, 0.120939, 0.061064, stdtrit(54.41, 0.975), 0.003),
+        ("linear", False, CLUSTERS, 0.455478, 0.180609, stdtrit(54.41, 0.975), 0.003),
         ("logistic", False, SURVEY, 0.793297, 0.306202, stdtrit(55, 0.975), 0.001),
         ("logistic", True, SURVEY, 0.160308, 0.069984, stdtrit(55, 0.975), 0.001),
         ("linear", False, SURVEY, 0.406942, 0.189296, stdtrit(55, 0.975), 0.001),
