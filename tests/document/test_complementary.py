@@ -255,6 +255,7 @@ def solved_on_strata(seed, ending, absolute=False):
         elif "Counts" in headings or any("events / n" in heading for heading in headings):
             forests += 1
             in_workbook = "Counts" in headings
+            table = table[table.iloc[:, 0] != "Random-effects mean"]  # which has no counts
             sites = SITES * 2 if in_workbook else [None, *SITES]
             for site, row in zip(sites, table.to_dict("records"), strict=False):
                 column = row.get("Effect", "arm").partition(":")[0]

@@ -54,6 +54,8 @@ def test_the_known_differences_are_confirmed(name, term):
         "contrast_low",
         "contrast_high",
         "shrunk",
+        "shrunk_low",
+        "shrunk_high",
     ]
 
 

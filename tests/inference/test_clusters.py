@@ -90,7 +90,7 @@ def test_the_small_sample_correction_by_hand():
     x, residual = np.repeat([0, 1], 4), np.resize([1.0, -1.0], 8)
     frame = pd.DataFrame({"x": x, "y": x + residual, "patient": range(8), "site": "a"})
     study = study_of(frame.loc[frame.index.repeat(5)], "linear", cluster="patient")
-    estimate, _, high, _ = answer_to(study).evidence.overall.iloc[0]
+    estimate, high = answer_to(study).evidence.overall[["estimate", "ci_high"]].iloc[0]
     assert high - estimate == pytest.approx(t.ppf(0.975, 6) * np.sqrt(0.5 * 8 / 6))
 
 

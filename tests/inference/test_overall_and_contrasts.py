@@ -21,6 +21,8 @@ from tests.cases import (
 from tests.drawn import survival_plot
 from tests.reference import statsmodels_fit
 
+INTERVAL = ["estimate", "ci_low", "ci_high"]
+
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
 ONE_EQUATION = [family for family in LIKELIHOODS if family != "multinomial"]
 
@@ -65,9 +67,7 @@ def contrast(evidence, term, site):
 def test_overall_estimates(family, strata):
     frame = alike(family, strata, rows=180 if strata < 20 else 54)
     overall = answer_to(study_of(frame, family)).evidence.overall
-    np.testing.assert_allclose(
-        overall.drop(columns="tau"), with_baselines(frame, family), atol=2e-5
-    )
+    np.testing.assert_allclose(overall[INTERVAL], with_baselines(frame, family), atol=2e-5)
 
 
 @pytest.mark.parametrize("strata", [2, 5, 20])
@@ -105,9 +105,7 @@ def test_with_a_focus_each_stratum_has_its_own_adjusters(family):
     own_adjusters = interacted(with_theta(frame, family), "x1", "s1", "s2")
     expected = with_baselines(interacted(own_adjusters, "x0", site), family)
     np.testing.assert_allclose(contrast(evidence, "x0", site), expected[-1], atol=2e-5)
-    np.testing.assert_allclose(
-        evidence.overall.drop(columns="tau"), with_baselines(frame, family), atol=2e-5
-    )
+    np.testing.assert_allclose(evidence.overall[INTERVAL], with_baselines(frame, family), atol=2e-5)
 
 
 def test_an_infinite_overall_estimate_is_firths():

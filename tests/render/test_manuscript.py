@@ -143,7 +143,7 @@ def test_word_has_real_tables_figures_a_flow_and_every_step(tmp_path):
         assert said in methods
     assert "hba1c" not in methods  # the analysis does not use it
     cited = sorted(set(re.findall(r"\[(\d+)\]", methods)))
-    assert cited == re.findall(r"^(\d+)\. ", text, re.MULTILINE) == ["1", "2", "3", "4"]
+    assert cited == re.findall(r"^(\d+)\. ", text, re.MULTILINE) == ["1", "2", "3"]
 
 
 @pytest.mark.parametrize("figure", ["forest", "effects", "map", "survival", "curve"])

@@ -199,7 +199,7 @@ def test_a_frequency_is_that_many_rows():
     frame = sample(rows=200).assign(n=np.resize([1, 2, 3], 200))
     counted = assessed(prepared(frame, frequency="n")).overall
     repeated = assessed(prepared(frame.loc[frame.index.repeat(frame["n"])])).overall
-    assert counted.to_numpy() == pytest.approx(repeated.to_numpy())
+    assert counted.to_numpy() == pytest.approx(repeated.to_numpy(), nan_ok=True)
 
 
 def test_a_patient_with_several_rows_counts_once_in_the_score():

@@ -190,7 +190,8 @@ def test_one_comparison_has_one_p(answer):
 
 
 def test_every_term_with_information_has_an_overall_estimate(answer):
-    overall = answer.evidence.overall.drop(columns="tau")[answer.evidence.informative.any(axis=1)]
+    is_informative = answer.evidence.informative.any(axis=1)
+    overall = answer.evidence.overall.loc[is_informative, ["estimate", "ci_low", "ci_high"]]
     assert len(overall)
     assert np.isfinite(overall).all(axis=None)
     assert (overall["ci_low"] < overall["ci_high"]).all()
