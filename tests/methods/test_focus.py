@@ -47,7 +47,7 @@ def test_only_the_focus_is_tested():
     evidence = answer_to(focused("linear")).evidence
     assert list(evidence.covariates["p"].dropna().index) == ["x1"]
     assert set(evidence.cells.dropna(subset="p_adjusted")["term"]) == {"x1"}
-    assert list(evidence.overall.dropna().index) == ["x1", "x0", "x2"]
+    assert list(evidence.overall["estimate"].dropna().index) == ["x1", "x0", "x2"]
 
 
 def test_an_adjusters_own_difference_is_not_blamed_on_the_focus():

@@ -25,6 +25,7 @@ MAY_NAME_A_QUESTION = {
     "ui/session/factor_as_strata.py",
     "ui/session/penalty.py",
     "ui/views/strata.py",
+    "ui/views/traits.py",
     "pages/model.py",
     "pages/heterogeneity.py",
     "pages/paths.py",
