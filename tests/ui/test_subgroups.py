@@ -52,6 +52,7 @@ def test_the_verdict_and_the_table_follow_the_forests_controls(user):
     expect(forest).not_to_contain_text("Shrunk")
     user.page.get_by_text("Shrunk estimates", exact=True).click()
     expect(forest).to_contain_text("Shrunk")
+    user.settle()
 
     expect(lead).to_contain_text("smallest p = 0.94")
     expect(forest).to_contain_text("0.94")
@@ -65,6 +66,7 @@ def test_the_verdict_and_the_table_follow_the_forests_controls(user):
     table = user.page.get_by_test_id("stDataFrame")
     expect(table).to_have_count(1)
     expect(table.locator("table")).to_have_attribute("aria-colcount", "7")
+    user.settle()
     user.page.get_by_text("Show p", exact=True).click()
     expect(table.locator("table")).to_have_attribute("aria-colcount", "6")
     expect(forest).not_to_contain_text("Interaction")

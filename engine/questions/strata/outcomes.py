@@ -75,7 +75,13 @@ class OutcomesAnswer:
         if not self.outcomes.differ_clearly:
             return ()
         by = self.study.stratum_name
-        return (f"The outcome itself differs by {by}, beyond case mix: see “{HEADING}”.",)
+        allowing = "beyond case mix" if self._has_case_mix else "with no allowance for case mix"
+        return (f"The outcome itself differs by {by}, {allowing}: see “{HEADING}”.",)
+
+    @property
+    def _has_case_mix(self) -> bool:
+        """Whether anything but the focus describes the patients."""
+        return self.study.unweighted.covariates != [self.study.focus]
 
     @property
     def finding(self) -> str:
@@ -83,14 +89,15 @@ class OutcomesAnswer:
         outcomes = self.outcomes
         by = self.study.stratum_name
         test = f"({p_text(outcomes.p_global)})"
+        causes = f"and {'case mix' if self._has_case_mix else self.study.focus}"
         if outcomes.p_global < ALPHA:
-            whole = f"Outcomes differ by {by} more than chance and case mix explain {test}."
+            whole = f"Outcomes differ by {by} more than chance {causes} explain {test}."
             whole += self._range
         elif outcomes.confirmed.any():
             whole = f"Taken together, outcomes are not shown to differ by {by} {test}."
         else:
             return (
-                f"Chance and case mix can explain how outcomes vary by {by} {test}, and none "
+                f"Chance {causes} can explain how outcomes vary by {by} {test}, and none "
                 "stands out. That does not show that they are the same."
             )
         if not outcomes.confirmed.any():
@@ -127,6 +134,8 @@ class OutcomesAnswer:
     @property
     def case_mix(self) -> str:
         """What the expected outcomes allow for, and what they cannot."""
+        if not self._has_case_mix:
+            return f"Only {self.study.focus} was allowed for, and no case mix. {NO_RANKING}"
         names = self.study.unweighted.covariates
         if len(names) > MOST_COVARIATES:
             names = [*names[: MOST_COVARIATES - 1], f"{len(names) - MOST_COVARIATES + 1} more"]
