@@ -210,7 +210,7 @@ class Information:
         parameter_score = (score.T[rows] * covers).sum(axis=1)
         self.newton_step = self.covariance @ parameter_score
         self.score = score - np.tensordot(parameter_score, self.regression, 1)
-        self.variance = ScoreVariance(self, self.hessian)
+        self.variance = ScoreVariance(self, self.hessian, (cross, information))
 
     @classmethod
     def of_structure(
