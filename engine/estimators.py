@@ -119,7 +119,8 @@ class StrataLensRegressor(RegressorMixin, _StrataLens):
         method: Any method of `engine.fit`. The default is Ollier and Viallon's M1.
         lambda1: The first penalty. It is tuned if it is None.
         lambda2: The second penalty. It is tuned if it is None.
-        tuning: "bic" or "cv". By default it is BIC where the rows are ample.
+        tuning: "bic" or "cv". By default it is BIC where the rows are ample, but "cv" usually
+            predicts better.
         adaptive: Whether to penalise less what each stratum's own fit finds large.
         refit: Whether to predict from the unpenalised refit of the selected model. By default that
             is done where BIC chose the model.
@@ -183,7 +184,8 @@ class StrataLensClassifier(ClassifierMixin, _StrataLens):
         method: Any method of `engine.fit`. The default is Ollier and Viallon's M1.
         lambda1: The first penalty. It is tuned if it is None.
         lambda2: The second penalty. It is tuned if it is None.
-        tuning: "bic" or "cv". By default it is BIC where the rows are ample.
+        tuning: "bic" or "cv". By default it is BIC where the rows are ample, but "cv" usually
+            predicts better.
         adaptive: Whether to penalise less what each stratum's own fit finds large.
         refit: Whether to predict from the unpenalised refit of the selected model. By default that
             is done where BIC chose the model.

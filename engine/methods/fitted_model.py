@@ -162,6 +162,9 @@ class FittedModel:
     def predict(self, frame: pd.DataFrame, *, refit: bool = False) -> pd.Series | pd.DataFrame:
         """Predict the outcome of each row of a table.
 
+        For the best predictions, fit with `tuning="cv"`. BIC chooses λ for the refit, and leaves
+        the penalised estimates shrunk too far. So after BIC, pass `refit=True`.
+
         What is predicted depends on the family:
 
             linear                the mean
