@@ -242,3 +242,12 @@ def test_the_libraries_for_export_and_simulation_are_not_imported_at_the_start()
     late = {"matplotlib", "docx", "jinja2", "joblib"}
     code = f"import sys, engine.cli, ui.frame; print({late} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_methods_of_one_stratum_claim_no_test_between_strata():
+    frame = engine.read_table(EXAMPLES["pancreatitis_trial"].path).frame
+    roles = {"family": "logistic", "outcome": "pancreatitis", "focus": "treatment"}
+    report = engine.report(engine.fit(engine.prepare(frame, stratum=None, covariates=[], **roles)))
+    assert "by logistic regression, using 602" in report
+    assert "heterogeneity was not tested" in report
+    assert "Bonferroni" not in report

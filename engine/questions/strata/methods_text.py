@@ -6,7 +6,7 @@ from engine.inference.predictions import FEWEST_TO_PREDICT
 from engine.methods.catalog import METHODS, Algorithm
 from engine.methods.cautions import SET_ASIDE
 from engine.methods.fitted_model import FittedModel
-from engine.prose import counted, joined
+from engine.prose import joined
 from engine.questions.common.design_text import design_methods, rows_used
 from engine.questions.common.effects import outcome_text
 from engine.questions.strata.delta import JointEstimates
@@ -39,10 +39,11 @@ def _model(fit: FittedModel) -> list[str]:
     covariates = joined(study.covariates)
     if study.adjusters:
         covariates = f"{study.focus}, adjusted for {joined(study.adjusters)},"
-    strata = counted(len(study.strata), "stratum", "strata")
+    model = family.model
+    if len(study.strata) > 1:
+        model += f" in {len(study.strata):,} strata of {study.stratum_name}"
     sentences = [
-        f"We modelled {outcome_text(study)} on {covariates} by {family.model} in {strata} of "
-        f"{study.stratum_name}, using {rows_used(study)}."
+        f"We modelled {outcome_text(study)} on {covariates} by {model}, using {rows_used(study)}."
     ]
     if family.follow_up:
         sentences.append(family.follow_up.model_sentence(study.roles, stratified=True))
@@ -132,6 +133,8 @@ def _constraints(fit: FittedModel) -> list[str]:
 
 def _tests(fit: FittedModel, evidence: Evidence) -> list[str]:
     study = fit.study
+    if len(study.strata) == 1:
+        return ["With one stratum, heterogeneity was not tested. Overall effects are unpenalised."]
     sentences = [
         f"Overall effects come from an unpenalised {evidence.study.family.model} with one effect "
         "for all strata. Independently of any selection, heterogeneity was tested by score tests, "
@@ -157,11 +160,14 @@ def _tests(fit: FittedModel, evidence: Evidence) -> list[str]:
 
 
 def _estimates(evidence: Evidence) -> list[str]:
-    sentences = [
-        "A stratum's contrast with the rest comes from the model of its test. Stratum-specific "
-        "estimates and 95% Wald intervals come from separate unpenalised fits. They were shrunk by "
-        "empirical Bayes, with the between-stratum SD estimated by restricted maximum likelihood."
-    ]
+    sentences = []
+    if len(evidence.study.strata) > 1:
+        sentences.append(
+            "A stratum's contrast with the rest comes from the model of its test. Stratum-specific "
+            "estimates and 95% Wald intervals come from separate unpenalised fits. They were "
+            "shrunk by empirical Bayes, with the between-stratum SD estimated by restricted "
+            "maximum likelihood."
+        )
     if evidence.confirmed.any():
         sentences.append("A confirmed stratum was moved by at most half its standard error.")
     if can_be_a_sample(evidence.study):
