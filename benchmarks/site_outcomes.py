@@ -129,7 +129,8 @@ def measured(scenario: Scenario, seed: int) -> list[list[bool]]:
     for _ in range(AUDITS):
         equal = outcomes(0)
         found = outcomes(OUTLIER).confirmed[0]
-        results.append([equal.confirmed.any(), equal.p_global < 0.05, equal.differ_clearly, found])
+        stands_out = bool(equal.confirmed.any())
+        results.append([stands_out, equal.p_global < 0.05, equal.differ_clearly, bool(found)])
     return results
 
 

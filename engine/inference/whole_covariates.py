@@ -236,7 +236,8 @@ class CovariateScores:
 
     def _sums(self, weights: Floats) -> Floats:
         """What sums each term's scores over the strata, with these weights (K,) or (K, sums)."""
-        return np.kron(weights.reshape(len(weights), -1), np.eye(len(self.rows)))
+        by_stratum = weights.reshape(len(weights), -1)
+        return np.asarray(np.kron(by_stratum, np.eye(len(self.rows))), float)
 
     def _pooled_test(self, weights: Floats, pooled: Pooled) -> ChiSquared:
         along = self._sums(weights)

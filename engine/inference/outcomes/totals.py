@@ -180,15 +180,19 @@ class _FittedRows:
         keys, unit = np.unique(self.study.units * strata + self.study.stratum, return_inverse=True)
         stratum = keys % strata
         others = np.bincount(stratum, minlength=strata) - 1
-        squares = np.bincount(unit, self.mass * self.own_residual) ** 2
-        slope = np.bincount(unit, self.mass * self.own_variance).astype(float)
+
+        def by_unit(values: Floats) -> Floats:
+            return np.bincount(unit, values).astype(float)
+
+        squares = by_unit(self.mass * self.own_residual) ** 2
+        slope = by_unit(self.mass * self.own_variance)
         share = slope / self.by_stratum(slope, stratum).clip(1e-300)[stratum]
 
         def after_centring(variance: Floats) -> Floats:
             of_stratum = self.by_stratum(variance, stratum)[stratum]
             return variance * (1 - 2 * share) + share**2 * of_stratum
 
-        independent = dispersion * np.bincount(unit, self.square_mass * self.own_variance)
+        independent = dispersion * by_unit(self.square_mass * self.own_variance)
         should_be = after_centring(independent)
         shared = np.zeros(strata)
         if has_intercepts and others.any():
@@ -196,7 +200,7 @@ class _FittedRows:
             excess = max((squares - should_be).sum(), 0)
             intercepts = excess / max(per_variance.sum(), 1e-300)
             should_be += intercepts * per_variance
-            at_expected = np.bincount(unit, self.mass * self.variance)
+            at_expected = by_unit(self.mass * self.variance)
             shared = intercepts * self.by_stratum(at_expected**2, stratum)
             if excess and self.study.cluster is not None:
                 df = min(df, others.sum())

@@ -417,7 +417,7 @@ def forest_key(answer: Answer, j: int) -> str:
     disclosure = ShownStudy.of(study).disclosure
     if term.withholds and disclosure.withholds_counts:
         sentences.append(disclosure.complement_note)
-    estimates = [term.overall, term.sample and term.sample.mean]
+    estimates = [term.overall, term.sample.mean if term.sample else None]
     for stratum in term.strata:
         estimates += [stratum.own, stratum.contrast]
     return " ".join([*sentences, *explained_remarks(estimates)])
@@ -429,7 +429,7 @@ def plain_key(answer: Answer, j: int) -> str:
     term = answer.term(j)
     estimates = [
         term.overall,
-        term.sample and term.sample.mean,
+        term.sample.mean if term.sample else None,
         *(stratum.own for stratum in term.strata),
     ]
     lines = "The solid line is no effect"

@@ -66,7 +66,7 @@ def funnel_plot(
 def _round_steps(low: float, high: float) -> Floats:
     power = 10.0 ** math.floor(math.log10((high - low) / MOST_TICKS))
     step = next(power * m for m in (1, 2, 5, 10, 20) if (high - low) / (power * m) < MOST_TICKS)
-    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=float)
 
 
 def _round_volumes(low: float, high: float) -> Floats:

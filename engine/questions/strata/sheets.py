@@ -54,7 +54,7 @@ def sheets_for_reading(answer: Answer) -> list[Sheet]:
 
 def _overall_row(term: TermAnswer, measure: str) -> dict[str, object]:
     sample = term.sample
-    new_low, new_high = limits_of(sample and sample.new_stratum)
+    new_low, new_high = limits_of(sample.new_stratum if sample else None)
     return {
         "Effect": term.term.label,
         "Measure": measure,
@@ -65,7 +65,7 @@ def _overall_row(term: TermAnswer, measure: str) -> dict[str, object]:
         "New stratum, 95% from": new_low,
         "New stratum, 95% to": new_high,
         "Remark": ", ".join(term.overall.remarks) if term.overall else term.absent,
-        **_with_interval("Random-effects mean", sample and sample.mean),
+        **_with_interval("Random-effects mean", sample.mean if sample else None),
         "I² (%)": 100 * sample.i2 if sample else np.nan,
     }
 
