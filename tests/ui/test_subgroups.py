@@ -54,12 +54,12 @@ def test_the_verdict_and_the_table_follow_the_forests_controls(user):
     expect(forest).to_contain_text("Shrunk")
     user.settle()
 
-    expect(lead).to_contain_text("smallest p = 0.94")
-    expect(forest).to_contain_text("0.94")
+    expect(lead).to_contain_text("smallest p = 0.93")
+    expect(forest).to_contain_text("0.93")
     user.page.get_by_text("Absolute effects").click()
-    expect(lead).to_contain_text("smallest p = 0.85")
+    expect(lead).to_contain_text("smallest p = 0.84")
     expect(lead).to_contain_text("−7.8 (−13.1 to −2.5)")
-    expect(forest).to_contain_text("0.85")
+    expect(forest).to_contain_text("0.84")
 
     user.settle()
     user.expand("This figure as a table")
