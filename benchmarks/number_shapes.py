@@ -136,6 +136,9 @@ def designs(replicates: int) -> None:
     scenarios = {
         "150 patients": Scenario(n=150),
         "40% at zero, confounded": Scenario(at_zero=True, confounded=True, roles=adjusted),
+        "The same, with the factor as an adjuster": Scenario(
+            at_zero=True, confounded=True, roles={"covariates": ["z", "x0"]}
+        ),
         "Propensity weights": Scenario(confounded=True, roles=adjusted | {"propensity": "all"}),
         "Sampling weights": Scenario(roles={"weights": "w"}),
         "40 randomised clusters": Scenario(roles={"cluster": "site"}),
