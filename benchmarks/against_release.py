@@ -17,6 +17,7 @@ ANALYSE = "engine.assess(engine.fit(study, grid=(6, 20)))"
 WORKS = {
     "fit_B": ("workload('B')", "engine.fit(study)"),
     "fit_C": ("workload('C')", "engine.fit(study)"),
+    "fit_and_evidence_C": ("workload('C')", "engine.assess(engine.fit(study))"),
     "compare_road_crashes": ("workload('road_crashes')", "engine.compare(study)"),
     "compare_C": ("workload('C')", "engine.compare(study)"),
     "100000_rows": (GROWN.format(100_000), ANALYSE),

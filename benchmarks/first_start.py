@@ -6,6 +6,7 @@ A fresh copy is compiled as `run.py` does it. Each example then gets a new serve
 soon as its button appears.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -47,12 +48,13 @@ def first_start(page: Page, example: str, folder: Path) -> tuple[float, float]:
 
 
 def main() -> None:
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # a user's Python keeps its bytecode
     with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
         folder = Path(name)
         print(f"Compiling took {set_up(folder):.0f} s.")
         page = launch(playwright, find_browser()).new_page()
         print_header("Example", "To the first page (s)", "From the click to the verdict (s)")
-        for example in sys.argv[1:] or [*EXAMPLES, "raters"]:
+        for example in sys.argv[1:] or [*EXAMPLES, "subgroups", "raters"]:
             print_row(example, *(f"{t:.1f}" for t in first_start(page, example, folder)))
 
 
