@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from tests.questions.subgroups.test_analysis import trial
 from tests.ui.test_question import TRIAL
+from tests.ui.test_window_widths import assert_fits
 from tests.ui.visitor import LAPTOP
 
 
@@ -94,6 +95,7 @@ def test_the_arms_names_stay_apart_in_a_narrow_window(user):
     user.resize((1000, 900))
     user.widget("example_subgroups").get_by_role("button").click()
     user.draws("subgroups")
+    assert_fits(user)  # which waits until the figure is drawn for the new width
     headings = user.figure("subgroups").locator(".annotation-text")
     left, right = (headings.filter(has_text=arm).bounding_box() for arm in ("indomet", "placebo"))
     assert right["x"] - (left["x"] + left["width"]) > 5

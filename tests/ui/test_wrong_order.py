@@ -51,6 +51,9 @@ def test_each_example_opens_in_one_click_and_fills_every_page(name):
         job.wait(120)
     for page in PAGES[:7]:
         app.switch_page(f"pages/{page}.py").run()
+        if job := app.session_state["visit"].comparing.job:  # each method may add a box
+            job.wait(120)
+            app.run()
         if closed := [box.label for box in app.expander if not box.children]:
             for title in closed:
                 app.session_state[f"unfolded {title}"] = True

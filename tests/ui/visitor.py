@@ -13,6 +13,7 @@ TALL, LAPTOP = (1366, 1600), (1366, 768)
 WITHOUT_ANIMATIONS = """const sheet = new CSSStyleSheet();
 sheet.replaceSync("* { animation: none !important; transition: none !important }");
 document.adoptedStyleSheets.push(sheet);"""
+TWO_FRAMES = "new Promise((go) => requestAnimationFrame(() => requestAnimationFrame(go)))"
 expect.set_options(timeout=PATIENCE)
 
 
@@ -131,6 +132,9 @@ class Visitor:
 
     def pick(self, key, *options):
         for option in options:
+            # A list closes when the page scrolls, which the click would otherwise make it do.
+            self.widget(key).scroll_into_view_if_needed()
+            self.page.evaluate(TWO_FRAMES)
             self.widget(key).get_by_role("button", name="Open", exact=True).click()
             self.page.get_by_role("option", name=option, exact=True).click()
             self.close_list()
