@@ -10,10 +10,12 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import engine
+from benchmarks.site_traits import BCG_ROLES, bcg_counts
 from engine.document.disclosure import Disclosure
 from engine.document.funnel import Standing
 from engine.inference.outcomes.funnel import StratumOutcomes
 from engine.questions.strata.findings import StrataFindings
+from tests.cases import answer_to
 from tests.files import shared_texts, sheets
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.DataWarning")
@@ -140,6 +142,12 @@ def test_the_drawn_limits_agree_with_the_marks(family):
             low, high = (np.interp(point.x, plot.places, heights) for heights in limits.heights)
             inside.append(low < point.y < high)
         assert inside == [point.standing is Standing.WITHIN, point.standing != Standing.STANDS_OUT]
+
+
+def test_distant_limits_do_not_flatten_the_points():
+    study = engine.prepare(bcg_counts(), **BCG_ROLES)
+    heights = [point.y for point in answer_to(study).outcomes.figure().plot.points]
+    assert np.ptp(heights) > 0.5
 
 
 def test_case_mix_alone_is_no_difference():

@@ -13,6 +13,7 @@ from engine.inference.outcomes.funnel import Limits
 MOST_TICKS = 7
 FEWEST_TICKS = 3
 PADDING = 0.07  # above and below, as a share of what the axis covers
+REACH = 0.4  # of the outer limits beyond the points, as a share of what those cover
 MOST_NAMED = 20  # strata, all of which are named where there is room
 OF_CHANCE = "Limits of chance"
 OF_SPREAD = "Limits of the usual spread"
@@ -36,7 +37,11 @@ def funnel_plot(
 
     # The limits of a tiny stratum are vast, so only those from a middling one up must fit.
     middling = np.searchsorted(limits.volume, np.median([point.x for point in points]))
-    covered = [as_expected, *limits.of_spread[:, middling:].flat, *(point.y for point in points)]
+    covered = [as_expected, *limits.of_chance[:, middling:].flat, *(point.y for point in points)]
+    # Those of a wide spread could flatten all the points, so the axis follows them only so far.
+    reach = REACH * np.ptp(covered)
+    outer = limits.of_spread[:, middling:].clip(min(covered) - reach, max(covered) + reach)
+    covered += [outer.min(), outer.max()]
     padding = PADDING * np.ptp(covered)
     low = min(covered) - padding
     high = max(covered) + padding

@@ -89,16 +89,16 @@ class OutcomesAnswer:
         outcomes = self.outcomes
         by = self.study.stratum_name
         test = f"({p_text(outcomes.p_global)})"
-        causes = f"and {'case mix' if self._has_case_mix else self.study.focus}"
+        allowed_for = "case mix" if self._has_case_mix else f"the effect of {self.study.focus}"
         if outcomes.p_global < ALPHA:
-            whole = f"Outcomes differ by {by} more than chance {causes} explain {test}."
+            whole = f"Outcomes differ by {by} more than chance and {allowed_for} explain {test}."
             whole += self._range
         elif outcomes.confirmed.any():
             whole = f"Taken together, outcomes are not shown to differ by {by} {test}."
         else:
             return (
-                f"Chance {causes} can explain how outcomes vary by {by} {test}, and none "
-                "stands out. That does not show that they are the same."
+                f"Chance and {allowed_for} can explain how outcomes vary by {by} {test}, and "
+                "none stands out. That does not show that they are the same."
             )
         if not outcomes.confirmed.any():
             if (outcomes.p_chance < ALPHA).any():
@@ -225,7 +225,8 @@ class OutcomesAnswer:
         if self.outcomes.spread:
             key += (
                 " The solid limits allow also for the usual spread between them, and only a "
-                "stratum beyond those stands out. The limits bend with each stratum's own patients."
+                "stratum beyond those stands out. They bend with each stratum's own patients, and "
+                "may lie off the plot."
             )
         elif self.outcomes.p_global < ALPHA and strata < FEWEST_FOR_SPREAD:
             key += " They are too few to tell an outlier from a wide spread between them."
